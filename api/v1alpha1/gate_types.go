@@ -1,0 +1,198 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// Gate says how one workload is protected.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:subresource:status
+// +kubebuilder:resource:categories=pinfold,shortName=pfgate
+// +kubebuilder:printcolumn:name="Mode",type=string,JSONPath=`.spec.mode`
+// +kubebuilder:printcolumn:name="Pods",type=integer,JSONPath=`.status.pods`
+// +kubebuilder:printcolumn:name="Updated",type=integer,JSONPath=`.status.updatedPods`
+// +kubebuilder:printcolumn:name="Protected",type=string,JSONPath=`.status.conditions[?(@.type=="Protected")].status`
+// +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
+// +kubebuilder:printcolumn:name="Message",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].message`,priority=1
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+type Gate struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	Spec GateSpec `json:"spec"`
+	// +optional
+	Status GateStatus `json:"status,omitzero"`
+}
+
+// GateList is a list of Gate objects.
+//
+// +kubebuilder:object:root=true
+type GateList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+
+	Items []Gate `json:"items"`
+}
+
+// GateSpec describes a Gate.
+type GateSpec struct {
+	// Mode is Enforce or Shadow. Left out, it is Enforce.
+	// +optional
+	// +kubebuilder:default=Enforce
+	Mode Mode `json:"mode,omitempty"`
+
+	// Workload describes the pods behind the Gate. Left out, no pod may use the Gate, which serves
+	// only under pinfold run.
+	// +optional
+	Workload *Workload `json:"workload,omitempty"`
+
+	// Identity says who the users are. Left out, there are none.
+	// +optional
+	Identity Identity `json:"identity,omitzero"`
+
+	// Tickets configures signed URLs. Left out, they last five minutes and use a generated key.
+	// +optional
+	Tickets Tickets `json:"tickets,omitzero"`
+
+	// Sessions turns on session cookies. Left out, there are none.
+	// +optional
+	Sessions *Sessions `json:"sessions,omitempty"`
+
+	// Browser says what pages may do. Left out, only the app's own origin may write with cookies.
+	// +optional
+	Browser Browser `json:"browser,omitzero"`
+
+	// TrustedProxies are the addresses or CIDR ranges whose X-Forwarded-For is believed. Left out,
+	// the client is the peer.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=256
+	// +kubebuilder:validation:items:MinLength=2
+	// +kubebuilder:validation:items:MaxLength=64
+	TrustedProxies []string `json:"trustedProxies,omitempty"`
+
+	// Limits are rate limits that routes use by name. Left out, nothing is limited.
+	// +optional
+	// +listType=map
+	// +listMapKey=name
+	// +kubebuilder:validation:MaxItems=64
+	Limits []Limit `json:"limits,omitempty"`
+
+	// MaxBodyBytes caps request bodies, except on routes that write a file and do not read the body.
+	// Left out, it is 1 MiB.
+	// +optional
+	// +kubebuilder:validation:Minimum=1
+	MaxBodyBytes int64 `json:"maxBodyBytes,omitempty"`
+
+	// Store holds limits, sessions and once values. Left out, each sidecar has an embedded one.
+	// +optional
+	Store Store `json:"store,omitzero"`
+
+	// MaxStaleness is how long a sidecar keeps serving after it last heard from the operator. Left
+	// out, there is no bound.
+	// +optional
+	MaxStaleness Duration `json:"maxStaleness,omitempty"`
+
+	// Routes are the requests that may pass. What matches none is refused.
+	// +optional
+	// +listType=map
+	// +listMapKey=match
+	// +kubebuilder:validation:MaxItems=1024
+	Routes []Route `json:"routes,omitempty"`
+
+	// Rego is a module of package pinfold.custom whose deny messages refuse requests that would
+	// otherwise pass. Left out, there are no such rules.
+	// +optional
+	// +kubebuilder:validation:MaxLength=65536
+	Rego string `json:"rego,omitempty"`
+}
+
+// Mode says whether a Gate's refusals take effect.
+//
+// +kubebuilder:validation:Enum=Enforce;Shadow
+type Mode string
+
+const (
+	// ModeEnforce refuses what the policy refuses.
+	ModeEnforce Mode = "Enforce"
+	// ModeShadow logs each decision, lets the request through and signs nobody out. It does not relax
+	// s3 routes, mint routes or /_pinfold/.
+	ModeShadow Mode = "Shadow"
+)
+
+// DefaultListenPort is where an injected Envoy listens unless the Gate says otherwise.
+const DefaultListenPort = 15480
+
+// Workload describes the pods that carry a Gate's name in their pinfold.dev/gate label.
+//
+// +kubebuilder:validation:XValidation:rule="self.port != (has(self.listenPort) ? self.listenPort : 15480)",message="must differ from listenPort, which is 15480 unless set",fieldPath=".port"
+type Workload struct {
+	// ServiceAccounts are the accounts whose pods receive this Gate's policy and secrets.
+	// +listType=set
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=32
+	ServiceAccounts []ObjectName `json:"serviceAccounts"`
+
+	// Port is the app's port, which Envoy reaches on loopback.
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=65535
+	Port int32 `json:"port"`
+
+	// ListenPort is where Envoy listens. Left out, it is 15480.
+	// +optional
+	// +kubebuilder:validation:Minimum=1024
+	// +kubebuilder:validation:Maximum=65535
+	ListenPort int32 `json:"listenPort,omitempty"`
+
+	// Proxy is Envoy, to inject one, or External, where a mesh or gateway calls the sidecar. Left
+	// out, it is Envoy.
+	// +optional
+	Proxy Proxy `json:"proxy,omitempty"`
+
+	// NetworkPolicy is Managed, to have the operator close the app's port, or Unmanaged. Left out,
+	// it is Managed.
+	// +optional
+	NetworkPolicy NetworkPolicyMode `json:"networkPolicy,omitempty"`
+}
+
+// Proxy says who runs the proxy in front of a workload.
+//
+// +kubebuilder:validation:Enum=Envoy;External
+type Proxy string
+
+// The proxy choices.
+const (
+	ProxyEnvoy    Proxy = "Envoy"
+	ProxyExternal Proxy = "External"
+)
+
+// NetworkPolicyMode says who writes a workload's NetworkPolicy.
+//
+// +kubebuilder:validation:Enum=Managed;Unmanaged
+type NetworkPolicyMode string
+
+// The NetworkPolicy choices.
+const (
+	NetworkPolicyManaged   NetworkPolicyMode = "Managed"
+	NetworkPolicyUnmanaged NetworkPolicyMode = "Unmanaged"
+)
+
+// Conditions that a Gate has beside Ready.
+const (
+	// ConditionProgrammed is true when every connected sidecar enforces the current policy.
+	ConditionProgrammed = "Programmed"
+	// ConditionProtected is false while traffic has a known way around the sidecar.
+	ConditionProtected = "Protected"
+)
+
+// GateStatus is what the operator reports of a Gate.
+type GateStatus struct {
+	Status `json:",inline"`
+
+	// Pods is the number of running pods that carry the Gate's label.
+	// +optional
+	Pods int32 `json:"pods"`
+
+	// UpdatedPods is the number of those that enforce the current policy.
+	// +optional
+	UpdatedPods int32 `json:"updatedPods"`
+}

@@ -1,0 +1,46 @@
+package v1alpha1
+
+import (
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+)
+
+// GroupVersion names this API.
+var GroupVersion = schema.GroupVersion{Group: "pinfold.dev", Version: "v1alpha1"}
+
+// The kinds of this API.
+const (
+	KindGate        = "Gate"
+	KindFileBucket  = "FileBucket"
+	KindPathGrant   = "PathGrant"
+	KindAPIToken    = "APIToken"
+	KindTokenTarget = "TokenTarget"
+	KindPermit      = "Permit"
+	KindRevocation  = "Revocation"
+)
+
+// Labels and annotations that Pinfold reads or writes.
+const (
+	// LabelGate on a pod names the Gate that protects it.
+	LabelGate = "pinfold.dev/gate"
+	// LabelSecret, set to "true", lets the operator read a Secret.
+	LabelSecret = "pinfold.dev/secret" //nolint:gosec // It is a label's name.
+	// AnnotationGrantedBy records who last changed an object's spec.
+	AnnotationGrantedBy = "pinfold.dev/granted-by"
+)
+
+// AddToScheme registers every kind with scheme.
+func AddToScheme(scheme *runtime.Scheme) error {
+	scheme.AddKnownTypes(GroupVersion,
+		&Gate{}, &GateList{},
+		&FileBucket{}, &FileBucketList{},
+		&PathGrant{}, &PathGrantList{},
+		&APIToken{}, &APITokenList{},
+		&TokenTarget{}, &TokenTargetList{},
+		&Permit{}, &PermitList{},
+		&Revocation{}, &RevocationList{},
+	)
+	metav1.AddToGroupVersion(scheme, GroupVersion)
+	return nil
+}
