@@ -1,0 +1,95 @@
+// Package confine turns the file paths in requests and grants into their canonical form. It
+// establishes facts about a path; the Rego library decides what follows from them.
+package confine
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"pinfold.dev/pinfold/internal/fold"
+)
+
+// MaxPathBytes bounds a file path.
+const MaxPathBytes = 4096
+
+// Path is a file path that can be compared byte for byte.
+type Path struct {
+	// Clean has no leading or trailing slash. It is empty for the top of a bucket.
+	Clean string
+	// Traversal is set when some backend would read a segment as . or ..
+	Traversal bool
+}
+
+// Parse reads a path that has been percent-decoded once. One leading and one trailing slash are
+// ignored. An error completes a sentence that begins with the path's name.
+func Parse(value string) (Path, error) {
+	if err := CheckText(value); err != nil {
+		return Path{}, err
+	}
+	if strings.Contains(value, "//") {
+		return Path{}, errors.New("has an empty segment: write single slashes")
+	}
+	clean := strings.TrimSuffix(strings.TrimPrefix(value, "/"), "/")
+	return Path{Clean: clean, Traversal: HasTraversal(clean)}, nil
+}
+
+// Join returns the path of a file in the folder p. It fails unless filename is one ordinary segment.
+func (p Path) Join(filename string) (Path, error) {
+	if err := CheckText(filename); err != nil {
+		return Path{}, err
+	}
+	if filename == "" || strings.ContainsAny(filename, `/\`) || HasTraversal(filename) {
+		return Path{}, errors.New("must be one file name: not empty, . or .., and with no slash")
+	}
+	if p.Clean != "" {
+		filename = p.Clean + "/" + filename
+	}
+	return Path{Clean: filename, Traversal: p.Traversal}, nil
+}
+
+// CheckText fails for text that cannot be part of any path.
+func CheckText(text string) error {
+	switch {
+	case len(text) > MaxPathBytes:
+		return fmt.Errorf("is longer than %d bytes", MaxPathBytes)
+	case !utf8.ValidString(text):
+		return errors.New("is not UTF-8")
+	case strings.ContainsFunc(text, unicode.IsControl):
+		return errors.New("has a control character")
+	}
+	return nil
+}
+
+// HasTraversal reports whether some backend would find a . or .. segment in text, by decoding it
+// again, splitting at backslashes, or dropping what follows the dots.
+func HasTraversal(text string) bool {
+	for segment := range strings.FieldsFuncSeq(fold.Escapes(text), isSeparator) {
+		if isDotSegment(segment) {
+			return true
+		}
+	}
+	return false
+}
+
+func isSeparator(r rune) bool { return r == '/' || r == '\\' }
+
+// urlBlanks are what URL parsers drop wherever they stand.
+var urlBlanks = strings.NewReplacer("\t", "", "\r", "", "\n", "")
+
+func isDotSegment(segment string) bool {
+	segment = urlBlanks.Replace(segment)
+	// Servlet containers end a segment at a semicolon, and C ends a string at NUL.
+	if end := strings.IndexAny(segment, ";\x00"); end >= 0 {
+		segment = segment[:end]
+	}
+	// A backend that puts the path into another URL unescaped ends it at ? or #.
+	if strings.HasPrefix(segment, "..?") || strings.HasPrefix(segment, "..#") {
+		return true
+	}
+	// Windows drops trailing spaces.
+	segment = strings.TrimRight(segment, " ")
+	return segment == "." || segment == ".."
+}

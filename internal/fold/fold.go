@@ -1,0 +1,93 @@
+// Package fold reduces text to the form in which a lenient server would compare it. Pinfold never
+// decides on a folded value: it folds to find the spellings that it has to refuse or remove.
+package fold
+
+import (
+	"encoding/hex"
+	"strings"
+	"unicode"
+)
+
+// Case folds letter case, including letters such as ſ and the Kelvin sign that some servers take
+// for ASCII ones.
+func Case(text string) string {
+	return strings.Map(foldRune, text)
+}
+
+func foldRune(r rune) rune {
+	return unicode.ToLower(unicode.ToUpper(r))
+}
+
+// Header folds a header name as CGI does, where x_a, X-A and x.a are one variable.
+func Header(name string) string {
+	return strings.Map(func(r rune) rune {
+		if r == '_' || r == '.' {
+			return '-'
+		}
+		return unicode.ToLower(r)
+	}, name)
+}
+
+// Parameter folds the name of a query parameter, form field or cookie as PHP, Rails and qs do: case,
+// dots and spaces do not count, and a[], a[0] and [a] all stand for a.
+func Parameter(name string) string {
+	name = strings.TrimLeft(name, " [")
+	if end := strings.IndexAny(name, "[]\x00"); end >= 0 {
+		name = name[:end]
+	}
+	return strings.Map(func(r rune) rune {
+		if r == '.' || r == ' ' {
+			return '_'
+		}
+		return foldRune(r)
+	}, name)
+}
+
+// Escapes decodes %XX and %u00XX until none is left, as a chain of servers that each decode once
+// would. It keeps what is not a valid escape, and takes linear time.
+func Escapes(text string) string {
+	if !strings.Contains(text, "%") {
+		return text
+	}
+	decoded := make([]byte, 0, len(text))
+	for i := range len(text) {
+		decoded = append(decoded, text[i])
+		for {
+			length, value := trailingEscape(decoded)
+			if length == 0 {
+				break
+			}
+			decoded = append(decoded[:len(decoded)-length], value)
+		}
+	}
+	return string(decoded)
+}
+
+// trailingEscape returns the length and value of the escape that ends text, or a zero length.
+func trailingEscape(text []byte) (length int, value byte) {
+	n := len(text)
+	switch {
+	case n >= 3 && text[n-3] == '%':
+		length = 3
+	case n >= 6 && text[n-6] == '%' && strings.EqualFold(string(text[n-5:n-2]), "u00"):
+		length = 6
+	default:
+		return 0, 0
+	}
+	var decoded [1]byte
+	if _, err := hex.Decode(decoded[:], text[n-2:]); err != nil {
+		return 0, 0
+	}
+	return length, decoded[0]
+}
+
+// Email lower-cases an address. Unlike Case it leaves alone a letter that merely folds to another,
+// so that nobody can spell their way to someone else's address.
+func Email(address string) string {
+	return strings.Map(func(r rune) rune {
+		if lower := unicode.ToLower(r); unicode.ToUpper(lower) == r {
+			return lower
+		}
+		return r
+	}, address)
+}

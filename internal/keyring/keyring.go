@@ -1,0 +1,89 @@
+// Package keyring reads keys from Secret entries, and signs and verifies with HMAC-SHA256.
+package keyring
+
+import (
+	"bytes"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"unicode/utf8"
+)
+
+// MinKeyBytes is the least length of a signing key.
+const MinKeyBytes = 32
+
+// maxKeys bounds the work that a forged signature costs.
+const maxKeys = 16
+
+// Ring is a list of keys, of which the first signs and all verify.
+type Ring struct {
+	keys [][]byte
+}
+
+// Parse reads one key a line. Blank lines and line endings do not count. No error holds key material.
+func Parse(entry []byte) (*Ring, error) {
+	var ring Ring
+	for i, line := range bytes.Split(bytes.TrimPrefix(entry, []byte("\uFEFF")), []byte("\n")) {
+		key := bytes.TrimSuffix(line, []byte("\r"))
+		switch {
+		case len(bytes.TrimSpace(key)) == 0:
+		case len(key) < MinKeyBytes:
+			return nil, fmt.Errorf("has a key of fewer than %d bytes on line %d: make one with `openssl rand -hex 32`", MinKeyBytes, i+1)
+		default:
+			ring.keys = append(ring.keys, key)
+		}
+	}
+	if len(ring.keys) == 0 || len(ring.keys) > maxKeys {
+		return nil, fmt.Errorf("must hold 1 to %d keys, one a line", maxKeys)
+	}
+	return &ring, nil
+}
+
+// Generate returns an entry that holds one new key.
+func Generate() []byte {
+	return []byte(rand.Text() + rand.Text() + "\n")
+}
+
+// Sign returns the first key's signature of text, in unpadded base64url.
+func (r *Ring) Sign(text string) string {
+	return string(sign(r.keys[0], text))
+}
+
+// Verify reports whether some key gives text this signature. It compares in constant time.
+func (r *Ring) Verify(text, signature string) bool {
+	for _, key := range r.keys {
+		if hmac.Equal(sign(key, text), []byte(signature)) {
+			return true
+		}
+	}
+	return false
+}
+
+func sign(key []byte, text string) []byte {
+	mac := hmac.New(sha256.New, key)
+	mac.Write([]byte(text))
+	return base64.RawURLEncoding.AppendEncode(nil, mac.Sum(nil))
+}
+
+// Value reads an entry that holds one secret. Text loses the line ending that echo leaves.
+func Value(entry []byte) ([]byte, error) {
+	if utf8.Valid(entry) {
+		entry = bytes.TrimRight(entry, "\r\n")
+	}
+	if len(entry) == 0 {
+		return nil, errors.New("is empty: put the secret in it")
+	}
+	return entry, nil
+}
+
+// SharedKey reads an entry that holds one HMAC key.
+func SharedKey(entry []byte) ([]byte, error) {
+	key, err := Value(entry)
+	if err == nil && len(key) < MinKeyBytes {
+		return nil, fmt.Errorf("has fewer than %d bytes: make a key with `openssl rand -hex 32`", MinKeyBytes)
+	}
+	return key, err
+}

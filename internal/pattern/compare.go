@@ -1,0 +1,49 @@
+package pattern
+
+// relation says how the requests that two patterns match stand to each other.
+type relation struct {
+	disjoint   bool // no request matches both
+	firstOnly  bool // some request matches only the first
+	secondOnly bool // some request matches only the second
+}
+
+// Ambiguous reports whether some request matches both patterns with neither being more specific.
+func Ambiguous(p, q Pattern) bool {
+	r := relate(p, q)
+	return !r.disjoint && r.firstOnly == r.secondOnly
+}
+
+// Overlap reports whether some request matches both patterns.
+func Overlap(p, q Pattern) bool {
+	return !relate(p, q).disjoint
+}
+
+// moreSpecific reports whether p matches a strict subset of what q does.
+func moreSpecific(p, q Pattern) bool {
+	return relate(p, q) == relation{secondOnly: true}
+}
+
+func relate(p, q Pattern) relation {
+	r := relation{firstOnly: !covers(q.Method, p.Method), secondOnly: !covers(p.Method, q.Method)}
+	if r.firstOnly && r.secondOnly {
+		return relation{disjoint: true}
+	}
+	for i := range min(len(p.Segments), len(q.Segments)) {
+		a, b := p.Segments[i], q.Segments[i]
+		r.firstOnly = r.firstOnly || a.Kind > b.Kind
+		r.secondOnly = r.secondOnly || b.Kind > a.Kind
+		if a.Kind == Rest || b.Kind == Rest {
+			return r
+		}
+		if excludes(a, b) || excludes(b, a) {
+			return relation{disjoint: true}
+		}
+	}
+	r.disjoint = len(p.Segments) != len(q.Segments)
+	return r
+}
+
+// excludes reports whether a is a literal that b does not match.
+func excludes(a, b Segment) bool {
+	return a.Kind == Literal && (b.Kind == Literal && a.Text != b.Text || b.Kind == Wildcard && a.Text == "")
+}

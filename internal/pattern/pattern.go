@@ -1,0 +1,186 @@
+// Package pattern matches requests to routes, in the syntax and with the precedence of
+// net/http.ServeMux. ServeMux itself cannot serve: it cleans paths, which would hide traversal,
+// and it tells nothing of a pattern's structure.
+package pattern
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/confine"
+)
+
+// Kind says what a segment of a pattern matches. A lesser kind is more specific.
+type Kind int
+
+const (
+	// Literal matches its own text. The empty literal is {$}.
+	Literal Kind = iota
+	// Wildcard matches one segment that is not empty.
+	Wildcard
+	// Rest matches all that remains after a slash, even nothing.
+	Rest
+)
+
+// Segment is the part of a pattern between two slashes.
+type Segment struct {
+	Kind Kind
+	// Text is a literal's decoded text, or a wildcard's name. The Rest that a trailing slash stands
+	// for has no name.
+	Text string
+}
+
+// Pattern is a parsed route pattern.
+type Pattern struct {
+	// Method is empty when every method matches.
+	Method   string
+	Segments []Segment
+}
+
+var (
+	methodSyntax = regexp.MustCompile(`^[A-Z][A-Z_-]*$`)
+	nameSyntax   = regexp.MustCompile(`^[\pL_][\pL\pN_]*$`)
+)
+
+// Parse reads "[METHOD ]/path". With an error it still returns the nearest pattern that covers what
+// the author may have meant, so that those requests can be refused instead of falling to a wider route.
+func Parse(text string) (Pattern, error) {
+	var p Pattern
+	var problems []error
+	head, path, hasPath := strings.Cut(strings.TrimSpace(text), "/")
+	switch method := strings.TrimSpace(head); {
+	case !hasPath:
+		words := strings.Fields(head)
+		if len(words) > 0 {
+			path = words[len(words)-1]
+		}
+		problems = append(problems, errors.New("the path must begin with a slash, as in GET /files/{name}"))
+	case head == "":
+	case method == head || strings.ContainsAny(method, " \t"):
+		// Text that touches the slash is a host, or a first segment that lost its own slash.
+		words := strings.Fields(method)
+		if first := words[len(words)-1]; !strings.ContainsAny(first, ".:") && first != strings.ToUpper(first) {
+			path = first + "/" + path
+		}
+		problems = append(problems, errors.New("write one method, a space and a path that begins with a slash, with no host"))
+	case !methodSyntax.MatchString(method):
+		problems = append(problems, errors.New("the method must be one word in upper case, such as GET"))
+	default:
+		p.Method = method
+	}
+	problems = append(problems, p.parsePath(path)...)
+	if len(problems) > 0 {
+		return p, problems[0]
+	}
+	return p, nil
+}
+
+func (p *Pattern) parsePath(path string) (problems []error) {
+	path, _, hasQuery := strings.Cut(path, "?")
+	if hasQuery {
+		problems = append(problems, errors.New("a pattern has no query: read values with $(query.NAME)"))
+	}
+	parts := strings.Split(path, "/")
+	for i, part := range parts {
+		last := i == len(parts)-1
+		if part == "" && !last {
+			problems = append(problems, errors.New("the path has an empty segment: write single slashes"))
+			continue
+		}
+		segment, err := parseSegment(part)
+		if err != nil {
+			problems = append(problems, err)
+		}
+		if _, repeated := p.Index(segment.Text); repeated && segment.Kind != Literal {
+			problems = append(problems, fmt.Errorf("the wildcard %q stands twice: give each its own name", segment.Text))
+		}
+		if !last && (segment.Kind == Rest || segment == Segment{}) {
+			p.Segments = append(p.Segments, Segment{Kind: Rest})
+			return append(problems, fmt.Errorf("%s must end the pattern", part))
+		}
+		p.Segments = append(p.Segments, segment)
+	}
+	return problems
+}
+
+// parseSegment returns a wildcard with its error for a part that it cannot read.
+func parseSegment(part string) (Segment, error) {
+	switch {
+	case part == "":
+		return Segment{Kind: Rest}, nil
+	case part == "{$}":
+		return Segment{}, nil
+	case part == "*" || part == "**":
+		return Segment{Kind: Rest}, errors.New("write {name} or {name...} in place of *")
+	case strings.HasPrefix(part, ":"):
+		return Segment{Kind: Wildcard}, fmt.Errorf("write {%s} in place of %s, or %%3A for a literal colon", part[1:], part)
+	case strings.ContainsAny(part, "{}"):
+		return parseWildcard(part)
+	}
+	text, err := url.PathUnescape(part)
+	if err != nil || confine.CheckText(text) != nil || confine.HasTraversal(text) || strings.Contains(text, "/") {
+		return Segment{Kind: Wildcard}, fmt.Errorf("no valid request has the segment %q: remove it", part)
+	}
+	return Segment{Text: text}, nil
+}
+
+func parseWildcard(part string) (Segment, error) {
+	segment := Segment{Kind: Wildcard}
+	if strings.Contains(part, "..") {
+		segment.Kind = Rest
+	}
+	inner, opens := strings.CutPrefix(part, "{")
+	inner, closes := strings.CutSuffix(inner, "}")
+	name := strings.TrimSuffix(inner, "...")
+	if !opens || !closes || !nameSyntax.MatchString(name) {
+		return segment, fmt.Errorf("%q is no wildcard: write a whole segment as {name} or {name...}", part)
+	}
+	segment.Text = name
+	return segment, nil
+}
+
+// Index returns the position of the wildcard with the given name.
+func (p Pattern) Index(name string) (int, bool) {
+	i := slices.IndexFunc(p.Segments, func(s Segment) bool { return s.Kind != Literal && s.Text == name })
+	return i, i >= 0 && name != ""
+}
+
+// HasWildcard reports whether p matches more than one path.
+func (p Pattern) HasWildcard() bool {
+	return slices.ContainsFunc(p.Segments, func(s Segment) bool { return s.Kind != Literal })
+}
+
+// Value returns what the wildcard at index matched in the decoded segments of a matching path.
+func (p Pattern) Value(index int, segments []string) string {
+	if p.Segments[index].Kind == Rest {
+		return strings.Join(segments[index:], "/")
+	}
+	return segments[index]
+}
+
+// Matches reports whether p matches a request. The segments are those of the path after its first
+// slash, decoded; a trailing slash makes the last one empty.
+func (p Pattern) Matches(method string, segments []string) bool {
+	if !covers(p.Method, method) || len(segments) < len(p.Segments) {
+		return false
+	}
+	for i, segment := range p.Segments {
+		switch {
+		case segment.Kind == Rest:
+			return true
+		case segment.Kind == Wildcard && segments[i] == "", segment.Kind == Literal && segments[i] != segment.Text:
+			return false
+		}
+	}
+	return len(segments) == len(p.Segments)
+}
+
+// covers reports whether a pattern's method matches all that the other method does.
+func covers(method, other string) bool {
+	return method == "" || method == other || method == http.MethodGet && other == http.MethodHead
+}

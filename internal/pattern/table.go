@@ -1,0 +1,150 @@
+package pattern
+
+import (
+	"cmp"
+	"errors"
+	"iter"
+	"net/http"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/fold"
+)
+
+var (
+	// ErrNoRoute means that no pattern matches.
+	ErrNoRoute = errors.New("no route matches")
+	// ErrLooseSpelling means that an app which routes loosely would pick a more specific route.
+	ErrLooseSpelling = errors.New("a loose spelling of a more specific route")
+)
+
+// Entry is one route of a Table.
+type Entry[T any] struct {
+	Pattern Pattern
+	// Closed marks a route with a mistake. It takes every request that it matches, unless a strictly
+	// more specific route does.
+	Closed bool
+	Value  T
+
+	folded Pattern
+}
+
+// Table finds the route for a request. It is safe for concurrent use.
+type Table[T any] struct {
+	entries []Entry[T] // in order of precedence
+}
+
+// NewTable builds a table. Entries whose patterns are Ambiguous must be Closed.
+func NewTable[T any](entries []Entry[T]) *Table[T] {
+	entries = slices.Clone(entries)
+	for i := range entries {
+		entries[i].folded = foldPattern(entries[i].Pattern)
+	}
+	slices.SortStableFunc(entries, func(a, b Entry[T]) int { return precedence(a.Pattern, b.Pattern) })
+	return &Table[T]{entries: entries}
+}
+
+// All yields the routes so that the first one to match a request is the most specific.
+func (t *Table[T]) All() iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for i := range t.entries {
+			if !yield(t.entries[i].Value) {
+				return
+			}
+		}
+	}
+}
+
+// Find returns the most specific route that matches. It fails with ErrNoRoute or ErrLooseSpelling.
+func (t *Table[T]) Find(method string, segments []string) (T, error) {
+	var none T
+	for i := range t.entries {
+		best := &t.entries[i]
+		if !best.Pattern.Matches(method, segments) {
+			continue
+		}
+		if t.looselyPreceded(i, method, segments) {
+			return none, ErrLooseSpelling
+		}
+		for j := i + 1; j < len(t.entries); j++ {
+			other := &t.entries[j]
+			if other.Closed && other.Pattern.Matches(method, segments) && !moreSpecific(best.Pattern, other.Pattern) {
+				return other.Value, nil
+			}
+		}
+		return best.Value, nil
+	}
+	return none, ErrNoRoute
+}
+
+// looselyPreceded reports whether a route that precedes the matched one matches a loose reading of
+// the path.
+func (t *Table[T]) looselyPreceded(matched int, method string, segments []string) bool {
+	best := t.entries[matched].Pattern
+	for _, reading := range looseReadings(segments, best.Segments[len(best.Segments)-1].Kind == Rest) {
+		for i := range matched {
+			other := &t.entries[i]
+			if other.folded.Matches(method, reading) && precedence(other.Pattern, best) < 0 {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// looseReadings returns the paths that apps may take a path for. Routers add a slash only when the
+// match they have is a subtree.
+func looseReadings(segments []string, subtree bool) [][]string {
+	folded := make([]string, len(segments))
+	for i, segment := range segments {
+		folded[i] = foldSegment(segment)
+	}
+	readings := [][]string{folded}
+	merged := strings.FieldsFunc(strings.Join(folded, "/"), func(r rune) bool { return r == '/' || r == '\\' })
+	if !slices.Equal(merged, folded) {
+		readings = append(readings, merged)
+	}
+	if subtree {
+		readings = append(readings, append(slices.Clip(merged), ""))
+	}
+	return readings
+}
+
+func foldSegment(segment string) string {
+	segment, _, _ = strings.Cut(fold.Escapes(segment), ";")
+	return fold.Case(segment)
+}
+
+func foldPattern(p Pattern) Pattern {
+	p.Segments = slices.Clone(p.Segments)
+	for i, segment := range p.Segments {
+		if segment.Kind == Literal {
+			p.Segments[i].Text = foldSegment(segment.Text)
+		}
+	}
+	return p
+}
+
+// precedence orders patterns by their segments' kinds from the left, then by method. It puts a
+// pattern before every less specific one, and does not tell /a from /a/{$}.
+func precedence(p, q Pattern) int {
+	byKind := func(a, b Segment) int { return cmp.Compare(a.Kind, b.Kind) }
+	return cmp.Or(slices.CompareFunc(withoutEnd(p), withoutEnd(q), byKind), cmp.Compare(breadth(p.Method), breadth(q.Method)))
+}
+
+func withoutEnd(p Pattern) []Segment {
+	if last := len(p.Segments) - 1; p.Segments[last] == (Segment{}) {
+		return p.Segments[:last]
+	}
+	return p.Segments
+}
+
+func breadth(method string) int {
+	switch method {
+	case "":
+		return 2
+	case http.MethodGet:
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,26 @@
+// Package suggest words the "what to write instead" of a message about an unknown name.
+package suggest
+
+import (
+	"fmt"
+	"iter"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// Nearest returns `did you mean "NAME"?` for the known name that is closest to wrong, or otherwise
+// if none is close.
+func Nearest(wrong string, known iter.Seq[string], otherwise string) string {
+	best, bestDistance := "", max(2, len(wrong)/3)+1
+	for name := range known {
+		distance := levenshtein.ComputeDistance(strings.ToLower(wrong), strings.ToLower(name))
+		if distance < bestDistance || distance == bestDistance && name < best {
+			best, bestDistance = name, distance
+		}
+	}
+	if best == "" {
+		return otherwise
+	}
+	return fmt.Sprintf("did you mean %q?", best)
+}

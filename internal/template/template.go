@@ -1,0 +1,155 @@
+// Package template parses the $(source.name) values of routes. The compiler checks templates and
+// the sidecar fills them in, from this one grammar.
+package template
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Source is the part of a request that a value comes from.
+type Source string
+
+// The sources.
+const (
+	Path   Source = "path"
+	Query  Source = "query"
+	Header Source = "header"
+	Cookie Source = "cookie"
+	Body   Source = "body"
+	Item   Source = "item"
+	User   Source = "user"
+	Client Source = "client"
+)
+
+// Ref is one $(...) of a template.
+type Ref struct {
+	Source Source
+	// Name is what follows the source. It is lower-case for a header, and empty for $(body) and $(item).
+	Name string
+	// Default stands in for a missing query value when HasDefault is set.
+	Default    string
+	HasDefault bool
+}
+
+// String spells r without its default, for messages.
+func (r Ref) String() string {
+	if r.Name == "" {
+		return string(r.Source)
+	}
+	return string(r.Source) + "." + r.Name
+}
+
+// Part is literal text or, when Ref is not nil, a reference.
+type Part struct {
+	Text string
+	Ref  *Ref
+}
+
+// Template is a sequence of parts. The empty template is nil.
+type Template []Part
+
+// Parse reads a template. An error says what to write instead.
+func Parse(text string) (Template, error) {
+	var t Template
+	for text != "" {
+		literal, rest, found := strings.Cut(text, "$(")
+		if strings.Contains(literal, "${") {
+			return nil, errors.New("write $(...) with round brackets")
+		}
+		if literal != "" {
+			t = append(t, Part{Text: literal})
+		}
+		if !found {
+			break
+		}
+		inner, rest, closed := strings.Cut(rest, ")")
+		if !closed {
+			return nil, errors.New("a $( is never closed: add the )")
+		}
+		ref, err := parseRef(inner)
+		if err != nil {
+			return nil, fmt.Errorf("$(%s) %w", inner, err)
+		}
+		t, text = append(t, Part{Ref: &ref}), rest
+	}
+	return t, nil
+}
+
+var nameSyntax = regexp.MustCompile(`^[\pL\pN_@$:-]+(\.[\pL\pN_@$:-]+)*$`)
+
+func parseRef(text string) (Ref, error) {
+	var ref Ref
+	text, ref.Default, ref.HasDefault = strings.Cut(text, "=")
+	source, name, named := strings.Cut(text, ".")
+	ref.Source, ref.Name = Source(source), name
+	switch ref.Source {
+	case Path, Query, Header, Cookie:
+		if !named {
+			return ref, fmt.Errorf("needs a name, as in $(%s.id)", source)
+		}
+	case Body, Item:
+	case User, Client:
+		if text != "user.sub" && text != "client.ip" {
+			return ref, errors.New("is unknown: write $(user.sub) or $(client.ip)")
+		}
+	default:
+		return ref, errors.New("is unknown: a value begins with path, query, header, cookie, body, item, user or client")
+	}
+	if named && !nameSyntax.MatchString(name) {
+		return ref, errors.New("has a bad name: use letters, digits, _ and -, with dots between nested keys")
+	}
+	if ref.HasDefault && ref.Source != Query {
+		return ref, errors.New("has a default, which only a query value can have: remove it")
+	}
+	if ref.Source == Header {
+		ref.Name = strings.ToLower(name)
+	}
+	return ref, nil
+}
+
+// Refs returns the references of t, in order.
+func (t Template) Refs() []Ref {
+	var refs []Ref
+	for _, part := range t {
+		if part.Ref != nil {
+			refs = append(refs, *part.Ref)
+		}
+	}
+	return refs
+}
+
+// Reads reports whether t has a reference to source.
+func (t Template) Reads(source Source) bool {
+	return slices.ContainsFunc(t, func(part Part) bool { return part.Ref != nil && part.Ref.Source == source })
+}
+
+// Last returns the reference that ends t, or nil if literal text does.
+func (t Template) Last() *Ref {
+	if len(t) == 0 {
+		return nil
+	}
+	return t[len(t)-1].Ref
+}
+
+// Fill replaces each reference with what value returns for it. Values are never expanded again.
+func (t Template) Fill(value func(Ref) (string, error)) (string, error) {
+	if len(t) == 1 && t[0].Ref != nil {
+		return value(*t[0].Ref)
+	}
+	var filled strings.Builder
+	for _, part := range t {
+		text := part.Text
+		if part.Ref != nil {
+			var err error
+			if text, err = value(*part.Ref); err != nil {
+				return "", err
+			}
+		}
+		filled.WriteString(text)
+	}
+	return filled.String(), nil
+}

@@ -1,0 +1,137 @@
+package bundle
+
+import (
+	"archive/tar"
+	"compress/gzip"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+)
+
+const (
+	manifestFile = ".manifest"
+	dataFile     = Root + "/data.json"
+)
+
+// manifest is OPA's bundle manifest.
+type manifest struct {
+	Revision    string   `json:"revision"`
+	Roots       []string `json:"roots"`
+	RegoVersion int      `json:"rego_version"`
+}
+
+// Seal sets the revision from the modules and data.
+func (b *Bundle) Seal() error {
+	digest := sha256.New()
+	b.Revision = ""
+	if err := json.MarshalWrite(digest, b, json.Deterministic(true)); err != nil {
+		return fmt.Errorf("encoding the bundle: %w", err)
+	}
+	b.Revision = hex.EncodeToString(digest.Sum(nil)[:12])
+	return nil
+}
+
+// Write writes b as a standard OPA bundle. The same bundle always gives the same bytes.
+func (b *Bundle) Write(out io.Writer) error {
+	archive := newArchive(out, b.Revision)
+	archive.addJSON(dataFile, &b.Data)
+	for _, path := range slices.Sorted(maps.Keys(b.Modules)) {
+		archive.add(path, []byte(b.Modules[path]))
+	}
+	return archive.close()
+}
+
+// Read reads what Write wrote.
+func Read(in io.Reader) (*Bundle, error) {
+	b := &Bundle{Modules: map[string]string{}}
+	revision, err := readArchive(in, func(name string, content io.Reader) error {
+		switch {
+		case name == dataFile:
+			return json.UnmarshalRead(content, &b.Data)
+		case strings.HasSuffix(name, ".rego"):
+			source, err := io.ReadAll(content)
+			b.Modules[name] = string(source)
+			return err
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if b.Data.Version != FormatVersion {
+		return nil, fmt.Errorf("the bundle has format version %d, and this release reads %d", b.Data.Version, FormatVersion)
+	}
+	b.Revision = revision
+	return b, nil
+}
+
+// archive writes a gzipped tar file, and keeps the first error for close.
+type archive struct {
+	zip *gzip.Writer
+	tar *tar.Writer
+	err error
+}
+
+func newArchive(out io.Writer, revision string) *archive {
+	zip := gzip.NewWriter(out)
+	a := &archive{zip: zip, tar: tar.NewWriter(zip)}
+	a.addJSON(manifestFile, manifest{Revision: revision, Roots: []string{Root}, RegoVersion: 1})
+	return a
+}
+
+func (a *archive) addJSON(name string, value any) {
+	content, err := json.Marshal(value, json.Deterministic(true))
+	a.err = errors.Join(a.err, err)
+	a.add(name, content)
+}
+
+func (a *archive) add(name string, content []byte) {
+	if a.err == nil {
+		a.err = a.tar.WriteHeader(&tar.Header{Name: name, Mode: 0o644, Size: int64(len(content))})
+	}
+	if a.err == nil {
+		_, a.err = a.tar.Write(content)
+	}
+}
+
+func (a *archive) close() error {
+	if err := errors.Join(a.err, a.tar.Close(), a.zip.Close()); err != nil {
+		return fmt.Errorf("writing the bundle: %w", err)
+	}
+	return nil
+}
+
+// readArchive hands each file but the manifest to visit, and returns the manifest's revision.
+func readArchive(in io.Reader, visit func(name string, content io.Reader) error) (string, error) {
+	zip, err := gzip.NewReader(in)
+	if err != nil {
+		return "", fmt.Errorf("reading the bundle: %w", err)
+	}
+	var m manifest
+	for files := tar.NewReader(zip); ; {
+		header, err := files.Next()
+		switch {
+		case errors.Is(err, io.EOF):
+			// The checksum is verified only at the end of the gzip stream.
+			if _, err = io.CopyN(io.Discard, zip, 1<<20); errors.Is(err, io.EOF) {
+				return m.Revision, nil
+			}
+			return "", errors.Join(errors.New("the bundle is damaged"), err)
+		case err != nil:
+		case header.Name == manifestFile:
+			err = json.UnmarshalRead(files, &m)
+		default:
+			err = visit(header.Name, files)
+		}
+		if err != nil {
+			return "", fmt.Errorf("reading the bundle: %w", err)
+		}
+	}
+}

@@ -1,0 +1,49 @@
+// Package bundle is what the compiler and the sidecar agree on: the layout of a Gate's OPA bundle,
+// and the secrets that travel beside it. It imports nothing of Kubernetes.
+//
+// Times are seconds since the Unix epoch, and durations are seconds.
+package bundle
+
+import (
+	"fmt"
+	"log/slog"
+)
+
+// FormatVersion is the version of the layout. A reader refuses any other.
+const FormatVersion = 1
+
+// Root is the part of OPA's data document that a bundle owns.
+const Root = "pinfold"
+
+// DecisionQuery is the Rego query that decides a request.
+const DecisionQuery = "data.pinfold.authz.decision"
+
+// Bundle is the compiled policy of one Gate. It holds no secret. Once shared, it must not be changed.
+type Bundle struct {
+	// Revision is a digest of the modules and data.
+	Revision string `json:"revision"`
+	// Modules maps each file's path to its Rego source.
+	Modules map[string]string `json:"modules"`
+	Data    Data              `json:"data"`
+}
+
+// SecretID names an entry of Secrets: "NAME/KEY" for an entry of a Secret object, or one of the
+// Generated constants.
+type SecretID string
+
+// GeneratedTicketKey names the ticket key that is made for a Gate which names none. Whoever runs
+// the compiler makes it, keeps it, and adds it to the Secrets.
+const GeneratedTicketKey SecretID = "ticket-key"
+
+// Secrets are the entries that a Gate's bundle refers to. One that is missing refuses what depends on it.
+type Secrets map[SecretID][]byte
+
+// Format keeps the values out of formatted text, whatever the verb.
+func (s Secrets) Format(out fmt.State, _ rune) {
+	_, _ = fmt.Fprintf(out, "[%d secrets]", len(s))
+}
+
+// LogValue keeps the values out of logs.
+func (s Secrets) LogValue() slog.Value {
+	return slog.StringValue(fmt.Sprint(s))
+}

@@ -1,0 +1,48 @@
+package bundle
+
+import (
+	"slices"
+	"time"
+)
+
+// RemovalGrace is how long after losing a root a user may still reach for it without being signed
+// out: their open tabs do not know that it is gone.
+const RemovalGrace = time.Hour
+
+// RememberRemoved sets d.FormerGrants to the roots that previous held, or remembered, and d does not.
+// The compiler knows no history, so whoever holds successive bundles calls this before sharing one.
+// It leaves the revision as it is.
+func (d *Data) RememberRemoved(previous *Data, now time.Time) {
+	d.FormerGrants = map[string][]FormerGrant{}
+	for subject, grants := range previous.Grants {
+		if slices.EqualFunc(grants, d.Grants[subject], sameRoot) {
+			continue
+		}
+		former := make([]FormerGrant, len(grants))
+		for i, grant := range grants {
+			former[i] = FormerGrant{Bucket: grant.Bucket, Root: grant.Root, Until: now.Add(RemovalGrace).Unix()}
+		}
+		d.remember(subject, former, now)
+	}
+	for subject, former := range previous.FormerGrants {
+		d.remember(subject, former, now)
+	}
+}
+
+func sameRoot(a, b Grant) bool { return a.Bucket == b.Bucket && a.Root == b.Root }
+
+func (d *Data) remember(subject string, candidates []FormerGrant, now time.Time) {
+	known := map[[2]string]bool{}
+	for _, grant := range d.Grants[subject] {
+		known[[2]string{grant.Bucket, grant.Root}] = true
+	}
+	for _, former := range d.FormerGrants[subject] {
+		known[[2]string{former.Bucket, former.Root}] = true
+	}
+	for _, former := range candidates {
+		if key := [2]string{former.Bucket, former.Root}; former.Until > now.Unix() && !known[key] {
+			known[key] = true
+			d.FormerGrants[subject] = append(d.FormerGrants[subject], former)
+		}
+	}
+}

@@ -1,0 +1,136 @@
+package bundle
+
+// ReservedSegment is the first path segment of the requests that the sidecar answers itself.
+const ReservedSegment = "_pinfold"
+
+// TicketsRoute is the route, present in every bundle, that mints a ticket for any URL.
+const TicketsRoute = "POST /" + ReservedSegment + "/tickets"
+
+// MaxBufferedBytes is the most of a body that Envoy is asked to hold for a check.
+const MaxBufferedBytes = 32 << 20
+
+// Gate tells the sidecar how to establish the facts of a request. Defaults are filled in.
+type Gate struct {
+	Namespace string `json:"namespace"`
+	Name      string `json:"name"`
+	Shadow    bool   `json:"shadow"`
+
+	Issuers []Issuer `json:"issuers"`
+	// Prefixes are those of every issuer in the namespace, in lower case.
+	Prefixes           []string   `json:"prefixes"`
+	JWTFrom            []Location `json:"jwt_from"`
+	WorkspaceSelectors []Location `json:"workspace_selectors"`
+	// MaxAge is zero when the Gate sets none.
+	MaxAge int64 `json:"max_age,omitzero"`
+	// MaxStaleness is zero when the Gate sets none.
+	MaxStaleness int64 `json:"max_staleness,omitzero"`
+
+	TicketKeys     SecretID `json:"ticket_keys"`
+	AllowedOrigins []string `json:"allowed_origins"`
+	AllowAPITokens bool     `json:"allow_api_tokens"`
+	// TrustedProxies are CIDR ranges.
+	TrustedProxies []string `json:"trusted_proxies"`
+	// MaxBodyBytes is the cap of routes that have no other.
+	MaxBodyBytes int64 `json:"max_body_bytes"`
+
+	Routes []Route `json:"routes"`
+	// Custom is nil when the Gate has no Rego of its own.
+	Custom *Custom `json:"custom,omitzero"`
+}
+
+// Custom describes a Gate's own Rego.
+type Custom struct {
+	// Reads lists which of the principal's email, groups and roles the module may read. Tickets carry
+	// those whole, so that the module sees at use what it saw at the mint.
+	Reads []string `json:"reads"`
+}
+
+// Issuer is a source of JWTs. With none of JWKSURI, JWKS and Secret, its keys are discovered.
+type Issuer struct {
+	Issuer     string   `json:"issuer,omitzero"`
+	Audiences  []string `json:"audiences,omitempty"`
+	JWKSURI    string   `json:"jwks_uri,omitzero"`
+	JWKS       string   `json:"jwks,omitzero"`
+	Secret     SecretID `json:"secret,omitzero"`
+	Prefix     string   `json:"prefix,omitzero"`
+	Claims     Claims   `json:"claims"`
+	TrustEmail bool     `json:"trust_email,omitzero"`
+	Lifetime   int64    `json:"lifetime,omitzero"`
+}
+
+// Claims names the claims that describe a user.
+type Claims struct {
+	Subject   string `json:"subject"`
+	Email     string `json:"email"`
+	Groups    string `json:"groups"`
+	Roles     string `json:"roles"`
+	Workspace string `json:"workspace"`
+	IssuedAt  string `json:"issued_at"`
+}
+
+// Location is a place in a request. One field is set; a header's name is lower-case.
+type Location struct {
+	Cookie string `json:"cookie,omitzero"`
+	Header string `json:"header,omitzero"`
+	Query  string `json:"query,omitzero"`
+}
+
+// Route says which facts to gather for the requests that match it. What follows from them is in the
+// route's Rego module. Values are templates.
+type Route struct {
+	Match string `json:"match"`
+	// Closed marks a route with a mistake. It has no module, and answers 503.
+	Closed bool `json:"closed,omitzero"`
+	// Anonymous marks a route that no credential bears on, so that none is verified.
+	Anonymous bool `json:"anonymous,omitzero"`
+
+	Owner   string        `json:"owner,omitzero"`
+	Files   []FileCheck   `json:"files,omitempty"`
+	Targets []TargetCheck `json:"targets,omitempty"`
+	Ticket  *Ticket       `json:"ticket,omitzero"`
+	Mint    string        `json:"mint,omitzero"`
+	Webhook *Webhook      `json:"webhook,omitzero"`
+
+	// Limits names every limit that applies, the default ones included.
+	Limits  []string `json:"limits,omitempty"`
+	Once    string   `json:"once,omitzero"`
+	SignOut bool     `json:"sign_out,omitzero"`
+	Stream  bool     `json:"stream,omitzero"`
+	S3      bool     `json:"s3,omitzero"`
+
+	ReadsBody bool `json:"reads_body,omitzero"`
+	// MaxBodyBytes is zero when bodies are not capped.
+	MaxBodyBytes int64 `json:"max_body_bytes,omitzero"`
+	// ResponseHeaders has lower-case names.
+	ResponseHeaders map[string]string `json:"response_headers,omitempty"`
+}
+
+// FileCheck names the files that a request touches.
+type FileCheck struct {
+	Operation      string `json:"operation"`
+	Bucket         string `json:"bucket"`
+	Path           string `json:"path"`
+	Filename       string `json:"filename,omitzero"`
+	Each           string `json:"each,omitzero"`
+	RelativeToRoot bool   `json:"relative_to_root,omitzero"`
+}
+
+// TargetCheck names the targets that a request acts on.
+type TargetCheck struct {
+	Type string `json:"type"`
+	ID   string `json:"id"`
+	Each string `json:"each,omitzero"`
+}
+
+// Ticket says which tickets fit a route.
+type Ticket struct {
+	Scope string            `json:"scope"`
+	Bind  map[string]string `json:"bind,omitempty"`
+	TTL   int64             `json:"ttl"`
+}
+
+// Webhook is a route's shared secret. Header is lower-case.
+type Webhook struct {
+	Header string   `json:"header"`
+	Secret SecretID `json:"secret"`
+}

@@ -1,0 +1,78 @@
+// Package policy compiles Pinfold's objects into OPA bundles. It is pure: it reads no clock, file or
+// network, and the same objects give the same bundle in any order.
+//
+// A mistake never opens anything and never blocks the rest. A bad object is left out, except that a
+// bad Revocation still applies; a bad route, or every route under bad custom Rego, is closed.
+package policy
+
+import (
+	"fmt"
+	"slices"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// Objects are the objects of one namespace. The compiler does not change them.
+type Objects struct {
+	Gates        []*v1alpha1.Gate
+	FileBuckets  []*v1alpha1.FileBucket
+	PathGrants   []*v1alpha1.PathGrant
+	APITokens    []*v1alpha1.APIToken
+	TokenTargets []*v1alpha1.TokenTarget
+	Permits      []*v1alpha1.Permit
+	Revocations  []*v1alpha1.Revocation
+	// Secrets holds the entries of each Secret, by its name.
+	Secrets map[string]map[string][]byte
+	// Rejected are the mistakes that were found in reading the objects above. The compiler treats them
+	// as its own, and does not report them again.
+	Rejected []Diagnostic
+}
+
+// Result is the compiled policy of one Gate.
+type Result struct {
+	Bundle *bundle.Bundle
+	// Secrets are the entries that the bundle refers to, and no others.
+	Secrets bundle.Secrets
+	// Diagnostics are about this Gate and every object that is not a Gate.
+	Diagnostics []Diagnostic
+}
+
+// Compile compiles the Gate with the given name. Mistakes in the objects are diagnostics, and the
+// bundle is safe to enforce in spite of them.
+func Compile(objects *Objects, gateName string) (*Result, error) {
+	i := slices.IndexFunc(objects.Gates, func(gate *v1alpha1.Gate) bool { return gate.Name == gateName })
+	if i < 0 {
+		return nil, fmt.Errorf("there is no Gate named %q", gateName)
+	}
+	ns := analyse(objects)
+	gate := compileGate(ns, objects.Gates[i])
+	buckets := ns.bucketIndex(gateName)
+	tokens, hashes := ns.tokenIndex(objects.Gates[i])
+	compiled := &bundle.Bundle{
+		Modules: gate.modules,
+		Data: bundle.Data{
+			Version:     bundle.FormatVersion,
+			Gate:        gate.config,
+			Buckets:     buckets,
+			Grants:      ns.grantIndex(buckets),
+			Permits:     ns.permitIndex(),
+			Tokens:      tokens,
+			TokenHashes: hashes,
+			Revocations: ns.revocations,
+		},
+	}
+	if err := compiled.Seal(); err != nil {
+		return nil, err
+	}
+	return &Result{Bundle: compiled, Secrets: gate.secrets, Diagnostics: ns.report.sorted()}, nil
+}
+
+// Check returns the diagnostics of every object.
+func Check(objects *Objects) []Diagnostic {
+	ns := analyse(objects)
+	for _, gate := range objects.Gates {
+		compileGate(ns, gate)
+	}
+	return ns.report.sorted()
+}

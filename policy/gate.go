@@ -1,0 +1,132 @@
+package policy
+
+import (
+	"cmp"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+const (
+	defaultTicketTTL    = 5 * time.Minute
+	defaultMaxBodyBytes = 1 << 20
+)
+
+// gateCompiler compiles what is one Gate's own: its settings, routes and Rego.
+type gateCompiler struct {
+	ns        *namespace
+	spec      *v1alpha1.GateSpec
+	ticketTTL time.Duration
+	limits    map[string]checkedLimit
+
+	config  bundle.Gate
+	modules map[string]string
+	secrets bundle.Secrets
+}
+
+type checkedLimit struct {
+	by        template.Template
+	isDefault bool
+	valid     bool
+}
+
+func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
+	at, spec := ns.report.spec(v1alpha1.KindGate, gate.Name), &gate.Spec
+	g := &gateCompiler{ns: ns, spec: spec, modules: libraryModules(), secrets: bundle.Secrets{}}
+	g.config = bundle.Gate{
+		Namespace:      gate.Namespace,
+		Name:           gate.Name,
+		Shadow:         spec.Mode == v1alpha1.ModeShadow,
+		MaxAge:         seconds(at.child("identity.maxAge"), spec.Identity.MaxAge, 0),
+		MaxStaleness:   seconds(at.child("maxStaleness"), spec.MaxStaleness, 0),
+		MaxBodyBytes:   cmp.Or(spec.MaxBodyBytes, defaultMaxBodyBytes),
+		TicketKeys:     bundle.GeneratedTicketKey,
+		AllowAPITokens: spec.Browser.AllowAPITokens,
+	}
+	g.ticketTTL = time.Duration(seconds(at.child("tickets.ttl"), spec.Tickets.TTL, defaultTicketTTL)) * time.Second
+	g.compileCustomRego(at.child("rego"))
+	// Every route depends on what was read so far. Each entry read below is only ever left out.
+	open := !slices.ContainsFunc(ns.report.invalid[at.object], func(path string) bool { return !strings.HasPrefix(path, "spec.routes[") })
+
+	g.compileIssuers(at.child("identity.issuers"))
+	g.compileLocations()
+	g.compileKeys(at)
+	g.compileOrigins(at.child("browser.allowedOrigins"))
+	g.compileProxies(at.child("trustedProxies"))
+	g.checkLimits(at.child("limits"))
+	g.compileRoutes(at.child("routes"), open)
+	return g
+}
+
+func (g *gateCompiler) compileLocations() {
+	for _, from := range g.spec.Identity.JWTFrom {
+		g.config.JWTFrom = append(g.config.JWTFrom,
+			bundle.Location{Cookie: string(from.Cookie), Header: strings.ToLower(string(from.Header)), Query: string(from.Query)})
+	}
+	for _, selector := range g.spec.Identity.WorkspaceSelectors {
+		g.config.WorkspaceSelectors = append(g.config.WorkspaceSelectors,
+			bundle.Location{Header: strings.ToLower(string(selector.Header)), Query: string(selector.Query)})
+	}
+}
+
+func (g *gateCompiler) compileKeys(at field) {
+	if ref := g.spec.Tickets.SecretRef; ref != nil {
+		g.config.TicketKeys = g.useSecret(at.child("tickets.secretRef"), ref, keyLines)
+	}
+	if sessions := g.spec.Sessions; sessions != nil {
+		g.ns.secret(at.child("sessions.secretRef"), sessions.SecretRef, keyLines)
+	}
+	if redis := g.spec.Store.Redis; redis != nil {
+		g.ns.secret(at.child("store.redis.passwordSecretRef"), redis.PasswordSecretRef, oneValue)
+		if redis.TLS != nil {
+			g.ns.secret(at.child("store.redis.tls.caSecretRef"), redis.TLS.CASecretRef, oneValue)
+		}
+	}
+}
+
+// compileOrigins spells each origin as browsers do: in lower case, with no slash or default port.
+func (g *gateCompiler) compileOrigins(at field) {
+	for i, origin := range g.spec.Browser.AllowedOrigins {
+		u, err := url.Parse(strings.ToLower(origin))
+		if err != nil || u.Host == "" || u.Scheme == "" || strings.Contains(u.Host, "*") ||
+			u.Scheme+"://"+u.Host != strings.TrimSuffix(u.String(), "/") {
+			at.index(i).invalid(withoutUserInfo(origin), "is not an origin: write a scheme and a host, such as https://app.example.com, with no path or *")
+			continue
+		}
+		defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
+		g.config.AllowedOrigins = append(g.config.AllowedOrigins, u.Scheme+"://"+strings.TrimSuffix(u.Host, defaultPort))
+	}
+}
+
+func (g *gateCompiler) compileProxies(at field) {
+	for i, text := range g.spec.TrustedProxies {
+		prefix, err := netip.ParsePrefix(text)
+		if address, addressErr := netip.ParseAddr(text); addressErr == nil {
+			prefix, err = address.Unmap().Prefix(address.Unmap().BitLen())
+		}
+		if err != nil || prefix.Addr().Is4In6() {
+			at.index(i).invalid(text, "is not an address or a range: write one such as 10.0.0.0/8")
+			continue
+		}
+		g.config.TrustedProxies = append(g.config.TrustedProxies, prefix.Masked().String())
+	}
+}
+
+func (g *gateCompiler) checkLimits(at field) {
+	g.limits = map[string]checkedLimit{}
+	for i, limit := range g.spec.Limits {
+		at := at.index(i)
+		seconds(at.child("per"), limit.Per, 0)
+		by, err := template.Parse(string(cmp.Or(limit.By, "$(client.ip)")))
+		if err != nil {
+			at.child("by").invalid(string(limit.By), "%v", err)
+		}
+		g.limits[string(limit.Name)] = checkedLimit{by: by, isDefault: limit.Default, valid: at.valid()}
+	}
+}

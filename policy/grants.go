@@ -1,0 +1,95 @@
+package policy
+
+import (
+	"errors"
+	"maps"
+	"strings"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/internal/suggest"
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+var defaultOperations = []string{string(v1alpha1.OperationList), string(v1alpha1.OperationRead)}
+
+type checkedGrant struct {
+	subjects []string
+	grant    bundle.Grant
+}
+
+func (ns *namespace) checkGrants() {
+	for _, object := range byName(ns.objects.PathGrants) {
+		at := ns.report.spec(v1alpha1.KindPathGrant, object.Name)
+		grant := bundle.Grant{
+			Name:       object.Name,
+			Bucket:     string(object.Spec.Bucket),
+			Operations: defaultOperations,
+			ExpiresAt:  unix(object.Spec.ExpiresAt),
+		}
+		if len(object.Spec.Operations) > 0 {
+			grant.Operations = sortedStrings(object.Spec.Operations)
+		}
+		var err error
+		if grant.Root, err = canonicalRoot(object.Spec.Root); err != nil {
+			at.child("root").invalid(object.Spec.Root, "%v", err)
+		}
+		ns.checkGrantBucket(at.child("bucket"), grant.Bucket)
+		if subjects := subjectKeys(at.child("subjects"), object.Spec.Subjects); at.objectValid() {
+			ns.grants = append(ns.grants, checkedGrant{subjects: subjects, grant: grant})
+		}
+	}
+}
+
+func (ns *namespace) checkGrantBucket(at field, name string) {
+	switch bucket := ns.buckets[name]; {
+	case bucket == nil && len(ns.aliases[name]) > 0:
+		at.unresolved(name, "is an alias: write the FileBucket's name, %q", ns.aliases[name][0].Name)
+	case bucket == nil:
+		at.unresolved(name, "there is no such FileBucket: %s", suggest.Nearest(name, maps.Keys(ns.buckets), "apply one"))
+	case !bucket.valid:
+		at.unresolved(name, "that FileBucket is invalid: mend it")
+	}
+}
+
+// canonicalRoot returns a root in the form that bundle.Grant describes.
+func canonicalRoot(root string) (string, error) {
+	if root == "" {
+		return "", errors.New("is empty: write a folder, or / for the whole bucket")
+	}
+	parsed, err := template.Parse(root)
+	if err != nil {
+		return "", err
+	}
+	for _, ref := range parsed.Refs() {
+		if ref.Source != template.User {
+			return "", errors.New("may hold no value but $(user.sub): remove the other")
+		}
+	}
+	path, err := confine.Parse(root)
+	switch {
+	case err != nil:
+		return "", err
+	case path.Traversal:
+		return "", errors.New("must not have a . or .. segment: write the path from the top of the bucket")
+	case strings.TrimSpace(root) != root:
+		return "", errors.New("begins or ends with a space: remove it, or put a slash beside it if the folder's name has it")
+	case path.Clean == "":
+		return "", nil
+	}
+	return path.Clean + "/", nil
+}
+
+func (ns *namespace) grantIndex(buckets map[string]bundle.Bucket) map[string][]bundle.Grant {
+	index := map[string][]bundle.Grant{}
+	for _, checked := range ns.grants {
+		if bucket, known := buckets[checked.grant.Bucket]; !known || bucket.Name != checked.grant.Bucket {
+			continue
+		}
+		for _, subject := range checked.subjects {
+			index[subject] = append(index[subject], checked.grant)
+		}
+	}
+	return index
+}

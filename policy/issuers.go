@@ -1,0 +1,128 @@
+package policy
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/jwks"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+var prefixSyntax = regexp.MustCompile(`^([A-Za-z0-9][A-Za-z0-9._:-]*:)?$`)
+
+// prefixClaim is one issuer's use of a prefix, at one Gate.
+type prefixClaim struct {
+	gate, issuer string
+}
+
+func (ns *namespace) claimPrefixes() {
+	ns.prefixes = map[string][]prefixClaim{}
+	for _, gate := range byName(ns.objects.Gates) {
+		for i := range gate.Spec.Identity.Issuers {
+			issuer := &gate.Spec.Identity.Issuers[i]
+			if prefix := strings.ToLower(issuer.Prefix); prefixSyntax.MatchString(prefix) && issuerIdentity(issuer) != "" {
+				ns.prefixes[prefix] = append(ns.prefixes[prefix], prefixClaim{gate: gate.Name, issuer: issuerIdentity(issuer)})
+			}
+		}
+	}
+}
+
+// issuerIdentity tells issuers apart: by iss, or by the Secret entry for one that has none.
+func issuerIdentity(issuer *v1alpha1.Issuer) string {
+	if ref := issuer.HMACSecretRef; issuer.Issuer == "" && ref != nil {
+		return fmt.Sprintf("Secret %s/%s", ref.Name, ref.Key)
+	}
+	return issuer.Issuer
+}
+
+func (g *gateCompiler) compileIssuers(at field) {
+	for prefix := range g.ns.prefixes {
+		if prefix != "" {
+			g.config.Prefixes = append(g.config.Prefixes, prefix)
+		}
+	}
+	slices.Sort(g.config.Prefixes)
+	for i := range g.spec.Identity.Issuers {
+		at, issuer := at.index(i), &g.spec.Identity.Issuers[i]
+		owned := g.ownsPrefix(at.child("prefix"), issuer)
+		checkKeySource(at, issuer)
+		if compiled := g.compileIssuer(at, issuer); owned && at.valid() {
+			g.config.Issuers = append(g.config.Issuers, compiled)
+		}
+	}
+}
+
+// ownsPrefix reports whether the issuer alone uses its prefix. A contested one belongs to neither:
+// any rule for picking a winner would let a mistake hand one issuer's users to another.
+func (g *gateCompiler) ownsPrefix(at field, issuer *v1alpha1.Issuer) bool {
+	prefix := strings.ToLower(issuer.Prefix)
+	if !prefixSyntax.MatchString(prefix) || strings.HasPrefix(prefix, systemPrefix) {
+		at.invalid(issuer.Prefix, `must end in a colon and not begin with system:, as in "partner:"`)
+		return false
+	}
+	for _, claim := range g.ns.prefixes[prefix] {
+		if claim.issuer != issuerIdentity(issuer) {
+			at.invalid(issuer.Prefix, `another issuer of Gate %q has the same prefix (none counts as one), so neither is trusted: give one of them its own, such as "partner:"`, claim.gate)
+			return false
+		}
+	}
+	return true
+}
+
+// checkKeySource quotes neither keys nor URLs, since a mistaken one may hold a secret.
+func checkKeySource(at field, issuer *v1alpha1.Issuer) {
+	switch shared := issuer.HMACSecretRef != nil; {
+	case shared && issuer.JWKS+issuer.JWKSURI != "", issuer.JWKS != "" && issuer.JWKSURI != "":
+		at.invalid("", "set at most one of jwksURI, jwks and hmacSecretRef")
+	case shared:
+	case issuer.Issuer == "" || len(issuer.Audiences) == 0:
+		at.invalid("", "set issuer and audiences: only an issuer with hmacSecretRef may leave them out")
+	case issuer.JWKS != "":
+		if _, err := jwks.Parse([]byte(issuer.JWKS)); err != nil {
+			at.child("jwks").invalid("", "%v", err)
+		}
+	case issuer.JWKSURI != "":
+		if err := jwks.CheckURL(issuer.JWKSURI); err != nil {
+			at.child("jwksURI").invalid(withoutUserInfo(issuer.JWKSURI), "%v", err)
+		}
+	default:
+		if err := jwks.CheckURL(issuer.Issuer); err != nil {
+			at.child("issuer").invalid(withoutUserInfo(issuer.Issuer), "serves for discovery, so it %v; or set jwksURI, jwks or hmacSecretRef", err)
+		}
+	}
+}
+
+// withoutUserInfo returns what of a URL is safe to quote.
+func withoutUserInfo(rawURL string) string {
+	rawURL, _, _ = strings.Cut(rawURL[strings.LastIndex(rawURL, "@")+1:], "?")
+	return rawURL
+}
+
+func (g *gateCompiler) compileIssuer(at field, issuer *v1alpha1.Issuer) bundle.Issuer {
+	claims := issuer.Claims
+	compiled := bundle.Issuer{
+		Issuer:     issuer.Issuer,
+		Audiences:  sortedStrings(issuer.Audiences),
+		JWKSURI:    issuer.JWKSURI,
+		JWKS:       issuer.JWKS,
+		Prefix:     issuer.Prefix,
+		TrustEmail: issuer.TrustEmail,
+		Lifetime:   seconds(at.child("lifetime"), issuer.Lifetime, 0),
+		Claims: bundle.Claims{
+			Subject:   string(cmp.Or(claims.Subject, "sub")),
+			Email:     string(cmp.Or(claims.Email, "email")),
+			Groups:    string(cmp.Or(claims.Groups, "groups")),
+			Roles:     string(cmp.Or(claims.Roles, "roles")),
+			Workspace: string(cmp.Or(claims.Workspace, "workspace")),
+			IssuedAt:  string(cmp.Or(claims.IssuedAt, "iat")),
+		},
+	}
+	if issuer.HMACSecretRef != nil {
+		compiled.Secret = g.useSecret(at.child("hmacSecretRef"), issuer.HMACSecretRef, oneKey)
+	}
+	return compiled
+}

@@ -1,0 +1,99 @@
+package policy
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/suggest"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// namespace is what every Gate of a namespace shares: the other objects, checked once.
+type namespace struct {
+	objects *Objects
+	report  *report
+
+	gates       map[string]bool
+	prefixes    map[string][]prefixClaim
+	buckets     map[string]*checkedBucket
+	aliases     map[string][]*checkedBucket
+	grants      []checkedGrant
+	permits     []checkedPermit
+	targets     map[string]*bundle.Target // nil for an invalid one
+	tokens      []checkedToken
+	revocations map[string]bundle.Revocation
+}
+
+func analyse(objects *Objects) *namespace {
+	ns := &namespace{objects: objects, report: newReport(objects.Rejected), gates: map[string]bool{}}
+	for _, gate := range objects.Gates {
+		ns.gates[gate.Name] = true
+	}
+	ns.claimPrefixes()
+	ns.checkBuckets()
+	ns.checkGrants()
+	ns.checkPermits()
+	ns.checkTargets()
+	ns.checkTokens()
+	ns.checkRevocations()
+	return ns
+}
+
+// gateList narrows an object to some Gates. An empty list means all of them.
+type gateList []v1alpha1.ObjectName
+
+func (l gateList) includes(gate string) bool {
+	return len(l) == 0 || slices.Contains(l, v1alpha1.ObjectName(gate))
+}
+
+func (l gateList) overlaps(other gateList) bool {
+	return len(l) == 0 || slices.ContainsFunc(l, func(gate v1alpha1.ObjectName) bool { return other.includes(string(gate)) })
+}
+
+func (ns *namespace) checkGateList(at field, gates gateList) {
+	for i, gate := range gates {
+		if !ns.gates[string(gate)] {
+			at.index(i).unresolved(string(gate), "there is no such Gate: %s", suggest.Nearest(string(gate), maps.Keys(ns.gates), "apply one"))
+		}
+	}
+}
+
+// byName returns a sorted copy, so that the order of the input does not show in the output.
+func byName[T metav1.Object](objects []T) []T {
+	return slices.SortedStableFunc(slices.Values(objects), func(a, b T) int { return cmp.Compare(a.GetName(), b.GetName()) })
+}
+
+// unix returns zero only for a time that is left out, so that 1970 and before do not mean "never".
+func unix(t *metav1.Time) int64 {
+	if t == nil {
+		return 0
+	}
+	return max(t.Unix(), 1)
+}
+
+// seconds returns a duration's whole seconds, or fallback's when it is left out.
+func seconds(at field, text v1alpha1.Duration, fallback time.Duration) int64 {
+	if text == "" {
+		return int64(fallback / time.Second)
+	}
+	duration, err := time.ParseDuration(string(text))
+	if err != nil || duration < time.Second {
+		at.invalid(string(text), "must be a duration of 1s or more, such as 90s, 15m or 720h")
+	}
+	return int64(duration / time.Second)
+}
+
+// sortedStrings converts a set of names.
+func sortedStrings[T ~string](names []T) []string {
+	converted := make([]string, len(names))
+	for i, name := range names {
+		converted[i] = string(name)
+	}
+	slices.Sort(converted)
+	return slices.Compact(converted)
+}

@@ -1,0 +1,38 @@
+package policy
+
+import (
+	"slices"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+type checkedPermit struct {
+	subjects []string
+	permit   bundle.Permit
+}
+
+func (ns *namespace) checkPermits() {
+	for _, object := range byName(ns.objects.Permits) {
+		at := ns.report.spec(v1alpha1.KindPermit, object.Name)
+		permit := bundle.Permit{Name: object.Name, Role: string(object.Spec.Role), ExpiresAt: unix(object.Spec.ExpiresAt)}
+		checkName(at.child("role"), permit.Role, "")
+		subjects := subjectKeys(at.child("subjects"), object.Spec.Subjects)
+		if permit.Role == keeperRole && !slices.Contains(subjects, bundle.UserKey(daemonUser)) {
+			at.child("role").warn(permit.Role, "counts only for the user %s: add that subject, or choose another role", daemonUser)
+		}
+		if at.objectValid() {
+			ns.permits = append(ns.permits, checkedPermit{subjects: subjects, permit: permit})
+		}
+	}
+}
+
+func (ns *namespace) permitIndex() map[string][]bundle.Permit {
+	index := map[string][]bundle.Permit{}
+	for _, checked := range ns.permits {
+		for _, subject := range checked.subjects {
+			index[subject] = append(index[subject], checked.permit)
+		}
+	}
+	return index
+}

@@ -1,0 +1,2 @@
+project:
+  rego-version: 1

@@ -1,0 +1,101 @@
+# METADATA
+# description: |
+#   Decides a request from the facts that the sidecar gathered. Each check is a condition that must
+#   hold, so a fact that is missing refuses.
+package pinfold.authz
+
+import data.pinfold.caller
+import data.pinfold.credential
+import data.pinfold.files
+import data.pinfold.scope
+
+_rule := data.pinfold.routes[input.route].rule
+
+# METADATA
+# description: The answer to a request.
+# entrypoint: true
+# scope: document
+default decision := {
+	"allow": false,
+	"status": 503,
+	"code": "UNAVAILABLE",
+	"message": "The policy cannot decide this request. Try again later.",
+}
+
+decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller}) if {
+	_rule
+	_refusal
+} else := {
+	"allow": true,
+	"caller": _caller,
+	"root": _root_header,
+	"root_listings": sort(files.root_listings),
+	"carry": _carry,
+} if {
+	_rule
+	files.allowed
+	_denials == set()
+}
+
+# The checks, in the order in which their refusals take precedence.
+_refusal := credential.refusal if {
+	credential.refusal
+} else := {"status": 400, "code": "VALIDATION_ERROR", "message": _malformed} if {
+	_malformed
+} else := _forbidden("INSUFFICIENT_SCOPE", sprintf("Use a token with the scope %s or above.", [scope.needed])) if {
+	not scope.sufficient
+} else := _forbidden("ROLE_REQUIRED", sprintf("This needs the role %s. Ask for it.", [_rule.role])) if {
+	not _has_role
+} else := _forbidden("NOT_OWNER", "This belongs to another user. Use your own user ID.") if {
+	not _is_owner
+} else := _forbidden("TARGET_NOT_ALLOWED", "The token may not act on this target. Ask to have it added.") if {
+	not scope.targets_allowed
+} else := files.refusal if {
+	not files.allowed
+} else := _forbidden("DENIED_BY_POLICY", concat("; ", sort(_denials))) if {
+	count(_denials) > 0
+}
+
+_malformed := input.malformed if {
+	input.malformed
+} else := input.malformed_targets if {
+	scope.targeted
+}
+
+_has_role if not _rule.role
+
+_has_role if _rule.role in caller.roles
+
+_is_owner if not _rule.owner
+
+_is_owner if input.owner == input.principal.subject
+
+_forbidden(code, message) := {"status": 403, "code": code, "message": message}
+
+# A hidden route answers as one that does not exist.
+_shown(refusal) := {
+	"status": 404,
+	"code": "NOT_FOUND",
+	"message": "Nothing is served here. Check the method and the path.",
+	"try_next": object.get(refusal, "try_next", false),
+} if {
+	_rule.hide
+	refusal.status == 403
+} else := refusal
+
+_caller := {
+	"credential": caller.kind,
+	"roles": sort(caller.roles),
+	"workspace": caller.workspace,
+	"scope": _token_scope,
+}
+
+default _token_scope := ""
+
+_token_scope := caller.token.scope
+
+default _root_header := ""
+
+_root_header := "/" if {
+	files.root == ""
+} else := files.root

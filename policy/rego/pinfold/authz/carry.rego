@@ -1,0 +1,50 @@
+package pinfold.authz
+
+import data.pinfold.caller
+import data.pinfold.files
+
+# The claims that a ticket for this request must carry: those that the decision needed, and no others.
+default _carry := {}
+
+_carry := {"email": _carried_email, "groups": sort(_carried_groups), "roles": sort(_carried_roles)} if input.minting
+
+default _carried_email := ""
+
+_carried_email := input.principal.email if _needed("email", input.principal.email)
+
+_carried_groups contains group if {
+	some group in input.principal.groups
+	_needed("group", group)
+}
+
+_carried_roles contains role if {
+	some role in input.principal.roles
+	role in _roles_used
+}
+
+_needed(kind, name) if concat(":", [kind, name]) in _subjects_used
+
+_needed("email", _) if "email" in data.pinfold.gate.custom.reads
+
+_needed("group", _) if "groups" in data.pinfold.gate.custom.reads
+
+_roles_used contains _rule.role
+
+_roles_used contains "admin" if {
+	some file in input.files
+	file.operation == "delete"
+}
+
+_roles_used contains role if {
+	"roles" in data.pinfold.gate.custom.reads
+	some role in caller.roles
+}
+
+_subjects_used contains subject if some subject in files.subjects_used
+
+# A role from a Permit is never carried, only a subject that holds it, so the ticket ends with the Permit.
+_subjects_used contains max(holders) if {
+	some role in _roles_used
+	not role in object.get(input.principal, "roles", [])
+	holders := {entry.subject | some entry in caller.permitted; entry.role == role}
+}

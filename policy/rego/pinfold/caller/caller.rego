@@ -1,0 +1,71 @@
+# METADATA
+# description: |
+#   Who the caller is, once the facts in input.principal meet the bundle's data: the kind of
+#   credential, the subjects whose grants and Permits apply, and the roles that result.
+package pinfold.caller
+
+# METADATA
+# description: The API token that made the request, or that minted its ticket.
+token := data.pinfold.tokens[input.principal.token]
+
+# METADATA
+# description: The kind of credential, as a route's accept list names it.
+kind := "agency" if {
+	input.principal.credential == "token"
+	token.scope == "agency"
+} else := input.principal.credential
+
+# METADATA
+# description: The keys under which the caller's grants and Permits are indexed.
+# scope: document
+subjects contains concat("", ["user:", input.principal.subject])
+
+subjects contains concat("", ["email:", input.principal.email])
+
+subjects contains concat("", ["group:", group]) if some group in input.principal.groups
+
+subjects contains "group:system:authenticated" if kind in {"user", "token", "agency", "ticket"}
+
+# METADATA
+# description: The roles that live Permits give, each with the subject that holds it.
+permitted contains {"role": permit.role, "subject": subject} if {
+	some subject in subjects
+	some permit in data.pinfold.permits[subject]
+	live(permit)
+}
+
+# METADATA
+# description: The roles that count, from the credential's claims and from Permits.
+roles contains role if {
+	some role in _offered
+	_usable(role)
+}
+
+# METADATA
+# description: A token's workspace is its own, whatever else the request says.
+workspace := token.workspace if {
+	input.principal.token
+} else := object.get(input.principal, "workspace", "")
+
+# METADATA
+# description: Whether a grant or Permit has yet to expire.
+# scope: document
+live(entry) if not entry.expires_at
+
+live(entry) if entry.expires_at > input.now
+
+_offered contains role if some role in input.principal.roles
+
+_offered contains entry.role if some entry in permitted
+
+_usable("keeper") if kind == "daemon"
+
+_usable(role) if {
+	role != "keeper"
+	not input.principal.token
+}
+
+_usable(role) if {
+	role != "keeper"
+	role in token.roles
+}

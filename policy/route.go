@@ -1,0 +1,183 @@
+package policy
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/internal/suggest"
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// routeCompiler compiles one route.
+type routeCompiler struct {
+	gate      *gateCompiler
+	at        field
+	spec      *v1alpha1.Route
+	pattern   pattern.Pattern
+	ambiguous bool
+
+	compiled bundle.Route
+}
+
+func (r *routeCompiler) compile() {
+	r.compiled = bundle.Route{
+		Match:     r.spec.Match,
+		Anonymous: slices.Equal(r.accept(), []v1alpha1.CredentialKind{v1alpha1.CredentialPublic}),
+		Owner:     string(r.spec.Owner),
+		Once:      string(r.spec.Once),
+		SignOut:   r.spec.SignOut,
+		Stream:    r.spec.Stream,
+		S3:        r.spec.S3,
+	}
+	r.checkTemplate(r.at.child("owner"), r.spec.Owner)
+	r.checkTemplate(r.at.child("once"), r.spec.Once)
+	seconds(r.at.child("onceTTL"), r.spec.OnceTTL, 0)
+	r.checkCallerFields()
+	r.compileFiles()
+	r.compileTargets()
+	r.compileTicket()
+	r.compileMint()
+	r.compileWebhook()
+	r.compileLimits()
+	r.compileResponseHeaders()
+	r.compileBodyCap()
+}
+
+func (r *routeCompiler) rule() rule {
+	return rule{
+		Accept: sortedStrings(r.accept()),
+		Scope:  string(r.spec.Scope),
+		Role:   string(r.spec.Role),
+		Owner:  r.spec.Owner != "",
+		Hide:   r.spec.Hide,
+	}
+}
+
+func (r *routeCompiler) accept() []v1alpha1.CredentialKind {
+	if len(r.spec.Accept) == 0 {
+		return []v1alpha1.CredentialKind{v1alpha1.CredentialUser}
+	}
+	return r.spec.Accept
+}
+
+func (r *routeCompiler) accepts(kind v1alpha1.CredentialKind) bool {
+	return slices.Contains(r.accept(), kind)
+}
+
+// nameless reports whether a caller with no user ID can open the route.
+func (r *routeCompiler) nameless() bool {
+	return r.accepts(v1alpha1.CredentialPublic) || r.accepts(v1alpha1.CredentialWebhook)
+}
+
+// checkCallerFields reports fields that could not bind the route's callers.
+func (r *routeCompiler) checkCallerFields() {
+	needsUser := func(name string, set bool) {
+		if set && r.nameless() {
+			r.at.child(name).invalid("", "needs a signed-in caller: remove it, or take public and webhook out of accept")
+		}
+	}
+	needsUser("files", len(r.spec.Files) > 0)
+	needsUser("owner", r.spec.Owner != "")
+	needsUser("role", r.spec.Role != "")
+	needsUser("signOut", r.spec.SignOut)
+	needsUser("mint", r.spec.Mint != nil)
+	needsUser("s3", r.spec.S3)
+
+	bindsOnly := func(name string, set bool, kind v1alpha1.CredentialKind) {
+		if set && !r.accepts(kind) {
+			r.at.child(name).warn("", "has no effect unless accept has %s: add that, or remove this", kind)
+		}
+	}
+	bindsOnly("scope", r.spec.Scope != "", v1alpha1.CredentialToken)
+	bindsOnly("targets", len(r.spec.Targets) > 0, v1alpha1.CredentialAgency)
+	bindsOnly("ticket", r.spec.Ticket != nil, v1alpha1.CredentialTicket)
+	bindsOnly("webhook", r.spec.Webhook != nil, v1alpha1.CredentialWebhook)
+
+	if r.spec.S3 && (len(r.spec.Files) > 0 || r.spec.Mint != nil) {
+		r.at.child("s3").invalid("", "finds the files in the S3 request itself: remove files and mint")
+	}
+}
+
+func (r *routeCompiler) compileWebhook() {
+	switch webhook := r.spec.Webhook; {
+	case !r.accepts(v1alpha1.CredentialWebhook):
+	case webhook == nil:
+		r.at.child("accept").invalid("webhook", "needs the field webhook: add its header and secretRef")
+	default:
+		r.compiled.Webhook = &bundle.Webhook{
+			Header: strings.ToLower(string(webhook.Header)),
+			Secret: r.gate.useSecret(r.at.child("webhook.secretRef"), &webhook.SecretRef, oneValue),
+		}
+	}
+}
+
+func (r *routeCompiler) compileLimits() {
+	var names []string
+	if !r.spec.Unlimited {
+		names = r.gate.defaultLimits()
+	}
+	for i, name := range r.spec.Limits {
+		if _, exists := r.gate.limits[string(name)]; exists {
+			names = append(names, string(name))
+			continue
+		}
+		r.at.child("limits").index(i).invalid(string(name), "the Gate has no such limit: %s",
+			suggest.Nearest(string(name), maps.Keys(r.gate.limits), "add it to spec.limits"))
+	}
+	r.compiled.Limits = sortedStrings(names)
+	for _, name := range r.compiled.Limits {
+		limit := r.gate.limits[name]
+		if !limit.valid {
+			r.at.child("limits").invalid(name, "this limit is invalid: mend it")
+		}
+		for _, ref := range limit.by.Refs() {
+			// A limit by user may be a default one, and does not count callers who are nobody.
+			if ref.Source != template.User {
+				r.checkRef(r.at.child("limits"), name, ref, false)
+			}
+		}
+	}
+}
+
+// framingHeaders belong to the connection, so a route cannot set them.
+var framingHeaders = []string{"connection", "content-length", "host", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade"}
+
+func (r *routeCompiler) compileResponseHeaders() {
+	for _, name := range slices.Sorted(maps.Keys(r.spec.ResponseHeaders)) {
+		at, lower, value := r.at.child("responseHeaders").child(name), strings.ToLower(name), string(r.spec.ResponseHeaders[name])
+		_, repeated := r.compiled.ResponseHeaders[lower]
+		switch {
+		case !httpguts.ValidHeaderFieldName(name) || slices.Contains(framingHeaders, lower):
+			at.invalid(name, "is not a header that a route can set: remove it")
+		case repeated:
+			at.invalid(name, "stands twice: keep one")
+		case !httpguts.ValidHeaderFieldValue(value):
+			at.invalid(value, "has a control character: write it on one line")
+		}
+		if r.compiled.ResponseHeaders == nil {
+			r.compiled.ResponseHeaders = map[string]string{}
+		}
+		r.compiled.ResponseHeaders[lower] = value
+	}
+}
+
+// compileBodyCap comes after every template has been checked, since any of them may read the body.
+func (r *routeCompiler) compileBodyCap() {
+	writes := slices.ContainsFunc(r.spec.Files, func(file v1alpha1.FileCheck) bool { return file.Operation == v1alpha1.OperationWrite })
+	r.compiled.MaxBodyBytes = cmp.Or(r.spec.MaxBodyBytes, r.gate.config.MaxBodyBytes)
+	switch {
+	case r.compiled.ReadsBody && r.spec.MaxBodyBytes > bundle.MaxBufferedBytes:
+		r.at.child("maxBodyBytes").invalid("", "must be at most %d on a route that reads the body", bundle.MaxBufferedBytes)
+	case r.compiled.ReadsBody:
+		r.compiled.MaxBodyBytes = min(r.compiled.MaxBodyBytes, bundle.MaxBufferedBytes)
+	case writes || r.spec.S3:
+		r.compiled.MaxBodyBytes = r.spec.MaxBodyBytes
+	}
+}

@@ -1,0 +1,128 @@
+package policy
+
+import (
+	"cmp"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/suggest"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+var hashSyntax = regexp.MustCompile(`^(sha256|blake3):[0-9a-f]{64}$`)
+
+type checkedToken struct {
+	object *v1alpha1.APIToken
+	token  bundle.Token
+	usable bool
+}
+
+func (ns *namespace) checkTargets() {
+	ns.targets = map[string]*bundle.Target{}
+	for _, object := range ns.objects.TokenTargets {
+		at := ns.report.spec(v1alpha1.KindTokenTarget, object.Name)
+		target := bundle.Target{Type: string(object.Spec.Type), ID: string(object.Spec.ID), Workspace: string(object.Spec.Workspace)}
+		checkName(at.child("type"), target.Type, target.Type)
+		checkName(at.child("id"), target.ID, target.ID)
+		ns.targets[object.Name] = nil
+		if at.objectValid() {
+			ns.targets[object.Name] = &target
+		}
+	}
+}
+
+func (ns *namespace) checkTokens() {
+	tokens := byName(ns.objects.APITokens)
+	// Invalid and revoked tokens claim their hashes too: a copy must not bring a revoked one back.
+	claims := map[string][]string{}
+	for _, object := range tokens {
+		hash := strings.ToLower(object.Spec.Hash)
+		claims[hash] = append(claims[hash], object.Name)
+	}
+	for _, object := range tokens {
+		at := ns.report.spec(v1alpha1.KindAPIToken, object.Name)
+		token := ns.compileToken(at, object)
+		if !hashSyntax.MatchString(token.Hash) {
+			at.child("hash").invalid("", "must be sha256:HEX or blake3:HEX of the token, never the token itself")
+			continue
+		}
+		rival := slices.IndexFunc(claims[token.Hash], func(name string) bool { return name != object.Name })
+		if rival >= 0 {
+			at.child("hash").unresolved("", "APIToken %q has this hash too, so it opens neither: delete one", claims[token.Hash][rival])
+		}
+		ns.tokens = append(ns.tokens, checkedToken{object: object, token: token, usable: at.objectValid() && rival < 0 && !object.Spec.Revoked})
+	}
+}
+
+func (ns *namespace) compileToken(at field, object *v1alpha1.APIToken) bundle.Token {
+	spec := &object.Spec
+	token := bundle.Token{
+		Hash:      strings.ToLower(spec.Hash),
+		Owner:     string(spec.Owner),
+		Workspace: string(spec.Workspace),
+		Scope:     string(spec.Scope),
+		Roles:     sortedStrings(spec.Roles),
+		IssuedAt:  unix(spec.IssuedAt),
+		ExpiresAt: unix(spec.ExpiresAt),
+	}
+	checkName(at.child("owner"), token.Owner, "")
+	ns.checkGateList(at.child("gates"), spec.Gates)
+	if i := slices.Index(spec.Roles, keeperRole); i >= 0 {
+		at.child("roles").index(i).warn(keeperRole, "an API token never carries this role: remove it")
+	}
+	for i, name := range spec.Targets {
+		at, name := at.child("targets").index(i), string(name)
+		switch target, exists := ns.targets[name]; {
+		case !exists:
+			at.unresolved(name, "there is no such TokenTarget: %s", suggest.Nearest(name, maps.Keys(ns.targets), "apply one"))
+		case target == nil:
+			at.unresolved(name, "that TokenTarget is invalid: mend it")
+		case target.Workspace != token.Workspace:
+			at.unresolved(name, "is in the workspace %q and the token in %q: list only targets of the token's own", target.Workspace, token.Workspace)
+		default:
+			token.Targets = append(token.Targets, *target)
+		}
+	}
+	return token
+}
+
+// tokenIndex returns a Gate's tokens by name, and their names by hash.
+func (ns *namespace) tokenIndex(gate *v1alpha1.Gate) (map[string]bundle.Token, map[string]string) {
+	tokens, hashes := map[string]bundle.Token{}, map[string]string{}
+	byOwner := map[string][]checkedToken{}
+	for _, checked := range ns.tokens {
+		hashes[checked.token.Hash] = ""
+		if checked.usable && gateList(checked.object.Spec.Gates).includes(gate.Name) {
+			byOwner[checked.token.Owner] = append(byOwner[checked.token.Owner], checked)
+		}
+	}
+	for _, owned := range byOwner {
+		for _, checked := range withoutRetired(owned, int(gate.Spec.Identity.MaxTokensPerOwner)) {
+			tokens[checked.object.Name] = checked.token
+			hashes[checked.token.Hash] = checked.object.Name
+		}
+	}
+	return tokens, hashes
+}
+
+// withoutRetired replays the issue of one owner's tokens: each that brings the unexpired ones above
+// limit retires the oldest. A retired token does not come back when a newer one expires.
+func withoutRetired(owned []checkedToken, limit int) []checkedToken {
+	if limit == 0 || len(owned) <= limit {
+		return owned
+	}
+	slices.SortStableFunc(owned, func(a, b checkedToken) int {
+		return cmp.Or(cmp.Compare(a.token.IssuedAt, b.token.IssuedAt), a.object.CreationTimestamp.Compare(b.object.CreationTimestamp.Time))
+	})
+	var live []checkedToken
+	for _, issued := range owned {
+		live = slices.DeleteFunc(append(live, issued), func(held checkedToken) bool {
+			return held.token.ExpiresAt != 0 && held.token.ExpiresAt <= issued.token.IssuedAt
+		})
+		live = live[max(0, len(live)-limit):]
+	}
+	return live
+}
