@@ -1,0 +1,80 @@
+package envoy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"path/filepath"
+	"strings"
+	"time"
+)
+
+const adminTimeout = 2 * time.Second
+
+// Admin speaks to Envoy's admin interface, which is on a Unix socket and never on a port.
+type Admin struct {
+	SocketDir string
+}
+
+// Serving returns nil when Envoy's listener accepts requests.
+func (a Admin) Serving(ctx context.Context) error {
+	listeners, err := a.gauge(ctx, "listener_manager.total_listeners_active")
+	if err == nil {
+		var started string
+		if started, err = a.gauge(ctx, "listener_manager.workers_started"); err == nil && (listeners == "0" || started == "0") {
+			err = errors.New("it has no listener yet")
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("the proxy is not serving: %w", err)
+	}
+	return nil
+}
+
+// Drain stops new connections, and waits for the requests under way to end, for at most patience.
+func (a Admin) Drain(ctx context.Context, patience time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if _, err := a.call(ctx, http.MethodPost, "/drain_listeners"); err != nil {
+		return
+	}
+	for {
+		// There is always one more pause: Envoy counts a request as ended a moment before it has sent it all.
+		if active, err := a.gauge(ctx, "http."+StatPrefix+".downstream_rq_active"); !pause(ctx) || err != nil || active == "0" {
+			return
+		}
+	}
+}
+
+func (a Admin) gauge(ctx context.Context, name string) (string, error) {
+	line, err := a.call(ctx, http.MethodGet, "/stats?filter=^"+name+"$")
+	if err != nil {
+		return "", err
+	}
+	value, found := strings.CutPrefix(strings.TrimSpace(line), name+": ")
+	if !found {
+		return "", fmt.Errorf("it has no statistic %s", name)
+	}
+	return value, nil
+}
+
+func (a Admin) call(ctx context.Context, method, target string) (string, error) {
+	dial := func(ctx context.Context, _, _ string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, "unix", filepath.Join(a.SocketDir, AdminSocket))
+	}
+	client := http.Client{Timeout: adminTimeout, Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}
+	req, err := http.NewRequestWithContext(ctx, method, "http://envoy"+target, nil)
+	if err != nil {
+		return "", err
+	}
+	response, err := client.Do(req)
+	if err != nil {
+		return "", errors.New("it does not answer")
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	return string(body), err
+}

@@ -1,0 +1,34 @@
+// Package envoy starts and watches an Envoy that the sidecar programs. Its bootstrap says only where the
+// sidecar is: everything else comes from there by xDS.
+package envoy
+
+import (
+	_ "embed"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+const (
+	// SidecarCluster is the bootstrap's cluster for the sidecar.
+	SidecarCluster = "pinfold_sidecar"
+	// SidecarSocket is the sidecar's Unix socket, in a directory that only the two share.
+	SidecarSocket = "sidecar.sock"
+	// AdminSocket is Envoy's, in the same directory.
+	AdminSocket = "envoy.sock"
+	// StatPrefix names the listener in Envoy's statistics.
+	StatPrefix = "pinfold"
+)
+
+//go:embed bootstrap.yaml
+var bootstrap string
+
+// Arguments returns Envoy's command line, for sockets in the given directory.
+func Arguments(socketDir string, workers int) []string {
+	config := strings.NewReplacer(
+		"SIDECAR_CLUSTER", SidecarCluster,
+		"SIDECAR_SOCKET", strconv.Quote(filepath.Join(socketDir, SidecarSocket)),
+		"ADMIN_SOCKET", strconv.Quote(filepath.Join(socketDir, AdminSocket)),
+	).Replace(bootstrap)
+	return []string{"--config-yaml", config, "--disable-hot-restart", "--log-level", "warn", "--concurrency", strconv.Itoa(workers)}
+}

@@ -1,0 +1,112 @@
+package envoy
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/exec"
+	"runtime"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+const (
+	restartPause = 500 * time.Millisecond
+	pollInterval = 20 * time.Millisecond
+	// drainWait is how long requests under way get to finish at shutdown. Streams never do.
+	drainWait = 5 * time.Second
+	// exitWait is how long Envoy gets to exit before it is killed.
+	exitWait = 2 * time.Second
+	// maxWorkers keeps Envoy from starting a thread for each core of a large machine.
+	maxWorkers = 4
+)
+
+// Supervisor runs one Envoy as a child process, which does not outlive this one.
+type Supervisor struct {
+	Path string
+	// SocketDir holds the sidecar's socket, and receives Envoy's admin socket.
+	SocketDir string
+	Output    io.Writer
+	Log       *slog.Logger
+
+	// served is set once an Envoy has been seen serving.
+	served atomic.Bool
+}
+
+// Run keeps Envoy running until ctx ends, then drains and stops it. It fails if Envoy exits before
+// Await has seen it serve, since starting it again would not help.
+func (s *Supervisor) Run(ctx context.Context) error {
+	// Linux sends the parent-death signal when the thread that started the child ends.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	for {
+		err := s.runOnce(ctx)
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case !s.served.Load():
+			return fmt.Errorf("%s did not start: %w", s.Path, err)
+		}
+		s.Log.Error("Envoy exited; starting it again", "error", err)
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(restartPause):
+		}
+	}
+}
+
+func (s *Supervisor) runOnce(ctx context.Context) error {
+	cmd := exec.CommandContext(ctx, s.Path, Arguments(s.SocketDir, min(runtime.GOMAXPROCS(0), maxWorkers))...) //nolint:gosec // The user names this program.
+	cmd.Stdout, cmd.Stderr = s.Output, s.Output
+	cmd.Cancel = func() error {
+		Admin{SocketDir: s.SocketDir}.Drain(context.WithoutCancel(ctx), drainWait)
+		return cmd.Process.Signal(syscall.SIGTERM)
+	}
+	cmd.WaitDelay = exitWait
+	// In a group of its own, Envoy does not get the terminal's Ctrl-C, and so can be drained first.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	release, err := startTethered(cmd)
+	if err != nil {
+		return err
+	}
+	defer release()
+	if err := cmd.Wait(); err != nil {
+		return err
+	}
+	return os.ErrProcessDone
+}
+
+// Serving returns nil when Envoy accepts requests.
+func (s *Supervisor) Serving(ctx context.Context) error {
+	err := Admin{SocketDir: s.SocketDir}.Serving(ctx)
+	if err == nil {
+		s.served.Store(true)
+	}
+	return err
+}
+
+// Await returns when Envoy is serving, when hopeless returns an error, or when ctx ends.
+func (s *Supervisor) Await(ctx context.Context, hopeless func() error) error {
+	for s.Serving(ctx) != nil {
+		if err := hopeless(); err != nil {
+			return err
+		}
+		if !pause(ctx) {
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+func pause(ctx context.Context) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(pollInterval):
+		return true
+	}
+}

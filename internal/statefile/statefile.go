@@ -1,0 +1,38 @@
+// Package statefile writes the files of a state directory so that a crash leaves each one whole.
+package statefile
+
+import (
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+)
+
+// Write replaces the file at path, with mode 0600, by what fill writes. When it returns nil the new
+// content is on disk. Only one writer may use a path at a time.
+func Write(path string, fill func(io.Writer) error) error {
+	staged := path + ".new"
+	file, err := os.OpenFile(staged, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(fill(file), file.Sync(), file.Close()); err != nil {
+		return errors.Join(err, os.Remove(staged))
+	}
+	if err := os.Rename(staged, path); err != nil {
+		return err
+	}
+	dir, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}
+
+// WriteBytes is Write for content that is at hand.
+func WriteBytes(path string, content []byte) error {
+	return Write(path, func(out io.Writer) error {
+		_, err := out.Write(content)
+		return err
+	})
+}

@@ -1,0 +1,112 @@
+// Package answer describes what the proxy is to do with a request.
+package answer
+
+import (
+	"net/http"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// Answer either forwards a request or answers it. Only a Forward lets a request through, so the zero
+// Answer does not.
+type Answer struct {
+	// Forward is nil unless the request goes to the app.
+	Forward *Forward
+	// Status and Body are the response when Forward is nil.
+	Status int
+	Body   []byte
+	// Headers go on the response, the app's too. Each replaces any of its name, except set-cookie.
+	Headers request.Headers
+}
+
+// Forward says how a request is changed on its way to the app.
+type Forward struct {
+	// Target replaces the path and query, unless it is empty.
+	Target string
+	// Set replaces every header of the same name.
+	Set request.Headers
+	// Remove names headers to drop. None of them is in Set.
+	Remove []string
+}
+
+// Codes that the sidecar itself refuses with. The Rego library has the others.
+const (
+	CodeValidation      = "VALIDATION_ERROR"
+	CodeUnauthorized    = "UNAUTHORIZED"
+	CodeForceLoggedOut  = "FORCE_LOGGED_OUT"
+	CodeAccountDisabled = "ACCOUNT_DISABLED"
+	CodeNotFound        = "NOT_FOUND"
+	CodeTooLarge        = "PAYLOAD_TOO_LARGE"
+	CodeUnavailable     = "UNAVAILABLE"
+)
+
+// Refusal says why a request does not pass.
+type Refusal struct {
+	Status  int    `json:"-"`
+	Code    string `json:"code"`
+	Message string `json:"message"`
+}
+
+// Refusals that never vary.
+var (
+	// NotFound is word for word what the Rego library answers for a hidden route.
+	NotFound  = &Refusal{http.StatusNotFound, CodeNotFound, "Nothing is served here. Check the method and the path."}
+	SignedOut = &Refusal{http.StatusUnauthorized, CodeForceLoggedOut, "This credential ended when you were signed out. Sign in again."}
+	Disabled  = &Refusal{http.StatusForbidden, CodeAccountDisabled, "This account is disabled. Ask an administrator."}
+	Internal  = Unavailable("The request could not be checked. Try again later.")
+)
+
+// Malformed refuses a request that cannot be read one way.
+func Malformed(err error) *Refusal {
+	return &Refusal{http.StatusBadRequest, CodeValidation, Sentence(err)}
+}
+
+// Unauthorized refuses a credential that is not valid.
+func Unauthorized(err error) *Refusal {
+	return &Refusal{http.StatusUnauthorized, CodeUnauthorized, Sentence(err)}
+}
+
+// TooLarge refuses a body.
+func TooLarge(message string) *Refusal {
+	return &Refusal{http.StatusRequestEntityTooLarge, CodeTooLarge, message}
+}
+
+// Unavailable refuses a request for a reason that is not the caller's.
+func Unavailable(message string) *Refusal {
+	return &Refusal{http.StatusServiceUnavailable, CodeUnavailable, message}
+}
+
+// Sentence spells an error as a message for the caller.
+func Sentence(err error) string {
+	text := err.Error()
+	first, size := utf8.DecodeRuneInString(text)
+	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
+}
+
+// Answer returns the response for r.
+func (r *Refusal) Answer() Answer {
+	a := JSON(r.Status, r)
+	if r.Status == http.StatusUnauthorized {
+		a.Headers = append(a.Headers, request.Header{Name: "www-authenticate", Value: `Bearer realm="pinfold"`})
+	}
+	return a
+}
+
+// JSON returns a response of the sidecar's own, which nothing may cache.
+func JSON(status int, value any) Answer {
+	body, err := json.Marshal(value, jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return Answer{Status: http.StatusServiceUnavailable}
+	}
+	return Answer{Status: status, Body: append(body, '\n'), Headers: request.Headers{
+		{Name: "content-type", Value: "application/json"},
+		{Name: "cache-control", Value: "no-store, private"},
+		{Name: "x-content-type-options", Value: "nosniff"},
+	}}
+}

@@ -1,0 +1,118 @@
+package facts
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+)
+
+var errTooMany = fmt.Errorf("the request passes %d items: send it in smaller batches", MaxItems)
+
+// Facts are what a request names.
+type Facts struct {
+	Owner   string
+	Files   []File
+	Targets []Target
+	// Malformed says why the owner or the files could not be read, and MalformedTargets why the targets
+	// could not. The decision, not this package, ranks them among the other refusals.
+	Malformed, MalformedTargets error
+}
+
+// File is one file or folder that a request touches.
+type File struct {
+	Operation, Bucket string
+	Path              confine.Path
+	Relative          bool
+	// Unslashed is the reference that ends the path, when the path has no trailing slash.
+	Unslashed *template.Ref
+}
+
+// Target is one thing that a request acts on.
+type Target struct {
+	Type, ID string
+}
+
+// Gather reads everything that the route declares, for the caller with the given user ID.
+func (v *Values) Gather(subject string) Facts {
+	var f Facts
+	if f.Owner, f.Malformed = v.Fill(v.Route.Owner, subject); f.Malformed == nil {
+		f.Files, f.Malformed = v.files(subject)
+	}
+	f.Targets, f.MalformedTargets = v.targets(subject)
+	return f
+}
+
+func (v *Values) files(subject string) ([]File, error) {
+	var files []File
+	for i := range v.Route.Files {
+		check := &v.Route.Files[i]
+		err := v.each(check.Each, subject, func(s scope) error {
+			if len(files) == MaxItems {
+				return errTooMany
+			}
+			file, err := v.file(check, s)
+			files = append(files, file)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	// A template such as img-$(path.name) hides a dot segment of the URL from the file's path.
+	if len(files) > 0 && confine.HasTraversal(v.URL.Path) && !slices.ContainsFunc(files, func(f File) bool { return f.Path.Traversal }) {
+		return nil, route.ErrTraversal
+	}
+	return files, nil
+}
+
+func (v *Values) file(check *route.FileCheck, s scope) (File, error) {
+	file := File{Operation: check.Operation, Relative: check.Relative}
+	var err error
+	if file.Bucket, err = v.fill(check.Bucket, s); err != nil {
+		return file, err
+	}
+	path, err := v.fill(check.Path, s)
+	if err != nil {
+		return file, err
+	}
+	if file.Path, err = confine.Parse(path); err != nil {
+		return file, fmt.Errorf("the file path %w", err)
+	}
+	if check.Filename == nil {
+		if !strings.HasSuffix(path, "/") {
+			file.Unslashed = check.Path.Last()
+		}
+		return file, nil
+	}
+	filename, err := v.fill(check.Filename, s)
+	if err != nil {
+		return file, err
+	}
+	if file.Path, err = file.Path.Join(filename); err != nil {
+		return file, fmt.Errorf("the filename %w", err)
+	}
+	file.Unslashed = check.Filename.Last()
+	return file, nil
+}
+
+func (v *Values) targets(subject string) ([]Target, error) {
+	var targets []Target
+	for _, check := range v.Route.Targets {
+		err := v.each(check.Each, subject, func(s scope) error {
+			if len(targets) == MaxItems {
+				return errTooMany
+			}
+			id, err := v.fill(check.ID, s)
+			targets = append(targets, Target{Type: check.Type, ID: id})
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return targets, nil
+}

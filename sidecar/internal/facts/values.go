@@ -1,0 +1,172 @@
+// Package facts fills in a route's templates from a request: which files, targets and owner it names.
+package facts
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+)
+
+// MaxItems bounds the files, and the targets, of one request.
+const MaxItems = 10000
+
+// Values reads the declared values of one request to one route. Its errors are for the caller.
+type Values struct {
+	Request *request.Request
+	URL     *request.URL
+	Route   *route.Route
+	Client  netip.Addr
+
+	body    *request.Body
+	bodyErr error
+	// known spares a batch from searching the request again for every item.
+	known map[template.Ref]string
+}
+
+// scope is what a template is filled for: a caller and, under each, an item.
+type scope struct {
+	subject string
+	item    *jsontree.Node
+}
+
+// Fill returns a template's text for the caller with the given user ID.
+func (v *Values) Fill(t template.Template, subject string) (string, error) {
+	return v.fill(t, scope{subject: subject})
+}
+
+func (v *Values) fill(t template.Template, s scope) (string, error) {
+	return t.Fill(func(ref template.Ref) (string, error) { return v.value(ref, s) })
+}
+
+// Value returns one value for the caller with the given user ID.
+func (v *Values) Value(ref template.Ref, subject string) (string, error) {
+	return v.value(ref, scope{subject: subject})
+}
+
+func (v *Values) value(ref template.Ref, s scope) (string, error) {
+	switch ref.Source {
+	case template.Path:
+		index, _ := v.Route.Pattern.Index(ref.Name)
+		return v.Route.Pattern.Value(index, v.URL.Segments), nil
+	case template.User:
+		return s.subject, missingIf(s.subject == "", ref)
+	case template.Client:
+		return v.Client.String(), missingIf(!v.Client.IsValid(), ref)
+	case template.Item:
+		text, err := request.TextAt(s.item, ref.Name)
+		return text, about(ref, err)
+	default:
+		return v.searched(ref)
+	}
+}
+
+// searched returns a value that has to be looked for among others, which might be mistaken for it.
+func (v *Values) searched(ref template.Ref) (string, error) {
+	text, found := v.known[ref]
+	if found {
+		return text, nil
+	}
+	var err error
+	switch ref.Source {
+	case template.Header:
+		text, err = v.Request.Header(ref.Name)
+	case template.Cookie:
+		text, err = v.Request.Cookie(ref.Name)
+	case template.Query:
+		if text, err = v.URL.Query.One(ref.Name); errors.Is(err, request.ErrMissing) && ref.HasDefault {
+			text, err = ref.Default, nil
+		}
+	default:
+		if err := v.readBody(ref); err != nil {
+			return "", err
+		}
+		text, err = v.body.Text(ref.Name)
+	}
+	if err != nil {
+		return "", about(ref, err)
+	}
+	if v.known == nil {
+		v.known = map[template.Ref]string{}
+	}
+	v.known[ref] = text
+	return text, nil
+}
+
+// readBody parses the body once. It fails if the query has a value of ref's name, because many
+// frameworks merge the two and the query wins.
+func (v *Values) readBody(ref template.Ref) error {
+	if v.body == nil && v.bodyErr == nil {
+		v.body, v.bodyErr = v.Request.ParseBody()
+	}
+	outer, _, _ := strings.Cut(ref.Name, ".")
+	if v.bodyErr == nil && outer != "" && !v.Route.ReadsQuery(outer) && v.URL.Query.Resembling(outer) {
+		return about(ref, errors.New("is in the query too: send it in the body alone"))
+	}
+	return v.bodyErr
+}
+
+// each calls visit for every item of a list, or once if there is no list.
+func (v *Values) each(list template.Template, subject string, visit func(scope) error) error {
+	ref := list.Last()
+	if ref == nil {
+		return visit(scope{subject: subject})
+	}
+	items, err := v.list(*ref)
+	if err != nil {
+		return err
+	}
+	for i := range items {
+		if err := visit(scope{subject: subject, item: &items[i]}); err != nil {
+			return fmt.Errorf("in item %d of %s, %w", i+1, ref, err)
+		}
+	}
+	return nil
+}
+
+func (v *Values) list(ref template.Ref) ([]jsontree.Node, error) {
+	if ref.Source == template.Query {
+		items, err := v.URL.Query.List(ref.Name)
+		return items, about(ref, err)
+	}
+	if err := v.readBody(ref); err != nil {
+		return nil, err
+	}
+	items, err := v.body.List(ref.Name)
+	return items, about(ref, err)
+}
+
+// QueryValues returns each query value that the route reads and the request has, or has a default for.
+func (v *Values) QueryValues() (map[string][]string, error) {
+	values := map[string][]string{}
+	for _, ref := range v.Route.Query {
+		switch all, err := v.URL.Query.All(ref.Name); {
+		case err == nil:
+			values[ref.Name] = all
+		case !errors.Is(err, request.ErrMissing):
+			return nil, about(ref, err)
+		case ref.HasDefault:
+			values[ref.Name] = []string{ref.Default}
+		}
+	}
+	return values, nil
+}
+
+func about(ref template.Ref, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("the value %s %w", ref, err)
+}
+
+func missingIf(missing bool, ref template.Ref) error {
+	if missing {
+		return about(ref, request.ErrMissing)
+	}
+	return nil
+}

@@ -1,0 +1,172 @@
+// Package jwtauth verifies users' JWTs against a Gate's issuers.
+package jwtauth
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/lestrrat-go/jwx/v3/jws/jwsbb"
+
+	"pinfold.dev/pinfold/internal/jwks"
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+)
+
+// MaxTokenBytes bounds a JWT. It leaves room for hundreds of groups.
+const MaxTokenBytes = 64 << 10
+
+var (
+	// ErrNoKeys means that the JWT may be good, but its issuer's keys are not at hand.
+	ErrNoKeys = errors.New("the keys of this JWT's issuer are not available: try again later")
+	// errUnverified is all that the sender of a JWT without a good signature is told.
+	errUnverified = errors.New("the credential is not a JWT signed by a trusted issuer: sign in again")
+)
+
+// Verifier verifies JWTs for one bundle. It is safe for concurrent use.
+type Verifier struct {
+	issuers []*issuer
+}
+
+type issuer struct {
+	*bundle.Issuer
+
+	// Keys come from remote if it is set. With neither, the issuer's Secret is missing.
+	keys   []jwks.Key
+	remote *remoteKeys
+	// foreign are the prefixes of other issuers that a name of this one's could begin with.
+	foreign []string
+	// maxAge is zero when there is no bound.
+	maxAge int64
+}
+
+// NewVerifier prepares a Gate's issuers. Key sets that the Gate no longer names are dropped from sets.
+func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAge int64) *Verifier {
+	v := &Verifier{}
+	var inUse []*remoteKeys
+	for i := range gate.Issuers {
+		spec := &gate.Issuers[i]
+		is := &issuer{Issuer: spec, maxAge: maxAge}
+		for _, prefix := range gate.Prefixes {
+			if len(prefix) > len(spec.Prefix) {
+				is.foreign = append(is.foreign, prefix)
+			}
+		}
+		switch {
+		case spec.Secret != "":
+			if secret, err := keyring.SharedKey(secrets[spec.Secret]); err == nil {
+				is.keys = []jwks.Key{jwks.Shared(secret)}
+			}
+		case spec.JWKS != "":
+			// The compiler has read this set. Should it fail here, the issuer has no keys.
+			is.keys, _ = jwks.Parse([]byte(spec.JWKS))
+		default:
+			is.remote = sets.get(source{issuer: spec.Issuer, uri: spec.JWKSURI})
+			inUse = append(inUse, is.remote)
+		}
+		v.issuers = append(v.issuers, is)
+	}
+	sets.retain(inUse)
+	return v
+}
+
+// Verify returns the user that a JWT stands for. Its errors are for the caller.
+func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identity.Principal, error) {
+	token, ok := split(text)
+	if !ok {
+		return nil, errUnverified
+	}
+	claimed, _ := token.claims.Get("iss").Text()
+	failure := errUnverified
+	for _, is := range v.issuers {
+		if is.Issuer.Issuer != "" && is.Issuer.Issuer != claimed {
+			continue
+		}
+		err := is.checkSignature(ctx, token)
+		if err == nil {
+			var user *identity.Principal
+			if user, err = is.principal(token.claims, now); err == nil {
+				return user, nil
+			}
+		}
+		if !errors.Is(err, errUnverified) {
+			failure = err
+		}
+	}
+	return nil, failure
+}
+
+// signedToken is a JWT that has been taken apart. None of it is trusted until its signature is checked.
+type signedToken struct {
+	algorithm, keyID  string
+	claims            *jsontree.Node
+	signed, signature []byte
+}
+
+func split(text string) (*signedToken, bool) {
+	if len(text) > MaxTokenBytes || strings.Count(text, ".") != 2 {
+		return nil, false
+	}
+	parts := strings.Split(text, ".")
+	header, claims := decodeObject(parts[0]), decodeObject(parts[1])
+	signature, err := decode(parts[2])
+	// crit lists extensions that a verifier must understand, and we understand none.
+	if header == nil || claims == nil || err != nil || header.Get("crit") != nil {
+		return nil, false
+	}
+	token := &signedToken{claims: claims, signature: signature, signed: []byte(text[:len(parts[0])+1+len(parts[1])])}
+	token.algorithm, _ = header.Get("alg").Text()
+	token.keyID, _ = header.Get("kid").Text()
+	return token, true
+}
+
+// decode allows the padding that some load balancers leave on.
+func decode(part string) ([]byte, error) {
+	return base64.RawURLEncoding.Strict().DecodeString(strings.TrimRight(part, "="))
+}
+
+func decodeObject(part string) *jsontree.Node {
+	document, err := decode(part)
+	if err != nil {
+		return nil
+	}
+	if node, err := jsontree.Parse(document); err == nil && node.IsObject() {
+		return node
+	}
+	return nil
+}
+
+func (is *issuer) checkSignature(ctx context.Context, token *signedToken) error {
+	if (is.Secret != "") != strings.HasPrefix(token.algorithm, "HS") {
+		return errUnverified
+	}
+	keys := is.keys
+	if is.remote != nil {
+		keys = is.remote.current()
+	}
+	if token.signedBy(keys) {
+		return nil
+	}
+	knownKey := token.keyID != "" && slices.ContainsFunc(keys, func(key jwks.Key) bool { return key.ID == token.keyID })
+	if is.remote != nil && !knownKey {
+		if keys = is.remote.refreshed(ctx); token.signedBy(keys) {
+			return nil
+		}
+	}
+	if len(keys) == 0 {
+		return ErrNoKeys
+	}
+	return errUnverified
+}
+
+func (t *signedToken) signedBy(keys []jwks.Key) bool {
+	return slices.ContainsFunc(keys, func(key jwks.Key) bool {
+		return (key.ID == t.keyID || key.ID == "" || t.keyID == "") &&
+			slices.Contains(key.Algorithms, t.algorithm) &&
+			jwsbb.Verify(key.Material, t.algorithm, t.signed, t.signature) == nil
+	})
+}

@@ -1,0 +1,74 @@
+// Package metrics holds the sidecar's Prometheus metrics. No label takes a value from a request, so
+// callers cannot make the series grow.
+package metrics
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+// Metrics are those of one sidecar.
+type Metrics struct {
+	SignOuts prometheus.Counter
+	Mints    prometheus.Counter
+
+	registry  *prometheus.Registry
+	decisions *prometheus.CounterVec
+	duration  prometheus.Histogram
+	loads     *prometheus.CounterVec
+	loadedAt  prometheus.Gauge
+}
+
+// New returns the metrics. droppedLines counts the lines that the audit log has lost.
+func New(droppedLines func() uint64) *Metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	register := promauto.With(registry)
+	register.NewCounterFunc(prometheus.CounterOpts{
+		Name: "pinfold_audit_dropped_total", Help: "Audit lines lost because their reader was too slow.",
+	}, func() float64 { return float64(droppedLines()) })
+	return &Metrics{
+		registry: registry,
+		SignOuts: register.NewCounter(prometheus.CounterOpts{Name: "pinfold_sign_outs_total", Help: "Users signed out by this sidecar."}),
+		Mints:    register.NewCounter(prometheus.CounterOpts{Name: "pinfold_tickets_minted_total", Help: "Tickets minted."}),
+		decisions: register.NewCounterVec(prometheus.CounterOpts{
+			Name: "pinfold_decisions_total", Help: "Requests decided, by route, outcome and code.",
+		}, []string{"route", "outcome", "code"}),
+		duration: register.NewHistogram(prometheus.HistogramOpts{
+			Name: "pinfold_decision_duration_seconds", Help: "Time taken to decide a request.",
+			Buckets: prometheus.ExponentialBuckets(25e-6, 2.5, 13),
+		}),
+		loads: register.NewCounterVec(prometheus.CounterOpts{
+			Name: "pinfold_policy_loads_total", Help: "Policies received, by whether they took effect.",
+		}, []string{"result"}),
+		loadedAt: register.NewGauge(prometheus.GaugeOpts{
+			Name: "pinfold_policy_loaded_timestamp_seconds", Help: "When the policy in force took effect.",
+		}),
+	}
+}
+
+// Decided counts one decision. route is empty when none matched.
+func (m *Metrics) Decided(route, outcome, code string, took time.Duration) {
+	m.decisions.WithLabelValues(route, outcome, code).Inc()
+	m.duration.Observe(took.Seconds())
+}
+
+// Loaded counts one policy, which took effect unless err is set.
+func (m *Metrics) Loaded(err error) {
+	if err != nil {
+		m.loads.WithLabelValues("failure").Inc()
+		return
+	}
+	m.loads.WithLabelValues("success").Inc()
+	m.loadedAt.SetToCurrentTime()
+}
+
+// Handler serves the metrics.
+func (m *Metrics) Handler() http.Handler {
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+}

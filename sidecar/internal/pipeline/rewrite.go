@@ -1,0 +1,80 @@
+package pipeline
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+var errRootListing = errors.New("a listing of your root needs its trailing slash: add one to the path")
+
+// asChecked returns the path and query that make the app do what was checked, and nothing wider.
+func (x *exchange) asChecked() (rawPath string, query request.Pairs, err error) {
+	rawPath, query = x.url.RawPath, slices.Clone(x.url.Query)
+	for _, ref := range x.route.Query {
+		if ref.Default != "" && !query.Resembling(ref.Name) {
+			query = append(slices.DeleteFunc(query, func(pair request.Pair) bool { return pair.Raw == "" }), request.NewPair(ref.Name, ref.Default))
+		}
+	}
+	var slashed []template.Ref
+	for _, index := range x.caller.decision.RootListings {
+		ref := x.caller.files[index].Unslashed
+		if ref == nil || slices.Contains(slashed, *ref) {
+			continue
+		}
+		slashed = append(slashed, *ref)
+		if rawPath, err = x.addSlash(*ref, rawPath, query); err != nil {
+			return "", nil, err
+		}
+	}
+	if x.caller.Token != "" {
+		err = x.checkSelectors(query)
+	}
+	return rawPath, query, err
+}
+
+// addSlash ends the value that ref names with a slash, in query or in the path that it returns.
+func (x *exchange) addSlash(ref template.Ref, rawPath string, query request.Pairs) (string, error) {
+	switch ref.Source {
+	case template.Query:
+		i := slices.IndexFunc(query, func(pair request.Pair) bool { return pair.Name == ref.Name })
+		if i >= 0 {
+			if value, _ := query[i].Value(); value != "" {
+				query[i].Raw += "/"
+			}
+		}
+		return rawPath, nil
+	case template.Path:
+		if index, _ := x.route.Pattern.Index(ref.Name); index < len(x.route.Pattern.Segments)-1 || x.url.Segments[len(x.url.Segments)-1] == "" {
+			// The URL has a slash after this segment already.
+			return rawPath, nil
+		}
+		slashed := &request.URL{RawPath: rawPath + "/", Segments: append(slices.Clone(x.url.Segments), "")}
+		if other, _ := x.policy.Routes.Find(x.req.Method, slashed); other != nil && other != x.route {
+			return "", errRootListing
+		}
+		return slashed.RawPath, nil
+	case template.User, template.Client:
+		// The app builds this prefix itself: it is nowhere in the request.
+		return rawPath, nil
+	default:
+		return "", errRootListing
+	}
+}
+
+// checkSelectors fails for a workspace selector that hides after a semicolon, where removing it would
+// take another parameter with it.
+func (x *exchange) checkSelectors(query request.Pairs) error {
+	for _, selector := range x.policy.gate.WorkspaceSelectors {
+		hidden := func(pair request.Pair) bool {
+			return pair.Resembles(selector.Query) && !(request.Pair{Name: pair.Name}).Resembles(selector.Query)
+		}
+		if selector.Query != "" && slices.ContainsFunc(query, hidden) {
+			return fmt.Errorf("the query has %s after a semicolon: leave it out, since an API token has its own workspace", selector.Query)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,44 @@
+package request
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// ClientAddress returns the rightmost X-Forwarded-For entry outside the trusted ranges. The walk
+// starts at the peer, so the header of an untrusted peer is ignored, and it stops at the last
+// trusted hop before an entry that is no address.
+func (r *Request) ClientAddress(trusted []netip.Prefix) netip.Addr {
+	client := canonical(r.Peer)
+	isTrusted := func() bool {
+		return slices.ContainsFunc(trusted, func(prefix netip.Prefix) bool { return prefix.Contains(client) })
+	}
+	if !isTrusted() {
+		return client
+	}
+	entries := strings.Split(strings.Join(slices.Collect(r.Headers.All("x-forwarded-for")), ","), ",")
+	for _, entry := range slices.Backward(entries) {
+		address, ok := parseForwarded(strings.TrimSpace(entry))
+		if !ok {
+			break
+		}
+		if client = canonical(address); !isTrusted() {
+			break
+		}
+	}
+	return client
+}
+
+// parseForwarded reads an address, with or without brackets and a port.
+func parseForwarded(entry string) (netip.Addr, bool) {
+	if withPort, err := netip.ParseAddrPort(entry); err == nil {
+		return withPort.Addr(), true
+	}
+	address, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(entry, "["), "]"))
+	return address, err == nil
+}
+
+func canonical(address netip.Addr) netip.Addr {
+	return address.Unmap().WithZone("")
+}

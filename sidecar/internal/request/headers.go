@@ -1,0 +1,163 @@
+package request
+
+import (
+	"errors"
+	"iter"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/fold"
+)
+
+// Errors about one declared value. Each completes a sentence that begins with the value's name.
+var (
+	ErrMissing   = errors.New("is missing: send it")
+	ErrRepeated  = errors.New("is there more than once: send it once")
+	ErrLookalike = errors.New("is there under another spelling too (letter case, brackets, or after a ;): send it once, as named")
+)
+
+// Header is one header line. Its name is lower-case.
+type Header struct {
+	Name, Value string
+}
+
+// Headers are a request's header lines, in order.
+type Headers []Header
+
+// All yields the value of each line with the given name.
+func (h Headers) All(name string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, header := range h {
+			if header.Name == name && !yield(header.Value) {
+				return
+			}
+		}
+	}
+}
+
+// Has reports whether the header is there, even if empty.
+func (h Headers) Has(name string) bool {
+	return slices.ContainsFunc(h, func(header Header) bool { return header.Name == name })
+}
+
+// First returns the first value of a header, or "".
+func (h Headers) First(name string) string {
+	for value := range h.All(name) {
+		return value
+	}
+	return ""
+}
+
+// Only returns the value of a header that is there exactly once, and otherwise "".
+func (h Headers) Only(name string) string {
+	only, count := "", 0
+	for value := range h.All(name) {
+		only, count = value, count+1
+	}
+	if count != 1 {
+		return ""
+	}
+	return only
+}
+
+// Header returns a declared header value.
+func (r *Request) Header(name string) (string, error) {
+	value, err := one(name, fold.Header, func(yield func(string, string) bool) {
+		for _, header := range r.Headers {
+			if !yield(header.Name, header.Value) {
+				return
+			}
+		}
+	})
+	if r.HeadersJoined && strings.Contains(value, ",") {
+		return "", ErrRepeated
+	}
+	return value, err
+}
+
+// Cookies yields each cookie's name and value. A malformed one does not hide those beside it.
+func (h Headers) Cookies() iter.Seq2[string, string] {
+	return func(yield func(string, string) bool) {
+		for line := range h.All("cookie") {
+			for cookie := range strings.SplitSeq(line, ";") {
+				if name, value, ok := splitCookie(cookie); ok && !yield(name, value) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func splitCookie(cookie string) (name, value string, ok bool) {
+	name, value, ok = strings.Cut(cookie, "=")
+	value = strings.TrimSpace(value)
+	if len(value) >= 2 && value[0] == '"' && value[len(value)-1] == '"' {
+		value = value[1 : len(value)-1]
+	}
+	return strings.TrimSpace(name), value, ok
+}
+
+// Cookie returns a declared cookie value.
+func (r *Request) Cookie(name string) (string, error) {
+	return one(name, func(name string) string { return fold.Parameter(fold.Escapes(name)) }, r.Headers.Cookies())
+}
+
+// WithoutCookies returns the Cookie header without the cookies that drop selects, and whether there
+// were any.
+func (h Headers) WithoutCookies(drop func(name, value string) bool) (string, bool) {
+	var kept []string
+	dropped := false
+	for line := range h.All("cookie") {
+		for cookie := range strings.SplitSeq(line, ";") {
+			if name, value, _ := splitCookie(cookie); drop(name, value) {
+				dropped = true
+			} else if cookie = strings.TrimSpace(cookie); cookie != "" {
+				kept = append(kept, cookie)
+			}
+		}
+	}
+	return strings.Join(kept, "; "), dropped
+}
+
+// one returns the value whose name is exactly name, if no other name folds to the same.
+func one(name string, folded func(string) string, all iter.Seq2[string, string]) (string, error) {
+	want, found, err := folded(name), "", ErrMissing
+	for candidate, value := range all {
+		switch {
+		case candidate == name && err == nil:
+			return "", ErrRepeated
+		case candidate == name:
+			found, err = value, nil
+		case folded(candidate) == want:
+			return "", ErrLookalike
+		}
+	}
+	return found, err
+}
+
+// Bearer returns the bearer token, or "" if there is none. It fails when the request has more than
+// one Authorization header, which proxies may have joined with a comma.
+func (h Headers) Bearer() (string, error) {
+	lines := slices.Collect(h.All("authorization"))
+	if len(lines) == 0 {
+		return "", nil
+	}
+	token, isBearer := CutBearer(lines[0])
+	_, joined, hasComma := strings.Cut(lines[0], ",")
+	if len(lines) > 1 || hasComma && (isBearer || strings.Contains(strings.ToLower(joined), "bearer ")) {
+		return "", errors.New("the request has more than one Authorization header: send one")
+	}
+	if !isBearer {
+		return "", nil
+	}
+	return token, nil
+}
+
+// CutBearer returns a header's value without the Bearer scheme, and whether it had that.
+func CutBearer(value string) (string, bool) {
+	const scheme = "bearer"
+	if len(value) > len(scheme) && strings.EqualFold(value[:len(scheme)], scheme) && strings.ContainsRune(" \t", rune(value[len(scheme)])) {
+		return strings.TrimSpace(value[len(scheme):]), true
+	}
+	return value, false
+}

@@ -1,0 +1,132 @@
+package request
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"pinfold.dev/pinfold/internal/fold"
+)
+
+// MaxPairs is how many parameters PHP and Express read before they drop the rest in silence.
+const MaxPairs = 1000
+
+// Pair is one parameter of a query or a form.
+type Pair struct {
+	// Raw is the parameter as sent.
+	Raw string
+	// Name is its name, decoded.
+	Name string
+}
+
+// Pairs are the parameters of a query or a form, in order. Joining them gives back the bytes sent.
+type Pairs []Pair
+
+// ParsePairs splits a query or a form. A fault in a parameter matters only if it is read.
+func ParsePairs(raw string) Pairs {
+	pairs := make(Pairs, 0, strings.Count(raw, "&")+1)
+	for pair := range strings.SplitSeq(raw, "&") {
+		pairs = append(pairs, Pair{Raw: pair, Name: decodeName(pair)})
+	}
+	return pairs
+}
+
+func decodeName(pair string) string {
+	name, _, _ := strings.Cut(pair, "=")
+	if decoded, err := url.QueryUnescape(name); err == nil {
+		return decoded
+	}
+	return fold.Escapes(name)
+}
+
+// NewPair encodes a parameter.
+func NewPair(name, value string) Pair {
+	return Pair{Raw: EscapeValue(name) + "=" + EscapeValue(value), Name: name}
+}
+
+// Value returns the decoded value.
+func (p Pair) Value() (string, error) {
+	// Some apps split at a semicolon, and Go's drop the whole parameter.
+	if strings.Contains(p.Raw, ";") {
+		return "", errors.New("has a bare semicolon: write it as %3B")
+	}
+	_, raw, _ := strings.Cut(p.Raw, "=")
+	value, err := url.QueryUnescape(raw)
+	if err != nil || !utf8.ValidString(value) {
+		return "", errors.New("is not percent-encoded UTF-8: write % as %25")
+	}
+	return value, nil
+}
+
+// Resembles reports whether some app would read p, or a part of it after a semicolon, as the
+// parameter with the given name.
+func (p Pair) Resembles(name string) bool {
+	want := fold.Parameter(name)
+	if !strings.Contains(p.Raw, ";") {
+		return fold.Parameter(p.Name) == want
+	}
+	for part := range strings.SplitSeq(p.Raw, ";") {
+		if fold.Parameter(decodeName(part)) == want {
+			return true
+		}
+	}
+	return false
+}
+
+// All returns every value of a declared parameter, of which there is at least one.
+func (p Pairs) All(name string) ([]string, error) {
+	if len(p) > MaxPairs {
+		return nil, fmt.Errorf("is among more than %d parameters: send fewer", MaxPairs)
+	}
+	// Apps that nest parameters read a[b] where others read a.b.
+	outer, _, nested := strings.Cut(name, ".")
+	var values []string
+	for _, pair := range p {
+		switch {
+		case pair.Name == name:
+			value, err := pair.Value()
+			if err != nil {
+				return nil, err
+			}
+			values = append(values, value)
+		case pair.Resembles(name), nested && pair.Resembles(outer):
+			return nil, ErrLookalike
+		}
+	}
+	if len(values) == 0 {
+		return nil, ErrMissing
+	}
+	return values, nil
+}
+
+// One returns the value of a declared parameter.
+func (p Pairs) One(name string) (string, error) {
+	values, err := p.All(name)
+	switch {
+	case err != nil:
+		return "", err
+	case len(values) > 1:
+		return "", ErrRepeated
+	}
+	return values[0], nil
+}
+
+// Resembling reports whether some parameter Resembles name.
+func (p Pairs) Resembling(name string) bool {
+	return slices.ContainsFunc(p, func(pair Pair) bool { return pair.Resembles(name) })
+}
+
+// String joins the parameters as they were sent.
+func (p Pairs) String() string {
+	var joined strings.Builder
+	for i, pair := range p {
+		if i > 0 {
+			joined.WriteByte('&')
+		}
+		joined.WriteString(pair.Raw)
+	}
+	return joined.String()
+}

@@ -1,0 +1,83 @@
+package request
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/confine"
+)
+
+// URL is a request's target.
+type URL struct {
+	// RawPath is the path as sent.
+	RawPath string
+	// Path is the path decoded once, and Segments are its parts after the first slash. A trailing slash
+	// makes the last one empty. Dot segments stay.
+	Path     string
+	Segments []string
+	// Query is nil when the target has no question mark.
+	Query Pairs
+}
+
+// ParseURL reads a target. With an error, only RawPath and Query are set.
+func ParseURL(target string) (*URL, error) {
+	// url.Parse would read //x as a host.
+	rawPath, rawQuery, hasQuery := strings.Cut(target, "?")
+	u := &URL{RawPath: rawPath}
+	if hasQuery {
+		u.Query = ParsePairs(rawQuery)
+	}
+	if !strings.HasPrefix(rawPath, "/") || strings.Contains(target, "#") {
+		return u, errors.New("the URL must be a path that begins with a slash, with no fragment")
+	}
+	path, err := url.PathUnescape(rawPath)
+	switch {
+	case err != nil:
+		return u, errors.New("the URL path has a bad percent escape: write % as %25")
+	case strings.Count(path, "/") != strings.Count(rawPath, "/"):
+		return u, errors.New("the URL path has %2F: write slashes as they are")
+	case strings.Contains(path, "//"):
+		return u, errors.New("the URL path has an empty segment: write single slashes")
+	}
+	if err := confine.CheckText(path); err != nil {
+		return u, fmt.Errorf("the URL path %w", err)
+	}
+	u.Path, u.Segments = path, strings.Split(path[1:], "/")
+	return u, nil
+}
+
+// Target joins a raw path and a query. An empty query is left out with its question mark.
+func Target(rawPath string, query Pairs) string {
+	if len(query) == 0 {
+		return rawPath
+	}
+	return rawPath + "?" + query.String()
+}
+
+// Escape percent-encodes each byte of text for which escaped is true.
+func Escape(text string, escaped func(byte) bool) string {
+	const digits = "0123456789ABCDEF"
+	var out []byte
+	for i := range len(text) {
+		switch c := text[i]; {
+		case escaped(c):
+			if out == nil {
+				out = append(make([]byte, 0, len(text)+8), text[:i]...)
+			}
+			out = append(out, '%', digits[c>>4], digits[c&15])
+		case out != nil:
+			out = append(out, c)
+		}
+	}
+	if out == nil {
+		return text
+	}
+	return string(out)
+}
+
+// EscapeValue encodes text so that it is one value in any part of a URL.
+func EscapeValue(text string) string {
+	return strings.ReplaceAll(url.QueryEscape(text), "+", "%20")
+}

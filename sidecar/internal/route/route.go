@@ -1,0 +1,107 @@
+// Package route prepares a bundle's routes, and finds the one for a request.
+package route
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// Route is a bundle's route with its pattern and templates parsed.
+type Route struct {
+	Spec    *bundle.Route
+	Pattern pattern.Pattern
+
+	Owner   template.Template
+	Files   []FileCheck
+	Targets []TargetCheck
+	Bind    map[string]template.Template
+	Mint    template.Template
+	// Query holds each query value that the route's checks read.
+	Query           []template.Ref
+	ResponseHeaders request.Headers
+}
+
+// FileCheck is a bundle.FileCheck with its templates parsed.
+type FileCheck struct {
+	Operation                    string
+	Bucket, Path, Filename, Each template.Template
+	Relative                     bool
+}
+
+// TargetCheck is a bundle.TargetCheck with its templates parsed.
+type TargetCheck struct {
+	Type     string
+	ID, Each template.Template
+}
+
+// Mints reports whether the sidecar answers the route with a ticket.
+func (r *Route) Mints() bool {
+	return r.Spec.Mint != "" || r.Spec.Match == bundle.TicketsRoute
+}
+
+// ReadsQuery reports whether the route declares the query parameter.
+func (r *Route) ReadsQuery(name string) bool {
+	return slices.ContainsFunc(r.Query, func(ref template.Ref) bool { return ref.Name == name })
+}
+
+func prepare(spec *bundle.Route) (*Route, error) {
+	r := &Route{Spec: spec}
+	var err error
+	if r.Pattern, err = pattern.Parse(spec.Match); spec.Closed {
+		return r, nil
+	}
+	parse := func(text string) template.Template {
+		parsed, parseErr := r.parse(text)
+		err = errors.Join(err, parseErr)
+		return parsed
+	}
+	r.Owner, r.Mint = parse(spec.Owner), parse(spec.Mint)
+	for _, file := range spec.Files {
+		r.Files = append(r.Files, FileCheck{
+			Operation: file.Operation, Relative: file.RelativeToRoot,
+			Bucket: parse(file.Bucket), Path: parse(file.Path), Filename: parse(file.Filename), Each: parse(file.Each),
+		})
+	}
+	for _, target := range spec.Targets {
+		r.Targets = append(r.Targets, TargetCheck{Type: target.Type, ID: parse(target.ID), Each: parse(target.Each)})
+	}
+	if spec.Ticket != nil {
+		r.Bind = map[string]template.Template{}
+		for _, claim := range slices.Sorted(maps.Keys(spec.Ticket.Bind)) {
+			r.Bind[claim] = parse(spec.Ticket.Bind[claim])
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(spec.ResponseHeaders)) {
+		r.ResponseHeaders = append(r.ResponseHeaders, request.Header{Name: name, Value: spec.ResponseHeaders[name]})
+	}
+	return r, err
+}
+
+// parse reads one of the route's templates, and notes the query values in it.
+func (r *Route) parse(text string) (template.Template, error) {
+	parsed, err := template.Parse(text)
+	for _, ref := range parsed.Refs() {
+		if _, exists := r.Pattern.Index(ref.Name); ref.Source == template.Path && !exists {
+			return nil, fmt.Errorf("$(%s) has no wildcard", ref)
+		}
+		if ref.Source == template.Query && !slices.Contains(r.Query, ref) {
+			r.Query = append(r.Query, ref)
+		}
+	}
+	return parsed, err
+}
+
+// inFilePath reports whether the URL's segment at index goes into the path of a file.
+func (r *Route) inFilePath(index int) bool {
+	segment := r.Pattern.Segments[min(index, len(r.Pattern.Segments)-1)]
+	wildcard := template.Ref{Source: template.Path, Name: segment.Text}
+	return segment.Kind != pattern.Literal &&
+		slices.ContainsFunc(r.Files, func(file FileCheck) bool { return slices.Contains(file.Path.Refs(), wildcard) })
+}

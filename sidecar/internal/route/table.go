@@ -1,0 +1,93 @@
+package route
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/answer"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// ErrTraversal is the mistake of a dot segment that is not in a file's path.
+var ErrTraversal = errors.New("the URL path has a . or .. segment: write it without")
+
+var (
+	refusedLoose  = answer.Malformed(errors.New("the path is a loose spelling of another route: check its letter case, trailing slash and ;parameters"))
+	refusedClosed = answer.Unavailable("This route is closed until a mistake in its policy is mended. Tell an administrator.")
+)
+
+// Table holds a Gate's routes. It is safe for concurrent use.
+type Table struct {
+	// The sidecar's own routes stand apart, so that no route of the app's can reach or shadow them.
+	app, reserved *pattern.Table[*Route]
+}
+
+// NewTable prepares routes.
+func NewTable(specs []bundle.Route) (*Table, error) {
+	var app, reserved []pattern.Entry[*Route]
+	for i := range specs {
+		r, err := prepare(&specs[i])
+		if err != nil {
+			return nil, fmt.Errorf("route %q: %w", specs[i].Match, err)
+		}
+		entry := pattern.Entry[*Route]{Pattern: r.Pattern, Closed: r.Spec.Closed, Value: r}
+		if r.Spec.Match == bundle.TicketsRoute && !r.Spec.Closed {
+			reserved = append(reserved, entry)
+		} else {
+			app = append(app, entry)
+		}
+	}
+	return &Table{app: pattern.NewTable(app), reserved: pattern.NewTable(reserved)}, nil
+}
+
+// All yields the routes in order of precedence.
+func (t *Table) All() iter.Seq[*Route] {
+	return func(yield func(*Route) bool) {
+		for _, table := range []*pattern.Table[*Route]{t.reserved, t.app} {
+			for r := range table.All() {
+				if !yield(r) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Find returns the route for a request. With a refusal the route may be nil.
+func (t *Table) Find(method string, url *request.URL) (*Route, *answer.Refusal) {
+	table := t.app
+	if IsReserved(url.RawPath) {
+		table = t.reserved
+	}
+	r, err := table.Find(method, url.Segments)
+	if errors.Is(err, pattern.ErrLooseSpelling) {
+		return nil, refusedLoose
+	}
+	for i, segment := range url.Segments {
+		if confine.HasTraversal(segment) && (r == nil || !r.inFilePath(i)) {
+			return r, answer.Malformed(ErrTraversal)
+		}
+	}
+	switch {
+	case err != nil:
+		return nil, answer.NotFound
+	case r.Spec.Closed:
+		return r, refusedClosed
+	}
+	return r, nil
+}
+
+// IsReserved reports whether a raw path, in any spelling, is one that only the sidecar answers.
+func IsReserved(rawPath string) bool {
+	first := strings.TrimLeft(fold.Escapes(rawPath), `/\`)
+	if end := strings.IndexAny(first, `/\;`); end >= 0 {
+		first = first[:end]
+	}
+	return strings.EqualFold(first, bundle.ReservedSegment)
+}

@@ -1,0 +1,24 @@
+package ticket
+
+import (
+	"net/http"
+	"strings"
+)
+
+// CookieName is the cookie that carries a folder ticket to the files that a playlist names.
+const CookieName = "pinfold_ticket"
+
+// Cookie returns the Set-Cookie value for a folder ticket that came in the query of rawPath.
+func (p *Pass) Cookie(rawPath string, secure bool, now int64) string {
+	// Browsers compare the path as they spelled it, so it is cut from the request's own.
+	path := strings.Join(strings.SplitAfter(rawPath, "/")[:strings.Count(p.Folder, "/")], "")
+	// A cookie's path cannot hold a semicolon. A wider one costs nothing: the ticket confines itself.
+	if semicolon := strings.IndexByte(path, ';'); semicolon >= 0 {
+		path = path[:strings.LastIndexByte(path[:semicolon], '/')+1]
+	}
+	cookie := http.Cookie{ //nolint:gosec // Secure follows the request, so that plain HTTP works in development.
+		Name: CookieName, Value: p.Text, Path: path, MaxAge: int(p.Expires - now),
+		HttpOnly: true, Secure: secure, SameSite: http.SameSiteLaxMode,
+	}
+	return cookie.String()
+}

@@ -1,0 +1,43 @@
+package xds
+
+import (
+	"net/netip"
+	"time"
+
+	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
+	endpointv3 "github.com/envoyproxy/go-control-plane/envoy/config/endpoint/v3"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
+)
+
+const (
+	appClusterName = "app"
+	connectTimeout = 5 * time.Second
+	// maxRequests lifts Envoy's default of 1,024, which a few thousand open streams would pass.
+	maxRequests = 100000
+)
+
+func appCluster(addresses Addresses) *clusterv3.Cluster {
+	discovery := clusterv3.Cluster_STATIC
+	if _, err := netip.ParseAddr(addresses.UpstreamHost); err != nil {
+		discovery = clusterv3.Cluster_STRICT_DNS
+	}
+	endpoint := &endpointv3.Endpoint{Address: socketAddress(addresses.UpstreamHost, addresses.UpstreamPort)}
+	return &clusterv3.Cluster{
+		Name:                 appClusterName,
+		ClusterDiscoveryType: &clusterv3.Cluster_Type{Type: discovery},
+		DnsLookupFamily:      clusterv3.Cluster_V4_PREFERRED,
+		ConnectTimeout:       durationpb.New(connectTimeout),
+		LoadAssignment: &endpointv3.ClusterLoadAssignment{
+			ClusterName: appClusterName,
+			Endpoints: []*endpointv3.LocalityLbEndpoints{{LbEndpoints: []*endpointv3.LbEndpoint{
+				{HostIdentifier: &endpointv3.LbEndpoint_Endpoint{Endpoint: endpoint}},
+			}}},
+		},
+		CircuitBreakers: &clusterv3.CircuitBreakers{Thresholds: []*clusterv3.CircuitBreakers_Thresholds{{
+			MaxConnections:     wrapperspb.UInt32(maxRequests),
+			MaxPendingRequests: wrapperspb.UInt32(maxRequests),
+			MaxRequests:        wrapperspb.UInt32(maxRequests),
+		}}},
+	}
+}

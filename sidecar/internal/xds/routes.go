@@ -1,0 +1,135 @@
+package xds
+
+import (
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
+	extauthzv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_authz/v3"
+	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
+	"github.com/envoyproxy/go-control-plane/pkg/wellknown"
+	"google.golang.org/protobuf/types/known/anypb"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
+	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/extauthz"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+)
+
+// handling is what Envoy has to do for a route, beside the check that every request gets. Envoy's
+// routes only choose the handling: the sidecar matches each request again, and decides.
+type handling struct {
+	// maxBody is zero when bodies are not capped.
+	maxBody   int64
+	readsBody bool
+	stream    bool
+	// lenient is for Shadow mode, in which Envoy must refuse nothing itself.
+	lenient bool
+}
+
+func routeConfiguration(gate *bundle.Gate, table *route.Table) *routev3.RouteConfiguration {
+	plain := handling{maxBody: gate.MaxBodyBytes, lenient: gate.Shadow}
+	routes := plain.routes(func() *routev3.RouteMatch {
+		return &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_Prefix{Prefix: "/"}}
+	})
+	// Envoy tries routes one by one, so a plain route is listed only where a special one would
+	// otherwise take its requests.
+	var special []pattern.Pattern
+	for _, r := range slices.Backward(slices.Collect(table.All())) {
+		h := handling{maxBody: r.Spec.MaxBodyBytes, readsBody: r.Spec.ReadsBody, stream: r.Spec.Stream, lenient: gate.Shadow}
+		switch {
+		case r.Spec.Closed:
+			continue
+		case h != plain:
+			special = append(special, r.Pattern)
+		case !slices.ContainsFunc(special, func(later pattern.Pattern) bool { return pattern.Overlap(r.Pattern, later) }):
+			continue
+		}
+		routes = append(h.routes(func() *routev3.RouteMatch { return match(r.Pattern) }), routes...)
+	}
+	return &routev3.RouteConfiguration{
+		Name:         resourceName,
+		VirtualHosts: []*routev3.VirtualHost{{Name: resourceName, Domains: []string{"*"}, Routes: routes}},
+	}
+}
+
+// routes buffers a body only to read it, or to cap one that has no Content-Length for the sidecar to check.
+func (h handling) routes(newMatch func() *routev3.RouteMatch) []*routev3.Route {
+	if h.readsBody || h.maxBody == 0 {
+		return []*routev3.Route{h.route(newMatch(), h.readsBody)}
+	}
+	sized := newMatch()
+	sized.Headers = append(sized.Headers, &routev3.HeaderMatcher{
+		Name: "content-length", HeaderMatchSpecifier: &routev3.HeaderMatcher_PresentMatch{PresentMatch: true},
+	})
+	return []*routev3.Route{h.route(sized, false), h.route(newMatch(), true)}
+}
+
+func (h handling) route(match *routev3.RouteMatch, buffer bool) *routev3.Route {
+	check := &extauthzv3.CheckSettings{
+		ContextExtensions:           map[string]string{extauthz.ContextBody: extauthz.BodyStreamed},
+		DisableRequestBodyBuffering: !buffer,
+	}
+	if buffer {
+		size := uint32(min(h.maxBody, bundle.MaxBufferedBytes)) //nolint:gosec // The bound fits.
+		if h.lenient {
+			// One byte over the cap shows the sidecar what Enforce would have refused.
+			size++
+		}
+		check.ContextExtensions[extauthz.ContextBody] = extauthz.BodyBuffered
+		check.WithRequestBody = &extauthzv3.BufferSettings{MaxRequestBytes: size, AllowPartialMessage: h.lenient}
+	}
+	// How long an answer may take is the app's business. Only one that stalls is ended.
+	action := &routev3.RouteAction{ClusterSpecifier: &routev3.RouteAction_Cluster{Cluster: appClusterName}, Timeout: durationpb.New(0)}
+	if h.stream || h.lenient {
+		action.IdleTimeout = durationpb.New(0)
+		action.UpgradeConfigs = []*routev3.RouteAction_UpgradeConfig{{UpgradeType: "websocket", Enabled: wrapperspb.Bool(true)}}
+	}
+	return &routev3.Route{
+		Match:  match,
+		Action: &routev3.Route_Route{Route: action},
+		TypedPerFilterConfig: map[string]*anypb.Any{
+			wellknown.HTTPExternalAuthorization: packed(&extauthzv3.ExtAuthzPerRoute{
+				Override: &extauthzv3.ExtAuthzPerRoute_CheckSettings{CheckSettings: check},
+			}),
+		},
+	}
+}
+
+func match(p pattern.Pattern) *routev3.RouteMatch {
+	m := &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: pathExpression(p)}}}
+	if p.Method == "" {
+		return m
+	}
+	method := &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_Exact{Exact: p.Method}}
+	if p.Method == http.MethodGet {
+		method.MatchPattern = &matcherv3.StringMatcher_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: "GET|HEAD"}}
+	}
+	m.Headers = []*routev3.HeaderMatcher{{Name: ":method", HeaderMatchSpecifier: &routev3.HeaderMatcher_StringMatch{StringMatch: method}}}
+	return m
+}
+
+// pathExpression matches the raw paths that decode to what p matches.
+func pathExpression(p pattern.Pattern) string {
+	var expression strings.Builder
+	for _, segment := range p.Segments {
+		expression.WriteByte('/')
+		switch segment.Kind {
+		case pattern.Wildcard:
+			expression.WriteString("[^/]+")
+		case pattern.Rest:
+			expression.WriteString(".*")
+		case pattern.Literal:
+			for _, r := range segment.Text {
+				escaped := strings.ReplaceAll(fmt.Sprintf(" % X", string(r)), " ", "%")
+				fmt.Fprintf(&expression, "(?:%s|(?i:%s))", regexp.QuoteMeta(string(r)), escaped)
+			}
+		}
+	}
+	return expression.String()
+}

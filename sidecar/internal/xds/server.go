@@ -1,0 +1,119 @@
+// Package xds programs the sidecar's own Envoy. The listener never changes, since a changed listener
+// drains its connections; a policy change only ever sends routes.
+package xds
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"sync"
+
+	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
+	discoveryv3 "github.com/envoyproxy/go-control-plane/envoy/service/discovery/v3"
+	"github.com/envoyproxy/go-control-plane/pkg/cache/types"
+	"github.com/envoyproxy/go-control-plane/pkg/cache/v3"
+	"github.com/envoyproxy/go-control-plane/pkg/server/v3"
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/anypb"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+)
+
+// Addresses say where Envoy listens, and where the app does.
+type Addresses struct {
+	Listen netip.AddrPort
+	// UpstreamHost is an IP address or a name.
+	UpstreamHost string
+	UpstreamPort uint16
+}
+
+// Server is the xDS service. It is safe for concurrent use.
+type Server struct {
+	addresses Addresses
+	log       *slog.Logger
+	cache     cache.SnapshotCache
+
+	mu       sync.Mutex
+	rejected map[string]error // by type of resource
+}
+
+// NewServer returns a Server that gives Envoy nothing until Program is called.
+func NewServer(addresses Addresses, log *slog.Logger) *Server {
+	return &Server{addresses: addresses, log: log, cache: cache.NewSnapshotCache(true, anyNode{}, nil), rejected: map[string]error{}}
+}
+
+// anyNode gives every Envoy the same configuration: only one can reach the socket.
+type anyNode struct{}
+
+func (anyNode) ID(*corev3.Node) string { return "" }
+
+// Register adds the service to a gRPC server. Its streams end with ctx.
+func (s *Server) Register(ctx context.Context, to *grpc.Server) {
+	callbacks := server.CallbackFuncs{StreamRequestFunc: func(_ int64, req *discoveryv3.DiscoveryRequest) error {
+		s.noteAnswer(req)
+		return nil
+	}}
+	discoveryv3.RegisterAggregatedDiscoveryServiceServer(to, server.NewServer(ctx, s.cache, callbacks))
+}
+
+func (s *Server) noteAnswer(req *discoveryv3.DiscoveryRequest) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if req.GetErrorDetail() == nil {
+		delete(s.rejected, req.GetTypeUrl())
+		return
+	}
+	err := fmt.Errorf("the proxy rejected its configuration: %s", req.GetErrorDetail().GetMessage())
+	if s.rejected[req.GetTypeUrl()] == nil {
+		s.log.Error("Envoy keeps its last good configuration", "error", err)
+	}
+	s.rejected[req.GetTypeUrl()] = err
+	// Saying that Envoy has this version keeps the cache from sending it again, and again.
+	if snapshot, err := s.cache.GetSnapshot(""); err == nil {
+		req.VersionInfo = snapshot.GetVersion(req.GetTypeUrl())
+	}
+}
+
+// Rejection returns why Envoy does not have the latest configuration, or nil.
+func (s *Server) Rejection() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var all error
+	for _, err := range s.rejected {
+		all = errors.Join(all, err)
+	}
+	return all
+}
+
+// Program sends Envoy what it needs for a Gate's routes. What has not changed is not sent.
+func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.Table) error {
+	snapshot := &cache.Snapshot{}
+	for kind, resource := range map[types.ResponseType]proto.Message{
+		types.Cluster:  appCluster(s.addresses),
+		types.Listener: listener(s.addresses.Listen),
+		types.Route:    routeConfiguration(gate, routes),
+	} {
+		encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(resource)
+		if err != nil {
+			return fmt.Errorf("encoding Envoy's configuration: %w", err)
+		}
+		version := sha256.Sum256(encoded)
+		snapshot.Resources[kind] = cache.NewResources(hex.EncodeToString(version[:8]), []types.Resource{resource})
+	}
+	return s.cache.SetSnapshot(ctx, "", snapshot)
+}
+
+// packed wraps a message that this package built, which always encodes.
+func packed(message proto.Message) *anypb.Any {
+	wrapped := &anypb.Any{}
+	if err := anypb.MarshalFrom(wrapped, message, proto.MarshalOptions{Deterministic: true}); err != nil {
+		panic(err)
+	}
+	return wrapped
+}

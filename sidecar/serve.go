@@ -1,0 +1,90 @@
+package sidecar
+
+import (
+	"context"
+	"errors"
+	"net"
+	"time"
+
+	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/extauthz"
+)
+
+const (
+	// maxCheckBytes holds the largest buffered body and its headers.
+	maxCheckBytes = bundle.MaxBufferedBytes + 1<<20
+	// stopWait is how long checks under way get to finish.
+	stopWait = 5 * time.Second
+	// journalRetry is how often a sign-out that the disk refused is written again.
+	journalRetry = time.Second
+)
+
+// Listeners are where a Sidecar serves gRPC. Either may be nil.
+type Listeners struct {
+	// Envoy is for the sidecar's own Envoy, and serves ext_authz and xDS.
+	Envoy net.Listener
+	// Authz is for someone else's proxy, and serves ext_authz alone.
+	Authz net.Listener
+}
+
+// Serve serves until ctx ends, then lets the checks under way finish. It closes the listeners.
+func (s *Sidecar) Serve(ctx context.Context, listeners Listeners) error {
+	group, ctx := errgroup.WithContext(ctx)
+	if listeners.Envoy != nil {
+		server := s.newServer()
+		if s.xds != nil {
+			s.xds.Register(ctx, server)
+		}
+		group.Go(func() error { return serve(ctx, server, listeners.Envoy) })
+	}
+	if listeners.Authz != nil {
+		group.Go(func() error { return serve(ctx, s.newServer(), listeners.Authz) })
+	}
+	group.Go(func() error {
+		s.retryJournal(ctx)
+		return nil
+	})
+	return group.Wait()
+}
+
+func (s *Sidecar) newServer() *grpc.Server {
+	server := grpc.NewServer(grpc.MaxRecvMsgSize(maxCheckBytes), grpc.WaitForHandlers(true))
+	authv3.RegisterAuthorizationServer(server, extauthz.Server{Pipeline: s.pipeline})
+	return server
+}
+
+func serve(ctx context.Context, server *grpc.Server, listener net.Listener) error {
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		server.Stop()
+		return err
+	case <-ctx.Done():
+	}
+	impatience := time.AfterFunc(stopWait, server.Stop)
+	defer impatience.Stop()
+	server.GracefulStop()
+	if err := <-failed; !errors.Is(err, grpc.ErrServerStopped) {
+		return err
+	}
+	return nil
+}
+
+func (s *Sidecar) retryJournal(ctx context.Context) {
+	ticker := time.NewTicker(journalRetry)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			// The request that met the failure has logged it.
+			_ = s.pipeline.Journal.Flush()
+		}
+	}
+}

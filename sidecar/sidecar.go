@@ -1,0 +1,124 @@
+// Package sidecar enforces a Gate's bundle: it answers Envoy's ext_authz checks, and programs an Envoy
+// of its own by xDS. It imports nothing of Kubernetes, and does not know where its bundles come from.
+package sidecar
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"sync"
+	"time"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
+	"pinfold.dev/pinfold/sidecar/internal/metrics"
+	"pinfold.dev/pinfold/sidecar/internal/pipeline"
+	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/xds"
+)
+
+// Options configure a Sidecar.
+type Options struct {
+	// StateDir is a directory that exists, and that no other Sidecar uses.
+	StateDir string
+	// Audit receives decisions and events as JSON lines.
+	Audit io.Writer
+	// Log receives everything else that is worth saying.
+	Log *slog.Logger
+	// Proxy describes the Envoy to program. It is nil when the proxy is someone else's.
+	Proxy *Proxy
+	// DefaultMaxAge stands in for a Gate's identity.maxAge. Zero means no bound, which is safe only
+	// where no sign-out is ever forgotten.
+	DefaultMaxAge time.Duration
+}
+
+// Proxy says where the sidecar's own Envoy listens, and where the app does.
+type Proxy struct {
+	Listen netip.AddrPort
+	// UpstreamHost is an IP address or a name.
+	UpstreamHost string
+	UpstreamPort uint16
+}
+
+// Sidecar is safe for concurrent use. It refuses every request until it is given a bundle.
+type Sidecar struct {
+	pipeline *pipeline.Pipeline
+	// xds is nil without a Proxy.
+	xds      *xds.Server
+	applying sync.Mutex
+}
+
+// New opens the state directory. Close the Sidecar when done.
+func New(options Options) (*Sidecar, error) {
+	journal, err := signout.Open(options.StateDir)
+	if err != nil {
+		return nil, err
+	}
+	auditLog := audit.New(options.Audit)
+	s := &Sidecar{pipeline: pipeline.New(pipeline.Config{
+		Journal:       journal,
+		KeySets:       jwtauth.NewKeySets(options.Log),
+		Audit:         auditLog,
+		Metrics:       metrics.New(auditLog.Dropped),
+		Log:           options.Log,
+		Clock:         time.Now,
+		DefaultMaxAge: options.DefaultMaxAge,
+	})}
+	if options.Proxy != nil {
+		s.xds = xds.NewServer(xds.Addresses(*options.Proxy), options.Log)
+	}
+	return s, nil
+}
+
+// Apply swaps in a bundle, which must not be changed afterwards. With an error the last one stays.
+func (s *Sidecar) Apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) error {
+	s.applying.Lock()
+	defer s.applying.Unlock()
+	policy, err := s.pipeline.Prepare(ctx, b, secrets)
+	if err == nil && s.xds != nil {
+		err = s.xds.Program(ctx, &b.Data.Gate, policy.Routes)
+	}
+	if s.pipeline.Metrics.Loaded(err); err != nil {
+		return fmt.Errorf("applying revision %s: %w", b.Revision, err)
+	}
+	s.pipeline.Enforce(policy)
+	return nil
+}
+
+// Withdraw refuses every request until the next Apply.
+func (s *Sidecar) Withdraw() {
+	s.applying.Lock()
+	defer s.applying.Unlock()
+	s.pipeline.Enforce(nil)
+}
+
+// ErrNoPolicy is why a Sidecar that enforces no bundle is not ready.
+var ErrNoPolicy = errors.New("no policy is in force")
+
+// Ready returns nil when a bundle is in force, and Envoy has not rejected its configuration.
+func (s *Sidecar) Ready() error {
+	if s.pipeline.Policy() == nil {
+		return ErrNoPolicy
+	}
+	if s.xds != nil {
+		return s.xds.Rejection()
+	}
+	return nil
+}
+
+// Metrics serves the Prometheus metrics.
+func (s *Sidecar) Metrics() http.Handler {
+	return s.pipeline.Metrics.Handler()
+}
+
+// Close writes out what is pending. Call it after Serve has returned.
+func (s *Sidecar) Close() error {
+	s.pipeline.KeySets.Close()
+	s.pipeline.Audit.Close()
+	return s.pipeline.Journal.Flush()
+}
