@@ -1,0 +1,123 @@
+// Package cli holds the commands of pinfold.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"pinfold.dev/pinfold/internal/manifest"
+)
+
+// Exit statuses.
+const (
+	exitOK = 0
+	// exitFailed is for a policy mistake or a failed check.
+	exitFailed = 1
+	// exitUsage is for a wrong call.
+	exitUsage = 2
+)
+
+// usageError is a wrong call that cobra itself cannot see.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error {
+	return usageError{fmt.Errorf(format, args...)}
+}
+
+// Main runs one command line and returns its exit status.
+func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	// Cobra checks flags and arguments before it runs a command, so any error before that is a wrong call.
+	running := false
+	root := &cobra.Command{
+		Use:           "pinfold",
+		Short:         "Keep every caller of a file, media or API service inside what was assigned to them",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	for _, command := range []*cobra.Command{runCommand(), validateCommand(), compileCommand()} {
+		run := command.RunE
+		command.RunE = func(cmd *cobra.Command, args []string) error {
+			running = true
+			return run(cmd, args)
+		}
+		root.AddCommand(command)
+	}
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitOK
+	}
+	fmt.Fprintln(stderr, "pinfold:", err)
+	if _, wrongCall := errors.AsType[usageError](err); wrongCall || !running || errors.Is(err, manifest.ErrWhichGate) {
+		fmt.Fprintf(stderr, "See `%s --help`.\n", command.CommandPath())
+		return exitUsage
+	}
+	return exitFailed
+}
+
+// policyFlags are the flags that say which policy a command works on.
+type policyFlags struct {
+	paths []string
+	gate  string
+}
+
+func (f *policyFlags) addPaths(cmd *cobra.Command) {
+	cmd.Flags().StringArrayVarP(&f.paths, "filename", "f", nil, "a policy file, or a folder of them; may be repeated")
+	require(cmd, "filename")
+}
+
+func (f *policyFlags) addGate(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.gate, "gate", "", "the Gate, as NAME or NAMESPACE/NAME; needed when there are several")
+}
+
+func (f *policyFlags) checkPaths() error {
+	for _, path := range f.paths {
+		if _, err := os.Stat(path); errors.Is(err, os.ErrNotExist) {
+			return usagef("-f %s: there is no such file or folder", path)
+		}
+	}
+	return nil
+}
+
+func (f *policyFlags) load() (*manifest.Set, error) {
+	if err := f.checkPaths(); err != nil {
+		return nil, err
+	}
+	return manifest.Load(manifest.ReadAll(f.paths)), nil
+}
+
+func require(cmd *cobra.Command, flags ...string) {
+	for _, flag := range flags {
+		cobra.CheckErr(cmd.MarkFlagRequired(flag))
+	}
+}
+
+// printProblems prints each problem, and fails if any is an error.
+func printProblems(out io.Writer, problems []manifest.Problem) error {
+	mistakes := 0
+	for _, problem := range problems {
+		fmt.Fprintln(out, problem)
+		if problem.IsError() {
+			mistakes++
+		}
+	}
+	if mistakes > 0 {
+		return fmt.Errorf("the policy has %s", count(mistakes, "mistake"))
+	}
+	return nil
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

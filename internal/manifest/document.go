@@ -1,0 +1,186 @@
+package manifest
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/validation"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/suggest"
+	"pinfold.dev/pinfold/policy"
+)
+
+// KindSecret is the one kind of Kubernetes' own that policy files hold.
+const KindSecret = "Secret"
+
+// Key identifies an object. Namespace is as written, so it may be empty.
+type Key struct {
+	Kind, Namespace, Name string
+}
+
+// Document is one object of a file. It does not change once it is read.
+type Document struct {
+	Key
+
+	File string
+	// Findings are what the API server would say. With an Invalid one, the object holds as much as
+	// could be read.
+	Findings []policy.Diagnostic
+	// JSON is the object as written, for the kinds whose earlier versions matter: Gate, APIToken and
+	// Revocation.
+	JSON []byte
+
+	origin origin
+	// object is nil for a Secret, which has entries instead.
+	object   metav1.Object
+	entries  map[string][]byte
+	labelled bool
+}
+
+var newObject = map[string]func() metav1.Object{
+	v1alpha1.KindGate:        func() metav1.Object { return &v1alpha1.Gate{} },
+	v1alpha1.KindFileBucket:  func() metav1.Object { return &v1alpha1.FileBucket{} },
+	v1alpha1.KindPathGrant:   func() metav1.Object { return &v1alpha1.PathGrant{} },
+	v1alpha1.KindAPIToken:    func() metav1.Object { return &v1alpha1.APIToken{} },
+	v1alpha1.KindTokenTarget: func() metav1.Object { return &v1alpha1.TokenTarget{} },
+	v1alpha1.KindPermit:      func() metav1.Object { return &v1alpha1.Permit{} },
+	v1alpha1.KindRevocation:  func() metav1.Object { return &v1alpha1.Revocation{} },
+}
+
+// readValue reads a document, or an item of a List. Other programs' manifests are passed over. A flaw
+// is a mistake that the parser has found in it.
+func (f *File) readValue(at origin, value any, flaw string) {
+	if value == nil {
+		return
+	}
+	content, _ := value.(fields)
+	kind, _ := content["kind"].(string)
+	version, _ := content["apiVersion"].(string)
+	items, hasItems := content["items"].([]any)
+	ours := strings.Contains(strings.ToLower(version), "pinfold")
+	switch {
+	case strings.HasSuffix(kind, "List") && (hasItems || content["items"] == nil):
+		for i, item := range items {
+			f.readValue(at.below(fmt.Sprintf("items[%d]", i)), item, flaw)
+		}
+	case kind == KindSecret && (version == "v1" || version == ""), newObject[kind] != nil && (ours || !strings.Contains(version, "/")):
+		f.Documents = append(f.Documents, newDocument(f.Path, at, kind, content, flaw))
+	case ours:
+		f.report(policy.Invalid, at.line("kind"), fmt.Sprintf("kind: %q: is not a kind of %s: %s", kind, v1alpha1.GroupVersion.Group,
+			suggest.Nearest(kind, maps.Keys(newObject), "write one of "+strings.Join(slices.Sorted(maps.Keys(newObject)), ", "))))
+	case kind == "" && (content == nil || content["spec"] != nil || content["metadata"] != nil || version != ""):
+		f.report(policy.Invalid, at.line(""), "is not an object with a kind: begin each with apiVersion, kind and metadata, and put --- between them")
+	case newObject[kind] != nil:
+		f.report(policy.Warning, at.line("apiVersion"), fmt.Sprintf("this %s is of the API %q and is passed over: if it is Pinfold's, write %s", kind, version, v1alpha1.GroupVersion))
+	}
+}
+
+func newDocument(file string, at origin, kind string, content fields, flaw string) *Document {
+	metadata, _ := content["metadata"].(fields)
+	d := &Document{File: file, origin: at, Key: Key{Kind: kind}}
+	d.Name, d.Namespace = d.metadataText(metadata, "name"), d.metadataText(metadata, "namespace")
+	d.checkMetadata(metadata)
+	if flaw != "" {
+		d.invalid("", "", flaw)
+	}
+	if kind == KindSecret {
+		d.readSecret(content, metadata)
+		return d
+	}
+	delete(content, "status")
+	// Of the metadata only the creation time bears on policy. Annotations may hold old copies of the spec.
+	content["metadata"] = fields{"name": d.Name, "namespace": d.Namespace}
+	if version, _ := content["apiVersion"].(string); version != v1alpha1.GroupVersion.String() {
+		d.invalid("apiVersion", version, "write "+v1alpha1.GroupVersion.String())
+	}
+	if kind == v1alpha1.KindGate || kind == v1alpha1.KindAPIToken || kind == v1alpha1.KindRevocation {
+		d.JSON, _ = json.Marshal(content) //nolint:errchkjson // Only a number such as .inf fails, and the check below reports it.
+	}
+	schemas()[kind].check(d, content)
+	d.object = newObject[kind]()
+	if err := runtime.DefaultUnstructuredConverter.FromUnstructured(content, d.object); err != nil {
+		d.invalid("", "", "cannot be read as a "+kind+": compare it with the manual's example")
+	}
+	d.object.SetName(d.Name)
+	var created metav1.Time
+	if text, ok := metadata["creationTimestamp"].(string); ok && created.UnmarshalQueryParameter(text) == nil {
+		d.object.SetCreationTimestamp(created)
+	}
+	return d
+}
+
+func (d *Document) metadataText(metadata fields, key string) string {
+	if text, isText := metadata[key].(string); isText || metadata[key] == nil {
+		return text
+	}
+	return d.origin.scalar("metadata." + key)
+}
+
+func (d *Document) checkMetadata(metadata fields) {
+	for _, key := range slices.Sorted(maps.Keys(metadata)) {
+		_, isText := metadata[key].(string)
+		switch {
+		case !slices.Contains(metadataFields, key):
+			d.invalid("metadata."+key, "", "is an unknown field: "+suggest.Nearest(key, slices.Values(metadataFields), "remove it, or check its indentation"))
+		case (key == "name" || key == "namespace") && !isText && metadata[key] != nil:
+			d.invalid("metadata."+key, d.origin.scalar("metadata."+key), "must be a string: put it in quotes")
+		}
+	}
+	if len(validation.IsDNS1123Subdomain(d.Name)) > 0 {
+		d.invalid("metadata.name", d.Name, "must be lower-case letters, digits, dashes and dots, such as team-a")
+	}
+	if d.Namespace != "" && len(validation.IsDNS1123Label(d.Namespace)) > 0 {
+		d.invalid("metadata.namespace", d.Namespace, "must be lower-case letters, digits and dashes, such as team-a")
+	}
+}
+
+var metadataFields = []string{
+	"annotations", "creationTimestamp", "deletionGracePeriodSeconds", "deletionTimestamp", "finalizers", "generateName",
+	"generation", "labels", "managedFields", "name", "namespace", "ownerReferences", "resourceVersion", "selfLink", "uid",
+}
+
+func (d *Document) invalid(field, value, message string) {
+	d.Findings = append(d.Findings, d.finding(policy.Invalid, field, value, message))
+}
+
+// maxQuotedBytes is the longest value that a finding quotes.
+const maxQuotedBytes = 200
+
+// finding quotes no value that is long, or that stands where people put secrets by mistake.
+func (d *Document) finding(class policy.Class, field, value, message string) policy.Diagnostic {
+	sensitive := slices.ContainsFunc([]string{"hash", "displayprefix", "jwks", "secret", "webhook", "redis", "s3"}, func(word string) bool {
+		return strings.Contains(strings.ToLower(field), word)
+	})
+	if sensitive || len(value) > maxQuotedBytes {
+		value = ""
+	}
+	return policy.Diagnostic{Class: class, Kind: d.Kind, Name: d.Name, Field: field, Value: value, Message: message}
+}
+
+// Readable reports whether the object can be taken as written. A Gate can be in spite of mistakes in
+// its routes, as long as each says what it matches: the compiler closes just those.
+func (d *Document) Readable() bool {
+	gate, isGate := d.object.(*v1alpha1.Gate)
+	if isGate && slices.ContainsFunc(gate.Spec.Routes, func(route v1alpha1.Route) bool { return route.Match == "" }) {
+		return false
+	}
+	return !slices.ContainsFunc(d.Findings, func(finding policy.Diagnostic) bool {
+		return finding.Class == policy.Invalid && (!isGate || !strings.HasPrefix(finding.Field, "spec.routes["))
+	})
+}
+
+// Locate returns a finding about d with its place in the file.
+func (d *Document) Locate(finding policy.Diagnostic) Problem {
+	return Problem{File: d.File, FileLine: d.origin.lineWithin(finding.Field, finding.Line), Diagnostic: finding}
+}
+
+// Invalid returns an error about one of d's fields, with its place in the file.
+func (d *Document) Invalid(field, message string) Problem {
+	return d.Locate(d.finding(policy.Invalid, field, "", message))
+}

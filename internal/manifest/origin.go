@@ -1,0 +1,82 @@
+package manifest
+
+import (
+	"strconv"
+	"strings"
+
+	yaml "go.yaml.in/yaml/v3"
+)
+
+// origin is where an object stands in its file. Positions are worked out only when a finding needs one.
+type origin struct {
+	part part
+	// path leads from the document to the object, when that is an item of a List.
+	path string
+}
+
+func (o origin) below(step string) origin {
+	o.path += "." + step
+	return o
+}
+
+// line returns the line of a field or, if that is not there, of the nearest thing that would hold it.
+func (o origin) line(field string) int {
+	return o.lineWithin(field, 0)
+}
+
+// lineWithin is line for the nth line of a field that has many, counting from 1.
+func (o origin) lineWithin(field string, n int) int {
+	node, line, _ := o.find(field)
+	if node != nil && node.Style == yaml.LiteralStyle {
+		line += n
+	}
+	return o.part.line + line - 1
+}
+
+// scalar returns a field's value as it is spelled, before YAML makes 007 into 7.
+func (o origin) scalar(field string) string {
+	if node, _, exact := o.find(field); exact {
+		return node.Value
+	}
+	return ""
+}
+
+func (o origin) find(field string) (node *yaml.Node, line int, exact bool) {
+	var document yaml.Node
+	if yaml.Unmarshal([]byte(o.part.text), &document) != nil || len(document.Content) == 0 {
+		return nil, 1, false
+	}
+	node = document.Content[0]
+	line = node.Line
+	for path := strings.Trim(o.path+"."+field, "."); path != ""; {
+		if node.Alias != nil {
+			node = node.Alias
+		}
+		child, childLine, rest := step(node, path)
+		if child == nil {
+			return node, line, false
+		}
+		node, line, path = child, childLine, strings.TrimPrefix(rest, ".")
+	}
+	return node, line, true
+}
+
+// step follows the first key or index of path. A key may hold dots itself.
+func step(node *yaml.Node, path string) (child *yaml.Node, line int, rest string) {
+	if node.Kind == yaml.SequenceNode {
+		number, rest, _ := strings.Cut(strings.TrimPrefix(path, "["), "]")
+		if i, err := strconv.Atoi(number); err == nil && i >= 0 && i < len(node.Content) {
+			return node.Content[i], node.Content[i].Line, rest
+		}
+		return nil, 0, ""
+	}
+	for i := 0; node.Kind == yaml.MappingNode && i+1 < len(node.Content); i += 2 {
+		key := node.Content[i]
+		for _, spelling := range []string{key.Value, "[" + key.Value + "]"} {
+			if rest, found := strings.CutPrefix(path, spelling); found && (rest == "" || rest[0] == '.' || rest[0] == '[') {
+				return node.Content[i+1], key.Line, rest
+			}
+		}
+	}
+	return nil, 0, ""
+}

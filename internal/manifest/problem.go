@@ -1,0 +1,55 @@
+package manifest
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"pinfold.dev/pinfold/policy"
+)
+
+// Problem is a diagnostic with its place in a file.
+type Problem struct {
+	policy.Diagnostic
+
+	File string
+	// FileLine is zero for a problem with a whole file.
+	FileLine int
+}
+
+// IsError reports whether p is more than a warning.
+func (p Problem) IsError() bool {
+	return p.Class != policy.Warning
+}
+
+// String gives p on one line, in the form that editors jump to. Nothing in it can drive a terminal.
+func (p Problem) String() string {
+	place, severity := p.File, "warning"
+	if p.FileLine > 0 {
+		place = fmt.Sprintf("%s:%d", p.File, p.FileLine)
+	}
+	if p.IsError() {
+		severity = "error"
+	}
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsGraphic(r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, fmt.Sprintf("%s: %s: %s", place, severity, p.Diagnostic))
+}
+
+// HasErrors reports whether any of problems is more than a warning.
+func HasErrors(problems []Problem) bool {
+	return slices.ContainsFunc(problems, Problem.IsError)
+}
+
+// Sort puts problems in the order of their files and lines, and drops repeats.
+func Sort(problems []Problem) []Problem {
+	slices.SortStableFunc(problems, func(a, b Problem) int {
+		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.FileLine, b.FileLine), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Message, b.Message))
+	})
+	return slices.Compact(problems)
+}

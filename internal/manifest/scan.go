@@ -1,0 +1,76 @@
+// Package manifest reads policy from YAML and JSON files, checks it as the API server would, and
+// traces each finding back to its file and line.
+package manifest
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+var extensions = []string{".yaml", ".yml", ".json"}
+
+// Source is a file to read, as it was when it was found.
+type Source struct {
+	Path string
+	// Err is set for a file or folder that cannot be read.
+	Err  error
+	info fs.FileInfo
+}
+
+// Same reports whether two findings are of one file, unchanged.
+func (s Source) Same(other Source) bool {
+	if s.Path != other.Path || s.info == nil || other.info == nil {
+		return s.Path == other.Path && s.info == nil && other.info == nil
+	}
+	a, b := s.info, other.info
+	return os.SameFile(a, b) && a.ModTime().Equal(b.ModTime()) && a.Size() == b.Size() && a.Mode() == b.Mode()
+}
+
+// Scan lists the files at paths, and below those that are folders, in a fixed order. It follows
+// links, and passes over names that begin with a dot, as the inner folders of a ConfigMap volume do.
+func Scan(paths []string) []Source {
+	var s scanner
+	for _, path := range paths {
+		s.visit(filepath.Clean(path), true)
+	}
+	return s.sources
+}
+
+type scanner struct {
+	sources []Source
+	folders []fs.FileInfo
+}
+
+func (s *scanner) visit(path string, named bool) {
+	wanted := named || slices.Contains(extensions, strings.ToLower(filepath.Ext(path)))
+	switch info, err := os.Stat(path); {
+	case err != nil:
+		if named || wanted && !errors.Is(err, fs.ErrNotExist) {
+			s.sources = append(s.sources, Source{Path: path, Err: err})
+		}
+	case info.IsDir():
+		s.visitFolder(path, info)
+	case named || wanted && info.Mode().IsRegular():
+		s.sources = append(s.sources, Source{Path: path, info: info})
+	}
+}
+
+func (s *scanner) visitFolder(path string, info fs.FileInfo) {
+	if slices.ContainsFunc(s.folders, func(seen fs.FileInfo) bool { return os.SameFile(seen, info) }) {
+		return
+	}
+	s.folders = append(s.folders, info)
+	entries, err := os.ReadDir(path)
+	if err != nil {
+		s.sources = append(s.sources, Source{Path: path, Err: err})
+	}
+	for _, entry := range entries {
+		if !strings.HasPrefix(entry.Name(), ".") {
+			s.visit(filepath.Join(path, entry.Name()), false)
+		}
+	}
+}

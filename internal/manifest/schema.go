@@ -1,0 +1,122 @@
+package manifest
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"sync"
+
+	"k8s.io/apiextensions-apiserver/pkg/apis/apiextensions"
+	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
+	structuralschema "k8s.io/apiextensions-apiserver/pkg/apiserver/schema"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/cel"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/defaulting"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/listtype"
+	"k8s.io/apiextensions-apiserver/pkg/apiserver/validation"
+	kubejson "k8s.io/apimachinery/pkg/util/json"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	celconfig "k8s.io/apiserver/pkg/apis/cel"
+	"sigs.k8s.io/yaml"
+
+	"pinfold.dev/pinfold/config/crd"
+	"pinfold.dev/pinfold/policy"
+)
+
+// schema checks objects of one kind with the API server's own validators.
+type schema struct {
+	structure *structuralschema.Structural
+	openAPI   validation.SchemaValidator
+	rules     func() *cel.Validator
+}
+
+// schemas holds the schema of each kind. The definitions are in the binary, so a failure is a bug.
+var schemas = sync.OnceValue(func() map[string]*schema {
+	byKind := map[string]*schema{}
+	paths, _ := fs.Glob(crd.Bases, "bases/*.yaml")
+	for _, path := range paths {
+		kind, loaded, err := loadSchema(path)
+		if err != nil {
+			panic(fmt.Sprintf("%s: %v", path, err))
+		}
+		byKind[kind] = loaded
+	}
+	return byKind
+})
+
+func loadSchema(path string) (string, *schema, error) {
+	text, err := crd.Bases.ReadFile(path)
+	if err != nil {
+		return "", nil, err
+	}
+	var definition apiextensionsv1.CustomResourceDefinition
+	if err := yaml.Unmarshal(text, &definition); err != nil {
+		return "", nil, err
+	}
+	var properties apiextensions.JSONSchemaProps
+	versioned := definition.Spec.Versions[0].Schema.OpenAPIV3Schema
+	if err := apiextensionsv1.Convert_v1_JSONSchemaProps_To_apiextensions_JSONSchemaProps(versioned, &properties, nil); err != nil {
+		return "", nil, err
+	}
+	s := &schema{}
+	if s.structure, err = structuralschema.NewStructural(&properties); err != nil {
+		return "", nil, err
+	}
+	s.rules = sync.OnceValue(func() *cel.Validator { return cel.NewValidator(s.structure, true, celconfig.PerCallLimit) })
+	s.openAPI, _, err = validation.NewSchemaValidator(&properties)
+	return definition.Spec.Names.Kind, s, err
+}
+
+// check adds its findings to d. It leaves content defaulted, and without what would not fit its Go type.
+func (s *schema) check(d *Document, content fields) {
+	shape{d}.mendObject(content, s.structure, "")
+	defaulting.Default(content, s.structure)
+	failures := validation.ValidateCustomResource(nil, content, s.openAPI)
+	failures = append(failures, listtype.ValidateListSetsAndMaps(nil, s.structure, content)...)
+	broken, _ := s.rules().Validate(context.Background(), nil, s.structure, content, nil, celconfig.RuntimeCELCostBudget)
+	for _, failure := range append(failures, broken...) {
+		// A rule about an object fails too when one of its fields does, and says less.
+		explained := slices.ContainsFunc(d.Findings, func(earlier policy.Diagnostic) bool {
+			return earlier.Field == failure.Field || strings.HasPrefix(earlier.Field, failure.Field+".")
+		})
+		if !explained {
+			d.Findings = append(d.Findings, d.describe(failure))
+		}
+	}
+}
+
+// CheckUpdate returns what the API server would say to d replacing old. Both must be Readable.
+func (d *Document) CheckUpdate(old *Document) []policy.Diagnostic {
+	var before, after fields
+	if kubejson.Unmarshal(old.JSON, &before) != nil || kubejson.Unmarshal(d.JSON, &after) != nil {
+		return nil
+	}
+	s := schemas()[d.Kind]
+	broken, _ := s.rules().Validate(context.Background(), nil, s.structure, after, before, celconfig.RuntimeCELCostBudget)
+	findings := make([]policy.Diagnostic, len(broken))
+	for i, failure := range broken {
+		findings[i] = d.describe(failure)
+	}
+	return findings
+}
+
+func (d *Document) describe(failure *field.Error) policy.Diagnostic {
+	_, detail, found := strings.Cut(failure.Detail, " in body ")
+	if !found {
+		detail = failure.Detail
+	}
+	switch failure.Type { //nolint:exhaustive // The others say what to do in their own words.
+	case field.ErrorTypeRequired:
+		detail = "is required: add it"
+	case field.ErrorTypeDuplicate:
+		detail = "stands twice in its list: keep one"
+	case field.ErrorTypeNotSupported:
+		detail = "is not allowed here: write one of " + strings.TrimPrefix(detail, "supported values: ")
+	}
+	value := d.origin.scalar(failure.Field)
+	if failure.Type == field.ErrorTypeDuplicate && value == "" {
+		value = d.origin.scalar(failure.Field+".match") + d.origin.scalar(failure.Field+".name")
+	}
+	return d.finding(policy.Invalid, failure.Field, value, detail)
+}

@@ -1,0 +1,109 @@
+package manifest
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	structuralschema "k8s.io/apiextensions-apiserver/pkg/apiserver/schema"
+
+	"pinfold.dev/pinfold/internal/suggest"
+)
+
+// shape reports unknown fields and values of the wrong type, in words that say what to write. It
+// mends or removes each, so that the rest of the object can still be read: a bad Revocation applies.
+type shape struct {
+	document *Document
+}
+
+func (s shape) mendObject(object fields, schema *structuralschema.Structural, path string) {
+	for _, key := range slices.Sorted(maps.Keys(object)) {
+		at := strings.TrimPrefix(path+"."+key, ".")
+		property, known := schema.Properties[key]
+		if extra := schema.AdditionalProperties; extra != nil && extra.Structural != nil {
+			property, known = *extra.Structural, true
+		}
+		switch {
+		case at == "metadata":
+			continue
+		case !known:
+			s.document.invalid(at, "", "is an unknown field: "+suggest.Nearest(key, maps.Keys(schema.Properties),
+				"remove it, or check its indentation; the fields here are "+strings.Join(slices.Sorted(maps.Keys(schema.Properties)), ", ")))
+			object[key] = nil
+		case object[key] != nil:
+			object[key] = s.mend(object[key], &property, at)
+		case strings.HasPrefix(at, "spec.routes["):
+			// The API server drops a null in silence, which here would drop a check.
+			s.document.invalid(at, "", "has no value: give it one, or remove it")
+		}
+		if object[key] == nil {
+			delete(object, key)
+		}
+	}
+}
+
+// mend returns a value of the schema's type, or nil.
+func (s shape) mend(value any, schema *structuralschema.Structural, at string) any {
+	switch schema.Type {
+	case "object":
+		if object, ok := value.(fields); ok {
+			s.mendObject(object, schema, at)
+			return object
+		}
+		return s.refuse(at, "must be a mapping, with the fields "+strings.Join(slices.Sorted(maps.Keys(schema.Properties)), ", "))
+	case "array":
+		items, ok := value.([]any)
+		if !ok {
+			return s.refuse(at, "must be a list: put it in [brackets]")
+		}
+		for i, item := range items {
+			// An item that cannot be read keeps its place, so that the indexes of the others hold.
+			if items[i] = s.mend(item, schema.Items, fmt.Sprintf("%s[%d]", at, i)); items[i] == nil {
+				items[i] = map[string]any{"object": fields{}, "string": ""}[schema.Items.Type]
+			}
+		}
+		return items
+	case "string":
+		return s.mendString(value, schema, at)
+	case "boolean":
+		if _, ok := value.(bool); ok {
+			return value
+		}
+		s.refuse(at, "must be true or false, without quotes")
+		return !strings.EqualFold(s.document.origin.scalar(at), "false")
+	default:
+		if number, ok := value.(float64); ok && number == math.Trunc(number) && math.Abs(number) < 1<<53 {
+			return int64(number)
+		}
+		if _, ok := value.(int64); ok {
+			return value
+		}
+		return s.refuse(at, "must be a whole number, without quotes or a unit")
+	}
+}
+
+func (s shape) mendString(value any, schema *structuralschema.Structural, at string) any {
+	text, isText := value.(string)
+	if schema.ValueValidation != nil && schema.ValueValidation.Format == "date-time" {
+		if _, err := time.Parse(time.RFC3339, text); err != nil {
+			return s.refuse(at, "must be a date, a time and a zone, as in 2030-01-31T09:00:00Z")
+		}
+	}
+	switch value.(type) {
+	case int64, float64, bool:
+		s.refuse(at, "must be a string: put it in quotes")
+		return s.document.origin.scalar(at)
+	}
+	if !isText {
+		return s.refuse(at, "must be a string: put it in quotes, or write it as a block after |")
+	}
+	return text
+}
+
+func (s shape) refuse(at, message string) any {
+	s.document.invalid(at, s.document.origin.scalar(at), message)
+	return nil
+}

@@ -1,0 +1,121 @@
+package manifest
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+	yaml "go.yaml.in/yaml/v2"
+	kubejson "k8s.io/apimachinery/pkg/util/json"
+
+	"pinfold.dev/pinfold/policy"
+)
+
+// fields is an object before it is known to fit its Go type. The API server's validators take this form.
+type fields = map[string]any
+
+// readPart reads a document as kubectl does: as a stream of JSON if it is one, and else as YAML 1.1.
+func (f *File) readPart(p part) {
+	if values, ok := decodeJSON(p); ok {
+		for _, value := range values {
+			f.readValue(value.origin, value.content, "")
+		}
+		return
+	}
+	decoder := yaml.NewDecoder(strings.NewReader(p.text))
+	decoder.SetStrict(true)
+	for {
+		var content any
+		err := decoder.Decode(&content)
+		if errors.Is(err, io.EOF) {
+			return
+		}
+		if repeated, ok := errors.AsType[*yaml.TypeError](err); ok {
+			// The object can still be told, which matters if it is a Revocation. A merge key that is
+			// overridden gets here too, and kubectl refuses that as well.
+			line, message := describeSyntax(errors.New(repeated.Errors[0]), p)
+			f.report(policy.Invalid, line, message)
+			f.readValue(origin{part: p}, fromYAML(content), "has a key twice: keep one")
+			return
+		}
+		if err != nil {
+			line, message := describeSyntax(err, p)
+			f.report(policy.Invalid, line, message)
+			return
+		}
+		f.readValue(origin{part: p}, fromYAML(content), "")
+	}
+}
+
+type jsonValue struct {
+	origin  origin
+	content any
+}
+
+func decodeJSON(p part) ([]jsonValue, bool) {
+	if !strings.HasPrefix(strings.TrimSpace(p.text), "{") {
+		return nil, false
+	}
+	var values []jsonValue
+	decoder := jsontext.NewDecoder(strings.NewReader(p.text))
+	for line, counted := p.line, 0; ; {
+		raw, err := decoder.ReadValue()
+		if err != nil {
+			return values, errors.Is(err, io.EOF)
+		}
+		end := int(decoder.InputOffset())
+		start := end - len(raw)
+		line, counted = line+strings.Count(p.text[counted:start], "\n"), start
+		value := jsonValue{origin: origin{part: part{p.text[start:end], line}}}
+		if kubejson.Unmarshal(raw, &value.content) != nil {
+			return nil, false
+		}
+		values = append(values, value)
+	}
+}
+
+// fromYAML gives a decoded value the types that JSON would have had.
+func fromYAML(value any) any {
+	switch v := value.(type) {
+	case map[any]any:
+		object := make(fields, len(v))
+		for key, member := range v {
+			object[fmt.Sprint(key)] = fromYAML(member)
+		}
+		return object
+	case []any:
+		for i := range v {
+			v[i] = fromYAML(v[i])
+		}
+		return v
+	case int:
+		return int64(v)
+	case uint64:
+		return float64(v)
+	case nil, string, bool, int64, float64:
+		return v
+	}
+	return fmt.Sprint(value)
+}
+
+var (
+	syntaxLine = regexp.MustCompile(`^(?:yaml: )?(?:line (\d+): )?`)
+	// The parser quotes values in these forms, and a value may be a secret.
+	syntaxQuote = regexp.MustCompile("`.*`|'[^']{2,}'|(invalid map key).*")
+)
+
+func describeSyntax(err error, p part) (line int, message string) {
+	found := syntaxLine.FindStringSubmatch(err.Error())
+	relative, _ := strconv.Atoi(found[1])
+	reason := strings.TrimPrefix(err.Error(), found[0])
+	if !strings.HasPrefix(reason, "did not find expected") {
+		reason = syntaxQuote.ReplaceAllString(reason, "$1…")
+	}
+	return p.line + cmp.Or(relative, 1) - 1,
+		"is not valid YAML: " + reason + ": check the indentation and brackets, and quote values that have special characters"
+}

@@ -1,0 +1,108 @@
+package standalone
+
+import (
+	"bytes"
+	"cmp"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/manifest"
+)
+
+// history stands in for the API server, which refuses a bad edit and keeps the object as it was. It
+// holds the last good version of each object whose loss or change could open something.
+type history map[manifest.Key]*manifest.Document
+
+// apply returns the objects to enforce, given the files as they are now, and updates h.
+//
+// A Gate or Revocation that can no longer be read stays as it was. A token stays out after an edit
+// that the API server would refuse. Every other bad object is simply left out.
+func (h history) apply(files []*manifest.File) *manifest.Set {
+	var documents, kept []*manifest.Document
+	var problems []manifest.Problem
+	copies := map[manifest.Key]int{}
+	for _, file := range files {
+		problems = append(problems, file.Problems...)
+		for _, d := range file.Documents {
+			copies[d.Key]++
+		}
+	}
+	for _, file := range files {
+		for _, d := range file.Documents {
+			old := h[d.Key]
+			d, good := judge(d, old, copies[d.Key])
+			switch {
+			case good && d.JSON != nil:
+				h[d.Key] = d
+			case !good && old != nil && d.Kind == v1alpha1.KindGate:
+				problems = append(problems, setAside(d, copies[d.Key])...)
+				if slices.Contains(documents, old) {
+					continue
+				}
+				d = old
+			case !good && old != nil && d.Kind == v1alpha1.KindRevocation:
+				kept = append(kept, old)
+			}
+			documents = append(documents, d)
+		}
+	}
+	for _, old := range h.sorted() {
+		switch {
+		case copies[old.Key] > 0:
+		case !mayBeHidden(old, files):
+			delete(h, old.Key)
+		case old.Kind != v1alpha1.KindAPIToken:
+			documents = append(documents, old)
+		}
+	}
+	return manifest.NewSet(documents, kept, problems)
+}
+
+// judge reports whether d may replace old, which may be nil. It returns d with any new findings.
+func judge(d, old *manifest.Document, copies int) (*manifest.Document, bool) {
+	if copies > 1 || !d.Readable() {
+		return d, false
+	}
+	if old == nil || d.Kind == v1alpha1.KindGate || bytes.Equal(old.JSON, d.JSON) {
+		return d, true
+	}
+	refused := *d
+	refused.Findings = d.CheckUpdate(old)
+	if len(refused.Findings) > 0 {
+		return &refused, false
+	}
+	return d, true
+}
+
+// setAside says why a Gate's new version is not in force.
+func setAside(gate *manifest.Document, copies int) []manifest.Problem {
+	var problems []manifest.Problem
+	for _, finding := range gate.Findings {
+		problems = append(problems, gate.Locate(finding))
+	}
+	message := "cannot be read, so its last good version stays in force"
+	if copies > 1 {
+		message = "is defined more than once, so its last good version stays in force: remove the others"
+	}
+	return append(problems, gate.Invalid("metadata.name", message))
+}
+
+// mayBeHidden reports whether an object that is gone may only be hidden by a mistake in its file.
+func mayBeHidden(old *manifest.Document, files []*manifest.File) bool {
+	return slices.ContainsFunc(files, func(file *manifest.File) bool {
+		return (file.Path == old.File || strings.HasPrefix(old.File, file.Path+string(filepath.Separator))) && file.Unreadable()
+	})
+}
+
+func (h history) sorted() []*manifest.Document {
+	documents := make([]*manifest.Document, 0, len(h))
+	for _, d := range h {
+		documents = append(documents, d)
+	}
+	slices.SortFunc(documents, func(a, b *manifest.Document) int {
+		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Namespace, b.Namespace), cmp.Compare(a.Name, b.Name))
+	})
+	return documents
+}

@@ -1,0 +1,113 @@
+package standalone
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/internal/statefile"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+const (
+	lockFile     = "lock"
+	memoryFile   = "last-good.state"
+	memoryFormat = 1
+)
+
+// stateDir is the state directory, held against any other process.
+type stateDir struct {
+	path string
+	lock *os.File
+}
+
+func openStateDir(path string) (*stateDir, error) {
+	if err := os.MkdirAll(path, 0o700); err != nil {
+		return nil, fmt.Errorf("making the state directory: %w", err)
+	}
+	lock, err := os.OpenFile(filepath.Join(path, lockFile), os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		return nil, fmt.Errorf("locking the state directory: %w", err)
+	}
+	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
+		return nil, errors.Join(fmt.Errorf("another pinfold run uses the state directory %s: stop it, or choose another --state", path), lock.Close())
+	}
+	return &stateDir{path: path, lock: lock}, nil
+}
+
+func (s *stateDir) close() error {
+	return s.lock.Close()
+}
+
+// key returns a generated key, making it the first time. A damaged one is an error, because a new
+// one would end every ticket without a word.
+func (s *stateDir) key(id bundle.SecretID) ([]byte, error) {
+	path := filepath.Join(s.path, string(id))
+	entry, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		entry = keyring.Generate()
+		err = statefile.WriteBytes(path, entry)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("keeping the generated key: %w", err)
+	}
+	if _, err := keyring.Parse(entry); err != nil {
+		return nil, fmt.Errorf("%s %w; or delete the file to have a new key made", path, err)
+	}
+	return entry, nil
+}
+
+// memory is what a restart needs to know of earlier policy. It holds nothing from any Secret.
+type memory struct {
+	Version int                `json:"v"`
+	Objects []rememberedObject `json:"objects"`
+	// Grants and FormerGrants are those last enforced, so that a removal stays an accident.
+	Grants       map[string][]bundle.Grant       `json:"grants"`
+	FormerGrants map[string][]bundle.FormerGrant `json:"former_grants"`
+}
+
+type rememberedObject struct {
+	File   string         `json:"file"`
+	Object jsontext.Value `json:"object"`
+}
+
+func (s *stateDir) remember(h history, data *bundle.Data) error {
+	m := memory{Version: memoryFormat, Grants: data.Grants, FormerGrants: data.FormerGrants}
+	for _, d := range h.sorted() {
+		m.Objects = append(m.Objects, rememberedObject{File: d.File, Object: d.JSON})
+	}
+	return statefile.Write(filepath.Join(s.path, memoryFile), func(out io.Writer) error {
+		return json.MarshalWrite(out, m, jsontext.AllowInvalidUTF8(true))
+	})
+}
+
+func (s *stateDir) recall() (history, *bundle.Data, error) {
+	path := filepath.Join(s.path, memoryFile)
+	content, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return history{}, &bundle.Data{}, nil
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	var m memory
+	if json.Unmarshal(content, &m) != nil || m.Version != memoryFormat {
+		return nil, nil, fmt.Errorf("%s is damaged, or from a later release: check the policy with pinfold validate, then delete this file", path)
+	}
+	h := history{}
+	for _, remembered := range m.Objects {
+		for _, d := range manifest.Parse(remembered.File, remembered.Object).Documents {
+			h[d.Key] = d
+		}
+	}
+	return h, &bundle.Data{Grants: m.Grants, FormerGrants: m.FormerGrants}, nil
+}
