@@ -74,6 +74,7 @@ func (s *Supervisor) runOnce(ctx context.Context) error {
 		return err
 	}
 	defer release()
+	s.Log.Info("started Envoy", "pid", cmd.Process.Pid)
 	if err := cmd.Wait(); err != nil {
 		return err
 	}

@@ -1,0 +1,92 @@
+// Package app is a small file server with no access code: it does whatever it is asked. Pinfold, in
+// front of it, decides who may ask.
+package app
+
+import (
+	"embed"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/http"
+	"os"
+	"path"
+)
+
+//go:embed samples
+var samples embed.FS
+
+// New fills dir with sample files, and returns a handler that serves them.
+func New(dir string) (http.Handler, error) {
+	files, err := fs.Sub(samples, "samples")
+	if err != nil {
+		return nil, err
+	}
+	if err := os.CopyFS(dir, files); err != nil {
+		return nil, err
+	}
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return nil, err
+	}
+	d := drive{root}
+	mux := http.NewServeMux()
+	mux.Handle("GET /files/", http.StripPrefix("/files", http.FileServerFS(root.FS())))
+	mux.HandleFunc("PUT /files/{path...}", d.put)
+	mux.HandleFunc("DELETE /files/{path...}", d.delete)
+	mux.HandleFunc("GET /folders/{path...}", d.list)
+	mux.HandleFunc("POST /screens/{id}/refresh", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "refreshed") })
+	return mux, nil
+}
+
+type drive struct {
+	root *os.Root
+}
+
+func (d drive) list(w http.ResponseWriter, r *http.Request) {
+	entries, err := fs.ReadDir(d.root.FS(), path.Clean("./"+r.PathValue("path")))
+	if err != nil {
+		fail(w, err)
+		return
+	}
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	for _, entry := range entries {
+		fmt.Fprintln(w, entry.Name())
+	}
+}
+
+func (d drive) put(w http.ResponseWriter, r *http.Request) {
+	if err := d.store(r.PathValue("path"), r.Body); err != nil {
+		fail(w, err)
+		return
+	}
+	fmt.Fprintln(w, "stored")
+}
+
+func (d drive) store(name string, content io.Reader) error {
+	if err := d.root.MkdirAll(path.Dir(name), 0o700); err != nil {
+		return err
+	}
+	file, err := d.root.Create(name)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(file, content)
+	return errors.Join(err, file.Close())
+}
+
+func (d drive) delete(w http.ResponseWriter, r *http.Request) {
+	if err := d.root.Remove(r.PathValue("path")); err != nil {
+		fail(w, err)
+		return
+	}
+	fmt.Fprintln(w, "deleted")
+}
+
+func fail(w http.ResponseWriter, err error) {
+	status := http.StatusInternalServerError
+	if errors.Is(err, fs.ErrNotExist) {
+		status = http.StatusNotFound
+	}
+	http.Error(w, http.StatusText(status), status)
+}

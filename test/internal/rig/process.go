@@ -1,0 +1,188 @@
+// Package rig starts Pinfold's programs for end-to-end tests, and talks to them from outside.
+package rig
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// Patience bounds every wait. It is long because only a failing test waits it out.
+const Patience = 60 * time.Second
+
+// Root is the top of the repository.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+}
+
+// Tool returns the path of a program that make puts in bin/.
+func Tool(tb testing.TB, name string) string {
+	tb.Helper()
+	path := filepath.Join(Root(), "bin", name)
+	if _, err := os.Stat(path); err != nil {
+		tb.Fatalf("%v: run make test, or make bin/%s", err, name)
+	}
+	return path
+}
+
+var buildPrograms = sync.OnceValue(func() error {
+	build := exec.CommandContext(context.Background(), "go", "build", "-race", "-o", "bin/race/", "./cmd/...")
+	build.Dir = Root()
+	if output, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("%w\n%s", err, output)
+	}
+	return nil
+})
+
+// Program returns the path of one of Pinfold's programs, freshly built with the race detector.
+func Program(tb testing.TB, name string) string {
+	tb.Helper()
+	Must(tb, buildPrograms())
+	return filepath.Join(Root(), "bin", "race", name)
+}
+
+// Must fails the test on an error.
+func Must(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatal(err)
+	}
+}
+
+// Eventually waits until check returns nil.
+func Eventually(tb testing.TB, check func() error) {
+	tb.Helper()
+	for deadline := time.Now().Add(Patience); ; time.Sleep(25 * time.Millisecond) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			tb.Fatalf("still, after %v: %v", Patience, err)
+		}
+	}
+}
+
+var handedOut sync.Map
+
+// FreeAddress returns a loopback address that nothing listens on. Its port is below those that the
+// kernel gives to outgoing connections, so none takes it in the meantime.
+func FreeAddress(tb testing.TB) string {
+	tb.Helper()
+	const first, count = 10000, 20000
+	for i := range count {
+		address := fmt.Sprintf("127.0.0.1:%d", first+(os.Getpid()*997+i)%count)
+		if _, taken := handedOut.LoadOrStore(address, true); taken {
+			continue
+		}
+		if listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", address); err == nil {
+			Must(tb, listener.Close())
+			return address
+		}
+	}
+	tb.Fatal("no port is free")
+	return ""
+}
+
+// Process is a program that a test started. It is stopped when the test ends.
+type Process struct {
+	cmd     *exec.Cmd
+	logPath string
+	exited  chan struct{}
+}
+
+// Start starts cmd. The test fails if the race detector speaks up in it, and shows its output if it
+// fails for any reason.
+func Start(tb testing.TB, cmd *exec.Cmd) *Process {
+	tb.Helper()
+	log, err := os.Create(filepath.Join(tb.TempDir(), "output"))
+	Must(tb, err)
+	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Env = append(cmd.Environ(), "GORACE=atexit_sleep_ms=0")
+	Must(tb, errors.Join(cmd.Start(), log.Close()))
+	p := &Process{cmd: cmd, logPath: log.Name(), exited: make(chan struct{})}
+	go func() {
+		_ = cmd.Wait() // ExitCode tells.
+		close(p.exited)
+	}()
+	tb.Cleanup(func() {
+		p.Stop(tb, syscall.SIGTERM)
+		output := p.Output()
+		if strings.Contains(output, "DATA RACE") {
+			tb.Errorf("%s has a data race:\n%s", cmd.Path, output[strings.Index(output, "DATA RACE"):])
+		} else if tb.Failed() {
+			tb.Logf("the last output of %s:\n%s", cmd.Path, output[max(0, len(output)-4000):])
+		}
+	})
+	return p
+}
+
+// PID returns the process ID.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// Output returns what the process has written so far, on both streams.
+func (p *Process) Output() string {
+	output, _ := os.ReadFile(p.logPath)
+	return string(output)
+}
+
+// AwaitOutput waits until the process has written text.
+func (p *Process) AwaitOutput(tb testing.TB, text string) {
+	tb.Helper()
+	Eventually(tb, func() error {
+		exited := p.Exited()
+		switch {
+		case strings.Contains(p.Output(), text):
+			return nil
+		case exited:
+			tb.Fatalf("%s exited without writing %q", p.cmd.Path, text)
+		}
+		return fmt.Errorf("%s has not written %q", p.cmd.Path, text)
+	})
+}
+
+// Exited reports whether the process has ended.
+func (p *Process) Exited() bool {
+	select {
+	case <-p.exited:
+		return true
+	default:
+		return false
+	}
+}
+
+// Signal signals the process, unless it has ended.
+func (p *Process) Signal(signal syscall.Signal) {
+	_ = p.cmd.Process.Signal(signal)
+}
+
+// Stop signals the process and returns its exit status.
+func (p *Process) Stop(tb testing.TB, signal syscall.Signal) int {
+	tb.Helper()
+	p.Signal(signal)
+	return p.ExitCode(tb)
+}
+
+// ExitCode waits for the process to end.
+func (p *Process) ExitCode(tb testing.TB) int {
+	tb.Helper()
+	select {
+	case <-p.exited:
+	case <-time.After(Patience):
+		p.Signal(syscall.SIGKILL)
+		<-p.exited
+		tb.Errorf("%s did not exit", p.cmd.Path)
+	}
+	return p.cmd.ProcessState.ExitCode()
+}

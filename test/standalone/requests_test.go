@@ -1,0 +1,101 @@
+// Package standalone_test drives pinfold run from outside, through a real Envoy.
+package standalone_test
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"net"
+	"net/http"
+	"strings"
+	"syscall"
+	"testing"
+
+	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/test/internal/rig"
+	"pinfold.dev/pinfold/test/internal/scenario"
+)
+
+const (
+	signedOut   = "401 FORCE_LOGGED_OUT"
+	unavailable = "503 UNAVAILABLE"
+)
+
+func as(user policytest.Claims, line string) rig.Request {
+	return rig.Call(line, rig.Bearer(user.JWT()))
+}
+
+func TestRequests(t *testing.T) {
+	t.Parallel()
+	pf := rig.Run(t, policytest.Library)
+	scenario.Run(t, pf.Endpoint)
+
+	t.Run("HTTP/1.0", func(t *testing.T) {
+		connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", string(pf.Endpoint))
+		rig.Must(t, err)
+		t.Cleanup(func() { rig.Must(t, connection.Close()) })
+		fmt.Fprint(connection, "GET /open/a HTTP/1.0\r\n\r\n")
+		response, err := http.ReadResponse(bufio.NewReader(connection), nil)
+		rig.Must(t, err)
+		defer response.Body.Close()
+		if response.StatusCode != http.StatusOK {
+			t.Errorf("got %s", response.Status)
+		}
+	})
+
+	t.Run("metrics", func(t *testing.T) {
+		metrics := string(pf.Admin.Expect(t, rig.Call("GET /metrics"), rig.Answered).Body)
+		for _, want := range []string{
+			`pinfold_decisions_total{code="NOT_OWNER",outcome="refused",route="GET /inbox/{user}"} 1`,
+			"pinfold_tickets_minted_total 3", `pinfold_policy_loads_total{result="success"} 1`, "pinfold_audit_dropped_total 0",
+			"pinfold_decision_duration_seconds_count", "pinfold_sign_outs_total",
+		} {
+			if !strings.Contains(metrics, want) {
+				t.Errorf("the metrics lack %s", want)
+			}
+		}
+	})
+
+	t.Run("no credential is in the output", func(t *testing.T) {
+		pf.Stop(t, syscall.SIGTERM)
+		// Every JWT and ticket begins with the base64 of {".
+		for _, secret := range []string{"eyJ", "pft_", "for-tests-only"} {
+			if i := strings.Index(pf.Output(), secret); i >= 0 {
+				t.Errorf("the output has %.100s", pf.Output()[i:])
+			}
+		}
+		if !strings.Contains(pf.Output(), `"event":"mint"`) {
+			t.Error("the output has no mint")
+		}
+	})
+}
+
+func TestShadowModeLogsAndLetsThrough(t *testing.T) {
+	t.Parallel()
+	shadow := policytest.Edit(t, policytest.Library, "spec:\n", "spec:\n  mode: Shadow\n")
+	pf, user := rig.Run(t, shadow), scenario.NewUser()
+
+	pf.Expect(t, as(user, "GET /shelf/desks/other/a?v=1"), rig.Allowed)
+	pf.Expect(t, rig.Call("GET /nowhere"), rig.Allowed)
+	large := rig.Request{Line: "POST /zip", Body: strings.Repeat("x", 3<<20), Chunked: true}
+	if got := len(pf.Expect(t, large, rig.Allowed).Seen.Body); got != len(large.Body) {
+		t.Errorf("the app received %d bytes of %d", got, len(large.Body))
+	}
+	pf.Expect(t, rig.Call("POST /recordings/1/ticket"), "401 UNAUTHORIZED")
+	pf.Expect(t, rig.Call("GET /_pinfold/other"), "404 NOT_FOUND")
+
+	pf.AwaitOutput(t, `"code":"PAYLOAD_TOO_LARGE"`)
+	type decision struct {
+		V                                 int
+		Event, Outcome, Code, Path, Route string
+	}
+	var got decision
+	rig.Must(t, json.NewDecoder(strings.NewReader(pf.Output()[strings.Index(pf.Output(), `{"v"`):])).Decode(&got))
+	if want := (decision{1, "decision", "shadowed", "FORCE_LOGGED_OUT", "/shelf/desks/other/a", "GET /shelf/{bucket}/{path...}"}); got != want {
+		t.Errorf("the first decision is %+v, want %+v", got, want)
+	}
+
+	pf.Write(t, "policy.yaml", policytest.Library)
+	pf.Await(t, rig.Call("GET /nowhere"), "404 NOT_FOUND")
+	pf.Expect(t, as(user, "GET /account"), rig.Allowed)
+}
