@@ -38,8 +38,8 @@ decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller}) 
 }
 
 # The checks, in the order in which their refusals take precedence.
-_refusal := credential.refusal if {
-	credential.refusal
+_refusal := refusal if {
+	refusal := credential.refusal
 } else := {"status": 400, "code": "VALIDATION_ERROR", "message": _malformed} if {
 	_malformed
 } else := _forbidden("INSUFFICIENT_SCOPE", sprintf("Use a token with the scope %s or above.", [scope.needed])) if {
@@ -56,8 +56,8 @@ _refusal := credential.refusal if {
 	count(_denials) > 0
 }
 
-_malformed := input.malformed if {
-	input.malformed
+_malformed := message if {
+	message := input.malformed
 } else := input.malformed_targets if {
 	scope.targeted
 }

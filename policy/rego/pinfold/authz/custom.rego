@@ -16,7 +16,7 @@ _denials := {sprintf("%v", [message]) | some message in messages} if {
 		"targets": input.targets,
 	}
 
-	# regal ignore:with-outside-test-context,unresolved-reference
+	# regal ignore:with-outside-test-context
 	messages := data.pinfold.custom.deny with input as request
 }
 

@@ -12,11 +12,11 @@ _rungs := {"read": 1, "write": 2, "full": 3}
 
 # METADATA
 # description: The least scope that a token on the ladder needs for this request.
-needed := _rule.scope if {
-	_rule.scope
-} else := "read" if {
-	input.method in {"GET", "HEAD"}
-} else := "write"
+needed := object.get(_rule, "scope", _by_method)
+
+default _by_method := "write"
+
+_by_method := "read" if input.method in {"GET", "HEAD"}
 
 # METADATA
 # description: Whether the caller's scope is enough. Only tokens have one.

@@ -1,0 +1,58 @@
+package pinfold.files_test
+
+test_roots_cover_whole_segments[path] if {
+	some path, want in {
+		"team/plans": "allowed",
+		"team/plans/a..b.pdf": "allowed",
+		"team/plans/deep/写真.jpg": "allowed",
+		"team/plans-old": "FORCE_LOGGED_OUT",
+		"team/Plans/a": "FORCE_LOGGED_OUT",
+		"x/team/plans/a": "FORCE_LOGGED_OUT",
+		"team": "FORCE_LOGGED_OUT",
+		"": "FORCE_LOGGED_OUT",
+		"mail/a": "FORCE_LOGGED_OUT",
+		"shared/a": "FORCE_LOGGED_OUT",
+	}
+	_outcome(_ann, [_read(path)]) == want
+}
+
+test_only_the_callers_own_lapsed_roots_are_accidents[path] if {
+	some path, want in {
+		"old/a": "PATH_OUTSIDE_ROOT",
+		"removed/ann/a": "PATH_OUTSIDE_ROOT",
+		"old-news": "FORCE_LOGGED_OUT",
+		"forgotten/a": "FORCE_LOGGED_OUT",
+		"bobs/a": "FORCE_LOGGED_OUT",
+		"bobs-removed/a": "FORCE_LOGGED_OUT",
+		"old-links/a": "FORCE_LOGGED_OUT",
+		"removed-links/a": "FORCE_LOGGED_OUT",
+	}
+	_outcome(_ann, [_read(path)]) == want
+}
+
+test_alias_reaches_its_bucket if _outcome(_ann, [_file("read", "12", "team/plans/a")]) == "allowed"
+
+test_workspaces_bind_tokens[name] if {
+	some name, [changes, file, want] in {
+		"its own": [{"token": "read"}, _file("read", "east", "a"), "allowed"],
+		"another": [{"token": "write"}, _file("read", "east", "a"), "NO_GRANT"],
+		"token without one": [{"token": "full"}, _file("read", "east", "a"), "NO_GRANT"],
+		"bucket without one": [{"token": "write"}, _read("team/plans"), "allowed"],
+		"users are not bound": [{"workspace": "west"}, _file("read", "east", "a"), "allowed"],
+	}
+	_outcome(_ann_with(changes), [file]) == want
+}
+
+_own_home(id) := _outcome(_ann_with({"subject": id}), [_file("read", "homes", concat("/", ["home", id, "a"]))])
+
+test_templated_root[subject] if {
+	some subject in ["ann", "auth0|7", "a..b", "50%", "partner:ann", "$(user.sub)"]
+	_own_home(subject) == "allowed"
+}
+
+test_templated_root_is_nobody_elses if _outcome(_ann, [_file("read", "homes", "home/bob")]) == "FORCE_LOGGED_OUT"
+
+test_subject_never_widens_a_root[subject] if {
+	some subject in ["bob/x", `bob\x`, "bob;x", ".", "..", ".. ", "..?x", "..#x", "%2e%2e", "%u002e", ""]
+	_own_home(subject) == "NO_GRANT"
+}
