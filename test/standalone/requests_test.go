@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -90,7 +91,7 @@ func TestShadowModeLogsAndLetsThrough(t *testing.T) {
 		Event, Outcome, Code, Path, Route string
 	}
 	var got decision
-	rig.Must(t, json.NewDecoder(strings.NewReader(pf.Output()[strings.Index(pf.Output(), `{"v"`):])).Decode(&got))
+	rig.Must(t, json.Unmarshal([]byte(regexp.MustCompile(`(?m)^\{.*$`).FindString(pf.Output())), &got))
 	if want := (decision{1, "decision", "shadowed", "FORCE_LOGGED_OUT", "/shelf/desks/other/a", "GET /shelf/{bucket}/{path...}"}); got != want {
 		t.Errorf("the first decision is %+v, want %+v", got, want)
 	}

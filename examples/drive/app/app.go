@@ -51,7 +51,7 @@ func (d drive) list(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	for _, entry := range entries {
-		fmt.Fprintln(w, entry.Name())
+		fmt.Fprintln(w, entry.Name()) //nolint:gosec // The answer is plain text.
 	}
 }
 

@@ -119,8 +119,8 @@ func Start(tb testing.TB, cmd *exec.Cmd) *Process {
 	tb.Cleanup(func() {
 		p.Stop(tb, syscall.SIGTERM)
 		output := p.Output()
-		if strings.Contains(output, "DATA RACE") {
-			tb.Errorf("%s has a data race:\n%s", cmd.Path, output[strings.Index(output, "DATA RACE"):])
+		if _, report, raced := strings.Cut(output, "DATA RACE"); raced {
+			tb.Errorf("%s has a data race:%s", cmd.Path, report)
 		} else if tb.Failed() {
 			tb.Logf("the last output of %s:\n%s", cmd.Path, output[max(0, len(output)-4000):])
 		}
