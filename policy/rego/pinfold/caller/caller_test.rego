@@ -28,7 +28,8 @@ test_who_is_authenticated[name] if {
 		"public": [{"credential": "public"}, false],
 	}
 	subjects := caller.subjects with input.principal as principal
-	want == "group:system:authenticated" in subjects
+	authenticated := "group:system:authenticated" in subjects
+	authenticated == want
 }
 
 test_roles[name] if {
