@@ -54,7 +54,7 @@ func reportRego(at field, location *ast.Location, message string) {
 	if location != nil {
 		d.Line = location.Row
 		if text := string(location.Text); !strings.Contains(text, "\n") && len(text) <= 200 {
-			d.Value = text
+			d.Value = withoutTokens(text)
 		}
 	}
 	at.report.add(d)

@@ -47,7 +47,12 @@ func (d Diagnostic) Detail() string {
 	if d.Value != "" {
 		parts = append(parts, strconv.Quote(d.Value))
 	}
-	return apiToken.ReplaceAllString(strings.Join(append(parts, d.Message), ": "), "pft_…")
+	return withoutTokens(strings.Join(append(parts, d.Message), ": "))
+}
+
+// withoutTokens hides an API token that was pasted where it does not belong.
+func withoutTokens(text string) string {
+	return apiToken.ReplaceAllString(text, "pft_…")
 }
 
 // String describes d on one line.
@@ -55,7 +60,7 @@ func (d Diagnostic) String() string {
 	if d.Kind == "" {
 		return d.Detail()
 	}
-	return fmt.Sprintf("%s %q: %s", d.Kind, d.Name, d.Detail())
+	return fmt.Sprintf("%s %q: %s", d.Kind, withoutTokens(d.Name), d.Detail())
 }
 
 type objectKey struct{ kind, name string }
@@ -127,7 +132,7 @@ func (f field) index(i int) field {
 }
 
 func (f field) diagnostic(class Class, value, message string) Diagnostic {
-	return Diagnostic{Class: class, Kind: f.object.kind, Name: f.object.name, Field: f.path, Value: value, Message: message}
+	return Diagnostic{Class: class, Kind: f.object.kind, Name: f.object.name, Field: f.path, Value: withoutTokens(value), Message: withoutTokens(message)}
 }
 
 func (f field) invalid(value, format string, args ...any) {

@@ -17,7 +17,8 @@ var hashSyntax = regexp.MustCompile(`^(sha256|blake3):[0-9a-f]{64}$`)
 type checkedToken struct {
 	object *v1alpha1.APIToken
 	token  bundle.Token
-	usable bool
+	// sound is set for a token that has no mistake and a hash of its own.
+	sound bool
 }
 
 func (ns *namespace) checkTargets() {
@@ -53,7 +54,7 @@ func (ns *namespace) checkTokens() {
 		if rival >= 0 {
 			at.child("hash").unresolved("", "APIToken %q has this hash too, so it opens neither: delete one", claims[token.Hash][rival])
 		}
-		ns.tokens = append(ns.tokens, checkedToken{object: object, token: token, usable: at.objectValid() && rival < 0 && !object.Spec.Revoked})
+		ns.tokens = append(ns.tokens, checkedToken{object: object, token: token, sound: at.objectValid() && rival < 0})
 	}
 }
 
@@ -92,17 +93,21 @@ func (ns *namespace) compileToken(at field, object *v1alpha1.APIToken) bundle.To
 // tokenIndex returns a Gate's tokens by name, and their names by hash.
 func (ns *namespace) tokenIndex(gate *v1alpha1.Gate) (map[string]bundle.Token, map[string]string) {
 	tokens, hashes := map[string]bundle.Token{}, map[string]string{}
-	byOwner := map[string][]checkedToken{}
+	byOwner, counted := map[string][]checkedToken{}, map[string]bool{}
 	for _, checked := range ns.tokens {
 		hashes[checked.token.Hash] = ""
-		if checked.usable && gateList(checked.object.Spec.Gates).includes(gate.Name) {
+		// A token with a mistake keeps its place, or the mistake would bring back one that it retired.
+		if spec := &checked.object.Spec; !spec.Revoked && !counted[checked.token.Hash] && gateList(spec.Gates).includes(gate.Name) {
+			counted[checked.token.Hash] = true
 			byOwner[checked.token.Owner] = append(byOwner[checked.token.Owner], checked)
 		}
 	}
 	for _, owned := range byOwner {
 		for _, checked := range withoutRetired(owned, int(gate.Spec.Identity.MaxTokensPerOwner)) {
-			tokens[checked.object.Name] = checked.token
-			hashes[checked.token.Hash] = checked.object.Name
+			if checked.sound {
+				tokens[checked.object.Name] = checked.token
+				hashes[checked.token.Hash] = checked.object.Name
+			}
 		}
 	}
 	return tokens, hashes

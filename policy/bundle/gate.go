@@ -3,7 +3,7 @@ package bundle
 // ReservedSegment is the first path segment of the requests that the sidecar answers itself.
 const ReservedSegment = "_pinfold"
 
-// TicketsRoute is the route, present in every bundle, that mints a ticket for any URL.
+// TicketsRoute mints a ticket for any URL. A bundle has it unless a mistake closes the whole Gate.
 const TicketsRoute = "POST /" + ReservedSegment + "/tickets"
 
 // MaxBufferedBytes is the most of a body that Envoy is asked to hold for a check.

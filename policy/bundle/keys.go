@@ -1,0 +1,19 @@
+package bundle
+
+// The keys that are made for a Gate beside GeneratedTicketKey.
+const (
+	GeneratedSessionKey SecretID = "session-key"
+	GeneratedS3Key      SecretID = "s3-key"
+)
+
+// GeneratedKeys are all the keys that can be made for a Gate.
+var GeneratedKeys = []SecretID{GeneratedTicketKey, GeneratedSessionKey, GeneratedS3Key}
+
+// GeneratedKeys returns those that this Gate uses.
+func (g *Gate) GeneratedKeys() []SecretID {
+	var used []SecretID
+	if g.TicketKeys == GeneratedTicketKey {
+		used = append(used, GeneratedTicketKey)
+	}
+	return used
+}

@@ -1,0 +1,126 @@
+package policy_test
+
+import (
+	"testing"
+
+	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+func TestBadRouteIsClosedAlone(t *testing.T) {
+	files := func(check string) string { return "match: /a, files: [{operation: read, bucket: docs, " + check + "}]" }
+	const hook = "accept: [webhook], webhook: {header: X-Hook, secretRef: {name: keys, key: hook}}"
+	for _, tc := range []struct{ route, field, text string }{
+		{"match: GET a", ".match", "slash"},
+		{"match: get /a", ".match", "upper case"},
+		{"match: POST /_Pinfold/tickets", ".match", "the sidecar itself answers"},
+		{"match: '/a/{id}', accept: [agency]", ".match", "add targets, or untargeted: true"},
+		{"match: /a, accept: [users]", ".accept[0]", `"users": is not allowed here`},
+		{"match: /a, rol: admin", ".rol", `did you mean "role"?`},
+		{"match: /a, role: ", ".role", "has no value"},
+		{"match: /a, accept: [user, public], role: admin", ".role", "needs a signed-in caller"},
+		{"match: /a, accept: [public], owner: x", ".owner", "needs a signed-in caller"},
+		{"match: /a, accept: [public], s3: true", ".s3", "needs a signed-in caller"},
+		{"match: /a, accept: [public], mint: {url: /b}", ".mint", "needs a signed-in caller"},
+		{"match: /a, accept: [public], once: $(user.sub)", ".once", "needs a signed-in caller"},
+		{"match: /a, signOut: true, " + hook, ".signOut", "needs a signed-in caller"},
+		{files("path: a") + ", accept: [public]", ".files", "needs a signed-in caller"},
+		{files("path: a") + ", s3: true", ".s3", "remove files and mint"},
+		{files("path: $(path.name)"), ".files[0].path", `"$(path.name)": $(path.name) needs a wildcard {name}`},
+		{files("path: $(qurey.a)"), ".files[0].path", "is unknown"},
+		{files("path: '${query.a}'"), ".files[0].path", "round brackets"},
+		{files("path: $(item)"), ".files[0].path", "needs each"},
+		{files("path: ../$(query.a)"), ".files[0].path", ". or .. segment"},
+		{files("path: a//b"), ".files[0].path", "empty segment"},
+		{files("path: a, filename: b/c"), ".files[0].filename", "one file name"},
+		{files("path: a, each: $(body.all)"), ".files[0].each", "no item of the list is checked"},
+		{files("path: $(item), each: $(header.a)"), ".files[0].each", "must be one list"},
+		{"match: /a, accept: [agency], untargeted: true, targets: [{type: a, id: b}]", ".untargeted", "contradicts targets"},
+		{"match: /a, accept: [agency], targets: [{type: a, id: $(path.id)}]", ".targets[0].id", "needs a wildcard"},
+		{"match: /a, accept: [webhook]", ".accept", "needs the field webhook"},
+		{"match: /a, accept: [ticket]", ".accept", "needs the field ticket"},
+		{"match: /a, accept: [ticket], ticket: {scope: s, bind: {roles: $(query.a)}}", ".ticket.bind.roles", "can be bound"},
+		{"match: /a, accept: [ticket], ticket: {scope: s, bind: {pf_a: $(query.a)}}", ".ticket.bind.pf_a", "can be bound"},
+		{"match: /a, accept: [ticket], ticket: {scope: s, bind: {a: $(body.a)}}", ".ticket.bind.a", "no body"},
+		{"match: /a, accept: [ticket], ticket: {scope: s}, mint: {url: /b}", ".accept", "a ticket cannot mint"},
+		{"match: /a, mint: {url: //other.test/b}", ".mint.url", "a path at this Gate"},
+		{"match: /a, limits: [logins]", ".limits[0]", `did you mean "login"?`},
+		{"match: /a, limits: [broken]", ".limits", "this limit is invalid"},
+		{"match: /a, limits: [login]", ".limits", "needs a wildcard {name}"},
+		{"match: /a, responseHeaders: {Content-Length: '1'}", ".responseHeaders.Content-Length", "not a header that a route can set"},
+		{"match: /a, responseHeaders: {X-A: a, x-a: b}", ".responseHeaders.x-a", "stands twice"},
+		{`match: /a, responseHeaders: {X-A: "a\r\nb: c"}`, ".responseHeaders.X-A", "control character"},
+		{"match: /a, owner: $(body.id), maxBodyBytes: 99999999", ".maxBodyBytes", "must be at most"},
+	} {
+		t.Run(tc.route, func(t *testing.T) {
+			const limits = "limits: [{name: login, requests: 1, per: 1m, by: $(path.name)}, {name: broken, requests: 1, per: 1m, by: $(x)}]"
+			result, problems := compile(t, gate(limits, "{"+tc.route+"}")+docs)
+			reported(t, problems, policy.Invalid, "spec.routes[0]"+tc.field, tc.text)
+			equal(t, "closed", closed(t, result.Bundle), []bool{true, false})
+		})
+	}
+}
+
+func TestAmbiguousRoutesAreBothClosed(t *testing.T) {
+	result, problems := compile(t, gate("", "{match: '/a/{x}/c'}", "{match: '/a/b/{y}', accept: [public]}"))
+	reported(t, problems, policy.Invalid, "spec.routes[0].match", `match "/a/b/{y}" too`)
+	reported(t, problems, policy.Invalid, "spec.routes[1].match", `match "/a/{x}/c" too`)
+	equal(t, "closed", closed(t, result.Bundle), []bool{true, true, false})
+}
+
+func TestClosedRouteKeepsWhatShadowNeverRelaxes(t *testing.T) {
+	result, _ := compile(t, gate("mode: Shadow", "{match: /a, mint: {url: /b}, owner: $(x)}", "{match: /s3, s3: true, owner: $(x)}"))
+	equal(t, "routes", result.Bundle.Data.Gate.Routes[:2],
+		[]bundle.Route{{Match: "/a", Closed: true, Mint: "/b"}, {Match: "/s3", Closed: true, S3: true}})
+}
+
+func TestDoubtfulRouteStaysOpen(t *testing.T) {
+	for _, tc := range []struct {
+		route       string
+		class       policy.Class
+		field, text string
+	}{
+		{"scope: full", policy.Warning, ".scope", "unless accept has token"},
+		{"ticket: {scope: s}", policy.Warning, ".ticket", "unless accept has ticket"},
+		{"targets: [{type: a, id: b}]", policy.Warning, ".targets", "unless accept has agency"},
+		{"files: [{operation: read, bucket: doc, path: a}]", policy.Unresolved, ".files[0].bucket", `did you mean "docs"?`},
+		{"files: [{operation: read, bucket: $(query.b=doc), path: a}]", policy.Unresolved, ".files[0].bucket", "no such FileBucket"},
+	} {
+		t.Run(tc.route, func(t *testing.T) {
+			result, problems := compile(t, gate("", "{match: /a, "+tc.route+"}")+docs)
+			reported(t, problems, tc.class, "spec.routes[0]"+tc.field, tc.text)
+			equal(t, "closed", closed(t, result.Bundle), []bool{false, false})
+		})
+	}
+}
+
+func TestBodyCap(t *testing.T) {
+	write := func(path string) string { return "files: [{operation: write, bucket: docs, path: " + path + "}]" }
+	for _, tc := range []struct {
+		name, settings, route string
+		want                  int64
+	}{
+		{"default", "", "", 1 << 20},
+		{"the Gate's", "maxBodyBytes: 10", "", 10},
+		{"the route's", "maxBodyBytes: 10", "maxBodyBytes: 20", 20},
+		{"an upload has none", "maxBodyBytes: 10", write("a"), 0},
+		{"unless it names one", "", "maxBodyBytes: 20, " + write("a"), 20},
+		{"or reads the body", "", write("$(body.a)"), 1 << 20},
+		{"no more than Envoy holds", "maxBodyBytes: 999999999", write("$(body.a)"), bundle.MaxBufferedBytes},
+	} {
+		result, _ := compile(t, gate(tc.settings, "{match: /a, "+tc.route+"}")+docs)
+		equal(t, tc.name, result.Bundle.Data.Gate.Routes[0].MaxBodyBytes, tc.want)
+	}
+}
+
+func TestLimitsOfARoute(t *testing.T) {
+	const limits = "limits: [{name: all, requests: 1, per: 1m, default: true}, {name: own, requests: 1, per: 1m}]"
+	for route, want := range map[string][]string{
+		"":                               {"all"},
+		"limits: [own]":                  {"all", "own"},
+		"limits: [own], unlimited: true": {"own"},
+	} {
+		result, _ := compile(t, gate(limits, "{match: /a, "+route+"}"))
+		equal(t, route, result.Bundle.Data.Gate.Routes[0].Limits, want)
+	}
+}

@@ -1,0 +1,6 @@
+# Route GET /health
+package pinfold.routes["GET /health"]
+
+rule := {
+	"accept": {"public"},
+}

@@ -1,0 +1,6 @@
+# Route POST /paid
+package pinfold.routes["POST /paid"]
+
+rule := {
+	"accept": {"webhook"},
+}
