@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/agnivade/levenshtein"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/util/validation"
@@ -62,13 +63,16 @@ func (f *File) readValue(at origin, value any, flaw string) {
 	content, _ := value.(fields)
 	kind, _ := content["kind"].(string)
 	version, _ := content["apiVersion"].(string)
-	items, hasItems := content["items"].([]any)
-	ours := strings.Contains(strings.ToLower(version), "pinfold")
+	listed, namesItems := content["items"]
+	items, hasItems := listed.([]any)
+	ours := meansPinfold(version)
 	switch {
-	case strings.HasSuffix(kind, "List") && (hasItems || content["items"] == nil):
+	case strings.HasSuffix(kind, "List") && (hasItems || namesItems && listed == nil):
 		for i, item := range items {
 			f.readValue(at.below(fmt.Sprintf("items[%d]", i)), item, flaw)
 		}
+	case kind == "List", ours && strings.HasSuffix(kind, "List"):
+		f.report(policy.Invalid, at.line("items"), "items: must be a list of objects: add it, and begin each with a dash")
 	case kind == KindSecret && (version == "v1" || version == ""), newObject[kind] != nil && (ours || !strings.Contains(version, "/")):
 		f.Documents = append(f.Documents, newDocument(f.Path, at, kind, content, flaw))
 	case ours:
@@ -81,6 +85,12 @@ func (f *File) readValue(at origin, value any, flaw string) {
 	}
 }
 
+// meansPinfold reports whether an apiVersion is Pinfold's, or a slip of the keys away from it.
+func meansPinfold(version string) bool {
+	group, _, _ := strings.Cut(strings.ToLower(version), "/")
+	return strings.Contains(group, "pinfold") || levenshtein.ComputeDistance(group, v1alpha1.GroupVersion.Group) <= 2
+}
+
 func newDocument(file string, at origin, kind string, content fields, flaw string) *Document {
 	metadata, _ := content["metadata"].(fields)
 	d := &Document{File: file, origin: at, Key: Key{Kind: kind}}
@@ -90,7 +100,10 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 		d.invalid("", "", flaw)
 	}
 	if kind == KindSecret {
-		d.readSecret(content, metadata)
+		if d.readSecret(content, metadata); flaw != "" {
+			// Of a key that stands twice, either value may be the one that was meant to go.
+			clear(d.entries)
+		}
 		return d
 	}
 	delete(content, "status")

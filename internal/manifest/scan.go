@@ -33,7 +33,7 @@ func (s Source) Same(other Source) bool {
 // Scan lists the files at paths, and below those that are folders, in a fixed order. It follows
 // links, and passes over names that begin with a dot, as the inner folders of a ConfigMap volume do.
 func Scan(paths []string) []Source {
-	var s scanner
+	s := scanner{files: map[string]bool{}}
 	for _, path := range paths {
 		s.visit(filepath.Clean(path), true)
 	}
@@ -43,6 +43,8 @@ func Scan(paths []string) []Source {
 type scanner struct {
 	sources []Source
 	folders []fs.FileInfo
+	// files holds absolute paths, so that a file that is named beside its folder is read once.
+	files map[string]bool
 }
 
 func (s *scanner) visit(path string, named bool) {
@@ -54,9 +56,18 @@ func (s *scanner) visit(path string, named bool) {
 		}
 	case info.IsDir():
 		s.visitFolder(path, info)
-	case named || wanted && info.Mode().IsRegular():
+	case (named || wanted && info.Mode().IsRegular()) && !s.files[Absolute(path)]:
+		s.files[Absolute(path)] = true
 		s.sources = append(s.sources, Source{Path: path, info: info})
 	}
+}
+
+// Absolute spells a path so that it can be compared with one given from another working directory.
+func Absolute(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		return absolute
+	}
+	return path
 }
 
 func (s *scanner) visitFolder(path string, info fs.FileInfo) {

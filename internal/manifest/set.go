@@ -55,16 +55,50 @@ func NewSet(documents, kept []*Document, problems []Problem) *Set {
 		fallback = slices.Collect(maps.Keys(named))[0]
 	}
 	for _, d := range documents {
-		if d.Namespace == "" && len(named) > 1 {
-			s.problems = append(s.problems, d.Locate(d.finding(policy.Warning, "metadata.namespace", "",
-				"is missing, and the other objects name several, so this one is in the namespace default: write the one that you mean")))
-		}
 		s.add(s.namespace(d.Namespace, fallback), d)
 	}
 	for _, d := range kept {
 		s.namespace(d.Namespace, fallback).addObject(d)
 	}
+	if len(named) > 1 {
+		s.warnOfStrays(documents)
+		s.spreadRevocations(slices.Concat(documents, kept))
+	}
 	return s
+}
+
+// warnOfStrays reports, among objects of several namespaces, those that may be in the wrong one.
+func (s *Set) warnOfStrays(documents []*Document) {
+	warn := func(d *Document, message string) {
+		s.problems = append(s.problems, d.Locate(d.finding(policy.Warning, "metadata.namespace", d.Namespace, message)))
+	}
+	warned := map[string]bool{}
+	for _, d := range documents {
+		switch {
+		case d.Namespace == "" && d.Kind == v1alpha1.KindRevocation:
+			warn(d, "is missing, and the other objects name several, so this Revocation applies in them all: write the one that you mean")
+		case d.Namespace == "":
+			warn(d, "is missing, and the other objects name several, so this one is in the namespace default: write the one that you mean")
+		case d.Kind != KindSecret && !warned[d.Namespace] && len(s.namespaces[d.Namespace].objects.Gates) == 0:
+			warned[d.Namespace] = true
+			warn(d, "has no Gate in these files, so its objects have no effect here: check the spelling")
+		}
+	}
+}
+
+// spreadRevocations applies those that name no namespace in every one. Otherwise one stray object
+// would move them all to default, and lift them.
+func (s *Set) spreadRevocations(documents []*Document) {
+	for _, d := range documents {
+		if d.Kind != v1alpha1.KindRevocation || d.Namespace != "" {
+			continue
+		}
+		for name, ns := range s.namespaces {
+			if name != defaultNamespace {
+				ns.addObject(d)
+			}
+		}
+	}
 }
 
 func (s *Set) namespace(name, fallback string) *namespace {

@@ -85,7 +85,7 @@ func fromYAML(value any) any {
 	case map[any]any:
 		object := make(fields, len(v))
 		for key, member := range v {
-			object[fmt.Sprint(key)] = fromYAML(member)
+			object[fmt.Sprint(fromYAML(key))] = fromYAML(member)
 		}
 		return object
 	case []any:
@@ -97,7 +97,10 @@ func fromYAML(value any) any {
 		return int64(v)
 	case uint64:
 		return float64(v)
-	case nil, string, bool, int64, float64:
+	case string:
+		// !!binary can spell any bytes, and a bundle holds only UTF-8. kubectl replaces them too.
+		return strings.ToValidUTF8(v, "\uFFFD")
+	case nil, bool, int64, float64:
 		return v
 	}
 	return fmt.Sprint(value)

@@ -91,8 +91,13 @@ func setAside(gate *manifest.Document, copies int) []manifest.Problem {
 
 // mayBeHidden reports whether an object that is gone may only be hidden by a mistake in its file.
 func mayBeHidden(old *manifest.Document, files []*manifest.File) bool {
+	nameless := func(d *manifest.Document) bool { return d.Kind == old.Kind && d.Name == "" }
+	// A restart may spell the same files another way.
+	was := manifest.Absolute(old.File)
 	return slices.ContainsFunc(files, func(file *manifest.File) bool {
-		return (file.Path == old.File || strings.HasPrefix(old.File, file.Path+string(filepath.Separator))) && file.Unreadable()
+		path := manifest.Absolute(file.Path)
+		return (path == was || strings.HasPrefix(was, path+string(filepath.Separator))) &&
+			(file.Unreadable() || slices.ContainsFunc(file.Documents, nameless))
 	})
 }
 

@@ -83,7 +83,7 @@ type rememberedObject struct {
 func (s *stateDir) remember(h history, data *bundle.Data) error {
 	m := memory{Version: memoryFormat, Grants: data.Grants, FormerGrants: data.FormerGrants}
 	for _, d := range h.sorted() {
-		m.Objects = append(m.Objects, rememberedObject{File: d.File, Object: d.JSON})
+		m.Objects = append(m.Objects, rememberedObject{File: manifest.Absolute(d.File), Object: d.JSON})
 	}
 	return statefile.Write(filepath.Join(s.path, memoryFile), func(out io.Writer) error {
 		return json.MarshalWrite(out, m, jsontext.AllowInvalidUTF8(true))

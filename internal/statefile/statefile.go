@@ -12,7 +12,9 @@ import (
 // content is on disk. Only one writer may use a path at a time.
 func Write(path string, fill func(io.Writer) error) error {
 	staged := path + ".new"
-	file, err := os.OpenFile(staged, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	// A file that was left there would keep its mode. If it cannot be removed, O_EXCL says so.
+	_ = os.Remove(staged)
+	file, err := os.OpenFile(staged, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return err
 	}
