@@ -18,10 +18,10 @@ func foldRune(r rune) rune {
 	return unicode.ToLower(unicode.ToUpper(r))
 }
 
-// Header folds a header name as CGI does, where x_a, X-A and x.a are one variable.
+// Header folds a header name as CGI does, where x_a, X-A, x.a and x~a are one variable.
 func Header(name string) string {
 	return strings.Map(func(r rune) rune {
-		if r == '_' || r == '.' {
+		if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
 			return '-'
 		}
 		return unicode.ToLower(r)

@@ -9,7 +9,11 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-var errRootListing = errors.New("a listing of your root needs its trailing slash: add one to the path")
+var (
+	errRootListing = errors.New("a listing of your root needs its trailing slash: add one to the path")
+	// An app that stops reading at MaxPairs would use a default of its own, which was not checked.
+	errNoRoomForDefault = fmt.Errorf("with its defaults the query has more than %d parameters: send fewer", request.MaxPairs)
+)
 
 // asChecked returns the path and query that make the app do what was checked, and nothing wider.
 func (x *exchange) asChecked() (rawPath string, query request.Pairs, err error) {
@@ -17,6 +21,9 @@ func (x *exchange) asChecked() (rawPath string, query request.Pairs, err error) 
 	for _, ref := range x.route.Query {
 		if ref.Default != "" && !query.Resembling(ref.Name) {
 			query = append(slices.DeleteFunc(query, func(pair request.Pair) bool { return pair.Raw == "" }), request.NewPair(ref.Name, ref.Default))
+			if len(query) > request.MaxPairs {
+				return "", nil, errNoRoomForDefault
+			}
 		}
 	}
 	var slashed []template.Ref

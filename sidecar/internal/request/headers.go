@@ -99,7 +99,20 @@ func splitCookie(cookie string) (name, value string, ok bool) {
 
 // Cookie returns a declared cookie value.
 func (r *Request) Cookie(name string) (string, error) {
-	return one(name, func(name string) string { return fold.Parameter(fold.Escapes(name)) }, r.Headers.Cookies())
+	folded := func(name string) string { return fold.Parameter(fold.Escapes(name)) }
+	value, err := one(name, folded, r.Headers.Cookies())
+	if err != nil || !r.HeadersJoined {
+		return value, err
+	}
+	// Any comma may be where the proxy joined two Cookie lines, which the app sees apart.
+	var lines Headers
+	for joined := range r.Headers.All("cookie") {
+		lines = append(lines, Header{Name: "cookie", Value: strings.ReplaceAll(joined, ",", ";")})
+	}
+	if apart, err := one(name, folded, lines.Cookies()); err != nil || apart != value {
+		return "", ErrRepeated
+	}
+	return value, nil
 }
 
 // WithoutCookies returns the Cookie header without the cookies that drop selects, and whether there
