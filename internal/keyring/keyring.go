@@ -18,6 +18,8 @@ const MinKeyBytes = 32
 // maxKeys bounds the work that a forged signature costs.
 const maxKeys = 16
 
+var byteOrderMark = []byte("\uFEFF")
+
 // Ring is a list of keys, of which the first signs and all verify.
 type Ring struct {
 	keys [][]byte
@@ -26,7 +28,7 @@ type Ring struct {
 // Parse reads one key a line. Blank lines and line endings do not count. No error holds key material.
 func Parse(entry []byte) (*Ring, error) {
 	var ring Ring
-	for i, line := range bytes.Split(bytes.TrimPrefix(entry, []byte("\uFEFF")), []byte("\n")) {
+	for i, line := range bytes.Split(bytes.TrimPrefix(entry, byteOrderMark), []byte("\n")) {
 		key := bytes.TrimSuffix(line, []byte("\r"))
 		switch {
 		case len(bytes.TrimSpace(key)) == 0:
@@ -68,10 +70,11 @@ func sign(key []byte, text string) []byte {
 	return base64.RawURLEncoding.AppendEncode(nil, mac.Sum(nil))
 }
 
-// Value reads an entry that holds one secret. Text loses the line ending that echo leaves.
+// Value reads an entry that holds one secret. Text loses the line ending that echo leaves, and the
+// byte-order mark that some editors do.
 func Value(entry []byte) ([]byte, error) {
 	if utf8.Valid(entry) {
-		entry = bytes.TrimRight(entry, "\r\n")
+		entry = bytes.TrimRight(bytes.TrimPrefix(entry, byteOrderMark), "\r\n")
 	}
 	if len(entry) == 0 {
 		return nil, errors.New("is empty: put the secret in it")

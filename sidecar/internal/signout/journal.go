@@ -57,8 +57,11 @@ func Open(dir string) (*Journal, error) {
 		return nil, fmt.Errorf("reading the sign-out journal: %w", err)
 	}
 	number := 0
-	for line := range bytes.Lines(content) {
-		number++
+	// A crash can leave zeros where the file had grown and its data had not yet landed.
+	for line := range bytes.Lines(bytes.TrimRight(content, "\x00")) {
+		if number++; len(bytes.TrimSpace(line)) == 0 {
+			continue
+		}
 		var r record
 		err := json.Unmarshal(line, &r)
 		switch {
