@@ -1,0 +1,31 @@
+package fold_test
+
+import (
+	"strings"
+	"testing"
+
+	"pinfold.dev/pinfold/internal/fold"
+)
+
+func TestFolds(t *testing.T) {
+	for _, c := range []struct {
+		name     string
+		fold     func(string) string
+		examples map[string]string
+	}{
+		{"Case", fold.Case, map[string]string{"Admin": "admin", "u\u017fers": "users", "\u212aeys": "keys"}},
+		{"Header", fold.Header, map[string]string{"X-A1": "x-a1", "x_a": "x-a", "x.a": "x-a", "x~a": "x-a"}},
+		{"Parameter", fold.Parameter, map[string]string{"A": "a", "a[]": "a", "a[0]": "a", "[a]": "a", " a": "a", "a\x00b": "a", "a.b c": "a_b_c"}},
+		{"Escapes", fold.Escapes, map[string]string{
+			"%2e": ".", "%252E": ".", "%%32%65": ".", "%u002e": ".", "50% off": "50% off", "%zz%2": "%zz%2",
+			"%" + strings.Repeat("25", 1000) + "2e": ".",
+		}},
+		{"Email", fold.Email, map[string]string{"Éva@Example.TEST": "éva@example.test", "\u212aim@a": "\u212aim@a", "\u0130da@a": "\u0130da@a"}},
+	} {
+		for text, want := range c.examples {
+			if got := c.fold(text); got != want {
+				t.Errorf("%s(%q) = %q, want %q", c.name, text, got, want)
+			}
+		}
+	}
+}

@@ -1,0 +1,131 @@
+package extauthz
+
+import (
+	"log/slog"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
+	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
+	"google.golang.org/protobuf/proto"
+
+	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/sidecar/internal/answer"
+	"pinfold.dev/pinfold/sidecar/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
+	"pinfold.dev/pinfold/sidecar/internal/metrics"
+	"pinfold.dev/pinfold/sidecar/internal/pipeline"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/signout"
+)
+
+type httpRequest = authv3.AttributeContext_HttpRequest
+
+func newServer(t *testing.T) Server {
+	t.Helper()
+	journal, err := signout.Open(t.TempDir())
+	if err != nil {
+		t.Fatal(err)
+	}
+	log, auditLog := slog.New(slog.DiscardHandler), audit.New(&strings.Builder{})
+	t.Cleanup(auditLog.Close)
+	p := pipeline.New(pipeline.Config{
+		Journal: journal, KeySets: jwtauth.NewKeySets(log), Audit: auditLog, Metrics: metrics.New(auditLog.Dropped), Log: log, Clock: time.Now,
+	})
+	compiled := policytest.Compile(t, policytest.Library)
+	policy, err := p.Prepare(t.Context(), compiled.Bundle, compiled.Secrets)
+	if err != nil {
+		t.Fatal(err)
+	}
+	p.Enforce(policy)
+	return Server{Pipeline: p}
+}
+
+// checkRequest adds "name: value" lines to sent, in one of the two forms that Envoy has for headers.
+func checkRequest(sent *httpRequest, raw bool, headers ...string) *authv3.CheckRequest {
+	sent = proto.CloneOf(sent)
+	sent.HeaderMap, sent.Headers = &corev3.HeaderMap{}, map[string]string{}
+	for _, header := range headers {
+		name, value, _ := strings.Cut(header, ": ")
+		if raw {
+			sent.HeaderMap.Headers = append(sent.HeaderMap.Headers, &corev3.HeaderValue{Key: name, RawValue: []byte(value)})
+		} else {
+			sent.Headers[name] = strings.TrimPrefix(sent.Headers[name]+","+value, ",")
+		}
+	}
+	return &authv3.CheckRequest{Attributes: &authv3.AttributeContext{Request: &authv3.AttributeContext_Request{Http: sent}}}
+}
+
+// httpStatus is zero when Envoy would allow the request.
+func httpStatus(response *authv3.CheckResponse) int {
+	if response.GetStatus().GetCode() == 0 {
+		return 0
+	}
+	return max(1, int(response.GetDeniedResponse().GetStatus().GetCode()))
+}
+
+func TestCheckInBothHeaderForms(t *testing.T) {
+	server := newServer(t)
+	const listing, asJSON = `{"under":"rare/maps/"}`, "content-type: application/json"
+	lena := "Authorization: Bearer " + policytest.User("lena", time.Now().Unix()).JWT()
+	account, index := &httpRequest{Method: "GET", Path: "/account"}, &httpRequest{Method: "POST", Path: "/index", Body: listing}
+	for _, c := range []struct {
+		name    string
+		sent    *httpRequest
+		headers []string
+		body    string
+		want    int
+	}{
+		{"a user", account, []string{lena}, "", 0},
+		{"nobody", account, nil, "", 401},
+		{"two credentials", account, []string{lena, lena}, "", 400},
+		{"an empty check", &httpRequest{}, nil, "", 400},
+		{"a body as text", index, []string{lena, asJSON}, "", 0},
+		{"a body as bytes", &httpRequest{Method: "POST", Path: "/index", RawBody: []byte(listing)}, []string{lena, asJSON}, BodyBuffered, 0},
+		{"a body said to be partial", index, []string{lena, asJSON, "x-envoy-auth-partial-body: true"}, "", 503},
+		{"a body said to be streamed", index, []string{lena, asJSON}, BodyStreamed, 503},
+		{"a proxy that sends no bodies", &httpRequest{Method: "POST", Path: "/index"}, []string{lena, asJSON, "content-length: 22"}, "", 503},
+	} {
+		for _, raw := range []bool{true, false} {
+			check := checkRequest(c.sent, raw, c.headers...)
+			check.Attributes.ContextExtensions = map[string]string{ContextBody: c.body}
+			if response, err := server.Check(t.Context(), check); err != nil || httpStatus(response) != c.want {
+				t.Errorf("%s, raw headers %v: got %v, %v; want %d", c.name, raw, response, err, c.want)
+			}
+		}
+	}
+}
+
+func TestSomeoneElsesEnvoyRemovesHeadersThatItDidNotShow(t *testing.T) {
+	response, err := newServer(t).Check(t.Context(), checkRequest(&httpRequest{Method: "GET", Path: "/open/a"}, false))
+	removed := response.GetOkResponse().GetHeadersToRemove()
+	if err != nil || !slices.Contains(removed, "x-pinfold-subject") || !slices.Contains(removed, "x-http-method-override") || slices.Contains(removed, "x-pinfold-credential") {
+		t.Errorf("got %v, %v", response, err)
+	}
+}
+
+func TestZeroAnswerRefuses(t *testing.T) {
+	if got := httpStatus(encode(answer.Answer{})); got != 503 {
+		t.Errorf("got %d", got)
+	}
+}
+
+func TestAllowOverwritesAllButSetCookie(t *testing.T) {
+	response := encode(answer.Answer{
+		Forward: &answer.Forward{Target: "/a?b", Set: request.Headers{{Name: "cookie", Value: "a=\xff"}}},
+		Headers: request.Headers{{Name: "cache-control", Value: "private"}, {Name: "set-cookie", Value: "c=d"}},
+	})
+	if _, err := proto.Marshal(response); err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for _, option := range slices.Concat(response.GetOkResponse().GetHeaders(), response.GetOkResponse().GetResponseHeadersToAdd()) {
+		action, _, _ := strings.Cut(option.GetAppendAction().String(), "_")
+		got = append(got, action+" "+option.GetHeader().GetKey()+" "+option.GetHeader().GetValue())
+	}
+	if want := []string{"OVERWRITE cookie a=?", "OVERWRITE :path /a?b", "OVERWRITE cache-control private", "APPEND set-cookie c=d"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
