@@ -79,7 +79,7 @@ func TestEdits(t *testing.T) {
 		{"bad route", []string{edit(newGate, "/new", "/new, rol: a")}, "/new closed", true},
 		{"Gate with bad syntax", []string{broken(newGate) + cutOff + permit}, "/old cut-off=20 editor", true},
 		{"Gate with an unknown field", []string{edit(newGate, "routes", "mod: a, routes") + permit}, "/old editor", true},
-		{"Gate without its name", []string{edit(newGate, "name:", "nmae:") + permit}, "/old editor", true},
+		{"Gate without its name", []string{edit(newGate, "name:", "Name:") + permit}, "/old editor", true},
 		{"route without a match", []string{edit(newGate, "match", "macth")}, "/old", true},
 		{"Gate twice", []string{newGate + newGate}, "/old", true},
 		{"two bad edits", []string{broken(newGate), edit(newGate, "routes", "rotes")}, "/old", true},
