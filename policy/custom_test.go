@@ -30,7 +30,7 @@ func TestBadCustomRegoClosesEveryRoute(t *testing.T) {
 		t.Run(tc.name, func(t *testing.T) {
 			result, problems := compile(t, gate("rego: "+strconv.Quote(tc.source), "{match: /open, accept: [public]}"))
 			reported(t, problems, policy.Invalid, "spec.rego", tc.text)
-			equal(t, "closed", closed(t, result.Bundle), []bool{true, true})
+			equal(t, "closed", closed(t, result.Bundle), []bool{true, true, true})
 			equal(t, "the module", result.Bundle.Modules["pinfold/custom/custom.rego"], "")
 		})
 	}

@@ -42,7 +42,7 @@ func TestUnreadableGateClosesEveryRoute(t *testing.T) {
 	for field, settings := range map[string]string{"spec.tickets.ttl": "tickets: {ttl: 5min}", "spec.rgo": "rgo: x", "spec.mode": "mode: shadow"} {
 		result, problems := compile(t, gate(settings))
 		reported(t, problems, policy.Invalid, field, "")
-		equal(t, settings, closed(t, result.Bundle), []bool{true})
+		equal(t, settings, closed(t, result.Bundle), []bool{true, true})
 		equal(t, "shadow", result.Bundle.Data.Gate.Shadow, false)
 	}
 }

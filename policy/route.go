@@ -30,6 +30,7 @@ func (r *routeCompiler) compile() {
 	r.compiled = bundle.Route{
 		Match:     r.spec.Match,
 		Anonymous: slices.Equal(r.accept(), []v1alpha1.CredentialKind{v1alpha1.CredentialPublic}),
+		Hide:      r.spec.Hide,
 		Owner:     string(r.spec.Owner),
 		Once:      string(r.spec.Once),
 		SignOut:   r.spec.SignOut,

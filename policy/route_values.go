@@ -38,7 +38,16 @@ func (r *routeCompiler) checkRef(at field, value string, ref template.Ref, under
 		at.invalid(value, "$(%s) needs each, which names the list: add it", ref)
 	case ref.Source == template.User && r.nameless():
 		at.invalid(value, "$(%s) needs a signed-in caller: take public and webhook out of accept", ref)
+	case r.isRemovedSelector(ref):
+		at.warn(value, "$(%s) is a workspace selector, so for an API token it is checked and then kept from the app: read another value", ref)
 	}
+}
+
+func (r *routeCompiler) isRemovedSelector(ref template.Ref) bool {
+	takesTokens := r.accepts(v1alpha1.CredentialToken) || r.accepts(v1alpha1.CredentialAgency)
+	return takesTokens && slices.ContainsFunc(r.gate.config.WorkspaceSelectors, func(selector bundle.Location) bool {
+		return ref.Source == template.Query && ref.Name == selector.Query || ref.Source == template.Header && ref.Name == selector.Header
+	})
 }
 
 // checkEach reports an each that is no list, or whose items nothing reads.

@@ -28,12 +28,14 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 		}
 		g.addRoute(route.compiled, route.rule())
 	}
-	if open {
-		g.addRoute(
-			bundle.Route{Match: bundle.TicketsRoute, ReadsBody: true, MaxBodyBytes: maxMintBodyBytes, Limits: g.defaultLimits()},
-			rule{Accept: []string{"agency", "token", "user"}, Scope: "read", BuiltIn: true},
-		)
+	if !open {
+		g.config.Routes = append(g.config.Routes, bundle.Route{Match: bundle.TicketsRoute, Closed: true})
+		return
 	}
+	g.addRoute(
+		bundle.Route{Match: bundle.TicketsRoute, ReadsBody: true, MaxBodyBytes: maxMintBodyBytes, Limits: g.defaultLimits()},
+		rule{Accept: []string{"agency", "token", "user"}, Scope: "read", BuiltIn: true},
+	)
 }
 
 const maxMintBodyBytes = 64 << 10

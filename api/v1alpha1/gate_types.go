@@ -178,7 +178,7 @@ const (
 
 // Conditions that a Gate has beside Ready.
 const (
-	// ConditionProgrammed is true when every connected sidecar enforces the current policy.
+	// ConditionProgrammed is true when every running pod enforces the current policy.
 	ConditionProgrammed = "Programmed"
 	// ConditionProtected is false while traffic has a known way around the sidecar.
 	ConditionProtected = "Protected"

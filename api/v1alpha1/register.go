@@ -26,6 +26,10 @@ const (
 	LabelGate = "pinfold.dev/gate"
 	// LabelSecret, set to "true", lets the operator read a Secret.
 	LabelSecret = "pinfold.dev/secret" //nolint:gosec // It is a label's name.
+	// LabelManagedBy is ManagedByOperator on the objects that the operator makes.
+	LabelManagedBy = "app.kubernetes.io/managed-by"
+	// ManagedByOperator is the value of LabelManagedBy.
+	ManagedByOperator = "pinfold-operator"
 	// AnnotationGrantedBy records who last changed an object's spec.
 	AnnotationGrantedBy = "pinfold.dev/granted-by"
 )

@@ -38,7 +38,8 @@ type RevocationList struct {
 // +kubebuilder:validation:XValidation:rule="has(self.issuedBefore) || (has(self.disabled) && self.disabled)",message="set issuedBefore to the cut-off, or disabled to true"
 // +kubebuilder:validation:XValidation:rule="!has(oldSelf.issuedBefore) || (has(self.issuedBefore) && self.issuedBefore >= oldSelf.issuedBefore)",message="can only rise: delete the Revocation to take it back",fieldPath=".issuedBefore"
 type RevocationSpec struct {
-	// User is the user's ID, with its issuer's prefix.
+	// User is the user's ID, with its issuer's prefix. It is immutable.
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="is immutable: create a new Revocation instead"
 	User Identifier `json:"user"`
 
 	// IssuedBefore is the cut-off: JWTs, sessions, tickets and S3 credentials issued until the end

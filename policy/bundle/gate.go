@@ -83,6 +83,8 @@ type Route struct {
 	Closed bool `json:"closed,omitzero"`
 	// Anonymous marks a route that no credential bears on, so that none is verified.
 	Anonymous bool `json:"anonymous,omitzero"`
+	// Hide is for the refusals that come before Rego is asked.
+	Hide bool `json:"hide,omitzero"`
 
 	Owner   string        `json:"owner,omitzero"`
 	Files   []FileCheck   `json:"files,omitempty"`

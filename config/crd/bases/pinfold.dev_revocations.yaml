@@ -88,10 +88,14 @@ spec:
                 maxLength: 1024
                 type: string
               user:
-                description: User is the user's ID, with its issuer's prefix.
+                description: User is the user's ID, with its issuer's prefix. It is
+                  immutable.
                 maxLength: 512
                 minLength: 1
                 type: string
+                x-kubernetes-validations:
+                - message: 'is immutable: create a new Revocation instead'
+                  rule: self == oldSelf
             required:
             - user
             type: object
