@@ -19,8 +19,6 @@ const (
 	maxCheckBytes = bundle.MaxBufferedBytes + 1<<20
 	// stopWait is how long checks under way get to finish.
 	stopWait = 5 * time.Second
-	// journalRetry is how often a sign-out that the disk refused is written again.
-	journalRetry = time.Second
 )
 
 // Listeners are where a Sidecar serves gRPC. Either may be nil.
@@ -45,7 +43,7 @@ func (s *Sidecar) Serve(ctx context.Context, listeners Listeners) error {
 		group.Go(func() error { return serve(ctx, s.newServer(), listeners.Authz) })
 	}
 	group.Go(func() error {
-		s.retryJournal(ctx)
+		s.keepSignOuts(ctx)
 		return nil
 	})
 	return group.Wait()
@@ -73,18 +71,4 @@ func serve(ctx context.Context, server *grpc.Server, listener net.Listener) erro
 		return err
 	}
 	return nil
-}
-
-func (s *Sidecar) retryJournal(ctx context.Context) {
-	ticker := time.NewTicker(journalRetry)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			// The request that met the failure has logged it.
-			_ = s.pipeline.Journal.Flush()
-		}
-	}
 }

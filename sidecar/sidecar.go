@@ -35,6 +35,11 @@ type Options struct {
 	// DefaultMaxAge stands in for a Gate's identity.maxAge. Zero means no bound, which is safe only
 	// where no sign-out is ever forgotten.
 	DefaultMaxAge time.Duration
+	// ShareSignOut, if set, stores a sign-out for every other sidecar. It is called before the violation
+	// is answered, and again until the sign-out comes back in a bundle.
+	ShareSignOut func(ctx context.Context, user string, revocation bundle.Revocation) error
+	// TokenUsed, if set, is told the name of each APIToken that opens a request. It must be quick.
+	TokenUsed func(name string)
 }
 
 // Proxy says where the sidecar's own Envoy listens, and where the app does.
@@ -68,6 +73,8 @@ func New(options Options) (*Sidecar, error) {
 		Log:           options.Log,
 		Clock:         time.Now,
 		DefaultMaxAge: options.DefaultMaxAge,
+		ShareSignOut:  options.ShareSignOut,
+		TokenUsed:     options.TokenUsed,
 	})}
 	if options.Proxy != nil {
 		s.xds = xds.NewServer(xds.Addresses(*options.Proxy), options.Log)
@@ -87,6 +94,7 @@ func (s *Sidecar) Apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Se
 		return fmt.Errorf("applying revision %s: %w", b.Revision, err)
 	}
 	s.pipeline.Enforce(policy)
+	s.forgetShared()
 	return nil
 }
 
@@ -116,9 +124,13 @@ func (s *Sidecar) Metrics() http.Handler {
 	return s.pipeline.Metrics.Handler()
 }
 
-// Close writes out what is pending. Call it after Serve has returned.
+// Close writes out and shares what is pending. Call it after Serve has returned.
 func (s *Sidecar) Close() error {
 	s.pipeline.KeySets.Close()
 	s.pipeline.Audit.Close()
-	return s.pipeline.Journal.Flush()
+	err := s.share(context.Background(), map[sharedSignOut]time.Time{})
+	if err != nil {
+		err = fmt.Errorf("some sign-outs have not reached the other sidecars: %w", err)
+	}
+	return errors.Join(err, s.pipeline.Journal.Flush())
 }

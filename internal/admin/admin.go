@@ -12,16 +12,21 @@ import (
 
 const headerTimeout = 10 * time.Second
 
-// Serve serves /healthz, /readyz and /metrics until ctx ends. With a nil listener it does nothing.
-func Serve(ctx context.Context, listener net.Listener, ready func(context.Context) error, metrics http.Handler) error {
-	if listener == nil {
-		return nil
-	}
+// Routes returns /healthz, /readyz and /metrics.
+func Routes(ready func(context.Context) error, metrics http.Handler) *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", metrics)
 	mux.Handle("GET /healthz", probe(func(context.Context) error { return nil }))
 	mux.Handle("GET /readyz", probe(ready))
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: headerTimeout}
+	return mux
+}
+
+// Serve serves routes until ctx ends. With a nil listener it does nothing.
+func Serve(ctx context.Context, listener net.Listener, routes http.Handler) error {
+	if listener == nil {
+		return nil
+	}
+	server := &http.Server{Handler: routes, ReadHeaderTimeout: headerTimeout}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 		return err

@@ -114,9 +114,9 @@ func (l *loader) enforce(ctx context.Context, set *manifest.Set) error {
 		return err
 	}
 	data := &result.Bundle.Data
-	if data.Gate.TicketKeys == bundle.GeneratedTicketKey {
-		if result.Secrets[bundle.GeneratedTicketKey], err = l.state.key(bundle.GeneratedTicketKey); err != nil {
-			l.log.Error("tickets are refused", "error", err)
+	for _, id := range data.Gate.GeneratedKeys() {
+		if result.Secrets[id], err = l.state.key(id); err != nil {
+			l.log.Error("what needs this key is refused", "error", err)
 		}
 	}
 	data.RememberRemoved(l.previous, time.Now())

@@ -112,7 +112,7 @@ func (r *runner) serve(ctx context.Context) error {
 	defer stopInner()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return r.sidecar.Serve(inner, r.listeners) })
-	group.Go(func() error { return admin.Serve(inner, r.admin, r.ready, r.sidecar.Metrics()) })
+	group.Go(func() error { return admin.Serve(inner, r.admin, admin.Routes(r.ready, r.sidecar.Metrics())) })
 	group.Go(func() error {
 		r.loader.watch(ctx)
 		return nil

@@ -1,8 +1,10 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"time"
 
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
@@ -12,6 +14,9 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/ticket"
 )
+
+// shareWait is how long a violation's answer waits for the operator to store the sign-out.
+const shareWait = 2 * time.Second
 
 // caller is a principal, with what is known of their request so far.
 type caller struct {
@@ -71,10 +76,13 @@ func (x *exchange) revocationOf(p *identity.Principal) *answer.Refusal {
 	if p.Subject == "" {
 		return nil
 	}
-	data := &x.policy.Bundle.Data
-	revocation := data.Revocations[p.Subject].Merge(x.Journal.Lookup(p.Subject))
+	// The journal forgets a sign-out once the policy in force has it, so the two are read in that order.
+	revocation, data := x.Journal.Lookup(p.Subject), &x.policy.Bundle.Data
+	revocation = revocation.Merge(cmp.Or(x.Policy(), x.policy).Bundle.Data.Revocations[p.Subject])
 	endedBy := func(cutOff, issuedAt int64) bool { return cutOff != 0 && issuedAt <= cutOff }
 	switch {
+	case revocation.Disabled && x.route.Spec.Hide:
+		return answer.NotFound
 	case revocation.Disabled:
 		return answer.Disabled
 	case p.Credential != identity.Token && endedBy(revocation.CutOff, p.IssuedAt):
@@ -107,7 +115,7 @@ func (x *exchange) decide(ctx context.Context, c *caller, method string, values 
 	c.files, c.decision = in.Facts.Files, decision
 	if decision.SignOut && !x.policy.gate.Shadow {
 		x.caller = c
-		if err := x.signOut(c.Principal); err != nil {
+		if err := x.signOut(ctx, c.Principal); err != nil {
 			return x.internalError(err)
 		}
 	}
@@ -116,12 +124,21 @@ func (x *exchange) decide(ctx context.Context, c *caller, method string, values 
 
 // signOut ends every credential that the user was issued until now, and the offending one even if
 // its issuer's clock runs ahead of ours.
-func (x *exchange) signOut(user *identity.Principal) error {
+func (x *exchange) signOut(ctx context.Context, user *identity.Principal) error {
 	revocation := bundle.Revocation{CutOff: max(x.Clock().Unix(), user.IssuedAt)}
 	err := x.Journal.Record(user.Subject, revocation)
 	entry := x.entry(audit.EventSignOut)
 	entry.CutOff = revocation.CutOff
 	x.Audit.Event(entry)
 	x.Metrics.SignOuts.Inc()
+	if x.ShareSignOut == nil {
+		return err
+	}
+	// A client that hangs up must not keep its sign-out from the others.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), shareWait)
+	defer cancel()
+	if x.ShareSignOut(ctx, user.Subject, revocation) == nil {
+		return nil
+	}
 	return err
 }

@@ -16,9 +16,11 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
 	"pinfold.dev/pinfold/sidecar/internal/metrics"
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -36,6 +38,9 @@ type Config struct {
 	Clock   func() time.Time
 	// DefaultMaxAge stands in for a Gate's identity.maxAge. Zero means no bound.
 	DefaultMaxAge time.Duration
+	// ShareSignOut and TokenUsed may be nil. They are those of sidecar.Options.
+	ShareSignOut func(ctx context.Context, user string, revocation bundle.Revocation) error
+	TokenUsed    func(name string)
 }
 
 // Pipeline checks requests. It is safe for concurrent use, and refuses everything until it has a policy.
@@ -124,6 +129,9 @@ func (x *exchange) run(ctx context.Context) (answer.Answer, *answer.Refusal) {
 	values := &facts.Values{Request: x.req, URL: x.url, Route: x.route, Client: x.client}
 	if refusal := x.admit(ctx, values); refusal != nil {
 		return answer.Answer{}, refusal
+	}
+	if x.TokenUsed != nil && x.caller.Credential == identity.Token {
+		x.TokenUsed(x.caller.Token)
 	}
 	if x.route.Mints() {
 		return x.mint(ctx, values)

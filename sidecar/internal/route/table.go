@@ -37,7 +37,7 @@ func NewTable(specs []bundle.Route) (*Table, error) {
 			return nil, fmt.Errorf("route %q: %w", specs[i].Match, err)
 		}
 		entry := pattern.Entry[*Route]{Pattern: r.Pattern, Closed: r.Spec.Closed, Value: r}
-		if r.Spec.Match == bundle.TicketsRoute && !r.Spec.Closed {
+		if r.Spec.Match == bundle.TicketsRoute {
 			reserved = append(reserved, entry)
 		} else {
 			app = append(app, entry)

@@ -100,6 +100,26 @@ func (j *Journal) Record(user string, revocation bundle.Revocation) error {
 	return j.flush()
 }
 
+// All returns a copy of what the journal holds, by user.
+func (j *Journal) All() map[string]bundle.Revocation {
+	j.mu.RLock()
+	defer j.mu.RUnlock()
+	return maps.Clone(j.users)
+}
+
+// Forget drops each sign-out that kept holds too. The file follows at the next Flush.
+func (j *Journal) Forget(kept map[string]bundle.Revocation) {
+	j.writing.Lock()
+	defer j.writing.Unlock()
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	before := len(j.users)
+	maps.DeleteFunc(j.users, func(user string, revocation bundle.Revocation) bool {
+		return kept[user].Merge(revocation) == kept[user]
+	})
+	j.stale = j.stale || len(j.users) < before
+}
+
 // Flush writes whatever an earlier failure left out of the file.
 func (j *Journal) Flush() error {
 	j.writing.Lock()

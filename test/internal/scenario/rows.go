@@ -11,8 +11,8 @@ import (
 const maps = "/shelf/scans/rare/maps"
 
 func confinement() []row {
-	get := func(target string, headers ...string) rig.Request {
-		return rig.Call("GET "+target, append(headers, asUser)...)
+	get := func(target string) rig.Request {
+		return rig.Call("GET "+target, asUser)
 	}
 	rows := []row{
 		{

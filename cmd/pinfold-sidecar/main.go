@@ -1,0 +1,70 @@
+// Command pinfold-sidecar enforces one Gate in a pod. The operator's injector writes its arguments.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"strconv"
+	"syscall"
+
+	"github.com/go-json-experiment/json"
+	_ "golang.org/x/crypto/x509roots/fallback" // The image has no certificates of its own to verify issuers with.
+
+	"pinfold.dev/pinfold/internal/inpod"
+	"pinfold.dev/pinfold/internal/wire"
+)
+
+func main() {
+	options := inpod.Options{OperatorCA: os.Getenv(wire.CAVariable), Audit: os.Stdout, Log: slog.New(slog.NewJSONHandler(os.Stderr, nil))}
+	flag.StringVar(&options.Namespace, "namespace", "", "the pod's namespace")
+	flag.StringVar(&options.Gate, "gate", "", "the Gate's name")
+	flag.StringVar(&options.OperatorURL, "operator", "", "the operator's URL")
+	flag.StringVar(&options.TokenFile, "token-file", "", "the projected service-account token")
+	flag.StringVar(&options.StateDir, "state", "", "the directory for sign-outs and the last good policy")
+	flag.StringVar(&options.SocketDir, "socket-dir", "", "the directory that is shared with Envoy")
+	flag.StringVar(&options.AuthzListen, "authz-listen", "", "where to serve ext_authz for someone else's proxy")
+	portFlag(&options.AdminPort, "admin-port", "the port of the probes and metrics")
+	portFlag(&options.ListenPort, "listen-port", "the port that Envoy is to listen on")
+	portFlag(&options.UpstreamPort, "upstream-port", "the app's port on loopback")
+	flag.Parse()
+	if err := complete(&options); err != nil {
+		fmt.Fprintln(os.Stderr, "pinfold-sidecar:", err)
+		os.Exit(2)
+	}
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := inpod.Run(ctx, options)
+	stop()
+	if err != nil {
+		options.Log.Error("the sidecar stopped", "error", err)
+		os.Exit(1)
+	}
+}
+
+func portFlag(port *uint16, name, usage string) {
+	flag.Func(name, usage, func(text string) error {
+		number, err := strconv.ParseUint(text, 10, 16)
+		*port = uint16(number)
+		return err
+	})
+}
+
+// complete reads the environment, and checks that nothing is missing.
+func complete(options *inpod.Options) error {
+	if options.Namespace == "" || options.Gate == "" || options.TokenFile == "" || options.StateDir == "" {
+		return errors.New("--namespace, --gate, --token-file and --state are required")
+	}
+	if err := options.Bind.UnmarshalText([]byte(os.Getenv(wire.BindVariable))); err != nil {
+		return fmt.Errorf("%s: %w", wire.BindVariable, err)
+	}
+	// A probe's headers may hold a secret, so the decoder's own message is not shown.
+	if probes := os.Getenv(wire.ProbesVariable); probes != "" && json.Unmarshal([]byte(probes), &options.Probes) != nil {
+		return fmt.Errorf("%s is not as the injector writes it", wire.ProbesVariable)
+	}
+	return nil
+}

@@ -1,0 +1,72 @@
+// Package appprobe relays the kubelet's probes to an app that listens on loopback only. The probes are
+// fixed when the pod is made, and only success or failure comes back, so this is no way around the Gate.
+package appprobe
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/http"
+	"strconv"
+	"strings"
+)
+
+// PathPrefix goes before a probe's name, on the sidecar's admin address.
+const PathPrefix = "/app-probes/"
+
+// Probes are an app's probes, by name.
+type Probes map[string]Probe
+
+// Probe is an HTTP GET or, without a Path, a TCP connection.
+type Probe struct {
+	Path    string      `json:"path,omitempty"`
+	Headers http.Header `json:"headers,omitempty"`
+}
+
+var client = &http.Client{
+	Transport: &http.Transport{DisableKeepAlives: true},
+	// A redirect counts as success, and is never followed.
+	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+}
+
+// Handler serves the probes of the app at a port on loopback.
+func (p Probes) Handler(port uint16) http.Handler {
+	address := net.JoinHostPort("127.0.0.1", strconv.Itoa(int(port)))
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		probe, known := p[strings.TrimPrefix(r.URL.Path, PathPrefix)]
+		switch {
+		case !known:
+			http.NotFound(w, r)
+		case probe.run(r.Context(), address) != nil:
+			http.Error(w, "the app's probe failed", http.StatusServiceUnavailable)
+		}
+	})
+}
+
+func (p Probe) run(ctx context.Context, address string) error {
+	if p.Path == "" {
+		connection, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+		if err != nil {
+			return err
+		}
+		return connection.Close()
+	}
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+address+"/"+strings.TrimPrefix(p.Path, "/"), nil)
+	if err != nil {
+		return err
+	}
+	req.Header.Set("User-Agent", "kube-probe/pinfold")
+	for name, values := range p.Headers {
+		req.Header[http.CanonicalHeaderKey(name)] = values
+	}
+	req.Host = req.Header.Get("Host")
+	response, err := client.Do(req)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode >= http.StatusBadRequest {
+		return fmt.Errorf("the app answered %d", response.StatusCode)
+	}
+	return nil
+}

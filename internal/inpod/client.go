@@ -1,0 +1,149 @@
+package inpod
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+const (
+	dialTimeout = 3 * time.Second
+	// pingAfter is how soon a replica that has gone silent in the middle of a poll is noticed.
+	pingAfter = 5 * time.Second
+	// transferTimeout is what a request may take beyond its long poll.
+	transferTimeout = time.Minute
+	maxBundleBytes  = 1 << 30
+	maxSecretBytes  = 64 << 20
+)
+
+// errWithdrawn means that the operator has no Gate for this sidecar any more.
+var errWithdrawn = errors.New("the Gate is withdrawn")
+
+// client calls the operator about one Gate. It keeps one connection, and so stays with one replica
+// until that fails.
+type client struct {
+	http      *http.Client
+	base      string
+	tokenFile string
+}
+
+func newClient(options *Options) (*client, error) {
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM([]byte(options.OperatorCA)) {
+		return nil, errors.New(wire.CAVariable + " must hold the operator's authority in PEM")
+	}
+	if !strings.HasPrefix(options.OperatorURL, "https://") {
+		return nil, errors.New("--operator must begin with https://")
+	}
+	return &client{
+		base:      options.OperatorURL + wire.Path(options.Namespace, options.Gate, ""),
+		tokenFile: options.TokenFile,
+		http: &http.Client{Transport: &http.Transport{
+			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			TLSClientConfig:     &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots, ServerName: wire.ServerName},
+			TLSHandshakeTimeout: dialTimeout,
+			ForceAttemptHTTP2:   true,
+			HTTP2:               &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: pingAfter},
+		}},
+	}, nil
+}
+
+// update is one answer with a bundle in it. It is also a record of the saved policy.
+type update struct {
+	Format  int    `json:"v"`
+	ETag    string `json:"etag"`
+	Delta   bool   `json:"delta,omitzero"`
+	Archive []byte `json:"archive"`
+	// Secrets is nil when they are those of the update before.
+	Secrets        bundle.Secrets `json:"secrets,omitzero"`
+	SecretsVersion string         `json:"secrets_version"`
+}
+
+// poll waits for the policy to differ from have, and returns nil if it has not done so in time.
+func (c *client) poll(ctx context.Context, have *policy, wait time.Duration) (*update, error) {
+	ctx, cancel := context.WithTimeout(ctx, wait+transferTimeout)
+	defer cancel()
+	headers := http.Header{"Prefer": {fmt.Sprintf("modes=snapshot,delta;wait=%d", int(wait.Seconds()))}}
+	if have != nil {
+		headers.Set("If-None-Match", have.etag)
+		headers.Set(wire.RevisionHeader, have.bundle.Revision)
+	}
+	response, archive, err := c.call(ctx, http.MethodGet, wire.Bundle, headers, nil, maxBundleBytes)
+	if err != nil || response == nil {
+		return nil, err
+	}
+	next := &update{
+		Format: savedFormat, ETag: response.Get("ETag"), Delta: response.Get(wire.DeltaHeader) != "",
+		Archive: archive, SecretsVersion: response.Get(wire.SecretsHeader),
+	}
+	if have != nil && have.secretsVersion == next.SecretsVersion && next.Delta {
+		return next, nil
+	}
+	_, secrets, err := c.call(ctx, http.MethodGet, wire.Secrets, http.Header{"If-Match": {next.SecretsVersion}}, nil, maxSecretBytes)
+	if err != nil {
+		return nil, err
+	}
+	if json.Unmarshal(secrets, &next.Secrets) != nil || next.Secrets == nil {
+		return nil, errors.New("the operator sent secrets that cannot be read")
+	}
+	return next, nil
+}
+
+func (c *client) report(ctx context.Context, resource string, report any) error {
+	body, err := json.Marshal(report)
+	if err == nil {
+		_, _, err = c.call(ctx, http.MethodPost, resource, http.Header{"Content-Type": {"application/json"}}, body, 0)
+	}
+	return err
+}
+
+// call returns nil headers for 304.
+func (c *client) call(ctx context.Context, method, resource string, headers http.Header, body []byte, limit int64) (http.Header, []byte, error) {
+	// The kubelet replaces the token before it expires.
+	token, err := os.ReadFile(c.tokenFile)
+	if err != nil {
+		return nil, nil, err
+	}
+	req, err := http.NewRequestWithContext(ctx, method, c.base+resource, bytes.NewReader(body))
+	if err != nil {
+		return nil, nil, err
+	}
+	req.Header = headers
+	req.Header.Set("Authorization", "Bearer "+strings.TrimSpace(string(token)))
+	response, err := c.http.Do(req)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer response.Body.Close()
+	switch response.StatusCode {
+	case http.StatusNotModified:
+		return nil, nil, nil
+	case http.StatusOK:
+		content, err := io.ReadAll(io.LimitReader(response.Body, limit))
+		return response.Header, content, err
+	}
+	message, _ := io.ReadAll(io.LimitReader(response.Body, 1024))
+	if response.Header.Get(wire.WithdrawnHeader) != "" {
+		return nil, nil, fmt.Errorf("%w: %s", errWithdrawn, bytes.TrimSpace(message))
+	}
+	return nil, nil, fmt.Errorf("the operator answered %d: %s", response.StatusCode, bytes.TrimSpace(message))
+}
+
+// moveOn drops the connection, so that the next call may reach another replica.
+func (c *client) moveOn() {
+	c.http.CloseIdleConnections()
+}
