@@ -54,13 +54,21 @@ linters:
             - pinfold.dev/pinfold/internal/sandbox
             - pinfold.dev/pinfold/internal/suggest
             - pinfold.dev/pinfold/internal/template
+        controllers:
+          files: ["${base-path}/controllers/**", "!$test"]
+          deny:
+            - {pkg: pinfold.dev/pinfold/sidecar, desc: the two meet only in policy/bundle and internal/wire}
         # Everything is held to this but the packages that are there to deal with Kubernetes objects.
         no-kubernetes:
           files:
             - "!$test"
             - "!${base-path}/api/**"
             - "!${base-path}/cmd/pinfold/**"
+            - "!${base-path}/cmd/pinfold-operator/**"
+            - "!${base-path}/controllers/**"
+            - "!${base-path}/examples/drive/clusterdemo/**"
             - "!${base-path}/internal/cli/**"
+            - "!${base-path}/internal/localcluster/**"
             - "!${base-path}/internal/manifest/**"
             - "!${base-path}/internal/policytest/**"
             - "!${base-path}/internal/standalone/**"
@@ -71,6 +79,8 @@ linters:
             - {pkg: sigs.k8s.io, desc: the sidecar and its leaves import no Kubernetes package}
             - {pkg: pinfold.dev/pinfold/api, desc: it imports Kubernetes; use policy/bundle}
             - {pkg: pinfold.dev/pinfold/policy$, desc: it imports Kubernetes; use policy/bundle}
+            - {pkg: pinfold.dev/pinfold/controllers, desc: it imports Kubernetes}
+            - {pkg: pinfold.dev/pinfold/internal/localcluster, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/cli, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/manifest, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/standalone, desc: it imports Kubernetes}

@@ -1,0 +1,66 @@
+package bundles
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	authenticationv1 "k8s.io/api/authentication/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apiserver/pkg/authentication/serviceaccount"
+
+	"pinfold.dev/pinfold/internal/wire"
+)
+
+// +kubebuilder:rbac:groups=authentication.k8s.io,resources=tokenreviews,verbs=create,roleName=pinfold-operator-cluster
+
+const (
+	// reviewLifetime is how long a token is believed without asking again: how long that of a deleted
+	// pod may go on working, beside one long poll.
+	reviewLifetime = time.Minute
+	maxSidecars    = 50000
+	maxTokenBytes  = 8 << 10
+)
+
+var errUnauthenticated = errors.New("send a service-account token for the audience " + wire.Audience)
+
+// caller is a sidecar whose token the API server has vouched for.
+type caller struct {
+	username, namespace, account string
+	// pod is empty for a token that is bound to none.
+	pod types.UID
+}
+
+func (s *Server) authenticate(ctx context.Context, r *http.Request) (caller, error) {
+	token, isBearer := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
+	if !isBearer || token == "" || len(token) > maxTokenBytes {
+		return caller{}, errUnauthenticated
+	}
+	key := sha256.Sum256([]byte(token))
+	if known, found := s.reviews.Get(key); found {
+		return known.(caller), nil
+	}
+	if err := s.reviewRate.Wait(ctx); err != nil {
+		return caller{}, err
+	}
+	review := &authenticationv1.TokenReview{Spec: authenticationv1.TokenReviewSpec{Token: token, Audiences: []string{wire.Audience}}}
+	if err := s.Live.Create(ctx, review); err != nil {
+		return caller{}, err
+	}
+	user := review.Status.User
+	namespace, account, err := serviceaccount.SplitUsername(user.Username)
+	// An authenticator that knows nothing of audiences vouches for any token, and says so by naming none.
+	if err != nil || !review.Status.Authenticated || !slices.Contains(review.Status.Audiences, wire.Audience) {
+		return caller{}, errUnauthenticated
+	}
+	c := caller{username: user.Username, namespace: namespace, account: account}
+	if pods := user.Extra[serviceaccount.PodUIDKey]; len(pods) == 1 {
+		c.pod = types.UID(pods[0])
+	}
+	s.reviews.Add(key, c, reviewLifetime)
+	return c, nil
+}

@@ -1,0 +1,103 @@
+package bundles
+
+import (
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"golang.org/x/time/rate"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/signouts"
+	"pinfold.dev/pinfold/internal/wire"
+)
+
+// +kubebuilder:rbac:groups=pinfold.dev,resources=apitokens/status,verbs=patch
+
+const (
+	maxReportBytes = 64 << 10
+	// lastUsedPrecision is how old a token's lastUsed must be before it is written again.
+	lastUsedPrecision = 5 * time.Minute
+)
+
+// allowance is how many reports of a kind one sidecar may send to one replica. What is over waits in
+// the sidecar, which sends it again.
+type allowance struct {
+	perSecond rate.Limit
+	burst     int
+}
+
+var (
+	signOutAllowance = allowance{perSecond: 10, burst: 100}
+	usageAllowance   = allowance{perSecond: 1, burst: 5}
+)
+
+func (s *Server) readReport(w http.ResponseWriter, r *http.Request, c caller, allowed allowance, report any) error {
+	type key struct {
+		caller
+		allowance
+	}
+	limiter, known := s.reportRates.Get(key{c, allowed})
+	if !known {
+		limiter = rate.NewLimiter(allowed.perSecond, allowed.burst)
+	}
+	s.reportRates.Add(key{c, allowed}, limiter, time.Minute)
+	if !limiter.(*rate.Limiter).Allow() {
+		return &failure{status: http.StatusTooManyRequests, message: "too many reports: send this one again later"}
+	}
+	if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxReportBytes)).Decode(report) != nil {
+		return errMalformed
+	}
+	return nil
+}
+
+var errMalformed = &failure{status: http.StatusBadRequest, message: "the report is malformed"}
+
+func (s *Server) takeSignOut(w http.ResponseWriter, r *http.Request, c caller) error {
+	version, _, err := s.gate(r, c)
+	if err != nil {
+		return err
+	}
+	var signOut wire.SignOut
+	if err := s.readReport(w, r, c, signOutAllowance, &signOut); err != nil {
+		return err
+	}
+	if signOut.User == "" || signOut.CutOff <= 0 {
+		return errMalformed
+	}
+	origin := signouts.Origin{Namespace: c.namespace, Gate: version.Gate.Name, Account: c.username}
+	if err = (signouts.Store{Client: s.Live}).Record(r.Context(), origin, signOut); apierrors.IsInvalid(err) {
+		return errMalformed
+	}
+	return err
+}
+
+// takeUsage writes lastUsed, for tokens that the caller's Gate knows. It touches no other field.
+func (s *Server) takeUsage(w http.ResponseWriter, r *http.Request, c caller) error {
+	version, _, err := s.gate(r, c)
+	if err != nil {
+		return err
+	}
+	var usage wire.TokenUsage
+	if err := s.readReport(w, r, c, usageAllowance, &usage); err != nil {
+		return err
+	}
+	for _, name := range usage.Tokens[:min(len(usage.Tokens), wire.MaxTokensPerUsage)] {
+		token := &v1alpha1.APIToken{}
+		if _, known := version.Bundle.Data.Tokens[name]; !known || s.Cached.Get(r.Context(), client.ObjectKey{Namespace: c.namespace, Name: name}, token) != nil {
+			continue
+		}
+		if last := token.Status.LastUsed; last != nil && time.Since(last.Time) < lastUsedPrecision {
+			continue
+		}
+		patch := client.MergeFrom(token.DeepCopy())
+		token.Status.LastUsed = new(metav1.Now())
+		if err := s.Live.Status().Patch(r.Context(), token, patch); client.IgnoreNotFound(err) != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,99 @@
+// Package catalog compiles each namespace's objects, and holds the results. It runs on every replica,
+// and writes nothing to the API server.
+package catalog
+
+import (
+	"crypto/rand"
+	"slices"
+	"sync"
+
+	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/policy"
+)
+
+// Catalog is safe for concurrent use.
+type Catalog struct {
+	// cache is the informers', and live is the API server itself.
+	cache, live client.Reader
+	// replica tells this process's ETags from those of any other.
+	replica string
+
+	mu          sync.Mutex
+	namespaces  map[string]*namespace
+	subscribers []func(Key)
+}
+
+// Key identifies an object.
+type Key struct {
+	Kind string
+	types.NamespacedName
+}
+
+// Verdict is what the compiler said of one generation of an object.
+type Verdict struct {
+	UID         types.UID
+	Generation  int64
+	Diagnostics []policy.Diagnostic
+	// Sequence is that of the namespace's first Snapshot that had this verdict.
+	Sequence uint64
+}
+
+// Snapshot is a namespace's policy at one moment. It never changes.
+type Snapshot struct {
+	// Sequence rises with each Snapshot of the namespace, from 1.
+	Sequence uint64
+	Gates    map[string]*Version
+	// Superseded is closed when there is a later Snapshot.
+	Superseded chan struct{}
+
+	verdicts [partCount]map[Key]Verdict
+}
+
+// Verdict returns the verdict on this very generation of an object, if there is one yet.
+func (s *Snapshot) Verdict(kind string, object client.Object) (Verdict, bool) {
+	verdict, found := s.verdicts[partOf(kind)][Key{kind, client.ObjectKeyFromObject(object)}]
+	return verdict, found && verdict.UID == object.GetUID() && verdict.Generation == object.GetGeneration()
+}
+
+// New returns an empty Catalog. SetUp keeps it current.
+func New(cache, live client.Reader) *Catalog {
+	return &Catalog{cache: cache, live: live, replica: rand.Text()[:12], namespaces: map[string]*namespace{}}
+}
+
+// Snapshot returns the latest policy of a namespace. It has no Gates until the first compile.
+func (c *Catalog) Snapshot(name string) *Snapshot {
+	return c.namespace(name).snapshot.Load()
+}
+
+// Subscribe has notify called for each object whose verdict changes, and for every Gate of a
+// namespace that has a new Snapshot. notify must not block.
+func (c *Catalog) Subscribe(notify func(Key)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.subscribers = append(c.subscribers, notify)
+}
+
+func (c *Catalog) notify(keys []Key) {
+	c.mu.Lock()
+	subscribers := slices.Clip(c.subscribers)
+	c.mu.Unlock()
+	for _, notify := range subscribers {
+		for _, key := range keys {
+			notify(key)
+		}
+	}
+}
+
+func (c *Catalog) namespace(name string) *namespace {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	ns := c.namespaces[name]
+	if ns == nil {
+		ns = &namespace{name: name}
+		ns.snapshot.Store(&Snapshot{Superseded: make(chan struct{})})
+		c.namespaces[name] = ns
+	}
+	return ns
+}

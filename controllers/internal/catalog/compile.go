@@ -1,0 +1,184 @@
+package catalog
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// part is a share of a namespace's objects that compiles by itself. Revocations have their own, so
+// that a sign-out never waits for a compile of the grants.
+type part int
+
+const (
+	revocationsPart part = iota
+	rulesPart
+	partCount
+)
+
+func partOf(kind string) part {
+	if kind == v1alpha1.KindRevocation {
+		return revocationsPart
+	}
+	return rulesPart
+}
+
+type namespace struct {
+	name     string
+	snapshot atomic.Pointer[Snapshot]
+	// compiling orders each part's compiles. The cache only moves forward, so then they do too.
+	compiling  [partCount]sync.Mutex
+	publishing sync.Mutex
+	parts      [partCount]atomic.Pointer[compiled]
+	syncer     syncer
+}
+
+// compiled is one part, compiled.
+type compiled struct {
+	fingerprint uint64
+	verdicts    map[Key]Verdict
+	// gates is set for the rules, and revocations for the Revocations.
+	gates       map[string]*compiledGate
+	revocations *bundle.Bundle
+}
+
+type compiledGate struct {
+	gate           *v1alpha1.Gate
+	bundle         *bundle.Bundle
+	secrets        bundle.Secrets
+	secretsVersion string
+}
+
+// refresh compiles a part from the cache and publishes it, unless nothing in it has changed.
+func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) error {
+	if p == rulesPart {
+		// No Gate is ever published without the Revocations that were known when its rules were read.
+		if err := c.refresh(ctx, ns, revocationsPart); err != nil {
+			return err
+		}
+	}
+	ns.compiling[p].Lock()
+	defer ns.compiling[p].Unlock()
+	in, err := c.read(ctx, ns.name, p)
+	previous := ns.parts[p].Load()
+	if err != nil || previous != nil && previous.fingerprint == in.fingerprint {
+		return err
+	}
+	for _, diagnostic := range policy.Check(&in.objects) {
+		key := Key{diagnostic.Kind, types.NamespacedName{Namespace: ns.name, Name: diagnostic.Name}}
+		verdict := in.verdicts[key]
+		verdict.Diagnostics = append(verdict.Diagnostics, diagnostic)
+		in.verdicts[key] = verdict
+	}
+	next := &compiled{fingerprint: in.fingerprint, verdicts: in.verdicts}
+	if p == revocationsPart {
+		next.revocations, err = compileRevocations(in.objects)
+	} else {
+		next.gates, err = compileGates(in, previous)
+	}
+	if err != nil {
+		return err
+	}
+	c.notify(c.publish(ns, p, next))
+	return nil
+}
+
+// compileRevocations returns the bundle of a Gate that has nothing else.
+func compileRevocations(objects policy.Objects) (*bundle.Bundle, error) {
+	objects.Gates = []*v1alpha1.Gate{{ObjectMeta: metav1.ObjectMeta{Name: "empty"}}}
+	result, err := policy.Compile(&objects, "empty")
+	if err != nil {
+		return nil, err
+	}
+	return result.Bundle, nil
+}
+
+func compileGates(in *inputs, previous *compiled) (map[string]*compiledGate, error) {
+	gates := map[string]*compiledGate{}
+	for _, gate := range in.objects.Gates {
+		result, err := policy.Compile(&in.objects, gate.Name)
+		if err != nil {
+			return nil, fmt.Errorf("compiling Gate %q: %w", gate.Name, err)
+		}
+		if previous != nil && previous.gates[gate.Name] != nil {
+			result.Bundle.Data.RememberRemoved(&previous.gates[gate.Name].bundle.Data, time.Now())
+		}
+		keys := KeySecretName(gate.Name)
+		for _, id := range result.Bundle.Data.Gate.GeneratedKeys() {
+			if key, made := in.objects.Secrets[keys][string(id)]; made {
+				result.Secrets[id] = key
+			}
+		}
+		// The version is of the Secret objects, not of their content, which a digest could give away.
+		var versions []string
+		for _, id := range slices.Sorted(maps.Keys(result.Secrets)) {
+			name, _, named := strings.Cut(string(id), "/")
+			if !named {
+				name = keys
+			}
+			versions = append(versions, string(id), in.secretVersions[name])
+		}
+		gates[gate.Name] = &compiledGate{gate: gate, bundle: result.Bundle, secrets: result.Secrets, secretsVersion: digest(versions...)}
+	}
+	return gates, nil
+}
+
+// KeySecretName names the Secret that holds the keys made for a Gate.
+func KeySecretName(gate string) string {
+	const longest = 253 - len("pinfold--keys")
+	if len(gate) > longest {
+		gate = digest(gate)
+	}
+	return "pinfold-" + gate + "-keys"
+}
+
+func digest(parts ...string) string {
+	sum := sha256.Sum256([]byte(strings.Join(parts, "\n")))
+	return hex.EncodeToString(sum[:12])
+}
+
+// publish makes a Snapshot with a newly compiled part, and returns the objects to tell subscribers of.
+func (c *Catalog) publish(ns *namespace, p part, next *compiled) []Key {
+	ns.publishing.Lock()
+	defer ns.publishing.Unlock()
+	previous := ns.snapshot.Load()
+	snapshot := &Snapshot{Sequence: previous.Sequence + 1, Gates: map[string]*Version{}, Superseded: make(chan struct{}), verdicts: previous.verdicts}
+
+	var changed []Key
+	for key, verdict := range next.verdicts {
+		old := previous.verdicts[p][key]
+		verdict.Sequence = old.Sequence
+		if old.UID != verdict.UID || old.Generation != verdict.Generation || !slices.Equal(old.Diagnostics, verdict.Diagnostics) {
+			verdict.Sequence = snapshot.Sequence
+			changed = append(changed, key)
+		}
+		next.verdicts[key] = verdict
+	}
+	snapshot.verdicts[p] = next.verdicts
+	ns.parts[p].Store(next)
+
+	if rules := ns.parts[rulesPart].Load(); rules != nil {
+		etag := fmt.Sprintf(`"%s-%d"`, c.replica, snapshot.Sequence)
+		for name, gate := range rules.gates {
+			snapshot.Gates[name] = newVersion(gate, ns.parts[revocationsPart].Load().revocations, etag, previous.Gates[name])
+			changed = append(changed, Key{v1alpha1.KindGate, types.NamespacedName{Namespace: ns.name, Name: name}})
+		}
+	}
+	ns.snapshot.Store(snapshot)
+	close(previous.Superseded)
+	return changed
+}

@@ -1,0 +1,50 @@
+package catalog
+
+import (
+	"context"
+
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/builder"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/event"
+	"sigs.k8s.io/controller-runtime/pkg/handler"
+	"sigs.k8s.io/controller-runtime/pkg/predicate"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+)
+
+// +kubebuilder:rbac:groups=pinfold.dev,resources=gates;filebuckets;pathgrants;apitokens;tokentargets;permits;revocations,verbs=get;list;watch
+// +kubebuilder:rbac:groups="",resources=secrets,verbs=list;watch
+
+// workers is how many compiles run at once. A namespace has one queue entry for each of its parts, so
+// it takes two workers at most, however often it changes.
+const workers = 16
+
+type request struct {
+	namespace string
+	part      part
+}
+
+// SetUp keeps the Catalog current on every replica, leader or not.
+func (c *Catalog) SetUp(mgr ctrl.Manager) error {
+	// A change of status, such as lastUsed, compiles nothing. Secrets have no generation.
+	specChanged := predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool {
+		before, after := e.ObjectOld, e.ObjectNew
+		return after.GetGeneration() == 0 || before.GetGeneration() != after.GetGeneration() || before.GetUID() != after.GetUID()
+	}}
+	b := builder.TypedControllerManagedBy[request](mgr).Named("compiler").
+		WithOptions(controller.TypedOptions[request]{MaxConcurrentReconciles: workers, NeedLeaderElection: new(false)})
+	for _, kind := range Kinds {
+		// Asking now has the manager fill this cache before anything is served from it.
+		if _, err := mgr.GetCache().GetInformer(context.Background(), kind.New()); err != nil {
+			return err
+		}
+		toRequest := func(_ context.Context, object client.Object) []request {
+			return []request{{namespace: object.GetNamespace(), part: partOf(kind.Name)}}
+		}
+		b = b.Watches(kind.New(), handler.TypedEnqueueRequestsFromMapFunc(toRequest), builder.WithPredicates(specChanged))
+	}
+	return b.Complete(reconcile.TypedFunc[request](func(ctx context.Context, r request) (reconcile.Result, error) {
+		return reconcile.Result{}, c.refresh(ctx, c.namespace(r.namespace), r.part)
+	}))
+}

@@ -1,0 +1,133 @@
+package catalog
+
+import (
+	"context"
+	"fmt"
+	"hash/maphash"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy"
+)
+
+// KindSecret is the one kind of Kubernetes' own that policy is compiled from.
+const KindSecret = "Secret"
+
+// Kind is a kind of object that policy is compiled from.
+type Kind struct {
+	Name    string
+	New     func() client.Object
+	NewList func() client.ObjectList
+}
+
+func kind[O, L any, PO interface {
+	*O
+	client.Object
+}, PL interface {
+	*L
+	client.ObjectList
+}](name string) Kind {
+	return Kind{Name: name, New: func() client.Object { return PO(new(O)) }, NewList: func() client.ObjectList { return PL(new(L)) }}
+}
+
+// Kinds are Pinfold's seven, and Secret.
+var Kinds = []Kind{
+	kind[v1alpha1.Gate, v1alpha1.GateList](v1alpha1.KindGate),
+	kind[v1alpha1.FileBucket, v1alpha1.FileBucketList](v1alpha1.KindFileBucket),
+	kind[v1alpha1.PathGrant, v1alpha1.PathGrantList](v1alpha1.KindPathGrant),
+	kind[v1alpha1.APIToken, v1alpha1.APITokenList](v1alpha1.KindAPIToken),
+	kind[v1alpha1.TokenTarget, v1alpha1.TokenTargetList](v1alpha1.KindTokenTarget),
+	kind[v1alpha1.Permit, v1alpha1.PermitList](v1alpha1.KindPermit),
+	kind[v1alpha1.Revocation, v1alpha1.RevocationList](v1alpha1.KindRevocation),
+	kind[corev1.Secret, corev1.SecretList](KindSecret),
+}
+
+func (k Kind) groupVersion() schema.GroupVersion {
+	if k.Name == KindSecret {
+		return corev1.SchemeGroupVersion
+	}
+	return v1alpha1.GroupVersion
+}
+
+// SecretSelector selects the only Secrets that the operator reads.
+var SecretSelector = client.MatchingLabels{v1alpha1.LabelSecret: "true"}
+
+// Each calls visit for each object that a reader lists. A cache's objects must not be changed.
+func (k Kind) Each(ctx context.Context, reader client.Reader, visit func(client.Object), options ...client.ListOption) error {
+	list := k.NewList()
+	if err := reader.List(ctx, list, append(options, client.UnsafeDisableDeepCopy)...); err != nil {
+		return fmt.Errorf("listing %s objects: %w", k.Name, err)
+	}
+	return meta.EachListItem(list, func(item runtime.Object) error {
+		if object, ok := item.(client.Object); ok {
+			visit(object)
+		}
+		return nil
+	})
+}
+
+// Add adds an object of any of Kinds to the compiler's input.
+func Add(to *policy.Objects, object client.Object) {
+	switch object := object.(type) {
+	case *v1alpha1.Gate:
+		to.Gates = append(to.Gates, object)
+	case *v1alpha1.FileBucket:
+		to.FileBuckets = append(to.FileBuckets, object)
+	case *v1alpha1.PathGrant:
+		to.PathGrants = append(to.PathGrants, object)
+	case *v1alpha1.APIToken:
+		to.APITokens = append(to.APITokens, object)
+	case *v1alpha1.TokenTarget:
+		to.TokenTargets = append(to.TokenTargets, object)
+	case *v1alpha1.Permit:
+		to.Permits = append(to.Permits, object)
+	case *v1alpha1.Revocation:
+		to.Revocations = append(to.Revocations, object)
+	case *corev1.Secret:
+		if to.Secrets == nil {
+			to.Secrets = map[string]map[string][]byte{}
+		}
+		to.Secrets[object.Name] = object.Data
+	}
+}
+
+// inputs are one part of a namespace, as the cache had it.
+type inputs struct {
+	objects  policy.Objects
+	verdicts map[Key]Verdict
+	// secretVersions says which version of each Secret this is, and nothing of its content.
+	secretVersions map[string]string
+	// fingerprint is the same for the same specs and Secrets, whatever has become of their status.
+	fingerprint uint64
+}
+
+var fingerprintSeed = maphash.MakeSeed()
+
+func (c *Catalog) read(ctx context.Context, namespace string, p part) (*inputs, error) {
+	in := &inputs{verdicts: map[Key]Verdict{}, secretVersions: map[string]string{}}
+	for _, kind := range Kinds {
+		if partOf(kind.Name) != p {
+			continue
+		}
+		err := kind.Each(ctx, c.cache, func(object client.Object) {
+			Add(&in.objects, object)
+			version := fmt.Sprint(object.GetUID(), "/", object.GetGeneration())
+			if kind.Name == KindSecret {
+				version += "/" + object.GetResourceVersion()
+				in.secretVersions[object.GetName()] = version
+			} else {
+				in.verdicts[Key{kind.Name, client.ObjectKeyFromObject(object)}] = Verdict{UID: object.GetUID(), Generation: object.GetGeneration()}
+			}
+			in.fingerprint += maphash.String(fingerprintSeed, version)
+		}, client.InNamespace(namespace))
+		if err != nil {
+			return nil, err
+		}
+	}
+	return in, nil
+}

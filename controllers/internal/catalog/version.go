@@ -1,0 +1,93 @@
+package catalog
+
+import (
+	"bytes"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+const (
+	// maxSteps is how many versions behind a sidecar can be and still get a delta.
+	maxSteps = 256
+	// maxChanges is where a delta stops being cheaper than a snapshot.
+	maxChanges = 20000
+)
+
+// Version is one Gate's policy, as its sidecars receive it. It never changes.
+type Version struct {
+	Gate *v1alpha1.Gate
+	// Bundle's revision is the same on every replica that has the same objects, and covers the secrets.
+	Bundle         *bundle.Bundle
+	Secrets        bundle.Secrets
+	SecretsVersion string
+	// ETag names this version on this replica alone.
+	ETag string
+
+	// steps lead here from earlier versions with the same modules, oldest first.
+	steps []step
+	// archives holds the bundle for each ETag that a sidecar has asked from, and for "" the snapshot.
+	archives *sync.Map
+}
+
+type step struct {
+	from    string
+	changes []bundle.Change
+}
+
+func newVersion(rules *compiledGate, revocations *bundle.Bundle, etag string, previous *Version) *Version {
+	merged := *rules.bundle
+	merged.Revision = digest(rules.bundle.Revision, revocations.Revision, rules.secretsVersion)
+	merged.Data.Revocations = revocations.Data.Revocations
+	if previous != nil && previous.Bundle.Revision == merged.Revision {
+		same := *previous
+		same.Gate = rules.gate
+		return &same
+	}
+	next := &Version{Gate: rules.gate, Bundle: &merged, Secrets: rules.secrets, SecretsVersion: rules.secretsVersion, ETag: etag, archives: &sync.Map{}}
+	if previous == nil || !maps.Equal(previous.Bundle.Modules, merged.Modules) {
+		return next
+	}
+	next.steps = append(slices.Clone(previous.steps), step{from: previous.ETag, changes: bundle.Changes(&previous.Bundle.Data, &merged.Data)})
+	total := 0
+	for i, s := range slices.Backward(next.steps) {
+		if total += len(s.changes); total > maxChanges || len(next.steps)-i > maxSteps {
+			next.steps = next.steps[i+1:]
+			break
+		}
+	}
+	return next
+}
+
+// Archive returns the bundle for a sidecar that has the given ETag: a delta if possible, and else a
+// snapshot. Each is written once, however many ask.
+func (v *Version) Archive(etag string) (archive []byte, isDelta bool, err error) {
+	first := slices.IndexFunc(v.steps, func(s step) bool { return s.from == etag })
+	if first < 0 {
+		etag = ""
+	}
+	once, _ := v.archives.LoadOrStore(etag, sync.OnceValues(func() ([]byte, error) {
+		var out bytes.Buffer
+		if first < 0 {
+			err := v.Bundle.Write(&out)
+			return out.Bytes(), err
+		}
+		var changes []bundle.Change
+		for _, s := range v.steps[first:] {
+			changes = append(changes, s.changes...)
+		}
+		err := v.Bundle.WriteDelta(&out, changes)
+		return out.Bytes(), err
+	}))
+	archive, err = once.(func() ([]byte, error))()
+	return archive, first >= 0, err
+}
+
+// Issued reports whether an ETag is of this replica, whose every Snapshot is then at least as new.
+func (c *Catalog) Issued(etag string) bool {
+	return strings.HasPrefix(etag, `"`+c.replica+"-")
+}

@@ -1,0 +1,183 @@
+// Package certs keeps the operator's certificate in a Secret, renews it, and tells the API server's
+// webhook configurations whom to trust. Every replica does this; the API server's optimistic locking
+// lets one of them win.
+package certs
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	admissionv1 "k8s.io/api/admissionregistration/v1"
+	corev1 "k8s.io/api/core/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+
+	"pinfold.dev/pinfold/internal/wire"
+)
+
+// +kubebuilder:rbac:groups="",resources=secrets,resourceNames=pinfold-certificate,verbs=get;update,namespace=pinfold-system,roleName=pinfold-operator-home
+// +kubebuilder:rbac:groups=admissionregistration.k8s.io,resources=validatingwebhookconfigurations;mutatingwebhookconfigurations,resourceNames=pinfold,verbs=get;update,roleName=pinfold-operator-cluster
+
+const (
+	// SecretName is the Secret, in the operator's namespace, that the chart creates empty.
+	SecretName = "pinfold-certificate" //nolint:gosec // It is a name.
+	// webhookName names both webhook configurations.
+	webhookName = "pinfold"
+
+	checkInterval = 5 * time.Second
+	retryInterval = 250 * time.Millisecond
+)
+
+var errNoCertificate = errors.New("there is no certificate yet")
+
+// Keeper holds the current certificate. It is safe for concurrent use.
+type Keeper struct {
+	// Client must read from the API server, not from a cache.
+	Client    client.Client
+	Namespace string
+	// ServiceName is the DNS name by which the API server calls the webhooks.
+	ServiceName string
+
+	current atomic.Pointer[material]
+	trusted atomic.Bool
+}
+
+type material struct {
+	serving tls.Certificate
+	caPEM   []byte
+	roots   *x509.CertPool
+}
+
+// NeedLeaderElection is false: a replica cannot serve without the certificate.
+func (*Keeper) NeedLeaderElection() bool { return false }
+
+// Start keeps the certificate until ctx ends.
+func (k *Keeper) Start(ctx context.Context) error {
+	for pause := retryInterval; ; {
+		switch err := k.keep(ctx); {
+		case err == nil:
+			pause = checkInterval
+		case ctx.Err() == nil:
+			log.FromContext(ctx).Error(err, "cannot keep the certificate")
+			pause = min(2*pause, checkInterval)
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(pause):
+		}
+	}
+}
+
+func (k *Keeper) keep(ctx context.Context) error {
+	secret := &corev1.Secret{}
+	if err := k.Client.Get(ctx, client.ObjectKey{Namespace: k.Namespace, Name: SecretName}, secret); err != nil {
+		return err
+	}
+	renewed, err := renew(secret.Data, []string{wire.ServerName, k.ServiceName}, time.Now())
+	if err != nil {
+		return err
+	}
+	if renewed != nil {
+		secret.Data = renewed
+		if err := k.Client.Update(ctx, secret); err != nil {
+			return fmt.Errorf("storing a new certificate: %w", err)
+		}
+	}
+	m := &material{caPEM: secret.Data[caCertKey], roots: x509.NewCertPool()}
+	m.roots.AppendCertsFromPEM(m.caPEM)
+	if m.serving, err = tls.X509KeyPair(secret.Data[corev1.TLSCertKey], secret.Data[corev1.TLSPrivateKeyKey]); err != nil {
+		return err
+	}
+	k.current.Store(m)
+	if err := k.publishCA(ctx, m.caPEM); err != nil {
+		return fmt.Errorf("giving the webhook configurations their CA: %w", err)
+	}
+	k.trusted.Store(true)
+	return nil
+}
+
+func (k *Keeper) publishCA(ctx context.Context, caPEM []byte) error {
+	validating, mutating := &admissionv1.ValidatingWebhookConfiguration{}, &admissionv1.MutatingWebhookConfiguration{}
+	update := func(configuration client.Object, clients func() []*admissionv1.WebhookClientConfig) error {
+		if err := k.Client.Get(ctx, client.ObjectKey{Name: webhookName}, configuration); err != nil {
+			return client.IgnoreNotFound(err)
+		}
+		stale := false
+		for _, config := range clients() {
+			stale = stale || !bytes.Equal(config.CABundle, caPEM)
+			config.CABundle = caPEM
+		}
+		if !stale {
+			return nil
+		}
+		return k.Client.Update(ctx, configuration)
+	}
+	return errors.Join(
+		update(validating, func() (all []*admissionv1.WebhookClientConfig) {
+			for i := range validating.Webhooks {
+				all = append(all, &validating.Webhooks[i].ClientConfig)
+			}
+			return all
+		}),
+		update(mutating, func() (all []*admissionv1.WebhookClientConfig) {
+			for i := range mutating.Webhooks {
+				all = append(all, &mutating.Webhooks[i].ClientConfig)
+			}
+			return all
+		}),
+	)
+}
+
+// Ready returns nil once there is a certificate that the API server trusts.
+func (k *Keeper) Ready() error {
+	if !k.trusted.Load() {
+		return errNoCertificate
+	}
+	return nil
+}
+
+// CA returns the authority's certificate in PEM. It is set by the time any TLS request arrives.
+func (k *Keeper) CA() []byte {
+	if m := k.current.Load(); m != nil {
+		return m.caPEM
+	}
+	return nil
+}
+
+// ServerConfig serves the current certificate. It asks for one too, which only IsPeer looks at.
+func (k *Keeper) ServerConfig() *tls.Config {
+	return &tls.Config{MinVersion: tls.VersionTLS13, ClientAuth: tls.RequestClientCert, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+		if m := k.current.Load(); m != nil {
+			return &m.serving, nil
+		}
+		return nil, errNoCertificate
+	}}
+}
+
+// PeerConfig is for calling another replica. Each proves itself with the certificate that they share.
+func (k *Keeper) PeerConfig() (*tls.Config, error) {
+	m := k.current.Load()
+	if m == nil {
+		return nil, errNoCertificate
+	}
+	return &tls.Config{MinVersion: tls.VersionTLS13, ServerName: wire.ServerName, RootCAs: m.roots, Certificates: []tls.Certificate{m.serving}}, nil
+}
+
+// IsPeer reports whether a connection is from another replica.
+func (k *Keeper) IsPeer(state *tls.ConnectionState) bool {
+	m := k.current.Load()
+	if m == nil || state == nil || len(state.PeerCertificates) == 0 {
+		return false
+	}
+	_, err := state.PeerCertificates[0].Verify(x509.VerifyOptions{
+		DNSName: wire.ServerName, Roots: m.roots, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
+	})
+	return err == nil
+}

@@ -1,0 +1,117 @@
+// Package signouts keeps the sign-outs that sidecars report as Revocation objects, and removes each
+// when it no longer refuses anything. It never changes an object that is not its own.
+package signouts
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/client-go/util/retry"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/wire"
+)
+
+// +kubebuilder:rbac:groups=pinfold.dev,resources=revocations,verbs=create;update;delete
+
+const (
+	// maxLead is how far ahead of the operator's clock a cut-off may be, as an issuer's clock may.
+	maxLead = 30 * time.Second
+	// maxNames is how many names are tried for a user, in case others' objects have taken the first.
+	maxNames = 4
+)
+
+var errNotOurs = errors.New("another's object has the name")
+
+// Origin is where a sign-out happened.
+type Origin struct {
+	Namespace, Gate string
+	// Account is the user name of the sidecar's service account.
+	Account string
+}
+
+// Store writes sign-outs. Any replica may: a cut-off only rises, under optimistic locking.
+type Store struct {
+	// Client must read from the API server, not from a cache.
+	Client client.Client
+}
+
+// Record stores a sign-out. One that ends API tokens has an object of its own, or a later one that
+// does not would raise the cut-off of the tokens too.
+func (s Store) Record(ctx context.Context, origin Origin, signOut wire.SignOut) error {
+	if signOut.TokenCutOff > 0 {
+		if err := s.raise(ctx, origin, signOut.User, signOut.TokenCutOff, true); err != nil {
+			return err
+		}
+	}
+	if signOut.CutOff > signOut.TokenCutOff {
+		return s.raise(ctx, origin, signOut.User, signOut.CutOff, false)
+	}
+	return nil
+}
+
+func (s Store) raise(ctx context.Context, origin Origin, user string, cutOff int64, tokens bool) (err error) {
+	wanted := &v1alpha1.Revocation{
+		ObjectMeta: metav1.ObjectMeta{
+			Namespace:   origin.Namespace,
+			Labels:      map[string]string{v1alpha1.LabelManagedBy: v1alpha1.ManagedByOperator},
+			Annotations: map[string]string{v1alpha1.AnnotationGrantedBy: origin.Account},
+		},
+		Spec: v1alpha1.RevocationSpec{
+			User:             v1alpha1.Identifier(user),
+			IssuedBefore:     new(metav1.Unix(min(cutOff, time.Now().Add(maxLead).Unix()), 0)),
+			IncludeAPITokens: tokens,
+			Reason:           "Signed out at the Gate " + origin.Gate,
+		},
+	}
+	lostRace := func(err error) bool { return apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) }
+	for attempt := range maxNames {
+		wanted.Name = objectName(user, tokens, attempt)
+		if err = retry.OnError(retry.DefaultRetry, lostRace, func() error { return s.write(ctx, wanted.DeepCopy()) }); !errors.Is(err, errNotOurs) {
+			break
+		}
+	}
+	return err
+}
+
+// objectName hashes the user ID, which may differ from another only in case, or hold anything at all.
+func objectName(user string, tokens bool, attempt int) string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%t %d %s", tokens, attempt, user))
+	return fmt.Sprintf("signout-%x", sum[:16])
+}
+
+func (s Store) write(ctx context.Context, wanted *v1alpha1.Revocation) error {
+	existing := &v1alpha1.Revocation{}
+	switch err := s.Client.Get(ctx, client.ObjectKeyFromObject(wanted), existing); {
+	case apierrors.IsNotFound(err):
+		return s.Client.Create(ctx, wanted)
+	case err != nil:
+		return err
+	case !isOurs(existing) || existing.Spec.User != wanted.Spec.User || existing.Spec.IncludeAPITokens != wanted.Spec.IncludeAPITokens:
+		return errNotOurs
+	case existing.Spec.IssuedBefore != nil && !existing.Spec.IssuedBefore.Before(wanted.Spec.IssuedBefore):
+		return nil
+	}
+	existing.Spec.IssuedBefore, existing.Spec.Reason = wanted.Spec.IssuedBefore, wanted.Spec.Reason
+	metav1.SetMetaDataAnnotation(&existing.ObjectMeta, v1alpha1.AnnotationGrantedBy, wanted.Annotations[v1alpha1.AnnotationGrantedBy])
+	return s.Client.Update(ctx, existing)
+}
+
+// isOurs needs the name as well as the label, which a copy of one of ours would have too.
+func isOurs(revocation *v1alpha1.Revocation) bool {
+	if revocation.Labels[v1alpha1.LabelManagedBy] != v1alpha1.ManagedByOperator {
+		return false
+	}
+	for attempt := range maxNames {
+		if revocation.Name == objectName(string(revocation.Spec.User), revocation.Spec.IncludeAPITokens, attempt) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,91 @@
+package signouts
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/internal/wire"
+)
+
+const (
+	// margin covers clocks that differ, and credentials of a fixed life, such as those for S3.
+	margin = 2 * time.Hour
+	// recheckInterval is how soon a change to a Gate or a token is noticed. Nothing hangs on it but tidiness.
+	recheckInterval = time.Hour
+)
+
+// Sweeper deletes the operator's own Revocations once nothing that they end could still be valid.
+type Sweeper struct {
+	Client  client.Client
+	Catalog *catalog.Catalog
+}
+
+// SetUp runs the Sweeper on the leader.
+func (s *Sweeper) SetUp(mgr ctrl.Manager) error {
+	return ctrl.NewControllerManagedBy(mgr).Named("sign-out-sweeper").For(&v1alpha1.Revocation{}).Complete(s)
+}
+
+// Reconcile looks at one Revocation.
+func (s *Sweeper) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
+	revocation := &v1alpha1.Revocation{}
+	if err := s.Client.Get(ctx, req.NamespacedName, revocation); err != nil {
+		return ctrl.Result{}, client.IgnoreNotFound(err)
+	}
+	if !isOurs(revocation) || revocation.Spec.Disabled || revocation.Spec.IssuedBefore == nil {
+		return ctrl.Result{}, nil
+	}
+	later := ctrl.Result{RequeueAfter: recheckInterval}
+	age := time.Since(revocation.Spec.IssuedBefore.Time) - margin
+	if age < 0 || age < longestValidity(s.Catalog.Snapshot(req.Namespace)) {
+		return later, nil
+	}
+	// Deleting cannot be undone, so it is decided again on policy that is known to be current.
+	if err := s.Catalog.Sync(ctx, req.Namespace); err != nil {
+		return ctrl.Result{}, err
+	}
+	if endsToken, err := s.endsToken(ctx, revocation); err != nil {
+		return ctrl.Result{}, err
+	} else if endsToken || age < longestValidity(s.Catalog.Snapshot(req.Namespace)) {
+		return later, nil
+	}
+	return ctrl.Result{}, client.IgnoreNotFound(s.Client.Delete(ctx, revocation, client.Preconditions{ResourceVersion: &revocation.ResourceVersion}))
+}
+
+// longestValidity is the greatest age at which any Gate of a namespace accepts a credential.
+func longestValidity(snapshot *catalog.Snapshot) time.Duration {
+	if len(snapshot.Gates) == 0 {
+		return wire.DefaultMaxAge
+	}
+	var longest time.Duration
+	for _, version := range snapshot.Gates {
+		gate := &version.Bundle.Data.Gate
+		if longest = max(longest, time.Duration(gate.MaxAge)*time.Second); gate.MaxAge == 0 {
+			longest = max(longest, wire.DefaultMaxAge)
+		}
+		for _, route := range gate.Routes {
+			if route.Ticket != nil {
+				longest = max(longest, time.Duration(route.Ticket.TTL)*time.Second)
+			}
+		}
+	}
+	return longest
+}
+
+// endsToken reports whether an API token, which has no greatest age, is dead only by this Revocation.
+func (s *Sweeper) endsToken(ctx context.Context, revocation *v1alpha1.Revocation) (bool, error) {
+	if !revocation.Spec.IncludeAPITokens {
+		return false, nil
+	}
+	var tokens v1alpha1.APITokenList
+	err := s.Client.List(ctx, &tokens, client.InNamespace(revocation.Namespace), client.UnsafeDisableDeepCopy)
+	return slices.ContainsFunc(tokens.Items, func(token v1alpha1.APIToken) bool {
+		spec := &token.Spec
+		return spec.Owner == revocation.Spec.User && !spec.Revoked && (spec.IssuedAt == nil || spec.IssuedAt.Unix() <= revocation.Spec.IssuedBefore.Unix())
+	}), err
+}

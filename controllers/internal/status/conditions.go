@@ -1,0 +1,119 @@
+// Package status holds the leader's reconcilers: they write each object's conditions, and what a Gate
+// needs beside its bundle.
+package status
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/client-go/tools/events"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy"
+)
+
+// +kubebuilder:rbac:groups=pinfold.dev,resources=gates/status;filebuckets/status;pathgrants/status;apitokens/status;tokentargets/status;permits/status;revocations/status,verbs=patch
+// +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
+
+const (
+	// maxListed is how many findings or names a message spells out.
+	maxListed = 10
+	// maxMessageBytes and maxNoteBytes are within what a condition and an Event may hold.
+	maxMessageBytes = 16 << 10
+	maxNoteBytes    = 1000
+)
+
+// object is any of the seven kinds.
+type object interface {
+	client.Object
+	CommonStatus() *v1alpha1.Status
+}
+
+func condition(kind string, holds bool, reason, message string) metav1.Condition {
+	status := metav1.ConditionFalse
+	if holds {
+		status = metav1.ConditionTrue
+	}
+	return metav1.Condition{Type: kind, Status: status, Reason: reason, Message: cut(message, maxMessageBytes)}
+}
+
+// ready classes a failure: an Invalid object waits for an edit, and an Unresolved one for another object.
+func ready(diagnostics []policy.Diagnostic) metav1.Condition {
+	rank := []policy.Class{policy.Invalid, policy.Unresolved, policy.Warning}
+	diagnostics = slices.SortedStableFunc(slices.Values(diagnostics), func(a, b policy.Diagnostic) int {
+		return slices.Index(rank, a.Class) - slices.Index(rank, b.Class)
+	})
+	details := make([]string, len(diagnostics))
+	for i, diagnostic := range diagnostics {
+		details[i] = diagnostic.Detail()
+	}
+	if len(diagnostics) == 0 || diagnostics[0].Class == policy.Warning {
+		return condition(v1alpha1.ConditionReady, true, "Compiled", list(details, "\n"))
+	}
+	return condition(v1alpha1.ConditionReady, false, string(diagnostics[0].Class), list(details, "\n"))
+}
+
+func list(items []string, separator string) string {
+	if len(items) > maxListed {
+		items = append(items[:maxListed:maxListed], fmt.Sprintf("and %d more", len(items)-maxListed))
+	}
+	return strings.Join(items, separator)
+}
+
+func cut(text string, limit int) string {
+	if len(text) <= limit {
+		return text
+	}
+	return strings.ToValidUTF8(text[:limit], "") + "…"
+}
+
+// writer patches status.
+type writer struct {
+	client   client.Client
+	recorder events.EventRecorder
+}
+
+// write sets the conditions on after, and patches it if it then differs from before. It returns false
+// if before was out of date, in which case the watch is about to bring the object back.
+func (w writer) write(ctx context.Context, before, after object, conditions ...metav1.Condition) (bool, error) {
+	status := after.CommonStatus()
+	status.ObservedGeneration = after.GetGeneration()
+	for _, c := range conditions {
+		c.ObservedGeneration = after.GetGeneration()
+		meta.SetStatusCondition(&status.Conditions, c)
+	}
+	if equality.Semantic.DeepEqual(before, after) {
+		return true, nil
+	}
+	err := w.client.Status().Patch(ctx, after, client.MergeFromWithOptions(before, client.MergeFromWithOptimisticLock{}))
+	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	for _, c := range conditions {
+		w.announce(after, meta.FindStatusCondition(before.CommonStatus().Conditions, c.Type), c)
+	}
+	return true, nil
+}
+
+// announce records an Event when something goes wrong, and when it is mended. Programmed has none: it
+// is false for a moment after every change.
+func (w writer) announce(about object, was *metav1.Condition, is metav1.Condition) {
+	failed := was != nil && was.Status == metav1.ConditionFalse
+	switch {
+	case is.Type == v1alpha1.ConditionProgrammed:
+	case is.Status == metav1.ConditionFalse && (!failed || was.Message != is.Message):
+		w.recorder.Eventf(about, nil, corev1.EventTypeWarning, is.Reason, "Check"+is.Type, "%s", cut(is.Message, maxNoteBytes))
+	case is.Status == metav1.ConditionTrue && failed:
+		w.recorder.Eventf(about, nil, corev1.EventTypeNormal, is.Reason, "Check"+is.Type, "%s is true again", is.Type)
+	}
+}

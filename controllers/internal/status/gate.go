@@ -1,0 +1,156 @@
+package status
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	networkingv1 "k8s.io/api/networking/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/handler"
+	"sigs.k8s.io/controller-runtime/pkg/source"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/controllers/internal/fleet"
+	"pinfold.dev/pinfold/controllers/internal/inject"
+)
+
+// +kubebuilder:rbac:groups="",resources=pods;services,verbs=list;watch
+
+const (
+	gateIndex = "gate"
+	// fleetPause gathers the reports of many pods into one write.
+	fleetPause = 200 * time.Millisecond
+)
+
+// gateReconciler writes a Gate's status, keys and NetworkPolicy.
+type gateReconciler struct {
+	writer
+
+	live     client.Reader
+	catalog  *catalog.Catalog
+	fleet    *fleet.Fleet
+	progress *progress
+}
+
+func (r *gateReconciler) setUp(mgr ctrl.Manager) error {
+	err := mgr.GetFieldIndexer().IndexField(context.Background(), &corev1.Pod{}, gateIndex, func(pod client.Object) []string {
+		return []string{pod.GetLabels()[v1alpha1.LabelGate]}
+	})
+	if err != nil {
+		return err
+	}
+	labelledGate := handler.EnqueueRequestsFromMapFunc(func(_ context.Context, labelled client.Object) []ctrl.Request {
+		if name := labelled.GetLabels()[v1alpha1.LabelGate]; name != "" {
+			return []ctrl.Request{{NamespacedName: types.NamespacedName{Namespace: labelled.GetNamespace(), Name: name}}}
+		}
+		return nil
+	})
+	everyGate := handler.EnqueueRequestsFromMapFunc(func(_ context.Context, service client.Object) (requests []ctrl.Request) {
+		for name := range r.catalog.Snapshot(service.GetNamespace()).Gates {
+			requests = append(requests, ctrl.Request{NamespacedName: types.NamespacedName{Namespace: service.GetNamespace(), Name: name}})
+		}
+		return requests
+	})
+	reports := source.Func(func(_ context.Context, q queue) error {
+		r.fleet.Subscribe(func(gate types.NamespacedName) { q.AddAfter(ctrl.Request{NamespacedName: gate}, fleetPause) })
+		return nil
+	})
+	return ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Gate{}).
+		Watches(&corev1.Pod{}, labelledGate).Watches(&networkingv1.NetworkPolicy{}, labelledGate).Watches(&corev1.Service{}, everyGate).
+		WatchesRawSource(verdicts(r.catalog, v1alpha1.KindGate)).WatchesRawSource(reports).
+		WithOptions(controller.Options{MaxConcurrentReconciles: workers}).Complete(r)
+}
+
+func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
+	pods, err := r.pods(ctx, req.NamespacedName)
+	if err != nil {
+		return ctrl.Result{}, err
+	}
+	before := &v1alpha1.Gate{}
+	if err := r.client.Get(ctx, req.NamespacedName, before); apierrors.IsNotFound(err) {
+		r.progress.sequences.Delete(req.NamespacedName)
+		if len(pods) > 0 {
+			// Deleting a Gate must not open its app's port. The policy goes with the last pod.
+			return ctrl.Result{}, nil
+		}
+		return ctrl.Result{}, r.removeNetworkPolicy(ctx, req.NamespacedName)
+	} else if err != nil {
+		return ctrl.Result{}, err
+	}
+	snapshot := r.catalog.Snapshot(req.Namespace)
+	verdict, compiled := snapshot.Verdict(v1alpha1.KindGate, before)
+	if !compiled {
+		// The catalog brings it back once it has compiled this generation.
+		return ctrl.Result{}, nil
+	}
+	version, gate := snapshot.Gates[req.Name], before.DeepCopy()
+
+	isReady := ready(verdict.Diagnostics)
+	hasKeys, keysErr := r.ensureKeys(ctx, version)
+	switch {
+	case isReady.Status != metav1.ConditionTrue || hasKeys:
+	case keysErr != nil:
+		isReady = condition(v1alpha1.ConditionReady, false, "KeysMissing", keysErr.Error())
+	default:
+		// The Secret has just been made, and the catalog is about to compile it.
+		return ctrl.Result{}, nil
+	}
+	isProtected, protectErr := r.protect(ctx, gate, pods)
+	isProgrammed := r.count(gate, pods, version.Bundle.Revision)
+
+	written, err := r.write(ctx, before, gate, isReady, isProgrammed, isProtected)
+	if written {
+		r.progress.sequences.Store(req.NamespacedName, snapshot.Sequence)
+	}
+	return ctrl.Result{}, errors.Join(err, keysErr, protectErr)
+}
+
+// pods returns the Gate's pods that have not finished, by name. They must not be changed.
+func (r *gateReconciler) pods(ctx context.Context, gate types.NamespacedName) ([]*corev1.Pod, error) {
+	var all corev1.PodList
+	err := r.client.List(ctx, &all, client.InNamespace(gate.Namespace), client.MatchingFields{gateIndex: gate.Name}, client.UnsafeDisableDeepCopy)
+	var pods []*corev1.Pod
+	for i := range all.Items {
+		if phase := all.Items[i].Status.Phase; phase != corev1.PodSucceeded && phase != corev1.PodFailed {
+			pods = append(pods, &all.Items[i])
+		}
+	}
+	return pods, err
+}
+
+// count sets pods and updatedPods. A pod that has yet to start does not count: it will start with
+// the policy of that moment.
+func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current string) metav1.Condition {
+	gate.Status.Pods, gate.Status.UpdatedPods = 0, 0
+	var behind []string
+	for _, pod := range pods {
+		revision, heard := r.fleet.Revision(pod.UID)
+		if !heard && (pod.Status.Phase != corev1.PodRunning || pod.DeletionTimestamp != nil) {
+			continue
+		}
+		if gate.Status.Pods++; revision == current && inject.HasSidecar(pod) {
+			gate.Status.UpdatedPods++
+		} else {
+			behind = append(behind, pod.Name)
+		}
+	}
+	slices.Sort(behind)
+	switch {
+	case len(behind) > 0:
+		message := fmt.Sprintf("These pods do not have the current policy: %s. If it lasts, read the log of their pinfold-sidecar.", list(behind, ", "))
+		return condition(v1alpha1.ConditionProgrammed, false, "Pending", message)
+	case gate.Status.Pods == 0:
+		return condition(v1alpha1.ConditionProgrammed, true, "NoPods", fmt.Sprintf("No running pod has the label %s: %s.", v1alpha1.LabelGate, gate.Name))
+	}
+	return condition(v1alpha1.ConditionProgrammed, true, "Enforced", "")
+}

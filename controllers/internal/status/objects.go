@@ -1,0 +1,99 @@
+package status
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/util/workqueue"
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/source"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/controllers/internal/fleet"
+)
+
+const (
+	workers = 4
+	// gateWait is how soon an object looks again at whether its Gates' status has caught up.
+	gateWait = 100 * time.Millisecond
+)
+
+// SetUp runs a reconciler for each kind on the leader.
+func SetUp(mgr ctrl.Manager, compiled *catalog.Catalog, pods *fleet.Fleet) error {
+	w := writer{client: mgr.GetClient(), recorder: mgr.GetEventRecorder("pinfold-operator")}
+	progress := &progress{}
+	for _, kind := range catalog.Kinds {
+		if kind.Name == v1alpha1.KindGate || kind.Name == catalog.KindSecret {
+			continue
+		}
+		err := ctrl.NewControllerManagedBy(mgr).For(kind.New()).WatchesRawSource(verdicts(compiled, kind.Name)).
+			WithOptions(controller.Options{MaxConcurrentReconciles: workers}).
+			Complete(&objectReconciler{writer: w, kind: kind, catalog: compiled, progress: progress})
+		if err != nil {
+			return err
+		}
+	}
+	return (&gateReconciler{writer: w, live: mgr.GetAPIReader(), catalog: compiled, fleet: pods, progress: progress}).setUp(mgr)
+}
+
+type queue = workqueue.TypedRateLimitingInterface[ctrl.Request]
+
+// verdicts brings back each object of a kind that the compiler has something new to say of.
+func verdicts(compiled *catalog.Catalog, kind string) source.Source {
+	return source.Func(func(_ context.Context, q queue) error {
+		compiled.Subscribe(func(key catalog.Key) {
+			if key.Kind == kind {
+				q.Add(ctrl.Request{NamespacedName: key.NamespacedName})
+			}
+		})
+		return nil
+	})
+}
+
+// progress records which Snapshot each Gate's status describes. An object becomes Ready only after its
+// Gates' status counts it, so waiting for Ready and then for Programmed means that it is enforced.
+type progress struct {
+	sequences sync.Map // by the Gate's namespaced name
+}
+
+func (p *progress) reached(namespace string, snapshot *catalog.Snapshot, sequence uint64) bool {
+	for gate := range snapshot.Gates {
+		described, _ := p.sequences.Load(types.NamespacedName{Namespace: namespace, Name: gate})
+		if described, _ := described.(uint64); described < sequence {
+			return false
+		}
+	}
+	return true
+}
+
+// objectReconciler writes Ready for a kind that has nothing else to report.
+type objectReconciler struct {
+	writer
+
+	kind     catalog.Kind
+	catalog  *catalog.Catalog
+	progress *progress
+}
+
+func (r *objectReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
+	before := r.kind.New().(object)
+	if err := r.client.Get(ctx, req.NamespacedName, before); err != nil {
+		return ctrl.Result{}, client.IgnoreNotFound(err)
+	}
+	snapshot := r.catalog.Snapshot(req.Namespace)
+	verdict, compiled := snapshot.Verdict(r.kind.Name, before)
+	switch {
+	case !compiled:
+		// The catalog brings it back once it has compiled this generation.
+		return ctrl.Result{}, nil
+	case !r.progress.reached(req.Namespace, snapshot, verdict.Sequence):
+		return ctrl.Result{RequeueAfter: gateWait}, nil
+	}
+	_, err := r.write(ctx, before, before.DeepCopyObject().(object), ready(verdict.Diagnostics))
+	return ctrl.Result{}, err
+}

@@ -1,0 +1,152 @@
+// Package controllers is Pinfold's operator. Every replica compiles policy, serves it to sidecars and
+// answers admission; the leader alone writes status, keys and NetworkPolicies.
+package controllers
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"slices"
+	"strconv"
+
+	corev1 "k8s.io/api/core/v1"
+	networkingv1 "k8s.io/api/networking/v1"
+	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/runtime"
+	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
+	"k8s.io/client-go/rest"
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/healthz"
+	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
+	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/admit"
+	"pinfold.dev/pinfold/controllers/internal/bundles"
+	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/controllers/internal/certs"
+	"pinfold.dev/pinfold/controllers/internal/fleet"
+	"pinfold.dev/pinfold/controllers/internal/inject"
+	"pinfold.dev/pinfold/controllers/internal/signouts"
+	"pinfold.dev/pinfold/controllers/internal/status"
+)
+
+// serviceName is the Service in front of the replicas.
+const serviceName = "pinfold-operator"
+
+// Options configure one replica.
+type Options struct {
+	// Namespace is the operator's own.
+	Namespace string
+	// WatchNamespaces are those that it looks after. Empty means all.
+	WatchNamespaces []string
+	// PodIP is where the other replicas reach this one.
+	PodIP string
+	// BindAddress is the address to listen on. Empty means all.
+	BindAddress string
+	// Port serves sidecars and webhooks over TLS, and is the Service's port too.
+	Port, MetricsPort, HealthPort int
+	// Injection is JSON with the image, pullPolicy and resources of the containers sidecar and envoy.
+	Injection string
+}
+
+func (o *Options) watches(namespace string) bool {
+	return len(o.WatchNamespaces) == 0 || slices.Contains(o.WatchNamespaces, namespace)
+}
+
+func address(host string, port int) string {
+	return net.JoinHostPort(host, strconv.Itoa(port))
+}
+
+// Run runs one replica until ctx ends, or until it loses the leadership that it had.
+func Run(ctx context.Context, config *rest.Config, options Options) error {
+	var settings inject.Settings
+	if err := json.Unmarshal([]byte(options.Injection), &settings); err != nil || settings.Sidecar.Image == "" || settings.Envoy.Image == "" {
+		return errors.Join(errors.New("the injection settings must be JSON that names the images of sidecar and envoy"), err)
+	}
+	election, err := newElection(config, options.Namespace, address(options.PodIP, options.Port))
+	if err != nil {
+		return err
+	}
+	mgr, err := newManager(config, &options, election)
+	if err != nil {
+		return fmt.Errorf("setting up: %w", err)
+	}
+	live, err := client.New(config, client.Options{Scheme: mgr.GetScheme(), Mapper: mgr.GetRESTMapper(), HTTPClient: mgr.GetHTTPClient()})
+	if err != nil {
+		return err
+	}
+	connection, err := newConnection(config)
+	if err != nil {
+		return err
+	}
+	host := serviceName + "." + options.Namespace + ".svc"
+	keeper := &certs.Keeper{Client: live, Namespace: options.Namespace, ServiceName: host}
+	compiled, pods := catalog.New(mgr.GetCache(), live), fleet.New()
+	relay := &fleet.Relay{Fleet: pods, Certs: keeper, Leader: election.leader}
+
+	mux := http.NewServeMux()
+	bundles.Register(mux, bundles.Config{
+		Catalog: compiled, Fleet: pods, Cached: mgr.GetCache(), Live: live, Watches: options.watches,
+		Connection: connection.context, Recovering: connection.recovering,
+	})
+	mux.Handle("POST "+fleet.Path, relay)
+	mux.Handle("POST /validate", &admission.Webhook{Handler: admit.Validator{Cached: mgr.GetCache(), Watches: options.watches}})
+	mux.Handle("POST /stamp", &admission.Webhook{Handler: admission.HandlerFunc(admit.Stamp)})
+	mux.Handle("POST /inject", &admission.Webhook{Handler: &inject.Injector{
+		Settings: settings, OperatorURL: "https://" + address(host, options.Port), CA: keeper.CA, Live: live, Watches: options.watches,
+	}})
+	listener := &server{address: address(options.BindAddress, options.Port), handler: mux, tls: keeper.ServerConfig()}
+
+	err = errors.Join(
+		admit.IndexHashes(ctx, mgr),
+		compiled.SetUp(mgr),
+		status.SetUp(mgr, compiled, pods),
+		(&signouts.Sweeper{Client: mgr.GetClient(), Catalog: compiled}).SetUp(mgr),
+		mgr.Add(keeper), mgr.Add(relay), mgr.Add(connection), mgr.Add(listener),
+		mgr.AddHealthzCheck("running", healthz.Ping),
+		mgr.AddReadyzCheck("serving", func(*http.Request) error { return errors.Join(keeper.Ready(), listener.ready(), connection.ready()) }),
+	)
+	if err != nil {
+		return fmt.Errorf("setting up: %w", err)
+	}
+	return mgr.Start(ctx)
+}
+
+func newManager(config *rest.Config, options *Options, election *election) (ctrl.Manager, error) {
+	scheme := runtime.NewScheme()
+	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+		return nil, err
+	}
+	namesGate, err := labels.Parse(v1alpha1.LabelGate)
+	if err != nil {
+		return nil, err
+	}
+	// The API server applies these selectors, so no other Secret, pod or policy ever reaches the operator.
+	caching := cache.Options{DefaultTransform: cache.TransformStripManagedFields(), ByObject: map[client.Object]cache.ByObject{
+		&corev1.Secret{}:              {Label: labels.SelectorFromSet(labels.Set(catalog.SecretSelector))},
+		&corev1.Pod{}:                 {Label: namesGate},
+		&networkingv1.NetworkPolicy{}: {Label: labels.SelectorFromSet(labels.Set{v1alpha1.LabelManagedBy: v1alpha1.ManagedByOperator})},
+	}}
+	if len(options.WatchNamespaces) > 0 {
+		caching.DefaultNamespaces = map[string]cache.Config{}
+		for _, namespace := range options.WatchNamespaces {
+			caching.DefaultNamespaces[namespace] = cache.Config{}
+		}
+	}
+	return ctrl.NewManager(config, ctrl.Options{
+		Scheme:                              scheme,
+		Cache:                               caching,
+		Metrics:                             metricsserver.Options{BindAddress: address(options.BindAddress, options.MetricsPort)},
+		HealthProbeBindAddress:              address(options.BindAddress, options.HealthPort),
+		LeaderElection:                      true,
+		LeaderElectionID:                    leaseName,
+		LeaderElectionResourceLockInterface: election.lock,
+		LeaderElectionReleaseOnCancel:       true,
+	})
+}
