@@ -1,0 +1,1032 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  name: gates.pinfold.dev
+spec:
+  group: pinfold.dev
+  names:
+    categories:
+    - pinfold
+    kind: Gate
+    listKind: GateList
+    plural: gates
+    shortNames:
+    - pfgate
+    singular: gate
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.mode
+      name: Mode
+      type: string
+    - jsonPath: .status.pods
+      name: Pods
+      type: integer
+    - jsonPath: .status.updatedPods
+      name: Updated
+      type: integer
+    - jsonPath: .status.conditions[?(@.type=="Protected")].status
+      name: Protected
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: Gate says how one workload is protected.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: GateSpec describes a Gate.
+            properties:
+              browser:
+                description: Browser says what pages may do. Left out, only the app's
+                  own origin may write with cookies.
+                properties:
+                  allowAPITokens:
+                    description: |-
+                      AllowAPITokens accepts API tokens on requests with Origin or Referer. Left out, they are
+                      refused, which keeps tokens out of pages.
+                    type: boolean
+                  allowedOrigins:
+                    description: |-
+                      AllowedOrigins are other origins, such as https://app.example.com, whose pages may call the
+                      app and write with the user's cookies. Left out, only the request's own origin may.
+                    items:
+                      maxLength: 300
+                      minLength: 1
+                      type: string
+                    maxItems: 64
+                    type: array
+                    x-kubernetes-list-type: set
+                type: object
+              identity:
+                description: Identity says who the users are. Left out, there are
+                  none.
+                properties:
+                  issuers:
+                    description: Issuers sign the JWTs that users present. Left out,
+                      no JWT is valid.
+                    items:
+                      description: |-
+                        Issuer is a source of JWTs. Its keys come from jwksURI, jwks or hmacSecretRef; with none of
+                        these, by OIDC discovery at issuer.
+                      properties:
+                        audiences:
+                          description: Audiences are values of which the aud claim
+                            must hold one. Left out, aud is not checked.
+                          items:
+                            description: |-
+                              Identifier is a name that an identity provider or an app chose: a user ID, group, role,
+                              workspace or resource ID. It is compared byte for byte.
+                            maxLength: 512
+                            minLength: 1
+                            type: string
+                          maxItems: 32
+                          minItems: 1
+                          type: array
+                          x-kubernetes-list-type: set
+                        claims:
+                          description: Claims says which claims hold what. Left out,
+                            each has its usual name.
+                          properties:
+                            email:
+                              description: Email holds the address. Left out, it is
+                                email.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                            groups:
+                              description: Groups holds the group names. Left out,
+                                it is groups.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                            issuedAt:
+                              description: |-
+                                IssuedAt holds the time that sign-outs are compared with. Left out, it is iat. With auth_time,
+                                a sign-out outlives refresh tokens.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                            roles:
+                              description: Roles holds the role names. Left out, it
+                                is roles.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                            subject:
+                              description: Subject holds the user ID. Left out, it
+                                is sub.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                            workspace:
+                              description: Workspace holds the user's workspace. Left
+                                out, it is workspace.
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                          type: object
+                        hmacSecretRef:
+                          description: HMACSecretRef names the shared secret, of 32
+                            bytes or more, of an app that signs its own JWTs.
+                          properties:
+                            key:
+                              description: Key is the entry's key.
+                              maxLength: 253
+                              pattern: ^[A-Za-z0-9_.-]+$
+                              type: string
+                            name:
+                              description: Name is the Secret's name.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                        issuer:
+                          description: Issuer is the value that the iss claim must
+                            have. Left out, iss is not checked.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                        jwks:
+                          description: JWKS is a set of public keys, as JSON text.
+                          maxLength: 65536
+                          minLength: 1
+                          type: string
+                        jwksURI:
+                          description: 'JWKSURI is the URL of the key set: HTTPS,
+                            or plain HTTP on loopback and inside the cluster.'
+                          maxLength: 2048
+                          minLength: 1
+                          type: string
+                        lifetime:
+                          description: |-
+                            Lifetime is how long this issuer's JWTs last. One without an issue time is taken as issued
+                            this long before exp. Left out, such a JWT is refused.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration from 1s to 87600h, such as
+                              90s, 15m or 720h
+                            rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                              && duration(self) >= duration('1s') && duration(self)
+                              <= duration('87600h')
+                        prefix:
+                          description: |-
+                            Prefix goes before each ID, email, group, role and workspace that this issuer names, and ends
+                            in a colon. Across a namespace each prefix, the empty one too, belongs to one issuer.
+                          maxLength: 64
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be letters, digits, dots and dashes that
+                              end in a colon, such as "partner:"
+                            rule: self.matches('^([A-Za-z0-9][A-Za-z0-9._:-]*:)?$')
+                        trustEmail:
+                          description: |-
+                            TrustEmail counts an email when the JWT has no email_verified claim. Left out, an email counts
+                            only with email_verified: true.
+                          type: boolean
+                      type: object
+                      x-kubernetes-validations:
+                      - message: set at most one of jwksURI, jwks and hmacSecretRef
+                        rule: '(has(self.jwksURI) ? 1 : 0) + (has(self.jwks) ? 1 :
+                          0) + (has(self.hmacSecretRef) ? 1 : 0) <= 1'
+                      - message: 'set issuer and audiences: only an issuer with hmacSecretRef
+                          may leave them out'
+                        rule: has(self.hmacSecretRef) || (has(self.issuer) && has(self.audiences))
+                    maxItems: 16
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  jwtFrom:
+                    description: 'JWTFrom are places to look for a JWT, in order.
+                      Left out, only Authorization: Bearer is read.'
+                    items:
+                      description: JWTLocation is a place in a request that may hold
+                        a JWT. Exactly one field is set.
+                      properties:
+                        cookie:
+                          description: Cookie is a cookie's name.
+                          maxLength: 128
+                          pattern: ^[A-Za-z0-9_.-]+$
+                          type: string
+                        header:
+                          description: Header is a header's name.
+                          maxLength: 128
+                          pattern: ^[A-Za-z0-9][A-Za-z0-9_.-]*$
+                          type: string
+                        query:
+                          description: Query is a query parameter's name. The parameter
+                            never reaches the app.
+                          maxLength: 128
+                          pattern: ^[A-Za-z0-9_.-]+$
+                          type: string
+                      type: object
+                      x-kubernetes-validations:
+                      - message: set exactly one of cookie, header and query
+                        rule: '(has(self.cookie) ? 1 : 0) + (has(self.header) ? 1
+                          : 0) + (has(self.query) ? 1 : 0) == 1'
+                    maxItems: 8
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  maxAge:
+                    description: |-
+                      MaxAge refuses JWTs and sessions issued longer ago, so that old sign-outs can be forgotten.
+                      Left out, it is 90 days in a cluster; pinfold run forgets no sign-out and has no bound.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from 1s to 87600h, such as 90s,
+                        15m or 720h
+                      rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                        && duration(self) >= duration('1s') && duration(self) <= duration('87600h')
+                  maxTokensPerOwner:
+                    description: |-
+                      MaxTokensPerOwner retires an owner's oldest API tokens beyond this number. Left out, there is
+                      no bound.
+                    format: int32
+                    minimum: 1
+                    type: integer
+                  workspaceSelectors:
+                    description: |-
+                      WorkspaceSelectors are the headers and query parameters by which the app lets a caller pick a
+                      workspace. They are removed from an API token's requests. Left out, nothing is removed.
+                    items:
+                      description: WorkspaceSelector is a place in a request that
+                        picks a workspace. Exactly one field is set.
+                      properties:
+                        header:
+                          description: Header is a header's name.
+                          maxLength: 128
+                          pattern: ^[A-Za-z0-9][A-Za-z0-9_.-]*$
+                          type: string
+                        query:
+                          description: Query is a query parameter's name.
+                          maxLength: 128
+                          pattern: ^[A-Za-z0-9_.-]+$
+                          type: string
+                      type: object
+                      x-kubernetes-validations:
+                      - message: set exactly one of header and query
+                        rule: has(self.header) != has(self.query)
+                    maxItems: 8
+                    type: array
+                    x-kubernetes-list-type: atomic
+                type: object
+              limits:
+                description: Limits are rate limits that routes use by name. Left
+                  out, nothing is limited.
+                items:
+                  description: Limit is an exact sliding window.
+                  properties:
+                    by:
+                      description: |-
+                        By gives each of its values, trimmed and lower-cased, a window of its own. Left out, it is
+                        $(client.ip).
+                      maxLength: 1024
+                      minLength: 1
+                      type: string
+                    count:
+                      description: |-
+                        Count is Requests, or Failures for only those that the app answers with 401 or 403. Left out,
+                        it is Requests.
+                      enum:
+                      - Requests
+                      - Failures
+                      type: string
+                    default:
+                      description: |-
+                        Default applies the limit to every route that is not unlimited. Left out, it applies where a
+                        route names it.
+                      type: boolean
+                    name:
+                      description: Name is what routes call the limit.
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9][A-Za-z0-9_.-]*$
+                      type: string
+                    per:
+                      description: Per is the window's length.
+                      maxLength: 32
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a duration from 1s to 87600h, such as 90s,
+                          15m or 720h
+                        rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                          && duration(self) >= duration('1s') && duration(self) <=
+                          duration('87600h')
+                    requests:
+                      description: Requests is how many requests a window holds.
+                      format: int32
+                      maximum: 1000000
+                      minimum: 1
+                      type: integer
+                  required:
+                  - name
+                  - per
+                  - requests
+                  type: object
+                maxItems: 64
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+              maxBodyBytes:
+                description: |-
+                  MaxBodyBytes caps request bodies, except on routes that write a file and do not read the body.
+                  Left out, it is 1 MiB.
+                format: int64
+                minimum: 1
+                type: integer
+              maxStaleness:
+                description: |-
+                  MaxStaleness is how long a sidecar keeps serving after it last heard from the operator. Left
+                  out, there is no bound.
+                maxLength: 32
+                type: string
+                x-kubernetes-validations:
+                - message: must be a duration from 1s to 87600h, such as 90s, 15m
+                    or 720h
+                  rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                    && duration(self) >= duration('1s') && duration(self) <= duration('87600h')
+              mode:
+                default: Enforce
+                description: Mode is Enforce or Shadow. Left out, it is Enforce.
+                enum:
+                - Enforce
+                - Shadow
+                type: string
+              rego:
+                description: |-
+                  Rego is a module of package pinfold.custom whose deny messages refuse requests that would
+                  otherwise pass. Left out, there are no such rules.
+                maxLength: 65536
+                type: string
+              routes:
+                description: Routes are the requests that may pass. What matches none
+                  is refused.
+                items:
+                  description: |-
+                    Route says who may make the requests that match it, and what is checked.
+
+                    Mistakes that span fields are the compiler's to report, not the schema's: it closes the one
+                    route, and the rest of the Gate takes effect.
+                  properties:
+                    accept:
+                      description: Accept are the kinds of credential that open the
+                        route. Left out, it is user.
+                      items:
+                        description: CredentialKind is a way for a caller to prove
+                          itself.
+                        enum:
+                        - user
+                        - token
+                        - agency
+                        - ticket
+                        - webhook
+                        - daemon
+                        - public
+                        type: string
+                      maxItems: 7
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: set
+                    files:
+                      description: Files are the files that the request touches. All
+                        must pass. Left out, no path is confined.
+                      items:
+                        description: FileCheck names a file, or a list of them, that
+                          a request touches.
+                        properties:
+                          bucket:
+                            description: Bucket is a FileBucket's name or alias.
+                            maxLength: 1024
+                            minLength: 1
+                            type: string
+                          each:
+                            description: Each is a list in the request; the check
+                              is made for every $(item). Left out, it is made once.
+                            maxLength: 1024
+                            minLength: 1
+                            type: string
+                          filename:
+                            description: Filename is one ordinary segment that the
+                              app joins to path. Left out, path is the whole path.
+                            maxLength: 1024
+                            minLength: 1
+                            type: string
+                          operation:
+                            description: Operation is what the app does to the file.
+                            enum:
+                            - list
+                            - read
+                            - write
+                            - delete
+                            type: string
+                          path:
+                            description: Path is the file's path in the bucket or,
+                              with filename, its folder.
+                            maxLength: 1024
+                            minLength: 1
+                            type: string
+                          relativeToRoot:
+                            description: |-
+                              RelativeToRoot is for apps that join the path to x-pinfold-root themselves: that join is
+                              checked, with the caller's first grant in the bucket by name. Left out, paths start at the top
+                              of the bucket.
+                            type: boolean
+                        required:
+                        - bucket
+                        - operation
+                        - path
+                        type: object
+                      maxItems: 16
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    hide:
+                      description: Hide turns refusals that would be 403 into 404.
+                      type: boolean
+                    limits:
+                      description: Limits name the Gate's limits that apply beside
+                        its default ones. Left out, only those do.
+                      items:
+                        description: LimitName is the name of one of a Gate's limits.
+                        maxLength: 63
+                        pattern: ^[A-Za-z0-9][A-Za-z0-9_.-]*$
+                        type: string
+                      maxItems: 16
+                      type: array
+                      x-kubernetes-list-type: set
+                    match:
+                      description: |-
+                        Match is a pattern in the syntax of Go's ServeMux, without a host: GET /videos/{id}, or
+                        /api/{rest...}. The most specific pattern wins, and GET covers HEAD.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    maxBodyBytes:
+                      description: |-
+                        MaxBodyBytes caps the request body. Left out, the Gate's cap applies, except on a route that
+                        writes a file and does not read the body.
+                      format: int64
+                      minimum: 1
+                      type: integer
+                    mint:
+                      description: Mint has the sidecar itself answer, with a ticket.
+                        Left out, the request goes to the app.
+                      properties:
+                        url:
+                          description: URL is a path and query at this Gate. Values
+                            are percent-encoded into it.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                      required:
+                      - url
+                      type: object
+                    once:
+                      description: |-
+                        Once is a value that is good for one success, such as a refresh token. Left out, requests may
+                        be repeated.
+                      maxLength: 1024
+                      minLength: 1
+                      type: string
+                    onceTTL:
+                      description: OnceTTL is how long a used once value is remembered.
+                        Left out, it is 720h.
+                      maxLength: 32
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a duration from 1s to 87600h, such as 90s,
+                          15m or 720h
+                        rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                          && duration(self) >= duration('1s') && duration(self) <=
+                          duration('87600h')
+                    owner:
+                      description: Owner is a value that must be the caller's own
+                        user ID. Left out, none is compared.
+                      maxLength: 1024
+                      minLength: 1
+                      type: string
+                    responseHeaders:
+                      additionalProperties:
+                        description: HeaderValue is the value of an HTTP header.
+                        maxLength: 4096
+                        minLength: 1
+                        type: string
+                      description: ResponseHeaders are set on the app's answer, in
+                        place of its own of the same name.
+                      maxProperties: 32
+                      type: object
+                    role:
+                      description: Role is a role that the caller must hold, by a
+                        Permit or the roles claim. Left out, none is needed.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    s3:
+                      description: S3 has the route speak the S3 protocol, to each
+                        FileBucket's store instead of the app.
+                      type: boolean
+                    scope:
+                      description: Scope is the least that a token needs. Left out,
+                        it is read for GET and HEAD, else write.
+                      enum:
+                      - read
+                      - write
+                      - full
+                      type: string
+                    signOut:
+                      description: SignOut signs the caller out everywhere, API tokens
+                        included, unless the app answers 400 or above.
+                      type: boolean
+                    stream:
+                      description: |-
+                        Stream marks long-lived answers: WebSockets, server-sent events and video. Left out, WebSocket
+                        upgrades are refused and an idle request ends after five minutes.
+                      type: boolean
+                    targets:
+                      description: |-
+                        Targets are the things that the request acts on. All must be the agency token's. Left out, an
+                        agency route may have no wildcard, unless it is untargeted.
+                      items:
+                        description: TargetCheck names a target, or a list of them,
+                          that a request acts on.
+                        properties:
+                          each:
+                            description: Each is a list in the request; the check
+                              is made for every $(item). Left out, it is made once.
+                            maxLength: 1024
+                            minLength: 1
+                            type: string
+                          id:
+                            description: ID is the TokenTarget's ID.
+                            maxLength: 1024
+                            minLength: 1
+                            type: string
+                          type:
+                            description: Type is the TokenTarget's type.
+                            maxLength: 512
+                            minLength: 1
+                            type: string
+                        required:
+                        - id
+                        - type
+                        type: object
+                      maxItems: 16
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    ticket:
+                      description: Ticket says which tickets open the route. It is
+                        needed when accept has ticket.
+                      properties:
+                        bind:
+                          additionalProperties:
+                            description: |-
+                              Template is text with request values in it: $(path.NAME), $(query.NAME), $(header.NAME),
+                              $(cookie.NAME), $(body.a.b), $(body), $(user.sub), $(client.ip) and, under each, $(item) or
+                              $(item.a). $(query.NAME=TEXT) gives a default.
+                            maxLength: 1024
+                            minLength: 1
+                            type: string
+                          description: |-
+                            Bind maps ticket claims to the request values that they must equal. Left out, a ticket is tied
+                            to the path and to each query value that the route reads.
+                          maxProperties: 16
+                          minProperties: 1
+                          type: object
+                        scope:
+                          description: Scope is the value that the ticket's scope
+                            claim must have.
+                          maxLength: 512
+                          minLength: 1
+                          type: string
+                        ttl:
+                          description: TTL is how long the route's tickets last. Left
+                            out, it is the Gate's tickets.ttl.
+                          maxLength: 32
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be a duration from 1s to 87600h, such as
+                              90s, 15m or 720h
+                            rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                              && duration(self) >= duration('1s') && duration(self)
+                              <= duration('87600h')
+                      required:
+                      - scope
+                      type: object
+                    unlimited:
+                      description: Unlimited skips the Gate's default limits.
+                      type: boolean
+                    untargeted:
+                      description: Untargeted says that the wildcards of an agency
+                        route name no target.
+                      type: boolean
+                    webhook:
+                      description: Webhook is the shared secret that opens the route.
+                        It is needed when accept has webhook.
+                      properties:
+                        header:
+                          description: Header is the header whose whole value is the
+                            secret. It never reaches the app.
+                          maxLength: 128
+                          pattern: ^[A-Za-z0-9][A-Za-z0-9_.-]*$
+                          type: string
+                        secretRef:
+                          description: SecretRef names the secret.
+                          properties:
+                            key:
+                              description: Key is the entry's key.
+                              maxLength: 253
+                              pattern: ^[A-Za-z0-9_.-]+$
+                              type: string
+                            name:
+                              description: Name is the Secret's name.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
+                      required:
+                      - header
+                      - secretRef
+                      type: object
+                  required:
+                  - match
+                  type: object
+                maxItems: 1024
+                type: array
+                x-kubernetes-list-map-keys:
+                - match
+                x-kubernetes-list-type: map
+              sessions:
+                description: Sessions turns on session cookies. Left out, there are
+                  none.
+                properties:
+                  claimsMaxAge:
+                    description: |-
+                      ClaimsMaxAge ends a session that holds groups or roles, which may be out of date by then. Left
+                      out, it is 24h.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from 1s to 87600h, such as 90s,
+                        15m or 720h
+                      rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                        && duration(self) >= duration('1s') && duration(self) <= duration('87600h')
+                  cookie:
+                    description: Cookie shapes the session cookie.
+                    properties:
+                      domain:
+                        description: Domain shares the cookie with subdomains. Left
+                          out, only the host that set it receives it.
+                        maxLength: 253
+                        pattern: ^[A-Za-z0-9.-]+$
+                        type: string
+                      name:
+                        description: Name is the cookie's name. Left out, it is pinfold_session.
+                        maxLength: 128
+                        pattern: ^[A-Za-z0-9_.-]+$
+                        type: string
+                      sameSite:
+                        description: SameSite is Strict, Lax or None. Left out, it
+                          is Strict.
+                        enum:
+                        - Strict
+                        - Lax
+                        - None
+                        type: string
+                    type: object
+                  maxPerUser:
+                    description: MaxPerUser is how many sessions a user keeps; one
+                      more evicts the oldest. Left out, it is 5.
+                    format: int32
+                    maximum: 1000
+                    minimum: 1
+                    type: integer
+                  secretRef:
+                    description: |-
+                      SecretRef names an entry with one key a line, each of 32 bytes or more. The first signs and all
+                      verify. Left out, a key is made for the Gate once and kept.
+                    properties:
+                      key:
+                        description: Key is the entry's key.
+                        maxLength: 253
+                        pattern: ^[A-Za-z0-9_.-]+$
+                        type: string
+                      name:
+                        description: Name is the Secret's name.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - key
+                    - name
+                    type: object
+                  ttl:
+                    description: TTL is how long a session lasts after its latest
+                      use. Left out, it is 720h.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from 1s to 87600h, such as 90s,
+                        15m or 720h
+                      rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                        && duration(self) >= duration('1s') && duration(self) <= duration('87600h')
+                type: object
+              store:
+                description: Store holds limits, sessions and once values. Left out,
+                  each sidecar has an embedded one.
+                properties:
+                  redis:
+                    description: Redis shares them between pods, in Redis or Valkey.
+                      Left out, each sidecar keeps its own.
+                    properties:
+                      address:
+                        description: Address is the server's host and port.
+                        maxLength: 300
+                        pattern: ^[^/@\s]+:[0-9]{1,5}$
+                        type: string
+                      database:
+                        description: Database is the database's number. Left out,
+                          it is 0.
+                        format: int32
+                        minimum: 0
+                        type: integer
+                      passwordSecretRef:
+                        description: PasswordSecretRef names the password. Left out,
+                          none is sent.
+                        properties:
+                          key:
+                            description: Key is the entry's key.
+                            maxLength: 253
+                            pattern: ^[A-Za-z0-9_.-]+$
+                            type: string
+                          name:
+                            description: Name is the Secret's name.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                        required:
+                        - key
+                        - name
+                        type: object
+                      tls:
+                        description: TLS, even when empty, encrypts the connection.
+                          Left out, it is plain TCP.
+                        properties:
+                          caSecretRef:
+                            description: CASecretRef names the PEM certificates that
+                              verify the server. Left out, the system's do.
+                            properties:
+                              key:
+                                description: Key is the entry's key.
+                                maxLength: 253
+                                pattern: ^[A-Za-z0-9_.-]+$
+                                type: string
+                              name:
+                                description: Name is the Secret's name.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                            required:
+                            - key
+                            - name
+                            type: object
+                          serverName:
+                            description: ServerName is the name that the certificate
+                              must have. Left out, it is the address's host.
+                            maxLength: 253
+                            type: string
+                        type: object
+                      username:
+                        description: Username is the ACL user. Left out, it is the
+                          server's default user.
+                        maxLength: 256
+                        type: string
+                    required:
+                    - address
+                    type: object
+                type: object
+              tickets:
+                description: Tickets configures signed URLs. Left out, they last five
+                  minutes and use a generated key.
+                properties:
+                  secretRef:
+                    description: |-
+                      SecretRef names an entry with one key a line, each of 32 bytes or more. The first signs and all
+                      verify. Left out, a key is made for the Gate once and kept.
+                    properties:
+                      key:
+                        description: Key is the entry's key.
+                        maxLength: 253
+                        pattern: ^[A-Za-z0-9_.-]+$
+                        type: string
+                      name:
+                        description: Name is the Secret's name.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - key
+                    - name
+                    type: object
+                  ttl:
+                    description: TTL is how long a ticket lasts on routes that set
+                      no ttl of their own. Left out, it is 5m.
+                    maxLength: 32
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be a duration from 1s to 87600h, such as 90s,
+                        15m or 720h
+                      rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                        && duration(self) >= duration('1s') && duration(self) <= duration('87600h')
+                type: object
+              trustedProxies:
+                description: |-
+                  TrustedProxies are the addresses or CIDR ranges whose X-Forwarded-For is believed. Left out,
+                  the client is the peer.
+                items:
+                  maxLength: 64
+                  minLength: 2
+                  type: string
+                maxItems: 256
+                type: array
+                x-kubernetes-list-type: set
+              workload:
+                description: |-
+                  Workload describes the pods behind the Gate. Left out, no pod may use the Gate, which serves
+                  only under pinfold run.
+                properties:
+                  listenPort:
+                    description: ListenPort is where Envoy listens. Left out, it is
+                      15480.
+                    format: int32
+                    maximum: 65535
+                    minimum: 1024
+                    type: integer
+                  networkPolicy:
+                    description: |-
+                      NetworkPolicy is Managed, to have the operator close the app's port, or Unmanaged. Left out,
+                      it is Managed.
+                    enum:
+                    - Managed
+                    - Unmanaged
+                    type: string
+                  port:
+                    description: Port is the app's port, which Envoy reaches on loopback.
+                    format: int32
+                    maximum: 65535
+                    minimum: 1
+                    type: integer
+                  proxy:
+                    description: |-
+                      Proxy is Envoy, to inject one, or External, where a mesh or gateway calls the sidecar. Left
+                      out, it is Envoy.
+                    enum:
+                    - Envoy
+                    - External
+                    type: string
+                  serviceAccounts:
+                    description: ServiceAccounts are the accounts whose pods receive
+                      this Gate's policy and secrets.
+                    items:
+                      description: ObjectName is the name of another object in the
+                        same namespace.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    maxItems: 32
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: set
+                required:
+                - port
+                - serviceAccounts
+                type: object
+                x-kubernetes-validations:
+                - fieldPath: .port
+                  message: must differ from listenPort, which is 15480 unless set
+                  rule: 'self.port != (has(self.listenPort) ? self.listenPort : 15480)'
+            type: object
+          status:
+            description: GateStatus is what the operator reports of a Gate.
+            properties:
+              conditions:
+                description: Conditions say whether the object is in force and, if
+                  it is not, how to mend it.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                maxItems: 16
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              observedGeneration:
+                description: ObservedGeneration is the generation that the conditions
+                  describe.
+                format: int64
+                type: integer
+              pods:
+                description: Pods is the number of running pods that carry the Gate's
+                  label.
+                format: int32
+                type: integer
+              updatedPods:
+                description: UpdatedPods is the number of those that enforce the current
+                  policy.
+                format: int32
+                type: integer
+            type: object
+        required:
+        - spec
+        type: object
+    served: true
+    storage: true
+    subresources:
+      status: {}

@@ -1,0 +1,32 @@
+# Roles to bind to people, in each namespace, with a RoleBinding.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: pinfold-viewer
+rules:
+  - apiGroups: [pinfold.dev]
+    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+    verbs: [get, list, watch]
+---
+# Gives and takes access. It cannot change how a workload is protected, or undo a sign-out.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: pinfold-granter
+rules:
+  - apiGroups: [pinfold.dev]
+    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+    verbs: [get, list, watch]
+  - apiGroups: [pinfold.dev]
+    resources: [pathgrants, apitokens, tokentargets, permits]
+    verbs: [create, update, patch, delete]
+---
+# Only takes access away, so it suits a help desk or an alert.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: pinfold-revoker
+rules:
+  - apiGroups: [pinfold.dev]
+    resources: [revocations]
+    verbs: [get, list, watch, create]

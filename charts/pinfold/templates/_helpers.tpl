@@ -1,0 +1,54 @@
+{{/* Names are fixed, since a cluster has one operator as it has one set of CRDs. */}}
+
+{{- define "pinfold.selector" -}}
+app.kubernetes.io/name: pinfold
+app.kubernetes.io/component: operator
+{{- end }}
+
+{{/* Takes an image's values and the chart. */}}
+{{- define "pinfold.image" -}}
+{{- $image := index . 0 -}}
+{{ $image.repository }}:{{ $image.tag | default (index . 1).AppVersion }}{{ with $image.digest }}@{{ . }}{{ end }}
+{{- end }}
+
+{{/* Takes the values of an injected container and the chart. */}}
+{{- define "pinfold.injected" -}}
+{{- $values := index . 0 -}}
+{{ dict "image" (include "pinfold.image" (list $values.image (index . 1))) "pullPolicy" $values.image.pullPolicy "resources" $values.resources | toJson }}
+{{- end }}
+
+{{/* Takes the role's kind and name, the binding's namespace, and the release. */}}
+{{- define "pinfold.binding" -}}
+apiVersion: rbac.authorization.k8s.io/v1
+kind: {{ index . 0 }}Binding
+metadata:
+  name: {{ index . 1 }}
+  {{- with index . 2 }}
+  namespace: {{ quote . }}
+  {{- end }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: {{ index . 0 }}, name: {{ index . 1 }}}
+subjects:
+  - {kind: ServiceAccount, name: pinfold-operator, namespace: {{ quote (index . 3).Namespace }}}
+{{- end }}
+
+{{/* Takes the path and the release. The operator fills in caBundle. */}}
+{{- define "pinfold.webhook" -}}
+admissionReviewVersions: [v1]
+sideEffects: None
+failurePolicy: Fail
+timeoutSeconds: 10
+clientConfig:
+  service: {name: pinfold-operator, namespace: {{ quote (index . 1).Namespace }}, port: 9443, path: {{ index . 0 }}}
+{{- end }}
+
+{{/* Takes the release. A sign-out that the operator stores does not wait for the operator's own webhooks. */}}
+{{- define "pinfold.ownKinds" -}}
+rules:
+  - apiGroups: [pinfold.dev]
+    apiVersions: [v1alpha1]
+    operations: [CREATE, UPDATE]
+    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+matchConditions:
+  - name: not-the-operator
+    expression: request.userInfo.username != "system:serviceaccount:{{ .Namespace }}:pinfold-operator"
+{{- end }}

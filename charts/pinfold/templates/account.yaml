@@ -1,0 +1,16 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: pinfold-operator
+  namespace: {{ quote .Release.Namespace }}
+---
+{{ include "pinfold.binding" (list "Role" "pinfold-operator-home" .Release.Namespace .Release) }}
+---
+{{ include "pinfold.binding" (list "ClusterRole" "pinfold-operator-cluster" "" .Release) }}
+{{- range .Values.watchNamespaces }}
+---
+{{ include "pinfold.binding" (list "Role" "pinfold-operator" . $.Release) }}
+{{- else }}
+---
+{{ include "pinfold.binding" (list "ClusterRole" "pinfold-operator" "" .Release) }}
+{{- end }}

@@ -1,0 +1,27 @@
+apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  name: pinfold
+webhooks:
+  - name: stamp.pinfold.dev
+    {{- include "pinfold.webhook" (list "/stamp" .Release) | nindent 4 }}
+    {{- include "pinfold.ownKinds" .Release | nindent 4 }}
+    reinvocationPolicy: IfNeeded
+  - name: inject.pinfold.dev
+    {{- include "pinfold.webhook" (list "/inject" .Release) | nindent 4 }}
+    reinvocationPolicy: IfNeeded
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods]}
+    objectSelector:
+      matchExpressions: [{key: pinfold.dev/gate, operator: Exists}]
+    namespaceSelector:
+      matchExpressions: [{key: kubernetes.io/metadata.name, operator: NotIn, values: [{{ quote .Release.Namespace }}]}]
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingWebhookConfiguration
+metadata:
+  name: pinfold
+webhooks:
+  - name: validate.pinfold.dev
+    {{- include "pinfold.webhook" (list "/validate" .Release) | nindent 4 }}
+    {{- include "pinfold.ownKinds" .Release | nindent 4 }}

@@ -1,0 +1,35 @@
+# The namespaces to look after. Empty means all. With a list, the operator gets a Role in each, and can
+# read nothing in any other. They must exist, and must not include the operator's own.
+watchNamespaces: []
+
+crds:
+  # Uninstalling keeps the CRDs, and with them every object.
+  install: true
+
+# No image of Pinfold is published: build them with `make images`. An empty tag means the appVersion.
+operator:
+  image: {repository: localhost/pinfold-operator, tag: "", pullPolicy: IfNotPresent}
+  replicas: 2
+  logLevel: info
+  resources:
+    requests: {cpu: 100m, memory: 128Mi}
+  imagePullSecrets: []
+  podAnnotations: {}
+  priorityClassName: ""
+  nodeSelector: {}
+  tolerations: []
+
+# These two are injected into your pods, and are pulled with your pods' own pull secrets.
+sidecar:
+  image: {repository: localhost/pinfold-sidecar, tag: "", pullPolicy: IfNotPresent}
+  resources:
+    requests: {cpu: 50m, memory: 64Mi}
+envoy:
+  image: {repository: envoyproxy/envoy, tag: distroless-v1.40.2, pullPolicy: IfNotPresent}
+  resources:
+    requests: {cpu: 50m, memory: 64Mi}
+
+# Has the Prometheus Operator scrape the operator.
+serviceMonitor:
+  enabled: false
+  labels: {}
