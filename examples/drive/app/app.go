@@ -3,21 +3,40 @@
 package app
 
 import (
+	"context"
 	"embed"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"log"
+	"net"
 	"net/http"
 	"os"
 	"path"
+	"time"
 )
 
 //go:embed samples
 var samples embed.FS
 
-// New fills dir with sample files, and returns a handler that serves them.
-func New(dir string) (http.Handler, error) {
+// Serve fills dir with sample files, and serves them at address for as long as the program runs. It
+// returns the address that it got.
+func Serve(ctx context.Context, dir, address string) (string, error) {
+	handler, err := newHandler(dir)
+	if err != nil {
+		return "", err
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
+	if err != nil {
+		return "", err
+	}
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
+	go func() { log.Println("the app stopped:", server.Serve(listener)) }()
+	return listener.Addr().String(), nil
+}
+
+func newHandler(dir string) (http.Handler, error) {
 	files, err := fs.Sub(samples, "samples")
 	if err != nil {
 		return nil, err

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/http"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -37,7 +36,7 @@ func run(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
-	upstream, err := serveApp(ctx, filepath.Join(scratch, "files"))
+	upstream, err := app.Serve(ctx, filepath.Join(scratch, "files"), "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
@@ -58,20 +57,6 @@ func run(ctx context.Context) (err error) {
 		return err
 	}
 	return nil
-}
-
-func serveApp(ctx context.Context, dir string) (address string, err error) {
-	handler, err := app.New(dir)
-	if err != nil {
-		return "", err
-	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
-	}
-	server := &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute}
-	go func() { fmt.Fprintln(os.Stderr, "demo: the app stopped:", server.Serve(listener)) }()
-	return listener.Addr().String(), nil
 }
 
 // freeAddress prefers port 8080.
