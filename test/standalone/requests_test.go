@@ -22,9 +22,7 @@ const (
 	unavailable = "503 UNAVAILABLE"
 )
 
-func as(user policytest.Claims, line string) rig.Request {
-	return rig.Call(line, rig.Bearer(user.JWT()))
-}
+var as = scenario.As
 
 func TestRequests(t *testing.T) {
 	t.Parallel()

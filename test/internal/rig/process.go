@@ -118,14 +118,19 @@ func Start(tb testing.TB, cmd *exec.Cmd) *Process {
 	}()
 	tb.Cleanup(func() {
 		p.Stop(tb, syscall.SIGTERM)
-		output := p.Output()
-		if _, report, raced := strings.Cut(output, "DATA RACE"); raced {
-			tb.Errorf("%s has a data race:%s", cmd.Path, report)
-		} else if tb.Failed() {
-			tb.Logf("the last output of %s:\n%s", cmd.Path, output[max(0, len(output)-4000):])
-		}
+		Review(tb, cmd.Path, p.Output())
 	})
 	return p
+}
+
+// Review fails the test if a program's output has a data race, and shows its end if the test has failed.
+func Review(tb testing.TB, name, output string) {
+	tb.Helper()
+	if _, report, raced := strings.Cut(output, "DATA RACE"); raced {
+		tb.Errorf("%s has a data race:%s", name, report)
+	} else if tb.Failed() {
+		tb.Logf("the last output of %s:\n%s", name, output[max(0, len(output)-4000):])
+	}
 }
 
 // PID returns the process ID.

@@ -48,6 +48,11 @@ func NewUser(groups ...string) policytest.Claims {
 	return policytest.User("u-"+strings.ToLower(rand.Text()), time.Now().Unix(), groups...)
 }
 
+// As returns a request that carries a user's JWT.
+func As(user policytest.Claims, line string, headers ...string) rig.Request {
+	return rig.Call(line, append(headers, rig.Bearer(user.JWT()))...)
+}
+
 // Run sends every request to a proxy that enforces policytest.Library in front of a rig.App.
 func Run(t *testing.T, proxy rig.Endpoint) {
 	t.Helper()

@@ -1,0 +1,58 @@
+package cluster_test
+
+import (
+	"errors"
+	"syscall"
+	"testing"
+
+	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/test/internal/kube"
+	"pinfold.dev/pinfold/test/internal/rig"
+	"pinfold.dev/pinfold/test/internal/scenario"
+)
+
+func TestPodsOutliveTheOperator(t *testing.T) {
+	t.Parallel()
+	cluster, operators := kube.Installed(t, 1)
+	library, strict := cluster.Tenant(t, "library"), cluster.Tenant(t, "strict")
+	library.Apply(t, small)
+	strict.Apply(t, policytest.Edit(t, small, "spec:\n", "spec:\n  maxStaleness: 10s\n"))
+	a, b, impatient := library.Pod(t), library.Pod(t), strict.Pod(t)
+	honest, trespasser := scenario.NewUser(), scenario.NewUser()
+	account := as(honest, "GET /account")
+	impatient.Expect(t, account, rig.Allowed)
+
+	operators[0].Stop()
+	a.Expect(t, account, rig.Allowed)
+	a.Expect(t, as(trespasser, trespass), signedOut)
+	b.Expect(t, as(trespasser, "GET /account"), rig.Allowed)
+
+	a.Sidecar().Stop(syscall.SIGKILL)
+	a.Expect(t, account, unavailable)
+	rig.Must(t, a.Sidecar().Start(t.Context()))
+	a.Await(t, account, rig.Allowed)
+	a.Expect(t, as(trespasser, "GET /account"), signedOut)
+	impatient.Await(t, account, unavailable)
+
+	first := cluster.Operator(t)
+	b.Await(t, as(trespasser, "GET /account"), signedOut)
+	impatient.Await(t, account, rig.Allowed)
+
+	// Every sidecar is with the first replica, which then loses the API server.
+	cluster.Operator(t)
+	first.APIServer.Cut()
+	rig.Eventually(t, func() error {
+		if first.Ready(t.Context()) == nil {
+			return errors.New("a replica without the API server is ready")
+		}
+		return nil
+	})
+	rig.Eventually(t, func() error {
+		// The API server may keep a connection to the first replica's webhooks.
+		_, err := library.Try(t, "", "delete", "pathgrant/own-desk")
+		return err
+	})
+	for _, pod := range []kube.Pod{a, b} {
+		pod.Await(t, as(honest, "GET /shelf/desks/"+honest["sub"].(string)+"/a"), "403 NO_GRANT")
+	}
+}

@@ -1,0 +1,108 @@
+// Package kube gives end-to-end tests a real API server with the chart installed, and tenants in it.
+package kube
+
+import (
+	"bufio"
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"pinfold.dev/pinfold/internal/localcluster"
+	"pinfold.dev/pinfold/test/internal/rig"
+)
+
+// Cluster is stopped when its test ends. That test fails if the race detector spoke up in any pod.
+type Cluster struct {
+	*localcluster.Cluster
+
+	// App is behind every pod.
+	App *rig.App
+}
+
+// Start starts an API server with nothing installed.
+func Start(tb testing.TB) *Cluster {
+	tb.Helper()
+	dir, err := os.MkdirTemp("", "kube") //nolint:usetesting // A test's own has too long a path for sockets.
+	rig.Must(tb, err)
+	tb.Cleanup(func() { rig.Must(tb, os.RemoveAll(dir)) })
+	for _, tool := range []string{"etcd", "kube-apiserver", "kubectl", "helm"} {
+		rig.Tool(tb, tool)
+	}
+	started, err := localcluster.Start(localcluster.Options{
+		Tools: filepath.Dir(rig.Tool(tb, "envoy")), Programs: filepath.Dir(rig.Program(tb, "pinfold-operator")), Dir: dir,
+	})
+	rig.Must(tb, err)
+	c := &Cluster{Cluster: started, App: rig.StartApp(tb, "127.0.0.1:0")}
+	tb.Cleanup(func() {
+		if err := c.Stop(); err != nil {
+			tb.Error(err)
+		}
+		for _, pod := range c.Pods() {
+			rig.Review(tb, pod.Name, pod.Output())
+		}
+	})
+	return c
+}
+
+// Installed starts an API server, installs the chart and starts some replicas of the operator.
+func Installed(tb testing.TB, replicas int) (*Cluster, []*localcluster.Pod) {
+	tb.Helper()
+	c := Start(tb)
+	c.Helm(tb, "install")
+	operators := make([]*localcluster.Pod, replicas)
+	for i := range operators {
+		operators[i] = c.Operator(tb)
+	}
+	return c, operators
+}
+
+// Helm installs or upgrades the chart.
+func (c *Cluster) Helm(tb testing.TB, verb string, flags ...string) {
+	tb.Helper()
+	chart := filepath.Join(rig.Root(), "charts", "pinfold")
+	args := append([]string{verb, "pinfold", chart, "--namespace", localcluster.OperatorNamespace, "--create-namespace"}, flags...)
+	_, err := c.Run(tb.Context(), "", "helm", args...)
+	rig.Must(tb, err)
+}
+
+// Operator starts a replica of the operator as its Deployment describes it, and waits until it is ready.
+func (c *Cluster) Operator(tb testing.TB) *localcluster.Pod {
+	tb.Helper()
+	pod, err := c.StartOperator(tb.Context())
+	rig.Must(tb, err)
+	return pod
+}
+
+// Kubectl runs kubectl as the administrator, and returns what it printed.
+func (c *Cluster) Kubectl(tb testing.TB, input string, args ...string) string {
+	tb.Helper()
+	output, err := c.Run(tb.Context(), input, "kubectl", args...)
+	rig.Must(tb, err)
+	return output
+}
+
+// APIRequest is one request that a service account made of the API server.
+type APIRequest struct {
+	Verb, RequestURI string
+	User             struct{ Username string }
+	ObjectRef        struct{ Resource, Namespace, Name string }
+}
+
+// OperatorRequests returns all that the operator has asked of the API server so far.
+func (c *Cluster) OperatorRequests(tb testing.TB) []APIRequest {
+	tb.Helper()
+	log, err := os.Open(c.AuditLog)
+	rig.Must(tb, err)
+	defer func() { rig.Must(tb, log.Close()) }()
+	var requests []APIRequest
+	for lines := bufio.NewScanner(log); lines.Scan(); {
+		// The last line may be half written.
+		var r APIRequest
+		if json.Unmarshal(lines.Bytes(), &r) == nil && strings.HasSuffix(r.User.Username, ":pinfold-operator") {
+			requests = append(requests, r)
+		}
+	}
+	return requests
+}
