@@ -86,7 +86,7 @@ func TestKustomizeInstallsTheSame(t *testing.T) {
 	dir := t.TempDir()
 	rig.Must(t, os.CopyFS(filepath.Join(dir, "config"), os.DirFS(filepath.Join(rig.Root(), "config"))))
 	rig.Must(t, os.Mkdir(filepath.Join(dir, "overlay"), 0o700))
-	rig.Must(t, os.WriteFile(filepath.Join(dir, "overlay", "kustomization.yaml"), overlay[1], 0o600)) //nolint:gosec // The path is the test's.
+	rig.Must(t, os.WriteFile(filepath.Join(dir, "overlay", "kustomization.yaml"), overlay[1], 0o600))
 
 	cluster := kube.Start(t)
 	cluster.Kubectl(t, "", "apply", "--server-side", "--kustomize", filepath.Join(dir, "overlay"))
