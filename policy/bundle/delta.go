@@ -110,6 +110,16 @@ type operation[T any] struct {
 	Value T      `json:"value,omitzero"`
 }
 
+// escapeKey makes a key one segment of a path, which OPA decodes as a URL's and then as a JSON Pointer's.
+func escapeKey(key string) string {
+	return url.PathEscape(strings.ReplaceAll(key, "~", "~0"))
+}
+
+func unescapeKey(segment string) (string, error) {
+	key, err := url.PathUnescape(segment)
+	return strings.ReplaceAll(key, "~0", "~"), err
+}
+
 // WriteDelta writes an OPA delta bundle that brings an earlier bundle with the same modules up to b.
 // changes are those of each step between the two, oldest first.
 func (b *Bundle) WriteDelta(out io.Writer, changes []Change) error {
@@ -127,7 +137,7 @@ func (b *Bundle) WriteDelta(out io.Writer, changes []Change) error {
 			p.Data = append(p.Data, operation[any]{Op: "upsert", Path: path, Value: &b.Data.Gate})
 			continue
 		}
-		path += "/" + url.PathEscape(change.Key)
+		path += "/" + escapeKey(change.Key)
 		if value, exists := indexes[change.Index].get(&b.Data, change.Key); exists {
 			p.Data = append(p.Data, operation[any]{Op: "upsert", Path: path, Value: value})
 		} else if !change.Added {
@@ -166,7 +176,7 @@ func (b *Bundle) ReadDelta(in io.Reader) (*Bundle, error) {
 
 func (d *Data) apply(op operation[jsontext.Value], owned map[string]bool) error {
 	name, escaped, _ := strings.Cut(strings.TrimPrefix(op.Path, "/"+Root+"/"), "/")
-	key, err := url.PathUnescape(escaped)
+	key, err := unescapeKey(escaped)
 	known := op.Op == "upsert" && op.Value != nil || op.Op == "remove" && op.Value == nil
 	switch index := indexes[name]; {
 	case err != nil || !known:
