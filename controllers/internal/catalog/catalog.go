@@ -91,7 +91,7 @@ func (c *Catalog) namespace(name string) *namespace {
 	defer c.mu.Unlock()
 	ns := c.namespaces[name]
 	if ns == nil {
-		ns = &namespace{name: name}
+		ns = &namespace{name: name, syncer: syncer{running: make(chan struct{}, 1)}}
 		ns.snapshot.Store(&Snapshot{Superseded: make(chan struct{})})
 		c.namespaces[name] = ns
 	}

@@ -65,21 +65,28 @@ type compiledGate struct {
 
 // refresh compiles a part from the cache and publishes it, unless nothing in it has changed.
 func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) error {
-	if p == rulesPart {
-		// No Gate is ever published without the Revocations that were known when its rules were read.
-		if err := c.refresh(ctx, ns, revocationsPart); err != nil {
-			return err
-		}
-	}
 	ns.compiling[p].Lock()
 	defer ns.compiling[p].Unlock()
-	in, err := c.read(ctx, ns.name, p)
 	previous := ns.parts[p].Load()
+	next, err := c.compile(ctx, ns.name, p, previous)
+	if err == nil && p == rulesPart {
+		// No Gate is ever published without the Revocations that were known when its rules were read.
+		err = c.refresh(ctx, ns, revocationsPart)
+	}
+	if err == nil && next != previous {
+		c.notify(c.publish(ns, p, next))
+	}
+	return err
+}
+
+// compile returns previous itself if nothing in the part has changed.
+func (c *Catalog) compile(ctx context.Context, namespace string, p part, previous *compiled) (*compiled, error) {
+	in, err := c.read(ctx, namespace, p)
 	if err != nil || previous != nil && previous.fingerprint == in.fingerprint {
-		return err
+		return previous, err
 	}
 	for _, diagnostic := range policy.Check(&in.objects) {
-		key := Key{diagnostic.Kind, types.NamespacedName{Namespace: ns.name, Name: diagnostic.Name}}
+		key := Key{diagnostic.Kind, types.NamespacedName{Namespace: namespace, Name: diagnostic.Name}}
 		verdict := in.verdicts[key]
 		verdict.Diagnostics = append(verdict.Diagnostics, diagnostic)
 		in.verdicts[key] = verdict
@@ -90,11 +97,7 @@ func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) error {
 	} else {
 		next.gates, err = compileGates(in, previous)
 	}
-	if err != nil {
-		return err
-	}
-	c.notify(c.publish(ns, p, next))
-	return nil
+	return next, err
 }
 
 // compileRevocations returns the bundle of a Gate that has nothing else.

@@ -24,7 +24,8 @@ const (
 
 // syncer lets all who ask before a round begins share it.
 type syncer struct {
-	running sync.Mutex
+	// running is full during a round, and for syncSpacing after it.
+	running chan struct{}
 	mu      sync.Mutex
 	next    *round
 }
@@ -56,7 +57,7 @@ func (c *Catalog) Sync(ctx context.Context, name string) error {
 }
 
 func (c *Catalog) runRound(ctx context.Context, ns *namespace, r *round) {
-	ns.syncer.running.Lock()
+	ns.syncer.running <- struct{}{}
 	ns.syncer.mu.Lock()
 	ns.syncer.next = nil
 	ns.syncer.mu.Unlock()
@@ -65,7 +66,7 @@ func (c *Catalog) runRound(ctx context.Context, ns *namespace, r *round) {
 	defer cancel()
 	r.err = c.catchUp(ctx, ns)
 	close(r.done)
-	time.AfterFunc(syncSpacing, ns.syncer.running.Unlock)
+	time.AfterFunc(syncSpacing, func() { <-ns.syncer.running })
 }
 
 func (c *Catalog) catchUp(ctx context.Context, ns *namespace) error {
