@@ -40,21 +40,27 @@ func (s *Sweeper) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result,
 	if !isOurs(revocation) || revocation.Spec.Disabled || revocation.Spec.IssuedBefore == nil {
 		return ctrl.Result{}, nil
 	}
-	later := ctrl.Result{RequeueAfter: recheckInterval}
-	age := time.Since(revocation.Spec.IssuedBefore.Time) - margin
-	if age < 0 || age < longestValidity(s.Catalog.Snapshot(req.Namespace)) {
-		return later, nil
+	needed, err := s.isNeeded(ctx, revocation)
+	if err == nil && !needed {
+		// Deleting cannot be undone, so it is decided again on policy that is known to be current.
+		if err = s.Catalog.Sync(ctx, req.Namespace); err == nil {
+			needed, err = s.isNeeded(ctx, revocation)
+		}
 	}
-	// Deleting cannot be undone, so it is decided again on policy that is known to be current.
-	if err := s.Catalog.Sync(ctx, req.Namespace); err != nil {
+	if err != nil {
 		return ctrl.Result{}, err
-	}
-	if endsToken, err := s.endsToken(ctx, revocation); err != nil {
-		return ctrl.Result{}, err
-	} else if endsToken || age < longestValidity(s.Catalog.Snapshot(req.Namespace)) {
-		return later, nil
+	} else if needed {
+		return ctrl.Result{RequeueAfter: recheckInterval}, nil
 	}
 	return ctrl.Result{}, client.IgnoreNotFound(s.Client.Delete(ctx, revocation, client.Preconditions{ResourceVersion: &revocation.ResourceVersion}))
+}
+
+// isNeeded reports whether anything that a Revocation ends could still be valid.
+func (s *Sweeper) isNeeded(ctx context.Context, revocation *v1alpha1.Revocation) (bool, error) {
+	if time.Since(revocation.Spec.IssuedBefore.Time) < margin+longestValidity(s.Catalog.Snapshot(revocation.Namespace)) {
+		return true, nil
+	}
+	return s.endsToken(ctx, revocation)
 }
 
 // longestValidity is the greatest age at which any Gate of a namespace accepts a credential.
