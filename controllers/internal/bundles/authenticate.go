@@ -44,7 +44,7 @@ func (s *Server) authenticate(ctx context.Context, r *http.Request) (caller, err
 	if known, found := s.reviews.Get(key); found {
 		return known.(caller), nil
 	}
-	if err := s.reviewRate.Wait(ctx); err != nil {
+	if err := s.reviewQueue.wait(ctx, r.RemoteAddr); err != nil {
 		return caller{}, err
 	}
 	review := &authenticationv1.TokenReview{Spec: authenticationv1.TokenReviewSpec{Token: token, Audiences: []string{wire.Audience}}}

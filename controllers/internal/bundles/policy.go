@@ -20,8 +20,9 @@ const maxWait = time.Minute
 // serveBundle answers at once if the caller's bundle is out of date, and else when it becomes so.
 func (s *Server) serveBundle(w http.ResponseWriter, r *http.Request, c caller) error {
 	etag := r.Header.Get("If-None-Match")
-	// A sidecar that comes from another replica may be ahead of this one.
-	if etag != "" && !s.Catalog.Issued(etag) || s.Recovering() {
+	// A sidecar that comes from another replica may be ahead of this one. So may one with no bundle:
+	// another replica may have told it that its Gate is gone.
+	if !s.Catalog.Issued(etag) || s.Recovering() {
 		if err := s.Catalog.Sync(r.Context(), c.namespace); err != nil {
 			return err
 		}

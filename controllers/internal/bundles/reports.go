@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"time"
 
-	"golang.org/x/time/rate"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -23,29 +22,8 @@ const (
 	lastUsedPrecision = 5 * time.Minute
 )
 
-// allowance is how many reports of a kind one sidecar may send to one replica. What is over waits in
-// the sidecar, which sends it again.
-type allowance struct {
-	perSecond rate.Limit
-	burst     int
-}
-
-var (
-	signOutAllowance = allowance{perSecond: 10, burst: 100}
-	usageAllowance   = allowance{perSecond: 1, burst: 5}
-)
-
 func (s *Server) readReport(w http.ResponseWriter, r *http.Request, c caller, allowed allowance, report any) error {
-	type key struct {
-		caller
-		allowance
-	}
-	limiter, known := s.reportRates.Get(key{c, allowed})
-	if !known {
-		limiter = rate.NewLimiter(allowed.perSecond, allowed.burst)
-	}
-	s.reportRates.Add(key{c, allowed}, limiter, time.Minute)
-	if !limiter.(*rate.Limiter).Allow() {
+	if !s.reportRates.allow(c, allowed) {
 		return &failure{status: http.StatusTooManyRequests, message: "too many reports: send this one again later"}
 	}
 	if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxReportBytes)).Decode(report) != nil {

@@ -9,7 +9,6 @@ import (
 	"net/http"
 	"slices"
 
-	"golang.org/x/time/rate"
 	"k8s.io/apimachinery/pkg/util/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/log"
@@ -19,9 +18,6 @@ import (
 	"pinfold.dev/pinfold/controllers/internal/fleet"
 	"pinfold.dev/pinfold/internal/wire"
 )
-
-// reviewsPerSecond bounds what callers with bad tokens can cost the API server.
-const reviewsPerSecond = 500
 
 // Config is what a Server works with.
 type Config struct {
@@ -42,10 +38,9 @@ type Config struct {
 type Server struct {
 	Config
 
-	reviews    *cache.LRUExpireCache
-	reviewRate *rate.Limiter
-	// reportRates holds a limiter for each sidecar and kind of report.
-	reportRates *cache.LRUExpireCache
+	reviews     *cache.LRUExpireCache
+	reviewQueue *reviewQueue
+	reportRates *reportRates
 }
 
 // Register adds a Server's routes to mux.
@@ -53,8 +48,8 @@ func Register(mux *http.ServeMux, config Config) {
 	s := &Server{
 		Config:      config,
 		reviews:     cache.NewLRUExpireCache(maxSidecars),
-		reviewRate:  rate.NewLimiter(reviewsPerSecond, reviewsPerSecond),
-		reportRates: cache.NewLRUExpireCache(2 * maxSidecars),
+		reviewQueue: newReviewQueue(),
+		reportRates: newReportRates(),
 	}
 	route := func(method, resource string, serve handler) {
 		mux.Handle(method+" "+wire.Path("{namespace}", "{gate}", resource), s.guard(serve))
