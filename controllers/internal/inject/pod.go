@@ -73,7 +73,7 @@ func appContainers(pod *corev1.Pod) iter.Seq[*corev1.Container] {
 func (in *Injector) inject(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 	workload := gate.Spec.Workload
 	sidecar := in.sidecar(gate)
-	injected := []*corev1.Container{&sidecar}
+	var proxies []corev1.Container
 	volumes := []corev1.Volume{tokenProjection(), memoryVolume(stateVolume)}
 	if workload.Proxy == v1alpha1.ProxyExternal {
 		sidecar.Args = append(sidecar.Args, "--authz-listen=127.0.0.1:"+strconv.Itoa(authzPort))
@@ -87,16 +87,24 @@ func (in *Injector) inject(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 			"--listen-port="+strconv.Itoa(int(ListenPort(workload))), "--upstream-port="+strconv.Itoa(int(workload.Port)))
 		sidecar.Env = append(sidecar.Env, corev1.EnvVar{Name: wire.ProbesVariable, Value: string(probes)})
 		sidecar.VolumeMounts = append(sidecar.VolumeMounts, mount(socketVolume))
-		injected, volumes = append(injected, &proxy), append(volumes, memoryVolume(socketVolume))
+		proxies, volumes = append(proxies, proxy), append(volumes, memoryVolume(socketVolume))
 	}
 
 	// Native sidecars start in order, each held by its startup probe: the sidecar, Envoy, then the app.
 	pod.Spec.InitContainers = slices.DeleteFunc(pod.Spec.InitContainers, isOurs)
-	for _, container := range injected {
-		pod.Spec.InitContainers = append(pod.Spec.InitContainers, *container)
+	at := slices.IndexFunc(pod.Spec.InitContainers, waitsForSidecar)
+	if at < 0 {
+		at = len(pod.Spec.InitContainers)
 	}
+	pod.Spec.InitContainers = slices.Insert(pod.Spec.InitContainers, at, append([]corev1.Container{sidecar}, proxies...)...)
 	pod.Spec.Volumes = append(slices.DeleteFunc(pod.Spec.Volumes, func(v corev1.Volume) bool { return isOurVolume(v.Name) }), volumes...)
 	return nil
+}
+
+// waitsForSidecar reports whether an app that is itself a native sidecar cannot start before ours has.
+func waitsForSidecar(container corev1.Container) bool {
+	probe := container.StartupProbe
+	return probe != nil && probe.HTTPGet != nil && probe.HTTPGet.Port == intstr.FromInt32(AdminPort)
 }
 
 func isOurVolume(name string) bool {

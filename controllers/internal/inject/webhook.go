@@ -90,6 +90,8 @@ func check(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 		return errors.New("with hostNetwork the app's port cannot be closed: remove it")
 	case pod.Spec.ShareProcessNamespace != nil && *pod.Spec.ShareProcessNamespace, pod.Spec.HostPID:
 		return errors.New("with shareProcessNamespace or hostPID the app could read the sidecar's keys: remove it")
+	case slices.ContainsFunc(pod.Spec.Containers, isOurs):
+		return fmt.Errorf("the container names %s and %s are Pinfold's: choose another", sidecarName, envoyName)
 	case isReserved(workload.Port) || isReserved(ListenPort(workload)):
 		return fmt.Errorf("the sidecar uses the ports %d and %d: choose others in the Gate's spec.workload", AdminPort, authzPort)
 	}
