@@ -126,6 +126,9 @@ func (f *follower) enforce(ctx context.Context, p *policy, confirmed time.Time) 
 	var deadline time.Time
 	if bound := p.bundle.Data.Gate.MaxStaleness; bound > 0 {
 		if deadline = confirmed.Add(time.Duration(bound) * time.Second); time.Until(deadline) <= 0 {
+			// Whatever is in force is no newer than p, so it must not outlast it.
+			f.enforced = nil
+			f.sidecar.Withdraw()
 			return nil
 		}
 	}

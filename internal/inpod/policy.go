@@ -30,6 +30,10 @@ func (p *policy) with(u *update, now time.Time) (*policy, error) {
 			next.secrets = p.secrets
 		}
 		next.bundle, err = p.bundle.ReadDelta(bytes.NewReader(u.Archive))
+		if former := p.bundle.Data.FormerGrants; err == nil && !maps.EqualFunc(former, next.bundle.Data.FormerGrants, slices.Equal) {
+			// The delta has the removals that it makes, but replaces all of a subject's earlier ones.
+			keepFormerGrants(&next.bundle.Data, &bundle.Data{FormerGrants: former}, now)
+		}
 	default:
 		if next.bundle, err = bundle.Read(bytes.NewReader(u.Archive)); err == nil && p != nil {
 			keepFormerGrants(&next.bundle.Data, &p.bundle.Data, now)

@@ -1,0 +1,53 @@
+package inpod
+
+import (
+	"bytes"
+	"testing"
+	"time"
+
+	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// revision returns a bundle in which ann has the given roots. Its name is its ETag too.
+func revision(t *testing.T, name string, roots ...string) *bundle.Bundle {
+	t.Helper()
+	b := policytest.Compile(t, policytest.Object("Gate", "drive", `{routes: [{match: GET /open, accept: [public]}]}`)).Bundle
+	b.Revision, b.Data.Grants = name, map[string][]bundle.Grant{}
+	for _, root := range roots {
+		b.Data.Grants["user:ann"] = append(b.Data.Grants["user:ann"], bundle.Grant{Bucket: "files", Root: root})
+	}
+	return b
+}
+
+func snapshotOf(t *testing.T, b *bundle.Bundle) *update {
+	t.Helper()
+	var archive bytes.Buffer
+	must(t, b.Write(&archive))
+	return &update{Format: savedFormat, ETag: b.Revision, Archive: archive.Bytes(), Secrets: bundle.Secrets{"key": []byte("first")}, SecretsVersion: "first"}
+}
+
+func deltaOf(t *testing.T, from, to *bundle.Bundle) *update {
+	t.Helper()
+	var archive bytes.Buffer
+	must(t, to.WriteDelta(&archive, bundle.Changes(&from.Data, &to.Data)))
+	return &update{Format: savedFormat, ETag: to.Revision, Delta: true, Archive: archive.Bytes(), SecretsVersion: "first"}
+}
+
+// after returns p, which may be nil, after some updates.
+func after(t *testing.T, p *policy, updates ...*update) *policy {
+	t.Helper()
+	for _, u := range updates {
+		var err error
+		p, err = p.with(u, time.Now())
+		must(t, err)
+	}
+	return p
+}
