@@ -90,16 +90,25 @@ func (k *Keeper) keep(ctx context.Context) error {
 			return fmt.Errorf("storing a new certificate: %w", err)
 		}
 	}
-	m := &material{caPEM: secret.Data[caCertKey], roots: x509.NewCertPool()}
-	m.roots.AppendCertsFromPEM(m.caPEM)
-	if m.serving, err = tls.X509KeyPair(secret.Data[corev1.TLSCertKey], secret.Data[corev1.TLSPrivateKeyKey]); err != nil {
+	if err := k.use(secret.Data); err != nil {
 		return err
 	}
-	k.current.Store(m)
-	if err := k.publishCA(ctx, m.caPEM); err != nil {
+	if err := k.publishCA(ctx, k.CA()); err != nil {
 		return fmt.Errorf("giving the webhook configurations their CA: %w", err)
 	}
 	k.trusted.Store(true)
+	return nil
+}
+
+// use makes a Secret's entries the current certificate.
+func (k *Keeper) use(entries map[string][]byte) error {
+	serving, err := tls.X509KeyPair(entries[corev1.TLSCertKey], entries[corev1.TLSPrivateKeyKey])
+	if err != nil {
+		return err
+	}
+	m := &material{serving: serving, caPEM: entries[caCertKey], roots: x509.NewCertPool()}
+	m.roots.AppendCertsFromPEM(m.caPEM)
+	k.current.Store(m)
 	return nil
 }
 
