@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 
@@ -73,8 +74,8 @@ func (n *tenant) call(r *replica, resource, body string, headers ...string) *htt
 	}
 	req := httptest.NewRequestWithContext(n.t.Context(), method, wire.Path(n.namespace, "drive", resource), strings.NewReader(body))
 	req.Header.Set("Authorization", "Bearer "+n.token)
-	for i := 0; i < len(headers); i += 2 {
-		req.Header.Set(headers[i], headers[i+1])
+	for pair := range slices.Chunk(headers, 2) {
+		req.Header.Set(pair[0], pair[1])
 	}
 	answer := httptest.NewRecorder()
 	r.mux.ServeHTTP(answer, req)

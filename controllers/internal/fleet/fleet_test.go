@@ -12,7 +12,7 @@ func TestObserve(t *testing.T) {
 	f.Subscribe(func(types.NamespacedName) { notices++ })
 	for _, step := range []struct {
 		name, revision string
-		second         time.Duration
+		second         int
 		want           string
 		notices        int
 	}{
@@ -21,7 +21,7 @@ func TestObserve(t *testing.T) {
 		{"the same again", "a", 4, "a", 2},
 		{"a report that was overtaken", "b", 3, "a", 2},
 	} {
-		f.Observe(Report{Pod: "pod", Revision: step.revision, Time: start.Add(step.second * time.Second)})
+		f.Observe(Report{Pod: "pod", Revision: step.revision, Time: start.Add(time.Duration(step.second) * time.Second)})
 		if got, heard := f.Revision("pod"); !heard || got != step.want || notices != step.notices {
 			t.Errorf("%s: the revision is %q (heard: %t), after %d notices", step.name, got, heard, notices)
 		}
