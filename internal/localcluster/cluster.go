@@ -64,9 +64,11 @@ type Cluster struct {
 	services map[string]*Link // by DNS name
 }
 
+var silenceLibraries = sync.OnceFunc(func() { log.SetLogger(logr.Discard()) })
+
 // Start starts etcd and the API server. Stop the Cluster when done.
 func Start(options Options) (*Cluster, error) {
-	log.SetLogger(logr.Discard())
+	silenceLibraries()
 	c := &Cluster{
 		Options: options, Kubeconfig: filepath.Join(options.Dir, "kubeconfig"), AuditLog: filepath.Join(options.Dir, "audit.log"),
 		network: fmt.Sprintf("127.%d", 1+rand.N(254)), services: map[string]*Link{}, //nolint:gosec // It only keeps clusters apart.

@@ -19,7 +19,8 @@ import (
 // A decision's time budget. The library needs a small part of it: it is there to stop custom Rego.
 const (
 	baseBudget    = time.Second
-	budgetPerItem = 250 * time.Microsecond
+	budgetPerItem = 5 * time.Millisecond
+	maxBudget     = 8 * time.Second
 )
 
 // Engine decides requests under one bundle. It is safe for concurrent use.
@@ -79,7 +80,7 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 
 func (e *Engine) evaluate(ctx context.Context, in *Input) (*ast.Term, error) {
 	cancel := topdown.NewCancel()
-	budget := time.AfterFunc(baseBudget+time.Duration(len(in.Facts.Files)+len(in.Facts.Targets))*budgetPerItem, cancel.Cancel)
+	budget := time.AfterFunc(min(baseBudget+time.Duration(len(in.Facts.Files)+len(in.Facts.Targets))*budgetPerItem, maxBudget), cancel.Cancel)
 	defer budget.Stop()
 	var result *ast.Term
 	err := topdown.NewQuery(e.program.query).
