@@ -1,0 +1,115 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"runtime/debug"
+	"strconv"
+	"time"
+
+	"go.etcd.io/bbolt"
+)
+
+// FileName is the embedded store's name in the state directory.
+const FileName = "store.db"
+
+// The file's buckets. Every key but the version's begins with the Key of NAMESPACE/GATE.
+var (
+	metaBucket, versionKey = []byte("meta"), []byte("version")
+	// onceBucket maps a value's Key to its expiry in microseconds and its slot's nonce, both big-endian.
+	onceBucket = []byte("once")
+	// sessionBucket maps an ID to a Session in JSON.
+	sessionBucket = []byte("sessions")
+	// userBucket has an empty entry for the Key of a user ID followed by the ID of each of their sessions.
+	userBucket = []byte("users")
+)
+
+// File is the bbolt file behind Embedded stores. Each write is on disk when it returns.
+type File struct {
+	db *bbolt.DB
+}
+
+// OpenFile opens or makes the file in a directory. It fails on a damaged one, since going on without it
+// would make spent once values good again.
+func OpenFile(dir string) (*File, error) {
+	f, path := &File{}, filepath.Join(dir, FileName)
+	err := guarded(func() (err error) {
+		if f.db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second}); err != nil {
+			return err
+		}
+		return f.db.Update(prepare)
+	})
+	if err == nil {
+		err = f.Sweep(time.Time{})
+	}
+	if err != nil {
+		if f.db != nil {
+			_ = f.db.Close()
+		}
+		return nil, fmt.Errorf("%s: %w: restore it, or delete it and accept that sessions end and once values can be used again", path, err)
+	}
+	return f, nil
+}
+
+func prepare(tx *bbolt.Tx) error {
+	for _, name := range [][]byte{metaBucket, onceBucket, sessionBucket, userBucket} {
+		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+			return err
+		}
+	}
+	version := []byte(strconv.Itoa(formatVersion))
+	if stored := tx.Bucket(metaBucket).Get(versionKey); stored != nil && !bytes.Equal(stored, version) {
+		return errors.New("a later release wrote it")
+	}
+	return tx.Bucket(metaBucket).Put(versionKey, version)
+}
+
+// guarded turns into an error the panic, or the memory fault, with which bbolt meets a damaged page.
+func guarded(work func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if recover() != nil {
+			err = errors.New("the embedded store is damaged")
+		}
+	}()
+	return work()
+}
+
+func (f *File) view(read func(*bbolt.Tx) error) error {
+	return guarded(func() error { return f.db.View(read) })
+}
+
+func (f *File) update(write func(*bbolt.Tx) error) error {
+	return guarded(func() error { return f.db.Update(write) })
+}
+
+// Sweep removes what has expired. It reads every record, so it also finds a damaged one.
+func (f *File) Sweep(now time.Time) error {
+	return f.update(func(tx *bbolt.Tx) error {
+		var removals []func() error
+		err := tx.Bucket(onceBucket).ForEach(func(key, record []byte) error {
+			if !spentAt(record, now) {
+				removals = append(removals, func() error { return tx.Bucket(onceBucket).Delete(key) })
+			}
+			return nil
+		})
+		err = errors.Join(err, tx.Bucket(sessionBucket).ForEach(func(key, record []byte) error {
+			session, err := decodeSession(record)
+			if err == nil && !session.liveAt(now) {
+				removals = append(removals, func() error { return Embedded{scope: Key(key)}.remove(tx, session) })
+			}
+			return err
+		}))
+		for _, remove := range removals {
+			err = errors.Join(err, remove())
+		}
+		return err
+	})
+}
+
+// Close closes the file.
+func (f *File) Close() error {
+	return f.db.Close()
+}

@@ -1,0 +1,62 @@
+package store
+
+import (
+	"errors"
+	"time"
+
+	"github.com/go-json-experiment/json"
+)
+
+// formatVersion is that of a stored Session, of the embedded file's layout, and of Redis keys.
+const formatVersion = 1
+
+// Session is what a session cookie stands for. Times are microseconds since the Unix epoch, but for IssuedAt.
+type Session struct {
+	Version int `json:"v"`
+	// ID is the digest of the cookie's secret. It opens nothing.
+	ID Key `json:"id"`
+
+	// These are the claims of the JWT that was traded. IssuedAt is in seconds.
+	Issuer    string   `json:"issuer,omitzero"`
+	Subject   string   `json:"subject"`
+	Email     string   `json:"email,omitzero"`
+	Groups    []string `json:"groups,omitempty"`
+	Roles     []string `json:"roles,omitempty"`
+	Workspace string   `json:"workspace,omitzero"`
+	IssuedAt  int64    `json:"issued_at"`
+
+	ClientIP string `json:"client_ip,omitzero"`
+	Created  int64  `json:"created"`
+	Used     int64  `json:"used"`
+	Expires  int64  `json:"expires"`
+}
+
+func (s *Session) liveAt(now time.Time) bool {
+	return now.UnixMicro() < s.Expires
+}
+
+func (s *Session) encode() ([]byte, error) {
+	versioned := *s
+	versioned.Version = formatVersion
+	return json.Marshal(&versioned)
+}
+
+func decodeSession(record []byte) (*Session, error) {
+	s := &Session{}
+	if json.Unmarshal(record, s) != nil || s.Version != formatVersion || s.Subject == "" {
+		return nil, errors.New("a stored session is damaged, or from a later release")
+	}
+	return s, nil
+}
+
+// liveSession decodes a record, which is empty if there is none.
+func liveSession(record []byte, now time.Time) (*Session, error) {
+	if len(record) == 0 {
+		return nil, ErrNoSession
+	}
+	session, err := decodeSession(record)
+	if err == nil && !session.liveAt(now) {
+		return nil, ErrNoSession
+	}
+	return session, err
+}
