@@ -45,6 +45,7 @@ test: check-generated lint test-rego test-go ## Run every check and test
 
 .PHONY: test-go
 test-go: build demos tools bin/opa
+	hack/need-packages.sh redis-server chromium
 	go build -race -o bin/race/ ./cmd/...
 	go test -race -count=1 -timeout 30m ./...
 

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"slices"
@@ -22,6 +23,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/healthz"
+	"sigs.k8s.io/controller-runtime/pkg/metrics"
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
@@ -30,10 +32,12 @@ import (
 	"pinfold.dev/pinfold/controllers/internal/bundles"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
 	"pinfold.dev/pinfold/controllers/internal/certs"
+	"pinfold.dev/pinfold/controllers/internal/changes"
 	"pinfold.dev/pinfold/controllers/internal/fleet"
 	"pinfold.dev/pinfold/controllers/internal/inject"
 	"pinfold.dev/pinfold/controllers/internal/signouts"
 	"pinfold.dev/pinfold/controllers/internal/status"
+	"pinfold.dev/pinfold/internal/audit"
 )
 
 // serviceName is the Service in front of the replicas.
@@ -53,6 +57,8 @@ type Options struct {
 	Port, MetricsPort, HealthPort int
 	// Injection is JSON with the image, pullPolicy and resources of the containers sidecar and envoy.
 	Injection string
+	// Audit receives an event for each change to an object, as JSON lines.
+	Audit io.Writer
 }
 
 func (o *Options) watches(namespace string) bool {
@@ -90,7 +96,11 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 	compiled, pods := catalog.New(mgr.GetCache(), live), fleet.New()
 	relay := &fleet.Relay{Fleet: pods, Certs: keeper, Leader: election.leader}
 
+	recorder := &changes.Recorder{Log: audit.New(options.Audit), Cache: mgr.GetCache(), Live: live}
+	defer recorder.Log.Close()
+
 	mux := http.NewServeMux()
+	mux.Handle("POST /deletions", &admission.Webhook{Handler: recorder})
 	bundles.Register(mux, bundles.Config{
 		Catalog: compiled, Fleet: pods, Cached: mgr.GetCache(), Live: live, Watches: options.watches,
 		Connection: connection.context, Recovering: connection.recovering,
@@ -108,7 +118,8 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 		compiled.SetUp(mgr),
 		status.SetUp(mgr, compiled, pods),
 		(&signouts.Sweeper{Client: mgr.GetClient(), Catalog: compiled}).SetUp(mgr),
-		mgr.Add(keeper), mgr.Add(relay), mgr.Add(connection), mgr.Add(listener),
+		mgr.Add(keeper), mgr.Add(relay), mgr.Add(connection), mgr.Add(listener), mgr.Add(recorder),
+		metrics.Registry.Register(recorder.Log.DroppedMetric()),
 		mgr.AddHealthzCheck("running", healthz.Ping),
 		mgr.AddReadyzCheck("serving", func(*http.Request) error { return errors.Join(keeper.Ready(), listener.ready(), connection.ready()) }),
 	)

@@ -27,6 +27,8 @@ type Objects struct {
 	// Rejected are the mistakes that were found in reading the objects above. The compiler treats them
 	// as its own, and does not report them again.
 	Rejected []Diagnostic
+	// InCluster says that a Gate may have several sidecars, which share nothing but through Redis.
+	InCluster bool
 }
 
 // Result is the compiled policy of one Gate.

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -28,12 +27,6 @@ type gateCompiler struct {
 	config  bundle.Gate
 	modules map[string]string
 	secrets bundle.Secrets
-}
-
-type checkedLimit struct {
-	by        template.Template
-	isDefault bool
-	valid     bool
 }
 
 func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
@@ -56,11 +49,16 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 
 	g.compileIssuers(at.child("identity.issuers"))
 	g.compileLocations()
-	g.compileKeys(at)
+	if ref := spec.Tickets.SecretRef; ref != nil {
+		g.config.TicketKeys = g.useSecret(at.child("tickets.secretRef"), ref, keyLines)
+	}
+	g.compileSessions(at.child("sessions"))
+	g.compileRedis(at.child("store.redis"))
 	g.compileOrigins(at.child("browser.allowedOrigins"))
 	g.compileProxies(at.child("trustedProxies"))
-	g.checkLimits(at.child("limits"))
+	g.compileLimits(at.child("limits"))
 	g.compileRoutes(at.child("routes"), open)
+	g.checkStore(at)
 	return g
 }
 
@@ -72,21 +70,6 @@ func (g *gateCompiler) compileLocations() {
 	for _, selector := range g.spec.Identity.WorkspaceSelectors {
 		g.config.WorkspaceSelectors = append(g.config.WorkspaceSelectors,
 			bundle.Location{Header: strings.ToLower(string(selector.Header)), Query: string(selector.Query)})
-	}
-}
-
-func (g *gateCompiler) compileKeys(at field) {
-	if ref := g.spec.Tickets.SecretRef; ref != nil {
-		g.config.TicketKeys = g.useSecret(at.child("tickets.secretRef"), ref, keyLines)
-	}
-	if sessions := g.spec.Sessions; sessions != nil {
-		g.ns.secret(at.child("sessions.secretRef"), sessions.SecretRef, keyLines)
-	}
-	if redis := g.spec.Store.Redis; redis != nil {
-		g.ns.secret(at.child("store.redis.passwordSecretRef"), redis.PasswordSecretRef, oneValue)
-		if redis.TLS != nil {
-			g.ns.secret(at.child("store.redis.tls.caSecretRef"), redis.TLS.CASecretRef, oneValue)
-		}
 	}
 }
 
@@ -115,18 +98,5 @@ func (g *gateCompiler) compileProxies(at field) {
 			continue
 		}
 		g.config.TrustedProxies = append(g.config.TrustedProxies, prefix.Masked().String())
-	}
-}
-
-func (g *gateCompiler) checkLimits(at field) {
-	g.limits = map[string]checkedLimit{}
-	for i, limit := range g.spec.Limits {
-		at := at.index(i)
-		seconds(at.child("per"), limit.Per, 0)
-		by, err := template.Parse(string(cmp.Or(limit.By, "$(client.ip)")))
-		if err != nil {
-			at.child("by").invalid(string(limit.By), "%v", err)
-		}
-		g.limits[string(limit.Name)] = checkedLimit{by: by, isDefault: limit.Default, valid: at.valid()}
 	}
 }

@@ -10,8 +10,6 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/pattern"
-	"pinfold.dev/pinfold/internal/suggest"
-	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -39,7 +37,9 @@ func (r *routeCompiler) compile() {
 	}
 	r.checkTemplate(r.at.child("owner"), r.spec.Owner)
 	r.checkTemplate(r.at.child("once"), r.spec.Once)
-	seconds(r.at.child("onceTTL"), r.spec.OnceTTL, 0)
+	if ttl := seconds(r.at.child("onceTTL"), r.spec.OnceTTL, defaultOnceTTL); r.spec.Once != "" {
+		r.compiled.OnceTTL = ttl
+	}
 	r.checkCallerFields()
 	r.compileFiles()
 	r.compileTargets()
@@ -49,6 +49,8 @@ func (r *routeCompiler) compile() {
 	r.compileLimits()
 	r.compileResponseHeaders()
 	r.compileBodyCap()
+	countsFailures := slices.ContainsFunc(r.compiled.Limits, func(name string) bool { return r.gate.config.Limits[name].Failures })
+	r.compiled.Watched = r.spec.Mint == nil && (r.spec.Stream || r.spec.Once != "" || r.spec.SignOut || countsFailures)
 }
 
 func (r *routeCompiler) rule() rule {
@@ -115,34 +117,6 @@ func (r *routeCompiler) compileWebhook() {
 		r.compiled.Webhook = &bundle.Webhook{
 			Header: strings.ToLower(string(webhook.Header)),
 			Secret: r.gate.useSecret(r.at.child("webhook.secretRef"), &webhook.SecretRef, oneValue),
-		}
-	}
-}
-
-func (r *routeCompiler) compileLimits() {
-	var names []string
-	if !r.spec.Unlimited {
-		names = r.gate.defaultLimits()
-	}
-	for i, name := range r.spec.Limits {
-		if _, exists := r.gate.limits[string(name)]; exists {
-			names = append(names, string(name))
-			continue
-		}
-		r.at.child("limits").index(i).invalid(string(name), "the Gate has no such limit: %s",
-			suggest.Nearest(string(name), maps.Keys(r.gate.limits), "add it to spec.limits"))
-	}
-	r.compiled.Limits = sortedStrings(names)
-	for _, name := range r.compiled.Limits {
-		limit := r.gate.limits[name]
-		if !limit.valid {
-			r.at.child("limits").invalid(name, "this limit is invalid: mend it")
-		}
-		for _, ref := range limit.by.Refs() {
-			// A limit by user may be a default one, and does not count callers who are nobody.
-			if ref.Source != template.User {
-				r.checkRef(r.at.child("limits"), name, ref, false)
-			}
 		}
 	}
 }

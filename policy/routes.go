@@ -28,32 +28,13 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 		}
 		g.addRoute(route.compiled, route.rule())
 	}
-	if !open {
-		g.config.Routes = append(g.config.Routes, bundle.Route{Match: bundle.TicketsRoute, Closed: true})
-		return
-	}
-	g.addRoute(
-		bundle.Route{Match: bundle.TicketsRoute, ReadsBody: true, MaxBodyBytes: maxMintBodyBytes, Limits: g.defaultLimits()},
-		rule{Accept: []string{"agency", "token", "user"}, Scope: "read", BuiltIn: true},
-	)
+	g.addBuiltInRoutes(open)
 }
-
-const maxMintBodyBytes = 64 << 10
 
 func (g *gateCompiler) addRoute(route bundle.Route, r rule) {
 	g.config.Routes = append(g.config.Routes, route)
 	path, source := routeModule(route, r)
 	g.modules[path] = source
-}
-
-func (g *gateCompiler) defaultLimits() []string {
-	var names []string
-	for name, limit := range g.limits {
-		if limit.isDefault {
-			names = append(names, name)
-		}
-	}
-	return sortedStrings(names)
 }
 
 func (r *routeCompiler) parseMatch() bool {

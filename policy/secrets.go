@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"crypto/x509"
+	"errors"
 	"maps"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -25,6 +27,13 @@ func oneKey(entry []byte) error {
 func keyLines(entry []byte) error {
 	_, err := keyring.Parse(entry)
 	return err
+}
+
+func certificates(entry []byte) error {
+	if !x509.NewCertPool().AppendCertsFromPEM(entry) {
+		return errors.New("has no certificate: put the authority's in it, in PEM")
+	}
+	return nil
 }
 
 // secret returns the entry that ref names, or nil if ref is nil or the entry is missing or unfit.

@@ -7,11 +7,14 @@ import (
 	"time"
 
 	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
+	extprocv3 "github.com/envoyproxy/go-control-plane/envoy/service/ext_proc/v3"
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/extauthz"
+	"pinfold.dev/pinfold/sidecar/internal/extproc"
 )
 
 const (
@@ -21,15 +24,15 @@ const (
 	stopWait = 5 * time.Second
 )
 
-// Listeners are where a Sidecar serves gRPC. Either may be nil.
+// Listeners are where a Sidecar serves ext_authz and ext_proc. Either may be nil.
 type Listeners struct {
-	// Envoy is for the sidecar's own Envoy, and serves ext_authz and xDS.
+	// Envoy is for the sidecar's own Envoy, and serves xDS too.
 	Envoy net.Listener
-	// Authz is for someone else's proxy, and serves ext_authz alone.
+	// Authz is for someone else's proxy.
 	Authz net.Listener
 }
 
-// Serve serves until ctx ends, then lets the checks under way finish. It closes the listeners.
+// Serve serves until ctx ends, then cuts the streams and lets the checks under way finish. It closes the listeners.
 func (s *Sidecar) Serve(ctx context.Context, listeners Listeners) error {
 	group, ctx := errgroup.WithContext(ctx)
 	if listeners.Envoy != nil {
@@ -46,12 +49,20 @@ func (s *Sidecar) Serve(ctx context.Context, listeners Listeners) error {
 		s.keepSignOuts(ctx)
 		return nil
 	})
+	group.Go(func() error {
+		s.upkeep(ctx)
+		for _, stream := range s.pipeline.Streams.All() {
+			stream.End(answer.Unavailable("This server is stopping. Try again."))
+		}
+		return nil
+	})
 	return group.Wait()
 }
 
 func (s *Sidecar) newServer() *grpc.Server {
 	server := grpc.NewServer(grpc.MaxRecvMsgSize(maxCheckBytes), grpc.WaitForHandlers(true))
 	authv3.RegisterAuthorizationServer(server, extauthz.Server{Pipeline: s.pipeline})
+	extprocv3.RegisterExternalProcessorServer(server, extproc.Server{Pipeline: s.pipeline})
 	return server
 }
 

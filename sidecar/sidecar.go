@@ -13,12 +13,16 @@ import (
 	"sync"
 	"time"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/policy/bundle"
-	"pinfold.dev/pinfold/sidecar/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/adminapi"
+	"pinfold.dev/pinfold/sidecar/internal/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
 	"pinfold.dev/pinfold/sidecar/internal/metrics"
 	"pinfold.dev/pinfold/sidecar/internal/pipeline"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+	"pinfold.dev/pinfold/sidecar/internal/streams"
 	"pinfold.dev/pinfold/sidecar/internal/xds"
 )
 
@@ -35,6 +39,9 @@ type Options struct {
 	// DefaultMaxAge stands in for a Gate's identity.maxAge. Zero means no bound, which is safe only
 	// where no sign-out is ever forgotten.
 	DefaultMaxAge time.Duration
+	// Alone says that no other sidecar enforces the Gate, so that sessions and once values may be kept in
+	// the state directory. Otherwise they need Redis.
+	Alone bool
 	// ShareSignOut, if set, stores a sign-out for every other sidecar. It is called before the violation
 	// is answered, and again until the sign-out comes back in a bundle.
 	ShareSignOut func(ctx context.Context, user string, revocation bundle.Revocation) error
@@ -64,12 +71,25 @@ func New(options Options) (*Sidecar, error) {
 	if err != nil {
 		return nil, err
 	}
+	tokens, stores, open := &daemon.Tokens{Dir: options.StateDir}, &store.Stores{Log: options.Log}, &streams.Registry{}
+	if err := tokens.Rotate(time.Now()); err != nil {
+		// Upkeep tries again. A full disk must not keep everyone else from being served.
+		options.Log.Error("there is no daemon token for now", "error", err)
+	}
+	if options.Alone {
+		if stores.File, err = store.OpenFile(options.StateDir); err != nil {
+			return nil, err
+		}
+	}
 	auditLog := audit.New(options.Audit)
 	s := &Sidecar{pipeline: pipeline.New(pipeline.Config{
 		Journal:       journal,
 		KeySets:       jwtauth.NewKeySets(options.Log),
 		Audit:         auditLog,
-		Metrics:       metrics.New(auditLog.Dropped),
+		Metrics:       metrics.New(metrics.Readings{OpenStreams: open.Count, StoreUp: stores.Up}, auditLog.DroppedMetric()),
+		Stores:        stores,
+		Streams:       open,
+		Daemon:        tokens,
 		Log:           options.Log,
 		Clock:         time.Now,
 		DefaultMaxAge: options.DefaultMaxAge,
@@ -124,6 +144,28 @@ func (s *Sidecar) Metrics() http.Handler {
 	return s.pipeline.Metrics.Handler()
 }
 
+// AdminPrefix begins the paths that Admin serves.
+const AdminPrefix = adminapi.Prefix
+
+// DaemonTokenFile is the daemon token's name in the state directory.
+const DaemonTokenFile = daemon.FileName
+
+// Admin serves the admin API, to the daemon token alone.
+func (s *Sidecar) Admin() http.Handler {
+	return adminapi.Handler(s.pipeline)
+}
+
+// UntrustedForwarder returns a peer outside trustedProxies whose X-Forwarded-For a limit by address has
+// had to ignore within the hour, if there is one.
+func (s *Sidecar) UntrustedForwarder() (netip.Addr, bool) {
+	return s.pipeline.UntrustedForwarder()
+}
+
+// Record adds an event to the audit log, which takes it over.
+func (s *Sidecar) Record(event *audit.Entry) {
+	s.pipeline.Audit.Event(event)
+}
+
 // Close writes out and shares what is pending. Call it after Serve has returned.
 func (s *Sidecar) Close() error {
 	s.pipeline.KeySets.Close()
@@ -132,5 +174,5 @@ func (s *Sidecar) Close() error {
 	if err != nil {
 		err = fmt.Errorf("some sign-outs have not reached the other sidecars: %w", err)
 	}
-	return errors.Join(err, s.pipeline.Journal.Flush())
+	return errors.Join(err, s.pipeline.Journal.Flush(), s.pipeline.Stores.Close())
 }

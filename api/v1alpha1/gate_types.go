@@ -182,6 +182,9 @@ const (
 	ConditionProgrammed = "Programmed"
 	// ConditionProtected is false while traffic has a known way around the sidecar.
 	ConditionProtected = "Protected"
+	// ConditionProxiesTrusted is false for an hour after a limit by address has seen X-Forwarded-For from
+	// a peer outside trustedProxies.
+	ConditionProxiesTrusted = "ProxiesTrusted"
 )
 
 // GateStatus is what the operator reports of a Gate.

@@ -16,7 +16,7 @@ import (
 )
 
 func main() {
-	options := controllers.Options{BindAddress: os.Getenv(wire.BindVariable)}
+	options := controllers.Options{BindAddress: os.Getenv(wire.BindVariable), Audit: os.Stdout}
 	flag.StringVar(&options.Namespace, "namespace", "pinfold-system", "the operator's own namespace")
 	flag.StringVar(&options.PodIP, "pod-ip", "127.0.0.1", "the address at which the other replicas reach this one")
 	flag.IntVar(&options.Port, "port", 9443, "the TLS port for sidecars and webhooks")

@@ -6,9 +6,11 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"log"
 	"log/slog"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"strconv"
 	"syscall"
 
@@ -17,6 +19,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/inpod"
 	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/sidecar"
 )
 
 func main() {
@@ -31,7 +34,16 @@ func main() {
 	portFlag(&options.AdminPort, "admin-port", "the port of the probes and metrics")
 	portFlag(&options.ListenPort, "listen-port", "the port that Envoy is to listen on")
 	portFlag(&options.UpstreamPort, "upstream-port", "the app's port on loopback")
+	printToken := flag.String("print-daemon-token", "", "print the daemon token of this state directory, and exit; the image has no other way to")
 	flag.Parse()
+	if *printToken != "" {
+		token, err := os.ReadFile(filepath.Join(*printToken, sidecar.DaemonTokenFile))
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("%s", token)
+		return
+	}
 	if err := complete(&options); err != nil {
 		fmt.Fprintln(os.Stderr, "pinfold-sidecar:", err)
 		os.Exit(2)

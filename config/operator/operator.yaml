@@ -216,4 +216,20 @@ webhooks:
     matchConditions:
       - name: not-the-operator
         expression: request.userInfo.username != "system:serviceaccount:pinfold-system:pinfold-operator"
+  # This one only records who deletes. Taking access away must work while the operator is down.
+  - name: deletions.pinfold.dev
+    admissionReviewVersions: [v1]
+    sideEffects: NoneOnDryRun
+    failurePolicy: Ignore
+    timeoutSeconds: 2
+    clientConfig:
+      service: {name: pinfold-operator, namespace: "pinfold-system", port: 9443, path: /deletions}
+    rules:
+      - apiGroups: [pinfold.dev]
+        apiVersions: [v1alpha1]
+        operations: [DELETE]
+        resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+    matchConditions:
+      - name: not-the-operator
+        expression: request.userInfo.username != "system:serviceaccount:pinfold-system:pinfold-operator"
 

@@ -1,4 +1,4 @@
-// Package admin serves a sidecar's probes and metrics.
+// Package admin serves a sidecar's probes, metrics and admin API.
 package admin
 
 import (
@@ -8,14 +8,17 @@ import (
 	"net"
 	"net/http"
 	"time"
+
+	"pinfold.dev/pinfold/sidecar"
 )
 
 const headerTimeout = 10 * time.Second
 
-// Routes returns /healthz, /readyz and /metrics.
-func Routes(ready func(context.Context) error, metrics http.Handler) *http.ServeMux {
+// Routes returns /healthz, /readyz, /metrics and the admin API.
+func Routes(ready func(context.Context) error, car *sidecar.Sidecar) *http.ServeMux {
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", metrics)
+	mux.Handle("GET /metrics", car.Metrics())
+	mux.Handle(sidecar.AdminPrefix, car.Admin())
 	mux.Handle("GET /healthz", probe(func(context.Context) error { return nil }))
 	mux.Handle("GET /readyz", probe(ready))
 	return mux

@@ -12,6 +12,8 @@ import (
 const (
 	// SidecarCluster is the bootstrap's cluster for the sidecar.
 	SidecarCluster = "pinfold_sidecar"
+	// WatchCluster is a second one, so that open streams never take up the connections of checks.
+	WatchCluster = "pinfold_watch"
 	// SidecarSocket is the sidecar's Unix socket, in a directory that only the two share.
 	SidecarSocket = "sidecar.sock"
 	// AdminSocket is Envoy's, in the same directory.
@@ -27,6 +29,7 @@ var bootstrap string
 func Arguments(socketDir string, workers int) []string {
 	config := strings.NewReplacer(
 		"SIDECAR_CLUSTER", SidecarCluster,
+		"WATCH_CLUSTER", WatchCluster,
 		"SIDECAR_SOCKET", strconv.Quote(filepath.Join(socketDir, SidecarSocket)),
 		"ADMIN_SOCKET", strconv.Quote(filepath.Join(socketDir, AdminSocket)),
 	).Replace(bootstrap)

@@ -15,15 +15,21 @@ static_resources:
     - name: SIDECAR_CLUSTER
       type: STATIC
       connect_timeout: 2s
-      load_assignment:
+      load_assignment: &sidecar
         cluster_name: SIDECAR_CLUSTER
         endpoints: [{lb_endpoints: [{endpoint: {address: {pipe: {path: SIDECAR_SOCKET}}}}]}]
-      circuit_breakers:
+      circuit_breakers: &breakers
         thresholds: [{max_connections: 100000, max_pending_requests: 100000, max_requests: 100000}]
-      typed_extension_protocol_options:
+      typed_extension_protocol_options: &http2
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
           explicit_http_config: {http2_protocol_options: {}}
+    - name: WATCH_CLUSTER
+      type: STATIC
+      connect_timeout: 2s
+      load_assignment: *sidecar
+      circuit_breakers: *breakers
+      typed_extension_protocol_options: *http2
 overload_manager:
   resource_monitors:
     - name: envoy.resource_monitors.global_downstream_max_connections

@@ -10,6 +10,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"strings"
 	"time"
@@ -39,6 +40,8 @@ type client struct {
 	http      *http.Client
 	base      string
 	tokenFile string
+	// forwarder may be nil. It is sidecar.UntrustedForwarder.
+	forwarder func() (netip.Addr, bool)
 }
 
 func newClient(options *Options) (*client, error) {
@@ -81,6 +84,11 @@ func (c *client) poll(ctx context.Context, have *policy, wait time.Duration) (*u
 	if have != nil {
 		headers.Set("If-None-Match", have.etag)
 		headers.Set(wire.RevisionHeader, have.bundle.Revision)
+	}
+	if c.forwarder != nil {
+		if peer, seen := c.forwarder(); seen {
+			headers.Set(wire.ForwarderHeader, peer.String())
+		}
 	}
 	response, archive, err := c.call(ctx, http.MethodGet, wire.Bundle, headers, nil, maxBundleBytes)
 	if err != nil || response == nil {

@@ -69,6 +69,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, car.Close()) }()
+	operator.forwarder = car.UntrustedForwarder
 	listeners, adminListener, err := openListeners(ctx, &options)
 	if err != nil {
 		return err
@@ -77,7 +78,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return car.Serve(ctx, listeners) })
 	group.Go(func() error {
-		routes := admin.Routes(func(context.Context) error { return car.Ready() }, car.Metrics())
+		routes := admin.Routes(func(context.Context) error { return car.Ready() }, car)
 		routes.Handle(http.MethodGet+" "+appprobe.PathPrefix, options.Probes.Handler(options.UpstreamPort))
 		return admin.Serve(ctx, adminListener, routes)
 	})

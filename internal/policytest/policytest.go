@@ -79,6 +79,31 @@ func WithRoutes(tb testing.TB, yaml string, routes ...string) string {
 	return Edit(tb, yaml, "\n  routes:\n", "\n  routes:\n    - "+strings.Join(routes, "\n    - ")+"\n")
 }
 
+// WithSettings adds lines of YAML to the spec of Library's Gate.
+func WithSettings(tb testing.TB, yaml string, lines ...string) string {
+	tb.Helper()
+	return Edit(tb, yaml, "\nspec:\n", "\nspec:\n  "+strings.Join(lines, "\n  ")+"\n")
+}
+
+// Stateful is Library with sessions, limits, and routes that hang on the app's answer.
+func Stateful(tb testing.TB) string {
+	tb.Helper()
+	yaml := WithSettings(tb, Library, "sessions: {maxPerUser: 2}", "limits:",
+		"  - {name: address, requests: 3, per: 15m, count: Failures}",
+		"  - {name: account, requests: 4, per: 30m, count: Failures, by: $(body.name)}",
+		"  - {name: visits, requests: 3, per: 1m}",
+		"  - {name: searches, requests: 2, per: 10m, by: $(user.sub)}")
+	return WithRoutes(tb, yaml,
+		"{match: POST /login, accept: [public], limits: [address, account]}",
+		"{match: POST /refresh, accept: [public], once: $(body.token)}",
+		"{match: POST /password, accept: [user, token], signOut: true}",
+		"{match: GET /search, limits: [searches]}",
+		"{match: /browse, accept: [user, public], limits: [visits, searches]}",
+		"{match: GET /events, accept: [user, token], stream: true}",
+		"{match: GET /events/staff, role: curator, stream: true}",
+		"{match: 'GET /events/scans/{path...}', stream: true, files: [{operation: read, bucket: scans, path: $(path.path)}]}")
+}
+
 // Token returns the API token that Library's APIToken of the given name stands for.
 func Token(name string) string {
 	return "pft_" + name + strings.Repeat("0", 43-len(name))

@@ -27,6 +27,7 @@ type loader struct {
 
 	gate     manifest.Key
 	history  history
+	set      *manifest.Set
 	previous *bundle.Data
 	sources  []manifest.Source
 	files    []*manifest.File
@@ -48,6 +49,7 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 		l.report(set.Problems())
 		return err
 	}
+	l.set = set
 	return l.enforce(ctx, set)
 }
 
@@ -96,6 +98,10 @@ func (l *loader) read(sources []manifest.Source) {
 
 func (l *loader) reload(ctx context.Context) {
 	set := l.history.apply(l.files)
+	for _, change := range set.Changes(l.set, l.gate.Namespace) {
+		l.sidecar.Record(change)
+	}
+	l.set = set
 	err := errors.New("the Gate is no longer in the files")
 	if set.Gate(l.gate) != nil {
 		err = l.enforce(ctx, set)

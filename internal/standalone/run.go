@@ -45,7 +45,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, state.close()) }()
-	car, err := sidecar.New(sidecar.Options{StateDir: state.path, Audit: options.Audit, Log: options.Log, Proxy: options.Proxy})
+	car, err := sidecar.New(sidecar.Options{StateDir: state.path, Audit: options.Audit, Log: options.Log, Proxy: options.Proxy, Alone: true})
 	if err != nil {
 		return err
 	}
@@ -112,7 +112,7 @@ func (r *runner) serve(ctx context.Context) error {
 	defer stopInner()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return r.sidecar.Serve(inner, r.listeners) })
-	group.Go(func() error { return admin.Serve(inner, r.admin, admin.Routes(r.ready, r.sidecar.Metrics())) })
+	group.Go(func() error { return admin.Serve(inner, r.admin, admin.Routes(r.ready, r.sidecar)) })
 	group.Go(func() error {
 		r.loader.watch(ctx)
 		return nil

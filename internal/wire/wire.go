@@ -48,6 +48,8 @@ const BundleType = "application/vnd.openpolicyagent.bundles"
 const (
 	// RevisionHeader on a request for a bundle names the revision that the sidecar enforces.
 	RevisionHeader = "Pinfold-Revision"
+	// ForwarderHeader on such a request names a peer that forwards traffic, and is not among trustedProxies.
+	ForwarderHeader = "Pinfold-Untrusted-Forwarder"
 	// SecretsHeader on a bundle names the version of the secrets that go with it.
 	SecretsHeader = "Pinfold-Secrets-Version"
 	// DeltaHeader marks a bundle that is a delta from the ETag that the request named.

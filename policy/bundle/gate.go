@@ -6,6 +6,19 @@ const ReservedSegment = "_pinfold"
 // TicketsRoute mints a ticket for any URL. A bundle has it unless a mistake closes the whole Gate.
 const TicketsRoute = "POST /" + ReservedSegment + "/tickets"
 
+// The routes of a Gate that has Sessions.
+const (
+	OpenSessionRoute = "POST /" + ReservedSegment + "/session"
+	ShowSessionRoute = "GET /" + ReservedSegment + "/session"
+	EndSessionRoute  = "DELETE /" + ReservedSegment + "/session"
+)
+
+// TicketCookie carries a folder ticket to the files that a playlist names.
+const TicketCookie = "pinfold_ticket"
+
+// AdminRule names the Rego module that says who may use the admin API. No request matches it.
+const AdminRule = "admin API"
+
 // MaxBufferedBytes is the most of a body that Envoy is asked to hold for a check.
 const MaxBufferedBytes = 32 << 20
 
@@ -32,6 +45,12 @@ type Gate struct {
 	TrustedProxies []string `json:"trusted_proxies"`
 	// MaxBodyBytes is the cap of routes that have no other.
 	MaxBodyBytes int64 `json:"max_body_bytes"`
+
+	// Limits is indexed by name.
+	Limits map[string]Limit `json:"limits,omitempty"`
+	// Sessions and Redis are nil when the Gate has none.
+	Sessions *Sessions `json:"sessions,omitzero"`
+	Redis    *Redis    `json:"redis,omitzero"`
 
 	Routes []Route `json:"routes"`
 	// Custom is nil when the Gate has no Rego of its own.
@@ -96,10 +115,15 @@ type Route struct {
 	// Limits names every limit that applies, the default ones included.
 	Limits  []string `json:"limits,omitempty"`
 	Once    string   `json:"once,omitzero"`
+	OnceTTL int64    `json:"once_ttl,omitzero"`
 	SignOut bool     `json:"sign_out,omitzero"`
 	Stream  bool     `json:"stream,omitzero"`
 	S3      bool     `json:"s3,omitzero"`
 
+	// BuiltIn marks a route of the sidecar's own.
+	BuiltIn bool `json:"built_in,omitzero"`
+	// Watched marks a route whose answers the sidecar has to see, or be able to cut.
+	Watched   bool `json:"watched,omitzero"`
 	ReadsBody bool `json:"reads_body,omitzero"`
 	// MaxBodyBytes is zero when bodies are not capped.
 	MaxBodyBytes int64 `json:"max_body_bytes,omitzero"`

@@ -15,5 +15,8 @@ func (g *Gate) GeneratedKeys() []SecretID {
 	if g.TicketKeys == GeneratedTicketKey {
 		used = append(used, GeneratedTicketKey)
 	}
+	if g.Sessions != nil && g.Sessions.Keys == GeneratedSessionKey {
+		used = append(used, GeneratedSessionKey)
+	}
 	return used
 }

@@ -10,8 +10,8 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/rig"
 	"pinfold.dev/pinfold/test/internal/kube"
-	"pinfold.dev/pinfold/test/internal/rig"
 )
 
 func TestAdmissionAndStatus(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 
 	"pinfold.dev/pinfold/internal/localcluster"
 	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/rig"
 	"pinfold.dev/pinfold/test/internal/kube"
-	"pinfold.dev/pinfold/test/internal/rig"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 

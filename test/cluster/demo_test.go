@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"testing"
 
-	"pinfold.dev/pinfold/test/internal/rig"
+	"pinfold.dev/pinfold/internal/rig"
 )
 
 func TestRunClusterShowsWhatItPromises(t *testing.T) {

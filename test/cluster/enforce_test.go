@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/rig"
 	"pinfold.dev/pinfold/test/internal/kube"
-	"pinfold.dev/pinfold/test/internal/rig"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/rig"
 	"pinfold.dev/pinfold/test/internal/kube"
-	"pinfold.dev/pinfold/test/internal/rig"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 

@@ -16,9 +16,9 @@ import (
 
 	"pinfold.dev/pinfold/internal/localcluster"
 	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/rig"
 	"pinfold.dev/pinfold/internal/wire"
 	"pinfold.dev/pinfold/test/internal/kube"
-	"pinfold.dev/pinfold/test/internal/rig"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/test/internal/rig"
+	"pinfold.dev/pinfold/internal/rig"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 

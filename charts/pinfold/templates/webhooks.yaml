@@ -25,3 +25,7 @@ webhooks:
   - name: validate.pinfold.dev
     {{- include "pinfold.webhook" (list "/validate" .Release) | nindent 4 }}
     {{- include "pinfold.ownKinds" .Release | nindent 4 }}
+  # This one only records who deletes. Taking access away must work while the operator is down.
+  - name: deletions.pinfold.dev
+    {{- include "pinfold.webhook" (list "/deletions" .Release) | replace "Policy: Fail" "Policy: Ignore" | replace "Seconds: 10" "Seconds: 2" | replace "Effects: None" "Effects: NoneOnDryRun" | nindent 4 }}
+    {{- include "pinfold.ownKinds" .Release | replace "CREATE, UPDATE" "DELETE" | nindent 4 }}

@@ -87,7 +87,7 @@ func onlyCloses(object client.Object) bool {
 }
 
 func (v Validator) withRelated(ctx context.Context, kindName, namespace string, object client.Object) (*policy.Objects, error) {
-	objects := &policy.Objects{}
+	objects := &policy.Objects{InCluster: true}
 	catalog.Add(objects, object)
 	for _, kind := range catalog.Kinds {
 		if !slices.Contains(related[kindName], kind.Name) {

@@ -3,6 +3,7 @@ package bundles
 import (
 	"encoding/json"
 	"net/http"
+	"net/netip"
 	"strconv"
 	"strings"
 	"time"
@@ -35,9 +36,10 @@ func (s *Server) serveBundle(w http.ResponseWriter, r *http.Request, c caller) e
 			return err
 		}
 		if first && c.pod != "" {
+			forwarder, _ := netip.ParseAddr(r.Header.Get(wire.ForwarderHeader))
 			s.Fleet.Observe(fleet.Report{
 				Gate: types.NamespacedName{Namespace: c.namespace, Name: version.Gate.Name}, Pod: c.pod,
-				Revision: truncated(r.Header.Get(wire.RevisionHeader)), Time: time.Now(),
+				Revision: truncated(r.Header.Get(wire.RevisionHeader)), Forwarder: forwarder.WithZone(""), Time: time.Now(),
 			})
 		}
 		if version.ETag != etag {

@@ -109,7 +109,7 @@ type inputs struct {
 var fingerprintSeed = maphash.MakeSeed()
 
 func (c *Catalog) read(ctx context.Context, namespace string, p part) (*inputs, error) {
-	in := &inputs{verdicts: map[Key]Verdict{}, secretVersions: map[string]string{}}
+	in := &inputs{objects: policy.Objects{InCluster: true}, verdicts: map[Key]Verdict{}, secretVersions: map[string]string{}}
 	for _, kind := range Kinds {
 		if partOf(kind.Name) != p {
 			continue

@@ -4,6 +4,7 @@ package fleet
 
 import (
 	"maps"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -19,6 +20,8 @@ type Report struct {
 	Pod      types.UID            `json:"pod"`
 	Revision string               `json:"revision"`
 	Time     time.Time            `json:"time"`
+	// Forwarder is valid if the sidecar has seen forwarded traffic from this untrusted peer.
+	Forwarder netip.Addr `json:"forwarder,omitzero"`
 }
 
 // Fleet is safe for concurrent use.
@@ -35,7 +38,7 @@ func New() *Fleet {
 	return &Fleet{reports: map[types.UID]Report{}, unsent: map[types.UID]bool{}, notify: func(types.NamespacedName) {}}
 }
 
-// Subscribe has notify called with the Gate of each pod whose revision changes. It must not block.
+// Subscribe has notify called with the Gate of each pod that has something new to say. It must not block.
 func (f *Fleet) Subscribe(notify func(gate types.NamespacedName)) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -51,7 +54,7 @@ func (f *Fleet) Observe(report Report) {
 		return
 	}
 	f.reports[report.Pod], f.unsent[report.Pod] = report, true
-	if !known || previous.Revision != report.Revision {
+	if !known || previous.Revision != report.Revision || previous.Forwarder != report.Forwarder {
 		f.notify(report.Gate)
 	}
 }
@@ -62,6 +65,13 @@ func (f *Fleet) Revision(pod types.UID) (string, bool) {
 	defer f.mu.Unlock()
 	report, known := f.reports[pod]
 	return report.Revision, known
+}
+
+// Forwarder returns the untrusted forwarder that a pod has reported, which is not valid if there is none.
+func (f *Fleet) Forwarder(pod types.UID) netip.Addr {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.reports[pod].Forwarder
 }
 
 func (f *Fleet) expire(now time.Time) {

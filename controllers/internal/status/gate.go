@@ -108,7 +108,7 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 	isProtected, protectErr := r.protect(ctx, gate, pods)
 	isProgrammed := r.count(gate, pods, version.Bundle.Revision)
 
-	written, err := r.write(ctx, before, gate, isReady, isProgrammed, isProtected)
+	written, err := r.write(ctx, before, gate, isReady, isProgrammed, isProtected, r.proxiesTrusted(pods))
 	if written {
 		r.progress.sequences.Store(req.NamespacedName, snapshot.Sequence)
 	}
@@ -153,4 +153,19 @@ func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current 
 		return condition(v1alpha1.ConditionProgrammed, true, "NoPods", fmt.Sprintf("No running pod has the label %s: %s.", v1alpha1.LabelGate, gate.Name))
 	}
 	return condition(v1alpha1.ConditionProgrammed, true, "Enforced", "")
+}
+
+func (r *gateReconciler) proxiesTrusted(pods []*corev1.Pod) metav1.Condition {
+	var peers []string
+	for _, pod := range pods {
+		if peer := r.fleet.Forwarder(pod.UID); peer.IsValid() {
+			peers = append(peers, peer.String())
+		}
+	}
+	if slices.Sort(peers); len(peers) == 0 {
+		return condition(v1alpha1.ConditionProxiesTrusted, true, "NoUntrustedForwarder", "")
+	}
+	return condition(v1alpha1.ConditionProxiesTrusted, false, "UntrustedForwarder", fmt.Sprintf(
+		"A limit by address sees X-Forwarded-For from %s, so all clients behind that share one allowance. If it is your ingress, add it to spec.trustedProxies.",
+		list(slices.Compact(peers), ", ")))
 }

@@ -2,8 +2,11 @@
 package answer
 
 import (
+	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -21,7 +24,7 @@ type Answer struct {
 	// Status and Body are the response when Forward is nil.
 	Status int
 	Body   []byte
-	// Headers go on the response, the app's too. Each replaces any of its name, except set-cookie.
+	// Headers go on the response, the app's too. Each replaces any of its name, except set-cookie and vary.
 	Headers request.Headers
 }
 
@@ -33,6 +36,8 @@ type Forward struct {
 	Set request.Headers
 	// Remove names headers to drop. None of them is in Set.
 	Remove []string
+	// Watch is what the proxy is to hand to the sidecar's ext_proc service, if it calls that.
+	Watch string
 }
 
 // Codes that the sidecar itself refuses with. The Rego library has the others.
@@ -43,6 +48,9 @@ const (
 	CodeAccountDisabled = "ACCOUNT_DISABLED"
 	CodeNotFound        = "NOT_FOUND"
 	CodeTooLarge        = "PAYLOAD_TOO_LARGE"
+	CodeRateLimited     = "RATE_LIMITED"
+	CodeOnceUsed        = "REFRESH_TOKEN_USED"
+	CodeForeignOrigin   = "ORIGIN_NOT_ALLOWED"
 	CodeUnavailable     = "UNAVAILABLE"
 )
 
@@ -51,35 +59,50 @@ type Refusal struct {
 	Status  int    `json:"-"`
 	Code    string `json:"code"`
 	Message string `json:"message"`
+	// RetryAfter is in seconds.
+	RetryAfter int64 `json:"-"`
 }
 
 // Refusals that never vary.
 var (
 	// NotFound is word for word what the Rego library answers for a hidden route.
-	NotFound  = &Refusal{http.StatusNotFound, CodeNotFound, "Nothing is served here. Check the method and the path."}
-	SignedOut = &Refusal{http.StatusUnauthorized, CodeForceLoggedOut, "This credential ended when you were signed out. Sign in again."}
-	Disabled  = &Refusal{http.StatusForbidden, CodeAccountDisabled, "This account is disabled. Ask an administrator."}
+	NotFound  = Refuse(http.StatusNotFound, CodeNotFound, "Nothing is served here. Check the method and the path.")
+	SignedOut = Refuse(http.StatusUnauthorized, CodeForceLoggedOut, "This credential ended when you were signed out. Sign in again.")
+	Disabled  = Refuse(http.StatusForbidden, CodeAccountDisabled, "This account is disabled. Ask an administrator.")
 	Internal  = Unavailable("The request could not be checked. Try again later.")
 )
 
+// Refuse returns a Refusal.
+func Refuse(status int, code, message string) *Refusal {
+	return &Refusal{Status: status, Code: code, Message: message}
+}
+
+// RateLimited refuses a request that a limit has no room for until after wait.
+func RateLimited(wait time.Duration) *Refusal {
+	seconds := int64((wait + time.Second - 1) / time.Second)
+	refusal := Refuse(http.StatusTooManyRequests, CodeRateLimited, fmt.Sprintf("There have been too many requests. Try again in %d s.", seconds))
+	refusal.RetryAfter = seconds
+	return refusal
+}
+
 // Malformed refuses a request that cannot be read one way.
 func Malformed(err error) *Refusal {
-	return &Refusal{http.StatusBadRequest, CodeValidation, Sentence(err)}
+	return Refuse(http.StatusBadRequest, CodeValidation, Sentence(err))
 }
 
 // Unauthorized refuses a credential that is not valid.
 func Unauthorized(err error) *Refusal {
-	return &Refusal{http.StatusUnauthorized, CodeUnauthorized, Sentence(err)}
+	return Refuse(http.StatusUnauthorized, CodeUnauthorized, Sentence(err))
 }
 
 // TooLarge refuses a body.
 func TooLarge(message string) *Refusal {
-	return &Refusal{http.StatusRequestEntityTooLarge, CodeTooLarge, message}
+	return Refuse(http.StatusRequestEntityTooLarge, CodeTooLarge, message)
 }
 
 // Unavailable refuses a request for a reason that is not the caller's.
 func Unavailable(message string) *Refusal {
-	return &Refusal{http.StatusServiceUnavailable, CodeUnavailable, message}
+	return Refuse(http.StatusServiceUnavailable, CodeUnavailable, message)
 }
 
 // Sentence spells an error as a message for the caller.
@@ -94,6 +117,9 @@ func (r *Refusal) Answer() Answer {
 	a := JSON(r.Status, r)
 	if r.Status == http.StatusUnauthorized {
 		a.Headers = append(a.Headers, request.Header{Name: "www-authenticate", Value: `Bearer realm="pinfold"`})
+	}
+	if r.RetryAfter > 0 {
+		a.Headers = append(a.Headers, request.Header{Name: "retry-after", Value: strconv.FormatInt(r.RetryAfter, 10)})
 	}
 	return a
 }

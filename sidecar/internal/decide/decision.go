@@ -24,6 +24,11 @@ type Decision struct {
 	RootListings []int
 	// Carry is set for an Input that is Minting.
 	Carry Claims
+
+	// Until is the next moment at which something that the decision read expires, or zero.
+	Until int64
+	// read are the entries of the data that the decision looked for.
+	read []entryKey
 }
 
 // Caller is what the app is told of the caller, beside the user ID.

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"reflect"
+	"slices"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -71,14 +73,29 @@ func compile(sources map[string]string) (*program, error) {
 
 // Decide returns the decision for in. An error must refuse the request; it quotes nothing of it.
 func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
-	result, err := e.evaluate(ctx, in)
+	reading := &transaction{}
+	result, err := e.evaluate(ctx, in, reading)
 	if err != nil {
 		return nil, err
 	}
-	return readDecision(result)
+	decision, err := readDecision(result)
+	if err != nil {
+		return nil, err
+	}
+	decision.read, decision.Until = reading.keys, e.store.nextExpiry(reading.keys, in.Now)
+	return decision, nil
 }
 
-func (e *Engine) evaluate(ctx context.Context, in *Input) (*ast.Term, error) {
+// Upholds reports whether e would repeat a decision of an earlier Engine, given the same Input.
+func (e *Engine) Upholds(decision *Decision, earlier *Engine) bool {
+	return e.program == earlier.program && !slices.ContainsFunc(decision.read, func(key entryKey) bool {
+		is, _ := e.store.entry(key)
+		was, _ := earlier.store.entry(key)
+		return !reflect.DeepEqual(is, was)
+	})
+}
+
+func (e *Engine) evaluate(ctx context.Context, in *Input, reading *transaction) (*ast.Term, error) {
 	cancel := topdown.NewCancel()
 	budget := time.AfterFunc(min(baseBudget+time.Duration(len(in.Facts.Files)+len(in.Facts.Targets))*budgetPerItem, maxBudget), cancel.Cancel)
 	defer budget.Stop()
@@ -87,7 +104,7 @@ func (e *Engine) evaluate(ctx context.Context, in *Input) (*ast.Term, error) {
 		WithCompiler(e.program.compiler).
 		WithQueryCompiler(e.program.queryCompiler).
 		WithStore(e.store).
-		WithTransaction(transaction{}).
+		WithTransaction(reading).
 		WithInput(in.term()).
 		WithMetrics(metrics.NoOp()).
 		WithCancel(cancel).

@@ -89,7 +89,7 @@ func TestStockOPADecidesAlike(t *testing.T) {
 	for i, e := range examples {
 		t.Run(strconv.Itoa(i)+e.code, func(t *testing.T) {
 			e.in.Now = now
-			ours, err := engine.evaluate(t.Context(), &e.in)
+			ours, err := engine.evaluate(t.Context(), &e.in, &transaction{})
 			if err != nil {
 				t.Fatal(err)
 			}

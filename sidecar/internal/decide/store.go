@@ -40,7 +40,7 @@ func newStore(data *bundle.Data) *store {
 }
 
 // Read returns the document at path, which is pinfold/INDEX/KEY or lies below it.
-func (s *store) Read(_ context.Context, _ storage.Transaction, path storage.Path) (any, error) {
+func (s *store) Read(_ context.Context, txn storage.Transaction, path storage.Path) (any, error) {
 	if len(path) < 3 {
 		return nil, &storage.Error{Code: storage.InternalErr, Message: "only single entries of an index can be read"}
 	}
@@ -50,6 +50,9 @@ func (s *store) Read(_ context.Context, _ storage.Transaction, path storage.Path
 	key, below := entryKey{index: path[1], key: path[2]}, path[3:]
 	if key.index == "gate" {
 		key.key, below = "", path[2:]
+	}
+	if reading, ok := txn.(*transaction); ok && (len(reading.keys) == 0 || reading.keys[len(reading.keys)-1] != key) {
+		reading.keys = append(reading.keys, key)
 	}
 	document, err := s.document(key)
 	if err != nil {
@@ -122,13 +125,43 @@ func lookup[T any](index map[string]T, key string) (any, bool) {
 	return nil, false
 }
 
-// transaction is empty because a store never changes.
-type transaction struct{}
+// nextExpiry returns the first time after now that any of some entries names, or zero.
+func (s *store) nextExpiry(keys []entryKey, now int64) (next int64) {
+	note := func(at int64) {
+		if at > now && (next == 0 || at < next) {
+			next = at
+		}
+	}
+	for _, key := range keys {
+		switch entry, _ := s.entry(key); entry := entry.(type) {
+		case []bundle.Grant:
+			for i := range entry {
+				note(entry[i].ExpiresAt)
+			}
+		case []bundle.FormerGrant:
+			for _, grant := range entry {
+				note(grant.Until)
+			}
+		case []bundle.Permit:
+			for _, permit := range entry {
+				note(permit.ExpiresAt)
+			}
+		case bundle.Token:
+			note(entry.ExpiresAt)
+		}
+	}
+	return next
+}
 
-func (transaction) ID() uint64 { return 0 }
+// transaction notes what one decision reads. It has nothing to isolate, since a store never changes.
+type transaction struct {
+	keys []entryKey
+}
+
+func (*transaction) ID() uint64 { return 0 }
 
 func (*store) NewTransaction(context.Context, ...storage.TransactionParams) (storage.Transaction, error) {
-	return transaction{}, nil
+	return &transaction{}, nil
 }
 
 func (*store) Commit(context.Context, storage.Transaction) error { return nil }

@@ -13,18 +13,25 @@ import (
 	typev3 "github.com/envoyproxy/go-control-plane/envoy/type/v3"
 	"google.golang.org/genproto/googleapis/rpc/status"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/types/known/structpb"
 
 	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/pipeline"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// An Envoy that the sidecar programs declares, in each check's context, what it did with the body.
+// An Envoy that the sidecar programs declares, in each check's context, what it did with the body,
+// and whether the request goes on to ext_proc.
 const (
 	ContextBody  = "pinfold.body"
 	BodyBuffered = "buffered"
 	BodyStreamed = "streamed"
+	ContextWatch = "pinfold.watch"
+	WatchOn      = "on"
 )
+
+// WatchKey is where, in the dynamic metadata of Envoy's ext_authz filter, a check leaves the ID of its Watch.
+const WatchKey = "pinfold_watch"
 
 // Server is the ext_authz service.
 type Server struct {
@@ -58,6 +65,7 @@ func decode(attributes *authv3.AttributeContext) *request.Request {
 	req.BodyPartial = slices.ContainsFunc(req.Headers, func(header request.Header) bool {
 		return header.Name == "x-envoy-auth-partial-body" && header.Value != "false"
 	})
+	req.Watched = attributes.GetContextExtensions()[ContextWatch] == WatchOn
 	switch attributes.GetContextExtensions()[ContextBody] {
 	case BodyBuffered:
 		req.Buffering = request.BufferingOn
@@ -78,7 +86,7 @@ func encode(result answer.Answer) *authv3.CheckResponse {
 			Status: &status.Status{Code: int32(codes.PermissionDenied)},
 			HttpResponse: &authv3.CheckResponse_DeniedResponse{DeniedResponse: &authv3.DeniedHttpResponse{
 				Status:  &typev3.HttpStatus{Code: typev3.StatusCode(result.Status)}, //nolint:gosec // An HTTP status has three digits.
-				Headers: options(result.Headers),
+				Headers: Options(result.Headers),
 				Body:    string(result.Body),
 			}},
 		}
@@ -88,21 +96,27 @@ func encode(result answer.Answer) *authv3.CheckResponse {
 		// Envoy's own query_parameters_to_remove would sort and re-encode the rest of the query.
 		set = append(slices.Clip(set), request.Header{Name: ":path", Value: forward.Target})
 	}
+	var metadata *structpb.Struct
+	if forward.Watch != "" {
+		metadata = &structpb.Struct{Fields: map[string]*structpb.Value{WatchKey: structpb.NewStringValue(forward.Watch)}}
+	}
 	return &authv3.CheckResponse{
-		Status: &status.Status{Code: int32(codes.OK)},
+		Status:          &status.Status{Code: int32(codes.OK)},
+		DynamicMetadata: metadata,
 		HttpResponse: &authv3.CheckResponse_OkResponse{OkResponse: &authv3.OkHttpResponse{
-			Headers:              options(set),
+			Headers:              Options(set),
 			HeadersToRemove:      forward.Remove,
-			ResponseHeadersToAdd: options(result.Headers),
+			ResponseHeadersToAdd: Options(result.Headers),
 		}},
 	}
 }
 
-func options(headers request.Headers) []*corev3.HeaderValueOption {
+// Options spells headers for Envoy.
+func Options(headers request.Headers) []*corev3.HeaderValueOption {
 	converted := make([]*corev3.HeaderValueOption, len(headers))
 	for i, header := range headers {
 		action := corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD
-		if header.Name == "set-cookie" {
+		if header.Name == "set-cookie" || header.Name == "vary" {
 			action = corev3.HeaderValueOption_APPEND_IF_EXISTS_OR_ADD
 		}
 		// A protobuf string that is not UTF-8 would fail the whole call. Only a cookie line can be one.

@@ -11,14 +11,17 @@ import (
 	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
 	"google.golang.org/protobuf/proto"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
-	"pinfold.dev/pinfold/sidecar/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
 	"pinfold.dev/pinfold/sidecar/internal/metrics"
 	"pinfold.dev/pinfold/sidecar/internal/pipeline"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
 type httpRequest = authv3.AttributeContext_HttpRequest
@@ -32,7 +35,8 @@ func newServer(t *testing.T) Server {
 	log, auditLog := slog.New(slog.DiscardHandler), audit.New(&strings.Builder{})
 	t.Cleanup(auditLog.Close)
 	p := pipeline.New(pipeline.Config{
-		Journal: journal, KeySets: jwtauth.NewKeySets(log), Audit: auditLog, Metrics: metrics.New(auditLog.Dropped), Log: log, Clock: time.Now,
+		Journal: journal, KeySets: jwtauth.NewKeySets(log), Audit: auditLog, Metrics: metrics.New(metrics.Readings{}), Log: log, Clock: time.Now,
+		Stores: &store.Stores{}, Streams: &streams.Registry{}, Daemon: &daemon.Tokens{},
 	})
 	compiled := policytest.Compile(t, policytest.Library)
 	policy, err := p.Prepare(t.Context(), compiled.Bundle, compiled.Secrets)

@@ -16,6 +16,7 @@ const (
 	Token   Credential = "token"
 	Ticket  Credential = "ticket"
 	Webhook Credential = "webhook"
+	Daemon  Credential = "daemon"
 	Public  Credential = "public"
 )
 
@@ -41,6 +42,10 @@ type Principal struct {
 	IssuedAt int64
 	// Token names the APIToken that made the request, or that minted its ticket.
 	Token string
+	// Issuer is that of a User's JWT, after its prefix.
+	Issuer string
+	// Session is the ID of the session that made the request, or that minted its ticket.
+	Session string
 	// ByCookie is set when the browser sent the credential of its own accord.
 	ByCookie bool
 }

@@ -22,6 +22,7 @@ func (is *issuer) principal(claims *jsontree.Node, now int64) (*identity.Princip
 	}
 	user := &identity.Principal{
 		Credential: identity.User,
+		Issuer:     is.id,
 		Subject:    is.name(lookup(claims, is.Claims.Subject)),
 		Groups:     is.names(lookup(claims, is.Claims.Groups)),
 		Roles:      is.names(lookup(claims, is.Claims.Roles)),

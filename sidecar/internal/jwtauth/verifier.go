@@ -35,6 +35,8 @@ type Verifier struct {
 type issuer struct {
 	*bundle.Issuer
 
+	// id is what a Principal records of its issuer.
+	id string
 	// Keys come from remote if it is set. With neither, the issuer's Secret is missing.
 	keys   []jwks.Key
 	remote *remoteKeys
@@ -50,7 +52,7 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAg
 	var inUse []*remoteKeys
 	for i := range gate.Issuers {
 		spec := &gate.Issuers[i]
-		is := &issuer{Issuer: spec, maxAge: maxAge}
+		is := &issuer{Issuer: spec, id: spec.Prefix + spec.Issuer, maxAge: maxAge}
 		for _, prefix := range gate.Prefixes {
 			if len(prefix) > len(spec.Prefix) {
 				is.foreign = append(is.foreign, prefix)
@@ -72,6 +74,11 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAg
 	}
 	sets.retain(inUse)
 	return v
+}
+
+// Trusts reports whether the Issuer of a Principal is one of the Gate's.
+func (v *Verifier) Trusts(id string) bool {
+	return slices.ContainsFunc(v.issuers, func(is *issuer) bool { return is.id == id })
 }
 
 // Verify returns the user that a JWT stands for. Its errors are for the caller.

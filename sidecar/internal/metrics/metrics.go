@@ -4,6 +4,7 @@ package metrics
 
 import (
 	"net/http"
+	"regexp"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -14,8 +15,9 @@ import (
 
 // Metrics are those of one sidecar.
 type Metrics struct {
-	SignOuts prometheus.Counter
-	Mints    prometheus.Counter
+	SignOuts             prometheus.Counter
+	Mints                prometheus.Counter
+	Sessions, StreamsCut prometheus.Counter
 
 	registry  *prometheus.Registry
 	decisions *prometheus.CounterVec
@@ -24,18 +26,34 @@ type Metrics struct {
 	loadedAt  prometheus.Gauge
 }
 
-// New returns the metrics. droppedLines counts the lines that the audit log has lost.
-func New(droppedLines func() uint64) *Metrics {
+// Readings are taken from elsewhere, at each scrape.
+type Readings struct {
+	OpenStreams func() int
+	StoreUp     func() bool
+}
+
+// New returns the metrics, which are served with any others.
+func New(readings Readings, others ...prometheus.Collector) *Metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	liveHeap := collectors.WithGoCollectorRuntimeMetrics(collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile(`^/gc/heap/live:bytes$`)})
+	registry.MustRegister(collectors.NewGoCollector(liveHeap), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(others...)
 	register := promauto.With(registry)
-	register.NewCounterFunc(prometheus.CounterOpts{
-		Name: "pinfold_audit_dropped_total", Help: "Audit lines lost because their reader was too slow.",
-	}, func() float64 { return float64(droppedLines()) })
+	register.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "pinfold_open_streams", Help: "Streams that are open, and would be cut if their access ended.",
+	}, func() float64 { return float64(readings.OpenStreams()) })
+	register.NewGaugeFunc(prometheus.GaugeOpts{Name: "pinfold_store_up", Help: "0 while Redis fails, and otherwise 1."}, func() float64 {
+		if readings.StoreUp() {
+			return 1
+		}
+		return 0
+	})
 	return &Metrics{
-		registry: registry,
-		SignOuts: register.NewCounter(prometheus.CounterOpts{Name: "pinfold_sign_outs_total", Help: "Users signed out by this sidecar."}),
-		Mints:    register.NewCounter(prometheus.CounterOpts{Name: "pinfold_tickets_minted_total", Help: "Tickets minted."}),
+		registry:   registry,
+		SignOuts:   register.NewCounter(prometheus.CounterOpts{Name: "pinfold_sign_outs_total", Help: "Users signed out by this sidecar."}),
+		Mints:      register.NewCounter(prometheus.CounterOpts{Name: "pinfold_tickets_minted_total", Help: "Tickets minted."}),
+		Sessions:   register.NewCounter(prometheus.CounterOpts{Name: "pinfold_sessions_opened_total", Help: "Sessions opened."}),
+		StreamsCut: register.NewCounter(prometheus.CounterOpts{Name: "pinfold_streams_cut_total", Help: "Streams cut."}),
 		decisions: register.NewCounterVec(prometheus.CounterOpts{
 			Name: "pinfold_decisions_total", Help: "Requests decided, by route, outcome and code.",
 		}, []string{"route", "outcome", "code"}),

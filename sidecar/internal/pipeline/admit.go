@@ -4,19 +4,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"time"
 
-	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
-	"pinfold.dev/pinfold/sidecar/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/decide"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/ticket"
 )
-
-// shareWait is how long a violation's answer waits for the operator to store the sign-out.
-const shareWait = 2 * time.Second
 
 // caller is a principal, with what is known of their request so far.
 type caller struct {
@@ -24,6 +19,9 @@ type caller struct {
 
 	// pass is set for a ticket.
 	pass *ticket.Pass
+	// session is set when the Principal has one, and cookie when that made the request itself.
+	session *store.Session
+	cookie  string
 	// files and decision are set once Rego has been asked.
 	files    []facts.File
 	decision *decide.Decision
@@ -55,9 +53,13 @@ func (x *exchange) admit(ctx context.Context, values *facts.Values) *answer.Refu
 			if next.refusal = x.revocationOf(next.caller.Principal); next.refusal == nil {
 				next.refusal = x.decide(ctx, next.caller, x.req.Method, values)
 			}
-			if next.caller.accepted() || next.refusal == answer.Internal {
+			if next.refusal == answer.Internal {
 				x.caller = next.caller
 				return next.refusal
+			}
+			if next.caller.accepted() {
+				x.caller = next.caller
+				return x.conclude(ctx, values)
 			}
 		}
 		vague := best.refusal == nil || best.refusal.Code == answer.CodeUnauthorized
@@ -69,6 +71,27 @@ func (x *exchange) admit(ctx context.Context, values *facts.Values) *answer.Refu
 		return answer.Internal
 	}
 	return best.refusal
+}
+
+// conclude applies the limits that go by more than the address, and then the decision.
+func (x *exchange) conclude(ctx context.Context, values *facts.Values) *answer.Refusal {
+	// A page on another origin must not be able to use up its visitor's allowance.
+	if refusal := x.caller.decision.Refusal; refusal == nil || refusal.Code != answer.CodeForeignOrigin {
+		if refusal := x.limit(ctx, x.route.OtherLimits, values); refusal != nil {
+			return refusal
+		}
+	}
+	return x.carryOut(ctx)
+}
+
+// carryOut returns the caller's refusal, having signed them out if it is a violation.
+func (x *exchange) carryOut(ctx context.Context) *answer.Refusal {
+	if x.caller.decision.SignOut {
+		if err := x.signOut(ctx, false); err != nil {
+			return x.internalError(err)
+		}
+	}
+	return x.caller.decision.Refusal
 }
 
 // revocationOf returns why a principal's credential is dead, or nil.
@@ -93,18 +116,19 @@ func (x *exchange) revocationOf(p *identity.Principal) *answer.Refusal {
 	return nil
 }
 
-// decide asks Rego about c's request for values, and carries out a sign-out if that is the answer.
-// values is of this request or, at a mint, of the GET that the ticket is for.
+// decide asks Rego about c's request for values, and has no effects. values is of this request or, at
+// a mint, of the GET that the ticket is for.
 func (x *exchange) decide(ctx context.Context, c *caller, method string, values *facts.Values) *answer.Refusal {
 	in := &decide.Input{
-		Now:           x.now,
-		Method:        method,
-		Path:          values.URL.Path,
-		Route:         values.Route.Spec.Match,
-		Principal:     *c.Principal,
-		FromBrowser:   x.req.FromBrowser(),
-		Plantable:     c.ByCookie && !x.req.FromOwnScript(),
-		ForeignOrigin: c.ByCookie && x.req.IsForeignWrite(x.policy.gate.AllowedOrigins),
+		Now:         x.now,
+		Method:      method,
+		Path:        values.URL.Path,
+		Route:       values.Route.Spec.Match,
+		Principal:   *c.Principal,
+		FromBrowser: x.req.FromBrowser(),
+		Plantable:   c.ByCookie && !x.req.FromOwnScript(),
+		// Whatever its credential, a page that could open a session could put its visitor into one of its own.
+		ForeignOrigin: (c.ByCookie || x.isSessionRoute()) && x.req.IsForeignWrite(x.policy.gate.AllowedOrigins),
 		Facts:         values.Gather(c.Subject),
 		Minting:       values.Route != x.route,
 	}
@@ -113,32 +137,5 @@ func (x *exchange) decide(ctx context.Context, c *caller, method string, values 
 		return x.internalError(fmt.Errorf("route %q: %w", in.Route, err))
 	}
 	c.files, c.decision = in.Facts.Files, decision
-	if decision.SignOut && !x.policy.gate.Shadow {
-		x.caller = c
-		if err := x.signOut(ctx, c.Principal); err != nil {
-			return x.internalError(err)
-		}
-	}
 	return decision.Refusal
-}
-
-// signOut ends every credential that the user was issued until now, and the offending one even if
-// its issuer's clock runs ahead of ours.
-func (x *exchange) signOut(ctx context.Context, user *identity.Principal) error {
-	revocation := bundle.Revocation{CutOff: max(x.Clock().Unix(), user.IssuedAt)}
-	err := x.Journal.Record(user.Subject, revocation)
-	entry := x.entry(audit.EventSignOut)
-	entry.CutOff = revocation.CutOff
-	x.Audit.Event(entry)
-	x.Metrics.SignOuts.Inc()
-	if x.ShareSignOut == nil {
-		return err
-	}
-	// A client that hangs up must not keep its sign-out from the others.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), shareWait)
-	defer cancel()
-	if x.ShareSignOut(ctx, user.Subject, revocation) == nil {
-		return nil
-	}
-	return err
 }

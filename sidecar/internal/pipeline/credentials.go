@@ -45,42 +45,55 @@ func proved(principal *identity.Principal) attempt {
 // The last is nobody at all, which public routes accept.
 func (x *exchange) attempts(ctx context.Context, values *facts.Values, bearer string) iter.Seq[attempt] {
 	return func(yield func(attempt) bool) {
-		if !x.route.Spec.Anonymous {
-			if !x.ticketAttempts(values, yield) || !yield(x.bearerAttempt(ctx, bearer)) {
-				return
-			}
-			for _, location := range x.policy.gate.JWTFrom {
-				if !yield(x.locationAttempt(ctx, location)) {
-					return
-				}
-			}
-			if !yield(x.webhookAttempt()) {
-				return
-			}
+		var more bool
+		switch match := x.route.Spec.Match; {
+		case x.route.Spec.Anonymous:
+			more = true
+		case x.isSessionRoute() && match == bundle.OpenSessionRoute:
+			more = x.bearerAttempts(ctx, bearer, yield)
+		case x.isSessionRoute():
+			more = yield(x.sessionAttempt(ctx))
+		default:
+			more = x.ticketAttempts(ctx, values, yield) && x.bearerAttempts(ctx, bearer, yield) && yield(x.sessionAttempt(ctx)) && yield(x.webhookAttempt())
 		}
-		yield(proved(&identity.Principal{Credential: identity.Public}))
+		if more {
+			yield(proved(&identity.Principal{Credential: identity.Public}))
+		}
 	}
 }
 
-// ticketAttempts yields the ticket in the query, then those in cookies. It returns whether to go on.
-func (x *exchange) ticketAttempts(values *facts.Values, yield func(attempt) bool) bool {
-	if x.route.Spec.Ticket == nil || x.req.Method != http.MethodGet && x.req.Method != http.MethodHead {
-		return true
-	}
-	text, refusal := sole(x.queryValues(ticket.Parameter))
-	if !yield(attempt{refusal: refusal}) || text != "" && !yield(x.ticketAttempt(text, values, false)) {
+// bearerAttempts yields the bearer token, then the JWTs in other places. It returns whether to go on.
+func (x *exchange) bearerAttempts(ctx context.Context, bearer string, yield func(attempt) bool) bool {
+	if !yield(x.bearerAttempt(ctx, bearer)) {
 		return false
 	}
-	cookies := x.cookieValues(ticket.CookieName)
-	for _, text := range cookies[:min(len(cookies), maxFolderCookies)] {
-		if !yield(x.ticketAttempt(text, values, true)) {
+	for _, location := range x.policy.gate.JWTFrom {
+		if !yield(x.locationAttempt(ctx, location)) {
 			return false
 		}
 	}
 	return true
 }
 
-func (x *exchange) ticketAttempt(text string, values *facts.Values, byCookie bool) attempt {
+// ticketAttempts yields the ticket in the query, then those in cookies. It returns whether to go on.
+func (x *exchange) ticketAttempts(ctx context.Context, values *facts.Values, yield func(attempt) bool) bool {
+	if x.route.Spec.Ticket == nil || x.req.Method != http.MethodGet && x.req.Method != http.MethodHead {
+		return true
+	}
+	text, refusal := sole(x.queryValues(ticket.Parameter))
+	if !yield(attempt{refusal: refusal}) || text != "" && !yield(x.ticketAttempt(ctx, text, values, false)) {
+		return false
+	}
+	cookies := x.cookieValues(bundle.TicketCookie)
+	for _, text := range cookies[:min(len(cookies), maxFolderCookies)] {
+		if !yield(x.ticketAttempt(ctx, text, values, true)) {
+			return false
+		}
+	}
+	return true
+}
+
+func (x *exchange) ticketAttempt(ctx context.Context, text string, values *facts.Values, byCookie bool) attempt {
 	if x.policy.tickets == nil {
 		return attempt{refusal: refusedNoTicketKeys}
 	}
@@ -92,12 +105,19 @@ func (x *exchange) ticketAttempt(text string, values *facts.Values, byCookie boo
 		return attempt{refusal: refusedNotAFolder}
 	}
 	pass.Holder.ByCookie = byCookie
-	return attempt{caller: &caller{Principal: pass.Holder, pass: pass}}
+	minter, refusal := x.findSession(ctx, pass.Holder)
+	if refusal != nil {
+		return attempt{refusal: refusal}
+	}
+	return attempt{caller: &caller{Principal: pass.Holder, pass: pass, session: minter}}
 }
 
 func (x *exchange) bearerAttempt(ctx context.Context, bearer string) attempt {
 	if bearer == "" {
 		return attempt{}
+	}
+	if principal := x.Daemon.Principal(bearer, x.at); principal != nil {
+		return proved(principal)
 	}
 	name, isToken := x.policy.tokens.Find(bearer)
 	if !isToken {

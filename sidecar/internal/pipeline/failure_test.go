@@ -58,14 +58,12 @@ func TestMissingSecretRefusesWhatDependsOnIt(t *testing.T) {
 func TestRoutesThatCannotBeEnforcedAreClosed(t *testing.T) {
 	g := newGate(t, policytest.Library)
 	compiled, _ := policytest.CompileAnyway(t, policytest.WithRoutes(t, policytest.Library,
-		`{match: GET /open/bad, owner: $(path.none)}`, `{match: POST /password, signOut: true}`, `{match: POST /refresh, once: $(body.token)}`))
+		`{match: GET /open/bad, owner: $(path.none)}`))
 	g.enforce(compiled)
 	lena := with(user("lena"))
 	g.run([]example{
 		{"a mistake", unavailable, "GET /open/bad", lena},
 		{"its neighbour", allowed, "GET /open/good", lena},
-		{"signOut", unavailable, "POST /password", lena},
-		{"once", unavailable, `POST /refresh {"token":"a"}`, lena},
 	})
 }
 

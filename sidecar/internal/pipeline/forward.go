@@ -7,6 +7,7 @@ import (
 	"pinfold.dev/pinfold/internal/fold"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
+	"pinfold.dev/pinfold/sidecar/internal/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/ticket"
 )
@@ -119,7 +120,7 @@ func (x *exchange) isForbidden(header request.Header) bool {
 // holdsAPIToken looks at each word, so that it finds a token under any scheme and in joined headers.
 func (x *exchange) holdsAPIToken(value string) bool {
 	for word := range strings.FieldsFuncSeq(value, func(r rune) bool { return r == ' ' || r == '\t' || r == ',' }) {
-		if _, isToken := x.policy.tokens.Find(word); isToken {
+		if _, isToken := x.policy.tokens.Find(word); isToken || daemon.Resembles(word) {
 			return true
 		}
 	}
@@ -140,7 +141,8 @@ func (x *exchange) holdsWebhookSecret(header request.Header) bool {
 
 func (x *exchange) isSecretCookie(name, value string) bool {
 	carriesJWTs := slices.ContainsFunc(x.policy.gate.JWTFrom, func(l bundle.Location) bool { return l.Cookie == name })
-	return name == ticket.CookieName || name != "" && carriesJWTs && x.holdsAPIToken(value)
+	isSession := x.policy.sessions != nil && name == x.policy.sessions.Spec.Cookie
+	return name == bundle.TicketCookie || isSession || name != "" && carriesJWTs && x.holdsAPIToken(value)
 }
 
 // isQueryCredential leaves a parameter named ticket to the app where it is plainly the app's own.
@@ -163,8 +165,8 @@ func (x *exchange) actsAsToken() bool {
 	return x.caller.accepted() && x.caller.Token != ""
 }
 
-// responseHeaders keeps an answer that a URL or a ticket cookie opened out of shared caches, and the
-// URL out of Referer.
+// responseHeaders keeps an answer that a URL or a ticket cookie opened, or that sets a session cookie,
+// out of shared caches, and the URL out of Referer.
 func (x *exchange) responseHeaders(credentialInQuery bool) request.Headers {
 	var own, added request.Headers
 	if x.route != nil {
@@ -173,9 +175,12 @@ func (x *exchange) responseHeaders(credentialInQuery bool) request.Headers {
 	byTicket := x.refusal == nil && x.caller.pass != nil
 	if credentialInQuery || byTicket {
 		added = append(added, request.Header{Name: "referrer-policy", Value: "no-referrer"})
-		if !isPrivate(own.First("cache-control")) {
-			added = append(added, request.Header{Name: "cache-control", Value: "private, no-cache"})
-		}
+	}
+	if x.sessionCookie != "" {
+		added = append(added, request.Header{Name: "set-cookie", Value: x.sessionCookie})
+	}
+	if len(added) > 0 && !isPrivate(own.First("cache-control")) {
+		added = append(added, request.Header{Name: "cache-control", Value: "private, no-cache"})
 	}
 	if byTicket && x.caller.pass.Folder != "" && !x.caller.ByCookie {
 		added = append(added, request.Header{Name: "set-cookie", Value: x.caller.pass.Cookie(x.url.RawPath, x.req.IsHTTPS(), x.now)})

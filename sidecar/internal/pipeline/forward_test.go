@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/sidecar/internal/audit"
 )
 
 func TestIdentityHeaders(t *testing.T) {
@@ -85,7 +85,7 @@ func TestQueryCredentialsReachNeitherAppNorLog(t *testing.T) {
 }
 
 func TestResponseHeaders(t *testing.T) {
-	equal(t, "headers", fmt.Sprint(newGate(t, policytest.Library).expect(allowed, "GET "+ownFile, user("lena")).Headers), "[{x-frame-options DENY}]")
+	equal(t, "headers", fmt.Sprint(newGate(t, policytest.Library).expect(allowed, "GET "+ownFile, user("lena")).Headers), "[{x-frame-options DENY} {vary Origin}]")
 }
 
 func TestShadow(t *testing.T) {

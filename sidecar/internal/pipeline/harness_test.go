@@ -17,15 +17,19 @@ import (
 
 	"go.uber.org/goleak"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/policytest"
 	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
-	"pinfold.dev/pinfold/sidecar/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
 	"pinfold.dev/pinfold/sidecar/internal/metrics"
 	"pinfold.dev/pinfold/sidecar/internal/pipeline"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
 func TestMain(m *testing.M) {
@@ -78,10 +82,16 @@ func newGate(t *testing.T, yaml string) *gate {
 	t.Helper()
 	g := &gate{t: t, now: start, stateDir: t.TempDir()}
 	auditLog, log := audit.New(&g.audited), slog.New(slog.NewTextHandler(&g.logged, nil))
+	file, err := store.OpenFile(g.stateDir)
+	if err != nil {
+		t.Fatal(err)
+	}
 	g.Pipeline = pipeline.New(pipeline.Config{
-		KeySets: jwtauth.NewKeySets(log), Audit: auditLog, Metrics: metrics.New(auditLog.Dropped), Log: log,
+		KeySets: jwtauth.NewKeySets(log), Audit: auditLog, Metrics: metrics.New(metrics.Readings{}), Log: log,
+		Stores: &store.Stores{File: file, Log: log}, Streams: &streams.Registry{}, Daemon: &daemon.Tokens{Dir: g.stateDir},
 		Clock: func() time.Time { return time.Unix(g.now, 0) },
 	})
+	t.Cleanup(func() { equal(t, "closing the store", g.Stores.Close(), nil) })
 	g.closeAudit = sync.OnceFunc(auditLog.Close)
 	t.Cleanup(g.closeAudit)
 	t.Cleanup(g.KeySets.Close)
@@ -105,6 +115,11 @@ func (g *gate) apply(yaml string) {
 
 func (g *gate) enforce(compiled *policy.Result) {
 	g.t.Helper()
+	for _, id := range compiled.Bundle.Data.Gate.GeneratedKeys() {
+		if id != bundle.GeneratedTicketKey {
+			compiled.Secrets[id] = []byte(strings.Repeat(string(id), 8))
+		}
+	}
 	if current := g.Policy(); current != nil {
 		compiled.Bundle.Data.RememberRemoved(&current.Bundle.Data, g.Clock())
 	}
@@ -121,7 +136,7 @@ func newRequest(line string, headers ...string) *request.Request {
 	target, body, _ := strings.Cut(rest, " ")
 	req := &request.Request{
 		Method: method, Target: target, Host: "library.test", Peer: netip.MustParseAddr("198.51.100.7"),
-		Body: []byte(body), Buffering: request.BufferingOn,
+		Body: []byte(body), Buffering: request.BufferingOn, Watched: true,
 	}
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")

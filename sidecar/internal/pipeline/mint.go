@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
-	"pinfold.dev/pinfold/sidecar/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/ticket"
@@ -28,7 +28,10 @@ func (x *exchange) mint(ctx context.Context, values *facts.Values) (answer.Answe
 	if refusal != nil {
 		return answer.Answer{}, refusal
 	}
-	if refusal := x.decide(ctx, x.caller, http.MethodGet, target); refusal != nil {
+	if refusal := x.decide(ctx, x.caller, http.MethodGet, target); refusal == answer.Internal {
+		return answer.Answer{}, refusal
+	}
+	if refusal := x.carryOut(ctx); refusal != nil {
 		return answer.Answer{}, refusal
 	}
 	if x.policy.tickets == nil {

@@ -1,24 +1,26 @@
-// Package pipeline takes a request through its stages, one way: parse, route, authenticate,
-// revocation, extract facts, decide in Rego, effects and answer.
+// Package pipeline takes a request through its stages, one way: parse, route, limit by address,
+// authenticate, revocation, extract facts, decide in Rego, other limits, effects and answer.
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/http"
 	"net/netip"
 	"runtime/debug"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
-	"pinfold.dev/pinfold/sidecar/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
@@ -26,12 +28,17 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
 // Config is what a Pipeline works with.
 type Config struct {
 	Journal *signout.Journal
 	KeySets *jwtauth.KeySets
+	Stores  *store.Stores
+	Streams *streams.Registry
+	Daemon  *daemon.Tokens
 	Audit   *audit.Log
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
@@ -50,16 +57,29 @@ type Pipeline struct {
 	policy atomic.Pointer[Policy]
 	// errorLog keeps callers from flooding the log through a rule that fails.
 	errorLog rate.Sometimes
+	// watches holds, by ID, each Watch that the proxy has yet to claim.
+	watches sync.Map
+	// storeEpoch rises whenever what was read from the store may be out of date.
+	storeEpoch atomic.Uint64
+	forwarder  atomic.Pointer[forwarder]
 }
 
 // New returns a Pipeline that has no policy.
 func New(config Config) *Pipeline {
-	return &Pipeline{Config: config, errorLog: rate.Sometimes{First: 10, Interval: time.Second}}
+	p := &Pipeline{Config: config, errorLog: rate.Sometimes{First: 10, Interval: time.Second}}
+	p.Stores.Listener = store.Listener{Ended: p.cutSession, Missed: func() {
+		p.storeEpoch.Add(1)
+		p.Streams.Changed()
+	}}
+	return p
 }
 
 // Enforce swaps the policy. With nil, every request is refused.
 func (p *Pipeline) Enforce(policy *Policy) {
-	p.policy.Store(policy)
+	if previous := p.policy.Swap(policy); previous != nil && policy != nil && previous.store != policy.store {
+		p.storeEpoch.Add(1)
+	}
+	p.Streams.Changed()
 }
 
 // Policy returns the policy in force, or nil.
@@ -71,27 +91,30 @@ var refusedNoPolicy = answer.Unavailable("No policy is in force here. Try again 
 
 // Check answers a request. It never panics, and whatever goes wrong refuses.
 func (p *Pipeline) Check(ctx context.Context, req *request.Request) (result answer.Answer) {
-	started := p.Clock()
-	x := &exchange{Pipeline: p, policy: p.policy.Load(), req: req, now: started.Unix()}
+	x := p.newExchange(req)
 	defer func() {
 		if failure := recover(); failure != nil {
 			x.refusal = x.internalError(fmt.Errorf("panic: %T\n%s", failure, debug.Stack()))
 			result = x.refusal.Answer()
 		}
-		x.record(started, result)
+		// Another goroutine takes the exchange over with its Watch, so that comes last.
+		if x.record(result); result.Forward != nil && req.Watched {
+			result.Forward.Watch = x.watch()
+		}
 	}()
 	if x.policy == nil {
 		x.refusal = refusedNoPolicy
 		return x.refusal.Answer()
 	}
 	x.client = req.ClientAddress(x.policy.proxies)
-	if result, x.refusal = x.run(ctx); x.refusal == nil {
-		return result
+	if result, x.refusal = x.run(ctx); x.refusal != nil {
+		x.giveBack(ctx)
+		if result = x.refusal.Answer(); x.relaxed() {
+			result = x.forward(x.url.RawPath, x.url.Query)
+		}
 	}
-	if x.relaxed() {
-		return x.forward(x.url.RawPath, x.url.Query)
-	}
-	return x.refusal.Answer()
+	result.Headers = x.withCORS(result.Headers)
+	return result
 }
 
 // exchange is one request on its way through. Its later fields are set as the stages pass.
@@ -100,6 +123,8 @@ type exchange struct {
 
 	policy *Policy
 	req    *request.Request
+	// now is at, in the seconds that policy is written in.
+	at     time.Time
 	now    int64
 	client netip.Addr
 
@@ -107,6 +132,14 @@ type exchange struct {
 	route   *route.Route
 	caller  *caller
 	refusal *answer.Refusal
+	claims  claims
+	// sessionCookie is a Set-Cookie value for the answer, or empty.
+	sessionCookie string
+}
+
+func (p *Pipeline) newExchange(req *request.Request) *exchange {
+	at := p.Clock()
+	return &exchange{Pipeline: p, policy: p.policy.Load(), req: req, at: at, now: at.Unix()}
 }
 
 var errMethod = errors.New("the method must be in upper case")
@@ -119,38 +152,63 @@ func (x *exchange) run(ctx context.Context) (answer.Answer, *answer.Refusal) {
 	if x.req.Method == "" || x.req.Method != strings.ToUpper(x.req.Method) {
 		return answer.Answer{}, answer.Malformed(errMethod)
 	}
+	if x.isPreflight() {
+		return x.preflight(), nil
+	}
 	var refusal *answer.Refusal
 	if x.route, refusal = x.findRoute(x.req.Method, x.url); refusal != nil {
 		return answer.Answer{}, refusal
 	}
-	if refusal := x.checkBody(); refusal != nil {
+	values := &facts.Values{Request: x.req, URL: x.url, Route: x.route, Client: x.client}
+	if refusal := x.screen(ctx, values); refusal != nil {
 		return answer.Answer{}, refusal
 	}
-	values := &facts.Values{Request: x.req, URL: x.url, Route: x.route, Client: x.client}
 	if refusal := x.admit(ctx, values); refusal != nil {
 		return answer.Answer{}, refusal
 	}
 	if x.TokenUsed != nil && x.caller.Credential == identity.Token {
 		x.TokenUsed(x.caller.Token)
 	}
-	if x.route.Mints() {
+	result, refusal := x.respond(ctx, values)
+	if refusal == nil {
+		refusal = x.commit(ctx, values, result.Forward != nil)
+	}
+	return result, refusal
+}
+
+// screen makes the checks that need no credential.
+func (x *exchange) screen(ctx context.Context, values *facts.Values) *answer.Refusal {
+	if len(x.route.AddressLimits) > 0 {
+		x.noteForwarder()
+	}
+	if refusal := x.limit(ctx, x.route.AddressLimits, values); refusal != nil {
+		return refusal
+	}
+	return cmp.Or(x.checkBody(), x.checkWatched())
+}
+
+// respond answers a request that has been admitted.
+func (x *exchange) respond(ctx context.Context, values *facts.Values) (answer.Answer, *answer.Refusal) {
+	switch {
+	case x.route.Mints():
 		return x.mint(ctx, values)
+	case x.isSessionRoute():
+		return x.serveSession(ctx)
 	}
 	rawPath, query, err := x.asChecked()
 	if err != nil {
 		return answer.Answer{}, answer.Malformed(err)
 	}
+	x.slideSession(ctx)
 	return x.forward(rawPath, query), nil
 }
 
-var refusedUnenforced = answer.Unavailable("This route uses limits, once, signOut or s3, which this release cannot enforce. Tell an administrator.")
+var refusedUnenforced = answer.Unavailable("This route uses s3, which this release cannot enforce. Tell an administrator.")
 
 func (x *exchange) findRoute(method string, url *request.URL) (*route.Route, *answer.Refusal) {
 	found, refusal := x.policy.Routes.Find(method, url)
-	if refusal == nil {
-		if spec := found.Spec; len(spec.Limits) > 0 || spec.Once != "" || spec.SignOut || spec.S3 {
-			return found, refusedUnenforced
-		}
+	if refusal == nil && found.Spec.S3 {
+		return found, refusedUnenforced
 	}
 	return found, refusal
 }
@@ -164,6 +222,8 @@ func (x *exchange) checkBody() *answer.Refusal {
 	switch {
 	case limit > 0 && max(length, int64(len(x.req.Body))) > limit:
 		return answer.TooLarge(fmt.Sprintf("The body is larger than %d bytes. Send less.", limit))
+	case x.req.Buffering == request.BufferingOn && x.req.BodyPartial && !declared:
+		return answer.TooLarge("The body is too large to check. Send Content-Length.")
 	case x.route.Spec.ReadsBody && !x.req.HasWholeBody():
 		return refusedUnbuffered
 	case limit > 0 && !declared && x.req.Buffering == request.BufferingOff:
@@ -179,41 +239,10 @@ func (x *exchange) relaxed() bool {
 }
 
 func (x *exchange) internalError(err error) *answer.Refusal {
-	x.errorLog.Do(func() { x.Log.Error("a request was refused because it could not be checked", "error", err) })
+	x.logError("a request was refused because it could not be checked", err)
 	return answer.Internal
 }
 
-// record logs and counts the decision. In Shadow mode that is the one that Enforce would have made.
-func (x *exchange) record(started time.Time, result answer.Answer) {
-	entry := x.entry(audit.EventDecision)
-	entry.Outcome, entry.Status, entry.Code = audit.OutcomeAllowed, http.StatusOK, audit.CodeOK
-	if x.refusal != nil {
-		entry.Outcome, entry.Status, entry.Code = audit.OutcomeRefused, x.refusal.Status, x.refusal.Code
-		if result.Forward != nil {
-			entry.Outcome = audit.OutcomeShadowed
-		}
-	}
-	took := x.Clock().Sub(started)
-	entry.Micros = took.Microseconds()
-	x.Audit.Decision(entry)
-	x.Metrics.Decided(entry.Route, entry.Outcome, entry.Code, took)
-}
-
-// entry describes the request for the audit log. The query stays out, since it may hold credentials.
-func (x *exchange) entry(event string) *audit.Entry {
-	path, _, _ := strings.Cut(x.req.Target, "?")
-	entry := &audit.Entry{Event: event, Time: x.Clock(), Method: x.req.Method, Path: path, RequestID: x.req.Headers.First("x-request-id")}
-	if x.policy != nil {
-		entry.Namespace, entry.Gate, entry.Revision = x.policy.gate.Namespace, x.policy.gate.Name, x.policy.Bundle.Revision
-	}
-	if x.client.IsValid() {
-		entry.ClientIP = x.client.String()
-	}
-	if x.route != nil {
-		entry.Route = x.route.Spec.Match
-	}
-	if c := x.caller; c != nil {
-		entry.Subject, entry.Credential, entry.Token = c.Subject, c.kind(), c.Token
-	}
-	return entry
+func (p *Pipeline) logError(message string, err error) {
+	p.errorLog.Do(func() { p.Log.Error(message, "error", err) })
 }

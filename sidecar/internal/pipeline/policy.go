@@ -12,6 +12,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/decide"
 	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
 	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/session"
+	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/ticket"
 )
 
@@ -25,6 +27,9 @@ type Policy struct {
 	users   *jwtauth.Verifier
 	tokens  *apitoken.Index
 	proxies []netip.Prefix
+	store   store.Store
+	// sessions is nil when the Gate has none.
+	sessions *session.Keeper
 	// tickets is nil while the Gate's ticket keys are missing.
 	tickets *ticket.Office
 	// webhooks has no entry for a secret that is missing.
@@ -44,7 +49,7 @@ func (p *Pipeline) Prepare(ctx context.Context, b *bundle.Bundle, secrets bundle
 	if policy.engine, err = decide.New(ctx, b, previous); err != nil {
 		return nil, err
 	}
-	if policy.Routes, err = route.NewTable(gate.Routes); err != nil {
+	if policy.Routes, err = route.NewTable(gate); err != nil {
 		return nil, err
 	}
 	for _, text := range gate.TrustedProxies {
@@ -63,6 +68,12 @@ func (p *Pipeline) Prepare(ctx context.Context, b *bundle.Bundle, secrets bundle
 		maxAge = int64(p.DefaultMaxAge.Seconds())
 	}
 	policy.users = jwtauth.NewVerifier(gate, secrets, p.KeySets, maxAge)
+	policy.store = p.Stores.For(gate, secrets)
+	if gate.Sessions != nil {
+		// Without keys, whatever needs a session is refused.
+		keys, _ := keyring.Parse(secrets[gate.Sessions.Keys])
+		policy.sessions = &session.Keeper{Spec: gate.Sessions, Keys: keys, Store: policy.store, MaxAge: maxAge, Trusts: policy.users.Trusts}
+	}
 	return policy, nil
 }
 
@@ -80,4 +91,10 @@ func (p *Policy) prepareWebhooks(secrets bundle.Secrets) {
 			p.webhooks[webhook.Secret] = newWebhookSecret(secret)
 		}
 	}
+}
+
+// forSettling returns what a request needs of its policy once it has been forwarded, without the data.
+func (p *Policy) forSettling() *Policy {
+	gate := &bundle.Gate{Namespace: p.gate.Namespace, Name: p.gate.Name, Shadow: p.gate.Shadow}
+	return &Policy{Bundle: &bundle.Bundle{Revision: p.Bundle.Revision}, gate: gate, store: p.store}
 }

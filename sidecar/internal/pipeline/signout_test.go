@@ -4,8 +4,8 @@ import (
 	"os"
 	"testing"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/sidecar/internal/audit"
 )
 
 func TestViolationsAndAccidents(t *testing.T) {

@@ -25,6 +25,8 @@ type Request struct {
 	BodyPartial bool
 	// Buffering is what the proxy says that it did with the body.
 	Buffering Buffering
+	// Watched is set when the proxy says that it goes on to the sidecar's ext_proc service.
+	Watched bool
 }
 
 // Buffering is what an Envoy that the sidecar programs declares about a request's body.

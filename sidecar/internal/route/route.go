@@ -23,6 +23,9 @@ type Route struct {
 	Targets []TargetCheck
 	Bind    map[string]template.Template
 	Mint    template.Template
+	Once    template.Template
+	// AddressLimits go by the client's address alone, so they count before any credential is looked at.
+	AddressLimits, OtherLimits []Limit
 	// Query holds each query value that the route's checks read.
 	Query           []template.Ref
 	ResponseHeaders request.Headers
@@ -41,6 +44,14 @@ type TargetCheck struct {
 	ID, Each template.Template
 }
 
+// Limit is a bundle.Limit with its template parsed.
+type Limit struct {
+	bundle.Limit
+
+	Name string
+	Key  template.Template
+}
+
 // Mints reports whether the sidecar answers the route with a ticket.
 func (r *Route) Mints() bool {
 	return r.Spec.Mint != "" || r.Spec.Match == bundle.TicketsRoute
@@ -51,7 +62,7 @@ func (r *Route) ReadsQuery(name string) bool {
 	return slices.ContainsFunc(r.Query, func(ref template.Ref) bool { return ref.Name == name })
 }
 
-func prepare(spec *bundle.Route) (*Route, error) {
+func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error) {
 	r := &Route{Spec: spec}
 	var err error
 	if r.Pattern, err = pattern.Parse(spec.Match); spec.Closed {
@@ -62,7 +73,18 @@ func prepare(spec *bundle.Route) (*Route, error) {
 		err = errors.Join(err, parseErr)
 		return parsed
 	}
-	r.Owner, r.Mint = parse(spec.Owner), parse(spec.Mint)
+	r.Owner, r.Mint, r.Once = parse(spec.Owner), parse(spec.Mint), parse(spec.Once)
+	for _, name := range spec.Limits {
+		limit := Limit{Limit: limits[name], Name: name, Key: parse(limits[name].By)}
+		switch refs := limit.Key.Refs(); {
+		case limit.Requests < 1:
+			return nil, fmt.Errorf("there is no limit %q", name)
+		case len(refs) == 1 && refs[0].Source == template.Client:
+			r.AddressLimits = append(r.AddressLimits, limit)
+		default:
+			r.OtherLimits = append(r.OtherLimits, limit)
+		}
+	}
 	for _, file := range spec.Files {
 		r.Files = append(r.Files, FileCheck{
 			Operation: file.Operation, Relative: file.RelativeToRoot,

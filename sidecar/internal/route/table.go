@@ -28,16 +28,17 @@ type Table struct {
 	app, reserved *pattern.Table[*Route]
 }
 
-// NewTable prepares routes.
-func NewTable(specs []bundle.Route) (*Table, error) {
+// NewTable prepares a Gate's routes.
+func NewTable(gate *bundle.Gate) (*Table, error) {
+	specs := gate.Routes
 	var app, reserved []pattern.Entry[*Route]
 	for i := range specs {
-		r, err := prepare(&specs[i])
+		r, err := prepare(&specs[i], gate.Limits)
 		if err != nil {
 			return nil, fmt.Errorf("route %q: %w", specs[i].Match, err)
 		}
 		entry := pattern.Entry[*Route]{Pattern: r.Pattern, Closed: r.Spec.Closed, Value: r}
-		if r.Spec.Match == bundle.TicketsRoute {
+		if r.Spec.BuiltIn {
 			reserved = append(reserved, entry)
 		} else {
 			app = append(app, entry)

@@ -3,10 +3,9 @@ package ticket
 import (
 	"net/http"
 	"strings"
-)
 
-// CookieName is the cookie that carries a folder ticket to the files that a playlist names.
-const CookieName = "pinfold_ticket"
+	"pinfold.dev/pinfold/policy/bundle"
+)
 
 // Cookie returns the Set-Cookie value for a folder ticket that came in the query of rawPath.
 func (p *Pass) Cookie(rawPath string, secure bool, now int64) string {
@@ -17,7 +16,7 @@ func (p *Pass) Cookie(rawPath string, secure bool, now int64) string {
 		path = path[:strings.LastIndexByte(path[:semicolon], '/')+1]
 	}
 	cookie := http.Cookie{ //nolint:gosec // Secure follows the request, so that plain HTTP works in development.
-		Name: CookieName, Value: p.Text, Path: path, MaxAge: int(p.Expires - now),
+		Name: bundle.TicketCookie, Value: p.Text, Path: path, MaxAge: int(p.Expires - now),
 		HttpOnly: true, Secure: secure, SameSite: http.SameSiteLaxMode,
 	}
 	return cookie.String()

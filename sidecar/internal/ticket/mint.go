@@ -36,6 +36,7 @@ type payload struct {
 	Workspace string   `json:"pf_workspace,omitempty"`
 	Token     string   `json:"pf_token,omitempty"`
 	Seal      string   `json:"pf_seal,omitempty"`
+	Session   string   `json:"pf_session,omitempty"`
 }
 
 // queryValue is a string when it has one value, and a list when it has more.
@@ -55,6 +56,7 @@ func (o *Office) Mint(holder *identity.Principal, target *facts.Values, now int6
 	claims := payload{
 		Version: version, Scope: spec.Scope, UserID: holder.Subject, IssuedAt: now, Expires: now + spec.TTL,
 		Email: holder.Email, Groups: holder.Groups, Roles: holder.Roles, Workspace: holder.Workspace, Token: holder.Token,
+		Session: holder.Session,
 	}
 	if holder.Token != "" {
 		token, _ := o.Tokens.Live(holder.Token, now)

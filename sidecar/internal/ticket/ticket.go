@@ -114,6 +114,7 @@ func (o *Office) holder(claims *jsontree.Node, now int64) *identity.Principal {
 		Groups:     list("groups"),
 		Roles:      list("roles"),
 		Workspace:  text("pf_workspace"),
+		Session:    text("pf_session"),
 	}
 	if minter := claims.Get("pf_token"); minter != nil {
 		holder.Token, _ = minter.Text()

@@ -20,6 +20,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/envoy"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
+	"pinfold.dev/pinfold/sidecar/internal/extproc"
 )
 
 const (
@@ -67,6 +68,7 @@ func connectionManager() *hcmv3.HttpConnectionManager {
 		}},
 		HttpFilters: []*hcmv3.HttpFilter{
 			{Name: wellknown.HTTPExternalAuthorization, ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: packed(authorizationFilter())}},
+			{Name: extproc.FilterName, Disabled: true, ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: packed(watchFilter())}},
 			{Name: wellknown.Router, ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: packed(&routerv3.Router{SuppressEnvoyHeaders: true})}},
 		},
 		// The check must see traversal as it was sent.
@@ -78,15 +80,20 @@ func connectionManager() *hcmv3.HttpConnectionManager {
 		MaxRequestHeadersKb:        wrapperspb.UInt32(maxHeaderKiB),
 		RequestHeadersTimeout:      durationpb.New(headersTimeout),
 		LocalReplyConfig:           localReplies(),
+		// Otherwise a WebSocket that is cut would linger for a second.
+		DelayedCloseTimeout: durationpb.New(0),
 	}
 }
 
+func grpcService(cluster string) *corev3.GrpcService {
+	return &corev3.GrpcService{TargetSpecifier: &corev3.GrpcService_EnvoyGrpc_{EnvoyGrpc: &corev3.GrpcService_EnvoyGrpc{ClusterName: cluster}}}
+}
+
 func authorizationFilter() *extauthzv3.ExtAuthz {
+	service := grpcService(envoy.SidecarCluster)
+	service.Timeout = durationpb.New(checkTimeout)
 	return &extauthzv3.ExtAuthz{
-		Services: &extauthzv3.ExtAuthz_GrpcService{GrpcService: &corev3.GrpcService{
-			TargetSpecifier: &corev3.GrpcService_EnvoyGrpc_{EnvoyGrpc: &corev3.GrpcService_EnvoyGrpc{ClusterName: envoy.SidecarCluster}},
-			Timeout:         durationpb.New(checkTimeout),
-		}},
+		Services:            &extauthzv3.ExtAuthz_GrpcService{GrpcService: service},
 		TransportApiVersion: corev3.ApiVersion_V3,
 		StatusOnError:       &typev3.HttpStatus{Code: typev3.StatusCode_ServiceUnavailable},
 		EncodeRawHeaders:    true,
@@ -98,13 +105,13 @@ func authorizationFilter() *extauthzv3.ExtAuthz {
 // localReplies turns the refusals that Envoy makes itself into the sidecar's JSON.
 func localReplies() *hcmv3.LocalReplyConfig {
 	withStatus := func(status int) string {
-		return fmt.Sprintf("response.code == %d && response.code_details != 'ext_authz_denied'", status)
+		return fmt.Sprintf("response.code == %d && !(response.code_details in ['ext_authz_denied', '%s'])", status, extproc.RefusalDetails)
 	}
 	malformed := func(message string) *answer.Refusal {
 		return &answer.Refusal{Status: http.StatusBadRequest, Code: answer.CodeValidation, Message: message}
 	}
 	return &hcmv3.LocalReplyConfig{Mappers: []*hcmv3.ResponseMapper{
-		reply("response.code_details == 'ext_authz_error'", answer.Internal),
+		reply("response.code_details == 'ext_authz_error' || response.code_details.startsWith('ext_proc_error')", answer.Internal),
 		reply("response.code_details == 'upgrade_failed'", malformed("This route takes no upgrade. WebSockets need a route with stream: true.")),
 		reply(withStatus(http.StatusBadRequest), malformed("The request is not valid HTTP. Percent-encode spaces, # and other scripts in its URL.")),
 		reply(withStatus(http.StatusNotFound), answer.NotFound),

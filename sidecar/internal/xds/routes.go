@@ -18,6 +18,7 @@ import (
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/extauthz"
+	"pinfold.dev/pinfold/sidecar/internal/extproc"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
@@ -28,6 +29,7 @@ type handling struct {
 	maxBody   int64
 	readsBody bool
 	stream    bool
+	watched   bool
 	// lenient is for Shadow mode, in which Envoy must refuse nothing itself.
 	lenient bool
 }
@@ -41,7 +43,7 @@ func routeConfiguration(gate *bundle.Gate, table *route.Table) *routev3.RouteCon
 	// otherwise take its requests.
 	var special []pattern.Pattern
 	for _, r := range slices.Backward(slices.Collect(table.All())) {
-		h := handling{maxBody: r.Spec.MaxBodyBytes, readsBody: r.Spec.ReadsBody, stream: r.Spec.Stream, lenient: gate.Shadow}
+		h := handling{maxBody: r.Spec.MaxBodyBytes, readsBody: r.Spec.ReadsBody, stream: r.Spec.Stream, watched: r.Spec.Watched, lenient: gate.Shadow}
 		switch {
 		case r.Spec.Closed:
 			continue
@@ -75,14 +77,13 @@ func (h handling) route(match *routev3.RouteMatch, buffer bool) *routev3.Route {
 		ContextExtensions:           map[string]string{extauthz.ContextBody: extauthz.BodyStreamed},
 		DisableRequestBodyBuffering: !buffer,
 	}
+	var bufferLimit *wrapperspb.UInt64Value
 	if buffer {
-		size := uint32(min(h.maxBody, bundle.MaxBufferedBytes)) //nolint:gosec // The bound fits.
-		if h.lenient {
-			// One byte over the cap shows the sidecar what Enforce would have refused.
-			size++
-		}
+		// One byte over the cap shows the sidecar a body that is too large, so that the refusal is its own.
+		size := uint32(min(h.maxBody, bundle.MaxBufferedBytes)) + 1 //nolint:gosec // The bound fits.
 		check.ContextExtensions[extauthz.ContextBody] = extauthz.BodyBuffered
-		check.WithRequestBody = &extauthzv3.BufferSettings{MaxRequestBytes: size, AllowPartialMessage: h.lenient}
+		check.WithRequestBody = &extauthzv3.BufferSettings{MaxRequestBytes: size, AllowPartialMessage: true}
+		bufferLimit = wrapperspb.UInt64(uint64(size))
 	}
 	// How long an answer may take is the app's business. Only one that stalls is ended.
 	action := &routev3.RouteAction{ClusterSpecifier: &routev3.RouteAction_Cluster{Cluster: appClusterName}, Timeout: durationpb.New(0)}
@@ -90,15 +91,15 @@ func (h handling) route(match *routev3.RouteMatch, buffer bool) *routev3.Route {
 		action.IdleTimeout = durationpb.New(0)
 		action.UpgradeConfigs = []*routev3.RouteAction_UpgradeConfig{{UpgradeType: "websocket", Enabled: wrapperspb.Bool(true)}}
 	}
-	return &routev3.Route{
-		Match:  match,
-		Action: &routev3.Route_Route{Route: action},
-		TypedPerFilterConfig: map[string]*anypb.Any{
-			wellknown.HTTPExternalAuthorization: packed(&extauthzv3.ExtAuthzPerRoute{
-				Override: &extauthzv3.ExtAuthzPerRoute_CheckSettings{CheckSettings: check},
-			}),
-		},
+	filters := map[string]*anypb.Any{}
+	if h.watched {
+		check.ContextExtensions[extauthz.ContextWatch] = extauthz.WatchOn
+		filters[extproc.FilterName] = enableWatchFilter()
 	}
+	filters[wellknown.HTTPExternalAuthorization] = packed(&extauthzv3.ExtAuthzPerRoute{
+		Override: &extauthzv3.ExtAuthzPerRoute_CheckSettings{CheckSettings: check},
+	})
+	return &routev3.Route{Match: match, Action: &routev3.Route_Route{Route: action}, TypedPerFilterConfig: filters, RequestBodyBufferLimit: bufferLimit}
 }
 
 func match(p pattern.Pattern) *routev3.RouteMatch {

@@ -14,6 +14,7 @@ import (
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/internal/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/extauthz"
+	"pinfold.dev/pinfold/sidecar/internal/extproc"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
@@ -61,8 +62,8 @@ func handlingOf(t *testing.T, routes []*routev3.Route, method, path string, size
 		}
 		check := perRoute.GetCheckSettings()
 		description := fmt.Sprint(check.GetContextExtensions()[extauthz.ContextBody], " ", check.GetWithRequestBody().GetMaxRequestBytes())
-		if check.GetWithRequestBody().GetAllowPartialMessage() {
-			description += " partial"
+		if _, enabled := r.GetTypedPerFilterConfig()[extproc.FilterName]; enabled && check.GetContextExtensions()[extauthz.ContextWatch] == extauthz.WatchOn {
+			description += " watched"
 		}
 		if len(r.GetRoute().GetUpgradeConfigs()) > 0 {
 			description += " websocket"
@@ -77,7 +78,7 @@ func TestEnvoyBuffersOnlyWhereItMust(t *testing.T) {
 	routes := map[string][]*routev3.Route{}
 	for _, mode := range []string{"Enforce", "Shadow"} {
 		gate := &policytest.Compile(t, policytest.Edit(t, yaml, "spec:\n", "spec:\n  mode: "+mode+"\n")).Bundle.Data.Gate
-		table, err := route.NewTable(gate.Routes)
+		table, err := route.NewTable(gate)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -88,15 +89,15 @@ func TestEnvoyBuffersOnlyWhereItMust(t *testing.T) {
 		routes[mode] = configuration.GetVirtualHosts()[0].GetRoutes()
 	}
 	for sent, want := range map[string]string{
-		"Enforce POST /zip sized":              "buffered 1048576",
-		"Enforce POST /_pinfold/tickets sized": "buffered 65536",
+		"Enforce POST /zip sized":              "buffered 1048577",
+		"Enforce POST /_pinfold/tickets sized": "buffered 65537",
 		"Enforce POST /loans/1 sized":          "streamed 0",
-		"Enforce POST /loans/1 chunked":        "buffered 1048576",
-		"Enforce POST /small chunked":          "buffered 10",
+		"Enforce POST /loans/1 chunked":        "buffered 1048577",
+		"Enforce POST /small chunked":          "buffered 11",
 		"Enforce PUT /shelf/scans/a/b chunked": "streamed 0",
-		"Enforce HEAD /recordings/1 sized":     "streamed 0 websocket",
+		"Enforce HEAD /recordings/1 sized":     "streamed 0 watched websocket",
 		"Enforce GET /recordings/index sized":  "streamed 0",
-		"Shadow POST /small chunked":           "buffered 11 partial websocket",
+		"Shadow POST /small chunked":           "buffered 11 websocket",
 	} {
 		words := strings.Fields(sent)
 		if got := handlingOf(t, routes[words[0]], words[1], words[2], words[3] == "sized"); got != want {
@@ -109,5 +110,8 @@ func TestAuthorizationFilterFailsClosed(t *testing.T) {
 	filter := authorizationFilter()
 	if filter.GetFailureModeAllow() || filter.GetClearRouteCache() || filter.GetStatusOnError().GetCode() != 503 || !filter.GetEncodeRawHeaders() {
 		t.Errorf("the filter is %v", filter)
+	}
+	if watch := watchFilter(); watch.GetFailureModeAllow() || watch.GetProcessingMode().GetResponseBodyMode() != 0 || watch.GetProcessingMode().GetRequestBodyMode() != 0 {
+		t.Errorf("the filter that watches is %v", watch)
 	}
 }

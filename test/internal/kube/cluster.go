@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/localcluster"
-	"pinfold.dev/pinfold/test/internal/rig"
+	"pinfold.dev/pinfold/internal/rig"
 )
 
 // Cluster is stopped when its test ends. That test fails if the race detector spoke up in any pod.

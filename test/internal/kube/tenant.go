@@ -9,7 +9,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/intstr"
 
 	"pinfold.dev/pinfold/internal/localcluster"
-	"pinfold.dev/pinfold/test/internal/rig"
+	"pinfold.dev/pinfold/internal/rig"
 )
 
 // Workload is the app of policytest.Library. Its port is 3000 until a Tenant applies it.

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/test/internal/rig"
+	"pinfold.dev/pinfold/internal/rig"
 )
 
 const maps = "/shelf/scans/rare/maps"

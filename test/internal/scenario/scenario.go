@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/test/internal/rig"
+	"pinfold.dev/pinfold/internal/rig"
 )
 
 // The refusals that rows expect most.

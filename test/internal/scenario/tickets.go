@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/test/internal/rig"
+	"pinfold.dev/pinfold/internal/rig"
 )
 
 // Mint returns the URL, with its ticket, that a mint answers with.

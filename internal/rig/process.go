@@ -1,4 +1,4 @@
-// Package rig starts Pinfold's programs for end-to-end tests, and talks to them from outside.
+// Package rig starts Pinfold's programs and the real servers that tests need, and talks to them from outside.
 package rig
 
 import (
@@ -23,7 +23,7 @@ const Patience = 60 * time.Second
 // Root is the top of the repository.
 func Root() string {
 	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+	return filepath.Join(filepath.Dir(file), "..", "..")
 }
 
 // Tool returns the path of a program that make puts in bin/.
@@ -36,19 +36,38 @@ func Tool(tb testing.TB, name string) string {
 	return path
 }
 
-var buildPrograms = sync.OnceValue(func() error {
-	build := exec.CommandContext(context.Background(), "go", "build", "-race", "-o", "bin/race/", "./cmd/...")
-	build.Dir = Root()
-	if output, err := build.CombinedOutput(); err != nil {
-		return fmt.Errorf("%w\n%s", err, output)
+// Installed returns the path of a program that comes from one of the system's packages.
+func Installed(tb testing.TB, name string) string {
+	tb.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		tb.Fatalf("%v: run make test, which installs it or says how to", err)
 	}
-	return nil
-})
+	return path
+}
 
-// Program returns the path of one of Pinfold's programs, freshly built with the race detector.
+func builder(args ...string) func() error {
+	return sync.OnceValue(func() error {
+		build := exec.CommandContext(context.Background(), "go", append(append([]string{"build"}, args...), "./cmd/...")...)
+		build.Dir = Root()
+		if output, err := build.CombinedOutput(); err != nil {
+			return fmt.Errorf("%w\n%s", err, output)
+		}
+		return nil
+	})
+}
+
+var buildForTests, buildForBenchmarks = builder("-race", "-o", "bin/race/"), builder("-o", "bin/")
+
+// Program returns the path of one of Pinfold's programs, freshly built: for a test with the race
+// detector, and for a benchmark as it ships.
 func Program(tb testing.TB, name string) string {
 	tb.Helper()
-	Must(tb, buildPrograms())
+	if _, isBenchmark := tb.(*testing.B); isBenchmark {
+		Must(tb, buildForBenchmarks())
+		return filepath.Join(Root(), "bin", name)
+	}
+	Must(tb, buildForTests())
 	return filepath.Join(Root(), "bin", "race", name)
 }
 

@@ -3,31 +3,14 @@ package audit
 
 import (
 	"bufio"
+	"context"
 	"io"
+	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
+	"github.com/prometheus/client_golang/prometheus"
 )
-
-// The kinds of entry.
-const (
-	EventDecision = "decision"
-	EventSignOut  = "sign_out"
-	EventMint     = "mint"
-)
-
-// The outcomes of a decision.
-const (
-	OutcomeAllowed = "allowed"
-	OutcomeRefused = "refused"
-	// OutcomeShadowed is a refusal that Shadow mode let through.
-	OutcomeShadowed = "shadowed"
-)
-
-// CodeOK is the code of a decision that allows.
-const CodeOK = "OK"
 
 const (
 	formatVersion = 1
@@ -38,41 +21,14 @@ const (
 	closeWait = 2 * time.Second
 )
 
-// Entry is one line. No field holds a credential.
-type Entry struct {
-	Version   int       `json:"v"`
-	Time      time.Time `json:"time"`
-	Event     string    `json:"event"`
-	Namespace string    `json:"namespace,omitzero"`
-	Gate      string    `json:"gate,omitzero"`
-	Revision  string    `json:"revision,omitzero"`
-
-	Outcome string `json:"outcome,omitzero"`
-	Status  int    `json:"status,omitzero"`
-	Code    string `json:"code,omitzero"`
-
-	Method string `json:"method,omitzero"`
-	// Path is as sent, without its query.
-	Path       string `json:"path,omitzero"`
-	Route      string `json:"route,omitzero"`
-	Subject    string `json:"subject,omitzero"`
-	Credential string `json:"credential,omitzero"`
-	// Token is the APIToken's name.
-	Token     string `json:"token,omitzero"`
-	ClientIP  string `json:"client_ip,omitzero"`
-	RequestID string `json:"request_id,omitzero"`
-	Micros    int64  `json:"micros,omitzero"`
-
-	CutOff     int64  `json:"cut_off,omitzero"`
-	TicketPath string `json:"ticket_path,omitzero"`
-}
-
 // Log is safe for concurrent use. When its reader is slow it drops lines and counts them. Events have
 // a queue of their own, so that a flood of decisions cannot push out a sign-out.
 type Log struct {
 	decisions, events chan *Entry
 	closing, closed   chan struct{}
 	dropped           atomic.Uint64
+	// followers has the queue of each call of Follow as a key.
+	followers sync.Map
 }
 
 // New starts a Log. Close it when done.
@@ -96,6 +52,13 @@ func (l *Log) Event(entry *Entry) { l.enqueue(l.events, entry) }
 // Dropped counts the lines that were lost.
 func (l *Log) Dropped() uint64 { return l.dropped.Load() }
 
+// DroppedMetric is Dropped, for Prometheus.
+func (l *Log) DroppedMetric() prometheus.Collector {
+	return prometheus.NewCounterFunc(prometheus.CounterOpts{
+		Name: "pinfold_audit_dropped_total", Help: "Audit lines lost because their reader was too slow.",
+	}, func() float64 { return float64(l.Dropped()) })
+}
+
 // Close writes what is queued.
 func (l *Log) Close() {
 	close(l.closing)
@@ -112,6 +75,37 @@ func (l *Log) enqueue(queue chan<- *Entry, entry *Entry) {
 			*text = (*text)[:maxTextBytes] + "…"
 		}
 	}
+	l.offer(queue, entry)
+	for follower := range l.followers.Range {
+		// Decisions leave half of a follower's queue to the events.
+		if queue := follower.(chan *Entry); entry.Event != EventDecision || len(queue) < queueLength {
+			l.offer(queue, entry)
+		} else {
+			l.dropped.Add(1)
+		}
+	}
+}
+
+// Follow writes each entry from now on to out as well, until ctx ends or a write fails.
+func (l *Log) Follow(ctx context.Context, out io.Writer, flush func() error) {
+	queue := make(chan *Entry, 2*queueLength)
+	l.followers.Store(queue, nil)
+	defer l.followers.Delete(queue)
+	for len(queue) > 0 || flush() == nil {
+		select {
+		case <-ctx.Done():
+			return
+		case entry := <-queue:
+			if line, err := entry.line(); err != nil {
+				l.dropped.Add(1)
+			} else if _, err := out.Write(line); err != nil {
+				return
+			}
+		}
+	}
+}
+
+func (l *Log) offer(queue chan<- *Entry, entry *Entry) {
 	select {
 	case queue <- entry:
 	default:
@@ -131,16 +125,16 @@ func (l *Log) write(out io.Writer) {
 		buffered = 0
 	}
 	for entry := l.next(); entry != nil; entry = l.next() {
-		line, err := json.Marshal(entry, jsontext.AllowInvalidUTF8(true))
+		line, err := entry.line()
 		if err != nil {
 			l.dropped.Add(1)
 			continue
 		}
 		// Each write ends with a whole line, so that other writers to the same file cannot split one.
-		if len(line) >= buffer.Available() {
+		if len(line) > buffer.Available() {
 			flush()
 		}
-		_, _ = buffer.Write(append(line, '\n')) // Flush reports the error.
+		_, _ = buffer.Write(line) // Flush reports the error.
 		if buffered++; len(l.decisions)+len(l.events) == 0 {
 			flush()
 		}

@@ -146,3 +146,14 @@ func (r *Reply) Is(outcome string) error {
 	}
 	return nil
 }
+
+// Metric returns the value of one series at an admin address.
+func (e Endpoint) Metric(tb testing.TB, series string) float64 {
+	tb.Helper()
+	_, rest, _ := strings.Cut(string(e.Expect(tb, Call("GET /metrics"), Answered).Body), "\n"+series+" ")
+	var value float64
+	if _, err := fmt.Sscan(rest, &value); err != nil {
+		tb.Fatalf("the metrics have no %s", series)
+	}
+	return value
+}

@@ -7,7 +7,9 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"strconv"
 	"sync"
+	"sync/atomic"
 	"testing"
 )
 
@@ -15,6 +17,9 @@ const (
 	caseHeader = "X-Test-Case"
 	// HoldHeader has the app send its headers, then wait for Release before it ends the answer.
 	HoldHeader = "X-Test-Hold"
+	// StatusHeader has the app answer with that status. With Never, it waits until the request is given up.
+	StatusHeader = "X-Test-Status"
+	Never        = "never"
 )
 
 // Seen is a request as it reached the app.
@@ -27,12 +32,16 @@ type Seen struct {
 // seen holds the requests that reached any app, by their case header.
 var seen sync.Map
 
-// App has no access code. It answers every request with 200, and accepts every WebSocket upgrade.
+// App has no access code. It answers every request with 200 unless told otherwise, and accepts every WebSocket upgrade.
 type App struct {
 	Address  string
 	released chan struct{}
 	// Release ends the answers that HoldHeader keeps open.
 	Release func()
+	// Stop has the app refuse connections.
+	Stop func()
+	// Active counts the requests that the app has not finished with.
+	Active atomic.Int64
 }
 
 // StartApp starts an App at a loopback address. It is stopped when the test ends.
@@ -44,14 +53,17 @@ func StartApp(tb testing.TB, address string) *App {
 	app.Release = sync.OnceFunc(func() { close(app.released) })
 	server := &httptest.Server{Listener: listener, Config: &http.Server{Handler: app, ReadHeaderTimeout: Patience}}
 	server.Start()
-	tb.Cleanup(func() {
+	app.Stop = sync.OnceFunc(func() {
 		app.Release()
 		server.Close()
 	})
+	tb.Cleanup(app.Stop)
 	return app
 }
 
 func (a *App) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	a.Active.Add(1)
+	defer a.Active.Add(-1)
 	body, _ := io.ReadAll(r.Body)
 	seen.Store(r.Header.Get(caseHeader), &Seen{Method: r.Method, Target: r.RequestURI, Header: r.Header, Body: body})
 	if r.Header.Get("Upgrade") == "websocket" {
@@ -61,9 +73,19 @@ func (a *App) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "public, max-age=86400")
 	w.Header().Set("X-Frame-Options", "SAMEORIGIN")
 	w.Header().Set("Set-Cookie", "theme=dark")
-	if r.Header.Get(HoldHeader) != "" {
+	w.Header().Set("Vary", "Accept")
+	if status, err := strconv.Atoi(r.Header.Get(StatusHeader)); err == nil {
+		w.WriteHeader(status)
+	}
+	held := r.Header.Get(HoldHeader) != ""
+	if held {
 		_ = http.NewResponseController(w).Flush()
-		<-a.released
+	}
+	if held || r.Header.Get(StatusHeader) == Never {
+		select {
+		case <-a.released:
+		case <-r.Context().Done():
+		}
 	}
 	fmt.Fprint(w, "from the app")
 }

@@ -1,0 +1,97 @@
+// Package changes writes an audit event for each change to one of Pinfold's objects, with who made it.
+package changes
+
+import (
+	"context"
+	"encoding/json"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	toolscache "k8s.io/client-go/tools/cache"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/internal/audit"
+)
+
+// Recorder runs on the leader, so that each change is written once. Any replica serves its webhook.
+type Recorder struct {
+	Log   *audit.Log
+	Cache cache.Cache
+	Live  client.Reader
+}
+
+type object interface {
+	client.Object
+	CommonStatus() *v1alpha1.Status
+}
+
+// Start records until ctx ends.
+func (r *Recorder) Start(ctx context.Context) error {
+	for _, kind := range catalog.Kinds {
+		if kind.Name == catalog.KindSecret {
+			continue
+		}
+		informer, err := r.Cache.GetInformer(ctx, kind.New())
+		if err == nil {
+			_, err = informer.AddEventHandler(r.handler(kind.Name))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	<-ctx.Done()
+	return nil
+}
+
+func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
+	written := func(o object) {
+		action := audit.ActionUpdated
+		if o.GetGeneration() == 1 {
+			action = audit.ActionCreated
+		}
+		r.Log.Event(audit.Change(action, kind, o.GetNamespace(), o.GetName(), o.GetAnnotations()[v1alpha1.AnnotationGrantedBy], o))
+	}
+	deleted := func(o object) {
+		r.Log.Event(audit.Change(audit.ActionDeleted, kind, o.GetNamespace(), o.GetName(), "", o))
+	}
+	return toolscache.ResourceEventHandlerDetailedFuncs{
+		AddFunc: func(added any, wasThere bool) {
+			// An earlier leader has recorded whatever it gave a status.
+			if o := added.(object); !wasThere || o.CommonStatus().ObservedGeneration != o.GetGeneration() {
+				written(o)
+			}
+		},
+		UpdateFunc: func(old, updated any) {
+			before, after := old.(object), updated.(object)
+			if before.GetUID() != after.GetUID() {
+				deleted(before)
+			}
+			if before.GetUID() != after.GetUID() || before.GetGeneration() != after.GetGeneration() {
+				written(after)
+			}
+		},
+		DeleteFunc: func(gone any) {
+			if unknown, missed := gone.(toolscache.DeletedFinalStateUnknown); missed {
+				gone = unknown.Obj
+			}
+			deleted(gone.(object))
+		},
+	}
+}
+
+// Handle records who asks to delete an object, which a watch does not tell. It never refuses.
+func (r *Recorder) Handle(ctx context.Context, req admission.Request) admission.Response {
+	var claimed, stored metav1.PartialObjectMetadata
+	stored.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(req.Kind.Kind))
+	if req.DryRun != nil && *req.DryRun || json.Unmarshal(req.OldObject.Raw, &claimed) != nil {
+		return admission.Allowed("")
+	}
+	// Any pod can call a webhook. Only someone who can read the object knows its UID.
+	if r.Live.Get(ctx, client.ObjectKeyFromObject(&claimed), &stored) == nil && stored.UID == claimed.UID {
+		r.Log.Event(audit.Change(audit.ActionDeleteRequested, req.Kind.Kind, stored.Namespace, stored.Name, req.UserInfo.Username, &stored))
+	}
+	return admission.Allowed("")
+}

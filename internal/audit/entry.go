@@ -1,0 +1,101 @@
+package audit
+
+import (
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// The kinds of entry.
+const (
+	EventDecision = "decision"
+	EventSignOut  = "sign_out"
+	EventMint     = "mint"
+
+	EventSessionOpened = "session_opened"
+	EventSessionEnded  = "session_ended"
+	EventStreamCut     = "stream_cut"
+	// EventChange is a change to an object.
+	EventChange = "change"
+)
+
+// The outcomes of a decision.
+const (
+	OutcomeAllowed = "allowed"
+	OutcomeRefused = "refused"
+	// OutcomeShadowed is a refusal that Shadow mode let through.
+	OutcomeShadowed = "shadowed"
+)
+
+// CodeOK is the code of a decision that allows.
+const CodeOK = "OK"
+
+// Entry is one line. No field holds a credential.
+type Entry struct {
+	Version   int       `json:"v"`
+	Time      time.Time `json:"time"`
+	Event     string    `json:"event"`
+	Namespace string    `json:"namespace,omitzero"`
+	Gate      string    `json:"gate,omitzero"`
+	Revision  string    `json:"revision,omitzero"`
+
+	Outcome string `json:"outcome,omitzero"`
+	Status  int    `json:"status,omitzero"`
+	Code    string `json:"code,omitzero"`
+
+	Method string `json:"method,omitzero"`
+	// Path is as sent, without its query.
+	Path       string `json:"path,omitzero"`
+	Route      string `json:"route,omitzero"`
+	Subject    string `json:"subject,omitzero"`
+	Credential string `json:"credential,omitzero"`
+	// Token is the APIToken's name.
+	Token     string `json:"token,omitzero"`
+	ClientIP  string `json:"client_ip,omitzero"`
+	RequestID string `json:"request_id,omitzero"`
+	Micros    int64  `json:"micros,omitzero"`
+
+	CutOff     int64  `json:"cut_off,omitzero"`
+	TicketPath string `json:"ticket_path,omitzero"`
+	// Session is a session's ID, which opens nothing.
+	Session string `json:"session,omitzero"`
+	Reason  string `json:"reason,omitzero"`
+
+	Action string         `json:"action,omitzero"`
+	Kind   string         `json:"kind,omitzero"`
+	Name   string         `json:"name,omitzero"`
+	By     string         `json:"by,omitzero"`
+	Spec   jsontext.Value `json:"spec,omitzero"`
+}
+
+// The actions of a change.
+const (
+	ActionCreated = "created"
+	ActionUpdated = "updated"
+	ActionDeleted = "deleted"
+	// ActionDeleteRequested says who asked, which the API server does not tell those who watch.
+	ActionDeleteRequested = "delete_requested"
+)
+
+// Change returns the entry for a change to an object, given the object itself. It has the spec of the
+// kinds that give and take access, without a token's hash.
+func Change[T any](action, kind, namespace, name, by string, object T) *Entry {
+	entry := &Entry{Event: EventChange, Time: time.Now(), Action: action, Kind: kind, Namespace: namespace, Name: name, By: by}
+	if kind == "Gate" || kind == "FileBucket" {
+		return entry
+	}
+	var parts struct {
+		Spec map[string]jsontext.Value `json:"spec"`
+	}
+	if encoded, err := json.Marshal(object); err == nil && json.Unmarshal(encoded, &parts) == nil && parts.Spec != nil {
+		delete(parts.Spec, "hash")
+		entry.Spec, _ = json.Marshal(parts.Spec, json.Deterministic(true)) // What was just read can be written.
+	}
+	return entry
+}
+
+func (e *Entry) line() ([]byte, error) {
+	line, err := json.Marshal(e, jsontext.AllowInvalidUTF8(true))
+	return append(line, '\n'), err
+}

@@ -1,0 +1,35 @@
+package bundle
+
+// Limit is an exact sliding window.
+type Limit struct {
+	Requests int   `json:"requests"`
+	Per      int64 `json:"per"`
+	// By is a template.
+	By string `json:"by"`
+	// Failures counts only the requests that the app answers with 401 or 403.
+	Failures bool `json:"failures,omitzero"`
+}
+
+// Sessions are a Gate's session settings.
+type Sessions struct {
+	Keys         SecretID `json:"keys"`
+	TTL          int64    `json:"ttl"`
+	MaxPerUser   int      `json:"max_per_user"`
+	ClaimsMaxAge int64    `json:"claims_max_age"`
+
+	Cookie   string `json:"cookie"`
+	Domain   string `json:"domain,omitzero"`
+	SameSite string `json:"same_site"`
+}
+
+// Redis is the server that a Gate's sidecars share.
+type Redis struct {
+	Address  string   `json:"address"`
+	Database int      `json:"database,omitzero"`
+	Username string   `json:"username,omitzero"`
+	Password SecretID `json:"password,omitzero"`
+
+	TLS        bool     `json:"tls,omitzero"`
+	CA         SecretID `json:"ca,omitzero"`
+	ServerName string   `json:"server_name,omitzero"`
+}

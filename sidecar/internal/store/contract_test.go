@@ -1,0 +1,192 @@
+package store_test
+
+import (
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+)
+
+var start = time.Unix(1893456000, 0)
+
+func slotAt(after time.Duration) store.Slot {
+	return store.Slot{At: start.Add(after), Nonce: rand.Uint64()}
+}
+
+func window(key string, requests int) []store.Window {
+	return []store.Window{{Limit: "limit", Key: store.KeyOf(key), Requests: requests, Per: time.Minute}}
+}
+
+func newSession(name, subject string, after time.Duration) *store.Session {
+	at := start.Add(after)
+	return &store.Session{
+		Version: 1, ID: store.KeyOf(name), Subject: subject, Groups: []string{"写真"}, IssuedAt: at.Unix(),
+		Created: at.UnixMicro(), Used: at.UnixMicro(), Expires: at.Add(time.Hour).UnixMicro(),
+	}
+}
+
+func openRedis(t *testing.T, options store.RedisOptions, listener store.Listener) *store.Redis {
+	t.Helper()
+	if listener.Ended == nil {
+		listener = store.Listener{Ended: func(store.Key) {}, Missed: func() {}}
+	}
+	s, err := store.NewRedis(options, &store.Windows{}, listener, slog.New(slog.DiscardHandler))
+	rig.Must(t, err)
+	t.Cleanup(s.Close)
+	return s
+}
+
+func same[T any](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+// open returns a Store for a scope. With Redis, each call gives another sidecar's view of the same data.
+type open func(t *testing.T, scope string) store.Store
+
+func TestContract(t *testing.T) {
+	server := rig.StartRedis(t)
+	file, err := store.OpenFile(t.TempDir())
+	rig.Must(t, err)
+	t.Cleanup(func() { rig.Must(t, file.Close()) })
+	windows := map[string]*store.Windows{}
+	for name, open := range map[string]open{
+		"embedded": func(_ *testing.T, scope string) store.Store {
+			if windows[scope] == nil {
+				windows[scope] = &store.Windows{}
+			}
+			return file.Store(scope, windows[scope])
+		},
+		"redis": func(t *testing.T, scope string) store.Store {
+			t.Helper()
+			return openRedis(t, store.RedisOptions{Scope: scope, Address: server.Address}, store.Listener{})
+		},
+	} {
+		for topic, test := range map[string]func(*testing.T, store.Store, store.Store){
+			"windows slide": windowsSlide, "windows agree with a model": windowsAgreeWithModel, "no overshoot": nothingOvershoots, "once": once, "sessions": sessions,
+		} {
+			t.Run(name+"/"+topic, func(t *testing.T) { test(t, open(t, topic), open(t, topic)) })
+		}
+		t.Run(name+"/Gates are apart", func(t *testing.T) {
+			for _, s := range []store.Store{open(t, "a/gate"), open(t, "b/gate")} {
+				fresh, err := s.Spend(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
+				_, missing := s.Session(t.Context(), store.KeyOf("a"), start)
+				_, addErr := s.AddSession(t.Context(), newSession("a", "lena", 0), 5)
+				if !fresh || errors.Join(err, addErr) != nil || !errors.Is(missing, store.ErrNoSession) || s.Reserve(t.Context(), window("a", 1), slotAt(0)) != 0 {
+					t.Errorf("one Gate sees another's data (%v, %v)", err, addErr)
+				}
+			}
+		})
+	}
+}
+
+func windowsSlide(t *testing.T, a, b store.Store) {
+	ctx, w, second := t.Context(), window("a", 2), slotAt(10*time.Second)
+	same(t, "the first", a.Reserve(ctx, w, slotAt(0)), 0)
+	same(t, "the second", b.Reserve(ctx, w, second), 0)
+	same(t, "the third", a.Reserve(ctx, w, slotAt(20*time.Second)), 40*time.Second)
+	same(t, "beside a full window", a.Reserve(ctx, append(window("b", 1), w...), slotAt(20*time.Second)), 40*time.Second)
+	same(t, "the window that had room", a.Reserve(ctx, window("b", 1), slotAt(20*time.Second)), 0)
+	same(t, "just too soon", a.Reserve(ctx, w, slotAt(time.Minute-time.Microsecond)), time.Microsecond)
+	same(t, "a minute after the first", a.Reserve(ctx, w, slotAt(time.Minute)), 0)
+	b.Release(ctx, w, second)
+	same(t, "after a release", b.Reserve(ctx, w, slotAt(time.Minute)), 0)
+	same(t, "and one more", b.Reserve(ctx, w, slotAt(time.Minute)), time.Minute)
+}
+
+func windowsAgreeWithModel(t *testing.T, a, b store.Store) {
+	random, counted := rand.New(rand.NewPCG(1, 2)), map[string][]time.Time{}
+	var elapsed time.Duration
+	for range 1000 {
+		elapsed += time.Duration(random.IntN(8)) * time.Second
+		key, slot, s := string(rune('a'+random.IntN(3))), slotAt(elapsed), []store.Store{a, b}[random.IntN(2)]
+		counted[key] = slices.DeleteFunc(counted[key], func(at time.Time) bool { return slot.At.Sub(at) >= time.Minute })
+		passed := s.Reserve(t.Context(), window(key, 4), slot) == 0
+		switch {
+		case passed != (len(counted[key]) < 4):
+			t.Fatalf("after %v, with %d in the window, passed is %v", elapsed, len(counted[key]), passed)
+		case passed && random.IntN(4) == 0:
+			s.Release(t.Context(), window(key, 4), slot)
+		case passed:
+			counted[key] = append(counted[key], slot.At)
+		}
+	}
+}
+
+func nothingOvershoots(t *testing.T, a, b store.Store) {
+	var reserved, spent atomic.Int64
+	var group sync.WaitGroup
+	for i := range 40 {
+		s := []store.Store{a, b}[i%2]
+		group.Go(func() {
+			if s.Reserve(t.Context(), window("a", 5), slotAt(0)) == 0 {
+				reserved.Add(1)
+			}
+			if fresh, _ := s.Spend(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour); fresh {
+				spent.Add(1)
+			}
+		})
+	}
+	group.Wait()
+	same(t, "slots and spends", []int64{reserved.Load(), spent.Load()}, []int64{5, 1})
+}
+
+func once(t *testing.T, a, b store.Store) {
+	key, first := store.KeyOf("token"), slotAt(0)
+	spend := func(s store.Store, key store.Key, slot store.Slot, ttl time.Duration) bool {
+		fresh, err := s.Spend(t.Context(), key, slot, ttl)
+		rig.Must(t, err)
+		return fresh
+	}
+	same(t, "the first use", spend(a, key, first, time.Hour), true)
+	rig.Must(t, b.Refund(t.Context(), key, slotAt(0)))
+	same(t, "after another request's refund", spend(b, key, slotAt(0), time.Hour), false)
+	rig.Must(t, a.Refund(t.Context(), key, first))
+	same(t, "after its own", spend(b, key, slotAt(0), 50*time.Millisecond), true)
+	began := time.Now()
+	rig.Eventually(t, func() error {
+		if !spend(a, key, slotAt(time.Since(began)), time.Hour) {
+			return errors.New("the value outlives its TTL")
+		}
+		return nil
+	})
+}
+
+func sessions(t *testing.T, a, b store.Store) {
+	ctx := t.Context()
+	add := func(session *store.Session) []store.Key {
+		evicted, err := a.AddSession(ctx, session, 2)
+		rig.Must(t, err)
+		return append([]store.Key{}, evicted...)
+	}
+	list := func(after time.Duration) []*store.Session {
+		found, err := b.Sessions(ctx, "lena", start.Add(after))
+		rig.Must(t, err)
+		return found
+	}
+	first, second, third := newSession("1", "lena", 0), newSession("2", "lena", time.Microsecond), newSession("3", "lena", time.Minute)
+	same(t, "evicted by the first three", slices.Concat(add(first), add(second), add(newSession("other", "Lena", 0))), nil)
+	same(t, "evicted by one too many", add(third), []store.Key{first.ID})
+	same(t, "the list", list(time.Minute), []*store.Session{second, third})
+
+	second.Expires += time.Hour.Microseconds()
+	rig.Must(t, errors.Join(b.UpdateSession(ctx, second), b.UpdateSession(ctx, first)))
+	if _, err := a.Session(ctx, first.ID, start); !errors.Is(err, store.ErrNoSession) {
+		t.Errorf("an update brought an ended session back: %v", err)
+	}
+	same(t, "once one has expired", list(90*time.Minute), []*store.Session{second})
+	fourth := newSession("4", "lena", 90*time.Minute)
+	same(t, "evicted in place of an expired one", add(fourth), []store.Key{})
+	rig.Must(t, a.EndSession(ctx, second))
+	same(t, "once one has ended", list(90*time.Minute), []*store.Session{fourth})
+}

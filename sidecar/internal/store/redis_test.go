@@ -1,0 +1,102 @@
+package store_test
+
+import (
+	"errors"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"k8s.io/client-go/util/cert"
+
+	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+)
+
+func receive[T any](t *testing.T, from <-chan T) (value T) {
+	t.Helper()
+	select {
+	case value = <-from:
+	case <-time.After(rig.Patience):
+		t.Fatal("nothing came")
+	}
+	return value
+}
+
+func TestAnOutageLeavesLimitsPerPodAndEndsByItself(t *testing.T) {
+	for name, signals := range map[string][2]syscall.Signal{"stopped": {syscall.SIGTERM}, "silent": {syscall.SIGSTOP, syscall.SIGCONT}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			server, ended, missed := rig.StartRedis(t), make(chan store.Key, 8), make(chan bool, 8)
+			options, ctx := store.RedisOptions{Scope: "a/b", Address: server.Address}, t.Context()
+			a := openRedis(t, options, store.Listener{})
+			b := openRedis(t, options, store.Listener{Ended: func(id store.Key) { ended <- id }, Missed: func() { missed <- true }})
+			receive(t, missed)
+			same(t, "before", a.Reserve(ctx, window("a", 2), slotAt(0)), 0)
+
+			if server.Signal(signals[0]); signals[1] == 0 {
+				server.ExitCode(t)
+			}
+			same(t, "the second", a.Reserve(ctx, window("a", 2), slotAt(0)), 0)
+			same(t, "the third", a.Reserve(ctx, window("a", 2), slotAt(0)), time.Minute)
+			fresh, spendErr := a.Spend(ctx, store.KeyOf("a"), slotAt(0), time.Hour)
+			if _, err := a.Session(ctx, store.KeyOf("a"), start); fresh || spendErr == nil || err == nil || errors.Is(err, store.ErrNoSession) || a.Up() {
+				t.Errorf("without Redis: fresh %v, %v; %v", fresh, spendErr, err)
+			}
+			rig.Eventually(t, func() error {
+				if b.Up() {
+					return errors.New("a sidecar that makes no calls has not noticed")
+				}
+				return nil
+			})
+
+			if signals[1] == 0 {
+				server.Start(t)
+			}
+			server.Signal(signals[1])
+			receive(t, missed)
+			first, second := newSession("1", "lena", 0), newSession("2", "lena", time.Second)
+			rig.Eventually(t, func() error {
+				_, err := a.AddSession(ctx, first, 1)
+				return err
+			})
+			_, err := a.AddSession(ctx, second, 1)
+			rig.Must(t, errors.Join(err, a.EndSession(ctx, second)))
+			same(t, "what the other sidecar heard", []store.Key{receive(t, ended), receive(t, ended)}, []store.Key{first.ID, second.ID})
+		})
+	}
+}
+
+func TestRedisIsVerifiedAndGivenItsPassword(t *testing.T) {
+	chain, key, err := cert.GenerateSelfSignedCertKey("redis.test", nil, nil)
+	rig.Must(t, err)
+	stranger, _, err := cert.GenerateSelfSignedCertKey("redis.test", nil, nil)
+	rig.Must(t, err)
+	path := filepath.Join(t.TempDir(), "tls.pem")
+	rig.Must(t, os.WriteFile(path, append(chain, key...), 0o600))
+	server := rig.StartRedis(t, "--port", "0", "--tls-port", "PORT", "--tls-cert-file", path, "--tls-key-file", path, "--tls-auth-clients", "no", "--requirepass", "sesame")
+
+	secrets := bundle.Secrets{"ca": chain, "stranger": stranger, "password": []byte("sesame\n"), "wrong": []byte("barley")}
+	stores := &store.Stores{Log: slog.New(slog.DiscardHandler), Listener: store.Listener{Ended: func(store.Key) {}, Missed: func() {}}}
+	t.Cleanup(func() { rig.Must(t, stores.Close()) })
+	for want, spec := range map[string]bundle.Redis{
+		"there is no such session": {Password: "password", CA: "ca", ServerName: "redis.test"},
+		"WRONGPASS":                {Password: "wrong", CA: "ca", ServerName: "redis.test"},
+		"unknown authority":        {Password: "password", CA: "stranger", ServerName: "redis.test"},
+		"not other.test":           {Password: "password", CA: "ca", ServerName: "other.test"},
+		"is missing":               {Password: "password", CA: "absent", ServerName: "redis.test"},
+	} {
+		spec.Address, spec.TLS = server.Address, true
+		_, err := stores.For(&bundle.Gate{Redis: &spec}, secrets).Session(t.Context(), store.Key{}, start)
+		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "barley") {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	if _, err := stores.For(&bundle.Gate{}, nil).Spend(t.Context(), store.Key{}, slotAt(0), time.Hour); err == nil {
+		t.Error("a pod without Redis kept a once value to itself")
+	}
+}

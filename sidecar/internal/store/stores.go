@@ -1,0 +1,100 @@
+package store
+
+import (
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+var (
+	errNeedsRedis  = errors.New("in a cluster, sessions and once need store.redis")
+	errNoRedisKeys = errors.New("a Secret that store.redis names is missing")
+)
+
+// Stores gives each bundle the Store that it asks for, and keeps what has been counted across bundles.
+type Stores struct {
+	// File is nil in a pod, where what one sidecar kept would be unknown to the others.
+	File     *File
+	Listener Listener
+	Log      *slog.Logger
+
+	windows Windows
+	redis   atomic.Pointer[Redis]
+	options RedisOptions
+}
+
+// For returns the Store of a Gate, and closes the last one if that is another. Calls must not overlap.
+// The same settings give a Store that is equal to the last.
+func (s *Stores) For(gate *bundle.Gate, secrets bundle.Secrets) Store {
+	scope := gate.Namespace + "/" + gate.Name
+	if gate.Redis == nil {
+		s.closeRedis()
+		if s.File == nil {
+			return LimitsOnly{Windows: &s.windows, Reason: errNeedsRedis}
+		}
+		return s.File.Store(scope, &s.windows)
+	}
+	options, err := redisOptions(scope, gate.Redis, secrets)
+	if err != nil || options != s.options {
+		s.closeRedis()
+	}
+	shared := s.redis.Load()
+	if err == nil && shared == nil {
+		shared, err = NewRedis(options, &s.windows, s.Listener, s.Log)
+	}
+	if err != nil {
+		return LimitsOnly{Windows: &s.windows, Reason: err}
+	}
+	s.redis.Store(shared)
+	s.options = options
+	return shared
+}
+
+func redisOptions(scope string, spec *bundle.Redis, secrets bundle.Secrets) (options RedisOptions, err error) {
+	secret := func(id bundle.SecretID) string {
+		value, missing := keyring.Value(secrets[id])
+		if id != "" && missing != nil {
+			err = errNoRedisKeys
+		}
+		return string(value)
+	}
+	options = RedisOptions{
+		Scope: scope, Address: spec.Address, Database: spec.Database, Username: spec.Username, Password: secret(spec.Password),
+		TLS: spec.TLS, CA: secret(spec.CA), ServerName: spec.ServerName,
+	}
+	return options, err
+}
+
+// Up is false while a Redis that is in use fails.
+func (s *Stores) Up() bool {
+	shared := s.redis.Load()
+	return shared == nil || shared.Up()
+}
+
+// Sweep frees what has expired.
+func (s *Stores) Sweep(now time.Time) error {
+	s.windows.Sweep(now)
+	if s.File == nil {
+		return nil
+	}
+	return s.File.Sweep(now)
+}
+
+// Close closes whatever is open.
+func (s *Stores) Close() error {
+	s.closeRedis()
+	if s.File == nil {
+		return nil
+	}
+	return s.File.Close()
+}
+
+func (s *Stores) closeRedis() {
+	if shared := s.redis.Swap(nil); shared != nil {
+		shared.Close()
+	}
+}

@@ -1,0 +1,177 @@
+// Package streams knows the streams that are open, and cuts each when its access ends. It never polls:
+// it is told of sign-outs and new policy, and sets a timer for the next expiry that a stream rests on.
+package streams
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"pinfold.dev/pinfold/sidecar/internal/answer"
+)
+
+// Info describes a stream to an administrator.
+type Info struct {
+	ID         string    `json:"id"`
+	Subject    string    `json:"subject,omitzero"`
+	Credential string    `json:"credential,omitzero"`
+	Session    string    `json:"session,omitzero"`
+	Route      string    `json:"route"`
+	Path       string    `json:"path"`
+	ClientIP   string    `json:"client_ip,omitzero"`
+	OpenedAt   time.Time `json:"opened_at"`
+}
+
+// Stream is one open stream. Its functions return nil while it may go on.
+type Stream struct {
+	Info
+
+	// Revoked looks only at sign-outs, and is quick.
+	Revoked func() *answer.Refusal
+	// Review looks at everything, and says how soon to look again; zero means never. Calls never overlap.
+	Review func(context.Context) (*answer.Refusal, time.Duration)
+	// Cut ends the stream. It is called at most once.
+	Cut func(*answer.Refusal)
+
+	ended     atomic.Bool
+	reviewing sync.Mutex
+	timer     *time.Timer
+}
+
+// Registry is safe for concurrent use.
+type Registry struct {
+	mu     sync.Mutex
+	byUser map[string]map[*Stream]struct{}
+	count  int
+	// reviewing is set while a goroutine reviews every stream, and again while it is to start over.
+	reviewing, again bool
+}
+
+// Add guards a stream until Remove. It reviews the stream once it can no longer miss a change, and
+// returns why it must not start.
+func (r *Registry) Add(ctx context.Context, s *Stream) *answer.Refusal {
+	r.mu.Lock()
+	if r.byUser == nil {
+		r.byUser = map[string]map[*Stream]struct{}{}
+	}
+	if r.byUser[s.Subject] == nil {
+		r.byUser[s.Subject] = map[*Stream]struct{}{}
+	}
+	r.byUser[s.Subject][s] = struct{}{}
+	r.count++
+	r.mu.Unlock()
+	return s.review(ctx)
+}
+
+// Remove forgets a stream that was added.
+func (r *Registry) Remove(s *Stream) {
+	s.ended.Store(true)
+	s.reviewing.Lock()
+	if s.timer != nil {
+		s.timer.Stop()
+	}
+	s.reviewing.Unlock()
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.count--
+	if delete(r.byUser[s.Subject], s); len(r.byUser[s.Subject]) == 0 {
+		delete(r.byUser, s.Subject)
+	}
+}
+
+// Count returns how many streams are open.
+func (r *Registry) Count() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.count
+}
+
+// Of returns the streams of one user.
+func (r *Registry) Of(subject string) []*Stream {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Collect(maps.Keys(r.byUser[subject]))
+}
+
+// All returns every stream.
+func (r *Registry) All() []*Stream {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	all := make([]*Stream, 0, r.count)
+	for _, streams := range r.byUser {
+		all = slices.AppendSeq(all, maps.Keys(streams))
+	}
+	return all
+}
+
+// SignedOut cuts those of a user's streams that a new sign-out ends.
+func (r *Registry) SignedOut(subject string) {
+	for _, s := range r.Of(subject) {
+		s.End(s.Revoked())
+	}
+}
+
+// SessionEnded cuts the streams that rest on a session.
+func (r *Registry) SessionEnded(id string, why *answer.Refusal) {
+	for _, s := range r.All() {
+		if s.Session == id {
+			s.End(why)
+		}
+	}
+}
+
+// Changed cuts the streams of users who are signed out at once, and reviews the others in the background.
+func (r *Registry) Changed() {
+	all := r.All()
+	for _, s := range all {
+		s.End(s.Revoked())
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.again = len(all) > 0; r.again && !r.reviewing {
+		r.reviewing = true
+		go r.reviewAll()
+	}
+}
+
+func (r *Registry) reviewAll() {
+	for r.startRound() {
+		for _, s := range r.All() {
+			s.End(s.review(context.Background()))
+		}
+	}
+}
+
+func (r *Registry) startRound() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.reviewing, r.again = r.again, false
+	return r.reviewing
+}
+
+// End cuts the stream, unless why is nil.
+func (s *Stream) End(why *answer.Refusal) {
+	if why != nil && !s.ended.Swap(true) {
+		s.Cut(why)
+	}
+}
+
+func (s *Stream) review(ctx context.Context) *answer.Refusal {
+	s.reviewing.Lock()
+	defer s.reviewing.Unlock()
+	if s.ended.Load() {
+		return nil
+	}
+	if s.timer != nil {
+		s.timer.Stop()
+	}
+	refusal, after := s.Review(ctx)
+	if refusal == nil && after > 0 {
+		s.timer = time.AfterFunc(after, func() { s.End(s.review(context.WithoutCancel(ctx))) })
+	}
+	return refusal
+}
