@@ -106,7 +106,7 @@ linters:
         linters: [gocognit]
       - path: (_test\.go$|^test/)
         linters: [gosec]
-        text: G101|G204|G301|G302|G306|G404|G70[0-9]
+        text: G101|G115|G204|G301|G302|G306|G404|G70[0-9]
 
 formatters:
   enable: [gofmt, goimports]

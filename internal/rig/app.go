@@ -17,9 +17,10 @@ const (
 	caseHeader = "X-Test-Case"
 	// HoldHeader has the app send its headers, then wait for Release before it ends the answer.
 	HoldHeader = "X-Test-Hold"
-	// StatusHeader has the app answer with that status. With Never, it waits until the request is given up.
+	// StatusHeader has the app answer with that status.
 	StatusHeader = "X-Test-Status"
-	Never        = "never"
+	// Never, as that status, has it wait until the request is given up.
+	Never = "never"
 )
 
 // Seen is a request as it reached the app.

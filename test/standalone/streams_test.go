@@ -162,7 +162,10 @@ func TestAdminAPI(t *testing.T) {
 	pf.Expect(t, rig.Call("GET /account", phone), rig.Allowed)
 
 	lines := bufio.NewScanner(audit.Body)
-	for lines.Scan() && !strings.Contains(lines.Text(), `"event":"session_ended"`) {
+	for lines.Scan() {
+		if strings.Contains(lines.Text(), `"event":"session_ended"`) {
+			break
+		}
 	}
 	if !strings.Contains(lines.Text(), `"session":"`+sessions[0]+`","reason":"admin"`) {
 		t.Errorf("the audit stream has %q", lines.Text())

@@ -91,6 +91,7 @@ func TestContract(t *testing.T) {
 }
 
 func windowsSlide(t *testing.T, a, b store.Store) {
+	t.Helper()
 	ctx, w, second := t.Context(), window("a", 2), slotAt(10*time.Second)
 	same(t, "the first", a.Reserve(ctx, w, slotAt(0)), 0)
 	same(t, "the second", b.Reserve(ctx, w, second), 0)
@@ -105,6 +106,7 @@ func windowsSlide(t *testing.T, a, b store.Store) {
 }
 
 func windowsAgreeWithModel(t *testing.T, a, b store.Store) {
+	t.Helper()
 	random, counted := rand.New(rand.NewPCG(1, 2)), map[string][]time.Time{}
 	var elapsed time.Duration
 	for range 1000 {
@@ -124,6 +126,7 @@ func windowsAgreeWithModel(t *testing.T, a, b store.Store) {
 }
 
 func nothingOvershoots(t *testing.T, a, b store.Store) {
+	t.Helper()
 	var reserved, spent atomic.Int64
 	var group sync.WaitGroup
 	for i := range 40 {
@@ -142,6 +145,7 @@ func nothingOvershoots(t *testing.T, a, b store.Store) {
 }
 
 func once(t *testing.T, a, b store.Store) {
+	t.Helper()
 	key, first := store.KeyOf("token"), slotAt(0)
 	spend := func(s store.Store, key store.Key, slot store.Slot, ttl time.Duration) bool {
 		fresh, err := s.Spend(t.Context(), key, slot, ttl)
@@ -163,6 +167,7 @@ func once(t *testing.T, a, b store.Store) {
 }
 
 func sessions(t *testing.T, a, b store.Store) {
+	t.Helper()
 	ctx := t.Context()
 	add := func(session *store.Session) []store.Key {
 		evicted, err := a.AddSession(ctx, session, 2)

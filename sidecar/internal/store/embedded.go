@@ -46,7 +46,7 @@ func (e Embedded) Spend(_ context.Context, value Key, slot Slot, ttl time.Durati
 		if spentAt(tx.Bucket(onceBucket).Get(e.key(value)), slot.At) {
 			return errSpent
 		}
-		expires := binary.BigEndian.AppendUint64(nil, uint64(slot.At.Add(ttl).UnixMicro())) //nolint:gosec // It is after 1970.
+		expires := binary.BigEndian.AppendUint64(nil, uint64(slot.At.Add(ttl).UnixMicro()))
 		return tx.Bucket(onceBucket).Put(e.key(value), binary.BigEndian.AppendUint64(expires, slot.Nonce))
 	})
 	if errors.Is(err, errSpent) {
