@@ -102,9 +102,9 @@ linters:
       require-specific: true
   exclusions:
     rules:
-      - path: (_test\.go$|^test/)
+      - path: (_test\.go$|^test/|^internal/rig/)
         linters: [gocognit]
-      - path: (_test\.go$|^test/)
+      - path: (_test\.go$|^test/|^internal/rig/)
         linters: [gosec]
         text: G101|G115|G204|G301|G302|G306|G404|G70[0-9]
 

@@ -49,6 +49,11 @@ test-go: build demos tools bin/opa
 	go build -race -o bin/race/ ./cmd/...
 	go test -race -count=1 -timeout 30m ./...
 
+.PHONY: bench
+bench: build tools ## Measure Pinfold beside an authorizer that allows everything, and stock OPA; takes 15 minutes
+	@printf '| Measured | Median | Range | Goal |\n|---|---|---|---|\n'
+	@go test ./test/bench -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 1h $(BENCHFLAGS) | grep --line-buffered -v -E '^(Benchmark|goos|goarch|pkg)'
+
 .PHONY: test-rego
 test-rego: bin/opa
 	bin/opa test policy/rego

@@ -57,7 +57,7 @@ func Compile(objects *Objects, gateName string) (*Result, error) {
 			Version:     bundle.FormatVersion,
 			Gate:        gate.config,
 			Buckets:     buckets,
-			Grants:      ns.grantIndex(buckets),
+			Grants:      bundle.NewGrantIndex(ns.grantIndex(buckets)),
 			Permits:     ns.permitIndex(),
 			Tokens:      tokens,
 			TokenHashes: hashes,

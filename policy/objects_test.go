@@ -52,14 +52,14 @@ func TestBadObjectIsLeftOutAlone(t *testing.T) {
 func TestRootsAreCanonical(t *testing.T) {
 	for root, want := range map[string]string{"/": "", "a": "a/", "/a/b/": "a/b/", "'/ a /'": " a /", "a..b": "a..b/", "h/$(user.sub)": "h/$(user.sub)/"} {
 		result, _ := compile(t, gate("")+docs+grant(root))
-		equal(t, root, result.Bundle.Data.Grants["user:ann"],
+		equal(t, root, result.Bundle.Data.Grants.Of("user:ann"),
 			[]bundle.Grant{{Name: "grant", Bucket: "docs", Root: want, Operations: []string{"list", "read"}}})
 	}
 }
 
 func TestExpiryAtTheEpochIsNotNever(t *testing.T) {
 	result, _ := compile(t, gate("")+docs+grant("a, expiresAt: '1970-01-01T00:00:00Z'"))
-	equal(t, "expiry", result.Bundle.Data.Grants["user:ann"][0].ExpiresAt, 1)
+	equal(t, "expiry", result.Bundle.Data.Grants.Of("user:ann")[0].ExpiresAt, 1)
 }
 
 func TestBucketIDs(t *testing.T) {
@@ -95,7 +95,7 @@ func TestGrantsStayWithTheirBucketsGates(t *testing.T) {
 	result, _ := compile(t, gate("")+object("Gate", "other", "{}")+grant("/")+
 		object("FileBucket", "docs", "{gates: [other]}")+object("FileBucket", "own", "{gates: [main], aliases: [docs]}"))
 	equal(t, "buckets", slices.Sorted(maps.Keys(result.Bundle.Data.Buckets)), []string{"docs", "own"})
-	equal(t, "grants", len(result.Bundle.Data.Grants), 0)
+	equal(t, "grants", result.Bundle.Data.Grants, bundle.NewGrantIndex(nil))
 }
 
 func TestRevocations(t *testing.T) {

@@ -107,7 +107,7 @@ func (s *Sidecar) Apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Se
 	s.applying.Lock()
 	defer s.applying.Unlock()
 	policy, err := s.pipeline.Prepare(ctx, b, secrets)
-	if err == nil && s.xds != nil {
+	if current := s.pipeline.Policy(); err == nil && s.xds != nil && (current == nil || current.Settings != policy.Settings) {
 		err = s.xds.Program(ctx, &b.Data.Gate, policy.Routes)
 	}
 	if s.pipeline.Metrics.Loaded(err); err != nil {

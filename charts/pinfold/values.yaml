@@ -24,6 +24,8 @@ sidecar:
   image: {repository: localhost/pinfold-sidecar, tag: "", pullPolicy: IfNotPresent}
   resources:
     requests: {cpu: 50m, memory: 64Mi}
+  env:
+    - {name: GOMEMLIMIT, value: 1GiB}
 envoy:
   image: {repository: envoyproxy/envoy, tag: distroless-v1.40.2, pullPolicy: IfNotPresent}
   resources:

@@ -15,6 +15,7 @@ import (
 const (
 	formatVersion = 1
 	queueLength   = 8192
+	gatherTime    = 10 * time.Millisecond
 	// maxTextBytes bounds what a caller can put into one field.
 	maxTextBytes = 1024
 	// closeWait is how long Close waits for a reader that has stopped reading.
@@ -137,7 +138,16 @@ func (l *Log) write(out io.Writer) {
 		_, _ = buffer.Write(line) // Flush reports the error.
 		if buffered++; len(l.decisions)+len(l.events) == 0 {
 			flush()
+			l.gather()
 		}
+	}
+}
+
+// gather lets entries queue up, which spares each request a write and the waking of this goroutine.
+func (l *Log) gather() {
+	select {
+	case <-time.After(gatherTime):
+	case <-l.closing:
 	}
 }
 

@@ -80,6 +80,10 @@ func isSeparator(r rune) bool { return r == '/' || r == '\\' }
 var urlBlanks = strings.NewReplacer("\t", "", "\r", "", "\n", "")
 
 func isDotSegment(segment string) bool {
+	if segment[0] > '.' {
+		// It begins with neither a dot nor a blank.
+		return false
+	}
 	segment = urlBlanks.Replace(segment)
 	// Servlet containers end a segment at a semicolon, and C ends a string at NUL.
 	if end := strings.IndexAny(segment, ";\x00"); end >= 0 {

@@ -20,10 +20,11 @@ func must(t *testing.T, err error) {
 func revision(t *testing.T, name string, roots ...string) *bundle.Bundle {
 	t.Helper()
 	b := policytest.Compile(t, policytest.Object("Gate", "drive", `{routes: [{match: GET /open, accept: [public]}]}`)).Bundle
-	b.Revision, b.Data.Grants = name, map[string][]bundle.Grant{}
+	grants := map[string][]bundle.Grant{}
 	for _, root := range roots {
-		b.Data.Grants["user:ann"] = append(b.Data.Grants["user:ann"], bundle.Grant{Bucket: "files", Root: root})
+		grants["user:ann"] = append(grants["user:ann"], bundle.Grant{Bucket: "files", Root: root})
 	}
+	b.Revision, b.Data.Grants = name, bundle.NewGrantIndex(grants)
 	return b
 }
 

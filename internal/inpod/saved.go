@@ -17,7 +17,7 @@ const (
 	savedFile   = "policy.jsonl"
 	savedFormat = 1
 	// maxDeltas is how many deltas the file holds before it is written anew as one snapshot.
-	maxDeltas = 256
+	maxDeltas = 1024
 )
 
 // saved is the last good policy, for a sidecar that restarts while the operator is away: a snapshot

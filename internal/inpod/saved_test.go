@@ -44,7 +44,7 @@ func TestARestartFindsTheLatest(t *testing.T) {
 		path, delta := filepath.Join(t.TempDir(), savedFile), deltaOf(t, first, second)
 		delta.Secrets = test.secrets
 		save(t, path, snapshotOf(t, first), delta)
-		if _, p := restart(t, path); p.etag != "2" || p.bundle.Data.Grants["user:ann"][0].Root != "b/" || string(p.secrets["key"]) != test.key {
+		if _, p := restart(t, path); p.etag != "2" || p.bundle.Data.Grants.Of("user:ann")[0].Root != "b/" || string(p.secrets["key"]) != test.key {
 			t.Errorf("%s: found %s with %v and the key %q", name, p.etag, p.bundle.Data.Grants, p.secrets["key"])
 		}
 		if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 {

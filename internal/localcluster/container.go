@@ -106,6 +106,12 @@ func (c *Container) current() (*os.Process, <-chan struct{}) {
 	return c.process, c.exited
 }
 
+// PID returns the ID of the container's latest process.
+func (c *Container) PID() int {
+	process, _ := c.current()
+	return process.Pid
+}
+
 // Running reports whether the container has been started and has not ended.
 func (c *Container) Running() bool {
 	process, exited := c.current()

@@ -242,20 +242,25 @@ func (s *Set) Gate(key Key) *Document {
 	return nil
 }
 
+// Objects returns the compiler's input for a namespace of this Set.
+func (s *Set) Objects(namespace string) *policy.Objects {
+	objects := s.namespaces[namespace].objects
+	objects.Gates = slices.Clone(objects.Gates)
+	for i, written := range objects.Gates {
+		placed := *written
+		placed.Namespace = namespace
+		objects.Gates[i] = &placed
+	}
+	return &objects
+}
+
 // Compile compiles a Gate of this Set, and returns the problems that bear on it.
 func (s *Set) Compile(gate Key) (*policy.Result, []Problem, error) {
 	ns := s.namespaces[gate.Namespace]
 	if ns == nil {
 		return nil, s.Problems(), fmt.Errorf("there is no namespace %q", gate.Namespace)
 	}
-	objects := ns.objects
-	objects.Gates = slices.Clone(objects.Gates)
-	for i, written := range objects.Gates {
-		placed := *written
-		placed.Namespace = gate.Namespace
-		objects.Gates[i] = &placed
-	}
-	result, err := policy.Compile(&objects, gate.Name)
+	result, err := policy.Compile(s.Objects(gate.Namespace), gate.Name)
 	if err != nil {
 		return nil, s.Problems(), err
 	}

@@ -58,6 +58,17 @@ func CompileAnyway(tb testing.TB, yaml string) (*policy.Result, []manifest.Probl
 	return result, problems
 }
 
+// Objects returns what some YAML with one Gate holds.
+func Objects(tb testing.TB, yaml string) *policy.Objects {
+	tb.Helper()
+	set := manifest.Load([]*manifest.File{manifest.Parse("policy.yaml", []byte(yaml))})
+	gate, err := set.FindGate("")
+	if err != nil || manifest.HasErrors(set.Problems()) {
+		tb.Fatalf("%v: %v", err, set.Problems())
+	}
+	return set.Objects(gate.Namespace)
+}
+
 // Object returns the YAML of one object, to be added to a policy. spec is YAML in flow style. The
 // object names no namespace, so it joins that of the others.
 func Object(kind, name, spec string) string {

@@ -19,7 +19,7 @@ const (
 	HoldHeader = "X-Test-Hold"
 	// StatusHeader has the app answer with that status.
 	StatusHeader = "X-Test-Status"
-	// Never, as that status, has it wait until the request is given up.
+	// Never is the status that has it wait until the request is given up.
 	Never = "never"
 )
 

@@ -93,6 +93,15 @@ func Eventually(tb testing.TB, check func() error) {
 	}
 }
 
+// ShortDir is tb.TempDir with a path that is short enough for Unix sockets.
+func ShortDir(tb testing.TB) string {
+	tb.Helper()
+	dir, err := os.MkdirTemp("", "rig") //nolint:usetesting // That is the point.
+	Must(tb, err)
+	tb.Cleanup(func() { Must(tb, os.RemoveAll(dir)) })
+	return dir
+}
+
 var handedOut sync.Map
 
 // FreeAddress returns a loopback address that nothing listens on. Its port is below those that the

@@ -71,7 +71,7 @@ type memory struct {
 	Version int                `json:"v"`
 	Objects []rememberedObject `json:"objects"`
 	// Grants and FormerGrants are those last enforced, so that a removal stays an accident.
-	Grants       map[string][]bundle.Grant       `json:"grants"`
+	Grants       bundle.GrantIndex               `json:"grants"`
 	FormerGrants map[string][]bundle.FormerGrant `json:"former_grants"`
 }
 

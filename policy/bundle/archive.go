@@ -80,7 +80,7 @@ type archive struct {
 }
 
 func newArchive(out io.Writer, revision string) *archive {
-	zip := gzip.NewWriter(out)
+	zip, _ := gzip.NewWriterLevel(out, gzip.BestSpeed) // The level is valid.
 	a := &archive{zip: zip, tar: tar.NewWriter(zip)}
 	a.addJSON(manifestFile, manifest{Revision: revision, Roots: []string{Root}, RegoVersion: 1})
 	return a

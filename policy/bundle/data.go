@@ -9,8 +9,7 @@ type Data struct {
 	Gate    Gate `json:"gate"`
 	// Buckets is indexed by every name and alias.
 	Buckets map[string]Bucket `json:"buckets"`
-	// Grants is indexed by subject key.
-	Grants map[string][]Grant `json:"grants"`
+	Grants  GrantIndex        `json:"grants"`
 	// FormerGrants is indexed by subject key. See RememberRemoved.
 	FormerGrants map[string][]FormerGrant `json:"former_grants"`
 	// Permits is indexed by subject key.

@@ -40,7 +40,7 @@ type mapIndex[T any] func(*Data) *map[string]T
 
 var indexes = map[string]index{
 	"buckets":       mapIndex[Bucket](func(d *Data) *map[string]Bucket { return &d.Buckets }),
-	"grants":        mapIndex[[]Grant](func(d *Data) *map[string][]Grant { return &d.Grants }),
+	"grants":        grantsIndex{},
 	"former_grants": mapIndex[[]FormerGrant](func(d *Data) *map[string][]FormerGrant { return &d.FormerGrants }),
 	"permits":       mapIndex[[]Permit](func(d *Data) *map[string][]Permit { return &d.Permits }),
 	"tokens":        mapIndex[Token](func(d *Data) *map[string]Token { return &d.Tokens }),
@@ -84,6 +84,24 @@ func (of mapIndex[T]) set(d *Data, key string, value jsontext.Value) error {
 	var entry T
 	err := json.Unmarshal(value, &entry)
 	(*of(d))[key] = entry
+	return err
+}
+
+type grantsIndex struct{}
+
+func (grantsIndex) changes(from, to *Data, note func(string, bool)) {
+	from.Grants.differences(to.Grants, note)
+}
+
+func (grantsIndex) get(d *Data, subject string) (any, bool) {
+	grants := d.Grants.JSON(subject)
+	return jsontext.Value(grants), grants != ""
+}
+
+func (grantsIndex) own(*Data) {}
+
+func (grantsIndex) set(d *Data, subject string, grants jsontext.Value) (err error) {
+	d.Grants, err = d.Grants.with(subject, grants)
 	return err
 }
 

@@ -44,7 +44,7 @@ var bundles = rapid.Custom(func(t *rapid.T) *bundle.Bundle {
 		Version:      bundle.FormatVersion,
 		Gate:         rapid.SampledFrom([]bundle.Gate{{}, {MaxAge: 60, Custom: &bundle.Custom{}}, {Shadow: true}}).Draw(t, "gate"),
 		Buckets:      indexOf(bundle.Bucket{}, bundle.Bucket{Name: "b", SignOut: true}).Draw(t, "buckets"),
-		Grants:       indexOf(nil, []bundle.Grant{{Root: "a/", ExpiresAt: 9}}, []bundle.Grant{{Root: "a/"}, {}}).Draw(t, "grants"),
+		Grants:       bundle.NewGrantIndex(indexOf(nil, []bundle.Grant{{Root: "a/", ExpiresAt: 9}}, []bundle.Grant{{Root: "a/"}, {}}).Draw(t, "grants")),
 		FormerGrants: indexOf(nil, []bundle.FormerGrant{{Root: "a/", Until: 9}}).Draw(t, "former"),
 		Permits:      indexOf(nil, []bundle.Permit{{Role: "admin"}}).Draw(t, "permits"),
 		Tokens:       indexOf(bundle.Token{}, bundle.Token{Owner: "ann", IssuedAt: 9}).Draw(t, "tokens"),
@@ -133,16 +133,16 @@ func TestOPAActivatesDeltas(t *testing.T) {
 // A field that deltas left out would stay as it was in every running sidecar.
 func TestChangesCoverEveryIndex(t *testing.T) {
 	for field := range reflect.TypeFor[bundle.Data]().Fields() {
-		if field.Type.Kind() != reflect.Map {
-			if field.Name != "Version" && field.Name != "Gate" {
-				t.Errorf("deltas do not carry %s", field.Name)
-			}
-			continue
-		}
 		var data bundle.Data
-		index := reflect.ValueOf(&data).Elem().FieldByIndex(field.Index)
-		index.Set(reflect.MakeMap(field.Type))
-		index.SetMapIndex(reflect.ValueOf("k"), reflect.Zero(field.Type.Elem()))
+		switch index := reflect.ValueOf(&data).Elem().FieldByIndex(field.Index); field.Name {
+		case "Version", "Gate":
+			continue
+		case "Grants":
+			data.Grants = bundle.NewGrantIndex(map[string][]bundle.Grant{"k": nil})
+		default:
+			index.Set(reflect.MakeMap(field.Type))
+			index.SetMapIndex(reflect.ValueOf("k"), reflect.Zero(field.Type.Elem()))
+		}
 		want := []bundle.Change{{Index: field.Tag.Get("json"), Key: "k", Added: true}}
 		if got := bundle.Changes(&bundle.Data{}, &data); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %v, want %v", field.Name, got, want)

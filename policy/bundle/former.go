@@ -1,7 +1,6 @@
 package bundle
 
 import (
-	"slices"
 	"time"
 )
 
@@ -14,26 +13,22 @@ const RemovalGrace = time.Hour
 // It leaves the revision as it is.
 func (d *Data) RememberRemoved(previous *Data, now time.Time) {
 	d.FormerGrants = map[string][]FormerGrant{}
-	for subject, grants := range previous.Grants {
-		if slices.EqualFunc(grants, d.Grants[subject], sameRoot) {
-			continue
-		}
+	previous.Grants.differences(d.Grants, func(subject string, _ bool) {
+		grants := previous.Grants.Of(subject)
 		former := make([]FormerGrant, len(grants))
 		for i, grant := range grants {
 			former[i] = FormerGrant{Bucket: grant.Bucket, Root: grant.Root, Until: now.Add(RemovalGrace).Unix()}
 		}
 		d.remember(subject, former, now)
-	}
+	})
 	for subject, former := range previous.FormerGrants {
 		d.remember(subject, former, now)
 	}
 }
 
-func sameRoot(a, b Grant) bool { return a.Bucket == b.Bucket && a.Root == b.Root }
-
 func (d *Data) remember(subject string, candidates []FormerGrant, now time.Time) {
 	known := map[[2]string]bool{}
-	for _, grant := range d.Grants[subject] {
+	for _, grant := range d.Grants.Of(subject) {
 		known[[2]string{grant.Bucket, grant.Root}] = true
 	}
 	for _, former := range d.FormerGrants[subject] {

@@ -30,8 +30,8 @@ func TestRememberRemoved(t *testing.T) {
 		{name: "the hour is over", former: formerA(now)},
 		{name: "granted again", former: formerA(later), after: grants{a}},
 	} {
-		previous := &bundle.Data{Grants: map[string]grants{"user:ann": tc.before}, FormerGrants: map[string]formers{"user:ann": tc.former}}
-		current := &bundle.Data{Grants: map[string]grants{"user:ann": tc.after}}
+		previous := &bundle.Data{Grants: bundle.NewGrantIndex(map[string]grants{"user:ann": tc.before}), FormerGrants: map[string]formers{"user:ann": tc.former}}
+		current := &bundle.Data{Grants: bundle.NewGrantIndex(map[string]grants{"user:ann": tc.after})}
 		current.RememberRemoved(previous, time.Unix(now, 0))
 		if got := current.FormerGrants["user:ann"]; !slices.Equal(got, tc.want) {
 			t.Errorf("%s: got %v, want %v", tc.name, got, tc.want)

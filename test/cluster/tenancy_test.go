@@ -1,18 +1,12 @@
 package cluster_test
 
 import (
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 	"testing"
-
-	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/util/intstr"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/internal/localcluster"
 	"pinfold.dev/pinfold/internal/policytest"
@@ -121,16 +115,12 @@ func awaitRenewals(t *testing.T, cluster *kube.Cluster, skip, count int) (reques
 // operatorClient returns a function that calls a replica as a sidecar would, and returns the status.
 func operatorClient(t *testing.T, cluster *kube.Cluster, operator *localcluster.Pod) func(token, method, path string) int {
 	t.Helper()
-	var secret corev1.Secret
-	rig.Must(t, cluster.Client.Get(t.Context(), client.ObjectKey{Namespace: operator.Namespace, Name: "pinfold-certificate"}, &secret))
-	roots := x509.NewCertPool()
-	roots.AppendCertsFromPEM(secret.Data["ca.crt"])
-	transport := &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: wire.ServerName}}
+	connection, base := cluster.OperatorClient(t, operator)
 	return func(token, method, path string) int {
-		req, err := http.NewRequestWithContext(t.Context(), method, "https://"+operator.Address(intstr.FromString("https"))+path, nil)
+		req, err := http.NewRequestWithContext(t.Context(), method, base+path, nil)
 		rig.Must(t, err)
 		req.Header.Set("Authorization", "Bearer "+token)
-		response, err := transport.RoundTrip(req)
+		response, err := connection.Do(req)
 		rig.Must(t, err)
 		defer response.Body.Close()
 		return response.StatusCode

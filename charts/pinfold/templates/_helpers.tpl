@@ -14,7 +14,7 @@ app.kubernetes.io/component: operator
 {{/* Takes the values of an injected container and the chart. */}}
 {{- define "pinfold.injected" -}}
 {{- $values := index . 0 -}}
-{{ dict "image" (include "pinfold.image" (list $values.image (index . 1))) "pullPolicy" $values.image.pullPolicy "resources" $values.resources | toJson }}
+{{ dict "image" (include "pinfold.image" (list $values.image (index . 1))) "pullPolicy" $values.image.pullPolicy "resources" $values.resources "env" ($values.env | default list) | toJson }}
 {{- end }}
 
 {{/* Takes the role's kind and name, the binding's namespace, and the release. */}}

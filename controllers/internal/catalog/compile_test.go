@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -44,7 +45,7 @@ func TestAVerdictSpeaksForOneGeneration(t *testing.T) {
 		}
 	}
 	objects.put(edited)
-	if grants := refreshed(t, c, rulesPart).Bundle.Data.Grants; len(grants) != 0 {
+	if grants := refreshed(t, c, rulesPart).Bundle.Data.Grants; !reflect.DeepEqual(grants, bundle.NewGrantIndex(nil)) {
 		t.Errorf("the invalid grant gives %v", grants)
 	}
 	verdict, found := c.Snapshot(tenant).Verdict(v1alpha1.KindPathGrant, edited)
@@ -65,7 +66,7 @@ func TestRulesNeverOvertakeARevocation(t *testing.T) {
 		}
 	}
 	data := refreshed(t, c, rulesPart).Bundle.Data
-	if len(data.Grants[bundle.UserKey("bob")]) != 1 || data.Revocations["bob"].CutOff == 0 {
+	if len(data.Grants.Of(bundle.UserKey("bob"))) != 1 || data.Revocations["bob"].CutOff == 0 {
 		t.Errorf("the grants are %v, and the Revocations %v", data.Grants, data.Revocations)
 	}
 }

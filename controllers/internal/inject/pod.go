@@ -118,7 +118,7 @@ func (in *Injector) sidecar(gate *v1alpha1.Gate) corev1.Container {
 		"--token-file=" + path.Join(mountPath(tokenVolume), "token"), "--state=" + mountPath(stateVolume),
 		"--admin-port=" + strconv.Itoa(AdminPort),
 	}
-	c.Env = []corev1.EnvVar{{Name: wire.CAVariable, Value: string(in.CA())}}
+	c.Env = append(c.Env, corev1.EnvVar{Name: wire.CAVariable, Value: string(in.CA())})
 	c.Ports = []corev1.ContainerPort{{Name: "pinfold-admin", ContainerPort: AdminPort, Protocol: corev1.ProtocolTCP}}
 	c.VolumeMounts = []corev1.VolumeMount{mount(tokenVolume), mount(stateVolume)}
 	c.VolumeMounts[0].ReadOnly = true
@@ -142,7 +142,7 @@ func (in *Injector) envoy(workload *v1alpha1.Workload) corev1.Container {
 // restricted returns a native sidecar that meets the restricted Pod Security level.
 func (c Container) restricted(name string) corev1.Container {
 	return corev1.Container{
-		Name: name, Image: c.Image, ImagePullPolicy: c.PullPolicy, Resources: *c.Resources.DeepCopy(),
+		Name: name, Image: c.Image, ImagePullPolicy: c.PullPolicy, Resources: *c.Resources.DeepCopy(), Env: slices.Clone(c.Env),
 		RestartPolicy: new(corev1.ContainerRestartPolicyAlways),
 		SecurityContext: &corev1.SecurityContext{
 			RunAsNonRoot: new(true), RunAsUser: new(int64(user)), RunAsGroup: new(int64(user)),

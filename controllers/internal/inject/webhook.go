@@ -29,6 +29,7 @@ type Container struct {
 	Image      string                      `json:"image"`
 	PullPolicy corev1.PullPolicy           `json:"pullPolicy"`
 	Resources  corev1.ResourceRequirements `json:"resources"`
+	Env        []corev1.EnvVar             `json:"env"`
 }
 
 // Injector is the admission webhook for pods. A pod that it cannot protect is refused.

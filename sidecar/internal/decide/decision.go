@@ -27,8 +27,8 @@ type Decision struct {
 
 	// Until is the next moment at which something that the decision read expires, or zero.
 	Until int64
-	// read are the entries of the data that the decision looked for.
-	read []entryKey
+	// shownToCustom is the input of custom Rego, if that has yet to be asked.
+	shownToCustom value
 }
 
 // Caller is what the app is told of the caller, beside the user ID.
@@ -60,6 +60,7 @@ func readDecision(result *ast.Term) (*Decision, error) {
 		Carry:        Claims{Email: carry.get("email").text(), Groups: items(carry.get("groups"), value.text), Roles: items(carry.get("roles"), value.text)},
 	}
 	if d.get("allow").isTrue() {
+		decision.shownToCustom = d.get("custom_input")
 		return decision, nil
 	}
 	decision.Refusal = &answer.Refusal{Status: d.get("status").number(), Code: d.get("code").text(), Message: d.get("message").text()}

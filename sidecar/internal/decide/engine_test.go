@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -79,7 +78,7 @@ var examples = []struct {
 
 func TestStockOPADecidesAlike(t *testing.T) {
 	b := policytest.Compile(t, policytest.Library).Bundle
-	b.Data.RememberRemoved(&bundle.Data{Grants: map[string][]bundle.Grant{"user:lena": {{Bucket: "scans", Root: "former/"}}}}, time.Unix(now, 0))
+	b.Data.RememberRemoved(&bundle.Data{Grants: bundle.NewGrantIndex(map[string][]bundle.Grant{"user:lena": {{Bucket: "scans", Root: "former/"}}})}, time.Unix(now, 0))
 	engine := newEngine(t, b, nil)
 	var archive bytes.Buffer
 	path := filepath.Join(t.TempDir(), "bundle.tar.gz")
@@ -89,7 +88,7 @@ func TestStockOPADecidesAlike(t *testing.T) {
 	for i, e := range examples {
 		t.Run(strconv.Itoa(i)+e.code, func(t *testing.T) {
 			e.in.Now = now
-			ours, err := engine.evaluate(t.Context(), &e.in, &transaction{})
+			ours, err := engine.program.evaluate(t.Context(), decisionQuery, e.in.term(), engine.store, &transaction{}, maxBudget)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -160,8 +159,7 @@ func TestChangedDataSharesTheProgramAndNothingElse(t *testing.T) {
 		t.Fatalf("with the grant: %+v, %v", decision, err)
 	}
 	changed := *b
-	changed.Data.Grants = maps.Clone(b.Data.Grants)
-	delete(changed.Data.Grants, bundle.UserKey("lena"))
+	changed.Data.Grants = bundle.GrantIndex{}
 	after := newEngine(t, &changed, before)
 	if decision, err := after.Decide(t.Context(), in); err != nil || decision.Refusal == nil {
 		t.Errorf("without the grant: %+v, %v", decision, err)

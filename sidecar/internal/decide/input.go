@@ -1,6 +1,9 @@
 package decide
 
 import (
+	"encoding/binary"
+	"time"
+
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"pinfold.dev/pinfold/sidecar/internal/answer"
@@ -24,6 +27,63 @@ type Input struct {
 	Facts         facts.Facts
 	// Minting asks which claims a ticket for this request must carry.
 	Minting bool
+
+	// deferCustom asks for the input of custom Rego in place of its verdict.
+	deferCustom bool
+}
+
+// A decision's time budget. The library needs a small part of it: it is there to stop custom Rego.
+const (
+	baseBudget    = time.Second
+	budgetPerItem = 5 * time.Millisecond
+	maxBudget     = 8 * time.Second
+)
+
+func (in *Input) budget() time.Duration {
+	return min(baseBudget+time.Duration(len(in.Facts.Files)+len(in.Facts.Targets))*budgetPerItem, maxBudget)
+}
+
+// describe appends all that term shows Rego but the time, so that no two inputs append the same.
+func (in *Input) describe(out []byte) []byte {
+	p := &in.Principal
+	out = appendTexts(out, in.Method, in.Path, in.Route, in.Facts.Owner, sentence(in.Facts.Malformed), sentence(in.Facts.MalformedTargets),
+		string(p.Credential), p.Subject, p.Email, p.Workspace, p.Token)
+	out = appendTexts(appendTexts(out, p.Groups...), p.Roles...)
+	out = appendFlags(out, in.FromBrowser, in.Plantable, in.ForeignOrigin, in.Minting, in.deferCustom)
+	out = binary.AppendVarint(out, int64(len(in.Facts.Files)))
+	for i := range in.Facts.Files {
+		file := &in.Facts.Files[i]
+		out = appendFlags(appendTexts(out, file.Operation, file.Bucket, file.Path.Clean), file.Path.Traversal, file.Relative)
+	}
+	for _, target := range in.Facts.Targets {
+		out = appendTexts(out, target.Type, target.ID)
+	}
+	return out
+}
+
+func appendTexts(out []byte, texts ...string) []byte {
+	out = binary.AppendVarint(out, int64(len(texts)))
+	for _, text := range texts {
+		out = append(binary.AppendVarint(out, int64(len(text))), text...)
+	}
+	return out
+}
+
+func appendFlags(out []byte, flags ...bool) []byte {
+	var bits byte
+	for _, set := range flags {
+		if bits <<= 1; set {
+			bits |= 1
+		}
+	}
+	return append(out, bits)
+}
+
+func sentence(err error) string {
+	if err == nil {
+		return ""
+	}
+	return answer.Sentence(err)
 }
 
 func (in *Input) term() *ast.Term {
@@ -44,9 +104,9 @@ func (in *Input) term() *ast.Term {
 		with("files", ast.ArrayTerm(files...)).
 		with("targets", ast.ArrayTerm(targets...)).
 		optional("owner", in.Facts.Owner).
-		problem("malformed", in.Facts.Malformed).
-		problem("malformed_targets", in.Facts.MalformedTargets).
-		flag("minting", in.Minting).term()
+		optional("malformed", sentence(in.Facts.Malformed)).
+		optional("malformed_targets", sentence(in.Facts.MalformedTargets)).
+		flag("minting", in.Minting).flag("defer_custom", in.deferCustom).term()
 }
 
 func (in *Input) principal() *ast.Term {
@@ -76,13 +136,6 @@ func (o object) optional(key, value string) object {
 		return o
 	}
 	return o.text(key, value)
-}
-
-func (o object) problem(key string, err error) object {
-	if err == nil {
-		return o
-	}
-	return o.text(key, answer.Sentence(err))
 }
 
 func (o object) flag(key string, set bool) object {

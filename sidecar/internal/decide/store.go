@@ -1,9 +1,10 @@
 package decide
 
 import (
-	"bytes"
 	"context"
-	"sync"
+	"crypto/sha256"
+	"strings"
+	"sync/atomic"
 
 	"github.com/go-json-experiment/json"
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -12,14 +13,11 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// maxConverted bounds the entries that a store keeps as Rego values.
-const maxConverted = 8192
-
 var errNotFound = &storage.Error{Code: storage.NotFoundErr, Message: "no such document"}
 
-// store serves a bundle's data to OPA. The data stays in its compact Go form, and only the entries
-// that decisions read become Rego values. They do so through the JSON that the bundle file holds, so
-// stock OPA sees the same documents.
+// store serves a bundle's data to OPA. The data stays in its compact form, and only the entries that
+// a decision reads become Rego values. They do so through the JSON that the bundle file holds, so stock
+// OPA sees the same documents.
 //
 // It serves one entry of one index at a time: Rego that walked a whole index would fail.
 type store struct {
@@ -27,17 +25,17 @@ type store struct {
 	storage.PolicyNotSupported
 	storage.TriggersNotSupported
 
+	id   uint64
 	data *bundle.Data
+}
 
-	mu        sync.RWMutex
-	converted map[entryKey]ast.Value
+var storeIDs atomic.Uint64
+
+func newStore(data *bundle.Data) *store {
+	return &store{id: storeIDs.Add(1), data: data}
 }
 
 type entryKey struct{ index, key string }
-
-func newStore(data *bundle.Data) *store {
-	return &store{data: data, converted: map[entryKey]ast.Value{}}
-}
 
 // Read returns the document at path, which is pinfold/INDEX/KEY or lies below it.
 func (s *store) Read(_ context.Context, txn storage.Transaction, path storage.Path) (any, error) {
@@ -51,63 +49,31 @@ func (s *store) Read(_ context.Context, txn storage.Transaction, path storage.Pa
 	if key.index == "gate" {
 		key.key, below = "", path[2:]
 	}
-	if reading, ok := txn.(*transaction); ok && (len(reading.keys) == 0 || reading.keys[len(reading.keys)-1] != key) {
-		reading.keys = append(reading.keys, key)
-	}
-	document, err := s.document(key)
+	document, err := txn.(*transaction).document(s, key)
 	if err != nil {
 		return nil, err
 	}
 	for _, step := range below {
-		member := value{&ast.Term{Value: document}}.get(step)
-		if member.term == nil {
-			return nil, errNotFound
-		}
-		document = member.term.Value
+		document = document.get(step)
 	}
-	return document, nil
-}
-
-func (s *store) document(key entryKey) (ast.Value, error) {
-	s.mu.RLock()
-	document := s.converted[key]
-	s.mu.RUnlock()
-	if document != nil {
-		return document, nil
-	}
-	entry, exists := s.entry(key)
-	if !exists {
+	if document.term == nil {
 		return nil, errNotFound
 	}
-	encoded, err := json.Marshal(entry)
-	if err != nil {
-		return nil, err
-	}
-	if document, err = ast.ValueFromReader(bytes.NewReader(encoded)); err != nil {
-		return nil, err
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if len(s.converted) >= maxConverted {
-		// Maps iterate in random order, so this evicts at random.
-		for evicted := range s.converted {
-			delete(s.converted, evicted)
-			break
-		}
-	}
-	s.converted[key] = document
-	return document, nil
+	return document.term.Value, nil
 }
 
-// entry covers the parts of the data that the Rego library reads.
-func (s *store) entry(key entryKey) (any, bool) {
+// entry returns the JSON of a part of the data that the Rego library reads, or "" if there is none.
+func (s *store) entry(key entryKey) string {
 	switch key.index {
 	case "gate":
-		return bundle.Gate{AllowAPITokens: s.data.Gate.AllowAPITokens, Custom: s.data.Gate.Custom}, true
+		return encode(struct {
+			AllowAPITokens bool           `json:"allow_api_tokens"`
+			Custom         *bundle.Custom `json:"custom,omitzero"`
+		}{s.data.Gate.AllowAPITokens, s.data.Gate.Custom})
 	case "buckets":
 		return lookup(s.data.Buckets, key.key)
 	case "grants":
-		return lookup(s.data.Grants, key.key)
+		return s.data.Grants.JSON(key.key)
 	case "former_grants":
 		return lookup(s.data.FormerGrants, key.key)
 	case "permits":
@@ -115,50 +81,86 @@ func (s *store) entry(key entryKey) (any, bool) {
 	case "tokens":
 		return lookup(s.data.Tokens, key.key)
 	}
-	return nil, false
+	return ""
 }
 
-func lookup[T any](index map[string]T, key string) (any, bool) {
+func lookup[T any](index map[string]T, key string) string {
 	if entry, exists := index[key]; exists {
-		return entry, true
+		return encode(entry)
 	}
-	return nil, false
+	return ""
 }
 
-// nextExpiry returns the first time after now that any of some entries names, or zero.
-func (s *store) nextExpiry(keys []entryKey, now int64) (next int64) {
-	note := func(at int64) {
-		if at > now && (next == 0 || at < next) {
-			next = at
-		}
-	}
-	for _, key := range keys {
-		switch entry, _ := s.entry(key); entry := entry.(type) {
-		case []bundle.Grant:
-			for i := range entry {
-				note(entry[i].ExpiresAt)
-			}
-		case []bundle.FormerGrant:
-			for _, grant := range entry {
-				note(grant.Until)
-			}
-		case []bundle.Permit:
-			for _, permit := range entry {
-				note(permit.ExpiresAt)
-			}
-		case bundle.Token:
-			note(entry.ExpiresAt)
-		}
-	}
-	return next
+func encode[T any](entry T) string {
+	encoded, _ := json.Marshal(&entry) // It has been JSON before.
+	return string(encoded)
 }
 
-// transaction notes what one decision reads. It has nothing to isolate, since a store never changes.
+// digest tells one version of an entry from another. It is zero for an entry that is not there.
+type digest [16]byte
+
+func (s *store) digest(key entryKey) digest {
+	return digestOf(s.entry(key))
+}
+
+func digestOf(entry string) digest {
+	if entry == "" {
+		return digest{}
+	}
+	sum := sha256.Sum256([]byte(entry))
+	return digest(sum[:])
+}
+
+// reading is an entry that a decision looked for, and what it found.
+type reading struct {
+	key    entryKey
+	digest digest
+}
+
+// transaction notes what one evaluation reads. It has nothing to isolate, since a store never changes.
 type transaction struct {
-	keys []entryKey
+	read      []reading
+	documents map[entryKey]value
 }
 
 func (*transaction) ID() uint64 { return 0 }
+
+func (t *transaction) document(s *store, key entryKey) (value, error) {
+	document, known := t.documents[key]
+	if known {
+		return document, nil
+	}
+	entry := s.entry(key)
+	if entry != "" {
+		converted, err := ast.ValueFromReader(strings.NewReader(entry))
+		if err != nil {
+			return value{}, err
+		}
+		document.term = ast.NewTerm(converted)
+	}
+	if t.documents == nil {
+		t.documents = map[entryKey]value{}
+	}
+	// The key may be a slice of a whole request, which a cached answer must not keep in memory.
+	t.documents[key], t.read = document, append(t.read, reading{entryKey{key.index, strings.Clone(key.key)}, digestOf(entry)})
+	return document, nil
+}
+
+// summary returns what was read, and the first time after now that any of it names as its end, or zero.
+func (t *transaction) summary(now int64) (read []reading, until int64) {
+	note := func(entry value) value {
+		for _, member := range []string{"expires_at", "until"} {
+			if at := int64(entry.get(member).number()); at > now && (until == 0 || at < until) {
+				until = at
+			}
+		}
+		return entry
+	}
+	for _, document := range t.documents {
+		items(note(document), note)
+	}
+	return append([]reading(nil), t.read...), until
+}
 
 func (*store) NewTransaction(context.Context, ...storage.TransactionParams) (storage.Transaction, error) {
 	return &transaction{}, nil

@@ -1,6 +1,7 @@
 package extauthz
 
 import (
+	"io"
 	"log/slog"
 	"slices"
 	"strings"
@@ -26,22 +27,22 @@ import (
 
 type httpRequest = authv3.AttributeContext_HttpRequest
 
-func newServer(t *testing.T) Server {
-	t.Helper()
-	journal, err := signout.Open(t.TempDir())
+func newServerFor(tb testing.TB, yaml string) Server {
+	tb.Helper()
+	journal, err := signout.Open(tb.TempDir())
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
-	log, auditLog := slog.New(slog.DiscardHandler), audit.New(&strings.Builder{})
-	t.Cleanup(auditLog.Close)
+	log, auditLog := slog.New(slog.DiscardHandler), audit.New(io.Discard)
+	tb.Cleanup(auditLog.Close)
 	p := pipeline.New(pipeline.Config{
 		Journal: journal, KeySets: jwtauth.NewKeySets(log), Audit: auditLog, Metrics: metrics.New(metrics.Readings{}), Log: log, Clock: time.Now,
 		Stores: &store.Stores{}, Streams: &streams.Registry{}, Daemon: &daemon.Tokens{},
 	})
-	compiled := policytest.Compile(t, policytest.Library)
-	policy, err := p.Prepare(t.Context(), compiled.Bundle, compiled.Secrets)
+	compiled := policytest.Compile(tb, yaml)
+	policy, err := p.Prepare(tb.Context(), compiled.Bundle, compiled.Secrets)
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 	p.Enforce(policy)
 	return Server{Pipeline: p}
@@ -71,7 +72,7 @@ func httpStatus(response *authv3.CheckResponse) int {
 }
 
 func TestCheckInBothHeaderForms(t *testing.T) {
-	server := newServer(t)
+	server := newServerFor(t, policytest.Library)
 	const listing, asJSON = `{"under":"rare/maps/"}`, "content-type: application/json"
 	lena := "Authorization: Bearer " + policytest.User("lena", time.Now().Unix()).JWT()
 	account, index := &httpRequest{Method: "GET", Path: "/account"}, &httpRequest{Method: "POST", Path: "/index", Body: listing}
@@ -103,7 +104,7 @@ func TestCheckInBothHeaderForms(t *testing.T) {
 }
 
 func TestSomeoneElsesEnvoyRemovesHeadersThatItDidNotShow(t *testing.T) {
-	response, err := newServer(t).Check(t.Context(), checkRequest(&httpRequest{Method: "GET", Path: "/open/a"}, false))
+	response, err := newServerFor(t, policytest.Library).Check(t.Context(), checkRequest(&httpRequest{Method: "GET", Path: "/open/a"}, false))
 	removed := response.GetOkResponse().GetHeadersToRemove()
 	if err != nil || !slices.Contains(removed, "x-pinfold-subject") || !slices.Contains(removed, "x-http-method-override") || slices.Contains(removed, "x-pinfold-credential") {
 		t.Errorf("got %v, %v", response, err)

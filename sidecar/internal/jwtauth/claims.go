@@ -68,6 +68,15 @@ func (is *issuer) checkTimes(claims *jsontree.Node, now int64) (int64, error) {
 	return issuedAt, nil
 }
 
+// end returns the first second at which a JWT that checkTimes has passed no longer would.
+func (is *issuer) end(claims *jsontree.Node, issuedAt int64) int64 {
+	expires, _ := claims.Get("exp").Seconds()
+	if is.maxAge > 0 {
+		return min(expires+identity.Leeway, issuedAt+is.maxAge+1)
+	}
+	return expires + identity.Leeway
+}
+
 // lookup finds a claim by its whole name, or else by a dotted path whose steps may hold dots.
 func lookup(node *jsontree.Node, path string) *jsontree.Node {
 	if whole := node.Get(path); whole != nil || !node.IsObject() {

@@ -3,6 +3,7 @@ package jwtauth
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/base64"
 	"errors"
 	"slices"
@@ -27,9 +28,10 @@ var (
 	errUnverified = errors.New("the credential is not a JWT signed by a trusted issuer: sign in again")
 )
 
-// Verifier verifies JWTs for one bundle. It is safe for concurrent use.
+// Verifier verifies JWTs for one set of issuers. It is safe for concurrent use.
 type Verifier struct {
 	issuers []*issuer
+	cache   *cache
 }
 
 type issuer struct {
@@ -48,7 +50,7 @@ type issuer struct {
 
 // NewVerifier prepares a Gate's issuers. Key sets that the Gate no longer names are dropped from sets.
 func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAge int64) *Verifier {
-	v := &Verifier{}
+	v := &Verifier{cache: newCache()}
 	var inUse []*remoteKeys
 	for i := range gate.Issuers {
 		spec := &gate.Issuers[i]
@@ -83,6 +85,19 @@ func (v *Verifier) Trusts(id string) bool {
 
 // Verify returns the user that a JWT stands for. Its errors are for the caller.
 func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identity.Principal, error) {
+	key := sha256.Sum256([]byte(text))
+	good, found := v.cache.GetIfPresent(key)
+	if !found || !good.holds(now) {
+		var err error
+		if good, err = v.verify(ctx, text, now); err != nil {
+			return nil, err
+		}
+		v.cache.Set(key, good)
+	}
+	return new(good.user), nil
+}
+
+func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verified, error) {
 	token, ok := split(text)
 	if !ok {
 		return nil, errUnverified
@@ -93,11 +108,17 @@ func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identit
 		if is.Issuer.Issuer != "" && is.Issuer.Issuer != claimed {
 			continue
 		}
+		good := &verified{from: now, remote: is.remote}
+		if is.remote != nil {
+			// Read first, these are never newer than the keys that verify it.
+			good.keys = is.remote.keys.Load()
+		}
 		err := is.checkSignature(ctx, token)
 		if err == nil {
 			var user *identity.Principal
 			if user, err = is.principal(token.claims, now); err == nil {
-				return user, nil
+				good.user, good.until = *user, is.end(token.claims, user.IssuedAt)
+				return good, nil
 			}
 		}
 		if !errors.Is(err, errUnverified) {

@@ -3,14 +3,13 @@ package pipeline
 import (
 	"context"
 	"errors"
-	"reflect"
-	"slices"
 	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
@@ -20,10 +19,10 @@ var refusedIssuer = answer.Unauthorized(errors.New("the issuer of this sign-in i
 // ticket again, so a stream outlives those.
 type guard struct {
 	// opened is what Revoked reads, and never changes. Only Review touches the rest.
-	opened exchange
-	// last is the latest review that the stream passed.
-	last       *exchange
-	tokenHash  string
+	opened    exchange
+	tokenHash string
+	// session is as the store had it in storeEpoch.
+	session    *store.Session
 	storeEpoch uint64
 }
 
@@ -81,10 +80,9 @@ func (g *guard) review(ctx context.Context) (*answer.Refusal, time.Duration) {
 	if refusal := g.checkCredential(ctx, &x); refusal != nil {
 		return refusal, 0
 	}
-	if refusal := g.checkAccess(ctx, &x); refusal != nil {
+	if refusal := x.checkAccess(ctx); refusal != nil {
 		return refusal, 0
 	}
-	g.last = &x
 	var next time.Duration
 	if until := x.caller.decision.Until; until != 0 {
 		next = time.Unix(until, 0).Sub(x.at)
@@ -106,30 +104,18 @@ func (g *guard) checkCredential(ctx context.Context, x *exchange) (refusal *answ
 	if c.Credential == identity.User && !x.policy.users.Trusts(c.Issuer) {
 		return refusedIssuer
 	}
-	epoch := x.storeEpoch.Load()
-	if g.last != nil && epoch == g.storeEpoch {
-		// The store announces every session that it ends.
-		if known := g.last.caller.session; known != nil && x.policy.sessions != nil && x.policy.sessions.Live(known, x.at) {
-			c.session = known
-			return nil
-		}
+	// The store announces every session that it ends, so one that seems live need not be read again.
+	if epoch := x.storeEpoch.Load(); epoch != g.storeEpoch || g.session == nil || x.policy.sessions == nil || !x.policy.sessions.Live(g.session, x.at) {
+		g.storeEpoch = epoch
+		g.session, refusal = x.findSession(ctx, c.Principal)
 	}
-	g.storeEpoch = epoch
-	c.session, refusal = x.findSession(ctx, c.Principal)
+	c.session = g.session
 	return refusal
 }
 
-// checkAccess asks Rego, unless nothing that it last read has changed or expired.
-func (g *guard) checkAccess(ctx context.Context, x *exchange) (refusal *answer.Refusal) {
+func (x *exchange) checkAccess(ctx context.Context) (refusal *answer.Refusal) {
 	if x.route, refusal = x.findRoute(x.req.Method, x.url); refusal != nil {
 		return refusal
-	}
-	if last := g.last; last != nil && reflect.DeepEqual(last.route.Spec, x.route.Spec) && slices.Equal(last.policy.gate.AllowedOrigins, x.policy.gate.AllowedOrigins) {
-		decision := last.caller.decision
-		if (decision.Until == 0 || x.now < decision.Until) && x.policy.engine.Upholds(decision, last.policy.engine) {
-			x.caller.decision = decision
-			return nil
-		}
 	}
 	return x.decide(ctx, x.caller, x.req.Method, &facts.Values{Request: x.req, URL: x.url, Route: x.route, Client: x.client})
 }

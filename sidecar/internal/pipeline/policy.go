@@ -1,9 +1,13 @@
 package pipeline
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"net/netip"
+	"reflect"
 	"slices"
 
 	"pinfold.dev/pinfold/internal/keyring"
@@ -19,19 +23,28 @@ import (
 
 // Policy is a bundle made ready for use. It never changes, so a request sees one policy throughout.
 type Policy struct {
-	Bundle *bundle.Bundle
-	Routes *route.Table
+	*Settings
 
-	gate    *bundle.Gate
-	engine  *decide.Engine
-	users   *jwtauth.Verifier
-	tokens  *apitoken.Index
-	proxies []netip.Prefix
-	store   store.Store
-	// sessions is nil when the Gate has none.
-	sessions *session.Keeper
+	Bundle *bundle.Bundle
+	engine *decide.Engine
+	tokens *apitoken.Index
 	// tickets is nil while the Gate's ticket keys are missing.
 	tickets *ticket.Office
+}
+
+// Settings are the part of a Policy that follows from its Gate and secrets alone. Policies share them
+// for as long as those stay the same.
+type Settings struct {
+	Routes *route.Table
+
+	gate       *bundle.Gate
+	secrets    bundle.Secrets
+	users      *jwtauth.Verifier
+	proxies    []netip.Prefix
+	store      store.Store
+	ticketKeys *keyring.Ring
+	// sessions is nil when the Gate has none.
+	sessions *session.Keeper
 	// webhooks has no entry for a secret that is missing.
 	webhooks       map[bundle.SecretID]webhookSecret
 	webhookHeaders []string
@@ -39,17 +52,27 @@ type Policy struct {
 
 // Prepare makes a bundle ready for Enforce. Calls must not overlap.
 func (p *Pipeline) Prepare(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) (*Policy, error) {
-	gate := &b.Data.Gate
-	policy := &Policy{Bundle: b, gate: gate, tokens: apitoken.NewIndex(&b.Data)}
-	var previous *decide.Engine
-	if current := p.policy.Load(); current != nil {
-		previous = current.engine
-	}
+	current := cmp.Or(p.policy.Load(), &Policy{})
+	policy := &Policy{Settings: current.Settings, Bundle: b, tokens: apitoken.NewIndex(&b.Data)}
 	var err error
-	if policy.engine, err = decide.New(ctx, b, previous); err != nil {
+	if policy.engine, err = decide.New(ctx, b, current.engine); err != nil {
 		return nil, err
 	}
-	if policy.Routes, err = route.NewTable(gate); err != nil {
+	if s := policy.Settings; s == nil || !reflect.DeepEqual(s.gate, &b.Data.Gate) || !maps.EqualFunc(s.secrets, secrets, bytes.Equal) {
+		// The Gate is copied, so that the Settings do not keep the rest of this bundle in memory.
+		if policy.Settings, err = p.prepareSettings(new(b.Data.Gate), secrets); err != nil {
+			return nil, err
+		}
+	}
+	if policy.ticketKeys != nil {
+		policy.tickets = &ticket.Office{Keys: policy.ticketKeys, Tokens: policy.tokens}
+	}
+	return policy, nil
+}
+
+func (p *Pipeline) prepareSettings(gate *bundle.Gate, secrets bundle.Secrets) (s *Settings, err error) {
+	s = &Settings{gate: gate, secrets: secrets}
+	if s.Routes, err = route.NewTable(gate); err != nil {
 		return nil, err
 	}
 	for _, text := range gate.TrustedProxies {
@@ -57,27 +80,21 @@ func (p *Pipeline) Prepare(ctx context.Context, b *bundle.Bundle, secrets bundle
 		if err != nil {
 			return nil, fmt.Errorf("trusted proxies: %w", err)
 		}
-		policy.proxies = append(policy.proxies, prefix)
+		s.proxies = append(s.proxies, prefix)
 	}
-	if keys, err := keyring.Parse(secrets[gate.TicketKeys]); err == nil {
-		policy.tickets = &ticket.Office{Keys: keys, Tokens: policy.tokens}
-	}
-	policy.prepareWebhooks(secrets)
-	maxAge := gate.MaxAge
-	if maxAge == 0 {
-		maxAge = int64(p.DefaultMaxAge.Seconds())
-	}
-	policy.users = jwtauth.NewVerifier(gate, secrets, p.KeySets, maxAge)
-	policy.store = p.Stores.For(gate, secrets)
+	s.prepareWebhooks(secrets)
+	maxAge := cmp.Or(gate.MaxAge, int64(p.DefaultMaxAge.Seconds()))
+	s.users, s.store = jwtauth.NewVerifier(gate, secrets, p.KeySets, maxAge), p.Stores.For(gate, secrets)
+	// Without its keys, whatever needs a ticket or a session is refused.
+	s.ticketKeys, _ = keyring.Parse(secrets[gate.TicketKeys])
 	if gate.Sessions != nil {
-		// Without keys, whatever needs a session is refused.
 		keys, _ := keyring.Parse(secrets[gate.Sessions.Keys])
-		policy.sessions = &session.Keeper{Spec: gate.Sessions, Keys: keys, Store: policy.store, MaxAge: maxAge, Trusts: policy.users.Trusts}
+		s.sessions = &session.Keeper{Spec: gate.Sessions, Keys: keys, Store: s.store, MaxAge: maxAge, Trusts: s.users.Trusts}
 	}
-	return policy, nil
+	return s, nil
 }
 
-func (p *Policy) prepareWebhooks(secrets bundle.Secrets) {
+func (p *Settings) prepareWebhooks(secrets bundle.Secrets) {
 	p.webhooks = map[bundle.SecretID]webhookSecret{}
 	for i := range p.gate.Routes {
 		webhook := p.gate.Routes[i].Webhook
@@ -96,5 +113,5 @@ func (p *Policy) prepareWebhooks(secrets bundle.Secrets) {
 // forSettling returns what a request needs of its policy once it has been forwarded, without the data.
 func (p *Policy) forSettling() *Policy {
 	gate := &bundle.Gate{Namespace: p.gate.Namespace, Name: p.gate.Name, Shadow: p.gate.Shadow}
-	return &Policy{Bundle: &bundle.Bundle{Revision: p.Bundle.Revision}, gate: gate, store: p.store}
+	return &Policy{Settings: &Settings{gate: gate, store: p.store}, Bundle: &bundle.Bundle{Revision: p.Bundle.Revision}}
 }

@@ -3,14 +3,22 @@ package kube
 
 import (
 	"bufio"
+	"crypto/tls"
+	"crypto/x509"
 	"encoding/json"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/util/intstr"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
 	"pinfold.dev/pinfold/internal/localcluster"
 	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/wire"
 )
 
 // Cluster is stopped when its test ends. That test fails if the race detector spoke up in any pod.
@@ -24,14 +32,11 @@ type Cluster struct {
 // Start starts an API server with nothing installed.
 func Start(tb testing.TB) *Cluster {
 	tb.Helper()
-	dir, err := os.MkdirTemp("", "kube") //nolint:usetesting // A test's own has too long a path for sockets.
-	rig.Must(tb, err)
-	tb.Cleanup(func() { rig.Must(tb, os.RemoveAll(dir)) })
 	for _, tool := range []string{"etcd", "kube-apiserver", "kubectl", "helm"} {
 		rig.Tool(tb, tool)
 	}
 	started, err := localcluster.Start(localcluster.Options{
-		Tools: filepath.Dir(rig.Tool(tb, "envoy")), Programs: filepath.Dir(rig.Program(tb, "pinfold-operator")), Dir: dir,
+		Tools: filepath.Dir(rig.Tool(tb, "envoy")), Programs: filepath.Dir(rig.Program(tb, "pinfold-operator")), Dir: rig.ShortDir(tb),
 	})
 	rig.Must(tb, err)
 	c := &Cluster{Cluster: started, App: rig.StartApp(tb, "127.0.0.1:0")}
@@ -81,6 +86,18 @@ func (c *Cluster) Kubectl(tb testing.TB, input string, args ...string) string {
 	output, err := c.Run(tb.Context(), input, "kubectl", args...)
 	rig.Must(tb, err)
 	return output
+}
+
+// OperatorClient returns a client that trusts a replica as a sidecar would, and the replica's URL.
+func (c *Cluster) OperatorClient(tb testing.TB, operator *localcluster.Pod) (*http.Client, string) {
+	tb.Helper()
+	var secret corev1.Secret
+	rig.Must(tb, c.Client.Get(tb.Context(), client.ObjectKey{Namespace: operator.Namespace, Name: "pinfold-certificate"}, &secret))
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(secret.Data["ca.crt"])
+	transport := &http.Transport{ForceAttemptHTTP2: true, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots, ServerName: wire.ServerName}}
+	tb.Cleanup(transport.CloseIdleConnections)
+	return &http.Client{Transport: transport}, "https://" + operator.Address(intstr.FromString("https"))
 }
 
 // APIRequest is one request that a service account made of the API server.

@@ -25,13 +25,13 @@ default decision := {
 decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller}) if {
 	_rule
 	_refusal
-} else := {
+} else := object.union(_deferred, {
 	"allow": true,
 	"caller": _caller,
 	"root": _root_header,
 	"root_listings": sort(files.root_listings),
 	"carry": _carry,
-} if {
+}) if {
 	_rule
 	files.allowed
 	_denials == set()

@@ -5,20 +5,32 @@ import data.pinfold.files
 # The messages of the Gate's own Rego. It sees the request as resolved, and can only refuse.
 _denials := set() if not _custom_applies
 
+_denials := set() if input.defer_custom
+
 _denials := {sprintf("%v", [message]) | some message in messages} if {
 	_custom_applies
-	request := {
-		"method": input.method,
-		"path": input.path,
-		"route": input.route,
-		"principal": _principal,
-		"files": files.resolved,
-		"targets": input.targets,
-	}
+	not input.defer_custom
 
 	# regal ignore:with-outside-test-context
-	messages := data.pinfold.custom.deny with input as request
+	messages := data.pinfold.custom.deny with input as _custom_input
 }
+
+_custom_input := {
+	"method": input.method,
+	"path": input.path,
+	"route": input.route,
+	"principal": _principal,
+	"files": files.resolved,
+	"targets": input.targets,
+}
+
+# With defer_custom, an allow holds only if the Gate's own Rego denies nothing for this input. The
+# sidecar asks so in order to keep the library's answer, which holds for many more requests.
+_deferred := {} if {
+	not input.defer_custom
+} else := {} if {
+	not _custom_applies
+} else := {"custom_input": _custom_input}
 
 _custom_applies if {
 	data.pinfold.gate.custom

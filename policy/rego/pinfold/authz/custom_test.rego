@@ -43,3 +43,14 @@ test_custom_sees_the_resolved_request_and_no_more if {
 		"targets": [{"type": "screen", "id": "roof"}],
 	}
 }
+
+test_deferred_custom_is_shown_its_input_and_not_asked if {
+	decision := _decide_with_custom({"path": "/twice", "defer_custom": true})
+	[decision.allow, decision.custom_input.path] == [true, "/twice"]
+}
+
+test_nothing_is_deferred_without_a_module_or_the_flag[name] if {
+	some name, decision in {"module": _decide({"defer_custom": true}), "flag": _decide_with_custom({})}
+	decision.allow
+	not decision.custom_input
+}

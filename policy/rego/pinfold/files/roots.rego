@@ -43,6 +43,22 @@ _lapsed[id] contains _filled(grant.root) if {
 	grant.until > input.now
 }
 
+# METADATA
+# description: |
+#   Every folder at which the answer for one of the caller's paths can change. The sidecar asks about
+#   the deepest one above a path in place of the path, so that one answer serves all the files below it.
+roots := sort(_absolute_roots | {trim_prefix(root, _base.root) | some root in _absolute_roots})
+
+_absolute_roots contains grant.root if {
+	some grants in _held
+	some grant in grants
+}
+
+_absolute_roots contains root if {
+	some lost in _lapsed
+	some root in lost
+}
+
 # A templated root has no value for a user whose ID some backend would read as another path.
 _filled(root) := root if {
 	not contains(root, "$(user.sub)")

@@ -1,5 +1,7 @@
 package pinfold.files_test
 
+import data.pinfold.files
+
 test_roots_cover_whole_segments[path] if {
 	some path, want in {
 		"team/plans": "allowed",
@@ -55,4 +57,14 @@ test_templated_root_is_nobody_elses if _outcome(_ann, [_file("read", "homes", "h
 test_subject_never_widens_a_root[subject] if {
 	some subject in ["bob/x", `bob\x`, "bob;x", ".", "..", ".. ", "..?x", "..#x", "%2e%2e", "%u002e", ""]
 	_own_home(subject) == "NO_GRANT"
+}
+
+test_roots_are_those_held_and_those_lately_lost if {
+	roots := files.roots with input as _request(_ann, [_read("")])
+	roots == ["old/", "removed/ann/", "team/plans/"]
+}
+
+test_roots_of_a_relative_path_start_at_its_base if {
+	roots := files.roots with input as _request(_in_team, [_flagged(_read(""), "relative")])
+	"plans/" in roots
 }

@@ -1,0 +1,215 @@
+package bundle
+
+import (
+	"errors"
+	"hash/maphash"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+const shardCount = 256
+
+// GrantIndex maps each subject key to its grants. In JSON it is an object. The zero value is empty, and
+// no method changes one.
+//
+// It is the one part of a bundle that can be huge, so it is kept as text: the collector has no pointers
+// to follow, and a change copies one shard and shares the rest.
+type GrantIndex struct {
+	// shards each hold sorted lines of the form "KEY":[GRANTS], in compact JSON.
+	shards *[shardCount]string
+}
+
+var (
+	shardSeed = maphash.MakeSeed()
+	noShards  [shardCount]string
+)
+
+// NewGrantIndex returns the index of some grants.
+func NewGrantIndex(bySubject map[string][]Grant) GrantIndex {
+	var lines indexBuilder
+	for subject, grants := range bySubject {
+		encoded, _ := json.Marshal(grants, jsontext.AllowInvalidUTF8(true)) // Strings and numbers always encode.
+		lines.add(subject, encoded)
+	}
+	return lines.build()
+}
+
+type indexBuilder [shardCount][]string
+
+func (b *indexBuilder) add(subject string, grants []byte) {
+	shard := shardOf(subject)
+	b[shard] = append(b[shard], linePrefix(subject)+string(grants)+"\n")
+}
+
+func (b *indexBuilder) build() GrantIndex {
+	index := GrantIndex{shards: new([shardCount]string)}
+	for i := range b {
+		slices.Sort(b[i])
+		index.shards[i], b[i] = strings.Join(b[i], ""), nil
+	}
+	return index
+}
+
+func shardOf(subject string) uint64 {
+	return maphash.String(shardSeed, subject) % shardCount
+}
+
+func linePrefix(subject string) string {
+	var buffer [64]byte
+	quoted, _ := jsontext.AppendQuote(buffer[:0], subject) // It only reports bad UTF-8, which no key has.
+	return string(append(quoted, ':'))
+}
+
+func (x GrantIndex) all() *[shardCount]string {
+	if x.shards == nil {
+		return &noShards
+	}
+	return x.shards
+}
+
+// locate returns the bounds of the line with a prefix or, with start equal to end, where it would go.
+func locate(shard, prefix string) (start, end int) {
+	low, high := 0, len(shard)
+	for low < high {
+		start = strings.LastIndexByte(shard[:(low+high)/2], '\n') + 1
+		end = start + strings.IndexByte(shard[start:], '\n') + 1
+		switch line := shard[start:end]; {
+		case strings.HasPrefix(line, prefix):
+			return start, end
+		case line < prefix:
+			low = end
+		default:
+			high = start
+		}
+	}
+	return low, low
+}
+
+// JSON returns a subject's grants as a JSON array, or "" if the index lacks the subject. Keeping the
+// text keeps its whole shard in memory.
+func (x GrantIndex) JSON(subject string) string {
+	shard, prefix := x.all()[shardOf(subject)], linePrefix(subject)
+	if start, end := locate(shard, prefix); start < end {
+		return shard[start+len(prefix) : end-1]
+	}
+	return ""
+}
+
+// Of returns a subject's grants.
+func (x GrantIndex) Of(subject string) []Grant {
+	var grants []Grant
+	if json.Unmarshal([]byte(x.JSON(subject)), &grants) != nil {
+		return nil
+	}
+	return grants
+}
+
+// with returns the index with a subject's grants replaced or, for nil, removed.
+func (x GrantIndex) with(subject string, grants jsontext.Value) (GrantIndex, error) {
+	shards, prefix, line := *x.all(), linePrefix(subject), ""
+	if grants != nil {
+		if err := compactArray(&grants); err != nil {
+			return x, err
+		}
+		line = prefix + string(grants) + "\n"
+	}
+	shard := &shards[shardOf(subject)]
+	start, end := locate(*shard, prefix)
+	*shard = (*shard)[:start] + line + (*shard)[end:]
+	return GrantIndex{shards: &shards}, nil
+}
+
+func compactArray(value *jsontext.Value) error {
+	if value.Kind() != '[' {
+		return errors.New("a subject's grants are not a list")
+	}
+	return value.Compact()
+}
+
+// differences calls note for each subject whose grants are not the same in a later index.
+func (x GrantIndex) differences(later GrantIndex, note func(subject string, added bool)) {
+	for i, before := range x.all() {
+		after := later.all()[i]
+		for before != after {
+			old, current := firstLine(before), firstLine(after)
+			switch oldKey, key := keyOf(old), keyOf(current); {
+			case oldKey == key:
+				if before, after = before[len(old):], after[len(current):]; old != current {
+					note(unquote(key), false)
+				}
+			case current == "" || old != "" && old < current:
+				before = before[len(old):]
+				note(unquote(oldKey), false)
+			default:
+				after = after[len(current):]
+				note(unquote(key), true)
+			}
+		}
+	}
+}
+
+func firstLine(shard string) string {
+	return shard[:strings.IndexByte(shard, '\n')+1]
+}
+
+// keyOf returns a line's key, in its quotes.
+func keyOf(line string) string {
+	for i := 1; i < len(line); i++ {
+		switch line[i] {
+		case '\\':
+			i++
+		case '"':
+			return line[:i+1]
+		}
+	}
+	return ""
+}
+
+func unquote(key string) string {
+	subject, _ := jsontext.AppendUnquote(nil, key) // linePrefix wrote it.
+	return string(subject)
+}
+
+// MarshalJSONTo writes the subjects in order.
+func (x GrantIndex) MarshalJSONTo(encoder *jsontext.Encoder) error {
+	var lines []string
+	for _, shard := range x.all() {
+		lines = slices.AppendSeq(lines, strings.Lines(shard))
+	}
+	slices.Sort(lines)
+	err := encoder.WriteToken(jsontext.BeginObject)
+	var buffer []byte
+	for _, line := range lines {
+		buffer = append(buffer[:0], line...)
+		key := len(keyOf(line))
+		err = errors.Join(err, encoder.WriteValue(buffer[:key]), encoder.WriteValue(buffer[key+1:]))
+	}
+	return errors.Join(err, encoder.WriteToken(jsontext.EndObject))
+}
+
+// UnmarshalJSONFrom reads one subject at a time.
+func (x *GrantIndex) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
+	if token, err := decoder.ReadToken(); err != nil || token.Kind() != '{' {
+		return errors.Join(errors.New("the grants are not an object"), err)
+	}
+	var lines indexBuilder
+	var grants jsontext.Value
+	for decoder.PeekKind() != '}' {
+		key, err := decoder.ReadToken()
+		if err != nil {
+			return err
+		}
+		subject := key.String()
+		value, err := decoder.ReadValue()
+		if grants = append(grants[:0], value...); err != nil || compactArray(&grants) != nil {
+			return errors.Join(errors.New("a subject's grants cannot be read"), err)
+		}
+		lines.add(subject, grants)
+	}
+	*x = lines.build()
+	_, err := decoder.ReadToken()
+	return err
+}
