@@ -20,6 +20,8 @@ import (
 const (
 	// maxCheckBytes holds the largest buffered body and its headers.
 	maxCheckBytes = bundle.MaxBufferedBytes + 1<<20
+	checkWorkers  = 16
+	windowBytes   = 1 << 20
 	// stopWait is how long checks under way get to finish.
 	stopWait = 5 * time.Second
 )
@@ -60,7 +62,11 @@ func (s *Sidecar) Serve(ctx context.Context, listeners Listeners) error {
 }
 
 func (s *Sidecar) newServer() *grpc.Server {
-	server := grpc.NewServer(grpc.MaxRecvMsgSize(maxCheckBytes), grpc.WaitForHandlers(true))
+	server := grpc.NewServer(grpc.MaxRecvMsgSize(maxCheckBytes), grpc.WaitForHandlers(true),
+		// A new goroutine would grow its stack in every check. Calls beyond these still get one.
+		grpc.NumStreamWorkers(checkWorkers),
+		// Fixed windows spare each connection the pings that measure it.
+		grpc.StaticStreamWindowSize(windowBytes), grpc.StaticConnWindowSize(16*windowBytes))
 	authv3.RegisterAuthorizationServer(server, extauthz.Server{Pipeline: s.pipeline})
 	extprocv3.RegisterExternalProcessorServer(server, extproc.Server{Pipeline: s.pipeline})
 	return server

@@ -25,7 +25,8 @@ sidecar:
   resources:
     requests: {cpu: 50m, memory: 64Mi}
   env:
-    - {name: GOMEMLIMIT, value: 1GiB}
+    - {name: GOMEMLIMIT, value: 256MiB}
+    - {name: GOGC, value: "50"}
 envoy:
   image: {repository: envoyproxy/envoy, tag: distroless-v1.40.2, pullPolicy: IfNotPresent}
   resources:

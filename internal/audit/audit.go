@@ -3,6 +3,7 @@ package audit
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"io"
 	"sync"
@@ -97,9 +98,7 @@ func (l *Log) Follow(ctx context.Context, out io.Writer, flush func() error) {
 		case <-ctx.Done():
 			return
 		case entry := <-queue:
-			if line, err := entry.line(); err != nil {
-				l.dropped.Add(1)
-			} else if _, err := out.Write(line); err != nil {
+			if entry.writeLine(out) != nil {
 				return
 			}
 		}
@@ -125,17 +124,17 @@ func (l *Log) write(out io.Writer) {
 		}
 		buffered = 0
 	}
+	var line bytes.Buffer
 	for entry := l.next(); entry != nil; entry = l.next() {
-		line, err := entry.line()
-		if err != nil {
+		if line.Reset(); entry.writeLine(&line) != nil {
 			l.dropped.Add(1)
 			continue
 		}
 		// Each write ends with a whole line, so that other writers to the same file cannot split one.
-		if len(line) > buffer.Available() {
+		if line.Len() > buffer.Available() {
 			flush()
 		}
-		_, _ = buffer.Write(line) // Flush reports the error.
+		_, _ = line.WriteTo(buffer) // Flush reports the error.
 		if buffered++; len(l.decisions)+len(l.events) == 0 {
 			flush()
 			l.gather()

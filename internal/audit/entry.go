@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"io"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -95,7 +96,15 @@ func Change[T any](action, kind, namespace, name, by string, object T) *Entry {
 	return entry
 }
 
-func (e *Entry) line() ([]byte, error) {
-	line, err := json.Marshal(e, jsontext.AllowInvalidUTF8(true))
-	return append(line, '\n'), err
+var (
+	encoding = jsontext.AllowInvalidUTF8(true)
+	newline  = []byte("\n")
+)
+
+func (e *Entry) writeLine(out io.Writer) error {
+	err := json.MarshalWrite(out, e, encoding)
+	if err == nil {
+		_, err = out.Write(newline)
+	}
+	return err
 }

@@ -6,11 +6,15 @@ import (
 	"encoding/hex"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 )
 
 // Case folds letter case, including letters such as ſ and the Kelvin sign that some servers take
 // for ASCII ones.
 func Case(text string) string {
+	if !strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf || 'A' <= r && r <= 'Z' }) {
+		return text
+	}
 	return strings.Map(foldRune, text)
 }
 
@@ -20,6 +24,9 @@ func foldRune(r rune) rune {
 
 // Header folds a header name as CGI does, where x_a, X-A, x.a and x~a are one variable.
 func Header(name string) string {
+	if strings.Trim(name, "abcdefghijklmnopqrstuvwxyz-") == "" {
+		return name
+	}
 	return strings.Map(func(r rune) rune {
 		if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
 			return '-'

@@ -69,7 +69,8 @@ func (s *saved) add(u *update, result *policy) error {
 }
 
 func (s *saved) write(u *update, result *policy) error {
-	if !u.Delta || s.deltas < 0 || s.deltas >= maxDeltas {
+	// A snapshot is saved as it came, unless the sidecar has added former grants of its own.
+	if u.Delta && (s.deltas < 0 || s.deltas >= maxDeltas) || !u.Delta && len(result.bundle.Data.FormerGrants) > 0 {
 		var archive bytes.Buffer
 		if err := result.bundle.Write(&archive); err != nil {
 			return err

@@ -31,17 +31,20 @@ type Entry[T any] struct {
 
 // Table finds the route for a request. It is safe for concurrent use.
 type Table[T any] struct {
-	entries []Entry[T] // in order of precedence
+	entries   []Entry[T] // in order of precedence
+	shortlist shortlist
 }
 
 // NewTable builds a table. Entries whose patterns are Ambiguous must be Closed.
 func NewTable[T any](entries []Entry[T]) *Table[T] {
 	entries = slices.Clone(entries)
-	for i := range entries {
-		entries[i].folded = foldPattern(entries[i].Pattern)
-	}
 	slices.SortStableFunc(entries, func(a, b Entry[T]) int { return precedence(a.Pattern, b.Pattern) })
-	return &Table[T]{entries: entries}
+	folded := make([]Pattern, len(entries))
+	for i := range entries {
+		folded[i] = foldPattern(entries[i].Pattern)
+		entries[i].folded = folded[i]
+	}
+	return &Table[T]{entries: entries, shortlist: newShortlist(folded)}
 }
 
 // All yields the routes so that the first one to match a request is the most specific.
@@ -58,15 +61,20 @@ func (t *Table[T]) All() iter.Seq[T] {
 // Find returns the most specific route that matches. It fails with ErrNoRoute or ErrLooseSpelling.
 func (t *Table[T]) Find(method string, segments []string) (T, error) {
 	var none T
-	for i := range t.entries {
+	folded := make([]string, len(segments))
+	for i, segment := range segments {
+		folded[i] = foldSegment(segment)
+	}
+	candidates := t.shortlist.of(folded)
+	for n, i := range candidates {
 		best := &t.entries[i]
 		if !best.Pattern.Matches(method, segments) {
 			continue
 		}
-		if t.looselyPreceded(i, method, segments) {
+		if t.looselyPreceded(i, method, folded) {
 			return none, ErrLooseSpelling
 		}
-		for j := i + 1; j < len(t.entries); j++ {
+		for _, j := range candidates[n+1:] {
 			other := &t.entries[j]
 			if other.Closed && other.Pattern.Matches(method, segments) && !moreSpecific(best.Pattern, other.Pattern) {
 				return other.Value, nil
@@ -79,12 +87,12 @@ func (t *Table[T]) Find(method string, segments []string) (T, error) {
 
 // looselyPreceded reports whether a route that precedes the matched one matches a loose reading of
 // the path.
-func (t *Table[T]) looselyPreceded(matched int, method string, segments []string) bool {
+func (t *Table[T]) looselyPreceded(matched int, method string, folded []string) bool {
 	best := t.entries[matched].Pattern
-	for _, reading := range looseReadings(segments, best.Segments[len(best.Segments)-1].Kind == Rest) {
-		for i := range matched {
+	for _, reading := range looseReadings(folded, best.Segments[len(best.Segments)-1].Kind == Rest) {
+		for _, i := range t.shortlist.of(reading) {
 			other := &t.entries[i]
-			if other.folded.Matches(method, reading) && precedence(other.Pattern, best) < 0 {
+			if i < matched && other.folded.Matches(method, reading) && precedence(other.Pattern, best) < 0 {
 				return true
 			}
 		}
@@ -94,14 +102,10 @@ func (t *Table[T]) looselyPreceded(matched int, method string, segments []string
 
 // looseReadings returns the paths that apps may take a path for. Routers add a slash only when the
 // match they have is a subtree.
-func looseReadings(segments []string, subtree bool) [][]string {
-	folded := make([]string, len(segments))
-	for i, segment := range segments {
-		folded[i] = foldSegment(segment)
-	}
-	readings := [][]string{folded}
-	merged := strings.FieldsFunc(strings.Join(folded, "/"), func(r rune) bool { return r == '/' || r == '\\' })
-	if !slices.Equal(merged, folded) {
+func looseReadings(folded []string, subtree bool) [][]string {
+	readings, merged := append(make([][]string, 0, 3), folded), folded
+	if slices.ContainsFunc(folded, func(segment string) bool { return segment == "" || strings.ContainsAny(segment, `/\`) }) {
+		merged = strings.FieldsFunc(strings.Join(folded, "/"), func(r rune) bool { return r == '/' || r == '\\' })
 		readings = append(readings, merged)
 	}
 	if subtree {

@@ -86,19 +86,35 @@ func newArchive(out io.Writer, revision string) *archive {
 	return a
 }
 
+// addJSON encodes twice: tar needs the size first, and the text of a large bundle is too much to hold.
 func (a *archive) addJSON(name string, value any) {
-	content, err := json.Marshal(value, json.Deterministic(true))
-	a.err = errors.Join(a.err, err)
-	a.add(name, content)
+	var size byteCount
+	if a.err == nil {
+		a.err = json.MarshalWrite(&size, value, json.Deterministic(true))
+	}
+	if a.begin(name, int(size)) {
+		a.err = json.MarshalWrite(a.tar, value, json.Deterministic(true))
+	}
+}
+
+type byteCount int
+
+func (c *byteCount) Write(p []byte) (int, error) {
+	*c += byteCount(len(p))
+	return len(p), nil
 }
 
 func (a *archive) add(name string, content []byte) {
-	if a.err == nil {
-		a.err = a.tar.WriteHeader(&tar.Header{Name: name, Mode: 0o644, Size: int64(len(content))})
-	}
-	if a.err == nil {
+	if a.begin(name, len(content)) {
 		_, a.err = a.tar.Write(content)
 	}
+}
+
+func (a *archive) begin(name string, size int) bool {
+	if a.err == nil {
+		a.err = a.tar.WriteHeader(&tar.Header{Name: name, Mode: 0o644, Size: int64(size)})
+	}
+	return a.err == nil
 }
 
 func (a *archive) close() error {

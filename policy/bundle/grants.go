@@ -37,18 +37,19 @@ func NewGrantIndex(bySubject map[string][]Grant) GrantIndex {
 	return lines.build()
 }
 
-type indexBuilder [shardCount][]string
+type indexBuilder [shardCount][]byte
 
 func (b *indexBuilder) add(subject string, grants []byte) {
-	shard := shardOf(subject)
-	b[shard] = append(b[shard], linePrefix(subject)+string(grants)+"\n")
+	shard := &b[shardOf(subject)]
+	*shard = append(append(append(*shard, linePrefix(subject)...), grants...), '\n')
 }
 
 func (b *indexBuilder) build() GrantIndex {
 	index := GrantIndex{shards: new([shardCount]string)}
 	for i := range b {
-		slices.Sort(b[i])
-		index.shards[i], b[i] = strings.Join(b[i], ""), nil
+		lines := slices.Collect(strings.Lines(string(b[i])))
+		slices.Sort(lines)
+		index.shards[i], b[i] = strings.Join(lines, ""), nil
 	}
 	return index
 }

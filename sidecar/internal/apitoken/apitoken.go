@@ -38,7 +38,8 @@ func NewIndex(data *bundle.Data) *Index {
 func (x *Index) Find(secret string) (name string, isToken bool) {
 	matches := 0
 	try := func(algorithm string, digest [32]byte) {
-		if found, ok := x.data.TokenHashes[algorithm+hex.EncodeToString(digest[:])]; ok {
+		var hash [80]byte
+		if found, ok := x.data.TokenHashes[string(hex.AppendEncode(append(hash[:0], algorithm...), digest[:]))]; ok {
 			name, matches = found, matches+1
 		}
 	}

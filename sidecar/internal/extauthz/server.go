@@ -111,17 +111,22 @@ func encode(result answer.Answer) *authv3.CheckResponse {
 	}
 }
 
-// Options spells headers for Envoy.
+// Options spells headers for Envoy. Each replaces any of its name, but set-cookie and vary are added.
 func Options(headers request.Headers) []*corev3.HeaderValueOption {
+	// One allocation holds them all.
+	parts := make([]struct {
+		option corev3.HeaderValueOption
+		value  corev3.HeaderValue
+	}, len(headers))
 	converted := make([]*corev3.HeaderValueOption, len(headers))
 	for i, header := range headers {
-		action := corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD
-		if header.Name == "set-cookie" || header.Name == "vary" {
-			action = corev3.HeaderValueOption_APPEND_IF_EXISTS_OR_ADD
+		option, value := &parts[i].option, &parts[i].value
+		if header.Name != "set-cookie" && header.Name != "vary" {
+			option.AppendAction = corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD
 		}
 		// A protobuf string that is not UTF-8 would fail the whole call. Only a cookie line can be one.
-		value := &corev3.HeaderValue{Key: header.Name, Value: strings.ToValidUTF8(header.Value, "?")}
-		converted[i] = &corev3.HeaderValueOption{Header: value, AppendAction: action}
+		value.Key, value.Value = header.Name, strings.ToValidUTF8(header.Value, "?")
+		option.Header, converted[i] = value, option
 	}
 	return converted
 }

@@ -121,7 +121,11 @@ func (x *exchange) bearerAttempt(ctx context.Context, bearer string) attempt {
 	}
 	name, isToken := x.policy.tokens.Find(bearer)
 	if !isToken {
-		return x.jwtAttempt(ctx, bearer, false)
+		user := x.jwtAttempt(ctx, bearer, false)
+		if user.caller != nil {
+			x.verifiedJWT = bearer
+		}
+		return user
 	}
 	if principal := x.policy.tokens.Principal(name, x.now); principal != nil {
 		return proved(principal)

@@ -39,9 +39,9 @@ func (x *exchange) forward(rawPath string, query request.Pairs) answer.Answer {
 func (x *exchange) identify() request.Headers {
 	headers := make(request.Headers, 0, len(identityHeaders))
 	set := func(name string, values ...string) {
-		escaped := make([]string, len(values))
-		for i, value := range values {
-			escaped[i] = escapeHeader(value)
+		escaped := make([]string, 0, 4)
+		for _, value := range values {
+			escaped = append(escaped, escapeHeader(value))
 		}
 		if joined := strings.Join(escaped, ","); joined != "" {
 			headers = append(headers, request.Header{Name: name, Value: joined})
@@ -81,7 +81,7 @@ func (x *exchange) removeHeaders(forward *answer.Forward) {
 		}
 	}
 	for _, header := range x.req.Headers {
-		if x.isForbidden(header) {
+		if !strings.HasPrefix(header.Name, ":") && x.isForbidden(header) {
 			remove(header.Name)
 		}
 	}
@@ -119,6 +119,9 @@ func (x *exchange) isForbidden(header request.Header) bool {
 
 // holdsAPIToken looks at each word, so that it finds a token under any scheme and in joined headers.
 func (x *exchange) holdsAPIToken(value string) bool {
+	if token, _ := request.CutBearer(value); x.verifiedJWT != "" && token == x.verifiedJWT {
+		return false
+	}
 	for word := range strings.FieldsFuncSeq(value, func(r rune) bool { return r == ' ' || r == '\t' || r == ',' }) {
 		if _, isToken := x.policy.tokens.Find(word); isToken || daemon.Resembles(word) {
 			return true

@@ -133,6 +133,8 @@ type exchange struct {
 	caller  *caller
 	refusal *answer.Refusal
 	claims  claims
+	// verifiedJWT is the bearer token, once that is known to be a JWT and no API token.
+	verifiedJWT string
 	// sessionCookie is a Set-Cookie value for the answer, or empty.
 	sessionCookie string
 }

@@ -7,23 +7,21 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/redis/go-redis/v9"
-	"github.com/redis/go-redis/v9/logging"
+	"github.com/gomodule/redigo/redis"
 )
 
 const (
-	// callTimeout is the most that a Redis which has gone silent adds to a request.
+	// callTimeout is how long a request waits for a connection, and then for a reply.
 	callTimeout = time.Second
 	// retryPause is how long calls fail at once after one has found Redis out of reach.
 	retryPause = 500 * time.Millisecond
 	// pingInterval is how soon a subscription that has gone silent is noticed.
-	pingInterval = 3 * time.Second
+	pingInterval   = 2 * time.Second
+	maxConnections = 64
 )
 
 // RedisOptions say how to reach a server. They can be compared.
@@ -47,13 +45,15 @@ type Listener struct {
 
 // Redis is a Store that sidecars share, in Redis or Valkey.
 type Redis struct {
-	client *redis.Client
+	pool   *redis.Pool
 	prefix string
 	local  *Windows
 	log    *slog.Logger
 
 	// outage is nil while Redis answers.
-	outage   atomic.Pointer[outage]
+	outage atomic.Pointer[outage]
+	// broken is when a connection last broke, in nanoseconds since the Unix epoch.
+	broken   atomic.Int64
 	stop     context.CancelFunc
 	listened sync.WaitGroup
 }
@@ -63,35 +63,34 @@ type outage struct {
 	until time.Time
 }
 
-// The client would write each failed connection to standard error.
-var silenceClient = sync.OnceFunc(logging.Disable)
+func (o RedisOptions) dialer() (func(context.Context) (redis.Conn, error), error) {
+	verification := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: o.ServerName}
+	if o.CA != "" {
+		if verification.RootCAs = x509.NewCertPool(); !verification.RootCAs.AppendCertsFromPEM([]byte(o.CA)) {
+			return nil, errors.New("the CA of Redis has no certificate in PEM")
+		}
+	}
+	return func(ctx context.Context) (redis.Conn, error) {
+		return redis.DialContext(ctx, "tcp", o.Address, redis.DialDatabase(o.Database), redis.DialUsername(o.Username), redis.DialPassword(o.Password),
+			redis.DialUseTLS(o.TLS), redis.DialTLSConfig(verification), redis.DialTLSHandshakeTimeout(callTimeout),
+			redis.DialConnectTimeout(callTimeout), redis.DialReadTimeout(callTimeout), redis.DialWriteTimeout(callTimeout))
+	}, nil
+}
 
 // NewRedis does not wait for the server. Close the store when done.
 func NewRedis(options RedisOptions, local *Windows, listener Listener, log *slog.Logger) (*Redis, error) {
-	silenceClient()
-	settings := &redis.Options{
-		Addr: options.Address, DB: options.Database, Username: options.Username, Password: options.Password,
-		Protocol: 2, DisableIdentity: true, ContextTimeoutEnabled: true, DialTimeout: callTimeout,
-		// A second try might count a request twice.
-		MaxRetries: -1, DialerRetries: 1,
-	}
-	if options.TLS {
-		host, _, _ := net.SplitHostPort(options.Address)
-		if options.ServerName != "" {
-			host = options.ServerName
-		}
-		settings.TLSConfig = &tls.Config{MinVersion: tls.VersionTLS12, ServerName: host}
-		if options.CA != "" {
-			if settings.TLSConfig.RootCAs = x509.NewCertPool(); !settings.TLSConfig.RootCAs.AppendCertsFromPEM([]byte(options.CA)) {
-				return nil, errors.New("the CA of Redis has no certificate in PEM")
-			}
-		}
+	dial, err := options.dialer()
+	if err != nil {
+		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	r := &Redis{client: redis.NewClient(settings), prefix: fmt.Sprintf("pinfold:v%d:%s:", formatVersion, options.Scope), local: local, log: log, stop: stop}
+	r := &Redis{prefix: fmt.Sprintf("pinfold:v%d:%s:", formatVersion, options.Scope), local: local, log: log, stop: stop}
+	r.pool = &redis.Pool{DialContext: dial, MaxActive: maxConnections, MaxIdle: maxConnections, Wait: true, IdleTimeout: time.Minute, TestOnBorrow: r.vet}
 	r.listened.Go(func() {
 		for ctx.Err() == nil {
-			r.listen(ctx, listener)
+			if err := r.listen(ctx, listener); ctx.Err() == nil {
+				r.note(err)
+			}
 			select {
 			case <-ctx.Done():
 			case <-time.After(retryPause):
@@ -109,20 +108,41 @@ func (r *Redis) Up() bool {
 // Close ends the connections. Later calls fail.
 func (r *Redis) Close() {
 	r.stop()
-	_ = r.client.Close()
+	_ = r.pool.Close()
 	r.listened.Wait()
 }
 
+// vet drops a connection that was idle when another broke, since a restart breaks them all.
+func (r *Redis) vet(_ redis.Conn, idleSince time.Time) error {
+	if idleSince.UnixNano() < r.broken.Load() {
+		return errors.New("stale")
+	}
+	return nil
+}
+
+func (r *Redis) do(ctx context.Context, command string, args ...any) (any, error) {
+	return r.call(ctx, func(connection redis.Conn) (any, error) { return connection.Do(command, args...) })
+}
+
+func (r *Redis) run(ctx context.Context, script *redis.Script, keysAndArgs ...any) (any, error) {
+	return r.call(ctx, func(connection redis.Conn) (any, error) { return script.Do(connection, keysAndArgs...) })
+}
+
 // call runs to its end even if the client hangs up, so that what it took is known and can be given back.
-func (r *Redis) call(ctx context.Context, command func(context.Context) error) error {
+// It never tries twice, which might count a request twice.
+func (r *Redis) call(ctx context.Context, command func(redis.Conn) (any, error)) (reply any, err error) {
 	if o := r.outage.Load(); o != nil && time.Now().Before(o.until) {
-		return o.err
+		return nil, o.err
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
 	defer cancel()
-	err := command(ctx)
+	connection, err := r.pool.GetContext(ctx)
+	if err == nil {
+		reply, err = command(connection)
+		_ = connection.Close() // It only goes back to the pool.
+	}
 	r.note(err)
-	return err
+	return reply, err
 }
 
 func (r *Redis) note(err error) {
@@ -136,35 +156,42 @@ func (r *Redis) note(err error) {
 	// A server that refuses one command, as a full one does, may still take the next.
 	if _, answered := errors.AsType[redis.Error](err); !answered {
 		o.until = time.Now().Add(retryPause)
+		r.broken.Store(time.Now().UnixNano())
 	}
 	if r.outage.Swap(o) == nil {
 		r.log.Error("Redis fails: limits are per pod, and sessions and once answer 503", "error", err)
 	}
 }
 
-// listen returns when the subscription breaks.
-func (r *Redis) listen(ctx context.Context, listener Listener) {
-	subscription := r.client.Subscribe(ctx, r.prefix+endedChannel)
-	defer context.AfterFunc(ctx, func() { _ = subscription.Close() })()
-	defer subscription.Close() //nolint:errcheck // It has failed already.
-	for pinged := false; ; {
-		message, err := subscription.ReceiveTimeout(ctx, pingInterval)
-		if pinged = errors.Is(err, os.ErrDeadlineExceeded) && !pinged; pinged {
-			err = subscription.Ping(ctx)
-		}
-		if err != nil {
-			if ctx.Err() == nil {
-				r.note(err)
+// listen returns why the subscription broke.
+func (r *Redis) listen(ctx context.Context, listener Listener) error {
+	connection, err := r.pool.DialContext(ctx)
+	if err != nil {
+		return err
+	}
+	subscription := redis.PubSubConn{Conn: connection}
+	ctx, end := context.WithCancel(ctx)
+	defer end()
+	r.listened.Go(func() {
+		defer connection.Close() //nolint:errcheck // Closing is what ends the loop below.
+		for err := subscription.Subscribe(r.prefix + endedChannel); err == nil; err = subscription.Ping("") {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(pingInterval):
 			}
-			return
 		}
-		switch message := message.(type) {
-		case *redis.Subscription:
+	})
+	for {
+		switch message := subscription.ReceiveWithTimeout(2 * pingInterval).(type) {
+		case error:
+			return message
+		case redis.Subscription:
 			r.note(nil)
 			listener.Missed()
-		case *redis.Message:
+		case redis.Message:
 			var id Key
-			if id.UnmarshalText([]byte(message.Payload)) == nil {
+			if id.UnmarshalText(message.Data) == nil {
 				listener.Ended(id)
 			}
 		}

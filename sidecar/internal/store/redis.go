@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/redis/go-redis/v9"
+	"github.com/gomodule/redigo/redis"
 )
 
 var (
@@ -17,10 +17,14 @@ var (
 	refundSource string
 	//go:embed lua/put_session.lua
 	putSessionSource string
+	//go:embed lua/end_session.lua
+	endSessionSource string
 
-	reserveScript    = redis.NewScript(reserveSource)
-	refundScript     = redis.NewScript(refundSource)
-	putSessionScript = redis.NewScript(putSessionSource)
+	// reserveScript is told how many keys it has.
+	reserveScript    = redis.NewScript(-1, reserveSource)
+	refundScript     = redis.NewScript(1, refundSource)
+	putSessionScript = redis.NewScript(2, putSessionSource)
+	endSessionScript = redis.NewScript(2, endSessionSource)
 )
 
 // The parts of a key that follow pinfold:v1:NAMESPACE/GATE:.
@@ -45,15 +49,12 @@ func (r *Redis) Reserve(ctx context.Context, windows []Window, slot Slot) time.D
 	if wait := r.local.Reserve(ctx, windows, slot); wait > 0 {
 		return wait
 	}
-	keys, args := make([]string, len(windows)), []any{slot.At.UnixMicro(), slot.name()}
-	for i, window := range windows {
-		keys[i], args = r.windowKey(window), append(args, window.Requests, window.Per.Microseconds())
+	keys, args := redis.Args{len(windows)}, redis.Args{slot.At.UnixMicro(), slot.name()}
+	for _, window := range windows {
+		keys, args = keys.Add(r.windowKey(window)), args.Add(window.Requests, window.Per.Microseconds())
 	}
-	var wait int64
-	_ = r.call(ctx, func(ctx context.Context) (err error) { // The local count stands.
-		wait, err = reserveScript.Run(ctx, r.client, keys, args...).Int64()
-		return err
-	})
+	// With an error, the local count stands.
+	wait, _ := redis.Int64(r.run(ctx, reserveScript, append(keys, args...)...))
 	if wait > 0 {
 		r.local.Release(ctx, windows, slot)
 	}
@@ -65,38 +66,30 @@ func (r *Redis) Release(ctx context.Context, windows []Window, slot Slot) {
 	r.local.Release(ctx, windows, slot)
 	for _, window := range windows {
 		// A slot that stays runs out by itself.
-		_ = r.call(ctx, func(ctx context.Context) error { return r.client.ZRem(ctx, r.windowKey(window), slot.name()).Err() })
+		_, _ = r.do(ctx, "ZREM", r.windowKey(window), slot.name())
 	}
 }
 
 // Spend is that of Store.
-func (r *Redis) Spend(ctx context.Context, value Key, slot Slot, ttl time.Duration) (fresh bool, err error) {
-	err = r.call(ctx, func(ctx context.Context) error {
-		fresh, err = r.client.SetNX(ctx, r.key(onceKeys, value), slot.name(), ttl).Result()
-		return err
-	})
-	return fresh, err
+func (r *Redis) Spend(ctx context.Context, value Key, slot Slot, ttl time.Duration) (bool, error) {
+	reply, err := r.do(ctx, "SET", r.key(onceKeys, value), slot.name(), "NX", "PX", ttl.Milliseconds())
+	return err == nil && reply == "OK", err
 }
 
 // Refund is that of Store.
 func (r *Redis) Refund(ctx context.Context, value Key, slot Slot) error {
-	return r.call(ctx, func(ctx context.Context) error {
-		return refundScript.Run(ctx, r.client, []string{r.key(onceKeys, value)}, slot.name()).Err()
-	})
+	_, err := r.run(ctx, refundScript, r.key(onceKeys, value), slot.name())
+	return err
 }
 
 // AddSession is that of Store.
-func (r *Redis) AddSession(ctx context.Context, session *Session, keep int) (evicted []Key, err error) {
+func (r *Redis) AddSession(ctx context.Context, session *Session, keep int) ([]Key, error) {
 	record, err := session.encode()
 	if err != nil {
 		return nil, err
 	}
-	err = r.call(ctx, func(ctx context.Context) error {
-		evicted, err = parseKeys(putSessionScript.Run(ctx, r.client, []string{r.key(sessionKeys, session.ID), r.key(userKeys, KeyOf(session.Subject))},
-			session.ID.String(), record, session.Created, (session.Expires-session.Used)/1000+1, keep, r.prefix+sessionKeys, r.prefix+endedChannel).StringSlice())
-		return err
-	})
-	return evicted, err
+	return parseKeys(r.run(ctx, putSessionScript, r.key(sessionKeys, session.ID), r.key(userKeys, KeyOf(session.Subject)),
+		session.ID.String(), record, session.Created, (session.Expires-session.Used)/1000+1, keep, r.prefix+sessionKeys, r.prefix+endedChannel))
 }
 
 // UpdateSession is that of Store.
@@ -107,14 +100,8 @@ func (r *Redis) UpdateSession(ctx context.Context, session *Session) error {
 
 // Session is that of Store.
 func (r *Redis) Session(ctx context.Context, id Key, now time.Time) (*Session, error) {
-	var record []byte
-	err := r.call(ctx, func(ctx context.Context) (err error) {
-		if record, err = r.client.Get(ctx, r.key(sessionKeys, id)).Bytes(); errors.Is(err, redis.Nil) {
-			return nil
-		}
-		return err
-	})
-	if err != nil {
+	record, err := redis.Bytes(r.do(ctx, "GET", r.key(sessionKeys, id)))
+	if err != nil && !errors.Is(err, redis.ErrNil) {
 		return nil, err
 	}
 	return liveSession(record, now)
@@ -122,11 +109,7 @@ func (r *Redis) Session(ctx context.Context, id Key, now time.Time) (*Session, e
 
 // Sessions is that of Store.
 func (r *Redis) Sessions(ctx context.Context, subject string, now time.Time) (live []*Session, err error) {
-	var ids []Key
-	err = r.call(ctx, func(ctx context.Context) error {
-		ids, err = parseKeys(r.client.ZRange(ctx, r.key(userKeys, KeyOf(subject)), 0, -1).Result())
-		return err
-	})
+	ids, err := parseKeys(r.do(ctx, "ZRANGE", r.key(userKeys, KeyOf(subject)), 0, -1))
 	for _, id := range ids {
 		if session, err := r.Session(ctx, id, now); err == nil {
 			live = append(live, session)
@@ -139,19 +122,13 @@ func (r *Redis) Sessions(ctx context.Context, subject string, now time.Time) (li
 
 // EndSession tells every other sidecar too.
 func (r *Redis) EndSession(ctx context.Context, session *Session) error {
-	return r.call(ctx, func(ctx context.Context) error {
-		_, err := r.client.TxPipelined(ctx, func(tx redis.Pipeliner) error {
-			tx.Del(ctx, r.key(sessionKeys, session.ID))
-			tx.ZRem(ctx, r.key(userKeys, KeyOf(session.Subject)), session.ID.String())
-			tx.Publish(ctx, r.prefix+endedChannel, session.ID.String())
-			return nil
-		})
-		return err
-	})
+	_, err := r.run(ctx, endSessionScript, r.key(sessionKeys, session.ID), r.key(userKeys, KeyOf(session.Subject)), session.ID.String(), r.prefix+endedChannel)
+	return err
 }
 
-// parseKeys passes on the error of the command that gave it its texts.
-func parseKeys(texts []string, err error) ([]Key, error) {
+// parseKeys reads the reply to a command, and passes its error on.
+func parseKeys(reply any, err error) ([]Key, error) {
+	texts, err := redis.Strings(reply, err)
 	keys := make([]Key, len(texts))
 	for i, text := range texts {
 		err = errors.Join(err, keys[i].UnmarshalText([]byte(text)))

@@ -1,0 +1,57 @@
+package pattern
+
+// shortlist narrows a table's entries by the one segment that tells most of them apart, so that
+// finding a route does not take longer with each route that is added.
+type shortlist struct {
+	depth int
+	// byLiteral gives, for each folded literal at that depth, the entries that can match it. others are
+	// those for any other path. Both are indexes, in order.
+	byLiteral map[string][]int
+	others    []int
+}
+
+// maxShortlistDepth bounds the search for the best segment.
+const maxShortlistDepth = 8
+
+func newShortlist(folded []Pattern) shortlist {
+	best, shortest := shortlist{}, len(folded)+1
+	for depth := range maxShortlistDepth {
+		candidate, longest := shortlistAt(folded, depth), 0
+		for _, entries := range candidate.byLiteral {
+			longest = max(longest, len(entries))
+		}
+		if longest = max(longest, len(candidate.others)); longest < shortest {
+			best, shortest = candidate, longest
+		}
+	}
+	return best
+}
+
+func shortlistAt(folded []Pattern, depth int) shortlist {
+	s := shortlist{depth: depth, byLiteral: map[string][]int{}}
+	for i, p := range folded {
+		if depth < len(p.Segments) && p.Segments[depth].Kind == Literal {
+			text := p.Segments[depth].Text
+			if s.byLiteral[text] == nil {
+				s.byLiteral[text] = append(s.byLiteral[text], s.others...)
+			}
+			s.byLiteral[text] = append(s.byLiteral[text], i)
+			continue
+		}
+		s.others = append(s.others, i)
+		for text, entries := range s.byLiteral {
+			s.byLiteral[text] = append(entries, i)
+		}
+	}
+	return s
+}
+
+// of returns the entries that a folded path can match.
+func (s *shortlist) of(folded []string) []int {
+	if s.depth < len(folded) {
+		if entries, known := s.byLiteral[folded[s.depth]]; known {
+			return entries
+		}
+	}
+	return s.others
+}
