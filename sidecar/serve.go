@@ -6,7 +6,6 @@ import (
 	"net"
 	"time"
 
-	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
 	extprocv3 "github.com/envoyproxy/go-control-plane/envoy/service/ext_proc/v3"
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
@@ -67,7 +66,7 @@ func (s *Sidecar) newServer() *grpc.Server {
 		grpc.NumStreamWorkers(checkWorkers),
 		// Fixed windows spare each connection the pings that measure it.
 		grpc.StaticStreamWindowSize(windowBytes), grpc.StaticConnWindowSize(16*windowBytes))
-	authv3.RegisterAuthorizationServer(server, extauthz.Server{Pipeline: s.pipeline})
+	extauthz.Server{Pipeline: s.pipeline}.Register(server)
 	extprocv3.RegisterExternalProcessorServer(server, extproc.Server{Pipeline: s.pipeline})
 	return server
 }

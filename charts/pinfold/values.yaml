@@ -26,7 +26,7 @@ sidecar:
     requests: {cpu: 50m, memory: 64Mi}
   env:
     - {name: GOMEMLIMIT, value: 256MiB}
-    - {name: GOGC, value: "50"}
+    - {name: GOGC, value: "70"}
 envoy:
   image: {repository: envoyproxy/envoy, tag: distroless-v1.40.2, pullPolicy: IfNotPresent}
   resources:

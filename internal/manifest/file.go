@@ -7,7 +7,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"runtime"
+	"slices"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
@@ -79,14 +82,32 @@ func Parse(path string, content []byte) *File {
 		file.report(policy.Invalid, 0, "is not UTF-8 text: save it as UTF-8")
 		return file
 	}
-	for _, part := range split(string(text)) {
-		if line := firstLineNotUTF8(part.text); line > 0 {
-			file.report(policy.Invalid, part.line+line-1, "is not UTF-8: save the file as UTF-8")
-			continue
-		}
-		file.readPart(part)
+	// Checking an object against its schema is slow, so the documents are shared out.
+	parts := split(string(text))
+	shares := slices.Collect(slices.Chunk(parts, len(parts)/runtime.GOMAXPROCS(0)+1))
+	read := make([]File, len(shares))
+	var group sync.WaitGroup
+	for i, share := range shares {
+		group.Go(func() {
+			read[i].Path = path
+			read[i].readParts(share)
+		})
+	}
+	group.Wait()
+	for _, share := range read {
+		file.Documents, file.Problems = append(file.Documents, share.Documents...), append(file.Problems, share.Problems...)
 	}
 	return file
+}
+
+func (f *File) readParts(parts []part) {
+	for _, part := range parts {
+		if line := firstLineNotUTF8(part.text); line > 0 {
+			f.report(policy.Invalid, part.line+line-1, "is not UTF-8: save the file as UTF-8")
+			continue
+		}
+		f.readPart(part)
+	}
 }
 
 func (f *File) report(class policy.Class, line int, message string) {

@@ -46,10 +46,10 @@ func Installed(tb testing.TB, name string) string {
 	return path
 }
 
-func builder(args ...string) func() error {
+func builder(cgo string, args ...string) func() error {
 	return sync.OnceValue(func() error {
 		build := exec.CommandContext(context.Background(), "go", append(append([]string{"build"}, args...), "./cmd/...")...)
-		build.Dir = Root()
+		build.Dir, build.Env = Root(), append(os.Environ(), "CGO_ENABLED="+cgo)
 		if output, err := build.CombinedOutput(); err != nil {
 			return fmt.Errorf("%w\n%s", err, output)
 		}
@@ -57,7 +57,7 @@ func builder(args ...string) func() error {
 	})
 }
 
-var buildForTests, buildForBenchmarks = builder("-race", "-o", "bin/race/"), builder("-o", "bin/")
+var buildForTests, buildForBenchmarks = builder("1", "-race", "-o", "bin/race/"), builder("0", "-trimpath", "-ldflags=-s -w", "-o", "bin/static/")
 
 // Program returns the path of one of Pinfold's programs, freshly built: for a test with the race
 // detector, and for a benchmark as it ships.
@@ -65,7 +65,7 @@ func Program(tb testing.TB, name string) string {
 	tb.Helper()
 	if _, isBenchmark := tb.(*testing.B); isBenchmark {
 		Must(tb, buildForBenchmarks())
-		return filepath.Join(Root(), "bin", name)
+		return filepath.Join(Root(), "bin", "static", name)
 	}
 	Must(tb, buildForTests())
 	return filepath.Join(Root(), "bin", "race", name)

@@ -18,7 +18,7 @@ const shardCount = 256
 // It is the one part of a bundle that can be huge, so it is kept as text: the collector has no pointers
 // to follow, and a change copies one shard and shares the rest.
 type GrantIndex struct {
-	// shards each hold sorted lines of the form "KEY":[GRANTS], in compact JSON.
+	// shards each hold sorted lines of the form "KEY":[GRANTS], in compact JSON that is packed.
 	shards *[shardCount]string
 }
 
@@ -26,6 +26,16 @@ var (
 	shardSeed = maphash.MakeSeed()
 	noShards  [shardCount]string
 )
+
+// What every grant repeats is packed into one control character each, which halves the index. JSON
+// text has none of those but line ends and tabs.
+var pack, unpack = func() (*strings.Replacer, *strings.Replacer) {
+	var forth, back []string
+	for i, text := range []string{`{"name":"`, `","bucket":"`, `","root":"`, `","operations":[`, `"delete",`, `"list","read"`, `,"write"]}`} {
+		forth, back = append(forth, text, string(rune(i+1))), append(back, string(rune(i+1)), text)
+	}
+	return strings.NewReplacer(forth...), strings.NewReplacer(back...)
+}()
 
 // NewGrantIndex returns the index of some grants.
 func NewGrantIndex(bySubject map[string][]Grant) GrantIndex {
@@ -41,7 +51,7 @@ type indexBuilder [shardCount][]byte
 
 func (b *indexBuilder) add(subject string, grants []byte) {
 	shard := &b[shardOf(subject)]
-	*shard = append(append(append(*shard, linePrefix(subject)...), grants...), '\n')
+	*shard = append(append(append(*shard, linePrefix(subject)...), pack.Replace(string(grants))...), '\n')
 }
 
 func (b *indexBuilder) build() GrantIndex {
@@ -89,12 +99,11 @@ func locate(shard, prefix string) (start, end int) {
 	return low, low
 }
 
-// JSON returns a subject's grants as a JSON array, or "" if the index lacks the subject. Keeping the
-// text keeps its whole shard in memory.
+// JSON returns a subject's grants as a JSON array, or "" if the index lacks the subject.
 func (x GrantIndex) JSON(subject string) string {
 	shard, prefix := x.all()[shardOf(subject)], linePrefix(subject)
 	if start, end := locate(shard, prefix); start < end {
-		return shard[start+len(prefix) : end-1]
+		return unpack.Replace(shard[start+len(prefix) : end-1])
 	}
 	return ""
 }
@@ -115,7 +124,7 @@ func (x GrantIndex) with(subject string, grants jsontext.Value) (GrantIndex, err
 		if err := compactArray(&grants); err != nil {
 			return x, err
 		}
-		line = prefix + string(grants) + "\n"
+		line = prefix + pack.Replace(string(grants)) + "\n"
 	}
 	shard := &shards[shardOf(subject)]
 	start, end := locate(*shard, prefix)
@@ -184,7 +193,7 @@ func (x GrantIndex) MarshalJSONTo(encoder *jsontext.Encoder) error {
 	err := encoder.WriteToken(jsontext.BeginObject)
 	var buffer []byte
 	for _, line := range lines {
-		buffer = append(buffer[:0], line...)
+		buffer = append(buffer[:0], unpack.Replace(line)...)
 		key := len(keyOf(line))
 		err = errors.Join(err, encoder.WriteValue(buffer[:key]), encoder.WriteValue(buffer[key+1:]))
 	}

@@ -17,8 +17,8 @@ import (
 )
 
 var (
-	rounds = flag.Int("rounds", 5, "how often each contender has its turn")
-	turn   = flag.Duration("turn", 3*time.Second, "how long a turn lasts")
+	rounds = flag.Int("rounds", 11, "how often each contender has its turn")
+	turn   = flag.Duration("turn", time.Second, "how long a turn lasts")
 )
 
 // series has a figure for each round.
@@ -72,7 +72,7 @@ type run struct {
 func alternate(b *testing.B, runs ...*run) {
 	b.Helper()
 	for _, r := range runs {
-		r.saturate(b, r.requests, 3**turn)
+		r.saturate(b, r.requests, 12**turn)
 	}
 	for range *rounds {
 		for _, r := range runs {

@@ -8,7 +8,7 @@ import (
 	"github.com/maypok86/otter/v2"
 )
 
-// cacheBytes bounds the answers that are kept: some 20,000 ordinary ones.
+// cacheBytes bounds the answers that are kept: some 25,000 ordinary ones.
 const cacheBytes = 16 << 20
 
 // cache holds Rego's answers by the digest of their query and whole input. Engines with the same Rego
@@ -27,7 +27,7 @@ type answered struct {
 	decision *Decision
 	roots    map[string]string
 
-	read []reading
+	read reading
 	// from is the time of the input. The answer holds from then to before until, which is zero for never.
 	from, until int64
 	// checked is the ID of the latest store that was found to have what was read.
@@ -42,10 +42,8 @@ func (a *answered) holds(s *store, now int64) bool {
 	if a.checked.Load() == s.id {
 		return true
 	}
-	for _, r := range a.read {
-		if s.digest(r.key) != r.digest {
-			return false
-		}
+	if !a.read.repeats(s) {
+		return false
 	}
 	a.checked.Store(s.id)
 	return true
@@ -67,14 +65,15 @@ func (e *Engine) cached(ctx context.Context, q query, in *Input) (*answered, err
 	return fresh, nil
 }
 
+// estimateBytes counts the input too: nothing else that an answer holds can be as large as a caller likes.
 func (a *answered) estimateBytes(inputBytes int) uint32 {
-	size := 400 + inputBytes + 80*len(a.read)
+	size := 400 + inputBytes + 16*len(a.read.keys)
 	for root := range a.roots {
 		size += 64 + 2*len(root)
 	}
 	if d := a.decision; d != nil {
-		if size += 32 * len(d.Caller.Roles); d.shownToCustom.term != nil {
-			size += 2048 + 16*inputBytes
+		if size += 32 * len(d.Caller.Roles); d.shownToCustom != nil {
+			size += 1024 + 4*inputBytes
 		}
 	}
 	return uint32(min(size, cacheBytes)) //nolint:gosec // The bound fits.

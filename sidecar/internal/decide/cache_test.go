@@ -114,7 +114,7 @@ func TestCachedAndFreshAnswersAgree(t *testing.T) {
 					t.Fatal(cachedErr, freshErr)
 				}
 				got := *cached
-				if got.shownToCustom = (value{}); !reflect.DeepEqual(&got, fresh) {
+				if got.shownToCustom = nil; !reflect.DeepEqual(&got, fresh) {
 					t.Fatalf("for %+v\nthe cache says %+v %+v\nand Rego %+v %+v", in, got, got.Refusal, fresh, fresh.Refusal)
 				}
 				if codes["OK"]++; fresh.Refusal != nil {

@@ -123,17 +123,14 @@ func (c *coarse) refine(decision *Decision) *Decision {
 }
 
 // customInput puts the real request's details into what Rego would show custom Rego of the coarse one.
-func (c *coarse) customInput(shown value, in *Input) *ast.Term {
-	resolved := items(shown.get("files"), func(file value) value { return file })
+func (c *coarse) customInput(shown *shown, in *Input) *ast.Term {
 	files := make([]*ast.Term, len(c.standsFor))
 	for i, coarseIndex := range c.standsFor {
-		file, path := resolved[coarseIndex], resolved[coarseIndex].get("path").text()
-		// A relative path has a root before it.
-		if root, isCut := strings.CutSuffix(path, c.Facts.Files[coarseIndex].Path.Clean); isCut {
-			path = root + in.Facts.Files[i].Path.Clean
-		}
-		files[i] = make(object, 0, 3).with("operation", file.get("operation").term).with("bucket", file.get("bucket").term).text("path", path).term()
+		file, resolved := &in.Facts.Files[i], shown.files[coarseIndex]
+		// What stands before the coarse path is the root of a relative one.
+		root := strings.TrimSuffix(resolved.path, c.Facts.Files[coarseIndex].Path.Clean)
+		files[i] = make(object, 0, 3).text("operation", file.Operation).text("bucket", resolved.bucket).text("path", root+file.Path.Clean).term()
 	}
 	return make(object, 0, 6).text("method", in.Method).text("path", in.Path).text("route", in.Route).
-		with("principal", shown.get("principal").term).with("files", ast.ArrayTerm(files...)).with("targets", shown.get("targets").term).term()
+		with("principal", shown.principal).with("files", ast.ArrayTerm(files...)).with("targets", in.targets()).term()
 }

@@ -2,6 +2,7 @@ package decide
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
@@ -27,8 +28,26 @@ type Decision struct {
 
 	// Until is the next moment at which something that the decision read expires, or zero.
 	Until int64
-	// shownToCustom is the input of custom Rego, if that has yet to be asked.
-	shownToCustom value
+	// shownToCustom is nil unless custom Rego has yet to be asked.
+	shownToCustom *shown
+}
+
+// shown is the library's part in the input of custom Rego. It keeps no slice of a request's text, which
+// would keep the whole request in the cache.
+type shown struct {
+	principal *ast.Term
+	files     []resolvedFile
+}
+
+type resolvedFile struct{ bucket, path string }
+
+func readShown(input value) *shown {
+	if input.term == nil {
+		return nil
+	}
+	return &shown{principal: input.get("principal").term, files: items(input.get("files"), func(file value) resolvedFile {
+		return resolvedFile{bucket: file.get("bucket").text(), path: strings.Clone(file.get("path").text())}
+	})}
 }
 
 // Caller is what the app is told of the caller, beside the user ID.
@@ -60,7 +79,7 @@ func readDecision(result *ast.Term) (*Decision, error) {
 		Carry:        Claims{Email: carry.get("email").text(), Groups: items(carry.get("groups"), value.text), Roles: items(carry.get("roles"), value.text)},
 	}
 	if d.get("allow").isTrue() {
-		decision.shownToCustom = d.get("custom_input")
+		decision.shownToCustom = readShown(d.get("custom_input"))
 		return decision, nil
 	}
 	decision.Refusal = &answer.Refusal{Status: d.get("status").number(), Code: d.get("code").text(), Message: d.get("message").text()}

@@ -52,7 +52,7 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 	if err != nil {
 		return nil, err
 	}
-	if shown := found.decision.shownToCustom; shown.term != nil {
+	if shown := found.decision.shownToCustom; shown != nil {
 		denials, err := e.program.evaluate(ctx, customQuery, c.customInput(shown, in), e.store, &transaction{}, in.budget())
 		if err != nil {
 			return nil, err

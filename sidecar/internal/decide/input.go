@@ -93,20 +93,24 @@ func (in *Input) term() *ast.Term {
 			text("operation", file.Operation).text("bucket", file.Bucket).text("path", file.Path.Clean).
 			flag("traversal", file.Path.Traversal).flag("relative", file.Relative).term()
 	}
-	targets := make([]*ast.Term, len(in.Facts.Targets))
-	for i, target := range in.Facts.Targets {
-		targets[i] = object{}.text("type", target.Type).text("id", target.ID).term()
-	}
 	return make(object, 0, 12).
 		with("now", ast.IntNumberTerm(int(in.Now))).
 		text("method", in.Method).text("path", in.Path).text("route", in.Route).
 		with("principal", in.principal()).
 		with("files", ast.ArrayTerm(files...)).
-		with("targets", ast.ArrayTerm(targets...)).
+		with("targets", in.targets()).
 		optional("owner", in.Facts.Owner).
 		optional("malformed", sentence(in.Facts.Malformed)).
 		optional("malformed_targets", sentence(in.Facts.MalformedTargets)).
 		flag("minting", in.Minting).flag("defer_custom", in.deferCustom).term()
+}
+
+func (in *Input) targets() *ast.Term {
+	targets := make([]*ast.Term, len(in.Facts.Targets))
+	for i, target := range in.Facts.Targets {
+		targets[i] = object{}.text("type", target.Type).text("id", target.ID).term()
+	}
+	return ast.ArrayTerm(targets...)
 }
 
 func (in *Input) principal() *ast.Term {

@@ -3,8 +3,10 @@ package decide
 import (
 	"context"
 	"crypto/sha256"
+	"slices"
 	"strings"
 	"sync/atomic"
+	"unique"
 
 	"github.com/go-json-experiment/json"
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -96,30 +98,34 @@ func encode[T any](entry T) string {
 	return string(encoded)
 }
 
-// digest tells one version of an entry from another. It is zero for an entry that is not there.
-type digest [16]byte
-
-func (s *store) digest(key entryKey) digest {
-	return digestOf(s.entry(key))
-}
-
-func digestOf(entry string) digest {
-	if entry == "" {
-		return digest{}
-	}
-	sum := sha256.Sum256([]byte(entry))
-	return digest(sum[:])
-}
-
-// reading is an entry that a decision looked for, and what it found.
+// reading is what an evaluation looked for, with a digest of all that it found. Answers share the keys.
 type reading struct {
-	key    entryKey
-	digest digest
+	keys   []unique.Handle[entryKey]
+	digest [16]byte
+}
+
+func (r *reading) add(key unique.Handle[entryKey], entry string) {
+	r.keys = append(r.keys, key)
+	r.chain(entry)
+}
+
+func (r *reading) chain(entry string) {
+	sum := sha256.Sum256(append(append(make([]byte, 0, 512), r.digest[:]...), entry...))
+	r.digest = [16]byte(sum[:])
+}
+
+// repeats reports whether looking for the same in s finds the same.
+func (r *reading) repeats(s *store) bool {
+	var again reading
+	for _, key := range r.keys {
+		again.chain(s.entry(key.Value()))
+	}
+	return again.digest == r.digest
 }
 
 // transaction notes what one evaluation reads. It has nothing to isolate, since a store never changes.
 type transaction struct {
-	read      []reading
+	read      reading
 	documents map[entryKey]value
 }
 
@@ -141,13 +147,13 @@ func (t *transaction) document(s *store, key entryKey) (value, error) {
 	if t.documents == nil {
 		t.documents = map[entryKey]value{}
 	}
-	// The key may be a slice of a whole request, which a cached answer must not keep in memory.
-	t.documents[key], t.read = document, append(t.read, reading{entryKey{key.index, strings.Clone(key.key)}, digestOf(entry)})
+	t.documents[key] = document
+	t.read.add(unique.Make(key), entry)
 	return document, nil
 }
 
 // summary returns what was read, and the first time after now that any of it names as its end, or zero.
-func (t *transaction) summary(now int64) (read []reading, until int64) {
+func (t *transaction) summary(now int64) (read reading, until int64) {
 	note := func(entry value) value {
 		for _, member := range []string{"expires_at", "until"} {
 			if at := int64(entry.get(member).number()); at > now && (until == 0 || at < until) {
@@ -159,7 +165,7 @@ func (t *transaction) summary(now int64) (read []reading, until int64) {
 	for _, document := range t.documents {
 		items(note(document), note)
 	}
-	return append([]reading(nil), t.read...), until
+	return reading{slices.Clone(t.read.keys), t.read.digest}, until
 }
 
 func (*store) NewTransaction(context.Context, ...storage.TransactionParams) (storage.Transaction, error) {

@@ -6,8 +6,6 @@ import (
 	"testing"
 	"time"
 
-	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
-
 	"pinfold.dev/pinfold/internal/policytest"
 )
 
@@ -17,15 +15,16 @@ func hotPath(tb testing.TB) func() {
 	before, rest, _ := strings.Cut(policytest.Library, "  rego: |")
 	_, routes, _ := strings.Cut(rest, "\n  routes:")
 	server, jwt := newServerFor(tb, before+"  routes:"+routes), policytest.User("lena", time.Now().Unix(), "staff").JWT()
-	checks, next := make([]*authv3.CheckRequest, 2000), 0
+	checks, next := make([][]byte, 2000), 0
 	for i := range checks {
 		sent := &httpRequest{Method: "GET", Path: fmt.Sprintf("/shelf/scans/rare/maps/%d/%d.png", i, i)}
-		checks[i] = checkRequest(sent, true, "authorization: Bearer "+jwt, "accept: */*", "user-agent: test", "x-request-id: 1", "x-forwarded-proto: http")
-		checks[i].Attributes.ContextExtensions = map[string]string{ContextBody: BodyBuffered}
+		check := checkRequest(sent, true, "authorization: Bearer "+jwt, "accept: */*", "user-agent: test", "x-request-id: 1", "x-forwarded-proto: http")
+		check.Attributes.ContextExtensions = map[string]string{ContextBody: BodyBuffered}
+		checks[i] = marshalled(tb, check)
 	}
 	return func() {
 		next++
-		if response, _ := server.Check(tb.Context(), checks[next%len(checks)]); response.GetOkResponse() == nil {
+		if response := server.check(tb.Context(), checks[next%len(checks)]); response.GetOkResponse() == nil {
 			tb.Fatal(response)
 		}
 	}
@@ -33,7 +32,7 @@ func hotPath(tb testing.TB) func() {
 
 // Asking Rego takes over a thousand allocations, so this also shows that a new path does not.
 func TestHotPathAllocations(t *testing.T) {
-	const budget = 45
+	const budget = 36
 	if got := testing.AllocsPerRun(1000, hotPath(t)); got > budget {
 		t.Errorf("a check makes %.0f allocations, and the budget is %d", got, budget)
 	}

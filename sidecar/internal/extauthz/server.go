@@ -4,7 +4,6 @@ package extauthz
 import (
 	"context"
 	"net/http"
-	"net/netip"
 	"slices"
 	"strings"
 
@@ -12,7 +11,9 @@ import (
 	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
 	typev3 "github.com/envoyproxy/go-control-plane/envoy/type/v3"
 	"google.golang.org/genproto/googleapis/rpc/status"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/types/known/emptypb"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"pinfold.dev/pinfold/sidecar/internal/answer"
@@ -38,41 +39,28 @@ type Server struct {
 	Pipeline *pipeline.Pipeline
 }
 
-// Check never returns an error, since an Envoy that fails open would take one for an allow.
-func (s Server) Check(ctx context.Context, check *authv3.CheckRequest) (*authv3.CheckResponse, error) {
-	return encode(s.Pipeline.Check(ctx, decode(check.GetAttributes()))), nil
+// Register adds the service to a gRPC server that has no interceptors.
+func (s Server) Register(to *grpc.Server) {
+	check := func(_ any, ctx context.Context, receive func(any) error, _ grpc.UnaryServerInterceptor) (any, error) { //nolint:revive // gRPC sets the order.
+		// A message with no fields of its own keeps all that it receives as it came.
+		var message emptypb.Empty
+		if receive(&message) != nil {
+			return encode(answer.Internal.Answer()), nil
+		}
+		return s.check(ctx, message.ProtoReflect().GetUnknown()), nil
+	}
+	service := authv3.Authorization_ServiceDesc
+	service.Methods = []grpc.MethodDesc{{MethodName: "Check", Handler: check}}
+	to.RegisterService(&service, nil)
 }
 
-func decode(attributes *authv3.AttributeContext) *request.Request {
-	sent := attributes.GetRequest().GetHttp()
-	req := &request.Request{Method: sent.GetMethod(), Target: sent.GetPath(), Host: sent.GetHost(), Body: sent.GetRawBody()}
-	// A peer on a Unix socket has no address.
-	req.Peer, _ = netip.ParseAddr(attributes.GetSource().GetAddress().GetSocketAddress().GetAddress())
-	if len(req.Body) == 0 {
-		req.Body = []byte(sent.GetBody())
+// check has no error to return, since an Envoy that fails open would take one for an allow.
+func (s Server) check(ctx context.Context, encoded []byte) *authv3.CheckResponse {
+	req := decode(encoded)
+	if req == nil {
+		return encode(answer.Internal.Answer())
 	}
-
-	raw := sent.GetHeaderMap().GetHeaders()
-	req.Headers, req.HeadersJoined = make(request.Headers, 0, len(raw)+len(sent.GetHeaders())), len(raw) == 0
-	for _, header := range raw {
-		req.Headers = append(req.Headers, request.Header{Name: strings.ToLower(header.GetKey()), Value: header.GetValue() + string(header.GetRawValue())})
-	}
-	if req.HeadersJoined {
-		for name, value := range sent.GetHeaders() {
-			req.Headers = append(req.Headers, request.Header{Name: strings.ToLower(name), Value: value})
-		}
-	}
-	req.BodyPartial = slices.ContainsFunc(req.Headers, func(header request.Header) bool {
-		return header.Name == "x-envoy-auth-partial-body" && header.Value != "false"
-	})
-	req.Watched = attributes.GetContextExtensions()[ContextWatch] == WatchOn
-	switch attributes.GetContextExtensions()[ContextBody] {
-	case BodyBuffered:
-		req.Buffering = request.BufferingOn
-	case BodyStreamed:
-		req.Buffering = request.BufferingOff
-	}
-	return req
+	return encode(s.Pipeline.Check(ctx, req))
 }
 
 // encode starts from a refusal, because Envoy allows whatever has the zero status.

@@ -63,6 +63,15 @@ func checkRequest(sent *httpRequest, raw bool, headers ...string) *authv3.CheckR
 	return &authv3.CheckRequest{Attributes: &authv3.AttributeContext{Request: &authv3.AttributeContext_Request{Http: sent}}}
 }
 
+func marshalled(tb testing.TB, check *authv3.CheckRequest) []byte {
+	tb.Helper()
+	encoded, err := proto.Marshal(check)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return encoded
+}
+
 // httpStatus is zero when Envoy would allow the request.
 func httpStatus(response *authv3.CheckResponse) int {
 	if response.GetStatus().GetCode() == 0 {
@@ -96,18 +105,18 @@ func TestCheckInBothHeaderForms(t *testing.T) {
 		for _, raw := range []bool{true, false} {
 			check := checkRequest(c.sent, raw, c.headers...)
 			check.Attributes.ContextExtensions = map[string]string{ContextBody: c.body}
-			if response, err := server.Check(t.Context(), check); err != nil || httpStatus(response) != c.want {
-				t.Errorf("%s, raw headers %v: got %v, %v; want %d", c.name, raw, response, err, c.want)
+			if response := server.check(t.Context(), marshalled(t, check)); httpStatus(response) != c.want {
+				t.Errorf("%s, raw headers %v: got %v, want %d", c.name, raw, response, c.want)
 			}
 		}
 	}
 }
 
 func TestSomeoneElsesEnvoyRemovesHeadersThatItDidNotShow(t *testing.T) {
-	response, err := newServerFor(t, policytest.Library).Check(t.Context(), checkRequest(&httpRequest{Method: "GET", Path: "/open/a"}, false))
+	response := newServerFor(t, policytest.Library).check(t.Context(), marshalled(t, checkRequest(&httpRequest{Method: "GET", Path: "/open/a"}, false)))
 	removed := response.GetOkResponse().GetHeadersToRemove()
-	if err != nil || !slices.Contains(removed, "x-pinfold-subject") || !slices.Contains(removed, "x-http-method-override") || slices.Contains(removed, "x-pinfold-credential") {
-		t.Errorf("got %v, %v", response, err)
+	if !slices.Contains(removed, "x-pinfold-subject") || !slices.Contains(removed, "x-http-method-override") || slices.Contains(removed, "x-pinfold-credential") {
+		t.Errorf("got %v", response)
 	}
 }
 

@@ -1,0 +1,162 @@
+package extauthz
+
+import (
+	"iter"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// The fields of a CheckRequest that the pipeline reads, by the numbers in Envoy's API.
+const (
+	checkAttributes = 1
+
+	attributesSource, attributesRequest, attributesContext = 1, 4, 10
+	peerAddress, addressSocket, socketHost                 = 1, 1, 2
+	requestHTTP                                            = 2
+
+	httpMethod, httpHeaders, httpPath, httpHost = 2, 3, 4, 5
+	httpBody, httpRawBody, httpHeaderMap        = 11, 12, 13
+	headerMapHeaders                            = 1
+
+	// These serve both a map's entry and a HeaderValue.
+	pairKey, pairValue, pairRawValue = 1, 2, 3
+)
+
+// decoder reads a CheckRequest in place. The generated code would make an object of each header and a
+// copy of each string, which took a sixth of a check's time.
+type decoder struct {
+	encoded []byte
+	// text is a copy of encoded, which every string of the request is a slice of.
+	text   string
+	broken bool
+}
+
+// span is where a field's content lies in the message.
+type span struct{ start, end int }
+
+// fields yields the strings and messages in a message. The pipeline reads no other type.
+func (d *decoder) fields(message span) iter.Seq2[protowire.Number, span] {
+	return func(yield func(protowire.Number, span) bool) {
+		for at := message.start; at < message.end; {
+			number, kind, length := protowire.ConsumeField(d.encoded[at:message.end])
+			if length < 0 {
+				d.broken = true
+				return
+			}
+			_, _, tagLength := protowire.ConsumeTag(d.encoded[at:])
+			content, _ := protowire.ConsumeBytes(d.encoded[at+tagLength : at+length])
+			if at += length; kind == protowire.BytesType && !yield(number, span{at - len(content), at}) {
+				return
+			}
+		}
+	}
+}
+
+// find follows a path of fields, and returns an empty span if one is missing.
+func (d *decoder) find(message span, path ...protowire.Number) span {
+	for _, wanted := range path {
+		var found span
+		for number, content := range d.fields(message) {
+			if number == wanted {
+				found = content
+			}
+		}
+		message = found
+	}
+	return message
+}
+
+func (d *decoder) string(s span) string { return d.text[s.start:s.end] }
+
+func (d *decoder) pair(message span) (key, value string) {
+	for number, content := range d.fields(message) {
+		if number == pairKey {
+			key = d.string(content)
+		} else if number == pairValue || number == pairRawValue {
+			value += d.string(content)
+		}
+	}
+	return key, value
+}
+
+func (d *decoder) header(message span) request.Header {
+	name, value := d.pair(message)
+	return request.Header{Name: strings.ToLower(name), Value: value}
+}
+
+// decode returns nil for a message that is not well formed.
+func decode(encoded []byte) *request.Request {
+	d, req := &decoder{encoded: encoded, text: string(encoded)}, &request.Request{}
+	for number, content := range d.fields(d.find(span{0, len(encoded)}, checkAttributes)) {
+		switch number {
+		case attributesSource:
+			// A peer on a Unix socket has no address.
+			req.Peer, _ = netip.ParseAddr(d.string(d.find(content, peerAddress, addressSocket, socketHost)))
+		case attributesRequest:
+			d.readHTTP(d.find(content, requestHTTP), req)
+		case attributesContext:
+			key, value := d.pair(content)
+			declare(req, key, value)
+		}
+	}
+	if d.broken {
+		return nil
+	}
+	return req
+}
+
+func declare(req *request.Request, key, value string) {
+	switch {
+	case key == ContextWatch:
+		req.Watched = value == WatchOn
+	case key == ContextBody && value == BodyBuffered:
+		req.Buffering = request.BufferingOn
+	case key == ContextBody && value == BodyStreamed:
+		req.Buffering = request.BufferingOff
+	}
+}
+
+func (d *decoder) readHTTP(message span, req *request.Request) {
+	var joined request.Headers
+	var body, rawBody span
+	for number, content := range d.fields(message) {
+		switch number {
+		case httpMethod:
+			req.Method = d.string(content)
+		case httpPath:
+			req.Target = d.string(content)
+		case httpHost:
+			req.Host = d.string(content)
+		case httpBody:
+			body = content
+		case httpRawBody:
+			rawBody = content
+		case httpHeaders:
+			joined = append(joined, d.header(content))
+		case httpHeaderMap:
+			req.Headers = slices.Grow(req.Headers, 12)
+			for number, header := range d.fields(content) {
+				if number == headerMapHeaders {
+					req.Headers = append(req.Headers, d.header(header))
+				}
+			}
+		}
+	}
+	if req.HeadersJoined = len(req.Headers) == 0; req.HeadersJoined {
+		req.Headers = joined
+	}
+	if rawBody.start < rawBody.end {
+		body = rawBody
+	}
+	if body.start < body.end {
+		req.Body = d.encoded[body.start:body.end]
+	}
+	req.BodyPartial = slices.ContainsFunc(req.Headers, func(header request.Header) bool {
+		return header.Name == "x-envoy-auth-partial-body" && header.Value != "false"
+	})
+}
