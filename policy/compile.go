@@ -48,9 +48,31 @@ func Compile(objects *Objects, gateName string) (*Result, error) {
 		return nil, fmt.Errorf("there is no Gate named %q", gateName)
 	}
 	ns := analyse(objects)
-	gate := compileGate(ns, objects.Gates[i])
-	buckets := ns.bucketIndex(gateName)
-	tokens, hashes := ns.tokenIndex(objects.Gates[i])
+	result, err := ns.compile(objects.Gates[i])
+	if err != nil {
+		return nil, err
+	}
+	result.Diagnostics = ns.report.sorted()
+	return result, nil
+}
+
+// CompileAll compiles every Gate, and checks what they share only once. The Results are by name, and
+// have no diagnostics: those of every object are beside them.
+func CompileAll(objects *Objects) (map[string]*Result, []Diagnostic, error) {
+	ns, results := analyse(objects), map[string]*Result{}
+	for _, gate := range objects.Gates {
+		var err error
+		if results[gate.Name], err = ns.compile(gate); err != nil {
+			return nil, nil, fmt.Errorf("compiling Gate %q: %w", gate.Name, err)
+		}
+	}
+	return results, ns.report.sorted(), nil
+}
+
+func (ns *namespace) compile(object *v1alpha1.Gate) (*Result, error) {
+	gate := compileGate(ns, object)
+	buckets := ns.bucketIndex(object.Name)
+	tokens, hashes := ns.tokenIndex(object)
 	compiled := &bundle.Bundle{
 		Modules: gate.modules,
 		Data: bundle.Data{
@@ -67,7 +89,7 @@ func Compile(objects *Objects, gateName string) (*Result, error) {
 	if err := compiled.Seal(); err != nil {
 		return nil, err
 	}
-	return &Result{Bundle: compiled, Secrets: gate.secrets, Diagnostics: ns.report.sorted()}, nil
+	return &Result{Bundle: compiled, Secrets: gate.secrets}, nil
 }
 
 // Check returns the diagnostics of every object.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -65,7 +66,20 @@ func (ns *namespace) checkGateList(at field, gates gateList) {
 
 // byName returns a sorted copy, so that the order of the input does not show in the output.
 func byName[T metav1.Object](objects []T) []T {
-	return slices.SortedStableFunc(slices.Values(objects), func(a, b T) int { return cmp.Compare(a.GetName(), b.GetName()) })
+	type named struct {
+		name  string
+		index int
+	}
+	order := make([]named, len(objects))
+	for i, object := range objects {
+		order[i] = named{object.GetName(), i}
+	}
+	slices.SortFunc(order, func(a, b named) int { return cmp.Or(strings.Compare(a.name, b.name), a.index-b.index) })
+	sorted := make([]T, len(objects))
+	for i, place := range order {
+		sorted[i] = objects[place.index]
+	}
+	return sorted
 }
 
 // unix returns zero only for a time that is left out, so that 1970 and before do not mean "never".

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -36,6 +37,8 @@ type loader struct {
 
 // start enforces the files as they are. It fails only if there is no Gate to enforce.
 func (l *loader) start(ctx context.Context, gateName string) error {
+	// Reading makes little but garbage, and nothing is served until it is done.
+	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	var err error
 	if l.history, l.previous, err = l.state.recall(); err != nil {
 		return err

@@ -29,9 +29,12 @@ type manifest struct {
 
 // Seal sets the revision from the modules and data.
 func (b *Bundle) Seal() error {
-	digest := sha256.New()
-	b.Revision = ""
-	if err := json.MarshalWrite(digest, b, json.Deterministic(true)); err != nil {
+	digest, rest := sha256.New(), *b
+	for _, shard := range b.Data.Grants.all() {
+		_, _ = io.WriteString(digest, shard) // A hash takes everything.
+	}
+	rest.Revision, rest.Data.Grants = "", GrantIndex{}
+	if err := json.MarshalWrite(digest, &rest, json.Deterministic(true)); err != nil {
 		return fmt.Errorf("encoding the bundle: %w", err)
 	}
 	b.Revision = hex.EncodeToString(digest.Sum(nil)[:12])

@@ -2,7 +2,7 @@ package bundle
 
 import (
 	"errors"
-	"hash/maphash"
+	"hash/crc32"
 	"slices"
 	"strings"
 
@@ -22,10 +22,7 @@ type GrantIndex struct {
 	shards *[shardCount]string
 }
 
-var (
-	shardSeed = maphash.MakeSeed()
-	noShards  [shardCount]string
-)
+var noShards [shardCount]string
 
 // What every grant repeats is packed into one control character each, which halves the index. JSON
 // text has none of those but line ends and tabs.
@@ -64,8 +61,9 @@ func (b *indexBuilder) build() GrantIndex {
 	return index
 }
 
-func shardOf(subject string) uint64 {
-	return maphash.String(shardSeed, subject) % shardCount
+// shardOf is the same in every process, so that revisions are.
+func shardOf(subject string) uint32 {
+	return crc32.ChecksumIEEE([]byte(subject)) % shardCount
 }
 
 func linePrefix(subject string) string {

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -97,8 +98,7 @@ func fill(b *testing.B) (*kube.Tenant, *localcluster.Pod) {
 func BenchmarkPropagation(b *testing.B) {
 	library, operator := fill(b)
 	podA, podB, arrivals := library.Pod(b), library.Pod(b), make(chan arrival, 2*sidecarClients)
-	credential, err := podA.Token(b.Context(), wire.Audience)
-	rig.Must(b, err)
+	credential := strings.TrimSpace(library.Kubectl(b, "create", "token", "library", "--audience="+wire.Audience))
 	for range sidecarClients - 2 {
 		connection, url := library.Cluster.OperatorClient(b, operator)
 		go follow(b.Context(), connection, url+wire.Path("library", "library", wire.Bundle), credential, arrivals)

@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -85,7 +84,15 @@ func (c *Catalog) compile(ctx context.Context, namespace string, p part, previou
 	if err != nil || previous != nil && previous.fingerprint == in.fingerprint {
 		return previous, err
 	}
-	for _, diagnostic := range policy.Check(&in.objects) {
+	if p == revocationsPart {
+		// They compile as the bundle of a Gate that has nothing else.
+		in.objects.Gates = []*v1alpha1.Gate{{}}
+	}
+	results, diagnostics, err := policy.CompileAll(&in.objects)
+	if err != nil {
+		return previous, err
+	}
+	for _, diagnostic := range diagnostics {
 		key := Key{diagnostic.Kind, types.NamespacedName{Namespace: namespace, Name: diagnostic.Name}}
 		verdict := in.verdicts[key]
 		verdict.Diagnostics = append(verdict.Diagnostics, diagnostic)
@@ -93,30 +100,18 @@ func (c *Catalog) compile(ctx context.Context, namespace string, p part, previou
 	}
 	next := &compiled{fingerprint: in.fingerprint, verdicts: in.verdicts}
 	if p == revocationsPart {
-		next.revocations, err = compileRevocations(in.objects)
+		next.revocations = results[""].Bundle
 	} else {
-		next.gates, err = compileGates(in, previous)
+		next.gates = completeGates(in, results, previous)
 	}
-	return next, err
+	return next, nil
 }
 
-// compileRevocations returns the bundle of a Gate that has nothing else.
-func compileRevocations(objects policy.Objects) (*bundle.Bundle, error) {
-	objects.Gates = []*v1alpha1.Gate{{ObjectMeta: metav1.ObjectMeta{Name: "empty"}}}
-	result, err := policy.Compile(&objects, "empty")
-	if err != nil {
-		return nil, err
-	}
-	return result.Bundle, nil
-}
-
-func compileGates(in *inputs, previous *compiled) (map[string]*compiledGate, error) {
+// completeGates adds what the compiler cannot know: removed grants, generated keys and the secrets' version.
+func completeGates(in *inputs, results map[string]*policy.Result, previous *compiled) map[string]*compiledGate {
 	gates := map[string]*compiledGate{}
 	for _, gate := range in.objects.Gates {
-		result, err := policy.Compile(&in.objects, gate.Name)
-		if err != nil {
-			return nil, fmt.Errorf("compiling Gate %q: %w", gate.Name, err)
-		}
+		result := results[gate.Name]
 		if previous != nil && previous.gates[gate.Name] != nil {
 			result.Bundle.Data.RememberRemoved(&previous.gates[gate.Name].bundle.Data, time.Now())
 		}
@@ -137,7 +132,7 @@ func compileGates(in *inputs, previous *compiled) (map[string]*compiledGate, err
 		}
 		gates[gate.Name] = &compiledGate{gate: gate, bundle: result.Bundle, secrets: result.Secrets, secretsVersion: digest(versions...)}
 	}
-	return gates, nil
+	return gates
 }
 
 // KeySecretName names the Secret that holds the keys made for a Gate.

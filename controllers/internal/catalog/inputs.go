@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"hash/maphash"
+	"strconv"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -116,7 +117,7 @@ func (c *Catalog) read(ctx context.Context, namespace string, p part) (*inputs, 
 		}
 		err := kind.Each(ctx, c.cache, func(object client.Object) {
 			Add(&in.objects, object)
-			version := fmt.Sprint(object.GetUID(), "/", object.GetGeneration())
+			version := string(object.GetUID()) + "/" + strconv.FormatInt(object.GetGeneration(), 10)
 			if kind.Name == KindSecret {
 				version += "/" + object.GetResourceVersion()
 				in.secretVersions[object.GetName()] = version
