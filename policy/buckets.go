@@ -9,6 +9,8 @@ type checkedBucket struct {
 	*v1alpha1.FileBucket
 
 	valid bool
+	// store is nil without s3.
+	store *checkedStore
 }
 
 func (b *checkedBucket) gates() gateList { return b.Spec.Gates }
@@ -28,12 +30,7 @@ func (ns *namespace) checkBuckets() {
 		at := ns.report.spec(v1alpha1.KindFileBucket, object.Name)
 		ns.checkGateList(at.child("gates"), object.Spec.Gates)
 		ns.checkAliases(at.child("aliases"), ns.buckets[object.Name])
-		if store := object.Spec.S3; store != nil {
-			for _, key := range []string{"AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"} {
-				ns.secret(at.child("s3.credentialsSecretRef"), &v1alpha1.SecretKeyRef{Name: store.CredentialsSecretRef.Name, Key: key}, oneValue)
-			}
-			ns.secret(at.child("s3.caSecretRef"), store.CASecretRef, oneValue)
-		}
+		ns.buckets[object.Name].store = ns.checkStore(at.child("s3"), object)
 		ns.buckets[object.Name].valid = at.objectValid()
 	}
 }

@@ -25,6 +25,13 @@ func (g *gateCompiler) addBuiltInRoutes(open bool) {
 		g.addRoute(route, r)
 	}
 	add(bundle.Route{Match: bundle.TicketsRoute, ReadsBody: true}, rule{Accept: []string{"agency", "token", "user"}, Scope: "read"})
+	if g.config.S3Buckets != nil {
+		fetch := rule{Accept: []string{"token", "user"}, Scope: "read"}
+		add(bundle.Route{Match: bundle.S3CredentialsRoute}, fetch)
+		add(bundle.Route{Match: bundle.STSRoute, ReadsBody: true}, fetch)
+		// Some clients put a slash after their endpoint.
+		add(bundle.Route{Match: bundle.STSRoute + "/{$}", ReadsBody: true}, fetch)
+	}
 	if g.spec.Sessions != nil {
 		open = open && g.config.Sessions != nil
 		for _, match := range []string{bundle.OpenSessionRoute, bundle.ShowSessionRoute, bundle.EndSessionRoute} {

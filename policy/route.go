@@ -40,6 +40,9 @@ func (r *routeCompiler) compile() {
 	if ttl := seconds(r.at.child("onceTTL"), r.spec.OnceTTL, defaultOnceTTL); r.spec.Once != "" {
 		r.compiled.OnceTTL = ttl
 	}
+	if r.spec.S3 {
+		r.compiled.S3Prefix = r.s3Prefix()
+	}
 	r.checkCallerFields()
 	r.compileFiles()
 	r.compileTargets()
@@ -105,6 +108,9 @@ func (r *routeCompiler) checkCallerFields() {
 
 	if r.spec.S3 && (len(r.spec.Files) > 0 || r.spec.Mint != nil) {
 		r.at.child("s3").invalid("", "finds the files in the S3 request itself: remove files and mint")
+	}
+	if r.spec.S3 && !r.nameless() && !r.accepts(v1alpha1.CredentialUser) && !r.accepts(v1alpha1.CredentialToken) {
+		r.at.child("s3").invalid("", "takes only credentials that a user or a token has fetched: add one of those to accept")
 	}
 }
 

@@ -28,6 +28,7 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 		}
 		g.addRoute(route.compiled, route.rule())
 	}
+	g.compileStores()
 	g.addBuiltInRoutes(open)
 }
 

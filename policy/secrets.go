@@ -61,9 +61,13 @@ func (ns *namespace) secret(at field, ref *v1alpha1.SecretKeyRef, format secretF
 
 // useSecret returns the ID of the entry that ref names, and sends the entry along if it is fit for use.
 func (g *gateCompiler) useSecret(at field, ref *v1alpha1.SecretKeyRef, format secretFormat) bundle.SecretID {
+	return g.ns.collectSecret(g.secrets, at, ref, format)
+}
+
+func (ns *namespace) collectSecret(into bundle.Secrets, at field, ref *v1alpha1.SecretKeyRef, format secretFormat) bundle.SecretID {
 	id := bundle.SecretID(string(ref.Name) + "/" + ref.Key)
-	if entry := g.ns.secret(at, ref, format); entry != nil {
-		g.secrets[id] = entry
+	if entry := ns.secret(at, ref, format); entry != nil {
+		into[id] = entry
 	}
 	return id
 }

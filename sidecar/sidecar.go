@@ -55,6 +55,9 @@ type Proxy struct {
 	// UpstreamHost is an IP address or a name.
 	UpstreamHost string
 	UpstreamPort uint16
+	// SystemRoots is the file, as Envoy sees it, with the authorities that the system trusts. Without
+	// one, an S3 store that speaks TLS needs a CA of its own.
+	SystemRoots string
 }
 
 // Sidecar is safe for concurrent use. It refuses every request until it is given a bundle.
@@ -108,7 +111,7 @@ func (s *Sidecar) Apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Se
 	defer s.applying.Unlock()
 	policy, err := s.pipeline.Prepare(ctx, b, secrets)
 	if current := s.pipeline.Policy(); err == nil && s.xds != nil && (current == nil || current.Settings != policy.Settings) {
-		err = s.xds.Program(ctx, &b.Data.Gate, policy.Routes)
+		err = s.xds.Program(ctx, &b.Data.Gate, policy.Routes, policy.Buckets)
 	}
 	if s.pipeline.Metrics.Loaded(err); err != nil {
 		return fmt.Errorf("applying revision %s: %w", b.Revision, err)

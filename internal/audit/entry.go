@@ -16,6 +16,7 @@ const (
 
 	EventSessionOpened = "session_opened"
 	EventSessionEnded  = "session_ended"
+	EventS3Credentials = "s3_credentials"
 	EventStreamCut     = "stream_cut"
 	// EventChange is a change to an object.
 	EventChange = "change"

@@ -71,7 +71,7 @@ func parseProxy(listen, upstream string) (*sidecar.Proxy, error) {
 	if err != nil {
 		return nil, usagef("--listen %q needs an IP address, as in 127.0.0.1:8080", listen)
 	}
-	proxy := &sidecar.Proxy{Listen: netip.AddrPortFrom(address, port)}
+	proxy := &sidecar.Proxy{Listen: netip.AddrPortFrom(address, port), SystemRoots: envoy.SystemRoots()}
 	if proxy.UpstreamHost, proxy.UpstreamPort, err = splitAddress(upstream); err != nil {
 		return nil, usagef("--upstream %w", err)
 	}

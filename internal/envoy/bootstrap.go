@@ -33,5 +33,9 @@ func Arguments(socketDir string, workers int) []string {
 		"SIDECAR_SOCKET", strconv.Quote(filepath.Join(socketDir, SidecarSocket)),
 		"ADMIN_SOCKET", strconv.Quote(filepath.Join(socketDir, AdminSocket)),
 	).Replace(bootstrap)
-	return []string{"--config-yaml", config, "--disable-hot-restart", "--log-level", "warn", "--concurrency", strconv.Itoa(workers)}
+	return []string{
+		"--config-yaml", config, "--disable-hot-restart", "--log-level", "warn", "--concurrency", strconv.Itoa(workers),
+		// When the listener changes, its old connections are asked to close, and streams on them are left open.
+		"--drain-strategy", "immediate", "--drain-time-s", "31536000",
+	}
 }

@@ -62,7 +62,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		},
 	}
 	if options.SocketDir != "" {
-		settings.Proxy = &sidecar.Proxy{Listen: netip.AddrPortFrom(options.Bind, options.ListenPort), UpstreamHost: "127.0.0.1", UpstreamPort: options.UpstreamPort}
+		settings.Proxy = &sidecar.Proxy{Listen: netip.AddrPortFrom(options.Bind, options.ListenPort), UpstreamHost: "127.0.0.1", UpstreamPort: options.UpstreamPort, SystemRoots: envoy.ImageRoots}
 	}
 	car, err := sidecar.New(settings)
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"slices"
 	"unicode/utf8"
 )
 
@@ -56,12 +57,19 @@ func (r *Ring) Sign(text string) string {
 
 // Verify reports whether some key gives text this signature. It compares in constant time.
 func (r *Ring) Verify(text, signature string) bool {
-	for _, key := range r.keys {
-		if hmac.Equal(sign(key, text), []byte(signature)) {
-			return true
-		}
+	return r.find(text, signature) >= 0
+}
+
+// Signer returns the Ring of just the key that gives text this signature, or nil.
+func (r *Ring) Signer(text, signature string) *Ring {
+	if i := r.find(text, signature); i >= 0 {
+		return &Ring{keys: r.keys[i : i+1]}
 	}
-	return false
+	return nil
+}
+
+func (r *Ring) find(text, signature string) int {
+	return slices.IndexFunc(r.keys, func(key []byte) bool { return hmac.Equal(sign(key, text), []byte(signature)) })
 }
 
 func sign(key []byte, text string) []byte {

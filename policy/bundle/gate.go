@@ -13,6 +13,12 @@ const (
 	EndSessionRoute  = "DELETE /" + ReservedSegment + "/session"
 )
 
+// The routes of a Gate that speaks S3.
+const (
+	S3CredentialsRoute = "GET /" + ReservedSegment + "/s3-credentials"
+	STSRoute           = "POST /" + ReservedSegment + "/sts"
+)
+
 // TicketCookie carries a folder ticket to the files that a playlist names.
 const TicketCookie = "pinfold_ticket"
 
@@ -51,6 +57,8 @@ type Gate struct {
 	// Sessions and Redis are nil when the Gate has none.
 	Sessions *Sessions `json:"sessions,omitzero"`
 	Redis    *Redis    `json:"redis,omitzero"`
+	// S3Buckets is indexed by every name and alias. It is nil unless a route speaks S3.
+	S3Buckets map[string]S3Bucket `json:"s3_buckets,omitzero"`
 
 	Routes []Route `json:"routes"`
 	// Custom is nil when the Gate has no Rego of its own.
@@ -119,6 +127,8 @@ type Route struct {
 	SignOut bool     `json:"sign_out,omitzero"`
 	Stream  bool     `json:"stream,omitzero"`
 	S3      bool     `json:"s3,omitzero"`
+	// S3Prefix is how many segments of a path stand before the bucket.
+	S3Prefix int `json:"s3_prefix,omitzero"`
 
 	// BuiltIn marks a route of the sidecar's own.
 	BuiltIn bool `json:"built_in,omitzero"`

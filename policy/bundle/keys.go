@@ -18,5 +18,8 @@ func (g *Gate) GeneratedKeys() []SecretID {
 	if g.Sessions != nil && g.Sessions.Keys == GeneratedSessionKey {
 		used = append(used, GeneratedSessionKey)
 	}
+	if g.S3Buckets != nil {
+		used = append(used, GeneratedS3Key)
+	}
 	return used
 }

@@ -33,3 +33,16 @@ type Redis struct {
 	CA         SecretID `json:"ca,omitzero"`
 	ServerName string   `json:"server_name,omitzero"`
 }
+
+// S3Bucket says where a FileBucket's files are.
+type S3Bucket struct {
+	// Name is the FileBucket's, and Bucket the store's.
+	Name     string `json:"name"`
+	Bucket   string `json:"bucket"`
+	Endpoint string `json:"endpoint"`
+	Region   string `json:"region"`
+
+	AccessKey SecretID `json:"access_key"`
+	SecretKey SecretID `json:"secret_key"`
+	CA        SecretID `json:"ca,omitzero"`
+}

@@ -36,6 +36,8 @@ type Forward struct {
 	Set request.Headers
 	// Remove names headers to drop. None of them is in Set.
 	Remove []string
+	// Upstream names the S3 store that the request is for. It is empty for the app.
+	Upstream string
 	// Watch is what the proxy is to hand to the sidecar's ext_proc service, if it calls that.
 	Watch string
 }
@@ -118,6 +120,11 @@ func (r *Refusal) Answer() Answer {
 	if r.Status == http.StatusUnauthorized {
 		a.Headers = append(a.Headers, request.Header{Name: "www-authenticate", Value: `Bearer realm="pinfold"`})
 	}
+	return r.WithRetryAfter(a)
+}
+
+// WithRetryAfter adds to a response for r how long to wait, if r says.
+func (r *Refusal) WithRetryAfter(a Answer) Answer {
 	if r.RetryAfter > 0 {
 		a.Headers = append(a.Headers, request.Header{Name: "retry-after", Value: strconv.FormatInt(r.RetryAfter, 10)})
 	}

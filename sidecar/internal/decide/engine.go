@@ -11,6 +11,8 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
 // Engine decides requests under one bundle. It is safe for concurrent use.
@@ -71,6 +73,22 @@ func (e *Engine) DecideAfresh(ctx context.Context, in *Input) (*Decision, error)
 		return nil, err
 	}
 	return fresh.decision, nil
+}
+
+// HeldRoots returns a caller's roots in each of some buckets where they hold any.
+func (e *Engine) HeldRoots(ctx context.Context, caller *identity.Principal, buckets []string, now int64) (map[string][]string, error) {
+	in := &Input{Now: now, Principal: *caller}
+	for _, bucket := range buckets {
+		in.Facts.Files = append(in.Facts.Files, facts.File{Bucket: bucket})
+	}
+	result, err := e.program.evaluate(ctx, heldQuery, in.term(), e.store, &transaction{}, in.budget())
+	held := map[string][]string{}
+	for _, bucket := range buckets {
+		if roots := items(value{result}.get(bucket), value.text); roots != nil {
+			held[bucket] = roots
+		}
+	}
+	return held, err
 }
 
 func (e *Engine) ask(ctx context.Context, q query, in *Input) (*answered, error) {

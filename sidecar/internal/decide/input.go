@@ -49,7 +49,7 @@ func (in *Input) describe(out []byte) []byte {
 	out = appendTexts(out, in.Method, in.Path, in.Route, in.Facts.Owner, sentence(in.Facts.Malformed), sentence(in.Facts.MalformedTargets),
 		string(p.Credential), p.Subject, p.Email, p.Workspace, p.Token)
 	out = appendTexts(appendTexts(out, p.Groups...), p.Roles...)
-	out = appendFlags(out, in.FromBrowser, in.Plantable, in.ForeignOrigin, in.Minting, in.deferCustom)
+	out = appendFlags(out, in.FromBrowser, in.Plantable, in.ForeignOrigin, in.Minting, in.deferCustom, p.S3)
 	out = binary.AppendVarint(out, int64(len(in.Facts.Files)))
 	for i := range in.Facts.Files {
 		file := &in.Facts.Files[i]
@@ -120,7 +120,7 @@ func (in *Input) principal() *ast.Term {
 		optional("subject", p.Subject).optional("email", p.Email).
 		optional("workspace", p.Workspace).optional("token", p.Token).
 		list("groups", p.Groups).list("roles", p.Roles).
-		flag("from_browser", in.FromBrowser).flag("plantable", in.Plantable).flag("foreign_origin", in.ForeignOrigin).term()
+		flag("from_browser", in.FromBrowser).flag("s3", p.S3).flag("plantable", in.Plantable).flag("foreign_origin", in.ForeignOrigin).term()
 }
 
 // object builds a Rego object without reflection. What is empty or false is left out, since in Rego

@@ -21,6 +21,7 @@ type query byte
 const (
 	decisionQuery query = iota
 	rootsQuery
+	heldQuery
 	customQuery
 	rulesQuery
 )
@@ -28,6 +29,7 @@ const (
 var queries = [...]string{
 	decisionQuery: bundle.DecisionQuery,
 	rootsQuery:    "data.pinfold.files.roots",
+	heldQuery:     "data.pinfold.files.held_roots",
 	customQuery:   "data.pinfold.custom.deny",
 	rulesQuery:    "{match: route.rule | some match, route in data.pinfold.routes}",
 }

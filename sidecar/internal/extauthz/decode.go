@@ -112,6 +112,8 @@ func decode(encoded []byte) *request.Request {
 
 func declare(req *request.Request, key, value string) {
 	switch {
+	case key == ContextUpstream:
+		req.Upstream = value
 	case key == ContextWatch:
 		req.Watched = value == WatchOn
 	case key == ContextBody && value == BodyBuffered:

@@ -22,13 +22,14 @@ import (
 )
 
 // An Envoy that the sidecar programs declares, in each check's context, what it did with the body,
-// and whether the request goes on to ext_proc.
+// whether the request goes on to ext_proc, and which S3 store it goes to.
 const (
-	ContextBody  = "pinfold.body"
-	BodyBuffered = "buffered"
-	BodyStreamed = "streamed"
-	ContextWatch = "pinfold.watch"
-	WatchOn      = "on"
+	ContextBody     = "pinfold.body"
+	BodyBuffered    = "buffered"
+	BodyStreamed    = "streamed"
+	ContextWatch    = "pinfold.watch"
+	WatchOn         = "on"
+	ContextUpstream = "pinfold.upstream"
 )
 
 // WatchKey is where, in the dynamic metadata of Envoy's ext_authz filter, a check leaves the ID of its Watch.

@@ -47,7 +47,7 @@ func (v *Values) Gather(subject string) Facts {
 }
 
 func (v *Values) files(subject string) ([]File, error) {
-	var files []File
+	files := slices.Clip(v.Named)
 	for i := range v.Route.Files {
 		check := &v.Route.Files[i]
 		err := v.each(check.Each, subject, func(s scope) error {

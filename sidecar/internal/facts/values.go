@@ -22,6 +22,8 @@ type Values struct {
 	URL     *request.URL
 	Route   *route.Route
 	Client  netip.Addr
+	// Named are files that the request names by a protocol of its own, and not by the route's templates.
+	Named []File
 
 	body    *request.Body
 	bodyErr error

@@ -46,6 +46,8 @@ type Principal struct {
 	Issuer string
 	// Session is the ID of the session that made the request, or that minted its ticket.
 	Session string
+	// S3 is set for an S3 client, with credentials that a User or a Token fetched.
+	S3 bool
 	// ByCookie is set when the browser sent the credential of its own accord.
 	ByCookie bool
 }

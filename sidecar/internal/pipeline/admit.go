@@ -22,6 +22,8 @@ type caller struct {
 	// session is set when the Principal has one, and cookie when that made the request itself.
 	session *store.Session
 	cookie  string
+	// presigned is set for an S3 URL, which like a ticket is made for browsers.
+	presigned bool
 	// files and decision are set once Rego has been asked.
 	files    []facts.File
 	decision *decide.Decision
@@ -43,7 +45,7 @@ func (c *caller) accepted() bool {
 // admit decides the request for the first credential that is valid, unrevoked and of a kind that the
 // route takes. If there is none it returns the refusal that tells the caller most.
 func (x *exchange) admit(ctx context.Context, values *facts.Values) *answer.Refusal {
-	bearer, err := x.req.Headers.Bearer()
+	bearer, err := x.bearer(values)
 	if err != nil {
 		return answer.Malformed(err)
 	}
@@ -108,7 +110,7 @@ func (x *exchange) revocationOf(p *identity.Principal) *answer.Refusal {
 		return answer.NotFound
 	case revocation.Disabled:
 		return answer.Disabled
-	case p.Credential != identity.Token && endedBy(revocation.CutOff, p.IssuedAt):
+	case (p.Credential != identity.Token || p.S3) && endedBy(revocation.CutOff, p.IssuedAt):
 		return answer.SignedOut
 	case p.Token != "" && endedBy(revocation.TokenCutOff, data.Tokens[p.Token].IssuedAt):
 		return answer.SignedOut
@@ -125,7 +127,7 @@ func (x *exchange) decide(ctx context.Context, c *caller, method string, values 
 		Path:        values.URL.Path,
 		Route:       values.Route.Spec.Match,
 		Principal:   *c.Principal,
-		FromBrowser: x.req.FromBrowser(),
+		FromBrowser: x.req.FromBrowser() && !c.presigned,
 		Plantable:   c.ByCookie && !x.req.FromOwnScript(),
 		// Whatever its credential, a page that could open a session could put its visitor into one of its own.
 		ForeignOrigin: (c.ByCookie || x.isSessionRoute()) && x.req.IsForeignWrite(x.policy.gate.AllowedOrigins),

@@ -49,6 +49,8 @@ func (x *exchange) attempts(ctx context.Context, values *facts.Values, bearer st
 		switch match := x.route.Spec.Match; {
 		case x.route.Spec.Anonymous:
 			more = true
+		case x.issuesS3Credentials():
+			more = yield(x.bearerAttempt(ctx, bearer))
 		case x.isSessionRoute() && match == bundle.OpenSessionRoute:
 			more = x.bearerAttempts(ctx, bearer, yield)
 		case x.isSessionRoute():

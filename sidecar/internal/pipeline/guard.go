@@ -76,7 +76,7 @@ func (g *guard) review(ctx context.Context) (*answer.Refusal, time.Duration) {
 	if refusal := g.revoked(); refusal != nil || x.policy == nil || x.policy.gate.Shadow {
 		return refusal, 0
 	}
-	x.caller = &caller{Principal: x.caller.Principal}
+	x.caller = &caller{Principal: x.caller.Principal, presigned: x.caller.presigned}
 	if refusal := g.checkCredential(ctx, &x); refusal != nil {
 		return refusal, 0
 	}
@@ -114,8 +114,8 @@ func (g *guard) checkCredential(ctx context.Context, x *exchange) (refusal *answ
 }
 
 func (x *exchange) checkAccess(ctx context.Context) (refusal *answer.Refusal) {
-	if x.route, refusal = x.findRoute(x.req.Method, x.url); refusal != nil {
+	if x.route, refusal = x.policy.Routes.Find(x.req.Method, x.url); refusal != nil {
 		return refusal
 	}
-	return x.decide(ctx, x.caller, x.req.Method, &facts.Values{Request: x.req, URL: x.url, Route: x.route, Client: x.client})
+	return x.decide(ctx, x.caller, x.req.Method, &facts.Values{Request: x.req, URL: x.url, Route: x.route, Client: x.client, Named: x.named})
 }

@@ -63,7 +63,7 @@ func (x *exchange) mintTarget(values *facts.Values) (*facts.Values, *answer.Refu
 	if err != nil {
 		return nil, answer.Malformed(err)
 	}
-	found, refusal := x.findRoute(http.MethodGet, url)
+	found, refusal := x.policy.Routes.Find(http.MethodGet, url)
 	switch {
 	case refusal != nil:
 		return nil, refusal

@@ -27,6 +27,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/metrics"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/s3"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/streams"
@@ -109,7 +110,7 @@ func (p *Pipeline) Check(ctx context.Context, req *request.Request) (result answ
 	x.client = req.ClientAddress(x.policy.proxies)
 	if result, x.refusal = x.run(ctx); x.refusal != nil {
 		x.giveBack(ctx)
-		if result = x.refusal.Answer(); x.relaxed() {
+		if result = x.refuse(); x.relaxed() {
 			result = x.forward(x.url.RawPath, x.url.Query)
 		}
 	}
@@ -133,6 +134,8 @@ type exchange struct {
 	caller  *caller
 	refusal *answer.Refusal
 	claims  claims
+	// named are the files of an S3 request.
+	named []facts.File
 	// verifiedJWT is the bearer token, once that is known to be a JWT and no API token.
 	verifiedJWT string
 	// sessionCookie is a Set-Cookie value for the answer, or empty.
@@ -158,24 +161,28 @@ func (x *exchange) run(ctx context.Context) (answer.Answer, *answer.Refusal) {
 		return x.preflight(), nil
 	}
 	var refusal *answer.Refusal
-	if x.route, refusal = x.findRoute(x.req.Method, x.url); refusal != nil {
+	if x.route, refusal = x.policy.Routes.Find(x.req.Method, x.url); refusal != nil {
 		return answer.Answer{}, refusal
 	}
 	values := &facts.Values{Request: x.req, URL: x.url, Route: x.route, Client: x.client}
 	if refusal := x.screen(ctx, values); refusal != nil {
 		return answer.Answer{}, refusal
 	}
-	if refusal := x.admit(ctx, values); refusal != nil {
-		return answer.Answer{}, refusal
+	serve := x.serve
+	if x.route.Spec.S3 {
+		serve = x.runS3
 	}
-	if x.TokenUsed != nil && x.caller.Credential == identity.Token {
+	result, refusal := serve(ctx, values)
+	switch {
+	case refusal != nil:
+		return result, refusal
+	case result.Forward != nil && result.Forward.Upstream != x.req.Upstream:
+		// A request that is signed for a store must reach no other, nor the app.
+		return result, refusedMisrouted
+	case x.TokenUsed != nil && x.caller.Credential == identity.Token:
 		x.TokenUsed(x.caller.Token)
 	}
-	result, refusal := x.respond(ctx, values)
-	if refusal == nil {
-		refusal = x.commit(ctx, values, result.Forward != nil)
-	}
-	return result, refusal
+	return result, x.commit(ctx, values, result.Forward != nil)
 }
 
 // screen makes the checks that need no credential.
@@ -189,9 +196,13 @@ func (x *exchange) screen(ctx context.Context, values *facts.Values) *answer.Ref
 	return cmp.Or(x.checkBody(), x.checkWatched())
 }
 
-// respond answers a request that has been admitted.
-func (x *exchange) respond(ctx context.Context, values *facts.Values) (answer.Answer, *answer.Refusal) {
-	switch {
+// serve admits a request, and answers or forwards it.
+func (x *exchange) serve(ctx context.Context, values *facts.Values) (answer.Answer, *answer.Refusal) {
+	switch refusal := x.admit(ctx, values); {
+	case refusal != nil:
+		return answer.Answer{}, refusal
+	case x.issuesS3Credentials():
+		return x.issueS3Credentials(values)
 	case x.route.Mints():
 		return x.mint(ctx, values)
 	case x.isSessionRoute():
@@ -205,15 +216,7 @@ func (x *exchange) respond(ctx context.Context, values *facts.Values) (answer.An
 	return x.forward(rawPath, query), nil
 }
 
-var refusedUnenforced = answer.Unavailable("This route uses s3, which this release cannot enforce. Tell an administrator.")
-
-func (x *exchange) findRoute(method string, url *request.URL) (*route.Route, *answer.Refusal) {
-	found, refusal := x.policy.Routes.Find(method, url)
-	if refusal == nil && found.Spec.S3 {
-		return found, refusedUnenforced
-	}
-	return found, refusal
-}
+var refusedMisrouted = answer.Unavailable("The proxy is not set up to send this request where it belongs. Try again; if it lasts, tell an administrator.")
 
 var refusedUnbuffered = answer.Unavailable("The proxy is not set up to check this request's body. Try again; if it lasts, tell an administrator.")
 
@@ -234,9 +237,20 @@ func (x *exchange) checkBody() *answer.Refusal {
 	return nil
 }
 
+// refuse spells the refusal in the caller's protocol.
+func (x *exchange) refuse() answer.Answer {
+	switch {
+	case x.speaksS3():
+		return s3.Refuse(x.refusal)
+	case x.isSTS():
+		return s3.RefuseSTS(x.refusal)
+	}
+	return x.refusal.Answer()
+}
+
 // relaxed reports whether Shadow mode lets this request through in spite of its refusal.
 func (x *exchange) relaxed() bool {
-	strict := route.IsReserved(x.url.RawPath) || x.route != nil && (x.route.Mints() || x.route.Spec.S3)
+	strict := route.IsReserved(x.url.RawPath) || x.route != nil && x.route.Mints() || x.speaksS3() || x.req.Upstream != ""
 	return x.policy.gate.Shadow && !strict
 }
 

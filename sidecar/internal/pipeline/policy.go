@@ -16,6 +16,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/decide"
 	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
 	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/s3"
 	"pinfold.dev/pinfold/sidecar/internal/session"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/ticket"
@@ -36,13 +37,15 @@ type Policy struct {
 // for as long as those stay the same.
 type Settings struct {
 	Routes *route.Table
+	// Buckets are those that S3 clients can reach.
+	Buckets map[string]*s3.Bucket
 
-	gate       *bundle.Gate
-	secrets    bundle.Secrets
-	users      *jwtauth.Verifier
-	proxies    []netip.Prefix
-	store      store.Store
-	ticketKeys *keyring.Ring
+	gate               *bundle.Gate
+	secrets            bundle.Secrets
+	users              *jwtauth.Verifier
+	proxies            []netip.Prefix
+	store              store.Store
+	ticketKeys, s3Keys *keyring.Ring
 	// sessions is nil when the Gate has none.
 	sessions *session.Keeper
 	// webhooks has no entry for a secret that is missing.
@@ -71,7 +74,7 @@ func (p *Pipeline) Prepare(ctx context.Context, b *bundle.Bundle, secrets bundle
 }
 
 func (p *Pipeline) prepareSettings(gate *bundle.Gate, secrets bundle.Secrets) (s *Settings, err error) {
-	s = &Settings{gate: gate, secrets: secrets}
+	s = &Settings{gate: gate, secrets: secrets, Buckets: s3.Buckets(gate, secrets)}
 	if s.Routes, err = route.NewTable(gate); err != nil {
 		return nil, err
 	}
@@ -85,7 +88,8 @@ func (p *Pipeline) prepareSettings(gate *bundle.Gate, secrets bundle.Secrets) (s
 	s.prepareWebhooks(secrets)
 	maxAge := cmp.Or(gate.MaxAge, int64(p.DefaultMaxAge.Seconds()))
 	s.users, s.store = jwtauth.NewVerifier(gate, secrets, p.KeySets, maxAge), p.Stores.For(gate, secrets)
-	// Without its keys, whatever needs a ticket or a session is refused.
+	// Without its keys, whatever needs a ticket, a session or S3 credentials is refused.
+	s.s3Keys, _ = keyring.Parse(secrets[bundle.GeneratedS3Key])
 	s.ticketKeys, _ = keyring.Parse(secrets[gate.TicketKeys])
 	if gate.Sessions != nil {
 		keys, _ := keyring.Parse(secrets[gate.Sessions.Keys])

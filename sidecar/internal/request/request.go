@@ -27,6 +27,8 @@ type Request struct {
 	Buffering Buffering
 	// Watched is set when the proxy says that it goes on to the sidecar's ext_proc service.
 	Watched bool
+	// Upstream names the S3 store that the proxy says it sends the request to. It is empty for the app.
+	Upstream string
 }
 
 // Buffering is what an Envoy that the sidecar programs declares about a request's body.

@@ -17,19 +17,19 @@ const (
 	maxRequests = 100000
 )
 
-func appCluster(addresses Addresses) *clusterv3.Cluster {
+func cluster(name, host string, port uint16) *clusterv3.Cluster {
 	discovery := clusterv3.Cluster_STATIC
-	if _, err := netip.ParseAddr(addresses.UpstreamHost); err != nil {
+	if _, err := netip.ParseAddr(host); err != nil {
 		discovery = clusterv3.Cluster_STRICT_DNS
 	}
-	endpoint := &endpointv3.Endpoint{Address: socketAddress(addresses.UpstreamHost, addresses.UpstreamPort)}
+	endpoint := &endpointv3.Endpoint{Address: socketAddress(host, port)}
 	return &clusterv3.Cluster{
-		Name:                 appClusterName,
+		Name:                 name,
 		ClusterDiscoveryType: &clusterv3.Cluster_Type{Type: discovery},
 		DnsLookupFamily:      clusterv3.Cluster_V4_PREFERRED,
 		ConnectTimeout:       durationpb.New(connectTimeout),
 		LoadAssignment: &endpointv3.ClusterLoadAssignment{
-			ClusterName: appClusterName,
+			ClusterName: name,
 			Endpoints: []*endpointv3.LocalityLbEndpoints{{LbEndpoints: []*endpointv3.LbEndpoint{
 				{HostIdentifier: &endpointv3.LbEndpoint_Endpoint{Endpoint: endpoint}},
 			}}},

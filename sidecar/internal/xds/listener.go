@@ -33,7 +33,7 @@ const (
 	maxHeaderKiB = 96
 )
 
-func listener(listen netip.AddrPort) *listenerv3.Listener {
+func listener(listen netip.AddrPort, speaksS3 bool) *listenerv3.Listener {
 	address := socketAddress(listen.Addr().String(), listen.Port())
 	address.GetSocketAddress().Ipv4Compat = listen.Addr() == netip.IPv6Unspecified()
 	return &listenerv3.Listener{
@@ -43,7 +43,7 @@ func listener(listen netip.AddrPort) *listenerv3.Listener {
 		EnableReusePort: wrapperspb.Bool(false),
 		FilterChains: []*listenerv3.FilterChain{{Filters: []*listenerv3.Filter{{
 			Name:       wellknown.HTTPConnectionManager,
-			ConfigType: &listenerv3.Filter_TypedConfig{TypedConfig: packed(connectionManager())},
+			ConfigType: &listenerv3.Filter_TypedConfig{TypedConfig: packed(connectionManager(speaksS3))},
 		}}}},
 	}
 }
@@ -56,7 +56,7 @@ func socketAddress(host string, port uint16) *corev3.Address {
 
 // connectionManager has no access log, because a query may hold a credential, and leaves the
 // X-Forwarded headers as they came.
-func connectionManager() *hcmv3.HttpConnectionManager {
+func connectionManager(speaksS3 bool) *hcmv3.HttpConnectionManager {
 	return &hcmv3.HttpConnectionManager{
 		StatPrefix: envoy.StatPrefix,
 		RouteSpecifier: &hcmv3.HttpConnectionManager_Rds{Rds: &hcmv3.Rds{
@@ -74,6 +74,9 @@ func connectionManager() *hcmv3.HttpConnectionManager {
 		// The check must see traversal as it was sent.
 		NormalizePath:                wrapperspb.Bool(false),
 		PathWithEscapedSlashesAction: hcmv3.HttpConnectionManager_KEEP_UNCHANGED,
+		// Otherwise Envoy invites an upload before the check, and S3 clients take its refusal for a broken
+		// connection. It is not for every Gate, since it stalls such a client on a route that buffers.
+		Proxy_100Continue: speaksS3,
 		// nginx speaks HTTP/1.0 to its upstreams by default.
 		HttpProtocolOptions:        &corev3.Http1ProtocolOptions{AcceptHttp_10: true, DefaultHostForHttp_10: "localhost"},
 		ServerHeaderTransformation: hcmv3.HttpConnectionManager_PASS_THROUGH,

@@ -20,6 +20,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/extauthz"
 	"pinfold.dev/pinfold/sidecar/internal/extproc"
 	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/s3"
 )
 
 // handling is what Envoy has to do for a route, beside the check that every request gets. Envoy's
@@ -30,11 +31,13 @@ type handling struct {
 	readsBody bool
 	stream    bool
 	watched   bool
+	// store is zero for the app.
+	store s3.Upstream
 	// lenient is for Shadow mode, in which Envoy must refuse nothing itself.
 	lenient bool
 }
 
-func routeConfiguration(gate *bundle.Gate, table *route.Table) *routev3.RouteConfiguration {
+func routeConfiguration(gate *bundle.Gate, table *route.Table, stores []store) *routev3.RouteConfiguration {
 	plain := handling{maxBody: gate.MaxBodyBytes, lenient: gate.Shadow}
 	routes := plain.routes(func() *routev3.RouteMatch {
 		return &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_Prefix{Prefix: "/"}}
@@ -47,12 +50,17 @@ func routeConfiguration(gate *bundle.Gate, table *route.Table) *routev3.RouteCon
 		switch {
 		case r.Spec.Closed:
 			continue
-		case h != plain:
+		case h != plain || r.Spec.S3:
 			special = append(special, r.Pattern)
 		case !slices.ContainsFunc(special, func(later pattern.Pattern) bool { return pattern.Overlap(r.Pattern, later) }):
 			continue
 		}
 		routes = append(h.routes(func() *routev3.RouteMatch { return match(r.Pattern) }), routes...)
+		if r.Spec.S3 {
+			for _, s := range stores {
+				routes = append(s.routes(r, h), routes...)
+			}
+		}
 	}
 	return &routev3.RouteConfiguration{
 		Name:         resourceName,
@@ -87,6 +95,11 @@ func (h handling) route(match *routev3.RouteMatch, buffer bool) *routev3.Route {
 	}
 	// How long an answer may take is the app's business. Only one that stalls is ended.
 	action := &routev3.RouteAction{ClusterSpecifier: &routev3.RouteAction_Cluster{Cluster: appClusterName}, Timeout: durationpb.New(0)}
+	if h.store.Name != "" {
+		check.ContextExtensions[extauthz.ContextUpstream] = h.store.Name
+		action.ClusterSpecifier = &routev3.RouteAction_Cluster{Cluster: h.store.Name}
+		action.HostRewriteSpecifier = &routev3.RouteAction_HostRewriteLiteral{HostRewriteLiteral: h.store.Authority}
+	}
 	if h.stream || h.lenient {
 		action.IdleTimeout = durationpb.New(0)
 		action.UpgradeConfigs = []*routev3.RouteAction_UpgradeConfig{{UpgradeType: "websocket", Enabled: wrapperspb.Bool(true)}}
@@ -107,12 +120,20 @@ func match(p pattern.Pattern) *routev3.RouteMatch {
 	if p.Method == "" {
 		return m
 	}
-	method := &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_Exact{Exact: p.Method}}
+	method := exactly(p.Method)
 	if p.Method == http.MethodGet {
-		method.MatchPattern = &matcherv3.StringMatcher_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: "GET|HEAD"}}
+		method = matching("GET|HEAD")
 	}
-	m.Headers = []*routev3.HeaderMatcher{{Name: ":method", HeaderMatchSpecifier: &routev3.HeaderMatcher_StringMatch{StringMatch: method}}}
+	m.Headers = []*routev3.HeaderMatcher{headerIs(":method", method)}
 	return m
+}
+
+func headerIs(name string, value *matcherv3.StringMatcher) *routev3.HeaderMatcher {
+	return &routev3.HeaderMatcher{Name: name, HeaderMatchSpecifier: &routev3.HeaderMatcher_StringMatch{StringMatch: value}}
+}
+
+func matching(expression string) *matcherv3.StringMatcher {
+	return &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: expression}}}
 }
 
 // pathExpression matches the raw paths that decode to what p matches.

@@ -1,5 +1,5 @@
-// Package xds programs the sidecar's own Envoy. The listener never changes, since a changed listener
-// drains its connections; a policy change only ever sends routes.
+// Package xds programs the sidecar's own Envoy. A changed listener drains its connections, so the
+// listener changes only when a Gate begins or ceases to speak S3.
 package xds
 
 import (
@@ -23,6 +23,7 @@ import (
 
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/s3"
 )
 
 // Addresses say where Envoy listens, and where the app does.
@@ -31,6 +32,8 @@ type Addresses struct {
 	// UpstreamHost is an IP address or a name.
 	UpstreamHost string
 	UpstreamPort uint16
+	// SystemRoots is the file, as Envoy sees it, with the authorities that the system trusts.
+	SystemRoots string
 }
 
 // Server is the xDS service. It is safe for concurrent use.
@@ -92,19 +95,27 @@ func (s *Server) Rejection() error {
 }
 
 // Program sends Envoy what it needs for a Gate's routes. What has not changed is not sent.
-func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.Table) error {
+func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.Table, buckets map[string]*s3.Bucket) error {
+	stores := storesOf(buckets, s.addresses.SystemRoots)
+	clusters := []types.Resource{cluster(appClusterName, s.addresses.UpstreamHost, s.addresses.UpstreamPort)}
+	for _, store := range stores {
+		clusters = append(clusters, store.cluster(s.addresses.SystemRoots))
+	}
 	snapshot := &cache.Snapshot{}
-	for kind, resource := range map[types.ResponseType]proto.Message{
-		types.Cluster:  appCluster(s.addresses),
-		types.Listener: listener(s.addresses.Listen),
-		types.Route:    routeConfiguration(gate, routes),
+	for kind, resources := range map[types.ResponseType][]types.Resource{
+		types.Cluster:  clusters,
+		types.Listener: {listener(s.addresses.Listen, gate.S3Buckets != nil)},
+		types.Route:    {routeConfiguration(gate, routes, stores)},
 	} {
-		encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(resource)
-		if err != nil {
-			return fmt.Errorf("encoding Envoy's configuration: %w", err)
+		version := sha256.New()
+		for _, resource := range resources {
+			encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(resource)
+			if err != nil {
+				return fmt.Errorf("encoding Envoy's configuration: %w", err)
+			}
+			version.Write(encoded)
 		}
-		version := sha256.Sum256(encoded)
-		snapshot.Resources[kind] = cache.NewResources(hex.EncodeToString(version[:8]), []types.Resource{resource})
+		snapshot.Resources[kind] = cache.NewResources(hex.EncodeToString(version.Sum(nil)[:8]), resources)
 	}
 	return s.cache.SetSnapshot(ctx, "", snapshot)
 }

@@ -21,7 +21,7 @@ func watchMode() *extprocv3.ProcessingMode {
 }
 
 func watchFilter() *extprocv3.ExternalProcessor {
-	status := &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_Exact{Exact: ":status"}}
+	status := exactly(":status")
 	return &extprocv3.ExternalProcessor{
 		GrpcService:        grpcService(envoy.WatchCluster),
 		ProcessingMode:     watchMode(),

@@ -38,6 +38,7 @@ refusal := {
 } if {
 	caller.kind == "user"
 	not input.principal.plantable
+	not input.principal.s3
 	some file in _refused
 	_violation(file)
 } else := _plain_refusal(_refused[0])

@@ -49,6 +49,10 @@ _lapsed[id] contains _filled(grant.root) if {
 #   the deepest one above a path in place of the path, so that one answer serves all the files below it.
 roots := sort(_absolute_roots | {trim_prefix(root, _base.root) | some root in _absolute_roots})
 
+# METADATA
+# description: The roots that the caller holds, by bucket, for an S3 client to browse down to.
+held_roots[id] := sort({grant.root | some grant in grants}) if some id, grants in _held
+
 _absolute_roots contains grant.root if {
 	some grants in _held
 	some grant in grants

@@ -68,3 +68,10 @@ test_roots_of_a_relative_path_start_at_its_base if {
 	roots := files.roots with input as _request(_in_team, [_flagged(_read(""), "relative")])
 	"plans/" in roots
 }
+
+test_held_roots_leave_out_what_was_lost if {
+	held := files.held_roots with input as _request(_in_team, [_read(""), _file("list", "unknown", "")])
+	held == {"docs": ["team/", "team/plans/"]}
+}
+
+test_an_s3_client_is_never_signed_out if _outcome(_ann_with({"s3": true}), [_read("other")]) == "PATH_OUTSIDE_ROOT"

@@ -1,0 +1,76 @@
+package policy
+
+import (
+	"cmp"
+	"maps"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// checkedStore is a FileBucket's s3, with those of its Secrets' entries that are fit for use.
+type checkedStore struct {
+	bucket  bundle.S3Bucket
+	secrets bundle.Secrets
+}
+
+func (ns *namespace) checkStore(at field, object *v1alpha1.FileBucket) *checkedStore {
+	spec := object.Spec.S3
+	if spec == nil {
+		return nil
+	}
+	store := &checkedStore{secrets: bundle.Secrets{}}
+	entry := func(key string) bundle.SecretID {
+		return ns.collectSecret(store.secrets, at.child("credentialsSecretRef"), &v1alpha1.SecretKeyRef{Name: spec.CredentialsSecretRef.Name, Key: key}, oneValue)
+	}
+	store.bucket = bundle.S3Bucket{
+		Name: object.Name, Endpoint: strings.ToLower(strings.TrimSuffix(spec.Endpoint, "/")),
+		Region: cmp.Or(spec.Region, "us-east-1"), Bucket: cmp.Or(spec.Bucket, object.Name),
+		AccessKey: entry("AWS_ACCESS_KEY_ID"), SecretKey: entry("AWS_SECRET_ACCESS_KEY"),
+	}
+	endpoint, err := url.Parse(store.bucket.Endpoint)
+	if err == nil {
+		_, err = strconv.ParseUint(cmp.Or(endpoint.Port(), "80"), 10, 16)
+	}
+	switch {
+	case err != nil || endpoint.Hostname() == "":
+		at.child("endpoint").invalid("", "is not a URL: write one such as https://s3.example.com:9000")
+	case spec.CASecretRef != nil && endpoint.Scheme != "https":
+		at.child("caSecretRef").invalid("", "verifies nothing over plain HTTP: make the endpoint https, or remove this")
+	case spec.CASecretRef != nil:
+		store.bucket.CA = ns.collectSecret(store.secrets, at.child("caSecretRef"), spec.CASecretRef, certificates)
+	}
+	return store
+}
+
+// compileStores gives a Gate that speaks S3 its buckets' stores. No other Gate receives their keys.
+func (g *gateCompiler) compileStores() {
+	if !slices.ContainsFunc(g.config.Routes, func(route bundle.Route) bool { return route.S3 && !route.Closed }) {
+		return
+	}
+	g.config.S3Buckets = map[string]bundle.S3Bucket{}
+	for id, bucket := range g.ns.bucketIndex(g.config.Name) {
+		if store := g.ns.buckets[bucket.Name].store; store != nil && !strings.Contains(id, "/") {
+			g.config.S3Buckets[id] = store.bucket
+			maps.Copy(g.secrets, store.secrets)
+		}
+	}
+}
+
+// s3Prefix counts the segments that stand before the bucket: the match's first literal ones, unless it
+// begins with a bucket itself.
+func (r *routeCompiler) s3Prefix() (count int) {
+	for _, segment := range r.pattern.Segments {
+		bucket := r.gate.ns.resolveBucket(segment.Text, r.gate.config.Name)
+		if segment.Kind != pattern.Literal || segment.Text == "" || bucket != nil && bucket.store != nil {
+			break
+		}
+		count++
+	}
+	return count
+}

@@ -1,0 +1,178 @@
+package sigv4
+
+import (
+	"cmp"
+	"crypto/hmac"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+const (
+	maxSkew    = 15 * time.Minute
+	maxPresign = 7 * 24 * time.Hour
+)
+
+var (
+	// ErrUnsigned means that a request makes no claim to an AWS signature.
+	ErrUnsigned = errors.New("the request is not signed: use an S3 client, with credentials from /_pinfold/s3-credentials")
+
+	errVersion2  = errors.New(`this is Signature Version 2: set signature_version = s3v4 under the profile's s3 key, or Config(signature_version="s3v4") in boto3`)
+	errMalformed = errors.New("the signature is malformed: sign with " + algorithm + " for the service s3, in the headers or in the query")
+	errMismatch  = errors.New("the signature does not match: check the secret key, and that no proxy changes the Host header or the path")
+	errSkewed    = errors.New("the request's time is more than 15 minutes off: set the clock")
+	errLapsed    = errors.New("the presigned URL has expired: make a new one")
+)
+
+// presignParameters carry a signature in a query.
+var presignParameters = []string{
+	"X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Date", "X-Amz-Expires", "X-Amz-SignedHeaders", "X-Amz-Signature", "X-Amz-Security-Token", "X-Amz-Content-Sha256",
+}
+
+// Signed is a request that claims a signature. None of it is trusted until Verify has passed.
+type Signed struct {
+	Message
+
+	AccessKey, SessionToken string
+	// Lifetime is zero unless the signature is in the query.
+	Lifetime time.Duration
+	// Parameters are the query without the signature's own.
+	Parameters []Parameter
+
+	signatureText string
+}
+
+// Claimed reports whether a request seems to come from an S3 client.
+func Claimed(req *request.Request) bool {
+	_, query, _ := strings.Cut(req.Target, "?")
+	return strings.HasPrefix(req.Headers.First("authorization"), "AWS") || strings.Contains(query, "X-Amz-Algorithm=") || strings.Contains(query, "AWSAccessKeyId=")
+}
+
+// Parse takes a request's signature apart. It refuses a parameter that is repeated, and an x-amz header
+// that is not signed.
+func Parse(req *request.Request, url *request.URL) (*Signed, error) {
+	s := &Signed{Message: Message{Method: req.Method, Path: url.RawPath}}
+	query, err := s.readQuery(url.Query)
+	authorization := req.Headers.First("authorization")
+	var credential, date, signedHeaders string
+	switch _, presigned := query["X-Amz-Algorithm"]; {
+	case err != nil:
+		return nil, err
+	case query["AWSAccessKeyId"] != "" || strings.HasPrefix(authorization, "AWS "):
+		return nil, errVersion2
+	case presigned:
+		seconds, _ := strconv.ParseUint(query["X-Amz-Expires"], 10, 32)
+		if s.Lifetime = time.Duration(seconds) * time.Second; query["X-Amz-Algorithm"] != algorithm || authorization != "" || s.Lifetime == 0 || s.Lifetime > maxPresign {
+			return nil, errMalformed
+		}
+		credential, date, signedHeaders, s.signatureText = query["X-Amz-Credential"], query["X-Amz-Date"], query["X-Amz-SignedHeaders"], query["X-Amz-Signature"]
+		s.SessionToken, s.PayloadHash = query["X-Amz-Security-Token"], cmp.Or(query["X-Amz-Content-Sha256"], req.Headers.First(PayloadHeader), UnsignedPayload)
+	case strings.HasPrefix(authorization, "AWS"):
+		parts := authorizationParts(req.Headers.Only("authorization"))
+		if len(s.Parameters) != len(query) {
+			return nil, errMalformed
+		}
+		credential, date, signedHeaders, s.signatureText = parts["Credential"], req.Headers.Only(DateHeader), parts["SignedHeaders"], parts["Signature"]
+		s.SessionToken, s.PayloadHash = req.Headers.Only(TokenHeader), req.Headers.Only(PayloadHeader)
+	default:
+		return nil, ErrUnsigned
+	}
+	if !s.readScope(credential, date) || s.PayloadHash == "" {
+		return nil, errMalformed
+	}
+	return s, s.readHeaders(req, strings.Split(signedHeaders, ";"))
+}
+
+func (s *Signed) readQuery(pairs request.Pairs) (map[string]string, error) {
+	query := map[string]string{}
+	for _, pair := range pairs {
+		if pair.Raw == "" {
+			continue
+		}
+		value, err := pair.Value()
+		if _, repeated := query[pair.Name]; err != nil || repeated || len(query) == request.MaxPairs {
+			return nil, errors.New("a query parameter is repeated, or is not percent-encoded UTF-8: send each once, encoded")
+		}
+		if query[pair.Name] = value; pair.Name != "X-Amz-Signature" {
+			s.Query = append(s.Query, Parameter{pair.Name, value})
+		}
+		if !slices.Contains(presignParameters, pair.Name) {
+			s.Parameters = append(s.Parameters, Parameter{pair.Name, value})
+		}
+	}
+	return query, nil
+}
+
+// authorizationParts returns nil unless the header has just the three.
+func authorizationParts(header string) map[string]string {
+	list, isOurs := strings.CutPrefix(header, algorithm+" ")
+	if !isOurs || strings.Count(list, ",") != 2 {
+		return nil
+	}
+	parts := map[string]string{}
+	for part := range strings.SplitSeq(list, ",") {
+		name, value, _ := strings.Cut(strings.TrimSpace(part), "=")
+		parts[name] = value
+	}
+	return parts
+}
+
+// readScope takes whatever region the client signed for.
+func (s *Signed) readScope(credential, date string) bool {
+	parts := strings.Split(credential, "/")
+	var err error
+	if s.Time, err = time.Parse(timeFormat, date); err != nil || len(parts) != 5 {
+		return false
+	}
+	s.AccessKey, s.Region = parts[0], parts[2]
+	return credential == s.AccessKey+"/"+s.scope()
+}
+
+// strippedHeaders are those that Envoy removes before the check, with the one value that they can have had.
+var strippedHeaders = map[string]string{"expect": "100-continue", "transfer-encoding": "chunked"}
+
+func (s *Signed) readHeaders(req *request.Request, names []string) error {
+	signed := map[string]bool{}
+	for _, name := range names {
+		signed[name] = true
+	}
+	if !signed["host"] {
+		return errMalformed
+	}
+	s.Headers = request.Headers{{Name: "host", Value: req.Host}}
+	for _, header := range req.Headers {
+		switch {
+		case signed[header.Name] && header.Name != "host":
+			s.Headers = append(s.Headers, header)
+		case strings.HasPrefix(fold.Header(header.Name), "x-amz-"):
+			// Signing it for the store could turn someone's presigned upload into a copy.
+			return fmt.Errorf("the header %.64q is not signed: sign it, or leave it out", header.Name)
+		}
+	}
+	for name, value := range strippedHeaders {
+		if signed[name] && !s.Headers.Has(name) {
+			s.Headers = append(s.Headers, request.Header{Name: name, Value: value})
+		}
+	}
+	return nil
+}
+
+// Verify returns nil if the holder of secret signed the request, and the signature is current.
+func (s *Signed) Verify(secret string, now time.Time) error {
+	want, _ := s.signature(secret)
+	switch age := now.Sub(s.Time); {
+	case !hmac.Equal([]byte(want), []byte(s.signatureText)):
+		return errMismatch
+	case age < -maxSkew, s.Lifetime == 0 && age > maxSkew:
+		return errSkewed
+	case s.Lifetime > 0 && age > s.Lifetime:
+		return errLapsed
+	}
+	return nil
+}
