@@ -79,7 +79,7 @@ func vary(t *rapid.T, in *Input) {
 	case 2:
 		in.Method, in.Facts.Owner = oneOf("GET", "PUT").Draw(t, "method"), oneOf("a", "b").Draw(t, "owner")
 	case 3:
-		flag := oneOf(&in.Plantable, &in.FromBrowser, &in.Minting).Draw(t, "flag")
+		flag := oneOf(&in.Plantable, &in.FromBrowser, &in.Principal.S3, &in.Minting).Draw(t, "flag")
 		*flag = !*flag
 	case 4:
 		in.Now = now + rapid.Int64Range(0, 2).Draw(t, "time")

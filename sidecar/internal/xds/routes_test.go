@@ -82,7 +82,7 @@ func TestEnvoyBuffersOnlyWhereItMust(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		configuration := routeConfiguration(gate, table)
+		configuration := routeConfiguration(gate, table, nil)
 		if err := configuration.ValidateAll(); err != nil {
 			t.Fatal(err)
 		}
