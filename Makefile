@@ -16,6 +16,23 @@ help: ## List the targets
 build: bin/envoy ## Write the programs and the pinned Envoy to bin/
 	go build -o bin/ ./cmd/...
 
+PREFIX ?= $(HOME)/.local
+SHIPPED := bin/pinfold bin/pinfold-sidecar bin/envoy
+
+# Envoy stays beside pinfold, and off the PATH, where it could replace another.
+.PHONY: install
+install: build ## Put pinfold in PREFIX/bin, by default ~/.local/bin
+	install -d '$(PREFIX)/bin' '$(PREFIX)/lib/pinfold'
+	install $(SHIPPED) '$(PREFIX)/lib/pinfold'
+	ln -sf ../lib/pinfold/pinfold '$(PREFIX)/bin/pinfold'
+
+.PHONY: dist
+dist: build ## Write an archive of the programs, Envoy, the manual and the examples to dist/
+	rm -rf dist/pinfold && mkdir -p dist/pinfold
+	cp -RL $(SHIPPED) LICENSE README.md docs examples config dist/pinfold
+	tar -C dist -czf "dist/pinfold-$$(go env GOOS)-$$(go env GOARCH).tar.gz" pinfold
+	rm -rf dist/pinfold
+
 .PHONY: run
 run: build demos ## Serve examples/drive behind Pinfold, and print requests to try
 	@bin/drive-demo
@@ -66,7 +83,7 @@ lint: bin/golangci-lint bin/opa bin/regal bin/helm ## Run go vet, golangci-lint,
 	bin/regal lint policy/rego
 	bin/helm lint --strict charts/pinfold
 
-GENERATED := api/v1alpha1/zz_generated.deepcopy.go charts config go.mod go.sum
+GENERATED := api/v1alpha1/zz_generated.deepcopy.go charts config docs/kinds go.mod go.sum
 
 .PHONY: generate
 generate: bin/controller-gen bin/helm ## Rewrite the generated files
@@ -77,6 +94,7 @@ generate: bin/controller-gen bin/helm ## Rewrite the generated files
 	cp config/rbac/role.yaml config/rbac/people.yaml charts/pinfold/files/
 	bin/helm template pinfold charts/pinfold --namespace pinfold-system \
 		$(foreach part,account operator webhooks,--show-only templates/$(part).yaml) > config/operator/operator.yaml
+	go run ./hack/reference
 	go mod tidy
 
 .PHONY: check-generated

@@ -21,6 +21,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/metrics"
 	"pinfold.dev/pinfold/sidecar/internal/pipeline"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/spans"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 	"pinfold.dev/pinfold/sidecar/internal/xds"
@@ -68,7 +69,8 @@ type Sidecar struct {
 	applying sync.Mutex
 }
 
-// New opens the state directory. Close the Sidecar when done.
+// New opens the state directory. Close the Sidecar when done. It exports spans if the standard OTEL_
+// variables name an endpoint.
 func New(options Options) (*Sidecar, error) {
 	journal, err := signout.Open(options.StateDir)
 	if err != nil {
@@ -84,9 +86,14 @@ func New(options Options) (*Sidecar, error) {
 			return nil, err
 		}
 	}
+	exporter, err := spans.FromEnvironment(options.Log)
+	if err != nil {
+		return nil, errors.Join(err, stores.Close())
+	}
 	auditLog := audit.New(options.Audit)
 	s := &Sidecar{pipeline: pipeline.New(pipeline.Config{
 		Journal:       journal,
+		Spans:         exporter,
 		KeySets:       jwtauth.NewKeySets(options.Log),
 		Audit:         auditLog,
 		Metrics:       metrics.New(metrics.Readings{OpenStreams: open.Count, StoreUp: stores.Up}, auditLog.DroppedMetric()),
@@ -173,6 +180,7 @@ func (s *Sidecar) Record(event *audit.Entry) {
 func (s *Sidecar) Close() error {
 	s.pipeline.KeySets.Close()
 	s.pipeline.Audit.Close()
+	s.pipeline.Spans.Close()
 	err := s.share(context.Background(), map[sharedSignOut]time.Time{})
 	if err != nil {
 		err = fmt.Errorf("some sign-outs have not reached the other sidecars: %w", err)

@@ -22,8 +22,9 @@ operator:
 # These two are injected into your pods, and are pulled with your pods' own pull secrets.
 sidecar:
   image: {repository: localhost/pinfold-sidecar, tag: "", pullPolicy: IfNotPresent}
+  # For up to 100,000 grants and a few hundred requests a second. docs/performance.md has the measurements.
   resources:
-    requests: {cpu: 50m, memory: 64Mi}
+    requests: {cpu: 100m, memory: 160Mi}
   env:
     - {name: GOMEMLIMIT, value: 256MiB}
     - {name: GOGC, value: "70"}

@@ -130,8 +130,8 @@ spec:
             - --pod-ip=$(POD_IP)
             - --log-level=info
             - >-
-              --injection={"sidecar": {"image":"localhost/pinfold-sidecar:dev","pullPolicy":"IfNotPresent","resources":{"requests":{"cpu":"50m","memory":"64Mi"}}},
-              "envoy": {"image":"envoyproxy/envoy:distroless-v1.40.2","pullPolicy":"IfNotPresent","resources":{"requests":{"cpu":"50m","memory":"64Mi"}}}}
+              --injection={"sidecar": {"env":[{"name":"GOMEMLIMIT","value":"256MiB"},{"name":"GOGC","value":"70"}],"image":"localhost/pinfold-sidecar:dev","pullPolicy":"IfNotPresent","resources":{"requests":{"cpu":"100m","memory":"160Mi"}}},
+              "envoy": {"env":[],"image":"envoyproxy/envoy:distroless-v1.40.2","pullPolicy":"IfNotPresent","resources":{"requests":{"cpu":"50m","memory":"64Mi"}}}}
           env:
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}

@@ -30,6 +30,12 @@ const (
 	OutcomeShadowed = "shadowed"
 )
 
+// Events and Outcomes list them all.
+var (
+	Events   = []string{EventDecision, EventSignOut, EventMint, EventS3Credentials, EventSessionOpened, EventSessionEnded, EventStreamCut, EventChange}
+	Outcomes = []string{OutcomeAllowed, OutcomeRefused, OutcomeShadowed}
+)
+
 // CodeOK is the code of a decision that allows.
 const CodeOK = "OK"
 
@@ -56,6 +62,7 @@ type Entry struct {
 	Token     string `json:"token,omitzero"`
 	ClientIP  string `json:"client_ip,omitzero"`
 	RequestID string `json:"request_id,omitzero"`
+	TraceID   string `json:"trace_id,omitzero"`
 	Micros    int64  `json:"micros,omitzero"`
 
 	CutOff     int64  `json:"cut_off,omitzero"`

@@ -29,6 +29,30 @@ func usagef(format string, args ...any) error {
 	return usageError{fmt.Errorf(format, args...)}
 }
 
+// errShown is a failed check, which the command has printed already.
+var errShown = errors.New("a check failed")
+
+func noteRunning(command *cobra.Command, running *bool) {
+	for _, child := range command.Commands() {
+		noteRunning(child, running)
+	}
+	if run := command.RunE; run != nil {
+		command.RunE = func(cmd *cobra.Command, args []string) error {
+			*running = true
+			return run(cmd, args)
+		}
+	}
+}
+
+// group returns a command that only holds others.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short, Example: commands[0].Example, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
+		return usagef("%s needs a command, such as %s", name, cmd.Commands()[0].Name())
+	}}
+	cmd.AddCommand(commands...)
+	return cmd
+}
+
 // Main runs one command line and returns its exit status.
 func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	// Cobra checks flags and arguments before it runs a command, so any error before that is a wrong call.
@@ -38,15 +62,12 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		Short:         "Keep every caller of a file, media or API service inside what was assigned to them",
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		Version:       ownVersion(),
+		Example:       "  pinfold init policy\n  pinfold run -f policy --listen 127.0.0.1:8080 --upstream 127.0.0.1:3000 --state .state",
 	}
-	for _, command := range []*cobra.Command{runCommand(), validateCommand(), compileCommand()} {
-		run := command.RunE
-		command.RunE = func(cmd *cobra.Command, args []string) error {
-			running = true
-			return run(cmd, args)
-		}
-		root.AddCommand(command)
-	}
+	root.AddCommand(initCommand(), devTokenCommand(), runCommand(), validateCommand(), compileCommand(), explainCommand(), testCommand(), whoCanCommand(),
+		tokenCommand(), revokeCommand(), keysCommand(), auditCommand(), envoyCommand(), versionCommand())
+	noteRunning(root, &running)
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
@@ -54,6 +75,9 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return exitOK
+	}
+	if errors.Is(err, errShown) {
+		return exitFailed
 	}
 	fmt.Fprintln(stderr, "pinfold:", err)
 	if _, wrongCall := errors.AsType[usageError](err); wrongCall || !running || errors.Is(err, manifest.ErrWhichGate) {

@@ -16,7 +16,8 @@ func Find(named string) (string, error) {
 	candidates := []string{named}
 	if named == "" {
 		candidates = []string{"envoy"}
-		if self, err := os.Executable(); err == nil {
+		self, _ := os.Executable()
+		if self, err := filepath.EvalSymlinks(self); err == nil { // make install links to it.
 			candidates = []string{filepath.Join(filepath.Dir(self), "envoy"), "envoy"}
 		}
 	}

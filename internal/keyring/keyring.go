@@ -16,8 +16,8 @@ import (
 // MinKeyBytes is the least length of a signing key.
 const MinKeyBytes = 32
 
-// maxKeys bounds the work that a forged signature costs.
-const maxKeys = 16
+// MaxKeys bounds the work that a forged signature costs.
+const MaxKeys = 16
 
 var byteOrderMark = []byte("\uFEFF")
 
@@ -39,8 +39,8 @@ func Parse(entry []byte) (*Ring, error) {
 			ring.keys = append(ring.keys, key)
 		}
 	}
-	if len(ring.keys) == 0 || len(ring.keys) > maxKeys {
-		return nil, fmt.Errorf("must hold 1 to %d keys, one a line", maxKeys)
+	if len(ring.keys) == 0 || len(ring.keys) > MaxKeys {
+		return nil, fmt.Errorf("must hold 1 to %d keys, one a line", MaxKeys)
 	}
 	return &ring, nil
 }

@@ -77,13 +77,13 @@ func readBounded(source Source) ([]byte, error) {
 // Parse reads a file's content: UTF-8, or UTF-16 with a byte-order mark.
 func Parse(path string, content []byte) *File {
 	file := &File{Path: path}
-	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), content)
-	if err != nil || bytes.IndexByte(text, 0) >= 0 {
+	text, isText := decodeText(content)
+	if !isText {
 		file.report(policy.Invalid, 0, "is not UTF-8 text: save it as UTF-8")
 		return file
 	}
 	// Checking an object against its schema is slow, so the documents are shared out.
-	parts := split(string(text))
+	parts := split(text)
 	shares := slices.Collect(slices.Chunk(parts, len(parts)/runtime.GOMAXPROCS(0)+1))
 	read := make([]File, len(shares))
 	var group sync.WaitGroup
@@ -120,10 +120,15 @@ type part struct {
 	line int
 }
 
-func split(text string) []part {
+// decodeText returns a file's content as UTF-8 with plain line ends.
+func decodeText(content []byte) (string, bool) {
+	decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), content)
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(decoded))
 	// Joining files leaves their byte-order marks at the starts of lines.
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
-	text = strings.ReplaceAll(text, "\n\uFEFF", "\n")
+	return strings.ReplaceAll(text, "\n\uFEFF", "\n"), err == nil && bytes.IndexByte(decoded, 0) < 0
+}
+
+func split(text string) []part {
 	var parts []part
 	start, startLine, offset, number := 0, 1, 0, 1
 	for line := range strings.Lines(text) {

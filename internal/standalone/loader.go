@@ -70,6 +70,9 @@ func (l *loader) watch(ctx context.Context) {
 		}
 		// A path that is gone holds no objects, which is not the same as holding unreadable ones.
 		seen := slices.DeleteFunc(manifest.Scan(l.paths), func(s manifest.Source) bool { return errors.Is(s.Err, fs.ErrNotExist) })
+		if l.state.keysChanged() {
+			l.reload(ctx)
+		}
 		settled := slices.EqualFunc(seen, lastSeen, manifest.Source.Same)
 		if lastSeen = seen; slices.EqualFunc(seen, l.sources, manifest.Source.Same) {
 			continue

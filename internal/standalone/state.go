@@ -1,10 +1,12 @@
 package standalone
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"syscall"
@@ -28,6 +30,8 @@ const (
 type stateDir struct {
 	path string
 	lock *os.File
+	// keys holds each generated key as it was last read, by its path.
+	keys map[string][]byte
 }
 
 func openStateDir(path string) (*stateDir, error) {
@@ -41,7 +45,7 @@ func openStateDir(path string) (*stateDir, error) {
 	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
 		return nil, errors.Join(fmt.Errorf("another pinfold run uses the state directory %s: stop it, or choose another --state", path), lock.Close())
 	}
-	return &stateDir{path: path, lock: lock}, nil
+	return &stateDir{path: path, lock: lock, keys: map[string][]byte{}}, nil
 }
 
 func (s *stateDir) close() error {
@@ -60,10 +64,21 @@ func (s *stateDir) key(id bundle.SecretID) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("keeping the generated key: %w", err)
 	}
+	s.keys[path] = entry
 	if _, err := keyring.Parse(entry); err != nil {
 		return nil, fmt.Errorf("%s %w; or delete the file to have a new key made", path, err)
 	}
 	return entry, nil
+}
+
+// keysChanged reports, once, that a key has been rotated since it was read.
+func (s *stateDir) keysChanged() bool {
+	before := len(s.keys)
+	maps.DeleteFunc(s.keys, func(path string, known []byte) bool {
+		entry, err := os.ReadFile(path)
+		return err == nil && !bytes.Equal(entry, known)
+	})
+	return len(s.keys) < before
 }
 
 // memory is what a restart needs to know of earlier policy. It holds nothing from any Secret.

@@ -2,7 +2,11 @@
 // about one Gate, and carries the sidecar's service-account token as a bearer token.
 package wire
 
-import "time"
+import (
+	"crypto/sha256"
+	"fmt"
+	"time"
+)
 
 // DefaultMaxAge is a Gate's identity.maxAge in a cluster. Sidecars refuse what is older, so that the
 // operator can forget the sign-outs that are.
@@ -18,6 +22,15 @@ const (
 	// them, as suits a pod.
 	BindVariable = "PINFOLD_BIND_ADDRESS"
 )
+
+// KeySecretName names the Secret that holds the keys made for a Gate.
+func KeySecretName(gate string) string {
+	const longest = 253 - len("pinfold--keys")
+	if sum := sha256.Sum256([]byte(gate)); len(gate) > longest {
+		gate = fmt.Sprintf("%x", sum[:12])
+	}
+	return "pinfold-" + gate + "-keys"
+}
 
 // Audience is the audience of a sidecar's projected token.
 const Audience = "pinfold.dev"

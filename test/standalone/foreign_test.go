@@ -1,6 +1,7 @@
 package standalone_test
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"os"
@@ -9,16 +10,26 @@ import (
 	"syscall"
 	"testing"
 
+	"pinfold.dev/pinfold/internal/cli"
+	"pinfold.dev/pinfold/internal/envoylint"
 	"pinfold.dev/pinfold/internal/policytest"
 	"pinfold.dev/pinfold/internal/rig"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 
-// An Envoy with the least configuration joins headers, and here shows the check only the start of a body.
-func TestSomeoneElsesEnvoy(t *testing.T) {
-	t.Parallel()
+// foreign is someone else's Envoy.
+type foreign struct {
+	// settings are lines of its connection manager, and body its with_request_body.
+	settings  []string
+	body      string
+	collector string
+}
+
+// start returns a pinfold run that has an Envoy of its own too, and the foreign one's address.
+func (f foreign) start(t *testing.T) (*rig.Standalone, rig.Endpoint) {
+	t.Helper()
 	pf, authz, proxy := rig.NewStandalone(t, policytest.Library), rig.FreeAddress(t), rig.Endpoint(rig.FreeAddress(t))
-	pf.Flags = []string{"--authz-listen", authz, "--listen=", "--upstream="}
+	pf.Flags = []string{"--authz-listen", authz}
 	pf.Start(t)
 	port := func(address string) string {
 		_, port, err := net.SplitHostPort(address)
@@ -27,8 +38,83 @@ func TestSomeoneElsesEnvoy(t *testing.T) {
 	}
 	config, err := os.ReadFile("testdata/envoy.yaml")
 	rig.Must(t, err)
-	filled := strings.NewReplacer("LISTEN", port(string(proxy)), "AUTHZ", port(authz), "APP", port(pf.App.Address)).Replace(string(config))
-	rig.Start(t, exec.CommandContext(context.Background(), rig.Tool(t, "envoy"), "--config-yaml", filled, "--disable-hot-restart", "--concurrency", "1"))
+	startEnvoy(t, proxy, strings.NewReplacer(
+		"LISTEN", port(string(proxy)), "AUTHZ", port(authz), "APP", port(pf.App.Address), "COLLECTOR", port(cmp.Or(f.collector, authz)),
+		"SETTINGS", strings.Join(f.settings, "\n"+strings.Repeat(" ", 16)), "BODY", cmp.Or(f.body, "{max_request_bytes: 1048576, pack_as_bytes: true}"),
+	).Replace(string(config)))
+	return pf, proxy
+}
+
+func startEnvoy(t *testing.T, at rig.Endpoint, config string) {
+	t.Helper()
+	rig.Start(t, exec.CommandContext(context.Background(), rig.Tool(t, "envoy"), "--config-yaml", config, "--disable-hot-restart", "--concurrency", "1"))
+	at.Await(t, rig.Call("GET /open/a"), rig.Allowed)
+}
+
+// These rewrite a path before the check, so what counts is the request as it reaches the app.
+func TestNoRefusalTurnsIntoAnAllowBehindAMesh(t *testing.T) {
+	t.Parallel()
+	for name, settings := range map[string][]string{
+		"Istio":         {"normalize_path: true", "path_with_escaped_slashes_action: KEEP_UNCHANGED", "use_remote_address: false"},
+		"Istio, strict": {"normalize_path: true", "merge_slashes: true", "path_with_escaped_slashes_action: UNESCAPE_AND_FORWARD"},
+		"Envoy Gateway": {
+			"normalize_path: true", "merge_slashes: true", "path_with_escaped_slashes_action: UNESCAPE_AND_REDIRECT", "use_remote_address: true",
+			"common_http_protocol_options: {headers_with_underscores_action: REJECT_REQUEST}",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			pf, proxy := foreign{settings: settings}.start(t)
+			const root = "GET /shelf/scans/rare/music"
+			proxy.Expect(t, as(scenario.NewUser("musicians"), root+"/a"), rig.Allowed)
+			for _, r := range []rig.Request{
+				rig.Call(root + "-old/a"), rig.Call(root + "/../maps/a"), rig.Call(root + "/%2e%2e/maps/a"), rig.Call(root + "/..%2Fmaps/a"),
+				rig.Call(root + "/..%5Cmaps/a"), rig.Call(root + "/..;/maps/a"), rig.Call(root + "/%252e%252e/maps/a"), rig.Call(root + "//../maps/a"),
+				rig.Call(root + `\..\maps/a`), rig.Call("GET /open/../statistics"), rig.Call("GET /open/..%2Fstatistics"), rig.Call("GET //statistics"),
+				rig.Call("GET /statistics", "X-Pinfold-Roles: admin"), rig.Call("GET /nowhere", "X-Envoy-Original-Path: /open/a"),
+				rig.Call("POST /rename").With(`{"old": "rare/music/a", "new": "rare/maps/b"}`),
+				rig.Call("POST /rename").With(`{"old": "rare/music/a", "new": "rare/music/b", "new": "rare/maps/b"}`),
+			} {
+				send := func(to rig.Endpoint, r rig.Request) *rig.Seen {
+					r.Headers = append([]string{rig.Bearer(scenario.NewUser("musicians").JWT())}, r.Headers...)
+					return to.Send(r).Seen
+				}
+				if send(pf.Endpoint, r) != nil {
+					t.Fatalf("%s is no refusal", r.Line)
+				}
+				if seen := send(proxy, r); seen != nil && send(pf.Endpoint, rig.Call(seen.Method+" "+seen.Target).With(string(seen.Body))) == nil {
+					t.Errorf("%s reached the app as %s", r.Line, seen.Target)
+				}
+			}
+		})
+	}
+}
+
+func TestThePrintedConfigurationEnforcesAndPassesLint(t *testing.T) {
+	t.Parallel()
+	pf, authz, proxy := rig.NewStandalone(t, policytest.Stateful(t)), rig.FreeAddress(t), rig.Endpoint(rig.FreeAddress(t))
+	pf.Flags = []string{"--authz-listen", authz, "--listen=", "--upstream="}
+	pf.Start(t)
+	var config, errs strings.Builder
+	if cli.Main(t.Context(), []string{"envoy", "config", "-f", pf.PolicyDir, "--listen", string(proxy), "--upstream", pf.App.Address, "--authz", authz}, &config, &errs) != 0 {
+		t.Fatal(&errs)
+	}
+	if findings, err := envoylint.Lint([]byte(config.String())); err != nil || len(findings) > 0 {
+		t.Error(findings, err)
+	}
+	startEnvoy(t, proxy, config.String())
+	user := scenario.NewUser("musicians")
+	events := proxy.Stream(t, as(user, "GET /events"))
+	proxy.Expect(t, as(user, "POST /rename").With(`{"old": "rare/music/a", "new": "rare/music/b"}`), rig.Allowed)
+	events.ExpectOpen(t)
+	proxy.Expect(t, as(user, "POST /rename").With(`{"old": "rare/music/a", "new": "rare/maps/b"}`), signedOut)
+	events.AwaitCut(t)
+}
+
+// An Envoy with the least configuration joins headers, and here shows the check only the start of a body.
+func TestSomeoneElsesEnvoy(t *testing.T) {
+	t.Parallel()
+	pf, proxy := foreign{body: "{max_request_bytes: 100, allow_partial_message: true}"}.start(t)
 
 	user := scenario.NewUser("musicians")
 	reply := proxy.Await(t, rig.Call("GET /account", rig.Bearer(user.JWT()), "X-Pinfold-Roles: admin"), rig.Allowed)

@@ -87,7 +87,7 @@ func TestALaggingReplicaDoesNotBringBackADeletedGate(t *testing.T) {
 
 func TestSecretsGoWithTheirBundle(t *testing.T) {
 	n, r := newTenant(t, &corev1.Secret{
-		ObjectMeta: metav1.ObjectMeta{Name: catalog.KeySecretName("drive"), Labels: catalog.SecretSelector},
+		ObjectMeta: metav1.ObjectMeta{Name: wire.KeySecretName("drive"), Labels: catalog.SecretSelector},
 		StringData: map[string]string{string(bundle.GeneratedTicketKey): "key"},
 	}), newReplica()
 	version := n.expect(http.StatusOK, r, wire.Bundle, "").Header().Get(wire.SecretsHeader)

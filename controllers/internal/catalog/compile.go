@@ -15,6 +15,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/wire"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -115,7 +116,7 @@ func completeGates(in *inputs, results map[string]*policy.Result, previous *comp
 		if previous != nil && previous.gates[gate.Name] != nil {
 			result.Bundle.Data.RememberRemoved(&previous.gates[gate.Name].bundle.Data, time.Now())
 		}
-		keys := KeySecretName(gate.Name)
+		keys := wire.KeySecretName(gate.Name)
 		for _, id := range result.Bundle.Data.Gate.GeneratedKeys() {
 			if key, made := in.objects.Secrets[keys][string(id)]; made {
 				result.Secrets[id] = key
@@ -133,15 +134,6 @@ func completeGates(in *inputs, results map[string]*policy.Result, previous *comp
 		gates[gate.Name] = &compiledGate{gate: gate, bundle: result.Bundle, secrets: result.Secrets, secretsVersion: digest(versions...)}
 	}
 	return gates
-}
-
-// KeySecretName names the Secret that holds the keys made for a Gate.
-func KeySecretName(gate string) string {
-	const longest = 253 - len("pinfold--keys")
-	if len(gate) > longest {
-		gate = digest(gate)
-	}
-	return "pinfold-" + gate + "-keys"
 }
 
 func digest(parts ...string) string {

@@ -5,6 +5,7 @@ package app
 import (
 	"context"
 	"embed"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +13,7 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"net/url"
 	"os"
 	"path"
 	"time"
@@ -55,6 +57,9 @@ func newHandler(dir string) (http.Handler, error) {
 	mux.HandleFunc("DELETE /files/{path...}", d.delete)
 	mux.HandleFunc("GET /folders/{path...}", d.list)
 	mux.HandleFunc("POST /screens/{id}/refresh", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "refreshed") })
+	mux.HandleFunc("POST /urls", urls)
+	mux.HandleFunc("POST /hooks/scanned", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "noted") })
+	addPage(mux)
 	return mux, nil
 }
 
@@ -100,6 +105,21 @@ func (d drive) delete(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	fmt.Fprintln(w, "deleted")
+}
+
+// urls answers with a URL for each key in the body.
+func urls(w http.ResponseWriter, r *http.Request) {
+	var batch struct {
+		Keys []string `json:"keys"`
+	}
+	if err := json.NewDecoder(r.Body).Decode(&batch); err != nil {
+		http.Error(w, "send JSON with keys", http.StatusBadRequest)
+		return
+	}
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	for _, key := range batch.Keys {
+		fmt.Fprintln(w, (&url.URL{Path: "/files/" + key}).EscapedPath())
+	}
 }
 
 func fail(w http.ResponseWriter, err error) {

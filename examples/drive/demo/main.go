@@ -79,7 +79,7 @@ func announce(ctx context.Context, base string) {
 			continue
 		}
 		_ = connection.Close()
-		fmt.Printf("\nA file server with no access code is behind Pinfold at %s. Paste these into another terminal:\n", base)
+		fmt.Printf("\nA file server with no access code is behind Pinfold at %s. Open that in a browser, or paste these into another terminal:\n", base)
 		if err := tour.Print(os.Stdout, base, base); err != nil {
 			fmt.Fprintln(os.Stderr, "demo:", err)
 		}

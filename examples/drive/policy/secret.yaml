@@ -6,3 +6,4 @@ metadata:
   labels: {pinfold.dev/secret: "true"}
 stringData:
   jwt: example-jwt-secret-do-not-use-anywhere-else
+  hook: example-hook-secret-do-not-use-anywhere-else

@@ -19,14 +19,19 @@ const (
 	agencyToken = "pft_example-agency-token-do-not-use-elsewhere-0"
 )
 
+// JWT signs a user in for a day.
+func JWT(user string) ([]byte, error) {
+	claims, err := jwt.NewBuilder().Subject(user).IssuedAt(time.Now()).Expiration(time.Now().Add(24 * time.Hour)).Build()
+	if err != nil {
+		return nil, err
+	}
+	return jwt.Sign(claims, jwt.WithKey(jwa.HS256(), []byte(jwtSecret)))
+}
+
 // Print writes curl lines to paste. Alice reaches into Bob's folder at first, and finds herself signed
 // out at second. Both are base URLs, and may be the same.
 func Print(out io.Writer, first, second string) error {
-	claims, err := jwt.NewBuilder().Subject("alice").IssuedAt(time.Now()).Expiration(time.Now().Add(24 * time.Hour)).Build()
-	if err != nil {
-		return err
-	}
-	alice, err := jwt.Sign(claims, jwt.WithKey(jwa.HS256(), []byte(jwtSecret)))
+	alice, err := JWT("alice")
 	if err != nil {
 		return err
 	}

@@ -22,16 +22,18 @@ const (
 	decisionQuery query = iota
 	rootsQuery
 	heldQuery
+	explanationQuery
 	customQuery
 	rulesQuery
 )
 
 var queries = [...]string{
-	decisionQuery: bundle.DecisionQuery,
-	rootsQuery:    "data.pinfold.files.roots",
-	heldQuery:     "data.pinfold.files.held_roots",
-	customQuery:   "data.pinfold.custom.deny",
-	rulesQuery:    "{match: route.rule | some match, route in data.pinfold.routes}",
+	decisionQuery:    bundle.DecisionQuery,
+	rootsQuery:       "data.pinfold.files.roots",
+	heldQuery:        "data.pinfold.files.held_roots",
+	explanationQuery: "data.pinfold.authz.explanation",
+	customQuery:      "data.pinfold.custom.deny",
+	rulesQuery:       "{match: route.rule | some match, route in data.pinfold.routes}",
 }
 
 const resultVar = ast.Var("result")

@@ -32,7 +32,7 @@ func (p *Pipeline) Admin(ctx context.Context, req *request.Request) (*Admin, *an
 	x := p.newExchange(req)
 	x.route, x.client = adminRoute, req.Peer
 	x.refusal = x.admitKeeper(ctx)
-	x.record(answer.Answer{})
+	x.record(ctx, answer.Answer{})
 	if x.refusal != nil {
 		return nil, x.refusal
 	}

@@ -29,6 +29,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 	"pinfold.dev/pinfold/sidecar/internal/s3"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/spans"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
@@ -44,6 +45,8 @@ type Config struct {
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
 	Clock   func() time.Time
+	// Spans is nil unless decisions are traced.
+	Spans *spans.Exporter
 	// DefaultMaxAge stands in for a Gate's identity.maxAge. Zero means no bound.
 	DefaultMaxAge time.Duration
 	// ShareSignOut and TokenUsed may be nil. They are those of sidecar.Options.
@@ -91,15 +94,18 @@ func (p *Pipeline) Policy() *Policy {
 var refusedNoPolicy = answer.Unavailable("No policy is in force here. Try again later.")
 
 // Check answers a request. It never panics, and whatever goes wrong refuses.
-func (p *Pipeline) Check(ctx context.Context, req *request.Request) (result answer.Answer) {
-	x := p.newExchange(req)
+func (p *Pipeline) Check(ctx context.Context, req *request.Request) answer.Answer {
+	return p.newExchange(req).check(ctx)
+}
+
+func (x *exchange) check(ctx context.Context) (result answer.Answer) {
 	defer func() {
 		if failure := recover(); failure != nil {
 			x.refusal = x.internalError(fmt.Errorf("panic: %T\n%s", failure, debug.Stack()))
 			result = x.refusal.Answer()
 		}
 		// Another goroutine takes the exchange over with its Watch, so that comes last.
-		if x.record(result); result.Forward != nil && req.Watched {
+		if x.record(ctx, result); result.Forward != nil && x.req.Watched {
 			result.Forward.Watch = x.watch()
 		}
 	}()
@@ -107,7 +113,7 @@ func (p *Pipeline) Check(ctx context.Context, req *request.Request) (result answ
 		x.refusal = refusedNoPolicy
 		return x.refusal.Answer()
 	}
-	x.client = req.ClientAddress(x.policy.proxies)
+	x.client = x.req.ClientAddress(x.policy.proxies)
 	if result, x.refusal = x.run(ctx); x.refusal != nil {
 		x.giveBack(ctx)
 		if result = x.refuse(); x.relaxed() {

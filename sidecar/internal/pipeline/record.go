@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"context"
 	"net/http"
 	"strings"
 
@@ -9,7 +10,7 @@ import (
 )
 
 // record logs and counts the decision. In Shadow mode that is the one that Enforce would have made.
-func (x *exchange) record(result answer.Answer) {
+func (x *exchange) record(ctx context.Context, result answer.Answer) {
 	entry := x.entry(audit.EventDecision)
 	entry.Outcome, entry.Status, entry.Code = audit.OutcomeAllowed, http.StatusOK, audit.CodeOK
 	if x.refusal != nil {
@@ -20,6 +21,9 @@ func (x *exchange) record(result answer.Answer) {
 	}
 	took := x.Clock().Sub(x.at)
 	entry.Micros = took.Microseconds()
+	if x.Spans != nil {
+		entry.TraceID = x.Spans.Record(ctx, x.req.Headers, entry, x.at, took)
+	}
 	x.Audit.Decision(entry)
 	x.Metrics.Decided(entry.Route, entry.Outcome, entry.Code, took)
 }

@@ -28,7 +28,7 @@ func (x *exchange) asChecked() (rawPath string, query request.Pairs, err error) 
 	}
 	var slashed []template.Ref
 	for _, index := range x.caller.decision.RootListings {
-		ref := x.caller.files[index].Unslashed
+		ref := x.caller.asked.Facts.Files[index].Unslashed
 		if ref == nil || slices.Contains(slashed, *ref) {
 			continue
 		}

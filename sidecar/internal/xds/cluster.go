@@ -17,6 +17,14 @@ const (
 	maxRequests = 100000
 )
 
+func clusters(addresses Addresses, stores []store) []*clusterv3.Cluster {
+	all := []*clusterv3.Cluster{cluster(appClusterName, addresses.UpstreamHost, addresses.UpstreamPort)}
+	for _, s := range stores {
+		all = append(all, s.cluster(addresses.SystemRoots))
+	}
+	return all
+}
+
 func cluster(name, host string, port uint16) *clusterv3.Cluster {
 	discovery := clusterv3.Cluster_STATIC
 	if _, err := netip.ParseAddr(host); err != nil {

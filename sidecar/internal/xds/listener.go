@@ -33,7 +33,7 @@ const (
 	maxHeaderKiB = 96
 )
 
-func listener(listen netip.AddrPort, speaksS3 bool) *listenerv3.Listener {
+func listener(listen netip.AddrPort, manager *hcmv3.HttpConnectionManager) *listenerv3.Listener {
 	address := socketAddress(listen.Addr().String(), listen.Port())
 	address.GetSocketAddress().Ipv4Compat = listen.Addr() == netip.IPv6Unspecified()
 	return &listenerv3.Listener{
@@ -43,7 +43,7 @@ func listener(listen netip.AddrPort, speaksS3 bool) *listenerv3.Listener {
 		EnableReusePort: wrapperspb.Bool(false),
 		FilterChains: []*listenerv3.FilterChain{{Filters: []*listenerv3.Filter{{
 			Name:       wellknown.HTTPConnectionManager,
-			ConfigType: &listenerv3.Filter_TypedConfig{TypedConfig: packed(connectionManager(speaksS3))},
+			ConfigType: &listenerv3.Filter_TypedConfig{TypedConfig: packed(manager)},
 		}}}},
 	}
 }

@@ -97,14 +97,14 @@ func (s *Server) Rejection() error {
 // Program sends Envoy what it needs for a Gate's routes. What has not changed is not sent.
 func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.Table, buckets map[string]*s3.Bucket) error {
 	stores := storesOf(buckets, s.addresses.SystemRoots)
-	clusters := []types.Resource{cluster(appClusterName, s.addresses.UpstreamHost, s.addresses.UpstreamPort)}
-	for _, store := range stores {
-		clusters = append(clusters, store.cluster(s.addresses.SystemRoots))
+	var upstreams []types.Resource
+	for _, c := range clusters(s.addresses, stores) {
+		upstreams = append(upstreams, c)
 	}
 	snapshot := &cache.Snapshot{}
 	for kind, resources := range map[types.ResponseType][]types.Resource{
-		types.Cluster:  clusters,
-		types.Listener: {listener(s.addresses.Listen, gate.S3Buckets != nil)},
+		types.Cluster:  upstreams,
+		types.Listener: {listener(s.addresses.Listen, connectionManager(gate.S3Buckets != nil))},
 		types.Route:    {routeConfiguration(gate, routes, stores)},
 	} {
 		version := sha256.New()

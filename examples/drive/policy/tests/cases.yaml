@@ -1,0 +1,37 @@
+cases:
+  - name: Alice lists, uploads, reads and deletes in her own folder
+    as: {user: alice}
+    request: GET /folders/alice/
+    expect: allowed
+    appReceives: {x-pinfold-subject: alice, x-pinfold-root: alice/}
+    then:
+      - {request: PUT /files/alice/new.txt, body: hello, expect: allowed}
+      - {request: POST /urls, body: {keys: [alice/new.txt, alice/notes.txt]}, expect: allowed}
+      - {request: GET /events, expect: allowed}
+      - {request: GET /files/alice/new.txt, as: {user: alice, via: ticket}, expect: allowed}
+      - {request: DELETE /files/alice/new.txt, as: {user: alice}, expect: allowed}
+
+  - name: one key of Bob's in a batch signs her out
+    as: {user: alice}
+    request: POST /urls
+    body: {keys: [alice/notes.txt, bob/diary.txt]}
+    expect: FORCE_LOGGED_OUT
+    then:
+      - {request: GET /files/alice/notes.txt, expect: FORCE_LOGGED_OUT}
+
+  - name: tokens stay inside their scope and targets
+    as: {token: bob-backup}
+    request: GET /files/bob/diary.txt
+    expect: allowed
+    then:
+      - {request: PUT /files/bob/new.txt, expect: INSUFFICIENT_SCOPE}
+      - {request: POST /screens/lobby/refresh, as: {token: poster-agency}, expect: allowed}
+      - {request: POST /screens/boardroom/refresh, expect: TARGET_NOT_ALLOWED}
+
+  - name: the page is open to all, and the webhook only to its secret
+    request: GET /
+    expect: allowed
+    then:
+      - {request: POST /login, expect: allowed}
+      - {request: POST /hooks/scanned, expect: UNAUTHORIZED}
+      - {request: POST /hooks/scanned, as: {webhook: true}, expect: allowed}

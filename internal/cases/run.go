@@ -1,0 +1,144 @@
+package cases
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/sidecar/trial"
+)
+
+// Gate is what cases run against: a *trial.Trial or, in Pinfold's own tests, a real Envoy.
+type Gate interface {
+	Do(context.Context, trial.Request) trial.Response
+	JWT(trial.User) (string, error)
+	APIToken(ctx context.Context, name string) (string, error)
+	DaemonToken() (string, error)
+	Webhook(method, target string) (header, secret string, found bool)
+	SpeaksS3(method, target string) bool
+}
+
+// Runner runs steps against a Gate.
+type Runner struct {
+	Gate Gate
+	// Host is what the Gate's requests are sent to.
+	Host string
+	// Touched gathers the match of each route that a request has reached.
+	Touched map[string]bool
+
+	// sessions holds a cookie for each user of the current case.
+	sessions map[string]string
+}
+
+// Run returns nil if every step of a case goes as it expects.
+func (r *Runner) Run(ctx context.Context, c *Case) error {
+	caller := Caller{}
+	r.sessions = nil
+	for i, step := range c.Steps() {
+		if step.As != nil {
+			caller = *step.As
+		}
+		for range max(1, step.Repeat) {
+			response, err := r.Send(ctx, caller, step)
+			if err := cmp.Or(err, step.judge(response)); err != nil {
+				return fmt.Errorf("step %d, %s: %w", i+1, step.Request, err)
+			}
+		}
+	}
+	return nil
+}
+
+func (s Step) judge(response trial.Response) error {
+	if got := cmp.Or(response.Code, Allowed); got != s.Expect {
+		return errors.New(strings.TrimSpace(fmt.Sprintf("got %s, and expected %s. %s", got, s.Expect, response.Message)))
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.AppReceives)) {
+		if got, want := response.Forwarded.Get(name), s.AppReceives[name]; got != want {
+			return fmt.Errorf("the app received %s: %q, and expected %q", name, got, want)
+		}
+	}
+	return nil
+}
+
+// Send makes a step's request as a caller. If trading their credential is refused, that is the Response.
+func (r *Runner) Send(ctx context.Context, caller Caller, step Step) (trial.Response, error) {
+	req := trial.Request{Header: http.Header{}, Body: string(step.Body), AppStatus: step.AppAnswers}
+	req.Method, req.Target, _ = strings.Cut(step.Request, " ")
+	if req.Body != "" {
+		req.Header.Set("Content-Type", step.Body.contentType())
+	}
+	for name, value := range step.Headers {
+		req.Header.Set(name, value)
+	}
+	bearer, err := r.bearer(ctx, caller)
+	if err != nil {
+		return trial.Response{}, err
+	}
+	var traded trial.Response
+	trade := func(method, path, body string) bool {
+		header := http.Header{"Authorization": {"Bearer " + bearer}, "Content-Type": {"application/json"}}
+		traded = r.Gate.Do(ctx, trial.Request{Method: method, Target: "/_pinfold/" + path, Header: header, Body: body})
+		return traded.Code == ""
+	}
+	switch {
+	case caller.Webhook:
+		if header, secret, found := r.Gate.Webhook(req.Method, req.Target); found {
+			req.Header.Set(header, secret)
+		}
+	case bearer == "":
+	case caller.Via == "ticket":
+		minted := struct {
+			URL string `json:"url"`
+		}{req.Target}
+		if body, _ := json.Marshal(minted); !trade(http.MethodPost, "tickets", string(body)) { //nolint:errchkjson // A string always encodes.
+			return traded, nil
+		}
+		err = json.Unmarshal(traded.Body, &minted)
+		req.Target = minted.URL
+	case caller.Via == "session":
+		if r.sessions[caller.User] == "" {
+			if !trade(http.MethodPost, "session", "") {
+				return traded, nil
+			}
+			r.remember(caller.User, traded.Header.Get("Set-Cookie"))
+		}
+		req.Header.Add("Cookie", r.sessions[caller.User])
+	case r.Gate.SpeaksS3(req.Method, req.Target):
+		if !trade(http.MethodGet, "s3-credentials", "") {
+			return traded, nil
+		}
+		err = trial.SignS3(&req, r.Host, traded.Body)
+	default:
+		req.Header.Set("Authorization", "Bearer "+bearer)
+	}
+	response := r.Gate.Do(ctx, req)
+	if r.Touched != nil {
+		r.Touched[response.Route] = true
+	}
+	return response, err
+}
+
+func (r *Runner) remember(user, setCookie string) {
+	if r.sessions == nil {
+		r.sessions = map[string]string{}
+	}
+	r.sessions[user], _, _ = strings.Cut(setCookie, ";")
+}
+
+func (r *Runner) bearer(ctx context.Context, c Caller) (string, error) {
+	switch {
+	case c.User != "":
+		return r.Gate.JWT(trial.User{Subject: c.User, Email: c.Email, Groups: c.Groups, Roles: c.Roles, Workspace: c.Workspace})
+	case c.Token != "":
+		return r.Gate.APIToken(ctx, c.Token)
+	case c.Daemon:
+		return r.Gate.DaemonToken()
+	}
+	return "", nil
+}

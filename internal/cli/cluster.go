@@ -1,0 +1,132 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/rest"
+	"k8s.io/client-go/tools/clientcmd"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/yaml"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy"
+)
+
+// clusterFlags are kubectl's.
+type clusterFlags struct {
+	kubeconfig, context, namespaceName string
+	// command is where the API server's warnings are printed.
+	command *cobra.Command
+}
+
+func (f *clusterFlags) add(cmd *cobra.Command) {
+	f.command = cmd
+	cmd.Flags().StringVar(&f.kubeconfig, "kubeconfig", "", "the kubeconfig file; by default kubectl's")
+	cmd.Flags().StringVar(&f.context, "context", "", "the kubeconfig's context")
+	cmd.Flags().StringVarP(&f.namespaceName, "namespace", "n", "", "the namespace; by default the context's, or the only one in the files")
+}
+
+// cluster is a place in a namespace.
+type cluster struct {
+	config *rest.Config
+	client client.Client
+	within string
+}
+
+func (f *clusterFlags) connect() (*cluster, error) {
+	rules, overrides := clientcmd.NewDefaultClientConfigLoadingRules(), &clientcmd.ConfigOverrides{CurrentContext: f.context}
+	rules.ExplicitPath, overrides.Context.Namespace = f.kubeconfig, f.namespaceName
+	loaded := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, overrides)
+	config, err := loaded.ClientConfig()
+	if clientcmd.IsEmptyConfig(err) {
+		return nil, usagef("there is no kubeconfig: name files with -f, or a cluster with --kubeconfig")
+	} else if err != nil {
+		return nil, err
+	}
+	config.WarningHandler = rest.NewWarningWriter(f.command.ErrOrStderr(), rest.WarningWriterOptions{})
+	c, scheme := &cluster{config: config}, runtime.NewScheme()
+	if c.within, _, err = loaded.Namespace(); err == nil {
+		err = errors.Join(corev1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme))
+	}
+	if err == nil {
+		c.client, err = client.New(config, client.Options{Scheme: scheme})
+	}
+	return c, err
+}
+
+func (c *cluster) namespace() string { return c.within }
+
+func explained(err error) error {
+	if meta.IsNoMatchError(err) {
+		return errors.New("this cluster does not have Pinfold's kinds: install the chart, or name files with -f")
+	}
+	return err
+}
+
+func items[T client.Object](ctx context.Context, c *cluster, list client.ObjectList, err *error, options ...client.ListOption) (all []T) {
+	if *err == nil {
+		*err = c.client.List(ctx, list, append(options, client.InNamespace(c.within))...)
+	}
+	if *err == nil {
+		*err = meta.EachListItem(list, func(item runtime.Object) error {
+			all = append(all, item.(T))
+			return nil
+		})
+	}
+	return all
+}
+
+// objects leaves out the Secrets if the user may not read them.
+func (c *cluster) objects(ctx context.Context) (*policy.Objects, error) {
+	var err, secretsErr error
+	objects := &policy.Objects{
+		Gates: items[*v1alpha1.Gate](ctx, c, &v1alpha1.GateList{}, &err), FileBuckets: items[*v1alpha1.FileBucket](ctx, c, &v1alpha1.FileBucketList{}, &err),
+		PathGrants: items[*v1alpha1.PathGrant](ctx, c, &v1alpha1.PathGrantList{}, &err), APITokens: items[*v1alpha1.APIToken](ctx, c, &v1alpha1.APITokenList{}, &err),
+		TokenTargets: items[*v1alpha1.TokenTarget](ctx, c, &v1alpha1.TokenTargetList{}, &err), Permits: items[*v1alpha1.Permit](ctx, c, &v1alpha1.PermitList{}, &err),
+		Revocations: items[*v1alpha1.Revocation](ctx, c, &v1alpha1.RevocationList{}, &err), Secrets: map[string]map[string][]byte{},
+	}
+	for _, secret := range items[*corev1.Secret](ctx, c, &corev1.SecretList{}, &secretsErr, client.MatchingLabels{v1alpha1.LabelSecret: "true"}) {
+		objects.Secrets[secret.Name] = secret.Data
+	}
+	if err == nil && !apierrors.IsForbidden(secretsErr) {
+		err = secretsErr
+	}
+	return objects, explained(err)
+}
+
+func (c *cluster) where() string { return "the namespace " + c.within }
+
+func (c *cluster) create(ctx context.Context, _, _, document string) (string, error) {
+	object := &unstructured.Unstructured{}
+	if err := yaml.Unmarshal([]byte(document), object); err != nil {
+		return "", err
+	}
+	return c.where(), explained(c.client.Create(ctx, object))
+}
+
+func (c *cluster) revokeToken(ctx context.Context, name string) (string, error) {
+	token := &v1alpha1.APIToken{ObjectMeta: metav1.ObjectMeta{Namespace: c.within, Name: name}}
+	return c.where(), explained(c.client.Patch(ctx, token, client.RawPatch(types.MergePatchType, []byte(`{"spec": {"revoked": true}}`))))
+}
+
+func (c *cluster) setSecret(ctx context.Context, name, key string, change func([]byte) []byte) (string, error) {
+	secret := &corev1.Secret{}
+	if err := c.client.Get(ctx, client.ObjectKey{Namespace: c.within, Name: name}, secret); err != nil {
+		return "", err
+	}
+	if secret.Data == nil {
+		secret.Data = map[string][]byte{}
+	}
+	secret.Data[key] = change(secret.Data[key])
+	return fmt.Sprintf("Secret %q of %s", name, c.where()), c.client.Update(ctx, secret)
+}

@@ -1,0 +1,166 @@
+// Package envoylint finds the settings of someone's own Envoy that undo what Pinfold does.
+package envoylint
+
+import (
+	"cmp"
+	"errors"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+
+	yaml "go.yaml.in/yaml/v3"
+)
+
+// Finding is one unsafe setting.
+type Finding struct {
+	Line    int    `json:"line"`
+	Rule    string `json:"rule"`
+	Message string `json:"message"`
+}
+
+type linter struct {
+	findings []Finding
+	// checks holds the name of each ext_authz filter.
+	checks   map[string]bool
+	managers int
+}
+
+func (l *linter) report(at node, rule, message string) {
+	l.findings = append(l.findings, Finding{Line: at.Line, Rule: rule, Message: message})
+}
+
+// Lint reads a bootstrap, xDS resources or a config dump, in YAML or JSON.
+func Lint(config []byte) ([]Finding, error) {
+	var document yaml.Node
+	if err := yaml.Unmarshal(config, &document); err != nil {
+		return nil, err
+	}
+	l, root := &linter{findings: []Finding{}, checks: map[string]bool{}}, node{&document}
+	root.walk(func(n node) {
+		if n.get("http_filters").present() || n.isType("HttpConnectionManager") {
+			l.manager(n)
+		}
+	})
+	if l.managers == 0 {
+		return nil, errors.New("it has no HTTP listener: give a bootstrap with static_resources, or the output of Envoy's /config_dump")
+	}
+	root.walk(func(n node) {
+		l.admin(n.get("admin.address.socket_address.address"))
+		l.overrides(n.get("typed_per_filter_config"))
+		for _, log := range n.get("access_log").items() {
+			l.accessLog(log)
+		}
+		if n.get("virtual_hosts").present() {
+			l.securityHeaders(n)
+		}
+	})
+	slices.SortStableFunc(l.findings, func(a, b Finding) int { return cmp.Compare(a.Line, b.Line) })
+	return slices.Compact(l.findings), nil
+}
+
+func (l *linter) manager(manager node) {
+	l.managers++
+	checked := false
+	for _, filter := range manager.get("http_filters").items() {
+		switch config := filter.get("typed_config"); {
+		case config.isType("ExtAuthz"):
+			checked, l.checks[filter.get("name").text()] = true, true
+			l.check(filter, config)
+		case config.isType("ExternalProcessor") && config.get("failure_mode_allow").isTrue():
+			l.report(config.get("failure_mode_allow"), "fails-open", "a stream would go on unguarded when ext_proc fails: remove failure_mode_allow")
+		case checked && (config.isType("Lua") || config.isType("Wasm")):
+			l.report(filter, "route-cache", "this filter can change a request, and its route, after the check: move it before ext_authz")
+		}
+	}
+	if !checked {
+		l.report(manager, "unchecked", "this listener checks no request: add an ext_authz filter before the router")
+	}
+}
+
+func (l *linter) check(filter, config node) {
+	if at := config.get("failure_mode_allow"); at.isTrue() {
+		l.report(at, "fails-open", "every request is allowed while the sidecar is down: remove failure_mode_allow")
+	}
+	if at := config.get("shadow_mode"); at.isTrue() {
+		l.report(at, "fails-open", "refusals are not enforced: remove shadow_mode")
+	}
+	if at := config.get("clear_route_cache"); at.isTrue() {
+		l.report(at, "route-cache", "a request can reach another route than the one that it was checked for: remove clear_route_cache")
+	}
+	if at := filter.get("disabled"); at.isTrue() {
+		l.report(at, "unchecked", "only routes that turn the check on have it: remove disabled")
+	}
+	for _, name := range []string{"filter_enabled", "filter_enabled_metadata"} {
+		if at := config.get(name); at.present() && !config.get("deny_at_disable.default_value").isTrue() {
+			l.report(at, "unchecked", "some requests may skip the check: remove "+name)
+		}
+	}
+	l.partialBody(config)
+}
+
+func (l *linter) partialBody(settings node) {
+	// Pinfold's own routes take one byte past the cap, and say so, to have the sidecar refuse the body.
+	if at := settings.get("with_request_body.allow_partial_message"); at.isTrue() && !declaresBuffering(settings) {
+		l.report(at, "partial-body", "the check sees only the start of a large body, and Pinfold then refuses it with 503: remove allow_partial_message")
+	}
+}
+
+func declaresBuffering(settings node) bool {
+	for key, value := range settings.get("context_extensions").entries() {
+		if key == "pinfold.body" {
+			return value.text() == "buffered"
+		}
+	}
+	return false
+}
+
+func (l *linter) overrides(byFilter node) {
+	for name, override := range byFilter.entries() {
+		inner := override.get("config")
+		if !l.checks[name] && !override.isType("ExtAuthzPerRoute") {
+			continue
+		}
+		for _, settings := range []node{override, inner} {
+			if at := settings.get("disabled"); at.isTrue() {
+				l.report(at, "unchecked", "these requests skip the check, and the app gets their x-pinfold headers as sent: remove this, and give the Gate a public route")
+			}
+			l.partialBody(settings.get("check_settings"))
+		}
+	}
+}
+
+// logsQuery matches the operators that print a URL with its query.
+var logsQuery = regexp.MustCompile(`(?i)%(REQ|REQUEST_HEADER)\([^)]*(:path|x-envoy-original-path)|%PATH(%|:|\((WQ|:|\)))|%QUERY_PARAM|%CEL\([^%]*request\.(path|query)`)
+
+func (l *linter) accessLog(log node) {
+	config, formatted := log.get("typed_config"), false
+	const advice = "tickets and JWTs in queries would be logged: print %PATH(NQ)% in a format of your own"
+	config.walk(func(n node) {
+		if formatted = formatted || strings.Contains(n.Value, "%"); logsQuery.MatchString(n.Value) {
+			l.report(n, "query-logged", advice)
+		}
+	})
+	if config.present() && !formatted && !config.isType("TcpGrpcAccessLogConfig") {
+		l.report(log, "query-logged", "by default, "+advice)
+	}
+}
+
+func (l *linter) admin(address node) {
+	if parsed, err := netip.ParseAddr(address.text()); address.present() && (err != nil || !parsed.IsLoopback()) {
+		l.report(address, "admin-exposed", "whoever reaches the admin port can stop Envoy or change it: bind 127.0.0.1, or a pipe")
+	}
+}
+
+func (l *linter) securityHeaders(routes node) {
+	sets := func(n node) bool {
+		return slices.ContainsFunc(n.get("response_headers_to_add").items(), func(option node) bool {
+			return strings.EqualFold(option.get("header.key").text(), "x-content-type-options")
+		})
+	}
+	for _, host := range routes.get("virtual_hosts").items() {
+		if !sets(routes) && !sets(host) && slices.ContainsFunc(host.get("routes").items(), func(route node) bool { return !sets(route) }) {
+			l.report(host, "security-headers", "a browser may run an uploaded file as a page: add X-Content-Type-Options: nosniff to response_headers_to_add")
+		}
+	}
+}

@@ -1,0 +1,141 @@
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/sidecar/trial"
+)
+
+func (e *explainer) change(format string, args ...any) {
+	e.report.Change = strings.TrimSpace(e.report.Change + " " + fmt.Sprintf(format, args...))
+}
+
+func propose[T any](e *explainer, kind, name string, spec T) {
+	e.report.Manifest += manifest.Render(kind, "", manifest.NameFor(name), spec)
+}
+
+func (e *explainer) subjects() []v1alpha1.Subject {
+	return []v1alpha1.Subject{{User: v1alpha1.Identifier(e.Subject)}}
+}
+
+// advise names what refused, and the smallest change that gets past it.
+func (e *explainer) advise(stage string) {
+	switch stage {
+	case "credential":
+		e.adviseOnCredential()
+	case "sign-out":
+		for _, revocation := range e.Objects.Revocations {
+			if string(revocation.Spec.User) == e.Subject {
+				e.decidedBy("Revocation", revocation.Name)
+			}
+		}
+		e.change("Delete the Revocation or, unless it has disabled, use a credential that was issued after it.")
+	case "scope":
+		e.decidedBy("APIToken", e.Token)
+		e.change("Give APIToken/%s the scope %s.", e.Token, e.ScopeNeeded)
+	case "role":
+		e.adviseOnRole()
+	case "owner":
+		e.change("Only %q may make this request. To open it to others, take owner off the route.", e.Owner)
+	case "targets":
+		e.adviseOnTargets()
+	case "files":
+		for _, file := range e.Files {
+			if len(file.AllowedBy) == 0 {
+				e.adviseOnFile(file)
+			}
+		}
+	case "custom Rego":
+		e.change("Change the rule in the Gate's rego that says: %s", e.Message)
+	case "body":
+		e.change("Raise the route's maxBodyBytes above %d.", e.Route.MaxBodyBytes)
+	default:
+		e.adviseOnRequest()
+	}
+}
+
+func (e *explainer) adviseOnRequest() {
+	switch e.code {
+	case "NOT_FOUND":
+		e.change("Add a route for this method and path to the Gate.")
+	case "UNAVAILABLE":
+		e.change("Mend what pinfold validate reports.")
+	default:
+		e.change("Change the request, as the message says.")
+	}
+}
+
+func (e *explainer) adviseOnCredential() {
+	switch {
+	case e.code == "BROWSER_CONTEXT":
+		e.change("Send no Origin or Referer, or set the Gate's browser.allowAPITokens.")
+	case e.code == "ORIGIN_NOT_ALLOWED":
+		e.change("Add the page's origin to the Gate's browser.allowedOrigins.")
+	case e.code == "UNAVAILABLE":
+		e.adviseOnRequest()
+	case !e.Asked:
+		e.change("Use a credential that is valid. An APIToken is not if it is revoked, expired or retired, has a mistake, or lists other gates.")
+	default:
+		e.change("Call as one of %s, or add %s to the route's accept.", strings.Join(e.Accept, ", "), e.Credential)
+	}
+}
+
+func (e *explainer) adviseOnRole() {
+	switch {
+	case e.Role == "keeper" && e.Credential != "daemon":
+		e.change("Only the daemon token can hold the role keeper: call with that.")
+		return
+	case e.Token != "" && !slices.Contains(e.Bundle.Data.Tokens[e.Token].Roles, e.Role):
+		e.decidedBy("APIToken", e.Token)
+		e.change("Add %s to the roles of APIToken/%s.", e.Role, e.Token)
+	}
+	if len(e.Permits) == 0 {
+		e.change("Give %s the role, with this Permit.", e.Subject)
+		propose(e, "Permit", e.Subject+"-"+e.Role, v1alpha1.PermitSpec{Subjects: e.subjects(), Role: v1alpha1.Identifier(e.Role)})
+	}
+}
+
+func (e *explainer) adviseOnTargets() {
+	e.decidedBy("APIToken", e.Token)
+	token := e.Bundle.Data.Tokens[e.Token]
+	for _, target := range e.Targets {
+		spec := v1alpha1.TokenTargetSpec{Type: v1alpha1.Identifier(target.Type), ID: v1alpha1.Identifier(target.ID), Workspace: v1alpha1.Identifier(token.Workspace)}
+		name := manifest.NameFor(target.Type + "-" + target.ID)
+		switch i := slices.IndexFunc(e.Objects.TokenTargets, func(t *v1alpha1.TokenTarget) bool { return t.Spec == spec }); {
+		case hasTarget(token, target):
+			continue
+		case i >= 0:
+			name = e.Objects.TokenTargets[i].Name
+		default:
+			propose(e, "TokenTarget", name, spec)
+		}
+		e.change("Add the TokenTarget %s to the targets of APIToken/%s.", name, e.Token)
+	}
+}
+
+func (e *explainer) adviseOnFile(file trial.File) {
+	bucket, exists := e.Bundle.Data.Buckets[file.Named]
+	switch {
+	case file.Traversal:
+		e.change("Write the path without its dot segment: no grant allows one.")
+	case !exists:
+		e.change("Apply a FileBucket with the name or alias %q, and a PathGrant in it.", file.Named)
+	case file.Bucket == "":
+		e.decidedBy("FileBucket", bucket.Name)
+		e.change("Use a token of the workspace %q.", bucket.Workspace)
+	default:
+		if e.decidedBy("PathGrant", file.CoveredBy...); len(file.CoveredBy) == 0 {
+			e.decidedBy("FileBucket", bucket.Name)
+		}
+		// Adding the operation to a grant that covers the path would give it to all its subjects, for all its root.
+		e.change("Give %s %s of %s, with this PathGrant.", e.Subject, file.Operation, cmp.Or(file.Path, "the whole bucket"))
+		propose(e, "PathGrant", strings.Join([]string{e.Subject, file.Operation, bucket.Name, file.Path}, "-"), v1alpha1.PathGrantSpec{
+			Subjects: e.subjects(), Bucket: v1alpha1.ObjectName(bucket.Name), Root: cmp.Or(file.Path, "/"), Operations: []v1alpha1.Operation{v1alpha1.Operation(file.Operation)},
+		})
+	}
+}

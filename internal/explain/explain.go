@@ -1,0 +1,190 @@
+// Package explain puts into words why a request is decided as it is, and who reaches what. The verdicts
+// are the sidecar's and Rego's; this package only finds the objects behind them.
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/trial"
+)
+
+// The results of a Check.
+const (
+	Passed     = "passed"
+	Refused    = "refused"
+	NotReached = "not reached"
+)
+
+// Check is one stage of a decision.
+type Check struct {
+	Name   string `json:"name"`
+	Result string `json:"result"`
+	Detail string `json:"detail,omitempty"`
+}
+
+// Report explains one decision.
+type Report struct {
+	Allowed bool    `json:"allowed"`
+	Status  int     `json:"status"`
+	Code    string  `json:"code,omitempty"`
+	Message string  `json:"message,omitempty"`
+	Route   string  `json:"route,omitempty"`
+	Checks  []Check `json:"checks"`
+	// DecidedBy names objects, as KIND/NAME.
+	DecidedBy []string `json:"decidedBy"`
+	// Change is the least that gets past the check which refused. Manifest is an object to apply for that, if one would do.
+	Change   string `json:"change,omitempty"`
+	Manifest string `json:"manifest,omitempty"`
+}
+
+// Policy is a Gate's bundle, with the objects that it was compiled from.
+type Policy struct {
+	Objects *policy.Objects
+	Bundle  *bundle.Bundle
+}
+
+type explainer struct {
+	Policy
+	*trial.Grounds
+
+	// code is the one that counts: that of the response, or the one that hide put a 404 in the place of.
+	code   string
+	report *Report
+}
+
+// stageOf gives the stage that refuses with a code. Codes that several stages have are left to failedStage.
+var stageOf = map[string]string{
+	"UNAUTHORIZED": "credential", "AGENCY_TOKEN_REQUIRED": "credential", "BROWSER_CONTEXT": "credential", "ORIGIN_NOT_ALLOWED": "credential",
+	"ACCOUNT_DISABLED": "sign-out", "INSUFFICIENT_SCOPE": "scope", "ROLE_REQUIRED": "role", "NOT_OWNER": "owner", "TARGET_NOT_ALLOWED": "targets",
+	"NO_GRANT": "files", "PATH_OUTSIDE_ROOT": "files", "READ_NOT_ALLOWED": "files", "WRITE_NOT_ALLOWED": "files", "DELETE_NOT_ALLOWED": "files",
+	"DENIED_BY_POLICY": "custom Rego", "PAYLOAD_TOO_LARGE": "body",
+}
+
+// Request explains a response.
+func Request(p Policy, response trial.Response, grounds *trial.Grounds) *Report {
+	e := &explainer{Policy: p, Grounds: grounds, code: response.Code}
+	e.report = &Report{Allowed: response.Code == "", Status: response.Status, Code: response.Code, Message: response.Message, Route: response.Route}
+	if e.code == "NOT_FOUND" && e.Route != nil {
+		e.code = cmp.Or(e.Code, "ACCOUNT_DISABLED")
+	}
+	failed, result := e.failedStage(), Passed
+	for _, stage := range e.stages() {
+		switch {
+		case stage.Name == failed:
+			stage.Result, result = Refused, NotReached
+		case stage.Detail == "":
+			continue
+		case result == NotReached:
+			stage.Result, stage.Detail = result, ""
+		default:
+			stage.Result = result
+		}
+		e.report.Checks = append(e.report.Checks, stage)
+	}
+	if e.report.Allowed {
+		e.credit()
+	} else {
+		e.advise(failed)
+	}
+	if len(e.report.DecidedBy) == 0 {
+		e.decidedBy("Gate", e.Bundle.Data.Gate.Name)
+	}
+	return e.report
+}
+
+func (e *explainer) failedStage() string {
+	switch {
+	case e.code == "":
+		return ""
+	case e.Route == nil || e.Route.Closed:
+		return "route"
+	case e.code == "FORCE_LOGGED_OUT" && e.Asked:
+		return "files"
+	case e.code == "FORCE_LOGGED_OUT":
+		return "sign-out"
+	case e.code == "UNAVAILABLE" && !e.Asked:
+		return "credential"
+	}
+	return cmp.Or(stageOf[e.code], "values")
+}
+
+// stages lists every one, in order. One that does not bear on the request has no Detail.
+func (e *explainer) stages() []Check {
+	when := func(applies bool, format string, args ...any) string {
+		if !applies {
+			return ""
+		}
+		return fmt.Sprintf(format, args...)
+	}
+	token := e.Bundle.Data.Tokens[e.Token]
+	route := cmp.Or(e.Route, &bundle.Route{Match: "none matches"})
+	var files, targets []string
+	for _, file := range e.Files {
+		files = append(files, describeFile(file))
+	}
+	for _, target := range e.Targets {
+		targets = append(targets, target.Type+" "+target.ID)
+	}
+	return []Check{
+		{Name: "route", Detail: route.Match},
+		{Name: "body"},
+		{Name: "credential", Detail: e.describeCaller() + when(e.Asked, "; the route accepts %s", strings.Join(e.Accept, ", "))},
+		{Name: "sign-out", Detail: when(e.Subject != "", "Revocations of %s", e.Subject)},
+		{Name: "values", Detail: when(e.code == "VALIDATION_ERROR", "what the route reads of the request")},
+		{Name: "scope", Detail: when(e.Token != "" && e.Asked, "the token has %s, and the ladder needs %s here", token.Scope, e.ScopeNeeded)},
+		{Name: "role", Detail: when(e.Role != "", "needs %s", e.Role)},
+		{Name: "owner", Detail: when(route.Owner != "", "%s is %q", route.Owner, e.Owner)},
+		{Name: "targets", Detail: when(token.Scope == "agency", "%s", strings.Join(targets, ", "))},
+		{Name: "files", Detail: when(len(route.Files) > 0 || len(files) > 0, "%s", cmp.Or(strings.Join(files, "\n"), "unread"))},
+		{Name: "custom Rego", Detail: when(e.Bundle.Data.Gate.Custom != nil && !route.BuiltIn, "%s", cmp.Or(when(e.code == "DENIED_BY_POLICY", "%s", e.Message), "denies nothing"))},
+	}
+}
+
+func (e *explainer) describeCaller() string {
+	switch {
+	case e.Token != "":
+		return fmt.Sprintf("APIToken/%s of %s", e.Token, e.Subject)
+	case e.Credential == "":
+		return "not valid"
+	case e.Credential == "public":
+		return "none"
+	}
+	return strings.TrimSpace(e.Credential + " " + e.Subject)
+}
+
+func describeFile(file trial.File) string {
+	verdict := "the caller holds no root there"
+	switch {
+	case file.Traversal:
+		verdict = "a dot segment"
+	case len(file.AllowedBy) > 0:
+		verdict = "allowed by " + strings.Join(file.AllowedBy, ", ")
+	case len(file.CoveredBy) > 0:
+		verdict = "not among the operations of " + strings.Join(file.CoveredBy, ", ")
+	case len(file.Roots) > 0:
+		verdict = "outside " + strings.Join(file.Roots, ", ")
+	}
+	return fmt.Sprintf("%s %s/%s: %s", file.Operation, cmp.Or(file.Bucket, file.Named), file.Path, verdict)
+}
+
+func (e *explainer) decidedBy(kind string, names ...string) {
+	for _, name := range names {
+		if object := kind + "/" + name; name != "" && !slices.Contains(e.report.DecidedBy, object) {
+			e.report.DecidedBy = append(e.report.DecidedBy, object)
+		}
+	}
+}
+
+// credit names the objects that an allow rests on.
+func (e *explainer) credit() {
+	e.decidedBy("APIToken", e.Token)
+	e.decidedBy("Permit", e.Permits...)
+	for _, file := range e.Files {
+		e.decidedBy("PathGrant", file.AllowedBy...)
+	}
+}

@@ -1,0 +1,26 @@
+package pinfold.authz
+
+import data.pinfold.caller
+import data.pinfold.files
+import data.pinfold.scope
+
+# METADATA
+# description: What a decision rests on, for pinfold explain. No decision reads this.
+explanation := {
+	"rule": _rule,
+	"refusal": _refusal_or_none,
+	"scope_needed": scope.needed,
+	"permits": sort({permit.name | some permit in _permits_for_role}),
+	"files": files.explained,
+}
+
+default _refusal_or_none := {}
+
+_refusal_or_none := _refusal
+
+_permits_for_role contains permit if {
+	some subject in caller.subjects
+	some permit in data.pinfold.permits[subject]
+	permit.role == _rule.role
+	caller.live(permit)
+}

@@ -1,0 +1,22 @@
+package pinfold.files
+
+# METADATA
+# description: Each file with the grants that bear on it. The bucket is empty if the caller cannot reach it.
+explained := [entry |
+	some i, file in input.files
+	entry := {
+		"bucket": _bucket_name(file),
+		"path": _shown_path(file),
+		"roots": [grant.root | some grant in _held[file.bucket]],
+		"allowed_by": [grant.name | some grant in _allowing[i]],
+		"covered_by": [grant.name | some grant in _held[file.bucket]; _covers(grant.root, _full_path(file))],
+	}
+]
+
+default _bucket_name(_) := ""
+
+_bucket_name(file) := _buckets[file.bucket].name
+
+_shown_path(file) := path if {
+	path := _full_path(file)
+} else := file.path

@@ -1,0 +1,20 @@
+package sidecar
+
+import (
+	"google.golang.org/protobuf/encoding/protojson"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/s3"
+	"pinfold.dev/pinfold/sidecar/internal/xds"
+)
+
+// EnvoyConfig returns, in JSON, a whole configuration for an Envoy that calls a sidecar's Authz listener.
+// That is at a host and port, or has a host of the form unix:PATH. Of the secrets, it holds only CAs.
+func EnvoyConfig(gate *bundle.Gate, secrets bundle.Secrets, proxy Proxy, authzHost string, authzPort uint16) ([]byte, error) {
+	table, err := route.NewTable(gate)
+	if err != nil {
+		return nil, err
+	}
+	return protojson.MarshalOptions{UseProtoNames: true}.Marshal(xds.Static(xds.Addresses(proxy), authzHost, authzPort, gate, table, s3.Buckets(gate, secrets)))
+}

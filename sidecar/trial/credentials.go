@@ -1,0 +1,118 @@
+package trial
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"fmt"
+	"maps"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"pinfold.dev/pinfold/internal/devtoken"
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/daemon"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/s3"
+	"pinfold.dev/pinfold/sidecar/internal/sigv4"
+)
+
+// ownIssuer stands for whichever issuer a made-up user would come from.
+var ownIssuer = bundle.Issuer{
+	Issuer: "pinfold-trial", Secret: "trial-issuer",
+	Claims: bundle.Claims{Subject: "sub", Email: "email", Groups: "groups", Roles: "roles", Workspace: "workspace", IssuedAt: "iat"},
+}
+
+// adopt copies a policy, without what would reach outside this process, and with keys of its own.
+func (t *Trial) adopt(b *bundle.Bundle, secrets bundle.Secrets) {
+	t.bundle, t.secrets = new(*b), secrets
+	gate := &t.bundle.Data.Gate
+	gate.Shadow, gate.Redis, gate.Prefixes = false, nil, nil
+	gate.Issuers = append(slices.DeleteFunc(slices.Clone(gate.Issuers), func(is bundle.Issuer) bool { return is.Secret == "" && is.JWKS == "" }), ownIssuer)
+	for _, id := range append(gate.GeneratedKeys(), ownIssuer.Secret) {
+		if t.secrets[id] == nil {
+			t.secrets = withSecret(t.secrets, id, keyring.Generate())
+		}
+	}
+}
+
+func withSecret(secrets bundle.Secrets, id bundle.SecretID, value []byte) bundle.Secrets {
+	changed := bundle.Secrets{}
+	maps.Copy(changed, secrets)
+	changed[id] = value
+	return changed
+}
+
+// User is someone who has just signed in. Each name is as the policy spells it, with any issuer's prefix.
+type User = devtoken.User
+
+// JWT returns a bearer token for a user.
+func (t *Trial) JWT(user User) (string, error) {
+	return devtoken.Sign(&ownIssuer, t.secrets[ownIssuer.Secret], user, t.at, time.Hour)
+}
+
+// APIToken returns a bearer token that stands for the APIToken with a name, be that revoked or expired.
+func (t *Trial) APIToken(ctx context.Context, name string) (string, error) {
+	token, data := "pft_"+rand.Text(), &t.bundle.Data
+	if data.TokenHashes = maps.Clone(data.TokenHashes); data.TokenHashes != nil {
+		data.TokenHashes[fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(token)))] = name
+	}
+	return token, t.enforce(ctx)
+}
+
+// DaemonToken returns the daemon's bearer token.
+func (t *Trial) DaemonToken() (string, error) {
+	token, err := os.ReadFile(filepath.Join(t.dir, daemon.FileName))
+	return strings.TrimSpace(string(token)), err
+}
+
+// Webhook returns the header and the secret of the route that a request matches, if that takes a webhook.
+func (t *Trial) Webhook(method, target string) (header, secret string, found bool) {
+	url, err := request.ParseURL(target)
+	if err != nil {
+		return "", "", false
+	}
+	r, _ := t.pipeline.Policy().Routes.Find(method, url)
+	if r == nil || r.Spec.Webhook == nil {
+		return "", "", false
+	}
+	value, _ := keyring.Value(t.secrets[r.Spec.Webhook.Secret])
+	return r.Spec.Webhook.Header, string(value), true
+}
+
+// SpeaksS3 reports whether a request's route does.
+func (t *Trial) SpeaksS3(method, target string) bool {
+	route, _ := t.s3Route(method, target)
+	return route != nil
+}
+
+// SignS3 signs a request for a host as an S3 client would, given an answer of /_pinfold/s3-credentials.
+func SignS3(r *Request, host string, fetched []byte) error {
+	var credentials s3.Credentials
+	url, err := request.ParseURL(r.Target)
+	if err == nil {
+		err = json.Unmarshal(fetched, &credentials)
+	}
+	r.Header.Set(sigv4.TokenHeader, credentials.SessionToken)
+	message := sigv4.Message{
+		Method: r.Method, Path: url.RawPath, PayloadHash: sigv4.UnsignedPayload, Time: time.Now(), Region: "pinfold", Headers: request.Headers{{Name: "host", Value: host}},
+	}
+	for _, pair := range url.Query {
+		value, _ := pair.Value()
+		message.Query = append(message.Query, sigv4.Parameter{Name: pair.Name, Value: value})
+	}
+	for name := range r.Header {
+		message.Headers = append(message.Headers, request.Header{Name: strings.ToLower(name), Value: r.Header.Get(name)})
+	}
+	for _, header := range message.Sign(credentials.AccessKeyID, credentials.SecretAccessKey) {
+		r.Header[http.CanonicalHeaderKey(header.Name)] = []string{header.Value}
+	}
+	return err
+}

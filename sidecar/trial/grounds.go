@@ -1,0 +1,94 @@
+package trial
+
+import (
+	"context"
+
+	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/decide"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+)
+
+// Grounds are what a Response rests on.
+type Grounds struct {
+	// Route is nil if none matched.
+	Route *bundle.Route
+	// Credential is empty if none was good. Token names an APIToken.
+	Credential, Subject, Token string
+
+	// The rest is set once Rego has been asked. Code and Message are those of its refusal, before any hide.
+	Asked         bool
+	Code, Message string
+	Accept        []string
+	ScopeNeeded   string
+	// Permits give the caller the Role.
+	Role    string
+	Permits []string
+	Owner   string
+	Targets []Target
+	Files   []File
+}
+
+// Target is a thing that a request acts on.
+type Target struct{ Type, ID string }
+
+// File is a file that a request touches, with the names of the PathGrants that bear on it.
+type File struct {
+	Operation, Path string
+	// Named is the bucket's ID in the request. Bucket is its name, or empty if the caller cannot reach it.
+	Named, Bucket string
+	Traversal     bool
+	// Roots are all that the caller holds in the bucket.
+	Roots, CoveredBy, AllowedBy []string
+}
+
+// Grounds asks Rego what a Response rests on.
+func (t *Trial) Grounds(ctx context.Context, response Response) (*Grounds, error) {
+	trace := response.trace
+	g := &Grounds{Route: trace.Route}
+	if c := trace.Caller; c != nil {
+		g.Credential, g.Subject, g.Token = string(c.Credential), c.Subject, c.Token
+	}
+	if trace.Asked == nil {
+		return g, nil
+	}
+	return g, t.explain(ctx, trace.Asked, g)
+}
+
+func (t *Trial) explain(ctx context.Context, in *decide.Input, g *Grounds) error {
+	e, err := t.pipeline.Policy().Explain(ctx, in)
+	if err != nil {
+		return err
+	}
+	g.Asked, g.Code, g.Message, g.Owner = true, e.Refusal.Code, e.Refusal.Message, in.Facts.Owner
+	g.Accept, g.ScopeNeeded, g.Role, g.Permits = e.Rule.Accept, e.ScopeNeeded, e.Rule.Role, e.Permits
+	for _, target := range in.Facts.Targets {
+		g.Targets = append(g.Targets, Target(target))
+	}
+	for i, file := range e.Files {
+		asked := in.Facts.Files[i]
+		g.Files = append(g.Files, File{
+			Operation: asked.Operation, Named: asked.Bucket, Traversal: asked.Path.Traversal,
+			Bucket: file.Bucket, Path: file.Path, Roots: file.Roots, CoveredBy: file.CoveredBy, AllowedBy: file.AllowedBy,
+		})
+	}
+	return nil
+}
+
+// Reach asks Rego about one path for each of some operations, whatever the route. token may name an APIToken of the user's.
+func (t *Trial) Reach(ctx context.Context, user User, token, bucket, path string, operations []string) ([]File, error) {
+	parsed, err := confine.Parse(path)
+	if err != nil {
+		return nil, err
+	}
+	in := &decide.Input{Now: t.at.Unix(), Route: bundle.AdminRule, Principal: identity.Principal{
+		Credential: identity.User, Subject: user.Subject, Email: user.Email, Groups: user.Groups, Token: token,
+	}}
+	for _, operation := range operations {
+		in.Facts.Files = append(in.Facts.Files, facts.File{Operation: operation, Bucket: bucket, Path: parsed})
+	}
+	g := &Grounds{}
+	err = t.explain(ctx, in, g)
+	return g.Files, err
+}

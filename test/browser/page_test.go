@@ -1,0 +1,36 @@
+package browser_test
+
+import (
+	"context"
+	"fmt"
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+
+	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/test/internal/chrome"
+)
+
+func TestTheDrivePageShowsASignOut(t *testing.T) {
+	cmd := exec.CommandContext(context.Background(), rig.Tool(t, "drive-demo"))
+	cmd.Dir = rig.Root()
+	demo, page := rig.Start(t, cmd), chrome.Start(t)
+	demo.AwaitOutput(t, "Ctrl-C stops")
+	page.Open(t, regexp.MustCompile(`http://[\d.]+:\d+`).FindString(demo.Output()))
+	for _, step := range []struct{ click, shows string }{
+		{"#alice", "Signed in as alice"},
+		{"#files button", "notes.txt → 200"},
+		{"#trespass", "the live connection was cut"},
+		{"#files button", "notes.txt → 401"},
+		{"#bob", "diary.txt"},
+	} {
+		page.Evaluate(t, fmt.Sprintf("document.querySelector(%q).click()", step.click))
+		rig.Eventually(t, func() error {
+			if text := page.Evaluate(t, "document.body.innerText"); !strings.Contains(text, step.shows) {
+				return fmt.Errorf("the page does not say %q:\n%s", step.shows, text)
+			}
+			return nil
+		})
+	}
+}

@@ -1,0 +1,75 @@
+package cluster_test
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"pinfold.dev/pinfold/internal/cli"
+	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/test/internal/kube"
+	"pinfold.dev/pinfold/test/internal/scenario"
+)
+
+func pinfold(t *testing.T, kubeconfig, line string) string {
+	t.Helper()
+	var out, errs strings.Builder
+	if cli.Main(t.Context(), append(strings.Fields(line), "--kubeconfig", kubeconfig, "-n", "library"), &out, &errs) != 0 {
+		t.Fatalf("%s: %s%s", line, &out, &errs)
+	}
+	return strings.TrimSpace(out.String())
+}
+
+func TestCommandsWorkOnACluster(t *testing.T) {
+	t.Parallel()
+	cluster, _ := kube.Installed(t, 1)
+	library, user := cluster.Tenant(t, "library"), scenario.NewUser()
+	library.Apply(t, policytest.Library+policytest.Object("PathGrant", "hers", fmt.Sprintf("{subjects: [{user: %s}], bucket: scans, root: hers}", user["sub"])))
+	pod, run := library.Pod(t), func(format string, args ...any) string { return pinfold(t, cluster.Kubeconfig, fmt.Sprintf(format, args...)) }
+	const file = "GET /shelf/scans/hers/a"
+	token, signedIn := rig.Call(file, rig.Bearer(run("token create hers --owner %s", user["sub"]))), as(user, file)
+	pod.Await(t, token, rig.Allowed)
+	for _, said := range []string{run("explain --token hers " + file), run("who-can scans/hers/a")} {
+		if !strings.Contains(said, "PathGrant/hers") {
+			t.Error(said)
+		}
+	}
+	run("revoke --token hers")
+	pod.Await(t, token, "401 UNAUTHORIZED")
+	pod.Expect(t, signedIn, rig.Allowed)
+	run("revoke %s", user["sub"])
+	pod.Await(t, signedIn, signedOut)
+
+	secrets := library.Kubectl(t, "get", "secrets", "-o", "jsonpath={.items[*].data}")
+	if run("keys rotate tickets"); library.Kubectl(t, "get", "secrets", "-o", "jsonpath={.items[*].data}") == secrets {
+		t.Error("no key has changed")
+	}
+}
+
+// Logs come from a kubelet, which the local cluster lacks, so a stand-in answers here.
+func TestAuditReadsPodsLogs(t *testing.T) {
+	t.Parallel()
+	const line = `{"v":1,"event":"sign_out","namespace":"library","subject":"bob"}`
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		switch r.URL.Path + r.URL.Query().Get("container") {
+		case "/api/v1/namespaces/library/pods":
+			fmt.Fprint(w, `{"apiVersion": "v1", "kind": "PodList", "items": [{"metadata": {"namespace": "library", "name": "a"}}]}`)
+		case "/api/v1/namespaces/library/pods/a/logpinfold-sidecar":
+			fmt.Fprintln(w, "starting\n"+line)
+		default:
+			w.WriteHeader(http.StatusForbidden)
+		}
+	}))
+	t.Cleanup(server.Close)
+	kubeconfig := filepath.Join(t.TempDir(), "kubeconfig")
+	rig.Must(t, os.WriteFile(kubeconfig, fmt.Appendf(nil, "clusters: [{name: a, cluster: {server: %q}}]\ncontexts: [{name: a, context: {cluster: a}}]", server.URL), 0o600))
+	if got := pinfold(t, kubeconfig, "audit --context a -o json"); got != line {
+		t.Error("got", got)
+	}
+}
