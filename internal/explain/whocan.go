@@ -49,20 +49,23 @@ func WhoCanPath(ctx context.Context, p Policy, t *trial.Trial, bucket, path stri
 				if err != nil {
 					return nil, err
 				}
-				access := Access{Who: way.who, By: "PathGrant/" + grant.Name, Note: way.note}
-				for _, file := range files {
-					if slices.Contains(file.AllowedBy, grant.Name) {
-						access.Operations = append(access.Operations, file.Operation)
-					}
-				}
-				if access.Operations != nil {
-					found = append(found, access)
+				if operations := allowedBy(grant.Name, files); operations != nil {
+					found = append(found, Access{Who: way.who, Operations: operations, By: "PathGrant/" + grant.Name, Note: way.note})
 				}
 			}
 		}
 	}
 	slices.SortFunc(found, func(a, b Access) int { return cmp.Or(cmp.Compare(a.Who, b.Who), cmp.Compare(a.By, b.By)) })
 	return found, nil
+}
+
+func allowedBy(grant string, files []trial.File) (operations []string) {
+	for _, file := range files {
+		if slices.Contains(file.AllowedBy, grant) {
+			operations = append(operations, file.Operation)
+		}
+	}
+	return operations
 }
 
 // candidate returns the one of a grant's subject who might reach a path by it.

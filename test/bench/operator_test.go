@@ -52,7 +52,7 @@ func (o *operator) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("ETag", "1")
 	switch resource := path.Base(r.URL.Path); {
 	case resource == wire.Secrets:
-		_ = json.NewEncoder(w).Encode(o.compiled.Secrets)
+		_ = json.NewEncoder(w).Encode(o.compiled.Secrets) //nolint:errchkjson // The sidecar would not get ready.
 	case resource != wire.Bundle:
 	case r.Header.Get("If-None-Match") == "":
 		_, _ = w.Write(o.snapshot.Bytes())

@@ -30,7 +30,9 @@ func TestCommandsWorkOnACluster(t *testing.T) {
 	cluster, _ := kube.Installed(t, 1)
 	library, user := cluster.Tenant(t, "library"), scenario.NewUser()
 	library.Apply(t, policytest.Library+policytest.Object("PathGrant", "hers", fmt.Sprintf("{subjects: [{user: %s}], bucket: scans, root: hers}", user["sub"])))
-	pod, run := library.Pod(t), func(format string, args ...any) string { return pinfold(t, cluster.Kubeconfig, fmt.Sprintf(format, args...)) }
+	pod, run := library.Pod(t), func(format string, args ...any) string {
+		return pinfold(t, cluster.Kubeconfig, fmt.Sprintf(format, args...))
+	}
 	const file = "GET /shelf/scans/hers/a"
 	token, signedIn := rig.Call(file, rig.Bearer(run("token create hers --owner %s", user["sub"]))), as(user, file)
 	pod.Await(t, token, rig.Allowed)

@@ -15,8 +15,8 @@ import (
 func python(t *testing.T, pf *rig.Standalone, variables []string, args ...string) (string, error) {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), rig.Tool(t, "python"), args...)
-	cmd.Env = append(variables, "HOME="+t.TempDir(), "PATH="+os.Getenv("PATH"), "LANG=C.UTF-8", "AWS_EC2_METADATA_DISABLED=true",
-		"AWS_ENDPOINT_URL=http://"+string(pf.Endpoint), "AWS_DEFAULT_REGION=pinfold")
+	cmd.Env = append([]string{"HOME=" + t.TempDir(), "PATH=" + os.Getenv("PATH"), "LANG=C.UTF-8", "AWS_EC2_METADATA_DISABLED=true",
+		"AWS_ENDPOINT_URL=http://" + string(pf.Endpoint), "AWS_DEFAULT_REGION=pinfold"}, variables...)
 	output, err := cmd.CombinedOutput()
 	return string(output), err
 }
@@ -29,9 +29,9 @@ func write(t *testing.T, path string, content []byte) string {
 
 func TestBoto3WithWebIdentity(t *testing.T) {
 	t.Parallel()
-	pf, _ := start(t)
+	pf := start(t)
 	variables := []string{
-		"AWS_WEB_IDENTITY_TOKEN_FILE=" + write(t, filepath.Join(t.TempDir(), "jwt"), []byte(marketer("mia")+"\n")),
+		"AWS_WEB_IDENTITY_TOKEN_FILE=" + write(t, filepath.Join(t.TempDir(), "jwt"), []byte(marketer()+"\n")),
 		"AWS_ROLE_ARN=arn:aws:iam::0:role/pinfold", "AWS_ENDPOINT_URL_STS=http://" + string(pf.Endpoint) + "/_pinfold/sts",
 	}
 	if output, err := python(t, pf, variables, append([]string{"boto3_check.py"}, oddNames...)...); err != nil {
@@ -41,9 +41,9 @@ func TestBoto3WithWebIdentity(t *testing.T) {
 
 func TestAWSCLI(t *testing.T) {
 	t.Parallel()
-	pf, _ := start(t)
+	pf := start(t)
 	fetchURL, here := "http://"+string(pf.Endpoint)+"/_pinfold/s3-credentials", t.TempDir()
-	variables := []string{"AWS_CONTAINER_CREDENTIALS_FULL_URI=" + fetchURL, "AWS_CONTAINER_AUTHORIZATION_TOKEN=Bearer " + marketer("mia")}
+	variables := []string{"AWS_CONTAINER_CREDENTIALS_FULL_URI=" + fetchURL, "AWS_CONTAINER_AUTHORIZATION_TOKEN=Bearer " + marketer()}
 	aws := func(want string, args ...string) string {
 		t.Helper()
 		output, err := python(t, pf, variables, append([]string{"-m", "awscli", "s3"}, args...)...)
@@ -75,7 +75,7 @@ func TestAWSCLI(t *testing.T) {
 	aws("AccessDenied", "cp", filepath.Join(up, "large"), "s3://"+bucket+"/projects/finance/")
 	aws("AccessDenied", "rm", "--recursive", "s3://"+bucket+"/projects/")
 
-	config := "[default]\ncredential_process = curl -fsS -H \"Authorization: Bearer " + marketer("mia") + "\" " + fetchURL + "\n"
+	config := "[default]\ncredential_process = curl -fsS -H \"Authorization: Bearer " + marketer() + "\" " + fetchURL + "\n"
 	variables = []string{"AWS_CONFIG_FILE=" + write(t, filepath.Join(here, "config"), []byte(config))}
 	aws("delete", "rm", "--recursive", folder)
 }

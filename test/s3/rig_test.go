@@ -84,11 +84,12 @@ func (s *store) expectConfined(t *testing.T) {
 	}
 	for _, r := range s.requests() {
 		named := []string{strings.TrimPrefix(r.URL.Path, "/")}
-		if r.URL.Path == "/"+storeBucket && r.URL.Query().Has("delete") {
+		switch {
+		case r.URL.Path == "/"+storeBucket && r.URL.Query().Has("delete"):
 			continue
-		} else if r.URL.Path == "/"+storeBucket {
+		case r.URL.Path == "/"+storeBucket:
 			named[0] += "/" + r.URL.Query().Get("prefix")
-		} else if r.Method == http.MethodHead {
+		case r.Method == http.MethodHead:
 			named[0] += "/"
 		}
 		if source, _ := url.PathUnescape(r.Header.Get("X-Amz-Copy-Source")); source != "" {
@@ -124,7 +125,7 @@ func example(tb testing.TB, endpoint string) string {
 }
 
 // start runs the example. When the test ends, the store must have seen nothing but the marketing folder.
-func start(t *testing.T) (*rig.Standalone, *store) {
+func start(t *testing.T) *rig.Standalone {
 	t.Helper()
 	s := startStore(t)
 	s.recorder.Start()
@@ -135,11 +136,11 @@ func start(t *testing.T) (*rig.Standalone, *store) {
 			t.Errorf("the log has %s", leaked)
 		}
 	})
-	return pf, s
+	return pf
 }
 
-func marketer(subject string) string {
-	claims := policytest.User(subject, time.Now().Unix(), "marketing")
+func marketer() string {
+	claims := policytest.User("mia", time.Now().Unix(), "marketing")
 	return policytest.Signed(jwtSecret, policytest.Claims{"alg": "HS256"}.Encode()+"."+claims.Encode())
 }
 
@@ -169,6 +170,7 @@ func (d discreet) Do(req *http.Request) (*http.Response, error) {
 }
 
 func newClient(tb testing.TB, endpoint string, credentials aws.Credentials, transport http.RoundTripper) *s3.Client {
+	tb.Helper()
 	return s3.New(s3.Options{
 		BaseEndpoint: &endpoint, UsePathStyle: true, Region: "anywhere", RetryMaxAttempts: 1, HTTPClient: discreet{tb, transport},
 		Credentials: aws.CredentialsProviderFunc(func(context.Context) (aws.Credentials, error) { return credentials, nil }),

@@ -94,8 +94,8 @@ func refused(t *testing.T, what string, err error, want string) {
 
 func TestGoSDK(t *testing.T) {
 	t.Parallel()
-	pf, _ := start(t)
-	client, ctx := clientOf(t, pf.Endpoint, marketer("mia")), t.Context()
+	pf := start(t)
+	client, ctx := clientOf(t, pf.Endpoint, marketer()), t.Context()
 
 	t.Run("put, get, copy, list and delete, with odd names", func(t *testing.T) {
 		c, want := sdk{client, t}, []string(nil)
@@ -192,7 +192,7 @@ func TestGoSDK(t *testing.T) {
 	t.Run("behind an ingress with TLS, where uploads have trailers", func(t *testing.T) {
 		ingress := httptest.NewTLSServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = "http", string(pf.Endpoint) }})
 		defer ingress.Close()
-		c := sdk{newClient(t, ingress.URL, fetchCredentials(t, pf.Endpoint, marketer("mia")), ingress.Client().Transport), t}
+		c := sdk{newClient(t, ingress.URL, fetchCredentials(t, pf.Endpoint, marketer()), ingress.Client().Transport), t}
 		rig.Must(t, c.put(root+"trailed", "with a checksum"))
 		c.expect(root+"trailed", "with a checksum")
 	})
@@ -230,7 +230,7 @@ func TestTheStoreIsVerified(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			rig.Must(t, os.WriteFile(roots, c.roots, 0o600))
 			t.Setenv("SSL_CERT_FILE", roots)
-			client := sdk{clientOf(t, rig.Run(t, c.policy).Endpoint, marketer("mia")), t}
+			client := sdk{clientOf(t, rig.Run(t, c.policy).Endpoint, marketer()), t}
 			refused(t, "a key that is not there", second(client.get(root+"a")), c.want)
 		})
 	}
@@ -242,10 +242,10 @@ func TestAddingS3CutsNoStream(t *testing.T) {
 	s.recorder.Start()
 	policy := policytest.WithRoutes(t, example(t, s.recorder.URL), "{match: GET /events, stream: true}")
 	pf := rig.Run(t, policytest.Edit(t, policy, "      s3: true\n", ""))
-	stream := pf.Stream(t, rig.Call("GET /events", rig.Bearer(marketer("mia"))))
+	stream := pf.Stream(t, rig.Call("GET /events", rig.Bearer(marketer())))
 	pf.Write(t, "policy.yaml", policytest.Edit(t, policy, "match: /\n", "match: /storage/\n"))
-	pf.Await(t, rig.Call("GET /_pinfold/s3-credentials", rig.Bearer(marketer("mia"))), rig.Answered)
-	c := sdk{newClient(t, "http://"+string(pf.Endpoint)+"/storage", fetchCredentials(t, pf.Endpoint, marketer("mia")), http.DefaultTransport), t}
+	pf.Await(t, rig.Call("GET /_pinfold/s3-credentials", rig.Bearer(marketer())), rig.Answered)
+	c := sdk{newClient(t, "http://"+string(pf.Endpoint)+"/storage", fetchCredentials(t, pf.Endpoint, marketer()), http.DefaultTransport), t}
 	rig.Eventually(t, func() error { return c.put(root+"a", "under a prefix") })
 	c.expect(root+"a", "under a prefix")
 	stream.ExpectOpen(t)

@@ -71,7 +71,7 @@ func BenchmarkGigabyte(b *testing.B) {
 		"--config-yaml", fmt.Sprintf(plainEnvoy, port(plain), port(s.address)), "--disable-hot-restart", "--log-level", "error"))
 	rig.Endpoint(plain).Await(b, rig.Call("GET /health"), rig.Answered)
 	pf := rig.Run(b, example(b, "http://"+s.address))
-	credentials, before := fetchCredentials(b, pf.Endpoint, marketer("mia")), pf.PeakMB(b)
+	credentials, before := fetchCredentials(b, pf.Endpoint, marketer()), pf.PeakMB(b)
 
 	for _, method := range []string{http.MethodPut, http.MethodGet} {
 		var ratios, speeds []float64

@@ -6,7 +6,7 @@ spec:
   identity:
     issuers: [{hmacSecretRef: {name: signage, key: jwt}}]
     # A token's workspace is its own, whatever it asks for.
-    workspaceSelectors: {headers: [x-workspace]}
+    workspaceSelectors: [{header: x-workspace}]
   routes:
     - match: GET /screens
       accept: [user, token]

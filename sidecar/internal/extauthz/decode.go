@@ -75,9 +75,10 @@ func (d *decoder) string(s span) string { return d.text[s.start:s.end] }
 
 func (d *decoder) pair(message span) (key, value string) {
 	for number, content := range d.fields(message) {
-		if number == pairKey {
+		switch int(number) {
+		case pairKey:
 			key = d.string(content)
-		} else if number == pairValue || number == pairRawValue {
+		case pairValue, pairRawValue:
 			value += d.string(content)
 		}
 	}
@@ -93,7 +94,7 @@ func (d *decoder) header(message span) request.Header {
 func decode(encoded []byte) *request.Request {
 	d, req := &decoder{encoded: encoded, text: string(encoded)}, &request.Request{}
 	for number, content := range d.fields(d.find(span{0, len(encoded)}, checkAttributes)) {
-		switch number {
+		switch int(number) {
 		case attributesSource:
 			// A peer on a Unix socket has no address.
 			req.Peer, _ = netip.ParseAddr(d.string(d.find(content, peerAddress, addressSocket, socketHost)))
@@ -127,7 +128,7 @@ func (d *decoder) readHTTP(message span, req *request.Request) {
 	var joined request.Headers
 	var body, rawBody span
 	for number, content := range d.fields(message) {
-		switch number {
+		switch int(number) {
 		case httpMethod:
 			req.Method = d.string(content)
 		case httpPath:

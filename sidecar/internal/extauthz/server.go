@@ -42,11 +42,11 @@ type Server struct {
 
 // Register adds the service to a gRPC server that has no interceptors.
 func (s Server) Register(to *grpc.Server) {
-	check := func(_ any, ctx context.Context, receive func(any) error, _ grpc.UnaryServerInterceptor) (any, error) { //nolint:revive // gRPC sets the order.
+	check := func(_ any, ctx context.Context, receive func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
 		// A message with no fields of its own keeps all that it receives as it came.
 		var message emptypb.Empty
 		if receive(&message) != nil {
-			return encode(answer.Internal.Answer()), nil
+			return encode(answer.Internal.Answer()), nil //nolint:nilerr // An Envoy that fails open would allow on an error.
 		}
 		return s.check(ctx, message.ProtoReflect().GetUnknown()), nil
 	}

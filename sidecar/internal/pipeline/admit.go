@@ -25,7 +25,7 @@ type caller struct {
 	// presigned is set for an S3 URL, which like a ticket is made for browsers.
 	presigned bool
 	// asked and decision are set once Rego has been asked.
-	asked    *decide.Input
+	asked    decide.Input
 	decision *decide.Decision
 }
 
@@ -138,6 +138,6 @@ func (x *exchange) decide(ctx context.Context, c *caller, method string, values 
 	if err != nil {
 		return x.internalError(fmt.Errorf("route %q: %w", in.Route, err))
 	}
-	c.asked, c.decision = in, decision
+	c.asked, c.decision = *in, decision
 	return decision.Refusal
 }

@@ -70,8 +70,10 @@ type claims = policytest.Claims
 type gate struct {
 	*pipeline.Pipeline
 
-	t        *testing.T
-	now      int64
+	t   *testing.T
+	now int64
+	// passing guards now from the timers of streams.
+	passing  sync.Mutex
 	stateDir string
 	// audited and logged may be read after closeAudit.
 	audited, logged bytes.Buffer
@@ -89,7 +91,11 @@ func newGate(t *testing.T, yaml string) *gate {
 	g.Pipeline = pipeline.New(pipeline.Config{
 		KeySets: jwtauth.NewKeySets(log), Audit: auditLog, Metrics: metrics.New(metrics.Readings{}), Log: log,
 		Stores: &store.Stores{File: file, Log: log}, Streams: &streams.Registry{}, Daemon: &daemon.Tokens{Dir: g.stateDir},
-		Clock: func() time.Time { return time.Unix(g.now, 0) },
+		Clock: func() time.Time {
+			g.passing.Lock()
+			defer g.passing.Unlock()
+			return time.Unix(g.now, 0)
+		},
 	})
 	t.Cleanup(func() { equal(t, "closing the store", g.Stores.Close(), nil) })
 	g.closeAudit = sync.OnceFunc(auditLog.Close)

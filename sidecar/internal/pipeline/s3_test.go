@@ -146,10 +146,8 @@ func TestS3CredentialsCarryNoMoreThanWhatFetchedThem(t *testing.T) {
 	outcomeOf := func(credentials aws.Credentials, line string) string {
 		return s3Outcome(g.Check(t.Context(), g.signed(credentials, line)))
 	}
-	g.run([]example{
-		{"by cookie", unauthorized, "GET /_pinfold/s3-credentials", with(jwtCookie("lena"))},
-		{"by an agency token", "403 INSUFFICIENT_SCOPE", "GET /_pinfold/s3-credentials", with(token("agency"))},
-	})
+	g.expect(unauthorized, "GET /_pinfold/s3-credentials", jwtCookie("lena"))
+	g.expect("403 INSUFFICIENT_SCOPE", "GET /_pinfold/s3-credentials", token("agency"))
 	lena, reader, other := g.s3Credentials(user("lena")), g.s3Credentials(token("read")), g.s3Credentials(user("mia", "cartographers"))
 	equal(t, "a read token's", outcomeOf(reader, read), "/real-scans/rare/maps/a")
 	equal(t, "its write", outcomeOf(reader, "PUT /s3/scans/rare/maps/a"), "403 AccessDenied INSUFFICIENT_SCOPE")

@@ -26,7 +26,9 @@ func (g *gate) stream(line string, headers ...string) func() string {
 // pass moves both the Pipeline's clock and the timers'.
 func (g *gate) pass(seconds int64) {
 	synctest.Wait()
+	g.passing.Lock()
 	g.now += seconds
+	g.passing.Unlock()
 	time.Sleep(time.Duration(seconds) * time.Second)
 }
 

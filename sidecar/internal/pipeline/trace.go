@@ -29,7 +29,9 @@ func (p *Pipeline) Trace(ctx context.Context, req *request.Request) (answer.Answ
 		trace.Route = x.route.Spec
 	}
 	if x.caller != nil {
-		trace.Caller, trace.Asked = x.caller.Principal, x.caller.asked
+		if trace.Caller = x.caller.Principal; x.caller.decision != nil {
+			trace.Asked = &x.caller.asked
+		}
 	}
 	return result, trace
 }
