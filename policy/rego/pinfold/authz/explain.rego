@@ -16,6 +16,8 @@ explanation := {
 
 default _refusal_or_none := {}
 
+# The second name is there to have a default.
+# regal ignore:pointless-reassignment
 _refusal_or_none := _refusal
 
 _permits_for_role contains permit if {
