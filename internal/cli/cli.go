@@ -2,6 +2,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -81,7 +82,7 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	}
 	fmt.Fprintln(stderr, "pinfold:", err)
 	if _, wrongCall := errors.AsType[usageError](err); wrongCall || !running || errors.Is(err, manifest.ErrWhichGate) {
-		fmt.Fprintf(stderr, "See `%s --help`.\n", command.CommandPath())
+		fmt.Fprintf(stderr, "For example:\n%s\nSee `%s --help`.\n", cmp.Or(command.Example, root.Example), command.CommandPath())
 		return exitUsage
 	}
 	return exitFailed
