@@ -38,7 +38,7 @@ func TestStateDirHasOneUser(t *testing.T) {
 
 func TestGeneratedKeyIsKept(t *testing.T) {
 	key := func(path string) []byte {
-		entry, err := (&stateDir{path: path}).key(bundle.GeneratedTicketKey)
+		entry, err := (&stateDir{path: path, keys: map[string][]byte{}}).key(bundle.GeneratedTicketKey)
 		if err != nil {
 			t.Fatal(err)
 		}
