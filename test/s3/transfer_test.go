@@ -75,10 +75,15 @@ func BenchmarkGigabyte(b *testing.B) {
 
 	for _, method := range []string{http.MethodPut, http.MethodGet} {
 		var ratios, speeds []float64
+		alone := func() float64 {
+			return transfer(b, method, "http://"+plain+"/"+storeBucket+"/"+root+"large", aws.Credentials{AccessKeyID: storeKey, SecretAccessKey: storeSecret})
+		}
+		// The store's disk drifts, so each transfer is held against those on both sides of it.
+		after := alone()
 		for range 5 {
-			alone := transfer(b, method, "http://"+plain+"/"+storeBucket+"/"+root+"large", aws.Credentials{AccessKeyID: storeKey, SecretAccessKey: storeSecret})
-			speed := transfer(b, method, "http://"+string(pf.Endpoint)+"/"+bucket+"/"+root+"large", credentials)
-			ratios, speeds = append(ratios, speed/alone), append(speeds, speed)
+			earlier, speed := after, transfer(b, method, "http://"+string(pf.Endpoint)+"/"+bucket+"/"+root+"large", credentials)
+			after = alone()
+			ratios, speeds = append(ratios, 2*speed/(earlier+after)), append(speeds, speed)
 		}
 		slices.Sort(ratios)
 		slices.Sort(speeds)
