@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -58,6 +59,8 @@ type Cluster struct {
 	config      *rest.Config
 	// network is the first two bytes of every address. Services are in NETWORK.0.0/24, and pods above.
 	network string
+	// reservation keeps other clusters, in any process, out of the network.
+	reservation net.Listener
 
 	mu       sync.Mutex
 	pods     []*Pod
@@ -71,7 +74,10 @@ func Start(options Options) (*Cluster, error) {
 	silenceLibraries()
 	c := &Cluster{
 		Options: options, Kubeconfig: filepath.Join(options.Dir, "kubeconfig"), AuditLog: filepath.Join(options.Dir, "audit.log"),
-		network: fmt.Sprintf("127.%d", 1+rand.N(254)), services: map[string]*Link{}, //nolint:gosec // It only keeps clusters apart.
+		services: map[string]*Link{},
+	}
+	if err := c.reserveNetwork(); err != nil {
+		return nil, err
 	}
 	policy := filepath.Join(options.Dir, "audit.json")
 	if err := os.WriteFile(policy, []byte(auditPolicy), 0o600); err != nil {
@@ -116,7 +122,18 @@ func (c *Cluster) Stop() error {
 	for _, link := range c.services {
 		link.Close()
 	}
-	return c.environment.Stop()
+	return errors.Join(c.environment.Stop(), c.reservation.Close())
+}
+
+func (c *Cluster) reserveNetwork() (err error) {
+	for _, n := range rand.Perm(254) { //nolint:gosec // It only keeps clusters apart.
+		c.network = fmt.Sprintf("127.%d", 1+n)
+		c.reservation, err = new(net.ListenConfig).Listen(context.Background(), "tcp", c.network+".255.254:9443")
+		if err == nil {
+			return nil
+		}
+	}
+	return fmt.Errorf("finding a free network on loopback: %w", err)
 }
 
 // Pods returns every pod that has been started.

@@ -17,8 +17,8 @@ type Link struct {
 	cut context.CancelFunc
 }
 
-// newLink listens at address. Each connection goes where target then says, or nowhere for "".
-func newLink(ctx context.Context, address string, target func() string) (*Link, error) {
+// NewLink listens at address. Each connection goes where target then says, or nowhere for "".
+func NewLink(ctx context.Context, address string, target func() string) (*Link, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {
 		return nil, err

@@ -67,7 +67,7 @@ func (c *Cluster) Service(ctx context.Context, namespace, name string) (*Link, e
 		}
 		link.Close()
 	}
-	link, err := newLink(ctx, address, func() string {
+	link, err := NewLink(ctx, address, func() string {
 		pods := c.Pods()
 		for _, i := range rand.Perm(len(pods)) { //nolint:gosec // It only spreads connections.
 			pod := pods[i]
