@@ -98,7 +98,7 @@ func (l *Log) Follow(ctx context.Context, out io.Writer, flush func() error) {
 		case <-ctx.Done():
 			return
 		case entry := <-queue:
-			if entry.writeLine(out) != nil {
+			if ctx.Err() != nil || entry.writeLine(out) != nil {
 				return
 			}
 		}

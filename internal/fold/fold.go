@@ -35,21 +35,6 @@ func Header(name string) string {
 	}, name)
 }
 
-// Parameter folds the name of a query parameter, form field or cookie as PHP, Rails and qs do: case,
-// dots and spaces do not count, and a[], a[0] and [a] all stand for a.
-func Parameter(name string) string {
-	name = strings.TrimLeft(name, " [")
-	if end := strings.IndexAny(name, "[]\x00"); end >= 0 {
-		name = name[:end]
-	}
-	return strings.Map(func(r rune) rune {
-		if r == '.' || r == ' ' {
-			return '_'
-		}
-		return foldRune(r)
-	}, name)
-}
-
 // Escapes decodes %XX and %u00XX until none is left, as a chain of servers that each decode once
 // would. It keeps what is not a valid escape, and takes linear time.
 func Escapes(text string) string {

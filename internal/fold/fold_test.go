@@ -29,3 +29,20 @@ func TestFolds(t *testing.T) {
 		}
 	}
 }
+
+func TestSameParameter(t *testing.T) {
+	for declared, sent := range map[string]struct{ same, other string }{
+		"a_b":          {"A_B a.b a_b[] a_b[x] a[b", "a ab a[b]"},
+		"keys[]":       {"keys keys[0] KEYS[] keys[x] keys[][x] keys.0", "key[] keys_"},
+		"filter[path]": {"filter filter[] filter[0] filter[PATH] filter[path][] filter.path filter[path filter[type]x", "filter[type] filter.type filter[type][]"},
+		"files[0][a]":  {"files[1][a] files[][a] files[0] files[0].a", "files[0][b] files[][b]"},
+	} {
+		for want, names := range map[bool]string{true: sent.same, false: sent.other} {
+			for name := range strings.FieldsSeq(names) {
+				if got := fold.SameParameter(declared, name); got != want {
+					t.Errorf("SameParameter(%q, %q) = %v", declared, name, got)
+				}
+			}
+		}
+	}
+}

@@ -2,6 +2,7 @@
 package jwks
 
 import (
+	"bytes"
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/rsa"
@@ -33,52 +34,96 @@ func Shared(secret []byte) Key {
 	return Key{Algorithms: []string{"HS256", "HS384", "HS512"}, Material: secret}
 }
 
-type fields struct {
+// member is one key of a set. What is null reads as absent.
+type member struct {
+	public
+
 	ID         string   `json:"kid"`
 	Use        string   `json:"use"`
 	Operations []string `json:"key_ops"`
 	Algorithm  string   `json:"alg"`
-	Private    string   `json:"d"`
-	Symmetric  string   `json:"k"`
 }
 
-// Parse returns the signature keys of a set, passing over encryption keys and kinds that it does
-// not know. A set that holds secret material is an error. No error quotes the set.
+// public is all that makes up a public key, so that nothing else about it can keep it from being read.
+type public struct {
+	Type  string `json:"kty"`
+	N     string `json:"n,omitzero"`
+	E     string `json:"e,omitzero"`
+	Curve string `json:"crv,omitzero"`
+	X     string `json:"x,omitzero"`
+	Y     string `json:"y,omitzero"`
+}
+
+// Decode reads a provider's JSON document. It passes over a byte-order mark, and leaves the faults of a
+// part to whoever reads that part.
+func Decode(document []byte, into any) error {
+	document = bytes.TrimPrefix(document, []byte("\uFEFF"))
+	return json.Unmarshal(document, into, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+}
+
+// ParsePublished returns the signature keys of a set that an issuer publishes, which may have none. It
+// passes over each key that it cannot read or use, and each whose secret is out. No error quotes the set.
+func ParsePublished(text []byte) ([]Key, error) {
+	keys, _, err := parse(text)
+	return keys, err
+}
+
+// Parse is ParsePublished for a set in a policy, which must have a signature key, and no secret.
 func Parse(text []byte) ([]Key, error) {
-	var set struct {
-		Keys []jsontext.Value `json:"keys"`
-	}
-	if json.Unmarshal(text, &set) != nil {
-		return nil, errors.New(`is not a key set: write JSON of the form {"keys": [...]}`)
-	}
-	var keys []Key
-	for _, raw := range set.Keys {
-		var f fields
-		err := json.Unmarshal(raw, &f)
-		if err != nil || f.Private != "" || f.Symmetric != "" {
-			return nil, errors.New("has a private, shared or malformed key: list public keys only")
-		}
-		if key, ok := signatureKey(raw, f); ok {
-			keys = append(keys, key)
-		}
-	}
-	if len(keys) == 0 {
+	keys, hasSecret, err := parse(text)
+	switch {
+	case err != nil:
+		return nil, err
+	case hasSecret:
+		return nil, errors.New("has a private or shared key: list public keys only")
+	case len(keys) == 0:
 		return nil, errors.New("has no signature key: list an RSA key of 2048 bits or more, an EC key or an Ed25519 key")
 	}
 	return keys, nil
 }
 
-func signatureKey(raw []byte, f fields) (Key, bool) {
-	key := Key{ID: f.ID}
-	if f.Use != "" && f.Use != "sig" || len(f.Operations) > 0 && !slices.Contains(f.Operations, "verify") {
-		return key, false
+func parse(text []byte) (keys []Key, hasSecret bool, err error) {
+	var set struct {
+		Keys []jsontext.Value `json:"keys"`
 	}
-	if jwk.ParseRawKey(raw, &key.Material) != nil {
-		return key, false
+	if Decode(text, &set) != nil || set.Keys == nil {
+		return nil, false, errors.New(`is not a key set: write JSON of the form {"keys": [...]}`)
+	}
+	for _, raw := range set.Keys {
+		if holdsSecret(raw) {
+			hasSecret = true
+			continue
+		}
+		if key, ok := signatureKey(raw); ok {
+			keys = append(keys, key)
+		}
+	}
+	return keys, hasSecret, nil
+}
+
+func holdsSecret(raw []byte) bool {
+	var secrets struct {
+		Private string `json:"d"`
+		Shared  string `json:"k"`
+	}
+	// A key with one of them twice, or not as text, may hold anything.
+	err := json.Unmarshal(raw, &secrets, jsontext.AllowInvalidUTF8(true))
+	return secrets.Private != "" || secrets.Shared != "" || err != nil && jsontext.Value(raw).Kind() == '{'
+}
+
+func signatureKey(raw []byte) (Key, bool) {
+	var m member
+	if Decode(raw, &m) != nil || m.Use != "" && m.Use != "sig" || len(m.Operations) > 0 && !slices.Contains(m.Operations, "verify") {
+		return Key{}, false
+	}
+	key := Key{ID: m.ID}
+	bare, err := json.Marshal(m.public)
+	if err != nil || jwk.ParseRawKey(bare, &key.Material) != nil {
+		return Key{}, false
 	}
 	key.Algorithms = algorithms(key.Material)
-	if f.Algorithm != "" {
-		key.Algorithms = slices.DeleteFunc(key.Algorithms, func(name string) bool { return name != f.Algorithm })
+	if m.Algorithm != "" {
+		key.Algorithms = slices.DeleteFunc(key.Algorithms, func(name string) bool { return name != m.Algorithm })
 	}
 	return key, len(key.Algorithms) > 0
 }

@@ -55,3 +55,21 @@ func TestCheckURL(t *testing.T) {
 		}
 	}
 }
+
+func TestAPublishedSetLosesOnlyTheKeysThatAreOdd(t *testing.T) {
+	good := rsaKey(2048, `,"kid":"a","alg":null,"use":null,"x5t":null,"x5c":7,"d":null`)
+	for _, odd := range []string{
+		rsaKey(2048, `,"kid":7`), rsaKey(2048, `,"key_ops":"verify"`), rsaKey(2048, `,"d":"AQAB"`), rsaKey(2048, `,"d":"AQAB","d":""`),
+		`{"kty":"oct","k":"AQAB"}`, `{"kty":"EC","crv":"P-256"}`, `{"kid":"\ud83d"}`, `"text"`, "null", "[]",
+	} {
+		keys, err := jwks.ParsePublished([]byte("\uFEFF" + `{"keys":[` + odd + "," + good + `]}`))
+		if err != nil || len(keys) != 1 || keys[0].ID != "a" {
+			t.Errorf("beside %.60s: got %v, %v", odd, keys, err)
+		}
+	}
+	for document, isSet := range map[string]bool{`{"keys":[]}`: true, `{"error":"busy"}`: false, `{"keys":null}`: false, "<html>": false} {
+		if _, err := jwks.ParsePublished([]byte(document)); (err == nil) != isSet {
+			t.Errorf("%s: got %v", document, err)
+		}
+	}
+}

@@ -4,6 +4,7 @@ package statefile
 import (
 	"errors"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 )
@@ -11,15 +12,26 @@ import (
 // Write replaces the file at path, with mode 0600, by what fill writes. When it returns nil the new
 // content is on disk. Only one writer may use a path at a time.
 func Write(path string, fill func(io.Writer) error) error {
+	return Replace(path, func(staged string) error {
+		file, err := os.OpenFile(staged, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+		if err != nil {
+			return err
+		}
+		return errors.Join(fill(file), file.Sync(), file.Close())
+	})
+}
+
+// Replace is Write for a file that create makes and syncs itself, at the path that it is given.
+func Replace(path string, create func(staged string) error) error {
 	staged := path + ".new"
-	// A file that was left there would keep its mode. If it cannot be removed, O_EXCL says so.
-	_ = os.Remove(staged)
-	file, err := os.OpenFile(staged, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
+	// A file that was left there would keep its mode, and what it holds.
+	if err := os.Remove(staged); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if err := errors.Join(fill(file), file.Sync(), file.Close()); err != nil {
-		return errors.Join(err, os.Remove(staged))
+	if err := create(staged); err != nil {
+		// The next try removes it, if this cannot.
+		_ = os.Remove(staged)
+		return err
 	}
 	if err := os.Rename(staged, path); err != nil {
 		return err

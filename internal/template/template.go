@@ -79,7 +79,17 @@ func Parse(text string) (Template, error) {
 	return t, nil
 }
 
-var nameSyntax = regexp.MustCompile(`^[\pL\pN_@$:-]+(\.[\pL\pN_@$:-]+)*$`)
+var (
+	dottedName      = regexp.MustCompile(`^[\pL\pN_@$:-]+(\.[\pL\pN_@$:-]+)*$`)
+	index           = regexp.MustCompile(`\[\d+\]`)
+	subscriptedName = regexp.MustCompile(`^[\pL\pN_@$:-]+(\[[\pL\pN_@$:-]*\])+$`)
+)
+
+// Subscripted reports whether r names a parameter with brackets, such as keys[] or filter[path].
+func (r Ref) Subscripted() bool {
+	// In a body, a[0] would be taken for an index into a JSON list, which it is not.
+	return subscriptedName.MatchString(r.Name) && (r.Source == Query || r.Source == Body && !index.MatchString(r.Name))
+}
 
 func parseRef(text string) (Ref, error) {
 	var ref Ref
@@ -99,8 +109,8 @@ func parseRef(text string) (Ref, error) {
 	default:
 		return ref, errors.New("is unknown: a value begins with path, query, header, cookie, body, item, user or client")
 	}
-	if named && !nameSyntax.MatchString(name) {
-		return ref, errors.New("has a bad name: use letters, digits, _ and -, with dots between nested keys")
+	if named && !dottedName.MatchString(name) && !ref.Subscripted() {
+		return ref, errors.New("has a bad name: use letters, digits, _ and -, with dots between nested keys, or brackets as a query or form has them")
 	}
 	if ref.HasDefault && ref.Source != Query {
 		return ref, errors.New("has a default, which only a query value can have: remove it")

@@ -63,6 +63,8 @@ const (
 	RevisionHeader = "Pinfold-Revision"
 	// ForwarderHeader on such a request names a peer that forwards traffic, and is not among trustedProxies.
 	ForwarderHeader = "Pinfold-Untrusted-Forwarder"
+	// RejectionHeader on such a request says, percent-encoded, why the pod's Envoy has rejected its configuration.
+	RejectionHeader = "Pinfold-Proxy-Rejection"
 	// SecretsHeader on a bundle names the version of the secrets that go with it.
 	SecretsHeader = "Pinfold-Secrets-Version"
 	// DeltaHeader marks a bundle that is a delta from the ETag that the request named.
@@ -87,3 +89,6 @@ type TokenUsage struct {
 
 // MaxTokensPerUsage bounds the writes that one report causes.
 const MaxTokensPerUsage = 100
+
+// MaxRejectionBytes bounds the text of a RejectionHeader.
+const MaxRejectionBytes = 300

@@ -1,0 +1,65 @@
+package fold
+
+import (
+	"regexp"
+	"strings"
+)
+
+// Parameter folds the name of a query parameter, form field or cookie as PHP, Rails and qs do: case,
+// dots and spaces do not count, and a[], a[0] and [a] all stand for a.
+func Parameter(name string) string {
+	name = strings.TrimLeft(name, " [")
+	if end := strings.IndexAny(name, "[]\x00"); end >= 0 {
+		name = name[:end]
+	}
+	return strings.Map(func(r rune) rune {
+		if r == '.' || r == ' ' {
+			return '_'
+		}
+		return foldRune(r)
+	}, name)
+}
+
+var (
+	subscripted = regexp.MustCompile(`^[^\[\]]+(\[[^\[\]]*\])+$`)
+	dottedKey   = regexp.MustCompile(`\.([^.\[\]]*)`)
+)
+
+// SameParameter reports whether some app would read a parameter called sent as the declared one, as a
+// part of it, or in its place. Siblings such as filter[path] and filter[type] are not the same.
+func SameParameter(declared, sent string) bool {
+	if strings.Contains(declared, "[") {
+		return overlap(declared, sent) || overlap(declared, dottedKey.ReplaceAllString(sent, "[$1]"))
+	}
+	want := Parameter(declared)
+	if Parameter(sent) == want {
+		return true
+	}
+	// PHP reads a bracket that is never closed as an underscore.
+	return strings.Contains(sent, "[") && !strings.Contains(sent, "]") && Parameter(strings.ReplaceAll(sent, "[", "_")) == want
+}
+
+// overlap is false only if the names differ before their brackets, or by a key within well-formed ones.
+func overlap(a, b string) bool {
+	if Parameter(a) != Parameter(b) {
+		return false
+	}
+	if !subscripted.MatchString(a) || !subscripted.MatchString(b) {
+		return true
+	}
+	keysA := strings.Split(a, "[")[1:]
+	keysB := strings.Split(b, "[")[1:]
+	for i := range min(len(keysA), len(keysB)) {
+		keyA := Parameter(keysA[i])
+		keyB := Parameter(keysB[i])
+		if keyA != keyB && !isIndex(keyA) && !isIndex(keyB) {
+			return false
+		}
+	}
+	return true
+}
+
+// isIndex reports whether a folded key names an item of a list, as in a[] and a[0].
+func isIndex(key string) bool {
+	return !strings.ContainsFunc(key, func(r rune) bool { return r > '9' && r != '_' })
+}
