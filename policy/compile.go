@@ -36,6 +36,9 @@ type Result struct {
 	Bundle *bundle.Bundle
 	// Secrets are the entries that the bundle refers to, and no others.
 	Secrets bundle.Secrets
+	// Retired names, in order, the APITokens that this Gate's maxTokensPerOwner has retired. The compiler knows
+	// no history, so whoever runs it adds the Gate to their status.retiredBy, which keeps them retired.
+	Retired []string
 	// Diagnostics are about this Gate and every object that is not a Gate.
 	Diagnostics []Diagnostic
 }
@@ -72,7 +75,7 @@ func CompileAll(objects *Objects) (map[string]*Result, []Diagnostic, error) {
 func (ns *namespace) compile(object *v1alpha1.Gate) (*Result, error) {
 	gate := compileGate(ns, object)
 	buckets := ns.bucketIndex(object.Name)
-	tokens, hashes := ns.tokenIndex(object)
+	tokens := ns.tokenIndex(object)
 	compiled := &bundle.Bundle{
 		Modules: gate.modules,
 		Data: bundle.Data{
@@ -81,15 +84,15 @@ func (ns *namespace) compile(object *v1alpha1.Gate) (*Result, error) {
 			Buckets:     buckets,
 			Grants:      bundle.NewGrantIndex(ns.grantIndex(buckets)),
 			Permits:     ns.permitIndex(),
-			Tokens:      tokens,
-			TokenHashes: hashes,
+			Tokens:      tokens.byName,
+			TokenHashes: tokens.byHash,
 			Revocations: ns.revocations,
 		},
 	}
 	if err := compiled.Seal(); err != nil {
 		return nil, err
 	}
-	return &Result{Bundle: compiled, Secrets: gate.secrets}, nil
+	return &Result{Bundle: compiled, Secrets: gate.secrets, Retired: tokens.retired}, nil
 }
 
 // Check returns the diagnostics of every object.

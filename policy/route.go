@@ -44,6 +44,7 @@ func (r *routeCompiler) compile() {
 		r.compiled.S3Prefix = r.s3Prefix()
 	}
 	r.checkCallerFields()
+	r.checkMethods()
 	r.compileFiles()
 	r.compileTargets()
 	r.compileTicket()

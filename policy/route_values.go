@@ -29,6 +29,9 @@ func (r *routeCompiler) checkItemTemplate(at field, text v1alpha1.Template, unde
 
 // checkRef reports a reference that no request to this route could fill.
 func (r *routeCompiler) checkRef(at field, value string, ref template.Ref, underEach bool) {
+	if ref.Subscripted() {
+		r.compiled.Require(bundle.SubscriptedNames)
+	}
 	switch _, isWildcard := r.pattern.Index(ref.Name); {
 	case ref.Source == template.Body:
 		r.compiled.ReadsBody = true
@@ -60,6 +63,17 @@ func (r *routeCompiler) checkEach(at field, text v1alpha1.Template, readers ...t
 		at.invalid(string(text), "must be one list, such as $(body.keys), $(body) or $(query.key)")
 	} else if !slices.ContainsFunc(readers, func(t template.Template) bool { return t.Reads(template.Item) }) {
 		at.invalid(string(text), "no item of the list is checked: use $(item) or $(item.NAME) beside it")
+	}
+}
+
+// checkMethods reports a route that lets every method through on the strength of a grant to read.
+func (r *routeCompiler) checkMethods() {
+	changes := func(file v1alpha1.FileCheck) bool {
+		return file.Operation == v1alpha1.OperationWrite || file.Operation == v1alpha1.OperationDelete
+	}
+	if len(r.pattern.Segments) > 0 && r.pattern.Method == "" && len(r.spec.Files) > 0 && !slices.ContainsFunc(r.spec.Files, changes) {
+		r.at.child("match").warn(r.spec.Match,
+			"takes every method and checks only reading, so whoever may read can PUT and DELETE too: begin it with GET, and give each other method a route")
 	}
 }
 

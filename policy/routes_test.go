@@ -124,3 +124,25 @@ func TestLimitsOfARoute(t *testing.T) {
 		equal(t, route, result.Bundle.Data.Gate.Routes[0].Limits, want)
 	}
 }
+
+func TestARouteForEveryMethodThatChecksOnlyReadingIsWarnedOf(t *testing.T) {
+	route := func(match, operation string) string {
+		return gate("", "{match: '"+match+"', files: [{operation: "+operation+", bucket: docs, path: $(path.p)}]}") + docs
+	}
+	_, problems := compile(t, route("/dav/{p...}", "read"))
+	reported(t, problems, policy.Warning, "spec.routes[0].match", "can PUT and DELETE too")
+	for _, sound := range []string{route("GET /dav/{p...}", "read"), route("/dav/{p...}", "write")} {
+		_, problems = compile(t, sound)
+		equal(t, "problems", len(problems), 0)
+	}
+}
+
+func TestARouteThatNeedsANewerSidecarIsClosedForOlderOnes(t *testing.T) {
+	result, problems := compile(t, gate("", "{match: GET /zip, owner: '$(query.filter[user])'}"))
+	equal(t, "problems", len(problems), 0)
+	route := result.Bundle.Data.Gate.Routes[0]
+	equal(t, "closed, to a sidecar that knows only that field", route.Closed, true)
+	equal(t, "open, to this one", route.Open(), true)
+	route.Require("of-a-later-release")
+	equal(t, "open, with a need that this one does not know", route.Open(), false)
+}

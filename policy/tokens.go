@@ -90,35 +90,49 @@ func (ns *namespace) compileToken(at field, object *v1alpha1.APIToken) bundle.To
 	return token
 }
 
-// tokenIndex returns a Gate's tokens by name, and their names by hash.
-func (ns *namespace) tokenIndex(gate *v1alpha1.Gate) (map[string]bundle.Token, map[string]string) {
-	tokens, hashes := map[string]bundle.Token{}, map[string]string{}
-	byOwner, counted := map[string][]checkedToken{}, map[string]bool{}
+// tokenIndex holds a Gate's tokens by name, and their names by hash.
+type tokenIndex struct {
+	byName  map[string]bundle.Token
+	byHash  map[string]string
+	retired []string
+}
+
+func (ns *namespace) tokenIndex(gate *v1alpha1.Gate) tokenIndex {
+	index := tokenIndex{byName: map[string]bundle.Token{}, byHash: map[string]string{}}
+	byOwner := map[string][]checkedToken{}
+	counted := map[string]bool{}
 	for _, checked := range ns.tokens {
-		hashes[checked.token.Hash] = ""
+		index.byHash[checked.token.Hash] = ""
 		// A token with a mistake keeps its place, or the mistake would bring back one that it retired.
-		if spec := &checked.object.Spec; !spec.Revoked && !counted[checked.token.Hash] && gateList(spec.Gates).includes(gate.Name) {
+		if spec := &checked.object.Spec; !counted[checked.token.Hash] && gateList(spec.Gates).includes(gate.Name) {
 			counted[checked.token.Hash] = true
 			byOwner[checked.token.Owner] = append(byOwner[checked.token.Owner], checked)
 		}
 	}
 	for _, owned := range byOwner {
-		for _, checked := range withoutRetired(owned, int(gate.Spec.Identity.MaxTokensPerOwner)) {
-			if checked.sound {
-				tokens[checked.object.Name] = checked.token
-				hashes[checked.token.Hash] = checked.object.Name
+		retired := retiredTokens(owned, int(gate.Spec.Identity.MaxTokensPerOwner))
+		for _, checked := range owned {
+			switch name := checked.object.Name; {
+			case checked.object.Spec.Revoked:
+			case retired[name] || slices.Contains(checked.object.Status.RetiredBy, v1alpha1.ObjectName(gate.Name)):
+				index.retired = append(index.retired, name)
+			case checked.sound:
+				index.byName[name] = checked.token
+				index.byHash[checked.token.Hash] = name
 			}
 		}
 	}
-	return tokens, hashes
+	slices.Sort(index.retired)
+	return index
 }
 
-// withoutRetired replays the issue of one owner's tokens: each that brings the unexpired ones above
-// limit retires the oldest. A retired token does not come back when a newer one expires.
-func withoutRetired(owned []checkedToken, limit int) []checkedToken {
+// retiredTokens replays the issue of one owner's tokens: each that brings the unexpired ones above
+// limit retires the oldest. A retired token does not come back when a newer one expires or is revoked.
+func retiredTokens(owned []checkedToken, limit int) map[string]bool {
 	if limit == 0 || len(owned) <= limit {
-		return owned
+		return nil
 	}
+	retired := map[string]bool{}
 	slices.SortStableFunc(owned, func(a, b checkedToken) int {
 		return cmp.Or(cmp.Compare(a.token.IssuedAt, b.token.IssuedAt), a.object.CreationTimestamp.Compare(b.object.CreationTimestamp.Time))
 	})
@@ -127,7 +141,12 @@ func withoutRetired(owned []checkedToken, limit int) []checkedToken {
 		live = slices.DeleteFunc(append(live, issued), func(held checkedToken) bool {
 			return held.token.ExpiresAt != 0 && held.token.ExpiresAt <= issued.token.IssuedAt
 		})
-		live = live[max(0, len(live)-limit):]
+		if len(live) > limit {
+			retired[live[0].object.Name] = true
+			live = live[1:]
+		}
+		// When it was revoked is not known, so it holds its place no longer than it certainly did.
+		live = slices.DeleteFunc(live, func(held checkedToken) bool { return held.object.Spec.Revoked })
 	}
-	return live
+	return retired
 }

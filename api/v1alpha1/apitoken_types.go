@@ -1,6 +1,10 @@
 package v1alpha1
 
-import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+import (
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+)
 
 // APIToken is a machine credential. The object holds only the token's hash.
 //
@@ -128,4 +132,21 @@ type APITokenStatus struct {
 	// +kubebuilder:validation:MaxLength=40
 	// +kubebuilder:validation:Pattern=`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$`
 	LastUsed *metav1.Time `json:"lastUsed,omitempty"`
+
+	// RetiredBy are the Gates whose maxTokensPerOwner has retired the token. It never works there again.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=1024
+	RetiredBy []ObjectName `json:"retiredBy,omitempty"`
+}
+
+// WithRetirements returns a copy of t whose status.retiredBy has these Gates too.
+func (t *APIToken) WithRetirements(gates ...ObjectName) *APIToken {
+	retired := t.DeepCopy()
+	for _, gate := range gates {
+		if !slices.Contains(retired.Status.RetiredBy, gate) {
+			retired.Status.RetiredBy = append(retired.Status.RetiredBy, gate)
+		}
+	}
+	return retired
 }

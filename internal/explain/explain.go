@@ -101,7 +101,7 @@ func (e *explainer) failedStage() string {
 	switch {
 	case e.code == "":
 		return ""
-	case e.Route == nil || e.Route.Closed:
+	case e.Route == nil || !e.Route.Open():
 		return "route"
 	case e.code == "FORCE_LOGGED_OUT" && e.Asked:
 		return "files"

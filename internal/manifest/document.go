@@ -77,6 +77,8 @@ func (f *File) readValue(at origin, value any, flaw string) {
 		f.report(policy.Invalid, at.line("items"), "items: must be a list of objects: add it, and begin each with a dash")
 	case kind == KindSecret && (version == "v1" || version == ""), newObject[kind] != nil && (ours || !strings.Contains(version, "/")):
 		f.Documents = append(f.Documents, newDocument(f.Path, at, kind, content, flaw))
+	case meansSecret(kind, version, content):
+		f.report(policy.Invalid, at.line("kind"), fmt.Sprintf("kind: %q of the API %q: is not read as a Secret: write apiVersion: v1 and kind: Secret", kind, version))
 	case ours, !strings.Contains(version, "/") && isMiscased(kind):
 		f.report(policy.Invalid, at.line("kind"), fmt.Sprintf("kind: %q: is not a kind of %s: %s", kind, v1alpha1.GroupVersion.Group,
 			suggest.Nearest(kind, maps.Keys(newObject), "write one of "+strings.Join(slices.Sorted(maps.Keys(newObject)), ", "))))
@@ -109,6 +111,16 @@ func isMiscased(kind string) bool {
 		}
 	}
 	return false
+}
+
+// meansSecret reports whether a document is a slip of the keys away from a Secret. Other APIs have kinds
+// such as Secret and SealedSecret of their own.
+func meansSecret(kind, version string, content fields) bool {
+	group, _, grouped := strings.Cut(version, "/")
+	if kind == "" || grouped && group != "core" && !meansPinfold(version) {
+		return false
+	}
+	return levenshtein.ComputeDistance(strings.ToLower(kind), "secret") <= 2 || content["stringData"] != nil && !grouped
 }
 
 // meansPinfold reports whether an apiVersion is Pinfold's, or a slip of the keys away from it.

@@ -8,6 +8,7 @@ import (
 
 	"sigs.k8s.io/yaml"
 
+	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/policytest"
 )
 
@@ -114,5 +115,17 @@ func TestBytesThatAreNotTextStopNothing(t *testing.T) {
 	data := policytest.Compile(t, policytest.Library+object("Revocation", "odd", "{user: !!binary /w==, disabled: true}")).Bundle.Data
 	if !data.Revocations["barred"].Disabled || !data.Revocations["\uFFFD"].Disabled {
 		t.Errorf("got the Revocations %v", data.Revocations)
+	}
+}
+
+func TestAMisspeltSecretIsReported(t *testing.T) {
+	for head, reported := range map[string]bool{
+		"apiVersion: v1\nkind: Secrets": true, "apiVersion: v1\nkind: secret": true, "apiVersion: v1\nkind: Secert": true, "apiVersion: core/v1\nkind: Secret": true,
+		"apiVersion: v1\nkind: Keys\nstringData: {}": true, "apiVersion: v1\nkind: Service": false, "apiVersion: vault.test/v1\nkind: Secret": false,
+	} {
+		problems := manifest.Parse("a.yaml", []byte(head+"\nmetadata: {name: a}\n")).Problems
+		if got := len(problems) == 1 && strings.Contains(problems[0].String(), "kind: Secret"); got != reported {
+			t.Errorf("%q: got %v", head, problems)
+		}
 	}
 }

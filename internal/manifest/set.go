@@ -264,5 +264,10 @@ func (s *Set) Compile(gate Key) (*policy.Result, []Problem, error) {
 	if err != nil {
 		return nil, s.Problems(), err
 	}
-	return result, Sort(append(ns.locate(result.Diagnostics), s.problems...)), nil
+	return result, s.ProblemsWith(gate.Namespace, result.Diagnostics), nil
+}
+
+// ProblemsWith returns Problems, and the compiler's diagnostics for a namespace of this Set.
+func (s *Set) ProblemsWith(namespace string, diagnostics []policy.Diagnostic) []Problem {
+	return Sort(append(s.namespaces[namespace].locate(diagnostics), s.problems...))
 }

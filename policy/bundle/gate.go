@@ -108,6 +108,9 @@ type Route struct {
 	Match string `json:"match"`
 	// Closed marks a route with a mistake. It has no module, and answers 503.
 	Closed bool `json:"closed,omitzero"`
+	// Requires lists what a sidecar must know in order to enforce the route. Such a route is marked Closed
+	// too, so that a sidecar which has never heard of this field refuses it. Ask Open.
+	Requires []Capability `json:"requires,omitempty"`
 	// Anonymous marks a route that no credential bears on, so that none is verified.
 	Anonymous bool `json:"anonymous,omitzero"`
 	// Hide is for the refusals that come before Rego is asked.

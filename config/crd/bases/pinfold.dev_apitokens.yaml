@@ -269,6 +269,18 @@ spec:
                   describe.
                 format: int64
                 type: integer
+              retiredBy:
+                description: RetiredBy are the Gates whose maxTokensPerOwner has retired
+                  the token. It never works there again.
+                items:
+                  description: ObjectName is the name of another object in the same
+                    namespace.
+                  maxLength: 253
+                  minLength: 1
+                  type: string
+                maxItems: 1024
+                type: array
+                x-kubernetes-list-type: set
             type: object
         required:
         - spec

@@ -78,20 +78,24 @@ _operation_codes := {
 _plain_refusal(file) := {
 	"status": 403,
 	"code": "NO_GRANT",
-	"message": "You hold no grant in this bucket. Check its name, or ask for access.",
+	"message": concat("", ["You hold no grant in this bucket. Check its name, or ask for access.", _token_hint]),
 } if {
 	not _held[file.bucket][0]
 } else := {
 	"status": 403,
 	"code": "PATH_OUTSIDE_ROOT",
-	"message": "The path is outside your folders. Stay inside them, or ask for access.",
+	"message": concat("", ["The path is outside your folders. Stay inside them, or ask for access.", _token_hint]),
 } if {
 	not _inside(file)
 } else := {
 	"status": 403,
 	"code": _operation_codes[file.operation],
-	"message": sprintf("Your grant for this path does not include %s. Ask for it.", [file.operation]),
+	"message": sprintf("Your grant for this path does not include %s. Ask for it.%s", [file.operation, _token_hint]),
 }
+
+default _token_hint := ""
+
+_token_hint := " An API token has none of the grants that its owner holds by group or email." if input.principal.token
 
 # METADATA
 # description: The root that the app is told of. It ends in a slash, or is empty for a whole bucket.
