@@ -48,6 +48,9 @@ type Options struct {
 	ShareSignOut func(ctx context.Context, user string, revocation bundle.Revocation) error
 	// TokenUsed, if set, is told the name of each APIToken that opens a request. It must be quick.
 	TokenUsed func(name string)
+	// ProxyRejected, if set, is told why Envoy has rejected its configuration, and nil once it has taken one.
+	// It must be quick.
+	ProxyRejected func(rejection error)
 }
 
 // Proxy says where the sidecar's own Envoy listens, and where the app does.
@@ -107,7 +110,16 @@ func New(options Options) (*Sidecar, error) {
 		TokenUsed:     options.TokenUsed,
 	})}
 	if options.Proxy != nil {
-		s.xds = xds.NewServer(xds.Addresses(*options.Proxy), options.Log)
+		s.xds = xds.NewServer(xds.Addresses(*options.Proxy), options.Log, func(rejection error) {
+			rejected := 0.0
+			if rejection != nil {
+				rejected = 1
+			}
+			s.pipeline.Metrics.ProxyRejected.Set(rejected)
+			if options.ProxyRejected != nil {
+				options.ProxyRejected(rejection)
+			}
+		})
 	}
 	return s, nil
 }
@@ -181,6 +193,8 @@ func (s *Sidecar) Close() error {
 	s.pipeline.KeySets.Close()
 	s.pipeline.Audit.Close()
 	s.pipeline.Spans.Close()
+	// If this fails, the next start or another sidecar makes up for it.
+	_ = s.pipeline.PurgeSessions(context.Background())
 	err := s.share(context.Background(), map[sharedSignOut]time.Time{})
 	if err != nil {
 		err = fmt.Errorf("some sign-outs have not reached the other sidecars: %w", err)

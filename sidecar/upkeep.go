@@ -15,6 +15,8 @@ func (s *Sidecar) upkeep(ctx context.Context) {
 	rotation, sweep := time.NewTicker(daemon.Interval), time.NewTicker(sweepInterval)
 	defer rotation.Stop()
 	defer sweep.Stop()
+	purge := time.NewTicker(retryInterval)
+	defer purge.Stop()
 	for {
 		var err error
 		select {
@@ -22,6 +24,9 @@ func (s *Sidecar) upkeep(ctx context.Context) {
 			return
 		case <-rotation.C:
 			err = s.pipeline.Daemon.Rotate(time.Now())
+		case <-purge.C:
+			// The store has logged why it fails, and the next tick tries again.
+			_ = s.pipeline.PurgeSessions(ctx)
 		case <-sweep.C:
 			err = s.pipeline.Stores.Sweep(time.Now())
 		}

@@ -19,6 +19,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Many users are being signed out. See who and why with pinfold audit --event sign_out.
+      - alert: PinfoldProxyRejectsConfiguration
+        expr: pinfold_proxy_config_rejected == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Envoy has rejected its configuration. The sidecar's log and the Gate's Programmed condition say why.
       - alert: PinfoldSlowDecisions
         expr: histogram_quantile(0.99, sum by (namespace, le) (rate(pinfold_decision_duration_seconds_bucket[5m]))) > 0.05
         for: 15m

@@ -2,6 +2,7 @@
 package adminapi
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/netip"
@@ -34,11 +35,18 @@ func Handler(p *pipeline.Pipeline) http.Handler {
 		handle(method+" "+Prefix+"sessions", sessions)
 		handle(method+" "+Prefix+"streams", streams)
 	}
-	handle("GET "+Prefix+"audit", func(w http.ResponseWriter, r *http.Request, _ *pipeline.Admin) *answer.Refusal {
+	handle("GET "+Prefix+"audit", func(w http.ResponseWriter, r *http.Request, admin *pipeline.Admin) *answer.Refusal {
+		ctx, stop := context.WithCancel(r.Context())
+		defer stop()
+		release, refusal := admin.Hold(ctx, func(*answer.Refusal) { stop() })
+		if refusal != nil {
+			return refusal
+		}
+		defer release()
 		w.Header().Set("Content-Type", "application/x-ndjson")
 		w.Header().Set("Cache-Control", "no-store")
 		flush := http.NewResponseController(w).Flush
-		p.Audit.Follow(r.Context(), w, flush)
+		p.Audit.Follow(ctx, w, flush)
 		return nil
 	})
 	return mux

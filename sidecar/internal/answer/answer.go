@@ -63,15 +63,23 @@ type Refusal struct {
 	Message string `json:"message"`
 	// RetryAfter is in seconds.
 	RetryAfter int64 `json:"-"`
+	// Reason is set when a credential was sent and refused. It is for the audit log, which may be told
+	// more than the caller.
+	Reason string `json:"-"`
 }
 
 // Refusals that never vary.
 var (
 	// NotFound is word for word what the Rego library answers for a hidden route.
 	NotFound  = Refuse(http.StatusNotFound, CodeNotFound, "Nothing is served here. Check the method and the path.")
-	SignedOut = Refuse(http.StatusUnauthorized, CodeForceLoggedOut, "This credential ended when you were signed out. Sign in again.")
-	Disabled  = Refuse(http.StatusForbidden, CodeAccountDisabled, "This account is disabled. Ask an administrator.")
-	Internal  = Unavailable("The request could not be checked. Try again later.")
+	SignedOut = &Refusal{
+		Status: http.StatusUnauthorized, Code: CodeForceLoggedOut,
+		Message: "This credential ended when you were signed out. Sign in again.", Reason: "the credential is from before a sign-out",
+	}
+	Disabled = Refuse(http.StatusForbidden, CodeAccountDisabled, "This account is disabled. Ask an administrator.")
+	Internal = Unavailable("The request could not be checked. Try again later.")
+
+	HeadersTooLarge = Refuse(http.StatusBadRequest, CodeValidation, "The URL and headers are too large or too many. Send fewer headers and cookies, or a smaller JWT.")
 )
 
 // Refuse returns a Refusal.
@@ -92,9 +100,11 @@ func Malformed(err error) *Refusal {
 	return Refuse(http.StatusBadRequest, CodeValidation, Sentence(err))
 }
 
-// Unauthorized refuses a credential that is not valid.
+// Unauthorized refuses a credential that is not valid. What stands before the error's colon is the Reason.
 func Unauthorized(err error) *Refusal {
-	return Refuse(http.StatusUnauthorized, CodeUnauthorized, Sentence(err))
+	refusal := Refuse(http.StatusUnauthorized, CodeUnauthorized, Sentence(err))
+	refusal.Reason, _, _ = strings.Cut(err.Error(), ": ")
+	return refusal
 }
 
 // TooLarge refuses a body.
@@ -118,7 +128,11 @@ func Sentence(err error) string {
 func (r *Refusal) Answer() Answer {
 	a := JSON(r.Status, r)
 	if r.Status == http.StatusUnauthorized {
-		a.Headers = append(a.Headers, request.Header{Name: "www-authenticate", Value: `Bearer realm="pinfold"`})
+		challenge := `Bearer realm="pinfold"`
+		if r.Reason != "" || r.Code == CodeForceLoggedOut {
+			challenge += `, error="invalid_token"`
+		}
+		a.Headers = append(a.Headers, request.Header{Name: "www-authenticate", Value: challenge})
 	}
 	return r.WithRetryAfter(a)
 }

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -115,6 +116,11 @@ func declare(req *request.Request, key, value string) {
 	switch {
 	case key == ContextUpstream:
 		req.Upstream = value
+	case key == ContextBuffer:
+		// A size that cannot be read is not known.
+		if size, err := strconv.ParseInt(value, 10, 64); err == nil {
+			req.BufferBytes = size
+		}
 	case key == ContextWatch:
 		req.Watched = value == WatchOn
 	case key == ContextBody && value == BodyBuffered:
@@ -160,6 +166,6 @@ func (d *decoder) readHTTP(message span, req *request.Request) {
 		req.Body = d.encoded[body.start:body.end]
 	}
 	req.BodyPartial = slices.ContainsFunc(req.Headers, func(header request.Header) bool {
-		return header.Name == "x-envoy-auth-partial-body" && header.Value != "false"
+		return header.Name == request.PartialBodyHeader && header.Value != "false"
 	})
 }

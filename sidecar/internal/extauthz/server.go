@@ -21,10 +21,11 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// An Envoy that the sidecar programs declares, in each check's context, what it did with the body,
-// whether the request goes on to ext_proc, and which S3 store it goes to.
+// An Envoy that the sidecar programs declares, in each check's context, what it did with the body, how
+// large its buffer is, whether the request goes on to ext_proc, and which S3 store it goes to.
 const (
 	ContextBody     = "pinfold.body"
+	ContextBuffer   = "pinfold.max_request_bytes"
 	BodyBuffered    = "buffered"
 	BodyStreamed    = "streamed"
 	ContextWatch    = "pinfold.watch"

@@ -51,6 +51,7 @@ func newServerFor(tb testing.TB, yaml string) Server {
 // checkRequest adds "name: value" lines to sent, in one of the two forms that Envoy has for headers.
 func checkRequest(sent *httpRequest, raw bool, headers ...string) *authv3.CheckRequest {
 	sent = proto.CloneOf(sent)
+	sent.Host = "library.test"
 	sent.HeaderMap, sent.Headers = &corev3.HeaderMap{}, map[string]string{}
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
@@ -96,7 +97,8 @@ func TestCheckInBothHeaderForms(t *testing.T) {
 		{"nobody", account, nil, "", 401},
 		{"two credentials", account, []string{lena, lena}, "", 400},
 		{"an empty check", &httpRequest{}, nil, "", 400},
-		{"a body as text", index, []string{lena, asJSON}, "", 0},
+		{"a body as text", index, []string{lena, asJSON, "content-length: 22"}, "", 0},
+		{"a body that may go on", index, []string{lena, asJSON}, "", 400},
 		{"a body as bytes", &httpRequest{Method: "POST", Path: "/index", RawBody: []byte(listing)}, []string{lena, asJSON}, BodyBuffered, 0},
 		{"a body said to be partial", index, []string{lena, asJSON, "x-envoy-auth-partial-body: true"}, "", 503},
 		{"a body said to be streamed", index, []string{lena, asJSON}, BodyStreamed, 503},

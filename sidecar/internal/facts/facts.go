@@ -38,8 +38,20 @@ type Target struct {
 
 // Gather reads everything that the route declares, for the caller with the given user ID.
 func (v *Values) Gather(subject string) Facts {
+	f := v.declared(subject)
+	if f.Malformed == nil {
+		f.Malformed = v.checkMethodOverride()
+	}
+	if f.Malformed == nil {
+		f.Malformed = v.addDestination(&f, subject)
+	}
+	return f
+}
+
+func (v *Values) declared(subject string) Facts {
 	var f Facts
-	if f.Owner, f.Malformed = v.Fill(v.Route.Owner, subject); f.Malformed == nil {
+	f.Owner, f.Malformed = v.Fill(v.Route.Owner, subject)
+	if f.Malformed == nil {
 		f.Files, f.Malformed = v.files(subject)
 	}
 	f.Targets, f.MalformedTargets = v.targets(subject)

@@ -81,9 +81,7 @@ func (v *Values) searched(ref template.Ref) (string, error) {
 	case template.Cookie:
 		text, err = v.Request.Cookie(ref.Name)
 	case template.Query:
-		if text, err = v.URL.Query.One(ref.Name); errors.Is(err, request.ErrMissing) && ref.HasDefault {
-			text, err = ref.Default, nil
-		}
+		text, err = v.queryValue(ref)
 	default:
 		if err := v.readBody(ref); err != nil {
 			return "", err
@@ -100,17 +98,49 @@ func (v *Values) searched(ref template.Ref) (string, error) {
 	return text, nil
 }
 
-// readBody parses the body once. It fails if the query has a value of ref's name, because many
+// readBody parses the body. It fails if the query has a value of ref's name, because many
 // frameworks merge the two and the query wins.
 func (v *Values) readBody(ref template.Ref) error {
+	if err := v.parseBody(); err != nil {
+		return err
+	}
+	outer, _, _ := strings.Cut(ref.Name, ".")
+	if outer != "" && !v.Route.ReadsQuery(outer) && v.URL.Query.Resembling(outer) {
+		return about(ref, errors.New("is in the query too: send it in the body alone"))
+	}
+	return nil
+}
+
+func (v *Values) parseBody() error {
 	if v.body == nil && v.bodyErr == nil {
 		v.body, v.bodyErr = v.Request.ParseBody()
 	}
-	outer, _, _ := strings.Cut(ref.Name, ".")
-	if v.bodyErr == nil && outer != "" && !v.Route.ReadsQuery(outer) && v.URL.Query.Resembling(outer) {
-		return about(ref, errors.New("is in the query too: send it in the body alone"))
-	}
 	return v.bodyErr
+}
+
+// queryValue fails if a body that the route reads has another value of ref's name, which Go's FormValue
+// and PHP's $_REQUEST would prefer.
+func (v *Values) queryValue(ref template.Ref) (string, error) {
+	text, err := v.URL.Query.One(ref.Name)
+	if errors.Is(err, request.ErrMissing) && ref.HasDefault {
+		text = ref.Default
+	} else if err != nil {
+		return "", err
+	}
+	if v.shadowedByBody(ref.Name, text) {
+		return "", errInBodyToo
+	}
+	return text, nil
+}
+
+var errInBodyToo = errors.New("is in the body too: send it in the query alone")
+
+func (v *Values) shadowedByBody(name, value string) bool {
+	if !v.Route.Spec.ReadsBody || v.Route.ReadsBody(name) || v.parseBody() != nil {
+		return false
+	}
+	other, err := v.body.Text(name)
+	return !errors.Is(err, request.ErrMissing) && (err != nil || other != value)
 }
 
 // each calls visit for every item of a list, or once if there is no list.
@@ -133,6 +163,9 @@ func (v *Values) each(list template.Template, subject string, visit func(scope) 
 
 func (v *Values) list(ref template.Ref) ([]*jsontree.Node, error) {
 	if ref.Source == template.Query {
+		if v.shadowedByBody(ref.Name, "") {
+			return nil, about(ref, errInBodyToo)
+		}
 		items, err := v.URL.Query.List(ref.Name)
 		return items, about(ref, err)
 	}

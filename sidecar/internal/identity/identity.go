@@ -38,12 +38,14 @@ type Principal struct {
 	Email         string
 	Groups, Roles []string
 	Workspace     string
-	// IssuedAt is when a JWT or a ticket was issued, in seconds.
+	// IssuedAt is when the credential was issued, or what it was minted from if that is earlier. It is in seconds.
 	IssuedAt int64
 	// Token names the APIToken that made the request, or that minted its ticket.
 	Token string
-	// Issuer is that of a User's JWT, after its prefix.
-	Issuer string
+	// FromIssuer is set for a JWT, and for what was minted from one. Issuer then names its issuer, after its
+	// prefix; an app that signs its own may have neither.
+	FromIssuer bool
+	Issuer     string
 	// Session is the ID of the session that made the request, or that minted its ticket.
 	Session string
 	// S3 is set for an S3 client, with credentials that a User or a Token fetched.

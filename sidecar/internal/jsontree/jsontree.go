@@ -1,5 +1,6 @@
 // Package jsontree reads JSON that has one meaning only: valid UTF-8, no repeated key, and nothing
-// after the document. Numbers keep their text, so that large IDs lose no digits.
+// after the document. Numbers keep their text, so that large IDs lose no digits. Half of a surrogate
+// pair, which JavaScript leaves when it cuts a text short, spoils only the string that holds it.
 //
 // A Node is a view of the document, and is decoded when it is read. So what nobody asks for takes no memory.
 package jsontree
@@ -12,7 +13,10 @@ import (
 	"iter"
 	"maps"
 	"math"
+	"slices"
 	"strconv"
+	"strings"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -22,6 +26,12 @@ const (
 	MaxDepth = 64
 	// MaxTokens bounds a document's keys, values and brackets, and so the memory that finding a repeated key takes.
 	MaxTokens = 2_000_000
+)
+
+var (
+	errInvalid = errors.New("is not valid JSON in UTF-8")
+	// allowHalfPairs allows nothing else in a document whose bytes are UTF-8.
+	allowHalfPairs = jsontext.AllowInvalidUTF8(true)
 )
 
 // Node is a JSON value. The methods treat a nil Node as a value that is absent.
@@ -34,13 +44,16 @@ type Node struct {
 // Parse checks one document, which must not change afterwards. An error completes a sentence that
 // begins with the document's name, and quotes none of it.
 func Parse(document []byte) (*Node, error) {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(document))
+	if !utf8.Valid(document) {
+		return nil, errInvalid
+	}
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(document), allowHalfPairs)
 	for tokens := 1; tokens == 1 || decoder.StackDepth() > 0; tokens++ {
 		switch _, err := decoder.ReadToken(); {
 		case errors.Is(err, jsontext.ErrDuplicateName):
 			return nil, errors.New("has a key twice")
 		case err != nil:
-			return nil, errors.New("is not valid JSON in UTF-8")
+			return nil, errInvalid
 		case decoder.StackDepth() > MaxDepth:
 			return nil, fmt.Errorf("is nested more than %d deep", MaxDepth)
 		case tokens > MaxTokens:
@@ -69,10 +82,24 @@ func (n *Node) IsObject() bool { return n.kind() == '{' }
 // IsArray reports whether n is an array.
 func (n *Node) IsArray() bool { return n.kind() == '[' }
 
-// IsTrue reports whether n is true, or the string "true".
+// IsString reports whether n is a string, even one that has no Text.
+func (n *Node) IsString() bool { return n.kind() == '"' }
+
+// IsAbsent reports whether n is missing or null.
+func (n *Node) IsAbsent() bool { return n == nil || n.kind() == 'n' }
+
+// IsTrue reports whether n is true, or the string "true" in any letter case.
 func (n *Node) IsTrue() bool {
 	text, _ := n.Text()
-	return n.kind() == 't' || text == "true"
+	return n.kind() == 't' || strings.EqualFold(text, "true")
+}
+
+// Unwrapped returns the item of an array that has just one, and otherwise n.
+func (n *Node) Unwrapped() *Node {
+	if items := slices.Collect(n.Items()); len(items) == 1 {
+		return items[0]
+	}
+	return n
 }
 
 func (n *Node) kind() jsontext.Kind {
@@ -82,7 +109,7 @@ func (n *Node) kind() jsontext.Kind {
 	return n.raw.Kind()
 }
 
-// Members yields an object's keys and values, in the document's order.
+// Members yields an object's keys and values, in the document's order. In a key, half a pair reads as U+FFFD.
 func (n *Node) Members() iter.Seq2[string, *Node] {
 	return func(yield func(string, *Node) bool) {
 		if !n.IsObject() {
@@ -118,7 +145,7 @@ type parts struct {
 }
 
 func (n *Node) open() parts {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(n.raw), jsontext.AllowDuplicateNames(true))
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(n.raw), jsontext.AllowDuplicateNames(true), allowHalfPairs)
 	_, _ = decoder.ReadToken()
 	return parts{n.raw, decoder}
 }
@@ -148,7 +175,7 @@ func (n *Node) Get(key string) *Node {
 	return nil
 }
 
-// Text returns a string's value or an integer's digits.
+// Text returns a string's value or an integer's digits. It is false for a string with half a surrogate pair.
 func (n *Node) Text() (string, bool) {
 	if n.isInteger() {
 		return string(n.raw), true

@@ -11,7 +11,11 @@ import (
 )
 
 // principal checks the claims of a JWT whose signature is good.
-func (is *issuer) principal(claims *jsontree.Node, now int64) (*identity.Principal, error) {
+func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal, error) {
+	if err := token.checkPurpose(); err != nil {
+		return nil, err
+	}
+	claims := token.claims
 	ours := func(audience string) bool { return slices.Contains(is.Audiences, audience) }
 	if len(is.Audiences) > 0 && !slices.ContainsFunc(audiences(claims), ours) {
 		return nil, errors.New("the JWT is for another audience: get one for this app")
@@ -22,25 +26,26 @@ func (is *issuer) principal(claims *jsontree.Node, now int64) (*identity.Princip
 	}
 	user := &identity.Principal{
 		Credential: identity.User,
+		FromIssuer: true,
 		Issuer:     is.id,
-		Subject:    is.name(lookup(claims, is.Claims.Subject)),
+		Subject:    is.name(lookup(claims, is.Claims.Subject).Unwrapped()),
 		Groups:     is.names(lookup(claims, is.Claims.Groups)),
 		Roles:      is.names(lookup(claims, is.Claims.Roles)),
-		Workspace:  is.name(lookup(claims, is.Claims.Workspace)),
+		Workspace:  is.name(lookup(claims, is.Claims.Workspace).Unwrapped()),
 		IssuedAt:   issuedAt,
 	}
 	if user.Subject == "" {
 		return nil, errors.New("the JWT names no user that its issuer may speak for: check its claim " + is.Claims.Subject)
 	}
-	if verified := claims.Get("email_verified"); verified.IsTrue() || verified == nil && is.TrustEmail {
-		user.Email = fold.Email(is.name(lookup(claims, is.Claims.Email)))
+	if verified := claims.Get("email_verified").Unwrapped(); verified.IsTrue() || verified.IsAbsent() && is.TrustEmail {
+		user.Email = fold.Email(is.name(lookup(claims, is.Claims.Email).Unwrapped()))
 	}
 	return user, nil
 }
 
 // audiences returns whom a JWT is for. Cognito's access tokens have no aud, and name the app in client_id.
 func audiences(claims *jsontree.Node) []string {
-	if use, _ := claims.Get("token_use").Text(); use == "access" && claims.Get("aud") == nil {
+	if use, _ := claims.Get("token_use").Text(); use == "access" && claims.Get("aud").IsAbsent() {
 		return claims.Get("client_id").Texts()
 	}
 	return claims.Get("aud").Texts()
@@ -55,21 +60,27 @@ func (is *issuer) checkTimes(claims *jsontree.Node, now int64) (int64, error) {
 	if now >= expires+identity.Leeway {
 		return 0, errors.New("the JWT has expired: sign in again")
 	}
-	if claim := claims.Get("nbf"); claim != nil {
-		if notBefore, ok := claim.Seconds(); !ok || notBefore > now+identity.Leeway {
+	if claim := claims.Get("nbf"); !claim.IsAbsent() {
+		notBefore, ok := claim.Seconds()
+		if !ok {
+			return 0, errors.New("the JWT's nbf is not a number: its issuer must write seconds, without quotes")
+		}
+		if notBefore > now+identity.Leeway {
 			return 0, errors.New("the JWT is not valid yet: check the clock of its issuer")
 		}
 	}
 	claim := lookup(claims, is.Claims.IssuedAt)
 	issuedAt, ok := claim.Seconds()
-	if claim == nil && is.Lifetime > 0 {
+	if claim.IsAbsent() && is.Lifetime > 0 {
 		issuedAt, ok = expires-is.Lifetime, true
 	}
 	switch {
+	case !ok && !claim.IsAbsent():
+		return 0, errors.New("the JWT's " + is.Claims.IssuedAt + " is not a number: its issuer must write seconds, without quotes")
 	case !ok:
 		return 0, errors.New("the JWT has no issue time: its issuer must set " + is.Claims.IssuedAt + ", or the Gate a lifetime")
 	case issuedAt > now+identity.Leeway:
-		return 0, errors.New("the JWT's issue time is in the future: check the clock of its issuer")
+		return 0, errors.New("the JWT's issue time is in the future: check that its issuer writes seconds, and has the right time")
 	case is.maxAge > 0 && issuedAt < now-is.maxAge:
 		return 0, errors.New("the JWT was issued too long ago: sign in again")
 	}

@@ -1,6 +1,7 @@
 package jwtauth
 
 import (
+	"encoding/json"
 	"fmt"
 	"strings"
 	"testing"
@@ -11,6 +12,7 @@ import (
 
 func TestClaims(t *testing.T) {
 	const maxAge = 1000
+	null := json.RawMessage("null")
 	type spec = *bundle.Issuer
 	lifetime := func(s spec) { s.Lifetime = 3700 }
 	trustEmail := func(s spec) { s.TrustEmail = true }
@@ -50,6 +52,22 @@ func TestClaims(t *testing.T) {
 		{"at maxAge", claims{"iat": now - maxAge}, nil, "lena||[]|[]||1000"},
 		{"past maxAge", claims{"iat": now - maxAge - 1}, nil, "too long ago"},
 
+		{"iat as text", claims{"iat": "1893456000"}, lifetime, "iat is not a number"},
+		{"nbf as text", claims{"nbf": "0"}, nil, "nbf is not a number"},
+		{"null claims", claims{"nbf": null, "email_verified": null, "cnf": null, "email": "l@a"}, trustEmail, "lena|l@a|[]|[]||0"},
+		{"lists of one", claims{"email": []string{"l@a"}, "email_verified": []string{"True"}, "workspace": []string{"w"}}, nil, "lena|l@a|[]|[]|w|0"},
+		{"two emails", claims{"email": []string{"l@a", "m@a"}}, trustEmail, "lena||[]|[]||0"},
+		{"half an emoji", claims{"name": json.RawMessage(`"\ud83d"`), "groups": json.RawMessage(`["a\ud83d", "b"]`)}, nil, "lena||[b]|[]||0"},
+
+		{"an access token", claims{"type": "access", "typ": "Bearer", "kind": "refresher", "scope": "offline_access", "refresh": false}, nil, "lena||[]|[]||0"},
+		{"Flask's refresh token", claims{"type": "refresh"}, nil, "is a refresh token"},
+		{"Django's", claims{"token_type": "refresh_token"}, nil, "is a refresh token"},
+		{"Keycloak's offline token", claims{"typ": "Offline"}, nil, "is a refresh token"},
+		{"a flag", claims{"refresh": true}, nil, "is a refresh token"},
+		{"a reset link's", claims{"purpose": "password-reset"}, nil, "is a password reset token"},
+		{"an event", claims{"events": claims{}}, nil, "security event token"},
+		{"bound to a key", claims{"cnf": claims{"jkt": "a"}}, nil, "bound to a key"},
+
 		{"an integer subject", claims{"sub": int64(9007199254740993)}, nil, "9007199254740993||[]|[]||0"},
 		{"no subject", claims{"sub": nil}, nil, "names no user"},
 		{"a control character", claims{"sub": "a\r\nb"}, nil, "names no user"},
@@ -87,5 +105,20 @@ func TestClaims(t *testing.T) {
 				t.Errorf("got %q, want %q", got, c.want)
 			}
 		})
+	}
+}
+
+func TestTheHeaderSaysWhatAJWTIsFor(t *testing.T) {
+	gate := &bundle.Gate{Issuers: []bundle.Issuer{libraryIssuer()}}
+	gate.Issuers[0].Secret = "jwt"
+	verifier := NewVerifier(gate, bundle.Secrets{"jwt": []byte(policytest.JWTSecret)}, newKeySets(t), 0)
+	for typ, good := range map[string]bool{
+		"at+jwt": true, "application/AT+JWT": true, "JOSE": true,
+		"logout+jwt": false, "application/Logout+JWT": false, "secevent+jwt": false, "rt+jwt": false,
+	} {
+		text := policytest.Signed(policytest.JWTSecret, claims{"alg": "HS256", "typ": typ}.Encode()+"."+lena.Encode())
+		if _, err := verifier.Verify(t.Context(), text, now); (err == nil) != good {
+			t.Errorf("%s: got %v", typ, err)
+		}
 	}
 }

@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json"
-
 	"pinfold.dev/pinfold/internal/jwks"
 )
 
@@ -61,7 +59,7 @@ func fetchKeys(ctx context.Context, from source) ([]jwks.Key, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the key set: %w", err)
 	}
-	keys, err := jwks.Parse(document)
+	keys, err := jwks.ParsePublished(document)
 	if err != nil {
 		return nil, fmt.Errorf("the key set %w", err)
 	}
@@ -77,7 +75,7 @@ func discover(ctx context.Context, issuer string) (string, error) {
 		Issuer  string `json:"issuer"`
 		JWKSURI string `json:"jwks_uri"`
 	}
-	if json.Unmarshal(document, &provider) != nil {
+	if jwks.Decode(document, &provider) != nil {
 		return "", errors.New("the answer is not an OpenID configuration")
 	}
 	if provider.Issuer != issuer {

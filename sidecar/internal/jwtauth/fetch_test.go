@@ -25,6 +25,7 @@ func TestFetchKeys(t *testing.T) {
 	serve("/page", "<html>")
 	serve("/long", keySet(oldKey)+strings.Repeat(" ", maxDocumentBytes))
 	announce("/plain", base+"/plain", base+"/keys")
+	serve("/marked/.well-known/openid-configuration", fmt.Sprintf("\uFEFF"+`{"issuer":%q,"jwks_uri":%q}`, base+"/marked", base+"/keys"))
 	announce("/slash", base+"/slash/", base+"/keys")
 	announce("/other", base+"/plain", base+"/keys")
 	announce("/unsafe", base+"/unsafe", unsafe)
@@ -34,6 +35,7 @@ func TestFetchKeys(t *testing.T) {
 
 	for from, want := range map[source]string{
 		{issuer: base + "/plain"}:      "",
+		{issuer: base + "/marked"}:     "",
 		{issuer: base + "/slash/"}:     "",
 		{uri: base + "/moved"}:         "",
 		{issuer: base + "/other"}:      "calls itself",

@@ -73,8 +73,14 @@ func (s *KeySets) keepFresh(ctx context.Context, from source, set *remoteKeys) {
 		keys, err := s.fetch(ctx, from)
 		pause := refreshInterval
 		switch {
-		case err == nil:
+		case err == nil && len(keys) > 0:
 			set.keys.Store(&keys)
+		case err == nil:
+			if !set.isEmpty() {
+				s.log.Warn("an issuer publishes no key that can verify a JWT, so all of its JWTs are refused", "issuer", from.issuer)
+			}
+			set.keys.Store(&keys)
+			pause = minFetchInterval
 		case set.current() == nil:
 			pause = firstFetchInterval
 		default:
@@ -112,6 +118,12 @@ func (r *remoteKeys) current() []jwks.Key {
 		return *keys
 	}
 	return nil
+}
+
+// isEmpty reports whether the issuer has answered, and has withdrawn every key.
+func (r *remoteKeys) isEmpty() bool {
+	keys := r.keys.Load()
+	return keys != nil && len(*keys) == 0
 }
 
 // refreshed returns the keys after a new fetch, unless there was one too recently.

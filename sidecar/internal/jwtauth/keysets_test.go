@@ -30,7 +30,10 @@ func newProvider(t *testing.T, signers ...signer) *provider {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		p.fetches++
-		return jwks.Parse([]byte(keySet(p.signers...)))
+		if len(p.signers) == 0 {
+			return nil, errors.New("down")
+		}
+		return jwks.ParsePublished([]byte(keySet(p.signers...)))
 	}
 	p.load(libraryIssuer())
 	return p
@@ -130,5 +133,16 @@ func TestRequestDoesNotWaitOutAHungIssuer(t *testing.T) {
 		}
 		p.load(libraryIssuer())
 		p.expect(oldKey, ErrNoKeys)
+	})
+}
+
+func TestAnIssuerCanWithdrawEveryKey(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newProvider(t, oldKey)
+		p.expect(oldKey, nil)
+		p.publishAndWait(refreshInterval, signer{id: "odd", public: `"kty":"unknown"`})
+		p.expect(oldKey, errUnknownKey)
+		p.publishAndWait(minFetchInterval, newKey)
+		p.expect(newKey, nil)
 	})
 }

@@ -31,6 +31,28 @@ var (
 	errSlash      = errors.New("the JWT's iss differs from the Gate's issuer by a trailing slash: write the issuer exactly as the JWT has it")
 )
 
+// unverified is errUnverified with its cause, which is for the audit log.
+type unverified string
+
+const (
+	errNotJWT        unverified = "the credential is neither a JWT nor a known API token"
+	errUnknownIssuer unverified = "the JWT's iss is not one of the Gate's issuers"
+	errUnknownKey    unverified = "the JWT's issuer has no key with its kid"
+	errSignature     unverified = "the JWT's signature does not match its issuer's keys"
+)
+
+func (unverified) Error() string { return errUnverified.Error() }
+func (unverified) Unwrap() error { return errUnverified }
+
+// Reason says why Verify refused a JWT. It quotes nothing of it.
+func Reason(err error) string {
+	if cause, ok := errors.AsType[unverified](err); ok {
+		return string(cause)
+	}
+	reason, _, _ := strings.Cut(err.Error(), ": ")
+	return reason
+}
+
 // Verifier verifies JWTs for one set of issuers. It is safe for concurrent use.
 type Verifier struct {
 	issuers []*issuer
@@ -86,6 +108,15 @@ func (v *Verifier) Trusts(id string) bool {
 	return slices.ContainsFunc(v.issuers, func(is *issuer) bool { return is.id == id })
 }
 
+// Issuers returns each Issuer that Trusts is true of.
+func (v *Verifier) Issuers() []string {
+	ids := make([]string, len(v.issuers))
+	for i, is := range v.issuers {
+		ids[i] = is.id
+	}
+	return ids
+}
+
 // Verify returns the user that a JWT stands for. Its errors are for the caller.
 func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identity.Principal, error) {
 	if len(text) > MaxTokenBytes {
@@ -106,14 +137,14 @@ func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identit
 func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verified, error) {
 	token, ok := split(text)
 	if !ok {
-		return nil, errUnverified
+		return nil, errNotJWT
 	}
 	claimed, _ := token.claims.Get("iss").Text()
 	// Google documents both spellings of its name.
 	if claimed == "accounts.google.com" && !v.named(claimed) {
 		claimed = "https://" + claimed
 	}
-	failure := errUnverified
+	var failure error = errUnknownIssuer
 	for _, is := range v.issuers {
 		if is.Issuer.Issuer != "" && is.Issuer.Issuer != claimed {
 			if errors.Is(failure, errUnverified) && strings.TrimSuffix(claimed, "/") == strings.TrimSuffix(is.Issuer.Issuer, "/") {
@@ -129,12 +160,12 @@ func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verifie
 		err := is.checkSignature(ctx, token)
 		if err == nil {
 			var user *identity.Principal
-			if user, err = is.principal(token.claims, now); err == nil {
+			if user, err = is.principal(token, now); err == nil {
 				good.user, good.until = *user, is.end(token.claims, user.IssuedAt)
 				return good, nil
 			}
 		}
-		if !errors.Is(err, errUnverified) {
+		if !errors.Is(err, errUnverified) || errors.Is(failure, errUnverified) {
 			failure = err
 		}
 	}
@@ -148,7 +179,7 @@ func (v *Verifier) named(name string) bool {
 // signedToken is a JWT that has been taken apart. None of it is trusted until its signature is checked.
 type signedToken struct {
 	algorithm, keyID  string
-	claims            *jsontree.Node
+	header, claims    *jsontree.Node
 	signed, signature []byte
 }
 
@@ -163,7 +194,7 @@ func split(text string) (*signedToken, bool) {
 	if header == nil || claims == nil || err != nil || header.Get("crit") != nil {
 		return nil, false
 	}
-	token := &signedToken{claims: claims, signature: signature, signed: []byte(text[:len(parts[0])+1+len(parts[1])])}
+	token := &signedToken{header: header, claims: claims, signature: signature, signed: []byte(text[:len(parts[0])+1+len(parts[1])])}
 	token.algorithm, _ = header.Get("alg").Text()
 	token.keyID, _ = header.Get("kid").Text()
 	return token, true
@@ -184,7 +215,7 @@ func decodeObject(part string) *jsontree.Node {
 
 func (is *issuer) checkSignature(ctx context.Context, token *signedToken) error {
 	if (is.Secret != "") != strings.HasPrefix(token.algorithm, "HS") {
-		return errUnverified
+		return errSignature
 	}
 	keys := is.keys
 	if is.remote != nil {
@@ -193,16 +224,22 @@ func (is *issuer) checkSignature(ctx context.Context, token *signedToken) error 
 	if token.signedBy(keys) {
 		return nil
 	}
-	knownKey := token.keyID != "" && slices.ContainsFunc(keys, func(key jwks.Key) bool { return key.ID == token.keyID })
-	if is.remote != nil && !knownKey {
+	if is.remote != nil && !token.namesOneOf(keys) {
 		if keys = is.remote.refreshed(ctx); token.signedBy(keys) {
 			return nil
 		}
 	}
-	if len(keys) == 0 {
+	switch {
+	case len(keys) == 0 && (is.remote == nil || !is.remote.isEmpty()):
 		return ErrNoKeys
+	case is.Secret == "" && token.keyID != "" && !token.namesOneOf(keys):
+		return errUnknownKey
 	}
-	return errUnverified
+	return errSignature
+}
+
+func (t *signedToken) namesOneOf(keys []jwks.Key) bool {
+	return t.keyID != "" && slices.ContainsFunc(keys, func(key jwks.Key) bool { return key.ID == t.keyID })
 }
 
 func (t *signedToken) signedBy(keys []jwks.Key) bool {

@@ -18,6 +18,7 @@ type Metrics struct {
 	SignOuts             prometheus.Counter
 	Mints                prometheus.Counter
 	Sessions, StreamsCut prometheus.Counter
+	ProxyRejected        prometheus.Gauge
 
 	registry  *prometheus.Registry
 	decisions *prometheus.CounterVec
@@ -54,6 +55,9 @@ func New(readings Readings, others ...prometheus.Collector) *Metrics {
 		Mints:      register.NewCounter(prometheus.CounterOpts{Name: "pinfold_tickets_minted_total", Help: "Tickets minted."}),
 		Sessions:   register.NewCounter(prometheus.CounterOpts{Name: "pinfold_sessions_opened_total", Help: "Sessions opened."}),
 		StreamsCut: register.NewCounter(prometheus.CounterOpts{Name: "pinfold_streams_cut_total", Help: "Streams cut."}),
+		ProxyRejected: register.NewGauge(prometheus.GaugeOpts{
+			Name: "pinfold_proxy_config_rejected", Help: "1 while Envoy rejects its latest configuration, and otherwise 0.",
+		}),
 		decisions: register.NewCounterVec(prometheus.CounterOpts{
 			Name: "pinfold_decisions_total", Help: "Requests decided, by route, outcome and code.",
 		}, []string{"route", "outcome", "code"}),

@@ -2,8 +2,10 @@ package pipeline
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"slices"
+	"time"
 
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
@@ -42,13 +44,18 @@ func (p *Pipeline) Admin(ctx context.Context, req *request.Request) (*Admin, *an
 func (x *exchange) admitKeeper(ctx context.Context) *answer.Refusal {
 	bearer, _ := x.req.Headers.Bearer()
 	principal := x.Daemon.Principal(bearer, x.at)
-	switch {
-	case principal == nil:
+	if principal == nil {
 		return refusedNotDaemon
-	case x.policy == nil:
-		return refusedNoPolicy
 	}
 	x.caller = &caller{Principal: principal}
+	return x.checkKeeper(ctx)
+}
+
+func (x *exchange) checkKeeper(ctx context.Context) *answer.Refusal {
+	if x.policy == nil {
+		return refusedNoPolicy
+	}
+	principal := x.caller.Principal
 	if refusal := x.revocationOf(principal); refusal != nil {
 		return refusal
 	}
@@ -56,7 +63,28 @@ func (x *exchange) admitKeeper(ctx context.Context) *answer.Refusal {
 	if err != nil {
 		return x.internalError(err)
 	}
+	x.caller = &caller{Principal: principal, decision: decision}
 	return decision.Refusal
+}
+
+// Hold makes a stream of the request: cut is called when the caller is no longer a keeper. Unless there is
+// a refusal, call release when the answer has ended.
+func (a *Admin) Hold(ctx context.Context, cut func(*answer.Refusal)) (release func(), refusal *answer.Refusal) {
+	stream := a.x.guard(rand.Text(), cut)
+	g := &guard{opened: *a.x}
+	stream.Review = func(ctx context.Context) (*answer.Refusal, time.Duration) {
+		x := g.current()
+		if refusal := x.checkKeeper(ctx); refusal != nil || x.caller.decision.Until == 0 {
+			return refusal, 0
+		}
+		return nil, time.Unix(x.caller.decision.Until, 0).Sub(x.at)
+	}
+	release = func() { a.x.Streams.Remove(stream) }
+	if refusal := a.x.Streams.Add(ctx, stream); refusal != nil {
+		release()
+		return nil, refusal
+	}
+	return release, nil
 }
 
 // Sessions returns those of a user's sessions that would open a request, and ends them if asked to.

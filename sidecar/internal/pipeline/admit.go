@@ -22,6 +22,8 @@ type caller struct {
 	// session is set when the Principal has one, and cookie when that made the request itself.
 	session *store.Session
 	cookie  string
+	// byOtherHeader is set for a JWT in a header other than Authorization.
+	byOtherHeader bool
 	// presigned is set for an S3 URL, which like a ticket is made for browsers.
 	presigned bool
 	// asked and decision are set once Rego has been asked.
@@ -130,7 +132,7 @@ func (x *exchange) decide(ctx context.Context, c *caller, method string, values 
 		FromBrowser: x.req.FromBrowser() && !c.presigned,
 		Plantable:   c.ByCookie && !x.req.FromOwnScript(),
 		// Whatever its credential, a page that could open a session could put its visitor into one of its own.
-		ForeignOrigin: (c.ByCookie || x.isSessionRoute()) && x.req.IsForeignWrite(x.policy.gate.AllowedOrigins),
+		ForeignOrigin: (c.ByCookie || x.isSessionRoute()) && x.isForeign(),
 		Facts:         values.Gather(c.Subject),
 		Minting:       values.Route != x.route,
 	}
@@ -140,4 +142,14 @@ func (x *exchange) decide(ctx context.Context, c *caller, method string, values 
 	}
 	c.asked, c.decision = *in, decision
 	return decision.Refusal
+}
+
+// isForeign reports whether a page may have made a request that changes something, without being allowed to.
+// On a signOut route even a GET does.
+func (x *exchange) isForeign() bool {
+	origins := x.policy.gate.AllowedOrigins
+	if x.route.Spec.SignOut {
+		return x.req.IsForeign(origins) || x.req.IsEmbedded()
+	}
+	return x.req.IsWrite() && x.req.IsForeign(origins)
 }

@@ -105,6 +105,8 @@ func (x *exchange) ticketAttempt(ctx context.Context, text string, values *facts
 		return attempt{refusal: answer.Unauthorized(err)}
 	case byCookie && pass.Folder == "":
 		return attempt{refusal: refusedNotAFolder}
+	case pass.Holder.FromIssuer && !x.policy.users.Trusts(pass.Holder.Issuer):
+		return attempt{refusal: refusedIssuer}
 	}
 	pass.Holder.ByCookie = byCookie
 	minter, refusal := x.findSession(ctx, pass.Holder)
@@ -149,17 +151,28 @@ func (x *exchange) locationAttempt(ctx context.Context, location bundle.Location
 	if text == "" {
 		return attempt{refusal: refusal}
 	}
+	if location.Cookie != "" {
+		text = request.DecodeCookie(text)
+	}
 	text, _ = request.CutBearer(text)
-	return x.jwtAttempt(ctx, text, location.Cookie != "")
+	user := x.jwtAttempt(ctx, text, location.Cookie != "")
+	if user.caller != nil {
+		user.caller.byOtherHeader = location.Header != ""
+	}
+	return user
 }
 
 func (x *exchange) jwtAttempt(ctx context.Context, text string, byCookie bool) attempt {
 	user, err := x.policy.users.Verify(ctx, text, x.now)
 	switch {
 	case errors.Is(err, jwtauth.ErrNoKeys):
-		return attempt{refusal: answer.Unavailable(answer.Sentence(err))}
+		refusal := answer.Unavailable(answer.Sentence(err))
+		refusal.Reason = jwtauth.Reason(err)
+		return attempt{refusal: refusal}
 	case err != nil:
-		return attempt{refusal: answer.Unauthorized(err)}
+		refusal := answer.Unauthorized(err)
+		refusal.Reason = jwtauth.Reason(err)
+		return attempt{refusal: refusal}
 	}
 	user.ByCookie = byCookie
 	return proved(user)

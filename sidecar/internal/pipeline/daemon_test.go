@@ -6,8 +6,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/daemon"
 )
 
@@ -52,4 +54,19 @@ func TestOnlyTheDaemonAsKeeperIsAdmin(t *testing.T) {
 	}
 	g.apply(policytest.WithSettings(t, policytest.Edit(t, policytest.Library, `{user: "system:daemon"}, `, ""), "mode: Shadow"))
 	equal(t, "without its Permit", code(daemonToken), "ROLE_REQUIRED")
+}
+
+func TestAnAdminStreamEndsWithThePermit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := newGate(t, policytest.Edit(t, policytest.Library, "role: keeper\n---", "role: keeper\n  expiresAt: "+moment(100)+"\n---"))
+		admin, _ := g.Admin(t.Context(), newRequest("GET /admin/v1/audit", g.rotateDaemon()))
+		cuts := make(chan *answer.Refusal, 1)
+		release, refusal := admin.Hold(t.Context(), func(why *answer.Refusal) { cuts <- why })
+		equal(t, "the refusal", refusal, nil)
+		defer release()
+		g.pass(99)
+		equal(t, "cuts once the token has been replaced", len(cuts), 0)
+		g.pass(1)
+		equal(t, "the cut", (<-cuts).Code, "ROLE_REQUIRED")
+	})
 }

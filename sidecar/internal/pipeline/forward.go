@@ -19,8 +19,6 @@ var (
 		headerPrefix + "subject", headerPrefix + "credential", headerPrefix + "roles", headerPrefix + "workspace",
 		headerPrefix + "scope", headerPrefix + "root", headerPrefix + "client-ip",
 	}
-	// overrideHeaders would have some apps act on another method or path than the one that was checked.
-	overrideHeaders = []string{"x-http-method-override", "x-http-method", "x-method-override", "x-original-url", "x-rewrite-url"}
 )
 
 // forward lets the request through to rawPath and query, without what the app must not see.
@@ -87,7 +85,7 @@ func (x *exchange) removeHeaders(forward *answer.Forward) {
 	}
 	if x.req.Buffering == request.BufferingUnknown {
 		// Someone else's proxy may not have shown the check every header.
-		for _, name := range slices.Concat(identityHeaders, overrideHeaders) {
+		for _, name := range slices.Concat(identityHeaders, request.SteeringHeaders) {
 			remove(name)
 		}
 	}
@@ -105,7 +103,7 @@ func (x *exchange) isForbidden(header request.Header) bool {
 	sameName := func(other string) bool { return other != "" && fold.Header(other) == name }
 	gate := x.policy.gate
 	switch {
-	case strings.HasPrefix(name, headerPrefix), slices.Contains(overrideHeaders, name):
+	case strings.HasPrefix(name, headerPrefix), header.Steers():
 		return true
 	case name == "authorization":
 		return x.holdsAPIToken(header.Value) || x.holdsWebhookSecret(header)
@@ -145,7 +143,7 @@ func (x *exchange) holdsWebhookSecret(header request.Header) bool {
 func (x *exchange) isSecretCookie(name, value string) bool {
 	carriesJWTs := slices.ContainsFunc(x.policy.gate.JWTFrom, func(l bundle.Location) bool { return l.Cookie == name })
 	isSession := x.policy.sessions != nil && name == x.policy.sessions.Spec.Cookie
-	return name == bundle.TicketCookie || isSession || name != "" && carriesJWTs && x.holdsAPIToken(value)
+	return name == bundle.TicketCookie || isSession || name != "" && carriesJWTs && x.holdsAPIToken(request.DecodeCookie(value))
 }
 
 // isQueryCredential leaves a parameter named ticket to the app where it is plainly the app's own.
@@ -168,8 +166,9 @@ func (x *exchange) actsAsToken() bool {
 	return x.caller.accepted() && x.caller.Token != ""
 }
 
-// responseHeaders keeps an answer that a URL or a ticket cookie opened, or that sets a session cookie,
-// out of shared caches, and the URL out of Referer.
+// responseHeaders keeps a URL with a credential out of Referer. It keeps out of shared caches, which hold
+// back only for Authorization, what such a URL opened, a file that a cookie or another header opened, and
+// an answer that sets a session cookie.
 func (x *exchange) responseHeaders(credentialInQuery bool) request.Headers {
 	var own, added request.Headers
 	if x.route != nil {
@@ -182,7 +181,8 @@ func (x *exchange) responseHeaders(credentialInQuery bool) request.Headers {
 	if x.sessionCookie != "" {
 		added = append(added, request.Header{Name: "set-cookie", Value: x.sessionCookie})
 	}
-	if len(added) > 0 && !isPrivate(own.First("cache-control")) {
+	personal := x.refusal == nil && (x.caller.ByCookie || x.caller.byOtherHeader) && (len(x.route.Files) > 0 || x.route.Owner != nil)
+	if (len(added) > 0 || personal) && !isPrivate(own.First("cache-control")) {
 		added = append(added, request.Header{Name: "cache-control", Value: "private, no-cache"})
 	}
 	if byTicket && x.caller.pass.Folder != "" && !x.caller.ByCookie {

@@ -34,6 +34,10 @@ func TestHeadersThatNeverReachTheApp(t *testing.T) {
 	for _, header := range []string{
 		"x-pinfold-subject: lena", "x_pinfold_roles: admin", "x.pinfold.root: /", "x~pinfold~subject: lena", "x-pinfold-new: 1",
 		"x-http-method-override: DELETE", "x_method_override: DELETE", "x-original-url: /account",
+		"script_name: /open", "path-info: /account", "x-forwarded-prefix: /a", "x-original-uri: /a", "x-accel-mapping: /=/", "x-middleware-subrequest: a",
+		"x-envoy-original-path: /a", "content_type: multipart/form-data", "content_length: 1",
+		"x-forwarded-host: a.test/account?", "x-forwarded-host: ", "x-forwarded-proto: https://a.test/account#", "forwarded: host=a.test/account?",
+		"cookie: jwt=Bearer%20" + policytest.Token("read"),
 		token("read"), token("revoked"), token("unknown"), "authorization: Token " + policytest.Token("read"),
 		"x-jwt: " + policytest.Token("read"), "cookie: jwt=" + policytest.Token("read"), "x-scanner-secret: " + policytest.WebhookSecret,
 	} {
@@ -41,7 +45,8 @@ func TestHeadersThatNeverReachTheApp(t *testing.T) {
 		equal(t, header, fmt.Sprint(g.expect(allowed, "GET /open/a", header, "accept: */*").Forward.Remove), "["+name+"]")
 	}
 	// Envoy removes after it sets, so a header that is overwritten must not be listed.
-	if removed := g.expect(allowed, "GET /account", user("lena"), "x-pinfold-subject: omar", "x-branch: west").Forward.Remove; len(removed) > 0 {
+	if removed := g.expect(allowed, "GET /account", user("lena"), "x-pinfold-subject: omar", "x-branch: west",
+		"x-forwarded-host: a.test:8443, [::1]", "x-forwarded-proto: https", "content-type: text/plain").Forward.Remove; len(removed) > 0 {
 		t.Errorf("a user's request lost %v", removed)
 	}
 }
@@ -103,4 +108,24 @@ func TestShadow(t *testing.T) {
 	first := g.auditLines(audit.EventDecision)[0]
 	equal(t, "audit", fmt.Sprint([]string{first.Outcome, first.Code, first.Path, first.Route}),
 		"[shadowed FORCE_LOGGED_OUT "+foreignFile+" GET /shelf/{bucket}/{path...}]")
+}
+
+func TestAFileThatACookieOpenedStaysOutOfSharedCaches(t *testing.T) {
+	g := newGate(t, policytest.Stateful(t))
+	for credential, want := range map[string]string{
+		g.session("lena"): "private, no-cache", jwtCookie("lena"): "private, no-cache",
+		"x-jwt: " + policytest.User("lena", start).JWT(): "private, no-cache", user("lena"): "",
+	} {
+		equal(t, "a file", g.expect(allowed, "GET "+ownFile, credential).Headers.First("cache-control"), want)
+		equal(t, "a page", g.expect(allowed, "GET /news", credential).Headers.First("cache-control"), "")
+	}
+}
+
+func TestAHostCannotHoldAPath(t *testing.T) {
+	g := newGate(t, policytest.Library)
+	for _, host := range []string{"", "a.test/account?", `a.test\account`, "a.test#"} {
+		req := newRequest("GET /open/a")
+		req.Host = host
+		equal(t, host, outcome(g.Check(t.Context(), req)), malformed)
+	}
 }

@@ -101,7 +101,7 @@ func (g *guard) checkCredential(ctx context.Context, x *exchange) (refusal *answ
 	if token, live := x.policy.tokens.Live(c.Token, x.now); c.Token != "" && (!live || token.Hash != g.tokenHash) {
 		return refusedToken
 	}
-	if c.Credential == identity.User && !x.policy.users.Trusts(c.Issuer) {
+	if c.FromIssuer && !x.policy.users.Trusts(c.Issuer) {
 		return refusedIssuer
 	}
 	// The store announces every session that it ends, so one that seems live need not be read again.

@@ -19,8 +19,8 @@ type claims struct {
 	slot store.Slot
 	// requests count whatever the answer, and failures only if the app answers 401 or 403.
 	requests, failures []store.Window
-	// once is nil unless a value has been spent.
-	once *store.Key
+	// once are the keys that have been spent.
+	once []store.Key
 }
 
 func (x *exchange) slot() store.Slot {

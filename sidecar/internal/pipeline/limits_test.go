@@ -2,6 +2,7 @@ package pipeline_test
 
 import (
 	"net/netip"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -174,6 +175,7 @@ func TestWithoutExtProc(t *testing.T) {
 	check := func(buffering request.Buffering, line string, headers ...string) string {
 		req := newRequest(line, headers...)
 		req.Buffering, req.Watched = buffering, false
+		req.Headers = append(req.Headers, request.Header{Name: "content-length", Value: strconv.Itoa(len(req.Body))})
 		return outcome(g.Check(t.Context(), req))
 	}
 	for _, line := range []string{login("a"), refresh, "POST /password", "GET /events"} {
@@ -197,4 +199,20 @@ func TestShadowModeCountsButStopsNothing(t *testing.T) {
 	}
 	equal(t, "somebody was signed out", journalled(t, g.stateDir), false)
 	equal(t, "the code that was logged", g.auditLines("decision")[2].Code, "REFRESH_TOKEN_USED")
+}
+
+func TestNoSpellingRenewsAOnceValue(t *testing.T) {
+	g := newGate(t, policytest.Stateful(t))
+	line := func(value string) string { return `POST /refresh {"token": "` + value + `"}` }
+	jwt := policytest.User("lena", start).JWT()
+	const uuid = "0f8fad5b-d9cb-469f-a165-70867728950e"
+	g.appAnswers(200, line(jwt))
+	g.appAnswers(101, line(uuid))
+	for _, spelling := range []string{jwt + "=", jwt[:len(jwt)-1] + "!", "bearer  " + jwt, "%65" + jwt[1:], uuid, strings.ToUpper(uuid)} {
+		g.expect(used, line(spelling))
+	}
+	encrypted := claims{"alg": "dir", "enc": "A256GCM"}.Encode() + ".."
+	for _, other := range []string{policytest.User("omar", start).JWT(), encrypted + "a.b.c", encrypted + "d.e.f", "code", "CODE"} {
+		g.appAnswers(200, line(other))
+	}
 }

@@ -28,6 +28,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 	"pinfold.dev/pinfold/sidecar/internal/s3"
+	"pinfold.dev/pinfold/sidecar/internal/session"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
 	"pinfold.dev/pinfold/sidecar/internal/spans"
 	"pinfold.dev/pinfold/sidecar/internal/store"
@@ -66,6 +67,7 @@ type Pipeline struct {
 	// storeEpoch rises whenever what was read from the store may be out of date.
 	storeEpoch atomic.Uint64
 	forwarder  atomic.Pointer[forwarder]
+	departures session.Departures
 }
 
 // New returns a Pipeline that has no policy.
@@ -80,6 +82,9 @@ func New(config Config) *Pipeline {
 
 // Enforce swaps the policy. With nil, every request is refused.
 func (p *Pipeline) Enforce(policy *Policy) {
+	if policy != nil {
+		p.departures.Note(policy.users.Issuers(), policy.gate.Redis == nil, p.Clock())
+	}
 	if previous := p.policy.Swap(policy); previous != nil && policy != nil && previous.store != policy.store {
 		p.storeEpoch.Add(1)
 	}
@@ -153,7 +158,10 @@ func (p *Pipeline) newExchange(req *request.Request) *exchange {
 	return &exchange{Pipeline: p, policy: p.policy.Load(), req: req, at: at, now: at.Unix()}
 }
 
-var errMethod = errors.New("the method must be in upper case")
+var (
+	errMethod = errors.New("the method must be in upper case")
+	errHost   = errors.New("the Host header must be a name or an address, with at most a port")
+)
 
 func (x *exchange) run(ctx context.Context) (answer.Answer, *answer.Refusal) {
 	var err error
@@ -162,6 +170,9 @@ func (x *exchange) run(ctx context.Context) (answer.Answer, *answer.Refusal) {
 	}
 	if x.req.Method == "" || x.req.Method != strings.ToUpper(x.req.Method) {
 		return answer.Answer{}, answer.Malformed(errMethod)
+	}
+	if !request.IsPlainHost(x.req.Host) {
+		return answer.Answer{}, answer.Malformed(errHost)
 	}
 	if x.isPreflight() {
 		return x.preflight(), nil
@@ -185,6 +196,8 @@ func (x *exchange) run(ctx context.Context) (answer.Answer, *answer.Refusal) {
 	case result.Forward != nil && result.Forward.Upstream != x.req.Upstream:
 		// A request that is signed for a store must reach no other, nor the app.
 		return result, refusedMisrouted
+	case result.Forward != nil && !fitsEnvoy(x.req, result.Forward):
+		return result, answer.HeadersTooLarge
 	case x.TokenUsed != nil && x.caller.Credential == identity.Token:
 		x.TokenUsed(x.caller.Token)
 	}
@@ -223,25 +236,6 @@ func (x *exchange) serve(ctx context.Context, values *facts.Values) (answer.Answ
 }
 
 var refusedMisrouted = answer.Unavailable("The proxy is not set up to send this request where it belongs. Try again; if it lasts, tell an administrator.")
-
-var refusedUnbuffered = answer.Unavailable("The proxy is not set up to check this request's body. Try again; if it lasts, tell an administrator.")
-
-// checkBody holds a body to its cap, and makes sure that the proxy did what the route needs.
-func (x *exchange) checkBody() *answer.Refusal {
-	limit := x.route.Spec.MaxBodyBytes
-	length, declared := x.req.ContentLength()
-	switch {
-	case limit > 0 && max(length, int64(len(x.req.Body))) > limit:
-		return answer.TooLarge(fmt.Sprintf("The body is larger than %d bytes. Send less.", limit))
-	case x.req.Buffering == request.BufferingOn && x.req.BodyPartial && !declared:
-		return answer.TooLarge("The body is too large to check. Send Content-Length.")
-	case x.route.Spec.ReadsBody && !x.req.HasWholeBody():
-		return refusedUnbuffered
-	case limit > 0 && !declared && x.req.Buffering == request.BufferingOff:
-		return refusedUnbuffered
-	}
-	return nil
-}
 
 // refuse spells the refusal in the caller's protocol.
 func (x *exchange) refuse() answer.Answer {

@@ -93,7 +93,7 @@ func (p *Pipeline) prepareSettings(gate *bundle.Gate, secrets bundle.Secrets) (s
 	s.ticketKeys, _ = keyring.Parse(secrets[gate.TicketKeys])
 	if gate.Sessions != nil {
 		keys, _ := keyring.Parse(secrets[gate.Sessions.Keys])
-		s.sessions = &session.Keeper{Spec: gate.Sessions, Keys: keys, Store: s.store, MaxAge: maxAge, Trusts: s.users.Trusts}
+		s.sessions = &session.Keeper{Spec: gate.Sessions, Keys: keys, Store: s.store, MaxAge: maxAge, Departures: &p.departures}
 	}
 	return s, nil
 }

@@ -15,6 +15,7 @@ func (x *exchange) record(ctx context.Context, result answer.Answer) {
 	entry.Outcome, entry.Status, entry.Code = audit.OutcomeAllowed, http.StatusOK, audit.CodeOK
 	if x.refusal != nil {
 		entry.Outcome, entry.Status, entry.Code = audit.OutcomeRefused, x.refusal.Status, x.refusal.Code
+		entry.Reason = x.refusal.Reason
 		if result.Forward != nil {
 			entry.Outcome = audit.OutcomeShadowed
 		}

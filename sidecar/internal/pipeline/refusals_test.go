@@ -113,3 +113,23 @@ func TestExpiryIsCheckedAtRequestTime(t *testing.T) {
 	g.expect("403 ROLE_REQUIRED", "GET /statistics", omar)
 	g.expect(unauthorized, "GET /loans/1", token("brief"))
 }
+
+func TestARefusedCredentialIsLoggedWithItsCause(t *testing.T) {
+	g := newGate(t, policytest.Library)
+	causes := [][2]string{
+		{userWith("lena", claims{"aud": "other"}), "the JWT is for another audience"},
+		{userWith("lena", claims{"iss": "https://localhost"}), "the JWT's iss is not one of the Gate's issuers"},
+		{bearer(policytest.Signed("another key", claims{"alg": "HS256"}.Encode()+"."+policytest.User("lena", start).Encode())), "the JWT's signature does not match its issuer's keys"},
+		{bearer("garbage"), "the credential is neither a JWT nor a known API token"},
+		{token("revoked"), "the API token is unknown, revoked or expired"},
+		{"accept: */*", ""},
+	}
+	for _, cause := range causes {
+		challenge := g.expect(unauthorized, "GET /loans/1", cause[0]).Headers.First("www-authenticate")
+		equal(t, challenge, strings.HasSuffix(challenge, `error="invalid_token"`), cause[1] != "")
+	}
+	entries := g.auditLines("decision")
+	for i, cause := range causes {
+		equal(t, "the reason", entries[i].Reason, cause[1])
+	}
+}

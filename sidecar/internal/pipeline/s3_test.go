@@ -200,3 +200,14 @@ func TestOnlyAGateThatSpeaksS3HasTheStoresSecret(t *testing.T) {
 	text, _ := io.ReadAll(unzipped)
 	equal(t, "it names the store, without the secret", bytes.Contains(text, []byte("real-scans")) && !bytes.Contains(text, []byte(storeSecret)), true)
 }
+
+func TestS3RequestsAsTheyArrive(t *testing.T) {
+	g := newGate(t, withS3(t))
+	credentials := g.s3Credentials(user("mia", "musicians"))
+	req := g.signed(credentials, "GET "+music+"a%281%29?response-content-disposition=attachment%3Bfilename%3Da")
+	req.Target = strings.NewReplacer("%28", "(", "%29", ")", "%3B", ";").Replace(req.Target)
+	req.Headers = append(req.Headers, request.Header{Name: "x-amzn-trace-id", Value: "Root=1"}, request.Header{Name: "x-amz-cf-id", Value: "a"})
+	result := g.Check(t.Context(), req)
+	equal(t, "the target", s3Outcome(result), "/real-scans/rare/music/a%281%29?response-content-disposition=attachment%3Bfilename%3Da")
+	equal(t, "removed", fmt.Sprint(result.Forward.Remove), "[x-amz-security-token x-amzn-trace-id x-amz-cf-id]")
+}

@@ -128,3 +128,11 @@ func (p *Pipeline) cutSession(id store.Key) {
 	}
 	p.Streams.SessionEnded(id.String(), refusedSession)
 }
+
+// PurgeSessions removes from the store the sessions of issuers that have left the Gate. After an error, call it again.
+func (p *Pipeline) PurgeSessions(ctx context.Context) error {
+	if policy := p.Policy(); policy != nil {
+		return p.departures.Purge(ctx, policy.store)
+	}
+	return nil
+}

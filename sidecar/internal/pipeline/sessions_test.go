@@ -155,3 +155,46 @@ func TestCORS(t *testing.T) {
 		equal(t, "Vary", slices.Contains(slices.Collect(result.Headers.All("vary")), "Origin"), true)
 	}
 }
+
+func TestWhatWasMintedFromAJWTEndsWithItsIssuer(t *testing.T) {
+	base := policytest.Stateful(t)
+	without := policytest.Edit(t, base, "issuer: https://login.", "issuer: https://other.")
+	g := newGate(t, base)
+	cookie := g.session("lena")
+	url := g.ticketURL(ownFile, user("lena"))
+	g.apply(without)
+	g.expect(unauthorized, "GET "+url)
+	g.apply(base)
+	later := g.session("lena")
+	g.expect(unauthorized, "GET /account", cookie)
+	equal(t, "purging", g.PurgeSessions(t.Context()), nil)
+	g.expect(unauthorized, "GET /account", cookie)
+	g.expect(allowed, "GET /account", later)
+
+	equal(t, "closing the store", g.Stores.Close(), nil)
+	restarted := openGate(t, g.stateDir)
+	restarted.apply(without)
+	equal(t, "purging after a restart", restarted.PurgeSessions(t.Context()), nil)
+	restarted.apply(base)
+	restarted.expect(unauthorized, "GET /account", later)
+}
+
+func TestASignOutDatedBeforeAMintEndsItsTicket(t *testing.T) {
+	g := newGate(t, policytest.Library)
+	url := g.ticketURL(ownFile, userAt(start-100, "lena"))
+	g.apply(policytest.Library + policytest.Object("Revocation", "out", "{user: lena, issuedBefore: "+moment(-50)+"}"))
+	g.expect(signedOut, "GET "+url)
+}
+
+func TestTheBrowserIsBelievedOverHost(t *testing.T) {
+	const foreign = "403 ORIGIN_NOT_ALLOWED"
+	from := func(headers ...string) []string { return append(headers, jwtCookie("lena")) }
+	newGate(t, policytest.WithRoutes(t, policytest.Library, "{match: GET /leave, signOut: true}")).run([]example{
+		{"a form that sends no referrer", allowed, "POST /loans/1", from("origin: null", "sec-fetch-site: same-origin")},
+		{"another site's", foreign, "POST /loans/1", from("origin: null", "sec-fetch-site: cross-site")},
+		{"a link that signs out", allowed, "GET /leave", from("sec-fetch-site: same-origin", "sec-fetch-mode: navigate", "sec-fetch-dest: document")},
+		{"on another site", foreign, "GET /leave", from("sec-fetch-site: cross-site", "sec-fetch-mode: navigate", "sec-fetch-dest: document")},
+		{"as an image", foreign, "GET /leave", from("sec-fetch-site: same-origin", "sec-fetch-mode: no-cors", "sec-fetch-dest: image")},
+		{"a cookie that was percent-encoded", allowed, "GET /account", with("cookie: jwt=Bearer%20" + policytest.User("lena", start).JWT())},
+	})
+}

@@ -4,13 +4,11 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/request"
-	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
 var (
@@ -57,25 +55,24 @@ func (x *exchange) spendOnce(ctx context.Context, values *facts.Values) *answer.
 	if err != nil {
 		return answer.Malformed(err)
 	}
-	// An app that trims the value must not find it good once for each way of padding it.
-	key := store.KeyOf(strings.TrimSpace(value))
-	fresh, err := x.policy.store.Spend(ctx, key, x.slot(), time.Duration(x.route.Spec.OnceTTL)*time.Second)
-	switch {
-	case err != nil:
-		return x.storeError(err)
-	case !fresh:
-		return refusedOnce
+	for _, key := range onceKeys(value) {
+		fresh, err := x.policy.store.Spend(ctx, key, x.slot(), time.Duration(x.route.Spec.OnceTTL)*time.Second)
+		switch {
+		case err != nil:
+			return x.storeError(err)
+		case !fresh:
+			return refusedOnce
+		}
+		x.claims.once = append(x.claims.once, key)
 	}
-	x.claims.once = &key
 	return nil
 }
 
 func (x *exchange) refundOnce(ctx context.Context) {
-	if x.claims.once == nil {
-		return
-	}
-	if err := x.policy.store.Refund(ctx, *x.claims.once, x.claims.slot); err != nil {
-		x.logError("a once value stays spent, though the app did not take it", err)
+	for _, key := range x.claims.once {
+		if err := x.policy.store.Refund(ctx, key, x.claims.slot); err != nil {
+			x.logError("a once value stays spent, though the app did not take it", err)
+		}
 	}
 	x.claims.once = nil
 }
@@ -93,7 +90,7 @@ func (x *exchange) settle(ctx context.Context, status int) *answer.Refusal {
 	if status != StatusUnknown && status != http.StatusUnauthorized && status != http.StatusForbidden {
 		x.releaseFailures(ctx)
 	}
-	if status != StatusUnknown && status/100 != 2 {
+	if status != StatusUnknown && status/100 != 2 && status != http.StatusSwitchingProtocols {
 		x.refundOnce(ctx)
 	}
 	if x.route.Spec.SignOut && status < http.StatusBadRequest {

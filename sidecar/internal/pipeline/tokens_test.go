@@ -2,6 +2,7 @@ package pipeline_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/zeebo/blake3"
@@ -74,4 +75,11 @@ func TestWebhooks(t *testing.T) {
 		{"a user", unauthorized, "POST /scanned", with(user("lena"))},
 		{"another route", unauthorized, "GET /account", with(secret)},
 	})
+}
+
+func TestATokenIsToldWhichGrantsItLacks(t *testing.T) {
+	g := newGate(t, policytest.Library)
+	for want, line := range map[string]string{noGrant: "GET /shelf/clubs/chess/a", outside: "GET " + foreignFile} {
+		equal(t, line, strings.Contains(string(g.expect(want, line, token("read")).Body), "by group or email"), true)
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"mime"
 	"strings"
 
 	"pinfold.dev/pinfold/internal/fold"
@@ -25,34 +24,19 @@ func (r *Request) ParseBody() (*Body, error) {
 	if len(r.Body) == 0 {
 		return nil, errors.New("the body is empty: send JSON or a URL-encoded form")
 	}
-	for encoding := range r.Headers.All("content-encoding") {
-		if encoding != "" && !strings.EqualFold(encoding, "identity") {
-			return nil, errors.New("the body is compressed: send it without Content-Encoding")
-		}
+	format, err := r.bodyFormat()
+	if err != nil {
+		return nil, err
 	}
-	mediaType, parameters, err := mime.ParseMediaType(r.Headers.Only("content-type"))
-	switch charset := strings.ToLower(parameters["charset"]); {
-	case err != nil:
-	case charset != "" && charset != "utf-8" && charset != "utf8" && (!asciiCharsets[charset] || !isASCII(r.Body)):
-		return nil, errors.New("the body's charset is not UTF-8: send UTF-8")
-	case mediaType == "application/json" || strings.HasSuffix(mediaType, "+json"):
-		// Windows tools begin with a byte-order mark. An app skips it or refuses it, and reads no other value.
-		document, err := jsontree.Parse(bytes.TrimPrefix(r.Body, []byte("\uFEFF")))
-		if err != nil {
-			return nil, fmt.Errorf("the body %w", err)
-		}
-		return &Body{json: document}, nil
-	case mediaType == "application/x-www-form-urlencoded":
+	if format == formFormat {
 		return parseForm(r.Body)
 	}
-	return nil, errors.New("send one Content-Type: application/json or application/x-www-form-urlencoded")
-}
-
-// asciiCharsets agree with UTF-8 on a body that is all ASCII and has no percent escapes.
-var asciiCharsets = map[string]bool{"us-ascii": true, "iso-8859-1": true}
-
-func isASCII(body []byte) bool {
-	return !strings.ContainsFunc(fold.Escapes(string(body)), func(r rune) bool { return r > '\x7f' })
+	// Windows tools begin with a byte-order mark. An app skips it or refuses it, and reads no other value.
+	document, err := jsontree.Parse(bytes.TrimPrefix(r.Body, []byte("\uFEFF")))
+	if err != nil {
+		return nil, fmt.Errorf("the body %w", err)
+	}
+	return &Body{json: document}, nil
 }
 
 func parseForm(body []byte) (*Body, error) {
@@ -65,7 +49,12 @@ func parseForm(body []byte) (*Body, error) {
 	if bytes.Count(body, []byte("&")) >= MaxPairs {
 		return nil, fmt.Errorf("the form has more than %d fields: send JSON", MaxPairs)
 	}
-	return &Body{form: ParsePairs(string(body))}, nil
+	form := ParsePairs(string(body))
+	// Some servers decode the whole form by this field.
+	if charset, err := form.One("_charset_"); !errors.Is(err, ErrMissing) && !readsAsUTF8(charset, body) {
+		return nil, errCharset
+	}
+	return &Body{form: form}, nil
 }
 
 // Text returns the declared value at a dotted path. The empty path is the whole document.
@@ -117,22 +106,23 @@ func TextAt(node *jsontree.Node, path string) (string, error) {
 		return "", err
 	}
 	text, ok := node.Text()
-	if !ok {
-		return "", errors.New("is neither a string nor an integer: send one of those")
+	switch {
+	case ok:
+		return text, nil
+	case node.IsString():
+		return "", errors.New("has half of a surrogate pair: send whole characters")
 	}
-	return text, nil
+	return "", errors.New("is neither a string nor an integer: send one of those")
 }
 
 func descend(node *jsontree.Node, path string) (*jsontree.Node, error) {
 	for path != "" {
 		key, rest, _ := strings.Cut(path, ".")
-		// Binders that flatten a document would read a key "a.b" as b within a.
-		step, whole := fold.Parameter(key), fold.Parameter(path)
 		var found *jsontree.Node
 		for name, member := range node.Members() {
 			if name == key {
 				found = member
-			} else if folded := fold.Parameter(name); folded == step || folded == whole && strings.Contains(name, ".") {
+			} else if isLookalike(name, key, path) {
 				return nil, ErrLookalike
 			}
 		}
@@ -141,4 +131,12 @@ func descend(node *jsontree.Node, path string) (*jsontree.Node, error) {
 		}
 	}
 	return node, nil
+}
+
+// isLookalike reports whether an app could take a member's name for key, the first step of a dotted path.
+func isLookalike(name, key, path string) bool {
+	// Some decoders drop half of a surrogate pair.
+	name = strings.ReplaceAll(name, "\uFFFD", "")
+	// Binders that flatten a document would read a key "a.b" as b within a.
+	return fold.SameParameter(key, name) || strings.Contains(name, ".") && fold.SameParameter(path, name)
 }

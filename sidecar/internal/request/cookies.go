@@ -2,6 +2,7 @@ package request
 
 import (
 	"iter"
+	"net/url"
 	"strings"
 
 	"pinfold.dev/pinfold/internal/fold"
@@ -88,4 +89,15 @@ func (h Headers) WithoutCookies(drop func(name, value string) bool) (string, boo
 		}
 	}
 	return strings.Join(kept, "; "), dropped
+}
+
+// DecodeCookie undoes the percent-encoding that most cookie libraries give a value.
+func DecodeCookie(value string) string {
+	if rest, found := strings.CutPrefix(value, "Bearer+"); found {
+		value = "Bearer " + rest
+	}
+	if decoded, err := url.PathUnescape(value); err == nil {
+		return decoded
+	}
+	return value
 }

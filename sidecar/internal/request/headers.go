@@ -9,6 +9,16 @@ import (
 	"pinfold.dev/pinfold/internal/fold"
 )
 
+// What the sidecar's own Envoy takes of a request's headers, its URL among them, before and after the check.
+const (
+	MaxHeaders = 100
+	// MaxHeaderKiB leaves room for the largest JWT.
+	MaxHeaderKiB = 96
+)
+
+// PartialBodyHeader is added by Envoy to a check that has a body.
+const PartialBodyHeader = "x-envoy-auth-partial-body"
+
 // Errors about one declared value. Each completes a sentence that begins with the value's name.
 var (
 	ErrMissing   = errors.New("is missing: send it")

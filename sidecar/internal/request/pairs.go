@@ -53,6 +53,11 @@ func (p Pair) Value() (string, error) {
 	if strings.Contains(p.Raw, ";") {
 		return "", errors.New("has a bare semicolon: write it as %3B")
 	}
+	return p.WholeValue()
+}
+
+// WholeValue is Value for a query that is encoded afresh before it goes on, so that a semicolon is just text.
+func (p Pair) WholeValue() (string, error) {
 	_, raw, _ := strings.Cut(p.Raw, "=")
 	value, err := url.QueryUnescape(raw)
 	if err != nil || !utf8.ValidString(value) {
@@ -64,12 +69,11 @@ func (p Pair) Value() (string, error) {
 // Resembles reports whether some app would read p, or a part of it after a semicolon, as the
 // parameter with the given name.
 func (p Pair) Resembles(name string) bool {
-	want := fold.Parameter(name)
 	if !strings.Contains(p.Raw, ";") {
-		return fold.Parameter(p.Name) == want
+		return fold.SameParameter(name, p.Name)
 	}
 	for part := range strings.SplitSeq(p.Raw, ";") {
-		if fold.Parameter(decodeName(part)) == want {
+		if fold.SameParameter(name, decodeName(part)) {
 			return true
 		}
 	}

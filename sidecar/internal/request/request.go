@@ -25,6 +25,8 @@ type Request struct {
 	BodyPartial bool
 	// Buffering is what the proxy says that it did with the body.
 	Buffering Buffering
+	// BufferBytes is the most of a body that the proxy says it would show. It is zero if it does not say.
+	BufferBytes int64
 	// Watched is set when the proxy says that it goes on to the sidecar's ext_proc service.
 	Watched bool
 	// Upstream names the S3 store that the proxy says it sends the request to. It is empty for the app.
@@ -45,14 +47,25 @@ const (
 
 // ContentLength returns the declared size of the body.
 func (r *Request) ContentLength() (int64, bool) {
-	length, err := strconv.ParseInt(r.Headers.First("content-length"), 10, 64)
+	text := r.Headers.First("content-length")
+	if text == "" {
+		return 0, false
+	}
+	length, err := strconv.ParseInt(text, 10, 64)
 	return length, err == nil
 }
 
-// HasWholeBody reports whether nothing shows that a part of the body is missing from Body.
+// HasWholeBody reports whether Body is known to be all of the body. Envoy starts a check as soon as its
+// buffer is full, and calls a body partial only if more has come by then. So one without Content-Length
+// is whole only if it left room in a buffer of known size.
 func (r *Request) HasWholeBody() bool {
-	length, declared := r.ContentLength()
-	return !r.BodyPartial && r.Buffering != BufferingOff && (!declared || length == int64(len(r.Body)))
+	if r.BodyPartial || r.Buffering == BufferingOff {
+		return false
+	}
+	if length, declared := r.ContentLength(); declared {
+		return length == int64(len(r.Body))
+	}
+	return len(r.Body) == 0 || int64(len(r.Body)) < r.BufferBytes
 }
 
 // IsHTTPS reports whether the ingress in front says that the client used TLS. Clients can say so

@@ -2,10 +2,12 @@
 package route
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/internal/template"
@@ -29,6 +31,11 @@ type Route struct {
 	// Query holds each query value that the route's checks read.
 	Query           []template.Ref
 	ResponseHeaders request.Headers
+	// ReadsDestination is set when the route's own checks read the Destination header.
+	ReadsDestination bool
+
+	bodyFields []string
+	table      *Table
 }
 
 // FileCheck is a bundle.FileCheck with its templates parsed.
@@ -52,6 +59,18 @@ type Limit struct {
 	Key  template.Template
 }
 
+// BufferBytes is the size of Envoy's buffer for bodies of at most maxBody bytes. One byte over the cap
+// shows the sidecar a body that is too large, so that the refusal is its own.
+func BufferBytes(maxBody int64) int64 {
+	return min(cmp.Or(maxBody, bundle.MaxBufferedBytes), bundle.MaxBufferedBytes) + 1
+}
+
+// Takes reports whether a request would have this route too.
+func (r *Route) Takes(method string, url *request.URL) bool {
+	found, refusal := r.table.Find(method, url)
+	return found == r && refusal == nil
+}
+
 // Mints reports whether the sidecar answers the route with a ticket.
 func (r *Route) Mints() bool {
 	return r.Spec.Mint != "" || r.Spec.Match == bundle.TicketsRoute
@@ -62,10 +81,15 @@ func (r *Route) ReadsQuery(name string) bool {
 	return slices.ContainsFunc(r.Query, func(ref template.Ref) bool { return ref.Name == name })
 }
 
+// ReadsBody reports whether the route declares the body's field, or a value within it.
+func (r *Route) ReadsBody(name string) bool {
+	return slices.Contains(r.bodyFields, name)
+}
+
 func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error) {
 	r := &Route{Spec: spec}
 	var err error
-	if r.Pattern, err = pattern.Parse(spec.Match); spec.Closed {
+	if r.Pattern, err = pattern.Parse(spec.Match); !spec.Open() {
 		return r, nil
 	}
 	parse := func(text string) template.Template {
@@ -91,6 +115,9 @@ func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error)
 			Bucket: parse(file.Bucket), Path: parse(file.Path), Filename: parse(file.Filename), Each: parse(file.Each),
 		})
 	}
+	r.ReadsDestination = slices.ContainsFunc(r.Files, func(file FileCheck) bool {
+		return slices.Contains(file.Path.Refs(), template.Ref{Source: template.Header, Name: "destination"})
+	})
 	for _, target := range spec.Targets {
 		r.Targets = append(r.Targets, TargetCheck{Type: target.Type, ID: parse(target.ID), Each: parse(target.Each)})
 	}
@@ -106,7 +133,7 @@ func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error)
 	return r, err
 }
 
-// parse reads one of the route's templates, and notes the query values in it.
+// parse reads one of the route's templates, and notes the query and body values in it.
 func (r *Route) parse(text string) (template.Template, error) {
 	parsed, err := template.Parse(text)
 	for _, ref := range parsed.Refs() {
@@ -115,6 +142,10 @@ func (r *Route) parse(text string) (template.Template, error) {
 		}
 		if ref.Source == template.Query && !slices.Contains(r.Query, ref) {
 			r.Query = append(r.Query, ref)
+		}
+		if ref.Source == template.Body {
+			outer, _, _ := strings.Cut(ref.Name, ".")
+			r.bodyFields = append(r.bodyFields, ref.Name, outer)
 		}
 	}
 	return parsed, err

@@ -31,20 +31,24 @@ type Table struct {
 // NewTable prepares a Gate's routes.
 func NewTable(gate *bundle.Gate) (*Table, error) {
 	specs := gate.Routes
+	table := &Table{}
 	var app, reserved []pattern.Entry[*Route]
 	for i := range specs {
 		r, err := prepare(&specs[i], gate.Limits)
 		if err != nil {
 			return nil, fmt.Errorf("route %q: %w", specs[i].Match, err)
 		}
-		entry := pattern.Entry[*Route]{Pattern: r.Pattern, Closed: r.Spec.Closed, Value: r}
+		r.table = table
+		entry := pattern.Entry[*Route]{Pattern: r.Pattern, Closed: !r.Spec.Open(), Value: r}
 		if r.Spec.BuiltIn {
 			reserved = append(reserved, entry)
 		} else {
 			app = append(app, entry)
 		}
 	}
-	return &Table{app: pattern.NewTable(app), reserved: pattern.NewTable(reserved)}, nil
+	table.app = pattern.NewTable(app)
+	table.reserved = pattern.NewTable(reserved)
+	return table, nil
 }
 
 // All yields the routes in order of precedence.
@@ -78,7 +82,7 @@ func (t *Table) Find(method string, url *request.URL) (*Route, *answer.Refusal) 
 	switch {
 	case err != nil:
 		return nil, answer.NotFound
-	case r.Spec.Closed:
+	case !r.Spec.Open():
 		return r, refusedClosed
 	}
 	return r, nil

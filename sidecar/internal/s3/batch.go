@@ -33,7 +33,7 @@ var batchElements = map[string][]string{
 
 func deletedKeys(req *request.Request, claimedHash string) ([]string, error) {
 	hash := sha256.Sum256(req.Body)
-	if !req.HasWholeBody() || req.Headers.Has("content-encoding") || claimedHash != sigv4.UnsignedPayload && claimedHash != hex.EncodeToString(hash[:]) {
+	if !req.HasWholeBody() || len(req.Body) > MaxBatchBytes || req.Headers.Has("content-encoding") || claimedHash != sigv4.UnsignedPayload && claimedHash != hex.EncodeToString(hash[:]) {
 		return nil, errBatchUnseen
 	}
 	b := batch{open: []string{""}}

@@ -108,6 +108,7 @@ func (h *Holder) Principal() *identity.Principal {
 		Credential: identity.User, Subject: h.Subject, Issuer: h.Issuer, Email: h.Email, Groups: h.Groups, Roles: h.Roles,
 		Workspace: h.Workspace, IssuedAt: h.IssuedAt, Token: h.Token, S3: true,
 	}
+	p.FromIssuer = h.Token == ""
 	if h.Token != "" {
 		p.Credential = identity.Token
 	}

@@ -102,7 +102,7 @@ func (r *Request) readHeaders(headers request.Headers) error {
 				return err
 			}
 		case isSignatureHeader(name), isHarmlessHeader(name, header.Value):
-		case strings.HasPrefix(name, "x-amz"), strings.HasPrefix(name, "x_amz"), strings.HasPrefix(name, "x-minio-"):
+		case sigv4.IsAmzHeader(name), strings.HasPrefix(name, "x-minio-"):
 			return fmt.Errorf("the header %.64q is not available here, or not with that value: leave it out", name)
 		}
 	}

@@ -35,9 +35,8 @@ type Keeper struct {
 	Keys  *keyring.Ring
 	Store store.Store
 	// MaxAge is how many seconds after its JWT's issue a session ends. Zero means no bound.
-	MaxAge int64
-	// Trusts reports whether the Gate still has an issuer.
-	Trusts func(issuer string) bool
+	MaxAge     int64
+	Departures *Departures
 }
 
 // signed is what a cookie's signature covers. No ticket's payload has a colon, so one key can serve both.
@@ -90,7 +89,7 @@ func (k *Keeper) Find(ctx context.Context, id store.Key, now time.Time) (*store.
 
 // Live reports whether a stored session counts under the Gate's settings as they are now.
 func (k *Keeper) Live(s *store.Session, now time.Time) bool {
-	return now.Before(k.End(s)) && k.Trusts(s.Issuer)
+	return now.Before(k.End(s)) && !k.Departures.ended(s)
 }
 
 // End is when a session ends, unless it is used again.
@@ -150,7 +149,7 @@ func (k *Keeper) setCookie(value string, maxAge int) string {
 // Principal returns the user of a session.
 func Principal(s *store.Session) *identity.Principal {
 	return &identity.Principal{
-		Credential: identity.User, Issuer: s.Issuer, Subject: s.Subject, Email: s.Email, Groups: s.Groups, Roles: s.Roles,
+		Credential: identity.User, FromIssuer: true, Issuer: s.Issuer, Subject: s.Subject, Email: s.Email, Groups: s.Groups, Roles: s.Roles,
 		Workspace: s.Workspace, IssuedAt: s.IssuedAt, Session: s.ID.String(), ByCookie: true,
 	}
 }

@@ -46,6 +46,8 @@ type Signed struct {
 	Parameters []Parameter
 
 	signatureText string
+	// canonicalPath is the path as SDKs sign it. A client that passes a URL on may have spelled it otherwise.
+	canonicalPath string
 }
 
 // Claimed reports whether a request seems to come from an S3 client.
@@ -57,7 +59,7 @@ func Claimed(req *request.Request) bool {
 // Parse takes a request's signature apart. It refuses a parameter that is repeated, and an x-amz header
 // that is not signed.
 func Parse(req *request.Request, url *request.URL) (*Signed, error) {
-	s := &Signed{Message: Message{Method: req.Method, Path: url.RawPath}}
+	s := &Signed{Message: Message{Method: req.Method, Path: url.RawPath}, canonicalPath: EscapePath(url.Path)}
 	query, err := s.readQuery(url.Query)
 	authorization := req.Headers.First("authorization")
 	var credential, date, signedHeaders string
@@ -95,7 +97,7 @@ func (s *Signed) readQuery(pairs request.Pairs) (map[string]string, error) {
 		if pair.Raw == "" {
 			continue
 		}
-		value, err := pair.Value()
+		value, err := pair.WholeValue()
 		if _, repeated := query[pair.Name]; err != nil || repeated || len(query) == request.MaxPairs {
 			return nil, errors.New("a query parameter is repeated, or is not percent-encoded UTF-8: send each once, encoded")
 		}
@@ -134,6 +136,13 @@ func (s *Signed) readScope(credential, date string) bool {
 	return credential == s.AccessKey+"/"+s.scope()
 }
 
+// IsAmzHeader reports whether a store may act on a header by its prefix. CloudFront's own, like a load
+// balancer's x-amzn- ones, are added on the way: nobody signs them, and they never reach the store.
+func IsAmzHeader(name string) bool {
+	name = fold.Header(name)
+	return strings.HasPrefix(name, "x-amz-") && !strings.HasPrefix(name, "x-amz-cf-")
+}
+
 // strippedHeaders are those that Envoy removes before the check, with the one value that they can have had.
 var strippedHeaders = map[string]string{"expect": "100-continue", "transfer-encoding": "chunked"}
 
@@ -150,7 +159,7 @@ func (s *Signed) readHeaders(req *request.Request, names []string) error {
 		switch {
 		case signed[header.Name] && header.Name != "host":
 			s.Headers = append(s.Headers, header)
-		case strings.HasPrefix(fold.Header(header.Name), "x-amz-"):
+		case IsAmzHeader(header.Name):
 			// Signing it for the store could turn someone's presigned upload into a copy.
 			return fmt.Errorf("the header %.64q is not signed: sign it, or leave it out", header.Name)
 		}
@@ -165,9 +174,8 @@ func (s *Signed) readHeaders(req *request.Request, names []string) error {
 
 // Verify returns nil if the holder of secret signed the request, and the signature is current.
 func (s *Signed) Verify(secret string, now time.Time) error {
-	want, _ := s.signature(secret)
 	switch age := now.Sub(s.Time); {
-	case !hmac.Equal([]byte(want), []byte(s.signatureText)):
+	case !s.covers(s.Path, secret) && !s.covers(s.canonicalPath, secret):
 		return errMismatch
 	case age < -maxSkew, s.Lifetime == 0 && age > maxSkew:
 		return errSkewed
@@ -175,4 +183,11 @@ func (s *Signed) Verify(secret string, now time.Time) error {
 		return errLapsed
 	}
 	return nil
+}
+
+func (s *Signed) covers(path, secret string) bool {
+	message := s.Message
+	message.Path = path
+	want, _ := message.signature(secret)
+	return hmac.Equal([]byte(want), []byte(s.signatureText))
 }

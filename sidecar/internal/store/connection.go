@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -45,6 +46,7 @@ type Listener struct {
 
 // Redis is a Store that sidecars share, in Redis or Valkey.
 type Redis struct {
+	dial   func(context.Context) (redis.Conn, error)
 	pool   *redis.Pool
 	prefix string
 	local  *Windows
@@ -52,10 +54,10 @@ type Redis struct {
 
 	// outage is nil while Redis answers.
 	outage atomic.Pointer[outage]
-	// broken is when a connection last broke, in nanoseconds since the Unix epoch.
-	broken   atomic.Int64
-	stop     context.CancelFunc
-	listened sync.WaitGroup
+	// generation rises when the connections so far are of no more use.
+	generation atomic.Uint64
+	stop       context.CancelFunc
+	listened   sync.WaitGroup
 }
 
 type outage struct {
@@ -84,11 +86,11 @@ func NewRedis(options RedisOptions, local *Windows, listener Listener, log *slog
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	r := &Redis{prefix: fmt.Sprintf("pinfold:v%d:%s:", formatVersion, options.Scope), local: local, log: log, stop: stop}
-	r.pool = &redis.Pool{DialContext: dial, MaxActive: maxConnections, MaxIdle: maxConnections, Wait: true, IdleTimeout: time.Minute, TestOnBorrow: r.vet}
+	r := &Redis{dial: dial, prefix: fmt.Sprintf("pinfold:v%d:%s:", formatVersion, options.Scope), local: local, log: log, stop: stop}
+	r.pool = &redis.Pool{DialContext: r.dialPooled, MaxActive: maxConnections, MaxIdle: maxConnections, Wait: true, IdleTimeout: time.Minute, TestOnBorrow: r.vet}
 	r.listened.Go(func() {
 		for ctx.Err() == nil {
-			if err := r.listen(ctx, listener); ctx.Err() == nil {
+			if err := r.listen(ctx, listener); err != nil && ctx.Err() == nil {
 				r.note(err)
 			}
 			select {
@@ -97,6 +99,7 @@ func NewRedis(options RedisOptions, local *Windows, listener Listener, log *slog
 			}
 		}
 	})
+	r.listened.Go(func() { r.probe(ctx) })
 	return r, nil
 }
 
@@ -112,12 +115,57 @@ func (r *Redis) Close() {
 	r.listened.Wait()
 }
 
-// vet drops a connection that was idle when another broke, since a restart breaks them all.
-func (r *Redis) vet(_ redis.Conn, idleSince time.Time) error {
-	if idleSince.UnixNano() < r.broken.Load() {
+// pooled is a connection of one generation.
+type pooled struct {
+	redis.Conn
+
+	generation uint64
+}
+
+func (r *Redis) dialPooled(ctx context.Context) (redis.Conn, error) {
+	generation := r.generation.Load()
+	connection, err := r.dial(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return pooled{connection, generation}, nil
+}
+
+// vet drops a connection from before another one failed, since a restart or a failover spoils them all.
+func (r *Redis) vet(connection redis.Conn, _ time.Time) error {
+	if p, ok := connection.(pooled); !ok || p.generation != r.generation.Load() {
 		return errors.New("stale")
 	}
 	return nil
+}
+
+// isDemoted reports whether a server refused a command because it is no longer the primary. It keeps its
+// connections, while its Service or DNS name has moved on. Redis 6 wraps the error of a script.
+func isDemoted(err error) bool {
+	answer, answered := errors.AsType[redis.Error](err)
+	return answered && (strings.Contains(string(answer), "READONLY") || strings.HasPrefix(string(answer), "MASTERDOWN"))
+}
+
+// spoilsConnections is false where a server refuses one command, as a full one does, and may take the next.
+func spoilsConnections(err error) bool {
+	_, answered := errors.AsType[redis.Error](err)
+	return err != nil && !answered || isDemoted(err)
+}
+
+// probe finds a failover while requests only read, which a demoted server goes on answering from data that
+// may be stale. It writes by deleting a key that is never set.
+func (r *Redis) probe(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pingInterval):
+		}
+		_, err := r.try(ctx, func(connection redis.Conn) (any, error) { return connection.Do("DEL", r.prefix+"probe") })
+		if spoilsConnections(err) {
+			r.generation.Add(1)
+		}
+	}
 }
 
 func (r *Redis) do(ctx context.Context, command string, args ...any) (any, error) {
@@ -129,20 +177,30 @@ func (r *Redis) run(ctx context.Context, script *redis.Script, keysAndArgs ...an
 }
 
 // call runs to its end even if the client hangs up, so that what it took is known and can be given back.
-// It never tries twice, which might count a request twice.
-func (r *Redis) call(ctx context.Context, command func(redis.Conn) (any, error)) (reply any, err error) {
+// It tries twice only where the first try did nothing, so that no request counts twice.
+func (r *Redis) call(ctx context.Context, command func(redis.Conn) (any, error)) (any, error) {
 	if o := r.outage.Load(); o != nil && time.Now().Before(o.until) {
 		return nil, o.err
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
-	defer cancel()
-	connection, err := r.pool.GetContext(ctx)
-	if err == nil {
-		reply, err = command(connection)
-		_ = connection.Close() // It only goes back to the pool.
+	ctx = context.WithoutCancel(ctx)
+	reply, err := r.try(ctx, command)
+	if isDemoted(err) {
+		r.generation.Add(1)
+		reply, err = r.try(ctx, command)
 	}
 	r.note(err)
 	return reply, err
+}
+
+func (r *Redis) try(ctx context.Context, command func(redis.Conn) (any, error)) (any, error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	connection, err := r.pool.GetContext(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer connection.Close() //nolint:errcheck // It only goes back to the pool.
+	return command(connection)
 }
 
 func (r *Redis) note(err error) {
@@ -153,19 +211,19 @@ func (r *Redis) note(err error) {
 		return
 	}
 	o := &outage{err: err}
-	// A server that refuses one command, as a full one does, may still take the next.
-	if _, answered := errors.AsType[redis.Error](err); !answered {
+	if spoilsConnections(err) {
 		o.until = time.Now().Add(retryPause)
-		r.broken.Store(time.Now().UnixNano())
+		r.generation.Add(1)
 	}
 	if r.outage.Swap(o) == nil {
 		r.log.Error("Redis fails: limits are per pod, and sessions and once answer 503", "error", err)
 	}
 }
 
-// listen returns why the subscription broke.
+// listen returns why the subscription broke, or nil if it is of a past generation.
 func (r *Redis) listen(ctx context.Context, listener Listener) error {
-	connection, err := r.pool.DialContext(ctx)
+	generation := r.generation.Load()
+	connection, err := r.dial(ctx)
 	if err != nil {
 		return err
 	}
@@ -182,7 +240,7 @@ func (r *Redis) listen(ctx context.Context, listener Listener) error {
 			}
 		}
 	})
-	for {
+	for generation == r.generation.Load() {
 		switch message := subscription.ReceiveWithTimeout(2 * pingInterval).(type) {
 		case error:
 			return message
@@ -196,4 +254,5 @@ func (r *Redis) listen(ctx context.Context, listener Listener) error {
 			}
 		}
 	}
+	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -74,6 +75,7 @@ func TestContract(t *testing.T) {
 	} {
 		for topic, test := range map[string]func(*testing.T, store.Store, store.Store){
 			"windows slide": windowsSlide, "windows agree with a model": windowsAgreeWithModel, "no overshoot": nothingOvershoots, "once": once, "sessions": sessions,
+			"selected sessions end": selectedSessionsEnd,
 		} {
 			t.Run(name+"/"+topic, func(t *testing.T) { test(t, open(t, topic), open(t, topic)) })
 		}
@@ -194,4 +196,19 @@ func sessions(t *testing.T, a, b store.Store) {
 	same(t, "evicted in place of an expired one", add(fourth), []store.Key{})
 	rig.Must(t, a.EndSession(ctx, second))
 	same(t, "once one has ended", list(90*time.Minute), []*store.Session{fourth})
+}
+
+func selectedSessionsEnd(t *testing.T, a, b store.Store) {
+	t.Helper()
+	// More than Redis lists at once.
+	const count = 1200
+	for i := range count {
+		_, err := a.AddSession(t.Context(), newSession(strconv.Itoa(i), strconv.Itoa(i), 0), 1)
+		rig.Must(t, err)
+	}
+	rig.Must(t, a.EndSessions(t.Context(), func(s *store.Session) bool { return s.Subject != "7" }))
+	for i := range count {
+		_, err := b.Session(t.Context(), store.KeyOf(strconv.Itoa(i)), start)
+		same(t, "a session has ended", errors.Is(err, store.ErrNoSession), i != 7)
+	}
 }

@@ -110,6 +110,25 @@ func (e Embedded) EndSession(_ context.Context, session *Session) error {
 	return e.file.update(func(tx *bbolt.Tx) error { return e.remove(tx, session) })
 }
 
+// EndSessions is that of Store.
+func (e Embedded) EndSessions(_ context.Context, selected func(*Session) bool) error {
+	return e.file.update(func(tx *bbolt.Tx) error {
+		var ended []*Session
+		cursor := tx.Bucket(sessionBucket).Cursor()
+		for key, record := cursor.Seek(e.scope[:]); bytes.HasPrefix(key, e.scope[:]); key, record = cursor.Next() {
+			// A record that cannot be read opens nothing.
+			if session, err := decodeSession(record); err == nil && selected(session) {
+				ended = append(ended, session)
+			}
+		}
+		var err error
+		for _, session := range ended {
+			err = errors.Join(err, e.remove(tx, session))
+		}
+		return err
+	})
+}
+
 func (e Embedded) sessions(tx *bbolt.Tx, subject string, now time.Time) (live []*Session, err error) {
 	prefix, cursor := e.key(KeyOf(subject)), tx.Bucket(userBucket).Cursor()
 	for key, _ := cursor.Seek(prefix); bytes.HasPrefix(key, prefix); key, _ = cursor.Next() {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -39,9 +40,16 @@ type File struct {
 func OpenFile(dir string) (*File, error) {
 	f, path := &File{}, filepath.Join(dir, FileName)
 	err := guarded(func() (err error) {
-		// bbolt would take an empty file for a new one.
-		if info, err := os.Stat(path); err == nil && info.Size() == 0 {
-			return errors.New("it is empty")
+		info, err := os.Stat(path)
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
+			err = statefile.Replace(path, create)
+		case err == nil && info.Size() == 0:
+			// bbolt would take it for a new one.
+			err = errors.New("it is empty")
+		}
+		if err != nil {
+			return err
 		}
 		if f.db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second}); err != nil {
 			return err
@@ -61,6 +69,14 @@ func OpenFile(dir string) (*File, error) {
 		return nil, fmt.Errorf("%s: %w: restore it, or delete it and accept that sessions end and once values can be used again", path, err)
 	}
 	return f, nil
+}
+
+func create(path string) error {
+	db, err := bbolt.Open(path, 0o600, nil)
+	if err != nil {
+		return err
+	}
+	return errors.Join(db.Update(prepare), db.Close())
 }
 
 func prepare(tx *bbolt.Tx) error {

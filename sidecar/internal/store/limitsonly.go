@@ -37,3 +37,6 @@ func (l LimitsOnly) Sessions(context.Context, string, time.Time) ([]*Session, er
 
 // EndSession fails.
 func (l LimitsOnly) EndSession(context.Context, *Session) error { return l.Reason }
+
+// EndSessions fails.
+func (l LimitsOnly) EndSessions(context.Context, func(*Session) bool) error { return l.Reason }

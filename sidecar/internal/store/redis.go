@@ -126,6 +126,35 @@ func (r *Redis) EndSession(ctx context.Context, session *Session) error {
 	return err
 }
 
+// EndSessions is that of Store.
+func (r *Redis) EndSessions(ctx context.Context, selected func(*Session) bool) error {
+	for cursor := "0"; ctx.Err() == nil; {
+		var keys []string
+		page, err := redis.Values(r.do(ctx, "SCAN", cursor, "MATCH", r.prefix+sessionKeys+"*", "COUNT", 500))
+		if err == nil {
+			_, err = redis.Scan(page, &cursor, &keys)
+		}
+		if err == nil && len(keys) > 0 {
+			err = r.endSelected(ctx, keys, selected)
+		}
+		if err != nil || cursor == "0" {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+func (r *Redis) endSelected(ctx context.Context, keys []string, selected func(*Session) bool) error {
+	records, err := redis.ByteSlices(r.do(ctx, "MGET", redis.Args{}.AddFlat(keys)...))
+	for _, record := range records {
+		// A record that is gone, or cannot be read, opens nothing.
+		if session, unread := decodeSession(record); unread == nil && selected(session) {
+			err = errors.Join(err, r.EndSession(ctx, session))
+		}
+	}
+	return err
+}
+
 // parseKeys reads the reply to a command, and passes its error on.
 func parseKeys(reply any, err error) ([]Key, error) {
 	texts, err := redis.Strings(reply, err)

@@ -3,15 +3,19 @@ package store_test
 import (
 	"errors"
 	"log/slog"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/gomodule/redigo/redis"
 	"k8s.io/client-go/util/cert"
 
+	"pinfold.dev/pinfold/internal/localcluster"
 	"pinfold.dev/pinfold/internal/rig"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/store"
@@ -98,5 +102,46 @@ func TestRedisIsVerifiedAndGivenItsPassword(t *testing.T) {
 	}
 	if _, err := stores.For(&bundle.Gate{}, nil).Spend(t.Context(), store.Key{}, slotAt(0), time.Hour); err == nil {
 		t.Error("a pod without Redis kept a once value to itself")
+	}
+}
+
+func TestAFailoverIsFollowed(t *testing.T) {
+	for _, traffic := range []string{"writes", "reads"} {
+		t.Run(traffic, func(t *testing.T) {
+			t.Parallel()
+			old := rig.StartRedis(t)
+			next := rig.StartRedis(t)
+			var primary atomic.Pointer[rig.Redis]
+			primary.Store(old)
+			// As with a Service, only new connections follow.
+			service := rig.FreeAddress(t)
+			link, err := localcluster.NewLink(t.Context(), service, func() string { return primary.Load().Address })
+			rig.Must(t, err)
+			t.Cleanup(link.Close)
+			subscribed := make(chan bool, 8)
+			s := openRedis(t, store.RedisOptions{Scope: "a/b", Address: service}, store.Listener{Ended: func(store.Key) {}, Missed: func() { subscribed <- true }})
+			receive(t, subscribed)
+			session := newSession("1", "lena", 0)
+			_, err = s.AddSession(t.Context(), session, 5)
+			rig.Must(t, err)
+
+			primary.Store(next)
+			demoted, err := redis.Dial("tcp", old.Address)
+			rig.Must(t, err)
+			host, port, _ := net.SplitHostPort(rig.FreeAddress(t))
+			_, err = demoted.Do("REPLICAOF", host, port)
+			rig.Must(t, errors.Join(err, demoted.Close()))
+			if traffic == "writes" {
+				_, err = s.AddSession(t.Context(), newSession("2", "lena", 0), 5)
+				rig.Must(t, err)
+			}
+			rig.Eventually(t, func() error {
+				if _, err := s.Session(t.Context(), session.ID, start); !errors.Is(err, store.ErrNoSession) {
+					return errors.New("the demoted server still answers")
+				}
+				return nil
+			})
+			receive(t, subscribed)
+		})
 	}
 }

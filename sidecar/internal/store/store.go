@@ -33,6 +33,8 @@ type Store interface {
 	Sessions(ctx context.Context, subject string, now time.Time) ([]*Session, error)
 	// EndSession removes a session, if it is there.
 	EndSession(ctx context.Context, session *Session) error
+	// EndSessions reads every session, and removes those that are selected.
+	EndSessions(ctx context.Context, selected func(*Session) bool) error
 }
 
 // ErrNoSession means that a session has ended, or never was.

@@ -37,6 +37,9 @@ type payload struct {
 	Token     string   `json:"pf_token,omitempty"`
 	Seal      string   `json:"pf_seal,omitempty"`
 	Session   string   `json:"pf_session,omitempty"`
+	// Issuer and SignedIn are the issuer and the issue time of the JWT behind the ticket, if there is one.
+	Issuer   *string `json:"pf_iss,omitzero"`
+	SignedIn int64   `json:"pf_iat,omitzero"`
 }
 
 // queryValue is a string when it has one value, and a list when it has more.
@@ -57,6 +60,10 @@ func (o *Office) Mint(holder *identity.Principal, target *facts.Values, now int6
 		Version: version, Scope: spec.Scope, UserID: holder.Subject, IssuedAt: now, Expires: now + spec.TTL,
 		Email: holder.Email, Groups: holder.Groups, Roles: holder.Roles, Workspace: holder.Workspace, Token: holder.Token,
 		Session: holder.Session,
+	}
+	if holder.FromIssuer {
+		claims.Issuer = &holder.Issuer
+		claims.SignedIn = holder.IssuedAt
 	}
 	if holder.Token != "" {
 		token, _ := o.Tokens.Live(holder.Token, now)

@@ -113,6 +113,7 @@ func (o *Office) holder(claims *jsontree.Node, now int64) *identity.Principal {
 		Workspace:  text("pf_workspace"),
 		Session:    text("pf_session"),
 	}
+	holder.Issuer, holder.FromIssuer = claims.Get("pf_iss").Text()
 	if minter := claims.Get("pf_token"); minter != nil {
 		holder.Token, _ = minter.Text()
 		token, live := o.Tokens.Live(holder.Token, now)
@@ -148,6 +149,10 @@ func (p *Pass) readTimes(claims *jsontree.Node, ttl, now int64) error {
 		if issuedAt, ok = stated.Seconds(); !ok || issuedAt > now+identity.Leeway {
 			return errInvalid
 		}
+	}
+	// A sign-out that ends the JWT ends what was minted from it, even if it is dated before the mint.
+	if signedIn, stated := claims.Get("pf_iat").Seconds(); stated {
+		issuedAt = min(issuedAt, signedIn)
 	}
 	p.Holder.IssuedAt = issuedAt
 	return nil

@@ -1,26 +1,24 @@
 package xds
 
 import (
-	"fmt"
-	"net/http"
 	"net/netip"
+	"syscall"
 	"time"
 
-	accesslogv3 "github.com/envoyproxy/go-control-plane/envoy/config/accesslog/v3"
 	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
 	listenerv3 "github.com/envoyproxy/go-control-plane/envoy/config/listener/v3"
-	celv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/access_loggers/filters/cel/v3"
 	extauthzv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_authz/v3"
 	routerv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/router/v3"
 	hcmv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/http_connection_manager/v3"
+	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
 	typev3 "github.com/envoyproxy/go-control-plane/envoy/type/v3"
 	"github.com/envoyproxy/go-control-plane/pkg/wellknown"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"pinfold.dev/pinfold/internal/envoy"
-	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/extproc"
+	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
 const (
@@ -29,12 +27,12 @@ const (
 	checkTimeout = 10 * time.Second
 	// headersTimeout ends connections that never finish their request headers.
 	headersTimeout = 30 * time.Second
-	// closeDelay lets a client that is still uploading read its refusal before the connection is reset.
-	// A stream that is cut lingers as long, in silence, so Envoy's default of a second is too much.
-	closeDelay = 25 * time.Millisecond
-	// maxHeaderKiB leaves room for the largest JWT.
-	maxHeaderKiB = 96
 )
+
+// keepAlive is SO_KEEPALIVE, which accepted connections inherit.
+var keepAlive = &corev3.SocketOption{
+	Description: "SO_KEEPALIVE", Level: syscall.SOL_SOCKET, Name: syscall.SO_KEEPALIVE, Value: &corev3.SocketOption_IntValue{IntValue: 1},
+}
 
 func listener(listen netip.AddrPort, manager *hcmv3.HttpConnectionManager) *listenerv3.Listener {
 	address := socketAddress(listen.Addr().String(), listen.Port())
@@ -44,6 +42,8 @@ func listener(listen netip.AddrPort, manager *hcmv3.HttpConnectionManager) *list
 		Address: address,
 		// With SO_REUSEPORT a second Envoy would share the port, and its requests, in silence.
 		EnableReusePort: wrapperspb.Bool(false),
+		// No timer ends a request that pauses, so this is what finds a client that has vanished.
+		SocketOptions: []*corev3.SocketOption{keepAlive},
 		FilterChains: []*listenerv3.FilterChain{{Filters: []*listenerv3.Filter{{
 			Name:       wellknown.HTTPConnectionManager,
 			ConfigType: &listenerv3.Filter_TypedConfig{TypedConfig: packed(manager)},
@@ -80,13 +80,23 @@ func connectionManager(speaksS3 bool) *hcmv3.HttpConnectionManager {
 		// Otherwise Envoy invites an upload before the check, and S3 clients take its refusal for a broken
 		// connection. It is not for every Gate, since it stalls such a client on a route that buffers.
 		Proxy_100Continue: speaksS3,
-		// nginx speaks HTTP/1.0 to its upstreams by default.
-		HttpProtocolOptions:        &corev3.Http1ProtocolOptions{AcceptHttp_10: true, DefaultHostForHttp_10: "localhost"},
+		HttpProtocolOptions: &corev3.Http1ProtocolOptions{
+			// nginx speaks HTTP/1.0 to its upstreams by default.
+			AcceptHttp_10:         true,
+			DefaultHostForHttp_10: "localhost",
+			// The routes say which methods there are.
+			AllowCustomMethods: true,
+			// An upgrade is an offer, which a server may pass over. Only one to a WebSocket is taken up.
+			IgnoreHttp_11Upgrade: []*matcherv3.StringMatcher{matching("[^Ww].*")},
+		},
+		CommonHttpProtocolOptions:  &corev3.HttpProtocolOptions{MaxHeadersCount: wrapperspb.UInt32(request.MaxHeaders)},
 		ServerHeaderTransformation: hcmv3.HttpConnectionManager_PASS_THROUGH,
-		MaxRequestHeadersKb:        wrapperspb.UInt32(maxHeaderKiB),
+		MaxRequestHeadersKb:        wrapperspb.UInt32(request.MaxHeaderKiB),
 		RequestHeadersTimeout:      durationpb.New(headersTimeout),
 		LocalReplyConfig:           localReplies(),
-		DelayedCloseTimeout:        durationpb.New(closeDelay),
+		// Each of these timers also runs while an answer waits for a slow client, and would cut it short.
+		DelayedCloseTimeout: durationpb.New(0),
+		StreamIdleTimeout:   durationpb.New(0),
 	}
 }
 
@@ -104,42 +114,5 @@ func authorizationFilter() *extauthzv3.ExtAuthz {
 		EncodeRawHeaders:    true,
 		// Every route sets its own size, but pack_as_bytes counts only here.
 		WithRequestBody: &extauthzv3.BufferSettings{MaxRequestBytes: 1, PackAsBytes: true},
-	}
-}
-
-// localReplies turns the refusals that Envoy makes itself into the sidecar's JSON.
-func localReplies() *hcmv3.LocalReplyConfig {
-	withStatus := func(status int) string {
-		return fmt.Sprintf("response.code == %d && !(response.code_details in ['ext_authz_denied', '%s'])", status, extproc.RefusalDetails)
-	}
-	malformed := func(message string) *answer.Refusal {
-		return &answer.Refusal{Status: http.StatusBadRequest, Code: answer.CodeValidation, Message: message}
-	}
-	return &hcmv3.LocalReplyConfig{Mappers: []*hcmv3.ResponseMapper{
-		reply("response.code_details == 'ext_authz_error' || response.code_details.startsWith('ext_proc_error')", answer.Internal),
-		reply("response.code_details == 'upgrade_failed'", malformed("This route takes no upgrade. WebSockets need a route with stream: true.")),
-		reply(withStatus(http.StatusBadRequest), malformed("The request is not valid HTTP. Percent-encode spaces, # and other scripts in its URL.")),
-		reply(withStatus(http.StatusRequestHeaderFieldsTooLarge), malformed("The URL and headers are too large or too many. Send fewer cookies, or a smaller JWT.")),
-		reply(withStatus(http.StatusNotFound), answer.NotFound),
-		reply(withStatus(http.StatusRequestEntityTooLarge), answer.TooLarge("The body is too large. Send less or, for an upload, send Content-Length.")),
-		reply(withStatus(http.StatusServiceUnavailable), answer.Unavailable("The app did not answer. Try again later.")),
-	}}
-}
-
-func reply(condition string, refusal *answer.Refusal) *hcmv3.ResponseMapper {
-	inline := func(text string) *corev3.DataSource {
-		return &corev3.DataSource{Specifier: &corev3.DataSource_InlineString{InlineString: text}}
-	}
-	return &hcmv3.ResponseMapper{
-		Filter: &accesslogv3.AccessLogFilter{FilterSpecifier: &accesslogv3.AccessLogFilter_ExtensionFilter{ExtensionFilter: &accesslogv3.ExtensionFilter{
-			Name:       "envoy.access_loggers.extension_filters.cel",
-			ConfigType: &accesslogv3.ExtensionFilter_TypedConfig{TypedConfig: packed(&celv3.ExpressionFilter{Expression: condition})},
-		}}},
-		StatusCode: wrapperspb.UInt32(uint32(refusal.Status)), //nolint:gosec // An HTTP status has three digits.
-		Body:       inline(string(refusal.Answer().Body)),
-		BodyFormatOverride: &corev3.SubstitutionFormatString{
-			Format:      &corev3.SubstitutionFormatString_TextFormatSource{TextFormatSource: inline("%LOCAL_REPLY_BODY%")},
-			ContentType: "application/json",
-		},
 	}
 }

@@ -48,7 +48,7 @@ func routeConfiguration(gate *bundle.Gate, table *route.Table, stores []store) *
 	for _, r := range slices.Backward(slices.Collect(table.All())) {
 		h := handling{maxBody: r.Spec.MaxBodyBytes, readsBody: r.Spec.ReadsBody, stream: r.Spec.Stream, watched: r.Spec.Watched, lenient: gate.Shadow}
 		switch {
-		case r.Spec.Closed:
+		case !r.Spec.Open():
 			continue
 		case h != plain || r.Spec.S3:
 			special = append(special, r.Pattern)
@@ -87,13 +87,13 @@ func (h handling) route(match *routev3.RouteMatch, buffer bool) *routev3.Route {
 	}
 	var bufferLimit *wrapperspb.UInt64Value
 	if buffer {
-		// One byte over the cap shows the sidecar a body that is too large, so that the refusal is its own.
-		size := uint32(min(h.maxBody, bundle.MaxBufferedBytes)) + 1 //nolint:gosec // The bound fits.
+		size := uint32(route.BufferBytes(h.maxBody)) //nolint:gosec // The bound fits.
+		check.ContextExtensions[extauthz.ContextBuffer] = fmt.Sprint(size)
 		check.ContextExtensions[extauthz.ContextBody] = extauthz.BodyBuffered
 		check.WithRequestBody = &extauthzv3.BufferSettings{MaxRequestBytes: size, AllowPartialMessage: true}
 		bufferLimit = wrapperspb.UInt64(uint64(size))
 	}
-	// How long an answer may take is the app's business. Only one that stalls is ended.
+	// How long an answer may take is the app's business.
 	action := &routev3.RouteAction{ClusterSpecifier: &routev3.RouteAction_Cluster{Cluster: appClusterName}, Timeout: durationpb.New(0)}
 	if h.store.Name != "" {
 		check.ContextExtensions[extauthz.ContextUpstream] = h.store.Name
@@ -101,7 +101,6 @@ func (h handling) route(match *routev3.RouteMatch, buffer bool) *routev3.Route {
 		action.HostRewriteSpecifier = &routev3.RouteAction_HostRewriteLiteral{HostRewriteLiteral: h.store.Authority}
 	}
 	if h.stream || h.lenient {
-		action.IdleTimeout = durationpb.New(0)
 		action.UpgradeConfigs = []*routev3.RouteAction_UpgradeConfig{{UpgradeType: "websocket", Enabled: wrapperspb.Bool(true)}}
 	}
 	filters := map[string]*anypb.Any{}

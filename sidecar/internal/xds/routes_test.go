@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
 	extauthzv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_authz/v3"
@@ -113,5 +114,14 @@ func TestAuthorizationFilterFailsClosed(t *testing.T) {
 	}
 	if watch := watchFilter(); watch.GetFailureModeAllow() || watch.GetProcessingMode().GetResponseBodyMode() != 0 || watch.GetProcessingMode().GetRequestBodyMode() != 0 {
 		t.Errorf("the filter that watches is %v", watch)
+	}
+}
+
+func TestNoTimerEndsWhatAClientOrAppStillUses(t *testing.T) {
+	if timeout := connectionManager(false).GetStreamIdleTimeout(); timeout == nil || timeout.AsDuration() != 0 {
+		t.Errorf("a download that pauses for %v is cut", timeout)
+	}
+	if appIdleTimeout >= 2*time.Second {
+		t.Errorf("gunicorn closes an idle connection before Envoy does, after %v", appIdleTimeout)
 	}
 }

@@ -9,7 +9,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net/netip"
+	"slices"
 	"sync"
 
 	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
@@ -41,14 +43,17 @@ type Server struct {
 	addresses Addresses
 	log       *slog.Logger
 	cache     cache.SnapshotCache
+	// changed is told when Rejection has changed.
+	changed func(rejection error)
 
 	mu       sync.Mutex
 	rejected map[string]error // by type of resource
 }
 
-// NewServer returns a Server that gives Envoy nothing until Program is called.
-func NewServer(addresses Addresses, log *slog.Logger) *Server {
-	return &Server{addresses: addresses, log: log, cache: cache.NewSnapshotCache(true, anyNode{}, nil), rejected: map[string]error{}}
+// NewServer returns a Server that gives Envoy nothing until Program is called. It calls changed, which must
+// be quick, with each new value of Rejection.
+func NewServer(addresses Addresses, log *slog.Logger, changed func(rejection error)) *Server {
+	return &Server{addresses: addresses, log: log, changed: changed, cache: cache.NewSnapshotCache(true, anyNode{}, nil), rejected: map[string]error{}}
 }
 
 // anyNode gives every Envoy the same configuration: only one can reach the socket.
@@ -68,15 +73,20 @@ func (s *Server) Register(ctx context.Context, to *grpc.Server) {
 func (s *Server) noteAnswer(req *discoveryv3.DiscoveryRequest) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	last := s.rejected[req.GetTypeUrl()]
 	if req.GetErrorDetail() == nil {
-		delete(s.rejected, req.GetTypeUrl())
+		if last != nil {
+			delete(s.rejected, req.GetTypeUrl())
+			s.changed(s.rejection())
+		}
 		return
 	}
 	err := fmt.Errorf("the proxy rejected its configuration: %s", req.GetErrorDetail().GetMessage())
-	if s.rejected[req.GetTypeUrl()] == nil {
-		s.log.Error("Envoy keeps its last good configuration", "error", err)
-	}
 	s.rejected[req.GetTypeUrl()] = err
+	if last == nil || last.Error() != err.Error() {
+		s.log.Error("Envoy keeps its last good configuration, if it has one", "error", err)
+		s.changed(s.rejection())
+	}
 	// Saying that Envoy has this version keeps the cache from sending it again, and again.
 	if snapshot, err := s.cache.GetSnapshot(""); err == nil {
 		req.VersionInfo = snapshot.GetVersion(req.GetTypeUrl())
@@ -87,9 +97,13 @@ func (s *Server) noteAnswer(req *discoveryv3.DiscoveryRequest) {
 func (s *Server) Rejection() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	return s.rejection()
+}
+
+func (s *Server) rejection() error {
 	var all error
-	for _, err := range s.rejected {
-		all = errors.Join(all, err)
+	for _, kind := range slices.Sorted(maps.Keys(s.rejected)) {
+		all = errors.Join(all, s.rejected[kind])
 	}
 	return all
 }

@@ -45,6 +45,7 @@ func storesOf(buckets map[string]*s3.Bucket, systemRoots string) []store {
 
 func (s store) cluster(systemRoots string) *clusterv3.Cluster {
 	c := cluster(s.Name, s.Host, s.Port)
+	c.TypedExtensionProtocolOptions = http1Options(storeIdleTimeout)
 	if c.GetType() == clusterv3.Cluster_STRICT_DNS {
 		// A large store answers each query with other addresses, which would drain the connections each time.
 		c.ClusterDiscoveryType = &clusterv3.Cluster_Type{Type: clusterv3.Cluster_LOGICAL_DNS}
@@ -77,12 +78,29 @@ func exactly(text string) *matcherv3.StringMatcher {
 	return &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_Exact{Exact: text}}
 }
 
-// routes sends an S3 route's requests for these buckets to the store. Only a batch delete is buffered.
+// maxExpressionBytes keeps an expression far below the size at which Envoy rejects it, and with it all routes.
+const maxExpressionBytes = 32 << 10
+
+// routes sends an S3 route's requests for these buckets to the store.
 func (s store) routes(r *route.Route, h handling) []*routev3.Route {
-	names := make([]string, len(s.buckets))
+	var routes []*routev3.Route
+	var names []string
+	size := 0
 	for i, id := range s.buckets {
-		names[i] = pathExpression(pattern.Pattern{Segments: []pattern.Segment{{Kind: pattern.Literal, Text: id}}})
+		name := pathExpression(pattern.Pattern{Segments: []pattern.Segment{{Kind: pattern.Literal, Text: id}}})
+		names = append(names, name)
+		size += len(name)
+		if size >= maxExpressionBytes || i == len(s.buckets)-1 {
+			routes = append(routes, s.routesFor(names, r, h)...)
+			names = nil
+			size = 0
+		}
 	}
+	return routes
+}
+
+// routesFor is given the expressions of some buckets. Only a batch delete is buffered.
+func (s store) routesFor(names []string, r *route.Route, h handling) []*routev3.Route {
 	inBuckets := strings.Repeat("/[^/]+", r.Spec.S3Prefix) + "(?:" + strings.Join(names, "|") + ")(?:[/?].*)?"
 	newMatch := func() *routev3.RouteMatch {
 		m := match(r.Pattern)

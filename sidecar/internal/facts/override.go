@@ -1,0 +1,42 @@
+package facts
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// overrideParameters name the method that Rails, Laravel, Express, Spring and ASP.NET act on.
+var overrideParameters = []string{"_method", "x-http-method-override"}
+
+var errOverride = errors.New("the parameter _method asks for a method that would be decided differently: send that method itself")
+
+// checkMethodOverride looks in the query, and in the body if the route reads that.
+func (v *Values) checkMethodOverride() error {
+	for _, name := range overrideParameters {
+		if v.URL.Query.Resembling(name) && !v.harmlessOverride(v.URL.Query.One(name)) {
+			return errOverride
+		}
+		if !v.Route.Spec.ReadsBody || v.parseBody() != nil {
+			continue
+		}
+		if method, err := v.body.Text(name); !errors.Is(err, request.ErrMissing) && !v.harmlessOverride(method, err) {
+			return errOverride
+		}
+	}
+	return nil
+}
+
+// harmlessOverride is true if the other method has the same route, and needs no wider scope of a token.
+func (v *Values) harmlessOverride(method string, err error) bool {
+	method = strings.ToUpper(strings.TrimSpace(method))
+	if err != nil {
+		return false
+	}
+	if method == "" || method == v.Request.Method {
+		return true
+	}
+	return v.Request.Method == http.MethodPost && v.Route.Takes(method, v.URL)
+}
