@@ -11,8 +11,10 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -34,6 +36,9 @@ const (
 // errWithdrawn means that the operator has no Gate for this sidecar any more.
 var errWithdrawn = errors.New("the Gate is withdrawn")
 
+// errNews ends a poll early, because the sidecar has something to tell in the next.
+var errNews = errors.New("the poll was interrupted")
+
 // client calls the operator about one Gate. It keeps one connection, and so stays with one replica
 // until that fails.
 type client struct {
@@ -42,6 +47,11 @@ type client struct {
 	tokenFile string
 	// forwarder may be nil. It is sidecar.UntrustedForwarder.
 	forwarder func() (netip.Addr, bool)
+
+	mu        sync.Mutex
+	rejection string
+	// interrupt ends the poll under way. It is nil before the first.
+	interrupt context.CancelCauseFunc
 }
 
 func newClient(options *Options) (*client, error) {
@@ -75,11 +85,32 @@ type update struct {
 	SecretsVersion string         `json:"secrets_version"`
 }
 
+// noteRejection has the operator told at once why Envoy rejects its configuration, or that it no longer does.
+func (c *client) noteRejection(rejection error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.rejection = ""
+	if rejection != nil {
+		c.rejection = fmt.Sprintf("%.*s", wire.MaxRejectionBytes, rejection)
+	}
+	if c.interrupt != nil {
+		c.interrupt(errNews)
+	}
+}
+
 // poll waits for the policy to differ from have, and returns nil if it has not done so in time.
 func (c *client) poll(ctx context.Context, have *policy, wait time.Duration) (*update, error) {
 	ctx, cancel := context.WithTimeout(ctx, wait+transferTimeout)
 	defer cancel()
 	headers := http.Header{"Prefer": {fmt.Sprintf("modes=snapshot,delta;wait=%d", int(wait.Seconds()))}}
+	polling, interrupt := context.WithCancelCause(ctx)
+	defer interrupt(nil)
+	c.mu.Lock()
+	c.interrupt = interrupt
+	if c.rejection != "" {
+		headers.Set(wire.RejectionHeader, url.QueryEscape(c.rejection))
+	}
+	c.mu.Unlock()
 	if have != nil {
 		headers.Set("If-None-Match", have.etag)
 		headers.Set(wire.RevisionHeader, have.bundle.Revision)
@@ -89,7 +120,10 @@ func (c *client) poll(ctx context.Context, have *policy, wait time.Duration) (*u
 			headers.Set(wire.ForwarderHeader, peer.String())
 		}
 	}
-	response, archive, err := c.call(ctx, http.MethodGet, wire.Bundle, headers, nil, maxBundleBytes)
+	response, archive, err := c.call(polling, http.MethodGet, wire.Bundle, headers, nil, maxBundleBytes)
+	if err != nil && errors.Is(context.Cause(polling), errNews) {
+		return nil, errNews
+	}
 	if err != nil || response == nil {
 		return nil, err
 	}

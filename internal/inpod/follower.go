@@ -73,6 +73,8 @@ func (f *follower) step(ctx context.Context) error {
 	u, err := f.client.poll(ctx, f.current, wait)
 	now := time.Now()
 	switch {
+	case errors.Is(err, errNews):
+		return nil
 	case errors.Is(err, errWithdrawn):
 		f.withdraw()
 		f.current = nil

@@ -57,6 +57,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	tokens := &usage{reported: map[string]time.Time{}}
 	settings := sidecar.Options{
 		StateDir: options.StateDir, Audit: options.Audit, Log: options.Log, DefaultMaxAge: wire.DefaultMaxAge, TokenUsed: tokens.note,
+		ProxyRejected: operator.noteRejection,
 		ShareSignOut: func(ctx context.Context, user string, revocation bundle.Revocation) error {
 			return operator.report(ctx, wire.SignOuts, wire.SignOut{User: user, CutOff: revocation.CutOff, TokenCutOff: revocation.TokenCutOff})
 		},

@@ -21,7 +21,7 @@ func TestStoredFormats(t *testing.T) {
 		h.apply([]*manifest.File{manifest.Parse(file, []byte(policytest.Library))})
 		data := &policytest.Compile(t, policytest.Library).Bundle.Data
 		data.FormerGrants = map[string][]bundle.FormerGrant{"user:ann": {former}}
-		rig.Must(t, state.remember(h, data))
+		rig.Must(t, state.remember(h, data, nil))
 		_, err := state.key(bundle.GeneratedTicketKey)
 		rig.Must(t, err)
 	}, func(t *testing.T, dir string) {
@@ -32,7 +32,7 @@ func TestStoredFormats(t *testing.T) {
 		if key, err := state.key(bundle.GeneratedTicketKey); err != nil || string(key) != string(stored) {
 			t.Errorf("the key is not the stored one: %v", err)
 		}
-		h, previous, err := state.recall()
+		h, previous, _, err := state.recall()
 		rig.Must(t, err)
 		if got := previous.FormerGrants["user:ann"]; len(got) != 1 || got[0] != former || len(previous.Grants.Of("group:musicians")) != 1 {
 			t.Errorf("recalled %+v", previous)

@@ -54,10 +54,10 @@ func inForce(t *testing.T, h history, texts map[string]string) (string, []manife
 func restarted(t *testing.T, h history) history {
 	t.Helper()
 	state := openTestState(t, t.TempDir())
-	if err := state.remember(h, noGrants); err != nil {
+	if err := state.remember(h, noGrants, nil); err != nil {
 		t.Fatal(err)
 	}
-	recalled, _, err := state.recall()
+	recalled, _, _, err := state.recall()
 	if err != nil {
 		t.Fatal(err)
 	}

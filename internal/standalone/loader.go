@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar"
 )
@@ -30,6 +31,7 @@ type loader struct {
 	history  history
 	set      *manifest.Set
 	previous *bundle.Data
+	retired  retirements
 	files    policyFiles
 	reported map[string]bool
 }
@@ -39,7 +41,7 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 	// Reading makes little but garbage, and nothing is served until it is done.
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	var err error
-	if l.history, l.previous, err = l.state.recall(); err != nil {
+	if l.history, l.previous, l.retired, err = l.state.recall(); err != nil {
 		return err
 	}
 	l.files = l.files.update(manifest.Scan(l.paths), l.log)
@@ -119,10 +121,15 @@ func (l *loader) reload(ctx context.Context) {
 }
 
 func (l *loader) enforce(ctx context.Context, set *manifest.Set) error {
-	result, problems, err := set.Compile(l.gate)
-	if l.report(problems); err != nil {
+	objects := set.Objects(l.gate.Namespace)
+	l.retired.apply(objects)
+	result, err := policy.Compile(objects, l.gate.Name)
+	if err != nil {
 		return err
 	}
+	problems := set.ProblemsWith(l.gate.Namespace, result.Diagnostics)
+	l.report(problems)
+	l.retired.note(objects, l.gate.Name, result.Retired)
 	data := &result.Bundle.Data
 	for _, id := range data.Gate.GeneratedKeys() {
 		if result.Secrets[id], err = l.state.key(id); err != nil {
@@ -135,7 +142,7 @@ func (l *loader) enforce(ctx context.Context, set *manifest.Set) error {
 	}
 	l.previous = data
 	l.log.Info("policy in force", "gate", l.gate.Name, "revision", result.Bundle.Revision, "problems", len(problems))
-	if err := l.state.remember(l.history, data); err != nil {
+	if err := l.state.remember(l.history, data, l.retired); err != nil {
 		l.log.Error("cannot save the last good policy, so a restart would not know it", "error", err)
 	}
 	return nil

@@ -88,6 +88,7 @@ type memory struct {
 	// Grants and FormerGrants are those last enforced, so that a removal stays an accident.
 	Grants       bundle.GrantIndex               `json:"grants"`
 	FormerGrants map[string][]bundle.FormerGrant `json:"former_grants"`
+	Retired      retirements                     `json:"retired_tokens,omitempty"`
 }
 
 type rememberedObject struct {
@@ -95,8 +96,8 @@ type rememberedObject struct {
 	Object jsontext.Value `json:"object"`
 }
 
-func (s *stateDir) remember(h history, data *bundle.Data) error {
-	m := memory{Version: memoryFormat, Grants: data.Grants, FormerGrants: data.FormerGrants}
+func (s *stateDir) remember(h history, data *bundle.Data, retired retirements) error {
+	m := memory{Version: memoryFormat, Grants: data.Grants, FormerGrants: data.FormerGrants, Retired: retired}
 	for _, d := range h.sorted() {
 		m.Objects = append(m.Objects, rememberedObject{File: manifest.Absolute(d.File), Object: d.JSON})
 	}
@@ -105,18 +106,18 @@ func (s *stateDir) remember(h history, data *bundle.Data) error {
 	})
 }
 
-func (s *stateDir) recall() (history, *bundle.Data, error) {
+func (s *stateDir) recall() (history, *bundle.Data, retirements, error) {
 	path := filepath.Join(s.path, memoryFile)
 	content, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return history{}, &bundle.Data{}, nil
+		return history{}, &bundle.Data{}, retirements{}, nil
 	}
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
-	var m memory
+	m := memory{Retired: retirements{}}
 	if json.Unmarshal(content, &m) != nil || m.Version != memoryFormat {
-		return nil, nil, fmt.Errorf("%s is damaged, or from a later release: check the policy with pinfold validate, then delete this file", path)
+		return nil, nil, nil, fmt.Errorf("%s is damaged, or from a later release: check the policy with pinfold validate, then delete this file", path)
 	}
 	h := history{}
 	for _, remembered := range m.Objects {
@@ -124,5 +125,5 @@ func (s *stateDir) recall() (history, *bundle.Data, error) {
 			h[d.Key] = d
 		}
 	}
-	return h, &bundle.Data{Grants: m.Grants, FormerGrants: m.FormerGrants}, nil
+	return h, &bundle.Data{Grants: m.Grants, FormerGrants: m.FormerGrants}, m.Retired, nil
 }

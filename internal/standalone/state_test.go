@@ -58,7 +58,7 @@ func TestDamagedStateIsNotPassedOver(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		_, _, recallErr := state.recall()
+		_, _, _, recallErr := state.recall()
 		_, keyErr := state.key(bundle.GeneratedTicketKey)
 		for _, err := range []error{recallErr, keyErr} {
 			if err == nil || !strings.Contains(err.Error(), state.path) {
@@ -73,10 +73,10 @@ func TestMemoryHoldsGrantsAndNoSecret(t *testing.T) {
 	h.apply([]*manifest.File{manifest.Parse("p.yaml", []byte(policytest.Library))})
 	data := &policytest.Compile(t, policytest.Library).Bundle.Data
 	data.FormerGrants = map[string][]bundle.FormerGrant{"user:ann": {{Bucket: "scans", Root: "a/", Until: 7}}}
-	if err := state.remember(h, data); err != nil {
+	if err := state.remember(h, data, nil); err != nil {
 		t.Fatal(err)
 	}
-	recalled, previous, err := state.recall()
+	recalled, previous, _, err := state.recall()
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -37,9 +38,11 @@ func (s *Server) serveBundle(w http.ResponseWriter, r *http.Request, c caller) e
 		}
 		if first && c.pod != "" {
 			forwarder, _ := netip.ParseAddr(r.Header.Get(wire.ForwarderHeader))
+			rejection, _ := url.QueryUnescape(r.Header.Get(wire.RejectionHeader))
 			s.Fleet.Observe(fleet.Report{
 				Gate: types.NamespacedName{Namespace: c.namespace, Name: version.Gate.Name}, Pod: c.pod,
-				Revision: truncated(r.Header.Get(wire.RevisionHeader)), Forwarder: forwarder.WithZone(""), Time: time.Now(),
+				Revision: truncated(r.Header.Get(wire.RevisionHeader), 64), Forwarder: forwarder.WithZone(""), Time: time.Now(),
+				Rejection: truncated(rejection, wire.MaxRejectionBytes),
 			})
 		}
 		if version.ETag != etag {
@@ -61,8 +64,8 @@ func (s *Server) serveBundle(w http.ResponseWriter, r *http.Request, c caller) e
 	}
 }
 
-func truncated(revision string) string {
-	return strings.Clone(revision[:min(len(revision), 64)])
+func truncated(text string, length int) string {
+	return strings.Clone(strings.ToValidUTF8(text[:min(len(text), length)], ""))
 }
 
 // preferences reads OPA's "Prefer: modes=snapshot,delta;wait=30".

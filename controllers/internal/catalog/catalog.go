@@ -10,6 +10,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
+	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -36,8 +37,15 @@ type Verdict struct {
 	UID         types.UID
 	Generation  int64
 	Diagnostics []policy.Diagnostic
+	// RetiredBy are the Gates that have retired an APIToken.
+	RetiredBy []v1alpha1.ObjectName
 	// Sequence is that of the namespace's first Snapshot that had this verdict.
 	Sequence uint64
+}
+
+func (v Verdict) saysTheSame(other Verdict) bool {
+	return v.UID == other.UID && v.Generation == other.Generation &&
+		slices.Equal(v.Diagnostics, other.Diagnostics) && slices.Equal(v.RetiredBy, other.RetiredBy)
 }
 
 // Snapshot is a namespace's policy at one moment. It never changes.

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/wire"
@@ -87,6 +88,9 @@ func (c *Catalog) compile(ctx context.Context, ns *namespace, p part, previous *
 	if err != nil || previous != nil && previous.fingerprint == in.fingerprint {
 		return previous, err
 	}
+	if previous != nil {
+		keepRetired(in, previous)
+	}
 	if p == revocationsPart {
 		// They compile as the bundle of a Gate that has nothing else.
 		in.objects.Gates = []*v1alpha1.Gate{{}}
@@ -101,6 +105,14 @@ func (c *Catalog) compile(ctx context.Context, ns *namespace, p part, previous *
 		verdict.Diagnostics = append(verdict.Diagnostics, diagnostic)
 		in.verdicts[key] = verdict
 	}
+	for _, gate := range slices.Sorted(maps.Keys(results)) {
+		for _, name := range results[gate].Retired {
+			key := Key{v1alpha1.KindAPIToken, types.NamespacedName{Namespace: ns.name, Name: name}}
+			verdict := in.verdicts[key]
+			verdict.RetiredBy = append(verdict.RetiredBy, v1alpha1.ObjectName(gate))
+			in.verdicts[key] = verdict
+		}
+	}
 	next := &compiled{fingerprint: in.fingerprint, verdicts: in.verdicts}
 	if p == revocationsPart {
 		next.revocations = results[""].Bundle
@@ -108,6 +120,16 @@ func (c *Catalog) compile(ctx context.Context, ns *namespace, p part, previous *
 		next.gates = completeGates(in, results, previous)
 	}
 	return next, nil
+}
+
+// keepRetired gives each token the retirements that the last compile found, which its status may not show yet.
+func keepRetired(in *inputs, previous *compiled) {
+	for i, token := range in.objects.APITokens {
+		last := previous.verdicts[Key{v1alpha1.KindAPIToken, client.ObjectKeyFromObject(token)}]
+		if last.UID == token.UID && len(last.RetiredBy) > 0 {
+			in.objects.APITokens[i] = token.WithRetirements(last.RetiredBy...)
+		}
+	}
 }
 
 // completeGates adds what the compiler cannot know: removed grants, generated keys and the secrets' version.
@@ -154,7 +176,7 @@ func (c *Catalog) publish(ns *namespace, p part, next *compiled) []Key {
 	for key, verdict := range next.verdicts {
 		old := previous.verdicts[p][key]
 		verdict.Sequence = old.Sequence
-		if old.UID != verdict.UID || old.Generation != verdict.Generation || !slices.Equal(old.Diagnostics, verdict.Diagnostics) {
+		if !verdict.saysTheSame(old) {
 			verdict.Sequence = snapshot.Sequence
 			changed = append(changed, key)
 		}

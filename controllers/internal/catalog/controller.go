@@ -11,6 +11,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/handler"
 	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
 // +kubebuilder:rbac:groups=pinfold.dev,resources=gates;filebuckets;pathgrants;apitokens;tokentargets;permits;revocations,verbs=get;list;watch
@@ -27,10 +29,11 @@ type request struct {
 
 // SetUp keeps the Catalog current on every replica, leader or not.
 func (c *Catalog) SetUp(mgr ctrl.Manager) error {
-	// A change of status, such as lastUsed, compiles nothing. Secrets have no generation.
+	// A change of status, such as lastUsed, compiles nothing, unless it retires a token. Secrets have no generation.
 	specChanged := predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool {
 		before, after := e.ObjectOld, e.ObjectNew
-		return after.GetGeneration() == 0 || before.GetGeneration() != after.GetGeneration() || before.GetUID() != after.GetUID()
+		return after.GetGeneration() == 0 || before.GetGeneration() != after.GetGeneration() || before.GetUID() != after.GetUID() ||
+			retirements(before) != retirements(after)
 	}}
 	b := builder.TypedControllerManagedBy[request](mgr).Named("compiler").
 		WithOptions(controller.TypedOptions[request]{MaxConcurrentReconciles: workers, NeedLeaderElection: new(false)})
@@ -47,4 +50,12 @@ func (c *Catalog) SetUp(mgr ctrl.Manager) error {
 	return b.Complete(reconcile.TypedFunc[request](func(ctx context.Context, r request) (reconcile.Result, error) {
 		return reconcile.Result{}, c.refresh(ctx, c.namespace(r.namespace), r.part)
 	}))
+}
+
+// retirements counts the Gates that have retired an object, if it is a token.
+func retirements(object client.Object) int {
+	if token, isToken := object.(*v1alpha1.APIToken); isToken {
+		return len(token.Status.RetiredBy)
+	}
+	return 0
 }

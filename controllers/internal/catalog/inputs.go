@@ -103,7 +103,7 @@ type inputs struct {
 	verdicts map[Key]Verdict
 	// secretVersions says which version of each Secret this is, and nothing of its content.
 	secretVersions map[string]string
-	// fingerprint is the same for the same specs and Secrets, whatever has become of their status.
+	// fingerprint is the same for the same specs and Secrets, whatever has become of their status but retiredBy.
 	fingerprint uint64
 }
 
@@ -122,6 +122,9 @@ func (c *Catalog) read(ctx context.Context, ns *namespace, p part) (*inputs, err
 			}
 			Add(&in.objects, object)
 			version := string(object.GetUID()) + "/" + strconv.FormatInt(object.GetGeneration(), 10)
+			if count := retirements(object); count > 0 {
+				version += "/" + strconv.Itoa(count)
+			}
 			if kind.Name == KindSecret {
 				version += "/" + object.GetResourceVersion()
 				in.secretVersions[object.GetName()] = version

@@ -22,6 +22,8 @@ type Report struct {
 	Time     time.Time            `json:"time"`
 	// Forwarder is valid if the sidecar has seen forwarded traffic from this untrusted peer.
 	Forwarder netip.Addr `json:"forwarder,omitzero"`
+	// Rejection says why the pod's Envoy has rejected its configuration. It is empty if it has not.
+	Rejection string `json:"rejection,omitzero"`
 }
 
 // Fleet is safe for concurrent use.
@@ -54,7 +56,7 @@ func (f *Fleet) Observe(report Report) {
 		return
 	}
 	f.reports[report.Pod], f.unsent[report.Pod] = report, true
-	if !known || previous.Revision != report.Revision || previous.Forwarder != report.Forwarder {
+	if !known || previous.Revision != report.Revision || previous.Forwarder != report.Forwarder || previous.Rejection != report.Rejection {
 		f.notify(report.Gate)
 	}
 }
@@ -72,6 +74,13 @@ func (f *Fleet) Forwarder(pod types.UID) netip.Addr {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return f.reports[pod].Forwarder
+}
+
+// Rejection returns why a pod's Envoy has rejected its configuration, or "".
+func (f *Fleet) Rejection(pod types.UID) string {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.reports[pod].Rejection
 }
 
 func (f *Fleet) expire(now time.Time) {

@@ -132,20 +132,28 @@ func (r *gateReconciler) pods(ctx context.Context, gate types.NamespacedName) ([
 // the policy of that moment.
 func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current string) metav1.Condition {
 	gate.Status.Pods, gate.Status.UpdatedPods = 0, 0
-	var behind []string
+	var behind, rejecting []string
 	for _, pod := range pods {
 		revision, heard := r.fleet.Revision(pod.UID)
 		if !heard && (pod.Status.Phase != corev1.PodRunning || pod.DeletionTimestamp != nil) {
 			continue
 		}
-		if gate.Status.Pods++; revision == current && inject.HasSidecar(pod) {
+		gate.Status.Pods++
+		switch rejection := r.fleet.Rejection(pod.UID); {
+		case rejection != "":
+			rejecting = append(rejecting, pod.Name+": "+rejection)
+		case revision == current && inject.HasSidecar(pod):
 			gate.Status.UpdatedPods++
-		} else {
+		default:
 			behind = append(behind, pod.Name)
 		}
 	}
 	slices.Sort(behind)
+	slices.Sort(rejecting)
 	switch {
+	case len(rejecting) > 0:
+		message := fmt.Sprintf("Envoy keeps its last good routes, if it has any. Undo the latest change, or fix what it names. %s", list(rejecting, "; "))
+		return condition(v1alpha1.ConditionProgrammed, false, "ProxyRejected", message)
 	case len(behind) > 0:
 		message := fmt.Sprintf("These pods do not have the current policy: %s. If it lasts, read the log of their pinfold-sidecar.", list(behind, ", "))
 		return condition(v1alpha1.ConditionProgrammed, false, "Pending", message)

@@ -94,6 +94,10 @@ func (r *objectReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctr
 	case !r.progress.reached(req.Namespace, snapshot, verdict.Sequence):
 		return ctrl.Result{RequeueAfter: gateWait}, nil
 	}
-	_, err := r.write(ctx, before, before.DeepCopyObject().(object), ready(verdict.Diagnostics))
+	after := before.DeepCopyObject().(object)
+	if token, isToken := after.(*v1alpha1.APIToken); isToken {
+		after = token.WithRetirements(verdict.RetiredBy...)
+	}
+	_, err := r.write(ctx, before, after, ready(verdict.Diagnostics))
 	return ctrl.Result{}, err
 }
