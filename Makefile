@@ -88,7 +88,7 @@ fuzz: ## Fuzz each parser for FUZZTIME, by default 10m; FUZZ=Regexp picks some
 PATHS ?= 100000
 
 .PHONY: backends
-backends: bin/envoy bin/python bin/node ## Send PATHS generated paths, by default 100000, through Pinfold to each of four file servers
+backends: bin/envoy bin/python bin/node ## Send PATHS generated paths, by default 100000, through Pinfold to each of six file servers
 	hack/need-packages.sh nginx
 	go test -count=1 -timeout 55m -v ./test/backends -paths $(PATHS) -seed $(SEED)
 

@@ -23,17 +23,28 @@ var (
 //go:embed testdata/policy.yaml
 var policy string
 
+// guard starts Pinfold in front of a server.
+func guard(t *testing.T, address string) rig.Endpoint {
+	t.Helper()
+	pf := rig.NewStandalone(t, policytest.Edit(t, policy, "JWT_SECRET", policytest.JWTSecret))
+	pf.App.Address = address
+	pf.Start(t)
+	return pf.Endpoint
+}
+
+func jwt() string { return policytest.User(user, time.Now().Unix()).JWT() }
+
+func bearer() string { return rig.Bearer(jwt()) }
+
 func TestNoPathLeavesTheRoot(t *testing.T) {
 	top, targets := plant(t), generate(*seed, *pathCount)
 	for name, startServer := range servers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			address := startServer(t, top)
-			pf := rig.NewStandalone(t, policytest.Edit(t, policy, "JWT_SECRET", policytest.JWTSecret))
-			pf.App.Address = address
-			pf.Start(t)
-			bearer := rig.Bearer(policytest.User(user, time.Now().Unix()).JWT())
-			direct, guarded := &client{address: address, header: bearer}, &client{address: string(pf.Endpoint), header: bearer}
+			pf := guard(t, address)
+			direct := &client{address: address, header: bearer()}
+			guarded := &client{address: string(pf), header: bearer()}
 			defer direct.hangUp()
 			defer guarded.hangUp()
 

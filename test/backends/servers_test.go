@@ -3,6 +3,7 @@ package backends_test
 import (
 	"context"
 	_ "embed"
+	"fmt"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -17,7 +18,7 @@ import (
 
 // servers each serve a folder on loopback until the test ends, and return their address.
 var servers = map[string]func(t *testing.T, folder string) string{
-	"Go": startGo, "Python": startPython, "nginx": startNginx, "Express": startExpress,
+	"Go": startGo, "Python": startPython, "nginx": startNginx, "Express": startExpress, "Flask": startFlask, "Tornado": startTornado,
 }
 
 func startGo(t *testing.T, folder string) string {
@@ -39,6 +40,11 @@ var nginxConfig string
 
 func startNginx(t *testing.T, folder string) string {
 	t.Helper()
+	return startNginxWith(t, fmt.Sprintf("root %q; autoindex on; dav_methods PUT DELETE COPY MOVE;", folder))
+}
+
+func startNginxWith(t *testing.T, directives string) string {
+	t.Helper()
 	// Debian puts it where only root's PATH leads.
 	program, err := exec.LookPath("/usr/sbin/nginx")
 	if err != nil {
@@ -46,7 +52,7 @@ func startNginx(t *testing.T, folder string) string {
 	}
 	address, prefix := rig.FreeAddress(t), t.TempDir()
 	config := filepath.Join(prefix, "nginx.conf")
-	rig.Must(t, os.WriteFile(config, []byte(strings.NewReplacer("ADDRESS", address, "FOLDER", folder).Replace(nginxConfig)), 0o600))
+	rig.Must(t, os.WriteFile(config, []byte(strings.NewReplacer("ADDRESS", address, "DIRECTIVES", directives).Replace(nginxConfig)), 0o600))
 	return start(t, address, program, "-p", prefix, "-c", config)
 }
 
@@ -57,10 +63,29 @@ func startExpress(t *testing.T, folder string) string {
 	return start(t, address, rig.Tool(t, "node"), "testdata/express.js", folder, port)
 }
 
+func startFlask(t *testing.T, folder string) string {
+	t.Helper()
+	address := rig.FreeAddress(t)
+	return start(t, address, rig.Tool(t, "python"), "-B", "-m", "gunicorn", "--bind", address, "--no-control-socket",
+		"--chdir", "testdata", "--env", "FOLDER="+folder, "flask_files:app")
+}
+
+func startTornado(t *testing.T, folder string) string {
+	t.Helper()
+	address := rig.FreeAddress(t)
+	_, port, _ := net.SplitHostPort(address)
+	return start(t, address, rig.Tool(t, "python"), "testdata/tornado_files.py", folder, port)
+}
+
 // start runs a program, and returns address once it answers there.
 func start(t *testing.T, address, program string, args ...string) string {
 	t.Helper()
 	rig.Start(t, exec.CommandContext(context.Background(), program, args...))
-	rig.Endpoint(address).Await(t, rig.Call("GET /notes.txt"), rig.Answered)
+	rig.Eventually(t, func() error {
+		if rig.Endpoint(address).Send(rig.Call("GET /")).Outcome() == rig.Unreachable {
+			return fmt.Errorf("%s does not answer", program)
+		}
+		return nil
+	})
 	return address
 }

@@ -34,6 +34,9 @@ func site(t *testing.T, writes *atomic.Int64) string {
 			writes.Add(1)
 		case strings.HasSuffix(r.URL.Path, ".png"):
 			_ = png.Encode(w, image.NewGray(image.Rect(0, 0, 3, 3)))
+		case r.URL.Path == "/open/worker.js":
+			w.Header().Set("Content-Type", "text/javascript")
+			fmt.Fprint(w, "onfetch = event => event.respondWith(fetch(event.request))")
 		case r.URL.Path == "/events":
 			w.Header().Set("Content-Type", "text/event-stream")
 			fmt.Fprint(w, "retry: 10\ndata: hello\n\n")

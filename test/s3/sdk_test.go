@@ -250,3 +250,23 @@ func TestAddingS3CutsNoStream(t *testing.T) {
 	c.expect(root+"a", "under a prefix")
 	stream.ExpectOpen(t)
 }
+
+func TestThousandsOfBucketsShareAStore(t *testing.T) {
+	t.Parallel()
+	s := startStore(t)
+	s.recorder.Start()
+	var policy strings.Builder
+	policy.WriteString(example(t, s.recorder.URL))
+	for i := range 3000 {
+		spec := fmt.Sprintf("{s3: {endpoint: %q, credentialsSecretRef: {name: s3}}}", s.recorder.URL)
+		policy.WriteString(policytest.Object("FileBucket", fmt.Sprintf("department-of-something-%04d", i), spec))
+	}
+	c := sdk{clientOf(t, rig.Run(t, policy.String()).Endpoint, marketer()), t}
+	rig.Must(t, c.put(root+"a", "in the last bucket"))
+	c.expect(root+"a", "in the last bucket")
+	listed, err := c.ListBuckets(t.Context(), &s3.ListBucketsInput{})
+	rig.Must(t, err)
+	if len(listed.Buckets) != 1 {
+		t.Errorf("%d buckets are listed", len(listed.Buckets))
+	}
+}

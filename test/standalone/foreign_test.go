@@ -1,9 +1,12 @@
 package standalone_test
 
 import (
+	"bufio"
 	"cmp"
 	"context"
+	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"strings"
@@ -130,4 +133,19 @@ func TestSomeoneElsesEnvoy(t *testing.T) {
 
 	pf.Stop(t, syscall.SIGTERM)
 	proxy.Expect(t, rig.Call("GET /open/a"), "403 without a JSON refusal")
+}
+
+// Envoy starts the check when its buffer is full, and does not know yet that more will come.
+func TestABodyThatPausesWhereTheBufferEndsIsNotWhole(t *testing.T) {
+	t.Parallel()
+	_, proxy := foreign{body: "{max_request_bytes: 100, allow_partial_message: true}"}.start(t)
+	connection := dial(t, proxy)
+	fmt.Fprintf(connection, "POST /rename HTTP/1.1\r\nHost: a\r\n%s\r\nContent-Type: application/json\r\nTransfer-Encoding: chunked\r\n\r\n64\r\n%-100s\r\n",
+		rig.Bearer(scenario.NewUser("musicians").JWT()), `{"old": "rare/music/a", "new": "rare/music/b"}`)
+	response, err := http.ReadResponse(bufio.NewReader(connection), nil)
+	rig.Must(t, err)
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusBadRequest {
+		t.Errorf("got %s", response.Status)
+	}
 }

@@ -1,4 +1,4 @@
-# Each user may read their own folder below homes/.
+# Each user may use their own folder below homes/.
 apiVersion: pinfold.dev/v1alpha1
 kind: Gate
 metadata: {name: files}
@@ -7,8 +7,14 @@ spec:
     issuers:
       - hmacSecretRef: {name: files, key: jwt}
   routes:
+    - match: GET /public/{path...}
+      accept: [public]
     - match: GET /{path...}
       files: [{operation: read, bucket: tree, path: $(path.path)}]
+    - match: COPY /{path...}
+      files: [{operation: write, bucket: tree, path: $(path.path)}]
+    - match: POST /read
+      files: [{operation: read, bucket: tree, path: $(body.path)}]
 ---
 apiVersion: pinfold.dev/v1alpha1
 kind: FileBucket
@@ -24,6 +30,7 @@ spec:
   subjects: [{group: "system:authenticated"}]
   bucket: tree
   root: homes/$(user.sub)
+  operations: [list, read, write]
 ---
 apiVersion: v1
 kind: Secret
