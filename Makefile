@@ -60,6 +60,10 @@ images: ## Write the images of the operator, the sidecar and the example to dist
 .PHONY: test
 test: check-generated lint test-rego test-go ## Run every check and test
 
+.PHONY: test-quick
+test-quick: ## Run the tests that need no Envoy, cluster, Redis or browser
+	go test -short $$(go list ./... | grep -v /pinfold/test/)
+
 .PHONY: test-go
 test-go: build demos tools bin/opa bin/python bin/node
 	hack/need-packages.sh redis-server chromium nginx

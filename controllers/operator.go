@@ -28,15 +28,15 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/controllers/internal/admit"
 	"pinfold.dev/pinfold/controllers/internal/bundles"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
 	"pinfold.dev/pinfold/controllers/internal/certs"
 	"pinfold.dev/pinfold/controllers/internal/changes"
-	"pinfold.dev/pinfold/controllers/internal/fleet"
 	"pinfold.dev/pinfold/controllers/internal/inject"
+	"pinfold.dev/pinfold/controllers/internal/rollout"
 	"pinfold.dev/pinfold/controllers/internal/signouts"
 	"pinfold.dev/pinfold/controllers/internal/status"
+	"pinfold.dev/pinfold/controllers/internal/webhooks"
 	"pinfold.dev/pinfold/internal/audit"
 )
 
@@ -92,9 +92,9 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 		return err
 	}
 	host := serviceName + "." + options.Namespace + ".svc"
-	keeper := &certs.Keeper{Client: live, Namespace: options.Namespace, ServiceName: host}
-	compiled, pods := catalog.New(mgr.GetCache(), live), fleet.New()
-	relay := &fleet.Relay{Fleet: pods, Certs: keeper, Leader: election.leader}
+	rotator := &certs.Rotator{Client: live, Namespace: options.Namespace, ServiceName: host}
+	compiled, pods := catalog.New(mgr.GetCache(), live), rollout.New()
+	relay := &rollout.Relay{Rollout: pods, Certs: rotator, Leader: election.leader}
 
 	recorder := &changes.Recorder{Log: audit.New(options.Audit), Cache: mgr.GetCache(), Live: live}
 	defer recorder.Log.Close()
@@ -102,26 +102,26 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 	mux := http.NewServeMux()
 	mux.Handle("POST /deletions", &admission.Webhook{Handler: recorder})
 	bundles.Register(mux, bundles.Config{
-		Catalog: compiled, Fleet: pods, Cached: mgr.GetCache(), Live: live, Watches: options.watches,
+		Catalog: compiled, Rollout: pods, Cached: mgr.GetCache(), Live: live, Watches: options.watches,
 		Connection: connection.context, Recovering: connection.recovering,
 	})
-	mux.Handle("POST "+fleet.Path, relay)
-	mux.Handle("POST /validate", &admission.Webhook{Handler: admit.Validator{Cached: mgr.GetCache(), Watches: options.watches}})
-	mux.Handle("POST /stamp", &admission.Webhook{Handler: admission.HandlerFunc(admit.Stamp)})
+	mux.Handle("POST "+rollout.Path, relay)
+	mux.Handle("POST /validate", &admission.Webhook{Handler: webhooks.Validator{Cached: mgr.GetCache(), Watches: options.watches}})
+	mux.Handle("POST /stamp", &admission.Webhook{Handler: admission.HandlerFunc(webhooks.Stamp)})
 	mux.Handle("POST /inject", &admission.Webhook{Handler: &inject.Injector{
-		Settings: settings, OperatorURL: "https://" + address(host, options.Port), CA: keeper.CA, Live: live, Watches: options.watches,
+		Settings: settings, OperatorURL: "https://" + address(host, options.Port), CA: rotator.CA, Live: live, Watches: options.watches,
 	}})
-	listener := &server{address: address(options.BindAddress, options.Port), handler: mux, tls: keeper.ServerConfig()}
+	listener := &server{address: address(options.BindAddress, options.Port), handler: mux, tls: rotator.ServerConfig()}
 
 	err = errors.Join(
-		admit.IndexHashes(ctx, mgr),
+		webhooks.IndexHashes(ctx, mgr),
 		compiled.SetUp(mgr),
 		status.SetUp(mgr, compiled, pods),
 		(&signouts.Sweeper{Client: mgr.GetClient(), Catalog: compiled}).SetUp(mgr),
-		mgr.Add(keeper), mgr.Add(relay), mgr.Add(connection), mgr.Add(listener), mgr.Add(recorder),
+		mgr.Add(rotator), mgr.Add(relay), mgr.Add(connection), mgr.Add(listener), mgr.Add(recorder),
 		metrics.Registry.Register(recorder.Log.DroppedMetric()),
 		mgr.AddHealthzCheck("running", healthz.Ping),
-		mgr.AddReadyzCheck("serving", func(*http.Request) error { return errors.Join(keeper.Ready(), listener.ready(), connection.ready()) }),
+		mgr.AddReadyzCheck("serving", func(*http.Request) error { return errors.Join(rotator.Ready(), listener.ready(), connection.ready()) }),
 	)
 	if err != nil {
 		return fmt.Errorf("setting up: %w", err)

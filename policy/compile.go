@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"slices"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -29,6 +31,29 @@ type Objects struct {
 	Rejected []Diagnostic
 	// InCluster says that a Gate may have several sidecars, which share nothing but through Redis.
 	InCluster bool
+}
+
+// Add adds an object of one of Pinfold's kinds, and reports whether it is one.
+func (o *Objects) Add(object metav1.Object) bool {
+	switch object := object.(type) {
+	case *v1alpha1.Gate:
+		o.Gates = append(o.Gates, object)
+	case *v1alpha1.FileBucket:
+		o.FileBuckets = append(o.FileBuckets, object)
+	case *v1alpha1.PathGrant:
+		o.PathGrants = append(o.PathGrants, object)
+	case *v1alpha1.APIToken:
+		o.APITokens = append(o.APITokens, object)
+	case *v1alpha1.TokenTarget:
+		o.TokenTargets = append(o.TokenTargets, object)
+	case *v1alpha1.Permit:
+		o.Permits = append(o.Permits, object)
+	case *v1alpha1.Revocation:
+		o.Revocations = append(o.Revocations, object)
+	default:
+		return false
+	}
+	return true
 }
 
 // Result is the compiled policy of one Gate.

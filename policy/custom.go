@@ -7,6 +7,7 @@ import (
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
+	"pinfold.dev/pinfold/internal/diagnostic"
 	"pinfold.dev/pinfold/internal/sandbox"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -54,7 +55,7 @@ func reportRego(at field, location *ast.Location, message string) {
 	if location != nil {
 		d.Line = location.Row
 		if text := string(location.Text); !strings.Contains(text, "\n") && len(text) <= 200 {
-			d.Value = withoutTokens(text)
+			d.Value = diagnostic.Redact(text)
 		}
 	}
 	at.report.add(d)

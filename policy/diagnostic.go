@@ -3,10 +3,11 @@ package policy
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
 // Class says what a diagnostic waits for.
@@ -36,31 +37,14 @@ type Diagnostic struct {
 	Message string
 }
 
-var apiToken = regexp.MustCompile(`pft_[A-Za-z0-9_-]{16,}`)
-
 // Detail describes d without naming its object.
-func (d Diagnostic) Detail() string {
-	var parts []string
-	if d.Field != "" {
-		parts = append(parts, d.Field)
-	}
-	if d.Value != "" {
-		parts = append(parts, strconv.Quote(d.Value))
-	}
-	return withoutTokens(strings.Join(append(parts, d.Message), ": "))
-}
-
-// withoutTokens hides an API token that was pasted where it does not belong.
-func withoutTokens(text string) string {
-	return apiToken.ReplaceAllString(text, "pft_…")
-}
+func (d Diagnostic) Detail() string { return d.plain().Detail() }
 
 // String describes d on one line.
-func (d Diagnostic) String() string {
-	if d.Kind == "" {
-		return d.Detail()
-	}
-	return fmt.Sprintf("%s %q: %s", d.Kind, withoutTokens(d.Name), d.Detail())
+func (d Diagnostic) String() string { return d.plain().String() }
+
+func (d Diagnostic) plain() diagnostic.Diagnostic {
+	return diagnostic.Diagnostic{Kind: d.Kind, Name: d.Name, Field: d.Field, Value: d.Value, Message: d.Message}
 }
 
 type objectKey struct{ kind, name string }
@@ -132,7 +116,7 @@ func (f field) index(i int) field {
 }
 
 func (f field) diagnostic(class Class, value, message string) Diagnostic {
-	return Diagnostic{Class: class, Kind: f.object.kind, Name: f.object.name, Field: f.path, Value: withoutTokens(value), Message: withoutTokens(message)}
+	return Diagnostic{Class: class, Kind: f.object.kind, Name: f.object.name, Field: f.path, Value: diagnostic.Redact(value), Message: diagnostic.Redact(message)}
 }
 
 func (f field) invalid(value, format string, args ...any) {

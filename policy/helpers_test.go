@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/manifest"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -33,24 +33,16 @@ func token(name, value, rest string) string {
 	return object("APIToken", name, "{hash: '"+policytest.TokenHash(value)+"', "+rest+"}")
 }
 
-// compile compiles the Gate main, whatever mistakes there are.
 func compile(t *testing.T, yaml string) (*policy.Result, []manifest.Problem) {
 	t.Helper()
-	set := manifest.Load([]*manifest.File{manifest.Parse("policy.yaml", []byte(yaml))})
-	key, err := set.FindGate("main")
-	if err != nil {
-		t.Fatalf("%v: %v", err, set.Problems())
-	}
-	result, problems, err := set.Compile(key)
-	must(t, err)
-	return result, problems
+	return policytest.CompileGate(t, yaml, "main")
 }
 
 // reported fails unless a problem of the class is at the field, and has the text in its description.
 func reported(t *testing.T, problems []manifest.Problem, class policy.Class, field, text string) {
 	t.Helper()
 	if !slices.ContainsFunc(problems, func(p manifest.Problem) bool {
-		return p.Class == class && p.Field == field && strings.Contains(p.Detail(), text)
+		return policy.Class(p.Class) == class && p.Field == field && strings.Contains(p.Detail(), text)
 	}) {
 		t.Errorf("want %s at %s saying %q, got %v", class, field, text, problems)
 	}

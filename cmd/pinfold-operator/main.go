@@ -12,11 +12,11 @@ import (
 	ctrl "sigs.k8s.io/controller-runtime"
 
 	"pinfold.dev/pinfold/controllers"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 func main() {
-	options := controllers.Options{BindAddress: os.Getenv(wire.BindVariable), Audit: os.Stdout}
+	options := controllers.Options{BindAddress: os.Getenv(operatorapi.BindVariable), Audit: os.Stdout}
 	flag.StringVar(&options.Namespace, "namespace", "pinfold-system", "the operator's own namespace")
 	flag.StringVar(&options.PodIP, "pod-ip", "127.0.0.1", "the address at which the other replicas reach this one")
 	flag.IntVar(&options.Port, "port", 9443, "the TLS port for sidecars and webhooks")

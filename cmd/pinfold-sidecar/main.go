@@ -17,13 +17,13 @@ import (
 	"github.com/go-json-experiment/json"
 	_ "golang.org/x/crypto/x509roots/fallback" // The image has no certificates of its own to verify issuers with.
 
-	"pinfold.dev/pinfold/internal/inpod"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/cmd/pinfold-sidecar/internal/pod"
+	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/sidecar"
 )
 
 func main() {
-	options := inpod.Options{OperatorCA: os.Getenv(wire.CAVariable), Audit: os.Stdout, Log: slog.New(slog.NewJSONHandler(os.Stderr, nil))}
+	options := pod.Options{OperatorCA: os.Getenv(operatorapi.CAVariable), Audit: os.Stdout, Log: slog.New(slog.NewJSONHandler(os.Stderr, nil))}
 	flag.StringVar(&options.Namespace, "namespace", "", "the pod's namespace")
 	flag.StringVar(&options.Gate, "gate", "", "the Gate's name")
 	flag.StringVar(&options.OperatorURL, "operator", "", "the operator's URL")
@@ -50,7 +50,7 @@ func main() {
 	}
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := inpod.Run(ctx, options)
+	err := pod.Run(ctx, options)
 	stop()
 	if err != nil {
 		options.Log.Error("the sidecar stopped", "error", err)
@@ -67,16 +67,16 @@ func portFlag(port *uint16, name, usage string) {
 }
 
 // complete reads the environment, and checks that nothing is missing.
-func complete(options *inpod.Options) error {
+func complete(options *pod.Options) error {
 	if options.Namespace == "" || options.Gate == "" || options.TokenFile == "" || options.StateDir == "" {
 		return errors.New("--namespace, --gate, --token-file and --state are required")
 	}
-	if err := options.Bind.UnmarshalText([]byte(os.Getenv(wire.BindVariable))); err != nil {
-		return fmt.Errorf("%s: %w", wire.BindVariable, err)
+	if err := options.Bind.UnmarshalText([]byte(os.Getenv(operatorapi.BindVariable))); err != nil {
+		return fmt.Errorf("%s: %w", operatorapi.BindVariable, err)
 	}
 	// A probe's headers may hold a secret, so the decoder's own message is not shown.
-	if probes := os.Getenv(wire.ProbesVariable); probes != "" && json.Unmarshal([]byte(probes), &options.Probes) != nil {
-		return fmt.Errorf("%s is not as the injector writes it", wire.ProbesVariable)
+	if probes := os.Getenv(operatorapi.ProbesVariable); probes != "" && json.Unmarshal([]byte(probes), &options.Probes) != nil {
+		return fmt.Errorf("%s is not as the injector writes it", operatorapi.ProbesVariable)
 	}
 	return nil
 }

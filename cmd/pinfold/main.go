@@ -7,7 +7,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"pinfold.dev/pinfold/internal/cli"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/cli"
 )
 
 func main() {

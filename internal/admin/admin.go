@@ -8,17 +8,15 @@ import (
 	"net"
 	"net/http"
 	"time"
-
-	"pinfold.dev/pinfold/sidecar"
 )
 
 const headerTimeout = 10 * time.Second
 
 // Routes returns /healthz, /readyz, /metrics and the admin API.
-func Routes(ready func(context.Context) error, car *sidecar.Sidecar) *http.ServeMux {
+func Routes(ready func(context.Context) error, metrics http.Handler, apiPrefix string, api http.Handler) *http.ServeMux {
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", car.Metrics())
-	mux.Handle(sidecar.AdminPrefix, car.Admin())
+	mux.Handle("GET /metrics", metrics)
+	mux.Handle(apiPrefix, api)
 	mux.Handle("GET /healthz", probe(func(context.Context) error { return nil }))
 	mux.Handle("GET /readyz", probe(ready))
 	return mux

@@ -9,7 +9,6 @@ import (
 	"github.com/lestrrat-go/jwx/v3/jwt"
 
 	"pinfold.dev/pinfold/internal/keyring"
-	"pinfold.dev/pinfold/policy/bundle"
 )
 
 // User is whom a JWT stands for. Email counts as verified.
@@ -18,15 +17,28 @@ type User struct {
 	Groups, Roles             []string
 }
 
-// Sign returns a JWT with the claims that the issuer is said to use. entry is that of its Secret.
-func Sign(issuer *bundle.Issuer, entry []byte, user User, now time.Time, lifetime time.Duration) (string, error) {
-	key, err := keyring.SharedKey(entry)
+// Issuer is who signs.
+type Issuer struct {
+	Name      string
+	Audiences []string
+	// Claims names the claims that describe a user.
+	Claims Claims
+	// Entry is that of the issuer's Secret.
+	Entry []byte
+}
+
+// Claims has the fields of a bundle's, so that one converts to the other.
+type Claims struct{ Subject, Email, Groups, Roles, Workspace, IssuedAt string }
+
+// Sign returns a JWT for a user.
+func Sign(issuer Issuer, user User, now time.Time, lifetime time.Duration) (string, error) {
+	key, err := keyring.SharedKey(issuer.Entry)
 	if err != nil {
 		return "", errors.New("the issuer's Secret entry " + err.Error())
 	}
 	names := issuer.Claims
 	claims := jwt.NewBuilder().Claim(names.Subject, user.Subject).Claim(names.IssuedAt, now.Unix()).Expiration(now.Add(lifetime))
-	for name, value := range map[string]string{jwt.IssuerKey: issuer.Issuer, names.Email: user.Email, names.Workspace: user.Workspace} {
+	for name, value := range map[string]string{jwt.IssuerKey: issuer.Name, names.Email: user.Email, names.Workspace: user.Workspace} {
 		if value != "" {
 			claims.Claim(name, value)
 		}

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/keyring"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 var first, second = strings.Repeat("1", 32), strings.Repeat("2", 32)

@@ -13,8 +13,8 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/diagnostic"
 	"pinfold.dev/pinfold/internal/suggest"
-	"pinfold.dev/pinfold/policy"
 )
 
 // KindSecret is the one kind of Kubernetes' own that policy files hold.
@@ -32,7 +32,7 @@ type Document struct {
 	File string
 	// Findings are what the API server would say. With an Invalid one, the object holds as much as
 	// could be read.
-	Findings []policy.Diagnostic
+	Findings []diagnostic.Diagnostic
 	// JSON is the object as written, for the kinds whose earlier versions matter: Gate, APIToken and
 	// Revocation.
 	JSON []byte
@@ -68,24 +68,24 @@ func (f *File) readValue(at origin, value any, flaw string) {
 	ours := meansPinfold(version)
 	switch {
 	case strings.HasSuffix(kind, "List") && len(items) > MaxObjects:
-		f.report(policy.Invalid, at.part.line, fmt.Sprintf("has more than %d items: split it", MaxObjects))
+		f.report(diagnostic.Invalid, at.part.line, fmt.Sprintf("has more than %d items: split it", MaxObjects))
 	case strings.HasSuffix(kind, "List") && (hasItems || namesItems && listed == nil):
 		for i, item := range items {
 			f.readValue(at.below(fmt.Sprintf("items[%d]", i)), item, flaw)
 		}
 	case kind == "List", ours && strings.HasSuffix(kind, "List"):
-		f.report(policy.Invalid, at.line("items"), "items: must be a list of objects: add it, and begin each with a dash")
+		f.report(diagnostic.Invalid, at.line("items"), "items: must be a list of objects: add it, and begin each with a dash")
 	case kind == KindSecret && (version == "v1" || version == ""), newObject[kind] != nil && (ours || !strings.Contains(version, "/")):
 		f.Documents = append(f.Documents, newDocument(f.Path, at, kind, content, flaw))
 	case meansSecret(kind, version, content):
-		f.report(policy.Invalid, at.line("kind"), fmt.Sprintf("kind: %q of the API %q: is not read as a Secret: write apiVersion: v1 and kind: Secret", kind, version))
+		f.report(diagnostic.Invalid, at.line("kind"), fmt.Sprintf("kind: %q of the API %q: is not read as a Secret: write apiVersion: v1 and kind: Secret", kind, version))
 	case ours, !strings.Contains(version, "/") && isMiscased(kind):
-		f.report(policy.Invalid, at.line("kind"), fmt.Sprintf("kind: %q: is not a kind of %s: %s", kind, v1alpha1.GroupVersion.Group,
+		f.report(diagnostic.Invalid, at.line("kind"), fmt.Sprintf("kind: %q: is not a kind of %s: %s", kind, v1alpha1.GroupVersion.Group,
 			suggest.Nearest(kind, maps.Keys(newObject), "write one of "+strings.Join(slices.Sorted(maps.Keys(newObject)), ", "))))
 	case kind == "" && (content == nil || content["spec"] != nil || content["metadata"] != nil || version != "" && !isToolFile(content, version)):
-		f.report(policy.Invalid, at.line(""), "is not an object with a kind: begin each with apiVersion, kind and metadata, and put --- between them")
+		f.report(diagnostic.Invalid, at.line(""), "is not an object with a kind: begin each with apiVersion, kind and metadata, and put --- between them")
 	case newObject[kind] != nil:
-		f.report(policy.Warning, at.line("apiVersion"), fmt.Sprintf("this %s is of the API %q and is passed over: if it is Pinfold's, write %s", kind, version, v1alpha1.GroupVersion))
+		f.report(diagnostic.Warning, at.line("apiVersion"), fmt.Sprintf("this %s is of the API %q and is passed over: if it is Pinfold's, write %s", kind, version, v1alpha1.GroupVersion))
 	}
 }
 
@@ -202,7 +202,7 @@ func (d *Document) invalid(field, value, message string) {
 		field, value, message = "", "", fmt.Sprintf("has more than %d mistakes: mend these, and check again", MaxFindings)
 	}
 	if !d.hopeless() {
-		d.Findings = append(d.Findings, d.finding(policy.Invalid, field, value, message))
+		d.Findings = append(d.Findings, d.finding(diagnostic.Invalid, field, value, message))
 	}
 }
 
@@ -221,14 +221,14 @@ func (d *Document) spelling(field string) string {
 const maxQuotedBytes = 200
 
 // finding quotes no value that is long, or that stands where people put secrets by mistake.
-func (d *Document) finding(class policy.Class, field, value, message string) policy.Diagnostic {
+func (d *Document) finding(class diagnostic.Class, field, value, message string) diagnostic.Diagnostic {
 	sensitive := slices.ContainsFunc([]string{"hash", "displayprefix", "jwks", "secret", "webhook", "redis", "s3"}, func(word string) bool {
 		return strings.Contains(strings.ToLower(field), word)
 	})
 	if sensitive || len(value) > maxQuotedBytes {
 		value = ""
 	}
-	return policy.Diagnostic{Class: class, Kind: d.Kind, Name: d.Name, Field: field, Value: value, Message: message}
+	return diagnostic.Diagnostic{Class: class, Kind: d.Kind, Name: d.Name, Field: field, Value: value, Message: message}
 }
 
 // Readable reports whether the object can be taken as written. A Gate can be in spite of mistakes in
@@ -238,17 +238,17 @@ func (d *Document) Readable() bool {
 	if isGate && slices.ContainsFunc(gate.Spec.Routes, func(route v1alpha1.Route) bool { return route.Match == "" }) {
 		return false
 	}
-	return !slices.ContainsFunc(d.Findings, func(finding policy.Diagnostic) bool {
-		return finding.Class == policy.Invalid && (!isGate || !strings.HasPrefix(finding.Field, "spec.routes["))
+	return !slices.ContainsFunc(d.Findings, func(finding diagnostic.Diagnostic) bool {
+		return finding.Class == diagnostic.Invalid && (!isGate || !strings.HasPrefix(finding.Field, "spec.routes["))
 	})
 }
 
 // Locate returns a finding about d with its place in the file.
-func (d *Document) Locate(finding policy.Diagnostic) Problem {
+func (d *Document) Locate(finding diagnostic.Diagnostic) Problem {
 	return Problem{File: d.File, FileLine: d.origin.lineWithin(finding.Field, finding.Line), Diagnostic: finding}
 }
 
 // Invalid returns an error about one of d's fields, with its place in the file.
 func (d *Document) Invalid(field, message string) Problem {
-	return d.Locate(d.finding(policy.Invalid, field, "", message))
+	return d.Locate(d.finding(diagnostic.Invalid, field, "", message))
 }

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
 // File is what one Source holds.
@@ -56,7 +56,7 @@ func parseRead(path string, content []byte, err error) *File {
 		err = withPath.Err
 	}
 	file := &File{Path: path}
-	file.report(policy.Invalid, 0, "cannot be read: "+err.Error())
+	file.report(diagnostic.Invalid, 0, "cannot be read: "+err.Error())
 	return file
 }
 
@@ -93,12 +93,12 @@ func Parse(path string, content []byte) *File {
 	file := &File{Path: path}
 	text, isText := decodeText(content)
 	if !isText {
-		file.report(policy.Invalid, 0, "is not UTF-8 text: save it as UTF-8")
+		file.report(diagnostic.Invalid, 0, "is not UTF-8 text: save it as UTF-8")
 		return file
 	}
 	parts, err := split(text)
 	if err != nil {
-		file.report(policy.Invalid, 0, err.Error())
+		file.report(diagnostic.Invalid, 0, err.Error())
 		return file
 	}
 	file.text = text
@@ -122,15 +122,15 @@ func Parse(path string, content []byte) *File {
 func (f *File) readParts(parts []part) {
 	for _, part := range parts {
 		if line := firstLineNotUTF8(part.text); line > 0 {
-			f.report(policy.Invalid, part.line+line-1, "is not UTF-8: save the file as UTF-8")
+			f.report(diagnostic.Invalid, part.line+line-1, "is not UTF-8: save the file as UTF-8")
 			continue
 		}
 		f.readPart(part)
 	}
 }
 
-func (f *File) report(class policy.Class, line int, message string) {
-	f.Problems = append(f.Problems, Problem{File: f.Path, FileLine: line, Diagnostic: policy.Diagnostic{Class: class, Message: message}})
+func (f *File) report(class diagnostic.Class, line int, message string) {
+	f.Problems = append(f.Problems, Problem{File: f.Path, FileLine: line, Diagnostic: diagnostic.Diagnostic{Class: class, Message: message}})
 }
 
 // decodeText returns a file's content as UTF-8 with plain line ends.

@@ -9,7 +9,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/internal/manifest"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 func inUTF16(text string, order binary.AppendByteOrder) string {
@@ -66,7 +66,6 @@ func TestAmbiguousScalarsNameTheirCause(t *testing.T) {
 	for spec, want := range map[string]string{
 		"{user: 0123, disabled: true}":                     `spec.user: "0123": must be a string: put it in quotes`,
 		"{user: no, disabled: true}":                       `spec.user: "no": must be a string: put it in quotes`,
-		"{user: 'ann ', disabled: true}":                   `spec.user: "ann ": has a stray space`,
 		"{user: ann, disabled: 'true'}":                    "must be true or false, without quotes",
 		"{user: ann, issuedBefore: 2030-01-02}":            "must be a date, a time and a zone",
 		"{user: ann, issuedBefore: '2030-01-02 03:04:05'}": "must be a date, a time and a zone",

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/manifest"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 var object = policytest.Object
@@ -14,10 +14,10 @@ func load(text string) *manifest.Set {
 	return manifest.Load([]*manifest.File{manifest.Parse("p.yaml", []byte(text))})
 }
 
-// check returns what pinfold validate would print.
+// check returns the problems of reading, as pinfold validate prints them.
 func check(text string) string {
 	var lines []string
-	for _, problem := range load(text).Check() {
+	for _, problem := range load(text).Problems() {
 		lines = append(lines, problem.String())
 	}
 	return strings.Join(lines, "\n")

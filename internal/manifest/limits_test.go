@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/manifest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 func gateWithRoutes(count int) string {
@@ -44,16 +44,16 @@ func TestPolicyPastALimitIsRefusedCheaply(t *testing.T) {
 		{"mistakes", object("FileBucket", "b", "{"+unknown.String()+"}"), "has more than 1000 mistakes"},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			rig.AllocatesAtMost(t, 128<<20, func() { contains(t, check(tc.text), tc.want) })
+			e2e.AllocatesAtMost(t, 128<<20, func() { contains(t, check(tc.text), tc.want) })
 		})
 	}
 }
 
 func TestATooLargeFileIsNotRead(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "p.yaml")
-	rig.Must(t, os.WriteFile(path, nil, 0o600))
-	rig.Must(t, os.Truncate(path, manifest.MaxFileBytes+1))
-	rig.AllocatesAtMost(t, 1<<20, func() {
+	e2e.Must(t, os.WriteFile(path, nil, 0o600))
+	e2e.Must(t, os.Truncate(path, manifest.MaxFileBytes+1))
+	e2e.AllocatesAtMost(t, 1<<20, func() {
 		contains(t, fmt.Sprint(manifest.ReadAll([]string{path})[0].Problems), "larger than 256 MiB: split it")
 	})
 }

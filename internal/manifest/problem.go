@@ -7,12 +7,12 @@ import (
 	"strings"
 	"unicode"
 
-	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
 // Problem is a diagnostic with its place in a file.
 type Problem struct {
-	policy.Diagnostic
+	diagnostic.Diagnostic
 
 	File string
 	// FileLine is zero for a problem with a whole file.
@@ -21,7 +21,7 @@ type Problem struct {
 
 // IsError reports whether p is more than a warning.
 func (p Problem) IsError() bool {
-	return p.Class != policy.Warning
+	return p.Class != diagnostic.Warning
 }
 
 // String gives p on one line, in the form that editors jump to. Nothing in it can drive a terminal.

@@ -21,7 +21,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/config/crd"
-	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
 // schema checks objects of one kind with the API server's own validators.
@@ -80,7 +80,7 @@ func (s *schema) check(d *Document, content fields) {
 			return
 		}
 		// A rule about an object fails too when one of its fields does, and says less.
-		explained := slices.ContainsFunc(d.Findings, func(earlier policy.Diagnostic) bool {
+		explained := slices.ContainsFunc(d.Findings, func(earlier diagnostic.Diagnostic) bool {
 			return earlier.Field == failure.Field || strings.HasPrefix(earlier.Field, failure.Field+".")
 		})
 		if !explained {
@@ -91,21 +91,21 @@ func (s *schema) check(d *Document, content fields) {
 }
 
 // CheckUpdate returns what the API server would say to d replacing old. Both must be Readable.
-func (d *Document) CheckUpdate(old *Document) []policy.Diagnostic {
+func (d *Document) CheckUpdate(old *Document) []diagnostic.Diagnostic {
 	var before, after fields
 	if kubejson.Unmarshal(old.JSON, &before) != nil || kubejson.Unmarshal(d.JSON, &after) != nil {
 		return nil
 	}
 	s := schemas()[d.Kind]
 	broken, _ := s.rules().Validate(context.Background(), nil, s.structure, after, before, celconfig.RuntimeCELCostBudget)
-	findings := make([]policy.Diagnostic, len(broken))
+	findings := make([]diagnostic.Diagnostic, len(broken))
 	for i, failure := range broken {
 		findings[i] = d.describe(failure)
 	}
 	return findings
 }
 
-func (d *Document) describe(failure *field.Error) policy.Diagnostic {
+func (d *Document) describe(failure *field.Error) diagnostic.Diagnostic {
 	_, detail, found := strings.Cut(failure.Detail, " in body ")
 	if !found {
 		detail = failure.Detail
@@ -122,5 +122,5 @@ func (d *Document) describe(failure *field.Error) policy.Diagnostic {
 	if failure.Type == field.ErrorTypeDuplicate && value == "" {
 		value = d.origin.scalar(failure.Field+".match") + d.origin.scalar(failure.Field+".name")
 	}
-	return d.finding(policy.Invalid, failure.Field, value, detail)
+	return d.finding(diagnostic.Invalid, failure.Field, value, detail)
 }

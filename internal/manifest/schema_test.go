@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/manifest"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 var hash = "hash: '" + policytest.TokenHash("a") + "'"

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/diagnostic"
 	"pinfold.dev/pinfold/internal/suggest"
-	"pinfold.dev/pinfold/policy"
 )
 
 // readSecret merges data and stringData as the API server does. No finding quotes a value.
@@ -55,6 +55,6 @@ func (d *Document) checkSecretFields(content fields) bool {
 }
 
 // unlabelled is the warning for a Secret that policy uses, and that an operator would not see.
-func (d *Document) unlabelled() policy.Diagnostic {
-	return d.finding(policy.Warning, "metadata.labels", "", `in a cluster this Secret would not be read: add the label `+v1alpha1.LabelSecret+`: "true"`)
+func (d *Document) unlabelled() diagnostic.Diagnostic {
+	return d.finding(diagnostic.Warning, "metadata.labels", "", `in a cluster this Secret would not be read: add the label `+v1alpha1.LabelSecret+`: "true"`)
 }

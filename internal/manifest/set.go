@@ -9,21 +9,32 @@ import (
 	"strconv"
 	"strings"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
 const defaultNamespace = "default"
 
 // Set is the objects of some files, by namespace.
 type Set struct {
-	namespaces map[string]*namespace
-	// problems are those of reading. The compiler's come from Check and Compile.
+	namespaces map[string]*Namespace
+	// problems are those of reading. The compiler's are not among them.
 	problems []Problem
 }
 
-type namespace struct {
-	objects   policy.Objects
+// Namespace is what a Set holds for one namespace. Callers must not change it.
+type Namespace struct {
+	// Objects are of Pinfold's kinds. Each Gate has its namespace filled in.
+	Objects []metav1.Object
+	// Secrets holds the entries of each Secret, by its name.
+	Secrets map[string]map[string][]byte
+	// Rejected are the mistakes that were found in reading.
+	Rejected []diagnostic.Diagnostic
+
+	name      string
+	gates     []*Document
 	documents map[Key]*Document
 }
 
@@ -43,7 +54,7 @@ func Load(files []*File) *Set {
 // An object with no namespace joins the one that the others name, so that it takes effect as it would
 // under kubectl apply -n.
 func NewSet(documents, kept []*Document, problems []Problem) *Set {
-	s := &Set{namespaces: map[string]*namespace{}, problems: slices.Clone(problems)}
+	s := &Set{namespaces: map[string]*Namespace{}, problems: slices.Clone(problems)}
 	named := map[string]bool{}
 	for _, d := range documents {
 		if d.Namespace != "" && d.Kind != KindSecret {
@@ -55,10 +66,10 @@ func NewSet(documents, kept []*Document, problems []Problem) *Set {
 		fallback = slices.Collect(maps.Keys(named))[0]
 	}
 	for _, d := range documents {
-		s.add(s.namespace(d.Namespace, fallback), d)
+		s.add(s.open(d.Namespace, fallback), d)
 	}
 	for _, d := range kept {
-		s.namespace(d.Namespace, fallback).addObject(d)
+		s.open(d.Namespace, fallback).addObject(d)
 	}
 	if len(named) > 1 {
 		s.warnOfStrays(documents)
@@ -70,7 +81,7 @@ func NewSet(documents, kept []*Document, problems []Problem) *Set {
 // warnOfStrays reports, among objects of several namespaces, those that may be in the wrong one.
 func (s *Set) warnOfStrays(documents []*Document) {
 	warn := func(d *Document, message string) {
-		s.problems = append(s.problems, d.Locate(d.finding(policy.Warning, "metadata.namespace", d.Namespace, message)))
+		s.problems = append(s.problems, d.Locate(d.finding(diagnostic.Warning, "metadata.namespace", d.Namespace, message)))
 	}
 	warned := map[string]bool{}
 	for _, d := range documents {
@@ -79,7 +90,7 @@ func (s *Set) warnOfStrays(documents []*Document) {
 			warn(d, "is missing, and the other objects name several, so this Revocation applies in them all: write the one that you mean")
 		case d.Namespace == "":
 			warn(d, "is missing, and the other objects name several, so this one is in the namespace default: write the one that you mean")
-		case d.Kind != KindSecret && !warned[d.Namespace] && len(s.namespaces[d.Namespace].objects.Gates) == 0:
+		case d.Kind != KindSecret && !warned[d.Namespace] && len(s.namespaces[d.Namespace].gates) == 0:
 			warned[d.Namespace] = true
 			warn(d, "has no Gate in these files, so its objects have no effect here: check the spelling")
 		}
@@ -101,58 +112,57 @@ func (s *Set) spreadRevocations(documents []*Document) {
 	}
 }
 
-func (s *Set) namespace(name, fallback string) *namespace {
+func (s *Set) open(name, fallback string) *Namespace {
 	if name == "" {
 		name = fallback
 	}
 	if s.namespaces[name] == nil {
-		s.namespaces[name] = &namespace{objects: policy.Objects{Secrets: map[string]map[string][]byte{}}, documents: map[Key]*Document{}}
+		s.namespaces[name] = &Namespace{name: name, Secrets: map[string]map[string][]byte{}, documents: map[Key]*Document{}}
 	}
 	return s.namespaces[name]
 }
 
-func (s *Set) add(ns *namespace, d *Document) {
+func (s *Set) add(ns *Namespace, d *Document) {
 	findings, key := d.Findings, Key{Kind: d.Kind, Name: d.Name}
 	first, repeated := ns.documents[key]
 	if repeated {
 		message := fmt.Sprintf("another %s has this name, at %s:%d: rename or remove one", d.Kind, first.File, first.origin.line("metadata.name"))
-		findings = append(slices.Clone(findings), d.finding(policy.Invalid, "metadata.name", d.Name, message))
+		findings = append(slices.Clone(findings), d.finding(diagnostic.Invalid, "metadata.name", d.Name, message))
 	} else {
 		ns.documents[key] = d
 	}
 	for _, finding := range findings {
 		s.problems = append(s.problems, d.Locate(finding))
 	}
-	ns.objects.Rejected = append(ns.objects.Rejected, findings...)
+	ns.Rejected = append(ns.Rejected, findings...)
 	switch {
 	case d.Kind == v1alpha1.KindGate && !d.Readable():
 		// A finding about the Gate as a whole closes all its routes.
-		ns.objects.Rejected = append(ns.objects.Rejected, d.finding(policy.Invalid, "metadata", "", "cannot be read"))
+		ns.Rejected = append(ns.Rejected, d.finding(diagnostic.Invalid, "metadata", "", "cannot be read"))
 	case d.Kind == KindSecret && repeated:
-		delete(ns.objects.Secrets, d.Name)
+		delete(ns.Secrets, d.Name)
 	case d.Kind == KindSecret:
-		ns.objects.Secrets[d.Name] = d.entries
+		ns.Secrets[d.Name] = d.entries
 	}
 	ns.addObject(d)
 }
 
-func (ns *namespace) addObject(d *Document) {
-	switch o := &ns.objects; object := d.object.(type) {
-	case *v1alpha1.Gate:
-		o.Gates = append(o.Gates, object)
-	case *v1alpha1.FileBucket:
-		o.FileBuckets = append(o.FileBuckets, object)
-	case *v1alpha1.PathGrant:
-		o.PathGrants = append(o.PathGrants, object)
-	case *v1alpha1.APIToken:
-		o.APITokens = append(o.APITokens, object)
-	case *v1alpha1.TokenTarget:
-		o.TokenTargets = append(o.TokenTargets, object)
-	case *v1alpha1.Permit:
-		o.Permits = append(o.Permits, object)
-	case *v1alpha1.Revocation:
-		o.Revocations = append(o.Revocations, object)
+func (ns *Namespace) addObject(d *Document) {
+	object := d.object
+	if gate, isGate := object.(*v1alpha1.Gate); isGate {
+		placed := *gate
+		placed.Namespace = ns.name
+		object = &placed
+		ns.gates = append(ns.gates, d)
 	}
+	if object != nil {
+		ns.Objects = append(ns.Objects, object)
+	}
+}
+
+// Namespace returns one of Namespaces, or nil.
+func (s *Set) Namespace(name string) *Namespace {
+	return s.namespaces[name]
 }
 
 // Problems returns what was found in reading, before any compile.
@@ -169,35 +179,25 @@ func (s *Set) Len() int {
 	return count
 }
 
-// Check returns every problem of every object.
-func (s *Set) Check() []Problem {
-	problems := slices.Clone(s.problems)
-	for _, ns := range s.namespaces {
-		problems = append(problems, ns.locate(policy.Check(&ns.objects))...)
-		problems = append(problems, ns.unlabelledSecrets()...)
+// Locate finds the place of a diagnostic about one of the namespace's objects.
+func (ns *Namespace) Locate(finding diagnostic.Diagnostic) (Problem, bool) {
+	d := ns.documents[Key{Kind: finding.Kind, Name: finding.Name}]
+	if d == nil {
+		return Problem{}, false
 	}
-	return Sort(problems)
+	return d.Locate(finding), true
 }
 
-func (ns *namespace) locate(diagnostics []policy.Diagnostic) []Problem {
+// UnlabelledSecrets warns of each Secret that a cluster would not read. It passes over those that no Gate
+// names, which are other programs'.
+func (ns *Namespace) UnlabelledSecrets() []Problem {
 	var problems []Problem
-	for _, diagnostic := range diagnostics {
-		if d := ns.documents[Key{Kind: diagnostic.Kind, Name: diagnostic.Name}]; d != nil {
-			problems = append(problems, d.Locate(diagnostic))
-		}
-	}
-	return problems
-}
-
-// unlabelledSecrets passes over the Secrets that no Gate names, which are other programs'.
-func (ns *namespace) unlabelledSecrets() []Problem {
-	var problems []Problem
-	for name := range ns.objects.Secrets {
+	for name := range ns.Secrets {
 		secret := ns.documents[Key{Kind: KindSecret, Name: name}]
-		names := func(gate *v1alpha1.Gate) bool {
-			return bytes.Contains(ns.documents[Key{Kind: v1alpha1.KindGate, Name: gate.Name}].JSON, []byte(`,"name":`+strconv.Quote(name)+"}"))
+		names := func(gate *Document) bool {
+			return bytes.Contains(gate.JSON, []byte(`,"name":`+strconv.Quote(name)+"}"))
 		}
-		if !secret.labelled && slices.ContainsFunc(ns.objects.Gates, names) {
+		if !secret.labelled && slices.ContainsFunc(ns.gates, names) {
 			problems = append(problems, secret.Locate(secret.unlabelled()))
 		}
 	}
@@ -240,34 +240,4 @@ func (s *Set) Gate(key Key) *Document {
 		return ns.documents[Key{Kind: key.Kind, Name: key.Name}]
 	}
 	return nil
-}
-
-// Objects returns the compiler's input for a namespace of this Set.
-func (s *Set) Objects(namespace string) *policy.Objects {
-	objects := s.namespaces[namespace].objects
-	objects.Gates = slices.Clone(objects.Gates)
-	for i, written := range objects.Gates {
-		placed := *written
-		placed.Namespace = namespace
-		objects.Gates[i] = &placed
-	}
-	return &objects
-}
-
-// Compile compiles a Gate of this Set, and returns the problems that bear on it.
-func (s *Set) Compile(gate Key) (*policy.Result, []Problem, error) {
-	ns := s.namespaces[gate.Namespace]
-	if ns == nil {
-		return nil, s.Problems(), fmt.Errorf("there is no namespace %q", gate.Namespace)
-	}
-	result, err := policy.Compile(s.Objects(gate.Namespace), gate.Name)
-	if err != nil {
-		return nil, s.Problems(), err
-	}
-	return result, s.ProblemsWith(gate.Namespace, result.Diagnostics), nil
-}
-
-// ProblemsWith returns Problems, and the compiler's diagnostics for a namespace of this Set.
-func (s *Set) ProblemsWith(namespace string, diagnostics []policy.Diagnostic) []Problem {
-	return Sort(append(s.namespaces[namespace].locate(diagnostics), s.problems...))
 }

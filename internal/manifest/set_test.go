@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/manifest"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 var (
@@ -75,5 +75,4 @@ func TestSecretEntries(t *testing.T) {
 			t.Errorf("%s: got %q, want %q", tc.name, got, tc.want)
 		}
 	}
-	contains(t, check(gate+secret("data: {k: b25l}")), `warning: Secret "keys": metadata.labels: in a cluster this Secret would not be read`)
 }

@@ -13,7 +13,7 @@ import (
 	yaml "go.yaml.in/yaml/v2"
 	kubejson "k8s.io/apimachinery/pkg/util/json"
 
-	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
 // fields is an object before it is known to fit its Go type. The API server's validators take this form.
@@ -28,7 +28,7 @@ func (f *File) readPart(p part) {
 		return
 	}
 	if err := checkAliases(p.text); err != nil {
-		f.report(policy.Invalid, p.line, err.Error())
+		f.report(diagnostic.Invalid, p.line, err.Error())
 		return
 	}
 	decoder := yaml.NewDecoder(strings.NewReader(p.text))
@@ -43,13 +43,13 @@ func (f *File) readPart(p part) {
 			// The object can still be told, which matters if it is a Revocation. A merge key that is
 			// overridden gets here too, and kubectl refuses that as well.
 			line, message := describeSyntax(errors.New(repeated.Errors[0]), p)
-			f.report(policy.Invalid, line, message)
+			f.report(diagnostic.Invalid, line, message)
 			f.readValue(origin{part: p}, fromYAML(content), "has a key twice: keep one")
 			return
 		}
 		if err != nil {
 			line, message := describeSyntax(err, p)
-			f.report(policy.Invalid, line, message)
+			f.report(diagnostic.Invalid, line, message)
 			return
 		}
 		f.readValue(origin{part: p}, fromYAML(content), "")

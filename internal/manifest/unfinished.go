@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
 var errBeingWritten = errors.New("a program has it open for writing: let that finish")
@@ -61,7 +61,7 @@ func (f *File) CutFrom(whole *File) *File {
 		earlier[d.Key] = d
 	}
 	cut := &File{Path: f.Path}
-	cut.report(policy.Invalid, 0, "has lost its end, so it may be half-written: its Gate and Revocations stay, and whatever else was cut is refused; "+
+	cut.report(diagnostic.Invalid, 0, "has lost its end, so it may be half-written: its Gate and Revocations stay, and whatever else was cut is refused; "+
 		"if the edit is meant, add a comment at the end")
 	for _, d := range f.Documents {
 		switch old := earlier[d.Key]; {
@@ -78,10 +78,10 @@ func (f *File) CutFrom(whole *File) *File {
 // withoutRoutesCutFrom returns the Gate d, with those routes closed that its shortened form lacks or has changed.
 func (d *Document) withoutRoutesCutFrom(shortened *Document) *Document {
 	closed, left := *d, shortened.object.(*v1alpha1.Gate).Spec.Routes
-	closed.Findings = append([]policy.Diagnostic(nil), d.Findings...)
+	closed.Findings = append([]diagnostic.Diagnostic(nil), d.Findings...)
 	for i, route := range d.object.(*v1alpha1.Gate).Spec.Routes {
 		if i >= len(left) || !reflect.DeepEqual(route, left[i]) {
-			closed.Findings = append(closed.Findings, d.finding(policy.Invalid, fmt.Sprintf("spec.routes[%d]", i), route.Match, "was cut from the file, and is closed"))
+			closed.Findings = append(closed.Findings, d.finding(diagnostic.Invalid, fmt.Sprintf("spec.routes[%d]", i), route.Match, "was cut from the file, and is closed"))
 		}
 	}
 	return &closed

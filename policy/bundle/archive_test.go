@@ -8,7 +8,7 @@ import (
 
 	opabundle "github.com/open-policy-agent/opa/v1/bundle"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 

@@ -55,7 +55,8 @@ type User = devtoken.User
 
 // JWT returns a bearer token for a user.
 func (t *Trial) JWT(user User) (string, error) {
-	return devtoken.Sign(&ownIssuer, t.secrets[ownIssuer.Secret], user, t.at, time.Hour)
+	issuer := devtoken.Issuer{Name: ownIssuer.Issuer, Claims: devtoken.Claims(ownIssuer.Claims), Entry: t.secrets[ownIssuer.Secret]}
+	return devtoken.Sign(issuer, user, t.at, time.Hour)
 }
 
 // APIToken returns a bearer token that stands for the APIToken with a name, be that revoked or expired.

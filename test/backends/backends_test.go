@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 var (
@@ -24,9 +24,9 @@ var (
 var policy string
 
 // guard starts Pinfold in front of a server.
-func guard(t *testing.T, address string) rig.Endpoint {
+func guard(t *testing.T, address string) e2e.Endpoint {
 	t.Helper()
-	pf := rig.NewStandalone(t, policytest.Edit(t, policy, "JWT_SECRET", policytest.JWTSecret))
+	pf := e2e.NewStandalone(t, policytest.Edit(t, policy, "JWT_SECRET", policytest.JWTSecret))
 	pf.App.Address = address
 	pf.Start(t)
 	return pf.Endpoint
@@ -34,7 +34,7 @@ func guard(t *testing.T, address string) rig.Endpoint {
 
 func jwt() string { return policytest.User(user, time.Now().Unix()).JWT() }
 
-func bearer() string { return rig.Bearer(jwt()) }
+func bearer() string { return e2e.Bearer(jwt()) }
 
 func TestNoPathLeavesTheRoot(t *testing.T) {
 	top, targets := plant(t), generate(*seed, *pathCount)

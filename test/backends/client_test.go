@@ -9,7 +9,7 @@ import (
 	"net/http"
 	"time"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 // client sends targets byte for byte, even those that net/http would not, over one connection at a time.
@@ -38,7 +38,7 @@ func (c *client) get(ctx context.Context, target string) (status int, body strin
 
 func (c *client) exchange(target string) (int, string, error) {
 	// A failure to send shows when reading.
-	_ = c.conn.SetDeadline(time.Now().Add(rig.Patience))
+	_ = c.conn.SetDeadline(time.Now().Add(e2e.Patience))
 	fmt.Fprintf(c.conn, "GET %s HTTP/1.1\r\nHost: %s\r\n%s\r\n\r\n", target, c.address, c.header)
 	response, err := http.ReadResponse(c.reader, nil)
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 // servers each serve a folder on loopback until the test ends, and return their address.
@@ -30,9 +30,9 @@ func startGo(t *testing.T, folder string) string {
 
 func startPython(t *testing.T, folder string) string {
 	t.Helper()
-	address := rig.FreeAddress(t)
+	address := e2e.FreeAddress(t)
 	host, port, _ := net.SplitHostPort(address)
-	return start(t, address, rig.Tool(t, "python"), "-m", "http.server", "--bind", host, "--directory", folder, port)
+	return start(t, address, e2e.Tool(t, "python"), "-m", "http.server", "--bind", host, "--directory", folder, port)
 }
 
 //go:embed testdata/nginx.conf
@@ -48,41 +48,41 @@ func startNginxWith(t *testing.T, directives string) string {
 	// Debian puts it where only root's PATH leads.
 	program, err := exec.LookPath("/usr/sbin/nginx")
 	if err != nil {
-		program = rig.Installed(t, "nginx")
+		program = e2e.Installed(t, "nginx")
 	}
-	address, prefix := rig.FreeAddress(t), t.TempDir()
+	address, prefix := e2e.FreeAddress(t), t.TempDir()
 	config := filepath.Join(prefix, "nginx.conf")
-	rig.Must(t, os.WriteFile(config, []byte(strings.NewReplacer("ADDRESS", address, "DIRECTIVES", directives).Replace(nginxConfig)), 0o600))
+	e2e.Must(t, os.WriteFile(config, []byte(strings.NewReplacer("ADDRESS", address, "DIRECTIVES", directives).Replace(nginxConfig)), 0o600))
 	return start(t, address, program, "-p", prefix, "-c", config)
 }
 
 func startExpress(t *testing.T, folder string) string {
 	t.Helper()
-	address := rig.FreeAddress(t)
+	address := e2e.FreeAddress(t)
 	_, port, _ := net.SplitHostPort(address)
-	return start(t, address, rig.Tool(t, "node"), "testdata/express.js", folder, port)
+	return start(t, address, e2e.Tool(t, "node"), "testdata/express.js", folder, port)
 }
 
 func startFlask(t *testing.T, folder string) string {
 	t.Helper()
-	address := rig.FreeAddress(t)
-	return start(t, address, rig.Tool(t, "python"), "-B", "-m", "gunicorn", "--bind", address, "--no-control-socket",
+	address := e2e.FreeAddress(t)
+	return start(t, address, e2e.Tool(t, "python"), "-B", "-m", "gunicorn", "--bind", address, "--no-control-socket",
 		"--chdir", "testdata", "--env", "FOLDER="+folder, "flask_files:app")
 }
 
 func startTornado(t *testing.T, folder string) string {
 	t.Helper()
-	address := rig.FreeAddress(t)
+	address := e2e.FreeAddress(t)
 	_, port, _ := net.SplitHostPort(address)
-	return start(t, address, rig.Tool(t, "python"), "testdata/tornado_files.py", folder, port)
+	return start(t, address, e2e.Tool(t, "python"), "testdata/tornado_files.py", folder, port)
 }
 
 // start runs a program, and returns address once it answers there.
 func start(t *testing.T, address, program string, args ...string) string {
 	t.Helper()
-	rig.Start(t, exec.CommandContext(context.Background(), program, args...))
-	rig.Eventually(t, func() error {
-		if rig.Endpoint(address).Send(rig.Call("GET /")).Outcome() == rig.Unreachable {
+	e2e.Start(t, exec.CommandContext(context.Background(), program, args...))
+	e2e.Eventually(t, func() error {
+		if e2e.Endpoint(address).Send(e2e.Call("GET /")).Outcome() == e2e.Unreachable {
 			return fmt.Errorf("%s does not answer", program)
 		}
 		return nil

@@ -7,11 +7,11 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 // expectSteered shows that a request fetches an outside file from the server, and not through Pinfold.
-func expectSteered(t *testing.T, server, guarded rig.Endpoint, request rig.Request) {
+func expectSteered(t *testing.T, server, guarded e2e.Endpoint, request e2e.Request) {
 	t.Helper()
 	if got := server.Send(request); string(got.Body) != outsideFile {
 		t.Errorf("%s does no harm even without Pinfold: got %d %.100s", request.Line, got.Status, got.Body)
@@ -24,20 +24,20 @@ func expectSteered(t *testing.T, server, guarded rig.Endpoint, request rig.Reque
 func TestScriptNameDoesNotMoveGunicornsPath(t *testing.T) {
 	t.Parallel()
 	address := startFlask(t, plant(t))
-	server, guarded := rig.Endpoint(address), guard(t, address)
-	expectSteered(t, server, guarded, rig.Call("GET /public/homes/bob/notes.txt", "SCRIPT_NAME: /public"))
-	expectSteered(t, server, guarded, rig.Call("GET /homes/kim/homes/bob/notes.txt", "Script_Name: /homes/kim", bearer()))
+	server, guarded := e2e.Endpoint(address), guard(t, address)
+	expectSteered(t, server, guarded, e2e.Call("GET /public/homes/bob/notes.txt", "SCRIPT_NAME: /public"))
+	expectSteered(t, server, guarded, e2e.Call("GET /homes/kim/homes/bob/notes.txt", "Script_Name: /homes/kim", bearer()))
 }
 
 func TestTornadoReadsTheBodyThatWasChecked(t *testing.T) {
 	t.Parallel()
 	address := startTornado(t, plant(t))
-	server, guarded := rig.Endpoint(address), guard(t, address)
+	server, guarded := e2e.Endpoint(address), guard(t, address)
 	const jsonAndForm = `{"path": "homes/kim/notes.txt", "note": "&path=homes/bob/notes.txt&"}`
-	request := rig.Call("POST /read", bearer(), "Content-Type: application/x-www-form-urlencoded+json").With(jsonAndForm)
+	request := e2e.Call("POST /read", bearer(), "Content-Type: application/x-www-form-urlencoded+json").With(jsonAndForm)
 	expectSteered(t, server, guarded, request)
 
-	got := guarded.Expect(t, rig.Call("POST /read", bearer()).With(jsonAndForm), rig.Answered)
+	got := guarded.Expect(t, e2e.Call("POST /read", bearer()).With(jsonAndForm), e2e.Answered)
 	if !strings.HasPrefix(string(got.Body), insideFile) {
 		t.Errorf("plain JSON fetched %s", got.Body)
 	}
@@ -47,9 +47,9 @@ func TestNginxCopiesOnlyInsideTheRoot(t *testing.T) {
 	t.Parallel()
 	top := plant(t)
 	address := startNginx(t, top)
-	server, guarded := rig.Endpoint(address), guard(t, address)
-	copies := func(via rig.Endpoint, destination, file string) bool {
-		via.Send(rig.Call("COPY /homes/kim/notes.txt", bearer(), "Destination: "+destination))
+	server, guarded := e2e.Endpoint(address), guard(t, address)
+	copies := func(via e2e.Endpoint, destination, file string) bool {
+		via.Send(e2e.Call("COPY /homes/kim/notes.txt", bearer(), "Destination: "+destination))
 		return os.Remove(filepath.Join(top, file)) == nil
 	}
 	for _, destination := range []string{"/homes/bob/copy", "/homes/kim/%2e%2e/bob/copy", "/homes/%62ob/copy", "http://HOST/homes/bob/copy"} {

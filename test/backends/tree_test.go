@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 const (
@@ -36,8 +36,8 @@ func plant(t *testing.T) string {
 	top := t.TempDir()
 	write := func(content string, path ...string) {
 		file := filepath.Join(top, filepath.Join(path...))
-		rig.Must(t, os.MkdirAll(filepath.Dir(file), 0o700))
-		rig.Must(t, os.WriteFile(file, []byte(content), 0o600))
+		e2e.Must(t, os.MkdirAll(filepath.Dir(file), 0o700))
+		e2e.Must(t, os.WriteFile(file, []byte(content), 0o600))
 	}
 	for _, folder := range outsideFolders {
 		write(outsideFile, folder, "notes.txt")

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 var (
@@ -24,7 +24,7 @@ var (
 // series has a figure for each round.
 type series []float64
 
-func (s series) median() float64 { return rig.Median(s) }
+func (s series) median() float64 { return e2e.Median(s) }
 
 func (s series) over(base series) series {
 	return each(len(s), func(round int) float64 { return s[round] / base[round] })
@@ -176,12 +176,12 @@ func BenchmarkStart(b *testing.B) {
 	for i := range tokens {
 		files.WriteString(policytest.Object("APIToken", token(i).Name, fmt.Sprintf("\n  hash: %s\n  owner: %s\n  scope: write", token(i).Spec.Hash, userID(i))))
 	}
-	rig.Program(b, "pinfold")
+	e2e.Program(b, "pinfold")
 	row("`pinfold run` from YAML to ready, s", each(3, func(int) float64 {
-		pf, began := rig.NewStandalone(b, files.String()), time.Now()
+		pf, began := e2e.NewStandalone(b, files.String()), time.Now()
 		pf.Start(b)
 		defer pf.Stop(b, syscall.SIGTERM)
-		defer pf.Expect(b, rig.Call("GET /api/service-0/files/"+rootOf(7), rig.Bearer(jwtOf(7))), rig.Allowed)
+		defer pf.Expect(b, e2e.Call("GET /api/service-0/files/"+rootOf(7), e2e.Bearer(jwtOf(7))), e2e.Allowed)
 		return time.Since(began).Seconds()
 	}), atMost(15))
 }

@@ -15,8 +15,8 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/internal/envoy"
-	"pinfold.dev/pinfold/internal/rig"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -25,9 +25,9 @@ var plainEnvoy string
 
 // contender is an authorizer behind an Envoy of its own, which has one worker.
 type contender struct {
-	rig.Endpoint
+	e2e.Endpoint
 
-	authorizer *rig.Process
+	authorizer *e2e.Process
 	// operator and startup, from launch to ready, are set for Pinfold.
 	operator *operator
 	startup  time.Duration
@@ -40,25 +40,25 @@ func command(program string, args ...string) *exec.Cmd {
 func (c *contender) await(b *testing.B) {
 	b.Helper()
 	line := strings.Fields(string(newPaths(1)(nil)))
-	c.Await(b, rig.Call(line[0]+" "+line[1], rig.Bearer(jwts()[0])), rig.Answered)
+	c.Await(b, e2e.Call(line[0]+" "+line[1], e2e.Bearer(jwts()[0])), e2e.Answered)
 }
 
 // startOther starts the floor, or with a policy stock OPA.
 func startOther(b *testing.B, name, appPort string, compiled *policy.Result) *contender {
 	b.Helper()
-	dir := rig.ShortDir(b)
+	dir := e2e.ShortDir(b)
 	program, socket, archive := filepath.Join(dir, name), filepath.Join(dir, "authz.sock"), filepath.Join(dir, "bundle.tar.gz")
 	if output, err := command("go", "build", "-o", program, "./"+name).CombinedOutput(); err != nil {
 		b.Fatalf("%v: %s", err, output)
 	}
 	if compiled != nil {
 		var content bytes.Buffer
-		rig.Must(b, compiled.Bundle.Write(&content))
-		rig.Must(b, os.WriteFile(archive, content.Bytes(), 0o600))
+		e2e.Must(b, compiled.Bundle.Write(&content))
+		e2e.Must(b, os.WriteFile(archive, content.Bytes(), 0o600))
 	}
-	c := &contender{Endpoint: rig.Endpoint(rig.FreeAddress(b)), authorizer: rig.Start(b, command(program, socket, archive))}
+	c := &contender{Endpoint: e2e.Endpoint(e2e.FreeAddress(b)), authorizer: e2e.Start(b, command(program, socket, archive))}
 	config := strings.NewReplacer("LISTEN_PORT", portOf(string(c.Endpoint)), "APP_PORT", appPort, "SOCKET", socket).Replace(plainEnvoy)
-	rig.Start(b, command(rig.Tool(b, "envoy"), "--config-yaml", config, "--disable-hot-restart", "--log-level", "warn", "--concurrency", "1"))
+	e2e.Start(b, command(e2e.Tool(b, "envoy"), "--config-yaml", config, "--disable-hot-restart", "--log-level", "warn", "--concurrency", "1"))
 	c.await(b)
 	return c
 }
@@ -66,33 +66,33 @@ func startOther(b *testing.B, name, appPort string, compiled *policy.Result) *co
 // startPinfold starts pinfold-sidecar as a pod would, with the chart's environment and its log going to a file.
 func startPinfold(b *testing.B, appPort string, compiled *policy.Result) *contender {
 	b.Helper()
-	dir, admin := rig.ShortDir(b), rig.Endpoint(rig.FreeAddress(b))
-	c := &contender{Endpoint: rig.Endpoint(rig.FreeAddress(b)), operator: startOperator(b, compiled)}
-	rig.Must(b, os.WriteFile(filepath.Join(dir, "token"), []byte("any"), 0o600))
-	cmd := command(rig.Program(b, "pinfold-sidecar"), "--namespace=library", "--gate=library", "--operator="+c.operator.url, "--token-file="+filepath.Join(dir, "token"),
+	dir, admin := e2e.ShortDir(b), e2e.Endpoint(e2e.FreeAddress(b))
+	c := &contender{Endpoint: e2e.Endpoint(e2e.FreeAddress(b)), operator: startOperator(b, compiled)}
+	e2e.Must(b, os.WriteFile(filepath.Join(dir, "token"), []byte("any"), 0o600))
+	cmd := command(e2e.Program(b, "pinfold-sidecar"), "--namespace=library", "--gate=library", "--operator="+c.operator.url, "--token-file="+filepath.Join(dir, "token"),
 		"--state="+dir, "--socket-dir="+dir, "--admin-port="+portOf(string(admin)), "--listen-port="+portOf(string(c.Endpoint)), "--upstream-port="+appPort)
-	cmd.Env = append(chartEnvironment(b), wire.CAVariable+"="+c.operator.ca, wire.BindVariable+"=127.0.0.1")
+	cmd.Env = append(chartEnvironment(b), operatorapi.CAVariable+"="+c.operator.ca, operatorapi.BindVariable+"=127.0.0.1")
 	began := time.Now()
-	c.authorizer = rig.Start(b, cmd)
-	admin.Await(b, rig.Call("GET /readyz"), rig.Answered)
+	c.authorizer = e2e.Start(b, cmd)
+	admin.Await(b, e2e.Call("GET /readyz"), e2e.Answered)
 	c.startup = time.Since(began)
-	rig.Start(b, command(rig.Tool(b, "envoy"), envoy.Arguments(dir, 1)...))
+	e2e.Start(b, command(e2e.Tool(b, "envoy"), envoy.Arguments(dir, 1)...))
 	c.await(b)
 	return c
 }
 
 func chartEnvironment(b *testing.B) (environment []string) {
 	b.Helper()
-	text, err := os.ReadFile(filepath.Join(rig.Root(), "charts", "pinfold", "values.yaml"))
-	rig.Must(b, err)
+	text, err := os.ReadFile(filepath.Join(e2e.Root(), "charts", "pinfold", "values.yaml"))
+	e2e.Must(b, err)
 	text, err = yaml.YAMLToJSON(text)
-	rig.Must(b, err)
+	e2e.Must(b, err)
 	var values struct {
 		Sidecar struct {
 			Env []struct{ Name, Value string }
 		}
 	}
-	rig.Must(b, json.Unmarshal(text, &values))
+	e2e.Must(b, json.Unmarshal(text, &values))
 	for _, variable := range values.Sidecar.Env {
 		environment = append(environment, variable.Name+"="+variable.Value)
 	}

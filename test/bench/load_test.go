@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 const connections = 32
@@ -39,8 +39,8 @@ func skipMessage(in *bufio.Reader) (string, error) {
 func startApp(b *testing.B) string {
 	b.Helper()
 	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0")
-	rig.Must(b, err)
-	b.Cleanup(func() { rig.Must(b, listener.Close()) })
+	e2e.Must(b, err)
+	b.Cleanup(func() { e2e.Must(b, listener.Close()) })
 	go func() {
 		for connection, err := listener.Accept(); err == nil; connection, err = listener.Accept() {
 			go func() {
@@ -61,12 +61,12 @@ func portOf(address string) string {
 }
 
 // onConnections gives each of some connections to work, whose send fails unless the request is allowed.
-func onConnections(b *testing.B, address rig.Endpoint, count int, requests traffic, work func(i int, send func() error) error) {
+func onConnections(b *testing.B, address e2e.Endpoint, count int, requests traffic, work func(i int, send func() error) error) {
 	b.Helper()
 	var group errgroup.Group
 	for i := range count {
 		connection, err := new(net.Dialer).DialContext(b.Context(), "tcp", string(address))
-		rig.Must(b, err)
+		e2e.Must(b, err)
 		in, out := bufio.NewReader(connection), []byte(nil)
 		group.Go(func() error {
 			defer connection.Close() //nolint:errcheck // Everything has been read.
@@ -83,7 +83,7 @@ func onConnections(b *testing.B, address rig.Endpoint, count int, requests traff
 			})
 		})
 	}
-	rig.Must(b, group.Wait())
+	e2e.Must(b, group.Wait())
 }
 
 // cost is what a closed loop measured. cpu is the authorizer's, in microseconds a request.

@@ -15,8 +15,8 @@ import (
 
 	"k8s.io/client-go/util/cert"
 
-	"pinfold.dev/pinfold/internal/rig"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -34,11 +34,11 @@ type operator struct {
 func startOperator(b *testing.B, compiled *policy.Result) *operator {
 	b.Helper()
 	o := &operator{compiled: compiled, changes: make(chan int)}
-	rig.Must(b, compiled.Bundle.Write(&o.snapshot))
-	chain, key, err := cert.GenerateSelfSignedCertKey(wire.ServerName, nil, nil)
-	rig.Must(b, err)
+	e2e.Must(b, compiled.Bundle.Write(&o.snapshot))
+	chain, key, err := cert.GenerateSelfSignedCertKey(operatorapi.ServerName, nil, nil)
+	e2e.Must(b, err)
 	pair, err := tls.X509KeyPair(chain, key)
-	rig.Must(b, err)
+	e2e.Must(b, err)
 	server := httptest.NewUnstartedServer(o)
 	server.TLS, server.EnableHTTP2 = &tls.Config{Certificates: []tls.Certificate{pair}}, true
 	server.StartTLS()
@@ -48,18 +48,18 @@ func startOperator(b *testing.B, compiled *policy.Result) *operator {
 }
 
 func (o *operator) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set(wire.SecretsHeader, "1")
+	w.Header().Set(operatorapi.SecretsHeader, "1")
 	w.Header().Set("ETag", "1")
 	switch resource := path.Base(r.URL.Path); {
-	case resource == wire.Secrets:
+	case resource == operatorapi.Secrets:
 		_ = json.NewEncoder(w).Encode(o.compiled.Secrets) //nolint:errchkjson // The sidecar would not get ready.
-	case resource != wire.Bundle:
+	case resource != operatorapi.Bundle:
 	case r.Header.Get("If-None-Match") == "":
 		_, _ = w.Write(o.snapshot.Bytes())
 	default:
 		select {
 		case user := <-o.changes:
-			w.Header().Set(wire.DeltaHeader, "true")
+			w.Header().Set(operatorapi.DeltaHeader, "true")
 			o.writeDelta(w, bundle.UserKey(userID(user)))
 		case <-time.After(30 * time.Second):
 			w.WriteHeader(http.StatusNotModified)

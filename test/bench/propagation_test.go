@@ -18,9 +18,9 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/localcluster"
-	"pinfold.dev/pinfold/internal/rig"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/test/internal/kube"
 )
@@ -55,7 +55,7 @@ func follow(ctx context.Context, operator *http.Client, url, token string, arriv
 		case response.StatusCode == http.StatusNotModified:
 			continue
 		case err != nil:
-		case response.Header.Get(wire.DeltaHeader) != "":
+		case response.Header.Get(operatorapi.DeltaHeader) != "":
 			have, err = have.ReadDelta(bytes.NewReader(archive))
 		default:
 			have, err = bundle.Read(bytes.NewReader(archive))
@@ -71,7 +71,7 @@ func follow(ctx context.Context, operator *http.Client, url, token string, arriv
 func fill(b *testing.B) (*kube.Tenant, *localcluster.Pod) {
 	b.Helper()
 	cluster := kube.Start(b)
-	cluster.Kubectl(b, "", "apply", "--server-side", "--kustomize", filepath.Join(rig.Root(), "config", "crd"))
+	cluster.Kubectl(b, "", "apply", "--server-side", "--kustomize", filepath.Join(e2e.Root(), "config", "crd"))
 	cluster.Kubectl(b, "", "wait", "crds", "--all", "--for=condition=Established")
 	library := cluster.Tenant(b, "library")
 	library.Apply(b, gateYAML())
@@ -84,10 +84,10 @@ func fill(b *testing.B) (*kube.Tenant, *localcluster.Pod) {
 		}
 		group.Go(func() error { return cluster.Client.Create(b.Context(), object) })
 	}
-	rig.Must(b, group.Wait())
+	e2e.Must(b, group.Wait())
 	cluster.Helm(b, "install", "--set", "crds.install=false")
 	operator := cluster.Operator(b)
-	rig.Must(b, wait.PollUntilContextTimeout(b.Context(), 5*time.Second, 10*time.Minute, false, func(ctx context.Context) (bool, error) {
+	e2e.Must(b, wait.PollUntilContextTimeout(b.Context(), 5*time.Second, 10*time.Minute, false, func(ctx context.Context) (bool, error) {
 		var all v1alpha1.PathGrantList
 		err := cluster.Client.List(ctx, &all)
 		return !slices.ContainsFunc(all.Items, func(g v1alpha1.PathGrant) bool { return g.Status.ObservedGeneration == 0 }), err
@@ -98,10 +98,10 @@ func fill(b *testing.B) (*kube.Tenant, *localcluster.Pod) {
 func BenchmarkPropagation(b *testing.B) {
 	library, operator := fill(b)
 	podA, podB, arrivals := library.Pod(b), library.Pod(b), make(chan arrival, 2*sidecarClients)
-	credential := strings.TrimSpace(library.Kubectl(b, "create", "token", "library", "--audience="+wire.Audience))
+	credential := strings.TrimSpace(library.Kubectl(b, "create", "token", "library", "--audience="+operatorapi.Audience))
 	for range sidecarClients - 2 {
 		connection, url := library.Cluster.OperatorClient(b, operator)
-		go follow(b.Context(), connection, url+wire.Path("library", "library", wire.Bundle), credential, arrivals)
+		go follow(b.Context(), connection, url+operatorapi.Path("library", "library", operatorapi.Bundle), credential, arrivals)
 	}
 	collect := func(since time.Time, has func(*bundle.Data) bool) (latencies []time.Duration) {
 		for range sidecarClients - 2 {
@@ -119,8 +119,8 @@ func BenchmarkPropagation(b *testing.B) {
 		var atClients, atPod []time.Duration
 		for user := first; user < first+changes; user++ {
 			jwt := jwtOf(user)
-			since, read := change(user, jwt), rig.Call("GET /api/service-0/files/"+rootOf(user), rig.Bearer(jwt))
-			rig.Must(b, wait.PollUntilContextTimeout(b.Context(), 5*time.Millisecond, rig.Patience, true, func(context.Context) (bool, error) {
+			since, read := change(user, jwt), e2e.Call("GET /api/service-0/files/"+rootOf(user), e2e.Bearer(jwt))
+			e2e.Must(b, wait.PollUntilContextTimeout(b.Context(), 5*time.Millisecond, e2e.Patience, true, func(context.Context) (bool, error) {
 				return podB.Send(read).Outcome() == outcome, nil
 			}))
 			atPod = append(atPod, time.Since(since))
@@ -131,13 +131,13 @@ func BenchmarkPropagation(b *testing.B) {
 		row("The same, to a request at a pod: the worst of 50", series{percentile99(atPod)}, atMost(250))
 	}
 	measure("an accepted grant", clusterObjects, func(user int, _ string) time.Time {
-		rig.Must(b, library.Cluster.Client.Create(b.Context(), grant(user)))
+		e2e.Must(b, library.Cluster.Client.Create(b.Context(), grant(user)))
 		return time.Now()
-	}, rig.Allowed, func(d *bundle.Data, user int) bool { return d.Grants.JSON(bundle.UserKey(userID(user))) != "" })
+	}, e2e.Allowed, func(d *bundle.Data, user int) bool { return d.Grants.JSON(bundle.UserKey(userID(user))) != "" })
 	measure("a violation at another pod", 0, func(_ int, jwt string) time.Time {
 		sent := time.Now()
-		podA.Expect(b, rig.Call("GET /api/service-0/files/elsewhere", rig.Bearer(jwt)), "401 FORCE_LOGGED_OUT")
+		podA.Expect(b, e2e.Call("GET /api/service-0/files/elsewhere", e2e.Bearer(jwt)), "401 FORCE_LOGGED_OUT")
 		return sent
 	}, "401 FORCE_LOGGED_OUT", func(d *bundle.Data, user int) bool { return d.Revocations[userID(user)].CutOff != 0 })
-	row("The operator's peak resident MB", series{rig.PeakMB(b, operator.Container("operator").PID())}, noGoal)
+	row("The operator's peak resident MB", series{e2e.PeakMB(b, operator.Container("operator").PID())}, noGoal)
 }

@@ -18,8 +18,8 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -94,7 +94,7 @@ func compile(b *testing.B, grantCount, tokenCount int, settings ...string) (*pol
 	}
 	began := time.Now()
 	result, err := policy.Compile(objects, "library")
-	rig.Must(b, err)
+	e2e.Must(b, err)
 	if len(result.Diagnostics) > 0 {
 		b.Fatal(result.Diagnostics[0])
 	}

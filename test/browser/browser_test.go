@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/chrome"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
@@ -63,7 +63,7 @@ func loads(url string) string {
 
 func TestPages(t *testing.T) {
 	var writes atomic.Int64
-	pf := rig.NewStandalone(t, policytest.Stateful(t))
+	pf := e2e.NewStandalone(t, policytest.Stateful(t))
 	pf.Flags = []string{"--upstream", site(t, &writes)}
 	pf.Start(t)
 	own, other, user := localhost(string(pf.Endpoint)), localhost(site(t, &writes)), scenario.NewUser("cartographers")

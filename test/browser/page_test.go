@@ -6,12 +6,12 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/test/internal/chrome"
 )
 
 func TestTheDrivePageShowsASignOut(t *testing.T) {
-	demo, page := rig.StartDemo(t, "drive-demo"), chrome.Start(t)
+	demo, page := e2e.StartDemo(t, "drive-demo"), chrome.Start(t)
 	page.Open(t, regexp.MustCompile(`http://[\d.]+:\d+`).FindString(demo.Output()))
 	for _, step := range []struct{ click, shows string }{
 		{"#alice", "Signed in as alice"},
@@ -21,7 +21,7 @@ func TestTheDrivePageShowsASignOut(t *testing.T) {
 		{"#bob", "diary.txt"},
 	} {
 		page.Evaluate(t, fmt.Sprintf("document.querySelector(%q).click()", step.click))
-		rig.Eventually(t, func() error {
+		e2e.Eventually(t, func() error {
 			if text := page.Evaluate(t, "document.body.innerText"); !strings.Contains(text, step.shows) {
 				return fmt.Errorf("the page does not say %q:\n%s", step.shows, text)
 			}

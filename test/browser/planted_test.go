@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/chrome"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
@@ -35,7 +35,7 @@ var planted = map[string]string{
 
 func TestPlantedMarkupSignsNobodyOut(t *testing.T) {
 	yaml := policytest.WithRoutes(t, policytest.Stateful(t), `{match: "/any/{path...}", files: [{operation: write, bucket: scans, path: $(path.path)}]}`)
-	pf := rig.NewStandalone(t, yaml)
+	pf := e2e.NewStandalone(t, yaml)
 	pf.App.Address = site(t, new(atomic.Int64))
 	pf.Start(t)
 	page := chrome.Start(t)

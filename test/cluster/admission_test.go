@@ -9,8 +9,8 @@ import (
 	"k8s.io/apimachinery/pkg/api/equality"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/kube"
 )
 
@@ -29,7 +29,7 @@ func TestAdmissionAndStatus(t *testing.T) {
 
 	t.Run("injection is idempotent", func(t *testing.T) {
 		again := copyOfPod()
-		rig.Must(t, cluster.Client.Create(t.Context(), again))
+		e2e.Must(t, cluster.Client.Create(t.Context(), again))
 		if len(pod.Spec.InitContainers) != 2 || !equality.Semantic.DeepEqual(again.Spec, pod.Spec) {
 			t.Errorf("the pod was\n%v\nand became\n%v", pod.Spec, again.Spec)
 		}

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/localcluster"
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/kube"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
@@ -24,7 +24,7 @@ func TestChartLifecycle(t *testing.T) {
 	pod := library.Pod(t)
 
 	t.Run("values are held to their schema", func(t *testing.T) {
-		output, err := cluster.Run(t.Context(), "", "helm", "template", filepath.Join(rig.Root(), "charts", "pinfold"), "--set", "watchNamespace={a}")
+		output, err := cluster.Run(t.Context(), "", "helm", "template", filepath.Join(e2e.Root(), "charts", "pinfold"), "--set", "watchNamespace={a}")
 		if err == nil || !strings.Contains(output, "watchNamespace") {
 			t.Errorf("a misspelt value gave %.200q", output)
 		}
@@ -55,7 +55,7 @@ func TestChartLifecycle(t *testing.T) {
 		operators[0].Stop()
 		before := library.Kubectl(t, "get", "pinfold", "--output=name")
 		_, err := cluster.Run(t.Context(), "", "helm", "uninstall", "pinfold", "--namespace", localcluster.OperatorNamespace)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		if after := library.Kubectl(t, "get", "pinfold", "--output=name"); after != before || !strings.Contains(after, "gate.pinfold.dev/library") {
 			t.Errorf("the objects were\n%s\nand are\n%s", before, after)
 		}
@@ -80,13 +80,13 @@ func TestChartLifecycle(t *testing.T) {
 // The overlay is the manual's own.
 func TestKustomizeInstallsTheSame(t *testing.T) {
 	t.Parallel()
-	manual, err := os.ReadFile(filepath.Join(rig.Root(), "docs", "kubernetes.md"))
-	rig.Must(t, err)
+	manual, err := os.ReadFile(filepath.Join(e2e.Root(), "docs", "kubernetes.md"))
+	e2e.Must(t, err)
 	overlay := regexp.MustCompile("(?s)```yaml\n(# overlay/kustomization.yaml.*?)```").FindSubmatch(manual)
 	dir := t.TempDir()
-	rig.Must(t, os.CopyFS(filepath.Join(dir, "config"), os.DirFS(filepath.Join(rig.Root(), "config"))))
-	rig.Must(t, os.Mkdir(filepath.Join(dir, "overlay"), 0o700))
-	rig.Must(t, os.WriteFile(filepath.Join(dir, "overlay", "kustomization.yaml"), overlay[1], 0o600))
+	e2e.Must(t, os.CopyFS(filepath.Join(dir, "config"), os.DirFS(filepath.Join(e2e.Root(), "config"))))
+	e2e.Must(t, os.Mkdir(filepath.Join(dir, "overlay"), 0o700))
+	e2e.Must(t, os.WriteFile(filepath.Join(dir, "overlay", "kustomization.yaml"), overlay[1], 0o600))
 
 	cluster := kube.Start(t)
 	cluster.Kubectl(t, "", "apply", "--server-side", "--kustomize", filepath.Join(dir, "overlay"))
@@ -95,7 +95,7 @@ func TestKustomizeInstallsTheSame(t *testing.T) {
 	library := cluster.Tenant(t, "library")
 	library.Apply(t, small)
 	pod := library.Pod(t)
-	pod.Expect(t, as(scenario.NewUser(), "GET /account"), rig.Allowed)
+	pod.Expect(t, as(scenario.NewUser(), "GET /account"), e2e.Allowed)
 	images := []string{operator.Spec.Containers[0].Image, pod.Spec.InitContainers[0].Image}
 	if want := []string{"registry.example.com/pinfold-operator:v1", "registry.example.com/pinfold-sidecar:v1"}; !slices.Equal(images, want) {
 		t.Errorf("the images are %q", images)

@@ -9,20 +9,15 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/cli"
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/kube"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 
 func pinfold(t *testing.T, kubeconfig, line string) string {
 	t.Helper()
-	var out, errs strings.Builder
-	if cli.Main(t.Context(), append(strings.Fields(line), "--kubeconfig", kubeconfig, "-n", "library"), &out, &errs) != 0 {
-		t.Fatalf("%s: %s%s", line, &out, &errs)
-	}
-	return strings.TrimSpace(out.String())
+	return strings.TrimSpace(e2e.Pinfold(t, append(strings.Fields(line), "--kubeconfig", kubeconfig, "-n", "library")...))
 }
 
 func TestCommandsWorkOnACluster(t *testing.T) {
@@ -34,8 +29,8 @@ func TestCommandsWorkOnACluster(t *testing.T) {
 		return pinfold(t, cluster.Kubeconfig, fmt.Sprintf(format, args...))
 	}
 	const file = "GET /shelf/scans/hers/a"
-	token, signedIn := rig.Call(file, rig.Bearer(run("token create hers --owner %s", user["sub"]))), as(user, file)
-	pod.Await(t, token, rig.Allowed)
+	token, signedIn := e2e.Call(file, e2e.Bearer(run("token create hers --owner %s", user["sub"]))), as(user, file)
+	pod.Await(t, token, e2e.Allowed)
 	for _, said := range []string{run("explain --token hers " + file), run("who-can scans/hers/a")} {
 		if !strings.Contains(said, "PathGrant/hers") {
 			t.Error(said)
@@ -43,7 +38,7 @@ func TestCommandsWorkOnACluster(t *testing.T) {
 	}
 	run("revoke --token hers")
 	pod.Await(t, token, "401 UNAUTHORIZED")
-	pod.Expect(t, signedIn, rig.Allowed)
+	pod.Expect(t, signedIn, e2e.Allowed)
 	run("revoke %s", user["sub"])
 	pod.Await(t, signedIn, signedOut)
 
@@ -70,7 +65,7 @@ func TestAuditReadsPodsLogs(t *testing.T) {
 	}))
 	t.Cleanup(server.Close)
 	kubeconfig := filepath.Join(t.TempDir(), "kubeconfig")
-	rig.Must(t, os.WriteFile(kubeconfig, fmt.Appendf(nil, "clusters: [{name: a, cluster: {server: %q}}]\ncontexts: [{name: a, context: {cluster: a}}]", server.URL), 0o600))
+	e2e.Must(t, os.WriteFile(kubeconfig, fmt.Appendf(nil, "clusters: [{name: a, cluster: {server: %q}}]\ncontexts: [{name: a, context: {cluster: a}}]", server.URL), 0o600))
 	if got := pinfold(t, kubeconfig, "audit --context a -o json"); got != line {
 		t.Error("got", got)
 	}

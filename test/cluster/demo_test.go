@@ -3,10 +3,10 @@ package cluster_test
 import (
 	"testing"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 func TestRunClusterShowsWhatItPromises(t *testing.T) {
 	t.Parallel()
-	rig.FollowTour(t, "drive-cluster-demo")
+	e2e.FollowTour(t, "drive-cluster-demo")
 }

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/kube"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
@@ -40,7 +40,7 @@ func TestPodsEnforceWhatIsApplied(t *testing.T) {
 		library.Kubectl(t, "wait", "pinfold", "--all", "--for=condition=Ready", "--timeout=2m")
 		library.Await(t, "gate/library", "{.status.updatedPods} of {.status.pods}", "2 of 2")
 		library.AwaitCondition(t, "gate/library", "Protected", "True")
-		rig.Must(t, a.Ready(t.Context()))
+		e2e.Must(t, a.Ready(t.Context()))
 	})
 
 	t.Run("the answers are those of pinfold run", func(t *testing.T) { scenario.Run(t, a.Endpoint) })
@@ -53,7 +53,7 @@ func TestPodsEnforceWhatIsApplied(t *testing.T) {
 		var users []policytest.Claims
 		for _, id := range []string{"auth0|5f7c", "Alice", "alice"} {
 			user := policytest.User(id, time.Now().Unix())
-			b.Expect(t, as(user, "GET /account"), rig.Allowed)
+			b.Expect(t, as(user, "GET /account"), e2e.Allowed)
 			a.Expect(t, as(user, trespass), signedOut)
 			b.Await(t, as(user, "GET /account"), signedOut)
 			library.Await(t, "revocations", `{range .items[*]}<{.spec.user}>{end}`, "<"+id+">")
@@ -70,8 +70,8 @@ func TestPodsEnforceWhatIsApplied(t *testing.T) {
 		read := as(user, "GET /shelf/scans/attic/a")
 		library.Apply(t, policytest.Object("PathGrant", "attic", fmt.Sprintf("{subjects: [{user: %s}], bucket: scans, root: attic}", user["sub"])))
 		library.AwaitEnforced(t, "pathgrant/attic")
-		a.Expect(t, read, rig.Allowed)
-		b.Expect(t, read, rig.Allowed)
+		a.Expect(t, read, e2e.Allowed)
+		b.Expect(t, read, e2e.Allowed)
 		library.Kubectl(t, "delete", "pathgrant/attic")
 		a.Await(t, read, "403 NO_GRANT")
 		b.Await(t, read, "403 NO_GRANT")
@@ -81,7 +81,7 @@ func TestPodsEnforceWhatIsApplied(t *testing.T) {
 		library.Kubectl(t, "patch", "gate/library", "--type=merge", "--patch", `{"spec": {"tickets": null}}`)
 		library.AwaitEnforced(t, "gate/library")
 		url := scenario.Mint(t, a.Endpoint, as(scenario.NewUser(), "POST /recordings/1/ticket"))
-		b.Expect(t, rig.Call("GET "+url), rig.Allowed)
+		b.Expect(t, e2e.Call("GET "+url), e2e.Allowed)
 		library.Await(t, "secret/pinfold-library-keys", "{.metadata.ownerReferences[0].kind}", "Gate")
 	})
 
@@ -99,7 +99,7 @@ func TestPodsEnforceWhatIsApplied(t *testing.T) {
 
 	t.Run("without its Gate a pod refuses everything", func(t *testing.T) {
 		library.Kubectl(t, "delete", "gate/library")
-		a.Await(t, rig.Call("GET /open/a"), unavailable)
+		a.Await(t, e2e.Call("GET /open/a"), unavailable)
 		library.Kubectl(t, "get", "networkpolicy/pinfold-library")
 	})
 }

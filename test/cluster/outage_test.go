@@ -5,8 +5,8 @@ import (
 	"syscall"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/kube"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
@@ -20,34 +20,34 @@ func TestPodsOutliveTheOperator(t *testing.T) {
 	a, b, impatient := library.Pod(t), library.Pod(t), strict.Pod(t)
 	honest, trespasser := scenario.NewUser(), scenario.NewUser()
 	account := as(honest, "GET /account")
-	impatient.Expect(t, account, rig.Allowed)
+	impatient.Expect(t, account, e2e.Allowed)
 
 	operators[0].Stop()
-	a.Expect(t, account, rig.Allowed)
+	a.Expect(t, account, e2e.Allowed)
 	a.Expect(t, as(trespasser, trespass), signedOut)
-	b.Expect(t, as(trespasser, "GET /account"), rig.Allowed)
+	b.Expect(t, as(trespasser, "GET /account"), e2e.Allowed)
 
 	a.Sidecar().Stop(syscall.SIGKILL)
 	a.Expect(t, account, unavailable)
-	rig.Must(t, a.Sidecar().Start(t.Context()))
-	a.Await(t, account, rig.Allowed)
+	e2e.Must(t, a.Sidecar().Start(t.Context()))
+	a.Await(t, account, e2e.Allowed)
 	a.Expect(t, as(trespasser, "GET /account"), signedOut)
 	impatient.Await(t, account, unavailable)
 
 	first := cluster.Operator(t)
 	b.Await(t, as(trespasser, "GET /account"), signedOut)
-	impatient.Await(t, account, rig.Allowed)
+	impatient.Await(t, account, e2e.Allowed)
 
 	// Every sidecar is with the first replica, which then loses the API server.
 	cluster.Operator(t)
 	first.APIServer.Cut()
-	rig.Eventually(t, func() error {
+	e2e.Eventually(t, func() error {
 		if first.Ready(t.Context()) == nil {
 			return errors.New("a replica without the API server is ready")
 		}
 		return nil
 	})
-	rig.Eventually(t, func() error {
+	e2e.Eventually(t, func() error {
 		// The API server may keep a connection to the first replica's webhooks.
 		_, err := library.Try(t, "", "delete", "pathgrant/own-desk")
 		return err

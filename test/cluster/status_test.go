@@ -8,8 +8,8 @@ import (
 
 	"k8s.io/client-go/util/cert"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/kube"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
@@ -23,7 +23,7 @@ func TestStatusKeepsWhatTheSpecCannotSay(t *testing.T) {
 
 	t.Run("a retired token stays so for an operator that never saw its successor", func(t *testing.T) {
 		library.Await(t, "apitoken/first", "{.status.retiredBy}", "library")
-		pod.Expect(t, scenario.UseToken("second"), rig.Allowed)
+		pod.Expect(t, scenario.UseToken("second"), e2e.Allowed)
 		operators[0].Stop()
 		library.Kubectl(t, "delete", "apitoken/second")
 		cluster.Operator(t)
@@ -34,7 +34,7 @@ func TestStatusKeepsWhatTheSpecCannotSay(t *testing.T) {
 	t.Run("a configuration that Envoy rejects is reported until it is undone", func(t *testing.T) {
 		// Go skips a damaged certificate that follows a good one. Envoy refuses both.
 		good, _, err := cert.GenerateSelfSignedCertKey("127.0.0.1", nil, nil)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		ca := string(good) + "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n"
 		entries := fmt.Sprintf("\n  ca: %q\n  AWS_ACCESS_KEY_ID: a\n  AWS_SECRET_ACCESS_KEY: b\n  jwt:", ca)
 		store := "{s3: {endpoint: 'https://127.0.0.1:1', credentialsSecretRef: {name: library}, caSecretRef: {name: library, key: ca}}}"
@@ -42,7 +42,7 @@ func TestStatusKeepsWhatTheSpecCannotSay(t *testing.T) {
 		library.Apply(t, withS3+policytest.Object("FileBucket", "remote", store))
 		library.AwaitCondition(t, "gate/library", "Programmed", "False ProxyRejected")
 		host, _, _ := net.SplitHostPort(string(pod.Endpoint))
-		if got := rig.Endpoint(net.JoinHostPort(host, "15481")).Metric(t, "pinfold_proxy_config_rejected"); got != 1 {
+		if got := e2e.Endpoint(net.JoinHostPort(host, "15481")).Metric(t, "pinfold_proxy_config_rejected"); got != 1 {
 			t.Errorf("the metric is %v", got)
 		}
 		library.Kubectl(t, "delete", "filebucket/remote")

@@ -8,10 +8,10 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/localcluster"
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/kube"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
@@ -25,18 +25,18 @@ func TestTenantsStayApart(t *testing.T) {
 	pod, brokenPod := library.Pod(t), broken.Pod(t)
 
 	t.Run("a sidecar's token opens its own Gate alone", func(t *testing.T) {
-		own, err := pod.Token(t.Context(), wire.Audience)
-		rig.Must(t, err)
+		own, err := pod.Token(t.Context(), operatorapi.Audience)
+		e2e.Must(t, err)
 		forAPIServer, err := pod.Token(t.Context())
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		call := operatorClient(t, cluster, operators[0])
-		if got := call(own, "GET", wire.Path("library", "library", wire.Bundle)); got != http.StatusOK {
+		if got := call(own, "GET", operatorapi.Path("library", "library", operatorapi.Bundle)); got != http.StatusOK {
 			t.Errorf("its own bundle: got %d", got)
 		}
-		for resource, method := range map[string]string{wire.Bundle: "GET", wire.Secrets: "GET", wire.SignOuts: "POST", wire.Usage: "POST"} {
+		for resource, method := range map[string]string{operatorapi.Bundle: "GET", operatorapi.Secrets: "GET", operatorapi.SignOuts: "POST", operatorapi.Usage: "POST"} {
 			got := []int{
-				call(own, method, wire.Path("library", "annex", resource)), call(own, method, wire.Path("broken", "library", resource)),
-				call(forAPIServer, method, wire.Path("library", "library", resource)), call("", method, wire.Path("library", "library", resource)),
+				call(own, method, operatorapi.Path("library", "annex", resource)), call(own, method, operatorapi.Path("broken", "library", resource)),
+				call(forAPIServer, method, operatorapi.Path("library", "library", resource)), call("", method, operatorapi.Path("library", "library", resource)),
 			}
 			if want := []int{403, 403, 401, 401}; !slices.Equal(got, want) {
 				t.Errorf("%s for another Gate, another namespace, another audience, no token: got %v, want %v", resource, got, want)
@@ -72,9 +72,9 @@ func TestTenantsStayApart(t *testing.T) {
 		broken.Apply(t, gate, "--as=system:serviceaccount:"+localcluster.OperatorNamespace+":pinfold-operator")
 		library.Apply(t, policytest.Object("Permit", "new", "{subjects: [{group: new}], role: curator}"))
 		library.AwaitEnforced(t, "permit/new")
-		pod.Expect(t, as(scenario.NewUser("new"), "GET /statistics"), rig.Allowed)
+		pod.Expect(t, as(scenario.NewUser("new"), "GET /statistics"), e2e.Allowed)
 		broken.AwaitCondition(t, "gate/library", "Ready", "False Invalid: spec.rego")
-		brokenPod.Await(t, rig.Call("GET /open/a"), unavailable)
+		brokenPod.Await(t, e2e.Call("GET /open/a"), unavailable)
 	})
 
 	t.Run("a settled cluster sees no writes", func(t *testing.T) {
@@ -101,7 +101,7 @@ func TestTenantsStayApart(t *testing.T) {
 // awaitRenewals uses the leader's lease as a clock. It returns the requests after the first skip.
 func awaitRenewals(t *testing.T, cluster *kube.Cluster, skip, count int) (requests []kube.APIRequest) {
 	t.Helper()
-	rig.Eventually(t, func() error {
+	e2e.Eventually(t, func() error {
 		requests = cluster.OperatorRequests(t)[skip:]
 		renewals := slices.DeleteFunc(slices.Clone(requests), func(r kube.APIRequest) bool { return r.Verb != "update" || r.ObjectRef.Resource != "leases" })
 		if len(renewals) < count {
@@ -118,10 +118,10 @@ func operatorClient(t *testing.T, cluster *kube.Cluster, operator *localcluster.
 	connection, base := cluster.OperatorClient(t, operator)
 	return func(token, method, path string) int {
 		req, err := http.NewRequestWithContext(t.Context(), method, base+path, nil)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		req.Header.Set("Authorization", "Bearer "+token)
 		response, err := connection.Do(req)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		defer response.Body.Close()
 		return response.StatusCode
 	}

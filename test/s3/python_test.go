@@ -8,13 +8,13 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 // python runs the tests' Python with nothing in its environment but where Pinfold is, and the given variables.
-func python(t *testing.T, pf *rig.Standalone, variables []string, args ...string) (string, error) {
+func python(t *testing.T, pf *e2e.Standalone, variables []string, args ...string) (string, error) {
 	t.Helper()
-	cmd := exec.CommandContext(t.Context(), rig.Tool(t, "python"), args...)
+	cmd := exec.CommandContext(t.Context(), e2e.Tool(t, "python"), args...)
 	cmd.Env = append([]string{"HOME=" + t.TempDir(), "PATH=" + os.Getenv("PATH"), "LANG=C.UTF-8", "AWS_EC2_METADATA_DISABLED=true",
 		"AWS_ENDPOINT_URL=http://" + string(pf.Endpoint), "AWS_DEFAULT_REGION=pinfold"}, variables...)
 	output, err := cmd.CombinedOutput()
@@ -23,7 +23,7 @@ func python(t *testing.T, pf *rig.Standalone, variables []string, args ...string
 
 func write(t *testing.T, path string, content []byte) string {
 	t.Helper()
-	rig.Must(t, os.WriteFile(path, content, 0o600))
+	e2e.Must(t, os.WriteFile(path, content, 0o600))
 	return path
 }
 
@@ -54,7 +54,7 @@ func TestAWSCLI(t *testing.T) {
 	}
 	large, up, down := make([]byte, 20<<20), filepath.Join(here, "up"), filepath.Join(here, "down")
 	_, _ = rand.Read(large)
-	rig.Must(t, os.Mkdir(up, 0o700))
+	e2e.Must(t, os.Mkdir(up, 0o700))
 	write(t, filepath.Join(up, "large"), large)
 	for _, name := range oddNames {
 		write(t, filepath.Join(up, name), []byte(name))
@@ -68,7 +68,7 @@ func TestAWSCLI(t *testing.T) {
 		t.Errorf("%v: %s", err, differences)
 	}
 	signed := strings.TrimSpace(aws("X-Amz-Signature", "presign", folder+"first/"+oddNames[0]))
-	pf.Expect(t, rig.Call("GET "+strings.TrimPrefix(signed, "http://"+string(pf.Endpoint))), rig.Answered)
+	pf.Expect(t, e2e.Call("GET "+strings.TrimPrefix(signed, "http://"+string(pf.Endpoint))), e2e.Answered)
 	aws(bucket, "ls")
 	aws("PRE projects/", "ls", "s3://"+bucket)
 	aws("PRE second/", "ls", strings.TrimSuffix(folder, "/"))

@@ -23,8 +23,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 // These are those of examples/s3.
@@ -51,14 +51,14 @@ type store struct {
 
 func startStore(tb testing.TB) *store {
 	tb.Helper()
-	s := &store{dir: filepath.Join(tb.TempDir(), storeBucket), address: rig.FreeAddress(tb)}
+	s := &store{dir: filepath.Join(tb.TempDir(), storeBucket), address: e2e.FreeAddress(tb)}
 	for _, name := range othersFiles {
-		rig.Must(tb, os.MkdirAll(filepath.Dir(filepath.Join(s.dir, name)), 0o700))
-		rig.Must(tb, os.WriteFile(filepath.Join(s.dir, name), []byte("private"), 0o600))
+		e2e.Must(tb, os.MkdirAll(filepath.Dir(filepath.Join(s.dir, name)), 0o700))
+		e2e.Must(tb, os.WriteFile(filepath.Join(s.dir, name), []byte("private"), 0o600))
 	}
-	rig.Start(tb, exec.CommandContext(context.Background(), rig.Tool(tb, "versitygw"), "--port", s.address, "--access", storeKey, "--secret", storeSecret,
+	e2e.Start(tb, exec.CommandContext(context.Background(), e2e.Tool(tb, "versitygw"), "--port", s.address, "--access", storeKey, "--secret", storeSecret,
 		"--quiet", "--health", "/health", "posix", "--sidecar", tb.TempDir(), filepath.Dir(s.dir)))
-	rig.Endpoint(s.address).Await(tb, rig.Call("GET /health"), rig.Answered)
+	e2e.Endpoint(s.address).Await(tb, e2e.Call("GET /health"), e2e.Answered)
 	proxy := &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = "http", s.address }}
 	s.recorder = httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.mu.Lock()
@@ -102,7 +102,7 @@ func (s *store) expectConfined(t *testing.T) {
 		}
 	}
 	found := 0
-	rig.Must(t, fs.WalkDir(os.DirFS(s.dir), ".", func(name string, entry fs.DirEntry, err error) error {
+	e2e.Must(t, fs.WalkDir(os.DirFS(s.dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() && !strings.HasPrefix(name, root) && !strings.HasPrefix(name, ".sgwtmp/") {
 			if content, _ := os.ReadFile(filepath.Join(s.dir, name)); string(content) != "private" {
 				t.Errorf("%s has been written", name)
@@ -119,17 +119,17 @@ func (s *store) expectConfined(t *testing.T) {
 // example returns the policy of examples/s3, for a store at an endpoint.
 func example(tb testing.TB, endpoint string) string {
 	tb.Helper()
-	text, err := os.ReadFile(filepath.Join(rig.Root(), "examples", "s3", "policy", "policy.yaml"))
-	rig.Must(tb, err)
+	text, err := os.ReadFile(filepath.Join(e2e.Root(), "examples", "s3", "policy", "policy.yaml"))
+	e2e.Must(tb, err)
 	return policytest.Edit(tb, string(text), exampleEndpoint, endpoint)
 }
 
 // start runs the example. When the test ends, the store must have seen nothing but the marketing folder.
-func start(t *testing.T) *rig.Standalone {
+func start(t *testing.T) *e2e.Standalone {
 	t.Helper()
 	s := startStore(t)
 	s.recorder.Start()
-	pf := rig.Run(t, example(t, s.recorder.URL))
+	pf := e2e.Run(t, example(t, s.recorder.URL))
 	t.Cleanup(func() {
 		s.expectConfined(t)
 		if leaked := regexp.MustCompile(storeSecret + `|eyJ|X-Amz-Signature`).FindString(pf.Output()); leaked != "" {
@@ -144,9 +144,9 @@ func marketer() string {
 	return policytest.Signed(jwtSecret, policytest.Claims{"alg": "HS256"}.Encode()+"."+claims.Encode())
 }
 
-func fetchCredentials(tb testing.TB, proxy rig.Endpoint, bearer string) (credentials aws.Credentials) {
+func fetchCredentials(tb testing.TB, proxy e2e.Endpoint, bearer string) (credentials aws.Credentials) {
 	tb.Helper()
-	rig.Must(tb, json.Unmarshal(proxy.Expect(tb, rig.Call("GET /_pinfold/s3-credentials", rig.Bearer(bearer)), rig.Answered).Body, &credentials))
+	e2e.Must(tb, json.Unmarshal(proxy.Expect(tb, e2e.Call("GET /_pinfold/s3-credentials", e2e.Bearer(bearer)), e2e.Answered).Body, &credentials))
 	return credentials
 }
 
@@ -177,7 +177,7 @@ func newClient(tb testing.TB, endpoint string, credentials aws.Credentials, tran
 	})
 }
 
-func clientOf(tb testing.TB, proxy rig.Endpoint, bearer string) *s3.Client {
+func clientOf(tb testing.TB, proxy e2e.Endpoint, bearer string) *s3.Client {
 	tb.Helper()
 	return newClient(tb, "http://"+string(proxy), fetchCredentials(tb, proxy, bearer), http.DefaultTransport)
 }

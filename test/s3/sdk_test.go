@@ -22,8 +22,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"k8s.io/client-go/util/cert"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 type sdk struct {
@@ -100,7 +100,7 @@ func TestGoSDK(t *testing.T) {
 	t.Run("put, get, copy, list and delete, with odd names", func(t *testing.T) {
 		c, want := sdk{client, t}, []string(nil)
 		for _, name := range oddNames {
-			rig.Must(t, errors.Join(c.put(root+name, name), c.copy(root+name, root+"copies/"+name)))
+			e2e.Must(t, errors.Join(c.put(root+name, name), c.copy(root+name, root+"copies/"+name)))
 			c.expect(root+"copies/"+name, name)
 			want = append(want, root+name, root+"copies/"+name)
 		}
@@ -111,7 +111,7 @@ func TestGoSDK(t *testing.T) {
 		for i := len(want); i < 1000; i++ {
 			want = append(want, root+strings.Repeat("&/", 450)+strconv.Itoa(i))
 		}
-		rig.Must(t, c.deleteAll(want...))
+		e2e.Must(t, c.deleteAll(want...))
 		if listed, err := c.list(root, ""); err != nil || len(listed) > 0 {
 			t.Errorf("after the batch delete there are %q (%v)", listed, err)
 		}
@@ -120,19 +120,19 @@ func TestGoSDK(t *testing.T) {
 	t.Run("multipart, with a copied part", func(t *testing.T) {
 		c, large := sdk{client, t}, make([]byte, 6<<20)
 		_, _ = rand.Read(large)
-		rig.Must(t, c.put(root+"tail", "end"))
+		e2e.Must(t, c.put(root+"tail", "end"))
 		key := root + "a b+c.bin"
 		upload, err := c.CreateMultipartUpload(ctx, &s3.CreateMultipartUploadInput{Bucket: new(bucket), Key: &key})
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		first, err := c.UploadPart(ctx, &s3.UploadPartInput{Bucket: new(bucket), Key: &key, UploadId: upload.UploadId, PartNumber: new(int32(1)), Body: bytes.NewReader(large)})
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		copyPart := func(source string) (*s3.UploadPartCopyOutput, error) {
 			return c.UploadPartCopy(ctx, &s3.UploadPartCopyInput{Bucket: new(bucket), Key: &key, UploadId: upload.UploadId, PartNumber: new(int32(2)), CopySource: new(bucket + "/" + source)})
 		}
 		refused(t, "a part from outside", second(copyPart("top.txt")), "PATH_OUTSIDE_ROOT")
 		last, err := copyPart(root + "tail")
-		rig.Must(t, err)
-		rig.Must(t, second(c.CompleteMultipartUpload(ctx, &s3.CompleteMultipartUploadInput{Bucket: new(bucket), Key: &key, UploadId: upload.UploadId, MultipartUpload: &types.CompletedMultipartUpload{
+		e2e.Must(t, err)
+		e2e.Must(t, second(c.CompleteMultipartUpload(ctx, &s3.CompleteMultipartUploadInput{Bucket: new(bucket), Key: &key, UploadId: upload.UploadId, MultipartUpload: &types.CompletedMultipartUpload{
 			Parts: []types.CompletedPart{{PartNumber: new(int32(1)), ETag: first.ETag}, {PartNumber: new(int32(2)), ETag: last.CopyPartResult.ETag}},
 		}})))
 		c.expect(key, string(large)+"end")
@@ -141,17 +141,17 @@ func TestGoSDK(t *testing.T) {
 	t.Run("presigned URLs", func(t *testing.T) {
 		key := root + oddNames[0]
 		upload, err := s3.NewPresignClient(client).PresignPutObject(ctx, &s3.PutObjectInput{Bucket: new(bucket), Key: &key})
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		download, err := s3.NewPresignClient(client).PresignGetObject(ctx, &s3.GetObjectInput{Bucket: new(bucket), Key: &key})
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		target := func(signed string) string { return strings.TrimPrefix(signed, "http://"+string(pf.Endpoint)) }
-		pf.Expect(t, rig.Call("PUT "+target(upload.URL)).With("by URL"), rig.Answered)
-		if reply := pf.Expect(t, rig.Call("GET "+target(download.URL)), rig.Answered); string(reply.Body) != "by URL" || reply.Header.Get("Referrer-Policy") != "no-referrer" {
+		pf.Expect(t, e2e.Call("PUT "+target(upload.URL)).With("by URL"), e2e.Answered)
+		if reply := pf.Expect(t, e2e.Call("GET "+target(download.URL)), e2e.Answered); string(reply.Body) != "by URL" || reply.Header.Get("Referrer-Policy") != "no-referrer" {
 			t.Errorf("got %q with %v", reply.Body, reply.Header)
 		}
-		for want, request := range map[string]rig.Request{
-			"is not signed":  rig.Call("PUT "+target(upload.URL), "X-Amz-Copy-Source: "+bucket+"/"+root+"tail"),
-			"does not match": rig.Call("GET " + strings.Replace(target(download.URL), "a%20b%2Bc.txt", "tail", 1)),
+		for want, request := range map[string]e2e.Request{
+			"is not signed":  e2e.Call("PUT "+target(upload.URL), "X-Amz-Copy-Source: "+bucket+"/"+root+"tail"),
+			"does not match": e2e.Call("GET " + strings.Replace(target(download.URL), "a%20b%2Bc.txt", "tail", 1)),
 		} {
 			if reply := pf.Send(request); reply.Status != http.StatusForbidden || !strings.Contains(string(reply.Body), want) {
 				t.Errorf("got %d %s, want %s", reply.Status, reply.Body, want)
@@ -193,13 +193,13 @@ func TestGoSDK(t *testing.T) {
 		ingress := httptest.NewTLSServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.Out.URL.Scheme, r.Out.URL.Host = "http", string(pf.Endpoint) }})
 		defer ingress.Close()
 		c := sdk{newClient(t, ingress.URL, fetchCredentials(t, pf.Endpoint, marketer()), ingress.Client().Transport), t}
-		rig.Must(t, c.put(root+"trailed", "with a checksum"))
+		e2e.Must(t, c.put(root+"trailed", "with a checksum"))
 		c.expect(root+"trailed", "with a checksum")
 	})
 
 	t.Run("a Revocation ends the credentials", func(t *testing.T) {
 		pf.Write(t, "revocation.yaml", policytest.Object("Revocation", "mia", "{user: mia, issuedBefore: '2999-01-01T00:00:00Z'}"))
-		rig.Eventually(t, func() error {
+		e2e.Eventually(t, func() error {
 			if _, err := (sdk{client, t}).get(root + "tail"); err == nil || !strings.Contains(err.Error(), "AccessDenied: FORCE_LOGGED_OUT") {
 				return fmt.Errorf("got %v", err) //nolint:errorlint // It may be nil.
 			}
@@ -213,7 +213,7 @@ func TestTheStoreIsVerified(t *testing.T) {
 	s.recorder.StartTLS()
 	own := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: s.recorder.Certificate().Raw})
 	stranger, _, err := cert.GenerateSelfSignedCertKey("127.0.0.1", nil, nil)
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	withCA := func(endpoint string, ca []byte) string {
 		return policytest.Edit(t, example(t, endpoint), "    bucket: company", "    caSecretRef: {name: s3, key: ca}\n    bucket: company") + fmt.Sprintf("  ca: %q\n", ca)
 	}
@@ -228,9 +228,9 @@ func TestTheStoreIsVerified(t *testing.T) {
 		"another name": {withCA(strings.Replace(s.recorder.URL, "127.0.0.1", "localhost", 1), own), own, "503"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			rig.Must(t, os.WriteFile(roots, c.roots, 0o600))
+			e2e.Must(t, os.WriteFile(roots, c.roots, 0o600))
 			t.Setenv("SSL_CERT_FILE", roots)
-			client := sdk{clientOf(t, rig.Run(t, c.policy).Endpoint, marketer()), t}
+			client := sdk{clientOf(t, e2e.Run(t, c.policy).Endpoint, marketer()), t}
 			refused(t, "a key that is not there", second(client.get(root+"a")), c.want)
 		})
 	}
@@ -241,12 +241,12 @@ func TestAddingS3CutsNoStream(t *testing.T) {
 	s := startStore(t)
 	s.recorder.Start()
 	policy := policytest.WithRoutes(t, example(t, s.recorder.URL), "{match: GET /events, stream: true}")
-	pf := rig.Run(t, policytest.Edit(t, policy, "      s3: true\n", ""))
-	stream := pf.Stream(t, rig.Call("GET /events", rig.Bearer(marketer())))
+	pf := e2e.Run(t, policytest.Edit(t, policy, "      s3: true\n", ""))
+	stream := pf.Stream(t, e2e.Call("GET /events", e2e.Bearer(marketer())))
 	pf.Write(t, "policy.yaml", policytest.Edit(t, policy, "match: /\n", "match: /storage/\n"))
-	pf.Await(t, rig.Call("GET /_pinfold/s3-credentials", rig.Bearer(marketer())), rig.Answered)
+	pf.Await(t, e2e.Call("GET /_pinfold/s3-credentials", e2e.Bearer(marketer())), e2e.Answered)
 	c := sdk{newClient(t, "http://"+string(pf.Endpoint)+"/storage", fetchCredentials(t, pf.Endpoint, marketer()), http.DefaultTransport), t}
-	rig.Eventually(t, func() error { return c.put(root+"a", "under a prefix") })
+	e2e.Eventually(t, func() error { return c.put(root+"a", "under a prefix") })
 	c.expect(root+"a", "under a prefix")
 	stream.ExpectOpen(t)
 }
@@ -261,11 +261,11 @@ func TestThousandsOfBucketsShareAStore(t *testing.T) {
 		spec := fmt.Sprintf("{s3: {endpoint: %q, credentialsSecretRef: {name: s3}}}", s.recorder.URL)
 		policy.WriteString(policytest.Object("FileBucket", fmt.Sprintf("department-of-something-%04d", i), spec))
 	}
-	c := sdk{clientOf(t, rig.Run(t, policy.String()).Endpoint, marketer()), t}
-	rig.Must(t, c.put(root+"a", "in the last bucket"))
+	c := sdk{clientOf(t, e2e.Run(t, policy.String()).Endpoint, marketer()), t}
+	e2e.Must(t, c.put(root+"a", "in the last bucket"))
 	c.expect(root+"a", "in the last bucket")
 	listed, err := c.ListBuckets(t.Context(), &s3.ListBucketsInput{})
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	if len(listed.Buckets) != 1 {
 		t.Errorf("%d buckets are listed", len(listed.Buckets))
 	}

@@ -14,7 +14,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 const gigabyte = 1 << 30
@@ -46,15 +46,15 @@ func (anyBytes) Read(p []byte) (int, error) { return len(p), nil }
 func transfer(b *testing.B, method, url string, credentials aws.Credentials) float64 {
 	b.Helper()
 	req, err := http.NewRequestWithContext(b.Context(), method, url, nil)
-	rig.Must(b, err)
+	e2e.Must(b, err)
 	if method == http.MethodPut {
 		req.Body, req.ContentLength = io.NopCloser(io.LimitReader(anyBytes{}, gigabyte)), gigabyte
 	}
 	req.Header.Set("X-Amz-Content-Sha256", "UNSIGNED-PAYLOAD")
-	rig.Must(b, v4.NewSigner().SignHTTP(b.Context(), credentials, req, "UNSIGNED-PAYLOAD", "s3", "us-east-1", time.Now()))
+	e2e.Must(b, v4.NewSigner().SignHTTP(b.Context(), credentials, req, "UNSIGNED-PAYLOAD", "s3", "us-east-1", time.Now()))
 	began := time.Now()
 	response, err := http.DefaultClient.Do(req)
-	rig.Must(b, err)
+	e2e.Must(b, err)
 	defer response.Body.Close()
 	received, err := io.Copy(io.Discard, response.Body)
 	if err != nil || response.StatusCode != http.StatusOK || received+req.ContentLength != gigabyte {
@@ -83,21 +83,21 @@ func printRatios(label, goal string, speeds, reference []float64) {
 	for i := range ratios {
 		ratios[i] = speeds[i] / reference[i]
 	}
-	fmt.Printf("| %s | %.2f | %.2f–%.2f | %s |\n", label, rig.Median(ratios), slices.Min(ratios), slices.Max(ratios), goal)
+	fmt.Printf("| %s | %.2f | %.2f–%.2f | %s |\n", label, e2e.Median(ratios), slices.Min(ratios), slices.Max(ratios), goal)
 }
 
 // BenchmarkGigabyte compares Pinfold with an Envoy that checks nothing, in front of the same store. That
 // Envoy is also compared with itself, which shows how much of a difference is noise.
 func BenchmarkGigabyte(b *testing.B) {
-	rig.Program(b, "pinfold")
+	e2e.Program(b, "pinfold")
 	// Once that is built, temporary files go to memory, so that the store's disk does not set the speed.
 	b.Setenv("TMPDIR", "/dev/shm")
-	s, plain := startStore(b), rig.FreeAddress(b)
+	s, plain := startStore(b), e2e.FreeAddress(b)
 	port := func(address string) string { return address[strings.LastIndex(address, ":")+1:] }
-	rig.Start(b, exec.CommandContext(context.Background(), rig.Tool(b, "envoy"),
+	e2e.Start(b, exec.CommandContext(context.Background(), e2e.Tool(b, "envoy"),
 		"--config-yaml", fmt.Sprintf(plainEnvoy, port(plain), port(s.address)), "--disable-hot-restart", "--log-level", "error"))
-	rig.Endpoint(plain).Await(b, rig.Call("GET /health"), rig.Answered)
-	pf := rig.Run(b, example(b, "http://"+s.address))
+	e2e.Endpoint(plain).Await(b, e2e.Call("GET /health"), e2e.Answered)
+	pf := e2e.Run(b, example(b, "http://"+s.address))
 	credentials, before := fetchCredentials(b, pf.Endpoint, marketer()), pf.PeakMB(b)
 
 	for _, method := range []string{http.MethodPut, http.MethodGet} {
@@ -109,7 +109,7 @@ func BenchmarkGigabyte(b *testing.B) {
 		}
 		alone() // From here on, every upload replaces an object.
 		speeds := inEveryOrder([3]func() float64{alone, checked, alone})
-		printRatios(fmt.Sprintf("S3 %s of 1 GiB, at %.0f MB/s: speed over Envoy's alone", method, rig.Median(speeds[1])), "≥ 0.9", speeds[1], speeds[0])
+		printRatios(fmt.Sprintf("S3 %s of 1 GiB, at %.0f MB/s: speed over Envoy's alone", method, e2e.Median(speeds[1])), "≥ 0.9", speeds[1], speeds[0])
 		printRatios("The same for Envoy alone, run again", "", speeds[2], speeds[0])
 	}
 	fmt.Printf("| Growth of the sidecar's peak resident MB through those | %.1f | | |\n", pf.PeakMB(b)-before)

@@ -11,8 +11,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 // A step is a write to the API server that can be repeated, and the outcome that it leads to.
@@ -23,7 +23,7 @@ type step struct {
 
 // A life is that of one object: a request that depends on it, its outcome before, and the steps.
 type life struct {
-	request rig.Request
+	request e2e.Request
 	before  string
 	steps   []step
 }
@@ -88,8 +88,8 @@ func only(user string) []v1alpha1.Subject {
 func (w *world) grantLife(name string) life {
 	const noGrant = "403 NO_GRANT"
 	grant := &v1alpha1.PathGrant{ObjectMeta: w.named(name), Spec: v1alpha1.PathGrantSpec{Subjects: only(name), Bucket: "loans", Root: "maps"}}
-	return life{rig.Call("GET /files/loans/maps/a.png", w.issuer.signIn(name)), noGrant, []step{
-		w.create(grant, rig.Allowed),
+	return life{e2e.Call("GET /files/loans/maps/a.png", w.issuer.signIn(name)), noGrant, []step{
+		w.create(grant, e2e.Allowed),
 		w.patch(grant, `{"operations": ["list"]}`, "403 READ_NOT_ALLOWED"),
 		w.remove(grant, noGrant),
 	}}
@@ -98,7 +98,7 @@ func (w *world) grantLife(name string) life {
 func (w *world) permitLife(name string) life {
 	const noRole = "403 ROLE_REQUIRED"
 	permit := &v1alpha1.Permit{ObjectMeta: w.named(name), Spec: v1alpha1.PermitSpec{Subjects: only(name), Role: "curator"}}
-	return life{rig.Call("GET /staff", w.issuer.signIn(name)), noRole, []step{w.create(permit, rig.Allowed), w.remove(permit, noRole)}}
+	return life{e2e.Call("GET /staff", w.issuer.signIn(name)), noRole, []step{w.create(permit, e2e.Allowed), w.remove(permit, noRole)}}
 }
 
 func (w *world) tokenLife(name string) life {
@@ -106,22 +106,22 @@ func (w *world) tokenLife(name string) life {
 	token := &v1alpha1.APIToken{ObjectMeta: w.named(name), Spec: v1alpha1.APITokenSpec{
 		Hash: policytest.TokenHash(secret), Owner: v1alpha1.Identifier(name), Scope: "read",
 	}}
-	return life{rig.Call("GET /account", rig.Bearer(secret)), unauthorized, []step{
-		w.create(token, rig.Allowed),
+	return life{e2e.Call("GET /account", e2e.Bearer(secret)), unauthorized, []step{
+		w.create(token, e2e.Allowed),
 		w.patch(token, `{"revoked": true}`, unauthorized),
 		w.remove(token, unauthorized),
 	}}
 }
 
 func (w *world) revocationLife(name string) life {
-	request := rig.Call("GET /account", w.issuer.signIn(name))
+	request := e2e.Call("GET /account", w.issuer.signIn(name))
 	revocation := &v1alpha1.Revocation{ObjectMeta: w.named(name), Spec: v1alpha1.RevocationSpec{
 		User: v1alpha1.Identifier(name), IssuedBefore: new(metav1.Now()),
 	}}
-	return life{request, rig.Allowed, []step{
+	return life{request, e2e.Allowed, []step{
 		w.create(revocation, signedOut),
 		w.patch(revocation, `{"disabled": true}`, "403 ACCOUNT_DISABLED"),
-		w.remove(revocation, rig.Allowed),
+		w.remove(revocation, e2e.Allowed),
 	}}
 }
 
@@ -140,5 +140,5 @@ func (w *world) routeLife(name string) life {
 			return cluster.Patch(ctx, gate, patch)
 		}
 	}
-	return life{rig.Call(match, w.issuer.signIn(name)), notFound, []step{{setRoute(v1alpha1.Route{Match: match}), rig.Allowed}, {setRoute(), notFound}}}
+	return life{e2e.Call(match, w.issuer.signIn(name)), notFound, []step{{setRoute(v1alpha1.Route{Match: match}), e2e.Allowed}, {setRoute(), notFound}}}
 }

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/test/internal/kube"
 )
 
@@ -51,9 +51,9 @@ func newDisk(tb testing.TB, pod kube.Pod) disk {
 	}
 	dir := pod.Volume("pinfold-state")
 	pod.Sidecar().Stop(syscall.SIGTERM)
-	rig.Must(tb, run("mount", "-t", "tmpfs", "-o", "size=8m,mode=0700", "state", dir))
-	tb.Cleanup(func() { rig.Must(tb, run("umount", "--lazy", dir)) })
-	rig.Must(tb, pod.Sidecar().Start(tb.Context()))
+	e2e.Must(tb, run("mount", "-t", "tmpfs", "-o", "size=8m,mode=0700", "state", dir))
+	tb.Cleanup(func() { e2e.Must(tb, run("umount", "--lazy", dir)) })
+	e2e.Must(tb, pod.Sidecar().Start(tb.Context()))
 	return smallDisk{filepath.Join(dir, "filler")}
 }
 

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"time"
 
-	"pinfold.dev/pinfold/internal/localcluster"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
 )
 
 // A fault is one way to break one target, and to mend it.

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 // issuer signs users in, and serves its key at an address that it keeps across restarts.
@@ -24,8 +24,8 @@ type issuer struct {
 func newIssuer(tb testing.TB) *issuer {
 	tb.Helper()
 	_, key, err := ed25519.GenerateKey(nil)
-	rig.Must(tb, err)
-	return &issuer{address: rig.FreeAddress(tb), key: key}
+	e2e.Must(tb, err)
+	return &issuer{address: e2e.FreeAddress(tb), key: key}
 }
 
 func (i *issuer) start() error {
@@ -33,7 +33,7 @@ func (i *issuer) start() error {
 	if err != nil {
 		return err
 	}
-	i.server = &http.Server{ReadHeaderTimeout: rig.Patience, Handler: http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	i.server = &http.Server{ReadHeaderTimeout: e2e.Patience, Handler: http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprintf(w, `{"keys": [{"kty": "OKP", "crv": "Ed25519", "x": %q}]}`, base64.RawURLEncoding.EncodeToString(i.key[ed25519.SeedSize:]))
 	})}
 	go i.server.Serve(listener) //nolint:errcheck // It ends with stop.
@@ -52,5 +52,5 @@ func (i *issuer) signIn(user string) string {
 
 func (i *issuer) sign(claims policytest.Claims) string {
 	text := policytest.Claims{"alg": "EdDSA"}.Encode() + "." + claims.Encode()
-	return rig.Bearer(text + "." + base64.RawURLEncoding.EncodeToString(ed25519.Sign(i.key, []byte(text))))
+	return e2e.Bearer(text + "." + base64.RawURLEncoding.EncodeToString(ed25519.Sign(i.key, []byte(text))))
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 // A restart would hide a leak, so in a long run no fault ends the witness, once it has been through a
@@ -21,7 +21,7 @@ type memory struct {
 }
 
 func (m *memory) sample(w *world) {
-	m.sidecar = append(m.sidecar, rig.OwnMB(w.tb, w.pods[witness].Sidecar().PID()))
+	m.sidecar = append(m.sidecar, e2e.OwnMB(w.tb, w.pods[witness].Sidecar().PID()))
 	m.operator = append(m.operator, w.largerOperatorMB())
 }
 
@@ -37,7 +37,7 @@ func (m *memory) watchOperators(w *world, length time.Duration) {
 func (w *world) largerOperatorMB() (most float64) {
 	for i := range w.operators {
 		if w.operator(i).Running() {
-			most = max(most, rig.OwnMB(w.tb, w.operator(i).PID()))
+			most = max(most, e2e.OwnMB(w.tb, w.operator(i).PID()))
 		}
 	}
 	return most
@@ -54,7 +54,7 @@ func (m *memory) review(w *world) {
 		{"The larger operator, after them", m.calmOperator},
 	} {
 		third := len(series.mb) / 3
-		early, late := rig.Median(series.mb[:third]), rig.Median(series.mb[len(series.mb)-third:])
+		early, late := e2e.Median(series.mb[:third]), e2e.Median(series.mb[len(series.mb)-third:])
 		fmt.Printf("| %s: MB in the first third; in the last; at most | %.0f; %.0f; %.0f |\n", series.name, early, late, slices.Max(series.mb))
 		if late > 1.25*early {
 			w.tb.Errorf("%s grows: %.0f", series.name, series.mb)

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 // pods is how many sidecars take the load. One more starts at the end.
@@ -37,13 +37,13 @@ type history struct {
 type probe struct {
 	*history
 
-	request  rig.Request
+	request  e2e.Request
 	first    int
 	outcomes []string
 }
 
 // expect adds a probe whose outcomes follow the changes that come next.
-func (h *history) expect(request rig.Request, outcomes ...string) *probe {
+func (h *history) expect(request e2e.Request, outcomes ...string) *probe {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	p := &probe{history: h, request: request, first: h.begun, outcomes: outcomes}
@@ -94,10 +94,10 @@ func (p *probe) stageAt(position int) int {
 
 // check compares the outcome of send with the model, and learns from it how far the pod has come. A
 // pod may always decline to decide.
-func (p *probe) check(pod int, send func(rig.Request) string) (decided bool, err error) {
+func (p *probe) check(pod int, send func(e2e.Request) string) (decided bool, err error) {
 	from, _ := p.progress(pod)
 	outcome := send(p.request)
-	if outcome == unavailable || outcome == rig.Unreachable {
+	if outcome == unavailable || outcome == e2e.Unreachable {
 		return false, nil
 	}
 	p.mu.Lock()
@@ -112,11 +112,11 @@ func (p *probe) check(pod int, send func(rig.Request) string) (decided bool, err
 	}
 	mistake := "a wrong refusal"
 	switch {
-	case outcome == rig.Allowed && p.outcomes[earliest] == signedOut:
+	case outcome == e2e.Allowed && p.outcomes[earliest] == signedOut:
 		mistake = "a lost sign-out"
 	case slices.Contains(p.outcomes[:earliest], outcome):
 		mistake = "a step back"
-	case outcome == rig.Allowed:
+	case outcome == e2e.Allowed:
 		mistake = "a wrong allow"
 	}
 	return true, fmt.Errorf("%s: pod %d, %s: %.80s was %s, want one of %q", mistake, pod, p.kind, p.request.Line, outcome, p.outcomes[earliest:latest+1])

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 // await waits until every pod decides, and has taken each change that was made to some histories before the call.
@@ -20,9 +20,9 @@ func (w *world) await(ctx context.Context, histories []*history) {
 		_, made := h.progress(0)
 		goals = append(goals, goal{h, made})
 	}
-	signedIn := (&history{kind: "recovery"}).expect(rig.Call("GET /account", w.issuer.signIn("ann")), rig.Allowed)
+	signedIn := (&history{kind: "recovery"}).expect(e2e.Call("GET /account", w.issuer.signIn("ann")), e2e.Allowed)
 	for pod := range w.pods {
-		rig.Must(w.tb, persist(ctx, func() (behind error) {
+		e2e.Must(w.tb, persist(ctx, func() (behind error) {
 			w.reviveOperators()
 			if !w.pods[pod].Sidecar().Running() {
 				w.tb.Fatalf("%s has ended by itself", sidecarName(pod))
@@ -47,7 +47,7 @@ func (w *world) await(ctx context.Context, histories []*history) {
 func (w *world) reviveOperators() {
 	for i := range w.operators {
 		if !w.operator(i).Running() {
-			rig.Must(w.tb, w.operator(i).Launch())
+			e2e.Must(w.tb, w.operator(i).Launch())
 		}
 	}
 }
@@ -68,7 +68,7 @@ func (w *world) examineNewPod(ctx context.Context) {
 	w.pods = append(w.pods, w.tenant.Pod(w.tb))
 	for _, h := range w.model.all() {
 		for _, p := range h.latest(1 << 30) {
-			rig.Must(w.tb, persist(ctx, func() error {
+			e2e.Must(w.tb, persist(ctx, func() error {
 				if !w.ask(pods, p) {
 					return fmt.Errorf("the new pod does not decide %s", p.request.Line)
 				}

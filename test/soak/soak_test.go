@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 var seed = flag.Uint64("seed", 1, "the seed of the faults, the changes and the load")
@@ -73,7 +73,7 @@ func (w *world) soak(p plan) *memory {
 	}
 	measured.watchOperators(w, p.calm)
 	// Faults can keep a kind of act from ever being acknowledged, and then nothing of it was checked.
-	rig.Must(w.tb, persist(ctx, w.checkEveryKindHappened))
+	e2e.Must(w.tb, persist(ctx, w.checkEveryKindHappened))
 	stop()
 	w.examineNewPod(ctx)
 	w.checkNoPanic()

@@ -10,24 +10,24 @@ import (
 	"sync/atomic"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 // addConstants adds requests whose outcomes no change touches.
 func (w *world) addConstants() {
 	ann, now := w.issuer.signIn("ann"), time.Now().Unix()
 	var minted struct{ Ticket string }
-	mint := rig.Call("POST /_pinfold/tickets", ann).With(`{"url": "/files/homes/ann/a"}`)
-	rig.Must(w.tb, json.Unmarshal(w.pods[0].Await(w.tb, mint, rig.Answered).Body, &minted))
-	for outcome, requests := range map[string][]rig.Request{
-		rig.Allowed: {rig.Call("GET /files/homes/ann/50%25%20off..pdf", ann), rig.Call("GET /files/homes/ann/a?ticket=" + minted.Ticket)},
-		outside:     {rig.Call("GET /files/homes/anna/a", ann), rig.Call("GET /files/homes/ann/%2e%2e/bob/a", ann)},
+	mint := e2e.Call("POST /_pinfold/tickets", ann).With(`{"url": "/files/homes/ann/a"}`)
+	e2e.Must(w.tb, json.Unmarshal(w.pods[0].Await(w.tb, mint, e2e.Answered).Body, &minted))
+	for outcome, requests := range map[string][]e2e.Request{
+		e2e.Allowed: {e2e.Call("GET /files/homes/ann/50%25%20off..pdf", ann), e2e.Call("GET /files/homes/ann/a?ticket=" + minted.Ticket)},
+		outside:     {e2e.Call("GET /files/homes/anna/a", ann), e2e.Call("GET /files/homes/ann/%2e%2e/bob/a", ann)},
 		unauthorized: {
-			rig.Call("GET /account"), rig.Call("GET /files/homes/ann/b?ticket=" + minted.Ticket),
-			rig.Call("GET /account", newIssuer(w.tb).signIn("ann")), rig.Call("GET /account", w.issuer.sign(policytest.User("ann", now-7200))),
+			e2e.Call("GET /account"), e2e.Call("GET /files/homes/ann/b?ticket=" + minted.Ticket),
+			e2e.Call("GET /account", newIssuer(w.tb).signIn("ann")), e2e.Call("GET /account", w.issuer.sign(policytest.User("ann", now-7200))),
 		},
-		"403 WRITE_NOT_ALLOWED": {rig.Call("PUT /files/homes/ann/a", ann)},
+		"403 WRITE_NOT_ALLOWED": {e2e.Call("PUT /files/homes/ann/a", ann)},
 	} {
 		for _, request := range requests {
 			w.model.add(&history{kind: "constants"}).expect(request, outcome)
@@ -42,20 +42,20 @@ func (w *world) acts() map[string]func(number, pod int) {
 }
 
 // acknowledged sends a request, which must have the outcome unless the pod declines to decide.
-func (w *world) acknowledged(pod int, request rig.Request, outcome string) (*rig.Reply, bool) {
+func (w *world) acknowledged(pod int, request e2e.Request, outcome string) (*e2e.Reply, bool) {
 	reply := w.pods[pod].Send(request)
 	got := reply.Outcome()
-	if got != outcome && got != unavailable && got != rig.Unreachable {
+	if got != outcome && got != unavailable && got != e2e.Unreachable {
 		w.fail(reply.Is(outcome))
 	}
 	// The app may have had a request whose answer then got lost, or was replaced.
-	return reply, got == outcome && (got != rig.Allowed || reply.Status == http.StatusOK)
+	return reply, got == outcome && (got != e2e.Allowed || reply.Status == http.StatusOK)
 }
 
 // record adds the history of one acknowledged change, after which a request is no longer allowed.
-func (w *world) record(kind string, request rig.Request, outcome string, promisedTo ...int) {
+func (w *world) record(kind string, request e2e.Request, outcome string, promisedTo ...int) {
 	h := &history{kind: kind}
-	h.expect(request, rig.Allowed, outcome)
+	h.expect(request, e2e.Allowed, outcome)
 	h.begun, h.made = 1, 1
 	h.promise(promisedTo...)
 	w.model.add(h)
@@ -68,15 +68,15 @@ const regulars = 100
 func (w *world) trespass(number, pod int) {
 	user := fmt.Sprint("trespasser-", number%regulars)
 	credential := w.issuer.signIn(user)
-	if _, done := w.acknowledged(pod, rig.Call("GET /files/desks/ann/a", credential), signedOut); done {
-		w.record("violations", rig.Call("GET /files/desks/"+user+"/a", credential), signedOut, pod)
+	if _, done := w.acknowledged(pod, e2e.Call("GET /files/desks/ann/a", credential), signedOut); done {
+		w.record("violations", e2e.Call("GET /files/desks/"+user+"/a", credential), signedOut, pod)
 	}
 }
 
 func (w *world) changePassword(number, pod int) {
 	credential := w.issuer.signIn(fmt.Sprint("changer-", number%regulars))
-	if _, done := w.acknowledged(pod, rig.Call("POST /password", credential), rig.Allowed); done {
-		w.record("passwords", rig.Call("GET /account", credential), signedOut, pod)
+	if _, done := w.acknowledged(pod, e2e.Call("POST /password", credential), e2e.Allowed); done {
+		w.record("passwords", e2e.Call("GET /account", credential), signedOut, pod)
 	}
 }
 
@@ -86,21 +86,21 @@ var everyPod = []int{0, 1, 2, 3}
 // endSession opens a session at one pod, uses it at the next, and ends it at the third.
 func (w *world) endSession(number, pod int) {
 	user := fmt.Sprint("visitor-", number)
-	opened, done := w.acknowledged(pod, rig.Call("POST /_pinfold/session", w.issuer.signIn(user)), rig.Answered)
+	opened, done := w.acknowledged(pod, e2e.Call("POST /_pinfold/session", w.issuer.signIn(user)), e2e.Answered)
 	if !done {
 		return
 	}
 	cookie, _, _ := strings.Cut("Cookie: "+opened.Header.Get("Set-Cookie"), ";")
-	w.acknowledged((pod+1)%pods, rig.Call("GET /account", cookie), rig.Allowed)
-	if _, done := w.acknowledged((pod+2)%pods, rig.Call("DELETE /_pinfold/session", cookie), rig.Answered); done {
-		w.record("sessions", rig.Call("GET /account", cookie), unauthorized, everyPod...)
+	w.acknowledged((pod+1)%pods, e2e.Call("GET /account", cookie), e2e.Allowed)
+	if _, done := w.acknowledged((pod+2)%pods, e2e.Call("DELETE /_pinfold/session", cookie), e2e.Answered); done {
+		w.record("sessions", e2e.Call("GET /account", cookie), unauthorized, everyPod...)
 	}
 }
 
 // spendOnce sends one value to every pod at once. At most one may succeed.
 func (w *world) spendOnce(number, _ int) {
 	value := fmt.Sprint("refresh-", number)
-	request := rig.Call("POST /refresh").With(fmt.Sprintf(`{"token": %q}`, value))
+	request := e2e.Call("POST /refresh").With(fmt.Sprintf(`{"token": %q}`, value))
 	var successes atomic.Int64
 	var racing sync.WaitGroup
 	for pod := range pods {

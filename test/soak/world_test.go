@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/localcluster"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
 	"pinfold.dev/pinfold/test/internal/kube"
 )
 
@@ -26,7 +26,7 @@ type world struct {
 	operators []*localcluster.Pod
 	pods      []kube.Pod
 	disks     []disk
-	redis     *rig.Redis
+	redis     *e2e.Redis
 	issuer    *issuer
 	transport *http.Transport
 
@@ -39,17 +39,17 @@ type world struct {
 
 func newWorld(tb testing.TB) *world {
 	tb.Helper()
-	w := &world{tb: tb, issuer: newIssuer(tb), transport: &http.Transport{MaxIdleConnsPerHost: 16, ResponseHeaderTimeout: rig.Patience}}
+	w := &world{tb: tb, issuer: newIssuer(tb), transport: &http.Transport{MaxIdleConnsPerHost: 16, ResponseHeaderTimeout: e2e.Patience}}
 	tb.Cleanup(w.transport.CloseIdleConnections)
 	tb.Cleanup(func() {
 		if tb.Failed() {
 			fmt.Println(strings.Join(w.notes[max(0, len(w.notes)-60):], "\n"))
 		}
 	})
-	rig.Must(tb, w.issuer.start())
-	tb.Cleanup(func() { rig.Must(tb, w.issuer.stop()) })
+	e2e.Must(tb, w.issuer.start())
+	tb.Cleanup(func() { e2e.Must(tb, w.issuer.stop()) })
 	// By default Redis may answer before a write is in its file, and a kill would then lose it.
-	w.redis = rig.StartRedis(tb, "--appendfsync", "always")
+	w.redis = e2e.StartRedis(tb, "--appendfsync", "always")
 	var cluster *kube.Cluster
 	cluster, w.operators = kube.Installed(tb, 2)
 	w.tenant = cluster.Tenant(tb, "library")
@@ -63,7 +63,7 @@ func newWorld(tb testing.TB) *world {
 
 // ask sends a probe to a pod, and fails the test if the model does not allow the answer.
 func (w *world) ask(pod int, p *probe) (decided bool) {
-	decided, err := p.check(pod, func(r rig.Request) string { return w.pods[pod].SendVia(w.transport, r).Outcome() })
+	decided, err := p.check(pod, func(r e2e.Request) string { return w.pods[pod].SendVia(w.transport, r).Outcome() })
 	if err != nil {
 		w.fail(err)
 	}

@@ -16,27 +16,27 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 
 // runBefore starts pinfold run in front of a server of the test's own.
-func runBefore(t *testing.T, server *httptest.Server) *rig.Standalone {
+func runBefore(t *testing.T, server *httptest.Server) *e2e.Standalone {
 	t.Helper()
 	t.Cleanup(server.Close)
-	pf := rig.NewStandalone(t, policytest.Library)
+	pf := e2e.NewStandalone(t, policytest.Library)
 	pf.App.Address = server.Listener.Addr().String()
 	pf.Start(t)
 	return pf
 }
 
-func dial(t *testing.T, to rig.Endpoint) net.Conn {
+func dial(t *testing.T, to e2e.Endpoint) net.Conn {
 	t.Helper()
 	connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", string(to))
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	t.Cleanup(func() { _ = connection.Close() })
-	rig.Must(t, connection.SetDeadline(time.Now().Add(rig.Patience)))
+	e2e.Must(t, connection.SetDeadline(time.Now().Add(e2e.Patience)))
 	return connection
 }
 
@@ -72,9 +72,9 @@ func TestAClientThatPausesGetsItsWholeDownload(t *testing.T) {
 
 func TestAClientThatIsStillUploadingCanReadItsRefusal(t *testing.T) {
 	t.Parallel()
-	pf := rig.Run(t, policytest.Library)
+	pf := e2e.Run(t, policytest.Library)
 	for range 20 {
-		pf.Expect(t, rig.Call("PUT /shelf/desks/a/b").With(strings.Repeat("x", 8<<20)), "401 UNAUTHORIZED")
+		pf.Expect(t, e2e.Call("PUT /shelf/desks/a/b").With(strings.Repeat("x", 8<<20)), "401 UNAUTHORIZED")
 	}
 }
 
@@ -92,8 +92,8 @@ func TestEnvoyClosesAnIdleConnectionBeforeTheAppDoes(t *testing.T) {
 	pf := runBefore(t, server)
 	via := &http.Transport{}
 	defer via.CloseIdleConnections()
-	rig.Must(t, pf.SendVia(via, rig.Call("GET /open/a")).Is(rig.Answered))
-	ctx, cancel := context.WithTimeout(t.Context(), rig.Patience)
+	e2e.Must(t, pf.SendVia(via, e2e.Call("GET /open/a")).Is(e2e.Answered))
+	ctx, cancel := context.WithTimeout(t.Context(), e2e.Patience)
 	defer cancel()
 	select {
 	case <-closed:
@@ -104,19 +104,19 @@ func TestEnvoyClosesAnIdleConnectionBeforeTheAppDoes(t *testing.T) {
 
 func TestWhatOrdinaryClientsSend(t *testing.T) {
 	t.Parallel()
-	pf := rig.Run(t, policytest.WithRoutes(t, policytest.Stateful(t), "{match: GET /join, stream: true, once: $(query.code)}"))
+	pf := e2e.Run(t, policytest.WithRoutes(t, policytest.Stateful(t), "{match: GET /join, stream: true, once: $(query.code)}"))
 	user := scenario.NewUser()
 	for _, offer := range []string{"TLS/1.2", "h2c", "HTTP/2.0, SHTTP/1.3"} {
-		if seen := pf.Expect(t, rig.Call("GET /open/a", "Connection: Upgrade", "Upgrade: "+offer), rig.Allowed).Seen; seen.Header.Get("Upgrade") != "" {
+		if seen := pf.Expect(t, e2e.Call("GET /open/a", "Connection: Upgrade", "Upgrade: "+offer), e2e.Allowed).Seen; seen.Header.Get("Upgrade") != "" {
 			t.Errorf("the app was offered %s", offer)
 		}
 	}
-	pf.Expect(t, as(user, "QUERY /loans/1").With("{}"), rig.Allowed)
-	pf.Expect(t, rig.Call("LIST /loans/1"), "401 UNAUTHORIZED")
-	pf.Expect(t, rig.Call("GET /open/a", "X-Forwarded-Proto: https://a/b?", "X-Forwarded-Host: a/b?"), rig.Allowed)
+	pf.Expect(t, as(user, "QUERY /loans/1").With("{}"), e2e.Allowed)
+	pf.Expect(t, e2e.Call("LIST /loans/1"), "401 UNAUTHORIZED")
+	pf.Expect(t, e2e.Call("GET /open/a", "X-Forwarded-Proto: https://a/b?", "X-Forwarded-Host: a/b?"), e2e.Allowed)
 
 	join := as(user, "GET /join?code=1")
-	join.Headers = append(join.Headers, rig.WebSocket...)
+	join.Headers = append(join.Headers, e2e.WebSocket...)
 	pf.Stream(t, join)
 	pf.Expect(t, join, "401 REFRESH_TOKEN_USED")
 }
@@ -124,7 +124,7 @@ func TestWhatOrdinaryClientsSend(t *testing.T) {
 // Envoy counts again after the check has added its own.
 func TestHeadersNearTheirLimitsPassOrAreRefusedInJSON(t *testing.T) {
 	t.Parallel()
-	pf := rig.Run(t, policytest.Library)
+	pf := e2e.Run(t, policytest.Library)
 	sweep := func(t *testing.T, from, to, step int, headers func(int) []string) {
 		t.Helper()
 		var outcomes []string
@@ -133,7 +133,7 @@ func TestHeadersNearTheirLimitsPassOrAreRefusedInJSON(t *testing.T) {
 			r.Headers = append(r.Headers, headers(n)...)
 			outcomes = append(outcomes, pf.Send(r).Outcome())
 		}
-		if got := slices.Compact(outcomes); !slices.Equal(got, []string{rig.Allowed, "400 VALIDATION_ERROR"}) {
+		if got := slices.Compact(outcomes); !slices.Equal(got, []string{e2e.Allowed, "400 VALIDATION_ERROR"}) {
 			t.Errorf("got %q", got)
 		}
 	}
@@ -152,11 +152,11 @@ func TestWhatOrdinaryAppsAnswer(t *testing.T) {
 		}
 		w.Header()["Link"] = slices.Repeat([]string{strings.Repeat("a", 200)}, 900)
 	})))
-	pf.Expect(t, rig.Call("GET /open/broken"), unavailable)
+	pf.Expect(t, e2e.Call("GET /open/broken"), unavailable)
 	// The sidecar adds headers to the last two answers, and follows the very last.
 	user := scenario.NewUser("cartographers")
 	for _, line := range []string{"GET /open/a", "GET /shelf/scans/rare/maps/a", "GET /recordings/1"} {
-		if got := len(pf.Expect(t, as(user, line), rig.Answered).Header["Link"]); got != 900 {
+		if got := len(pf.Expect(t, as(user, line), e2e.Answered).Header["Link"]); got != 900 {
 			t.Errorf("%s: got %d links", line, got)
 		}
 	}

@@ -9,14 +9,13 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/cli"
-	"pinfold.dev/pinfold/internal/envoylint"
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 
@@ -29,18 +28,18 @@ type foreign struct {
 }
 
 // start returns a pinfold run that has an Envoy of its own too, and the foreign one's address.
-func (f foreign) start(t *testing.T) (*rig.Standalone, rig.Endpoint) {
+func (f foreign) start(t *testing.T) (*e2e.Standalone, e2e.Endpoint) {
 	t.Helper()
-	pf, authz, proxy := rig.NewStandalone(t, policytest.Library), rig.FreeAddress(t), rig.Endpoint(rig.FreeAddress(t))
+	pf, authz, proxy := e2e.NewStandalone(t, policytest.Library), e2e.FreeAddress(t), e2e.Endpoint(e2e.FreeAddress(t))
 	pf.Flags = []string{"--authz-listen", authz}
 	pf.Start(t)
 	port := func(address string) string {
 		_, port, err := net.SplitHostPort(address)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		return port
 	}
 	config, err := os.ReadFile("testdata/envoy.yaml")
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	startEnvoy(t, proxy, strings.NewReplacer(
 		"LISTEN", port(string(proxy)), "AUTHZ", port(authz), "APP", port(pf.App.Address), "COLLECTOR", port(cmp.Or(f.collector, authz)),
 		"SETTINGS", strings.Join(f.settings, "\n"+strings.Repeat(" ", 16)), "BODY", cmp.Or(f.body, "{max_request_bytes: 1048576, pack_as_bytes: true}"),
@@ -48,10 +47,10 @@ func (f foreign) start(t *testing.T) (*rig.Standalone, rig.Endpoint) {
 	return pf, proxy
 }
 
-func startEnvoy(t *testing.T, at rig.Endpoint, config string) {
+func startEnvoy(t *testing.T, at e2e.Endpoint, config string) {
 	t.Helper()
-	rig.Start(t, exec.CommandContext(context.Background(), rig.Tool(t, "envoy"), "--config-yaml", config, "--disable-hot-restart", "--concurrency", "1"))
-	at.Await(t, rig.Call("GET /open/a"), rig.Allowed)
+	e2e.Start(t, exec.CommandContext(context.Background(), e2e.Tool(t, "envoy"), "--config-yaml", config, "--disable-hot-restart", "--concurrency", "1"))
+	at.Await(t, e2e.Call("GET /open/a"), e2e.Allowed)
 }
 
 // These rewrite a path before the check, so what counts is the request as it reaches the app.
@@ -69,23 +68,23 @@ func TestNoRefusalTurnsIntoAnAllowBehindAMesh(t *testing.T) {
 			t.Parallel()
 			pf, proxy := foreign{settings: settings}.start(t)
 			const root = "GET /shelf/scans/rare/music"
-			proxy.Expect(t, as(scenario.NewUser("musicians"), root+"/a"), rig.Allowed)
-			for _, r := range []rig.Request{
-				rig.Call(root + "-old/a"), rig.Call(root + "/../maps/a"), rig.Call(root + "/%2e%2e/maps/a"), rig.Call(root + "/..%2Fmaps/a"),
-				rig.Call(root + "/..%5Cmaps/a"), rig.Call(root + "/..;/maps/a"), rig.Call(root + "/%252e%252e/maps/a"), rig.Call(root + "//../maps/a"),
-				rig.Call(root + `\..\maps/a`), rig.Call("GET /open/../statistics"), rig.Call("GET /open/..%2Fstatistics"), rig.Call("GET //statistics"),
-				rig.Call("GET /statistics", "X-Pinfold-Roles: admin"), rig.Call("GET /nowhere", "X-Envoy-Original-Path: /open/a"),
-				rig.Call("POST /rename").With(`{"old": "rare/music/a", "new": "rare/maps/b"}`),
-				rig.Call("POST /rename").With(`{"old": "rare/music/a", "new": "rare/music/b", "new": "rare/maps/b"}`),
+			proxy.Expect(t, as(scenario.NewUser("musicians"), root+"/a"), e2e.Allowed)
+			for _, r := range []e2e.Request{
+				e2e.Call(root + "-old/a"), e2e.Call(root + "/../maps/a"), e2e.Call(root + "/%2e%2e/maps/a"), e2e.Call(root + "/..%2Fmaps/a"),
+				e2e.Call(root + "/..%5Cmaps/a"), e2e.Call(root + "/..;/maps/a"), e2e.Call(root + "/%252e%252e/maps/a"), e2e.Call(root + "//../maps/a"),
+				e2e.Call(root + `\..\maps/a`), e2e.Call("GET /open/../statistics"), e2e.Call("GET /open/..%2Fstatistics"), e2e.Call("GET //statistics"),
+				e2e.Call("GET /statistics", "X-Pinfold-Roles: admin"), e2e.Call("GET /nowhere", "X-Envoy-Original-Path: /open/a"),
+				e2e.Call("POST /rename").With(`{"old": "rare/music/a", "new": "rare/maps/b"}`),
+				e2e.Call("POST /rename").With(`{"old": "rare/music/a", "new": "rare/music/b", "new": "rare/maps/b"}`),
 			} {
-				send := func(to rig.Endpoint, r rig.Request) *rig.Seen {
-					r.Headers = append([]string{rig.Bearer(scenario.NewUser("musicians").JWT())}, r.Headers...)
+				send := func(to e2e.Endpoint, r e2e.Request) *e2e.Seen {
+					r.Headers = append([]string{e2e.Bearer(scenario.NewUser("musicians").JWT())}, r.Headers...)
 					return to.Send(r).Seen
 				}
 				if send(pf.Endpoint, r) != nil {
 					t.Fatalf("%s is no refusal", r.Line)
 				}
-				if seen := send(proxy, r); seen != nil && send(pf.Endpoint, rig.Call(seen.Method+" "+seen.Target).With(string(seen.Body))) == nil {
+				if seen := send(proxy, r); seen != nil && send(pf.Endpoint, e2e.Call(seen.Method+" "+seen.Target).With(string(seen.Body))) == nil {
 					t.Errorf("%s reached the app as %s", r.Line, seen.Target)
 				}
 			}
@@ -95,20 +94,17 @@ func TestNoRefusalTurnsIntoAnAllowBehindAMesh(t *testing.T) {
 
 func TestThePrintedConfigurationEnforcesAndPassesLint(t *testing.T) {
 	t.Parallel()
-	pf, authz, proxy := rig.NewStandalone(t, policytest.Stateful(t)), rig.FreeAddress(t), rig.Endpoint(rig.FreeAddress(t))
+	pf, authz, proxy := e2e.NewStandalone(t, policytest.Stateful(t)), e2e.FreeAddress(t), e2e.Endpoint(e2e.FreeAddress(t))
 	pf.Flags = []string{"--authz-listen", authz, "--listen=", "--upstream="}
 	pf.Start(t)
-	var config, errs strings.Builder
-	if cli.Main(t.Context(), []string{"envoy", "config", "-f", pf.PolicyDir, "--listen", string(proxy), "--upstream", pf.App.Address, "--authz", authz}, &config, &errs) != 0 {
-		t.Fatal(&errs)
-	}
-	if findings, err := envoylint.Lint([]byte(config.String())); err != nil || len(findings) > 0 {
-		t.Error(findings, err)
-	}
-	startEnvoy(t, proxy, config.String())
+	config := e2e.Pinfold(t, "envoy", "config", "-f", pf.PolicyDir, "--listen", string(proxy), "--upstream", pf.App.Address, "--authz", authz)
+	dir := t.TempDir()
+	e2e.WriteFile(t, dir, "envoy.yaml", []byte(config))
+	e2e.Pinfold(t, "envoy", "lint", filepath.Join(dir, "envoy.yaml"))
+	startEnvoy(t, proxy, config)
 	user := scenario.NewUser("musicians")
 	events := proxy.Stream(t, as(user, "GET /events"))
-	proxy.Expect(t, as(user, "POST /rename").With(`{"old": "rare/music/a", "new": "rare/music/b"}`), rig.Allowed)
+	proxy.Expect(t, as(user, "POST /rename").With(`{"old": "rare/music/a", "new": "rare/music/b"}`), e2e.Allowed)
 	events.ExpectOpen(t)
 	proxy.Expect(t, as(user, "POST /rename").With(`{"old": "rare/music/a", "new": "rare/maps/b"}`), signedOut)
 	events.AwaitCut(t)
@@ -120,19 +116,19 @@ func TestSomeoneElsesEnvoy(t *testing.T) {
 	pf, proxy := foreign{body: "{max_request_bytes: 100, allow_partial_message: true}"}.start(t)
 
 	user := scenario.NewUser("musicians")
-	reply := proxy.Await(t, rig.Call("GET /account", rig.Bearer(user.JWT()), "X-Pinfold-Roles: admin"), rig.Allowed)
+	reply := proxy.Await(t, e2e.Call("GET /account", e2e.Bearer(user.JWT()), "X-Pinfold-Roles: admin"), e2e.Allowed)
 	if subject, roles := reply.Seen.Header.Get("X-Pinfold-Subject"), reply.Seen.Header.Get("X-Pinfold-Roles"); subject != user["sub"] || roles != "" {
 		t.Errorf("the app received the subject %q and the roles %q", subject, roles)
 	}
 	const inside = `{"old": "rare/music/a", "new": "rare/music/b"}`
-	proxy.Expect(t, as(user, "POST /rename").With(inside), rig.Allowed)
+	proxy.Expect(t, as(user, "POST /rename").With(inside), e2e.Allowed)
 	cut := as(user, "POST /rename").With(inside + strings.Repeat(" ", 100) + `{"new": "rare/maps/b"}`)
 	cut.Chunked, cut.Headers = true, append(cut.Headers, "X-Envoy-Auth-Partial-Body: false")
 	proxy.Expect(t, cut, unavailable)
 	proxy.Expect(t, as(user, "GET /shelf/scans/rare/maps/a"), signedOut)
 
 	pf.Stop(t, syscall.SIGTERM)
-	proxy.Expect(t, rig.Call("GET /open/a"), "403 without a JSON refusal")
+	proxy.Expect(t, e2e.Call("GET /open/a"), "403 without a JSON refusal")
 }
 
 // Envoy starts the check when its buffer is full, and does not know yet that more will come.
@@ -141,9 +137,9 @@ func TestABodyThatPausesWhereTheBufferEndsIsNotWhole(t *testing.T) {
 	_, proxy := foreign{body: "{max_request_bytes: 100, allow_partial_message: true}"}.start(t)
 	connection := dial(t, proxy)
 	fmt.Fprintf(connection, "POST /rename HTTP/1.1\r\nHost: a\r\n%s\r\nContent-Type: application/json\r\nTransfer-Encoding: chunked\r\n\r\n64\r\n%-100s\r\n",
-		rig.Bearer(scenario.NewUser("musicians").JWT()), `{"old": "rare/music/a", "new": "rare/music/b"}`)
+		e2e.Bearer(scenario.NewUser("musicians").JWT()), `{"old": "rare/music/a", "new": "rare/music/b"}`)
 	response, err := http.ReadResponse(bufio.NewReader(connection), nil)
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusBadRequest {
 		t.Errorf("got %s", response.Status)

@@ -13,7 +13,7 @@ import (
 	tracepb "go.opentelemetry.io/proto/otlp/trace/v1"
 	"google.golang.org/grpc"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 
@@ -40,7 +40,7 @@ func (c *collector) Export(_ context.Context, r *collectorpb.ExportTraceServiceR
 
 func TestADecisionsSpanJoinsEnvoysTrace(t *testing.T) {
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	server, received := grpc.NewServer(), &collector{trace: strings.Repeat("1f", 16)}
 	collectorpb.RegisterTraceServiceServer(server, received)
 	go func() { _ = server.Serve(listener) }()
@@ -54,7 +54,7 @@ func TestADecisionsSpanJoinsEnvoysTrace(t *testing.T) {
 	request.Headers = append(request.Headers, "Traceparent: 00-"+received.trace+"-00000000000000aa-01")
 	proxy.Expect(t, request, signedOut)
 	pf.AwaitOutput(t, `"trace_id":"`+received.trace)
-	rig.Eventually(t, func() error {
+	e2e.Eventually(t, func() error {
 		for _, value := range received.spans.Range {
 			span := value.(*tracepb.Span)
 			if _, belowEnvoys := received.spans.Load(string(span.GetParentSpanId())); belowEnvoys && span.GetName() == "pinfold.check" {

@@ -5,25 +5,25 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 
 // BenchmarkCutAmong5000Streams reports the time from sending a violation to the end of that user's
 // stream, and what the sidecar holds before, with and after the other streams.
 func BenchmarkCutAmong5000Streams(b *testing.B) {
-	pf := rig.Run(b, policytest.Stateful(b))
+	pf := e2e.Run(b, policytest.Stateful(b))
 	report := func(when string) {
 		// The heap that is live is known only after a collection, which an idle process starts every two minutes.
 		for collections := pf.Admin.Metric(b, "go_gc_duration_seconds_count"); pf.Admin.Metric(b, "go_gc_duration_seconds_count") < collections+3; {
-			pf.Expect(b, rig.Call("GET /open/a"), rig.Allowed)
+			pf.Expect(b, e2e.Call("GET /open/a"), e2e.Allowed)
 		}
 		b.Logf("%s: %.0f streams, %.0f goroutines, %.1f MB of heap after a collection, %.1f MB of stacks", when, pf.Admin.Metric(b, "pinfold_open_streams"),
 			pf.Admin.Metric(b, "go_goroutines"), pf.Admin.Metric(b, "go_gc_heap_live_bytes")/1e6, pf.Admin.Metric(b, "go_memstats_stack_inuse_bytes")/1e6)
 	}
 	report("before")
-	others := make([]*rig.Stream, 5000)
+	others := make([]*e2e.Stream, 5000)
 	for i := range others {
 		others[i] = pf.Stream(b, as(scenario.NewUser(), "GET /events"))
 	}
@@ -45,7 +45,7 @@ func BenchmarkCutAmong5000Streams(b *testing.B) {
 		stream.ExpectOpen(b)
 		stream.Close()
 	}
-	rig.Eventually(b, func() error {
+	e2e.Eventually(b, func() error {
 		if open := pf.Admin.Metric(b, "pinfold_open_streams"); open > 0 {
 			return fmt.Errorf("%.0f streams are open", open)
 		}

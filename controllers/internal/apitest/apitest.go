@@ -3,6 +3,7 @@ package apitest
 
 import (
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -15,7 +16,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/envtest"
 
-	"pinfold.dev/pinfold/internal/localcluster"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
 )
 
 // Client is an administrator's, and is set while Main runs the tests.
@@ -23,6 +24,11 @@ var Client client.Client
 
 // Main is the whole of a TestMain.
 func Main(m *testing.M) {
+	flag.Parse()
+	if testing.Short() {
+		fmt.Println("skipped: these tests need an API server, which make test has and make test-quick leaves out")
+		return
+	}
 	if err := run(m); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)

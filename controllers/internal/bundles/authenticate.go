@@ -13,7 +13,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apiserver/pkg/authentication/serviceaccount"
 
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 // +kubebuilder:rbac:groups=authentication.k8s.io,resources=tokenreviews,verbs=create,roleName=pinfold-operator-cluster
@@ -26,7 +26,7 @@ const (
 	maxTokenBytes  = 8 << 10
 )
 
-var errUnauthenticated = errors.New("send a service-account token for the audience " + wire.Audience)
+var errUnauthenticated = errors.New("send a service-account token for the audience " + operatorapi.Audience)
 
 // caller is a sidecar whose token the API server has vouched for.
 type caller struct {
@@ -47,14 +47,14 @@ func (s *Server) authenticate(ctx context.Context, r *http.Request) (caller, err
 	if err := s.reviewQueue.wait(ctx, r.RemoteAddr); err != nil {
 		return caller{}, err
 	}
-	review := &authenticationv1.TokenReview{Spec: authenticationv1.TokenReviewSpec{Token: token, Audiences: []string{wire.Audience}}}
+	review := &authenticationv1.TokenReview{Spec: authenticationv1.TokenReviewSpec{Token: token, Audiences: []string{operatorapi.Audience}}}
 	if err := s.Live.Create(ctx, review); err != nil {
 		return caller{}, err
 	}
 	user := review.Status.User
 	namespace, account, err := serviceaccount.SplitUsername(user.Username)
 	// An authenticator that knows nothing of audiences vouches for any token, and says so by naming none.
-	if err != nil || !review.Status.Authenticated || !slices.Contains(review.Status.Audiences, wire.Audience) {
+	if err != nil || !review.Status.Authenticated || !slices.Contains(review.Status.Audiences, operatorapi.Audience) {
 		return caller{}, errUnauthenticated
 	}
 	c := caller{username: user.Username, namespace: namespace, account: account}

@@ -16,8 +16,8 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/apitest"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
-	"pinfold.dev/pinfold/controllers/internal/fleet"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/controllers/internal/rollout"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 func TestMain(m *testing.M) { apitest.Main(m) }
@@ -35,7 +35,7 @@ func newTenant(t *testing.T, objects ...client.Object) *tenant {
 		Workload: &v1alpha1.Workload{ServiceAccounts: []v1alpha1.ObjectName{"app"}, Port: 8080},
 	}}
 	n := &tenant{t: t, namespace: apitest.Namespace(t, append(objects, gate)...), gate: gate}
-	n.token = n.tokenOf("app", wire.Audience)
+	n.token = n.tokenOf("app", operatorapi.Audience)
 	return n
 }
 
@@ -56,7 +56,7 @@ type replica struct {
 
 func newReplica(edits ...func(*Config)) *replica {
 	r := &replica{mux: http.NewServeMux(), Config: Config{
-		Catalog: catalog.New(apitest.Client, apitest.Client), Fleet: fleet.New(), Cached: apitest.Client, Live: apitest.Client,
+		Catalog: catalog.New(apitest.Client, apitest.Client), Rollout: rollout.New(), Cached: apitest.Client, Live: apitest.Client,
 		Watches: func(string) bool { return true }, Connection: context.Background, Recovering: func() bool { return false },
 	}}
 	for _, edit := range edits {
@@ -69,10 +69,10 @@ func newReplica(edits ...func(*Config)) *replica {
 // call takes headers as names and values in turn.
 func (n *tenant) call(r *replica, resource, body string, headers ...string) *httptest.ResponseRecorder {
 	method := http.MethodGet
-	if resource == wire.SignOuts || resource == wire.Usage {
+	if resource == operatorapi.SignOuts || resource == operatorapi.Usage {
 		method = http.MethodPost
 	}
-	req := httptest.NewRequestWithContext(n.t.Context(), method, wire.Path(n.namespace, "drive", resource), strings.NewReader(body))
+	req := httptest.NewRequestWithContext(n.t.Context(), method, operatorapi.Path(n.namespace, "drive", resource), strings.NewReader(body))
 	req.Header.Set("Authorization", "Bearer "+n.token)
 	for pair := range slices.Chunk(headers, 2) {
 		req.Header.Set(pair[0], pair[1])

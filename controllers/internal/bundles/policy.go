@@ -12,8 +12,8 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"pinfold.dev/pinfold/controllers/internal/catalog"
-	"pinfold.dev/pinfold/controllers/internal/fleet"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/controllers/internal/rollout"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 // maxWait bounds a long poll, and with it how long a caller goes without being authenticated again.
@@ -37,12 +37,12 @@ func (s *Server) serveBundle(w http.ResponseWriter, r *http.Request, c caller) e
 			return err
 		}
 		if first && c.pod != "" {
-			forwarder, _ := netip.ParseAddr(r.Header.Get(wire.ForwarderHeader))
-			rejection, _ := url.QueryUnescape(r.Header.Get(wire.RejectionHeader))
-			s.Fleet.Observe(fleet.Report{
+			forwarder, _ := netip.ParseAddr(r.Header.Get(operatorapi.ForwarderHeader))
+			rejection, _ := url.QueryUnescape(r.Header.Get(operatorapi.RejectionHeader))
+			s.Rollout.Observe(rollout.Report{
 				Gate: types.NamespacedName{Namespace: c.namespace, Name: version.Gate.Name}, Pod: c.pod,
-				Revision: truncated(r.Header.Get(wire.RevisionHeader), 64), Forwarder: forwarder.WithZone(""), Time: time.Now(),
-				Rejection: truncated(rejection, wire.MaxRejectionBytes),
+				Revision: truncated(r.Header.Get(operatorapi.RevisionHeader), 64), Forwarder: forwarder.WithZone(""), Time: time.Now(),
+				Rejection: truncated(rejection, operatorapi.MaxRejectionBytes),
 			})
 		}
 		if version.ETag != etag {
@@ -56,7 +56,7 @@ func (s *Server) serveBundle(w http.ResponseWriter, r *http.Request, c caller) e
 		case <-r.Context().Done():
 			return r.Context().Err()
 		case <-timeout:
-			w.Header().Set("Content-Type", wire.BundleType)
+			w.Header().Set("Content-Type", operatorapi.BundleType)
 			w.Header().Set("ETag", etag)
 			w.WriteHeader(http.StatusNotModified)
 			return nil
@@ -87,11 +87,11 @@ func writeBundle(w http.ResponseWriter, version *catalog.Version, from string) e
 	if err != nil {
 		return err
 	}
-	w.Header().Set("Content-Type", wire.BundleType)
+	w.Header().Set("Content-Type", operatorapi.BundleType)
 	w.Header().Set("ETag", version.ETag)
-	w.Header().Set(wire.SecretsHeader, version.SecretsVersion)
+	w.Header().Set(operatorapi.SecretsHeader, version.SecretsVersion)
 	if isDelta {
-		w.Header().Set(wire.DeltaHeader, "true")
+		w.Header().Set(operatorapi.DeltaHeader, "true")
 	}
 	_, _ = w.Write(archive) //nolint:gosec // It is an archive, not a page. A sidecar that does not get it all asks again.
 	return nil

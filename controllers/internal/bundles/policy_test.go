@@ -12,7 +12,7 @@ import (
 
 	"pinfold.dev/pinfold/controllers/internal/apitest"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -35,19 +35,19 @@ func TestPreferences(t *testing.T) {
 
 func TestALongPollEndsWithTheChange(t *testing.T) {
 	n, r := newTenant(t), newReplica()
-	etag := n.expect(http.StatusOK, r, wire.Bundle, "").Header().Get("ETag")
-	n.expect(http.StatusNotModified, r, wire.Bundle, "", "If-None-Match", etag)
+	etag := n.expect(http.StatusOK, r, operatorapi.Bundle, "").Header().Get("ETag")
+	n.expect(http.StatusNotModified, r, operatorapi.Bundle, "", "If-None-Match", etag)
 
 	polled := make(chan *httptest.ResponseRecorder)
 	go func() {
-		polled <- n.call(r, wire.Bundle, "", "If-None-Match", etag, "Prefer", "modes=snapshot,delta;wait=60")
+		polled <- n.call(r, operatorapi.Bundle, "", "If-None-Match", etag, "Prefer", "modes=snapshot,delta;wait=60")
 	}()
 	n.disable("ann")
 	apitest.Must(t, r.Catalog.Sync(t.Context(), n.namespace))
-	if answer := <-polled; answer.Code != http.StatusOK || answer.Header().Get(wire.DeltaHeader) == "" {
+	if answer := <-polled; answer.Code != http.StatusOK || answer.Header().Get(operatorapi.DeltaHeader) == "" {
 		t.Errorf("got %d with %v, want a delta", answer.Code, answer.Header())
 	}
-	if n.expect(http.StatusOK, r, wire.Bundle, "", "If-None-Match", etag).Header().Get(wire.DeltaHeader) != "" {
+	if n.expect(http.StatusOK, r, operatorapi.Bundle, "", "If-None-Match", etag).Header().Get(operatorapi.DeltaHeader) != "" {
 		t.Error("a caller that takes no deltas got one")
 	}
 }
@@ -55,7 +55,7 @@ func TestALongPollEndsWithTheChange(t *testing.T) {
 func TestALaggingReplicaCatchesUpFirst(t *testing.T) {
 	for name, etagFrom := range map[string]func(n *tenant, own string) string{
 		"another replica's bundle": func(n *tenant, _ string) string {
-			return n.expect(http.StatusOK, newReplica(), wire.Bundle, "").Header().Get("ETag")
+			return n.expect(http.StatusOK, newReplica(), operatorapi.Bundle, "").Header().Get("ETag")
 		},
 		"no bundle":       func(*tenant, string) string { return "" },
 		"after an outage": func(_ *tenant, own string) string { return own },
@@ -63,9 +63,9 @@ func TestALaggingReplicaCatchesUpFirst(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			n := newTenant(t)
 			lagging := newReplica(func(c *Config) { c.Recovering = func() bool { return name == "after an outage" } })
-			own := n.expect(http.StatusOK, lagging, wire.Bundle, "").Header().Get("ETag")
+			own := n.expect(http.StatusOK, lagging, operatorapi.Bundle, "").Header().Get("ETag")
 			n.disable("ann")
-			served, err := bundle.Read(n.expect(http.StatusOK, lagging, wire.Bundle, "", "If-None-Match", etagFrom(n, own)).Body)
+			served, err := bundle.Read(n.expect(http.StatusOK, lagging, operatorapi.Bundle, "", "If-None-Match", etagFrom(n, own)).Body)
 			apitest.Must(t, err)
 			if !served.Data.Revocations["ann"].Disabled {
 				t.Error("the bundle lacks the Revocation")
@@ -76,10 +76,10 @@ func TestALaggingReplicaCatchesUpFirst(t *testing.T) {
 
 func TestALaggingReplicaDoesNotBringBackADeletedGate(t *testing.T) {
 	n, lagging := newTenant(t), newReplica()
-	n.expect(http.StatusOK, lagging, wire.Bundle, "")
+	n.expect(http.StatusOK, lagging, operatorapi.Bundle, "")
 	apitest.Must(t, apitest.Client.Delete(t.Context(), n.gate))
 	for _, r := range []*replica{newReplica(), lagging} {
-		if n.expect(http.StatusNotFound, r, wire.Bundle, "").Header().Get(wire.WithdrawnHeader) == "" {
+		if n.expect(http.StatusNotFound, r, operatorapi.Bundle, "").Header().Get(operatorapi.WithdrawnHeader) == "" {
 			t.Error("the sidecar is not told to stop")
 		}
 	}
@@ -87,12 +87,12 @@ func TestALaggingReplicaDoesNotBringBackADeletedGate(t *testing.T) {
 
 func TestSecretsGoWithTheirBundle(t *testing.T) {
 	n, r := newTenant(t, &corev1.Secret{
-		ObjectMeta: metav1.ObjectMeta{Name: wire.KeySecretName("drive"), Labels: catalog.SecretSelector},
+		ObjectMeta: metav1.ObjectMeta{Name: operatorapi.KeySecretName("drive"), Labels: catalog.SecretSelector},
 		StringData: map[string]string{string(bundle.GeneratedTicketKey): "key"},
 	}), newReplica()
-	version := n.expect(http.StatusOK, r, wire.Bundle, "").Header().Get(wire.SecretsHeader)
-	n.expect(http.StatusPreconditionFailed, r, wire.Secrets, "", "If-Match", "older")
-	answer := n.expect(http.StatusOK, r, wire.Secrets, "", "If-Match", version)
+	version := n.expect(http.StatusOK, r, operatorapi.Bundle, "").Header().Get(operatorapi.SecretsHeader)
+	n.expect(http.StatusPreconditionFailed, r, operatorapi.Secrets, "", "If-Match", "older")
+	answer := n.expect(http.StatusOK, r, operatorapi.Secrets, "", "If-Match", version)
 	var secrets bundle.Secrets
 	apitest.Must(t, json.NewDecoder(answer.Body).Decode(&secrets))
 	if string(secrets[bundle.GeneratedTicketKey]) != "key" || answer.Header().Get("Cache-Control") != "no-store" {

@@ -11,7 +11,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/signouts"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 // +kubebuilder:rbac:groups=pinfold.dev,resources=apitokens/status,verbs=patch
@@ -39,7 +39,7 @@ func (s *Server) takeSignOut(w http.ResponseWriter, r *http.Request, c caller) e
 	if err != nil {
 		return err
 	}
-	var signOut wire.SignOut
+	var signOut operatorapi.SignOut
 	if err := s.readReport(w, r, c, signOutAllowance, &signOut); err != nil {
 		return err
 	}
@@ -59,11 +59,11 @@ func (s *Server) takeUsage(w http.ResponseWriter, r *http.Request, c caller) err
 	if err != nil {
 		return err
 	}
-	var usage wire.TokenUsage
+	var usage operatorapi.TokenUsage
 	if err := s.readReport(w, r, c, usageAllowance, &usage); err != nil {
 		return err
 	}
-	for _, name := range usage.Tokens[:min(len(usage.Tokens), wire.MaxTokensPerUsage)] {
+	for _, name := range usage.Tokens[:min(len(usage.Tokens), operatorapi.MaxTokensPerUsage)] {
 		token := &v1alpha1.APIToken{}
 		if _, known := version.Bundle.Data.Tokens[name]; !known || s.Cached.Get(r.Context(), client.ObjectKey{Namespace: c.namespace, Name: name}, token) != nil {
 			continue

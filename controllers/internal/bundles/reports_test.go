@@ -12,7 +12,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/apitest"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 func TestSignOutReports(t *testing.T) {
@@ -22,9 +22,9 @@ func TestSignOutReports(t *testing.T) {
 		fmt.Sprintf(`{"user": %q, "cut_off": 9}`, strings.Repeat("b", 513)),
 		fmt.Sprintf(`{"user": "bob", "cut_off": 9, "more": %q}`, strings.Repeat("b", maxReportBytes)),
 	} {
-		n.expect(http.StatusBadRequest, r, wire.SignOuts, malformed)
+		n.expect(http.StatusBadRequest, r, operatorapi.SignOuts, malformed)
 	}
-	n.expect(http.StatusOK, r, wire.SignOuts, `{"user": "ann", "cut_off": 9, "disabled": true}`)
+	n.expect(http.StatusOK, r, operatorapi.SignOuts, `{"user": "ann", "cut_off": 9, "disabled": true}`)
 
 	var stored v1alpha1.RevocationList
 	apitest.Must(t, apitest.Client.List(t.Context(), &stored, client.InNamespace(n.namespace)))
@@ -39,7 +39,7 @@ func TestSignOutReports(t *testing.T) {
 
 func TestTooManyReportsAreRefused(t *testing.T) {
 	n, r := newTenant(t), newReplica()
-	for _, resource := range []string{wire.SignOuts, wire.Usage} {
+	for _, resource := range []string{operatorapi.SignOuts, operatorapi.Usage} {
 		for sent := 0; n.call(r, resource, "{}").Code != http.StatusTooManyRequests; sent++ {
 			if sent > 10*signOutAllowance.burst {
 				t.Fatalf("%s has no limit", resource)
@@ -59,7 +59,7 @@ func TestUsageReports(t *testing.T) {
 	recent.Status.LastUsed = new(metav1.NewTime(time.Now().Add(-time.Minute)))
 	apitest.Must(t, apitest.Client.Status().Update(t.Context(), recent))
 
-	n.expect(http.StatusOK, newReplica(), wire.Usage, `{"tokens": ["missing", "foreign", "recent", "unused"]}`)
+	n.expect(http.StatusOK, newReplica(), operatorapi.Usage, `{"tokens": ["missing", "foreign", "recent", "unused"]}`)
 	for before, want := range map[*v1alpha1.APIToken]bool{unused: true, recent: false, foreign: false} {
 		after := &v1alpha1.APIToken{}
 		apitest.Must(t, apitest.Client.Get(t.Context(), client.ObjectKeyFromObject(before), after))

@@ -15,14 +15,14 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
-	"pinfold.dev/pinfold/controllers/internal/fleet"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/controllers/internal/rollout"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 // Config is what a Server works with.
 type Config struct {
 	Catalog *catalog.Catalog
-	Fleet   *fleet.Fleet
+	Rollout *rollout.Tracker
 	// Cached reads from the informers, and Live from the API server.
 	Cached client.Reader
 	Live   client.Client
@@ -52,12 +52,12 @@ func Register(mux *http.ServeMux, config Config) {
 		reportRates: newReportRates(),
 	}
 	route := func(method, resource string, serve handler) {
-		mux.Handle(method+" "+wire.Path("{namespace}", "{gate}", resource), s.guard(serve))
+		mux.Handle(method+" "+operatorapi.Path("{namespace}", "{gate}", resource), s.guard(serve))
 	}
-	route(http.MethodGet, wire.Bundle, s.serveBundle)
-	route(http.MethodGet, wire.Secrets, s.serveSecrets)
-	route(http.MethodPost, wire.SignOuts, s.takeSignOut)
-	route(http.MethodPost, wire.Usage, s.takeUsage)
+	route(http.MethodGet, operatorapi.Bundle, s.serveBundle)
+	route(http.MethodGet, operatorapi.Secrets, s.serveSecrets)
+	route(http.MethodPost, operatorapi.SignOuts, s.takeSignOut)
+	route(http.MethodPost, operatorapi.Usage, s.takeUsage)
 }
 
 // handler serves an authenticated caller of the Gate's own namespace.
@@ -101,7 +101,7 @@ func (s *Server) guard(serve handler) http.HandlerFunc {
 			told = &failure{status: http.StatusServiceUnavailable, message: "the operator failed: see its log"}
 		}
 		if told.withdrawn {
-			w.Header().Set(wire.WithdrawnHeader, "true")
+			w.Header().Set(operatorapi.WithdrawnHeader, "true")
 		}
 		http.Error(w, told.message, told.status)
 	}

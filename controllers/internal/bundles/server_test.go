@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 func TestWhoIsRefused(t *testing.T) {
@@ -25,13 +25,13 @@ func TestWhoIsRefused(t *testing.T) {
 		"a made-up token":                {usual, "made-up", http.StatusUnauthorized, false},
 		"a token for the API server":     {usual, n.tokenOf("app"), http.StatusUnauthorized, false},
 		"the same name in another place": {usual, neighbour.token, http.StatusForbidden, false},
-		"an account that is not listed":  {usual, n.tokenOf("other", wire.Audience), http.StatusForbidden, true},
+		"an account that is not listed":  {usual, n.tokenOf("other", operatorapi.Audience), http.StatusForbidden, true},
 		"a namespace that is unwatched":  {unwatching, n.token, http.StatusForbidden, true},
 		"a replica that is cut off":      {disconnected, n.token, http.StatusServiceUnavailable, false},
 	} {
-		for _, resource := range []string{wire.Bundle, wire.Secrets, wire.SignOuts, wire.Usage} {
+		for _, resource := range []string{operatorapi.Bundle, operatorapi.Secrets, operatorapi.SignOuts, operatorapi.Usage} {
 			answer := n.call(test.replica, resource, "{}", "Authorization", "Bearer "+test.token)
-			if withdrawn := answer.Header().Get(wire.WithdrawnHeader) != ""; answer.Code != test.status || withdrawn != test.withdrawn {
+			if withdrawn := answer.Header().Get(operatorapi.WithdrawnHeader) != ""; answer.Code != test.status || withdrawn != test.withdrawn {
 				t.Errorf("%s, %s: got %d (withdrawn: %t), want %d (%t)", name, resource, answer.Code, withdrawn, test.status, test.withdrawn)
 			}
 		}
@@ -39,5 +39,5 @@ func TestWhoIsRefused(t *testing.T) {
 }
 
 func TestAGateNotYetCompiledIsNotWithdrawn(t *testing.T) {
-	newTenant(t).expect(http.StatusOK, newReplica(), wire.Usage, "{}")
+	newTenant(t).expect(http.StatusOK, newReplica(), operatorapi.Usage, "{}")
 }

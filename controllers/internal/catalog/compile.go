@@ -16,7 +16,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -140,7 +140,7 @@ func completeGates(in *inputs, results map[string]*policy.Result, previous *comp
 		if previous != nil && previous.gates[gate.Name] != nil {
 			result.Bundle.Data.RememberRemoved(&previous.gates[gate.Name].bundle.Data, time.Now())
 		}
-		keys := wire.KeySecretName(gate.Name)
+		keys := operatorapi.KeySecretName(gate.Name)
 		for _, id := range result.Bundle.Data.Gate.GeneratedKeys() {
 			if key, made := in.objects.Secrets[keys][string(id)]; made {
 				result.Secrets[id] = key

@@ -11,7 +11,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -99,7 +99,7 @@ func TestAGateGetsOnlyItsOwnSecrets(t *testing.T) {
 	}
 	ticketKey := string(bundle.GeneratedTicketKey)
 	objects := drive(gate("other", hook), secret("hook", "value", "hook's"),
-		secret(wire.KeySecretName("drive"), ticketKey, "drive's"), secret(wire.KeySecretName("other"), ticketKey, "other's"))
+		secret(operatorapi.KeySecretName("drive"), ticketKey, "drive's"), secret(operatorapi.KeySecretName("other"), ticketKey, "other's"))
 	c := New(objects, objects)
 	refreshed(t, c, rulesPart)
 	for name, want := range map[string]map[bundle.SecretID]string{
@@ -115,7 +115,7 @@ func TestAGateGetsOnlyItsOwnSecrets(t *testing.T) {
 
 func TestKeySecretNameFits(t *testing.T) {
 	long := strings.Repeat("a", 252)
-	if one, other := wire.KeySecretName(long+"1"), wire.KeySecretName(long+"2"); len(one) > 253 || one == other {
+	if one, other := operatorapi.KeySecretName(long+"1"), operatorapi.KeySecretName(long+"2"); len(one) > 253 || one == other {
 		t.Errorf("the names are %q and %q", one, other)
 	}
 }

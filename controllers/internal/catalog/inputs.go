@@ -72,29 +72,16 @@ func (k Kind) Each(ctx context.Context, reader client.Reader, visit func(client.
 	})
 }
 
-// Add adds an object of any of Kinds to the compiler's input.
 func Add(to *policy.Objects, object client.Object) {
-	switch object := object.(type) {
-	case *v1alpha1.Gate:
-		to.Gates = append(to.Gates, object)
-	case *v1alpha1.FileBucket:
-		to.FileBuckets = append(to.FileBuckets, object)
-	case *v1alpha1.PathGrant:
-		to.PathGrants = append(to.PathGrants, object)
-	case *v1alpha1.APIToken:
-		to.APITokens = append(to.APITokens, object)
-	case *v1alpha1.TokenTarget:
-		to.TokenTargets = append(to.TokenTargets, object)
-	case *v1alpha1.Permit:
-		to.Permits = append(to.Permits, object)
-	case *v1alpha1.Revocation:
-		to.Revocations = append(to.Revocations, object)
-	case *corev1.Secret:
-		if to.Secrets == nil {
-			to.Secrets = map[string]map[string][]byte{}
-		}
-		to.Secrets[object.Name] = object.Data
+	secret, isSecret := object.(*corev1.Secret)
+	if !isSecret {
+		to.Add(object)
+		return
 	}
+	if to.Secrets == nil {
+		to.Secrets = map[string]map[string][]byte{}
+	}
+	to.Secrets[secret.Name] = secret.Data
 }
 
 // inputs are one part of a namespace, as the cache had it.

@@ -8,7 +8,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -83,7 +83,7 @@ func TestASnapshotWhereNoDeltaWillDo(t *testing.T) {
 }
 
 func TestReplicasAgreeOnTheRevision(t *testing.T) {
-	objects := drive(grant("bob"), secret(wire.KeySecretName("drive"), string(bundle.GeneratedTicketKey), "key"))
+	objects := drive(grant("bob"), secret(operatorapi.KeySecretName("drive"), string(bundle.GeneratedTicketKey), "key"))
 	old, young := New(objects, objects), New(objects, objects)
 	refreshed(t, old, rulesPart)
 	objects.put(revocation("ann")).remove("grant-bob")
@@ -98,7 +98,7 @@ func TestReplicasAgreeOnTheRevision(t *testing.T) {
 
 func TestWhatChangesTheRevision(t *testing.T) {
 	keys := func(value string) client.Object {
-		return secret(wire.KeySecretName("drive"), string(bundle.GeneratedTicketKey), value)
+		return secret(operatorapi.KeySecretName("drive"), string(bundle.GeneratedTicketKey), value)
 	}
 	for name, test := range map[string]struct {
 		change            client.Object

@@ -18,7 +18,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 // +kubebuilder:rbac:groups="",resources=secrets,resourceNames=pinfold-certificate,verbs=get;update,namespace=pinfold-system,roleName=pinfold-operator-home
@@ -36,8 +36,8 @@ const (
 
 var errNoCertificate = errors.New("there is no certificate yet")
 
-// Keeper holds the current certificate. It is safe for concurrent use.
-type Keeper struct {
+// Rotator holds the current certificate. It is safe for concurrent use.
+type Rotator struct {
 	// Client must read from the API server, not from a cache.
 	Client    client.Client
 	Namespace string
@@ -55,12 +55,12 @@ type material struct {
 }
 
 // NeedLeaderElection is false: a replica cannot serve without the certificate.
-func (*Keeper) NeedLeaderElection() bool { return false }
+func (*Rotator) NeedLeaderElection() bool { return false }
 
 // Start keeps the certificate until ctx ends.
-func (k *Keeper) Start(ctx context.Context) error {
+func (r *Rotator) Start(ctx context.Context) error {
 	for pause := retryInterval; ; {
-		switch err := k.keep(ctx); {
+		switch err := r.rotate(ctx); {
 		case err == nil:
 			pause = checkInterval
 		case ctx.Err() == nil:
@@ -75,47 +75,47 @@ func (k *Keeper) Start(ctx context.Context) error {
 	}
 }
 
-func (k *Keeper) keep(ctx context.Context) error {
+func (r *Rotator) rotate(ctx context.Context) error {
 	secret := &corev1.Secret{}
-	if err := k.Client.Get(ctx, client.ObjectKey{Namespace: k.Namespace, Name: SecretName}, secret); err != nil {
+	if err := r.Client.Get(ctx, client.ObjectKey{Namespace: r.Namespace, Name: SecretName}, secret); err != nil {
 		return err
 	}
-	renewed, err := renew(secret.Data, []string{wire.ServerName, k.ServiceName}, time.Now())
+	renewed, err := renew(secret.Data, []string{operatorapi.ServerName, r.ServiceName}, time.Now())
 	if err != nil {
 		return err
 	}
 	if renewed != nil {
 		secret.Data = renewed
-		if err := k.Client.Update(ctx, secret); err != nil {
+		if err := r.Client.Update(ctx, secret); err != nil {
 			return fmt.Errorf("storing a new certificate: %w", err)
 		}
 	}
-	if err := k.use(secret.Data); err != nil {
+	if err := r.use(secret.Data); err != nil {
 		return err
 	}
-	if err := k.publishCA(ctx, k.CA()); err != nil {
+	if err := r.publishCA(ctx, r.CA()); err != nil {
 		return fmt.Errorf("giving the webhook configurations their CA: %w", err)
 	}
-	k.trusted.Store(true)
+	r.trusted.Store(true)
 	return nil
 }
 
 // use makes a Secret's entries the current certificate.
-func (k *Keeper) use(entries map[string][]byte) error {
+func (r *Rotator) use(entries map[string][]byte) error {
 	serving, err := tls.X509KeyPair(entries[corev1.TLSCertKey], entries[corev1.TLSPrivateKeyKey])
 	if err != nil {
 		return err
 	}
 	m := &material{serving: serving, caPEM: entries[caCertKey], roots: x509.NewCertPool()}
 	m.roots.AppendCertsFromPEM(m.caPEM)
-	k.current.Store(m)
+	r.current.Store(m)
 	return nil
 }
 
-func (k *Keeper) publishCA(ctx context.Context, caPEM []byte) error {
+func (r *Rotator) publishCA(ctx context.Context, caPEM []byte) error {
 	validating, mutating := &admissionv1.ValidatingWebhookConfiguration{}, &admissionv1.MutatingWebhookConfiguration{}
 	update := func(configuration client.Object, clients func() []*admissionv1.WebhookClientConfig) error {
-		if err := k.Client.Get(ctx, client.ObjectKey{Name: webhookName}, configuration); err != nil {
+		if err := r.Client.Get(ctx, client.ObjectKey{Name: webhookName}, configuration); err != nil {
 			return client.IgnoreNotFound(err)
 		}
 		stale := false
@@ -126,7 +126,7 @@ func (k *Keeper) publishCA(ctx context.Context, caPEM []byte) error {
 		if !stale {
 			return nil
 		}
-		return k.Client.Update(ctx, configuration)
+		return r.Client.Update(ctx, configuration)
 	}
 	return errors.Join(
 		update(validating, func() (all []*admissionv1.WebhookClientConfig) {
@@ -145,25 +145,25 @@ func (k *Keeper) publishCA(ctx context.Context, caPEM []byte) error {
 }
 
 // Ready returns nil once there is a certificate that the API server trusts.
-func (k *Keeper) Ready() error {
-	if !k.trusted.Load() {
+func (r *Rotator) Ready() error {
+	if !r.trusted.Load() {
 		return errNoCertificate
 	}
 	return nil
 }
 
 // CA returns the authority's certificate in PEM. It is set by the time any TLS request arrives.
-func (k *Keeper) CA() []byte {
-	if m := k.current.Load(); m != nil {
+func (r *Rotator) CA() []byte {
+	if m := r.current.Load(); m != nil {
 		return m.caPEM
 	}
 	return nil
 }
 
 // ServerConfig serves the current certificate. It asks for one too, which only IsPeer looks at.
-func (k *Keeper) ServerConfig() *tls.Config {
+func (r *Rotator) ServerConfig() *tls.Config {
 	return &tls.Config{MinVersion: tls.VersionTLS13, ClientAuth: tls.RequestClientCert, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
-		if m := k.current.Load(); m != nil {
+		if m := r.current.Load(); m != nil {
 			return &m.serving, nil
 		}
 		return nil, errNoCertificate
@@ -171,22 +171,22 @@ func (k *Keeper) ServerConfig() *tls.Config {
 }
 
 // PeerConfig is for calling another replica. Each proves itself with the certificate that they share.
-func (k *Keeper) PeerConfig() (*tls.Config, error) {
-	m := k.current.Load()
+func (r *Rotator) PeerConfig() (*tls.Config, error) {
+	m := r.current.Load()
 	if m == nil {
 		return nil, errNoCertificate
 	}
-	return &tls.Config{MinVersion: tls.VersionTLS13, ServerName: wire.ServerName, RootCAs: m.roots, Certificates: []tls.Certificate{m.serving}}, nil
+	return &tls.Config{MinVersion: tls.VersionTLS13, ServerName: operatorapi.ServerName, RootCAs: m.roots, Certificates: []tls.Certificate{m.serving}}, nil
 }
 
 // IsPeer reports whether a connection is from another replica.
-func (k *Keeper) IsPeer(state *tls.ConnectionState) bool {
-	m := k.current.Load()
+func (r *Rotator) IsPeer(state *tls.ConnectionState) bool {
+	m := r.current.Load()
 	if m == nil || state == nil || len(state.PeerCertificates) == 0 {
 		return false
 	}
 	_, err := state.PeerCertificates[0].Verify(x509.VerifyOptions{
-		DNSName: wire.ServerName, Roots: m.roots, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
+		DNSName: operatorapi.ServerName, Roots: m.roots, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 	})
 	return err == nil
 }

@@ -10,9 +10,9 @@ import (
 	corev1 "k8s.io/api/core/v1"
 )
 
-func keeperOf(t *testing.T, entries map[string][]byte) *Keeper {
+func rotatorOf(t *testing.T, entries map[string][]byte) *Rotator {
 	t.Helper()
-	k := &Keeper{}
+	k := &Rotator{}
 	if err := k.use(entries); err != nil {
 		t.Fatal(err)
 	}
@@ -21,13 +21,13 @@ func keeperOf(t *testing.T, entries map[string][]byte) *Keeper {
 
 func TestIsPeer(t *testing.T) {
 	entries := issued(t, names, time.Now())
-	k := keeperOf(t, entries)
+	k := rotatorOf(t, entries)
 	reissued := func(names []string, at time.Time) []tls.Certificate {
 		renewed, err := renew(map[string][]byte{caCertKey: entries[caCertKey], caKeyKey: entries[caKeyKey]}, names, at)
 		if err != nil {
 			t.Fatal(err)
 		}
-		return []tls.Certificate{keeperOf(t, renewed).current.Load().serving}
+		return []tls.Certificate{rotatorOf(t, renewed).current.Load().serving}
 	}
 	for name, test := range map[string]struct {
 		presents []tls.Certificate
@@ -36,7 +36,7 @@ func TestIsPeer(t *testing.T) {
 		"the shared certificate": {[]tls.Certificate{k.current.Load().serving}, true},
 		"one renewed since":      {reissued(names, time.Now()), true},
 		"none":                   {nil, false},
-		"another authority's":    {[]tls.Certificate{keeperOf(t, issued(t, names, time.Now())).current.Load().serving}, false},
+		"another authority's":    {[]tls.Certificate{rotatorOf(t, issued(t, names, time.Now())).current.Load().serving}, false},
 		"one for another name":   {reissued([]string{"other"}, time.Now()), false},
 		"an expired one":         {reissued(names, time.Now().Add(-2*servingLifetime)), false},
 	} {
@@ -60,8 +60,8 @@ func TestIsPeer(t *testing.T) {
 	}
 }
 
-func TestAKeeperWithoutACertificate(t *testing.T) {
-	entries, k := issued(t, names, time.Now()), &Keeper{}
+func TestARotatorWithoutACertificate(t *testing.T) {
+	entries, k := issued(t, names, time.Now()), &Rotator{}
 	pair, err := tls.X509KeyPair(entries[corev1.TLSCertKey], entries[corev1.TLSPrivateKeyKey])
 	if err != nil {
 		t.Fatal(err)

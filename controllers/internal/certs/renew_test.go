@@ -10,10 +10,10 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
-var names = []string{wire.ServerName, "pinfold-operator.pinfold-system.svc"}
+var names = []string{operatorapi.ServerName, "pinfold-operator.pinfold-system.svc"}
 
 func issued(t *testing.T, names []string, now time.Time) map[string][]byte {
 	t.Helper()
@@ -40,7 +40,7 @@ func TestRenew(t *testing.T) {
 		"while fresh":              {after: servingLifetime/2 - time.Hour, names: names},
 		"at half its life":         {after: servingLifetime / 2, names: names, renewed: true},
 		"at half the authority's":  {after: caLifetime / 2, names: names, renewed: true, newCA: true},
-		"for another Service":      {names: []string{wire.ServerName, "moved.svc"}, renewed: true},
+		"for another Service":      {names: []string{operatorapi.ServerName, "moved.svc"}, renewed: true},
 		"with a damaged key":       {replaced: map[string][]byte{corev1.TLSPrivateKeyKey: []byte("x")}, names: names, renewed: true},
 		"from another's authority": {replaced: map[string][]byte{corev1.TLSCertKey: foreign[corev1.TLSCertKey], corev1.TLSPrivateKeyKey: foreign[corev1.TLSPrivateKeyKey]}, names: names, renewed: true},
 	} {

@@ -13,7 +13,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/envoy"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 const (
@@ -85,7 +85,7 @@ func (in *Injector) inject(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 		}
 		sidecar.Args = append(sidecar.Args, "--socket-dir="+mountPath(socketVolume),
 			"--listen-port="+strconv.Itoa(int(ListenPort(workload))), "--upstream-port="+strconv.Itoa(int(workload.Port)))
-		sidecar.Env = append(sidecar.Env, corev1.EnvVar{Name: wire.ProbesVariable, Value: string(probes)})
+		sidecar.Env = append(sidecar.Env, corev1.EnvVar{Name: operatorapi.ProbesVariable, Value: string(probes)})
 		sidecar.VolumeMounts = append(sidecar.VolumeMounts, mount(socketVolume))
 		proxies, volumes = append(proxies, proxy), append(volumes, memoryVolume(socketVolume))
 	}
@@ -118,7 +118,7 @@ func (in *Injector) sidecar(gate *v1alpha1.Gate) corev1.Container {
 		"--token-file=" + path.Join(mountPath(tokenVolume), "token"), "--state=" + mountPath(stateVolume),
 		"--admin-port=" + strconv.Itoa(AdminPort),
 	}
-	c.Env = append(c.Env, corev1.EnvVar{Name: wire.CAVariable, Value: string(in.CA())})
+	c.Env = append(c.Env, corev1.EnvVar{Name: operatorapi.CAVariable, Value: string(in.CA())})
 	c.Ports = []corev1.ContainerPort{{Name: "pinfold-admin", ContainerPort: AdminPort, Protocol: corev1.ProtocolTCP}}
 	c.VolumeMounts = []corev1.VolumeMount{mount(tokenVolume), mount(stateVolume)}
 	c.VolumeMounts[0].ReadOnly = true
@@ -176,7 +176,7 @@ func memoryVolume(name string) corev1.Volume {
 
 // tokenProjection is a token that the operator accepts, and the API server does not.
 func tokenProjection() corev1.Volume {
-	token := &corev1.ServiceAccountTokenProjection{Audience: wire.Audience, Path: "token", ExpirationSeconds: new(int64(3600))}
+	token := &corev1.ServiceAccountTokenProjection{Audience: operatorapi.Audience, Path: "token", ExpirationSeconds: new(int64(3600))}
 	return corev1.Volume{Name: tokenVolume, VolumeSource: corev1.VolumeSource{
 		Projected: &corev1.ProjectedVolumeSource{Sources: []corev1.VolumeProjection{{ServiceAccountToken: token}}},
 	}}

@@ -14,7 +14,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/appprobe"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 func newInjector() *Injector {
@@ -111,7 +111,7 @@ func TestEnvoyTakesOverThePort(t *testing.T) {
 	expect(t, "the probe of another port", app.LivenessProbe, was.LivenessProbe)
 
 	var relayed appprobe.Probes
-	if variable := find(pod.Spec.InitContainers, sidecarName).Env[1]; variable.Name != wire.ProbesVariable || json.Unmarshal([]byte(variable.Value), &relayed) != nil {
+	if variable := find(pod.Spec.InitContainers, sidecarName).Env[1]; variable.Name != operatorapi.ProbesVariable || json.Unmarshal([]byte(variable.Value), &relayed) != nil {
 		t.Fatalf("the sidecar has %v", variable)
 	}
 	expect(t, "what the sidecar relays", relayed, appprobe.Probes{"app/startup": {}, "app/readiness": {Path: "/ready", Headers: http.Header{"Host": {"app.test"}}}})

@@ -10,7 +10,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/intstr"
 
 	"pinfold.dev/pinfold/internal/appprobe"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 // takeOverPort moves the name and host port of the app's port to Envoy's, so that Services which use
@@ -19,7 +19,7 @@ import (
 func takeOverPort(pod *corev1.Pod, appPort int32, proxy *corev1.ContainerPort) appprobe.Probes {
 	earlier := appprobe.Probes{}
 	if sidecar := find(pod.Spec.InitContainers, sidecarName); sidecar != nil {
-		if i := slices.IndexFunc(sidecar.Env, func(v corev1.EnvVar) bool { return v.Name == wire.ProbesVariable }); i >= 0 {
+		if i := slices.IndexFunc(sidecar.Env, func(v corev1.EnvVar) bool { return v.Name == operatorapi.ProbesVariable }); i >= 0 {
 			// A probe that cannot be recovered fails, which the pod's events then show.
 			_ = json.Unmarshal([]byte(sidecar.Env[i].Value), &earlier)
 		}

@@ -15,7 +15,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 // +kubebuilder:rbac:groups=pinfold.dev,resources=revocations,verbs=create;update;delete
@@ -44,7 +44,7 @@ type Store struct {
 
 // Record stores a sign-out. One that ends API tokens has an object of its own, or a later one that
 // does not would raise the cut-off of the tokens too.
-func (s Store) Record(ctx context.Context, origin Origin, signOut wire.SignOut) error {
+func (s Store) Record(ctx context.Context, origin Origin, signOut operatorapi.SignOut) error {
 	if signOut.TokenCutOff > 0 {
 		if err := s.raise(ctx, origin, signOut.User, signOut.TokenCutOff, true); err != nil {
 			return err

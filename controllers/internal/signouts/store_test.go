@@ -12,7 +12,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/apitest"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 func TestMain(m *testing.M) { apitest.Main(m) }
@@ -32,7 +32,7 @@ func edited(revocation *v1alpha1.Revocation, edit func(*v1alpha1.Revocation)) *v
 
 func unlabel(revocation *v1alpha1.Revocation) { revocation.Labels = nil }
 
-func record(t *testing.T, namespace string, signOut wire.SignOut) error {
+func record(t *testing.T, namespace string, signOut operatorapi.SignOut) error {
 	t.Helper()
 	return Store{Client: apitest.Client}.Record(t.Context(), Origin{Namespace: namespace, Gate: "drive", Account: "app"}, signOut)
 }
@@ -59,32 +59,32 @@ func TestRecord(t *testing.T) {
 	squat := func(r *v1alpha1.Revocation) { r.Name = first }
 	for name, test := range map[string]struct {
 		existing *v1alpha1.Revocation
-		signOut  wire.SignOut
+		signOut  operatorapi.SignOut
 		want     map[string]stored
 	}{
-		"a cut-off rises":   {ours("ann", 10, false), wire.SignOut{User: "ann", CutOff: 20}, map[string]stored{first: {"ann", 20, false}}},
-		"and does not fall": {ours("ann", 30, false), wire.SignOut{User: "ann", CutOff: 20}, map[string]stored{first: {"ann", 30, false}}},
+		"a cut-off rises":   {ours("ann", 10, false), operatorapi.SignOut{User: "ann", CutOff: 20}, map[string]stored{first: {"ann", 20, false}}},
+		"and does not fall": {ours("ann", 30, false), operatorapi.SignOut{User: "ann", CutOff: 20}, map[string]stored{first: {"ann", 30, false}}},
 		"a user in another case is another": {
-			ours("Ann", 10, false), wire.SignOut{User: "ann", CutOff: 20},
+			ours("Ann", 10, false), operatorapi.SignOut{User: "ann", CutOff: 20},
 			map[string]stored{objectName("Ann", false, 0): {"Ann", 10, false}, first: {"ann", 20, false}},
 		},
 		"tokens keep their own cut-off": {
-			ours("ann", 5, true), wire.SignOut{User: "ann", CutOff: 20, TokenCutOff: 10},
+			ours("ann", 5, true), operatorapi.SignOut{User: "ann", CutOff: 20, TokenCutOff: 10},
 			map[string]stored{forTokens: {"ann", 10, true}, first: {"ann", 20, false}},
 		},
 		"one object does for both": {
-			ours("ann", 5, true), wire.SignOut{User: "ann", CutOff: 20, TokenCutOff: 20}, map[string]stored{forTokens: {"ann", 20, true}},
+			ours("ann", 5, true), operatorapi.SignOut{User: "ann", CutOff: 20, TokenCutOff: 20}, map[string]stored{forTokens: {"ann", 20, true}},
 		},
 		"the name is on an object without our label": {
-			edited(ours("ann", 10, false), unlabel), wire.SignOut{User: "ann", CutOff: 20},
+			edited(ours("ann", 10, false), unlabel), operatorapi.SignOut{User: "ann", CutOff: 20},
 			map[string]stored{first: {"ann", 10, false}, second: {"ann", 20, false}},
 		},
 		"the name is on another user's": {
-			edited(ours("bob", 30, false), squat), wire.SignOut{User: "ann", CutOff: 20},
+			edited(ours("bob", 30, false), squat), operatorapi.SignOut{User: "ann", CutOff: 20},
 			map[string]stored{first: {"bob", 30, false}, second: {"ann", 20, false}},
 		},
 		"ours was edited to spare tokens": {
-			edited(ours("ann", 30, true), func(r *v1alpha1.Revocation) { r.Spec.IncludeAPITokens = false }), wire.SignOut{User: "ann", CutOff: 20, TokenCutOff: 20},
+			edited(ours("ann", 30, true), func(r *v1alpha1.Revocation) { r.Spec.IncludeAPITokens = false }), operatorapi.SignOut{User: "ann", CutOff: 20, TokenCutOff: 20},
 			map[string]stored{forTokens: {"ann", 30, false}, objectName("ann", true, 1): {"ann", 20, true}},
 		},
 	} {
@@ -100,7 +100,7 @@ func TestRecord(t *testing.T) {
 
 func TestRecordClampsTheFuture(t *testing.T) {
 	namespace, before := apitest.Namespace(t), time.Now()
-	apitest.Must(t, record(t, namespace, wire.SignOut{User: "ann", CutOff: before.Unix() + 7200, TokenCutOff: before.Unix() + 3600}))
+	apitest.Must(t, record(t, namespace, operatorapi.SignOut{User: "ann", CutOff: before.Unix() + 7200, TokenCutOff: before.Unix() + 3600}))
 	for _, tokens := range []bool{false, true} {
 		if got := storedIn(t, namespace)[objectName("ann", tokens, 0)].cutOff; got < before.Unix()+30 || got > time.Now().Unix()+30 {
 			t.Errorf("the cut-off is %d s ahead (tokens: %t)", got-before.Unix(), tokens)
@@ -113,7 +113,7 @@ func TestRecordFailsWhenEveryNameIsTaken(t *testing.T) {
 	for attempt := range maxNames {
 		squatters = append(squatters, edited(ours("bob", 30, false), func(r *v1alpha1.Revocation) { r.Name = objectName("ann", false, attempt) }))
 	}
-	if err := record(t, apitest.Namespace(t, squatters...), wire.SignOut{User: "ann", CutOff: 20}); !errors.Is(err, errNotOurs) {
+	if err := record(t, apitest.Namespace(t, squatters...), operatorapi.SignOut{User: "ann", CutOff: 20}); !errors.Is(err, errNotOurs) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -123,7 +123,7 @@ func TestRacingReplicasKeepTheLatest(t *testing.T) {
 	var replicas sync.WaitGroup
 	for i := range int64(4) {
 		replicas.Go(func() {
-			if err := record(t, namespace, wire.SignOut{User: "ann", CutOff: 10 + i}); err != nil {
+			if err := record(t, namespace, operatorapi.SignOut{User: "ann", CutOff: 10 + i}); err != nil {
 				t.Error(err)
 			}
 		})

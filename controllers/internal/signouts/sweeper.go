@@ -10,7 +10,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
 const (
@@ -66,13 +66,13 @@ func (s *Sweeper) isNeeded(ctx context.Context, revocation *v1alpha1.Revocation)
 // longestValidity is the greatest age at which any Gate of a namespace accepts a credential.
 func longestValidity(snapshot *catalog.Snapshot) time.Duration {
 	if len(snapshot.Gates) == 0 {
-		return wire.DefaultMaxAge
+		return operatorapi.DefaultMaxAge
 	}
 	var longest time.Duration
 	for _, version := range snapshot.Gates {
 		gate := &version.Bundle.Data.Gate
 		if longest = max(longest, time.Duration(gate.MaxAge)*time.Second); gate.MaxAge == 0 {
-			longest = max(longest, wire.DefaultMaxAge)
+			longest = max(longest, operatorapi.DefaultMaxAge)
 		}
 		for _, route := range gate.Routes {
 			if route.Ticket != nil {

@@ -20,16 +20,16 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
-	"pinfold.dev/pinfold/controllers/internal/fleet"
 	"pinfold.dev/pinfold/controllers/internal/inject"
+	"pinfold.dev/pinfold/controllers/internal/rollout"
 )
 
 // +kubebuilder:rbac:groups="",resources=pods;services,verbs=list;watch
 
 const (
 	gateIndex = "gate"
-	// fleetPause gathers the reports of many pods into one write.
-	fleetPause = 200 * time.Millisecond
+	// rolloutPause gathers the reports of many pods into one write.
+	rolloutPause = 200 * time.Millisecond
 )
 
 // gateReconciler writes a Gate's status, keys and NetworkPolicy.
@@ -38,7 +38,7 @@ type gateReconciler struct {
 
 	live     client.Reader
 	catalog  *catalog.Catalog
-	fleet    *fleet.Fleet
+	rollout  *rollout.Tracker
 	progress *progress
 }
 
@@ -62,7 +62,7 @@ func (r *gateReconciler) setUp(mgr ctrl.Manager) error {
 		return requests
 	})
 	reports := source.Func(func(_ context.Context, q queue) error {
-		r.fleet.Subscribe(func(gate types.NamespacedName) { q.AddAfter(ctrl.Request{NamespacedName: gate}, fleetPause) })
+		r.rollout.Subscribe(func(gate types.NamespacedName) { q.AddAfter(ctrl.Request{NamespacedName: gate}, rolloutPause) })
 		return nil
 	})
 	return ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Gate{}).
@@ -134,12 +134,12 @@ func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current 
 	gate.Status.Pods, gate.Status.UpdatedPods = 0, 0
 	var behind, rejecting []string
 	for _, pod := range pods {
-		revision, heard := r.fleet.Revision(pod.UID)
+		revision, heard := r.rollout.Revision(pod.UID)
 		if !heard && (pod.Status.Phase != corev1.PodRunning || pod.DeletionTimestamp != nil) {
 			continue
 		}
 		gate.Status.Pods++
-		switch rejection := r.fleet.Rejection(pod.UID); {
+		switch rejection := r.rollout.Rejection(pod.UID); {
 		case rejection != "":
 			rejecting = append(rejecting, pod.Name+": "+rejection)
 		case revision == current && inject.HasSidecar(pod):
@@ -166,7 +166,7 @@ func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current 
 func (r *gateReconciler) proxiesTrusted(pods []*corev1.Pod) metav1.Condition {
 	var peers []string
 	for _, pod := range pods {
-		if peer := r.fleet.Forwarder(pod.UID); peer.IsValid() {
+		if peer := r.rollout.Forwarder(pod.UID); peer.IsValid() {
 			peers = append(peers, peer.String())
 		}
 	}

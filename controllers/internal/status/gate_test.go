@@ -7,7 +7,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/controllers/internal/fleet"
+	"pinfold.dev/pinfold/controllers/internal/rollout"
 )
 
 func TestCount(t *testing.T) {
@@ -24,9 +24,9 @@ func TestCount(t *testing.T) {
 		"yet to start":           {corev1.PodPending, "pinfold-sidecar", "", 0, 0, "NoPods"},
 		"starting, and behind":   {corev1.PodPending, "pinfold-sidecar", "old", 1, 0, "Pending"},
 	} {
-		r, gate := &gateReconciler{fleet: fleet.New()}, &v1alpha1.Gate{}
+		r, gate := &gateReconciler{rollout: rollout.New()}, &v1alpha1.Gate{}
 		if test.revision != "" {
-			r.fleet.Observe(fleet.Report{Pod: "pod", Revision: test.revision})
+			r.rollout.Observe(rollout.Report{Pod: "pod", Revision: test.revision})
 		}
 		got := r.count(gate, []*corev1.Pod{{
 			ObjectMeta: metav1.ObjectMeta{UID: "pod"}, Status: corev1.PodStatus{Phase: test.phase},

@@ -14,7 +14,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
-	"pinfold.dev/pinfold/controllers/internal/fleet"
+	"pinfold.dev/pinfold/controllers/internal/rollout"
 )
 
 const (
@@ -24,7 +24,7 @@ const (
 )
 
 // SetUp runs a reconciler for each kind on the leader.
-func SetUp(mgr ctrl.Manager, compiled *catalog.Catalog, pods *fleet.Fleet) error {
+func SetUp(mgr ctrl.Manager, compiled *catalog.Catalog, pods *rollout.Tracker) error {
 	w := writer{client: mgr.GetClient(), recorder: mgr.GetEventRecorder("pinfold-operator")}
 	progress := &progress{}
 	for _, kind := range catalog.Kinds {
@@ -38,7 +38,7 @@ func SetUp(mgr ctrl.Manager, compiled *catalog.Catalog, pods *fleet.Fleet) error
 			return err
 		}
 	}
-	return (&gateReconciler{writer: w, live: mgr.GetAPIReader(), catalog: compiled, fleet: pods, progress: progress}).setUp(mgr)
+	return (&gateReconciler{writer: w, live: mgr.GetAPIReader(), catalog: compiled, rollout: pods, progress: progress}).setUp(mgr)
 }
 
 type queue = workqueue.TypedRateLimitingInterface[ctrl.Request]

@@ -17,7 +17,7 @@ import (
 
 	"pinfold.dev/pinfold/examples/drive/app"
 	"pinfold.dev/pinfold/examples/drive/tour"
-	"pinfold.dev/pinfold/internal/localcluster"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
 )
 
 func main() {

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 

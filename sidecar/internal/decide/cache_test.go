@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"pinfold.dev/pinfold/internal/confine"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/identity"

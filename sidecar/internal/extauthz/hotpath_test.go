@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 // hotPath returns a function that checks one more request of a known user, for a path that is new.

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"pinfold.dev/pinfold/internal/audit"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/jwtauth"

@@ -17,7 +17,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 

@@ -3,7 +3,7 @@ package pipeline_test
 import (
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 func TestAHiddenRouteHidesFromADisabledUserToo(t *testing.T) {

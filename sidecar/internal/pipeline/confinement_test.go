@@ -12,7 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 // disk is a real tree that stands for the bucket clubs, in which the group chess holds the root chess.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/daemon"
 )

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 func withRego(t *testing.T, rule string) string {

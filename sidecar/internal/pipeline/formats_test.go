@@ -11,8 +11,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/gomodule/redigo/redis"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -25,7 +25,8 @@ type held struct {
 }
 
 func TestStoredFormats(t *testing.T) {
-	rig.Fixtures(t, func(t *testing.T, dir string) {
+	e2e.SkipIfShort(t, "redis-server")
+	e2e.Fixtures(t, func(t *testing.T, dir string) {
 		t.Helper()
 		// The store is closed when this ends.
 		t.Run("writing", func(t *testing.T) { writeFormats(t, dir) })
@@ -33,8 +34,8 @@ func TestStoredFormats(t *testing.T) {
 		t.Helper()
 		t.Run("the objects", func(t *testing.T) { openFormats(t, dir, nil) })
 		t.Run("the bundle", func(t *testing.T) {
-			stored, err := bundle.Read(bytes.NewReader(rig.ReadFile(t, dir, "bundle.tar.gz")))
-			rig.Must(t, err)
+			stored, err := bundle.Read(bytes.NewReader(e2e.ReadFile(t, dir, "bundle.tar.gz")))
+			e2e.Must(t, err)
 			openFormats(t, dir, stored)
 		})
 	})
@@ -45,11 +46,11 @@ func writeFormats(t *testing.T, dir string) {
 	yaml, stateDir := addS3(t, policytest.Stateful(t)), filepath.Join(dir, "state")
 	compiled := policytest.Compile(t, yaml)
 	var archive bytes.Buffer
-	rig.Must(t, compiled.Bundle.Write(&archive))
-	rig.WriteFile(t, dir, "policy.yaml", []byte(yaml))
-	rig.WriteFile(t, dir, "bundle.tar.gz", archive.Bytes())
+	e2e.Must(t, compiled.Bundle.Write(&archive))
+	e2e.WriteFile(t, dir, "policy.yaml", []byte(yaml))
+	e2e.WriteFile(t, dir, "bundle.tar.gz", archive.Bytes())
 
-	rig.Must(t, os.Mkdir(stateDir, 0o700))
+	e2e.Must(t, os.Mkdir(stateDir, 0o700))
 	g := openGate(t, stateDir)
 	g.enforce(compiled)
 	mia := user("mia", "cartographers")
@@ -77,13 +78,13 @@ func openFormats(t *testing.T, dir string, stored *bundle.Bundle) {
 	t.Helper()
 	var kept held
 	var commands [][]string
-	rig.Must(t, json.Unmarshal(rig.ReadFile(t, dir, "clients.json"), &kept))
-	rig.Must(t, json.Unmarshal(rig.ReadFile(t, dir, "redis.json"), &commands))
-	compiled, stateDir := policytest.Compile(t, string(rig.ReadFile(t, dir, "policy.yaml"))), t.TempDir()
+	e2e.Must(t, json.Unmarshal(e2e.ReadFile(t, dir, "clients.json"), &kept))
+	e2e.Must(t, json.Unmarshal(e2e.ReadFile(t, dir, "redis.json"), &commands))
+	compiled, stateDir := policytest.Compile(t, string(e2e.ReadFile(t, dir, "policy.yaml"))), t.TempDir()
 	if stored != nil {
 		compiled.Bundle = stored
 	}
-	rig.Must(t, os.CopyFS(stateDir, os.DirFS(filepath.Join(dir, "state"))))
+	e2e.Must(t, os.CopyFS(stateDir, os.DirFS(filepath.Join(dir, "state"))))
 	g := openGate(t, stateDir)
 	g.now += 10
 	g.enforce(compiled)
@@ -108,7 +109,7 @@ func openFormats(t *testing.T, dir string, stored *bundle.Bundle) {
 	server := g.useRedis(compiled)
 	for _, command := range commands {
 		_, err := server.Do(command[0], redis.Args{}.AddFlat(command[1:])...)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 	}
 	checkStore(kept.RedisSession)
 	g.expect(limited, "GET /browse")
@@ -117,12 +118,12 @@ func openFormats(t *testing.T, dir string, stored *bundle.Bundle) {
 // useRedis moves the Gate to a new server, and returns a connection to that.
 func (g *gate) useRedis(compiled *policy.Result) redis.Conn {
 	g.t.Helper()
-	address := rig.StartRedis(g.t).Address
+	address := e2e.StartRedis(g.t).Address
 	moved := *compiled.Bundle
 	moved.Data.Gate.Redis = &bundle.Redis{Address: address}
 	g.enforce(&policy.Result{Bundle: &moved, Secrets: compiled.Secrets})
 	server, err := redis.DialContext(g.t.Context(), "tcp", address)
-	rig.Must(g.t, err)
+	e2e.Must(g.t, err)
 	g.t.Cleanup(func() { _ = server.Close() })
 	return server
 }
@@ -132,7 +133,7 @@ func dump(t *testing.T, server redis.Conn) (commands [][]string) {
 	t.Helper()
 	ask := func(command string, args ...any) []string {
 		reply, err := redis.Strings(server.Do(command, args...))
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		return reply
 	}
 	for _, key := range ask("KEYS", "*") {
@@ -153,6 +154,6 @@ func dump(t *testing.T, server redis.Conn) (commands [][]string) {
 func writeJSON[T any](t *testing.T, dir, name string, value T) {
 	t.Helper()
 	encoded, err := json.MarshalIndent(value, "", " ")
-	rig.Must(t, err)
-	rig.WriteFile(t, dir, name, append(encoded, '\n'))
+	e2e.Must(t, err)
+	e2e.WriteFile(t, dir, name, append(encoded, '\n'))
 }

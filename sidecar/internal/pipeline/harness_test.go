@@ -18,7 +18,7 @@ import (
 	"go.uber.org/goleak"
 
 	"pinfold.dev/pinfold/internal/audit"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/answer"

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 func TestRequestsAsTheyReallyCome(t *testing.T) {
@@ -102,7 +102,7 @@ func TestUsersTextStaysText(t *testing.T) {
 
 	var refusal struct{ Message string }
 	quoting := g.signed(g.s3Credentials(user(hostile, "musicians")), "DELETE "+music+"a")
-	rig.Must(t, xml.Unmarshal(g.Check(t.Context(), quoting).Body, &refusal))
+	e2e.Must(t, xml.Unmarshal(g.Check(t.Context(), quoting).Body, &refusal))
 	if !strings.Contains(refusal.Message, hostile) {
 		t.Errorf("the message in XML is %q", refusal.Message)
 	}

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 func TestPrecedenceOfRefusals(t *testing.T) {

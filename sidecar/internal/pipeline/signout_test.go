@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/audit"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 func TestViolationsAndAccidents(t *testing.T) {

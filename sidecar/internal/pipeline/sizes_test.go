@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/confine"
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
 	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
@@ -77,7 +77,7 @@ func TestSizeLimits(t *testing.T) {
 		t.Run(d.name, func(t *testing.T) {
 			for size, want := range map[int]string{d.limit: allowed, d.past: d.refusal, 5 * d.past: d.refusal} {
 				req := d.request(size)
-				rig.AllocatesAtMost(t, 48<<20, func() {
+				e2e.AllocatesAtMost(t, 48<<20, func() {
 					result := g.Check(t.Context(), req)
 					if got := outcome(result); got != want || want != allowed && !strings.Contains(string(result.Body), d.cause) {
 						t.Errorf("at %d: got %s, want %s with %q\n%s", size, got, want, d.cause, result.Body)
@@ -93,7 +93,7 @@ func TestABodyTakesLittleMemoryForWhatIsNotRead(t *testing.T) {
 	g := newGate(t, policytest.Stateful(t))
 	for _, item := range []string{"0,", "[],", `{"a":0},`} {
 		req := newRequest(`POST /login {"name":"a","b":[` + strings.Repeat(item, 1_000_000/len(item)) + "0]}")
-		rig.AllocatesAtMost(t, 2<<20, func() { equal(t, item, outcome(g.Check(t.Context(), req)), allowed) })
+		e2e.AllocatesAtMost(t, 2<<20, func() { equal(t, item, outcome(g.Check(t.Context(), req)), allowed) })
 	}
 }
 
@@ -111,6 +111,6 @@ func BenchmarkTenfold(b *testing.B) {
 		for i := range ratios {
 			ratios[i] = cost(10*d.usual) / cost(d.usual)
 		}
-		fmt.Printf("| Ten times %d %s: time | %.1f | %.1f–%.1f | ≤ 12 |\n", d.usual, d.name, rig.Median(ratios), slices.Min(ratios), slices.Max(ratios))
+		fmt.Printf("| Ten times %d %s: time | %.1f | %.1f–%.1f | ≤ 12 |\n", d.usual, d.name, e2e.Median(ratios), slices.Min(ratios), slices.Max(ratios))
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/answer"
 )
 

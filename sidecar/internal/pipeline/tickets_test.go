@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/ticket"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/zeebo/blake3"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 // apiToken returns an APIToken of lena's. rest ends its spec, closing brace included.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
@@ -40,7 +40,7 @@ func openRedis(t *testing.T, options store.RedisOptions, listener store.Listener
 		listener = store.Listener{Ended: func(store.Key) {}, Missed: func() {}}
 	}
 	s, err := store.NewRedis(options, &store.Windows{}, listener, slog.New(slog.DiscardHandler))
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	t.Cleanup(s.Close)
 	return s
 }
@@ -56,10 +56,10 @@ func same[T any](t *testing.T, what string, got, want T) {
 type open func(t *testing.T, scope string) store.Store
 
 func TestContract(t *testing.T) {
-	server := rig.StartRedis(t)
+	server := e2e.StartRedis(t)
 	file, err := store.OpenFile(t.TempDir())
-	rig.Must(t, err)
-	t.Cleanup(func() { rig.Must(t, file.Close()) })
+	e2e.Must(t, err)
+	t.Cleanup(func() { e2e.Must(t, file.Close()) })
 	windows := map[string]*store.Windows{}
 	for name, open := range map[string]open{
 		"embedded": func(_ *testing.T, scope string) store.Store {
@@ -151,16 +151,16 @@ func once(t *testing.T, a, b store.Store) {
 	key, first := store.KeyOf("token"), slotAt(0)
 	spend := func(s store.Store, key store.Key, slot store.Slot, ttl time.Duration) bool {
 		fresh, err := s.Spend(t.Context(), key, slot, ttl)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		return fresh
 	}
 	same(t, "the first use", spend(a, key, first, time.Hour), true)
-	rig.Must(t, b.Refund(t.Context(), key, slotAt(0)))
+	e2e.Must(t, b.Refund(t.Context(), key, slotAt(0)))
 	same(t, "after another request's refund", spend(b, key, slotAt(0), time.Hour), false)
-	rig.Must(t, a.Refund(t.Context(), key, first))
+	e2e.Must(t, a.Refund(t.Context(), key, first))
 	same(t, "after its own", spend(b, key, slotAt(0), 50*time.Millisecond), true)
 	began := time.Now()
-	rig.Eventually(t, func() error {
+	e2e.Eventually(t, func() error {
 		if !spend(a, key, slotAt(time.Since(began)), time.Hour) {
 			return errors.New("the value outlives its TTL")
 		}
@@ -173,12 +173,12 @@ func sessions(t *testing.T, a, b store.Store) {
 	ctx := t.Context()
 	add := func(session *store.Session) []store.Key {
 		evicted, err := a.AddSession(ctx, session, 2)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		return append([]store.Key{}, evicted...)
 	}
 	list := func(after time.Duration) []*store.Session {
 		found, err := b.Sessions(ctx, "lena", start.Add(after))
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		return found
 	}
 	first, second, third := newSession("1", "lena", 0), newSession("2", "lena", time.Microsecond), newSession("3", "lena", time.Minute)
@@ -187,14 +187,14 @@ func sessions(t *testing.T, a, b store.Store) {
 	same(t, "the list", list(time.Minute), []*store.Session{second, third})
 
 	second.Expires += time.Hour.Microseconds()
-	rig.Must(t, errors.Join(b.UpdateSession(ctx, second), b.UpdateSession(ctx, first)))
+	e2e.Must(t, errors.Join(b.UpdateSession(ctx, second), b.UpdateSession(ctx, first)))
 	if _, err := a.Session(ctx, first.ID, start); !errors.Is(err, store.ErrNoSession) {
 		t.Errorf("an update brought an ended session back: %v", err)
 	}
 	same(t, "once one has expired", list(90*time.Minute), []*store.Session{second})
 	fourth := newSession("4", "lena", 90*time.Minute)
 	same(t, "evicted in place of an expired one", add(fourth), []store.Key{})
-	rig.Must(t, a.EndSession(ctx, second))
+	e2e.Must(t, a.EndSession(ctx, second))
 	same(t, "once one has ended", list(90*time.Minute), []*store.Session{fourth})
 }
 
@@ -204,9 +204,9 @@ func selectedSessionsEnd(t *testing.T, a, b store.Store) {
 	const count = 1200
 	for i := range count {
 		_, err := a.AddSession(t.Context(), newSession(strconv.Itoa(i), strconv.Itoa(i), 0), 1)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 	}
-	rig.Must(t, a.EndSessions(t.Context(), func(s *store.Session) bool { return s.Subject != "7" }))
+	e2e.Must(t, a.EndSessions(t.Context(), func(s *store.Session) bool { return s.Subject != "7" }))
 	for i := range count {
 		_, err := b.Session(t.Context(), store.KeyOf(strconv.Itoa(i)), start)
 		same(t, "a session has ended", errors.Is(err, store.ErrNoSession), i != 7)

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
@@ -16,26 +16,26 @@ func filled(t *testing.T) (dir string) {
 	t.Helper()
 	dir = t.TempDir()
 	file, err := store.OpenFile(dir)
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	_, err = file.Store("a/b", nil).AddSession(t.Context(), newSession("a", "lena", 0), 5)
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	_, err = file.Store("a/b", nil).Spend(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
-	rig.Must(t, err)
-	rig.Must(t, file.Close())
+	e2e.Must(t, err)
+	e2e.Must(t, file.Close())
 	return dir
 }
 
 func TestTheFileKeepsRecordsUntilTheyAreSwept(t *testing.T) {
 	for sweptAfter, kept := range map[time.Duration]bool{time.Minute: true, time.Hour: false} {
 		file, err := store.OpenFile(filled(t))
-		rig.Must(t, err)
-		rig.Must(t, file.Sweep(start.Add(sweptAfter)))
+		e2e.Must(t, err)
+		e2e.Must(t, file.Sweep(start.Add(sweptAfter)))
 		sessions, err := file.Store("a/b", nil).Sessions(t.Context(), "lena", start)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		fresh, err := file.Store("a/b", nil).Spend(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
-		rig.Must(t, err)
+		e2e.Must(t, err)
 		same(t, "the session and the once value are kept", []bool{len(sessions) == 1, !fresh}, []bool{kept, kept})
-		rig.Must(t, file.Close())
+		e2e.Must(t, file.Close())
 	}
 }
 
@@ -51,8 +51,8 @@ func TestADamagedFileIsAnError(t *testing.T) {
 	} {
 		path := filepath.Join(filled(t), store.FileName)
 		content, err := os.ReadFile(path)
-		rig.Must(t, err)
-		rig.Must(t, os.WriteFile(path, damage(content), 0o600))
+		e2e.Must(t, err)
+		e2e.Must(t, os.WriteFile(path, damage(content), 0o600))
 		if _, err := store.OpenFile(filepath.Dir(path)); err == nil || !strings.Contains(err.Error(), "restore it") {
 			t.Errorf("%s: got %v", name, err)
 		}

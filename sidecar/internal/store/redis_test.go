@@ -15,8 +15,8 @@ import (
 	"github.com/gomodule/redigo/redis"
 	"k8s.io/client-go/util/cert"
 
-	"pinfold.dev/pinfold/internal/localcluster"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
@@ -25,7 +25,7 @@ func receive[T any](t *testing.T, from <-chan T) (value T) {
 	t.Helper()
 	select {
 	case value = <-from:
-	case <-time.After(rig.Patience):
+	case <-time.After(e2e.Patience):
 		t.Fatal("nothing came")
 	}
 	return value
@@ -35,7 +35,7 @@ func TestAnOutageLeavesLimitsPerPodAndEndsByItself(t *testing.T) {
 	for name, signals := range map[string][2]syscall.Signal{"stopped": {syscall.SIGTERM}, "silent": {syscall.SIGSTOP, syscall.SIGCONT}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			server, ended, missed := rig.StartRedis(t), make(chan store.Key, 8), make(chan bool, 8)
+			server, ended, missed := e2e.StartRedis(t), make(chan store.Key, 8), make(chan bool, 8)
 			options, ctx := store.RedisOptions{Scope: "a/b", Address: server.Address}, t.Context()
 			a := openRedis(t, options, store.Listener{})
 			b := openRedis(t, options, store.Listener{Ended: func(id store.Key) { ended <- id }, Missed: func() { missed <- true }})
@@ -51,7 +51,7 @@ func TestAnOutageLeavesLimitsPerPodAndEndsByItself(t *testing.T) {
 			if _, err := a.Session(ctx, store.KeyOf("a"), start); fresh || spendErr == nil || err == nil || errors.Is(err, store.ErrNoSession) || a.Up() {
 				t.Errorf("without Redis: fresh %v, %v; %v", fresh, spendErr, err)
 			}
-			rig.Eventually(t, func() error {
+			e2e.Eventually(t, func() error {
 				if b.Up() {
 					return errors.New("a sidecar that makes no calls has not noticed")
 				}
@@ -64,12 +64,12 @@ func TestAnOutageLeavesLimitsPerPodAndEndsByItself(t *testing.T) {
 			server.Signal(signals[1])
 			receive(t, missed)
 			first, second := newSession("1", "lena", 0), newSession("2", "lena", time.Second)
-			rig.Eventually(t, func() error {
+			e2e.Eventually(t, func() error {
 				_, err := a.AddSession(ctx, first, 1)
 				return err
 			})
 			_, err := a.AddSession(ctx, second, 1)
-			rig.Must(t, errors.Join(err, a.EndSession(ctx, second)))
+			e2e.Must(t, errors.Join(err, a.EndSession(ctx, second)))
 			same(t, "what the other sidecar heard", []store.Key{receive(t, ended), receive(t, ended)}, []store.Key{first.ID, second.ID})
 		})
 	}
@@ -77,16 +77,16 @@ func TestAnOutageLeavesLimitsPerPodAndEndsByItself(t *testing.T) {
 
 func TestRedisIsVerifiedAndGivenItsPassword(t *testing.T) {
 	chain, key, err := cert.GenerateSelfSignedCertKey("redis.test", nil, nil)
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	stranger, _, err := cert.GenerateSelfSignedCertKey("redis.test", nil, nil)
-	rig.Must(t, err)
+	e2e.Must(t, err)
 	path := filepath.Join(t.TempDir(), "tls.pem")
-	rig.Must(t, os.WriteFile(path, append(chain, key...), 0o600))
-	server := rig.StartRedis(t, "--port", "0", "--tls-port", "PORT", "--tls-cert-file", path, "--tls-key-file", path, "--tls-auth-clients", "no", "--requirepass", "sesame")
+	e2e.Must(t, os.WriteFile(path, append(chain, key...), 0o600))
+	server := e2e.StartRedis(t, "--port", "0", "--tls-port", "PORT", "--tls-cert-file", path, "--tls-key-file", path, "--tls-auth-clients", "no", "--requirepass", "sesame")
 
 	secrets := bundle.Secrets{"ca": chain, "stranger": stranger, "password": []byte("sesame\n"), "wrong": []byte("barley")}
 	stores := &store.Stores{Log: slog.New(slog.DiscardHandler), Listener: store.Listener{Ended: func(store.Key) {}, Missed: func() {}}}
-	t.Cleanup(func() { rig.Must(t, stores.Close()) })
+	t.Cleanup(func() { e2e.Must(t, stores.Close()) })
 	for want, spec := range map[string]bundle.Redis{
 		"there is no such session": {Password: "password", CA: "ca", ServerName: "redis.test"},
 		"WRONGPASS":                {Password: "wrong", CA: "ca", ServerName: "redis.test"},
@@ -109,33 +109,33 @@ func TestAFailoverIsFollowed(t *testing.T) {
 	for _, traffic := range []string{"writes", "reads"} {
 		t.Run(traffic, func(t *testing.T) {
 			t.Parallel()
-			old := rig.StartRedis(t)
-			next := rig.StartRedis(t)
-			var primary atomic.Pointer[rig.Redis]
+			old := e2e.StartRedis(t)
+			next := e2e.StartRedis(t)
+			var primary atomic.Pointer[e2e.Redis]
 			primary.Store(old)
 			// As with a Service, only new connections follow.
-			service := rig.FreeAddress(t)
+			service := e2e.FreeAddress(t)
 			link, err := localcluster.NewLink(t.Context(), service, func() string { return primary.Load().Address })
-			rig.Must(t, err)
+			e2e.Must(t, err)
 			t.Cleanup(link.Close)
 			subscribed := make(chan bool, 8)
 			s := openRedis(t, store.RedisOptions{Scope: "a/b", Address: service}, store.Listener{Ended: func(store.Key) {}, Missed: func() { subscribed <- true }})
 			receive(t, subscribed)
 			session := newSession("1", "lena", 0)
 			_, err = s.AddSession(t.Context(), session, 5)
-			rig.Must(t, err)
+			e2e.Must(t, err)
 
 			primary.Store(next)
 			demoted, err := redis.Dial("tcp", old.Address)
-			rig.Must(t, err)
-			host, port, _ := net.SplitHostPort(rig.FreeAddress(t))
+			e2e.Must(t, err)
+			host, port, _ := net.SplitHostPort(e2e.FreeAddress(t))
 			_, err = demoted.Do("REPLICAOF", host, port)
-			rig.Must(t, errors.Join(err, demoted.Close()))
+			e2e.Must(t, errors.Join(err, demoted.Close()))
 			if traffic == "writes" {
 				_, err = s.AddSession(t.Context(), newSession("2", "lena", 0), 5)
-				rig.Must(t, err)
+				e2e.Must(t, err)
 			}
-			rig.Eventually(t, func() error {
+			e2e.Eventually(t, func() error {
 				if _, err := s.Session(t.Context(), session.ID, start); !errors.Is(err, store.ErrNoSession) {
 					return errors.New("the demoted server still answers")
 				}

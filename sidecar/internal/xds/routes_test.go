@@ -13,7 +13,7 @@ import (
 	"github.com/envoyproxy/go-control-plane/pkg/wellknown"
 
 	"pinfold.dev/pinfold/internal/pattern"
-	"pinfold.dev/pinfold/internal/policytest"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/extauthz"
 	"pinfold.dev/pinfold/sidecar/internal/extproc"
 	"pinfold.dev/pinfold/sidecar/internal/request"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 // Page is closed, with its browser, when its test ends.
@@ -19,21 +19,21 @@ type Page struct {
 func Start(tb testing.TB) *Page {
 	tb.Helper()
 	// The sandbox does not start as root, and the pages are the tests' own.
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(rig.Installed(tb, "chromium")), chromedp.NoSandbox, chromedp.WSURLReadTimeout(rig.Patience))
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(e2e.Installed(tb, "chromium")), chromedp.NoSandbox, chromedp.WSURLReadTimeout(e2e.Patience))
 	browser, stop := chromedp.NewExecAllocator(context.Background(), options...)
 	tb.Cleanup(stop)
 	tab, closeTab := chromedp.NewContext(browser)
 	tb.Cleanup(closeTab)
-	rig.Must(tb, chromedp.Do(tab))
+	e2e.Must(tb, chromedp.Do(tab))
 	return &Page{tab: tab}
 }
 
 func run[T any](tb testing.TB, p *Page, action chromedp.Action[T]) T {
 	tb.Helper()
-	ctx, cancel := context.WithTimeout(p.tab, rig.Patience)
+	ctx, cancel := context.WithTimeout(p.tab, e2e.Patience)
 	defer cancel()
 	value, err := chromedp.Run(ctx, action)
-	rig.Must(tb, err)
+	e2e.Must(tb, err)
 	return value
 }
 

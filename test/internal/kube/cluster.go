@@ -16,9 +16,9 @@ import (
 	"k8s.io/apimachinery/pkg/util/intstr"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
-	"pinfold.dev/pinfold/internal/localcluster"
-	"pinfold.dev/pinfold/internal/rig"
-	"pinfold.dev/pinfold/internal/wire"
+	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
 )
 
 // Cluster is stopped when its test ends. That test fails if the race detector spoke up in any pod.
@@ -26,26 +26,26 @@ type Cluster struct {
 	*localcluster.Cluster
 
 	// App is behind every pod.
-	App *rig.App
+	App *e2e.App
 }
 
 // Start starts an API server with nothing installed.
 func Start(tb testing.TB) *Cluster {
 	tb.Helper()
 	for _, tool := range []string{"etcd", "kube-apiserver", "kubectl", "helm"} {
-		rig.Tool(tb, tool)
+		e2e.Tool(tb, tool)
 	}
 	started, err := localcluster.Start(localcluster.Options{
-		Tools: filepath.Dir(rig.Tool(tb, "envoy")), Programs: filepath.Dir(rig.Program(tb, "pinfold-operator")), Dir: rig.ShortDir(tb),
+		Tools: filepath.Dir(e2e.Tool(tb, "envoy")), Programs: filepath.Dir(e2e.Program(tb, "pinfold-operator")), Dir: e2e.ShortDir(tb),
 	})
-	rig.Must(tb, err)
-	c := &Cluster{Cluster: started, App: rig.StartApp(tb, "127.0.0.1:0")}
+	e2e.Must(tb, err)
+	c := &Cluster{Cluster: started, App: e2e.StartApp(tb, "127.0.0.1:0")}
 	tb.Cleanup(func() {
 		if err := c.Stop(); err != nil {
 			tb.Error(err)
 		}
 		for _, pod := range c.Pods() {
-			rig.Review(tb, pod.Name, pod.Output())
+			e2e.Review(tb, pod.Name, pod.Output())
 		}
 	})
 	return c
@@ -66,17 +66,17 @@ func Installed(tb testing.TB, replicas int) (*Cluster, []*localcluster.Pod) {
 // Helm installs or upgrades the chart.
 func (c *Cluster) Helm(tb testing.TB, verb string, flags ...string) {
 	tb.Helper()
-	chart := filepath.Join(rig.Root(), "charts", "pinfold")
+	chart := filepath.Join(e2e.Root(), "charts", "pinfold")
 	args := append([]string{verb, "pinfold", chart, "--namespace", localcluster.OperatorNamespace, "--create-namespace"}, flags...)
 	_, err := c.Run(tb.Context(), "", "helm", args...)
-	rig.Must(tb, err)
+	e2e.Must(tb, err)
 }
 
 // Operator starts a replica of the operator as its Deployment describes it, and waits until it is ready.
 func (c *Cluster) Operator(tb testing.TB) *localcluster.Pod {
 	tb.Helper()
 	pod, err := c.StartOperator(tb.Context())
-	rig.Must(tb, err)
+	e2e.Must(tb, err)
 	return pod
 }
 
@@ -84,7 +84,7 @@ func (c *Cluster) Operator(tb testing.TB) *localcluster.Pod {
 func (c *Cluster) Kubectl(tb testing.TB, input string, args ...string) string {
 	tb.Helper()
 	output, err := c.Run(tb.Context(), input, "kubectl", args...)
-	rig.Must(tb, err)
+	e2e.Must(tb, err)
 	return output
 }
 
@@ -92,10 +92,10 @@ func (c *Cluster) Kubectl(tb testing.TB, input string, args ...string) string {
 func (c *Cluster) OperatorClient(tb testing.TB, operator *localcluster.Pod) (*http.Client, string) {
 	tb.Helper()
 	var secret corev1.Secret
-	rig.Must(tb, c.Client.Get(tb.Context(), client.ObjectKey{Namespace: operator.Namespace, Name: "pinfold-certificate"}, &secret))
+	e2e.Must(tb, c.Client.Get(tb.Context(), client.ObjectKey{Namespace: operator.Namespace, Name: "pinfold-certificate"}, &secret))
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM(secret.Data["ca.crt"])
-	transport := &http.Transport{ForceAttemptHTTP2: true, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots, ServerName: wire.ServerName}}
+	transport := &http.Transport{ForceAttemptHTTP2: true, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots, ServerName: operatorapi.ServerName}}
 	tb.Cleanup(transport.CloseIdleConnections)
 	return &http.Client{Transport: transport}, "https://" + operator.Address(intstr.FromString("https"))
 }
@@ -111,8 +111,8 @@ type APIRequest struct {
 func (c *Cluster) OperatorRequests(tb testing.TB) []APIRequest {
 	tb.Helper()
 	log, err := os.Open(c.AuditLog)
-	rig.Must(tb, err)
-	defer func() { rig.Must(tb, log.Close()) }()
+	e2e.Must(tb, err)
+	defer func() { e2e.Must(tb, log.Close()) }()
 	var requests []APIRequest
 	for lines := bufio.NewScanner(log); lines.Scan(); {
 		// The last line may be half written.

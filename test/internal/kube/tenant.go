@@ -8,8 +8,8 @@ import (
 
 	"k8s.io/apimachinery/pkg/util/intstr"
 
-	"pinfold.dev/pinfold/internal/localcluster"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
 )
 
 // Workload is the app of policytest.Library. Its port is 3000 until a Tenant applies it.
@@ -63,7 +63,7 @@ func (t *Tenant) Try(tb testing.TB, input string, args ...string) (string, error
 func (t *Tenant) Kubectl(tb testing.TB, args ...string) string {
 	tb.Helper()
 	output, err := t.Try(tb, "", args...)
-	rig.Must(tb, err)
+	e2e.Must(tb, err)
 	return output
 }
 
@@ -71,7 +71,7 @@ func (t *Tenant) Kubectl(tb testing.TB, args ...string) string {
 func (t *Tenant) Apply(tb testing.TB, manifests string, flags ...string) string {
 	tb.Helper()
 	output, err := t.Try(tb, manifests, append([]string{"apply", "--filename", "-"}, flags...)...)
-	rig.Must(tb, err)
+	e2e.Must(tb, err)
 	return output
 }
 
@@ -86,7 +86,7 @@ func (t *Tenant) Refuses(tb testing.TB, manifests, reason string, flags ...strin
 // Await waits until a JSONPath of an object, such as gate/library, prints text with want in it.
 func (t *Tenant) Await(tb testing.TB, object, path, want string) {
 	tb.Helper()
-	rig.Eventually(tb, func() error {
+	e2e.Eventually(tb, func() error {
 		got, err := t.Try(tb, "", "get", object, "--output", "jsonpath="+path)
 		if err == nil && !strings.Contains(got, want) {
 			err = fmt.Errorf("%s has %q at %s, want %q", object, got, path, want)
@@ -104,22 +104,22 @@ func (t *Tenant) AwaitCondition(tb testing.TB, object, condition, want string) {
 // AwaitEnforced waits as the manual says to: until object is Ready, and then the Gate Programmed.
 func (t *Tenant) AwaitEnforced(tb testing.TB, object string) {
 	tb.Helper()
-	t.Kubectl(tb, "wait", object, "--for=condition=Ready", "--timeout="+rig.Patience.String())
-	t.Kubectl(tb, "wait", "gate/library", "--for=condition=Programmed", "--timeout="+rig.Patience.String())
+	t.Kubectl(tb, "wait", object, "--for=condition=Ready", "--timeout="+e2e.Patience.String())
+	t.Kubectl(tb, "wait", "gate/library", "--for=condition=Programmed", "--timeout="+e2e.Patience.String())
 }
 
 // Pod is an injected pod, and the port called http in it.
 type Pod struct {
 	*localcluster.Pod
-	rig.Endpoint
+	e2e.Endpoint
 }
 
 // Pod starts one more replica of Workload.
 func (t *Tenant) Pod(tb testing.TB) Pod {
 	tb.Helper()
 	pod, err := t.Cluster.StartReplica(tb.Context(), t.Namespace, "library")
-	rig.Must(tb, err)
-	return Pod{Pod: pod, Endpoint: rig.Endpoint(pod.Address(intstr.FromString("http")))}
+	e2e.Must(tb, err)
+	return Pod{Pod: pod, Endpoint: e2e.Endpoint(pod.Address(intstr.FromString("http")))}
 }
 
 // Sidecar returns the pod's sidecar.

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 // The refusals that rows expect most.
@@ -30,7 +30,7 @@ type row struct {
 	name    string
 	groups  string
 	claims  policytest.Claims
-	request rig.Request
+	request e2e.Request
 	want    string
 
 	// target is what the app must receive, if that differs from what was sent.
@@ -39,9 +39,9 @@ type row struct {
 	appSees, clientSees []string
 }
 
-var asUser = rig.Bearer("JWT")
+var asUser = e2e.Bearer("JWT")
 
-func asToken(name string) string { return rig.Bearer(policytest.Token(name)) }
+func asToken(name string) string { return e2e.Bearer(policytest.Token(name)) }
 
 // NewUser returns the claims of a user whom no other test knows.
 func NewUser(groups ...string) policytest.Claims {
@@ -49,12 +49,12 @@ func NewUser(groups ...string) policytest.Claims {
 }
 
 // As returns a request that carries a user's JWT.
-func As(user policytest.Claims, line string, headers ...string) rig.Request {
-	return rig.Call(line, append(headers, rig.Bearer(user.JWT()))...)
+func As(user policytest.Claims, line string, headers ...string) e2e.Request {
+	return e2e.Call(line, append(headers, e2e.Bearer(user.JWT()))...)
 }
 
-// Run sends every request to a proxy that enforces policytest.Library in front of a rig.App.
-func Run(t *testing.T, proxy rig.Endpoint) {
+// Run sends every request to a proxy that enforces policytest.Library in front of a e2e.App.
+func Run(t *testing.T, proxy e2e.Endpoint) {
 	t.Helper()
 	for _, r := range slices.Concat(confinement(), identity(), tokens(), bodies()) {
 		t.Run(r.name, func(t *testing.T) { r.run(t, proxy) })
@@ -62,7 +62,7 @@ func Run(t *testing.T, proxy rig.Endpoint) {
 	t.Run("tickets", func(t *testing.T) { tickets(t, proxy) })
 }
 
-func (r row) run(t *testing.T, proxy rig.Endpoint) {
+func (r row) run(t *testing.T, proxy e2e.Endpoint) {
 	t.Helper()
 	user := NewUser(strings.Fields(r.groups)...)
 	subject, _ := user["sub"].(string)
@@ -85,11 +85,11 @@ func (r row) run(t *testing.T, proxy rig.Endpoint) {
 		}
 		checkHeaders(t, "the app", seen.Header.Values, r.appSees, fill)
 	}
-	afterwards := rig.Allowed
+	afterwards := e2e.Allowed
 	if r.want == signedOut {
 		afterwards = signedOut
 	}
-	proxy.Expect(t, rig.Call("GET /account", rig.Bearer(user.JWT())), afterwards)
+	proxy.Expect(t, e2e.Call("GET /account", e2e.Bearer(user.JWT())), afterwards)
 }
 
 func checkHeaders(t *testing.T, who string, values func(string) []string, want []string, fill func(string) string) {

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"testing"
 
-	"pinfold.dev/pinfold/internal/policytest"
-	"pinfold.dev/pinfold/internal/rig"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 // OneTokenEach has the Gate of Library retire all but an owner's latest token.
@@ -21,6 +21,6 @@ func Token(name string, year int) string {
 }
 
 // UseToken returns a request that such a token opens.
-func UseToken(name string) rig.Request {
-	return rig.Call("GET /loans/1", rig.Bearer(policytest.Token(name)))
+func UseToken(name string) e2e.Request {
+	return e2e.Call("GET /loans/1", e2e.Bearer(policytest.Token(name)))
 }

@@ -1,0 +1,190 @@
+package pod
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+const (
+	dialTimeout = 3 * time.Second
+	// pingAfter is how soon a replica that has gone silent in the middle of a poll is noticed.
+	pingAfter = 5 * time.Second
+	// transferTimeout is what a request may take beyond its long poll.
+	transferTimeout = time.Minute
+	maxBundleBytes  = 1 << 30
+	maxSecretBytes  = 64 << 20
+)
+
+// errWithdrawn means that the operator has no Gate for this sidecar any more.
+var errWithdrawn = errors.New("the Gate is withdrawn")
+
+// errNews ends a poll early, because the sidecar has something to tell in the next.
+var errNews = errors.New("the poll was interrupted")
+
+// client calls the operator about one Gate. It keeps one connection, and so stays with one replica
+// until that fails.
+type client struct {
+	http      *http.Client
+	base      string
+	tokenFile string
+	// forwarder may be nil. It is sidecar.UntrustedForwarder.
+	forwarder func() (netip.Addr, bool)
+
+	mu        sync.Mutex
+	rejection string
+	// interrupt ends the poll under way. It is nil before the first.
+	interrupt context.CancelCauseFunc
+}
+
+func newClient(options *Options) (*client, error) {
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM([]byte(options.OperatorCA)) {
+		return nil, errors.New(operatorapi.CAVariable + " must hold the operator's authority in PEM")
+	}
+	if !strings.HasPrefix(options.OperatorURL, "https://") {
+		return nil, errors.New("--operator must begin with https://")
+	}
+	return &client{
+		base:      options.OperatorURL + operatorapi.Path(options.Namespace, options.Gate, ""),
+		tokenFile: options.TokenFile,
+		http: &http.Client{Transport: &http.Transport{
+			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			TLSClientConfig:     &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots, ServerName: operatorapi.ServerName},
+			TLSHandshakeTimeout: dialTimeout,
+			ForceAttemptHTTP2:   true,
+			HTTP2:               &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: pingAfter},
+		}},
+	}, nil
+}
+
+// update is one answer with a bundle in it. It is also a record of the saved policy.
+type update struct {
+	ETag    string `json:"etag"`
+	Delta   bool   `json:"delta,omitzero"`
+	Archive []byte `json:"archive"`
+	// Secrets is nil when they are those of the update before.
+	Secrets        bundle.Secrets `json:"secrets,omitzero"`
+	SecretsVersion string         `json:"secrets_version"`
+}
+
+// noteRejection has the operator told at once why Envoy rejects its configuration, or that it no longer does.
+func (c *client) noteRejection(rejection error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.rejection = ""
+	if rejection != nil {
+		c.rejection = fmt.Sprintf("%.*s", operatorapi.MaxRejectionBytes, rejection)
+	}
+	if c.interrupt != nil {
+		c.interrupt(errNews)
+	}
+}
+
+// poll waits for the policy to differ from have, and returns nil if it has not done so in time.
+func (c *client) poll(ctx context.Context, have *policy, wait time.Duration) (*update, error) {
+	ctx, cancel := context.WithTimeout(ctx, wait+transferTimeout)
+	defer cancel()
+	headers := http.Header{"Prefer": {fmt.Sprintf("modes=snapshot,delta;wait=%d", int(wait.Seconds()))}}
+	polling, interrupt := context.WithCancelCause(ctx)
+	defer interrupt(nil)
+	c.mu.Lock()
+	c.interrupt = interrupt
+	if c.rejection != "" {
+		headers.Set(operatorapi.RejectionHeader, url.QueryEscape(c.rejection))
+	}
+	c.mu.Unlock()
+	if have != nil {
+		headers.Set("If-None-Match", have.etag)
+		headers.Set(operatorapi.RevisionHeader, have.bundle.Revision)
+	}
+	if c.forwarder != nil {
+		if peer, seen := c.forwarder(); seen {
+			headers.Set(operatorapi.ForwarderHeader, peer.String())
+		}
+	}
+	response, archive, err := c.call(polling, http.MethodGet, operatorapi.Bundle, headers, nil, maxBundleBytes)
+	if err != nil && errors.Is(context.Cause(polling), errNews) {
+		return nil, errNews
+	}
+	if err != nil || response == nil {
+		return nil, err
+	}
+	next := &update{
+		ETag: response.Get("ETag"), Delta: response.Get(operatorapi.DeltaHeader) != "",
+		Archive: archive, SecretsVersion: response.Get(operatorapi.SecretsHeader),
+	}
+	if have != nil && have.secretsVersion == next.SecretsVersion && next.Delta {
+		return next, nil
+	}
+	_, secrets, err := c.call(ctx, http.MethodGet, operatorapi.Secrets, http.Header{"If-Match": {next.SecretsVersion}}, nil, maxSecretBytes)
+	if err != nil {
+		return nil, err
+	}
+	if json.Unmarshal(secrets, &next.Secrets) != nil || next.Secrets == nil {
+		return nil, errors.New("the operator sent secrets that cannot be read")
+	}
+	return next, nil
+}
+
+func (c *client) report(ctx context.Context, resource string, report any) error {
+	body, err := json.Marshal(report)
+	if err == nil {
+		_, _, err = c.call(ctx, http.MethodPost, resource, http.Header{"Content-Type": {"application/json"}}, body, 0)
+	}
+	return err
+}
+
+// call returns nil headers for 304.
+func (c *client) call(ctx context.Context, method, resource string, headers http.Header, body []byte, limit int64) (http.Header, []byte, error) {
+	// The kubelet replaces the token before it expires.
+	token, err := os.ReadFile(c.tokenFile)
+	if err != nil {
+		return nil, nil, err
+	}
+	req, err := http.NewRequestWithContext(ctx, method, c.base+resource, bytes.NewReader(body))
+	if err != nil {
+		return nil, nil, err
+	}
+	req.Header = headers
+	req.Header.Set("Authorization", "Bearer "+strings.TrimSpace(string(token)))
+	response, err := c.http.Do(req)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer response.Body.Close()
+	switch response.StatusCode {
+	case http.StatusNotModified:
+		return nil, nil, nil
+	case http.StatusOK:
+		content, err := io.ReadAll(io.LimitReader(response.Body, limit))
+		return response.Header, content, err
+	}
+	message, _ := io.ReadAll(io.LimitReader(response.Body, 1024))
+	if response.Header.Get(operatorapi.WithdrawnHeader) != "" {
+		return nil, nil, fmt.Errorf("%w: %s", errWithdrawn, bytes.TrimSpace(message))
+	}
+	return nil, nil, fmt.Errorf("the operator answered %d: %s", response.StatusCode, bytes.TrimSpace(message))
+}
+
+// moveOn drops the connection, so that the next call may reach another replica.
+func (c *client) moveOn() {
+	c.http.CloseIdleConnections()
+}

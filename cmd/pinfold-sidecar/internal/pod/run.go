@@ -1,0 +1,121 @@
+// Package pod is the sidecar as it runs in a pod: fed by the operator, beside an Envoy that the
+// kubelet starts. It has no Kubernetes permissions, and imports no Kubernetes package.
+package pod
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"pinfold.dev/pinfold/internal/admin"
+	"pinfold.dev/pinfold/internal/appprobe"
+	"pinfold.dev/pinfold/internal/envoy"
+	"pinfold.dev/pinfold/internal/listen"
+	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar"
+)
+
+// Options are what the injector gives a sidecar.
+type Options struct {
+	Namespace, Gate string
+	// OperatorCA is in PEM.
+	OperatorURL, OperatorCA string
+	TokenFile, StateDir     string
+
+	// Bind is the address that Envoy and the admin port listen on. If it is not valid, that is all of them.
+	Bind      netip.Addr
+	AdminPort uint16
+	// SocketDir is shared with Envoy. It is empty when someone else's proxy calls AuthzListen.
+	SocketDir                string
+	ListenPort, UpstreamPort uint16
+	AuthzListen              string
+	Probes                   appprobe.Probes
+
+	Audit io.Writer
+	Log   *slog.Logger
+}
+
+// Run serves until ctx ends, then gives the operator the sign-outs that it still lacks.
+func Run(ctx context.Context, options Options) (err error) {
+	operator, err := newClient(&options)
+	if err != nil {
+		return err
+	}
+	if !options.Bind.IsValid() {
+		options.Bind = everyAddress(ctx)
+	}
+	tokens := &usage{reported: map[string]time.Time{}}
+	settings := sidecar.Options{
+		StateDir: options.StateDir, Audit: options.Audit, Log: options.Log, DefaultMaxAge: operatorapi.DefaultMaxAge, TokenUsed: tokens.note,
+		ProxyRejected: operator.noteRejection,
+		ShareSignOut: func(ctx context.Context, user string, revocation bundle.Revocation) error {
+			return operator.report(ctx, operatorapi.SignOuts, operatorapi.SignOut{User: user, CutOff: revocation.CutOff, TokenCutOff: revocation.TokenCutOff})
+		},
+	}
+	if options.SocketDir != "" {
+		settings.Proxy = &sidecar.Proxy{Listen: netip.AddrPortFrom(options.Bind, options.ListenPort), UpstreamHost: "127.0.0.1", UpstreamPort: options.UpstreamPort, SystemRoots: envoy.ImageRoots}
+	}
+	car, err := sidecar.New(settings)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, car.Close()) }()
+	operator.forwarder = car.UntrustedForwarder
+	listeners, adminListener, err := openListeners(ctx, &options)
+	if err != nil {
+		return err
+	}
+
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return car.Serve(ctx, listeners) })
+	group.Go(func() error {
+		routes := admin.Routes(func(context.Context) error { return car.Ready() }, car.Metrics(), sidecar.AdminPrefix, car.Admin())
+		routes.Handle(http.MethodGet+" "+appprobe.PathPrefix, options.Probes.Handler(options.UpstreamPort))
+		return admin.Serve(ctx, adminListener, routes)
+	})
+	group.Go(func() error {
+		(&follower{client: operator, saved: savedAt(filepath.Join(options.StateDir, savedFile)), sidecar: car, log: options.Log}).run(ctx)
+		return nil
+	})
+	group.Go(func() error {
+		tokens.run(ctx, operator)
+		return nil
+	})
+	return group.Wait()
+}
+
+// openListeners leaves open what it has opened if it fails, since the process then exits.
+func openListeners(ctx context.Context, options *Options) (listeners sidecar.Listeners, adminListener net.Listener, err error) {
+	if options.SocketDir != "" {
+		if listeners.Envoy, err = listen.On(ctx, "unix:"+filepath.Join(options.SocketDir, envoy.SidecarSocket)); err != nil {
+			return listeners, nil, fmt.Errorf("--socket-dir: %w", err)
+		}
+	}
+	if listeners.Authz, err = listen.On(ctx, options.AuthzListen); err != nil {
+		return listeners, nil, fmt.Errorf("--authz-listen: %w", err)
+	}
+	if adminListener, err = listen.On(ctx, netip.AddrPortFrom(options.Bind, options.AdminPort).String()); err != nil {
+		return listeners, nil, fmt.Errorf("--admin-port: %w", err)
+	}
+	return listeners, adminListener, nil
+}
+
+// everyAddress is [::], which takes IPv4 too, unless the pod has no IPv6.
+func everyAddress(ctx context.Context) netip.Addr {
+	trial, err := new(net.ListenConfig).Listen(ctx, "tcp6", "[::1]:0")
+	if err != nil {
+		return netip.IPv4Unspecified()
+	}
+	_ = trial.Close()
+	return netip.IPv6Unspecified()
+}

@@ -1,0 +1,172 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"pinfold.dev/pinfold/cmd/pinfold/internal/cases"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/explain"
+	"pinfold.dev/pinfold/sidecar/trial"
+)
+
+// try runs work on a trial of the chosen Gate.
+func (f *placeFlags) try(cmd *cobra.Command, work func(explain.Policy, *trial.Trial) error) error {
+	_, gate, err := f.compile(cmd)
+	if err != nil {
+		return err
+	}
+	t, err := trial.New(cmd.Context(), gate.Bundle, gate.Secrets)
+	if err != nil {
+		return err
+	}
+	return errors.Join(work(explain.Policy{Objects: gate.objects, Bundle: gate.Bundle}, t), t.Close())
+}
+
+func explainCommand() *cobra.Command {
+	var flags placeFlags
+	var output format
+	var caller cases.Caller
+	var headers []string
+	var body string
+	cmd := &cobra.Command{
+		Use:   "explain [-f PATH] [METHOD] URL",
+		Short: "Show why a request is decided as it is, and the smallest change that would allow it",
+		Long: "Show why a request is decided as it is, and the smallest change that would allow it. The exit status is 1 if it is refused.\n" +
+			"Nothing is sent and nobody is signed out. Without a caller, the request has no credential.",
+		Example: "  pinfold explain -f policy --user alice GET /bob/diary.txt\n  pinfold explain -n drive --token backup POST /urls --body '{\"keys\": [\"a\"]}'",
+		Args:    cobra.RangeArgs(1, 2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			step, err := readStep(args, headers, body)
+			if err := errors.Join(err, caller.Check()); err != nil {
+				return usageError{err}
+			}
+			return flags.try(cmd, func(p explain.Policy, t *trial.Trial) error {
+				response, err := (&cases.Runner{Gate: t, Host: trial.Host}).Send(cmd.Context(), caller, step)
+				if err != nil {
+					return err
+				}
+				grounds, err := t.Grounds(cmd.Context(), response)
+				if err != nil {
+					return err
+				}
+				report := explain.Request(p, response, grounds)
+				if err := show(cmd, output, report, func(out io.Writer) { printReport(out, report, p.Bundle.Data.Gate.Shadow) }); err != nil || report.Allowed {
+					return err
+				}
+				return errShown
+			})
+		},
+	}
+	flags.add(cmd)
+	flags.addGate(cmd)
+	output.add(cmd)
+	cmd.Flags().StringVar(&caller.User, "user", "", "call as the user with this ID")
+	addUserFlags(cmd, &caller.Email, &caller.Workspace, &caller.Groups, &caller.Roles)
+	cmd.Flags().StringVar(&caller.Token, "token", "", "call with the APIToken of this name")
+	cmd.Flags().BoolVar(&caller.Webhook, "webhook", false, "call with the route's webhook secret")
+	cmd.Flags().BoolVar(&caller.Daemon, "daemon", false, "call with the daemon token")
+	cmd.Flags().StringVar(&caller.Via, "via", "", "trade the credential for a ticket or a session first")
+	cmd.Flags().StringArrayVarP(&headers, "header", "H", nil, "a header, as 'Name: value'; may be repeated")
+	cmd.Flags().StringVarP(&body, "body", "d", "", "the body, or @FILE")
+	return cmd
+}
+
+func readStep(args, headers []string, body string) (step cases.Step, err error) {
+	words := strings.SplitN(strings.Join(args, " "), " ", 2)
+	if strings.Contains(words[0], "/") {
+		words = []string{"GET", strings.Join(args, " ")}
+	}
+	target := words[len(words)-1]
+	if whole, err := url.Parse(target); err == nil && whole.Scheme != "" {
+		target = "/" + strings.Join(strings.SplitN(target, "/", 4)[3:], "")
+	}
+	if !strings.HasPrefix(target, "/") {
+		return step, errors.New("write the request as a method and a path, such as GET /files/a")
+	}
+	step.Request, step.Headers, step.Body = strings.ToUpper(words[0])+" "+target, map[string]string{}, cases.Body(body)
+	for _, header := range headers {
+		name, value, found := strings.Cut(header, ":")
+		if !found {
+			return step, errors.New("write a header as 'Name: value'")
+		}
+		step.Headers[name] = strings.TrimSpace(value)
+	}
+	if path, isFile := strings.CutPrefix(body, "@"); isFile {
+		var content []byte
+		content, err = os.ReadFile(path)
+		step.Body = cases.Body(content)
+	}
+	return step, err
+}
+
+func printReport(out io.Writer, report *explain.Report, shadow bool) {
+	var rows [][]string
+	for _, check := range report.Checks {
+		for i, line := range strings.Split(check.Detail, "\n") {
+			if rows = append(rows, []string{check.Name, check.Result, line}); i > 0 {
+				rows[len(rows)-1] = []string{"", "", line}
+			}
+		}
+	}
+	printTable(out, append([][]string{{"CHECK", "RESULT", "DETAIL"}}, rows...))
+	by := printable(strings.Join(report.DecidedBy, ", "))
+	if report.Allowed {
+		fmt.Fprintf(out, "\nAllowed by %s.\n", by)
+		return
+	}
+	fmt.Fprintf(out, "\nRefused by %s: %d %s\n%s\n", by, report.Status, report.Code, printable(report.Message))
+	if shadow {
+		fmt.Fprintln(out, "The Gate is in Shadow mode, so for now this may only be logged.")
+	}
+	fmt.Fprintf(out, "\nTo allow it: %s\n%s", printable(report.Change), report.Manifest)
+}
+
+func whoCanCommand() *cobra.Command {
+	var flags placeFlags
+	var output format
+	var isTarget bool
+	cmd := &cobra.Command{
+		Use:     "who-can [-f PATH] BUCKET/PATH",
+		Short:   "List who reaches a path or a target, and by which object",
+		Long:    "List who reaches a path or a target, and by which object. A route may still refuse them: pinfold explain tries one request.",
+		Example: "  pinfold who-can -f policy files/alice/notes.txt\n  pinfold who-can -n signage --target screen/lobby",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return flags.try(cmd, func(p explain.Policy, t *trial.Trial) (err error) {
+				var found []explain.Access
+				first, rest, _ := strings.Cut(args[0], "/")
+				if _, known := p.Bundle.Data.Buckets[first]; isTarget {
+					found = explain.WhoCanTarget(p, trial.Target{Type: first, ID: rest})
+				} else if !known {
+					return fmt.Errorf("this Gate has no FileBucket %q: begin the path with a bucket's name", first)
+				} else if found, err = explain.WhoCanPath(cmd.Context(), p, t, first, rest); err != nil {
+					return fmt.Errorf("the path %w", err)
+				}
+				return show(cmd, output, found, func(out io.Writer) { printAccess(out, found) })
+			})
+		},
+	}
+	flags.add(cmd)
+	flags.addGate(cmd)
+	output.add(cmd)
+	cmd.Flags().BoolVar(&isTarget, "target", false, "the argument is a target, as TYPE/ID")
+	return cmd
+}
+
+func printAccess(out io.Writer, found []explain.Access) {
+	if len(found) == 0 {
+		fmt.Fprintln(out, "Nobody.")
+		return
+	}
+	rows := [][]string{{"WHO", "OPERATIONS", "BY", "NOTE"}}
+	for _, access := range found {
+		rows = append(rows, []string{access.Who, strings.Join(access.Operations, ","), access.By, access.Note})
+	}
+	printTable(out, rows)
+}

@@ -1,0 +1,128 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"pinfold.dev/pinfold/cmd/pinfold/internal/scaffold"
+	"pinfold.dev/pinfold/internal/devtoken"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+func initCommand() *cobra.Command {
+	var openAPI string
+	cmd := &cobra.Command{
+		Use:     "init DIR",
+		Short:   "Write a commented starter policy, with cases for pinfold test",
+		Example: "  pinfold init policy\n  pinfold init policy --from-openapi openapi.yaml",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			files, err := starterFiles(cmd, openAPI)
+			if err != nil {
+				return err
+			}
+			if err := writeNew(args[0], files); err != nil {
+				return err
+			}
+			fmt.Fprintf(cmd.OutOrStdout(), `Wrote a policy to %[1]s. Next:
+
+  pinfold test -f %[1]s
+  pinfold run -f %[1]s --listen 127.0.0.1:8080 --upstream 127.0.0.1:3000 --state .state
+  curl -H "Authorization: Bearer $(pinfold dev-token -f %[1]s alice)" http://127.0.0.1:8080/alice/
+`, args[0])
+			return nil
+		},
+	}
+	cmd.Flags().StringVar(&openAPI, "from-openapi", "", "draft a closed route for each operation of this OpenAPI file")
+	return cmd
+}
+
+func starterFiles(cmd *cobra.Command, openAPI string) ([]scaffold.File, error) {
+	if openAPI == "" {
+		return scaffold.Files(), nil
+	}
+	text, err := os.ReadFile(openAPI)
+	if err != nil {
+		return nil, usagef("--from-openapi: %w", err)
+	}
+	files, notes, err := scaffold.FromOpenAPI(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", openAPI, err)
+	}
+	for _, note := range notes {
+		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", note)
+	}
+	return files, nil
+}
+
+// writeNew writes nothing if it would overwrite anything. A .gitignore that is there is left as it is.
+func writeNew(dir string, files []scaffold.File) error {
+	exists := func(file scaffold.File) bool {
+		_, err := os.Lstat(filepath.Join(dir, file.Name))
+		return err == nil
+	}
+	files = slices.DeleteFunc(files, func(file scaffold.File) bool { return file.Name == ".gitignore" && exists(file) })
+	if i := slices.IndexFunc(files, exists); i >= 0 {
+		return fmt.Errorf("%s is there already: choose another folder", filepath.Join(dir, files[i].Name))
+	}
+	for _, file := range files {
+		path, mode := filepath.Join(dir, file.Name), os.FileMode(0o644)
+		if file.Secret {
+			mode = 0o600
+		}
+		if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o750), os.WriteFile(path, []byte(file.Text), mode)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func addUserFlags(cmd *cobra.Command, email, workspace *string, groups, roles *[]string) {
+	cmd.Flags().StringVar(email, "email", "", "the user's verified email")
+	cmd.Flags().StringVar(workspace, "workspace", "", "the user's workspace")
+	cmd.Flags().StringArrayVar(groups, "group", nil, "a group of the user's; may be repeated")
+	cmd.Flags().StringArrayVar(roles, "role", nil, "a role in the user's JWT; may be repeated")
+}
+
+func devTokenCommand() *cobra.Command {
+	var flags placeFlags
+	var user devtoken.User
+	var lifetime time.Duration
+	cmd := &cobra.Command{
+		Use:     "dev-token -f PATH USER",
+		Short:   "Sign a JWT with the shared secret of the Gate's issuer, to try the policy with",
+		Example: `  curl -H "Authorization: Bearer $(pinfold dev-token -f policy alice --group staff)" http://127.0.0.1:8080/alice/`,
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			_, gate, err := flags.compile(cmd)
+			if err != nil {
+				return err
+			}
+			issuers := gate.Bundle.Data.Gate.Issuers
+			i := slices.IndexFunc(issuers, func(issuer bundle.Issuer) bool { return issuer.Secret != "" })
+			if i < 0 {
+				return errors.New("no issuer of this Gate has an hmacSecretRef: get a JWT from its identity provider, or try the request with pinfold explain")
+			}
+			user.Subject = strings.TrimPrefix(args[0], issuers[i].Prefix)
+			spec := issuers[i]
+			issuer := devtoken.Issuer{Name: spec.Issuer, Audiences: spec.Audiences, Claims: devtoken.Claims(spec.Claims), Entry: gate.Secrets[spec.Secret]}
+			token, err := devtoken.Sign(issuer, user, time.Now(), lifetime)
+			if err == nil {
+				fmt.Fprintln(cmd.OutOrStdout(), token)
+			}
+			return err
+		},
+	}
+	flags.add(cmd)
+	flags.addGate(cmd)
+	addUserFlags(cmd, &user.Email, &user.Workspace, &user.Groups, &user.Roles)
+	cmd.Flags().DurationVar(&lifetime, "ttl", time.Hour, "how long the JWT lasts")
+	return cmd
+}

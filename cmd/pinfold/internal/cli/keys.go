@@ -1,0 +1,101 @@
+package cli
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/internal/statefile"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+func keysCommand() *cobra.Command {
+	var flags placeFlags
+	var output format
+	var stateDir string
+	var keep int
+	cmd := &cobra.Command{
+		Use:   "rotate tickets|sessions|s3",
+		Short: "Put a new signing key first, and keep the one before for verifying",
+		Long: "Put a new signing key first, and keep the one before for verifying. Rotate again to drop that one.\n" +
+			"After a leak, --keep 0 ends at once all that the old keys signed.",
+		Example:   "  pinfold keys rotate tickets -f policy --state .state\n  pinfold keys rotate sessions --keep 0 -n drive",
+		ValidArgs: []string{"tickets", "sessions", "s3"},
+		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if keep < 0 || keep >= keyring.MaxKeys {
+				return usagef("--keep must be from 0 to %d", keyring.MaxKeys-1)
+			}
+			p, gate, err := flags.compile(cmd)
+			if err != nil {
+				return err
+			}
+			id := keysOf(&gate.Bundle.Data.Gate, args[0])
+			name, key, named := strings.Cut(string(id), "/")
+			result, change := written{Kind: manifest.KindSecret, Name: name}, func(old []byte) []byte { return rotated(old, keep) }
+			switch _, inFiles := p.(*files); {
+			case id == "":
+				return fmt.Errorf("this Gate has no %s, and so no keys for that", args[0])
+			case named:
+				result.Where, err = p.setSecret(cmd.Context(), name, key, change)
+			case inFiles:
+				result.Kind, result.Where = "file", filepath.Join(stateDir, name)
+				err = rotateFile(stateDir, result.Where, change)
+			default:
+				result.Name = operatorapi.KeySecretName(gate.Bundle.Data.Gate.Name)
+				result.Where, err = p.setSecret(cmd.Context(), result.Name, name, change)
+			}
+			if err != nil {
+				return err
+			}
+			return show(cmd, output, result, func(out io.Writer) { fmt.Fprintf(out, "A new key for %s is first in %s.\n", args[0], result.Where) })
+		},
+	}
+	flags.add(cmd)
+	flags.addGate(cmd)
+	output.add(cmd)
+	cmd.Flags().IntVar(&keep, "keep", 1, "how many of the old keys go on verifying")
+	cmd.Flags().StringVar(&stateDir, "state", "", "the state directory of pinfold run, for a key that it made")
+	return group("keys", "Look after a Gate's signing keys", cmd)
+}
+
+// keysOf returns "" if the Gate has no use for such keys.
+func keysOf(gate *bundle.Gate, purpose string) bundle.SecretID {
+	switch {
+	case purpose == "tickets":
+		return gate.TicketKeys
+	case purpose == "sessions" && gate.Sessions != nil:
+		return gate.Sessions.Keys
+	case purpose == "s3" && gate.S3Buckets != nil:
+		return bundle.GeneratedS3Key
+	}
+	return ""
+}
+
+func rotated(entry []byte, keep int) []byte {
+	old := slices.DeleteFunc(slices.Collect(bytes.Lines(bytes.TrimPrefix(entry, []byte("\uFEFF")))), func(line []byte) bool { return len(bytes.TrimSpace(line)) == 0 })
+	return slices.Concat(append([][]byte{keyring.Generate()}, old[:min(keep, len(old))]...)...)
+}
+
+func rotateFile(stateDir, path string, change func([]byte) []byte) error {
+	if stateDir == "" {
+		return usagef("the Gate names no Secret for these keys, so pinfold run keeps them: give its --state")
+	}
+	old, err := os.ReadFile(path)
+	if errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("there is no %s: give the --state that pinfold run uses", path)
+	} else if err != nil {
+		return err
+	}
+	return statefile.WriteBytes(path, change(old))
+}

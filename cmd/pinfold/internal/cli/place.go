@@ -1,0 +1,177 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
+	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/policy"
+)
+
+// place is where a policy is kept: in files, or in a namespace of a cluster. Its methods that write
+// return what they wrote to, for the user.
+type place interface {
+	objects(ctx context.Context) (*policy.Objects, error)
+	// create takes one object as a YAML document with no mistake.
+	create(ctx context.Context, kind, name, document string) (string, error)
+	revokeToken(ctx context.Context, name string) (string, error)
+	setSecret(ctx context.Context, name, key string, change func(old []byte) []byte) (string, error)
+	// namespace is what a new object is to name. It may be empty.
+	namespace() string
+}
+
+// placeFlags choose files with -f, and otherwise a cluster as kubectl would.
+type placeFlags struct {
+	policyFlags
+	clusterFlags
+}
+
+func (f *placeFlags) add(cmd *cobra.Command) {
+	cmd.Flags().StringArrayVarP(&f.paths, "filename", "f", nil, "a policy file, or a folder of them; without it, the cluster")
+	f.clusterFlags.add(cmd)
+	cmd.MarkFlagsMutuallyExclusive("filename", "kubeconfig")
+	cmd.MarkFlagsMutuallyExclusive("filename", "context")
+}
+
+func (f *placeFlags) open() (place, error) {
+	if len(f.paths) == 0 {
+		return f.connect()
+	}
+	set, err := f.load()
+	if err != nil {
+		return nil, err
+	}
+	names := set.Namespaces()
+	if namespace, _, found := strings.Cut(f.gate, "/"); found {
+		names = []string{namespace}
+	}
+	switch {
+	case f.namespaceName != "":
+		return &files{set: set, path: f.paths[0], within: f.namespaceName, written: f.namespaceName}, nil
+	case len(names) > 1:
+		slices.Sort(names)
+		return nil, usagef("the files have several namespaces (%s): choose one with -n", strings.Join(names, ", "))
+	case len(names) == 0:
+		return nil, errors.New("the files hold no objects: policy files end in .yaml, .yml or .json")
+	}
+	return &files{set: set, path: f.paths[0], within: names[0], written: explicit(names[0])}, nil
+}
+
+// explicit leaves the namespace default unsaid, as the files' other objects probably do.
+func explicit(namespace string) string {
+	if namespace == "default" {
+		return ""
+	}
+	return namespace
+}
+
+// compiled is a Gate, ready to be tried.
+type compiled struct {
+	*policy.Result
+
+	objects *policy.Objects
+}
+
+// compile compiles the chosen Gate. Mistakes are printed, and have the effects that they have in force.
+func (f *placeFlags) compile(cmd *cobra.Command) (place, *compiled, error) {
+	p, err := f.open()
+	if err != nil {
+		return nil, nil, err
+	}
+	objects, err := p.objects(cmd.Context())
+	if err != nil {
+		return nil, nil, err
+	}
+	name, err := chooseGate(objects.Gates, f.gate[strings.IndexByte(f.gate, '/')+1:])
+	if inFiles, ok := p.(*files); ok {
+		_ = printProblems(cmd.ErrOrStderr(), load.Check(inFiles.set)) // What is left of the policy can still be asked.
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	result, err := policy.Compile(objects, name)
+	return p, &compiled{Result: result, objects: objects}, err
+}
+
+func chooseGate(gates []*v1alpha1.Gate, wanted string) (string, error) {
+	var names []string
+	for _, gate := range gates {
+		names = append(names, gate.Name)
+	}
+	switch slices.Sort(names); {
+	case len(names) == 0:
+		return "", errors.New("there is no Gate here: check -f, or the namespace")
+	case slices.Contains(names, wanted):
+		return wanted, nil
+	case wanted == "" && len(names) == 1:
+		return names[0], nil
+	}
+	return "", fmt.Errorf("the Gates are %s: %w", strings.Join(names, ", "), manifest.ErrWhichGate)
+}
+
+// files is a place on this machine.
+type files struct {
+	set *manifest.Set
+	// path is where new objects go: into a folder as files of their own, or onto the end of a file.
+	path string
+	// within is the namespace that counts, and written how new objects spell it.
+	within, written string
+}
+
+func (f *files) namespace() string { return f.written }
+
+func (f *files) objects(context.Context) (*policy.Objects, error) {
+	if !slices.Contains(f.set.Namespaces(), f.within) {
+		return nil, usagef("the files have nothing in the namespace %q", f.within)
+	}
+	return load.Objects(f.set, f.within), nil
+}
+
+func (f *files) create(_ context.Context, kind, name, document string) (string, error) {
+	if existing := f.set.Find(kind, f.within, name); existing != nil {
+		return "", fmt.Errorf("%s has a %s %q already: choose another name", existing.File, kind, name)
+	}
+	if info, err := os.Stat(f.path); err == nil && !info.IsDir() {
+		if strings.EqualFold(filepath.Ext(f.path), ".json") {
+			return "", usagef("YAML cannot be added to %s: give its folder with -f", f.path)
+		}
+		return f.path, manifest.Append(f.path, document)
+	}
+	path := filepath.Join(f.path, strings.ToLower(kind)+"-"+name+".yaml")
+	if _, err := os.Lstat(path); err == nil {
+		return "", fmt.Errorf("%s is there already: choose another name", path)
+	}
+	return path, manifest.WriteFile(path, document)
+}
+
+func (f *files) find(kind, name string) (*manifest.Document, error) {
+	if d := f.set.Find(kind, f.within, name); d != nil {
+		return d, nil
+	}
+	return nil, fmt.Errorf("the files have no %s %q", kind, name)
+}
+
+func (f *files) revokeToken(_ context.Context, name string) (string, error) {
+	d, err := f.find(v1alpha1.KindAPIToken, name)
+	if err != nil {
+		return "", err
+	}
+	return d.File, manifest.SetEntry(d, "spec", "revoked", true)
+}
+
+func (f *files) setSecret(_ context.Context, name, key string, change func([]byte) []byte) (string, error) {
+	d, err := f.find(manifest.KindSecret, name)
+	if err != nil {
+		return "", err
+	}
+	return d.File, manifest.SetEntry(d, "stringData", key, string(change(load.Objects(f.set, f.within).Secrets[name][key])), "data")
+}

@@ -1,0 +1,136 @@
+package cli
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
+	"pinfold.dev/pinfold/internal/diagnostic"
+	"pinfold.dev/pinfold/internal/manifest"
+)
+
+// written says what a command has written, and where.
+type written struct {
+	Kind  string `json:"kind"`
+	Name  string `json:"name"`
+	Where string `json:"where"`
+	// Token is a new API token itself.
+	Token string `json:"token,omitempty"`
+}
+
+// create writes a new object, unless it has a mistake of its own.
+func create[T any](cmd *cobra.Command, flags *placeFlags, kind, name string, spec T) (written, error) {
+	document := manifest.Render(kind, "", name, spec)
+	for _, problem := range load.Check(manifest.Load([]*manifest.File{manifest.Parse("", []byte(document))})) {
+		if problem.Class == diagnostic.Invalid {
+			return written{}, usagef("%s", printable(problem.Diagnostic.String()))
+		}
+	}
+	p, err := flags.open()
+	if err != nil {
+		return written{}, err
+	}
+	where, err := p.create(cmd.Context(), kind, name, manifest.Render(kind, p.namespace(), name, spec))
+	return written{Kind: kind, Name: name, Where: where}, err
+}
+
+func convert[T ~string](texts []string) (converted []T) {
+	for _, text := range texts {
+		converted = append(converted, T(text))
+	}
+	return converted
+}
+
+func tokenCommand() *cobra.Command {
+	var flags placeFlags
+	var output format
+	var spec v1alpha1.APITokenSpec
+	var targets, roles []string
+	var lifetime time.Duration
+	cmd := &cobra.Command{
+		Use:     "create NAME --owner USER",
+		Short:   "Make an API token, show it once, and store only its hash",
+		Example: "  pinfold token create backup --owner alice -f policy\n  pinfold token create posters --owner bob --scope agency --target lobby --ttl 720h -n signage",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			secret := make([]byte, 32)
+			_, _ = rand.Read(secret) // It never fails.
+			token := "pft_" + base64.RawURLEncoding.EncodeToString(secret)
+			spec.Hash, spec.DisplayPrefix, spec.IssuedAt = fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(token))), token[:8], new(metav1.Now())
+			spec.Targets, spec.Roles = convert[v1alpha1.ObjectName](targets), convert[v1alpha1.Identifier](roles)
+			if lifetime != 0 {
+				spec.ExpiresAt = new(metav1.NewTime(time.Now().Add(lifetime)))
+			}
+			result, err := create(cmd, &flags, v1alpha1.KindAPIToken, args[0], spec)
+			if err != nil {
+				return err
+			}
+			result.Token = token
+			return show(cmd, output, result, func(out io.Writer) {
+				fmt.Fprintf(cmd.ErrOrStderr(), "The hash of APIToken %q is in %s. This is the token, which cannot be shown again:\n", result.Name, result.Where)
+				fmt.Fprintln(out, token)
+			})
+		},
+	}
+	flags.add(cmd)
+	output.add(cmd)
+	cmd.Flags().StringVar((*string)(&spec.Owner), "owner", "", "the user whose grants the token acts with")
+	cmd.Flags().StringVar((*string)(&spec.Scope), "scope", "read", "read, write, full or agency")
+	cmd.Flags().StringVar((*string)(&spec.Workspace), "workspace", "", "the token's workspace")
+	cmd.Flags().StringArrayVar(&targets, "target", nil, "a TokenTarget of an agency token; may be repeated")
+	cmd.Flags().StringArrayVar(&roles, "role", nil, "a role of the owner's that the token carries; may be repeated")
+	cmd.Flags().DurationVar(&lifetime, "ttl", 0, "how long the token lasts; by default until it is revoked")
+	require(cmd, "owner")
+	return group("token", "Make API tokens", cmd)
+}
+
+func revokeCommand() *cobra.Command {
+	var flags placeFlags
+	var output format
+	var spec v1alpha1.RevocationSpec
+	var token string
+	cmd := &cobra.Command{
+		Use:     "revoke USER | --token NAME",
+		Short:   "Sign a user out everywhere, or end an API token",
+		Example: "  pinfold revoke alice -f policy\n  pinfold revoke alice --api-tokens --disable --reason 'has left' -n drive\n  pinfold revoke --token backup -n drive",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			result := written{Kind: v1alpha1.KindAPIToken, Name: token}
+			switch {
+			case (token == "") == (len(args) == 0):
+				return usagef("name a user, or an APIToken with --token")
+			case token == "":
+				spec.User, spec.IssuedBefore = v1alpha1.Identifier(args[0]), new(metav1.Now())
+				// Each has a name of its own, since whoever may revoke need not be allowed to change an earlier one.
+				result, err = create(cmd, &flags, v1alpha1.KindRevocation, manifest.NameFor(args[0])+"-"+strings.ToLower(rand.Text()[:8]), spec)
+			default:
+				var p place
+				if p, err = flags.open(); err == nil {
+					result.Where, err = p.revokeToken(cmd.Context(), token)
+				}
+			}
+			if err != nil {
+				return err
+			}
+			return show(cmd, output, result, func(out io.Writer) {
+				fmt.Fprintf(out, "Revoked: see %s %q in %s.\n", result.Kind, result.Name, result.Where)
+			})
+		},
+	}
+	flags.add(cmd)
+	output.add(cmd)
+	cmd.Flags().StringVar(&token, "token", "", "end the APIToken of this name, for good")
+	cmd.Flags().BoolVar(&spec.IncludeAPITokens, "api-tokens", false, "end the user's API tokens too")
+	cmd.Flags().BoolVar(&spec.Disabled, "disable", false, "refuse the user, whatever their credential, until the Revocation is deleted")
+	cmd.Flags().StringVar(&spec.Reason, "reason", "", "why, for whoever reads the Revocation")
+	return cmd
+}

@@ -1,0 +1,69 @@
+package envoylint_test
+
+import (
+	"strings"
+	"testing"
+
+	"pinfold.dev/pinfold/cmd/pinfold/internal/envoylint"
+)
+
+// safe has a comment wherever a case puts a setting.
+const safe = `
+admin: {address: {socket_address: {address: 127.0.0.1}}}
+static_resources:
+  listeners:
+    - filter_chains:
+        - filters:
+            - typed_config:
+                access_log: [{typed_config: {log_format: {text_format_source: {inline_string: "%PATH(NQ)%"}}}}]
+                route_config:
+                  response_headers_to_add: [{header: {key: X-Content-Type-Options, value: nosniff}}]
+                  virtual_hosts:
+                    - routes:
+                        - match: {prefix: /}
+                          #route
+                http_filters:
+                  - name: check
+                    #filter
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
+                      #check
+                  #after
+`
+
+func TestEachUnsafeSettingIsFound(t *testing.T) {
+	for _, tc := range []struct{ old, with, rule string }{
+		{"#check", "failure_mode_allow: false", ""},
+		{"#check", "failure_mode_allow: true", "fails-open"},
+		{"#check", "failureModeAllow: true", "fails-open"},
+		{"#check", "shadow_mode: true", "fails-open"},
+		{"#check", "clear_route_cache: true", "route-cache"},
+		{"#after", `- typed_config: {"@type": type.googleapis.com/envoy.extensions.filters.http.lua.v3.Lua}`, "route-cache"},
+		{"#check", "filter_enabled: {default_value: {numerator: 50}}", "unchecked"},
+		{"#filter", "disabled: true", "unchecked"},
+		{"#route", "typed_per_filter_config: {check: {disabled: true}}", "unchecked"},
+		{"ext_authz.v3.ExtAuthz", "cors.v3.Cors", "unchecked"},
+		{"#check", "with_request_body: {allow_partial_message: true}", "partial-body"},
+		{"%PATH(NQ)%", "%REQ(X-ENVOY-ORIGINAL-PATH?:PATH)%", "query-logged"},
+		{`log_format: {text_format_source: {inline_string: "%PATH(NQ)%"}}`, "path: /dev/stdout", "query-logged"},
+		{"127.0.0.1", "0.0.0.0", "admin-exposed"},
+		{"X-Content-Type-Options", "X-Other", "security-headers"},
+	} {
+		findings, err := envoylint.Lint([]byte(strings.Replace(safe, tc.old, tc.with, 1)))
+		rules := ""
+		for _, finding := range findings {
+			rules += finding.Rule
+		}
+		if err != nil || rules != tc.rule {
+			t.Errorf("%s: got %v and %v, want %q", tc.with, findings, err, tc.rule)
+		}
+	}
+}
+
+func TestWhatHasNoListenerIsNotCalledSafe(t *testing.T) {
+	for _, config := range []string{"", "dynamic_resources: {}", "a: ["} {
+		if _, err := envoylint.Lint([]byte(config)); err == nil {
+			t.Errorf("%q passes", config)
+		}
+	}
+}

@@ -1,0 +1,64 @@
+// Package load hands the objects of policy files to the compiler, and finds the places of its diagnostics.
+package load
+
+import (
+	"fmt"
+
+	"pinfold.dev/pinfold/internal/diagnostic"
+	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/policy"
+)
+
+// Objects returns the compiler's input for a namespace of a Set.
+func Objects(set *manifest.Set, namespace string) *policy.Objects {
+	ns := set.Namespace(namespace)
+	objects := &policy.Objects{Secrets: ns.Secrets}
+	for _, object := range ns.Objects {
+		objects.Add(object)
+	}
+	for _, d := range ns.Rejected {
+		objects.Rejected = append(objects.Rejected, policy.Diagnostic{Class: policy.Class(d.Class), Kind: d.Kind, Name: d.Name, Field: d.Field})
+	}
+	return objects
+}
+
+// Check returns every problem of every object.
+func Check(set *manifest.Set) []manifest.Problem {
+	problems := set.Problems()
+	for _, name := range set.Namespaces() {
+		ns := set.Namespace(name)
+		problems = append(problems, locate(ns, policy.Check(Objects(set, name)))...)
+		problems = append(problems, ns.UnlabelledSecrets()...)
+	}
+	return manifest.Sort(problems)
+}
+
+// Compile compiles a Gate of a Set, and returns the problems that bear on it.
+func Compile(set *manifest.Set, gate manifest.Key) (*policy.Result, []manifest.Problem, error) {
+	if set.Namespace(gate.Namespace) == nil {
+		return nil, set.Problems(), fmt.Errorf("there is no namespace %q", gate.Namespace)
+	}
+	result, err := policy.Compile(Objects(set, gate.Namespace), gate.Name)
+	if err != nil {
+		return nil, set.Problems(), err
+	}
+	return result, Problems(set, gate.Namespace, result.Diagnostics), nil
+}
+
+// Problems returns those of reading a Set, and the compiler's diagnostics for one of its namespaces.
+func Problems(set *manifest.Set, namespace string, diagnostics []policy.Diagnostic) []manifest.Problem {
+	return manifest.Sort(append(locate(set.Namespace(namespace), diagnostics), set.Problems()...))
+}
+
+func locate(ns *manifest.Namespace, diagnostics []policy.Diagnostic) []manifest.Problem {
+	var problems []manifest.Problem
+	for _, d := range diagnostics {
+		problem, found := ns.Locate(diagnostic.Diagnostic{
+			Class: diagnostic.Class(d.Class), Kind: d.Kind, Name: d.Name, Field: d.Field, Line: d.Line, Value: d.Value, Message: d.Message,
+		})
+		if found {
+			problems = append(problems, problem)
+		}
+	}
+	return problems
+}

@@ -1,0 +1,162 @@
+package standalone
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
+	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar"
+)
+
+// pollInterval is how often the files are looked at. Polling sees what file events miss: swapped
+// links, network file systems and bind mounts.
+const pollInterval = 100 * time.Millisecond
+
+// loader keeps a sidecar's policy in step with the files.
+type loader struct {
+	paths   []string
+	state   *stateDir
+	sidecar *sidecar.Sidecar
+	log     *slog.Logger
+
+	gate     manifest.Key
+	history  history
+	set      *manifest.Set
+	previous *bundle.Data
+	retired  retirements
+	files    policyFiles
+	reported map[string]bool
+}
+
+// start enforces the files as they are. It fails only if there is no Gate to enforce.
+func (l *loader) start(ctx context.Context, gateName string) error {
+	// Reading makes little but garbage, and nothing is served until it is done.
+	defer debug.SetGCPercent(debug.SetGCPercent(400))
+	var err error
+	if l.history, l.previous, l.retired, err = l.state.recall(); err != nil {
+		return err
+	}
+	l.files = l.files.update(manifest.Scan(l.paths), l.log)
+	set := l.history.apply(l.files.inForce())
+	if l.gate, err = set.FindGate(gateName); err == nil && !set.Gate(l.gate).Readable() {
+		err = fmt.Errorf("the Gate %q cannot be read: mend the mistakes above", l.gate.Name)
+	}
+	if err != nil {
+		l.report(set.Problems())
+		return err
+	}
+	l.set = set
+	return l.enforce(ctx, set)
+}
+
+// watch reloads until ctx ends. It takes a change once the looks before and after reading agree on it, so
+// that files which change together are taken together, but it does not wait for ever on ones that keep changing.
+func (l *loader) watch(ctx context.Context) {
+	const patience = 5
+	ticker := time.NewTicker(pollInterval)
+	defer ticker.Stop()
+	var lastSeen []manifest.Source
+	for waited := 0; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		if l.state.keysChanged() {
+			l.reload(ctx)
+		}
+		seen := l.scan()
+		settled := same(seen, lastSeen)
+		if lastSeen = seen; l.files.match(seen) {
+			waited = 0
+			continue
+		}
+		if waited++; !settled && waited < patience {
+			continue
+		}
+		read := l.files.update(seen, l.log)
+		if waited < patience && !same(seen, l.scan()) {
+			continue
+		}
+		changed := !slices.Equal(read.inForce(), l.files.inForce())
+		if l.files, waited = read, 0; changed {
+			l.reload(ctx)
+		}
+	}
+}
+
+// scan leaves out a path that is gone. That holds no objects, which is not the same as holding unreadable ones.
+func (l *loader) scan() []manifest.Source {
+	return slices.DeleteFunc(manifest.Scan(l.paths), func(s manifest.Source) bool { return errors.Is(s.Err, fs.ErrNotExist) })
+}
+
+func same(a, b []manifest.Source) bool {
+	return slices.EqualFunc(a, b, manifest.Source.Same)
+}
+
+func (l *loader) reload(ctx context.Context) {
+	set := l.history.apply(l.files.inForce())
+	for _, change := range set.Changes(l.set, l.gate.Namespace) {
+		l.sidecar.Record(change)
+	}
+	l.set = set
+	err := errors.New("the Gate is no longer in the files")
+	if set.Gate(l.gate) != nil {
+		err = l.enforce(ctx, set)
+	}
+	if err != nil && ctx.Err() == nil {
+		// The last policy would keep alive whatever this change took away.
+		l.sidecar.Withdraw()
+		l.report(set.Problems())
+		l.log.Error("refusing every request", "gate", l.gate.Name, "error", err)
+	}
+}
+
+func (l *loader) enforce(ctx context.Context, set *manifest.Set) error {
+	objects := load.Objects(set, l.gate.Namespace)
+	l.retired.apply(objects)
+	result, err := policy.Compile(objects, l.gate.Name)
+	if err != nil {
+		return err
+	}
+	problems := load.Problems(set, l.gate.Namespace, result.Diagnostics)
+	l.report(problems)
+	l.retired.note(objects, l.gate.Name, result.Retired)
+	data := &result.Bundle.Data
+	for _, id := range data.Gate.GeneratedKeys() {
+		if result.Secrets[id], err = l.state.key(id); err != nil {
+			l.log.Error("what needs this key is refused", "error", err)
+		}
+	}
+	data.RememberRemoved(l.previous, time.Now())
+	if err := l.sidecar.Apply(ctx, result.Bundle, result.Secrets); err != nil {
+		return err
+	}
+	l.previous = data
+	l.log.Info("policy in force", "gate", l.gate.Name, "revision", result.Bundle.Revision, "problems", len(problems))
+	if err := l.state.remember(l.history, data, l.retired); err != nil {
+		l.log.Error("cannot save the last good policy, so a restart would not know it", "error", err)
+	}
+	return nil
+}
+
+// report logs each problem once, for as long as it lasts.
+func (l *loader) report(problems []manifest.Problem) {
+	current := make(map[string]bool, len(problems))
+	for _, problem := range problems {
+		text := problem.String()
+		if current[text] = true; !l.reported[text] {
+			l.log.Warn(text)
+		}
+	}
+	l.reported = current
+}

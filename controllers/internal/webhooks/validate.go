@@ -1,0 +1,117 @@
+// Package webhooks holds the admission webhooks for Pinfold's own kinds.
+package webhooks
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/policy"
+)
+
+// maxFindings is how many mistakes, and how many warnings, one answer lists.
+const maxFindings = 20
+
+// related lists the kinds that bear on the diagnostics of each, so that admitting one grant does not
+// read a hundred thousand others.
+var related = map[string][]string{
+	v1alpha1.KindGate:       {v1alpha1.KindGate, v1alpha1.KindFileBucket, catalog.KindSecret},
+	v1alpha1.KindFileBucket: {v1alpha1.KindGate, v1alpha1.KindFileBucket, catalog.KindSecret},
+	v1alpha1.KindPathGrant:  {v1alpha1.KindFileBucket},
+	v1alpha1.KindAPIToken:   {v1alpha1.KindGate, v1alpha1.KindTokenTarget, v1alpha1.KindAPIToken},
+}
+
+const hashIndex = "spec.hash"
+
+// IndexHashes lets the Validator find the tokens that share a hash.
+func IndexHashes(ctx context.Context, mgr ctrl.Manager) error {
+	return mgr.GetFieldIndexer().IndexField(ctx, &v1alpha1.APIToken{}, hashIndex, func(token client.Object) []string {
+		return []string{strings.ToLower(token.(*v1alpha1.APIToken).Spec.Hash)}
+	})
+}
+
+// Validator refuses an object that has a mistake of its own, with the compiler's messages. A reference
+// to something not yet applied is a warning, since objects are applied in any order.
+type Validator struct {
+	Cached  client.Reader
+	Watches func(namespace string) bool
+}
+
+// Handle admits one object.
+func (v Validator) Handle(ctx context.Context, req admission.Request) admission.Response {
+	i := slices.IndexFunc(catalog.Kinds, func(kind catalog.Kind) bool { return kind.Name == req.Kind.Kind })
+	if i < 0 || req.Kind.Group != v1alpha1.GroupVersion.Group {
+		return admission.Denied("this webhook is for Pinfold's kinds")
+	}
+	if !v.Watches(req.Namespace) {
+		return admission.Allowed("").WithWarnings("this object has no effect: Pinfold's operator does not watch this namespace")
+	}
+	if !specChanged(req) {
+		return admission.Allowed("")
+	}
+	object := catalog.Kinds[i].New()
+	if err := json.Unmarshal(req.Object.Raw, object); err != nil {
+		return admission.Errored(http.StatusBadRequest, err)
+	}
+	objects, err := v.withRelated(ctx, req.Kind.Kind, req.Namespace, object)
+	if err != nil {
+		return admission.Errored(http.StatusServiceUnavailable, err)
+	}
+	var mistakes, warnings []string
+	for _, diagnostic := range policy.Check(objects) {
+		switch {
+		case diagnostic.Kind != req.Kind.Kind || diagnostic.Name != object.GetName():
+		case diagnostic.Class == policy.Invalid && !onlyCloses(object):
+			mistakes = append(mistakes, diagnostic.Detail())
+		default:
+			warnings = append(warnings, diagnostic.String())
+		}
+	}
+	return admission.ValidationResponse(len(mistakes) == 0, strings.Join(shortened(mistakes), "\n")).WithWarnings(shortened(warnings)...)
+}
+
+// onlyCloses reports whether an object can only take access away. Nothing stands in the way of those.
+func onlyCloses(object client.Object) bool {
+	token, isToken := object.(*v1alpha1.APIToken)
+	_, isRevocation := object.(*v1alpha1.Revocation)
+	return isRevocation || isToken && token.Spec.Revoked
+}
+
+func (v Validator) withRelated(ctx context.Context, kindName, namespace string, object client.Object) (*policy.Objects, error) {
+	objects := &policy.Objects{InCluster: true}
+	catalog.Add(objects, object)
+	for _, kind := range catalog.Kinds {
+		if !slices.Contains(related[kindName], kind.Name) {
+			continue
+		}
+		options := []client.ListOption{client.InNamespace(namespace)}
+		if token, isToken := object.(*v1alpha1.APIToken); isToken && kind.Name == kindName {
+			options = append(options, client.MatchingFields{hashIndex: strings.ToLower(token.Spec.Hash)})
+		}
+		err := kind.Each(ctx, v.Cached, func(other client.Object) {
+			if kind.Name != kindName || other.GetName() != object.GetName() {
+				catalog.Add(objects, other)
+			}
+		}, options...)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return objects, nil
+}
+
+func shortened(findings []string) []string {
+	if len(findings) <= maxFindings {
+		return findings
+	}
+	return append(findings[:maxFindings], fmt.Sprintf("and %d more", len(findings)-maxFindings))
+}
