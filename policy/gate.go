@@ -47,12 +47,11 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 	// Every route depends on what was read so far. Each entry read below is only ever left out.
 	open := !slices.ContainsFunc(ns.report.invalid[at.object], func(path string) bool { return !strings.HasPrefix(path, "spec.routes[") })
 
-	g.compileIssuers(at.child("identity.issuers"))
-	g.compileLocations()
-	if ref := spec.Tickets.SecretRef; ref != nil {
-		g.config.TicketKeys = g.useSecret(at.child("tickets.secretRef"), ref, keyLines)
+	for _, s := range steps {
+		if s.settings != nil {
+			s.settings(g, at)
+		}
 	}
-	g.compileSessions(at.child("sessions"))
 	g.compileRedis(at.child("store.redis"))
 	g.compileOrigins(at.child("browser.allowedOrigins"))
 	g.compileProxies(at.child("trustedProxies"))
@@ -60,17 +59,6 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 	g.compileRoutes(at.child("routes"), open)
 	g.checkStore(at)
 	return g
-}
-
-func (g *gateCompiler) compileLocations() {
-	for _, from := range g.spec.Identity.JWTFrom {
-		g.config.JWTFrom = append(g.config.JWTFrom,
-			bundle.Location{Cookie: string(from.Cookie), Header: strings.ToLower(string(from.Header)), Query: string(from.Query)})
-	}
-	for _, selector := range g.spec.Identity.WorkspaceSelectors {
-		g.config.WorkspaceSelectors = append(g.config.WorkspaceSelectors,
-			bundle.Location{Header: strings.ToLower(string(selector.Header)), Query: string(selector.Query)})
-	}
 }
 
 // compileOrigins spells each origin as browsers do: in lower case, with no slash or default port.

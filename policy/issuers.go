@@ -126,3 +126,15 @@ func (g *gateCompiler) compileIssuer(at field, issuer *v1alpha1.Issuer) bundle.I
 	}
 	return compiled
 }
+
+func (g *gateCompiler) compileUsers(spec field) {
+	g.compileIssuers(spec.child("identity.issuers"))
+	for _, from := range g.spec.Identity.JWTFrom {
+		g.config.JWTFrom = append(g.config.JWTFrom,
+			bundle.Location{Cookie: string(from.Cookie), Header: strings.ToLower(string(from.Header)), Query: string(from.Query)})
+	}
+	for _, selector := range g.spec.Identity.WorkspaceSelectors {
+		g.config.WorkspaceSelectors = append(g.config.WorkspaceSelectors,
+			bundle.Location{Header: strings.ToLower(string(selector.Header)), Query: string(selector.Query)})
+	}
+}

@@ -28,7 +28,6 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 		}
 		g.addRoute(route.compiled, route.rule())
 	}
-	g.compileStores()
 	g.addBuiltInRoutes(open)
 }
 

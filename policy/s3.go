@@ -74,3 +74,17 @@ func (r *routeCompiler) s3Prefix() (count int) {
 	}
 	return count
 }
+
+func (g *gateCompiler) s3Routes() []builtInRoute {
+	g.compileStores()
+	if g.config.S3Buckets == nil {
+		return nil
+	}
+	fetch := rule{Accept: []string{"token", "user"}, Scope: "read"}
+	return []builtInRoute{
+		{match: bundle.S3CredentialsRoute, rule: fetch},
+		{match: bundle.STSRoute, rule: fetch, readsBody: true},
+		// Some clients put a slash after their endpoint.
+		{match: bundle.STSRoute + "/{$}", rule: fetch, readsBody: true},
+	}
+}

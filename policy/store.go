@@ -1,53 +1,14 @@
 package policy
 
 import (
-	"cmp"
 	"slices"
-	"strings"
 	"time"
-
-	"golang.org/x/net/http/httpguts"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-const (
-	defaultOnceTTL         = 30 * 24 * time.Hour
-	defaultSessionTTL      = 30 * 24 * time.Hour
-	defaultClaimsMaxAge    = 24 * time.Hour
-	defaultSessionsPerUser = 5
-)
-
-func (g *gateCompiler) compileSessions(at field) {
-	spec := g.spec.Sessions
-	if spec == nil {
-		return
-	}
-	sessions := &bundle.Sessions{
-		Keys:         bundle.GeneratedSessionKey,
-		TTL:          seconds(at.child("ttl"), spec.TTL, defaultSessionTTL),
-		ClaimsMaxAge: seconds(at.child("claimsMaxAge"), spec.ClaimsMaxAge, defaultClaimsMaxAge),
-		MaxPerUser:   int(cmp.Or(spec.MaxPerUser, defaultSessionsPerUser)),
-		Cookie:       cmp.Or(string(spec.Cookie.Name), "pinfold_session"),
-		Domain:       spec.Cookie.Domain,
-		SameSite:     cmp.Or(spec.Cookie.SameSite, "Strict"),
-	}
-	if spec.SecretRef != nil {
-		sessions.Keys = g.useSecret(at.child("secretRef"), spec.SecretRef, keyLines)
-	}
-	carriesJWTs := slices.ContainsFunc(g.config.JWTFrom, func(from bundle.Location) bool { return from.Cookie == sessions.Cookie })
-	switch name := at.child("cookie.name"); {
-	case !httpguts.ValidHeaderFieldName(sessions.Cookie):
-		name.invalid(sessions.Cookie, "is not a cookie's name: use letters, digits, _ and -")
-	case carriesJWTs || sessions.Cookie == bundle.TicketCookie:
-		name.invalid(sessions.Cookie, "is the cookie of another credential: choose another name")
-	case strings.HasPrefix(strings.ToLower(sessions.Cookie), "__host-") && sessions.Domain != "":
-		name.invalid(sessions.Cookie, "is a name that browsers refuse beside a domain: remove one")
-	case at.valid():
-		g.config.Sessions = sessions
-	}
-}
+const defaultOnceTTL = 30 * 24 * time.Hour
 
 func (g *gateCompiler) compileRedis(at field) {
 	spec := g.spec.Store.Redis

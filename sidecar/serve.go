@@ -11,9 +11,8 @@ import (
 	"google.golang.org/grpc"
 
 	"pinfold.dev/pinfold/policy/bundle"
-	"pinfold.dev/pinfold/sidecar/internal/answer"
-	"pinfold.dev/pinfold/sidecar/internal/extauthz"
-	"pinfold.dev/pinfold/sidecar/internal/extproc"
+	"pinfold.dev/pinfold/sidecar/internal/envoy/extauthz"
+	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
 )
 
 const (
@@ -47,14 +46,7 @@ func (s *Sidecar) Serve(ctx context.Context, listeners Listeners) error {
 		group.Go(func() error { return serve(ctx, s.newServer(), listeners.Authz) })
 	}
 	group.Go(func() error {
-		s.keepSignOuts(ctx)
-		return nil
-	})
-	group.Go(func() error {
-		s.upkeep(ctx)
-		for _, stream := range s.pipeline.Streams.All() {
-			stream.End(answer.Unavailable("This server is stopping. Try again."))
-		}
+		s.runtime.Maintain(ctx)
 		return nil
 	})
 	return group.Wait()
@@ -66,8 +58,8 @@ func (s *Sidecar) newServer() *grpc.Server {
 		grpc.NumStreamWorkers(checkWorkers),
 		// Fixed windows spare each connection the pings that measure it.
 		grpc.StaticStreamWindowSize(windowBytes), grpc.StaticConnWindowSize(16*windowBytes))
-	extauthz.Server{Pipeline: s.pipeline}.Register(server)
-	extprocv3.RegisterExternalProcessorServer(server, extproc.Server{Pipeline: s.pipeline})
+	extauthz.Server{Pipeline: s.runtime.Pipeline}.Register(server)
+	extprocv3.RegisterExternalProcessorServer(server, extproc.Server{Pipeline: s.runtime.Pipeline})
 	return server
 }
 

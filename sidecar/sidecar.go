@@ -13,18 +13,13 @@ import (
 	"sync"
 	"time"
 
+	"pinfold.dev/pinfold/sidecar/internal/wiring"
+
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/adminapi"
-	"pinfold.dev/pinfold/sidecar/internal/daemon"
-	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
-	"pinfold.dev/pinfold/sidecar/internal/metrics"
-	"pinfold.dev/pinfold/sidecar/internal/pipeline"
-	"pinfold.dev/pinfold/sidecar/internal/signout"
-	"pinfold.dev/pinfold/sidecar/internal/spans"
-	"pinfold.dev/pinfold/sidecar/internal/store"
-	"pinfold.dev/pinfold/sidecar/internal/streams"
-	"pinfold.dev/pinfold/sidecar/internal/xds"
+	"pinfold.dev/pinfold/sidecar/internal/envoy/xds"
+	"pinfold.dev/pinfold/sidecar/internal/telemetry"
 )
 
 // Options configure a Sidecar.
@@ -60,13 +55,13 @@ type Proxy struct {
 	UpstreamHost string
 	UpstreamPort uint16
 	// SystemRoots is the file, as Envoy sees it, with the authorities that the system trusts. Without
-	// one, an S3 store that speaks TLS needs a CA of its own.
+	// one, an S3 store that uses TLS needs a CA of its own.
 	SystemRoots string
 }
 
 // Sidecar is safe for concurrent use. It refuses every request until it is given a bundle.
 type Sidecar struct {
-	pipeline *pipeline.Pipeline
+	runtime *wiring.Runtime
 	// xds is nil without a Proxy.
 	xds      *xds.Server
 	applying sync.Mutex
@@ -75,47 +70,29 @@ type Sidecar struct {
 // New opens the state directory. Close the Sidecar when done. It exports spans if the standard OTEL_
 // variables name an endpoint.
 func New(options Options) (*Sidecar, error) {
-	journal, err := signout.Open(options.StateDir)
+	spans, err := telemetry.SpansFromEnvironment(options.Log)
 	if err != nil {
 		return nil, err
 	}
-	tokens, stores, open := &daemon.Tokens{Dir: options.StateDir}, &store.Stores{Log: options.Log}, &streams.Registry{}
-	if err := tokens.Rotate(time.Now()); err != nil {
-		// Upkeep tries again. A full disk must not keep everyone else from being served.
-		options.Log.Error("there is no daemon token for now", "error", err)
-	}
-	if options.Alone {
-		if stores.File, err = store.OpenFile(options.StateDir); err != nil {
-			return nil, err
-		}
-	}
-	exporter, err := spans.FromEnvironment(options.Log)
-	if err != nil {
-		return nil, errors.Join(err, stores.Close())
-	}
-	auditLog := audit.New(options.Audit)
-	s := &Sidecar{pipeline: pipeline.New(pipeline.Config{
-		Journal:       journal,
-		Spans:         exporter,
-		KeySets:       jwtauth.NewKeySets(options.Log),
-		Audit:         auditLog,
-		Metrics:       metrics.New(metrics.Readings{OpenStreams: open.Count, StoreUp: stores.Up}, auditLog.DroppedMetric()),
-		Stores:        stores,
-		Streams:       open,
-		Daemon:        tokens,
+	runtime, err := wiring.Open(wiring.Options{
+		StateDir:      options.StateDir,
+		Audit:         options.Audit,
 		Log:           options.Log,
-		Clock:         time.Now,
 		DefaultMaxAge: options.DefaultMaxAge,
+		Alone:         options.Alone,
 		ShareSignOut:  options.ShareSignOut,
 		TokenUsed:     options.TokenUsed,
-	})}
+		Clock:         time.Now,
+		Spans:         spans,
+	})
+	if err != nil {
+		spans.Close()
+		return nil, err
+	}
+	s := &Sidecar{runtime: runtime}
 	if options.Proxy != nil {
 		s.xds = xds.NewServer(xds.Addresses(*options.Proxy), options.Log, func(rejection error) {
-			rejected := 0.0
-			if rejection != nil {
-				rejected = 1
-			}
-			s.pipeline.Metrics.ProxyRejected.Set(rejected)
+			runtime.Metrics.ProxyAnswered(rejection)
 			if options.ProxyRejected != nil {
 				options.ProxyRejected(rejection)
 			}
@@ -128,15 +105,25 @@ func New(options Options) (*Sidecar, error) {
 func (s *Sidecar) Apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) error {
 	s.applying.Lock()
 	defer s.applying.Unlock()
-	policy, err := s.pipeline.Prepare(ctx, b, secrets)
-	if current := s.pipeline.Policy(); err == nil && s.xds != nil && (current == nil || current.Settings != policy.Settings) {
-		err = s.xds.Program(ctx, &b.Data.Gate, policy.Routes, policy.Buckets)
-	}
-	if s.pipeline.Metrics.Loaded(err); err != nil {
+	err := s.apply(ctx, b, secrets)
+	s.runtime.Metrics.Loaded(err)
+	if err != nil {
 		return fmt.Errorf("applying revision %s: %w", b.Revision, err)
 	}
-	s.pipeline.Enforce(policy)
-	s.forgetShared()
+	return nil
+}
+
+func (s *Sidecar) apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) error {
+	policy, err := s.runtime.Prepare(ctx, b, secrets)
+	if err != nil {
+		return err
+	}
+	if current := s.runtime.Policy(); s.xds != nil && (current == nil || current.Env != policy.Env) {
+		if err := s.xds.Program(ctx, policy.Gate, policy.Routes, policy.Features.Proxy); err != nil {
+			return err
+		}
+	}
+	s.runtime.Enforce(policy)
 	return nil
 }
 
@@ -144,7 +131,7 @@ func (s *Sidecar) Apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Se
 func (s *Sidecar) Withdraw() {
 	s.applying.Lock()
 	defer s.applying.Unlock()
-	s.pipeline.Enforce(nil)
+	s.runtime.Enforce(nil)
 }
 
 // ErrNoPolicy is why a Sidecar that enforces no bundle is not ready.
@@ -152,7 +139,7 @@ var ErrNoPolicy = errors.New("no policy is in force")
 
 // Ready returns nil when a bundle is in force, and Envoy has not rejected its configuration.
 func (s *Sidecar) Ready() error {
-	if s.pipeline.Policy() == nil {
+	if s.runtime.Policy() == nil {
 		return ErrNoPolicy
 	}
 	if s.xds != nil {
@@ -163,41 +150,32 @@ func (s *Sidecar) Ready() error {
 
 // Metrics serves the Prometheus metrics.
 func (s *Sidecar) Metrics() http.Handler {
-	return s.pipeline.Metrics.Handler()
+	return s.runtime.Metrics.Handler()
 }
 
 // AdminPrefix begins the paths that Admin serves.
 const AdminPrefix = adminapi.Prefix
 
 // DaemonTokenFile is the daemon token's name in the state directory.
-const DaemonTokenFile = daemon.FileName
+const DaemonTokenFile = wiring.DaemonTokenFile
 
 // Admin serves the admin API, to the daemon token alone.
 func (s *Sidecar) Admin() http.Handler {
-	return adminapi.Handler(s.pipeline)
+	return s.runtime.Admin()
 }
 
 // UntrustedForwarder returns a peer outside trustedProxies whose X-Forwarded-For a limit by address has
 // had to ignore within the hour, if there is one.
 func (s *Sidecar) UntrustedForwarder() (netip.Addr, bool) {
-	return s.pipeline.UntrustedForwarder()
+	return s.runtime.UntrustedForwarder()
 }
 
 // Record adds an event to the audit log, which takes it over.
 func (s *Sidecar) Record(event *audit.Entry) {
-	s.pipeline.Audit.Event(event)
+	s.runtime.Audit.Event(event)
 }
 
 // Close writes out and shares what is pending. Call it after Serve has returned.
 func (s *Sidecar) Close() error {
-	s.pipeline.KeySets.Close()
-	s.pipeline.Audit.Close()
-	s.pipeline.Spans.Close()
-	// If this fails, the next start or another sidecar makes up for it.
-	_ = s.pipeline.PurgeSessions(context.Background())
-	err := s.share(context.Background(), map[sharedSignOut]time.Time{})
-	if err != nil {
-		err = fmt.Errorf("some sign-outs have not reached the other sidecars: %w", err)
-	}
-	return errors.Join(err, s.pipeline.Journal.Flush(), s.pipeline.Stores.Close())
+	return s.runtime.Close()
 }

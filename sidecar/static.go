@@ -4,9 +4,9 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/envoy/xds"
 	"pinfold.dev/pinfold/sidecar/internal/route"
-	"pinfold.dev/pinfold/sidecar/internal/s3"
-	"pinfold.dev/pinfold/sidecar/internal/xds"
+	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
 
 // EnvoyConfig returns, in JSON, a whole configuration for an Envoy that calls a sidecar's Authz listener.
@@ -16,5 +16,6 @@ func EnvoyConfig(gate *bundle.Gate, secrets bundle.Secrets, proxy Proxy, authzHo
 	if err != nil {
 		return nil, err
 	}
-	return protojson.MarshalOptions{UseProtoNames: true}.Marshal(xds.Static(xds.Addresses(proxy), authzHost, authzPort, gate, table, s3.Buckets(gate, secrets)))
+	needs := wiring.ProxyNeeds(gate, secrets, table)
+	return protojson.MarshalOptions{UseProtoNames: true}.Marshal(xds.Static(xds.Addresses(proxy), authzHost, authzPort, gate, table, needs))
 }

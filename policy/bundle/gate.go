@@ -144,6 +144,26 @@ type Route struct {
 	ResponseHeaders map[string]string `json:"response_headers,omitempty"`
 }
 
+// The names of handlers that serve more than one route.
+const (
+	MintHandler = "mint"
+	S3Handler   = "s3"
+)
+
+// Handler names the part of a sidecar that serves the route. A built-in route's goes by its match. It is
+// empty for a route whose requests only have to be checked and forwarded.
+func (r *Route) Handler() string {
+	switch {
+	case r.S3:
+		return S3Handler
+	case r.Mint != "", r.Match == TicketsRoute:
+		return MintHandler
+	case r.BuiltIn:
+		return r.Match
+	}
+	return ""
+}
+
 // FileCheck names the files that a request touches.
 type FileCheck struct {
 	Operation      string `json:"operation"`

@@ -18,10 +18,9 @@ import (
 	"pinfold.dev/pinfold/internal/devtoken"
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/policy/bundle"
-	"pinfold.dev/pinfold/sidecar/internal/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/request"
-	"pinfold.dev/pinfold/sidecar/internal/s3"
 	"pinfold.dev/pinfold/sidecar/internal/sigv4"
+	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
 
 // ownIssuer stands for whichever issuer a made-up user would come from.
@@ -70,17 +69,13 @@ func (t *Trial) APIToken(ctx context.Context, name string) (string, error) {
 
 // DaemonToken returns the daemon's bearer token.
 func (t *Trial) DaemonToken() (string, error) {
-	token, err := os.ReadFile(filepath.Join(t.dir, daemon.FileName))
+	token, err := os.ReadFile(filepath.Join(t.dir, wiring.DaemonTokenFile))
 	return strings.TrimSpace(string(token)), err
 }
 
 // Webhook returns the header and the secret of the route that a request matches, if that takes a webhook.
 func (t *Trial) Webhook(method, target string) (header, secret string, found bool) {
-	url, err := request.ParseURL(target)
-	if err != nil {
-		return "", "", false
-	}
-	r, _ := t.pipeline.Policy().Routes.Find(method, url)
+	r, _ := t.findRoute(method, target)
 	if r == nil || r.Spec.Webhook == nil {
 		return "", "", false
 	}
@@ -88,15 +83,18 @@ func (t *Trial) Webhook(method, target string) (header, secret string, found boo
 	return r.Spec.Webhook.Header, string(value), true
 }
 
-// SpeaksS3 reports whether a request's route does.
+// SpeaksS3 reports whether a request's route is one for S3.
 func (t *Trial) SpeaksS3(method, target string) bool {
-	route, _ := t.s3Route(method, target)
-	return route != nil
+	r, _ := t.findRoute(method, target)
+	return r != nil && r.Spec.S3
 }
 
 // SignS3 signs a request for a host as an S3 client would, given an answer of /_pinfold/s3-credentials.
 func SignS3(r *Request, host string, fetched []byte) error {
-	var credentials s3.Credentials
+	var credentials struct {
+		AccessKeyID                   string `json:"AccessKeyId"`
+		SecretAccessKey, SessionToken string
+	}
 	url, err := request.ParseURL(r.Target)
 	if err == nil {
 		err = json.Unmarshal(fetched, &credentials)

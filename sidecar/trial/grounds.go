@@ -2,10 +2,13 @@ package trial
 
 import (
 	"context"
+	"math"
+
+	"pinfold.dev/pinfold/sidecar/internal/authz"
 
 	"pinfold.dev/pinfold/internal/confine"
 	"pinfold.dev/pinfold/policy/bundle"
-	"pinfold.dev/pinfold/sidecar/internal/decide"
+	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
@@ -27,6 +30,8 @@ type Grounds struct {
 	Permits []string
 	Owner   string
 	Targets []Target
+	// Reached are those of Targets that the caller's agency token may act on.
+	Reached []Target
 	Files   []File
 }
 
@@ -56,8 +61,8 @@ func (t *Trial) Grounds(ctx context.Context, response Response) (*Grounds, error
 	return g, t.explain(ctx, trace.Asked, g)
 }
 
-func (t *Trial) explain(ctx context.Context, in *decide.Input, g *Grounds) error {
-	e, err := t.pipeline.Policy().Explain(ctx, in)
+func (t *Trial) explain(ctx context.Context, in *engine.Input, g *Grounds) error {
+	e, err := t.runtime.Policy().Authorizer.Explain(ctx, in)
 	if err != nil {
 		return err
 	}
@@ -65,6 +70,13 @@ func (t *Trial) explain(ctx context.Context, in *decide.Input, g *Grounds) error
 	g.Accept, g.ScopeNeeded, g.Role, g.Permits = e.Rule.Accept, e.ScopeNeeded, e.Rule.Role, e.Permits
 	for _, target := range in.Facts.Targets {
 		g.Targets = append(g.Targets, Target(target))
+		reached, err := t.ReachesTarget(ctx, in.Principal.Token, Target(target))
+		if err != nil {
+			return err
+		}
+		if reached {
+			g.Reached = append(g.Reached, Target(target))
+		}
 	}
 	for i, file := range e.Files {
 		asked := in.Facts.Files[i]
@@ -82,7 +94,7 @@ func (t *Trial) Reach(ctx context.Context, user User, token, bucket, path string
 	if err != nil {
 		return nil, err
 	}
-	in := &decide.Input{Now: t.at.Unix(), Route: bundle.AdminRule, Principal: identity.Principal{
+	in := &engine.Input{Now: t.at.Unix(), Route: bundle.AdminRule, Principal: &identity.Principal{
 		Credential: identity.User, Subject: user.Subject, Email: user.Email, Groups: user.Groups, Token: token,
 	}}
 	for _, operation := range operations {
@@ -91,4 +103,29 @@ func (t *Trial) Reach(ctx context.Context, user User, token, bucket, path string
 	g := &Grounds{}
 	err = t.explain(ctx, in, g)
 	return g.Files, err
+}
+
+// Live reports whether a user could sign in and be let in or, if token names an APIToken of theirs, whether that works.
+func (t *Trial) Live(ctx context.Context, user, token string) bool {
+	access := &authz.Access{Input: engine.Input{Principal: t.principal(user, token)}, Time: t.at, Revalidate: true}
+	_, refusal := t.runtime.Policy().Authorizer.Verify(ctx, access)
+	return refusal == nil
+}
+
+// ReachesTarget reports whether an APIToken works, and Rego lets it act on a target, whatever the route.
+func (t *Trial) ReachesTarget(ctx context.Context, token string, target Target) (bool, error) {
+	owner := t.bundle.Data.Tokens[token].Owner
+	if !t.Live(ctx, owner, token) {
+		return false, nil
+	}
+	in := &engine.Input{Now: t.at.Unix(), Principal: t.principal(owner, token), Facts: facts.Facts{Targets: []facts.Target{facts.Target(target)}}}
+	return t.runtime.Policy().Authorizer.ReachesTargets(ctx, in)
+}
+
+func (t *Trial) principal(user, token string) *identity.Principal {
+	if token == "" {
+		// No sign-out keeps anyone from signing in later.
+		return &identity.Principal{Credential: identity.User, Subject: user, IssuedAt: math.MaxInt64}
+	}
+	return &identity.Principal{Credential: identity.Token, Subject: user, Token: token, TokenHash: t.bundle.Data.Tokens[token].Hash}
 }

@@ -1,4 +1,4 @@
-// Package trial puts made-up requests through the sidecar's own pipeline, with no Envoy, app or identity
+// Package trial makes dry runs: it puts made-up requests through the sidecar's own pipeline, with no Envoy, app or identity
 // provider. It is what pinfold explain, test and who-can stand on.
 package trial
 
@@ -10,21 +10,19 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/wiring"
+
 	"pinfold.dev/pinfold/policy/bundle"
-	"pinfold.dev/pinfold/sidecar/internal/answer"
-	"pinfold.dev/pinfold/sidecar/internal/daemon"
-	"pinfold.dev/pinfold/sidecar/internal/jwtauth"
-	"pinfold.dev/pinfold/sidecar/internal/metrics"
 	"pinfold.dev/pinfold/sidecar/internal/pipeline"
 	"pinfold.dev/pinfold/sidecar/internal/request"
-	"pinfold.dev/pinfold/sidecar/internal/signout"
-	"pinfold.dev/pinfold/sidecar/internal/store"
-	"pinfold.dev/pinfold/sidecar/internal/streams"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 // Request is an HTTP request.
@@ -56,11 +54,12 @@ type Response struct {
 // Trial enforces one bundle, as in Enforce mode and with a store of its own. It remembers sign-outs,
 // sessions and limits until Reset. It is not safe for concurrent use.
 type Trial struct {
-	bundle   *bundle.Bundle
-	secrets  bundle.Secrets
-	pipeline *pipeline.Pipeline
-	dir      string
-	// at stands still, so that a sign-out ends every credential that the trial makes.
+	bundle  *bundle.Bundle
+	secrets bundle.Secrets
+	runtime *wiring.Runtime
+	loader  engine.Loader
+	dir     string
+	// at stands still, so that a sign-out ends every credential that was made here.
 	at time.Time
 }
 
@@ -68,11 +67,6 @@ type Trial struct {
 func New(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) (*Trial, error) {
 	t := &Trial{at: time.Now()}
 	t.adopt(b, secrets)
-	log := slog.New(slog.DiscardHandler)
-	t.pipeline = pipeline.New(pipeline.Config{
-		KeySets: jwtauth.NewKeySets(log), Stores: &store.Stores{Log: log}, Streams: &streams.Registry{}, Daemon: &daemon.Tokens{},
-		Audit: audit.New(io.Discard), Metrics: metrics.New(metrics.Readings{}), Log: log, Clock: func() time.Time { return t.at },
-	})
 	if err := t.Reset(ctx); err != nil {
 		return nil, errors.Join(err, t.Close())
 	}
@@ -81,44 +75,44 @@ func New(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) (*Trial,
 
 // Reset forgets every request so far.
 func (t *Trial) Reset(ctx context.Context) (err error) {
-	p := t.pipeline
-	if err := errors.Join(p.Stores.Close(), os.RemoveAll(t.dir)); err != nil {
+	if err := t.Close(); err != nil {
 		return err
 	}
-	if t.dir, err = os.MkdirTemp("", "pinfold-trial-"); err != nil {
+	t.dir, err = os.MkdirTemp("", "pinfold-trial-")
+	if err != nil {
 		return err
 	}
-	p.Stores, p.Daemon.Dir = &store.Stores{Log: p.Log}, t.dir
-	if p.Stores.File, err = store.OpenFile(t.dir); err != nil {
+	t.runtime, err = wiring.Open(wiring.Options{
+		StateDir: t.dir, Alone: true, Audit: io.Discard, Log: slog.New(slog.DiscardHandler), Loader: &t.loader,
+		Clock: func() time.Time { return t.at },
+	})
+	if err != nil {
 		return err
 	}
-	if p.Journal, err = signout.Open(t.dir); err != nil {
-		return err
-	}
-	// A secret that nothing reads has the pipeline take up the new store.
-	t.secrets = withSecret(t.secrets, "trial-state", []byte(t.dir))
-	return errors.Join(p.Daemon.Rotate(t.at), t.enforce(ctx))
+	return t.enforce(ctx)
 }
 
 func (t *Trial) enforce(ctx context.Context) error {
-	policy, err := t.pipeline.Prepare(ctx, new(*t.bundle), t.secrets)
+	policy, err := t.runtime.Prepare(ctx, new(*t.bundle), t.secrets)
 	if err == nil {
-		t.pipeline.Enforce(policy)
+		t.runtime.Enforce(policy)
 	}
 	return err
 }
 
 // Close removes the Trial's state.
-func (t *Trial) Close() error {
-	t.pipeline.KeySets.Close()
-	t.pipeline.Audit.Close()
-	return errors.Join(t.pipeline.Stores.Close(), os.RemoveAll(t.dir))
+func (t *Trial) Close() (err error) {
+	if t.runtime != nil {
+		err = t.runtime.Close()
+		t.runtime = nil
+	}
+	return errors.Join(err, os.RemoveAll(t.dir))
 }
 
 // Host is the host that every request is sent to, from 127.0.0.1.
 const Host = "app.test"
 
-// Do checks a request as the sidecar's own Envoy would have it checked, and settles it.
+// Do checks a request as the sidecar's own Envoy would have it checked, and applies its effects.
 func (t *Trial) Do(ctx context.Context, r Request) Response {
 	req := &request.Request{
 		Method: r.Method, Target: r.Target, Host: Host, Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1}),
@@ -131,41 +125,42 @@ func (t *Trial) Do(ctx context.Context, r Request) Response {
 		}
 	}
 	req.Upstream = t.upstream(req)
-	result, trace := t.pipeline.Trace(ctx, req)
-	response := Response{Status: result.Status, Header: asHeader(result.Headers), Body: result.Body, trace: trace}
+	result, trace := t.runtime.Trace(ctx, req)
+	resp := Response{Status: result.Status, Header: asHeader(result.Headers), Body: result.Body, trace: trace}
 	if trace.Route != nil {
-		response.Route = trace.Route.Match
+		resp.Route = trace.Route.Match
 	}
 	if trace.Refusal != nil {
-		response.Code, response.Message = trace.Refusal.Code, trace.Refusal.Message
+		resp.Code = trace.Refusal.Code
+		resp.Message = trace.Refusal.Message
 	}
 	if result.Forward != nil {
-		response.Status, response.Forwarded = max(r.AppStatus, http.StatusOK), asHeader(result.Forward.Set)
-		watch := t.pipeline.Claim(result.Forward.Watch)
-		watch.Begin(ctx, func(*answer.Refusal) {})
-		watch.Answered(ctx, response.Status)
+		resp.Status = max(r.AppStatus, http.StatusOK)
+		resp.Forwarded = asHeader(result.Forward.Set)
+		watch := t.runtime.Claim(result.Forward.Watch)
+		watch.Begin(ctx, func(*response.Refusal) {})
+		watch.OnResponse(ctx, resp.Status)
 		watch.End(ctx)
 	}
-	return response
+	return resp
 }
 
-// s3Route returns a request's route and URL if that route speaks S3.
-func (t *Trial) s3Route(method, target string) (*bundle.Route, *request.URL) {
+// findRoute returns a request's route and URL, or nil.
+func (t *Trial) findRoute(method, target string) (*route.Route, *request.URL) {
 	url, err := request.ParseURL(target)
 	if err != nil {
 		return nil, nil
 	}
-	if r, _ := t.pipeline.Policy().Routes.Find(method, url); r != nil && r.Spec.S3 {
-		return r.Spec, url
-	}
-	return nil, nil
+	r, _ := t.runtime.Policy().Routes.Find(method, url)
+	return r, url
 }
 
 // upstream does what Envoy's routes would.
 func (t *Trial) upstream(req *request.Request) string {
-	if route, url := t.s3Route(req.Method, req.Target); route != nil {
-		if bucket := t.pipeline.Policy().Buckets[url.Segments[min(route.S3Prefix, len(url.Segments)-1)]]; bucket != nil {
-			return bucket.Upstream.Name
+	r, url := t.findRoute(req.Method, req.Target)
+	for _, d := range t.runtime.Policy().Features.Proxy.Detours {
+		if d.Route == r && d.Segment < len(url.Segments) && slices.Contains(d.Names, url.Segments[d.Segment]) {
+			return d.Upstream.Name
 		}
 	}
 	return ""

@@ -4,52 +4,69 @@ package adminapi
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/http"
 	"net/netip"
+	"slices"
 
-	"pinfold.dev/pinfold/sidecar/internal/answer"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/streams"
+
 	"pinfold.dev/pinfold/sidecar/internal/pipeline"
 	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 // Prefix begins every path of the API.
 const Prefix = "/admin/v1/"
 
-var refusedNoUser = answer.Malformed(errors.New("name one user, as in ?user=alice"))
+var (
+	refusedNoUser  = response.Malformed(errors.New("name one user, as in ?user=alice"))
+	refusedByAdmin = response.Unauthorized(errors.New("an administrator ended this stream: open it again"))
+)
 
-// Handler serves the paths under Prefix.
-func Handler(p *pipeline.Pipeline) http.Handler {
+// Handler serves the paths under Prefix, to a caller whom authenticate proves and Rego allows. resources are
+// what features keep for a user, by the last segment of their path.
+func Handler(p *pipeline.Pipeline, authenticate feature.BearerAuthenticator, resources map[string]feature.AdminEndpoint) http.Handler {
 	mux := http.NewServeMux()
-	handle := func(pattern string, serve func(http.ResponseWriter, *http.Request, *pipeline.Admin) *answer.Refusal) {
+	handle := func(pattern string, serve handler) {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-			admin, refusal := p.Admin(r.Context(), describe(r))
+			c, refusal := p.AuthorizeAdmin(r.Context(), describe(r), authenticate)
 			if refusal == nil {
-				refusal = serve(w, r, admin)
+				refusal = serve(w, r, c)
 			}
 			if refusal != nil {
-				write(w, refusal.Answer())
+				write(w, refusal.Response())
 			}
 		})
 	}
-	for _, method := range []string{http.MethodGet, http.MethodDelete} {
-		handle(method+" "+Prefix+"sessions", sessions)
-		handle(method+" "+Prefix+"streams", streams)
+	all := map[string]feature.AdminEndpoint{"streams": serveStreams}
+	maps.Copy(all, resources)
+	for name, endpoint := range all {
+		handle("GET "+Prefix+name, serveResource(endpoint))
+		handle("DELETE "+Prefix+name, serveResource(endpoint))
 	}
-	handle("GET "+Prefix+"audit", func(w http.ResponseWriter, r *http.Request, admin *pipeline.Admin) *answer.Refusal {
+	handle("GET "+Prefix+"audit", followAudit(p))
+	return mux
+}
+
+// handler serves a request that has been allowed.
+type handler func(http.ResponseWriter, *http.Request, *feature.Call) *response.Refusal
+
+func followAudit(p *pipeline.Pipeline) handler {
+	return func(w http.ResponseWriter, r *http.Request, c *feature.Call) *response.Refusal {
 		ctx, stop := context.WithCancel(r.Context())
 		defer stop()
-		release, refusal := admin.Hold(ctx, func(*answer.Refusal) { stop() })
+		release, refusal := p.HoldAdmin(ctx, c, func(*response.Refusal) { stop() })
 		if refusal != nil {
 			return refusal
 		}
 		defer release()
 		w.Header().Set("Content-Type", "application/x-ndjson")
 		w.Header().Set("Cache-Control", "no-store")
-		flush := http.NewResponseController(w).Flush
-		p.Audit.Follow(ctx, w, flush)
+		p.Audit.Follow(ctx, w, http.NewResponseController(w).Flush)
 		return nil
-	})
-	return mux
+	}
 }
 
 func describe(r *http.Request) *request.Request {
@@ -68,34 +85,37 @@ func selection(r *http.Request) (user, id string, ok bool) {
 	return user, id, len(query["user"]) == 1 && user != "" && (id != "" || !query.Has("id"))
 }
 
-func sessions(w http.ResponseWriter, r *http.Request, admin *pipeline.Admin) *answer.Refusal {
-	user, id, ok := selection(r)
-	if !ok {
-		return refusedNoUser
+func serveResource(endpoint feature.AdminEndpoint) handler {
+	return func(w http.ResponseWriter, r *http.Request, c *feature.Call) *response.Refusal {
+		user, id, ok := selection(r)
+		if !ok {
+			return refusedNoUser
+		}
+		resp, refusal := endpoint(r.Context(), c, user, id)
+		if refusal == nil {
+			write(w, resp)
+		}
+		return refusal
 	}
-	found, refusal := admin.Sessions(r.Context(), user, id, r.Method == http.MethodDelete)
-	if refusal == nil {
-		writeItems(w, found)
-	}
-	return refusal
 }
 
-func streams(w http.ResponseWriter, r *http.Request, admin *pipeline.Admin) *answer.Refusal {
-	user, id, ok := selection(r)
-	if !ok {
-		return refusedNoUser
+// serveStreams lists a user's open streams at this sidecar, oldest first.
+func serveStreams(_ context.Context, c *feature.Call, user, id string) (response.Response, *response.Refusal) {
+	var infos []streams.Info
+	for _, s := range c.Streams.Of(user) {
+		if id != "" && s.ID != id {
+			continue
+		}
+		infos = append(infos, s.Info)
+		if c.Request.Method == http.MethodDelete {
+			s.End(refusedByAdmin)
+		}
 	}
-	writeItems(w, admin.Streams(user, id, r.Method == http.MethodDelete))
-	return nil
+	slices.SortFunc(infos, func(a, b streams.Info) int { return a.OpenedAt.Compare(b.OpenedAt) })
+	return response.Items(infos), nil
 }
 
-func writeItems[T any](w http.ResponseWriter, items []T) {
-	write(w, answer.JSON(http.StatusOK, struct {
-		Items []T `json:"items"`
-	}{items}))
-}
-
-func write(w http.ResponseWriter, result answer.Answer) {
+func write(w http.ResponseWriter, result response.Response) {
 	for _, header := range result.Headers {
 		w.Header().Set(header.Name, header.Value)
 	}

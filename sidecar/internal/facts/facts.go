@@ -59,6 +59,9 @@ func (v *Values) declared(subject string) Facts {
 }
 
 func (v *Values) files(subject string) ([]File, error) {
+	if v.NamedError != nil {
+		return nil, v.NamedError
+	}
 	files := slices.Clip(v.Named)
 	for i := range v.Route.Files {
 		check := &v.Route.Files[i]

@@ -23,7 +23,9 @@ type Values struct {
 	Route   *route.Route
 	Client  netip.Addr
 	// Named are files that the request names by a protocol of its own, and not by the route's templates.
-	Named []File
+	// NamedError says why they could not be read.
+	Named      []File
+	NamedError error
 
 	body    *request.Body
 	bodyErr error

@@ -40,19 +40,38 @@ type Principal struct {
 	Workspace     string
 	// IssuedAt is when the credential was issued, or what it was minted from if that is earlier. It is in seconds.
 	IssuedAt int64
-	// Token names the APIToken that made the request, or that minted its ticket.
-	Token string
-	// FromIssuer is set for a JWT, and for what was minted from one. Issuer then names its issuer, after its
+	// Token names the APIToken that made the request, or that it was derived from. TokenHash tells that
+	// token from a later one of the same name.
+	Token, TokenHash string
+	// FromIssuer is set for a JWT, and for what was derived from one. Issuer then names its issuer, after its
 	// prefix; an app that signs its own may have neither.
 	FromIssuer bool
 	Issuer     string
-	// Session is the ID of the session that made the request, or that minted its ticket.
+	// Session is the ID of the session that made the request, or that it was derived from.
 	Session string
-	// S3 is set for an S3 client, with credentials that a User or a Token fetched.
-	S3 bool
-	// ByCookie is set when the browser sent the credential of its own accord.
-	ByCookie bool
+
+	// Derived is set for a credential that was made from another, and so may have outlived it.
+	Derived bool
+	// DenyOnly is set where a path outside the caller's roots is never a violation.
+	DenyOnly bool
+	Place    Place
+	// Memo is where the feature that keeps sessions notes what it last read of this one.
+	Memo any
 }
+
+// Place is where a request had its credential.
+type Place int
+
+// The places.
+const (
+	InAuthorization Place = iota
+	// InCookie means that a browser sent the credential of its own accord.
+	InCookie
+	InOtherHeader
+	InQuery
+	// InSignedURL is in the query too, in a URL that is made to be handed to a browser.
+	InSignedURL
+)
 
 // Assertable reports whether a credential may give this as a user ID, email, group, role or workspace.
 func Assertable(name string) bool {

@@ -4,17 +4,18 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
 )
 
 func TestAHiddenRouteHidesFromADisabledUserToo(t *testing.T) {
-	g := newGate(t, policytest.Library)
-	g.expect("403 ACCOUNT_DISABLED", "GET /account", user("barred"))
-	g.expect(notFound, "GET /sealed/chess/a", user("barred"))
+	g := NewGate(t, policytest.Library)
+	g.Expect("403 ACCOUNT_DISABLED", "GET /account", User("barred"))
+	g.Expect(NotFound, "GET /sealed/chess/a", User("barred"))
 }
 
 func TestAClosedGateClosesItsMintToo(t *testing.T) {
-	g := newGate(t, policytest.Library)
+	g := NewGate(t, policytest.Library)
 	compiled, _ := policytest.CompileAnyway(t, policytest.Edit(t, policytest.Library, "package pinfold.custom", "package other"))
-	g.enforce(compiled)
-	g.expect(unavailable, `POST /_pinfold/tickets {"url":"/recordings/1"}`, user("lena"))
+	g.Load(compiled)
+	g.Expect(Unavailable, `POST /_pinfold/tickets {"url":"/recordings/1"}`, User("lena"))
 }

@@ -5,43 +5,45 @@ import (
 	"slices"
 	"strings"
 
-	"pinfold.dev/pinfold/sidecar/internal/answer"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+
 	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 // allowedOrigin returns the request's origin if the Gate lists it, and otherwise "".
-func (x *exchange) allowedOrigin() string {
-	if origin := x.req.Headers.Only("origin"); slices.Contains(x.policy.gate.AllowedOrigins, strings.ToLower(origin)) {
+func allowedOrigin(c *feature.Call) string {
+	if origin := c.Request.Headers.Only("origin"); slices.Contains(c.Policy.Gate.AllowedOrigins, strings.ToLower(origin)) {
 		return origin
 	}
 	return ""
 }
 
 // isPreflight is false for any other origin's, which takes its chances with the routes.
-func (x *exchange) isPreflight() bool {
-	return x.req.Method == http.MethodOptions && x.req.Headers.Has("access-control-request-method") && x.allowedOrigin() != ""
+func isPreflight(c *feature.Call) bool {
+	return c.Request.Method == http.MethodOptions && c.Request.Headers.Has("access-control-request-method") && allowedOrigin(c) != ""
 }
 
 // preflight allows whatever is asked, and so tells nothing of the routes. The request itself is checked.
-func (x *exchange) preflight() answer.Answer {
+func preflight(c *feature.Call) response.Response {
 	headers := request.Headers{
-		{Name: "access-control-allow-methods", Value: x.req.Headers.First("access-control-request-method")},
+		{Name: "access-control-allow-methods", Value: c.Request.Headers.First("access-control-request-method")},
 		{Name: "access-control-max-age", Value: "600"},
 		{Name: "vary", Value: "Access-Control-Request-Method, Access-Control-Request-Headers"},
 	}
-	if asked := slices.Collect(x.req.Headers.All("access-control-request-headers")); len(asked) > 0 {
+	if asked := slices.Collect(c.Request.Headers.All("access-control-request-headers")); len(asked) > 0 {
 		headers = append(headers, request.Header{Name: "access-control-allow-headers", Value: strings.Join(asked, ", ")})
 	}
-	return answer.Answer{Status: http.StatusNoContent, Headers: headers}
+	return response.Response{Status: http.StatusNoContent, Headers: headers}
 }
 
 // withCORS lets an allowed origin read the answer, be it a refusal.
-func (x *exchange) withCORS(headers request.Headers) request.Headers {
-	if len(x.policy.gate.AllowedOrigins) == 0 {
+func withCORS(c *feature.Call, headers request.Headers) request.Headers {
+	if len(c.Policy.Gate.AllowedOrigins) == 0 {
 		return headers
 	}
 	headers = append(headers, request.Header{Name: "vary", Value: "Origin"})
-	origin := x.allowedOrigin()
+	origin := allowedOrigin(c)
 	if origin == "" {
 		return headers
 	}

@@ -3,47 +3,30 @@ package pipeline
 import (
 	"context"
 	"net/http"
-	"strings"
 
 	"pinfold.dev/pinfold/internal/audit"
-	"pinfold.dev/pinfold/sidecar/internal/answer"
 )
 
 // record logs and counts the decision. In Shadow mode that is the one that Enforce would have made.
-func (x *exchange) record(ctx context.Context, result answer.Answer) {
-	entry := x.entry(audit.EventDecision)
-	entry.Outcome, entry.Status, entry.Code = audit.OutcomeAllowed, http.StatusOK, audit.CodeOK
-	if x.refusal != nil {
-		entry.Outcome, entry.Status, entry.Code = audit.OutcomeRefused, x.refusal.Status, x.refusal.Code
-		entry.Reason = x.refusal.Reason
-		if result.Forward != nil {
+func (p *Pipeline) record(ctx context.Context, c *check, forwarded bool) {
+	entry := c.Entry(audit.EventDecision)
+	entry.Outcome = audit.OutcomeAllowed
+	entry.Status = http.StatusOK
+	entry.Code = audit.CodeOK
+	if c.refusal != nil {
+		entry.Outcome = audit.OutcomeRefused
+		entry.Status = c.refusal.Status
+		entry.Code = c.refusal.Code
+		entry.Reason = c.refusal.Reason
+		if forwarded {
 			entry.Outcome = audit.OutcomeShadowed
 		}
 	}
-	took := x.Clock().Sub(x.at)
+	took := p.Clock().Sub(c.Time)
 	entry.Micros = took.Microseconds()
-	if x.Spans != nil {
-		entry.TraceID = x.Spans.Record(ctx, x.req.Headers, entry, x.at, took)
+	if p.Spans != nil {
+		entry.TraceID = p.Spans.Record(ctx, c.Request.Headers, entry, c.Time, took)
 	}
-	x.Audit.Decision(entry)
-	x.Metrics.Decided(entry.Route, entry.Outcome, entry.Code, took)
-}
-
-// entry describes the request for the audit log. The query stays out, since it may hold credentials.
-func (x *exchange) entry(event string) *audit.Entry {
-	path, _, _ := strings.Cut(x.req.Target, "?")
-	entry := &audit.Entry{Event: event, Time: x.Clock(), Method: x.req.Method, Path: path, RequestID: x.req.Headers.First("x-request-id")}
-	if x.policy != nil {
-		entry.Namespace, entry.Gate, entry.Revision = x.policy.gate.Namespace, x.policy.gate.Name, x.policy.Bundle.Revision
-	}
-	if x.client.IsValid() {
-		entry.ClientIP = x.client.String()
-	}
-	if x.route != nil {
-		entry.Route = x.route.Spec.Match
-	}
-	if c := x.caller; c != nil {
-		entry.Subject, entry.Credential, entry.Token, entry.Session = c.Subject, c.kind(), c.Token, c.Session
-	}
-	return entry
+	p.Audit.Decision(entry)
+	p.Metrics.Decided(entry.Route, entry.Outcome, entry.Code, took)
 }

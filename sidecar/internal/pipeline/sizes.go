@@ -5,20 +5,22 @@ import (
 	"fmt"
 	"slices"
 
-	"pinfold.dev/pinfold/sidecar/internal/answer"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+
 	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
 var (
-	refusedUnbuffered = answer.Unavailable("The proxy is not set up to check this request's body. Try again; if it lasts, tell an administrator.")
-	refusedUnsized    = answer.Malformed(errors.New("the proxy cannot show that a body in chunks is whole: send Content-Length"))
+	refusedUnbuffered = response.Unavailable("The proxy is not set up to check this request's body. Try again; if it lasts, tell an administrator.")
+	refusedUnsized    = response.Malformed(errors.New("the proxy cannot show that a body in chunks is whole: send Content-Length"))
 )
 
 // checkBody holds a body to its cap, and makes sure that the proxy did what the route needs.
-func (x *exchange) checkBody() *answer.Refusal {
-	req := x.req
-	limit := x.route.Spec.MaxBodyBytes
+func checkBody(c *feature.Call) *response.Refusal {
+	req := c.Request
+	limit := c.Route.Spec.MaxBodyBytes
 	if req.Buffering == request.BufferingOn && req.BufferBytes == 0 {
 		// A static configuration from an earlier release has this size, and does not say so.
 		req.BufferBytes = route.BufferBytes(limit)
@@ -26,14 +28,14 @@ func (x *exchange) checkBody() *answer.Refusal {
 	length, declared := req.ContentLength()
 	switch {
 	case limit > 0 && max(length, int64(len(req.Body))) > limit:
-		return answer.TooLarge(fmt.Sprintf("The body is larger than %d bytes. Send less, or ask to have the route's maxBodyBytes raised.", limit))
+		return response.TooLarge(fmt.Sprintf("The body is larger than %d bytes. Send less, or ask to have the route's maxBodyBytes raised.", limit))
 	case req.HasWholeBody():
 		return nil
 	case !declared && req.Buffering == request.BufferingOn:
-		return answer.TooLarge("The body is too large to check. Send Content-Length.")
-	case x.route.Spec.ReadsBody && !declared && req.Buffering == request.BufferingUnknown && !req.BodyPartial:
+		return response.TooLarge("The body is too large to check. Send Content-Length.")
+	case c.Route.Spec.ReadsBody && !declared && req.Buffering == request.BufferingUnknown && !req.BodyPartial:
 		return refusedUnsized
-	case x.route.Spec.ReadsBody, limit > 0 && !declared && req.Buffering == request.BufferingOff:
+	case c.Route.Spec.ReadsBody, limit > 0 && !declared && req.Buffering == request.BufferingOff:
 		return refusedUnbuffered
 	}
 	return nil
@@ -41,7 +43,7 @@ func (x *exchange) checkBody() *answer.Refusal {
 
 // fitsEnvoy reports whether the sidecar's own Envoy will take a request as it is changed. Envoy applies
 // its limits again after the check, by when the request would have been logged and counted as allowed.
-func fitsEnvoy(req *request.Request, forward *answer.Forward) bool {
+func fitsEnvoy(req *request.Request, forward *response.Forward) bool {
 	if req.Buffering == request.BufferingUnknown {
 		return true
 	}

@@ -5,18 +5,41 @@ import (
 	"crypto/rand"
 	"time"
 
-	"pinfold.dev/pinfold/sidecar/internal/answer"
+	"pinfold.dev/pinfold/sidecar/internal/effects"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
 // claimWait is how long the proxy gets to claim a Watch.
 const claimWait = 30 * time.Second
 
+var (
+	refusedUnwatched = response.Unavailable("The proxy is not set up to follow this request. Try again; if it lasts, tell an administrator.")
+	refusedUncut     = response.Unavailable("This proxy cannot cut streams, and the route has stream: true. Tell an administrator.")
+)
+
+// checkWatched makes sure that the proxy follows a request that has to be followed. Of someone else's
+// proxy only streams need that: for the rest, the effects assume the answer that gives least.
+func checkWatched(c *feature.Call) *response.Refusal {
+	switch {
+	case !c.Route.Spec.Watched || c.Request.Watched:
+		return nil
+	case c.Request.Buffering != request.BufferingUnknown:
+		return refusedUnwatched
+	case c.Route.Spec.Stream:
+		return refusedUncut
+	}
+	return nil
+}
+
 // Watch follows a request from its check to its end. Only whoever has claimed it may use it.
 type Watch struct {
-	id     string
-	x      *exchange
-	expiry *time.Timer
+	id       string
+	pipeline *Pipeline
+	check    *check
+	expiry   *time.Timer
 	// stream is nil unless the request can be cut.
 	stream *streams.Stream
 	// sent is set once the request may have reached the app.
@@ -24,15 +47,15 @@ type Watch struct {
 }
 
 // watch returns the ID by which the proxy claims the request.
-func (x *exchange) watch() string {
-	w := &Watch{id: rand.Text(), x: x}
+func (p *Pipeline) watch(c *check) string {
+	w := &Watch{id: rand.Text(), pipeline: p, check: c}
 	w.expiry = time.AfterFunc(claimWait, func() {
 		// The proxy holds a request until its Watch has begun, so this one never reached the app.
-		if x.Claim(w.id) != nil {
-			w.End(context.Background())
+		if unclaimed := p.Claim(w.id); unclaimed != nil {
+			unclaimed.End(context.Background())
 		}
 	})
-	x.watches.Store(w.id, w)
+	p.watches.Store(w.id, w)
 	return w.id
 }
 
@@ -48,38 +71,38 @@ func (p *Pipeline) Claim(id string) *Watch {
 
 // Begin returns why the request must not go to the app after all. If it is a stream, cut is called
 // when its access ends.
-func (w *Watch) Begin(ctx context.Context, cut func(*answer.Refusal)) (refusal *answer.Refusal) {
-	if w.x.route != nil && w.x.route.Spec.Stream {
-		w.stream = w.x.guard(w.id, cut)
-		refusal = w.x.Streams.Add(ctx, w.stream)
+func (w *Watch) Begin(ctx context.Context, cut func(*response.Refusal)) (refusal *response.Refusal) {
+	if c := w.check; c.Route != nil && c.Route.Spec.Stream {
+		w.stream = w.pipeline.newStream(&c.Call, w.id, cut)
+		refusal = c.Streams.Add(ctx, w.stream)
 	}
 	w.sent = refusal == nil
 	return refusal
 }
 
-// Guards reports whether the Watch has to last for as long as the answer does.
-func (w *Watch) Guards() bool {
+// IsStream reports whether the Watch has to last for as long as the answer does.
+func (w *Watch) IsStream() bool {
 	return w.stream != nil
 }
 
-// Answered settles the request by the app's status. A refusal takes the place of the app's answer.
-func (w *Watch) Answered(ctx context.Context, status int) *answer.Refusal {
-	if w.answered = true; w.x.refusal != nil {
+// OnResponse applies the effects of the app's status. A refusal takes the place of the app's answer.
+func (w *Watch) OnResponse(ctx context.Context, status int) *response.Refusal {
+	w.answered = true
+	if w.check.refusal != nil {
 		return nil
 	}
-	return w.x.settle(ctx, status)
+	return w.check.effects.OnResponse(ctx, status)
 }
 
 // End finishes a Watch. If the client hung up before the app answered, the app may have acted all the same.
 func (w *Watch) End(ctx context.Context) {
 	if w.stream != nil {
-		w.x.Streams.Remove(w.stream)
+		w.check.Streams.Remove(w.stream)
 	}
 	switch {
 	case !w.sent:
-		w.x.releaseFailures(ctx)
-		w.x.refundOnce(ctx)
+		w.check.effects.Release(ctx)
 	case !w.answered:
-		w.Answered(ctx, StatusUnknown)
+		w.OnResponse(ctx, effects.StatusUnknown)
 	}
 }

@@ -101,3 +101,14 @@ func DecodeCookie(value string) string {
 	}
 	return value
 }
+
+// CookieValues returns the value of each cookie with exactly this name.
+func (h Headers) CookieValues(name string) []string {
+	var values []string
+	for cookie, value := range h.Cookies() {
+		if cookie == name {
+			values = append(values, value)
+		}
+	}
+	return values
+}

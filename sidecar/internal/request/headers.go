@@ -127,3 +127,13 @@ func CutBearer(value string) (string, bool) {
 	}
 	return value, false
 }
+
+// WithDefaults returns h with those of defaults that it does not set.
+func (h Headers) WithDefaults(defaults Headers) Headers {
+	for _, header := range defaults {
+		if !h.Has(header.Name) {
+			h = append(h, header)
+		}
+	}
+	return h
+}

@@ -134,3 +134,17 @@ func (p Pairs) String() string {
 	}
 	return joined.String()
 }
+
+// Values returns the value of each pair with exactly this name, but for those that cannot be decoded.
+func (p Pairs) Values(name string) []string {
+	var values []string
+	for _, pair := range p {
+		if pair.Name != name {
+			continue
+		}
+		if value, err := pair.Value(); err == nil {
+			values = append(values, value)
+		}
+	}
+	return values
+}

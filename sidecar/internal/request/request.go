@@ -29,7 +29,7 @@ type Request struct {
 	BufferBytes int64
 	// Watched is set when the proxy says that it goes on to the sidecar's ext_proc service.
 	Watched bool
-	// Upstream names the S3 store that the proxy says it sends the request to. It is empty for the app.
+	// Upstream names the upstream that the proxy says it sends the request to. It is empty for the app.
 	Upstream string
 }
 

@@ -3,8 +3,6 @@ package request
 import (
 	"slices"
 	"strings"
-
-	"pinfold.dev/pinfold/internal/fold"
 )
 
 // SteeringHeaders make some server or framework act on another method, path or file than the request
@@ -26,6 +24,14 @@ var SteeringHeaders = []string{
 	"proxy",
 }
 
+var isSteering = func() map[string]bool {
+	set := map[string]bool{}
+	for _, name := range SteeringHeaders {
+		set[name] = true
+	}
+	return set
+}()
+
 // checkedHeaders bear on a decision. CGI and WSGI give a header such as content_type the same name.
 var checkedHeaders = []string{"content-type", "content-length", "content-encoding", "transfer-encoding"}
 
@@ -33,10 +39,10 @@ var checkedHeaders = []string{"content-type", "content-length", "content-encodin
 var originHeaders = []string{"x-forwarded-host", "x-forwarded-server", "x-forwarded-port", "x-forwarded-proto", "x-forwarded-protocol", "x-forwarded-scheme", "x-original-host", "x-host"}
 
 // Steers reports whether a header could make an app act on something other than what was checked.
-func (h Header) Steers() bool {
-	name := fold.Header(h.Name)
+// name is the header's, as fold.Header spells it.
+func (h Header) Steers(name string) bool {
 	switch {
-	case slices.Contains(SteeringHeaders, name):
+	case isSteering[name]:
 		return true
 	case slices.Contains(checkedHeaders, name):
 		return name != h.Name

@@ -19,6 +19,8 @@ import (
 type Route struct {
 	Spec    *bundle.Route
 	Pattern pattern.Pattern
+	// Index is the route's place among the Gate's.
+	Index int
 
 	Owner   template.Template
 	Files   []FileCheck
@@ -69,11 +71,6 @@ func BufferBytes(maxBody int64) int64 {
 func (r *Route) Takes(method string, url *request.URL) bool {
 	found, refusal := r.table.Find(method, url)
 	return found == r && refusal == nil
-}
-
-// Mints reports whether the sidecar answers the route with a ticket.
-func (r *Route) Mints() bool {
-	return r.Spec.Mint != "" || r.Spec.Match == bundle.TicketsRoute
 }
 
 // ReadsQuery reports whether the route declares the query parameter.

@@ -10,16 +10,16 @@ import (
 	"pinfold.dev/pinfold/internal/fold"
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/policy/bundle"
-	"pinfold.dev/pinfold/sidecar/internal/answer"
 	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 // ErrTraversal is the mistake of a dot segment that is not in a file's path.
 var ErrTraversal = errors.New("the URL path has a . or .. segment: write it without")
 
 var (
-	refusedLoose  = answer.Malformed(errors.New("the path is a loose spelling of another route: check its letter case, trailing slash and ;parameters"))
-	refusedClosed = answer.Unavailable("This route is closed until a mistake in its policy is mended. Tell an administrator.")
+	refusedLoose  = response.Malformed(errors.New("the path is a loose spelling of another route: check its letter case, trailing slash and ;parameters"))
+	refusedClosed = response.Unavailable("This route is closed until a mistake in its policy is fixed. Tell an administrator.")
 )
 
 // Table holds a Gate's routes. It is safe for concurrent use.
@@ -38,6 +38,7 @@ func NewTable(gate *bundle.Gate) (*Table, error) {
 		if err != nil {
 			return nil, fmt.Errorf("route %q: %w", specs[i].Match, err)
 		}
+		r.Index = i
 		r.table = table
 		entry := pattern.Entry[*Route]{Pattern: r.Pattern, Closed: !r.Spec.Open(), Value: r}
 		if r.Spec.BuiltIn {
@@ -65,7 +66,7 @@ func (t *Table) All() iter.Seq[*Route] {
 }
 
 // Find returns the route for a request. With a refusal the route may be nil.
-func (t *Table) Find(method string, url *request.URL) (*Route, *answer.Refusal) {
+func (t *Table) Find(method string, url *request.URL) (*Route, *response.Refusal) {
 	table := t.app
 	if IsReserved(url.RawPath) {
 		table = t.reserved
@@ -76,12 +77,12 @@ func (t *Table) Find(method string, url *request.URL) (*Route, *answer.Refusal) 
 	}
 	for i, segment := range url.Segments {
 		if confine.HasTraversal(segment) && (r == nil || !r.inFilePath(i)) {
-			return r, answer.Malformed(ErrTraversal)
+			return r, response.Malformed(ErrTraversal)
 		}
 	}
 	switch {
 	case err != nil:
-		return nil, answer.NotFound
+		return nil, response.NotFound
 	case !r.Spec.Open():
 		return r, refusedClosed
 	}

@@ -81,7 +81,7 @@ func TestContract(t *testing.T) {
 		}
 		t.Run(name+"/Gates are apart", func(t *testing.T) {
 			for _, s := range []store.Store{open(t, "a/gate"), open(t, "b/gate")} {
-				fresh, err := s.Spend(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
+				fresh, err := s.Consume(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
 				_, missing := s.Session(t.Context(), store.KeyOf("a"), start)
 				_, addErr := s.AddSession(t.Context(), newSession("a", "lena", 0), 5)
 				if !fresh || errors.Join(err, addErr) != nil || !errors.Is(missing, store.ErrNoSession) || s.Reserve(t.Context(), window("a", 1), slotAt(0)) != 0 {
@@ -137,7 +137,7 @@ func nothingOvershoots(t *testing.T, a, b store.Store) {
 			if s.Reserve(t.Context(), window("a", 5), slotAt(0)) == 0 {
 				reserved.Add(1)
 			}
-			if fresh, _ := s.Spend(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour); fresh {
+			if fresh, _ := s.Consume(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour); fresh {
 				spent.Add(1)
 			}
 		})
@@ -149,19 +149,19 @@ func nothingOvershoots(t *testing.T, a, b store.Store) {
 func once(t *testing.T, a, b store.Store) {
 	t.Helper()
 	key, first := store.KeyOf("token"), slotAt(0)
-	spend := func(s store.Store, key store.Key, slot store.Slot, ttl time.Duration) bool {
-		fresh, err := s.Spend(t.Context(), key, slot, ttl)
+	consume := func(s store.Store, key store.Key, slot store.Slot, ttl time.Duration) bool {
+		fresh, err := s.Consume(t.Context(), key, slot, ttl)
 		e2e.Must(t, err)
 		return fresh
 	}
-	same(t, "the first use", spend(a, key, first, time.Hour), true)
-	e2e.Must(t, b.Refund(t.Context(), key, slotAt(0)))
-	same(t, "after another request's refund", spend(b, key, slotAt(0), time.Hour), false)
-	e2e.Must(t, a.Refund(t.Context(), key, first))
-	same(t, "after its own", spend(b, key, slotAt(0), 50*time.Millisecond), true)
+	same(t, "the first use", consume(a, key, first, time.Hour), true)
+	e2e.Must(t, b.Restore(t.Context(), key, slotAt(0)))
+	same(t, "after another request's restore", consume(b, key, slotAt(0), time.Hour), false)
+	e2e.Must(t, a.Restore(t.Context(), key, first))
+	same(t, "after its own", consume(b, key, slotAt(0), 50*time.Millisecond), true)
 	began := time.Now()
 	e2e.Eventually(t, func() error {
-		if !spend(a, key, slotAt(time.Since(began)), time.Hour) {
+		if !consume(a, key, slotAt(time.Since(began)), time.Hour) {
 			return errors.New("the value outlives its TTL")
 		}
 		return nil

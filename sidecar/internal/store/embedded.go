@@ -40,8 +40,8 @@ func spentAt(record []byte, now time.Time) bool {
 // errSpent ends a transaction without a write to the disk.
 var errSpent = errors.New("spent")
 
-// Spend is that of Store.
-func (e Embedded) Spend(_ context.Context, value Key, slot Slot, ttl time.Duration) (bool, error) {
+// Consume is that of Store.
+func (e Embedded) Consume(_ context.Context, value Key, slot Slot, ttl time.Duration) (bool, error) {
 	err := e.file.update(func(tx *bbolt.Tx) error {
 		if spentAt(tx.Bucket(onceBucket).Get(e.key(value)), slot.At) {
 			return errSpent
@@ -55,8 +55,8 @@ func (e Embedded) Spend(_ context.Context, value Key, slot Slot, ttl time.Durati
 	return err == nil, err
 }
 
-// Refund is that of Store.
-func (e Embedded) Refund(_ context.Context, value Key, slot Slot) error {
+// Restore is that of Store.
+func (e Embedded) Restore(_ context.Context, value Key, slot Slot) error {
 	return e.file.update(func(tx *bbolt.Tx) error {
 		if !bytes.HasSuffix(tx.Bucket(onceBucket).Get(e.key(value)), binary.BigEndian.AppendUint64(nil, slot.Nonce)) {
 			return nil

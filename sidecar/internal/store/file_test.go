@@ -19,7 +19,7 @@ func filled(t *testing.T) (dir string) {
 	e2e.Must(t, err)
 	_, err = file.Store("a/b", nil).AddSession(t.Context(), newSession("a", "lena", 0), 5)
 	e2e.Must(t, err)
-	_, err = file.Store("a/b", nil).Spend(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
+	_, err = file.Store("a/b", nil).Consume(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
 	e2e.Must(t, err)
 	e2e.Must(t, file.Close())
 	return dir
@@ -32,7 +32,7 @@ func TestTheFileKeepsRecordsUntilTheyAreSwept(t *testing.T) {
 		e2e.Must(t, file.Sweep(start.Add(sweptAfter)))
 		sessions, err := file.Store("a/b", nil).Sessions(t.Context(), "lena", start)
 		e2e.Must(t, err)
-		fresh, err := file.Store("a/b", nil).Spend(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
+		fresh, err := file.Store("a/b", nil).Consume(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
 		e2e.Must(t, err)
 		same(t, "the session and the once value are kept", []bool{len(sessions) == 1, !fresh}, []bool{kept, kept})
 		e2e.Must(t, file.Close())

@@ -13,13 +13,13 @@ type LimitsOnly struct {
 	Reason error
 }
 
-// Spend fails.
-func (l LimitsOnly) Spend(context.Context, Key, Slot, time.Duration) (bool, error) {
+// Consume fails.
+func (l LimitsOnly) Consume(context.Context, Key, Slot, time.Duration) (bool, error) {
 	return false, l.Reason
 }
 
-// Refund fails.
-func (l LimitsOnly) Refund(context.Context, Key, Slot) error { return l.Reason }
+// Restore fails.
+func (l LimitsOnly) Restore(context.Context, Key, Slot) error { return l.Reason }
 
 // AddSession fails.
 func (l LimitsOnly) AddSession(context.Context, *Session, int) ([]Key, error) { return nil, l.Reason }

@@ -13,8 +13,8 @@ import (
 var (
 	//go:embed lua/reserve.lua
 	reserveSource string
-	//go:embed lua/refund.lua
-	refundSource string
+	//go:embed lua/restore.lua
+	restoreSource string
 	//go:embed lua/put_session.lua
 	putSessionSource string
 	//go:embed lua/end_session.lua
@@ -22,7 +22,7 @@ var (
 
 	// reserveScript is told how many keys it has.
 	reserveScript    = redis.NewScript(-1, reserveSource)
-	refundScript     = redis.NewScript(1, refundSource)
+	restoreScript    = redis.NewScript(1, restoreSource)
 	putSessionScript = redis.NewScript(2, putSessionSource)
 	endSessionScript = redis.NewScript(2, endSessionSource)
 )
@@ -70,15 +70,15 @@ func (r *Redis) Release(ctx context.Context, windows []Window, slot Slot) {
 	}
 }
 
-// Spend is that of Store.
-func (r *Redis) Spend(ctx context.Context, value Key, slot Slot, ttl time.Duration) (bool, error) {
+// Consume is that of Store.
+func (r *Redis) Consume(ctx context.Context, value Key, slot Slot, ttl time.Duration) (bool, error) {
 	reply, err := r.do(ctx, "SET", r.key(onceKeys, value), slot.name(), "NX", "PX", ttl.Milliseconds())
 	return err == nil && reply == "OK", err
 }
 
-// Refund is that of Store.
-func (r *Redis) Refund(ctx context.Context, value Key, slot Slot) error {
-	_, err := r.run(ctx, refundScript, r.key(onceKeys, value), slot.name())
+// Restore is that of Store.
+func (r *Redis) Restore(ctx context.Context, value Key, slot Slot) error {
+	_, err := r.run(ctx, restoreScript, r.key(onceKeys, value), slot.name())
 	return err
 }
 

@@ -47,9 +47,9 @@ func TestAnOutageLeavesLimitsPerPodAndEndsByItself(t *testing.T) {
 			}
 			same(t, "the second", a.Reserve(ctx, window("a", 2), slotAt(0)), 0)
 			same(t, "the third", a.Reserve(ctx, window("a", 2), slotAt(0)), time.Minute)
-			fresh, spendErr := a.Spend(ctx, store.KeyOf("a"), slotAt(0), time.Hour)
-			if _, err := a.Session(ctx, store.KeyOf("a"), start); fresh || spendErr == nil || err == nil || errors.Is(err, store.ErrNoSession) || a.Up() {
-				t.Errorf("without Redis: fresh %v, %v; %v", fresh, spendErr, err)
+			fresh, consumeErr := a.Consume(ctx, store.KeyOf("a"), slotAt(0), time.Hour)
+			if _, err := a.Session(ctx, store.KeyOf("a"), start); fresh || consumeErr == nil || err == nil || errors.Is(err, store.ErrNoSession) || a.Up() {
+				t.Errorf("without Redis: fresh %v, %v; %v", fresh, consumeErr, err)
 			}
 			e2e.Eventually(t, func() error {
 				if b.Up() {
@@ -100,7 +100,7 @@ func TestRedisIsVerifiedAndGivenItsPassword(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-	if _, err := stores.For(&bundle.Gate{}, nil).Spend(t.Context(), store.Key{}, slotAt(0), time.Hour); err == nil {
+	if _, err := stores.For(&bundle.Gate{}, nil).Consume(t.Context(), store.Key{}, slotAt(0), time.Hour); err == nil {
 		t.Error("a pod without Redis kept a once value to itself")
 	}
 }

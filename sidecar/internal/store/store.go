@@ -18,10 +18,10 @@ type Store interface {
 	// Release gives back what Reserve took.
 	Release(ctx context.Context, windows []Window, slot Slot)
 
-	// Spend marks a value as used for ttl, and returns false if it already was.
-	Spend(ctx context.Context, value Key, slot Slot, ttl time.Duration) (bool, error)
-	// Refund undoes a Spend, if that was for the same slot.
-	Refund(ctx context.Context, value Key, slot Slot) error
+	// Consume marks a value as used for ttl, and returns false if it already was.
+	Consume(ctx context.Context, value Key, slot Slot, ttl time.Duration) (bool, error)
+	// Restore undoes a Consume, if that was for the same slot.
+	Restore(ctx context.Context, value Key, slot Slot) error
 
 	// AddSession stores a session, then ends its user's oldest until at most keep are live.
 	AddSession(ctx context.Context, session *Session, keep int) (evicted []Key, err error)

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"pinfold.dev/pinfold/sidecar/internal/answer"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 // Info describes a stream to an administrator.
@@ -30,15 +30,15 @@ type Stream struct {
 	Info
 
 	// Revoked looks only at sign-outs, and is quick.
-	Revoked func() *answer.Refusal
-	// Review looks at everything, and says how soon to look again; zero means never. Calls never overlap.
-	Review func(context.Context) (*answer.Refusal, time.Duration)
+	Revoked func() *response.Refusal
+	// Recheck looks at everything, and says how soon to look again; zero means never. Calls never overlap.
+	Recheck func(context.Context) (*response.Refusal, time.Duration)
 	// Cut ends the stream. It is called at most once.
-	Cut func(*answer.Refusal)
+	Cut func(*response.Refusal)
 
-	ended     atomic.Bool
-	reviewing sync.Mutex
-	timer     *time.Timer
+	ended      atomic.Bool
+	rechecking sync.Mutex
+	timer      *time.Timer
 }
 
 // Registry is safe for concurrent use.
@@ -46,13 +46,13 @@ type Registry struct {
 	mu     sync.Mutex
 	byUser map[string]map[*Stream]struct{}
 	count  int
-	// reviewing is set while a goroutine reviews every stream, and again while it is to start over.
-	reviewing, again bool
+	// rechecking is set while a goroutine rechecks every stream, and again while it is to start over.
+	rechecking, again bool
 }
 
-// Add guards a stream until Remove. It reviews the stream once it can no longer miss a change, and
+// Add follows a stream until Remove. It rechecks the stream once it can no longer miss a change, and
 // returns why it must not start.
-func (r *Registry) Add(ctx context.Context, s *Stream) *answer.Refusal {
+func (r *Registry) Add(ctx context.Context, s *Stream) *response.Refusal {
 	r.mu.Lock()
 	if r.byUser == nil {
 		r.byUser = map[string]map[*Stream]struct{}{}
@@ -63,17 +63,17 @@ func (r *Registry) Add(ctx context.Context, s *Stream) *answer.Refusal {
 	r.byUser[s.Subject][s] = struct{}{}
 	r.count++
 	r.mu.Unlock()
-	return s.review(ctx)
+	return s.recheck(ctx)
 }
 
 // Remove forgets a stream that was added.
 func (r *Registry) Remove(s *Stream) {
 	s.ended.Store(true)
-	s.reviewing.Lock()
+	s.rechecking.Lock()
 	if s.timer != nil {
 		s.timer.Stop()
 	}
-	s.reviewing.Unlock()
+	s.rechecking.Unlock()
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -116,7 +116,7 @@ func (r *Registry) SignedOut(subject string) {
 }
 
 // SessionEnded cuts the streams that rest on a session.
-func (r *Registry) SessionEnded(id string, why *answer.Refusal) {
+func (r *Registry) SessionEnded(id string, why *response.Refusal) {
 	for _, s := range r.All() {
 		if s.Session == id {
 			s.End(why)
@@ -124,7 +124,7 @@ func (r *Registry) SessionEnded(id string, why *answer.Refusal) {
 	}
 }
 
-// Changed cuts the streams of users who are signed out at once, and reviews the others in the background.
+// Changed cuts the streams of users who are signed out at once, and rechecks the others in the background.
 func (r *Registry) Changed() {
 	all := r.All()
 	for _, s := range all {
@@ -132,16 +132,16 @@ func (r *Registry) Changed() {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.again = len(all) > 0; r.again && !r.reviewing {
-		r.reviewing = true
-		go r.reviewAll()
+	if r.again = len(all) > 0; r.again && !r.rechecking {
+		r.rechecking = true
+		go r.recheckAll()
 	}
 }
 
-func (r *Registry) reviewAll() {
+func (r *Registry) recheckAll() {
 	for r.startRound() {
 		for _, s := range r.All() {
-			s.End(s.review(context.Background()))
+			s.End(s.recheck(context.Background()))
 		}
 	}
 }
@@ -149,29 +149,29 @@ func (r *Registry) reviewAll() {
 func (r *Registry) startRound() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.reviewing, r.again = r.again, false
-	return r.reviewing
+	r.rechecking, r.again = r.again, false
+	return r.rechecking
 }
 
 // End cuts the stream, unless why is nil.
-func (s *Stream) End(why *answer.Refusal) {
+func (s *Stream) End(why *response.Refusal) {
 	if why != nil && !s.ended.Swap(true) {
 		s.Cut(why)
 	}
 }
 
-func (s *Stream) review(ctx context.Context) *answer.Refusal {
-	s.reviewing.Lock()
-	defer s.reviewing.Unlock()
+func (s *Stream) recheck(ctx context.Context) *response.Refusal {
+	s.rechecking.Lock()
+	defer s.rechecking.Unlock()
 	if s.ended.Load() {
 		return nil
 	}
 	if s.timer != nil {
 		s.timer.Stop()
 	}
-	refusal, after := s.Review(ctx)
+	refusal, after := s.Recheck(ctx)
 	if refusal == nil && after > 0 {
-		s.timer = time.AfterFunc(after, func() { s.End(s.review(context.WithoutCancel(ctx))) })
+		s.timer = time.AfterFunc(after, func() { s.End(s.recheck(context.WithoutCancel(ctx))) })
 	}
 	return refusal
 }

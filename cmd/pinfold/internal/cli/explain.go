@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -138,15 +139,10 @@ func whoCanCommand() *cobra.Command {
 		Example: "  pinfold who-can -f policy files/alice/notes.txt\n  pinfold who-can -n signage --target screen/lobby",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return flags.try(cmd, func(p explain.Policy, t *trial.Trial) (err error) {
-				var found []explain.Access
-				first, rest, _ := strings.Cut(args[0], "/")
-				if _, known := p.Bundle.Data.Buckets[first]; isTarget {
-					found = explain.WhoCanTarget(p, trial.Target{Type: first, ID: rest})
-				} else if !known {
-					return fmt.Errorf("this Gate has no FileBucket %q: begin the path with a bucket's name", first)
-				} else if found, err = explain.WhoCanPath(cmd.Context(), p, t, first, rest); err != nil {
-					return fmt.Errorf("the path %w", err)
+			return flags.try(cmd, func(p explain.Policy, t *trial.Trial) error {
+				found, err := whoCan(cmd.Context(), p, t, args[0], isTarget)
+				if err != nil {
+					return err
 				}
 				return show(cmd, output, found, func(out io.Writer) { printAccess(out, found) })
 			})
@@ -169,4 +165,19 @@ func printAccess(out io.Writer, found []explain.Access) {
 		rows = append(rows, []string{access.Who, strings.Join(access.Operations, ","), access.By, access.Note})
 	}
 	printTable(out, rows)
+}
+
+func whoCan(ctx context.Context, p explain.Policy, t *trial.Trial, name string, isTarget bool) ([]explain.Access, error) {
+	first, rest, _ := strings.Cut(name, "/")
+	if isTarget {
+		return explain.WhoCanTarget(ctx, p, t, trial.Target{Type: first, ID: rest})
+	}
+	if _, known := p.Bundle.Data.Buckets[first]; !known {
+		return nil, fmt.Errorf("this Gate has no FileBucket %q: begin the path with a bucket's name", first)
+	}
+	found, err := explain.WhoCanPath(ctx, p, t, first, rest)
+	if err != nil {
+		return nil, fmt.Errorf("the path %w", err)
+	}
+	return found, nil
 }

@@ -107,7 +107,7 @@ func (e *explainer) adviseOnTargets() {
 		spec := v1alpha1.TokenTargetSpec{Type: v1alpha1.Identifier(target.Type), ID: v1alpha1.Identifier(target.ID), Workspace: v1alpha1.Identifier(token.Workspace)}
 		name := manifest.NameFor(target.Type + "-" + target.ID)
 		switch i := slices.IndexFunc(e.Objects.TokenTargets, func(t *v1alpha1.TokenTarget) bool { return t.Spec == spec }); {
-		case hasTarget(token, target):
+		case slices.Contains(e.Reached, target):
 			continue
 		case i >= 0:
 			name = e.Objects.TokenTargets[i].Name

@@ -7,11 +7,9 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/fold"
-	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
@@ -34,23 +32,23 @@ const anyone = "anyone"
 func WhoCanPath(ctx context.Context, p Policy, t *trial.Trial, bucket, path string) ([]Access, error) {
 	tokens, found := map[string][]string{}, []Access{}
 	for _, name := range slices.Sorted(maps.Keys(p.Bundle.Data.Tokens)) {
-		if token := p.Bundle.Data.Tokens[name]; isLive(p.Bundle, token) {
+		if token := p.Bundle.Data.Tokens[name]; t.Live(ctx, token.Owner, name) {
 			tokens[token.Owner] = append(tokens[token.Owner], name)
 		}
 	}
 	for _, grant := range p.Objects.PathGrants {
 		for _, subject := range grant.Spec.Subjects {
 			user, mayReach := candidate(grant, subject, path)
-			if !mayReach {
+			if !mayReach || !t.Live(ctx, user.Subject, "") {
 				continue
 			}
-			for _, way := range ways(p, subject, user, tokens) {
-				files, err := t.Reach(ctx, way.user, way.token, bucket, path, allOperations)
+			for _, via := range accessPaths(p, subject, user, tokens) {
+				files, err := t.Reach(ctx, via.user, via.token, bucket, path, allOperations)
 				if err != nil {
 					return nil, err
 				}
 				if operations := allowedBy(grant.Name, files); operations != nil {
-					found = append(found, Access{Who: way.who, Operations: operations, By: "PathGrant/" + grant.Name, Note: way.note})
+					found = append(found, Access{Who: via.who, Operations: operations, By: "PathGrant/" + grant.Name, Note: via.note})
 				}
 			}
 		}
@@ -83,28 +81,29 @@ func candidate(grant *v1alpha1.PathGrant, subject v1alpha1.Subject, path string)
 	return user, match != nil
 }
 
-type way struct {
+type accessPath struct {
 	user             trial.User
 	token, who, note string
 }
 
-// ways returns the user, and the tokens that act with a subject's grants.
-func ways(p Policy, subject v1alpha1.Subject, user trial.User, tokens map[string][]string) []way {
+// accessPaths returns the user, and the tokens that act with a subject's grants.
+func accessPaths(p Policy, subject v1alpha1.Subject, user trial.User, tokens map[string][]string) []accessPath {
 	who := "user " + user.Subject
-	as := cmp.Or(map[bool]string{true: "group " + string(subject.Group)}[subject.Group != ""], "email "+string(subject.Email))
-	first, everyone := way{user: user, who: who}, subject.Group == v1alpha1.GroupAuthenticated
+	as := "email " + string(subject.Email)
+	if subject.Group != "" {
+		as = "group " + string(subject.Group)
+	}
+	first, everyone := accessPath{user: user, who: who}, subject.Group == v1alpha1.GroupAuthenticated
 	switch {
-	case p.Bundle.Data.Revocations[user.Subject].Disabled:
-		return nil
 	case user.Subject == anyone && subject.User == "":
 		first.who = as
 	case subject.User == "" && !everyone:
 		first.note = "with the " + as
 	}
-	all := []way{first}
+	all := []accessPath{first}
 	for _, name := range tokens[user.Subject] {
 		if subject.User != "" || everyone {
-			all = append(all, way{user: trial.User{Subject: user.Subject}, token: name, who: "APIToken/" + name, note: "within its scope, " + p.Bundle.Data.Tokens[name].Scope})
+			all = append(all, accessPath{user: trial.User{Subject: user.Subject}, token: name, who: "APIToken/" + name, note: "within its scope, " + p.Bundle.Data.Tokens[name].Scope})
 		}
 	}
 	if everyone && user.Subject == anyone {
@@ -113,30 +112,26 @@ func ways(p Policy, subject v1alpha1.Subject, user trial.User, tokens map[string
 	return all
 }
 
-func isLive(b *bundle.Bundle, token bundle.Token) bool {
-	revocation := b.Data.Revocations[token.Owner]
-	ended := revocation.Disabled || revocation.TokenCutOff != 0 && token.IssuedAt <= revocation.TokenCutOff
-	return !ended && (token.ExpiresAt == 0 || time.Now().Unix() < token.ExpiresAt)
-}
-
-func hasTarget(token bundle.Token, target trial.Target) bool {
-	return slices.Contains(token.Targets, bundle.Target{Type: target.Type, ID: target.ID, Workspace: token.Workspace})
-}
-
-// WhoCanTarget lists the agency tokens that have a target.
-func WhoCanTarget(p Policy, target trial.Target) []Access {
+// WhoCanTarget lists the agency tokens that reach a target. It picks those that name it, and has Rego decide on each.
+func WhoCanTarget(ctx context.Context, p Policy, t *trial.Trial, target trial.Target) ([]Access, error) {
 	found := []Access{}
-	for _, object := range p.Objects.APITokens {
-		token, known := p.Bundle.Data.Tokens[object.Name]
-		if !known || token.Scope != "agency" || !isLive(p.Bundle, token) || !hasTarget(token, target) {
+	for _, object := range p.Objects.TokenTargets {
+		if string(object.Spec.Type) != target.Type || string(object.Spec.ID) != target.ID {
 			continue
 		}
-		for _, t := range p.Objects.TokenTargets {
-			if slices.Contains(object.Spec.Targets, v1alpha1.ObjectName(t.Name)) && string(t.Spec.Type) == target.Type && string(t.Spec.ID) == target.ID {
-				found = append(found, Access{Who: "APIToken/" + object.Name, By: "TokenTarget/" + t.Name, Note: "owned by " + token.Owner})
+		for _, token := range p.Objects.APITokens {
+			if !slices.Contains(token.Spec.Targets, v1alpha1.ObjectName(object.Name)) {
+				continue
+			}
+			reaches, err := t.ReachesTarget(ctx, token.Name, target)
+			if err != nil {
+				return nil, err
+			}
+			if reaches {
+				found = append(found, Access{Who: "APIToken/" + token.Name, By: "TokenTarget/" + object.Name, Note: "owned by " + string(token.Spec.Owner)})
 			}
 		}
 	}
-	slices.SortFunc(found, func(a, b Access) int { return cmp.Compare(a.Who, b.Who) })
-	return found
+	slices.SortStableFunc(found, func(a, b Access) int { return cmp.Compare(a.Who, b.Who) })
+	return found, nil
 }

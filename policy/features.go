@@ -1,0 +1,57 @@
+package policy
+
+import (
+	"slices"
+
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// step is one feature's half in the compiler. Either function may be nil.
+type step struct {
+	// settings reads the feature's part of the Gate, before the Gate's routes are compiled.
+	settings func(g *gateCompiler, spec field)
+	// routes returns those that the feature serves itself, once the Gate's own have been compiled.
+	routes func(g *gateCompiler) []builtInRoute
+}
+
+// steps run in this order.
+var steps = []step{
+	{settings: (*gateCompiler).compileUsers},
+	{settings: (*gateCompiler).compileTicketKeys, routes: (*gateCompiler).ticketRoutes},
+	{routes: (*gateCompiler).s3Routes},
+	{settings: (*gateCompiler).compileSessions, routes: (*gateCompiler).sessionRoutes},
+}
+
+// builtInRoute is a route under /_pinfold/. A feature of the sidecar serves it, by its match.
+type builtInRoute struct {
+	match     string
+	rule      rule
+	readsBody bool
+	// closed is set when the feature's own settings have a mistake.
+	closed bool
+}
+
+const maxBuiltInBodyBytes = 64 << 10
+
+// addBuiltInRoutes adds the features' routes, closed unless open is set.
+func (g *gateCompiler) addBuiltInRoutes(open bool) {
+	// A limit by a value of the app's own requests has nothing to go by here.
+	readsRequest := func(ref template.Ref) bool { return ref.Source != template.Client && ref.Source != template.User }
+	limits := slices.DeleteFunc(g.defaultLimits(), func(name string) bool { return slices.ContainsFunc(g.limits[name].by.Refs(), readsRequest) })
+	open = open && !slices.ContainsFunc(g.defaultLimits(), func(name string) bool { return !g.limits[name].valid })
+	for _, s := range steps {
+		if s.routes == nil {
+			continue
+		}
+		for _, r := range s.routes(g) {
+			if !open || r.closed {
+				g.config.Routes = append(g.config.Routes, bundle.Route{Match: r.match, BuiltIn: true, Closed: true})
+				continue
+			}
+			r.rule.BuiltIn = true
+			g.addRoute(bundle.Route{Match: r.match, BuiltIn: true, ReadsBody: r.readsBody, Limits: limits, MaxBodyBytes: maxBuiltInBodyBytes}, r.rule)
+		}
+	}
+	_, g.modules["pinfold/admin/rule.rego"] = routeModule(bundle.Route{Match: bundle.AdminRule}, rule{Accept: []string{"daemon"}, Role: "keeper", BuiltIn: true})
+}

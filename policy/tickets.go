@@ -1,0 +1,63 @@
+package policy
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// reservedClaims say who holds a ticket and for how long, so no request value may be minted into
+// them. Nor may it into one that begins with pf_. user_id may be bound: a mint overwrites it.
+var reservedClaims = []string{"scope", "exp", "iat", "email", "groups", "roles"}
+
+func (r *routeCompiler) compileTicket() {
+	at, ticket := r.at.child("ticket"), r.spec.Ticket
+	if !r.accepts(v1alpha1.CredentialTicket) {
+		return
+	}
+	if ticket == nil || ticket.Scope == "" {
+		r.at.child("accept").invalid("ticket", "needs the field ticket: add it with a scope, as in ticket: {scope: media}")
+		return
+	}
+	compiled := &bundle.Ticket{Scope: string(ticket.Scope), TTL: seconds(at.child("ttl"), ticket.TTL, r.gate.ticketTTL), Bind: map[string]string{}}
+	for _, claim := range slices.Sorted(maps.Keys(ticket.Bind)) {
+		at, value := at.child("bind").child(claim), ticket.Bind[claim]
+		if claim == "" || len(claim) > 128 || slices.Contains(reservedClaims, claim) || strings.HasPrefix(claim, "pf_") {
+			at.invalid(claim, "is not a claim that can be bound: choose another name")
+		}
+		if r.checkTemplate(at, value).Reads(template.Body) {
+			at.invalid(string(value), "a ticket opens GET and HEAD, which have no body: bind a path or query value")
+		}
+		compiled.Bind[claim] = string(value)
+	}
+	r.compiled.Ticket = compiled
+}
+
+func (r *routeCompiler) compileMint() {
+	if r.spec.Mint == nil {
+		return
+	}
+	at, url := r.at.child("mint.url"), string(r.spec.Mint.URL)
+	r.checkTemplate(at, r.spec.Mint.URL)
+	if !strings.HasPrefix(url, "/") || strings.HasPrefix(url, "//") || strings.Contains(url, "#") {
+		at.invalid(url, "must be a path at this Gate, such as /videos/$(path.id)/stream, with no host or fragment")
+	}
+	if r.accepts(v1alpha1.CredentialTicket) {
+		r.at.child("accept").invalid("ticket", "a ticket cannot mint: take it out of accept")
+	}
+	r.compiled.Mint = url
+}
+
+func (g *gateCompiler) compileTicketKeys(spec field) {
+	if ref := g.spec.Tickets.SecretRef; ref != nil {
+		g.config.TicketKeys = g.useSecret(spec.child("tickets.secretRef"), ref, keyLines)
+	}
+}
+
+func (*gateCompiler) ticketRoutes() []builtInRoute {
+	return []builtInRoute{{match: bundle.TicketsRoute, readsBody: true, rule: rule{Accept: []string{"agency", "token", "user"}, Scope: "read"}}}
+}

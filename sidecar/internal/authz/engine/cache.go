@@ -1,0 +1,85 @@
+package engine
+
+import (
+	"context"
+	"crypto/sha256"
+	"sync/atomic"
+
+	"github.com/maypok86/otter/v2"
+)
+
+// cacheBytes bounds the answers that are kept: some 25,000 ordinary ones.
+const cacheBytes = 16 << 20
+
+// cache holds Rego's answers by their query and the digest of its whole input. Engines with the same Rego
+// share one, and each checks an answer against its own data before it uses it.
+type cache = otter.Cache[cacheKey, *cacheEntry]
+
+type cacheKey struct {
+	query query
+	input [sha256.Size]byte
+}
+
+func newCache() *cache {
+	return otter.Must(&otter.Options[cacheKey, *cacheEntry]{
+		MaximumWeight: cacheBytes,
+		Weigher:       func(_ cacheKey, c *cacheEntry) uint32 { return c.weight },
+	})
+}
+
+// cacheEntry is one answer, with all that it rests on beside its input.
+type cacheEntry struct {
+	decision *Decision
+	roots    map[string]string
+
+	read reading
+	// from is the time of the input. The answer holds from then to before until, which is zero for never.
+	from, until int64
+	// checked is the ID of the latest store that was found to have what was read.
+	checked atomic.Uint64
+	weight  uint32
+}
+
+func (c *cacheEntry) holds(s *store, now int64) bool {
+	if now < c.from || c.until != 0 && now >= c.until {
+		return false
+	}
+	if c.checked.Load() == s.id {
+		return true
+	}
+	if !c.read.repeats(s) {
+		return false
+	}
+	c.checked.Store(s.id)
+	return true
+}
+
+func (e *Engine) cached(ctx context.Context, q query, in *Input) (*cacheEntry, error) {
+	var buffer [512]byte
+	encoded := in.encode(buffer[:0])
+	key := cacheKey{q, sha256.Sum256(encoded)}
+	if known, found := e.program.cache.GetIfPresent(key); found && known.holds(e.store, in.Now) {
+		return known, nil
+	}
+	fresh, err := e.ask(ctx, q, encoded, in.Now, in.budget())
+	if err != nil {
+		return nil, err
+	}
+	fresh.weight = fresh.estimateBytes(len(encoded))
+	e.program.cache.Set(key, fresh)
+	return fresh, nil
+}
+
+// estimateBytes counts the input too: nothing else that an answer holds can be as large as a caller likes.
+func (c *cacheEntry) estimateBytes(inputBytes int) uint32 {
+	size := 400 + inputBytes + 16*len(c.read.keys)
+	for root := range c.roots {
+		size += 64 + 2*len(root)
+	}
+	if d := c.decision; d != nil {
+		if size += 32 * len(d.Caller.Roles); d.shownToCustom != nil {
+			size += 1024 + 4*inputBytes
+		}
+	}
+	return uint32(min(size, cacheBytes)) //nolint:gosec // The bound fits.
+}

@@ -1,0 +1,135 @@
+package engine
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// Decision is the Rego library's answer.
+type Decision struct {
+	// Refusal is nil when the request is allowed.
+	Refusal *response.Refusal
+	// TryNext means that the route does not take this credential, so another one may count.
+	TryNext bool
+	// SignOut means that the refusal is a violation.
+	SignOut bool
+
+	Caller Caller
+	// Root is what the app is told of the caller's root, or "" on a route without files.
+	Root string
+	// RootListings are the indexes of the files that list a root itself.
+	RootListings []int
+	// Carry is set for an Input that is Minting.
+	Carry Claims
+
+	// Until is the next moment at which something that the decision read expires, or zero.
+	Until int64
+	// shownToCustom is nil unless custom Rego has yet to be asked.
+	shownToCustom *shown
+}
+
+// shown is the library's part in the input of custom Rego. It keeps no slice of a request's text, which
+// would keep the whole request in the cache.
+type shown struct {
+	principal *ast.Term
+	files     []resolvedFile
+}
+
+type resolvedFile struct{ bucket, path string }
+
+func readShown(input value) *shown {
+	if input.term == nil {
+		return nil
+	}
+	return &shown{principal: input.get("principal").term, files: items(input.get("files"), func(file value) resolvedFile {
+		return resolvedFile{bucket: file.get("bucket").text(), path: strings.Clone(file.get("path").text())}
+	})}
+}
+
+// Caller is what the app is told of the caller, beside the user ID.
+type Caller struct {
+	Credential, Workspace, Scope string
+	Roles                        []string
+}
+
+// Claims are the parts of a principal that a decision needed.
+type Claims struct {
+	Email         string
+	Groups, Roles []string
+}
+
+func readDecision(result *ast.Term) (*Decision, error) {
+	d := value{result}
+	caller, carry := d.get("caller"), d.get("carry")
+	decision := &Decision{
+		TryNext: d.get("try_next").isTrue(),
+		SignOut: d.get("sign_out").isTrue(),
+		Root:    d.get("root").text(),
+		Caller: Caller{
+			Credential: caller.get("credential").text(),
+			Workspace:  caller.get("workspace").text(),
+			Scope:      caller.get("scope").text(),
+			Roles:      items(caller.get("roles"), value.text),
+		},
+		RootListings: items(d.get("root_listings"), value.number),
+		Carry:        Claims{Email: carry.get("email").text(), Groups: items(carry.get("groups"), value.text), Roles: items(carry.get("roles"), value.text)},
+	}
+	if d.get("allow").isTrue() {
+		decision.shownToCustom = readShown(d.get("custom_input"))
+		return decision, nil
+	}
+	decision.Refusal = &response.Refusal{Status: d.get("status").number(), Code: d.get("code").text(), Message: d.get("message").text()}
+	if decision.Refusal.Status < 400 || decision.Refusal.Code == "" {
+		return nil, errors.New("the decision is neither an allow nor a refusal")
+	}
+	return decision, nil
+}
+
+// value reads a Rego value. What is absent, or of another type, reads as the zero value.
+type value struct{ term *ast.Term }
+
+func as[T ast.Value](v value) (converted T, ok bool) {
+	if v.term != nil {
+		converted, ok = v.term.Value.(T)
+	}
+	return converted, ok
+}
+
+func (v value) get(key string) value {
+	if members, ok := as[ast.Object](v); ok {
+		return value{members.Get(ast.InternedTerm(key))}
+	}
+	return value{}
+}
+
+func (v value) isTrue() bool {
+	b, _ := as[ast.Boolean](v)
+	return bool(b)
+}
+
+func (v value) text() string {
+	s, _ := as[ast.String](v)
+	return string(s)
+}
+
+func (v value) number() int {
+	n, _ := as[ast.Number](v)
+	i, _ := n.Int()
+	return i
+}
+
+func items[T any](v value, read func(value) T) []T {
+	array, ok := as[*ast.Array](v)
+	if !ok || array.Len() == 0 {
+		return nil
+	}
+	all := make([]T, array.Len())
+	for i := range all {
+		all[i] = read(value{array.Elem(i)})
+	}
+	return all
+}

@@ -1,0 +1,129 @@
+// Package engine evaluates a bundle's Rego, and remembers its answers for as long as they hold. It has
+// none of the rules itself.
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+)
+
+// Engine decides requests under one bundle. It is safe for concurrent use.
+type Engine struct {
+	program *program
+	store   *store
+}
+
+// Loader makes Engines. It compiles Rego only when that differs from the last bundle's. Calls must not overlap.
+type Loader struct {
+	last *program
+}
+
+// Load prepares a bundle, and tries it once before it serves.
+func (l *Loader) Load(ctx context.Context, b *bundle.Bundle) (*Engine, error) {
+	if l.last != nil && maps.Equal(l.last.sources, b.Modules) {
+		return &Engine{program: l.last, store: newStore(&b.Data)}, nil
+	}
+	compiled, err := compile(ctx, b.Modules)
+	if err != nil {
+		return nil, fmt.Errorf("compiling the bundle's Rego: %w", err)
+	}
+	engine := &Engine{program: compiled, store: newStore(&b.Data)}
+	decision, err := engine.DecideUncached(ctx, &Input{Principal: &identity.Principal{}})
+	if err != nil {
+		return nil, fmt.Errorf("trying the bundle's Rego: %w", err)
+	}
+	if decision.Refusal == nil {
+		return nil, errors.New("the bundle's Rego allows a request that has no route and no caller")
+	}
+	l.last = compiled
+	return engine, nil
+}
+
+// Decide returns what DecideUncached would. The Decision may be shared, and must not be changed.
+//
+// The library's part comes from the cache where it can. Custom Rego may read anything, the clock too,
+// so it is asked every time.
+func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
+	n, err := e.normalize(ctx, in)
+	if err != nil {
+		return nil, err
+	}
+	found, err := e.cached(ctx, decisionQuery, &n.Input)
+	if err != nil {
+		return nil, err
+	}
+	if shown := found.decision.shownToCustom; shown != nil {
+		denials, err := e.program.evaluate(ctx, customQuery, n.customInput(shown, in), e.store, &transaction{}, in.budget())
+		if err != nil {
+			return nil, err
+		}
+		if none, isSet := as[ast.Set](value{denials}); !isSet || none.Len() > 0 {
+			return e.DecideUncached(ctx, in)
+		}
+	}
+	return n.expand(found.decision), nil
+}
+
+// DecideUncached asks Rego about the request as it is. An error must refuse the request; it quotes nothing of it.
+func (e *Engine) DecideUncached(ctx context.Context, in *Input) (*Decision, error) {
+	fresh, err := e.ask(ctx, decisionQuery, in.encode(nil), in.Now, in.budget())
+	if err != nil {
+		return nil, err
+	}
+	return fresh.decision, nil
+}
+
+// HeldRoots returns a caller's roots in each of some buckets where they hold any.
+func (e *Engine) HeldRoots(ctx context.Context, caller *identity.Principal, buckets []string, now int64) (map[string][]string, error) {
+	in := &Input{Now: now, Principal: caller}
+	for _, bucket := range buckets {
+		in.Facts.Files = append(in.Facts.Files, facts.File{Bucket: bucket})
+	}
+	result, err := e.program.evaluate(ctx, heldQuery, in.term(), e.store, &transaction{}, in.budget())
+	held := map[string][]string{}
+	for _, bucket := range buckets {
+		if roots := items(value{result}.get(bucket), value.text); roots != nil {
+			held[bucket] = roots
+		}
+	}
+	return held, err
+}
+
+// ReachesTargets reports whether the caller is an agency token that may act on all the input's targets, whatever the route.
+func (e *Engine) ReachesTargets(ctx context.Context, in *Input) (bool, error) {
+	result, err := e.program.evaluate(ctx, targetsQuery, in.term(), e.store, &transaction{}, in.budget())
+	return value{result}.isTrue(), err
+}
+
+func (e *Engine) ask(ctx context.Context, q query, input encoder, now int64, budget time.Duration) (*cacheEntry, error) {
+	txn := &transaction{}
+	result, err := e.program.evaluate(ctx, q, input.term(nowMember(now)), e.store, txn, budget)
+	if err != nil {
+		return nil, err
+	}
+	if result == nil {
+		return nil, errors.New("the bundle's Rego has no answer")
+	}
+	entry := &cacheEntry{from: now}
+	entry.read, entry.until = txn.summary(now)
+	entry.checked.Store(e.store.id)
+	if q == rootsQuery {
+		entry.roots = readRoots(result)
+		return entry, nil
+	}
+	entry.decision, err = readDecision(result)
+	if err != nil {
+		return nil, err
+	}
+	entry.decision.Until = entry.until
+	return entry, nil
+}

@@ -1,0 +1,107 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// Input is everything that a decision may read of a request.
+type Input struct {
+	// Now is in seconds since the Unix epoch.
+	Now int64
+	// Path is decoded, and Route is the route's match.
+	Method, Path, Route string
+	Principal           *identity.Principal
+	// FromBrowser is set when the request has Origin or Referer.
+	FromBrowser bool
+	// Plantable is set when a cookie authenticates a request that another page could have caused.
+	Plantable bool
+	// ForeignOrigin is set when a cookie authenticates a write from an origin that is not allowed.
+	ForeignOrigin bool
+	Facts         facts.Facts
+	// Minting asks which claims a ticket for this request must carry.
+	Minting bool
+
+	// deferCustom asks for the input of custom Rego in place of its verdict.
+	deferCustom bool
+}
+
+// A decision's time budget. The library needs a small part of it: it is there to stop custom Rego.
+const (
+	baseBudget    = time.Second
+	budgetPerItem = 5 * time.Millisecond
+	maxBudget     = 8 * time.Second
+)
+
+func (in *Input) budget() time.Duration {
+	return min(baseBudget+time.Duration(len(in.Facts.Files)+len(in.Facts.Targets))*budgetPerItem, maxBudget)
+}
+
+// encode appends all that Rego is shown but the time. It is the only list of the input's fields: the cache's
+// key is its digest, and Rego's input is decoded from it.
+func (in *Input) encode(e encoder) encoder {
+	e = in.encodeRequest(e)
+	e = in.encodePrincipal(e.object("principal")).end()
+	e = e.array("files")
+	for i := range in.Facts.Files {
+		file := &in.Facts.Files[i]
+		e = encodeFile(e.object(""), file.Operation, file.Bucket, file.Path.Clean)
+		e = e.flag("traversal", file.Path.Traversal).flag("relative", file.Relative).end()
+	}
+	return e.end().
+		optional("owner", in.Facts.Owner).
+		optional("malformed", sentence(in.Facts.Malformed)).
+		optional("malformed_targets", sentence(in.Facts.MalformedTargets)).
+		flag("minting", in.Minting).
+		flag("defer_custom", in.deferCustom)
+}
+
+// encodeRequest appends what custom Rego sees just as the library does.
+func (in *Input) encodeRequest(e encoder) encoder {
+	e = e.text("method", in.Method).text("path", in.Path).text("route", in.Route).array("targets")
+	for _, target := range in.Facts.Targets {
+		e = e.object("").text("type", target.Type).text("id", target.ID).end()
+	}
+	return e.end()
+}
+
+func (in *Input) encodePrincipal(e encoder) encoder {
+	p := in.Principal
+	return e.text("credential", string(p.Credential)).
+		optional("subject", p.Subject).
+		optional("email", p.Email).
+		optional("workspace", p.Workspace).
+		optional("token", p.Token).
+		list("groups", p.Groups).
+		list("roles", p.Roles).
+		flag("from_browser", in.FromBrowser).
+		flag("plantable", in.Plantable).
+		flag("foreign_origin", in.ForeignOrigin).
+		// Released bundles know it by the first protocol that needed it.
+		flag("s3", p.DenyOnly)
+}
+
+func encodeFile(e encoder, operation, bucket, path string) encoder {
+	return e.text("operation", operation).text("bucket", bucket).text("path", path)
+}
+
+func sentence(err error) string {
+	if err == nil {
+		return ""
+	}
+	return response.Sentence(err)
+}
+
+// term returns Rego's input.
+func (in *Input) term() *ast.Term {
+	return in.encode(nil).term(nowMember(in.Now))
+}
+
+func nowMember(now int64) member {
+	return ast.Item(ast.InternedTerm("now"), ast.IntNumberTerm(int(now)))
+}

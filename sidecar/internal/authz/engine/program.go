@@ -1,0 +1,112 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/metrics"
+	"github.com/open-policy-agent/opa/v1/storage"
+	"github.com/open-policy-agent/opa/v1/storage/inmem"
+	"github.com/open-policy-agent/opa/v1/topdown"
+
+	"pinfold.dev/pinfold/internal/sandbox"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+type query byte
+
+const (
+	decisionQuery query = iota
+	rootsQuery
+	heldQuery
+	targetsQuery
+	explanationQuery
+	customQuery
+	rulesQuery
+)
+
+var queries = [...]string{
+	decisionQuery:    bundle.DecisionQuery,
+	rootsQuery:       "data.pinfold.files.roots",
+	heldQuery:        "data.pinfold.files.held_roots",
+	targetsQuery:     "equal([data.pinfold.scope.targeted, data.pinfold.scope.targets_allowed], [true, true])",
+	explanationQuery: "data.pinfold.authz.explanation",
+	customQuery:      "data.pinfold.custom.deny",
+	rulesQuery:       "{match: route.rule | some match, route in data.pinfold.routes}",
+}
+
+const resultVar = ast.Var("result")
+
+// program is compiled Rego, which bundles share for as long as only their data changes.
+type program struct {
+	sources  map[string]string
+	compiler *ast.Compiler
+	prepared [len(queries)]struct {
+		compiler ast.QueryCompiler
+		body     ast.Body
+	}
+	// sameRule maps each route to the first one with an equal rule, which the library cannot tell from it.
+	sameRule map[string]string
+	cache    *cache
+}
+
+func compile(ctx context.Context, sources map[string]string) (p *program, err error) {
+	p = &program{sources: sources, sameRule: map[string]string{}, cache: newCache()}
+	if p.compiler, err = sandbox.Compile(sources); err != nil {
+		return nil, err
+	}
+	for q, text := range queries {
+		prepared := &p.prepared[q]
+		prepared.compiler = p.compiler.QueryCompiler()
+		if prepared.body, err = prepared.compiler.Compile(ast.MustParseBody(string(resultVar) + " = " + text)); err != nil {
+			return nil, err
+		}
+	}
+	empty := inmem.New()
+	return p, storage.Txn(ctx, empty, storage.TransactionParams{}, func(txn storage.Transaction) error {
+		result, err := p.evaluate(ctx, rulesQuery, nil, empty, txn, maxBudget)
+		if rules, ok := as[ast.Object](value{result}); ok {
+			first := map[string]string{}
+			rules.Foreach(func(key, rule *ast.Term) {
+				match, text := value{key}.text(), rule.String()
+				if first[text] == "" {
+					first[text] = match
+				}
+				p.sameRule[match] = first[text]
+			})
+		}
+		return err
+	})
+}
+
+// evaluate returns nil for a query that is undefined.
+func (p *program) evaluate(ctx context.Context, q query, input *ast.Term, data storage.Store, txn storage.Transaction, budget time.Duration) (*ast.Term, error) {
+	cancel := topdown.NewCancel()
+	defer time.AfterFunc(budget, cancel.Cancel).Stop()
+	var result *ast.Term
+	err := topdown.NewQuery(p.prepared[q].body).
+		WithCompiler(p.compiler).
+		WithQueryCompiler(p.prepared[q].compiler).
+		WithStore(data).
+		WithTransaction(txn).
+		WithInput(input).
+		WithMetrics(metrics.NoOp()).
+		WithCancel(cancel).
+		// Without this a failing built-in would make a deny rule undefined, and so allow.
+		WithStrictBuiltinErrors(true).
+		Iter(ctx, func(bindings topdown.QueryResult) error {
+			result = bindings[resultVar]
+			return nil
+		})
+	// OPA's messages may quote the request, so only the kind of failure and its place are kept.
+	if failure, ok := errors.AsType[*topdown.Error](err); ok {
+		if at := failure.Location; at != nil {
+			return nil, fmt.Errorf("%s at %s:%d", failure.Code, at.File, at.Row)
+		}
+		return nil, errors.New(failure.Code)
+	}
+	return result, err
+}

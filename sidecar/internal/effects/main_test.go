@@ -1,0 +1,9 @@
+package effects_test
+
+import (
+	"testing"
+
+	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+)
+
+func TestMain(m *testing.M) { Main(m) }

@@ -1,0 +1,58 @@
+package xds
+
+import (
+	"fmt"
+	"net/http"
+
+	accesslogv3 "github.com/envoyproxy/go-control-plane/envoy/config/accesslog/v3"
+	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
+	celv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/access_loggers/filters/cel/v3"
+	hcmv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/http_connection_manager/v3"
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
+	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// localReplies turns every refusal that Envoy makes itself into the sidecar's JSON. The first that fits counts.
+func localReplies() *hcmv3.LocalReplyConfig {
+	withStatus := func(comparison string) string {
+		return fmt.Sprintf("response.code %s && !(response.code_details in ['ext_authz_denied', '%s'])", comparison, extproc.RefusalDetails)
+	}
+	malformed := func(message string) *response.Refusal {
+		return response.Refuse(http.StatusBadRequest, response.CodeValidation, message)
+	}
+	return &hcmv3.LocalReplyConfig{Mappers: []*hcmv3.ResponseMapper{
+		reply("response.code_details == 'ext_authz_error' || response.code_details.startsWith('ext_proc_error')", response.Internal),
+		reply("response.code_details == 'upgrade_failed'", malformed("This route takes no upgrade. WebSockets need a route with stream: true.")),
+		reply("response.code_details == 'query_missing_content_type'", malformed("A QUERY request needs a Content-Type. Send one.")),
+		reply(withStatus("== 400"), malformed(
+			"The request is not valid HTTP. Percent-encode spaces, # and other scripts in its URL, and check its Host, Content-Length and other headers.")),
+		reply(withStatus("== 404"), response.NotFound),
+		reply(withStatus("== 413"), response.TooLarge("The body is too large. Send less or, for an upload, send Content-Length.")),
+		reply(withStatus("== 431"), response.HeadersTooLarge),
+		reply(withStatus("== 501"), malformed("The Transfer-Encoding is not known here. Send chunked, or Content-Length.")),
+		reply(withStatus("== 502"), response.Unavailable("The app's answer is not valid HTTP/1.1, or its headers are too large. Tell an administrator.")),
+		reply(withStatus("== 503"), response.Unavailable("The app did not answer. Try again later.")),
+		reply(withStatus(">= 500"), response.Internal),
+		reply(withStatus(">= 400"), malformed("The request is not valid HTTP, or its headers took too long to arrive.")),
+	}}
+}
+
+func reply(condition string, refusal *response.Refusal) *hcmv3.ResponseMapper {
+	inline := func(text string) *corev3.DataSource {
+		return &corev3.DataSource{Specifier: &corev3.DataSource_InlineString{InlineString: text}}
+	}
+	return &hcmv3.ResponseMapper{
+		Filter: &accesslogv3.AccessLogFilter{FilterSpecifier: &accesslogv3.AccessLogFilter_ExtensionFilter{ExtensionFilter: &accesslogv3.ExtensionFilter{
+			Name:       "envoy.access_loggers.extension_filters.cel",
+			ConfigType: &accesslogv3.ExtensionFilter_TypedConfig{TypedConfig: packed(&celv3.ExpressionFilter{Expression: condition})},
+		}}},
+		StatusCode: wrapperspb.UInt32(uint32(refusal.Status)), //nolint:gosec // An HTTP status has three digits.
+		Body:       inline(string(refusal.Response().Body)),
+		BodyFormatOverride: &corev3.SubstitutionFormatString{
+			Format:      &corev3.SubstitutionFormatString_TextFormatSource{TextFormatSource: inline("%LOCAL_REPLY_BODY%")},
+			ContentType: "application/json",
+		},
+	}
+}

@@ -1,0 +1,154 @@
+package xds
+
+import (
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
+	extauthzv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_authz/v3"
+	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
+	"github.com/envoyproxy/go-control-plane/pkg/wellknown"
+	"google.golang.org/protobuf/types/known/anypb"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
+	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/envoy/extauthz"
+	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+)
+
+// handling is what Envoy has to do for a route, beside the check that every request gets. Envoy's
+// routes only choose the handling: the sidecar matches each request again, and decides.
+type handling struct {
+	// maxBody is zero when bodies are not capped.
+	maxBody   int64
+	readsBody bool
+	stream    bool
+	watched   bool
+	// upstream is zero for the app.
+	upstream route.Upstream
+	// lenient is for Shadow mode, in which Envoy must refuse nothing itself.
+	lenient bool
+}
+
+func routeConfiguration(gate *bundle.Gate, table *route.Table, detours []route.Detour) *routev3.RouteConfiguration {
+	plain := handling{maxBody: gate.MaxBodyBytes, lenient: gate.Shadow}
+	routes := plain.routes(func() *routev3.RouteMatch {
+		return &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_Prefix{Prefix: "/"}}
+	})
+	// Envoy tries routes one by one, so a plain route is listed only where a special one would
+	// otherwise take its requests.
+	var special []pattern.Pattern
+	for _, r := range slices.Backward(slices.Collect(table.All())) {
+		h := handling{maxBody: r.Spec.MaxBodyBytes, readsBody: r.Spec.ReadsBody, stream: r.Spec.Stream, watched: r.Spec.Watched, lenient: gate.Shadow}
+		own := slices.DeleteFunc(slices.Clone(detours), func(d route.Detour) bool { return d.Route != r })
+		switch {
+		case !r.Spec.Open():
+			continue
+		case h != plain || len(own) > 0:
+			special = append(special, r.Pattern)
+		case !slices.ContainsFunc(special, func(later pattern.Pattern) bool { return pattern.Overlap(r.Pattern, later) }):
+			continue
+		}
+		routes = append(h.routes(func() *routev3.RouteMatch { return match(r.Pattern) }), routes...)
+		for _, d := range own {
+			routes = append(detourRoutes(d, h), routes...)
+		}
+	}
+	return &routev3.RouteConfiguration{
+		Name:         resourceName,
+		VirtualHosts: []*routev3.VirtualHost{{Name: resourceName, Domains: []string{"*"}, Routes: routes}},
+	}
+}
+
+// routes buffers a body only to read it, or to cap one that has no Content-Length for the sidecar to check.
+func (h handling) routes(newMatch func() *routev3.RouteMatch) []*routev3.Route {
+	if h.readsBody || h.maxBody == 0 {
+		return []*routev3.Route{h.route(newMatch(), h.readsBody)}
+	}
+	sized := newMatch()
+	sized.Headers = append(sized.Headers, &routev3.HeaderMatcher{
+		Name: "content-length", HeaderMatchSpecifier: &routev3.HeaderMatcher_PresentMatch{PresentMatch: true},
+	})
+	return []*routev3.Route{h.route(sized, false), h.route(newMatch(), true)}
+}
+
+func (h handling) route(match *routev3.RouteMatch, buffer bool) *routev3.Route {
+	check := &extauthzv3.CheckSettings{
+		ContextExtensions:           map[string]string{extauthz.ContextBody: extauthz.BodyStreamed},
+		DisableRequestBodyBuffering: !buffer,
+	}
+	var bufferLimit *wrapperspb.UInt64Value
+	if buffer {
+		size := uint32(route.BufferBytes(h.maxBody)) //nolint:gosec // The bound fits.
+		check.ContextExtensions[extauthz.ContextBuffer] = fmt.Sprint(size)
+		check.ContextExtensions[extauthz.ContextBody] = extauthz.BodyBuffered
+		check.WithRequestBody = &extauthzv3.BufferSettings{MaxRequestBytes: size, AllowPartialMessage: true}
+		bufferLimit = wrapperspb.UInt64(uint64(size))
+	}
+	// How long an answer may take is the app's business.
+	action := &routev3.RouteAction{ClusterSpecifier: &routev3.RouteAction_Cluster{Cluster: appClusterName}, Timeout: durationpb.New(0)}
+	if h.upstream.Name != "" {
+		check.ContextExtensions[extauthz.ContextUpstream] = h.upstream.Name
+		action.ClusterSpecifier = &routev3.RouteAction_Cluster{Cluster: h.upstream.Name}
+		action.HostRewriteSpecifier = &routev3.RouteAction_HostRewriteLiteral{HostRewriteLiteral: h.upstream.Authority}
+	}
+	if h.stream || h.lenient {
+		action.UpgradeConfigs = []*routev3.RouteAction_UpgradeConfig{{UpgradeType: "websocket", Enabled: wrapperspb.Bool(true)}}
+	}
+	filters := map[string]*anypb.Any{}
+	if h.watched {
+		check.ContextExtensions[extauthz.ContextWatch] = extauthz.WatchOn
+		filters[extproc.FilterName] = enableWatchFilter()
+	}
+	filters[wellknown.HTTPExternalAuthorization] = packed(&extauthzv3.ExtAuthzPerRoute{
+		Override: &extauthzv3.ExtAuthzPerRoute_CheckSettings{CheckSettings: check},
+	})
+	return &routev3.Route{Match: match, Action: &routev3.Route_Route{Route: action}, TypedPerFilterConfig: filters, RequestBodyBufferLimit: bufferLimit}
+}
+
+func match(p pattern.Pattern) *routev3.RouteMatch {
+	m := &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: pathExpression(p)}}}
+	if p.Method == "" {
+		return m
+	}
+	method := exactly(p.Method)
+	if p.Method == http.MethodGet {
+		method = matching("GET|HEAD")
+	}
+	m.Headers = []*routev3.HeaderMatcher{headerIs(":method", method)}
+	return m
+}
+
+func headerIs(name string, value *matcherv3.StringMatcher) *routev3.HeaderMatcher {
+	return &routev3.HeaderMatcher{Name: name, HeaderMatchSpecifier: &routev3.HeaderMatcher_StringMatch{StringMatch: value}}
+}
+
+func matching(expression string) *matcherv3.StringMatcher {
+	return &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: expression}}}
+}
+
+// pathExpression matches the raw paths that decode to what p matches.
+func pathExpression(p pattern.Pattern) string {
+	var expression strings.Builder
+	for _, segment := range p.Segments {
+		expression.WriteByte('/')
+		switch segment.Kind {
+		case pattern.Wildcard:
+			expression.WriteString("[^/]+")
+		case pattern.Rest:
+			expression.WriteString(".*")
+		case pattern.Literal:
+			for _, r := range segment.Text {
+				escaped := strings.ReplaceAll(fmt.Sprintf(" % X", string(r)), " ", "%")
+				fmt.Fprintf(&expression, "(?:%s|(?i:%s))", regexp.QuoteMeta(string(r)), escaped)
+			}
+		}
+	}
+	return expression.String()
+}

@@ -1,0 +1,143 @@
+// Package xds programs the sidecar's own Envoy. A changed listener drains its connections, so the
+// listener changes only with route.ProxyNeeds.PassesExpect.
+package xds
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+
+	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
+	discoveryv3 "github.com/envoyproxy/go-control-plane/envoy/service/discovery/v3"
+	"github.com/envoyproxy/go-control-plane/pkg/cache/types"
+	"github.com/envoyproxy/go-control-plane/pkg/cache/v3"
+	"github.com/envoyproxy/go-control-plane/pkg/server/v3"
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/anypb"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+)
+
+// Addresses say where Envoy listens, and where the app does.
+type Addresses struct {
+	Listen netip.AddrPort
+	// UpstreamHost is an IP address or a name.
+	UpstreamHost string
+	UpstreamPort uint16
+	// SystemRoots is the file, as Envoy sees it, with the authorities that the system trusts.
+	SystemRoots string
+}
+
+// Server is the xDS service. It is safe for concurrent use.
+type Server struct {
+	addresses Addresses
+	log       *slog.Logger
+	cache     cache.SnapshotCache
+	// changed is told when Rejection has changed.
+	changed func(rejection error)
+
+	mu       sync.Mutex
+	rejected map[string]error // by type of resource
+}
+
+// NewServer returns a Server that gives Envoy nothing until Program is called. It calls changed, which must
+// be quick, with each new value of Rejection.
+func NewServer(addresses Addresses, log *slog.Logger, changed func(rejection error)) *Server {
+	return &Server{addresses: addresses, log: log, changed: changed, cache: cache.NewSnapshotCache(true, anyNode{}, nil), rejected: map[string]error{}}
+}
+
+// anyNode gives every Envoy the same configuration: only one can reach the socket.
+type anyNode struct{}
+
+func (anyNode) ID(*corev3.Node) string { return "" }
+
+// Register adds the service to a gRPC server. Its streams end with ctx.
+func (s *Server) Register(ctx context.Context, to *grpc.Server) {
+	callbacks := server.CallbackFuncs{StreamRequestFunc: func(_ int64, req *discoveryv3.DiscoveryRequest) error {
+		s.noteAnswer(req)
+		return nil
+	}}
+	discoveryv3.RegisterAggregatedDiscoveryServiceServer(to, server.NewServer(ctx, s.cache, callbacks))
+}
+
+func (s *Server) noteAnswer(req *discoveryv3.DiscoveryRequest) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	last := s.rejected[req.GetTypeUrl()]
+	if req.GetErrorDetail() == nil {
+		if last != nil {
+			delete(s.rejected, req.GetTypeUrl())
+			s.changed(s.rejection())
+		}
+		return
+	}
+	err := fmt.Errorf("the proxy rejected its configuration: %s", req.GetErrorDetail().GetMessage())
+	s.rejected[req.GetTypeUrl()] = err
+	if last == nil || last.Error() != err.Error() {
+		s.log.Error("Envoy keeps its last good configuration, if it has one", "error", err)
+		s.changed(s.rejection())
+	}
+	// Saying that Envoy has this version keeps the cache from sending it again, and again.
+	if snapshot, err := s.cache.GetSnapshot(""); err == nil {
+		req.VersionInfo = snapshot.GetVersion(req.GetTypeUrl())
+	}
+}
+
+// Rejection returns why Envoy does not have the latest configuration, or nil.
+func (s *Server) Rejection() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.rejection()
+}
+
+func (s *Server) rejection() error {
+	var all error
+	for _, kind := range slices.Sorted(maps.Keys(s.rejected)) {
+		all = errors.Join(all, s.rejected[kind])
+	}
+	return all
+}
+
+// Program sends Envoy what it needs for a Gate's routes. What has not changed is not sent.
+func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.Table, needs route.ProxyNeeds) error {
+	detours := reachable(needs.Detours, s.addresses.SystemRoots)
+	var upstreams []types.Resource
+	for _, c := range clusters(s.addresses, detours) {
+		upstreams = append(upstreams, c)
+	}
+	snapshot := &cache.Snapshot{}
+	for kind, resources := range map[types.ResponseType][]types.Resource{
+		types.Cluster:  upstreams,
+		types.Listener: {listener(s.addresses.Listen, connectionManager(needs.PassesExpect))},
+		types.Route:    {routeConfiguration(gate, routes, detours)},
+	} {
+		version := sha256.New()
+		for _, resource := range resources {
+			encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(resource)
+			if err != nil {
+				return fmt.Errorf("encoding Envoy's configuration: %w", err)
+			}
+			version.Write(encoded)
+		}
+		snapshot.Resources[kind] = cache.NewResources(hex.EncodeToString(version.Sum(nil)[:8]), resources)
+	}
+	return s.cache.SetSnapshot(ctx, "", snapshot)
+}
+
+// packed wraps a message that this package built, which always encodes.
+func packed(message proto.Message) *anypb.Any {
+	wrapped := &anypb.Any{}
+	if err := anypb.MarshalFrom(wrapped, message, proto.MarshalOptions{Deterministic: true}); err != nil {
+		panic(err)
+	}
+	return wrapped
+}

@@ -1,0 +1,109 @@
+// Package apitoken recognizes API tokens by their hashes.
+package apitoken
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/zeebo/blake3"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// prefix begins every token that Pinfold makes. Tokens from elsewhere work without it.
+const prefix = "pft_"
+
+var refusedToken = response.Unauthorized(errors.New("the API token is unknown, revoked or expired: use a current one"))
+
+// New returns the feature. It must come before any that takes every bearer token for its own.
+func New() feature.Feature {
+	h := &hashes{}
+	return feature.Feature{Bearer: h.authenticate, Validator: validate, Secrets: feature.Secrets{Token: h.isToken}, Activate: h.activate}
+}
+
+// hashes notes which algorithms any bundle so far has used, so that no other is computed.
+type hashes struct {
+	sha256, blake3 atomic.Bool
+}
+
+func (h *hashes) activate(data *bundle.Data) {
+	for hash := range data.TokenHashes {
+		used := &h.sha256
+		if strings.HasPrefix(hash, "blake3:") {
+			used = &h.blake3
+		}
+		if !used.Load() {
+			used.Store(true)
+		}
+	}
+}
+
+func (h *hashes) authenticate(_ context.Context, c *feature.Call, secret string) feature.Credential {
+	name, isToken := h.find(c.Policy.Data, secret)
+	if !isToken {
+		return feature.Credential{}
+	}
+	token, live := findLive(c.Policy.Data, name, c.Time)
+	if !live {
+		return feature.Credential{Refusal: refusedToken}
+	}
+	return feature.Credential{Principal: &identity.Principal{Credential: identity.Token, Subject: token.Owner, Token: name, TokenHash: token.Hash}}
+}
+
+func (h *hashes) isToken(c *feature.Call, word string) bool {
+	_, isToken := h.find(c.Policy.Data, word)
+	return isToken
+}
+
+// find returns the name of the APIToken for a secret, or "" if there is none that could be used.
+// isToken says whether the secret is an API token at all, even a dead or unknown one.
+//
+// The lookups need not take constant time: they compare digests, which a caller cannot steer.
+func (h *hashes) find(data *bundle.Data, secret string) (name string, isToken bool) {
+	matches := 0
+	try := func(algorithm string, digest [32]byte) {
+		var hash [80]byte
+		if found, ok := data.TokenHashes[string(hex.AppendEncode(append(hash[:0], algorithm...), digest[:]))]; ok {
+			name = found
+			matches++
+		}
+	}
+	if h.sha256.Load() {
+		try("sha256:", sha256.Sum256([]byte(secret)))
+	}
+	if h.blake3.Load() {
+		try("blake3:", blake3.Sum256([]byte(secret)))
+	}
+	if matches > 1 {
+		// Two objects claim the token, each by its own algorithm.
+		return "", true
+	}
+	return name, matches > 0 || strings.HasPrefix(secret, prefix)
+}
+
+func findLive(data *bundle.Data, name string, now time.Time) (bundle.Token, bool) {
+	token, exists := data.Tokens[name]
+	return token, exists && (token.ExpiresAt == 0 || now.Unix() < token.ExpiresAt)
+}
+
+func validate(_ context.Context, data *bundle.Data, p *identity.Principal, now time.Time) (time.Time, *response.Refusal) {
+	if p.Token == "" {
+		return time.Time{}, nil
+	}
+	token, live := findLive(data, p.Token, now)
+	switch {
+	case !live || token.Hash != p.TokenHash:
+		return time.Time{}, refusedToken
+	case token.ExpiresAt == 0:
+		return time.Time{}, nil
+	}
+	return time.Unix(token.ExpiresAt, 0), nil
+}

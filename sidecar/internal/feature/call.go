@@ -1,0 +1,125 @@
+package feature
+
+import (
+	"cmp"
+	"context"
+	"strings"
+	"time"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/authz"
+	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// Call is one request on its way through. Its fields are set as the stages pass, and features change
+// only State and Named.
+type Call struct {
+	*Services
+	facts.Values
+	Caller
+
+	// Policy is nil if none is in force. Features are never given such a Call.
+	Policy *Policy
+	// Time is when the request came.
+	Time time.Time
+	// Bearer is the token in Authorization, or empty.
+	Bearer string
+	// AlwaysCheckOrigin is the Handler's, and Revalidate that of authz.Access.
+	AlwaysCheckOrigin, Revalidate bool
+	// State belongs to the route's Handler, for what one of its functions leaves to the next.
+	State any
+}
+
+// Caller is who is calling, with the last decision about them.
+type Caller struct {
+	// Principal is nil until a credential has been verified.
+	Principal *identity.Principal
+	// OnAllow is the Credential's.
+	OnAllow func(ctx context.Context, c *Call) request.Headers
+	Access  authz.Access
+	authz.Result
+}
+
+// Accepted reports whether the route takes the caller's credential, whatever else it refuses.
+func (c *Caller) Accepted() bool {
+	return c.Decision != nil && !c.Decision.TryNext
+}
+
+// Allowed reports whether the last decision was an allow.
+func (c *Caller) Allowed() bool {
+	return c.Decision != nil && c.Refusal == nil
+}
+
+// Authorize decides the request for its Principal, and has no effects. It returns nil for an allow.
+func (c *Call) Authorize(ctx context.Context) *response.Refusal {
+	return c.authorize(ctx, &c.Values)
+}
+
+// AuthorizeMint decides another request for the same caller, and asks which claims a credential for it must carry.
+func (c *Call) AuthorizeMint(ctx context.Context, target *facts.Values) *response.Refusal {
+	return c.authorize(ctx, target)
+}
+
+func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Refusal {
+	byCookie := c.Principal.Place == identity.InCookie
+	c.Access = authz.Access{Time: c.Time, Hidden: c.Route.Spec.Hide, Revalidate: c.Revalidate, Input: engine.Input{
+		Method:        values.Request.Method,
+		Path:          values.URL.Path,
+		Route:         values.Route.Spec.Match,
+		Principal:     c.Principal,
+		FromBrowser:   c.Request.FromBrowser() && c.Principal.Place != identity.InSignedURL,
+		Plantable:     byCookie && !c.Request.FromOwnScript(),
+		ForeignOrigin: (byCookie || c.AlwaysCheckOrigin) && c.isForeign(),
+		Facts:         values.Gather(c.Principal.Subject),
+		Minting:       values != &c.Values,
+	}}
+	result, err := c.Policy.Authorizer.Authorize(ctx, &c.Access)
+	if err != nil {
+		result = authz.Result{Refusal: c.InternalError(err)}
+	}
+	c.Result = result
+	return result.Refusal
+}
+
+// isForeign reports whether a page may have made a request that changes something, without being allowed to.
+// On a signOut route even a GET does.
+func (c *Call) isForeign() bool {
+	origins := c.Policy.Gate.AllowedOrigins
+	if c.Route.Spec.SignOut {
+		return c.Request.IsForeign(origins) || c.Request.IsEmbedded()
+	}
+	return c.Request.IsWrite() && c.Request.IsForeign(origins)
+}
+
+// Entry describes the request for the audit log. The query stays out, since it may hold credentials.
+func (c *Call) Entry(event string) *audit.Entry {
+	req := c.Request
+	path, _, _ := strings.Cut(req.Target, "?")
+	entry := &audit.Entry{Event: event, Time: c.Clock(), Method: req.Method, Path: path, RequestID: req.Headers.First("x-request-id")}
+	if c.Policy != nil {
+		entry.Namespace = c.Policy.Gate.Namespace
+		entry.Gate = c.Policy.Gate.Name
+		entry.Revision = c.Policy.Revision
+	}
+	if c.Client.IsValid() {
+		entry.ClientIP = c.Client.String()
+	}
+	if c.Route != nil {
+		entry.Route = c.Route.Spec.Match
+	}
+	if p := c.Principal; p != nil {
+		entry.Subject = p.Subject
+		entry.Credential = string(p.Credential)
+		entry.Token = p.Token
+		entry.Session = p.Session
+	}
+	// Only Rego tells an agency token from the others.
+	if c.Decision != nil {
+		entry.Credential = cmp.Or(c.Decision.Caller.Credential, entry.Credential)
+	}
+	return entry
+}

@@ -1,0 +1,74 @@
+package feature
+
+import (
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/authz"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+	"pinfold.dev/pinfold/sidecar/internal/streams"
+	"pinfold.dev/pinfold/sidecar/internal/telemetry"
+)
+
+// Services last as long as the sidecar.
+type Services struct {
+	SignOuts *signout.Service
+	Streams  *streams.Registry
+	Audit    *audit.Log
+	Metrics  *telemetry.Metrics
+	Log      *slog.Logger
+	Clock    func() time.Time
+	// ErrorLog keeps callers from flooding the log through something that fails.
+	ErrorLog rate.Sometimes
+}
+
+// LogError logs a failure that requests can cause, unless there have been too many.
+func (s *Services) LogError(message string, err error) {
+	s.ErrorLog.Do(func() { s.Log.Error(message, "error", err) })
+}
+
+// InternalError logs why a request could not be checked, and returns its refusal.
+func (s *Services) InternalError(err error) *response.Refusal {
+	s.LogError("a request was refused because it could not be checked", err)
+	return response.Internal
+}
+
+var refusedNoStore = response.Unavailable("The store for sessions and one-time values is not available. Try again; if it lasts, tell an administrator.")
+
+// StoreError logs a failure of the store, and returns the request's refusal.
+func (s *Services) StoreError(err error) *response.Refusal {
+	s.LogError("a request was refused because its store cannot be used", err)
+	return refusedNoStore
+}
+
+// Env is what follows from a Gate and its secrets. Policies share one for as long as those stay the same.
+type Env struct {
+	*Services
+
+	Gate    *bundle.Gate
+	Secrets bundle.Secrets
+	Routes  *route.Table
+	Store   store.Store
+	// Proxies are the Gate's trusted ones.
+	Proxies []netip.Prefix
+	// MaxAge is how many seconds after its issue a JWT, and all that rests on it, ends. Zero means no bound.
+	MaxAge int64
+}
+
+// Policy is a bundle made ready for use. It never changes, so a request sees one policy throughout.
+type Policy struct {
+	*Env
+
+	Features   *Set
+	Revision   string
+	Data       *bundle.Data
+	Authorizer *authz.Authorizer
+}

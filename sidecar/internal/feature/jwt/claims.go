@@ -1,0 +1,138 @@
+package jwt
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+)
+
+// principal checks the claims of a JWT whose signature is good.
+func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal, error) {
+	if err := token.checkPurpose(); err != nil {
+		return nil, err
+	}
+	claims := token.claims
+	ours := func(audience string) bool { return slices.Contains(is.Audiences, audience) }
+	if len(is.Audiences) > 0 && !slices.ContainsFunc(audiences(claims), ours) {
+		return nil, errors.New("the JWT is for another audience: get one for this app")
+	}
+	issuedAt, err := is.checkTimes(claims, now)
+	if err != nil {
+		return nil, err
+	}
+	user := &identity.Principal{
+		Credential: identity.User,
+		FromIssuer: true,
+		Issuer:     is.id,
+		Subject:    is.name(lookup(claims, is.Claims.Subject).Unwrapped()),
+		Groups:     is.names(lookup(claims, is.Claims.Groups)),
+		Roles:      is.names(lookup(claims, is.Claims.Roles)),
+		Workspace:  is.name(lookup(claims, is.Claims.Workspace).Unwrapped()),
+		IssuedAt:   issuedAt,
+	}
+	if user.Subject == "" {
+		return nil, errors.New("the JWT names no user that its issuer may speak for: check its claim " + is.Claims.Subject)
+	}
+	if verified := claims.Get("email_verified").Unwrapped(); verified.IsTrue() || verified.IsAbsent() && is.TrustEmail {
+		user.Email = fold.Email(is.name(lookup(claims, is.Claims.Email).Unwrapped()))
+	}
+	return user, nil
+}
+
+// audiences returns whom a JWT is for. Cognito's access tokens have no aud, and name the app in client_id.
+func audiences(claims *jsontree.Node) []string {
+	if use, _ := claims.Get("token_use").Text(); use == "access" && claims.Get("aud").IsAbsent() {
+		return claims.Get("client_id").Texts()
+	}
+	return claims.Get("aud").Texts()
+}
+
+// checkTimes returns the JWT's issue time.
+func (is *issuer) checkTimes(claims *jsontree.Node, now int64) (int64, error) {
+	expires, ok := claims.Get("exp").Seconds()
+	if !ok {
+		return 0, errors.New("the JWT has no exp that is a number: its issuer must set one")
+	}
+	if now >= expires+identity.Leeway {
+		return 0, errors.New("the JWT has expired: sign in again")
+	}
+	if claim := claims.Get("nbf"); !claim.IsAbsent() {
+		notBefore, ok := claim.Seconds()
+		if !ok {
+			return 0, errors.New("the JWT's nbf is not a number: its issuer must write seconds, without quotes")
+		}
+		if notBefore > now+identity.Leeway {
+			return 0, errors.New("the JWT is not valid yet: check the clock of its issuer")
+		}
+	}
+	claim := lookup(claims, is.Claims.IssuedAt)
+	issuedAt, ok := claim.Seconds()
+	if claim.IsAbsent() && is.Lifetime > 0 {
+		issuedAt, ok = expires-is.Lifetime, true
+	}
+	switch {
+	case !ok && !claim.IsAbsent():
+		return 0, errors.New("the JWT's " + is.Claims.IssuedAt + " is not a number: its issuer must write seconds, without quotes")
+	case !ok:
+		return 0, errors.New("the JWT has no issue time: its issuer must set " + is.Claims.IssuedAt + ", or the Gate a lifetime")
+	case issuedAt > now+identity.Leeway:
+		return 0, errors.New("the JWT's issue time is in the future: check that its issuer writes seconds, and has the right time")
+	case is.maxAge > 0 && issuedAt < now-is.maxAge:
+		return 0, errors.New("the JWT was issued too long ago: sign in again")
+	}
+	return issuedAt, nil
+}
+
+// end returns the first second at which a JWT that checkTimes has passed no longer would.
+func (is *issuer) end(claims *jsontree.Node, issuedAt int64) int64 {
+	expires, _ := claims.Get("exp").Seconds()
+	if is.maxAge > 0 {
+		return min(expires+identity.Leeway, issuedAt+is.maxAge+1)
+	}
+	return expires + identity.Leeway
+}
+
+// lookup finds a claim by its whole name, or else by a dotted path whose steps may hold dots.
+func lookup(node *jsontree.Node, path string) *jsontree.Node {
+	if whole := node.Get(path); whole != nil || !strings.Contains(path, ".") {
+		return whole
+	}
+	for key, child := range node.Members() {
+		if rest, found := strings.CutPrefix(path, key); found && strings.HasPrefix(rest, ".") {
+			if claim := lookup(child, rest[1:]); claim != nil {
+				return claim
+			}
+		}
+	}
+	return nil
+}
+
+// name returns a claim's text with the issuer's prefix, or "" if the issuer may not assert it.
+func (is *issuer) name(claim *jsontree.Node) string {
+	text, _ := claim.Text()
+	return is.qualify(text)
+}
+
+func (is *issuer) names(claim *jsontree.Node) []string {
+	names := claim.Texts()
+	for i, name := range names {
+		names[i] = is.qualify(name)
+	}
+	return slices.DeleteFunc(names, func(name string) bool { return name == "" })
+}
+
+func (is *issuer) qualify(text string) string {
+	name := is.Prefix + text
+	// Letter case does not count, because it does not in an email.
+	claimed := func(prefix string) bool {
+		return len(name) >= len(prefix) && strings.EqualFold(name[:len(prefix)], prefix)
+	}
+	if text == "" || !identity.Assertable(name) || slices.ContainsFunc(is.foreign, claimed) {
+		return ""
+	}
+	return name
+}

@@ -1,0 +1,95 @@
+package jwt
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+var refusedIssuer = response.Unauthorized(errors.New("the issuer of this sign-in is no longer trusted: sign in again"))
+
+// Users authenticates the users of one Gate.
+type Users struct {
+	*Verifier
+
+	locations []bundle.Location
+}
+
+// New prepares a Gate's issuers.
+func New(env *feature.Env, sets *KeySets) *Users {
+	return &Users{Verifier: NewVerifier(env.Gate, env.Secrets, sets, env.MaxAge), locations: env.Gate.JWTFrom}
+}
+
+// Feature takes every bearer token for a JWT, so it must come after the other kinds.
+func (u *Users) Feature() feature.Feature {
+	return feature.Feature{Bearer: u.authenticate, Authenticators: u.Authenticators(), Validator: u.validate, Secrets: feature.Secrets{Query: u.isParameter}}
+}
+
+// Authenticators look in each place that the Gate's jwtFrom lists.
+func (u *Users) Authenticators() []feature.Authenticator {
+	var authenticators []feature.Authenticator
+	for _, location := range u.locations {
+		authenticators = append(authenticators, func(ctx context.Context, c *feature.Call, _ int) feature.Credential {
+			return u.authenticateAt(ctx, c, location)
+		})
+	}
+	return authenticators
+}
+
+func (u *Users) authenticate(ctx context.Context, c *feature.Call, text string) feature.Credential {
+	user, err := u.Verify(ctx, text, c.Time.Unix())
+	if err == nil {
+		return feature.Credential{Principal: user}
+	}
+	refusal := response.Unauthorized(err)
+	if errors.Is(err, ErrNoKeys) {
+		refusal = response.Unavailable(response.Sentence(err))
+	}
+	refusal.Reason = Reason(err)
+	return feature.Credential{Refusal: refusal}
+}
+
+func (u *Users) authenticateAt(ctx context.Context, c *feature.Call, location bundle.Location) feature.Credential {
+	values, place := valuesAt(c, location)
+	text, refusal := feature.Sole(values)
+	if text == "" {
+		return feature.Credential{Refusal: refusal}
+	}
+	if place == identity.InCookie {
+		text = request.DecodeCookie(text)
+	}
+	text, _ = request.CutBearer(text)
+	credential := u.authenticate(ctx, c, text)
+	if credential.Principal != nil {
+		credential.Principal.Place = place
+	}
+	return credential
+}
+
+func valuesAt(c *feature.Call, location bundle.Location) ([]string, identity.Place) {
+	switch {
+	case location.Cookie != "":
+		return c.Request.Headers.CookieValues(location.Cookie), identity.InCookie
+	case location.Query != "":
+		return c.URL.Query.Values(location.Query), identity.InQuery
+	}
+	return slices.Collect(c.Request.Headers.All(location.Header)), identity.InOtherHeader
+}
+
+func (u *Users) validate(_ context.Context, _ *bundle.Data, p *identity.Principal, _ time.Time) (time.Time, *response.Refusal) {
+	if p.FromIssuer && !u.Trusts(p.Issuer) {
+		return time.Time{}, refusedIssuer
+	}
+	return time.Time{}, nil
+}
+
+func (u *Users) isParameter(_ *feature.Call, pair request.Pair) bool {
+	return slices.ContainsFunc(u.locations, func(l bundle.Location) bool { return l.Query != "" && l.Query == pair.Name })
+}

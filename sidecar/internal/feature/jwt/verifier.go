@@ -1,0 +1,254 @@
+// Package jwt verifies users' JWTs against a Gate's issuers.
+package jwt
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/lestrrat-go/jwx/v3/jws/jwsbb"
+
+	"pinfold.dev/pinfold/internal/jwks"
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+)
+
+// MaxTokenBytes bounds a JWT. It leaves room for hundreds of groups.
+const MaxTokenBytes = 64 << 10
+
+var (
+	// ErrNoKeys means that the JWT may be good, but its issuer's keys are not at hand.
+	ErrNoKeys = errors.New("the keys of this JWT's issuer are not available: try again later")
+	// errUnverified is all that the sender of a JWT without a good signature is told.
+	errUnverified = errors.New("the credential is not a JWT signed by a trusted issuer: sign in again")
+	errTooLong    = fmt.Errorf("the credential is longer than %d KiB: have its issuer leave out groups that the app does not need", MaxTokenBytes>>10)
+	errSlash      = errors.New("the JWT's iss differs from the Gate's issuer by a trailing slash: write the issuer exactly as the JWT has it")
+)
+
+// unverified is errUnverified with its cause, which is for the audit log.
+type unverified string
+
+const (
+	errNotJWT        unverified = "the credential is neither a JWT nor a known API token"
+	errUnknownIssuer unverified = "the JWT's iss is not one of the Gate's issuers"
+	errUnknownKey    unverified = "the JWT's issuer has no key with its kid"
+	errSignature     unverified = "the JWT's signature does not match its issuer's keys"
+)
+
+func (unverified) Error() string { return errUnverified.Error() }
+func (unverified) Unwrap() error { return errUnverified }
+
+// Reason says why Verify refused a JWT. It quotes nothing of it.
+func Reason(err error) string {
+	if cause, ok := errors.AsType[unverified](err); ok {
+		return string(cause)
+	}
+	reason, _, _ := strings.Cut(err.Error(), ": ")
+	return reason
+}
+
+// Verifier verifies JWTs for one set of issuers. It is safe for concurrent use.
+type Verifier struct {
+	issuers []*issuer
+	cache   *cache
+}
+
+type issuer struct {
+	*bundle.Issuer
+
+	// id is what a Principal records of its issuer.
+	id string
+	// Keys come from remote if it is set. With neither, the issuer's Secret is missing.
+	keys   []jwks.Key
+	remote *remoteKeys
+	// foreign are the prefixes of other issuers that a name of this one's could begin with.
+	foreign []string
+	// maxAge is zero when there is no bound.
+	maxAge int64
+}
+
+// NewVerifier prepares a Gate's issuers. Key sets that the Gate no longer names are dropped from sets.
+// With nil for that, no keys are fetched.
+func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAge int64) *Verifier {
+	v := &Verifier{cache: newCache()}
+	var inUse []*remoteKeys
+	for i := range gate.Issuers {
+		spec := &gate.Issuers[i]
+		is := &issuer{Issuer: spec, id: spec.Prefix + spec.Issuer, maxAge: maxAge}
+		for _, prefix := range gate.Prefixes {
+			if len(prefix) > len(spec.Prefix) {
+				is.foreign = append(is.foreign, prefix)
+			}
+		}
+		switch {
+		case spec.Secret != "":
+			if secret, err := keyring.SharedKey(secrets[spec.Secret]); err == nil {
+				is.keys = []jwks.Key{jwks.Shared(secret)}
+			}
+		case spec.JWKS != "":
+			// The compiler has read this set. Should it fail here, the issuer has no keys.
+			is.keys, _ = jwks.Parse([]byte(spec.JWKS))
+		case sets != nil:
+			is.remote = sets.get(source{issuer: spec.Issuer, uri: spec.JWKSURI})
+			inUse = append(inUse, is.remote)
+		}
+		v.issuers = append(v.issuers, is)
+	}
+	if sets != nil {
+		sets.retain(inUse)
+	}
+	return v
+}
+
+// Trusts reports whether the Issuer of a Principal is one of the Gate's.
+func (v *Verifier) Trusts(id string) bool {
+	return slices.ContainsFunc(v.issuers, func(is *issuer) bool { return is.id == id })
+}
+
+// Issuers returns each Issuer that Trusts is true of.
+func (v *Verifier) Issuers() []string {
+	ids := make([]string, len(v.issuers))
+	for i, is := range v.issuers {
+		ids[i] = is.id
+	}
+	return ids
+}
+
+// Verify returns the user that a JWT stands for. Its errors are for the caller.
+func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identity.Principal, error) {
+	if len(text) > MaxTokenBytes {
+		return nil, errTooLong
+	}
+	key := sha256.Sum256([]byte(text))
+	good, found := v.cache.GetIfPresent(key)
+	if !found || !good.holds(now) {
+		var err error
+		if good, err = v.verify(ctx, text, now); err != nil {
+			return nil, err
+		}
+		v.cache.Set(key, good)
+	}
+	return new(good.user), nil
+}
+
+func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verified, error) {
+	token, ok := split(text)
+	if !ok {
+		return nil, errNotJWT
+	}
+	claimed, _ := token.claims.Get("iss").Text()
+	// Google documents both spellings of its name.
+	if claimed == "accounts.google.com" && !v.named(claimed) {
+		claimed = "https://" + claimed
+	}
+	var failure error = errUnknownIssuer
+	for _, is := range v.issuers {
+		if is.Issuer.Issuer != "" && is.Issuer.Issuer != claimed {
+			if errors.Is(failure, errUnverified) && strings.TrimSuffix(claimed, "/") == strings.TrimSuffix(is.Issuer.Issuer, "/") {
+				failure = errSlash
+			}
+			continue
+		}
+		good := &verified{from: now, remote: is.remote}
+		if is.remote != nil {
+			// Read first, these are never newer than the keys that verify it.
+			good.keys = is.remote.keys.Load()
+		}
+		err := is.checkSignature(ctx, token)
+		if err == nil {
+			var user *identity.Principal
+			if user, err = is.principal(token, now); err == nil {
+				good.user, good.until = *user, is.end(token.claims, user.IssuedAt)
+				return good, nil
+			}
+		}
+		if !errors.Is(err, errUnverified) || errors.Is(failure, errUnverified) {
+			failure = err
+		}
+	}
+	return nil, failure
+}
+
+func (v *Verifier) named(name string) bool {
+	return slices.ContainsFunc(v.issuers, func(is *issuer) bool { return is.Issuer.Issuer == name })
+}
+
+// signedToken is a JWT that has been taken apart. None of it is trusted until its signature is checked.
+type signedToken struct {
+	algorithm, keyID  string
+	header, claims    *jsontree.Node
+	signed, signature []byte
+}
+
+func split(text string) (*signedToken, bool) {
+	if strings.Count(text, ".") != 2 {
+		return nil, false
+	}
+	parts := strings.Split(text, ".")
+	header, claims := decodeObject(parts[0]), decodeObject(parts[1])
+	signature, err := decode(parts[2])
+	// crit lists extensions that a verifier must understand, and we understand none.
+	if header == nil || claims == nil || err != nil || header.Get("crit") != nil {
+		return nil, false
+	}
+	token := &signedToken{header: header, claims: claims, signature: signature, signed: []byte(text[:len(parts[0])+1+len(parts[1])])}
+	token.algorithm, _ = header.Get("alg").Text()
+	token.keyID, _ = header.Get("kid").Text()
+	return token, true
+}
+
+// decode allows the padding that some load balancers leave on.
+func decode(part string) ([]byte, error) {
+	return base64.RawURLEncoding.Strict().DecodeString(strings.TrimRight(part, "="))
+}
+
+func decodeObject(part string) *jsontree.Node {
+	document, err := decode(part)
+	if err != nil {
+		return nil
+	}
+	return jsontree.ParseClaims(document)
+}
+
+func (is *issuer) checkSignature(ctx context.Context, token *signedToken) error {
+	if (is.Secret != "") != strings.HasPrefix(token.algorithm, "HS") {
+		return errSignature
+	}
+	keys := is.keys
+	if is.remote != nil {
+		keys = is.remote.current()
+	}
+	if token.signedBy(keys) {
+		return nil
+	}
+	if is.remote != nil && !token.namesOneOf(keys) {
+		if keys = is.remote.refreshed(ctx); token.signedBy(keys) {
+			return nil
+		}
+	}
+	switch {
+	case len(keys) == 0 && (is.remote == nil || !is.remote.isEmpty()):
+		return ErrNoKeys
+	case is.Secret == "" && token.keyID != "" && !token.namesOneOf(keys):
+		return errUnknownKey
+	}
+	return errSignature
+}
+
+func (t *signedToken) namesOneOf(keys []jwks.Key) bool {
+	return t.keyID != "" && slices.ContainsFunc(keys, func(key jwks.Key) bool { return key.ID == t.keyID })
+}
+
+func (t *signedToken) signedBy(keys []jwks.Key) bool {
+	return slices.ContainsFunc(keys, func(key jwks.Key) bool {
+		return (key.ID == t.keyID || key.ID == "" || t.keyID == "") &&
+			slices.Contains(key.Algorithms, t.algorithm) &&
+			jwsbb.Verify(key.Material, t.algorithm, t.signed, t.signature) == nil
+	})
+}

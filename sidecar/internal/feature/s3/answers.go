@@ -1,0 +1,139 @@
+package s3
+
+import (
+	"encoding/xml"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/sigv4"
+)
+
+// Refusals that S3 clients are to tell from all the others.
+var (
+	// Expired has a client fetch new credentials and try again, so it is never the answer to a sign-out.
+	Expired      = response.Refuse(http.StatusUnauthorized, response.CodeUnauthorized, "These credentials have expired. Get new ones.")
+	SignedChunks = response.Malformed(ErrSignedChunks)
+)
+
+const s3Namespace = "http://s3.amazonaws.com/doc/2006-03-01/"
+
+func document[T any](status int, name xml.Name, content T) response.Response {
+	var body strings.Builder
+	body.WriteString(xml.Header)
+	if xml.NewEncoder(&body).EncodeElement(content, xml.StartElement{Name: name}) != nil {
+		return response.Response{Status: http.StatusServiceUnavailable}
+	}
+	return response.Response{Status: status, Body: []byte(body.String()), Headers: request.Headers{
+		{Name: "content-type", Value: "application/xml"}, {Name: "cache-control", Value: "no-store, private"}, {Name: "x-content-type-options", Value: "nosniff"},
+	}}
+}
+
+type failure struct{ Code, Message string }
+
+// describe gives nearly everything the one code that clients print, and do not retry.
+func describe(refusal *response.Refusal) (int, failure) {
+	message := refusal.Code + ": " + refusal.Message
+	switch {
+	case refusal == Expired:
+		return http.StatusBadRequest, failure{"ExpiredToken", message}
+	case refusal == SignedChunks:
+		return http.StatusBadRequest, failure{"InvalidRequest", message}
+	case refusal.Status == http.StatusTooManyRequests:
+		return refusal.Status, failure{"SlowDown", message}
+	case refusal.Status == http.StatusServiceUnavailable:
+		return refusal.Status, failure{"ServiceUnavailable", message}
+	}
+	return http.StatusForbidden, failure{"AccessDenied", message}
+}
+
+// Refuse renders a refusal for an S3 client.
+func Refuse(refusal *response.Refusal) response.Response {
+	status, content := describe(refusal)
+	return refusal.WithRetryAfter(document(status, xml.Name{Local: "Error"}, content))
+}
+
+const stsNamespace = "https://sts.amazonaws.com/doc/2011-06-15/"
+
+// RefuseSTS renders a refusal for an STS client.
+func RefuseSTS(refusal *response.Refusal) response.Response {
+	status, content := describe(refusal)
+	return refusal.WithRetryAfter(document(status, xml.Name{Space: stsNamespace, Local: "ErrorResponse"}, struct{ Error failure }{content}))
+}
+
+// AnswerSTS answers AssumeRoleWithWebIdentity.
+func AnswerSTS(credentials *Credentials) response.Response {
+	return document(http.StatusOK, xml.Name{Space: stsNamespace, Local: "AssumeRoleWithWebIdentityResponse"}, struct {
+		Credentials *Credentials `xml:"AssumeRoleWithWebIdentityResult>Credentials"`
+	}{credentials})
+}
+
+func result[T any](name string, content T) response.Response {
+	return document(http.StatusOK, xml.Name{Space: s3Namespace, Local: name}, content)
+}
+
+// AnswerBuckets lists the buckets with the given names.
+func (r *Request) AnswerBuckets(names []string) response.Response {
+	type bucket struct {
+		Name         string
+		CreationDate time.Time
+	}
+	var content struct {
+		Owner   struct{ ID string }
+		Buckets struct{ Bucket []bucket }
+	}
+	for _, name := range names {
+		if strings.HasPrefix(name, r.Parameter("prefix")) {
+			content.Buckets.Bucket = append(content.Buckets.Bucket, bucket{name, time.Unix(0, 0).UTC()})
+		}
+	}
+	return result("ListAllMyBucketsResult", content)
+}
+
+// AnswerProbe answers what clients ask of a bucket before they use it. Any region will do, so the client's own is named.
+func (r *Request) AnswerProbe() response.Response {
+	switch r.Action { //nolint:exhaustive // The rest need only a status.
+	case ShowLocation:
+		return result("LocationConstraint", "")
+	case ShowVersioning:
+		return result("VersioningConfiguration", "")
+	}
+	return response.Response{Status: http.StatusOK, Headers: request.Headers{{Name: "x-amz-bucket-region", Value: sigv4.Escape(r.signed.Region)}}}
+}
+
+// AnswerAbove answers a listing from above the caller's roots with the next folder toward each, so that
+// they can browse down. It returns false if the listing leads to none.
+func (r *Request) AnswerAbove(roots []string) (response.Response, bool) {
+	prefix := r.Parameter("prefix")
+	var folders []string
+	for _, root := range roots {
+		if rest, below := strings.CutPrefix(root, prefix); below && rest != "" {
+			folders = append(folders, prefix+rest[:strings.IndexByte(rest, '/')+1])
+		}
+	}
+	if r.Action != List || r.Parameter("delimiter") != "/" || len(folders) == 0 {
+		return response.Response{}, false
+	}
+	encode, encoding := func(text string) string { return text }, ""
+	if r.Parameter("encoding-type") == "url" {
+		encode, encoding = sigv4.EscapePath, "url"
+	}
+	type folder struct{ Prefix string }
+	content := struct {
+		Name, Prefix, Delimiter string
+		EncodingType            string `xml:",omitempty"`
+		MaxKeys, KeyCount       int
+		IsTruncated             bool
+		CommonPrefixes          []folder
+	}{Name: r.Bucket, Prefix: encode(prefix), Delimiter: "/", EncodingType: encoding, MaxKeys: max(1000, len(folders))}
+	slices.Sort(folders)
+	for _, name := range slices.Compact(folders) {
+		if name > r.Parameter("marker") && name > r.Parameter("start-after") {
+			content.CommonPrefixes, content.KeyCount = append(content.CommonPrefixes, folder{encode(name)}), content.KeyCount+1
+		}
+	}
+	return result("ListBucketResult", content), true
+}

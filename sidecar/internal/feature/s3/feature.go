@@ -1,0 +1,66 @@
+package s3
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"slices"
+
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/sigv4"
+)
+
+// gateway serves the S3 routes of one Gate.
+type gateway struct {
+	// keys is nil while the Gate's key for S3 credentials is missing.
+	keys    *keyring.Ring
+	buckets map[string]*Bucket
+	specs   map[string]bundle.S3Bucket
+}
+
+// New returns the feature for a Gate.
+func New(env *feature.Env) feature.Feature {
+	keys, _ := keyring.Parse(env.Secrets[bundle.GeneratedS3Key])
+	g := &gateway{keys: keys, buckets: Buckets(env.Gate, env.Secrets), specs: env.Gate.S3Buckets}
+	inUse := env.Gate.S3Buckets != nil
+	protocol := feature.Handler{Authenticators: []feature.Authenticator{g.authenticate}, Files: files, Serve: g.serve, Recover: g.guide, Render: Refuse}
+	if inUse {
+		protocol.Recognizes = sigv4.Claimed
+	}
+	sts := feature.Handler{Authenticators: []feature.Authenticator{authenticateSTS}, Serve: g.serveSTS, Render: RefuseSTS}
+	return feature.Feature{
+		Handlers: map[string]feature.Handler{
+			bundle.S3Handler:          protocol,
+			bundle.S3CredentialsRoute: {Authenticators: []feature.Authenticator{feature.BearerHeader}, Serve: g.serveCredentials},
+			bundle.STSRoute:           sts,
+			bundle.STSRoute + "/{$}":  sts,
+		},
+		// If Envoy invites an upload before the check, S3 clients take its refusal for a broken connection.
+		Proxy: route.ProxyNeeds{Detours: g.detours(env.Routes), PassesExpect: inUse},
+	}
+}
+
+// detours send each S3 route's requests to the store of their bucket. Only a batch delete is buffered.
+func (g *gateway) detours(routes *route.Table) []route.Detour {
+	ids := map[route.Upstream][]string{}
+	for _, id := range slices.Sorted(maps.Keys(g.buckets)) {
+		if bucket := g.buckets[id]; bucket != nil {
+			ids[bucket.Upstream] = append(ids[bucket.Upstream], id)
+		}
+	}
+	stores := slices.SortedFunc(maps.Keys(ids), func(a, b route.Upstream) int { return cmp.Compare(a.Name, b.Name) })
+	batch := route.Buffered{Method: http.MethodPost, Parameter: "delete", MaxBytes: MaxBatchBytes}
+	var detours []route.Detour
+	for r := range routes.All() {
+		if !r.Spec.S3 {
+			continue
+		}
+		for _, store := range stores {
+			detours = append(detours, route.Detour{Route: r, Upstream: store, Segment: r.Spec.S3Prefix, Names: ids[store], Buffered: batch})
+		}
+	}
+	return detours
+}

@@ -1,0 +1,184 @@
+// Package s3 serves the S3 protocol, in path style: it finds the files that a request touches, signs it
+// again for the store, and writes the answers that clients need. Rego decides on those files as on any
+// others. Errors are for the client.
+package s3
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/sigv4"
+)
+
+const (
+	maxKeyBytes  = 1024
+	sourceHeader = "x-amz-copy-source"
+)
+
+// ErrSignedChunks means that the payload is signed with the client's key, which the store does not know.
+var ErrSignedChunks = errors.New("payloads in signed chunks are not available: use TLS or, in minio-go, set DisableContentSha256")
+
+var payloadHash = regexp.MustCompile(`^([0-9a-f]{64}|UNSIGNED-PAYLOAD|STREAMING-UNSIGNED-PAYLOAD-TRAILER)$`)
+
+// Object names a key, or with an empty one a bucket. Bucket is the ID that the client used.
+type Object struct{ Bucket, Key string }
+
+// Request is an S3 operation that is known, on keys that every store reads alike.
+type Request struct {
+	Object
+
+	Action Action
+	// Source is nil unless the request copies.
+	Source        *Object
+	sourceVersion string
+	// Files are what Rego is to decide on.
+	Files []facts.File
+
+	signed *sigv4.Signed
+	query  []sigv4.Parameter
+}
+
+// Parse reads a request whose signature is good. segments are those of its path from the bucket on.
+func Parse(req *request.Request, segments []string, signed *sigv4.Signed) (*Request, error) {
+	r := &Request{signed: signed, query: slices.Clone(signed.Parameters)}
+	r.Bucket, r.Key, _ = strings.Cut(strings.Join(segments, "/"), "/")
+	at := objectLevel
+	if r.Bucket == "" {
+		at = serviceLevel
+	} else if r.Key == "" {
+		at = bucketLevel
+	}
+	var err error
+	switch r.Action, err = classify(at, req.Method, r.query); {
+	case err != nil:
+		return nil, err
+	case r.Action.Local():
+		return r, nil
+	case strings.HasPrefix(signed.PayloadHash, "STREAMING-AWS4-"):
+		return nil, ErrSignedChunks
+	case !payloadHash.MatchString(signed.PayloadHash):
+		return nil, errors.New("the payload's hash is neither SHA-256 in hexadecimal nor UNSIGNED-PAYLOAD: send one of those")
+	}
+	if err := errors.Join(r.checkIDs(), r.readHeaders(req.Headers)); err != nil {
+		return nil, err
+	}
+	return r, r.findFiles(req)
+}
+
+// Parameter returns the value of a query parameter, or "".
+func (r *Request) Parameter(name string) string {
+	if i := slices.IndexFunc(r.query, func(p sigv4.Parameter) bool { return p.Name == name }); i >= 0 {
+		return r.query[i].Value
+	}
+	return ""
+}
+
+// checkIDs is for stores that make file names of them.
+func (r *Request) checkIDs() error {
+	for _, p := range r.query {
+		if p.Name == "uploadId" && p.Value == "" || (p.Name == "uploadId" || p.Name == "versionId" || p.Name == "partNumber") && !isOpaqueID(p.Value) {
+			return fmt.Errorf("the %s is not one that a store gives: send it as it came", p.Name)
+		}
+	}
+	return nil
+}
+
+func isOpaqueID(id string) bool {
+	return confine.CheckText(id) == nil && !confine.HasTraversal(id)
+}
+
+func (r *Request) readHeaders(headers request.Headers) error {
+	for _, header := range headers {
+		switch name := header.Name; {
+		case name == sourceHeader && r.Action == Upload && r.Source == nil:
+			if err := r.readSource(header.Value); err != nil {
+				return err
+			}
+		case isSignatureHeader(name), isHarmlessHeader(name, header.Value):
+		case sigv4.IsAmzHeader(name), strings.HasPrefix(name, "x-minio-"):
+			return fmt.Errorf("the header %.64q is not available here, or not with that value: leave it out", name)
+		}
+	}
+	return nil
+}
+
+func isSignatureHeader(name string) bool {
+	return name == sigv4.DateHeader || name == sigv4.PayloadHeader || name == sigv4.TokenHeader
+}
+
+func (r *Request) readSource(value string) error {
+	encoded, query, hasQuery := strings.Cut(value, "?")
+	source, pathErr := url.PathUnescape(encoded)
+	version, isVersion := strings.CutPrefix(query, "versionId=")
+	version, versionErr := url.PathUnescape(version)
+	bucket, key, _ := strings.Cut(strings.TrimPrefix(source, "/"), "/")
+	if pathErr != nil || versionErr != nil || hasQuery && !isVersion || !isOpaqueID(version) || key == "" || strings.HasPrefix(bucket, "arn:") {
+		return errors.New("the copy source must be BUCKET/KEY, percent-encoded, with at most a versionId")
+	}
+	r.Source, r.sourceVersion = &Object{Bucket: bucket, Key: key}, version
+	return nil
+}
+
+var fileOperations = map[Action]string{Read: "read", Write: "write", Upload: "write", Delete: "delete"}
+
+func (r *Request) findFiles(req *request.Request) error {
+	switch r.Action { //nolint:exhaustive // The others are about the one key.
+	case List, ListOther:
+		return r.findFolder()
+	case DeleteBatch:
+		keys, err := deletedKeys(req, r.signed.PayloadHash)
+		for _, key := range keys {
+			if err := r.addFile("delete", Object{r.Bucket, key}); err != nil {
+				return err
+			}
+		}
+		return err
+	}
+	if err := r.addFile(fileOperations[r.Action], r.Object); err != nil || r.Source == nil {
+		return err
+	}
+	return r.addFile("read", *r.Source)
+}
+
+func (r *Request) addFile(operation string, object Object) error {
+	path, err := confine.Parse(object.Key)
+	switch {
+	case err != nil:
+		return fmt.Errorf("the key %w", err)
+	case len(object.Key) > maxKeyBytes || strings.HasPrefix(object.Key, "/"):
+		// Some stores drop that slash, and others keep it.
+		return fmt.Errorf("the key begins with a slash, or is longer than %d bytes: choose another", maxKeyBytes)
+	}
+	r.Files = append(r.Files, facts.File{Operation: operation, Bucket: object.Bucket, Path: path})
+	return nil
+}
+
+// findFolder names the folder that a prefix lies in. A prefix is matched as a string, so a/b lists a/bc too.
+func (r *Request) findFolder() error {
+	prefix := r.Parameter("prefix")
+	if err := r.addFile("list", Object{r.Bucket, prefix}); err != nil {
+		return err
+	}
+	folder, start := "", prefix
+	if slash := strings.LastIndexByte(prefix, '/'); slash >= 0 {
+		folder, start = prefix[:slash], prefix[slash+1:]
+	}
+	// A lone dot is how every hidden file's name starts.
+	r.Files[0].Path = confine.Path{Clean: folder, Traversal: confine.HasTraversal(folder) || start != "." && confine.HasTraversal(start)}
+	return nil
+}
+
+// AsFolder returns the listing with a slash after its prefix.
+func (r *Request) AsFolder() (*Request, error) {
+	narrowed := *r
+	narrowed.Files, narrowed.query = nil, slices.DeleteFunc(slices.Clone(r.query), func(p sigv4.Parameter) bool { return p.Name == "prefix" })
+	narrowed.query = append(narrowed.query, sigv4.Parameter{Name: "prefix", Value: r.Parameter("prefix") + "/"})
+	return &narrowed, narrowed.findFolder()
+}

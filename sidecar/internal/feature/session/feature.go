@@ -1,0 +1,156 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+)
+
+var refusedEnded = response.Unauthorized(ErrEnded)
+
+// Users are those who may open a session.
+type Users interface {
+	// Authenticators find a user's credential anywhere but in Authorization.
+	Authenticators() []feature.Authenticator
+	// Issuers returns each that the Gate trusts, as a Principal names it.
+	Issuers() []string
+}
+
+// gateSessions are the sessions of one Gate.
+type gateSessions struct {
+	service *Service
+	env     *feature.Env
+	// manager is nil when the Gate has no sessions.
+	manager *Manager
+}
+
+// memo is a session as one store had it in one epoch.
+type memo struct {
+	session *store.Session
+	store   store.Store
+	epoch   uint64
+}
+
+// Feature returns the feature for a Gate.
+func (s *Service) Feature(env *feature.Env, users Users) feature.Feature {
+	g := &gateSessions{service: s, env: env}
+	f := feature.Feature{Validator: g.validate, Activate: func(*bundle.Data) {
+		s.departures.Note(users.Issuers(), env.Gate.Redis == nil, env.Clock())
+		s.active.Store(g)
+	}}
+	spec := env.Gate.Sessions
+	if spec == nil {
+		return f
+	}
+	// Without its keys, whatever needs a session is refused.
+	keys, _ := keyring.Parse(env.Secrets[spec.Keys])
+	g.manager = &Manager{Spec: spec, Keys: keys, Store: env.Store, MaxAge: env.MaxAge, Departures: &s.departures}
+	byCookie := []feature.Authenticator{g.authenticate}
+	byJWT := append([]feature.Authenticator{feature.BearerHeader}, users.Authenticators()...)
+	f.Authenticators = byCookie
+	f.Secrets.Cookie = func(name string) bool { return name == spec.Cookie }
+	f.Handlers = map[string]feature.Handler{
+		// Whatever its credential, a page that could open a session could put its visitor into one of its own.
+		bundle.OpenSessionRoute: {Authenticators: byJWT, AlwaysCheckOrigin: true, Serve: g.open},
+		bundle.ShowSessionRoute: {Authenticators: byCookie, AlwaysCheckOrigin: true, Serve: g.show},
+		bundle.EndSessionRoute:  {Authenticators: byCookie, AlwaysCheckOrigin: true, Serve: g.end},
+	}
+	return f
+}
+
+func (g *gateSessions) authenticate(ctx context.Context, c *feature.Call, _ int) feature.Credential {
+	value, refusal := feature.Sole(c.Request.Headers.CookieValues(g.manager.Spec.Cookie))
+	if value == "" {
+		return feature.Credential{Refusal: refusal}
+	}
+	session, err := g.manager.Verify(ctx, value, c.Time)
+	if err != nil {
+		return feature.Credential{Refusal: g.refuse(err)}
+	}
+	principal := Principal(session)
+	principal.Memo = &memo{session: session}
+	return feature.Credential{Principal: principal, OnAllow: func(ctx context.Context, c *feature.Call) request.Headers {
+		return setCookie(g.manager.Slide(ctx, value, session, c.Time))
+	}}
+}
+
+func (g *gateSessions) validate(ctx context.Context, _ *bundle.Data, p *identity.Principal, now time.Time) (time.Time, *response.Refusal) {
+	if p.Session == "" {
+		return time.Time{}, nil
+	}
+	var id store.Key
+	if err := id.UnmarshalText([]byte(p.Session)); err != nil || g.manager == nil {
+		return time.Time{}, refusedEnded
+	}
+	// The store announces every session that it ends, so one that seems live need not be read again.
+	epoch := g.service.epoch.Load()
+	if known, ok := p.Memo.(*memo); ok && known.epoch == epoch && known.store == g.env.Store && g.manager.Live(known.session, now) {
+		return g.manager.End(known.session), nil
+	}
+	session, err := g.manager.Find(ctx, id, now)
+	switch {
+	case err != nil:
+		return time.Time{}, g.refuse(err)
+	case session.Subject != p.Subject:
+		return time.Time{}, refusedEnded
+	}
+	p.Memo = &memo{session: session, store: g.env.Store, epoch: epoch}
+	return g.manager.End(session), nil
+}
+
+func (g *gateSessions) refuse(err error) *response.Refusal {
+	if errors.Is(err, ErrEnded) {
+		return refusedEnded
+	}
+	return g.env.StoreError(err)
+}
+
+func (g *gateSessions) open(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	entry := c.Entry(audit.EventSessionOpened)
+	session, cookie, evicted, err := g.manager.Open(ctx, c.Principal, entry.ClientIP, c.Time)
+	if err != nil {
+		return response.Response{}, c.StoreError(err)
+	}
+	entry.Session = session.ID.String()
+	c.Audit.Event(entry)
+	c.Metrics.Sessions.Inc()
+	for _, id := range evicted {
+		g.service.ended(c, id, session.Subject, "evicted")
+	}
+	return g.describe(session, setCookie(cookie)), nil
+}
+
+func (g *gateSessions) show(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	return g.describe(c.Principal.Memo.(*memo).session, c.OnAllow(ctx, c)), nil
+}
+
+func (g *gateSessions) end(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	session := c.Principal.Memo.(*memo).session
+	if err := g.service.end(ctx, c, session, "user"); err != nil {
+		return response.Response{}, c.StoreError(err)
+	}
+	return g.describe(session, setCookie(g.manager.ClearingCookie())), nil
+}
+
+func (g *gateSessions) describe(session *store.Session, headers request.Headers) response.Response {
+	resp := response.JSON(http.StatusOK, g.manager.Summarize(session))
+	resp.Headers = append(resp.Headers, headers...)
+	return resp
+}
+
+func setCookie(value string) request.Headers {
+	if value == "" {
+		return nil
+	}
+	return request.Headers{{Name: "set-cookie", Value: value}}
+}

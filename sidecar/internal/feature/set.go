@@ -1,0 +1,116 @@
+package feature
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/authz"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+)
+
+// Set is the features of one Gate, combined, with a Handler chosen for each route.
+type Set struct {
+	Validators []authz.Validator
+	Secrets    []Secrets
+	Proxy      route.ProxyNeeds
+
+	features []Feature
+	bearers  []BearerAuthenticator
+	// byRoute is indexed as the Gate's routes are. An entry is nil if no feature has the route's handler.
+	byRoute []*Handler
+}
+
+// Combine combines features. Their credentials are tried in the order of the list.
+func Combine(gate *bundle.Gate, features []Feature) *Set {
+	s := &Set{features: features}
+	var authenticators []Authenticator
+	handlers := map[string]Handler{"": {}}
+	for _, f := range features {
+		if f.Bearer != nil {
+			if s.bearers == nil {
+				authenticators = append(authenticators, BearerHeader)
+			}
+			s.bearers = append(s.bearers, f.Bearer)
+		}
+		if f.Validator != nil {
+			s.Validators = append(s.Validators, f.Validator)
+		}
+		authenticators = append(authenticators, f.Authenticators...)
+		s.Secrets = append(s.Secrets, f.Secrets)
+		s.Proxy.Detours = append(s.Proxy.Detours, f.Proxy.Detours...)
+		s.Proxy.PassesExpect = s.Proxy.PassesExpect || f.Proxy.PassesExpect
+		maps.Copy(handlers, f.Handlers)
+	}
+	s.byRoute = make([]*Handler, len(gate.Routes))
+	for i := range gate.Routes {
+		spec := &gate.Routes[i]
+		if handler, found := handlers[spec.Handler()]; found {
+			handler.Authenticators = authenticatorsFor(spec, handler.Authenticators, authenticators)
+			s.byRoute[i] = &handler
+		}
+	}
+	return s
+}
+
+// authenticatorsFor ends with nobody at all, which public routes accept.
+func authenticatorsFor(spec *bundle.Route, own, gates []Authenticator) []Authenticator {
+	switch {
+	case spec.Anonymous:
+		return []Authenticator{nobody}
+	case own != nil:
+		return append(slices.Clip(own), nobody)
+	}
+	return append(slices.Clip(gates), nobody)
+}
+
+func nobody(context.Context, *Call, int) Credential {
+	return Credential{Principal: &identity.Principal{Credential: identity.Public}}
+}
+
+// Handler returns that of a route, or nil if its feature is missing. Serve is nil for an ordinary route.
+func (s *Set) Handler(r *route.Route) *Handler {
+	return s.byRoute[r.Index]
+}
+
+// Recognize returns the Handler that claims a request without a route, or nil.
+func (s *Set) Recognize(req *request.Request) *Handler {
+	for _, f := range s.features {
+		for _, handler := range f.Handlers {
+			if handler.Recognizes != nil && handler.Recognizes(req) {
+				return new(handler)
+			}
+		}
+	}
+	return nil
+}
+
+// Activate tells each feature of a bundle that is about to take effect.
+func (s *Set) Activate(data *bundle.Data) {
+	for _, f := range s.features {
+		if f.Activate != nil {
+			f.Activate(data)
+		}
+	}
+}
+
+// BearerHeader is the Authenticator for the bearer token in Authorization.
+func BearerHeader(ctx context.Context, c *Call, _ int) Credential {
+	return AuthenticateBearer(ctx, c, c.Bearer)
+}
+
+// AuthenticateBearer gives a bearer token to the first feature that recognizes it, and to no other.
+func AuthenticateBearer(ctx context.Context, c *Call, token string) Credential {
+	if token == "" {
+		return Credential{}
+	}
+	for _, authenticate := range c.Policy.Features.bearers {
+		if credential := authenticate(ctx, c, token); credential.Principal != nil || credential.Refusal != nil {
+			return credential
+		}
+	}
+	return Credential{}
+}

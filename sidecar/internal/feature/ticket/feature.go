@@ -1,0 +1,96 @@
+package ticket
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// maxFolderCookies bounds the tickets that one request has verified. Nested folders give it several.
+const maxFolderCookies = 8
+
+var (
+	refusedNotAFolder = response.Unauthorized(errors.New("only a folder ticket works as a cookie: put this one in the URL"))
+	refusedNoKeys     = response.Unavailable("The keys for tickets are missing. Tell an administrator.")
+)
+
+// New returns the feature for a Gate.
+func New(env *feature.Env) feature.Feature {
+	// Without its keys, whatever needs a ticket is refused.
+	keys, _ := keyring.Parse(env.Secrets[env.Gate.TicketKeys])
+	s := &Signer{Keys: keys}
+	return feature.Feature{
+		Authenticators: []feature.Authenticator{s.fromQuery, s.fromCookie},
+		Secrets:        feature.Secrets{Query: isParameter, Cookie: func(name string) bool { return name == bundle.TicketCookie }},
+		Handlers:       map[string]feature.Handler{bundle.MintHandler: {Serve: s.serveMint}},
+	}
+}
+
+func takesTickets(c *feature.Call) bool {
+	return c.Route.Spec.Ticket != nil && (c.Request.Method == http.MethodGet || c.Request.Method == http.MethodHead)
+}
+
+func (s *Signer) fromQuery(_ context.Context, c *feature.Call, _ int) feature.Credential {
+	if !takesTickets(c) {
+		return feature.Credential{}
+	}
+	text, refusal := feature.Sole(c.URL.Query.Values(Parameter))
+	if text == "" {
+		return feature.Credential{Refusal: refusal}
+	}
+	return s.authenticate(c, text, identity.InQuery)
+}
+
+func (s *Signer) fromCookie(_ context.Context, c *feature.Call, nth int) feature.Credential {
+	if !takesTickets(c) {
+		return feature.Credential{}
+	}
+	cookies := c.Request.Headers.CookieValues(bundle.TicketCookie)
+	if nth >= min(len(cookies), maxFolderCookies) {
+		return feature.Credential{}
+	}
+	credential := s.authenticate(c, cookies[nth], identity.InCookie)
+	credential.More = true
+	return credential
+}
+
+func (s *Signer) authenticate(c *feature.Call, text string, place identity.Place) feature.Credential {
+	if s.Keys == nil {
+		return feature.Credential{Refusal: refusedNoKeys}
+	}
+	ticket, err := s.Verify(text, &c.Values, c.Policy.Data.Tokens, c.Time.Unix())
+	switch {
+	case err != nil:
+		return feature.Credential{Refusal: response.Unauthorized(err)}
+	case place == identity.InCookie && ticket.Folder == "":
+		return feature.Credential{Refusal: refusedNotAFolder}
+	}
+	ticket.Principal.Place = place
+	return feature.Credential{Principal: ticket.Principal, OnAllow: ticket.responseHeaders}
+}
+
+// responseHeaders keeps a ticket out of Referer, and moves one for a folder from the URL into a cookie.
+func (t *Ticket) responseHeaders(_ context.Context, c *feature.Call) request.Headers {
+	headers := request.Headers{response.NoReferrer}
+	if t.Folder != "" && t.Principal.Place == identity.InQuery {
+		headers = append(headers, request.Header{Name: "set-cookie", Value: t.Cookie(c.URL.RawPath, c.Request.IsHTTPS(), c.Time.Unix())})
+	}
+	return headers
+}
+
+// isParameter leaves a parameter named ticket to the app where it is plainly the app's own.
+func isParameter(c *feature.Call, pair request.Pair) bool {
+	if !pair.Resembles(Parameter) {
+		return false
+	}
+	onTicketRoute := c.Route != nil && c.Route.Spec.Ticket != nil
+	return onTicketRoute && pair.Name == Parameter || Resembles(fold.Escapes(pair.Raw))
+}

@@ -1,0 +1,136 @@
+package ticket
+
+import (
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// Minted is the answer to a mint.
+type Minted struct {
+	Ticket    string `json:"ticket"`
+	ExpiresIn int64  `json:"expires_in"`
+	URL       string `json:"url"`
+	ExpiresAt string `json:"expires_at"`
+}
+
+// payload holds the claims that every ticket may have. Those that tie it to a URL are beside them.
+type payload struct {
+	Version   int      `json:"pf_v"`
+	Scope     string   `json:"scope"`
+	UserID    string   `json:"user_id"`
+	IssuedAt  int64    `json:"iat"`
+	Expires   int64    `json:"exp"`
+	Email     string   `json:"email,omitempty"`
+	Groups    []string `json:"groups,omitempty"`
+	Roles     []string `json:"roles,omitempty"`
+	Workspace string   `json:"pf_workspace,omitempty"`
+	Token     string   `json:"pf_token,omitempty"`
+	Seal      string   `json:"pf_seal,omitempty"`
+	Session   string   `json:"pf_session,omitempty"`
+	// Issuer and SignedIn are the issuer and the issue time of the JWT behind the ticket, if there is one.
+	Issuer   *string `json:"pf_iss,omitzero"`
+	SignedIn int64   `json:"pf_iat,omitzero"`
+}
+
+// queryValue is a string when it has one value, and a list when it has more.
+type queryValue []string
+
+func (v queryValue) MarshalJSONTo(encoder *jsontext.Encoder) error {
+	if len(v) == 1 {
+		return json.MarshalEncode(encoder, v[0])
+	}
+	return json.MarshalEncode(encoder, []string(v))
+}
+
+// Mint returns a ticket for target, whose route must take tickets. The principal has only the claims
+// that the ticket is to carry. Its errors are for the caller.
+func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now int64) (*Minted, error) {
+	spec := target.Route.Spec.Ticket
+	claims := payload{
+		Version: version, Scope: spec.Scope, UserID: principal.Subject, IssuedAt: now, Expires: now + spec.TTL,
+		Email: principal.Email, Groups: principal.Groups, Roles: principal.Roles, Workspace: principal.Workspace, Token: principal.Token,
+		Session: principal.Session,
+	}
+	if principal.FromIssuer {
+		claims.Issuer = &principal.Issuer
+		claims.SignedIn = principal.IssuedAt
+	}
+	if principal.Token != "" {
+		claims.Seal = s.Keys.Sign(tokenSeal(principal.TokenHash))
+	}
+	ties, err := tiesTo(target, principal.Subject)
+	if err != nil {
+		return nil, err
+	}
+	common, err := json.Marshal(claims)
+	if err != nil {
+		return nil, errNotText
+	}
+	encoded := base64.RawURLEncoding.EncodeToString(joinObjects(common, ties))
+	text := encoded + "." + s.Keys.Sign(encoded)
+	if len(text) > MaxBytes {
+		return nil, fmt.Errorf("the ticket would be longer than %d bytes: use a shorter URL", MaxBytes)
+	}
+	return &Minted{
+		Ticket:    text,
+		ExpiresIn: spec.TTL,
+		URL:       request.Target(target.URL.RawPath, append(slices.Clip(target.URL.Query), request.NewPair(Parameter, text))),
+		ExpiresAt: time.Unix(claims.Expires, 0).UTC().Format(time.RFC3339),
+	}, nil
+}
+
+var errNotText = errors.New("a value for the ticket is not UTF-8: send UTF-8")
+
+// tiesTo returns, as a JSON object, the claims that tie a ticket to its URL.
+func tiesTo(target *facts.Values, subject string) ([]byte, error) {
+	if len(target.Route.Bind) == 0 {
+		values, err := target.QueryValues()
+		if err != nil {
+			return nil, err
+		}
+		query := make(map[string]queryValue, len(values))
+		for name, value := range values {
+			query[name] = value
+		}
+		return encode(struct {
+			Path  string                `json:"path"`
+			Query map[string]queryValue `json:"query,omitempty"`
+		}{target.URL.Path, query})
+	}
+	bound := map[string]string{}
+	for claim, value := range target.Route.Bind {
+		var err error
+		if bound[claim], err = target.Fill(value, subject); err != nil {
+			return nil, err
+		}
+	}
+	// The user is the caller, whatever the URL says.
+	delete(bound, "user_id")
+	return encode(bound)
+}
+
+func encode(ties any) ([]byte, error) {
+	object, err := json.Marshal(ties, json.Deterministic(true))
+	if err != nil {
+		return nil, errNotText
+	}
+	return object, nil
+}
+
+// joinObjects returns the members of two compact JSON objects as one. The first is not empty.
+func joinObjects(first, second []byte) []byte {
+	if string(second) == "{}" {
+		return first
+	}
+	return append(append(first[:len(first)-1], ','), second[1:]...)
+}

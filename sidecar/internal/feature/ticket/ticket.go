@@ -1,0 +1,192 @@
+// Package ticket mints and verifies signed URLs. A ticket is B64(payload).B64(hmac), in unpadded
+// base64url, where the HMAC-SHA256 covers the payload's base64 text.
+package ticket
+
+import (
+	"encoding/base64"
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+)
+
+const (
+	// Parameter is the query parameter that holds a ticket.
+	Parameter = "ticket"
+	// MaxBytes bounds a ticket.
+	MaxBytes = 32 << 10
+	// version is the payload's pf_v. Left out, as apps may, it is 1.
+	version = 1
+)
+
+var (
+	errInvalid = errors.New("the ticket is not valid for this URL: mint a new one")
+	errExpired = errors.New("the ticket has expired: mint a new one")
+
+	shape = regexp.MustCompile(`[A-Za-z0-9_-]{16}\.[A-Za-z0-9_-]{43}([^A-Za-z0-9_-]|$)`)
+)
+
+// Resembles reports whether text may hold a ticket, good or bad.
+func Resembles(text string) bool {
+	return shape.MatchString(text)
+}
+
+// Signer mints and verifies the tickets of one Gate. It is safe for concurrent use.
+type Signer struct {
+	Keys *keyring.Ring
+}
+
+// Ticket is one that fits a request.
+type Ticket struct {
+	Principal *identity.Principal
+	// Folder is the decoded path, ending in a slash, of a folder ticket. It is empty for any other.
+	Folder  string
+	Expires int64
+	Text    string
+}
+
+// Verify returns a ticket that fits the request, whose route must take tickets.
+// Its errors are for the caller.
+func (s *Signer) Verify(text string, request *facts.Values, tokens map[string]bundle.Token, now int64) (*Ticket, error) {
+	claims := s.open(text)
+	if claims == nil {
+		return nil, errInvalid
+	}
+	ticket := &Ticket{Text: text, Principal: s.principal(claims, tokens)}
+	scope, _ := claims.Get("scope").Text()
+	if ticket.Principal == nil || scope != request.Route.Spec.Ticket.Scope {
+		return nil, errInvalid
+	}
+	if err := ticket.readTimes(claims, request.Route.Spec.Ticket.TTL, now); err != nil {
+		return nil, err
+	}
+	if !ticket.fits(claims, request) {
+		return nil, errInvalid
+	}
+	return ticket, nil
+}
+
+// open returns the claims of a ticket, having checked its signature before reading any of it.
+func (s *Signer) open(text string) *jsontree.Node {
+	encoded, signature, _ := strings.Cut(text, ".")
+	if len(text) > MaxBytes || !s.Keys.Verify(encoded, signature) {
+		return nil
+	}
+	payload, err := base64.RawURLEncoding.DecodeString(encoded)
+	if err != nil {
+		return nil
+	}
+	claims := jsontree.ParseClaims(payload)
+	if stated := claims.Get("pf_v"); stated != nil {
+		if number, ok := stated.WholeSeconds(); !ok || number != version {
+			return nil
+		}
+	}
+	return claims
+}
+
+// principal returns nil if the claims name no user, or an API token that is gone.
+func (s *Signer) principal(claims *jsontree.Node, tokens map[string]bundle.Token) *identity.Principal {
+	text := func(claim string) string {
+		if value, _ := claims.Get(claim).Text(); identity.Assertable(value) {
+			return value
+		}
+		return ""
+	}
+	list := func(claim string) []string {
+		return slices.DeleteFunc(claims.Get(claim).Texts(), func(name string) bool { return !identity.Assertable(name) })
+	}
+	principal := &identity.Principal{
+		Credential: identity.Ticket,
+		Derived:    true,
+		Subject:    text("user_id"),
+		Email:      fold.Email(text("email")),
+		Groups:     list("groups"),
+		Roles:      list("roles"),
+		Workspace:  text("pf_workspace"),
+		Session:    text("pf_session"),
+	}
+	principal.Issuer, principal.FromIssuer = claims.Get("pf_iss").Text()
+	if minter := claims.Get("pf_token"); minter != nil {
+		principal.Token, _ = minter.Text()
+		token, exists := tokens[principal.Token]
+		principal.TokenHash = token.Hash
+		if !exists || token.Owner != principal.Subject || !s.Keys.Verify(tokenSeal(token.Hash), text("pf_seal")) {
+			return nil
+		}
+	}
+	if principal.Subject == "" {
+		return nil
+	}
+	return principal
+}
+
+// tokenSeal is signed to tie a ticket to one API token, and not to a later one of the same name. The
+// colon keeps it apart from any payload's base64, and the signature keeps the hash out of URLs.
+func tokenSeal(hash string) string {
+	return "token:" + hash
+}
+
+func (t *Ticket) readTimes(claims *jsontree.Node, ttl, now int64) error {
+	var ok bool
+	if t.Expires, ok = claims.Get("exp").WholeSeconds(); !ok {
+		return errInvalid
+	}
+	if now >= t.Expires {
+		return errExpired
+	}
+	issuedAt := t.Expires - ttl
+	if issuedAt > now+identity.Leeway {
+		return errInvalid
+	}
+	if stated := claims.Get("iat"); stated != nil {
+		if issuedAt, ok = stated.Seconds(); !ok || issuedAt > now+identity.Leeway {
+			return errInvalid
+		}
+	}
+	// A sign-out that ends the JWT ends what was minted from it, even if it is dated before the mint.
+	if signedIn, stated := claims.Get("pf_iat").Seconds(); stated {
+		issuedAt = min(issuedAt, signedIn)
+	}
+	t.Principal.IssuedAt = issuedAt
+	return nil
+}
+
+func (t *Ticket) fits(claims *jsontree.Node, request *facts.Values) bool {
+	if len(request.Route.Bind) > 0 {
+		for claim, value := range request.Route.Bind {
+			want, err := request.Fill(value, t.Principal.Subject)
+			if got, ok := claims.Get(claim).Text(); err != nil || !ok || got != want {
+				return false
+			}
+		}
+		return true
+	}
+	path, _ := claims.Get("path").Text()
+	if strings.HasSuffix(path, "/") && strings.HasPrefix(request.URL.Path, path) {
+		t.Folder = path
+	}
+	return (t.Folder != "" || path == request.URL.Path) && fitsQuery(claims.Get("query"), request)
+}
+
+// fitsQuery compares each value that the route reads. Where the ticket names none, neither may the request.
+func fitsQuery(claimed *jsontree.Node, request *facts.Values) bool {
+	values, err := request.QueryValues()
+	if err != nil {
+		return false
+	}
+	for _, ref := range request.Route.Query {
+		claim := claimed.Get(ref.Name)
+		if claim == nil && request.URL.Query.Resembling(ref.Name) || claim != nil && !slices.Equal(claim.Texts(), values[ref.Name]) {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,126 @@
+// Package forward writes the request that the app gets: what was checked, with who is calling, and without
+// secrets or anything that would steer the app elsewhere. It also chooses the headers for the app's answer.
+package forward
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+const headerPrefix = "x-pinfold-"
+
+var identityHeaders = []string{
+	headerPrefix + "subject", headerPrefix + "credential", headerPrefix + "roles", headerPrefix + "workspace",
+	headerPrefix + "scope", headerPrefix + "root", headerPrefix + "client-ip",
+}
+
+// Allowed forwards a request that has been allowed. An error makes it malformed after all.
+func Allowed(c *feature.Call) (*response.Forward, error) {
+	rawPath, query, err := asChecked(c)
+	if err != nil {
+		return nil, err
+	}
+	return to(c, rawPath, query), nil
+}
+
+// Shadowed forwards a request that Shadow mode lets through. It may have no route and no caller.
+func Shadowed(c *feature.Call) *response.Forward {
+	return to(c, c.URL.RawPath, slices.Clone(c.URL.Query))
+}
+
+// to may change query.
+func to(c *feature.Call, rawPath string, query request.Pairs) *response.Forward {
+	forward := &response.Forward{Set: identify(c)}
+	query = slices.DeleteFunc(query, func(pair request.Pair) bool { return isSecretParameter(c, pair) || isSelectorParameter(c, pair) })
+	if target := request.Target(rawPath, query); target != c.Request.Target {
+		forward.Target = target
+	}
+	removeHeaders(c, forward)
+	return forward
+}
+
+// identify returns the headers that tell the app who is calling. One without a value is left out.
+func identify(c *feature.Call) request.Headers {
+	headers := make(request.Headers, 0, len(identityHeaders))
+	set := func(name string, values ...string) {
+		escaped := make([]string, 0, 4)
+		for _, value := range values {
+			escaped = append(escaped, escapeHeader(value))
+		}
+		if joined := strings.Join(escaped, ","); joined != "" {
+			headers = append(headers, request.Header{Name: name, Value: joined})
+		}
+	}
+	if c.Accepted() {
+		set(headerPrefix+"subject", c.Principal.Subject)
+		set(headerPrefix+"credential", c.Decision.Caller.Credential)
+		set(headerPrefix+"roles", c.Decision.Caller.Roles...)
+		set(headerPrefix+"workspace", c.Decision.Caller.Workspace)
+		set(headerPrefix+"scope", c.Decision.Caller.Scope)
+		set(headerPrefix+"root", c.Decision.Root)
+	}
+	if c.Client.IsValid() {
+		set(headerPrefix+"client-ip", c.Client.String())
+	}
+	return headers
+}
+
+// escapeHeader percent-encodes %, commas and all but printable ASCII. It encodes a space at either
+// end too, since HTTP would drop it and make "alice " into "alice".
+func escapeHeader(value string) string {
+	value = request.Escape(value, func(c byte) bool { return c < ' ' || c > '~' || c == '%' || c == ',' })
+	if rest, found := strings.CutPrefix(value, " "); found {
+		value = "%20" + rest
+	}
+	if rest, found := strings.CutSuffix(value, " "); found {
+		value = rest + "%20"
+	}
+	return value
+}
+
+// ResponseHeaders returns those for the answer to a forwarded request. Shared caches hold back only for
+// Authorization, so it keeps out of them a file that another credential opened, and whatever has a header
+// of the credential's own.
+func ResponseHeaders(ctx context.Context, c *feature.Call, allowed bool) request.Headers {
+	var ofRoute, added request.Headers
+	if c.Route != nil {
+		ofRoute = c.Route.ResponseHeaders
+	}
+	if allowed && c.OnAllow != nil {
+		added = c.OnAllow(ctx, c)
+	}
+	if hasCredentialInURL(c) && !added.Has(response.NoReferrer.Name) {
+		added = append(added, response.NoReferrer)
+	}
+	personal := len(added) > 0 || allowed && isPersonalFile(c)
+	if personal && !isPrivate(ofRoute.First("cache-control")) {
+		added = append(added, request.Header{Name: "cache-control", Value: "private, no-cache"})
+	}
+	return added.WithDefaults(ofRoute)
+}
+
+func hasCredentialInURL(c *feature.Call) bool {
+	if c.Principal != nil && c.Principal.Place == identity.InSignedURL {
+		return true
+	}
+	return slices.ContainsFunc(c.URL.Query, func(pair request.Pair) bool { return isSecretParameter(c, pair) })
+}
+
+func isPersonalFile(c *feature.Call) bool {
+	return c.Principal.Place != identity.InAuthorization && (len(c.Route.Files) > 0 || c.Route.Owner != nil)
+}
+
+func isPrivate(cacheControl string) bool {
+	for directive := range strings.SplitSeq(strings.ToLower(cacheControl), ",") {
+		if name := strings.TrimSpace(directive); name == "private" || name == "no-store" {
+			return true
+		}
+	}
+	return false
+}

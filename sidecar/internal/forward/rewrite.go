@@ -1,0 +1,88 @@
+package forward
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+var (
+	errRootListing = errors.New("a listing of your root needs its trailing slash: add one to the path")
+	// An app that stops reading at MaxPairs would use a default of its own, which was not checked.
+	errNoRoomForDefault = fmt.Errorf("with its defaults the query has more than %d parameters: send fewer", request.MaxPairs)
+)
+
+// asChecked returns the path and query that make the app do what was checked, and nothing wider.
+func asChecked(c *feature.Call) (rawPath string, query request.Pairs, err error) {
+	rawPath, query = c.URL.RawPath, slices.Clone(c.URL.Query)
+	for _, ref := range c.Route.Query {
+		if ref.Default != "" && !query.Resembling(ref.Name) {
+			query = append(slices.DeleteFunc(query, func(pair request.Pair) bool { return pair.Raw == "" }), request.NewPair(ref.Name, ref.Default))
+			if len(query) > request.MaxPairs {
+				return "", nil, errNoRoomForDefault
+			}
+		}
+	}
+	var slashed []template.Ref
+	for _, index := range c.Decision.RootListings {
+		ref := c.Access.Facts.Files[index].Unslashed
+		if ref == nil || slices.Contains(slashed, *ref) {
+			continue
+		}
+		slashed = append(slashed, *ref)
+		if rawPath, err = addSlash(c, *ref, rawPath, query); err != nil {
+			return "", nil, err
+		}
+	}
+	if c.Principal.Token != "" {
+		err = checkSelectors(c, query)
+	}
+	return rawPath, query, err
+}
+
+// addSlash ends the value that ref names with a slash, in query or in the path that it returns.
+func addSlash(c *feature.Call, ref template.Ref, rawPath string, query request.Pairs) (string, error) {
+	switch ref.Source {
+	case template.Query:
+		i := slices.IndexFunc(query, func(pair request.Pair) bool { return pair.Name == ref.Name })
+		if i >= 0 {
+			if value, _ := query[i].Value(); value != "" {
+				query[i].Raw += "/"
+			}
+		}
+		return rawPath, nil
+	case template.Path:
+		if index, _ := c.Route.Pattern.Index(ref.Name); index < len(c.Route.Pattern.Segments)-1 || c.URL.Segments[len(c.URL.Segments)-1] == "" {
+			// The URL has a slash after this segment already.
+			return rawPath, nil
+		}
+		slashed := &request.URL{RawPath: rawPath + "/", Segments: append(slices.Clone(c.URL.Segments), "")}
+		if other, _ := c.Policy.Routes.Find(c.Request.Method, slashed); other != nil && other != c.Route {
+			return "", errRootListing
+		}
+		return slashed.RawPath, nil
+	case template.User, template.Client:
+		// The app builds this prefix itself: it is nowhere in the request.
+		return rawPath, nil
+	default:
+		return "", errRootListing
+	}
+}
+
+// checkSelectors fails for a workspace selector that hides after a semicolon, where removing it would
+// take another parameter with it.
+func checkSelectors(c *feature.Call, query request.Pairs) error {
+	for _, selector := range c.Policy.Gate.WorkspaceSelectors {
+		hidden := func(pair request.Pair) bool {
+			return pair.Resembles(selector.Query) && !(request.Pair{Name: pair.Name}).Resembles(selector.Query)
+		}
+		if selector.Query != "" && slices.ContainsFunc(query, hidden) {
+			return fmt.Errorf("the query has %s after a semicolon: leave it out, since an API token has its own workspace", selector.Query)
+		}
+	}
+	return nil
+}

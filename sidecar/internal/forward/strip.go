@@ -1,0 +1,112 @@
+package forward
+
+import (
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+func removeHeaders(c *feature.Call, forward *response.Forward) {
+	remove := func(name string) {
+		if !forward.Set.Has(name) && !slices.Contains(forward.Remove, name) {
+			forward.Remove = append(forward.Remove, name)
+		}
+	}
+	for _, header := range c.Request.Headers {
+		if !strings.HasPrefix(header.Name, ":") && isForbidden(c, header) {
+			remove(header.Name)
+		}
+	}
+	if c.Request.Buffering == request.BufferingUnknown {
+		// Someone else's proxy may not have shown the check every header.
+		for _, name := range slices.Concat(identityHeaders, request.SteeringHeaders) {
+			remove(name)
+		}
+	}
+	kept, dropped := c.Request.Headers.WithoutCookies(func(name, value string) bool { return isSecretCookie(c, name, value) })
+	switch {
+	case dropped && kept == "":
+		remove("cookie")
+	case dropped:
+		forward.Set = append(forward.Set, request.Header{Name: "cookie", Value: kept})
+	}
+}
+
+// isForbidden reports whether a header of the client's must not reach the app.
+func isForbidden(c *feature.Call, header request.Header) bool {
+	name := fold.Header(header.Name)
+	if strings.HasPrefix(name, headerPrefix) || header.Steers(name) {
+		return true
+	}
+	for _, secrets := range c.Policy.Features.Secrets {
+		if secrets.Header != nil && secrets.Header(header, name) {
+			return true
+		}
+	}
+	isHere := func(l bundle.Location) bool { return l.Header != "" && fold.Header(l.Header) == name }
+	gate := c.Policy.Gate
+	if name == "authorization" {
+		return holdsToken(c, header.Value)
+	}
+	if actsAsToken(c) && slices.ContainsFunc(gate.WorkspaceSelectors, isHere) {
+		return true
+	}
+	return slices.ContainsFunc(gate.JWTFrom, isHere) && holdsToken(c, header.Value)
+}
+
+// holdsToken looks at each word, so that it finds a token under any scheme and in joined headers.
+func holdsToken(c *feature.Call, value string) bool {
+	if isVerifiedJWT(c, value) {
+		return false
+	}
+	for word := range strings.FieldsFuncSeq(value, func(r rune) bool { return r == ' ' || r == '\t' || r == ',' }) {
+		for _, secrets := range c.Policy.Features.Secrets {
+			if secrets.Token != nil && secrets.Token(c, word) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// isVerifiedJWT spares the usual request a second hash of its bearer token.
+func isVerifiedJWT(c *feature.Call, value string) bool {
+	token, _ := request.CutBearer(value)
+	p := c.Principal
+	return p != nil && p.Credential == identity.User && p.Place == identity.InAuthorization && token == c.Bearer
+}
+
+func isSecretCookie(c *feature.Call, name, value string) bool {
+	for _, secrets := range c.Policy.Features.Secrets {
+		if secrets.Cookie != nil && secrets.Cookie(name) {
+			return true
+		}
+	}
+	isHere := func(l bundle.Location) bool { return l.Cookie != "" && l.Cookie == name }
+	return slices.ContainsFunc(c.Policy.Gate.JWTFrom, isHere) && holdsToken(c, request.DecodeCookie(value))
+}
+
+func isSecretParameter(c *feature.Call, pair request.Pair) bool {
+	for _, secrets := range c.Policy.Features.Secrets {
+		if secrets.Query != nil && secrets.Query(c, pair) {
+			return true
+		}
+	}
+	return false
+}
+
+// isSelectorParameter reports whether a parameter would choose a workspace for an API token, which has its own.
+func isSelectorParameter(c *feature.Call, pair request.Pair) bool {
+	isHere := func(l bundle.Location) bool { return l.Query != "" && pair.Resembles(l.Query) }
+	return actsAsToken(c) && slices.ContainsFunc(c.Policy.Gate.WorkspaceSelectors, isHere)
+}
+
+func actsAsToken(c *feature.Call) bool {
+	return c.Accepted() && c.Principal.Token != ""
+}

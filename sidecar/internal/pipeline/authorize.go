@@ -1,0 +1,119 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"pinfold.dev/pinfold/sidecar/internal/authz"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/forward"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// authorize finds the first credential that is valid, unrevoked and of a kind that the route takes, and leaves
+// the decision about it in the Call. If there is none it returns the refusal that tells the caller most.
+func authorize(ctx context.Context, c *check) *response.Refusal {
+	bearer, err := c.Request.Headers.Bearer()
+	if err != nil {
+		return response.Malformed(err)
+	}
+	c.Bearer = bearer
+	c.AlwaysCheckOrigin = c.handler.AlwaysCheckOrigin
+	var best feature.Caller
+	for _, authenticate := range c.handler.Authenticators {
+		for nth := 0; ; nth++ {
+			credential := authenticate(ctx, &c.Call, nth)
+			decide(ctx, c, credential)
+			switch {
+			case c.Accepted():
+				return nil
+			case c.Refusal == response.Internal:
+				return c.Refusal
+			case tellsMore(c.Refusal, best.Refusal):
+				best = c.Caller
+			}
+			if !credential.More {
+				break
+			}
+		}
+	}
+	c.Caller = best
+	return cmp.Or(best.Refusal, response.Internal)
+}
+
+// decide makes a credential the Call's, and authorizes it if it is good.
+func decide(ctx context.Context, c *check, credential feature.Credential) {
+	c.Principal = credential.Principal
+	c.OnAllow = credential.OnAllow
+	c.Result = authz.Result{Refusal: credential.Refusal}
+	if credential.Principal == nil || credential.Refusal != nil {
+		return
+	}
+	if c.handler.Files != nil {
+		c.Named, c.NamedError = c.handler.Files(&c.Call)
+	}
+	c.Authorize(ctx)
+}
+
+// tellsMore prefers the first refusal, unless that only says that the credential is no good.
+func tellsMore(next, best *response.Refusal) bool {
+	if next == nil {
+		return false
+	}
+	return best == nil || best.Code == response.CodeUnauthorized && next.Code != response.CodeUnauthorized
+}
+
+// enforce applies the limits that go by more than the address, and then the decision.
+func enforce(ctx context.Context, c *check) (response.Response, *response.Refusal) {
+	// A page on another origin must not be able to use up its visitor's allowance.
+	if c.Refusal == nil || c.Refusal.Code != response.CodeForeignOrigin {
+		if refusal := c.effects.Limit(ctx, c.Route.OtherLimits); refusal != nil {
+			return response.Response{}, refusal
+		}
+	}
+	resp, refusal := serve(ctx, c)
+	// A handler may have asked again, so from here on the last decision counts.
+	switch {
+	case c.Decision != nil && c.Decision.SignOut:
+		return response.Response{}, cmp.Or(c.effects.OnViolation(ctx), c.Refusal)
+	case refusal != nil || resp.Forward == nil:
+		return resp, refusal
+	}
+	return resp, checkForward(&c.Call, resp.Forward)
+}
+
+func serve(ctx context.Context, c *check) (response.Response, *response.Refusal) {
+	switch {
+	case c.Refusal != nil && c.handler.Recover != nil && !c.Decision.SignOut:
+		return c.handler.Recover(ctx, &c.Call)
+	case c.Refusal != nil:
+		return response.Response{}, c.Refusal
+	case c.handler.Serve != nil:
+		return c.handler.Serve(ctx, &c.Call)
+	}
+	forwarded, err := forward.Allowed(&c.Call)
+	if err != nil {
+		return response.Response{}, response.Malformed(err)
+	}
+	return response.Response{Forward: forwarded}, nil
+}
+
+var (
+	errUnauthorizedForward = errors.New("a handler forwarded a request that was not allowed")
+	refusedMisrouted       = response.Unavailable("The proxy is not set up to send this request where it belongs. Try again; if it lasts, tell an administrator.")
+)
+
+// checkForward is the last look at a request that is about to pass.
+func checkForward(c *feature.Call, forwarded *response.Forward) *response.Refusal {
+	switch {
+	case !c.Allowed():
+		return c.InternalError(errUnauthorizedForward)
+	case forwarded.Upstream != c.Request.Upstream:
+		// A request that was written for one upstream must reach no other.
+		return refusedMisrouted
+	case !fitsEnvoy(c.Request, forwarded):
+		return response.HeadersTooLarge
+	}
+	return nil
+}

@@ -1,0 +1,83 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/streams"
+)
+
+// openStream decides a stream again, for the caller who opened it. It does not look at their JWT or
+// ticket again, so a stream outlives those. It holds no policy, which would stay in memory with it.
+type openStream struct {
+	pipeline  *Pipeline
+	values    facts.Values
+	principal identity.Principal
+}
+
+// newStream also drops the data from the Call's policy, for the same reason.
+func (p *Pipeline) newStream(c *feature.Call, id string, cut func(*response.Refusal)) *streams.Stream {
+	s := &openStream{pipeline: p, values: facts.Values{Request: c.Request, URL: c.URL, Route: c.Route, Client: c.Client, Named: c.Named}}
+	// Shadow mode may have let the request through without a credential.
+	s.principal = *cmp.Or(c.Principal, &identity.Principal{Credential: identity.Public})
+	// What was read before the stream was registered may have changed unannounced.
+	s.principal.Memo = nil
+	c.Policy = &feature.Policy{Env: c.Policy.Env, Revision: c.Policy.Revision}
+	entry := c.Entry(audit.EventStreamCut)
+	return &streams.Stream{
+		Info: streams.Info{
+			ID: id, Subject: entry.Subject, Credential: entry.Credential, Session: entry.Session,
+			Route: entry.Route, Path: entry.Path, ClientIP: entry.ClientIP, OpenedAt: c.Time.UTC().Truncate(time.Second),
+		},
+		Revoked: func() *response.Refusal { return s.revoked(p.Policy()) },
+		Recheck: s.recheck,
+		Cut: func(why *response.Refusal) {
+			cut(why)
+			entry.Time = p.Clock()
+			entry.Code = why.Code
+			p.Audit.Event(entry)
+			p.Metrics.StreamsCut.Inc()
+		},
+	}
+}
+
+// isShadowed is false for the admin API, which Shadow mode does not open.
+func (s *openStream) isShadowed(policy *feature.Policy) bool {
+	return policy.Gate.Shadow && s.values.Route != adminRoute
+}
+
+func (s *openStream) revoked(policy *feature.Policy) *response.Refusal {
+	switch {
+	case policy == nil:
+		return response.NoPolicy
+	case s.isShadowed(policy):
+		return nil
+	}
+	return policy.Authorizer.Revoked(&s.principal, s.values.Route.Spec.Hide)
+}
+
+func (s *openStream) recheck(ctx context.Context) (*response.Refusal, time.Duration) {
+	p := s.pipeline
+	c := &feature.Call{Services: p.Services, Values: s.values, Policy: p.Policy(), Time: p.Clock(), Revalidate: true}
+	c.Principal = &s.principal
+	refusal := s.revoked(c.Policy)
+	if refusal != nil || s.isShadowed(c.Policy) {
+		return refusal, 0
+	}
+	if c.Route != adminRoute {
+		c.Route, refusal = c.Policy.Routes.Find(c.Request.Method, c.URL)
+	}
+	if refusal == nil {
+		refusal = c.Authorize(ctx)
+	}
+	if refusal != nil || c.Until.IsZero() {
+		return refusal, 0
+	}
+	return nil, c.Until.Sub(c.Time)
+}

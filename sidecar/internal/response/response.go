@@ -1,0 +1,170 @@
+// Package response describes what the proxy is to do with a request: forward it, or answer it.
+package response
+
+import (
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// Response either forwards a request or answers it. Only a Forward lets a request through, so the zero
+// Response does not.
+type Response struct {
+	// Forward is nil unless the request goes to the app.
+	Forward *Forward
+	// Status and Body are the response when Forward is nil.
+	Status int
+	Body   []byte
+	// Headers go on the response, the app's too. Each replaces any of its name, except set-cookie and vary.
+	Headers request.Headers
+}
+
+// Forward says how a request is changed on its way to the app.
+type Forward struct {
+	// Target replaces the path and query, unless it is empty.
+	Target string
+	// Set replaces every header of the same name.
+	Set request.Headers
+	// Remove names headers to drop. None of them is in Set.
+	Remove []string
+	// Upstream names the route.Upstream that the request is for. It is empty for the app.
+	Upstream string
+	// Watch is what the proxy is to hand to the sidecar's ext_proc service, if it calls that.
+	Watch string
+}
+
+// NoReferrer keeps a URL with a credential out of Referer.
+var NoReferrer = request.Header{Name: "referrer-policy", Value: "no-referrer"}
+
+// Codes that the sidecar itself refuses with. The Rego library has the others.
+const (
+	CodeValidation      = "VALIDATION_ERROR"
+	CodeUnauthorized    = "UNAUTHORIZED"
+	CodeForceLoggedOut  = "FORCE_LOGGED_OUT"
+	CodeAccountDisabled = "ACCOUNT_DISABLED"
+	CodeNotFound        = "NOT_FOUND"
+	CodeTooLarge        = "PAYLOAD_TOO_LARGE"
+	CodeRateLimited     = "RATE_LIMITED"
+	CodeOnceUsed        = "REFRESH_TOKEN_USED"
+	CodeForeignOrigin   = "ORIGIN_NOT_ALLOWED"
+	CodeUnavailable     = "UNAVAILABLE"
+)
+
+// Refusal says why a request does not pass.
+type Refusal struct {
+	Status  int    `json:"-"`
+	Code    string `json:"code"`
+	Message string `json:"message"`
+	// RetryAfter is in seconds.
+	RetryAfter int64 `json:"-"`
+	// Reason is set when a credential was sent and refused. It is for the audit log, which may be told
+	// more than the caller.
+	Reason string `json:"-"`
+}
+
+// Refusals that never vary.
+var (
+	// NotFound is word for word what the Rego library answers for a hidden route.
+	NotFound  = Refuse(http.StatusNotFound, CodeNotFound, "Nothing is served here. Check the method and the path.")
+	SignedOut = &Refusal{
+		Status: http.StatusUnauthorized, Code: CodeForceLoggedOut,
+		Message: "This credential ended when you were signed out. Sign in again.", Reason: "the credential is from before a sign-out",
+	}
+	Disabled = Refuse(http.StatusForbidden, CodeAccountDisabled, "This account is disabled. Ask an administrator.")
+	NoPolicy = Unavailable("No policy is in force here. Try again later.")
+	Internal = Unavailable("The request could not be checked. Try again later.")
+
+	HeadersTooLarge = Refuse(http.StatusBadRequest, CodeValidation, "The URL and headers are too large or too many. Send fewer headers and cookies, or a smaller JWT.")
+)
+
+// Refuse returns a Refusal.
+func Refuse(status int, code, message string) *Refusal {
+	return &Refusal{Status: status, Code: code, Message: message}
+}
+
+// RateLimited refuses a request that a limit has no room for until after wait.
+func RateLimited(wait time.Duration) *Refusal {
+	seconds := int64((wait + time.Second - 1) / time.Second)
+	refusal := Refuse(http.StatusTooManyRequests, CodeRateLimited, fmt.Sprintf("There have been too many requests. Try again in %d s.", seconds))
+	refusal.RetryAfter = seconds
+	return refusal
+}
+
+// Malformed refuses a request that cannot be read one way.
+func Malformed(err error) *Refusal {
+	return Refuse(http.StatusBadRequest, CodeValidation, Sentence(err))
+}
+
+// Unauthorized refuses a credential that is not valid. What stands before the error's colon is the Reason.
+func Unauthorized(err error) *Refusal {
+	refusal := Refuse(http.StatusUnauthorized, CodeUnauthorized, Sentence(err))
+	refusal.Reason, _, _ = strings.Cut(err.Error(), ": ")
+	return refusal
+}
+
+// TooLarge refuses a body.
+func TooLarge(message string) *Refusal {
+	return Refuse(http.StatusRequestEntityTooLarge, CodeTooLarge, message)
+}
+
+// Unavailable refuses a request for a reason that is not the caller's.
+func Unavailable(message string) *Refusal {
+	return Refuse(http.StatusServiceUnavailable, CodeUnavailable, message)
+}
+
+// Sentence spells an error as a message for the caller.
+func Sentence(err error) string {
+	text := err.Error()
+	first, size := utf8.DecodeRuneInString(text)
+	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
+}
+
+// Response returns the response for r.
+func (r *Refusal) Response() Response {
+	a := JSON(r.Status, r)
+	if r.Status == http.StatusUnauthorized {
+		challenge := `Bearer realm="pinfold"`
+		if r.Reason != "" || r.Code == CodeForceLoggedOut {
+			challenge += `, error="invalid_token"`
+		}
+		a.Headers = append(a.Headers, request.Header{Name: "www-authenticate", Value: challenge})
+	}
+	return r.WithRetryAfter(a)
+}
+
+// WithRetryAfter adds to a response for r how long to wait, if r says.
+func (r *Refusal) WithRetryAfter(a Response) Response {
+	if r.RetryAfter > 0 {
+		a.Headers = append(a.Headers, request.Header{Name: "retry-after", Value: strconv.FormatInt(r.RetryAfter, 10)})
+	}
+	return a
+}
+
+// JSON returns a response of the sidecar's own, which nothing may cache.
+func JSON(status int, value any) Response {
+	body, err := json.Marshal(value, jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return Response{Status: http.StatusServiceUnavailable}
+	}
+	return Response{Status: status, Body: append(body, '\n'), Headers: request.Headers{
+		{Name: "content-type", Value: "application/json"},
+		{Name: "cache-control", Value: "no-store, private"},
+		{Name: "x-content-type-options", Value: "nosniff"},
+	}}
+}
+
+// Items returns a list in JSON.
+func Items[T any](items []T) Response {
+	return JSON(http.StatusOK, struct {
+		Items []T `json:"items"`
+	}{items})
+}

@@ -1,0 +1,37 @@
+package route
+
+// ProxyNeeds are what features need of Envoy, beyond what the routes' own fields say.
+type ProxyNeeds struct {
+	Detours []Detour
+	// PassesExpect leaves Expect: 100-continue to the upstream, so that no upload is invited before its check.
+	PassesExpect bool
+}
+
+// Detour sends some requests of a route to another upstream than the app.
+type Detour struct {
+	Route    *Route
+	Upstream Upstream
+	// Names, which are sorted, select the requests whose path has one of them at the index Segment.
+	Segment int
+	Names   []string
+	// Buffered selects those among them whose body the check must see.
+	Buffered Buffered
+}
+
+// Buffered selects requests by their method and a parameter of their query. The zero value selects none.
+type Buffered struct {
+	Method, Parameter string
+	MaxBytes          int64
+}
+
+// Upstream is a server, as Envoy is to reach it.
+type Upstream struct {
+	// Name differs whenever any other field does.
+	Name string
+	// Authority is the Host header that the server is sent.
+	Authority, Host string
+	Port            uint16
+	TLS             bool
+	// CA is in PEM. Empty, the system's roots verify the server.
+	CA string
+}

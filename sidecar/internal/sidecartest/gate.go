@@ -1,0 +1,161 @@
+// Package sidecartest gives tests a whole sidecar with no Envoy, and a clock that they set. Tests import it with a dot.
+package sidecartest
+
+import (
+	"bytes"
+	"encoding/json"
+	"flag"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/wiring"
+)
+
+// Main is the TestMain of packages that have property tests, or start goroutines.
+func Main(m *testing.M) {
+	// These are defaults, so that runs repeat. The command line overrides them.
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "600", "rapid.nofailfile": "true"} {
+		if flag.Lookup(name) != nil {
+			_ = flag.Set(name, value) // These values parse.
+		}
+	}
+	goleak.VerifyTestMain(m)
+}
+
+// Start is where each test's clock begins: 2030-01-01T00:00:00Z.
+const Start = 1893456000
+
+// Gate is a sidecar with every feature.
+type Gate struct {
+	*wiring.Runtime
+
+	T testing.TB
+	// Now is the clock, in seconds.
+	Now      int64
+	StateDir string
+	// Audited and Logged may be read after Shut.
+	Audited, Logged bytes.Buffer
+	// Shut closes the sidecar, which the end of the test does too.
+	Shut func()
+	// passing guards Now from the timers of streams.
+	passing sync.Mutex
+}
+
+// NewGate returns a Gate that enforces the only one in some YAML.
+func NewGate(tb testing.TB, yaml string) *Gate {
+	tb.Helper()
+	g := OpenGate(tb, tb.TempDir())
+	g.Apply(yaml)
+	return g
+}
+
+// OpenGate returns a Gate that has no policy yet.
+func OpenGate(tb testing.TB, stateDir string) *Gate {
+	tb.Helper()
+	g := &Gate{T: tb, Now: Start, StateDir: stateDir}
+	runtime, err := wiring.Open(wiring.Options{
+		StateDir: stateDir, Alone: true, Audit: &g.Audited, Log: slog.New(slog.NewTextHandler(&g.Logged, nil)), Clock: g.clock,
+	})
+	e2e.Must(tb, err)
+	g.Runtime = runtime
+	// A test that breaks the state directory has seen the failure already.
+	g.Shut = sync.OnceFunc(func() { _ = runtime.Close() })
+	tb.Cleanup(g.Shut)
+	return g
+}
+
+func (g *Gate) clock() time.Time {
+	g.passing.Lock()
+	defer g.passing.Unlock()
+	return time.Unix(g.Now, 0)
+}
+
+// Pass moves both the sidecar's clock and, within synctest.Test, the timers'.
+func (g *Gate) Pass(seconds int64) {
+	synctest.Wait()
+	g.passing.Lock()
+	g.Now += seconds
+	g.passing.Unlock()
+	time.Sleep(time.Duration(seconds) * time.Second)
+}
+
+// ReopenJournal reads the sign-outs in StateDir, as a restart would.
+func (g *Gate) ReopenJournal() {
+	g.T.Helper()
+	journal, err := signout.Open(g.StateDir)
+	e2e.Must(g.T, err)
+	g.SignOuts.Journal = journal
+}
+
+// Apply enforces the only Gate in some YAML.
+func (g *Gate) Apply(yaml string) {
+	g.T.Helper()
+	g.Load(policytest.Compile(g.T, yaml))
+}
+
+// Load enforces a compiled policy, with made-up keys in place of generated ones.
+func (g *Gate) Load(compiled *policy.Result) {
+	g.T.Helper()
+	for _, id := range compiled.Bundle.Data.Gate.GeneratedKeys() {
+		if id != bundle.GeneratedTicketKey {
+			compiled.Secrets[id] = []byte(strings.Repeat(string(id), 8))
+		}
+	}
+	if current := g.Policy(); current != nil {
+		compiled.Bundle.Data.RememberRemoved(current.Data, g.Clock())
+	}
+	prepared, err := g.Prepare(g.T.Context(), compiled.Bundle, compiled.Secrets)
+	if err != nil {
+		g.T.Fatal(err)
+	}
+	g.Enforce(prepared)
+}
+
+// AuditLines shuts the sidecar, and returns its audit log's entries for one event.
+func (g *Gate) AuditLines(event string) []audit.Entry {
+	g.T.Helper()
+	g.Shut()
+	var entries []audit.Entry
+	for line := range bytes.Lines(g.Audited.Bytes()) {
+		var entry audit.Entry
+		if err := json.Unmarshal(line, &entry); err != nil {
+			g.T.Fatal(err)
+		}
+		if entry.Event == event {
+			entries = append(entries, entry)
+		}
+	}
+	return entries
+}
+
+// Journalled reports whether a state directory has a sign-out.
+func Journalled(t *testing.T, stateDir string) bool {
+	t.Helper()
+	content, err := os.ReadFile(filepath.Join(stateDir, signout.FileName))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return bytes.Contains(content, []byte(`"user"`))
+}
+
+// Equal fails a test unless got is want.
+func Equal[T comparable](tb testing.TB, what string, got, want T) {
+	tb.Helper()
+	if got != want {
+		tb.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}

@@ -1,0 +1,162 @@
+package sidecartest
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"strconv"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"pinfold.dev/pinfold/sidecar/internal/pipeline"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// Outcomes, as Outcome spells them.
+const (
+	Allowed      = "forwarded"
+	Answered     = "200 "
+	Malformed    = "400 VALIDATION_ERROR"
+	Unauthorized = "401 UNAUTHORIZED"
+	SignedOut    = "401 FORCE_LOGGED_OUT"
+	Used         = "401 REFRESH_TOKEN_USED"
+	Outside      = "403 PATH_OUTSIDE_ROOT"
+	NoGrant      = "403 NO_GRANT"
+	NotFound     = "404 NOT_FOUND"
+	Limited      = "429 RATE_LIMITED"
+	Unavailable  = "503 UNAVAILABLE"
+)
+
+// Parts of requests to policytest's policies.
+const (
+	// OwnFile is inside the root of lena and the cartographers, and ForeignFile outside.
+	OwnFile     = "/shelf/scans/rare/maps/a.png"
+	ForeignFile = "/shelf/scans/rare/music/a.png"
+	Refresh     = `POST /refresh {"token": "r1"}`
+	Friend      = "origin: https://catalogue.library.test"
+	Form        = "content-type: application/x-www-form-urlencoded"
+)
+
+// NewRequest reads "METHOD TARGET[ BODY]" and "name: value" lines. A body is JSON unless they say otherwise.
+func NewRequest(line string, headers ...string) *request.Request {
+	method, rest, _ := strings.Cut(line, " ")
+	target, body, _ := strings.Cut(rest, " ")
+	req := &request.Request{
+		Method: method, Target: target, Host: "library.test", Peer: netip.MustParseAddr("198.51.100.7"),
+		Body: []byte(body), Buffering: request.BufferingOn, Watched: true,
+	}
+	for _, header := range headers {
+		name, value, _ := strings.Cut(header, ": ")
+		req.Headers = append(req.Headers, request.Header{Name: name, Value: value})
+	}
+	if body != "" && !req.Headers.Has("content-type") {
+		req.Headers = append(req.Headers, request.Header{Name: "content-type", Value: "application/json"})
+	}
+	return req
+}
+
+// Outcome sums up a response.
+func Outcome(result response.Response) string {
+	if result.Forward != nil {
+		return Allowed
+	}
+	var refusal struct{ Code, Message string }
+	if err := json.Unmarshal(result.Body, &refusal); err != nil || result.Status != http.StatusOK && refusal.Message == "" {
+		return "an answer that is not a refusal in JSON: " + string(result.Body)
+	}
+	return strconv.Itoa(result.Status) + " " + refusal.Code
+}
+
+// Expect checks a request, and ends the test unless it has the wanted outcome.
+func (g *Gate) Expect(want, line string, headers ...string) response.Response {
+	g.T.Helper()
+	result := g.Check(g.T.Context(), NewRequest(line, headers...))
+	if got := Outcome(result); got != want {
+		g.T.Fatalf("%.200s: got %s, want %s\n%s", line, got, want, result.Body)
+	}
+	return result
+}
+
+// Example is a request and its outcome.
+type Example = struct {
+	Name, Want, Line string
+	Headers          []string
+}
+
+// With returns an Example's headers.
+func With(headers ...string) []string { return headers }
+
+// Run checks each example against an empty journal. Only SignedOut may leave anything in it.
+func (g *Gate) Run(examples []Example) {
+	g.T.Helper()
+	for _, e := range examples {
+		g.T.(*testing.T).Run(e.Name, func(t *testing.T) {
+			g.StateDir = t.TempDir()
+			g.ReopenJournal()
+			result := g.Check(t.Context(), NewRequest(e.Line, e.Headers...))
+			if got := Outcome(result); got != e.Want {
+				t.Errorf("got %s, want %s\n%s", got, e.Want, result.Body)
+			}
+			if e.Want != SignedOut && Journalled(t, g.StateDir) {
+				t.Error("somebody was signed out")
+			}
+		})
+	}
+}
+
+// From returns the outcome of a request from an address.
+func (g *Gate) From(peer, line string, headers ...string) string {
+	req := NewRequest(line, headers...)
+	req.Peer = netip.MustParseAddr(peer)
+	return Outcome(g.Check(g.T.Context(), req))
+}
+
+// Begin does what Envoy does with a request that a check has let through.
+func (g *Gate) Begin(result response.Response, cut func(*response.Refusal)) *pipeline.Watch {
+	g.T.Helper()
+	watch := g.Claim(result.Forward.Watch)
+	if refusal := watch.Begin(g.T.Context(), cut); refusal != nil {
+		g.T.Fatal(refusal)
+	}
+	return watch
+}
+
+// AppAnswers takes a request all the way through.
+func (g *Gate) AppAnswers(status int, line string, headers ...string) {
+	g.T.Helper()
+	watch := g.Begin(g.Expect(Allowed, line, headers...), nil)
+	Equal(g.T, "what replaced the app's answer", watch.OnResponse(g.T.Context(), status), nil)
+	watch.End(g.T.Context())
+}
+
+// Stream opens one within synctest.Test. It returns a function that gives the code with which it was cut, or "open".
+func (g *Gate) Stream(line string, headers ...string) func() string {
+	g.T.Helper()
+	cuts, state := make(chan *response.Refusal, 1), "open"
+	watch := g.Begin(g.Expect(Allowed, line, headers...), func(why *response.Refusal) { cuts <- why })
+	g.T.Cleanup(func() { watch.End(g.T.Context()) })
+	return func() string {
+		if synctest.Wait(); len(cuts) > 0 {
+			state = (<-cuts).Code
+		}
+		return state
+	}
+}
+
+// Moment spells a time that is some seconds after Start, for YAML.
+func Moment(seconds int64) string {
+	return strconv.Quote(time.Unix(Start+seconds, 0).UTC().Format(time.RFC3339))
+}
+
+// Numbered fills in a format with each number below count.
+func Numbered(format string, count int) []string {
+	texts := make([]string, count)
+	for i := range texts {
+		texts[i] = fmt.Sprintf(format, i)
+	}
+	return texts
+}

@@ -1,0 +1,101 @@
+package wiring
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/feature/jwt"
+	"pinfold.dev/pinfold/sidecar/internal/pipeline"
+	"pinfold.dev/pinfold/sidecar/internal/signout"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+	"pinfold.dev/pinfold/sidecar/internal/streams"
+	"pinfold.dev/pinfold/sidecar/internal/telemetry"
+)
+
+// Options configure a Runtime. Those without a comment are as in sidecar.Options.
+type Options struct {
+	StateDir      string
+	Audit         io.Writer
+	Log           *slog.Logger
+	DefaultMaxAge time.Duration
+	Alone         bool
+	ShareSignOut  func(ctx context.Context, user string, revocation bundle.Revocation) error
+	TokenUsed     func(name string)
+	// Clock tells the time.
+	Clock func() time.Time
+	// Spans is nil unless decisions are traced. The Runtime closes it.
+	Spans *telemetry.Spans
+	// Loader, if set, is one that has been used before, and may have compiled the same Rego.
+	Loader *engine.Loader
+}
+
+// Runtime is a pipeline with its services and features.
+type Runtime struct {
+	*pipeline.Pipeline
+	state
+}
+
+// Open opens the state directory. Close the Runtime when done.
+func Open(options Options) (*Runtime, error) {
+	journal, err := signout.Open(options.StateDir)
+	if err != nil {
+		return nil, err
+	}
+	stores := &store.Stores{Log: options.Log}
+	if options.Alone {
+		stores.File, err = store.OpenFile(options.StateDir)
+		if err != nil {
+			return nil, err
+		}
+	}
+	open := &streams.Registry{}
+	auditLog := audit.New(options.Audit)
+	metrics := telemetry.NewMetrics(telemetry.Readings{OpenStreams: open.Count, StoreUp: stores.Up}, auditLog.DroppedMetric())
+	r := &Runtime{}
+	r.Pipeline = &pipeline.Pipeline{Config: pipeline.Config{
+		Services: &feature.Services{
+			SignOuts: &signout.Service{Journal: journal, Streams: open, Audit: auditLog, Metrics: metrics, Publish: options.ShareSignOut},
+			Streams:  open,
+			Audit:    auditLog,
+			Metrics:  metrics,
+			Log:      options.Log,
+			Clock:    options.Clock,
+			ErrorLog: rate.Sometimes{First: 10, Interval: time.Second},
+		},
+		Features:      r.features,
+		Loader:        cmp.Or(options.Loader, &engine.Loader{}),
+		Stores:        stores,
+		Spans:         options.Spans,
+		DefaultMaxAge: options.DefaultMaxAge,
+		TokenUsed:     options.TokenUsed,
+	}}
+	r.keySets = jwt.NewKeySets(options.Log)
+	r.sessions.Streams = open
+	stores.Listener = r.sessions.Listener()
+	r.daemon.Dir = options.StateDir
+	if err := r.RotateDaemonToken(); err != nil {
+		// Maintain tries again. A full disk must not keep everyone else from being served.
+		options.Log.Error("there is no daemon token for now", "error", err)
+	}
+	return r, nil
+}
+
+// Close writes out and publishes what is pending. Call it after Maintain has returned.
+func (r *Runtime) Close() error {
+	r.keySets.Close()
+	r.Audit.Close()
+	r.Spans.Close()
+	// If this fails, the next start or another sidecar makes up for it.
+	_ = r.PurgeSessions(context.Background())
+	return errors.Join(r.SignOuts.Close(), r.Stores.Close())
+}
