@@ -1,0 +1,119 @@
+package explain_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"pinfold.dev/pinfold/cmd/pinfold/internal/cases"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/explain"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/sidecar/trial"
+)
+
+type library struct {
+	policy explain.Policy
+	trial  *trial.Trial
+}
+
+// openLibrary puts policytest.Library on trial, with more objects.
+func openLibrary(t *testing.T, more string) library {
+	t.Helper()
+	yaml := policytest.Library + "---\n" + more
+	compiled := policytest.Compile(t, yaml)
+	gate, err := trial.New(t.Context(), compiled.Bundle, compiled.Secrets)
+	e2e.Must(t, err)
+	t.Cleanup(func() { e2e.Must(t, gate.Close()) })
+	return library{explain.Policy{Objects: policytest.Objects(t, yaml), Bundle: compiled.Bundle}, gate}
+}
+
+func (l library) explain(t *testing.T, caller cases.Caller, request string) *explain.Report {
+	t.Helper()
+	response, err := (&cases.Runner{Gate: l.trial, Host: trial.Host}).Send(t.Context(), caller, cases.Step{Request: request})
+	e2e.Must(t, err)
+	grounds, err := l.trial.Grounds(t.Context(), response)
+	e2e.Must(t, err)
+	return explain.Request(l.policy, response, grounds)
+}
+
+var (
+	lena = cases.Caller{User: "lena"}
+	omar = cases.Caller{User: "omar", Groups: []string{"cartographers"}}
+)
+
+func TestAReportNamesTheCheckThatRefusedAndTheObjectsBehindIt(t *testing.T) {
+	l := openLibrary(t, "")
+	for _, tc := range []struct {
+		caller                       cases.Caller
+		request, refused, by, change string
+	}{
+		{lena, "GET /shelf/scans/rare/maps/a", "", "PathGrant/maps", ""},
+		{cases.Caller{Token: "curator"}, "GET /statistics", "", "APIToken/curator Permit/curators", ""},
+		{lena, "GET /nowhere", "route", "Gate/library", "Add a route"},
+		{cases.Caller{}, "GET /account", "credential", "Gate/library", "Call as one of user"},
+		{cases.Caller{Token: "revoked"}, "GET /loans/1", "credential", "Gate/library", "Use a credential that is valid"},
+		{cases.Caller{User: "barred"}, "GET /account", "sign-out", "Revocation/barred", "Delete the Revocation"},
+		{lena, "GET /fetch", "values", "Gate/library", "Change the request"},
+		{cases.Caller{Token: "read"}, "POST /loans/1/forgive", "scope", "APIToken/read", "the scope full"},
+		{cases.Caller{Token: "read"}, "GET /statistics", "role", "APIToken/read", "Add curator to the roles"},
+		{lena, "GET /keys", "role", "Gate/library", "Only the daemon token"},
+		{lena, "GET /inbox/omar", "owner", "Gate/library", `Only "omar"`},
+		{cases.Caller{Token: "agency"}, "PUT /displays/d-cafe", "targets", "APIToken/agency", "Add the TokenTarget cafe"},
+		{omar, "DELETE /shelf/scans/rare/maps/a", "files", "PathGrant/maps", "Give omar delete of rare/maps/a"},
+		{lena, "GET /shelf/attic/a", "files", "Gate/library", `Apply a FileBucket with the name or alias "attic"`},
+		{lena, "GET /sealed/chess/a", "files", "FileBucket/clubs", "Give lena read of chess/a"}, // The answer is a 404 that hides this.
+		{omar, "GET /shelf/desks/lena/a", "files", "FileBucket/desks", "Give omar read of lena/a"},
+		{omar, "GET /account", "sign-out", "Gate/library", "issued after it"}, // The request before signed him out.
+		{lena, "PUT /shelf/scans/rare/maps/a.iso", "custom Rego", "Gate/library", "disk images stay out"},
+	} {
+		report := l.explain(t, tc.caller, tc.request)
+		refused := ""
+		for _, check := range report.Checks {
+			if (check.Result == explain.NotReached) != (refused != "") {
+				t.Errorf("%s: the checks are %v", tc.request, report.Checks)
+			}
+			if check.Result == explain.Refused {
+				refused = check.Name
+			}
+		}
+		if refused != tc.refused || report.Allowed != (refused == "") || strings.Join(report.DecidedBy, " ") != tc.by || !strings.Contains(report.Change, tc.change) {
+			t.Errorf("want %+v, got %+v", tc, report)
+		}
+	}
+}
+
+func TestAProposedGrantAllowsTheRequestAndNoMore(t *testing.T) {
+	const request = "DELETE /shelf/12/rare/maps/a" // 12 is an alias.
+	l := openLibrary(t, openLibrary(t, "").explain(t, omar, request).Manifest)
+	report := l.explain(t, omar, request)
+	if !report.Allowed {
+		t.Errorf("got %+v", report)
+	}
+	otherFile := l.explain(t, omar, "DELETE /shelf/12/rare/maps/b")
+	otherCaller := l.explain(t, cases.Caller{User: "ida", Groups: omar.Groups}, request)
+	if otherFile.Code != "DELETE_NOT_ALLOWED" || otherCaller.Code != "DELETE_NOT_ALLOWED" {
+		t.Errorf("another file gets %q, and another caller %q", otherFile.Code, otherCaller.Code)
+	}
+}
+
+func TestWhoCanLeavesOutWhatHasEndedOrOnlyLooksAlike(t *testing.T) {
+	l := openLibrary(t, "")
+	for path, want := range map[string][]string{
+		"scans/rare/mapsets": {"group conservators [list read] PathGrant/everything"},
+		"desks/omar/a":       {"user omar [list read write delete] PathGrant/own-desk"},
+		"desks/barred/a":     nil,
+	} {
+		bucket, rest, _ := strings.Cut(path, "/")
+		found, err := explain.WhoCanPath(t.Context(), l.policy, l.trial, bucket, rest)
+		e2e.Must(t, err)
+		var got []string
+		for _, access := range found {
+			got = append(got, fmt.Sprint(access.Who, " ", access.Operations, " ", access.By))
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("%s: got %q, want %q", path, got, want)
+		}
+	}
+}
