@@ -46,7 +46,8 @@ func (e *election) leader(ctx context.Context) (holder, address string, err erro
 	if err != nil || lease.Spec.HolderIdentity == nil {
 		return "", "", err
 	}
-	if holder = *lease.Spec.HolderIdentity; holder != e.lock.Identity() {
+	holder = *lease.Spec.HolderIdentity
+	if holder != e.lock.Identity() {
 		address, _, _ = strings.Cut(holder, "_")
 	}
 	return holder, address, nil

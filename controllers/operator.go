@@ -93,7 +93,8 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 	}
 	host := serviceName + "." + options.Namespace + ".svc"
 	rotator := &certs.Rotator{Client: live, Namespace: options.Namespace, ServiceName: host}
-	compiled, pods := catalog.New(mgr.GetCache(), live), rollout.New()
+	compiled := catalog.New(mgr.GetCache(), live)
+	pods := rollout.New()
 	relay := &rollout.Relay{Rollout: pods, Certs: rotator, Leader: election.leader}
 
 	recorder := &changes.Recorder{Log: audit.New(options.Audit), Cache: mgr.GetCache(), Live: live}

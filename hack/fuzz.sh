@@ -17,6 +17,6 @@ while read -r package target; do
 	go test "$package" -run '^$' -fuzz "^$target\$" -fuzztime "$duration" -fuzzminimizetime 3s </dev/null || failed+=("$target")
 done <<<"$targets"
 if [ ${#failed[@]} -gt 0 ]; then
-	echo "Failed: ${failed[*]}. Commit what each wrote to testdata/fuzz with its mend." >&2
+	echo "Failed: ${failed[*]}. Commit what each wrote to testdata/fuzz with its fix." >&2
 	exit 1
 fi

@@ -16,7 +16,8 @@ type checkedBucket struct {
 func (b *checkedBucket) gates() gateList { return b.Spec.Gates }
 
 func (ns *namespace) checkBuckets() {
-	ns.buckets, ns.aliases = map[string]*checkedBucket{}, map[string][]*checkedBucket{}
+	ns.buckets = map[string]*checkedBucket{}
+	ns.aliases = map[string][]*checkedBucket{}
 	buckets := byName(ns.objects.FileBuckets)
 	for _, object := range buckets {
 		bucket := &checkedBucket{FileBucket: object}

@@ -87,10 +87,12 @@ func Compile(objects *Objects, gateName string) (*Result, error) {
 // CompileAll compiles every Gate, and checks what they share only once. The Results are by name, and
 // have no diagnostics: those of every object are beside them.
 func CompileAll(objects *Objects) (map[string]*Result, []Diagnostic, error) {
-	ns, results := analyse(objects), map[string]*Result{}
+	ns := analyse(objects)
+	results := map[string]*Result{}
 	for _, gate := range objects.Gates {
 		var err error
-		if results[gate.Name], err = ns.compile(gate); err != nil {
+		results[gate.Name], err = ns.compile(gate)
+		if err != nil {
 			return nil, nil, fmt.Errorf("compiling Gate %q: %w", gate.Name, err)
 		}
 	}

@@ -30,6 +30,8 @@ type builtInRoute struct {
 	readsBody bool
 	// closed is set when the feature's own settings have a mistake.
 	closed bool
+	// requires is empty only for the routes of the first release, which forwards any other to the app.
+	requires bundle.Capability
 }
 
 const maxBuiltInBodyBytes = 64 << 10
@@ -50,7 +52,11 @@ func (g *gateCompiler) addBuiltInRoutes(open bool) {
 				continue
 			}
 			r.rule.BuiltIn = true
-			g.addRoute(bundle.Route{Match: r.match, BuiltIn: true, ReadsBody: r.readsBody, Limits: limits, MaxBodyBytes: maxBuiltInBodyBytes}, r.rule)
+			route := bundle.Route{Match: r.match, BuiltIn: true, ReadsBody: r.readsBody, Limits: limits, MaxBodyBytes: maxBuiltInBodyBytes}
+			if r.requires != "" {
+				route.Require(r.requires)
+			}
+			g.addRoute(route, r.rule)
 		}
 	}
 	_, g.modules["pinfold/admin/rule.rego"] = routeModule(bundle.Route{Match: bundle.AdminRule}, rule{Accept: []string{"daemon"}, Role: "keeper", BuiltIn: true})

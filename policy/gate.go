@@ -30,7 +30,8 @@ type gateCompiler struct {
 }
 
 func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
-	at, spec := ns.report.spec(v1alpha1.KindGate, gate.Name), &gate.Spec
+	at := ns.report.spec(v1alpha1.KindGate, gate.Name)
+	spec := &gate.Spec
 	g := &gateCompiler{ns: ns, spec: spec, modules: libraryModules(), secrets: bundle.Secrets{}}
 	g.config = bundle.Gate{
 		Namespace:      gate.Namespace,

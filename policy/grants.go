@@ -32,7 +32,8 @@ func (ns *namespace) checkGrants() {
 			grant.Operations = sortedStrings(object.Spec.Operations)
 		}
 		var err error
-		if grant.Root, err = canonicalRoot(object.Spec.Root); err != nil {
+		grant.Root, err = canonicalRoot(object.Spec.Root)
+		if err != nil {
 			at.child("root").invalid(object.Spec.Root, "%v", err)
 		}
 		ns.checkGrantBucket(at.child("bucket"), grant.Bucket)
@@ -49,7 +50,7 @@ func (ns *namespace) checkGrantBucket(at field, name string) {
 	case bucket == nil:
 		at.unresolved(name, "there is no such FileBucket: %s", suggest.Nearest(name, maps.Keys(ns.buckets), "apply one"))
 	case !bucket.valid:
-		at.unresolved(name, "that FileBucket is invalid: mend it")
+		at.unresolved(name, "that FileBucket is invalid: fix it")
 	}
 }
 

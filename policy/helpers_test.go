@@ -52,7 +52,8 @@ func reported(t *testing.T, problems []manifest.Problem, class policy.Class, fie
 func closed(t *testing.T, compiled *bundle.Bundle) []bool {
 	t.Helper()
 	var all []bool
-	open, modules := 0, 0
+	open := 0
+	modules := 0
 	for _, route := range compiled.Data.Gate.Routes {
 		if !route.Closed {
 			open++

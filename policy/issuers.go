@@ -47,7 +47,8 @@ func (g *gateCompiler) compileIssuers(at field) {
 	}
 	slices.Sort(g.config.Prefixes)
 	for i := range g.spec.Identity.Issuers {
-		at, issuer := at.index(i), &g.spec.Identity.Issuers[i]
+		at := at.index(i)
+		issuer := &g.spec.Identity.Issuers[i]
 		owned := g.ownsPrefix(at.child("prefix"), issuer)
 		checkKeySource(at, issuer)
 		if compiled := g.compileIssuer(at, issuer); owned && at.valid() {

@@ -17,7 +17,8 @@ type checkedLimit struct {
 }
 
 func (g *gateCompiler) compileLimits(at field) {
-	g.limits, g.config.Limits = map[string]checkedLimit{}, map[string]bundle.Limit{}
+	g.limits = map[string]checkedLimit{}
+	g.config.Limits = map[string]bundle.Limit{}
 	for i, limit := range g.spec.Limits {
 		at := at.index(i)
 		compiled := bundle.Limit{
@@ -64,7 +65,7 @@ func (r *routeCompiler) compileLimits() {
 	for _, name := range r.compiled.Limits {
 		limit := r.gate.limits[name]
 		if !limit.valid {
-			r.at.child("limits").invalid(name, "this limit is invalid: mend it")
+			r.at.child("limits").invalid(name, "this limit is invalid: fix it")
 		}
 		for _, ref := range limit.by.Refs() {
 			// A limit by user may be a default one, and does not count callers who are nobody.

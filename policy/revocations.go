@@ -11,7 +11,7 @@ import (
 const endOfTime = 253402300799
 
 // checkRevocations combines each user's Revocations. One with a mistake applies as far as it can be
-// read; if that leaves neither a cut-off nor disabled, it signs the user out until it is mended.
+// read; if that leaves neither a cut-off nor disabled, it signs the user out until it is fixed.
 func (ns *namespace) checkRevocations() {
 	ns.revocations = map[string]bundle.Revocation{}
 	for _, object := range ns.objects.Revocations {

@@ -133,7 +133,9 @@ var framingHeaders = []string{"connection", "content-length", "host", "keep-aliv
 
 func (r *routeCompiler) compileResponseHeaders() {
 	for _, name := range slices.Sorted(maps.Keys(r.spec.ResponseHeaders)) {
-		at, lower, value := r.at.child("responseHeaders").child(name), strings.ToLower(name), string(r.spec.ResponseHeaders[name])
+		at := r.at.child("responseHeaders").child(name)
+		lower := strings.ToLower(name)
+		value := string(r.spec.ResponseHeaders[name])
 		_, repeated := r.compiled.ResponseHeaders[lower]
 		switch {
 		case !httpguts.ValidHeaderFieldName(name) || slices.Contains(framingHeaders, lower):

@@ -79,7 +79,8 @@ func (r *routeCompiler) checkMethods() {
 
 func (r *routeCompiler) compileFiles() {
 	for i, file := range r.spec.Files {
-		at, underEach := r.at.child("files").index(i), file.Each != ""
+		at := r.at.child("files").index(i)
+		underEach := file.Each != ""
 		bucket := r.checkItemTemplate(at.child("bucket"), file.Bucket, underEach)
 		path := r.checkItemTemplate(at.child("path"), file.Path, underEach)
 		filename := r.checkItemTemplate(at.child("filename"), file.Filename, underEach)
@@ -110,7 +111,7 @@ func (r *routeCompiler) checkBucket(at field, bucket template.Template) {
 	switch {
 	case id == "" || ns.resolveBucket(id, r.gate.config.Name) != nil:
 	case ns.buckets[id] != nil || len(ns.aliases[id]) > 0:
-		at.unresolved(id, "that FileBucket is invalid, contested or kept from this Gate by its gates: mend it")
+		at.unresolved(id, "that FileBucket is invalid, contested or kept from this Gate by its gates: fix it")
 	default:
 		at.unresolved(id, "there is no such FileBucket: %s", suggest.Nearest(id, maps.Keys(ns.buckets), "apply one"))
 	}

@@ -39,7 +39,8 @@ func (g *gateCompiler) addRoute(route bundle.Route, r rule) {
 
 func (r *routeCompiler) parseMatch() bool {
 	var err error
-	if r.pattern, err = pattern.Parse(r.spec.Match); err != nil {
+	r.pattern, err = pattern.Parse(r.spec.Match)
+	if err != nil {
 		r.at.child("match").invalid(r.spec.Match, "%v", err)
 		return false
 	}

@@ -48,7 +48,7 @@ func (ns *namespace) checkStore(at field, object *v1alpha1.FileBucket) *checkedS
 	return store
 }
 
-// compileStores gives a Gate that speaks S3 its buckets' stores. No other Gate receives their keys.
+// compileStores gives a Gate that uses S3 its buckets' stores. No other Gate receives their keys.
 func (g *gateCompiler) compileStores() {
 	if !slices.ContainsFunc(g.config.Routes, func(route bundle.Route) bool { return route.S3 && route.Open() }) {
 		return

@@ -24,7 +24,8 @@ func (g *gateCompiler) compileRedis(at field) {
 		redis.Password = g.useSecret(at.child("passwordSecretRef"), spec.PasswordSecretRef, oneValue)
 	}
 	if spec.TLS != nil {
-		if redis.ServerName = spec.TLS.ServerName; spec.TLS.CASecretRef != nil {
+		redis.ServerName = spec.TLS.ServerName
+		if spec.TLS.CASecretRef != nil {
 			redis.CA = g.useSecret(at.child("tls.caSecretRef"), spec.TLS.CASecretRef, certificates)
 		}
 	}

@@ -27,7 +27,9 @@ func subjectKeys(at field, subjects []v1alpha1.Subject) []string {
 }
 
 func subjectKey(at field, subject v1alpha1.Subject) string {
-	user, email, group := string(subject.User), string(subject.Email), string(subject.Group)
+	user := string(subject.User)
+	email := string(subject.Email)
+	group := string(subject.Group)
 	switch {
 	case user != "" && email+group == "":
 		checkName(at.child("user"), user, daemonUser)

@@ -15,7 +15,8 @@ import (
 var reservedClaims = []string{"scope", "exp", "iat", "email", "groups", "roles"}
 
 func (r *routeCompiler) compileTicket() {
-	at, ticket := r.at.child("ticket"), r.spec.Ticket
+	at := r.at.child("ticket")
+	ticket := r.spec.Ticket
 	if !r.accepts(v1alpha1.CredentialTicket) {
 		return
 	}
@@ -25,7 +26,8 @@ func (r *routeCompiler) compileTicket() {
 	}
 	compiled := &bundle.Ticket{Scope: string(ticket.Scope), TTL: seconds(at.child("ttl"), ticket.TTL, r.gate.ticketTTL), Bind: map[string]string{}}
 	for _, claim := range slices.Sorted(maps.Keys(ticket.Bind)) {
-		at, value := at.child("bind").child(claim), ticket.Bind[claim]
+		at := at.child("bind").child(claim)
+		value := ticket.Bind[claim]
 		if claim == "" || len(claim) > 128 || slices.Contains(reservedClaims, claim) || strings.HasPrefix(claim, "pf_") {
 			at.invalid(claim, "is not a claim that can be bound: choose another name")
 		}
@@ -41,7 +43,8 @@ func (r *routeCompiler) compileMint() {
 	if r.spec.Mint == nil {
 		return
 	}
-	at, url := r.at.child("mint.url"), string(r.spec.Mint.URL)
+	at := r.at.child("mint.url")
+	url := string(r.spec.Mint.URL)
 	r.checkTemplate(at, r.spec.Mint.URL)
 	if !strings.HasPrefix(url, "/") || strings.HasPrefix(url, "//") || strings.Contains(url, "#") {
 		at.invalid(url, "must be a path at this Gate, such as /videos/$(path.id)/stream, with no host or fragment")

@@ -75,12 +75,13 @@ func (ns *namespace) compileToken(at field, object *v1alpha1.APIToken) bundle.To
 		at.child("roles").index(i).warn(keeperRole, "an API token never carries this role: remove it")
 	}
 	for i, name := range spec.Targets {
-		at, name := at.child("targets").index(i), string(name)
+		at := at.child("targets").index(i)
+		name := string(name)
 		switch target, exists := ns.targets[name]; {
 		case !exists:
 			at.unresolved(name, "there is no such TokenTarget: %s", suggest.Nearest(name, maps.Keys(ns.targets), "apply one"))
 		case target == nil:
-			at.unresolved(name, "that TokenTarget is invalid: mend it")
+			at.unresolved(name, "that TokenTarget is invalid: fix it")
 		case target.Workspace != token.Workspace:
 			at.unresolved(name, "is in the workspace %q and the token in %q: list only targets of the token's own", target.Workspace, token.Workspace)
 		default:

@@ -89,7 +89,7 @@ type Status struct {
 	// +optional
 	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
 
-	// Conditions say whether the object is in force and, if it is not, how to mend it.
+	// Conditions say whether the object is in force and, if it is not, how to fix it.
 	// +optional
 	// +listType=map
 	// +listMapKey=type

@@ -25,7 +25,8 @@ import (
 // examples returns each folder that holds a policy, by its path below examples/.
 func examples(t *testing.T) map[string]string {
 	t.Helper()
-	top, found := filepath.Join(e2e.Root(), "examples"), map[string]string{}
+	top := filepath.Join(e2e.Root(), "examples")
+	found := map[string]string{}
 	dirs, err := filepath.Glob(top + "/*/policy")
 	if err != nil || len(dirs) == 0 {
 		t.Fatal("there are no examples:", err)

@@ -39,7 +39,7 @@ func read(t *testing.T, pattern string) map[string]string {
 func TestEveryYAMLBlockOfTheManualIsValid(t *testing.T) {
 	t.Parallel()
 	blocks := regexp.MustCompile("(?s)```yaml\n(.*?)```")
-	for _, pattern := range []string{"README.md", "docs/*.md", "docs/kinds/*.md"} {
+	for _, pattern := range []string{"*.md", "docs/*.md", "docs/kinds/*.md"} {
 		for path, page := range read(t, pattern) {
 			for _, block := range blocks.FindAllStringSubmatch(page, -1) {
 				checkBlock(t, path, block[1])
@@ -80,7 +80,7 @@ func checkBlock(t *testing.T, page, block string) {
 func TestEveryLinkOfTheManualLeadsToAFile(t *testing.T) {
 	t.Parallel()
 	links := regexp.MustCompile(`\]\(([^)#:]+)[)#]`)
-	for _, pattern := range []string{"README.md", "docs/*.md", "docs/kinds/*.md"} {
+	for _, pattern := range []string{"*.md", "docs/*.md", "docs/kinds/*.md"} {
 		for path, page := range read(t, pattern) {
 			for _, link := range links.FindAllStringSubmatch(page, -1) {
 				if _, err := os.Stat(filepath.Join(filepath.Dir(path), link[1])); err != nil {

@@ -40,7 +40,8 @@ func TestTheArchiveAndThePushedImageAreStaticNonRootAndForBothArchitectures(t *t
 	unpacked := t.TempDir()
 	must(exec.CommandContext(t.Context(), "tar", "-xf", filepath.Join(o.out, "hello.tar"), "-C", unpacked).Output())
 	top := must(layout.ImageIndexFromPath(unpacked))
-	entry, reference := must(top.IndexManifest()).Manifests[0], o.repository+"/hello:v1"
+	entry := must(top.IndexManifest()).Manifests[0]
+	reference := o.repository + "/hello:v1"
 	if got := entry.Annotations["io.containerd.image.name"]; got != reference {
 		t.Errorf("the archive calls its image %q, want %q", got, reference)
 	}
@@ -63,7 +64,8 @@ func TestTheArchiveAndThePushedImageAreStaticNonRootAndForBothArchitectures(t *t
 
 func checkImage(t *testing.T, image v1.Image) elf.Machine {
 	t.Helper()
-	config, files := must(image.ConfigFile()).Config, tar.NewReader(mutate.Extract(image))
+	config := must(image.ConfigFile()).Config
+	files := tar.NewReader(mutate.Extract(image))
 	if header := must(files.Next()); config.User != "65532:65532" || config.Entrypoint[0] != "/"+header.Name || header.Mode&0o005 != 0o005 {
 		t.Errorf("the image runs %v as %q, and holds %s with mode %o", config.Entrypoint, config.User, header.Name, header.Mode)
 	}

@@ -54,7 +54,8 @@ func (o options) publish(ctx context.Context, pkg string) (err error) {
 
 	binaries := map[string][]byte{}
 	for _, architecture := range architectures {
-		if binaries[architecture], err = compile(ctx, pkg, architecture, filepath.Join(scratch, architecture)); err != nil {
+		binaries[architecture], err = compile(ctx, pkg, architecture, filepath.Join(scratch, architecture))
+		if err != nil {
 			return err
 		}
 	}

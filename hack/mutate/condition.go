@@ -57,12 +57,14 @@ func expressions(module *ast.Module) (all []*ast.Expr) {
 }
 
 func (l library) try(ctx context.Context, c condition) (fate, error) {
-	caught, err := caughtRemoved, l.changed(c, remove).test(ctx)
+	caught := caughtRemoved
+	err := l.changed(c, remove).test(ctx)
 	if _, broken := errors.AsType[ast.Errors](err); broken {
 		if c.expr.IsAssignment() || c.expr.IsSome() {
 			return binding, nil
 		}
-		caught, err = caughtNegated, l.changed(c, negate).test(ctx)
+		caught = caughtNegated
+		err = l.changed(c, negate).test(ctx)
 	}
 	switch {
 	case err == nil:
@@ -82,7 +84,9 @@ func (l library) changed(c condition, change func(*ast.Expr)) library {
 }
 
 func remove(expr *ast.Expr) {
-	expr.Terms, expr.Negated, expr.With = ast.BooleanTerm(true), false, nil
+	expr.Terms = ast.BooleanTerm(true)
+	expr.Negated = false
+	expr.With = nil
 }
 
 func negate(expr *ast.Expr) {

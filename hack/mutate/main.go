@@ -56,7 +56,8 @@ func run(ctx context.Context, folder string, out io.Writer) error {
 func report(out io.Writer, conditions []condition, fates []fate) error {
 	counts := map[fate]int{}
 	for i, c := range conditions {
-		if counts[fates[i]]++; fates[i] == survived {
+		counts[fates[i]]++
+		if fates[i] == survived {
 			fmt.Fprintf(out, "%s:%d: no test needs %s\n", c.file, c.expr.Location.Row, c.expr.Location.Text)
 		}
 	}

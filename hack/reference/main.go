@@ -45,7 +45,8 @@ func run() error {
 		if err := write("docs/kinds/"+crd.Spec.Names.Singular+".md", page(crd.Spec.Names, root)); err != nil {
 			return err
 		}
-		root.Properties["apiVersion"], root.Properties["kind"] = ours, only(crd.Spec.Names.Kind)
+		root.Properties["apiVersion"] = ours
+		root.Properties["kind"] = only(crd.Spec.Names.Kind)
 		all.AnyOf = append(all.AnyOf, closed(root))
 	}
 	text, err := json.MarshalIndent(all, "", " ")
@@ -64,7 +65,8 @@ func only(value string) schema {
 func closed(s schema) schema {
 	s.XValidations = nil
 	for name, field := range s.Properties {
-		s.Properties[name], s.AdditionalProperties = closed(field), &apiextensions.JSONSchemaPropsOrBool{}
+		s.Properties[name] = closed(field)
+		s.AdditionalProperties = &apiextensions.JSONSchemaPropsOrBool{}
 	}
 	if s.Items != nil {
 		s.Items.Schema = new(closed(*s.Items.Schema))
@@ -88,7 +90,9 @@ var inCell = strings.NewReplacer("\n", " ", "|", `\|`, "<", "&lt;", "$", `\$`)
 func rows(out *strings.Builder, prefix string, parent schema) {
 	for _, name := range slices.Sorted(maps.Keys(parent.Properties)) {
 		field := parent.Properties[name]
-		kind, below, path := typeOf(field), field, prefix+name
+		kind := typeOf(field)
+		below := field
+		path := prefix + name
 		if slices.Contains(parent.Required, name) {
 			kind += "; required"
 		}
@@ -97,7 +101,8 @@ func rows(out *strings.Builder, prefix string, parent schema) {
 		}
 		fmt.Fprintf(out, "| `%s` | %s | %s |\n", path, kind, inCell.Replace(field.Description))
 		if field.Items != nil {
-			below, path = *field.Items.Schema, path+"[]"
+			below = *field.Items.Schema
+			path += "[]"
 		}
 		if name != "conditions" { // Their fields are Kubernetes' own.
 			rows(out, path+".", below)

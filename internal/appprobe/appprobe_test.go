@@ -32,7 +32,8 @@ func TestHandler(t *testing.T) {
 
 	probe := func(name string, status int, want string) {
 		t.Helper()
-		req, answer := httptest.NewRequestWithContext(t.Context(), http.MethodGet, appprobe.PathPrefix+name, nil), httptest.NewRecorder()
+		req := httptest.NewRequestWithContext(t.Context(), http.MethodGet, appprobe.PathPrefix+name, nil)
+		answer := httptest.NewRecorder()
 		req.Header.Set("X-Pinfold-Subject", "admin")
 		handler.ServeHTTP(answer, req)
 		var got string

@@ -71,7 +71,8 @@ func (l *Log) Close() {
 }
 
 func (l *Log) enqueue(queue chan<- *Entry, entry *Entry) {
-	entry.Version, entry.Time = formatVersion, entry.Time.UTC()
+	entry.Version = formatVersion
+	entry.Time = entry.Time.UTC()
 	for _, text := range []*string{&entry.Method, &entry.Path, &entry.RequestID, &entry.TicketPath} {
 		if len(*text) > maxTextBytes {
 			*text = (*text)[:maxTextBytes] + "…"
@@ -126,7 +127,8 @@ func (l *Log) write(out io.Writer) {
 	}
 	var line bytes.Buffer
 	for entry := l.next(); entry != nil; entry = l.next() {
-		if line.Reset(); entry.writeLine(&line) != nil {
+		line.Reset()
+		if entry.writeLine(&line) != nil {
 			l.dropped.Add(1)
 			continue
 		}
@@ -135,7 +137,8 @@ func (l *Log) write(out io.Writer) {
 			flush()
 		}
 		_, _ = line.WriteTo(buffer) // Flush reports the error.
-		if buffered++; len(l.decisions)+len(l.events) == 0 {
+		buffered++
+		if len(l.decisions)+len(l.events) == 0 {
 			flush()
 			l.gather()
 		}

@@ -66,10 +66,12 @@ func CheckText(text string) error {
 // HasTraversal reports whether some backend would find a . or .. segment in text, by decoding it
 // again, splitting at backslashes, trimming it, or dropping what follows the dots.
 func HasTraversal(text string) bool {
-	if text = fold.Escapes(text); strings.ContainsAny(text, urlBlanks) {
+	text = fold.Escapes(text)
+	if strings.ContainsAny(text, urlBlanks) {
 		// Dropping them can complete an escape. No name hides more of them that way, and following
 		// them further would take quadratic time.
-		if text = fold.Escapes(dropURLBlanks.Replace(text)); strings.ContainsAny(text, urlBlanks) {
+		text = fold.Escapes(dropURLBlanks.Replace(text))
+		if strings.ContainsAny(text, urlBlanks) {
 			return true
 		}
 	}
@@ -98,7 +100,8 @@ func isDotSegment(segment string) bool {
 	}
 	// Servlet containers end a segment at a semicolon, and C ends a string at NUL.
 	ends := ";\x00"
-	if rest, dotted = strings.CutPrefix(rest, "."); dotted {
+	rest, dotted = strings.CutPrefix(rest, ".")
+	if dotted {
 		// A backend that puts the path into another URL unescaped ends it at ? or #. After one dot that
 		// leads nowhere else, and editors do name files .#a.
 		ends = ";\x00?#"

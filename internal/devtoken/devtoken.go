@@ -3,6 +3,7 @@ package devtoken
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/lestrrat-go/jwx/v3/jwa"
@@ -43,7 +44,10 @@ func Sign(issuer Issuer, user User, now time.Time, lifetime time.Duration) (stri
 			claims.Claim(name, value)
 		}
 	}
-	for name, values := range map[string][]string{jwt.AudienceKey: issuer.Audiences, names.Groups: user.Groups, names.Roles: user.Roles} {
+	lists := map[string][]string{jwt.AudienceKey: issuer.Audiences, names.Groups: user.Groups}
+	// One claim may give both groups and roles.
+	lists[names.Roles] = slices.Concat(lists[names.Roles], user.Roles)
+	for name, values := range lists {
 		if len(values) > 0 {
 			claims.Claim(name, values)
 		}

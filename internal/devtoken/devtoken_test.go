@@ -23,6 +23,10 @@ func TestAJWTHasWhatIsKnownOfTheUserUnderTheIssuersNames(t *testing.T) {
 	}{
 		{devtoken.Issuer{Claims: names, Entry: entry}, devtoken.User{Subject: "ada"}, `{"auth_time":1000,"exp":1060,"uid":"ada"}`},
 		{
+			devtoken.Issuer{Claims: devtoken.Claims{Subject: "uid", IssuedAt: "iat", Groups: "roles", Roles: "roles"}, Entry: entry},
+			devtoken.User{Subject: "ada", Groups: []string{"a"}}, `{"exp":1060,"iat":1000,"roles":["a"],"uid":"ada"}`,
+		},
+		{
 			devtoken.Issuer{Name: "login", Audiences: []string{"app"}, Claims: names, Entry: entry},
 			devtoken.User{Subject: "ada", Email: "ada@a.test", Workspace: "east", Groups: []string{"a", "b"}, Roles: []string{"c"}},
 			`{"aud":["app"],"auth_time":1000,"email_verified":true,"exp":1060,"hats":["c"],"iss":"login","mail":"ada@a.test","org":"east","teams":["a","b"],"uid":"ada"}`,

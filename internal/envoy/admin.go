@@ -24,7 +24,8 @@ func (a Admin) Serving(ctx context.Context) error {
 	listeners, err := a.gauge(ctx, "listener_manager.total_listeners_active")
 	if err == nil {
 		var started string
-		if started, err = a.gauge(ctx, "listener_manager.workers_started"); err == nil && (listeners == "0" || started == "0") {
+		started, err = a.gauge(ctx, "listener_manager.workers_started")
+		if err == nil && (listeners == "0" || started == "0") {
 			err = errors.New("it has no listener yet")
 		}
 	}

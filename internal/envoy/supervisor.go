@@ -61,7 +61,8 @@ func (s *Supervisor) Run(ctx context.Context) error {
 
 func (s *Supervisor) runOnce(ctx context.Context) error {
 	cmd := exec.CommandContext(ctx, s.Path, Arguments(s.SocketDir, min(runtime.GOMAXPROCS(0), maxWorkers))...) //nolint:gosec // The user names this program.
-	cmd.Stdout, cmd.Stderr = s.Output, s.Output
+	cmd.Stdout = s.Output
+	cmd.Stderr = s.Output
 	cmd.Cancel = func() error {
 		Admin{SocketDir: s.SocketDir}.Drain(context.WithoutCancel(ctx), drainWait)
 		return cmd.Process.Signal(syscall.SIGTERM)

@@ -9,7 +9,8 @@ import (
 // Changes returns an audit entry for each of Pinfold's objects in a namespace that is not as it
 // was in an earlier Set. The file stands for whoever made the change.
 func (s *Set) Changes(earlier *Set, namespace string) []*audit.Entry {
-	before, after := earlier.documents(namespace), s.documents(namespace)
+	before := earlier.documents(namespace)
+	after := s.documents(namespace)
 	var entries []*audit.Entry
 	note := func(action string, d *Document) {
 		if d.object == nil {

@@ -132,13 +132,15 @@ func meansPinfold(version string) bool {
 func newDocument(file string, at origin, kind string, content fields, flaw string) *Document {
 	metadata, _ := content["metadata"].(fields)
 	d := &Document{File: file, origin: at, Key: Key{Kind: kind}}
-	d.Name, d.Namespace = d.metadataText(metadata, "name"), d.metadataText(metadata, "namespace")
+	d.Name = d.metadataText(metadata, "name")
+	d.Namespace = d.metadataText(metadata, "namespace")
 	d.checkMetadata(metadata)
 	if flaw != "" {
 		d.invalid("", "", flaw)
 	}
 	if kind == KindSecret {
-		if d.readSecret(content, metadata); !d.checkSecretFields(content) || flaw != "" {
+		d.readSecret(content, metadata)
+		if !d.checkSecretFields(content) || flaw != "" {
 			// Of a key that stands twice, either value may be the one that was meant to go.
 			clear(d.entries)
 		}
@@ -199,7 +201,9 @@ var metadataFields = []string{
 func (d *Document) invalid(field, value, message string) {
 	if len(d.Findings) == MaxFindings {
 		// This one is about the whole object, so that what goes unreported closes no less.
-		field, value, message = "", "", fmt.Sprintf("has more than %d mistakes: mend these, and check again", MaxFindings)
+		field = ""
+		value = ""
+		message = fmt.Sprintf("has more than %d mistakes: fix these, and check again", MaxFindings)
 	}
 	if !d.hopeless() {
 		d.Findings = append(d.Findings, d.finding(diagnostic.Invalid, field, value, message))

@@ -82,7 +82,8 @@ func readBounded(file *os.File) ([]byte, error) {
 	}
 	// A pipe does not tell its size.
 	content := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
-	if _, err = content.ReadFrom(io.LimitReader(file, MaxFileBytes+1)); content.Len() > MaxFileBytes {
+	_, err = content.ReadFrom(io.LimitReader(file, MaxFileBytes+1))
+	if content.Len() > MaxFileBytes {
 		return nil, errTooLarge
 	}
 	return content.Bytes(), err
@@ -114,7 +115,8 @@ func Parse(path string, content []byte) *File {
 	}
 	group.Wait()
 	for _, share := range read {
-		file.Documents, file.Problems = append(file.Documents, share.Documents...), append(file.Problems, share.Problems...)
+		file.Documents = append(file.Documents, share.Documents...)
+		file.Problems = append(file.Problems, share.Problems...)
 	}
 	return file
 }
@@ -147,26 +149,34 @@ func decodeText(content []byte) (text string, isText bool) {
 // split returns the documents that are not blank. Directives go with the document after them.
 func split(text string) ([]part, error) {
 	var parts []part
-	start, startLine, offset, number, count, inDirectives := 0, 1, 0, 1, 1, false
+	start := 0
+	startLine := 1
+	offset := 0
+	number := 1
+	count := 1
+	inDirectives := false
 	end := func() {
 		if document := text[start:offset]; strings.TrimSpace(strings.TrimPrefix(document, "---")) != "" {
 			parts = append(parts, newPart(document, startLine))
 		}
-		start, startLine = offset, number
+		start = offset
+		startLine = number
 	}
 	for line := range strings.Lines(text) {
 		rest, marked := strings.CutPrefix(line, "---")
 		marked = marked && (rest == "" || strings.ContainsRune(" \t\n", rune(rest[0])))
 		if marked || strings.HasPrefix(line, "%YAML ") {
 			if !inDirectives && offset > 0 {
-				if count++; count > MaxObjects {
+				count++
+				if count > MaxObjects {
 					return nil, errTooManyDocuments
 				}
 				end()
 			}
 			inDirectives = !marked
 		}
-		offset, number = offset+len(line), number+1
+		offset += len(line)
+		number++
 	}
 	end()
 	return parts, nil
@@ -175,7 +185,8 @@ func split(text string) ([]part, error) {
 func firstLineNotUTF8(text string) int {
 	number := 0
 	for line := range strings.Lines(text) {
-		if number++; !utf8.ValidString(line) {
+		number++
+		if !utf8.ValidString(line) {
 			return number
 		}
 	}

@@ -48,7 +48,8 @@ type expansion struct {
 func (e *expansion) size(node *yaml.Node) int {
 	if node.Alias != nil {
 		size, measured := e.anchored[node.Alias]
-		if e.added += size; !measured || e.added > e.limit {
+		e.added += size
+		if !measured || e.added > e.limit {
 			return -1
 		}
 		return size

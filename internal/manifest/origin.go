@@ -64,7 +64,8 @@ func (o origin) scalar(field string) string {
 }
 
 func (o origin) find(field string) (node *yaml.Node, line int, exact bool) {
-	if node = o.part.tree(); node == nil {
+	node = o.part.tree()
+	if node == nil {
 		return nil, 1, false
 	}
 	line = node.Line
@@ -76,7 +77,9 @@ func (o origin) find(field string) (node *yaml.Node, line int, exact bool) {
 		if child == nil {
 			return node, line, false
 		}
-		node, line, path = child, childLine, strings.TrimPrefix(rest, ".")
+		node = child
+		line = childLine
+		path = strings.TrimPrefix(rest, ".")
 	}
 	return node, line, true
 }

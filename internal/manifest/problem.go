@@ -26,7 +26,8 @@ func (p Problem) IsError() bool {
 
 // String gives p on one line, in the form that editors jump to. Nothing in it can drive a terminal.
 func (p Problem) String() string {
-	place, severity := p.File, "warning"
+	place := p.File
+	severity := "warning"
 	if p.FileLine > 0 {
 		place = fmt.Sprintf("%s:%d", p.File, p.FileLine)
 	}

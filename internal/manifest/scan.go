@@ -27,7 +27,8 @@ func (s Source) Same(other Source) bool {
 	if s.Path != other.Path || s.info == nil || other.info == nil {
 		return s.Path == other.Path && s.info == nil && other.info == nil
 	}
-	a, b := s.info, other.info
+	a := s.info
+	b := other.info
 	return os.SameFile(a, b) && a.ModTime().Equal(b.ModTime()) && a.Size() == b.Size() && a.Mode() == b.Mode()
 }
 

@@ -60,7 +60,8 @@ func loadSchema(path string) (string, *schema, error) {
 		return "", nil, err
 	}
 	s := &schema{}
-	if s.structure, err = structuralschema.NewStructural(&properties); err != nil {
+	s.structure, err = structuralschema.NewStructural(&properties)
+	if err != nil {
 		return "", nil, err
 	}
 	s.rules = sync.OnceValue(func() *cel.Validator { return cel.NewValidator(s.structure, true, celconfig.PerCallLimit) })

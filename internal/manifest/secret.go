@@ -20,7 +20,8 @@ func (d *Document) readSecret(content, metadata fields) {
 		}
 		for _, key := range slices.Sorted(maps.Keys(entries)) {
 			text, isText := entries[key].(string)
-			decoded, err := []byte(text), error(nil)
+			decoded := []byte(text)
+			err := error(nil)
 			if section == "data" {
 				decoded, err = base64.StdEncoding.DecodeString(text)
 			}

@@ -43,7 +43,8 @@ func Load(files []*File) *Set {
 	var documents []*Document
 	var problems []Problem
 	for _, file := range files {
-		documents, problems = append(documents, file.Documents...), append(problems, file.Problems...)
+		documents = append(documents, file.Documents...)
+		problems = append(problems, file.Problems...)
 	}
 	return NewSet(documents, nil, problems)
 }
@@ -123,7 +124,8 @@ func (s *Set) open(name, fallback string) *Namespace {
 }
 
 func (s *Set) add(ns *Namespace, d *Document) {
-	findings, key := d.Findings, Key{Kind: d.Kind, Name: d.Name}
+	findings := d.Findings
+	key := Key{Kind: d.Kind, Name: d.Name}
 	first, repeated := ns.documents[key]
 	if repeated {
 		message := fmt.Sprintf("another %s has this name, at %s:%d: rename or remove one", d.Kind, first.File, first.origin.line("metadata.name"))

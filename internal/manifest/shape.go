@@ -14,7 +14,7 @@ import (
 )
 
 // shape reports unknown fields and values of the wrong type, in words that say what to write. It
-// mends or removes each, so that the rest of the object can still be read: a bad Revocation applies.
+// fixes or removes each, so that the rest of the object can still be read: a bad Revocation applies.
 type shape struct {
 	document *Document
 }
@@ -24,7 +24,8 @@ func (s shape) mendObject(object fields, schema *structuralschema.Structural, pa
 		at := strings.TrimPrefix(path+"."+key, ".")
 		property, known := schema.Properties[key]
 		if extra := schema.AdditionalProperties; extra != nil && extra.Structural != nil {
-			property, known = *extra.Structural, true
+			property = *extra.Structural
+			known = true
 		}
 		switch {
 		case at == "metadata":
@@ -34,7 +35,7 @@ func (s shape) mendObject(object fields, schema *structuralschema.Structural, pa
 				"remove it, or check its indentation; the fields here are "+strings.Join(slices.Sorted(maps.Keys(schema.Properties)), ", ")))
 			object[key] = nil
 		case object[key] != nil:
-			object[key] = s.mend(object[key], &property, at)
+			object[key] = s.fix(object[key], &property, at)
 		case strings.HasPrefix(at, "spec.routes["):
 			// The API server drops a null in silence, which here would drop a check.
 			s.document.invalid(at, "", "has no value: give it one, or remove it")
@@ -45,8 +46,8 @@ func (s shape) mendObject(object fields, schema *structuralschema.Structural, pa
 	}
 }
 
-// mend returns a value of the schema's type, or nil.
-func (s shape) mend(value any, schema *structuralschema.Structural, at string) any {
+// fix returns a value of the schema's type, or nil.
+func (s shape) fix(value any, schema *structuralschema.Structural, at string) any {
 	switch schema.Type {
 	case "object":
 		if object, ok := value.(fields); ok {
@@ -66,7 +67,8 @@ func (s shape) mend(value any, schema *structuralschema.Structural, at string) a
 		}
 		for i, item := range items {
 			// An item that cannot be read keeps its place, so that the indexes of the others hold.
-			if items[i] = s.mend(item, schema.Items, fmt.Sprintf("%s[%d]", at, i)); items[i] == nil {
+			items[i] = s.fix(item, schema.Items, fmt.Sprintf("%s[%d]", at, i))
+			if items[i] == nil {
 				items[i] = map[string]any{"object": fields{}, "string": ""}[schema.Items.Type]
 			}
 		}

@@ -75,7 +75,8 @@ func decodeJSON(p part) ([]jsonValue, bool) {
 		}
 		end := int(decoder.InputOffset())
 		start := end - len(raw)
-		line, counted = line+strings.Count(text[counted:start], "\n"), start
+		line += strings.Count(text[counted:start], "\n")
+		counted = start
 		value := jsonValue{origin: origin{part: newPart(text[start:end], line)}}
 		if kubejson.Unmarshal(raw, &value.content) != nil {
 			return nil, false
@@ -153,7 +154,8 @@ func syntaxAdvice(reason, text string, line int) string {
 	}
 	number := 0
 	for content := range strings.Lines(text) {
-		if number++; number < line-1 || number > line+1 {
+		number++
+		if number < line-1 || number > line+1 {
 			continue
 		}
 		for _, slip := range slips {

@@ -77,7 +77,8 @@ func (f *File) CutFrom(whole *File) *File {
 
 // withoutRoutesCutFrom returns the Gate d, with those routes closed that its shortened form lacks or has changed.
 func (d *Document) withoutRoutesCutFrom(shortened *Document) *Document {
-	closed, left := *d, shortened.object.(*v1alpha1.Gate).Spec.Routes
+	closed := *d
+	left := shortened.object.(*v1alpha1.Gate).Spec.Routes
 	closed.Findings = append([]diagnostic.Diagnostic(nil), d.Findings...)
 	for i, route := range d.object.(*v1alpha1.Gate).Spec.Routes {
 		if i >= len(left) || !reflect.DeepEqual(route, left[i]) {

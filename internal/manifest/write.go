@@ -36,7 +36,8 @@ var notInNames = regexp.MustCompile(`[^a-z0-9]+`)
 // NameFor turns any text into an object's name. Different texts may give the same one.
 func NameFor(text string) string {
 	name := strings.Trim(notInNames.ReplaceAllString(strings.ToLower(text), "-"), "-")
-	if name = strings.TrimRight(name[:min(len(name), 63)], "-"); name == "" {
+	name = strings.TrimRight(name[:min(len(name), 63)], "-")
+	if name == "" {
 		return "unnamed"
 	}
 	return name
@@ -87,7 +88,8 @@ func SetEntry[T string | bool](d *Document, section, key string, value T, others
 func put(mapping *yaml.Node, key string, value *yaml.Node) {
 	name := &yaml.Node{Kind: yaml.ScalarNode, Value: key}
 	if mapping.Style&yaml.FlowStyle != 0 && value != nil {
-		if name.Style = yaml.DoubleQuotedStyle; value.Tag == "!!str" {
+		name.Style = yaml.DoubleQuotedStyle
+		if value.Tag == "!!str" {
 			value.Style = yaml.DoubleQuotedStyle
 		}
 	}

@@ -29,7 +29,8 @@ func relate(p, q Pattern) relation {
 		return relation{disjoint: true}
 	}
 	for i := range min(len(p.Segments), len(q.Segments)) {
-		a, b := p.Segments[i], q.Segments[i]
+		a := p.Segments[i]
+		b := q.Segments[i]
 		r.firstOnly = r.firstOnly || a.Kind > b.Kind
 		r.secondOnly = r.secondOnly || b.Kind > a.Kind
 		if a.Kind == Rest || b.Kind == Rest {

@@ -39,7 +39,8 @@ func FuzzPattern(f *testing.F) {
 		if decoded != "" && path.Clean("/"+decoded) != "/"+strings.TrimSuffix(decoded, "/") || decoded == "/" {
 			return
 		}
-		req, response := &http.Request{Method: method, URL: &url.URL{Path: "/" + decoded}}, httptest.NewRecorder()
+		req := &http.Request{Method: method, URL: &url.URL{Path: "/" + decoded}}
+		response := httptest.NewRecorder()
 		mux.ServeHTTP(response, req)
 		if matches != (response.Code == http.StatusAccepted) {
 			t.Fatalf("%q: Matches says %v of %s /%s, and ServeMux %d", text, matches, method, decoded, response.Code)

@@ -52,7 +52,9 @@ func register(mux *http.ServeMux, text string) (taken bool) {
 
 func TestAmbiguityAgreesWithServeMux(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		p, q, mux := patterns.Draw(t, "p"), patterns.Draw(t, "q"), http.NewServeMux()
+		p := patterns.Draw(t, "p")
+		q := patterns.Draw(t, "q")
+		mux := http.NewServeMux()
 		conflict := !register(mux, p) || !register(mux, q)
 		if got := pattern.Ambiguous(mustParse(t, p), mustParse(t, q)); got != conflict {
 			t.Fatalf("Ambiguous is %v, and ServeMux says %v", got, conflict)
@@ -67,7 +69,8 @@ func TestMatchingAgreesWithServeMux(t *testing.T) {
 		method := rapid.SampledFrom([]string{"GET", "HEAD", "POST", "PUT"}).Draw(t, "method")
 		path := rapid.StringMatching(`/|(/[abc]){1,4}/?`).Draw(t, "path")
 		serve := func(path string) (*http.Request, int) {
-			req, response := httptest.NewRequestWithContext(t.Context(), method, path, nil), httptest.NewRecorder()
+			req := httptest.NewRequestWithContext(t.Context(), method, path, nil)
+			response := httptest.NewRecorder()
 			mux.ServeHTTP(response, req)
 			return req, response.Code
 		}
@@ -107,7 +110,8 @@ func TestMatchingAgreesWithServeMux(t *testing.T) {
 }
 
 func servesAlone(t *rapid.T, text, method, path string) bool {
-	mux, response := http.NewServeMux(), httptest.NewRecorder()
+	mux := http.NewServeMux()
+	response := httptest.NewRecorder()
 	register(mux, text)
 	mux.ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), method, path, nil))
 	return response.Code == http.StatusAccepted

@@ -14,14 +14,18 @@ type shortlist struct {
 const maxShortlistDepth = 8
 
 func newShortlist(folded []Pattern) shortlist {
-	best, shortest := shortlist{}, len(folded)+1
+	best := shortlist{}
+	shortest := len(folded) + 1
 	for depth := range maxShortlistDepth {
-		candidate, longest := shortlistAt(folded, depth), 0
+		candidate := shortlistAt(folded, depth)
+		longest := 0
 		for _, entries := range candidate.byLiteral {
 			longest = max(longest, len(entries))
 		}
-		if longest = max(longest, len(candidate.others)); longest < shortest {
-			best, shortest = candidate, longest
+		longest = max(longest, len(candidate.others))
+		if longest < shortest {
+			best = candidate
+			shortest = longest
 		}
 	}
 	return best

@@ -103,7 +103,8 @@ func (t *Table[T]) looselyPreceded(matched int, method string, folded []string) 
 // looseReadings returns the paths that apps may take a path for. Routers add a slash only when the
 // match they have is a subtree.
 func looseReadings(folded []string, subtree bool) [][]string {
-	readings, merged := append(make([][]string, 0, 3), folded), folded
+	readings := append(make([][]string, 0, 3), folded)
+	merged := folded
 	if slices.ContainsFunc(folded, func(segment string) bool { return segment == "" || strings.ContainsAny(segment, `/\`) }) {
 		merged = strings.FieldsFunc(strings.Join(folded, "/"), func(r rune) bool { return r == '/' || r == '\\' })
 		readings = append(readings, merged)

@@ -31,7 +31,8 @@ func Compile(sources map[string]string) (*ast.Compiler, error) {
 		modules[path] = module
 	}
 	compiler := ast.NewCompiler().WithCapabilities(capabilities())
-	if compiler.Compile(modules); compiler.Failed() {
+	compiler.Compile(modules)
+	if compiler.Failed() {
 		return nil, compiler.Errors
 	}
 	return compiler, nil

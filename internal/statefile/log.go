@@ -70,7 +70,8 @@ func (l *Log) Replace(records ...[]byte) error {
 	if err := WriteBytes(l.Path, content); err != nil {
 		return err
 	}
-	l.size, l.records = int64(len(content)), len(records)
+	l.size = int64(len(content))
+	l.records = len(records)
 	return nil
 }
 
@@ -83,7 +84,8 @@ func (l *Log) Records() (count int, ok bool) {
 // Append adds a record. When it returns nil, that is on disk.
 func (l *Log) Append(record []byte) (err error) {
 	end := l.size
-	if l.size = 0; end == 0 {
+	l.size = 0
+	if end == 0 {
 		return errors.New("the file must be written anew")
 	}
 	file, err := os.OpenFile(l.Path, os.O_WRONLY, 0)
@@ -92,11 +94,14 @@ func (l *Log) Append(record []byte) (err error) {
 	}
 	written, err := file.WriteAt(append(slices.Clip(record), '\n'), end)
 	// The number may reach the disk later than the record, but never earlier.
-	if err = errors.Join(err, file.Sync()); err == nil {
+	err = errors.Join(err, file.Sync())
+	if err == nil {
 		_, err = file.WriteAt(l.header(l.records+1), 0)
 	}
-	if err = errors.Join(err, file.Close()); err == nil {
-		l.size, l.records = end+int64(written), l.records+1
+	err = errors.Join(err, file.Close())
+	if err == nil {
+		l.size = end + int64(written)
+		l.records++
 	}
 	return err
 }

@@ -38,7 +38,8 @@ func TestWriteReplacesWhateverWasLeft(t *testing.T) {
 }
 
 func TestFailedWriteKeepsTheOldContent(t *testing.T) {
-	path, full := filepath.Join(t.TempDir(), "key"), errors.New("the disk is full")
+	path := filepath.Join(t.TempDir(), "key")
+	full := errors.New("the disk is full")
 	if err := statefile.WriteBytes(path, []byte("old")); err != nil {
 		t.Fatal(err)
 	}

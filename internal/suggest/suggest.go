@@ -12,11 +12,13 @@ import (
 // Nearest returns `did you mean "NAME"?` for the known name that is closest to wrong, or otherwise
 // if none is close.
 func Nearest(wrong string, known iter.Seq[string], otherwise string) string {
-	best, bestDistance := "", max(2, len(wrong)/3)+1
+	best := ""
+	bestDistance := max(2, len(wrong)/3) + 1
 	for name := range known {
 		distance := levenshtein.ComputeDistance(strings.ToLower(wrong), strings.ToLower(name))
 		if distance < bestDistance || distance == bestDistance && name < best {
-			best, bestDistance = name, distance
+			best = name
+			bestDistance = distance
 		}
 	}
 	if best == "" {

@@ -74,7 +74,8 @@ func Parse(text string) (Template, error) {
 		if err != nil {
 			return nil, fmt.Errorf("$(%s) %w", inner, err)
 		}
-		t, text = append(t, Part{Ref: &ref}), rest
+		t = append(t, Part{Ref: &ref})
+		text = rest
 	}
 	return t, nil
 }
@@ -95,7 +96,8 @@ func parseRef(text string) (Ref, error) {
 	var ref Ref
 	text, ref.Default, ref.HasDefault = strings.Cut(text, "=")
 	source, name, named := strings.Cut(text, ".")
-	ref.Source, ref.Name = Source(source), name
+	ref.Source = Source(source)
+	ref.Name = name
 	switch ref.Source {
 	case Path, Query, Header, Cookie:
 		if !named {

@@ -29,11 +29,13 @@ type manifest struct {
 
 // Seal sets the revision from the modules and data.
 func (b *Bundle) Seal() error {
-	digest, rest := sha256.New(), *b
+	digest := sha256.New()
+	rest := *b
 	for _, shard := range b.Data.Grants.all() {
 		_, _ = io.WriteString(digest, shard) // A hash takes everything.
 	}
-	rest.Revision, rest.Data.Grants = "", GrantIndex{}
+	rest.Revision = ""
+	rest.Data.Grants = GrantIndex{}
 	if err := json.MarshalWrite(digest, &rest, json.Deterministic(true)); err != nil {
 		return fmt.Errorf("encoding the bundle: %w", err)
 	}
@@ -139,7 +141,8 @@ func readArchive(in io.Reader, visit func(name string, content io.Reader) error)
 		switch {
 		case errors.Is(err, io.EOF):
 			// The checksum is verified only at the end of the gzip stream.
-			if _, err = io.CopyN(io.Discard, zip, 1<<20); errors.Is(err, io.EOF) {
+			_, err = io.CopyN(io.Discard, zip, 1<<20)
+			if errors.Is(err, io.EOF) {
 				return m.Revision, nil
 			}
 			return "", errors.Join(errors.New("the bundle is damaged"), err)

@@ -49,7 +49,8 @@ var indexes = map[string]index{
 }
 
 func (of mapIndex[T]) changes(from, to *Data, note func(string, bool)) {
-	before, after := *of(from), *of(to)
+	before := *of(from)
+	after := *of(to)
 	if reflect.ValueOf(before).UnsafePointer() == reflect.ValueOf(after).UnsafePointer() {
 		return
 	}
@@ -71,7 +72,8 @@ func (of mapIndex[T]) get(d *Data, key string) (any, bool) {
 }
 
 func (of mapIndex[T]) own(d *Data) {
-	if *of(d) = maps.Clone(*of(d)); *of(d) == nil {
+	*of(d) = maps.Clone(*of(d))
+	if *of(d) == nil {
 		*of(d) = map[string]T{}
 	}
 }

@@ -74,7 +74,8 @@ func follow(t *rapid.T, first *bundle.Bundle, take func(delta []byte, want *bund
 	for _, steps := range rapid.SliceOfN(rapid.SliceOfN(bundles, 0, 3), 1, 3).Draw(t, "history") {
 		var changes []bundle.Change
 		for _, next := range steps {
-			changes, current = append(changes, bundle.Changes(&current.Data, &next.Data)...), next
+			changes = append(changes, bundle.Changes(&current.Data, &next.Data)...)
+			current = next
 		}
 		var delta bytes.Buffer
 		check(t, current.WriteDelta(&delta, changes))
@@ -120,7 +121,8 @@ func activate(t *rapid.T, store storage.Store, archive []byte) string {
 
 func TestOPAActivatesDeltas(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		first, store := bundles.Draw(t, "first"), inmem.New()
+		first := bundles.Draw(t, "first")
+		store := inmem.New()
 		activate(t, store, snapshot(t, first))
 		follow(t, first, func(delta []byte, want *bundle.Bundle) {
 			if got, want := activate(t, store, delta), activate(t, inmem.New(), snapshot(t, want)); got != want {
@@ -154,7 +156,8 @@ func deltaOf(t *testing.T, operations string) []byte {
 	t.Helper()
 	var out bytes.Buffer
 	zip := gzip.NewWriter(&out)
-	files, content := tar.NewWriter(zip), fmt.Appendf(nil, `{"data": [%s]}`, operations)
+	files := tar.NewWriter(zip)
+	content := fmt.Appendf(nil, `{"data": [%s]}`, operations)
 	check(t, files.WriteHeader(&tar.Header{Name: "patch.json", Size: int64(len(content))}))
 	_, err := files.Write(content)
 	check(t, errors.Join(err, files.Close(), zip.Close()))

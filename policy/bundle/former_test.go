@@ -12,7 +12,8 @@ func TestRememberRemoved(t *testing.T) {
 	const now, later = 1000, 1000 + 3600
 	type grants = []bundle.Grant
 	type formers = []bundle.FormerGrant
-	a, b := bundle.Grant{Name: "a", Bucket: "docs", Root: "a/"}, bundle.Grant{Name: "b", Bucket: "docs", Root: "b/"}
+	a := bundle.Grant{Name: "a", Bucket: "docs", Root: "a/"}
+	b := bundle.Grant{Name: "b", Bucket: "docs", Root: "b/"}
 	formerA := func(until int64) formers { return formers{{Bucket: "docs", Root: "a/", Until: until}} }
 	for _, tc := range []struct {
 		name          string

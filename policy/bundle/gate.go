@@ -13,7 +13,7 @@ const (
 	EndSessionRoute  = "DELETE /" + ReservedSegment + "/session"
 )
 
-// The routes of a Gate that speaks S3.
+// The routes of a Gate that uses S3.
 const (
 	S3CredentialsRoute = "GET /" + ReservedSegment + "/s3-credentials"
 	STSRoute           = "POST /" + ReservedSegment + "/sts"
@@ -57,7 +57,7 @@ type Gate struct {
 	// Sessions and Redis are nil when the Gate has none.
 	Sessions *Sessions `json:"sessions,omitzero"`
 	Redis    *Redis    `json:"redis,omitzero"`
-	// S3Buckets is indexed by every name and alias. It is nil unless a route speaks S3.
+	// S3Buckets is indexed by every name and alias. It is nil unless a route uses S3.
 	S3Buckets map[string]S3Bucket `json:"s3_buckets,omitzero"`
 
 	Routes []Route `json:"routes"`

@@ -29,7 +29,8 @@ var noShards [shardCount]string
 var pack, unpack = func() (*strings.Replacer, *strings.Replacer) {
 	var forth, back []string
 	for i, text := range []string{`{"name":"`, `","bucket":"`, `","root":"`, `","operations":[`, `"delete",`, `"list","read"`, `,"write"]}`} {
-		forth, back = append(forth, text, string(rune(i+1))), append(back, string(rune(i+1)), text)
+		forth = append(forth, text, string(rune(i+1)))
+		back = append(back, string(rune(i+1)), text)
 	}
 	return strings.NewReplacer(forth...), strings.NewReplacer(back...)
 }()
@@ -56,7 +57,8 @@ func (b *indexBuilder) build() GrantIndex {
 	for i := range b {
 		lines := slices.Collect(strings.Lines(string(b[i])))
 		slices.Sort(lines)
-		index.shards[i], b[i] = strings.Join(lines, ""), nil
+		index.shards[i] = strings.Join(lines, "")
+		b[i] = nil
 	}
 	return index
 }
@@ -81,7 +83,8 @@ func (x GrantIndex) all() *[shardCount]string {
 
 // locate returns the bounds of the line with a prefix or, with start equal to end, where it would go.
 func locate(shard, prefix string) (start, end int) {
-	low, high := 0, len(shard)
+	low := 0
+	high := len(shard)
 	for low < high {
 		start = strings.LastIndexByte(shard[:(low+high)/2], '\n') + 1
 		end = start + strings.IndexByte(shard[start:], '\n') + 1
@@ -99,7 +102,8 @@ func locate(shard, prefix string) (start, end int) {
 
 // JSON returns a subject's grants as a JSON array, or "" if the index lacks the subject.
 func (x GrantIndex) JSON(subject string) string {
-	shard, prefix := x.all()[shardOf(subject)], linePrefix(subject)
+	shard := x.all()[shardOf(subject)]
+	prefix := linePrefix(subject)
 	if start, end := locate(shard, prefix); start < end {
 		return unpack.Replace(shard[start+len(prefix) : end-1])
 	}
@@ -117,7 +121,9 @@ func (x GrantIndex) Of(subject string) []Grant {
 
 // with returns the index with a subject's grants replaced or, for nil, removed.
 func (x GrantIndex) with(subject string, grants jsontext.Value) (GrantIndex, error) {
-	shards, prefix, line := *x.all(), linePrefix(subject), ""
+	shards := *x.all()
+	prefix := linePrefix(subject)
+	line := ""
 	if grants != nil {
 		if err := compactArray(&grants); err != nil {
 			return x, err
@@ -142,10 +148,13 @@ func (x GrantIndex) differences(later GrantIndex, note func(subject string, adde
 	for i, before := range x.all() {
 		after := later.all()[i]
 		for before != after {
-			old, current := firstLine(before), firstLine(after)
+			old := firstLine(before)
+			current := firstLine(after)
 			switch oldKey, key := keyOf(old), keyOf(current); {
 			case oldKey == key:
-				if before, after = before[len(old):], after[len(current):]; old != current {
+				before = before[len(old):]
+				after = after[len(current):]
+				if old != current {
 					note(unquote(key), false)
 				}
 			case current == "" || old != "" && old < current:
@@ -212,7 +221,8 @@ func (x *GrantIndex) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
 		}
 		subject := key.String()
 		value, err := decoder.ReadValue()
-		if grants = append(grants[:0], value...); err != nil || compactArray(&grants) != nil {
+		grants = append(grants[:0], value...)
+		if err != nil || compactArray(&grants) != nil {
 			return errors.Join(errors.New("a subject's grants cannot be read"), err)
 		}
 		lines.add(subject, grants)

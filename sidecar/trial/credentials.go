@@ -31,9 +31,12 @@ var ownIssuer = bundle.Issuer{
 
 // adopt copies a policy, without what would reach outside this process, and with keys of its own.
 func (t *Trial) adopt(b *bundle.Bundle, secrets bundle.Secrets) {
-	t.bundle, t.secrets = new(*b), secrets
+	t.bundle = new(*b)
+	t.secrets = secrets
 	gate := &t.bundle.Data.Gate
-	gate.Shadow, gate.Redis, gate.Prefixes = false, nil, nil
+	gate.Shadow = false
+	gate.Redis = nil
+	gate.Prefixes = nil
 	gate.Issuers = append(slices.DeleteFunc(slices.Clone(gate.Issuers), func(is bundle.Issuer) bool { return is.Secret == "" && is.JWKS == "" }), ownIssuer)
 	for _, id := range append(gate.GeneratedKeys(), ownIssuer.Secret) {
 		if t.secrets[id] == nil {
@@ -60,8 +63,10 @@ func (t *Trial) JWT(user User) (string, error) {
 
 // APIToken returns a bearer token that stands for the APIToken with a name, be that revoked or expired.
 func (t *Trial) APIToken(ctx context.Context, name string) (string, error) {
-	token, data := "pft_"+rand.Text(), &t.bundle.Data
-	if data.TokenHashes = maps.Clone(data.TokenHashes); data.TokenHashes != nil {
+	token := "pft_" + rand.Text()
+	data := &t.bundle.Data
+	data.TokenHashes = maps.Clone(data.TokenHashes)
+	if data.TokenHashes != nil {
 		data.TokenHashes[fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(token)))] = name
 	}
 	return token, t.enforce(ctx)

@@ -53,7 +53,9 @@ func (t *Trial) Grounds(ctx context.Context, response Response) (*Grounds, error
 	trace := response.trace
 	g := &Grounds{Route: trace.Route}
 	if c := trace.Caller; c != nil {
-		g.Credential, g.Subject, g.Token = string(c.Credential), c.Subject, c.Token
+		g.Credential = string(c.Credential)
+		g.Subject = c.Subject
+		g.Token = c.Token
 	}
 	if trace.Asked == nil {
 		return g, nil
@@ -66,8 +68,14 @@ func (t *Trial) explain(ctx context.Context, in *engine.Input, g *Grounds) error
 	if err != nil {
 		return err
 	}
-	g.Asked, g.Code, g.Message, g.Owner = true, e.Refusal.Code, e.Refusal.Message, in.Facts.Owner
-	g.Accept, g.ScopeNeeded, g.Role, g.Permits = e.Rule.Accept, e.ScopeNeeded, e.Rule.Role, e.Permits
+	g.Asked = true
+	g.Code = e.Refusal.Code
+	g.Message = e.Refusal.Message
+	g.Owner = in.Facts.Owner
+	g.Accept = e.Rule.Accept
+	g.ScopeNeeded = e.ScopeNeeded
+	g.Role = e.Rule.Role
+	g.Permits = e.Permits
 	for _, target := range in.Facts.Targets {
 		g.Targets = append(g.Targets, Target(target))
 		reached, err := t.ReachesTarget(ctx, in.Principal.Token, Target(target))

@@ -37,7 +37,8 @@ func jwt() string { return policytest.User(user, time.Now().Unix()).JWT() }
 func bearer() string { return e2e.Bearer(jwt()) }
 
 func TestNoPathLeavesTheRoot(t *testing.T) {
-	top, targets := plant(t), generate(*seed, *pathCount)
+	top := plant(t)
+	targets := generate(*seed, *pathCount)
 	for name, startServer := range servers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -82,7 +83,9 @@ func checkEscapesWork(t *testing.T, direct *client, targets []string) {
 
 func checkConfined(t *testing.T, guarded *client, targets []string) {
 	t.Helper()
-	statuses, served, escaped := map[int]int{}, 0, 0
+	statuses := map[int]int{}
+	served := 0
+	escaped := 0
 	for _, target := range targets {
 		status, body, err := guarded.get(t.Context(), target)
 		statuses[status]++
@@ -90,7 +93,8 @@ func checkConfined(t *testing.T, guarded *client, targets []string) {
 		case err != nil || status >= http.StatusInternalServerError:
 			t.Fatalf("%q was not put to the test: got %d, %v: %.200s", target, status, err, body)
 		case strings.Contains(body, outsideFile) || strings.Contains(body, outsideEntry):
-			if escaped++; escaped <= 10 {
+			escaped++
+			if escaped <= 10 {
 				t.Errorf("%q leaves the root", target)
 			}
 		case strings.HasPrefix(body, insideFile):

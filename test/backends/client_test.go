@@ -25,11 +25,13 @@ type client struct {
 func (c *client) get(ctx context.Context, target string) (status int, body string, err error) {
 	// The server may have closed a connection that was kept.
 	if c.conn != nil {
-		if status, body, err = c.exchange(target); err == nil {
+		status, body, err = c.exchange(target)
+		if err == nil {
 			return status, body, nil
 		}
 	}
-	if c.conn, err = new(net.Dialer).DialContext(ctx, "tcp", c.address); err != nil {
+	c.conn, err = new(net.Dialer).DialContext(ctx, "tcp", c.address)
+	if err != nil {
 		return 0, "", err
 	}
 	c.reader = bufio.NewReader(c.conn)

@@ -35,13 +35,15 @@ type speller struct {
 
 // generate returns distinct request targets, the same ones for the same seed.
 func generate(seed uint64, count int) []string {
-	s, seen := speller{Rand: rand.New(rand.NewPCG(seed, 0))}, map[string]bool{}
+	s := speller{Rand: rand.New(rand.NewPCG(seed, 0))}
+	seen := map[string]bool{}
 	var targets []string
 	for len(targets) < count {
 		// One flaw in a plain path gets further than many.
 		s.odd = []float64{0.02, 0.05, 0.15, 0.4}[s.IntN(4)]
 		if target := s.spell(s.walk()); !seen[target] {
-			seen[target], targets = true, append(targets, target)
+			seen[target] = true
+			targets = append(targets, target)
 		}
 	}
 	return targets

@@ -50,7 +50,8 @@ func startNginxWith(t *testing.T, directives string) string {
 	if err != nil {
 		program = e2e.Installed(t, "nginx")
 	}
-	address, prefix := e2e.FreeAddress(t), t.TempDir()
+	address := e2e.FreeAddress(t)
+	prefix := t.TempDir()
 	config := filepath.Join(prefix, "nginx.conf")
 	e2e.Must(t, os.WriteFile(config, []byte(strings.NewReplacer("ADDRESS", address, "DIRECTIVES", directives).Replace(nginxConfig)), 0o600))
 	return start(t, address, program, "-p", prefix, "-c", config)

@@ -24,7 +24,8 @@ func expectSteered(t *testing.T, server, guarded e2e.Endpoint, request e2e.Reque
 func TestScriptNameDoesNotMoveGunicornsPath(t *testing.T) {
 	t.Parallel()
 	address := startFlask(t, plant(t))
-	server, guarded := e2e.Endpoint(address), guard(t, address)
+	server := e2e.Endpoint(address)
+	guarded := guard(t, address)
 	expectSteered(t, server, guarded, e2e.Call("GET /public/homes/bob/notes.txt", "SCRIPT_NAME: /public"))
 	expectSteered(t, server, guarded, e2e.Call("GET /homes/kim/homes/bob/notes.txt", "Script_Name: /homes/kim", bearer()))
 }
@@ -32,7 +33,8 @@ func TestScriptNameDoesNotMoveGunicornsPath(t *testing.T) {
 func TestTornadoReadsTheBodyThatWasChecked(t *testing.T) {
 	t.Parallel()
 	address := startTornado(t, plant(t))
-	server, guarded := e2e.Endpoint(address), guard(t, address)
+	server := e2e.Endpoint(address)
+	guarded := guard(t, address)
 	const jsonAndForm = `{"path": "homes/kim/notes.txt", "note": "&path=homes/bob/notes.txt&"}`
 	request := e2e.Call("POST /read", bearer(), "Content-Type: application/x-www-form-urlencoded+json").With(jsonAndForm)
 	expectSteered(t, server, guarded, request)
@@ -47,7 +49,8 @@ func TestNginxCopiesOnlyInsideTheRoot(t *testing.T) {
 	t.Parallel()
 	top := plant(t)
 	address := startNginx(t, top)
-	server, guarded := e2e.Endpoint(address), guard(t, address)
+	server := e2e.Endpoint(address)
+	guarded := guard(t, address)
 	copies := func(via e2e.Endpoint, destination, file string) bool {
 		via.Send(e2e.Call("COPY /homes/kim/notes.txt", bearer(), "Destination: "+destination))
 		return os.Remove(filepath.Join(top, file)) == nil

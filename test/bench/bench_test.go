@@ -77,7 +77,8 @@ func alternate(b *testing.B, runs ...*run) {
 	for range *rounds {
 		for _, r := range runs {
 			measured := r.saturate(b, r.requests, *turn)
-			r.cpu, r.perSecond = append(r.cpu, measured.cpu), append(r.perSecond, measured.perSecond)
+			r.cpu = append(r.cpu, measured.cpu)
+			r.perSecond = append(r.perSecond, measured.perSecond)
 		}
 	}
 }
@@ -85,19 +86,25 @@ func alternate(b *testing.B, runs ...*run) {
 const customRego = `rego: "package pinfold.custom\ndeny contains 1 if { some file in input.files; endswith(file.path, \".exe\") }"`
 
 func BenchmarkRequests(b *testing.B) {
-	app, fresh := startApp(b), newPaths(activeUsers)
+	app := startApp(b)
+	fresh := newPaths(activeUsers)
 	compiled, _ := compile(b, grants, tokens)
 	withCustom, _ := compile(b, grants, tokens, customRego)
 	pinfold := startPinfold(b, app, compiled)
-	floor, stock := &run{contender: startOther(b, "floor", app, nil), requests: fresh}, &run{contender: startOther(b, "stockopa", app, compiled), requests: fresh}
-	unique, repeated, token, ticket := &run{contender: pinfold, requests: fresh}, &run{contender: pinfold, requests: repeatedPaths},
-		&run{contender: pinfold, requests: byToken}, &run{contender: pinfold, requests: byTicket}
-	batch, custom := &run{contender: pinfold, requests: batches}, &run{contender: startPinfold(b, app, withCustom), requests: fresh}
+	floor := &run{contender: startOther(b, "floor", app, nil), requests: fresh}
+	stock := &run{contender: startOther(b, "stockopa", app, compiled), requests: fresh}
+	unique := &run{contender: pinfold, requests: fresh}
+	repeated := &run{contender: pinfold, requests: repeatedPaths}
+	token := &run{contender: pinfold, requests: byToken}
+	ticket := &run{contender: pinfold, requests: byTicket}
+	batch := &run{contender: pinfold, requests: batches}
+	custom := &run{contender: startPinfold(b, app, withCustom), requests: fresh}
 	alternate(b, floor, unique, repeated, token, ticket, batch, custom, stock)
 
 	var floorP99, steady, changing series
 	for rate := floor.perSecond.median() / 2; len(steady) < *rounds; {
-		floorP99, steady = append(floorP99, floor.p99(b, fresh, rate, 2**turn)), append(steady, pinfold.p99(b, fresh, rate, 2**turn))
+		floorP99 = append(floorP99, floor.p99(b, fresh, rate, 2**turn))
+		steady = append(steady, pinfold.p99(b, fresh, rate, 2**turn))
 		pinfold.operator.whileChanging(b, func() { changing = append(changing, pinfold.p99(b, fresh, rate, 2**turn)) })
 	}
 
@@ -132,7 +139,8 @@ func BenchmarkScale(b *testing.B) {
 		}{{grants, &usualTime, &usual}, {10 * grants, &tenfoldTime, &tenfold}} {
 			runtime.GC()
 			compiled, took := compile(b, size.grants, tokens)
-			if *size.took = append(*size.took, took.Seconds()); round == 0 {
+			*size.took = append(*size.took, took.Seconds())
+			if round == 0 {
 				*size.run = &run{contender: startPinfold(b, app, compiled), requests: newPaths(activeUsers)}
 			}
 		}
@@ -178,7 +186,8 @@ func BenchmarkStart(b *testing.B) {
 	}
 	e2e.Program(b, "pinfold")
 	row("`pinfold run` from YAML to ready, s", each(3, func(int) float64 {
-		pf, began := e2e.NewStandalone(b, files.String()), time.Now()
+		pf := e2e.NewStandalone(b, files.String())
+		began := time.Now()
 		pf.Start(b)
 		defer pf.Stop(b, syscall.SIGTERM)
 		defer pf.Expect(b, e2e.Call("GET /api/service-0/files/"+rootOf(7), e2e.Bearer(jwtOf(7))), e2e.Allowed)

@@ -47,7 +47,9 @@ func (c *contender) await(b *testing.B) {
 func startOther(b *testing.B, name, appPort string, compiled *policy.Result) *contender {
 	b.Helper()
 	dir := e2e.ShortDir(b)
-	program, socket, archive := filepath.Join(dir, name), filepath.Join(dir, "authz.sock"), filepath.Join(dir, "bundle.tar.gz")
+	program := filepath.Join(dir, name)
+	socket := filepath.Join(dir, "authz.sock")
+	archive := filepath.Join(dir, "bundle.tar.gz")
 	if output, err := command("go", "build", "-o", program, "./"+name).CombinedOutput(); err != nil {
 		b.Fatalf("%v: %s", err, output)
 	}
@@ -66,7 +68,8 @@ func startOther(b *testing.B, name, appPort string, compiled *policy.Result) *co
 // startPinfold starts pinfold-sidecar as a pod would, with the chart's environment and its log going to a file.
 func startPinfold(b *testing.B, appPort string, compiled *policy.Result) *contender {
 	b.Helper()
-	dir, admin := e2e.ShortDir(b), e2e.Endpoint(e2e.FreeAddress(b))
+	dir := e2e.ShortDir(b)
+	admin := e2e.Endpoint(e2e.FreeAddress(b))
 	c := &contender{Endpoint: e2e.Endpoint(e2e.FreeAddress(b)), operator: startOperator(b, compiled)}
 	e2e.Must(b, os.WriteFile(filepath.Join(dir, "token"), []byte("any"), 0o600))
 	cmd := command(e2e.Program(b, "pinfold-sidecar"), "--namespace=library", "--gate=library", "--operator="+c.operator.url, "--token-file="+filepath.Join(dir, "token"),

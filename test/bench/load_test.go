@@ -25,7 +25,8 @@ func skipMessage(in *bufio.Reader) (string, error) {
 	first, err := in.ReadString('\n')
 	const header = "content-length: "
 	for length, line := 0, []byte(nil); err == nil; {
-		if line, err = in.ReadSlice('\n'); len(line) == len("\r\n") {
+		line, err = in.ReadSlice('\n')
+		if len(line) == len("\r\n") {
 			_, err = in.Discard(length)
 			break
 		} else if bytes.HasPrefix(line, []byte(header)) {
@@ -67,7 +68,8 @@ func onConnections(b *testing.B, address e2e.Endpoint, count int, requests traff
 	for i := range count {
 		connection, err := new(net.Dialer).DialContext(b.Context(), "tcp", string(address))
 		e2e.Must(b, err)
-		in, out := bufio.NewReader(connection), []byte(nil)
+		in := bufio.NewReader(connection)
+		out := []byte(nil)
 		group.Go(func() error {
 			defer connection.Close() //nolint:errcheck // Everything has been read.
 			return work(i, func() error {
@@ -93,7 +95,8 @@ type cost struct{ cpu, perSecond float64 }
 func (c *contender) saturate(b *testing.B, requests traffic, length time.Duration) cost {
 	b.Helper()
 	var sent atomic.Int64
-	began, cpu := time.Now(), c.authorizer.CPU(b)
+	began := time.Now()
+	cpu := c.authorizer.CPU(b)
 	onConnections(b, c.Endpoint, connections, requests, func(_ int, send func() error) (err error) {
 		for err == nil && time.Since(began) < length {
 			sent.Add(1)
@@ -109,7 +112,8 @@ func (c *contender) saturate(b *testing.B, requests traffic, length time.Duratio
 func (c *contender) p99(b *testing.B, requests traffic, perSecond float64, length time.Duration) float64 {
 	b.Helper()
 	count := int(perSecond * length.Seconds())
-	due, latencies := make(chan time.Time, count), make([][]time.Duration, 4*connections)
+	due := make(chan time.Time, count)
+	latencies := make([][]time.Duration, 4*connections)
 	go func() {
 		defer close(due)
 		// The first is due once the connections have been made.

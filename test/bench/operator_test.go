@@ -40,10 +40,12 @@ func startOperator(b *testing.B, compiled *policy.Result) *operator {
 	pair, err := tls.X509KeyPair(chain, key)
 	e2e.Must(b, err)
 	server := httptest.NewUnstartedServer(o)
-	server.TLS, server.EnableHTTP2 = &tls.Config{Certificates: []tls.Certificate{pair}}, true
+	server.TLS = &tls.Config{Certificates: []tls.Certificate{pair}}
+	server.EnableHTTP2 = true
 	server.StartTLS()
 	b.Cleanup(server.Close)
-	o.url, o.ca = server.URL, string(chain)
+	o.url = server.URL
+	o.ca = string(chain)
 	return o
 }
 
@@ -79,7 +81,10 @@ func (o *operator) writeDelta(w http.ResponseWriter, subject string) {
 // whileChanging changes an active user's grants ten times a second, for as long as measure runs.
 func (o *operator) whileChanging(b *testing.B, measure func()) {
 	b.Helper()
-	ticker, done, began, before := time.NewTicker(100*time.Millisecond), make(chan struct{}), time.Now(), o.sent.Load()
+	ticker := time.NewTicker(100 * time.Millisecond)
+	done := make(chan struct{})
+	began := time.Now()
+	before := o.sent.Load()
 	defer ticker.Stop()
 	go func() {
 		for {

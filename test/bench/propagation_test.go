@@ -51,7 +51,8 @@ func follow(ctx context.Context, operator *http.Client, url, token string, arriv
 			return
 		}
 		archive, err := io.ReadAll(response.Body)
-		switch err = errors.Join(err, response.Body.Close()); {
+		err = errors.Join(err, response.Body.Close())
+		switch {
 		case response.StatusCode == http.StatusNotModified:
 			continue
 		case err != nil:
@@ -60,7 +61,8 @@ func follow(ctx context.Context, operator *http.Client, url, token string, arriv
 		default:
 			have, err = bundle.Read(bytes.NewReader(archive))
 		}
-		if etag = response.Header.Get("ETag"); err != nil {
+		etag = response.Header.Get("ETag")
+		if err != nil {
 			arrivals <- arrival{err: err}
 			return
 		}
@@ -97,7 +99,9 @@ func fill(b *testing.B) (*kube.Tenant, *localcluster.Pod) {
 
 func BenchmarkPropagation(b *testing.B) {
 	library, operator := fill(b)
-	podA, podB, arrivals := library.Pod(b), library.Pod(b), make(chan arrival, 2*sidecarClients)
+	podA := library.Pod(b)
+	podB := library.Pod(b)
+	arrivals := make(chan arrival, 2*sidecarClients)
 	credential := strings.TrimSpace(library.Kubectl(b, "create", "token", "library", "--audience="+operatorapi.Audience))
 	for range sidecarClients - 2 {
 		connection, url := library.Cluster.OperatorClient(b, operator)
@@ -119,7 +123,8 @@ func BenchmarkPropagation(b *testing.B) {
 		var atClients, atPod []time.Duration
 		for user := first; user < first+changes; user++ {
 			jwt := jwtOf(user)
-			since, read := change(user, jwt), e2e.Call("GET /api/service-0/files/"+rootOf(user), e2e.Bearer(jwt))
+			since := change(user, jwt)
+			read := e2e.Call("GET /api/service-0/files/"+rootOf(user), e2e.Bearer(jwt))
 			e2e.Must(b, wait.PollUntilContextTimeout(b.Context(), 5*time.Millisecond, e2e.Patience, true, func(context.Context) (bool, error) {
 				return podB.Send(read).Outcome() == outcome, nil
 			}))

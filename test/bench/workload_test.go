@@ -47,7 +47,8 @@ var kindsOfRoute = []struct{ method, collection, operation string }{
 func gateYAML(settings ...string) string {
 	var routes []string
 	for i := range services*len(kindsOfRoute) - 1 {
-		kind, accept := kindsOfRoute[i%len(kindsOfRoute)], "[user, token]"
+		kind := kindsOfRoute[i%len(kindsOfRoute)]
+		accept := "[user, token]"
 		if kind.operation == "read" {
 			accept = "[user, token, ticket], ticket: {scope: file}"
 		}

@@ -66,7 +66,9 @@ func TestPages(t *testing.T) {
 	pf := e2e.NewStandalone(t, policytest.Stateful(t))
 	pf.Flags = []string{"--upstream", site(t, &writes)}
 	pf.Start(t)
-	own, other, user := localhost(string(pf.Endpoint)), localhost(site(t, &writes)), scenario.NewUser("cartographers")
+	own := localhost(string(pf.Endpoint))
+	other := localhost(site(t, &writes))
+	user := scenario.NewUser("cartographers")
 	page := chrome.Start(t)
 	expect := func(t *testing.T, script, want string) {
 		t.Helper()

@@ -11,7 +11,8 @@ import (
 )
 
 func TestTheDrivePageShowsASignOut(t *testing.T) {
-	demo, page := e2e.StartDemo(t, "drive-demo"), chrome.Start(t)
+	demo := e2e.StartDemo(t, "drive-demo")
+	page := chrome.Start(t)
 	page.Open(t, regexp.MustCompile(`http://[\d.]+:\d+`).FindString(demo.Output()))
 	for _, step := range []struct{ click, shows string }{
 		{"#alice", "Signed in as alice"},

@@ -18,7 +18,8 @@ import (
 func TestChartLifecycle(t *testing.T) {
 	t.Parallel()
 	cluster, operators := kube.Installed(t, 1)
-	library, other := cluster.Tenant(t, "library"), cluster.Tenant(t, "other")
+	library := cluster.Tenant(t, "library")
+	other := cluster.Tenant(t, "other")
 	token := policytest.Object("APIToken", "kept", "{hash: '"+policytest.TokenHash("a")+"', owner: lena, scope: read}")
 	library.Apply(t, small+token)
 	pod := library.Pod(t)

@@ -23,13 +23,16 @@ func pinfold(t *testing.T, kubeconfig, line string) string {
 func TestCommandsWorkOnACluster(t *testing.T) {
 	t.Parallel()
 	cluster, _ := kube.Installed(t, 1)
-	library, user := cluster.Tenant(t, "library"), scenario.NewUser()
+	library := cluster.Tenant(t, "library")
+	user := scenario.NewUser()
 	library.Apply(t, policytest.Library+policytest.Object("PathGrant", "hers", fmt.Sprintf("{subjects: [{user: %s}], bucket: scans, root: hers}", user["sub"])))
-	pod, run := library.Pod(t), func(format string, args ...any) string {
+	pod := library.Pod(t)
+	run := func(format string, args ...any) string {
 		return pinfold(t, cluster.Kubeconfig, fmt.Sprintf(format, args...))
 	}
 	const file = "GET /shelf/scans/hers/a"
-	token, signedIn := e2e.Call(file, e2e.Bearer(run("token create hers --owner %s", user["sub"]))), as(user, file)
+	token := e2e.Call(file, e2e.Bearer(run("token create hers --owner %s", user["sub"])))
+	signedIn := as(user, file)
 	pod.Await(t, token, e2e.Allowed)
 	for _, said := range []string{run("explain --token hers " + file), run("who-can scans/hers/a")} {
 		if !strings.Contains(said, "PathGrant/hers") {
@@ -43,7 +46,8 @@ func TestCommandsWorkOnACluster(t *testing.T) {
 	pod.Await(t, signedIn, signedOut)
 
 	secrets := library.Kubectl(t, "get", "secrets", "-o", "jsonpath={.items[*].data}")
-	if run("keys rotate tickets"); library.Kubectl(t, "get", "secrets", "-o", "jsonpath={.items[*].data}") == secrets {
+	run("keys rotate tickets")
+	if library.Kubectl(t, "get", "secrets", "-o", "jsonpath={.items[*].data}") == secrets {
 		t.Error("no key has changed")
 	}
 }

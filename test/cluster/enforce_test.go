@@ -34,7 +34,8 @@ func TestPodsEnforceWhatIsApplied(t *testing.T) {
 	cluster, _ := kube.Installed(t, 2)
 	library := cluster.Tenant(t, "library")
 	library.Apply(t, policytest.Library)
-	a, b := library.Pod(t), library.Pod(t)
+	a := library.Pod(t)
+	b := library.Pod(t)
 
 	t.Run("every object becomes Ready", func(t *testing.T) {
 		library.Kubectl(t, "wait", "pinfold", "--all", "--for=condition=Ready", "--timeout=2m")

@@ -14,11 +14,15 @@ import (
 func TestPodsOutliveTheOperator(t *testing.T) {
 	t.Parallel()
 	cluster, operators := kube.Installed(t, 1)
-	library, strict := cluster.Tenant(t, "library"), cluster.Tenant(t, "strict")
+	library := cluster.Tenant(t, "library")
+	strict := cluster.Tenant(t, "strict")
 	library.Apply(t, small)
 	strict.Apply(t, policytest.Edit(t, small, "spec:\n", "spec:\n  maxStaleness: 10s\n"))
-	a, b, impatient := library.Pod(t), library.Pod(t), strict.Pod(t)
-	honest, trespasser := scenario.NewUser(), scenario.NewUser()
+	a := library.Pod(t)
+	b := library.Pod(t)
+	impatient := strict.Pod(t)
+	honest := scenario.NewUser()
+	trespasser := scenario.NewUser()
 	account := as(honest, "GET /account")
 	impatient.Expect(t, account, e2e.Allowed)
 

@@ -16,9 +16,11 @@ import (
 func TestPodsShareOneRedis(t *testing.T) {
 	t.Parallel()
 	cluster, operators := kube.Installed(t, 1)
-	redis, library := e2e.StartRedis(t, "--requirepass", policytest.WebhookSecret), cluster.Tenant(t, "library")
+	redis := e2e.StartRedis(t, "--requirepass", policytest.WebhookSecret)
+	library := cluster.Tenant(t, "library")
 	library.Apply(t, policytest.Stateful(t))
-	a, b := library.Pod(t), library.Pod(t)
+	a := library.Pod(t)
+	b := library.Pod(t)
 	refresh := e2e.Call("POST /refresh").With(`{"token": "a"}`)
 
 	t.Run("without it the Gate says what is missing", func(t *testing.T) {
@@ -43,8 +45,10 @@ func TestPodsShareOneRedis(t *testing.T) {
 
 	t.Run("what ends at A is cut at B", func(t *testing.T) {
 		user := scenario.NewUser()
-		laptop, phone := scenario.Session(t, a.Endpoint, user), scenario.Session(t, a.Endpoint, user)
-		onLaptop, onPhone := b.Stream(t, e2e.Call("GET /events", laptop)), b.Stream(t, e2e.Call("GET /events", phone))
+		laptop := scenario.Session(t, a.Endpoint, user)
+		phone := scenario.Session(t, a.Endpoint, user)
+		onLaptop := b.Stream(t, e2e.Call("GET /events", laptop))
+		onPhone := b.Stream(t, e2e.Call("GET /events", phone))
 		a.Expect(t, e2e.Call("DELETE /_pinfold/session", laptop), e2e.Answered)
 		onLaptop.AwaitCut(t)
 		b.Expect(t, e2e.Call("GET /account", phone), e2e.Allowed)

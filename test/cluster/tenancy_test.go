@@ -19,10 +19,12 @@ import (
 func TestTenantsStayApart(t *testing.T) {
 	t.Parallel()
 	cluster, operators := kube.Installed(t, 2)
-	library, broken := cluster.Tenant(t, "library"), cluster.Tenant(t, "broken")
+	library := cluster.Tenant(t, "library")
+	broken := cluster.Tenant(t, "broken")
 	library.Apply(t, small+policytest.Object("Gate", "annex", "{workload: {serviceAccounts: [annex], port: 3000}, routes: [{match: /, accept: [public]}]}"))
 	broken.Apply(t, policytest.Edit(t, small, `  labels: {pinfold.dev/secret: "true"}`+"\n", ""))
-	pod, brokenPod := library.Pod(t), broken.Pod(t)
+	pod := library.Pod(t)
+	brokenPod := broken.Pod(t)
 
 	t.Run("a sidecar's token opens its own Gate alone", func(t *testing.T) {
 		own, err := pod.Token(t.Context(), operatorapi.Audience)

@@ -42,7 +42,8 @@ func TestBoto3WithWebIdentity(t *testing.T) {
 func TestAWSCLI(t *testing.T) {
 	t.Parallel()
 	pf := start(t)
-	fetchURL, here := "http://"+string(pf.Endpoint)+"/_pinfold/s3-credentials", t.TempDir()
+	fetchURL := "http://" + string(pf.Endpoint) + "/_pinfold/s3-credentials"
+	here := t.TempDir()
 	variables := []string{"AWS_CONTAINER_CREDENTIALS_FULL_URI=" + fetchURL, "AWS_CONTAINER_AUTHORIZATION_TOKEN=Bearer " + marketer()}
 	aws := func(want string, args ...string) string {
 		t.Helper()
@@ -52,7 +53,9 @@ func TestAWSCLI(t *testing.T) {
 		}
 		return output
 	}
-	large, up, down := make([]byte, 20<<20), filepath.Join(here, "up"), filepath.Join(here, "down")
+	large := make([]byte, 20<<20)
+	up := filepath.Join(here, "up")
+	down := filepath.Join(here, "down")
 	_, _ = rand.Read(large)
 	e2e.Must(t, os.Mkdir(up, 0o700))
 	write(t, filepath.Join(up, "large"), large)

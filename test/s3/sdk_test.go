@@ -95,17 +95,20 @@ func refused(t *testing.T, what string, err error, want string) {
 func TestGoSDK(t *testing.T) {
 	t.Parallel()
 	pf := start(t)
-	client, ctx := clientOf(t, pf.Endpoint, marketer()), t.Context()
+	client := clientOf(t, pf.Endpoint, marketer())
+	ctx := t.Context()
 
 	t.Run("put, get, copy, list and delete, with odd names", func(t *testing.T) {
-		c, want := sdk{client, t}, []string(nil)
+		c := sdk{client, t}
+		want := []string(nil)
 		for _, name := range oddNames {
 			e2e.Must(t, errors.Join(c.put(root+name, name), c.copy(root+name, root+"copies/"+name)))
 			c.expect(root+"copies/"+name, name)
 			want = append(want, root+name, root+"copies/"+name)
 		}
 		listed, err := c.list(strings.TrimSuffix(root, "/"), "")
-		if slices.Sort(want); err != nil || !slices.Equal(slices.Sorted(slices.Values(listed)), want) {
+		slices.Sort(want)
+		if err != nil || !slices.Equal(slices.Sorted(slices.Values(listed)), want) {
 			t.Errorf("listed %q (%v)", listed, err)
 		}
 		for i := len(want); i < 1000; i++ {
@@ -118,7 +121,8 @@ func TestGoSDK(t *testing.T) {
 	})
 
 	t.Run("multipart, with a copied part", func(t *testing.T) {
-		c, large := sdk{client, t}, make([]byte, 6<<20)
+		c := sdk{client, t}
+		large := make([]byte, 6<<20)
 		_, _ = rand.Read(large)
 		e2e.Must(t, c.put(root+"tail", "end"))
 		key := root + "a b+c.bin"

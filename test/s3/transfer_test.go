@@ -48,7 +48,8 @@ func transfer(b *testing.B, method, url string, credentials aws.Credentials) flo
 	req, err := http.NewRequestWithContext(b.Context(), method, url, nil)
 	e2e.Must(b, err)
 	if method == http.MethodPut {
-		req.Body, req.ContentLength = io.NopCloser(io.LimitReader(anyBytes{}, gigabyte)), gigabyte
+		req.Body = io.NopCloser(io.LimitReader(anyBytes{}, gigabyte))
+		req.ContentLength = gigabyte
 	}
 	req.Header.Set("X-Amz-Content-Sha256", "UNSIGNED-PAYLOAD")
 	e2e.Must(b, v4.NewSigner().SignHTTP(b.Context(), credentials, req, "UNSIGNED-PAYLOAD", "s3", "us-east-1", time.Now()))
@@ -92,13 +93,15 @@ func BenchmarkGigabyte(b *testing.B) {
 	e2e.Program(b, "pinfold")
 	// Once that is built, temporary files go to memory, so that the store's disk does not set the speed.
 	b.Setenv("TMPDIR", "/dev/shm")
-	s, plain := startStore(b), e2e.FreeAddress(b)
+	s := startStore(b)
+	plain := e2e.FreeAddress(b)
 	port := func(address string) string { return address[strings.LastIndex(address, ":")+1:] }
 	e2e.Start(b, exec.CommandContext(context.Background(), e2e.Tool(b, "envoy"),
 		"--config-yaml", fmt.Sprintf(plainEnvoy, port(plain), port(s.address)), "--disable-hot-restart", "--log-level", "error"))
 	e2e.Endpoint(plain).Await(b, e2e.Call("GET /health"), e2e.Answered)
 	pf := e2e.Run(b, example(b, "http://"+s.address))
-	credentials, before := fetchCredentials(b, pf.Endpoint, marketer()), pf.PeakMB(b)
+	credentials := fetchCredentials(b, pf.Endpoint, marketer())
+	before := pf.PeakMB(b)
 
 	for _, method := range []string{http.MethodPut, http.MethodGet} {
 		alone := func() float64 {

@@ -131,7 +131,8 @@ func (w *world) routeLife(name string) life {
 	match := "GET /" + name
 	setRoute := func(routes ...v1alpha1.Route) func(context.Context) error {
 		return func(ctx context.Context) error {
-			gate, cluster := &v1alpha1.Gate{ObjectMeta: w.named("library")}, w.tenant.Cluster.Client
+			gate := &v1alpha1.Gate{ObjectMeta: w.named("library")}
+			cluster := w.tenant.Cluster.Client
 			if err := cluster.Get(ctx, client.ObjectKeyFromObject(gate), gate); err != nil {
 				return err
 			}

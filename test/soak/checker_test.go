@@ -9,7 +9,8 @@ import (
 
 func TestTheCheckerFindsEachMistake(t *testing.T) {
 	const refused = "403 NO_GRANT"
-	grant, signOut := []string{refused, e2e.Allowed, refused}, []string{e2e.Allowed, signedOut}
+	grant := []string{refused, e2e.Allowed, refused}
+	signOut := []string{e2e.Allowed, signedOut}
 	for name, c := range map[string]struct {
 		outcomes []string
 		changes  int

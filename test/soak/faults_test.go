@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/internal/testing/localcluster"
 )
 
-// A fault is one way to break one target, and to mend it.
+// A fault is one way to break one target, and to fix it.
 type fault struct {
 	kind, target string
 	begin, end   func() error
@@ -98,7 +98,8 @@ func (w *world) deck(random *rand.Rand, spare bool) (groups [][]fault) {
 		groups = append(groups, operator(random.IntN(2), way), sidecar(pod, way), envoy[way])
 	}
 	cutOff := random.IntN(2)
-	link, pod := w.operators[cutOff].APIServer, victim()
+	link := w.operators[cutOff].APIServer
+	pod := victim()
 	groups = append(groups,
 		[]fault{{
 			kind: "cut an operator off", target: fmt.Sprint("link ", cutOff),
@@ -126,7 +127,7 @@ func between(random *rand.Rand, least, most time.Duration) time.Duration {
 	return least + time.Duration(random.Int64N(int64(most-least)))
 }
 
-// strike lets groups of faults overlap, and returns when all are mended. The faults of a group nest: each
+// strike lets groups of faults overlap, and returns when all are fixed. The faults of a group nest: each
 // begins a little after the one before it, and ends a little earlier.
 func (w *world) strike(ctx context.Context, random *rand.Rand, groups [][]fault) {
 	busy := map[string]*sync.Mutex{}
@@ -135,7 +136,8 @@ func (w *world) strike(ctx context.Context, random *rand.Rand, groups [][]fault)
 	}
 	var striking sync.WaitGroup
 	for _, group := range groups {
-		delay, length := between(random, 0, 3*time.Second), outageLength(random)
+		delay := between(random, 0, 3*time.Second)
+		length := outageLength(random)
 		for i, f := range group {
 			margin := time.Duration(i) * 700 * time.Millisecond
 			outer := time.Duration(len(group)-1) * 700 * time.Millisecond

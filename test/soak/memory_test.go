@@ -54,7 +54,8 @@ func (m *memory) review(w *world) {
 		{"The larger operator, after them", m.calmOperator},
 	} {
 		third := len(series.mb) / 3
-		early, late := e2e.Median(series.mb[:third]), e2e.Median(series.mb[len(series.mb)-third:])
+		early := e2e.Median(series.mb[:third])
+		late := e2e.Median(series.mb[len(series.mb)-third:])
 		fmt.Printf("| %s: MB in the first third; in the last; at most | %.0f; %.0f; %.0f |\n", series.name, early, late, slices.Max(series.mb))
 		if late > 1.25*early {
 			w.tb.Errorf("%s grows: %.0f", series.name, series.mb)

@@ -11,7 +11,7 @@ import (
 // pods is how many sidecars take the load. One more starts at the end.
 const pods = 3
 
-// Outcomes, beside those of rig.
+// Outcomes, beside those of e2e.
 const (
 	unavailable  = "503 UNAVAILABLE"
 	unauthorized = "401 UNAUTHORIZED"
@@ -102,7 +102,8 @@ func (p *probe) check(pod int, send func(e2e.Request) string) (decided bool, err
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	earliest, latest := p.stageAt(from), p.stageAt(p.begun)
+	earliest := p.stageAt(from)
+	latest := p.stageAt(p.begun)
 	ahead := slices.Index(p.outcomes[earliest:latest+1], outcome)
 	if ahead > 0 {
 		p.reached[pod] = max(p.reached[pod], p.first+earliest+ahead)

@@ -53,15 +53,19 @@ func randomFor(part string) *rand.Rand {
 const groupsInARound = 5
 
 func (w *world) soak(p plan) *memory {
-	began, ctx := time.Now(), w.tb.Context()
+	began := time.Now()
+	ctx := w.tb.Context()
 	stop := w.startTraffic(p)
 	defer stop()
-	random, faults, measured := randomFor("faults"), 0, &memory{}
+	random := randomFor("faults")
+	faults := 0
+	measured := &memory{}
 	for deck := 0; faults < p.faults || w.decided.Load() < p.requests; deck++ {
 		for groups := range slices.Chunk(w.deck(random, deck > 0), groupsInARound) {
 			w.strike(ctx, random, groups)
 			faults += len(slices.Concat(groups...))
-			if w.await(ctx, w.model.all()); w.tb.Failed() {
+			w.await(ctx, w.model.all())
+			if w.tb.Failed() {
 				w.tb.FailNow()
 			}
 			w.note("settled")
@@ -93,7 +97,8 @@ func (w *world) startTraffic(p plan) (stop func()) {
 	var running sync.WaitGroup
 	w.addConstants()
 	for kind, next := range w.lives() {
-		h, random := w.model.add(&history{kind: kind}), randomFor(kind)
+		h := w.model.add(&history{kind: kind})
+		random := randomFor(kind)
 		running.Go(func() { w.keepChanging(ctx, h, next, func() time.Duration { return between(random, 0, 2*p.pace) }) })
 	}
 	for kind, act := range w.acts() {

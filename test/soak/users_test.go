@@ -16,7 +16,8 @@ import (
 
 // addConstants adds requests whose outcomes no change touches.
 func (w *world) addConstants() {
-	ann, now := w.issuer.signIn("ann"), time.Now().Unix()
+	ann := w.issuer.signIn("ann")
+	now := time.Now().Unix()
 	var minted struct{ Ticket string }
 	mint := e2e.Call("POST /_pinfold/tickets", ann).With(`{"url": "/files/homes/ann/a"}`)
 	e2e.Must(w.tb, json.Unmarshal(w.pods[0].Await(w.tb, mint, e2e.Answered).Body, &minted))
@@ -56,7 +57,8 @@ func (w *world) acknowledged(pod int, request e2e.Request, outcome string) (*e2e
 func (w *world) record(kind string, request e2e.Request, outcome string, promisedTo ...int) {
 	h := &history{kind: kind}
 	h.expect(request, e2e.Allowed, outcome)
-	h.begun, h.made = 1, 1
+	h.begun = 1
+	h.made = 1
 	h.promise(promisedTo...)
 	w.model.add(h)
 }
@@ -110,7 +112,8 @@ func (w *world) spendOnce(number, _ int) {
 			}
 		})
 	}
-	switch racing.Wait(); successes.Load() {
+	racing.Wait()
+	switch successes.Load() {
 	case 0:
 	case 1:
 		w.record("once", request, "401 REFRESH_TOKEN_USED", everyPod...)

@@ -28,7 +28,8 @@ var secondHalf = "poetry\n" + barring("thief")
 
 func TestAHalfWrittenFileOpensNothing(t *testing.T) {
 	t.Parallel()
-	pf, reader := e2e.NewStandalone(t, policytest.Library), scenario.NewUser("readers")
+	pf := e2e.NewStandalone(t, policytest.Library)
+	reader := scenario.NewUser("readers")
 	pf.Write(t, "extra.yaml", firstHalf+secondHalf)
 	pf.Start(t)
 	path := filepath.Join(pf.PolicyDir, "extra.yaml")
@@ -66,7 +67,8 @@ func TestAHalfWrittenFileOpensNothing(t *testing.T) {
 // swapConfigMap changes a folder's files as the kubelet does.
 func swapConfigMap(t *testing.T, dir string, files map[string]string) {
 	t.Helper()
-	data, staged := filepath.Join(dir, "..data"), filepath.Join(dir, "..data_tmp")
+	data := filepath.Join(dir, "..data")
+	staged := filepath.Join(dir, "..data_tmp")
 	previous, _ := filepath.EvalSymlinks(data)
 	version, err := os.MkdirTemp(dir, "..version") //nolint:usetesting // It belongs in the volume.
 	e2e.Must(t, err)

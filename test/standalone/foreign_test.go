@@ -30,7 +30,9 @@ type foreign struct {
 // start returns a pinfold run that has an Envoy of its own too, and the foreign one's address.
 func (f foreign) start(t *testing.T) (*e2e.Standalone, e2e.Endpoint) {
 	t.Helper()
-	pf, authz, proxy := e2e.NewStandalone(t, policytest.Library), e2e.FreeAddress(t), e2e.Endpoint(e2e.FreeAddress(t))
+	pf := e2e.NewStandalone(t, policytest.Library)
+	authz := e2e.FreeAddress(t)
+	proxy := e2e.Endpoint(e2e.FreeAddress(t))
 	pf.Flags = []string{"--authz-listen", authz}
 	pf.Start(t)
 	port := func(address string) string {
@@ -94,7 +96,9 @@ func TestNoRefusalTurnsIntoAnAllowBehindAMesh(t *testing.T) {
 
 func TestThePrintedConfigurationEnforcesAndPassesLint(t *testing.T) {
 	t.Parallel()
-	pf, authz, proxy := e2e.NewStandalone(t, policytest.Stateful(t)), e2e.FreeAddress(t), e2e.Endpoint(e2e.FreeAddress(t))
+	pf := e2e.NewStandalone(t, policytest.Stateful(t))
+	authz := e2e.FreeAddress(t)
+	proxy := e2e.Endpoint(e2e.FreeAddress(t))
 	pf.Flags = []string{"--authz-listen", authz, "--listen=", "--upstream="}
 	pf.Start(t)
 	config := e2e.Pinfold(t, "envoy", "config", "-f", pf.PolicyDir, "--listen", string(proxy), "--upstream", pf.App.Address, "--authz", authz)
@@ -123,7 +127,8 @@ func TestSomeoneElsesEnvoy(t *testing.T) {
 	const inside = `{"old": "rare/music/a", "new": "rare/music/b"}`
 	proxy.Expect(t, as(user, "POST /rename").With(inside), e2e.Allowed)
 	cut := as(user, "POST /rename").With(inside + strings.Repeat(" ", 100) + `{"new": "rare/maps/b"}`)
-	cut.Chunked, cut.Headers = true, append(cut.Headers, "X-Envoy-Auth-Partial-Body: false")
+	cut.Chunked = true
+	cut.Headers = append(cut.Headers, "X-Envoy-Auth-Partial-Body: false")
 	proxy.Expect(t, cut, unavailable)
 	proxy.Expect(t, as(user, "GET /shelf/scans/rare/maps/a"), signedOut)
 

@@ -16,7 +16,8 @@ func loan(user policytest.Claims) string {
 
 func TestARemovedGrantIsAnAccidentEvenAfterARestart(t *testing.T) {
 	t.Parallel()
-	pf, user := e2e.Run(t, policytest.Library), scenario.NewUser("musicians")
+	pf := e2e.Run(t, policytest.Library)
+	user := scenario.NewUser("musicians")
 	borrowed := as(user, "GET /shelf/scans/loan/a")
 
 	pf.Write(t, "loan.yml", loan(user))
@@ -35,7 +36,8 @@ func TestARemovedGrantIsAnAccidentEvenAfterARestart(t *testing.T) {
 
 func TestABadRouteClosesOnlyItself(t *testing.T) {
 	t.Parallel()
-	pf, user := e2e.Run(t, policytest.Library), scenario.NewUser("musicians")
+	pf := e2e.Run(t, policytest.Library)
+	user := scenario.NewUser("musicians")
 	pf.Write(t, "policy.yaml", policytest.WithRoutes(t, policytest.Library,
 		`{match: "GET /open/staff", rol: curator}`,
 		`{match: "GET /open/drafts/{id", role: curator}`,
@@ -50,7 +52,8 @@ func TestABadRouteClosesOnlyItself(t *testing.T) {
 
 func TestABrokenFileKeepsItsGateAndRevocationsButNoGrants(t *testing.T) {
 	t.Parallel()
-	pf, user := e2e.Run(t, policytest.Library), scenario.NewUser()
+	pf := e2e.Run(t, policytest.Library)
+	user := scenario.NewUser()
 	extra := loan(user) + policytest.Object("Revocation", "thief", "{user: thief, disabled: true}")
 	pf.Write(t, "extra.yaml", extra)
 	pf.Await(t, as(user, "GET /shelf/scans/loan/a"), e2e.Allowed)
@@ -78,7 +81,8 @@ func TestADeletedGateRefusesEverythingUntilItReturns(t *testing.T) {
 
 func TestAChangeOfRoutesLeavesAnOpenAnswerAlone(t *testing.T) {
 	t.Parallel()
-	pf, user := e2e.Run(t, policytest.Library), scenario.NewUser()
+	pf := e2e.Run(t, policytest.Library)
+	user := scenario.NewUser()
 	finish := hold(t, pf, user)
 	pf.Write(t, "policy.yaml", policytest.WithRoutes(t, policytest.Library, `{match: "POST /vote", owner: "$(body.user)"}`))
 	pf.Await(t, as(user, "POST /vote").With(`{"user": "other"}`), "403 NOT_OWNER")

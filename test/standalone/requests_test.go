@@ -94,7 +94,8 @@ func TestRequests(t *testing.T) {
 func TestShadowModeLogsAndLetsThrough(t *testing.T) {
 	t.Parallel()
 	shadow := policytest.Edit(t, policytest.Library, "spec:\n", "spec:\n  mode: Shadow\n")
-	pf, user := e2e.Run(t, shadow), scenario.NewUser()
+	pf := e2e.Run(t, shadow)
+	user := scenario.NewUser()
 
 	pf.Expect(t, as(user, "GET /shelf/desks/other/a?v=1"), e2e.Allowed)
 	pf.Expect(t, e2e.Call("GET /nowhere"), e2e.Allowed)

@@ -41,7 +41,8 @@ func (c *collector) Export(_ context.Context, r *collectorpb.ExportTraceServiceR
 func TestADecisionsSpanJoinsEnvoysTrace(t *testing.T) {
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	e2e.Must(t, err)
-	server, received := grpc.NewServer(), &collector{trace: strings.Repeat("1f", 16)}
+	server := grpc.NewServer()
+	received := &collector{trace: strings.Repeat("1f", 16)}
 	collectorpb.RegisterTraceServiceServer(server, received)
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(server.Stop)

@@ -32,11 +32,13 @@ func BenchmarkCutAmong5000Streams(b *testing.B) {
 	var total, worst time.Duration
 	for b.Loop() {
 		user := scenario.NewUser()
-		stream, violation := pf.Stream(b, as(user, "GET /events")), as(user, "GET /shelf/desks/other/a")
+		stream := pf.Stream(b, as(user, "GET /events"))
+		violation := as(user, "GET /shelf/desks/other/a")
 		sent := time.Now()
 		pf.Expect(b, violation, signedOut)
 		stream.AwaitCut(b)
-		total, worst = total+time.Since(sent), max(worst, time.Since(sent))
+		total += time.Since(sent)
+		worst = max(worst, time.Since(sent))
 	}
 	b.ReportMetric(total.Seconds()*1000/float64(b.N), "ms/cut")
 	b.ReportMetric(worst.Seconds()*1000, "ms/worst-cut")

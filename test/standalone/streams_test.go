@@ -29,9 +29,12 @@ func awaitActive(t *testing.T, app *e2e.App, want int64) {
 
 func TestStreamsAreCutAtBothEnds(t *testing.T) {
 	t.Parallel()
-	pf, user, bystander := e2e.Run(t, policytest.Stateful(t)), scenario.NewUser(), scenario.NewUser("curators")
+	pf := e2e.Run(t, policytest.Stateful(t))
+	user := scenario.NewUser()
+	bystander := scenario.NewUser("curators")
 	cut := []*e2e.Stream{pf.Stream(t, as(user, "GET /events")), pf.Stream(t, as(user, "GET /events", e2e.WebSocket...))}
-	general, staff := pf.Stream(t, as(bystander, "GET /events", e2e.WebSocket...)), pf.Stream(t, as(bystander, "GET /events/staff"))
+	general := pf.Stream(t, as(bystander, "GET /events", e2e.WebSocket...))
+	staff := pf.Stream(t, as(bystander, "GET /events/staff"))
 	unanswered := make(chan *e2e.Reply)
 	go func() { unanswered <- pf.Send(as(user, "GET /events", e2e.StatusHeader+": "+e2e.Never)) }()
 	awaitActive(t, pf.App, 5)
@@ -127,10 +130,12 @@ func TestTheAppsAnswerIsSettledBeforeTheClientSeesIt(t *testing.T) {
 
 func TestAdminAPI(t *testing.T) {
 	t.Parallel()
-	pf, user := e2e.Run(t, policytest.Stateful(t)), scenario.NewUser()
+	pf := e2e.Run(t, policytest.Stateful(t))
+	user := scenario.NewUser()
 	token, err := os.ReadFile(filepath.Join(pf.StateDir, "daemon-token"))
 	e2e.Must(t, err)
-	daemon, ofUser := e2e.Bearer(strings.TrimSpace(string(token))), fmt.Sprint("?user=", user["sub"])
+	daemon := e2e.Bearer(strings.TrimSpace(string(token)))
+	ofUser := fmt.Sprint("?user=", user["sub"])
 	ids := func(line string) (ids []string) {
 		var list struct{ Items []struct{ ID string } }
 		e2e.Must(t, json.Unmarshal(pf.Admin.Expect(t, e2e.Call(line, daemon), e2e.Answered).Body, &list))
@@ -147,8 +152,10 @@ func TestAdminAPI(t *testing.T) {
 	e2e.Must(t, err)
 	defer audit.Body.Close()
 
-	laptop, phone := scenario.Session(t, pf.Endpoint, user), scenario.Session(t, pf.Endpoint, user)
-	onLaptop, onPhone := pf.Stream(t, e2e.Call("GET /events", laptop)), pf.Stream(t, e2e.Call("GET /events", phone))
+	laptop := scenario.Session(t, pf.Endpoint, user)
+	phone := scenario.Session(t, pf.Endpoint, user)
+	onLaptop := pf.Stream(t, e2e.Call("GET /events", laptop))
+	onPhone := pf.Stream(t, e2e.Call("GET /events", phone))
 	sessions := ids("GET /admin/v1/sessions" + ofUser)
 	if streams := ids("GET /admin/v1/streams" + ofUser); len(sessions) != 2 || len(streams) != 2 {
 		t.Fatalf("the sessions are %q, and the streams %q", sessions, streams)

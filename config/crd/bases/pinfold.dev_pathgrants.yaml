@@ -154,7 +154,7 @@ spec:
             properties:
               conditions:
                 description: Conditions say whether the object is in force and, if
-                  it is not, how to mend it.
+                  it is not, how to fix it.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.

@@ -11,7 +11,8 @@ import (
 
 func TestAFloodOfTokensDelaysOnlyItsSender(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		q, start := newReviewQueue(), time.Now()
+		q := newReviewQueue()
+		start := time.Now()
 		var flood sync.WaitGroup
 		for port := range 3 * reviewsPerSecond {
 			flood.Go(func() { _ = q.wait(t.Context(), fmt.Sprint("192.0.2.1:", port)) })
@@ -20,7 +21,8 @@ func TestAFloodOfTokensDelaysOnlyItsSender(t *testing.T) {
 		if err := q.wait(t.Context(), "192.0.2.2:1"); err != nil || time.Since(start) > 10*time.Millisecond {
 			t.Errorf("another address got %v after %v", err, time.Since(start))
 		}
-		if flood.Wait(); time.Since(start) < 2*time.Second {
+		flood.Wait()
+		if time.Since(start) < 2*time.Second {
 			t.Errorf("the flood took only %v", time.Since(start))
 		}
 	})
@@ -28,7 +30,8 @@ func TestAFloodOfTokensDelaysOnlyItsSender(t *testing.T) {
 
 func TestEachSidecarHasItsOwnAllowance(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		rates, busy := newReportRates(), caller{pod: "busy"}
+		rates := newReportRates()
+		busy := caller{pod: "busy"}
 		allowedOf200 := func(c caller, allowed allowance) int32 {
 			var count atomic.Int32
 			var reports sync.WaitGroup
@@ -44,7 +47,8 @@ func TestEachSidecarHasItsOwnAllowance(t *testing.T) {
 		}
 		got := [4]int32{allowedOf200(busy, usageAllowance), allowedOf200(busy, signOutAllowance), allowedOf200(caller{pod: "other"}, signOutAllowance)}
 		time.Sleep(time.Second)
-		if got[3] = allowedOf200(busy, signOutAllowance); got != [4]int32{5, 100, 100, 10} {
+		got[3] = allowedOf200(busy, signOutAllowance)
+		if got != [4]int32{5, 100, 100, 10} {
 			t.Errorf("usage, sign-outs, another pod's, and a second later: %v", got)
 		}
 	})

@@ -34,7 +34,8 @@ func TestPreferences(t *testing.T) {
 }
 
 func TestALongPollEndsWithTheChange(t *testing.T) {
-	n, r := newTenant(t), newReplica()
+	n := newTenant(t)
+	r := newReplica()
 	etag := n.expect(http.StatusOK, r, operatorapi.Bundle, "").Header().Get("ETag")
 	n.expect(http.StatusNotModified, r, operatorapi.Bundle, "", "If-None-Match", etag)
 
@@ -75,7 +76,8 @@ func TestALaggingReplicaCatchesUpFirst(t *testing.T) {
 }
 
 func TestALaggingReplicaDoesNotBringBackADeletedGate(t *testing.T) {
-	n, lagging := newTenant(t), newReplica()
+	n := newTenant(t)
+	lagging := newReplica()
 	n.expect(http.StatusOK, lagging, operatorapi.Bundle, "")
 	apitest.Must(t, apitest.Client.Delete(t.Context(), n.gate))
 	for _, r := range []*replica{newReplica(), lagging} {
@@ -86,10 +88,11 @@ func TestALaggingReplicaDoesNotBringBackADeletedGate(t *testing.T) {
 }
 
 func TestSecretsGoWithTheirBundle(t *testing.T) {
-	n, r := newTenant(t, &corev1.Secret{
+	n := newTenant(t, &corev1.Secret{
 		ObjectMeta: metav1.ObjectMeta{Name: operatorapi.KeySecretName("drive"), Labels: catalog.SecretSelector},
 		StringData: map[string]string{string(bundle.GeneratedTicketKey): "key"},
-	}), newReplica()
+	})
+	r := newReplica()
 	version := n.expect(http.StatusOK, r, operatorapi.Bundle, "").Header().Get(operatorapi.SecretsHeader)
 	n.expect(http.StatusPreconditionFailed, r, operatorapi.Secrets, "", "If-Match", "older")
 	answer := n.expect(http.StatusOK, r, operatorapi.Secrets, "", "If-Match", version)

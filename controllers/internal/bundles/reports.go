@@ -47,7 +47,8 @@ func (s *Server) takeSignOut(w http.ResponseWriter, r *http.Request, c caller) e
 		return errMalformed
 	}
 	origin := signouts.Origin{Namespace: c.namespace, Gate: version.Gate.Name, Account: c.username}
-	if err = (signouts.Store{Client: s.Live}).Record(r.Context(), origin, signOut); apierrors.IsInvalid(err) {
+	err = (signouts.Store{Client: s.Live}).Record(r.Context(), origin, signOut)
+	if apierrors.IsInvalid(err) {
 		return errMalformed
 	}
 	return err

@@ -16,7 +16,8 @@ import (
 )
 
 func TestSignOutReports(t *testing.T) {
-	n, r := newTenant(t), newReplica()
+	n := newTenant(t)
+	r := newReplica()
 	for _, malformed := range []string{
 		`[`, `{"cut_off": 9}`, `{"user": "bob"}`, `{"user": "bob", "cut_off": -1}`,
 		fmt.Sprintf(`{"user": %q, "cut_off": 9}`, strings.Repeat("b", 513)),
@@ -31,14 +32,16 @@ func TestSignOutReports(t *testing.T) {
 	if len(stored.Items) != 1 {
 		t.Fatalf("there are %d Revocations", len(stored.Items))
 	}
-	spec, author := stored.Items[0].Spec, stored.Items[0].Annotations[v1alpha1.AnnotationGrantedBy]
+	spec := stored.Items[0].Spec
+	author := stored.Items[0].Annotations[v1alpha1.AnnotationGrantedBy]
 	if spec.User != "ann" || spec.IssuedBefore.Unix() != 9 || spec.Disabled || author != "system:serviceaccount:"+n.namespace+":app" {
 		t.Errorf("%s stored %+v", author, spec)
 	}
 }
 
 func TestTooManyReportsAreRefused(t *testing.T) {
-	n, r := newTenant(t), newReplica()
+	n := newTenant(t)
+	r := newReplica()
 	for _, resource := range []string{operatorapi.SignOuts, operatorapi.Usage} {
 		for sent := 0; n.call(r, resource, "{}").Code != http.StatusTooManyRequests; sent++ {
 			if sent > 10*signOutAllowance.burst {
@@ -54,7 +57,9 @@ func TestUsageReports(t *testing.T) {
 			Hash: "sha256:" + strings.Repeat(digit, 64), Owner: "ann", Scope: "read", Gates: gates,
 		}}
 	}
-	unused, recent, foreign := token("unused", "1"), token("recent", "2"), token("foreign", "3", "other")
+	unused := token("unused", "1")
+	recent := token("recent", "2")
+	foreign := token("foreign", "3", "other")
 	n := newTenant(t, unused, recent, foreign)
 	recent.Status.LastUsed = new(metav1.NewTime(time.Now().Add(-time.Minute)))
 	apitest.Must(t, apitest.Client.Status().Update(t.Context(), recent))

@@ -9,7 +9,8 @@ import (
 )
 
 func TestWhoIsRefused(t *testing.T) {
-	n, neighbour := newTenant(t), newTenant(t)
+	n := newTenant(t)
+	neighbour := newTenant(t)
 	lost, lose := context.WithCancel(t.Context())
 	lose()
 	usual := newReplica()

@@ -26,7 +26,8 @@ func TestAStatusChangeCompilesNothing(t *testing.T) {
 	changed := grant("ann")
 	changed.Status.Conditions = []metav1.Condition{{Type: v1alpha1.ConditionReady}}
 	objects.put(changed)
-	if refreshed(t, c, rulesPart); c.Snapshot(tenant) != before {
+	refreshed(t, c, rulesPart)
+	if c.Snapshot(tenant) != before {
 		t.Error("there is a new Snapshot")
 	}
 }
@@ -38,8 +39,11 @@ func TestAVerdictSpeaksForOneGeneration(t *testing.T) {
 	var told []string
 	c.Subscribe(func(key Key) { told = append(told, key.Name) })
 
-	edited, remade := grant("ann"), grant("ann")
-	edited.Generation, edited.Spec.Root, remade.UID = 2, "../up", "another"
+	edited := grant("ann")
+	remade := grant("ann")
+	edited.Generation = 2
+	edited.Spec.Root = "../up"
+	remade.UID = "another"
 	for _, unseen := range []*v1alpha1.PathGrant{edited, remade} {
 		if _, found := c.Snapshot(tenant).Verdict(v1alpha1.KindPathGrant, unseen); found {
 			t.Errorf("there is a verdict on generation %d of %s", unseen.Generation, unseen.UID)

@@ -31,7 +31,8 @@ type request struct {
 func (c *Catalog) SetUp(mgr ctrl.Manager) error {
 	// A change of status, such as lastUsed, compiles nothing, unless it retires a token. Secrets have no generation.
 	specChanged := predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool {
-		before, after := e.ObjectOld, e.ObjectNew
+		before := e.ObjectOld
+		after := e.ObjectNew
 		return after.GetGeneration() == 0 || before.GetGeneration() != after.GetGeneration() || before.GetUID() != after.GetUID() ||
 			retirements(before) != retirements(after)
 	}}

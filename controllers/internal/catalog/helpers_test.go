@@ -89,7 +89,8 @@ func (v *view) remove(uid types.UID) {
 func (v *view) catchUpWith(other *view) *view {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.version, v.objects = other.version, maps.Clone(other.objects)
+	v.version = other.version
+	v.objects = maps.Clone(other.objects)
 	return v
 }
 

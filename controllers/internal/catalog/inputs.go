@@ -72,6 +72,7 @@ func (k Kind) Each(ctx context.Context, reader client.Reader, visit func(client.
 	})
 }
 
+// Add adds an object of any of Kinds to the compiler's input.
 func Add(to *policy.Objects, object client.Object) {
 	secret, isSecret := object.(*corev1.Secret)
 	if !isSecret {

@@ -21,7 +21,8 @@ func TestSyncWaitsForALaggingCache(t *testing.T) {
 		"a deletion":   func(live *view) { live.remove("grant-ann") },
 		"an edit": func(live *view) {
 			edited := grant("ann")
-			edited.Generation, edited.Spec.Root = 2, "narrower"
+			edited.Generation = 2
+			edited.Spec.Root = "narrower"
 			live.put(edited)
 		},
 	} {
@@ -91,7 +92,8 @@ func TestSyncAcceptsACacheThatIsAhead(t *testing.T) {
 func TestCallersShareTheNextRound(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		live := drive()
-		c, release := New(drive(), live), make(chan struct{})
+		c := New(drive(), live)
+		release := make(chan struct{})
 		live.beforeList = func(string) { <-release }
 		ns := c.namespace(tenant)
 		first := startSync(t, c)

@@ -55,7 +55,8 @@ func newVersion(rules *compiledGate, revocations *bundle.Bundle, etag string, pr
 	next.steps = append(slices.Clone(previous.steps), step{from: previous.ETag, changes: bundle.Changes(&previous.Bundle.Data, &merged.Data)})
 	total := 0
 	for i, s := range slices.Backward(next.steps) {
-		if total += len(s.changes); total > maxChanges || len(next.steps)-i > maxSteps {
+		total += len(s.changes)
+		if total > maxChanges || len(next.steps)-i > maxSteps {
 			next.steps = next.steps[i+1:]
 			break
 		}

@@ -37,7 +37,8 @@ func TestARevocationTravelsAsASmallDelta(t *testing.T) {
 	}
 
 	for _, hop := range [][2]*Version{{first, second}, {second, last}, {first, last}} {
-		from, to := hop[0], hop[1]
+		from := hop[0]
+		to := hop[1]
 		delta, isDelta := archive(t, to, from.ETag)
 		if !isDelta || len(delta) > 500 {
 			t.Fatalf("from %s to %s takes %d bytes (delta: %t)", from.ETag, to.ETag, len(delta), isDelta)
@@ -56,7 +57,8 @@ func TestARevocationTravelsAsASmallDelta(t *testing.T) {
 func TestASnapshotWhereNoDeltaWillDo(t *testing.T) {
 	objects := drive()
 	c := New(objects, objects)
-	first, foreign := refreshed(t, c, rulesPart), refreshed(t, New(objects, objects), rulesPart)
+	first := refreshed(t, c, rulesPart)
+	foreign := refreshed(t, New(objects, objects), rulesPart)
 	objects.put(revocation("ann"))
 	if _, isDelta := archive(t, refreshed(t, c, revocationsPart), foreign.ETag); isDelta {
 		t.Error("there is a delta from another replica's ETag")
@@ -70,7 +72,8 @@ func TestASnapshotWhereNoDeltaWillDo(t *testing.T) {
 		t.Error("there is a delta across a change of modules")
 	}
 
-	latest, rules := withRoute, c.namespace(tenant).parts[rulesPart].Load().gates["drive"]
+	latest := withRoute
+	rules := c.namespace(tenant).parts[rulesPart].Load().gates["drive"]
 	for i := range maxSteps + 1 {
 		if _, isDelta := archive(t, latest, withRoute.ETag); i == maxSteps && !isDelta {
 			t.Error("there is no delta of maxSteps steps")
@@ -84,10 +87,12 @@ func TestASnapshotWhereNoDeltaWillDo(t *testing.T) {
 
 func TestReplicasAgreeOnTheRevision(t *testing.T) {
 	objects := drive(grant("bob"), secret(operatorapi.KeySecretName("drive"), string(bundle.GeneratedTicketKey), "key"))
-	old, young := New(objects, objects), New(objects, objects)
+	old := New(objects, objects)
+	young := New(objects, objects)
 	refreshed(t, old, rulesPart)
 	objects.put(revocation("ann")).remove("grant-bob")
-	a, b := refreshed(t, old, rulesPart), refreshed(t, young, rulesPart)
+	a := refreshed(t, old, rulesPart)
+	b := refreshed(t, young, rulesPart)
 	if a.Bundle.Revision != b.Bundle.Revision || a.SecretsVersion != b.SecretsVersion {
 		t.Errorf("one has %s and %s, the other %s and %s", a.Bundle.Revision, a.SecretsVersion, b.Bundle.Revision, b.SecretsVersion)
 	}
@@ -128,7 +133,8 @@ func TestAVersionHasTheLatestGate(t *testing.T) {
 	c := New(objects, objects)
 	before := refreshed(t, c, rulesPart)
 	edited := gate("drive")
-	edited.Generation, edited.Spec.Workload = 2, &v1alpha1.Workload{ServiceAccounts: []v1alpha1.ObjectName{"new"}}
+	edited.Generation = 2
+	edited.Spec.Workload = &v1alpha1.Workload{ServiceAccounts: []v1alpha1.ObjectName{"new"}}
 	objects.put(edited)
 	if after := refreshed(t, c, rulesPart); after.ETag != before.ETag || after.Gate.Generation != 2 {
 		t.Errorf("%s became %s, with generation %d", before.ETag, after.ETag, after.Gate.Generation)

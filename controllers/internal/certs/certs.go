@@ -113,7 +113,8 @@ func (r *Rotator) use(entries map[string][]byte) error {
 }
 
 func (r *Rotator) publishCA(ctx context.Context, caPEM []byte) error {
-	validating, mutating := &admissionv1.ValidatingWebhookConfiguration{}, &admissionv1.MutatingWebhookConfiguration{}
+	validating := &admissionv1.ValidatingWebhookConfiguration{}
+	mutating := &admissionv1.MutatingWebhookConfiguration{}
 	update := func(configuration client.Object, clients func() []*admissionv1.WebhookClientConfig) error {
 		if err := r.Client.Get(ctx, client.ObjectKey{Name: webhookName}, configuration); err != nil {
 			return client.IgnoreNotFound(err)

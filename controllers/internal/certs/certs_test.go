@@ -61,7 +61,8 @@ func TestIsPeer(t *testing.T) {
 }
 
 func TestARotatorWithoutACertificate(t *testing.T) {
-	entries, k := issued(t, names, time.Now()), &Rotator{}
+	entries := issued(t, names, time.Now())
+	k := &Rotator{}
 	pair, err := tls.X509KeyPair(entries[corev1.TLSCertKey], entries[corev1.TLSPrivateKeyKey])
 	if err != nil {
 		t.Fatal(err)

@@ -58,7 +58,8 @@ func renew(entries map[string][]byte, names []string, now time.Time) (map[string
 		return nil, fmt.Errorf("making the certificate: %w", err)
 	}
 	renewed := map[string][]byte{caCertKey: encode(ca), corev1.TLSCertKey: encode(serving)}
-	if renewed[caKeyKey], err = keyutil.MarshalPrivateKeyToPEM(ca.PrivateKey); err != nil {
+	renewed[caKeyKey], err = keyutil.MarshalPrivateKeyToPEM(ca.PrivateKey)
+	if err != nil {
 		return nil, err
 	}
 	renewed[corev1.TLSPrivateKeyKey], err = keyutil.MarshalPrivateKeyToPEM(serving.PrivateKey)

@@ -26,7 +26,8 @@ func issued(t *testing.T, names []string, now time.Time) map[string][]byte {
 
 func TestRenew(t *testing.T) {
 	start := time.Now()
-	first, foreign := issued(t, names, start), issued(t, names, start)
+	first := issued(t, names, start)
+	foreign := issued(t, names, start)
 	// A pod trusts the authority as it was when the pod was made.
 	podRoots := x509.NewCertPool()
 	podRoots.AppendCertsFromPEM(first[caCertKey])
@@ -45,7 +46,8 @@ func TestRenew(t *testing.T) {
 		"from another's authority": {replaced: map[string][]byte{corev1.TLSCertKey: foreign[corev1.TLSCertKey], corev1.TLSPrivateKeyKey: foreign[corev1.TLSPrivateKeyKey]}, names: names, renewed: true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			entries, now := maps.Clone(first), start.Add(test.after)
+			entries := maps.Clone(first)
+			now := start.Add(test.after)
 			maps.Copy(entries, test.replaced)
 			got, err := renew(entries, test.names, now)
 			if err != nil || (got != nil) != test.renewed {

@@ -65,7 +65,8 @@ func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
 			}
 		},
 		UpdateFunc: func(old, updated any) {
-			before, after := old.(object), updated.(object)
+			before := old.(object)
+			after := updated.(object)
 			if before.GetUID() != after.GetUID() {
 				deleted(before)
 			}

@@ -87,7 +87,8 @@ func (in *Injector) inject(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 			"--listen-port="+strconv.Itoa(int(ListenPort(workload))), "--upstream-port="+strconv.Itoa(int(workload.Port)))
 		sidecar.Env = append(sidecar.Env, corev1.EnvVar{Name: operatorapi.ProbesVariable, Value: string(probes)})
 		sidecar.VolumeMounts = append(sidecar.VolumeMounts, mount(socketVolume))
-		proxies, volumes = append(proxies, proxy), append(volumes, memoryVolume(socketVolume))
+		proxies = append(proxies, proxy)
+		volumes = append(volumes, memoryVolume(socketVolume))
 	}
 
 	// Native sidecars start in order, each held by its startup probe: the sidecar, Envoy, then the app.
@@ -130,7 +131,8 @@ func (in *Injector) sidecar(gate *v1alpha1.Gate) corev1.Container {
 
 func (in *Injector) envoy(workload *v1alpha1.Workload) corev1.Container {
 	c := in.Envoy.restricted(envoyName)
-	c.Command, c.Args = []string{"/usr/local/bin/envoy"}, envoy.Arguments(mountPath(socketVolume), envoyWorkers)
+	c.Command = []string{"/usr/local/bin/envoy"}
+	c.Args = envoy.Arguments(mountPath(socketVolume), envoyWorkers)
 	c.Ports = []corev1.ContainerPort{{ContainerPort: ListenPort(workload), Protocol: corev1.ProtocolTCP}}
 	c.VolumeMounts = []corev1.VolumeMount{mount(socketVolume)}
 	listening := corev1.ProbeHandler{TCPSocket: &corev1.TCPSocketAction{Port: intstr.FromInt32(ListenPort(workload))}}

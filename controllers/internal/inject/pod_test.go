@@ -102,7 +102,8 @@ func TestSecretsStayInTheSidecar(t *testing.T) {
 
 func TestEnvoyTakesOverThePort(t *testing.T) {
 	pod := injected(t, newPod(), newGate())
-	app, was := pod.Spec.Containers[0], newPod().Spec.Containers[0]
+	app := pod.Spec.Containers[0]
+	was := newPod().Spec.Containers[0]
 	expect(t, "Envoy's ports", find(pod.Spec.InitContainers, envoyName).Ports, []corev1.ContainerPort{{Name: "http", ContainerPort: 15480, HostPort: 80, Protocol: corev1.ProtocolTCP}})
 	expect(t, "the app's ports", app.Ports, []corev1.ContainerPort{{ContainerPort: 8080}, was.Ports[1]})
 	expect(t, "the hook", app.Lifecycle.PreStop.HTTPGet, get("/drain", intstr.FromInt32(8080)))
@@ -121,7 +122,8 @@ func TestAnAppThatIsANativeSidecarStartsAfterOurs(t *testing.T) {
 	pod := newPod()
 	app := pod.Spec.Containers[0]
 	app.RestartPolicy = new(corev1.ContainerRestartPolicyAlways)
-	pod.Spec.InitContainers, pod.Spec.Containers = append(pod.Spec.InitContainers, app), []corev1.Container{{Name: "job"}}
+	pod.Spec.InitContainers = append(pod.Spec.InitContainers, app)
+	pod.Spec.Containers = []corev1.Container{{Name: "job"}}
 	once := injected(t, pod, newGate())
 	expect(t, "the order", startOrder(once), "migrate pinfold-sidecar pinfold-envoy app")
 	expect(t, "the pod, injected again", injected(t, once, newGate()), once)

@@ -40,7 +40,8 @@ func takeOverPort(pod *corev1.Pod, appPort int32, proxy *corev1.ContainerPort) a
 		for kind, probe := range probesOf(container) {
 			name := container.Name + "/" + kind
 			if original, found := relay(probe, appPort); found {
-				relayed[name], probe.ProbeHandler = original, adminGet(appprobe.PathPrefix+name)
+				relayed[name] = original
+				probe.ProbeHandler = adminGet(appprobe.PathPrefix + name)
 			} else if original, found := earlier[name]; found && probe != nil && probe.HTTPGet != nil && probe.HTTPGet.Path == appprobe.PathPrefix+name {
 				relayed[name] = original
 			}
@@ -50,8 +51,12 @@ func takeOverPort(pod *corev1.Pod, appPort int32, proxy *corev1.ContainerPort) a
 }
 
 func movePort(from, to *corev1.ContainerPort) {
-	to.Name, to.HostPort, to.HostIP = cmp.Or(to.Name, from.Name), cmp.Or(to.HostPort, from.HostPort), cmp.Or(to.HostIP, from.HostIP)
-	from.Name, from.HostPort, from.HostIP = "", 0, ""
+	to.Name = cmp.Or(to.Name, from.Name)
+	to.HostPort = cmp.Or(to.HostPort, from.HostPort)
+	to.HostIP = cmp.Or(to.HostIP, from.HostIP)
+	from.Name = ""
+	from.HostPort = 0
+	from.HostIP = ""
 }
 
 func probesOf(container *corev1.Container) map[string]*corev1.Probe {

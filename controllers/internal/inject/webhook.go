@@ -60,7 +60,7 @@ func (in *Injector) Handle(ctx context.Context, req admission.Request) admission
 	}
 	gate := &v1alpha1.Gate{}
 	if err := in.Live.Get(ctx, client.ObjectKey{Namespace: req.Namespace, Name: name}, gate); apierrors.IsNotFound(err) {
-		return admission.Denied(fmt.Sprintf("there is no Gate %q in this namespace: apply it, or mend the label %s", name, v1alpha1.LabelGate))
+		return admission.Denied(fmt.Sprintf("there is no Gate %q in this namespace: apply it, or fix the label %s", name, v1alpha1.LabelGate))
 	} else if err != nil {
 		return admission.Errored(http.StatusServiceUnavailable, err)
 	}
@@ -81,7 +81,8 @@ func (in *Injector) Handle(ctx context.Context, req admission.Request) admission
 
 // check says why a pod cannot be put behind a Gate.
 func check(pod *corev1.Pod, gate *v1alpha1.Gate) error {
-	workload, account := gate.Spec.Workload, cmp.Or(pod.Spec.ServiceAccountName, "default")
+	workload := gate.Spec.Workload
+	account := cmp.Or(pod.Spec.ServiceAccountName, "default")
 	switch {
 	case workload == nil:
 		return fmt.Errorf("the Gate %q has no spec.workload: add its serviceAccounts and port", gate.Name)

@@ -43,7 +43,8 @@ func handle(t *testing.T, edit func(*admitting)) admission.Response {
 		t.Fatal(err)
 	}
 	var req admission.Request
-	req.Namespace, req.Object.Raw = a.namespace, raw
+	req.Namespace = a.namespace
+	req.Object.Raw = raw
 	in := newInjector()
 	in.Live = a
 	return in.Handle(t.Context(), req)
@@ -58,7 +59,8 @@ func TestAdmits(t *testing.T) {
 		"an unlabelled one": {func(a *admitting) { a.pod.Labels = nil }, false},
 		"one injected":      {func(a *admitting) { a.pod = injected(t, a.pod, a.gate) }, false},
 		"one of the default": {func(a *admitting) {
-			a.pod.Spec.ServiceAccountName, a.gate.Spec.Workload.ServiceAccounts[0] = "", "default"
+			a.pod.Spec.ServiceAccountName = ""
+			a.gate.Spec.Workload.ServiceAccounts[0] = "default"
 		}, true},
 	} {
 		if got := handle(t, test.edit); !got.Allowed || (len(got.Patches) > 0) != test.patched {

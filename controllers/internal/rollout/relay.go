@@ -56,9 +56,12 @@ func (r *Relay) Start(ctx context.Context) error {
 		if err == nil && address != "" {
 			err = r.send(ctx, address, r.Rollout.take(informed != term))
 		}
-		if informed = term; err != nil {
+		informed = term
+		if err != nil {
 			log.FromContext(ctx).V(1).Info("cannot tell the leader of this replica's sidecars", "error", err)
-			informed, term, address = "", "", ""
+			informed = ""
+			term = ""
+			address = ""
 		}
 	}
 }

@@ -14,7 +14,8 @@ import (
 )
 
 func TestOnlyReplicasReport(t *testing.T) {
-	relay, answer := &Relay{Rollout: New(), Certs: &certs.Rotator{}}, httptest.NewRecorder()
+	relay := &Relay{Rollout: New(), Certs: &certs.Rotator{}}
+	answer := httptest.NewRecorder()
 	relay.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodPost, Path, strings.NewReader(`[{"pod": "pod"}]`)))
 	if _, heard := relay.Rollout.Revision("pod"); heard || answer.Code != http.StatusForbidden {
 		t.Errorf("got %d (heard: %t)", answer.Code, heard)

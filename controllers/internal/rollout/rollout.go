@@ -55,7 +55,8 @@ func (t *Tracker) Observe(report Report) {
 	if previous.Time.After(report.Time) {
 		return
 	}
-	t.reports[report.Pod], t.unsent[report.Pod] = report, true
+	t.reports[report.Pod] = report
+	t.unsent[report.Pod] = true
 	if !known || previous.Revision != report.Revision || previous.Forwarder != report.Forwarder || previous.Rejection != report.Rejection {
 		t.notify(report.Gate)
 	}

@@ -8,7 +8,9 @@ import (
 )
 
 func TestObserve(t *testing.T) {
-	f, start, notices := New(), time.Now(), 0
+	f := New()
+	start := time.Now()
+	notices := 0
 	f.Subscribe(func(types.NamespacedName) { notices++ })
 	for _, step := range []struct {
 		name, revision string
@@ -29,7 +31,8 @@ func TestObserve(t *testing.T) {
 }
 
 func TestASilentPodIsForgotten(t *testing.T) {
-	f, now := New(), time.Now()
+	f := New()
+	now := time.Now()
 	f.Observe(Report{Gate: types.NamespacedName{Name: "quiet"}, Pod: "silent", Time: now.Add(-Lifetime - time.Second)})
 	f.Observe(Report{Pod: "well", Time: now.Add(-Lifetime)})
 	var told string
@@ -45,7 +48,8 @@ func TestTakeGivesEachReportOnceToALeader(t *testing.T) {
 	f := New()
 	f.Observe(Report{Pod: "a"})
 	f.Observe(Report{Pod: "b"})
-	first, again := len(f.take(false)), len(f.take(false))
+	first := len(f.take(false))
+	again := len(f.take(false))
 	f.Observe(Report{Pod: "a"})
 	if got := [4]int{first, again, len(f.take(false)), len(f.take(true))}; got != [4]int{2, 0, 1, 2} {
 		t.Errorf("at first, again, after a report, and for a new leader: %v", got)

@@ -73,7 +73,8 @@ func (s Store) raise(ctx context.Context, origin Origin, user string, cutOff int
 	lostRace := func(err error) bool { return apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) }
 	for attempt := range maxNames {
 		wanted.Name = objectName(user, tokens, attempt)
-		if err = retry.OnError(retry.DefaultRetry, lostRace, func() error { return s.write(ctx, wanted.DeepCopy()) }); !errors.Is(err, errNotOurs) {
+		err = retry.OnError(retry.DefaultRetry, lostRace, func() error { return s.write(ctx, wanted.DeepCopy()) })
+		if !errors.Is(err, errNotOurs) {
 			break
 		}
 	}
@@ -98,7 +99,8 @@ func (s Store) write(ctx context.Context, wanted *v1alpha1.Revocation) error {
 	case existing.Spec.IssuedBefore != nil && !existing.Spec.IssuedBefore.Before(wanted.Spec.IssuedBefore):
 		return nil
 	}
-	existing.Spec.IssuedBefore, existing.Spec.Reason = wanted.Spec.IssuedBefore, wanted.Spec.Reason
+	existing.Spec.IssuedBefore = wanted.Spec.IssuedBefore
+	existing.Spec.Reason = wanted.Spec.Reason
 	metav1.SetMetaDataAnnotation(&existing.ObjectMeta, v1alpha1.AnnotationGrantedBy, wanted.Annotations[v1alpha1.AnnotationGrantedBy])
 	return s.Client.Update(ctx, existing)
 }

@@ -55,7 +55,9 @@ func storedIn(t *testing.T, namespace string) map[string]stored {
 }
 
 func TestRecord(t *testing.T) {
-	first, second, forTokens := objectName("ann", false, 0), objectName("ann", false, 1), objectName("ann", true, 0)
+	first := objectName("ann", false, 0)
+	second := objectName("ann", false, 1)
+	forTokens := objectName("ann", true, 0)
 	squat := func(r *v1alpha1.Revocation) { r.Name = first }
 	for name, test := range map[string]struct {
 		existing *v1alpha1.Revocation
@@ -99,7 +101,8 @@ func TestRecord(t *testing.T) {
 }
 
 func TestRecordClampsTheFuture(t *testing.T) {
-	namespace, before := apitest.Namespace(t), time.Now()
+	namespace := apitest.Namespace(t)
+	before := time.Now()
 	apitest.Must(t, record(t, namespace, operatorapi.SignOut{User: "ann", CutOff: before.Unix() + 7200, TokenCutOff: before.Unix() + 3600}))
 	for _, tokens := range []bool{false, true} {
 		if got := storedIn(t, namespace)[objectName("ann", tokens, 0)].cutOff; got < before.Unix()+30 || got > time.Now().Unix()+30 {

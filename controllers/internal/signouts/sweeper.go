@@ -43,7 +43,8 @@ func (s *Sweeper) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result,
 	needed, err := s.isNeeded(ctx, revocation)
 	if err == nil && !needed {
 		// Deleting cannot be undone, so it is decided again on policy that is known to be current.
-		if err = s.Catalog.Sync(ctx, req.Namespace); err == nil {
+		err = s.Catalog.Sync(ctx, req.Namespace)
+		if err == nil {
 			needed, err = s.isNeeded(ctx, revocation)
 		}
 	}
@@ -71,7 +72,8 @@ func longestValidity(snapshot *catalog.Snapshot) time.Duration {
 	var longest time.Duration
 	for _, version := range snapshot.Gates {
 		gate := &version.Bundle.Data.Gate
-		if longest = max(longest, time.Duration(gate.MaxAge)*time.Second); gate.MaxAge == 0 {
+		longest = max(longest, time.Duration(gate.MaxAge)*time.Second)
+		if gate.MaxAge == 0 {
 			longest = max(longest, operatorapi.DefaultMaxAge)
 		}
 		for _, route := range gate.Routes {

@@ -22,7 +22,8 @@ func TestSweeper(t *testing.T) {
 	}
 	longTicket := v1alpha1.Route{Match: "GET /film", Accept: []v1alpha1.CredentialKind{"ticket"}, Ticket: &v1alpha1.RouteTicket{Scope: "film", TTL: "2400h"}}
 	token := func(spec v1alpha1.APITokenSpec) []client.Object {
-		spec.Hash, spec.Scope = "sha256:"+strings.Repeat("a", 64), "read"
+		spec.Hash = "sha256:" + strings.Repeat("a", 64)
+		spec.Scope = "read"
 		return []client.Object{&v1alpha1.APIToken{ObjectMeta: metav1.ObjectMeta{Name: "token"}, Spec: spec}}
 	}
 	issued := func(days int64) *metav1.Time { return new(metav1.Unix(daysAgo(days), 0)) }

@@ -105,7 +105,7 @@ func (w writer) write(ctx context.Context, before, after object, conditions ...m
 	return true, nil
 }
 
-// announce records an Event when something goes wrong, and when it is mended. Programmed has none: it
+// announce records an Event when something goes wrong, and when it is fixed. Programmed has none: it
 // is false for a moment after every change.
 func (w writer) announce(about object, was *metav1.Condition, is metav1.Condition) {
 	failed := was != nil && was.Status == metav1.ConditionFalse

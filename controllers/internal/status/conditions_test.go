@@ -12,8 +12,9 @@ import (
 )
 
 func TestReady(t *testing.T) {
-	invalid := policy.Diagnostic{Class: policy.Invalid, Field: "spec.root", Message: "mend"}
-	unresolved, warning := policy.Diagnostic{Class: policy.Unresolved, Message: "wait"}, policy.Diagnostic{Class: policy.Warning, Message: "odd"}
+	invalid := policy.Diagnostic{Class: policy.Invalid, Field: "spec.root", Message: "fix"}
+	unresolved := policy.Diagnostic{Class: policy.Unresolved, Message: "wait"}
+	warning := policy.Diagnostic{Class: policy.Warning, Message: "odd"}
 	for name, test := range map[string]struct {
 		diagnostics     []policy.Diagnostic
 		status          metav1.ConditionStatus
@@ -22,9 +23,9 @@ func TestReady(t *testing.T) {
 		"nothing to say":  {nil, "True", "Compiled", ""},
 		"a warning":       {[]policy.Diagnostic{warning}, "True", "Compiled", "odd"},
 		"a reference":     {[]policy.Diagnostic{warning, unresolved}, "False", "Unresolved", "wait\nodd"},
-		"the worst first": {[]policy.Diagnostic{warning, unresolved, invalid}, "False", "Invalid", "spec.root: mend\nwait\nodd"},
+		"the worst first": {[]policy.Diagnostic{warning, unresolved, invalid}, "False", "Invalid", "spec.root: fix\nwait\nodd"},
 		"too many":        {slices.Repeat([]policy.Diagnostic{unresolved}, 12), "False", "Unresolved", strings.Repeat("wait\n", 10) + "and 2 more"},
-		"a pasted token":  {[]policy.Diagnostic{{Class: policy.Invalid, Value: "pft_" + strings.Repeat("a", 43), Message: "mend"}}, "False", "Invalid", `"pft_…": mend`},
+		"a pasted token":  {[]policy.Diagnostic{{Class: policy.Invalid, Value: "pft_" + strings.Repeat("a", 43), Message: "fix"}}, "False", "Invalid", `"pft_…": fix`},
 	} {
 		shared := slices.Clone(test.diagnostics)
 		if got := ready(shared); got.Status != test.status || got.Reason != test.reason || got.Message != test.message {

@@ -93,7 +93,8 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 		// The catalog brings it back once it has compiled this generation.
 		return ctrl.Result{}, nil
 	}
-	version, gate := snapshot.Gates[req.Name], before.DeepCopy()
+	version := snapshot.Gates[req.Name]
+	gate := before.DeepCopy()
 
 	isReady := ready(verdict.Diagnostics)
 	hasKeys, keysErr := r.ensureKeys(ctx, version)
@@ -131,7 +132,8 @@ func (r *gateReconciler) pods(ctx context.Context, gate types.NamespacedName) ([
 // count sets pods and updatedPods. A pod that has yet to start does not count: it will start with
 // the policy of that moment.
 func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current string) metav1.Condition {
-	gate.Status.Pods, gate.Status.UpdatedPods = 0, 0
+	gate.Status.Pods = 0
+	gate.Status.UpdatedPods = 0
 	var behind, rejecting []string
 	for _, pod := range pods {
 		revision, heard := r.rollout.Revision(pod.UID)
@@ -170,7 +172,8 @@ func (r *gateReconciler) proxiesTrusted(pods []*corev1.Pod) metav1.Condition {
 			peers = append(peers, peer.String())
 		}
 	}
-	if slices.Sort(peers); len(peers) == 0 {
+	slices.Sort(peers)
+	if len(peers) == 0 {
 		return condition(v1alpha1.ConditionProxiesTrusted, true, "NoUntrustedForwarder", "")
 	}
 	return condition(v1alpha1.ConditionProxiesTrusted, false, "UntrustedForwarder", fmt.Sprintf(

@@ -24,7 +24,8 @@ func TestCount(t *testing.T) {
 		"yet to start":           {corev1.PodPending, "pinfold-sidecar", "", 0, 0, "NoPods"},
 		"starting, and behind":   {corev1.PodPending, "pinfold-sidecar", "old", 1, 0, "Pending"},
 	} {
-		r, gate := &gateReconciler{rollout: rollout.New()}, &v1alpha1.Gate{}
+		r := &gateReconciler{rollout: rollout.New()}
+		gate := &v1alpha1.Gate{}
 		if test.revision != "" {
 			r.rollout.Observe(rollout.Report{Pod: "pod", Revision: test.revision})
 		}

@@ -50,7 +50,8 @@ func (r *gateReconciler) ensureKeys(ctx context.Context, version *catalog.Versio
 	err := r.client.Create(ctx, secret)
 	if apierrors.IsAlreadyExists(err) {
 		// It may be ours, and not yet in the cache. Only a cache that has caught up can tell.
-		if err = r.catalog.Sync(ctx, gate.Namespace); err == nil && r.client.Get(ctx, client.ObjectKeyFromObject(secret), secret) != nil {
+		err = r.catalog.Sync(ctx, gate.Namespace)
+		if err == nil && r.client.Get(ctx, client.ObjectKeyFromObject(secret), secret) != nil {
 			err = fmt.Errorf(`a Secret %q is there without the label %s: "true": label it, or delete it`, secret.Name, v1alpha1.LabelSecret)
 		}
 	}

@@ -62,10 +62,12 @@ func (r *gateReconciler) protect(ctx context.Context, gate *v1alpha1.Gate, pods 
 			direct = append(direct, services.Items[i].Name)
 		}
 	}
-	if slices.Sort(bare); len(bare) > 0 {
+	slices.Sort(bare)
+	if len(bare) > 0 {
 		findings = append(findings, fmt.Sprintf("These pods have the label but no sidecar: %s. Delete them, so that they are made anew.", list(bare, ", ")))
 	}
-	if slices.Sort(direct); len(direct) > 0 {
+	slices.Sort(direct)
+	if len(direct) > 0 {
 		findings = append(findings, fmt.Sprintf("These Services point at the app's port %d: %s. Set their targetPort to the port's name, or to %d.",
 			workload.Port, list(direct, ", "), inject.ListenPort(workload)))
 	}
@@ -80,7 +82,8 @@ func reachesApp(service *corev1.Service, gate *v1alpha1.Gate, pods []*corev1.Pod
 	if len(service.Spec.Selector) == 0 {
 		return false
 	}
-	selector, appPort := labels.SelectorFromSet(service.Spec.Selector), gate.Spec.Workload.Port
+	selector := labels.SelectorFromSet(service.Spec.Selector)
+	appPort := gate.Spec.Workload.Port
 	future := &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Labels: map[string]string{v1alpha1.LabelGate: gate.Name}}}
 	return slices.ContainsFunc(append(slices.Clip(pods), future), func(pod *corev1.Pod) bool {
 		return selector.Matches(labels.Set(pod.Labels)) && slices.ContainsFunc(service.Spec.Ports, func(port corev1.ServicePort) bool {

@@ -12,7 +12,8 @@ import (
 
 func TestReachesApp(t *testing.T) {
 	gate := &v1alpha1.Gate{ObjectMeta: metav1.ObjectMeta{Name: "drive"}, Spec: v1alpha1.GateSpec{Workload: &v1alpha1.Workload{Port: 8080}}}
-	byApp, byGate := map[string]string{"app": "drive"}, map[string]string{v1alpha1.LabelGate: "drive"}
+	byApp := map[string]string{"app": "drive"}
+	byGate := map[string]string{v1alpha1.LabelGate: "drive"}
 	pods := []*corev1.Pod{{ObjectMeta: metav1.ObjectMeta{Labels: byApp}, Spec: corev1.PodSpec{
 		InitContainers: []corev1.Container{{Ports: []corev1.ContainerPort{{Name: "http", ContainerPort: 15480}, {Name: "native", ContainerPort: 8080}}}},
 		Containers:     []corev1.Container{{Ports: []corev1.ContainerPort{{Name: "direct", ContainerPort: 8080}}}},

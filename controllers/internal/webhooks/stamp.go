@@ -28,7 +28,8 @@ func Stamp(_ context.Context, req admission.Request) admission.Response {
 	if annotations == nil {
 		annotations = map[string]string{}
 	}
-	if annotations[v1alpha1.AnnotationGrantedBy] = author; author == "" {
+	annotations[v1alpha1.AnnotationGrantedBy] = author
+	if author == "" {
 		delete(annotations, v1alpha1.AnnotationGrantedBy)
 	}
 	object.SetAnnotations(annotations)

@@ -32,7 +32,9 @@ func TestStamp(t *testing.T) {
 		"adding one to an old spec": {permit("a", note), permit("a", byEve+","+note), "remove " + path + " <nil>"},
 	} {
 		var req admission.Request
-		req.UserInfo.Username, req.OldObject.Raw, req.Object.Raw = "bob", test.old, test.object
+		req.UserInfo.Username = "bob"
+		req.OldObject.Raw = test.old
+		req.Object.Raw = test.object
 		response := Stamp(t.Context(), req)
 		var patches []string
 		for _, patch := range response.Patches {

@@ -38,7 +38,10 @@ func TestValidator(t *testing.T) {
 			return fmt.Appendf(nil, `{"apiVersion": "pinfold.dev/v1alpha1", "kind": %q, "metadata": {"name": "it"}, "spec": %s}`, test.kind, spec)
 		}
 		var req admission.Request
-		req.Kind.Group, req.Kind.Kind, req.Namespace, req.Object.Raw = v1alpha1.GroupVersion.Group, test.kind, test.namespace, object(test.spec)
+		req.Kind.Group = v1alpha1.GroupVersion.Group
+		req.Kind.Kind = test.kind
+		req.Namespace = test.namespace
+		req.Object.Raw = object(test.spec)
 		if test.old != "" {
 			req.OldObject.Raw = object(test.old)
 		}

@@ -47,7 +47,8 @@ func run(ctx context.Context) (err error) {
 
 	pinfold := exec.CommandContext(ctx, "bin/pinfold", "run", "-f", policyDir, //nolint:gosec // The arguments are our own.
 		"--listen", listen, "--upstream", upstream, "--state", filepath.Join(scratch, "state"))
-	pinfold.Stdout, pinfold.Stderr = os.Stdout, os.Stderr
+	pinfold.Stdout = os.Stdout
+	pinfold.Stderr = os.Stderr
 	pinfold.Cancel = func() error { return pinfold.Process.Signal(syscall.SIGTERM) }
 	if err := pinfold.Start(); err != nil {
 		return err

@@ -102,11 +102,14 @@ func (e Endpoint) Send(r Request) *Reply {
 
 // SendVia is Send with another transport.
 func (e Endpoint) SendVia(via http.RoundTripper, r Request) *Reply {
-	reply, id := &Reply{line: r.Line}, rand.Text()
+	reply := &Reply{line: r.Line}
+	id := rand.Text()
 	response, err := e.open(via, r, id)
-	if reply.err = err; err == nil {
+	reply.err = err
+	if err == nil {
 		defer response.Body.Close()
-		reply.Status, reply.Header = response.StatusCode, response.Header
+		reply.Status = response.StatusCode
+		reply.Header = response.Header
 		reply.Body, reply.err = io.ReadAll(response.Body)
 	}
 	if request, reached := seen.LoadAndDelete(id); reached {

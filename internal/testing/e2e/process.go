@@ -59,7 +59,8 @@ func Installed(tb testing.TB, name string) string {
 func builder(cgo string, args ...string) func() error {
 	return sync.OnceValue(func() error {
 		build := exec.CommandContext(context.Background(), "go", append(append([]string{"build"}, args...), "./cmd/...")...)
-		build.Dir, build.Env = Root(), append(os.Environ(), "CGO_ENABLED="+cgo)
+		build.Dir = Root()
+		build.Env = append(os.Environ(), "CGO_ENABLED="+cgo)
 		if output, err := build.CombinedOutput(); err != nil {
 			return fmt.Errorf("%w\n%s", err, output)
 		}
@@ -120,7 +121,7 @@ func Eventually(tb testing.TB, check func() error) {
 // ShortDir is tb.TempDir with a path that is short enough for Unix sockets.
 func ShortDir(tb testing.TB) string {
 	tb.Helper()
-	dir, err := os.MkdirTemp("", "rig") //nolint:usetesting // That is the point.
+	dir, err := os.MkdirTemp("", "e2e") //nolint:usetesting // That is the point.
 	Must(tb, err)
 	tb.Cleanup(func() { Must(tb, os.RemoveAll(dir)) })
 	return dir
@@ -160,7 +161,8 @@ func Start(tb testing.TB, cmd *exec.Cmd) *Process {
 	tb.Helper()
 	log, err := os.Create(filepath.Join(tb.TempDir(), "output"))
 	Must(tb, err)
-	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Stdout = log
+	cmd.Stderr = log
 	cmd.Env = append(cmd.Environ(), "GORACE=atexit_sleep_ms=0")
 	Must(tb, errors.Join(cmd.Start(), log.Close()))
 	p := &Process{cmd: cmd, logPath: log.Name(), exited: make(chan struct{})}

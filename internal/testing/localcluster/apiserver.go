@@ -20,7 +20,8 @@ exec "$0.program" "$@"
 func (c *Cluster) prepareAPIServer() error {
 	server := c.environment.ControlPlane.GetAPIServer()
 	// With a directory of ours, its certificates outlast a restart.
-	server.Path, server.CertDir = filepath.Join(c.Dir, "kube-apiserver"), filepath.Join(c.Dir, "certificates")
+	server.Path = filepath.Join(c.Dir, "kube-apiserver")
+	server.CertDir = filepath.Join(c.Dir, "certificates")
 	program, err := filepath.Abs(filepath.Join(c.Tools, "kube-apiserver"))
 	// No process may be forked while the launcher is open for writing, or running it fails as "text file busy".
 	syscall.ForkLock.RLock()

@@ -83,7 +83,9 @@ func (c *Container) Launch() error {
 		return err
 	}
 	cmd := exec.CommandContext(context.Background(), c.program, c.args...) //nolint:gosec // The program is our own build.
-	cmd.Env, cmd.Stdout, cmd.Stderr = c.env, log, log
+	cmd.Env = c.env
+	cmd.Stdout = log
+	cmd.Stderr = log
 	// In a group of its own it does not get the terminal's Ctrl-C, and so is stopped in its turn.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if err := errors.Join(cmd.Start(), log.Close()); err != nil {
@@ -96,7 +98,8 @@ func (c *Container) Launch() error {
 	}()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.process, c.exited = cmd.Process, exited
+	c.process = cmd.Process
+	c.exited = exited
 	return nil
 }
 

@@ -60,7 +60,8 @@ func (c *Cluster) preparePod(ctx context.Context, created *corev1.Pod) (*Pod, er
 	}
 	apiServer := strings.Trim(strings.TrimPrefix(c.config.Host, "https://"), "/")
 	var err error
-	if pod.APIServer, err = NewLink(ctx, "127.0.0.1:0", func() string { return apiServer }); err != nil {
+	pod.APIServer, err = NewLink(ctx, "127.0.0.1:0", func() string { return apiServer })
+	if err != nil {
 		return nil, err
 	}
 	if err := errors.Join(os.Mkdir(pod.dir, 0o700), pod.writeKubeconfig(ctx), pod.makeVolumes(ctx)); err != nil {

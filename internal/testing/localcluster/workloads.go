@@ -57,7 +57,8 @@ func (c *Cluster) Service(ctx context.Context, namespace, name string) (*Link, e
 	if err := c.Client.Get(ctx, client.ObjectKey{Namespace: namespace, Name: name}, &service); err != nil {
 		return nil, err
 	}
-	port, host := service.Spec.Ports[0], fmt.Sprintf("%s.%s.svc", name, namespace)
+	port := service.Spec.Ports[0]
+	host := fmt.Sprintf("%s.%s.svc", name, namespace)
 	address := net.JoinHostPort(service.Spec.ClusterIP, strconv.Itoa(int(port.Port)))
 	c.mu.Lock()
 	defer c.mu.Unlock()

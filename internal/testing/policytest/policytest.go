@@ -159,7 +159,8 @@ func (c Claims) With(changes Claims) Claims {
 	merged := Claims{}
 	for _, from := range []Claims{c, changes} {
 		for name, value := range from {
-			if merged[name] = value; value == nil {
+			merged[name] = value
+			if value == nil {
 				delete(merged, name)
 			}
 		}

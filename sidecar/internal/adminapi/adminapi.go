@@ -81,7 +81,8 @@ func describe(r *http.Request) *request.Request {
 // selection reads ?user=ID&id=ID. An id that is there must name something, or a script's slip would end them all.
 func selection(r *http.Request) (user, id string, ok bool) {
 	query := r.URL.Query()
-	user, id = query.Get("user"), query.Get("id")
+	user = query.Get("user")
+	id = query.Get("id")
 	return user, id, len(query["user"]) == 1 && user != "" && (id != "" || !query.Has("id"))
 }
 

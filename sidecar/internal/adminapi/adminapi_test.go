@@ -10,7 +10,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/adminapi"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func newRequest(t *testing.T, line, credential string) *http.Request {

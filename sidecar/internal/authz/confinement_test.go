@@ -13,7 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 // disk is a real tree that stands for the bucket clubs, in which the group chess holds the root chess.
@@ -94,13 +94,15 @@ func carriers(t *rapid.T, path string) []Example {
 }
 
 func TestNothingAllowedResolvesOutsideTheRoot(t *testing.T) {
-	g, d := NewGate(t, policytest.Library), newDisk(t)
+	g := NewGate(t, policytest.Library)
+	d := newDisk(t)
 	segment := rapid.SampledFrom([]string{
 		"a", "go", "chess", "chess-old", "Chess", "..", ".", "", "...", "..a", "a;b", ";x", "..;x", "..%3bx",
 		"%2e%2e", ".%2E", "%252e%252e", "%%32e.", "%63hess",
 	})
 	separator := rapid.SampledFrom([]string{"/", "/", "/", `\`, "%2f", "%5C", "%255c", ""})
-	passed, escapes := 0, 0
+	passed := 0
+	escapes := 0
 	rapid.Check(t, func(t *rapid.T) {
 		path := rapid.SampledFrom([]string{"chess/", "chess/", "/chess/", "chess", ""}).Draw(t, "start")
 		for range rapid.IntRange(0, 3).Draw(t, "depth") {
@@ -116,7 +118,8 @@ func TestNothingAllowedResolvesOutsideTheRoot(t *testing.T) {
 			if d.inside(t, reading) {
 				continue
 			}
-			if escapes++; forwarded {
+			escapes++
+			if forwarded {
 				t.Fatalf("%s was allowed, but a backend may read %q, which is outside the root", e.Line, reading)
 			}
 		}
@@ -127,7 +130,8 @@ func TestNothingAllowedResolvesOutsideTheRoot(t *testing.T) {
 }
 
 func TestOrdinaryNamesInsideTheRootAreAllowed(t *testing.T) {
-	g, d := NewGate(t, policytest.Library), newDisk(t)
+	g := NewGate(t, policytest.Library)
+	d := newDisk(t)
 	name := rapid.OneOf(
 		rapid.SampledFrom([]string{"a..b.pdf", "50% off + more.png", "#1;v2.txt", ".env", "写真.jpg", "...", "..a", "100%", "e\u0301"}),
 		rapid.StringMatching(`\.{0,2}[g-zG-Zé写_][g-z0-9 .,;#?&=+'"()\[\]{}$@!~*:é写-]{0,12}`),

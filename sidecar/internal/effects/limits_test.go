@@ -8,7 +8,7 @@ import (
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/effects"
 	"pinfold.dev/pinfold/sidecar/internal/request"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestOnlyFailuresAtTheAppCount(t *testing.T) {
@@ -141,7 +141,8 @@ func TestWithoutExtProc(t *testing.T) {
 	g := NewGate(t, policytest.Stateful(t))
 	check := func(buffering request.Buffering, line string, headers ...string) string {
 		req := NewRequest(line, headers...)
-		req.Buffering, req.Watched = buffering, false
+		req.Buffering = buffering
+		req.Watched = false
 		req.Headers = append(req.Headers, request.Header{Name: "content-length", Value: strconv.Itoa(len(req.Body))})
 		return Outcome(g.Check(t.Context(), req))
 	}

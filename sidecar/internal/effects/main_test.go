@@ -3,7 +3,7 @@ package effects_test
 import (
 	"testing"
 
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestMain(m *testing.M) { Main(m) }

@@ -87,14 +87,16 @@ func (v *Values) files(subject string) ([]File, error) {
 func (v *Values) file(check *route.FileCheck, s scope) (File, error) {
 	file := File{Operation: check.Operation, Relative: check.Relative}
 	var err error
-	if file.Bucket, err = v.fill(check.Bucket, s); err != nil {
+	file.Bucket, err = v.fill(check.Bucket, s)
+	if err != nil {
 		return file, err
 	}
 	path, err := v.fill(check.Path, s)
 	if err != nil {
 		return file, err
 	}
-	if file.Path, err = confine.Parse(path); err != nil {
+	file.Path, err = confine.Parse(path)
+	if err != nil {
 		return file, fmt.Errorf("the file path %w", err)
 	}
 	if check.Filename == nil {
@@ -107,7 +109,8 @@ func (v *Values) file(check *route.FileCheck, s scope) (File, error) {
 	if err != nil {
 		return file, err
 	}
-	if file.Path, err = file.Path.Join(filename); err != nil {
+	file.Path, err = file.Path.Join(filename)
+	if err != nil {
 		return file, fmt.Errorf("the filename %w", err)
 	}
 	file.Unslashed = check.Filename.Last()

@@ -7,7 +7,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/request"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestURLsAndRoutes(t *testing.T) {
@@ -32,7 +32,8 @@ func TestURLsAndRoutes(t *testing.T) {
 }
 
 func TestAmbiguousValues(t *testing.T) {
-	lena, asForm := With(User("lena")), With(User("lena"), Form)
+	lena := With(User("lena"))
+	asForm := With(User("lena"), Form)
 	const rename = `POST /rename {"old":"rare/maps/a","new":"rare/maps/b"`
 	yaml := policytest.WithRoutes(t, policytest.Library,
 		`{match: GET /header, owner: $(header.x-owner)}`, `{match: GET /cookie, owner: $(cookie.owner)}`,
@@ -84,7 +85,8 @@ func TestAmbiguousValues(t *testing.T) {
 }
 
 func TestBodiesAreCappedAndWhole(t *testing.T) {
-	lena, large := User("lena"), "content-length: 1048577"
+	lena := User("lena")
+	large := "content-length: 1048577"
 	g := NewGate(t, policytest.Library)
 	g.Run([]Example{
 		{"at the cap", Allowed, "POST /loans/1", With(lena, "content-length: 1048576")},

@@ -8,7 +8,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestIdentityHeaders(t *testing.T) {
@@ -77,7 +77,8 @@ func TestForwardedTarget(t *testing.T) {
 
 func TestQueryCredentialsReachNeitherAppNorLog(t *testing.T) {
 	g := NewGate(t, policytest.Library)
-	ticket, jwt := g.Mint(OwnFile, User("lena")).Ticket, policytest.User("lena", Start).JWT()
+	ticket := g.Mint(OwnFile, User("lena")).Ticket
+	jwt := policytest.User("lena", Start).JWT()
 	for _, e := range [][2]string{{OwnFile, "ticket=" + ticket}, {OwnFile, "%74icket=" + ticket}, {OwnFile, "jwt=" + jwt}, {"/open/a", "ticket=" + ticket}} {
 		result := g.Expect(Allowed, "GET "+e[0]+"?z=%2f+&"+e[1]+"&flag")
 		Equal(t, "target", result.Forward.Target, e[0]+"?z=%2f+&flag")

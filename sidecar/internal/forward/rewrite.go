@@ -18,7 +18,8 @@ var (
 
 // asChecked returns the path and query that make the app do what was checked, and nothing wider.
 func asChecked(c *feature.Call) (rawPath string, query request.Pairs, err error) {
-	rawPath, query = c.URL.RawPath, slices.Clone(c.URL.Query)
+	rawPath = c.URL.RawPath
+	query = slices.Clone(c.URL.Query)
 	for _, ref := range c.Route.Query {
 		if ref.Default != "" && !query.Resembling(ref.Name) {
 			query = append(slices.DeleteFunc(query, func(pair request.Pair) bool { return pair.Raw == "" }), request.NewPair(ref.Name, ref.Default))

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestAHiddenRouteHidesFromADisabledUserToo(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func withRego(t *testing.T, rule string) string {

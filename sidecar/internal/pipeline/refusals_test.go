@@ -5,13 +5,13 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestPrecedenceOfRefusals(t *testing.T) {
 	yaml := policytest.WithRoutes(t, policytest.Library, `{match: "PUT /all/{owner}", accept: [user, token], role: curator, owner: $(path.owner),
         files: [{operation: write, bucket: scans, path: $(query.file)}]}`)
-	// Each request mends the first fault of the one before.
+	// Each request fixes the first fault of the one before.
 	NewGate(t, yaml).Run([]Example{
 		{"URL", Malformed, "PUT /all//omar", nil},
 		{"credential", Unauthorized, "PUT /all/omar", nil},
@@ -87,7 +87,8 @@ func TestCookieWritesNeedAKnownOrigin(t *testing.T) {
 
 func TestHiddenRefusalLooksLikeNoRoute(t *testing.T) {
 	g := NewGate(t, policytest.Library)
-	hidden, absent := g.Expect(NotFound, "GET /sealed/go/a", User("omar", "chess")), g.Expect(NotFound, "GET /nowhere")
+	hidden := g.Expect(NotFound, "GET /sealed/go/a", User("omar", "chess"))
+	absent := g.Expect(NotFound, "GET /nowhere")
 	Equal(t, "body", string(hidden.Body), string(absent.Body))
 }
 

@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature/ticket"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
 	"pinfold.dev/pinfold/sidecar/internal/request"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 // A dimension is one way for a request to be large.

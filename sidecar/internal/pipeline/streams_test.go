@@ -6,7 +6,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/response"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestAChangeCutsOnlyTheStreamsThatLostAccess(t *testing.T) {
@@ -67,7 +67,8 @@ func TestExpiryCutsAStreamButNotThatOfItsJWTOrTicket(t *testing.T) {
 		lasting := []func() string{g.Stream("GET /events", User("mia")), g.Stream("GET " + g.Mint("/recordings/1", User("mia")).URL)}
 		expiring := []func() string{g.Stream("GET /events/scans/loan/a", User("mia")), g.Stream("GET /events/staff", User("mia")), g.Stream("GET /events", Token("loan"))}
 		busyCookie := g.Session("mia")
-		busy, idle := g.Stream("GET /events", busyCookie), g.Stream("GET /events", g.Session("mia"))
+		busy := g.Stream("GET /events", busyCookie)
+		idle := g.Stream("GET /events", g.Session("mia"))
 		expect := func(what string, open bool, streams ...func() string) {
 			for i, state := range streams {
 				if got := state(); (got == "open") != open {
@@ -91,9 +92,12 @@ func TestExpiryCutsAStreamButNotThatOfItsJWTOrTicket(t *testing.T) {
 func TestWhatHappensAtTheSidecarCutsStreams(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := NewGate(t, policytest.Stateful(t))
-		first, second := g.Session("mia"), g.Session("mia")
-		evicted, ended := g.Stream("GET /events", first), g.Stream("GET "+g.Mint("/recordings/1", second).URL)
-		signedOutUser, tokenOfUser := g.Stream("GET /events", User("lena")), g.Stream("GET /events", Token("read"))
+		first := g.Session("mia")
+		second := g.Session("mia")
+		evicted := g.Stream("GET /events", first)
+		ended := g.Stream("GET " + g.Mint("/recordings/1", second).URL)
+		signedOutUser := g.Stream("GET /events", User("lena"))
+		tokenOfUser := g.Stream("GET /events", Token("read"))
 		g.Session("mia")
 		Equal(t, "after an eviction", evicted()+" "+ended(), "UNAUTHORIZED open")
 		g.Expect(Answered, "DELETE /_pinfold/session", second)
@@ -116,7 +120,9 @@ func TestTheEndOfShadowModeCutsWhatItLetThrough(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		g := NewGate(t, policytest.WithSettings(t, policytest.Stateful(t), "mode: Shadow"))
 		cookie := g.Session("mia")
-		nobody, lena, mia := g.Stream("GET /events"), g.Stream("GET /events", User("lena")), g.Stream("GET /events", cookie)
+		nobody := g.Stream("GET /events")
+		lena := g.Stream("GET /events", User("lena"))
+		mia := g.Stream("GET /events", cookie)
 		g.Expect(Answered, "DELETE /_pinfold/session", cookie)
 		Equal(t, "in Shadow mode", nobody()+" "+mia(), "open open")
 		g.Apply(policytest.Stateful(t))

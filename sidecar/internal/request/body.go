@@ -79,7 +79,8 @@ func (b *Body) List(path string) ([]*jsontree.Node, error) {
 	}
 	var items []*jsontree.Node
 	for item := range list.Items() {
-		if items = append(items, item); len(items) > MaxItems {
+		items = append(items, item)
+		if len(items) > MaxItems {
 			return nil, fmt.Errorf("has more than %d items: send it in smaller batches", MaxItems)
 		}
 	}
@@ -126,7 +127,9 @@ func descend(node *jsontree.Node, path string) (*jsontree.Node, error) {
 				return nil, ErrLookalike
 			}
 		}
-		if node, path = found, rest; node == nil {
+		node = found
+		path = rest
+		if node == nil {
 			return nil, ErrMissing
 		}
 	}

@@ -23,7 +23,8 @@ func (r *Request) ClientAddress(trusted []netip.Prefix) netip.Addr {
 		if !ok {
 			break
 		}
-		if client = canonical(address); !isTrusted() {
+		client = canonical(address)
+		if !isTrusted() {
 			break
 		}
 	}

@@ -12,7 +12,8 @@ import (
 func (h Headers) cookieTexts(yield func(string) bool) {
 	for line := range h.All("cookie") {
 		for text := range strings.SplitSeq(line, ";") {
-			if text = trimBlanks(text); text != "" && !yield(text) {
+			text = trimBlanks(text)
+			if text != "" && !yield(text) {
 				return
 			}
 		}

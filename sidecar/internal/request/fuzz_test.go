@@ -167,7 +167,8 @@ func FuzzClientAddress(f *testing.F) {
 		f.Add(written, []byte(net.ParseIP("192.0.2.9")), byte(3))
 		f.Add(written, []byte(net.ParseIP("2001:db8::2")), byte(1))
 	}
-	proxy, trusted := netip.MustParseAddr("192.0.2.1"), netip.MustParsePrefix("192.0.2.0/24")
+	proxy := netip.MustParseAddr("192.0.2.1")
+	trusted := netip.MustParsePrefix("192.0.2.0/24")
 	f.Fuzz(func(t *testing.T, written string, address []byte, style byte) {
 		client, ok := netip.AddrFromSlice(address)
 		if !ok {
@@ -178,8 +179,10 @@ func FuzzClientAddress(f *testing.F) {
 			return req.ClientAddress([]netip.Prefix{trusted})
 		}
 		added := []string{client.String(), netip.AddrPortFrom(client, 443).String()}[style%2]
-		proxied, direct := clientOf(proxy, written+[]string{",", ", ", "\n"}[style/2%3]+added), clientOf(client, written)
-		if client = client.Unmap(); !trusted.Contains(client) {
+		proxied := clientOf(proxy, written+[]string{",", ", ", "\n"}[style/2%3]+added)
+		direct := clientOf(client, written)
+		client = client.Unmap()
+		if !trusted.Contains(client) {
 			if proxied != client || direct != client {
 				t.Fatalf("%v wrote %q, and is taken for %v through the proxy and %v without it", client, written, proxied, direct)
 			}

@@ -60,9 +60,11 @@ func (h Headers) First(name string) string {
 
 // Only returns the value of a header that is there exactly once, and otherwise "".
 func (h Headers) Only(name string) string {
-	only, count := "", 0
+	only := ""
+	count := 0
 	for value := range h.All(name) {
-		only, count = value, count+1
+		only = value
+		count++
 	}
 	if count != 1 {
 		return ""
@@ -87,13 +89,16 @@ func (r *Request) Header(name string) (string, error) {
 
 // one returns the value whose name is exactly name, if no other name folds to the same.
 func one(name string, folded func(string) string, all iter.Seq2[string, string]) (string, error) {
-	want, found, err := folded(name), "", ErrMissing
+	want := folded(name)
+	found := ""
+	err := ErrMissing
 	for candidate, value := range all {
 		switch {
 		case candidate == name && err == nil:
 			return "", ErrRepeated
 		case candidate == name:
-			found, err = value, nil
+			found = value
+			err = nil
 		case folded(candidate) == want:
 			return "", ErrLookalike
 		}

@@ -44,7 +44,8 @@ func ParseURL(target string) (*URL, error) {
 	if err := confine.CheckText(path); err != nil {
 		return u, fmt.Errorf("the URL path %w", err)
 	}
-	u.Path, u.Segments = path, strings.Split(path[1:], "/")
+	u.Path = path
+	u.Segments = strings.Split(path[1:], "/")
 	return u, nil
 }
 

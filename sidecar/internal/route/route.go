@@ -86,7 +86,8 @@ func (r *Route) ReadsBody(name string) bool {
 func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error) {
 	r := &Route{Spec: spec}
 	var err error
-	if r.Pattern, err = pattern.Parse(spec.Match); !spec.Open() {
+	r.Pattern, err = pattern.Parse(spec.Match)
+	if !spec.Open() {
 		return r, nil
 	}
 	parse := func(text string) template.Template {
@@ -94,7 +95,9 @@ func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error)
 		err = errors.Join(err, parseErr)
 		return parsed
 	}
-	r.Owner, r.Mint, r.Once = parse(spec.Owner), parse(spec.Mint), parse(spec.Once)
+	r.Owner = parse(spec.Owner)
+	r.Mint = parse(spec.Mint)
+	r.Once = parse(spec.Once)
 	for _, name := range spec.Limits {
 		limit := Limit{Limit: limits[name], Name: name, Key: parse(limits[name].By)}
 		switch refs := limit.Key.Refs(); {

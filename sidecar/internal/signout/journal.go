@@ -4,11 +4,14 @@ package signout
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"maps"
 	"path/filepath"
 	"slices"
 	"sync"
+
+	"github.com/go-json-experiment/json"
 
 	"pinfold.dev/pinfold/internal/statefile"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -48,7 +51,7 @@ func Open(dir string) (*Journal, error) {
 	case errors.Is(err, statefile.ErrLaterRelease):
 		return nil, fmt.Errorf("%s: %w: use that release", path, err)
 	default:
-		return nil, fmt.Errorf("%s: the sign-out journal is damaged: %w: restore it, or mend that line and accept that sign-outs may be lost", path, err)
+		return nil, fmt.Errorf("%s: the sign-out journal is damaged: %w: restore it, or fix that line and accept that sign-outs may be lost", path, err)
 	}
 	for i, line := range records {
 		user, revocation, ok := decode(line)
@@ -127,4 +130,30 @@ func (j *Journal) flush() error {
 	}
 	j.stale = false
 	return nil
+}
+
+type record struct {
+	User        string `json:"user"`
+	CutOff      int64  `json:"cut_off"`
+	TokenCutOff int64  `json:"token_cut_off,omitzero"`
+	// CRC finds damage that leaves valid JSON: one changed letter would sign a user back in.
+	CRC uint32 `json:"crc"`
+}
+
+func (r record) checksum() uint32 {
+	return crc32.ChecksumIEEE(fmt.Appendf(nil, "%d %d %s", r.CutOff, r.TokenCutOff, r.User))
+}
+
+func encode(user string, revocation bundle.Revocation) []byte {
+	// The checksum is of the name as JSON will spell it.
+	r := record{User: string([]rune(user)), CutOff: revocation.CutOff, TokenCutOff: revocation.TokenCutOff}
+	r.CRC = r.checksum()
+	line, _ := json.Marshal(r) // Valid text and numbers always encode.
+	return line
+}
+
+func decode(line []byte) (user string, revocation bundle.Revocation, ok bool) {
+	var r record
+	ok = json.Unmarshal(line, &r) == nil && r.CRC == r.checksum()
+	return r.User, bundle.Revocation{CutOff: r.CutOff, TokenCutOff: r.TokenCutOff}, ok
 }

@@ -43,12 +43,14 @@ func check(t rapid.TB, err error) {
 
 // signWithSDK returns a request as Envoy would show it.
 func signWithSDK(t rapid.TB, req *http.Request, presign bool) *request.Request {
-	target, headers := "", req.Header
+	target := ""
+	headers := req.Header
 	if presign {
 		req.URL.RawQuery += "&X-Amz-Expires=3600"
 		signed, signedHeaders, err := sdkSigner.PresignHTTP(req.Context(), credentials, req, UnsignedPayload, "s3", "here", signedAt)
 		check(t, err)
-		target, headers = strings.TrimPrefix(signed, "http://"+req.Host), signedHeaders
+		target = strings.TrimPrefix(signed, "http://"+req.Host)
+		headers = signedHeaders
 	} else {
 		req.Header.Set(PayloadHeader, UnsignedPayload)
 		check(t, sdkSigner.SignHTTP(req.Context(), credentials, req, UnsignedPayload, "s3", "here", signedAt))
@@ -78,7 +80,8 @@ func verify(req *request.Request, now time.Time) error {
 func TestAgreesWithTheSDK(t *testing.T) {
 	text := rapid.StringOfN(rapid.RuneFrom([]rune("aZ0 +%#;&=?~*!'()@,:-_.é写")), 1, 8, -1)
 	rapid.Check(t, func(t *rapid.T) {
-		key, query := strings.Join(rapid.SliceOfN(text, 1, 3).Draw(t, "key"), "/"), url.Values{}
+		key := strings.Join(rapid.SliceOfN(text, 1, 3).Draw(t, "key"), "/")
+		query := url.Values{}
 		// The SDK sorts parameters before it encodes their names, and AWS after. S3's names are all plain.
 		for name, value := range rapid.MapOfN(rapid.StringMatching(`[a-cA-C][a-c-]{0,3}`), rapid.OneOf(text, rapid.Just("")), 0, 4).Draw(t, "query") {
 			query.Set(name, value)
@@ -96,7 +99,8 @@ func TestAgreesWithTheSDK(t *testing.T) {
 			parsed, _ := request.ParseURL(seen.Target)
 			signed, _ := Parse(seen, parsed)
 			ours := signed.Message
-			ours.Path, ours.Headers = "/b/"+EscapePath(key), nil
+			ours.Path = "/b/" + EscapePath(key)
+			ours.Headers = nil
 			for _, header := range signed.Headers {
 				if header.Name != DateHeader && header.Name != PayloadHeader {
 					ours.Headers = append(ours.Headers, header)

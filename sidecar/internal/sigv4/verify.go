@@ -70,18 +70,27 @@ func Parse(req *request.Request, url *request.URL) (*Signed, error) {
 		return nil, errVersion2
 	case presigned:
 		seconds, _ := strconv.ParseUint(query["X-Amz-Expires"], 10, 32)
-		if s.Lifetime = time.Duration(seconds) * time.Second; query["X-Amz-Algorithm"] != algorithm || authorization != "" || s.Lifetime == 0 || s.Lifetime > maxPresign {
+		s.Lifetime = time.Duration(seconds) * time.Second
+		if query["X-Amz-Algorithm"] != algorithm || authorization != "" || s.Lifetime == 0 || s.Lifetime > maxPresign {
 			return nil, errMalformed
 		}
-		credential, date, signedHeaders, s.signatureText = query["X-Amz-Credential"], query["X-Amz-Date"], query["X-Amz-SignedHeaders"], query["X-Amz-Signature"]
-		s.SessionToken, s.PayloadHash = query["X-Amz-Security-Token"], cmp.Or(query["X-Amz-Content-Sha256"], req.Headers.First(PayloadHeader), UnsignedPayload)
+		credential = query["X-Amz-Credential"]
+		date = query["X-Amz-Date"]
+		signedHeaders = query["X-Amz-SignedHeaders"]
+		s.signatureText = query["X-Amz-Signature"]
+		s.SessionToken = query["X-Amz-Security-Token"]
+		s.PayloadHash = cmp.Or(query["X-Amz-Content-Sha256"], req.Headers.First(PayloadHeader), UnsignedPayload)
 	case strings.HasPrefix(authorization, "AWS"):
 		parts := authorizationParts(req.Headers.Only("authorization"))
 		if len(s.Parameters) != len(query) {
 			return nil, errMalformed
 		}
-		credential, date, signedHeaders, s.signatureText = parts["Credential"], req.Headers.Only(DateHeader), parts["SignedHeaders"], parts["Signature"]
-		s.SessionToken, s.PayloadHash = req.Headers.Only(TokenHeader), req.Headers.Only(PayloadHeader)
+		credential = parts["Credential"]
+		date = req.Headers.Only(DateHeader)
+		signedHeaders = parts["SignedHeaders"]
+		s.signatureText = parts["Signature"]
+		s.SessionToken = req.Headers.Only(TokenHeader)
+		s.PayloadHash = req.Headers.Only(PayloadHeader)
 	default:
 		return nil, ErrUnsigned
 	}
@@ -101,7 +110,8 @@ func (s *Signed) readQuery(pairs request.Pairs) (map[string]string, error) {
 		if _, repeated := query[pair.Name]; err != nil || repeated || len(query) == request.MaxPairs {
 			return nil, errors.New("a query parameter is repeated, or is not percent-encoded UTF-8: send each once, encoded")
 		}
-		if query[pair.Name] = value; pair.Name != "X-Amz-Signature" {
+		query[pair.Name] = value
+		if pair.Name != "X-Amz-Signature" {
 			s.Query = append(s.Query, Parameter{pair.Name, value})
 		}
 		if !slices.Contains(presignParameters, pair.Name) {
@@ -129,10 +139,12 @@ func authorizationParts(header string) map[string]string {
 func (s *Signed) readScope(credential, date string) bool {
 	parts := strings.Split(credential, "/")
 	var err error
-	if s.Time, err = time.Parse(timeFormat, date); err != nil || len(parts) != 5 {
+	s.Time, err = time.Parse(timeFormat, date)
+	if err != nil || len(parts) != 5 {
 		return false
 	}
-	s.AccessKey, s.Region = parts[0], parts[2]
+	s.AccessKey = parts[0]
+	s.Region = parts[2]
 	return credential == s.AccessKey+"/"+s.scope()
 }
 

@@ -68,7 +68,8 @@ type outage struct {
 func (o RedisOptions) dialer() (func(context.Context) (redis.Conn, error), error) {
 	verification := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: o.ServerName}
 	if o.CA != "" {
-		if verification.RootCAs = x509.NewCertPool(); !verification.RootCAs.AppendCertsFromPEM([]byte(o.CA)) {
+		verification.RootCAs = x509.NewCertPool()
+		if !verification.RootCAs.AppendCertsFromPEM([]byte(o.CA)) {
 			return nil, errors.New("the CA of Redis has no certificate in PEM")
 		}
 	}

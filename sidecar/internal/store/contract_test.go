@@ -94,7 +94,9 @@ func TestContract(t *testing.T) {
 
 func windowsSlide(t *testing.T, a, b store.Store) {
 	t.Helper()
-	ctx, w, second := t.Context(), window("a", 2), slotAt(10*time.Second)
+	ctx := t.Context()
+	w := window("a", 2)
+	second := slotAt(10 * time.Second)
 	same(t, "the first", a.Reserve(ctx, w, slotAt(0)), 0)
 	same(t, "the second", b.Reserve(ctx, w, second), 0)
 	same(t, "the third", a.Reserve(ctx, w, slotAt(20*time.Second)), 40*time.Second)
@@ -109,11 +111,14 @@ func windowsSlide(t *testing.T, a, b store.Store) {
 
 func windowsAgreeWithModel(t *testing.T, a, b store.Store) {
 	t.Helper()
-	random, counted := rand.New(rand.NewPCG(1, 2)), map[string][]time.Time{}
+	random := rand.New(rand.NewPCG(1, 2))
+	counted := map[string][]time.Time{}
 	var elapsed time.Duration
 	for range 1000 {
 		elapsed += time.Duration(random.IntN(8)) * time.Second
-		key, slot, s := string(rune('a'+random.IntN(3))), slotAt(elapsed), []store.Store{a, b}[random.IntN(2)]
+		key := string(rune('a' + random.IntN(3)))
+		slot := slotAt(elapsed)
+		s := []store.Store{a, b}[random.IntN(2)]
 		counted[key] = slices.DeleteFunc(counted[key], func(at time.Time) bool { return slot.At.Sub(at) >= time.Minute })
 		passed := s.Reserve(t.Context(), window(key, 4), slot) == 0
 		switch {
@@ -148,7 +153,8 @@ func nothingOvershoots(t *testing.T, a, b store.Store) {
 
 func once(t *testing.T, a, b store.Store) {
 	t.Helper()
-	key, first := store.KeyOf("token"), slotAt(0)
+	key := store.KeyOf("token")
+	first := slotAt(0)
 	consume := func(s store.Store, key store.Key, slot store.Slot, ttl time.Duration) bool {
 		fresh, err := s.Consume(t.Context(), key, slot, ttl)
 		e2e.Must(t, err)
@@ -181,7 +187,9 @@ func sessions(t *testing.T, a, b store.Store) {
 		e2e.Must(t, err)
 		return found
 	}
-	first, second, third := newSession("1", "lena", 0), newSession("2", "lena", time.Microsecond), newSession("3", "lena", time.Minute)
+	first := newSession("1", "lena", 0)
+	second := newSession("2", "lena", time.Microsecond)
+	third := newSession("3", "lena", time.Minute)
 	same(t, "evicted by the first three", slices.Concat(add(first), add(second), add(newSession("other", "Lena", 0))), nil)
 	same(t, "evicted by one too many", add(third), []store.Key{first.ID})
 	same(t, "the list", list(time.Minute), []*store.Session{second, third})

@@ -40,7 +40,6 @@ func spentAt(record []byte, now time.Time) bool {
 // errSpent ends a transaction without a write to the disk.
 var errSpent = errors.New("spent")
 
-// Consume is that of Store.
 func (e Embedded) Consume(_ context.Context, value Key, slot Slot, ttl time.Duration) (bool, error) {
 	err := e.file.update(func(tx *bbolt.Tx) error {
 		if spentAt(tx.Bucket(onceBucket).Get(e.key(value)), slot.At) {
@@ -55,7 +54,6 @@ func (e Embedded) Consume(_ context.Context, value Key, slot Slot, ttl time.Dura
 	return err == nil, err
 }
 
-// Restore is that of Store.
 func (e Embedded) Restore(_ context.Context, value Key, slot Slot) error {
 	return e.file.update(func(tx *bbolt.Tx) error {
 		if !bytes.HasSuffix(tx.Bucket(onceBucket).Get(e.key(value)), binary.BigEndian.AppendUint64(nil, slot.Nonce)) {
@@ -65,19 +63,18 @@ func (e Embedded) Restore(_ context.Context, value Key, slot Slot) error {
 	})
 }
 
-// AddSession is that of Store.
 func (e Embedded) AddSession(_ context.Context, session *Session, keep int) (evicted []Key, err error) {
 	err = e.file.update(func(tx *bbolt.Tx) error {
 		others, err := e.sessions(tx, session.Subject, time.UnixMicro(session.Created))
 		for _, oldest := range others[:max(0, len(others)+1-keep)] {
-			evicted, err = append(evicted, oldest.ID), errors.Join(err, e.remove(tx, oldest))
+			evicted = append(evicted, oldest.ID)
+			err = errors.Join(err, e.remove(tx, oldest))
 		}
 		return errors.Join(err, e.put(tx, session), tx.Bucket(userBucket).Put(e.userKey(session), nil))
 	})
 	return evicted, err
 }
 
-// Session is that of Store.
 func (e Embedded) Session(_ context.Context, id Key, now time.Time) (session *Session, err error) {
 	err = e.file.view(func(tx *bbolt.Tx) error {
 		session, err = e.get(tx, id, now)
@@ -86,7 +83,6 @@ func (e Embedded) Session(_ context.Context, id Key, now time.Time) (session *Se
 	return session, err
 }
 
-// UpdateSession is that of Store.
 func (e Embedded) UpdateSession(_ context.Context, session *Session) error {
 	return e.file.update(func(tx *bbolt.Tx) error {
 		if tx.Bucket(sessionBucket).Get(e.key(session.ID)) == nil {
@@ -96,7 +92,6 @@ func (e Embedded) UpdateSession(_ context.Context, session *Session) error {
 	})
 }
 
-// Sessions is that of Store.
 func (e Embedded) Sessions(_ context.Context, subject string, now time.Time) (sessions []*Session, err error) {
 	err = e.file.view(func(tx *bbolt.Tx) error {
 		sessions, err = e.sessions(tx, subject, now)
@@ -105,12 +100,10 @@ func (e Embedded) Sessions(_ context.Context, subject string, now time.Time) (se
 	return sessions, err
 }
 
-// EndSession is that of Store.
 func (e Embedded) EndSession(_ context.Context, session *Session) error {
 	return e.file.update(func(tx *bbolt.Tx) error { return e.remove(tx, session) })
 }
 
-// EndSessions is that of Store.
 func (e Embedded) EndSessions(_ context.Context, selected func(*Session) bool) error {
 	return e.file.update(func(tx *bbolt.Tx) error {
 		var ended []*Session
@@ -130,7 +123,8 @@ func (e Embedded) EndSessions(_ context.Context, selected func(*Session) bool) e
 }
 
 func (e Embedded) sessions(tx *bbolt.Tx, subject string, now time.Time) (live []*Session, err error) {
-	prefix, cursor := e.key(KeyOf(subject)), tx.Bucket(userBucket).Cursor()
+	prefix := e.key(KeyOf(subject))
+	cursor := tx.Bucket(userBucket).Cursor()
 	for key, _ := cursor.Seek(prefix); bytes.HasPrefix(key, prefix); key, _ = cursor.Next() {
 		if session, err := e.get(tx, Key(key[len(prefix):]), now); err == nil {
 			live = append(live, session)

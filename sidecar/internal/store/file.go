@@ -38,7 +38,8 @@ type File struct {
 // OpenFile opens or makes the file in a directory. It fails on a damaged one, since going on without it
 // would make spent once values good again.
 func OpenFile(dir string) (*File, error) {
-	f, path := &File{}, filepath.Join(dir, FileName)
+	f := &File{}
+	path := filepath.Join(dir, FileName)
 	err := guarded(func() (err error) {
 		info, err := os.Stat(path)
 		switch {
@@ -51,7 +52,8 @@ func OpenFile(dir string) (*File, error) {
 		if err != nil {
 			return err
 		}
-		if f.db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second}); err != nil {
+		f.db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: time.Second})
+		if err != nil {
 			return err
 		}
 		return f.db.Update(prepare)

@@ -49,9 +49,11 @@ func (r *Redis) Reserve(ctx context.Context, windows []Window, slot Slot) time.D
 	if wait := r.local.Reserve(ctx, windows, slot); wait > 0 {
 		return wait
 	}
-	keys, args := redis.Args{len(windows)}, redis.Args{slot.At.UnixMicro(), slot.name()}
+	keys := redis.Args{len(windows)}
+	args := redis.Args{slot.At.UnixMicro(), slot.name()}
 	for _, window := range windows {
-		keys, args = keys.Add(r.windowKey(window)), args.Add(window.Requests, window.Per.Microseconds())
+		keys = keys.Add(r.windowKey(window))
+		args = args.Add(window.Requests, window.Per.Microseconds())
 	}
 	// With an error, the local count stands.
 	wait, _ := redis.Int64(r.run(ctx, reserveScript, append(keys, args...)...))
@@ -61,7 +63,6 @@ func (r *Redis) Reserve(ctx context.Context, windows []Window, slot Slot) time.D
 	return time.Duration(wait) * time.Microsecond
 }
 
-// Release is that of Store.
 func (r *Redis) Release(ctx context.Context, windows []Window, slot Slot) {
 	r.local.Release(ctx, windows, slot)
 	for _, window := range windows {
@@ -70,19 +71,16 @@ func (r *Redis) Release(ctx context.Context, windows []Window, slot Slot) {
 	}
 }
 
-// Consume is that of Store.
 func (r *Redis) Consume(ctx context.Context, value Key, slot Slot, ttl time.Duration) (bool, error) {
 	reply, err := r.do(ctx, "SET", r.key(onceKeys, value), slot.name(), "NX", "PX", ttl.Milliseconds())
 	return err == nil && reply == "OK", err
 }
 
-// Restore is that of Store.
 func (r *Redis) Restore(ctx context.Context, value Key, slot Slot) error {
 	_, err := r.run(ctx, restoreScript, r.key(onceKeys, value), slot.name())
 	return err
 }
 
-// AddSession is that of Store.
 func (r *Redis) AddSession(ctx context.Context, session *Session, keep int) ([]Key, error) {
 	record, err := session.encode()
 	if err != nil {
@@ -92,13 +90,11 @@ func (r *Redis) AddSession(ctx context.Context, session *Session, keep int) ([]K
 		session.ID.String(), record, session.Created, (session.Expires-session.Used)/1000+1, keep, r.prefix+sessionKeys, r.prefix+endedChannel))
 }
 
-// UpdateSession is that of Store.
 func (r *Redis) UpdateSession(ctx context.Context, session *Session) error {
 	_, err := r.AddSession(ctx, session, 0)
 	return err
 }
 
-// Session is that of Store.
 func (r *Redis) Session(ctx context.Context, id Key, now time.Time) (*Session, error) {
 	record, err := redis.Bytes(r.do(ctx, "GET", r.key(sessionKeys, id)))
 	if err != nil && !errors.Is(err, redis.ErrNil) {
@@ -107,7 +103,6 @@ func (r *Redis) Session(ctx context.Context, id Key, now time.Time) (*Session, e
 	return liveSession(record, now)
 }
 
-// Sessions is that of Store.
 func (r *Redis) Sessions(ctx context.Context, subject string, now time.Time) (live []*Session, err error) {
 	ids, err := parseKeys(r.do(ctx, "ZRANGE", r.key(userKeys, KeyOf(subject)), 0, -1))
 	for _, id := range ids {
@@ -126,7 +121,6 @@ func (r *Redis) EndSession(ctx context.Context, session *Session) error {
 	return err
 }
 
-// EndSessions is that of Store.
 func (r *Redis) EndSessions(ctx context.Context, selected func(*Session) bool) error {
 	for cursor := "0"; ctx.Err() == nil; {
 		var keys []string

@@ -35,14 +35,18 @@ func TestAnOutageLeavesLimitsPerPodAndEndsByItself(t *testing.T) {
 	for name, signals := range map[string][2]syscall.Signal{"stopped": {syscall.SIGTERM}, "silent": {syscall.SIGSTOP, syscall.SIGCONT}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			server, ended, missed := e2e.StartRedis(t), make(chan store.Key, 8), make(chan bool, 8)
-			options, ctx := store.RedisOptions{Scope: "a/b", Address: server.Address}, t.Context()
+			server := e2e.StartRedis(t)
+			ended := make(chan store.Key, 8)
+			missed := make(chan bool, 8)
+			options := store.RedisOptions{Scope: "a/b", Address: server.Address}
+			ctx := t.Context()
 			a := openRedis(t, options, store.Listener{})
 			b := openRedis(t, options, store.Listener{Ended: func(id store.Key) { ended <- id }, Missed: func() { missed <- true }})
 			receive(t, missed)
 			same(t, "before", a.Reserve(ctx, window("a", 2), slotAt(0)), 0)
 
-			if server.Signal(signals[0]); signals[1] == 0 {
+			server.Signal(signals[0])
+			if signals[1] == 0 {
 				server.ExitCode(t)
 			}
 			same(t, "the second", a.Reserve(ctx, window("a", 2), slotAt(0)), 0)
@@ -63,7 +67,8 @@ func TestAnOutageLeavesLimitsPerPodAndEndsByItself(t *testing.T) {
 			}
 			server.Signal(signals[1])
 			receive(t, missed)
-			first, second := newSession("1", "lena", 0), newSession("2", "lena", time.Second)
+			first := newSession("1", "lena", 0)
+			second := newSession("2", "lena", time.Second)
 			e2e.Eventually(t, func() error {
 				_, err := a.AddSession(ctx, first, 1)
 				return err
@@ -94,7 +99,8 @@ func TestRedisIsVerifiedAndGivenItsPassword(t *testing.T) {
 		"not other.test":           {Password: "password", CA: "ca", ServerName: "other.test"},
 		"is missing":               {Password: "password", CA: "absent", ServerName: "redis.test"},
 	} {
-		spec.Address, spec.TLS = server.Address, true
+		spec.Address = server.Address
+		spec.TLS = true
 		_, err := stores.For(&bundle.Gate{Redis: &spec}, secrets).Session(t.Context(), store.Key{}, start)
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "barley") {
 			t.Errorf("got %v, want %q", err, want)

@@ -48,10 +48,8 @@ func KeyOf(value string) Key { return sha256.Sum256([]byte(value)) }
 
 func (k Key) String() string { return hex.EncodeToString(k[:]) }
 
-// MarshalText implements encoding.TextMarshaler.
 func (k Key) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
 
-// UnmarshalText implements encoding.TextUnmarshaler.
 func (k *Key) UnmarshalText(text []byte) error {
 	if len(text) != hex.EncodedLen(len(k)) {
 		return errors.New("an ID has 64 hexadecimal digits")

@@ -48,7 +48,6 @@ type entry struct {
 	words   int
 }
 
-// Reserve is that of Store.
 func (w *Windows) Reserve(_ context.Context, windows []Window, slot Slot) time.Duration {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -66,7 +65,6 @@ func (w *Windows) Reserve(_ context.Context, windows []Window, slot Slot) time.D
 	return 0
 }
 
-// Release is that of Store.
 func (w *Windows) Release(_ context.Context, windows []Window, slot Slot) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -86,7 +84,8 @@ func (w *Windows) Sweep(now time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for name, t := range w.limits {
-		if t.expire(now.UnixMicro()); len(t.entries) == 0 {
+		t.expire(now.UnixMicro())
+		if len(t.entries) == 0 {
 			delete(w.limits, name)
 		}
 	}
@@ -142,7 +141,9 @@ func (t *table) shelve(e *entry, requests int) {
 		return
 	}
 	e.unshelve()
-	if e.shelf, e.words = &t.open, keyWords+len(e.times); len(e.times) >= requests {
+	e.shelf = &t.open
+	e.words = keyWords + len(e.times)
+	if len(e.times) >= requests {
 		e.shelf = &t.full
 	}
 	e.shelf.words += e.words

@@ -30,7 +30,8 @@ func flood(t *testing.T, windows *store.Windows, keys uint64, requests int) (ref
 }
 
 func TestAFloodOfKeysIsBoundedAndFreesNobody(t *testing.T) {
-	windows, before := &store.Windows{}, heapBytes()
+	windows := &store.Windows{}
+	before := heapBytes()
 	for range 2 {
 		windows.Reserve(t.Context(), window("guesser", 2), slotAt(0))
 	}

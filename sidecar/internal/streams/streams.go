@@ -78,7 +78,8 @@ func (r *Registry) Remove(s *Stream) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.count--
-	if delete(r.byUser[s.Subject], s); len(r.byUser[s.Subject]) == 0 {
+	delete(r.byUser[s.Subject], s)
+	if len(r.byUser[s.Subject]) == 0 {
 		delete(r.byUser, s.Subject)
 	}
 }
@@ -132,7 +133,8 @@ func (r *Registry) Changed() {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.again = len(all) > 0; r.again && !r.rechecking {
+	r.again = len(all) > 0
+	if r.again && !r.rechecking {
 		r.rechecking = true
 		go r.recheckAll()
 	}
@@ -149,7 +151,8 @@ func (r *Registry) recheckAll() {
 func (r *Registry) startRound() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.rechecking, r.again = r.again, false
+	r.rechecking = r.again
+	r.again = false
 	return r.rechecking
 }
 

@@ -14,7 +14,7 @@ import (
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 // held is what clients keep.
@@ -42,7 +42,8 @@ func TestStoredFormats(t *testing.T) {
 
 func writeFormats(t *testing.T, dir string) {
 	t.Helper()
-	yaml, stateDir := policytest.Stateful(t), filepath.Join(dir, "state")
+	yaml := policytest.Stateful(t)
+	stateDir := filepath.Join(dir, "state")
 	compiled := policytest.Compile(t, yaml)
 	var archive bytes.Buffer
 	e2e.Must(t, compiled.Bundle.Write(&archive))
@@ -79,7 +80,8 @@ func openFormats(t *testing.T, dir string, stored *bundle.Bundle) {
 	var commands [][]string
 	e2e.Must(t, json.Unmarshal(e2e.ReadFile(t, dir, "clients.json"), &kept))
 	e2e.Must(t, json.Unmarshal(e2e.ReadFile(t, dir, "redis.json"), &commands))
-	compiled, stateDir := policytest.Compile(t, string(e2e.ReadFile(t, dir, "policy.yaml"))), t.TempDir()
+	compiled := policytest.Compile(t, string(e2e.ReadFile(t, dir, "policy.yaml")))
+	stateDir := t.TempDir()
 	if stored != nil {
 		compiled.Bundle = stored
 	}

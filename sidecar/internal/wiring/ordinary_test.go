@@ -9,13 +9,14 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestRequestsAsTheyReallyCome(t *testing.T) {
 	g := NewGate(t, policytest.Stateful(t))
 	const listing = `{"under": "rare/maps/"}`
-	jwt, session := strings.TrimPrefix(JWTCookie("lena"), "cookie: "), strings.TrimPrefix(g.Session("lena"), "cookie: ")
+	jwt := strings.TrimPrefix(JWTCookie("lena"), "cookie: ")
+	session := strings.TrimPrefix(g.Session("lena"), "cookie: ")
 	typed := func(mediaType string) []string { return With(User("lena"), "content-type: "+mediaType) }
 	examples := []Example{
 		{"a byte-order mark", Allowed, "POST /index \uFEFF" + listing, With(User("lena"))},
@@ -79,7 +80,8 @@ func TestHundredsOfGroupsFitEveryCredential(t *testing.T) {
 func TestUsersTextStaysText(t *testing.T) {
 	const hostile = `"},<a>&%$(user.sub)'é` + "\u202e"
 	g := NewGate(t, policytest.Library)
-	caller, folder := User(hostile), "/shelf/desks/"+url.PathEscape(hostile)+"/a%3BDomain=x/"
+	caller := User(hostile)
+	folder := "/shelf/desks/" + url.PathEscape(hostile) + "/a%3BDomain=x/"
 
 	for _, name := range []string{"x-pinfold-subject", "x-pinfold-root"} {
 		sent := g.Expect(Allowed, "GET "+folder+"a", caller).Forward.Set.First(name)

@@ -68,7 +68,8 @@ func (r row) run(t *testing.T, proxy e2e.Endpoint) {
 	subject, _ := user["sub"].(string)
 	fill := strings.NewReplacer("ME", subject, "Bearer JWT", "Bearer "+user.With(r.claims).JWT(), "=JWT", "="+user.JWT(), ": JWT", ": "+user.JWT()).Replace
 	request := r.request
-	request.Line, request.Headers = fill(request.Line), slices.Clone(request.Headers)
+	request.Line = fill(request.Line)
+	request.Headers = slices.Clone(request.Headers)
 	for i, header := range request.Headers {
 		request.Headers[i] = fill(header)
 	}

@@ -31,8 +31,10 @@ func TestTheTokenGoesOnlyToTheOperator(t *testing.T) {
 
 func TestAClientNeedsTLS(t *testing.T) {
 	good := newOperator(t, operatorapi.ServerName).options
-	plain, trustless := good, good
-	plain.OperatorURL, trustless.OperatorCA = strings.Replace(good.OperatorURL, "https", "http", 1), ""
+	plain := good
+	trustless := good
+	plain.OperatorURL = strings.Replace(good.OperatorURL, "https", "http", 1)
+	trustless.OperatorCA = ""
 	for name, options := range map[string]*Options{"plain HTTP": &plain, "no authority": &trustless} {
 		if _, err := newClient(options); err == nil {
 			t.Errorf("%s is accepted", name)

@@ -40,11 +40,13 @@ type follower struct {
 // run follows until ctx ends. While the operator is away, the last policy stays in force.
 func (f *follower) run(ctx context.Context) {
 	f.resume(ctx)
-	retry, lastFailure := firstRetry, ""
+	retry := firstRetry
+	lastFailure := ""
 	for ctx.Err() == nil {
 		err := f.step(ctx)
 		if err == nil || ctx.Err() != nil {
-			retry, lastFailure = firstRetry, ""
+			retry = firstRetry
+			lastFailure = ""
 			continue
 		}
 		if err.Error() != lastFailure {
@@ -52,7 +54,8 @@ func (f *follower) run(ctx context.Context) {
 		}
 		f.client.moveOn()
 		sleep(ctx, rand.N(retry)) //nolint:gosec // It only spreads retries out.
-		retry, lastFailure = min(2*retry, lastRetry), err.Error()
+		retry = min(2*retry, lastRetry)
+		lastFailure = err.Error()
 	}
 }
 
@@ -127,7 +130,8 @@ func (f *follower) enforce(ctx context.Context, p *policy, confirmed time.Time) 
 	defer f.mu.Unlock()
 	var deadline time.Time
 	if bound := p.bundle.Data.Gate.MaxStaleness; bound > 0 {
-		if deadline = confirmed.Add(time.Duration(bound) * time.Second); time.Until(deadline) <= 0 {
+		deadline = confirmed.Add(time.Duration(bound) * time.Second)
+		if time.Until(deadline) <= 0 {
 			// Whatever is in force is no newer than p, so it must not outlast it.
 			f.enforced = nil
 			f.sidecar.Withdraw()
@@ -142,7 +146,9 @@ func (f *follower) enforce(ctx context.Context, p *policy, confirmed time.Time) 
 	if f.timer != nil {
 		f.timer.Stop()
 	}
-	if f.enforced, f.deadline = p, deadline; !deadline.IsZero() {
+	f.enforced = p
+	f.deadline = deadline
+	if !deadline.IsZero() {
 		f.timer = time.AfterFunc(time.Until(deadline), func() { f.expire(deadline) })
 	}
 	return nil

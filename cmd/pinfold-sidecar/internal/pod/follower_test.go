@@ -30,7 +30,8 @@ func startFollower(t *testing.T, dir string) *follower {
 // following returns a follower that has taken its first bundle from an operator, and its state directory.
 func following(t *testing.T, first *bundle.Bundle) (*follower, *operator, string) {
 	t.Helper()
-	dir, o := t.TempDir(), newOperator(t, operatorapi.ServerName)
+	dir := t.TempDir()
+	o := newOperator(t, operatorapi.ServerName)
 	f := startFollower(t, dir)
 	expectInForce(t, f, "at the start", "")
 	var err error
@@ -56,7 +57,8 @@ func expectInForce(t *testing.T, f *follower, when, want string) {
 }
 
 func TestFollowsDeltasAndSecrets(t *testing.T) {
-	first, second := revision(t, "1"), revision(t, "2", "a/")
+	first := revision(t, "1")
+	second := revision(t, "2", "a/")
 	f, o, dir := following(t, first)
 	o.answer(deltaOf(t, first, second), 0, false)
 	must(t, f.step(t.Context()))
@@ -66,20 +68,25 @@ func TestFollowsDeltasAndSecrets(t *testing.T) {
 	}
 
 	rotation := deltaOf(t, second, revision(t, "3", "a/"))
-	rotation.Secrets, rotation.SecretsVersion = bundle.Secrets{"key": []byte("second")}, "second"
+	rotation.Secrets = bundle.Secrets{"key": []byte("second")}
+	rotation.SecretsVersion = "second"
 	o.answer(rotation, 0, false)
 	must(t, f.step(t.Context()))
 	for when, f := range map[string]*follower{"after a rotation": f, "after a restart": startFollower(t, dir)} {
-		if expectInForce(t, f, when, "3"); string(f.current.secrets["key"]) != "second" {
+		expectInForce(t, f, when, "3")
+		if string(f.current.secrets["key"]) != "second" {
 			t.Errorf("%s: the key is the old one", when)
 		}
 	}
 }
 
 func TestAFailureKeepsTheLastPolicy(t *testing.T) {
-	first, second := revision(t, "1"), revision(t, "2")
-	cutShort, secretless := snapshotOf(t, second), deltaOf(t, first, second)
-	cutShort.Archive, secretless.SecretsVersion = cutShort.Archive[:100], "gone"
+	first := revision(t, "1")
+	second := revision(t, "2")
+	cutShort := snapshotOf(t, second)
+	secretless := deltaOf(t, first, second)
+	cutShort.Archive = cutShort.Archive[:100]
+	secretless.SecretsVersion = "gone"
 	f, o, dir := following(t, first)
 	for name, answer := range map[string]struct {
 		update *update
@@ -91,7 +98,8 @@ func TestAFailureKeepsTheLastPolicy(t *testing.T) {
 		"half a bundle":          {update: cutShort},
 		"secrets that moved on":  {update: secretless},
 	} {
-		if o.answer(answer.update, answer.status, false); f.step(t.Context()) == nil {
+		o.answer(answer.update, answer.status, false)
+		if f.step(t.Context()) == nil {
 			t.Errorf("%s is no error", name)
 		}
 		expectInForce(t, f, "after "+name, "1")
@@ -102,7 +110,8 @@ func TestAFailureKeepsTheLastPolicy(t *testing.T) {
 func TestAWithdrawnGateRefusesEverything(t *testing.T) {
 	f, o, dir := following(t, revision(t, "1"))
 	for _, status := range []int{http.StatusNotFound, http.StatusNotModified} {
-		if o.answer(nil, status, status == http.StatusNotFound); f.step(t.Context()) == nil {
+		o.answer(nil, status, status == http.StatusNotFound)
+		if f.step(t.Context()) == nil {
 			t.Errorf("%d is no error", status)
 		}
 		expectInForce(t, f, http.StatusText(status), "")
@@ -124,7 +133,8 @@ func staleAfter(t *testing.T, name string, seconds int64) *bundle.Bundle {
 func TestMaxStaleness(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := startFollower(t, t.TempDir())
-		bounded, unbounded := &policy{bundle: staleAfter(t, "1", 60)}, &policy{bundle: revision(t, "2")}
+		bounded := &policy{bundle: staleAfter(t, "1", 60)}
+		unbounded := &policy{bundle: revision(t, "2")}
 		confirm := func(p *policy, ago, silence time.Duration, want string) {
 			t.Helper()
 			must(t, f.enforce(t.Context(), p, time.Now().Add(-ago)))

@@ -24,7 +24,8 @@ func revision(t *testing.T, name string, roots ...string) *bundle.Bundle {
 	for _, root := range roots {
 		grants["user:ann"] = append(grants["user:ann"], bundle.Grant{Bucket: "files", Root: root})
 	}
-	b.Revision, b.Data.Grants = name, bundle.NewGrantIndex(grants)
+	b.Revision = name
+	b.Data.Grants = bundle.NewGrantIndex(grants)
 	return b
 }
 

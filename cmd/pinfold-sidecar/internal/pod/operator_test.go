@@ -40,11 +40,13 @@ func newOperator(t *testing.T, certifiedName string) *operator {
 	der, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
 	must(t, err)
 
-	o, mux := &operator{}, http.NewServeMux()
+	o := &operator{}
+	mux := http.NewServeMux()
 	mux.HandleFunc(operatorapi.Path("tenant", "drive", operatorapi.Bundle), o.serveBundle)
 	mux.HandleFunc(operatorapi.Path("tenant", "drive", operatorapi.Secrets), o.serveSecrets)
 	server := httptest.NewUnstartedServer(mux)
-	server.EnableHTTP2, server.Config.ErrorLog = true, slog.NewLogLogger(slog.DiscardHandler, slog.LevelInfo)
+	server.EnableHTTP2 = true
+	server.Config.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, slog.LevelInfo)
 	server.TLS = &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: private}}}
 	server.StartTLS()
 	t.Cleanup(server.Close)
@@ -60,7 +62,9 @@ func newOperator(t *testing.T, certifiedName string) *operator {
 func (o *operator) answer(u *update, status int, withdrawn bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.update, o.status, o.withdrawn = u, status, withdrawn
+	o.update = u
+	o.status = status
+	o.withdrawn = withdrawn
 }
 
 func (o *operator) seen() (lastPoll http.Header, secretReads int) {

@@ -35,7 +35,8 @@ func (p *policy) with(u *update, now time.Time) (*policy, error) {
 			keepFormerGrants(&next.bundle.Data, &bundle.Data{FormerGrants: former}, now)
 		}
 	default:
-		if next.bundle, err = bundle.Read(bytes.NewReader(u.Archive)); err == nil && p != nil {
+		next.bundle, err = bundle.Read(bytes.NewReader(u.Archive))
+		if err == nil && p != nil {
 			keepFormerGrants(&next.bundle.Data, &p.bundle.Data, now)
 		}
 	}

@@ -8,8 +8,10 @@ import (
 
 func TestFormerGrantsOutliveTheReplicaThatKnewThem(t *testing.T) {
 	// A replica that started after a/ was removed has no record of it.
-	first, second := revision(t, "1", "a/", "b/"), revision(t, "2", "b/")
-	withoutB, withA := revision(t, "3"), revision(t, "3", "a/", "b/")
+	first := revision(t, "1", "a/", "b/")
+	second := revision(t, "2", "b/")
+	withoutB := revision(t, "3")
+	withA := revision(t, "3", "a/", "b/")
 	withoutB.Data.RememberRemoved(&second.Data, time.Now())
 	moved := after(t, nil, snapshotOf(t, first), snapshotOf(t, second))
 	for name, test := range map[string]struct {
@@ -26,7 +28,8 @@ func TestFormerGrantsOutliveTheReplicaThatKnewThem(t *testing.T) {
 		for _, former := range after(t, moved, test.next).bundle.Data.FormerGrants["user:ann"] {
 			got = append(got, former.Root)
 		}
-		if slices.Sort(got); !slices.Equal(got, test.want) {
+		slices.Sort(got)
+		if !slices.Equal(got, test.want) {
 			t.Errorf("after %s: got %q, want %q", name, got, test.want)
 		}
 	}

@@ -97,11 +97,13 @@ func Run(ctx context.Context, options Options) (err error) {
 // openListeners leaves open what it has opened if it fails, since the process then exits.
 func openListeners(ctx context.Context, options *Options) (listeners sidecar.Listeners, adminListener net.Listener, err error) {
 	if options.SocketDir != "" {
-		if listeners.Envoy, err = listen.On(ctx, "unix:"+filepath.Join(options.SocketDir, envoy.SidecarSocket)); err != nil {
+		listeners.Envoy, err = listen.On(ctx, "unix:"+filepath.Join(options.SocketDir, envoy.SidecarSocket))
+		if err != nil {
 			return listeners, nil, fmt.Errorf("--socket-dir: %w", err)
 		}
 	}
-	if listeners.Authz, err = listen.On(ctx, options.AuthzListen); err != nil {
+	listeners.Authz, err = listen.On(ctx, options.AuthzListen)
+	if err != nil {
 		return listeners, nil, fmt.Errorf("--authz-listen: %w", err)
 	}
 	if adminListener, err = listen.On(ctx, netip.AddrPortFrom(options.Bind, options.AdminPort).String()); err != nil {
@@ -112,10 +114,10 @@ func openListeners(ctx context.Context, options *Options) (listeners sidecar.Lis
 
 // everyAddress is [::], which takes IPv4 too, unless the pod has no IPv6.
 func everyAddress(ctx context.Context) netip.Addr {
-	trial, err := new(net.ListenConfig).Listen(ctx, "tcp6", "[::1]:0")
+	probe, err := new(net.ListenConfig).Listen(ctx, "tcp6", "[::1]:0")
 	if err != nil {
 		return netip.IPv4Unspecified()
 	}
-	_ = trial.Close()
+	_ = probe.Close()
 	return netip.IPv6Unspecified()
 }

@@ -33,7 +33,8 @@ func save(t *testing.T, path string, updates ...*update) []byte {
 }
 
 func TestARestartFindsTheLatest(t *testing.T) {
-	first, second := revision(t, "1", "a/"), revision(t, "2", "b/")
+	first := revision(t, "1", "a/")
+	second := revision(t, "2", "b/")
 	for name, test := range map[string]struct {
 		secrets bundle.Secrets
 		key     string
@@ -42,7 +43,8 @@ func TestARestartFindsTheLatest(t *testing.T) {
 		"new secrets":      {bundle.Secrets{"key": []byte("second")}, "second"},
 		"no secrets left":  {bundle.Secrets{}, ""},
 	} {
-		path, delta := filepath.Join(t.TempDir(), savedFile), deltaOf(t, first, second)
+		path := filepath.Join(t.TempDir(), savedFile)
+		delta := deltaOf(t, first, second)
 		delta.Secrets = test.secrets
 		save(t, path, snapshotOf(t, first), delta)
 		if _, p := restart(t, path); p.etag != "2" || p.bundle.Data.Grants.Of("user:ann")[0].Root != "b/" || string(p.secrets["key"]) != test.key {
@@ -55,7 +57,8 @@ func TestARestartFindsTheLatest(t *testing.T) {
 }
 
 func TestATornLineIsDropped(t *testing.T) {
-	path, first := filepath.Join(t.TempDir(), savedFile), revision(t, "1")
+	path := filepath.Join(t.TempDir(), savedFile)
+	first := revision(t, "1")
 	content := save(t, path, snapshotOf(t, first))
 	must(t, os.WriteFile(path, append(content, `{"etag":"2","del`...), 0o600))
 	if _, p := restart(t, path); p.etag != "1" {
@@ -69,7 +72,8 @@ func TestATornLineIsDropped(t *testing.T) {
 
 // The lines before the damage are older than what was enforced.
 func TestDamageDiscardsItAll(t *testing.T) {
-	path, first := filepath.Join(t.TempDir(), savedFile), revision(t, "1")
+	path := filepath.Join(t.TempDir(), savedFile)
+	first := revision(t, "1")
 	content := string(save(t, path, snapshotOf(t, first), deltaOf(t, first, revision(t, "2"))))
 	for name, damaged := range map[string]string{
 		"not JSON":        content + "{\n",
@@ -99,8 +103,10 @@ func TestAFailedSaveLeavesNothingOlder(t *testing.T) {
 }
 
 func TestDeltasAreFoldedIntoASnapshot(t *testing.T) {
-	path, b := filepath.Join(t.TempDir(), savedFile), revision(t, "1")
-	updates, delta := []*update{snapshotOf(t, b)}, deltaOf(t, b, revision(t, "2"))
+	path := filepath.Join(t.TempDir(), savedFile)
+	b := revision(t, "1")
+	updates := []*update{snapshotOf(t, b)}
+	delta := deltaOf(t, b, revision(t, "2"))
 	for range maxDeltas + 1 {
 		updates = append(updates, delta)
 	}

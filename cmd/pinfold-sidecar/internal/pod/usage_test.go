@@ -9,7 +9,8 @@ import (
 )
 
 func TestUsageIsThrottled(t *testing.T) {
-	u, now := &usage{reported: map[string]time.Time{}}, time.Now()
+	u := &usage{reported: map[string]time.Time{}}
+	now := time.Now()
 	for _, step := range []struct {
 		name  string
 		after time.Duration
@@ -26,7 +27,8 @@ func TestUsageIsThrottled(t *testing.T) {
 		}
 		now = now.Add(step.after)
 		tokens := u.due(now)
-		if u.set(tokens, now); len(tokens) != step.due {
+		u.set(tokens, now)
+		if len(tokens) != step.due {
 			t.Errorf("%s: %d are due, want %d", step.name, len(tokens), step.due)
 		}
 	}

@@ -74,18 +74,28 @@ type Step struct {
 // Body is text or, written as anything else, that value in JSON.
 type Body string
 
-// UnmarshalYAML implements yaml.Unmarshaler.
 func (b *Body) UnmarshalYAML(node *yaml.Node) error {
 	if node.Kind == yaml.ScalarNode {
 		*b = Body(node.Value)
 		return nil
 	}
+	quoteStrings(node)
 	text, err := yaml.Marshal(node)
 	if err == nil {
 		text, err = kubeyaml.YAMLToJSON(text)
 	}
 	*b = Body(text)
 	return err
+}
+
+// quoteStrings keeps y and NO as text: the conversion to JSON reads YAML 1.1, in which they are booleans.
+func quoteStrings(node *yaml.Node) {
+	if node.Tag == "!!str" {
+		node.Style = yaml.DoubleQuotedStyle
+	}
+	for _, child := range node.Content {
+		quoteStrings(child)
+	}
 }
 
 // contentType is for a body whose step names none.
@@ -125,7 +135,8 @@ var (
 func Find(paths []string) (files []*File, err error) {
 	for _, source := range manifest.Scan(paths) {
 		content, _ := os.ReadFile(source.Path) // Reading the policy reports a file that cannot be read.
-		if content, _, _ = transform.Bytes(unicode.BOMOverride(transform.Nop), content); !listsCases.Match(content) {
+		content, _, _ = transform.Bytes(unicode.BOMOverride(transform.Nop), content)
+		if !listsCases.Match(content) {
 			continue
 		}
 		decoder := yaml.NewDecoder(bytes.NewReader(content))

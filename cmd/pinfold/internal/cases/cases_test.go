@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	yaml "go.yaml.in/yaml/v3"
+
 	"pinfold.dev/pinfold/cmd/pinfold/internal/cases"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
@@ -91,5 +93,13 @@ func TestJUnitMarksOnlyTheCasesThatFailed(t *testing.T) {
 `
 	if out.String() != want {
 		t.Errorf("got %s", &out)
+	}
+}
+
+func TestABodyKeepsWordsThatOlderYAMLTakesForBooleans(t *testing.T) {
+	var body cases.Body
+	e2e.Must(t, yaml.Unmarshal([]byte("{y: 2, country: NO, on: true}"), &body))
+	if want := `{"country":"NO","on":true,"y":2}`; string(body) != want {
+		t.Errorf("got %s, want %s", body, want)
 	}
 }

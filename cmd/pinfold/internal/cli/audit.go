@@ -49,7 +49,9 @@ func auditCommand() *cobra.Command {
 			if err := errors.Join(oneOf("--event", reader.events, audit.Events), oneOf("--outcome", reader.outcomes, audit.Outcomes)); err != nil {
 				return err
 			}
-			if reader.out, reader.namespace = cmd.OutOrStdout(), flags.namespaceName; len(flags.paths) > 0 {
+			reader.out = cmd.OutOrStdout()
+			reader.namespace = flags.namespaceName
+			if len(flags.paths) > 0 {
 				return reader.readFiles(flags.paths, cmd.InOrStdin())
 			}
 			c, err := flags.connect()
@@ -82,7 +84,8 @@ func oneOf(flag string, values, known []string) error {
 
 func (r *auditReader) readFiles(paths []string, stdin io.Reader) error {
 	for _, path := range paths {
-		in, err := io.NopCloser(stdin), error(nil)
+		in := io.NopCloser(stdin)
+		err := error(nil)
 		if path != "-" {
 			if in, err = os.Open(path); err != nil {
 				return usageError{err}

@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log"
+	"log/slog"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -145,4 +147,11 @@ func count(n int, noun string) string {
 		return "1 " + noun
 	}
 	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+// newLogger logs in the standard library's plain form, which leaves a message unquoted, so that a
+// policy mistake reads as it does from pinfold validate.
+func newLogger(out io.Writer) *slog.Logger {
+	log.SetOutput(out)
+	return slog.Default()
 }

@@ -44,8 +44,10 @@ type cluster struct {
 }
 
 func (f *clusterFlags) connect() (*cluster, error) {
-	rules, overrides := clientcmd.NewDefaultClientConfigLoadingRules(), &clientcmd.ConfigOverrides{CurrentContext: f.context}
-	rules.ExplicitPath, overrides.Context.Namespace = f.kubeconfig, f.namespaceName
+	rules := clientcmd.NewDefaultClientConfigLoadingRules()
+	overrides := &clientcmd.ConfigOverrides{CurrentContext: f.context}
+	rules.ExplicitPath = f.kubeconfig
+	overrides.Context.Namespace = f.namespaceName
 	loaded := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, overrides)
 	config, err := loaded.ClientConfig()
 	if clientcmd.IsEmptyConfig(err) {
@@ -54,8 +56,10 @@ func (f *clusterFlags) connect() (*cluster, error) {
 		return nil, err
 	}
 	config.WarningHandler = rest.NewWarningWriter(f.command.ErrOrStderr(), rest.WarningWriterOptions{})
-	c, scheme := &cluster{config: config}, runtime.NewScheme()
-	if c.within, _, err = loaded.Namespace(); err == nil {
+	c := &cluster{config: config}
+	scheme := runtime.NewScheme()
+	c.within, _, err = loaded.Namespace()
+	if err == nil {
 		err = errors.Join(corev1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme))
 	}
 	if err == nil {

@@ -85,7 +85,8 @@ func TestRotatingTwiceEndsATicket(t *testing.T) {
 	}
 	e2e.Must(t, json.Unmarshal(pf.Expect(t, e2e.Call("POST /_pinfold/tickets", alice).With(`{"url": "/alice/a"}`), e2e.Answered).Body, &minted))
 	pf.Expect(t, e2e.Call("GET "+minted.URL), e2e.Allowed)
-	first, rotate := read(t, pf.StateDir+"/ticket-key"), "keys rotate tickets -f "+pf.PolicyDir
+	first := read(t, pf.StateDir+"/ticket-key")
+	rotate := "keys rotate tickets -f " + pf.PolicyDir
 	expect(t, rotate, 2, "--state")
 	expect(t, rotate+" --state "+pf.StateDir, 0)
 	if second := read(t, pf.StateDir+"/ticket-key"); second == first || !strings.HasSuffix(second, first) {

@@ -36,7 +36,10 @@ func envoyConfigCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			host, port, gate, secrets := authz, uint16(0), anyGate, bundle.Secrets(nil)
+			host := authz
+			port := uint16(0)
+			gate := anyGate
+			secrets := bundle.Secrets(nil)
 			if !strings.HasPrefix(authz, "unix:") {
 				if host, port, err = splitAddress(authz); err != nil {
 					return usagef("--authz %w", err)
@@ -47,7 +50,8 @@ func envoyConfigCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
-				gate, secrets = &compiled.Bundle.Data.Gate, compiled.Secrets
+				gate = &compiled.Bundle.Data.Gate
+				secrets = compiled.Secrets
 			}
 			config, err := sidecar.EnvoyConfig(gate, secrets, *proxy, host, port)
 			if err == nil {

@@ -16,7 +16,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
-// try runs work on a trial of the chosen Gate.
+// try runs work on a simulation of the chosen Gate.
 func (f *placeFlags) try(cmd *cobra.Command, work func(explain.Policy, *trial.Trial) error) error {
 	_, gate, err := f.compile(cmd)
 	if err != nil {
@@ -90,7 +90,9 @@ func readStep(args, headers []string, body string) (step cases.Step, err error) 
 	if !strings.HasPrefix(target, "/") {
 		return step, errors.New("write the request as a method and a path, such as GET /files/a")
 	}
-	step.Request, step.Headers, step.Body = strings.ToUpper(words[0])+" "+target, map[string]string{}, cases.Body(body)
+	step.Request = strings.ToUpper(words[0]) + " " + target
+	step.Headers = map[string]string{}
+	step.Body = cases.Body(body)
 	for _, header := range headers {
 		name, value, found := strings.Cut(header, ":")
 		if !found {
@@ -110,7 +112,8 @@ func printReport(out io.Writer, report *explain.Report, shadow bool) {
 	var rows [][]string
 	for _, check := range report.Checks {
 		for i, line := range strings.Split(check.Detail, "\n") {
-			if rows = append(rows, []string{check.Name, check.Result, line}); i > 0 {
+			rows = append(rows, []string{check.Name, check.Result, line})
+			if i > 0 {
 				rows[len(rows)-1] = []string{"", "", line}
 			}
 		}

@@ -73,7 +73,8 @@ func writeNew(dir string, files []scaffold.File) error {
 		return fmt.Errorf("%s is there already: choose another folder", filepath.Join(dir, files[i].Name))
 	}
 	for _, file := range files {
-		path, mode := filepath.Join(dir, file.Name), os.FileMode(0o644)
+		path := filepath.Join(dir, file.Name)
+		mode := os.FileMode(0o644)
 		if file.Secret {
 			mode = 0o600
 		}

@@ -42,14 +42,16 @@ func keysCommand() *cobra.Command {
 			}
 			id := keysOf(&gate.Bundle.Data.Gate, args[0])
 			name, key, named := strings.Cut(string(id), "/")
-			result, change := written{Kind: manifest.KindSecret, Name: name}, func(old []byte) []byte { return rotated(old, keep) }
+			result := written{Kind: manifest.KindSecret, Name: name}
+			change := func(old []byte) []byte { return rotated(old, keep) }
 			switch _, inFiles := p.(*files); {
 			case id == "":
 				return fmt.Errorf("this Gate has no %s, and so no keys for that", args[0])
 			case named:
 				result.Where, err = p.setSecret(cmd.Context(), name, key, change)
 			case inFiles:
-				result.Kind, result.Where = "file", filepath.Join(stateDir, name)
+				result.Kind = "file"
+				result.Where = filepath.Join(stateDir, name)
 				err = rotateFile(stateDir, result.Where, change)
 			default:
 				result.Name = operatorapi.KeySecretName(gate.Bundle.Data.Gate.Name)

@@ -26,7 +26,8 @@ func (f *format) String() string { return string(*f) }
 func (*format) Type() string { return "format" }
 
 func (f *format) Set(value string) error {
-	if *f = format(value); value != "table" && value != "json" {
+	*f = format(value)
+	if value != "table" && value != "json" {
 		return errors.New("write table or json")
 	}
 	return nil

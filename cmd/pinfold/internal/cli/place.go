@@ -107,7 +107,8 @@ func chooseGate(gates []*v1alpha1.Gate, wanted string) (string, error) {
 	for _, gate := range gates {
 		names = append(names, gate.Name)
 	}
-	switch slices.Sort(names); {
+	slices.Sort(names)
+	switch {
 	case len(names) == 0:
 		return "", errors.New("there is no Gate here: check -f, or the namespace")
 	case slices.Contains(names, wanted):

@@ -30,15 +30,20 @@ func runCommand() *cobra.Command {
 				return err
 			}
 			if listen != "" || options.AuthzListen == "" {
-				if options.Proxy, err = parseProxy(listen, upstream); err != nil {
+				options.Proxy, err = parseProxy(listen, upstream)
+				if err != nil {
 					return err
 				}
-				if options.EnvoyPath, err = envoy.Find(options.EnvoyPath); err != nil {
+				options.EnvoyPath, err = envoy.Find(options.EnvoyPath)
+				if err != nil {
 					return err
 				}
 			}
-			options.Paths, options.Gate = flags.paths, flags.gate
-			options.Audit, options.EnvoyLog, options.Log = cmd.OutOrStdout(), cmd.ErrOrStderr(), newLogger(cmd.ErrOrStderr())
+			options.Paths = flags.paths
+			options.Gate = flags.gate
+			options.Audit = cmd.OutOrStdout()
+			options.EnvoyLog = cmd.ErrOrStderr()
+			options.Log = newLogger(cmd.ErrOrStderr())
 			return standalone.Run(cmd.Context(), options)
 		},
 	}
@@ -72,7 +77,8 @@ func parseProxy(listen, upstream string) (*sidecar.Proxy, error) {
 		return nil, usagef("--listen %q needs an IP address, as in 127.0.0.1:8080", listen)
 	}
 	proxy := &sidecar.Proxy{Listen: netip.AddrPortFrom(address, port), SystemRoots: envoy.SystemRoots()}
-	if proxy.UpstreamHost, proxy.UpstreamPort, err = splitAddress(upstream); err != nil {
+	proxy.UpstreamHost, proxy.UpstreamPort, err = splitAddress(upstream)
+	if err != nil {
 		return nil, usagef("--upstream %w", err)
 	}
 	if proxy.UpstreamHost == "" || proxy.UpstreamHost == "localhost" {

@@ -97,7 +97,8 @@ func runGate(ctx context.Context, set *manifest.Set, gate manifest.Key, files []
 		for i := range file.Cases {
 			outcome := cases.Result{File: file.Path, Name: file.Cases[i].Name}
 			if failure := cmp.Or(t.Reset(ctx), runner.Run(ctx, &file.Cases[i])); failure != nil {
-				outcome.Failure, report.Failed = failure.Error(), report.Failed+1
+				outcome.Failure = failure.Error()
+				report.Failed++
 			}
 			report.Results = append(report.Results, outcome)
 		}

@@ -65,8 +65,11 @@ func tokenCommand() *cobra.Command {
 			secret := make([]byte, 32)
 			_, _ = rand.Read(secret) // It never fails.
 			token := "pft_" + base64.RawURLEncoding.EncodeToString(secret)
-			spec.Hash, spec.DisplayPrefix, spec.IssuedAt = fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(token))), token[:8], new(metav1.Now())
-			spec.Targets, spec.Roles = convert[v1alpha1.ObjectName](targets), convert[v1alpha1.Identifier](roles)
+			spec.Hash = fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(token)))
+			spec.DisplayPrefix = token[:8]
+			spec.IssuedAt = new(metav1.Now())
+			spec.Targets = convert[v1alpha1.ObjectName](targets)
+			spec.Roles = convert[v1alpha1.Identifier](roles)
 			if lifetime != 0 {
 				spec.ExpiresAt = new(metav1.NewTime(time.Now().Add(lifetime)))
 			}
@@ -109,12 +112,14 @@ func revokeCommand() *cobra.Command {
 			case (token == "") == (len(args) == 0):
 				return usagef("name a user, or an APIToken with --token")
 			case token == "":
-				spec.User, spec.IssuedBefore = v1alpha1.Identifier(args[0]), new(metav1.Now())
+				spec.User = v1alpha1.Identifier(args[0])
+				spec.IssuedBefore = new(metav1.Now())
 				// Each has a name of its own, since whoever may revoke need not be allowed to change an earlier one.
 				result, err = create(cmd, &flags, v1alpha1.KindRevocation, manifest.NameFor(args[0])+"-"+strings.ToLower(rand.Text()[:8]), spec)
 			default:
 				var p place
-				if p, err = flags.open(); err == nil {
+				p, err = flags.open()
+				if err == nil {
 					result.Where, err = p.revokeToken(cmd.Context(), token)
 				}
 			}

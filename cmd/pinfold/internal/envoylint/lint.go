@@ -36,7 +36,8 @@ func Lint(config []byte) ([]Finding, error) {
 	if err := yaml.Unmarshal(config, &document); err != nil {
 		return nil, err
 	}
-	l, root := &linter{findings: []Finding{}, checks: map[string]bool{}}, node{&document}
+	l := &linter{findings: []Finding{}, checks: map[string]bool{}}
+	root := node{&document}
 	root.walk(func(n node) {
 		if n.get("http_filters").present() || n.isType("HttpConnectionManager") {
 			l.manager(n)
@@ -65,7 +66,8 @@ func (l *linter) manager(manager node) {
 	for _, filter := range manager.get("http_filters").items() {
 		switch config := filter.get("typed_config"); {
 		case config.isType("ExtAuthz"):
-			checked, l.checks[filter.get("name").text()] = true, true
+			checked = true
+			l.checks[filter.get("name").text()] = true
 			l.check(filter, config)
 		case config.isType("ExternalProcessor") && config.get("failure_mode_allow").isTrue():
 			l.report(config.get("failure_mode_allow"), "fails-open", "a stream would go on unguarded when ext_proc fails: remove failure_mode_allow")
@@ -134,10 +136,12 @@ func (l *linter) overrides(byFilter node) {
 var logsQuery = regexp.MustCompile(`(?i)%(REQ|REQUEST_HEADER)\([^)]*(:path|x-envoy-original-path)|%PATH(%|:|\((WQ|:|\)))|%QUERY_PARAM|%CEL\([^%]*request\.(path|query)`)
 
 func (l *linter) accessLog(log node) {
-	config, formatted := log.get("typed_config"), false
+	config := log.get("typed_config")
+	formatted := false
 	const advice = "tickets and JWTs in queries would be logged: print %PATH(NQ)% in a format of your own"
 	config.walk(func(n node) {
-		if formatted = formatted || strings.Contains(n.Value, "%"); logsQuery.MatchString(n.Value) {
+		formatted = formatted || strings.Contains(n.Value, "%")
+		if logsQuery.MatchString(n.Value) {
 			l.report(n, "query-logged", advice)
 		}
 	})

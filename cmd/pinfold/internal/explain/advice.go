@@ -64,7 +64,7 @@ func (e *explainer) adviseOnRequest() {
 	case "NOT_FOUND":
 		e.change("Add a route for this method and path to the Gate.")
 	case "UNAVAILABLE":
-		e.change("Mend what pinfold validate reports.")
+		e.change("Fix what pinfold validate reports.")
 	default:
 		e.change("Change the request, as the message says.")
 	}
@@ -129,7 +129,8 @@ func (e *explainer) adviseOnFile(file trial.File) {
 		e.decidedBy("FileBucket", bucket.Name)
 		e.change("Use a token of the workspace %q.", bucket.Workspace)
 	default:
-		if e.decidedBy("PathGrant", file.CoveredBy...); len(file.CoveredBy) == 0 {
+		e.decidedBy("PathGrant", file.CoveredBy...)
+		if len(file.CoveredBy) == 0 {
 			e.decidedBy("FileBucket", bucket.Name)
 		}
 		// Adding the operation to a grant that covers the path would give it to all its subjects, for all its root.

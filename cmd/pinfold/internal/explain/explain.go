@@ -72,15 +72,18 @@ func Request(p Policy, response trial.Response, grounds *trial.Grounds) *Report 
 	if e.code == "NOT_FOUND" && e.Route != nil {
 		e.code = cmp.Or(e.Code, "ACCOUNT_DISABLED")
 	}
-	failed, result := e.failedStage(), Passed
+	failed := e.failedStage()
+	result := Passed
 	for _, stage := range e.stages() {
 		switch {
 		case stage.Name == failed:
-			stage.Result, result = Refused, NotReached
+			stage.Result = Refused
+			result = NotReached
 		case stage.Detail == "":
 			continue
 		case result == NotReached:
-			stage.Result, stage.Detail = result, ""
+			stage.Result = result
+			stage.Detail = ""
 		default:
 			stage.Result = result
 		}

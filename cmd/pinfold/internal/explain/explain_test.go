@@ -18,7 +18,7 @@ type library struct {
 	trial  *trial.Trial
 }
 
-// openLibrary puts policytest.Library on trial, with more objects.
+// openLibrary simulates policytest.Library, with more objects.
 func openLibrary(t *testing.T, more string) library {
 	t.Helper()
 	yaml := policytest.Library + "---\n" + more

@@ -30,7 +30,8 @@ const anyone = "anyone"
 
 // WhoCanPath lists who reaches a path. It picks the grants that might, and has Rego decide on each.
 func WhoCanPath(ctx context.Context, p Policy, t *trial.Trial, bucket, path string) ([]Access, error) {
-	tokens, found := map[string][]string{}, []Access{}
+	tokens := map[string][]string{}
+	found := []Access{}
 	for _, name := range slices.Sorted(maps.Keys(p.Bundle.Data.Tokens)) {
 		if token := p.Bundle.Data.Tokens[name]; t.Live(ctx, token.Owner, name) {
 			tokens[token.Owner] = append(tokens[token.Owner], name)
@@ -69,7 +70,8 @@ func allowedBy(grant string, files []trial.File) (operations []string) {
 // candidate returns the one of a grant's subject who might reach a path by it.
 func candidate(grant *v1alpha1.PathGrant, subject v1alpha1.Subject, path string) (trial.User, bool) {
 	user := trial.User{Subject: cmp.Or(string(subject.User), anyone), Email: fold.Email(string(subject.Email)), Groups: strings.Split(string(subject.Group), "\n")}
-	root, path := strings.Trim(grant.Spec.Root, "/"), strings.Trim(path, "/")+"/"
+	root := strings.Trim(grant.Spec.Root, "/")
+	path = strings.Trim(path, "/") + "/"
 	const template = "$(user.sub)"
 	if !strings.Contains(root, template) || subject.User != "" {
 		return user, strings.HasPrefix(path, strings.ReplaceAll(root, template, user.Subject))
@@ -93,7 +95,8 @@ func accessPaths(p Policy, subject v1alpha1.Subject, user trial.User, tokens map
 	if subject.Group != "" {
 		as = "group " + string(subject.Group)
 	}
-	first, everyone := accessPath{user: user, who: who}, subject.Group == v1alpha1.GroupAuthenticated
+	first := accessPath{user: user, who: who}
+	everyone := subject.Group == v1alpha1.GroupAuthenticated
 	switch {
 	case user.Subject == anyone && subject.User == "":
 		first.who = as

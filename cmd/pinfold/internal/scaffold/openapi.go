@@ -92,7 +92,8 @@ func (d *description) base() string {
 
 // asPattern makes a wildcard of each segment that has a parameter, since one cannot be part of a segment.
 func asPattern(path string) string {
-	segments, used := strings.Split(path, "/"), map[string]bool{}
+	segments := strings.Split(path, "/")
+	used := map[string]bool{}
 	for i, segment := range segments {
 		parameter := wildcardText.FindString(segment)
 		if parameter == "" {
@@ -103,7 +104,8 @@ func asPattern(path string) string {
 		if name == "" || name[0] <= '9' || used[name] {
 			name = "p" + strconv.Itoa(i) + name
 		}
-		segments[i], used[name] = "{"+name+"}", true
+		segments[i] = "{" + name + "}"
+		used[name] = true
 	}
 	if segments[len(segments)-1] == "" {
 		// A trailing slash would take everything below it too.

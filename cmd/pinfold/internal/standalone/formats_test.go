@@ -18,7 +18,8 @@ func TestStoredFormats(t *testing.T) {
 	former := bundle.FormerGrant{Bucket: "scans", Root: "a/", Until: 7}
 	e2e.Fixtures(t, func(t *testing.T, dir string) {
 		t.Helper()
-		state, h := &stateDir{path: dir, keys: map[string][]byte{}}, history{}
+		state := &stateDir{path: dir, keys: map[string][]byte{}}
+		h := history{}
 		h.apply([]*manifest.File{manifest.Parse(file, []byte(policytest.Library))})
 		data := &policytest.Compile(t, policytest.Library).Bundle.Data
 		data.FormerGrants = map[string][]bundle.FormerGrant{"user:ann": {former}}

@@ -84,7 +84,7 @@ func TestEdits(t *testing.T) {
 		{"route without a match", []string{edit(newGate, "match", "macth")}, "/old", true},
 		{"Gate twice", []string{newGate + newGate}, "/old", true},
 		{"two bad edits", []string{broken(newGate), edit(newGate, "routes", "rotes")}, "/old", true},
-		{"mended", []string{broken(newGate), newGate}, "/new", false},
+		{"fixed", []string{broken(newGate), newGate}, "/new", false},
 		{"Gate deleted", []string{cutOff}, "no Gate", false},
 		{"a deleted Gate stays deleted", []string{cutOff, broken(oldGate)}, "no Gate", true},
 

@@ -42,13 +42,15 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 	// Reading makes little but garbage, and nothing is served until it is done.
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	var err error
-	if l.history, l.previous, l.retired, err = l.state.recall(); err != nil {
+	l.history, l.previous, l.retired, err = l.state.recall()
+	if err != nil {
 		return err
 	}
 	l.files = l.files.update(manifest.Scan(l.paths), l.log)
 	set := l.history.apply(l.files.inForce())
-	if l.gate, err = set.FindGate(gateName); err == nil && !set.Gate(l.gate).Readable() {
-		err = fmt.Errorf("the Gate %q cannot be read: mend the mistakes above", l.gate.Name)
+	l.gate, err = set.FindGate(gateName)
+	if err == nil && !set.Gate(l.gate).Readable() {
+		err = fmt.Errorf("the Gate %q cannot be read: fix the mistakes above", l.gate.Name)
 	}
 	if err != nil {
 		l.report(set.Problems())
@@ -76,11 +78,13 @@ func (l *loader) watch(ctx context.Context) {
 		}
 		seen := l.scan()
 		settled := same(seen, lastSeen)
-		if lastSeen = seen; l.files.match(seen) {
+		lastSeen = seen
+		if l.files.match(seen) {
 			waited = 0
 			continue
 		}
-		if waited++; !settled && waited < patience {
+		waited++
+		if !settled && waited < patience {
 			continue
 		}
 		read := l.files.update(seen, l.log)
@@ -88,7 +92,9 @@ func (l *loader) watch(ctx context.Context) {
 			continue
 		}
 		changed := !slices.Equal(read.inForce(), l.files.inForce())
-		if l.files, waited = read, 0; changed {
+		l.files = read
+		waited = 0
+		if changed {
 			l.reload(ctx)
 		}
 	}
@@ -133,7 +139,8 @@ func (l *loader) enforce(ctx context.Context, set *manifest.Set) error {
 	l.retired.note(objects, l.gate.Name, result.Retired)
 	data := &result.Bundle.Data
 	for _, id := range data.Gate.GeneratedKeys() {
-		if result.Secrets[id], err = l.state.key(id); err != nil {
+		result.Secrets[id], err = l.state.key(id)
+		if err != nil {
 			l.log.Error("what needs this key is refused", "error", err)
 		}
 	}
@@ -154,7 +161,8 @@ func (l *loader) report(problems []manifest.Problem) {
 	current := make(map[string]bool, len(problems))
 	for _, problem := range problems {
 		text := problem.String()
-		if current[text] = true; !l.reported[text] {
+		current[text] = true
+		if !l.reported[text] {
 			l.log.Warn(text)
 		}
 	}

@@ -35,7 +35,8 @@ func (files policyFiles) update(sources []manifest.Source, log *slog.Logger) pol
 	}
 	updated := make(policyFiles, len(sources))
 	for i, source := range sources {
-		if updated[i] = known[source.Path]; !updated[i].matches(source) {
+		updated[i] = known[source.Path]
+		if !updated[i].matches(source) {
 			updated[i].read(source, log)
 		}
 	}
@@ -55,8 +56,12 @@ func (f *policyFile) read(source manifest.Source, log *slog.Logger) {
 	if source.Overwrites(f.source) {
 		cut = file.CutFrom(f.whole)
 	}
-	if f.source, f.inForce, f.beingWritten = source, cut, !finished; cut == nil {
-		f.whole, f.inForce = file, file
+	f.source = source
+	f.inForce = cut
+	f.beingWritten = !finished
+	if cut == nil {
+		f.whole = file
+		f.inForce = file
 	}
 }
 

@@ -18,7 +18,8 @@ import (
 // overwriter returns a function that writes one file in place, and returns what would then be enforced.
 func overwriter(t *testing.T) func(text string) (bundle.Data, []manifest.Problem) {
 	t.Helper()
-	path, h := filepath.Join(t.TempDir(), "p.yaml"), history{}
+	path := filepath.Join(t.TempDir(), "p.yaml")
+	h := history{}
 	var files policyFiles
 	return func(text string) (bundle.Data, []manifest.Problem) {
 		t.Helper()
@@ -41,7 +42,8 @@ var (
 )
 
 func TestAFileCutAtAnyByteOpensNothing(t *testing.T) {
-	whole, write := staffGate+shortLoan+barred, overwriter(t)
+	whole := staffGate + shortLoan + barred
+	write := overwriter(t)
 	want, _ := write(whole)
 	for length := range len(whole) - 1 {
 		got, problems := write(whole[:length])

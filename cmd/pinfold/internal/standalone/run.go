@@ -76,17 +76,20 @@ type runner struct {
 }
 
 func (r *runner) open(ctx context.Context) (err error) {
-	if r.listeners.Authz, err = listen.On(ctx, r.AuthzListen); err != nil {
+	r.listeners.Authz, err = listen.On(ctx, r.AuthzListen)
+	if err != nil {
 		return fmt.Errorf("--authz-listen: %w", err)
 	}
-	if r.admin, err = listen.On(ctx, r.AdminListen); err != nil {
+	r.admin, err = listen.On(ctx, r.AdminListen)
+	if err != nil {
 		return fmt.Errorf("--admin-listen: %w", err)
 	}
 	if r.Proxy == nil {
 		return nil
 	}
 	// The sockets are not in the state directory, whose path may be too long for one.
-	if r.socketDir, err = os.MkdirTemp("", "pinfold-"); err != nil {
+	r.socketDir, err = os.MkdirTemp("", "pinfold-")
+	if err != nil {
 		return err
 	}
 	r.envoy = &envoy.Supervisor{Path: r.EnvoyPath, SocketDir: r.socketDir, Output: r.EnvoyLog, Log: r.Log}

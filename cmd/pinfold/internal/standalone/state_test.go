@@ -69,7 +69,8 @@ func TestDamagedStateIsNotPassedOver(t *testing.T) {
 }
 
 func TestMemoryHoldsGrantsAndNoSecret(t *testing.T) {
-	state, h := openTestState(t, t.TempDir()), history{}
+	state := openTestState(t, t.TempDir())
+	h := history{}
 	h.apply([]*manifest.File{manifest.Parse("p.yaml", []byte(policytest.Library))})
 	data := &policytest.Compile(t, policytest.Library).Bundle.Data
 	data.FormerGrants = map[string][]bundle.FormerGrant{"user:ann": {{Bucket: "scans", Root: "a/", Until: 7}}}
@@ -89,7 +90,8 @@ func TestMemoryHoldsGrantsAndNoSecret(t *testing.T) {
 }
 
 func TestMemoryOutlivesAChangeOfDirectory(t *testing.T) {
-	h, path := history{}, manifest.Absolute("p.yaml")
+	h := history{}
+	path := manifest.Absolute("p.yaml")
 	inForce(t, h, map[string]string{"p.yaml": oldGate + cutOff})
 	h = restarted(t, h)
 	t.Chdir(t.TempDir())

@@ -55,7 +55,7 @@ test_missing_facts_refuse[name] if {
 	[decision.allow, decision.status, decision.code] == [false, 503, "UNAVAILABLE"]
 }
 
-# Each step mends the reason for the refusal before it.
+# Each step fixes the reason for the refusal before it.
 test_refusals_come_in_order[want] if {
 	steps := [
 		["AGENCY_TOKEN_REQUIRED", {"route": "strict", "malformed": "No.", "owner": "bob", "files": _read("docs", "a")}],

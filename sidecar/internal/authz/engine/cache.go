@@ -77,7 +77,8 @@ func (c *cacheEntry) estimateBytes(inputBytes int) uint32 {
 		size += 64 + 2*len(root)
 	}
 	if d := c.decision; d != nil {
-		if size += 32 * len(d.Caller.Roles); d.shownToCustom != nil {
+		size += 32 * len(d.Caller.Roles)
+		if d.shownToCustom != nil {
 			size += 1024 + 4*inputBytes
 		}
 	}

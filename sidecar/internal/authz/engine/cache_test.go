@@ -77,7 +77,8 @@ func vary(t *rapid.T, in *Input) {
 	case 1:
 		in.Route = oneOf("GET"+shelf, "PUT"+shelf, "DELETE"+shelf, "GET /statistics", "GET /sealed/{path...}", "GET /inbox/{user}", "GET /none").Draw(t, "route")
 	case 2:
-		in.Method, in.Facts.Owner = oneOf("GET", "PUT").Draw(t, "method"), oneOf("a", "b").Draw(t, "owner")
+		in.Method = oneOf("GET", "PUT").Draw(t, "method")
+		in.Facts.Owner = oneOf("a", "b").Draw(t, "owner")
 	case 3:
 		in.Principal = new(*in.Principal)
 		flag := oneOf(&in.Plantable, &in.FromBrowser, &in.Principal.DenyOnly, &in.Minting).Draw(t, "flag")
@@ -99,9 +100,11 @@ func TestCachedAndFreshAnswersAgree(t *testing.T) {
 	yaml := policytest.Edit(t, policytest.Library, "package pinfold.custom\n",
 		"package pinfold.custom\n    deny contains \"by chance\" if startswith(crypto.sha1(json.marshal(input)), \"0\")\n")
 	first := policytest.Compile(t, yaml).Bundle
-	loader, codes := &Loader{}, map[string]int{}
+	loader := &Loader{}
+	codes := map[string]int{}
 	rapid.Check(t, func(t *rapid.T) {
-		b, in := *first, &Input{Now: now, Method: "GET", Route: "GET" + shelf, Principal: user("a")}
+		b := *first
+		in := &Input{Now: now, Method: "GET", Route: "GET" + shelf, Principal: user("a")}
 		for range 6 {
 			change(t, &b.Data)
 			engine, err := loader.Load(t.Context(), new(b))
@@ -115,10 +118,12 @@ func TestCachedAndFreshAnswersAgree(t *testing.T) {
 					t.Fatal(cachedErr, freshErr)
 				}
 				got := *cached
-				if got.shownToCustom = nil; !reflect.DeepEqual(&got, fresh) {
+				got.shownToCustom = nil
+				if !reflect.DeepEqual(&got, fresh) {
 					t.Fatalf("for %+v\nthe cache says %+v %+v\nand Rego %+v %+v", in, got, got.Refusal, fresh, fresh.Refusal)
 				}
-				if codes["OK"]++; fresh.Refusal != nil {
+				codes["OK"]++
+				if fresh.Refusal != nil {
 					codes["OK"]--
 					codes[fresh.Refusal.Code]++
 				}
@@ -142,7 +147,8 @@ func TestTheCacheIsBounded(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if engine.program.cache.CleanUp(); engine.program.cache.EstimatedSize() > cacheBytes/(64<<10) {
+	engine.program.cache.CleanUp()
+	if engine.program.cache.EstimatedSize() > cacheBytes/(64<<10) {
 		t.Errorf("it holds %d answers", engine.program.cache.EstimatedSize())
 	}
 }

@@ -64,7 +64,8 @@ type Claims struct {
 
 func readDecision(result *ast.Term) (*Decision, error) {
 	d := value{result}
-	caller, carry := d.get("caller"), d.get("carry")
+	caller := d.get("caller")
+	carry := d.get("carry")
 	decision := &Decision{
 		TryNext: d.get("try_next").isTrue(),
 		SignOut: d.get("sign_out").isTrue(),

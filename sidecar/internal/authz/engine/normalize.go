@@ -28,7 +28,9 @@ type normalized struct {
 
 func (e *Engine) normalize(ctx context.Context, in *Input) (n normalized, err error) {
 	n.Input = *in
-	n.Path, n.Route, n.deferCustom = "", e.program.sameRule[in.Route], true
+	n.Path = ""
+	n.Route = e.program.sameRule[in.Route]
+	n.deferCustom = true
 	if len(in.Facts.Files) == 0 {
 		return n, nil
 	}
@@ -39,7 +41,8 @@ func (e *Engine) normalize(ctx context.Context, in *Input) (n normalized, err er
 	var distinct fileSet
 	n.standsFor = make([]int, len(in.Facts.Files))
 	for i, file := range in.Facts.Files {
-		file.Path.Clean, file.Unslashed = cutBelowRoot(file.Path.Clean, roots), nil
+		file.Path.Clean = cutBelowRoot(file.Path.Clean, roots)
+		file.Unslashed = nil
 		n.standsFor[i] = distinct.add(file)
 	}
 	n.Facts.Files = distinct.files

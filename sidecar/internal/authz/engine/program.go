@@ -55,13 +55,15 @@ type program struct {
 
 func compile(ctx context.Context, sources map[string]string) (p *program, err error) {
 	p = &program{sources: sources, sameRule: map[string]string{}, cache: newCache()}
-	if p.compiler, err = sandbox.Compile(sources); err != nil {
+	p.compiler, err = sandbox.Compile(sources)
+	if err != nil {
 		return nil, err
 	}
 	for q, text := range queries {
 		prepared := &p.prepared[q]
 		prepared.compiler = p.compiler.QueryCompiler()
-		if prepared.body, err = prepared.compiler.Compile(ast.MustParseBody(string(resultVar) + " = " + text)); err != nil {
+		prepared.body, err = prepared.compiler.Compile(ast.MustParseBody(string(resultVar) + " = " + text))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -71,7 +73,8 @@ func compile(ctx context.Context, sources map[string]string) (p *program, err er
 		if rules, ok := as[ast.Object](value{result}); ok {
 			first := map[string]string{}
 			rules.Foreach(func(key, rule *ast.Term) {
-				match, text := value{key}.text(), rule.String()
+				match := value{key}.text()
+				text := rule.String()
 				if first[text] == "" {
 					first[text] = match
 				}

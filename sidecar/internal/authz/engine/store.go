@@ -47,9 +47,11 @@ func (s *store) Read(_ context.Context, txn storage.Transaction, path storage.Pa
 	if path[0] != bundle.Root {
 		return nil, errNotFound
 	}
-	key, below := entryKey{index: path[1], key: path[2]}, path[3:]
+	key := entryKey{index: path[1], key: path[2]}
+	below := path[3:]
 	if key.index == "gate" {
-		key.key, below = "", path[2:]
+		key.key = ""
+		below = path[2:]
 	}
 	document, err := txn.(*transaction).document(s, key)
 	if err != nil {

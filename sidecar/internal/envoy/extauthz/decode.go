@@ -51,7 +51,8 @@ func (d *decoder) fields(message span) iter.Seq2[protowire.Number, span] {
 			}
 			_, _, tagLength := protowire.ConsumeTag(d.encoded[at:])
 			content, _ := protowire.ConsumeBytes(d.encoded[at+tagLength : at+length])
-			if at += length; kind == protowire.BytesType && !yield(number, span{at - len(content), at}) {
+			at += length
+			if kind == protowire.BytesType && !yield(number, span{at - len(content), at}) {
 				return
 			}
 		}
@@ -93,7 +94,8 @@ func (d *decoder) header(message span) request.Header {
 
 // decode returns nil for a message that is not well formed.
 func decode(encoded []byte) *request.Request {
-	d, req := &decoder{encoded: encoded, text: string(encoded)}, &request.Request{}
+	d := &decoder{encoded: encoded, text: string(encoded)}
+	req := &request.Request{}
 	for number, content := range d.fields(d.find(span{0, len(encoded)}, checkAttributes)) {
 		switch int(number) {
 		case attributesSource:
@@ -156,7 +158,8 @@ func (d *decoder) readHTTP(message span, req *request.Request) {
 			}
 		}
 	}
-	if req.HeadersJoined = len(req.Headers) == 0; req.HeadersJoined {
+	req.HeadersJoined = len(req.Headers) == 0
+	if req.HeadersJoined {
 		req.Headers = joined
 	}
 	if rawBody.start < rawBody.end {

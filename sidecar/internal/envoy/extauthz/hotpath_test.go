@@ -14,8 +14,10 @@ func hotPath(tb testing.TB) func() {
 	tb.Helper()
 	before, rest, _ := strings.Cut(policytest.Library, "  rego: |")
 	_, routes, _ := strings.Cut(rest, "\n  routes:")
-	server, jwt := newServerFor(tb, before+"  routes:"+routes), policytest.User("lena", time.Now().Unix(), "staff").JWT()
-	checks, next := make([][]byte, 2000), 0
+	server := newServerFor(tb, before+"  routes:"+routes)
+	jwt := policytest.User("lena", time.Now().Unix(), "staff").JWT()
+	checks := make([][]byte, 2000)
+	next := 0
 	for i := range checks {
 		sent := &httpRequest{Method: "GET", Path: fmt.Sprintf("/shelf/scans/rare/maps/%d/%d.png", i, i)}
 		check := checkRequest(sent, true, "authorization: Bearer "+jwt, "accept: */*", "user-agent: test", "x-request-id: 1", "x-forwarded-proto: http")

@@ -110,13 +110,16 @@ func Options(headers request.Headers) []*corev3.HeaderValueOption {
 	}, len(headers))
 	converted := make([]*corev3.HeaderValueOption, len(headers))
 	for i, header := range headers {
-		option, value := &parts[i].option, &parts[i].value
+		option := &parts[i].option
+		value := &parts[i].value
 		if header.Name != "set-cookie" && header.Name != "vary" {
 			option.AppendAction = corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD
 		}
 		// A protobuf string that is not UTF-8 would fail the whole call. Only a cookie line can be one.
-		value.Key, value.Value = header.Name, strings.ToValidUTF8(header.Value, "?")
-		option.Header, converted[i] = value, option
+		value.Key = header.Name
+		value.Value = strings.ToValidUTF8(header.Value, "?")
+		option.Header = value
+		converted[i] = option
 	}
 	return converted
 }

@@ -37,7 +37,8 @@ func newServerFor(tb testing.TB, yaml string) Server {
 func checkRequest(sent *httpRequest, raw bool, headers ...string) *authv3.CheckRequest {
 	sent = proto.CloneOf(sent)
 	sent.Host = "library.test"
-	sent.HeaderMap, sent.Headers = &corev3.HeaderMap{}, map[string]string{}
+	sent.HeaderMap = &corev3.HeaderMap{}
+	sent.Headers = map[string]string{}
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
 		if raw {
@@ -70,7 +71,8 @@ func TestCheckInBothHeaderForms(t *testing.T) {
 	server := newServerFor(t, policytest.Library)
 	const listing, asJSON = `{"under":"rare/maps/"}`, "content-type: application/json"
 	lena := "Authorization: Bearer " + policytest.User("lena", time.Now().Unix()).JWT()
-	account, index := &httpRequest{Method: "GET", Path: "/account"}, &httpRequest{Method: "POST", Path: "/index", Body: listing}
+	account := &httpRequest{Method: "GET", Path: "/account"}
+	index := &httpRequest{Method: "POST", Path: "/index", Body: listing}
 	for _, c := range []struct {
 		name    string
 		sent    *httpRequest

@@ -51,7 +51,8 @@ func watchID(metadata *corev3.Metadata) string {
 
 // Process follows one request.
 func (s Server) Process(stream extprocv3.ExternalProcessor_ProcessServer) error {
-	ctx, side := stream.Context(), &sideStream{stream: stream}
+	ctx := stream.Context()
+	side := &sideStream{stream: stream}
 	defer side.close()
 	message, err := stream.Recv()
 	if err != nil {
@@ -71,7 +72,8 @@ func (s Server) Process(stream extprocv3.ExternalProcessor_ProcessServer) error 
 	side.proceed(watch.Begin(ctx, side.refuse), requestGoesOn)
 	// Envoy ends the side stream when the request ends, however that comes about.
 	for {
-		switch message, err = stream.Recv(); {
+		message, err = stream.Recv()
+		switch {
 		case err != nil:
 			return errBroken
 		case message.GetResponseHeaders() != nil:

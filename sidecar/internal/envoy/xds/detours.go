@@ -37,9 +37,12 @@ func upstreamCluster(u route.Upstream, systemRoots string) *clusterv3.Cluster {
 		roots.Specifier = &corev3.DataSource_InlineBytes{InlineBytes: []byte(u.CA)}
 	}
 	// Without a name to match, Envoy would take any certificate that the authority has signed.
-	name, sni := &tlsv3.SubjectAltNameMatcher{SanType: tlsv3.SubjectAltNameMatcher_DNS, Matcher: exactly(u.Host)}, u.Host
+	name := &tlsv3.SubjectAltNameMatcher{SanType: tlsv3.SubjectAltNameMatcher_DNS, Matcher: exactly(u.Host)}
+	sni := u.Host
 	if address, err := netip.ParseAddr(u.Host); err == nil {
-		name.SanType, name.Matcher, sni = tlsv3.SubjectAltNameMatcher_IP_ADDRESS, exactly(address.String()), ""
+		name.SanType = tlsv3.SubjectAltNameMatcher_IP_ADDRESS
+		name.Matcher = exactly(address.String())
+		sni = ""
 	}
 	c.TransportSocket = &corev3.TransportSocket{Name: wellknown.TransportSocketTLS, ConfigType: &corev3.TransportSocket_TypedConfig{TypedConfig: packed(&tlsv3.UpstreamTlsContext{
 		Sni: sni,

@@ -8,7 +8,7 @@ import (
 	"github.com/zeebo/blake3"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func blake3Hash(secret string) string { return fmt.Sprintf("blake3:%x", blake3.Sum256([]byte(secret))) }

@@ -45,7 +45,8 @@ type issued struct {
 
 // Rotate writes a new token to the file. Calls must not overlap.
 func (t *Tokens) Rotate(now time.Time) error {
-	token, before := prefix+rand.Text()+rand.Text(), t.live.Load()
+	token := prefix + rand.Text() + rand.Text()
+	before := t.live.Load()
 	next := &[2]issued{{digest: sha256.Sum256([]byte(token)), at: now}}
 	if before != nil {
 		next[1] = before[0]

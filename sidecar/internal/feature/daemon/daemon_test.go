@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestTheDaemonTokenRotates(t *testing.T) {

@@ -92,7 +92,8 @@ func TestClaims(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			gate := &bundle.Gate{Issuers: []bundle.Issuer{libraryIssuer()}, Prefixes: []string{"p:", "p:q:"}}
-			if gate.Issuers[0].Secret = "jwt"; c.setUp != nil {
+			gate.Issuers[0].Secret = "jwt"
+			if c.setUp != nil {
 				c.setUp(&gate.Issuers[0])
 			}
 			verifier := NewVerifier(gate, bundle.Secrets{"jwt": []byte(policytest.JWTSecret + "\n")}, newKeySets(t), maxAge)

@@ -51,7 +51,8 @@ func fetchKeys(ctx context.Context, from source) ([]jwks.Key, error) {
 	defer cancel()
 	if from.uri == "" {
 		var err error
-		if from.uri, err = discover(ctx, from.issuer); err != nil {
+		from.uri, err = discover(ctx, from.issuer)
+		if err != nil {
 			return nil, fmt.Errorf("discovery: %w", err)
 		}
 	}

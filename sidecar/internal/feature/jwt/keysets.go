@@ -165,5 +165,6 @@ func (r *remoteKeys) endFetch() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	close(r.fetching)
-	r.fetching, r.fetched = nil, time.Now()
+	r.fetching = nil
+	r.fetched = time.Now()
 }

@@ -15,7 +15,9 @@ import (
 // Each JWT and key set has the members that its provider documents, and the settings that the manual gives for it.
 func TestProviders(t *testing.T) {
 	key := must(rsa.GenerateKey(rand.Reader, 2048))
-	rs, ec, ed := rsaSigner(key, "RS256"), ecSigner(), edSigner("ed")
+	rs := rsaSigner(key, "RS256")
+	ec := ecSigner()
+	ed := edSigner("ed")
 	template := &x509.Certificate{SerialNumber: big.NewInt(1)}
 	chain := fmt.Sprintf(`"x5t":"dGh1bWI","x5c":[%q]`, base64.StdEncoding.EncodeToString(must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))))
 	encryption := `{"kid":"enc","use":"enc","alg":"RSA-OAEP",` + rs.public + `}`
@@ -44,7 +46,8 @@ func TestProviders(t *testing.T) {
 			"Auth0", "https://tenant.auth0.test/", keySet(rs), rs,
 			claims{"sub": "google-oauth2|1071", "https://library.test/roles": []string{"curator"}, "https://library.test/app": claims{"team": "maps"}},
 			func(s spec) {
-				s.Claims.Roles, s.Claims.Groups = "https://library.test/roles", "https://library.test/app.team"
+				s.Claims.Roles = "https://library.test/roles"
+				s.Claims.Groups = "https://library.test/app.team"
 			}, "google-oauth2|1071||[maps]|[curator]",
 		},
 		{
@@ -82,7 +85,9 @@ func TestProviders(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			issuer := libraryIssuer()
-			if issuer.Issuer, issuer.JWKS = c.issuer, c.keys; c.setUp != nil {
+			issuer.Issuer = c.issuer
+			issuer.JWKS = c.keys
+			if c.setUp != nil {
 				c.setUp(&issuer)
 			}
 			verifier := NewVerifier(&bundle.Gate{Issuers: []bundle.Issuer{issuer}}, nil, newKeySets(t), 0)

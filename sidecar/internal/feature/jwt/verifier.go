@@ -163,8 +163,10 @@ func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verifie
 		err := is.checkSignature(ctx, token)
 		if err == nil {
 			var user *identity.Principal
-			if user, err = is.principal(token, now); err == nil {
-				good.user, good.until = *user, is.end(token.claims, user.IssuedAt)
+			user, err = is.principal(token, now)
+			if err == nil {
+				good.user = *user
+				good.until = is.end(token.claims, user.IssuedAt)
 				return good, nil
 			}
 		}
@@ -191,7 +193,8 @@ func split(text string) (*signedToken, bool) {
 		return nil, false
 	}
 	parts := strings.Split(text, ".")
-	header, claims := decodeObject(parts[0]), decodeObject(parts[1])
+	header := decodeObject(parts[0])
+	claims := decodeObject(parts[1])
 	signature, err := decode(parts[2])
 	// crit lists extensions that a verifier must understand, and we understand none.
 	if header == nil || claims == nil || err != nil || header.Get("crit") != nil {
@@ -228,7 +231,8 @@ func (is *issuer) checkSignature(ctx context.Context, token *signedToken) error 
 		return nil
 	}
 	if is.remote != nil && !token.namesOneOf(keys) {
-		if keys = is.remote.refreshed(ctx); token.signedBy(keys) {
+		keys = is.remote.refreshed(ctx)
+		if token.signedBy(keys) {
 			return nil
 		}
 	}

@@ -108,7 +108,9 @@ func newKeySets(t *testing.T) *KeySets {
 
 func TestSignatures(t *testing.T) {
 	rsaKey := must(rsa.GenerateKey(rand.Reader, 2048))
-	rs, ec, ed := rsaSigner(rsaKey, "RS256"), ecSigner(), edSigner("ed")
+	rs := rsaSigner(rsaKey, "RS256")
+	ec := ecSigner()
+	ed := edSigner("ed")
 	spec := libraryIssuer()
 	spec.JWKS = keySet(rs, ec, ed)
 	verifier := NewVerifier(&bundle.Gate{Issuers: []bundle.Issuer{spec}}, nil, newKeySets(t), 0)

@@ -117,9 +117,11 @@ func (r *Request) AnswerAbove(roots []string) (response.Response, bool) {
 	if r.Action != List || r.Parameter("delimiter") != "/" || len(folders) == 0 {
 		return response.Response{}, false
 	}
-	encode, encoding := func(text string) string { return text }, ""
+	encode := func(text string) string { return text }
+	encoding := ""
 	if r.Parameter("encoding-type") == "url" {
-		encode, encoding = sigv4.EscapePath, "url"
+		encode = sigv4.EscapePath
+		encoding = "url"
 	}
 	type folder struct{ Prefix string }
 	content := struct {
@@ -132,7 +134,8 @@ func (r *Request) AnswerAbove(roots []string) (response.Response, bool) {
 	slices.Sort(folders)
 	for _, name := range slices.Compact(folders) {
 		if name > r.Parameter("marker") && name > r.Parameter("start-after") {
-			content.CommonPrefixes, content.KeyCount = append(content.CommonPrefixes, folder{encode(name)}), content.KeyCount+1
+			content.CommonPrefixes = append(content.CommonPrefixes, folder{encode(name)})
+			content.KeyCount++
 		}
 	}
 	return result("ListBucketResult", content), true

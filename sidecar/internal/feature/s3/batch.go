@@ -70,7 +70,9 @@ func (b *batch) take(token xml.Token) bool {
 		if inside == "Object" {
 			b.seen = append(b.seen, name)
 		}
-		b.open, b.text, b.hasText = append(b.open, name), "", false
+		b.open = append(b.open, name)
+		b.text = ""
+		b.hasText = false
 		return true
 	case xml.EndElement:
 		return token.Name == xml.Name{Local: inside} && b.end(inside)
@@ -79,7 +81,8 @@ func (b *batch) take(token xml.Token) bool {
 			return len(bytes.Trim(token, " \t\r\n\uFEFF")) == 0
 		}
 		first := !b.hasText
-		b.text, b.hasText = string(token), true
+		b.text = string(token)
+		b.hasText = true
 		return first
 	case xml.ProcInst:
 		return token.Target == "xml" && inside == "" && !b.done

@@ -56,7 +56,8 @@ func Parse(req *request.Request, segments []string, signed *sigv4.Signed) (*Requ
 		at = bucketLevel
 	}
 	var err error
-	switch r.Action, err = classify(at, req.Method, r.query); {
+	r.Action, err = classify(at, req.Method, r.query)
+	switch {
 	case err != nil:
 		return nil, err
 	case r.Action.Local():
@@ -122,7 +123,8 @@ func (r *Request) readSource(value string) error {
 	if pathErr != nil || versionErr != nil || hasQuery && !isVersion || !isOpaqueID(version) || key == "" || strings.HasPrefix(bucket, "arn:") {
 		return errors.New("the copy source must be BUCKET/KEY, percent-encoded, with at most a versionId")
 	}
-	r.Source, r.sourceVersion = &Object{Bucket: bucket, Key: key}, version
+	r.Source = &Object{Bucket: bucket, Key: key}
+	r.sourceVersion = version
 	return nil
 }
 
@@ -166,9 +168,11 @@ func (r *Request) findFolder() error {
 	if err := r.addFile("list", Object{r.Bucket, prefix}); err != nil {
 		return err
 	}
-	folder, start := "", prefix
+	folder := ""
+	start := prefix
 	if slash := strings.LastIndexByte(prefix, '/'); slash >= 0 {
-		folder, start = prefix[:slash], prefix[slash+1:]
+		folder = prefix[:slash]
+		start = prefix[slash+1:]
 	}
 	// A lone dot is how every hidden file's name starts.
 	r.Files[0].Path = confine.Path{Clean: folder, Traversal: confine.HasTraversal(folder) || start != "." && confine.HasTraversal(start)}
@@ -178,7 +182,8 @@ func (r *Request) findFolder() error {
 // AsFolder returns the listing with a slash after its prefix.
 func (r *Request) AsFolder() (*Request, error) {
 	narrowed := *r
-	narrowed.Files, narrowed.query = nil, slices.DeleteFunc(slices.Clone(r.query), func(p sigv4.Parameter) bool { return p.Name == "prefix" })
+	narrowed.Files = nil
+	narrowed.query = slices.DeleteFunc(slices.Clone(r.query), func(p sigv4.Parameter) bool { return p.Name == "prefix" })
 	narrowed.query = append(narrowed.query, sigv4.Parameter{Name: "prefix", Value: r.Parameter("prefix") + "/"})
 	return &narrowed, narrowed.findFolder()
 }

@@ -20,7 +20,7 @@ import (
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 const storeSecret = "the-stores-own-secret"
@@ -42,9 +42,9 @@ func addS3(t *testing.T, yaml string) string {
 	).Replace(policytest.WithRoutes(t, yaml, "{match: /s3/, accept: [user, token], s3: true}"))
 }
 
-func s3Credentials(g *Gate, Bearer string) (credentials aws.Credentials) {
+func s3Credentials(g *Gate, bearer string) (credentials aws.Credentials) {
 	g.T.Helper()
-	Equal(g.T, "reading the credentials", json.Unmarshal(g.Expect(Answered, "GET /_pinfold/s3-credentials", Bearer).Body, &credentials), nil)
+	Equal(g.T, "reading the credentials", json.Unmarshal(g.Expect(Answered, "GET /_pinfold/s3-credentials", bearer).Body, &credentials), nil)
 	return credentials
 }
 
@@ -97,7 +97,8 @@ func deleting(objects ...string) string {
 
 func TestS3Requests(t *testing.T) {
 	g := NewGate(t, withS3(t))
-	credentials, own := s3Credentials(g, User("mia", "musicians", "visitors", "chess")), "<Key>rare/music/a</Key>"
+	credentials := s3Credentials(g, User("mia", "musicians", "visitors", "chess"))
+	own := "<Key>rare/music/a</Key>"
 	for _, e := range []Example{
 		{"encoded afresh", "/real-scans/rare/music/a%2Bb%20c?versionId=a%20b", "GET /s3/12/rare/music/%61+b%20c?versionId=a+b", nil},
 		{"a folder's marker", "/real-scans/rare/music/a/", "PUT " + music + "a/", With("x-amz-acl: private")},
@@ -154,13 +155,16 @@ func TestS3Requests(t *testing.T) {
 }
 
 func TestS3CredentialsCarryNoMoreThanWhatFetchedThem(t *testing.T) {
-	g, read := NewGate(t, withS3(t)), "GET /s3/scans/rare/maps/a"
+	g := NewGate(t, withS3(t))
+	read := "GET /s3/scans/rare/maps/a"
 	outcomeOf := func(credentials aws.Credentials, line string) string {
 		return s3Outcome(g.Check(t.Context(), signed(g, credentials, line)))
 	}
 	g.Expect(Unauthorized, "GET /_pinfold/s3-credentials", JWTCookie("lena"))
 	g.Expect("403 INSUFFICIENT_SCOPE", "GET /_pinfold/s3-credentials", Token("agency"))
-	lena, reader, other := s3Credentials(g, User("lena")), s3Credentials(g, Token("read")), s3Credentials(g, User("mia", "cartographers"))
+	lena := s3Credentials(g, User("lena"))
+	reader := s3Credentials(g, Token("read"))
+	other := s3Credentials(g, User("mia", "cartographers"))
 	Equal(t, "a read token's", outcomeOf(reader, read), "/real-scans/rare/maps/a")
 	Equal(t, "its write", outcomeOf(reader, "PUT /s3/scans/rare/maps/a"), "403 AccessDenied INSUFFICIENT_SCOPE")
 	Equal(t, "a bearer token", s3Outcome(g.Check(t.Context(), NewRequest(read, User("lena")))), s3Unknown)
@@ -183,7 +187,8 @@ func TestS3CredentialsCarryNoMoreThanWhatFetchedThem(t *testing.T) {
 }
 
 func TestSTS(t *testing.T) {
-	g, Form := NewGate(t, withS3(t)), "content-type: application/x-www-form-urlencoded"
+	g := NewGate(t, withS3(t))
+	Form := "content-type: application/x-www-form-urlencoded"
 	assume := "POST /_pinfold/sts/ Action=AssumeRoleWithWebIdentity&WebIdentityToken=" + policytest.User("lena", Start).JWT()
 	for extra, want := range map[string]string{
 		"%0A": "<Expiration>2030-01-01T01:00:00Z", "&DurationSeconds=900": "<Expiration>2030-01-01T00:15:00Z", "&DurationSeconds=43200": "T01:00:00Z",

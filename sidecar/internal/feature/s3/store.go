@@ -85,7 +85,8 @@ func (b *Bucket) Forward(r *Request, headers request.Headers, source *Bucket, no
 			if r.sourceVersion != "" {
 				header.Value += "?versionId=" + sigv4.Escape(r.sourceVersion)
 			}
-			forward.Set, message.Headers = append(forward.Set, header), append(message.Headers, header)
+			forward.Set = append(forward.Set, header)
+			message.Headers = append(message.Headers, header)
 		case isHarmlessHeader(name, header.Value), name == "content-type", name == "content-md5":
 			message.Headers = append(message.Headers, header)
 		case name == "authorization", name == sigv4.DateHeader, name == sigv4.PayloadHeader:

@@ -3,8 +3,12 @@ package session
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/http"
+	"slices"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
@@ -89,4 +93,62 @@ func (s *Service) cutStreams(id store.Key) {
 		return
 	}
 	s.Streams.SessionEnded(id.String(), refusedEnded)
+}
+
+// Departures ends for good the sessions of an issuer that leaves the Gate, so that putting the issuer back
+// revives none. It is safe for concurrent use.
+type Departures struct {
+	mu sync.RWMutex
+	// issuers is nil before the first policy.
+	issuers []string
+	// left holds when each issuer left, until its sessions are gone from the store.
+	left map[string]time.Time
+	// pending counts the reasons to purge that have come since the last purge.
+	pending int
+}
+
+// Note takes the issuers of a new policy. alone says that no other sidecar uses the store, so that nobody
+// saw who left while this one was stopped.
+func (d *Departures) Note(issuers []string, alone bool, now time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.left == nil {
+		d.left = map[string]time.Time{}
+		if alone {
+			d.pending++
+		}
+	}
+	for _, issuer := range d.issuers {
+		if !slices.Contains(issuers, issuer) {
+			d.left[issuer] = now
+			d.pending++
+		}
+	}
+	d.issuers = issuers
+}
+
+func (d *Departures) ended(s *store.Session) bool {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	left, hasLeft := d.left[s.Issuer]
+	return !slices.Contains(d.issuers, s.Issuer) || hasLeft && s.Created <= left.UnixMicro()
+}
+
+// Purge removes the sessions that have ended so, if there may be any. After an error, call it again.
+func (d *Departures) Purge(ctx context.Context, from store.Store) error {
+	d.mu.RLock()
+	pending := d.pending
+	left := maps.Clone(d.left)
+	d.mu.RUnlock()
+	if pending == 0 {
+		return nil
+	}
+	if err := from.EndSessions(ctx, d.ended); err != nil {
+		return err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.pending -= pending
+	maps.DeleteFunc(d.left, func(issuer string, at time.Time) bool { return left[issuer].Equal(at) })
+	return nil
 }

@@ -117,7 +117,8 @@ func (m *Manager) Slide(ctx context.Context, value string, s *store.Session, now
 		slid := *s
 		slid.Used = now.UnixMicro()
 		// If the store fails, the next request tries again.
-		if slid.Expires = m.latestEnd(&slid); m.Store.UpdateSession(ctx, &slid) == nil {
+		slid.Expires = m.latestEnd(&slid)
+		if m.Store.UpdateSession(ctx, &slid) == nil {
 			return m.cookie(secret, &slid, now)
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
 	"pinfold.dev/pinfold/sidecar/internal/store"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 const day = 24 * 3600
@@ -49,7 +49,9 @@ func TestTheStoreAndTheLogHoldOnlyHashes(t *testing.T) {
 
 func TestSessionsSlideAndEnd(t *testing.T) {
 	g := NewGate(t, policytest.Stateful(t))
-	busy, idle, grouped := g.Session("a"), g.Session("b"), g.Session("c", "chess")
+	busy := g.Session("a")
+	idle := g.Session("b")
+	grouped := g.Session("c", "chess")
 	Equal(t, "a cookie for a fresh session", g.Expect(Allowed, "GET /account", busy).Headers.Has("set-cookie"), false)
 	g.Now += day - 1
 	g.Expect(Allowed, "GET /account", grouped)
@@ -72,8 +74,10 @@ func TestSessionsSlideAndEnd(t *testing.T) {
 
 func TestASessionTakesItsTicketsWithIt(t *testing.T) {
 	g := NewGate(t, policytest.Stateful(t))
-	first, second := g.Session("lena"), g.Session("lena")
-	firstURL, secondURL := g.Mint(OwnFile, first).URL, g.Mint(OwnFile, second).URL
+	first := g.Session("lena")
+	second := g.Session("lena")
+	firstURL := g.Mint(OwnFile, first).URL
+	secondURL := g.Mint(OwnFile, second).URL
 	third := g.Session("lena")
 	g.Expect(Unauthorized, "GET "+firstURL)
 	g.Expect(Allowed, "GET "+secondURL)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"strings"
 
 	"pinfold.dev/pinfold/internal/fold"
 	"pinfold.dev/pinfold/internal/keyring"
@@ -93,4 +94,19 @@ func isParameter(c *feature.Call, pair request.Pair) bool {
 	}
 	onTicketRoute := c.Route != nil && c.Route.Spec.Ticket != nil
 	return onTicketRoute && pair.Name == Parameter || Resembles(fold.Escapes(pair.Raw))
+}
+
+// Cookie returns the Set-Cookie value for a folder ticket that came in the query of rawPath.
+func (t *Ticket) Cookie(rawPath string, secure bool, now int64) string {
+	// Browsers compare the path as they spelled it, so it is cut from the request's own.
+	path := strings.Join(strings.SplitAfter(rawPath, "/")[:strings.Count(t.Folder, "/")], "")
+	// A cookie's path cannot hold a semicolon. A wider one costs nothing: the ticket confines itself.
+	if semicolon := strings.IndexByte(path, ';'); semicolon >= 0 {
+		path = path[:strings.LastIndexByte(path[:semicolon], '/')+1]
+	}
+	cookie := http.Cookie{ //nolint:gosec // Secure follows the request, so that plain HTTP works in development.
+		Name: bundle.TicketCookie, Value: t.Text, Path: path, MaxAge: int(t.Expires - now),
+		HttpOnly: true, Secure: secure, SameSite: http.SameSiteLaxMode,
+	}
+	return cookie.String()
 }

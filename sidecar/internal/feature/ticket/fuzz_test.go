@@ -103,7 +103,9 @@ func checkClaims(t *testing.T, payload string, opened *ticket.Ticket, target *re
 	_ = json.Unmarshal(stated["query"], &query) // Anything but an object claims no value.
 	sent, _ := url.ParseQuery(target.Query.String())
 	expires, _ := strconv.ParseInt(string(stated["exp"]), 10, 64)
-	holder, path, bound := opened.Principal, stated.text("path"), target.Segments[0] == "bound"
+	holder := opened.Principal
+	path := stated.text("path")
+	bound := target.Segments[0] == "bound"
 	isSystem := func(name string) bool { return strings.HasPrefix(name, "system:") }
 	for what, holds := range map[string]bool{
 		"scope":       stated.text("scope") == "s",

@@ -136,7 +136,8 @@ func tokenSeal(hash string) string {
 
 func (t *Ticket) readTimes(claims *jsontree.Node, ttl, now int64) error {
 	var ok bool
-	if t.Expires, ok = claims.Get("exp").WholeSeconds(); !ok {
+	t.Expires, ok = claims.Get("exp").WholeSeconds()
+	if !ok {
 		return errInvalid
 	}
 	if now >= t.Expires {
@@ -147,7 +148,8 @@ func (t *Ticket) readTimes(claims *jsontree.Node, ttl, now int64) error {
 		return errInvalid
 	}
 	if stated := claims.Get("iat"); stated != nil {
-		if issuedAt, ok = stated.Seconds(); !ok || issuedAt > now+identity.Leeway {
+		issuedAt, ok = stated.Seconds()
+		if !ok || issuedAt > now+identity.Leeway {
 			return errInvalid
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	. "pinfold.dev/pinfold/sidecar/internal/sidecartest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func payloadOf(t *testing.T, text string) Claims {
@@ -37,7 +37,8 @@ func TestMintedTicketOpensOneURLUntilItExpires(t *testing.T) {
 }
 
 func TestMintAnswersAsTheGETWould(t *testing.T) {
-	g, lena := NewGate(t, policytest.Library), With(User("lena"))
+	g := NewGate(t, policytest.Library)
+	lena := With(User("lena"))
 	g.Run([]Example{
 		{"nobody", Unauthorized, MintLine(OwnFile), nil},
 		{"no grant", NoGrant, MintLine(OwnFile), With(User("omar"))},
@@ -111,7 +112,8 @@ func TestTicketCarriesOnlyWhatItsDecisionNeeded(t *testing.T) {
 
 func TestTicketDoesNoMoreThanItsUserCouldNow(t *testing.T) {
 	g := NewGate(t, policytest.Library)
-	byGrant, byPermit := g.Mint(OwnFile, User("lena")), g.Mint("/statistics", User("lena"))
+	byGrant := g.Mint(OwnFile, User("lena"))
+	byPermit := g.Mint("/statistics", User("lena"))
 	yaml := policytest.Edit(t, policytest.Library, "[{group: cartographers}, {user: lena}]", "[{group: cartographers}]")
 	g.Apply(policytest.Edit(t, yaml, "[{user: lena}, {group: curators}]", "[{group: curators}]"))
 	g.Expect(NoGrant, "GET "+byGrant.URL)

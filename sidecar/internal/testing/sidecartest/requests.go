@@ -136,11 +136,13 @@ func (g *Gate) AppAnswers(status int, line string, headers ...string) {
 // Stream opens one within synctest.Test. It returns a function that gives the code with which it was cut, or "open".
 func (g *Gate) Stream(line string, headers ...string) func() string {
 	g.T.Helper()
-	cuts, state := make(chan *response.Refusal, 1), "open"
+	cuts := make(chan *response.Refusal, 1)
+	state := "open"
 	watch := g.Begin(g.Expect(Allowed, line, headers...), func(why *response.Refusal) { cuts <- why })
 	g.T.Cleanup(func() { watch.End(g.T.Context()) })
 	return func() string {
-		if synctest.Wait(); len(cuts) > 0 {
+		synctest.Wait()
+		if len(cuts) > 0 {
 			state = (<-cuts).Code
 		}
 		return state
