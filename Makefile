@@ -104,10 +104,14 @@ mutate: ## Remove each condition of the Rego library in turn, and fail unless a 
 test-rego: bin/opa
 	bin/opa test policy/rego
 
+# The latest release, whose Go API must keep working.
+RELEASE ?= da1af6b91ed1eea749cc1d9667646bf94c6abde6
+
 .PHONY: lint
-lint: bin/golangci-lint bin/opa bin/regal bin/helm ## Run go vet, golangci-lint, Regal and helm lint
+lint: bin/golangci-lint bin/apidiff bin/opa bin/regal bin/helm ## Run go vet, golangci-lint, apidiff, Regal and helm lint
 	go vet ./...
 	bin/golangci-lint run
+	hack/apidiff.sh $(RELEASE)
 	bin/opa check --strict policy/rego
 	bin/regal lint policy/rego
 	bin/helm lint --strict charts/pinfold
@@ -149,7 +153,7 @@ bin/node: hack/express/package.json hack/express/package-lock.json
 	hack/need-packages.sh node=nodejs npm
 	hack/make-node.sh hack/express $@
 
-bin/controller-gen bin/golangci-lint bin/helm bin/opa bin/regal bin/versitygw: bin/%: hack/tools/%/go.mod
+bin/apidiff bin/controller-gen bin/golangci-lint bin/helm bin/opa bin/regal bin/versitygw: bin/%: hack/tools/%/go.mod
 	hack/build-tool.sh hack/tools/$* tool $@
 
 # Built from a module, these do not know their versions unless told, and Helm checks them.
