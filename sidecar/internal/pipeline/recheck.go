@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
@@ -21,14 +22,15 @@ type openStream struct {
 	principal identity.Principal
 }
 
-// newStream also drops the data from the Call's policy, for the same reason.
+// newStream also leaves the Call only what its effects need of its policy, for the same reason.
 func (p *Pipeline) newStream(c *feature.Call, id string, cut func(*response.Refusal)) *streams.Stream {
 	s := &openStream{pipeline: p, values: facts.Values{Request: c.Request, URL: c.URL, Route: c.Route, Client: c.Client, Named: c.Named}}
 	// Shadow mode may have let the request through without a credential.
 	s.principal = *cmp.Or(c.Principal, &identity.Principal{Credential: identity.Public})
 	// What was read before the stream was registered may have changed unannounced.
 	s.principal.Memo = nil
-	c.Policy = &feature.Policy{Env: c.Policy.Env, Revision: c.Policy.Revision}
+	gate := &bundle.Gate{Namespace: c.Policy.Gate.Namespace, Name: c.Policy.Gate.Name, Shadow: c.Policy.Gate.Shadow}
+	c.Policy = &feature.Policy{Env: &feature.Env{Gate: gate, Store: c.Policy.Store}, Revision: c.Policy.Revision}
 	entry := c.Entry(audit.EventStreamCut)
 	return &streams.Stream{
 		Info: streams.Info{

@@ -1,8 +1,10 @@
 package pipeline_test
 
 import (
+	"runtime"
 	"testing"
 	"testing/synctest"
+	"weak"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/internal/response"
@@ -127,5 +129,19 @@ func TestTheEndOfShadowModeCutsWhatItLetThrough(t *testing.T) {
 		Equal(t, "in Shadow mode", nobody()+" "+mia(), "open open")
 		g.Apply(policytest.Stateful(t))
 		Equal(t, "after it", nobody()+" "+mia()+" "+lena(), "UNAUTHORIZED UNAUTHORIZED open")
+	})
+}
+
+func TestAnOpenStreamDoesNotKeepItsPolicyInMemory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := NewGate(t, policytest.Stateful(t))
+		state := g.Stream("GET /events", User("lena"))
+		data := weak.Make(g.Policy().Data)
+		env := weak.Make(g.Policy().Env)
+		g.Apply(policytest.WithRoutes(t, policytest.Stateful(t), "{match: GET /other}"))
+		Equal(t, "the stream", state(), "open")
+		runtime.GC()
+		Equal(t, "the old data is kept", data.Value() != nil, false)
+		Equal(t, "the old secrets are kept", env.Value() != nil, false)
 	})
 }

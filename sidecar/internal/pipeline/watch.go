@@ -73,6 +73,8 @@ func (p *Pipeline) Claim(id string) *Watch {
 // when its access ends.
 func (w *Watch) Begin(ctx context.Context, cut func(*response.Refusal)) (refusal *response.Refusal) {
 	if c := w.check; c.Route != nil && c.Route.Spec.Stream {
+		// The handler would keep its Gate's features in memory.
+		c.handler = nil
 		w.stream = w.pipeline.newStream(&c.Call, w.id, cut)
 		refusal = c.Streams.Add(ctx, w.stream)
 	}

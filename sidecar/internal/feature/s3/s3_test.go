@@ -188,7 +188,6 @@ func TestS3CredentialsCarryNoMoreThanWhatFetchedThem(t *testing.T) {
 
 func TestSTS(t *testing.T) {
 	g := NewGate(t, withS3(t))
-	Form := "content-type: application/x-www-form-urlencoded"
 	assume := "POST /_pinfold/sts/ Action=AssumeRoleWithWebIdentity&WebIdentityToken=" + policytest.User("lena", Start).JWT()
 	for extra, want := range map[string]string{
 		"%0A": "<Expiration>2030-01-01T01:00:00Z", "&DurationSeconds=900": "<Expiration>2030-01-01T00:15:00Z", "&DurationSeconds=43200": "T01:00:00Z",
