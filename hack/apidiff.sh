@@ -15,12 +15,12 @@ if [ ! -s "$released" ]; then
   trap 'rm -rf "$tree"' EXIT
   git archive --output "$tree/source.tar" "$release"
   tar -x -C "$tree" -f "$tree/source.tar"
-  (cd "$tree" && "$apidiff" -m -w api "$module")
-  mv "$tree/api" "$released"
+  (cd "$tree" && "$apidiff" -m -w export.data "$module")
+  mv "$tree/export.data" "$released"
 fi
 report=$("$apidiff" -m -incompatible "$released" "$module" 2>&1) || { echo "$report" >&2; exit 1; }
-# It names each internal package that it passes over, and exits with 0 whatever it finds.
-if echo "$report" | grep -v -e '^Ignoring internal package' -e '^$'; then
+# It names each internal package that it passes over, and exits with 0 whatever it finds. Tests are no API.
+if echo "$report" | grep -v -e '^Ignoring internal package' -e "^- package $module/test/" -e '^$'; then
   echo "These changes break the Go API of the latest release." >&2
   exit 1
 fi
