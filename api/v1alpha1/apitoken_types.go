@@ -27,6 +27,7 @@ type APIToken struct {
 
 	Spec APITokenSpec `json:"spec"`
 	// +optional
+	// +kubebuilder:default={"observedGeneration":-1}
 	Status APITokenStatus `json:"status,omitzero"`
 }
 

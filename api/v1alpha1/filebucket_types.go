@@ -21,6 +21,7 @@ type FileBucket struct {
 	// +kubebuilder:default={}
 	Spec FileBucketSpec `json:"spec"`
 	// +optional
+	// +kubebuilder:default={"observedGeneration":-1}
 	Status Status `json:"status,omitzero"`
 }
 

@@ -20,6 +20,7 @@ type Gate struct {
 
 	Spec GateSpec `json:"spec"`
 	// +optional
+	// +kubebuilder:default={"observedGeneration":-1}
 	Status GateStatus `json:"status,omitzero"`
 }
 
@@ -121,60 +122,6 @@ const (
 
 // DefaultListenPort is where an injected Envoy listens unless the Gate says otherwise.
 const DefaultListenPort = 15480
-
-// Workload describes the pods that carry a Gate's name in their pinfold.dev/gate label.
-//
-// +kubebuilder:validation:XValidation:rule="self.port != (has(self.listenPort) ? self.listenPort : 15480)",message="must differ from listenPort, which is 15480 unless set",fieldPath=".port"
-type Workload struct {
-	// ServiceAccounts are the accounts whose pods receive this Gate's policy and secrets.
-	// +listType=set
-	// +kubebuilder:validation:MinItems=1
-	// +kubebuilder:validation:MaxItems=32
-	ServiceAccounts []ObjectName `json:"serviceAccounts"`
-
-	// Port is the app's port, which Envoy reaches on loopback.
-	// +kubebuilder:validation:Minimum=1
-	// +kubebuilder:validation:Maximum=65535
-	Port int32 `json:"port"`
-
-	// ListenPort is where Envoy listens. Left out, it is 15480.
-	// +optional
-	// +kubebuilder:validation:Minimum=1024
-	// +kubebuilder:validation:Maximum=65535
-	ListenPort int32 `json:"listenPort,omitempty"`
-
-	// Proxy is Envoy, to inject one, or External, where a mesh or gateway calls the sidecar. Left
-	// out, it is Envoy.
-	// +optional
-	Proxy Proxy `json:"proxy,omitempty"`
-
-	// NetworkPolicy is Managed, to have the operator close the app's port, or Unmanaged. Left out,
-	// it is Managed.
-	// +optional
-	NetworkPolicy NetworkPolicyMode `json:"networkPolicy,omitempty"`
-}
-
-// Proxy says who runs the proxy in front of a workload.
-//
-// +kubebuilder:validation:Enum=Envoy;External
-type Proxy string
-
-// The proxy choices.
-const (
-	ProxyEnvoy    Proxy = "Envoy"
-	ProxyExternal Proxy = "External"
-)
-
-// NetworkPolicyMode says who writes a workload's NetworkPolicy.
-//
-// +kubebuilder:validation:Enum=Managed;Unmanaged
-type NetworkPolicyMode string
-
-// The NetworkPolicy choices.
-const (
-	NetworkPolicyManaged   NetworkPolicyMode = "Managed"
-	NetworkPolicyUnmanaged NetworkPolicyMode = "Unmanaged"
-)
 
 // Conditions that a Gate has beside Ready.
 const (

@@ -21,6 +21,7 @@ type PathGrant struct {
 
 	Spec PathGrantSpec `json:"spec"`
 	// +optional
+	// +kubebuilder:default={"observedGeneration":-1}
 	Status Status `json:"status,omitzero"`
 }
 

@@ -19,6 +19,7 @@ type Permit struct {
 
 	Spec PermitSpec `json:"spec"`
 	// +optional
+	// +kubebuilder:default={"observedGeneration":-1}
 	Status Status `json:"status,omitzero"`
 }
 

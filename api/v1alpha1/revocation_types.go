@@ -20,6 +20,7 @@ type Revocation struct {
 
 	Spec RevocationSpec `json:"spec"`
 	// +optional
+	// +kubebuilder:default={"observedGeneration":-1}
 	Status Status `json:"status,omitzero"`
 }
 

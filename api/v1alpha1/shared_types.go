@@ -85,7 +85,8 @@ const ConditionReady = "Ready"
 
 // Status is what every kind reports.
 type Status struct {
-	// ObservedGeneration is the generation that the conditions describe.
+	// ObservedGeneration is the generation that the conditions describe. It is -1 until the operator has
+	// seen the object, so that Helm and Flux wait for that.
 	// +optional
 	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
 

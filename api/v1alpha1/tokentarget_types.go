@@ -19,6 +19,7 @@ type TokenTarget struct {
 
 	Spec TokenTargetSpec `json:"spec"`
 	// +optional
+	// +kubebuilder:default={"observedGeneration":-1}
 	Status Status `json:"status,omitzero"`
 }
 

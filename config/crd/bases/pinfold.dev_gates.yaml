@@ -891,6 +891,141 @@ spec:
                   Workload describes the pods behind the Gate. Left out, no pod may use the Gate, which serves
                   only under pinfold run.
                 properties:
+                  from:
+                    description: |-
+                      From lists the only peers that the managed NetworkPolicy admits. Left out, it admits every peer,
+                      even in a namespace that denies all ingress.
+                    items:
+                      description: Peer is a source of traffic, as a NetworkPolicy
+                        writes one.
+                      properties:
+                        ipBlock:
+                          description: IPBlock selects addresses, in place of the
+                            selectors.
+                          properties:
+                            cidr:
+                              description: CIDR is the range, such as 10.0.0.0/8.
+                              maxLength: 43
+                              pattern: ^[0-9A-Fa-f.:]+/[0-9]{1,3}$
+                              type: string
+                            except:
+                              description: Except are ranges within it that are not
+                                admitted.
+                              items:
+                                description: CIDR is a range of addresses.
+                                maxLength: 43
+                                pattern: ^[0-9A-Fa-f.:]+/[0-9]{1,3}$
+                                type: string
+                              maxItems: 16
+                              type: array
+                              x-kubernetes-list-type: atomic
+                          required:
+                          - cidr
+                          type: object
+                        namespaceSelector:
+                          description: NamespaceSelector selects namespaces. Left
+                            out, pods are those of the Gate's own.
+                          properties:
+                            matchExpressions:
+                              description: MatchExpressions must all hold.
+                              items:
+                                description: LabelRequirement is one condition on
+                                  a label.
+                                properties:
+                                  key:
+                                    description: Key is the label's name.
+                                    maxLength: 317
+                                    type: string
+                                  operator:
+                                    description: Operator is In, NotIn, Exists or
+                                      DoesNotExist.
+                                    enum:
+                                    - In
+                                    - NotIn
+                                    - Exists
+                                    - DoesNotExist
+                                    type: string
+                                  values:
+                                    description: Values are for In and NotIn.
+                                    items:
+                                      description: LabelValue is the value of a label.
+                                      maxLength: 63
+                                      type: string
+                                    maxItems: 64
+                                    type: array
+                                    x-kubernetes-list-type: atomic
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              maxItems: 16
+                              type: array
+                              x-kubernetes-list-type: atomic
+                            matchLabels:
+                              additionalProperties:
+                                description: LabelValue is the value of a label.
+                                maxLength: 63
+                                type: string
+                              description: MatchLabels must all be there.
+                              maxProperties: 16
+                              type: object
+                          type: object
+                        podSelector:
+                          description: PodSelector selects pods. Left out, it is all
+                            in the selected namespaces.
+                          properties:
+                            matchExpressions:
+                              description: MatchExpressions must all hold.
+                              items:
+                                description: LabelRequirement is one condition on
+                                  a label.
+                                properties:
+                                  key:
+                                    description: Key is the label's name.
+                                    maxLength: 317
+                                    type: string
+                                  operator:
+                                    description: Operator is In, NotIn, Exists or
+                                      DoesNotExist.
+                                    enum:
+                                    - In
+                                    - NotIn
+                                    - Exists
+                                    - DoesNotExist
+                                    type: string
+                                  values:
+                                    description: Values are for In and NotIn.
+                                    items:
+                                      description: LabelValue is the value of a label.
+                                      maxLength: 63
+                                      type: string
+                                    maxItems: 64
+                                    type: array
+                                    x-kubernetes-list-type: atomic
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              maxItems: 16
+                              type: array
+                              x-kubernetes-list-type: atomic
+                            matchLabels:
+                              additionalProperties:
+                                description: LabelValue is the value of a label.
+                                maxLength: 63
+                                type: string
+                              description: MatchLabels must all be there.
+                              maxProperties: 16
+                              type: object
+                          type: object
+                      type: object
+                      x-kubernetes-validations:
+                      - message: write either an ipBlock, or one or both selectors
+                        rule: has(self.ipBlock) != (has(self.podSelector) || has(self.namespaceSelector))
+                    maxItems: 32
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
                   listenPort:
                     description: ListenPort is where Envoy listens. Left out, it is
                       15480.
@@ -920,6 +1055,89 @@ spec:
                     - Envoy
                     - External
                     type: string
+                  resources:
+                    description: Resources are those of the injected containers. Left
+                      out, they are the chart's.
+                    properties:
+                      envoy:
+                        description: Envoy is for the container pinfold-envoy. Left
+                          out, it has the chart's.
+                        properties:
+                          limits:
+                            description: Limits are the most that it may use. Left
+                              out, there are none.
+                            properties:
+                              cpu:
+                                description: CPU is such as 100m or "1". Left out,
+                                  it is not set.
+                                maxLength: 16
+                                pattern: ^[0-9]+(\.[0-9]+)?(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                                type: string
+                              memory:
+                                description: Memory is such as 256Mi. Left out, it
+                                  is not set.
+                                maxLength: 16
+                                pattern: ^[0-9]+(\.[0-9]+)?(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                                type: string
+                            type: object
+                          requests:
+                            description: Requests are what the container is sure to
+                              get. Left out, they are its limits.
+                            properties:
+                              cpu:
+                                description: CPU is such as 100m or "1". Left out,
+                                  it is not set.
+                                maxLength: 16
+                                pattern: ^[0-9]+(\.[0-9]+)?(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                                type: string
+                              memory:
+                                description: Memory is such as 256Mi. Left out, it
+                                  is not set.
+                                maxLength: 16
+                                pattern: ^[0-9]+(\.[0-9]+)?(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                                type: string
+                            type: object
+                        type: object
+                      sidecar:
+                        description: Sidecar is for the container pinfold-sidecar.
+                          Left out, it has the chart's.
+                        properties:
+                          limits:
+                            description: Limits are the most that it may use. Left
+                              out, there are none.
+                            properties:
+                              cpu:
+                                description: CPU is such as 100m or "1". Left out,
+                                  it is not set.
+                                maxLength: 16
+                                pattern: ^[0-9]+(\.[0-9]+)?(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                                type: string
+                              memory:
+                                description: Memory is such as 256Mi. Left out, it
+                                  is not set.
+                                maxLength: 16
+                                pattern: ^[0-9]+(\.[0-9]+)?(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                                type: string
+                            type: object
+                          requests:
+                            description: Requests are what the container is sure to
+                              get. Left out, they are its limits.
+                            properties:
+                              cpu:
+                                description: CPU is such as 100m or "1". Left out,
+                                  it is not set.
+                                maxLength: 16
+                                pattern: ^[0-9]+(\.[0-9]+)?(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                                type: string
+                              memory:
+                                description: Memory is such as 256Mi. Left out, it
+                                  is not set.
+                                maxLength: 16
+                                pattern: ^[0-9]+(\.[0-9]+)?(m|k|M|G|T|Ki|Mi|Gi|Ti)?$
+                                type: string
+                            type: object
+                        type: object
+                    type: object
                   serviceAccounts:
                     description: ServiceAccounts are the accounts whose pods receive
                       this Gate's policy and secrets.
@@ -943,6 +1161,8 @@ spec:
                   rule: 'self.port != (has(self.listenPort) ? self.listenPort : 15480)'
             type: object
           status:
+            default:
+              observedGeneration: -1
             description: GateStatus is what the operator reports of a Gate.
             properties:
               conditions:
@@ -1008,8 +1228,9 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               observedGeneration:
-                description: ObservedGeneration is the generation that the conditions
-                  describe.
+                description: |-
+                  ObservedGeneration is the generation that the conditions describe. It is -1 until the operator has
+                  seen the object, so that Helm and Flux wait for that.
                 format: int64
                 type: integer
               pods:

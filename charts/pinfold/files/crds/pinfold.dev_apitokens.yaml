@@ -193,6 +193,8 @@ spec:
               rule: '!has(self.targets) || size(self.targets) == 0 || self.scope ==
                 ''agency'''
           status:
+            default:
+              observedGeneration: -1
             description: APITokenStatus is what the operator reports of an APIToken.
             properties:
               conditions:
@@ -265,8 +267,9 @@ spec:
                 pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
                 type: string
               observedGeneration:
-                description: ObservedGeneration is the generation that the conditions
-                  describe.
+                description: |-
+                  ObservedGeneration is the generation that the conditions describe. It is -1 until the operator has
+                  seen the object, so that Helm and Flux wait for that.
                 format: int64
                 type: integer
               retiredBy:

@@ -150,6 +150,8 @@ spec:
             - subjects
             type: object
           status:
+            default:
+              observedGeneration: -1
             description: Status is what every kind reports.
             properties:
               conditions:
@@ -215,8 +217,9 @@ spec:
                 - type
                 x-kubernetes-list-type: map
               observedGeneration:
-                description: ObservedGeneration is the generation that the conditions
-                  describe.
+                description: |-
+                  ObservedGeneration is the generation that the conditions describe. It is -1 until the operator has
+                  seen the object, so that Helm and Flux wait for that.
                 format: int64
                 type: integer
             type: object
