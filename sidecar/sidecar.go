@@ -46,6 +46,8 @@ type Options struct {
 	// ProxyRejected, if set, is told why Envoy has rejected its configuration, and nil once it has taken one.
 	// It must be quick.
 	ProxyRejected func(rejection error)
+	// OperatorSilence, if set, returns for a metric how long the source of bundles has not answered.
+	OperatorSilence func() time.Duration
 }
 
 // Proxy says where the sidecar's own Envoy listens, and where the app does.
@@ -75,15 +77,16 @@ func New(options Options) (*Sidecar, error) {
 		return nil, err
 	}
 	runtime, err := wiring.Open(wiring.Options{
-		StateDir:      options.StateDir,
-		Audit:         options.Audit,
-		Log:           options.Log,
-		DefaultMaxAge: options.DefaultMaxAge,
-		Alone:         options.Alone,
-		ShareSignOut:  options.ShareSignOut,
-		TokenUsed:     options.TokenUsed,
-		Clock:         time.Now,
-		Spans:         spans,
+		StateDir:        options.StateDir,
+		Audit:           options.Audit,
+		Log:             options.Log,
+		DefaultMaxAge:   options.DefaultMaxAge,
+		Alone:           options.Alone,
+		ShareSignOut:    options.ShareSignOut,
+		TokenUsed:       options.TokenUsed,
+		OperatorSilence: options.OperatorSilence,
+		Clock:           time.Now,
+		Spans:           spans,
 	})
 	if err != nil {
 		spans.Close()

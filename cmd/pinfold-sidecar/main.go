@@ -18,6 +18,7 @@ import (
 	_ "golang.org/x/crypto/x509roots/fallback" // The image has no certificates of its own to verify issuers with.
 
 	"pinfold.dev/pinfold/cmd/pinfold-sidecar/internal/pod"
+	"pinfold.dev/pinfold/internal/envoy"
 	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/sidecar"
 )
@@ -35,7 +36,14 @@ func main() {
 	portFlag(&options.ListenPort, "listen-port", "the port that Envoy is to listen on")
 	portFlag(&options.UpstreamPort, "upstream-port", "the app's port on loopback")
 	printToken := flag.String("print-daemon-token", "", "print the daemon token of this state directory, and exit; the image has no other way to")
+	drain := flag.String("drain", "", "have the Envoy of this socket directory close its kept connections, and exit; it is the pod's preStop hook")
 	flag.Parse()
+	if *drain != "" {
+		if err := (envoy.Admin{SocketDir: *drain}).DiscourageReuse(context.Background()); err != nil {
+			log.Fatal(err)
+		}
+		return
+	}
 	if *printToken != "" {
 		token, err := os.ReadFile(filepath.Join(*printToken, sidecar.DaemonTokenFile))
 		if err != nil {

@@ -14,6 +14,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Redis does not answer. Sessions and once values answer 503, and limits count per pod.
+      - alert: PinfoldSidecarDisconnected
+        expr: pinfold_operator_silence_seconds > 90
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A sidecar does not hear the operator, so it misses sign-outs and changes. Its log says why.
       - alert: PinfoldManySignOuts
         expr: sum by (namespace) (increase(pinfold_sign_outs_total[10m])) > 20
         labels: {severity: warning}

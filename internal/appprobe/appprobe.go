@@ -1,4 +1,4 @@
-// Package appprobe relays the kubelet's probes to an app that listens on loopback only. The probes are
+// Package appprobe relays the kubelet's probes and hooks to an app that listens on loopback only. They are
 // fixed when the pod is made, and only success or failure comes back, so this is no way around the Gate.
 package appprobe
 

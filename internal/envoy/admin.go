@@ -50,6 +50,14 @@ func (a Admin) Drain(ctx context.Context, patience time.Duration) {
 	}
 }
 
+// DiscourageReuse has Envoy close each connection after its next answer, and go on serving new ones.
+func (a Admin) DiscourageReuse(ctx context.Context) error {
+	if _, err := a.call(ctx, http.MethodPost, "/drain_listeners?graceful&skip_exit"); err != nil {
+		return fmt.Errorf("draining the proxy: %w", err)
+	}
+	return nil
+}
+
 func (a Admin) gauge(ctx context.Context, name string) (string, error) {
 	line, err := a.call(ctx, http.MethodGet, "/stats?filter=^"+name+"$")
 	if err != nil {

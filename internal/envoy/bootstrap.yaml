@@ -1,6 +1,6 @@
 node: {id: pinfold, cluster: pinfold}
 admin:
-  address: {pipe: {path: ADMIN_SOCKET, mode: 384}}  # 0600
+  address: {pipe: {path: ADMIN_SOCKET, mode: ADMIN_MODE}}
 dynamic_resources:
   ads_config:
     api_type: GRPC
@@ -30,15 +30,16 @@ static_resources:
       load_assignment: *sidecar
       circuit_breakers: *breakers
       typed_extension_protocol_options: *http2
-overload_manager:
-  resource_monitors:
-    - name: envoy.resource_monitors.global_downstream_max_connections
-      typed_config:
-        "@type": type.googleapis.com/envoy.extensions.resource_monitors.downstream_connections.v3.DownstreamConnectionsConfig
-        max_active_downstream_connections: 100000
 layered_runtime:
   layers:
     - name: static
       static_layer:
         # A route's expression spells out each percent-encoding of each letter.
         re2.max_program_size.error_level: 65536
+# This comes last, since overload.yaml may continue it.
+overload_manager:
+  resource_monitors:
+    - name: envoy.resource_monitors.global_downstream_max_connections
+      typed_config:
+        "@type": type.googleapis.com/envoy.extensions.resource_monitors.downstream_connections.v3.DownstreamConnectionsConfig
+        max_active_downstream_connections: 100000

@@ -30,6 +30,8 @@ type Metrics struct {
 type Readings struct {
 	OpenStreams func() int
 	StoreUp     func() bool
+	// OperatorSilence is nil where there is no operator.
+	OperatorSilence func() time.Duration
 }
 
 // NewMetrics returns the metrics, which are served with any others.
@@ -47,6 +49,14 @@ func NewMetrics(readings Readings, others ...prometheus.Collector) *Metrics {
 			return 1
 		}
 		return 0
+	})
+	register.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "pinfold_operator_silence_seconds", Help: "How long the operator has not answered. A sidecar asks at least twice a minute.",
+	}, func() float64 {
+		if readings.OperatorSilence == nil {
+			return 0
+		}
+		return readings.OperatorSilence().Seconds()
 	})
 	return &Metrics{
 		registry:   registry,

@@ -27,13 +27,14 @@ import (
 
 // Options configure a Runtime. Those without a comment are as in sidecar.Options.
 type Options struct {
-	StateDir      string
-	Audit         io.Writer
-	Log           *slog.Logger
-	DefaultMaxAge time.Duration
-	Alone         bool
-	ShareSignOut  func(ctx context.Context, user string, revocation bundle.Revocation) error
-	TokenUsed     func(name string)
+	StateDir        string
+	Audit           io.Writer
+	Log             *slog.Logger
+	DefaultMaxAge   time.Duration
+	Alone           bool
+	ShareSignOut    func(ctx context.Context, user string, revocation bundle.Revocation) error
+	TokenUsed       func(name string)
+	OperatorSilence func() time.Duration
 	// Clock tells the time.
 	Clock func() time.Time
 	// Spans is nil unless decisions are traced. The Runtime closes it.
@@ -63,7 +64,7 @@ func Open(options Options) (*Runtime, error) {
 	}
 	open := &streams.Registry{}
 	auditLog := audit.New(options.Audit)
-	metrics := telemetry.NewMetrics(telemetry.Readings{OpenStreams: open.Count, StoreUp: stores.Up}, auditLog.DroppedMetric())
+	metrics := telemetry.NewMetrics(telemetry.Readings{OpenStreams: open.Count, StoreUp: stores.Up, OperatorSilence: options.OperatorSilence}, auditLog.DroppedMetric())
 	r := &Runtime{}
 	r.Pipeline = &pipeline.Pipeline{Config: pipeline.Config{
 		Services: &feature.Services{

@@ -1,11 +1,13 @@
 package pod
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"pinfold.dev/pinfold/sidecar"
@@ -26,6 +28,9 @@ type follower struct {
 	saved   *saved
 	sidecar *sidecar.Sidecar
 	log     *slog.Logger
+	started time.Time
+	// answered is when the operator last gave or confirmed a policy. It is nil before the first time.
+	answered atomic.Pointer[time.Time]
 
 	// current is nil until there is a policy, and after its Gate is withdrawn. Only run uses it.
 	current *policy
@@ -59,6 +64,11 @@ func (f *follower) run(ctx context.Context) {
 	}
 }
 
+// silence returns how long the operator has not answered.
+func (f *follower) silence() time.Duration {
+	return time.Since(*cmp.Or(f.answered.Load(), &f.started))
+}
+
 func (f *follower) resume(ctx context.Context) {
 	last, confirmed, err := f.saved.load()
 	if err == nil && last != nil {
@@ -75,6 +85,9 @@ func (f *follower) step(ctx context.Context) error {
 	wait := f.pollLength()
 	u, err := f.client.poll(ctx, f.current, wait)
 	now := time.Now()
+	if err == nil {
+		f.answered.Store(&now)
+	}
 	switch {
 	case errors.Is(err, errNews):
 		return nil

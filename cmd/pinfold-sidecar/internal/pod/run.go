@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"time"
 
@@ -54,10 +55,11 @@ func Run(ctx context.Context, options Options) (err error) {
 	if !options.Bind.IsValid() {
 		options.Bind = everyAddress(ctx)
 	}
+	follow := &follower{client: operator, saved: savedAt(filepath.Join(options.StateDir, savedFile)), log: options.Log, started: time.Now()}
 	tokens := &usage{reported: map[string]time.Time{}}
 	settings := sidecar.Options{
 		StateDir: options.StateDir, Audit: options.Audit, Log: options.Log, DefaultMaxAge: operatorapi.DefaultMaxAge, TokenUsed: tokens.note,
-		ProxyRejected: operator.noteRejection,
+		ProxyRejected: operator.noteRejection, OperatorSilence: follow.silence,
 		ShareSignOut: func(ctx context.Context, user string, revocation bundle.Revocation) error {
 			return operator.report(ctx, operatorapi.SignOuts, operatorapi.SignOut{User: user, CutOff: revocation.CutOff, TokenCutOff: revocation.TokenCutOff})
 		},
@@ -70,6 +72,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, car.Close()) }()
+	follow.sidecar = car
 	operator.forwarder = car.UntrustedForwarder
 	listeners, adminListener, err := openListeners(ctx, &options)
 	if err != nil {
@@ -84,7 +87,7 @@ func Run(ctx context.Context, options Options) (err error) {
 		return admin.Serve(ctx, adminListener, routes)
 	})
 	group.Go(func() error {
-		(&follower{client: operator, saved: savedAt(filepath.Join(options.StateDir, savedFile)), sidecar: car, log: options.Log}).run(ctx)
+		follow.run(ctx)
 		return nil
 	})
 	group.Go(func() error {
@@ -97,7 +100,11 @@ func Run(ctx context.Context, options Options) (err error) {
 // openListeners leaves open what it has opened if it fails, since the process then exits.
 func openListeners(ctx context.Context, options *Options) (listeners sidecar.Listeners, adminListener net.Listener, err error) {
 	if options.SocketDir != "" {
-		listeners.Envoy, err = listen.On(ctx, "unix:"+filepath.Join(options.SocketDir, envoy.SidecarSocket))
+		socket := filepath.Join(options.SocketDir, envoy.SidecarSocket)
+		listeners.Envoy, err = listen.On(ctx, "unix:"+socket)
+		if err == nil {
+			err = os.Chmod(socket, 0o666) //nolint:gosec // Only Envoy shares the directory, and it may be another user.
+		}
 		if err != nil {
 			return listeners, nil, fmt.Errorf("--socket-dir: %w", err)
 		}
