@@ -3,16 +3,18 @@ package controllers
 import (
 	"context"
 	"errors"
+	"net"
 	"sync/atomic"
 	"time"
 
-	"k8s.io/client-go/discovery"
 	"k8s.io/client-go/rest"
+	"k8s.io/client-go/util/connrotation"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 )
 
 const (
 	pingInterval = time.Second
+	pingTimeout  = 3 * time.Second
 	// lossPatience is how long the API server may be silent before this replica counts it as lost.
 	lossPatience = 5 * time.Second
 	// recoveryTime outlasts the longest pause that an informer makes before it tries the API server again.
@@ -22,22 +24,32 @@ const (
 // connection tracks whether this replica can reach the API server. One that cannot would go on telling
 // sidecars that nothing has changed, when another replica could tell them better.
 type connection struct {
-	client  rest.Interface
+	// read makes a real request over the informers' connection. An API server that is about to stop fails
+	// its /readyz on purpose, and goes on serving; one that has lost etcd fails this too.
+	read      func(context.Context) error
+	dialer    *connrotation.Dialer
+	informers informers
+
 	current atomic.Pointer[context.Context]
 	// failed is when a ping last failed, in seconds since the Unix epoch.
 	failed atomic.Int64
 }
 
-func newConnection(config *rest.Config) (*connection, error) {
-	client, err := discovery.NewDiscoveryClientForConfig(config)
-	if err != nil {
-		return nil, err
-	}
-	c := &connection{client: client.RESTClient()}
+// newConnection is given whether the operator has Roles in some namespaces, any of which may be taken away.
+func newConnection(namespaced bool) *connection {
+	c := &connection{dialer: connrotation.NewDialer((&net.Dialer{Timeout: pingTimeout}).DialContext)}
+	c.informers.passOverForbidden = namespaced
 	ended, end := context.WithCancel(context.Background())
 	end()
 	c.current.Store(&ended)
-	return c, nil
+	return c
+}
+
+// configure returns a configuration whose connections c can drop.
+func (c *connection) configure(config *rest.Config) *rest.Config {
+	config = rest.CopyConfig(config)
+	config.Dial = c.dialer.DialContext
+	return config
 }
 
 // context ends when the API server is lost or the replica stops, and has ended while either holds.
@@ -47,7 +59,7 @@ func (c *connection) context() context.Context {
 
 // recovering reports whether the caches may still be behind after an outage.
 func (c *connection) recovering() bool {
-	return time.Since(time.Unix(c.failed.Load(), 0)) < recoveryTime
+	return time.Since(time.Unix(c.failed.Load(), 0)) < recoveryTime && !c.informers.watching()
 }
 
 func (c *connection) ready() error {
@@ -85,13 +97,22 @@ func (c *connection) holdUntilLost(ctx context.Context) {
 	}
 }
 
-// ping asks for /readyz, which fails too for an API server that has lost etcd.
+// ping tries a second time over a new connection, which a load balancer may give to another API server.
 func (c *connection) ping(ctx context.Context) bool {
-	err := c.client.Get().AbsPath("/readyz").Timeout(lossPatience).MaxRetries(0).Do(ctx).Error()
-	if err != nil {
+	for range 2 {
+		attempt, cancel := context.WithTimeout(ctx, pingTimeout)
+		err := c.read(attempt)
+		cancel()
+		if err == nil {
+			return true
+		}
 		c.failed.Store(time.Now().Unix())
+		if ctx.Err() != nil {
+			break
+		}
+		c.dialer.CloseAll()
 	}
-	return err == nil
+	return false
 }
 
 func pause(ctx context.Context) bool {

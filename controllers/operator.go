@@ -3,6 +3,7 @@
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -12,9 +13,10 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"time"
 
+	coordinationv1 "k8s.io/api/coordination/v1"
 	corev1 "k8s.io/api/core/v1"
-	networkingv1 "k8s.io/api/networking/v1"
 	"k8s.io/apimachinery/pkg/labels"
 	"k8s.io/apimachinery/pkg/runtime"
 	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
@@ -53,8 +55,16 @@ type Options struct {
 	PodIP string
 	// BindAddress is the address to listen on. Empty means all.
 	BindAddress string
-	// Port serves sidecars and webhooks over TLS, and is the Service's port too.
+	// Port serves sidecars and webhooks over TLS.
 	Port, MetricsPort, HealthPort int
+	// ServicePort is the Service's, where that is not Port.
+	ServicePort int
+	// SidecarImage and EnvoyImage, if set, replace those of Injection.
+	SidecarImage, EnvoyImage string
+	// SuppliedCertificate says that someone else keeps the Secret pinfold-certificate, and the webhooks' caBundle.
+	SuppliedCertificate bool
+	// ShutdownDelay is how long the replica goes on serving once it is told to stop, while its Service forgets it.
+	ShutdownDelay time.Duration
 	// Injection is JSON with the image, pullPolicy and resources of the containers sidecar and envoy.
 	Injection string
 	// Audit receives an event for each change to an object, as JSON lines.
@@ -71,15 +81,16 @@ func address(host string, port int) string {
 
 // Run runs one replica until ctx ends, or until it loses the leadership that it had.
 func Run(ctx context.Context, config *rest.Config, options Options) error {
-	var settings inject.Settings
-	if err := json.Unmarshal([]byte(options.Injection), &settings); err != nil || settings.Sidecar.Image == "" || settings.Envoy.Image == "" {
-		return errors.Join(errors.New("the injection settings must be JSON that names the images of sidecar and envoy"), err)
+	settings, err := options.injection()
+	if err != nil {
+		return err
 	}
 	election, err := newElection(config, options.Namespace, address(options.PodIP, options.Port))
 	if err != nil {
 		return err
 	}
-	mgr, err := newManager(config, &options, election)
+	connection := newConnection(len(options.WatchNamespaces) > 0)
+	mgr, err := newManager(connection.configure(config), &options, election, connection)
 	if err != nil {
 		return fmt.Errorf("setting up: %w", err)
 	}
@@ -87,12 +98,11 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 	if err != nil {
 		return err
 	}
-	connection, err := newConnection(config)
-	if err != nil {
-		return err
+	connection.read = func(ctx context.Context) error {
+		return client.IgnoreNotFound(live.Get(ctx, client.ObjectKey{Namespace: options.Namespace, Name: leaseName}, &coordinationv1.Lease{}))
 	}
 	host := serviceName + "." + options.Namespace + ".svc"
-	rotator := &certs.Rotator{Client: live, Namespace: options.Namespace, ServiceName: host}
+	rotator := &certs.Rotator{Client: live, Namespace: options.Namespace, ServiceName: host, Supplied: options.SuppliedCertificate}
 	compiled := catalog.New(mgr.GetCache(), live)
 	pods := rollout.New()
 	relay := &rollout.Relay{Rollout: pods, Certs: rotator, Leader: election.leader}
@@ -109,9 +119,11 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 	mux.Handle("POST "+rollout.Path, relay)
 	mux.Handle("POST /validate", &admission.Webhook{Handler: webhooks.Validator{Cached: mgr.GetCache(), Watches: options.watches}})
 	mux.Handle("POST /stamp", &admission.Webhook{Handler: admission.HandlerFunc(webhooks.Stamp)})
-	mux.Handle("POST /inject", &admission.Webhook{Handler: &inject.Injector{
-		Settings: settings, OperatorURL: "https://" + address(host, options.Port), CA: rotator.CA, Live: live, Watches: options.watches,
-	}})
+	operatorURL := "https://" + address(host, cmp.Or(options.ServicePort, options.Port))
+	for path, replace := range map[string]bool{"/inject": false, "/replace": true} {
+		injector := &inject.Injector{Settings: settings, OperatorURL: operatorURL, CA: rotator.CA, Live: live, Watches: options.watches, Replace: replace}
+		mux.Handle("POST "+path, &admission.Webhook{Handler: injector})
+	}
 	listener := &server{address: address(options.BindAddress, options.Port), handler: mux, tls: rotator.ServerConfig()}
 
 	err = errors.Join(
@@ -127,10 +139,27 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 	if err != nil {
 		return fmt.Errorf("setting up: %w", err)
 	}
-	return mgr.Start(ctx)
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
+	defer context.AfterFunc(ctx, func() {
+		listener.draining.Store(true)
+		time.AfterFunc(options.ShutdownDelay, stop)
+	})()
+	return mgr.Start(running)
 }
 
-func newManager(config *rest.Config, options *Options, election *election) (ctrl.Manager, error) {
+func (o *Options) injection() (inject.Settings, error) {
+	var settings inject.Settings
+	err := json.Unmarshal([]byte(o.Injection), &settings)
+	settings.Sidecar.Image = cmp.Or(o.SidecarImage, settings.Sidecar.Image)
+	settings.Envoy.Image = cmp.Or(o.EnvoyImage, settings.Envoy.Image)
+	if err != nil || settings.Sidecar.Image == "" || settings.Envoy.Image == "" {
+		return settings, errors.Join(errors.New("the injection settings must be JSON that names the images of sidecar and envoy"), err)
+	}
+	return settings, nil
+}
+
+func newManager(config *rest.Config, options *Options, election *election, connection *connection) (ctrl.Manager, error) {
 	scheme := runtime.NewScheme()
 	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
 		return nil, err
@@ -139,11 +168,10 @@ func newManager(config *rest.Config, options *Options, election *election) (ctrl
 	if err != nil {
 		return nil, err
 	}
-	// The API server applies these selectors, so no other Secret, pod or policy ever reaches the operator.
-	caching := cache.Options{DefaultTransform: cache.TransformStripManagedFields(), ByObject: map[client.Object]cache.ByObject{
-		&corev1.Secret{}:              {Label: labels.SelectorFromSet(labels.Set(catalog.SecretSelector))},
-		&corev1.Pod{}:                 {Label: namesGate},
-		&networkingv1.NetworkPolicy{}: {Label: labels.SelectorFromSet(labels.Set{v1alpha1.LabelManagedBy: v1alpha1.ManagedByOperator})},
+	// The API server applies these selectors, so no other Secret or pod ever reaches the operator.
+	caching := cache.Options{NewInformer: connection.informers.newInformer, DefaultTransform: cache.TransformStripManagedFields(), ByObject: map[client.Object]cache.ByObject{
+		&corev1.Secret{}: {Label: labels.SelectorFromSet(labels.Set(catalog.SecretSelector))},
+		&corev1.Pod{}:    {Label: namesGate},
 	}}
 	if len(options.WatchNamespaces) > 0 {
 		caching.DefaultNamespaces = map[string]cache.Config{}

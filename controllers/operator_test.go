@@ -7,10 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
-	"sync/atomic"
 	"testing"
-	"testing/synctest"
-	"time"
 
 	"k8s.io/client-go/rest"
 
@@ -29,38 +26,6 @@ func (a apiServer) RoundTrip(r *http.Request) (*http.Response, error) {
 
 func (a apiServer) config() *rest.Config {
 	return &rest.Config{Host: "http://api.test", Transport: a}
-}
-
-func TestAReplicaRidesOutABriefSilenceButNotALongOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var status atomic.Int64
-		c, err := newConnection(apiServer(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(int(status.Load())) }).config())
-		e2e.Must(t, err)
-		if c.ready() == nil {
-			t.Error("it is ready before its first ping")
-		}
-		status.Store(http.StatusOK)
-		go func() { _ = c.Start(t.Context()) }()
-		for _, phase := range []struct {
-			name              string
-			status            int64
-			lasts             time.Duration
-			ready, recovering bool
-		}{
-			{"at first", http.StatusOK, 2 * lossPatience, true, false},
-			{"in a brief silence", http.StatusInternalServerError, lossPatience - 2*pingInterval, true, true},
-			{"in a long one", http.StatusInternalServerError, 3 * pingInterval, false, true},
-			{"just after it", http.StatusOK, 2 * pingInterval, true, true},
-			{"long after it", http.StatusOK, recoveryTime, true, false},
-		} {
-			status.Store(phase.status)
-			time.Sleep(phase.lasts) // The clock is synctest's.
-			synctest.Wait()
-			if (c.ready() == nil) != phase.ready || (c.context().Err() == nil) != phase.ready || c.recovering() != phase.recovering {
-				t.Errorf("%s: ready gives %v, and recovering %v", phase.name, c.ready(), c.recovering())
-			}
-		}
-	})
 }
 
 func TestTheLeaderHasAnAddressOnlyIfItIsAnotherReplica(t *testing.T) {
@@ -116,6 +81,18 @@ func TestAReplicaDoesNotStartWithoutBothImages(t *testing.T) {
 		err := Run(t.Context(), apiServer(http.NotFound).config(), Options{BindAddress: "127.0.0.1", Injection: injection})
 		if !strings.Contains(fmt.Sprint(err), "names the images of sidecar and envoy") {
 			t.Errorf("%q: got %v", injection, err)
+		}
+	}
+}
+
+func TestADrainingServerAsksCallersToLeave(t *testing.T) {
+	s := &server{handler: http.NotFoundHandler()}
+	for draining, want := range map[bool]string{false: "", true: "close"} {
+		s.draining.Store(draining)
+		w := httptest.NewRecorder()
+		s.ServeHTTP(w, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil))
+		if got := w.Header().Get("Connection"); got != want || w.Code != http.StatusNotFound {
+			t.Errorf("draining is %t, and the answer is %d with Connection: %q", draining, w.Code, got)
 		}
 	}
 }

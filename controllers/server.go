@@ -28,6 +28,8 @@ type server struct {
 	handler   http.Handler
 	tls       *tls.Config
 	listening atomic.Bool
+	// draining is set once the replica is about to stop.
+	draining atomic.Bool
 }
 
 func (*server) NeedLeaderElection() bool { return false }
@@ -39,13 +41,22 @@ func (s *server) ready() error {
 	return nil
 }
 
+// ServeHTTP asks callers not to keep their connections to a replica that is about to stop. Closing those
+// from this end would cross a request now and then, and the API server does not send one again.
+func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if s.draining.Load() {
+		w.Header().Set("Connection", "close")
+	}
+	s.handler.ServeHTTP(w, r)
+}
+
 func (s *server) Start(ctx context.Context) error {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", s.address)
 	if err != nil {
 		return err
 	}
 	httpServer := &http.Server{
-		Handler: s.handler, TLSConfig: s.tls,
+		Handler: s, TLSConfig: s.tls,
 		ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, WriteTimeout: requestTimeout, IdleTimeout: requestTimeout,
 		ErrorLog: slog.NewLogLogger(logr.ToSlogHandler(log.FromContext(ctx)), slog.LevelInfo),
 	}

@@ -59,17 +59,6 @@ spec:
 
 ---
 # Source: pinfold/templates/operator.yaml
-# The operator fills this in. It is kept on uninstall, so that running sidecars trust a new install.
-apiVersion: v1
-kind: Secret
-metadata:
-  name: pinfold-certificate
-  namespace: "pinfold-system"
-  annotations: {helm.sh/resource-policy: keep}
-
-
----
-# Source: pinfold/templates/operator.yaml
 apiVersion: v1
 kind: Service
 metadata:
@@ -129,9 +118,12 @@ spec:
             - --namespace=pinfold-system
             - --pod-ip=$(POD_IP)
             - --log-level=info
+            - --port=9443
+            - --service-port=9443
+            - --shutdown-delay=5s
             - >-
               --injection={"sidecar": {"env":[{"name":"GOMEMLIMIT","value":"256MiB"},{"name":"GOGC","value":"70"}],"image":"localhost/pinfold-sidecar:dev","pullPolicy":"IfNotPresent","resources":{"requests":{"cpu":"100m","memory":"160Mi"}}},
-              "envoy": {"env":[],"image":"envoyproxy/envoy:distroless-v1.40.2","pullPolicy":"IfNotPresent","resources":{"requests":{"cpu":"50m","memory":"64Mi"}}}}
+              "envoy": {"env":[],"image":"envoyproxy/envoy:distroless-v1.40.2","pullPolicy":"IfNotPresent","resources":{"requests":{"cpu":"50m","memory":"64Mi"}}}, "anyUser": false}
           env:
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
@@ -178,6 +170,24 @@ webhooks:
       - name: not-the-operator
         expression: request.userInfo.username != "system:serviceaccount:pinfold-system:pinfold-operator"
     reinvocationPolicy: IfNeeded
+  # This one is never asked again. It replaces containers that a pod brings under Pinfold's names, so the
+  # next can keep what other webhooks do to those that it finds.
+  - name: replace.pinfold.dev
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Fail
+    timeoutSeconds: 10
+    clientConfig:
+      service: {name: pinfold-operator, namespace: "pinfold-system", port: 9443, path: /replace}
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods]}
+    objectSelector:
+      matchExpressions: [{key: pinfold.dev/gate, operator: Exists}]
+    namespaceSelector:
+      matchExpressions: [{key: kubernetes.io/metadata.name, operator: NotIn, values: ["pinfold-system"]}]
+    matchConditions:
+      - name: brings-our-containers
+        expression: has(object.spec.initContainers) && object.spec.initContainers.exists(c, c.name in ["pinfold-sidecar", "pinfold-envoy"])
   - name: inject.pinfold.dev
     admissionReviewVersions: [v1]
     sideEffects: None
@@ -232,4 +242,38 @@ webhooks:
     matchConditions:
       - name: not-the-operator
         expression: request.userInfo.username != "system:serviceaccount:pinfold-system:pinfold-operator"
+
+
+---
+# Source: pinfold/templates/guard.yaml
+# The API server itself refuses a labelled pod that was not injected. Both objects outlast an uninstall.
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: pinfold-sidecar-required
+  annotations: {helm.sh/resource-policy: keep}
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods]}
+    objectSelector:
+      matchExpressions: [{key: pinfold.dev/gate, operator: Exists}]
+  validations:
+    - expression: request.namespace != "pinfold-system"
+      message: "no pod is injected in the namespace of Pinfold's operator: run the app in another"
+    - expression: has(object.spec.initContainers) && object.spec.initContainers.exists(c, c.name == "pinfold-sidecar")
+      message: "this pod has the label pinfold.dev/gate, and nothing injected its sidecar: install Pinfold, or remove the label to run it unprotected"
+
+
+---
+# Source: pinfold/templates/guard.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: pinfold-sidecar-required
+  annotations: {helm.sh/resource-policy: keep}
+spec:
+  policyName: pinfold-sidecar-required
+  validationActions: [Deny]
 

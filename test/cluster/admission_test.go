@@ -8,15 +8,17 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/localcluster"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/test/internal/kube"
 )
 
 func TestAdmissionAndStatus(t *testing.T) {
 	t.Parallel()
-	cluster, _ := kube.Installed(t, 1)
+	cluster, _ := kube.Installed(t, 1, "enable-admission-plugins=AlwaysPullImages")
 	library := cluster.Tenant(t, "library")
 	library.Apply(t, small)
 	pod := library.Pod(t)
@@ -38,13 +40,33 @@ func TestAdmissionAndStatus(t *testing.T) {
 	t.Run("a pod that cannot be protected is refused", func(t *testing.T) {
 		library.Apply(t, "{apiVersion: v1, kind: ServiceAccount, metadata: {name: stranger}}")
 		for reason, edit := range map[string]func(*corev1.Pod){
-			`there is no Gate "absent"`:            func(p *corev1.Pod) { p.Labels["pinfold.dev/gate"] = "absent" },
-			`does not list the account "stranger"`: func(p *corev1.Pod) { p.Spec.ServiceAccountName = "stranger" },
+			`there is no Gate "absent"`:              func(p *corev1.Pod) { p.Labels["pinfold.dev/gate"] = "absent" },
+			`does not list the account "stranger"`:   func(p *corev1.Pod) { p.Spec.ServiceAccountName = "stranger" },
+			"in the namespace of Pinfold's operator": func(p *corev1.Pod) { p.Namespace = localcluster.OperatorNamespace },
 		} {
 			refused := copyOfPod()
 			edit(refused)
 			if err := cluster.Client.Create(t.Context(), refused); err == nil || !strings.Contains(err.Error(), reason) {
 				t.Errorf("got %v, want %q", err, reason)
+			}
+		}
+	})
+
+	t.Run("a pod's own container under our name is replaced", func(t *testing.T) {
+		forged := copyOfPod()
+		forged.Spec.InitContainers[0].Image = "own"
+		e2e.Must(t, cluster.Client.Create(t.Context(), forged, client.DryRunAll))
+		if image := forged.Spec.InitContainers[0].Image; image != pod.Spec.InitContainers[0].Image {
+			t.Errorf("the sidecar's image is %s", image)
+		}
+	})
+
+	t.Run("what the cluster adds is kept", func(t *testing.T) {
+		limited := cluster.Tenant(t, "limited")
+		limited.Apply(t, small+"---\n{apiVersion: v1, kind: LimitRange, metadata: {name: limits}, spec: {limits: [{type: Container, max: {memory: 1Gi}}]}}")
+		for _, container := range limited.Pod(t).Spec.InitContainers {
+			if container.Resources.Limits.Memory().String() != "1Gi" || container.ImagePullPolicy != corev1.PullAlways {
+				t.Errorf("%s has %v and the pull policy %s", container.Name, container.Resources, container.ImagePullPolicy)
 			}
 		}
 	})
@@ -69,6 +91,11 @@ func TestAdmissionAndStatus(t *testing.T) {
 		revocation := policytest.Object("Revocation", "gone", "{user: a, disabled: true}")
 		for _, role := range []string{"viewer", "granter", "revoker"} {
 			library.Kubectl(t, "create", "rolebinding", role, "--clusterrole=pinfold-"+role, "--user="+role)
+		}
+		for builtIn, want := range map[string]string{"view": "pinfold-viewer", "admin": "pinfold-admin"} {
+			if got := cluster.Kubectl(t, "", "get", "clusterroles", "--selector=rbac.authorization.k8s.io/aggregate-to-"+builtIn); !strings.Contains(got, want) {
+				t.Errorf("%s gathers %s", builtIn, got)
+			}
 		}
 		library.Kubectl(t, "get", "pinfold", "--as=viewer")
 		library.Refuses(t, grant, "forbidden", "--as=viewer")

@@ -1,6 +1,7 @@
 package cluster_test
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -29,6 +30,8 @@ func TestChartLifecycle(t *testing.T) {
 		if err == nil || !strings.Contains(output, "watchNamespace") {
 			t.Errorf("a misspelt value gave %.200q", output)
 		}
+		// A parent chart sets this one.
+		cluster.Helm(t, "template", "--set", "enabled=true")
 	})
 
 	t.Run("an upgrade narrows the operator to Roles", func(t *testing.T) {
@@ -41,9 +44,8 @@ func TestChartLifecycle(t *testing.T) {
 		library.Apply(t, policytest.Object("Permit", "new", "{subjects: [{user: lena}], role: curator}"))
 		library.AwaitEnforced(t, "permit/new")
 
-		account := "--as=system:serviceaccount:" + localcluster.OperatorNamespace + ":pinfold-operator"
 		for _, resource := range []string{"secrets", "pods", "gates"} {
-			if output, _ := other.Try(t, "", "auth", "can-i", "list", resource, account); !strings.HasPrefix(output, "no") {
+			if output, _ := other.Try(t, "", "auth", "can-i", "list", resource, operatorAccount); !strings.HasPrefix(output, "no") {
 				t.Errorf("may the operator list %s elsewhere? %s", resource, output)
 			}
 		}
@@ -63,6 +65,12 @@ func TestChartLifecycle(t *testing.T) {
 		if left := cluster.Kubectl(t, "", "get", "validatingwebhookconfigurations,mutatingwebhookconfigurations", "--output=name"); left != "" {
 			t.Errorf("%s is left", left)
 		}
+		e2e.Eventually(t, func() error {
+			if _, err := cluster.StartReplica(t.Context(), library.Namespace, "library"); !strings.Contains(fmt.Sprint(err), "nothing injected its sidecar") {
+				return fmt.Errorf("a labelled pod got %w", err)
+			}
+			return nil
+		})
 	})
 
 	t.Run("with no webhook the schema alone refuses", func(t *testing.T) {
@@ -100,5 +108,8 @@ func TestKustomizeInstallsTheSame(t *testing.T) {
 	images := []string{operator.Spec.Containers[0].Image, pod.Spec.InitContainers[0].Image}
 	if want := []string{"registry.example.com/pinfold-operator:v1", "registry.example.com/pinfold-sidecar:v1"}; !slices.Equal(images, want) {
 		t.Errorf("the images are %q", images)
+	}
+	if sidecar := pod.Spec.InitContainers[0]; sidecar.Resources.Requests.Memory().IsZero() || sidecar.Env[0].Name != "GOMEMLIMIT" {
+		t.Errorf("the sidecar has lost the chart's settings: %v, %v", sidecar.Resources, sidecar.Env[0])
 	}
 }

@@ -2,10 +2,11 @@ package cluster_test
 
 import (
 	"fmt"
-	"net"
 	"strings"
 	"testing"
 
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/client-go/util/cert"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
@@ -41,11 +42,46 @@ func TestStatusKeepsWhatTheSpecCannotSay(t *testing.T) {
 		withS3 := strings.Replace(policytest.WithRoutes(t, small, "{match: /s3/, s3: true}"), "\n  jwt:", entries, 1)
 		library.Apply(t, withS3+policytest.Object("FileBucket", "remote", store))
 		library.AwaitCondition(t, "gate/library", "Programmed", "False ProxyRejected")
-		host, _, _ := net.SplitHostPort(string(pod.Endpoint))
-		if got := e2e.Endpoint(net.JoinHostPort(host, "15481")).Metric(t, "pinfold_proxy_config_rejected"); got != 1 {
+		if got := pod.Metric(t, "pinfold_proxy_config_rejected"); got != 1 {
 			t.Errorf("the metric is %v", got)
 		}
 		library.Kubectl(t, "delete", "filebucket/remote")
 		library.AwaitCondition(t, "gate/library", "Programmed", "True Enforced")
 	})
+}
+
+func TestStatusClaimsOnlyWhatWasSeen(t *testing.T) {
+	t.Parallel()
+	cluster, _ := kube.Installed(t, 1)
+	library := cluster.Tenant(t, "library")
+	ports := func() string {
+		return library.Kubectl(t, "get", "networkpolicy/pinfold-library", "--output=jsonpath={..ports[*].port}")
+	}
+	if got := library.Apply(t, policytest.Object("FileBucket", "new", "{}"), "--output=jsonpath={.status.observedGeneration}"); got != "-1" {
+		t.Errorf("a new object has the observedGeneration %q, so Helm and Flux would not wait for it", got)
+	}
+	library.Apply(t, small)
+	library.AwaitCondition(t, "gate/library", "Protected", "Unknown NoPods")
+	pod := library.Pod(t)
+	library.AwaitCondition(t, "gate/library", "Protected", "True")
+
+	library.Apply(t, "{apiVersion: networking.k8s.io/v1, kind: NetworkPolicy, metadata: {name: all}, spec: {podSelector: {}, ingress: [{}]}}")
+	library.AwaitCondition(t, "gate/library", "Protected", "Unknown PortOpen")
+	library.Kubectl(t, "delete", "networkpolicy/all")
+
+	library.Kubectl(t, "patch", "gate/library", "--type=merge", "--patch=spec: {workload: {listenPort: 16000}}")
+	library.AwaitCondition(t, "gate/library", "Programmed", "False PodsOutdated: These pods keep the port, listenPort or proxy that they were made with: "+pod.Name)
+	if got := ports(); got != "15480 16000 15481" {
+		t.Errorf("beside an older pod, the NetworkPolicy admits %s", got)
+	}
+	library.Kubectl(t, "patch", "gate/library", "--type=merge", "--patch=spec: {workload: {listenPort: null}}")
+
+	// This pod is said to run, and nothing starts it.
+	silent := &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Namespace: pod.Namespace, Name: "silent", Labels: pod.Labels}, Spec: pod.Spec}
+	e2e.Must(t, cluster.Client.Create(t.Context(), silent))
+	library.Kubectl(t, "patch", "pod/silent", "--subresource=status", "--type=merge", "--patch=status: {phase: Running}")
+	library.AwaitCondition(t, "gate/library", "Programmed", "False Disconnected: The operator does not hear from these pods, so they may miss sign-outs and changes: silent.")
+
+	library.Kubectl(t, "patch", "gate/library", "--type=merge", "--patch=spec: {workload: {proxy: External}}")
+	library.AwaitCondition(t, "gate/library", "Protected", "Unknown ExternalProxy")
 }

@@ -3,10 +3,22 @@ apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
   name: pinfold-viewer
+  labels: {rbac.authorization.k8s.io/aggregate-to-view: "true"}
 rules:
   - apiGroups: [pinfold.dev]
     resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
     verbs: [get, list, watch]
+---
+# Writes every kind. A namespace's admins have it, and so may bind the others.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: pinfold-admin
+  labels: {rbac.authorization.k8s.io/aggregate-to-admin: "true"}
+rules:
+  - apiGroups: [pinfold.dev]
+    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+    verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 ---
 # Gives and takes access. It cannot change how a workload is protected, or undo a sign-out.
 apiVersion: rbac.authorization.k8s.io/v1

@@ -31,14 +31,17 @@ subjects:
   - {kind: ServiceAccount, name: pinfold-operator, namespace: {{ quote (index . 3).Namespace }}}
 {{- end }}
 
-{{/* Takes the path and the release. The operator fills in caBundle. */}}
+{{/* Takes the path and the root. The operator fills in caBundle, unless its certificate is supplied. */}}
 {{- define "pinfold.webhook" -}}
 admissionReviewVersions: [v1]
 sideEffects: None
 failurePolicy: Fail
 timeoutSeconds: 10
 clientConfig:
-  service: {name: pinfold-operator, namespace: {{ quote (index . 1).Namespace }}, port: 9443, path: {{ index . 0 }}}
+  service: {name: pinfold-operator, namespace: {{ quote (index . 1).Release.Namespace }}, port: 9443, path: {{ index . 0 }}}
+  {{- with ((index . 1).Values.certificate).caBundle }}
+  caBundle: {{ b64enc . }}
+  {{- end }}
 {{- end }}
 
 {{/* Takes the release. A sign-out that the operator stores does not wait for the operator's own webhooks. */}}
@@ -51,4 +54,29 @@ rules:
 matchConditions:
   - name: not-the-operator
     expression: request.userInfo.username != "system:serviceaccount:{{ .Namespace }}:pinfold-operator"
+{{- end }}
+
+{{/* Takes the release. */}}
+{{- define "pinfold.labelledPods" -}}
+rules:
+  - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods]}
+objectSelector:
+  matchExpressions: [{key: pinfold.dev/gate, operator: Exists}]
+namespaceSelector:
+  matchExpressions: [{key: kubernetes.io/metadata.name, operator: NotIn, values: [{{ quote .Namespace }}]}]
+{{- end }}
+
+{{- define "pinfold.suppliedCertificate" -}}
+{{ if (.Values.certificate).supplied }}true{{ end }}
+{{- end }}
+
+{{/* Those of watchNamespaces that exist, in JSON, so that a deleted one does not stop an upgrade. Without a cluster to ask, it is all. */}}
+{{- define "pinfold.roleNamespaces" -}}
+{{- $existing := list -}}
+{{- range .Values.watchNamespaces -}}
+{{- if or (lookup "v1" "Namespace" "" .) (not (lookup "v1" "Namespace" "" "kube-system")) -}}
+{{- $existing = append $existing . -}}
+{{- end -}}
+{{- end -}}
+{{ toJson $existing }}
 {{- end }}

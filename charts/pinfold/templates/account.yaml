@@ -7,10 +7,11 @@ metadata:
 {{ include "pinfold.binding" (list "Role" "pinfold-operator-home" .Release.Namespace .Release) }}
 ---
 {{ include "pinfold.binding" (list "ClusterRole" "pinfold-operator-cluster" "" .Release) }}
-{{- range .Values.watchNamespaces }}
+{{- range include "pinfold.roleNamespaces" . | fromJsonArray }}
 ---
 {{ include "pinfold.binding" (list "Role" "pinfold-operator" . $.Release) }}
-{{- else }}
+{{- end }}
+{{- if not .Values.watchNamespaces }}
 ---
 {{ include "pinfold.binding" (list "ClusterRole" "pinfold-operator" "" .Release) }}
 {{- end }}

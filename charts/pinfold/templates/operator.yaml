@@ -1,11 +1,3 @@
-# The operator fills this in. It is kept on uninstall, so that running sidecars trust a new install.
-apiVersion: v1
-kind: Secret
-metadata:
-  name: pinfold-certificate
-  namespace: {{ quote .Release.Namespace }}
-  annotations: {helm.sh/resource-policy: keep}
----
 apiVersion: v1
 kind: Service
 metadata:
@@ -58,17 +50,23 @@ spec:
             - --namespace={{ .Release.Namespace }}
             - --pod-ip=$(POD_IP)
             - --log-level={{ .Values.operator.logLevel }}
+            - --port={{ .Values.operator.port | default 9443 }}
+            - --service-port=9443
+            - --shutdown-delay=5s
+            {{- if include "pinfold.suppliedCertificate" . }}
+            - --supplied-certificate
+            {{- end }}
             {{- with .Values.watchNamespaces }}
             - --watch-namespaces={{ join "," . }}
             {{- end }}
             - >-
               --injection={"sidecar": {{ include "pinfold.injected" (list .Values.sidecar .Chart) }},
-              "envoy": {{ include "pinfold.injected" (list .Values.envoy .Chart) }}}
+              "envoy": {{ include "pinfold.injected" (list .Values.envoy .Chart) }}, "anyUser": {{ .Values.anyUser | default false }}}
           env:
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
           ports:
-            - {name: https, containerPort: 9443}
+            - {name: https, containerPort: {{ .Values.operator.port | default 9443 }}}
             - {name: metrics, containerPort: 8080}
             - {name: health, containerPort: 8081}
           readinessProbe:

@@ -1,4 +1,4 @@
-// Package bundles is the operator's side of package wire: it serves each sidecar its Gate's policy,
+// Package bundles is the operator's side of package operatorapi: it serves each sidecar its Gate's policy,
 // and takes its reports.
 package bundles
 

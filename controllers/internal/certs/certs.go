@@ -10,11 +10,14 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"maps"
 	"sync/atomic"
 	"time"
 
 	admissionv1 "k8s.io/api/admissionregistration/v1"
 	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
@@ -22,10 +25,11 @@ import (
 )
 
 // +kubebuilder:rbac:groups="",resources=secrets,resourceNames=pinfold-certificate,verbs=get;update,namespace=pinfold-system,roleName=pinfold-operator-home
+// +kubebuilder:rbac:groups="",resources=secrets,verbs=create,namespace=pinfold-system,roleName=pinfold-operator-home
 // +kubebuilder:rbac:groups=admissionregistration.k8s.io,resources=validatingwebhookconfigurations;mutatingwebhookconfigurations,resourceNames=pinfold,verbs=get;update,roleName=pinfold-operator-cluster
 
 const (
-	// SecretName is the Secret, in the operator's namespace, that the chart creates empty.
+	// SecretName is the Secret in the operator's namespace. No chart owns it, so no upgrade can replace it.
 	SecretName = "pinfold-certificate" //nolint:gosec // It is a name.
 	// webhookName names both webhook configurations.
 	webhookName = "pinfold"
@@ -43,6 +47,8 @@ type Rotator struct {
 	Namespace string
 	// ServiceName is the DNS name by which the API server calls the webhooks.
 	ServiceName string
+	// Supplied says that someone else writes the Secret and the webhook configurations.
+	Supplied bool
 
 	current atomic.Pointer[material]
 	trusted atomic.Bool
@@ -50,7 +56,8 @@ type Rotator struct {
 
 type material struct {
 	serving tls.Certificate
-	caPEM   []byte
+	// entries are the Secret's.
+	entries map[string][]byte
 	roots   *x509.CertPool
 }
 
@@ -76,27 +83,52 @@ func (r *Rotator) Start(ctx context.Context) error {
 }
 
 func (r *Rotator) rotate(ctx context.Context) error {
-	secret := &corev1.Secret{}
-	if err := r.Client.Get(ctx, client.ObjectKey{Namespace: r.Namespace, Name: SecretName}, secret); err != nil {
-		return err
+	secret := &corev1.Secret{ObjectMeta: metav1.ObjectMeta{Namespace: r.Namespace, Name: SecretName}}
+	err := r.Client.Get(ctx, client.ObjectKeyFromObject(secret), secret)
+	if !r.Supplied && (err == nil || apierrors.IsNotFound(err)) {
+		err = r.store(ctx, secret)
 	}
-	renewed, err := renew(secret.Data, []string{operatorapi.ServerName, r.ServiceName}, time.Now())
 	if err != nil {
 		return err
-	}
-	if renewed != nil {
-		secret.Data = renewed
-		if err := r.Client.Update(ctx, secret); err != nil {
-			return fmt.Errorf("storing a new certificate: %w", err)
-		}
 	}
 	if err := r.use(secret.Data); err != nil {
 		return err
 	}
-	if err := r.publishCA(ctx, r.CA()); err != nil {
-		return fmt.Errorf("giving the webhook configurations their CA: %w", err)
+	if !r.Supplied {
+		if err := r.publishCA(ctx, r.CA()); err != nil {
+			return fmt.Errorf("giving the webhook configurations their CA: %w", err)
+		}
 	}
 	r.trusted.Store(true)
+	return nil
+}
+
+// store creates or renews the Secret, if it needs that. Running pods trust the authority in use, so that is
+// put back into a Secret that has lost it.
+func (r *Rotator) store(ctx context.Context, secret *corev1.Secret) error {
+	entries := secret.Data
+	if inUse := r.current.Load(); inUse != nil && entries[caKeyKey] == nil {
+		entries = inUse.entries
+	}
+	renewed, err := renew(entries, []string{operatorapi.ServerName, r.ServiceName}, time.Now())
+	if err != nil {
+		return err
+	}
+	if renewed != nil {
+		entries = renewed
+	}
+	if maps.EqualFunc(entries, secret.Data, bytes.Equal) {
+		return nil
+	}
+	secret.Data = entries
+	if secret.UID == "" {
+		err = r.Client.Create(ctx, secret)
+	} else {
+		err = r.Client.Update(ctx, secret)
+	}
+	if err != nil {
+		return fmt.Errorf("storing the certificate: %w", err)
+	}
 	return nil
 }
 
@@ -106,8 +138,10 @@ func (r *Rotator) use(entries map[string][]byte) error {
 	if err != nil {
 		return err
 	}
-	m := &material{serving: serving, caPEM: entries[caCertKey], roots: x509.NewCertPool()}
-	m.roots.AppendCertsFromPEM(m.caPEM)
+	m := &material{serving: serving, entries: entries, roots: x509.NewCertPool()}
+	if !m.roots.AppendCertsFromPEM(entries[caCertKey]) {
+		return fmt.Errorf("the Secret %s has no authority in %s: add it", SecretName, caCertKey)
+	}
 	r.current.Store(m)
 	return nil
 }
@@ -156,7 +190,7 @@ func (r *Rotator) Ready() error {
 // CA returns the authority's certificate in PEM. It is set by the time any TLS request arrives.
 func (r *Rotator) CA() []byte {
 	if m := r.current.Load(); m != nil {
-		return m.caPEM
+		return m.entries[caCertKey]
 	}
 	return nil
 }
@@ -186,8 +220,13 @@ func (r *Rotator) IsPeer(state *tls.ConnectionState) bool {
 	if m == nil || state == nil || len(state.PeerCertificates) == 0 {
 		return false
 	}
+	intermediates := x509.NewCertPool()
+	for _, certificate := range state.PeerCertificates[1:] {
+		intermediates.AddCert(certificate)
+	}
 	_, err := state.PeerCertificates[0].Verify(x509.VerifyOptions{
-		DNSName: operatorapi.ServerName, Roots: m.roots, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
+		Intermediates: intermediates,
+		DNSName:       operatorapi.ServerName, Roots: m.roots, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 	})
 	return err == nil
 }

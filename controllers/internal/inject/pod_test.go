@@ -1,7 +1,6 @@
 package inject
 
 import (
-	"encoding/json"
 	"net/http"
 	"reflect"
 	"slices"
@@ -9,12 +8,13 @@ import (
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/intstr"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/appprobe"
-	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 func newInjector() *Injector {
@@ -41,11 +41,10 @@ func newPod() *corev1.Pod {
 		InitContainers:     []corev1.Container{{Name: "migrate"}},
 		Containers: []corev1.Container{{
 			Name:           "app",
-			Ports:          []corev1.ContainerPort{{Name: "http", ContainerPort: 8080, HostPort: 80}, {Name: "quic", ContainerPort: 8080, Protocol: corev1.ProtocolUDP}},
+			Ports:          []corev1.ContainerPort{{Name: "http", ContainerPort: 8080}, {Name: "quic", ContainerPort: 8080, Protocol: corev1.ProtocolUDP}},
 			StartupProbe:   &corev1.Probe{ProbeHandler: corev1.ProbeHandler{TCPSocket: &corev1.TCPSocketAction{Port: intstr.FromInt32(8080)}}},
 			ReadinessProbe: &corev1.Probe{ProbeHandler: corev1.ProbeHandler{HTTPGet: get("/ready", byName)}, PeriodSeconds: 7},
 			LivenessProbe:  &corev1.Probe{ProbeHandler: corev1.ProbeHandler{HTTPGet: get("/alive", intstr.FromInt32(9090))}},
-			Lifecycle:      &corev1.Lifecycle{PreStop: &corev1.LifecycleHandler{HTTPGet: get("/drain", byName)}},
 		}},
 	}}
 }
@@ -84,7 +83,54 @@ func TestWhatHasOurNamesIsReplaced(t *testing.T) {
 	pod := newPod()
 	pod.Spec.InitContainers = append(pod.Spec.InitContainers, corev1.Container{Name: envoyName, Image: "own"}, corev1.Container{Name: sidecarName, Image: "own"})
 	pod.Spec.Volumes = []corev1.Volume{{Name: stateVolume, VolumeSource: corev1.VolumeSource{HostPath: &corev1.HostPathVolumeSource{Path: "/kept"}}}}
-	expect(t, "the pod", injected(t, pod, newGate()), injected(t, newPod(), newGate()))
+	replacer := newInjector()
+	replacer.Replace = true
+	e2e.Must(t, replacer.inject(pod, newGate()))
+	expect(t, "the pod", pod, injected(t, newPod(), newGate()))
+}
+
+func TestInjectingAgainKeepsWhatOthersChangedButTheAPIToken(t *testing.T) {
+	want := injected(t, newPod(), newGate())
+	for _, name := range []string{sidecarName, envoyName} {
+		c := find(want.Spec.InitContainers, name)
+		c.Image = "mirror.test/" + c.Image
+		c.ImagePullPolicy = corev1.PullAlways
+		c.Resources.Limits = corev1.ResourceList{corev1.ResourceMemory: resource.MustParse("1Gi")}
+		c.SecurityContext.RunAsUser = new(int64(1000660000))
+		c.Env = append(c.Env, corev1.EnvVar{Name: "HTTPS_PROXY", Value: "proxy.test"})
+	}
+	pod := want.DeepCopy()
+	for _, name := range []string{sidecarName, envoyName} {
+		c := find(pod.Spec.InitContainers, name)
+		c.VolumeMounts = append(c.VolumeMounts, corev1.VolumeMount{Name: "kube-api-access-x", MountPath: apiTokenPath})
+	}
+	expect(t, "the pod", injected(t, pod, newGate()), want)
+}
+
+func TestAnyUserFixesNoID(t *testing.T) {
+	in := newInjector()
+	in.AnyUser = true
+	pod := newPod()
+	e2e.Must(t, in.inject(pod, newGate()))
+	for _, name := range []string{sidecarName, envoyName} {
+		if got := find(pod.Spec.InitContainers, name).SecurityContext; got.RunAsUser != nil || got.RunAsGroup != nil || !*got.RunAsNonRoot {
+			t.Errorf("%s has %v", name, got)
+		}
+	}
+}
+
+func TestAGatesResourcesReplaceTheCharts(t *testing.T) {
+	in := newInjector()
+	in.Envoy.Resources.Requests = corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("50m")}
+	in.Sidecar.Resources = in.Envoy.Resources
+	gate := newGate()
+	gate.Spec.Workload.Resources.Envoy = &v1alpha1.Resources{Limits: v1alpha1.Amounts{Memory: "256Mi"}}
+	pod := newPod()
+	e2e.Must(t, in.inject(pod, gate))
+	expect(t, "the sidecar's", find(pod.Spec.InitContainers, sidecarName).Resources, in.Sidecar.Resources)
+	expect(t, "Envoy's", find(pod.Spec.InitContainers, envoyName).Resources, corev1.ResourceRequirements{
+		Requests: corev1.ResourceList{}, Limits: corev1.ResourceList{corev1.ResourceMemory: resource.MustParse("256Mi")},
+	})
 }
 
 func TestSecretsStayInTheSidecar(t *testing.T) {
@@ -101,21 +147,31 @@ func TestSecretsStayInTheSidecar(t *testing.T) {
 }
 
 func TestEnvoyTakesOverThePort(t *testing.T) {
-	pod := injected(t, newPod(), newGate())
+	pod := newPod()
+	pod.Spec.Containers[0].Ports = append(pod.Spec.Containers[0].Ports, corev1.ContainerPort{Name: "metrics", ContainerPort: 8080})
+	pod = injected(t, pod, newGate())
 	app := pod.Spec.Containers[0]
 	was := newPod().Spec.Containers[0]
-	expect(t, "Envoy's ports", find(pod.Spec.InitContainers, envoyName).Ports, []corev1.ContainerPort{{Name: "http", ContainerPort: 15480, HostPort: 80, Protocol: corev1.ProtocolTCP}})
-	expect(t, "the app's ports", app.Ports, []corev1.ContainerPort{{ContainerPort: 8080}, was.Ports[1]})
-	expect(t, "the hook", app.Lifecycle.PreStop.HTTPGet, get("/drain", intstr.FromInt32(8080)))
+	expect(t, "Envoy's ports", find(pod.Spec.InitContainers, envoyName).Ports, []corev1.ContainerPort{
+		{Name: "http", ContainerPort: 15480, Protocol: corev1.ProtocolTCP}, {Name: "metrics", ContainerPort: 15480, Protocol: corev1.ProtocolTCP},
+	})
+	expect(t, "the app's ports", app.Ports, []corev1.ContainerPort{{ContainerPort: 8080}, was.Ports[1], {ContainerPort: 8080}})
 	expect(t, "the TCP probe", app.StartupProbe, &corev1.Probe{ProbeHandler: adminGet("/app-probes/app/startup")})
 	expect(t, "the HTTP probe", app.ReadinessProbe, &corev1.Probe{ProbeHandler: adminGet("/app-probes/app/readiness"), PeriodSeconds: 7})
 	expect(t, "the probe of another port", app.LivenessProbe, was.LivenessProbe)
+	expect(t, "what the sidecar relays", relayedEarlier(pod), appprobe.Probes{"app/startup": {}, "app/readiness": {Path: "/ready", Headers: http.Header{"Host": {"app.test"}}}})
+}
 
-	var relayed appprobe.Probes
-	if variable := find(pod.Spec.InitContainers, sidecarName).Env[1]; variable.Name != operatorapi.ProbesVariable || json.Unmarshal([]byte(variable.Value), &relayed) != nil {
-		t.Fatalf("the sidecar has %v", variable)
+func TestAHookIsRelayedAtAPathThatOtherPodsCannotGuess(t *testing.T) {
+	pod := newPod()
+	pod.Spec.Containers[0].Lifecycle = &corev1.Lifecycle{PreStop: &corev1.LifecycleHandler{HTTPGet: get("/drain", intstr.FromString("http"))}}
+	pathOf := func(pod *corev1.Pod) string { return pod.Spec.Containers[0].Lifecycle.PreStop.HTTPGet.Path }
+	once := injected(t, pod, newGate())
+	expect(t, "where it leads", relayedEarlier(once)[strings.TrimPrefix(pathOf(once), appprobe.PathPrefix)].Path, "/drain")
+	expect(t, "the pod, injected again", injected(t, once, newGate()), once)
+	if pathOf(once) == pathOf(injected(t, pod, newGate())) {
+		t.Errorf("two pods have the path %s", pathOf(once))
 	}
-	expect(t, "what the sidecar relays", relayed, appprobe.Probes{"app/startup": {}, "app/readiness": {Path: "/ready", Headers: http.Header{"Host": {"app.test"}}}})
 }
 
 func TestAnAppThatIsANativeSidecarStartsAfterOurs(t *testing.T) {

@@ -2,9 +2,11 @@ package inject
 
 import (
 	"cmp"
+	"crypto/rand"
 	"encoding/json"
 	"net/http"
 	"slices"
+	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/util/intstr"
@@ -13,89 +15,127 @@ import (
 	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
-// takeOverPort moves the name and host port of the app's port to Envoy's, so that Services which use
-// the name reach Envoy. It points the app's probes of that port at the sidecar, and returns what the
-// sidecar is to do for each.
-func takeOverPort(pod *corev1.Pod, appPort int32, proxy *corev1.ContainerPort) appprobe.Probes {
-	earlier := appprobe.Probes{}
-	if sidecar := find(pod.Spec.InitContainers, sidecarName); sidecar != nil {
-		if i := slices.IndexFunc(sidecar.Env, func(v corev1.EnvVar) bool { return v.Name == operatorapi.ProbesVariable }); i >= 0 {
-			// A probe that cannot be recovered fails, which the pod's events then show.
-			_ = json.Unmarshal([]byte(sidecar.Env[i].Value), &earlier)
+// takeOverPort takes each name from the app's port, and returns Envoy's ports with those names, so that
+// Services which use one reach Envoy.
+func takeOverPort(pod *corev1.Pod, ports Ports) []corev1.ContainerPort {
+	var names []string
+	if injected := find(pod.Spec.InitContainers, envoyName); injected != nil {
+		for _, port := range injected.Ports {
+			names = append(names, port.Name)
 		}
-	}
-	if injected := find(pod.Spec.InitContainers, envoyName); injected != nil && len(injected.Ports) > 0 {
-		movePort(&injected.Ports[0], proxy)
 	}
 	for container := range appContainers(pod) {
 		for i := range container.Ports {
-			if port := &container.Ports[i]; port.ContainerPort == appPort && cmp.Or(port.Protocol, corev1.ProtocolTCP) == corev1.ProtocolTCP {
-				useNumber(container, port.Name, appPort)
-				movePort(port, proxy)
+			if port := &container.Ports[i]; isTCPPort(*port, ports.App) {
+				useNumber(container, port.Name, ports.App)
+				names = append(names, port.Name)
+				port.Name = ""
 			}
 		}
 	}
+	var taken []corev1.ContainerPort
+	for i, name := range names {
+		if name != "" && !slices.Contains(names[:i], name) {
+			taken = append(taken, corev1.ContainerPort{Name: name, ContainerPort: ports.Listen, Protocol: corev1.ProtocolTCP})
+		}
+	}
+	if taken == nil {
+		return []corev1.ContainerPort{{ContainerPort: ports.Listen, Protocol: corev1.ProtocolTCP}}
+	}
+	return taken
+}
+
+func isTCPPort(port corev1.ContainerPort, number int32) bool {
+	return port.ContainerPort == number && cmp.Or(port.Protocol, corev1.ProtocolTCP) == corev1.ProtocolTCP
+}
+
+// call is a probe or a hook: something that the kubelet sends to the pod's address.
+type call struct {
+	kind   string
+	isHook bool
+	get    **corev1.HTTPGetAction
+	socket **corev1.TCPSocketAction
+}
+
+func callsOf(container *corev1.Container) []call {
+	var calls []call
+	for kind, probe := range map[string]*corev1.Probe{"startup": container.StartupProbe, "readiness": container.ReadinessProbe, "liveness": container.LivenessProbe} {
+		if probe != nil {
+			calls = append(calls, call{kind: kind, get: &probe.HTTPGet, socket: &probe.TCPSocket})
+		}
+	}
+	hooks := cmp.Or(container.Lifecycle, &corev1.Lifecycle{})
+	for kind, hook := range map[string]*corev1.LifecycleHandler{"post-start": hooks.PostStart, "pre-stop": hooks.PreStop} {
+		if hook != nil {
+			calls = append(calls, call{kind: kind, isHook: true, get: &hook.HTTPGet, socket: &hook.TCPSocket})
+		}
+	}
+	return calls
+}
+
+// useNumber rewrites the probes and hooks that call a port by a name which it is about to lose.
+func useNumber(container *corev1.Container, name string, number int32) {
+	for _, c := range callsOf(container) {
+		if get := *c.get; get != nil && get.Port == intstr.FromString(name) {
+			get.Port = intstr.FromInt32(number)
+		}
+		if socket := *c.socket; socket != nil && socket.Port == intstr.FromString(name) {
+			socket.Port = intstr.FromInt32(number)
+		}
+	}
+}
+
+// relayProbes points the app's probes and hooks of its port at the sidecar, and returns what the sidecar is to do for each.
+func relayProbes(pod *corev1.Pod, appPort int32) appprobe.Probes {
+	earlier := relayedEarlier(pod)
 	relayed := appprobe.Probes{}
 	for container := range appContainers(pod) {
-		for kind, probe := range probesOf(container) {
-			name := container.Name + "/" + kind
-			if original, found := relay(probe, appPort); found {
-				relayed[name] = original
-				probe.ProbeHandler = adminGet(appprobe.PathPrefix + name)
-			} else if original, found := earlier[name]; found && probe != nil && probe.HTTPGet != nil && probe.HTTPGet.Path == appprobe.PathPrefix+name {
-				relayed[name] = original
+		for _, c := range callsOf(container) {
+			if isRelayed(*c.get) {
+				name := strings.TrimPrefix((*c.get).Path, appprobe.PathPrefix)
+				if original, found := earlier[name]; found {
+					relayed[name] = original
+				}
+				continue
 			}
+			original, found := c.original(appPort)
+			if !found {
+				continue
+			}
+			name := container.Name + "/" + c.kind
+			if c.isHook {
+				// Other pods can reach the sidecar's port, and a hook changes something.
+				name += "/" + rand.Text()
+			}
+			relayed[name] = original
+			*c.get = adminGet(appprobe.PathPrefix + name).HTTPGet
+			*c.socket = nil
 		}
 	}
 	return relayed
 }
 
-func movePort(from, to *corev1.ContainerPort) {
-	to.Name = cmp.Or(to.Name, from.Name)
-	to.HostPort = cmp.Or(to.HostPort, from.HostPort)
-	to.HostIP = cmp.Or(to.HostIP, from.HostIP)
-	from.Name = ""
-	from.HostPort = 0
-	from.HostIP = ""
+func isRelayed(get *corev1.HTTPGetAction) bool {
+	return get != nil && get.Port == intstr.FromInt32(AdminPort)
 }
 
-func probesOf(container *corev1.Container) map[string]*corev1.Probe {
-	return map[string]*corev1.Probe{"startup": container.StartupProbe, "readiness": container.ReadinessProbe, "liveness": container.LivenessProbe}
+func relayedEarlier(pod *corev1.Pod) (earlier appprobe.Probes) {
+	sidecar := cmp.Or(find(pod.Spec.InitContainers, sidecarName), &corev1.Container{})
+	for _, variable := range sidecar.Env {
+		if variable.Name == operatorapi.ProbesVariable {
+			// A probe that cannot be recovered fails, which the pod's events then show.
+			_ = json.Unmarshal([]byte(variable.Value), &earlier)
+		}
+	}
+	return earlier
 }
 
-// useNumber rewrites the probes and hooks that call a port by a name which it is about to lose.
-func useNumber(container *corev1.Container, name string, number int32) {
-	rewrite := func(get *corev1.HTTPGetAction, socket *corev1.TCPSocketAction) {
-		if get != nil && get.Port == intstr.FromString(name) {
-			get.Port = intstr.FromInt32(number)
-		}
-		if socket != nil && socket.Port == intstr.FromString(name) {
-			socket.Port = intstr.FromInt32(number)
-		}
-	}
-	for _, probe := range probesOf(container) {
-		if probe != nil {
-			rewrite(probe.HTTPGet, probe.TCPSocket)
-		}
-	}
-	if hooks := container.Lifecycle; hooks != nil {
-		for _, hook := range []*corev1.LifecycleHandler{hooks.PostStart, hooks.PreStop} {
-			if hook != nil {
-				rewrite(hook.HTTPGet, hook.TCPSocket)
-			}
-		}
-	}
-}
-
-// relay returns what the sidecar is to do for a probe, if it is one of the app's port on the pod's address.
-func relay(probe *corev1.Probe, appPort int32) (appprobe.Probe, bool) {
-	if probe == nil {
-		return appprobe.Probe{}, false
-	}
-	if socket := probe.TCPSocket; socket != nil {
+// original returns what the sidecar is to do for a call, if it is a plain one of the app's port on the pod's address.
+func (c call) original(appPort int32) (appprobe.Probe, bool) {
+	if socket := *c.socket; socket != nil {
 		return appprobe.Probe{}, socket.Host == "" && socket.Port == intstr.FromInt32(appPort)
 	}
-	get := probe.HTTPGet
+	get := *c.get
 	if get == nil || get.Host != "" || get.Port != intstr.FromInt32(appPort) || get.Scheme == corev1.URISchemeHTTPS {
 		return appprobe.Probe{}, false
 	}

@@ -22,6 +22,8 @@ import (
 type Settings struct {
 	Sidecar Container `json:"sidecar"`
 	Envoy   Container `json:"envoy"`
+	// AnyUser leaves the containers' user and group to the pod or the cluster.
+	AnyUser bool `json:"anyUser"`
 }
 
 // Container is what an administrator chooses of an injected container.
@@ -41,6 +43,9 @@ type Injector struct {
 	// Live reads from the API server, so that a Gate applied just before its pods is found.
 	Live    client.Reader
 	Watches func(namespace string) bool
+	// Replace discards containers that have our names. The API server asks a webhook with it first, and only
+	// once, about a pod that brings such containers. So any that the other finds were injected.
+	Replace bool
 }
 
 // Handle injects one pod.
@@ -92,21 +97,33 @@ func check(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 		return errors.New("with hostNetwork the app's port cannot be closed: remove it")
 	case pod.Spec.ShareProcessNamespace != nil && *pod.Spec.ShareProcessNamespace, pod.Spec.HostPID:
 		return errors.New("with shareProcessNamespace or hostPID the app could read the sidecar's keys: remove it")
+	case pod.Spec.DNSPolicy == corev1.DNSDefault:
+		return errors.New("with dnsPolicy: Default the sidecar cannot find the operator: remove it")
 	case slices.ContainsFunc(pod.Spec.Containers, isOurs):
 		return fmt.Errorf("the container names %s and %s are Pinfold's: choose another", sidecarName, envoyName)
 	case isReserved(workload.Port) || isReserved(ListenPort(workload)):
 		return fmt.Errorf("the sidecar uses the ports %d and %d: choose others in the Gate's spec.workload", AdminPort, authzPort)
 	}
 	for container := range appContainers(pod) {
-		for _, mount := range container.VolumeMounts {
-			if isOurVolume(mount.Name) {
-				return fmt.Errorf("the container %q mounts %q, which is for the sidecar alone: remove the mount", container.Name, mount.Name)
-			}
+		if err := checkContainer(container, workload); err != nil {
+			return fmt.Errorf("the container %q %w", container.Name, err)
 		}
-		for _, port := range container.Ports {
-			if number := port.ContainerPort; isReserved(number) || number == ListenPort(workload) {
-				return fmt.Errorf("the container %q uses the port %d, which Pinfold needs: choose another, or set the Gate's listenPort", container.Name, number)
-			}
+	}
+	return nil
+}
+
+func checkContainer(container *corev1.Container, workload *v1alpha1.Workload) error {
+	for _, mount := range container.VolumeMounts {
+		if isOurVolume(mount.Name) {
+			return fmt.Errorf("mounts %q, which is for the sidecar alone: remove the mount", mount.Name)
+		}
+	}
+	for _, port := range container.Ports {
+		switch number := port.ContainerPort; {
+		case isReserved(number) || number == ListenPort(workload):
+			return fmt.Errorf("uses the port %d, which Pinfold needs: choose another, or set the Gate's listenPort", number)
+		case port.HostPort != 0 && isTCPPort(port, workload.Port) && workload.Proxy != v1alpha1.ProxyExternal:
+			return errors.New("has a hostPort for the app's port, which the kubelet would not map to Envoy: use a Service")
 		}
 	}
 	return nil

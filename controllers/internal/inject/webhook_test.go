@@ -78,6 +78,8 @@ func TestRefuses(t *testing.T) {
 		"no spec.workload":               func(a *admitting) { a.gate.Spec.Workload = nil },
 		`not list the account "default"`: func(a *admitting) { a.pod.Spec.ServiceAccountName = "" },
 		"hostNetwork":                    func(a *admitting) { a.pod.Spec.HostNetwork = true },
+		"dnsPolicy":                      func(a *admitting) { a.pod.Spec.DNSPolicy = corev1.DNSDefault },
+		"hostPort":                       func(a *admitting) { a.pod.Spec.Containers[0].Ports[0].HostPort = 80 },
 		"hostPID":                        func(a *admitting) { a.pod.Spec.HostPID = true },
 		"shareProcessNamespace":          func(a *admitting) { a.pod.Spec.ShareProcessNamespace = new(true) },
 		"uses the ports 15481":           func(a *admitting) { a.gate.Spec.Workload.Port = AdminPort },

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	discoveryv1 "k8s.io/api/discovery/v1"
 	networkingv1 "k8s.io/api/networking/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -66,7 +68,8 @@ func (r *gateReconciler) setUp(mgr ctrl.Manager) error {
 		return nil
 	})
 	return ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Gate{}).
-		Watches(&corev1.Pod{}, labelledGate).Watches(&networkingv1.NetworkPolicy{}, labelledGate).Watches(&corev1.Service{}, everyGate).
+		Watches(&corev1.Pod{}, labelledGate).Watches(&networkingv1.NetworkPolicy{}, labelledGate).
+		Watches(&networkingv1.NetworkPolicy{}, everyGate).Watches(&corev1.Service{}, everyGate).Watches(&discoveryv1.EndpointSlice{}, everyGate).
 		WatchesRawSource(verdicts(r.catalog, v1alpha1.KindGate)).WatchesRawSource(reports).
 		WithOptions(controller.Options{MaxConcurrentReconciles: workers}).Complete(r)
 }
@@ -79,11 +82,7 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 	before := &v1alpha1.Gate{}
 	if err := r.client.Get(ctx, req.NamespacedName, before); apierrors.IsNotFound(err) {
 		r.progress.sequences.Delete(req.NamespacedName)
-		if len(pods) > 0 {
-			// Deleting a Gate must not open its app's port. The policy goes with the last pod.
-			return ctrl.Result{}, nil
-		}
-		return ctrl.Result{}, r.removeNetworkPolicy(ctx, req.NamespacedName)
+		return ctrl.Result{}, r.cleanUp(ctx, req.NamespacedName, pods)
 	} else if err != nil {
 		return ctrl.Result{}, err
 	}
@@ -116,6 +115,18 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 	return ctrl.Result{}, errors.Join(err, keysErr, protectErr)
 }
 
+// cleanUp removes a deleted Gate's NetworkPolicy with its last pod, and no sooner: that would open the app's port.
+func (r *gateReconciler) cleanUp(ctx context.Context, gate types.NamespacedName, pods []*corev1.Pod) error {
+	if len(pods) > 0 {
+		return nil
+	}
+	// The cache lacks a Gate that exists while its namespace cannot be listed.
+	if err := r.live.Get(ctx, gate, &v1alpha1.Gate{}); !apierrors.IsNotFound(err) {
+		return err
+	}
+	return r.removeNetworkPolicy(ctx, gate)
+}
+
 // pods returns the Gate's pods that have not finished, by name. They must not be changed.
 func (r *gateReconciler) pods(ctx context.Context, gate types.NamespacedName) ([]*corev1.Pod, error) {
 	var all corev1.PodList
@@ -134,7 +145,7 @@ func (r *gateReconciler) pods(ctx context.Context, gate types.NamespacedName) ([
 func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current string) metav1.Condition {
 	gate.Status.Pods = 0
 	gate.Status.UpdatedPods = 0
-	var behind, rejecting []string
+	var behind, rejecting, silent, outdated []string
 	for _, pod := range pods {
 		revision, heard := r.rollout.Revision(pod.UID)
 		if !heard && (pod.Status.Phase != corev1.PodRunning || pod.DeletionTimestamp != nil) {
@@ -144,21 +155,30 @@ func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current 
 		switch rejection := r.rollout.Rejection(pod.UID); {
 		case rejection != "":
 			rejecting = append(rejecting, pod.Name+": "+rejection)
-		case revision == current && inject.HasSidecar(pod):
-			gate.Status.UpdatedPods++
-		default:
+		case !heard && inject.HasSidecar(pod):
+			silent = append(silent, pod.Name)
+		case revision != current || !inject.HasSidecar(pod):
 			behind = append(behind, pod.Name)
+		case gate.Spec.Workload != nil && inject.PortsOf(pod) != inject.PortsFor(gate.Spec.Workload):
+			outdated = append(outdated, pod.Name)
+		default:
+			gate.Status.UpdatedPods++
 		}
 	}
-	slices.Sort(behind)
 	slices.Sort(rejecting)
+	notYet := func(reason, message string) metav1.Condition {
+		return condition(v1alpha1.ConditionProgrammed, false, reason, strings.TrimSpace(message))
+	}
 	switch {
 	case len(rejecting) > 0:
-		message := fmt.Sprintf("Envoy keeps its last good routes, if it has any. Undo the latest change, or fix what it names. %s", list(rejecting, "; "))
-		return condition(v1alpha1.ConditionProgrammed, false, "ProxyRejected", message)
+		return notYet("ProxyRejected", "Envoy keeps its last good routes, if it has any. Undo the latest change, or fix what it names. "+list(rejecting, "; "))
+	case len(silent) > 0:
+		return notYet("Disconnected", finding(silent,
+			"The operator does not hear from these pods, so they may miss sign-outs and changes: %s. If it lasts, read the log of their pinfold-sidecar."))
 	case len(behind) > 0:
-		message := fmt.Sprintf("These pods do not have the current policy: %s. If it lasts, read the log of their pinfold-sidecar.", list(behind, ", "))
-		return condition(v1alpha1.ConditionProgrammed, false, "Pending", message)
+		return notYet("Pending", finding(behind, "These pods do not have the current policy: %s. If it lasts, read the log of their pinfold-sidecar."))
+	case len(outdated) > 0:
+		return notYet("PodsOutdated", finding(outdated, "These pods keep the port, listenPort or proxy that they were made with: %s. Restart their workload."))
 	case gate.Status.Pods == 0:
 		return condition(v1alpha1.ConditionProgrammed, true, "NoPods", fmt.Sprintf("No running pod has the label %s: %s.", v1alpha1.LabelGate, gate.Name))
 	}

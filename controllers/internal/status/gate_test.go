@@ -19,7 +19,7 @@ func TestCount(t *testing.T) {
 	}{
 		"up to date":             {corev1.PodRunning, "pinfold-sidecar", "current", 1, 1, "Enforced"},
 		"behind":                 {corev1.PodRunning, "pinfold-sidecar", "old", 1, 0, "Pending"},
-		"silent":                 {corev1.PodRunning, "pinfold-sidecar", "", 1, 0, "Pending"},
+		"silent":                 {corev1.PodRunning, "pinfold-sidecar", "", 1, 0, "Disconnected"},
 		"heard, with no sidecar": {corev1.PodRunning, "other", "current", 1, 0, "Pending"},
 		"yet to start":           {corev1.PodPending, "pinfold-sidecar", "", 0, 0, "NoPods"},
 		"starting, and behind":   {corev1.PodPending, "pinfold-sidecar", "old", 1, 0, "Pending"},

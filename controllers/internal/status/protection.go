@@ -1,33 +1,40 @@
 package status
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
+	discoveryv1 "k8s.io/api/discovery/v1"
 	networkingv1 "k8s.io/api/networking/v1"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/labels"
-	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/intstr"
 	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/utils/ptr"
 	"sigs.k8s.io/controller-runtime/pkg/client"
-	"sigs.k8s.io/controller-runtime/pkg/controller/controllerutil"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/inject"
 )
 
-// +kubebuilder:rbac:groups=networking.k8s.io,resources=networkpolicies,verbs=get;list;watch;create;update;delete
+// +kubebuilder:rbac:groups=discovery.k8s.io,resources=endpointslices,verbs=list;watch
 
-// protect writes the Gate's NetworkPolicy, and says whether traffic has a known way around the sidecar.
+func unprotected(reason, message string) metav1.Condition {
+	return condition(v1alpha1.ConditionProtected, false, reason, message)
+}
+
+func unknownProtection(reason, message string) metav1.Condition {
+	c := unprotected(reason, message)
+	c.Status = metav1.ConditionUnknown
+	return c
+}
+
+// protect writes the Gate's NetworkPolicy, and says whether traffic has a way around the sidecar.
 func (r *gateReconciler) protect(ctx context.Context, gate *v1alpha1.Gate, pods []*corev1.Pod) (metav1.Condition, error) {
-	unprotected := func(reason, format string, args ...any) metav1.Condition {
-		return condition(v1alpha1.ConditionProtected, false, reason, fmt.Sprintf(format, args...))
-	}
 	workload := gate.Spec.Workload
 	switch {
 	case workload == nil:
@@ -35,61 +42,167 @@ func (r *gateReconciler) protect(ctx context.Context, gate *v1alpha1.Gate, pods 
 	case len(validation.IsValidLabelValue(gate.Name)) > 0:
 		return unprotected("NameTooLong", "No pod's label can name this Gate: give it a name of at most 63 characters."), nil
 	}
-	// Behind someone else's proxy, traffic comes to the app's own port.
-	ownProxy := workload.Proxy != v1alpha1.ProxyExternal
 	var err error
-	if ownProxy && workload.NetworkPolicy != v1alpha1.NetworkPolicyUnmanaged {
-		err = r.writeNetworkPolicy(ctx, gate)
+	// Behind someone else's proxy, traffic comes to the app's own port.
+	if workload.Proxy != v1alpha1.ProxyExternal && workload.NetworkPolicy != v1alpha1.NetworkPolicyUnmanaged {
+		err = r.writeNetworkPolicy(ctx, gate, pods)
 	} else {
 		err = r.removeNetworkPolicy(ctx, client.ObjectKeyFromObject(gate))
 	}
-	var services corev1.ServiceList
-	if err == nil && ownProxy {
-		err = r.client.List(ctx, &services, client.InNamespace(gate.Namespace), client.UnsafeDisableDeepCopy)
-	}
 	if err != nil {
-		return unprotected("NetworkPolicyFailed", "The app's port may be open: %v.", err), err
+		return unprotected("NetworkPolicyFailed", fmt.Sprintf("The app's port may be open: %v.", err)), err
 	}
-
-	var bare, direct, findings []string
-	for _, pod := range pods {
-		if !inject.HasSidecar(pod) {
-			bare = append(bare, pod.Name)
+	n := &network{gate: gate, pods: pods}
+	for _, list := range []client.ObjectList{&n.services, &n.slices, &n.policies, &n.labelled} {
+		if err := r.client.List(ctx, list, client.InNamespace(gate.Namespace), client.UnsafeDisableDeepCopy); err != nil {
+			return unknownProtection("NotListed", fmt.Sprintf("The ways to the app cannot be listed: %v.", err)), err
 		}
 	}
-	for i := range services.Items {
-		if reachesApp(&services.Items[i], gate, pods) {
-			direct = append(direct, services.Items[i].Name)
-		}
-	}
-	slices.Sort(bare)
-	if len(bare) > 0 {
-		findings = append(findings, fmt.Sprintf("These pods have the label but no sidecar: %s. Delete them, so that they are made anew.", list(bare, ", ")))
-	}
-	slices.Sort(direct)
-	if len(direct) > 0 {
-		findings = append(findings, fmt.Sprintf("These Services point at the app's port %d: %s. Set their targetPort to the port's name, or to %d.",
-			workload.Port, list(direct, ", "), inject.ListenPort(workload)))
-	}
-	if len(findings) > 0 {
-		return unprotected("Bypassed", "%s", strings.Join(findings, " ")), nil
-	}
-	return condition(v1alpha1.ConditionProtected, true, "NoKnownBypass", ""), nil
+	return n.judge(), nil
 }
 
-// reachesApp reports whether a Service sends traffic to the app's own port in some pod of the Gate.
-func reachesApp(service *corev1.Service, gate *v1alpha1.Gate, pods []*corev1.Pod) bool {
-	if len(service.Spec.Selector) == 0 {
-		return false
+// network is what leads to a Gate's pods.
+type network struct {
+	gate *v1alpha1.Gate
+	pods []*corev1.Pod
+
+	services corev1.ServiceList
+	slices   discoveryv1.EndpointSliceList
+	policies networkingv1.NetworkPolicyList
+	// labelled are the pods of every Gate in the namespace.
+	labelled corev1.PodList
+}
+
+func (n *network) judge() metav1.Condition {
+	external := n.gate.Spec.Workload.Proxy == v1alpha1.ProxyExternal
+	findings := finding(n.bare(), "These pods have the label but no sidecar: %s. Delete them, so that they are made anew.")
+	if !external {
+		findings += finding(n.directServices(), fmt.Sprintf("These Services point at the app's port %d: %%s. Set their targetPort to the port's name, or to %d.",
+			n.gate.Spec.Workload.Port, inject.ListenPort(n.gate.Spec.Workload)))
+		findings += finding(n.strayEndpoints(), "These Services also send traffic to pods that have no Envoy: %s. Put the label on their pod template, or narrow the selector.")
 	}
-	selector := labels.SelectorFromSet(service.Spec.Selector)
-	appPort := gate.Spec.Workload.Port
-	future := &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Labels: map[string]string{v1alpha1.LabelGate: gate.Name}}}
-	return slices.ContainsFunc(append(slices.Clip(pods), future), func(pod *corev1.Pod) bool {
-		return selector.Matches(labels.Set(pod.Labels)) && slices.ContainsFunc(service.Spec.Ports, func(port corev1.ServicePort) bool {
+	switch {
+	case findings != "":
+		return unprotected("Bypassed", strings.TrimSpace(findings))
+	case len(n.pods) == 0:
+		return unknownProtection("NoPods", fmt.Sprintf("No pod has the label %s: %s. It belongs on the pod template.", v1alpha1.LabelGate, n.gate.Name))
+	case external:
+		return unknownProtection("ExternalProxy", "With proxy: External, Pinfold cannot see whether your proxy asks the sidecar. Try a request without a credential.")
+	}
+	if open := n.openings(); open != "" {
+		return unknownProtection("PortOpen", open+"That is safe only if the app listens on loopback alone.")
+	}
+	return condition(v1alpha1.ConditionProtected, true, "NoKnownBypass", "")
+}
+
+// finding is empty without names, and otherwise ends in a space.
+func finding(names []string, format string) string {
+	if len(names) == 0 {
+		return ""
+	}
+	slices.Sort(names)
+	return fmt.Sprintf(format, list(slices.Compact(names), ", ")) + " "
+}
+
+func (n *network) bare() (names []string) {
+	for _, pod := range n.pods {
+		if !inject.HasSidecar(pod) {
+			names = append(names, pod.Name)
+		}
+	}
+	return names
+}
+
+// appPort is the pod's own, since the Gate's may have changed since it was made.
+func (n *network) appPort(pod *corev1.Pod) int32 {
+	return cmp.Or(inject.PortsOf(pod).App, n.gate.Spec.Workload.Port)
+}
+
+func selects(service *corev1.Service, pod *corev1.Pod) bool {
+	return len(service.Spec.Selector) > 0 && labels.SelectorFromSet(service.Spec.Selector).Matches(labels.Set(pod.Labels))
+}
+
+// directServices send traffic to the app's own port in some pod of the Gate, or would in the next.
+func (n *network) directServices() (names []string) {
+	future := &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Labels: map[string]string{v1alpha1.LabelGate: n.gate.Name}}}
+	for _, pod := range append(slices.Clip(n.pods), future) {
+		appPort := n.appPort(pod)
+		isDirect := func(port corev1.ServicePort) bool {
 			return port.Protocol == corev1.ProtocolTCP && resolve(port.TargetPort, pod) == appPort
-		})
-	})
+		}
+		for i := range n.services.Items {
+			if service := &n.services.Items[i]; slices.ContainsFunc(service.Spec.Ports, isDirect) && selects(service, pod) {
+				names = append(names, service.Name)
+			}
+		}
+	}
+	return names
+}
+
+// strayEndpoints names, as SERVICE/POD, each endpoint that is no Envoy's behind a Service port that leads to
+// the Gate's. A named targetPort is resolved pod by pod, so only the EndpointSlices show these.
+func (n *network) strayEndpoints() (names []string) {
+	fronted := n.frontedPorts()
+	envoys := map[string]int32{}
+	for i := range n.labelled.Items {
+		envoys[n.labelled.Items[i].Name] = inject.PortsOf(&n.labelled.Items[i]).Listen
+	}
+	listen := inject.ListenPort(n.gate.Spec.Workload)
+	for i := range n.slices.Items {
+		slice := &n.slices.Items[i]
+		service := slice.Labels[discoveryv1.LabelServiceName]
+		for _, port := range slice.Ports {
+			if port.Port == nil || *port.Port == listen || !fronted[servicePort{service, ptr.Deref(port.Name, "")}] {
+				continue
+			}
+			for _, endpoint := range slice.Endpoints {
+				if name := endpointName(endpoint); envoys[name] != *port.Port {
+					names = append(names, service+"/"+name)
+				}
+			}
+		}
+	}
+	return names
+}
+
+func endpointName(endpoint discoveryv1.Endpoint) string {
+	if endpoint.TargetRef != nil {
+		return endpoint.TargetRef.Name
+	}
+	return strings.Join(endpoint.Addresses, " ")
+}
+
+type servicePort struct{ service, name string }
+
+// frontedPorts are those that lead to the Envoy of some pod of the Gate.
+func (n *network) frontedPorts() map[servicePort]bool {
+	fronted := map[servicePort]bool{}
+	for _, pod := range n.pods {
+		listen := inject.PortsOf(pod).Listen
+		for i := range n.services.Items {
+			service := &n.services.Items[i]
+			for _, port := range service.Spec.Ports {
+				if listen != 0 && resolve(port.TargetPort, pod) == listen && selects(service, pod) {
+					fronted[servicePort{service.Name, port.Name}] = true
+				}
+			}
+		}
+	}
+	return fronted
+}
+
+// openings says where NetworkPolicies leave the app's port open.
+func (n *network) openings() string {
+	var policies, exposed []string
+	for _, pod := range n.pods {
+		names, isolated := admitting(n.policies.Items, pod, n.appPort(pod))
+		policies = append(policies, names...)
+		if !isolated {
+			exposed = append(exposed, pod.Name)
+		}
+	}
+	return finding(policies, "These NetworkPolicies admit traffic to the app's own port: %s. Give them ports.") +
+		finding(exposed, "No NetworkPolicy closes the app's own port in these pods: %s. Write one, or set spec.workload.networkPolicy to Managed.")
 }
 
 func resolve(target intstr.IntOrString, pod *corev1.Pod) int32 {
@@ -103,46 +216,4 @@ func resolve(target intstr.IntOrString, pod *corev1.Pod) int32 {
 		}
 	}
 	return target.IntVal
-}
-
-func networkPolicyOf(gate types.NamespacedName) *networkingv1.NetworkPolicy {
-	return &networkingv1.NetworkPolicy{ObjectMeta: metav1.ObjectMeta{Namespace: gate.Namespace, Name: "pinfold-" + gate.Name}}
-}
-
-// writeNetworkPolicy admits traffic to Envoy and the sidecar's admin port alone. Policies add up, so
-// one that admitted everything but the app's port would open ports that others have closed.
-func (r *gateReconciler) writeNetworkPolicy(ctx context.Context, gate *v1alpha1.Gate) error {
-	policy := networkPolicyOf(client.ObjectKeyFromObject(gate))
-	tcp := func(port int32) networkingv1.NetworkPolicyPort {
-		return networkingv1.NetworkPolicyPort{Protocol: new(corev1.ProtocolTCP), Port: new(intstr.FromInt32(port))}
-	}
-	_, err := controllerutil.CreateOrUpdate(ctx, r.client, policy, func() error {
-		metav1.SetMetaDataLabel(&policy.ObjectMeta, v1alpha1.LabelManagedBy, v1alpha1.ManagedByOperator)
-		metav1.SetMetaDataLabel(&policy.ObjectMeta, v1alpha1.LabelGate, gate.Name)
-		policy.Spec = networkingv1.NetworkPolicySpec{
-			PodSelector: metav1.LabelSelector{MatchLabels: map[string]string{v1alpha1.LabelGate: gate.Name}},
-			PolicyTypes: []networkingv1.PolicyType{networkingv1.PolicyTypeIngress},
-			Ingress:     []networkingv1.NetworkPolicyIngressRule{{Ports: []networkingv1.NetworkPolicyPort{tcp(inject.ListenPort(gate.Spec.Workload)), tcp(inject.AdminPort)}}},
-		}
-		return nil
-	})
-	if !apierrors.IsAlreadyExists(err) && !apierrors.IsConflict(err) {
-		return err
-	}
-	// The cache holds only our own policies, and may be behind. If this one is ours, its watch brings the Gate back.
-	if err := r.live.Get(ctx, client.ObjectKeyFromObject(policy), policy); err != nil {
-		return err
-	}
-	if policy.Labels[v1alpha1.LabelManagedBy] != v1alpha1.ManagedByOperator {
-		return fmt.Errorf("the NetworkPolicy %q is not the operator's: delete it, or set spec.workload.networkPolicy to Unmanaged", policy.Name)
-	}
-	return nil
-}
-
-func (r *gateReconciler) removeNetworkPolicy(ctx context.Context, gate types.NamespacedName) error {
-	policy := networkPolicyOf(gate)
-	if err := r.client.Get(ctx, client.ObjectKeyFromObject(policy), policy); err != nil {
-		return client.IgnoreNotFound(err)
-	}
-	return client.IgnoreNotFound(r.client.Delete(ctx, policy, client.Preconditions{UID: &policy.UID}))
 }

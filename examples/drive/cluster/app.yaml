@@ -24,6 +24,8 @@ spec:
           ports: [{name: http, containerPort: 3000}]
           readinessProbe:
             httpGet: {path: /folders/, port: http}
+          # New connections arrive for a moment after a pod is deleted, so the app must not stop at once.
+          lifecycle: {preStop: {sleep: {seconds: 5}}}
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}

@@ -1,3 +1,8 @@
+apiVersion: pinfold.dev/v1alpha1
+kind: TokenTarget
+metadata: {name: lobby}
+spec: {type: screen, id: lobby}
+---
 # These tokens are published with the example, so they protect nothing. Make your own.
 apiVersion: pinfold.dev/v1alpha1
 kind: APIToken
@@ -15,8 +20,3 @@ spec:
   owner: bob
   scope: agency
   targets: [lobby]
----
-apiVersion: pinfold.dev/v1alpha1
-kind: TokenTarget
-metadata: {name: lobby}
-spec: {type: screen, id: lobby}

@@ -43,6 +43,8 @@ type Options struct {
 	Tools, Programs string
 	// Dir is an empty directory with a short path, since sockets go below it.
 	Dir string
+	// APIServerFlags are further flags of the API server, each written NAME=VALUE.
+	APIServerFlags []string
 }
 
 // Cluster is safe for concurrent use.
@@ -96,6 +98,10 @@ func Start(options Options) (*Cluster, error) {
 		// Otherwise open watches would hold up a shutdown for a minute.
 		Set("shutdown-watch-termination-grace-period", "1s").
 		Set("audit-policy-file", policy).Set("audit-log-path", c.AuditLog).Set("audit-log-maxsize", "0")
+	for _, flag := range options.APIServerFlags {
+		name, value, _ := strings.Cut(flag, "=")
+		server.Configure().Set(name, value)
+	}
 
 	scheme := runtime.NewScheme()
 	err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme))

@@ -1,6 +1,7 @@
 package localcluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -20,6 +22,9 @@ import (
 
 // gracePeriod is how long a container gets between SIGTERM and SIGKILL.
 const gracePeriod = 30 * time.Second
+
+// nodeMemory is the memory limit of a container that has none.
+const nodeMemory = 16 << 30
 
 var errExited = errors.New("exited")
 
@@ -54,9 +59,14 @@ func (p *Pod) newContainer(spec corev1.Container, program string) *Container {
 		if from := variable.ValueFrom; from != nil && from.FieldRef != nil && from.FieldRef.FieldPath == "status.podIP" {
 			variable.Value = p.IP
 		}
+		if from := variable.ValueFrom; from != nil && from.ResourceFieldRef != nil {
+			variable.Value = strconv.FormatInt(cmp.Or(spec.Resources.Limits.Memory().Value(), nodeMemory), 10)
+		}
 		c.env = append(c.env, variable.Name+"="+variable.Value)
 		replacements = append(replacements, "$("+variable.Name+")", variable.Value)
 	}
+	// Services here forget a pod at once, so nothing has to wait for that.
+	replacements = append(replacements, "--shutdown-delay=5s", "--shutdown-delay=0s")
 	for _, arg := range spec.Args {
 		c.args = append(c.args, strings.NewReplacer(replacements...).Replace(arg))
 	}

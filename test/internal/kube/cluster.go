@@ -30,13 +30,14 @@ type Cluster struct {
 }
 
 // Start starts an API server with nothing installed.
-func Start(tb testing.TB) *Cluster {
+func Start(tb testing.TB, apiServerFlags ...string) *Cluster {
 	tb.Helper()
 	for _, tool := range []string{"etcd", "kube-apiserver", "kubectl", "helm"} {
 		e2e.Tool(tb, tool)
 	}
 	started, err := localcluster.Start(localcluster.Options{
 		Tools: filepath.Dir(e2e.Tool(tb, "envoy")), Programs: filepath.Dir(e2e.Program(tb, "pinfold-operator")), Dir: e2e.ShortDir(tb),
+		APIServerFlags: apiServerFlags,
 	})
 	e2e.Must(tb, err)
 	c := &Cluster{Cluster: started, App: e2e.StartApp(tb, "127.0.0.1:0")}
@@ -52,9 +53,9 @@ func Start(tb testing.TB) *Cluster {
 }
 
 // Installed starts an API server, installs the chart and starts some replicas of the operator.
-func Installed(tb testing.TB, replicas int) (*Cluster, []*localcluster.Pod) {
+func Installed(tb testing.TB, replicas int, apiServerFlags ...string) (*Cluster, []*localcluster.Pod) {
 	tb.Helper()
-	c := Start(tb)
+	c := Start(tb, apiServerFlags...)
 	c.Helm(tb, "install")
 	operators := make([]*localcluster.Pod, replicas)
 	for i := range operators {

@@ -126,3 +126,9 @@ func (t *Tenant) Pod(tb testing.TB) Pod {
 func (p Pod) Sidecar() *localcluster.Container {
 	return p.Container("pinfold-sidecar")
 }
+
+// Metric returns one of the sidecar's metrics.
+func (p Pod) Metric(tb testing.TB, series string) float64 {
+	tb.Helper()
+	return e2e.Endpoint(p.Address(intstr.FromString("pinfold-admin"))).Metric(tb, series)
+}

@@ -1,0 +1,89 @@
+package controllers
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/watch"
+	toolscache "k8s.io/client-go/tools/cache"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+)
+
+// informers makes the cache's informers, and knows whether they are watching.
+type informers struct {
+	// passOverForbidden starts an informer empty if it may not list, so that one namespace cannot hold up the
+	// others. It goes on trying. No sidecar is served from it meanwhile: the catalog first catches up with a live list.
+	passOverForbidden bool
+
+	mu      sync.Mutex
+	sources []*source
+}
+
+func (in *informers) newInformer(lw toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
+	s := &source{upstream: toolscache.ToListerWatcherWithContext(lw)}
+	s.mayStartEmpty.Store(in.passOverForbidden)
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.sources = append(in.sources, s)
+	return toolscache.NewSharedIndexInformer(&toolscache.ListWatch{ListWithContextFunc: s.list, WatchFuncWithContext: s.watch}, object, resync, indexers)
+}
+
+// watching reports whether every informer that may watch does.
+func (in *informers) watching() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return !slices.ContainsFunc(in.sources, func(s *source) bool { return !s.open.Load() && !s.forbidden.Load() })
+}
+
+// source lists and watches one kind, in one namespace or in all.
+type source struct {
+	upstream toolscache.ListerWatcherWithContext
+	// mayStartEmpty is cleared at the first real answer. After that an empty list would drop Revocations.
+	mayStartEmpty   atomic.Bool
+	open, forbidden atomic.Bool
+}
+
+func (s *source) note(err error) {
+	s.forbidden.Store(apierrors.IsForbidden(err))
+	if err == nil {
+		s.mayStartEmpty.Store(false)
+	}
+}
+
+func (s *source) list(ctx context.Context, options metav1.ListOptions) (runtime.Object, error) {
+	list, err := s.upstream.ListWithContext(ctx, options)
+	s.note(err)
+	if apierrors.IsForbidden(err) && s.mayStartEmpty.Load() {
+		log.FromContext(ctx).Error(err, "leaving out a namespace until it can be listed: make it again and upgrade the chart, or take it out of watchNamespaces")
+		return &metav1.List{}, nil
+	}
+	return list, err
+}
+
+func (s *source) watch(ctx context.Context, options metav1.ListOptions) (watch.Interface, error) {
+	w, err := s.upstream.WatchWithContext(ctx, options)
+	s.note(err)
+	if err != nil {
+		return nil, err
+	}
+	s.open.Store(true)
+	return openWatch{Interface: w, open: &s.open}, nil
+}
+
+// openWatch notes its end. An informer stops each watch before it begins the next.
+type openWatch struct {
+	watch.Interface
+
+	open *atomic.Bool
+}
+
+func (w openWatch) Stop() {
+	w.open.Store(false)
+	w.Interface.Stop()
+}
