@@ -35,18 +35,20 @@ func (f foreign) start(t *testing.T) (*e2e.Standalone, e2e.Endpoint) {
 	proxy := e2e.Endpoint(e2e.FreeAddress(t))
 	pf.Flags = []string{"--authz-listen", authz}
 	pf.Start(t)
-	port := func(address string) string {
-		_, port, err := net.SplitHostPort(address)
-		e2e.Must(t, err)
-		return port
-	}
 	config, err := os.ReadFile("testdata/envoy.yaml")
 	e2e.Must(t, err)
 	startEnvoy(t, proxy, strings.NewReplacer(
-		"LISTEN", port(string(proxy)), "AUTHZ", port(authz), "APP", port(pf.App.Address), "COLLECTOR", port(cmp.Or(f.collector, authz)),
+		"LISTEN", port(t, string(proxy)), "AUTHZ", port(t, authz), "APP", port(t, pf.App.Address), "COLLECTOR", port(t, cmp.Or(f.collector, authz)),
 		"SETTINGS", strings.Join(f.settings, "\n"+strings.Repeat(" ", 16)), "BODY", cmp.Or(f.body, "{max_request_bytes: 1048576, pack_as_bytes: true}"),
 	).Replace(string(config)))
 	return pf, proxy
+}
+
+func port(t *testing.T, address string) string {
+	t.Helper()
+	_, port, err := net.SplitHostPort(address)
+	e2e.Must(t, err)
+	return port
 }
 
 func startEnvoy(t *testing.T, at e2e.Endpoint, config string) {
@@ -91,6 +93,25 @@ func TestNoRefusalTurnsIntoAnAllowBehindAMesh(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// The gateway has no check of its own, and rewrites paths as the meshes' gateways do.
+func TestPinfoldsEnvoyBehindAGateway(t *testing.T) {
+	t.Parallel()
+	pf := e2e.Run(t, policytest.Stateful(t))
+	gateway := e2e.Endpoint(e2e.FreeAddress(t))
+	config := e2e.ReadFile(t, "testdata", "gateway.yaml")
+	startEnvoy(t, gateway, strings.NewReplacer("LISTEN", port(t, string(gateway)), "PINFOLD", port(t, string(pf.Endpoint))).Replace(string(config)))
+
+	const root = "GET /shelf/scans/rare/music"
+	gateway.Expect(t, e2e.Call(root+"/a", "X-Pinfold-Subject: lena"), "401 UNAUTHORIZED")
+	for _, outside := range []string{"/../maps/a", "/%2e%2e/maps/a", "//../../maps/a"} {
+		user := scenario.NewUser("musicians")
+		gateway.Expect(t, as(user, root+"/a"), e2e.Allowed)
+		events := gateway.Stream(t, as(user, "GET /events"))
+		gateway.Expect(t, as(user, root+outside), signedOut)
+		events.AwaitCut(t)
 	}
 }
 
