@@ -51,10 +51,11 @@ tools: bin/etcd bin/kube-apiserver bin/kubectl bin/helm bin/versitygw ## Build e
 
 REPOSITORY ?= localhost
 TAG ?= dev
+ARCH ?= amd64,arm64
 
 .PHONY: images
-images: ## Write the images of the operator, the sidecar and the example to dist/; with PUSH=1, push them to REPOSITORY too
-	go run ./hack/images -repository $(REPOSITORY) -tag $(TAG) -out dist $(if $(PUSH),-push) \
+images: ## Write the images of the operator, the sidecar and the example to dist/, for each ARCH; with PUSH=1, push them to REPOSITORY too
+	go run ./hack/images -repository $(REPOSITORY) -tag $(TAG) -arch $(ARCH) -out dist $(if $(PUSH),-push) \
 		./cmd/pinfold-operator ./cmd/pinfold-sidecar ./examples/drive/drive
 
 .PHONY: test
@@ -69,6 +70,10 @@ test-go: build demos tools bin/opa bin/python bin/node
 	hack/need-packages.sh redis-server chromium nginx
 	go build -race -o bin/race/ ./cmd/...
 	go test -race -count=1 -timeout 30m ./...
+
+.PHONY: test-node
+test-node: build bin/kubectl bin/helm ## Run the chart and the images under a real kubelet; needs root, or LOAD_IMAGE and a cluster in KUBECONFIG
+	hack/node/test.sh $(RELEASE)
 
 .PHONY: bench
 bench: build tools ## Measure Pinfold beside an authorizer that allows everything, and stock OPA; takes 17 minutes
@@ -109,7 +114,7 @@ RELEASE ?= da1af6b91ed1eea749cc1d9667646bf94c6abde6
 
 .PHONY: lint
 lint: bin/golangci-lint bin/apidiff bin/opa bin/regal bin/helm ## Run go vet, golangci-lint, apidiff, Regal and helm lint
-	go vet ./...
+	go vet -tags node ./...
 	bin/golangci-lint run
 	hack/apidiff.sh $(RELEASE)
 	bin/opa check --strict policy/rego
@@ -126,7 +131,7 @@ generate: bin/controller-gen bin/helm ## Rewrite the generated files
 	cp config/crd/bases/*.yaml charts/pinfold/files/crds/
 	cp config/rbac/role.yaml config/rbac/people.yaml charts/pinfold/files/
 	bin/helm template pinfold charts/pinfold --namespace pinfold-system \
-		$(foreach part,account operator webhooks,--show-only templates/$(part).yaml) > config/operator/operator.yaml
+		$(foreach part,account operator webhooks guard,--show-only templates/$(part).yaml) > config/operator/operator.yaml
 	go run ./hack/reference
 	go mod tidy
 

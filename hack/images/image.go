@@ -5,8 +5,10 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 
 	v1 "github.com/google/go-containerregistry/pkg/v1"
 	"github.com/google/go-containerregistry/pkg/v1/empty"
@@ -22,7 +24,7 @@ const user = "65532:65532"
 // newIndex returns an image for each architecture's binary. They hold no time, so builds repeat.
 func newIndex(program string, binaries map[string][]byte) (v1.ImageIndex, error) {
 	index := mutate.IndexMediaType(empty.Index, types.OCIImageIndex)
-	for _, architecture := range architectures {
+	for _, architecture := range slices.Sorted(maps.Keys(binaries)) {
 		image, err := newImage(program, architecture, binaries[architecture])
 		if err != nil {
 			return nil, err

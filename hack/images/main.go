@@ -1,4 +1,4 @@
-// Command images builds a container image of each Go program named, for amd64 and arm64, with no
+// Command images builds a container image of each Go program named, by default for amd64 and arm64, with no
 // Docker, no registry and no base image. Each image holds one static program, and runs as a non-root user.
 package main
 
@@ -12,17 +12,16 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
+	"strings"
 
 	"github.com/google/go-containerregistry/pkg/authn"
 	"github.com/google/go-containerregistry/pkg/name"
 	"github.com/google/go-containerregistry/pkg/v1/remote"
 )
 
-var architectures = []string{"amd64", "arm64"}
-
 type options struct {
-	repository, tag, out string
-	push                 bool
+	repository, tag, out, architectures string
+	push                                bool
 }
 
 func main() {
@@ -30,6 +29,7 @@ func main() {
 	flag.StringVar(&o.repository, "repository", "localhost", "what goes before each program's name in its image's name")
 	flag.StringVar(&o.tag, "tag", "dev", "the images' tag")
 	flag.StringVar(&o.out, "out", "dist", "the directory for the OCI archives")
+	flag.StringVar(&o.architectures, "arch", "amd64,arm64", "the architectures, joined by commas")
 	flag.BoolVar(&o.push, "push", false, "push the images too, with Docker's stored credentials")
 	flag.Parse()
 	for _, pkg := range flag.Args() {
@@ -53,7 +53,8 @@ func (o options) publish(ctx context.Context, pkg string) (err error) {
 	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
 
 	binaries := map[string][]byte{}
-	for _, architecture := range architectures {
+	for architecture := range strings.SplitSeq(o.architectures, ",") {
+		fmt.Printf("building %s for %s, which takes minutes the first time\n", program, architecture)
 		binaries[architecture], err = compile(ctx, pkg, architecture, filepath.Join(scratch, architecture))
 		if err != nil {
 			return err
