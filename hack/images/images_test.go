@@ -32,7 +32,7 @@ func must[T any](value T, err error) T {
 func TestTheArchiveAndThePushedImageAreStaticNonRootAndForBothArchitectures(t *testing.T) {
 	server := httptest.NewServer(registry.New(registry.Logger(log.New(io.Discard, "", 0))))
 	defer server.Close()
-	o := options{repository: strings.TrimPrefix(server.URL, "http://") + "/team", tag: "v1", out: t.TempDir(), push: true}
+	o := options{repository: strings.TrimPrefix(server.URL, "http://") + "/team", tag: "v1", architectures: "amd64,arm64", out: t.TempDir(), push: true}
 	if err := o.publish(t.Context(), "./testdata/hello"); err != nil {
 		t.Fatal(err)
 	}

@@ -140,6 +140,8 @@ func TestAnOpenStreamDoesNotKeepItsPolicyInMemory(t *testing.T) {
 		env := weak.Make(g.Policy().Env)
 		g.Apply(policytest.WithRoutes(t, policytest.Stateful(t), "{match: GET /other}"))
 		Equal(t, "the stream", state(), "open")
+		// What a sync.Pool holds outlasts one collection.
+		runtime.GC()
 		runtime.GC()
 		Equal(t, "the old data is kept", data.Value() != nil, false)
 		Equal(t, "the old secrets are kept", env.Value() != nil, false)
