@@ -2,7 +2,7 @@ version: "2"
 
 run:
   timeout: 20m
-  build-tags: [node]
+  build-tags: [node, keycloak]
 
 linters:
   default: standard
@@ -62,8 +62,10 @@ linters:
             - pinfold.dev/pinfold/policy/bundle
             - pinfold.dev/pinfold/internal/confine
             - pinfold.dev/pinfold/internal/diagnostic
+            - pinfold.dev/pinfold/internal/fold
             - pinfold.dev/pinfold/internal/jwks
             - pinfold.dev/pinfold/internal/keyring
+            - pinfold.dev/pinfold/internal/password
             - pinfold.dev/pinfold/internal/pattern
             - pinfold.dev/pinfold/internal/sandbox
             - pinfold.dev/pinfold/internal/suggest
@@ -108,7 +110,7 @@ linters:
             - "${base-path}/sidecar/**"
             - "${base-path}/policy/bundle/**"
             - "${base-path}/internal/**"
-            - "!${base-path}/internal/manifest/**"
+            - "!${base-path}/internal/{manifest,registrar}/**"
             - "!**/testing/**"
             - "!$test"
           deny:
@@ -118,6 +120,7 @@ linters:
             - {pkg: pinfold.dev/pinfold/policy$, desc: it imports Kubernetes; use policy/bundle}
             - {pkg: pinfold.dev/pinfold/controllers, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/manifest, desc: it imports Kubernetes}
+            - {pkg: pinfold.dev/pinfold/internal/registrar, desc: it imports Kubernetes; use internal/writes}
     errcheck:
       exclude-functions:
         - fmt.Fprint

@@ -6,6 +6,7 @@
 package policy
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -24,6 +25,9 @@ type Objects struct {
 	TokenTargets []*v1alpha1.TokenTarget
 	Permits      []*v1alpha1.Permit
 	Revocations  []*v1alpha1.Revocation
+	Accounts     []*v1alpha1.Account
+	Invites      []*v1alpha1.Invite
+	Shares       []*v1alpha1.Share
 	// Secrets holds the entries of each Secret, by its name.
 	Secrets map[string]map[string][]byte
 	// Rejected are the mistakes that were found in reading the objects above. The compiler treats them
@@ -50,6 +54,12 @@ func (o *Objects) Add(object metav1.Object) bool {
 		o.Permits = append(o.Permits, object)
 	case *v1alpha1.Revocation:
 		o.Revocations = append(o.Revocations, object)
+	case *v1alpha1.Account:
+		o.Accounts = append(o.Accounts, object)
+	case *v1alpha1.Invite:
+		o.Invites = append(o.Invites, object)
+	case *v1alpha1.Share:
+		o.Shares = append(o.Shares, object)
 	default:
 		return false
 	}
@@ -102,20 +112,23 @@ func CompileAll(objects *Objects) (map[string]*Result, []Diagnostic, error) {
 func (ns *namespace) compile(object *v1alpha1.Gate) (*Result, error) {
 	gate := compileGate(ns, object)
 	buckets := ns.bucketIndex(object.Name)
-	tokens := ns.tokenIndex(object)
+	tokens := gate.tokenIndex()
 	compiled := &bundle.Bundle{
 		Modules: gate.modules,
 		Data: bundle.Data{
 			Version:     bundle.FormatVersion,
 			Gate:        gate.config,
 			Buckets:     buckets,
-			Grants:      bundle.NewGrantIndex(ns.grantIndex(buckets)),
-			Permits:     ns.permitIndex(),
+			Grants:      bundle.NewGrantIndex(ns.grantIndex(object.Name, buckets)),
+			Permits:     ns.permitIndex(object.Name),
 			Tokens:      tokens.byName,
 			TokenHashes: tokens.byHash,
-			Revocations: ns.revocations,
+			Revocations: ns.revocationIndex(object.Name),
 		},
 	}
+	gate.indexAccounts(&compiled.Data)
+	gate.indexShares(&compiled.Data)
+	gate.indexMade(&compiled.Data)
 	if err := compiled.Seal(); err != nil {
 		return nil, err
 	}
@@ -129,4 +142,16 @@ func Check(objects *Objects) []Diagnostic {
 		compileGate(ns, gate)
 	}
 	return ns.report.sorted()
+}
+
+// CheckObject returns the first mistake that an object has by itself, or nil.
+func CheckObject(object metav1.Object) error {
+	objects := &Objects{}
+	objects.Add(object)
+	for _, d := range Check(objects) {
+		if d.Class == Invalid {
+			return errors.New(d.Detail())
+		}
+	}
+	return nil
 }

@@ -21,6 +21,9 @@ var steps = []step{
 	{settings: (*gateCompiler).compileTicketKeys, routes: (*gateCompiler).ticketRoutes},
 	{routes: (*gateCompiler).s3Routes},
 	{settings: (*gateCompiler).compileSessions, routes: (*gateCompiler).sessionRoutes},
+	{settings: (*gateCompiler).compileSite, routes: (*gateCompiler).loginRoutes},
+	{settings: (*gateCompiler).compileAccounts, routes: (*gateCompiler).accountRoutes},
+	{settings: (*gateCompiler).compileSelfService, routes: (*gateCompiler).selfServiceRoutes},
 }
 
 // builtInRoute is a route under /_pinfold/. A feature of the sidecar serves it, by its match.
@@ -28,6 +31,7 @@ type builtInRoute struct {
 	match     string
 	rule      rule
 	readsBody bool
+	stream    bool
 	// closed is set when the feature's own settings have a mistake.
 	closed bool
 	// requires is empty only for the routes of the first release, which forwards any other to the app.
@@ -53,6 +57,9 @@ func (g *gateCompiler) addBuiltInRoutes(open bool) {
 			}
 			r.rule.BuiltIn = true
 			route := bundle.Route{Match: r.match, BuiltIn: true, ReadsBody: r.readsBody, Limits: limits, MaxBodyBytes: maxBuiltInBodyBytes}
+			route.Anonymous = slices.Equal(r.rule.Accept, anyone.Accept)
+			route.Stream = r.stream
+			route.Watched = r.stream
 			if r.requires != "" {
 				route.Require(r.requires)
 			}

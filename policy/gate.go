@@ -62,18 +62,24 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 	return g
 }
 
-// compileOrigins spells each origin as browsers do: in lower case, with no slash or default port.
 func (g *gateCompiler) compileOrigins(at field) {
-	for i, origin := range g.spec.Browser.AllowedOrigins {
-		u, err := url.Parse(strings.ToLower(origin))
-		if err != nil || u.Host == "" || u.Scheme == "" || strings.Contains(u.Host, "*") ||
-			u.Scheme+"://"+u.Host != strings.TrimSuffix(u.String(), "/") {
-			at.index(i).invalid(withoutUserInfo(origin), "is not an origin: write a scheme and a host, such as https://app.example.com, with no path or *")
-			continue
+	for i, text := range g.spec.Browser.AllowedOrigins {
+		if origin := compileOrigin(at.index(i), text); origin != "" {
+			g.config.AllowedOrigins = append(g.config.AllowedOrigins, origin)
 		}
-		defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
-		g.config.AllowedOrigins = append(g.config.AllowedOrigins, u.Scheme+"://"+strings.TrimSuffix(u.Host, defaultPort))
 	}
+}
+
+// compileOrigin spells an origin as browsers do: in lower case, with no slash or default port. It is empty for a mistake.
+func compileOrigin(at field, origin string) string {
+	u, err := url.Parse(strings.ToLower(origin))
+	if err != nil || u.Host == "" || u.Scheme == "" || strings.Contains(u.Host, "*") ||
+		u.Scheme+"://"+u.Host != strings.TrimSuffix(u.String(), "/") {
+		at.invalid(withoutUserInfo(origin), "is not an origin: write a scheme and a host, such as https://app.example.com, with no path or *")
+		return ""
+	}
+	defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
+	return u.Scheme + "://" + strings.TrimSuffix(u.Host, defaultPort)
 }
 
 func (g *gateCompiler) compileProxies(at field) {

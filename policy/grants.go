@@ -17,6 +17,7 @@ var defaultOperations = []string{string(v1alpha1.OperationList), string(v1alpha1
 type checkedGrant struct {
 	subjects []string
 	grant    bundle.Grant
+	object   *v1alpha1.PathGrant
 }
 
 func (ns *namespace) checkGrants() {
@@ -37,8 +38,9 @@ func (ns *namespace) checkGrants() {
 			at.child("root").invalid(object.Spec.Root, "%v", err)
 		}
 		ns.checkGrantBucket(at.child("bucket"), grant.Bucket)
+		ns.checkGateList(at.child("gates"), object.Spec.Gates)
 		if subjects := subjectKeys(at.child("subjects"), object.Spec.Subjects); at.objectValid() {
-			ns.grants = append(ns.grants, checkedGrant{subjects: subjects, grant: grant})
+			ns.grants = append(ns.grants, checkedGrant{subjects: subjects, grant: grant, object: object})
 		}
 	}
 }
@@ -56,9 +58,6 @@ func (ns *namespace) checkGrantBucket(at field, name string) {
 
 // canonicalRoot returns a root in the form that bundle.Grant describes.
 func canonicalRoot(root string) (string, error) {
-	if root == "" {
-		return "", errors.New("is empty: write a folder, or / for the whole bucket")
-	}
 	parsed, err := template.Parse(root)
 	if err != nil {
 		return "", err
@@ -68,8 +67,15 @@ func canonicalRoot(root string) (string, error) {
 			return "", errors.New("may hold no value but $(user.sub): remove the other")
 		}
 	}
+	return literalRoot(root)
+}
+
+// literalRoot is canonicalRoot for a root that holds no template.
+func literalRoot(root string) (string, error) {
 	path, err := confine.Parse(root)
 	switch {
+	case root == "":
+		return "", errors.New("is empty: write a folder, or / for the whole bucket")
 	case err != nil:
 		return "", err
 	case path.Traversal:
@@ -82,10 +88,10 @@ func canonicalRoot(root string) (string, error) {
 	return path.Clean + "/", nil
 }
 
-func (ns *namespace) grantIndex(buckets map[string]bundle.Bucket) map[string][]bundle.Grant {
+func (ns *namespace) grantIndex(gate string, buckets map[string]bundle.Bucket) map[string][]bundle.Grant {
 	index := map[string][]bundle.Grant{}
 	for _, checked := range ns.grants {
-		if bucket, known := buckets[checked.grant.Bucket]; !known || bucket.Name != checked.grant.Bucket {
+		if bucket, known := buckets[checked.grant.Bucket]; !known || bucket.Name != checked.grant.Bucket || !gateList(checked.object.Spec.Gates).includes(gate) {
 			continue
 		}
 		for _, subject := range checked.subjects {

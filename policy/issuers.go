@@ -22,11 +22,16 @@ type prefixClaim struct {
 func (ns *namespace) claimPrefixes() {
 	ns.prefixes = map[string][]prefixClaim{}
 	for _, gate := range byName(ns.objects.Gates) {
-		for i := range gate.Spec.Identity.Issuers {
-			issuer := &gate.Spec.Identity.Issuers[i]
-			if prefix := strings.ToLower(issuer.Prefix); prefixSyntax.MatchString(prefix) && issuerIdentity(issuer) != "" {
-				ns.prefixes[prefix] = append(ns.prefixes[prefix], prefixClaim{gate: gate.Name, issuer: issuerIdentity(issuer)})
+		claim := func(prefix, identity string) {
+			if prefix := strings.ToLower(prefix); prefixSyntax.MatchString(prefix) && identity != "" {
+				ns.prefixes[prefix] = append(ns.prefixes[prefix], prefixClaim{gate: gate.Name, issuer: identity})
 			}
+		}
+		for i := range gate.Spec.Identity.Issuers {
+			claim(gate.Spec.Identity.Issuers[i].Prefix, issuerIdentity(&gate.Spec.Identity.Issuers[i]))
+		}
+		if accounts := gate.Spec.Accounts; accounts != nil {
+			claim(string(accounts.Prefix), accountsIdentity(accounts.Prefix))
 		}
 	}
 }
@@ -49,7 +54,7 @@ func (g *gateCompiler) compileIssuers(at field) {
 	for i := range g.spec.Identity.Issuers {
 		at := at.index(i)
 		issuer := &g.spec.Identity.Issuers[i]
-		owned := g.ownsPrefix(at.child("prefix"), issuer)
+		owned := g.ownsPrefix(at.child("prefix"), issuer.Prefix, issuerIdentity(issuer))
 		checkKeySource(at, issuer)
 		if compiled := g.compileIssuer(at, issuer); owned && at.valid() {
 			g.config.Issuers = append(g.config.Issuers, compiled)
@@ -59,15 +64,15 @@ func (g *gateCompiler) compileIssuers(at field) {
 
 // ownsPrefix reports whether the issuer alone uses its prefix. A contested one belongs to neither:
 // any rule for picking a winner would let a mistake hand one issuer's users to another.
-func (g *gateCompiler) ownsPrefix(at field, issuer *v1alpha1.Issuer) bool {
-	prefix := strings.ToLower(issuer.Prefix)
+func (g *gateCompiler) ownsPrefix(at field, written, identity string) bool {
+	prefix := strings.ToLower(written)
 	if !prefixSyntax.MatchString(prefix) || strings.HasPrefix(prefix, systemPrefix) {
-		at.invalid(issuer.Prefix, `must end in a colon and not begin with system:, as in "partner:"`)
+		at.invalid(written, `must end in a colon and not begin with system:, as in "partner:"`)
 		return false
 	}
 	for _, claim := range g.ns.prefixes[prefix] {
-		if claim.issuer != issuerIdentity(issuer) {
-			at.invalid(issuer.Prefix, `another issuer of Gate %q has the same prefix (none counts as one), so neither is trusted: give one of them its own, such as "partner:"`, claim.gate)
+		if claim.issuer != identity {
+			at.invalid(written, `another issuer of Gate %q has the same prefix (none counts as one), so neither is trusted: give one of them its own, such as "partner:"`, claim.gate)
 			return false
 		}
 	}
@@ -125,6 +130,10 @@ func (g *gateCompiler) compileIssuer(at field, issuer *v1alpha1.Issuer) bundle.I
 	if issuer.HMACSecretRef != nil {
 		compiled.Secret = g.useSecret(at.child("hmacSecretRef"), issuer.HMACSecretRef, oneKey)
 	}
+	if issuer.CASecretRef != nil {
+		compiled.CA = g.useSecret(at.child("caSecretRef"), issuer.CASecretRef, certificates)
+	}
+	compiled.Login = g.compileLogin(at, issuer)
 	return compiled
 }
 

@@ -41,6 +41,8 @@ type rule struct {
 	Owner, Hide bool
 	// BuiltIn marks a route of the sidecar's own, which custom Rego does not see.
 	BuiltIn bool
+	// ChangesPassword marks a route that is open to a user who must do that.
+	ChangesPassword bool
 }
 
 var notAlphanumeric = regexp.MustCompile(`[^a-z0-9]+`)
@@ -67,6 +69,7 @@ func routeModule(route bundle.Route, r rule) (path, source string) {
 	entry("owner", "true", r.Owner)
 	entry("hide", "true", r.Hide)
 	entry("built_in", "true", r.BuiltIn)
+	entry("changes_password", "true", r.ChangesPassword)
 	out.WriteString("}\n")
 
 	slug := strings.Trim(notAlphanumeric.ReplaceAllString(strings.ToLower(route.Match), "-"), "-")

@@ -27,7 +27,10 @@ type namespace struct {
 	permits     []checkedPermit
 	targets     map[string]*bundle.Target // nil for an invalid one
 	tokens      []checkedToken
-	revocations map[string]bundle.Revocation
+	revocations []checkedRevocation
+	// accounts is indexed by user ID. An entry is nil for one that has a mistake or is contested.
+	accounts map[string]*checkedAccount
+	shares   []checkedShare
 }
 
 func analyse(objects *Objects) *namespace {
@@ -40,8 +43,11 @@ func analyse(objects *Objects) *namespace {
 	ns.checkGrants()
 	ns.checkPermits()
 	ns.checkTargets()
+	ns.checkAccounts()
 	ns.checkTokens()
 	ns.checkRevocations()
+	ns.checkInvites()
+	ns.checkShares()
 	return ns
 }
 

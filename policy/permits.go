@@ -10,6 +10,7 @@ import (
 type checkedPermit struct {
 	subjects []string
 	permit   bundle.Permit
+	object   *v1alpha1.Permit
 }
 
 func (ns *namespace) checkPermits() {
@@ -21,15 +22,19 @@ func (ns *namespace) checkPermits() {
 		if permit.Role == keeperRole && !slices.Contains(subjects, bundle.UserKey(daemonUser)) {
 			at.child("role").warn(permit.Role, "counts only for the user %s: add that subject, or choose another role", daemonUser)
 		}
+		ns.checkGateList(at.child("gates"), object.Spec.Gates)
 		if at.objectValid() {
-			ns.permits = append(ns.permits, checkedPermit{subjects: subjects, permit: permit})
+			ns.permits = append(ns.permits, checkedPermit{subjects: subjects, permit: permit, object: object})
 		}
 	}
 }
 
-func (ns *namespace) permitIndex() map[string][]bundle.Permit {
+func (ns *namespace) permitIndex(gate string) map[string][]bundle.Permit {
 	index := map[string][]bundle.Permit{}
 	for _, checked := range ns.permits {
+		if !gateList(checked.object.Spec.Gates).includes(gate) {
+			continue
+		}
 		for _, subject := range checked.subjects {
 			index[subject] = append(index[subject], checked.permit)
 		}

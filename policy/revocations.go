@@ -10,10 +10,16 @@ import (
 // endOfTime is the cut-off of a Revocation that does not say what it revokes: the last second of 9999.
 const endOfTime = 253402300799
 
-// checkRevocations combines each user's Revocations. One with a mistake applies as far as it can be
+type checkedRevocation struct {
+	user       string
+	revocation bundle.Revocation
+	// gates are where it disables.
+	gates gateList
+}
+
+// checkRevocations reads each Revocation. One with a mistake applies as far as it can be
 // read; if that leaves neither a cut-off nor disabled, it signs the user out until it is fixed.
 func (ns *namespace) checkRevocations() {
-	ns.revocations = map[string]bundle.Revocation{}
 	for _, object := range ns.objects.Revocations {
 		at := ns.report.spec(v1alpha1.KindRevocation, object.Name)
 		user := string(object.Spec.User)
@@ -26,10 +32,26 @@ func (ns *namespace) checkRevocations() {
 		if object.Spec.IncludeAPITokens {
 			revocation.TokenCutOff = revocation.CutOff
 		}
-		for _, id := range []string{user, strings.TrimSpace(user)} {
-			if id != "" {
-				ns.revocations[id] = ns.revocations[id].Merge(revocation)
+		checked := checkedRevocation{user: user, revocation: revocation}
+		if gates := object.Spec.Gates; gates != nil && at.objectValid() {
+			checked.gates = *gates
+			ns.checkGateList(at.child("gates"), checked.gates)
+		}
+		ns.revocations = append(ns.revocations, checked)
+	}
+}
+
+// revocationIndex combines each user's Revocations.
+func (ns *namespace) revocationIndex(gate string) map[string]bundle.Revocation {
+	index := map[string]bundle.Revocation{}
+	for _, checked := range ns.revocations {
+		revocation := checked.revocation
+		revocation.Disabled = revocation.Disabled && checked.gates.includes(gate)
+		for _, id := range []string{checked.user, strings.TrimSpace(checked.user)} {
+			if id != "" && revocation != (bundle.Revocation{}) {
+				index[id] = index[id].Merge(revocation)
 			}
 		}
 	}
+	return index
 }

@@ -44,6 +44,8 @@ func (r *routeCompiler) compile() {
 		r.compiled.S3Prefix = r.s3Prefix()
 	}
 	r.checkCallerFields()
+	r.checkLinks()
+	r.checkRole()
 	r.checkMethods()
 	r.compileFiles()
 	r.compileTargets()
@@ -52,6 +54,7 @@ func (r *routeCompiler) compile() {
 	r.compileWebhook()
 	r.compileLimits()
 	r.compileResponseHeaders()
+	r.sandboxFiles()
 	r.compileBodyCap()
 	countsFailures := slices.ContainsFunc(r.compiled.Limits, func(name string) bool { return r.gate.config.Limits[name].Failures })
 	r.compiled.Watched = r.spec.Mint == nil && (r.spec.Stream || r.spec.Once != "" || r.spec.SignOut || countsFailures)

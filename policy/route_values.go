@@ -41,6 +41,8 @@ func (r *routeCompiler) checkRef(at field, value string, ref template.Ref, under
 		at.invalid(value, "$(%s) needs each, which names the list: add it", ref)
 	case ref.Source == template.User && r.nameless():
 		at.invalid(value, "$(%s) needs a signed-in caller: take public and webhook out of accept", ref)
+	case ref.Source == template.User && r.accepts(v1alpha1.CredentialShare):
+		at.invalid(value, "$(%s) needs a signed-in caller: take share out of accept", ref)
 	case r.isRemovedSelector(ref):
 		at.warn(value, "$(%s) is a workspace selector, so for an API token it is checked and then kept from the app: read another value", ref)
 	}

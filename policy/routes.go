@@ -1,8 +1,10 @@
 package policy
 
 import (
+	"slices"
 	"strings"
 
+	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -32,6 +34,10 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 }
 
 func (g *gateCompiler) addRoute(route bundle.Route, r rule) {
+	route.TakesUsers = g.signsIn() && slices.Contains(r.Accept, string(v1alpha1.CredentialUser))
+	if g.restrictsPeople() {
+		route.Require(bundle.People)
+	}
 	g.config.Routes = append(g.config.Routes, route)
 	path, source := routeModule(route, r)
 	g.modules[path] = source

@@ -19,7 +19,7 @@ const (
 
 func (g *gateCompiler) compileSessions(gate field) {
 	at := gate.child("sessions")
-	spec := g.spec.Sessions
+	spec := g.sessions()
 	if spec == nil {
 		return
 	}
@@ -31,6 +31,7 @@ func (g *gateCompiler) compileSessions(gate field) {
 		Cookie:       cmp.Or(string(spec.Cookie.Name), "pinfold_session"),
 		Domain:       spec.Cookie.Domain,
 		SameSite:     cmp.Or(spec.Cookie.SameSite, "Strict"),
+		Insecure:     spec.Cookie.Insecure,
 	}
 	if spec.SecretRef != nil {
 		sessions.Keys = g.useSecret(at.child("secretRef"), spec.SecretRef, keyLines)
@@ -39,17 +40,19 @@ func (g *gateCompiler) compileSessions(gate field) {
 	switch name := at.child("cookie.name"); {
 	case !httpguts.ValidHeaderFieldName(sessions.Cookie):
 		name.invalid(sessions.Cookie, "is not a cookie's name: use letters, digits, _ and -")
-	case carriesJWTs || sessions.Cookie == bundle.TicketCookie:
+	case carriesJWTs || sessions.Cookie == bundle.TicketCookie || g.spec.SelfService != nil && sessions.Cookie == bundle.LinkCookie:
 		name.invalid(sessions.Cookie, "is the cookie of another credential: choose another name")
 	case strings.HasPrefix(strings.ToLower(sessions.Cookie), "__host-") && sessions.Domain != "":
 		name.invalid(sessions.Cookie, "is a name that browsers refuse beside a domain: remove one")
+	case sessions.Insecure && (sessions.SameSite == "None" || strings.HasPrefix(sessions.Cookie, "__")):
+		at.child("cookie.insecure").invalid("", "browsers refuse such a cookie with SameSite None, or a name that begins with __: change one")
 	case at.valid():
 		g.config.Sessions = sessions
 	}
 }
 
 func (g *gateCompiler) sessionRoutes() (routes []builtInRoute) {
-	if g.spec.Sessions == nil {
+	if g.sessions() == nil {
 		return nil
 	}
 	for _, match := range []string{bundle.OpenSessionRoute, bundle.ShowSessionRoute, bundle.EndSessionRoute} {

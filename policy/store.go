@@ -38,8 +38,10 @@ func (g *gateCompiler) checkStore(at field) {
 		return
 	}
 	switch at := at.child("store.redis"); {
-	case g.spec.Sessions != nil || slices.ContainsFunc(g.spec.Routes, func(route v1alpha1.Route) bool { return route.Once != "" }):
-		at.unresolved("", "is missing, so sessions and once answer 503, and limits count in each pod apart: name a Redis or Valkey server")
+	case g.sessions() != nil || slices.ContainsFunc(g.spec.Routes, func(route v1alpha1.Route) bool { return route.Once != "" }):
+		at.unresolved("", "is missing, so signing in, sessions and once answer 503, and limits count in each pod apart: name a Redis or Valkey server")
+	case g.spec.SelfService != nil && g.spec.SelfService.Admin != nil:
+		at.warn("", "is missing, so the audit history answers 503, and limits count in each pod apart: name a Redis or Valkey server")
 	case len(g.spec.Limits) > 0:
 		at.warn("", "is missing, so limits count in each pod apart: name a Redis or Valkey server to share them")
 	}

@@ -11,7 +11,7 @@ import (
 const (
 	systemPrefix = "system:"
 	daemonUser   = systemPrefix + "daemon"
-	keeperRole   = "keeper"
+	keeperRole   = v1alpha1.RoleKeeper
 )
 
 // subjectKeys returns the keys under which an object is indexed.

@@ -70,6 +70,17 @@ func (ns *namespace) compileToken(at field, object *v1alpha1.APIToken) bundle.To
 		ExpiresAt: unix(spec.ExpiresAt),
 	}
 	checkName(at.child("owner"), token.Owner, "")
+	token.OwnerSubjects = ns.compileOwnerSubjects(at, token.Owner, spec.OwnerSubjects, spec.OwnerSubjectsExpireAt)
+	for i := range spec.Files {
+		token.Files = append(token.Files, ns.compileFiles(at.child("files").index(i), &spec.Files[i]))
+	}
+	if len(token.Files) > 0 {
+		token.Roles = append(token.Roles, bundle.NarrowedRole)
+	}
+	if madeBy(object) != "" {
+		token.DisplayName = spec.DisplayName
+		token.DisplayPrefix = spec.DisplayPrefix
+	}
 	ns.checkGateList(at.child("gates"), spec.Gates)
 	if i := slices.Index(spec.Roles, keeperRole); i >= 0 {
 		at.child("roles").index(i).warn(keeperRole, "an API token never carries this role: remove it")
@@ -98,26 +109,27 @@ type tokenIndex struct {
 	retired []string
 }
 
-func (ns *namespace) tokenIndex(gate *v1alpha1.Gate) tokenIndex {
+func (g *gateCompiler) tokenIndex() tokenIndex {
+	gate := g.config.Name
 	index := tokenIndex{byName: map[string]bundle.Token{}, byHash: map[string]string{}}
 	byOwner := map[string][]checkedToken{}
 	counted := map[string]bool{}
-	for _, checked := range ns.tokens {
+	for _, checked := range g.ns.tokens {
 		index.byHash[checked.token.Hash] = ""
 		// A token with a mistake keeps its place, or the mistake would bring back one that it retired.
-		if spec := &checked.object.Spec; !counted[checked.token.Hash] && gateList(spec.Gates).includes(gate.Name) {
+		if spec := &checked.object.Spec; !counted[checked.token.Hash] && gateList(spec.Gates).includes(gate) {
 			counted[checked.token.Hash] = true
 			byOwner[checked.token.Owner] = append(byOwner[checked.token.Owner], checked)
 		}
 	}
 	for _, owned := range byOwner {
-		retired := retiredTokens(owned, int(gate.Spec.Identity.MaxTokensPerOwner))
+		retired := retiredTokens(owned, int(g.spec.Identity.MaxTokensPerOwner))
 		for _, checked := range owned {
 			switch name := checked.object.Name; {
 			case checked.object.Spec.Revoked:
-			case retired[name] || slices.Contains(checked.object.Status.RetiredBy, v1alpha1.ObjectName(gate.Name)):
+			case retired[name] || slices.Contains(checked.object.Status.RetiredBy, v1alpha1.ObjectName(gate)):
 				index.retired = append(index.retired, name)
-			case checked.sound:
+			case checked.sound && g.ownerStands(checked.object, checked.token.Owner, checked.token.IssuedAt):
 				index.byName[name] = checked.token
 				index.byHash[checked.token.Hash] = name
 			}

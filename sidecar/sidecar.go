@@ -16,6 +16,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/wiring"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/adminapi"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/xds"
@@ -48,6 +49,8 @@ type Options struct {
 	ProxyRejected func(rejection error)
 	// OperatorSilence, if set, returns for a metric how long the source of bundles has not answered.
 	OperatorSilence func() time.Duration
+	// Write, if set, stores what people make, so that it comes back in a bundle. Without it they get a 503.
+	Write writes.Func
 }
 
 // Proxy says where the sidecar's own Envoy listens, and where the app does.
@@ -85,6 +88,8 @@ func New(options Options) (*Sidecar, error) {
 		ShareSignOut:    options.ShareSignOut,
 		TokenUsed:       options.TokenUsed,
 		OperatorSilence: options.OperatorSilence,
+		Write:           options.Write,
+		OwnProxy:        options.Proxy != nil,
 		Clock:           time.Now,
 		Spans:           spans,
 	})

@@ -65,6 +65,11 @@ type APITokenSpec struct {
 	// +kubebuilder:validation:Pattern=`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$`
 	IssuedAt *metav1.Time `json:"issuedAt,omitempty"`
 
+	// DisplayName is what the token's owner calls it.
+	// +optional
+	// +kubebuilder:validation:MaxLength=100
+	DisplayName string `json:"displayName,omitempty"`
+
 	// DisplayPrefix is the token's first few characters, for people to tell tokens apart.
 	// +optional
 	// +kubebuilder:validation:MaxLength=16
@@ -83,6 +88,27 @@ type APITokenSpec struct {
 	// +listType=set
 	// +kubebuilder:validation:MaxItems=1024
 	Targets []ObjectName `json:"targets,omitempty"`
+
+	// Files narrow the token to what is both here and in its owner's grants. Left out, it reaches all of those.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=16
+	Files []Files `json:"files,omitempty"`
+
+	// OwnerSubjects are groups and an email by which the owner held grants when this was made. They open
+	// PathGrants only. Left out, only the grants of the owner's ID and of system:authenticated count.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=64
+	OwnerSubjects []Subject `json:"ownerSubjects,omitempty"`
+
+	// OwnerSubjectsExpireAt is when OwnerSubjects stop counting. Each sign-in that has them moves it. Left out, they do not.
+	// +optional
+	// +kubebuilder:validation:Type=string
+	// +kubebuilder:validation:MaxLength=40
+	// +kubebuilder:validation:Pattern=`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$`
+	OwnerSubjectsExpireAt *metav1.Time `json:"ownerSubjectsExpireAt,omitempty"`
 
 	// Roles are the roles that the token carries while its owner holds them by a Permit. Left out,
 	// it carries none.

@@ -58,6 +58,21 @@ type GateSpec struct {
 	// +optional
 	Sessions *Sessions `json:"sessions,omitempty"`
 
+	// Accounts lets people sign in with a password, and turns on sessions. Left out, users come from issuers alone.
+	// +optional
+	Accounts *Accounts `json:"accounts,omitempty"`
+
+	// SelfService lets people manage their own access. Left out, they cannot.
+	// +optional
+	SelfService *SelfService `json:"selfService,omitempty"`
+
+	// Roles are the only ones that routes may name, beside admin and keeper. Left out, routes may name any.
+	// +optional
+	// +listType=map
+	// +listMapKey=name
+	// +kubebuilder:validation:MaxItems=256
+	Roles []Role `json:"roles,omitempty"`
+
 	// Browser says what pages may do. Left out, only the app's own origin may write with cookies.
 	// +optional
 	Browser Browser `json:"browser,omitzero"`

@@ -88,6 +88,40 @@ type Issuer struct {
 	// this long before exp. Left out, such a JWT is refused.
 	// +optional
 	Lifetime Duration `json:"lifetime,omitempty"`
+
+	// CASecretRef names the PEM certificates that verify the issuer's servers. Left out, the system's do.
+	// +optional
+	CASecretRef *SecretKeyRef `json:"caSecretRef,omitempty"`
+
+	// Login lets people sign in through this issuer, by OpenID Connect, and turns on sessions. Left out,
+	// callers bring their own JWTs.
+	// +optional
+	Login *Login `json:"login,omitempty"`
+}
+
+// Login is Pinfold's client at an OpenID provider.
+type Login struct {
+	// ClientID is the client's name there.
+	ClientID Identifier `json:"clientID"`
+
+	// ClientSecretRef names the client's secret. Left out, it is a public client.
+	// +optional
+	ClientSecretRef *SecretKeyRef `json:"clientSecretRef,omitempty"`
+
+	// DisplayName is what the login page calls the provider. Left out, it is the issuer's host.
+	// +optional
+	// +kubebuilder:validation:MaxLength=100
+	DisplayName string `json:"displayName,omitempty"`
+
+	// Scopes are asked for, always with openid. Left out, they are email and profile.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=32
+	Scopes []Identifier `json:"scopes,omitempty"`
+
+	// RecheckInterval is how often a session in use is refreshed with the provider. Left out, it is 5m.
+	// +optional
+	RecheckInterval Duration `json:"recheckInterval,omitempty"`
 }
 
 // ClaimPath is a whole claim name or, when no claim has that name, a dotted path into the claims.

@@ -54,12 +54,13 @@ type PathGrantSpec struct {
 	// +kubebuilder:validation:XValidation:rule="!self.contains('//')",message="must not have an empty segment: write single slashes"
 	Root string `json:"root"`
 
-	// Operations are what the subjects may do under the root. Left out, they are list and read.
+	// Operations are what the subjects may do under the root. With share they may pass the others on. Left out, they are list and read.
 	// +optional
 	// +listType=set
 	// +kubebuilder:default={list,read}
 	// +kubebuilder:validation:MinItems=1
-	// +kubebuilder:validation:MaxItems=4
+	// +kubebuilder:validation:MaxItems=5
+	// +kubebuilder:validation:items:Enum=list;read;write;delete;share
 	Operations []Operation `json:"operations,omitempty"`
 
 	// ExpiresAt is when the grant ends. Left out, it does not.
@@ -68,11 +69,16 @@ type PathGrantSpec struct {
 	// +kubebuilder:validation:MaxLength=40
 	// +kubebuilder:validation:Pattern=`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$`
 	ExpiresAt *metav1.Time `json:"expiresAt,omitempty"`
+
+	// Gates are the Gates at which the grant counts. Left out, it counts at all.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=64
+	Gates []ObjectName `json:"gates,omitempty"`
 }
 
 // Operation is something done to a file or folder.
-//
-// +kubebuilder:validation:Enum=list;read;write;delete
 type Operation string
 
 // The operations.
@@ -81,4 +87,6 @@ const (
 	OperationRead   Operation = "read"
 	OperationWrite  Operation = "write"
 	OperationDelete Operation = "delete"
+	// OperationShare, in a PathGrant, lets its subjects pass on the grant's other operations.
+	OperationShare Operation = "share"
 )

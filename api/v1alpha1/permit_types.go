@@ -51,4 +51,11 @@ type PermitSpec struct {
 	// +kubebuilder:validation:MaxLength=40
 	// +kubebuilder:validation:Pattern=`^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$`
 	ExpiresAt *metav1.Time `json:"expiresAt,omitempty"`
+
+	// Gates are the Gates at which the Permit counts. Left out, it counts at all.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=64
+	Gates []ObjectName `json:"gates,omitempty"`
 }

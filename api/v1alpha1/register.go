@@ -18,6 +18,9 @@ const (
 	KindTokenTarget = "TokenTarget"
 	KindPermit      = "Permit"
 	KindRevocation  = "Revocation"
+	KindAccount     = "Account"
+	KindInvite      = "Invite"
+	KindShare       = "Share"
 )
 
 // Labels and annotations that Pinfold reads or writes.
@@ -32,6 +35,10 @@ const (
 	ManagedByOperator = "pinfold-operator"
 	// AnnotationGrantedBy records who last changed an object's spec.
 	AnnotationGrantedBy = "pinfold.dev/granted-by"
+	// LabelMadeBy names the Gate at which a person made an object. That Gate may change it.
+	LabelMadeBy = "pinfold.dev/made-by"
+	// AnnotationRequestedBy names that person. Only the operator can write it.
+	AnnotationRequestedBy = "pinfold.dev/requested-by"
 )
 
 // AddToScheme registers every kind with scheme.
@@ -44,6 +51,9 @@ func AddToScheme(scheme *runtime.Scheme) error {
 		&TokenTarget{}, &TokenTargetList{},
 		&Permit{}, &PermitList{},
 		&Revocation{}, &RevocationList{},
+		&Account{}, &AccountList{},
+		&Invite{}, &InviteList{},
+		&Share{}, &ShareList{},
 	)
 	metav1.AddToGroupVersion(scheme, GroupVersion)
 	return nil

@@ -59,6 +59,15 @@ type RevocationSpec struct {
 	// +optional
 	Disabled bool `json:"disabled,omitempty"`
 
+	// Gates are the Gates at which disabled holds. Left out, it holds at all. A cut-off always does.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=64
+	// ---
+	// It is a pointer so that the spec can be compared.
+	Gates *[]ObjectName `json:"gates,omitempty"`
+
 	// Reason is a note for people. No caller sees it.
 	// +optional
 	// +kubebuilder:validation:MaxLength=1024

@@ -15,7 +15,7 @@ type Route struct {
 	// +optional
 	// +listType=set
 	// +kubebuilder:validation:MinItems=1
-	// +kubebuilder:validation:MaxItems=7
+	// +kubebuilder:validation:MaxItems=8
 	Accept []CredentialKind `json:"accept,omitempty"`
 
 	// Scope is the least that a token needs. Left out, it is read for GET and HEAD, else write.
@@ -112,7 +112,7 @@ type Route struct {
 
 // CredentialKind is a way for a caller to prove itself.
 //
-// +kubebuilder:validation:Enum=user;token;agency;ticket;webhook;daemon;public
+// +kubebuilder:validation:Enum=user;token;agency;ticket;webhook;daemon;public;share
 type CredentialKind string
 
 const (
@@ -124,6 +124,8 @@ const (
 	CredentialAgency CredentialKind = "agency"
 	// CredentialTicket is a signed URL.
 	CredentialTicket CredentialKind = "ticket"
+	// CredentialShare is the link of a Share.
+	CredentialShare CredentialKind = "share"
 	// CredentialWebhook is the route's shared secret.
 	CredentialWebhook CredentialKind = "webhook"
 	// CredentialDaemon is the token in the sidecar's state directory.
@@ -144,6 +146,7 @@ type HeaderValue string
 // FileCheck names a file, or a list of them, that a request touches.
 type FileCheck struct {
 	// Operation is what the app does to the file.
+	// +kubebuilder:validation:Enum=list;read;write;delete
 	Operation Operation `json:"operation"`
 
 	// Bucket is a FileBucket's name or alias.

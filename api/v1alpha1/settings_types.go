@@ -12,7 +12,7 @@ type Tickets struct {
 	SecretRef *SecretKeyRef `json:"secretRef,omitempty"`
 }
 
-// Sessions configures the cookies that POST /_pinfold/session trades for a JWT.
+// Sessions configures the cookies that a sign-in gives, and that POST /_pinfold/session trades for a JWT.
 type Sessions struct {
 	// SecretRef names an entry with one key a line, each of 32 bytes or more. The first signs and all
 	// verify. Left out, a key is made for the Gate once and kept.
@@ -39,7 +39,7 @@ type Sessions struct {
 	Cookie SessionCookie `json:"cookie,omitzero"`
 }
 
-// SessionCookie shapes the session cookie, which is always HttpOnly and Secure, with Path=/.
+// SessionCookie shapes the session cookie, which is always HttpOnly, with Path=/.
 type SessionCookie struct {
 	// Name is the cookie's name. Left out, it is pinfold_session.
 	// +optional
@@ -55,10 +55,25 @@ type SessionCookie struct {
 	// +optional
 	// +kubebuilder:validation:Enum=Strict;Lax;None
 	SameSite string `json:"sameSite,omitempty"`
+
+	// Insecure leaves Secure off, for a site on plain HTTP. Anyone on the network can then take a session.
+	// +optional
+	Insecure bool `json:"insecure,omitempty"`
 }
 
 // Browser says what web pages may do at a Gate.
 type Browser struct {
+	// URL is the site's scheme and host as people see them, such as https://drive.example.com. Left out,
+	// it is taken from each request.
+	// +optional
+	// +kubebuilder:validation:MaxLength=300
+	URL string `json:"url,omitempty"`
+
+	// Title names the site on Pinfold's pages. Left out, it is the Gate's name.
+	// +optional
+	// +kubebuilder:validation:MaxLength=100
+	Title string `json:"title,omitempty"`
+
 	// AllowedOrigins are other origins, such as https://app.example.com, whose pages may call the
 	// app and write with the user's cookies. Left out, only the request's own origin may.
 	// +optional

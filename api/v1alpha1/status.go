@@ -20,3 +20,12 @@ func (in *Permit) CommonStatus() *Status { return &in.Status }
 
 // CommonStatus returns the part of the status that every kind has.
 func (in *Revocation) CommonStatus() *Status { return &in.Status }
+
+// CommonStatus returns the part of the status that every kind has.
+func (in *Account) CommonStatus() *Status { return &in.Status }
+
+// CommonStatus returns the part of the status that every kind has.
+func (in *Invite) CommonStatus() *Status { return &in.Status }
+
+// CommonStatus returns the part of the status that every kind has.
+func (in *Share) CommonStatus() *Status { return &in.Status }

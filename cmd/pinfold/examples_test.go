@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -107,7 +108,9 @@ func serve(t *testing.T, dir string) *realGate {
 		e2e.Must(t, err)
 		text += "---\n" + string(content)
 	}
-	set := manifest.Load(manifest.ReadAll(paths))
+	// The cases' users have no passwords.
+	text = strings.Replace(text, "accounts: {signUp: Invite}", "identity: {issuers: [{hmacSecretRef: {name: drive, key: hook}}]}", 1)
+	set := manifest.Load([]*manifest.File{manifest.Parse("policy.yaml", []byte(text))})
 	key, err := set.FindGate("")
 	e2e.Must(t, err)
 	compiled, _, err := load.Compile(set, key)
@@ -143,6 +146,10 @@ func (g *realGate) JWT(user trial.User) (string, error) {
 }
 
 func (*realGate) APIToken(_ context.Context, name string) (string, error) { return "pft_" + name, nil }
+
+func (*realGate) Link(context.Context, string) (string, error) {
+	return "", errors.New("no example has a link")
+}
 
 func (g *realGate) DaemonToken() (string, error) {
 	token, err := os.ReadFile(filepath.Join(g.StateDir, "daemon-token"))

@@ -20,7 +20,7 @@ func forEachDefinition(t *testing.T, check func(*testing.T, *definition)) {
 	t.Helper()
 	paths, err := fs.Glob(crd.Bases, "bases/*.yaml")
 	if err != nil || len(paths) != 7 {
-		t.Fatalf("want seven definitions, got %v, %v", paths, err)
+		t.Fatalf("want ten definitions, got %v, %v", paths, err)
 	}
 	for _, path := range paths {
 		text, err := crd.Bases.ReadFile(path)
@@ -54,8 +54,12 @@ func TestEachKindIsEasyToList(t *testing.T) {
 	forEachDefinition(t, func(t *testing.T, d *definition) {
 		t.Helper()
 		names := d.Spec.Names
-		if !slices.Contains(names.Categories, "pinfold") || len(names.ShortNames) != 1 || !strings.HasPrefix(names.ShortNames[0], "pf") {
-			t.Errorf("want the category pinfold and a short name that begins with pf, got %+v", names)
+		// One kind that a viewer may not read would make `kubectl get pinfold` fail for them.
+		if viewable := names.Kind != "Account"; slices.Contains(names.Categories, "pinfold") != viewable {
+			t.Errorf("want the category pinfold on exactly the kinds that viewers read, got %+v", names)
+		}
+		if len(names.ShortNames) != 1 || !strings.HasPrefix(names.ShortNames[0], "pf") {
+			t.Errorf("want a short name that begins with pf, got %+v", names)
 		}
 		if d.Spec.Scope != apiextensionsv1.NamespaceScoped || len(d.Spec.Versions[0].AdditionalPrinterColumns) == 0 {
 			t.Error("want a namespaced kind with printer columns")

@@ -165,7 +165,7 @@ webhooks:
       - apiGroups: [pinfold.dev]
         apiVersions: [v1alpha1]
         operations: [CREATE, UPDATE]
-        resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+        resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations, accounts, invites, shares]
     matchConditions:
       - name: not-the-operator
         expression: request.userInfo.username != "system:serviceaccount:pinfold-system:pinfold-operator"
@@ -222,7 +222,7 @@ webhooks:
       - apiGroups: [pinfold.dev]
         apiVersions: [v1alpha1]
         operations: [CREATE, UPDATE]
-        resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+        resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations, accounts, invites, shares]
     matchConditions:
       - name: not-the-operator
         expression: request.userInfo.username != "system:serviceaccount:pinfold-system:pinfold-operator"
@@ -238,7 +238,7 @@ webhooks:
       - apiGroups: [pinfold.dev]
         apiVersions: [v1alpha1]
         operations: [DELETE]
-        resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+        resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations, accounts, invites, shares]
     matchConditions:
       - name: not-the-operator
         expression: request.userInfo.username != "system:serviceaccount:pinfold-system:pinfold-operator"

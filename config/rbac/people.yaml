@@ -1,4 +1,5 @@
-# Roles to bind to people, in each namespace, with a RoleBinding.
+# Roles to bind to people, in each namespace, with a RoleBinding. Only pinfold-admin reads Accounts, which hold
+# the hashes of passwords.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -6,7 +7,7 @@ metadata:
   labels: {rbac.authorization.k8s.io/aggregate-to-view: "true"}
 rules:
   - apiGroups: [pinfold.dev]
-    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations, invites, shares]
     verbs: [get, list, watch]
 ---
 # Writes every kind. A namespace's admins have it, and so may bind the others.
@@ -17,7 +18,7 @@ metadata:
   labels: {rbac.authorization.k8s.io/aggregate-to-admin: "true"}
 rules:
   - apiGroups: [pinfold.dev]
-    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations, accounts, invites, shares]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 ---
 # Gives and takes access. It cannot change how a workload is protected, or undo a sign-out.
@@ -27,10 +28,10 @@ metadata:
   name: pinfold-granter
 rules:
   - apiGroups: [pinfold.dev]
-    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations, invites, shares]
     verbs: [get, list, watch]
   - apiGroups: [pinfold.dev]
-    resources: [pathgrants, apitokens, tokentargets, permits]
+    resources: [pathgrants, apitokens, tokentargets, permits, invites, shares]
     verbs: [create, update, patch, delete]
 ---
 # Only takes access away, so it suits a help desk or an alert.

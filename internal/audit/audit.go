@@ -26,6 +26,9 @@ const (
 // Log is safe for concurrent use. When its reader is slow it drops lines and counts them. Events have
 // a queue of their own, so that a flood of decisions cannot push out a sign-out.
 type Log struct {
+	// OnEvent, if set before the first event, is shown each. It must be quick, and must not change the entry.
+	OnEvent func(*Entry)
+
 	decisions, events chan *Entry
 	closing, closed   chan struct{}
 	dropped           atomic.Uint64
@@ -49,7 +52,12 @@ func New(out io.Writer) *Log {
 func (l *Log) Decision(entry *Entry) { l.enqueue(l.decisions, entry) }
 
 // Event queues an event. The Log takes the entry over.
-func (l *Log) Event(entry *Entry) { l.enqueue(l.events, entry) }
+func (l *Log) Event(entry *Entry) {
+	l.enqueue(l.events, entry)
+	if l.OnEvent != nil {
+		l.OnEvent(entry)
+	}
+}
 
 // Dropped counts the lines that were lost.
 func (l *Log) Dropped() uint64 { return l.dropped.Load() }
@@ -73,7 +81,7 @@ func (l *Log) Close() {
 func (l *Log) enqueue(queue chan<- *Entry, entry *Entry) {
 	entry.Version = formatVersion
 	entry.Time = entry.Time.UTC()
-	for _, text := range []*string{&entry.Method, &entry.Path, &entry.RequestID, &entry.TicketPath} {
+	for _, text := range []*string{&entry.Method, &entry.Path, &entry.RequestID, &entry.TicketPath, &entry.Target, &entry.Name} {
 		if len(*text) > maxTextBytes {
 			*text = (*text)[:maxTextBytes] + "…"
 		}

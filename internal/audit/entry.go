@@ -22,8 +22,45 @@ const (
 	EventChange = "change"
 )
 
-// The outcomes of a decision.
+// What people do. Each has OutcomeSuccess or OutcomeFailure.
+//
+//nolint:gosec // They are names.
 const (
+	EventLogin            = "login"
+	EventLogout           = "logout"
+	EventBootstrap        = "bootstrap"
+	EventSignUp           = "signup"
+	EventPasswordChange   = "password_change"
+	EventSessionRevoke    = "session_revoke"
+	EventSessionRevokeAll = "session_revoke_all"
+	EventTokenCreate      = "token_create"
+	EventTokenRevoke      = "token_revoke"
+	EventTokenRevokeAll   = "token_revoke_all"
+	EventShareCreate      = "share_create"
+	EventShareRevoke      = "share_revoke"
+	EventPermitGrant      = "permit_grant"
+	EventPermitRevoke     = "permit_revoke"
+	EventGrantCreate      = "grant_create"
+	EventGrantRevoke      = "grant_revoke"
+	EventInviteCreate     = "invite_create"
+	EventInviteDelete     = "invite_delete"
+	EventSettingsUpdate   = "settings_update"
+	EventUserDisable      = "user_disable"
+	EventUserEnable       = "user_enable"
+)
+
+// PeopleEvents lists those.
+var PeopleEvents = []string{
+	EventLogin, EventLogout, EventBootstrap, EventSignUp, EventPasswordChange, EventSessionRevoke, EventSessionRevokeAll,
+	EventTokenCreate, EventTokenRevoke, EventTokenRevokeAll, EventShareCreate, EventShareRevoke, EventPermitGrant, EventPermitRevoke,
+	EventGrantCreate, EventGrantRevoke, EventInviteCreate, EventInviteDelete, EventSettingsUpdate, EventUserDisable, EventUserEnable,
+}
+
+// The outcomes of a decision, and of what people do.
+const (
+	OutcomeSuccess = "success"
+	OutcomeFailure = "failure"
+
 	OutcomeAllowed = "allowed"
 	OutcomeRefused = "refused"
 	// OutcomeShadowed is a refusal that Shadow mode let through.
@@ -32,8 +69,8 @@ const (
 
 // Events and Outcomes list them all.
 var (
-	Events   = []string{EventDecision, EventSignOut, EventMint, EventS3Credentials, EventSessionOpened, EventSessionEnded, EventStreamCut, EventChange}
-	Outcomes = []string{OutcomeAllowed, OutcomeRefused, OutcomeShadowed}
+	Events   = append([]string{EventDecision, EventSignOut, EventMint, EventS3Credentials, EventSessionOpened, EventSessionEnded, EventStreamCut, EventChange}, PeopleEvents...)
+	Outcomes = []string{OutcomeAllowed, OutcomeRefused, OutcomeShadowed, OutcomeSuccess, OutcomeFailure}
 )
 
 // CodeOK is the code of a decision that allows.
@@ -59,7 +96,11 @@ type Entry struct {
 	Subject    string `json:"subject,omitzero"`
 	Credential string `json:"credential,omitzero"`
 	// Token is the APIToken's name.
-	Token     string `json:"token,omitzero"`
+	Token string `json:"token,omitzero"`
+	// Share is the name of the Share that was used.
+	Share string `json:"share,omitzero"`
+	// Target is to whom something was done.
+	Target    string `json:"target,omitzero"`
 	ClientIP  string `json:"client_ip,omitzero"`
 	RequestID string `json:"request_id,omitzero"`
 	TraceID   string `json:"trace_id,omitzero"`
@@ -88,7 +129,7 @@ const (
 )
 
 // Change returns the entry for a change to an object, given the object itself. It has the spec of the
-// kinds that give and take access, without a token's hash.
+// kinds that give and take access, without any hash.
 func Change[T any](action, kind, namespace, name, by string, object T) *Entry {
 	entry := &Entry{Event: EventChange, Time: time.Now(), Action: action, Kind: kind, Namespace: namespace, Name: name, By: by}
 	if kind == "Gate" || kind == "FileBucket" {
@@ -98,7 +139,9 @@ func Change[T any](action, kind, namespace, name, by string, object T) *Entry {
 		Spec map[string]jsontext.Value `json:"spec"`
 	}
 	if encoded, err := json.Marshal(object); err == nil && json.Unmarshal(encoded, &parts) == nil && parts.Spec != nil {
-		delete(parts.Spec, "hash")
+		for _, hash := range []string{"hash", "passwordHash", "codeHash", "linkHash"} {
+			delete(parts.Spec, hash)
+		}
 		entry.Spec, _ = json.Marshal(parts.Spec, json.Deterministic(true)) // What was just read can be written.
 	}
 	return entry

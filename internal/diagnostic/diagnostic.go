@@ -47,9 +47,9 @@ func (d Diagnostic) String() string {
 	return fmt.Sprintf("%s %q: %s", d.Kind, Redact(d.Name), d.Detail())
 }
 
-var apiToken = regexp.MustCompile(`pft_[A-Za-z0-9_-]{16,}`)
+var apiToken = regexp.MustCompile(`(pf[st]_)[A-Za-z0-9_-]{16,}`)
 
-// Redact hides an API token that was pasted where it does not belong.
+// Redact hides an API token or a link that was pasted where it does not belong.
 func Redact(text string) string {
-	return apiToken.ReplaceAllString(text, "pft_…")
+	return apiToken.ReplaceAllString(text, "${1}…")
 }

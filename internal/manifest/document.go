@@ -52,6 +52,9 @@ var newObject = map[string]func() metav1.Object{
 	v1alpha1.KindTokenTarget: func() metav1.Object { return &v1alpha1.TokenTarget{} },
 	v1alpha1.KindPermit:      func() metav1.Object { return &v1alpha1.Permit{} },
 	v1alpha1.KindRevocation:  func() metav1.Object { return &v1alpha1.Revocation{} },
+	v1alpha1.KindAccount:     func() metav1.Object { return &v1alpha1.Account{} },
+	v1alpha1.KindInvite:      func() metav1.Object { return &v1alpha1.Invite{} },
+	v1alpha1.KindShare:       func() metav1.Object { return &v1alpha1.Share{} },
 }
 
 // readValue reads a document, or an item of a List. Other programs' manifests are passed over. A flaw
@@ -147,7 +150,7 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 		return d
 	}
 	delete(content, "status")
-	// Of the metadata only the creation time bears on policy. Annotations may hold old copies of the spec.
+	// Other programs' annotations may hold old copies of the spec.
 	content["metadata"] = fields{"name": d.Name, "namespace": d.Namespace}
 	if version, _ := content["apiVersion"].(string); version != v1alpha1.GroupVersion.String() {
 		d.invalid("apiVersion", version, "write "+v1alpha1.GroupVersion.String())
@@ -161,12 +164,31 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 		d.invalid("", "", "cannot be read as a "+kind+": compare it with the manual's example")
 	}
 	d.object.SetName(d.Name)
+	d.object.SetLabels(ownEntries(metadata["labels"]))
+	d.object.SetAnnotations(ownEntries(metadata["annotations"]))
 	var created metav1.Time
 	if text, ok := metadata["creationTimestamp"].(string); ok && created.UnmarshalQueryParameter(text) == nil {
 		d.object.SetCreationTimestamp(created)
 	}
 	return d
 }
+
+// ownEntries returns the labels or annotations that are Pinfold's.
+func ownEntries(value any) (own map[string]string) {
+	entries, _ := value.(fields)
+	for key, entry := range entries {
+		if text, isText := entry.(string); isText && strings.HasPrefix(key, v1alpha1.GroupVersion.Group+"/") {
+			if own == nil {
+				own = map[string]string{}
+			}
+			own[key] = text
+		}
+	}
+	return own
+}
+
+// Object is nil for a Secret. It must not be changed.
+func (d *Document) Object() metav1.Object { return d.object }
 
 func (d *Document) metadataText(metadata fields, key string) string {
 	if text, isText := metadata[key].(string); isText || metadata[key] == nil {
@@ -226,7 +248,7 @@ const maxQuotedBytes = 200
 
 // finding quotes no value that is long, or that stands where people put secrets by mistake.
 func (d *Document) finding(class diagnostic.Class, field, value, message string) diagnostic.Diagnostic {
-	sensitive := slices.ContainsFunc([]string{"hash", "displayprefix", "jwks", "secret", "webhook", "redis", "s3"}, func(word string) bool {
+	sensitive := slices.ContainsFunc([]string{"hash", "password", "code", "displayprefix", "jwks", "secret", "webhook", "redis", "s3"}, func(word string) bool {
 		return strings.Contains(strings.ToLower(field), word)
 	})
 	if sensitive || len(value) > maxQuotedBytes {

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	yaml "go.yaml.in/yaml/v3"
@@ -48,6 +49,16 @@ func (s *Set) Find(kind, namespace, name string) *Document {
 	return s.documents(namespace)[Key{Kind: kind, Name: name}]
 }
 
+// All returns the documents of a kind, in no order.
+func (s *Set) All(kind, namespace string) (all []*Document) {
+	for key, d := range s.documents(namespace) {
+		if key.Kind == kind {
+			all = append(all, d)
+		}
+	}
+	return all
+}
+
 // Namespaces returns those that the objects are in, in no order.
 func (s *Set) Namespaces() (names []string) {
 	for name := range s.namespaces {
@@ -56,31 +67,34 @@ func (s *Set) Namespaces() (names []string) {
 	return names
 }
 
-// SetEntry rewrites d's file with one entry of a section, such as spec, set to a text or a boolean. It takes the
-// entry out of any other sections named. Comments stay, and other documents stay as they are.
-func SetEntry[T string | bool](d *Document, section, key string, value T, others ...string) error {
-	var document, entry yaml.Node
-	if err := errors.Join(yaml.Unmarshal([]byte(d.origin.part.text), &document), entry.Encode(value)); err != nil {
-		return fmt.Errorf("%s cannot be edited: change %s.%s by hand", d.File, section, key)
+// SetEntries rewrites d's file with the texts and booleans of a map or a struct set in a section, such as spec. It
+// takes those entries out of any other sections named. Comments stay, and other documents stay as they are.
+func SetEntries[T any](d *Document, section string, values T, others ...string) error {
+	errByHand := fmt.Errorf("%s cannot be edited: change its %s by hand", d.File, section)
+	var document, entries yaml.Node
+	if errors.Join(yaml.Unmarshal([]byte(d.origin.part.text), &document), entries.Encode(values)) != nil {
+		return errByHand
 	}
 	object := document.Content[0]
 	for path := strings.Trim(d.origin.path, "."); path != "" && object != nil; path = strings.TrimPrefix(path, ".") {
 		object, _, path = step(object, path)
 	}
 	if object == nil {
-		return fmt.Errorf("%s cannot be edited: change %s.%s by hand", d.File, section, key)
-	}
-	for _, other := range others {
-		if mapping, _, _ := step(object, other); mapping != nil {
-			put(mapping, key, nil)
-		}
+		return errByHand
 	}
 	mapping, _, _ := step(object, section)
 	if mapping == nil || mapping.Kind != yaml.MappingNode {
 		mapping = &yaml.Node{Kind: yaml.MappingNode}
 		put(object, section, mapping)
 	}
-	put(mapping, key, &entry)
+	for entry := range slices.Chunk(entries.Content, 2) {
+		for _, other := range others {
+			if elsewhere, _, _ := step(object, other); elsewhere != nil {
+				put(elsewhere, entry[0].Value, nil)
+			}
+		}
+		put(mapping, entry[0].Value, entry[1])
+	}
 	return d.replace(&document)
 }
 

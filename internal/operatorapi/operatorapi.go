@@ -48,6 +48,8 @@ const (
 	SignOuts = "sign-outs"
 	// Usage takes a TokenUsage.
 	Usage = "token-usage"
+	// Writes takes a writes.Request, and answers with a writes.Reply.
+	Writes = "writes"
 )
 
 // Path returns the path of one of a Gate's resources.
@@ -65,6 +67,8 @@ const (
 	ForwarderHeader = "Pinfold-Untrusted-Forwarder"
 	// RejectionHeader on such a request says, percent-encoded, why the pod's Envoy has rejected its configuration.
 	RejectionHeader = "Pinfold-Proxy-Rejection"
+	// CapabilitiesHeader on such a request lists the sidecar's, with commas. The first release sends none.
+	CapabilitiesHeader = "Pinfold-Capabilities"
 	// SecretsHeader on a bundle names the version of the secrets that go with it.
 	SecretsHeader = "Pinfold-Secrets-Version"
 	// DeltaHeader marks a bundle that is a delta from the ETag that the request named.

@@ -36,6 +36,30 @@ func Replace(path string, create func(staged string) error) error {
 	if err := os.Rename(staged, path); err != nil {
 		return err
 	}
+	return syncParent(path)
+}
+
+// Remove deletes a file, if it is there, so that no crash brings it back.
+func Remove(path string) error {
+	if err := os.Remove(path); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return syncParent(path)
+}
+
+// MakeDir makes a folder, with mode 0700, unless it is there.
+func MakeDir(path string) error {
+	if err := os.Mkdir(path, 0o700); errors.Is(err, fs.ErrExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return syncParent(path)
+}
+
+func syncParent(path string) error {
 	dir, err := os.Open(filepath.Dir(path))
 	if err != nil {
 		return err

@@ -8,8 +8,14 @@ type Capability string
 // SubscriptedNames are values such as $(query.keys[]).
 const SubscriptedNames Capability = "subscripted-names"
 
+// People is signing in, accounts, self-service and an issuer's own authority.
+const People Capability = "people"
+
 // capabilities are those of this release.
-var capabilities = []Capability{SubscriptedNames}
+var capabilities = []Capability{SubscriptedNames, People}
+
+// Capabilities returns those of this release.
+func Capabilities() []Capability { return slices.Clone(capabilities) }
 
 // Require closes the route for every sidecar that lacks a capability.
 func (r *Route) Require(capability Capability) {
@@ -25,4 +31,19 @@ func (r *Route) Open() bool {
 		return !r.Closed
 	}
 	return !slices.ContainsFunc(r.Requires, func(needed Capability) bool { return !slices.Contains(capabilities, needed) })
+}
+
+// Requires returns the capabilities without which a sidecar refuses some of what the policy allows.
+func (d *Data) Requires() (needed []Capability) {
+	for i := range d.Gate.Routes {
+		needed = append(needed, d.Gate.Routes[i].Requires...)
+	}
+	for name := range d.Tokens {
+		if len(d.Tokens[name].Files) > 0 {
+			needed = append(needed, People)
+			break
+		}
+	}
+	slices.Sort(needed)
+	return slices.Compact(needed)
 }

@@ -21,6 +21,18 @@ type Data struct {
 	TokenHashes map[string]string `json:"token_hashes"`
 	// Revocations is indexed by user ID.
 	Revocations map[string]Revocation `json:"revocations"`
+
+	// Accounts is indexed by user ID, and AccountEmails maps each folded address to one.
+	Accounts      map[string]Account `json:"accounts,omitempty"`
+	AccountEmails map[string]string  `json:"account_emails,omitempty"`
+	// Shares is indexed by name, and Received by subject key. Links maps "sha256:HEX" to a key of Shares.
+	Shares   map[string]Share      `json:"shares,omitempty"`
+	Received map[string][]Received `json:"received,omitempty"`
+	Links    map[string]string     `json:"links,omitempty"`
+	// These are for lists alone. Owned is indexed by user ID, and the others by name.
+	Owned       map[string]Owned      `json:"owned,omitempty"`
+	Assignments map[string]Assignment `json:"assignments,omitempty"`
+	Invites     map[string]Invite     `json:"invites,omitempty"`
 }
 
 // UserKey is the subject key of a user ID.
@@ -69,6 +81,8 @@ type Permit struct {
 
 // Token is an APIToken that is neither revoked nor retired.
 type Token struct {
+	OwnerSubjects
+
 	Hash      string   `json:"hash"`
 	Owner     string   `json:"owner"`
 	Workspace string   `json:"workspace"`
@@ -78,6 +92,11 @@ type Token struct {
 	// IssuedAt is zero for a token that is older than any cut-off.
 	IssuedAt  int64 `json:"issued_at,omitzero"`
 	ExpiresAt int64 `json:"expires_at,omitzero"`
+	// Files is empty for a token that reaches all that its owner does.
+	Files []Files `json:"files,omitempty"`
+	// These are set for a token that its owner made.
+	DisplayName   string `json:"display_name,omitzero"`
+	DisplayPrefix string `json:"display_prefix,omitzero"`
 }
 
 // Target is a TokenTarget.

@@ -46,6 +46,15 @@ var indexes = map[string]index{
 	"tokens":        mapIndex[Token](func(d *Data) *map[string]Token { return &d.Tokens }),
 	"token_hashes":  mapIndex[string](func(d *Data) *map[string]string { return &d.TokenHashes }),
 	"revocations":   mapIndex[Revocation](func(d *Data) *map[string]Revocation { return &d.Revocations }),
+
+	"accounts":       mapIndex[Account](func(d *Data) *map[string]Account { return &d.Accounts }),
+	"account_emails": mapIndex[string](func(d *Data) *map[string]string { return &d.AccountEmails }),
+	"shares":         mapIndex[Share](func(d *Data) *map[string]Share { return &d.Shares }),
+	"received":       mapIndex[[]Received](func(d *Data) *map[string][]Received { return &d.Received }),
+	"links":          mapIndex[string](func(d *Data) *map[string]string { return &d.Links }),
+	"owned":          mapIndex[Owned](func(d *Data) *map[string]Owned { return &d.Owned }),
+	"assignments":    mapIndex[Assignment](func(d *Data) *map[string]Assignment { return &d.Assignments }),
+	"invites":        mapIndex[Invite](func(d *Data) *map[string]Invite { return &d.Invites }),
 }
 
 func (of mapIndex[T]) changes(from, to *Data, note func(string, bool)) {

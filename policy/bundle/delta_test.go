@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"os"
 	"reflect"
+	"strings"
 	"testing"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -145,7 +146,7 @@ func TestChangesCoverEveryIndex(t *testing.T) {
 			index.Set(reflect.MakeMap(field.Type))
 			index.SetMapIndex(reflect.ValueOf("k"), reflect.Zero(field.Type.Elem()))
 		}
-		want := []bundle.Change{{Index: field.Tag.Get("json"), Key: "k", Added: true}}
+		want := []bundle.Change{{Index: strings.TrimSuffix(field.Tag.Get("json"), ",omitempty"), Key: "k", Added: true}}
 		if got := bundle.Changes(&bundle.Data{}, &data); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %v, want %v", field.Name, got, want)
 		}

@@ -1,6 +1,7 @@
 package bundle
 
 import (
+	"slices"
 	"time"
 )
 
@@ -21,6 +22,16 @@ func (d *Data) RememberRemoved(previous *Data, now time.Time) {
 		}
 		d.remember(subject, former, now)
 	})
+	for subject, received := range previous.Received {
+		if slices.Equal(received, d.Received[subject]) {
+			continue
+		}
+		for _, share := range received {
+			if !slices.Contains(d.Received[subject], share) {
+				d.remember(subject, []FormerGrant{{Bucket: share.Bucket, Root: share.Root, Until: now.Add(RemovalGrace).Unix()}}, now)
+			}
+		}
+	}
 	for subject, former := range previous.FormerGrants {
 		d.remember(subject, former, now)
 	}

@@ -22,6 +22,14 @@ const (
 // TicketCookie carries a folder ticket to the files that a playlist names.
 const TicketCookie = "pinfold_ticket"
 
+// The cookies of pages, beside the session's.
+const (
+	// LinkCookie carries links to the files that a listing names.
+	LinkCookie = "pinfold_share"
+	// LoginCookiePrefix begins the names of those that signing in sets.
+	LoginCookiePrefix = "pinfold_login"
+)
+
 // AdminRule names the Rego module that says who may use the admin API. No request matches it.
 const AdminRule = "admin API"
 
@@ -60,6 +68,11 @@ type Gate struct {
 	// S3Buckets is indexed by every name and alias. It is nil unless a route uses S3.
 	S3Buckets map[string]S3Bucket `json:"s3_buckets,omitzero"`
 
+	// Site is nil unless the Gate has a Login, Accounts or SelfService, each of which is nil when it has none.
+	Site        *Site        `json:"site,omitzero"`
+	Accounts    *Accounts    `json:"accounts,omitzero"`
+	SelfService *SelfService `json:"self_service,omitzero"`
+
 	Routes []Route `json:"routes"`
 	// Custom is nil when the Gate has no Rego of its own.
 	Custom *Custom `json:"custom,omitzero"`
@@ -83,7 +96,12 @@ type Issuer struct {
 	Claims     Claims   `json:"claims"`
 	TrustEmail bool     `json:"trust_email,omitzero"`
 	Lifetime   int64    `json:"lifetime,omitzero"`
+	CA         SecretID `json:"ca,omitzero"`
+	Login      *Login   `json:"login,omitzero"`
 }
+
+// ID is what sessions and tickets record of their issuer.
+func (is *Issuer) ID() string { return is.Prefix + is.Issuer }
 
 // Claims names the claims that describe a user.
 type Claims struct {
@@ -115,6 +133,10 @@ type Route struct {
 	Anonymous bool `json:"anonymous,omitzero"`
 	// Hide is for the refusals that come before Rego is asked.
 	Hide bool `json:"hide,omitzero"`
+
+	// TakesUsers and TakesLinks say where a sign-in could help, and where a link is looked for.
+	TakesUsers bool `json:"takes_users,omitzero"`
+	TakesLinks bool `json:"takes_links,omitzero"`
 
 	Owner   string        `json:"owner,omitzero"`
 	Files   []FileCheck   `json:"files,omitempty"`

@@ -20,6 +20,7 @@ type Sessions struct {
 	Cookie   string `json:"cookie"`
 	Domain   string `json:"domain,omitzero"`
 	SameSite string `json:"same_site"`
+	Insecure bool   `json:"insecure,omitzero"`
 }
 
 // Redis is the server that a Gate's sidecars share.

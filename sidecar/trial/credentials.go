@@ -2,9 +2,6 @@ package trial
 
 import (
 	"context"
-	"crypto/rand"
-	"crypto/sha256"
-	"fmt"
 	"maps"
 	"net/http"
 	"os"
@@ -17,6 +14,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/devtoken"
 	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/sigv4"
@@ -63,13 +61,25 @@ func (t *Trial) JWT(user User) (string, error) {
 
 // APIToken returns a bearer token that stands for the APIToken with a name, be that revoked or expired.
 func (t *Trial) APIToken(ctx context.Context, name string) (string, error) {
-	token := "pft_" + rand.Text()
+	token := writes.NewSecret(writes.TokenPrefix)
 	data := &t.bundle.Data
 	data.TokenHashes = maps.Clone(data.TokenHashes)
 	if data.TokenHashes != nil {
-		data.TokenHashes[fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(token)))] = name
+		data.TokenHashes[writes.Hash(token)] = name
 	}
 	return token, t.enforce(ctx)
+}
+
+// Link returns a secret that stands for the link of the Share with a name, be that ended. It opens nothing if the
+// Gate has no such link.
+func (t *Trial) Link(ctx context.Context, name string) (string, error) {
+	secret := writes.NewSecret(writes.LinkPrefix)
+	data := &t.bundle.Data
+	if slices.Contains(slices.Collect(maps.Values(data.Links)), name) {
+		data.Links = maps.Clone(data.Links)
+		data.Links[writes.Hash(secret)] = name
+	}
+	return secret, t.enforce(ctx)
 }
 
 // DaemonToken returns the daemon's bearer token.

@@ -19,6 +19,8 @@ type Grounds struct {
 	Route *bundle.Route
 	// Credential is empty if none was good. Token names an APIToken.
 	Credential, Subject, Token string
+	// Link names the Share of a link.
+	Link string
 
 	// The rest is set once Rego has been asked. Code and Message are those of its refusal, before any hide.
 	Asked         bool
@@ -46,7 +48,12 @@ type File struct {
 	Traversal     bool
 	// Roots are all that the caller holds in the bucket.
 	Roots, CoveredBy, AllowedBy []string
+	// Shares allow the file, where no PathGrant of the caller's does.
+	Shares []Share
 }
+
+// Share is a Share with its owner, and the PathGrant of theirs that it passes on.
+type Share struct{ Name, Owner, Grant string }
 
 // Grounds asks Rego what a Response rests on.
 func (t *Trial) Grounds(ctx context.Context, response Response) (*Grounds, error) {
@@ -56,6 +63,7 @@ func (t *Trial) Grounds(ctx context.Context, response Response) (*Grounds, error
 		g.Credential = string(c.Credential)
 		g.Subject = c.Subject
 		g.Token = c.Token
+		g.Link = c.Share
 	}
 	if trace.Asked == nil {
 		return g, nil
@@ -92,19 +100,29 @@ func (t *Trial) explain(ctx context.Context, in *engine.Input, g *Grounds) error
 			Operation: asked.Operation, Named: asked.Bucket, Traversal: asked.Path.Traversal,
 			Bucket: file.Bucket, Path: file.Path, Roots: file.Roots, CoveredBy: file.CoveredBy, AllowedBy: file.AllowedBy,
 		})
+		for _, share := range file.Shares {
+			g.Files[i].Shares = append(g.Files[i].Shares, Share(share))
+		}
 	}
 	return nil
 }
 
 // Reach asks Rego about one path for each of some operations, whatever the route. token may name an APIToken of the user's.
 func (t *Trial) Reach(ctx context.Context, user User, token, bucket, path string, operations []string) ([]File, error) {
+	return t.reach(ctx, &identity.Principal{Credential: identity.User, Subject: user.Subject, Email: user.Email, Groups: user.Groups, Token: token}, bucket, path, operations)
+}
+
+// ReachByLink is Reach for whoever has the link of a Share.
+func (t *Trial) ReachByLink(ctx context.Context, share, bucket, path string, operations []string) ([]File, error) {
+	return t.reach(ctx, &identity.Principal{Credential: identity.Share, Share: share}, bucket, path, operations)
+}
+
+func (t *Trial) reach(ctx context.Context, caller *identity.Principal, bucket, path string, operations []string) ([]File, error) {
 	parsed, err := confine.Parse(path)
 	if err != nil {
 		return nil, err
 	}
-	in := &engine.Input{Now: t.at.Unix(), Route: bundle.AdminRule, Principal: &identity.Principal{
-		Credential: identity.User, Subject: user.Subject, Email: user.Email, Groups: user.Groups, Token: token,
-	}}
+	in := &engine.Input{Now: t.at.Unix(), Route: bundle.AdminRule, Principal: caller}
 	for _, operation := range operations {
 		in.Facts.Files = append(in.Facts.Files, facts.File{Operation: operation, Bucket: bucket, Path: parsed})
 	}

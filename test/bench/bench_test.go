@@ -177,10 +177,7 @@ func BenchmarkStart(b *testing.B) {
 	}), atMost(2))
 
 	var files strings.Builder
-	files.WriteString(gateYAML())
-	for i := range grants {
-		files.WriteString(policytest.Object("PathGrant", grant(i).Name, fmt.Sprintf("\n  subjects:\n    - user: %s\n  bucket: homes\n  root: %s\n  operations: [list, read, write, delete]", userID(i), rootOf(i))))
-	}
+	files.WriteString(gateYAML() + grantsYAML(grants))
 	for i := range tokens {
 		files.WriteString(policytest.Object("APIToken", token(i).Name, fmt.Sprintf("\n  hash: %s\n  owner: %s\n  scope: write", token(i).Spec.Hash, userID(i))))
 	}

@@ -84,6 +84,15 @@ func startPinfold(b *testing.B, appPort string, compiled *policy.Result) *conten
 	return c
 }
 
+// startAlone starts pinfold run, with its log going to a file.
+func startAlone(b *testing.B, appPort, policy string) *contender {
+	b.Helper()
+	pf := e2e.NewStandalone(b, policy)
+	pf.Flags = []string{"--upstream", "127.0.0.1:" + appPort}
+	pf.Start(b)
+	return &contender{Endpoint: pf.Endpoint, authorizer: pf.Process}
+}
+
 func chartEnvironment(b *testing.B) (environment []string) {
 	b.Helper()
 	text, err := os.ReadFile(filepath.Join(e2e.Root(), "charts", "pinfold", "values.yaml"))

@@ -94,12 +94,25 @@ func compile(b *testing.B, grantCount, tokenCount int, settings ...string) (*pol
 		objects.APITokens = append(objects.APITokens, token(i))
 	}
 	began := time.Now()
+	return compileObjects(b, objects), time.Since(began)
+}
+
+func compileObjects(b *testing.B, objects *policy.Objects) *policy.Result {
+	b.Helper()
 	result, err := policy.Compile(objects, "library")
 	e2e.Must(b, err)
 	if len(result.Diagnostics) > 0 {
 		b.Fatal(result.Diagnostics[0])
 	}
-	return result, time.Since(began)
+	for _, id := range result.Bundle.Data.Gate.GeneratedKeys() {
+		result.Secrets[id] = []byte(policytest.TicketKey)
+	}
+	return result
+}
+
+func grantsYAML(count int) string {
+	const spec = "\n  subjects:\n    - user: %s\n  bucket: homes\n  root: %s\n  operations: [list, read, write, delete]"
+	return strings.Join(each(count, func(i int) string { return policytest.Object("PathGrant", grant(i).Name, fmt.Sprintf(spec, userID(i), rootOf(i))) }), "")
 }
 
 func jwtOf(i int) string {
@@ -132,10 +145,14 @@ var (
 type traffic func(out []byte) []byte
 
 func appendRequest(out []byte, user int, file, bearer string) []byte {
+	return appendRequestWith(out, user, file, e2e.Bearer(bearer))
+}
+
+func appendRequestWith(out []byte, user int, file, credential string) []byte {
 	route := mathrand.N(services*len(kindsOfRoute) - 1)
 	kind := kindsOfRoute[route%len(kindsOfRoute)]
-	return fmt.Appendf(out, "%s /api/service-%d/%s/%s/%s HTTP/1.1\r\nHost: app.test\r\nUser-Agent: bench\r\nAccept: */*\r\nContent-Length: 0\r\nAuthorization: Bearer %s\r\n\r\n",
-		kind.method, route/len(kindsOfRoute), kind.collection, rootOf(user), file, bearer)
+	return fmt.Appendf(out, "%s /api/service-%d/%s/%s/%s HTTP/1.1\r\nHost: app.test\r\nUser-Agent: bench\r\nAccept: */*\r\nContent-Length: 0\r\n%s\r\n\r\n",
+		kind.method, route/len(kindsOfRoute), kind.collection, rootOf(user), file, credential)
 }
 
 func newFile() string {

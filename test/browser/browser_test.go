@@ -70,12 +70,6 @@ func TestPages(t *testing.T) {
 	other := localhost(site(t, &writes))
 	user := scenario.NewUser("cartographers")
 	page := chrome.Start(t)
-	expect := func(t *testing.T, script, want string) {
-		t.Helper()
-		if got := page.Evaluate(t, script); got != want {
-			t.Errorf("%.120s: got %q, want %q", script, got, want)
-		}
-	}
 
 	t.Run("a signed URL loads with no cookie, unless it is expired or tampered with", func(t *testing.T) {
 		page.Open(t, other)
@@ -84,26 +78,26 @@ func TestPages(t *testing.T) {
 			claims := policytest.Claims{"scope": "shelf", "user_id": "lena", "path": ownImage, "exp": time.Now().Unix() + seconds}
 			return own + ownImage + "?ticket=" + claims.Ticket()
 		}
-		expect(t, loads(own+ownImage), "failed")
-		expect(t, loads(own+signed), "loaded")
-		expect(t, loads(own+strings.Replace(signed, "a.png", "b.png", 1)), "failed")
-		expect(t, loads(own+strings.Replace(signed, "ticket=eyJ", "ticket=eyK", 1)), "failed")
-		expect(t, loads(expiring(200)), "loaded")
-		expect(t, loads(expiring(-1)), "failed")
+		expect(t, page, loads(own+ownImage), "failed")
+		expect(t, page, loads(own+signed), "loaded")
+		expect(t, page, loads(own+strings.Replace(signed, "a.png", "b.png", 1)), "failed")
+		expect(t, page, loads(own+strings.Replace(signed, "ticket=eyJ", "ticket=eyK", 1)), "failed")
+		expect(t, page, loads(expiring(200)), "loaded")
+		expect(t, page, loads(expiring(-1)), "failed")
 	})
 
 	t.Run("an image loads by a session cookie that scripts cannot read", func(t *testing.T) {
 		page.Open(t, own+"/open/page")
-		expect(t, fmt.Sprintf(`fetch("/_pinfold/session", {method: "POST", headers: {Authorization: "Bearer %s"}}).then(r => r.status)`, user.JWT()), "200")
-		expect(t, loads(ownImage), "loaded")
-		expect(t, "document.cookie", "")
+		expect(t, page, fmt.Sprintf(`fetch("/_pinfold/session", {method: "POST", headers: {Authorization: "Bearer %s"}}).then(r => r.status)`, user.JWT()), "200")
+		expect(t, page, loads(ownImage), "loaded")
+		expect(t, page, "document.cookie", "")
 	})
 
 	t.Run("another origin can neither write nor sign the user out", func(t *testing.T) {
 		page.Open(t, other)
-		expect(t, loads(own+ownImage), "loaded")
-		expect(t, loads(own+foreignImage), "failed")
-		expect(t, fmt.Sprintf(`Promise.allSettled([
+		expect(t, page, loads(own+ownImage), "loaded")
+		expect(t, page, loads(own+foreignImage), "failed")
+		expect(t, page, fmt.Sprintf(`Promise.allSettled([
 			fetch("%[1]s/loans/1", {method: "POST", mode: "no-cors", credentials: "include"}),
 			fetch("%[1]s/password", {method: "POST", mode: "no-cors", credentials: "include"}),
 			fetch("%[1]s/_pinfold/session", {method: "DELETE", credentials: "include"}),
@@ -117,16 +111,16 @@ func TestPages(t *testing.T) {
 			t.Errorf("%.0f writes were refused for their origin, and %d reached the app", refused, writes.Load())
 		}
 		page.Open(t, own+"/open/page")
-		expect(t, `fetch("/loans/1", {method: "POST"}).then(r => r.status)`, "200")
+		expect(t, page, `fetch("/loans/1", {method: "POST"}).then(r => r.status)`, "200")
 	})
 
 	t.Run("an EventSource ends on sign-out", func(t *testing.T) {
-		expect(t, fmt.Sprintf(`new Promise(done => {
+		expect(t, page, fmt.Sprintf(`new Promise(done => {
 			const events = new EventSource("/events")
 			let heard = "nothing"
 			events.onmessage = message => { heard = message.data; fetch(%q) }
 			events.onerror = () => { if (events.readyState === EventSource.CLOSED) done(heard + ", then closed") }
 		})`, foreignImage), "hello, then closed")
-		expect(t, loads(ownImage), "failed")
+		expect(t, page, loads(ownImage), "failed")
 	})
 }

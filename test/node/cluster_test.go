@@ -19,6 +19,7 @@ const (
 	// namespace has the example, and the pod called client that every request comes from.
 	namespace = "pinfold-test"
 	service   = "http://drive:8080"
+	policy    = "test/node/testdata/policy.yaml"
 )
 
 func command(t *testing.T, program string, args ...string) *exec.Cmd {
@@ -126,7 +127,7 @@ func appPods(t *testing.T) map[string]string {
 
 func signIn(t *testing.T, user string) string {
 	t.Helper()
-	token, err := command(t, e2e.Tool(t, "pinfold"), "dev-token", "-f", "examples/drive/policy", user).Output()
+	token, err := command(t, e2e.Tool(t, "pinfold"), "dev-token", "-f", policy, user).Output()
 	e2e.Must(t, err)
 	return e2e.Bearer(strings.TrimSpace(string(token)))
 }

@@ -18,6 +18,7 @@ import (
 	"k8s.io/client-go/kubernetes"
 	"sigs.k8s.io/controller-runtime/pkg/client/config"
 
+	"pinfold.dev/pinfold/examples/drive/tour"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
@@ -59,7 +60,7 @@ func TestOnANode(t *testing.T) {
 	install(t, *releasedChart, "release")
 	t.Cleanup(func() { helm(t, e2e.Tool(t, "helm"), "uninstall", "pinfold", "--ignore-not-found") })
 	apply(t, "{apiVersion: v1, kind: Namespace, metadata: {name: "+namespace+"}}")
-	kubectl(t, "apply", "-f", "examples/drive/redis", "-f", "examples/drive/policy", "-f", "examples/drive/cluster")
+	kubectl(t, "apply", "-f", "examples/drive/redis", "-f", policy, "-f", "examples/drive/cluster")
 	patchGate(t, `{sessions: {}, store: {redis: {address: "redis:6379"}}}`)
 	startPod(t, "client", "role: client", ":3000", "")
 	awaitRollout(t, namespace, "drive", "app=drive")
@@ -76,6 +77,7 @@ func TestOnANode(t *testing.T) {
 	t.Run("quota and hooks", testQuotaAndHooks)
 	t.Run("Helm 3 with force", testForcedUpgrade)
 	t.Run("uninstall", testUninstall)
+	t.Run("the example", testExample)
 }
 
 func authority(t *testing.T) string {
@@ -243,4 +245,12 @@ func testUninstall(t *testing.T) {
 	awaitGet(t, "200", service+"/files/alice/notes.txt", signIn(t, "alice"))
 	install(t, chart, "dev")
 	expectSignOutsSpread(t)
+}
+
+// testExample comes last, since it replaces the policy.
+func testExample(t *testing.T) {
+	kubectl(t, "apply", "--kustomize", "examples/drive")
+	kubectl(t, "wait", "secret/drive-bootstrap", "--for=create", "--timeout=1m")
+	awaitGet(t, "200", service+"/_pinfold/bootstrap")
+	awaitGet(t, "200", service+"/files/bob/diary.txt", e2e.Bearer(tour.ReadToken))
 }

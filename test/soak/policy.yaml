@@ -7,6 +7,7 @@ spec:
   identity:
     issuers: [{issuer: "https://login.library.test", audiences: [library], jwksURI: "http://KEYS/keys"}]
   sessions: {}
+  selfService: {tokens: {}, shares: {}}
   store: {redis: {address: "REDIS"}}
   routes:
     - match: GET /account
@@ -14,7 +15,7 @@ spec:
     - match: GET /staff
       role: curator
     - match: GET /files/{bucket}/{path...}
-      accept: [user, token, ticket]
+      accept: [user, token, ticket, share]
       ticket: {scope: files, ttl: 1h}
       files: [{operation: read, bucket: $(path.bucket), path: $(path.path)}]
     - match: PUT /files/{bucket}/{path...}
@@ -49,4 +50,4 @@ spec: {subjects: [{group: "system:authenticated"}], bucket: desks, root: $(user.
 apiVersion: pinfold.dev/v1alpha1
 kind: PathGrant
 metadata: {name: homes}
-spec: {subjects: [{group: "system:authenticated"}], bucket: homes, root: $(user.sub)}
+spec: {subjects: [{group: "system:authenticated"}], bucket: homes, root: $(user.sub), operations: [list, read, share]}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -39,7 +38,9 @@ func (w *world) addConstants() {
 // acts are what users do to change state, each at one pod. An act that is not acknowledged promises
 // nothing, and leaves no history.
 func (w *world) acts() map[string]func(number, pod int) {
-	return map[string]func(int, int){"violations": w.trespass, "passwords": w.changePassword, "sessions": w.endSession, "once": w.spendOnce}
+	return map[string]func(int, int){
+		"violations": w.trespass, "passwords": w.changePassword, "sessions": w.endSession, "once": w.spendOnce, "own tokens": w.endToken, "links": w.endLink,
+	}
 }
 
 // acknowledged sends a request, which must have the outcome unless the pod declines to decide.
@@ -92,7 +93,7 @@ func (w *world) endSession(number, pod int) {
 	if !done {
 		return
 	}
-	cookie, _, _ := strings.Cut("Cookie: "+opened.Header.Get("Set-Cookie"), ";")
+	cookie := opened.Cookie()
 	w.acknowledged((pod+1)%pods, e2e.Call("GET /account", cookie), e2e.Allowed)
 	if _, done := w.acknowledged((pod+2)%pods, e2e.Call("DELETE /_pinfold/session", cookie), e2e.Answered); done {
 		w.record("sessions", e2e.Call("GET /account", cookie), unauthorized, everyPod...)

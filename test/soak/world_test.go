@@ -33,6 +33,9 @@ type world struct {
 	model                        model
 	decided, undecided, mistakes atomic.Int64
 
+	// endedShare is endLink's alone.
+	endedShare string
+
 	noting sync.Mutex
 	notes  []string
 }

@@ -7,6 +7,21 @@ rules:
 - apiGroups:
   - ""
   resources:
+  - configmaps
+  verbs:
+  - create
+- apiGroups:
+  - ""
+  resourceNames:
+  - pinfold-accounts
+  resources:
+  - configmaps
+  verbs:
+  - get
+  - update
+- apiGroups:
+  - ""
+  resources:
   - pods
   - services
   verbs:
@@ -18,6 +33,7 @@ rules:
   - secrets
   verbs:
   - create
+  - delete
   - list
   - watch
 - apiGroups:
@@ -48,11 +64,47 @@ rules:
 - apiGroups:
   - pinfold.dev
   resources:
+  - accounts
+  verbs:
+  - create
+  - get
+  - list
+  - update
+  - watch
+- apiGroups:
+  - pinfold.dev
+  resources:
+  - accounts/status
+  - apitokens/status
+  - filebuckets/status
+  - gates/status
+  - invites/status
+  - pathgrants/status
+  - permits/status
+  - revocations/status
+  - shares/status
+  - tokentargets/status
+  verbs:
+  - patch
+- apiGroups:
+  - pinfold.dev
+  resources:
   - apitokens
+  - invites
+  - revocations
+  - shares
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - update
+  - watch
+- apiGroups:
+  - pinfold.dev
+  resources:
   - filebuckets
   - gates
-  - pathgrants
-  - permits
   - tokentargets
   verbs:
   - get
@@ -61,25 +113,13 @@ rules:
 - apiGroups:
   - pinfold.dev
   resources:
-  - apitokens/status
-  - filebuckets/status
-  - gates/status
-  - pathgrants/status
-  - permits/status
-  - revocations/status
-  - tokentargets/status
-  verbs:
-  - patch
-- apiGroups:
-  - pinfold.dev
-  resources:
-  - revocations
+  - pathgrants
+  - permits
   verbs:
   - create
   - delete
   - get
   - list
-  - update
   - watch
 ---
 apiVersion: rbac.authorization.k8s.io/v1

@@ -50,7 +50,7 @@ rules:
   - apiGroups: [pinfold.dev]
     apiVersions: [v1alpha1]
     operations: [CREATE, UPDATE]
-    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations]
+    resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations, accounts, invites, shares]
 matchConditions:
   - name: not-the-operator
     expression: request.userInfo.username != "system:serviceaccount:{{ .Namespace }}:pinfold-operator"

@@ -77,6 +77,10 @@ spec:
           spec:
             description: APITokenSpec describes an APIToken.
             properties:
+              displayName:
+                description: DisplayName is what the token's owner calls it.
+                maxLength: 100
+                type: string
               displayPrefix:
                 description: DisplayPrefix is the token's first few characters, for
                   people to tell tokens apart.
@@ -88,6 +92,47 @@ spec:
                 maxLength: 40
                 pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
                 type: string
+              files:
+                description: Files narrow the token to what is both here and in its
+                  owner's grants. Left out, it reaches all of those.
+                items:
+                  description: Files are a part of a bucket, and what may be done
+                    there.
+                  properties:
+                    bucket:
+                      description: Bucket is the FileBucket's name.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    operations:
+                      description: Operations are what may be done under the root.
+                        Left out, they are list and read.
+                      items:
+                        description: Operation is something done to a file or folder.
+                        enum:
+                        - list
+                        - read
+                        - write
+                        - delete
+                        type: string
+                      maxItems: 4
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: set
+                    root:
+                      description: Root is a folder, with all that is below it, or
+                        one file. / is the whole bucket. It holds no template.
+                      maxLength: 1024
+                      minLength: 1
+                      type: string
+                  required:
+                  - bucket
+                  - root
+                  type: object
+                maxItems: 16
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: atomic
               gates:
                 description: Gates are the Gates that know this token. Left out, every
                   Gate in the namespace does.
@@ -129,6 +174,46 @@ spec:
                 x-kubernetes-validations:
                 - message: 'is immutable: create a new APIToken instead'
                   rule: self == oldSelf
+              ownerSubjects:
+                description: |-
+                  OwnerSubjects are groups and an email by which the owner held grants when this was made. They open
+                  PathGrants only. Left out, only the grants of the owner's ID and of system:authenticated count.
+                items:
+                  description: Subject names a user or a set of users. Exactly one
+                    field is set.
+                  properties:
+                    email:
+                      description: Email is a verified address in any letter case,
+                        with its issuer's prefix.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    group:
+                      description: Group is a group name, with its issuer's prefix.
+                        system:authenticated is everyone signed in.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    user:
+                      description: User is a user ID, with its issuer's prefix.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                  type: object
+                  x-kubernetes-validations:
+                  - message: set exactly one of user, email and group
+                    rule: '(has(self.user) ? 1 : 0) + (has(self.email) ? 1 : 0) +
+                      (has(self.group) ? 1 : 0) == 1'
+                maxItems: 64
+                type: array
+                x-kubernetes-list-type: atomic
+              ownerSubjectsExpireAt:
+                description: OwnerSubjectsExpireAt is when OwnerSubjects stop counting.
+                  Each sign-in that has them moves it. Left out, they do not.
+                format: date-time
+                maxLength: 40
+                pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
+                type: string
               revoked:
                 description: 'Revoked ends the token for good: it cannot be unset.'
                 type: boolean

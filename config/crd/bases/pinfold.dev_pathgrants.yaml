@@ -81,12 +81,26 @@ spec:
                 maxLength: 40
                 pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
                 type: string
+              gates:
+                description: Gates are the Gates at which the grant counts. Left out,
+                  it counts at all.
+                items:
+                  description: ObjectName is the name of another object in the same
+                    namespace.
+                  maxLength: 253
+                  minLength: 1
+                  type: string
+                maxItems: 64
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: set
               operations:
                 default:
                 - list
                 - read
                 description: Operations are what the subjects may do under the root.
-                  Left out, they are list and read.
+                  With share they may pass the others on. Left out, they are list
+                  and read.
                 items:
                   description: Operation is something done to a file or folder.
                   enum:
@@ -94,8 +108,9 @@ spec:
                   - read
                   - write
                   - delete
+                  - share
                   type: string
-                maxItems: 4
+                maxItems: 5
                 minItems: 1
                 type: array
                 x-kubernetes-list-type: set

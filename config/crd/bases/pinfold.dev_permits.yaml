@@ -71,6 +71,19 @@ spec:
                 maxLength: 40
                 pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
                 type: string
+              gates:
+                description: Gates are the Gates at which the Permit counts. Left
+                  out, it counts at all.
+                items:
+                  description: ObjectName is the name of another object in the same
+                    namespace.
+                  maxLength: 253
+                  minLength: 1
+                  type: string
+                maxItems: 64
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: set
               role:
                 description: |-
                   Role is the role's name. admin may delete wherever it may write. keeper counts only for the

@@ -71,6 +71,19 @@ spec:
                 description: Disabled refuses every credential of the user, old or
                   new, while this object exists.
                 type: boolean
+              gates:
+                description: Gates are the Gates at which disabled holds. Left out,
+                  it holds at all. A cut-off always does.
+                items:
+                  description: ObjectName is the name of another object in the same
+                    namespace.
+                  maxLength: 253
+                  minLength: 1
+                  type: string
+                maxItems: 64
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: set
               includeAPITokens:
                 description: IncludeAPITokens applies the cut-off to the user's API
                   tokens too. Left out, they keep working.

@@ -51,6 +51,8 @@ type allowance struct {
 var (
 	signOutAllowance = allowance{perSecond: 10, burst: 100}
 	usageAllowance   = allowance{perSecond: 1, burst: 5}
+	// A write that is over does not wait: its person gets a 503.
+	writeAllowance = allowance{perSecond: 100, burst: 200}
 )
 
 // reportRates holds a limiter for each sidecar and kind of report.

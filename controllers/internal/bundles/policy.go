@@ -42,7 +42,7 @@ func (s *Server) serveBundle(w http.ResponseWriter, r *http.Request, c caller) e
 			s.Rollout.Observe(rollout.Report{
 				Gate: types.NamespacedName{Namespace: c.namespace, Name: version.Gate.Name}, Pod: c.pod,
 				Revision: truncated(r.Header.Get(operatorapi.RevisionHeader), 64), Forwarder: forwarder.WithZone(""), Time: time.Now(),
-				Rejection: truncated(rejection, operatorapi.MaxRejectionBytes),
+				Rejection: truncated(rejection, operatorapi.MaxRejectionBytes), Capabilities: truncated(r.Header.Get(operatorapi.CapabilitiesHeader), 1024),
 			})
 		}
 		if version.ETag != etag {

@@ -1,7 +1,9 @@
 package bundles
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"time"
 
@@ -10,14 +12,16 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/people"
 	"pinfold.dev/pinfold/controllers/internal/signouts"
 	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/internal/writes"
 )
 
 // +kubebuilder:rbac:groups=pinfold.dev,resources=apitokens/status,verbs=patch
 
 const (
-	maxReportBytes = 64 << 10
+	maxReportBytes = 256 << 10
 	// lastUsedPrecision is how old a token's lastUsed must be before it is written again.
 	lastUsedPrecision = 5 * time.Minute
 )
@@ -79,4 +83,28 @@ func (s *Server) takeUsage(w http.ResponseWriter, r *http.Request, c caller) err
 		}
 	}
 	return nil
+}
+
+// writeTimeout is how long a write goes on, even for a sidecar that has gone.
+const writeTimeout = 8 * time.Second
+
+func (s *Server) takeWrite(w http.ResponseWriter, r *http.Request, c caller) error {
+	version, _, err := s.gate(r, c)
+	if err != nil {
+		return err
+	}
+	var request writes.Request
+	if err := s.readReport(w, r, c, writeAllowance, &request); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), writeTimeout)
+	defer cancel()
+	reply, err := people.Cluster{Cached: s.Cached, Live: s.Live, Author: c.username}.Registrar(version.Gate).Apply(ctx, &request)
+	if refusal, refused := errors.AsType[*writes.Refusal](err); refused {
+		reply = writes.Reply{Refusal: refusal}
+	} else if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	return json.NewEncoder(w).Encode(reply)
 }

@@ -58,6 +58,7 @@ func Register(mux *http.ServeMux, config Config) {
 	route(http.MethodGet, operatorapi.Secrets, s.serveSecrets)
 	route(http.MethodPost, operatorapi.SignOuts, s.takeSignOut)
 	route(http.MethodPost, operatorapi.Usage, s.takeUsage)
+	route(http.MethodPost, operatorapi.Writes, s.takeWrite)
 }
 
 // handler serves an authenticated caller of the Gate's own namespace.

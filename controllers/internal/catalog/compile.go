@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -11,6 +12,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -54,9 +57,9 @@ type namespace struct {
 type compiled struct {
 	fingerprint uint64
 	verdicts    map[Key]Verdict
-	// gates is set for the rules, and revocations for the Revocations.
+	// gates is set for the rules, and revocations for the Revocations. Its entry "" is for every Gate that has none.
 	gates       map[string]*compiledGate
-	revocations *bundle.Bundle
+	revocations map[string]*policy.Result
 }
 
 type compiledGate struct {
@@ -92,8 +95,7 @@ func (c *Catalog) compile(ctx context.Context, ns *namespace, p part, previous *
 		keepRetired(in, previous)
 	}
 	if p == revocationsPart {
-		// They compile as the bundle of a Gate that has nothing else.
-		in.objects.Gates = []*v1alpha1.Gate{{}}
+		in.objects.Gates = emptyGates(in.objects.Revocations)
 	}
 	results, diagnostics, err := policy.CompileAll(&in.objects)
 	if err != nil {
@@ -115,11 +117,26 @@ func (c *Catalog) compile(ctx context.Context, ns *namespace, p part, previous *
 	}
 	next := &compiled{fingerprint: in.fingerprint, verdicts: in.verdicts}
 	if p == revocationsPart {
-		next.revocations = results[""].Bundle
+		next.revocations = results
 	} else {
 		next.gates = completeGates(in, results, previous)
 	}
 	return next, nil
+}
+
+// emptyGates returns the Gates as whose bundles Revocations compile: one with no name, and each that they name.
+func emptyGates(revocations []*v1alpha1.Revocation) []*v1alpha1.Gate {
+	gates := []*v1alpha1.Gate{{}}
+	named := map[v1alpha1.ObjectName]bool{}
+	for _, revocation := range revocations {
+		for _, name := range *cmp.Or(revocation.Spec.Gates, &[]v1alpha1.ObjectName{}) {
+			if !named[name] {
+				gates = append(gates, &v1alpha1.Gate{ObjectMeta: metav1.ObjectMeta{Name: string(name)}})
+			}
+			named[name] = true
+		}
+	}
+	return gates
 }
 
 // keepRetired gives each token the retirements that the last compile found, which its status may not show yet.
@@ -153,7 +170,11 @@ func completeGates(in *inputs, results map[string]*policy.Result, previous *comp
 			if !named {
 				name = keys
 			}
-			versions = append(versions, string(id), in.secretVersions[name])
+			version := in.secretVersions[name]
+			if user, isPassword := id.PasswordUser(); isPassword {
+				version = result.Bundle.Data.Accounts[user].Stamp
+			}
+			versions = append(versions, string(id), version)
 		}
 		gates[gate.Name] = &compiledGate{gate: gate, bundle: result.Bundle, secrets: result.Secrets, secretsVersion: digest(versions...)}
 	}
@@ -188,7 +209,8 @@ func (c *Catalog) publish(ns *namespace, p part, next *compiled) []Key {
 	if rules := ns.parts[rulesPart].Load(); rules != nil {
 		etag := fmt.Sprintf(`"%s-%d"`, c.replica, snapshot.Sequence)
 		for name, gate := range rules.gates {
-			snapshot.Gates[name] = newVersion(gate, ns.parts[revocationsPart].Load().revocations, etag, previous.Gates[name])
+			revocations := ns.parts[revocationsPart].Load().revocations
+			snapshot.Gates[name] = newVersion(gate, cmp.Or(revocations[name], revocations[""]).Bundle, etag, previous.Gates[name])
 			changed = append(changed, Key{v1alpha1.KindGate, types.NamespacedName{Namespace: ns.name, Name: name}})
 		}
 	}

@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"context"
+	"strconv"
 
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
@@ -15,7 +16,7 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
-// +kubebuilder:rbac:groups=pinfold.dev,resources=gates;filebuckets;pathgrants;apitokens;tokentargets;permits;revocations,verbs=get;list;watch
+// +kubebuilder:rbac:groups=pinfold.dev,resources=gates;filebuckets;pathgrants;apitokens;tokentargets;permits;revocations;accounts;invites;shares,verbs=get;list;watch
 // +kubebuilder:rbac:groups="",resources=secrets,verbs=list;watch
 
 // workers is how many compiles run at once. A namespace has one queue entry for each of its parts, so
@@ -34,7 +35,7 @@ func (c *Catalog) SetUp(mgr ctrl.Manager) error {
 		before := e.ObjectOld
 		after := e.ObjectNew
 		return after.GetGeneration() == 0 || before.GetGeneration() != after.GetGeneration() || before.GetUID() != after.GetUID() ||
-			retirements(before) != retirements(after)
+			besideSpec(before) != besideSpec(after)
 	}}
 	b := builder.TypedControllerManagedBy[request](mgr).Named("compiler").
 		WithOptions(controller.TypedOptions[request]{MaxConcurrentReconciles: workers, NeedLeaderElection: new(false)})
@@ -53,10 +54,14 @@ func (c *Catalog) SetUp(mgr ctrl.Manager) error {
 	}))
 }
 
-// retirements counts the Gates that have retired an object, if it is a token.
-func retirements(object client.Object) int {
-	if token, isToken := object.(*v1alpha1.APIToken); isToken {
-		return len(token.Status.RetiredBy)
+// besideSpec stands for what else of an object bears on policy: where it was made, and how many Gates have retired it.
+func besideSpec(object client.Object) string {
+	text := ""
+	if gate := object.GetLabels()[v1alpha1.LabelMadeBy]; gate != "" {
+		text = "/" + gate
 	}
-	return 0
+	if token, isToken := object.(*v1alpha1.APIToken); isToken && len(token.Status.RetiredBy) > 0 {
+		text += "/" + strconv.Itoa(len(token.Status.RetiredBy))
+	}
+	return text
 }

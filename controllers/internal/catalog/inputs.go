@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"hash/maphash"
+	"slices"
 	"strconv"
 
 	corev1 "k8s.io/api/core/v1"
@@ -36,7 +37,7 @@ func kind[O, L any, PO interface {
 	return Kind{Name: name, New: func() client.Object { return PO(new(O)) }, NewList: func() client.ObjectList { return PL(new(L)) }}
 }
 
-// Kinds are Pinfold's seven, and Secret.
+// Kinds are Pinfold's, and Secret.
 var Kinds = []Kind{
 	kind[v1alpha1.Gate, v1alpha1.GateList](v1alpha1.KindGate),
 	kind[v1alpha1.FileBucket, v1alpha1.FileBucketList](v1alpha1.KindFileBucket),
@@ -45,7 +46,15 @@ var Kinds = []Kind{
 	kind[v1alpha1.TokenTarget, v1alpha1.TokenTargetList](v1alpha1.KindTokenTarget),
 	kind[v1alpha1.Permit, v1alpha1.PermitList](v1alpha1.KindPermit),
 	kind[v1alpha1.Revocation, v1alpha1.RevocationList](v1alpha1.KindRevocation),
+	kind[v1alpha1.Account, v1alpha1.AccountList](v1alpha1.KindAccount),
+	kind[v1alpha1.Invite, v1alpha1.InviteList](v1alpha1.KindInvite),
+	kind[v1alpha1.Share, v1alpha1.ShareList](v1alpha1.KindShare),
 	kind[corev1.Secret, corev1.SecretList](KindSecret),
+}
+
+// KindOf returns the one of Kinds that has a name, which one must.
+func KindOf(name string) Kind {
+	return Kinds[slices.IndexFunc(Kinds, func(kind Kind) bool { return kind.Name == name })]
 }
 
 func (k Kind) groupVersion() schema.GroupVersion {
@@ -91,7 +100,7 @@ type inputs struct {
 	verdicts map[Key]Verdict
 	// secretVersions says which version of each Secret this is, and nothing of its content.
 	secretVersions map[string]string
-	// fingerprint is the same for the same specs and Secrets, whatever has become of their status but retiredBy.
+	// fingerprint is the same for the same specs and Secrets, whatever else has changed but besideSpec.
 	fingerprint uint64
 }
 
@@ -109,10 +118,7 @@ func (c *Catalog) read(ctx context.Context, ns *namespace, p part) (*inputs, err
 				return
 			}
 			Add(&in.objects, object)
-			version := string(object.GetUID()) + "/" + strconv.FormatInt(object.GetGeneration(), 10)
-			if count := retirements(object); count > 0 {
-				version += "/" + strconv.Itoa(count)
-			}
+			version := string(object.GetUID()) + "/" + strconv.FormatInt(object.GetGeneration(), 10) + besideSpec(object)
 			if kind.Name == KindSecret {
 				version += "/" + object.GetResourceVersion()
 				in.secretVersions[object.GetName()] = version

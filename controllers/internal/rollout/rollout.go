@@ -5,10 +5,14 @@ package rollout
 import (
 	"maps"
 	"net/netip"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
+
+	"pinfold.dev/pinfold/policy/bundle"
 )
 
 // Lifetime is how long a report counts. A sidecar that is well renews it at least twice a minute.
@@ -24,6 +28,8 @@ type Report struct {
 	Forwarder netip.Addr `json:"forwarder,omitzero"`
 	// Rejection says why the pod's Envoy has rejected its configuration. It is empty if it has not.
 	Rejection string `json:"rejection,omitzero"`
+	// Capabilities are the sidecar's, with commas.
+	Capabilities string `json:"capabilities,omitzero"`
 }
 
 // Tracker is safe for concurrent use.
@@ -57,7 +63,8 @@ func (t *Tracker) Observe(report Report) {
 	}
 	t.reports[report.Pod] = report
 	t.unsent[report.Pod] = true
-	if !known || previous.Revision != report.Revision || previous.Forwarder != report.Forwarder || previous.Rejection != report.Rejection {
+	previous.Time = report.Time
+	if !known || previous != report {
 		t.notify(report.Gate)
 	}
 }
@@ -82,6 +89,14 @@ func (t *Tracker) Rejection(pod types.UID) string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.reports[pod].Rejection
+}
+
+// Lacks reports whether a pod's sidecar lacks any of some capabilities.
+func (t *Tracker) Lacks(pod types.UID, needed []bundle.Capability) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	has := strings.Split(t.reports[pod].Capabilities, ",")
+	return slices.ContainsFunc(needed, func(capability bundle.Capability) bool { return !slices.Contains(has, string(capability)) })
 }
 
 func (t *Tracker) expire(now time.Time) {

@@ -2,8 +2,11 @@ package signouts
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -85,15 +88,18 @@ func longestValidity(snapshot *catalog.Snapshot) time.Duration {
 	return longest
 }
 
-// endsToken reports whether an API token, which has no greatest age, is dead only by this Revocation.
+// endsToken reports whether an API token or a Share, which have no greatest age, is dead only by this Revocation.
 func (s *Sweeper) endsToken(ctx context.Context, revocation *v1alpha1.Revocation) (bool, error) {
 	if !revocation.Spec.IncludeAPITokens {
 		return false, nil
 	}
+	ends := func(owner v1alpha1.Identifier, revoked bool, issuedAt *metav1.Time) bool {
+		return owner == revocation.Spec.User && !revoked && (issuedAt == nil || issuedAt.Unix() <= revocation.Spec.IssuedBefore.Unix())
+	}
 	var tokens v1alpha1.APITokenList
-	err := s.Client.List(ctx, &tokens, client.InNamespace(revocation.Namespace), client.UnsafeDisableDeepCopy)
-	return slices.ContainsFunc(tokens.Items, func(token v1alpha1.APIToken) bool {
-		spec := &token.Spec
-		return spec.Owner == revocation.Spec.User && !spec.Revoked && (spec.IssuedAt == nil || spec.IssuedAt.Unix() <= revocation.Spec.IssuedBefore.Unix())
-	}), err
+	var shares v1alpha1.ShareList
+	options := []client.ListOption{client.InNamespace(revocation.Namespace), client.UnsafeDisableDeepCopy}
+	err := errors.Join(s.Client.List(ctx, &tokens, options...), s.Client.List(ctx, &shares, options...))
+	return slices.ContainsFunc(tokens.Items, func(t v1alpha1.APIToken) bool { return ends(t.Spec.Owner, t.Spec.Revoked, t.Spec.IssuedAt) }) ||
+		slices.ContainsFunc(shares.Items, func(s v1alpha1.Share) bool { return ends(s.Spec.Owner, s.Spec.Revoked, s.Spec.IssuedAt) }), err
 }

@@ -20,7 +20,7 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// +kubebuilder:rbac:groups=pinfold.dev,resources=gates/status;filebuckets/status;pathgrants/status;apitokens/status;tokentargets/status;permits/status;revocations/status,verbs=patch
+// +kubebuilder:rbac:groups=pinfold.dev,resources=gates/status;filebuckets/status;pathgrants/status;apitokens/status;tokentargets/status;permits/status;revocations/status;accounts/status;invites/status;shares/status,verbs=patch
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
 
 const (
@@ -31,7 +31,7 @@ const (
 	maxNoteBytes    = 1000
 )
 
-// object is any of the seven kinds.
+// object is of any of Pinfold's kinds.
 type object interface {
 	client.Object
 	CommonStatus() *v1alpha1.Status

@@ -24,6 +24,7 @@ import (
 	"pinfold.dev/pinfold/controllers/internal/catalog"
 	"pinfold.dev/pinfold/controllers/internal/inject"
 	"pinfold.dev/pinfold/controllers/internal/rollout"
+	"pinfold.dev/pinfold/policy/bundle"
 )
 
 // +kubebuilder:rbac:groups="",resources=pods;services,verbs=list;watch
@@ -106,7 +107,7 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 		return ctrl.Result{}, nil
 	}
 	isProtected, protectErr := r.protect(ctx, gate, pods)
-	isProgrammed := r.count(gate, pods, version.Bundle.Revision)
+	isProgrammed := r.count(gate, pods, version.Bundle)
 
 	written, err := r.write(ctx, before, gate, isReady, isProgrammed, isProtected, r.proxiesTrusted(pods))
 	if written {
@@ -142,10 +143,11 @@ func (r *gateReconciler) pods(ctx context.Context, gate types.NamespacedName) ([
 
 // count sets pods and updatedPods. A pod that has yet to start does not count: it will start with
 // the policy of that moment.
-func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current string) metav1.Condition {
+func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current *bundle.Bundle) metav1.Condition {
 	gate.Status.Pods = 0
 	gate.Status.UpdatedPods = 0
-	var behind, rejecting, silent, outdated []string
+	var behind, rejecting, silent, outdated, unable []string
+	needed := current.Data.Requires()
 	for _, pod := range pods {
 		revision, heard := r.rollout.Revision(pod.UID)
 		if !heard && (pod.Status.Phase != corev1.PodRunning || pod.DeletionTimestamp != nil) {
@@ -157,7 +159,9 @@ func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current 
 			rejecting = append(rejecting, pod.Name+": "+rejection)
 		case !heard && inject.HasSidecar(pod):
 			silent = append(silent, pod.Name)
-		case revision != current || !inject.HasSidecar(pod):
+		case heard && r.rollout.Lacks(pod.UID, needed):
+			unable = append(unable, pod.Name)
+		case revision != current.Revision || !inject.HasSidecar(pod):
 			behind = append(behind, pod.Name)
 		case gate.Spec.Workload != nil && inject.PortsOf(pod) != inject.PortsFor(gate.Spec.Workload):
 			outdated = append(outdated, pod.Name)
@@ -175,6 +179,8 @@ func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current 
 	case len(silent) > 0:
 		return notYet("Disconnected", finding(silent,
 			"The operator does not hear from these pods, so they may miss sign-outs and changes: %s. If it lasts, read the log of their pinfold-sidecar."))
+	case len(unable) > 0:
+		return notYet("SidecarsOutdated", finding(unable, "These pods have a sidecar that is too old for this policy, and refuses what it cannot enforce: %s. Restart their workload."))
 	case len(behind) > 0:
 		return notYet("Pending", finding(behind, "These pods do not have the current policy: %s. If it lasts, read the log of their pinfold-sidecar."))
 	case len(outdated) > 0:

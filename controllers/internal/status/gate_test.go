@@ -8,6 +8,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/rollout"
+	"pinfold.dev/pinfold/policy/bundle"
 )
 
 func TestCount(t *testing.T) {
@@ -32,7 +33,7 @@ func TestCount(t *testing.T) {
 		got := r.count(gate, []*corev1.Pod{{
 			ObjectMeta: metav1.ObjectMeta{UID: "pod"}, Status: corev1.PodStatus{Phase: test.phase},
 			Spec: corev1.PodSpec{InitContainers: []corev1.Container{{Name: test.container}}},
-		}}, "current")
+		}}, &bundle.Bundle{Revision: "current"})
 		holds := got.Status == metav1.ConditionTrue
 		if gate.Status.Pods != test.pods || gate.Status.UpdatedPods != test.updated || got.Reason != test.reason || holds != (test.pods == test.updated) {
 			t.Errorf("%s: %d of %d are updated, and Programmed is %+v", name, gate.Status.UpdatedPods, gate.Status.Pods, got)

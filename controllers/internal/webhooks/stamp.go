@@ -2,6 +2,7 @@ package webhooks
 
 import (
 	"context"
+	"maps"
 	"net/http"
 
 	"k8s.io/apimachinery/pkg/api/equality"
@@ -11,26 +12,29 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
-// Stamp records who last changed an object's spec. Nobody can set, change or remove the record by hand.
+// Stamp records who last changed an object's spec, and keeps the record of who asked for the object. Nobody can
+// set, change or remove either by hand. The operator's own writes do not come here.
 func Stamp(_ context.Context, req admission.Request) admission.Response {
 	var object, old unstructured.Unstructured
 	if err := object.UnmarshalJSON(req.Object.Raw); err != nil {
 		return admission.Errored(http.StatusBadRequest, err)
 	}
-	author := req.UserInfo.Username
-	if !specChanged(req) && old.UnmarshalJSON(req.OldObject.Raw) == nil {
-		author = old.GetAnnotations()[v1alpha1.AnnotationGrantedBy]
+	_ = old.UnmarshalJSON(req.OldObject.Raw) // A new object has none.
+	annotations := map[string]string{}
+	maps.Copy(annotations, object.GetAnnotations())
+	record := func(name, value string) {
+		annotations[name] = value
+		if value == "" {
+			delete(annotations, name)
+		}
 	}
-	annotations := object.GetAnnotations()
-	if annotations[v1alpha1.AnnotationGrantedBy] == author {
+	record(v1alpha1.AnnotationGrantedBy, req.UserInfo.Username)
+	if !specChanged(req) {
+		record(v1alpha1.AnnotationGrantedBy, old.GetAnnotations()[v1alpha1.AnnotationGrantedBy])
+	}
+	record(v1alpha1.AnnotationRequestedBy, old.GetAnnotations()[v1alpha1.AnnotationRequestedBy])
+	if maps.Equal(annotations, object.GetAnnotations()) {
 		return admission.Allowed("")
-	}
-	if annotations == nil {
-		annotations = map[string]string{}
-	}
-	annotations[v1alpha1.AnnotationGrantedBy] = author
-	if author == "" {
-		delete(annotations, v1alpha1.AnnotationGrantedBy)
 	}
 	object.SetAnnotations(annotations)
 	stamped, err := object.MarshalJSON()

@@ -18,6 +18,7 @@ func TestStamp(t *testing.T) {
 	const (
 		byAnn, byEve, note = `"pinfold.dev/granted-by": "ann"`, `"pinfold.dev/granted-by": "eve"`, `"note": "x"`
 		path               = "/metadata/annotations/pinfold.dev~1granted-by"
+		forEve, asker      = `"pinfold.dev/requested-by": "eve"`, "/metadata/annotations/pinfold.dev~1requested-by"
 	)
 	for name, test := range map[string]struct {
 		old, object []byte
@@ -29,6 +30,8 @@ func TestStamp(t *testing.T) {
 		"a change of metadata":      {permit("a", byAnn), permit("a", byAnn+","+note), ""},
 		"changing the record":       {permit("a", byAnn), permit("a", byEve), "replace " + path + " ann"},
 		"removing the record":       {permit("a", byAnn), permit("a", note), "add " + path + " ann"},
+		"forging who asked":         {permit("a", byAnn), permit("a", byAnn+","+forEve), "remove " + asker + " <nil>"},
+		"removing who asked":        {permit("a", byAnn+","+forEve), permit("a", byAnn), "add " + asker + " eve"},
 		"adding one to an old spec": {permit("a", note), permit("a", byEve+","+note), "remove " + path + " <nil>"},
 	} {
 		var req admission.Request

@@ -26,8 +26,13 @@ const maxFindings = 20
 var related = map[string][]string{
 	v1alpha1.KindGate:       {v1alpha1.KindGate, v1alpha1.KindFileBucket, catalog.KindSecret},
 	v1alpha1.KindFileBucket: {v1alpha1.KindGate, v1alpha1.KindFileBucket, catalog.KindSecret},
-	v1alpha1.KindPathGrant:  {v1alpha1.KindFileBucket},
-	v1alpha1.KindAPIToken:   {v1alpha1.KindGate, v1alpha1.KindTokenTarget, v1alpha1.KindAPIToken},
+	v1alpha1.KindPathGrant:  {v1alpha1.KindGate, v1alpha1.KindFileBucket},
+	v1alpha1.KindAPIToken:   {v1alpha1.KindGate, v1alpha1.KindFileBucket, v1alpha1.KindTokenTarget, v1alpha1.KindAPIToken},
+	v1alpha1.KindShare:      {v1alpha1.KindGate, v1alpha1.KindFileBucket},
+	v1alpha1.KindPermit:     {v1alpha1.KindGate},
+	v1alpha1.KindRevocation: {v1alpha1.KindGate},
+	v1alpha1.KindAccount:    {v1alpha1.KindGate},
+	v1alpha1.KindInvite:     {v1alpha1.KindGate},
 }
 
 const hashIndex = "spec.hash"
@@ -83,7 +88,8 @@ func (v Validator) Handle(ctx context.Context, req admission.Request) admission.
 func onlyCloses(object client.Object) bool {
 	token, isToken := object.(*v1alpha1.APIToken)
 	_, isRevocation := object.(*v1alpha1.Revocation)
-	return isRevocation || isToken && token.Spec.Revoked
+	share, isShare := object.(*v1alpha1.Share)
+	return isRevocation || isToken && token.Spec.Revoked || isShare && share.Spec.Revoked
 }
 
 func (v Validator) withRelated(ctx context.Context, kindName, namespace string, object client.Object) (*policy.Objects, error) {
@@ -98,6 +104,10 @@ func (v Validator) withRelated(ctx context.Context, kindName, namespace string, 
 			options = append(options, client.MatchingFields{hashIndex: strings.ToLower(token.Spec.Hash)})
 		}
 		err := kind.Each(ctx, v.Cached, func(other client.Object) {
+			if gate, isGate := other.(*v1alpha1.Gate); isGate && kindName != v1alpha1.KindGate && kindName != v1alpha1.KindFileBucket {
+				// Only its name and its prefixes matter, and its Rego takes long to check.
+				other = &v1alpha1.Gate{ObjectMeta: gate.ObjectMeta, Spec: v1alpha1.GateSpec{Identity: gate.Spec.Identity, Accounts: gate.Spec.Accounts}}
+			}
 			if kind.Name != kindName || other.GetName() != object.GetName() {
 				catalog.Add(objects, other)
 			}

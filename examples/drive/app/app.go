@@ -13,7 +13,6 @@ import (
 	"log"
 	"net"
 	"net/http"
-	"net/url"
 	"os"
 	"path"
 	"time"
@@ -52,14 +51,15 @@ func newHandler(dir string) (http.Handler, error) {
 	}
 	d := drive{root}
 	mux := http.NewServeMux()
-	mux.Handle("GET /files/", http.StripPrefix("/files", http.FileServerFS(root.FS())))
+	mux.HandleFunc("GET /{$}", goHome)
+	mux.HandleFunc("GET /browse/{path...}", d.browse)
+	mux.HandleFunc("GET /files/{path...}", d.get)
 	mux.HandleFunc("PUT /files/{path...}", d.put)
 	mux.HandleFunc("DELETE /files/{path...}", d.delete)
 	mux.HandleFunc("GET /folders/{path...}", d.list)
 	mux.HandleFunc("POST /screens/{id}/refresh", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "refreshed") })
 	mux.HandleFunc("POST /urls", urls)
 	mux.HandleFunc("POST /hooks/scanned", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "noted") })
-	addPage(mux)
 	return mux, nil
 }
 
@@ -77,6 +77,21 @@ func (d drive) list(w http.ResponseWriter, r *http.Request) {
 	for _, entry := range entries {
 		fmt.Fprintln(w, entry.Name()) //nolint:gosec // The answer is plain text.
 	}
+}
+
+func (d drive) get(w http.ResponseWriter, r *http.Request) {
+	file, err := d.root.Open(path.Clean("./" + r.PathValue("path")))
+	if err != nil {
+		fail(w, err)
+		return
+	}
+	defer file.Close() //nolint:errcheck // It is only read.
+	info, err := file.Stat()
+	if err != nil || info.IsDir() {
+		fail(w, fs.ErrNotExist)
+		return
+	}
+	http.ServeContent(w, r, info.Name(), info.ModTime(), file)
 }
 
 func (d drive) put(w http.ResponseWriter, r *http.Request) {
@@ -118,7 +133,7 @@ func urls(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	for _, key := range batch.Keys {
-		fmt.Fprintln(w, (&url.URL{Path: "/files/" + key}).EscapedPath())
+		fmt.Fprintln(w, escaped("/files/"+key))
 	}
 }
 

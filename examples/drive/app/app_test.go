@@ -34,8 +34,9 @@ func TestTheAppDoesWhateverItIsAsked(t *testing.T) {
 		{"GET /folders/carol/", "", "404"},
 		{"POST /urls", `{"keys": ["bob/a b?", "c"]}`, "200 /files/bob/a%20b%3F\n/files/c\n"},
 		{"POST /urls", "keys", "400"},
-		{"POST /login?user=alice", "", "200 eyJ"},
-		{"POST /login?user=carol", "", "401"},
+		{"GET /files/bob/new", "", "404"},
+		{"GET /browse/carol/", "", "200 <!doctype html>"},
+		{"GET /browse/bob/diary.txt", "", `302 <a href="/files/bob/diary.txt"`},
 	} {
 		got := call(t, app, step.request, step.body)
 		if !strings.HasPrefix(got, step.want) {
@@ -49,7 +50,7 @@ func TestNoPathLeadsOutOfTheAppsFolder(t *testing.T) {
 	e2e.WriteFile(t, dir, "outside", []byte("kept"))
 	app, err := newHandler(filepath.Join(dir, "drive"))
 	e2e.Must(t, err)
-	for _, request := range []string{"GET /files/..%2Foutside", "GET /folders/..%2F", "PUT /files/..%2Foutside", "DELETE /files/..%2Foutside"} {
+	for _, request := range []string{"GET /files/..%2Foutside", "GET /folders/..%2F", "GET /browse/..%2F", "PUT /files/..%2Foutside", "DELETE /files/..%2Foutside"} {
 		got := call(t, app, request, "changed")
 		if strings.HasPrefix(got, "200") || string(e2e.ReadFile(t, dir, "outside")) != "kept" {
 			t.Errorf("%s: got %q", request, got)

@@ -2,42 +2,80 @@ package app
 
 import (
 	_ "embed"
+	"errors"
 	"fmt"
+	"html/template"
+	"io/fs"
+	"log"
 	"net/http"
-	"slices"
-
-	"pinfold.dev/pinfold/examples/drive/tour"
+	"net/url"
+	"path"
+	"strings"
 )
 
-//go:embed page.html
-var page []byte
+var (
+	//go:embed page.html
+	pageText string
+	page     = template.Must(template.New("").Parse(pageText))
+)
 
-func addPage(mux *http.ServeMux) {
-	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "text/html; charset=utf-8")
-		_, _ = w.Write(page)
-	})
-	mux.HandleFunc("POST /login", login)
-	mux.HandleFunc("GET /events", func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Type", "text/event-stream")
-		fmt.Fprint(w, "data: hello\n\n")
-		_ = http.NewResponseController(w).Flush()
-		<-r.Context().Done()
-	})
+type folder struct {
+	// Path has no slash at either end.
+	Path string
+	// User is empty for someone who came by a link.
+	User, SharedBy string
+	Trail, Entries []entry
 }
 
-// login stands in for an identity provider, and asks for no password.
-func login(w http.ResponseWriter, r *http.Request) {
-	user := r.URL.Query().Get("user")
-	if !slices.Contains([]string{"alice", "bob"}, user) {
-		http.Error(w, "the users are alice and bob", http.StatusUnauthorized)
+type entry struct {
+	Name, Path, URL, Size string
+	IsDir                 bool
+}
+
+func escaped(path string) string { return (&url.URL{Path: path}).EscapedPath() }
+
+// told returns a header of Pinfold's.
+func told(r *http.Request, name string) string {
+	value, _ := url.PathUnescape(r.Header.Get("X-Pinfold-" + name))
+	return value
+}
+
+func goHome(w http.ResponseWriter, r *http.Request) {
+	http.Redirect(w, r, escaped("/browse/"+told(r, "Subject")+"/"), http.StatusFound)
+}
+
+// browse shows a folder. One that does not exist yet is empty.
+func (d drive) browse(w http.ResponseWriter, r *http.Request) {
+	name := path.Clean("./" + r.PathValue("path"))
+	if info, err := d.root.Stat(name); err == nil && !info.IsDir() {
+		http.Redirect(w, r, escaped("/files/"+name), http.StatusFound)
 		return
 	}
-	token, err := tour.JWT(user)
-	if err != nil {
+	found, err := fs.ReadDir(d.root.FS(), name)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		fail(w, err)
 		return
 	}
-	w.Header().Set("Content-Type", "application/jwt")
-	_, _ = w.Write(token) //nolint:gosec // It is no HTML.
+	view := folder{Path: name, User: told(r, "Subject"), SharedBy: told(r, "Shared-By")}
+	// The trail begins at the root that the visitor holds.
+	for above := name; above != "." && strings.HasPrefix(above+"/", strings.TrimPrefix(told(r, "Root"), "/")); above = path.Dir(above) {
+		view.Trail = append([]entry{{Name: path.Base(above), URL: escaped("/browse/" + above + "/")}}, view.Trail...)
+	}
+	for _, item := range found {
+		view.Entries = append(view.Entries, describe(name, item))
+	}
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	if err := page.Execute(w, view); err != nil {
+		log.Println("a page was broken off:", err)
+	}
+}
+
+func describe(dir string, item fs.DirEntry) entry {
+	e := entry{Name: item.Name(), Path: path.Join(dir, item.Name()), IsDir: item.IsDir()}
+	e.URL = escaped("/browse/" + e.Path + "/")
+	if info, err := item.Info(); err == nil && !e.IsDir {
+		e.URL = escaped("/files/" + e.Path)
+		e.Size = fmt.Sprintf("%d kB", (info.Size()+999)/1000)
+	}
+	return e
 }

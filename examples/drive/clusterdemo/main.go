@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"os/exec"
 	"os/signal"
 	"path/filepath"
 	"strings"
@@ -31,6 +32,8 @@ func main() {
 }
 
 func run(ctx context.Context) (err error) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	bin, err := filepath.Abs("bin")
 	if err != nil {
 		return err
@@ -51,18 +54,21 @@ func run(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, cluster.Stop()) }()
 
-	urls, err := deploy(ctx, cluster, upstream)
+	store, err := startRedis(ctx, scratch)
 	if err != nil {
 		return err
 	}
-	fmt.Printf("\nTwo pods are at %s and %s. Paste these into another terminal:\n", urls[0], urls[1])
-	if err := tour.Print(os.Stdout, urls[0], urls[1]); err != nil {
+	// The app's real port stands in for 3000, which something else may have on this machine.
+	_, port, _ := net.SplitHostPort(upstream)
+	urls, passwords, err := deploy(ctx, cluster, strings.NewReplacer("ort: 3000", "ort: "+port, "redis:6379", store))
+	if err != nil {
 		return err
 	}
-	fmt.Printf(`# See the objects, and the Revocation that signed Alice out of both pods. Then let her back in.
+	fmt.Printf("\nTwo pods are at %s and %s. Open either in a browser, and sign in:\n", urls[0], urls[1])
+	tour.Print(os.Stdout, passwords, urls[0], urls[1])
+	fmt.Printf(`# See the objects, and the Revocation that signed Alice out of both pods.
 export KUBECONFIG=%s
 bin/kubectl get pinfold
-bin/kubectl delete revocations --all
 
 Try kubectl apply with your own. The pods' logs are in %s. Ctrl-C stops.
 `, cluster.Kubeconfig, filepath.Join(scratch, "pod*", "*.log"))
@@ -70,51 +76,42 @@ Try kubectl apply with your own. The pods' logs are in %s. Ctrl-C stops.
 	return nil
 }
 
-// deploy returns the URL of each pod. Both are in front of the one app at upstream.
-func deploy(ctx context.Context, cluster *localcluster.Cluster, upstream string) (urls []string, err error) {
-	fmt.Println("Installing the chart, and starting the operator.")
-	if _, err := cluster.Run(ctx, "", "helm", "install", "pinfold", "charts/pinfold", "--namespace", localcluster.OperatorNamespace, "--create-namespace"); err != nil {
-		return nil, err
-	}
-	if _, err := cluster.StartOperator(ctx); err != nil {
-		return nil, err
-	}
-	fmt.Println("Applying examples/drive, and starting its pods.")
-	manifests, err := readManifests(upstream)
+// startRedis runs one in place of the example's pod until ctx ends, and returns its address.
+func startRedis(ctx context.Context, dir string) (string, error) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 	if err != nil {
-		return nil, err
+		return "", err
 	}
-	if _, err := cluster.Run(ctx, manifests, "kubectl", "apply", "--filename", "-"); err != nil {
-		return nil, err
-	}
-	for range 2 {
-		pod, err := cluster.StartReplica(ctx, "default", "drive")
-		if err != nil {
-			return nil, err
-		}
-		urls = append(urls, "http://"+pod.Address(intstr.FromString("http")))
-	}
-	_, err = cluster.Run(ctx, "", "kubectl", "wait", "pinfold", "--all", "--for=condition=Ready", "--timeout=2m")
-	return urls, err
+	address := listener.Addr().String()
+	host, port, _ := net.SplitHostPort(address)
+	redis := exec.CommandContext(ctx, "redis-server", "--bind", host, "--port", port, "--save", "", "--dir", dir) //nolint:gosec // The arguments are our own.
+	return address, errors.Join(listener.Close(), redis.Start())
 }
 
-// readManifests puts the app's real port in place of 3000, which something else may have on this machine.
-func readManifests(upstream string) (string, error) {
-	paths, err := filepath.Glob("examples/drive/*/*.yaml")
-	if err != nil {
-		return "", err
-	}
-	_, port, err := net.SplitHostPort(upstream)
-	if err != nil {
-		return "", err
-	}
-	var documents []string
-	for _, path := range paths {
-		text, err := os.ReadFile(path)
-		if err != nil {
-			return "", err
+// deploy returns the URL of each pod. local fits the manifests to this machine.
+func deploy(ctx context.Context, cluster *localcluster.Cluster, local *strings.Replacer) (urls []string, passwords tour.Passwords, err error) {
+	run := func(input string, command ...string) (output string) {
+		if err == nil {
+			output, err = cluster.Run(ctx, input, command[0], command[1:]...)
 		}
-		documents = append(documents, strings.ReplaceAll(string(text), "ort: 3000", "ort: "+port))
+		return output
 	}
-	return strings.Join(documents, "---\n"), nil
+	fmt.Println("Installing the chart, and starting the operator.")
+	run("", "helm", "install", "pinfold", "charts/pinfold", "--namespace", localcluster.OperatorNamespace, "--create-namespace")
+	if err == nil {
+		_, err = cluster.StartOperator(ctx)
+	}
+	fmt.Println("Applying examples/drive, and starting its pods.")
+	run(local.Replace(run("", "kubectl", "kustomize", "examples/drive")), "kubectl", "apply", "--filename", "-")
+	if err == nil {
+		passwords, err = tour.CreateAccounts(ctx, "--kubeconfig", cluster.Kubeconfig)
+	}
+	run("", "kubectl", "wait", "pinfold", "--all", "--for=condition=Ready", "--timeout=2m")
+	for err == nil && len(urls) < 2 {
+		var pod *localcluster.Pod
+		if pod, err = cluster.StartReplica(ctx, "default", "drive"); err == nil {
+			urls = append(urls, "http://"+pod.Address(intstr.FromString("http")))
+		}
+	}
+	return urls, passwords, err
 }

@@ -45,15 +45,23 @@ func run(ctx context.Context) (err error) {
 		return err
 	}
 
+	state := filepath.Join(scratch, "state")
+	if err := os.Mkdir(state, 0o700); err != nil {
+		return err
+	}
+	passwords, err := tour.CreateAccounts(ctx, "-f", policyDir, "--state", state)
+	if err != nil {
+		return err
+	}
 	pinfold := exec.CommandContext(ctx, "bin/pinfold", "run", "-f", policyDir, //nolint:gosec // The arguments are our own.
-		"--listen", listen, "--upstream", upstream, "--state", filepath.Join(scratch, "state"))
+		"--listen", listen, "--upstream", upstream, "--state", state)
 	pinfold.Stdout = os.Stdout
 	pinfold.Stderr = os.Stderr
 	pinfold.Cancel = func() error { return pinfold.Process.Signal(syscall.SIGTERM) }
 	if err := pinfold.Start(); err != nil {
 		return err
 	}
-	go announce(ctx, "http://"+listen)
+	go announce(ctx, passwords, "http://"+listen)
 	if err := pinfold.Wait(); ctx.Err() == nil {
 		return err
 	}
@@ -72,7 +80,7 @@ func freeAddress(ctx context.Context) (string, error) {
 }
 
 // announce prints the tour once Envoy accepts connections.
-func announce(ctx context.Context, base string) {
+func announce(ctx context.Context, passwords tour.Passwords, base string) {
 	for ctx.Err() == nil {
 		connection, err := new(net.Dialer).DialContext(ctx, "tcp", base[len("http://"):])
 		if err != nil {
@@ -80,10 +88,8 @@ func announce(ctx context.Context, base string) {
 			continue
 		}
 		_ = connection.Close()
-		fmt.Printf("\nA file server with no access code is behind Pinfold at %s. Open that in a browser, or paste these into another terminal:\n", base)
-		if err := tour.Print(os.Stdout, base, base); err != nil {
-			fmt.Fprintln(os.Stderr, "demo:", err)
-		}
+		fmt.Printf("\nA file server with no access code is behind Pinfold at %s. Open that in a browser, and sign in:\n", base)
+		tour.Print(os.Stdout, passwords, base, base)
 		fmt.Printf("Edits to %s take effect as you save them. Decisions appear below; Ctrl-C stops.\n", policyDir)
 		return
 	}

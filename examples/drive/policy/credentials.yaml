@@ -5,5 +5,4 @@ metadata:
   name: drive
   labels: {pinfold.dev/secret: "true"}
 stringData:
-  jwt: example-jwt-secret-do-not-use-anywhere-else
   hook: example-hook-secret-do-not-use-anywhere-else

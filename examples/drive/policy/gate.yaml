@@ -4,27 +4,31 @@ metadata: {name: drive}
 spec:
   # Only a cluster needs this: which pods may use the Gate, and the app's port in them.
   workload: {serviceAccounts: [drive], port: 3000}
-  identity:
-    issuers:
-      # With an identity provider, write its issuer and your audience instead of a shared secret.
-      - hmacSecretRef: {name: drive, key: jwt}
+  # People sign in with a password. With an identity provider, write identity.issuers with a login instead.
+  accounts: {signUp: Invite}
+  browser: {title: Drive}
+  selfService:
+    tokens: {}
+    shares: {}
+    admin: {buckets: [homes], openSignUp: true}
+  roles: [{name: admin, grantable: true}]
   routes:
-    # The page, and its stand-in for signing in.
     - match: GET /{$}
-      accept: [public]
-    - match: POST /login
-      accept: [public]
-    - match: GET /events
-      stream: true
+    # Links lead to the first route that lists a folder.
+    - match: GET /browse/{path...}
+      accept: [user, share]
+      files: [{operation: list, bucket: homes, path: $(path.path)}]
     - match: GET /folders/{path...}
       accept: [user, token]
       files: [{operation: list, bucket: homes, path: $(path.path)}]
+    # A download is cut when its access ends.
     - match: GET /files/{path...}
-      accept: [user, token, ticket]
+      accept: [user, token, ticket, share]
+      stream: true
       ticket: {scope: file}
       files: [{operation: read, bucket: homes, path: $(path.path)}]
     - match: PUT /files/{path...}
-      accept: [user, token]
+      accept: [user, token, share]
       files: [{operation: write, bucket: homes, path: $(path.path)}]
     - match: DELETE /files/{path...}
       accept: [user, token]

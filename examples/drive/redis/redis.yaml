@@ -1,6 +1,4 @@
-# A store for the example's sessions. To use it, add to the Gate:
-#   sessions: {}
-#   store: {redis: {address: "redis:6379"}}
+# A store for the example's sessions. Valkey does as well.
 # It has no password and forgets everything with its pod, so it is only for trying.
 apiVersion: apps/v1
 kind: Deployment

@@ -1,48 +1,56 @@
-// Package tour prints requests that show the example's policy at work.
+// Package tour gives the example its people, and prints requests that show its policy at work.
 package tour
 
 import (
+	"context"
+	"crypto/rand"
 	"fmt"
 	"io"
-	"time"
-
-	"github.com/lestrrat-go/jwx/v3/jwa"
-	"github.com/lestrrat-go/jwx/v3/jwt"
+	"os/exec"
+	"slices"
+	"strings"
 )
 
-// The credentials of examples/drive/policy.
+// The tokens of examples/drive/policy.
 //
 //nolint:gosec // They are published with the example.
 const (
-	jwtSecret   = "example-jwt-secret-do-not-use-anywhere-else"
-	readToken   = "pft_example-read-token-do-not-use-anywhere-else"
+	ReadToken   = "pft_example-read-token-do-not-use-anywhere-else"
 	agencyToken = "pft_example-agency-token-do-not-use-elsewhere-0"
 )
 
-// JWT signs a user in for a day.
-func JWT(user string) ([]byte, error) {
-	claims, err := jwt.NewBuilder().Subject(user).IssuedAt(time.Now()).Expiration(time.Now().Add(24 * time.Hour)).Build()
-	if err != nil {
-		return nil, err
+// Passwords are those of the example's accounts.
+type Passwords struct{ Alice, Bob string }
+
+// CreateAccounts runs pinfold account create for each person. place are the flags that say where.
+func CreateAccounts(ctx context.Context, place ...string) (Passwords, error) {
+	passwords := Passwords{Alice: strings.ToLower(rand.Text()[:14]), Bob: strings.ToLower(rand.Text()[:14])}
+	for password, args := range map[string][]string{passwords.Alice: {"alice", "--group", "admins"}, passwords.Bob: {"bob"}} {
+		create := exec.CommandContext(ctx, "bin/pinfold", slices.Concat([]string{"account", "create"}, args, place)...) //nolint:gosec // The arguments are our own.
+		create.Stdin = strings.NewReader(password)
+		if said, err := create.CombinedOutput(); err != nil {
+			return passwords, fmt.Errorf("%w: %s", err, said)
+		}
 	}
-	return jwt.Sign(claims, jwt.WithKey(jwa.HS256(), []byte(jwtSecret)))
+	return passwords, nil
 }
 
-// Print writes curl lines to paste. Alice reaches into Bob's folder at first, and finds herself signed
-// out at second. Both are base URLs, and may be the same.
-func Print(out io.Writer, first, second string) error {
-	alice, err := JWT("alice")
-	if err != nil {
-		return err
-	}
-	_, err = fmt.Fprintf(out, `
-ALICE='Authorization: Bearer %[3]s'
-READER='Authorization: Bearer %[4]s'
-AGENCY='Authorization: Bearer %[5]s'
+// Print writes the passwords, and curl lines to paste. Alice reaches into Bob's folder at first, and finds
+// herself signed out at second. Both are base URLs, and may be the same.
+func Print(out io.Writer, passwords Passwords, first, second string) {
+	fmt.Fprintf(out, `
+  alice  %[3]s  (an administrator)
+  bob    %[4]s
+
+Or paste these into another terminal:
+
+ALICE="Cookie: $(curl -si -d username=alice -d password=%[3]s %[1]s/_pinfold/login | sed -n 's/^set-cookie: \([^;]*\).*/\1/p')"
+READER='Authorization: Bearer %[5]s'
+AGENCY='Authorization: Bearer %[6]s'
 
 # Alice reads her own folder.
-curl -s -H "$ALICE" %[1]s/folders/alice/
-curl -s -H "$ALICE" %[1]s/files/alice/notes.txt
+curl -s -H "$ALICE" %[1]s/folders/alice/trip/
+curl -s -H "$ALICE" %[2]s/files/alice/notes.txt
 
 # She reaches into the folder of Bob and is signed out, even of her own.
 curl -s -H "$ALICE" %[1]s/files/bob/diary.txt
@@ -56,6 +64,5 @@ curl -s -H "$READER" -X PUT -d hello %[1]s/files/bob/new.txt
 curl -s -H "$AGENCY" -X POST %[1]s/screens/lobby/refresh
 curl -s -H "$AGENCY" -X POST %[1]s/screens/boardroom/refresh
 
-`, first, second, alice, readToken, agencyToken)
-	return err
+`, first, second, passwords.Alice, passwords.Bob, ReadToken, agencyToken)
 }

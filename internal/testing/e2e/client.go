@@ -152,7 +152,7 @@ type Reply struct {
 const (
 	// Allowed means that the request reached the app.
 	Allowed = "allowed"
-	// Answered means that something else answered with 200.
+	// Answered means that something else answered with a 2xx.
 	Answered = "answered"
 	// Unreachable means that no answer came.
 	Unreachable = "unreachable"
@@ -166,7 +166,7 @@ func (r *Reply) Outcome() string {
 		return Allowed
 	case r.err != nil:
 		return Unreachable
-	case r.Status == http.StatusOK:
+	case r.Status/100 == 2:
 		return Answered
 	case r.Header.Get("Content-Type") != "application/json" || json.Unmarshal(r.Body, &refusal) != nil || refusal.Message == "":
 		return fmt.Sprintf("%d without a JSON refusal", r.Status)
@@ -180,6 +180,21 @@ func (r *Reply) Is(outcome string) error {
 		return fmt.Errorf("%.200s: got %s, want %s (body %.300q, error %v)", r.line, got, outcome, r.Body, r.err) //nolint:errorlint // It may be nil.
 	}
 	return nil
+}
+
+// Cookie returns a Cookie header with the first cookie that the reply sets.
+func (r *Reply) Cookie() string {
+	cookie, _, _ := strings.Cut(r.Header.Get("Set-Cookie"), ";")
+	return "Cookie: " + cookie
+}
+
+// Made is the answer to a POST that makes something.
+type Made struct{ ID, Token, Secret, Code, URL string }
+
+// Made reads the reply as such an answer.
+func (r *Reply) Made() (made Made) {
+	_ = json.Unmarshal(r.Body, &made) // What is missing opens nothing.
+	return made
 }
 
 // Metric returns the value of one series at an admin address.

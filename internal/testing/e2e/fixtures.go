@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"encoding/json"
 	"os"
 	"path/filepath"
 	"testing"
@@ -46,4 +47,19 @@ func ReadFile(tb testing.TB, dir, name string) []byte {
 	content, err := os.ReadFile(filepath.Join(dir, name))
 	Must(tb, err)
 	return content
+}
+
+// WriteJSON writes a value to a file in dir.
+func WriteJSON[T any](tb testing.TB, dir, name string, value T) {
+	tb.Helper()
+	encoded, err := json.MarshalIndent(value, "", " ")
+	Must(tb, err)
+	WriteFile(tb, dir, name, append(encoded, '\n'))
+}
+
+// ReadJSON reads what WriteJSON wrote.
+func ReadJSON[T any](tb testing.TB, dir, name string) (value T) {
+	tb.Helper()
+	Must(tb, json.Unmarshal(ReadFile(tb, dir, name), &value))
+	return value
 }

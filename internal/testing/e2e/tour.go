@@ -25,7 +25,7 @@ func FollowTour(tb testing.TB, name string) {
 	demo := StartDemo(tb, name)
 	var script []string
 	for line := range strings.Lines(demo.Output()) {
-		if strings.HasPrefix(line, "curl ") || strings.Contains(line, "='Authorization: ") {
+		if strings.HasPrefix(line, "curl ") || strings.HasPrefix(line, "ALICE=") || strings.Contains(line, "='Authorization: ") {
 			script = append(script, line)
 		}
 	}
@@ -34,7 +34,7 @@ func FollowTour(tb testing.TB, name string) {
 		tb.Fatalf("%v: %s", err, shown)
 	}
 	want := []string{
-		"notes.txt", "Alice's notes", "FORCE_LOGGED_OUT", "FORCE_LOGGED_OUT",
+		"plan.txt", "Alice's notes", "FORCE_LOGGED_OUT", "FORCE_LOGGED_OUT",
 		"Bob's diary", "INSUFFICIENT_SCOPE", "refreshed", "TARGET_NOT_ALLOWED",
 	}
 	lines := strings.Split(strings.TrimSpace(string(shown)), "\n")

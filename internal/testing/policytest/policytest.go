@@ -22,6 +22,24 @@ import (
 //go:embed library.yaml
 var Library string
 
+// People is a policy with accounts and self-service. It has the names and secrets of Library.
+//
+//go:embed people.yaml
+var People string
+
+// Password is that of each Account, and PasswordHash its hash.
+//
+//nolint:gosec // They open nothing but tests.
+const (
+	Password     = "seven green herons"
+	PasswordHash = "$argon2id$v=19$m=19456,t=2,p=1$W1/jfhVfPLRlaih/JWUIcQ$AO1X8EF/HgVCVq6GlPbYWQPwEAzK/iz72BwUHNhrneQ"
+)
+
+// Account returns the YAML of one of People's. more are further fields of its spec.
+func Account(username string, more ...string) string {
+	return Object("Account", username, fmt.Sprintf(`{prefix: "local:", username: %s, passwordHash: %q, %s}`, username, PasswordHash, strings.Join(more, ", ")))
+}
+
 // The secrets of Library.
 //
 //nolint:gosec // They open nothing but tests.

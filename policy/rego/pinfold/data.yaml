@@ -13,7 +13,10 @@ routes:
   built-in: {rule: {accept: [user], built_in: true}}
   strict: {rule: {accept: [token, agency], scope: write, role: editor, owner: true}}
 
+  link: {rule: {accept: [user, share]}}
+  password: {rule: {accept: [user], changes_password: true}}
 buckets:
+  drawers: {name: drawers, workspace: "", sign_out: true}
   docs: {name: docs, workspace: "", sign_out: true}
   "12": {name: docs, workspace: "", sign_out: true}
   homes: {name: homes, workspace: "", sign_out: true}
@@ -39,6 +42,17 @@ grants:
     - {name: bin, bucket: docs, root: bin/, operations: [delete]}
   group:system:authenticated:
     - {name: home, bucket: homes, root: home/$(user.sub)/, operations: [list, read]}
+    - {name: drawer, bucket: drawers, root: $(user.sub)/, operations: [read, share]}
+  user:gil:
+    - {name: studio, bucket: docs, root: studio/, operations: [list, read, share, write]}
+    - {name: private, bucket: docs, root: private/, operations: [read]}
+    - {name: lapsed, bucket: docs, root: lapsed/, operations: [read, share], expires_at: 1000}
+    - {name: part, bucket: docs, root: big/part/, operations: [read, share], expires_at: 2000}
+    - {name: elsewhere, bucket: links, root: elsewhere/, operations: [read, share]}
+  user:rae:
+    - {name: zone, bucket: docs, root: rae/, operations: [read]}
+  group:makers:
+    - {name: makers, bucket: docs, root: makers/, operations: [read, share]}
 
 former_grants:
   user:ann:
@@ -61,7 +75,51 @@ permits:
   group:admins:
     - {name: admins, role: admin}
 
+accounts:
+  acc: {email: ann@example.test, groups: [team]}
+  new: {must_change_password: true}
+revocations:
+  "off": {disabled: true}
+  out: {token_cut_off: 900}
+shares:
+  art: {owner: gil, bucket: docs, root: studio/art/, operations: [list, read], issued_at: 1, expires_at: 1001}
+  wide: {owner: gil, bucket: docs, root: big/, operations: [read, write], issued_at: 1}
+  inbox: {owner: gil, bucket: docs, root: studio/inbox/, operations: [write], issued_at: 1}
+  wipe: {owner: gil, bucket: docs, root: studio/wipe/, operations: [delete], issued_at: 1}
+  private: {owner: gil, bucket: docs, root: private/, operations: [read], issued_at: 1}
+  lapsed: {owner: gil, bucket: docs, root: lapsed/, operations: [read], issued_at: 1}
+  elsewhere: {owner: gil, bucket: docs, root: elsewhere/, operations: [read], issued_at: 1}
+  ended: {owner: gil, bucket: docs, root: studio/ended/, operations: [read], issued_at: 1, ended: true}
+  expired: {owner: gil, bucket: docs, root: studio/expired/, operations: [read], issued_at: 1, expires_at: 1000}
+  vouched: {owner: gil, bucket: docs, root: makers/a/, operations: [read], issued_at: 1, owner_subjects: ["group:makers"], until: 1001}
+  unvouched: {owner: gil, bucket: docs, root: makers/b/, operations: [read], issued_at: 1, owner_subjects: ["group:makers"], until: 1000}
+  by-gil: {owner: gil, bucket: drawers, root: "", operations: [read], issued_at: 1}
+  by-off: {owner: "off", bucket: drawers, root: off/, operations: [read], issued_at: 1}
+  by-new: {owner: new, bucket: drawers, root: new/, operations: [read], issued_at: 1}
+  before: {owner: out, bucket: drawers, root: out/before/, operations: [read], issued_at: 900}
+  after: {owner: out, bucket: drawers, root: out/after/, operations: [read], issued_at: 901}
+  onward: {owner: rae, bucket: docs, root: studio/art/, operations: [read], issued_at: 1}
+received:
+  user:rae:
+    - {name: art, bucket: docs, root: studio/art/}
+    - {name: wide, bucket: docs, root: big/}
+    - {name: ended, bucket: docs, root: studio/ended/}
+  user:gil:
+    - {name: art, bucket: docs, root: studio/art/}
+  group:guests:
+    - {name: art, bucket: docs, root: studio/art/}
 tokens:
+  narrow:
+    scope: write
+    workspace: ""
+    roles: ["system:narrowed"]
+    files:
+      - {bucket: docs, root: studio/art/, operations: [read, delete]}
+      - {bucket: docs, root: big/, operations: [read]}
+      - {bucket: links, root: private/, operations: [read]}
+      - {bucket: docs, root: private/, operations: [write]}
+  stripped: {scope: read, workspace: "", roles: ["system:narrowed"]}
+  vouched: {scope: read, workspace: "", roles: [editor], owner_subjects: ["group:makers", "group:editors"]}
   read: {scope: read, workspace: east, roles: [], targets: []}
   write: {scope: write, workspace: west, roles: [editor, keeper, past], targets: []}
   full: {scope: full, workspace: "", roles: [], targets: []}

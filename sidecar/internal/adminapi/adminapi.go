@@ -1,13 +1,15 @@
-// Package adminapi serves the daemon a user's sessions and open streams, and the audit log.
+// Package adminapi serves the daemon a user's sessions and open streams, the audit log, and what administrators have.
 package adminapi
 
 import (
 	"context"
 	"errors"
+	"io"
 	"maps"
 	"net/http"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/streams"
@@ -19,6 +21,11 @@ import (
 
 // Prefix begins every path of the API.
 const Prefix = "/admin/v1/"
+
+// peoplePrefix stands for /_pinfold/admin/.
+const peoplePrefix = Prefix + "people/"
+
+const maxBodyBytes = 64 << 10
 
 var (
 	refusedNoUser  = response.Malformed(errors.New("name one user, as in ?user=alice"))
@@ -47,33 +54,65 @@ func Handler(p *pipeline.Pipeline, authenticate feature.BearerAuthenticator, res
 		handle("DELETE "+Prefix+name, serveResource(endpoint))
 	}
 	handle("GET "+Prefix+"audit", followAudit(p))
+	handle(peoplePrefix, servePeople(p))
 	return mux
 }
 
 // handler serves a request that has been allowed.
 type handler func(http.ResponseWriter, *http.Request, *feature.Call) *response.Refusal
 
+// hold calls stream with a context that ends with the caller's access.
+func hold(ctx context.Context, p *pipeline.Pipeline, c *feature.Call, stream func(context.Context)) *response.Refusal {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	release, refusal := p.HoldAdmin(ctx, c, func(*response.Refusal) { stop() })
+	if refusal != nil {
+		return refusal
+	}
+	defer release()
+	stream(ctx)
+	return nil
+}
+
 func followAudit(p *pipeline.Pipeline) handler {
 	return func(w http.ResponseWriter, r *http.Request, c *feature.Call) *response.Refusal {
-		ctx, stop := context.WithCancel(r.Context())
-		defer stop()
-		release, refusal := p.HoldAdmin(ctx, c, func(*response.Refusal) { stop() })
+		return hold(r.Context(), p, c, func(ctx context.Context) {
+			w.Header().Set("Content-Type", "application/x-ndjson")
+			w.Header().Set("Cache-Control", "no-store")
+			p.Audit.Follow(ctx, w, http.NewResponseController(w).Flush)
+		})
+	}
+}
+
+func servePeople(p *pipeline.Pipeline) handler {
+	return func(w http.ResponseWriter, r *http.Request, c *feature.Call) *response.Refusal {
+		found, refusal := pipeline.FindAdmin(c, strings.TrimPrefix(r.URL.EscapedPath(), peoplePrefix))
 		if refusal != nil {
 			return refusal
 		}
-		defer release()
-		w.Header().Set("Content-Type", "application/x-ndjson")
-		w.Header().Set("Cache-Control", "no-store")
-		p.Audit.Follow(ctx, w, http.NewResponseController(w).Flush)
-		return nil
+		if found.Stream != nil {
+			return hold(r.Context(), p, c, func(ctx context.Context) { found.Stream(ctx, w, c) })
+		}
+		var err error
+		c.Request.Body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
+		if err != nil {
+			return response.TooLarge("The body is larger than 64 KiB, or was broken off.")
+		}
+		resp, refusal := found.Serve(r.Context(), c)
+		if refusal == nil {
+			write(w, resp)
+		}
+		return refusal
 	}
 }
 
 func describe(r *http.Request) *request.Request {
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
 	req := &request.Request{Method: r.Method, Target: r.RequestURI, Peer: peer.Addr().Unmap()}
-	for _, value := range r.Header.Values("Authorization") {
-		req.Headers = append(req.Headers, request.Header{Name: "authorization", Value: value})
+	for _, name := range []string{"authorization", "content-type"} {
+		for _, value := range r.Header.Values(name) {
+			req.Headers = append(req.Headers, request.Header{Name: name, Value: value})
+		}
 	}
 	return req
 }

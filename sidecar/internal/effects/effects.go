@@ -4,11 +4,8 @@ package effects
 
 import (
 	"context"
-	"fmt"
-	"math/rand/v2"
 	"net/http"
 
-	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/response"
@@ -35,7 +32,7 @@ type Effects struct {
 
 func (e *Effects) ownSlot() store.Slot {
 	if e.slot.At.IsZero() {
-		e.slot = store.Slot{At: e.Call.Time, Nonce: rand.Uint64()} //nolint:gosec // It only has to be unique.
+		e.slot = e.Call.NewSlot()
 	}
 	return e.slot
 }
@@ -88,21 +85,15 @@ func (e *Effects) OnViolation(ctx context.Context) *response.Refusal {
 	return e.signOut(ctx, "violation", false)
 }
 
-// signOut ends every credential that the caller was issued until now, and the one in use even if its
-// issuer's clock runs ahead of ours. In Shadow mode it does nothing.
+// signOut does nothing in Shadow mode.
 func (e *Effects) signOut(ctx context.Context, reason string, withTokens bool) *response.Refusal {
 	c := e.Call
 	if c.Policy.Gate.Shadow {
 		return nil
 	}
-	revocation := bundle.Revocation{CutOff: max(c.Clock().Unix(), c.Principal.IssuedAt)}
+	revocation := bundle.Revocation{CutOff: c.CutOff()}
 	if withTokens {
 		revocation.TokenCutOff = revocation.CutOff
 	}
-	event := c.Entry(audit.EventSignOut)
-	event.Reason = reason
-	if err := c.SignOuts.SignOut(ctx, c.Principal.Subject, revocation, event); err != nil {
-		return c.InternalError(fmt.Errorf("signing out: %w", err))
-	}
-	return nil
+	return c.SignOut(ctx, c.Principal.Subject, revocation, reason)
 }

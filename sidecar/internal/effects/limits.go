@@ -10,6 +10,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 	"pinfold.dev/pinfold/sidecar/internal/store"
@@ -21,7 +22,7 @@ func (e *Effects) Limit(ctx context.Context, limits []route.Limit) *response.Ref
 	var all, requests, failures []store.Window
 	for i := range limits {
 		limit := &limits[i]
-		if limit.Key.Reads(template.User) && c.Principal.Subject == "" {
+		if limit.Key.Reads(template.User) && c.Principal.Subject == "" && c.Principal.Share == "" {
 			continue
 		}
 		key, err := limit.Key.Fill(func(ref template.Ref) (string, error) { return limitValue(c, ref) })
@@ -51,7 +52,9 @@ func (e *Effects) Limit(ctx context.Context, limits []route.Limit) *response.Ref
 func limitValue(c *feature.Call, ref template.Ref) (string, error) {
 	switch {
 	case ref.Source == template.Client && c.Client.Is6():
-		return netip.PrefixFrom(c.Client, 64).Masked().String(), nil
+		return c.ClientKey(), nil
+	case ref.Source == template.User && c.Principal.Share != "":
+		return identity.SystemPrefix + "share:" + c.Principal.Share, nil
 	case ref.Source == template.User:
 		return strings.ToLower(c.Principal.Subject), nil
 	}

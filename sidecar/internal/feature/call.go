@@ -3,10 +3,13 @@ package feature
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"net/netip"
 	"strings"
 	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/authz"
 	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
@@ -16,7 +19,7 @@ import (
 )
 
 // Call is one request on its way through. Its fields are set as the stages pass, and features change
-// only State and Named.
+// only State, Named and CarriesLink.
 type Call struct {
 	*Services
 	facts.Values
@@ -30,6 +33,10 @@ type Call struct {
 	Bearer string
 	// AlwaysCheckOrigin is the Handler's, and Revalidate that of authz.Access.
 	AlwaysCheckOrigin, Revalidate bool
+	// CarriesLink is set by an Authenticator, for a request that is then never a violation.
+	CarriesLink bool
+	// Resource is the {id} in the path of a built-in route, if it has one.
+	Resource string
 	// State belongs to the route's Handler, for what one of its functions leaves to the next.
 	State any
 }
@@ -72,7 +79,7 @@ func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Re
 		Route:         values.Route.Spec.Match,
 		Principal:     c.Principal,
 		FromBrowser:   c.Request.FromBrowser() && c.Principal.Place != identity.InSignedURL,
-		Plantable:     byCookie && !c.Request.FromOwnScript(),
+		Plantable:     byCookie && !c.Request.FromOwnScript() || c.CarriesLink,
 		ForeignOrigin: (byCookie || c.AlwaysCheckOrigin) && c.isForeign(),
 		Facts:         values.Gather(c.Principal.Subject),
 		Minting:       values != &c.Values,
@@ -93,6 +100,56 @@ func (c *Call) isForeign() bool {
 		return c.Request.IsForeign(origins) || c.Request.IsEmbedded()
 	}
 	return c.Request.IsWrite() && c.Request.IsForeign(origins)
+}
+
+// IsSecret reports whether a parameter of the query is a credential.
+func (c *Call) IsSecret(pair request.Pair) bool {
+	for _, secrets := range c.Policy.Features.Secrets {
+		if secrets.Query != nil && secrets.Query(c, pair) {
+			return true
+		}
+	}
+	return false
+}
+
+// ClientKey is the client's address as limits count it: in IPv6, by its /64.
+func (c *Call) ClientKey() string {
+	if c.Client.Is6() {
+		return netip.PrefixFrom(c.Client, 64).Masked().String()
+	}
+	return c.Client.String()
+}
+
+// Record logs what came of something that a person did. target is to whom, and name the object; either may be empty.
+func (c *Call) Record(event, target, name string, refusal *response.Refusal) {
+	entry := c.Entry(event)
+	entry.Target = target
+	entry.Name = name
+	entry.Outcome = audit.OutcomeSuccess
+	if refusal != nil {
+		entry.Outcome = audit.OutcomeFailure
+		entry.Code = refusal.Code
+	}
+	c.Audit.Event(entry)
+}
+
+// SignOut signs a user out everywhere. It returns a refusal if that holds only in this sidecar's memory.
+func (c *Call) SignOut(ctx context.Context, user string, revocation bundle.Revocation, reason string) *response.Refusal {
+	event := c.Entry(audit.EventSignOut)
+	event.Reason = reason
+	if event.Subject != user {
+		event.By = event.Subject
+		event.Subject = user
+	}
+	if err := c.SignOuts.SignOut(ctx, user, revocation, event); err != nil {
+		return c.InternalError(fmt.Errorf("signing out: %w", err))
+	}
+	return nil
+}
+
+// CutOff is the one that ends all that the caller was issued until now, and their credential even if its issuer's clock runs ahead.
+func (c *Call) CutOff() int64 {
+	return max(c.Clock().Unix(), c.Principal.IssuedAt)
 }
 
 // Entry describes the request for the audit log. The query stays out, since it may hold credentials.
@@ -116,10 +173,12 @@ func (c *Call) Entry(event string) *audit.Entry {
 		entry.Credential = string(p.Credential)
 		entry.Token = p.Token
 		entry.Session = p.Session
+		entry.Share = p.Share
 	}
 	// Only Rego tells an agency token from the others.
 	if c.Decision != nil {
 		entry.Credential = cmp.Or(c.Decision.Caller.Credential, entry.Credential)
+		entry.Share = cmp.Or(c.Decision.Share, entry.Share)
 	}
 	return entry
 }

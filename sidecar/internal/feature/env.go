@@ -24,6 +24,7 @@ type Services struct {
 	Streams  *streams.Registry
 	Audit    *audit.Log
 	Metrics  *telemetry.Metrics
+	Writer   *Writer
 	Log      *slog.Logger
 	Clock    func() time.Time
 	// ErrorLog keeps callers from flooding the log through something that fails.
@@ -67,8 +68,10 @@ type Env struct {
 type Policy struct {
 	*Env
 
-	Features   *Set
-	Revision   string
-	Data       *bundle.Data
+	Features *Set
+	Revision string
+	Data     *bundle.Data
+	// Passwords are the secrets that bundle.PasswordOf names. They change too often to be the Env's.
+	Passwords  bundle.Secrets
 	Authorizer *authz.Authorizer
 }

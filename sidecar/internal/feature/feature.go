@@ -8,6 +8,7 @@ package feature
 import (
 	"context"
 	"errors"
+	"net/http"
 	"slices"
 
 	"pinfold.dev/pinfold/policy/bundle"
@@ -31,6 +32,8 @@ type Feature struct {
 	// Handlers serve routes, by the name that bundle.Route.Handler gives.
 	Handlers map[string]Handler
 	Proxy    route.ProxyNeeds
+	// Present may write a refusal for a person, in place of JSON. It returns false to leave that to a later feature.
+	Present func(c *Call, refusal *response.Refusal) (response.Response, bool)
 	// Activate is called with each bundle's data, just before it takes effect.
 	Activate func(*bundle.Data)
 }
@@ -75,6 +78,8 @@ type Handler struct {
 	Files func(c *Call) ([]facts.File, error)
 	// Serve answers or forwards a request that has been allowed.
 	Serve Endpoint
+	// Stream writes the answer of a route that never ends, for the admin address. At the proxy, Serve must forward it.
+	Stream func(ctx context.Context, w http.ResponseWriter, c *Call)
 	// Recover is given a request that Rego has refused without a violation. It may answer it, give a better
 	// refusal, or authorize and forward a narrower one.
 	Recover Endpoint

@@ -9,6 +9,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/authz"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
@@ -86,6 +87,19 @@ func (s *Set) Recognize(req *request.Request) *Handler {
 		}
 	}
 	return nil
+}
+
+// Present writes a refusal as the first feature that wants to does, and otherwise as JSON.
+func (s *Set) Present(c *Call, refusal *response.Refusal) response.Response {
+	for _, f := range s.features {
+		if f.Present == nil {
+			continue
+		}
+		if resp, presented := f.Present(c, refusal); presented {
+			return resp
+		}
+	}
+	return refusal.Response()
 }
 
 // Activate tells each feature of a bundle that is about to take effect.

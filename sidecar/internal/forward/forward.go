@@ -17,7 +17,7 @@ const headerPrefix = "x-pinfold-"
 
 var identityHeaders = []string{
 	headerPrefix + "subject", headerPrefix + "credential", headerPrefix + "roles", headerPrefix + "workspace",
-	headerPrefix + "scope", headerPrefix + "root", headerPrefix + "client-ip",
+	headerPrefix + "scope", headerPrefix + "root", headerPrefix + "client-ip", headerPrefix + "share", headerPrefix + "shared-by",
 }
 
 // Allowed forwards a request that has been allowed. An error makes it malformed after all.
@@ -37,7 +37,7 @@ func Shadowed(c *feature.Call) *response.Forward {
 // to may change query.
 func to(c *feature.Call, rawPath string, query request.Pairs) *response.Forward {
 	forward := &response.Forward{Set: identify(c)}
-	query = slices.DeleteFunc(query, func(pair request.Pair) bool { return isSecretParameter(c, pair) || isSelectorParameter(c, pair) })
+	query = slices.DeleteFunc(query, func(pair request.Pair) bool { return c.IsSecret(pair) || isSelectorParameter(c, pair) })
 	if target := request.Target(rawPath, query); target != c.Request.Target {
 		forward.Target = target
 	}
@@ -64,6 +64,10 @@ func identify(c *feature.Call) request.Headers {
 		set(headerPrefix+"workspace", c.Decision.Caller.Workspace)
 		set(headerPrefix+"scope", c.Decision.Caller.Scope)
 		set(headerPrefix+"root", c.Decision.Root)
+		if c.Decision.Share != "" {
+			set(headerPrefix+"share", c.Decision.Share)
+			set(headerPrefix+"shared-by", c.Decision.SharedBy)
+		}
 	}
 	if c.Client.IsValid() {
 		set(headerPrefix+"client-ip", c.Client.String())
@@ -109,7 +113,7 @@ func hasCredentialInURL(c *feature.Call) bool {
 	if c.Principal != nil && c.Principal.Place == identity.InSignedURL {
 		return true
 	}
-	return slices.ContainsFunc(c.URL.Query, func(pair request.Pair) bool { return isSecretParameter(c, pair) })
+	return slices.ContainsFunc(c.URL.Query, func(pair request.Pair) bool { return c.IsSecret(pair) })
 }
 
 func isPersonalFile(c *feature.Call) bool {

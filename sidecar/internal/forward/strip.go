@@ -92,15 +92,6 @@ func isSecretCookie(c *feature.Call, name, value string) bool {
 	return slices.ContainsFunc(c.Policy.Gate.JWTFrom, isHere) && holdsToken(c, request.DecodeCookie(value))
 }
 
-func isSecretParameter(c *feature.Call, pair request.Pair) bool {
-	for _, secrets := range c.Policy.Features.Secrets {
-		if secrets.Query != nil && secrets.Query(c, pair) {
-			return true
-		}
-	}
-	return false
-}
-
 // isSelectorParameter reports whether a parameter would choose a workspace for an API token, which has its own.
 func isSelectorParameter(c *feature.Call, pair request.Pair) bool {
 	isHere := func(l bundle.Location) bool { return l.Query != "" && pair.Resembles(l.Query) }

@@ -18,6 +18,7 @@ const (
 	Webhook Credential = "webhook"
 	Daemon  Credential = "daemon"
 	Public  Credential = "public"
+	Share   Credential = "share"
 )
 
 // Leeway is how many seconds another machine's clock may differ from ours. It never applies to revocation.
@@ -26,13 +27,19 @@ const Leeway = 30
 // SystemPrefix begins the names that only Pinfold itself can assert.
 const SystemPrefix = "system:"
 
+// AccountIssuerPrefix begins the Issuer of a user who signed in with a password.
+const AccountIssuerPrefix = SystemPrefix + "account:"
+
+// AccountIssuer gives each password of each user an issuer of its own, so that a change ends all that rests on the last.
+func AccountIssuer(user, stamp string) string { return AccountIssuerPrefix + stamp + ":" + user }
+
 // maxNameBytes is what a Revocation can hold, so that everyone who can sign in can be signed out.
 const maxNameBytes = 512
 
 // Principal is a caller whose credential has been verified.
 type Principal struct {
 	Credential Credential
-	// Subject is the user ID. It is empty for Webhook and Public.
+	// Subject is the user ID. It is empty for Webhook, Share and Public.
 	Subject string
 	// Email is verified, and folded by fold.Email.
 	Email         string
@@ -50,6 +57,13 @@ type Principal struct {
 	// Session is the ID of the session that made the request, or that it was derived from.
 	Session string
 
+	// ProviderSession is the sid of the JWT, if it has one.
+	ProviderSession string
+	// VouchedAt is when a provider last gave a session's claims, if that is after IssuedAt.
+	VouchedAt int64
+	// Share names the Share of a link. Tentative is set if that is to count only where it opens the request.
+	Share     string
+	Tentative bool
 	// Derived is set for a credential that was made from another, and so may have outlived it.
 	Derived bool
 	// DenyOnly is set where a path outside the caller's roots is never a violation.
@@ -58,6 +72,9 @@ type Principal struct {
 	// Memo is where the feature that keeps sessions notes what it last read of this one.
 	Memo any
 }
+
+// HasAccount reports whether the user signed in with a password.
+func (p *Principal) HasAccount() bool { return strings.HasPrefix(p.Issuer, AccountIssuerPrefix) }
 
 // Place is where a request had its credential.
 type Place int

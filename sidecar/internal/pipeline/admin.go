@@ -17,7 +17,7 @@ var adminRoute = &route.Route{Spec: &bundle.Route{Match: bundle.AdminRule}}
 // given a Call that may have no policy, and must return a principal or a refusal.
 func (p *Pipeline) AuthorizeAdmin(ctx context.Context, req *request.Request, authenticate feature.BearerAuthenticator) (*feature.Call, *response.Refusal) {
 	c := p.newCheck(req)
-	c.URL = &request.URL{}
+	c.URL, _ = request.ParseURL(req.Target) // Only its query is read.
 	c.Route = adminRoute
 	c.Client = req.Peer
 	c.Bearer, _ = req.Headers.Bearer()
@@ -33,6 +33,25 @@ func (p *Pipeline) AuthorizeAdmin(ctx context.Context, req *request.Request, aut
 	}
 	p.record(ctx, c, false)
 	return &c.Call, c.refusal
+}
+
+// FindAdmin returns the Handler of an administrator's route, by its path below /_pinfold/admin/, for a request that
+// AuthorizeAdmin has allowed. It finds no page.
+func FindAdmin(c *feature.Call, path string) (*feature.Handler, *response.Refusal) {
+	url, err := request.ParseURL("/" + bundle.ReservedSegment + "/admin/" + path)
+	if err != nil || path == "" {
+		return nil, response.NotFound
+	}
+	found, refusal := c.Policy.Routes.Find(c.Request.Method, url)
+	if refusal != nil {
+		return nil, refusal
+	}
+	handler := c.Policy.Features.Handler(found)
+	if handler == nil {
+		return nil, refusedNoFeature
+	}
+	c.Resource = resourceOf(found, url)
+	return handler, nil
 }
 
 // HoldAdmin makes a stream of a request that AuthorizeAdmin has allowed: cut is called when its access ends.

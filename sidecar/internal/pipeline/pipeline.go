@@ -164,7 +164,17 @@ func findRoute(c *check) (refusal *response.Refusal) {
 	if refusal == nil && c.handler == nil {
 		return refusedNoFeature
 	}
+	if refusal == nil && c.Route.Spec.BuiltIn {
+		c.Resource = resourceOf(c.Route, c.URL)
+	}
 	return refusal
+}
+
+func resourceOf(r *route.Route, url *request.URL) string {
+	if at, named := r.Pattern.Index("id"); named {
+		return url.Segments[at]
+	}
+	return ""
 }
 
 // precheck makes the checks that need no credential.
@@ -194,7 +204,7 @@ func refuse(c *check) response.Response {
 	case handler != nil && handler.Render != nil:
 		return handler.Render(c.refusal)
 	}
-	return c.refusal.Response()
+	return c.Policy.Features.Present(&c.Call, c.refusal)
 }
 
 // UntrustedForwarder returns a peer whose X-Forwarded-For a limit has lately had to ignore, if there is one.

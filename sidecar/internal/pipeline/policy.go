@@ -21,7 +21,12 @@ func (p *Pipeline) Prepare(ctx context.Context, b *bundle.Bundle, secrets bundle
 	if err != nil {
 		return nil, err
 	}
-	policy := &feature.Policy{Revision: b.Revision, Data: &b.Data}
+	policy := &feature.Policy{Revision: b.Revision, Data: &b.Data, Passwords: secrets}
+	secrets = maps.Clone(secrets)
+	maps.DeleteFunc(secrets, func(id bundle.SecretID, _ []byte) bool {
+		_, isPassword := id.PasswordUser()
+		return isPassword
+	})
 	current := p.Policy()
 	if current != nil && reflect.DeepEqual(current.Gate, &b.Data.Gate) && maps.EqualFunc(current.Secrets, secrets, bytes.Equal) {
 		policy.Env = current.Env
@@ -63,6 +68,7 @@ func (p *Pipeline) Enforce(policy *feature.Policy) {
 	}
 	p.policy.Store(policy)
 	p.Streams.Changed()
+	p.Writer.Enforced(policy)
 }
 
 // Policy returns the policy in force, or nil.

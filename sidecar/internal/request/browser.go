@@ -69,3 +69,16 @@ func (r *Request) IsForeign(allowedOrigins []string) bool {
 	own := origin == "https://"+strings.TrimSuffix(host, ":443") || origin == "http://"+strings.TrimSuffix(host, ":80") && !r.IsHTTPS()
 	return !own && !slices.Contains(allowedOrigins, origin)
 }
+
+// WantsPage reports whether a browser would show the answer to a person.
+func (r *Request) WantsPage() bool {
+	if r.Headers.Has("sec-fetch-mode") {
+		return r.Headers.First("sec-fetch-mode") == "navigate"
+	}
+	return strings.Contains(strings.ToLower(r.Headers.First("accept")), "text/html")
+}
+
+// IsNavigation reports whether a person is opening the URL.
+func (r *Request) IsNavigation() bool {
+	return r.Method == http.MethodGet && r.WantsPage()
+}

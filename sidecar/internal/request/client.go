@@ -43,3 +43,19 @@ func parseForwarded(entry string) (netip.Addr, bool) {
 func canonical(address netip.Addr) netip.Addr {
 	return address.Unmap().WithZone("")
 }
+
+// Origin returns the scheme and host that the client used. Only a trusted proxy can say that they are not plain HTTP and Host.
+func (r *Request) Origin(trusted []netip.Prefix) string {
+	scheme := "http"
+	host := r.Host
+	if slices.ContainsFunc(trusted, func(prefix netip.Prefix) bool { return prefix.Contains(canonical(r.Peer)) }) {
+		if r.IsHTTPS() {
+			scheme = "https"
+		}
+		forwarded, _, _ := strings.Cut(r.Headers.First("x-forwarded-host"), ",")
+		if forwarded = strings.TrimSpace(forwarded); forwarded != "" && IsPlainHost(forwarded) {
+			host = forwarded
+		}
+	}
+	return scheme + "://" + strings.ToLower(host)
+}

@@ -4,6 +4,7 @@ package response
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -160,6 +161,34 @@ func JSON(status int, value any) Response {
 		{Name: "cache-control", Value: "no-store, private"},
 		{Name: "x-content-type-options", Value: "nosniff"},
 	}}
+}
+
+// NoContent is the answer to a DELETE.
+func NoContent() Response {
+	return Response{Status: http.StatusNoContent, Headers: request.Headers{{Name: "cache-control", Value: "no-store, private"}}}
+}
+
+// Redirect sends the client to a URL.
+func Redirect(status int, location string) Response {
+	resp := NoContent()
+	resp.Status = status
+	return resp.With(request.Header{Name: "location", Value: location})
+}
+
+// With returns r with more headers.
+func (r Response) With(headers ...request.Header) Response {
+	r.Headers = append(slices.Clip(r.Headers), headers...)
+	return r
+}
+
+// Cookies returns the headers by which r sets any.
+func (r Response) Cookies() request.Headers {
+	return slices.DeleteFunc(slices.Clone(r.Headers), func(h request.Header) bool { return h.Name != "set-cookie" })
+}
+
+// SetCookie returns the header that sets a cookie.
+func SetCookie(cookie *http.Cookie) request.Header {
+	return request.Header{Name: "set-cookie", Value: cookie.String()}
 }
 
 // Items returns a list in JSON.

@@ -36,7 +36,11 @@ type Service struct {
 
 	// inPolicy holds the Revocations of the latest policy.
 	inPolicy atomic.Pointer[map[string]bundle.Revocation]
+	epoch    atomic.Uint32
 }
+
+// Epoch rises after each sign-out that ends API tokens, and so the user's Shares.
+func (s *Service) Epoch() uint32 { return s.epoch.Load() }
 
 // SetPolicy takes the Revocations of a policy that is about to take effect.
 func (s *Service) SetPolicy(revocations map[string]bundle.Revocation) {
@@ -60,6 +64,10 @@ func (s *Service) SignOut(ctx context.Context, user string, revocation bundle.Re
 	event.CutOff = revocation.CutOff
 	s.Audit.Event(event)
 	s.Streams.SignedOut(user)
+	if revocation.TokenCutOff != 0 {
+		s.epoch.Add(1)
+		s.Streams.Changed()
+	}
 	s.Metrics.SignOuts.Inc()
 	if s.Publish == nil {
 		return err

@@ -75,7 +75,7 @@ func TestContract(t *testing.T) {
 	} {
 		for topic, test := range map[string]func(*testing.T, store.Store, store.Store){
 			"windows slide": windowsSlide, "windows agree with a model": windowsAgreeWithModel, "no overshoot": nothingOvershoots, "once": once, "sessions": sessions,
-			"selected sessions end": selectedSessionsEnd,
+			"selected sessions end": selectedSessionsEnd, "history": history,
 		} {
 			t.Run(name+"/"+topic, func(t *testing.T) { test(t, open(t, topic), open(t, topic)) })
 		}
@@ -195,7 +195,13 @@ func sessions(t *testing.T, a, b store.Store) {
 	same(t, "the list", list(time.Minute), []*store.Session{second, third})
 
 	second.Expires += time.Hour.Microseconds()
-	e2e.Must(t, errors.Join(b.UpdateSession(ctx, second), b.UpdateSession(ctx, first)))
+	prolong := func(s *store.Session) { s.Expires += time.Hour.Microseconds() }
+	changed, err := b.ChangeSession(ctx, second.ID, start, prolong)
+	e2e.Must(t, err)
+	same(t, "the changed session", []*store.Session{changed}, []*store.Session{second})
+	if _, err := b.ChangeSession(ctx, first.ID, start, prolong); !errors.Is(err, store.ErrNoSession) {
+		t.Errorf("an ended session could be changed: %v", err)
+	}
 	if _, err := a.Session(ctx, first.ID, start); !errors.Is(err, store.ErrNoSession) {
 		t.Errorf("an update brought an ended session back: %v", err)
 	}
@@ -218,5 +224,25 @@ func selectedSessionsEnd(t *testing.T, a, b store.Store) {
 	for i := range count {
 		_, err := b.Session(t.Context(), store.KeyOf(strconv.Itoa(i)), start)
 		same(t, "a session has ended", errors.Is(err, store.ErrNoSession), i != 7)
+	}
+}
+
+func history(t *testing.T, a, b store.Store) {
+	ctx := t.Context()
+	line := []byte(`{"event": "a b"}`)
+	e2e.Must(t, errors.Join(a.AddEvents(ctx, slices.Repeat([][]byte{line}, store.MaxEvents)), b.AddEvents(ctx, [][]byte{line, []byte("last")})))
+	all, err := a.Events(ctx, 0)
+	e2e.Must(t, err)
+	same(t, "the number kept", len(all), store.MaxEvents)
+	same(t, "the oldest", all[0], store.Event{ID: 3, Line: line})
+	later, err := a.Events(ctx, store.MaxEvents+1)
+	e2e.Must(t, err)
+	same(t, "the later ones", later, []store.Event{{ID: store.MaxEvents + 2, Line: []byte("last")}})
+
+	e2e.Must(t, a.NoteUse(ctx, store.KeyOf("used"), start, start.Add(time.Hour)))
+	for name, want := range map[string]time.Time{"used": start, "unused": {}} {
+		got, err := b.LastUse(ctx, store.KeyOf(name))
+		e2e.Must(t, err)
+		same(t, name, got, want)
 	}
 }

@@ -83,13 +83,16 @@ func (e Embedded) Session(_ context.Context, id Key, now time.Time) (session *Se
 	return session, err
 }
 
-func (e Embedded) UpdateSession(_ context.Context, session *Session) error {
-	return e.file.update(func(tx *bbolt.Tx) error {
-		if tx.Bucket(sessionBucket).Get(e.key(session.ID)) == nil {
-			return nil
+func (e Embedded) ChangeSession(_ context.Context, id Key, now time.Time, change func(*Session)) (session *Session, err error) {
+	err = e.file.update(func(tx *bbolt.Tx) error {
+		session, err = e.get(tx, id, now)
+		if err != nil {
+			return err
 		}
+		change(session)
 		return e.put(tx, session)
 	})
+	return session, err
 }
 
 func (e Embedded) Sessions(_ context.Context, subject string, now time.Time) (sessions []*Session, err error) {

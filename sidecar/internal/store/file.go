@@ -28,6 +28,10 @@ var (
 	sessionBucket = []byte("sessions")
 	// userBucket has an empty entry for the Key of a user ID followed by the ID of each of their sessions.
 	userBucket = []byte("users")
+	// usedBucket maps a token's Key to the record's expiry in microseconds and its last use in seconds, both big-endian.
+	usedBucket = []byte("used")
+	// eventBucket has a bucket for each Gate, which maps big-endian IDs to lines.
+	eventBucket = []byte("events")
 )
 
 // File is the bbolt file behind Embedded stores. Each write is on disk when it returns.
@@ -82,7 +86,7 @@ func create(path string) error {
 }
 
 func prepare(tx *bbolt.Tx) error {
-	for _, name := range [][]byte{metaBucket, onceBucket, sessionBucket, userBucket} {
+	for _, name := range [][]byte{metaBucket, onceBucket, sessionBucket, userBucket, usedBucket, eventBucket} {
 		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
 			return err
 		}
@@ -117,12 +121,15 @@ func (f *File) update(write func(*bbolt.Tx) error) error {
 func (f *File) Sweep(now time.Time) error {
 	return f.update(func(tx *bbolt.Tx) error {
 		var removals []func() error
-		err := tx.Bucket(onceBucket).ForEach(func(key, record []byte) error {
-			if !spentAt(record, now) {
-				removals = append(removals, func() error { return tx.Bucket(onceBucket).Delete(key) })
-			}
-			return nil
-		})
+		var err error
+		for _, bucket := range []*bbolt.Bucket{tx.Bucket(onceBucket), tx.Bucket(usedBucket)} {
+			err = errors.Join(err, bucket.ForEach(func(key, record []byte) error {
+				if !spentAt(record, now) {
+					removals = append(removals, func() error { return bucket.Delete(key) })
+				}
+				return nil
+			}))
+		}
 		err = errors.Join(err, tx.Bucket(sessionBucket).ForEach(func(key, record []byte) error {
 			session, err := decodeSession(record)
 			if err == nil && !session.liveAt(now) {

@@ -23,7 +23,17 @@ func (l LimitsOnly) AddSession(context.Context, *Session, int) ([]Key, error) { 
 
 func (l LimitsOnly) Session(context.Context, Key, time.Time) (*Session, error) { return nil, l.Reason }
 
-func (l LimitsOnly) UpdateSession(context.Context, *Session) error { return l.Reason }
+func (l LimitsOnly) ChangeSession(context.Context, Key, time.Time, func(*Session)) (*Session, error) {
+	return nil, l.Reason
+}
+
+func (l LimitsOnly) AddEvents(context.Context, [][]byte) error { return l.Reason }
+
+func (l LimitsOnly) Events(context.Context, uint64) ([]Event, error) { return nil, l.Reason }
+
+func (l LimitsOnly) NoteUse(context.Context, Key, time.Time, time.Time) error { return l.Reason }
+
+func (l LimitsOnly) LastUse(context.Context, Key) (time.Time, error) { return time.Time{}, l.Reason }
 
 func (l LimitsOnly) Sessions(context.Context, string, time.Time) ([]*Session, error) {
 	return nil, l.Reason

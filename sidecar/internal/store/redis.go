@@ -33,6 +33,8 @@ const (
 	onceKeys     = "once:"
 	sessionKeys  = "session:"
 	userKeys     = "user:"
+	usedKeys     = "used:"
+	eventsKey    = "events"
 	endedChannel = "ended"
 )
 
@@ -82,17 +84,36 @@ func (r *Redis) Restore(ctx context.Context, value Key, slot Slot) error {
 }
 
 func (r *Redis) AddSession(ctx context.Context, session *Session, keep int) ([]Key, error) {
+	return parseKeys(r.putSession(ctx, session, keep, nil))
+}
+
+// putSession replies nil if the session is to replace a record that is no longer there.
+func (r *Redis) putSession(ctx context.Context, session *Session, keep int, replaces []byte) (any, error) {
 	record, err := session.encode()
 	if err != nil {
 		return nil, err
 	}
-	return parseKeys(r.run(ctx, putSessionScript, r.key(sessionKeys, session.ID), r.key(userKeys, KeyOf(session.Subject)),
-		session.ID.String(), record, session.Created, (session.Expires-session.Used)/1000+1, keep, r.prefix+sessionKeys, r.prefix+endedChannel))
+	return r.run(ctx, putSessionScript, r.key(sessionKeys, session.ID), r.key(userKeys, KeyOf(session.Subject)),
+		session.ID.String(), record, session.Created, (session.Expires-session.Used)/1000+1, keep, r.prefix+sessionKeys, r.prefix+endedChannel, replaces)
 }
 
-func (r *Redis) UpdateSession(ctx context.Context, session *Session) error {
-	_, err := r.AddSession(ctx, session, 0)
-	return err
+func (r *Redis) ChangeSession(ctx context.Context, id Key, now time.Time, change func(*Session)) (*Session, error) {
+	const tries = 16
+	for range tries {
+		record, err := redis.Bytes(r.do(ctx, "GET", r.key(sessionKeys, id)))
+		if err != nil && !errors.Is(err, redis.ErrNil) {
+			return nil, err
+		}
+		session, err := liveSession(record, now)
+		if err != nil {
+			return nil, err
+		}
+		change(session)
+		if stored, err := r.putSession(ctx, session, 0, record); err != nil || stored != nil {
+			return session, err
+		}
+	}
+	return nil, errors.New("a session keeps changing")
 }
 
 func (r *Redis) Session(ctx context.Context, id Key, now time.Time) (*Session, error) {

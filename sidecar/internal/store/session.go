@@ -25,10 +25,27 @@ type Session struct {
 	Workspace string   `json:"workspace,omitzero"`
 	IssuedAt  int64    `json:"issued_at"`
 
-	ClientIP string `json:"client_ip,omitzero"`
-	Created  int64  `json:"created"`
-	Used     int64  `json:"used"`
-	Expires  int64  `json:"expires"`
+	// ProviderSession is the JWT's sid. Login is nil unless the session began at a provider's login.
+	ProviderSession string `json:"sid,omitzero"`
+	Login           *Login `json:"login,omitzero"`
+
+	ClientIP  string `json:"client_ip,omitzero"`
+	UserAgent string `json:"user_agent,omitzero"`
+	Created   int64  `json:"created"`
+	Used      int64  `json:"used"`
+	Expires   int64  `json:"expires"`
+}
+
+// Login is what ties a session to its provider. Times are seconds since the Unix epoch.
+type Login struct {
+	// Subject and IssuedAt are those of the first ID token.
+	Subject  string `json:"sub"`
+	IssuedAt int64  `json:"iat"`
+	// Tokens are the provider's, sealed.
+	Tokens string `json:"tokens"`
+	// Vouched is when the provider last gave the session's claims. Due is when to ask again, or zero without a refresh token.
+	Vouched int64 `json:"vouched"`
+	Due     int64 `json:"due,omitzero"`
 }
 
 func (s *Session) liveAt(now time.Time) bool {

@@ -1,5 +1,5 @@
-// Package store keeps what requests leave behind: the windows of limits, spent once values, and
-// sessions. It holds digests, never the values themselves.
+// Package store keeps what requests leave behind: the windows of limits, spent once values, sessions,
+// and a history of events. It holds digests, never the values themselves.
 package store
 
 import (
@@ -27,14 +27,32 @@ type Store interface {
 	AddSession(ctx context.Context, session *Session, keep int) (evicted []Key, err error)
 	// Session fails with ErrNoSession unless the session is live.
 	Session(ctx context.Context, id Key, now time.Time) (*Session, error)
-	// UpdateSession stores a session again, unless it has been ended.
-	UpdateSession(ctx context.Context, session *Session) error
+	// ChangeSession stores what change makes of a live session, and returns that. It may call change more than once.
+	ChangeSession(ctx context.Context, id Key, now time.Time, change func(*Session)) (*Session, error)
 	// Sessions returns a user's live sessions, oldest first.
 	Sessions(ctx context.Context, subject string, now time.Time) ([]*Session, error)
 	// EndSession removes a session, if it is there.
 	EndSession(ctx context.Context, session *Session) error
 	// EndSessions reads every session, and removes those that are selected.
 	EndSessions(ctx context.Context, selected func(*Session) bool) error
+
+	// AddEvents appends to the history, which keeps the last MaxEvents.
+	AddEvents(ctx context.Context, lines [][]byte) error
+	// Events returns, oldest first, those of the history whose IDs are above after.
+	Events(ctx context.Context, after uint64) ([]Event, error)
+	// NoteUse records when a token was used, until it expires.
+	NoteUse(ctx context.Context, token Key, at, expires time.Time) error
+	// LastUse returns what NoteUse recorded, or the zero time.
+	LastUse(ctx context.Context, token Key) (time.Time, error)
+}
+
+// MaxEvents is the length of the history.
+const MaxEvents = 10000
+
+// Event is a line of the audit log. IDs rise from 1.
+type Event struct {
+	ID   uint64
+	Line []byte
 }
 
 // ErrNoSession means that a session has ended, or never was.

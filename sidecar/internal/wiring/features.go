@@ -7,10 +7,16 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/adminapi"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/feature/account"
+	"pinfold.dev/pinfold/sidecar/internal/feature/admin"
 	"pinfold.dev/pinfold/sidecar/internal/feature/apitoken"
 	"pinfold.dev/pinfold/sidecar/internal/feature/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/feature/jwt"
+	"pinfold.dev/pinfold/sidecar/internal/feature/link"
+	"pinfold.dev/pinfold/sidecar/internal/feature/login"
+	"pinfold.dev/pinfold/sidecar/internal/feature/oidc"
 	"pinfold.dev/pinfold/sidecar/internal/feature/s3"
+	"pinfold.dev/pinfold/sidecar/internal/feature/selfservice"
 	"pinfold.dev/pinfold/sidecar/internal/feature/session"
 	"pinfold.dev/pinfold/sidecar/internal/feature/ticket"
 	"pinfold.dev/pinfold/sidecar/internal/feature/webhook"
@@ -25,19 +31,33 @@ type state struct {
 	keySets  *jwt.KeySets
 	daemon   daemon.Tokens
 	sessions session.Service
+	hasher   account.Hasher
+	usage    selfservice.Usage
+	voucher  selfservice.Voucher
+	history  admin.History
+	// relay is nil where the proxy is not the sidecar's own.
+	relay *admin.Relay
 }
 
 // features lists the features of a Gate, in the order that their credentials are tried.
 func (s *state) features(env *feature.Env) []feature.Feature {
 	users := jwt.New(env, s.keySets)
+	providers := oidc.New(env, users)
+	sessions := s.sessions.For(env, users, providers)
 	return []feature.Feature{
+		link.New(env),
 		ticket.New(env),
 		s.daemon.Feature(),
 		apitoken.New(),
 		users.Feature(),
-		s.sessions.Feature(env, users),
+		sessions.Feature(),
 		webhook.New(env),
 		s3.New(env),
+		providers.Feature(sessions),
+		login.New(env, providers, sessions),
+		account.New(env, &s.hasher, sessions, login.Page),
+		selfservice.New(env, sessions, &s.usage),
+		admin.New(env, sessions, &s.history, s.relay),
 	}
 }
 

@@ -2,17 +2,13 @@ package wiring_test
 
 import (
 	"bytes"
-	"encoding/json"
 	"os"
 	"path/filepath"
-	"slices"
 	"testing"
 
-	"github.com/gomodule/redigo/redis"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
@@ -63,23 +59,20 @@ func writeFormats(t *testing.T, dir string) {
 	g.AppAnswers(200, "POST /password", User("omar"), "content-length: 0")
 	g.AppAnswers(200, Refresh)
 
-	server := useRedis(g, compiled)
+	server := g.UseRedis(compiled)
 	kept.RedisSession = g.Session("mia", "cartographers")
 	g.AppAnswers(200, Refresh)
 	for range 3 {
 		g.Expect(Allowed, "GET /browse")
 	}
-	writeJSON(t, dir, "redis.json", dump(t, server))
-	writeJSON(t, dir, "clients.json", kept)
+	e2e.WriteJSON(t, dir, "redis.json", server.Dump(t))
+	e2e.WriteJSON(t, dir, "clients.json", kept)
 }
 
 // openFormats enforces the stored bundle or, without one, compiles the stored objects.
 func openFormats(t *testing.T, dir string, stored *bundle.Bundle) {
 	t.Helper()
-	var kept held
-	var commands [][]string
-	e2e.Must(t, json.Unmarshal(e2e.ReadFile(t, dir, "clients.json"), &kept))
-	e2e.Must(t, json.Unmarshal(e2e.ReadFile(t, dir, "redis.json"), &commands))
+	kept := e2e.ReadJSON[held](t, dir, "clients.json")
 	compiled := policytest.Compile(t, string(e2e.ReadFile(t, dir, "policy.yaml")))
 	stateDir := t.TempDir()
 	if stored != nil {
@@ -106,54 +99,8 @@ func openFormats(t *testing.T, dir string, stored *bundle.Bundle) {
 	}
 	checkStore(kept.Session)
 
-	server := useRedis(g, compiled)
-	for _, command := range commands {
-		_, err := server.Do(command[0], redis.Args{}.AddFlat(command[1:])...)
-		e2e.Must(t, err)
-	}
+	g.UseRedis(compiled).Restore(t, e2e.ReadJSON[[][]string](t, dir, "redis.json"))
 	checkStore(kept.RedisSession)
 	g.Expect(Limited, "GET /browse")
 }
 
-// useRedis moves the Gate to a new server, and returns a connection to that.
-func useRedis(g *Gate, compiled *policy.Result) redis.Conn {
-	g.T.Helper()
-	address := e2e.StartRedis(g.T).Address
-	moved := *compiled.Bundle
-	moved.Data.Gate.Redis = &bundle.Redis{Address: address}
-	g.Load(&policy.Result{Bundle: &moved, Secrets: compiled.Secrets})
-	server, err := redis.DialContext(g.T.Context(), "tcp", address)
-	e2e.Must(g.T, err)
-	g.T.Cleanup(func() { _ = server.Close() })
-	return server
-}
-
-// dump returns commands that write a server's keys again, in any version of Redis.
-func dump(t *testing.T, server redis.Conn) (commands [][]string) {
-	t.Helper()
-	ask := func(command string, args ...any) []string {
-		reply, err := redis.Strings(server.Do(command, args...))
-		e2e.Must(t, err)
-		return reply
-	}
-	for _, key := range ask("KEYS", "*") {
-		switch kind, err := redis.String(server.Do("TYPE", key)); kind {
-		case "string":
-			commands = append(commands, []string{"SET", key, ask("MGET", key)[0]})
-		case "zset":
-			for pair := range slices.Chunk(ask("ZRANGE", key, 0, -1, "WITHSCORES"), 2) {
-				commands = append(commands, []string{"ZADD", key, pair[1], pair[0]})
-			}
-		default:
-			t.Fatalf("%s is a %s: %v", key, kind, err)
-		}
-	}
-	return commands
-}
-
-func writeJSON[T any](t *testing.T, dir, name string, value T) {
-	t.Helper()
-	encoded, err := json.MarshalIndent(value, "", " ")
-	e2e.Must(t, err)
-	e2e.WriteFile(t, dir, name, append(encoded, '\n'))
-}

@@ -12,9 +12,11 @@ import (
 	"golang.org/x/time/rate"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/feature/admin"
 	"pinfold.dev/pinfold/sidecar/internal/feature/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/feature/jwt"
 	"pinfold.dev/pinfold/sidecar/internal/pipeline"
@@ -35,6 +37,9 @@ type Options struct {
 	ShareSignOut    func(ctx context.Context, user string, revocation bundle.Revocation) error
 	TokenUsed       func(name string)
 	OperatorSilence func() time.Duration
+	Write           writes.Func
+	// OwnProxy says that the sidecar programs the proxy.
+	OwnProxy bool
 	// Clock tells the time.
 	Clock func() time.Time
 	// Spans is nil unless decisions are traced. The Runtime closes it.
@@ -66,12 +71,14 @@ func Open(options Options) (*Runtime, error) {
 	auditLog := audit.New(options.Audit)
 	metrics := telemetry.NewMetrics(telemetry.Readings{OpenStreams: open.Count, StoreUp: stores.Up, OperatorSilence: options.OperatorSilence}, auditLog.DroppedMetric())
 	r := &Runtime{}
+	writer := &feature.Writer{Send: options.Write}
 	r.Pipeline = &pipeline.Pipeline{Config: pipeline.Config{
 		Services: &feature.Services{
 			SignOuts: &signout.Service{Journal: journal, Streams: open, Audit: auditLog, Metrics: metrics, Publish: options.ShareSignOut},
 			Streams:  open,
 			Audit:    auditLog,
 			Metrics:  metrics,
+			Writer:   writer,
 			Log:      options.Log,
 			Clock:    options.Clock,
 			ErrorLog: rate.Sometimes{First: 10, Interval: time.Second},
@@ -81,8 +88,21 @@ func Open(options Options) (*Runtime, error) {
 		Stores:        stores,
 		Spans:         options.Spans,
 		DefaultMaxAge: options.DefaultMaxAge,
-		TokenUsed:     options.TokenUsed,
+		TokenUsed: func(name string) {
+			r.usage.Note(name, options.Clock)
+			if options.TokenUsed != nil {
+				options.TokenUsed(name)
+			}
+		},
 	}}
+	r.Loader.Revocations = r.SignOuts
+	r.voucher.Writer = writer
+	r.history.Writer = writer
+	auditLog.OnEvent = r.history.Keep
+	r.sessions.OnClaims = r.voucher.Note
+	if options.OwnProxy {
+		r.relay = &admin.Relay{}
+	}
 	r.keySets = jwt.NewKeySets(options.Log)
 	r.sessions.Streams = open
 	stores.Listener = r.sessions.Listener()
@@ -96,12 +116,15 @@ func Open(options Options) (*Runtime, error) {
 
 // Close writes out and publishes what is pending. Call it after Maintain has returned.
 func (r *Runtime) Close() error {
+	r.sessions.Wait()
 	r.keySets.Close()
 	r.Audit.Close()
 	r.Spans.Close()
 	// If this fails, the next start or another sidecar makes up for it.
 	_ = r.PurgeSessions(context.Background())
-	return errors.Join(r.SignOuts.Close(), r.Stores.Close())
+	_ = r.history.Save(context.Background())
+	r.saveUsage(context.Background())
+	return errors.Join(r.relay.Close(), r.SignOuts.Close(), r.Stores.Close())
 }
 
 const (
@@ -109,6 +132,9 @@ const (
 	sweepInterval = 10 * time.Minute
 	// purgeInterval is how soon the sessions of an issuer that has left are removed.
 	purgeInterval = time.Second
+	// historyInterval is how soon other sidecars learn of an event, and usageInterval of a token's use.
+	historyInterval = 250 * time.Millisecond
+	usageInterval   = 30 * time.Second
 )
 
 var refusedStopping = response.Unavailable("This server is stopping. Try again.")
@@ -117,15 +143,13 @@ var refusedStopping = response.Unavailable("This server is stopping. Try again."
 func (r *Runtime) Maintain(ctx context.Context) {
 	var jobs sync.WaitGroup
 	jobs.Go(func() { r.SignOuts.Run(ctx) })
-	jobs.Go(func() { r.every(ctx, daemon.Interval, r.RotateDaemonToken) })
-	jobs.Go(func() { r.every(ctx, sweepInterval, func() error { return r.Stores.Sweep(r.Clock()) }) })
-	jobs.Go(func() {
-		r.every(ctx, purgeInterval, func() error {
-			// The store has logged why it fails, and the next tick tries again.
-			_ = r.PurgeSessions(ctx)
-			return nil
-		})
-	})
+	jobs.Go(func() { every(ctx, daemon.Interval, func() { r.logFailure(r.RotateDaemonToken()) }) })
+	jobs.Go(func() { every(ctx, sweepInterval, func() { r.logFailure(r.Stores.Sweep(r.Clock())) }) })
+	jobs.Go(func() { every(ctx, purgeInterval, func() { r.voucher.Retry(ctx) }) })
+	jobs.Go(func() { every(ctx, usageInterval, func() { r.saveUsage(ctx) }) })
+	// The store has logged why these fail, and the next tick tries again.
+	jobs.Go(func() { every(ctx, purgeInterval, func() { _ = r.PurgeSessions(ctx) }) })
+	jobs.Go(func() { every(ctx, historyInterval, func() { _ = r.history.Save(ctx) }) })
 	<-ctx.Done()
 	for _, stream := range r.Streams.All() {
 		stream.End(refusedStopping)
@@ -133,7 +157,19 @@ func (r *Runtime) Maintain(ctx context.Context) {
 	jobs.Wait()
 }
 
-func (r *Runtime) every(ctx context.Context, interval time.Duration, job func() error) {
+func (r *Runtime) saveUsage(ctx context.Context) {
+	if policy := r.Policy(); policy != nil {
+		r.usage.Save(ctx, policy)
+	}
+}
+
+func (r *Runtime) logFailure(err error) {
+	if err != nil {
+		r.Log.Error("cannot keep up the state directory", "error", err)
+	}
+}
+
+func every(ctx context.Context, interval time.Duration, job func()) {
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for {
@@ -142,9 +178,7 @@ func (r *Runtime) every(ctx context.Context, interval time.Duration, job func() 
 			return
 		case <-ticker.C:
 		}
-		if err := job(); err != nil {
-			r.Log.Error("cannot keep up the state directory", "error", err)
-		}
+		job()
 	}
 }
 

@@ -2,7 +2,12 @@
 package chrome
 
 import (
+	"bytes"
 	"context"
+	"fmt"
+	"image"
+	"image/png"
+	"os"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -18,11 +23,20 @@ type Page struct {
 // Start starts a browser with a new profile.
 func Start(tb testing.TB) *Page {
 	tb.Helper()
-	// The sandbox does not start as root, and the pages are the tests' own.
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(e2e.Installed(tb, "chromium")), chromedp.NoSandbox, chromedp.WSURLReadTimeout(e2e.Patience))
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(e2e.Installed(tb, "chromium")), chromedp.WSURLReadTimeout(e2e.Patience))
+	if os.Geteuid() == 0 {
+		// The sandbox does not start as root.
+		options = append(options, chromedp.NoSandbox)
+	}
 	browser, stop := chromedp.NewExecAllocator(context.Background(), options...)
 	tb.Cleanup(stop)
-	tab, closeTab := chromedp.NewContext(browser)
+	return (&Page{tab: browser}).NewTab(tb)
+}
+
+// NewTab opens another page in the same browser.
+func (p *Page) NewTab(tb testing.TB) *Page {
+	tb.Helper()
+	tab, closeTab := chromedp.NewContext(p.tab)
 	tb.Cleanup(closeTab)
 	e2e.Must(tb, chromedp.Do(tab))
 	return &Page{tab: tab}
@@ -47,4 +61,53 @@ func (p *Page) Open(tb testing.TB, url string) {
 func (p *Page) Evaluate(tb testing.TB, expression string) string {
 	tb.Helper()
 	return run(tb, p, chromedp.Evaluate[string]("Promise.resolve("+expression+").then(String)", chromedp.EvalAwaitPromise))
+}
+
+// Await waits until an expression is true, on whichever page the browser has come to.
+func (p *Page) Await(tb testing.TB, condition string) {
+	tb.Helper()
+	script := fmt.Sprintf(`document.readyState != "loading" && (%s) ? "" : location + "\n" + document.body?.innerText`, condition)
+	e2e.Eventually(tb, func() error {
+		ctx, cancel := context.WithTimeout(p.tab, e2e.Patience)
+		defer cancel()
+		shown, err := chromedp.Run(ctx, chromedp.Evaluate[string](script))
+		if err == nil && shown != "" {
+			err = fmt.Errorf("%s is false at %s", condition, shown)
+		}
+		return err
+	})
+}
+
+// AwaitText waits until the page shows some text.
+func (p *Page) AwaitText(tb testing.TB, text string) {
+	tb.Helper()
+	p.Await(tb, fmt.Sprintf("document.body?.innerText.includes(%q)", text))
+}
+
+// Click waits for an element, and clicks it with the mouse.
+func (p *Page) Click(tb testing.TB, selector string) {
+	tb.Helper()
+	p.Await(tb, fmt.Sprintf("document.querySelector(%q)", selector))
+	run(tb, p, chromedp.Click(chromedp.CSS(selector)))
+}
+
+// Fill waits for a field, and sets its value.
+func (p *Page) Fill(tb testing.TB, selector, value string) {
+	tb.Helper()
+	p.Await(tb, fmt.Sprintf("document.querySelector(%q)", selector))
+	p.Evaluate(tb, fmt.Sprintf("document.querySelector(%q).value = %q", selector, value))
+}
+
+// Choose picks files, or a folder, for a file input.
+func (p *Page) Choose(tb testing.TB, selector string, paths ...string) {
+	tb.Helper()
+	run(tb, p, chromedp.SetUploadFiles(chromedp.CSS(selector), paths))
+}
+
+// Screenshot returns what the window shows.
+func (p *Page) Screenshot(tb testing.TB) image.Image {
+	tb.Helper()
+	shot, err := png.Decode(bytes.NewReader(run(tb, p, chromedp.CaptureScreenshot())))
+	e2e.Must(tb, err)
+	return shot
 }

@@ -1,7 +1,6 @@
 package scenario
 
 import (
-	"strings"
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
@@ -11,6 +10,5 @@ import (
 // Session trades a user's JWT for a session, and returns the Cookie header.
 func Session(t *testing.T, proxy e2e.Endpoint, user policytest.Claims) string {
 	t.Helper()
-	cookie, _, _ := strings.Cut(proxy.Expect(t, As(user, "POST /_pinfold/session"), e2e.Answered).Header.Get("Set-Cookie"), ";")
-	return "Cookie: " + cookie
+	return proxy.Expect(t, As(user, "POST /_pinfold/session"), e2e.Answered).Cookie()
 }

@@ -66,6 +66,78 @@ spec:
           spec:
             description: GateSpec describes a Gate.
             properties:
+              accounts:
+                description: Accounts lets people sign in with a password, and turns
+                  on sessions. Left out, users come from issuers alone.
+                properties:
+                  limits:
+                    description: Limits replace the built-in limits on failed logins.
+                    properties:
+                      account:
+                        description: Account counts by the account, or by a name that
+                          none has. Left out, it is 10 failures in 30m.
+                        properties:
+                          failures:
+                            description: Failures is how many a window holds.
+                            format: int32
+                            maximum: 1000000
+                            minimum: 1
+                            type: integer
+                          per:
+                            description: Per is the window's length.
+                            maxLength: 32
+                            type: string
+                            x-kubernetes-validations:
+                            - message: must be a duration from 1s to 87600h, such
+                                as 90s, 15m or 720h
+                              rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                                && duration(self) >= duration('1s') && duration(self)
+                                <= duration('87600h')
+                        required:
+                        - failures
+                        - per
+                        type: object
+                      address:
+                        description: Address counts by the client's address. Left
+                          out, it is 5 failures in 15m.
+                        properties:
+                          failures:
+                            description: Failures is how many a window holds.
+                            format: int32
+                            maximum: 1000000
+                            minimum: 1
+                            type: integer
+                          per:
+                            description: Per is the window's length.
+                            maxLength: 32
+                            type: string
+                            x-kubernetes-validations:
+                            - message: must be a duration from 1s to 87600h, such
+                                as 90s, 15m or 720h
+                              rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                                && duration(self) >= duration('1s') && duration(self)
+                                <= duration('87600h')
+                        required:
+                        - failures
+                        - per
+                        type: object
+                    type: object
+                  prefix:
+                    description: |-
+                      Prefix selects the Accounts and Invites, and belongs to no issuer. Gates with the same one share them.
+                      Left out, it is the empty prefix.
+                    maxLength: 64
+                    pattern: ^([A-Za-z0-9][A-Za-z0-9._:-]*:)?$
+                    type: string
+                  signUp:
+                    description: SignUp is Invite, Open or Closed. Left out, it is
+                      Invite.
+                    enum:
+                    - Invite
+                    - Open
+                    - Closed
+                    type: string
+                type: object
               browser:
                 description: Browser says what pages may do. Left out, only the app's
                   own origin may write with cookies.
@@ -86,6 +158,17 @@ spec:
                     maxItems: 64
                     type: array
                     x-kubernetes-list-type: set
+                  title:
+                    description: Title names the site on Pinfold's pages. Left out,
+                      it is the Gate's name.
+                    maxLength: 100
+                    type: string
+                  url:
+                    description: |-
+                      URL is the site's scheme and host as people see them, such as https://drive.example.com. Left out,
+                      it is taken from each request.
+                    maxLength: 300
+                    type: string
                 type: object
               identity:
                 description: Identity says who the users are. Left out, there are
@@ -113,6 +196,24 @@ spec:
                           minItems: 1
                           type: array
                           x-kubernetes-list-type: set
+                        caSecretRef:
+                          description: CASecretRef names the PEM certificates that
+                            verify the issuer's servers. Left out, the system's do.
+                          properties:
+                            key:
+                              description: Key is the entry's key.
+                              maxLength: 253
+                              pattern: ^[A-Za-z0-9_.-]+$
+                              type: string
+                            name:
+                              description: Name is the Secret's name.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                          required:
+                          - key
+                          - name
+                          type: object
                         claims:
                           description: Claims says which claims hold what. Left out,
                             each has its usual name.
@@ -202,6 +303,67 @@ spec:
                             rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
                               && duration(self) >= duration('1s') && duration(self)
                               <= duration('87600h')
+                        login:
+                          description: |-
+                            Login lets people sign in through this issuer, by OpenID Connect, and turns on sessions. Left out,
+                            callers bring their own JWTs.
+                          properties:
+                            clientID:
+                              description: ClientID is the client's name there.
+                              maxLength: 512
+                              minLength: 1
+                              type: string
+                            clientSecretRef:
+                              description: ClientSecretRef names the client's secret.
+                                Left out, it is a public client.
+                              properties:
+                                key:
+                                  description: Key is the entry's key.
+                                  maxLength: 253
+                                  pattern: ^[A-Za-z0-9_.-]+$
+                                  type: string
+                                name:
+                                  description: Name is the Secret's name.
+                                  maxLength: 253
+                                  minLength: 1
+                                  type: string
+                              required:
+                              - key
+                              - name
+                              type: object
+                            displayName:
+                              description: DisplayName is what the login page calls
+                                the provider. Left out, it is the issuer's host.
+                              maxLength: 100
+                              type: string
+                            recheckInterval:
+                              description: RecheckInterval is how often a session
+                                in use is refreshed with the provider. Left out, it
+                                is 5m.
+                              maxLength: 32
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be a duration from 1s to 87600h, such
+                                  as 90s, 15m or 720h
+                                rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                                  && duration(self) >= duration('1s') && duration(self)
+                                  <= duration('87600h')
+                            scopes:
+                              description: Scopes are asked for, always with openid.
+                                Left out, they are email and profile.
+                              items:
+                                description: |-
+                                  Identifier is a name that an identity provider or an app chose: a user ID, group, role,
+                                  workspace or resource ID. It is compared byte for byte.
+                                maxLength: 512
+                                minLength: 1
+                                type: string
+                              maxItems: 32
+                              type: array
+                              x-kubernetes-list-type: set
+                          required:
+                          - clientID
+                          type: object
                         prefix:
                           description: |-
                             Prefix goes before each ID, email, group, role and workspace that this issuer names, and ends
@@ -391,6 +553,29 @@ spec:
                   otherwise pass. Left out, there are no such rules.
                 maxLength: 65536
                 type: string
+              roles:
+                description: Roles are the only ones that routes may name, beside
+                  admin and keeper. Left out, routes may name any.
+                items:
+                  description: Role declares one of a Gate's roles.
+                  properties:
+                    grantable:
+                      description: Grantable lets an administrator give the role from
+                        the web. keeper never is.
+                      type: boolean
+                    name:
+                      description: Name is what routes and Permits call the role.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                  required:
+                  - name
+                  type: object
+                maxItems: 256
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
               routes:
                 description: Routes are the requests that may pass. What matches none
                   is refused.
@@ -415,8 +600,9 @@ spec:
                         - webhook
                         - daemon
                         - public
+                        - share
                         type: string
-                      maxItems: 7
+                      maxItems: 8
                       minItems: 1
                       type: array
                       x-kubernetes-list-type: set
@@ -692,6 +878,96 @@ spec:
                 x-kubernetes-list-map-keys:
                 - match
                 x-kubernetes-list-type: map
+              selfService:
+                description: SelfService lets people manage their own access. Left
+                  out, they cannot.
+                properties:
+                  admin:
+                    description: Admin lets users with the role admin manage others.
+                      Left out, that takes kubectl.
+                    properties:
+                      buckets:
+                        description: Buckets are the FileBuckets in which they may
+                          assign roots. Left out, there are none.
+                        items:
+                          description: ObjectName is the name of another object in
+                            the same namespace.
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                        maxItems: 256
+                        type: array
+                        x-kubernetes-list-type: set
+                      groups:
+                        description: Groups are those that their Invites may give,
+                          without the prefix. Left out, there are none.
+                        items:
+                          description: |-
+                            Identifier is a name that an identity provider or an app chose: a user ID, group, role,
+                            workspace or resource ID. It is compared byte for byte.
+                          maxLength: 512
+                          minLength: 1
+                          type: string
+                        maxItems: 256
+                        type: array
+                        x-kubernetes-list-type: set
+                      openSignUp:
+                        description: OpenSignUp lets them open sign-up to everyone,
+                          and close it again.
+                        type: boolean
+                    type: object
+                  shares:
+                    description: Shares lets people pass on what they hold by a PathGrant
+                      that lists share. Left out, no Share counts here.
+                    properties:
+                      disableLinks:
+                        description: DisableLinks refuses new links, and those that
+                          exist.
+                        type: boolean
+                      maxAge:
+                        description: MaxAge is the longest that a Share lasts. Left
+                          out, it is 720h.
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration from 1s to 87600h, such as 90s,
+                            15m or 720h
+                          rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                            && duration(self) >= duration('1s') && duration(self)
+                            <= duration('87600h')
+                    type: object
+                  tokens:
+                    description: Tokens lets people make API tokens. Left out, they
+                      cannot.
+                    properties:
+                      maxAge:
+                        description: MaxAge is the longest that a token lasts. Left
+                          out, it is 2160h.
+                        maxLength: 32
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be a duration from 1s to 87600h, such as 90s,
+                            15m or 720h
+                          rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
+                            && duration(self) >= duration('1s') && duration(self)
+                            <= duration('87600h')
+                      maxPerUser:
+                        description: MaxPerUser is how many tokens a person keeps;
+                          one more ends the oldest. Left out, it is 10.
+                        format: int32
+                        maximum: 1000
+                        minimum: 1
+                        type: integer
+                      maxScope:
+                        description: MaxScope is the highest scope that may be asked
+                          for. Left out, it is write.
+                        enum:
+                        - read
+                        - write
+                        - full
+                        type: string
+                    type: object
+                type: object
               sessions:
                 description: Sessions turns on session cookies. Left out, there are
                   none.
@@ -716,6 +992,10 @@ spec:
                         maxLength: 253
                         pattern: ^[A-Za-z0-9.-]+$
                         type: string
+                      insecure:
+                        description: Insecure leaves Secure off, for a site on plain
+                          HTTP. Anyone on the network can then take a session.
+                        type: boolean
                       name:
                         description: Name is the cookie's name. Left out, it is pinfold_session.
                         maxLength: 128

@@ -20,6 +20,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"pinfold.dev/pinfold/internal/operatorapi"
+	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -31,6 +32,7 @@ const (
 	transferTimeout = time.Minute
 	maxBundleBytes  = 1 << 30
 	maxSecretBytes  = 64 << 20
+	maxReplyBytes   = 1 << 20
 )
 
 // errWithdrawn means that the operator has no Gate for this sidecar any more.
@@ -85,6 +87,8 @@ type update struct {
 	SecretsVersion string         `json:"secrets_version"`
 }
 
+var capabilities = strings.ReplaceAll(strings.Trim(fmt.Sprint(bundle.Capabilities()), "[]"), " ", ",")
+
 // noteRejection has the operator told at once why Envoy rejects its configuration, or that it no longer does.
 func (c *client) noteRejection(rejection error) {
 	c.mu.Lock()
@@ -103,6 +107,7 @@ func (c *client) poll(ctx context.Context, have *policy, wait time.Duration) (*u
 	ctx, cancel := context.WithTimeout(ctx, wait+transferTimeout)
 	defer cancel()
 	headers := http.Header{"Prefer": {fmt.Sprintf("modes=snapshot,delta;wait=%d", int(wait.Seconds()))}}
+	headers.Set(operatorapi.CapabilitiesHeader, capabilities)
 	polling, interrupt := context.WithCancelCause(ctx)
 	defer interrupt(nil)
 	c.mu.Lock()
@@ -150,6 +155,21 @@ func (c *client) report(ctx context.Context, resource string, report any) error 
 		_, _, err = c.call(ctx, http.MethodPost, resource, http.Header{"Content-Type": {"application/json"}}, body, 0)
 	}
 	return err
+}
+
+// write is a writes.Func.
+func (c *client) write(ctx context.Context, request *writes.Request) (reply writes.Reply, _ error) {
+	body, err := json.Marshal(request)
+	if err == nil {
+		_, body, err = c.call(ctx, http.MethodPost, operatorapi.Writes, http.Header{"Content-Type": {"application/json"}}, body, maxReplyBytes)
+	}
+	if err == nil {
+		err = json.Unmarshal(body, &reply)
+	}
+	if err == nil && reply.Refusal != nil {
+		return reply, reply.Refusal
+	}
+	return reply, err
 }
 
 // call returns nil headers for 304.

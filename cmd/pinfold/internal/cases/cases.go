@@ -31,8 +31,9 @@ type Caller struct {
 	Groups    []string `yaml:"groups"`
 	Roles     []string `yaml:"roles"`
 	Workspace string   `yaml:"workspace"`
-	// Token names an APIToken.
+	// Token names an APIToken, and Link a Share that has a linkHash.
 	Token   string `yaml:"token"`
+	Link    string `yaml:"link"`
 	Webhook bool   `yaml:"webhook"`
 	Daemon  bool   `yaml:"daemon"`
 	// Via trades the credential first: for a ticket to this very URL, or for a session.
@@ -41,10 +42,10 @@ type Caller struct {
 
 // Check fails for a Caller who could not exist.
 func (c Caller) Check() error {
-	kinds := slices.DeleteFunc([]bool{c.User != "", c.Token != "", c.Webhook, c.Daemon}, func(set bool) bool { return !set })
+	kinds := slices.DeleteFunc([]bool{c.User != "", c.Token != "", c.Link != "", c.Webhook, c.Daemon}, func(set bool) bool { return !set })
 	switch {
 	case len(kinds) > 1:
-		return errors.New("a caller is one of user, token, webhook and daemon: keep one")
+		return errors.New("a caller is one of user, token, link, webhook and daemon: keep one")
 	case c.User == "" && c.Email+c.Workspace+strings.Join(slices.Concat(c.Groups, c.Roles), "") != "":
 		return errors.New("an email, groups, roles and a workspace are a user's: name the user too")
 	case c.Via != "" && (c.Via != "ticket" && c.Via != "session" || c.User+c.Token == ""):

@@ -19,6 +19,7 @@ type Gate interface {
 	Do(context.Context, trial.Request) trial.Response
 	JWT(trial.User) (string, error)
 	APIToken(ctx context.Context, name string) (string, error)
+	Link(ctx context.Context, name string) (string, error)
 	DaemonToken() (string, error)
 	Webhook(method, target string) (header, secret string, found bool)
 	SpeaksS3(method, target string) bool
@@ -91,6 +92,11 @@ func (r *Runner) Send(ctx context.Context, caller Caller, step Step) (trial.Resp
 		if header, secret, found := r.Gate.Webhook(req.Method, req.Target); found {
 			req.Header.Set(header, secret)
 		}
+	case caller.Link != "":
+		var secret string
+		secret, err = r.Gate.Link(ctx, caller.Link)
+		path, query, _ := strings.Cut(req.Target, "?")
+		req.Target = strings.TrimSuffix(path+"?share="+secret+"&"+query, "&")
 	case bearer == "":
 	case caller.Via == "ticket":
 		minted := struct {

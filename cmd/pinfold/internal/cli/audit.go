@@ -64,6 +64,7 @@ func auditCommand() *cobra.Command {
 	}
 	flags.add(cmd)
 	cmd.Flags().Lookup("filename").Usage = "a log, or - for standard input; without it, the cluster's sidecars and operator"
+	cobra.CheckErr(cmd.Flags().MarkHidden("state"))
 	reader.output.add(cmd)
 	cmd.Flags().StringSliceVar(&reader.events, "event", nil, "only these events: "+strings.Join(audit.Events, ", "))
 	cmd.Flags().StringSliceVar(&reader.outcomes, "outcome", nil, "only decisions with these outcomes: "+strings.Join(audit.Outcomes, ", "))

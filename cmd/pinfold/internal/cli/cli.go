@@ -10,9 +10,11 @@ import (
 	"log"
 	"log/slog"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"pinfold.dev/pinfold/cmd/pinfold/internal/standalone"
 	"pinfold.dev/pinfold/internal/manifest"
 )
 
@@ -69,7 +71,7 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		Example:       "  pinfold init policy\n  pinfold run -f policy --listen 127.0.0.1:8080 --upstream 127.0.0.1:3000 --state .state",
 	}
 	root.AddCommand(initCommand(), devTokenCommand(), runCommand(), validateCommand(), compileCommand(), explainCommand(), testCommand(), whoCanCommand(),
-		tokenCommand(), revokeCommand(), keysCommand(), auditCommand(), envoyCommand(), versionCommand())
+		accountCommand(), tokenCommand(), revokeCommand(), keysCommand(), auditCommand(), envoyCommand(), versionCommand())
 	noteRunning(root, &running)
 	root.SetArgs(args)
 	root.SetOut(stdout)
@@ -92,13 +94,18 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 
 // policyFlags are the flags that say which policy a command works on.
 type policyFlags struct {
-	paths []string
-	gate  string
+	paths          []string
+	gate, stateDir string
 }
 
 func (f *policyFlags) addPaths(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVarP(&f.paths, "filename", "f", nil, "a policy file, or a folder of them; may be repeated")
 	require(cmd, "filename")
+	f.addState(cmd)
+}
+
+func (f *policyFlags) addState(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.stateDir, "state", "", "the state directory of pinfold run, for the objects and keys that were made there")
 }
 
 func (f *policyFlags) addGate(cmd *cobra.Command) {
@@ -118,7 +125,16 @@ func (f *policyFlags) load() (*manifest.Set, error) {
 	if err := f.checkPaths(); err != nil {
 		return nil, err
 	}
-	return manifest.Load(manifest.ReadAll(f.paths)), nil
+	paths := slices.Clone(f.paths)
+	if f.stateDir != "" {
+		if _, err := os.Stat(f.stateDir); err != nil {
+			return nil, usagef("--state %s: there is no such folder: give the one that pinfold run uses", f.stateDir)
+		}
+		if _, err := os.Stat(standalone.ObjectsDir(f.stateDir)); err == nil {
+			paths = append(paths, standalone.ObjectsDir(f.stateDir))
+		}
+	}
+	return manifest.Load(manifest.ReadAll(paths)), nil
 }
 
 func require(cmd *cobra.Command, flags ...string) {

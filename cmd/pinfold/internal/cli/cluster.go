@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -90,20 +92,28 @@ func items[T client.Object](ctx context.Context, c *cluster, list client.ObjectL
 	return all
 }
 
-// objects leaves out the Secrets if the user may not read them.
+// optional is items for a kind that not every user may read, or not every cluster has yet.
+func optional[T client.Object](ctx context.Context, c *cluster, list client.ObjectList, err *error, options ...client.ListOption) []T {
+	var failure error
+	all := items[T](ctx, c, list, &failure, options...)
+	if !apierrors.IsForbidden(failure) && !meta.IsNoMatchError(failure) {
+		*err = cmp.Or(*err, failure)
+	}
+	return all
+}
+
+// objects leaves out the Secrets and the Accounts if the user may not read them.
 func (c *cluster) objects(ctx context.Context) (*policy.Objects, error) {
-	var err, secretsErr error
+	var err error
 	objects := &policy.Objects{
 		Gates: items[*v1alpha1.Gate](ctx, c, &v1alpha1.GateList{}, &err), FileBuckets: items[*v1alpha1.FileBucket](ctx, c, &v1alpha1.FileBucketList{}, &err),
 		PathGrants: items[*v1alpha1.PathGrant](ctx, c, &v1alpha1.PathGrantList{}, &err), APITokens: items[*v1alpha1.APIToken](ctx, c, &v1alpha1.APITokenList{}, &err),
 		TokenTargets: items[*v1alpha1.TokenTarget](ctx, c, &v1alpha1.TokenTargetList{}, &err), Permits: items[*v1alpha1.Permit](ctx, c, &v1alpha1.PermitList{}, &err),
-		Revocations: items[*v1alpha1.Revocation](ctx, c, &v1alpha1.RevocationList{}, &err), Secrets: map[string]map[string][]byte{},
+		Revocations: items[*v1alpha1.Revocation](ctx, c, &v1alpha1.RevocationList{}, &err), Shares: optional[*v1alpha1.Share](ctx, c, &v1alpha1.ShareList{}, &err),
+		Accounts: optional[*v1alpha1.Account](ctx, c, &v1alpha1.AccountList{}, &err), Secrets: map[string]map[string][]byte{},
 	}
-	for _, secret := range items[*corev1.Secret](ctx, c, &corev1.SecretList{}, &secretsErr, client.MatchingLabels{v1alpha1.LabelSecret: "true"}) {
+	for _, secret := range optional[*corev1.Secret](ctx, c, &corev1.SecretList{}, &err, client.MatchingLabels{v1alpha1.LabelSecret: "true"}) {
 		objects.Secrets[secret.Name] = secret.Data
-	}
-	if err == nil && !apierrors.IsForbidden(secretsErr) {
-		err = secretsErr
 	}
 	return objects, explained(err)
 }
@@ -121,6 +131,12 @@ func (c *cluster) create(ctx context.Context, _, _, document string) (string, er
 func (c *cluster) revokeToken(ctx context.Context, name string) (string, error) {
 	token := &v1alpha1.APIToken{ObjectMeta: metav1.ObjectMeta{Namespace: c.within, Name: name}}
 	return c.where(), explained(c.client.Patch(ctx, token, client.RawPatch(types.MergePatchType, []byte(`{"spec": {"revoked": true}}`))))
+}
+
+func (c *cluster) setPassword(ctx context.Context, name string, change passwordChange) (string, error) {
+	patch, _ := json.Marshal(map[string]passwordChange{"spec": change}) //nolint:errchkjson // Texts always encode.
+	account := &v1alpha1.Account{ObjectMeta: metav1.ObjectMeta{Namespace: c.within, Name: name}}
+	return c.where(), explained(c.client.Patch(ctx, account, client.RawPatch(types.MergePatchType, patch)))
 }
 
 func (c *cluster) setSecret(ctx context.Context, name, key string, change func([]byte) []byte) (string, error) {

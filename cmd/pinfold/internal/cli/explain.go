@@ -70,6 +70,7 @@ func explainCommand() *cobra.Command {
 	cmd.Flags().StringVar(&caller.User, "user", "", "call as the user with this ID")
 	addUserFlags(cmd, &caller.Email, &caller.Workspace, &caller.Groups, &caller.Roles)
 	cmd.Flags().StringVar(&caller.Token, "token", "", "call with the APIToken of this name")
+	cmd.Flags().StringVar(&caller.Link, "link", "", "call with the link of the Share of this name")
 	cmd.Flags().BoolVar(&caller.Webhook, "webhook", false, "call with the route's webhook secret")
 	cmd.Flags().BoolVar(&caller.Daemon, "daemon", false, "call with the daemon token")
 	cmd.Flags().StringVar(&caller.Via, "via", "", "trade the credential for a ticket or a session first")

@@ -22,7 +22,6 @@ import (
 func keysCommand() *cobra.Command {
 	var flags placeFlags
 	var output format
-	var stateDir string
 	var keep int
 	cmd := &cobra.Command{
 		Use:   "rotate tickets|sessions|s3",
@@ -51,8 +50,8 @@ func keysCommand() *cobra.Command {
 				result.Where, err = p.setSecret(cmd.Context(), name, key, change)
 			case inFiles:
 				result.Kind = "file"
-				result.Where = filepath.Join(stateDir, name)
-				err = rotateFile(stateDir, result.Where, change)
+				result.Where = filepath.Join(flags.stateDir, name)
+				err = rotateFile(flags.stateDir, result.Where, change)
 			default:
 				result.Name = operatorapi.KeySecretName(gate.Bundle.Data.Gate.Name)
 				result.Where, err = p.setSecret(cmd.Context(), result.Name, name, change)
@@ -67,7 +66,6 @@ func keysCommand() *cobra.Command {
 	flags.addGate(cmd)
 	output.add(cmd)
 	cmd.Flags().IntVar(&keep, "keep", 1, "how many of the old keys go on verifying")
-	cmd.Flags().StringVar(&stateDir, "state", "", "the state directory of pinfold run, for a key that it made")
 	return group("keys", "Look after a Gate's signing keys", cmd)
 }
 

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,7 +14,9 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/standalone"
 	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/internal/statefile"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -24,6 +27,8 @@ type place interface {
 	// create takes one object as a YAML document with no mistake.
 	create(ctx context.Context, kind, name, document string) (string, error)
 	revokeToken(ctx context.Context, name string) (string, error)
+	// setPassword changes an Account's hash, and ends its user's tokens and Shares.
+	setPassword(ctx context.Context, name string, change passwordChange) (string, error)
 	setSecret(ctx context.Context, name, key string, change func(old []byte) []byte) (string, error)
 	// namespace is what a new object is to name. It may be empty.
 	namespace() string
@@ -37,6 +42,7 @@ type placeFlags struct {
 
 func (f *placeFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVarP(&f.paths, "filename", "f", nil, "a policy file, or a folder of them; without it, the cluster")
+	f.addState(cmd)
 	f.clusterFlags.add(cmd)
 	cmd.MarkFlagsMutuallyExclusive("filename", "kubeconfig")
 	cmd.MarkFlagsMutuallyExclusive("filename", "context")
@@ -56,14 +62,14 @@ func (f *placeFlags) open() (place, error) {
 	}
 	switch {
 	case f.namespaceName != "":
-		return &files{set: set, path: f.paths[0], within: f.namespaceName, written: f.namespaceName}, nil
+		return &files{set: set, path: f.paths[0], stateDir: f.stateDir, within: f.namespaceName, written: f.namespaceName}, nil
 	case len(names) > 1:
 		slices.Sort(names)
 		return nil, usagef("the files have several namespaces (%s): choose one with -n", strings.Join(names, ", "))
 	case len(names) == 0:
 		return nil, errors.New("the files hold no objects: policy files end in .yaml, .yml or .json")
 	}
-	return &files{set: set, path: f.paths[0], within: names[0], written: explicit(names[0])}, nil
+	return &files{set: set, path: f.paths[0], stateDir: f.stateDir, within: names[0], written: explicit(names[0])}, nil
 }
 
 // explicit leaves the namespace default unsaid, as the files' other objects probably do.
@@ -124,6 +130,8 @@ type files struct {
 	set *manifest.Set
 	// path is where new objects go: into a folder as files of their own, or onto the end of a file.
 	path string
+	// stateDir, if set, takes new Accounts, so that their users can change their passwords.
+	stateDir string
 	// within is the namespace that counts, and written how new objects spell it.
 	within, written string
 }
@@ -140,6 +148,10 @@ func (f *files) objects(context.Context) (*policy.Objects, error) {
 func (f *files) create(_ context.Context, kind, name, document string) (string, error) {
 	if existing := f.set.Find(kind, f.within, name); existing != nil {
 		return "", fmt.Errorf("%s has a %s %q already: choose another name", existing.File, kind, name)
+	}
+	if kind == v1alpha1.KindAccount && f.stateDir != "" {
+		path := standalone.ObjectFile(f.stateDir, kind, name)
+		return path, cmp.Or(statefile.MakeDir(filepath.Dir(path)), statefile.WriteBytes(path, []byte(document)))
 	}
 	if info, err := os.Stat(f.path); err == nil && !info.IsDir() {
 		if strings.EqualFold(filepath.Ext(f.path), ".json") {
@@ -166,7 +178,15 @@ func (f *files) revokeToken(_ context.Context, name string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return d.File, manifest.SetEntry(d, "spec", "revoked", true)
+	return d.File, manifest.SetEntries(d, "spec", map[string]bool{"revoked": true})
+}
+
+func (f *files) setPassword(_ context.Context, name string, change passwordChange) (string, error) {
+	d, err := f.find(v1alpha1.KindAccount, name)
+	if err != nil {
+		return "", err
+	}
+	return d.File, manifest.SetEntries(d, "spec", change)
 }
 
 func (f *files) setSecret(_ context.Context, name, key string, change func([]byte) []byte) (string, error) {
@@ -174,5 +194,5 @@ func (f *files) setSecret(_ context.Context, name, key string, change func([]byt
 	if err != nil {
 		return "", err
 	}
-	return d.File, manifest.SetEntry(d, "stringData", key, string(change(load.Objects(f.set, f.within).Secrets[name][key])), "data")
+	return d.File, manifest.SetEntries(d, "stringData", map[string]string{key: string(change(load.Objects(f.set, f.within).Secrets[name][key]))}, "data")
 }

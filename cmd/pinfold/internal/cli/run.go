@@ -41,6 +41,7 @@ func runCommand() *cobra.Command {
 			}
 			options.Paths = flags.paths
 			options.Gate = flags.gate
+			options.StateDir = flags.stateDir
 			options.Audit = cmd.OutOrStdout()
 			options.EnvoyLog = cmd.ErrOrStderr()
 			options.Log = newLogger(cmd.ErrOrStderr())
@@ -51,7 +52,7 @@ func runCommand() *cobra.Command {
 	flags.addGate(cmd)
 	cmd.Flags().StringVar(&listen, "listen", "", "where clients connect, as HOST:PORT")
 	cmd.Flags().StringVar(&upstream, "upstream", "", "where the app listens, as HOST:PORT")
-	cmd.Flags().StringVar(&options.StateDir, "state", "", "the directory for sign-outs and generated keys; keep it across restarts")
+	cmd.Flags().Lookup("state").Usage = "the directory for sign-outs, generated keys and what people make; keep it across restarts"
 	cmd.Flags().StringVar(&options.AuthzListen, "authz-listen", "",
 		"serve ext_authz for a proxy of your own, at HOST:PORT or unix:PATH; --listen and --upstream may then be left out")
 	cmd.Flags().StringVar(&options.AdminListen, "admin-listen", "", "serve /readyz, /healthz and /metrics at HOST:PORT")

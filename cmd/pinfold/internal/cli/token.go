@@ -2,8 +2,6 @@ package cli
 
 import (
 	"crypto/rand"
-	"crypto/sha256"
-	"encoding/base64"
 	"fmt"
 	"io"
 	"strings"
@@ -16,6 +14,7 @@ import (
 	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
 	"pinfold.dev/pinfold/internal/diagnostic"
 	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/internal/writes"
 )
 
 // written says what a command has written, and where.
@@ -62,10 +61,8 @@ func tokenCommand() *cobra.Command {
 		Example: "  pinfold token create backup --owner alice -f policy\n  pinfold token create posters --owner bob --scope agency --target lobby --ttl 720h -n signage",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			secret := make([]byte, 32)
-			_, _ = rand.Read(secret) // It never fails.
-			token := "pft_" + base64.RawURLEncoding.EncodeToString(secret)
-			spec.Hash = fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(token)))
+			token := writes.NewSecret(writes.TokenPrefix)
+			spec.Hash = writes.Hash(token)
 			spec.DisplayPrefix = token[:8]
 			spec.IssuedAt = new(metav1.Now())
 			spec.Targets = convert[v1alpha1.ObjectName](targets)

@@ -8,6 +8,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
@@ -46,7 +47,7 @@ func (e *explainer) advise(stage string) {
 		e.adviseOnTargets()
 	case "files":
 		for _, file := range e.Files {
-			if len(file.AllowedBy) == 0 {
+			if len(file.AllowedBy)+len(file.Shares) == 0 {
 				e.adviseOnFile(file)
 			}
 		}
@@ -76,8 +77,13 @@ func (e *explainer) adviseOnCredential() {
 		e.change("Send no Origin or Referer, or set the Gate's browser.allowAPITokens.")
 	case e.code == "ORIGIN_NOT_ALLOWED":
 		e.change("Add the page's origin to the Gate's browser.allowedOrigins.")
+	case e.code == "PASSWORD_CHANGE_REQUIRED":
+		e.change("Have %s change their password, or take mustChangePassword off their Account.", e.Subject)
 	case e.code == "UNAVAILABLE":
 		e.adviseOnRequest()
+	case e.Link != "" && slices.Contains(e.Accept, "share"):
+		e.decidedBy("Share", e.Link)
+		e.change("Have a new link made. One ends when it is revoked or expires, and when its owner is disabled, changes their password, or is signed out with includeAPITokens.")
 	case !e.Asked:
 		e.change("Use a credential that is valid. An APIToken is not if it is revoked, expired or retired, has a mistake, or lists other gates.")
 	default:
@@ -128,7 +134,19 @@ func (e *explainer) adviseOnFile(file trial.File) {
 	case file.Bucket == "":
 		e.decidedBy("FileBucket", bucket.Name)
 		e.change("Use a token of the workspace %q.", bucket.Workspace)
+	case e.Link != "":
+		e.decidedBy("Share", e.Link)
+		e.change("A link opens only what its Share names and its owner holds now, by a PathGrant that lists share. Have a new one made.")
+	case len(e.Bundle.Data.Tokens[e.Token].Files) > 0:
+		e.decidedBy("APIToken", e.Token)
+		e.change("The token reaches only what is both in its files and in the grants of %s. Make one with %s of %s.", e.Subject, file.Operation, cmp.Or(file.Path, "the whole bucket"))
 	default:
+		for _, name := range sharesAbove(e.Policy, bucket.Name, file.Path) {
+			if slices.Contains(e.Bundle.Data.Shares[name].To, bundle.UserKey(e.Subject)) {
+				e.decidedBy("Share", name)
+				e.change("Share/%s has ended, lacks %s, or asks for more than its owner may now pass on.", name, file.Operation)
+			}
+		}
 		e.decidedBy("PathGrant", file.CoveredBy...)
 		if len(file.CoveredBy) == 0 {
 			e.decidedBy("FileBucket", bucket.Name)

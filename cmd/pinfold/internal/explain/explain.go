@@ -60,7 +60,8 @@ type explainer struct {
 // stageOf gives the stage that refuses with a code. Codes that several stages have are left to failedStage.
 var stageOf = map[string]string{
 	"UNAUTHORIZED": "credential", "AGENCY_TOKEN_REQUIRED": "credential", "BROWSER_CONTEXT": "credential", "ORIGIN_NOT_ALLOWED": "credential",
-	"ACCOUNT_DISABLED": "sign-out", "INSUFFICIENT_SCOPE": "scope", "ROLE_REQUIRED": "role", "NOT_OWNER": "owner", "TARGET_NOT_ALLOWED": "targets",
+	"PASSWORD_CHANGE_REQUIRED": "credential",
+	"ACCOUNT_DISABLED":         "sign-out", "INSUFFICIENT_SCOPE": "scope", "ROLE_REQUIRED": "role", "NOT_OWNER": "owner", "TARGET_NOT_ALLOWED": "targets",
 	"NO_GRANT": "files", "PATH_OUTSIDE_ROOT": "files", "READ_NOT_ALLOWED": "files", "WRITE_NOT_ALLOWED": "files", "DELETE_NOT_ALLOWED": "files",
 	"DENIED_BY_POLICY": "custom Rego", "PAYLOAD_TOO_LARGE": "body",
 }
@@ -151,7 +152,13 @@ func (e *explainer) stages() []Check {
 func (e *explainer) describeCaller() string {
 	switch {
 	case e.Token != "":
-		return fmt.Sprintf("APIToken/%s of %s", e.Token, e.Subject)
+		text := fmt.Sprintf("APIToken/%s of %s", e.Token, e.Subject)
+		for _, files := range e.Bundle.Data.Tokens[e.Token].Files {
+			text += fmt.Sprintf(", held to %s of %s/%s", strings.Join(files.Operations, "+"), files.Bucket, files.Root)
+		}
+		return text
+	case e.Link != "":
+		return fmt.Sprintf("the link of Share/%s, from %s", e.Link, e.Bundle.Data.Shares[e.Link].Owner)
 	case e.Credential == "":
 		return "not valid"
 	case e.Credential == "public":
@@ -167,12 +174,19 @@ func describeFile(file trial.File) string {
 		verdict = "a dot segment"
 	case len(file.AllowedBy) > 0:
 		verdict = "allowed by " + strings.Join(file.AllowedBy, ", ")
+	case len(file.Shares) > 0:
+		verdict = "allowed by " + chain(file.Shares[0])
 	case len(file.CoveredBy) > 0:
 		verdict = "not among the operations of " + strings.Join(file.CoveredBy, ", ")
 	case len(file.Roots) > 0:
 		verdict = "outside " + strings.Join(file.Roots, ", ")
 	}
 	return fmt.Sprintf("%s %s/%s: %s", file.Operation, cmp.Or(file.Bucket, file.Named), file.Path, verdict)
+}
+
+// chain leads from a grant to the Share that passes it on.
+func chain(share trial.Share) string {
+	return fmt.Sprintf("PathGrant/%s -> %s -> Share/%s", share.Grant, share.Owner, share.Name)
 }
 
 func (e *explainer) decidedBy(kind string, names ...string) {
@@ -189,5 +203,9 @@ func (e *explainer) credit() {
 	e.decidedBy("Permit", e.Permits...)
 	for _, file := range e.Files {
 		e.decidedBy("PathGrant", file.AllowedBy...)
+		for _, share := range file.Shares {
+			e.decidedBy("PathGrant", share.Grant)
+			e.decidedBy("Share", share.Name)
+		}
 	}
 }

@@ -21,7 +21,11 @@ type library struct {
 // openLibrary simulates policytest.Library, with more objects.
 func openLibrary(t *testing.T, more string) library {
 	t.Helper()
-	yaml := policytest.Library + "---\n" + more
+	return open(t, policytest.Library+"---\n"+more)
+}
+
+func open(t *testing.T, yaml string) library {
+	t.Helper()
 	compiled := policytest.Compile(t, yaml)
 	gate, err := trial.New(t.Context(), compiled.Bundle, compiled.Secrets)
 	e2e.Must(t, err)
@@ -114,6 +118,37 @@ func TestWhoCanLeavesOutWhatHasEndedOrOnlyLooksAlike(t *testing.T) {
 		}
 		if !slices.Equal(got, want) {
 			t.Errorf("%s: got %q, want %q", path, got, want)
+		}
+	}
+}
+
+func TestSharesAndNarrowedTokensShowTheirChain(t *testing.T) {
+	const given = `owner: lena, bucket: desks, root: lena/trip, expiresAt: "2999-01-01T00:00:00Z", `
+	l := open(t, policytest.People+
+		policytest.Object("Share", "to-omar", "{"+given+"subjects: [{user: omar}]}")+
+		policytest.Object("Share", "ended", "{"+given+"subjects: [{user: ida}], revoked: true}")+
+		policytest.Object("Share", "link", "{"+given+"operations: [write], linkHash: '"+policytest.TokenHash("link")+"'}")+
+		policytest.Object("APIToken", "notes", "{owner: lena, scope: read, files: [{bucket: desks, root: lena/notes}], hash: '"+policytest.TokenHash("notes")+"'}"))
+	found, err := explain.WhoCanPath(t.Context(), l.policy, l.trial, "desks", "lena/trip/a")
+	e2e.Must(t, err)
+	const want = "[{anyone with the link [write] Share/link PathGrant/own-desk -> lena -> Share/link} {user lena [list read write] PathGrant/own-desk } " +
+		"{user omar [list read] Share/to-omar PathGrant/own-desk -> lena -> Share/to-omar}]"
+	if got := fmt.Sprint(found); got != want {
+		t.Errorf("who can: got %s", got)
+	}
+	for _, tc := range []struct {
+		caller             cases.Caller
+		method, by, change string
+	}{
+		{cases.Caller{User: "omar"}, "GET", "PathGrant/own-desk Share/to-omar", ""},
+		{cases.Caller{User: "ida"}, "GET", "Share/ended FileBucket/desks", "Share/ended has ended"},
+		{cases.Caller{Link: "link"}, "PUT", "PathGrant/own-desk Share/link", ""},
+		{cases.Caller{Link: "link"}, "GET", "Share/link", "A link opens only"},
+		{cases.Caller{Token: "notes"}, "GET", "APIToken/notes", "both in its files"},
+	} {
+		report := l.explain(t, tc.caller, tc.method+" /shelf/desks/lena/trip/a")
+		if report.Allowed != (tc.change == "") || strings.Join(report.DecidedBy, " ") != tc.by || !strings.Contains(report.Change, tc.change) {
+			t.Errorf("want %+v, got %+v", tc, report)
 		}
 	}
 }

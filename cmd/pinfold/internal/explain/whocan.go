@@ -10,6 +10,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
@@ -54,6 +55,13 @@ func WhoCanPath(ctx context.Context, p Policy, t *trial.Trial, bucket, path stri
 			}
 		}
 	}
+	for _, name := range sharesAbove(p, p.Bundle.Data.Buckets[bucket].Name, path) {
+		shared, err := whoCanByShare(ctx, p, t, name, tokens, path)
+		if err != nil {
+			return nil, err
+		}
+		found = append(found, shared...)
+	}
 	slices.SortFunc(found, func(a, b Access) int { return cmp.Or(cmp.Compare(a.Who, b.Who), cmp.Compare(a.By, b.By)) })
 	return found, nil
 }
@@ -67,9 +75,13 @@ func allowedBy(grant string, files []trial.File) (operations []string) {
 	return operations
 }
 
+func userOf(subject v1alpha1.Subject) trial.User {
+	return trial.User{Subject: cmp.Or(string(subject.User), anyone), Email: fold.Email(string(subject.Email)), Groups: strings.Split(string(subject.Group), "\n")}
+}
+
 // candidate returns the one of a grant's subject who might reach a path by it.
 func candidate(grant *v1alpha1.PathGrant, subject v1alpha1.Subject, path string) (trial.User, bool) {
-	user := trial.User{Subject: cmp.Or(string(subject.User), anyone), Email: fold.Email(string(subject.Email)), Groups: strings.Split(string(subject.Group), "\n")}
+	user := userOf(subject)
 	root := strings.Trim(grant.Spec.Root, "/")
 	path = strings.Trim(path, "/") + "/"
 	const template = "$(user.sub)"
@@ -104,9 +116,16 @@ func accessPaths(p Policy, subject v1alpha1.Subject, user trial.User, tokens map
 		first.note = "with the " + as
 	}
 	all := []accessPath{first}
-	for _, name := range tokens[user.Subject] {
-		if subject.User != "" || everyone {
-			all = append(all, accessPath{user: trial.User{Subject: user.Subject}, token: name, who: "APIToken/" + name, note: "within its scope, " + p.Bundle.Data.Tokens[name].Scope})
+	names := tokens[user.Subject]
+	if user.Subject == anyone && subject.User == "" {
+		names = slices.Concat(slices.Collect(maps.Values(tokens))...)
+	}
+	for _, name := range names {
+		token := p.Bundle.Data.Tokens[name]
+		holds := token.Owner == user.Subject && (subject.User != "" || everyone)
+		if holds || slices.Contains(token.OwnerSubjects.OwnerSubjects, bundle.GroupKey(string(subject.Group))) ||
+			slices.Contains(token.OwnerSubjects.OwnerSubjects, bundle.EmailKey(string(subject.Email))) {
+			all = append(all, accessPath{user: trial.User{Subject: token.Owner}, token: name, who: "APIToken/" + name, note: "within its scope, " + token.Scope})
 		}
 	}
 	if everyone && user.Subject == anyone {

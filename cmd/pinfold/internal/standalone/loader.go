@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"sync"
 	"time"
 
 	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
@@ -28,12 +30,17 @@ type loader struct {
 	sidecar *sidecar.Sidecar
 	log     *slog.Logger
 
+	// mu guards the rest, and keeps writes apart.
+	mu       sync.Mutex
 	gate     manifest.Key
 	history  history
 	set      *manifest.Set
 	previous *bundle.Data
 	retired  retirements
-	files    policyFiles
+	// files are the user's, and made those in the state directory.
+	files, made policyFiles
+	// nextLook is when to look at made for changes by other programs.
+	nextLook time.Time
 	reported map[string]bool
 }
 
@@ -46,8 +53,9 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 	if err != nil {
 		return err
 	}
-	l.files = l.files.update(manifest.Scan(l.paths), l.log)
-	set := l.history.apply(l.files.inForce())
+	l.files = l.files.update(l.withoutMade(manifest.Scan(l.paths)), l.log)
+	l.lookAtMade()
+	set := l.read()
 	l.gate, err = set.FindGate(gateName)
 	if err == nil && !set.Gate(l.gate).Readable() {
 		err = fmt.Errorf("the Gate %q cannot be read: fix the mistakes above", l.gate.Name)
@@ -56,8 +64,34 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 		l.report(set.Problems())
 		return err
 	}
-	l.set = set
-	return l.enforce(ctx, set)
+	l.set = l.settle(ctx, set)
+	return l.enforce(ctx, l.set)
+}
+
+func (l *loader) read() *manifest.Set {
+	return l.history.apply(slices.Concat(l.files.inForce(), l.made.inForce()))
+}
+
+// lookAtMade reports whether another program has changed the objects that people made. There may be very
+// many, so it takes no more than a fiftieth of the time.
+func (l *loader) lookAtMade() (changed bool) {
+	began := time.Now()
+	if began.Before(l.nextLook) {
+		return false
+	}
+	seen := slices.DeleteFunc(manifest.Scan([]string{l.state.objects()}), isGone)
+	l.nextLook = began.Add(50 * time.Since(began))
+	if l.made.match(seen) {
+		return false
+	}
+	l.made = l.made.update(seen, l.log)
+	return true
+}
+
+// withoutMade matters where the state directory is below the policy's.
+func (l *loader) withoutMade(sources []manifest.Source) []manifest.Source {
+	made := manifest.Absolute(l.state.objects())
+	return slices.DeleteFunc(sources, func(s manifest.Source) bool { return filepath.Dir(manifest.Absolute(s.Path)) == made })
 }
 
 // watch reloads until ctx ends. It takes a change once the looks before and after reading agree on it, so
@@ -73,9 +107,11 @@ func (l *loader) watch(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		if l.state.keysChanged() {
+		l.mu.Lock()
+		if changed := l.lookAtMade(); l.state.keysChanged() || changed {
 			l.reload(ctx)
 		}
+		l.mu.Unlock()
 		seen := l.scan()
 		settled := same(seen, lastSeen)
 		lastSeen = seen
@@ -92,30 +128,34 @@ func (l *loader) watch(ctx context.Context) {
 			continue
 		}
 		changed := !slices.Equal(read.inForce(), l.files.inForce())
-		l.files = read
 		waited = 0
+		l.mu.Lock()
+		l.files = read
 		if changed {
 			l.reload(ctx)
 		}
+		l.mu.Unlock()
 	}
 }
 
 // scan leaves out a path that is gone. That holds no objects, which is not the same as holding unreadable ones.
 func (l *loader) scan() []manifest.Source {
-	return slices.DeleteFunc(manifest.Scan(l.paths), func(s manifest.Source) bool { return errors.Is(s.Err, fs.ErrNotExist) })
+	return l.withoutMade(slices.DeleteFunc(manifest.Scan(l.paths), isGone))
 }
+
+func isGone(s manifest.Source) bool { return errors.Is(s.Err, fs.ErrNotExist) }
 
 func same(a, b []manifest.Source) bool {
 	return slices.EqualFunc(a, b, manifest.Source.Same)
 }
 
 func (l *loader) reload(ctx context.Context) {
-	set := l.history.apply(l.files.inForce())
+	set := l.settle(ctx, l.read())
 	for _, change := range set.Changes(l.set, l.gate.Namespace) {
 		l.sidecar.Record(change)
 	}
 	l.set = set
-	err := errors.New("the Gate is no longer in the files")
+	err := errNoGate
 	if set.Gate(l.gate) != nil {
 		err = l.enforce(ctx, set)
 	}

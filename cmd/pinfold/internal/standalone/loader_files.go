@@ -3,6 +3,7 @@ package standalone
 import (
 	"log/slog"
 	"slices"
+	"strings"
 
 	"pinfold.dev/pinfold/internal/manifest"
 )
@@ -41,6 +42,15 @@ func (files policyFiles) update(sources []manifest.Source, log *slog.Logger) pol
 		}
 	}
 	return updated
+}
+
+// with returns the files once that at path, in their own folder, has been written or deleted.
+func (files policyFiles) with(path string, log *slog.Logger) policyFiles {
+	i, found := slices.BinarySearchFunc(files, path, func(f policyFile, path string) int { return strings.Compare(f.source.Path, path) })
+	if found {
+		files = slices.Delete(files, i, i+1)
+	}
+	return slices.Insert(files, i, policyFiles{}.update(slices.DeleteFunc(manifest.Scan([]string{path}), isGone), log)...)
 }
 
 func (f *policyFile) read(source manifest.Source, log *slog.Logger) {

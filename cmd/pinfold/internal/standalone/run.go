@@ -45,12 +45,14 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, state.close()) }()
-	car, err := sidecar.New(sidecar.Options{StateDir: state.path, Audit: options.Audit, Log: options.Log, Proxy: options.Proxy, Alone: true})
+	files := &loader{paths: options.Paths, state: state, log: options.Log}
+	car, err := sidecar.New(sidecar.Options{StateDir: state.path, Audit: options.Audit, Log: options.Log, Proxy: options.Proxy, Alone: true, Write: files.write})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, car.Close()) }()
-	r := &runner{Options: options, sidecar: car, loader: &loader{paths: options.Paths, state: state, sidecar: car, log: options.Log}}
+	files.sidecar = car
+	r := &runner{Options: options, sidecar: car, loader: files}
 	if err := r.loader.start(ctx, options.Gate); err != nil {
 		return err
 	}
@@ -119,6 +121,10 @@ func (r *runner) serve(ctx context.Context) error {
 	group.Go(func() error { return admin.Serve(inner, r.admin, routes) })
 	group.Go(func() error {
 		r.loader.watch(ctx)
+		return nil
+	})
+	group.Go(func() error {
+		r.loader.sweep(ctx)
 		return nil
 	})
 	group.Go(func() error {

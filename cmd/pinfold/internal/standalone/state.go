@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"github.com/go-json-experiment/json"
@@ -47,6 +48,16 @@ func openStateDir(path string) (*stateDir, error) {
 	}
 	return &stateDir{path: path, lock: lock, keys: map[string][]byte{}}, nil
 }
+
+// ObjectsDir returns the folder of a state directory that holds what people have made.
+func ObjectsDir(stateDir string) string { return filepath.Join(stateDir, "objects") }
+
+// ObjectFile returns where in that an object is kept.
+func ObjectFile(stateDir, kind, name string) string {
+	return filepath.Join(ObjectsDir(stateDir), strings.ToLower(kind)+"."+name+".yaml")
+}
+
+func (s *stateDir) objects() string { return ObjectsDir(s.path) }
 
 func (s *stateDir) close() error {
 	return s.lock.Close()

@@ -7,7 +7,7 @@ cases:
     then:
       - {request: PUT /files/alice/new.txt, body: hello, expect: allowed}
       - {request: POST /urls, body: {keys: [alice/new.txt, alice/notes.txt]}, expect: allowed}
-      - {request: GET /events, expect: allowed}
+      - {request: GET /browse/alice/, expect: allowed}
       - {request: GET /files/alice/new.txt, as: {user: alice, via: ticket}, expect: allowed}
       - {request: DELETE /files/alice/new.txt, as: {user: alice}, expect: allowed}
 
@@ -28,10 +28,9 @@ cases:
       - {request: POST /screens/lobby/refresh, as: {token: poster-agency}, expect: allowed}
       - {request: POST /screens/boardroom/refresh, expect: TARGET_NOT_ALLOWED}
 
-  - name: the page is open to all, and the webhook only to its secret
+  - name: the pages need a sign-in, and the webhook its secret
     request: GET /
-    expect: allowed
+    expect: UNAUTHORIZED
     then:
-      - {request: POST /login, expect: allowed}
       - {request: POST /hooks/scanned, expect: UNAUTHORIZED}
       - {request: POST /hooks/scanned, as: {webhook: true}, expect: allowed}

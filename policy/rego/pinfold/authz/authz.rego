@@ -22,7 +22,7 @@ default decision := {
 	"message": "The policy cannot decide this request. Try again later.",
 }
 
-decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller}) if {
+decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller, "this_path_only": _this_path_only}) if {
 	_rule
 } else := object.union(_deferred, {
 	"allow": true,
@@ -30,6 +30,7 @@ decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller}) 
 	"root": _root_header,
 	"root_listings": sort(files.root_listings),
 	"carry": _carry,
+	"share": _share,
 }) if {
 	_rule
 	files.allowed
@@ -37,7 +38,10 @@ decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller}) 
 }
 
 # The checks, in the order in which their refusals take precedence.
-_refusal := refusal if {
+_refusal := _no_credential if {
+	input.principal.tentative
+	not files.under_shares
+} else := refusal if {
 	refusal := credential.refusal
 } else := refusal if {
 	refusal := {"status": 400, "code": "VALIDATION_ERROR", "message": _malformed}
@@ -49,10 +53,21 @@ _refusal := refusal if {
 	not _is_owner
 } else := _forbidden("TARGET_NOT_ALLOWED", "The token may not act on this target. Ask to have it added.") if {
 	not scope.targets_allowed
+} else := _no_credential if {
+	input.principal.tentative
+	not files.allowed
 } else := refusal if {
 	refusal := files.refusal
 } else := _forbidden("DENIED_BY_POLICY", concat("; ", sort(_denials))) if {
 	count(_denials) > 0
+}
+
+# A link in a cookie comes with every request, so it is no credential where it does not open one.
+_no_credential := {
+	"status": 401,
+	"code": "UNAUTHORIZED",
+	"message": "Sign in, or use a link that opens this.",
+	"try_next": true,
 }
 
 _malformed := message if {
@@ -88,6 +103,16 @@ _caller := {
 	"workspace": caller.workspace,
 	"scope": _token_scope,
 }
+
+default _this_path_only := false
+
+_this_path_only if files.partly_shared
+
+default _share := {}
+
+# The second name is there to have a default.
+# regal ignore:pointless-reassignment
+_share := files.share
 
 default _token_scope := ""
 

@@ -34,6 +34,7 @@ test_allow_describes_the_caller if {
 		"root": "",
 		"root_listings": [],
 		"carry": {},
+		"share": {},
 	}
 }
 

@@ -1,5 +1,6 @@
 package pinfold.authz
 
+import data.pinfold.caller
 import data.pinfold.files
 
 # The messages of the Gate's own Rego. It sees the request as resolved, and can only refuse.
@@ -39,6 +40,12 @@ _custom_applies if {
 
 _principal := object.union(_caller, {
 	"subject": object.get(input.principal, "subject", ""),
-	"email": object.get(input.principal, "email", ""),
-	"groups": object.get(input.principal, "groups", []),
+	"email": _email,
+	"groups": caller.groups,
 })
+
+default _email := ""
+
+# The second name is there to have a default.
+# regal ignore:pointless-reassignment
+_email := caller.email

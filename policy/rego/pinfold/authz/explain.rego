@@ -26,3 +26,7 @@ _permits_for_role contains permit if {
 	permit.role == _rule.role
 	caller.live(permit)
 }
+
+# METADATA
+# description: What a person is told of themselves. No decision reads this.
+me := {"email": _email, "groups": caller.groups, "roles": sort(caller.roles), "holdings": files.holdings}

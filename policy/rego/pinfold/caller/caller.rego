@@ -20,11 +20,38 @@ kind := "agency" if {
 # scope: document
 subjects contains concat("", ["user:", input.principal.subject])
 
-subjects contains concat("", ["email:", input.principal.email])
+subjects contains concat("", ["email:", email])
 
-subjects contains concat("", ["group:", group]) if some group in input.principal.groups
+subjects contains concat("", ["group:", group]) if some group in groups
 
 subjects contains "group:system:authenticated" if kind in {"user", "token", "agency", "ticket"}
+
+# METADATA
+# description: The keys under which the caller's PathGrants are indexed. A token has those that it recorded too.
+grantees := subjects | recorded(token) if {
+	token
+} else := subjects
+
+# METADATA
+# description: The groups and email that a token or Share recorded of its owner, while they count.
+recorded(entry) := {subject |
+	object.get(entry, "until", input.now + 1) > input.now
+	some subject in entry.owner_subjects
+}
+
+# METADATA
+# description: The caller's verified email. That of an Account is read anew for each request.
+email := own if {
+	own := _account.email
+} else := input.principal.email
+
+# METADATA
+# description: The caller's groups. Those of an Account are read anew for each request.
+groups := own if {
+	own := _account.groups
+} else := object.get(input.principal, "groups", [])
+
+_account := data.pinfold.accounts[input.principal.subject] if not input.principal.token
 
 # METADATA
 # description: The roles that live Permits give, each with the subject that holds it.
@@ -48,7 +75,7 @@ workspace := own if {
 } else := object.get(input.principal, "workspace", "")
 
 # METADATA
-# description: Whether a grant or Permit has yet to expire.
+# description: Whether a grant, Permit or Share has yet to expire.
 # scope: document
 live(entry) if not entry.expires_at
 

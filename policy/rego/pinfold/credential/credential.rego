@@ -3,8 +3,11 @@
 package pinfold.credential
 
 import data.pinfold.caller
+import data.pinfold.sharing
 
-_accept := data.pinfold.routes[input.route].rule.accept
+_rule := data.pinfold.routes[input.route].rule
+
+_accept := _rule.accept
 
 # METADATA
 # description: |
@@ -13,6 +16,25 @@ _accept := data.pinfold.routes[input.route].rule.accept
 refusal := object.union(_wrong_kind, {"try_next": true}) if {
 	not _accepted
 } else := {
+	"status": 401,
+	"code": "UNAUTHORIZED",
+	"message": "This link has ended. Ask whoever sent it for a new one.",
+	"reason": "the link has ended",
+	"try_next": true,
+} if {
+	caller.kind == "share"
+	not _link_in_force
+} else := {
+	"status": 503,
+	"code": "UNAVAILABLE",
+	"message": "This token is held to some folders, which this sidecar is too old to enforce. Tell an administrator.",
+} if {
+	"system:narrowed" in caller.token.roles
+	not caller.token.files
+} else := _misuse
+
+# Why a credential that is good in itself cannot be used here, or now.
+_misuse := {
 	"status": 403,
 	"code": "BROWSER_CONTEXT",
 	"message": "API tokens are refused on requests with Origin or Referer. In a browser, sign in as a user.",
@@ -26,9 +48,27 @@ refusal := object.union(_wrong_kind, {"try_next": true}) if {
 	"message": "A page on another origin cannot do this with the user's cookies. Add it to browser.allowedOrigins.",
 } if {
 	input.principal.foreign_origin
+} else := {
+	"status": 403,
+	"code": "PASSWORD_CHANGE_REQUIRED",
+	"message": "Your password must be changed first, at /_pinfold/password.",
+} if {
+	data.pinfold.accounts[input.principal.subject].must_change_password
+	not _rule.changes_password
 }
 
-_accepted if caller.kind in _accept
+_accepted if {
+	caller.kind in _accept
+	not _link_without_files
+}
+
+_link_without_files if {
+	caller.kind == "share"
+	input.files == []
+	not input.malformed
+}
+
+_link_in_force if sharing.in_force(data.pinfold.shares[input.principal.share])
 
 _wrong_kind := {
 	"status": 403,

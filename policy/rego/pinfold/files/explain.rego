@@ -8,8 +8,9 @@ explained := [entry |
 		"bucket": _bucket_name(file),
 		"path": _shown_path(file),
 		"roots": [grant.root | some grant in _held[file.bucket]],
-		"allowed_by": [grant.name | some grant in _allowing[i]],
-		"covered_by": [grant.name | some grant in _held[file.bucket]; _covers(grant.root, _full_path(file))],
+		"allowed_by": [grant.name | some grant in _allowing[i]; not grant.shared_by],
+		"covered_by": [grant.name | some grant in _over(file); not grant.shared_by],
+		"shares": [{"name": gift.name, "owner": gift.shared_by, "grant": gift.grant} | some gift in _allowing[i]],
 	}
 ]
 

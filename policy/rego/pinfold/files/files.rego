@@ -1,32 +1,51 @@
 package pinfold.files
 
 import data.pinfold.caller
+import data.pinfold.paths
 
 # The grant that relative paths start at: the first by name, in the bucket of the first such path.
-_base := _held[[file.bucket | some file in input.files; file.relative][0]][0]
+_base := _own[[file.bucket | some file in input.files; file.relative][0]][0]
 
 _full_path(file) := file.path if not file.relative
 
 _full_path(file) := trim_suffix(concat("", [_base.root, file.path]), "/") if file.relative
 
-# Each file that is allowed, by its index, with the grants that allow it.
+# Each file that is allowed, by its index, with the grants that allow it. Shares count only where the caller's
+# own grants do not, so that none changes what the app is told of them.
 _allowing[i] := grants if {
 	some i, file in input.files
 	not file.traversal
-	path := _full_path(file)
-	grants := [grant |
-		some grant in _held[file.bucket]
-		_covers(grant.root, path)
-		_permits(grant, file.operation)
-	]
+	grants := _allowing_first(file)
 	grants != []
 }
+
+_allowing_first(file) := own if {
+	own := _allowing_among(_held[file.bucket], file)
+	own != []
+} else := _allowing_among(_gifts(_shares_above(file)), file)
+
+_allowing_among(grants, file) := [grant | some grant in _covering(grants, file); file.operation in grant.operations]
+
+_covering(grants, file) := [grant | some grant in grants; paths.covers(grant.root, _full_path(file))]
+
+_shares_above(file) := _covering(_received[file.bucket], file)
+
+# The grants and gifts that a file lies under, whatever their operations.
+_over(file) := _covering(array.concat(_held[file.bucket], _gifts(_shares_above(file))), file)
 
 _refused := [file | some i, file in input.files; not _allowing[i]]
 
 # METADATA
 # description: Whether every file of the request is allowed.
 allowed if count(_allowing) == count(input.files)
+
+# METADATA
+# description: Whether every file lies under a Share of the caller's, ended or not.
+under_shares if {
+	every file in input.files {
+		_shares_above(file) != []
+	}
+}
 
 # METADATA
 # description: Why the files are not allowed. A violation comes before any other reason.
@@ -55,17 +74,17 @@ _trespasses(file) if {
 	not file.relative
 	not _inside(file)
 	not _inside_lapsed(file)
+	_shares_above(file) == []
 }
 
 _inside(file) if {
 	not file.traversal
-	some grant in _held[file.bucket]
-	_covers(grant.root, _full_path(file))
+	_over(file) != []
 }
 
 _inside_lapsed(file) if {
 	some root in _lapsed[file.bucket]
-	_covers(root, file.path)
+	paths.covers(root, file.path)
 }
 
 _operation_codes := {
@@ -80,7 +99,7 @@ _plain_refusal(file) := {
 	"code": "NO_GRANT",
 	"message": concat("", ["You hold no grant in this bucket. Check its name, or ask for access.", _token_hint]),
 } if {
-	not _held[file.bucket][0]
+	not _holds_any(file)
 } else := {
 	"status": 403,
 	"code": "PATH_OUTSIDE_ROOT",
@@ -93,9 +112,32 @@ _plain_refusal(file) := {
 	"message": sprintf("Your grant for this path does not include %s. Ask for it.%s", [file.operation, _token_hint]),
 }
 
+_holds_any(file) if _own[file.bucket] != []
+
+_holds_any(file) if _received[file.bucket] != set()
+
 default _token_hint := ""
 
-_token_hint := " An API token has none of the grants that its owner holds by group or email." if input.principal.token
+_token_hint := " This API token is held to some folders." if {
+	caller.token.files
+} else := " An API token has only those of its owner's grants by group or email that it recorded." if {
+	input.principal.token
+}
+
+# METADATA
+# description: |
+#   Set if a refused file lies under a Share whose owner holds less than all of it. A path further down may
+#   then be allowed, so the refusal holds for this path alone.
+partly_shared if {
+	some file in _refused
+	some above in _shares_above(file)
+	some gift in _gifts({above})
+	gift.root != above.root
+}
+
+# METADATA
+# description: The Share that the app is told of, which is that of the first file to need one.
+share := [{"name": grant.name, "shared_by": grant.shared_by} | some i, _ in input.files; grant := _allowing[i][0]][0]
 
 # METADATA
 # description: The root that the app is told of. It ends in a slash, or is empty for a whole bucket.

@@ -3,6 +3,8 @@
 package pinfold.files
 
 import data.pinfold.caller
+import data.pinfold.paths
+import data.pinfold.sharing
 
 # The buckets that the request names and the caller can reach, by the ID that it used.
 _buckets[id] := bucket if {
@@ -15,21 +17,48 @@ _reachable(_) if not input.principal.token
 
 _reachable(bucket) if bucket.workspace in {"", caller.token.workspace}
 
-# The caller's live grants in each of those buckets. Objects sort by their first key: by name.
-_held[id] := sort(grants) if {
+# The caller's live PathGrants in each of those buckets. Objects sort by their first keys: by bucket, then name.
+_own[id] := sort(grants) if {
 	some id, bucket in _buckets
-	grants := [{"name": grant.name, "operations": grant.operations, "root": _filled(grant.root), "subject": subject} |
-		some subject in caller.subjects
+	grants := [held |
+		some subject in caller.grantees
 		some grant in data.pinfold.grants[subject]
 		grant.bucket == bucket.name
 		caller.live(grant)
+		held := {
+			"bucket": grant.bucket,
+			"name": grant.name,
+			"operations": _operations(grant),
+			"root": _filled(grant.root),
+			"subject": subject,
+			"written": grant.operations,
+		}
 	]
 }
+
+# The role admin may delete wherever a PathGrant lets it write.
+_operations(grant) := array.concat(grant.operations, ["delete"]) if {
+	"write" in grant.operations
+	"admin" in caller.roles
+} else := grant.operations
+
+# What of those the caller's credential reaches.
+_held[id] := _narrowed(grants) if some id, grants in _own
+
+_narrowed(grants) := [paths.within(grant, files) | some grant in grants; some files in caller.token.files] if {
+	caller.token.files
+} else := grants
+
+# The Shares that the caller has in each of those buckets, ended or not.
+_received[id] := {entry | some entry in sharing.received; entry.bucket == bucket.name} if some id, bucket in _buckets
+
+# What some received Shares give, as far as the caller's credential reaches.
+_gifts(shares) := _narrowed(sort({gift | some entry in shares; some gift in sharing.gives(entry)}))
 
 # The roots that the caller has lost: by expiry, or by removal within the hour.
 _lapsed[id] contains _filled(grant.root) if {
 	some id, bucket in _buckets
-	some subject in caller.subjects
+	some subject in caller.grantees
 	some grant in data.pinfold.grants[subject]
 	grant.bucket == bucket.name
 	not caller.live(grant)
@@ -37,7 +66,7 @@ _lapsed[id] contains _filled(grant.root) if {
 
 _lapsed[id] contains _filled(grant.root) if {
 	some id, bucket in _buckets
-	some subject in caller.subjects
+	some subject in caller.grantees
 	some grant in data.pinfold.former_grants[subject]
 	grant.bucket == bucket.name
 	grant.until > input.now
@@ -51,11 +80,20 @@ roots := sort(_absolute_roots | {trim_prefix(root, _base.root) | some root in _a
 
 # METADATA
 # description: The roots that the caller holds, by bucket, for an S3 client to browse down to.
-held_roots[id] := sort({grant.root | some grant in grants}) if some id, grants in _held
+held_roots[id] := sort({grant.root | some grant in array.concat(grants, _gifts(_received[id]))}) if {
+	some id, grants in _held
+}
 
 _absolute_roots contains grant.root if {
-	some grants in _held
+	some grants in _own
 	some grant in grants
+}
+
+_absolute_roots contains files.root if some files in caller.token.files
+
+_absolute_roots contains entry.root if {
+	some shares in _received
+	some entry in shares
 }
 
 _absolute_roots contains root if {
@@ -63,20 +101,4 @@ _absolute_roots contains root if {
 	some root in lost
 }
 
-# A templated root has no value for a user whose ID some backend would read as another path.
-_filled(root) := root if {
-	not contains(root, "$(user.sub)")
-} else := replace(root, "$(user.sub)", input.principal.subject) if {
-	not regex.match(`[/\\;]|%[0-9A-Fa-f]{2}|%[uU]00`, input.principal.subject)
-	not regex.match(`^[\pZ\x{FEFF}]*(\.\.[\pZ\x{FEFF}]*[?#]|\.*[\pZ\x{FEFF}]*$)`, input.principal.subject)
-}
-
-# A root is empty or ends in a slash, so a prefix of the path is a prefix of whole segments.
-_covers(root, path) if startswith(concat("", [path, "/"]), root)
-
-_permits(grant, operation) if operation in grant.operations
-
-_permits(grant, "delete") if {
-	"write" in grant.operations
-	"admin" in caller.roles
-}
+_filled(root) := paths.filled(root, input.principal.subject)

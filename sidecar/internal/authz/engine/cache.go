@@ -35,7 +35,7 @@ type cacheEntry struct {
 	read reading
 	// from is the time of the input. The answer holds from then to before until, which is zero for never.
 	from, until int64
-	// checked is the ID of the latest store that was found to have what was read.
+	// checked is the version of the latest store that was found to have what was read.
 	checked atomic.Uint64
 	weight  uint32
 }
@@ -44,13 +44,14 @@ func (c *cacheEntry) holds(s *store, now int64) bool {
 	if now < c.from || c.until != 0 && now >= c.until {
 		return false
 	}
-	if c.checked.Load() == s.id {
+	version := s.version()
+	if c.checked.Load() == version {
 		return true
 	}
 	if !c.read.repeats(s) {
 		return false
 	}
-	c.checked.Store(s.id)
+	c.checked.Store(version)
 	return true
 }
 

@@ -21,6 +21,8 @@ type Decision struct {
 	Caller Caller
 	// Root is what the app is told of the caller's root, or "" on a route without files.
 	Root string
+	// Share and SharedBy are the Share that the request needed, and its owner.
+	Share, SharedBy string
 	// RootListings are the indexes of the files that list a root itself.
 	RootListings []int
 	// Carry is set for an Input that is Minting.
@@ -28,6 +30,8 @@ type Decision struct {
 
 	// Until is the next moment at which something that the decision read expires, or zero.
 	Until int64
+	// thisPathOnly is set for a refusal that may not hold for the paths below its own.
+	thisPathOnly bool
 	// shownToCustom is nil unless custom Rego has yet to be asked.
 	shownToCustom *shown
 }
@@ -67,9 +71,12 @@ func readDecision(result *ast.Term) (*Decision, error) {
 	caller := d.get("caller")
 	carry := d.get("carry")
 	decision := &Decision{
-		TryNext: d.get("try_next").isTrue(),
-		SignOut: d.get("sign_out").isTrue(),
-		Root:    d.get("root").text(),
+		TryNext:      d.get("try_next").isTrue(),
+		SignOut:      d.get("sign_out").isTrue(),
+		Root:         d.get("root").text(),
+		Share:        d.get("share").get("name").text(),
+		SharedBy:     d.get("share").get("shared_by").text(),
+		thisPathOnly: d.get("this_path_only").isTrue(),
 		Caller: Caller{
 			Credential: caller.get("credential").text(),
 			Workspace:  caller.get("workspace").text(),
@@ -83,7 +90,7 @@ func readDecision(result *ast.Term) (*Decision, error) {
 		decision.shownToCustom = readShown(d.get("custom_input"))
 		return decision, nil
 	}
-	decision.Refusal = &response.Refusal{Status: d.get("status").number(), Code: d.get("code").text(), Message: d.get("message").text()}
+	decision.Refusal = &response.Refusal{Status: d.get("status").number(), Code: d.get("code").text(), Message: d.get("message").text(), Reason: d.get("reason").text()}
 	if decision.Refusal.Status < 400 || decision.Refusal.Code == "" {
 		return nil, errors.New("the decision is neither an allow nor a refusal")
 	}

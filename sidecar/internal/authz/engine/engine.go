@@ -24,19 +24,29 @@ type Engine struct {
 
 // Loader makes Engines. It compiles Rego only when that differs from the last bundle's. Calls must not overlap.
 type Loader struct {
+	// Revocations, if set, has Rego read those of this moment in place of the bundle's.
+	Revocations Revocations
+
 	last *program
+}
+
+// Revocations are those of a bundle, and the sign-outs that it does not have yet.
+type Revocations interface {
+	Lookup(user string) bundle.Revocation
+	// Epoch rises after each sign-out that ends API tokens.
+	Epoch() uint32
 }
 
 // Load prepares a bundle, and tries it once before it serves.
 func (l *Loader) Load(ctx context.Context, b *bundle.Bundle) (*Engine, error) {
 	if l.last != nil && maps.Equal(l.last.sources, b.Modules) {
-		return &Engine{program: l.last, store: newStore(&b.Data)}, nil
+		return &Engine{program: l.last, store: newStore(&b.Data, l.Revocations)}, nil
 	}
 	compiled, err := compile(ctx, b.Modules)
 	if err != nil {
 		return nil, fmt.Errorf("compiling the bundle's Rego: %w", err)
 	}
-	engine := &Engine{program: compiled, store: newStore(&b.Data)}
+	engine := &Engine{program: compiled, store: newStore(&b.Data, l.Revocations)}
 	decision, err := engine.DecideUncached(ctx, &Input{Principal: &identity.Principal{}})
 	if err != nil {
 		return nil, fmt.Errorf("trying the bundle's Rego: %w", err)
@@ -60,6 +70,9 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 	found, err := e.cached(ctx, decisionQuery, &n.Input)
 	if err != nil {
 		return nil, err
+	}
+	if found.decision.thisPathOnly {
+		return e.DecideUncached(ctx, in)
 	}
 	if shown := found.decision.shownToCustom; shown != nil {
 		denials, err := e.program.evaluate(ctx, customQuery, n.customInput(shown, in), e.store, &transaction{}, in.budget())
@@ -106,6 +119,7 @@ func (e *Engine) ReachesTargets(ctx context.Context, in *Input) (bool, error) {
 
 func (e *Engine) ask(ctx context.Context, q query, input encoder, now int64, budget time.Duration) (*cacheEntry, error) {
 	txn := &transaction{}
+	version := e.store.version()
 	result, err := e.program.evaluate(ctx, q, input.term(nowMember(now)), e.store, txn, budget)
 	if err != nil {
 		return nil, err
@@ -115,7 +129,7 @@ func (e *Engine) ask(ctx context.Context, q query, input encoder, now int64, bud
 	}
 	entry := &cacheEntry{from: now}
 	entry.read, entry.until = txn.summary(now)
-	entry.checked.Store(e.store.id)
+	entry.checked.Store(version)
 	if q == rootsQuery {
 		entry.roots = readRoots(result)
 		return entry, nil

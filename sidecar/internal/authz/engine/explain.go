@@ -1,7 +1,9 @@
 package engine
 
 import (
+	"cmp"
 	"context"
+	jsonv1 "encoding/json"
 
 	"github.com/go-json-experiment/json"
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -29,23 +31,38 @@ type Explanation struct {
 // ExplainedFile is a file with the names of the grants that bear on it.
 type ExplainedFile struct {
 	// Bucket is empty if the caller cannot reach the one that was named.
-	Bucket    string   `json:"bucket"`
-	Path      string   `json:"path"`
-	Roots     []string `json:"roots"`
-	AllowedBy []string `json:"allowed_by"`
-	CoveredBy []string `json:"covered_by"`
+	Bucket    string           `json:"bucket"`
+	Path      string           `json:"path"`
+	Roots     []string         `json:"roots"`
+	AllowedBy []string         `json:"allowed_by"`
+	CoveredBy []string         `json:"covered_by"`
+	Shares    []ExplainedShare `json:"shares"`
+}
+
+// ExplainedShare is a Share that allows a file, with the PathGrant of its owner's that it rests on.
+type ExplainedShare struct {
+	Name  string `json:"name"`
+	Owner string `json:"owner"`
+	Grant string `json:"grant"`
 }
 
 // Explain is for people. It uses no cache.
 func (e *Engine) Explain(ctx context.Context, in *Input) (*Explanation, error) {
-	explanation := &Explanation{}
-	result, err := e.program.evaluate(ctx, explanationQuery, in.term(), e.store, &transaction{}, maxBudget)
+	return askFor[Explanation](ctx, e, explanationQuery, in)
+}
+
+// askFor decodes the answer to a query, which is the zero T if that is undefined.
+func askFor[T any](ctx context.Context, e *Engine, q query, in *Input) (*T, error) {
+	answer := new(T)
+	result, err := e.program.evaluate(ctx, q, in.term(), e.store, &transaction{}, maxBudget)
 	if err != nil || result == nil {
-		return explanation, err
+		return answer, err
 	}
 	document, err := ast.JSON(result.Value)
 	if err != nil {
 		return nil, err
 	}
-	return explanation, json.Unmarshal([]byte(encode(document)), explanation)
+	// Only this version of the package writes OPA's numbers as numbers.
+	text, err := jsonv1.Marshal(document)
+	return answer, cmp.Or(err, json.Unmarshal(text, answer))
 }

@@ -19,7 +19,7 @@ type Input struct {
 	Principal           *identity.Principal
 	// FromBrowser is set when the request has Origin or Referer.
 	FromBrowser bool
-	// Plantable is set when a cookie authenticates a request that another page could have caused.
+	// Plantable is set for a request that someone else could have caused, by a page or a link.
 	Plantable bool
 	// ForeignOrigin is set when a cookie authenticates a write from an origin that is not allowed.
 	ForeignOrigin bool
@@ -77,6 +77,8 @@ func (in *Input) encodePrincipal(e encoder) encoder {
 		optional("email", p.Email).
 		optional("workspace", p.Workspace).
 		optional("token", p.Token).
+		optional("share", p.Share).
+		flag("tentative", p.Tentative).
 		list("groups", p.Groups).
 		list("roles", p.Roles).
 		flag("from_browser", in.FromBrowser).

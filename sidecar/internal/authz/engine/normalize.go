@@ -57,7 +57,7 @@ func (e *Engine) roots(ctx context.Context, in *Input) (map[string]string, error
 		buckets.add(facts.File{Bucket: in.Facts.Files[i].Bucket, Relative: in.Facts.Files[i].Relative})
 	}
 	p := in.Principal
-	caller := identity.Principal{Credential: p.Credential, Subject: p.Subject, Email: p.Email, Groups: p.Groups, Token: p.Token}
+	caller := identity.Principal{Credential: p.Credential, Subject: p.Subject, Email: p.Email, Groups: p.Groups, Token: p.Token, Share: p.Share}
 	found, err := e.cached(ctx, rootsQuery, &Input{Now: in.Now, Principal: &caller, Facts: facts.Facts{Files: buckets.files}})
 	if err != nil {
 		return nil, err

@@ -26,6 +26,8 @@ const (
 	explanationQuery
 	customQuery
 	rulesQuery
+	givingQuery
+	meQuery
 )
 
 var queries = [...]string{
@@ -35,6 +37,8 @@ var queries = [...]string{
 	targetsQuery:     "equal([data.pinfold.scope.targeted, data.pinfold.scope.targets_allowed], [true, true])",
 	explanationQuery: "data.pinfold.authz.explanation",
 	customQuery:      "data.pinfold.custom.deny",
+	givingQuery:      "data.pinfold.files.giving",
+	meQuery:          "data.pinfold.authz.me",
 	rulesQuery:       "{match: route.rule | some match, route in data.pinfold.routes}",
 }
 

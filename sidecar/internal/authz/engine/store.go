@@ -27,14 +27,24 @@ type store struct {
 	storage.PolicyNotSupported
 	storage.TriggersNotSupported
 
-	id   uint64
+	id   uint32
 	data *bundle.Data
+	// revocations may be nil.
+	revocations Revocations
 }
 
-var storeIDs atomic.Uint64
+var storeIDs atomic.Uint32
 
-func newStore(data *bundle.Data) *store {
-	return &store{id: storeIDs.Add(1), data: data}
+func newStore(data *bundle.Data, revocations Revocations) *store {
+	return &store{id: storeIDs.Add(1), data: data, revocations: revocations}
+}
+
+// version differs for two stores, and for one that has changed.
+func (s *store) version() uint64 {
+	if s.revocations == nil {
+		return uint64(s.id)
+	}
+	return uint64(s.revocations.Epoch())<<32 | uint64(s.id)
 }
 
 type entryKey struct{ index, key string }
@@ -84,6 +94,17 @@ func (s *store) entry(key entryKey) string {
 		return lookup(s.data.Permits, key.key)
 	case "tokens":
 		return lookup(s.data.Tokens, key.key)
+	case "accounts":
+		return lookup(s.data.Accounts, key.key)
+	case "shares":
+		return lookup(s.data.Shares, key.key)
+	case "received":
+		return lookup(s.data.Received, key.key)
+	case "revocations":
+		if s.revocations == nil {
+			return lookup(s.data.Revocations, key.key)
+		}
+		return encode(s.revocations.Lookup(key.key))
 	}
 	return ""
 }
@@ -125,7 +146,7 @@ func (r *reading) repeats(s *store) bool {
 	return again.digest == r.digest
 }
 
-// transaction notes what one evaluation reads. It has nothing to isolate, since a store never changes.
+// transaction notes what one evaluation reads. It reads each entry once, and so isolates it.
 type transaction struct {
 	read      reading
 	documents map[entryKey]value

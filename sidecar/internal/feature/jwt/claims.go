@@ -18,6 +18,10 @@ func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal,
 		return nil, err
 	}
 	claims := token.claims
+	// The logout URL carries one, into histories and logs.
+	if is.signsIn && !claims.Get("nonce").IsAbsent() {
+		return nil, errors.New("the JWT is an ID token from a sign-in: send an access token")
+	}
 	ours := func(audience string) bool { return slices.Contains(is.Audiences, audience) }
 	if len(is.Audiences) > 0 && !slices.ContainsFunc(audiences(claims), ours) {
 		return nil, errors.New("the JWT is for another audience: get one for this app")
@@ -26,21 +30,37 @@ func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal,
 	if err != nil {
 		return nil, err
 	}
+	user, err := is.user(claims)
+	if err != nil {
+		return nil, err
+	}
+	user.IssuedAt = issuedAt
+	return user, nil
+}
+
+// user maps claims to a Principal. Each comes from the first of the sources that has it.
+func (is *issuer) user(sources ...*jsontree.Node) (*identity.Principal, error) {
+	sourceOf := func(path string) *jsontree.Node {
+		return sources[max(0, slices.IndexFunc(sources, func(claims *jsontree.Node) bool { return !lookup(claims, path).IsAbsent() }))]
+	}
+	claim := func(path string) *jsontree.Node { return lookup(sourceOf(path), path) }
 	user := &identity.Principal{
 		Credential: identity.User,
 		FromIssuer: true,
 		Issuer:     is.id,
-		Subject:    is.name(lookup(claims, is.Claims.Subject).Unwrapped()),
-		Groups:     is.names(lookup(claims, is.Claims.Groups)),
-		Roles:      is.names(lookup(claims, is.Claims.Roles)),
-		Workspace:  is.name(lookup(claims, is.Claims.Workspace).Unwrapped()),
-		IssuedAt:   issuedAt,
+		Subject:    is.name(claim(is.Claims.Subject).Unwrapped()),
+		Groups:     is.names(claim(is.Claims.Groups)),
+		Roles:      is.names(claim(is.Claims.Roles)),
+		Workspace:  is.name(claim(is.Claims.Workspace).Unwrapped()),
 	}
 	if user.Subject == "" {
 		return nil, errors.New("the JWT names no user that its issuer may speak for: check its claim " + is.Claims.Subject)
 	}
-	if verified := claims.Get("email_verified").Unwrapped(); verified.IsTrue() || verified.IsAbsent() && is.TrustEmail {
-		user.Email = fold.Email(is.name(lookup(claims, is.Claims.Email).Unwrapped()))
+	if is.Login != nil {
+		user.ProviderSession, _ = claim("sid").Text()
+	}
+	if verified := sourceOf(is.Claims.Email).Get("email_verified").Unwrapped(); verified.IsTrue() || verified.IsAbsent() && is.TrustEmail {
+		user.Email = fold.Email(is.name(claim(is.Claims.Email).Unwrapped()))
 	}
 	return user, nil
 }

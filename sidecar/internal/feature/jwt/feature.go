@@ -84,7 +84,7 @@ func valuesAt(c *feature.Call, location bundle.Location) ([]string, identity.Pla
 }
 
 func (u *Users) validate(_ context.Context, _ *bundle.Data, p *identity.Principal, _ time.Time) (time.Time, *response.Refusal) {
-	if p.FromIssuer && !u.Trusts(p.Issuer) {
+	if p.FromIssuer && !p.HasAccount() && !u.Trusts(p.Issuer) {
 		return time.Time{}, refusedIssuer
 	}
 	return time.Time{}, nil

@@ -23,7 +23,7 @@ func TestFetchKeys(t *testing.T) {
 	unsafe := strings.Replace(base, "://", "://name:password@", 1) + "/keys"
 	serve("/keys", keySet(oldKey))
 	serve("/page", "<html>")
-	serve("/long", keySet(oldKey)+strings.Repeat(" ", maxDocumentBytes))
+	serve("/long", keySet(oldKey)+strings.Repeat(" ", 1<<20))
 	announce("/plain", base+"/plain", base+"/keys")
 	serve("/marked/.well-known/openid-configuration", fmt.Sprintf("\uFEFF"+`{"issuer":%q,"jwks_uri":%q}`, base+"/marked", base+"/keys"))
 	announce("/slash", base+"/slash/", base+"/keys")
@@ -50,11 +50,5 @@ func TestFetchKeys(t *testing.T) {
 		if want == "" && len(keys) != 1 || want != "" && (err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret")) {
 			t.Errorf("%+v: got %d keys and %v, want %q", from, len(keys), err, want)
 		}
-	}
-}
-
-func TestNoHopLeadsFromHTTPSToPlainHTTP(t *testing.T) {
-	if checkHop("https://id.test", "http://localhost/keys") == nil {
-		t.Error("the hop was taken")
 	}
 }

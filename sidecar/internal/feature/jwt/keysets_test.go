@@ -12,8 +12,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// provider is an issuer in fake time. With no keys, it is down.
-type provider struct {
+// keyServer is an issuer in fake time. With no keys, it is down.
+type keyServer struct {
 	t        *testing.T
 	sets     *KeySets
 	verifier *Verifier
@@ -23,9 +23,9 @@ type provider struct {
 	fetches int
 }
 
-func newProvider(t *testing.T, signers ...signer) *provider {
+func newProvider(t *testing.T, signers ...signer) *keyServer {
 	t.Helper()
-	p := &provider{t: t, sets: newKeySets(t), signers: signers}
+	p := &keyServer{t: t, sets: newKeySets(t), signers: signers}
 	p.sets.fetch = func(context.Context, source) ([]jwks.Key, error) {
 		p.mu.Lock()
 		defer p.mu.Unlock()
@@ -39,13 +39,13 @@ func newProvider(t *testing.T, signers ...signer) *provider {
 	return p
 }
 
-func (p *provider) load(issuers ...bundle.Issuer) {
+func (p *keyServer) load(issuers ...bundle.Issuer) {
 	p.verifier = NewVerifier(&bundle.Gate{Issuers: issuers}, nil, p.sets, 0)
 	synctest.Wait()
 }
 
 // publishAndWait changes the keys, then moves the fake clock on.
-func (p *provider) publishAndWait(d time.Duration, signers ...signer) {
+func (p *keyServer) publishAndWait(d time.Duration, signers ...signer) {
 	p.mu.Lock()
 	p.signers = signers
 	p.mu.Unlock()
@@ -53,14 +53,14 @@ func (p *provider) publishAndWait(d time.Duration, signers ...signer) {
 	synctest.Wait()
 }
 
-func (p *provider) expect(s signer, want error) {
+func (p *keyServer) expect(s signer, want error) {
 	p.t.Helper()
 	if _, err := p.verifier.Verify(p.t.Context(), s.jwt(lena, nil), now); !errors.Is(err, want) {
 		p.t.Errorf("key %s: got %v, want %v", s.id, err, want)
 	}
 }
 
-func (p *provider) expectFetches(want int) {
+func (p *keyServer) expectFetches(want int) {
 	p.t.Helper()
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -126,7 +126,7 @@ func TestRemovedIssuerIsNoLongerFetched(t *testing.T) {
 
 func TestRequestDoesNotWaitOutAHungIssuer(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p := &provider{t: t, sets: newKeySets(t)}
+		p := &keyServer{t: t, sets: newKeySets(t)}
 		p.sets.fetch = func(ctx context.Context, _ source) ([]jwks.Key, error) {
 			<-ctx.Done()
 			return nil, ctx.Err()

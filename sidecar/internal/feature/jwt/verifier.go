@@ -17,6 +17,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+	"pinfold.dev/pinfold/sidecar/internal/provider"
 )
 
 // MaxTokenBytes bounds a JWT. It leaves room for hundreds of groups.
@@ -69,6 +70,8 @@ type issuer struct {
 	remote *remoteKeys
 	// foreign are the prefixes of other issuers that a name of this one's could begin with.
 	foreign []string
+	// signsIn is set if any entry for the same issuer has a login.
+	signsIn bool
 	// maxAge is zero when there is no bound.
 	maxAge int64
 }
@@ -80,7 +83,8 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAg
 	var inUse []*remoteKeys
 	for i := range gate.Issuers {
 		spec := &gate.Issuers[i]
-		is := &issuer{Issuer: spec, id: spec.Prefix + spec.Issuer, maxAge: maxAge}
+		is := &issuer{Issuer: spec, id: spec.ID(), maxAge: maxAge}
+		is.signsIn = slices.ContainsFunc(gate.Issuers, func(other bundle.Issuer) bool { return other.Login != nil && other.Issuer == spec.Issuer })
 		for _, prefix := range gate.Prefixes {
 			if len(prefix) > len(spec.Prefix) {
 				is.foreign = append(is.foreign, prefix)
@@ -95,7 +99,7 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAg
 			// The compiler has read this set. Should it fail here, the issuer has no keys.
 			is.keys, _ = jwks.Parse([]byte(spec.JWKS))
 		case sets != nil:
-			is.remote = sets.get(source{issuer: spec.Issuer, uri: spec.JWKSURI})
+			is.remote = sets.get(source{issuer: spec.Issuer, uri: spec.JWKSURI, ca: provider.Authority(spec, secrets)})
 			inUse = append(inUse, is.remote)
 		}
 		v.issuers = append(v.issuers, is)
@@ -142,11 +146,7 @@ func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verifie
 	if !ok {
 		return nil, errNotJWT
 	}
-	claimed, _ := token.claims.Get("iss").Text()
-	// Google documents both spellings of its name.
-	if claimed == "accounts.google.com" && !v.named(claimed) {
-		claimed = "https://" + claimed
-	}
+	claimed := v.claimedIssuer(token)
 	var failure error = errUnknownIssuer
 	for _, is := range v.issuers {
 		if is.Issuer.Issuer != "" && is.Issuer.Issuer != claimed {
@@ -175,6 +175,15 @@ func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verifie
 		}
 	}
 	return nil, failure
+}
+
+func (v *Verifier) claimedIssuer(token *signedToken) string {
+	claimed, _ := token.claims.Get("iss").Text()
+	// Google documents both spellings of its name.
+	if claimed == "accounts.google.com" && !v.named(claimed) {
+		return "https://" + claimed
+	}
+	return claimed
 }
 
 func (v *Verifier) named(name string) bool {

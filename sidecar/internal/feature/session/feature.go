@@ -3,7 +3,9 @@ package session
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
+	"strings"
 	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
@@ -26,10 +28,12 @@ type Users interface {
 	Issuers() []string
 }
 
-// gateSessions are the sessions of one Gate.
-type gateSessions struct {
-	service *Service
-	env     *feature.Env
+// Sessions are the sessions of one Gate.
+type Sessions struct {
+	service   *Service
+	env       *feature.Env
+	users     Users
+	providers Providers
 	// manager is nil when the Gate has no sessions.
 	manager *Manager
 }
@@ -41,22 +45,38 @@ type memo struct {
 	epoch   uint64
 }
 
-// Feature returns the feature for a Gate.
-func (s *Service) Feature(env *feature.Env, users Users) feature.Feature {
-	g := &gateSessions{service: s, env: env}
-	f := feature.Feature{Validator: g.validate, Activate: func(*bundle.Data) {
-		s.departures.Note(users.Issuers(), env.Gate.Redis == nil, env.Clock())
-		s.active.Store(g)
-	}}
-	spec := env.Gate.Sessions
+// For returns the sessions of a Gate.
+func (s *Service) For(env *feature.Env, users Users, providers Providers) *Sessions {
+	g := &Sessions{service: s, env: env, users: users, providers: providers}
+	if spec := env.Gate.Sessions; spec != nil {
+		// Without its keys, whatever needs a session is refused.
+		keys, _ := keyring.Parse(env.Secrets[spec.Keys])
+		g.manager = &Manager{Spec: spec, Keys: keys, Store: env.Store, MaxAge: env.MaxAge, Departures: &s.departures}
+	}
+	return g
+}
+
+func (g *Sessions) activate(data *bundle.Data) {
+	issuers := map[string]bool{}
+	for _, issuer := range g.users.Issuers() {
+		issuers[issuer] = true
+	}
+	for user, account := range data.Accounts {
+		issuers[identity.AccountIssuer(user, account.Stamp)] = true
+	}
+	g.service.departures.Note(issuers, g.env.Gate.Redis == nil, g.env.Clock())
+	g.service.active.Store(g)
+}
+
+// Feature returns the feature.
+func (g *Sessions) Feature() feature.Feature {
+	f := feature.Feature{Validator: g.validate, Activate: g.activate}
+	spec := g.env.Gate.Sessions
 	if spec == nil {
 		return f
 	}
-	// Without its keys, whatever needs a session is refused.
-	keys, _ := keyring.Parse(env.Secrets[spec.Keys])
-	g.manager = &Manager{Spec: spec, Keys: keys, Store: env.Store, MaxAge: env.MaxAge, Departures: &s.departures}
 	byCookie := []feature.Authenticator{g.authenticate}
-	byJWT := append([]feature.Authenticator{feature.BearerHeader}, users.Authenticators()...)
+	byJWT := append([]feature.Authenticator{feature.BearerHeader}, g.users.Authenticators()...)
 	f.Authenticators = byCookie
 	f.Secrets.Cookie = func(name string) bool { return name == spec.Cookie }
 	f.Handlers = map[string]feature.Handler{
@@ -68,12 +88,15 @@ func (s *Service) Feature(env *feature.Env, users Users) feature.Feature {
 	return f
 }
 
-func (g *gateSessions) authenticate(ctx context.Context, c *feature.Call, _ int) feature.Credential {
+func (g *Sessions) authenticate(ctx context.Context, c *feature.Call, _ int) feature.Credential {
 	value, refusal := feature.Sole(c.Request.Headers.CookieValues(g.manager.Spec.Cookie))
 	if value == "" {
 		return feature.Credential{Refusal: refusal}
 	}
 	session, err := g.manager.Verify(ctx, value, c.Time)
+	if err == nil {
+		session, err = g.recheck(ctx, session, c.Time)
+	}
 	if err != nil {
 		return feature.Credential{Refusal: g.refuse(err)}
 	}
@@ -84,7 +107,7 @@ func (g *gateSessions) authenticate(ctx context.Context, c *feature.Call, _ int)
 	}}
 }
 
-func (g *gateSessions) validate(ctx context.Context, _ *bundle.Data, p *identity.Principal, now time.Time) (time.Time, *response.Refusal) {
+func (g *Sessions) validate(ctx context.Context, _ *bundle.Data, p *identity.Principal, now time.Time) (time.Time, *response.Refusal) {
 	if p.Session == "" {
 		return time.Time{}, nil
 	}
@@ -94,10 +117,13 @@ func (g *gateSessions) validate(ctx context.Context, _ *bundle.Data, p *identity
 	}
 	// The store announces every session that it ends, so one that seems live need not be read again.
 	epoch := g.service.epoch.Load()
-	if known, ok := p.Memo.(*memo); ok && known.epoch == epoch && known.store == g.env.Store && g.manager.Live(known.session, now) {
-		return g.manager.End(known.session), nil
+	if known, ok := p.Memo.(*memo); ok && known.epoch == epoch && known.store == g.env.Store && g.manager.Live(known.session, now) && !isDue(known.session, now) {
+		return g.nextLook(known.session, now), nil
 	}
 	session, err := g.manager.Find(ctx, id, now)
+	if err == nil {
+		session, err = g.recheck(ctx, session, now)
+	}
 	switch {
 	case err != nil:
 		return time.Time{}, g.refuse(err)
@@ -105,19 +131,29 @@ func (g *gateSessions) validate(ctx context.Context, _ *bundle.Data, p *identity
 		return time.Time{}, refusedEnded
 	}
 	p.Memo = &memo{session: session, store: g.env.Store, epoch: epoch}
-	return g.manager.End(session), nil
+	takeClaims(p, session)
+	return g.nextLook(session, now), nil
 }
 
-func (g *gateSessions) refuse(err error) *response.Refusal {
+func (g *Sessions) refuse(err error) *response.Refusal {
 	if errors.Is(err, ErrEnded) {
 		return refusedEnded
 	}
 	return g.env.StoreError(err)
 }
 
-func (g *gateSessions) open(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+func (g *Sessions) open(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	return g.start(ctx, c, nil, c.Time)
+}
+
+// start opens a session for the Call's Principal.
+func (g *Sessions) start(ctx context.Context, c *feature.Call, login *store.Login, now time.Time) (response.Response, *response.Refusal) {
 	entry := c.Entry(audit.EventSessionOpened)
-	session, cookie, evicted, err := g.manager.Open(ctx, c.Principal, entry.ClientIP, c.Time)
+	session := &store.Session{ClientIP: entry.ClientIP, Login: login}
+	if g.env.Gate.Site != nil {
+		session.UserAgent = fmt.Sprintf("%.200s", strings.ToValidUTF8(c.Request.Headers.First("user-agent"), ""))
+	}
+	cookie, evicted, err := g.manager.Open(ctx, c.Principal, session, now)
 	if err != nil {
 		return response.Response{}, c.StoreError(err)
 	}
@@ -127,14 +163,15 @@ func (g *gateSessions) open(ctx context.Context, c *feature.Call) (response.Resp
 	for _, id := range evicted {
 		g.service.ended(c, id, session.Subject, "evicted")
 	}
+	g.service.OnClaims(ctx, c.Principal)
 	return g.describe(session, setCookie(cookie)), nil
 }
 
-func (g *gateSessions) show(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+func (g *Sessions) show(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	return g.describe(c.Principal.Memo.(*memo).session, c.OnAllow(ctx, c)), nil
 }
 
-func (g *gateSessions) end(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+func (g *Sessions) end(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	session := c.Principal.Memo.(*memo).session
 	if err := g.service.end(ctx, c, session, "user"); err != nil {
 		return response.Response{}, c.StoreError(err)
@@ -142,7 +179,7 @@ func (g *gateSessions) end(ctx context.Context, c *feature.Call) (response.Respo
 	return g.describe(session, setCookie(g.manager.ClearingCookie())), nil
 }
 
-func (g *gateSessions) describe(session *store.Session, headers request.Headers) response.Response {
+func (g *Sessions) describe(session *store.Session, headers request.Headers) response.Response {
 	resp := response.JSON(http.StatusOK, g.manager.Summarize(session))
 	resp.Headers = append(resp.Headers, headers...)
 	return resp

@@ -3,15 +3,13 @@ package session
 import (
 	"context"
 	"errors"
-	"maps"
 	"net/http"
-	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/streams"
@@ -20,12 +18,16 @@ import (
 // Service is the part of sessions that outlasts a policy. It is safe for concurrent use.
 type Service struct {
 	Streams *streams.Registry
+	// OnClaims is told what a provider has just said of a user, at a sign-in or a recheck.
+	OnClaims func(ctx context.Context, user *identity.Principal)
 
 	departures Departures
 	// epoch rises whenever what was read from the store may be out of date.
 	epoch atomic.Uint64
 	// active is nil before the first policy.
-	active atomic.Pointer[gateSessions]
+	active atomic.Pointer[Sessions]
+	// rechecks counts those under way.
+	rechecks sync.WaitGroup
 }
 
 // Listener is for a store that other sidecars end sessions in.
@@ -44,9 +46,12 @@ func (s *Service) Purge(ctx context.Context) error {
 	return nil
 }
 
+// Wait returns once no recheck is under way, so that no new refresh token is lost.
+func (s *Service) Wait() { s.rechecks.Wait() }
+
 // Admin is the feature.AdminEndpoint for sessions. It lists those that would open a request.
 func (s *Service) Admin(ctx context.Context, c *feature.Call, user, id string) (response.Response, *response.Refusal) {
-	var summaries []Summary
+	var summaries []feature.SessionSummary
 	manager := s.active.Load().manager
 	if manager == nil {
 		return response.Items(summaries), nil
@@ -56,7 +61,7 @@ func (s *Service) Admin(ctx context.Context, c *feature.Call, user, id string) (
 		if id != "" && session.ID.String() != id {
 			continue
 		}
-		if manager.Live(session, c.Time) && c.Policy.Authorizer.Revoked(Principal(session), false) != response.SignedOut {
+		if manager.opens(c, session) {
 			summaries = append(summaries, manager.Summarize(session))
 		}
 		if c.Request.Method == http.MethodDelete {
@@ -93,62 +98,4 @@ func (s *Service) cutStreams(id store.Key) {
 		return
 	}
 	s.Streams.SessionEnded(id.String(), refusedEnded)
-}
-
-// Departures ends for good the sessions of an issuer that leaves the Gate, so that putting the issuer back
-// revives none. It is safe for concurrent use.
-type Departures struct {
-	mu sync.RWMutex
-	// issuers is nil before the first policy.
-	issuers []string
-	// left holds when each issuer left, until its sessions are gone from the store.
-	left map[string]time.Time
-	// pending counts the reasons to purge that have come since the last purge.
-	pending int
-}
-
-// Note takes the issuers of a new policy. alone says that no other sidecar uses the store, so that nobody
-// saw who left while this one was stopped.
-func (d *Departures) Note(issuers []string, alone bool, now time.Time) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.left == nil {
-		d.left = map[string]time.Time{}
-		if alone {
-			d.pending++
-		}
-	}
-	for _, issuer := range d.issuers {
-		if !slices.Contains(issuers, issuer) {
-			d.left[issuer] = now
-			d.pending++
-		}
-	}
-	d.issuers = issuers
-}
-
-func (d *Departures) ended(s *store.Session) bool {
-	d.mu.RLock()
-	defer d.mu.RUnlock()
-	left, hasLeft := d.left[s.Issuer]
-	return !slices.Contains(d.issuers, s.Issuer) || hasLeft && s.Created <= left.UnixMicro()
-}
-
-// Purge removes the sessions that have ended so, if there may be any. After an error, call it again.
-func (d *Departures) Purge(ctx context.Context, from store.Store) error {
-	d.mu.RLock()
-	pending := d.pending
-	left := maps.Clone(d.left)
-	d.mu.RUnlock()
-	if pending == 0 {
-		return nil
-	}
-	if err := from.EndSessions(ctx, d.ended); err != nil {
-		return err
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.pending -= pending
-	maps.DeleteFunc(d.left, func(issuer string, at time.Time) bool { return left[issuer].Equal(at) })
-	return nil
 }

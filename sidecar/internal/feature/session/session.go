@@ -1,4 +1,4 @@
-// Package session trades users' JWTs for cookies, and tells whom a cookie stands for. A cookie's value
+// Package session gives users cookies, for a JWT or a sign-in, and tells whom a cookie stands for. A cookie's value
 // is v1.SECRET.SIGNATURE, and the store holds only the secret's digest.
 package session
 
@@ -12,6 +12,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
@@ -42,21 +43,32 @@ type Manager struct {
 // signed is what a cookie's signature covers. No ticket's payload has a colon, so one key can serve both.
 func signed(secret string) string { return "session:" + version + secret }
 
-// Open starts a session for a user. It returns the Set-Cookie value, and the sessions that made room.
-func (m *Manager) Open(ctx context.Context, user *identity.Principal, clientIP string, now time.Time) (s *store.Session, cookie string, evicted []store.Key, err error) {
+// Open starts a session for a user. s has what the caller knows beside them, and is filled in. Open returns
+// the Set-Cookie value, and the sessions that made room.
+func (m *Manager) Open(ctx context.Context, user *identity.Principal, s *store.Session, now time.Time) (cookie string, evicted []store.Key, err error) {
 	if m.Keys == nil {
-		return nil, "", nil, errNoKeys
+		return "", nil, errNoKeys
 	}
 	secret := rand.Text() + rand.Text()
-	s = &store.Session{
-		ID: store.KeyOf(secret), ClientIP: clientIP, Created: now.UnixMicro(), Used: now.UnixMicro(),
-		Issuer: user.Issuer, Subject: user.Subject, Email: user.Email, Groups: user.Groups, Roles: user.Roles, Workspace: user.Workspace,
-		// A sign-out that ends the JWT must end this, and so must any that comes after now.
-		IssuedAt: min(user.IssuedAt, now.Unix()),
-	}
+	s.ID = store.KeyOf(secret)
+	s.Created = now.UnixMicro()
+	s.Used = s.Created
+	s.Issuer = user.Issuer
+	s.Subject = user.Subject
+	s.ProviderSession = user.ProviderSession
+	// A sign-out that ends the JWT must end this, and so must any that comes after now.
+	s.IssuedAt = min(user.IssuedAt, now.Unix())
+	setClaims(s, user)
 	s.Expires = m.latestEnd(s)
 	evicted, err = m.Store.AddSession(ctx, s, m.Spec.MaxPerUser)
-	return s, m.cookie(secret, s, now), evicted, err
+	return m.cookie(secret, s, now), evicted, err
+}
+
+func setClaims(s *store.Session, user *identity.Principal) {
+	s.Email = user.Email
+	s.Groups = user.Groups
+	s.Roles = user.Roles
+	s.Workspace = user.Workspace
 }
 
 // Verify returns the session of a cookie's value.
@@ -100,7 +112,8 @@ func (m *Manager) End(s *store.Session) time.Time {
 func (m *Manager) latestEnd(s *store.Session) int64 {
 	const second = int64(time.Second / time.Microsecond)
 	end := s.Used + m.Spec.TTL*second
-	if len(s.Groups)+len(s.Roles) > 0 {
+	// One that can be rechecked has its claims' age judged then.
+	if s.Login == nil && len(s.Groups)+len(s.Roles) > 0 || s.Login != nil && s.Login.Due == 0 {
 		end = min(end, s.Created+m.Spec.ClaimsMaxAge*second)
 	}
 	if m.MaxAge > 0 {
@@ -114,12 +127,13 @@ func (m *Manager) latestEnd(s *store.Session) int64 {
 func (m *Manager) Slide(ctx context.Context, value string, s *store.Session, now time.Time) string {
 	secret, signature := split(value)
 	if now.Sub(time.UnixMicro(s.Used)) > min(time.Duration(m.Spec.TTL)*time.Second/20, maxSlack) {
-		slid := *s
-		slid.Used = now.UnixMicro()
+		slid, err := m.Store.ChangeSession(ctx, s.ID, now, func(s *store.Session) {
+			s.Used = now.UnixMicro()
+			s.Expires = m.latestEnd(s)
+		})
 		// If the store fails, the next request tries again.
-		slid.Expires = m.latestEnd(&slid)
-		if m.Store.UpdateSession(ctx, &slid) == nil {
-			return m.cookie(secret, &slid, now)
+		if err == nil {
+			return m.cookie(secret, slid, now)
 		}
 	}
 	if m.Keys.Sign(signed(secret)) != signature {
@@ -140,36 +154,30 @@ func (m *Manager) ClearingCookie() string {
 var sameSite = map[string]http.SameSite{"Strict": http.SameSiteStrictMode, "Lax": http.SameSiteLaxMode, "None": http.SameSiteNoneMode}
 
 func (m *Manager) setCookie(value string, maxAge int) string {
-	cookie := http.Cookie{ //nolint:gosec // The Gate chooses SameSite.
+	cookie := http.Cookie{ //nolint:gosec // The Gate chooses Secure and SameSite.
 		Name: m.Spec.Cookie, Value: value, Path: "/", Domain: m.Spec.Domain, MaxAge: maxAge,
-		HttpOnly: true, Secure: true, SameSite: sameSite[m.Spec.SameSite],
+		HttpOnly: true, Secure: !m.Spec.Insecure, SameSite: sameSite[m.Spec.SameSite],
 	}
 	return cookie.String()
 }
 
 // Principal returns the user of a session.
 func Principal(s *store.Session) *identity.Principal {
-	return &identity.Principal{
+	p := &identity.Principal{
 		Credential: identity.User, FromIssuer: true, Issuer: s.Issuer, Subject: s.Subject, Email: s.Email, Groups: s.Groups, Roles: s.Roles,
 		Workspace: s.Workspace, IssuedAt: s.IssuedAt, Session: s.ID.String(), Place: identity.InCookie,
 	}
-}
-
-// Summary describes a session to its user or to an administrator.
-type Summary struct {
-	ID        string    `json:"id"`
-	Subject   string    `json:"subject"`
-	ClientIP  string    `json:"client_ip,omitzero"`
-	CreatedAt time.Time `json:"created_at"`
-	UsedAt    time.Time `json:"used_at"`
-	ExpiresAt time.Time `json:"expires_at"`
+	if s.Login != nil {
+		p.VouchedAt = s.Login.Vouched
+	}
+	return p
 }
 
 // Summarize describes a session.
-func (m *Manager) Summarize(s *store.Session) Summary {
+func (m *Manager) Summarize(s *store.Session) feature.SessionSummary {
 	whole := func(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
-	return Summary{
-		ID: s.ID.String(), Subject: s.Subject, ClientIP: s.ClientIP,
+	return feature.SessionSummary{
+		ID: s.ID.String(), Subject: s.Subject, ClientIP: s.ClientIP, UserAgent: s.UserAgent, Order: feature.KeyAt(s.Created, s.ID.String()),
 		CreatedAt: whole(time.UnixMicro(s.Created)), UsedAt: whole(time.UnixMicro(s.Used)), ExpiresAt: whole(m.End(s)),
 	}
 }

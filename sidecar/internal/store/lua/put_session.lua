@@ -1,8 +1,8 @@
 -- Stores the session KEYS[1], of the user whose sessions KEYS[2] lists, and returns the IDs that it evicts.
--- With a keep of 0 the session must exist already, and nothing is evicted.
-local id, record, created, lifetime, keep, prefix, channel = unpack(ARGV)
+-- With a keep of 0 nothing is evicted, and it returns nil unless the session is stored as replaces.
+local id, record, created, lifetime, keep, prefix, channel, replaces = unpack(ARGV)
 local evicted = {}
-if keep == '0' and redis.call('EXISTS', KEYS[1]) == 0 then return evicted end
+if keep == '0' and redis.call('GET', KEYS[1]) ~= replaces then return nil end
 redis.call('SET', KEYS[1], record, 'PX', lifetime)
 
 if keep ~= '0' then

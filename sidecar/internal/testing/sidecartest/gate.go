@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -28,13 +29,25 @@ import (
 // Main is the TestMain of packages that have property tests, or start goroutines.
 func Main(m *testing.M) {
 	// These are defaults, so that runs repeat. The command line overrides them.
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "600", "rapid.nofailfile": "true"} {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": usualChecks, "rapid.nofailfile": "true"} {
 		if flag.Lookup(name) != nil {
 			_ = flag.Set(name, value) // These values parse.
 		}
 	}
 	goleak.VerifyTestMain(m)
 }
+
+// Checks gives a slow property test fewer cases than Main does, unless the command line says how many.
+func Checks(t *testing.T, count int) {
+	t.Helper()
+	checks := flag.Lookup("rapid.checks").Value
+	if checks.String() == usualChecks {
+		e2e.Must(t, checks.Set(strconv.Itoa(count)))
+		t.Cleanup(func() { e2e.Must(t, checks.Set(usualChecks)) })
+	}
+}
+
+const usualChecks = "600"
 
 // Start is where each test's clock begins: 2030-01-01T00:00:00Z.
 const Start = 1893456000
@@ -123,6 +136,16 @@ func (g *Gate) Load(compiled *policy.Result) {
 		g.T.Fatal(err)
 	}
 	g.Enforce(prepared)
+}
+
+// UseRedis enforces a compiled policy with a new server as its store.
+func (g *Gate) UseRedis(compiled *policy.Result) *e2e.Redis {
+	g.T.Helper()
+	server := e2e.StartRedis(g.T)
+	moved := *compiled.Bundle
+	moved.Data.Gate.Redis = &bundle.Redis{Address: server.Address}
+	g.Load(&policy.Result{Bundle: &moved, Secrets: compiled.Secrets})
+	return server
 }
 
 // AuditLines shuts the sidecar, and returns its audit log's entries for one event.

@@ -64,6 +64,12 @@ func Outcome(result response.Response) string {
 	if result.Forward != nil {
 		return Allowed
 	}
+	switch {
+	case strings.HasPrefix(result.Headers.First("content-type"), "text/html"):
+		return Page(result.Status)
+	case result.Status > http.StatusOK && result.Status < http.StatusBadRequest:
+		return strconv.Itoa(result.Status) + " "
+	}
 	var refusal struct{ Code, Message string }
 	if err := json.Unmarshal(result.Body, &refusal); err != nil || result.Status != http.StatusOK && refusal.Message == "" {
 		return "an answer that is not a refusal in JSON: " + string(result.Body)

@@ -1,0 +1,311 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  name: shares.pinfold.dev
+spec:
+  group: pinfold.dev
+  names:
+    categories:
+    - pinfold
+    kind: Share
+    listKind: ShareList
+    plural: shares
+    shortNames:
+    - pfshare
+    singular: share
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.owner
+      name: Owner
+      type: string
+    - jsonPath: .spec.bucket
+      name: Bucket
+      type: string
+    - jsonPath: .spec.root
+      name: Root
+      type: string
+    - jsonPath: .spec.operations
+      name: Operations
+      type: string
+    - jsonPath: .spec.revoked
+      name: Revoked
+      type: boolean
+    - jsonPath: .spec.expiresAt
+      name: Expires
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: |-
+          Share passes on part of what its owner holds by a PathGrant that lists share, for as long as they hold it.
+          It counts at Gates with selfService.shares.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: ShareSpec describes a Share.
+            properties:
+              bucket:
+                description: Bucket is the FileBucket's name.
+                maxLength: 253
+                minLength: 1
+                type: string
+              expiresAt:
+                description: ExpiresAt is when the Share ends. Left out, it does not.
+                format: date-time
+                maxLength: 40
+                pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
+                type: string
+              gates:
+                description: Gates are the Gates at which the Share counts. Left out,
+                  it counts at all.
+                items:
+                  description: ObjectName is the name of another object in the same
+                    namespace.
+                  maxLength: 253
+                  minLength: 1
+                  type: string
+                maxItems: 64
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: set
+              issuedAt:
+                description: IssuedAt is when the Share was made. Left out, it is
+                  older than any Revocation's cut-off.
+                format: date-time
+                maxLength: 40
+                pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
+                type: string
+              linkHash:
+                description: LinkHash is the hash of the secret of a link, which anyone
+                  who has it may use.
+                maxLength: 71
+                pattern: ^sha256:[0-9A-Fa-f]{64}$
+                type: string
+              operations:
+                description: Operations are what may be done under the root. Left
+                  out, they are list and read.
+                items:
+                  description: Operation is something done to a file or folder.
+                  enum:
+                  - list
+                  - read
+                  - write
+                  - delete
+                  type: string
+                maxItems: 4
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: set
+              owner:
+                description: Owner is the user who gives. It is immutable.
+                maxLength: 512
+                minLength: 1
+                type: string
+                x-kubernetes-validations:
+                - message: 'is immutable: create a new Share instead'
+                  rule: self == oldSelf
+              ownerSubjects:
+                description: |-
+                  OwnerSubjects are groups and an email by which the owner held grants when this was made. They open
+                  PathGrants only. Left out, only the grants of the owner's ID and of system:authenticated count.
+                items:
+                  description: Subject names a user or a set of users. Exactly one
+                    field is set.
+                  properties:
+                    email:
+                      description: Email is a verified address in any letter case,
+                        with its issuer's prefix.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    group:
+                      description: Group is a group name, with its issuer's prefix.
+                        system:authenticated is everyone signed in.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    user:
+                      description: User is a user ID, with its issuer's prefix.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                  type: object
+                  x-kubernetes-validations:
+                  - message: set exactly one of user, email and group
+                    rule: '(has(self.user) ? 1 : 0) + (has(self.email) ? 1 : 0) +
+                      (has(self.group) ? 1 : 0) == 1'
+                maxItems: 64
+                type: array
+                x-kubernetes-list-type: atomic
+              ownerSubjectsExpireAt:
+                description: OwnerSubjectsExpireAt is when OwnerSubjects stop counting.
+                  Each sign-in that has them moves it. Left out, they do not.
+                format: date-time
+                maxLength: 40
+                pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
+                type: string
+              revoked:
+                description: Revoked ends the Share for good. While the object stays,
+                  reaching for its root signs no receiver out.
+                type: boolean
+              root:
+                description: Root is a folder, with all that is below it, or one file.
+                  / is the whole bucket. It holds no template.
+                maxLength: 1024
+                minLength: 1
+                type: string
+              subjects:
+                description: 'Subjects are who receives. None may be a system: name.'
+                items:
+                  description: Subject names a user or a set of users. Exactly one
+                    field is set.
+                  properties:
+                    email:
+                      description: Email is a verified address in any letter case,
+                        with its issuer's prefix.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    group:
+                      description: Group is a group name, with its issuer's prefix.
+                        system:authenticated is everyone signed in.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    user:
+                      description: User is a user ID, with its issuer's prefix.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                  type: object
+                  x-kubernetes-validations:
+                  - message: set exactly one of user, email and group
+                    rule: '(has(self.user) ? 1 : 0) + (has(self.email) ? 1 : 0) +
+                      (has(self.group) ? 1 : 0) == 1'
+                maxItems: 64
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: atomic
+            required:
+            - bucket
+            - owner
+            - root
+            type: object
+            x-kubernetes-validations:
+            - message: set exactly one of subjects and linkHash
+              rule: has(self.subjects) != has(self.linkHash)
+            - fieldPath: .revoked
+              message: 'cannot be unset: create a new Share instead'
+              rule: '!has(oldSelf.revoked) || !oldSelf.revoked || (has(self.revoked)
+                && self.revoked)'
+          status:
+            default:
+              observedGeneration: -1
+            description: Status is what every kind reports.
+            properties:
+              conditions:
+                description: Conditions say whether the object is in force and, if
+                  it is not, how to fix it.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                maxItems: 16
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              observedGeneration:
+                description: |-
+                  ObservedGeneration is the generation that the conditions describe. It is -1 until the operator has
+                  seen the object, so that Helm and Flux wait for that.
+                format: int64
+                type: integer
+            type: object
+        required:
+        - spec
+        type: object
+    served: true
+    storage: true
+    subresources:
+      status: {}

@@ -1,0 +1,188 @@
+package cli
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/password"
+	"pinfold.dev/pinfold/internal/registrar"
+	"pinfold.dev/pinfold/internal/writes"
+)
+
+func accountCommand() *cobra.Command {
+	return group("account", "Make accounts, and reset their passwords", createAccountCommand(), passwordCommand())
+}
+
+// accountFlags are those of both commands.
+type accountFlags struct {
+	placeFlags
+	output     format
+	mustChange bool
+}
+
+func (f *accountFlags) add(cmd *cobra.Command) {
+	f.placeFlags.add(cmd)
+	f.addGate(cmd)
+	f.output.add(cmd)
+	cmd.Flags().BoolVar(&f.mustChange, "must-change", false, "have the user choose a password of their own before anything else")
+}
+
+// accounts returns the Gate's prefix, and the Accounts that have it.
+func (f *accountFlags) accounts(cmd *cobra.Command) (place, v1alpha1.Prefix, []*v1alpha1.Account, error) {
+	p, gate, err := f.compile(cmd)
+	if err != nil {
+		return nil, "", nil, err
+	}
+	spec := gate.Bundle.Data.Gate.Accounts
+	if spec == nil {
+		return nil, "", nil, errors.New("this Gate has no accounts: add spec.accounts, or choose another with --gate")
+	}
+	prefix := v1alpha1.Prefix(spec.Prefix)
+	return p, prefix, slices.DeleteFunc(gate.objects.Accounts, func(account *v1alpha1.Account) bool { return account.Spec.Prefix != prefix }), nil
+}
+
+func createAccountCommand() *cobra.Command {
+	var flags accountFlags
+	var email string
+	var groups []string
+	cmd := &cobra.Command{
+		Use:   "create USERNAME",
+		Short: "Make an Account, with a password that is asked for, or read from standard input",
+		Long: "Make an Account, with a password that is asked for, or read from standard input.\n" +
+			"With --state it goes into the state directory. Otherwise it goes into the policy's files, where its user cannot change the password.",
+		Example: "  pinfold account create dana --email dana@example.com -f policy --state .state\n  pinfold account create dana --group staff --must-change -n drive",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := (writes.Person{Username: args[0], Email: email}).Check(true); err != nil {
+				return usageError{err}
+			}
+			_, prefix, accounts, err := flags.accounts(cmd)
+			if err != nil {
+				return err
+			}
+			for _, other := range accounts {
+				if strings.EqualFold(string(other.Spec.Username), args[0]) || email != "" && strings.EqualFold(string(other.Spec.Email), email) {
+					return fmt.Errorf("the Account %q has that name or email already", other.Name)
+				}
+			}
+			spec := v1alpha1.AccountSpec{
+				Prefix: prefix, Username: v1alpha1.Username(args[0]), Email: v1alpha1.Email(email), Groups: convert[v1alpha1.Identifier](groups), MustChangePassword: flags.mustChange,
+			}
+			spec.PasswordHash, err = askPassword(cmd)
+			if err != nil {
+				return err
+			}
+			result, err := create(cmd, &flags.placeFlags, v1alpha1.KindAccount, registrar.AccountName(&spec), spec)
+			if err != nil {
+				return err
+			}
+			return show(cmd, flags.output, result, func(out io.Writer) {
+				fmt.Fprintf(out, "The user %s has Account %q in %s.\n", spec.UserID(), result.Name, result.Where)
+			})
+		},
+	}
+	flags.add(cmd)
+	cmd.Flags().StringVar(&email, "email", "", "the user's email, which counts as verified")
+	cmd.Flags().StringArrayVar(&groups, "group", nil, "a group of the user's, without the prefix; may be repeated")
+	return cmd
+}
+
+// passwordChange is the part of an Account's spec that a reset sets.
+type passwordChange struct {
+	Hash       string `json:"passwordHash"       yaml:"passwordHash"`
+	At         string `json:"passwordChangedAt"  yaml:"passwordChangedAt"`
+	MustChange bool   `json:"mustChangePassword" yaml:"mustChangePassword"`
+}
+
+func passwordCommand() *cobra.Command {
+	var flags accountFlags
+	cmd := &cobra.Command{
+		Use:     "password USERNAME",
+		Short:   "Reset a password, which ends the user's sessions, tokens and shares",
+		Example: "  pinfold account password dana --must-change -f policy --state .state",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			p, _, accounts, err := flags.accounts(cmd)
+			if err != nil {
+				return err
+			}
+			i := slices.IndexFunc(accounts, func(account *v1alpha1.Account) bool {
+				return strings.EqualFold(string(account.Spec.Username), args[0]) || account.Spec.UserID() == args[0]
+			})
+			if i < 0 {
+				return fmt.Errorf("no Account that you can read has the name %q: for one that was made under pinfold run, give its --state", args[0])
+			}
+			hash, err := askPassword(cmd)
+			if err != nil {
+				return err
+			}
+			result := written{Kind: v1alpha1.KindAccount, Name: accounts[i].Name}
+			result.Where, err = p.setPassword(cmd.Context(), result.Name, passwordChange{Hash: hash, At: time.Now().UTC().Format(time.RFC3339), MustChange: flags.mustChange})
+			if err != nil {
+				return err
+			}
+			return show(cmd, flags.output, result, func(out io.Writer) {
+				fmt.Fprintf(out, "Account %q in %s has the new password.\n", result.Name, result.Where)
+			})
+		},
+	}
+	flags.add(cmd)
+	return cmd
+}
+
+// askPassword returns the hash of one that is typed twice, unseen, or that is the first line of what is piped in.
+func askPassword(cmd *cobra.Command) (string, error) {
+	var text string
+	var err error
+	if terminal, isFile := cmd.InOrStdin().(*os.File); isFile && term.IsTerminal(int(terminal.Fd())) {
+		text, err = askTwice(cmd, int(terminal.Fd()))
+	} else {
+		lines := bufio.NewScanner(cmd.InOrStdin())
+		lines.Scan()
+		text, err = lines.Text(), lines.Err()
+	}
+	if err != nil {
+		return "", err
+	}
+	if err := password.CheckNew(text); err != nil {
+		return "", fmt.Errorf("the password %w", err)
+	}
+	return password.New(text), nil
+}
+
+func askTwice(cmd *cobra.Command, terminal int) (string, error) {
+	before, err := term.GetState(terminal)
+	if err != nil {
+		return "", err
+	}
+	// The program catches an interrupt, which would otherwise leave it waiting here.
+	defer context.AfterFunc(cmd.Context(), func() {
+		_ = term.Restore(terminal, before)
+		os.Exit(exitFailed)
+	})()
+	var typed [2][]byte
+	for i, prompt := range []string{"Password: ", "Once more: "} {
+		fmt.Fprint(cmd.ErrOrStderr(), prompt)
+		typed[i], err = term.ReadPassword(terminal)
+		fmt.Fprintln(cmd.ErrOrStderr())
+		if err != nil {
+			return "", err
+		}
+	}
+	if !bytes.Equal(typed[0], typed[1]) {
+		return "", errors.New("the two passwords differ")
+	}
+	return string(typed[0]), nil
+}

@@ -1,0 +1,70 @@
+package standalone
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/internal/registrar"
+	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/policy"
+)
+
+var errNoGate = errors.New("the Gate is no longer in the files")
+
+// register does some work on the objects of a Set, and returns the Set that results. The caller holds mu.
+func (l *loader) register(set *manifest.Set, work func(*registrar.Registrar) error) (*manifest.Set, error) {
+	gate := set.Gate(l.gate)
+	if gate == nil {
+		return set, errNoGate
+	}
+	store := &fileStore{loader: l, set: set, namespace: gate.Namespace}
+	err := work(&registrar.Registrar{Store: store, Gate: gate.Object().(*v1alpha1.Gate), Check: policy.CheckObject, Clock: time.Now})
+	return store.current(), err
+}
+
+// change does some work, and enforces whatever that has written.
+func (l *loader) change(ctx context.Context, work func(*registrar.Registrar) error) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	set, err := l.register(l.set, work)
+	if set != l.set {
+		l.reload(context.WithoutCancel(ctx))
+	}
+	return err
+}
+
+// write is a writes.Func.
+func (l *loader) write(ctx context.Context, request *writes.Request) (reply writes.Reply, err error) {
+	err = l.change(ctx, func(r *registrar.Registrar) error {
+		reply, err = r.Apply(ctx, request)
+		return err
+	})
+	return reply, err
+}
+
+func (l *loader) settle(ctx context.Context, set *manifest.Set) *manifest.Set {
+	set, err := l.register(set, func(r *registrar.Registrar) error { return r.Settle(ctx) })
+	if err != nil && !errors.Is(err, errNoGate) {
+		l.log.Error("cannot keep up the ledger of accounts, or the bootstrap token", "error", err)
+	}
+	return set
+}
+
+// sweep removes what no longer matters, now and then, until ctx ends.
+func (l *loader) sweep(ctx context.Context) {
+	for ctx.Err() == nil {
+		if err := l.change(ctx, func(r *registrar.Registrar) error { return r.Sweep(ctx) }); err != nil && ctx.Err() == nil {
+			l.log.Error("cannot remove the objects that have ended", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(registrar.SweepInterval):
+		}
+	}
+}

@@ -1,0 +1,82 @@
+package people
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+)
+
+// +kubebuilder:rbac:groups="",resources=configmaps,verbs=create
+// +kubebuilder:rbac:groups="",resources=configmaps,resourceNames=pinfold-accounts,verbs=get;update
+
+const (
+	ledgerName  = "pinfold-accounts"
+	ledgerEntry = "ledger"
+
+	// lockAnnotation holds the time until which a replica has the ledger.
+	lockAnnotation = "pinfold.dev/locked-until"
+	// workTime is how long the holder may work. The rest of lockTime is for clocks that differ, and late writes.
+	workTime = 6 * time.Second
+	lockTime = 15 * time.Second
+	lockPoll = 40 * time.Millisecond
+)
+
+// readLedger returns one with no resource version if there is none.
+func (s store) readLedger(ctx context.Context) (*corev1.ConfigMap, error) {
+	ledger := &corev1.ConfigMap{ObjectMeta: metav1.ObjectMeta{Namespace: s.gate.Namespace, Name: ledgerName}}
+	return ledger, client.IgnoreNotFound(s.Live.Get(ctx, s.key(ledgerName), ledger))
+}
+
+func (s store) Ledger(ctx context.Context) ([]byte, error) {
+	ledger, err := s.readLedger(ctx)
+	return []byte(ledger.Data[ledgerEntry]), err
+}
+
+func (s store) ChangeLedger(ctx context.Context, change func(context.Context, []byte) []byte) error {
+	var ledger *corev1.ConfigMap
+	var lockedAt time.Time
+	err := wait.PollUntilContextCancel(ctx, lockPoll, true, func(ctx context.Context) (locked bool, err error) {
+		ledger, err = s.readLedger(ctx)
+		lockedAt = time.Now()
+		if err != nil {
+			return false, err
+		}
+		return s.lock(ctx, ledger, lockedAt)
+	})
+	if err != nil {
+		return fmt.Errorf("locking the ConfigMap %s: %w", ledgerName, err)
+	}
+	// Neither the work nor the unlocking is broken off for a caller who has gone.
+	held, release := context.WithDeadline(context.WithoutCancel(ctx), lockedAt.Add(lockTime))
+	defer release()
+	working, stop := context.WithDeadline(held, lockedAt.Add(workTime))
+	defer stop()
+	ledger.Data = map[string]string{ledgerEntry: string(change(working, []byte(ledger.Data[ledgerEntry])))}
+	delete(ledger.Annotations, lockAnnotation)
+	return s.Live.Update(held, ledger)
+}
+
+func (s store) lock(ctx context.Context, ledger *corev1.ConfigMap, now time.Time) (locked bool, err error) {
+	if until, _ := time.Parse(time.RFC3339Nano, ledger.Annotations[lockAnnotation]); now.Before(until) {
+		return false, nil
+	}
+	metav1.SetMetaDataLabel(&ledger.ObjectMeta, v1alpha1.LabelManagedBy, v1alpha1.ManagedByOperator)
+	metav1.SetMetaDataAnnotation(&ledger.ObjectMeta, lockAnnotation, now.Add(lockTime).UTC().Format(time.RFC3339Nano))
+	if ledger.ResourceVersion == "" {
+		err = s.Live.Create(ctx, ledger)
+	} else {
+		err = s.Live.Update(ctx, ledger)
+	}
+	if apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) {
+		return false, nil
+	}
+	return err == nil, err
+}

@@ -1,0 +1,124 @@
+// Package people keeps in a cluster what people make: it is the registrar's store there, and the leader's part
+// in accounts.
+package people
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/labels"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/client-go/util/retry"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/internal/registrar"
+	"pinfold.dev/pinfold/policy"
+)
+
+// +kubebuilder:rbac:groups=pinfold.dev,resources=apitokens;shares;invites,verbs=create;update;delete
+// +kubebuilder:rbac:groups=pinfold.dev,resources=pathgrants;permits,verbs=create;delete
+// +kubebuilder:rbac:groups=pinfold.dev,resources=accounts,verbs=create;update
+
+// Cluster makes registrars. Any replica may use them.
+type Cluster struct {
+	// Cached reads from the informers, and Live from the API server.
+	Cached client.Reader
+	Live   client.Client
+	// Author is recorded as who changed each object.
+	Author string
+}
+
+// Registrar returns that of a Gate.
+func (c Cluster) Registrar(gate *v1alpha1.Gate) *registrar.Registrar {
+	return &registrar.Registrar{Store: store{c, gate}, Gate: gate, Check: policy.CheckObject, Clock: time.Now}
+}
+
+type store struct {
+	Cluster
+	gate *v1alpha1.Gate
+}
+
+func (s store) key(name string) client.ObjectKey {
+	return client.ObjectKey{Namespace: s.gate.Namespace, Name: name}
+}
+
+func (s store) Get(ctx context.Context, kind, name string) (registrar.Object, error) {
+	// The name may be a caller's text, and goes into a URL.
+	if len(validation.IsDNS1123Subdomain(name)) > 0 {
+		return nil, nil
+	}
+	object := catalog.KindOf(kind).New()
+	if err := s.Live.Get(ctx, s.key(name), object); err != nil {
+		return nil, client.IgnoreNotFound(err)
+	}
+	return object, nil
+}
+
+func (s store) list(ctx context.Context, from client.Reader, kind string, having client.MatchingLabels) (objects []registrar.Object, _ error) {
+	err := catalog.KindOf(kind).Each(ctx, from, func(object client.Object) { objects = append(objects, object) }, client.InNamespace(s.gate.Namespace), having)
+	return objects, err
+}
+
+func (s store) List(ctx context.Context, kind string, having map[string]string) ([]registrar.Object, error) {
+	return s.list(ctx, s.Live, kind, having)
+}
+
+func (s store) Known(ctx context.Context, kind string) ([]registrar.Object, error) {
+	return s.list(ctx, s.Cached, kind, nil)
+}
+
+func (s store) Create(ctx context.Context, object registrar.Object) error {
+	object.SetNamespace(s.gate.Namespace)
+	return translate(s.Live.Create(ctx, s.stamped(object)))
+}
+
+func (s store) stamped(object registrar.Object) registrar.Object {
+	object.SetAnnotations(labels.Merge(object.GetAnnotations(), map[string]string{v1alpha1.AnnotationGrantedBy: s.Author}))
+	return object
+}
+
+func (s store) Update(ctx context.Context, object registrar.Object) error {
+	err := s.Live.Update(ctx, s.stamped(object))
+	if apierrors.IsNotFound(err) {
+		return registrar.ErrConflict
+	}
+	return translate(err)
+}
+
+// Delete deletes only the object that was read, with the labels and the expiry that it had then.
+func (s store) Delete(ctx context.Context, object registrar.Object) error {
+	latest := object.DeepCopyObject().(client.Object)
+	err := retry.RetryOnConflict(retry.DefaultRetry, func() error {
+		if err := s.Live.Get(ctx, client.ObjectKeyFromObject(object), latest); err != nil {
+			return err
+		}
+		if latest.GetUID() != object.GetUID() || latest.GetGeneration() != object.GetGeneration() || !maps.Equal(latest.GetLabels(), object.GetLabels()) {
+			return registrar.ErrConflict
+		}
+		return s.Live.Delete(ctx, latest, client.Preconditions{ResourceVersion: new(latest.GetResourceVersion())})
+	})
+	return translate(client.IgnoreNotFound(err))
+}
+
+func translate(err error) error {
+	switch {
+	case apierrors.IsConflict(err), apierrors.IsAlreadyExists(err):
+		return registrar.ErrConflict
+	case apierrors.IsInvalid(err):
+		// The server's own message quotes the value.
+		status, _ := errors.AsType[*apierrors.StatusError](err)
+		field := "a value"
+		if details := status.Status().Details; details != nil && len(details.Causes) > 0 {
+			field = strings.TrimPrefix(details.Causes[0].Field, "spec.")
+		}
+		return registrar.Invalid("%s is missing, too long, or not one that is allowed", field)
+	}
+	return err
+}

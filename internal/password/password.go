@@ -1,0 +1,115 @@
+// Package password makes and checks Argon2id hashes, written as PHC strings.
+package password
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/crypto/argon2"
+)
+
+// The bounds of a new password, in characters. A login checks a shorter one too.
+const (
+	MinLength = 12
+	MaxLength = 300
+)
+
+// The cost of a new hash, and the most that a stored one may ask for.
+const (
+	memoryKiB, maxMemoryKiB = 19 << 10, 128 << 10
+	passes, maxPasses       = 2, 10
+	lanes, maxLanes         = 1, 16
+
+	saltBytes = 16
+	keyBytes  = 32
+)
+
+// Errors complete a sentence that begins with the value's name, and quote nothing of it.
+var (
+	ErrLength    = fmt.Errorf("must have %d to %d characters", MinLength, MaxLength)
+	errSyntax    = errors.New("must be an Argon2id hash that begins $argon2id$v=19$, never the password itself")
+	errTooCostly = fmt.Errorf("is too costly to check at each login: use at most %d MiB, %d passes and %d lanes", maxMemoryKiB>>10, maxPasses, maxLanes)
+)
+
+// CheckNew fails for a password that may not be chosen.
+func CheckNew(password string) error {
+	if length := utf8.RuneCountInString(password); length < MinLength || length > MaxLength {
+		return ErrLength
+	}
+	return nil
+}
+
+// Hash is a password's hash, with its cost.
+type Hash struct {
+	memoryKiB, passes uint32
+	lanes             uint8
+	salt, key         []byte
+}
+
+// Decoy costs what a new hash does, and no known password matches it.
+var Decoy = &Hash{memoryKiB: memoryKiB, passes: passes, lanes: lanes, salt: make([]byte, saltBytes), key: make([]byte, keyBytes)}
+
+// New returns the PHC string of a password.
+func New(password string) string {
+	h := *Decoy
+	h.salt = make([]byte, saltBytes)
+	_, _ = rand.Read(h.salt) // It never fails.
+	encode := base64.RawStdEncoding.EncodeToString
+	return fmt.Sprintf("$argon2id$v=19$m=%d,t=%d,p=%d$%s$%s", h.memoryKiB, h.passes, h.lanes, encode(h.salt), encode(h.derive(password)))
+}
+
+var (
+	syntax = regexp.MustCompile(`^\$argon2id\$v=19\$([mtp=,0-9]+)\$([A-Za-z0-9+/]{11,128})=*\$([A-Za-z0-9+/]{22,172})=*$`)
+	cost   = regexp.MustCompile(`^([mtp])=([1-9][0-9]{0,17})$`)
+)
+
+// Parse reads a PHC string. Libraries write its three costs in different orders.
+func Parse(text string) (*Hash, error) {
+	parts := syntax.FindStringSubmatch(strings.TrimSpace(text))
+	if parts == nil || strings.Count(parts[1], ",") != 2 {
+		return nil, errSyntax
+	}
+	costs := map[string]uint64{}
+	for entry := range strings.SplitSeq(parts[1], ",") {
+		if match := cost.FindStringSubmatch(entry); match != nil {
+			costs[match[1]], _ = strconv.ParseUint(match[2], 10, 64) // Eighteen digits fit.
+		}
+	}
+	salt, saltErr := base64.RawStdEncoding.DecodeString(parts[2])
+	key, keyErr := base64.RawStdEncoding.DecodeString(parts[3])
+	switch {
+	case len(costs) != 3 || saltErr != nil || keyErr != nil:
+		return nil, errSyntax
+	case costs["m"] > maxMemoryKiB || costs["t"] > maxPasses || costs["p"] > maxLanes:
+		return nil, errTooCostly
+	}
+	return &Hash{memoryKiB: uint32(costs["m"]), passes: uint32(costs["t"]), lanes: uint8(costs["p"]), salt: salt, key: key}, nil //nolint:gosec // They are bounded above.
+}
+
+func (h *Hash) derive(password string) []byte {
+	return argon2.IDKey([]byte(password), h.salt, h.passes, h.memoryKiB, h.lanes, uint32(len(h.key))) //nolint:gosec // Parse bounds it.
+}
+
+// Matches reports whether this is a password's hash. It compares in constant time.
+func (h *Hash) Matches(password string) bool {
+	return subtle.ConstantTimeCompare(h.derive(password), h.key) == 1
+}
+
+// IsWeak reports whether a new hash would be harder to guess at.
+func (h *Hash) IsWeak() bool {
+	return h.memoryKiB < memoryKiB || h.memoryKiB*h.passes < memoryKiB*passes
+}
+
+// Stamp tells one PHC string from another. It is no help in guessing, since it hides the salt.
+func Stamp(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return fmt.Sprintf("%x", sum[:12])
+}

@@ -1,0 +1,80 @@
+package password_test
+
+import (
+	"strings"
+	"testing"
+
+	"pinfold.dev/pinfold/internal/password"
+)
+
+// reference is the Argon2 reference program's hash of "password", with the salt "somesalt".
+const reference = "$argon2id$v=19$m=256,t=2,p=1$c29tZXNhbHQ$nf65EOgLrQMR/uIPnA4rEsF5h7TKyQwu9U1bMCHGi/4"
+
+func parse(t *testing.T, text string) *password.Hash {
+	t.Helper()
+	hash, err := password.Parse(text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return hash
+}
+
+func TestANewHashHasTheStatedCostAndItsOwnSalt(t *testing.T) {
+	text := password.New("seven green herons")
+	hash := parse(t, text)
+	if !strings.HasPrefix(text, "$argon2id$v=19$m=19456,t=2,p=1$") || hash.IsWeak() || text == password.New("seven green herons") {
+		t.Errorf("got %s", text)
+	}
+	if !hash.Matches("seven green herons") || hash.Matches("seven green heron") || password.Decoy.Matches("") {
+		t.Error("the wrong passwords match")
+	}
+}
+
+func TestOtherLibrariesHashesAreRead(t *testing.T) {
+	for _, text := range []string{reference, reference + "=\n", strings.Replace(reference, "t=2,p=1", "p=1,t=2", 1)} {
+		if hash := parse(t, text); !hash.Matches("password") || !hash.IsWeak() {
+			t.Errorf("%q does not match, or is not weak", text)
+		}
+	}
+}
+
+func TestBadHashesAreRefusedUnquoted(t *testing.T) {
+	for _, change := range [][3]string{
+		{"argon2id", "argon2i", "must be"},
+		{"v=19", "v=16", "must be"},
+		{"t=2", "m=2", "must be"},
+		{"t=2", "t=0", "must be"},
+		{",p=1", "", "must be"},
+		{"c29tZXNhbHQ", "c29t", "must be"},
+		{reference, "seven green herons", "must be"},
+		{"m=256", "m=131073", "too costly"},
+		{"m=256", "m=4294967552", "too costly"},
+		{"t=2", "t=11", "too costly"},
+		{"p=1", "p=257", "too costly"},
+	} {
+		text := strings.Replace(reference, change[0], change[1], 1)
+		if _, err := password.Parse(text); err == nil || !strings.Contains(err.Error(), change[2]) || strings.Contains(err.Error(), text) {
+			t.Errorf("%s: got %v", text, err)
+		}
+	}
+}
+
+func TestLengthIsCountedInCharacters(t *testing.T) {
+	for length, want := range map[int]bool{11: false, 12: true, 300: true, 301: false} {
+		if got := password.CheckNew(strings.Repeat("鷺", length)) == nil; got != want {
+			t.Errorf("%d characters are allowed: %t", length, got)
+		}
+	}
+}
+
+// FuzzParse shows that whatever is taken for a hash can be checked, and that no password is taken for one.
+func FuzzParse(f *testing.F) {
+	f.Add(reference)
+	f.Add("$argon2id$v=19$p=16,m=1,t=1$AAAAAAAAAAA$AAAAAAAAAAAAAAAAAAAAAA==")
+	f.Fuzz(func(t *testing.T, text string) {
+		hash, err := password.Parse(text)
+		if err == nil && hash.IsWeak() && hash.Matches(text) {
+			t.Errorf("%q is its own hash", text)
+		}
+	})
+}

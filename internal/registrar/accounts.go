@@ -1,0 +1,161 @@
+package registrar
+
+import (
+	"cmp"
+	"context"
+	"crypto/subtle"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/password"
+	"pinfold.dev/pinfold/internal/writes"
+)
+
+var (
+	errBootstrapped  = refuse(http.StatusNotFound, codeNotFound, "The first account has been made. Sign in.")
+	errWrongToken    = refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The bootstrap token is wrong.")
+	errSignUpTaken   = refuse(http.StatusConflict, "SIGNUP_CONFLICT", "That name or email cannot be had. Choose another.")
+	errStalePassword = refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The password has just changed. Sign in again.")
+	errReadOnly      = refuse(http.StatusConflict, "ACCOUNT_READ_ONLY", "This account is in a policy file. Ask whoever runs this site to change its password.")
+)
+
+// AccountName returns a name that only the Account of one user has.
+func AccountName(spec *v1alpha1.AccountSpec) string {
+	return strings.ReplaceAll(strings.ToLower(string(spec.Username)), "_", "-") + "-" + digest(spec.UserID())[:12]
+}
+
+func (c *change) newAccount(in *writes.NewAccount) (*v1alpha1.Account, error) {
+	if err := in.Check(true); err != nil {
+		return nil, Invalid("%v", err)
+	}
+	spec := v1alpha1.AccountSpec{
+		Prefix: c.prefix(), Username: v1alpha1.Username(in.Username), Email: v1alpha1.Email(in.Email), EmailUnverified: in.Email != "", PasswordHash: in.PasswordHash,
+	}
+	c.by = spec.UserID()
+	return &v1alpha1.Account{ObjectMeta: c.metadata(AccountName(&spec)), Spec: spec}, nil
+}
+
+func (c *change) addAccount(ctx context.Context, reg *register, account *v1alpha1.Account) error {
+	if len(reg.ledger) >= maxEntries {
+		return overQuota(maxEntries, "names and invites that have been used")
+	}
+	if err := c.checkRoom(ctx, v1alpha1.KindAccount); err != nil {
+		return err
+	}
+	if _, err := c.create(ctx, account); err != nil {
+		return err
+	}
+	return c.settle(ctx, reg.ledger, account)
+}
+
+// bootstrap lets its person choose a name that objects mention, since they have the server's own secret.
+func (c *change) bootstrap(ctx context.Context, in *writes.NewAccount) (writes.Reply, error) {
+	account, err := c.newAccount(in)
+	if err != nil {
+		return writes.Reply{}, err
+	}
+	account.Annotations[annotationFirst] = "true"
+	// The token is read first, because it goes only after an account has come.
+	token, tokenErr := c.Store.BootstrapToken(ctx)
+	reg, err := c.readRegister(ctx)
+	switch {
+	case err != nil || tokenErr != nil:
+		return writes.Reply{}, cmp.Or(err, tokenErr)
+	case reg.everHadAccount():
+		return writes.Reply{}, errBootstrapped
+	case token == "" || subtle.ConstantTimeCompare([]byte(writes.Hash(token)), []byte(writes.Hash(in.Code))) != 1:
+		return writes.Reply{}, errWrongToken
+	}
+	err = c.changeRegister(ctx, func(ctx context.Context, reg *register) error {
+		if reg.everHadAccount() {
+			return errBootstrapped
+		}
+		return c.addAccount(ctx, reg, account)
+	})
+	reply := writes.Reply{Name: account.Name}
+	if err == nil && c.Store.SetBootstrapToken(ctx, "") != nil {
+		reply.Warning = "The bootstrap token no longer works, but could not be removed. Delete it: it is the file bootstrap-token, or the Secret " + c.Gate.Name + "-bootstrap."
+	}
+	return reply, err
+}
+
+func (c *change) signUp(ctx context.Context, in *writes.NewAccount) (writes.Reply, error) {
+	account, err := c.newAccount(in)
+	if err != nil {
+		return writes.Reply{}, err
+	}
+	// Someone with no invite never holds the others up.
+	if _, err := c.findInvite(ctx, in, nil); err != nil {
+		return writes.Reply{}, err
+	}
+	return writes.Reply{Name: account.Name}, c.changeRegister(ctx, func(ctx context.Context, reg *register) error {
+		invite, err := c.findInvite(ctx, in, reg.ledger)
+		if err != nil {
+			return err
+		}
+		invite = cmp.Or(invite, &v1alpha1.Invite{Spec: v1alpha1.InviteSpec{Reusable: true}})
+		if reserved, err := c.isReserved(ctx, in.Person, invite); err != nil || reserved || reg.isTaken(in.Person) {
+			return cmp.Or(err, errSignUpTaken)
+		}
+		account.Spec.Groups = invite.Spec.Groups
+		if invite.Spec.Email != "" && invite.Spec.CodeHash != "" {
+			account.Spec.Email = invite.Spec.Email
+			account.Spec.EmailUnverified = false
+		}
+		if !invite.Spec.Reusable {
+			account.Annotations[annotationInvite] = inviteEntry(invite)
+		}
+		return c.addAccount(ctx, reg, account)
+	})
+}
+
+// isReserved reports whether a name that the person chose, and their Invite did not, is meant for someone else.
+// An email that they chose gives them nothing, so only another Invite reserves that.
+func (c *change) isReserved(ctx context.Context, person writes.Person, invite *v1alpha1.Invite) (reserved bool, err error) {
+	isOpenInvite := func(object Object) bool {
+		other, isInvite := object.(*v1alpha1.Invite)
+		return isInvite && other.Spec.ClaimedBy == "" && !c.hasEnded(other.Expiry())
+	}
+	if invite.Spec.Username == "" {
+		reserved, err = c.isMentioned(ctx, string(c.prefix())+person.Username, func(Object) bool { return true })
+	}
+	if !reserved && err == nil && invite.Spec.Email == "" && person.Email != "" {
+		reserved, err = c.isMentioned(ctx, string(c.prefix())+person.Email, isOpenInvite)
+	}
+	return reserved, err
+}
+
+func (c *change) setPassword(ctx context.Context, in *writes.Password) (writes.Reply, error) {
+	known, err := as[*v1alpha1.Account](c.Store.Known(ctx, v1alpha1.KindAccount))
+	isTheirs := func(account *v1alpha1.Account) bool {
+		return account.Spec.Prefix == c.prefix() && account.Spec.UserID() == c.by
+	}
+	i := slices.IndexFunc(known, isTheirs)
+	if i < 0 {
+		return writes.Reply{}, cmp.Or(err, errNotFound)
+	}
+	object, err := c.Store.Get(ctx, v1alpha1.KindAccount, known[i].Name)
+	account, _ := object.(*v1alpha1.Account)
+	if account == nil || !isTheirs(account) || password.Stamp(account.Spec.PasswordHash) != in.Stamp {
+		return writes.Reply{}, cmp.Or(err, errStalePassword)
+	}
+	if _, err := password.Parse(in.Hash); err != nil {
+		return writes.Reply{}, Invalid("the hash %v", err)
+	}
+	account = account.DeepCopy()
+	account.Spec.PasswordHash = strings.TrimSpace(in.Hash)
+	if !in.Rehash {
+		account.Spec.PasswordChangedAt = new(metav1.Unix(c.now.Unix(), 0))
+		account.Spec.MustChangePassword = false
+	}
+	err = c.Store.Update(ctx, account)
+	if errors.Is(err, ErrReadOnly) {
+		err = errReadOnly
+	}
+	return writes.Reply{Name: account.Name}, err
+}

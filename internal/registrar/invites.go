@@ -1,0 +1,110 @@
+package registrar
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/writes"
+)
+
+func refuseInvite(message string) error {
+	return refuse(http.StatusForbidden, "INVITE_NOT_ALLOWED", message)
+}
+
+var errAccountExists = refuse(http.StatusConflict, "ACCOUNT_EXISTS", "An account has, or once had, that name or email.")
+
+func (c *change) createInvite(ctx context.Context, in *writes.Invite) (writes.Reply, error) {
+	invite := &v1alpha1.Invite{ObjectMeta: c.metadata(c.newName("invite")), Spec: v1alpha1.InviteSpec{
+		Prefix: c.prefix(), Username: v1alpha1.Username(in.Username), Email: v1alpha1.Email(in.Email), Groups: setOf[v1alpha1.Identifier](in.Groups),
+		CodeHash: v1alpha1.SecretHash(in.CodeHash), ExpiresAt: new(metav1.Unix(c.now.Add(v1alpha1.InviteLifetime).Unix(), 0)),
+	}}
+	unlisted := func(group v1alpha1.Identifier) bool {
+		return !slices.Contains(c.Gate.Spec.SelfService.Admin.Groups, group)
+	}
+	switch err := in.Check(false); {
+	case err != nil:
+		return writes.Reply{}, Invalid("%v", err)
+	case c.Gate.Spec.Accounts.SignUp == v1alpha1.SignUpClosed:
+		return writes.Reply{}, refuseInvite("Sign-up is closed here, so nobody could use an invite.")
+	case slices.ContainsFunc(invite.Spec.Groups, unlisted):
+		return writes.Reply{}, refuseInvite("That group is not given from the web. Ask whoever runs this site.")
+	}
+	if err := cmp.Or(c.checkInvitee(ctx, in.Person), c.checkHash(ctx, in.CodeHash), c.checkRoom(ctx, v1alpha1.KindInvite)); err != nil {
+		return writes.Reply{}, err
+	}
+	return c.create(ctx, invite)
+}
+
+// checkInvitee keeps administrators from inviting themselves into what they could not give.
+func (c *change) checkInvitee(ctx context.Context, person writes.Person) error {
+	register, err := c.readRegister(ctx)
+	if err != nil {
+		return err
+	}
+	if register.isTaken(person) {
+		return errAccountExists
+	}
+	madeElsewhere := func(object Object) bool { return !c.isMadeHere(object) }
+	for _, name := range slices.DeleteFunc([]string{person.Username, person.Email}, func(name string) bool { return name == "" }) {
+		mentioned, err := c.isMentioned(ctx, string(c.prefix())+name, madeElsewhere)
+		if err != nil || mentioned {
+			return cmp.Or(err, refuseInvite("The policy already names that person, so whoever runs this site must invite them."))
+		}
+	}
+	return nil
+}
+
+// openSignUp keeps the setting as an Invite that anyone can claim.
+func (c *change) openSignUp(ctx context.Context, open bool) (writes.Reply, error) {
+	if !c.Gate.Spec.SelfService.Admin.OpenSignUp || cmp.Or(c.Gate.Spec.Accounts.SignUp, v1alpha1.SignUpInvite) != v1alpha1.SignUpInvite {
+		return writes.Reply{}, refuseInvite("Sign-up is not opened or closed from the web here. Ask whoever runs this site.")
+	}
+	name := "open-" + digest(c.Gate.Name)
+	if open {
+		return c.ensure(ctx, v1alpha1.KindInvite, &v1alpha1.Invite{ObjectMeta: c.metadata(name), Spec: v1alpha1.InviteSpec{Prefix: c.prefix(), Reusable: true}})
+	}
+	invite, err := c.Store.Get(ctx, v1alpha1.KindInvite, name)
+	if err == nil && c.isMadeHere(invite) {
+		err = c.Store.Delete(ctx, invite)
+	}
+	return writes.Reply{}, err
+}
+
+var errInviteRequired = refuse(http.StatusForbidden, "INVITE_REQUIRED", "That takes an invite which is for you, and is still open. Ask an administrator for one.")
+
+// findInvite returns the one that admits a person, or nil where none is needed. Someone who gives a code
+// expects what it brings, so no Invite without one stands in.
+func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger ledger) (*v1alpha1.Invite, error) {
+	invites, err := as[*v1alpha1.Invite](c.Store.List(ctx, v1alpha1.KindInvite, nil))
+	if err != nil {
+		return nil, err
+	}
+	codeHash := ""
+	if in.Code != "" {
+		codeHash = writes.Hash(in.Code)
+	}
+	fits := func(wanted, given string) bool { return wanted == "" || strings.EqualFold(wanted, given) }
+	invites = slices.DeleteFunc(invites, func(invite *v1alpha1.Invite) bool {
+		spec := &invite.Spec
+		matches := strings.EqualFold(string(spec.CodeHash), codeHash) && fits(string(spec.Username), in.Username) && fits(string(spec.Email), in.Email)
+		claimed := spec.ClaimedBy != "" || ledger[inviteEntry(invite)]
+		return spec.Prefix != c.prefix() || !matches || claimed || c.hasEnded(invite.Expiry()) || c.Check(invite) != nil
+	})
+	switch signUp := c.Gate.Spec.Accounts.SignUp; {
+	case signUp == v1alpha1.SignUpClosed:
+	case len(invites) > 0:
+		// One that names the person goes before one that would do for anyone.
+		return slices.MaxFunc(invites, func(a, b *v1alpha1.Invite) int {
+			return cmp.Or(cmp.Compare(a.Spec.Username, b.Spec.Username), cmp.Compare(a.Spec.Email, b.Spec.Email), cmp.Compare(a.Name, b.Name))
+		}), nil
+	case signUp == v1alpha1.SignUpOpen && in.Code == "":
+		return nil, nil
+	}
+	return nil, errInviteRequired
+}

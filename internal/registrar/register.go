@@ -1,0 +1,156 @@
+package registrar
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/writes"
+)
+
+// A sign-up takes effect with one write, that of its Account. These annotations there say what follows from
+// it, so that whoever comes next can finish what a crash has left.
+const (
+	// annotationInvite holds the ledger's entry for the Invite that the Account has claimed.
+	annotationInvite = "pinfold.dev/claimed-invite"
+	// annotationFirst is on the Account that the bootstrap made.
+	annotationFirst = "pinfold.dev/first-account"
+)
+
+// register is the Accounts of the Gate's prefix, with the ledger.
+type register struct {
+	prefix   v1alpha1.Prefix
+	accounts []*v1alpha1.Account
+	ledger   ledger
+}
+
+func (r *Registrar) prefix() v1alpha1.Prefix { return r.Gate.Spec.Accounts.Prefix }
+
+func (r *Registrar) newRegister(text []byte, objects []Object, listErr error) (*register, error) {
+	ledger, err := parseLedger(text)
+	accounts, listErr := as[*v1alpha1.Account](objects, listErr)
+	accounts = slices.DeleteFunc(accounts, func(account *v1alpha1.Account) bool { return account.Spec.Prefix != r.prefix() })
+	return &register{prefix: r.prefix(), accounts: accounts, ledger: ledger}, cmp.Or(err, listErr)
+}
+
+// readRegister may be a moment behind.
+func (r *Registrar) readRegister(ctx context.Context) (*register, error) {
+	text, err := r.Store.Ledger(ctx)
+	known, knownErr := r.Store.Known(ctx, v1alpha1.KindAccount)
+	return r.newRegister(text, known, cmp.Or(err, knownErr))
+}
+
+// changeRegister calls change with the register settled, and keeps other changes out meanwhile.
+func (r *Registrar) changeRegister(ctx context.Context, change func(context.Context, *register) error) error {
+	var failure error
+	err := r.Store.ChangeLedger(ctx, func(ctx context.Context, text []byte) []byte {
+		listed, err := r.Store.List(ctx, v1alpha1.KindAccount, nil)
+		var reg *register
+		reg, failure = r.newRegister(text, listed, err)
+		if failure != nil {
+			return text
+		}
+		for _, account := range reg.accounts {
+			failure = errors.Join(failure, r.settle(ctx, reg.ledger, account))
+		}
+		if failure == nil {
+			failure = change(ctx, reg)
+		}
+		return reg.ledger.text()
+	})
+	return cmp.Or(failure, err)
+}
+
+// isTaken reports whether an account has or had a username, or has an email.
+func (reg *register) isTaken(person writes.Person) bool {
+	if person.Username != "" && reg.ledger[nameEntry(string(reg.prefix)+person.Username)] {
+		return true
+	}
+	return slices.ContainsFunc(reg.accounts, func(account *v1alpha1.Account) bool {
+		return strings.EqualFold(string(account.Spec.Username), person.Username) || person.Email != "" && strings.EqualFold(string(account.Spec.Email), person.Email)
+	})
+}
+
+func (reg *register) everHadAccount() bool {
+	return len(reg.accounts) > 0 || reg.ledger[prefixEntry(reg.prefix)]
+}
+
+func (r *Registrar) lacksPermit(ledger ledger, account *v1alpha1.Account) bool {
+	return account.Annotations[annotationFirst] != "" && r.isMadeHere(account) && !ledger[adminEntry(r.prefix())]
+}
+
+// settle does what follows from an Account, unless that has been done.
+func (r *Registrar) settle(ctx context.Context, ledger ledger, account *v1alpha1.Account) error {
+	user := account.Spec.UserID()
+	if r.lacksPermit(ledger, account) {
+		c := &change{Registrar: r, by: user, now: r.Clock()}
+		_, err := c.ensure(ctx, v1alpha1.KindPermit, &v1alpha1.Permit{
+			ObjectMeta: c.metadata(c.assignmentName("permit", writes.Subject{User: user}, v1alpha1.RoleAdmin)),
+			Spec:       v1alpha1.PermitSpec{Subjects: []v1alpha1.Subject{{User: v1alpha1.Identifier(user)}}, Role: v1alpha1.RoleAdmin, Gates: r.thisGate()},
+		})
+		if err != nil {
+			return err
+		}
+		ledger[adminEntry(r.prefix())] = true
+	}
+	if entry := account.Annotations[annotationInvite]; entry != "" && !ledger[entry] {
+		if err := r.markClaimed(ctx, entry, account.Spec.Username); err != nil {
+			return err
+		}
+		ledger[entry] = true
+	}
+	ledger[nameEntry(user)] = true
+	ledger[prefixEntry(r.prefix())] = true
+	return nil
+}
+
+// markClaimed leaves an Invite in a policy file as it is. The ledger alone ends that.
+func (r *Registrar) markClaimed(ctx context.Context, entry string, by v1alpha1.Username) (err error) {
+	for range maxAttempts {
+		invites, listErr := as[*v1alpha1.Invite](r.Store.List(ctx, v1alpha1.KindInvite, nil))
+		i := slices.IndexFunc(invites, func(invite *v1alpha1.Invite) bool { return inviteEntry(invite) == entry })
+		if i < 0 {
+			return listErr
+		}
+		claimed := invites[i].DeepCopy()
+		claimed.Spec.ClaimedBy = by
+		err = r.Store.Update(ctx, claimed)
+		if err == nil || errors.Is(err, ErrReadOnly) {
+			return nil
+		}
+	}
+	return err
+}
+
+// Settle notes every Account in the ledger, finishes any sign-up that a crash has interrupted, and keeps a
+// bootstrap token for just as long as there has never been an account. Call it when Accounts or the Gate change.
+func (r *Registrar) Settle(ctx context.Context) error {
+	if r.Gate.Spec.Accounts == nil {
+		return r.keepBootstrapToken(ctx, false)
+	}
+	reg, err := r.readRegister(ctx)
+	if err != nil {
+		return err
+	}
+	unsettled := func(account *v1alpha1.Account) bool {
+		return !reg.ledger[nameEntry(account.Spec.UserID())] || r.lacksPermit(reg.ledger, account)
+	}
+	if slices.ContainsFunc(reg.accounts, unsettled) {
+		err = r.changeRegister(ctx, func(context.Context, *register) error { return nil })
+	}
+	return errors.Join(err, r.keepBootstrapToken(ctx, !reg.everHadAccount()))
+}
+
+func (r *Registrar) keepBootstrapToken(ctx context.Context, wanted bool) error {
+	switch token, err := r.Store.BootstrapToken(ctx); {
+	case err != nil || wanted == (token != ""):
+		return err
+	case wanted:
+		return r.Store.SetBootstrapToken(ctx, rand.Text())
+	}
+	return r.Store.SetBootstrapToken(ctx, "")
+}

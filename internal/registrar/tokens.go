@@ -1,0 +1,122 @@
+package registrar
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/writes"
+)
+
+func (c *change) createToken(ctx context.Context, in *writes.Token) (writes.Reply, error) {
+	token, err := c.newToken(in)
+	if err != nil {
+		return writes.Reply{}, err
+	}
+	if err := cmp.Or(c.checkTargets(ctx, &token.Spec), c.checkHash(ctx, in.Hash), c.checkRoom(ctx, v1alpha1.KindAPIToken)); err != nil {
+		return writes.Reply{}, err
+	}
+	reply, err := c.create(ctx, token)
+	if err == nil {
+		reply.Ended, err = c.endSurplus(ctx)
+	}
+	return reply, err
+}
+
+var ladder = []string{string(v1alpha1.ScopeRead), string(v1alpha1.ScopeWrite), string(v1alpha1.ScopeFull)}
+
+func (c *change) newToken(in *writes.Token) (*v1alpha1.APIToken, error) {
+	limits := c.Gate.Spec.SelfService.Tokens
+	maxScope := cmp.Or(string(limits.MaxScope), string(v1alpha1.ScopeWrite))
+	rung := slices.Index(ladder, in.Scope)
+	if in.Scope == string(v1alpha1.ScopeAgency) {
+		// It may change its targets.
+		rung = slices.Index(ladder, string(v1alpha1.ScopeWrite))
+	}
+	switch {
+	case in.DisplayName == "":
+		return nil, Invalid("give the token a name")
+	case rung < 0:
+		return nil, Invalid("scope must be read, write, full or agency")
+	case rung > slices.Index(ladder, maxScope):
+		return nil, refuse(http.StatusForbidden, "INSUFFICIENT_SCOPE", "A token that is made here has at most the scope "+maxScope+".")
+	}
+	token := &v1alpha1.APIToken{ObjectMeta: c.ownedMetadata("token"), Spec: v1alpha1.APITokenSpec{
+		Hash: in.Hash, Owner: v1alpha1.Identifier(c.by), IssuedAt: new(metav1.NewTime(c.at)), DisplayName: in.DisplayName, DisplayPrefix: in.DisplayPrefix,
+		Workspace: v1alpha1.Identifier(in.Workspace), Scope: v1alpha1.TokenScope(in.Scope), Targets: setOf[v1alpha1.ObjectName](in.Targets), Gates: c.thisGate(),
+	}}
+	for _, files := range in.Files {
+		token.Spec.Files = append(token.Spec.Files, filesOf(files))
+	}
+	token.Spec.OwnerSubjects, token.Spec.OwnerSubjectsExpireAt = c.vouched(&in.Vouched)
+	var err error
+	token.Spec.ExpiresAt, err = c.expiry(in.ExpiresIn, limits.MaxAge, v1alpha1.DefaultTokenMaxAge)
+	return token, err
+}
+
+func (c *change) checkTargets(ctx context.Context, spec *v1alpha1.APITokenSpec) error {
+	if (spec.Scope == v1alpha1.ScopeAgency) != (len(spec.Targets) > 0) {
+		return Invalid("a token with scope agency has targets, and no other does")
+	}
+	targets, err := as[*v1alpha1.TokenTarget](c.Store.Known(ctx, v1alpha1.KindTokenTarget))
+	if err != nil {
+		return err
+	}
+	for _, name := range spec.Targets {
+		inWorkspace := func(target *v1alpha1.TokenTarget) bool {
+			return target.Name == string(name) && target.Spec.Workspace == spec.Workspace
+		}
+		if spec.Workspace == "" || !slices.ContainsFunc(targets, inWorkspace) {
+			return refuse(http.StatusForbidden, "TARGET_NOT_ALLOWED", "Each target must be in your workspace.")
+		}
+	}
+	return nil
+}
+
+// endSurplus ends the person's oldest tokens. It comes after the new one, so that parallel ones all count.
+func (c *change) endSurplus(ctx context.Context) ([]string, error) {
+	tokens, err := as[*v1alpha1.APIToken](c.owned(ctx, v1alpha1.KindAPIToken))
+	if err != nil {
+		return nil, err
+	}
+	var ended []*v1alpha1.APIToken
+	room := cmp.Or(c.Gate.Spec.SelfService.Tokens.MaxPerUser, v1alpha1.DefaultTokensPerUser)
+	for _, token := range slices.Backward(tokens) {
+		if room == 0 || token.Spec.Revoked || c.hasEnded(token.Spec.ExpiresAt) {
+			ended = append(ended, token)
+		} else {
+			room--
+		}
+	}
+	return c.deleteTokens(ctx, ended)
+}
+
+// endTokens ends one of the person's or, for "", all that they made here.
+func (c *change) endTokens(ctx context.Context, name string) (reply writes.Reply, err error) {
+	if name == "" {
+		tokens, err := as[*v1alpha1.APIToken](c.owned(ctx, v1alpha1.KindAPIToken))
+		if err == nil {
+			reply.Ended, err = c.deleteTokens(ctx, tokens)
+		}
+		return reply, err
+	}
+	token, err := c.getMade(ctx, v1alpha1.KindAPIToken, name)
+	if err != nil || string(token.(*v1alpha1.APIToken).Spec.Owner) != c.by {
+		return reply, cmp.Or(err, errNotFound)
+	}
+	return writes.Reply{Ended: []string{name}}, c.Store.Delete(ctx, token)
+}
+
+func (c *change) deleteTokens(ctx context.Context, tokens []*v1alpha1.APIToken) (names []string, _ error) {
+	for _, token := range tokens {
+		if err := c.Store.Delete(ctx, token); err != nil {
+			return nil, err
+		}
+		names = append(names, token.Name)
+	}
+	return names, nil
+}

@@ -1,0 +1,160 @@
+package policy
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/password"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+type checkedAccount struct {
+	object  *v1alpha1.Account
+	account bundle.Account
+	// ownsAddress is set if it has an email that no other Account of its prefix has.
+	ownsAddress bool
+}
+
+// accountsIdentity stands among issuerIdentity's for the accounts of one prefix.
+func accountsIdentity(prefix v1alpha1.Prefix) string { return "accounts " + string(prefix) }
+
+// prefixOf returns, in lower case, the prefix that a name belongs to.
+func (ns *namespace) prefixOf(name string) (longest string) {
+	name = strings.ToLower(name)
+	for prefix := range ns.prefixes {
+		if len(prefix) > len(longest) && strings.HasPrefix(name, prefix) {
+			longest = prefix
+		}
+	}
+	return longest
+}
+
+// qualify puts a prefix before an email or a group, and reports one that would then be someone else's to assert.
+func (ns *namespace) qualify(at field, prefix v1alpha1.Prefix, text string) string {
+	name := string(prefix) + text
+	checkName(at, name, "")
+	if len(ns.prefixOf(name)) > len(prefix) {
+		at.invalid(text, "begins with the prefix of an issuer, for which no account can speak: remove it")
+	}
+	return name
+}
+
+func (ns *namespace) checkAccountPrefix(at field, prefix v1alpha1.Prefix) {
+	isOurs := func(claim prefixClaim) bool { return claim.issuer == accountsIdentity(prefix) }
+	if !slices.ContainsFunc(ns.prefixes[strings.ToLower(string(prefix))], isOurs) {
+		at.unresolved(string(prefix), "no Gate has accounts with this prefix: write that of its spec.accounts")
+	}
+}
+
+func (ns *namespace) checkAccounts() {
+	ns.accounts = map[string]*checkedAccount{}
+	// An invalid Account still claims its name and email, or its mistake would hand them to another.
+	claims := map[string]int{}
+	for _, object := range ns.objects.Accounts {
+		claims[object.Spec.UserID()]++
+		claims[string(object.Spec.Prefix)+"@"+fold.Email(string(object.Spec.Email))]++
+	}
+	for _, object := range byName(ns.objects.Accounts) {
+		at := ns.report.spec(v1alpha1.KindAccount, object.Name)
+		spec := &object.Spec
+		checked := &checkedAccount{object: object, account: ns.compileAccount(at, object)}
+		checked.ownsAddress = spec.Email != "" && claims[string(spec.Prefix)+"@"+fold.Email(string(spec.Email))] == 1
+		if spec.Email != "" && !checked.ownsAddress {
+			at.child("email").unresolved(string(spec.Email), "another Account has this email too, so neither signs in by it: change one")
+		}
+		contested := claims[spec.UserID()] > 1
+		if contested {
+			at.child("username").unresolved(string(spec.Username), "another Account has this name too, so neither signs in: delete one")
+		}
+		if contested || !at.objectValid() {
+			checked = nil
+		}
+		ns.accounts[spec.UserID()] = checked
+	}
+}
+
+func (ns *namespace) compileAccount(at field, object *v1alpha1.Account) bundle.Account {
+	spec := &object.Spec
+	account := bundle.Account{
+		Username: string(spec.Username), Address: string(spec.Email), MustChangePassword: spec.MustChangePassword,
+		Stamp: password.Stamp(spec.PasswordHash), CreatedAt: created(object),
+	}
+	ns.checkAccountPrefix(at.child("prefix"), spec.Prefix)
+	if _, err := password.Parse(spec.PasswordHash); err != nil {
+		at.child("passwordHash").invalid("", "%v", err)
+	}
+	if spec.Email != "" && !spec.EmailUnverified {
+		account.Email = fold.Email(ns.qualify(at.child("email"), spec.Prefix, string(spec.Email)))
+	}
+	for i, group := range spec.Groups {
+		account.Groups = append(account.Groups, ns.qualify(at.child("groups").index(i), spec.Prefix, string(group)))
+	}
+	slices.Sort(account.Groups)
+	return account
+}
+
+func (ns *namespace) checkInvites() {
+	for _, object := range ns.objects.Invites {
+		at := ns.report.spec(v1alpha1.KindInvite, object.Name)
+		ns.checkAccountPrefix(at.child("prefix"), object.Spec.Prefix)
+		for i, group := range object.Spec.Groups {
+			ns.qualify(at.child("groups").index(i), object.Spec.Prefix, string(group))
+		}
+	}
+}
+
+func (g *gateCompiler) compileAccounts(gate field) {
+	at := gate.child("accounts")
+	spec := g.spec.Accounts
+	if spec == nil {
+		return
+	}
+	accounts := &bundle.Accounts{
+		Prefix: string(spec.Prefix), SignUp: string(cmp.Or(spec.SignUp, v1alpha1.SignUpInvite)),
+		AddressLimit: failureLimit(at.child("limits.address"), spec.Limits.Address, 5, 15*time.Minute),
+		AccountLimit: failureLimit(at.child("limits.account"), spec.Limits.Account, 10, 30*time.Minute),
+	}
+	if g.ownsPrefix(at.child("prefix"), accounts.Prefix, accountsIdentity(spec.Prefix)) && at.valid() {
+		g.config.Accounts = accounts
+	}
+}
+
+func failureLimit(at field, limit *v1alpha1.FailureLimit, failures int32, per time.Duration) bundle.Limit {
+	limit = cmp.Or(limit, &v1alpha1.FailureLimit{})
+	return bundle.Limit{Requests: int(cmp.Or(limit.Failures, failures)), Per: seconds(at.child("per"), limit.Per, per), Failures: true}
+}
+
+// indexAccounts sends the Gate the Accounts of its own prefix, with their hashes among its secrets.
+func (g *gateCompiler) indexAccounts(data *bundle.Data) {
+	if g.config.Accounts == nil {
+		return
+	}
+	data.Accounts = map[string]bundle.Account{}
+	data.AccountEmails = map[string]string{}
+	for user, checked := range g.ns.accounts {
+		if checked == nil || string(checked.object.Spec.Prefix) != g.config.Accounts.Prefix {
+			continue
+		}
+		data.Accounts[user] = checked.account
+		g.secrets[bundle.PasswordOf(user)] = []byte(checked.object.Spec.PasswordHash)
+		if checked.ownsAddress {
+			data.AccountEmails[fold.Email(checked.account.Address)] = user
+		}
+	}
+}
+
+func (g *gateCompiler) accountRoutes() []builtInRoute {
+	if g.spec.Accounts == nil {
+		return nil
+	}
+	changing := rule{Accept: []string{"user"}, ChangesPassword: true}
+	return slices.Concat(
+		peopleRoutes(anyone, g.config.Accounts == nil || g.config.Sessions == nil,
+			bundle.LoginRoute, bundle.BootstrapPageRoute, bundle.BootstrapRoute, bundle.SignUpPageRoute, bundle.SignUpRoute),
+		peopleRoutes(changing, g.config.Accounts == nil || g.config.Sessions == nil, bundle.PasswordPageRoute, bundle.PasswordRoute),
+	)
+}

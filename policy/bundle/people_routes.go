@@ -1,0 +1,66 @@
+package bundle
+
+// The routes by which people sign in and out.
+const (
+	LoginPageRoute         = "GET /_pinfold/login"
+	CallbackRoute          = "GET /_pinfold/callback"
+	LogoutPageRoute        = "GET /_pinfold/logout"
+	LogoutRoute            = "POST /_pinfold/logout"
+	BackChannelLogoutRoute = "POST /_pinfold/backchannel-logout"
+)
+
+// The routes of a Gate that has Accounts.
+//
+//nolint:gosec // They hold no password.
+const (
+	LoginRoute         = "POST /_pinfold/login"
+	BootstrapPageRoute = "GET /_pinfold/bootstrap"
+	BootstrapRoute     = "POST /_pinfold/bootstrap"
+	SignUpPageRoute    = "GET /_pinfold/signup"
+	SignUpRoute        = "POST /_pinfold/signup"
+	PasswordPageRoute  = "GET /_pinfold/password"
+	PasswordRoute      = "POST /_pinfold/password"
+)
+
+// The routes of a Gate that has SelfService. HomeFormRoute takes the page's forms.
+//
+//nolint:gosec // They hold no token.
+const (
+	HomeRoute          = "GET /_pinfold/{$}"
+	HomeFormRoute      = "POST /_pinfold/{$}"
+	MeRoute            = "GET /_pinfold/me"
+	ListSessionsRoute  = "GET /_pinfold/sessions"
+	EndOneSessionRoute = "DELETE /_pinfold/sessions/{id}"
+	EndSessionsRoute   = "DELETE /_pinfold/sessions"
+	CreateTokenRoute   = "POST /_pinfold/tokens"
+	ListTokensRoute    = "GET /_pinfold/tokens"
+	EndTokenRoute      = "DELETE /_pinfold/tokens/{id}"
+	EndTokensRoute     = "DELETE /_pinfold/tokens"
+	CreateShareRoute   = "POST /_pinfold/shares"
+	ListSharesRoute    = "GET /_pinfold/shares"
+	EndShareRoute      = "DELETE /_pinfold/shares/{id}"
+)
+
+// The routes of a Gate that has an AdminService. AdminFormRoute takes the page's forms.
+const (
+	AdminPageRoute      = "GET /_pinfold/admin/{$}"
+	AdminFormRoute      = "POST /_pinfold/admin/{$}"
+	ListPermitsRoute    = "GET /_pinfold/admin/permits"
+	CreatePermitRoute   = "POST /_pinfold/admin/permits"
+	DeletePermitRoute   = "DELETE /_pinfold/admin/permits/{id}"
+	ListGrantsRoute     = "GET /_pinfold/admin/grants"
+	CreateGrantRoute    = "POST /_pinfold/admin/grants"
+	DeleteGrantRoute    = "DELETE /_pinfold/admin/grants/{id}"
+	ListInvitesRoute    = "GET /_pinfold/admin/invites"
+	CreateInviteRoute   = "POST /_pinfold/admin/invites"
+	DeleteInviteRoute   = "DELETE /_pinfold/admin/invites/{id}"
+	SignOutUserRoute    = "POST /_pinfold/admin/users/{id}/sign-out"
+	DisableUserRoute    = "POST /_pinfold/admin/users/{id}/disable"
+	EnableUserRoute     = "POST /_pinfold/admin/users/{id}/enable"
+	ListAccountsRoute   = "GET /_pinfold/admin/accounts"
+	AllSessionsRoute    = "GET /_pinfold/admin/sessions"
+	ShowSettingsRoute   = "GET /_pinfold/admin/settings"
+	ChangeSettingsRoute = "PATCH /_pinfold/admin/settings"
+	AuditRoute          = "GET /_pinfold/admin/audit"
+	AuditStreamRoute    = "GET /_pinfold/admin/audit/stream"
+)

@@ -1,0 +1,98 @@
+package policy
+
+import (
+	"cmp"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/jwks"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+const defaultRecheckInterval = 5 * time.Minute
+
+var anyone = rule{Accept: []string{"public"}}
+
+// peopleRoutes returns routes that have one rule.
+func peopleRoutes(r rule, closed bool, matches ...string) []builtInRoute {
+	routes := make([]builtInRoute, len(matches))
+	for i, match := range matches {
+		readsBody := strings.HasPrefix(match, "POST ") || strings.HasPrefix(match, "PATCH ")
+		routes[i] = builtInRoute{match: match, rule: r, readsBody: readsBody, closed: closed, requires: bundle.People}
+	}
+	return routes
+}
+
+func (g *gateCompiler) hasProviders() bool {
+	return slices.ContainsFunc(g.spec.Identity.Issuers, func(issuer v1alpha1.Issuer) bool { return issuer.Login != nil })
+}
+
+func (g *gateCompiler) signsIn() bool { return g.hasProviders() || g.spec.Accounts != nil }
+
+// sessions is nil for a Gate that has none. Signing in needs them.
+func (g *gateCompiler) sessions() *v1alpha1.Sessions {
+	if g.spec.Sessions == nil && g.signsIn() {
+		return &v1alpha1.Sessions{}
+	}
+	return g.spec.Sessions
+}
+
+// restrictsPeople reports whether the first release would let through what this Gate refuses, or sign out
+// someone whom it does not.
+func (g *gateCompiler) restrictsPeople() bool {
+	hasAuthority := func(issuer v1alpha1.Issuer) bool { return issuer.CASecretRef != nil }
+	shares := g.spec.SelfService != nil && g.spec.SelfService.Shares != nil
+	return g.signsIn() || shares || slices.ContainsFunc(g.spec.Identity.Issuers, hasAuthority)
+}
+
+func (g *gateCompiler) compileLogin(issuer field, spec *v1alpha1.Issuer) *bundle.Login {
+	at := issuer.child("login")
+	if spec.Login == nil {
+		return nil
+	}
+	u, err := url.Parse(spec.Issuer)
+	if err := cmp.Or(jwks.CheckURL(spec.Issuer), err); err != nil {
+		issuer.child("issuer").invalid(withoutUserInfo(spec.Issuer), "serves for discovery, so it %v", err)
+		return nil
+	}
+	scopes := []string{"email", "profile"}
+	if len(spec.Login.Scopes) > 0 {
+		scopes = slices.DeleteFunc(sortedStrings(spec.Login.Scopes), func(scope string) bool { return scope == "openid" })
+	}
+	login := &bundle.Login{
+		ClientID: string(spec.Login.ClientID), DisplayName: cmp.Or(spec.Login.DisplayName, u.Hostname()), Scopes: append([]string{"openid"}, scopes...),
+		RecheckInterval: seconds(at.child("recheckInterval"), spec.Login.RecheckInterval, defaultRecheckInterval),
+	}
+	if ref := spec.Login.ClientSecretRef; ref != nil {
+		login.ClientSecret = g.useSecret(at.child("clientSecretRef"), ref, oneValue)
+	}
+	return login
+}
+
+func (g *gateCompiler) compileSite(gate field) {
+	browser := &g.spec.Browser
+	site := &bundle.Site{Title: cmp.Or(browser.Title, g.config.Name)}
+	if browser.URL != "" {
+		site.URL = compileOrigin(gate.child("browser.url"), browser.URL)
+	}
+	if g.signsIn() || g.spec.SelfService != nil {
+		g.config.Site = site
+	}
+}
+
+func (g *gateCompiler) loginRoutes() (routes []builtInRoute) {
+	closed := g.config.Sessions == nil
+	if g.signsIn() {
+		routes = peopleRoutes(anyone, closed, bundle.LoginPageRoute)
+	}
+	if g.hasProviders() {
+		routes = append(routes, peopleRoutes(anyone, closed, bundle.CallbackRoute, bundle.BackChannelLogoutRoute)...)
+	}
+	if g.config.Site != nil && g.sessions() != nil {
+		routes = append(routes, peopleRoutes(anyone, closed, bundle.LogoutPageRoute, bundle.LogoutRoute)...)
+	}
+	return routes
+}

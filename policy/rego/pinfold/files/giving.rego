@@ -1,0 +1,39 @@
+package pinfold.files
+
+import data.pinfold.caller
+import data.pinfold.sharing
+
+# METADATA
+# description: |
+#   Whether the caller may pass on all the input's files: by a token, which needs them to be allowed, and by a
+#   Share, which needs PathGrants that list share. With that come the subjects by which they hold those grants.
+giving := {
+	"token": count(_allowing) == count(input.files),
+	"share": count(_sharing) == count(input.files),
+	"subjects": sort({grant.subject | some file in input.files; some grant in _covering(_own[file.bucket], file)}),
+}
+
+_sharing contains i if {
+	some i, file in input.files
+	not file.traversal
+	some grant in _allowing_among(_own[file.bucket], file)
+	"share" in grant.written
+	file.operation in grant.written
+}
+
+# METADATA
+# description: All that the caller holds in every bucket, by PathGrant or by Share.
+holdings := array.concat(sort(_granted), sort(_given))
+
+_given contains gift if {
+	some entry in sharing.received
+	some gift in sharing.gives(entry)
+}
+
+_granted contains held if {
+	some subject in caller.grantees
+	some grant in data.pinfold.grants[subject]
+	caller.live(grant)
+	expiry := object.get(grant, "expires_at", 0)
+	held := object.union(grant, {"root": _filled(grant.root), "subject": subject, "expiries": {expiry}})
+}

@@ -1,0 +1,165 @@
+package policy
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/suggest"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// madeBy returns the Gate at which a person made an object, or "".
+func madeBy(object metav1.Object) string { return object.GetLabels()[v1alpha1.LabelMadeBy] }
+
+// created is zero for an object that does not say when it was.
+func created(object metav1.Object) int64 { return max(object.GetCreationTimestamp().Unix(), 0) }
+
+func (g *gateCompiler) compileSelfService(gate field) {
+	for i, role := range g.spec.Roles {
+		if role.Name == keeperRole && role.Grantable {
+			gate.child("roles").index(i).child("grantable").warn("", "keeper is never grantable: remove this")
+		}
+	}
+	at := gate.child("selfService")
+	spec := g.spec.SelfService
+	if spec == nil {
+		return
+	}
+	service := &bundle.SelfService{}
+	if tokens := spec.Tokens; tokens != nil {
+		service.Tokens = &bundle.TokenService{
+			MaxScope: string(cmp.Or(tokens.MaxScope, "write")), MaxAge: seconds(at.child("tokens.maxAge"), tokens.MaxAge, v1alpha1.DefaultTokenMaxAge),
+		}
+	}
+	if shares := spec.Shares; shares != nil {
+		service.Shares = &bundle.ShareService{MaxAge: seconds(at.child("shares.maxAge"), shares.MaxAge, v1alpha1.DefaultShareMaxAge), Links: !shares.DisableLinks}
+	}
+	if admin := spec.Admin; admin != nil {
+		service.Admin = &bundle.AdminService{
+			Roles: sortedStrings(g.spec.GrantableRoles()), Buckets: sortedStrings(admin.Buckets), Groups: sortedStrings(admin.Groups), OpenSignUp: admin.OpenSignUp,
+		}
+		for i, bucket := range admin.Buckets {
+			g.ns.checkGrantBucket(at.child("admin.buckets").index(i), string(bucket))
+		}
+	}
+	if at.valid() {
+		g.config.SelfService = service
+	}
+}
+
+func (g *gateCompiler) selfServiceRoutes() (routes []builtInRoute) {
+	spec := g.spec.SelfService
+	if spec == nil {
+		return nil
+	}
+	add := func(on bool, r rule, matches ...string) {
+		if on {
+			routes = append(routes, peopleRoutes(r, g.config.SelfService == nil, matches...)...)
+		}
+	}
+	user := rule{Accept: []string{"user"}}
+	add(true, user, bundle.HomeRoute, bundle.HomeFormRoute, bundle.MeRoute, bundle.ListSessionsRoute, bundle.EndOneSessionRoute, bundle.EndSessionsRoute)
+	add(spec.Tokens != nil, user, bundle.CreateTokenRoute, bundle.ListTokensRoute, bundle.EndTokenRoute, bundle.EndTokensRoute)
+	add(spec.Shares != nil, user, bundle.CreateShareRoute, bundle.ListSharesRoute, bundle.EndShareRoute)
+
+	admin := rule{Accept: []string{"user"}, Role: v1alpha1.RoleAdmin}
+	add(spec.Admin != nil, admin, bundle.AdminPageRoute, bundle.AdminFormRoute, bundle.ListPermitsRoute, bundle.CreatePermitRoute, bundle.DeletePermitRoute,
+		bundle.ListGrantsRoute, bundle.CreateGrantRoute, bundle.DeleteGrantRoute, bundle.SignOutUserRoute, bundle.DisableUserRoute, bundle.EnableUserRoute,
+		bundle.ListInvitesRoute, bundle.CreateInviteRoute, bundle.DeleteInviteRoute, bundle.ListAccountsRoute, bundle.AllSessionsRoute,
+		bundle.ShowSettingsRoute, bundle.ChangeSettingsRoute, bundle.AuditRoute, bundle.AuditStreamRoute)
+	for i := range routes {
+		routes[i].stream = routes[i].match == bundle.AuditStreamRoute
+	}
+	return routes
+}
+
+// checkRole holds a route to the roles that its Gate declares, if that declares any.
+func (r *routeCompiler) checkRole() {
+	role := string(r.spec.Role)
+	if role == "" || r.gate.spec.Roles == nil {
+		return
+	}
+	declared := []string{v1alpha1.RoleAdmin, keeperRole}
+	for _, role := range r.gate.spec.Roles {
+		declared = append(declared, string(role.Name))
+	}
+	if !slices.Contains(declared, role) {
+		r.at.child("role").invalid(role, "the Gate declares no such role: %s", suggest.Nearest(role, slices.Values(declared), "add it to spec.roles"))
+	}
+}
+
+// sandboxHeaders keep what people upload from running as the site. A bare sandbox would also drop the
+// cookies from a listing's links and images.
+var sandboxHeaders = map[string]string{"x-content-type-options": "nosniff", "content-security-policy": "sandbox allow-same-origin allow-downloads"}
+
+func (r *routeCompiler) sandboxFiles() {
+	reads := r.spec.S3 || slices.ContainsFunc(r.spec.Files, func(file v1alpha1.FileCheck) bool { return file.Operation == v1alpha1.OperationRead })
+	if reads && r.gate.spec.SelfService != nil {
+		headers := maps.Clone(sandboxHeaders)
+		maps.Copy(headers, r.compiled.ResponseHeaders)
+		r.compiled.ResponseHeaders = headers
+	}
+}
+
+// indexMade lists what people and administrators have made at the Gate.
+func (g *gateCompiler) indexMade(data *bundle.Data) {
+	service := g.config.SelfService
+	if service == nil {
+		return
+	}
+	data.Owned = map[string]bundle.Owned{}
+	for _, checked := range g.ns.tokens {
+		if _, live := data.Tokens[checked.object.Name]; live && madeBy(checked.object) == g.config.Name {
+			owned := data.Owned[checked.token.Owner]
+			owned.Tokens = append(owned.Tokens, checked.object.Name)
+			data.Owned[checked.token.Owner] = owned
+		}
+	}
+	for _, checked := range g.ns.shares {
+		if share, known := data.Shares[checked.object.Name]; known && !share.Ended && madeBy(checked.object) == g.config.Name {
+			owned := data.Owned[share.Owner]
+			owned.Shares = append(owned.Shares, checked.object.Name)
+			data.Owned[share.Owner] = owned
+		}
+	}
+	if service.Admin != nil {
+		data.Assignments = g.assignments()
+		data.Invites = g.invites()
+	}
+}
+
+func (g *gateCompiler) assignments() map[string]bundle.Assignment {
+	index := map[string]bundle.Assignment{}
+	add := func(object metav1.Object, subjects []string, assignment bundle.Assignment) {
+		if madeBy(object) == g.config.Name {
+			assignment.Subject = subjects[0]
+			assignment.By = object.GetAnnotations()[v1alpha1.AnnotationRequestedBy]
+			assignment.CreatedAt = created(object)
+			index[object.GetName()] = assignment
+		}
+	}
+	for _, c := range g.ns.permits {
+		add(c.object, c.subjects, bundle.Assignment{Role: c.permit.Role, ExpiresAt: c.permit.ExpiresAt})
+	}
+	for _, c := range g.ns.grants {
+		add(c.object, c.subjects, bundle.Assignment{Files: bundle.Files{Bucket: c.grant.Bucket, Root: c.grant.Root, Operations: c.grant.Operations}, ExpiresAt: c.grant.ExpiresAt})
+	}
+	return index
+}
+
+func (g *gateCompiler) invites() map[string]bundle.Invite {
+	index := map[string]bundle.Invite{}
+	for _, object := range g.ns.objects.Invites {
+		if spec := &object.Spec; madeBy(object) == g.config.Name && spec.ClaimedBy == "" {
+			index[object.Name] = bundle.Invite{
+				Username: string(spec.Username), Email: string(spec.Email), Groups: sortedStrings(spec.Groups), Reusable: spec.Reusable,
+				By: object.Annotations[v1alpha1.AnnotationRequestedBy], CreatedAt: created(object), ExpiresAt: unix(object.Expiry()),
+			}
+		}
+	}
+	return index
+}

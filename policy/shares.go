@@ -1,0 +1,170 @@
+package policy
+
+import (
+	"slices"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+type checkedShare struct {
+	object *v1alpha1.Share
+	share  bundle.Share
+	// link is its hash, and empty for a Share with subjects.
+	link string
+}
+
+func (ns *namespace) checkShares() {
+	// An ended link claims its hash too: a copy must not bring it back.
+	claims := map[string]int{}
+	for _, object := range ns.objects.Shares {
+		claims[strings.ToLower(string(object.Spec.LinkHash))]++
+	}
+	for _, object := range byName(ns.objects.Shares) {
+		at := ns.report.spec(v1alpha1.KindShare, object.Name)
+		checked := checkedShare{object: object, share: ns.compileShare(at, &object.Spec), link: strings.ToLower(string(object.Spec.LinkHash))}
+		contested := checked.link != "" && claims[checked.link] > 1
+		if contested {
+			at.child("linkHash").unresolved("", "another Share has this hash too, so it opens neither: delete one")
+		}
+		// One with a mistake stays as if it had ended, so that its receivers are not signed out.
+		checked.share.Ended = object.Spec.Revoked || contested || !at.objectValid()
+		if at.child("root").valid() {
+			ns.shares = append(ns.shares, checked)
+		}
+	}
+}
+
+func (ns *namespace) compileShare(at field, spec *v1alpha1.ShareSpec) bundle.Share {
+	share := bundle.Share{Files: ns.compileFiles(at, &spec.Files), Owner: string(spec.Owner), IssuedAt: unix(spec.IssuedAt), ExpiresAt: unix(spec.ExpiresAt)}
+	share.OwnerSubjects = ns.compileOwnerSubjects(at, share.Owner, spec.OwnerSubjects, spec.OwnerSubjectsExpireAt)
+	checkName(at.child("owner"), share.Owner, "")
+	ns.checkGateList(at.child("gates"), spec.Gates)
+	if spec.LinkHash != "" {
+		return share
+	}
+	share.To = slices.DeleteFunc(subjectKeys(at.child("subjects"), spec.Subjects), func(key string) bool {
+		_, name, _ := strings.Cut(key, ":")
+		return strings.HasPrefix(name, systemPrefix)
+	})
+	for i, subject := range spec.Subjects {
+		if name := string(subject.User + subject.Group); strings.HasPrefix(name, systemPrefix) {
+			at.child("subjects").index(i).invalid(name, "cannot receive a Share: name a user, an email or a group of people")
+		}
+	}
+	return share
+}
+
+func (ns *namespace) compileFiles(at field, spec *v1alpha1.Files) bundle.Files {
+	files := bundle.Files{Bucket: string(spec.Bucket), Operations: defaultOperations}
+	if len(spec.Operations) > 0 {
+		files.Operations = sortedStrings(spec.Operations)
+	}
+	if slices.Contains(spec.Operations, v1alpha1.OperationShare) {
+		at.child("operations").invalid("share", "only a PathGrant can hold this: remove it")
+	}
+	var err error
+	files.Root, err = literalRoot(spec.Root)
+	if err != nil {
+		at.child("root").invalid(spec.Root, "%v", err)
+	}
+	ns.checkGrantBucket(at.child("bucket"), files.Bucket)
+	return files
+}
+
+// compileOwnerSubjects leaves out what an owner's Account no longer has.
+func (ns *namespace) compileOwnerSubjects(spec field, owner string, subjects []v1alpha1.Subject, expiry *metav1.Time) bundle.OwnerSubjects {
+	checked, hasAccount := ns.accounts[owner]
+	var keys []string
+	for i, subject := range subjects {
+		at := spec.child("ownerSubjects").index(i)
+		key := subjectKey(at, subject)
+		switch {
+		case subject.User != "":
+			at.invalid(string(subject.User), "is a user, and nobody holds another's grants: write a group or an email")
+		case !hasAccount || checked != nil && checked.hasSubject(key):
+			keys = append(keys, key)
+		}
+	}
+	if keys == nil {
+		return bundle.OwnerSubjects{}
+	}
+	return bundle.OwnerSubjects{OwnerSubjects: sortedStrings(keys), Until: unix(expiry)}
+}
+
+func (c *checkedAccount) hasSubject(key string) bool {
+	isGroup := func(group string) bool { return key == bundle.GroupKey(group) }
+	return c.account.Email != "" && key == bundle.EmailKey(c.account.Email) || slices.ContainsFunc(c.account.Groups, isGroup)
+}
+
+// ownerStands reports whether a token or Share may go on acting for its owner. None outlives a change of their
+// password, and one that they made themselves ends with their Account, or when their issuer leaves the Gate.
+func (g *gateCompiler) ownerStands(object metav1.Object, owner string, issuedAt int64) bool {
+	account := g.ns.accounts[owner]
+	if account != nil && account.object.Spec.PasswordChangedAt != nil && issuedAt <= unix(account.object.Spec.PasswordChangedAt) {
+		return false
+	}
+	if madeBy(object) == "" {
+		return true
+	}
+	if accounts := g.config.Accounts; account != nil && accounts != nil {
+		return string(account.object.Spec.Prefix) == accounts.Prefix
+	}
+	prefix := g.ns.prefixOf(owner)
+	return slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return strings.EqualFold(issuer.Prefix, prefix) })
+}
+
+func (g *gateCompiler) indexShares(data *bundle.Data) {
+	service := g.config.SelfService
+	if service == nil || service.Shares == nil {
+		return
+	}
+	data.Shares = map[string]bundle.Share{}
+	data.Received = map[string][]bundle.Received{}
+	data.Links = map[string]string{}
+	for _, checked := range g.ns.shares {
+		if !gateList(checked.object.Spec.Gates).includes(g.config.Name) {
+			continue
+		}
+		name := checked.object.Name
+		share := checked.share
+		share.Ended = share.Ended || !g.ownerStands(checked.object, share.Owner, share.IssuedAt)
+		data.Shares[name] = share
+		if checked.link != "" && service.Shares.Links {
+			data.Links[checked.link] = name
+		}
+		for _, subject := range share.To {
+			data.Received[subject] = append(data.Received[subject], bundle.Received{Name: name, Bucket: share.Bucket, Root: share.Root})
+		}
+	}
+}
+
+// checkLinks reports what a link's holder, who has no user ID, could not be held to.
+func (r *routeCompiler) checkLinks() {
+	if !r.accepts(v1alpha1.CredentialShare) {
+		return
+	}
+	refuse := func(at field, set bool) {
+		if set {
+			at.invalid("", "needs a signed-in caller: remove it, or take share out of accept")
+		}
+	}
+	refuse(r.at.child("owner"), r.spec.Owner != "")
+	refuse(r.at.child("role"), r.spec.Role != "")
+	refuse(r.at.child("signOut"), r.spec.SignOut)
+	refuse(r.at.child("mint"), r.spec.Mint != nil)
+	for i, file := range r.spec.Files {
+		refuse(r.at.child("files").index(i).child("relativeToRoot"), file.RelativeToRoot)
+	}
+	switch service := r.gate.spec.SelfService; {
+	case len(r.spec.Files) == 0:
+		r.at.child("accept").warn("share", "a link opens only routes with files: add those, or take it out")
+	case service == nil || service.Shares == nil:
+		r.at.child("accept").warn("share", "no link works unless the Gate has selfService.shares: add that, or take it out")
+	default:
+		r.compiled.TakesLinks = true
+	}
+}

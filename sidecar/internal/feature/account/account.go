@@ -1,0 +1,124 @@
+// Package account signs people in with a password, and lets them make an account and change its password.
+package account
+
+import (
+	"context"
+	_ "embed"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+)
+
+var (
+	//go:embed signup.html
+	signUpText string
+	//go:embed password.html
+	passwordText string
+
+	signUpPage   = page.New[signUpView](signUpText)
+	passwordPage = page.New[passwordView](passwordText)
+)
+
+var (
+	refusedGone        = response.Unauthorized(errors.New("the account is gone, or its password has changed: sign in again"))
+	refusedCredentials = response.Refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The name or the password is wrong.")
+)
+
+// LoginPage shows the login again, after a failure.
+type LoginPage func(c *feature.Call, next, username string, problem *response.Refusal) response.Response
+
+type accounts struct {
+	spec      *bundle.Accounts
+	hasher    *Hasher
+	sessions  feature.Sessions
+	loginPage LoginPage
+}
+
+// New returns the feature for a Gate.
+func New(env *feature.Env, hasher *Hasher, sessions feature.Sessions, loginPage LoginPage) feature.Feature {
+	if env.Gate.Accounts == nil {
+		return feature.Feature{Validator: validate}
+	}
+	a := &accounts{spec: env.Gate.Accounts, hasher: hasher, sessions: sessions, loginPage: loginPage}
+	return feature.Feature{Validator: validate, Handlers: feature.Endpoints(map[string]feature.Endpoint{
+		bundle.LoginRoute:         a.serveLogin,
+		bundle.BootstrapPageRoute: a.showBootstrap,
+		bundle.BootstrapRoute:     a.serveBootstrap,
+		bundle.SignUpPageRoute:    a.showSignUp,
+		bundle.SignUpRoute:        a.serveSignUp,
+		bundle.PasswordPageRoute:  showPassword,
+		bundle.PasswordRoute:      a.servePassword,
+	})}
+}
+
+func validate(_ context.Context, data *bundle.Data, p *identity.Principal, _ time.Time) (time.Time, *response.Refusal) {
+	if p.HasAccount() && p.Issuer != identity.AccountIssuer(p.Subject, data.Accounts[p.Subject].Stamp) {
+		return time.Time{}, refusedGone
+	}
+	return time.Time{}, nil
+}
+
+func (a *accounts) userID(username string) string { return a.spec.Prefix + strings.ToLower(username) }
+
+// start signs in a user whose password has the stamp. If that has changed since, the session is dead.
+func (a *accounts) start(ctx context.Context, c *feature.Call, user, stamp string) (response.Response, *response.Refusal) {
+	return a.sessions.Start(ctx, c, &identity.Principal{Credential: identity.User, Subject: user, FromIssuer: true, Issuer: identity.AccountIssuer(user, stamp)}, nil)
+}
+
+// guess runs an attempt within the limits on failures: the address's, and an account's unless user is empty.
+// It takes its place in those first, so that parallel guesses cannot overshoot.
+func (a *accounts) guess(ctx context.Context, c *feature.Call, user string, attempt func() *response.Refusal) *response.Refusal {
+	window := func(name, key string, limit bundle.Limit) store.Window {
+		return store.Window{Limit: "pinfold/" + name, Key: store.KeyOf(key), Requests: limit.Requests, Per: time.Duration(limit.Per) * time.Second}
+	}
+	windows := []store.Window{window("address", c.ClientKey(), a.spec.AddressLimit)}
+	if user != "" {
+		windows = append(windows, window("account", user, a.spec.AccountLimit))
+	}
+	slot := c.NewSlot()
+	if wait := c.Policy.Store.Reserve(ctx, windows, slot); wait > 0 {
+		return response.RateLimited(wait)
+	}
+	refusal := attempt()
+	if refusal == nil || refusal.Status >= http.StatusTooManyRequests {
+		c.Policy.Store.Release(ctx, windows, slot)
+	}
+	return refusal
+}
+
+// record leaves out what a limit has blocked, so that a flood cannot push the history out.
+func record(c *feature.Call, event, user string, refusal *response.Refusal) {
+	if refusal == nil || refusal.Code != response.CodeRateLimited {
+		c.Record(event, user, "", refusal)
+	}
+}
+
+func isFromPage(c *feature.Call) bool { return c.Request.IsForm() && c.Request.WantsPage() }
+
+// read decodes a request that is to start a session.
+func read(c *feature.Call, into any) *response.Refusal {
+	if err := c.Request.Decode(into); err != nil {
+		return response.Malformed(err)
+	}
+	if isFromPage(c) {
+		return c.CheckCookies(c.Request.Headers.First("origin"))
+	}
+	return nil
+}
+
+// welcome answers a request that has started a session.
+func welcome(c *feature.Call, started response.Response, status int, next string) response.Response {
+	if isFromPage(c) {
+		started = page.Onward(c.Policy.Gate, "You are signed in", c.SafeNext(next)).With(started.Cookies()...)
+	}
+	started.Status = status
+	return started
+}

@@ -1,0 +1,49 @@
+package account
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+const (
+	// maxWaiting and maxWait bound the queue.
+	maxWaiting = 128
+	maxWait    = 4 * time.Second
+	// coresPerHash leaves most of the processors to other requests.
+	coresPerHash = 8
+)
+
+var refusedBusy = response.RateLimited(time.Second)
+
+// Hasher bounds the memory and processor time that passwords take, so that a flood of logins slows logins
+// alone. It is safe for concurrent use.
+type Hasher struct {
+	once    sync.Once
+	running chan struct{}
+	waiting atomic.Int32
+}
+
+// run calls work in its turn, unless too many wait.
+func (h *Hasher) run(ctx context.Context, work func()) *response.Refusal {
+	h.once.Do(func() { h.running = make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/coresPerHash)) })
+	waiting := h.waiting.Add(1)
+	defer h.waiting.Add(-1)
+	if waiting > maxWaiting {
+		return refusedBusy
+	}
+	select {
+	case h.running <- struct{}{}:
+	case <-ctx.Done():
+		return refusedBusy
+	case <-time.After(maxWait):
+		return refusedBusy
+	}
+	defer func() { <-h.running }()
+	work()
+	return nil
+}

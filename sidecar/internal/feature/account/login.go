@@ -1,0 +1,115 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/password"
+	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// rehashWait keeps a login from failing for an operator that is away.
+const rehashWait = 3 * time.Second
+
+type loginRequest struct {
+	Username string `json:"username"`
+	Password string `json:"password"`
+	Next     string `json:"next"`
+}
+
+var refusedLogin = response.Malformed(errors.New("send a username, and a password of at most 300 characters"))
+
+func (a *accounts) serveLogin(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	var in loginRequest
+	var started response.Response
+	refusal := read(c, &in)
+	if refusal == nil {
+		started, refusal = a.login(ctx, c, in)
+	}
+	switch {
+	case refusal == nil:
+		return welcome(c, started, http.StatusOK, in.Next), nil
+	case isFromPage(c):
+		return a.loginPage(c, c.SafeNext(in.Next), in.Username, refusal), nil
+	}
+	return response.Response{}, refusal
+}
+
+func (a *accounts) login(ctx context.Context, c *feature.Call, in loginRequest) (started response.Response, refusal *response.Refusal) {
+	name := strings.TrimSpace(in.Username)
+	if name == "" || utf8.RuneCountInString(in.Password) > password.MaxLength {
+		return started, refusedLogin
+	}
+	user, isEmail := c.Policy.Data.AccountEmails[fold.Email(name)]
+	if !isEmail {
+		user = a.userID(name)
+	}
+	var weak bool
+	refusal = a.guess(ctx, c, user, func() (refusal *response.Refusal) {
+		weak, refusal = a.verify(ctx, c, user, in.Password)
+		return refusal
+	})
+	account, exists := c.Policy.Data.Accounts[user]
+	if refusal == nil && weak {
+		account.Stamp = a.rehash(ctx, c, user, in.Password)
+	}
+	if refusal == nil {
+		started, refusal = a.start(ctx, c, user, account.Stamp)
+	}
+	if !exists {
+		// What was typed may be a password.
+		user = ""
+	}
+	record(c, audit.EventLogin, user, refusal)
+	return started, refusal
+}
+
+// verify checks a password, and says whether its hash should be replaced. No failure is quicker than a new hash's.
+func (a *accounts) verify(ctx context.Context, c *feature.Call, user, given string) (weak bool, _ *response.Refusal) {
+	stored := string(c.Policy.Passwords[bundle.PasswordOf(user)])
+	hash, err := password.Parse(stored)
+	known := err == nil && password.Stamp(stored) == c.Policy.Data.Accounts[user].Stamp
+	matches := false
+	refusal := a.hasher.run(ctx, func() {
+		matches = known && hash.Matches(given)
+		if !matches && (!known || hash.IsWeak()) {
+			password.Decoy.Matches(given)
+		}
+	})
+	if refusal == nil && !matches {
+		refusal = refusedCredentials
+	}
+	return matches && hash.IsWeak(), refusal
+}
+
+// rehash replaces a weak hash, and returns the stamp that the password then has. The login goes on if that fails.
+func (a *accounts) rehash(ctx context.Context, c *feature.Call, user, given string) string {
+	old := c.Policy.Data.Accounts[user].Stamp
+	change := &writes.Password{Stamp: old, Rehash: true}
+	if a.hasher.run(ctx, func() { change.Hash = password.New(given) }) != nil {
+		return old
+	}
+	c.Principal = &identity.Principal{Credential: identity.User, Subject: user}
+	ctx, cancel := context.WithTimeout(ctx, rehashWait)
+	defer cancel()
+	_, _ = c.Write(ctx, writes.Request{SetPassword: change}, func(data *bundle.Data, _ writes.Reply) bool { return data.Accounts[user].Stamp != old })
+	current := c.Policy.Data.Accounts[user].Stamp
+	if current == old || current == password.Stamp(change.Hash) {
+		return current
+	}
+	// Another login got there first, or the password has just changed.
+	if _, refusal := a.verify(ctx, c, user, given); refusal != nil {
+		return old
+	}
+	return current
+}

@@ -1,0 +1,86 @@
+package account
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/password"
+	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+type passwordRequest struct {
+	Current string `json:"current_password"`
+	New     string `json:"new_password"`
+}
+
+type passwordView struct {
+	Username string
+	Problem  *response.Refusal
+}
+
+var refusedNoAccount = response.Refuse(http.StatusNotFound, response.CodeNotFound, "You have no password here. Change it where you signed in.")
+
+func passwordForm(c *feature.Call, problem *response.Refusal) response.Response {
+	return passwordPage.Form(c.Policy.Gate, problem, passwordView{Username: c.Policy.Data.Accounts[c.Principal.Subject].Username, Problem: problem})
+}
+
+func showPassword(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	if !c.Principal.HasAccount() {
+		return response.Response{}, refusedNoAccount
+	}
+	return passwordForm(c, nil), nil
+}
+
+func (a *accounts) servePassword(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	if !c.Principal.HasAccount() {
+		return response.Response{}, refusedNoAccount
+	}
+	refusal := a.changePassword(ctx, c)
+	record(c, audit.EventPasswordChange, c.Principal.Subject, refusal)
+	resp := response.JSON(http.StatusOK, struct {
+		Subject string `json:"subject"`
+	}{c.Principal.Subject})
+	switch {
+	case refusal != nil && isFromPage(c):
+		return passwordForm(c, refusal), nil
+	case isFromPage(c):
+		resp = page.Notice{
+			Title: "Your password is changed", Text: "You are signed out everywhere, and your tokens and shares have ended.", Link: feature.LoginURL("/"), Label: "Sign in",
+		}.Render(c.Policy.Gate, http.StatusOK)
+	}
+	return resp.With(a.sessions.ClearCookie()...), refusal
+}
+
+func (a *accounts) changePassword(ctx context.Context, c *feature.Call) *response.Refusal {
+	var in passwordRequest
+	if err := c.Request.Decode(&in); err != nil {
+		return response.Malformed(err)
+	}
+	if err := password.CheckNew(in.New); err != nil {
+		return response.Malformed(fmt.Errorf("the new password %w", err))
+	}
+	user := c.Principal.Subject
+	change := &writes.Password{Stamp: c.Policy.Data.Accounts[user].Stamp}
+	refusal := a.guess(ctx, c, user, func() *response.Refusal {
+		_, refusal := a.verify(ctx, c, user, in.Current)
+		return refusal
+	})
+	if refusal == nil {
+		refusal = a.hasher.run(ctx, func() { change.Hash = password.New(in.New) })
+	}
+	if refusal == nil {
+		_, refusal = c.Write(ctx, writes.Request{SetPassword: change}, func(data *bundle.Data, _ writes.Reply) bool { return data.Accounts[user].Stamp != change.Stamp })
+	}
+	if refusal != nil {
+		return refusal
+	}
+	// The Account itself has ended their sessions and tokens. This ends the tickets that an app signed too.
+	cutOff := c.CutOff()
+	return c.SignOut(ctx, user, bundle.Revocation{CutOff: cutOff, TokenCutOff: cutOff}, "password")
+}

@@ -1,0 +1,138 @@
+// Package admin lets an administrator manage other people, within what the Gate lists. It has an API and a page,
+// which share each action. The registrar holds each write to those lists.
+package admin
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+type service struct {
+	spec     *bundle.AdminService
+	sessions feature.Sessions
+	history  *History
+}
+
+// New returns the feature for a Gate. relay is nil where the proxy is not the sidecar's own.
+func New(env *feature.Env, sessions feature.Sessions, history *History, relay *Relay) feature.Feature {
+	if env.Gate.SelfService == nil || env.Gate.SelfService.Admin == nil {
+		return feature.Feature{}
+	}
+	s := &service{spec: env.Gate.SelfService.Admin, sessions: sessions, history: history}
+	f := feature.Feature{Handlers: feature.Endpoints(map[string]feature.Endpoint{
+		bundle.AdminPageRoute:      s.showPage,
+		bundle.AdminFormRoute:      s.takeForm,
+		bundle.ListPermitsRoute:    feature.List(listPermits),
+		bundle.CreatePermitRoute:   feature.Post(http.StatusCreated, createPermit),
+		bundle.DeletePermitRoute:   feature.Delete(deletePermit),
+		bundle.ListGrantsRoute:     feature.List(listGrants),
+		bundle.CreateGrantRoute:    feature.Post(http.StatusCreated, createGrant),
+		bundle.DeleteGrantRoute:    feature.Delete(deleteGrant),
+		bundle.ListInvitesRoute:    feature.List(listInvites),
+		bundle.CreateInviteRoute:   feature.Post(http.StatusCreated, createInvite),
+		bundle.DeleteInviteRoute:   feature.Delete(deleteInvite),
+		bundle.SignOutUserRoute:    onUser(signOut),
+		bundle.DisableUserRoute:    onUser(disable),
+		bundle.EnableUserRoute:     onUser(enable),
+		bundle.ListAccountsRoute:   feature.List(listAccounts),
+		bundle.AllSessionsRoute:    feature.List(s.listSessions),
+		bundle.ShowSettingsRoute:   showSettings,
+		bundle.ChangeSettingsRoute: feature.Post(http.StatusOK, changeSettings),
+		bundle.AuditRoute:          feature.List(history.list),
+	})}
+	stream := feature.Handler{Serve: refuseStream, Stream: func(ctx context.Context, w http.ResponseWriter, c *feature.Call) {
+		history.follow(ctx, w, filterOf(c.Parameter))
+	}}
+	if relay != nil {
+		stream.Serve, f.Proxy.Detours = relay.attach(env, history)
+	}
+	f.Handlers[bundle.AuditStreamRoute] = stream
+	return f
+}
+
+type userView struct {
+	Subject  string `json:"subject"`
+	Disabled bool   `json:"disabled"`
+}
+
+func describeUser(c *feature.Call, user string) userView {
+	return userView{Subject: user, Disabled: c.SignOuts.Lookup(user).Disabled}
+}
+
+type userAction func(ctx context.Context, c *feature.Call, user string) *response.Refusal
+
+func (action userAction) on(ctx context.Context, c *feature.Call, user string) *response.Refusal {
+	if !identity.Assertable(user) || strings.TrimSpace(user) != user {
+		return response.Malformed(errors.New("no user can have that ID"))
+	}
+	return action(ctx, c, user)
+}
+
+func onUser(action userAction) feature.Endpoint {
+	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+		refusal := action.on(ctx, c, c.Resource)
+		return response.JSON(http.StatusOK, describeUser(c, c.Resource)), refusal
+	}
+}
+
+func signOut(ctx context.Context, c *feature.Call, user string) *response.Refusal {
+	refusal := c.ChargeWrite(ctx)
+	if refusal == nil {
+		refusal = c.SignOut(ctx, user, bundle.Revocation{CutOff: c.Clock().Unix()}, "admin")
+	}
+	c.Record(audit.EventSessionRevokeAll, user, "", refusal)
+	return refusal
+}
+
+func disable(ctx context.Context, c *feature.Call, user string) *response.Refusal {
+	_, refusal := c.Write(ctx, writes.Request{Disable: &writes.Disable{User: user, Disabled: true}}, func(data *bundle.Data, _ writes.Reply) bool {
+		return data.Revocations[user].Disabled
+	})
+	c.Record(audit.EventUserDisable, user, "", refusal)
+	return refusal
+}
+
+// enable undoes disable. A Revocation that was applied by other means stays.
+func enable(ctx context.Context, c *feature.Call, user string) *response.Refusal {
+	_, refusal := c.Write(ctx, writes.Request{Disable: &writes.Disable{User: user}}, func(data *bundle.Data, reply writes.Reply) bool {
+		return reply.Existed || !data.Revocations[user].Disabled
+	})
+	c.Record(audit.EventUserEnable, user, "", refusal)
+	return refusal
+}
+
+type accountView struct {
+	userView
+
+	Username           string    `json:"username"`
+	Email              string    `json:"email,omitzero"`
+	Groups             []string  `json:"groups"`
+	MustChangePassword bool      `json:"must_change_password"`
+	CreatedAt          time.Time `json:"created_at,omitzero"`
+}
+
+func (a accountView) Key() string { return feature.KeyAt(max(a.CreatedAt.Unix(), 0), a.Subject) }
+
+func listAccounts(_ context.Context, c *feature.Call) (views []accountView, _ *response.Refusal) {
+	for user, account := range c.Policy.Data.Accounts {
+		views = append(views, accountView{
+			userView: describeUser(c, user), Username: account.Username, Email: account.Address, Groups: account.Groups,
+			MustChangePassword: account.MustChangePassword, CreatedAt: feature.Time(account.CreatedAt),
+		})
+	}
+	return views, nil
+}
+
+func (s *service) listSessions(ctx context.Context, c *feature.Call) ([]feature.SessionSummary, *response.Refusal) {
+	return s.sessions.List(ctx, c, c.Parameter("user"))
+}

@@ -1,0 +1,134 @@
+package admin_test
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"pinfold.dev/pinfold/internal/testing/policytest"
+	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
+)
+
+func TestMain(m *testing.M) { Main(m) }
+
+const curator = `{"subject": {"user": "omar"}, "role": "curator"}`
+
+var admin, omar = UserWith("lena", Claims{"roles": "admin"}), User("omar")
+
+func signUp(username, code string) string {
+	return fmt.Sprintf(`POST /_pinfold/signup {"username": %q, "password": %q, "code": %q}`, username, policytest.Password, code)
+}
+
+func TestEveryRouteTakesTheRole(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	token := Bearer(s.Make("tokens", `{"name": "a", "scope": "write"}`, admin).Token)
+	routes := 0
+	for _, route := range s.Policy().Gate.Routes {
+		if strings.Contains(route.Match, "/_pinfold/admin/") {
+			line := strings.NewReplacer("{$}", "", "{id}", "a").Replace(route.Match)
+			s.Expect("403 ROLE_REQUIRED", line, omar)
+			s.Expect(Unauthorized, line, token)
+			routes++
+		}
+	}
+	Equal(t, "routes", routes, 20)
+}
+
+func TestAnAdministratorGivesOnlyWhatTheGateLists(t *testing.T) {
+	s := NewSite(t, policytest.People+policytest.Account("ann")+policytest.Object("Permit", "boss", `{subjects: [{user: "local:boss"}], role: auditor}`))
+	post := func(path, body string) string { return "POST /_pinfold/admin/" + path + " " + body }
+	s.Run([]Example{
+		{"an unlisted role", "403 ROLE_NOT_GRANTABLE", post("permits", strings.Replace(curator, "curator", "auditor", 1)), With(admin)},
+		{"their own role", "403 ROLE_NOT_GRANTABLE", post("permits", strings.Replace(curator, "curator", "admin", 1)), With(admin)},
+		{"an unlisted bucket", "403 BUCKET_NOT_ALLOWED", post("grants", `{"subject": {"user": "omar"}, "bucket": "desks", "root": "/"}`), With(admin)},
+		{"an unlisted group", "403 INVITE_NOT_ALLOWED", post("invites", `{"groups": ["staff"]}`), With(admin)},
+		{"a name in the policy", "403 INVITE_NOT_ALLOWED", post("invites", `{"username": "Boss"}`), With(admin)},
+		{"an account's name", "409 ACCOUNT_EXISTS", post("invites", `{"username": "ann"}`), With(admin)},
+		{"an applied Permit", NotFound, "DELETE /_pinfold/admin/permits/boss", With(admin)},
+		{"an applied grant", NotFound, "DELETE /_pinfold/admin/grants/maps", With(admin)},
+	})
+}
+
+func TestRolesAndRootsCountOnceAnswered(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	for _, c := range []struct{ path, body, line, without string }{
+		{"admin/permits", curator, "GET /staff", "403 ROLE_REQUIRED"},
+		{"admin/grants", `{"subject": {"user": "omar"}, "bucket": "scans", "root": "a"}`, "GET /shelf/scans/a/b", NoGrant},
+	} {
+		id := s.Make(c.path, c.body, admin).ID
+		s.Expect(Allowed, c.line, omar)
+		Equal(t, "a repeat's ID", s.Make(c.path, c.body, admin).ID, id)
+		Equal(t, "listed", len(Items[Made](s, c.path, admin)), 1)
+		s.Expect(Deleted, "DELETE /_pinfold/"+c.path+"/"+id, admin)
+		s.Expect(c.without, c.line, omar)
+	}
+}
+
+func TestInvitesAndOpenSignUp(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	invite := s.Make("admin/invites", `{"username": "dana", "groups": ["readers"]}`, admin)
+	withdrawn := s.Make("admin/invites", `{}`, admin)
+	Equal(t, "the URL", invite.URL, "http://library.test/_pinfold/signup?code="+invite.Code+"&username=dana")
+	Equal(t, "a listed code", Items[Made](s, "admin/invites", admin)[0].Code, "")
+	s.Expect(Deleted, "DELETE /_pinfold/admin/invites/"+withdrawn.ID, admin)
+	s.Expect("403 INVITE_REQUIRED", signUp("eve", withdrawn.Code))
+	s.Expect(Allowed, "GET /shelf/scans/maps/a", CookieOf(s.Expect(Created, signUp("dana", invite.Code))))
+
+	s.Expect(Answered, `PATCH /_pinfold/admin/settings {"open_signup": true}`, admin)
+	s.Expect(Created, signUp("finn", ""))
+	s.Expect(Answered, `PATCH /_pinfold/admin/settings {"open_signup": false}`, admin)
+	s.Expect("403 INVITE_REQUIRED", signUp("gus", ""))
+}
+
+func TestUsersAreSignedOutDisabledAndEnabled(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := NewSite(t, policytest.People+policytest.Object("Revocation", "barred", "{user: barred, disabled: true}"))
+		stream := s.Stream("GET /events", omar)
+		s.Expect(Answered, "POST /_pinfold/admin/users/omar/disable", admin)
+		Equal(t, "the stream", stream(), "ACCOUNT_DISABLED")
+		s.Expect("303 ", "POST /_pinfold/admin/ do=enable&id=omar", admin, Form, Navigation)
+		s.Expect(Allowed, "GET /account", omar)
+		s.Expect(Answered, "POST /_pinfold/admin/users/omar/sign-out", admin)
+		s.Expect(SignedOut, "GET /account", omar)
+
+		s.Expect(Answered, "POST /_pinfold/admin/users/barred/enable", admin)
+		s.Expect("403 ACCOUNT_DISABLED", "GET /account", User("barred"))
+	})
+}
+
+func TestTheHistorySaysWhoDidWhatToWhom(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	s.Make("admin/permits", curator, admin)
+	s.Expect("403 INSUFFICIENT_SCOPE", `POST /_pinfold/tokens {"name": "a", "scope": "full"}`, omar)
+	s.Make("tokens", `{"name": "a"}`, User("noor"))
+	type event struct{ Event, Outcome, Subject, Target string }
+	for query, want := range map[string]string{
+		"event=permit_grant": "[{permit_grant success lena omar}]",
+		"outcome=failure":    "[{token_create failure omar omar}]",
+		"user=omar":          "[{token_create failure omar omar} {permit_grant success lena omar}]",
+		"after=2":            "[{token_create success noor noor}]",
+	} {
+		Equal(t, query, fmt.Sprint(Items[event](s, "admin/audit?"+query, admin)), want)
+	}
+	s.Expect(Page(http.StatusOK), "GET /_pinfold/admin/", admin)
+}
+
+func TestAKeeperHasTheSameWithTheSameLimits(t *testing.T) {
+	s := NewSite(t, policytest.People+policytest.Object("Permit", "keeper", "{subjects: [{user: 'system:daemon'}], role: keeper}"))
+	post := func(credential, body string) int {
+		req := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/admin/v1/people/permits", strings.NewReader(body))
+		req.Header.Set("Authorization", strings.TrimPrefix(credential, "authorization: "))
+		req.Header.Set("Content-Type", "application/json")
+		answer := httptest.NewRecorder()
+		s.Admin().ServeHTTP(answer, req)
+		return answer.Code
+	}
+	keeper := s.DaemonBearer()
+	Equal(t, "a user", post(admin, curator), http.StatusUnauthorized)
+	Equal(t, "an unlisted role", post(keeper, strings.Replace(curator, "curator", "auditor", 1)), http.StatusForbidden)
+	Equal(t, "a listed one", post(keeper, curator), http.StatusCreated)
+	s.Expect(Allowed, "GET /staff", omar)
+}

@@ -1,0 +1,127 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+type inviteRequest struct {
+	writes.Person
+
+	Groups []string `json:"groups"`
+}
+
+type inviteView struct {
+	inviteRequest
+
+	ID string `json:"id"`
+	// Code and URL are shown once.
+	Code      string    `json:"code,omitzero"`
+	URL       string    `json:"url,omitzero"`
+	By        string    `json:"by"`
+	CreatedAt time.Time `json:"created_at"`
+	ExpiresAt time.Time `json:"expires_at"`
+}
+
+// Key is the name, which begins with the time.
+func (i inviteView) Key() string { return i.ID }
+
+func describeInvite(id string, invite bundle.Invite) inviteView {
+	return inviteView{
+		inviteRequest: inviteRequest{Person: writes.Person{Username: invite.Username, Email: invite.Email}, Groups: invite.Groups},
+		ID:            id, By: invite.By, CreatedAt: feature.Time(invite.CreatedAt), ExpiresAt: feature.Time(invite.ExpiresAt),
+	}
+}
+
+func listInvites(_ context.Context, c *feature.Call) (views []inviteView, _ *response.Refusal) {
+	for id, invite := range c.Policy.Data.Invites {
+		if !invite.Reusable && isCurrent(c, invite.ExpiresAt) {
+			views = append(views, describeInvite(id, invite))
+		}
+	}
+	return views, nil
+}
+
+func hasInvite(data *bundle.Data, id string) bool {
+	_, known := data.Invites[id]
+	return known
+}
+
+// invitee returns the ID that a person would have, or else their email.
+func invitee(c *feature.Call, person writes.Person) string {
+	if accounts := c.Policy.Gate.Accounts; accounts != nil && person.Username != "" {
+		return accounts.Prefix + strings.ToLower(person.Username)
+	}
+	return person.Email
+}
+
+func createInvite(ctx context.Context, c *feature.Call, in inviteRequest) (inviteView, *response.Refusal) {
+	code := writes.NewSecret(writes.InvitePrefix)
+	invite := &writes.Invite{Person: in.Person, Groups: in.Groups, CodeHash: writes.Hash(code)}
+	reply, refusal := c.Write(ctx, writes.Request{CreateInvite: invite}, func(data *bundle.Data, reply writes.Reply) bool { return hasInvite(data, reply.Name) })
+	c.Record(audit.EventInviteCreate, invitee(c, in.Person), reply.Name, refusal)
+	if refusal != nil {
+		return inviteView{}, refusal
+	}
+	query := url.Values{"code": {code}, "username": {in.Username}, "email": {in.Email}}
+	maps.DeleteFunc(query, func(_ string, values []string) bool { return values[0] == "" })
+	view := describeInvite(reply.Name, c.Policy.Data.Invites[reply.Name])
+	view.Code = code
+	view.URL = "/_pinfold/signup?" + query.Encode()
+	// The admin address is not the site's.
+	if c.Request.Host != "" || c.Policy.Gate.Site.URL != "" {
+		view.URL = c.Origin() + view.URL
+	}
+	return view, nil
+}
+
+func deleteInvite(ctx context.Context, c *feature.Call, id string) *response.Refusal {
+	person := describeInvite(id, c.Policy.Data.Invites[id]).Person
+	_, refusal := c.Write(ctx, writes.Request{DeleteInvite: &writes.End{Name: id}}, func(data *bundle.Data, _ writes.Reply) bool { return !hasInvite(data, id) })
+	c.Record(audit.EventInviteDelete, invitee(c, person), id, refusal)
+	return refusal
+}
+
+type settings struct {
+	OpenSignUp *bool `json:"open_signup"`
+}
+
+func settingsOf(data *bundle.Data) settings {
+	accounts := cmp.Or(data.Gate.Accounts, &bundle.Accounts{SignUp: "Closed"})
+	return settings{OpenSignUp: new(accounts.SignUp == "Open" || accounts.SignUp == "Invite" && isOpened(data))}
+}
+
+// isOpened reports whether an administrator has opened sign-up.
+func isOpened(data *bundle.Data) bool {
+	for _, invite := range data.Invites {
+		if invite.Reusable {
+			return true
+		}
+	}
+	return false
+}
+
+func showSettings(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	return response.JSON(http.StatusOK, settingsOf(c.Policy.Data)), nil
+}
+
+func changeSettings(ctx context.Context, c *feature.Call, in settings) (settings, *response.Refusal) {
+	if in.OpenSignUp == nil {
+		return in, response.Malformed(errors.New("send open_signup, as true or false"))
+	}
+	_, refusal := c.Write(ctx, writes.Request{OpenSignUp: in.OpenSignUp}, func(data *bundle.Data, _ writes.Reply) bool { return isOpened(data) == *in.OpenSignUp })
+	c.Record(audit.EventSettingsUpdate, "", "", refusal)
+	return settingsOf(c.Policy.Data), refusal
+}

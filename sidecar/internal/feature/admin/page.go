@@ -1,0 +1,113 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	_ "embed"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+var (
+	//go:embed admin.html
+	adminText string
+	adminPage = page.New[*pageView](adminText)
+)
+
+// maxShown is how many items of a list the page has. The API has them all.
+const maxShown = 50
+
+type pageView struct {
+	Problem *response.Refusal
+	Secret  *page.Secret
+
+	Spec *bundle.AdminService
+	// User is whom the lists are narrowed to, or empty.
+	User                    userView
+	TakesInvites, OpenToAll bool
+	Accounts                []accountView
+	Sessions                []feature.SessionSummary
+	Permits, Grants         []assignmentView
+	Invites                 []inviteView
+	Events                  []eventView
+}
+
+// newest returns what the page shows of a list, and notes any problem in making that.
+func newest[T feature.Ordered](ctx context.Context, c *feature.Call, view *pageView, list func(context.Context, *feature.Call) ([]T, *response.Refusal), user func(T) string) []T {
+	items, refusal := list(ctx, c)
+	view.Problem = cmp.Or(view.Problem, refusal)
+	if view.User.Subject != "" && user != nil {
+		items = slices.DeleteFunc(items, func(item T) bool { return user(item) != view.User.Subject })
+	}
+	return feature.NewestFirst(items)[:min(len(items), maxShown)]
+}
+
+func (s *service) showPage(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	return s.render(ctx, c, &pageView{}), nil
+}
+
+// render fills in a view that has the outcome of any form.
+func (s *service) render(ctx context.Context, c *feature.Call, view *pageView) response.Response {
+	holder := func(a assignmentView) string { return a.Subject.Name() }
+	accounts := c.Policy.Gate.Accounts
+	view.Spec = s.spec
+	view.User = describeUser(c, c.Parameter("user"))
+	view.TakesInvites = accounts != nil && accounts.SignUp != "Closed"
+	view.OpenToAll = *settingsOf(c.Policy.Data).OpenSignUp
+	view.Accounts = newest(ctx, c, view, listAccounts, func(a accountView) string { return a.Subject })
+	view.Permits = newest(ctx, c, view, listPermits, holder)
+	view.Grants = newest(ctx, c, view, listGrants, holder)
+	view.Invites = newest(ctx, c, view, listInvites, func(i inviteView) string { return invitee(c, i.Person) })
+	view.Sessions = newest(ctx, c, view, s.listSessions, nil)
+	view.Events = newest(ctx, c, view, s.history.list, nil)
+	return adminPage.Form(c.Policy.Gate, view.Problem, view)
+}
+
+// takeForm shows the page again if there is something to show, and otherwise has the browser fetch it.
+func (s *service) takeForm(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	view := &pageView{}
+	view.Secret, view.Problem = act(ctx, c)
+	if view.Secret == nil && view.Problem == nil {
+		return response.Redirect(http.StatusSeeOther, request.Target("/_pinfold/admin/", c.URL.Query)), nil
+	}
+	return s.render(ctx, c, view), nil
+}
+
+var byID = map[string]func(ctx context.Context, c *feature.Call, id string) *response.Refusal{
+	"delete-permit": deletePermit, "delete-grant": deleteGrant, "delete-invite": deleteInvite,
+	"sign-out": userAction(signOut).on, "disable": userAction(disable).on, "enable": userAction(enable).on,
+}
+
+func act(ctx context.Context, c *feature.Call) (secret *page.Secret, refusal *response.Refusal) {
+	switch action := c.Field("do"); {
+	case byID[action] != nil:
+		refusal = byID[action](ctx, c, c.Field("id"))
+	case action == "permit":
+		_, refusal = createPermit(ctx, c, permitRequest{Subject: c.FormSubject(), Role: c.Field("role"), Lifetime: c.Days()})
+	case action == "grant":
+		files := writes.Files{Bucket: c.Field("bucket"), Root: c.Field("root"), Operations: strings.Fields(c.Field("operations") + " " + c.Field("share"))}
+		_, refusal = createGrant(ctx, c, grantRequest{Subject: c.FormSubject(), Files: files, Lifetime: c.Days()})
+	case action == "invite":
+		var invite inviteView
+		in := inviteRequest{Person: writes.Person{Username: c.Field("username"), Email: c.Field("email")}}
+		if group := c.Field("group"); group != "" {
+			in.Groups = []string{group}
+		}
+		invite, refusal = createInvite(ctx, c, in)
+		secret = page.NewSecret("Send this link to the person whom you invite.", invite.URL)
+	case action == "open", action == "close":
+		_, refusal = changeSettings(ctx, c, settings{OpenSignUp: new(action == "open")})
+	default:
+		refusal = response.Malformed(errors.New("the form asks for nothing that is known"))
+	}
+	return secret, refusal
+}

@@ -1,0 +1,82 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/subtle"
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+)
+
+const relayHeader = "x-pinfold-relay"
+
+// Relay serves the audit stream to Envoy, on loopback, since the answer to a check cannot stream. Only a request
+// that a check has allowed has its secret. It listens once a Gate needs it. Calls must not overlap.
+type Relay struct {
+	server   *http.Server
+	secret   string
+	upstream route.Upstream
+}
+
+func refuseStream(context.Context, *feature.Call) (response.Response, *response.Refusal) {
+	return response.Response{}, response.Unavailable("This proxy cannot carry the audit stream. Ask for the list, with after.")
+}
+
+// attach returns the Endpoint of the stream's route, and what that needs of Envoy.
+func (r *Relay) attach(env *feature.Env, history *History) (feature.Endpoint, []route.Detour) {
+	if err := r.listen(history); err != nil {
+		env.Log.Error("the audit stream cannot be served", "error", err)
+		return refuseStream, nil
+	}
+	var detours []route.Detour
+	for found := range env.Routes.All() {
+		if found.Spec.Match == bundle.AuditStreamRoute {
+			detours = append(detours, route.Detour{Route: found, Upstream: r.upstream, Names: []string{bundle.ReservedSegment}})
+		}
+	}
+	return func(context.Context, *feature.Call) (response.Response, *response.Refusal) {
+		return response.Response{Forward: &response.Forward{Upstream: r.upstream.Name, Set: request.Headers{{Name: relayHeader, Value: r.secret}}}}, nil
+	}, detours
+}
+
+func (r *Relay) listen(history *History) error {
+	if r.server != nil {
+		return nil
+	}
+	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	address := netip.MustParseAddrPort(listener.Addr().String())
+	r.secret = rand.Text()
+	r.upstream = route.Upstream{Name: fmt.Sprint("pinfold_relay_", address.Port()), Authority: address.String(), Host: address.Addr().String(), Port: address.Port()}
+	r.server = &http.Server{ReadHeaderTimeout: 10 * time.Second, Handler: http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		if subtle.ConstantTimeCompare([]byte(req.Header.Get(relayHeader)), []byte(r.secret)) != 1 {
+			http.NotFound(w, req)
+			return
+		}
+		f := filterOf(req.URL.Query().Get)
+		f.after = cmp.Or(req.Header.Get("Last-Event-ID"), f.after)
+		history.follow(req.Context(), w, f)
+	})}
+	go r.server.Serve(listener) //nolint:errcheck // It ends with Close.
+	return nil
+}
+
+// Close ends every stream. r may be nil.
+func (r *Relay) Close() error {
+	if r == nil || r.server == nil {
+		return nil
+	}
+	return r.server.Close()
+}

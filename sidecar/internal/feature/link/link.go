@@ -1,0 +1,117 @@
+// Package link recognizes the links of Shares, in the query and in the cookie that using one sets. Whether a
+// link still opens anything is Rego's to say.
+package link
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+const (
+	parameter = "share"
+	// maxInCookie is how many links a browser remembers.
+	maxInCookie = 8
+)
+
+// refusedEnded has the Reason that the Rego library gives.
+var refusedEnded = response.Unauthorized(errors.New("the link has ended: ask whoever sent it for a new one"))
+
+// New returns the feature for a Gate. Its links are kept from the app even after Shares have been turned off.
+func New(env *feature.Env) feature.Feature {
+	f := feature.Feature{Secrets: feature.Secrets{Query: isParameter}}
+	if env.Gate.SelfService != nil {
+		f.Secrets.Cookie = func(name string) bool { return name == bundle.LinkCookie }
+		f.Authenticators = []feature.Authenticator{fromQuery, fromCookie}
+		f.Present = present
+	}
+	return f
+}
+
+var ours = regexp.MustCompile(writes.LinkPrefix + `[A-Za-z0-9_-]{43}`)
+
+// isParameter leaves a parameter named share to the app where it is plainly the app's own.
+func isParameter(c *feature.Call, pair request.Pair) bool {
+	if !pair.Resembles(parameter) {
+		return false
+	}
+	value, _ := pair.WholeValue()
+	return c.Route != nil && c.Route.Spec.TakesLinks || ours.MatchString(fold.Escapes(pair.Raw)) || find(c, value) != ""
+}
+
+// find returns the name of a secret's Share, or "". The lookup compares digests, which a caller cannot steer.
+func find(c *feature.Call, secret string) string {
+	return c.Policy.Data.Links[writes.Hash(secret)]
+}
+
+func fromQuery(_ context.Context, c *feature.Call, _ int) feature.Credential {
+	c.CarriesLink = slices.ContainsFunc(c.URL.Query, func(pair request.Pair) bool { return isParameter(c, pair) })
+	if !c.CarriesLink || !c.Route.Spec.TakesLinks {
+		return feature.Credential{}
+	}
+	secret, refusal := feature.Sole(c.URL.Query.Values(parameter))
+	name := find(c, secret)
+	if name == "" {
+		return feature.Credential{Refusal: cmp.Or(refusal, refusedEnded)}
+	}
+	return feature.Credential{
+		Principal: &identity.Principal{Credential: identity.Share, Share: name, Place: identity.InQuery},
+		OnAllow:   func(_ context.Context, c *feature.Call) request.Headers { return remember(c, secret) },
+	}
+}
+
+// inCookie returns the secrets that the browser remembers and the Gate knows, newest first.
+func inCookie(c *feature.Call) []string {
+	value, _ := feature.Sole(c.Request.Headers.CookieValues(bundle.LinkCookie))
+	if value == "" {
+		return nil
+	}
+	secrets := strings.SplitN(value, ".", maxInCookie+1)
+	return slices.DeleteFunc(secrets, func(secret string) bool { return find(c, secret) == "" })
+}
+
+func fromCookie(_ context.Context, c *feature.Call, nth int) feature.Credential {
+	secrets := inCookie(c)
+	if nth >= len(secrets) || !c.Route.Spec.TakesLinks || c.Request.Method != http.MethodGet && c.Request.Method != http.MethodHead {
+		return feature.Credential{}
+	}
+	c.CarriesLink = true
+	return feature.Credential{Principal: &identity.Principal{Credential: identity.Share, Share: find(c, secrets[nth]), Tentative: true, Place: identity.InCookie}, More: true}
+}
+
+var fitsCookie = regexp.MustCompile(`^[A-Za-z0-9_-]{1,128}$`)
+
+// remember moves a link from the URL into a cookie, so that a listing's own links work.
+func remember(c *feature.Call, secret string) request.Headers {
+	headers := request.Headers{response.NoReferrer}
+	if !fitsCookie.MatchString(secret) {
+		return headers
+	}
+	secrets := append([]string{secret}, slices.DeleteFunc(inCookie(c), func(other string) bool { return other == secret })...)
+	return append(headers, response.SetCookie(&http.Cookie{ //nolint:gosec // Secure follows the request, so that plain HTTP works in development.
+		Name: bundle.LinkCookie, Value: strings.Join(secrets[:min(len(secrets), maxInCookie)], "."), Path: "/",
+		HttpOnly: true, Secure: c.Request.IsHTTPS() || strings.HasPrefix(c.Origin(), "https:"), SameSite: http.SameSiteLaxMode,
+	}))
+}
+
+// present tells someone whose link has ended so. Signing in is not what they need.
+func present(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
+	if !c.Request.IsNavigation() || refusal.Reason != refusedEnded.Reason {
+		return response.Response{}, false
+	}
+	notice := page.Notice{Title: "This link has ended", Text: "Ask whoever sent it for a new one.", Link: "/", Label: "Go to the start"}
+	return page.Refusal(c.Policy.Gate, refusal, notice), true
+}

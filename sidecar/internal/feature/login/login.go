@@ -1,0 +1,134 @@
+// Package login leads a person to whichever way in a Gate has, signs them out, and shows them refusals as pages.
+package login
+
+import (
+	"cmp"
+	"context"
+	_ "embed"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+)
+
+var (
+	//go:embed login.html
+	loginText string
+	//go:embed logout.html
+	logoutText string
+
+	loginPage  = page.New[loginView](loginText)
+	logoutPage = page.New[string](logoutText)
+)
+
+// Providers are the Gate's issuers that have a login.
+type Providers interface {
+	// Begin sends the browser to one.
+	Begin(ctx context.Context, c *feature.Call, issuer *bundle.Issuer, next string) response.Response
+	// LogoutURL returns where a session that has ended goes to end its provider's too, or "".
+	LogoutURL(ctx context.Context, s *store.Session, back string) string
+}
+
+type endpoints struct {
+	providers Providers
+	sessions  feature.Sessions
+}
+
+// New returns the feature for a Gate.
+func New(env *feature.Env, providers Providers, sessions feature.Sessions) feature.Feature {
+	if env.Gate.Site == nil {
+		return feature.Feature{}
+	}
+	e := endpoints{providers, sessions}
+	return feature.Feature{Present: present, Handlers: feature.Endpoints(map[string]feature.Endpoint{
+		bundle.LoginPageRoute: e.login, bundle.LogoutPageRoute: e.askLogout, bundle.LogoutRoute: e.logout,
+	})}
+}
+
+func issuersOf(gate *bundle.Gate) (issuers []*bundle.Issuer) {
+	for i := range gate.Issuers {
+		if gate.Issuers[i].Login != nil {
+			issuers = append(issuers, &gate.Issuers[i])
+		}
+	}
+	return issuers
+}
+
+var refusedIssuer = response.Malformed(errors.New("nobody signs in here through that issuer"))
+
+func (e endpoints) login(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	gate := c.Policy.Gate
+	next := c.SafeNext(c.Parameter("next"))
+	chosen := c.Parameter("issuer")
+	// After a link from elsewhere, the browser has held back any session. It sends that once this site asks.
+	switch again := c.Parameter("again") != ""; {
+	case !again && c.Request.Headers.First("sec-fetch-site") == "cross-site" && gate.Sessions.SameSite == "Strict":
+		return page.Onward(gate, "One moment", feature.LoginURL(next)+"&again=1&issuer="+url.QueryEscape(chosen)), nil
+	case again && e.isSignedIn(ctx, c):
+		return response.Redirect(http.StatusFound, next), nil
+	}
+	issuers := issuersOf(gate)
+	if chosen != "" {
+		issuers = slices.DeleteFunc(issuers, func(issuer *bundle.Issuer) bool { return issuer.Issuer != chosen })
+	}
+	switch {
+	case len(issuers) == 0 && gate.Accounts == nil && chosen == "":
+		return response.Response{}, response.Unavailable("No way to sign in is set up without a mistake. Tell an administrator.")
+	case len(issuers) == 0 && chosen != "":
+		return response.Response{}, refusedIssuer
+	case chosen != "" || len(issuers) == 1 && gate.Accounts == nil:
+		return e.providers.Begin(ctx, c, issuers[0], next), nil
+	}
+	return Page(c, next, "", nil), nil
+}
+
+func (e endpoints) isSignedIn(ctx context.Context, c *feature.Call) bool {
+	session, _ := e.sessions.Current(ctx, c)
+	return session != nil && c.Policy.Authorizer.Revoked(c.Principal, false) == nil
+}
+
+type loginView struct {
+	Next, Username string
+	Problem        *response.Refusal
+	Issuers        []*bundle.Issuer
+	// Accounts offers a password, First the bootstrap, and SignUp a new account.
+	Accounts, First, SignUp bool
+}
+
+// Page returns the login page. After a failure, it has that problem and the name that was tried.
+func Page(c *feature.Call, next, username string, problem *response.Refusal) response.Response {
+	gate := c.Policy.Gate
+	view := loginView{Next: next, Username: username, Problem: problem, Issuers: issuersOf(gate), Accounts: gate.Accounts != nil}
+	if view.Accounts {
+		view.First = len(c.Policy.Data.Accounts) == 0
+		view.SignUp = gate.Accounts.SignUp != "Closed"
+	}
+	return loginPage.Form(gate, problem, view)
+}
+
+func (e endpoints) askLogout(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	session, refusal := e.sessions.Current(ctx, c)
+	if session != nil {
+		return logoutPage.Render(c.Policy.Gate, http.StatusOK, session.Subject), nil
+	}
+	return page.Notice{Title: "You are signed out", Link: "/", Label: "Sign in again"}.Render(c.Policy.Gate, http.StatusOK), refusal
+}
+
+func (e endpoints) logout(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	const signedOut = "/_pinfold/logout"
+	session, refusal := e.sessions.Current(ctx, c)
+	location := signedOut
+	if session != nil {
+		_, refusal = e.sessions.End(ctx, c, session.Subject, "user", func(s *store.Session) bool { return s.ID == session.ID })
+		c.Record(audit.EventLogout, session.Subject, "", refusal)
+		location = cmp.Or(e.providers.LogoutURL(ctx, session, c.Origin()+signedOut), signedOut)
+	}
+	return response.Redirect(http.StatusSeeOther, location).With(e.sessions.ClearCookie()...), refusal
+}

@@ -1,0 +1,42 @@
+package login
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+var titles = map[int]string{
+	http.StatusBadRequest:      "That did not work",
+	http.StatusUnauthorized:    "You are not signed in",
+	http.StatusForbidden:       "You do not have access",
+	http.StatusNotFound:        "There is nothing here",
+	http.StatusTooManyRequests: "Please wait a moment",
+}
+
+// present sends a person to the login where that would help, and otherwise shows them the refusal.
+func present(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
+	postedByPage := c.Route != nil && c.Route.Spec.BuiltIn && c.Request.IsForm() && c.Request.WantsPage()
+	if !c.Request.IsNavigation() && !postedByPage {
+		return response.Response{}, false
+	}
+	needsLogin := refusal.Code == response.CodeUnauthorized || refusal.Code == response.CodeForceLoggedOut
+	if needsLogin && c.Route != nil && c.Route.Spec.TakesUsers {
+		return response.Redirect(http.StatusFound, feature.LoginURL(here(c))), true
+	}
+	notice := page.Notice{Title: cmp.Or(titles[refusal.Status], "Something went wrong"), Link: "/", Label: "Go to the start"}
+	if refusal.Code == "PASSWORD_CHANGE_REQUIRED" {
+		notice = page.Notice{Title: "Choose a new password", Text: "You must change your password before you go on.", Link: "/_pinfold/password", Label: "Change password"}
+	}
+	return page.Refusal(c.Policy.Gate, refusal, notice), true
+}
+
+// here returns the request's URL, without its credentials.
+func here(c *feature.Call) string {
+	return request.Target(c.URL.RawPath, slices.DeleteFunc(slices.Clone(c.URL.Query), c.IsSecret))
+}

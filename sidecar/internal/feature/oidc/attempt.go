@@ -1,0 +1,143 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"golang.org/x/oauth2"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+const (
+	// attemptCookie begins the name of each attempt's cookie, which ends in a letter of attemptSlots. So a
+	// browser never has more than those, however many tabs begin at once.
+	attemptCookie = bundle.LoginCookiePrefix + "_"
+	attemptSlots  = "abcdefghijkl"
+	// attemptBytes is how much of the Cookie header attempts may take before the oldest make room.
+	attemptBytes    = 3600
+	attemptLifetime = 10 * time.Minute
+	attemptPurpose  = "pinfold login attempt v1"
+)
+
+// attempt is a sign-in under way. The browser keeps it, sealed, so that any pod can finish it.
+type attempt struct {
+	State    string `json:"s"`
+	Nonce    string `json:"n"`
+	Verifier string `json:"v"`
+	// Issuer is an issuer's ID.
+	Issuer string `json:"i"`
+	Origin string `json:"o"`
+	Next   string `json:"x"`
+	// Began is in microseconds since the Unix epoch.
+	Began int64 `json:"t"`
+	// CutOff is set if the provider was asked for a fresh login, because of that sign-out.
+	CutOff int64 `json:"c,omitzero"`
+
+	cookie string
+	size   int
+}
+
+// attempts returns the request's, newest first. One that cannot be opened, or has run out, has no State.
+func (p *Providers) attempts(c *feature.Call) (found []attempt) {
+	for name, value := range c.Request.Headers.Cookies() {
+		if !strings.HasPrefix(name, attemptCookie) || len(found) == 2*len(attemptSlots) || p.keys == nil {
+			continue
+		}
+		var a attempt
+		plain, _ := p.keys.Open(attemptPurpose, value)
+		if json.Unmarshal(plain, &a) != nil || c.Time.Sub(time.UnixMicro(a.Began)) > attemptLifetime {
+			a = attempt{}
+		}
+		a.cookie = name
+		a.size = len(name) + len(value)
+		found = append(found, a)
+	}
+	slices.SortFunc(found, func(a, b attempt) int { return cmp.Compare(b.Began, a.Began) })
+	return found
+}
+
+// setCookie with no value has the browser forget an attempt.
+func (p *Providers) setCookie(name, value string) request.Header {
+	age := int(attemptLifetime / time.Second)
+	if value == "" {
+		age = -1
+	}
+	return response.SetCookie(&http.Cookie{ //nolint:gosec // The Gate chooses Secure. The callback comes from another site, so it needs Lax.
+		Name: name, Value: value, Path: "/_pinfold/", MaxAge: age, HttpOnly: true, Secure: !p.env.Gate.Sessions.Insecure, SameSite: http.SameSiteLaxMode,
+	})
+}
+
+// keep returns the headers that store an attempt, and drop those that it leaves no room for.
+func (p *Providers) keep(c *feature.Call, a *attempt) (headers request.Headers) {
+	plain, _ := json.Marshal(a) // SafeNext leaves only ASCII.
+	sealed := p.keys.Seal(attemptPurpose, plain)
+	size := len(sealed)
+	var kept, dropped []string
+	for _, other := range p.attempts(c) {
+		size += other.size
+		if other.State != "" && size <= attemptBytes && len(kept) < len(attemptSlots)-1 {
+			kept = append(kept, other.cookie)
+		} else {
+			dropped = append(dropped, other.cookie)
+		}
+	}
+	name := ""
+	// The state is random, so tabs that know nothing of each other mostly take different slots.
+	for slot := int(a.State[0]) + int(a.State[1]); name == "" || slices.Contains(kept, name); slot++ {
+		name = attemptCookie + string(attemptSlots[slot%len(attemptSlots)])
+	}
+	for _, other := range dropped {
+		if other != name {
+			headers = append(headers, p.setCookie(other, ""))
+		}
+	}
+	return append(request.Headers{p.setCookie(name, sealed)}, headers...)
+}
+
+// Begin sends the browser to an issuer's provider. next must be safe.
+func (p *Providers) Begin(ctx context.Context, c *feature.Call, issuer *bundle.Issuer, next string) response.Response {
+	return p.begin(ctx, c, &attempt{Issuer: issuer.ID(), Origin: c.Origin(), Next: next})
+}
+
+var refusedNoKeys = response.Unavailable("The keys for sessions are missing. Tell an administrator.")
+
+func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) response.Response {
+	if refusal := c.CheckCookies(a.Origin); refusal != nil {
+		return failure(c, refusal, a.Next)
+	}
+	if p.keys == nil {
+		return failure(c, refusedNoKeys, a.Next)
+	}
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	_, config, err := p.client(a.Issuer).config(ctx, a.Origin)
+	if err != nil {
+		c.LogError("a sign-in could not begin", err)
+		return failure(c, response.Unavailable("The provider cannot be reached, or is not set up. Try again; if it lasts, tell an administrator."), a.Next)
+	}
+	a.State = rand.Text()
+	a.Nonce = rand.Text()
+	a.Verifier = oauth2.GenerateVerifier()
+	a.Began = c.Time.UnixMicro()
+	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(a.Verifier), oauth2.SetAuthURLParam("nonce", a.Nonce)}
+	if a.CutOff != 0 {
+		options = append(options, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
+	}
+	return response.Redirect(http.StatusFound, config.AuthCodeURL(a.State, options...)).With(p.keep(c, a)...)
+}
+
+// failure is a page that waits for a click, so that no failure can loop.
+func failure(c *feature.Call, refusal *response.Refusal, next string) response.Response {
+	return page.Refusal(c.Policy.Gate, refusal, page.Notice{Title: "You could not be signed in", Link: feature.LoginURL(next), Label: "Try again"})
+}

@@ -1,0 +1,156 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/oauth2"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+)
+
+// unknownAuthTime is for how many seconds after a sign-out an ID token without auth_time is not believed to be a fresh login.
+const unknownAuthTime = 24 * 60 * 60
+
+var (
+	refusedNoAttempt = response.Malformed(errors.New("this sign-in has finished, took more than ten minutes, or did not begin in this browser. " +
+		"If it keeps happening, the browser does not keep this site's cookie, as it does not a Secure one over plain HTTP without sessions.cookie.insecure"))
+	refusedOtherIssuer = response.Malformed(errors.New("the answer is from another provider than the one that was asked"))
+	refusedNoCode      = response.Malformed(errors.New("the provider's answer has no code"))
+	refusedOldLogin    = notSignedIn(errors.New("you were signed out, and the provider did not ask you to sign in again: sign out there first"))
+)
+
+func notSignedIn(cause error) *response.Refusal {
+	return response.Refuse(http.StatusForbidden, "LOGIN_FAILED", response.Sentence(cause))
+}
+
+// callback answers with a page, whatever becomes of the attempt, and has the browser forget that.
+func (e endpoints) callback(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	attempts := e.attempts(c)
+	i := slices.IndexFunc(attempts, func(a attempt) bool {
+		return a.State != "" && a.State == c.Parameter("state") && e.client(a.Issuer) != nil
+	})
+	if i < 0 {
+		return failure(c, refusedNoAttempt, "/"), nil
+	}
+	a := attempts[i]
+	resp, refusal := e.finish(ctx, c, a)
+	if refusal != nil {
+		c.Record(audit.EventLogin, "", "", refusal)
+		resp = failure(c, refusal, a.Next)
+	}
+	// A second attempt may have taken this one's place.
+	if !slices.ContainsFunc(resp.Headers, func(h request.Header) bool { return strings.HasPrefix(h.Value, a.cookie+"=") }) {
+		resp = resp.With(e.setCookie(a.cookie, ""))
+	}
+	return resp, nil
+}
+
+func (e endpoints) finish(ctx context.Context, c *feature.Call, a attempt) (response.Response, *response.Refusal) {
+	client := e.client(a.Issuer)
+	calling, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
+	defer cancel()
+	token, refusal := e.redeem(calling, c, a)
+	if refusal != nil {
+		return response.Response{}, refusal
+	}
+	id, err := client.checkIDToken(calling, idTokenOf(token), c.Time)
+	if nonce, _ := id.Get("nonce").Text(); err == nil && nonce != a.Nonce {
+		err = errors.New("the ID token is for another sign-in")
+	}
+	var user *identity.Principal
+	if err == nil {
+		user, err = client.user(calling, token, id, nil)
+	}
+	if err != nil {
+		return response.Response{}, notSignedIn(err)
+	}
+	if revocation := c.SignOuts.Lookup(user.Subject); !revocation.Disabled && mayPredate(id, revocation.CutOff, a, c.Time) {
+		if a.CutOff != 0 {
+			return response.Response{}, refusedOldLogin
+		}
+		a.CutOff = revocation.CutOff
+		return e.begin(ctx, c, &a), nil
+	}
+	started, refusal := e.sessions.Start(ctx, c, user, e.newLogin(c, client, token, id))
+	if refusal != nil {
+		return response.Response{}, refusal
+	}
+	c.Record(audit.EventLogin, user.Subject, "", nil)
+	return page.Onward(c.Policy.Gate, "You are signed in", a.Next).With(started.Cookies()...), nil
+}
+
+// redeem trades the callback's code for tokens, once. A provider that sees a code twice ends what it first gave for it.
+func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oauth2.Token, *response.Refusal) {
+	client := e.client(a.Issuer)
+	switch issuer := c.Parameter("iss"); {
+	case issuer != "" && issuer != client.issuer.Issuer:
+		return nil, refusedOtherIssuer
+	case c.Parameter("error") != "":
+		return nil, notSignedIn(fmt.Errorf("the provider answered %.80s: %.300s", c.Parameter("error"), cmp.Or(c.Parameter("error_description"), "it gave no reason")))
+	case c.Parameter("code") == "":
+		return nil, refusedNoCode
+	}
+	key := store.KeyOf("attempt " + a.State)
+	slot := c.NewSlot()
+	first, err := c.Policy.Store.Consume(ctx, key, slot, attemptLifetime)
+	switch {
+	case err != nil:
+		return nil, c.StoreError(err)
+	case !first:
+		return nil, refusedNoAttempt
+	}
+	ctx, config, err := client.config(ctx, a.Origin)
+	var token *oauth2.Token
+	if err == nil {
+		token, err = config.Exchange(ctx, c.Parameter("code"), oauth2.VerifierOption(a.Verifier))
+	}
+	if err != nil {
+		// A stranger's made-up code must leave nothing in the store. What stays runs out by itself.
+		_ = c.Policy.Store.Restore(ctx, key, slot)
+		c.LogError("a provider did not take a sign-in's code", tokenError(err))
+		if _, answered := errors.AsType[*oauth2.RetrieveError](err); !answered {
+			return nil, notSignedIn(errors.New("the provider cannot be reached"))
+		}
+		return nil, notSignedIn(tokenError(err))
+	}
+	return token, nil
+}
+
+// mayPredate reports whether the person's login at the provider may be from before a cut-off.
+func mayPredate(id *jsontree.Node, cutOff int64, a attempt, now time.Time) bool {
+	authTime, known := id.Get("auth_time").Seconds()
+	switch {
+	case cutOff == 0:
+		return false
+	case a.CutOff == cutOff:
+		// A fresh login was asked for, and may have come within the same second.
+		return known && authTime < cutOff
+	case known:
+		return authTime <= cutOff
+	}
+	return now.Unix() < cutOff+unknownAuthTime
+}
+
+func (p *Providers) newLogin(c *feature.Call, client *client, token *oauth2.Token, id *jsontree.Node) *store.Login {
+	login := &store.Login{Vouched: c.Time.Unix(), Tokens: p.sealTokens(tokens{ID: idTokenOf(token), Refresh: token.RefreshToken})}
+	login.Subject, _ = id.Get("sub").Text()
+	login.IssuedAt, _ = id.Get("iat").Seconds()
+	if token.RefreshToken != "" {
+		login.Due = login.Vouched + min(client.issuer.Login.RecheckInterval, p.env.Gate.Sessions.ClaimsMaxAge)
+	}
+	return login
+}

@@ -1,0 +1,43 @@
+package selfservice
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// locate returns the path at which the app shows some files, or "". It takes the Gate's first route that only lists them,
+// or else reads them, or else takes them by PUT.
+func locate(c *feature.Call, files bundle.Files, byLink bool) string {
+	for _, way := range [][2]string{{"list", http.MethodGet}, {"read", http.MethodGet}, {"write", http.MethodPut}} {
+		for i := range c.Policy.Gate.Routes {
+			spec := &c.Policy.Gate.Routes[i]
+			method, path, _ := strings.Cut(spec.Match, " ")
+			fits := method == way[1] && len(spec.Files) == 1 && spec.Files[0].Operation == way[0] && (spec.TakesLinks || !byLink && way[0] != "write")
+			if fits && slices.Contains(files.Operations, way[0]) {
+				if filled := fill(strings.TrimSpace(path), &spec.Files[0], files); filled != "" {
+					return filled
+				}
+			}
+		}
+	}
+	return ""
+}
+
+// fill returns "" unless a pattern's wildcards are just the file's path and, perhaps, its bucket.
+func fill(pattern string, check *bundle.FileCheck, files bundle.Files) string {
+	wildcard := func(template, end string) string {
+		return "{" + strings.TrimSuffix(strings.TrimPrefix(template, "$(path."), ")") + end
+	}
+	start, endsInPath := strings.CutSuffix(pattern, wildcard(check.Path, "...}"))
+	withBucket := strings.Replace(start, wildcard(check.Bucket, "}"), request.EscapeValue(files.Bucket), 1)
+	if !endsInPath || check.RelativeToRoot || withBucket == start && check.Bucket != files.Bucket || strings.Contains(withBucket, "{") {
+		return ""
+	}
+	// The root may be one file, which takes no slash.
+	return withBucket + strings.ReplaceAll(request.EscapeValue(strings.TrimSuffix(files.Root, "/")), "%2F", "/")
+}

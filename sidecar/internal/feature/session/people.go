@@ -1,0 +1,116 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+)
+
+// maxCutOffWait is how long a sign-in waits for a cut-off to pass.
+const maxCutOffWait = 2 * time.Second
+
+var refusedCutOff = response.Refuse(http.StatusForbidden, response.CodeForceLoggedOut,
+	"You have been signed out until a moment that has yet to come. Try again in a minute; if it lasts, tell an administrator.")
+
+func (g *Sessions) Start(ctx context.Context, c *feature.Call, user *identity.Principal, login *store.Login) (response.Response, *response.Refusal) {
+	c.Principal = user
+	c.Decision = nil
+	revocation := c.SignOuts.Lookup(user.Subject)
+	now := c.Clock()
+	// A session from the second of a cut-off would be dead.
+	wait := time.Unix(revocation.CutOff+1, 0).Sub(now)
+	switch {
+	case revocation.Disabled:
+		return response.Response{}, response.Disabled
+	case wait > maxCutOffWait:
+		return response.Response{}, refusedCutOff
+	case wait > 0:
+		time.Sleep(wait)
+		now = now.Add(wait)
+	}
+	user.IssuedAt = now.Unix()
+	return g.start(ctx, c, login, now)
+}
+
+func (g *Sessions) Current(ctx context.Context, c *feature.Call) (*store.Session, *response.Refusal) {
+	value, _ := feature.Sole(c.Request.Headers.CookieValues(g.manager.Spec.Cookie))
+	if value == "" {
+		return nil, nil
+	}
+	session, err := g.manager.Verify(ctx, value, c.Time)
+	switch {
+	case errors.Is(err, ErrEnded):
+		return nil, nil
+	case err != nil:
+		return nil, c.StoreError(err)
+	}
+	c.Principal = Principal(session)
+	c.Decision = nil
+	return session, nil
+}
+
+// find returns a user's sessions or, for "", everyone's.
+func (g *Sessions) find(ctx context.Context, user string, now time.Time) (found []*store.Session, err error) {
+	switch {
+	case g.manager == nil:
+		return nil, nil
+	case user != "":
+		return g.env.Store.Sessions(ctx, user, now)
+	}
+	// Selecting none only reads them. A scan of Redis may show one twice.
+	seen := map[store.Key]bool{}
+	err = g.env.Store.EndSessions(ctx, func(session *store.Session) bool {
+		if !seen[session.ID] {
+			found = append(found, session)
+		}
+		seen[session.ID] = true
+		return false
+	})
+	return found, err
+}
+
+// opens reports whether a stored session would open a request, were its user not disabled.
+func (m *Manager) opens(c *feature.Call, session *store.Session) bool {
+	return m.Live(session, c.Time) && c.Policy.Authorizer.Revoked(Principal(session), false) != response.SignedOut
+}
+
+func (g *Sessions) List(ctx context.Context, c *feature.Call, user string) (summaries []feature.SessionSummary, _ *response.Refusal) {
+	found, err := g.find(ctx, user, c.Time)
+	if err != nil {
+		return nil, c.StoreError(err)
+	}
+	for _, session := range found {
+		if g.manager.opens(c, session) {
+			summaries = append(summaries, g.manager.Summarize(session))
+		}
+	}
+	return summaries, nil
+}
+
+func (g *Sessions) End(ctx context.Context, c *feature.Call, user, reason string, selected func(*store.Session) bool) (ended []*store.Session, _ *response.Refusal) {
+	found, err := g.find(ctx, user, c.Time)
+	for _, session := range found {
+		if selected(session) {
+			ended = append(ended, session)
+			err = errors.Join(err, g.service.end(ctx, c, session, reason))
+		}
+	}
+	if err != nil {
+		return nil, c.StoreError(err)
+	}
+	return ended, nil
+}
+
+func (g *Sessions) ClearCookie() request.Headers {
+	if g.manager == nil {
+		return nil
+	}
+	return setCookie(g.manager.ClearingCookie())
+}

@@ -1,0 +1,141 @@
+package session
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+)
+
+const (
+	// recheckTimeout bounds the calls to a provider. The claim on a recheck lasts twice as long.
+	recheckTimeout = 10 * time.Second
+	// recheckWait is how long a request waits for one, and recheckPoll how often it looks.
+	recheckWait = 2 * time.Second
+	recheckPoll = 20 * time.Millisecond
+	// maxRetryPause is how many seconds after an outage a provider is asked again.
+	maxRetryPause = 30
+)
+
+// Providers are those at which sessions may have begun.
+type Providers interface {
+	// RecheckInterval returns an issuer's, in seconds. It is zero if the issuer no longer has a login.
+	RecheckInterval(issuer string) int64
+	// Renew asks about a session that has a refresh token.
+	Renew(ctx context.Context, s *store.Session) feature.Renewal
+}
+
+func isDue(s *store.Session, now time.Time) bool {
+	return s.Login != nil && s.Login.Due != 0 && now.Unix() >= s.Login.Due
+}
+
+// claimsEnd is when the claims of a session that began at a provider are too old, unless they are renewed.
+func (g *Sessions) claimsEnd(s *store.Session) time.Time {
+	return time.Unix(s.Login.Vouched+g.manager.Spec.ClaimsMaxAge, 0)
+}
+
+// nextLook is when a stream that rests on a session must look at it again.
+func (g *Sessions) nextLook(s *store.Session, now time.Time) time.Time {
+	end := g.manager.End(s)
+	if s.Login == nil || s.Login.Due == 0 {
+		return end
+	}
+	return time.Unix(min(end.Unix()+1, max(s.Login.Due, now.Unix()+1)), 0)
+}
+
+// recheck returns a session as it is after any recheck that is due. A refresh token may be good only once, so
+// one request in all the pods asks the provider. Others wait for it only if the session has lain idle.
+func (g *Sessions) recheck(ctx context.Context, s *store.Session, now time.Time) (*store.Session, error) {
+	if s.Login == nil || !isDue(s, now) && now.Before(g.claimsEnd(s)) {
+		return s, nil
+	}
+	due := s.Login.Due
+	slot := store.Slot{At: now, Nonce: rand.Uint64()} //nolint:gosec // It only has to be unique.
+	claimed, err := g.env.Store.Consume(ctx, store.KeyOf(fmt.Sprint("recheck ", s.ID, " ", due)), slot, 2*recheckTimeout)
+	if err != nil {
+		return nil, err
+	}
+	if claimed {
+		g.service.rechecks.Go(func() { g.renew(context.WithoutCancel(ctx), *s, now) })
+	}
+	idle := now.Unix() >= due+g.providers.RecheckInterval(s.Issuer) || !now.Before(g.claimsEnd(s))
+	latest := s
+	for waited := time.Duration(0); (claimed || idle) && latest.Login.Due == due && waited < recheckWait; waited += recheckPoll {
+		time.Sleep(recheckPoll)
+		latest, err = g.manager.Find(ctx, s.ID, now)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if !now.Before(g.claimsEnd(latest)) {
+		return nil, ErrEnded
+	}
+	return latest, nil
+}
+
+// renew asks the provider, and stores its answer.
+func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
+	asking, cancel := context.WithTimeout(ctx, recheckTimeout)
+	renewal := g.providers.Renew(asking, &s)
+	cancel()
+	if renewal.Ended || renewal.User == nil && !now.Before(g.claimsEnd(&s)) {
+		g.endForProvider(ctx, &s)
+		return
+	}
+	interval := g.providers.RecheckInterval(s.Issuer)
+	_, err := g.env.Store.ChangeSession(ctx, s.ID, now, func(s *store.Session) {
+		s.Login.Tokens = cmp.Or(renewal.Tokens, s.Login.Tokens)
+		pause := min(interval, maxRetryPause)
+		if renewal.User != nil {
+			setClaims(s, renewal.User)
+			s.Login.Vouched = now.Unix()
+			pause = interval
+		}
+		s.Login.Due = min(g.env.Clock().Unix()+pause, g.claimsEnd(s).Unix())
+	})
+	if err != nil && !errors.Is(err, store.ErrNoSession) {
+		g.env.LogError("a session's recheck could not be stored", err)
+	}
+	if renewal.User != nil {
+		renewal.User.VouchedAt = now.Unix()
+		g.service.OnClaims(ctx, renewal.User)
+	}
+}
+
+func (g *Sessions) endForProvider(ctx context.Context, s *store.Session) {
+	if err := g.env.Store.EndSession(ctx, s); err != nil {
+		g.env.LogError("a session that its provider has ended could not be removed", err)
+	}
+	g.env.Audit.Event(&audit.Entry{
+		Event: audit.EventSessionEnded, Time: g.env.Clock(), Namespace: g.env.Gate.Namespace, Gate: g.env.Gate.Name,
+		Subject: s.Subject, Session: s.ID.String(), Reason: "provider",
+	})
+	g.service.cutStreams(s.ID)
+}
+
+// takeClaims gives a stream or a ticket what a provider has said since it began. A ticket only ever loses by that.
+func takeClaims(p *identity.Principal, s *store.Session) {
+	if s.Login == nil {
+		return
+	}
+	kept := func(had, has []string) []string {
+		if !p.Derived {
+			return has
+		}
+		return slices.DeleteFunc(slices.Clone(had), func(name string) bool { return !slices.Contains(has, name) })
+	}
+	p.Groups = kept(p.Groups, s.Groups)
+	p.Roles = kept(p.Roles, s.Roles)
+	if !p.Derived || p.Email != "" {
+		p.Email = s.Email
+	}
+	p.Workspace = s.Workspace
+}

@@ -1,0 +1,73 @@
+package feature
+
+import (
+	"cmp"
+	"errors"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"unicode"
+
+	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// maxNextBytes keeps a sign-in's cookie within what browsers store.
+const maxNextBytes = 2000
+
+// Origin returns the site's scheme and host as the person sees them.
+func (c *Call) Origin() string {
+	return cmp.Or(c.Policy.Gate.Site.URL, c.Request.Origin(c.Policy.Proxies))
+}
+
+// SafeNext returns next if that is a place on this site to go on to after a sign-in, and otherwise /.
+func (c *Call) SafeNext(next string) string {
+	if strings.ContainsFunc(next, unicode.IsControl) {
+		return "/"
+	}
+	next = request.Escape(next, func(b byte) bool { return b == ' ' || b > '~' })
+	target, _, _ := strings.Cut(next, "#")
+	parsed, err := request.ParseURL(target)
+	if err != nil || len(next) > maxNextBytes || strings.Contains(parsed.RawPath, `\`) || confine.HasTraversal(parsed.Path) {
+		return "/"
+	}
+	// Going on is a request of the site's own, which another site must not be able to aim at a sign-out. The others would loop.
+	found, _ := c.Policy.Routes.Find(http.MethodGet, parsed)
+	if found != nil && (found.Spec.SignOut || slices.Contains([]string{bundle.LoginPageRoute, bundle.CallbackRoute}, found.Spec.Match)) {
+		return "/"
+	}
+	return next
+}
+
+// LoginURL returns that of the login page, which then goes on to next.
+func LoginURL(next string) string {
+	return "/_pinfold/login?next=" + url.QueryEscape(next)
+}
+
+var (
+	errPlainHTTP = errors.New("this site is reached over plain HTTP, where a browser does not keep a Secure cookie. " +
+		"An administrator must serve it over HTTPS and set browser.url or trustedProxies, or else set sessions.cookie.insecure")
+	errOtherDomain = errors.New("this site is outside sessions.cookie.domain, so a browser does not keep its cookie. An administrator must change one of them")
+)
+
+// CheckCookies refuses a sign-in at an origin where a browser would drop the session's cookie.
+func (c *Call) CheckCookies(origin string) *response.Refusal {
+	spec := c.Policy.Gate.Sessions
+	u, err := url.Parse(origin)
+	if err != nil || u.Host == "" {
+		return nil
+	}
+	host := "." + u.Hostname()
+	local := strings.HasSuffix(host, ".localhost") || net.ParseIP(u.Hostname()).IsLoopback()
+	switch {
+	case u.Scheme == "http" && !local && !spec.Insecure:
+		return response.Malformed(errPlainHTTP)
+	case spec.Domain != "" && !strings.HasSuffix(host, "."+strings.ToLower(strings.TrimPrefix(spec.Domain, "."))):
+		return response.Malformed(errOtherDomain)
+	}
+	return nil
+}

@@ -1,0 +1,128 @@
+// Package provider calls identity providers. Its errors quote no URL, since a query may hold a secret.
+package provider
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/jwks"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+const (
+	maxDocumentBytes = 1 << 20
+	maxRedirects     = 5
+)
+
+// Client returns one that trusts only the authorities in some PEM or, for "", the system's.
+func Client(ca string) *http.Client {
+	// Most calls are minutes apart, so a kept connection would only sit idle.
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}
+	if ca != "" {
+		transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
+		transport.TLSClientConfig.RootCAs.AppendCertsFromPEM([]byte(ca))
+	}
+	return &http.Client{Transport: transport, CheckRedirect: func(next *http.Request, via []*http.Request) error {
+		switch {
+		case via[0].Method != http.MethodGet:
+			return errors.New("it redirects a request that holds a secret")
+		case len(via) > maxRedirects:
+			return errors.New("too many redirects")
+		}
+		return checkHop(via[len(via)-1].URL.String(), next.URL.String())
+	}}
+}
+
+// Authority returns what Client is to trust for an issuer. One whose Secret is missing has no authority at all.
+func Authority(issuer *bundle.Issuer, secrets bundle.Secrets) string {
+	if issuer.CA == "" {
+		return ""
+	}
+	return cmp.Or(string(secrets[issuer.CA]), "missing")
+}
+
+// checkHop fails for a URL that an issuer points to, unless it is as safe as the one it came from.
+func checkHop(from, to string) error {
+	if err := jwks.CheckURL(to); err != nil {
+		return fmt.Errorf("the URL that it points to %w", err)
+	}
+	if isHTTPS := func(u string) bool { return strings.HasPrefix(strings.ToLower(u), "https:") }; isHTTPS(from) && !isHTTPS(to) {
+		return errors.New("it points from HTTPS to plain HTTP")
+	}
+	return nil
+}
+
+// Metadata is what a provider says of itself. Check each URL before you use it.
+type Metadata struct {
+	Issuer        string   `json:"issuer"`
+	JWKSURI       string   `json:"jwks_uri"`
+	Authorization string   `json:"authorization_endpoint"`
+	Token         string   `json:"token_endpoint"`
+	UserInfo      string   `json:"userinfo_endpoint"`
+	EndSession    string   `json:"end_session_endpoint"`
+	AuthMethods   []string `json:"token_endpoint_auth_methods_supported"`
+}
+
+// Check fails for a URL that is less safe than the issuer's own.
+func (m *Metadata) Check(endpoint string) error { return checkHop(m.Issuer, endpoint) }
+
+// Discover fetches an issuer's Metadata.
+func Discover(ctx context.Context, client *http.Client, issuer string) (*Metadata, error) {
+	document, err := Get(ctx, client, strings.TrimSuffix(issuer, "/")+"/.well-known/openid-configuration", "")
+	if err != nil {
+		return nil, err
+	}
+	metadata := &Metadata{}
+	if jwks.Decode(document, metadata) != nil {
+		return nil, errors.New("the answer is not an OpenID configuration")
+	}
+	if metadata.Issuer != issuer {
+		return nil, fmt.Errorf("the provider calls itself %q: write exactly that as the issuer", metadata.Issuer)
+	}
+	return metadata, nil
+}
+
+// StatusError is an answer other than 200.
+type StatusError int
+
+func (s StatusError) Error() string { return fmt.Sprintf("the server answered %d", int(s)) }
+
+// Get fetches a document. bearer may be empty.
+func Get(ctx context.Context, client *http.Client, rawURL, bearer string) ([]byte, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, rawURL, nil)
+	if err != nil {
+		return nil, errors.New("its URL is malformed")
+	}
+	if bearer != "" {
+		req.Header.Set("Authorization", "Bearer "+bearer)
+	}
+	response, err := client.Do(req)
+	if err != nil {
+		return nil, WithoutURL(err)
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return nil, StatusError(response.StatusCode)
+	}
+	document, err := io.ReadAll(io.LimitReader(response.Body, maxDocumentBytes+1))
+	if len(document) > maxDocumentBytes {
+		return nil, fmt.Errorf("the answer is longer than %d MiB", maxDocumentBytes>>20)
+	}
+	return document, err
+}
+
+// WithoutURL returns the cause of a client's error.
+func WithoutURL(err error) error {
+	if withURL, ok := errors.AsType[*url.Error](err); ok {
+		return withURL.Err
+	}
+	return err
+}
