@@ -45,6 +45,7 @@ func writeFormats(t *testing.T, dir string) {
 	kept.LinkCookie = CookieOf(s.Expect(Allowed, sharedMap+kept.Link))
 	s.Expect(Allowed, sharedMap, kept.Token)
 	s.Shut()
+	e2e.Must(t, os.Remove(filepath.Join(stateDir, "daemon-token")))
 
 	objects := policytest.People + s.Store.Made(t)
 	ledger, _ := s.Store.Ledger(t.Context())
