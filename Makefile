@@ -27,9 +27,9 @@ install: build ## Put pinfold in PREFIX/bin, by default ~/.local/bin
 	ln -sf ../lib/pinfold/pinfold '$(PREFIX)/bin/pinfold'
 
 .PHONY: dist
-dist: build ## Write an archive of the programs, Envoy, the manual and the examples to dist/
+dist: build ## Write an archive of the programs, Envoy, a systemd unit, the manual and the examples to dist/
 	rm -rf dist/pinfold && mkdir -p dist/pinfold
-	cp -RL $(SHIPPED) LICENSE README.md docs examples config dist/pinfold
+	cp -RL $(SHIPPED) config/systemd/pinfold.service LICENSE README.md docs examples config dist/pinfold
 	tar -C dist -czf "dist/pinfold-$$(go env GOOS)-$$(go env GOARCH).tar.gz" pinfold
 	rm -rf dist/pinfold
 
@@ -66,9 +66,11 @@ test: check-generated lint test-rego test-go ## Run every check and test
 test-quick: ## Run the tests that need no Envoy, cluster, Redis or browser
 	go test -short $$(go list ./... | grep -v /pinfold/test/)
 
+BACKENDS := nginx apache2=apache2-bin rclone litmus cadaver
+
 .PHONY: test-go
 test-go: build demos tools released bin/opa bin/python bin/node
-	hack/need-packages.sh redis-server chromium nginx
+	hack/need-packages.sh redis-server chromium $(BACKENDS)
 	go build -race -o bin/race/ ./cmd/...
 	go test -race -count=1 -timeout 30m ./...
 
@@ -108,8 +110,8 @@ fuzz: ## Fuzz each parser for FUZZTIME, by default 10m; FUZZ=Regexp picks some
 PATHS ?= 100000
 
 .PHONY: backends
-backends: bin/envoy bin/python bin/node ## Send PATHS generated paths, by default 100000, through Pinfold to each of six file servers
-	hack/need-packages.sh nginx
+backends: bin/envoy bin/python bin/node ## Send PATHS generated paths, Destinations or forms, by default 100000, through Pinfold to each real server
+	hack/need-packages.sh $(BACKENDS)
 	go test -count=1 -timeout 55m -v ./test/backends -paths $(PATHS) -seed $(SEED)
 
 .PHONY: mutate

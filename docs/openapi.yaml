@@ -320,6 +320,24 @@ paths:
           description: The caller may make that request.
           content: {application/json: {schema: {$ref: "#/components/schemas/Ticket"}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /check:
+    post:
+      tags: [Apps]
+      summary: Decide one path, as a route would
+      description: It needs the Gate's pathCheck. A path outside the caller's roots signs them out.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              required: [bucket, path, operation]
+              additionalProperties: false
+              properties: {bucket: {type: string}, path: {type: string}, operation: {type: string, enum: [list, read, write, delete]}}
+      responses:
+        "200":
+          description: The caller may do that, within this root.
+          content: {application/json: {schema: {required: [root], properties: {root: {type: string}}}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /s3-credentials:
     get:
       tags: [Derived credentials]
@@ -790,6 +808,7 @@ components:
       required: [url]
       properties:
         url: {type: string}
+        method: {type: string, enum: [GET, PUT], default: GET}
     Ticket:
       type: object
       additionalProperties: false

@@ -20,6 +20,7 @@ var steps = []step{
 	{settings: (*gateCompiler).compileUsers},
 	{settings: (*gateCompiler).compileTicketKeys, routes: (*gateCompiler).ticketRoutes},
 	{routes: (*gateCompiler).s3Routes},
+	{routes: (*gateCompiler).checkRoutes},
 	{settings: (*gateCompiler).compileSessions, routes: (*gateCompiler).sessionRoutes},
 	{settings: (*gateCompiler).compileSite, routes: (*gateCompiler).loginRoutes},
 	{settings: (*gateCompiler).compileAccounts, routes: (*gateCompiler).accountRoutes},
@@ -32,6 +33,8 @@ type builtInRoute struct {
 	rule      rule
 	readsBody bool
 	stream    bool
+	// asksCustom shows the route to custom Rego.
+	asksCustom bool
 	// closed is set when the feature's own settings have a mistake.
 	closed bool
 	// requires is empty only for the routes of the first release, which forwards any other to the app.
@@ -55,7 +58,7 @@ func (g *gateCompiler) addBuiltInRoutes(open bool) {
 				g.config.Routes = append(g.config.Routes, bundle.Route{Match: r.match, BuiltIn: true, Closed: true})
 				continue
 			}
-			r.rule.BuiltIn = true
+			r.rule.BuiltIn = !r.asksCustom
 			route := bundle.Route{Match: r.match, BuiltIn: true, ReadsBody: r.readsBody, Limits: limits, MaxBodyBytes: maxBuiltInBodyBytes}
 			route.Anonymous = slices.Equal(r.rule.Accept, anyone.Accept)
 			route.Stream = r.stream

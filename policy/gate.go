@@ -23,6 +23,8 @@ type gateCompiler struct {
 	spec      *v1alpha1.GateSpec
 	ticketTTL time.Duration
 	limits    map[string]checkedLimit
+	// mintsForTicketOnly is set if any route does.
+	mintsForTicketOnly bool
 
 	config  bundle.Gate
 	modules map[string]string
@@ -42,9 +44,14 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 		MaxBodyBytes:   cmp.Or(spec.MaxBodyBytes, defaultMaxBodyBytes),
 		TicketKeys:     bundle.GeneratedTicketKey,
 		AllowAPITokens: spec.Browser.AllowAPITokens,
+
+		CheckEveryOrigin: spec.Browser.OriginCheck == "Always",
+		HTTP2:            spec.Workload != nil && spec.Workload.Protocol == "HTTP2",
 	}
 	g.ticketTTL = time.Duration(seconds(at.child("tickets.ttl"), spec.Tickets.TTL, defaultTicketTTL)) * time.Second
 	g.compileCustomRego(at.child("rego"))
+	g.compileRequestHeaders(at.child("requestHeaders"))
+	g.config.ResponseHeaders = compileHeaders(at.child("responseHeaders"), spec.ResponseHeaders)
 	// Every route depends on what was read so far. Each entry read below is only ever left out.
 	open := !slices.ContainsFunc(ns.report.invalid[at.object], func(path string) bool { return !strings.HasPrefix(path, "spec.routes[") })
 

@@ -37,6 +37,11 @@ func (ns *namespace) checkGrants() {
 		if err != nil {
 			at.child("root").invalid(object.Spec.Root, "%v", err)
 		}
+		if strings.Contains(grant.Root, "$(user.group)") {
+			grant.GroupKeys = bundle.GroupKey(object.Spec.GroupPrefix)
+		} else if object.Spec.GroupPrefix != "" {
+			at.child("groupPrefix").invalid(object.Spec.GroupPrefix, "narrows only $(user.group): put that in the root, or remove this")
+		}
 		ns.checkGrantBucket(at.child("bucket"), grant.Bucket)
 		ns.checkGateList(at.child("gates"), object.Spec.Gates)
 		if subjects := subjectKeys(at.child("subjects"), object.Spec.Subjects); at.objectValid() {
@@ -63,8 +68,8 @@ func canonicalRoot(root string) (string, error) {
 		return "", err
 	}
 	for _, ref := range parsed.Refs() {
-		if ref.Source != template.User {
-			return "", errors.New("may hold no value but $(user.sub): remove the other")
+		if ref.Source != template.User || ref.Name == "groups" || ref.Name == "roles" {
+			return "", errors.New("may hold no value but $(user.sub), $(user.email) and $(user.group): remove the other")
 		}
 	}
 	return literalRoot(root)

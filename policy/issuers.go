@@ -127,6 +127,13 @@ func (g *gateCompiler) compileIssuer(at field, issuer *v1alpha1.Issuer) bundle.I
 			IssuedAt:  string(cmp.Or(claims.IssuedAt, "iat")),
 		},
 	}
+	compiled.RolesFromKeys = claims.RolesFromKeys
+	for claim, value := range issuer.RequiredClaims {
+		if compiled.RequiredClaims == nil {
+			compiled.RequiredClaims = map[string]string{}
+		}
+		compiled.RequiredClaims[claim] = string(value)
+	}
 	if issuer.HMACSecretRef != nil {
 		compiled.Secret = g.useSecret(at.child("hmacSecretRef"), issuer.HMACSecretRef, oneKey)
 	}
@@ -138,6 +145,7 @@ func (g *gateCompiler) compileIssuer(at field, issuer *v1alpha1.Issuer) bundle.I
 }
 
 func (g *gateCompiler) compileUsers(spec field) {
+	g.config.StripJWT = g.spec.Identity.StripJWT
 	g.compileIssuers(spec.child("identity.issuers"))
 	for _, from := range g.spec.Identity.JWTFrom {
 		g.config.JWTFrom = append(g.config.JWTFrom,

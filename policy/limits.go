@@ -3,6 +3,7 @@ package policy
 import (
 	"cmp"
 	"maps"
+	"slices"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/suggest"
@@ -29,6 +30,8 @@ func (g *gateCompiler) compileLimits(at field) {
 		switch {
 		case err != nil:
 			at.child("by").invalid(compiled.By, "%v", err)
+		case slices.ContainsFunc(by.Refs(), func(ref template.Ref) bool { return ref.Source == template.User && ref.Name != "sub" }):
+			at.child("by").invalid(compiled.By, "knows a user only by $(user.sub): write that")
 		case compiled.Requests < 1 || compiled.Per < 1:
 			at.invalid("", "needs requests and per: add them")
 		case at.valid():

@@ -43,6 +43,10 @@ type rule struct {
 	BuiltIn bool
 	// ChangesPassword marks a route that is open to a user who must do that.
 	ChangesPassword bool
+	// Forgives makes no path a violation, and ScopeByFiles takes a token's scope from what is done to them.
+	Forgives, ScopeByFiles bool
+	// TicketOnly marks a route that accepts nothing else, at a Gate where some route may mint for those.
+	TicketOnly bool
 }
 
 var notAlphanumeric = regexp.MustCompile(`[^a-z0-9]+`)
@@ -70,6 +74,9 @@ func routeModule(route bundle.Route, r rule) (path, source string) {
 	entry("hide", "true", r.Hide)
 	entry("built_in", "true", r.BuiltIn)
 	entry("changes_password", "true", r.ChangesPassword)
+	entry("forgives", "true", r.Forgives)
+	entry("scope_by_files", "true", r.ScopeByFiles)
+	entry("ticket_only", "true", r.TicketOnly)
 	out.WriteString("}\n")
 
 	slug := strings.Trim(notAlphanumeric.ReplaceAllString(strings.ToLower(route.Match), "-"), "-")
@@ -90,6 +97,10 @@ func describeFacts(out *strings.Builder, route bundle.Route) {
 		fmt.Fprintf(out, "#   input.files: %s %s%s in the bucket %s%s\n", quote(file.Operation), quote(file.Path),
 			optional(" joined with %s", file.Filename), quote(file.Bucket), optional(", for each of %s", file.Each))
 	}
+	if place := route.Place; place != nil {
+		fmt.Fprintf(out, "#   input.files: what %s does at %s in the bucket %s\n", route.Protocol, quote(place.Path), quote(place.Bucket))
+	}
+	out.WriteString(optional("#   input.roots_of: %s\n", route.SendRoots))
 	for _, target := range route.Targets {
 		fmt.Fprintf(out, "#   input.targets: the %s %s%s\n", quote(target.Type), quote(target.ID), optional(", for each of %s", target.Each))
 	}

@@ -71,7 +71,9 @@ func TestDeclaredRolesCatchAMisspeltOne(t *testing.T) {
 }
 
 func TestAShareWithAMistakeCountsAsEnded(t *testing.T) {
-	share := func(name, rest string) string { return object("Share", name, "{owner: ann, bucket: docs, root: a, "+rest+"}") }
+	share := func(name, rest string) string {
+		return object("Share", name, "{owner: ann, bucket: docs, root: a, "+rest+"}")
+	}
 	link := "linkHash: '" + policytest.TokenHash("a") + "'"
 	for field, yaml := range map[string]string{
 		"spec.subjects[0]":      share("s", "subjects: [{group: 'system:authenticated'}]"),

@@ -13,7 +13,8 @@ const endOfTime = 253402300799
 type checkedRevocation struct {
 	user       string
 	revocation bundle.Revocation
-	// gates are where it disables.
+	pauses     bool
+	// gates are where it disables and pauses.
 	gates gateList
 }
 
@@ -25,14 +26,14 @@ func (ns *namespace) checkRevocations() {
 		user := string(object.Spec.User)
 		checkName(at.child("user"), user, "")
 		revocation := bundle.Revocation{CutOff: unix(object.Spec.IssuedBefore), Disabled: object.Spec.Disabled}
-		if revocation == (bundle.Revocation{}) {
+		if revocation == (bundle.Revocation{}) && (!object.Spec.PauseAPITokens || !at.objectValid()) {
 			at.invalid("", "set issuedBefore to the cut-off, or disabled to true; until then every sign-in of the user is refused")
 			revocation.CutOff = endOfTime
 		}
 		if object.Spec.IncludeAPITokens {
 			revocation.TokenCutOff = revocation.CutOff
 		}
-		checked := checkedRevocation{user: user, revocation: revocation}
+		checked := checkedRevocation{user: user, revocation: revocation, pauses: object.Spec.PauseAPITokens}
 		if gates := object.Spec.Gates; gates != nil && at.objectValid() {
 			checked.gates = *gates
 			ns.checkGateList(at.child("gates"), checked.gates)
@@ -54,4 +55,15 @@ func (ns *namespace) revocationIndex(gate string) map[string]bundle.Revocation {
 		}
 	}
 	return index
+}
+
+// pausedUsers returns those whose API tokens are paused at a Gate.
+func (ns *namespace) pausedUsers(gate string) map[string]bool {
+	paused := map[string]bool{}
+	for _, checked := range ns.revocations {
+		if checked.pauses && checked.gates.includes(gate) {
+			paused[strings.TrimSpace(checked.user)] = true
+		}
+	}
+	return paused
 }

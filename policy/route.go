@@ -2,11 +2,8 @@ package policy
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
-
-	"golang.org/x/net/http/httpguts"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/pattern"
@@ -43,6 +40,8 @@ func (r *routeCompiler) compile() {
 	if r.spec.S3 {
 		r.compiled.S3Prefix = r.s3Prefix()
 	}
+	r.compileProtocol()
+	r.compileAppFields()
 	r.checkCallerFields()
 	r.checkLinks()
 	r.checkRole()
@@ -53,11 +52,12 @@ func (r *routeCompiler) compile() {
 	r.compileMint()
 	r.compileWebhook()
 	r.compileLimits()
-	r.compileResponseHeaders()
+	r.compiled.ResponseHeaders = compileHeaders(r.at.child("responseHeaders"), r.spec.ResponseHeaders)
 	r.sandboxFiles()
 	r.compileBodyCap()
 	countsFailures := slices.ContainsFunc(r.compiled.Limits, func(name string) bool { return r.gate.config.Limits[name].Failures })
-	r.compiled.Watched = r.spec.Mint == nil && (r.spec.Stream || r.spec.Once != "" || r.spec.SignOut || countsFailures)
+	follows := r.spec.Stream || r.spec.Once != "" || r.spec.SignOut || countsFailures
+	r.compiled.Watched = r.spec.Mint == nil && follows || r.spec.Upload != nil || r.spec.Tus != nil
 }
 
 func (r *routeCompiler) rule() rule {
@@ -67,6 +67,10 @@ func (r *routeCompiler) rule() rule {
 		Role:   string(r.spec.Role),
 		Owner:  r.spec.Owner != "",
 		Hide:   r.spec.Hide,
+
+		Forgives:     r.spec.OnViolation != "" || r.spec.WebDAV != nil,
+		ScopeByFiles: r.spec.WebDAV != nil,
+		TicketOnly:   r.gate.mintsForTicketOnly && slices.Equal(r.accept(), []v1alpha1.CredentialKind{v1alpha1.CredentialTicket}),
 	}
 }
 
@@ -99,6 +103,8 @@ func (r *routeCompiler) checkCallerFields() {
 	needsUser("signOut", r.spec.SignOut)
 	needsUser("mint", r.spec.Mint != nil)
 	needsUser("s3", r.spec.S3)
+	needsUser("sendRoots", r.spec.SendRoots != nil)
+	needsUser(r.compiled.Protocol, r.compiled.Place != nil)
 
 	bindsOnly := func(name string, set bool, kind v1alpha1.CredentialKind) {
 		if set && !r.accepts(kind) {
@@ -131,40 +137,19 @@ func (r *routeCompiler) compileWebhook() {
 	}
 }
 
-// framingHeaders belong to the connection, so a route cannot set them.
-var framingHeaders = []string{"connection", "content-length", "host", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade"}
-
-func (r *routeCompiler) compileResponseHeaders() {
-	for _, name := range slices.Sorted(maps.Keys(r.spec.ResponseHeaders)) {
-		at := r.at.child("responseHeaders").child(name)
-		lower := strings.ToLower(name)
-		value := string(r.spec.ResponseHeaders[name])
-		_, repeated := r.compiled.ResponseHeaders[lower]
-		switch {
-		case !httpguts.ValidHeaderFieldName(name) || slices.Contains(framingHeaders, lower):
-			at.invalid(name, "is not a header that a route can set: remove it")
-		case repeated:
-			at.invalid(name, "stands twice: keep one")
-		case !httpguts.ValidHeaderFieldValue(value):
-			at.invalid(value, "has a control character: write it on one line")
-		}
-		if r.compiled.ResponseHeaders == nil {
-			r.compiled.ResponseHeaders = map[string]string{}
-		}
-		r.compiled.ResponseHeaders[lower] = value
-	}
-}
-
 // compileBodyCap comes after every template has been checked, since any of them may read the body.
 func (r *routeCompiler) compileBodyCap() {
 	writes := slices.ContainsFunc(r.spec.Files, func(file v1alpha1.FileCheck) bool { return file.Operation == v1alpha1.OperationWrite })
 	r.compiled.MaxBodyBytes = cmp.Or(r.spec.MaxBodyBytes, r.gate.config.MaxBodyBytes)
 	switch {
+	case r.spec.Upload != nil:
+		r.compiled.ReadsBody = true
+		r.compiled.MaxBodyBytes = r.spec.MaxBodyBytes
 	case r.compiled.ReadsBody && r.spec.MaxBodyBytes > bundle.MaxBufferedBytes:
 		r.at.child("maxBodyBytes").invalid("", "must be at most %d on a route that reads the body", bundle.MaxBufferedBytes)
 	case r.compiled.ReadsBody:
 		r.compiled.MaxBodyBytes = min(r.compiled.MaxBodyBytes, bundle.MaxBufferedBytes)
-	case writes || r.spec.S3:
+	case writes || r.spec.S3 || r.compiled.Place != nil:
 		r.compiled.MaxBodyBytes = r.spec.MaxBodyBytes
 	}
 }

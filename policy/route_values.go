@@ -39,6 +39,12 @@ func (r *routeCompiler) checkRef(at field, value string, ref template.Ref, under
 		at.invalid(value, "$(%s) needs a wildcard {%s} in %q: add it, or read the value from elsewhere", ref, ref.Name, r.spec.Match)
 	case ref.Source == template.Item && !underEach:
 		at.invalid(value, "$(%s) needs each, which names the list: add it", ref)
+	case ref.Source == template.Upload && !within(at.path, r.at.child("tus").path):
+		at.invalid(value, "$(%s) is the metadata of a tus upload: read it under tus", ref)
+	case ref.Source == template.Header && r.gate.setsRequestHeader(ref.Name):
+		at.invalid(value, "$(%s) is among the Gate's requestHeaders, so the app would get another value than was checked: rename one", ref)
+	case ref.Source == template.User && ref.Name != "sub":
+		at.invalid(value, "$(%s) is not known to a route: write $(user.sub)", ref)
 	case ref.Source == template.User && r.nameless():
 		at.invalid(value, "$(%s) needs a signed-in caller: take public and webhook out of accept", ref)
 	case ref.Source == template.User && r.accepts(v1alpha1.CredentialShare):
@@ -81,22 +87,29 @@ func (r *routeCompiler) checkMethods() {
 
 func (r *routeCompiler) compileFiles() {
 	for i, file := range r.spec.Files {
-		at := r.at.child("files").index(i)
-		underEach := file.Each != ""
-		bucket := r.checkItemTemplate(at.child("bucket"), file.Bucket, underEach)
-		path := r.checkItemTemplate(at.child("path"), file.Path, underEach)
-		filename := r.checkItemTemplate(at.child("filename"), file.Filename, underEach)
-		r.checkEach(at.child("each"), file.Each, bucket, path, filename)
-		r.checkBucket(at.child("bucket"), bucket)
-		checkLiteralPath(at, file, path, filename)
-		r.compiled.Files = append(r.compiled.Files, bundle.FileCheck{
-			Operation:      string(file.Operation),
-			Bucket:         string(file.Bucket),
-			Path:           string(file.Path),
-			Filename:       string(file.Filename),
-			Each:           string(file.Each),
-			RelativeToRoot: file.RelativeToRoot,
-		})
+		r.compiled.Files = append(r.compiled.Files, r.compileFile(r.at.child("files").index(i), file))
+	}
+}
+
+func (r *routeCompiler) compileFile(at field, file v1alpha1.FileCheck) bundle.FileCheck {
+	underEach := file.Each != ""
+	bucket := r.checkItemTemplate(at.child("bucket"), file.Bucket, underEach)
+	path := r.checkItemTemplate(at.child("path"), file.Path, underEach)
+	filename := r.checkItemTemplate(at.child("filename"), file.Filename, underEach)
+	r.checkEach(at.child("each"), file.Each, bucket, path, filename)
+	r.checkBucket(at.child("bucket"), bucket)
+	checkLiteralPath(at, file, path, filename)
+	if file.Optional && !slices.ContainsFunc(slices.Concat(path.Refs(), filename.Refs()), template.Ref.MayBeAbsent) {
+		at.child("optional").invalid("", "has no value that a request could leave out: remove it, or any default")
+	}
+	return bundle.FileCheck{
+		Operation:      string(file.Operation),
+		Bucket:         string(file.Bucket),
+		Path:           string(file.Path),
+		Filename:       string(file.Filename),
+		Each:           string(file.Each),
+		RelativeToRoot: file.RelativeToRoot,
+		Optional:       file.Optional,
 	}
 }
 

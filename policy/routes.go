@@ -11,6 +11,7 @@ import (
 
 // compileRoutes compiles each route, and closes those with a mistake; all of them unless open is set.
 func (g *gateCompiler) compileRoutes(at field, open bool) {
+	g.mintsForTicketOnly = slices.ContainsFunc(g.spec.Routes, func(route v1alpha1.Route) bool { return route.Mint != nil && route.Mint.ForTicketOnly })
 	routes := make([]*routeCompiler, len(g.spec.Routes))
 	var parsed []*routeCompiler
 	for i := range g.spec.Routes {
@@ -34,9 +35,12 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 }
 
 func (g *gateCompiler) addRoute(route bundle.Route, r rule) {
-	route.TakesUsers = g.signsIn() && slices.Contains(r.Accept, string(v1alpha1.CredentialUser))
+	route.TakesUsers = g.signsIn() && (slices.Contains(r.Accept, "user") || slices.Contains(r.Accept, "session"))
 	if g.restrictsPeople() {
 		route.Require(bundle.People)
+	}
+	if g.restrictsApps() {
+		route.Require(bundle.Apps)
 	}
 	g.config.Routes = append(g.config.Routes, route)
 	path, source := routeModule(route, r)

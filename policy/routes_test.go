@@ -1,6 +1,8 @@
 package policy_test
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 
 	"pinfold.dev/pinfold/policy"
@@ -145,4 +147,21 @@ func TestARouteThatNeedsANewerSidecarIsClosedForOlderOnes(t *testing.T) {
 	equal(t, "open, to this one", route.Open(), true)
 	route.Require("of-a-later-release")
 	equal(t, "open, with a need that this one does not know", route.Open(), false)
+}
+
+func TestAProtocolThatCannotBeConfinedClosesItsRoute(t *testing.T) {
+	const rest = "match: '/d/{p...}', "
+	for route, text := range map[string]string{
+		"match: '/d/{p}', webdav: {bucket: docs, path: $(path.p)}":             "ends in a wildcard",
+		rest + "webdav: {bucket: docs, path: $(path.p)/a}":                     "must end with the last wildcard",
+		rest + "webdav: {bucket: $(header.b), path: $(path.p)}":                "only the URL's path",
+		rest + "tus: {bucket: docs, path: $(body.a)}":                          "leaves the body",
+		rest + "upload: {bucket: docs, path: a}, tus: {bucket: docs, path: a}": "keep one",
+		rest + "accept: [public], upload: {bucket: docs, path: a}":             "signed-in caller",
+	} {
+		result, problems := compile(t, gate("", "{"+route+"}")+docs)
+		if result.Bundle.Data.Gate.Routes[0].Open() || !strings.Contains(fmt.Sprint(problems), text) {
+			t.Errorf("%s: got %v", route, problems)
+		}
+	}
 }

@@ -156,11 +156,12 @@ func (r *routeCompiler) checkLinks() {
 	refuse(r.at.child("role"), r.spec.Role != "")
 	refuse(r.at.child("signOut"), r.spec.SignOut)
 	refuse(r.at.child("mint"), r.spec.Mint != nil)
+	refuse(r.at.child("sendRoots"), r.spec.SendRoots != nil)
 	for i, file := range r.spec.Files {
 		refuse(r.at.child("files").index(i).child("relativeToRoot"), file.RelativeToRoot)
 	}
 	switch service := r.gate.spec.SelfService; {
-	case len(r.spec.Files) == 0:
+	case len(r.spec.Files) == 0 && r.compiled.Place == nil:
 		r.at.child("accept").warn("share", "a link opens only routes with files: add those, or take it out")
 	case service == nil || service.Shares == nil:
 		r.at.child("accept").warn("share", "no link works unless the Gate has selfService.shares: add that, or take it out")

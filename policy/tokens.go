@@ -122,7 +122,8 @@ func (g *gateCompiler) tokenIndex() tokenIndex {
 			byOwner[checked.token.Owner] = append(byOwner[checked.token.Owner], checked)
 		}
 	}
-	for _, owned := range byOwner {
+	paused := g.ns.pausedUsers(gate)
+	for owner, owned := range byOwner {
 		retired := retiredTokens(owned, int(g.spec.Identity.MaxTokensPerOwner))
 		for _, checked := range owned {
 			switch name := checked.object.Name; {
@@ -130,6 +131,9 @@ func (g *gateCompiler) tokenIndex() tokenIndex {
 			case retired[name] || slices.Contains(checked.object.Status.RetiredBy, v1alpha1.ObjectName(gate)):
 				index.retired = append(index.retired, name)
 			case checked.sound && g.ownerStands(checked.object, checked.token.Owner, checked.token.IssuedAt):
+				if paused[owner] {
+					checked.token.Roles = append(slices.Clip(checked.token.Roles), bundle.PausedRole)
+				}
 				index.byName[name] = checked.token
 				index.byHash[checked.token.Hash] = name
 			}

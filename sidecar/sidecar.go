@@ -4,6 +4,7 @@ package sidecar
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -56,12 +57,19 @@ type Options struct {
 // Proxy says where the sidecar's own Envoy listens, and where the app does.
 type Proxy struct {
 	Listen netip.AddrPort
-	// UpstreamHost is an IP address or a name.
+	// UpstreamHost is an IP address, a name, or unix:PATH.
 	UpstreamHost string
 	UpstreamPort uint16
 	// SystemRoots is the file, as Envoy sees it, with the authorities that the system trusts. Without
 	// one, an S3 store that uses TLS needs a CA of its own.
 	SystemRoots string
+
+	// ListenTLS serves HTTPS, from the first call of SetCertificate on.
+	ListenTLS bool
+	// UpstreamHTTP2 and UpstreamTLS say how the app is reached. A Gate can ask for HTTP/2 too.
+	UpstreamHTTP2, UpstreamTLS bool
+	// UpstreamCA, in PEM, verifies the app in place of SystemRoots.
+	UpstreamCA string
 }
 
 // Sidecar is safe for concurrent use. It refuses every request until it is given a bundle.
@@ -90,6 +98,7 @@ func New(options Options) (*Sidecar, error) {
 		OperatorSilence: options.OperatorSilence,
 		Write:           options.Write,
 		OwnProxy:        options.Proxy != nil,
+		AppUsesTLS:      options.Proxy != nil && options.Proxy.UpstreamTLS,
 		Clock:           time.Now,
 		Spans:           spans,
 	})
@@ -133,6 +142,17 @@ func (s *Sidecar) apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Se
 	}
 	s.runtime.Enforce(policy)
 	return nil
+}
+
+// SetCertificate gives a Proxy with ListenTLS its chain and key, in PEM. With an error the last ones stay.
+func (s *Sidecar) SetCertificate(ctx context.Context, chain, key []byte) error {
+	if s.xds == nil {
+		return errors.New("the proxy is not the sidecar's own")
+	}
+	if _, err := tls.X509KeyPair(chain, key); err != nil {
+		return err
+	}
+	return s.xds.SetCertificate(ctx, chain, key)
 }
 
 // Withdraw refuses every request until the next Apply.

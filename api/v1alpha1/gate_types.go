@@ -77,6 +77,22 @@ type GateSpec struct {
 	// +optional
 	Browser Browser `json:"browser,omitzero"`
 
+	// RequestHeaders are set for an app that trusts its proxy, as in Remote-User: $(user.sub). They may also read
+	// user.email, user.groups, user.roles and client.ip. A client's own copy is removed. Left out, there are none.
+	// +optional
+	// +kubebuilder:validation:MaxProperties=16
+	RequestHeaders map[string]Template `json:"requestHeaders,omitempty"`
+
+	// ResponseHeaders are set on every answer, unless its route or Pinfold sets the same. An empty value removes a
+	// header. Left out, there are none.
+	// +optional
+	// +kubebuilder:validation:MaxProperties=32
+	ResponseHeaders map[string]GateHeaderValue `json:"responseHeaders,omitempty"`
+
+	// PathCheck serves POST /_pinfold/check. Left out, that route does not exist.
+	// +optional
+	PathCheck *PathCheck `json:"pathCheck,omitempty"`
+
 	// TrustedProxies are the addresses or CIDR ranges whose X-Forwarded-For is believed. Left out,
 	// the client is the peer.
 	// +optional
@@ -121,6 +137,9 @@ type GateSpec struct {
 	// +kubebuilder:validation:MaxLength=65536
 	Rego string `json:"rego,omitempty"`
 }
+
+// PathCheck has no settings.
+type PathCheck struct{}
 
 // Mode says whether a Gate's refusals take effect.
 //

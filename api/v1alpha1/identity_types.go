@@ -14,6 +14,15 @@ type Identity struct {
 	// +kubebuilder:validation:MaxItems=8
 	JWTFrom []JWTLocation `json:"jwtFrom,omitempty"`
 
+	// StripJWT keeps every JWT in Authorization and in those places from the app. Left out, only one in the query is.
+	// +optional
+	StripJWT bool `json:"stripJWT,omitempty"`
+
+	// BasicAuth takes an API token as the password of HTTP Basic, on every route that accepts token. Left out,
+	// only webdav routes do.
+	// +optional
+	BasicAuth bool `json:"basicAuth,omitempty"`
+
 	// WorkspaceSelectors are the headers and query parameters by which the app lets a caller pick a
 	// workspace. They are removed from an API token's requests. Left out, nothing is removed.
 	// +optional
@@ -78,6 +87,11 @@ type Issuer struct {
 	// Claims says which claims hold what. Left out, each has its usual name.
 	// +optional
 	Claims Claims `json:"claims,omitzero"`
+
+	// RequiredClaims maps claims to the value that each must have or, as a list, hold. Left out, there are none.
+	// +optional
+	// +kubebuilder:validation:MaxProperties=16
+	RequiredClaims map[string]Identifier `json:"requiredClaims,omitempty"`
 
 	// TrustEmail counts an email when the JWT has no email_verified claim. Left out, an email counts
 	// only with email_verified: true.
@@ -147,6 +161,10 @@ type Claims struct {
 	// Roles holds the role names. Left out, it is roles.
 	// +optional
 	Roles ClaimPath `json:"roles,omitempty"`
+
+	// RolesFromKeys also reads that claim as an object whose keys are the roles. Left out, an object gives none.
+	// +optional
+	RolesFromKeys bool `json:"rolesFromKeys,omitempty"`
 
 	// Workspace holds the user's workspace. Left out, it is workspace.
 	// +optional

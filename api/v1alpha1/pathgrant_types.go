@@ -46,13 +46,18 @@ type PathGrantSpec struct {
 	// Bucket is the FileBucket's name.
 	Bucket ObjectName `json:"bucket"`
 
-	// Root is the folder that the grant covers, with all that is below it. It may hold $(user.sub).
-	// / is the whole bucket.
+	// Root is the folder that the grant covers, with all that is below it. It may hold $(user.sub),
+	// $(user.email) and $(user.group). / is the whole bucket.
 	// +kubebuilder:validation:MinLength=1
 	// +kubebuilder:validation:MaxLength=1024
 	// +kubebuilder:validation:XValidation:rule="!self.matches('(^|/)[.][.]?(/|$)')",message="must not have a . or .. segment: write the path from the top of the bucket"
 	// +kubebuilder:validation:XValidation:rule="!self.contains('//')",message="must not have an empty segment: write single slashes"
 	Root string `json:"root"`
+
+	// GroupPrefix selects the groups for $(user.group), which is the rest of each one's name. Left out, it is every group.
+	// +optional
+	// +kubebuilder:validation:MaxLength=256
+	GroupPrefix string `json:"groupPrefix,omitempty"`
 
 	// Operations are what the subjects may do under the root. With share they may pass the others on. Left out, they are list and read.
 	// +optional

@@ -36,7 +36,7 @@ type RevocationList struct {
 
 // RevocationSpec describes a Revocation.
 //
-// +kubebuilder:validation:XValidation:rule="has(self.issuedBefore) || (has(self.disabled) && self.disabled)",message="set issuedBefore to the cut-off, or disabled to true"
+// +kubebuilder:validation:XValidation:rule="has(self.issuedBefore) || (has(self.disabled) && self.disabled) || (has(self.pauseAPITokens) && self.pauseAPITokens)",message="set issuedBefore to the cut-off, or disabled to true"
 // +kubebuilder:validation:XValidation:rule="!has(oldSelf.issuedBefore) || (has(self.issuedBefore) && self.issuedBefore >= oldSelf.issuedBefore)",message="can only rise: delete the Revocation to take it back",fieldPath=".issuedBefore"
 type RevocationSpec struct {
 	// User is the user's ID, with its issuer's prefix. It is immutable.
@@ -44,7 +44,7 @@ type RevocationSpec struct {
 	User Identifier `json:"user"`
 
 	// IssuedBefore is the cut-off: JWTs, sessions, tickets and S3 credentials issued until the end
-	// of this second are dead. It can only rise. It may be left out only with disabled.
+	// of this second are dead. It can only rise. It may be left out only with disabled or pauseAPITokens.
 	// +optional
 	// +kubebuilder:validation:Type=string
 	// +kubebuilder:validation:MaxLength=40
@@ -59,7 +59,11 @@ type RevocationSpec struct {
 	// +optional
 	Disabled bool `json:"disabled,omitempty"`
 
-	// Gates are the Gates at which disabled holds. Left out, it holds at all. A cut-off always does.
+	// PauseAPITokens refuses the user's API tokens while this object exists.
+	// +optional
+	PauseAPITokens bool `json:"pauseAPITokens,omitempty"`
+
+	// Gates are the Gates at which disabled and pauseAPITokens hold. Left out, they hold at all. A cut-off always does.
 	// +optional
 	// +listType=set
 	// +kubebuilder:validation:MinItems=1

@@ -15,7 +15,7 @@ type Route struct {
 	// +optional
 	// +listType=set
 	// +kubebuilder:validation:MinItems=1
-	// +kubebuilder:validation:MaxItems=8
+	// +kubebuilder:validation:MaxItems=9
 	Accept []CredentialKind `json:"accept,omitempty"`
 
 	// Scope is the least that a token needs. Left out, it is read for GET and HEAD, else write.
@@ -37,6 +37,27 @@ type Route struct {
 	// +kubebuilder:validation:MinItems=1
 	// +kubebuilder:validation:MaxItems=16
 	Files []FileCheck `json:"files,omitempty"`
+
+	// WebDAV has the route speak WebDAV, and checks each method for the files that it touches. Left out, files name them.
+	// +optional
+	WebDAV *FilePlace `json:"webdav,omitempty"`
+
+	// Upload takes multipart forms into a folder, which needs write. Left out, no such form is read.
+	// +optional
+	Upload *FilePlace `json:"upload,omitempty"`
+
+	// Tus takes resumable uploads, and ties each one's URL to its creator and its path. Left out, none is tied.
+	// +optional
+	Tus *TusPlace `json:"tus,omitempty"`
+
+	// OnViolation, as Deny, makes a stray path here a plain refusal. Left out, the FileBucket says.
+	// +optional
+	// +kubebuilder:validation:Enum=Deny
+	OnViolation string `json:"onViolation,omitempty"`
+
+	// SendRoots tells the app, in x-pinfold-roots, all that the caller may list in a bucket. Left out, it is not told.
+	// +optional
+	SendRoots *SendRoots `json:"sendRoots,omitempty"`
 
 	// Targets are the things that the request acts on. All must be the agency token's. Left out, an
 	// agency route may have no wildcard, unless it is untargeted.
@@ -86,7 +107,7 @@ type Route struct {
 	SignOut bool `json:"signOut,omitempty"`
 
 	// Stream marks long-lived answers: WebSockets, server-sent events and video. Left out, WebSocket
-	// upgrades are refused and an idle request ends after five minutes.
+	// upgrades are refused, and an answer is not cut when its access ends.
 	// +optional
 	Stream bool `json:"stream,omitempty"`
 
@@ -112,12 +133,14 @@ type Route struct {
 
 // CredentialKind is a way for a caller to prove itself.
 //
-// +kubebuilder:validation:Enum=user;token;agency;ticket;webhook;daemon;public;share
+// +kubebuilder:validation:Enum=user;token;agency;ticket;webhook;daemon;public;share;session
 type CredentialKind string
 
 const (
 	// CredentialUser is a JWT or a session.
 	CredentialUser CredentialKind = "user"
+	// CredentialSession is a user by a session's cookie alone.
+	CredentialSession CredentialKind = "session"
 	// CredentialToken is an API token on the scope ladder.
 	CredentialToken CredentialKind = "token"
 	// CredentialAgency is an API token with the scope agency.
@@ -142,6 +165,11 @@ type RouteScope string
 // +kubebuilder:validation:MinLength=1
 // +kubebuilder:validation:MaxLength=4096
 type HeaderValue string
+
+// GateHeaderValue is the value of an HTTP header, or empty for none.
+//
+// +kubebuilder:validation:MaxLength=4096
+type GateHeaderValue string
 
 // FileCheck names a file, or a list of them, that a request touches.
 type FileCheck struct {
@@ -168,6 +196,35 @@ type FileCheck struct {
 	// of the bucket.
 	// +optional
 	RelativeToRoot bool `json:"relativeToRoot,omitempty"`
+
+	// Optional passes over the check if the request has none of the values of path and filename, or of each, in
+	// any spelling. Left out, a missing value is a 400.
+	// +optional
+	Optional bool `json:"optional,omitempty"`
+}
+
+// FilePlace names a file or folder. The route's protocol says what is done there.
+type FilePlace struct {
+	// Bucket is a FileBucket's name or alias.
+	Bucket Template `json:"bucket"`
+
+	// Path is the path in the bucket.
+	Path Template `json:"path"`
+}
+
+// TusPlace names the file of a tus upload. $(upload.KEY) reads Upload-Metadata.
+type TusPlace struct {
+	FilePlace `json:",inline"`
+
+	// Filename is one ordinary segment that the app joins to path. Left out, path is the whole path.
+	// +optional
+	Filename Template `json:"filename,omitempty"`
+}
+
+// SendRoots names the bucket whose roots the app is told.
+type SendRoots struct {
+	// Bucket is a FileBucket's name or alias.
+	Bucket Template `json:"bucket"`
 }
 
 // TargetCheck names a target, or a list of them, that a request acts on.
@@ -204,6 +261,16 @@ type RouteTicket struct {
 type Mint struct {
 	// URL is a path and query at this Gate. Values are percent-encoded into it.
 	URL Template `json:"url"`
+
+	// Method is GET, or PUT for a ticket that uploads one file. Left out, it is GET.
+	// +optional
+	// +kubebuilder:validation:Enum=GET;PUT
+	Method string `json:"method,omitempty"`
+
+	// ForTicketOnly lets the route mint for one that accepts only ticket. Left out, that route must accept the
+	// caller's own credential too.
+	// +optional
+	ForTicketOnly bool `json:"forTicketOnly,omitempty"`
 }
 
 // Webhook is a secret that a machine caller sends in a header.

@@ -83,6 +83,12 @@ type Browser struct {
 	// +kubebuilder:validation:items:MaxLength=300
 	AllowedOrigins []string `json:"allowedOrigins,omitempty"`
 
+	// OriginCheck is CookieWrites, or Always to refuse another origin's page on every route, by Origin or else
+	// Referer. Left out, it is CookieWrites.
+	// +optional
+	// +kubebuilder:validation:Enum=CookieWrites;Always
+	OriginCheck string `json:"originCheck,omitempty"`
+
 	// AllowAPITokens accepts API tokens on requests with Origin or Referer. Left out, they are
 	// refused, which keeps tokens out of pages.
 	// +optional

@@ -15,6 +15,11 @@ type Workload struct {
 	// +kubebuilder:validation:Maximum=65535
 	Port int32 `json:"port"`
 
+	// Protocol is HTTP1, or HTTP2 for an app that speaks it without TLS, as gRPC does. Left out, it is HTTP1.
+	// +optional
+	// +kubebuilder:validation:Enum=HTTP1;HTTP2
+	Protocol string `json:"protocol,omitempty"`
+
 	// ListenPort is where Envoy listens. Left out, it is 15480.
 	// +optional
 	// +kubebuilder:validation:Minimum=1024

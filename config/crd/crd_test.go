@@ -19,7 +19,7 @@ type definition = apiextensionsv1.CustomResourceDefinition
 func forEachDefinition(t *testing.T, check func(*testing.T, *definition)) {
 	t.Helper()
 	paths, err := fs.Glob(crd.Bases, "bases/*.yaml")
-	if err != nil || len(paths) != 7 {
+	if err != nil || len(paths) != 10 {
 		t.Fatalf("want ten definitions, got %v, %v", paths, err)
 	}
 	for _, path := range paths {

@@ -18,13 +18,13 @@ const (
 	EventSessionEnded  = "session_ended"
 	EventS3Credentials = "s3_credentials"
 	EventStreamCut     = "stream_cut"
+	// EventAnswer is the app's answer, on a route that follows it.
+	EventAnswer = "answer"
 	// EventChange is a change to an object.
 	EventChange = "change"
 )
 
 // What people do. Each has OutcomeSuccess or OutcomeFailure.
-//
-//nolint:gosec // They are names.
 const (
 	EventLogin            = "login"
 	EventLogout           = "logout"
@@ -69,7 +69,7 @@ const (
 
 // Events and Outcomes list them all.
 var (
-	Events   = append([]string{EventDecision, EventSignOut, EventMint, EventS3Credentials, EventSessionOpened, EventSessionEnded, EventStreamCut, EventChange}, PeopleEvents...)
+	Events   = append([]string{EventDecision, EventSignOut, EventMint, EventS3Credentials, EventSessionOpened, EventSessionEnded, EventStreamCut, EventAnswer, EventChange}, PeopleEvents...)
 	Outcomes = []string{OutcomeAllowed, OutcomeRefused, OutcomeShadowed, OutcomeSuccess, OutcomeFailure}
 )
 
@@ -85,9 +85,10 @@ type Entry struct {
 	Gate      string    `json:"gate,omitzero"`
 	Revision  string    `json:"revision,omitzero"`
 
-	Outcome string `json:"outcome,omitzero"`
-	Status  int    `json:"status,omitzero"`
-	Code    string `json:"code,omitzero"`
+	Outcome   string `json:"outcome,omitzero"`
+	Status    int    `json:"status,omitzero"`
+	Code      string `json:"code,omitzero"`
+	AppStatus int    `json:"app_status,omitzero"`
 
 	Method string `json:"method,omitzero"`
 	// Path is as sent, without its query.

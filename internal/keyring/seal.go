@@ -10,7 +10,7 @@ import (
 
 // Seal encrypts with AES-GCM, under a key that the first one gives for this purpose alone. The result is unpadded base64url.
 func (r *Ring) Seal(purpose string, plain []byte) string {
-	return base64.RawURLEncoding.EncodeToString(aead(r.keys[0], purpose).Seal(nil, nil, plain, nil))
+	return base64.RawURLEncoding.EncodeToString(aead(r.keys[0], purpose).Seal(nil, nil, plain, nil)) //nolint:gosec // This AEAD draws its own nonce.
 }
 
 // Open undoes a Seal by any key of the Ring, for the same purpose.

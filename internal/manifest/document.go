@@ -39,9 +39,10 @@ type Document struct {
 
 	origin origin
 	// object is nil for a Secret, which has entries instead.
-	object   metav1.Object
-	entries  map[string][]byte
-	labelled bool
+	object    metav1.Object
+	entries   map[string][]byte
+	externals map[string]external
+	labelled  bool
 }
 
 var newObject = map[string]func() metav1.Object{
@@ -146,6 +147,7 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 		if !d.checkSecretFields(content) || flaw != "" {
 			// Of a key that stands twice, either value may be the one that was meant to go.
 			clear(d.entries)
+			clear(d.externals)
 		}
 		return d
 	}

@@ -35,6 +35,7 @@ func (d *Document) readSecret(content, metadata fields) {
 			}
 		}
 	}
+	d.readExternals(metadata)
 	labels, _ := metadata["labels"].(fields)
 	d.labelled = labels[v1alpha1.LabelSecret] == "true"
 }

@@ -21,7 +21,8 @@ const defaultNamespace = "default"
 type Set struct {
 	namespaces map[string]*Namespace
 	// problems are those of reading. The compiler's are not among them.
-	problems []Problem
+	problems  []Problem
+	externals []external
 }
 
 // Namespace is what a Set holds for one namespace. Callers must not change it.
@@ -144,7 +145,7 @@ func (s *Set) add(ns *Namespace, d *Document) {
 	case d.Kind == KindSecret && repeated:
 		delete(ns.Secrets, d.Name)
 	case d.Kind == KindSecret:
-		ns.Secrets[d.Name] = d.entries
+		ns.Secrets[d.Name] = s.entriesOf(d)
 	}
 	ns.addObject(d)
 }

@@ -104,7 +104,7 @@ func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger l
 			return cmp.Or(cmp.Compare(a.Spec.Username, b.Spec.Username), cmp.Compare(a.Spec.Email, b.Spec.Email), cmp.Compare(a.Name, b.Name))
 		}), nil
 	case signUp == v1alpha1.SignUpOpen && in.Code == "":
-		return nil, nil
+		return nil, nil //nolint:nilnil // An open sign-up needs none.
 	}
 	return nil, errInviteRequired
 }

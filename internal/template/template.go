@@ -23,6 +23,8 @@ const (
 	Item   Source = "item"
 	User   Source = "user"
 	Client Source = "client"
+	// Upload is the metadata of a tus upload.
+	Upload Source = "upload"
 )
 
 // Ref is one $(...) of a template.
@@ -41,6 +43,11 @@ func (r Ref) String() string {
 		return string(r.Source)
 	}
 	return string(r.Source) + "." + r.Name
+}
+
+// MayBeAbsent reports whether a request that matches a route can lack the value.
+func (r Ref) MayBeAbsent() bool {
+	return r.Source != Path && r.Source != User && r.Source != Client && !r.HasDefault
 }
 
 // Part is literal text or, when Ref is not nil, a reference.
@@ -99,17 +106,21 @@ func parseRef(text string) (Ref, error) {
 	ref.Source = Source(source)
 	ref.Name = name
 	switch ref.Source {
-	case Path, Query, Header, Cookie:
+	case Path, Query, Header, Cookie, Upload:
 		if !named {
 			return ref, fmt.Errorf("needs a name, as in $(%s.id)", source)
 		}
 	case Body, Item:
-	case User, Client:
-		if text != "user.sub" && text != "client.ip" {
-			return ref, errors.New("is unknown: write $(user.sub) or $(client.ip)")
+	case User:
+		if !slices.Contains([]string{"sub", "email", "group", "groups", "roles"}, name) {
+			return ref, errors.New("is unknown: the user's ID is $(user.sub)")
+		}
+	case Client:
+		if name != "ip" {
+			return ref, errors.New("is unknown: the client's address is $(client.ip)")
 		}
 	default:
-		return ref, errors.New("is unknown: a value begins with path, query, header, cookie, body, item, user or client")
+		return ref, errors.New("is unknown: a value begins with path, query, header, cookie, body, item, upload, user or client")
 	}
 	if named && !dottedName.MatchString(name) && !ref.Subscripted() {
 		return ref, errors.New("has a bad name: use letters, digits, _ and -, with dots between nested keys, or brackets as a query or form has them")

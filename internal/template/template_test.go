@@ -48,7 +48,7 @@ func TestFillFailsWithAValue(t *testing.T) {
 func TestParseSaysWhatToWrite(t *testing.T) {
 	for text, want := range map[string]string{
 		"${path.a}": "round brackets", "$(path.a": "never closed", "$(path)": "needs a name", "$(url.a)": "is unknown",
-		"$(user.email)": "$(user.sub)", "$(body.a..b)": "bad name", "$(body.a[0])": "bad name", "$(header.a=b)": "only a query value",
+		"$(user.name)": "$(user.sub)", "$(body.a..b)": "bad name", "$(body.a[0])": "bad name", "$(header.a=b)": "only a query value",
 	} {
 		if _, err := template.Parse(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)

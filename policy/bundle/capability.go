@@ -11,8 +11,11 @@ const SubscriptedNames Capability = "subscripted-names"
 // People is signing in, accounts, self-service and an issuer's own authority.
 const People Capability = "people"
 
+// Apps is WebDAV, uploads, tus, and the settings of routes and Gates that came with them.
+const Apps Capability = "apps"
+
 // capabilities are those of this release.
-var capabilities = []Capability{SubscriptedNames, People}
+var capabilities = []Capability{SubscriptedNames, People, Apps}
 
 // Capabilities returns those of this release.
 func Capabilities() []Capability { return slices.Clone(capabilities) }
@@ -43,6 +46,9 @@ func (d *Data) Requires() (needed []Capability) {
 			needed = append(needed, People)
 			break
 		}
+	}
+	if d.Gate.HTTP2 {
+		needed = append(needed, Apps)
 	}
 	slices.Sort(needed)
 	return slices.Compact(needed)

@@ -57,9 +57,11 @@ type Grant struct {
 	Name   string `json:"name"`
 	Bucket string `json:"bucket"`
 	// Root ends in a slash and does not begin with one, or is empty for the whole bucket. It may hold
-	// $(user.sub).
+	// $(user.sub), $(user.email) and $(user.group).
 	Root       string   `json:"root"`
 	Operations []string `json:"operations"`
+	// GroupKeys begins the subject keys of the groups that $(user.group) stands for. It is empty without that.
+	GroupKeys string `json:"group_keys,omitzero"`
 	// ExpiresAt is zero for a grant that does not expire.
 	ExpiresAt int64 `json:"expires_at,omitzero"`
 }
@@ -68,6 +70,8 @@ type Grant struct {
 type FormerGrant struct {
 	Bucket string `json:"bucket"`
 	Root   string `json:"root"`
+	// GroupKeys is the Grant's.
+	GroupKeys string `json:"group_keys,omitzero"`
 	// Until is when reaching for the root stops counting as an accident.
 	Until int64 `json:"until"`
 }
@@ -98,6 +102,10 @@ type Token struct {
 	DisplayName   string `json:"display_name,omitzero"`
 	DisplayPrefix string `json:"display_prefix,omitzero"`
 }
+
+// PausedRole is among the Roles of a Token that a Revocation pauses. By this the Rego library refuses the
+// token, in every release.
+const PausedRole = "system:paused"
 
 // Target is a TokenTarget.
 type Target struct {

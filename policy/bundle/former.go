@@ -18,7 +18,7 @@ func (d *Data) RememberRemoved(previous *Data, now time.Time) {
 		grants := previous.Grants.Of(subject)
 		former := make([]FormerGrant, len(grants))
 		for i, grant := range grants {
-			former[i] = FormerGrant{Bucket: grant.Bucket, Root: grant.Root, Until: now.Add(RemovalGrace).Unix()}
+			former[i] = FormerGrant{Bucket: grant.Bucket, Root: grant.Root, GroupKeys: grant.GroupKeys, Until: now.Add(RemovalGrace).Unix()}
 		}
 		d.remember(subject, former, now)
 	})
@@ -38,15 +38,15 @@ func (d *Data) RememberRemoved(previous *Data, now time.Time) {
 }
 
 func (d *Data) remember(subject string, candidates []FormerGrant, now time.Time) {
-	known := map[[2]string]bool{}
+	known := map[[3]string]bool{}
 	for _, grant := range d.Grants.Of(subject) {
-		known[[2]string{grant.Bucket, grant.Root}] = true
+		known[[3]string{grant.Bucket, grant.Root, grant.GroupKeys}] = true
 	}
 	for _, former := range d.FormerGrants[subject] {
-		known[[2]string{former.Bucket, former.Root}] = true
+		known[[3]string{former.Bucket, former.Root, former.GroupKeys}] = true
 	}
 	for _, former := range candidates {
-		if key := [2]string{former.Bucket, former.Root}; former.Until > now.Unix() && !known[key] {
+		if key := [3]string{former.Bucket, former.Root, former.GroupKeys}; former.Until > now.Unix() && !known[key] {
 			known[key] = true
 			d.FormerGrants[subject] = append(d.FormerGrants[subject], former)
 		}

@@ -6,6 +6,9 @@ const ReservedSegment = "_pinfold"
 // TicketsRoute mints a ticket for any URL. A bundle has it unless a mistake closes the whole Gate.
 const TicketsRoute = "POST /" + ReservedSegment + "/tickets"
 
+// CheckRoute decides one path, for an app or a page that asks.
+const CheckRoute = "POST /" + ReservedSegment + "/check"
+
 // The routes of a Gate that has Sessions.
 const (
 	OpenSessionRoute = "POST /" + ReservedSegment + "/session"
@@ -36,6 +39,9 @@ const AdminRule = "admin API"
 // MaxBufferedBytes is the most of a body that Envoy is asked to hold for a check.
 const MaxBufferedBytes = 32 << 20
 
+// UploadHeadBytes is how much of a multipart form is judged before the app sees any of it.
+const UploadHeadBytes = 1 << 20
+
 // Gate tells the sidecar how to establish the facts of a request. Defaults are filled in.
 type Gate struct {
 	Namespace string `json:"namespace"`
@@ -55,6 +61,14 @@ type Gate struct {
 	TicketKeys     SecretID `json:"ticket_keys"`
 	AllowedOrigins []string `json:"allowed_origins"`
 	AllowAPITokens bool     `json:"allow_api_tokens"`
+	// CheckEveryOrigin refuses another origin's page on every route.
+	CheckEveryOrigin bool `json:"check_every_origin,omitzero"`
+	StripJWT         bool `json:"strip_jwt,omitzero"`
+	// HTTP2 says that the app speaks it.
+	HTTP2 bool `json:"http2,omitzero"`
+	// RequestHeaders are templates, and an empty one of ResponseHeaders is removed. Names are lower-case.
+	RequestHeaders  map[string]string `json:"request_headers,omitempty"`
+	ResponseHeaders map[string]string `json:"response_headers,omitempty"`
 	// TrustedProxies are CIDR ranges.
 	TrustedProxies []string `json:"trusted_proxies"`
 	// MaxBodyBytes is the cap of routes that have no other.
@@ -98,6 +112,9 @@ type Issuer struct {
 	Lifetime   int64    `json:"lifetime,omitzero"`
 	CA         SecretID `json:"ca,omitzero"`
 	Login      *Login   `json:"login,omitzero"`
+
+	RequiredClaims map[string]string `json:"required_claims,omitempty"`
+	RolesFromKeys  bool              `json:"roles_from_keys,omitzero"`
 }
 
 // ID is what sessions and tickets record of their issuer.
@@ -137,6 +154,8 @@ type Route struct {
 	// TakesUsers and TakesLinks say where a sign-in could help, and where a link is looked for.
 	TakesUsers bool `json:"takes_users,omitzero"`
 	TakesLinks bool `json:"takes_links,omitzero"`
+	// TakesBasic says that an API token may come as the password of HTTP Basic.
+	TakesBasic bool `json:"takes_basic,omitzero"`
 
 	Owner   string        `json:"owner,omitzero"`
 	Files   []FileCheck   `json:"files,omitempty"`
@@ -144,6 +163,15 @@ type Route struct {
 	Ticket  *Ticket       `json:"ticket,omitzero"`
 	Mint    string        `json:"mint,omitzero"`
 	Webhook *Webhook      `json:"webhook,omitzero"`
+
+	// Protocol names the handler that finds a request's files, from Place. Both are empty where Files name them.
+	Protocol string     `json:"protocol,omitzero"`
+	Place    *FileCheck `json:"place,omitzero"`
+	// SendRoots is a bucket.
+	SendRoots string `json:"send_roots,omitzero"`
+	// MintMethod is empty for GET.
+	MintMethod        string `json:"mint_method,omitzero"`
+	MintForTicketOnly bool   `json:"mint_for_ticket_only,omitzero"`
 
 	// Limits names every limit that applies, the default ones included.
 	Limits  []string `json:"limits,omitempty"`
@@ -170,6 +198,10 @@ type Route struct {
 const (
 	MintHandler = "mint"
 	S3Handler   = "s3"
+
+	WebDAVHandler = "webdav"
+	UploadHandler = "upload"
+	TusHandler    = "tus"
 )
 
 // Handler names the part of a sidecar that serves the route. A built-in route's goes by its match. It is
@@ -183,8 +215,11 @@ func (r *Route) Handler() string {
 	case r.BuiltIn:
 		return r.Match
 	}
-	return ""
+	return r.Protocol
 }
+
+// NamesFiles reports whether the route confines any path of the app's.
+func (r *Route) NamesFiles() bool { return len(r.Files) > 0 || r.Place != nil }
 
 // FileCheck names the files that a request touches.
 type FileCheck struct {
@@ -194,6 +229,7 @@ type FileCheck struct {
 	Filename       string `json:"filename,omitzero"`
 	Each           string `json:"each,omitzero"`
 	RelativeToRoot bool   `json:"relative_to_root,omitzero"`
+	Optional       bool   `json:"optional,omitzero"`
 }
 
 // TargetCheck names the targets that a request acts on.

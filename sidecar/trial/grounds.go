@@ -3,6 +3,7 @@ package trial
 import (
 	"context"
 	"math"
+	"slices"
 
 	"pinfold.dev/pinfold/sidecar/internal/authz"
 
@@ -46,6 +47,8 @@ type File struct {
 	// Named is the bucket's ID in the request. Bucket is its name, or empty if the caller cannot reach it.
 	Named, Bucket string
 	Traversal     bool
+	// BelowRoot is set where no grant allows its own root.
+	BelowRoot bool
 	// Roots are all that the caller holds in the bucket.
 	Roots, CoveredBy, AllowedBy []string
 	// Shares allow the file, where no PathGrant of the caller's does.
@@ -97,7 +100,7 @@ func (t *Trial) explain(ctx context.Context, in *engine.Input, g *Grounds) error
 	for i, file := range e.Files {
 		asked := in.Facts.Files[i]
 		g.Files = append(g.Files, File{
-			Operation: asked.Operation, Named: asked.Bucket, Traversal: asked.Path.Traversal,
+			Operation: asked.Operation, Named: asked.Bucket, Traversal: asked.Path.Traversal, BelowRoot: asked.BelowRoot,
 			Bucket: file.Bucket, Path: file.Path, Roots: file.Roots, CoveredBy: file.CoveredBy, AllowedBy: file.AllowedBy,
 		})
 		for _, share := range file.Shares {
@@ -135,7 +138,7 @@ func (t *Trial) reach(ctx context.Context, caller *identity.Principal, bucket, p
 func (t *Trial) Live(ctx context.Context, user, token string) bool {
 	access := &authz.Access{Input: engine.Input{Principal: t.principal(user, token)}, Time: t.at, Revalidate: true}
 	_, refusal := t.runtime.Policy().Authorizer.Verify(ctx, access)
-	return refusal == nil
+	return refusal == nil && !slices.Contains(t.bundle.Data.Tokens[token].Roles, bundle.PausedRole)
 }
 
 // ReachesTarget reports whether an APIToken works, and Rego lets it act on a target, whatever the route.

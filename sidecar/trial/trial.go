@@ -116,7 +116,7 @@ const Host = "app.test"
 func (t *Trial) Do(ctx context.Context, r Request) Response {
 	req := &request.Request{
 		Method: r.Method, Target: r.Target, Host: Host, Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1}),
-		Body: []byte(r.Body), Buffering: request.BufferingOn, Watched: true,
+		Body: []byte(r.Body), Buffering: request.BufferingOn, Watched: true, BodyWatched: true,
 		Headers: request.Headers{{Name: "content-length", Value: strconv.Itoa(len(r.Body))}},
 	}
 	for name, values := range r.Header {

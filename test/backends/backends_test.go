@@ -16,17 +16,21 @@ import (
 )
 
 var (
-	pathCount = flag.Int("paths", 1000, "how many paths each server is sent")
+	pathCount = flag.Int("paths", 1000, "how many paths, Destinations or forms each server is sent")
 	seed      = flag.Uint64("seed", 1, "what the paths are generated from")
 )
 
 //go:embed testdata/policy.yaml
 var policy string
 
-// guard starts Pinfold in front of a server.
-func guard(t *testing.T, address string) e2e.Endpoint {
+// guard starts Pinfold in front of a server, with any further routes.
+func guard(t *testing.T, address string, routes ...string) e2e.Endpoint {
 	t.Helper()
-	pf := e2e.NewStandalone(t, policytest.Edit(t, policy, "JWT_SECRET", policytest.JWTSecret))
+	yaml := policytest.Edit(t, policy, "JWT_SECRET", policytest.JWTSecret)
+	if routes != nil {
+		yaml = policytest.WithRoutes(t, yaml, routes...)
+	}
+	pf := e2e.NewStandalone(t, yaml)
 	pf.App.Address = address
 	pf.Start(t)
 	return pf.Endpoint

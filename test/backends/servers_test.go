@@ -45,16 +45,20 @@ func startNginx(t *testing.T, folder string) string {
 
 func startNginxWith(t *testing.T, directives string) string {
 	t.Helper()
-	// Debian puts it where only root's PATH leads.
-	program, err := exec.LookPath("/usr/sbin/nginx")
-	if err != nil {
-		program = e2e.Installed(t, "nginx")
-	}
 	address := e2e.FreeAddress(t)
 	prefix := t.TempDir()
 	config := filepath.Join(prefix, "nginx.conf")
 	e2e.Must(t, os.WriteFile(config, []byte(strings.NewReplacer("ADDRESS", address, "DIRECTIVES", directives).Replace(nginxConfig)), 0o600))
-	return start(t, address, program, "-p", prefix, "-c", config)
+	return start(t, address, daemon(t, "nginx"), "-p", prefix, "-c", config)
+}
+
+// daemon finds a server, which Debian puts where only root's PATH leads.
+func daemon(t *testing.T, name string) string {
+	t.Helper()
+	if program, err := exec.LookPath("/usr/sbin/" + name); err == nil {
+		return program
+	}
+	return e2e.Installed(t, name)
 }
 
 func startExpress(t *testing.T, folder string) string {

@@ -112,7 +112,9 @@ func compileObjects(b *testing.B, objects *policy.Objects) *policy.Result {
 
 func grantsYAML(count int) string {
 	const spec = "\n  subjects:\n    - user: %s\n  bucket: homes\n  root: %s\n  operations: [list, read, write, delete]"
-	return strings.Join(each(count, func(i int) string { return policytest.Object("PathGrant", grant(i).Name, fmt.Sprintf(spec, userID(i), rootOf(i))) }), "")
+	return strings.Join(each(count, func(i int) string {
+		return policytest.Object("PathGrant", grant(i).Name, fmt.Sprintf(spec, userID(i), rootOf(i)))
+	}), "")
 }
 
 func jwtOf(i int) string {

@@ -72,7 +72,9 @@ func TestPeopleUseTwoPodsAsOne(t *testing.T) {
 			func(racer string) e2e.Request { return newAccount("bootstrap", "first-"+racer, token) },
 			func(racer string) e2e.Request { return newAccount("signup", "invited-"+racer, once) },
 			func(string) e2e.Request { return newAccount("signup", "same", many) },
-			func(racer string) e2e.Request { return newAccount("signup", "mail-"+racer, many+`, "email": "same@library.test"`) },
+			func(racer string) e2e.Request {
+				return newAccount("signup", "mail-"+racer, many+`, "email": "same@library.test"`)
+			},
 		} {
 			var winners atomic.Int32
 			var racing sync.WaitGroup

@@ -56,9 +56,30 @@ func TestAReleasedSidecarRefusesWhatItCannotEnforce(t *testing.T) {
 		library.Kubectl(t, "delete", "apitoken/narrow")
 	})
 
+	t.Run("the routes of real apps", func(t *testing.T) {
+		const desk = "bucket: desks, path: lena/a"
+		library.Apply(t, policytest.WithRoutes(t, small,
+			"{match: '/dav/{path...}', webdav: {bucket: desks, path: $(path.path)}}", "{match: /upload, upload: {"+desk+"}}", "{match: '/tus/{id...}', tus: {"+desk+"}}",
+			"{match: /find, sendRoots: {bucket: desks}}", "{match: /top, onViolation: Deny}", "{match: /copy, files: [{operation: read, bucket: desks, path: $(query.from), optional: true}]}"))
+		current.Await(t, as(user, "OPTIONS /tus/"), e2e.Allowed)
+		for _, path := range []string{"/dav/a", "/upload", "/tus/", "/find", "/top", "/copy"} {
+			old.Await(t, as(user, "POST "+path), unavailable)
+		}
+		old.Expect(t, account, e2e.Allowed)
+	})
+
+	t.Run("a paused token", func(t *testing.T) {
+		token := policytest.Object("APIToken", "paused", "{owner: lena, scope: read, hash: '"+policytest.TokenHash(policytest.Token("paused"))+"'}")
+		library.Apply(t, token+policytest.Object("Revocation", "pause", "{user: lena, pauseAPITokens: true}"))
+		for _, pod := range []kube.Pod{old, current} {
+			pod.Await(t, e2e.Call("GET /shelf/desks/lena/b", e2e.Bearer(policytest.Token("paused"))), "403 TOKENS_PAUSED")
+		}
+	})
+
 	for name, yaml := range map[string]string{
-		"accounts": withRedis(t, policytest.WithSettings(t, small, `accounts: {prefix: "local:"}`)),
-		"shares":   policytest.WithSettings(t, small, "selfService: {shares: {}}"),
+		"identity headers": policytest.WithSettings(t, small, "requestHeaders: {Remote-User: $(user.sub)}"),
+		"accounts":         withRedis(t, policytest.WithSettings(t, small, `accounts: {prefix: "local:"}`)),
+		"shares":           policytest.WithSettings(t, small, "selfService: {shares: {}}"),
 	} {
 		t.Run(name, func(t *testing.T) {
 			library.Apply(t, yaml)

@@ -158,6 +158,14 @@ spec:
                     maxItems: 64
                     type: array
                     x-kubernetes-list-type: set
+                  originCheck:
+                    description: |-
+                      OriginCheck is CookieWrites, or Always to refuse another origin's page on every route, by Origin or else
+                      Referer. Left out, it is CookieWrites.
+                    enum:
+                    - CookieWrites
+                    - Always
+                    type: string
                   title:
                     description: Title names the site on Pinfold's pages. Left out,
                       it is the Gate's name.
@@ -174,6 +182,11 @@ spec:
                 description: Identity says who the users are. Left out, there are
                   none.
                 properties:
+                  basicAuth:
+                    description: |-
+                      BasicAuth takes an API token as the password of HTTP Basic, on every route that accepts token. Left out,
+                      only webdav routes do.
+                    type: boolean
                   issuers:
                     description: Issuers sign the JWTs that users present. Left out,
                       no JWT is valid.
@@ -243,6 +256,11 @@ spec:
                               maxLength: 256
                               minLength: 1
                               type: string
+                            rolesFromKeys:
+                              description: RolesFromKeys also reads that claim as
+                                an object whose keys are the roles. Left out, an object
+                                gives none.
+                              type: boolean
                             subject:
                               description: Subject holds the user ID. Left out, it
                                 is sub.
@@ -374,6 +392,19 @@ spec:
                           - message: must be letters, digits, dots and dashes that
                               end in a colon, such as "partner:"
                             rule: self.matches('^([A-Za-z0-9][A-Za-z0-9._:-]*:)?$')
+                        requiredClaims:
+                          additionalProperties:
+                            description: |-
+                              Identifier is a name that an identity provider or an app chose: a user ID, group, role,
+                              workspace or resource ID. It is compared byte for byte.
+                            maxLength: 512
+                            minLength: 1
+                            type: string
+                          description: RequiredClaims maps claims to the value that
+                            each must have or, as a list, hold. Left out, there are
+                            none.
+                          maxProperties: 16
+                          type: object
                         trustEmail:
                           description: |-
                             TrustEmail counts an email when the JWT has no email_verified claim. Left out, an email counts
@@ -439,6 +470,10 @@ spec:
                     format: int32
                     minimum: 1
                     type: integer
+                  stripJWT:
+                    description: StripJWT keeps every JWT in Authorization and in
+                      those places from the app. Left out, only one in the query is.
+                    type: boolean
                   workspaceSelectors:
                     description: |-
                       WorkspaceSelectors are the headers and query parameters by which the app lets a caller pick a
@@ -547,12 +582,41 @@ spec:
                 - Enforce
                 - Shadow
                 type: string
+              pathCheck:
+                description: PathCheck serves POST /_pinfold/check. Left out, that
+                  route does not exist.
+                type: object
               rego:
                 description: |-
                   Rego is a module of package pinfold.custom whose deny messages refuse requests that would
                   otherwise pass. Left out, there are no such rules.
                 maxLength: 65536
                 type: string
+              requestHeaders:
+                additionalProperties:
+                  description: |-
+                    Template is text with request values in it: $(path.NAME), $(query.NAME), $(header.NAME),
+                    $(cookie.NAME), $(body.a.b), $(body), $(user.sub), $(client.ip) and, under each, $(item) or
+                    $(item.a). $(query.NAME=TEXT) gives a default.
+                  maxLength: 1024
+                  minLength: 1
+                  type: string
+                description: |-
+                  RequestHeaders are set for an app that trusts its proxy, as in Remote-User: $(user.sub). They may also read
+                  user.email, user.groups, user.roles and client.ip. A client's own copy is removed. Left out, there are none.
+                maxProperties: 16
+                type: object
+              responseHeaders:
+                additionalProperties:
+                  description: GateHeaderValue is the value of an HTTP header, or
+                    empty for none.
+                  maxLength: 4096
+                  type: string
+                description: |-
+                  ResponseHeaders are set on every answer, unless its route or Pinfold sets the same. An empty value removes a
+                  header. Left out, there are none.
+                maxProperties: 32
+                type: object
               roles:
                 description: Roles are the only ones that routes may name, beside
                   admin and keeper. Left out, routes may name any.
@@ -601,8 +665,9 @@ spec:
                         - daemon
                         - public
                         - share
+                        - session
                         type: string
-                      maxItems: 8
+                      maxItems: 9
                       minItems: 1
                       type: array
                       x-kubernetes-list-type: set
@@ -638,6 +703,11 @@ spec:
                             - write
                             - delete
                             type: string
+                          optional:
+                            description: |-
+                              Optional passes over the check if the request has none of the values of path and filename, or of each, in
+                              any spelling. Left out, a missing value is a 400.
+                            type: boolean
                           path:
                             description: Path is the file's path in the bucket or,
                               with filename, its folder.
@@ -691,6 +761,18 @@ spec:
                       description: Mint has the sidecar itself answer, with a ticket.
                         Left out, the request goes to the app.
                       properties:
+                        forTicketOnly:
+                          description: |-
+                            ForTicketOnly lets the route mint for one that accepts only ticket. Left out, that route must accept the
+                            caller's own credential too.
+                          type: boolean
+                        method:
+                          description: Method is GET, or PUT for a ticket that uploads
+                            one file. Left out, it is GET.
+                          enum:
+                          - GET
+                          - PUT
+                          type: string
                         url:
                           description: URL is a path and query at this Gate. Values
                             are percent-encoded into it.
@@ -700,6 +782,12 @@ spec:
                       required:
                       - url
                       type: object
+                    onViolation:
+                      description: OnViolation, as Deny, makes a stray path here a
+                        plain refusal. Left out, the FileBucket says.
+                      enum:
+                      - Deny
+                      type: string
                     once:
                       description: |-
                         Once is a value that is good for one success, such as a refresh token. Left out, requests may
@@ -752,6 +840,19 @@ spec:
                       - write
                       - full
                       type: string
+                    sendRoots:
+                      description: SendRoots tells the app, in x-pinfold-roots, all
+                        that the caller may list in a bucket. Left out, it is not
+                        told.
+                      properties:
+                        bucket:
+                          description: Bucket is a FileBucket's name or alias.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                      required:
+                      - bucket
+                      type: object
                     signOut:
                       description: SignOut signs the caller out everywhere, API tokens
                         included, unless the app answers 400 or above.
@@ -759,7 +860,7 @@ spec:
                     stream:
                       description: |-
                         Stream marks long-lived answers: WebSockets, server-sent events and video. Left out, WebSocket
-                        upgrades are refused and an idle request ends after five minutes.
+                        upgrades are refused, and an answer is not cut when its access ends.
                       type: boolean
                     targets:
                       description: |-
@@ -832,6 +933,30 @@ spec:
                       required:
                       - scope
                       type: object
+                    tus:
+                      description: Tus takes resumable uploads, and ties each one's
+                        URL to its creator and its path. Left out, none is tied.
+                      properties:
+                        bucket:
+                          description: Bucket is a FileBucket's name or alias.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                        filename:
+                          description: Filename is one ordinary segment that the app
+                            joins to path. Left out, path is the whole path.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                        path:
+                          description: Path is the path in the bucket.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                      required:
+                      - bucket
+                      - path
+                      type: object
                     unlimited:
                       description: Unlimited skips the Gate's default limits.
                       type: boolean
@@ -839,6 +964,43 @@ spec:
                       description: Untargeted says that the wildcards of an agency
                         route name no target.
                       type: boolean
+                    upload:
+                      description: Upload takes multipart forms into a folder, which
+                        needs write. Left out, no such form is read.
+                      properties:
+                        bucket:
+                          description: Bucket is a FileBucket's name or alias.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                        path:
+                          description: Path is the path in the bucket.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                      required:
+                      - bucket
+                      - path
+                      type: object
+                    webdav:
+                      description: WebDAV has the route speak WebDAV, and checks each
+                        method for the files that it touches. Left out, files name
+                        them.
+                      properties:
+                        bucket:
+                          description: Bucket is a FileBucket's name or alias.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                        path:
+                          description: Path is the path in the bucket.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                      required:
+                      - bucket
+                      - path
+                      type: object
                     webhook:
                       description: Webhook is the shared secret that opens the route.
                         It is needed when accept has webhook.
@@ -1327,6 +1489,13 @@ spec:
                     maximum: 65535
                     minimum: 1
                     type: integer
+                  protocol:
+                    description: Protocol is HTTP1, or HTTP2 for an app that speaks
+                      it without TLS, as gRPC does. Left out, it is HTTP1.
+                    enum:
+                    - HTTP1
+                    - HTTP2
+                    type: string
                   proxy:
                     description: |-
                       Proxy is Envoy, to inject one, or External, where a mesh or gateway calls the sidecar. Left

@@ -72,8 +72,8 @@ spec:
                   new, while this object exists.
                 type: boolean
               gates:
-                description: Gates are the Gates at which disabled holds. Left out,
-                  it holds at all. A cut-off always does.
+                description: Gates are the Gates at which disabled and pauseAPITokens
+                  hold. Left out, they hold at all. A cut-off always does.
                 items:
                   description: ObjectName is the name of another object in the same
                     namespace.
@@ -91,11 +91,15 @@ spec:
               issuedBefore:
                 description: |-
                   IssuedBefore is the cut-off: JWTs, sessions, tickets and S3 credentials issued until the end
-                  of this second are dead. It can only rise. It may be left out only with disabled.
+                  of this second are dead. It can only rise. It may be left out only with disabled or pauseAPITokens.
                 format: date-time
                 maxLength: 40
                 pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
                 type: string
+              pauseAPITokens:
+                description: PauseAPITokens refuses the user's API tokens while this
+                  object exists.
+                type: boolean
               reason:
                 description: Reason is a note for people. No caller sees it.
                 maxLength: 1024
@@ -115,6 +119,7 @@ spec:
             x-kubernetes-validations:
             - message: set issuedBefore to the cut-off, or disabled to true
               rule: has(self.issuedBefore) || (has(self.disabled) && self.disabled)
+                || (has(self.pauseAPITokens) && self.pauseAPITokens)
             - fieldPath: .issuedBefore
               message: 'can only rise: delete the Revocation to take it back'
               rule: '!has(oldSelf.issuedBefore) || (has(self.issuedBefore) && self.issuedBefore

@@ -41,6 +41,12 @@ func partOf(kind string) part {
 	return rulesPart
 }
 
+// bearsOn reports whether an object goes into the compile of a part. A Revocation that pauses tokens changes those too.
+func (p part) bearsOn(kind string, object client.Object) bool {
+	revocation, isRevocation := object.(*v1alpha1.Revocation)
+	return partOf(kind) == p || isRevocation && revocation.Spec.PauseAPITokens
+}
+
 type namespace struct {
 	name     string
 	snapshot atomic.Pointer[Snapshot]

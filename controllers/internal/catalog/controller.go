@@ -44,8 +44,13 @@ func (c *Catalog) SetUp(mgr ctrl.Manager) error {
 		if _, err := mgr.GetCache().GetInformer(context.Background(), kind.New()); err != nil {
 			return err
 		}
-		toRequest := func(_ context.Context, object client.Object) []request {
-			return []request{{namespace: object.GetNamespace(), part: partOf(kind.Name)}}
+		toRequest := func(_ context.Context, object client.Object) (requests []request) {
+			for p := range partCount {
+				if p.bearsOn(kind.Name, object) {
+					requests = append(requests, request{namespace: object.GetNamespace(), part: p})
+				}
+			}
+			return requests
 		}
 		b = b.Watches(kind.New(), handler.TypedEnqueueRequestsFromMapFunc(toRequest), builder.WithPredicates(specChanged))
 	}

@@ -109,12 +109,12 @@ var fingerprintSeed = maphash.MakeSeed()
 func (c *Catalog) read(ctx context.Context, ns *namespace, p part) (*inputs, error) {
 	in := &inputs{objects: policy.Objects{InCluster: true}, verdicts: map[Key]Verdict{}, secretVersions: map[string]string{}}
 	for _, kind := range Kinds {
-		if partOf(kind.Name) != p {
+		if p == revocationsPart && partOf(kind.Name) != p {
 			continue
 		}
 		listed, synced := ns.listings.Load(kind.Name)
 		err := kind.Each(ctx, c.cache, func(object client.Object) {
-			if synced && listed.(*listing).sawGone(object) {
+			if !p.bearsOn(kind.Name, object) || synced && listed.(*listing).sawGone(object) {
 				return
 			}
 			Add(&in.objects, object)

@@ -52,7 +52,7 @@ func (s store) key(name string) client.ObjectKey {
 func (s store) Get(ctx context.Context, kind, name string) (registrar.Object, error) {
 	// The name may be a caller's text, and goes into a URL.
 	if len(validation.IsDNS1123Subdomain(name)) > 0 {
-		return nil, nil
+		return nil, nil //nolint:nilnil // The interface has nil for none.
 	}
 	object := catalog.KindOf(kind).New()
 	if err := s.Live.Get(ctx, s.key(name), object); err != nil {

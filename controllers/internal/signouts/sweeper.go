@@ -40,7 +40,7 @@ func (s *Sweeper) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result,
 	if err := s.Client.Get(ctx, req.NamespacedName, revocation); err != nil {
 		return ctrl.Result{}, client.IgnoreNotFound(err)
 	}
-	if !isOurs(revocation) || revocation.Spec.Disabled || revocation.Spec.IssuedBefore == nil {
+	if !isOurs(revocation) || revocation.Spec.Disabled || revocation.Spec.PauseAPITokens || revocation.Spec.IssuedBefore == nil {
 		return ctrl.Result{}, nil
 	}
 	needed, err := s.isNeeded(ctx, revocation)

@@ -41,14 +41,14 @@ func told(r *http.Request, name string) string {
 }
 
 func goHome(w http.ResponseWriter, r *http.Request) {
-	http.Redirect(w, r, escaped("/browse/"+told(r, "Subject")+"/"), http.StatusFound)
+	http.Redirect(w, r, escaped("/browse/"+told(r, "Subject")+"/"), http.StatusFound) //nolint:gosec // It is a path of this site.
 }
 
 // browse shows a folder. One that does not exist yet is empty.
 func (d drive) browse(w http.ResponseWriter, r *http.Request) {
 	name := path.Clean("./" + r.PathValue("path"))
 	if info, err := d.root.Stat(name); err == nil && !info.IsDir() {
-		http.Redirect(w, r, escaped("/files/"+name), http.StatusFound)
+		http.Redirect(w, r, escaped("/files/"+name), http.StatusFound) //nolint:gosec // It is a path of this site.
 		return
 	}
 	found, err := fs.ReadDir(d.root.FS(), name)

@@ -102,9 +102,9 @@ func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (p *Provider) redeem(r *http.Request) (status int, answer policytest.Claims) {
 	p.Calls++
-	code := r.FormValue("code") + r.FormValue("refresh_token") //nolint:gosec // The client is our own.
+	code := r.FormValue("code") + r.FormValue("refresh_token")
 	asked := p.codes[code]
-	challenge := sha256.Sum256([]byte(r.FormValue("code_verifier"))) //nolint:gosec // The client is our own.
+	challenge := sha256.Sum256([]byte(r.FormValue("code_verifier")))
 	_, secret, _ := r.BasicAuth()
 	switch {
 	case p.Failure == "outage":

@@ -54,7 +54,7 @@ func (s *Store) Apply(from *policy.Objects) {
 	}
 	for _, list := range reflect.ValueOf(from).Elem().Fields() {
 		for i := 0; list.Kind() == reflect.Slice && i < list.Len(); i++ {
-			if object, isObject := list.Index(i).Interface().(registrar.Object); isObject {
+			if object, isObject := reflect.TypeAssert[registrar.Object](list.Index(i)); isObject {
 				kept[keyOf(object)] = object
 			}
 		}

@@ -159,6 +159,22 @@ func Stateful(tb testing.TB) string {
 		"{match: 'GET /events/scans/{path...}', stream: true, files: [{operation: read, bucket: scans, path: $(path.path)}]}")
 }
 
+// Apps is Stateful with a route for each protocol, and for each field that real apps need.
+func Apps(tb testing.TB) string {
+	tb.Helper()
+	return WithRoutes(tb, WithSettings(tb, Stateful(tb), "pathCheck: {}"),
+		"{match: '/dav/{bucket}/{path...}', accept: [user, token], webdav: {bucket: $(path.bucket), path: $(path.path)}}",
+		"{match: POST /upload, upload: {bucket: scans, path: $(body.folder)}}",
+		"{match: POST /upload/capped, maxBodyBytes: 2000000, upload: {bucket: scans, path: rare/maps}}",
+		"{match: '/resumable/{id...}', accept: [user, token], tus: {bucket: scans, path: $(upload.folder), filename: $(upload.filename)}}",
+		"{match: 'PUT /slot/{path...}', accept: [user, ticket], ticket: {scope: shelf}, files: [{operation: write, bucket: scans, path: $(path.path)}]}",
+		"{match: 'GET /slot/{path...}', accept: [user, ticket], ticket: {scope: shelf}, files: [{operation: read, bucket: scans, path: $(path.path)}]}",
+		"{match: POST /notebooks, files: [{operation: read, bucket: scans, path: $(body.copy_from), optional: true}]}",
+		"{match: GET /top, onViolation: Deny, files: [{operation: list, bucket: scans, path: $(query.under=)}]}",
+		"{match: GET /find, sendRoots: {bucket: scans}}",
+		"{match: GET /pages, accept: [session]}")
+}
+
 // Token returns the API token that Library's APIToken of the given name stands for.
 func Token(name string) string {
 	return "pft_" + name + strings.Repeat("0", 43-len(name))

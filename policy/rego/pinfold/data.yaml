@@ -12,10 +12,14 @@ routes:
   hidden: {rule: {accept: [user], hide: true}}
   built-in: {rule: {accept: [user], built_in: true}}
   strict: {rule: {accept: [token, agency], scope: write, role: editor, owner: true}}
-
+  cookie: {rule: {accept: [session]}}
+  forgiving: {rule: {accept: [user], forgives: true}}
+  dav: {rule: {accept: [user, token], scope_by_files: true}}
+  ticket-only: {rule: {accept: [ticket], ticket_only: true}}
   link: {rule: {accept: [user, share]}}
   password: {rule: {accept: [user], changes_password: true}}
 buckets:
+  teams: {name: teams, workspace: "", sign_out: true}
   drawers: {name: drawers, workspace: "", sign_out: true}
   docs: {name: docs, workspace: "", sign_out: true}
   "12": {name: docs, workspace: "", sign_out: true}
@@ -43,6 +47,12 @@ grants:
   group:system:authenticated:
     - {name: home, bucket: homes, root: home/$(user.sub)/, operations: [list, read]}
     - {name: drawer, bucket: drawers, root: $(user.sub)/, operations: [read, share]}
+  group:staff:
+    - {name: team, bucket: teams, root: $(user.group)/, group_keys: "group:/teams/", operations: [list, read, share]}
+    - {name: mailbox, bucket: teams, root: mail/$(user.email)/$(user.sub)/, operations: [read]}
+  group:roamers:
+    - {name: any, bucket: teams, root: any/$(user.group)/, group_keys: "group:", operations: [read]}
+    - {name: stripped, bucket: teams, root: stripped/$(user.group)/, operations: [read]}
   user:gil:
     - {name: studio, bucket: docs, root: studio/, operations: [list, read, share, write]}
     - {name: private, bucket: docs, root: private/, operations: [read]}
@@ -98,6 +108,7 @@ shares:
   by-new: {owner: new, bucket: drawers, root: new/, operations: [read], issued_at: 1}
   before: {owner: out, bucket: drawers, root: out/before/, operations: [read], issued_at: 900}
   after: {owner: out, bucket: drawers, root: out/after/, operations: [read], issued_at: 901}
+  of-team: {owner: gil, bucket: teams, root: "", operations: [read], issued_at: 1, owner_subjects: ["group:staff", "group:/teams/a"]}
   onward: {owner: rae, bucket: docs, root: studio/art/, operations: [read], issued_at: 1}
 received:
   user:rae:
@@ -118,6 +129,7 @@ tokens:
       - {bucket: docs, root: big/, operations: [read]}
       - {bucket: links, root: private/, operations: [read]}
       - {bucket: docs, root: private/, operations: [write]}
+  paused: {scope: full, workspace: "", roles: ["system:paused"]}
   stripped: {scope: read, workspace: "", roles: ["system:narrowed"]}
   vouched: {scope: read, workspace: "", roles: [editor], owner_subjects: ["group:makers", "group:editors"]}
   read: {scope: read, workspace: east, roles: [], targets: []}

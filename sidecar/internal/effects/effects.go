@@ -23,6 +23,8 @@ const (
 // Effects are those of one Call, with what it has reserved in the store.
 type Effects struct {
 	Call *feature.Call
+	// SignedOutByRoute is set once a signOut route has had its effect.
+	SignedOutByRoute bool
 
 	slot store.Slot
 	// requests count whatever the answer, and failures only if the app answers 401 or 403.
@@ -63,6 +65,7 @@ func (e *Effects) OnResponse(ctx context.Context, status int) *response.Refusal 
 	if !e.Call.Route.Spec.SignOut || status >= http.StatusBadRequest {
 		return nil
 	}
+	e.SignedOutByRoute = !e.Call.Policy.Gate.Shadow
 	return e.signOut(ctx, "route", true)
 }
 

@@ -4,18 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
-	"strings"
 
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-var (
-	// destinationOrigin is what may stand before the path. Servers disagree on where any other would end.
-	destinationOrigin = regexp.MustCompile(`^https?://[A-Za-z0-9._:\[\]-]+`)
-
-	errOtherRoute = errors.New("the Destination is not under the route of the request: copy and move within one")
-)
+var errOtherRoute = errors.New("the URL is not under the route of the request: copy and move within one")
 
 // addDestination adds what a WebDAV server would write to. It reads the Destination header as a second URL
 // of the same route, and leaves it alone where it has no such meaning or the route reads it itself.
@@ -24,14 +17,11 @@ func (v *Values) addDestination(f *Facts, subject string) error {
 	if !copies && len(v.Route.Files) == 0 || v.Route.ReadsDestination || !v.Request.Headers.Has("destination") {
 		return nil
 	}
-	url, err := v.destinationURL()
+	_, destination, err := v.Destination()
 	if err != nil {
 		return err
 	}
-	if !v.Route.Takes(v.Request.Method, url) {
-		return errOtherRoute
-	}
-	there := (&Values{Request: v.Request, URL: url, Route: v.Route, Client: v.Client}).declared(subject)
+	there := destination.declared(subject)
 	if there.Malformed != nil {
 		return fmt.Errorf("in the Destination, %w", there.Malformed)
 	}
@@ -47,18 +37,30 @@ func (v *Values) addDestination(f *Facts, subject string) error {
 	return nil
 }
 
-func (v *Values) destinationURL() (*request.URL, error) {
+// Destination is At for the Destination header.
+func (v *Values) Destination() (host string, there *Values, err error) {
 	header, err := v.Request.Header("destination")
 	if err != nil {
-		return nil, fmt.Errorf("the Destination %w", err)
+		return "", nil, fmt.Errorf("the Destination %w", err)
 	}
-	target := header[len(destinationOrigin.FindString(header)):]
-	if strings.ContainsAny(target, `?\`) {
-		return nil, errors.New("the Destination has a query or a backslash: send a URL or a path, percent-encoded")
+	host, there, err = v.At(header)
+	if err == nil && there.URL.Query != nil {
+		err = errors.New("the URL has a query: percent-encode the ?")
 	}
-	url, err := request.ParseURL(target)
 	if err != nil {
-		return nil, fmt.Errorf("in the Destination, %w", err)
+		return "", nil, fmt.Errorf("in the Destination, %w", err)
 	}
-	return url, nil
+	return host, there, nil
+}
+
+// At returns the values that the request would have at another URL of its route, and that URL's host, if it has one.
+func (v *Values) At(reference string) (host string, there *Values, err error) {
+	host, url, err := request.ParseReference(reference)
+	if err != nil {
+		return "", nil, err
+	}
+	if !v.Route.Takes(v.Request.Method, url) {
+		return "", nil, errOtherRoute
+	}
+	return host, &Values{Request: v.Request, URL: url, Route: v.Route, Client: v.Client}, nil
 }

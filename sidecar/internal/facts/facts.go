@@ -1,6 +1,7 @@
 package facts
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -17,6 +18,8 @@ type Facts struct {
 	Owner   string
 	Files   []File
 	Targets []Target
+	// RootsOf is the bucket whose roots the app is to be told.
+	RootsOf string
 	// Malformed says why the owner or the files could not be read, and MalformedTargets why the targets
 	// could not. The decision, not this package, ranks them among the other refusals.
 	Malformed, MalformedTargets error
@@ -27,6 +30,8 @@ type File struct {
 	Operation, Bucket string
 	Path              confine.Path
 	Relative          bool
+	// BelowRoot is set where the file may not be a root itself.
+	BelowRoot bool
 	// Unslashed is the reference that ends the path, when the path has no trailing slash.
 	Unslashed *template.Ref
 }
@@ -54,6 +59,11 @@ func (v *Values) declared(subject string) Facts {
 	if f.Malformed == nil {
 		f.Files, f.Malformed = v.files(subject)
 	}
+	if f.Malformed == nil && v.Route.SendRoots != nil {
+		f.RootsOf, f.Malformed = v.Fill(v.Route.SendRoots, subject)
+		// No bucket has this name, and an empty one would not be asked about.
+		f.RootsOf = cmp.Or(f.RootsOf, " ")
+	}
 	f.Targets, f.MalformedTargets = v.targets(subject)
 	return f
 }
@@ -65,7 +75,13 @@ func (v *Values) files(subject string) ([]File, error) {
 	files := slices.Clip(v.Named)
 	for i := range v.Route.Files {
 		check := &v.Route.Files[i]
+		if check.Optional && v.lacks(scope{}, check.Each) {
+			continue
+		}
 		err := v.each(check.Each, subject, func(s scope) error {
+			if check.Optional && v.lacks(s, check.Path, check.Filename) {
+				return nil
+			}
 			if len(files) == MaxItems {
 				return errTooMany
 			}
@@ -78,10 +94,18 @@ func (v *Values) files(subject string) ([]File, error) {
 		}
 	}
 	// A template such as img-$(path.name) hides a dot segment of the URL from the file's path.
-	if len(files) > 0 && confine.HasTraversal(v.URL.Path) && !slices.ContainsFunc(files, func(f File) bool { return f.Path.Traversal }) {
+	if (len(files) > 0 || v.Route.Spec.NamesFiles()) && confine.HasTraversal(v.URL.Path) && !slices.ContainsFunc(files, func(f File) bool { return f.Path.Traversal }) {
 		return nil, route.ErrTraversal
 	}
 	return files, nil
+}
+
+// Place returns the file that the route's protocol acts on, for the caller with the given user ID.
+func (v *Values) Place(operation, subject string) (File, error) {
+	file, err := v.file(v.Route.Place, scope{subject: subject})
+	file.Operation = operation
+	file.Unslashed = nil
+	return file, err
 }
 
 func (v *Values) file(check *route.FileCheck, s scope) (File, error) {

@@ -8,14 +8,14 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// overrideParameters name the method that Rails, Laravel, Express, Spring and ASP.NET act on.
-var overrideParameters = []string{"_method", "x-http-method-override"}
+// OverrideParameters name the method that Rails, Laravel, Express, Spring and ASP.NET act on.
+var OverrideParameters = []string{"_method", "x-http-method-override"}
 
 var errOverride = errors.New("the parameter _method asks for a method that would be decided differently: send that method itself")
 
 // checkMethodOverride looks in the query, and in the body if the route reads that.
 func (v *Values) checkMethodOverride() error {
-	for _, name := range overrideParameters {
+	for _, name := range OverrideParameters {
 		if v.URL.Query.Resembling(name) && !v.harmlessOverride(v.URL.Query.One(name)) {
 			return errOverride
 		}

@@ -26,6 +26,8 @@ type Values struct {
 	// NamedError says why they could not be read.
 	Named      []File
 	NamedError error
+	// Metadata is that of a tus upload.
+	Metadata request.Pairs
 
 	body    *request.Body
 	bodyErr error
@@ -84,6 +86,8 @@ func (v *Values) searched(ref template.Ref) (string, error) {
 		text, err = v.Request.Cookie(ref.Name)
 	case template.Query:
 		text, err = v.queryValue(ref)
+	case template.Upload:
+		text, err = v.Metadata.One(ref.Name)
 	default:
 		if err := v.readBody(ref); err != nil {
 			return "", err
@@ -106,11 +110,22 @@ func (v *Values) readBody(ref template.Ref) error {
 	if err := v.parseBody(); err != nil {
 		return err
 	}
-	outer, _, _ := strings.Cut(ref.Name, ".")
+	outer := outerName(ref)
 	if outer != "" && !v.Route.ReadsQuery(outer) && v.URL.Query.Resembling(outer) {
 		return about(ref, errors.New("is in the query too: send it in the body alone"))
 	}
 	return nil
+}
+
+func outerName(ref template.Ref) string {
+	outer, _, _ := strings.Cut(ref.Name, ".")
+	return outer
+}
+
+// SetBody gives the body of a protocol that reads it itself, or why that failed.
+func (v *Values) SetBody(body *request.Body, err error) {
+	v.body = body
+	v.bodyErr = err
 }
 
 func (v *Values) parseBody() error {

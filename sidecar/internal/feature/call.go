@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -19,7 +20,7 @@ import (
 )
 
 // Call is one request on its way through. Its fields are set as the stages pass, and features change
-// only State, Named and CarriesLink.
+// only State, Forgiven and what Values leaves to a protocol.
 type Call struct {
 	*Services
 	facts.Values
@@ -33,8 +34,8 @@ type Call struct {
 	Bearer string
 	// AlwaysCheckOrigin is the Handler's, and Revalidate that of authz.Access.
 	AlwaysCheckOrigin, Revalidate bool
-	// CarriesLink is set by an Authenticator, for a request that is then never a violation.
-	CarriesLink bool
+	// Forgiven is set by a feature, for a request that is then never a violation.
+	Forgiven bool
 	// Resource is the {id} in the path of a built-in route, if it has one.
 	Resource string
 	// State belongs to the route's Handler, for what one of its functions leaves to the next.
@@ -68,7 +69,19 @@ func (c *Call) Authorize(ctx context.Context) *response.Refusal {
 
 // AuthorizeMint decides another request for the same caller, and asks which claims a credential for it must carry.
 func (c *Call) AuthorizeMint(ctx context.Context, target *facts.Values) *response.Refusal {
+	if handler := c.Policy.Features.Handler(target.Route); handler != nil && handler.Files != nil {
+		other := *c
+		other.Values = *target
+		target.Named, target.NamedError = handler.Files(&other)
+	}
 	return c.authorize(ctx, target)
+}
+
+// Allows reports whether the request would be allowed if it named other files. The Call stays as it is.
+func (c *Call) Allows(ctx context.Context, files ...facts.File) bool {
+	other := *c
+	other.Named = files
+	return other.Authorize(ctx) == nil
 }
 
 func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Refusal {
@@ -78,11 +91,15 @@ func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Re
 		Path:          values.URL.Path,
 		Route:         values.Route.Spec.Match,
 		Principal:     c.Principal,
-		FromBrowser:   c.Request.FromBrowser() && c.Principal.Place != identity.InSignedURL,
-		Plantable:     byCookie && !c.Request.FromOwnScript() || c.CarriesLink,
+		FromBrowser:   c.isFromBrowser() && c.Principal.Place != identity.InSignedURL,
+		Plantable:     byCookie && !c.Request.FromOwnScript() || c.Forgiven,
 		ForeignOrigin: (byCookie || c.AlwaysCheckOrigin) && c.isForeign(),
 		Facts:         values.Gather(c.Principal.Subject),
 		Minting:       values != &c.Values,
+
+		ForTicketOnly:  values != &c.Values && c.Route.Spec.MintForTicketOnly,
+		UnlistedOrigin: c.Policy.Gate.CheckEveryOrigin && c.hasUnlistedOrigin(),
+		WithClaims:     c.Policy.SendsClaims,
 	}}
 	result, err := c.Policy.Authorizer.Authorize(ctx, &c.Access)
 	if err != nil {
@@ -90,6 +107,19 @@ func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Re
 	}
 	c.Result = result
 	return result.Refusal
+}
+
+func (c *Call) isFromBrowser() bool {
+	if c.Route.Spec.TakesBasic {
+		return c.Request.SurelyFromBrowser()
+	}
+	return c.Request.FromBrowser()
+}
+
+// hasUnlistedOrigin is false on the pages of a sign-in, to which a provider leads.
+func (c *Call) hasUnlistedOrigin() bool {
+	isLoginPage := c.Route.Spec.BuiltIn && c.Route.Spec.Anonymous && !c.Request.IsWrite()
+	return !isLoginPage && c.Request.NamesForeignOrigin(c.Policy.Gate.AllowedOrigins)
 }
 
 // isForeign reports whether a page may have made a request that changes something, without being allowed to.
@@ -110,6 +140,24 @@ func (c *Call) IsSecret(pair request.Pair) bool {
 		}
 	}
 	return false
+}
+
+// IsOwnHost reports whether a host, as request.ParseReference gives one, is empty or a name of this site.
+func (c *Call) IsOwnHost(host string) bool {
+	forwarded, _, _ := strings.Cut(c.Request.Headers.First("x-forwarded-host"), ",")
+	return host == "" || slices.ContainsFunc([]string{"http://" + c.Request.Host, "http://" + strings.TrimSpace(forwarded), c.Origin()}, func(origin string) bool {
+		own, _, _ := request.ParseReference(origin + "/") // One that cannot be read has no host.
+		return own == host
+	})
+}
+
+// AppURL returns the URL by which the app knows a decoded path, whatever stands in front of it.
+func (c *Call) AppURL(path string) string {
+	scheme := "http://"
+	if c.AppUsesTLS {
+		scheme = "https://"
+	}
+	return scheme + c.Request.Host + request.EscapePath(path)
 }
 
 // ClientKey is the client's address as limits count it: in IPv6, by its /64.

@@ -8,8 +8,10 @@ import (
 	"golang.org/x/time/rate"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/authz"
+	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
@@ -27,6 +29,8 @@ type Services struct {
 	Writer   *Writer
 	Log      *slog.Logger
 	Clock    func() time.Time
+	// AppUsesTLS is set if the proxy is known to reach the app by HTTPS.
+	AppUsesTLS bool
 	// ErrorLog keeps callers from flooding the log through something that fails.
 	ErrorLog rate.Sometimes
 }
@@ -60,8 +64,19 @@ type Env struct {
 	Store   store.Store
 	// Proxies are the Gate's trusted ones.
 	Proxies []netip.Prefix
+	// RequestHeaders are the Gate's, by name, and ResponseHeaders those of its that have a value.
+	RequestHeaders  []HeaderTemplate
+	ResponseHeaders request.Headers
+	// SendsClaims is set if RequestHeaders read the caller's email or groups.
+	SendsClaims bool
 	// MaxAge is how many seconds after its issue a JWT, and all that rests on it, ends. Zero means no bound.
 	MaxAge int64
+}
+
+// HeaderTemplate is a header for the app. Folded is its name as fold.Header spells it.
+type HeaderTemplate struct {
+	Name, Folded string
+	Value        template.Template
 }
 
 // Policy is a bundle made ready for use. It never changes, so a request sees one policy throughout.

@@ -34,6 +34,8 @@ type Feature struct {
 	Proxy    route.ProxyNeeds
 	// Present may write a refusal for a person, in place of JSON. It returns false to leave that to a later feature.
 	Present func(c *Call, refusal *response.Refusal) (response.Response, bool)
+	// SignedOut are headers for the answer of a route that has signed its caller out.
+	SignedOut request.Headers
 	// Activate is called with each bundle's data, just before it takes effect.
 	Activate func(*bundle.Data)
 }
@@ -67,8 +69,8 @@ type Secrets struct {
 	Query  func(c *Call, pair request.Pair) bool
 }
 
-// Handler serves a route in place of the usual check and forward. Only Serve is required. Shadow mode never
-// lets a refused request of such a route through.
+// Handler serves a route in place of the usual check and forward. Only Serve is required. Shadow mode lets a
+// refused request of such a route through only if that has a protocol.
 type Handler struct {
 	// Authenticators take the place of the Gate's.
 	Authenticators []Authenticator

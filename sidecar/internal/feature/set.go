@@ -18,6 +18,7 @@ type Set struct {
 	Validators []authz.Validator
 	Secrets    []Secrets
 	Proxy      route.ProxyNeeds
+	SignedOut  request.Headers
 
 	features []Feature
 	bearers  []BearerAuthenticator
@@ -41,6 +42,7 @@ func Combine(gate *bundle.Gate, features []Feature) *Set {
 			s.Validators = append(s.Validators, f.Validator)
 		}
 		authenticators = append(authenticators, f.Authenticators...)
+		s.SignedOut = append(s.SignedOut, f.SignedOut...)
 		s.Secrets = append(s.Secrets, f.Secrets)
 		s.Proxy.Detours = append(s.Proxy.Detours, f.Proxy.Detours...)
 		s.Proxy.PassesExpect = s.Proxy.PassesExpect || f.Proxy.PassesExpect

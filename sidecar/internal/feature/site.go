@@ -1,7 +1,6 @@
 package feature
 
 import (
-	"cmp"
 	"errors"
 	"net"
 	"net/http"
@@ -21,7 +20,10 @@ const maxNextBytes = 2000
 
 // Origin returns the site's scheme and host as the person sees them.
 func (c *Call) Origin() string {
-	return cmp.Or(c.Policy.Gate.Site.URL, c.Request.Origin(c.Policy.Proxies))
+	if site := c.Policy.Gate.Site; site != nil && site.URL != "" {
+		return site.URL
+	}
+	return c.Request.Origin(c.Policy.Proxies)
 }
 
 // SafeNext returns next if that is a place on this site to go on to after a sign-in, and otherwise /.

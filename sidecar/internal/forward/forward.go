@@ -13,11 +13,16 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-const headerPrefix = "x-pinfold-"
+const (
+	headerPrefix = "x-pinfold-"
+	// usualHeaders is how many of identityHeaders most requests get at most.
+	usualHeaders = 8
+)
 
 var identityHeaders = []string{
 	headerPrefix + "subject", headerPrefix + "credential", headerPrefix + "roles", headerPrefix + "workspace",
 	headerPrefix + "scope", headerPrefix + "root", headerPrefix + "client-ip", headerPrefix + "share", headerPrefix + "shared-by",
+	headerPrefix + "token", headerPrefix + "targets", headerPrefix + "roots",
 }
 
 // Allowed forwards a request that has been allowed. An error makes it malformed after all.
@@ -27,6 +32,16 @@ func Allowed(c *feature.Call) (*response.Forward, error) {
 		return nil, err
 	}
 	return to(c, rawPath, query), nil
+}
+
+// Amended is the response that forwards an allowed request, with the changes of a protocol.
+func Amended(c *feature.Call, amend func(*response.Forward)) (response.Response, *response.Refusal) {
+	forwarded, err := Allowed(c)
+	if err != nil {
+		return response.Response{}, response.Malformed(err)
+	}
+	amend(forwarded)
+	return response.Response{Forward: forwarded}, nil
 }
 
 // Shadowed forwards a request that Shadow mode lets through. It may have no route and no caller.
@@ -47,13 +62,9 @@ func to(c *feature.Call, rawPath string, query request.Pairs) *response.Forward 
 
 // identify returns the headers that tell the app who is calling. One without a value is left out.
 func identify(c *feature.Call) request.Headers {
-	headers := make(request.Headers, 0, len(identityHeaders))
+	headers := make(request.Headers, 0, usualHeaders)
 	set := func(name string, values ...string) {
-		escaped := make([]string, 0, 4)
-		for _, value := range values {
-			escaped = append(escaped, escapeHeader(value))
-		}
-		if joined := strings.Join(escaped, ","); joined != "" {
+		if joined := joinValues(values...); joined != "" {
 			headers = append(headers, request.Header{Name: name, Value: joined})
 		}
 	}
@@ -68,11 +79,26 @@ func identify(c *feature.Call) request.Headers {
 			set(headerPrefix+"share", c.Decision.Share)
 			set(headerPrefix+"shared-by", c.Decision.SharedBy)
 		}
+		if c.Principal.Token != "" {
+			set(headerPrefix+"token", c.Principal.Token)
+			set(headerPrefix+"targets", targets(c)...)
+		}
+		if c.Route.SendRoots != nil {
+			set(headerPrefix+"roots", roots(c.Decision)...)
+		}
 	}
 	if c.Client.IsValid() {
 		set(headerPrefix+"client-ip", c.Client.String())
 	}
-	return headers
+	return append(headers, gateHeaders(c)...)
+}
+
+func joinValues(values ...string) string {
+	escaped := make([]string, 0, 4)
+	for _, value := range values {
+		escaped = append(escaped, escapeHeader(value))
+	}
+	return strings.Join(escaped, ",")
 }
 
 // escapeHeader percent-encodes %, commas and all but printable ASCII. It encodes a space at either
@@ -117,7 +143,7 @@ func hasCredentialInURL(c *feature.Call) bool {
 }
 
 func isPersonalFile(c *feature.Call) bool {
-	return c.Principal.Place != identity.InAuthorization && (len(c.Route.Files) > 0 || c.Route.Owner != nil)
+	return c.Principal.Place != identity.InAuthorization && (c.Route.Spec.NamesFiles() || c.Route.Owner != nil)
 }
 
 func isPrivate(cacheControl string) bool {

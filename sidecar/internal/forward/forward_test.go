@@ -15,8 +15,8 @@ func TestIdentityHeaders(t *testing.T) {
 	g := NewGate(t, policytest.Library)
 	for _, e := range []struct{ line, header, want string }{
 		{"GET " + OwnFile, User("lena"), "subject=lena credential=user roles=admin,curator root=rare/maps/"},
-		{"GET /loans/1", Token("curator"), "subject=lena credential=token roles=curator workspace=east scope=read"},
-		{"GET /displays", Token("agency"), "subject=lena credential=agency workspace=east scope=agency"},
+		{"GET /loans/1", Token("curator"), "subject=lena credential=token roles=curator workspace=east scope=read token=curator"},
+		{"GET /displays", Token("agency"), "subject=lena credential=agency workspace=east scope=agency token=agency targets=display/7,display/d-foyer"},
 		{"GET " + OwnFile, User("omar", "conservators"), "subject=omar credential=user root=/"},
 		{"GET /mine?under=a", User("omar", "musicians", "cartographers"), "subject=omar credential=user root=rare/maps/"},
 		{"GET /account", UserWith(" é,5% x ", Claims{"roles": []string{"z", "a,b"}}), "subject=%20%C3%A9%2C5%25 x%20 credential=user roles=a%2Cb,z"},

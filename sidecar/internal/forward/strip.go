@@ -28,6 +28,9 @@ func removeHeaders(c *feature.Call, forward *response.Forward) {
 		for _, name := range slices.Concat(identityHeaders, request.SteeringHeaders) {
 			remove(name)
 		}
+		for _, header := range c.Policy.RequestHeaders {
+			remove(header.Name)
+		}
 	}
 	kept, dropped := c.Request.Headers.WithoutCookies(func(name, value string) bool { return isSecretCookie(c, name, value) })
 	switch {
@@ -44,6 +47,9 @@ func isForbidden(c *feature.Call, header request.Header) bool {
 	if strings.HasPrefix(name, headerPrefix) || header.Steers(name) {
 		return true
 	}
+	if slices.ContainsFunc(c.Policy.RequestHeaders, func(set feature.HeaderTemplate) bool { return set.Folded == name }) {
+		return true
+	}
 	for _, secrets := range c.Policy.Features.Secrets {
 		if secrets.Header != nil && secrets.Header(header, name) {
 			return true
@@ -52,7 +58,8 @@ func isForbidden(c *feature.Call, header request.Header) bool {
 	isHere := func(l bundle.Location) bool { return l.Header != "" && fold.Header(l.Header) == name }
 	gate := c.Policy.Gate
 	if name == "authorization" {
-		return holdsToken(c, header.Value)
+		username, password, isBasic := request.CutBasic(header.Value)
+		return holdsToken(c, header.Value) || isBasic && holdsToken(c, username+" "+password)
 	}
 	if actsAsToken(c) && slices.ContainsFunc(gate.WorkspaceSelectors, isHere) {
 		return true
@@ -63,7 +70,7 @@ func isForbidden(c *feature.Call, header request.Header) bool {
 // holdsToken looks at each word, so that it finds a token under any scheme and in joined headers.
 func holdsToken(c *feature.Call, value string) bool {
 	if isVerifiedJWT(c, value) {
-		return false
+		return c.Policy.Gate.StripJWT
 	}
 	for word := range strings.FieldsFuncSeq(value, func(r rune) bool { return r == ' ' || r == '\t' || r == ',' }) {
 		for _, secrets := range c.Policy.Features.Secrets {

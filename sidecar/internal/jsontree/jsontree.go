@@ -94,6 +94,11 @@ func (n *Node) IsTrue() bool {
 	return n.kind() == 't' || strings.EqualFold(text, "true")
 }
 
+// IsLiteral reports whether n is true or false, and written as text.
+func (n *Node) IsLiteral(text string) bool {
+	return (n.kind() == 't' || n.kind() == 'f') && string(n.raw) == text
+}
+
 // Unwrapped returns the item of an array that has just one, and otherwise n.
 func (n *Node) Unwrapped() *Node {
 	if items := slices.Collect(n.Items()); len(items) == 1 {

@@ -112,6 +112,8 @@ func checkForward(c *feature.Call, forwarded *response.Forward) *response.Refusa
 	case forwarded.Upstream != c.Request.Upstream:
 		// A request that was written for one upstream must reach no other.
 		return refusedMisrouted
+	case forwarded.Body != nil && !c.Request.BodyWatched, forwarded.Relocate != nil && !c.Request.Watched:
+		return refusedUnwatched
 	case !fitsEnvoy(c.Request, forwarded):
 		return response.HeadersTooLarge
 	}

@@ -79,7 +79,7 @@ func (p *Pipeline) check(ctx context.Context, c *check) response.Response {
 	p.record(ctx, c, resp.Forward != nil)
 	// Another goroutine takes the check over with its Watch, so that comes last.
 	if resp.Forward != nil && c.Request.Watched {
-		resp.Forward.Watch = p.watch(c)
+		resp.Forward.Watch = p.watch(c, resp.Forward)
 	}
 	return resp
 }
@@ -103,6 +103,13 @@ func (p *Pipeline) respond(ctx context.Context, c *check) (resp response.Respons
 	}
 	if resp.Forward != nil {
 		resp.Headers = forward.ResponseHeaders(ctx, &c.Call, c.refusal == nil)
+	}
+	if c.effects.SignedOutByRoute {
+		resp = resp.With(c.Policy.Features.SignedOut...)
+	}
+	if c.Request.Buffering == request.BufferingUnknown {
+		// The sidecar's own Envoy adds these itself, to its own answers too.
+		resp.Headers = resp.Headers.WithDefaults(c.Policy.ResponseHeaders)
 	}
 	resp.Headers = withCORS(&c.Call, resp.Headers)
 	return resp
@@ -158,6 +165,9 @@ var refusedNoFeature = response.Unavailable("This route needs a feature that thi
 
 func findRoute(c *check) (refusal *response.Refusal) {
 	c.Route, refusal = c.Policy.Routes.Find(c.Request.Method, c.URL)
+	if refusal != nil && takeBareFolder(c) {
+		refusal = nil
+	}
 	if c.Route != nil {
 		c.handler = c.Policy.Features.Handler(c.Route)
 	}
@@ -168,6 +178,24 @@ func findRoute(c *check) (refusal *response.Refusal) {
 		c.Resource = resourceOf(c.Route, c.URL)
 	}
 	return refusal
+}
+
+// takeBareFolder gives the request its trailing slash, if that leads to a route which asks for this.
+func takeBareFolder(c *check) bool {
+	if c.Route != nil {
+		return false
+	}
+	slashed, err := request.ParseURL(request.Target(c.URL.RawPath+"/", c.URL.Query))
+	if err != nil {
+		return false
+	}
+	found, refusal := c.Policy.Routes.Find(c.Request.Method, slashed)
+	if refusal != nil || !found.TakesBareFolder() || len(slashed.Segments) != len(found.Pattern.Segments) {
+		return false
+	}
+	c.Route = found
+	c.URL = slashed
+	return true
 }
 
 func resourceOf(r *route.Route, url *request.URL) string {
@@ -196,7 +224,7 @@ func refuse(c *check) response.Response {
 		handler = c.Policy.Features.Recognize(c.Request)
 		ordinary = ordinary && handler == nil
 	} else {
-		ordinary = ordinary && c.Route.Spec.Handler() == ""
+		ordinary = ordinary && c.Route.Spec.Handler() == c.Route.Spec.Protocol
 	}
 	switch {
 	case c.Policy.Gate.Shadow && ordinary:

@@ -12,6 +12,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/authz"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/forward"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
@@ -55,6 +56,9 @@ func (p *Pipeline) newEnv(gate *bundle.Gate, secrets bundle.Secrets) (*feature.E
 			return nil, fmt.Errorf("trusted proxies: %w", err)
 		}
 		env.Proxies = append(env.Proxies, prefix)
+	}
+	if err := forward.PrepareHeaders(env); err != nil {
+		return nil, err
 	}
 	env.Store = p.Stores.For(gate, secrets)
 	return env, nil

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -23,13 +24,14 @@ func checkBody(c *feature.Call) *response.Refusal {
 	limit := c.Route.Spec.MaxBodyBytes
 	if req.Buffering == request.BufferingOn && req.BufferBytes == 0 {
 		// A static configuration from an earlier release has this size, and does not say so.
-		req.BufferBytes = route.BufferBytes(limit)
+		req.BufferBytes = route.BufferBytes(c.Route.BufferedBytes())
 	}
 	length, declared := req.ContentLength()
 	switch {
 	case limit > 0 && max(length, int64(len(req.Body))) > limit:
 		return response.TooLarge(fmt.Sprintf("The body is larger than %d bytes. Send less, or ask to have the route's maxBodyBytes raised.", limit))
-	case req.HasWholeBody():
+	case req.HasWholeBody(), c.Route.Spec.Protocol == bundle.UploadHandler:
+		// The rest of an upload is its handler's to guard.
 		return nil
 	case !declared && req.Buffering == request.BufferingOn:
 		return response.TooLarge("The body is too large to check. Send Content-Length.")

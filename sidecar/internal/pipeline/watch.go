@@ -3,8 +3,10 @@ package pipeline
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"time"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/effects"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -39,7 +41,10 @@ type Watch struct {
 	id       string
 	pipeline *Pipeline
 	check    *check
-	expiry   *time.Timer
+	forward  *response.Forward
+	// signedOut are the features' headers for a sign-out.
+	signedOut request.Headers
+	expiry    *time.Timer
 	// stream is nil unless the request can be cut.
 	stream *streams.Stream
 	// sent is set once the request may have reached the app.
@@ -47,8 +52,8 @@ type Watch struct {
 }
 
 // watch returns the ID by which the proxy claims the request.
-func (p *Pipeline) watch(c *check) string {
-	w := &Watch{id: rand.Text(), pipeline: p, check: c}
+func (p *Pipeline) watch(c *check, forward *response.Forward) string {
+	w := &Watch{id: rand.Text(), pipeline: p, check: c, forward: forward, signedOut: c.Policy.Features.SignedOut}
 	w.expiry = time.AfterFunc(claimWait, func() {
 		// The proxy holds a request until its Watch has begun, so this one never reached the app.
 		if unclaimed := p.Claim(w.id); unclaimed != nil {
@@ -87,9 +92,54 @@ func (w *Watch) IsStream() bool {
 	return w.stream != nil
 }
 
+// OnBody takes each piece of a request's body, and returns what the app may now get. A refusal breaks the request off.
+func (w *Watch) OnBody(piece []byte, last bool) ([]byte, *response.Refusal) {
+	if w.forward.Body == nil {
+		return piece, nil
+	}
+	passed, err := w.forward.Body.Pass(piece, last)
+	if err == nil {
+		return passed, nil
+	}
+	refusal := response.Malformed(err)
+	if errors.Is(err, response.ErrTooLarge) {
+		refusal = response.TooLarge(refusal.Message)
+	}
+	entry := w.check.Entry(audit.EventStreamCut)
+	entry.Code = refusal.Code
+	if w.check.Policy.Gate.Shadow {
+		entry.Outcome = audit.OutcomeShadowed
+		w.forward.Body = nil
+		refusal = nil
+	}
+	w.check.Audit.Decision(entry)
+	return passed, refusal
+}
+
+// GuardsBody reports whether the Watch has to last for as long as the request's body does.
+func (w *Watch) GuardsBody() bool {
+	return w.check.Request.BodyWatched
+}
+
+// ResponseHeaders returns those to set on the app's answer, after OnResponse. location is the answer's own, or empty.
+func (w *Watch) ResponseHeaders(status int, location string) (headers request.Headers) {
+	if w.check.effects.SignedOutByRoute {
+		headers = append(headers, w.signedOut...)
+	}
+	if w.forward.Relocate != nil && location != "" && status/100 == 2 {
+		headers = append(headers, request.Header{Name: "location", Value: w.forward.Relocate(location)})
+	}
+	return headers
+}
+
 // OnResponse applies the effects of the app's status. A refusal takes the place of the app's answer.
 func (w *Watch) OnResponse(ctx context.Context, status int) *response.Refusal {
 	w.answered = true
+	if status > 0 {
+		entry := w.check.Entry(audit.EventAnswer)
+		entry.AppStatus = status
+		w.check.Audit.Decision(entry)
+	}
 	if w.check.refusal != nil {
 		return nil
 	}

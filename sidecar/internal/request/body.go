@@ -51,10 +51,36 @@ func parseForm(body []byte) (*Body, error) {
 	}
 	form := ParsePairs(string(body))
 	// Some servers decode the whole form by this field.
-	if charset, err := form.One("_charset_"); !errors.Is(err, ErrMissing) && !readsAsUTF8(charset, body) {
+	if charset, err := form.One("_charset_"); !errors.Is(err, ErrMissing) && !ReadsAsUTF8(charset, body) {
 		return nil, errCharset
 	}
 	return &Body{form: form}, nil
+}
+
+// NewForm returns a Body with the text fields of a form that was read by other means.
+func NewForm(fields Pairs) *Body { return &Body{form: fields} }
+
+// Lacks reports whether no app could find a value at a dotted path.
+func (b *Body) Lacks(path string) bool {
+	if b.json != nil {
+		return LacksAt(b.json, path)
+	}
+	_, err := b.form.All(path)
+	return errors.Is(err, ErrMissing)
+}
+
+// LacksAt is Lacks below a node. Some binders look into a list where they expect an object.
+func LacksAt(node *jsontree.Node, path string) bool {
+	if _, err := descend(node, path); !errors.Is(err, ErrMissing) {
+		return false
+	}
+	for key := range strings.SplitSeq(path, ".") {
+		if node != nil && !node.IsObject() {
+			return false
+		}
+		node = node.Get(key)
+	}
+	return true
 }
 
 // Text returns the declared value at a dotted path. The empty path is the whole document.

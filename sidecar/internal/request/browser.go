@@ -2,6 +2,7 @@ package request
 
 import (
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 )
@@ -9,6 +10,11 @@ import (
 // FromBrowser reports whether the request has a header that only browsers send of their own accord.
 func (r *Request) FromBrowser() bool {
 	return r.Headers.Has("origin") || r.Headers.Has("referer")
+}
+
+// SurelyFromBrowser is FromBrowser where a Referer alone shows nothing, since WebDAV clients send one.
+func (r *Request) SurelyFromBrowser() bool {
+	return r.Headers.Has("origin") || r.Headers.Has("referer") && r.Headers.Has("sec-fetch-site")
 }
 
 // FromOwnScript reports whether the browser vouches that a script of the app's own origin made the
@@ -64,7 +70,23 @@ func (r *Request) IsForeign(allowedOrigins []string) bool {
 	if !r.Headers.Has("origin") {
 		return r.Headers.Has("sec-fetch-site") && site != "none"
 	}
-	origin := strings.ToLower(r.Headers.Only("origin"))
+	return r.isForeignOrigin(r.Headers.Only("origin"), allowedOrigins)
+}
+
+// NamesForeignOrigin reports whether Origin, or else Referer, is of such a page.
+func (r *Request) NamesForeignOrigin(allowedOrigins []string) bool {
+	if r.Headers.Has("origin") {
+		return r.IsForeign(allowedOrigins)
+	}
+	if !r.Headers.Has("referer") || r.Headers.Only("sec-fetch-site") == "same-origin" {
+		return false
+	}
+	referer, err := url.Parse(r.Headers.Only("referer"))
+	return err != nil || r.isForeignOrigin(referer.Scheme+"://"+referer.Host, allowedOrigins)
+}
+
+func (r *Request) isForeignOrigin(origin string, allowedOrigins []string) bool {
+	origin = strings.ToLower(origin)
 	host := strings.ToLower(r.Host)
 	own := origin == "https://"+strings.TrimSuffix(host, ":443") || origin == "http://"+strings.TrimSuffix(host, ":80") && !r.IsHTTPS()
 	return !own && !slices.Contains(allowedOrigins, origin)

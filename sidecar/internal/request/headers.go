@@ -1,6 +1,7 @@
 package request
 
 import (
+	"encoding/base64"
 	"errors"
 	"iter"
 	"slices"
@@ -131,6 +132,17 @@ func CutBearer(value string) (string, bool) {
 		return strings.TrimSpace(value[len(scheme):]), true
 	}
 	return value, false
+}
+
+// CutBasic returns the user name and the password in a header's value, if that has the Basic scheme.
+func CutBasic(value string) (username, password string, isBasic bool) {
+	scheme, encoded, _ := strings.Cut(value, " ")
+	if !strings.EqualFold(scheme, "basic") {
+		return "", "", false
+	}
+	decoded, _ := base64.RawStdEncoding.DecodeString(strings.Trim(encoded, " =")) // What it cannot read is no credential.
+	username, password, _ = strings.Cut(string(decoded), ":")
+	return username, password, true
 }
 
 // WithDefaults returns h with those of defaults that it does not set.

@@ -29,12 +29,20 @@ var (
 	errCharset    = errors.New("the body's charset is not UTF-8: send UTF-8")
 )
 
-// bodyFormat returns the one format that every server takes the body to have.
-func (r *Request) bodyFormat() (bodyFormat, error) {
+// CheckUncompressed fails for a body that has a Content-Encoding.
+func (r *Request) CheckUncompressed() error {
 	for encoding := range r.Headers.All("content-encoding") {
 		if encoding != "" && !strings.EqualFold(encoding, "identity") {
-			return 0, errors.New("the body is compressed: send it without Content-Encoding")
+			return errors.New("the body is compressed: send it without Content-Encoding")
 		}
+	}
+	return nil
+}
+
+// bodyFormat returns the one format that every server takes the body to have.
+func (r *Request) bodyFormat() (bodyFormat, error) {
+	if err := r.CheckUncompressed(); err != nil {
+		return 0, err
 	}
 	header := strings.ToLower(r.Headers.Only("content-type"))
 	mediaType, parameters, err := mime.ParseMediaType(header)
@@ -56,14 +64,14 @@ func (r *Request) bodyFormat() (bodyFormat, error) {
 	// Parsers disagree on charset*, and on a charset inside another parameter's quotes.
 	charset := parameters["charset"]
 	mentions := strings.Count(header, "charset")
-	if mentions > 1 || mentions == 1 && charset == "" || strings.Contains(header, "charset*") || !readsAsUTF8(charset, r.Body) {
+	if mentions > 1 || mentions == 1 && charset == "" || strings.Contains(header, "charset*") || !ReadsAsUTF8(charset, r.Body) {
 		return 0, errCharset
 	}
 	return format, nil
 }
 
-// readsAsUTF8 reports whether a body means the same in a charset, which may be empty, as it does in UTF-8.
-func readsAsUTF8(charset string, body []byte) bool {
+// ReadsAsUTF8 reports whether a body means the same in a charset, which may be empty, as it does in UTF-8.
+func ReadsAsUTF8(charset string, body []byte) bool {
 	switch strings.ToLower(charset) {
 	case "", "utf-8", "utf8":
 		return true

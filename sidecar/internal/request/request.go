@@ -29,6 +29,10 @@ type Request struct {
 	BufferBytes int64
 	// Watched is set when the proxy says that it goes on to the sidecar's ext_proc service.
 	Watched bool
+	// BodyWatched is set when it says that the body passes through that service too.
+	BodyWatched bool
+	// TLS is set when it says that it has ended the client's TLS itself.
+	TLS bool
 	// Upstream names the upstream that the proxy says it sends the request to. It is empty for the app.
 	Upstream string
 }
@@ -43,6 +47,8 @@ const (
 	BufferingOff
 	// BufferingOn means that the check has the body.
 	BufferingOn
+	// BufferingNever means that the body is a stream of gRPC messages, which may never end and has no cap.
+	BufferingNever
 )
 
 // ContentLength returns the declared size of the body.
@@ -59,7 +65,7 @@ func (r *Request) ContentLength() (int64, bool) {
 // buffer is full, and calls a body partial only if more has come by then. So one without Content-Length
 // is whole only if it left room in a buffer of known size.
 func (r *Request) HasWholeBody() bool {
-	if r.BodyPartial || r.Buffering == BufferingOff {
+	if r.BodyPartial || r.Buffering == BufferingOff || r.Buffering == BufferingNever {
 		return false
 	}
 	if length, declared := r.ContentLength(); declared {
@@ -68,8 +74,16 @@ func (r *Request) HasWholeBody() bool {
 	return len(r.Body) == 0 || int64(len(r.Body)) < r.BufferBytes
 }
 
-// IsHTTPS reports whether the ingress in front says that the client used TLS. Clients can say so
+// HasNoBody reports whether it is certain that the app gets none. Envoy shows no check the body of an upgrade.
+func (r *Request) HasNoBody() bool {
+	if length, declared := r.ContentLength(); declared {
+		return length == 0
+	}
+	return len(r.Body) == 0 && r.Buffering == BufferingOn && !r.BodyPartial && !r.Headers.Has("upgrade")
+}
+
+// IsHTTPS reports whether the proxy, or the ingress in front, says that the client used TLS. Clients can say so
 // too, so it may only ever make a check stricter.
 func (r *Request) IsHTTPS() bool {
-	return strings.HasPrefix(strings.ToLower(r.Headers.First("x-forwarded-proto")), "https")
+	return r.TLS || strings.HasPrefix(strings.ToLower(r.Headers.First("x-forwarded-proto")), "https")
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 
 	"pinfold.dev/pinfold/internal/confine"
@@ -47,6 +48,27 @@ func ParseURL(target string) (*URL, error) {
 	u.Path = path
 	u.Segments = strings.Split(path[1:], "/")
 	return u, nil
+}
+
+// reference is what may stand before the path of a URL in a header. Servers disagree on where any other would end.
+var reference = regexp.MustCompile(`^(?i:https?)://(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+)(?::[0-9]*)?`)
+
+// ParseReference reads a whole URL or a path, as a header has one. The host, without its port, is empty for a path.
+func ParseReference(text string) (host string, u *URL, err error) {
+	if origin := reference.FindStringSubmatch(text); origin != nil {
+		host = strings.ToLower(origin[1])
+		text = text[len(origin[0]):]
+	}
+	if strings.Contains(text, `\`) {
+		return "", nil, errors.New("the URL has a backslash: percent-encode it")
+	}
+	u, err = ParseURL(text)
+	return host, u, err
+}
+
+// EscapePath encodes all of a decoded path but its slashes.
+func EscapePath(path string) string {
+	return strings.ReplaceAll(EscapeValue(path), "%2F", "/")
 }
 
 // Target joins a raw path and a query. An empty query is left out with its question mark.

@@ -2,6 +2,7 @@
 package response
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -41,7 +42,27 @@ type Forward struct {
 	Upstream string
 	// Watch is what the proxy is to hand to the sidecar's ext_proc service, if it calls that.
 	Watch string
+	// Body, if set, must see each piece of the body before the app does.
+	Body BodyGuard
+	// Relocate, if set, returns what is to replace the Location of a success.
+	Relocate func(location string) string
 }
+
+// SetHeader gives the app one header of a name, whatever the client sent.
+func (f *Forward) SetHeader(name, value string) {
+	f.Remove = slices.DeleteFunc(f.Remove, func(removed string) bool { return removed == name })
+	f.Set = append(f.Set, request.Header{Name: name, Value: value})
+}
+
+// BodyGuard takes the pieces of one body, in order.
+type BodyGuard interface {
+	// Pass returns what the app may now get, which is piece itself unless something is held back or let go.
+	// An error is for the caller, and comes with all that has not been passed yet.
+	Pass(piece []byte, last bool) ([]byte, error)
+}
+
+// ErrTooLarge is the error of a BodyGuard for a body past its cap.
+var ErrTooLarge = errors.New("the body is larger than the route's maxBodyBytes: send less")
 
 // NoReferrer keeps a URL with a credential out of Referer.
 var NoReferrer = request.Header{Name: "referrer-policy", Value: "no-referrer"}

@@ -22,12 +22,15 @@ type Route struct {
 	// Index is the route's place among the Gate's.
 	Index int
 
-	Owner   template.Template
-	Files   []FileCheck
-	Targets []TargetCheck
-	Bind    map[string]template.Template
-	Mint    template.Template
-	Once    template.Template
+	Owner template.Template
+	Files []FileCheck
+	// Place is nil unless the route has a protocol.
+	Place     *FileCheck
+	Targets   []TargetCheck
+	SendRoots template.Template
+	Bind      map[string]template.Template
+	Mint      template.Template
+	Once      template.Template
 	// AddressLimits go by the client's address alone, so they count before any credential is looked at.
 	AddressLimits, OtherLimits []Limit
 	// Query holds each query value that the route's checks read.
@@ -44,7 +47,7 @@ type Route struct {
 type FileCheck struct {
 	Operation                    string
 	Bucket, Path, Filename, Each template.Template
-	Relative                     bool
+	Relative, Optional           bool
 }
 
 // TargetCheck is a bundle.TargetCheck with its templates parsed.
@@ -83,6 +86,28 @@ func (r *Route) ReadsBody(name string) bool {
 	return slices.Contains(r.bodyFields, name)
 }
 
+// Parameters returns the names of all that the route reads in a body or a query.
+func (r *Route) Parameters() []string {
+	names := slices.Clone(r.bodyFields)
+	for _, ref := range r.Query {
+		names = append(names, ref.Name)
+	}
+	return names
+}
+
+// TakesBareFolder reports whether the route also takes the URL of its top folder without the slash, as its clients write that.
+func (r *Route) TakesBareFolder() bool {
+	return r.Spec.Protocol == bundle.WebDAVHandler || r.Spec.Protocol == bundle.TusHandler
+}
+
+// BufferedBytes is the most of a body that the check is to see, where it sees any. Zero means as much as can be.
+func (r *Route) BufferedBytes() int64 {
+	if r.Spec.Protocol == bundle.UploadHandler {
+		return bundle.UploadHeadBytes
+	}
+	return r.Spec.MaxBodyBytes
+}
+
 func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error) {
 	r := &Route{Spec: spec}
 	var err error
@@ -109,12 +134,19 @@ func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error)
 			r.OtherLimits = append(r.OtherLimits, limit)
 		}
 	}
-	for _, file := range spec.Files {
-		r.Files = append(r.Files, FileCheck{
-			Operation: file.Operation, Relative: file.RelativeToRoot,
+	parseFile := func(file *bundle.FileCheck) FileCheck {
+		return FileCheck{
+			Operation: file.Operation, Relative: file.RelativeToRoot, Optional: file.Optional,
 			Bucket: parse(file.Bucket), Path: parse(file.Path), Filename: parse(file.Filename), Each: parse(file.Each),
-		})
+		}
 	}
+	for _, file := range spec.Files {
+		r.Files = append(r.Files, parseFile(&file))
+	}
+	if spec.Place != nil {
+		r.Place = new(parseFile(spec.Place))
+	}
+	r.SendRoots = parse(spec.SendRoots)
 	r.ReadsDestination = slices.ContainsFunc(r.Files, func(file FileCheck) bool {
 		return slices.Contains(file.Path.Refs(), template.Ref{Source: template.Header, Name: "destination"})
 	})
@@ -155,6 +187,6 @@ func (r *Route) parse(text string) (template.Template, error) {
 func (r *Route) inFilePath(index int) bool {
 	segment := r.Pattern.Segments[min(index, len(r.Pattern.Segments)-1)]
 	wildcard := template.Ref{Source: template.Path, Name: segment.Text}
-	return segment.Kind != pattern.Literal &&
-		slices.ContainsFunc(r.Files, func(file FileCheck) bool { return slices.Contains(file.Path.Refs(), wildcard) })
+	reads := func(file FileCheck) bool { return slices.Contains(file.Path.Refs(), wildcard) }
+	return segment.Kind != pattern.Literal && (slices.ContainsFunc(r.Files, reads) || r.Place != nil && reads(*r.Place))
 }

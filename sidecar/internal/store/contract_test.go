@@ -228,6 +228,7 @@ func selectedSessionsEnd(t *testing.T, a, b store.Store) {
 }
 
 func history(t *testing.T, a, b store.Store) {
+	t.Helper()
 	ctx := t.Context()
 	line := []byte(`{"event": "a b"}`)
 	e2e.Must(t, errors.Join(a.AddEvents(ctx, slices.Repeat([][]byte{line}, store.MaxEvents)), b.AddEvents(ctx, [][]byte{line, []byte("last")})))

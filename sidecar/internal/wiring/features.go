@@ -15,10 +15,14 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature/link"
 	"pinfold.dev/pinfold/sidecar/internal/feature/login"
 	"pinfold.dev/pinfold/sidecar/internal/feature/oidc"
+	"pinfold.dev/pinfold/sidecar/internal/feature/pathcheck"
 	"pinfold.dev/pinfold/sidecar/internal/feature/s3"
 	"pinfold.dev/pinfold/sidecar/internal/feature/selfservice"
 	"pinfold.dev/pinfold/sidecar/internal/feature/session"
 	"pinfold.dev/pinfold/sidecar/internal/feature/ticket"
+	"pinfold.dev/pinfold/sidecar/internal/feature/tus"
+	"pinfold.dev/pinfold/sidecar/internal/feature/upload"
+	"pinfold.dev/pinfold/sidecar/internal/feature/webdav"
 	"pinfold.dev/pinfold/sidecar/internal/feature/webhook"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
@@ -53,6 +57,10 @@ func (s *state) features(env *feature.Env) []feature.Feature {
 		sessions.Feature(),
 		webhook.New(env),
 		s3.New(env),
+		webdav.New(),
+		upload.New(),
+		tus.New(env),
+		pathcheck.New(),
 		providers.Feature(sessions),
 		login.New(env, providers, sessions),
 		account.New(env, &s.hasher, sessions, login.Page),

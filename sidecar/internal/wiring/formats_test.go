@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"testing"
 
-
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -103,4 +102,3 @@ func openFormats(t *testing.T, dir string, stored *bundle.Bundle) {
 	checkStore(kept.RedisSession)
 	g.Expect(Limited, "GET /browse")
 }
-

@@ -42,7 +42,7 @@ func newDescribedSite(t *testing.T) *describedSite {
 	}
 	s.untried = maps.Clone(s.operations)
 	s.provider = fakeidp.Start(t, func() int64 { return s.Now })
-	yaml := policytest.Edit(t, s.provider.Policy(t), "sessions: {}", `accounts: {prefix: "local:"}`+"\n  browser: {url: 'https://library.test'}")
+	yaml := policytest.Edit(t, s.provider.Policy(t), "sessions: {}", `accounts: {prefix: "local:"}`+"\n  browser: {url: 'https://library.test'}\n  pathCheck: {}")
 	s.Site = NewSite(t, policytest.WithRoutes(t, yaml, "{match: /s3/, s3: true}")+
 		policytest.Object("FileBucket", "store", "{s3: {endpoint: 'https://s3.test', bucket: store, credentialsSecretRef: {name: store}}}")+
 		"---\n{apiVersion: v1, kind: Secret, metadata: {name: store, labels: {pinfold.dev/secret: 'true'}}, stringData: {AWS_ACCESS_KEY_ID: a, AWS_SECRET_ACCESS_KEY: b}}\n")
@@ -117,7 +117,7 @@ func TestTheOpenAPIFileDescribesEveryBuiltInRoute(t *testing.T) {
 		"sessions":      s.made(`POST login {"username": "ada", ` + password + "}"),
 	}
 	s.call(`POST shares {"to": {"user": "local:ada"}, `+folder+"}", lena)
-	for _, path := range strings.Fields("login logout signup password session me shares admin/ admin/accounts admin/sessions admin/settings admin/audit") {
+	for path := range strings.FieldsSeq("login logout signup password session me shares admin/ admin/accounts admin/sessions admin/settings admin/audit") {
 		s.call("GET "+path, ada)
 	}
 	for path, object := range made {
@@ -126,6 +126,7 @@ func TestTheOpenAPIFileDescribesEveryBuiltInRoute(t *testing.T) {
 	}
 	for _, line := range []string{
 		"GET ", "GET shares", `POST tickets {"url": "/shelf/desks/local:ada/a"}`, `PATCH admin/settings {"open_signup": true}`, "DELETE tokens",
+		`POST check {"bucket": "desks", "path": "local:ada/a", "operation": "read"}`,
 		"POST admin/users/omar/sign-out", "POST admin/users/omar/disable", "POST admin/users/omar/enable",
 	} {
 		s.call(line, ada)
@@ -140,7 +141,7 @@ func TestTheOpenAPIFileDescribesEveryBuiltInRoute(t *testing.T) {
 	s.call("DELETE session", CookieOf(s.call("POST session", Bearer(jwt))))
 	s.call("GET s3-credentials", Bearer(jwt))
 	s.call("POST sts Action=AssumeRoleWithWebIdentity&WebIdentityToken="+jwt, Form)
-	begun := s.call("GET login?issuer="+s.provider.URL)
+	begun := s.call("GET login?issuer=" + s.provider.URL)
 	s.call("POST logout", CookieOf(s.call("GET "+strings.TrimPrefix(s.provider.Authorize(t, begun.Headers.First("location")), "/_pinfold/"), CookieOf(begun))))
 	s.call("POST backchannel-logout logout_token="+s.provider.LogoutToken(nil), Form)
 	// The stream needs Envoy.

@@ -40,6 +40,8 @@ type Options struct {
 	Write           writes.Func
 	// OwnProxy says that the sidecar programs the proxy.
 	OwnProxy bool
+	// AppUsesTLS says that this reaches the app by HTTPS.
+	AppUsesTLS bool
 	// Clock tells the time.
 	Clock func() time.Time
 	// Spans is nil unless decisions are traced. The Runtime closes it.
@@ -82,6 +84,8 @@ func Open(options Options) (*Runtime, error) {
 			Log:      options.Log,
 			Clock:    options.Clock,
 			ErrorLog: rate.Sometimes{First: 10, Interval: time.Second},
+
+			AppUsesTLS: options.AppUsesTLS,
 		},
 		Features:      r.features,
 		Loader:        cmp.Or(options.Loader, &engine.Loader{}),

@@ -2,7 +2,7 @@
 
 import os
 
-from flask import Flask, Response, send_from_directory
+from flask import Flask, Response, jsonify, request, send_from_directory
 
 app = Flask(__name__)
 
@@ -10,3 +10,11 @@ app = Flask(__name__)
 @app.get("/<path:name>")
 def download(name: str) -> Response:
     return send_from_directory(os.environ["FOLDER"], name)
+
+
+@app.post("/upload")
+def upload() -> Response:
+    """Answers a form with each path at which a careless app would store its files."""
+    folders = request.form.getlist("folder") or [""]
+    names = [file.filename or "" for _, file in request.files.items(multi=True)]
+    return jsonify([os.path.normpath(os.path.join("/", folder, name)) for folder in folders for name in names])

@@ -94,6 +94,11 @@ spec:
                 minItems: 1
                 type: array
                 x-kubernetes-list-type: set
+              groupPrefix:
+                description: GroupPrefix selects the groups for $(user.group), which
+                  is the rest of each one's name. Left out, it is every group.
+                maxLength: 256
+                type: string
               operations:
                 default:
                 - list
@@ -116,8 +121,8 @@ spec:
                 x-kubernetes-list-type: set
               root:
                 description: |-
-                  Root is the folder that the grant covers, with all that is below it. It may hold $(user.sub).
-                  / is the whole bucket.
+                  Root is the folder that the grant covers, with all that is below it. It may hold $(user.sub),
+                  $(user.email) and $(user.group). / is the whole bucket.
                 maxLength: 1024
                 minLength: 1
                 type: string

@@ -62,13 +62,17 @@ type Step struct {
 	Request string            `yaml:"request"`
 	Headers map[string]string `yaml:"headers"`
 	Body    Body              `yaml:"body"`
+	// Form is a multipart body: NAME=VALUE for a field, and NAME=@FILENAME for an empty file.
+	Form []string `yaml:"form"`
+	// Metadata is that of a tus upload, not yet in base64.
+	Metadata map[string]string `yaml:"metadata"`
 	// AppAnswers is a status. Zero means 200.
 	AppAnswers int `yaml:"appAnswers"`
 	Repeat     int `yaml:"repeat"`
 
 	// Expect is Allowed, or the code of a refusal.
 	Expect string `yaml:"expect"`
-	// AppReceives holds x-pinfold headers. An empty one must be absent.
+	// AppReceives holds headers that Pinfold sets. An empty one must be absent.
 	AppReceives map[string]string `yaml:"appReceives"`
 }
 

@@ -69,14 +69,7 @@ func (s Step) judge(response trial.Response) error {
 
 // Send makes a step's request as a caller. If trading their credential is refused, that is the Response.
 func (r *Runner) Send(ctx context.Context, caller Caller, step Step) (trial.Response, error) {
-	req := trial.Request{Header: http.Header{}, Body: string(step.Body), AppStatus: step.AppAnswers}
-	req.Method, req.Target, _ = strings.Cut(step.Request, " ")
-	if req.Body != "" {
-		req.Header.Set("Content-Type", step.Body.contentType())
-	}
-	for name, value := range step.Headers {
-		req.Header.Set(name, value)
-	}
+	req := step.request()
 	bearer, err := r.bearer(ctx, caller)
 	if err != nil {
 		return trial.Response{}, err
@@ -100,8 +93,12 @@ func (r *Runner) Send(ctx context.Context, caller Caller, step Step) (trial.Resp
 	case bearer == "":
 	case caller.Via == "ticket":
 		minted := struct {
-			URL string `json:"url"`
-		}{req.Target}
+			URL    string `json:"url"`
+			Method string `json:"method,omitempty"`
+		}{URL: req.Target}
+		if req.Method == http.MethodPut {
+			minted.Method = req.Method
+		}
 		if body, _ := json.Marshal(minted); !trade(http.MethodPost, "tickets", string(body)) { //nolint:errchkjson // A string always encodes.
 			return traded, nil
 		}

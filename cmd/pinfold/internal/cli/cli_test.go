@@ -74,7 +74,10 @@ func TestExitStatus(t *testing.T) {
 		{run + "--listen 127.0.0.1:8080", 2, "upstream"},
 		{run + "--listen 8080 --upstream :3000", 2, "write HOST:PORT"},
 		{run + "--listen app.test:8080 --upstream :3000", 2, "needs an IP address"},
-		{run + "--listen :8080 --upstream https://app.test:3000", 2, "not a plain HTTP address"},
+		{run + "--listen :8080 --upstream ftp://app.test:3000", 2, "not an address"},
+		{run + "--listen :8080 --upstream https://app.test/base", 2, "not an address"},
+		{run + "--listen :8080 --upstream :3000 --upstream-ca ca.pem", 2, "begins with https://"},
+		{run + "--listen :8080 --upstream :3000 --tls-cert cert.pem", 2, "tls-key"},
 		{run + "--listen :8080 --upstream http://localhost:8080/", 2, "the same address"},
 	} {
 		t.Run(tc.line, func(t *testing.T) {

@@ -18,12 +18,13 @@ func envoyCommand() *cobra.Command {
 	return group("envoy", "Work with an Envoy of your own", envoyConfigCommand(), envoyLintCommand())
 }
 
-// anyGate gives every request all that any route can need, but for a larger body or an S3 store.
+// anyGate gives every request all that any route can need, but for a larger body, a form that streams or an S3 store.
 var anyGate = &bundle.Gate{Routes: []bundle.Route{{Match: "/", ReadsBody: true, MaxBodyBytes: 1 << 20, Stream: true, Watched: true}}}
 
 func envoyConfigCommand() *cobra.Command {
 	var flags placeFlags
-	var listen, upstream, authz string
+	var addresses proxyFlags
+	var authz string
 	cmd := &cobra.Command{
 		Use:   "config [-f PATH]",
 		Short: "Print a static configuration for an Envoy that calls pinfold run --authz-listen",
@@ -32,7 +33,7 @@ func envoyConfigCommand() *cobra.Command {
 		Example: "  pinfold envoy config -f policy --listen 0.0.0.0:8080 --upstream 127.0.0.1:3000 --authz 127.0.0.1:15482 > envoy.yaml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			proxy, err := parseProxy(listen, upstream)
+			proxy, err := addresses.parse()
 			if err != nil {
 				return err
 			}
@@ -66,8 +67,7 @@ func envoyConfigCommand() *cobra.Command {
 	flags.add(cmd)
 	flags.addGate(cmd)
 	cmd.Flags().Lookup("filename").Usage = "a policy file, or a folder of them; with only --gate, the cluster"
-	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:8080", "where clients connect")
-	cmd.Flags().StringVar(&upstream, "upstream", "127.0.0.1:3000", "where the app listens")
+	addresses.add(cmd, "127.0.0.1:8080", "127.0.0.1:3000")
 	cmd.Flags().StringVar(&authz, "authz", "127.0.0.1:15482", "where the sidecar listens, as HOST:PORT or unix:PATH")
 	return cmd
 }
@@ -87,9 +87,12 @@ func envoyLintCommand() *cobra.Command {
 			if err != nil {
 				return usageError{err}
 			}
-			findings, err := envoylint.Lint(config)
+			findings, advice, err := envoylint.Lint(config)
 			if err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)
+			}
+			for _, finding := range advice {
+				fmt.Fprintf(cmd.ErrOrStderr(), "%s:%d: advice: %s: %s\n", args[0], finding.Line, finding.Rule, finding.Message)
 			}
 			err = show(cmd, output, findings, func(out io.Writer) {
 				for _, finding := range findings {

@@ -33,7 +33,8 @@ func explainCommand() *cobra.Command {
 	var flags placeFlags
 	var output format
 	var caller cases.Caller
-	var headers []string
+	var headers, form []string
+	var metadata map[string]string
 	var body string
 	cmd := &cobra.Command{
 		Use:   "explain [-f PATH] [METHOD] URL",
@@ -47,6 +48,8 @@ func explainCommand() *cobra.Command {
 			if err := errors.Join(err, caller.Check()); err != nil {
 				return usageError{err}
 			}
+			step.Form = form
+			step.Metadata = metadata
 			return flags.try(cmd, func(p explain.Policy, t *trial.Trial) error {
 				response, err := (&cases.Runner{Gate: t, Host: trial.Host}).Send(cmd.Context(), caller, step)
 				if err != nil {
@@ -76,6 +79,9 @@ func explainCommand() *cobra.Command {
 	cmd.Flags().StringVar(&caller.Via, "via", "", "trade the credential for a ticket or a session first")
 	cmd.Flags().StringArrayVarP(&headers, "header", "H", nil, "a header, as 'Name: value'; may be repeated")
 	cmd.Flags().StringVarP(&body, "body", "d", "", "the body, or @FILE")
+	cmd.Flags().StringArrayVarP(&form, "form", "F", nil, "a part of a multipart form, as NAME=VALUE or NAME=@FILENAME; may be repeated")
+	cmd.Flags().StringToStringVar(&metadata, "metadata", nil, "the metadata of a tus upload, as KEY=VALUE,KEY=VALUE")
+	cmd.MarkFlagsMutuallyExclusive("body", "form")
 	return cmd
 }
 

@@ -194,5 +194,8 @@ func (f *files) setSecret(_ context.Context, name, key string, change func([]byt
 	if err != nil {
 		return "", err
 	}
+	if d.KeepsOutside(key) {
+		return "", fmt.Errorf("the entry %s of the Secret %s comes from a file or the environment: change it there", key, name)
+	}
 	return d.File, manifest.SetEntries(d, "stringData", map[string]string{key: string(change(load.Objects(f.set, f.within).Secrets[name][key]))}, "data")
 }

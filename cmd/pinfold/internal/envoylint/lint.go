@@ -20,7 +20,7 @@ type Finding struct {
 }
 
 type linter struct {
-	findings []Finding
+	findings, advice []Finding
 	// checks holds the name of each ext_authz filter.
 	checks   map[string]bool
 	managers int
@@ -30,11 +30,12 @@ func (l *linter) report(at node, rule, message string) {
 	l.findings = append(l.findings, Finding{Line: at.Line, Rule: rule, Message: message})
 }
 
-// Lint reads a bootstrap, xDS resources or a config dump, in YAML or JSON.
-func Lint(config []byte) ([]Finding, error) {
+// Lint reads a bootstrap, xDS resources or a config dump, in YAML or JSON. Its advice is about what may well be
+// done elsewhere, as by the Gate or an ingress.
+func Lint(config []byte) (findings, advice []Finding, err error) {
 	var document yaml.Node
 	if err := yaml.Unmarshal(config, &document); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	l := &linter{findings: []Finding{}, checks: map[string]bool{}}
 	root := node{&document}
@@ -44,11 +45,12 @@ func Lint(config []byte) ([]Finding, error) {
 		}
 	})
 	if l.managers == 0 {
-		return nil, errors.New("it has no HTTP listener: give a bootstrap with static_resources, or the output of Envoy's /config_dump")
+		return nil, nil, errors.New("it has no HTTP listener: give a bootstrap with static_resources, or the output of Envoy's /config_dump")
 	}
 	root.walk(func(n node) {
 		l.admin(n.get("admin.address.socket_address.address"))
 		l.overrides(n.get("typed_per_filter_config"))
+		l.watchedBody(n.get("typed_per_filter_config"))
 		for _, log := range n.get("access_log").items() {
 			l.accessLog(log)
 		}
@@ -57,7 +59,7 @@ func Lint(config []byte) ([]Finding, error) {
 		}
 	})
 	slices.SortStableFunc(l.findings, func(a, b Finding) int { return cmp.Compare(a.Line, b.Line) })
-	return slices.Compact(l.findings), nil
+	return slices.Compact(l.findings), l.advice, nil
 }
 
 func (l *linter) manager(manager node) {
@@ -103,18 +105,32 @@ func (l *linter) check(filter, config node) {
 
 func (l *linter) partialBody(settings node) {
 	// Pinfold's own routes take one byte past the cap, and say so, to have the sidecar refuse the body.
-	if at := settings.get("with_request_body.allow_partial_message"); at.isTrue() && !declaresBuffering(settings) {
+	if at := settings.get("with_request_body.allow_partial_message"); at.isTrue() && declared(settings, "pinfold.body") != "buffered" {
 		l.report(at, "partial-body", "the check sees only the start of a large body, and Pinfold then refuses it with 503: remove allow_partial_message")
 	}
 }
 
-func declaresBuffering(settings node) bool {
-	for key, value := range settings.get("context_extensions").entries() {
-		if key == "pinfold.body" {
-			return value.text() == "buffered"
+// declared returns what a route's check settings tell the sidecar under a key.
+func declared(settings node, key string) string {
+	for name, value := range settings.get("context_extensions").entries() {
+		if name == key {
+			return value.text()
 		}
 	}
-	return false
+	return ""
+}
+
+// watchedBody finds a route that tells the sidecar that it will see the rest of a form, and then does not show it.
+func (l *linter) watchedBody(byFilter node) {
+	promised := false
+	streamed := false
+	for _, override := range byFilter.entries() {
+		promised = promised || declared(override.get("check_settings"), "pinfold.watch") == "body"
+		streamed = streamed || override.get("overrides.processing_mode.request_body_mode").text() == "STREAMED"
+	}
+	if promised && !streamed {
+		l.report(byFilter, "unchecked", "the rest of a large form would go unchecked: give this route's ext_proc request_body_mode: STREAMED")
+	}
 }
 
 func (l *linter) overrides(byFilter node) {
@@ -153,18 +169,5 @@ func (l *linter) accessLog(log node) {
 func (l *linter) admin(address node) {
 	if parsed, err := netip.ParseAddr(address.text()); address.present() && (err != nil || !parsed.IsLoopback()) {
 		l.report(address, "admin-exposed", "whoever reaches the admin port can stop Envoy or change it: bind 127.0.0.1, or a pipe")
-	}
-}
-
-func (l *linter) securityHeaders(routes node) {
-	sets := func(n node) bool {
-		return slices.ContainsFunc(n.get("response_headers_to_add").items(), func(option node) bool {
-			return strings.EqualFold(option.get("header.key").text(), "x-content-type-options")
-		})
-	}
-	for _, host := range routes.get("virtual_hosts").items() {
-		if !sets(routes) && !sets(host) && slices.ContainsFunc(host.get("routes").items(), func(route node) bool { return !sets(route) }) {
-			l.report(host, "security-headers", "a browser may run an uploaded file as a page: add X-Content-Type-Options: nosniff to response_headers_to_add")
-		}
 	}
 }

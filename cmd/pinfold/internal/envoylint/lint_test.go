@@ -42,6 +42,7 @@ func TestEachUnsafeSettingIsFound(t *testing.T) {
 		{"#check", "filter_enabled: {default_value: {numerator: 50}}", "unchecked"},
 		{"#filter", "disabled: true", "unchecked"},
 		{"#route", "typed_per_filter_config: {check: {disabled: true}}", "unchecked"},
+		{"#route", "typed_per_filter_config: {check: {check_settings: {context_extensions: {pinfold.watch: body}}}}", "unchecked"},
 		{"ext_authz.v3.ExtAuthz", "cors.v3.Cors", "unchecked"},
 		{"#check", "with_request_body: {allow_partial_message: true}", "partial-body"},
 		{"%PATH(NQ)%", "%REQ(X-ENVOY-ORIGINAL-PATH?:PATH)%", "query-logged"},
@@ -49,7 +50,7 @@ func TestEachUnsafeSettingIsFound(t *testing.T) {
 		{"127.0.0.1", "0.0.0.0", "admin-exposed"},
 		{"X-Content-Type-Options", "X-Other", "security-headers"},
 	} {
-		findings, err := envoylint.Lint([]byte(strings.Replace(safe, tc.old, tc.with, 1)))
+		findings, _, err := envoylint.Lint([]byte(strings.Replace(safe, tc.old, tc.with, 1)))
 		rules := ""
 		for _, finding := range findings {
 			rules += finding.Rule
@@ -60,9 +61,17 @@ func TestEachUnsafeSettingIsFound(t *testing.T) {
 	}
 }
 
+func TestHeadersThatAnIngressMaySetAreAdvice(t *testing.T) {
+	config := strings.Replace(safe, "#route", "response_headers_to_add: [{header: {key: x-frame-options}}]", 1)
+	findings, advice, err := envoylint.Lint([]byte(config))
+	if err != nil || len(findings) > 0 || len(advice) != 1 || !strings.Contains(advice[0].Message, "lack Strict-Transport-Security, Referrer-Policy, an empty Server:") {
+		t.Errorf("got %v, %v and %v", findings, advice, err)
+	}
+}
+
 func TestWhatHasNoListenerIsNotCalledSafe(t *testing.T) {
 	for _, config := range []string{"", "dynamic_resources: {}", "a: ["} {
-		if _, err := envoylint.Lint([]byte(config)); err == nil {
+		if _, _, err := envoylint.Lint([]byte(config)); err == nil {
 			t.Errorf("%q passes", config)
 		}
 	}

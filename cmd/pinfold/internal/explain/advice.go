@@ -35,7 +35,7 @@ func (e *explainer) advise(stage string) {
 				e.decidedBy("Revocation", revocation.Name)
 			}
 		}
-		e.change("Delete the Revocation or, unless it has disabled, use a credential that was issued after it.")
+		e.change("Delete the Revocation or, unless it has disabled or pauseAPITokens, use a credential that was issued after it.")
 	case "scope":
 		e.decidedBy("APIToken", e.Token)
 		e.change("Give APIToken/%s the scope %s.", e.Token, e.ScopeNeeded)
@@ -46,11 +46,7 @@ func (e *explainer) advise(stage string) {
 	case "targets":
 		e.adviseOnTargets()
 	case "files":
-		for _, file := range e.Files {
-			if len(file.AllowedBy)+len(file.Shares) == 0 {
-				e.adviseOnFile(file)
-			}
-		}
+		e.adviseOnFiles()
 	case "custom Rego":
 		e.change("Change the rule in the Gate's rego that says: %s", e.Message)
 	case "body":
@@ -124,11 +120,24 @@ func (e *explainer) adviseOnTargets() {
 	}
 }
 
+func (e *explainer) adviseOnFiles() {
+	for _, file := range e.Files {
+		if len(file.AllowedBy)+len(file.Shares) == 0 {
+			e.adviseOnFile(file)
+		}
+	}
+	if e.report.Change == "" && e.Route.SendRoots != "" {
+		e.change("Give %s a PathGrant with list in the bucket of the route's sendRoots.", e.Subject)
+	}
+}
+
 func (e *explainer) adviseOnFile(file trial.File) {
 	bucket, exists := e.Bundle.Data.Buckets[file.Named]
 	switch {
 	case file.Traversal:
 		e.change("Write the path without its dot segment: no grant allows one.")
+	case isSparedRoot(file):
+		e.change("Delete or move what is in the root, and leave the root itself.")
 	case !exists:
 		e.change("Apply a FileBucket with the name or alias %q, and a PathGrant in it.", file.Named)
 	case file.Bucket == "":

@@ -60,8 +60,8 @@ type explainer struct {
 // stageOf gives the stage that refuses with a code. Codes that several stages have are left to failedStage.
 var stageOf = map[string]string{
 	"UNAUTHORIZED": "credential", "AGENCY_TOKEN_REQUIRED": "credential", "BROWSER_CONTEXT": "credential", "ORIGIN_NOT_ALLOWED": "credential",
-	"PASSWORD_CHANGE_REQUIRED": "credential",
-	"ACCOUNT_DISABLED":         "sign-out", "INSUFFICIENT_SCOPE": "scope", "ROLE_REQUIRED": "role", "NOT_OWNER": "owner", "TARGET_NOT_ALLOWED": "targets",
+	"PASSWORD_CHANGE_REQUIRED": "credential", "TOKENS_PAUSED": "sign-out",
+	"ACCOUNT_DISABLED": "sign-out", "INSUFFICIENT_SCOPE": "scope", "ROLE_REQUIRED": "role", "NOT_OWNER": "owner", "TARGET_NOT_ALLOWED": "targets",
 	"NO_GRANT": "files", "PATH_OUTSIDE_ROOT": "files", "READ_NOT_ALLOWED": "files", "WRITE_NOT_ALLOWED": "files", "DELETE_NOT_ALLOWED": "files",
 	"DENIED_BY_POLICY": "custom Rego", "PAYLOAD_TOO_LARGE": "body",
 }
@@ -131,6 +131,9 @@ func (e *explainer) stages() []Check {
 	for _, file := range e.Files {
 		files = append(files, describeFile(file))
 	}
+	if route.SendRoots != "" {
+		files = append(files, "the caller must be able to list something in "+route.SendRoots)
+	}
 	for _, target := range e.Targets {
 		targets = append(targets, target.Type+" "+target.ID)
 	}
@@ -144,7 +147,7 @@ func (e *explainer) stages() []Check {
 		{Name: "role", Detail: when(e.Role != "", "needs %s", e.Role)},
 		{Name: "owner", Detail: when(route.Owner != "", "%s is %q", route.Owner, e.Owner)},
 		{Name: "targets", Detail: when(token.Scope == "agency", "%s", strings.Join(targets, ", "))},
-		{Name: "files", Detail: when(len(route.Files) > 0 || len(files) > 0, "%s", cmp.Or(strings.Join(files, "\n"), "unread"))},
+		{Name: "files", Detail: when(route.NamesFiles() || len(files) > 0, "%s", cmp.Or(strings.Join(files, "\n"), "unread"))},
 		{Name: "custom Rego", Detail: when(e.Bundle.Data.Gate.Custom != nil && !route.BuiltIn, "%s", cmp.Or(when(e.code == "DENIED_BY_POLICY", "%s", e.Message), "denies nothing"))},
 	}
 }
@@ -152,11 +155,11 @@ func (e *explainer) stages() []Check {
 func (e *explainer) describeCaller() string {
 	switch {
 	case e.Token != "":
-		text := fmt.Sprintf("APIToken/%s of %s", e.Token, e.Subject)
+		clauses := []string{fmt.Sprintf("APIToken/%s of %s", e.Token, e.Subject)}
 		for _, files := range e.Bundle.Data.Tokens[e.Token].Files {
-			text += fmt.Sprintf(", held to %s of %s/%s", strings.Join(files.Operations, "+"), files.Bucket, files.Root)
+			clauses = append(clauses, fmt.Sprintf("held to %s of %s/%s", strings.Join(files.Operations, "+"), files.Bucket, files.Root))
 		}
-		return text
+		return strings.Join(clauses, ", ")
 	case e.Link != "":
 		return fmt.Sprintf("the link of Share/%s, from %s", e.Link, e.Bundle.Data.Shares[e.Link].Owner)
 	case e.Credential == "":
@@ -176,12 +179,18 @@ func describeFile(file trial.File) string {
 		verdict = "allowed by " + strings.Join(file.AllowedBy, ", ")
 	case len(file.Shares) > 0:
 		verdict = "allowed by " + chain(file.Shares[0])
+	case len(file.CoveredBy) > 0 && isSparedRoot(file):
+		verdict = "a root itself, which is never deleted or moved"
 	case len(file.CoveredBy) > 0:
 		verdict = "not among the operations of " + strings.Join(file.CoveredBy, ", ")
 	case len(file.Roots) > 0:
 		verdict = "outside " + strings.Join(file.Roots, ", ")
 	}
 	return fmt.Sprintf("%s %s/%s: %s", file.Operation, cmp.Or(file.Bucket, file.Named), file.Path, verdict)
+}
+
+func isSparedRoot(file trial.File) bool {
+	return file.BelowRoot && slices.ContainsFunc(file.Roots, func(root string) bool { return strings.Trim(root, "/") == file.Path })
 }
 
 // chain leads from a grant to the Share that passes it on.

@@ -152,3 +152,29 @@ func TestSharesAndNarrowedTokensShowTheirChain(t *testing.T) {
 		}
 	}
 }
+
+func TestTheRoutesAndRootsOfRealApps(t *testing.T) {
+	const everyone = `{subjects: [{group: "system:authenticated"}], bucket: clubs, `
+	l := open(t, policytest.Apps(t)+policytest.Object("Revocation", "pause", "{user: lena, pauseAPITokens: true}")+
+		policytest.Object("PathGrant", "teams", everyone+"root: teams/$(user.group), groupPrefix: /teams/}")+
+		policytest.Object("PathGrant", "mail", everyone+"root: mail/$(user.email)}"))
+	for path, want := range map[string]string{"clubs/teams/art/a": "group /teams/art", "clubs/mail/a@a.test": "email a@a.test", "desks/lena/a": "user lena"} {
+		bucket, rest, _ := strings.Cut(path, "/")
+		found, err := explain.WhoCanPath(t.Context(), l.policy, l.trial, bucket, rest)
+		if err != nil || len(found) != 1 || found[0].Who != want {
+			t.Errorf("%s: got %v, %v", path, found, err)
+		}
+	}
+	for _, tc := range []struct {
+		caller          cases.Caller
+		request, change string
+	}{
+		{cases.Caller{User: "omar"}, "DELETE /dav/desks/omar/", "leave the root itself"},
+		{cases.Caller{User: "omar"}, "GET /find", "a PathGrant with list"},
+		{cases.Caller{Token: "read"}, "PROPFIND /dav/desks/lena/", "Delete the Revocation"},
+	} {
+		if report := l.explain(t, tc.caller, tc.request); !strings.Contains(report.Change, tc.change) {
+			t.Errorf("%s: got %+v", tc.request, report)
+		}
+	}
+}

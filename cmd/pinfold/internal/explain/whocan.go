@@ -40,11 +40,12 @@ func WhoCanPath(ctx context.Context, p Policy, t *trial.Trial, bucket, path stri
 	}
 	for _, grant := range p.Objects.PathGrants {
 		for _, subject := range grant.Spec.Subjects {
-			user, mayReach := candidate(grant, subject, path)
+			user, needs, mayReach := candidate(grant, subject, path)
 			if !mayReach || !t.Live(ctx, user.Subject, "") {
 				continue
 			}
 			for _, via := range accessPaths(p, subject, user, tokens) {
+				via = via.withNeeds(needs)
 				files, err := t.Reach(ctx, via.user, via.token, bucket, path, allOperations)
 				if err != nil {
 					return nil, err
@@ -79,20 +80,52 @@ func userOf(subject v1alpha1.Subject) trial.User {
 	return trial.User{Subject: cmp.Or(string(subject.User), anyone), Email: fold.Email(string(subject.Email)), Groups: strings.Split(string(subject.Group), "\n")}
 }
 
-// candidate returns the one of a grant's subject who might reach a path by it.
-func candidate(grant *v1alpha1.PathGrant, subject v1alpha1.Subject, path string) (trial.User, bool) {
-	user := userOf(subject)
+// rootValue matches what a root may have in place of a segment.
+var rootValue = regexp.MustCompile(`\$\(user\.(sub|email|group)\)`)
+
+// candidate returns the one of a grant's subject who might reach a path by it, and what else they must have for that.
+func candidate(grant *v1alpha1.PathGrant, subject v1alpha1.Subject, path string) (user trial.User, needs []string, mayReach bool) {
+	user = userOf(subject)
 	root := strings.Trim(grant.Spec.Root, "/")
 	path = strings.Trim(path, "/") + "/"
-	const template = "$(user.sub)"
-	if !strings.Contains(root, template) || subject.User != "" {
-		return user, strings.HasPrefix(path, strings.ReplaceAll(root, template, user.Subject))
+	values := rootValue.FindAllStringSubmatch(root, -1)
+	if values == nil {
+		return user, nil, strings.HasPrefix(path, root)
 	}
-	match := regexp.MustCompile("^" + strings.ReplaceAll(regexp.QuoteMeta(root), regexp.QuoteMeta(template), "([^/]+)") + "/").FindStringSubmatch(path)
-	if match != nil {
-		user.Subject = match[1]
+	literals := rootValue.Split(root, -1)
+	for i := range literals {
+		literals[i] = regexp.QuoteMeta(literals[i])
 	}
-	return user, match != nil
+	match := regexp.MustCompile("^" + strings.Join(literals, "([^/]+)") + "/").FindStringSubmatch(path)
+	if match == nil {
+		return user, nil, false
+	}
+	for i, value := range values {
+		switch text := match[i+1]; {
+		case value[1] == "sub" && subject.User == "":
+			user.Subject = text
+		case value[1] == "email" && subject.Email == "":
+			user.Email = fold.Email(text)
+			needs = append(needs, "email "+text)
+		case value[1] == "group":
+			user.Groups = append(user.Groups, grant.Spec.GroupPrefix+text)
+			needs = append(needs, "group "+grant.Spec.GroupPrefix+text)
+		}
+	}
+	return user, needs, true
+}
+
+// withNeeds says of a way to a path, for a user, that it takes an email or a group.
+func (a accessPath) withNeeds(needs []string) accessPath {
+	switch {
+	case a.token != "" || needs == nil:
+	case a.who == "group "+v1alpha1.GroupAuthenticated:
+		a.who = strings.Join(needs, " and ")
+		a.note = "and their API tokens that recorded it"
+	default:
+		a.note = strings.TrimPrefix(a.note+", with the "+strings.Join(needs, " and "), ", ")
+	}
+	return a
 }
 
 type accessPath struct {

@@ -11,6 +11,13 @@ spec:
       # For trying things out: `pinfold dev-token` signs JWTs with this secret. With an identity provider,
       # put its own in place of this line:  - {issuer: https://login.example.com, audiences: [my-app]}
       - hmacSecretRef: {name: app, key: jwt}
+  # These go on every answer. An empty value removes a header.
+  responseHeaders:
+    Strict-Transport-Security: max-age=31536000
+    X-Content-Type-Options: nosniff
+    X-Frame-Options: SAMEORIGIN
+    Referrer-Policy: same-origin
+    Server: ""
   routes:
 ROUTES
 ---

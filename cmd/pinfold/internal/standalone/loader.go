@@ -108,7 +108,7 @@ func (l *loader) watch(ctx context.Context) {
 		case <-ticker.C:
 		}
 		l.mu.Lock()
-		if changed := l.lookAtMade(); l.state.keysChanged() || changed {
+		if changed := l.lookAtMade(); l.state.keysChanged() || changed || l.set.ExternalsChanged() {
 			l.reload(ctx)
 		}
 		l.mu.Unlock()

@@ -29,6 +29,8 @@ type Options struct {
 	// Proxy is nil when someone else's proxy calls AuthzListen.
 	Proxy     *sidecar.Proxy
 	EnvoyPath string
+	// TLSCert and TLSKey are the files of a Proxy with ListenTLS.
+	TLSCert, TLSKey string
 	// AuthzListen and AdminListen may be empty.
 	AuthzListen, AdminListen string
 
@@ -71,6 +73,9 @@ type runner struct {
 	// envoy is nil without a Proxy.
 	envoy *envoy.Supervisor
 
+	// certificate is nil unless Envoy serves HTTPS.
+	certificate *certificateFiles
+
 	listeners sidecar.Listeners
 	admin     net.Listener
 	socketDir string
@@ -88,6 +93,12 @@ func (r *runner) open(ctx context.Context) (err error) {
 	}
 	if r.Proxy == nil {
 		return nil
+	}
+	if r.Proxy.ListenTLS {
+		r.certificate = &certificateFiles{chainPath: r.TLSCert, keyPath: r.TLSKey, sidecar: r.sidecar, log: r.Log}
+		if err := r.certificate.load(ctx); err != nil {
+			return fmt.Errorf("--tls-cert and --tls-key: %w", err)
+		}
 	}
 	// The sockets are not in the state directory, whose path may be too long for one.
 	r.socketDir, err = os.MkdirTemp("", "pinfold-")
@@ -138,6 +149,12 @@ func (r *runner) serve(ctx context.Context) error {
 	})
 	if r.envoy != nil {
 		group.Go(func() error { return r.awaitEnvoy(ctx) })
+	}
+	if r.certificate != nil {
+		group.Go(func() error {
+			r.certificate.watch(ctx)
+			return nil
+		})
 	}
 	return group.Wait()
 }

@@ -45,7 +45,7 @@ func (s *fileStore) Get(_ context.Context, kind, name string) (registrar.Object,
 	if d := s.current().Find(kind, s.loader.gate.Namespace, name); d != nil {
 		return d.Object().(registrar.Object), nil
 	}
-	return nil, nil
+	return nil, nil //nolint:nilnil // The interface has nil for none.
 }
 
 func (s *fileStore) List(_ context.Context, kind string, having map[string]string) (objects []registrar.Object, _ error) {

@@ -31,6 +31,8 @@ decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller, "
 	"root_listings": sort(files.root_listings),
 	"carry": _carry,
 	"share": _share,
+	"roots": files.listable,
+	"claims": _claims,
 }) if {
 	_rule
 	files.allowed
@@ -38,7 +40,9 @@ decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller, "
 }
 
 # The checks, in the order in which their refusals take precedence.
-_refusal := _no_credential if {
+_refusal := _forbidden("ORIGIN_NOT_ALLOWED", "This origin may not call the site. Add it to browser.allowedOrigins.") if {
+	input.unlisted_origin
+} else := _no_credential if {
 	input.principal.tentative
 	not files.under_shares
 } else := refusal if {
@@ -58,6 +62,8 @@ _refusal := _no_credential if {
 	not files.allowed
 } else := refusal if {
 	refusal := files.refusal
+} else := _forbidden("NO_GRANT", "You may list nothing in this bucket. Check its name, or ask for access.") if {
+	files.nothing_to_list
 } else := _forbidden("DENIED_BY_POLICY", concat("; ", sort(_denials))) if {
 	count(_denials) > 0
 }
@@ -103,6 +109,10 @@ _caller := {
 	"workspace": caller.workspace,
 	"scope": _token_scope,
 }
+
+default _claims := {}
+
+_claims := {"email": _email, "groups": sort(caller.groups)} if input.with_claims
 
 default _this_path_only := false
 

@@ -35,6 +35,8 @@ test_allow_describes_the_caller if {
 		"root_listings": [],
 		"carry": {},
 		"share": {},
+		"roots": {"own": [], "shared": []},
+		"claims": {},
 	}
 }
 

@@ -36,6 +36,12 @@ refusal := object.union(_wrong_kind, {"try_next": true}) if {
 # Why a credential that is good in itself cannot be used here, or now.
 _misuse := {
 	"status": 403,
+	"code": "TOKENS_PAUSED",
+	"message": "The API tokens of this user are paused. Ask an administrator.",
+} if {
+	"system:paused" in caller.token.roles
+} else := {
+	"status": 403,
 	"code": "BROWSER_CONTEXT",
 	"message": "API tokens are refused on requests with Origin or Referer. In a browser, sign in as a user.",
 } if {
@@ -60,6 +66,16 @@ _misuse := {
 _accepted if {
 	caller.kind in _accept
 	not _link_without_files
+}
+
+_accepted if {
+	"session" in _accept
+	input.principal.by_session
+}
+
+_accepted if {
+	_rule.ticket_only
+	input.for_ticket_only
 }
 
 _link_without_files if {

@@ -24,7 +24,17 @@ _allowing_first(file) := own if {
 	own != []
 } else := _allowing_among(_gifts(_shares_above(file)), file)
 
-_allowing_among(grants, file) := [grant | some grant in _covering(grants, file); file.operation in grant.operations]
+_allowing_among(grants, file) := [grant |
+	some grant in _covering(grants, file)
+	file.operation in grant.operations
+	not _spares(grant, file)
+]
+
+# A file that is marked below_root is never allowed by a grant whose root it is.
+_spares(grant, file) if {
+	file.below_root
+	trim_suffix(grant.root, "/") == file.path
+}
 
 _covering(grants, file) := [grant | some grant in grants; paths.covers(grant.root, _full_path(file))]
 
@@ -58,9 +68,12 @@ refusal := {
 	caller.kind == "user"
 	not input.principal.plantable
 	not input.principal.s3
+	not _forgiven
 	some file in _refused
 	_violation(file)
 } else := _plain_refusal(_refused[0])
+
+_forgiven if data.pinfold.routes[input.route].rule.forgives
 
 _violation(file) if {
 	_buckets[file.bucket].sign_out
@@ -106,6 +119,13 @@ _plain_refusal(file) := {
 	"message": concat("", ["The path is outside your folders. Stay inside them, or ask for access.", _token_hint]),
 } if {
 	not _inside(file)
+} else := {
+	"status": 403,
+	"code": _operation_codes[file.operation],
+	"message": "This is one of your roots, which cannot be deleted or moved. Do that to what is in it.",
+} if {
+	some grant in _over(file)
+	file.operation in grant.operations
 } else := {
 	"status": 403,
 	"code": _operation_codes[file.operation],
@@ -158,10 +178,16 @@ root_listings contains i if {
 
 # METADATA
 # description: The subjects whose grants the decision rests on.
-# scope: document
-subjects_used contains grants[0].subject if some grants in _allowing
+subjects_used contains subject if {
+	some grant in _grants_used
+	some subject in _needed_for(grant)
+}
 
-subjects_used contains _base.subject
+_grants_used contains grants[0] if some grants in _allowing
+
+_grants_used contains _base
+
+_grants_used contains grant if some grant in _listable
 
 # METADATA
 # description: The files as custom Rego sees them, with each bucket's own name and each whole path.

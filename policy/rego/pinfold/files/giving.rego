@@ -10,7 +10,10 @@ import data.pinfold.sharing
 giving := {
 	"token": count(_allowing) == count(input.files),
 	"share": count(_sharing) == count(input.files),
-	"subjects": sort({grant.subject | some file in input.files; some grant in _covering(_own[file.bucket], file)}),
+	"subjects": sort(union({_needed_for(grant) |
+		some file in input.files
+		some grant in _covering(_own[file.bucket], file)
+	})),
 }
 
 _sharing contains i if {
@@ -35,5 +38,6 @@ _granted contains held if {
 	some grant in data.pinfold.grants[subject]
 	caller.live(grant)
 	expiry := object.get(grant, "expires_at", 0)
-	held := object.union(grant, {"root": _filled(grant.root), "subject": subject, "expiries": {expiry}})
+	some filled in _filled(grant)
+	held := object.union(grant, {"root": filled.root, "needs": {subject} | filled.made_from, "expiries": {expiry}})
 }

@@ -8,7 +8,7 @@ import data.pinfold.sharing
 
 # The buckets that the request names and the caller can reach, by the ID that it used.
 _buckets[id] := bucket if {
-	some id in {file.bucket | some file in input.files}
+	some id in ({file.bucket | some file in input.files} | {id | id := input.roots_of})
 	bucket := data.pinfold.buckets[id]
 	_reachable(bucket)
 }
@@ -25,11 +25,13 @@ _own[id] := sort(grants) if {
 		some grant in data.pinfold.grants[subject]
 		grant.bucket == bucket.name
 		caller.live(grant)
+		some filled in _filled(grant)
 		held := {
 			"bucket": grant.bucket,
 			"name": grant.name,
 			"operations": _operations(grant),
-			"root": _filled(grant.root),
+			"root": filled.root,
+			"root_made_from": filled.made_from,
 			"subject": subject,
 			"written": grant.operations,
 		}
@@ -56,20 +58,22 @@ _received[id] := {entry | some entry in sharing.received; entry.bucket == bucket
 _gifts(shares) := _narrowed(sort({gift | some entry in shares; some gift in sharing.gives(entry)}))
 
 # The roots that the caller has lost: by expiry, or by removal within the hour.
-_lapsed[id] contains _filled(grant.root) if {
+_lapsed[id] contains filled.root if {
 	some id, bucket in _buckets
 	some subject in caller.grantees
 	some grant in data.pinfold.grants[subject]
 	grant.bucket == bucket.name
 	not caller.live(grant)
+	some filled in _filled(grant)
 }
 
-_lapsed[id] contains _filled(grant.root) if {
+_lapsed[id] contains filled.root if {
 	some id, bucket in _buckets
 	some subject in caller.grantees
 	some grant in data.pinfold.former_grants[subject]
 	grant.bucket == bucket.name
 	grant.until > input.now
+	some filled in _filled(grant)
 }
 
 # METADATA
@@ -79,7 +83,7 @@ _lapsed[id] contains _filled(grant.root) if {
 roots := sort(_absolute_roots | {trim_prefix(root, _base.root) | some root in _absolute_roots})
 
 # METADATA
-# description: The roots that the caller holds, by bucket, for an S3 client to browse down to.
+# description: The roots that the caller holds, by bucket, for an S3 or WebDAV client to browse down to.
 held_roots[id] := sort({grant.root | some grant in array.concat(grants, _gifts(_received[id]))}) if {
 	some id, grants in _held
 }
@@ -101,4 +105,7 @@ _absolute_roots contains root if {
 	some root in lost
 }
 
-_filled(root) := paths.filled(root, input.principal.subject)
+_filled(grant) := paths.filled(grant, input.principal.subject, caller.grantees)
+
+# The subjects by which the caller holds a grant, and has its root.
+_needed_for(grant) := {grant.subject} | object.get(grant, "root_made_from", set())

@@ -17,12 +17,32 @@ overlap(one, other) := one if {
 }
 
 # METADATA
-# description: A root for one user. A templated one has no value if some backend would read their ID as another path.
-filled(root, user) := root if {
-	not contains(root, "$(user.sub)")
-} else := replace(root, "$(user.sub)", user) if {
-	not regex.match(`[/\\;]|%[0-9A-Fa-f]{2}|%[uU]00`, user)
-	not regex.match(`^[\pZ\x{FEFF}]*(\.\.[\pZ\x{FEFF}]*[?#]|\.*[\pZ\x{FEFF}]*$)`, user)
+# description: |
+#   The roots that a grant gives one user, who has some subjects. Each comes with those of the subjects that it
+#   is made from. There is none for a value that some backend would read as another path.
+filled(grant, user, subjects) := {{"root": grant.root, "made_from": set()}} if {
+	not contains(grant.root, "$(")
+} else := {{"root": root, "made_from": email.from | group.from} |
+	some id in _values(grant.root, "$(user.sub)", "user:", {concat("", ["user:", user])})
+	some email in _values(grant.root, "$(user.email)", "email:", subjects)
+	some group in _values(grant.root, "$(user.group)", object.get(grant, "group_keys", "none:"), subjects)
+	root := strings.replace_n({"$(user.sub)": id.text, "$(user.email)": email.text, "$(user.group)": group.text}, grant.root)
+}
+
+# What a template stands for: the rest of each subject's key that has a prefix.
+_values(root, template, prefix, subjects) := {{"text": "", "from": set()}} if {
+	not contains(root, template)
+} else := {{"text": text, "from": {subject}} |
+	some subject in subjects
+	startswith(subject, prefix)
+	subject != "group:system:authenticated"
+	text := trim_prefix(subject, prefix)
+	_is_segment(text)
+}
+
+_is_segment(text) if {
+	not regex.match(`[/\\;]|%[0-9A-Fa-f]{2}|%[uU]00`, text)
+	not regex.match(`^[\pZ\x{FEFF}]*(\.\.[\pZ\x{FEFF}]*[?#]|\.*[\pZ\x{FEFF}]*$)`, text)
 }
 
 # METADATA

@@ -12,11 +12,25 @@ _rungs := {"read": 1, "write": 2, "full": 3}
 
 # METADATA
 # description: The least scope that a token on the ladder needs for this request.
-needed := object.get(_rule, "scope", _by_method)
+needed := object.get(_rule, "scope", _usual)
 
-default _by_method := "write"
+default _usual := "write"
 
-_by_method := "read" if input.method in {"GET", "HEAD"}
+_usual := "read" if {
+	not _rule.scope_by_files
+	input.method in {"GET", "HEAD"}
+}
+
+_usual := "read" if {
+	_rule.scope_by_files
+	every file in input.files {
+		file.operation in {"list", "read"}
+	}
+}
+
+_takes_ladder if "token" in _rule.accept
+
+_takes_ladder if _rule.ticket_only
 
 # METADATA
 # description: Whether the caller's scope is enough. Only tokens have one.
@@ -24,7 +38,7 @@ _by_method := "read" if input.method in {"GET", "HEAD"}
 sufficient if not input.principal.token
 
 sufficient if {
-	"token" in _rule.accept
+	_takes_ladder
 	_rungs[caller.token.scope] >= _rungs[needed]
 }
 

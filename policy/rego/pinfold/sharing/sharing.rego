@@ -28,11 +28,12 @@ gives(receipt) := {gift |
 	some grant in data.pinfold.grants[subject]
 	"share" in grant.operations
 	caller.live(grant)
+	some filled in paths.filled(grant, share.owner, _subjects_of_owner(share))
 	gift := paths.within(
 		{
 			"name": receipt.name,
 			"bucket": grant.bucket,
-			"root": paths.filled(grant.root, share.owner),
+			"root": filled.root,
 			"operations": grant.operations,
 			"subject": receipt.subject,
 			"shared_by": share.owner,

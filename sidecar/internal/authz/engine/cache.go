@@ -78,7 +78,7 @@ func (c *cacheEntry) estimateBytes(inputBytes int) uint32 {
 		size += 64 + 2*len(root)
 	}
 	if d := c.decision; d != nil {
-		size += 32 * len(d.Caller.Roles)
+		size += 32*len(d.Caller.Roles) + 64*(len(d.OwnRoots)+len(d.SharedRoots)+len(d.Claims.Groups))
 		if d.shownToCustom != nil {
 			size += 1024 + 4*inputBytes
 		}

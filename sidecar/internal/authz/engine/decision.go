@@ -25,6 +25,10 @@ type Decision struct {
 	Share, SharedBy string
 	// RootListings are the indexes of the files that list a root itself.
 	RootListings []int
+	// OwnRoots and SharedRoots are those that the caller may list, on a route that sends them.
+	OwnRoots, SharedRoots []string
+	// Claims are set for an Input that is WithClaims.
+	Claims Claims
 	// Carry is set for an Input that is Minting.
 	Carry Claims
 
@@ -66,10 +70,13 @@ type Claims struct {
 	Groups, Roles []string
 }
 
+func readClaims(v value) Claims {
+	return Claims{Email: v.get("email").text(), Groups: items(v.get("groups"), value.text), Roles: items(v.get("roles"), value.text)}
+}
+
 func readDecision(result *ast.Term) (*Decision, error) {
 	d := value{result}
 	caller := d.get("caller")
-	carry := d.get("carry")
 	decision := &Decision{
 		TryNext:      d.get("try_next").isTrue(),
 		SignOut:      d.get("sign_out").isTrue(),
@@ -84,7 +91,10 @@ func readDecision(result *ast.Term) (*Decision, error) {
 			Roles:      items(caller.get("roles"), value.text),
 		},
 		RootListings: items(d.get("root_listings"), value.number),
-		Carry:        Claims{Email: carry.get("email").text(), Groups: items(carry.get("groups"), value.text), Roles: items(carry.get("roles"), value.text)},
+		OwnRoots:     items(d.get("roots").get("own"), value.text),
+		SharedRoots:  items(d.get("roots").get("shared"), value.text),
+		Claims:       readClaims(d.get("claims")),
+		Carry:        readClaims(d.get("carry")),
 	}
 	if d.get("allow").isTrue() {
 		decision.shownToCustom = readShown(d.get("custom_input"))

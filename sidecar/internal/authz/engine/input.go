@@ -26,6 +26,12 @@ type Input struct {
 	Facts         facts.Facts
 	// Minting asks which claims a ticket for this request must carry.
 	Minting bool
+	// ForTicketOnly is set for a mint whose own route may mint for one that accepts only tickets.
+	ForTicketOnly bool
+	// UnlistedOrigin is set where the Gate checks every origin, and the request's is not allowed.
+	UnlistedOrigin bool
+	// WithClaims asks for the caller's email and groups.
+	WithClaims bool
 
 	// deferCustom asks for the input of custom Rego in place of its verdict.
 	deferCustom bool
@@ -51,13 +57,17 @@ func (in *Input) encode(e encoder) encoder {
 	for i := range in.Facts.Files {
 		file := &in.Facts.Files[i]
 		e = encodeFile(e.object(""), file.Operation, file.Bucket, file.Path.Clean)
-		e = e.flag("traversal", file.Path.Traversal).flag("relative", file.Relative).end()
+		e = e.flag("traversal", file.Path.Traversal).flag("relative", file.Relative).flag("below_root", file.BelowRoot).end()
 	}
 	return e.end().
 		optional("owner", in.Facts.Owner).
 		optional("malformed", sentence(in.Facts.Malformed)).
 		optional("malformed_targets", sentence(in.Facts.MalformedTargets)).
+		optional("roots_of", in.Facts.RootsOf).
 		flag("minting", in.Minting).
+		flag("for_ticket_only", in.ForTicketOnly).
+		flag("unlisted_origin", in.UnlistedOrigin).
+		flag("with_claims", in.WithClaims).
 		flag("defer_custom", in.deferCustom)
 }
 
@@ -79,6 +89,7 @@ func (in *Input) encodePrincipal(e encoder) encoder {
 		optional("token", p.Token).
 		optional("share", p.Share).
 		flag("tentative", p.Tentative).
+		flag("by_session", p.Credential == identity.User && p.Session != "").
 		list("groups", p.Groups).
 		list("roles", p.Roles).
 		flag("from_browser", in.FromBrowser).

@@ -33,9 +33,9 @@ type Profile struct {
 type Holding struct {
 	bundle.Files
 
-	// Subject is the key under which they have it.
-	Subject  string `json:"subject"`
-	SharedBy string `json:"shared_by"`
+	// Needs are the keys of the subjects by which they have a PathGrant's root.
+	Needs    []string `json:"needs"`
+	SharedBy string   `json:"shared_by"`
 	// Expiries are those of each object that it rests on. Zero is for never.
 	Expiries []int64 `json:"expiries"`
 }

@@ -124,7 +124,12 @@ func declare(req *request.Request, key, value string) {
 			req.BufferBytes = size
 		}
 	case key == ContextWatch:
-		req.Watched = value == WatchOn
+		req.BodyWatched = value == WatchBody
+		req.Watched = value == WatchOn || req.BodyWatched
+	case key == ContextTLS:
+		req.TLS = true
+	case key == ContextBody && value == BodyEndless:
+		req.Buffering = request.BufferingNever
 	case key == ContextBody && value == BodyBuffered:
 		req.Buffering = request.BufferingOn
 	case key == ContextBody && value == BodyStreamed:

@@ -22,14 +22,17 @@ import (
 )
 
 // An Envoy that the sidecar programs declares, in each check's context, what it did with the body, how
-// large its buffer is, whether the request goes on to ext_proc, and which upstream it goes to.
+// large its buffer is, whether the request goes on to ext_proc, whether it came by TLS, and which upstream it goes to.
 const (
 	ContextBody     = "pinfold.body"
 	ContextBuffer   = "pinfold.max_request_bytes"
 	BodyBuffered    = "buffered"
 	BodyStreamed    = "streamed"
+	BodyEndless     = "endless"
 	ContextWatch    = "pinfold.watch"
 	WatchOn         = "on"
+	WatchBody       = "body"
+	ContextTLS      = "pinfold.tls"
 	ContextUpstream = "pinfold.upstream"
 )
 
@@ -101,7 +104,7 @@ func encode(result response.Response) *authv3.CheckResponse {
 	}
 }
 
-// Options spells headers for Envoy. Each replaces any of its name, but set-cookie and vary are added.
+// Options spells headers for Envoy. Each replaces any of its name, but set-cookie, vary and www-authenticate are added.
 func Options(headers request.Headers) []*corev3.HeaderValueOption {
 	// One allocation holds them all.
 	parts := make([]struct {
@@ -112,7 +115,7 @@ func Options(headers request.Headers) []*corev3.HeaderValueOption {
 	for i, header := range headers {
 		option := &parts[i].option
 		value := &parts[i].value
-		if header.Name != "set-cookie" && header.Name != "vary" {
+		if header.Name != "set-cookie" && header.Name != "vary" && header.Name != "www-authenticate" {
 			option.AppendAction = corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD
 		}
 		// A protobuf string that is not UTF-8 would fail the whole call. Only a cookie line can be one.

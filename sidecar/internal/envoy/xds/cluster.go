@@ -2,6 +2,7 @@ package xds
 
 import (
 	"net/netip"
+	"strings"
 	"time"
 
 	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
@@ -12,6 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
@@ -30,10 +32,8 @@ const (
 	detourIdleTimeout = 1500 * time.Millisecond
 )
 
-func clusters(addresses Addresses, detours []route.Detour) []*clusterv3.Cluster {
-	app := cluster(appClusterName, addresses.UpstreamHost, addresses.UpstreamPort)
-	app.TypedExtensionProtocolOptions = http1Options(appIdleTimeout)
-	all := []*clusterv3.Cluster{app}
+func clusters(addresses Addresses, gate *bundle.Gate, detours []route.Detour) []*clusterv3.Cluster {
+	all := []*clusterv3.Cluster{appCluster(addresses, gate)}
 	seen := map[string]bool{}
 	for _, d := range detours {
 		if !seen[d.Upstream.Name] {
@@ -44,12 +44,30 @@ func clusters(addresses Addresses, detours []route.Detour) []*clusterv3.Cluster 
 	return all
 }
 
+func appCluster(addresses Addresses, gate *bundle.Gate) *clusterv3.Cluster {
+	app := cluster(appClusterName, addresses.UpstreamHost, addresses.UpstreamPort)
+	app.TypedExtensionProtocolOptions = http1Options(upstreamOptions(appIdleTimeout))
+	protocol := "http/1.1"
+	if addresses.UpstreamHTTP2 || gate.HTTP2 {
+		// HTTP/2 announces a close, so an idle connection may stay.
+		app.TypedExtensionProtocolOptions = http2Options(upstreamOptions(time.Hour))
+		protocol = "h2"
+	}
+	if addresses.UpstreamTLS {
+		app.TransportSocket = clientSocket(addresses.UpstreamHost, addresses.UpstreamCA, addresses.SystemRoots, protocol)
+	}
+	return app
+}
+
+// cluster is given an IP address, a name or unix:PATH.
 func cluster(name, host string, port uint16) *clusterv3.Cluster {
 	discovery := clusterv3.Cluster_STATIC
-	if _, err := netip.ParseAddr(host); err != nil {
+	endpoint := &endpointv3.Endpoint{Address: socketAddress(host, port)}
+	if path, isSocket := strings.CutPrefix(host, "unix:"); isSocket {
+		endpoint.Address = &corev3.Address{Address: &corev3.Address_Pipe{Pipe: &corev3.Pipe{Path: path}}}
+	} else if _, err := netip.ParseAddr(host); err != nil {
 		discovery = clusterv3.Cluster_STRICT_DNS
 	}
-	endpoint := &endpointv3.Endpoint{Address: socketAddress(host, port)}
 	return &clusterv3.Cluster{
 		Name:                 name,
 		ClusterDiscoveryType: &clusterv3.Cluster_Type{Type: discovery},
@@ -69,19 +87,22 @@ func cluster(name, host string, port uint16) *clusterv3.Cluster {
 	}
 }
 
-func http1Options(idleTimeout time.Duration) map[string]*anypb.Any {
-	common := &corev3.HttpProtocolOptions{
+func upstreamOptions(idleTimeout time.Duration) *corev3.HttpProtocolOptions {
+	return &corev3.HttpProtocolOptions{
 		IdleTimeout:          durationpb.New(idleTimeout),
 		MaxHeadersCount:      wrapperspb.UInt32(maxResponseHeaders),
 		MaxResponseHeadersKb: wrapperspb.UInt32(maxResponseHeaderKiB),
 	}
+}
+
+func http1Options(common *corev3.HttpProtocolOptions) map[string]*anypb.Any {
 	return protocolOptions(common, &httpv3.HttpProtocolOptions_ExplicitHttpConfig{
 		ProtocolConfig: &httpv3.HttpProtocolOptions_ExplicitHttpConfig_HttpProtocolOptions{HttpProtocolOptions: &corev3.Http1ProtocolOptions{}},
 	})
 }
 
-func http2Options() map[string]*anypb.Any {
-	return protocolOptions(nil, &httpv3.HttpProtocolOptions_ExplicitHttpConfig{
+func http2Options(common *corev3.HttpProtocolOptions) map[string]*anypb.Any {
+	return protocolOptions(common, &httpv3.HttpProtocolOptions_ExplicitHttpConfig{
 		ProtocolConfig: &httpv3.HttpProtocolOptions_ExplicitHttpConfig_Http2ProtocolOptions{Http2ProtocolOptions: &corev3.Http2ProtocolOptions{}},
 	})
 }

@@ -2,18 +2,15 @@ package xds
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 	"strings"
 
 	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
-	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
 	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
-	tlsv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/transport_sockets/tls/v3"
 	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
-	"github.com/envoyproxy/go-control-plane/pkg/wellknown"
 
 	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/sidecar/internal/envoy/extauthz"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
@@ -24,35 +21,14 @@ func reachable(detours []route.Detour, systemRoots string) []route.Detour {
 
 func upstreamCluster(u route.Upstream, systemRoots string) *clusterv3.Cluster {
 	c := cluster(u.Name, u.Host, u.Port)
-	c.TypedExtensionProtocolOptions = http1Options(detourIdleTimeout)
+	c.TypedExtensionProtocolOptions = http1Options(upstreamOptions(detourIdleTimeout))
 	if c.GetType() == clusterv3.Cluster_STRICT_DNS {
 		// A large service answers each query with other addresses, which would drain the connections each time.
 		c.ClusterDiscoveryType = &clusterv3.Cluster_Type{Type: clusterv3.Cluster_LOGICAL_DNS}
 	}
-	if !u.TLS {
-		return c
+	if u.TLS {
+		c.TransportSocket = clientSocket(u.Host, u.CA, systemRoots)
 	}
-	roots := &corev3.DataSource{Specifier: &corev3.DataSource_Filename{Filename: systemRoots}}
-	if u.CA != "" {
-		roots.Specifier = &corev3.DataSource_InlineBytes{InlineBytes: []byte(u.CA)}
-	}
-	// Without a name to match, Envoy would take any certificate that the authority has signed.
-	name := &tlsv3.SubjectAltNameMatcher{SanType: tlsv3.SubjectAltNameMatcher_DNS, Matcher: exactly(u.Host)}
-	sni := u.Host
-	if address, err := netip.ParseAddr(u.Host); err == nil {
-		name.SanType = tlsv3.SubjectAltNameMatcher_IP_ADDRESS
-		name.Matcher = exactly(address.String())
-		sni = ""
-	}
-	c.TransportSocket = &corev3.TransportSocket{Name: wellknown.TransportSocketTLS, ConfigType: &corev3.TransportSocket_TypedConfig{TypedConfig: packed(&tlsv3.UpstreamTlsContext{
-		Sni: sni,
-		CommonTlsContext: &tlsv3.CommonTlsContext{
-			TlsParams: &tlsv3.TlsParameters{TlsMinimumProtocolVersion: tlsv3.TlsParameters_TLSv1_2, TlsMaximumProtocolVersion: tlsv3.TlsParameters_TLSv1_3},
-			ValidationContextType: &tlsv3.CommonTlsContext_ValidationContext{ValidationContext: &tlsv3.CertificateValidationContext{
-				TrustedCa: roots, MatchTypedSubjectAltNames: []*tlsv3.SubjectAltNameMatcher{name},
-			}},
-		},
-	})}}
 	return c
 }
 
@@ -100,5 +76,5 @@ func routesForNames(d route.Detour, names []string, h handling) []*routev3.Route
 	buffered.QueryParameters = []*routev3.QueryParameterMatcher{{
 		Name: d.Buffered.Parameter, QueryParameterMatchSpecifier: &routev3.QueryParameterMatcher_PresentMatch{PresentMatch: true},
 	}}
-	return append([]*routev3.Route{h.route(buffered, true)}, routes...)
+	return append([]*routev3.Route{h.route(buffered, extauthz.BodyBuffered)}, routes...)
 }

@@ -17,6 +17,7 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"pinfold.dev/pinfold/internal/envoy"
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
@@ -34,7 +35,16 @@ var keepAlive = &corev3.SocketOption{
 	Description: "SO_KEEPALIVE", Level: syscall.SOL_SOCKET, Name: syscall.SO_KEEPALIVE, Value: &corev3.SocketOption_IntValue{IntValue: 1},
 }
 
-func listener(listen netip.AddrPort, manager *hcmv3.HttpConnectionManager) *listenerv3.Listener {
+func listener(addresses Addresses, manager *hcmv3.HttpConnectionManager) *listenerv3.Listener {
+	chain := &listenerv3.FilterChain{Filters: []*listenerv3.Filter{{
+		Name:       wellknown.HTTPConnectionManager,
+		ConfigType: &listenerv3.Filter_TypedConfig{TypedConfig: packed(manager)},
+	}}}
+	if addresses.ListenTLS {
+		chain.TransportSocket = serverSocket()
+		chain.TransportSocketConnectTimeout = durationpb.New(headersTimeout)
+	}
+	listen := addresses.Listen
 	address := socketAddress(listen.Addr().String(), listen.Port())
 	address.GetSocketAddress().Ipv4Compat = listen.Addr() == netip.IPv6Unspecified()
 	return &listenerv3.Listener{
@@ -44,10 +54,7 @@ func listener(listen netip.AddrPort, manager *hcmv3.HttpConnectionManager) *list
 		EnableReusePort: wrapperspb.Bool(false),
 		// No timer ends a request that pauses, so this is what finds a client that has vanished.
 		SocketOptions: []*corev3.SocketOption{keepAlive},
-		FilterChains: []*listenerv3.FilterChain{{Filters: []*listenerv3.Filter{{
-			Name:       wellknown.HTTPConnectionManager,
-			ConfigType: &listenerv3.Filter_TypedConfig{TypedConfig: packed(manager)},
-		}}}},
+		FilterChains:  []*listenerv3.FilterChain{chain},
 	}
 }
 
@@ -59,16 +66,10 @@ func socketAddress(host string, port uint16) *corev3.Address {
 
 // connectionManager has no access log, because a query may hold a credential, and leaves the
 // X-Forwarded headers as they came.
-func connectionManager(passesExpect bool) *hcmv3.HttpConnectionManager {
+func connectionManager(gate *bundle.Gate, passesExpect bool) *hcmv3.HttpConnectionManager {
 	return &hcmv3.HttpConnectionManager{
-		StatPrefix: envoy.StatPrefix,
-		RouteSpecifier: &hcmv3.HttpConnectionManager_Rds{Rds: &hcmv3.Rds{
-			RouteConfigName: resourceName,
-			ConfigSource: &corev3.ConfigSource{
-				ConfigSourceSpecifier: &corev3.ConfigSource_Ads{Ads: &corev3.AggregatedConfigSource{}},
-				InitialFetchTimeout:   durationpb.New(0),
-			},
-		}},
+		StatPrefix:     envoy.StatPrefix,
+		RouteSpecifier: &hcmv3.HttpConnectionManager_Rds{Rds: &hcmv3.Rds{RouteConfigName: resourceName, ConfigSource: fromSidecar()}},
 		HttpFilters: []*hcmv3.HttpFilter{
 			{Name: wellknown.HTTPExternalAuthorization, ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: packed(authorizationFilter())}},
 			{Name: extproc.FilterName, Disabled: true, ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: packed(watchFilter())}},
@@ -92,11 +93,15 @@ func connectionManager(passesExpect bool) *hcmv3.HttpConnectionManager {
 		ServerHeaderTransformation: hcmv3.HttpConnectionManager_PASS_THROUGH,
 		MaxRequestHeadersKb:        wrapperspb.UInt32(request.MaxHeaderKiB),
 		RequestHeadersTimeout:      durationpb.New(headersTimeout),
-		LocalReplyConfig:           localReplies(),
+		LocalReplyConfig:           localReplies(gate),
 		// Each of these timers also runs while an answer waits for a slow client, and would cut it short.
 		DelayedCloseTimeout: durationpb.New(0),
 		StreamIdleTimeout:   durationpb.New(0),
 	}
+}
+
+func fromSidecar() *corev3.ConfigSource {
+	return &corev3.ConfigSource{ConfigSourceSpecifier: &corev3.ConfigSource_Ads{Ads: &corev3.AggregatedConfigSource{}}, InitialFetchTimeout: durationpb.New(0)}
 }
 
 func grpcService(cluster string) *corev3.GrpcService {

@@ -10,19 +10,20 @@ import (
 	hcmv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/http_connection_manager/v3"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 // localReplies turns every refusal that Envoy makes itself into the sidecar's JSON. The first that fits counts.
-func localReplies() *hcmv3.LocalReplyConfig {
+func localReplies(gate *bundle.Gate) *hcmv3.LocalReplyConfig {
 	withStatus := func(comparison string) string {
 		return fmt.Sprintf("response.code %s && !(response.code_details in ['ext_authz_denied', '%s'])", comparison, extproc.RefusalDetails)
 	}
 	malformed := func(message string) *response.Refusal {
 		return response.Refuse(http.StatusBadRequest, response.CodeValidation, message)
 	}
-	return &hcmv3.LocalReplyConfig{Mappers: []*hcmv3.ResponseMapper{
+	mappers := []*hcmv3.ResponseMapper{
 		reply("response.code_details == 'ext_authz_error' || response.code_details.startsWith('ext_proc_error')", response.Internal),
 		reply("response.code_details.contains('overload')", response.Unavailable("The proxy is short of memory. Try again in a moment.")),
 		reply("response.code_details == 'upgrade_failed'", malformed("This route takes no upgrade. WebSockets need a route with stream: true.")),
@@ -37,7 +38,13 @@ func localReplies() *hcmv3.LocalReplyConfig {
 		reply(withStatus("== 503"), response.Unavailable("The app did not answer. Try again later.")),
 		reply(withStatus(">= 500"), response.Internal),
 		reply(withStatus(">= 400"), malformed("The request is not valid HTTP, or its headers took too long to arrive.")),
-	}}
+	}
+	// A request that cannot be parsed has no route to take these from.
+	headers, _ := responseHeaders(gate)
+	for _, mapper := range mappers {
+		mapper.HeadersToAdd = headers
+	}
+	return &hcmv3.LocalReplyConfig{Mappers: mappers}
 }
 
 func reply(condition string, refusal *response.Refusal) *hcmv3.ResponseMapper {

@@ -2,11 +2,13 @@ package xds
 
 import (
 	"fmt"
+	"maps"
 	"net/http"
 	"regexp"
 	"slices"
 	"strings"
 
+	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
 	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
 	extauthzv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_authz/v3"
 	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
@@ -19,6 +21,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extauthz"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
+	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
@@ -30,14 +33,18 @@ type handling struct {
 	readsBody bool
 	stream    bool
 	watched   bool
+	// watchesBody sends the body through ext_proc.
+	watchesBody bool
+	// tls says that clients come by it, and grpc that the app may speak that.
+	tls, grpc bool
 	// upstream is zero for the app.
 	upstream route.Upstream
 	// lenient is for Shadow mode, in which Envoy must refuse nothing itself.
 	lenient bool
 }
 
-func routeConfiguration(gate *bundle.Gate, table *route.Table, detours []route.Detour) *routev3.RouteConfiguration {
-	plain := handling{maxBody: gate.MaxBodyBytes, lenient: gate.Shadow}
+func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Table, detours []route.Detour) *routev3.RouteConfiguration {
+	plain := handling{maxBody: gate.MaxBodyBytes, lenient: gate.Shadow, tls: addresses.ListenTLS, grpc: addresses.UpstreamHTTP2 || gate.HTTP2}
 	routes := plain.routes(func() *routev3.RouteMatch {
 		return &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_Prefix{Prefix: "/"}}
 	})
@@ -45,7 +52,12 @@ func routeConfiguration(gate *bundle.Gate, table *route.Table, detours []route.D
 	// otherwise take its requests.
 	var special []pattern.Pattern
 	for _, r := range slices.Backward(slices.Collect(table.All())) {
-		h := handling{maxBody: r.Spec.MaxBodyBytes, readsBody: r.Spec.ReadsBody, stream: r.Spec.Stream, watched: r.Spec.Watched, lenient: gate.Shadow}
+		h := plain
+		h.maxBody = r.BufferedBytes()
+		h.readsBody = r.Spec.ReadsBody
+		h.stream = r.Spec.Stream
+		h.watched = r.Spec.Watched
+		h.watchesBody = r.Spec.Protocol == bundle.UploadHandler
 		own := slices.DeleteFunc(slices.Clone(detours), func(d route.Detour) bool { return d.Route != r })
 		switch {
 		case !r.Spec.Open():
@@ -55,39 +67,67 @@ func routeConfiguration(gate *bundle.Gate, table *route.Table, detours []route.D
 		case !slices.ContainsFunc(special, func(later pattern.Pattern) bool { return pattern.Overlap(r.Pattern, later) }):
 			continue
 		}
-		routes = append(h.routes(func() *routev3.RouteMatch { return match(r.Pattern) }), routes...)
+		routes = append(h.routes(func() *routev3.RouteMatch { return matchRoute(r) }), routes...)
 		for _, d := range own {
 			routes = append(detourRoutes(d, h), routes...)
 		}
 	}
+	set, removed := responseHeaders(gate)
 	return &routev3.RouteConfiguration{
-		Name:         resourceName,
-		VirtualHosts: []*routev3.VirtualHost{{Name: resourceName, Domains: []string{"*"}, Routes: routes}},
+		Name:                    resourceName,
+		VirtualHosts:            []*routev3.VirtualHost{{Name: resourceName, Domains: []string{"*"}, Routes: routes}},
+		ResponseHeadersToAdd:    set,
+		ResponseHeadersToRemove: removed,
 	}
+}
+
+// responseHeaders returns the Gate's. Envoy applies them before those of a check, which therefore prevail.
+func responseHeaders(gate *bundle.Gate) (set []*corev3.HeaderValueOption, removed []string) {
+	var headers request.Headers
+	for _, name := range slices.Sorted(maps.Keys(gate.ResponseHeaders)) {
+		if value := gate.ResponseHeaders[name]; value == "" {
+			removed = append(removed, name)
+		} else {
+			// Envoy reads a value as a format.
+			headers = append(headers, request.Header{Name: name, Value: strings.ReplaceAll(value, "%", "%%")})
+		}
+	}
+	return extauthz.Options(headers), removed
 }
 
 // routes buffers a body only to read it, or to cap one that has no Content-Length for the sidecar to check.
 func (h handling) routes(newMatch func() *routev3.RouteMatch) []*routev3.Route {
-	if h.readsBody || h.maxBody == 0 {
-		return []*routev3.Route{h.route(newMatch(), h.readsBody)}
+	if h.readsBody {
+		return []*routev3.Route{h.route(newMatch(), extauthz.BodyBuffered)}
+	}
+	if h.maxBody == 0 {
+		return []*routev3.Route{h.route(newMatch(), extauthz.BodyStreamed)}
 	}
 	sized := newMatch()
 	sized.Headers = append(sized.Headers, &routev3.HeaderMatcher{
 		Name: "content-length", HeaderMatchSpecifier: &routev3.HeaderMatcher_PresentMatch{PresentMatch: true},
 	})
-	return []*routev3.Route{h.route(sized, false), h.route(newMatch(), true)}
+	routes := []*routev3.Route{h.route(sized, extauthz.BodyStreamed)}
+	if h.grpc && h.upstream.Name == "" {
+		// A call may wait for an answer before it ends its request.
+		call := newMatch()
+		call.Headers = append(call.Headers, headerIs("content-type", matching(`application/grpc(\+[a-z]+)?`)))
+		routes = append(routes, h.route(call, extauthz.BodyEndless))
+	}
+	return append(routes, h.route(newMatch(), extauthz.BodyBuffered))
 }
 
-func (h handling) route(match *routev3.RouteMatch, buffer bool) *routev3.Route {
+// route is told what to do with the body, as the check's context says that.
+func (h handling) route(match *routev3.RouteMatch, body string) *routev3.Route {
+	buffer := body == extauthz.BodyBuffered
 	check := &extauthzv3.CheckSettings{
-		ContextExtensions:           map[string]string{extauthz.ContextBody: extauthz.BodyStreamed},
+		ContextExtensions:           map[string]string{extauthz.ContextBody: body},
 		DisableRequestBodyBuffering: !buffer,
 	}
 	var bufferLimit *wrapperspb.UInt64Value
 	if buffer {
 		size := uint32(route.BufferBytes(h.maxBody)) //nolint:gosec // The bound fits.
 		check.ContextExtensions[extauthz.ContextBuffer] = fmt.Sprint(size)
-		check.ContextExtensions[extauthz.ContextBody] = extauthz.BodyBuffered
 		check.WithRequestBody = &extauthzv3.BufferSettings{MaxRequestBytes: size, AllowPartialMessage: true}
 		bufferLimit = wrapperspb.UInt64(uint64(size))
 	}
@@ -104,12 +144,27 @@ func (h handling) route(match *routev3.RouteMatch, buffer bool) *routev3.Route {
 	filters := map[string]*anypb.Any{}
 	if h.watched {
 		check.ContextExtensions[extauthz.ContextWatch] = extauthz.WatchOn
-		filters[extproc.FilterName] = enableWatchFilter()
+		filters[extproc.FilterName] = enableWatchFilter(h.watchesBody)
+	}
+	if h.watchesBody {
+		check.ContextExtensions[extauthz.ContextWatch] = extauthz.WatchBody
+	}
+	if h.tls {
+		check.ContextExtensions[extauthz.ContextTLS] = "on"
 	}
 	filters[wellknown.HTTPExternalAuthorization] = packed(&extauthzv3.ExtAuthzPerRoute{
 		Override: &extauthzv3.ExtAuthzPerRoute_CheckSettings{CheckSettings: check},
 	})
 	return &routev3.Route{Match: match, Action: &routev3.Route_Route{Route: action}, TypedPerFilterConfig: filters, RequestBodyBufferLimit: bufferLimit}
+}
+
+// matchRoute also takes the top folder of a protocol without its slash.
+func matchRoute(r *route.Route) *routev3.RouteMatch {
+	m := match(r.Pattern)
+	if top, isFolder := strings.CutSuffix(m.GetSafeRegex().GetRegex(), "/.*"); isFolder && r.TakesBareFolder() {
+		m.GetSafeRegex().Regex = top + "(?:/.*)?"
+	}
+	return m
 }
 
 func match(p pattern.Pattern) *routev3.RouteMatch {

@@ -14,6 +14,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extauthz"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -83,7 +84,7 @@ func TestEnvoyBuffersOnlyWhereItMust(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		configuration := routeConfiguration(gate, table, nil)
+		configuration := routeConfiguration(Addresses{}, gate, table, nil)
 		if err := configuration.ValidateAll(); err != nil {
 			t.Fatal(err)
 		}
@@ -118,7 +119,7 @@ func TestAuthorizationFilterFailsClosed(t *testing.T) {
 }
 
 func TestNoTimerEndsWhatAClientOrAppStillUses(t *testing.T) {
-	if timeout := connectionManager(false).GetStreamIdleTimeout(); timeout == nil || timeout.AsDuration() != 0 {
+	if timeout := connectionManager(&bundle.Gate{}, false).GetStreamIdleTimeout(); timeout == nil || timeout.AsDuration() != 0 {
 		t.Errorf("a download that pauses for %v is cut", timeout)
 	}
 	if appIdleTimeout >= 2*time.Second {

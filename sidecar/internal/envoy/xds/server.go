@@ -1,5 +1,5 @@
 // Package xds programs the sidecar's own Envoy. A changed listener drains its connections, so the
-// listener changes only with route.ProxyNeeds.PassesExpect.
+// listener changes only with route.ProxyNeeds.PassesExpect and the Gate's response headers.
 package xds
 
 import (
@@ -27,14 +27,16 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// Addresses say where Envoy listens, and where the app does.
+// Addresses say where Envoy listens, and where the app does. They are the fields of sidecar.Proxy.
 type Addresses struct {
-	Listen netip.AddrPort
-	// UpstreamHost is an IP address or a name.
+	Listen       netip.AddrPort
 	UpstreamHost string
 	UpstreamPort uint16
-	// SystemRoots is the file, as Envoy sees it, with the authorities that the system trusts.
-	SystemRoots string
+	SystemRoots  string
+
+	ListenTLS                  bool
+	UpstreamHTTP2, UpstreamTLS bool
+	UpstreamCA                 string
 }
 
 // Server is the xDS service. It is safe for concurrent use.
@@ -47,6 +49,10 @@ type Server struct {
 
 	mu       sync.Mutex
 	rejected map[string]error // by type of resource
+
+	// sending guards resources, which are all that Envoy is to have.
+	sending   sync.Mutex
+	resources [types.UnknownType]cache.Resources
 }
 
 // NewServer returns a Server that gives Envoy nothing until Program is called. It calls changed, which must
@@ -111,15 +117,25 @@ func (s *Server) rejection() error {
 func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.Table, needs route.ProxyNeeds) error {
 	detours := reachable(needs.Detours, s.addresses.SystemRoots)
 	var upstreams []types.Resource
-	for _, c := range clusters(s.addresses, detours) {
+	for _, c := range clusters(s.addresses, gate, detours) {
 		upstreams = append(upstreams, c)
 	}
-	snapshot := &cache.Snapshot{}
-	for kind, resources := range map[types.ResponseType][]types.Resource{
+	return s.send(ctx, map[types.ResponseType][]types.Resource{
 		types.Cluster:  upstreams,
-		types.Listener: {listener(s.addresses.Listen, connectionManager(needs.PassesExpect))},
-		types.Route:    {routeConfiguration(gate, routes, detours)},
-	} {
+		types.Listener: {listener(s.addresses, connectionManager(gate, needs.PassesExpect))},
+		types.Route:    {routeConfiguration(s.addresses, gate, routes, detours)},
+	})
+}
+
+// SetCertificate sends the listener's chain and key, in PEM. Connections that are open stay so.
+func (s *Server) SetCertificate(ctx context.Context, chain, key []byte) error {
+	return s.send(ctx, map[types.ResponseType][]types.Resource{types.Secret: {certificate(chain, key)}})
+}
+
+func (s *Server) send(ctx context.Context, changed map[types.ResponseType][]types.Resource) error {
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	for kind, resources := range changed {
 		version := sha256.New()
 		for _, resource := range resources {
 			encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(resource)
@@ -128,9 +144,9 @@ func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.T
 			}
 			version.Write(encoded)
 		}
-		snapshot.Resources[kind] = cache.NewResources(hex.EncodeToString(version.Sum(nil)[:8]), resources)
+		s.resources[kind] = cache.NewResources(hex.EncodeToString(version.Sum(nil)[:8]), resources)
 	}
-	return s.cache.SetSnapshot(ctx, "", snapshot)
+	return s.cache.SetSnapshot(ctx, "", &cache.Snapshot{Resources: s.resources})
 }
 
 // packed wraps a message that this package built, which always encodes.

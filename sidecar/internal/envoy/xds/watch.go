@@ -12,29 +12,35 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
 )
 
-// watchMode sends no payload. Asking for the trailers is what keeps the side stream open, and so able
+// watchMode sends no payload, but for a request's body if that is asked for. Asking for the trailers is what keeps the side stream open, and so able
 // to cut, for as long as the response lasts.
-func watchMode() *extprocv3.ProcessingMode {
-	return &extprocv3.ProcessingMode{
+func watchMode(withBody bool) *extprocv3.ProcessingMode {
+	mode := &extprocv3.ProcessingMode{
 		RequestHeaderMode: extprocv3.ProcessingMode_SEND, ResponseHeaderMode: extprocv3.ProcessingMode_SEND, ResponseTrailerMode: extprocv3.ProcessingMode_SEND,
 	}
+	if withBody {
+		mode.RequestBodyMode = extprocv3.ProcessingMode_STREAMED
+	}
+	return mode
 }
 
 func watchFilter() *extprocv3.ExternalProcessor {
-	status := exactly(":status")
+	shown := []*matcherv3.StringMatcher{exactly(":status"), exactly(extproc.LocationHeader)}
 	return &extprocv3.ExternalProcessor{
 		GrpcService:        grpcService(envoy.WatchCluster),
-		ProcessingMode:     watchMode(),
+		ProcessingMode:     watchMode(false),
 		ResponseAttributes: []string{extproc.DetailsAttribute},
 		MessageTimeout:     durationpb.New(checkTimeout),
 		StatusOnError:      &typev3.HttpStatus{Code: typev3.StatusCode_ServiceUnavailable},
-		ForwardRules:       &extprocv3.HeaderForwardingRules{AllowedHeaders: &matcherv3.ListStringMatcher{Patterns: []*matcherv3.StringMatcher{status}}},
+		ForwardRules:       &extprocv3.HeaderForwardingRules{AllowedHeaders: &matcherv3.ListStringMatcher{Patterns: shown}},
+		// A body arrives whole, or its request is broken off. Many apps take none without a length.
+		AllowContentLengthHeader: true,
 		MetadataOptions: &extprocv3.MetadataOptions{
 			ForwardingNamespaces: &extprocv3.MetadataOptions_MetadataNamespaces{Untyped: []string{wellknown.HTTPExternalAuthorization}},
 		},
 	}
 }
 
-func enableWatchFilter() *anypb.Any {
-	return packed(&extprocv3.ExtProcPerRoute{Override: &extprocv3.ExtProcPerRoute_Overrides{Overrides: &extprocv3.ExtProcOverrides{ProcessingMode: watchMode()}}})
+func enableWatchFilter(withBody bool) *anypb.Any {
+	return packed(&extprocv3.ExtProcPerRoute{Override: &extprocv3.ExtProcPerRoute_Overrides{Overrides: &extprocv3.ExtProcOverrides{ProcessingMode: watchMode(withBody)}}})
 }

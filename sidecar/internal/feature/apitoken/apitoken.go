@@ -26,7 +26,10 @@ var refusedToken = response.Unauthorized(errors.New("the API token is unknown, r
 // New returns the feature. It must come before any that takes every bearer token for its own.
 func New() feature.Feature {
 	h := &hashes{}
-	return feature.Feature{Bearer: h.authenticate, Validator: validate, Secrets: feature.Secrets{Token: h.isToken}, Activate: h.activate}
+	return feature.Feature{
+		Bearer: h.authenticate, Authenticators: []feature.Authenticator{h.fromBasic}, Present: askForBasic,
+		Validator: validate, Secrets: feature.Secrets{Token: h.isToken}, Activate: h.activate,
+	}
 }
 
 // hashes notes which algorithms any bundle so far has used, so that no other is computed.

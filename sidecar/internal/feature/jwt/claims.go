@@ -3,6 +3,7 @@ package jwt
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -30,12 +31,30 @@ func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal,
 	if err != nil {
 		return nil, err
 	}
+	if err := is.checkRequired(claims); err != nil {
+		return nil, err
+	}
 	user, err := is.user(claims)
 	if err != nil {
 		return nil, err
 	}
 	user.IssuedAt = issuedAt
 	return user, nil
+}
+
+// checkRequired fails unless each required claim has its value in one of the sources.
+func (is *issuer) checkRequired(sources ...*jsontree.Node) error {
+	for _, path := range slices.Sorted(maps.Keys(is.RequiredClaims)) {
+		wanted := is.RequiredClaims[path]
+		has := func(claims *jsontree.Node) bool {
+			claim := lookup(claims, path)
+			return slices.Contains(claim.Texts(), wanted) || claim.IsLiteral(wanted)
+		}
+		if !slices.ContainsFunc(sources, has) {
+			return fmt.Errorf("the JWT lacks the value that the Gate requires of its claim %s: get one that has it", path)
+		}
+	}
+	return nil
 }
 
 // user maps claims to a Principal. Each comes from the first of the sources that has it.
@@ -49,8 +68,8 @@ func (is *issuer) user(sources ...*jsontree.Node) (*identity.Principal, error) {
 		FromIssuer: true,
 		Issuer:     is.id,
 		Subject:    is.name(claim(is.Claims.Subject).Unwrapped()),
-		Groups:     is.names(claim(is.Claims.Groups)),
-		Roles:      is.names(claim(is.Claims.Roles)),
+		Groups:     is.names(claim(is.Claims.Groups).Texts()),
+		Roles:      is.names(is.roles(claim(is.Claims.Roles))),
 		Workspace:  is.name(claim(is.Claims.Workspace).Unwrapped()),
 	}
 	if user.Subject == "" {
@@ -140,8 +159,17 @@ func (is *issuer) name(claim *jsontree.Node) string {
 	return is.qualify(text)
 }
 
-func (is *issuer) names(claim *jsontree.Node) []string {
-	names := claim.Texts()
+func (is *issuer) roles(claim *jsontree.Node) []string {
+	roles := claim.Texts()
+	if is.RolesFromKeys {
+		for role := range claim.Members() {
+			roles = append(roles, role)
+		}
+	}
+	return roles
+}
+
+func (is *issuer) names(names []string) []string {
 	for i, name := range names {
 		names[i] = is.qualify(name)
 	}

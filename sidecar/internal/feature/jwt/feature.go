@@ -20,16 +20,26 @@ type Users struct {
 	*Verifier
 
 	locations []bundle.Location
+	strips    bool
 }
 
 // New prepares a Gate's issuers.
 func New(env *feature.Env, sets *KeySets) *Users {
-	return &Users{Verifier: NewVerifier(env.Gate, env.Secrets, sets, env.MaxAge), locations: env.Gate.JWTFrom}
+	return &Users{Verifier: NewVerifier(env.Gate, env.Secrets, sets, env.MaxAge), locations: env.Gate.JWTFrom, strips: env.Gate.StripJWT}
 }
 
 // Feature takes every bearer token for a JWT, so it must come after the other kinds.
 func (u *Users) Feature() feature.Feature {
-	return feature.Feature{Bearer: u.authenticate, Authenticators: u.Authenticators(), Validator: u.validate, Secrets: feature.Secrets{Query: u.isParameter}}
+	f := feature.Feature{Bearer: u.authenticate, Authenticators: u.Authenticators(), Validator: u.validate, Secrets: feature.Secrets{Query: u.isParameter}}
+	if u.strips {
+		f.Secrets.Token = isJWT
+	}
+	return f
+}
+
+func isJWT(_ *feature.Call, word string) bool {
+	_, ok := split(word)
+	return ok
 }
 
 // Authenticators look in each place that the Gate's jwtFrom lists.

@@ -36,3 +36,8 @@ func (v *Verifier) SignedBy(ctx context.Context, spec *bundle.Issuer, text strin
 func (v *Verifier) User(spec *bundle.Issuer, sources ...*jsontree.Node) (*identity.Principal, error) {
 	return v.of(spec).user(sources...)
 }
+
+// CheckRequired fails unless each of an issuer's required claims has its value in one of the sources.
+func (v *Verifier) CheckRequired(spec *bundle.Issuer, sources ...*jsontree.Node) error {
+	return v.of(spec).checkRequired(sources...)
+}

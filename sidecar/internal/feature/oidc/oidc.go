@@ -37,6 +37,8 @@ type Verifier interface {
 	SignedBy(ctx context.Context, issuer *bundle.Issuer, jwt string) (*jsontree.Node, error)
 	// User returns whom claims describe. Each comes from the first of the sources that has it.
 	User(issuer *bundle.Issuer, sources ...*jsontree.Node) (*identity.Principal, error)
+	// CheckRequired fails unless each of the issuer's required claims has its value in one of the sources.
+	CheckRequired(issuer *bundle.Issuer, sources ...*jsontree.Node) error
 }
 
 // Providers are those of a Gate's issuers that have a login.

@@ -22,7 +22,7 @@ func TestMain(m *testing.M) { Main(m) }
 
 const (
 	mapFile = "GET /shelf/scans/maps/a"
-	minute = 60
+	minute  = 60
 )
 
 var welcome, badRequest, forbidden = Page(http.StatusOK), Page(http.StatusBadRequest), Page(http.StatusForbidden)
@@ -66,7 +66,9 @@ func (v *visit) follow(answer response.Response) string {
 	return "GET " + v.provider.Authorize(v.T, answer.Headers.First("location"))
 }
 
-func (v *visit) begin() string { return v.follow(v.open(Redirected, "GET /_pinfold/login?next=/account")) }
+func (v *visit) begin() string {
+	return v.follow(v.open(Redirected, "GET /_pinfold/login?next=/account"))
+}
 
 func (v *visit) signIn() { v.open(welcome, v.begin()) }
 

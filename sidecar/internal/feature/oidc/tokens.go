@@ -22,7 +22,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-const tokensPurpose = "pinfold provider tokens v1" //nolint:gosec // It is a label.
+const tokensPurpose = "pinfold provider tokens v1"
 
 // tokens are those that a session keeps. ID is always the first one, whose nonce keeps it from being a bearer credential.
 type tokens struct {
@@ -97,6 +97,8 @@ func subjectOf(claims *jsontree.Node) string {
 	return subject
 }
 
+var errNotAdmitted = errors.New("your account there lacks a claim that this site requires")
+
 // user reads what an ID token lacks from the access token and UserInfo. earlier stands in for an id that is nil, and comes last.
 func (c *client) user(ctx context.Context, token *oauth2.Token, id, earlier *jsontree.Node) (*identity.Principal, error) {
 	subject := subjectOf(cmp.Or(id, earlier))
@@ -107,6 +109,9 @@ func (c *client) user(ctx context.Context, token *oauth2.Token, id, earlier *jso
 		return nil, err
 	}
 	sources := slices.DeleteFunc([]*jsontree.Node{id, access, info, earlier}, func(claims *jsontree.Node) bool { return subjectOf(claims) != subject })
+	if c.verifier.CheckRequired(c.issuer, sources...) != nil {
+		return nil, errNotAdmitted
+	}
 	return c.verifier.User(c.issuer, sources...)
 }
 
@@ -156,7 +161,7 @@ func (p *Providers) Renew(ctx context.Context, s *store.Session) feature.Renewal
 	if err != nil {
 		p.env.LogError("a session could not be rechecked with its provider", tokenError(err))
 	}
-	renewal.Ended = renewal.User != nil && renewal.User.Subject != s.Subject
+	renewal.Ended = errors.Is(err, errNotAdmitted) || renewal.User != nil && renewal.User.Subject != s.Subject
 	return renewal
 }
 

@@ -25,6 +25,17 @@ func locate(c *feature.Call, files bundle.Files, byLink bool) string {
 			}
 		}
 	}
+	return locateInWebDAV(c, files, byLink)
+}
+
+func locateInWebDAV(c *feature.Call, files bundle.Files, byLink bool) string {
+	for i := range c.Policy.Gate.Routes {
+		if spec := &c.Policy.Gate.Routes[i]; spec.Protocol == bundle.WebDAVHandler && (spec.TakesLinks || !byLink) {
+			if filled := fill(spec.Match, spec.Place, files); filled != "" {
+				return filled
+			}
+		}
+	}
 	return ""
 }
 
@@ -39,5 +50,5 @@ func fill(pattern string, check *bundle.FileCheck, files bundle.Files) string {
 		return ""
 	}
 	// The root may be one file, which takes no slash.
-	return withBucket + strings.ReplaceAll(request.EscapeValue(strings.TrimSuffix(files.Root, "/")), "%2F", "/")
+	return withBucket + request.EscapePath(strings.TrimSuffix(files.Root, "/"))
 }

@@ -137,8 +137,12 @@ func (w *world) actions() map[string]func(*rapid.T) {
 			share.to = rapid.SampledFrom(people).Draw(t, "receiver")
 			w.make(&w.shares, share, `POST /_pinfold/shares {%s, "expires_in": %d, "to": {"user": "`+share.to+`"}}`)
 		},
-		"link":        func(t *rapid.T) { w.make(&w.shares, w.draw(t), `POST /_pinfold/shares {%s, "expires_in": %d, "link": true}`) },
-		"token":       func(t *rapid.T) { w.make(&w.tokens, w.draw(t), `POST /_pinfold/tokens {"files": [{%s}], "expires_in": %d, "name": "a", "scope": "write"}`) },
+		"link": func(t *rapid.T) {
+			w.make(&w.shares, w.draw(t), `POST /_pinfold/shares {%s, "expires_in": %d, "link": true}`)
+		},
+		"token": func(t *rapid.T) {
+			w.make(&w.tokens, w.draw(t), `POST /_pinfold/tokens {"files": [{%s}], "expires_in": %d, "name": "a", "scope": "write"}`)
+		},
 		"end a share": func(t *rapid.T) { w.end(t, &w.shares, "shares/") },
 		"end a token": func(t *rapid.T) { w.end(t, &w.tokens, "tokens/") },
 		"wait":        func(t *rapid.T) { w.Now += rapid.Int64Range(1, 30).Draw(t, "seconds") },
@@ -163,7 +167,9 @@ func (w *world) check(t *rapid.T) {
 		if Outcome(base) == SignedOut {
 			t.Fatalf("%s has been signed out by someone else", person)
 		}
-		if base.Forward != nil && !slices.ContainsFunc(w.grants, func(g holding) bool { return g.owner == person && g.root+"/" == base.Forward.Set.First("x-pinfold-root") }) {
+		if base.Forward != nil && !slices.ContainsFunc(w.grants, func(g holding) bool {
+			return g.owner == person && g.root+"/" == base.Forward.Set.First("x-pinfold-root")
+		}) {
 			t.Fatalf("the root of %s is none of their own", person)
 		}
 	}

@@ -40,7 +40,9 @@ func TestOnlyAUserManagesAnything(t *testing.T) {
 }
 
 func TestAskingForMoreIsAPlainRefusal(t *testing.T) {
-	share := func(fields string) string { return `POST /_pinfold/shares {"bucket": "desks", "link": true, ` + fields + "}" }
+	share := func(fields string) string {
+		return `POST /_pinfold/shares {"bucket": "desks", "link": true, ` + fields + "}"
+	}
 	token := func(fields string) string { return `POST /_pinfold/tokens {"name": "a", ` + fields + "}" }
 	s := NewSite(t, policytest.People)
 	s.Make("shares", `{"bucket": "desks", "root": "omar", "to": {"user": "lena"}}`, omar)
@@ -174,7 +176,9 @@ func TestAWriteThatIsNotStoredIsNotAnswered(t *testing.T) {
 
 func TestThePageDoesWhatTheAPIDoes(t *testing.T) {
 	s := NewSite(t, policytest.People)
-	post := func(want, form string) string { return string(s.Expect(want, "POST /_pinfold/ "+form, lena, Form, Navigation).Body) }
+	post := func(want, form string) string {
+		return string(s.Expect(want, "POST /_pinfold/ "+form, lena, Form, Navigation).Body)
+	}
 	const trip = "&folder=desks/lena/&path=trip&operations=list+read&days=1"
 	token := regexp.MustCompile(`pft_[\w-]{43}`).FindString(post(Page(http.StatusOK), "do=token&name=a"+trip))
 	s.Expect(Outside, "GET /shelf/desks/lena/diary", Bearer(token))

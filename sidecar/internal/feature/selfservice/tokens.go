@@ -113,9 +113,7 @@ func tokenSubjects(ctx context.Context, c *feature.Call, files []writes.Files) (
 		return nil, c.InternalError(err)
 	}
 	for _, held := range profile.Holdings {
-		if held.SharedBy == "" {
-			subjects = append(subjects, held.Subject)
-		}
+		subjects = append(subjects, held.Needs...)
 	}
 	return subjects, nil
 }

@@ -78,6 +78,7 @@ func (g *Sessions) Feature() feature.Feature {
 	byCookie := []feature.Authenticator{g.authenticate}
 	byJWT := append([]feature.Authenticator{feature.BearerHeader}, g.users.Authenticators()...)
 	f.Authenticators = byCookie
+	f.SignedOut = g.ClearCookie()
 	f.Secrets.Cookie = func(name string) bool { return name == spec.Cookie }
 	f.Handlers = map[string]feature.Handler{
 		// Whatever its credential, a page that could open a session could put its visitor into one of its own.

@@ -36,7 +36,8 @@ func New(env *feature.Env) feature.Feature {
 }
 
 func takesTickets(c *feature.Call) bool {
-	return c.Route.Spec.Ticket != nil && (c.Request.Method == http.MethodGet || c.Request.Method == http.MethodHead)
+	method := c.Request.Method
+	return c.Route.Spec.Ticket != nil && (method == http.MethodGet || method == http.MethodHead || method == http.MethodPut)
 }
 
 func (s *Signer) fromQuery(_ context.Context, c *feature.Call, _ int) feature.Credential {

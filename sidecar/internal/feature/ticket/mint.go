@@ -1,6 +1,7 @@
 package ticket
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"errors"
@@ -33,7 +34,7 @@ type Minted struct {
 
 // payload holds the claims that every ticket may have. Those that tie it to a URL are beside them.
 type payload struct {
-	Version   int      `json:"pf_v"`
+	Version   int64    `json:"pf_v"`
 	Scope     string   `json:"scope"`
 	UserID    string   `json:"user_id"`
 	IssuedAt  int64    `json:"iat"`
@@ -65,7 +66,7 @@ func (v queryValue) MarshalJSONTo(encoder *jsontext.Encoder) error {
 func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now int64) (*Minted, error) {
 	spec := target.Route.Spec.Ticket
 	claims := payload{
-		Version: version, Scope: spec.Scope, UserID: principal.Subject, IssuedAt: now, Expires: now + spec.TTL,
+		Version: versionFor(target), Scope: spec.Scope, UserID: principal.Subject, IssuedAt: now, Expires: now + spec.TTL,
 		Email: principal.Email, Groups: principal.Groups, Roles: principal.Roles, Workspace: principal.Workspace, Token: principal.Token,
 		Session: principal.Session,
 	}
@@ -101,6 +102,9 @@ var errNotText = errors.New("a value for the ticket is not UTF-8: send UTF-8")
 
 // tiesTo returns, as a JSON object, the claims that tie a ticket to its URL.
 func tiesTo(target *facts.Values, subject string) ([]byte, error) {
+	if versionFor(target) == uploadVersion {
+		return encode(map[string]string{"pf_put": uploadTie(target, subject)})
+	}
 	if len(target.Route.Bind) == 0 {
 		values, err := target.QueryValues()
 		if err != nil {
@@ -149,7 +153,7 @@ var (
 	errHasTicket      = errors.New("that URL has a ticket already: leave it out")
 )
 
-// serveMint answers with a ticket if the caller may GET the URL, and else with what that GET would answer.
+// serveMint answers with a ticket if the caller may make the request, and else with what that would answer.
 func (s *Signer) serveMint(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	target, refusal := mintTarget(c)
 	if refusal != nil {
@@ -178,7 +182,7 @@ func (s *Signer) serveMint(ctx context.Context, c *feature.Call) (response.Respo
 	return resp, nil
 }
 
-// mintTarget returns the GET that a ticket is wanted for.
+// mintTarget returns the request that a ticket is wanted for.
 func mintTarget(c *feature.Call) (*facts.Values, *response.Refusal) {
 	text, err := mintURL(c)
 	if err != nil {
@@ -188,7 +192,11 @@ func mintTarget(c *feature.Call) (*facts.Values, *response.Refusal) {
 	if err != nil {
 		return nil, response.Malformed(err)
 	}
-	found, refusal := c.Policy.Routes.Find(http.MethodGet, url)
+	method, err := mintMethod(c)
+	if err != nil {
+		return nil, response.Malformed(err)
+	}
+	found, refusal := c.Policy.Routes.Find(method, url)
 	switch {
 	case refusal != nil:
 		return nil, refusal
@@ -197,8 +205,22 @@ func mintTarget(c *feature.Call) (*facts.Values, *response.Refusal) {
 	case slices.ContainsFunc(url.Query, func(pair request.Pair) bool { return pair.Name == Parameter }):
 		return nil, response.Malformed(errHasTicket)
 	}
-	get := &request.Request{Method: http.MethodGet, Headers: c.Request.Headers, HeadersJoined: c.Request.HeadersJoined}
-	return &facts.Values{Request: get, URL: url, Route: found, Client: c.Client}, nil
+	wanted := &request.Request{Method: method, Host: c.Request.Host, Headers: c.Request.Headers, HeadersJoined: c.Request.HeadersJoined}
+	return &facts.Values{Request: wanted, URL: url, Route: found, Client: c.Client}, nil
+}
+
+func mintMethod(c *feature.Call) (string, error) {
+	if c.Route.Mint != nil {
+		return cmp.Or(c.Route.Spec.MintMethod, http.MethodGet), nil
+	}
+	method, err := c.Value(template.Ref{Source: template.Body, Name: "method"}, "")
+	switch method = strings.ToUpper(method); {
+	case errors.Is(err, request.ErrMissing), method == http.MethodGet, method == http.MethodHead:
+		return http.MethodGet, nil
+	case method == http.MethodPut:
+		return method, nil
+	}
+	return "", errors.New("a ticket's method is GET or PUT: send one of those, or none")
 }
 
 func isEncodedByBrowsers(b byte) bool {
@@ -216,7 +238,7 @@ func mintURL(c *feature.Call) (string, error) {
 		}
 		if index, _ := c.Route.Pattern.Index(ref.Name); ref.Source == template.Path && c.Route.Pattern.Segments[index].Kind == pattern.Rest {
 			// Its slashes were slashes in this URL, so they are in that one.
-			return strings.ReplaceAll(request.EscapeValue(value), "%2F", "/"), nil
+			return request.EscapePath(value), nil
 		}
 		if value == "" && !ref.HasDefault {
 			// At the end of a path it would turn a ticket for one file into one for the folder.

@@ -3,8 +3,12 @@
 package ticket
 
 import (
+	"crypto/sha256"
 	"encoding/base64"
 	"errors"
+	"fmt"
+	"maps"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -24,6 +28,8 @@ const (
 	MaxBytes = 32 << 10
 	// version is the payload's pf_v. Left out, as apps may, it is 1.
 	version = 1
+	// uploadVersion is that of a ticket for a PUT, which the first release would take for one that reads.
+	uploadVersion = 2
 )
 
 var (
@@ -55,7 +61,7 @@ type Ticket struct {
 // Verify returns a ticket that fits the request, whose route must take tickets.
 // Its errors are for the caller.
 func (s *Signer) Verify(text string, request *facts.Values, tokens map[string]bundle.Token, now int64) (*Ticket, error) {
-	claims := s.open(text)
+	claims := s.open(text, versionFor(request))
 	if claims == nil {
 		return nil, errInvalid
 	}
@@ -73,8 +79,15 @@ func (s *Signer) Verify(text string, request *facts.Values, tokens map[string]bu
 	return ticket, nil
 }
 
-// open returns the claims of a ticket, having checked its signature before reading any of it.
-func (s *Signer) open(text string) *jsontree.Node {
+func versionFor(request *facts.Values) int64 {
+	if request.Request.Method == http.MethodPut {
+		return uploadVersion
+	}
+	return version
+}
+
+// open returns the claims of a ticket that has a version, having checked its signature before reading any of it.
+func (s *Signer) open(text string, wanted int64) *jsontree.Node {
 	encoded, signature, _ := strings.Cut(text, ".")
 	if len(text) > MaxBytes || !s.Keys.Verify(encoded, signature) {
 		return nil
@@ -84,10 +97,9 @@ func (s *Signer) open(text string) *jsontree.Node {
 		return nil
 	}
 	claims := jsontree.ParseClaims(payload)
-	if stated := claims.Get("pf_v"); stated != nil {
-		if number, ok := stated.WholeSeconds(); !ok || number != version {
-			return nil
-		}
+	stated := claims.Get("pf_v")
+	if number, ok := stated.WholeSeconds(); stated == nil && wanted != version || stated != nil && (!ok || number != wanted) {
+		return nil
 	}
 	return claims
 }
@@ -162,6 +174,10 @@ func (t *Ticket) readTimes(claims *jsontree.Node, ttl, now int64) error {
 }
 
 func (t *Ticket) fits(claims *jsontree.Node, request *facts.Values) bool {
+	if versionFor(request) == uploadVersion {
+		tie, _ := claims.Get("pf_put").Text()
+		return tie != "" && tie == uploadTie(request, t.Principal.Subject)
+	}
 	if len(request.Route.Bind) > 0 {
 		for claim, value := range request.Route.Bind {
 			want, err := request.Fill(value, t.Principal.Subject)
@@ -176,6 +192,30 @@ func (t *Ticket) fits(claims *jsontree.Node, request *facts.Values) bool {
 		t.Folder = path
 	}
 	return (t.Folder != "" || path == request.URL.Path) && fitsQuery(claims.Get("query"), request)
+}
+
+// uploadTie is a digest of a PUT's path and of all else that its route reads of it, wherever that stands. It is
+// empty for a request that cannot be read.
+func uploadTie(request *facts.Values, subject string) string {
+	// A protocol's files follow from the path, and are not yet known when a ticket is verified.
+	declared := facts.Values{Request: request.Request, URL: request.URL, Route: request.Route, Client: request.Client}
+	named := declared.Gather(subject)
+	if named.Malformed != nil {
+		return ""
+	}
+	digest := sha256.New()
+	fmt.Fprintf(digest, "%q %q", request.URL.Path, named.Targets)
+	for _, file := range named.Files {
+		fmt.Fprintf(digest, " %q %q", file.Bucket, file.Path.Clean)
+	}
+	for _, claim := range slices.Sorted(maps.Keys(request.Route.Bind)) {
+		value, err := request.Fill(request.Route.Bind[claim], subject)
+		if err != nil {
+			return ""
+		}
+		fmt.Fprintf(digest, " %q", value)
+	}
+	return base64.RawURLEncoding.EncodeToString(digest.Sum(nil))
 }
 
 // fitsQuery compares each value that the route reads. Where the ticket names none, neither may the request.

@@ -1,0 +1,60 @@
+package standalone
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"time"
+
+	"pinfold.dev/pinfold/sidecar"
+)
+
+const certificateInterval = 500 * time.Millisecond
+
+// certificateFiles keep Envoy's certificate in step with two files.
+type certificateFiles struct {
+	chainPath, keyPath string
+	sidecar            *sidecar.Sidecar
+	log                *slog.Logger
+
+	// chain and key are those in use.
+	chain, key []byte
+}
+
+func (f *certificateFiles) load(ctx context.Context) error {
+	chain, chainErr := os.ReadFile(f.chainPath)
+	key, keyErr := os.ReadFile(f.keyPath)
+	if err := errors.Join(chainErr, keyErr); err != nil {
+		return err
+	}
+	if f.chain != nil && bytes.Equal(chain, f.chain) && bytes.Equal(key, f.key) {
+		return nil
+	}
+	if err := f.sidecar.SetCertificate(ctx, chain, key); err != nil {
+		return err
+	}
+	f.chain = chain
+	f.key = key
+	f.log.Info("certificate in use", "file", f.chainPath)
+	return nil
+}
+
+// watch lasts until ctx ends. A renewal writes one file after the other, so for a moment they may not fit.
+func (f *certificateFiles) watch(ctx context.Context) {
+	ticker := time.NewTicker(certificateInterval)
+	defer ticker.Stop()
+	for failing := false; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		err := f.load(ctx)
+		if err != nil && !failing {
+			f.log.Warn("keeping the last certificate", "error", err)
+		}
+		failing = err != nil
+	}
+}

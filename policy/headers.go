@@ -1,0 +1,65 @@
+package policy
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/template"
+)
+
+// framingHeaders belong to the connection, so no policy can set them.
+var framingHeaders = []string{"connection", "content-length", "host", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade"}
+
+// compileHeaders returns headers by their lower-case names, or nil if there are none.
+func compileHeaders[T ~string](headers field, written map[string]T) (compiled map[string]string) {
+	for _, name := range slices.Sorted(maps.Keys(written)) {
+		at := headers.child(name)
+		lower := strings.ToLower(name)
+		value := string(written[name])
+		switch _, repeated := compiled[lower]; {
+		case !httpguts.ValidHeaderFieldName(name) || slices.Contains(framingHeaders, lower):
+			at.invalid(name, "is not a header that a route can set: remove it")
+		case repeated:
+			at.invalid(name, "stands twice: keep one")
+		case !httpguts.ValidHeaderFieldValue(value):
+			at.invalid(value, "has a control character: write it on one line")
+		case compiled == nil:
+			compiled = map[string]string{lower: value}
+		default:
+			compiled[lower] = value
+		}
+	}
+	return compiled
+}
+
+// checkedHeaders bear on a decision, so the app must get them as they were checked.
+var checkedHeaders = []string{"cookie", "content-type", "content-encoding", "destination", "depth", "if", "overwrite", "upload-metadata", "upload-concat"}
+
+func (g *gateCompiler) compileRequestHeaders(headers field) {
+	g.config.RequestHeaders = compileHeaders(headers, g.spec.RequestHeaders)
+	for _, name := range slices.Sorted(maps.Keys(g.spec.RequestHeaders)) {
+		at := headers.child(name)
+		text := string(g.spec.RequestHeaders[name])
+		parsed, err := template.Parse(text)
+		fromRequest := func(ref template.Ref) bool {
+			return ref.Source != template.Client && (ref.Source != template.User || ref.Name == "group")
+		}
+		switch folded := fold.Header(name); {
+		case slices.Contains(checkedHeaders, folded) || strings.HasPrefix(folded, "x-pinfold-"):
+			at.invalid(name, "is a header that Pinfold checks or sets itself: choose another name")
+		case err != nil:
+			at.invalid(text, "%v", err)
+		case slices.ContainsFunc(parsed.Refs(), fromRequest):
+			at.invalid(text, "may hold only $(user.sub), $(user.email), $(user.groups), $(user.roles) and $(client.ip): remove the other")
+		}
+	}
+}
+
+// setsRequestHeader reports whether the app gets the Gate's value of a header, and never the client's.
+func (g *gateCompiler) setsRequestHeader(name string) bool {
+	return slices.ContainsFunc(slices.Collect(maps.Keys(g.config.RequestHeaders)), func(set string) bool { return fold.Header(set) == fold.Header(name) })
+}

@@ -1,0 +1,42 @@
+package apitoken
+
+import (
+	"context"
+	"net/http"
+	"slices"
+
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// fromBasic takes the password for a token, whatever the user name.
+func (h *hashes) fromBasic(ctx context.Context, c *feature.Call, _ int) feature.Credential {
+	if !c.Route.Spec.TakesBasic {
+		return feature.Credential{}
+	}
+	_, password, isBasic := request.CutBasic(c.Request.Headers.Only("authorization"))
+	if !isBasic {
+		return feature.Credential{}
+	}
+	if credential := h.authenticate(ctx, c, password); credential.Principal != nil {
+		return credential
+	}
+	return feature.Credential{Refusal: refusedToken}
+}
+
+var basicChallenge = request.Header{Name: "www-authenticate", Value: `Basic realm="pinfold"`}
+
+// askForBasic never asks a browser, which would show a dialog and then send the token along with any page's requests.
+func askForBasic(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
+	if refusal.Status != http.StatusUnauthorized || c.Route == nil || !c.Route.Spec.TakesBasic {
+		return response.Response{}, false
+	}
+	if req := c.Request; req.SurelyFromBrowser() || req.WantsPage() || req.Headers.Has("sec-fetch-site") || req.Headers.Has("sec-fetch-mode") {
+		return response.Response{}, false
+	}
+	resp := refusal.Response()
+	// Some clients read only the first challenge.
+	resp.Headers = slices.Insert(resp.Headers, 0, basicChallenge)
+	return resp, true
+}

@@ -1,0 +1,63 @@
+package tus
+
+import (
+	"encoding/base64"
+	"fmt"
+	"net/url"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// tieParameter holds B64(bucket, a line feed, path).B64(hmac). It is no credential, and opens nothing by itself.
+const tieParameter = "pinfold_upload"
+
+// ties signs and verifies with the Gate's ticket keys.
+type ties struct{ keys *keyring.Ring }
+
+// creator is a user or, for whoever has its link, a Share.
+type creator struct{ subject, share string }
+
+func creatorOf(c *feature.Call) creator {
+	return creator{subject: c.Principal.Subject, share: c.Principal.Share}
+}
+
+// signed has a colon, which keeps it apart from a ticket's payload.
+func signed(by creator, urlPath, payload string) string {
+	return fmt.Sprintf("upload:%q %q %q %s", by.subject, by.share, urlPath, payload)
+}
+
+// tie returns what ties the Location of an upload that was created at the decoded path base.
+func (t ties) tie(by creator, base string, file facts.File) func(location string) string {
+	payload := base64.RawURLEncoding.EncodeToString([]byte(file.Bucket + "\n" + file.Path.Clean))
+	return func(location string) string {
+		parsed, err := url.Parse(location)
+		if err != nil {
+			// Without a tie, it opens nothing.
+			return location
+		}
+		path := (&url.URL{Path: base}).ResolveReference(parsed).Path
+		if parsed.RawQuery != "" {
+			parsed.RawQuery += "&"
+		}
+		parsed.RawQuery += tieParameter + "=" + payload + "." + t.keys.Sign(signed(by, path, payload))
+		return parsed.String()
+	}
+}
+
+// open returns the file that an upload's URL is tied to, if the caller created it.
+func (t ties) open(by creator, at *request.URL, operation string) (facts.File, error) {
+	tie, _ := at.Query.One(tieParameter) // Without just one, nothing verifies.
+	payload, signature, _ := strings.Cut(tie, ".")
+	decoded, err := base64.RawURLEncoding.DecodeString(payload)
+	if err != nil || !t.keys.Verify(signed(by, at.Path, payload), signature) {
+		return facts.File{}, errNotYours
+	}
+	bucket, text, _ := strings.Cut(string(decoded), "\n")
+	path, err := confine.Parse(text)
+	return facts.File{Operation: operation, Bucket: bucket, Path: path}, err
+}

@@ -1,0 +1,162 @@
+// Package tus confines resumable uploads. A creation is decided from its metadata. The URL that the app gives
+// the upload then gets a signed parameter, which ties it to its creator and its path.
+package tus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/forward"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+const (
+	metadataHeader = "upload-metadata"
+	concatHeader   = "upload-concat"
+	// maxPartials bounds the uploads that one joins.
+	maxPartials = 100
+)
+
+// needs is the operation of each method on an upload that exists.
+var needs = map[string]string{http.MethodHead: "write", http.MethodPatch: "write", http.MethodDelete: "write", http.MethodGet: "read"}
+
+var (
+	errMethod   = errors.New("the method is not one of tus here: POST to the top, and HEAD, PATCH, GET or DELETE an upload")
+	errConcat   = fmt.Errorf("the Upload-Concat header must be partial, or final; and up to %d URLs of uploads", maxPartials)
+	errNotYours = errors.New("you have no upload at this URL: use the whole Location that its creation gave, or begin a new one")
+	errNoKeys   = errors.New("the keys for tickets are missing: tell an administrator")
+)
+
+// New returns the feature for a Gate.
+func New(env *feature.Env) feature.Feature {
+	// Without its keys, every upload is refused.
+	keys, _ := keyring.Parse(env.Secrets[env.Gate.TicketKeys])
+	t := ties{keys}
+	return feature.Feature{
+		Secrets:  feature.Secrets{Query: func(_ *feature.Call, pair request.Pair) bool { return pair.Name == tieParameter }},
+		Handlers: map[string]feature.Handler{bundle.TusHandler: {Files: t.files, Serve: t.serve, Recover: refine}},
+	}
+}
+
+// parsed is what the app is to get of a request.
+type parsed struct {
+	headers request.Headers
+	creates bool
+}
+
+func (t ties) files(c *feature.Call) ([]facts.File, error) {
+	state := &parsed{}
+	c.State = state
+	method := c.Request.Method
+	atTop := len(c.URL.Segments) == len(c.Route.Pattern.Segments) && strings.HasSuffix(c.URL.Path, "/")
+	override := c.Request.Headers.Only("x-http-method-override")
+	if method == http.MethodPost && (override == http.MethodPatch || override == http.MethodDelete) {
+		// The header itself reaches no app.
+		method = override
+		state.headers = request.Headers{{Name: ":method", Value: method}}
+	}
+	switch {
+	case t.keys == nil:
+		return nil, errNoKeys
+	case method == http.MethodOptions:
+		return nil, nil
+	case method == http.MethodPost && atTop:
+		state.creates = true
+		return t.create(c, state)
+	case needs[method] == "":
+		return nil, errMethod
+	}
+	// The creator chose this path while it was theirs.
+	c.Forgiven = true
+	file, err := t.open(creatorOf(c), c.URL, needs[method])
+	return []facts.File{file}, err
+}
+
+// create returns the new upload's file, and then those of the uploads that it joins.
+func (t ties) create(c *feature.Call, state *parsed) ([]facts.File, error) {
+	// Commas are this header's own, and the app gets it as one line.
+	lines := request.Request{Headers: c.Request.Headers}
+	header, err := lines.Header(metadataHeader)
+	if err == nil {
+		state.headers = append(state.headers, request.Header{Name: metadataHeader, Value: header})
+		c.Metadata, err = parseMetadata(header)
+	}
+	if err != nil && !errors.Is(err, request.ErrMissing) {
+		return nil, fmt.Errorf("the Upload-Metadata header %w", err)
+	}
+	file, err := c.Place("write", c.Principal.Subject)
+	if err != nil {
+		return nil, err
+	}
+	partials, err := t.readConcat(c, state)
+	return append([]facts.File{file}, partials...), err
+}
+
+func (t ties) readConcat(c *feature.Call, state *parsed) (partials []facts.File, err error) {
+	header, err := c.Request.Header(concatHeader)
+	if errors.Is(err, request.ErrMissing) {
+		return nil, nil
+	}
+	list, isFinal := strings.CutPrefix(header, "final;")
+	urls := strings.Fields(list)
+	switch {
+	case header == "partial":
+		state.headers = append(state.headers, request.Header{Name: concatHeader, Value: header})
+		return nil, nil
+	case !isFinal || len(urls) == 0 || len(urls) > maxPartials:
+		return nil, errConcat
+	}
+	for i, reference := range urls {
+		_, there, err := c.At(reference)
+		if err != nil {
+			return nil, fmt.Errorf("in the Upload-Concat header, %w", err)
+		}
+		partial, err := t.open(creatorOf(c), there.URL, "write")
+		if err != nil {
+			return nil, err
+		}
+		partials = append(partials, partial)
+		urls[i] = c.AppURL(there.URL.Path)
+	}
+	state.headers = append(state.headers, request.Header{Name: concatHeader, Value: "final;" + strings.Join(urls, " ")})
+	return partials, nil
+}
+
+func (t ties) serve(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	state := c.State.(*parsed)
+	return forward.Amended(c, func(f *response.Forward) {
+		for _, header := range c.Request.Headers {
+			if slices.Contains([]string{metadataHeader, concatHeader}, fold.Header(header.Name)) {
+				f.Remove = append(f.Remove, header.Name)
+			}
+		}
+		for _, header := range state.headers {
+			f.SetHeader(header.Name, header.Value)
+		}
+		if state.creates {
+			f.Relocate = t.tie(creatorOf(c), c.URL.Path, c.Named[0])
+		}
+	})
+}
+
+// refine gives the status by which a client knows to begin again, or to wait.
+func refine(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	switch {
+	case c.Refusal.Code != response.CodeValidation:
+	case errors.Is(c.NamedError, errNotYours):
+		return response.Response{}, response.Refuse(http.StatusNotFound, response.CodeNotFound, c.Refusal.Message)
+	case errors.Is(c.NamedError, errNoKeys):
+		return response.Response{}, response.Unavailable(c.Refusal.Message)
+	}
+	return response.Response{}, c.Refusal
+}

@@ -1,0 +1,211 @@
+package upload
+
+import (
+	"errors"
+	"fmt"
+	"html"
+	"io"
+	"mime"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+var (
+	headerLine = regexp.MustCompile(`^([A-Za-z0-9-]+):[ \t]*([^\x00-\x08\x0a-\x1f\x7f]*?)[ \t]*$`)
+	// parameter ends a quoted value at the first quote, since only some parsers know an escaped one.
+	parameter = regexp.MustCompile(`^[ \t]*;[ \t]*([A-Za-z]+\*?)=(?:"([^"]*)"|([^\s"\\;,=()<>@:/\[\]?]+))`)
+	// hiddenParameter is what parsers that search for a name would find within another value.
+	hiddenParameter = regexp.MustCompile(`(?i)\b(?:(?:file)?name|boundary|charset)(?:\*\d*)*\s*=|content-disposition\s*:`)
+	boundaryText    = regexp.MustCompile(`^[A-Za-z0-9+_.()/:=?-]{1,70}$`)
+	extendedValue   = regexp.MustCompile(`^(?i:utf-8|iso-8859-1)'[A-Za-z0-9-]*'([^']*)$`)
+	plainText       = regexp.MustCompile(`^(?:text/plain(?:\s*;\s*charset="?([a-z0-9-]+)"?)?)?$`)
+	absolute        = regexp.MustCompile(`^[\s\p{Z}]*(?:[/\\]|[A-Za-z]:)`)
+)
+
+var (
+	errContentType = errors.New("send one Content-Type: multipart/form-data, with one boundary of letters, digits and dashes")
+	errHeaders     = errors.New("a part has a header that is repeated, folded or not valid: send each once, on one line")
+	errDisposition = errors.New(`a part's Content-Disposition can be read in more than one way: write form-data; name="NAME"; filename="NAME", with a quote as %22`)
+	errEncoded     = errors.New("a part is encoded, or is a form itself: send its bytes as they are")
+	errNotText     = errors.New("a field that the route reads is sent as a file, or under another spelling: send it once, as plain text")
+	errFilename    = errors.New("a file name is absolute, or has a . or .. segment: send a name within the folder")
+)
+
+// parseParameters reads a header's value that must begin with kind, and have only known parameters, each once.
+func parseParameters(value, kind string, known ...string) (parameters map[string]string, ok bool) {
+	if len(value) < len(kind) || !strings.EqualFold(value[:len(kind)], kind) {
+		return nil, false
+	}
+	parameters = map[string]string{}
+	for rest := value[len(kind):]; rest != "" && rest != ";"; {
+		match := parameter.FindStringSubmatch(rest)
+		if match == nil {
+			return nil, false
+		}
+		rest = rest[len(match[0]):]
+		name := strings.ToLower(match[1])
+		text := match[2] + match[3]
+		_, repeated := parameters[name]
+		// PHP takes single quotes for quotes.
+		unclear := strings.HasSuffix(text, `\`) || strings.HasPrefix(match[3], "'") || hiddenParameter.MatchString(text)
+		if repeated || unclear || !slices.Contains(known, name) {
+			return nil, false
+		}
+		parameters[name] = text
+	}
+	return parameters, true
+}
+
+func readContentType(req *request.Request) (boundary, charset string, err error) {
+	header := req.Headers.Only("content-type")
+	parameters, _ := parseParameters(header, "multipart/form-data", "boundary", "charset")
+	// Some servers choose their parser by a word anywhere in the header.
+	lower := strings.ToLower(header)
+	if !boundaryText.MatchString(parameters["boundary"]) || strings.Contains(lower, "urlencoded") || strings.Contains(lower, "octet-stream") {
+		return "", "", errContentType
+	}
+	return parameters["boundary"], parameters["charset"], req.CheckUncompressed()
+}
+
+// unstated is the length of a part without Content-Length.
+const unstated = -1
+
+// part is what its headers say of one.
+type part struct {
+	name   string
+	isFile bool
+	length int64
+	// declared marks a field that bears on the decision. Only such a one has its charset and text.
+	declared bool
+	charset  string
+	text     []byte
+}
+
+// parsePart reads header lines, each with its line ending, and the empty line after them.
+func parsePart(lines string, isDeclared func(name string) bool) (*part, error) {
+	headers, err := parseHeaders(lines)
+	if err != nil {
+		return nil, err
+	}
+	parameters, _ := parseParameters(headers["content-disposition"], "form-data", "name", "filename", "filename*")
+	name, named := parameters["name"]
+	if !named {
+		return nil, errDisposition
+	}
+	spellings := slices.Compact(append(readings(name), readings(fold.Escapes(name))...))
+	p := &part{name: name, isFile: len(parameters) > 1, length: unstated, declared: slices.ContainsFunc(spellings, isDeclared)}
+	if text, stated := headers["content-length"]; stated {
+		if p.length, err = strconv.ParseInt(text, 10, 64); err != nil || p.length < 0 {
+			return nil, errPartLength
+		}
+	}
+	if p.declared {
+		mediaType := plainText.FindStringSubmatch(strings.ToLower(headers["content-type"]))
+		if p.isFile || mediaType == nil || len(spellings) > 1 {
+			return nil, errNotText
+		}
+		p.charset = mediaType[1]
+	}
+	return p, checkFilenames(parameters)
+}
+
+func parseHeaders(lines string) (map[string]string, error) {
+	headers := map[string]string{}
+	for line := range strings.SplitSeq(strings.TrimSuffix(lines, crlf+crlf), crlf) {
+		match := headerLine.FindStringSubmatch(line)
+		if match == nil {
+			return nil, errHeaders
+		}
+		name := strings.ToLower(match[1])
+		if _, repeated := headers[name]; repeated {
+			return nil, errHeaders
+		}
+		headers[name] = match[2]
+		if err := checkOtherHeader(name, strings.ToLower(match[2])); err != nil {
+			return nil, err
+		}
+	}
+	return headers, nil
+}
+
+// checkOtherHeader fails for one that would give a part another name or content than it seems to have.
+func checkOtherHeader(name, value string) error {
+	switch name {
+	case "content-disposition":
+		return nil
+	case "content-transfer-encoding", "content-encoding":
+		if !slices.Contains([]string{"binary", "8bit", "7bit", "identity"}, value) {
+			return errEncoded
+		}
+	case "content-type":
+		// A saved web page is multipart/related, but no parser can split it without a boundary.
+		if strings.Contains(value, "boundary") || strings.Contains(value, "multipart/") && value != "multipart/related" {
+			return errEncoded
+		}
+		// Some parsers decode the file name by the part's charset.
+		var charset string
+		value, charset, _ = strings.Cut(value, "charset=")
+		if !request.ReadsAsUTF8(strings.Trim(charset, `"`), nil) {
+			return errCharset
+		}
+	}
+	if hiddenParameter.MatchString(name + ":" + value) {
+		return errDisposition
+	}
+	return nil
+}
+
+func (p *part) checkCharset() error {
+	if !request.ReadsAsUTF8(p.charset, p.text) {
+		return errCharset
+	}
+	return nil
+}
+
+func checkFilenames(parameters map[string]string) error {
+	names := readings(parameters["filename"])
+	if extended, found := parameters["filename*"]; found {
+		match := extendedValue.FindStringSubmatch(extended)
+		if match == nil {
+			return errDisposition
+		}
+		decoded, err := url.PathUnescape(match[1])
+		if err != nil {
+			return errDisposition
+		}
+		names = append(names, readings(decoded)...)
+	}
+	for _, name := range names {
+		path, err := confine.Parse(name)
+		if err != nil {
+			return fmt.Errorf("a file name %w", err)
+		}
+		if path.Traversal || absolute.MatchString(fold.Escapes(name)) {
+			return errFilename
+		}
+	}
+	return nil
+}
+
+// mailDecoder leaves the bytes of an unknown charset as they are.
+var mailDecoder = mime.WordDecoder{CharsetReader: func(_ string, input io.Reader) (io.Reader, error) { return input, nil }}
+
+// readings returns a name, and what else some parser makes of it: Flask drops backslashes, Django decodes HTML's
+// entities, and Java and ASP.NET the encoded words of mail.
+func readings(name string) []string {
+	all := []string{name}
+	words, _ := mailDecoder.DecodeHeader(name) // It fails only for a charset.
+	for _, reading := range []string{strings.ReplaceAll(name, `\`, ""), html.UnescapeString(name), words, strings.TrimSpace(name)} {
+		if !slices.Contains(all, reading) {
+			all = append(all, reading)
+		}
+	}
+	return all
+}

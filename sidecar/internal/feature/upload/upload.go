@@ -1,0 +1,125 @@
+// Package upload confines multipart forms. It judges the start of a form in the check, and the rest as it
+// streams. It takes only what every parser reads alike, which is much less than MIME allows.
+package upload
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/forward"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// charsetField tells some servers how to decode the others.
+const charsetField = "_charset_"
+
+const putFirst = "put it before the files"
+
+var (
+	errLate    = errors.New("a field that the route reads does not lie within the first 1 MiB of the form: " + putFirst)
+	errCharset = errors.New("the form's charset is not UTF-8: send UTF-8")
+)
+
+// New returns the feature.
+func New() feature.Feature {
+	return feature.Feature{Handlers: map[string]feature.Handler{bundle.UploadHandler: {Files: files, Serve: serve}}}
+}
+
+// head is the start of a form, as the check saw it.
+type head struct {
+	boundary string
+	// declared are the names of the fields that bear on the decision, and fields those that the head has.
+	declared []string
+	fields   request.Pairs
+}
+
+func files(c *feature.Call) ([]facts.File, error) {
+	h, err := readHead(c)
+	c.State = h
+	c.SetBody(request.NewForm(h.fields), err)
+	if err != nil {
+		return nil, err
+	}
+	folder, err := c.Place("write", c.Principal.Subject)
+	if errors.Is(err, request.ErrMissing) && !c.Request.HasWholeBody() {
+		err = fmt.Errorf("%w within the first 1 MiB of the form, and %s", err, putFirst)
+	}
+	return []facts.File{folder}, err
+}
+
+func readHead(c *feature.Call) (*head, error) {
+	req := c.Request
+	h := &head{declared: slices.Concat(c.Route.Parameters(), facts.OverrideParameters, []string{charsetField})}
+	var charset string
+	var err error
+	h.boundary, charset, err = readContentType(req)
+	if err != nil {
+		return h, err
+	}
+	s := newScanner(h.boundary, h.isDeclared)
+	if err := s.scan(req.Body, req.HasWholeBody()); err != nil {
+		return h, err
+	}
+	if s.inField() {
+		return h, errLate
+	}
+	charsets := []string{charset}
+	for _, field := range s.fields {
+		h.fields = append(h.fields, request.NewPair(field.name, string(field.text)))
+		if fold.SameParameter(charsetField, field.name) {
+			charsets = append(charsets, string(field.text))
+		}
+	}
+	for _, charset := range slices.Compact(charsets) {
+		if !request.ReadsAsUTF8(charset, []byte(h.fields.String())) {
+			return h, errCharset
+		}
+	}
+	return h, nil
+}
+
+// isDeclared reports whether some app would take a part for one of the declared fields.
+func (h *head) isDeclared(name string) bool {
+	return slices.ContainsFunc(h.declared, func(declared string) bool { return fold.SameParameter(declared, name) })
+}
+
+func serve(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	h := c.State.(*head)
+	return forward.Amended(c, func(f *response.Forward) {
+		if !c.Request.HasWholeBody() {
+			rest := newScanner(h.boundary, h.isDeclared)
+			rest.maxFields = len(h.fields)
+			f.Body = &guard{scanner: rest, maxBytes: c.Route.Spec.MaxBodyBytes}
+		}
+	})
+}
+
+// guard reads a form from its first byte, and holds back the headers of each part until they have passed.
+type guard struct {
+	*scanner
+
+	// maxBytes is zero when the body is not capped.
+	size, maxBytes int64
+}
+
+func (g *guard) Pass(piece []byte, last bool) ([]byte, error) {
+	unpassed := piece
+	if len(g.held) > 0 {
+		unpassed = slices.Concat(g.held, piece)
+	}
+	g.size += int64(len(piece))
+	if g.maxBytes > 0 && g.size > g.maxBytes {
+		return unpassed, response.ErrTooLarge
+	}
+	if err := g.scan(piece, last); err != nil {
+		return unpassed, err
+	}
+	return unpassed[:len(unpassed)-len(g.held)], nil
+}

@@ -1,0 +1,167 @@
+// Package webdav finds the files of a WebDAV request, and writes the request afresh so that every server acts on just those.
+package webdav
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/forward"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// needs are the operations of each method, on the request's own URL.
+var needs = map[string][]string{
+	"OPTIONS": {}, "PROPFIND": {"list"}, "GET": {"read"}, "HEAD": {"read"}, "COPY": {"read"}, "MOVE": {"read", "delete"}, "DELETE": {"delete"},
+	"PUT": {"write"}, "MKCOL": {"write"}, "PROPPATCH": {"write"}, "LOCK": {"write"}, "UNLOCK": {"write"},
+}
+
+var (
+	errMethod    = errors.New("the method is not one of WebDAV's: use one of RFC 4918")
+	errOtherHost = errors.New("the URL is of another host: copy and move within this one")
+	// WsgiDAV decodes a Destination before it cuts off the query and the last segment's parameters.
+	errDisputed = errors.New("servers disagree on a path with a ?, or with a ; in its last name: choose another name")
+)
+
+// New returns the feature.
+func New() feature.Feature {
+	return feature.Feature{Handlers: map[string]feature.Handler{bundle.WebDAVHandler: {Files: files, Serve: serve, Recover: narrow}}}
+}
+
+// parsed is what a request names.
+type parsed struct {
+	place facts.File
+	// destination is nil but for COPY and MOVE.
+	destination *facts.File
+	// rewritten are the headers that hold URLs, as the app is to get them.
+	rewritten request.Headers
+}
+
+// as returns a file for an operation. A root itself is never deleted.
+func as(operation string, file facts.File) facts.File {
+	file.Operation = operation
+	file.BelowRoot = operation == "delete"
+	return file
+}
+
+func files(c *feature.Call) (named []facts.File, err error) {
+	state := &parsed{}
+	c.State = state
+	operations, known := needs[c.Request.Method]
+	if !known {
+		return nil, errMethod
+	}
+	state.place, err = c.Place("", c.Principal.Subject)
+	if err != nil {
+		return nil, err
+	}
+	for _, operation := range operations {
+		named = append(named, as(operation, state.place))
+	}
+	if c.Request.Method == "COPY" || c.Request.Method == "MOVE" {
+		if err := state.readDestination(c); err != nil {
+			return nil, err
+		}
+		named = append(named, *state.destination)
+	}
+	tagged, err := state.readIf(c)
+	return append(named, tagged...), err
+}
+
+func (p *parsed) readDestination(c *feature.Call) error {
+	host, there, err := c.Destination()
+	if err != nil {
+		return err
+	}
+	file, err := fileAt(c, host, there, "write")
+	path := strings.TrimSuffix(there.URL.Path, "/")
+	if err == nil && (strings.Contains(path, "?") || strings.Contains(path[strings.LastIndexByte(path, '/')+1:], ";")) {
+		err = errDisputed
+	}
+	if err != nil {
+		return fmt.Errorf("in the Destination, %w", err)
+	}
+	p.destination = &file
+	p.rewritten = append(p.rewritten, request.Header{Name: "destination", Value: c.AppURL(there.URL.Path)})
+	return nil
+}
+
+// readIf returns the files whose state the request asks about.
+func (p *parsed) readIf(c *feature.Call) (tagged []facts.File, err error) {
+	header, err := c.Request.Header("if")
+	if errors.Is(err, request.ErrMissing) {
+		return nil, nil
+	} else if err != nil {
+		return nil, fmt.Errorf("the If header %w", err)
+	}
+	header, err = rewriteTags(header, func(tag string) (string, error) {
+		host, there, err := c.At(tag)
+		if err != nil {
+			return "", err
+		}
+		file, err := fileAt(c, host, there, "read")
+		tagged = append(tagged, file)
+		return c.AppURL(there.URL.Path), err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("in the If header, %w", err)
+	}
+	p.rewritten = append(p.rewritten, request.Header{Name: "if", Value: header})
+	return tagged, nil
+}
+
+func fileAt(c *feature.Call, host string, there *facts.Values, operation string) (facts.File, error) {
+	if !c.IsOwnHost(host) {
+		return facts.File{}, errOtherHost
+	}
+	return there.Place(operation, c.Principal.Subject)
+}
+
+func serve(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	state := c.State.(*parsed)
+	allows := func(operation string) bool { return c.Allows(ctx, as(operation, state.place)) }
+	if c.Request.Method == http.MethodOptions && !slices.ContainsFunc([]string{"list", "read", "write"}, allows) {
+		// The app's answer would tell what is there.
+		return options(), nil
+	}
+	return forward.Amended(c, func(f *response.Forward) {
+		for _, header := range state.rewritten {
+			f.SetHeader(header.Name, header.Value)
+		}
+		switch {
+		case state.destination == nil:
+			f.Remove = append(f.Remove, "destination")
+		case !c.Allows(ctx, as("delete", *state.destination)):
+			// Replacing a folder deletes all that was in it.
+			f.SetHeader("overwrite", "F")
+		}
+	})
+}
+
+// narrow serves a refused request that needs less than its method does: one about a single file, or a folder above a root.
+func narrow(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	if c.NamedError != nil || c.Request.Method != "PROPFIND" && c.Request.Method != "MKCOL" {
+		return response.Response{}, c.Refusal
+	}
+	state := c.State.(*parsed)
+	asRead := slices.Concat([]facts.File{as("read", state.place)}, c.Named[1:])
+	if c.Request.Method != "PROPFIND" || !isShallow(c) || !c.Allows(ctx, asRead...) {
+		return guide(ctx, c, state.place)
+	}
+	c.Named = asRead
+	if refusal := c.Authorize(ctx); refusal != nil {
+		return response.Response{}, refusal
+	}
+	return serve(ctx, c)
+}
+
+func isShallow(c *feature.Call) bool {
+	return c.Request.Headers.Only("depth") == "0"
+}
