@@ -84,6 +84,11 @@ test-keycloak: build ## Sign in and out through Keycloak, in Chromium; needs Jav
 	hack/fetch-keycloak.sh bin/keycloak
 	go test -tags keycloak -count=1 -v -run Keycloak ./test/browser
 
+.PHONY: test-valkey
+test-valkey: ## Run the store's tests, failovers included, with Valkey in place of Redis; needs micromamba
+	hack/fetch-valkey.sh bin/valkey
+	PATH="$(CURDIR)/bin/valkey:$$PATH" go test -count=1 ./sidecar/internal/store
+
 .PHONY: test-node
 test-node: build bin/kubectl bin/helm ## Run the chart and the images under a real kubelet; needs root, or LOAD_IMAGE and a cluster in KUBECONFIG
 	hack/node/test.sh $(RELEASE)

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -16,9 +17,11 @@ func (g *gateCompiler) compileRedis(at field) {
 		return
 	}
 	redis := &bundle.Redis{Database: int(spec.Database), Username: spec.Username, TLS: spec.TLS != nil}
+	others := g.compileDiscovery(at, redis)
 	// An address that the schema refused may hold a password.
 	if at.valid() {
 		redis.Address = spec.Address
+		redis.OtherAddresses = strings.Join(sortedStrings(others), " ")
 	}
 	if spec.PasswordSecretRef != nil {
 		redis.Password = g.useSecret(at.child("passwordSecretRef"), spec.PasswordSecretRef, oneValue)
@@ -30,6 +33,26 @@ func (g *gateCompiler) compileRedis(at field) {
 		}
 	}
 	g.config.Redis = redis
+}
+
+// compileDiscovery reads how the primary is found, and returns the other addresses at which to ask.
+func (g *gateCompiler) compileDiscovery(at field, redis *bundle.Redis) []v1alpha1.RedisAddress {
+	switch spec := g.spec.Store.Redis; {
+	case spec.Sentinel != nil && spec.Cluster != nil:
+		at.child("cluster").invalid("", "has no Sentinel: keep one of cluster and sentinel")
+	case spec.Cluster != nil && spec.Database != 0:
+		at.child("database").invalid("", "is always 0 in a cluster: remove it")
+	case spec.Cluster != nil:
+		redis.Cluster = true
+		return spec.Cluster.OtherAddresses
+	case spec.Sentinel != nil:
+		redis.MasterName = string(spec.Sentinel.MasterName)
+		if ref := spec.Sentinel.PasswordSecretRef; ref != nil {
+			redis.SentinelPassword = g.useSecret(at.child("sentinel.passwordSecretRef"), ref, oneValue)
+		}
+		return spec.Sentinel.OtherAddresses
+	}
+	return nil
 }
 
 // checkStore says what a Gate in a cluster loses without Redis.

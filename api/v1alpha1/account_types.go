@@ -138,13 +138,15 @@ type LoginLimits struct {
 
 // FailureLimit is an exact sliding window of failures.
 type FailureLimit struct {
-	// Failures is how many a window holds.
+	// Failures is how many a window holds. Left out, it is the built-in number.
+	// +optional
 	// +kubebuilder:validation:Minimum=1
 	// +kubebuilder:validation:Maximum=1000000
-	Failures int32 `json:"failures"`
+	Failures int32 `json:"failures,omitempty"`
 
-	// Per is the window's length.
-	Per Duration `json:"per"`
+	// Per is the window's length. Left out, it is the built-in one.
+	// +optional
+	Per Duration `json:"per,omitempty"`
 }
 
 // UserID returns the ID that objects name the user by.

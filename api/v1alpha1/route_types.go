@@ -198,7 +198,7 @@ type FileCheck struct {
 	RelativeToRoot bool `json:"relativeToRoot,omitempty"`
 
 	// Optional passes over the check if the request has none of the values of path and filename, or of each, in
-	// any spelling. Left out, a missing value is a 400.
+	// any spelling. Without a filename, a path that it names is checked alone. Left out, a missing value is a 400.
 	// +optional
 	Optional bool `json:"optional,omitempty"`
 }

@@ -148,12 +148,20 @@ type Store struct {
 	Redis *Redis `json:"redis,omitempty"`
 }
 
-// Redis is a Redis or Valkey server.
+// Redis is a Redis or Valkey server, or several that stand in for each other.
 type Redis struct {
-	// Address is the server's host and port.
+	// Address is the host and port of the server, of a Sentinel, or of a node of the cluster.
 	// +kubebuilder:validation:MaxLength=300
 	// +kubebuilder:validation:Pattern=`^[^/@\s]+:[0-9]{1,5}$`
 	Address string `json:"address"`
+
+	// Sentinel asks the Sentinel at address which server is the primary. Left out, none is asked.
+	// +optional
+	Sentinel *RedisSentinel `json:"sentinel,omitempty"`
+
+	// Cluster finds, by the node at address, the shard that holds this Gate's keys. Left out, the server is no cluster.
+	// +optional
+	Cluster *RedisCluster `json:"cluster,omitempty"`
 
 	// Database is the database's number. Left out, it is 0.
 	// +optional
@@ -172,6 +180,35 @@ type Redis struct {
 	// TLS, even when empty, encrypts the connection. Left out, it is plain TCP.
 	// +optional
 	TLS *RedisTLS `json:"tls,omitempty"`
+}
+
+// RedisAddress is a host and a port.
+//
+// +kubebuilder:validation:MaxLength=300
+// +kubebuilder:validation:Pattern=`^[^/@\s]+:[0-9]{1,5}$`
+type RedisAddress string
+
+// RedisCluster says how to find a shard of a cluster.
+type RedisCluster struct {
+	// OtherAddresses are nodes to ask when the first does not answer. Left out, there are none.
+	// +optional
+	// +kubebuilder:validation:MaxItems=16
+	OtherAddresses []RedisAddress `json:"otherAddresses,omitempty"`
+}
+
+// RedisSentinel says how to ask Sentinel for the primary.
+type RedisSentinel struct {
+	// MasterName is the name under which Sentinel monitors the servers.
+	MasterName Identifier `json:"masterName"`
+
+	// OtherAddresses are Sentinels to ask when the first does not answer. Left out, there are none.
+	// +optional
+	// +kubebuilder:validation:MaxItems=16
+	OtherAddresses []RedisAddress `json:"otherAddresses,omitempty"`
+
+	// PasswordSecretRef names the Sentinels' own password. Left out, none is sent to them.
+	// +optional
+	PasswordSecretRef *SecretKeyRef `json:"passwordSecretRef,omitempty"`
 }
 
 // RedisTLS says how to verify a Redis server.

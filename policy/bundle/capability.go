@@ -14,8 +14,11 @@ const People Capability = "people"
 // Apps is WebDAV, uploads, tus, and the settings of routes and Gates that came with them.
 const Apps Capability = "apps"
 
+// RedisDiscovery is finding the primary by Sentinel, or in a cluster.
+const RedisDiscovery Capability = "redis-discovery"
+
 // capabilities are those of this release.
-var capabilities = []Capability{SubscriptedNames, People, Apps}
+var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery}
 
 // Capabilities returns those of this release.
 func Capabilities() []Capability { return slices.Clone(capabilities) }

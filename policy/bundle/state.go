@@ -33,6 +33,13 @@ type Redis struct {
 	TLS        bool     `json:"tls,omitzero"`
 	CA         SecretID `json:"ca,omitzero"`
 	ServerName string   `json:"server_name,omitzero"`
+
+	// With a MasterName, Address is a Sentinel's, and with Cluster a node's. So are OtherAddresses, which are joined
+	// by spaces, so that the type can be compared.
+	MasterName       string   `json:"master_name,omitzero"`
+	SentinelPassword SecretID `json:"sentinel_password,omitzero"`
+	Cluster          bool     `json:"cluster,omitzero"`
+	OtherAddresses   string   `json:"other_addresses,omitzero"`
 }
 
 // S3Bucket says where a FileBucket's files are.

@@ -51,6 +51,14 @@ func (r *Redis) connect(tb testing.TB) redis.Conn {
 	return server
 }
 
+// Do runs a command, which must succeed.
+func (r *Redis) Do(tb testing.TB, command string, args ...any) any {
+	tb.Helper()
+	reply, err := r.connect(tb).Do(command, args...)
+	Must(tb, err)
+	return reply
+}
+
 // Dump returns commands that write the server's keys again, in any version of Redis.
 func (r *Redis) Dump(tb testing.TB) (commands [][]string) {
 	tb.Helper()

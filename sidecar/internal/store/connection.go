@@ -2,10 +2,7 @@ package store
 
 import (
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
-	"fmt"
 	"log/slog"
 	"strings"
 	"sync"
@@ -25,18 +22,6 @@ const (
 	maxConnections = 64
 )
 
-// RedisOptions say how to reach a server. They can be compared.
-type RedisOptions struct {
-	// Scope is NAMESPACE/GATE.
-	Scope              string
-	Address            string
-	Database           int
-	Username, Password string
-	TLS                bool
-	// CA is in PEM. Empty, the system's roots verify the server.
-	CA, ServerName string
-}
-
 // Listener hears of sessions that any sidecar has ended.
 type Listener struct {
 	Ended func(id Key)
@@ -46,7 +31,7 @@ type Listener struct {
 
 // Redis is a Store that sidecars share, in Redis or Valkey.
 type Redis struct {
-	dial   func(context.Context) (redis.Conn, error)
+	dialer *dialer
 	pool   *redis.Pool
 	prefix string
 	local  *Windows
@@ -65,29 +50,14 @@ type outage struct {
 	until time.Time
 }
 
-func (o RedisOptions) dialer() (func(context.Context) (redis.Conn, error), error) {
-	verification := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: o.ServerName}
-	if o.CA != "" {
-		verification.RootCAs = x509.NewCertPool()
-		if !verification.RootCAs.AppendCertsFromPEM([]byte(o.CA)) {
-			return nil, errors.New("the CA of Redis has no certificate in PEM")
-		}
-	}
-	return func(ctx context.Context) (redis.Conn, error) {
-		return redis.DialContext(ctx, "tcp", o.Address, redis.DialDatabase(o.Database), redis.DialUsername(o.Username), redis.DialPassword(o.Password),
-			redis.DialUseTLS(o.TLS), redis.DialTLSConfig(verification), redis.DialTLSHandshakeTimeout(callTimeout),
-			redis.DialConnectTimeout(callTimeout), redis.DialReadTimeout(callTimeout), redis.DialWriteTimeout(callTimeout))
-	}, nil
-}
-
 // NewRedis does not wait for the server. Close the store when done.
 func NewRedis(options RedisOptions, local *Windows, listener Listener, log *slog.Logger) (*Redis, error) {
-	dial, err := options.dialer()
+	dialer, err := newDialer(options)
 	if err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	r := &Redis{dial: dial, prefix: fmt.Sprintf("pinfold:v%d:%s:", formatVersion, options.Scope), local: local, log: log, stop: stop}
+	r := &Redis{dialer: dialer, prefix: options.prefix(), local: local, log: log, stop: stop}
 	r.pool = &redis.Pool{DialContext: r.dialPooled, MaxActive: maxConnections, MaxIdle: maxConnections, Wait: true, IdleTimeout: time.Minute, TestOnBorrow: r.vet}
 	r.listened.Go(func() {
 		for ctx.Err() == nil {
@@ -125,7 +95,7 @@ type pooled struct {
 
 func (r *Redis) dialPooled(ctx context.Context) (redis.Conn, error) {
 	generation := r.generation.Load()
-	connection, err := r.dial(ctx)
+	connection, err := r.dialer.dial(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -141,10 +111,11 @@ func (r *Redis) vet(connection redis.Conn, _ time.Time) error {
 }
 
 // isDemoted reports whether a server refused a command because it is no longer the primary. It keeps its
-// connections, while its Service or DNS name has moved on. Redis 6 wraps the error of a script.
+// connections, while its Service, DNS name or cluster's slot has moved on. Redis 6 wraps the error of a script.
 func isDemoted(err error) bool {
 	answer, answered := errors.AsType[redis.Error](err)
-	return answered && (strings.Contains(string(answer), "READONLY") || strings.HasPrefix(string(answer), "MASTERDOWN"))
+	kind, _, _ := strings.Cut(string(answer), " ")
+	return answered && (strings.Contains(string(answer), "READONLY") || kind == "MASTERDOWN" || kind == "MOVED" || kind == "CLUSTERDOWN")
 }
 
 // spoilsConnections is false where a server refuses one command, as a full one does, and may take the next.
@@ -162,8 +133,9 @@ func (r *Redis) probe(ctx context.Context) {
 			return
 		case <-time.After(pingInterval):
 		}
-		_, err := r.try(ctx, func(connection redis.Conn) (any, error) { return connection.Do("DEL", r.prefix+"probe") })
-		if spoilsConnections(err) {
+		_, err := r.try(ctx, func(connection redis.Conn) (any, error) { return connection.Do("DEL", r.prefix+probeKey) })
+		// Sentinel names a new primary some seconds before it tells the old one.
+		if moved := r.dialer.refresh(ctx); moved || spoilsConnections(err) {
 			r.generation.Add(1)
 		}
 	}
@@ -224,7 +196,7 @@ func (r *Redis) note(err error) {
 // listen returns why the subscription broke, or nil if it is of a past generation.
 func (r *Redis) listen(ctx context.Context, listener Listener) error {
 	generation := r.generation.Load()
-	connection, err := r.dial(ctx)
+	connection, err := r.dialer.dial(ctx)
 	if err != nil {
 		return err
 	}

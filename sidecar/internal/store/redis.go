@@ -36,6 +36,8 @@ const (
 	usedKeys     = "used:"
 	eventsKey    = "events"
 	endedChannel = "ended"
+	// probeKey is never set.
+	probeKey = "probe"
 )
 
 func (r *Redis) key(kind string, k Key) string { return r.prefix + kind + k.String() }

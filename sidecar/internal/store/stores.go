@@ -65,6 +65,7 @@ func redisOptions(scope string, spec *bundle.Redis, secrets bundle.Secrets) (opt
 	options = RedisOptions{
 		Scope: scope, Address: spec.Address, Database: spec.Database, Username: spec.Username, Password: secret(spec.Password),
 		TLS: spec.TLS, CA: secret(spec.CA), ServerName: spec.ServerName,
+		MasterName: spec.MasterName, SentinelPassword: secret(spec.SentinelPassword), Cluster: spec.Cluster, OtherAddresses: spec.OtherAddresses,
 	}
 	return options, err
 }

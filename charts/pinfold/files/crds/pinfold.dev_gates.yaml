@@ -78,13 +78,15 @@ spec:
                           none has. Left out, it is 10 failures in 30m.
                         properties:
                           failures:
-                            description: Failures is how many a window holds.
+                            description: Failures is how many a window holds. Left
+                              out, it is the built-in number.
                             format: int32
                             maximum: 1000000
                             minimum: 1
                             type: integer
                           per:
-                            description: Per is the window's length.
+                            description: Per is the window's length. Left out, it
+                              is the built-in one.
                             maxLength: 32
                             type: string
                             x-kubernetes-validations:
@@ -93,22 +95,21 @@ spec:
                               rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
                                 && duration(self) >= duration('1s') && duration(self)
                                 <= duration('87600h')
-                        required:
-                        - failures
-                        - per
                         type: object
                       address:
                         description: Address counts by the client's address. Left
                           out, it is 5 failures in 15m.
                         properties:
                           failures:
-                            description: Failures is how many a window holds.
+                            description: Failures is how many a window holds. Left
+                              out, it is the built-in number.
                             format: int32
                             maximum: 1000000
                             minimum: 1
                             type: integer
                           per:
-                            description: Per is the window's length.
+                            description: Per is the window's length. Left out, it
+                              is the built-in one.
                             maxLength: 32
                             type: string
                             x-kubernetes-validations:
@@ -117,9 +118,6 @@ spec:
                               rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
                                 && duration(self) >= duration('1s') && duration(self)
                                 <= duration('87600h')
-                        required:
-                        - failures
-                        - per
                         type: object
                     type: object
                   prefix:
@@ -706,7 +704,7 @@ spec:
                           optional:
                             description: |-
                               Optional passes over the check if the request has none of the values of path and filename, or of each, in
-                              any spelling. Left out, a missing value is a 400.
+                              any spelling. Without a filename, a path that it names is checked alone. Left out, a missing value is a 400.
                             type: boolean
                           path:
                             description: Path is the file's path in the bucket or,
@@ -1218,10 +1216,27 @@ spec:
                       Left out, each sidecar keeps its own.
                     properties:
                       address:
-                        description: Address is the server's host and port.
+                        description: Address is the host and port of the server, of
+                          a Sentinel, or of a node of the cluster.
                         maxLength: 300
                         pattern: ^[^/@\s]+:[0-9]{1,5}$
                         type: string
+                      cluster:
+                        description: Cluster finds, by the node at address, the shard
+                          that holds this Gate's keys. Left out, the server is no
+                          cluster.
+                        properties:
+                          otherAddresses:
+                            description: OtherAddresses are nodes to ask when the
+                              first does not answer. Left out, there are none.
+                            items:
+                              description: RedisAddress is a host and a port.
+                              maxLength: 300
+                              pattern: ^[^/@\s]+:[0-9]{1,5}$
+                              type: string
+                            maxItems: 16
+                            type: array
+                        type: object
                       database:
                         description: Database is the database's number. Left out,
                           it is 0.
@@ -1245,6 +1260,47 @@ spec:
                         required:
                         - key
                         - name
+                        type: object
+                      sentinel:
+                        description: Sentinel asks the Sentinel at address which server
+                          is the primary. Left out, none is asked.
+                        properties:
+                          masterName:
+                            description: MasterName is the name under which Sentinel
+                              monitors the servers.
+                            maxLength: 512
+                            minLength: 1
+                            type: string
+                          otherAddresses:
+                            description: OtherAddresses are Sentinels to ask when
+                              the first does not answer. Left out, there are none.
+                            items:
+                              description: RedisAddress is a host and a port.
+                              maxLength: 300
+                              pattern: ^[^/@\s]+:[0-9]{1,5}$
+                              type: string
+                            maxItems: 16
+                            type: array
+                          passwordSecretRef:
+                            description: PasswordSecretRef names the Sentinels' own
+                              password. Left out, none is sent to them.
+                            properties:
+                              key:
+                                description: Key is the entry's key.
+                                maxLength: 253
+                                pattern: ^[A-Za-z0-9_.-]+$
+                                type: string
+                              name:
+                                description: Name is the Secret's name.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                            required:
+                            - key
+                            - name
+                            type: object
+                        required:
+                        - masterName
                         type: object
                       tls:
                         description: TLS, even when empty, encrypts the connection.
