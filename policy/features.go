@@ -61,6 +61,7 @@ func (g *gateCompiler) addBuiltInRoutes(open bool) {
 			r.rule.BuiltIn = !r.asksCustom
 			route := bundle.Route{Match: r.match, BuiltIn: true, ReadsBody: r.readsBody, Limits: limits, MaxBodyBytes: maxBuiltInBodyBytes}
 			route.Anonymous = slices.Equal(r.rule.Accept, anyone.Accept)
+			route.TakesBasic = g.spec.Identity.BasicAuth && slices.Contains(r.rule.Accept, "token")
 			route.Stream = r.stream
 			route.Watched = r.stream
 			if r.requires != "" {

@@ -20,6 +20,11 @@ rules:
   - apiGroups: [pinfold.dev]
     resources: [gates, filebuckets, pathgrants, apitokens, tokentargets, permits, revocations, accounts, invites, shares]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+  # pinfold account create looks there for names that were used before.
+  - apiGroups: [""]
+    resources: [configmaps]
+    resourceNames: [pinfold-accounts]
+    verbs: [get]
 ---
 # Gives and takes access. It cannot change how a workload is protected, or undo a sign-out.
 apiVersion: rbac.authorization.k8s.io/v1

@@ -11,4 +11,7 @@ resources:
 patches:
   # The pods share their sessions through Redis.
   - target: {kind: Gate}
-    patch: '[{op: add, path: /spec/store, value: {redis: {address: "redis:6379"}}}]'
+    patch: |
+      - op: add
+        path: /spec/store
+        value: {redis: {address: "redis:6379"}}

@@ -17,6 +17,12 @@ const (
 	maxEntries = 35_000
 )
 
+// In a cluster, the ledger is this entry of this ConfigMap.
+const (
+	LedgerConfigMap = "pinfold-accounts"
+	LedgerEntry     = "ledger"
+)
+
 // ledger remembers what may happen only once, after the objects that showed it are gone. Its entries are digests.
 type ledger map[string]bool
 
@@ -50,6 +56,12 @@ func parseLedger(text []byte) (ledger, error) {
 		l[entry] = true
 	}
 	return l, nil
+}
+
+// WasUsed reports whether a ledger, which may be empty, says that an Account has had a user ID.
+func WasUsed(text []byte, user string) (bool, error) {
+	l, err := parseLedger(text)
+	return l[nameEntry(user)], err
 }
 
 func (l ledger) text() []byte {

@@ -118,6 +118,37 @@ func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
 	return nil
 }
 
+// dropLostSubjects does for Accounts what vouch does for a provider's users. The compiler passes over a lost subject
+// at once, and this keeps it from coming back.
+func (r *Registrar) dropLostSubjects(ctx context.Context, accounts []*v1alpha1.Account) (failures error) {
+	byOwner := map[string]*v1alpha1.AccountSpec{}
+	for _, account := range accounts {
+		byOwner[digest(account.Spec.UserID())] = &account.Spec
+	}
+	tokens, tokensErr := r.Store.Known(ctx, v1alpha1.KindAPIToken)
+	shares, sharesErr := r.Store.Known(ctx, v1alpha1.KindShare)
+	for _, object := range slices.Concat(tokens, shares) {
+		owner := byOwner[object.GetLabels()[labelOwner]]
+		isLost := func(subject v1alpha1.Subject) bool { return !hasSubject(owner, subject) }
+		if subjects, _ := recordOf(object); owner == nil || !r.isMadeHere(object) || !slices.ContainsFunc(*subjects, isLost) {
+			continue
+		}
+		changed := object.DeepCopyObject().(Object)
+		subjects, _ := recordOf(changed)
+		*subjects = slices.DeleteFunc(*subjects, isLost)
+		failures = errors.Join(failures, r.Store.Update(ctx, changed))
+	}
+	return errors.Join(failures, tokensErr, sharesErr)
+}
+
+func hasSubject(account *v1alpha1.AccountSpec, subject v1alpha1.Subject) bool {
+	if subject.Email != "" {
+		return !account.EmailUnverified && strings.EqualFold(string(subject.Email), string(account.Prefix)+string(account.Email))
+	}
+	group, isOurs := strings.CutPrefix(string(subject.Group), string(account.Prefix))
+	return isOurs && slices.Contains(account.Groups, v1alpha1.Identifier(group))
+}
+
 func recordOf(object Object) (*[]v1alpha1.Subject, **metav1.Time) {
 	if token, isToken := object.(*v1alpha1.APIToken); isToken {
 		return &token.Spec.OwnerSubjects, &token.Spec.OwnerSubjectsExpireAt

@@ -126,8 +126,9 @@ func (r *Registrar) markClaimed(ctx context.Context, entry string, by v1alpha1.U
 	return err
 }
 
-// Settle notes every Account in the ledger, finishes any sign-up that a crash has interrupted, and keeps a
-// bootstrap token for just as long as there has never been an account. Call it when Accounts or the Gate change.
+// Settle notes every Account in the ledger, finishes any sign-up that a crash has interrupted, takes from tokens
+// and Shares what their owners have lost, and keeps a bootstrap token for just as long as there has never been an
+// account. Call it when Accounts or the Gate change.
 func (r *Registrar) Settle(ctx context.Context) error {
 	if r.Gate.Spec.Accounts == nil {
 		return r.keepBootstrapToken(ctx, false)
@@ -142,7 +143,7 @@ func (r *Registrar) Settle(ctx context.Context) error {
 	if slices.ContainsFunc(reg.accounts, unsettled) {
 		err = r.changeRegister(ctx, func(context.Context, *register) error { return nil })
 	}
-	return errors.Join(err, r.keepBootstrapToken(ctx, !reg.everHadAccount()))
+	return errors.Join(err, r.dropLostSubjects(ctx, reg.accounts), r.keepBootstrapToken(ctx, !reg.everHadAccount()))
 }
 
 func (r *Registrar) keepBootstrapToken(ctx context.Context, wanted bool) error {

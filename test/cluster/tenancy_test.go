@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -56,7 +57,7 @@ func TestTenantsStayApart(t *testing.T) {
 		for _, request := range cluster.OperatorRequests(t) {
 			switch uri, _ := url.QueryUnescape(request.RequestURI); {
 			case request.ObjectRef.Resource != "secrets", request.Verb == "create", request.ObjectRef.Name == "pinfold-certificate":
-			case strings.Contains(uri, "labelSelector=pinfold.dev/secret=true"):
+			case regexp.MustCompile(`labelSelector=([^&]*,)?pinfold.dev/secret=true`).MatchString(uri):
 				selected++
 			default:
 				t.Errorf("the operator made the request %s %s", request.Verb, uri)

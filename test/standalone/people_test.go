@@ -86,4 +86,9 @@ func TestPinfoldAccountMakesAccountsAndResetsPasswords(t *testing.T) {
 	pf.Expect(t, e2e.Call("GET /account", inState), "403 PASSWORD_CHANGE_REQUIRED")
 	pf.Expect(t, changePassword(inState), e2e.Answered)
 	pf.Expect(t, e2e.Call("GET /account", pf.Expect(t, login("omar", "eight grey herons"), e2e.Answered).Cookie()), e2e.Allowed)
+
+	e2e.Must(t, os.RemoveAll(filepath.Join(pf.StateDir, "objects")))
+	if err := account(policytest.Password, "create", "Omar", "--state", pf.StateDir); err == nil || !strings.Contains(err.Error(), "an earlier account") {
+		t.Errorf("a former name got %v", err)
+	}
 }

@@ -12,15 +12,14 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+
+	"pinfold.dev/pinfold/internal/registrar"
 )
 
 // +kubebuilder:rbac:groups="",resources=configmaps,verbs=create
 // +kubebuilder:rbac:groups="",resources=configmaps,resourceNames=pinfold-accounts,verbs=get;update
 
 const (
-	ledgerName  = "pinfold-accounts"
-	ledgerEntry = "ledger"
-
 	// lockAnnotation holds the time until which a replica has the ledger.
 	lockAnnotation = "pinfold.dev/locked-until"
 	// workTime is how long the holder may work. The rest of lockTime is for clocks that differ, and late writes.
@@ -31,13 +30,13 @@ const (
 
 // readLedger returns one with no resource version if there is none.
 func (s store) readLedger(ctx context.Context) (*corev1.ConfigMap, error) {
-	ledger := &corev1.ConfigMap{ObjectMeta: metav1.ObjectMeta{Namespace: s.gate.Namespace, Name: ledgerName}}
-	return ledger, client.IgnoreNotFound(s.Live.Get(ctx, s.key(ledgerName), ledger))
+	ledger := &corev1.ConfigMap{ObjectMeta: metav1.ObjectMeta{Namespace: s.gate.Namespace, Name: registrar.LedgerConfigMap}}
+	return ledger, client.IgnoreNotFound(s.Live.Get(ctx, s.key(registrar.LedgerConfigMap), ledger))
 }
 
 func (s store) Ledger(ctx context.Context) ([]byte, error) {
 	ledger, err := s.readLedger(ctx)
-	return []byte(ledger.Data[ledgerEntry]), err
+	return []byte(ledger.Data[registrar.LedgerEntry]), err
 }
 
 func (s store) ChangeLedger(ctx context.Context, change func(context.Context, []byte) []byte) error {
@@ -52,14 +51,14 @@ func (s store) ChangeLedger(ctx context.Context, change func(context.Context, []
 		return s.lock(ctx, ledger, lockedAt)
 	})
 	if err != nil {
-		return fmt.Errorf("locking the ConfigMap %s: %w", ledgerName, err)
+		return fmt.Errorf("locking the ConfigMap %s: %w", registrar.LedgerConfigMap, err)
 	}
 	// Neither the work nor the unlocking is broken off for a caller who has gone.
 	held, release := context.WithDeadline(context.WithoutCancel(ctx), lockedAt.Add(lockTime))
 	defer release()
 	working, stop := context.WithDeadline(held, lockedAt.Add(workTime))
 	defer stop()
-	ledger.Data = map[string]string{ledgerEntry: string(change(working, []byte(ledger.Data[ledgerEntry])))}
+	ledger.Data = map[string]string{registrar.LedgerEntry: string(change(working, []byte(ledger.Data[registrar.LedgerEntry])))}
 	delete(ledger.Annotations, lockAnnotation)
 	return s.Live.Update(held, ledger)
 }

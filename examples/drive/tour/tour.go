@@ -52,8 +52,8 @@ AGENCY='Authorization: Bearer %[6]s'
 curl -s -H "$ALICE" %[1]s/folders/alice/trip/
 curl -s -H "$ALICE" %[2]s/files/alice/notes.txt
 
-# She reaches into the folder of Bob and is signed out, even of her own.
-curl -s -H "$ALICE" %[1]s/files/bob/diary.txt
+# A script in her page reaches into the folder of Bob, and she is signed out, even of her own.
+curl -s -H "$ALICE" -H 'Sec-Fetch-Site: same-origin' -H 'Sec-Fetch-Dest: empty' %[1]s/files/bob/diary.txt
 curl -s -H "$ALICE" %[2]s/files/alice/notes.txt
 
 # A read token of Bob reads, and is refused a write.

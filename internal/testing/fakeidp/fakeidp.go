@@ -32,6 +32,8 @@ type Provider struct {
 	Failure string
 	// NoRefresh leaves the refresh token out.
 	NoRefresh bool
+	// NoIDToken leaves that out.
+	NoIDToken bool
 	// Calls counts those of the token endpoint, and Issued holds each token that it gave.
 	Calls  int
 	Issued []string
@@ -120,6 +122,9 @@ func (p *Provider) redeem(r *http.Request) (status int, answer policytest.Claims
 	refresh := rand.Text()
 	p.Issued = append(p.Issued, id, access, refresh)
 	answer = policytest.Claims{"token_type": "Bearer", "id_token": id, "access_token": access}
+	if p.NoIDToken {
+		delete(answer, "id_token")
+	}
 	if !p.NoRefresh {
 		answer["refresh_token"] = refresh
 		p.codes[refresh] = url.Values{}

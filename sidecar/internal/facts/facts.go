@@ -79,7 +79,11 @@ func (v *Values) files(subject string) ([]File, error) {
 			continue
 		}
 		err := v.each(check.Each, subject, func(s scope) error {
-			if check.Optional && v.lacks(s, check.Path, check.Filename) {
+			check := check
+			if check.Optional {
+				check = v.remainder(check, s)
+			}
+			if check == nil {
 				return nil
 			}
 			if len(files) == MaxItems {

@@ -2,10 +2,26 @@ package facts
 
 import (
 	"errors"
+	"strings"
 
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/route"
 )
+
+// remainder returns what is left of an optional check for a request, or nil. A folder that the request names is
+// checked even without a file's name, for which the app may have a default.
+func (v *Values) remainder(check *route.FileCheck, s scope) *route.FileCheck {
+	switch {
+	case v.lacks(s, check.Path, check.Filename) && (v.lacks(s, check.Path) || len(check.Path.Refs()) == 0):
+		return nil
+	case v.lacks(s, check.Filename):
+		folder := *check
+		folder.Filename = nil
+		return &folder
+	}
+	return check
+}
 
 // lacks reports whether some templates read a value that a request may leave out, and it has none of those.
 func (v *Values) lacks(s scope, templates ...template.Template) (lacks bool) {
@@ -35,5 +51,17 @@ func (v *Values) isAbsent(ref template.Ref, s scope) bool {
 }
 
 func (v *Values) bodyLacks(name string) bool {
-	return !v.Route.Spec.ReadsBody || v.Request.HasNoBody() || v.parseBody() == nil && v.body.Lacks(name)
+	if v.Request.HasNoBody() {
+		return true
+	}
+	if v.Route.Spec.ReadsBody {
+		return v.parseBody() == nil && v.body.Lacks(name)
+	}
+	// Many apps look for a parameter of the query in a form too.
+	for contentType := range v.Request.Headers.All("content-type") {
+		if lower := strings.ToLower(contentType); strings.Contains(lower, "urlencoded") || strings.Contains(lower, "multipart") {
+			return false
+		}
+	}
+	return true
 }

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
@@ -38,5 +39,6 @@ func (v *Values) harmlessOverride(method string, err error) bool {
 	if method == "" || method == v.Request.Method {
 		return true
 	}
-	return v.Request.Method == http.MethodPost && v.Route.Takes(method, v.URL)
+	// What a tus request needs goes by its method.
+	return v.Request.Method == http.MethodPost && v.Route.Spec.Protocol != bundle.TusHandler && v.Route.Takes(method, v.URL)
 }

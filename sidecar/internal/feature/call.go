@@ -36,6 +36,8 @@ type Call struct {
 	AlwaysCheckOrigin, Revalidate bool
 	// Forgiven is set by a feature, for a request that is then never a violation.
 	Forgiven bool
+	// PassedOver is the refusal of a credential that was tried before the one that counts, or nil.
+	PassedOver *response.Refusal
 	// Resource is the {id} in the path of a built-in route, if it has one.
 	Resource string
 	// State belongs to the route's Handler, for what one of its functions leaves to the next.

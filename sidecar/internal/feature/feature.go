@@ -97,7 +97,8 @@ type Endpoint func(ctx context.Context, c *Call) (response.Response, *response.R
 // AdminEndpoint lists what a user has of something or, for DELETE, ends it. An empty id means all.
 type AdminEndpoint func(ctx context.Context, c *Call, user, id string) (response.Response, *response.Refusal)
 
-var refusedTwoValues = response.Unauthorized(errors.New("the request has two different credentials in one place: send one"))
+// RefusedTwoValues is the refusal of Sole.
+var RefusedTwoValues = response.Unauthorized(errors.New("the request has two different credentials in one place: send one"))
 
 // Sole returns the one credential in a place, or "". Of two that differ neither counts, since a page on a
 // sibling domain can add a cookie of its own.
@@ -109,5 +110,5 @@ func Sole(values []string) (string, *response.Refusal) {
 	case 1:
 		return values[0], nil
 	}
-	return "", refusedTwoValues
+	return "", RefusedTwoValues
 }

@@ -46,4 +46,6 @@ type Renewal struct {
 	// User is nil if the provider could not be asked. Tokens, unless empty, replace the session's even so.
 	User   *identity.Principal
 	Tokens string
+	// Stale is set if some of the User's groups or roles are still those of the sign-in, so that their age counts on.
+	Stale bool
 }

@@ -31,7 +31,7 @@ func (c *Call) SafeNext(next string) string {
 	if strings.ContainsFunc(next, unicode.IsControl) {
 		return "/"
 	}
-	next = request.Escape(next, func(b byte) bool { return b == ' ' || b > '~' })
+	next = request.Escape(next, func(b byte) bool { return b == ' ' || b == '"' || b > '~' })
 	target, _, _ := strings.Cut(next, "#")
 	parsed, err := request.ParseURL(target)
 	if err != nil || len(next) > maxNextBytes || strings.Contains(parsed.RawPath, `\`) || confine.HasTraversal(parsed.Path) {

@@ -27,6 +27,7 @@ func authorize(ctx context.Context, c *check) *response.Refusal {
 			decide(ctx, c, credential)
 			switch {
 			case c.Accepted():
+				c.PassedOver = best.Refusal
 				return nil
 			case c.Refusal == response.Internal:
 				return c.Refusal

@@ -2,7 +2,6 @@ package request
 
 import (
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 )
@@ -81,8 +80,9 @@ func (r *Request) NamesForeignOrigin(allowedOrigins []string) bool {
 	if !r.Headers.Has("referer") || r.Headers.Only("sec-fetch-site") == "same-origin" {
 		return false
 	}
-	referer, err := url.Parse(r.Headers.Only("referer"))
-	return err != nil || r.isForeignOrigin(referer.Scheme+"://"+referer.Host, allowedOrigins)
+	scheme, rest, _ := strings.Cut(r.Headers.Only("referer"), "://")
+	host, _, _ := strings.Cut(rest, "/")
+	return r.isForeignOrigin(scheme+"://"+host, allowedOrigins)
 }
 
 func (r *Request) isForeignOrigin(origin string, allowedOrigins []string) bool {

@@ -14,7 +14,14 @@ var cartographer = User("carl", "cartographers")
 
 func TestOptionalValuesAndForgivingRoutes(t *testing.T) {
 	user := With(cartographer)
-	NewGate(t, policytest.Apps(t)).Run([]Example{
+	NewGate(t, policytest.WithRoutes(t, policytest.Apps(t),
+		"{match: POST /clone, files: [{operation: read, bucket: scans, path: $(query.from), optional: true}]}",
+		"{match: 'POST /new/{folder...}', files: [{operation: write, bucket: scans, path: $(path.folder), filename: $(body.name), optional: true}]}",
+	)).Run([]Example{
+		{"absent from the query", Allowed, "POST /clone {}", user},
+		{"perhaps in a form that is not read", Malformed, "POST /clone from=rare/music/a", With(cartographer, Form)},
+		{"a folder with no name", Allowed, "POST /new/rare/maps {}", user},
+		{"another's folder with no name", SignedOut, "POST /new/rare/music {}", user},
 		{"absent", Allowed, `POST /notebooks {"type": "file"}`, user},
 		{"no body", Allowed, "POST /notebooks", With(cartographer, "content-length: 0")},
 		{"inside", Allowed, `POST /notebooks {"copy_from": "rare/maps/a"}`, user},
@@ -106,6 +113,7 @@ func TestWhatTheAppIsTold(t *testing.T) {
 
 	basic := "authorization: Basic " + base64.StdEncoding.EncodeToString([]byte(":"+policytest.Token("read")))
 	Equal(t, "the token", g.Expect(Allowed, "GET "+OwnFile, basic).Forward.Set.First("x-pinfold-token"), "read")
+	g.Mint(OwnFile, basic)
 	Equal(t, "the targets", g.Expect(Allowed, "GET /displays", Token("agency")).Forward.Set.First("x-pinfold-targets"), "display/7,display/d-foyer")
 }
 
@@ -116,6 +124,7 @@ func TestCheckingEveryOrigin(t *testing.T) {
 		{"a referrer", foreign, "GET /account", With(cartographer, "referer: https://other.test/a")},
 		{"a public route", foreign, "GET /open/a", With("origin: null")},
 		{"a listed one", Allowed, "GET /account", With(cartographer, Friend)},
+		{"a listed referrer with a stray percent", Allowed, "GET /account", With(cartographer, "referer: https://catalogue.library.test/50%")},
 		{"its own", Allowed, "GET /account", With(cartographer, "referer: https://library.test/a")},
 		{"neither", Allowed, "GET /account", With(cartographer)},
 	})

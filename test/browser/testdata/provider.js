@@ -14,6 +14,7 @@ const provider = new Provider(issuer, {
     post_logout_redirect_uris: [app + "/_pinfold/logout"],
     backchannel_logout_uri: app + "/_pinfold/backchannel-logout",
     backchannel_logout_session_required: true,
+    require_auth_time: true,
   }],
   // These claims are only in UserInfo.
   claims: { openid: ["sub"], profile: ["groups", "roles"] },

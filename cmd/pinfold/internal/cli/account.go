@@ -68,7 +68,7 @@ func createAccountCommand() *cobra.Command {
 			if err := (writes.Person{Username: args[0], Email: email}).Check(true); err != nil {
 				return usageError{err}
 			}
-			_, prefix, accounts, err := flags.accounts(cmd)
+			p, prefix, accounts, err := flags.accounts(cmd)
 			if err != nil {
 				return err
 			}
@@ -79,6 +79,9 @@ func createAccountCommand() *cobra.Command {
 			}
 			spec := v1alpha1.AccountSpec{
 				Prefix: prefix, Username: v1alpha1.Username(args[0]), Email: v1alpha1.Email(email), Groups: convert[v1alpha1.Identifier](groups), MustChangePassword: flags.mustChange,
+			}
+			if err := checkNeverUsed(cmd.Context(), p, spec.UserID()); err != nil {
+				return err
 			}
 			spec.PasswordHash, err = askPassword(cmd)
 			if err != nil {
@@ -97,6 +100,19 @@ func createAccountCommand() *cobra.Command {
 	cmd.Flags().StringVar(&email, "email", "", "the user's email, which counts as verified")
 	cmd.Flags().StringArrayVar(&groups, "group", nil, "a group of the user's, without the prefix; may be repeated")
 	return cmd
+}
+
+// checkNeverUsed keeps a newcomer from the folders, tokens and shares of an account that is gone.
+func checkNeverUsed(ctx context.Context, p place, user string) error {
+	ledger, err := p.ledger(ctx)
+	if err != nil {
+		return fmt.Errorf("reading which names have been used: %w", err)
+	}
+	used, err := registrar.WasUsed(ledger, user)
+	if used {
+		return fmt.Errorf("an earlier account was %s, and a new one would get what that left: choose another name", user)
+	}
+	return err
 }
 
 // passwordChange is the part of an Account's spec that a reset sets.

@@ -21,6 +21,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -149,4 +150,10 @@ func (c *cluster) setSecret(ctx context.Context, name, key string, change func([
 	}
 	secret.Data[key] = change(secret.Data[key])
 	return fmt.Sprintf("Secret %q of %s", name, c.where()), c.client.Update(ctx, secret)
+}
+
+func (c *cluster) ledger(ctx context.Context) ([]byte, error) {
+	ledger := &corev1.ConfigMap{}
+	err := c.client.Get(ctx, client.ObjectKey{Namespace: c.within, Name: registrar.LedgerConfigMap}, ledger)
+	return []byte(ledger.Data[registrar.LedgerEntry]), client.IgnoreNotFound(err)
 }

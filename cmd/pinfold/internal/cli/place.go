@@ -30,6 +30,8 @@ type place interface {
 	// setPassword changes an Account's hash, and ends its user's tokens and Shares.
 	setPassword(ctx context.Context, name string, change passwordChange) (string, error)
 	setSecret(ctx context.Context, name, key string, change func(old []byte) []byte) (string, error)
+	// ledger returns that of the accounts, or nothing if there is none.
+	ledger(ctx context.Context) ([]byte, error)
 	// namespace is what a new object is to name. It may be empty.
 	namespace() string
 }
@@ -198,4 +200,12 @@ func (f *files) setSecret(_ context.Context, name, key string, change func([]byt
 		return "", fmt.Errorf("the entry %s of the Secret %s comes from a file or the environment: change it there", key, name)
 	}
 	return d.File, manifest.SetEntries(d, "stringData", map[string]string{key: string(change(load.Objects(f.set, f.within).Secrets[name][key]))}, "data")
+}
+
+func (f *files) ledger(context.Context) ([]byte, error) {
+	text, err := os.ReadFile(filepath.Join(f.stateDir, standalone.LedgerFile))
+	if f.stateDir == "" || errors.Is(err, os.ErrNotExist) {
+		return nil, nil
+	}
+	return text, err
 }

@@ -20,7 +20,8 @@ import (
 )
 
 const (
-	ledgerFile    = "accounts.state"
+	// LedgerFile is where a state directory keeps the ledger of accounts.
+	LedgerFile    = "accounts.state"
 	bootstrapFile = "bootstrap-token"
 )
 
@@ -126,14 +127,14 @@ func (s *fileStore) readState(name string) ([]byte, error) {
 	return content, err
 }
 
-func (s *fileStore) Ledger(context.Context) ([]byte, error) { return s.readState(ledgerFile) }
+func (s *fileStore) Ledger(context.Context) ([]byte, error) { return s.readState(LedgerFile) }
 
 func (s *fileStore) ChangeLedger(ctx context.Context, change func(context.Context, []byte) []byte) error {
-	text, err := s.readState(ledgerFile)
+	text, err := s.readState(LedgerFile)
 	if err != nil {
 		return err
 	}
-	return statefile.WriteBytes(filepath.Join(s.loader.state.path, ledgerFile), change(ctx, text))
+	return statefile.WriteBytes(filepath.Join(s.loader.state.path, LedgerFile), change(ctx, text))
 }
 
 func (s *fileStore) BootstrapToken(context.Context) (string, error) {

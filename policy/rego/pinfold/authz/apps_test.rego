@@ -65,6 +65,15 @@ test_a_root_itself_can_be_spared if {
 	startswith(_decide({"principal": cleaner, "files": _read("docs", "bin")}).message, "Your grant")
 }
 
+test_a_root_within_another_is_spared_too if {
+	remove := {"operation": "delete", "bucket": "docs", "path": "bin", "below_root": true}
+	everything := [{"name": "all", "bucket": "docs", "root": "", "operations": ["delete"]}]
+	_decide({"principal": _member([]), "files": [remove]}).allow with data.pinfold.grants["user:kim"] as everything
+	refused := _decide({"principal": _member(["cleaners"]), "files": [remove]})
+		with data.pinfold.grants["user:kim"] as everything
+	refused.code == "DELETE_NOT_ALLOWED"
+}
+
 test_the_app_is_told_what_may_be_listed if {
 	rae := {"credential": "user", "subject": "rae", "groups": ["team"]}
 	_decide({"principal": rae, "roots_of": "12"}).roots == {"own": ["team/"], "shared": ["studio/art/"]}

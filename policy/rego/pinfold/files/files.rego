@@ -30,10 +30,12 @@ _allowing_among(grants, file) := [grant |
 	not _spares(grant, file)
 ]
 
-# A file that is marked below_root is never allowed by a grant whose root it is.
+# A file that is marked below_root is never allowed if it is the root of that grant, or of any of the caller's own.
+# The root of another Share does not count, or a gift could keep its receiver from deleting.
 _spares(grant, file) if {
 	file.below_root
-	trim_suffix(grant.root, "/") == file.path
+	some held in array.concat([grant], _held[file.bucket])
+	trim_suffix(held.root, "/") == file.path
 }
 
 _covering(grants, file) := [grant | some grant in grants; paths.covers(grant.root, _full_path(file))]

@@ -5,15 +5,29 @@ import data.pinfold.sharing
 
 # METADATA
 # description: |
-#   Whether the caller may pass on all the input's files: by a token, which needs them to be allowed, and by a
-#   Share, which needs PathGrants that list share. With that come the subjects by which they hold those grants.
+#   Whether the caller may pass on all the input's files: by a token, which must be able to reach them, and by
+#   a Share, which needs PathGrants that list share. With that come the subjects by which they hold those grants.
 giving := {
-	"token": count(_allowing) == count(input.files),
+	"token": count(_by_token) == count(input.files),
 	"share": count(_sharing) == count(input.files),
 	"subjects": sort(union({_needed_for(grant) |
 		some file in input.files
 		some grant in _covering(_own[file.bucket], file)
 	})),
+}
+
+# A token has neither the role admin, nor the Shares that came by a group or an email.
+_by_token contains i if {
+	some i, file in input.files
+	some grant in _allowing[i]
+	file.operation in grant.written
+}
+
+_by_token contains i if {
+	some i, grants in _allowing
+	some gift in grants
+	gift.shared_by
+	startswith(gift.subject, "user:")
 }
 
 _sharing contains i if {

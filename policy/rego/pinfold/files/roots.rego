@@ -7,7 +7,8 @@ import data.pinfold.paths
 import data.pinfold.sharing
 
 # The buckets that the request names and the caller can reach, by the ID that it used.
-_buckets[id] := bucket if {
+# As one document, it is worked out once however many are looked up in it.
+_buckets := {id: bucket |
 	some id in ({file.bucket | some file in input.files} | {id | id := input.roots_of})
 	bucket := data.pinfold.buckets[id]
 	_reachable(bucket)

@@ -150,12 +150,19 @@ test_giving[name] if {
 		"in part": [_user("gil"), [_file("read docs studio/a"), _file("delete docs studio/a")], false, false],
 		"no share operation": [_user("gil"), [_file("read docs private/a")], true, false],
 		"received": [_user("rae"), [_file("read docs studio/art/a")], true, false],
-		"by the role admin": [admin, [_file("delete docs studio/a")], true, false],
+		"by the role admin": [admin, [_file("delete docs studio/a")], false, false],
 		"traversal": [_user("gil"), [upward], false, false],
 	}
 
 	giving := files.giving with input as _request(principal, named)
 	[giving.token, giving.share] == [by_token, by_share]
+}
+
+test_a_token_is_not_given_what_was_shared_with_a_group if {
+	received := {"group:fans": data.pinfold.received["user:rae"]}
+	fan := _request(object.union(_user("fay"), {"groups": ["fans"]}), [_file("read docs studio/art/a")])
+	files.allowed with input as fan with data.pinfold.received as received
+	not files.giving.token with input as fan with data.pinfold.received as received
 }
 
 test_giving_names_the_subjects_that_hold if {

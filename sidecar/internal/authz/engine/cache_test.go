@@ -46,6 +46,7 @@ var (
 		return facts.File{
 			Operation: oneOf("read", "list", "write", "delete").Draw(t, "operation"), Bucket: oneOf("scans", "scans", "12", "clubs").Draw(t, "bucket"),
 			Path: confine.Path{Clean: path, Traversal: rapid.IntRange(0, 30).Draw(t, "traversal") == 7}, Relative: rapid.IntRange(0, 4).Draw(t, "relative") == 2,
+			BelowRoot: rapid.IntRange(0, 4).Draw(t, "below a root") == 2,
 		}
 	})
 )
@@ -79,9 +80,10 @@ func vary(t *rapid.T, in *Input) {
 	case 2:
 		in.Method = oneOf("GET", "PUT").Draw(t, "method")
 		in.Facts.Owner = oneOf("a", "b").Draw(t, "owner")
+		in.Facts.RootsOf = oneOf("", "", "scans", "clubs").Draw(t, "roots of")
 	case 3:
 		in.Principal = new(*in.Principal)
-		flag := oneOf(&in.Plantable, &in.FromBrowser, &in.Principal.DenyOnly, &in.Minting).Draw(t, "flag")
+		flag := oneOf(&in.Plantable, &in.FromBrowser, &in.Principal.DenyOnly, &in.Principal.Tentative, &in.Minting, &in.ForTicketOnly, &in.WithClaims).Draw(t, "flag")
 		*flag = !*flag
 	case 4:
 		in.Now = now + rapid.Int64Range(0, 2).Draw(t, "time")

@@ -40,6 +40,7 @@ type accounts struct {
 	hasher    *Hasher
 	sessions  feature.Sessions
 	loginPage LoginPage
+	turns     turns
 }
 
 // New returns the feature for a Gate.
@@ -74,7 +75,8 @@ func (a *accounts) start(ctx context.Context, c *feature.Call, user, stamp strin
 }
 
 // guess runs an attempt within the limits on failures: the address's, and an account's unless user is empty.
-// It takes its place in those first, so that parallel guesses cannot overshoot.
+// It takes its place in those first, so that parallel guesses cannot overshoot. The attempts of one address take turns,
+// or people who sign in together would fill those places.
 func (a *accounts) guess(ctx context.Context, c *feature.Call, user string, attempt func() *response.Refusal) *response.Refusal {
 	window := func(name, key string, limit bundle.Limit) store.Window {
 		return store.Window{Limit: "pinfold/" + name, Key: store.KeyOf(key), Requests: limit.Requests, Per: time.Duration(limit.Per) * time.Second}
@@ -83,6 +85,11 @@ func (a *accounts) guess(ctx context.Context, c *feature.Call, user string, atte
 	if user != "" {
 		windows = append(windows, window("account", user, a.spec.AccountLimit))
 	}
+	endTurn := a.turns.take(ctx, c.ClientKey())
+	if endTurn == nil {
+		return refusedBusy
+	}
+	defer endTurn()
 	slot := c.NewSlot()
 	if wait := c.Policy.Store.Reserve(ctx, windows, slot); wait > 0 {
 		return response.RateLimited(wait)

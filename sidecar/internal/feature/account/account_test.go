@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 
@@ -167,4 +168,13 @@ func TestACookieThatABrowserWouldDropIsNamed(t *testing.T) {
 	s := NewSite(t, withAnn)
 	page := s.Expect(Page(http.StatusBadRequest), "POST /_pinfold/login username=ann&password=a", Form, Navigation, "origin: http://library.test")
 	Equal(t, "the page names the setting", strings.Contains(string(page.Body), "sessions.cookie.insecure"), true)
+}
+
+func TestPeopleBehindOneAddressSignInTogether(t *testing.T) {
+	s := NewSite(t, policytest.Edit(t, policytest.People, "signUp: Invite", "signUp: Invite, limits: {address: {failures: 1}}")+policytest.Account("dana"))
+	var logins sync.WaitGroup
+	for range 3 {
+		logins.Go(func() { Equal(t, "a login", s.From("192.0.2.1", Login("dana", policytest.Password)), Answered) })
+	}
+	logins.Wait()
 }

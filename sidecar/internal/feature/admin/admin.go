@@ -75,13 +75,23 @@ func (action userAction) on(ctx context.Context, c *feature.Call, user string) *
 	if !identity.Assertable(user) || strings.TrimSpace(user) != user {
 		return response.Malformed(errors.New("no user can have that ID"))
 	}
-	return action(ctx, c, user)
+	return action(ctx, c, spellingOf(c, user))
+}
+
+// spellingOf returns a user's ID. That of an Account may be written in any letter case, as its name may at a login.
+func spellingOf(c *feature.Call, user string) string {
+	if accounts := c.Policy.Gate.Accounts; accounts != nil {
+		if name, isAccount := strings.CutPrefix(user, accounts.Prefix); isAccount && c.Policy.Data.Accounts[accounts.Prefix+strings.ToLower(name)].Stamp != "" {
+			return accounts.Prefix + strings.ToLower(name)
+		}
+	}
+	return user
 }
 
 func onUser(action userAction) feature.Endpoint {
 	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 		refusal := action.on(ctx, c, c.Resource)
-		return response.JSON(http.StatusOK, describeUser(c, c.Resource)), refusal
+		return response.JSON(http.StatusOK, describeUser(c, spellingOf(c, c.Resource))), refusal
 	}
 }
 

@@ -132,3 +132,10 @@ func TestAKeeperHasTheSameWithTheSameLimits(t *testing.T) {
 	Equal(t, "a listed one", post(keeper, curator), http.StatusCreated)
 	s.Expect(Allowed, "GET /staff", omar)
 }
+
+func TestAnAccountIsDisabledInAnyLetterCase(t *testing.T) {
+	s := NewSite(t, policytest.People+policytest.Account("dana"))
+	session := s.SignIn("dana")
+	s.Expect(Answered, "POST /_pinfold/admin/users/local:DANA/disable", UserWith("ada", Claims{"roles": "admin"}))
+	s.Expect("403 ACCOUNT_DISABLED", "GET /account", session)
+}

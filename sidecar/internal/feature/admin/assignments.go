@@ -71,7 +71,9 @@ func listGrants(_ context.Context, c *feature.Call) ([]assignmentView, *response
 
 func createPermit(ctx context.Context, c *feature.Call, in permitRequest) (assignmentView, *response.Refusal) {
 	if in.Role == "" {
-		return assignmentView{}, response.Malformed(errors.New("name a role"))
+		refusal := response.Malformed(errors.New("name a role"))
+		c.Record(audit.EventPermitGrant, in.Subject.Name(), "", refusal)
+		return assignmentView{}, refusal
 	}
 	return assign(ctx, c, audit.EventPermitGrant, &writes.Assignment{Subject: in.Subject, Role: in.Role}, in.Lifetime)
 }

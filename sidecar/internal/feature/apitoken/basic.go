@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"strings"
 
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -32,11 +33,17 @@ func askForBasic(c *feature.Call, refusal *response.Refusal) (response.Response,
 	if refusal.Status != http.StatusUnauthorized || c.Route == nil || !c.Route.Spec.TakesBasic {
 		return response.Response{}, false
 	}
-	if req := c.Request; req.SurelyFromBrowser() || req.WantsPage() || req.Headers.Has("sec-fetch-site") || req.Headers.Has("sec-fetch-mode") {
+	if mayBeBrowser(c.Request) {
 		return response.Response{}, false
 	}
 	resp := refusal.Response()
 	// Some clients read only the first challenge.
 	resp.Headers = slices.Insert(resp.Headers, 0, basicChallenge)
 	return resp, true
+}
+
+// mayBeBrowser does not count on Sec-Fetch headers, which a browser leaves out over plain HTTP.
+func mayBeBrowser(req *request.Request) bool {
+	isEmbedded := req.Headers.Has("referer") && strings.HasPrefix(req.Headers.First("user-agent"), "Mozilla/")
+	return req.Headers.Has("origin") || req.Headers.Has("sec-fetch-site") || req.Headers.Has("sec-fetch-mode") || req.IsNavigation() || isEmbedded
 }

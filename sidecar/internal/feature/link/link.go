@@ -109,7 +109,12 @@ func remember(c *feature.Call, secret string) request.Headers {
 
 // present tells someone whose link has ended so. Signing in is not what they need.
 func present(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
-	if !c.Request.IsNavigation() || refusal.Reason != refusedEnded.Reason {
+	cause := refusal
+	if c.PassedOver != nil && refusal.Status == http.StatusForbidden {
+		// They are signed in too, and do not hold the files themselves.
+		cause = c.PassedOver
+	}
+	if !c.Request.IsNavigation() || cause.Reason != refusedEnded.Reason {
 		return response.Response{}, false
 	}
 	notice := page.Notice{Title: "This link has ended", Text: "Ask whoever sent it for a new one.", Link: "/", Label: "Go to the start"}

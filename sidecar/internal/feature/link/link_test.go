@@ -59,6 +59,8 @@ func TestALinksCookieOnlyReadsUnderItsRoot(t *testing.T) {
 	s.Expect(Unauthorized, "GET "+plan, cookie)
 	page := s.Expect(Page(http.StatusUnauthorized), "GET "+plan+"?share="+link.Secret, Navigation)
 	Equal(t, "the page says why", strings.Contains(string(page.Body), "This link has ended"), true)
+	page = s.Expect(Page(http.StatusForbidden), "GET "+plan+"?share="+link.Secret, Navigation, User("omar"))
+	Equal(t, "the page says why to someone who is signed in", strings.Contains(string(page.Body), "This link has ended"), true)
 }
 
 func TestTurningLinksOffEndsThem(t *testing.T) {

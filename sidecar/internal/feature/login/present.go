@@ -25,6 +25,11 @@ func present(c *feature.Call, refusal *response.Refusal) (response.Response, boo
 	if !c.Request.IsNavigation() && !postedByPage {
 		return response.Response{}, false
 	}
+	if refusal == feature.RefusedTwoValues {
+		// A sign-in would replace just one of the cookies, and come back here.
+		notice := page.Notice{Title: titles[refusal.Status], Text: "Your browser holds two sign-ins for this site. Clear its cookies, and try again.", Link: "/", Label: "Go to the start"}
+		return page.Refusal(c.Policy.Gate, refusal, notice), true
+	}
 	needsLogin := refusal.Code == response.CodeUnauthorized || refusal.Code == response.CodeForceLoggedOut
 	if needsLogin && c.Route != nil && c.Route.Spec.TakesUsers {
 		return response.Redirect(http.StatusFound, feature.LoginURL(here(c))), true

@@ -93,9 +93,9 @@ func (p *Providers) keep(c *feature.Call, a *attempt) (headers request.Headers) 
 		}
 	}
 	name := ""
-	// The state is random, so tabs that know nothing of each other mostly take different slots.
-	for slot := int(a.State[0]) + int(a.State[1]); name == "" || slices.Contains(kept, name); slot++ {
-		name = attemptCookie + string(attemptSlots[slot%len(attemptSlots)])
+	// Slots are given in turn, so tabs that begin at once, and know nothing of each other, take different ones.
+	for name == "" || slices.Contains(kept, name) {
+		name = attemptCookie + string(attemptSlots[p.lastSlot.Add(1)%uint64(len(attemptSlots))])
 	}
 	for _, other := range dropped {
 		if other != name {

@@ -73,7 +73,7 @@ func (e endpoints) finish(ctx context.Context, c *feature.Call, a attempt) (resp
 	}
 	var user *identity.Principal
 	if err == nil {
-		user, err = client.user(calling, token, id, nil)
+		user, err = client.user(calling, token, id)
 	}
 	if err != nil {
 		return response.Response{}, notSignedIn(err)

@@ -43,6 +43,8 @@ type Verifier interface {
 
 // Providers are those of a Gate's issuers that have a login.
 type Providers struct {
+	lastSlot atomic.Uint64
+
 	env     *feature.Env
 	clients []*client
 	// keys are the sessions', and nil while those are missing.

@@ -248,6 +248,35 @@ func TestWhatEndsASessionAtARecheck(t *testing.T) {
 	}
 }
 
+func TestARefreshWithoutAnIDTokenRenewsOnlyWhatItNames(t *testing.T) {
+	groups := Claims{"groups": "cartographers"}
+	for want, userInfo := range map[string]Claims{Allowed: groups, Unauthorized: nil} {
+		v := start(t)
+		v.provider.Claims = groups
+		v.signIn()
+		v.provider.NoIDToken = true
+		v.provider.UserInfo = userInfo
+		v.Now += v.Policy().Gate.Sessions.ClaimsMaxAge - minute
+		v.open(Allowed, mapFile)
+		v.Now += 2 * minute
+		v.open(want, mapFile)
+	}
+}
+
+func TestTabsThatBeginAtOnceKeepTheirAttemptsApart(t *testing.T) {
+	v := start(t)
+	names := map[string]bool{}
+	for range 8 {
+		name, _, _ := strings.Cut(CookieOf(v.Expect(Redirected, "GET /_pinfold/login")), "=")
+		names[name] = true
+	}
+	Equal(t, "cookies", len(names), 8)
+}
+
+func TestTwoSessionCookiesDoNotLoop(t *testing.T) {
+	start(t).Expect(Page(http.StatusUnauthorized), "GET /account", Navigation, "cookie: pinfold_session=a; pinfold_session=b")
+}
+
 func TestWithoutARefreshTokenTheClaimsAgeHolds(t *testing.T) {
 	v := start(t)
 	v.provider.NoRefresh = true

@@ -99,16 +99,24 @@ func subjectOf(claims *jsontree.Node) string {
 
 var errNotAdmitted = errors.New("your account there lacks a claim that this site requires")
 
-// user reads what an ID token lacks from the access token and UserInfo. earlier stands in for an id that is nil, and comes last.
-func (c *client) user(ctx context.Context, token *oauth2.Token, id, earlier *jsontree.Node) (*identity.Principal, error) {
-	subject := subjectOf(cmp.Or(id, earlier))
-	// An access token that is opaque is as good as none.
-	access, _ := c.verifier.SignedBy(ctx, c.issuer, token.AccessToken)
-	info, err := c.userInfo(ctx, token.AccessToken)
+// user reads what an ID token lacks from the access token and UserInfo.
+func (c *client) user(ctx context.Context, token *oauth2.Token, id *jsontree.Node) (*identity.Principal, error) {
+	others, err := c.otherClaims(ctx, token, subjectOf(id))
 	if err != nil {
 		return nil, err
 	}
-	sources := slices.DeleteFunc([]*jsontree.Node{id, access, info, earlier}, func(claims *jsontree.Node) bool { return subjectOf(claims) != subject })
+	return c.admit(append([]*jsontree.Node{id}, others...))
+}
+
+// otherClaims returns those of the access token and of UserInfo, as far as they are about a subject.
+func (c *client) otherClaims(ctx context.Context, token *oauth2.Token, subject string) ([]*jsontree.Node, error) {
+	// An access token that is opaque is as good as none.
+	access, _ := c.verifier.SignedBy(ctx, c.issuer, token.AccessToken)
+	info, err := c.userInfo(ctx, token.AccessToken)
+	return slices.DeleteFunc([]*jsontree.Node{access, info}, func(claims *jsontree.Node) bool { return subjectOf(claims) != subject }), err
+}
+
+func (c *client) admit(sources []*jsontree.Node) (*identity.Principal, error) {
 	if c.verifier.CheckRequired(c.issuer, sources...) != nil {
 		return nil, errNotAdmitted
 	}
@@ -156,7 +164,7 @@ func (p *Providers) Renew(ctx context.Context, s *store.Session) feature.Renewal
 	if err == nil {
 		kept.Refresh = cmp.Or(token.RefreshToken, kept.Refresh)
 		renewal.Tokens = p.sealTokens(kept)
-		renewal.User, err = p.renewedUser(ctx, c, token, kept.ID)
+		renewal.User, renewal.Stale, err = p.renewedUser(ctx, c, token, kept.ID)
 	}
 	if err != nil {
 		p.env.LogError("a session could not be rechecked with its provider", tokenError(err))
@@ -165,17 +173,31 @@ func (p *Providers) Renew(ctx context.Context, s *store.Session) feature.Renewal
 	return renewal
 }
 
-func (p *Providers) renewedUser(ctx context.Context, c *client, token *oauth2.Token, firstID string) (*identity.Principal, error) {
-	if idTokenOf(token) == "" {
-		// The first one was verified when it was stored, and its key may be gone by now.
-		_, rest, _ := strings.Cut(firstID, ".")
-		payload, _, _ := strings.Cut(rest, ".")
-		claims, _ := base64.RawURLEncoding.DecodeString(strings.TrimRight(payload, "="))
-		return c.user(ctx, token, nil, jsontree.ParseClaims(claims))
+// renewedUser also reports whether the user has a group or a role that the provider has not named again.
+func (p *Providers) renewedUser(ctx context.Context, c *client, token *oauth2.Token, firstID string) (user *identity.Principal, stale bool, err error) {
+	if idTokenOf(token) != "" {
+		id, err := c.checkIDToken(ctx, idTokenOf(token), p.env.Clock())
+		if err == nil {
+			user, err = c.user(ctx, token, id)
+		}
+		return user, false, err
 	}
-	id, err := c.checkIDToken(ctx, idTokenOf(token), p.env.Clock())
+	// The first one was verified when it was stored, and its key may be gone by now.
+	_, rest, _ := strings.Cut(firstID, ".")
+	payload, _, _ := strings.Cut(rest, ".")
+	decoded, _ := base64.RawURLEncoding.DecodeString(strings.TrimRight(payload, "="))
+	first := jsontree.ParseClaims(decoded)
+	sources, err := c.otherClaims(ctx, token, subjectOf(first))
+	if err == nil {
+		user, err = c.admit(append(sources, first))
+	}
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	return c.user(ctx, token, id, nil)
+	fresh := &identity.Principal{}
+	if len(sources) > 0 {
+		named, _ := c.verifier.User(c.issuer, sources...) // Claims that name nobody renew nothing.
+		fresh = cmp.Or(named, fresh)
+	}
+	return user, !slices.Equal(user.Groups, fresh.Groups) || !slices.Equal(user.Roles, fresh.Roles), nil
 }

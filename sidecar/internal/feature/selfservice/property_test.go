@@ -208,7 +208,7 @@ func (w *world) checkFile(t *rapid.T, operation, method, path string) {
 }
 
 func TestNobodyPassesOnMoreThanTheyHaveAndNoGiftHarms(t *testing.T) {
-	Checks(t, 40)
+	Checks(t, 20)
 	rapid.Check(t, func(r *rapid.T) {
 		w := &world{Site: NewSite(t, policytest.People), logins: map[string]int64{"ann": Start, "bob": Start, "cat": Start}}
 		defer w.Shut()

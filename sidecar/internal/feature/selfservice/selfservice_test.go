@@ -190,3 +190,15 @@ func TestThePageDoesWhatTheAPIDoes(t *testing.T) {
 	post("303 ", "do=end-share&id="+Items[item](s, "shares", lena)[0].ID)
 	s.Expect(Outside, plan, omar)
 }
+
+func TestAGroupThatAnAccountLostDoesNotComeBackToItsTokens(t *testing.T) {
+	site := policytest.People + policytest.Object("PathGrant", "staff", `{subjects: [{group: "local:staff"}], bucket: desks, root: staff}`)
+	member := site + policytest.Account("dana", "groups: [staff]")
+	s := NewSite(t, member)
+	token := Bearer(s.Make("tokens", `{"name": "a"}`, s.SignIn("dana")).Token)
+	s.Apply(member)
+	s.Expect(Allowed, "GET /shelf/desks/staff/a", token)
+	s.Apply(site + policytest.Account("dana"))
+	s.Apply(member)
+	s.Expect(Outside, "GET /shelf/desks/staff/a", token)
+}

@@ -86,7 +86,11 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 	asking, cancel := context.WithTimeout(ctx, recheckTimeout)
 	renewal := g.providers.Renew(asking, &s)
 	cancel()
-	if renewal.Ended || renewal.User == nil && !now.Before(g.claimsEnd(&s)) {
+	vouched := s.Login.Vouched
+	if renewal.User != nil && !renewal.Stale {
+		vouched = now.Unix()
+	}
+	if renewal.Ended || vouched == s.Login.Vouched && !now.Before(g.claimsEnd(&s)) {
 		g.endForProvider(ctx, &s)
 		return
 	}
@@ -96,7 +100,7 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 		pause := min(interval, maxRetryPause)
 		if renewal.User != nil {
 			setClaims(s, renewal.User)
-			s.Login.Vouched = now.Unix()
+			s.Login.Vouched = vouched
 			pause = interval
 		}
 		s.Login.Due = min(g.env.Clock().Unix()+pause, g.claimsEnd(s).Unix())
@@ -105,7 +109,7 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 		g.env.LogError("a session's recheck could not be stored", err)
 	}
 	if renewal.User != nil {
-		renewal.User.VouchedAt = now.Unix()
+		renewal.User.VouchedAt = vouched
 		g.service.OnClaims(ctx, renewal.User)
 	}
 }

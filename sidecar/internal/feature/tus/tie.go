@@ -4,6 +4,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"pinfold.dev/pinfold/internal/confine"
@@ -26,9 +27,15 @@ func creatorOf(c *feature.Call) creator {
 	return creator{subject: c.Principal.Subject, share: c.Principal.Share}
 }
 
-// signed has a colon, which keeps it apart from a ticket's payload.
-func signed(by creator, urlPath, payload string) string {
-	return fmt.Sprintf("upload:%q %q %q %s", by.subject, by.share, urlPath, payload)
+// signed has a colon, which keeps it apart from a ticket's payload. It covers the query, since some servers take
+// an upload's ID from the end of the whole URL.
+func signed(by creator, urlPath, rawQuery, payload string) string {
+	return fmt.Sprintf("upload:%q %q %q %q %s", by.subject, by.share, urlPath, rawQuery, payload)
+}
+
+// appQuery returns what the app would get of a URL's query.
+func appQuery(c *feature.Call, at *request.URL) request.Pairs {
+	return slices.DeleteFunc(slices.Clone(at.Query), c.IsSecret)
 }
 
 // tie returns what ties the Location of an upload that was created at the decoded path base.
@@ -41,20 +48,18 @@ func (t ties) tie(by creator, base string, file facts.File) func(location string
 			return location
 		}
 		path := (&url.URL{Path: base}).ResolveReference(parsed).Path
-		if parsed.RawQuery != "" {
-			parsed.RawQuery += "&"
-		}
-		parsed.RawQuery += tieParameter + "=" + payload + "." + t.keys.Sign(signed(by, path, payload))
+		signature := t.keys.Sign(signed(by, path, parsed.RawQuery, payload))
+		parsed.RawQuery = strings.TrimPrefix(parsed.RawQuery+"&"+tieParameter+"="+payload+"."+signature, "&")
 		return parsed.String()
 	}
 }
 
 // open returns the file that an upload's URL is tied to, if the caller created it.
-func (t ties) open(by creator, at *request.URL, operation string) (facts.File, error) {
+func (t ties) open(c *feature.Call, at *request.URL, operation string) (facts.File, error) {
 	tie, _ := at.Query.One(tieParameter) // Without just one, nothing verifies.
 	payload, signature, _ := strings.Cut(tie, ".")
 	decoded, err := base64.RawURLEncoding.DecodeString(payload)
-	if err != nil || !t.keys.Verify(signed(by, at.Path, payload), signature) {
+	if err != nil || !t.keys.Verify(signed(creatorOf(c), at.Path, appQuery(c, at).String(), payload), signature) {
 		return facts.File{}, errNotYours
 	}
 	bucket, text, _ := strings.Cut(string(decoded), "\n")

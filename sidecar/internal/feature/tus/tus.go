@@ -78,7 +78,7 @@ func (t ties) files(c *feature.Call) ([]facts.File, error) {
 	}
 	// The creator chose this path while it was theirs.
 	c.Forgiven = true
-	file, err := t.open(creatorOf(c), c.URL, needs[method])
+	file, err := t.open(c, c.URL, needs[method])
 	return []facts.File{file}, err
 }
 
@@ -121,12 +121,12 @@ func (t ties) readConcat(c *feature.Call, state *parsed) (partials []facts.File,
 		if err != nil {
 			return nil, fmt.Errorf("in the Upload-Concat header, %w", err)
 		}
-		partial, err := t.open(creatorOf(c), there.URL, "write")
+		partial, err := t.open(c, there.URL, "write")
 		if err != nil {
 			return nil, err
 		}
 		partials = append(partials, partial)
-		urls[i] = c.AppURL(there.URL.Path)
+		urls[i] = request.Target(c.AppURL(there.URL.Path), appQuery(c, there.URL))
 	}
 	state.headers = append(state.headers, request.Header{Name: concatHeader, Value: "final;" + strings.Join(urls, " ")})
 	return partials, nil

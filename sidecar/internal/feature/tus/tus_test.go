@@ -45,6 +45,7 @@ func TestACreationIsDecidedFromItsMetadata(t *testing.T) {
 		{"loose base64", Malformed, post, With(carl, ownFile+",note YQ")},
 		{"too many keys", Malformed, post, With(carl, ownFile+strings.Repeat(",a", 99))},
 		{"below the top", Malformed, post + "/7", With(carl, ownFile)},
+		{"a method in the query", Malformed, post + "?_method=GET&x=/7", With(carl, ownFile)},
 		{"another method", Malformed, "PUT /resumable/7", With(carl, ownFile)},
 	})
 }
@@ -59,8 +60,10 @@ func TestAnUploadIsItsCreatorsAlone(t *testing.T) {
 			g.Expect(NotFound, method+url, cora)
 			g.Expect(NotFound, method+"/resumable/7", carl)
 			g.Expect(NotFound, method+strings.Replace(url, "/7", "/8", 1), carl)
+			g.Expect(NotFound, method+url+"&x=/8", carl)
 		}
 	}
+	Equal(t, "the app's own query", g.Expect(Allowed, "HEAD "+create(g, "/resumable/7?v=1", carl, ownFile), carl).Forward.Target, "/resumable/7?v=1")
 	url := "/resumable/" + create(g, "7", carl, ownFile)
 	forwarded := g.Expect(Allowed, "POST "+url, carl, "x-http-method-override: PATCH", ownFile).Forward
 	Equal(t, "the app's method", forwarded.Set.First(":method"), "PATCH")

@@ -22,20 +22,22 @@ var (
 	// parameter ends a quoted value at the first quote, since only some parsers know an escaped one.
 	parameter = regexp.MustCompile(`^[ \t]*;[ \t]*([A-Za-z]+\*?)=(?:"([^"]*)"|([^\s"\\;,=()<>@:/\[\]?]+))`)
 	// hiddenParameter is what parsers that search for a name would find within another value.
-	hiddenParameter = regexp.MustCompile(`(?i)\b(?:(?:file)?name|boundary|charset)(?:\*\d*)*\s*=|content-disposition\s*:`)
-	boundaryText    = regexp.MustCompile(`^[A-Za-z0-9+_.()/:=?-]{1,70}$`)
-	extendedValue   = regexp.MustCompile(`^(?i:utf-8|iso-8859-1)'[A-Za-z0-9-]*'([^']*)$`)
-	plainText       = regexp.MustCompile(`^(?:text/plain(?:\s*;\s*charset="?([a-z0-9-]+)"?)?)?$`)
-	absolute        = regexp.MustCompile(`^[\s\p{Z}]*(?:[/\\]|[A-Za-z]:)`)
+	hiddenParameter = regexp.MustCompile(`(?i)\b(?:(?:file)?name|boundary)(?:\*\d*)*\s*=|content-disposition\s*:`)
+	// laterParameter is what is left of that within a file name after the part's own name: only parsers that split at each semicolon get that far.
+	laterParameter = regexp.MustCompile(`(?i);\s*(?:file)?name(?:\*\d*)*\s*=|content-disposition\s*:`)
+	boundaryText   = regexp.MustCompile(`^[A-Za-z0-9+_.()/:=?-]{1,70}$`)
+	extendedValue  = regexp.MustCompile(`^(?i:utf-8|iso-8859-1)'[A-Za-z0-9-]*'([^']*)$`)
+	plainText      = regexp.MustCompile(`^(?:text/plain(?:\s*;\s*charset="?([a-z0-9-]+)"?)?)?$`)
+	absolute       = regexp.MustCompile(`^[\s\p{Z}]*(?:[/\\]|[A-Za-z]:)`)
 )
 
 var (
 	errContentType = errors.New("send one Content-Type: multipart/form-data, with one boundary of letters, digits and dashes")
 	errHeaders     = errors.New("a part has a header that is repeated, folded or not valid: send each once, on one line")
-	errDisposition = errors.New(`a part's Content-Disposition can be read in more than one way: write form-data; name="NAME"; filename="NAME", with a quote as %22`)
+	errDisposition = errors.New(`a part's Content-Disposition can be read in more than one way: write form-data; name="NAME"; filename="NAME", with a quote as %22, and no "; name=" within a name`)
 	errEncoded     = errors.New("a part is encoded, or is a form itself: send its bytes as they are")
 	errNotText     = errors.New("a field that the route reads is sent as a file, or under another spelling: send it once, as plain text")
-	errFilename    = errors.New("a file name is absolute, or has a . or .. segment: send a name within the folder")
+	errFilename    = errors.New("a file name is absolute, begins with a drive letter, or has a . or .. segment: send a name within the folder")
 )
 
 // parseParameters reads a header's value that must begin with kind, and have only known parameters, each once.
@@ -53,8 +55,12 @@ func parseParameters(value, kind string, known ...string) (parameters map[string
 		name := strings.ToLower(match[1])
 		text := match[2] + match[3]
 		_, repeated := parameters[name]
+		hidden := hiddenParameter
+		if _, named := parameters["name"]; named {
+			hidden = laterParameter
+		}
 		// PHP takes single quotes for quotes.
-		unclear := strings.HasSuffix(text, `\`) || strings.HasPrefix(match[3], "'") || hiddenParameter.MatchString(text)
+		unclear := strings.HasSuffix(text, `\`) || strings.HasPrefix(match[3], "'") || hidden.MatchString(text)
 		if repeated || unclear || !slices.Contains(known, name) {
 			return nil, false
 		}
@@ -145,15 +151,9 @@ func checkOtherHeader(name, value string) error {
 			return errEncoded
 		}
 	case "content-type":
-		// A saved web page is multipart/related, but no parser can split it without a boundary.
-		if strings.Contains(value, "boundary") || strings.Contains(value, "multipart/") && value != "multipart/related" {
+		// Files have types such as multipart/x-zip, which no parser can split without a boundary.
+		if strings.Contains(value, "boundary") || strings.Contains(value, "multipart/mixed") || strings.Contains(value, "multipart/form-data") {
 			return errEncoded
-		}
-		// Some parsers decode the file name by the part's charset.
-		var charset string
-		value, charset, _ = strings.Cut(value, "charset=")
-		if !request.ReadsAsUTF8(strings.Trim(charset, `"`), nil) {
-			return errCharset
 		}
 	}
 	if hiddenParameter.MatchString(name + ":" + value) {

@@ -13,6 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/forward"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
@@ -26,6 +27,7 @@ var needs = map[string][]string{
 var (
 	errMethod    = errors.New("the method is not one of WebDAV's: use one of RFC 4918")
 	errOtherHost = errors.New("the URL is of another host: copy and move within this one")
+	errOtherFile = errors.New("a ticket opens one file: name no other")
 	// WsgiDAV decodes a Destination before it cuts off the query and the last segment's parameters.
 	errDisputed = errors.New("servers disagree on a path with a ?, or with a ; in its last name: choose another name")
 )
@@ -105,6 +107,9 @@ func (p *parsed) readIf(c *feature.Call) (tagged []facts.File, err error) {
 		host, there, err := c.At(tag)
 		if err != nil {
 			return "", err
+		}
+		if c.Principal.Credential == identity.Ticket && there.URL.Path != c.URL.Path {
+			return "", errOtherFile
 		}
 		file, err := fileAt(c, host, there, "read")
 		tagged = append(tagged, file)

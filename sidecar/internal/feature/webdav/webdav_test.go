@@ -98,6 +98,15 @@ func TestOnlyAProgramIsAskedForBasic(t *testing.T) {
 	Equal(t, "a program", asked(), true)
 	Equal(t, "a wrong password", asked(basic("revoked")), true)
 	Equal(t, "a browser", asked("sec-fetch-mode: cors"), false)
+	Equal(t, "a browser over plain HTTP", asked("user-agent: Mozilla/5.0", "referer: http://library.test/"), false)
+	Equal(t, "Java, which accepts pages", asked("accept: text/html, */*"), true)
+}
+
+func TestATicketAsksAboutNoOtherFile(t *testing.T) {
+	g := NewGate(t, policytest.Edit(t, policytest.Apps(t), "token], webdav", "ticket], ticket: {scope: dav}, webdav"))
+	url := g.MintBy(`POST /_pinfold/tickets {"method": "PUT", "url": "`+maps+`a"}`, cartographer).URL
+	g.Expect(Allowed, "PUT "+url, "if: <"+maps+`a> (["1"])`)
+	g.Expect(Malformed, "PUT "+url, "if: <"+maps+`b> (["1"])`)
 }
 
 func TestTheWayDown(t *testing.T) {
