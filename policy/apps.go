@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"net/http"
 	"slices"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -70,7 +71,7 @@ func (r *routeCompiler) compileAppFields() {
 	}
 	if mint := r.spec.Mint; mint != nil {
 		r.compiled.MintForTicketOnly = mint.ForTicketOnly
-		if mint.Method != "GET" {
+		if mint.Method != http.MethodGet {
 			r.compiled.MintMethod = mint.Method
 		}
 	}

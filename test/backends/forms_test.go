@@ -51,9 +51,7 @@ func readForm(w http.ResponseWriter, r *http.Request) {
 			paths = append(paths, path.Join("/", folder, parameters["filename"]))
 		}
 	}
-	if json.NewEncoder(w).Encode(paths) != nil {
-		w.WriteHeader(http.StatusInternalServerError)
-	}
+	_ = json.NewEncoder(w).Encode(paths) //nolint:errchkjson // The test would find that nothing is stored.
 }
 
 // formWriter writes forms. Each choice is the first, which is plain, but for one time in twelve.

@@ -85,9 +85,18 @@ roots := sort(_absolute_roots | {trim_prefix(root, _base.root) | some root in _a
 
 # METADATA
 # description: The roots that the caller holds, by bucket, for an S3 or WebDAV client to browse down to.
-held_roots[id] := sort({grant.root | some grant in array.concat(grants, _gifts(_received[id]))}) if {
-	some id, grants in _held
+held_roots[id] := sort({grant.root | some grant in array.concat(_held[id], _gifts(_received[id]))}) if {
+	some id, bucket in _buckets
+	bucket.name in _known_buckets
 }
+
+# A client may ask about thousands of buckets, of which the caller has something in few.
+_known_buckets contains grant.bucket if {
+	some subject in caller.grantees
+	some grant in data.pinfold.grants[subject]
+}
+
+_known_buckets contains entry.bucket if some entry in sharing.received
 
 _absolute_roots contains grant.root if {
 	some grants in _own

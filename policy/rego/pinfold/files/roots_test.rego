@@ -83,4 +83,9 @@ test_held_roots_leave_out_what_was_lost if {
 	held == {"docs": ["team/", "team/plans/"]}
 }
 
+test_held_roots_pass_over_a_bucket_in_which_nothing_is_held if {
+	held := files.held_roots with input as _request(_in_team, [_file("list", "teams", "")])
+	held == {}
+}
+
 test_an_s3_client_is_never_signed_out if _outcome(_ann_with({"s3": true}), [_read("other")]) == "PATH_OUTSIDE_ROOT"

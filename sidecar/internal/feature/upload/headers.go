@@ -40,16 +40,16 @@ var (
 	errFilename    = errors.New("a file name is absolute, begins with a drive letter, or has a . or .. segment: send a name within the folder")
 )
 
-// parseParameters reads a header's value that must begin with kind, and have only known parameters, each once.
-func parseParameters(value, kind string, known ...string) (parameters map[string]string, ok bool) {
+// parseParameters reads a header's value that must begin with kind, and have only known parameters, each once. It returns nil for any other.
+func parseParameters(value, kind string, known ...string) map[string]string {
 	if len(value) < len(kind) || !strings.EqualFold(value[:len(kind)], kind) {
-		return nil, false
+		return nil
 	}
-	parameters = map[string]string{}
+	parameters := map[string]string{}
 	for rest := value[len(kind):]; rest != "" && rest != ";"; {
 		match := parameter.FindStringSubmatch(rest)
 		if match == nil {
-			return nil, false
+			return nil
 		}
 		rest = rest[len(match[0]):]
 		name := strings.ToLower(match[1])
@@ -62,16 +62,16 @@ func parseParameters(value, kind string, known ...string) (parameters map[string
 		// PHP takes single quotes for quotes.
 		unclear := strings.HasSuffix(text, `\`) || strings.HasPrefix(match[3], "'") || hidden.MatchString(text)
 		if repeated || unclear || !slices.Contains(known, name) {
-			return nil, false
+			return nil
 		}
 		parameters[name] = text
 	}
-	return parameters, true
+	return parameters
 }
 
 func readContentType(req *request.Request) (boundary, charset string, err error) {
 	header := req.Headers.Only("content-type")
-	parameters, _ := parseParameters(header, "multipart/form-data", "boundary", "charset")
+	parameters := parseParameters(header, "multipart/form-data", "boundary", "charset")
 	// Some servers choose their parser by a word anywhere in the header.
 	lower := strings.ToLower(header)
 	if !boundaryText.MatchString(parameters["boundary"]) || strings.Contains(lower, "urlencoded") || strings.Contains(lower, "octet-stream") {
@@ -100,7 +100,7 @@ func parsePart(lines string, isDeclared func(name string) bool) (*part, error) {
 	if err != nil {
 		return nil, err
 	}
-	parameters, _ := parseParameters(headers["content-disposition"], "form-data", "name", "filename", "filename*")
+	parameters := parseParameters(headers["content-disposition"], "form-data", "name", "filename", "filename*")
 	name, named := parameters["name"]
 	if !named {
 		return nil, errDisposition
