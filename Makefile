@@ -94,7 +94,7 @@ test-node: build bin/kubectl bin/helm ## Run the chart and the images under a re
 	hack/node/test.sh $(RELEASE)
 
 .PHONY: bench
-bench: build tools ## Measure Pinfold beside an authorizer that allows everything, and stock OPA; takes 17 minutes
+bench: build tools ## Measure Pinfold beside an authorizer that allows everything, and stock OPA; takes half an hour
 	@printf '| Measured | Median | Range | Goal |\n|---|---|---|---|\n'
 	@go test -p 1 ./test/bench ./test/s3 ./test/standalone ./sidecar/internal/pipeline -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 1h $(BENCHFLAGS) | grep --line-buffered -v -E '^(Benchmark|goos|goarch|pkg)'
 

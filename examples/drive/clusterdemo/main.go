@@ -65,7 +65,9 @@ func run(ctx context.Context) (err error) {
 		return err
 	}
 	fmt.Printf("\nTwo pods are at %s and %s. Open either in a browser, and sign in:\n", urls[0], urls[1])
-	tour.Print(os.Stdout, passwords, urls[0], urls[1])
+	if err := tour.PrintWithPasswords(os.Stdout, passwords, urls[0], urls[1]); err != nil {
+		return err
+	}
 	fmt.Printf(`# See the objects, and the Revocation that signed Alice out of both pods.
 export KUBECONFIG=%s
 bin/kubectl get pinfold

@@ -89,7 +89,9 @@ func announce(ctx context.Context, passwords tour.Passwords, base string) {
 		}
 		_ = connection.Close()
 		fmt.Printf("\nA file server with no access code is behind Pinfold at %s. Open that in a browser, and sign in:\n", base)
-		tour.Print(os.Stdout, passwords, base, base)
+		if tour.PrintWithPasswords(os.Stdout, passwords, base, base) != nil {
+			return
+		}
 		fmt.Printf("Edits to %s take effect as you save them. Decisions appear below; Ctrl-C stops.\n", policyDir)
 		return
 	}

@@ -9,12 +9,17 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/lestrrat-go/jwx/v3/jwa"
+	"github.com/lestrrat-go/jwx/v3/jwt"
 )
 
-// The tokens of examples/drive/policy.
+// The credentials of the examples.
 //
 //nolint:gosec // They are published with the example.
 const (
+	jwtSecret   = "example-jwt-secret-do-not-use-anywhere-else"
 	ReadToken   = "pft_example-read-token-do-not-use-anywhere-else"
 	agencyToken = "pft_example-agency-token-do-not-use-elsewhere-0"
 )
@@ -35,18 +40,42 @@ func CreateAccounts(ctx context.Context, place ...string) (Passwords, error) {
 	return passwords, nil
 }
 
-// Print writes the passwords, and curl lines to paste. Alice reaches into Bob's folder at first, and finds
+// PrintWithPasswords writes those, and curl lines to paste. Alice reaches into Bob's folder at first, and finds
 // herself signed out at second. Both are base URLs, and may be the same.
-func Print(out io.Writer, passwords Passwords, first, second string) {
-	fmt.Fprintf(out, `
-  alice  %[3]s  (an administrator)
-  bob    %[4]s
+func PrintWithPasswords(out io.Writer, passwords Passwords, first, second string) error {
+	signIn := fmt.Sprintf(`
+  alice  %[2]s  (an administrator)
+  bob    %[3]s
 
 Or paste these into another terminal:
 
-ALICE="Cookie: $(curl -si -d username=alice -d password=%[3]s %[1]s/_pinfold/login | sed -n 's/^set-cookie: \([^;]*\).*/\1/p')"
-READER='Authorization: Bearer %[5]s'
-AGENCY='Authorization: Bearer %[6]s'
+ALICE="Cookie: $(curl -si -d username=alice -d password=%[2]s %[1]s/_pinfold/login | sed -n 's/^set-cookie: \([^;]*\).*/\1/p')"`,
+		first, passwords.Alice, passwords.Bob)
+	return printRequests(out, signIn, first, second)
+}
+
+// Print is PrintWithPasswords for a Gate that trusts the JWTs of this package.
+func Print(out io.Writer, first, second string) error {
+	alice, err := JWT("alice")
+	if err != nil {
+		return err
+	}
+	return printRequests(out, fmt.Sprintf("\nALICE='Authorization: Bearer %s'", alice), first, second)
+}
+
+// JWT signs a user in for a day, at a Gate whose issuer has the secret that most examples publish.
+func JWT(user string) ([]byte, error) {
+	claims, err := jwt.NewBuilder().Subject(user).IssuedAt(time.Now()).Expiration(time.Now().Add(24 * time.Hour)).Build()
+	if err != nil {
+		return nil, err
+	}
+	return jwt.Sign(claims, jwt.WithKey(jwa.HS256(), []byte(jwtSecret)))
+}
+
+func printRequests(out io.Writer, signIn, first, second string) error {
+	_, err := fmt.Fprintf(out, `%[3]s
+READER='Authorization: Bearer %[4]s'
+AGENCY='Authorization: Bearer %[5]s'
 
 # Alice reads her own folder.
 curl -s -H "$ALICE" %[1]s/folders/alice/trip/
@@ -64,5 +93,6 @@ curl -s -H "$READER" -X PUT -d hello %[1]s/files/bob/new.txt
 curl -s -H "$AGENCY" -X POST %[1]s/screens/lobby/refresh
 curl -s -H "$AGENCY" -X POST %[1]s/screens/boardroom/refresh
 
-`, first, second, passwords.Alice, passwords.Bob, ReadToken, agencyToken)
+`, first, second, signIn, ReadToken, agencyToken)
+	return err
 }

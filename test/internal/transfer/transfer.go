@@ -3,6 +3,7 @@ package transfer
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"io"
 	"os/exec"
@@ -45,12 +46,16 @@ func PlainEnvoy(b *testing.B, server string) string {
 	return address
 }
 
-// Payload returns a Gigabyte of whatever the reader's buffer held.
-func Payload() io.Reader { return io.LimitReader(anyBytes{}, Gigabyte) }
+// Payload returns a Gigabyte that repeats some random bytes, as cheaply as can be.
+func Payload() io.Reader {
+	block := make(repeated, 1<<20)
+	_, _ = rand.Read(block) // It never fails.
+	return io.LimitReader(block, Gigabyte)
+}
 
-type anyBytes struct{}
+type repeated []byte
 
-func (anyBytes) Read(p []byte) (int, error) { return len(p), nil }
+func (r repeated) Read(p []byte) (int, error) { return copy(p, r), nil }
 
 // Compare prints rows for two transfers, each of which returns megabytes a second. Envoy alone is also compared
 // with itself, which shows how much of a difference is noise.

@@ -109,3 +109,8 @@ test_a_paused_token_opens_nothing if _code(_decide({"principal": _token("paused"
 test_an_unlisted_origin_comes_first if {
 	_code(_decide({"route": "user", "principal": {"credential": "public"}, "unlisted_origin": true})) == "ORIGIN_NOT_ALLOWED"
 }
+
+test_elsewhere_the_method_says_which_scope_is_needed if {
+	posted := {"route": "any", "method": "POST", "principal": _token("read", "ann"), "files": []}
+	_code(_decide(posted)) == "INSUFFICIENT_SCOPE"
+}

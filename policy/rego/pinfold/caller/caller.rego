@@ -28,8 +28,8 @@ subjects contains "group:system:authenticated" if kind in {"user", "token", "age
 
 # METADATA
 # description: The keys under which the caller's PathGrants are indexed. A token has those that it recorded too.
-grantees := subjects | recorded(token) if {
-	token
+grantees := both if {
+	both := subjects | recorded(token)
 } else := subjects
 
 # METADATA

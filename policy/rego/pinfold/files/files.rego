@@ -159,7 +159,7 @@ partly_shared if {
 
 # METADATA
 # description: The Share that the app is told of, which is that of the first file to need one.
-share := [{"name": grant.name, "shared_by": grant.shared_by} | some i, _ in input.files; grant := _allowing[i][0]][0]
+share := [{"name": grant.name, "shared_by": grant.shared_by} | some grants in _allowing; grant := grants[0]][0]
 
 # METADATA
 # description: The root that the app is told of. It ends in a slash, or is empty for a whole bucket.

@@ -195,3 +195,9 @@ test_explanation_shows_the_chain if {
 	explained.shares == [{"name": "art", "owner": "gil", "grant": "studio"}]
 	[explained.allowed_by, explained.covered_by] == [[], []]
 }
+
+test_only_a_token_is_told_what_a_token_lacks if {
+	endswith(_decide(_token("narrow", "ann"), "read docs elsewhere").message, "held to some folders.")
+	endswith(_decide(_token("full", "ann"), "read docs elsewhere").message, "that it recorded.")
+	endswith(_decide(_user("ann"), "read links elsewhere").message, "ask for access.")
+}

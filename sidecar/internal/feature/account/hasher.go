@@ -45,5 +45,7 @@ func (h *Hasher) run(ctx context.Context, work func()) *response.Refusal {
 	}
 	defer func() { <-h.running }()
 	work()
+	// The collector would size the heap by a hash's memory, and let several of them pile up.
+	runtime.GC()
 	return nil
 }
