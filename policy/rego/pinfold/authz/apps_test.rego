@@ -4,7 +4,7 @@ import data.pinfold.authz
 
 _member(groups) := {"credential": "user", "subject": "kim", "email": "kim@a.test", "groups": groups}
 
-_in_teams(principal, path) := _code(_decide({"route": "forgiving", "principal": principal, "files": _read("teams", path)}))
+_in_teams(who, path) := _code(_decide({"route": "forgiving", "principal": who, "files": _read("teams", path)}))
 
 test_a_root_for_each_group_with_the_prefix[path] if {
 	member := _member(["staff", "/teams/design", "/teams/a/b", "/teams/", "/teams/..", "/teams/x%2fy", "sales"])
@@ -82,7 +82,8 @@ test_the_app_is_told_what_may_be_listed if {
 }
 
 test_the_app_is_told_claims_only_if_it_asks if {
-	_decide({"principal": _member(["b", "a"]), "with_claims": true}).claims == {"email": "kim@a.test", "groups": ["a", "b"]}
+	decision := _decide({"principal": _member(["b", "a"]), "with_claims": true})
+	decision.claims == {"email": "kim@a.test", "groups": ["a", "b"]}
 }
 
 test_a_scope_may_follow_the_files[[method, operation]] if {
@@ -92,8 +93,8 @@ test_a_scope_may_follow_the_files[[method, operation]] if {
 }
 
 test_a_route_for_sessions_alone if {
-	by_session := {"credential": "user", "subject": "ann", "by_session": true}
 	_code(_decide({"route": "cookie"})) == "UNAUTHORIZED"
+	by_session := {"credential": "user", "subject": "ann", "by_session": true}
 	_decide({"route": "cookie", "principal": by_session}).allow
 	_code(_decide({"route": "token", "principal": by_session})) == "UNAUTHORIZED"
 }
@@ -107,7 +108,8 @@ test_a_mint_for_a_route_that_takes_only_tickets if {
 test_a_paused_token_opens_nothing if _code(_decide({"principal": _token("paused", "ann")})) == "TOKENS_PAUSED"
 
 test_an_unlisted_origin_comes_first if {
-	_code(_decide({"route": "user", "principal": {"credential": "public"}, "unlisted_origin": true})) == "ORIGIN_NOT_ALLOWED"
+	decision := _decide({"route": "user", "principal": {"credential": "public"}, "unlisted_origin": true})
+	decision.code == "ORIGIN_NOT_ALLOWED"
 }
 
 test_elsewhere_the_method_says_which_scope_is_needed if {

@@ -40,7 +40,7 @@ decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller, "
 }
 
 # The checks, in the order in which their refusals take precedence.
-_refusal := _forbidden("ORIGIN_NOT_ALLOWED", "This origin may not call the site. Add it to browser.allowedOrigins.") if {
+_refusal := _forbidden("ORIGIN_NOT_ALLOWED", "This origin is not allowed. Add it to browser.allowedOrigins.") if {
 	input.unlisted_origin
 } else := _no_credential if {
 	input.principal.tentative

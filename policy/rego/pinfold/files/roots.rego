@@ -8,6 +8,7 @@ import data.pinfold.sharing
 
 # The buckets that the request names and the caller can reach, by the ID that it used.
 # As one document, it is worked out once however many are looked up in it.
+# regal ignore:prefer-set-or-object-rule
 _buckets := {id: bucket |
 	some id in ({file.bucket | some file in input.files} | {id | id := input.roots_of})
 	bucket := data.pinfold.buckets[id]

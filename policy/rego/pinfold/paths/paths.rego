@@ -26,7 +26,8 @@ filled(grant, user, subjects) := {{"root": grant.root, "made_from": set()}} if {
 	some id in _values(grant.root, "$(user.sub)", "user:", {concat("", ["user:", user])})
 	some email in _values(grant.root, "$(user.email)", "email:", subjects)
 	some group in _values(grant.root, "$(user.group)", object.get(grant, "group_keys", "none:"), subjects)
-	root := strings.replace_n({"$(user.sub)": id.text, "$(user.email)": email.text, "$(user.group)": group.text}, grant.root)
+	texts := {"$(user.sub)": id.text, "$(user.email)": email.text, "$(user.group)": group.text}
+	root := strings.replace_n(texts, grant.root)
 }
 
 # What a template stands for: the rest of each subject's key that has a prefix.

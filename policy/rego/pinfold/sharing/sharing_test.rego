@@ -100,7 +100,7 @@ test_a_link_in_a_cookie_counts_only_where_it_opens[name] if {
 	}
 
 	decision := _decide(object.union(_link(share), {"tentative": true}), file)
-	[message | some message in [decision.message]] == [message | some message in [want]; message != "allowed"]
+	object.union({"message": "allowed"}, decision).message == want
 }
 
 test_a_link_opens_only_routes_with_files if {
