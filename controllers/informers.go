@@ -2,6 +2,7 @@ package controllers
 
 import (
 	"context"
+	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -18,7 +19,7 @@ import (
 // informers makes the cache's informers, and knows whether they are watching.
 type informers struct {
 	// passOverForbidden starts an informer empty if it may not list, so that one namespace cannot hold up the
-	// others. It goes on trying. No sidecar is served from it meanwhile: the catalog first catches up with a live list.
+	// others. It goes on trying. No sidecar is served from it meanwhile: the catalog first catches up with the API server.
 	passOverForbidden bool
 
 	mu      sync.Mutex
@@ -26,12 +27,27 @@ type informers struct {
 }
 
 func (in *informers) newInformer(lw toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
-	s := &source{upstream: toolscache.ToListerWatcherWithContext(lw)}
+	s := &source{upstream: toolscache.ToListerWatcherWithContext(lw), kind: reflect.TypeOf(object)}
 	s.mayStartEmpty.Store(in.passOverForbidden)
+	informer := toolscache.NewSharedIndexInformer(&toolscache.ListWatch{ListWithContextFunc: s.list, WatchFuncWithContext: s.watch}, object, resync, indexers)
+	s.store = informer.GetIndexer()
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.sources = append(in.sources, s)
-	return toolscache.NewSharedIndexInformer(&toolscache.ListWatch{ListWithContextFunc: s.list, WatchFuncWithContext: s.watch}, object, resync, indexers)
+	return informer
+}
+
+// progress returns the resource version up to which the cache has every change to a kind in a namespace.
+// It is empty if that is not known, or if the cache has no such objects.
+func (in *informers) progress(object runtime.Object, namespace string) string {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for _, s := range in.sources {
+		if s.kind == reflect.TypeOf(object) && slices.Contains(s.store.ListIndexFuncValues(toolscache.NamespaceIndex), namespace) {
+			return s.store.LastStoreSyncResourceVersion()
+		}
+	}
+	return ""
 }
 
 // watching reports whether every informer that may watch does.
@@ -44,6 +60,8 @@ func (in *informers) watching() bool {
 // source lists and watches one kind, in one namespace or in all.
 type source struct {
 	upstream toolscache.ListerWatcherWithContext
+	kind     reflect.Type
+	store    toolscache.Indexer
 	// mayStartEmpty is cleared at the first real answer. After that an empty list would drop Revocations.
 	mayStartEmpty   atomic.Bool
 	open, forbidden atomic.Bool

@@ -64,3 +64,31 @@ func TestInformersAreWatchingWhileEachThatMayDoes(t *testing.T) {
 		t.Errorf("watching gives %t before, %t during and %t after", before, during, in.watching())
 	}
 }
+
+func TestProgressIsThatOfTheInformerWithTheNamespace(t *testing.T) {
+	in := &informers{}
+	changes := watch.NewFake()
+	pod := &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Namespace: "home", Name: "a", ResourceVersion: "5"}}
+	informer := in.newInformer(&toolscache.ListWatch{
+		ListWithContextFunc: func(context.Context, metav1.ListOptions) (runtime.Object, error) {
+			return &corev1.PodList{ListMeta: metav1.ListMeta{ResourceVersion: "7"}, Items: []corev1.Pod{*pod}}, nil
+		},
+		WatchFuncWithContext: func(_ context.Context, options metav1.ListOptions) (watch.Interface, error) {
+			if options.SendInitialEvents != nil {
+				return nil, errors.New("list instead")
+			}
+			return changes, nil
+		},
+	}, &corev1.Pod{}, 0, toolscache.Indexers{toolscache.NamespaceIndex: toolscache.MetaNamespaceIndexFunc})
+	go informer.RunWithContext(t.Context())
+	changes.Action(watch.Bookmark, &corev1.Pod{ObjectMeta: metav1.ObjectMeta{ResourceVersion: "9"}})
+	e2e.Eventually(t, func() error {
+		if got := in.progress(pod, "home"); got != "9" {
+			return errors.New("the progress is " + got)
+		}
+		return nil
+	})
+	if in.progress(pod, "other") != "" || in.progress(&corev1.Secret{}, "home") != "" {
+		t.Error("there is progress for what the cache has nothing of")
+	}
+}

@@ -95,7 +95,7 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 	if err != nil {
 		return fmt.Errorf("setting up: %w", err)
 	}
-	live, err := client.New(config, client.Options{Scheme: mgr.GetScheme(), Mapper: mgr.GetRESTMapper(), HTTPClient: mgr.GetHTTPClient()})
+	live, err := client.NewWithWatch(config, client.Options{Scheme: mgr.GetScheme(), Mapper: mgr.GetRESTMapper(), HTTPClient: mgr.GetHTTPClient()})
 	if err != nil {
 		return err
 	}
@@ -105,6 +105,7 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 	host := serviceName + "." + options.Namespace + ".svc"
 	rotator := &certs.Rotator{Client: live, Namespace: options.Namespace, ServiceName: host, Supplied: options.SuppliedCertificate}
 	compiled := catalog.New(mgr.GetCache(), live)
+	compiled.Feed = &catalog.Feed{Live: live, Progress: connection.informers.progress}
 	pods := rollout.New()
 	relay := &rollout.Relay{Rollout: pods, Certs: rotator, Leader: election.leader}
 

@@ -50,23 +50,29 @@ func (ns *namespace) checkAccountPrefix(at field, prefix v1alpha1.Prefix) {
 	}
 }
 
+// addressOf is the same for Accounts that would sign in by the same email.
+func addressOf(account *v1alpha1.Account) string {
+	return string(account.Spec.Prefix) + "@" + fold.Email(string(account.Spec.Email))
+}
+
 func (ns *namespace) checkAccounts() {
 	ns.accounts = map[string]*checkedAccount{}
 	// An invalid Account still claims its name and email, or its mistake would hand them to another.
-	claims := map[string]int{}
+	names := map[string]int{}
+	addresses := map[string]int{}
 	for _, object := range ns.objects.Accounts {
-		claims[object.Spec.UserID()]++
-		claims[string(object.Spec.Prefix)+"@"+fold.Email(string(object.Spec.Email))]++
+		names[object.Spec.UserID()]++
+		addresses[addressOf(object)]++
 	}
 	for _, object := range byName(ns.objects.Accounts) {
 		at := ns.report.spec(v1alpha1.KindAccount, object.Name)
 		spec := &object.Spec
 		checked := &checkedAccount{object: object, account: ns.compileAccount(at, object)}
-		checked.ownsAddress = spec.Email != "" && claims[string(spec.Prefix)+"@"+fold.Email(string(spec.Email))] == 1
+		checked.ownsAddress = spec.Email != "" && addresses[addressOf(object)] == 1
 		if spec.Email != "" && !checked.ownsAddress {
 			at.child("email").unresolved(string(spec.Email), "another Account has this email too, so neither signs in by it: change one")
 		}
-		contested := claims[spec.UserID()] > 1
+		contested := names[spec.UserID()] > 1
 		if contested {
 			at.child("username").unresolved(string(spec.Username), "another Account has this name too, so neither signs in: delete one")
 		}
@@ -129,7 +135,7 @@ func failureLimit(at field, limit *v1alpha1.FailureLimit, failures int32, per ti
 }
 
 // indexAccounts sends the Gate the Accounts of its own prefix, with their hashes among its secrets.
-func (g *gateCompiler) indexAccounts(data *bundle.Data) {
+func (g *gateCompiler) indexAccounts(data *bundle.Data, secrets bundle.Secrets) {
 	if g.config.Accounts == nil {
 		return
 	}
@@ -140,7 +146,7 @@ func (g *gateCompiler) indexAccounts(data *bundle.Data) {
 			continue
 		}
 		data.Accounts[user] = checked.account
-		g.secrets[bundle.PasswordOf(user)] = []byte(checked.object.Spec.PasswordHash)
+		secrets[bundle.PasswordOf(user)] = []byte(checked.object.Spec.PasswordHash)
 		if checked.ownsAddress {
 			data.AccountEmails[fold.Email(checked.account.Address)] = user
 		}

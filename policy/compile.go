@@ -7,8 +7,7 @@ package policy
 
 import (
 	"errors"
-	"fmt"
-	"slices"
+	"maps"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -81,58 +80,55 @@ type Result struct {
 // Compile compiles the Gate with the given name. Mistakes in the objects are diagnostics, and the
 // bundle is safe to enforce in spite of them.
 func Compile(objects *Objects, gateName string) (*Result, error) {
-	i := slices.IndexFunc(objects.Gates, func(gate *v1alpha1.Gate) bool { return gate.Name == gateName })
-	if i < 0 {
-		return nil, fmt.Errorf("there is no Gate named %q", gateName)
-	}
-	ns := analyse(objects)
-	result, err := ns.compile(objects.Gates[i])
+	_, outcome, err := NewCompiler(objects, gateName)
 	if err != nil {
 		return nil, err
 	}
-	result.Diagnostics = ns.report.sorted()
+	result := outcome.Results[gateName]
+	result.Diagnostics = outcome.Diagnostics
 	return result, nil
 }
 
 // CompileAll compiles every Gate, and checks what they share only once. The Results are by name, and
 // have no diagnostics: those of every object are beside them.
 func CompileAll(objects *Objects) (map[string]*Result, []Diagnostic, error) {
-	ns := analyse(objects)
-	results := map[string]*Result{}
-	for _, gate := range objects.Gates {
-		var err error
-		results[gate.Name], err = ns.compile(gate)
-		if err != nil {
-			return nil, nil, fmt.Errorf("compiling Gate %q: %w", gate.Name, err)
-		}
+	_, outcome, err := NewCompiler(objects)
+	if err != nil {
+		return nil, nil, err
 	}
-	return results, ns.report.sorted(), nil
+	return outcome.Results, outcome.Diagnostics, nil
 }
 
-func (ns *namespace) compile(object *v1alpha1.Gate) (*Result, error) {
-	gate := compileGate(ns, object)
-	buckets := ns.bucketIndex(object.Name)
-	tokens := gate.tokenIndex()
-	compiled := &bundle.Bundle{
-		Modules: gate.modules,
-		Data: bundle.Data{
-			Version:     bundle.FormatVersion,
-			Gate:        gate.config,
-			Buckets:     buckets,
-			Grants:      bundle.NewGrantIndex(ns.grantIndex(object.Name, buckets)),
-			Permits:     ns.permitIndex(object.Name),
-			Tokens:      tokens.byName,
-			TokenHashes: tokens.byHash,
-			Revocations: ns.revocationIndex(object.Name),
-		},
-	}
-	gate.indexAccounts(&compiled.Data)
-	gate.indexShares(&compiled.Data)
-	gate.indexMade(&compiled.Data)
-	if err := compiled.Seal(); err != nil {
-		return nil, err
-	}
-	return &Result{Bundle: compiled, Secrets: gate.secrets, Retired: tokens.retired}, nil
+// index returns what the members of a namespace give the Gate. Its bundle has only data, and its secrets only passwords.
+func (g *gateCompiler) index(ns *namespace) *Result {
+	g = new(*g)
+	g.ns = ns
+	name := g.config.Name
+	tokens := g.tokenIndex()
+	result := &Result{Secrets: bundle.Secrets{}, Retired: tokens.retired, Bundle: &bundle.Bundle{Data: bundle.Data{
+		Grants:      bundle.NewGrantIndex(ns.grantIndex(name)),
+		Permits:     ns.permitIndex(name),
+		Tokens:      tokens.byName,
+		TokenHashes: tokens.byHash,
+		Revocations: ns.revocationIndex(name),
+	}}}
+	data := &result.Bundle.Data
+	g.indexAccounts(data, result.Secrets)
+	g.indexShares(data)
+	g.indexMade(data)
+	return result
+}
+
+// result returns the Gate's whole policy.
+func (g *gateCompiler) result() (*Result, error) {
+	result := g.index(g.ns)
+	maps.Copy(result.Secrets, g.secrets)
+	compiled := result.Bundle
+	compiled.Modules = g.modules
+	compiled.Data.Version = bundle.FormatVersion
+	compiled.Data.Gate = g.config
+	compiled.Data.Buckets = g.ns.bucketIndex(g.config.Name)
+	return result, compiled.Seal()
 }
 
 // Check returns the diagnostics of every object.

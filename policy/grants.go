@@ -21,6 +21,7 @@ type checkedGrant struct {
 }
 
 func (ns *namespace) checkGrants() {
+	ns.grants = make([]checkedGrant, 0, len(ns.objects.PathGrants))
 	for _, object := range byName(ns.objects.PathGrants) {
 		at := ns.report.spec(v1alpha1.KindPathGrant, object.Name)
 		grant := bundle.Grant{
@@ -93,10 +94,10 @@ func literalRoot(root string) (string, error) {
 	return path.Clean + "/", nil
 }
 
-func (ns *namespace) grantIndex(gate string, buckets map[string]bundle.Bucket) map[string][]bundle.Grant {
+func (ns *namespace) grantIndex(gate string) map[string][]bundle.Grant {
 	index := map[string][]bundle.Grant{}
 	for _, checked := range ns.grants {
-		if bucket, known := buckets[checked.grant.Bucket]; !known || bucket.Name != checked.grant.Bucket || !gateList(checked.object.Spec.Gates).includes(gate) {
+		if bucket := ns.resolveBucket(checked.grant.Bucket, gate); bucket == nil || bucket.Name != checked.grant.Bucket || !gateList(checked.object.Spec.Gates).includes(gate) {
 			continue
 		}
 		for _, subject := range checked.subjects {

@@ -14,18 +14,24 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
+// frame is what any other object may refer to: a namespace's Gates, FileBuckets and TokenTargets, checked.
+type frame struct {
+	gates    map[string]bool
+	prefixes map[string][]prefixClaim
+	buckets  map[string]*checkedBucket
+	aliases  map[string][]*checkedBucket
+	targets  map[string]*bundle.Target // nil for an invalid one
+}
+
 // namespace is what every Gate of a namespace shares: the other objects, checked once.
 type namespace struct {
+	frame
+
 	objects *Objects
 	report  *report
 
-	gates       map[string]bool
-	prefixes    map[string][]prefixClaim
-	buckets     map[string]*checkedBucket
-	aliases     map[string][]*checkedBucket
 	grants      []checkedGrant
 	permits     []checkedPermit
-	targets     map[string]*bundle.Target // nil for an invalid one
 	tokens      []checkedToken
 	revocations []checkedRevocation
 	// accounts is indexed by user ID. An entry is nil for one that has a mistake or is contested.
@@ -34,21 +40,26 @@ type namespace struct {
 }
 
 func analyse(objects *Objects) *namespace {
-	ns := &namespace{objects: objects, report: newReport(objects.Rejected), gates: map[string]bool{}}
+	ns := &namespace{objects: objects, report: newReport(objects.Rejected), frame: frame{gates: map[string]bool{}}}
 	for _, gate := range objects.Gates {
 		ns.gates[gate.Name] = true
 	}
 	ns.claimPrefixes()
 	ns.checkBuckets()
+	ns.checkTargets()
+	ns.checkMembers()
+	return ns
+}
+
+// checkMembers checks the objects that are not of the frame. Whatever one of them reads of another must be among its ties.
+func (ns *namespace) checkMembers() {
 	ns.checkGrants()
 	ns.checkPermits()
-	ns.checkTargets()
 	ns.checkAccounts()
 	ns.checkTokens()
 	ns.checkRevocations()
 	ns.checkInvites()
 	ns.checkShares()
-	return ns
 }
 
 // gateList narrows an object to some Gates. An empty list means all of them.

@@ -3,8 +3,6 @@ package bundle
 import (
 	"archive/tar"
 	"compress/gzip"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -25,22 +23,6 @@ type manifest struct {
 	Revision    string   `json:"revision"`
 	Roots       []string `json:"roots"`
 	RegoVersion int      `json:"rego_version"`
-}
-
-// Seal sets the revision from the modules and data.
-func (b *Bundle) Seal() error {
-	digest := sha256.New()
-	rest := *b
-	for _, shard := range b.Data.Grants.all() {
-		_, _ = io.WriteString(digest, shard) // A hash takes everything.
-	}
-	rest.Revision = ""
-	rest.Data.Grants = GrantIndex{}
-	if err := json.MarshalWrite(digest, &rest, json.Deterministic(true)); err != nil {
-		return fmt.Errorf("encoding the bundle: %w", err)
-	}
-	b.Revision = hex.EncodeToString(digest.Sum(nil)[:12])
-	return nil
 }
 
 // Write writes b as a standard OPA bundle. The same bundle always gives the same bytes.

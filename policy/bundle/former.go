@@ -13,42 +13,87 @@ const RemovalGrace = time.Hour
 // The compiler knows no history, so whoever holds successive bundles calls this before sharing one.
 // It leaves the revision as it is.
 func (d *Data) RememberRemoved(previous *Data, now time.Time) {
-	d.FormerGrants = map[string][]FormerGrant{}
-	previous.Grants.differences(d.Grants, func(subject string, _ bool) {
-		grants := previous.Grants.Of(subject)
-		former := make([]FormerGrant, len(grants))
-		for i, grant := range grants {
-			former[i] = FormerGrant{Bucket: grant.Bucket, Root: grant.Root, GroupKeys: grant.GroupKeys, Until: now.Add(RemovalGrace).Unix()}
+	until := now.Add(RemovalGrace).Unix()
+	lost := map[string][]FormerGrant{}
+	previous.Grants.differences(d.Grants, func(subject string, added bool) {
+		if !added || previous.FormerGrants[subject] != nil {
+			lost[subject] = formerGrants(previous.Grants.Of(subject), until)
 		}
-		d.remember(subject, former, now)
 	})
-	for subject, received := range previous.Received {
-		if slices.Equal(received, d.Received[subject]) {
-			continue
-		}
-		for _, share := range received {
-			if !slices.Contains(d.Received[subject], share) {
-				d.remember(subject, []FormerGrant{{Bucket: share.Bucket, Root: share.Root, Until: now.Add(RemovalGrace).Unix()}}, now)
+	if !sameMap(previous.Received, d.Received) {
+		for subject, received := range previous.Received {
+			for _, share := range missing(received, d.Received[subject]) {
+				lost[subject] = append(lost[subject], FormerGrant{Bucket: share.Bucket, Root: share.Root, Until: until})
 			}
 		}
 	}
 	for subject, former := range previous.FormerGrants {
-		d.remember(subject, former, now)
+		_, touched := lost[subject]
+		if touched || slices.ContainsFunc(former, func(f FormerGrant) bool { return f.Until <= now.Unix() }) {
+			lost[subject] = append(lost[subject], former...)
+		}
+	}
+	d.FormerGrants = previous.FormerGrants
+	d.setFormer(lost, now)
+}
+
+// RememberFormer adds to d.FormerGrants those that someone else remembers, unless d holds them.
+func (d *Data) RememberFormer(others map[string][]FormerGrant, now time.Time) {
+	combined := map[string][]FormerGrant{}
+	for subject, former := range others {
+		if !slices.Equal(former, d.FormerGrants[subject]) {
+			combined[subject] = slices.Concat(d.FormerGrants[subject], former)
+		}
+	}
+	d.setFormer(combined, now)
+}
+
+func formerGrants(grants []Grant, until int64) []FormerGrant {
+	former := make([]FormerGrant, len(grants))
+	for i, grant := range grants {
+		former[i] = FormerGrant{Bucket: grant.Bucket, Root: grant.Root, GroupKeys: grant.GroupKeys, Until: until}
+	}
+	return former
+}
+
+func missing(before, after []Received) []Received {
+	if slices.Equal(before, after) {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(before), func(share Received) bool { return slices.Contains(after, share) })
+}
+
+// setFormer replaces the former grants of some subjects. The map may be shared, so it is copied before it changes.
+func (d *Data) setFormer(candidates map[string][]FormerGrant, now time.Time) {
+	owned := false
+	for subject, former := range candidates {
+		former = d.stillFormer(subject, former, now)
+		if slices.Equal(former, d.FormerGrants[subject]) {
+			continue
+		}
+		if !owned {
+			indexes[formerGrantsIndex].own(d)
+			owned = true
+		}
+		d.FormerGrants[subject] = former
+		if len(former) == 0 {
+			delete(d.FormerGrants, subject)
+		}
 	}
 }
 
-func (d *Data) remember(subject string, candidates []FormerGrant, now time.Time) {
+// stillFormer leaves out the roots that the subject holds, those whose time is over, and repeats.
+func (d *Data) stillFormer(subject string, candidates []FormerGrant, now time.Time) []FormerGrant {
 	known := map[[3]string]bool{}
 	for _, grant := range d.Grants.Of(subject) {
 		known[[3]string{grant.Bucket, grant.Root, grant.GroupKeys}] = true
 	}
-	for _, former := range d.FormerGrants[subject] {
-		known[[3]string{former.Bucket, former.Root, former.GroupKeys}] = true
-	}
+	var kept []FormerGrant
 	for _, former := range candidates {
 		if key := [3]string{former.Bucket, former.Root, former.GroupKeys}; former.Until > now.Unix() && !known[key] {
 			known[key] = true
-			d.FormerGrants[subject] = append(d.FormerGrants[subject], former)
+			kept = append(kept, former)
 		}
 	}
+	return kept
 }

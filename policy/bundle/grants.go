@@ -39,10 +39,14 @@ var pack, unpack = func() (*strings.Replacer, *strings.Replacer) {
 func NewGrantIndex(bySubject map[string][]Grant) GrantIndex {
 	var lines indexBuilder
 	for subject, grants := range bySubject {
-		encoded, _ := json.Marshal(grants, jsontext.AllowInvalidUTF8(true)) // Strings and numbers always encode.
-		lines.add(subject, encoded)
+		lines.add(subject, encodeGrants(grants))
 	}
 	return lines.build()
+}
+
+func encodeGrants(grants []Grant) []byte {
+	encoded, _ := json.Marshal(grants, jsontext.AllowInvalidUTF8(true)) // Strings and numbers always encode.
+	return encoded
 }
 
 type indexBuilder [shardCount][]byte
@@ -102,10 +106,14 @@ func locate(shard, prefix string) (start, end int) {
 
 // JSON returns a subject's grants as a JSON array, or "" if the index lacks the subject.
 func (x GrantIndex) JSON(subject string) string {
+	return unpack.Replace(x.packed(subject))
+}
+
+func (x GrantIndex) packed(subject string) string {
 	shard := x.all()[shardOf(subject)]
 	prefix := linePrefix(subject)
 	if start, end := locate(shard, prefix); start < end {
-		return unpack.Replace(shard[start+len(prefix) : end-1])
+		return shard[start+len(prefix) : end-1]
 	}
 	return ""
 }

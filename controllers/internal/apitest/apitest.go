@@ -20,7 +20,7 @@ import (
 )
 
 // Client is an administrator's, and is set while Main runs the tests.
-var Client client.Client
+var Client client.WithWatch
 
 // Main is the whole of a TestMain.
 func Main(m *testing.M) {

@@ -9,15 +9,14 @@ import (
 
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
-
-	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/policy"
 )
 
 // Catalog is safe for concurrent use.
 type Catalog struct {
 	// cache is the informers', and live is the API server itself.
 	cache, live client.Reader
+	// Feed, if set before the first Sync, spares that a list of each large kind.
+	Feed *Feed
 	// replica tells this process's ETags from those of any other.
 	replica string
 
@@ -32,22 +31,6 @@ type Key struct {
 	types.NamespacedName
 }
 
-// Verdict is what the compiler said of one generation of an object.
-type Verdict struct {
-	UID         types.UID
-	Generation  int64
-	Diagnostics []policy.Diagnostic
-	// RetiredBy are the Gates that have retired an APIToken.
-	RetiredBy []v1alpha1.ObjectName
-	// Sequence is that of the namespace's first Snapshot that had this verdict.
-	Sequence uint64
-}
-
-func (v Verdict) saysTheSame(other Verdict) bool {
-	return v.UID == other.UID && v.Generation == other.Generation &&
-		slices.Equal(v.Diagnostics, other.Diagnostics) && slices.Equal(v.RetiredBy, other.RetiredBy)
-}
-
 // Snapshot is a namespace's policy at one moment. It never changes.
 type Snapshot struct {
 	// Sequence rises with each Snapshot of the namespace, from 1.
@@ -56,13 +39,7 @@ type Snapshot struct {
 	// Superseded is closed when there is a later Snapshot.
 	Superseded chan struct{}
 
-	verdicts [partCount]map[Key]Verdict
-}
-
-// Verdict returns the verdict on this very generation of an object, if there is one yet.
-func (s *Snapshot) Verdict(kind string, object client.Object) (Verdict, bool) {
-	verdict, found := s.verdicts[partOf(kind)][Key{kind, client.ObjectKeyFromObject(object)}]
-	return verdict, found && verdict.UID == object.GetUID() && verdict.Generation == object.GetGeneration()
+	verdicts *verdicts
 }
 
 // New returns an empty Catalog. SetUp keeps it current.
@@ -99,8 +76,7 @@ func (c *Catalog) namespace(name string) *namespace {
 	defer c.mu.Unlock()
 	ns := c.namespaces[name]
 	if ns == nil {
-		ns = &namespace{name: name, syncer: syncer{running: make(chan struct{}, 1)}}
-		ns.snapshot.Store(&Snapshot{Superseded: make(chan struct{})})
+		ns = newNamespace(name)
 		c.namespaces[name] = ns
 	}
 	return ns

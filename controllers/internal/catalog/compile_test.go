@@ -36,8 +36,8 @@ func TestAVerdictSpeaksForOneGeneration(t *testing.T) {
 	objects := drive()
 	c := New(objects, objects)
 	refreshed(t, c, rulesPart)
-	var told []string
-	c.Subscribe(func(key Key) { told = append(told, key.Name) })
+	var heard []string
+	c.Subscribe(func(key Key) { heard = append(heard, key.Name) })
 
 	edited := grant("ann")
 	remade := grant("ann")
@@ -57,8 +57,8 @@ func TestAVerdictSpeaksForOneGeneration(t *testing.T) {
 	if !found || len(verdict.Diagnostics) != 1 || verdict.Diagnostics[0].Class != policy.Invalid {
 		t.Errorf("the verdict is %+v", verdict)
 	}
-	if want := []string{"grant-ann", "drive"}; !slices.Equal(told, want) {
-		t.Errorf("told of %v, want %v", told, want)
+	if want := []string{"grant-ann", "drive"}; !slices.Equal(heard, want) {
+		t.Errorf("told of %v, want %v", heard, want)
 	}
 }
 
@@ -86,6 +86,7 @@ func TestARevocationDoesNotWaitForTheRules(t *testing.T) {
 				<-t.Context().Done()
 			}
 		}
+		c.namespace(tenant).parts[rulesPart].stale.addAll()
 		go func() { _ = c.refresh(t.Context(), c.namespace(tenant), rulesPart) }()
 		synctest.Wait()
 

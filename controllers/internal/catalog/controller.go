@@ -2,7 +2,6 @@ package catalog
 
 import (
 	"context"
-	"strconv"
 
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
@@ -12,8 +11,6 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/handler"
 	"sigs.k8s.io/controller-runtime/pkg/predicate"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
-
-	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
 // +kubebuilder:rbac:groups=pinfold.dev,resources=gates;filebuckets;pathgrants;apitokens;tokentargets;permits;revocations;accounts;invites;shares,verbs=get;list;watch
@@ -30,13 +27,8 @@ type request struct {
 
 // SetUp keeps the Catalog current on every replica, leader or not.
 func (c *Catalog) SetUp(mgr ctrl.Manager) error {
-	// A change of status, such as lastUsed, compiles nothing, unless it retires a token. Secrets have no generation.
-	specChanged := predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool {
-		before := e.ObjectOld
-		after := e.ObjectNew
-		return after.GetGeneration() == 0 || before.GetGeneration() != after.GetGeneration() || before.GetUID() != after.GetUID() ||
-			besideSpec(before) != besideSpec(after)
-	}}
+	// A change of status, such as lastUsed, compiles nothing, unless it retires a token.
+	specChanged := predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool { return !compilesTheSame(e.ObjectOld, e.ObjectNew) }}
 	b := builder.TypedControllerManagedBy[request](mgr).Named("compiler").
 		WithOptions(controller.TypedOptions[request]{MaxConcurrentReconciles: workers, NeedLeaderElection: new(false)})
 	for _, kind := range Kinds {
@@ -45,10 +37,8 @@ func (c *Catalog) SetUp(mgr ctrl.Manager) error {
 			return err
 		}
 		toRequest := func(_ context.Context, object client.Object) (requests []request) {
-			for p := range partCount {
-				if p.bearsOn(kind.Name, object) {
-					requests = append(requests, request{namespace: object.GetNamespace(), part: p})
-				}
+			for _, p := range c.noteChange(kind.Name, object) {
+				requests = append(requests, request{namespace: object.GetNamespace(), part: p})
 			}
 			return requests
 		}
@@ -59,14 +49,14 @@ func (c *Catalog) SetUp(mgr ctrl.Manager) error {
 	}))
 }
 
-// besideSpec stands for what else of an object bears on policy: where it was made, and how many Gates have retired it.
-func besideSpec(object client.Object) string {
-	text := ""
-	if gate := object.GetLabels()[v1alpha1.LabelMadeBy]; gate != "" {
-		text = "/" + gate
+// noteChange has the next compile of each part that an object bears on read it again, and returns those parts.
+func (c *Catalog) noteChange(kind string, object client.Object) (parts []part) {
+	ns := c.namespace(object.GetNamespace())
+	for p := range partCount {
+		if p.bearsOn(kind, object) {
+			ns.parts[p].stale.add(Key{kind, client.ObjectKeyFromObject(object)})
+			parts = append(parts, p)
+		}
 	}
-	if token, isToken := object.(*v1alpha1.APIToken); isToken && len(token.Status.RetiredBy) > 0 {
-		text += "/" + strconv.Itoa(len(token.Status.RetiredBy))
-	}
-	return text
+	return parts
 }

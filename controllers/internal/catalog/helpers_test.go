@@ -10,9 +10,11 @@ import (
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -24,8 +26,6 @@ const tenant = "tenant"
 // view lists one namespace's objects as they were at some resource version. It moves only when a test
 // moves it, which no informer can be made to do.
 type view struct {
-	client.Reader
-
 	mu      sync.Mutex
 	version int
 	objects map[types.UID]client.Object
@@ -62,6 +62,18 @@ func (v *view) List(ctx context.Context, list client.ObjectList, _ ...client.Lis
 		return err
 	}
 	return ctx.Err()
+}
+
+func (v *view) Get(_ context.Context, key client.ObjectKey, into client.Object, _ ...client.GetOption) error {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for object := range maps.Values(v.objects) {
+		if reflect.TypeOf(object) == reflect.TypeOf(into) && object.GetName() == key.Name {
+			reflect.ValueOf(into).Elem().Set(reflect.ValueOf(object).Elem())
+			return nil
+		}
+	}
+	return apierrors.NewNotFound(schema.GroupResource{}, key.Name)
 }
 
 // put adds or replaces objects. A change of spec must bring its own generation.
@@ -126,11 +138,25 @@ func drive(more ...client.Object) *view {
 	return new(view).put(slices.Concat([]client.Object{gate("drive"), &v1alpha1.FileBucket{ObjectMeta: named("files")}, grant("ann")}, more)...)
 }
 
-// refreshed does what the controller does after a change to a part, and returns the Gate drive.
+// refreshed compiles whatever has changed in a part, and returns the Gate drive.
 func refreshed(t *testing.T, c *Catalog, p part) *Version {
 	t.Helper()
+	for p := range partCount {
+		c.namespace(tenant).parts[p].stale.addAll()
+	}
 	if err := c.refresh(t.Context(), c.namespace(tenant), p); err != nil {
 		t.Fatal(err)
+	}
+	return c.Snapshot(tenant).Gates["drive"]
+}
+
+// told does what the controller does when it hears of a change to an object, and returns the Gate drive.
+func told(t *testing.T, c *Catalog, object client.Object) *Version {
+	t.Helper()
+	for _, p := range c.noteChange(reflect.TypeOf(object).Elem().Name(), object) {
+		if err := c.refresh(t.Context(), c.namespace(tenant), p); err != nil {
+			t.Fatal(err)
+		}
 	}
 	return c.Snapshot(tenant).Gates["drive"]
 }

@@ -2,134 +2,147 @@ package catalog
 
 import (
 	"context"
-	"fmt"
-	"hash/maphash"
+	"maps"
 	"slices"
-	"strconv"
+	"sync"
 
-	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/api/meta"
-	"k8s.io/apimachinery/pkg/runtime"
-	"k8s.io/apimachinery/pkg/runtime/schema"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/policy"
 )
 
-// KindSecret is the one kind of Kubernetes' own that policy is compiled from.
-const KindSecret = "Secret"
-
-// Kind is a kind of object that policy is compiled from.
-type Kind struct {
-	Name    string
-	New     func() client.Object
-	NewList func() client.ObjectList
+// staleKeys are the objects that may have changed in the cache since they were compiled. It is safe for concurrent use.
+type staleKeys struct {
+	mu   sync.Mutex
+	keys map[Key]bool
+	all  bool
 }
 
-func kind[O, L any, PO interface {
-	*O
-	client.Object
-}, PL interface {
-	*L
-	client.ObjectList
-}](name string) Kind {
-	return Kind{Name: name, New: func() client.Object { return PO(new(O)) }, NewList: func() client.ObjectList { return PL(new(L)) }}
-}
-
-// Kinds are Pinfold's, and Secret.
-var Kinds = []Kind{
-	kind[v1alpha1.Gate, v1alpha1.GateList](v1alpha1.KindGate),
-	kind[v1alpha1.FileBucket, v1alpha1.FileBucketList](v1alpha1.KindFileBucket),
-	kind[v1alpha1.PathGrant, v1alpha1.PathGrantList](v1alpha1.KindPathGrant),
-	kind[v1alpha1.APIToken, v1alpha1.APITokenList](v1alpha1.KindAPIToken),
-	kind[v1alpha1.TokenTarget, v1alpha1.TokenTargetList](v1alpha1.KindTokenTarget),
-	kind[v1alpha1.Permit, v1alpha1.PermitList](v1alpha1.KindPermit),
-	kind[v1alpha1.Revocation, v1alpha1.RevocationList](v1alpha1.KindRevocation),
-	kind[v1alpha1.Account, v1alpha1.AccountList](v1alpha1.KindAccount),
-	kind[v1alpha1.Invite, v1alpha1.InviteList](v1alpha1.KindInvite),
-	kind[v1alpha1.Share, v1alpha1.ShareList](v1alpha1.KindShare),
-	kind[corev1.Secret, corev1.SecretList](KindSecret),
-}
-
-// KindOf returns the one of Kinds that has a name, which one must.
-func KindOf(name string) Kind {
-	return Kinds[slices.IndexFunc(Kinds, func(kind Kind) bool { return kind.Name == name })]
-}
-
-func (k Kind) groupVersion() schema.GroupVersion {
-	if k.Name == KindSecret {
-		return corev1.SchemeGroupVersion
+func (s *staleKeys) add(key Key) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.keys == nil {
+		s.keys = map[Key]bool{}
 	}
-	return v1alpha1.GroupVersion
+	s.keys[key] = true
 }
 
-// SecretSelector selects the only Secrets that the operator reads.
-var SecretSelector = client.MatchingLabels{v1alpha1.LabelSecret: "true"}
+func (s *staleKeys) addAll() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.all = true
+}
 
-// Each calls visit for each object that a reader lists. A cache's objects must not be changed.
-func (k Kind) Each(ctx context.Context, reader client.Reader, visit func(client.Object), options ...client.ListOption) error {
-	list := k.NewList()
-	if err := reader.List(ctx, list, append(options, client.UnsafeDisableDeepCopy)...); err != nil {
-		return fmt.Errorf("listing %s objects: %w", k.Name, err)
+func (s *staleKeys) take() (keys map[Key]bool, all bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	keys = s.keys
+	all = s.all
+	s.keys = nil
+	s.all = false
+	return keys, all
+}
+
+// compilesTheSame reports whether two versions of an object are the same to the compiler. Either may be nil.
+func compilesTheSame(a, b client.Object) bool {
+	if a == nil || b == nil {
+		return a == b
 	}
-	return meta.EachListItem(list, func(item runtime.Object) error {
-		if object, ok := item.(client.Object); ok {
-			visit(object)
-		}
-		return nil
-	})
-}
-
-// Add adds an object of any of Kinds to the compiler's input.
-func Add(to *policy.Objects, object client.Object) {
-	secret, isSecret := object.(*corev1.Secret)
-	if !isSecret {
-		to.Add(object)
-		return
+	if a.GetGeneration() == 0 {
+		// Secrets have no generation.
+		return a.GetUID() == b.GetUID() && a.GetResourceVersion() == b.GetResourceVersion()
 	}
-	if to.Secrets == nil {
-		to.Secrets = map[string]map[string][]byte{}
+	return a.GetUID() == b.GetUID() && a.GetGeneration() == b.GetGeneration() &&
+		a.GetLabels()[v1alpha1.LabelMadeBy] == b.GetLabels()[v1alpha1.LabelMadeBy] && slices.Equal(retiredBy(a), retiredBy(b))
+}
+
+func retiredBy(object client.Object) []v1alpha1.ObjectName {
+	if token, isToken := object.(*v1alpha1.APIToken); isToken {
+		return token.Status.RetiredBy
 	}
-	to.Secrets[secret.Name] = secret.Data
+	return nil
 }
 
-// inputs are one part of a namespace, as the cache had it.
-type inputs struct {
-	objects  policy.Objects
-	verdicts map[Key]Verdict
-	// secretVersions says which version of each Secret this is, and nothing of its content.
-	secretVersions map[string]string
-	// fingerprint is the same for the same specs and Secrets, whatever else has changed but besideSpec.
-	fingerprint uint64
+// reader finds how the cache differs from what a part was compiled from.
+type reader struct {
+	cache client.Reader
+	ns    *namespace
+	part  part
+	// changed holds each object that differs, and nil for one that is gone.
+	changed map[Key]client.Object
 }
 
-var fingerprintSeed = maphash.MakeSeed()
-
-func (c *Catalog) read(ctx context.Context, ns *namespace, p part) (*inputs, error) {
-	in := &inputs{objects: policy.Objects{InCluster: true}, verdicts: map[Key]Verdict{}, secretVersions: map[string]string{}}
+func (c *Catalog) readChanges(ctx context.Context, ns *namespace, p part) (map[Key]client.Object, error) {
+	r := &reader{cache: c.cache, ns: ns, part: p, changed: map[Key]client.Object{}}
+	keys, all := ns.parts[p].stale.take()
+	if !all {
+		return r.changed, r.readKeys(ctx, keys)
+	}
 	for _, kind := range Kinds {
-		if p == revocationsPart && partOf(kind.Name) != p {
-			continue
-		}
-		listed, synced := ns.listings.Load(kind.Name)
-		err := kind.Each(ctx, c.cache, func(object client.Object) {
-			if !p.bearsOn(kind.Name, object) || synced && listed.(*listing).sawGone(object) {
-				return
+		if p == rulesPart || kind.Name == v1alpha1.KindRevocation {
+			if err := r.readKind(ctx, kind); err != nil {
+				return nil, err
 			}
-			Add(&in.objects, object)
-			version := string(object.GetUID()) + "/" + strconv.FormatInt(object.GetGeneration(), 10) + besideSpec(object)
-			if kind.Name == KindSecret {
-				version += "/" + object.GetResourceVersion()
-				in.secretVersions[object.GetName()] = version
-			} else {
-				in.verdicts[Key{kind.Name, client.ObjectKeyFromObject(object)}] = Verdict{UID: object.GetUID(), Generation: object.GetGeneration()}
-			}
-			in.fingerprint += maphash.String(fingerprintSeed, version)
-		}, client.InNamespace(ns.name))
-		if err != nil {
-			return nil, err
 		}
 	}
-	return in, nil
+	return r.changed, nil
+}
+
+func (r *reader) compiled() map[Key]client.Object { return r.ns.parts[r.part].inputs }
+
+func (r *reader) readKeys(ctx context.Context, keys map[Key]bool) error {
+	mayLift := false
+	for key := range keys {
+		object := KindOf(key.Kind).New()
+		if err := r.cache.Get(ctx, key.NamespacedName, object); client.IgnoreNotFound(err) != nil {
+			return err
+		} else if err != nil {
+			object = nil
+		}
+		differs := r.note(key, object)
+		mayLift = mayLift || differs && key.Kind == v1alpha1.KindRevocation && r.compiled()[key] != nil
+	}
+	if mayLift {
+		// The cache may already have the one that takes its place, and the two must count together.
+		return r.readKind(ctx, KindOf(v1alpha1.KindRevocation))
+	}
+	return nil
+}
+
+func (r *reader) readKind(ctx context.Context, kind Kind) error {
+	maps.DeleteFunc(r.changed, func(key Key, _ client.Object) bool { return key.Kind == kind.Name })
+	listed := map[string]bool{}
+	err := kind.Each(ctx, r.cache, func(object client.Object) {
+		listed[object.GetName()] = true
+		r.note(Key{kind.Name, client.ObjectKeyFromObject(object)}, object)
+	}, client.InNamespace(r.ns.name))
+	for key := range r.compiled() {
+		if key.Kind == kind.Name && !listed[key.Name] {
+			r.note(key, nil)
+		}
+	}
+	return err
+}
+
+// note takes an object as the cache has it, or nil, and reports whether it differs.
+func (r *reader) note(key Key, object client.Object) bool {
+	listed, synced := r.ns.listings.Load(key.Kind)
+	if object != nil && (!r.part.bearsOn(key.Kind, object) || synced && listed.(*listing).sawGone(object)) {
+		object = nil
+	}
+	// A token stays retired, though its status may not say so yet.
+	if token, isToken := object.(*v1alpha1.APIToken); isToken {
+		if last := r.ns.verdicts.get(key); last.UID == token.UID && len(last.RetiredBy) > 0 {
+			object = token.WithRetirements(last.RetiredBy...)
+		}
+	}
+	if compilesTheSame(r.compiled()[key], object) {
+		return false
+	}
+	if object != nil {
+		// One item of a list would keep the whole list in memory.
+		object = object.DeepCopyObject().(client.Object)
+	}
+	r.changed[key] = object
+	return true
 }

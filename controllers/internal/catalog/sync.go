@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"golang.org/x/sync/errgroup"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 )
@@ -18,6 +18,8 @@ const (
 	syncSpacing = 500 * time.Millisecond
 	// catchUpWait is how long the cache gets to catch up with one list, before a new one is taken.
 	catchUpWait = time.Second
+	// pageSize is how many objects of a kind are still quicker to list than to wait for a bookmark.
+	pageSize = 500
 )
 
 // syncer lets all who ask before a round begins share it.
@@ -35,7 +37,7 @@ type round struct {
 
 // Sync returns once the namespace's Snapshot has all that the API server had when Sync was called,
 // and so all that any other replica can have served. This is what keeps a sidecar that moves between
-// replicas from going back: resource versions cannot, since a deletion leaves none behind.
+// replicas from going back.
 func (c *Catalog) Sync(ctx context.Context, name string) error {
 	ns := c.namespace(name)
 	ns.syncer.mu.Lock()
@@ -68,31 +70,63 @@ func (c *Catalog) runRound(ctx context.Context, ns *namespace, r *round) {
 }
 
 func (c *Catalog) catchUp(ctx context.Context, ns *namespace) error {
+	group, waiting := errgroup.WithContext(ctx)
 	for _, kind := range Kinds {
-		for caughtUp := false; !caughtUp; {
-			live := &metav1.PartialObjectMetadataList{}
-			live.SetGroupVersionKind(kind.groupVersion().WithKind(kind.Name + "List"))
-			options := []client.ListOption{client.InNamespace(ns.name)}
-			if kind.Name == KindSecret {
-				options = append(options, SecretSelector)
+		group.Go(func() error {
+			for {
+				caughtUp, err := c.awaitCache(waiting, ns, kind)
+				if err != nil {
+					return fmt.Errorf("catching up with the %s objects: %w", kind.Name, err)
+				}
+				if caughtUp {
+					return nil
+				}
 			}
-			if err := c.live.List(ctx, live, options...); err != nil {
-				return fmt.Errorf("catching up with the %s objects: %w", kind.Name, err)
-			}
-			listed := newListing(live)
-			err := wait.PollUntilContextTimeout(ctx, 20*time.Millisecond, catchUpWait, true, func(ctx context.Context) (bool, error) {
-				var cached []client.Object
-				err := kind.Each(ctx, c.cache, func(object client.Object) { cached = append(cached, object) }, client.InNamespace(ns.name))
-				caughtUp = err == nil && listed.coveredBy(cached)
-				return caughtUp, err
-			})
-			if err != nil && !errors.Is(err, context.DeadlineExceeded) {
-				return err
-			}
-			if caughtUp {
-				ns.listings.Store(kind.Name, listed)
-			}
-		}
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	// The cache hears of a change before the controller does.
+	for p := range partCount {
+		ns.parts[p].stale.addAll()
 	}
 	return c.refresh(ctx, ns, rulesPart)
+}
+
+// awaitCache reports whether the cache has caught up with one kind. It compares a kind that fits on a page
+// with that page. Of a larger one it asks only for the changes that the cache has yet to see.
+func (c *Catalog) awaitCache(ctx context.Context, ns *namespace, kind Kind) (bool, error) {
+	live := kind.metadataList()
+	if err := c.live.List(ctx, live, kind.within(ns.name, client.Limit(pageSize))...); err != nil {
+		return false, err
+	}
+	if live.Continue != "" {
+		if last, known := c.Feed.lastChange(ctx, kind, ns.name, live.ResourceVersion); known {
+			return await(ctx, func(context.Context) (bool, error) { return c.Feed.reached(kind, ns.name, last), nil })
+		}
+		live = kind.metadataList()
+		if err := c.live.List(ctx, live, kind.within(ns.name)...); err != nil {
+			return false, err
+		}
+	}
+	listed := newListing(live)
+	caughtUp, err := await(ctx, func(ctx context.Context) (bool, error) {
+		var cached []client.Object
+		err := kind.Each(ctx, c.cache, func(object client.Object) { cached = append(cached, object) }, client.InNamespace(ns.name))
+		return err == nil && listed.coveredBy(cached), err
+	})
+	if caughtUp {
+		ns.listings.Store(kind.Name, listed)
+	}
+	return caughtUp, err
+}
+
+// await reports whether a condition comes true within catchUpWait.
+func await(ctx context.Context, condition wait.ConditionWithContextFunc) (bool, error) {
+	err := wait.PollUntilContextTimeout(ctx, 20*time.Millisecond, catchUpWait, true, condition)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return false, ctx.Err()
+	}
+	return err == nil, err
 }

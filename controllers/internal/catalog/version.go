@@ -2,6 +2,8 @@ package catalog
 
 import (
 	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
 	"maps"
 	"slices"
 	"strings"
@@ -39,20 +41,24 @@ type step struct {
 	changes []bundle.Change
 }
 
-func newVersion(rules *compiledGate, revocations *bundle.Bundle, etag string, previous *Version) *Version {
+// newVersion is given the changes since previous, or nil if they are not known.
+func newVersion(rules *compiledGate, revocations *bundle.Bundle, etag string, previous *Version, changes *[]bundle.Change) *Version {
 	merged := *rules.bundle
 	merged.Revision = digest(rules.bundle.Revision, revocations.Revision, rules.secretsVersion)
 	merged.Data.Revocations = revocations.Data.Revocations
-	if previous != nil && previous.Bundle.Revision == merged.Revision {
-		same := *previous
-		same.Gate = rules.gate
-		return &same
-	}
 	next := &Version{Gate: rules.gate, Bundle: &merged, Secrets: rules.secrets, SecretsVersion: rules.secretsVersion, ETag: etag, archives: &sync.Map{}}
 	if previous == nil || !maps.Equal(previous.Bundle.Modules, merged.Modules) {
 		return next
 	}
-	next.steps = append(slices.Clone(previous.steps), step{from: previous.ETag, changes: bundle.Changes(&previous.Bundle.Data, &merged.Data)})
+	if changes == nil {
+		changes = new(bundle.Changes(&previous.Bundle.Data, &merged.Data))
+	}
+	if len(*changes) == 0 && previous.Bundle.Revision == merged.Revision {
+		same := *previous
+		same.Gate = rules.gate
+		return &same
+	}
+	next.steps = append(slices.Clone(previous.steps), step{from: previous.ETag, changes: *changes})
 	total := 0
 	for i, s := range slices.Backward(next.steps) {
 		total += len(s.changes)
@@ -62,6 +68,11 @@ func newVersion(rules *compiledGate, revocations *bundle.Bundle, etag string, pr
 		}
 	}
 	return next
+}
+
+func digest(parts ...string) string {
+	sum := sha256.Sum256([]byte(strings.Join(parts, "\n")))
+	return hex.EncodeToString(sum[:12])
 }
 
 // Archive returns the bundle for a sidecar that has the given ETag: a delta if possible, and else a

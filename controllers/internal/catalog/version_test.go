@@ -73,12 +73,12 @@ func TestASnapshotWhereNoDeltaWillDo(t *testing.T) {
 	}
 
 	latest := withRoute
-	rules := c.namespace(tenant).parts[rulesPart].Load().gates["drive"]
+	rules := c.namespace(tenant).published[rulesPart].gates["drive"]
 	for i := range maxSteps + 1 {
 		if _, isDelta := archive(t, latest, withRoute.ETag); i == maxSteps && !isDelta {
 			t.Error("there is no delta of maxSteps steps")
 		}
-		latest = newVersion(rules, &bundle.Bundle{Revision: fmt.Sprint(i)}, fmt.Sprint(i), latest)
+		latest = newVersion(rules, &bundle.Bundle{Revision: fmt.Sprint(i)}, fmt.Sprint(i), latest, nil)
 	}
 	if _, isDelta := archive(t, latest, withRoute.ETag); isDelta {
 		t.Error("there is a delta of more than maxSteps steps")

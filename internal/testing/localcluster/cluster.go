@@ -52,7 +52,7 @@ type Cluster struct {
 	Options
 
 	// Client and Kubeconfig are an administrator's.
-	Client     client.Client
+	Client     client.WithWatch
 	Kubeconfig string
 	// AuditLog holds a JSON line for each request of a service account.
 	AuditLog string
@@ -111,7 +111,7 @@ func Start(options Options) (*Cluster, error) {
 	if err != nil {
 		return nil, fmt.Errorf("starting the API server: %w", err)
 	}
-	c.Client, err = client.New(c.config, client.Options{Scheme: scheme})
+	c.Client, err = client.NewWithWatch(c.config, client.Options{Scheme: scheme})
 	if err := errors.Join(err, os.WriteFile(c.Kubeconfig, c.environment.KubeConfig, 0o600)); err != nil {
 		return nil, errors.Join(err, c.Stop())
 	}

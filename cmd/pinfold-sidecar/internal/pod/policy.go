@@ -3,8 +3,6 @@ package pod
 import (
 	"bytes"
 	"errors"
-	"maps"
-	"slices"
 	"time"
 
 	"pinfold.dev/pinfold/policy/bundle"
@@ -30,9 +28,9 @@ func (p *policy) with(u *update, now time.Time) (*policy, error) {
 			next.secrets = p.secrets
 		}
 		next.bundle, err = p.bundle.ReadDelta(bytes.NewReader(u.Archive))
-		if former := p.bundle.Data.FormerGrants; err == nil && !maps.EqualFunc(former, next.bundle.Data.FormerGrants, slices.Equal) {
+		if err == nil {
 			// The delta has the removals that it makes, but replaces all of a subject's earlier ones.
-			keepFormerGrants(&next.bundle.Data, &bundle.Data{FormerGrants: former}, now)
+			next.bundle.Data.RememberFormer(p.bundle.Data.FormerGrants, now)
 		}
 	default:
 		next.bundle, err = bundle.Read(bytes.NewReader(u.Archive))
@@ -46,10 +44,7 @@ func (p *policy) with(u *update, now time.Time) (*policy, error) {
 // keepFormerGrants adds the removals that this sidecar knows of to those that the operator does. A
 // replica that started after a grant was removed has never seen it.
 func keepFormerGrants(next, previous *bundle.Data, now time.Time) {
-	known := map[string][]bundle.FormerGrant{}
-	maps.Copy(known, next.FormerGrants)
-	for subject, former := range previous.FormerGrants {
-		known[subject] = slices.Concat(known[subject], former)
-	}
-	next.RememberRemoved(&bundle.Data{Grants: previous.Grants, FormerGrants: known}, now)
+	told := next.FormerGrants
+	next.RememberRemoved(previous, now)
+	next.RememberFormer(told, now)
 }

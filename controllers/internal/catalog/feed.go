@@ -1,0 +1,57 @@
+package catalog
+
+import (
+	"context"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/watch"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+)
+
+// bookmarkSeconds is the shortest watch that gets a bookmark, which the API server sends two seconds before the end.
+const bookmarkSeconds = 3
+
+// Feed tells what a cache lacks without a list.
+type Feed struct {
+	Live client.WithWatch
+	// Progress returns the resource version up to which the cache has every change to an object's kind in a
+	// namespace, or "".
+	Progress func(object runtime.Object, namespace string) string
+}
+
+func (f *Feed) reached(kind Kind, namespace, version string) bool {
+	return notBefore(f.Progress(kind.New(), namespace), version)
+}
+
+// lastChange returns the resource version that the cache must reach to have every change up to another.
+// Versions rise with changes to any kind, so only a watch can tell whether there was one to this kind. known is
+// false if the watch does not get that far, as on a server that has forgotten the cache's version.
+func (f *Feed) lastChange(ctx context.Context, kind Kind, namespace, upTo string) (last string, known bool) {
+	if f == nil {
+		return "", false
+	}
+	last = f.Progress(kind.New(), namespace)
+	if last == "" || notBefore(last, upTo) {
+		return last, last != ""
+	}
+	since := &client.ListOptions{Raw: &metav1.ListOptions{ResourceVersion: last, AllowWatchBookmarks: true, TimeoutSeconds: new(int64(bookmarkSeconds))}}
+	changes, err := f.Live.Watch(ctx, kind.metadataList(), kind.within(namespace, since)...)
+	if err != nil {
+		return "", false
+	}
+	defer changes.Stop()
+	for event := range changes.ResultChan() {
+		object, isObject := event.Object.(metav1.Object)
+		if !isObject {
+			break
+		}
+		if event.Type != watch.Bookmark {
+			last = object.GetResourceVersion()
+		}
+		if notBefore(object.GetResourceVersion(), upTo) {
+			return last, true
+		}
+	}
+	return "", false
+}

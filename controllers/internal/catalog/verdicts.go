@@ -1,0 +1,92 @@
+package catalog
+
+import (
+	"maps"
+	"slices"
+	"sync"
+
+	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy"
+)
+
+// Verdict is what the compiler said of one generation of an object.
+type Verdict struct {
+	UID         types.UID
+	Generation  int64
+	Diagnostics []policy.Diagnostic
+	// RetiredBy are the Gates that have retired an APIToken.
+	RetiredBy []v1alpha1.ObjectName
+	// Sequence is that of the namespace's first Snapshot that had this verdict.
+	Sequence uint64
+}
+
+func (v Verdict) saysTheSame(other Verdict) bool {
+	return v.UID == other.UID && v.Generation == other.Generation &&
+		slices.Equal(v.Diagnostics, other.Diagnostics) && slices.Equal(v.RetiredBy, other.RetiredBy)
+}
+
+// verdicts holds the latest on each object of a namespace. Its Snapshots share it.
+type verdicts struct {
+	mu     sync.RWMutex
+	latest map[Key]Verdict
+}
+
+func (v *verdicts) get(key Key) Verdict {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return v.latest[key]
+}
+
+// record takes the verdicts of a Snapshot, with nil for an object that is gone. It returns the objects that have a new one.
+func (v *verdicts) record(given map[Key]*Verdict, sequence uint64) (changed []Key) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for key, verdict := range given {
+		switch {
+		case verdict == nil:
+			delete(v.latest, key)
+		case !verdict.saysTheSame(v.latest[key]):
+			verdict.Sequence = sequence
+			v.latest[key] = *verdict
+			changed = append(changed, key)
+		}
+	}
+	return changed
+}
+
+// Verdict returns the verdict on this very generation of an object, if there is one yet and no later Snapshot has replaced it.
+func (s *Snapshot) Verdict(kind string, object client.Object) (Verdict, bool) {
+	verdict := s.verdicts.get(Key{kind, client.ObjectKeyFromObject(object)})
+	current := verdict.Sequence != 0 && verdict.Sequence <= s.Sequence
+	return verdict, current && verdict.UID == object.GetUID() && verdict.Generation == object.GetGeneration()
+}
+
+// judge returns the verdicts on the objects that a compile has checked.
+func judge(namespace string, checked map[Key]client.Object, outcome *policy.Outcome) map[Key]*Verdict {
+	given := make(map[Key]*Verdict, len(checked))
+	for key, object := range checked {
+		given[key] = nil
+		if object != nil {
+			given[key] = &Verdict{UID: object.GetUID(), Generation: object.GetGeneration()}
+		}
+	}
+	on := func(kind, name string) *Verdict {
+		return given[Key{kind, types.NamespacedName{Namespace: namespace, Name: name}}]
+	}
+	for _, diagnostic := range outcome.Diagnostics {
+		if verdict := on(diagnostic.Kind, diagnostic.Name); verdict != nil {
+			verdict.Diagnostics = append(verdict.Diagnostics, diagnostic)
+		}
+	}
+	for _, gate := range slices.Sorted(maps.Keys(outcome.Results)) {
+		for _, name := range outcome.Results[gate].Retired {
+			if verdict := on(v1alpha1.KindAPIToken, name); verdict != nil {
+				verdict.RetiredBy = append(verdict.RetiredBy, v1alpha1.ObjectName(gate))
+			}
+		}
+	}
+	return given
+}

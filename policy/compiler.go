@@ -1,0 +1,161 @@
+package policy
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// Compiler keeps a namespace compiled while its objects change. Its results equal those of CompileAll, and
+// cost what the change touches: it compiles the changed objects and those tied to them, as they were and as
+// they are, and applies the difference. Calls must not overlap.
+type Compiler struct {
+	frame    frame
+	gates    map[string]*gateCompiler
+	results  map[string]*Result
+	rejected map[objectKey][]Diagnostic
+	tied     ties
+}
+
+// Outcome is what a Compiler has made. Later Outcomes share its parts, so none of them may be changed.
+type Outcome struct {
+	// Results are by the Gate's name, and have no diagnostics.
+	Results map[string]*Result
+	// Diagnostics are those of every object or, after an Update, of those in Checked.
+	Diagnostics []Diagnostic
+
+	// Checked are the objects that an Update has compiled: those that were added, and others that it bears on.
+	Checked []metav1.Object
+	// Changes are the entries that an Update has changed in each Gate's bundle.
+	Changes map[string][]bundle.Change
+}
+
+// ErrRecompile is the answer to a change that may bear on any object: that of a Gate, a FileBucket, a
+// TokenTarget, a Secret, or an object among the Rejected. Make a new Compiler.
+var ErrRecompile = errors.New("the change needs a compile of the whole namespace")
+
+// NewCompiler compiles the named Gates of a namespace or, with no names, all of them.
+func NewCompiler(objects *Objects, gateNames ...string) (*Compiler, *Outcome, error) {
+	gates, err := selectGates(objects.Gates, gateNames)
+	if err != nil {
+		return nil, nil, err
+	}
+	ns := analyse(objects)
+	c := &Compiler{frame: ns.frame, gates: map[string]*gateCompiler{}, results: map[string]*Result{}, rejected: map[objectKey][]Diagnostic{}, tied: ties{}}
+	for _, object := range gates {
+		gate := compileGate(ns, object)
+		c.results[object.Name], err = gate.result()
+		if err != nil {
+			return nil, nil, fmt.Errorf("compiling Gate %q: %w", object.Name, err)
+		}
+		// The Compiler keeps only the objects that have ties.
+		gate.ns = nil
+		c.gates[object.Name] = gate
+	}
+	for _, d := range objects.Rejected {
+		key := objectKey{d.Kind, d.Name}
+		c.rejected[key] = append(c.rejected[key], d)
+	}
+	for _, object := range objects.members() {
+		c.tied.add(object, c.tiesOf(object))
+	}
+	return c, &Outcome{Results: c.results, Diagnostics: ns.report.sorted()}, nil
+}
+
+func selectGates(all []*v1alpha1.Gate, names []string) ([]*v1alpha1.Gate, error) {
+	if len(names) == 0 {
+		return all, nil
+	}
+	selected := make([]*v1alpha1.Gate, len(names))
+	for i, name := range names {
+		found := slices.IndexFunc(all, func(gate *v1alpha1.Gate) bool { return gate.Name == name })
+		if found < 0 {
+			return nil, fmt.Errorf("there is no Gate named %q", name)
+		}
+		selected[i] = all[found]
+	}
+	return selected, nil
+}
+
+// Update takes some objects out of the namespace, and puts others in. An edited one is in both lists, as it
+// was and as it is. After an error the Compiler is as it was before the call.
+func (c *Compiler) Update(removed, added []metav1.Object) (*Outcome, error) {
+	changed := slices.Concat(removed, added)
+	if slices.ContainsFunc(changed, c.needsRecompile) {
+		return nil, ErrRecompile
+	}
+	before := c.tied.reach(changed, c.tiesOf)
+	gone := map[objectKey]bool{}
+	for _, object := range removed {
+		gone[keyOf(object)] = true
+	}
+	after := slices.DeleteFunc(slices.Clone(before), func(object metav1.Object) bool { return gone[keyOf(object)] })
+	after = append(after, added...)
+	for _, object := range removed {
+		if len(c.tiesOf(object)) == 0 {
+			before = append(before, object)
+		}
+	}
+
+	was := c.analyse(before)
+	is := c.analyse(after)
+	outcome := &Outcome{Results: map[string]*Result{}, Diagnostics: is.report.sorted(), Checked: after, Changes: map[string][]bundle.Change{}}
+	for name, gate := range c.gates {
+		var err error
+		outcome.Results[name], outcome.Changes[name], err = c.results[name].replace(gate.index(was), gate.index(is))
+		if err != nil {
+			return nil, fmt.Errorf("compiling Gate %q: %w", name, err)
+		}
+	}
+	for _, object := range removed {
+		c.tied.remove(object, c.tiesOf(object))
+	}
+	for _, object := range added {
+		c.tied.add(object, c.tiesOf(object))
+	}
+	c.results = outcome.Results
+	return outcome, nil
+}
+
+func (c *Compiler) needsRecompile(object metav1.Object) bool {
+	key := keyOf(object)
+	return key.kind == "" || c.rejected[key] != nil
+}
+
+// analyse checks some members as if the namespace had no others.
+func (c *Compiler) analyse(members []metav1.Object) *namespace {
+	objects := &Objects{}
+	for _, object := range members {
+		objects.Add(object)
+		objects.Rejected = append(objects.Rejected, c.rejected[keyOf(object)]...)
+	}
+	ns := &namespace{frame: c.frame, objects: objects, report: newReport(objects.Rejected)}
+	ns.checkMembers()
+	return ns
+}
+
+// replace returns r with what some members gave it replaced by what they give now.
+func (r *Result) replace(before, after *Result) (*Result, []bundle.Change, error) {
+	replaced, changes, err := r.Bundle.Replace(&before.Bundle.Data, &after.Bundle.Data)
+	next := &Result{Bundle: replaced, Secrets: r.Secrets, Retired: r.Retired}
+	if !maps.EqualFunc(before.Secrets, after.Secrets, bytes.Equal) {
+		next.Secrets = maps.Clone(r.Secrets)
+		for id := range before.Secrets {
+			delete(next.Secrets, id)
+		}
+		maps.Copy(next.Secrets, after.Secrets)
+	}
+	if !slices.Equal(before.Retired, after.Retired) {
+		others := slices.DeleteFunc(slices.Clone(r.Retired), func(name string) bool { return slices.Contains(before.Retired, name) })
+		next.Retired = slices.Concat(others, after.Retired)
+		slices.Sort(next.Retired)
+	}
+	return next, changes, err
+}
