@@ -1,46 +1,41 @@
 package manifest
 
-import (
-	"reflect"
+import "pinfold.dev/pinfold/internal/audit"
 
-	"pinfold.dev/pinfold/internal/audit"
-)
-
-// Changes returns an audit entry for each of Pinfold's objects in a namespace that is not as it
-// was in an earlier Set. The file stands for whoever made the change.
-func (s *Set) Changes(earlier *Set, namespace string) []*audit.Entry {
-	before := earlier.documents(namespace)
-	after := s.documents(namespace)
-	var entries []*audit.Entry
-	note := func(action string, d *Document) {
-		if d.object == nil {
-			return
-		}
-		entry := audit.Change(action, d.Kind, namespace, d.Name, "file:"+d.File, d.object)
-		if !d.Readable() {
-			// A secret may have been pasted into it.
-			entry.Spec = nil
-		}
-		entries = append(entries, entry)
-	}
-	for key, d := range after {
-		if old := before[key]; old == nil {
-			note(audit.ActionCreated, d)
-		} else if old != d && !reflect.DeepEqual(old.object, d.object) {
-			note(audit.ActionUpdated, d)
+// Since returns the objects of a namespace that are not as they were in an earlier Set.
+func (s *Set) Since(earlier *Set, namespace string) (edits []Edit) {
+	before := earlier.namespaces[namespace]
+	after := s.namespaces[namespace]
+	for d := range after.distinct() {
+		if old := before.find(d.Kind, d.Name); old == nil || !old.SaysTheSame(d) {
+			edits = append(edits, Edit{Before: old, After: d})
 		}
 	}
-	for key, d := range before {
-		if after[key] == nil {
-			note(audit.ActionDeleted, d)
+	for d := range before.distinct() {
+		if after.find(d.Kind, d.Name) == nil {
+			edits = append(edits, Edit{Before: d})
 		}
 	}
-	return entries
+	return edits
 }
 
-func (s *Set) documents(namespace string) map[Key]*Document {
-	if ns := s.namespaces[namespace]; ns != nil {
-		return ns.documents
+// AuditEntry returns nil for a Secret. The file stands for whoever made the change.
+func (e Edit) AuditEntry(namespace string) *audit.Entry {
+	d := e.document()
+	if d.Kind == KindSecret {
+		return nil
 	}
-	return nil
+	action := audit.ActionUpdated
+	switch {
+	case e.Before == nil:
+		action = audit.ActionCreated
+	case e.After == nil:
+		action = audit.ActionDeleted
+	}
+	entry := audit.Change(action, d.Kind, namespace, d.Name, "file:"+d.File, d.Object())
+	if !d.Readable() {
+		// A secret may have been pasted into it.
+		entry.Spec = nil
+	}
+	return entry
 }

@@ -20,6 +20,8 @@ import (
 // KindSecret is the one kind of Kubernetes' own that policy files hold.
 const KindSecret = "Secret"
 
+var apiVersion = v1alpha1.GroupVersion.String()
+
 // Key identifies an object. Namespace is as written, so it may be empty.
 type Key struct {
 	Kind, Namespace, Name string
@@ -38,8 +40,9 @@ type Document struct {
 	JSON []byte
 
 	origin origin
-	// object is nil for a Secret, which has entries instead.
+	// object is nil for a Secret, which has entries instead, and for a PathGrant that is packed.
 	object    metav1.Object
+	packed    string
 	entries   map[string][]byte
 	externals map[string]external
 	labelled  bool
@@ -154,13 +157,16 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 	delete(content, "status")
 	// Other programs' annotations may hold old copies of the spec.
 	content["metadata"] = fields{"name": d.Name, "namespace": d.Namespace}
-	if version, _ := content["apiVersion"].(string); version != v1alpha1.GroupVersion.String() {
-		d.invalid("apiVersion", version, "write "+v1alpha1.GroupVersion.String())
+	if version, _ := content["apiVersion"].(string); version != apiVersion {
+		d.invalid("apiVersion", version, "write "+apiVersion)
 	}
 	if kind == v1alpha1.KindGate || kind == v1alpha1.KindAPIToken || kind == v1alpha1.KindRevocation {
 		d.JSON, _ = json.Marshal(content) //nolint:errchkjson // Only a number such as .inf fails, and the check below reports it.
 	}
 	schemas()[kind].check(d, content)
+	if d.pack(content, metadata) {
+		return d
+	}
 	d.object = newObject[kind]()
 	if err := runtime.DefaultUnstructuredConverter.FromUnstructured(content, d.object); err != nil {
 		d.invalid("", "", "cannot be read as a "+kind+": compare it with the manual's example")
@@ -188,9 +194,6 @@ func ownEntries(value any) (own map[string]string) {
 	}
 	return own
 }
-
-// Object is nil for a Secret. It must not be changed.
-func (d *Document) Object() metav1.Object { return d.object }
 
 func (d *Document) metadataText(metadata fields, key string) string {
 	if text, isText := metadata[key].(string); isText || metadata[key] == nil {

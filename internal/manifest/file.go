@@ -6,10 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"runtime"
-	"slices"
 	"strings"
-	"sync"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
@@ -25,7 +22,8 @@ type File struct {
 	// Problems are about text that is no object at all. Those about an object are in its Document.
 	Problems []Problem
 
-	text string
+	// pieces add up to the text. Each is a string of its own, so that a document keeps only its own in memory.
+	pieces []string
 }
 
 // Unreadable reports whether the file may hold objects that are not among its Documents.
@@ -45,12 +43,12 @@ func ReadAll(paths []string) []*File {
 // Read reads one file. A mistake in one of its documents does not hide the others.
 func Read(source Source) *File {
 	content, err := readWith(source, readBounded)
-	return parseRead(source.Path, content, err)
+	return parseRead(source.Path, content, err, nil)
 }
 
-func parseRead(path string, content []byte, err error) *File {
+func parseRead(path string, content []byte, err error, earlier *File) *File {
 	if err == nil {
-		return Parse(path, content)
+		return parse(path, content, earlier)
 	}
 	if withPath, ok := errors.AsType[*fs.PathError](err); ok {
 		err = withPath.Err
@@ -90,7 +88,10 @@ func readBounded(file *os.File) ([]byte, error) {
 }
 
 // Parse reads a file's content: UTF-8, or UTF-16 with a byte-order mark.
-func Parse(path string, content []byte) *File {
+func Parse(path string, content []byte) *File { return parse(path, content, nil) }
+
+// parse takes what has not changed from an earlier version of the file, which may be nil.
+func parse(path string, content []byte, earlier *File) *File {
 	file := &File{Path: path}
 	text, isText := decodeText(content)
 	if !isText {
@@ -102,33 +103,37 @@ func Parse(path string, content []byte) *File {
 		file.report(diagnostic.Invalid, 0, err.Error())
 		return file
 	}
-	file.text = text
-	// Checking an object against its schema is slow, so the documents are shared out.
-	shares := slices.Collect(slices.Chunk(parts, len(parts)/runtime.GOMAXPROCS(0)+1))
-	read := make([]File, len(shares))
-	var group sync.WaitGroup
-	for i, share := range shares {
-		group.Go(func() {
-			read[i].Path = path
-			read[i].readParts(share)
-		})
-	}
-	group.Wait()
-	for _, share := range read {
+	known := earlier.reusable()
+	file.pieces = make([]string, len(parts))
+	file.Documents = make([]*Document, 0, len(parts))
+	// Reading is slow, so the parts are shared out.
+	shares := shareOut(len(parts), func(from, to int) *File {
+		share := &File{Path: path}
+		for i := from; i < to; i++ {
+			file.pieces[i] = share.take(parts[i], known)
+		}
+		return share
+	})
+	for _, share := range shares {
 		file.Documents = append(file.Documents, share.Documents...)
 		file.Problems = append(file.Problems, share.Problems...)
 	}
 	return file
 }
 
-func (f *File) readParts(parts []part) {
-	for _, part := range parts {
-		if line := firstLineNotUTF8(part.text); line > 0 {
-			f.report(diagnostic.Invalid, part.line+line-1, "is not UTF-8: save the file as UTF-8")
-			continue
-		}
-		f.readPart(part)
+// take reads a part unless it is known, and returns the copy of its text that the file is to keep.
+func (f *File) take(p part, known map[string]*Document) string {
+	if d := known[p.text]; d != nil {
+		f.Documents = append(f.Documents, d.movedTo(p.line))
+		return d.origin.part.text
 	}
+	p = newPart(strings.Clone(p.text), p.line)
+	if line := firstLineNotUTF8(p.text); line > 0 {
+		f.report(diagnostic.Invalid, p.line+line-1, "is not UTF-8: save the file as UTF-8")
+	} else if strings.TrimSpace(strings.TrimPrefix(p.text, "---")) != "" {
+		f.readPart(p)
+	}
+	return p.text
 }
 
 func (f *File) report(class diagnostic.Class, line int, message string) {
@@ -146,9 +151,9 @@ func decodeText(content []byte) (text string, isText bool) {
 	return strings.ReplaceAll(text, "\n\uFEFF", "\n"), err == nil && !strings.Contains(text, "\x00")
 }
 
-// split returns the documents that are not blank. Directives go with the document after them.
+// split cuts a text into its documents, which have only text and line. Directives go with the document after them.
 func split(text string) ([]part, error) {
-	var parts []part
+	parts := make([]part, 0, min(strings.Count(text, "\n---")+1, MaxObjects))
 	start := 0
 	startLine := 1
 	offset := 0
@@ -156,9 +161,7 @@ func split(text string) ([]part, error) {
 	count := 1
 	inDirectives := false
 	end := func() {
-		if document := text[start:offset]; strings.TrimSpace(strings.TrimPrefix(document, "---")) != "" {
-			parts = append(parts, newPart(document, startLine))
-		}
+		parts = append(parts, part{text: text[start:offset], line: startLine})
 		start = offset
 		startLine = number
 	}

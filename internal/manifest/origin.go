@@ -12,12 +12,24 @@ import (
 type part struct {
 	text string
 	line int
-	// tree parses the text once for all its findings, of which a List may have very many.
-	tree func() *yaml.Node
+	// parsed is set for a long text, which it parses once for all its findings: a List may have very many.
+	parsed func() *yaml.Node
 }
 
 func newPart(text string, line int) part {
-	return part{text: text, line: line, tree: sync.OnceValue(func() *yaml.Node { return parseTree(text) })}
+	const short = 1 << 10
+	p := part{text: text, line: line}
+	if len(text) > short {
+		p.parsed = sync.OnceValue(func() *yaml.Node { return parseTree(text) })
+	}
+	return p
+}
+
+func (p part) tree() *yaml.Node {
+	if p.parsed != nil {
+		return p.parsed()
+	}
+	return parseTree(p.text)
 }
 
 // parseTree returns nil for text that is not YAML, or is empty.

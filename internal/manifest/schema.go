@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 
+	celgo "github.com/google/cel-go/cel"
 	"k8s.io/apiextensions-apiserver/pkg/apis/apiextensions"
 	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
 	structuralschema "k8s.io/apiextensions-apiserver/pkg/apiserver/schema"
@@ -29,6 +30,8 @@ type schema struct {
 	structure *structuralschema.Structural
 	openAPI   validation.SchemaValidator
 	rules     func() *cel.Validator
+	// spec passes most specs, so that the validators are left with those that have a mistake.
+	spec func() *precheck
 }
 
 // schemas holds the schema of each kind. The definitions are in the binary, so a failure is a bug.
@@ -65,12 +68,29 @@ func loadSchema(path string) (string, *schema, error) {
 		return "", nil, err
 	}
 	s.rules = sync.OnceValue(func() *cel.Validator { return cel.NewValidator(s.structure, true, celconfig.PerCallLimit) })
+	env, err := celgo.NewEnv(celgo.Variable("self", celgo.DynType))
+	if err != nil {
+		return "", nil, err
+	}
+	s.spec = sync.OnceValue(func() *precheck { return newPrecheck(env, new(s.structure.Properties["spec"])) })
 	s.openAPI, _, err = validation.NewSchemaValidator(&properties)
 	return definition.Spec.Names.Kind, s, err
 }
 
 // check adds its findings to d. It leaves content defaulted, and without what would not fit its Go type.
 func (s *schema) check(d *Document, content fields) {
+	if len(d.Findings) > 0 || !s.passesPrecheck(content) {
+		s.validate(d, content)
+	}
+}
+
+// passesPrecheck is given an object whose apiVersion, kind and metadata are sound.
+func (s *schema) passesPrecheck(content fields) bool {
+	const apiVersionKindMetadataAndSpec = 4
+	return len(content) == apiVersionKindMetadataAndSpec && len(s.structure.XValidations) == 0 && s.spec().passes(content["spec"])
+}
+
+func (s *schema) validate(d *Document, content fields) {
 	shape{d}.mendObject(content, s.structure, "")
 	defaulting.Default(content, s.structure)
 	failures := validation.ValidateCustomResource(nil, content, s.openAPI)

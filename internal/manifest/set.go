@@ -1,15 +1,11 @@
 package manifest
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
-
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/diagnostic"
@@ -20,23 +16,11 @@ const defaultNamespace = "default"
 // Set is the objects of some files, by namespace.
 type Set struct {
 	namespaces map[string]*Namespace
+	// named counts the objects that name each namespace.
+	named map[string]int
 	// problems are those of reading. The compiler's are not among them.
 	problems  []Problem
 	externals []external
-}
-
-// Namespace is what a Set holds for one namespace. Callers must not change it.
-type Namespace struct {
-	// Objects are of Pinfold's kinds. Each Gate has its namespace filled in.
-	Objects []metav1.Object
-	// Secrets holds the entries of each Secret, by its name.
-	Secrets map[string]map[string][]byte
-	// Rejected are the mistakes that were found in reading.
-	Rejected []diagnostic.Diagnostic
-
-	name      string
-	gates     []*Document
-	documents map[Key]*Document
 }
 
 // Load returns the objects of files as they are written.
@@ -56,28 +40,44 @@ func Load(files []*File) *Set {
 // An object with no namespace joins the one that the others name, so that it takes effect as it would
 // under kubectl apply -n.
 func NewSet(documents, kept []*Document, problems []Problem) *Set {
-	s := &Set{namespaces: map[string]*Namespace{}, problems: slices.Clone(problems)}
-	named := map[string]bool{}
+	s := &Set{namespaces: map[string]*Namespace{}, named: map[string]int{}, problems: slices.Clone(problems)}
 	for _, d := range documents {
-		if d.Namespace != "" && d.Kind != KindSecret {
-			named[d.Namespace] = true
+		if namesItsNamespace(d) {
+			s.named[d.Namespace]++
 		}
 	}
-	fallback := defaultNamespace
-	if len(named) == 1 {
-		fallback = slices.Collect(maps.Keys(named))[0]
-	}
+	fallback := s.fallback()
 	for _, d := range documents {
 		s.add(s.open(d.Namespace, fallback), d)
 	}
 	for _, d := range kept {
-		s.open(d.Namespace, fallback).addObject(d)
+		ns := s.open(d.Namespace, fallback)
+		ns.documents = append(ns.documents, d)
 	}
-	if len(named) > 1 {
+	if len(s.named) > 1 {
 		s.warnOfStrays(documents)
 		s.spreadRevocations(slices.Concat(documents, kept))
 	}
 	return s
+}
+
+func namesItsNamespace(d *Document) bool { return d.Namespace != "" && d.Kind != KindSecret }
+
+func countNamed(documents []*Document) (count int) {
+	for _, d := range documents {
+		if namesItsNamespace(d) {
+			count++
+		}
+	}
+	return count
+}
+
+// fallback is the namespace of the objects that name none.
+func (s *Set) fallback() string {
+	if len(s.named) == 1 {
+		return slices.Collect(maps.Keys(s.named))[0]
+	}
+	return defaultNamespace
 }
 
 // warnOfStrays reports, among objects of several namespaces, those that may be in the wrong one.
@@ -92,7 +92,7 @@ func (s *Set) warnOfStrays(documents []*Document) {
 			warn(d, "is missing, and the other objects name several, so this Revocation applies in them all: write the one that you mean")
 		case d.Namespace == "":
 			warn(d, "is missing, and the other objects name several, so this one is in the namespace default: write the one that you mean")
-		case d.Kind != KindSecret && !warned[d.Namespace] && len(s.namespaces[d.Namespace].gates) == 0:
+		case d.Kind != KindSecret && !warned[d.Namespace] && len(s.namespaces[d.Namespace].byKind[v1alpha1.KindGate]) == 0:
 			warned[d.Namespace] = true
 			warn(d, "has no Gate in these files, so its objects have no effect here: check the spelling")
 		}
@@ -108,7 +108,7 @@ func (s *Set) spreadRevocations(documents []*Document) {
 		}
 		for name, ns := range s.namespaces {
 			if name != defaultNamespace {
-				ns.addObject(d)
+				ns.documents = append(ns.documents, d)
 			}
 		}
 	}
@@ -119,20 +119,20 @@ func (s *Set) open(name, fallback string) *Namespace {
 		name = fallback
 	}
 	if s.namespaces[name] == nil {
-		s.namespaces[name] = &Namespace{name: name, Secrets: map[string]map[string][]byte{}, documents: map[Key]*Document{}}
+		s.namespaces[name] = &Namespace{name: name, Secrets: map[string]map[string][]byte{}, byKind: map[string]map[string]*Document{}}
 	}
 	return s.namespaces[name]
 }
 
 func (s *Set) add(ns *Namespace, d *Document) {
 	findings := d.Findings
-	key := Key{Kind: d.Kind, Name: d.Name}
-	first, repeated := ns.documents[key]
+	first := ns.find(d.Kind, d.Name)
+	repeated := first != nil
 	if repeated {
 		message := fmt.Sprintf("another %s has this name, at %s:%d: rename or remove one", d.Kind, first.File, first.origin.line("metadata.name"))
 		findings = append(slices.Clone(findings), d.finding(diagnostic.Invalid, "metadata.name", d.Name, message))
 	} else {
-		ns.documents[key] = d
+		ns.index(d)
 	}
 	for _, finding := range findings {
 		s.problems = append(s.problems, d.Locate(finding))
@@ -147,20 +147,7 @@ func (s *Set) add(ns *Namespace, d *Document) {
 	case d.Kind == KindSecret:
 		ns.Secrets[d.Name] = s.entriesOf(d)
 	}
-	ns.addObject(d)
-}
-
-func (ns *Namespace) addObject(d *Document) {
-	object := d.object
-	if gate, isGate := object.(*v1alpha1.Gate); isGate {
-		placed := *gate
-		placed.Namespace = ns.name
-		object = &placed
-		ns.gates = append(ns.gates, d)
-	}
-	if object != nil {
-		ns.Objects = append(ns.Objects, object)
-	}
+	ns.documents = append(ns.documents, d)
 }
 
 // Namespace returns one of Namespaces, or nil.
@@ -177,34 +164,11 @@ func (s *Set) Problems() []Problem {
 func (s *Set) Len() int {
 	count := 0
 	for _, ns := range s.namespaces {
-		count += len(ns.documents)
+		for _, ofKind := range ns.byKind {
+			count += len(ofKind)
+		}
 	}
 	return count
-}
-
-// Locate finds the place of a diagnostic about one of the namespace's objects.
-func (ns *Namespace) Locate(finding diagnostic.Diagnostic) (Problem, bool) {
-	d := ns.documents[Key{Kind: finding.Kind, Name: finding.Name}]
-	if d == nil {
-		return Problem{}, false
-	}
-	return d.Locate(finding), true
-}
-
-// UnlabelledSecrets warns of each Secret that a cluster would not read. It passes over those that no Gate
-// names, which are other programs'.
-func (ns *Namespace) UnlabelledSecrets() []Problem {
-	var problems []Problem
-	for name := range ns.Secrets {
-		secret := ns.documents[Key{Kind: KindSecret, Name: name}]
-		names := func(gate *Document) bool {
-			return bytes.Contains(gate.JSON, []byte(`,"name":`+strconv.Quote(name)+"}"))
-		}
-		if !secret.labelled && slices.ContainsFunc(ns.gates, names) {
-			problems = append(problems, secret.Locate(secret.unlabelled()))
-		}
-	}
-	return problems
 }
 
 // ErrWhichGate means that the caller has to say which Gate is meant.
@@ -215,13 +179,10 @@ func (s *Set) FindGate(wanted string) (Key, error) {
 	var found []Key
 	var all []string
 	for name, ns := range s.namespaces {
-		for key := range ns.documents {
-			if key.Kind != v1alpha1.KindGate {
-				continue
-			}
-			all = append(all, name+"/"+key.Name)
-			if wanted == "" || wanted == key.Name || wanted == name+"/"+key.Name {
-				found = append(found, Key{Kind: key.Kind, Namespace: name, Name: key.Name})
+		for gate := range ns.byKind[v1alpha1.KindGate] {
+			all = append(all, name+"/"+gate)
+			if wanted == "" || wanted == gate || wanted == name+"/"+gate {
+				found = append(found, Key{Kind: v1alpha1.KindGate, Namespace: name, Name: gate})
 			}
 		}
 	}
@@ -239,8 +200,23 @@ func (s *Set) FindGate(wanted string) (Key, error) {
 
 // Gate returns the document of a Gate that FindGate has returned, or nil if this Set lacks it.
 func (s *Set) Gate(key Key) *Document {
-	if ns := s.namespaces[key.Namespace]; ns != nil {
-		return ns.documents[Key{Kind: key.Kind, Name: key.Name}]
+	return s.Find(key.Kind, key.Namespace, key.Name)
+}
+
+// Find returns the document of an object, or nil.
+func (s *Set) Find(kind, namespace, name string) *Document {
+	return s.namespaces[namespace].find(kind, name)
+}
+
+// All returns the documents of a kind, in no order.
+func (s *Set) All(kind, namespace string) []*Document {
+	if ns := s.namespaces[namespace]; ns != nil {
+		return slices.Collect(maps.Values(ns.byKind[kind]))
 	}
 	return nil
+}
+
+// Namespaces returns those that the objects are in, in no order.
+func (s *Set) Namespaces() []string {
+	return slices.Collect(maps.Keys(s.namespaces))
 }

@@ -15,10 +15,11 @@ import (
 var errBeingWritten = errors.New("a program has it open for writing: let that finish")
 
 // ReadFinished is Read for a file that may be changing. While a program is seen to be writing it,
-// finished is false, and the File holds only a problem that says so.
-func ReadFinished(source Source) (file *File, finished bool) {
+// finished is false, and the File holds only a problem that says so. Documents that are as they were in an
+// earlier version, which may be nil, are not checked again.
+func ReadFinished(source Source, earlier *File) (file *File, finished bool) {
 	content, err := readWith(source, readStill)
-	return parseRead(source.Path, content, err), !errors.Is(err, errBeingWritten)
+	return parseRead(source.Path, content, err, earlier), !errors.Is(err, errBeingWritten)
 }
 
 func readStill(file *os.File) ([]byte, error) {
@@ -52,8 +53,9 @@ var onlyRemarks = regexp.MustCompile(`^[ \t]*(\n[ \t]*(#.*)?)*$`)
 // have been deleted on purpose, so the result holds only what is safe either way: the objects that are
 // as they were, and a Gate with the routes that are. It is Unreadable, since it may hide others.
 func (f *File) CutFrom(whole *File) *File {
-	lost, isStart := strings.CutPrefix(whole.text, strings.TrimSuffix(f.text, "\n"))
-	if !isStart || f.text == "" && f.Unreadable() || onlyRemarks.MatchString(lost) {
+	text := strings.Join(f.pieces, "")
+	lost, isStart := strings.CutPrefix(strings.Join(whole.pieces, ""), strings.TrimSuffix(text, "\n"))
+	if !isStart || text == "" && f.Unreadable() || onlyRemarks.MatchString(lost) {
 		return nil
 	}
 	earlier := make(map[Key]*Document, len(whole.Documents))
@@ -66,7 +68,7 @@ func (f *File) CutFrom(whole *File) *File {
 	for _, d := range f.Documents {
 		switch old := earlier[d.Key]; {
 		case old == nil:
-		case reflect.DeepEqual(d.object, old.object) && reflect.DeepEqual(d.entries, old.entries):
+		case d.SaysTheSame(old):
 			cut.Documents = append(cut.Documents, old)
 		case d.Kind == v1alpha1.KindGate && old.Readable():
 			cut.Documents = append(cut.Documents, old.withoutRoutesCutFrom(d))

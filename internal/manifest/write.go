@@ -44,29 +44,6 @@ func NameFor(text string) string {
 	return name
 }
 
-// Find returns the document of an object, or nil.
-func (s *Set) Find(kind, namespace, name string) *Document {
-	return s.documents(namespace)[Key{Kind: kind, Name: name}]
-}
-
-// All returns the documents of a kind, in no order.
-func (s *Set) All(kind, namespace string) (all []*Document) {
-	for key, d := range s.documents(namespace) {
-		if key.Kind == kind {
-			all = append(all, d)
-		}
-	}
-	return all
-}
-
-// Namespaces returns those that the objects are in, in no order.
-func (s *Set) Namespaces() (names []string) {
-	for name := range s.namespaces {
-		names = append(names, name)
-	}
-	return names
-}
-
 // SetEntries rewrites d's file with the texts and booleans of a map or a struct set in a section, such as spec. It
 // takes those entries out of any other sections named. Comments stay, and other documents stay as they are.
 func SetEntries[T any](d *Document, section string, values T, others ...string) error {

@@ -131,7 +131,7 @@ func (c *change) isReserved(ctx context.Context, person writes.Person, invite *v
 }
 
 func (c *change) setPassword(ctx context.Context, in *writes.Password) (writes.Reply, error) {
-	known, err := as[*v1alpha1.Account](c.Store.Known(ctx, v1alpha1.KindAccount))
+	known, err := as[*v1alpha1.Account](c.Store.Known(ctx, v1alpha1.KindAccount, nil))
 	isTheirs := func(account *v1alpha1.Account) bool {
 		return account.Spec.Prefix == c.prefix() && account.Spec.UserID() == c.by
 	}

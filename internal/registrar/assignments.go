@@ -100,7 +100,7 @@ func (c *change) disable(ctx context.Context, in *writes.Disable) (writes.Reply,
 	if err == nil && c.isMadeHere(ours) {
 		err = c.Store.Delete(ctx, ours)
 	}
-	known, knownErr := as[*v1alpha1.Revocation](c.Store.Known(ctx, v1alpha1.KindRevocation))
+	known, knownErr := as[*v1alpha1.Revocation](c.Store.Known(ctx, v1alpha1.KindRevocation, nil))
 	stays := slices.ContainsFunc(known, func(other *v1alpha1.Revocation) bool {
 		here := other.Spec.Gates == nil || slices.Contains(*other.Spec.Gates, c.thisGate()[0])
 		return string(other.Spec.User) == in.User && other.Spec.Disabled && here && (other.Name != name || !c.isMadeHere(other))

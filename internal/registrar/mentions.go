@@ -12,7 +12,7 @@ import (
 // Whoever took that name would take over what the object gives.
 func (r *Registrar) isMentioned(ctx context.Context, name string, counts func(Object) bool) (bool, error) {
 	for _, kind := range []string{v1alpha1.KindPathGrant, v1alpha1.KindPermit, v1alpha1.KindAPIToken, v1alpha1.KindShare, v1alpha1.KindRevocation, v1alpha1.KindInvite} {
-		known, err := r.Store.Known(ctx, kind)
+		known, err := r.Store.Known(ctx, kind, nil)
 		if err != nil {
 			return false, err
 		}

@@ -41,7 +41,7 @@ func (c *change) checkHash(ctx context.Context, hash string) error {
 		return Invalid("a hash is sha256:HEX")
 	}
 	for _, kind := range []string{v1alpha1.KindAPIToken, v1alpha1.KindShare, v1alpha1.KindInvite} {
-		known, err := c.Store.Known(ctx, kind)
+		known, err := c.Store.Known(ctx, kind, nil)
 		if err != nil {
 			return err
 		}
@@ -125,8 +125,8 @@ func (r *Registrar) dropLostSubjects(ctx context.Context, accounts []*v1alpha1.A
 	for _, account := range accounts {
 		byOwner[digest(account.Spec.UserID())] = &account.Spec
 	}
-	tokens, tokensErr := r.Store.Known(ctx, v1alpha1.KindAPIToken)
-	shares, sharesErr := r.Store.Known(ctx, v1alpha1.KindShare)
+	tokens, tokensErr := r.Store.Known(ctx, v1alpha1.KindAPIToken, nil)
+	shares, sharesErr := r.Store.Known(ctx, v1alpha1.KindShare, nil)
 	for _, object := range slices.Concat(tokens, shares) {
 		owner := byOwner[object.GetLabels()[labelOwner]]
 		isLost := func(subject v1alpha1.Subject) bool { return !hasSubject(owner, subject) }

@@ -40,7 +40,7 @@ func (r *Registrar) newRegister(text []byte, objects []Object, listErr error) (*
 // readRegister may be a moment behind.
 func (r *Registrar) readRegister(ctx context.Context) (*register, error) {
 	text, err := r.Store.Ledger(ctx)
-	known, knownErr := r.Store.Known(ctx, v1alpha1.KindAccount)
+	known, knownErr := r.Store.Known(ctx, v1alpha1.KindAccount, nil)
 	return r.newRegister(text, known, cmp.Or(err, knownErr))
 }
 

@@ -163,16 +163,15 @@ func (c *change) deleteMade(ctx context.Context, kind, name string) (writes.Repl
 	return writes.Reply{Ended: []string{name}}, c.Store.Delete(ctx, object)
 }
 
+// madeHere are the labels that isMadeHere looks for.
+func (r *Registrar) madeHere() map[string]string {
+	return map[string]string{v1alpha1.LabelMadeBy: r.Gate.Name}
+}
+
 // checkRoom fails if the Gate has made as many objects of a kind as it may.
 func (c *change) checkRoom(ctx context.Context, kind string) error {
-	known, err := c.Store.Known(ctx, kind)
-	made := 0
-	for _, object := range known {
-		if c.isMadeHere(object) {
-			made++
-		}
-	}
-	if made >= maxPerGate[kind] {
+	made, err := c.Store.Known(ctx, kind, c.madeHere())
+	if len(made) >= maxPerGate[kind] {
 		return overQuota(maxPerGate[kind], kind+" objects that are made at this site")
 	}
 	return err

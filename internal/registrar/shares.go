@@ -52,7 +52,7 @@ func (c *change) createShare(ctx context.Context, in *writes.Share) (reply write
 }
 
 func (c *change) checkShareQuotas(ctx context.Context, share *v1alpha1.Share) error {
-	known, err := as[*v1alpha1.Share](c.Store.Known(ctx, v1alpha1.KindShare))
+	known, err := as[*v1alpha1.Share](c.Store.Known(ctx, v1alpha1.KindShare, nil))
 	sameReceiver := func(s v1alpha1.Subject) bool {
 		to := share.Spec.Subjects
 		return to != nil && s.User == to[0].User && s.Group == to[0].Group && strings.EqualFold(string(s.Email), string(to[0].Email))

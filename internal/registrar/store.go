@@ -20,8 +20,8 @@ type Store interface {
 	Get(ctx context.Context, kind, name string) (Object, error)
 	// List returns, as they are now, the objects of a kind that have all of some labels.
 	List(ctx context.Context, kind string, labels map[string]string) ([]Object, error)
-	// Known returns all of a kind. It is cheaper than List, and may be a moment behind.
-	Known(ctx context.Context, kind string) ([]Object, error)
+	// Known is cheaper than List, and may be a moment behind.
+	Known(ctx context.Context, kind string, labels map[string]string) ([]Object, error)
 
 	// Create and Update return what Invalid does for an object that its schema refuses.
 	Create(ctx context.Context, object Object) error

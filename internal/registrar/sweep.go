@@ -24,10 +24,10 @@ var keptFor = map[string]time.Duration{
 // Sweep deletes what was made at the Gate and no longer matters.
 func (r *Registrar) Sweep(ctx context.Context) (failures error) {
 	for kind, kept := range keptFor {
-		known, err := r.Store.Known(ctx, kind)
+		known, err := r.Store.Known(ctx, kind, r.madeHere())
 		failures = errors.Join(failures, err)
 		for _, object := range known {
-			if expiry := expiryOf(object); r.isMadeHere(object) && expiry != nil && r.Clock().Sub(expiry.Time) > kept {
+			if expiry := expiryOf(object); expiry != nil && r.Clock().Sub(expiry.Time) > kept {
 				failures = errors.Join(failures, r.Store.Delete(ctx, object))
 			}
 		}

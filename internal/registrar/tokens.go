@@ -62,7 +62,7 @@ func (c *change) checkTargets(ctx context.Context, spec *v1alpha1.APITokenSpec) 
 	if (spec.Scope == v1alpha1.ScopeAgency) != (len(spec.Targets) > 0) {
 		return Invalid("a token with scope agency has targets, and no other does")
 	}
-	targets, err := as[*v1alpha1.TokenTarget](c.Store.Known(ctx, v1alpha1.KindTokenTarget))
+	targets, err := as[*v1alpha1.TokenTarget](c.Store.Known(ctx, v1alpha1.KindTokenTarget, nil))
 	if err != nil {
 		return err
 	}

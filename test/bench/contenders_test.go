@@ -18,6 +18,7 @@ import (
 	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/policy/bundle"
 )
 
 //go:embed envoy.yaml
@@ -28,9 +29,42 @@ type contender struct {
 	e2e.Endpoint
 
 	authorizer *e2e.Process
-	// operator and startup, from launch to ready, are set for Pinfold.
+	// operator is set for a sidecar, and files for pinfold run.
 	operator *operator
-	startup  time.Duration
+	files    *e2e.Standalone
+	// startup is from launch to ready.
+	startup time.Duration
+}
+
+// build is the folder of some programs, and that of their chart.
+type build struct{ programs, chart string }
+
+func thisTree(b *testing.B) build {
+	b.Helper()
+	return build{programs: filepath.Dir(e2e.Program(b, "pinfold")), chart: filepath.Join(e2e.Root(), "charts", "pinfold")}
+}
+
+func theRelease(b *testing.B) build {
+	b.Helper()
+	dir := e2e.Tool(b, "release")
+	return build{programs: dir, chart: filepath.Join(dir, "charts", "pinfold")}
+}
+
+// withOwnRego returns a policy with the modules that the build's own compiler makes of its Gate.
+func (of build) withOwnRego(b *testing.B, compiled *policy.Result, settings ...string) *policy.Result {
+	b.Helper()
+	dir := b.TempDir()
+	e2e.Must(b, os.WriteFile(filepath.Join(dir, "gate.yaml"), []byte(gateYAML(settings...)), 0o600))
+	archive := filepath.Join(dir, "bundle.tar.gz")
+	if output, err := command(filepath.Join(of.programs, "pinfold"), "compile", "-f", dir, "-o", archive).CombinedOutput(); err != nil {
+		b.Fatalf("%v: %s", err, output)
+	}
+	content, err := os.ReadFile(archive)
+	e2e.Must(b, err)
+	own, err := bundle.Read(bytes.NewReader(content))
+	e2e.Must(b, err)
+	own.Data = compiled.Bundle.Data
+	return &policy.Result{Bundle: own, Secrets: compiled.Secrets}
 }
 
 func command(program string, args ...string) *exec.Cmd {
@@ -65,16 +99,16 @@ func startOther(b *testing.B, name, appPort string, compiled *policy.Result) *co
 	return c
 }
 
-// startPinfold starts pinfold-sidecar as a pod would, with the chart's environment and its log going to a file.
-func startPinfold(b *testing.B, appPort string, compiled *policy.Result) *contender {
+// startSidecar starts pinfold-sidecar as a pod would, with the chart's environment and its log going to a file.
+func (of build) startSidecar(b *testing.B, appPort string, compiled *policy.Result) *contender {
 	b.Helper()
 	dir := e2e.ShortDir(b)
 	admin := e2e.Endpoint(e2e.FreeAddress(b))
 	c := &contender{Endpoint: e2e.Endpoint(e2e.FreeAddress(b)), operator: startOperator(b, compiled)}
 	e2e.Must(b, os.WriteFile(filepath.Join(dir, "token"), []byte("any"), 0o600))
-	cmd := command(e2e.Program(b, "pinfold-sidecar"), "--namespace=library", "--gate=library", "--operator="+c.operator.url, "--token-file="+filepath.Join(dir, "token"),
+	cmd := command(filepath.Join(of.programs, "pinfold-sidecar"), "--namespace=library", "--gate=library", "--operator="+c.operator.url, "--token-file="+filepath.Join(dir, "token"),
 		"--state="+dir, "--socket-dir="+dir, "--admin-port="+portOf(string(admin)), "--listen-port="+portOf(string(c.Endpoint)), "--upstream-port="+appPort)
-	cmd.Env = append(chartEnvironment(b), operatorapi.CAVariable+"="+c.operator.ca, operatorapi.BindVariable+"=127.0.0.1")
+	cmd.Env = append(of.chartEnvironment(b), operatorapi.CAVariable+"="+c.operator.ca, operatorapi.BindVariable+"=127.0.0.1")
 	began := time.Now()
 	c.authorizer = e2e.Start(b, cmd)
 	admin.Await(b, e2e.Call("GET /readyz"), e2e.Answered)
@@ -85,17 +119,19 @@ func startPinfold(b *testing.B, appPort string, compiled *policy.Result) *conten
 }
 
 // startAlone starts pinfold run, with its log going to a file.
-func startAlone(b *testing.B, appPort, policy string) *contender {
+func (of build) startAlone(b *testing.B, appPort, policy string) *contender {
 	b.Helper()
 	pf := e2e.NewStandalone(b, policy)
+	pf.Program = filepath.Join(of.programs, "pinfold")
 	pf.Flags = []string{"--upstream", "127.0.0.1:" + appPort}
+	began := time.Now()
 	pf.Start(b)
-	return &contender{Endpoint: pf.Endpoint, authorizer: pf.Process}
+	return &contender{Endpoint: pf.Endpoint, authorizer: pf.Process, files: pf, startup: time.Since(began)}
 }
 
-func chartEnvironment(b *testing.B) (environment []string) {
+func (of build) chartEnvironment(b *testing.B) (environment []string) {
 	b.Helper()
-	text, err := os.ReadFile(filepath.Join(e2e.Root(), "charts", "pinfold", "values.yaml"))
+	text, err := os.ReadFile(filepath.Join(of.chart, "values.yaml"))
 	e2e.Must(b, err)
 	text, err = yaml.YAMLToJSON(text)
 	e2e.Must(b, err)

@@ -108,6 +108,16 @@ func (c *contender) saturate(b *testing.B, requests traffic, length time.Duratio
 	return cost{cpu: float64((c.authorizer.CPU(b) - cpu).Microseconds()) / count, perSecond: count / time.Since(began).Seconds()}
 }
 
+// warmUp has each active user make each kind of request.
+func (c *contender) warmUp(b *testing.B, requests traffic) {
+	b.Helper()
+	began := time.Now()
+	// Batches would take a minute, and need only one pass.
+	for first := turns.Load(); turns.Load()-first < int64(activeUsers*len(kindsOfRoute)) && time.Since(began) < 15*time.Second; {
+		c.saturate(b, requests, time.Second)
+	}
+}
+
 // p99 sends at a fixed rate whatever the answers do, and times each from when it was due. It returns milliseconds.
 func (c *contender) p99(b *testing.B, requests traffic, perSecond float64, length time.Duration) float64 {
 	b.Helper()

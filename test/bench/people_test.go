@@ -16,20 +16,9 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy"
 )
-
-func BenchmarkSessions(b *testing.B) {
-	app := startApp(b)
-	compiled, _ := compile(b, activeUsers, 0, "sessions: {}", fmt.Sprintf("store: {redis: {address: %q}}", e2e.StartRedis(b).Address))
-	alone := startAlone(b, app, gateYAML("sessions: {}")+grantsYAML(activeUsers))
-	for where, c := range map[string]*contender{"in a pod with Redis": startPinfold(b, app, compiled), "under `pinfold run`": alone} {
-		byJWT := &run{contender: c, requests: newPaths(activeUsers)}
-		session := &run{contender: c, requests: bySession(b, c)}
-		alternate(b, byJWT, session)
-		row("CPU by session over CPU by JWT, "+where, session.cpu.over(byJWT.cpu), atMost(1.3))
-	}
-}
 
 // bySession opens one for each user.
 func bySession(b *testing.B, c *contender) traffic {
@@ -38,8 +27,8 @@ func bySession(b *testing.B, c *contender) traffic {
 		return c.Expect(b, e2e.Call("POST /_pinfold/session", e2e.Bearer(jwts()[user])), e2e.Answered).Cookie()
 	})
 	return func(out []byte) []byte {
-		user := mathrand.N(activeUsers)
-		return appendRequestWith(out, user, newFile(), cookies[user])
+		user, kind := nextCaller(activeUsers)
+		return appendRequest(out, user, kind, cookies[user])
 	}
 }
 
@@ -47,14 +36,14 @@ func BenchmarkPasswordFlood(b *testing.B) {
 	const perSecond = 1000
 	redis := fmt.Sprintf("store: {redis: {address: %q}}", e2e.StartRedis(b).Address)
 	compiled, _ := compile(b, activeUsers, 0, "accounts: {prefix: 'local:'}", "trustedProxies: [127.0.0.1]", redis)
-	c := startPinfold(b, startApp(b), compiled)
+	c := thisTree(b).startSidecar(b, startApp(b), compiled)
 	requests := newPaths(activeUsers)
-	c.saturate(b, requests, 12**turn)
+	c.warmUp(b, requests)
 	before := c.authorizer.PeakMB(b)
 	var calm, flooded, guesses series
-	for range *rounds {
-		calm = append(calm, c.p99(b, requests, perSecond, 3**turn))
-		guesses = append(guesses, c.whileGuessing(b, func() { flooded = append(flooded, c.p99(b, requests, perSecond, 3**turn)) }))
+	for range latencyRounds {
+		calm = append(calm, c.p99(b, requests, perSecond, 3*time.Second))
+		guesses = append(guesses, c.whileGuessing(b, func() { flooded = append(flooded, c.p99(b, requests, perSecond, 3*time.Second)) }))
 	}
 	row("Wrong passwords checked a second, in a flood", guesses, noGoal)
 	row("p99 of other requests in that flood, over their usual", flooded.over(calm), atMost(2))
@@ -121,10 +110,32 @@ func compileGiven(b *testing.B, count int) *policy.Result {
 	return compileObjects(b, objects)
 }
 
+// compileLinks has the usual policy, with a link to each active user's root.
+func compileLinks(b *testing.B) *policy.Result {
+	b.Helper()
+	objects := policytest.Objects(b, strings.ReplaceAll(gateYAML("selfService: {shares: {}}"), "[user, token", "[user, share, token"))
+	addUsual(objects, grants, tokens)
+	for i, home := range objects.PathGrants[:activeUsers] {
+		home.Spec.Operations = append(home.Spec.Operations, "share")
+		objects.Shares = append(objects.Shares, &v1alpha1.Share{ObjectMeta: metav1.ObjectMeta{Namespace: "library", Name: fmt.Sprint("link-", i)}, Spec: v1alpha1.ShareSpec{
+			Owner: v1alpha1.Identifier(userID(i)), LinkHash: v1alpha1.SecretHash(policytest.TokenHash(linkOf(i))), Files: v1alpha1.Files{Bucket: "homes", Root: rootOf(i)},
+		}})
+	}
+	return compileObjects(b, objects)
+}
+
+func linkOf(user int) string { return fmt.Sprintf("%s%043d", writes.LinkPrefix, user) }
+
+func byLink(out []byte) []byte {
+	user, _ := nextCaller(activeUsers)
+	return appendGet(out, fmt.Sprintf("/api/service-%d/files/%s/%s?share=%s", mathrand.N(services), rootOf(user), newFile(), linkOf(user)))
+}
+
 func BenchmarkShares(b *testing.B) {
 	app := startApp(b)
 	get := func(user int, path func() string) traffic {
 		return func(out []byte) []byte {
+			turns.Add(1)
 			return fmt.Appendf(out, "GET %s HTTP/1.1\r\nHost: app.test\r\nAuthorization: Bearer %s\r\n\r\n", path(), jwts()[user])
 		}
 	}
@@ -136,12 +147,12 @@ func BenchmarkShares(b *testing.B) {
 		{"a request by share", get(1, func() string { return "/api/service-0/files/" + rootOf(0) + "/trip-3/" + newFile() })},
 		{"listing one's ten shares", get(0, func() string { return "/_pinfold/shares" })},
 	}
-	few := startPinfold(b, app, compileGiven(b, 10))
-	many := startPinfold(b, app, compileGiven(b, 100_000))
+	few := thisTree(b).startSidecar(b, app, compileGiven(b, 10))
+	many := thisTree(b).startSidecar(b, app, compileGiven(b, 100_000))
 	for _, kind := range kinds {
 		usual := &run{contender: few, requests: kind.requests}
 		large := &run{contender: many, requests: kind.requests}
 		alternate(b, usual, large)
-		row("CPU among 100,000 shares and as many tokens, over that among ten: "+kind.name, large.cpu.over(usual.cpu), atMost(1.1))
+		meanRow("CPU among 100,000 shares and as many tokens, over that among ten: "+kind.name, large.cpu.over(usual.cpu), atMost(1.1))
 	}
 }

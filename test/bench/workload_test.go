@@ -87,14 +87,14 @@ func token(i int) *v1alpha1.APIToken {
 func compile(b *testing.B, grantCount, tokenCount int, settings ...string) (*policy.Result, time.Duration) {
 	b.Helper()
 	objects := policytest.Objects(b, gateYAML(settings...))
-	for i := range grantCount {
-		objects.PathGrants = append(objects.PathGrants, grant(i))
-	}
-	for i := range tokenCount {
-		objects.APITokens = append(objects.APITokens, token(i))
-	}
+	addUsual(objects, grantCount, tokenCount)
 	began := time.Now()
 	return compileObjects(b, objects), time.Since(began)
+}
+
+func addUsual(objects *policy.Objects, grantCount, tokenCount int) {
+	objects.PathGrants = each(grantCount, grant)
+	objects.APITokens = each(tokenCount, token)
 }
 
 func compileObjects(b *testing.B, objects *policy.Objects) *policy.Result {
@@ -110,11 +110,16 @@ func compileObjects(b *testing.B, objects *policy.Objects) *policy.Result {
 	return result
 }
 
-func grantsYAML(count int) string {
+func grantYAML(i int) string {
 	const spec = "\n  subjects:\n    - user: %s\n  bucket: homes\n  root: %s\n  operations: [list, read, write, delete]"
-	return strings.Join(each(count, func(i int) string {
-		return policytest.Object("PathGrant", grant(i).Name, fmt.Sprintf(spec, userID(i), rootOf(i)))
-	}), "")
+	return policytest.Object("PathGrant", grant(i).Name, fmt.Sprintf(spec, userID(i), rootOf(i)))
+}
+
+// policyYAML is what compile compiles, as one file.
+func policyYAML(grantCount, tokenCount int, settings ...string) string {
+	return gateYAML(settings...) + strings.Join(each(tokenCount, func(i int) string {
+		return policytest.Object("APIToken", token(i).Name, fmt.Sprintf("\n  hash: %s\n  owner: %s\n  scope: write", token(i).Spec.Hash, userID(i)))
+	}), "") + strings.Join(each(grantCount, grantYAML), "")
 }
 
 func jwtOf(i int) string {
@@ -141,20 +146,22 @@ var (
 	jwts = sync.OnceValue(func() []string { return each(activeUsers, jwtOf) })
 	// serial makes each path that uses it one that has never been asked for.
 	serial atomic.Int64
+	turns  atomic.Int64
 )
 
-// traffic appends one request, by a user drawn at random.
+// traffic appends one request.
 type traffic func(out []byte) []byte
 
-func appendRequest(out []byte, user int, file, bearer string) []byte {
-	return appendRequestWith(out, user, file, e2e.Bearer(bearer))
+// nextCaller takes the users in turn, and with each pass the next kind of route, so that a known number of requests warms every cache.
+func nextCaller(users int) (user, kind int) {
+	n := int(turns.Add(1))
+	return n % users, n / users % len(kindsOfRoute)
 }
 
-func appendRequestWith(out []byte, user int, file, credential string) []byte {
-	route := mathrand.N(services*len(kindsOfRoute) - 1)
-	kind := kindsOfRoute[route%len(kindsOfRoute)]
+func appendRequest(out []byte, user, kind int, credential string) []byte {
+	route := kindsOfRoute[kind]
 	return fmt.Appendf(out, "%s /api/service-%d/%s/%s/%s HTTP/1.1\r\nHost: app.test\r\nUser-Agent: bench\r\nAccept: */*\r\nContent-Length: 0\r\n%s\r\n\r\n",
-		kind.method, route/len(kindsOfRoute), kind.collection, rootOf(user), file, credential)
+		route.method, mathrand.N(services-1), route.collection, rootOf(user), newFile(), credential)
 }
 
 func newFile() string {
@@ -164,19 +171,14 @@ func newFile() string {
 
 func newPaths(users int) traffic {
 	return func(out []byte) []byte {
-		user := mathrand.N(users)
-		return appendRequest(out, user, newFile(), jwts()[user])
+		user, kind := nextCaller(users)
+		return appendRequest(out, user, kind, e2e.Bearer(jwts()[user]))
 	}
 }
 
-func repeatedPaths(out []byte) []byte {
-	user := mathrand.N(activeUsers)
-	return appendRequest(out, user, "album/photo.jpg", jwts()[user])
-}
-
 func byToken(out []byte) []byte {
-	user := mathrand.N(activeUsers)
-	return appendRequest(out, user, newFile(), policytest.Token(userID(user)+"-"))
+	user, kind := nextCaller(activeUsers)
+	return appendRequest(out, user, kind, e2e.Bearer(policytest.Token(userID(user)+"-")))
 }
 
 var ticketURLs = sync.OnceValue(func() []string {
@@ -188,11 +190,15 @@ var ticketURLs = sync.OnceValue(func() []string {
 })
 
 func byTicket(out []byte) []byte {
-	return fmt.Appendf(out, "GET %s HTTP/1.1\r\nHost: app.test\r\nUser-Agent: bench\r\nAccept: */*\r\nContent-Length: 0\r\n\r\n", ticketURLs()[mathrand.N(len(ticketURLs()))])
+	return appendGet(out, ticketURLs()[int(turns.Add(1))%len(ticketURLs())])
+}
+
+func appendGet(out []byte, url string) []byte {
+	return fmt.Appendf(out, "GET %s HTTP/1.1\r\nHost: app.test\r\nUser-Agent: bench\r\nAccept: */*\r\nContent-Length: 0\r\n\r\n", url)
 }
 
 func batches(out []byte) []byte {
-	user := mathrand.N(activeUsers)
+	user, _ := nextCaller(activeUsers)
 	root := rootOf(user)
 	body := `{"keys": [` + strings.Join(each(1000, func(int) string { return `"` + root + "/" + newFile() + `"` }), ",") + "]}"
 	return fmt.Appendf(out, "POST /api/batch HTTP/1.1\r\nHost: app.test\r\nContent-Type: application/json\r\nContent-Length: %d\r\nAuthorization: Bearer %s\r\n\r\n%s", len(body), jwts()[user], body)

@@ -2,6 +2,9 @@ package standalone_test
 
 import (
 	"fmt"
+	"path/filepath"
+	"slices"
+	"syscall"
 	"testing"
 	"time"
 
@@ -13,7 +16,18 @@ import (
 // BenchmarkCutAmong5000Streams reports the time from sending a violation to the end of that user's
 // stream, and what the sidecar holds before, with and after the other streams.
 func BenchmarkCutAmong5000Streams(b *testing.B) {
-	pf := e2e.Run(b, policytest.Stateful(b))
+	median, worst := cutAmongStreams(b, "")
+	releaseMedian, releaseWorst := cutAmongStreams(b, filepath.Join(e2e.Tool(b, "release"), "pinfold"))
+	fmt.Printf("| Cutting one user's stream among 5,000, ms | %.1f | at worst %.1f | ≤ 50 | %.1f (at worst %.1f) |\n", median, worst, releaseMedian, releaseWorst)
+}
+
+// cutAmongStreams returns milliseconds.
+func cutAmongStreams(b *testing.B, program string) (median, worst float64) {
+	b.Helper()
+	pf := e2e.NewStandalone(b, policytest.Stateful(b))
+	pf.Program = program
+	pf.Start(b)
+	defer pf.Stop(b, syscall.SIGTERM)
 	report := func(when string) {
 		// The heap that is live is known only after a collection, which an idle process starts every two minutes.
 		for collections := pf.Admin.Metric(b, "go_gc_duration_seconds_count"); pf.Admin.Metric(b, "go_gc_duration_seconds_count") < collections+3; {
@@ -29,19 +43,16 @@ func BenchmarkCutAmong5000Streams(b *testing.B) {
 	}
 	report("with")
 
-	var total, worst time.Duration
-	for b.Loop() {
+	var cuts []float64
+	for range 100 {
 		user := scenario.NewUser()
 		stream := pf.Stream(b, as(user, "GET /events"))
 		violation := as(user, "GET /shelf/desks/other/a")
 		sent := time.Now()
 		pf.Expect(b, violation, signedOut)
 		stream.AwaitCut(b)
-		total += time.Since(sent)
-		worst = max(worst, time.Since(sent))
+		cuts = append(cuts, time.Since(sent).Seconds()*1000)
 	}
-	b.ReportMetric(total.Seconds()*1000/float64(b.N), "ms/cut")
-	b.ReportMetric(worst.Seconds()*1000, "ms/worst-cut")
 
 	for _, stream := range others {
 		stream.ExpectOpen(b)
@@ -54,4 +65,5 @@ func BenchmarkCutAmong5000Streams(b *testing.B) {
 		return nil
 	})
 	report("after")
+	return e2e.Median(cuts), slices.Max(cuts)
 }

@@ -70,8 +70,8 @@ func (s store) List(ctx context.Context, kind string, having map[string]string) 
 	return s.list(ctx, s.Live, kind, having)
 }
 
-func (s store) Known(ctx context.Context, kind string) ([]registrar.Object, error) {
-	return s.list(ctx, s.Cached, kind, nil)
+func (s store) Known(ctx context.Context, kind string, having map[string]string) ([]registrar.Object, error) {
+	return s.list(ctx, s.Cached, kind, having)
 }
 
 func (s store) Create(ctx context.Context, object registrar.Object) error {

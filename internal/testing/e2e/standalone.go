@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"os/exec"
@@ -19,6 +20,8 @@ type Standalone struct {
 	StateDir  string
 	// Flags are added to the command line.
 	Flags []string
+	// Program, if set, is run in place of this tree's pinfold.
+	Program string
 }
 
 // NewStandalone prepares pinfold run, with policy in the file policy.yaml.
@@ -46,7 +49,7 @@ func Run(tb testing.TB, policy string) *Standalone {
 // Launch starts the process.
 func (s *Standalone) Launch(tb testing.TB) {
 	tb.Helper()
-	cmd := exec.CommandContext(context.Background(), Program(tb, "pinfold"), append([]string{
+	cmd := exec.CommandContext(context.Background(), cmp.Or(s.Program, Program(tb, "pinfold")), append([]string{
 		"run", "-f", s.PolicyDir, "--state", s.StateDir, "--envoy", Tool(tb, "envoy"),
 		"--listen", string(s.Endpoint), "--upstream", s.App.Address, "--admin-listen", string(s.Admin),
 	}, s.Flags...)...)

@@ -5,7 +5,6 @@ import (
 	"os"
 	"runtime"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -22,11 +21,14 @@ func procFile(tb testing.TB, pid int, name string) string {
 // CPU returns the time that the process has run, in user and system mode, to 10 ms.
 func (p *Process) CPU(tb testing.TB) (total time.Duration) {
 	tb.Helper()
-	stat := procFile(tb, p.PID(), "stat")
-	for _, field := range strings.Fields(stat[strings.LastIndexByte(stat, ')'):])[12:14] {
-		ticks, err := strconv.Atoi(field)
+	// These count nanoseconds, where the process's own stat counts ticks of 10 ms.
+	threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", p.PID()))
+	Must(tb, err)
+	for _, thread := range threads {
+		var running time.Duration
+		_, err := fmt.Sscan(procFile(tb, p.PID(), "task/"+thread.Name()+"/schedstat"), &running)
 		Must(tb, err)
-		total += time.Duration(ticks) * 10 * time.Millisecond
+		total += running
 	}
 	return total
 }
@@ -41,6 +43,12 @@ func (p *Process) PeakMB(tb testing.TB) float64 {
 func PeakMB(tb testing.TB, pid int) float64 {
 	tb.Helper()
 	return statusMB(tb, pid, "VmHWM:")
+}
+
+// ResidentMB returns the memory that the process has resident now, its program's pages included.
+func (p *Process) ResidentMB(tb testing.TB) float64 {
+	tb.Helper()
+	return statusMB(tb, p.PID(), "VmRSS:")
 }
 
 // OwnMB returns the memory that a process has resident now, without its program's pages.

@@ -110,8 +110,8 @@ func (s *Store) List(_ context.Context, kind string, having map[string]string) (
 	}), nil
 }
 
-func (s *Store) Known(ctx context.Context, kind string) ([]registrar.Object, error) {
-	return s.List(ctx, kind, nil)
+func (s *Store) Known(ctx context.Context, kind string, having map[string]string) ([]registrar.Object, error) {
+	return s.List(ctx, kind, having)
 }
 
 func (s *Store) write(change func() error) error {

@@ -107,7 +107,7 @@ func read(tb testing.TB, yaml, name string) (*policy.Objects, string, []manifest
 		rejected := policy.Diagnostic{Class: policy.Class(finding.Class), Kind: finding.Kind, Name: finding.Name, Field: finding.Field}
 		objects.Rejected = append(objects.Rejected, rejected)
 	}
-	for _, object := range ns.Objects {
+	for _, object := range ns.Objects() {
 		objects.Add(object)
 	}
 	return objects, gate.Name, set.Problems()

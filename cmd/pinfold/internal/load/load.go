@@ -13,7 +13,7 @@ import (
 func Objects(set *manifest.Set, namespace string) *policy.Objects {
 	ns := set.Namespace(namespace)
 	objects := &policy.Objects{Secrets: ns.Secrets}
-	for _, object := range ns.Objects {
+	for _, object := range ns.Objects() {
 		objects.Add(object)
 	}
 	for _, d := range ns.Rejected {
@@ -27,7 +27,7 @@ func Check(set *manifest.Set) []manifest.Problem {
 	problems := set.Problems()
 	for _, name := range set.Namespaces() {
 		ns := set.Namespace(name)
-		problems = append(problems, locate(ns, policy.Check(Objects(set, name)))...)
+		problems = append(problems, Locate(ns, policy.Check(Objects(set, name)))...)
 		problems = append(problems, ns.UnlabelledSecrets()...)
 	}
 	return manifest.Sort(problems)
@@ -47,10 +47,11 @@ func Compile(set *manifest.Set, gate manifest.Key) (*policy.Result, []manifest.P
 
 // Problems returns those of reading a Set, and the compiler's diagnostics for one of its namespaces.
 func Problems(set *manifest.Set, namespace string, diagnostics []policy.Diagnostic) []manifest.Problem {
-	return manifest.Sort(append(locate(set.Namespace(namespace), diagnostics), set.Problems()...))
+	return manifest.Sort(append(Locate(set.Namespace(namespace), diagnostics), set.Problems()...))
 }
 
-func locate(ns *manifest.Namespace, diagnostics []policy.Diagnostic) []manifest.Problem {
+// Locate finds the places of the compiler's diagnostics.
+func Locate(ns *manifest.Namespace, diagnostics []policy.Diagnostic) []manifest.Problem {
 	var problems []manifest.Problem
 	for _, d := range diagnostics {
 		problem, found := ns.Locate(diagnostic.Diagnostic{

@@ -23,7 +23,7 @@ func TestStoredFormats(t *testing.T) {
 		h.apply([]*manifest.File{manifest.Parse(file, []byte(policytest.Library))})
 		data := &policytest.Compile(t, policytest.Library).Bundle.Data
 		data.FormerGrants = map[string][]bundle.FormerGrant{"user:ann": {former}}
-		e2e.Must(t, state.remember(h, data, nil))
+		e2e.Must(t, state.remember(h.sorted(), data, nil))
 		_, err := state.key(bundle.GeneratedTicketKey)
 		e2e.Must(t, err)
 	}, func(t *testing.T, dir string) {

@@ -60,6 +60,26 @@ func (h history) apply(files []*manifest.File) *manifest.Set {
 	return manifest.NewSet(documents, kept, problems)
 }
 
+// admits reports whether apply would take each of some documents as it is, if none repeats a name.
+func (h history) admits(documents []*manifest.Document) bool {
+	return !slices.ContainsFunc(documents, func(d *manifest.Document) bool {
+		_, good := judge(d, h[d.Key], 1)
+		return !good
+	})
+}
+
+// replace is apply for a change that h admits, in files that hide nothing.
+func (h history) replace(removed, added []*manifest.Document) {
+	for _, d := range removed {
+		delete(h, d.Key)
+	}
+	for _, d := range added {
+		if d.JSON != nil {
+			h[d.Key] = d
+		}
+	}
+}
+
 // judge reports whether d may replace old, which may be nil. It returns d with any new findings.
 func judge(d, old *manifest.Document, copies int) (*manifest.Document, bool) {
 	if copies > 1 || !d.Readable() {

@@ -55,7 +55,7 @@ func inForce(t *testing.T, h history, texts map[string]string) (string, []manife
 func restarted(t *testing.T, h history) history {
 	t.Helper()
 	state := openTestState(t, t.TempDir())
-	if err := state.remember(h, noGrants, nil); err != nil {
+	if err := state.remember(h.sorted(), noGrants, nil); err != nil {
 		t.Fatal(err)
 	}
 	recalled, _, _, err := state.recall()

@@ -6,15 +6,14 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"maps"
 	"path/filepath"
 	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
 
-	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
 	"pinfold.dev/pinfold/internal/manifest"
-	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar"
 )
@@ -34,9 +33,12 @@ type loader struct {
 	mu       sync.Mutex
 	gate     manifest.Key
 	history  history
-	set      *manifest.Set
+	compiled compilation
 	previous *bundle.Data
-	retired  retirements
+	// set holds the objects of inForce.
+	set     *manifest.Set
+	inForce []*manifest.File
+	saver   saver
 	// files are the user's, and made those in the state directory.
 	files, made policyFiles
 	// nextLook is when to look at made for changes by other programs.
@@ -47,29 +49,61 @@ type loader struct {
 // start enforces the files as they are. It fails only if there is no Gate to enforce.
 func (l *loader) start(ctx context.Context, gateName string) error {
 	// Reading makes little but garbage, and nothing is served until it is done.
-	defer debug.SetGCPercent(debug.SetGCPercent(400))
+	defer debug.SetGCPercent(debug.SetGCPercent(200))
 	var err error
-	l.history, l.previous, l.retired, err = l.state.recall()
+	l.history, l.previous, l.compiled.retired, err = l.state.recall()
 	if err != nil {
 		return err
 	}
 	l.files = l.files.update(l.withoutMade(manifest.Scan(l.paths)), l.log)
 	l.lookAtMade()
-	set := l.read()
-	l.gate, err = set.FindGate(gateName)
-	if err == nil && !set.Gate(l.gate).Readable() {
+	l.inForce = slices.Concat(l.files.inForce(), l.made.inForce())
+	l.set = l.history.apply(l.inForce)
+	l.gate, err = l.set.FindGate(gateName)
+	if err == nil && !l.set.Gate(l.gate).Readable() {
 		err = fmt.Errorf("the Gate %q cannot be read: fix the mistakes above", l.gate.Name)
 	}
 	if err != nil {
-		l.report(set.Problems())
+		l.report(l.set.Problems())
 		return err
 	}
-	l.set = l.settle(ctx, set)
-	return l.enforce(ctx, l.set)
+	l.settle(ctx)
+	return l.enforce(ctx)
 }
 
-func (l *loader) read() *manifest.Set {
-	return l.history.apply(slices.Concat(l.files.inForce(), l.made.inForce()))
+// read brings the Set up to date with the files. A plain change costs only what it touches.
+func (l *loader) read() {
+	before := l.inForce
+	l.inForce = slices.Concat(l.files.inForce(), l.made.inForce())
+	removed, added, isPlain := changedDocuments(before, l.inForce)
+	var edits []manifest.Edit
+	done := false
+	if isPlain && l.history.admits(added) {
+		edits, done = l.set.Replace(l.gate.Namespace, removed, added)
+	}
+	if !done {
+		l.readAll()
+		return
+	}
+	l.saver.urgent = l.saver.urgent || slices.ContainsFunc(edits, mustOutliveACrash)
+	l.history.replace(removed, added)
+	l.compiled.update(l.set, l.gate, edits)
+	l.record(edits)
+}
+
+func (l *loader) readAll() {
+	earlier := l.set
+	l.set = l.history.apply(l.inForce)
+	l.compiled.compiler = nil
+	l.record(l.set.Since(earlier, l.gate.Namespace))
+}
+
+func (l *loader) record(edits []manifest.Edit) {
+	for _, edit := range edits {
+		if entry := edit.AuditEntry(l.gate.Namespace); entry != nil {
+			l.sidecar.Record(entry)
+		}
+	}
 }
 
 // lookAtMade reports whether another program has changed the objects that people made. There may be very
@@ -108,7 +142,12 @@ func (l *loader) watch(ctx context.Context) {
 		case <-ticker.C:
 		}
 		l.mu.Lock()
-		if changed := l.lookAtMade(); l.state.keysChanged() || changed || l.set.ExternalsChanged() {
+		changed := l.lookAtMade()
+		if l.set.ExternalsChanged() {
+			l.readAll()
+			changed = true
+		}
+		if l.state.keysChanged() || changed {
 			l.reload(ctx)
 		}
 		l.mu.Unlock()
@@ -127,7 +166,7 @@ func (l *loader) watch(ctx context.Context) {
 		if waited < patience && !same(seen, l.scan()) {
 			continue
 		}
-		changed := !slices.Equal(read.inForce(), l.files.inForce())
+		changed = !slices.Equal(read.inForce(), l.files.inForce())
 		waited = 0
 		l.mu.Lock()
 		l.files = read
@@ -150,49 +189,47 @@ func same(a, b []manifest.Source) bool {
 }
 
 func (l *loader) reload(ctx context.Context) {
-	set := l.settle(ctx, l.read())
-	for _, change := range set.Changes(l.set, l.gate.Namespace) {
-		l.sidecar.Record(change)
-	}
-	l.set = set
+	l.read()
+	l.settle(ctx)
 	err := errNoGate
-	if set.Gate(l.gate) != nil {
-		err = l.enforce(ctx, set)
+	if l.set.Gate(l.gate) != nil {
+		err = l.enforce(ctx)
 	}
 	if err != nil && ctx.Err() == nil {
 		// The last policy would keep alive whatever this change took away.
 		l.sidecar.Withdraw()
-		l.report(set.Problems())
+		l.report(l.set.Problems())
 		l.log.Error("refusing every request", "gate", l.gate.Name, "error", err)
 	}
 }
 
-func (l *loader) enforce(ctx context.Context, set *manifest.Set) error {
-	objects := load.Objects(set, l.gate.Namespace)
-	l.retired.apply(objects)
-	result, err := policy.Compile(objects, l.gate.Name)
-	if err != nil {
-		return err
+func (l *loader) enforce(ctx context.Context) error {
+	if l.compiled.compiler == nil {
+		if err := l.compiled.compileAll(l.set, l.gate); err != nil {
+			return err
+		}
+		l.saver.urgent = true
+		// A compile of everything leaves more garbage than the policy takes.
+		defer func() { go debug.FreeOSMemory() }()
 	}
-	problems := load.Problems(set, l.gate.Namespace, result.Diagnostics)
+	problems := manifest.Sort(append(l.compiled.problems(), l.set.Problems()...))
 	l.report(problems)
-	l.retired.note(objects, l.gate.Name, result.Retired)
-	data := &result.Bundle.Data
-	for _, id := range data.Gate.GeneratedKeys() {
-		result.Secrets[id], err = l.state.key(id)
+	next := *l.compiled.result.Bundle
+	next.Data.RememberRemoved(l.previous, time.Now())
+	secrets := maps.Clone(l.compiled.result.Secrets)
+	for _, id := range next.Data.Gate.GeneratedKeys() {
+		var err error
+		secrets[id], err = l.state.key(id)
 		if err != nil {
 			l.log.Error("what needs this key is refused", "error", err)
 		}
 	}
-	data.RememberRemoved(l.previous, time.Now())
-	if err := l.sidecar.Apply(ctx, result.Bundle, result.Secrets); err != nil {
+	if err := l.sidecar.Apply(ctx, &next, secrets); err != nil {
 		return err
 	}
-	l.previous = data
-	l.log.Info("policy in force", "gate", l.gate.Name, "revision", result.Bundle.Revision, "problems", len(problems))
-	if err := l.state.remember(l.history, data, l.retired); err != nil {
-		l.log.Error("cannot save the last good policy, so a restart would not know it", "error", err)
-	}
+	l.previous = &next.Data
+	l.log.Info("policy in force", "gate", l.gate.Name, "revision", next.Revision, "problems", len(problems))
+	l.noteUnsaved()
 	return nil
 }
 

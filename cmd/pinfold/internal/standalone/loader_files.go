@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"k8s.io/apimachinery/pkg/util/sets"
+
 	"pinfold.dev/pinfold/internal/manifest"
 )
 
@@ -54,7 +56,7 @@ func (files policyFiles) with(path string, log *slog.Logger) policyFiles {
 }
 
 func (f *policyFile) read(source manifest.Source, log *slog.Logger) {
-	file, finished := manifest.ReadFinished(source)
+	file, finished := manifest.ReadFinished(source, f.whole)
 	if !finished && f.inForce != nil {
 		if !f.beingWritten {
 			log.Warn("a program has a policy file open for writing, so the change waits until it is closed", "file", source.Path)
@@ -81,4 +83,38 @@ func (files policyFiles) inForce() []*manifest.File {
 		inForce[i] = file.inForce
 	}
 	return inForce
+}
+
+// changedDocuments returns what leads from one list of files to another. isPlain is false if a file that has
+// changed has a problem, or an object without a name, and so may hide others.
+func changedDocuments(before, after []*manifest.File) (removed, added []*manifest.Document, isPlain bool) {
+	isPlain = true
+	documentsOf := func(files []*manifest.File) (documents []*manifest.Document) {
+		isPlain = isPlain && len(findDoubts(files)) == 0 && !slices.ContainsFunc(files, func(f *manifest.File) bool { return len(f.Problems) > 0 })
+		for _, file := range files {
+			documents = append(documents, file.Documents...)
+		}
+		return documents
+	}
+	before, after = difference(before, after)
+	removed, added = difference(documentsOf(before), documentsOf(after))
+	return removed, added, isPlain
+}
+
+// difference returns what only the first list has, and what only the second has. It is quick where they begin and end alike.
+func difference[T comparable](before, after []T) (removed, added []T) {
+	for len(before) > 0 && len(after) > 0 && before[0] == after[0] {
+		before = before[1:]
+		after = after[1:]
+	}
+	for len(before) > 0 && len(after) > 0 && before[len(before)-1] == after[len(after)-1] {
+		before = before[:len(before)-1]
+		after = after[:len(after)-1]
+	}
+	return without(before, after), without(after, before)
+}
+
+func without[T comparable](list, others []T) []T {
+	unwanted := sets.New(others...)
+	return slices.DeleteFunc(slices.Clone(list), unwanted.Has)
 }

@@ -58,6 +58,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	if err := r.loader.start(ctx, options.Gate); err != nil {
 		return err
 	}
+	defer files.save()
 	defer r.release()
 	if err := r.open(ctx); err != nil {
 		return err
@@ -132,6 +133,10 @@ func (r *runner) serve(ctx context.Context) error {
 	group.Go(func() error { return admin.Serve(inner, r.admin, routes) })
 	group.Go(func() error {
 		r.loader.watch(ctx)
+		return nil
+	})
+	group.Go(func() error {
+		r.loader.keepSaving(ctx)
 		return nil
 	})
 	group.Go(func() error {

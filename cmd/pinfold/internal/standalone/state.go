@@ -107,9 +107,10 @@ type rememberedObject struct {
 	Object jsontext.Value `json:"object"`
 }
 
-func (s *stateDir) remember(h history, data *bundle.Data, retired retirements) error {
+// remember is given the documents of a history, in order.
+func (s *stateDir) remember(documents []*manifest.Document, data *bundle.Data, retired retirements) error {
 	m := memory{Version: memoryFormat, Grants: data.Grants, FormerGrants: data.FormerGrants, Retired: retired}
-	for _, d := range h.sorted() {
+	for _, d := range documents {
 		m.Objects = append(m.Objects, rememberedObject{File: manifest.Absolute(d.File), Object: d.JSON})
 	}
 	return statefile.Write(filepath.Join(s.path, memoryFile), func(out io.Writer) error {

@@ -74,7 +74,7 @@ func TestMemoryHoldsGrantsAndNoSecret(t *testing.T) {
 	h.apply([]*manifest.File{manifest.Parse("p.yaml", []byte(policytest.Library))})
 	data := &policytest.Compile(t, policytest.Library).Bundle.Data
 	data.FormerGrants = map[string][]bundle.FormerGrant{"user:ann": {{Bucket: "scans", Root: "a/", Until: 7}}}
-	if err := state.remember(h, data, nil); err != nil {
+	if err := state.remember(h.sorted(), data, nil); err != nil {
 		t.Fatal(err)
 	}
 	recalled, previous, _, err := state.recall()

@@ -29,21 +29,13 @@ const (
 // for each object. Its user holds the loader's lock, so nothing is ever behind or in conflict.
 type fileStore struct {
 	loader *loader
-	// set is nil after a write.
-	set *manifest.Set
+	wrote  bool
 	// namespace is as the Gate spells it.
 	namespace string
 }
 
-func (s *fileStore) current() *manifest.Set {
-	if s.set == nil {
-		s.set = s.loader.read()
-	}
-	return s.set
-}
-
 func (s *fileStore) Get(_ context.Context, kind, name string) (registrar.Object, error) {
-	if d := s.current().Find(kind, s.loader.gate.Namespace, name); d != nil {
+	if d := s.loader.set.Find(kind, s.loader.gate.Namespace, name); d != nil {
 		return d.Object().(registrar.Object), nil
 	}
 	return nil, nil //nolint:nilnil // The interface has nil for none.
@@ -51,26 +43,26 @@ func (s *fileStore) Get(_ context.Context, kind, name string) (registrar.Object,
 
 func (s *fileStore) List(_ context.Context, kind string, having map[string]string) (objects []registrar.Object, _ error) {
 	selector := labels.SelectorFromValidatedSet(having)
-	for _, d := range s.current().All(kind, s.loader.gate.Namespace) {
+	for _, d := range s.loader.set.All(kind, s.loader.gate.Namespace) {
 		// An Invite with a misspelt field would admit more people than it was meant to.
-		if selector.Matches(labels.Set(d.Object().GetLabels())) && (kind != v1alpha1.KindInvite || d.Readable()) {
+		if selector.Matches(labels.Set(d.Labels())) && (kind != v1alpha1.KindInvite || d.Readable()) {
 			objects = append(objects, d.Object().(registrar.Object))
 		}
 	}
 	return objects, nil
 }
 
-func (s *fileStore) Known(ctx context.Context, kind string) ([]registrar.Object, error) {
-	return s.List(ctx, kind, nil)
+func (s *fileStore) Known(ctx context.Context, kind string, having map[string]string) ([]registrar.Object, error) {
+	return s.List(ctx, kind, having)
 }
 
-func kindOf(object registrar.Object) string { return reflect.TypeOf(object).Elem().Name() }
+func kindOf(object metav1.Object) string { return reflect.TypeOf(object).Elem().Name() }
 
 // pathOf returns where an object is, or is to go.
 func (s *fileStore) pathOf(object registrar.Object) (string, error) {
 	kind := kindOf(object)
 	path := ObjectFile(s.loader.state.path, kind, object.GetName())
-	if d := s.current().Find(kind, s.loader.gate.Namespace, object.GetName()); d != nil && d.File != path {
+	if d := s.loader.set.Find(kind, s.loader.gate.Namespace, object.GetName()); d != nil && d.File != path {
 		return "", registrar.ErrReadOnly
 	}
 	return path, nil
@@ -116,7 +108,8 @@ func (s *fileStore) Delete(_ context.Context, object registrar.Object) error {
 
 func (s *fileStore) reread(path string) {
 	s.loader.made = s.loader.made.with(path, s.loader.log)
-	s.set = nil
+	s.loader.read()
+	s.wrote = true
 }
 
 func (s *fileStore) readState(name string) ([]byte, error) {

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy"
@@ -14,15 +13,15 @@ import (
 
 var errNoGate = errors.New("the Gate is no longer in the files")
 
-// register does some work on the objects of a Set, and returns the Set that results. The caller holds mu.
-func (l *loader) register(set *manifest.Set, work func(*registrar.Registrar) error) (*manifest.Set, error) {
-	gate := set.Gate(l.gate)
+// register does some work on the objects, and reports whether that has written any. The caller holds mu.
+func (l *loader) register(work func(*registrar.Registrar) error) (wrote bool, _ error) {
+	gate := l.set.Gate(l.gate)
 	if gate == nil {
-		return set, errNoGate
+		return false, errNoGate
 	}
-	store := &fileStore{loader: l, set: set, namespace: gate.Namespace}
+	store := &fileStore{loader: l, namespace: gate.Namespace}
 	err := work(&registrar.Registrar{Store: store, Gate: gate.Object().(*v1alpha1.Gate), Check: policy.CheckObject, Clock: time.Now})
-	return store.current(), err
+	return store.wrote, err
 }
 
 // change does some work, and enforces whatever that has written.
@@ -32,8 +31,8 @@ func (l *loader) change(ctx context.Context, work func(*registrar.Registrar) err
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	set, err := l.register(l.set, work)
-	if set != l.set {
+	wrote, err := l.register(work)
+	if wrote {
 		l.reload(context.WithoutCancel(ctx))
 	}
 	return err
@@ -48,12 +47,11 @@ func (l *loader) write(ctx context.Context, request *writes.Request) (reply writ
 	return reply, err
 }
 
-func (l *loader) settle(ctx context.Context, set *manifest.Set) *manifest.Set {
-	set, err := l.register(set, func(r *registrar.Registrar) error { return r.Settle(ctx) })
+func (l *loader) settle(ctx context.Context) {
+	_, err := l.register(func(r *registrar.Registrar) error { return r.Settle(ctx) })
 	if err != nil && !errors.Is(err, errNoGate) {
 		l.log.Error("cannot keep up the ledger of accounts, or the bootstrap token", "error", err)
 	}
-	return set
 }
 
 // sweep removes what no longer matters, now and then, until ctx ends.

@@ -1,0 +1,104 @@
+package standalone
+
+import (
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
+	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/policy"
+)
+
+// compilation keeps one Gate of a Set compiled.
+type compilation struct {
+	// compiler is nil when the next compile must be of everything.
+	compiler *policy.Compiler
+	result   *policy.Result
+	// diagnosed holds the compiler's problems, by the kind and name of their object.
+	diagnosed map[manifest.Key][]manifest.Problem
+	retired   retirements
+	// retiredMore is set when a token has been retired since it was last cleared.
+	retiredMore bool
+}
+
+func (c *compilation) compileAll(set *manifest.Set, gate manifest.Key) error {
+	objects := load.Objects(set, gate.Namespace)
+	for i, token := range objects.APITokens {
+		objects.APITokens[i] = c.retired.apply(token)
+	}
+	compiler, outcome, err := policy.NewCompiler(objects, gate.Name)
+	if err != nil {
+		return err
+	}
+	c.compiler = compiler
+	c.diagnosed = map[manifest.Key][]manifest.Problem{}
+	c.take(set, gate, outcome, objects.APITokens)
+	return nil
+}
+
+// update compiles some edits that the Set has taken. If that takes a compile of everything, it leaves it for later.
+func (c *compilation) update(set *manifest.Set, gate manifest.Key, edits []manifest.Edit) {
+	if c.compiler == nil {
+		return
+	}
+	var removed, added []metav1.Object
+	for _, edit := range edits {
+		if edit.Before != nil {
+			removed = append(removed, edit.Before.Object())
+			delete(c.diagnosed, manifest.Key{Kind: edit.Before.Kind, Name: edit.Before.Name})
+		}
+		if edit.After != nil {
+			added = append(added, edit.After.Object())
+		}
+	}
+	c.replace(set, gate, removed, added)
+}
+
+func (c *compilation) replace(set *manifest.Set, gate manifest.Key, removed, added []metav1.Object) {
+	for i, object := range added {
+		if token, isToken := object.(*v1alpha1.APIToken); isToken {
+			added[i] = c.retired.apply(token)
+		}
+	}
+	outcome, err := c.compiler.Update(removed, added)
+	if err != nil {
+		c.compiler = nil
+		return
+	}
+	checked := &policy.Objects{}
+	for _, object := range outcome.Checked {
+		checked.Add(object)
+		delete(c.diagnosed, manifest.Key{Kind: kindOf(object), Name: object.GetName()})
+	}
+	c.take(set, gate, outcome, checked.APITokens)
+}
+
+// take keeps an outcome, in which some tokens were checked.
+func (c *compilation) take(set *manifest.Set, gate manifest.Key, outcome *policy.Outcome, tokens []*v1alpha1.APIToken) {
+	c.result = outcome.Results[gate.Name]
+	for _, problem := range load.Locate(set.Namespace(gate.Namespace), outcome.Diagnostics) {
+		key := manifest.Key{Kind: problem.Kind, Name: problem.Name}
+		c.diagnosed[key] = append(c.diagnosed[key], problem)
+	}
+	if !c.retired.note(tokens, gate.Name, c.result.Retired) {
+		return
+	}
+	c.retiredMore = true
+	// The compiler has no history, so it is given the tokens again, with their retirements.
+	var again []metav1.Object
+	for _, token := range tokens {
+		if len(c.retired.apply(token).Status.RetiredBy) > len(token.Status.RetiredBy) {
+			again = append(again, token)
+		}
+	}
+	c.replace(set, gate, again, slices.Clone(again))
+}
+
+func (c *compilation) problems() (all []manifest.Problem) {
+	for _, problems := range c.diagnosed {
+		all = append(all, problems...)
+	}
+	return all
+}

@@ -1,0 +1,86 @@
+package manifest
+
+import (
+	"maps"
+	"slices"
+
+	"pinfold.dev/pinfold/internal/diagnostic"
+)
+
+// Edit is a change to one object. Before is nil for a new one, and After for one that is gone.
+type Edit struct{ Before, After *Document }
+
+// Replace takes some documents out of a namespace and puts others in, and returns the objects that this
+// changes. It takes only a plain change, which leaves the Set as NewSet would make it. One that involves a
+// mistake, a repeated name, a Secret or another namespace it refuses, and changes nothing.
+func (s *Set) Replace(namespace string, removed, added []*Document) (edits []Edit, done bool) {
+	ns := s.namespaces[namespace]
+	if ns == nil || !s.staysWithin(namespace, removed, added) {
+		return nil, false
+	}
+	pairs, isPlain := ns.pair(removed, added)
+	if !isPlain {
+		return nil, false
+	}
+	for _, pair := range pairs {
+		if pair.Before == nil || pair.After == nil || !pair.Before.SaysTheSame(pair.After) {
+			edits = append(edits, pair)
+		}
+	}
+	if slices.ContainsFunc(edits, func(edit Edit) bool { return edit.document().Kind == KindSecret }) {
+		return nil, false
+	}
+	for _, d := range removed {
+		delete(ns.byKind[d.Kind], d.Name)
+	}
+	if len(removed) > 0 {
+		ns.documents = slices.DeleteFunc(ns.documents, func(d *Document) bool { return pairs[Key{Kind: d.Kind, Name: d.Name}].Before == d })
+	}
+	for _, d := range added {
+		ns.index(d)
+	}
+	ns.documents = append(ns.documents, added...)
+	s.named[namespace] += countNamed(added) - countNamed(removed)
+	maps.DeleteFunc(s.named, func(_ string, count int) bool { return count == 0 })
+	return edits, true
+}
+
+func (e Edit) document() *Document {
+	if e.After != nil {
+		return e.After
+	}
+	return e.Before
+}
+
+// staysWithin reports whether some documents all belong to a namespace, and leave every other where it is.
+func (s *Set) staysWithin(namespace string, removed, added []*Document) bool {
+	isElsewhere := func(d *Document) bool {
+		return d.Namespace != namespace && (d.Namespace != "" || len(s.named) > 1 || s.fallback() != namespace)
+	}
+	named := s.named[namespace]
+	wouldBeNamed := named+countNamed(added)-countNamed(removed) > 0
+	return (named > 0) == wouldBeNamed && !slices.ContainsFunc(removed, isElsewhere) && !slices.ContainsFunc(added, isElsewhere)
+}
+
+// pair matches removed and added documents by kind and name.
+func (ns *Namespace) pair(removed, added []*Document) (pairs map[Key]Edit, isPlain bool) {
+	pairs = make(map[Key]Edit, max(len(removed), len(added)))
+	for _, d := range removed {
+		if ns.find(d.Kind, d.Name) != d {
+			return nil, false
+		}
+		pairs[Key{Kind: d.Kind, Name: d.Name}] = Edit{Before: d}
+	}
+	for _, d := range added {
+		key := Key{Kind: d.Kind, Name: d.Name}
+		pair := pairs[key]
+		if len(d.Findings) > 0 || pair.After != nil || ns.find(d.Kind, d.Name) != pair.Before {
+			return nil, false
+		}
+		pairs[key] = Edit{Before: pair.Before, After: d}
+	}
+	return pairs, !slices.ContainsFunc(ns.Rejected, func(finding diagnostic.Diagnostic) bool {
+		_, touched := pairs[Key{Kind: finding.Kind, Name: finding.Name}]
+		return touched
+	})
+}
