@@ -90,21 +90,6 @@ func checkCustomModule(at field, module *ast.Module) {
 // claimsRead lists which of email, groups and roles a compiled module might read.
 func claimsRead(module *ast.Module) []string {
 	return slices.DeleteFunc([]string{"email", "groups", "roles"}, func(claim string) bool {
-		read := false
-		ast.WalkRefs(module, func(ref ast.Ref) bool {
-			read = read || mayReach(ref, ast.InputRootRef.Concat([]*ast.Term{ast.StringTerm("principal"), ast.StringTerm(claim)}))
-			return false
-		})
-		return !read
+		return !sandbox.MayRead(module, "principal", claim)
 	})
-}
-
-// mayReach reports whether ref could yield target, a part of it or something that holds it.
-func mayReach(ref, target ast.Ref) bool {
-	for i := range min(len(ref), len(target)) {
-		if (i == 0 || ref[i].IsGround()) && !ref[i].Equal(target[i]) {
-			return false
-		}
-	}
-	return true
 }

@@ -18,7 +18,7 @@ import (
 const (
 	// maxCheckBytes holds the largest buffered body and its headers.
 	maxCheckBytes = bundle.MaxBufferedBytes + 1<<20
-	checkWorkers  = 16
+	checkWorkers  = 64
 	windowBytes   = 1 << 20
 	// stopWait is how long checks under way get to finish.
 	stopWait = 5 * time.Second
@@ -53,7 +53,7 @@ func (s *Sidecar) Serve(ctx context.Context, listeners Listeners) error {
 }
 
 func (s *Sidecar) newServer() *grpc.Server {
-	server := grpc.NewServer(grpc.MaxRecvMsgSize(maxCheckBytes), grpc.WaitForHandlers(true),
+	server := grpc.NewServer(grpc.MaxRecvMsgSize(maxCheckBytes), grpc.WaitForHandlers(true), grpc.ForceServerCodecV2(extauthz.Codec()),
 		// A new goroutine would grow its stack in every check. Calls beyond these still get one.
 		grpc.NumStreamWorkers(checkWorkers),
 		// Fixed windows spare each connection the pings that measure it.

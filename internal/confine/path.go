@@ -66,6 +66,9 @@ func CheckText(text string) error {
 // HasTraversal reports whether some backend would find a . or .. segment in text, by decoding it
 // again, splitting at backslashes, trimming it, or dropping what follows the dots.
 func HasTraversal(text string) bool {
+	if !strings.Contains(text, ".") && !strings.Contains(text, "%") {
+		return false
+	}
 	text = fold.Escapes(text)
 	if strings.ContainsAny(text, urlBlanks) {
 		// Dropping them can complete an escape. No name hides more of them that way, and following

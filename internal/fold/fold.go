@@ -24,7 +24,7 @@ func foldRune(r rune) rune {
 
 // Header folds a header name as CGI does, where x_a, X-A, x.a and x~a are one variable.
 func Header(name string) string {
-	if strings.Trim(name, "abcdefghijklmnopqrstuvwxyz-") == "" {
+	if !strings.ContainsFunc(name, func(r rune) bool { return (r < 'a' || r > 'z') && r != '-' }) {
 		return name
 	}
 	return strings.Map(func(r rune) rune {

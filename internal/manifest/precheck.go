@@ -13,6 +13,7 @@ import (
 	structuralschema "k8s.io/apiextensions-apiserver/pkg/apiserver/schema"
 	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/cel"
 	"k8s.io/apimachinery/pkg/runtime"
+	apiservercel "k8s.io/apiserver/pkg/cel"
 )
 
 // precheck passes the ordinary values of a schema many times faster than the API server's validators do.
@@ -21,6 +22,8 @@ type precheck struct {
 	schema     *structuralschema.Structural
 	bounds     structuralschema.ValueValidation
 	understood bool
+	// readsAsWritten is set where a rule sees the value just as it is, with no date in it and no name escaped.
+	readsAsWritten bool
 
 	pattern    *regexp.Regexp
 	rules      []celgo.Program
@@ -37,8 +40,11 @@ func newPrecheck(env *celgo.Env, schema *structuralschema.Structural) *precheck 
 	if p.bounds.Pattern != "" {
 		p.pattern = regexp.MustCompile(p.bounds.Pattern)
 	}
+	p.readsAsWritten = schema.Items == nil && p.bounds.Format == ""
 	for name, property := range schema.Properties {
 		p.properties[name] = newPrecheck(env, &property)
+		escaped, _ := apiservercel.Escape(name)
+		p.readsAsWritten = p.readsAsWritten && p.properties[name].readsAsWritten && escaped == name
 	}
 	if schema.Items != nil {
 		p.items = newPrecheck(env, schema.Items)
@@ -79,7 +85,11 @@ func (p *precheck) compileRules(env *celgo.Env) bool {
 // passes fills in defaults as it goes.
 func (p *precheck) passes(value any) bool {
 	return p.understood && p.fits(value) && !slices.ContainsFunc(p.rules, func(rule celgo.Program) bool {
-		verdict, _, _ := rule.Eval(map[string]any{"self": cel.UnstructuredToVal(value, p.schema)})
+		self := value
+		if !p.readsAsWritten {
+			self = cel.UnstructuredToVal(value, p.schema)
+		}
+		verdict, _, _ := rule.Eval(map[string]any{"self": self})
 		return verdict != types.True
 	})
 }

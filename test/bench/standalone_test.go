@@ -68,7 +68,7 @@ func (c *contender) timeGrant(b *testing.B, file, text string, user int) float64
 	c.files.Write(b, file, text+grantYAML(user))
 	began := time.Now()
 	e2e.Must(b, wait.PollUntilContextTimeout(b.Context(), 5*time.Millisecond, e2e.Patience, true, func(context.Context) (bool, error) {
-		return c.Send(read).Outcome() == e2e.Allowed, nil
+		return c.Send(read).Is(e2e.Answered) == nil, nil
 	}))
 	return time.Since(began).Seconds() * 1000
 }

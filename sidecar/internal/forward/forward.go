@@ -139,7 +139,7 @@ func hasCredentialInURL(c *feature.Call) bool {
 	if c.Principal != nil && c.Principal.Place == identity.InSignedURL {
 		return true
 	}
-	return slices.ContainsFunc(c.URL.Query, func(pair request.Pair) bool { return c.IsSecret(pair) })
+	return slices.ContainsFunc(c.URL.Query, c.IsSecret)
 }
 
 func isPersonalFile(c *feature.Call) bool {

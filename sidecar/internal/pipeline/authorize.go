@@ -93,11 +93,7 @@ func serve(ctx context.Context, c *check) (response.Response, *response.Refusal)
 	case c.handler.Serve != nil:
 		return c.handler.Serve(ctx, &c.Call)
 	}
-	forwarded, err := forward.Allowed(&c.Call)
-	if err != nil {
-		return response.Response{}, response.Malformed(err)
-	}
-	return response.Response{Forward: forwarded}, nil
+	return forward.Amended(&c.Call, func(*response.Forward) {})
 }
 
 var (

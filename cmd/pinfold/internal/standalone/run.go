@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -19,6 +20,9 @@ import (
 	"pinfold.dev/pinfold/internal/listen"
 	"pinfold.dev/pinfold/sidecar"
 )
+
+// gcPercent is below Go's usual, since most of the heap is policy that stays.
+const gcPercent = 50
 
 // Options are the flags of pinfold run.
 type Options struct {
@@ -42,6 +46,9 @@ type Options struct {
 
 // Run enforces the files until ctx ends, then lets the requests under way finish.
 func Run(ctx context.Context, options Options) (err error) {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	state, err := openStateDir(options.StateDir)
 	if err != nil {
 		return err

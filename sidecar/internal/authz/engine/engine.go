@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -75,7 +76,7 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 		return e.DecideUncached(ctx, in)
 	}
 	if shown := found.decision.shownToCustom; shown != nil {
-		denials, err := e.program.evaluate(ctx, customQuery, n.customInput(shown, in), e.store, &transaction{}, in.budget())
+		denials, err := e.program.evaluate(ctx, customQuery, e.program.customInput(&n, shown, in), e.store, &transaction{}, in.budget())
 		if err != nil {
 			return nil, err
 		}
@@ -120,7 +121,7 @@ func (e *Engine) ReachesTargets(ctx context.Context, in *Input) (bool, error) {
 func (e *Engine) ask(ctx context.Context, q query, input encoder, now int64, budget time.Duration) (*cacheEntry, error) {
 	txn := &transaction{}
 	version := e.store.version()
-	result, err := e.program.evaluate(ctx, q, input.term(nowMember(now)), e.store, txn, budget)
+	result, err := e.program.evaluateApart(ctx, q, input.term(nowMember(now)), e.store, txn, budget)
 	if err != nil {
 		return nil, err
 	}
@@ -139,5 +140,9 @@ func (e *Engine) ask(ctx context.Context, q query, input encoder, now int64, bud
 		return nil, err
 	}
 	entry.decision.Until = entry.until
+	if shown := entry.decision.shownToCustom; shown != nil && !slices.Contains(e.program.customReads, principalKey) {
+		// It would be most of what the cache keeps.
+		shown.principal = nil
+	}
 	return entry, nil
 }

@@ -51,12 +51,16 @@ func (in *Input) budget() time.Duration {
 // encode appends all that Rego is shown but the time. It is the only list of the input's fields: the cache's
 // key is its digest, and Rego's input is decoded from it.
 func (in *Input) encode(e encoder) encoder {
-	e = in.encodeRequest(e)
+	e = e.text("method", in.Method).text("path", in.Path).text("route", in.Route).array("targets")
+	for _, target := range in.Facts.Targets {
+		e = e.object("").text("type", target.Type).text("id", target.ID).end()
+	}
+	e = e.end()
 	e = in.encodePrincipal(e.object("principal")).end()
 	e = e.array("files")
 	for i := range in.Facts.Files {
 		file := &in.Facts.Files[i]
-		e = encodeFile(e.object(""), file.Operation, file.Bucket, file.Path.Clean)
+		e = e.object("").text("operation", file.Operation).text("bucket", file.Bucket).text("path", file.Path.Clean)
 		e = e.flag("traversal", file.Path.Traversal).flag("relative", file.Relative).flag("below_root", file.BelowRoot).end()
 	}
 	return e.end().
@@ -69,15 +73,6 @@ func (in *Input) encode(e encoder) encoder {
 		flag("unlisted_origin", in.UnlistedOrigin).
 		flag("with_claims", in.WithClaims).
 		flag("defer_custom", in.deferCustom)
-}
-
-// encodeRequest appends what custom Rego sees just as the library does.
-func (in *Input) encodeRequest(e encoder) encoder {
-	e = e.text("method", in.Method).text("path", in.Path).text("route", in.Route).array("targets")
-	for _, target := range in.Facts.Targets {
-		e = e.object("").text("type", target.Type).text("id", target.ID).end()
-	}
-	return e.end()
 }
 
 func (in *Input) encodePrincipal(e encoder) encoder {
@@ -97,10 +92,6 @@ func (in *Input) encodePrincipal(e encoder) encoder {
 		flag("foreign_origin", in.ForeignOrigin).
 		// Released bundles know it by the first protocol that needed it.
 		flag("s3", p.DenyOnly)
-}
-
-func encodeFile(e encoder, operation, bucket, path string) encoder {
-	return e.text("operation", operation).text("bucket", bucket).text("path", path)
 }
 
 func sentence(err error) string {

@@ -124,16 +124,3 @@ func (n *normalized) expand(decision *Decision) *Decision {
 	}
 	return &expanded
 }
-
-// customInput puts the real request's details into what Rego would show custom Rego of the normalized one.
-func (n *normalized) customInput(shown *shown, in *Input) *ast.Term {
-	e := in.encodeRequest(nil).array("files")
-	for i, normalizedIndex := range n.standsFor {
-		file := &in.Facts.Files[i]
-		resolved := shown.files[normalizedIndex]
-		// What stands before the normalized path is the root of a relative one.
-		root := strings.TrimSuffix(resolved.path, n.Facts.Files[normalizedIndex].Path.Clean)
-		e = encodeFile(e.object(""), file.Operation, resolved.bucket, root+file.Path.Clean).end()
-	}
-	return e.end().term(ast.Item(ast.InternedTerm("principal"), shown.principal))
-}

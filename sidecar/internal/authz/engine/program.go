@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime/debug"
+	"sync"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -55,6 +57,8 @@ type program struct {
 	// sameRule maps each route to the first one with an equal rule, which the library cannot tell from it.
 	sameRule map[string]string
 	cache    *cache
+	// customReads are the members of its input that custom Rego may read.
+	customReads []*ast.Term
 }
 
 func compile(ctx context.Context, sources map[string]string) (p *program, err error) {
@@ -63,6 +67,7 @@ func compile(ctx context.Context, sources map[string]string) (p *program, err er
 	if err != nil {
 		return nil, err
 	}
+	p.customReads = customReads(p.compiler)
 	for q, text := range queries {
 		prepared := &p.prepared[q]
 		prepared.compiler = p.compiler.QueryCompiler()
@@ -87,6 +92,22 @@ func compile(ctx context.Context, sources map[string]string) (p *program, err er
 		}
 		return err
 	})
+}
+
+// evaluateApart is evaluate on a goroutine of its own. The library recurses deeply, and the server's workers
+// would each keep a stack of that size.
+func (p *program) evaluateApart(ctx context.Context, q query, input *ast.Term, data storage.Store, txn storage.Transaction, budget time.Duration) (result *ast.Term, err error) {
+	var evaluation sync.WaitGroup
+	evaluation.Go(func() {
+		defer func() {
+			if failure := recover(); failure != nil {
+				err = fmt.Errorf("panic: %T\n%s", failure, debug.Stack())
+			}
+		}()
+		result, err = p.evaluate(ctx, q, input, data, txn, budget)
+	})
+	evaluation.Wait()
+	return result, err
 }
 
 // evaluate returns nil for a query that is undefined.

@@ -1,6 +1,7 @@
 package extauthz
 
 import (
+	"bytes"
 	"iter"
 	"net/netip"
 	"slices"
@@ -44,14 +45,17 @@ type span struct{ start, end int }
 func (d *decoder) fields(message span) iter.Seq2[protowire.Number, span] {
 	return func(yield func(protowire.Number, span) bool) {
 		for at := message.start; at < message.end; {
-			number, kind, length := protowire.ConsumeField(d.encoded[at:message.end])
-			if length < 0 {
+			number, kind, tagLength := protowire.ConsumeTag(d.encoded[at:message.end])
+			rest := d.encoded[at+max(tagLength, 0) : message.end]
+			content, length := protowire.ConsumeBytes(rest)
+			if kind != protowire.BytesType {
+				length = protowire.ConsumeFieldValue(number, kind, rest)
+			}
+			if tagLength < 0 || length < 0 {
 				d.broken = true
 				return
 			}
-			_, _, tagLength := protowire.ConsumeTag(d.encoded[at:])
-			content, _ := protowire.ConsumeBytes(d.encoded[at+tagLength : at+length])
-			at += length
+			at += tagLength + length
 			if kind == protowire.BytesType && !yield(number, span{at - len(content), at}) {
 				return
 			}
@@ -92,7 +96,7 @@ func (d *decoder) header(message span) request.Header {
 	return request.Header{Name: strings.ToLower(name), Value: value}
 }
 
-// decode returns nil for a message that is not well formed.
+// decode returns nil for a message that is not well formed. It keeps no part of encoded.
 func decode(encoded []byte) *request.Request {
 	d := &decoder{encoded: encoded, text: string(encoded)}
 	req := &request.Request{}
@@ -171,7 +175,7 @@ func (d *decoder) readHTTP(message span, req *request.Request) {
 		body = rawBody
 	}
 	if body.start < body.end {
-		req.Body = d.encoded[body.start:body.end]
+		req.Body = bytes.Clone(d.encoded[body.start:body.end])
 	}
 	req.BodyPartial = slices.ContainsFunc(req.Headers, func(header request.Header) bool {
 		return header.Name == request.PartialBodyHeader && header.Value != "false"

@@ -26,7 +26,7 @@ func hotPath(tb testing.TB) func() {
 	}
 	return func() {
 		next++
-		if response := server.check(tb.Context(), checks[next%len(checks)]); response.GetOkResponse() == nil {
+		if response := server.check(tb.Context(), decode(checks[next%len(checks)])); response.Forward == nil || len(marshalAllow(&response)) == 0 {
 			tb.Fatal(response)
 		}
 	}
@@ -34,7 +34,7 @@ func hotPath(tb testing.TB) func() {
 
 // Asking Rego takes over a thousand allocations, so this also shows that a new path does not.
 func TestHotPathAllocations(t *testing.T) {
-	const budget = 35 // As counted under the race detector.
+	const budget = 30 // As counted under the race detector.
 	if got := testing.AllocsPerRun(1000, hotPath(t)); got > budget {
 		t.Errorf("a check makes %.0f allocations, and the budget is %d", got, budget)
 	}

@@ -94,7 +94,7 @@ func TestCheckInBothHeaderForms(t *testing.T) {
 		for _, raw := range []bool{true, false} {
 			check := checkRequest(c.sent, raw, c.headers...)
 			check.Attributes.ContextExtensions = map[string]string{ContextBody: c.body}
-			if response := server.check(t.Context(), marshalled(t, check)); httpStatus(response) != c.want {
+			if response := encode(server.check(t.Context(), decode(marshalled(t, check)))); httpStatus(response) != c.want {
 				t.Errorf("%s, raw headers %v: got %v, want %d", c.name, raw, response, c.want)
 			}
 		}
@@ -102,8 +102,8 @@ func TestCheckInBothHeaderForms(t *testing.T) {
 }
 
 func TestSomeoneElsesEnvoyRemovesHeadersThatItDidNotShow(t *testing.T) {
-	response := newServerFor(t, policytest.Library).check(t.Context(), marshalled(t, checkRequest(&httpRequest{Method: "GET", Path: "/open/a"}, false)))
-	removed := response.GetOkResponse().GetHeadersToRemove()
+	response := newServerFor(t, policytest.Library).check(t.Context(), decode(marshalled(t, checkRequest(&httpRequest{Method: "GET", Path: "/open/a"}, false))))
+	removed := encode(response).GetOkResponse().GetHeadersToRemove()
 	if !slices.Contains(removed, "x-pinfold-subject") || !slices.Contains(removed, "x-http-method-override") || slices.Contains(removed, "x-pinfold-credential") {
 		t.Errorf("got %v", response)
 	}

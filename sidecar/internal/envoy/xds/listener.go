@@ -111,6 +111,8 @@ func grpcService(cluster string) *corev3.GrpcService {
 func authorizationFilter() *extauthzv3.ExtAuthz {
 	service := grpcService(envoy.SidecarCluster)
 	service.Timeout = durationpb.New(checkTimeout)
+	// The sidecar would decode these for each check, and reads none.
+	service.GetEnvoyGrpc().SkipEnvoyHeaders = true
 	return &extauthzv3.ExtAuthz{
 		Services:            &extauthzv3.ExtAuthz_GrpcService{GrpcService: service},
 		TransportApiVersion: corev3.ApiVersion_V3,

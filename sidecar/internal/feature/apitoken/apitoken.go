@@ -3,7 +3,6 @@ package apitoken
 
 import (
 	"context"
-	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"strings"
@@ -80,7 +79,7 @@ func (h *hashes) find(data *bundle.Data, secret string) (name string, isToken bo
 		}
 	}
 	if h.sha256.Load() {
-		try("sha256:", sha256.Sum256([]byte(secret)))
+		try("sha256:", feature.Digest(secret))
 	}
 	if h.blake3.Load() {
 		try("blake3:", blake3.Sum256([]byte(secret)))

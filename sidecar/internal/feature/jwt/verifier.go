@@ -3,7 +3,6 @@ package jwt
 
 import (
 	"context"
-	"crypto/sha256"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -15,6 +14,7 @@ import (
 	"pinfold.dev/pinfold/internal/jwks"
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
 	"pinfold.dev/pinfold/sidecar/internal/provider"
@@ -129,7 +129,7 @@ func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identit
 	if len(text) > MaxTokenBytes {
 		return nil, errTooLong
 	}
-	key := sha256.Sum256([]byte(text))
+	key := feature.Digest(text)
 	good, found := v.cache.GetIfPresent(key)
 	if !found || !good.holds(now) {
 		var err error

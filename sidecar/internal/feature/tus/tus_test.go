@@ -9,6 +9,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/sidecar/internal/request"
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
@@ -116,4 +117,12 @@ func FuzzMetadata(f *testing.F) {
 			t.Errorf("the app may read %q", folders)
 		}
 	})
+}
+
+func TestACreationNeedsAProxyThatShowsTheAppsAnswer(t *testing.T) {
+	g := NewGate(t, policytest.Apps(t))
+	req := NewRequest("POST /resumable/", carl, ownFile)
+	req.Buffering = request.BufferingUnknown
+	req.Watched = false
+	Equal(t, "the outcome", Outcome(g.Check(t.Context(), req)), "503 UNAVAILABLE")
 }

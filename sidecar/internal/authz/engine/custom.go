@@ -1,0 +1,79 @@
+package engine
+
+import (
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"pinfold.dev/pinfold/internal/sandbox"
+)
+
+var customPackage = ast.MustParseRef("data.pinfold.custom")
+
+// The keys in the input of custom Rego. Making an input costs more than most rules take, so they are made once.
+var (
+	methodKey, pathKey, routeKey       = ast.StringTerm("method"), ast.StringTerm("path"), ast.StringTerm("route")
+	principalKey, filesKey, targetsKey = ast.StringTerm("principal"), ast.StringTerm("files"), ast.StringTerm("targets")
+	operationKey, bucketKey            = ast.StringTerm("operation"), ast.StringTerm("bucket")
+	typeKey, idKey                     = ast.StringTerm("type"), ast.StringTerm("id")
+)
+
+func customReads(compiler *ast.Compiler) (keys []*ast.Term) {
+	for _, key := range []*ast.Term{methodKey, pathKey, routeKey, principalKey, filesKey, targetsKey} {
+		for _, module := range compiler.Modules {
+			if module.Package.Path.HasPrefix(customPackage) && sandbox.MayRead(module, value{key}.text()) {
+				keys = append(keys, key)
+				break
+			}
+		}
+	}
+	return keys
+}
+
+// customInput is what Rego would show custom Rego of the real request, given what it shows of the normalized
+// one. It has only the members that may be read.
+func (p *program) customInput(n *normalized, shown *shown, in *Input) *ast.Term {
+	members := make([]member, len(p.customReads))
+	for i, key := range p.customReads {
+		var content *ast.Term
+		switch key {
+		case methodKey:
+			content = ast.StringTerm(in.Method)
+		case pathKey:
+			content = ast.StringTerm(in.Path)
+		case routeKey:
+			content = ast.StringTerm(in.Route)
+		case principalKey:
+			content = shown.principal
+		case filesKey:
+			content = customFiles(n, shown, in)
+		case targetsKey:
+			content = customTargets(in)
+		}
+		members[i] = ast.Item(key, content)
+	}
+	return ast.ObjectTerm(members...)
+}
+
+func customFiles(n *normalized, shown *shown, in *Input) *ast.Term {
+	files := make([]*ast.Term, len(n.standsFor))
+	for i, normalizedIndex := range n.standsFor {
+		file := &in.Facts.Files[i]
+		resolved := shown.files[normalizedIndex]
+		// What stands before the normalized path is the root of a relative one.
+		root := strings.TrimSuffix(resolved.path, n.Facts.Files[normalizedIndex].Path.Clean)
+		files[i] = ast.ObjectTerm(
+			ast.Item(operationKey, ast.StringTerm(file.Operation)),
+			ast.Item(bucketKey, ast.StringTerm(resolved.bucket)),
+			ast.Item(pathKey, ast.StringTerm(root+file.Path.Clean)))
+	}
+	return ast.ArrayTerm(files...)
+}
+
+func customTargets(in *Input) *ast.Term {
+	targets := make([]*ast.Term, len(in.Facts.Targets))
+	for i, target := range in.Facts.Targets {
+		targets[i] = ast.ObjectTerm(ast.Item(typeKey, ast.StringTerm(target.Type)), ast.Item(idKey, ast.StringTerm(target.ID)))
+	}
+	return ast.ArrayTerm(targets...)
+}

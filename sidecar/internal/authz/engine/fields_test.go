@@ -1,0 +1,107 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+)
+
+// otherTexts are values that each mean something to the library in one field or another.
+var otherTexts = []string{"", "other", "clubs", "rare/maps/b.iso", "admin", "PUT" + shelf}
+
+// varyEach calls try once for each other value of each exported field in or below a value, and puts the field
+// back. It finds the fields by reflection, so that a new one is tried too.
+func varyEach(t *testing.T, path string, v reflect.Value, try func(path string)) {
+	t.Helper()
+	with := func(other any) {
+		original := reflect.New(v.Type()).Elem()
+		original.Set(v)
+		v.Set(reflect.ValueOf(other).Convert(v.Type()))
+		try(path)
+		v.Set(original)
+	}
+	switch v.Kind() { //nolint:exhaustive // The default fails the test.
+	case reflect.Struct:
+		for field, member := range v.Fields() {
+			if field.IsExported() {
+				varyEach(t, path+"."+field.Name, member, try)
+			}
+		}
+	case reflect.Pointer:
+		if v.IsNil() {
+			with(reflect.New(v.Type().Elem()).Interface())
+		} else {
+			varyEach(t, path, v.Elem(), try)
+		}
+	case reflect.Slice:
+		with(reflect.Zero(v.Type()).Interface())
+		with(reflect.AppendSlice(v.Slice3(0, v.Len(), v.Len()), v).Interface())
+		varyEach(t, path+"[0]", v.Index(0), try)
+	case reflect.String:
+		texts := otherTexts
+		if strings.HasSuffix(path, ".Operation") {
+			// No route names another.
+			texts = []string{"list", "write", "delete"}
+		}
+		for _, text := range texts {
+			with(text)
+		}
+	case reflect.Bool:
+		with(!v.Bool())
+	case reflect.Int, reflect.Int64, reflect.Uint8:
+		with(1)
+		with(now + 1e9)
+	case reflect.Interface:
+		with(errors.New("it cannot be read"))
+	default:
+		t.Fatalf("%s is of a type that this test cannot vary", path)
+	}
+}
+
+func TestNoFieldOfTheInputEscapesTheCache(t *testing.T) {
+	// Each rule but the last reads one member of its input, which is then all that it is given.
+	for _, read := range []string{"input.method", "input.path", "input.route", "input.principal", "input.files", "input.targets", "input"} {
+		rule := fmt.Sprintf("package pinfold.custom\n    deny contains 1 if regex.match(`other|[.]iso|PUT`, json.marshal(%s))\n", read)
+		before, rest, _ := strings.Cut(policytest.Library, "package pinfold.custom\n")
+		_, routes, _ := strings.Cut(rest, "\n  routes:")
+		engine := newEngine(t, policytest.Compile(t, before+rule+"  routes:"+routes).Bundle, nil)
+		var codes []string
+		callers := []*identity.Principal{user("lena")}
+		if read == "input" {
+			callers = append(callers, token("read"))
+		}
+		for _, caller := range callers {
+			caller.Groups = []string{"staff"}
+			caller.Roles = []string{"reader"}
+			in := &Input{Now: now, Method: "GET", Path: "/shelf", Route: "GET" + shelf, Principal: caller, Facts: file("read", "scans", "rare/maps/a.png")}
+			in.Facts.Targets = []facts.Target{{Type: "feed", ID: "a"}}
+			compare := func(field string) {
+				cached, err := engine.Decide(t.Context(), in)
+				e2e.Must(t, err)
+				fresh, err := engine.DecideUncached(t.Context(), in)
+				e2e.Must(t, err)
+				got := *cached
+				got.shownToCustom = nil
+				if !reflect.DeepEqual(&got, fresh) {
+					t.Errorf("with a rule on %s and another %s, the cache says %+v %+v\nand Rego %+v %+v", read, field, got, got.Refusal, fresh, fresh.Refusal)
+				}
+				if fresh.Refusal != nil {
+					codes = append(codes, fresh.Refusal.Code)
+				}
+			}
+			compare("nothing")
+			varyEach(t, "Input", reflect.ValueOf(in).Elem(), compare)
+		}
+		if !slices.Contains(codes, "DENIED_BY_POLICY") {
+			t.Errorf("no variation reached the rule on %s", read)
+		}
+	}
+}

@@ -1,0 +1,124 @@
+package extauthz
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
+	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
+	typev3 "github.com/envoyproxy/go-control-plane/envoy/type/v3"
+	"google.golang.org/genproto/googleapis/rpc/status"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// encode starts from a refusal, because Envoy allows whatever has the zero status.
+func encode(result response.Response) *authv3.CheckResponse {
+	forward := result.Forward
+	if forward == nil {
+		if result.Status == 0 {
+			result.Status = http.StatusServiceUnavailable
+		}
+		return &authv3.CheckResponse{
+			Status: &status.Status{Code: int32(codes.PermissionDenied)},
+			HttpResponse: &authv3.CheckResponse_DeniedResponse{DeniedResponse: &authv3.DeniedHttpResponse{
+				Status:  &typev3.HttpStatus{Code: typev3.StatusCode(result.Status)}, //nolint:gosec // An HTTP status has three digits.
+				Headers: Options(result.Headers),
+				Body:    string(result.Body),
+			}},
+		}
+	}
+	set := forward.Set
+	if forward.Target != "" {
+		// Envoy's own query_parameters_to_remove would sort and re-encode the rest of the query.
+		set = append(slices.Clip(set), request.Header{Name: ":path", Value: forward.Target})
+	}
+	var metadata *structpb.Struct
+	if forward.Watch != "" {
+		metadata = &structpb.Struct{Fields: map[string]*structpb.Value{WatchKey: structpb.NewStringValue(forward.Watch)}}
+	}
+	return &authv3.CheckResponse{
+		Status:          &status.Status{Code: int32(codes.OK)},
+		DynamicMetadata: metadata,
+		HttpResponse: &authv3.CheckResponse_OkResponse{OkResponse: &authv3.OkHttpResponse{
+			Headers:              Options(set),
+			HeadersToRemove:      forward.Remove,
+			ResponseHeadersToAdd: Options(result.Headers),
+		}},
+	}
+}
+
+// Options spells headers for Envoy.
+func Options(headers request.Headers) []*corev3.HeaderValueOption {
+	// One allocation holds them all.
+	parts := make([]struct {
+		option corev3.HeaderValueOption
+		value  corev3.HeaderValue
+	}, len(headers))
+	converted := make([]*corev3.HeaderValueOption, len(headers))
+	for i, header := range headers {
+		option := &parts[i].option
+		value := &parts[i].value
+		if replaces(header.Name) {
+			option.AppendAction = corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD
+		}
+		// A protobuf string that is not UTF-8 would fail the whole call. Only a cookie line can be one.
+		value.Key = header.Name
+		value.Value = strings.ToValidUTF8(header.Value, "?")
+		option.Header = value
+		converted[i] = option
+	}
+	return converted
+}
+
+// replaces reports whether a header takes the place of any of its name. Otherwise it is added.
+func replaces(name string) bool {
+	return name != "set-cookie" && name != "vary" && name != "www-authenticate"
+}
+
+// The fields of a CheckResponse that allows, by the numbers in Envoy's API.
+const (
+	responseStatus, responseOK             = 1, 3
+	okHeaders, okRemove, okResponseHeaders = 2, 5, 6
+	optionHeader, optionAction             = 1, 3
+)
+
+// marshalAllow is what encode marshals to, for a forwarded request without a Watch. It makes none of the objects in between.
+func marshalAllow(result *response.Response) []byte {
+	var buffer [1024]byte
+	ok := buffer[:0]
+	for _, header := range result.Forward.Set {
+		ok = appendOption(ok, okHeaders, header)
+	}
+	if target := result.Forward.Target; target != "" {
+		ok = appendOption(ok, okHeaders, request.Header{Name: ":path", Value: target})
+	}
+	for _, name := range result.Forward.Remove {
+		ok = appendField(ok, okRemove, name)
+	}
+	for _, header := range result.Headers {
+		ok = appendOption(ok, okResponseHeaders, header)
+	}
+	return appendField(appendField(make([]byte, 0, len(ok)+8), responseStatus, ""), responseOK, ok)
+}
+
+func appendOption(to []byte, field protowire.Number, header request.Header) []byte {
+	var pairBuffer, optionBuffer [256]byte
+	pair := appendField(appendField(pairBuffer[:0], pairKey, header.Name), pairValue, strings.ToValidUTF8(header.Value, "?"))
+	option := appendField(optionBuffer[:0], optionHeader, pair)
+	if replaces(header.Name) {
+		option = protowire.AppendTag(option, optionAction, protowire.VarintType)
+		option = protowire.AppendVarint(option, uint64(corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD))
+	}
+	return appendField(to, field, option)
+}
+
+func appendField[T string | []byte](to []byte, field protowire.Number, content T) []byte {
+	to = protowire.AppendTag(to, field, protowire.BytesType)
+	return append(protowire.AppendVarint(to, uint64(len(content))), content...)
+}
