@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/go-json-experiment/json"
 )
@@ -66,8 +67,15 @@ type archive struct {
 	err error
 }
 
+// compressors are kept, because making one costs more than a delta does.
+var compressors = sync.Pool{New: func() any {
+	zip, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // The level is valid.
+	return zip
+}}
+
 func newArchive(out io.Writer, revision string) *archive {
-	zip, _ := gzip.NewWriterLevel(out, gzip.BestSpeed) // The level is valid.
+	zip := compressors.Get().(*gzip.Writer)
+	zip.Reset(out)
 	a := &archive{zip: zip, tar: tar.NewWriter(zip)}
 	a.addJSON(manifestFile, manifest{Revision: revision, Roots: []string{Root}, RegoVersion: 1})
 	return a
@@ -105,6 +113,7 @@ func (a *archive) begin(name string, size int) bool {
 }
 
 func (a *archive) close() error {
+	defer compressors.Put(a.zip)
 	if err := errors.Join(a.err, a.tar.Close(), a.zip.Close()); err != nil {
 		return fmt.Errorf("writing the bundle: %w", err)
 	}

@@ -68,13 +68,19 @@ func meanRow(name string, figures series, g goal, release ...series) {
 
 func printRow(name string, summarize func(series) (figure float64, spread string), figures series, g goal, release []series) {
 	figure, spread := summarize(figures)
+	if len(figures) == 1 {
+		spread = ""
+	}
 	if g.met != nil && !g.met(figure) {
 		g.text += ", **missed**"
 	}
 	beside := ""
 	for _, figures := range release {
 		figure, spread := summarize(figures)
-		beside = fmt.Sprintf("%s (%s)", number(figure), spread)
+		beside = number(figure)
+		if len(figures) > 1 {
+			beside += " (" + spread + ")"
+		}
 	}
 	fmt.Printf("| %s | %s | %s | %s | %s |\n", name, number(figure), spread, g.text, beside)
 }

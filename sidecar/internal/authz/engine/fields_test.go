@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"slices"
 	"strings"
 	"testing"
 
@@ -66,42 +65,62 @@ func varyEach(t *testing.T, path string, v reflect.Value, try func(path string))
 	}
 }
 
+// withRule returns an Engine whose custom Rego denies what has "other" in a part of its input.
+func withRule(t *testing.T, part string) *Engine {
+	t.Helper()
+	before, rest, _ := strings.Cut(policytest.Library, "package pinfold.custom\n")
+	_, routes, _ := strings.Cut(rest, "\n  routes:")
+	rule := fmt.Sprintf("package pinfold.custom\n    deny contains 1 if regex.match(`other|[.]iso|PUT`, json.marshal(%s))\n", part)
+	return newEngine(t, policytest.Compile(t, before+rule+"  routes:"+routes).Bundle, nil)
+}
+
+func allowedInput(caller *identity.Principal) *Input {
+	caller.Groups = []string{"staff"}
+	caller.Roles = []string{"reader"}
+	in := &Input{Now: now, Method: "GET", Path: "/shelf", Route: "GET" + shelf, Principal: caller, Facts: file("read", "scans", "rare/maps/a.png")}
+	in.Facts.Targets = []facts.Target{{Type: "feed", ID: "a"}}
+	return in
+}
+
+// decideBothWays fails unless the cache agrees with Rego, and reports whether they allow.
+func decideBothWays(t *testing.T, engine *Engine, in *Input, what string) bool {
+	t.Helper()
+	cached, err := engine.Decide(t.Context(), in)
+	e2e.Must(t, err)
+	fresh, err := engine.DecideUncached(t.Context(), in)
+	e2e.Must(t, err)
+	got := *cached
+	got.shownToCustom = nil
+	if !reflect.DeepEqual(&got, fresh) {
+		t.Errorf("with another %s, the cache says %+v %+v\nand Rego %+v %+v", what, got, got.Refusal, fresh, fresh.Refusal)
+	}
+	return fresh.Refusal == nil
+}
+
 func TestNoFieldOfTheInputEscapesTheCache(t *testing.T) {
-	// Each rule but the last reads one member of its input, which is then all that it is given.
-	for _, read := range []string{"input.method", "input.path", "input.route", "input.principal", "input.files", "input.targets", "input"} {
-		rule := fmt.Sprintf("package pinfold.custom\n    deny contains 1 if regex.match(`other|[.]iso|PUT`, json.marshal(%s))\n", read)
-		before, rest, _ := strings.Cut(policytest.Library, "package pinfold.custom\n")
-		_, routes, _ := strings.Cut(rest, "\n  routes:")
-		engine := newEngine(t, policytest.Compile(t, before+rule+"  routes:"+routes).Bundle, nil)
-		var codes []string
-		callers := []*identity.Principal{user("lena")}
-		if read == "input" {
-			callers = append(callers, token("read"))
+	engine := withRule(t, "input")
+	for _, caller := range []*identity.Principal{user("lena"), token("read")} {
+		in := allowedInput(caller)
+		if !decideBothWays(t, engine, in, "caller") {
+			t.Fatalf("%+v is refused before any field is varied", caller)
 		}
-		for _, caller := range callers {
-			caller.Groups = []string{"staff"}
-			caller.Roles = []string{"reader"}
-			in := &Input{Now: now, Method: "GET", Path: "/shelf", Route: "GET" + shelf, Principal: caller, Facts: file("read", "scans", "rare/maps/a.png")}
-			in.Facts.Targets = []facts.Target{{Type: "feed", ID: "a"}}
-			compare := func(field string) {
-				cached, err := engine.Decide(t.Context(), in)
-				e2e.Must(t, err)
-				fresh, err := engine.DecideUncached(t.Context(), in)
-				e2e.Must(t, err)
-				got := *cached
-				got.shownToCustom = nil
-				if !reflect.DeepEqual(&got, fresh) {
-					t.Errorf("with a rule on %s and another %s, the cache says %+v %+v\nand Rego %+v %+v", read, field, got, got.Refusal, fresh, fresh.Refusal)
-				}
-				if fresh.Refusal != nil {
-					codes = append(codes, fresh.Refusal.Code)
-				}
-			}
-			compare("nothing")
-			varyEach(t, "Input", reflect.ValueOf(in).Elem(), compare)
-		}
-		if !slices.Contains(codes, "DENIED_BY_POLICY") {
-			t.Errorf("no variation reached the rule on %s", read)
+		varyEach(t, "Input", reflect.ValueOf(in).Elem(), func(field string) { decideBothWays(t, engine, in, field) })
+	}
+}
+
+func TestCustomRegoIsGivenEachMemberThatItReads(t *testing.T) {
+	for _, part := range []string{"input.method", "input.path", "input.route", "input.principal", "input.files", "input.targets", `input[lower("PATH")]`} {
+		engine := withRule(t, part)
+		in := allowedInput(user("lena"))
+		allowed := decideBothWays(t, engine, in, part)
+		in.Method = "PUT"
+		in.Path = "/other"
+		in.Route = "PUT" + shelf
+		in.Principal.Groups = []string{"other"}
+		in.Facts.Files[0].Path.Clean = "rare/maps/other"
+		in.Facts.Targets[0].ID = "other"
+		if !allowed || decideBothWays(t, engine, in, part) {
+			t.Errorf("the rule on %s makes no difference", part)
 		}
 	}
 }
