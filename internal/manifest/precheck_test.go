@@ -53,7 +53,7 @@ func spoil(random *rand.Rand, value any) any {
 }
 
 func TestWhatThePrecheckPassesTheValidatorsPass(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 1)) //nolint:gosec // The runs are to repeat.
+	random := rand.New(rand.NewPCG(1, 1))
 	for _, kind := range slices.Sorted(maps.Keys(soundSpecs)) {
 		passed := 0
 		for round := range 1500 {

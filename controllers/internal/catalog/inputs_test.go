@@ -80,7 +80,7 @@ func drawObject(random *rand.Rand) client.Object {
 }
 
 func TestUpdatesEqualAFreshReplicaAndTravelWhole(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 1)) //nolint:gosec // The runs are to repeat.
+	random := rand.New(rand.NewPCG(1, 1))
 	withAccounts := gate("drive")
 	withAccounts.Spec.Accounts = &v1alpha1.Accounts{}
 	objects := drive(withAccounts)

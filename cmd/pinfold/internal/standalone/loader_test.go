@@ -52,7 +52,7 @@ func drawDocument(random *rand.Rand) string {
 }
 
 func TestPlainChangesEqualAReadOfEverything(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 1)) //nolint:gosec // The runs are to repeat.
+	random := rand.New(rand.NewPCG(1, 1))
 	dir := t.TempDir()
 	files := [][]string{{}, {}, {}}
 	write := func(i int) {

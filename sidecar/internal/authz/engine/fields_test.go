@@ -27,7 +27,7 @@ func varyEach(t *testing.T, path string, v reflect.Value, try func(path string))
 		try(path)
 		v.Set(original)
 	}
-	switch v.Kind() { //nolint:exhaustive // The default fails the test.
+	switch v.Kind() {
 	case reflect.Struct:
 		for field, member := range v.Fields() {
 			if field.IsExported() {
