@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
@@ -12,7 +13,7 @@ type Edit struct{ Before, After *Document }
 
 // Replace takes some documents out of a namespace and puts others in, and returns the objects that this
 // changes. It takes only a plain change, which leaves the Set as NewSet would make it. One that involves a
-// mistake, a repeated name, a Secret or another namespace it refuses, and changes nothing.
+// mistake, a repeated name, a Gate, a Secret or another namespace it refuses, and changes nothing.
 func (s *Set) Replace(namespace string, removed, added []*Document) (edits []Edit, done bool) {
 	ns := s.namespaces[namespace]
 	if ns == nil || !s.staysWithin(namespace, removed, added) {
@@ -27,7 +28,7 @@ func (s *Set) Replace(namespace string, removed, added []*Document) (edits []Edi
 			edits = append(edits, pair)
 		}
 	}
-	if slices.ContainsFunc(edits, func(edit Edit) bool { return edit.document().Kind == KindSecret }) {
+	if slices.ContainsFunc(edits, s.reachesFurther) {
 		return nil, false
 	}
 	for _, d := range removed {
@@ -43,6 +44,13 @@ func (s *Set) Replace(namespace string, removed, added []*Document) (edits []Edi
 	s.named[namespace] += countNamed(added) - countNamed(removed)
 	maps.DeleteFunc(s.named, func(_ string, count int) bool { return count == 0 })
 	return edits, true
+}
+
+// reachesFurther reports whether an edit may bear on what the Set does not index: a Secret's entries, a
+// second copy of a Gate that was set aside, or a Revocation of the same name that applies in every namespace.
+func (s *Set) reachesFurther(edit Edit) bool {
+	kind := edit.document().Kind
+	return kind == KindSecret || kind == v1alpha1.KindGate || kind == v1alpha1.KindRevocation && len(s.named) > 1
 }
 
 func (e Edit) document() *Document {

@@ -61,6 +61,22 @@ func TestARetiredTokenStaysSoBeforeItsStatusIsWritten(t *testing.T) {
 	}
 }
 
+func TestAChangeIsNotLostToAPanic(t *testing.T) {
+	objects := drive(revocation("ann"))
+	c := New(objects, objects)
+	refreshed(t, c, rulesPart)
+	objects.remove("out-ann")
+	objects.beforeList = func(string) { panic("a bug") }
+	func() {
+		defer func() { _ = recover() }()
+		told(t, c, revocation("ann"))
+	}()
+	objects.beforeList = nil
+	if err := c.refresh(t.Context(), c.namespace(tenant), revocationsPart); err != nil || len(c.Snapshot(tenant).Gates["drive"].Bundle.Data.Revocations) > 0 {
+		t.Errorf("the next try did not publish the deletion (%v)", err)
+	}
+}
+
 func drawObject(random *rand.Rand) client.Object {
 	user := fmt.Sprint("user", random.IntN(3))
 	switch random.IntN(6) {

@@ -62,12 +62,14 @@ func newNamespace(name string) *namespace {
 }
 
 // refresh compiles what has changed in a part, and publishes it.
-func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) (err error) {
+func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) error {
 	pc := &ns.parts[p]
 	pc.mu.Lock()
 	defer pc.mu.Unlock()
+	finished := false
+	// The controller survives a panic, and tries again.
 	defer func() {
-		if err != nil {
+		if !finished {
 			pc.reset()
 		}
 	}()
@@ -80,13 +82,14 @@ func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) (err error
 		next, err = pc.compile(ns.name, changed)
 	}
 	if err == nil && p == rulesPart {
-		// No Gate is ever published without the Revocations that were known when its rules were read.
+		// No Gate is ever published without the Revocations that the controller had heard of when its rules were read.
 		err = c.refresh(ctx, ns, revocationsPart)
 	}
 	if err == nil && next != nil {
 		pc.last = next
 		c.notify(c.publish(ns, p, next))
 	}
+	finished = err == nil
 	return err
 }
 

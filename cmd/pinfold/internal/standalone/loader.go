@@ -85,7 +85,7 @@ func (l *loader) read() {
 		l.readAll()
 		return
 	}
-	l.saver.urgent = l.saver.urgent || slices.ContainsFunc(edits, mustOutliveACrash)
+	l.saver.urgent = l.saver.urgent || slices.ContainsFunc(added, l.history.mustOutliveACrash)
 	l.history.replace(removed, added)
 	l.compiled.update(l.set, l.gate, edits)
 	l.record(edits)

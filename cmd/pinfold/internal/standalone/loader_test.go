@@ -109,9 +109,7 @@ func describe(l *loader) string {
 }
 
 func TestAChangeWaitsForTheSaveOnlyIfACrashMustNotForgetIt(t *testing.T) {
-	dir := t.TempDir()
-	e2e.Must(t, os.WriteFile(filepath.Join(dir, "gate.yaml"), []byte(limitedGate), 0o600))
-	l := startLoader(t, dir)
+	l := startWith(t, limitedGate)
 	for _, change := range []struct {
 		file, text string
 		waits      bool
@@ -122,10 +120,59 @@ func TestAChangeWaitsForTheSaveOnlyIfACrashMustNotForgetIt(t *testing.T) {
 		{"retiring", strings.ReplaceAll(strings.Replace(ciToken, policytest.TokenHash("ci"), policytest.TokenHash("cj"), 1), `"ci"`, "cj"), true},
 		{"revocation", cutOff, true},
 	} {
-		e2e.Must(t, manifest.WriteFile(filepath.Join(dir, change.file+".yaml"), change.text))
-		l.look(t)
+		l.edited(t, change.file+".yaml", change.text)
 		if l.saver.unsaved == change.waits {
 			t.Errorf("after %s, unsaved is %t", change.text, l.saver.unsaved)
 		}
+	}
+}
+
+// edited writes files, with "" for one to remove, and has the loader look at them.
+func (l *loader) edited(t *testing.T, namesAndTexts ...string) {
+	t.Helper()
+	for pair := range slices.Chunk(namesAndTexts, 2) {
+		if path := filepath.Join(l.paths[0], pair[0]); pair[1] == "" {
+			e2e.Must(t, os.Remove(path))
+		} else {
+			e2e.Must(t, manifest.WriteFile(path, pair[1]))
+		}
+	}
+	l.look(t)
+}
+
+func startWith(t *testing.T, text string) *loader {
+	t.Helper()
+	dir := t.TempDir()
+	e2e.Must(t, os.WriteFile(filepath.Join(dir, "gate.yaml"), []byte(text), 0o600))
+	return startLoader(t, dir)
+}
+
+func TestAGateMovesToAnotherFileInTwoSteps(t *testing.T) {
+	l := startWith(t, oldGate)
+	l.edited(t, "copy.yaml", newGate)
+	l.edited(t, "gate.yaml", "")
+	if err := l.sidecar.Ready(); err != nil || l.previous.Gate.Routes[0].Match != "/new" {
+		t.Errorf("the routes are %v, and ready gives %v", l.previous.Gate.Routes, err)
+	}
+}
+
+func TestARevocationForEveryNamespaceOutlivesItsNamesake(t *testing.T) {
+	in := func(namespace, object string) string {
+		return strings.Replace(object, "name:", "namespace: "+namespace+", name:", 1)
+	}
+	l := startWith(t, in("team", oldGate)+in("other", permit)+barred)
+	l.edited(t, "namesake.yaml", in("team", barred))
+	l.edited(t, "namesake.yaml", "")
+	if !l.previous.Revocations["ann"].Disabled {
+		t.Error("the Revocation was lifted")
+	}
+}
+
+func TestARevocationThatMovesIsSavedAtOnce(t *testing.T) {
+	l := startWith(t, oldGate)
+	l.edited(t, "a.yaml", barred)
+	l.edited(t, "a.yaml", "", "b.yaml", barred)
+	if l.saver.unsaved {
+		t.Error("a restart would look for it in the file that it has left")
 	}
 }

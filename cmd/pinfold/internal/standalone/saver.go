@@ -1,6 +1,7 @@
 package standalone
 
 import (
+	"bytes"
 	"context"
 	"maps"
 	"sync"
@@ -19,9 +20,13 @@ type saver struct {
 	writing sync.Mutex
 }
 
-// mustOutliveACrash reports whether an edit is one that the history would defend: that of a Gate, a Revocation, or a token that was there.
-func mustOutliveACrash(edit manifest.Edit) bool {
-	return edit.After != nil && edit.After.JSON != nil && (edit.Before != nil || edit.After.Kind != v1alpha1.KindAPIToken)
+// mustOutliveACrash reports whether a document is news that the history would defend: a new Revocation, or
+// anything of the history's that has been edited or has moved to another file.
+func (h history) mustOutliveACrash(d *manifest.Document) bool {
+	if old := h[d.Key]; old != nil {
+		return old.File != d.File || !bytes.Equal(old.JSON, d.JSON)
+	}
+	return d.Kind == v1alpha1.KindRevocation
 }
 
 // noteUnsaved follows each change that is enforced. The caller holds mu.
