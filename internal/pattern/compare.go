@@ -18,8 +18,8 @@ func Overlap(p, q Pattern) bool {
 	return !relate(p, q).disjoint
 }
 
-// moreSpecific reports whether p matches a strict subset of what q does.
-func moreSpecific(p, q Pattern) bool {
+// MoreSpecific reports whether p matches a strict subset of what q does.
+func MoreSpecific(p, q Pattern) bool {
 	return relate(p, q) == relation{secondOnly: true}
 }
 

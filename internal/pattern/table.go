@@ -76,7 +76,7 @@ func (t *Table[T]) Find(method string, segments []string) (T, error) {
 		}
 		for _, j := range candidates[n+1:] {
 			other := &t.entries[j]
-			if other.Closed && other.Pattern.Matches(method, segments) && !moreSpecific(best.Pattern, other.Pattern) {
+			if other.Closed && other.Pattern.Matches(method, segments) && !MoreSpecific(best.Pattern, other.Pattern) {
 				return other.Value, nil
 			}
 		}

@@ -12,6 +12,8 @@ import (
 
 // The names of some members of Data.
 const (
+	GrantsIndex      = "grants"
+	PermitsIndex     = "permits"
 	AccountsIndex    = "accounts"
 	RevocationsIndex = "revocations"
 
@@ -45,9 +47,9 @@ type mapIndex[T any] func(*Data) *map[string]T
 
 var indexes = map[string]index{
 	"buckets":         mapIndex[Bucket](func(d *Data) *map[string]Bucket { return &d.Buckets }),
-	"grants":          grantsIndex{},
+	GrantsIndex:       grantsIndex{},
 	formerGrantsIndex: mapIndex[[]FormerGrant](func(d *Data) *map[string][]FormerGrant { return &d.FormerGrants }),
-	"permits":         listIndex[Permit]{func(d *Data) *map[string][]Permit { return &d.Permits }},
+	PermitsIndex:      listIndex[Permit]{func(d *Data) *map[string][]Permit { return &d.Permits }},
 	"tokens":          mapIndex[Token](func(d *Data) *map[string]Token { return &d.Tokens }),
 	"token_hashes":    mapIndex[string](func(d *Data) *map[string]string { return &d.TokenHashes }),
 	RevocationsIndex:  mapIndex[Revocation](func(d *Data) *map[string]Revocation { return &d.Revocations }),

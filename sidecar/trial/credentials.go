@@ -31,6 +31,7 @@ var ownIssuer = bundle.Issuer{
 func (t *Trial) adopt(b *bundle.Bundle, secrets bundle.Secrets) {
 	t.bundle = new(*b)
 	t.secrets = secrets
+	t.original = &b.Data.Gate
 	gate := &t.bundle.Data.Gate
 	gate.Shadow = false
 	gate.Redis = nil
@@ -41,6 +42,15 @@ func (t *Trial) adopt(b *bundle.Bundle, secrets bundle.Secrets) {
 			t.secrets = withSecret(t.secrets, id, keyring.Generate())
 		}
 	}
+}
+
+// UseRealIssuers has the Trial verify JWTs as a sidecar would, and so fetch the keys of the Gate's issuers. The
+// JWTs that it makes up no longer count.
+func (t *Trial) UseRealIssuers(ctx context.Context) error {
+	gate := &t.bundle.Data.Gate
+	gate.Issuers = t.original.Issuers
+	gate.Prefixes = t.original.Prefixes
+	return t.enforce(ctx)
 }
 
 func withSecret(secrets bundle.Secrets, id bundle.SecretID, value []byte) bundle.Secrets {

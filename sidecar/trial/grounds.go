@@ -22,6 +22,12 @@ type Grounds struct {
 	Credential, Subject, Token string
 	// Link names the Share of a link.
 	Link string
+	// Email, Groups and Roles are those that the credential itself gives.
+	Email         string
+	Groups, Roles []string
+	// Reason is the cause of a refusal as the audit log has it, if it has one. Warnings are what a sidecar would log.
+	Reason   string
+	Warnings []string
 
 	// The rest is set once Rego has been asked. Code and Message are those of its refusal, before any hide.
 	Asked         bool
@@ -61,12 +67,18 @@ type Share struct{ Name, Owner, Grant string }
 // Grounds asks Rego what a Response rests on.
 func (t *Trial) Grounds(ctx context.Context, response Response) (*Grounds, error) {
 	trace := response.trace
-	g := &Grounds{Route: trace.Route}
+	g := &Grounds{Route: trace.Route, Warnings: t.warnings.all()}
+	if trace.Refusal != nil {
+		g.Reason = trace.Refusal.Reason
+	}
 	if c := trace.Caller; c != nil {
 		g.Credential = string(c.Credential)
 		g.Subject = c.Subject
 		g.Token = c.Token
 		g.Link = c.Share
+		g.Email = c.Email
+		g.Groups = c.Groups
+		g.Roles = c.Roles
 	}
 	if trace.Asked == nil {
 		return g, nil
@@ -112,12 +124,12 @@ func (t *Trial) explain(ctx context.Context, in *engine.Input, g *Grounds) error
 
 // Reach asks Rego about one path for each of some operations, whatever the route. token may name an APIToken of the user's.
 func (t *Trial) Reach(ctx context.Context, user User, token, bucket, path string, operations []string) ([]File, error) {
-	return t.reach(ctx, &identity.Principal{Credential: identity.User, Subject: user.Subject, Email: user.Email, Groups: user.Groups, Token: token}, bucket, path, operations)
+	return t.reach(ctx, (&Caller{User: user, Token: token}).principal(), bucket, path, operations)
 }
 
 // ReachByLink is Reach for whoever has the link of a Share.
 func (t *Trial) ReachByLink(ctx context.Context, share, bucket, path string, operations []string) ([]File, error) {
-	return t.reach(ctx, &identity.Principal{Credential: identity.Share, Share: share}, bucket, path, operations)
+	return t.reach(ctx, (&Caller{Link: share}).principal(), bucket, path, operations)
 }
 
 func (t *Trial) reach(ctx context.Context, caller *identity.Principal, bucket, path string, operations []string) ([]File, error) {

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"log/slog"
 	"net/http"
 	"net/netip"
 	"os"
@@ -56,9 +55,12 @@ type Response struct {
 type Trial struct {
 	bundle  *bundle.Bundle
 	secrets bundle.Secrets
-	runtime *wiring.Runtime
-	loader  engine.Loader
-	dir     string
+	// original is the Gate before it was adopted.
+	original *bundle.Gate
+	warnings warnings
+	runtime  *wiring.Runtime
+	loader   engine.Loader
+	dir      string
 	// at stands still, so that a sign-out ends every credential that was made here.
 	at time.Time
 }
@@ -83,7 +85,7 @@ func (t *Trial) Reset(ctx context.Context) (err error) {
 		return err
 	}
 	t.runtime, err = wiring.Open(wiring.Options{
-		StateDir: t.dir, Alone: true, Audit: io.Discard, Log: slog.New(slog.DiscardHandler), Loader: &t.loader,
+		StateDir: t.dir, Alone: true, Audit: io.Discard, Log: t.warnings.logger(), Loader: &t.loader,
 		Clock: func() time.Time { return t.at },
 	})
 	if err != nil {

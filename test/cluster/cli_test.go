@@ -39,6 +39,11 @@ func TestCommandsWorkOnACluster(t *testing.T) {
 			t.Error(said)
 		}
 	}
+	files := filepath.Join(t.TempDir(), "policy.yaml")
+	e2e.Must(t, os.WriteFile(files, []byte(policytest.Library), 0o600))
+	if said := run("diff -f %s -o json", files); !strings.Contains(said, `"root": "hers/"`) || strings.Contains(said, `"effect": "gain"`) {
+		t.Errorf("files without the grant and the token differ from the cluster by %s", said)
+	}
 	run("revoke --token hers")
 	pod.Await(t, token, "401 UNAUTHORIZED")
 	pod.Expect(t, signedIn, e2e.Allowed)

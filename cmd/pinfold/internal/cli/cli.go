@@ -11,11 +11,13 @@ import (
 	"log/slog"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"pinfold.dev/pinfold/cmd/pinfold/internal/standalone"
 	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/internal/version"
 )
 
 // Exit statuses.
@@ -36,6 +38,14 @@ func usagef(format string, args ...any) error {
 
 // errShown is a failed check, which the command has printed already.
 var errShown = errors.New("a check failed")
+
+func init() {
+	// A switch takes no value in practice. The spaces keep the columns in line.
+	cobra.AddTemplateFunc("withPlainSwitches", func(usages string) string {
+		const values = "[=true|false]"
+		return strings.ReplaceAll(usages, values, strings.Repeat(" ", len(values)))
+	})
+}
 
 func noteRunning(command *cobra.Command, running *bool) {
 	for _, child := range command.Commands() {
@@ -67,12 +77,13 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		Short:         "Keep every caller of a file, media or API service inside what was assigned to them",
 		SilenceErrors: true,
 		SilenceUsage:  true,
-		Version:       ownVersion(),
+		Version:       version.String(),
 		Example:       "  pinfold init policy\n  pinfold run -f policy --listen 127.0.0.1:8080 --upstream 127.0.0.1:3000 --state .state",
 	}
-	root.AddCommand(initCommand(), devTokenCommand(), runCommand(), validateCommand(), compileCommand(), explainCommand(), testCommand(), whoCanCommand(),
+	root.AddCommand(initCommand(), devTokenCommand(), runCommand(), validateCommand(), compileCommand(), explainCommand(), testCommand(), whoCanCommand(), diffCommand(),
 		accountCommand(), tokenCommand(), revokeCommand(), keysCommand(), auditCommand(), envoyCommand(), versionCommand())
 	noteRunning(root, &running)
+	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages", ".FlagUsages | withPlainSwitches"))
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)

@@ -31,10 +31,15 @@ func enterPolicies(t *testing.T) {
 	}
 }
 
+// pinfold splits a line at its spaces. ␣ stands for one within an argument.
 func pinfold(t *testing.T, line string) (status int, stdout, stderr string) {
 	t.Helper()
 	var out, errs strings.Builder
-	status = cli.Main(t.Context(), strings.Fields(line), &out, &errs)
+	args := strings.Fields(line)
+	for i := range args {
+		args[i] = strings.ReplaceAll(args[i], "␣", " ")
+	}
+	status = cli.Main(t.Context(), args, &out, &errs)
 	return status, out.String(), errs.String()
 }
 

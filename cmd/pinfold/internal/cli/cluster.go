@@ -103,7 +103,7 @@ func optional[T client.Object](ctx context.Context, c *cluster, list client.Obje
 	return all
 }
 
-// objects leaves out the Secrets and the Accounts if the user may not read them.
+// objects leaves out the Secrets, Accounts, Invites and Shares if the user may not read them.
 func (c *cluster) objects(ctx context.Context) (*policy.Objects, error) {
 	var err error
 	objects := &policy.Objects{
@@ -111,7 +111,8 @@ func (c *cluster) objects(ctx context.Context) (*policy.Objects, error) {
 		PathGrants: items[*v1alpha1.PathGrant](ctx, c, &v1alpha1.PathGrantList{}, &err), APITokens: items[*v1alpha1.APIToken](ctx, c, &v1alpha1.APITokenList{}, &err),
 		TokenTargets: items[*v1alpha1.TokenTarget](ctx, c, &v1alpha1.TokenTargetList{}, &err), Permits: items[*v1alpha1.Permit](ctx, c, &v1alpha1.PermitList{}, &err),
 		Revocations: items[*v1alpha1.Revocation](ctx, c, &v1alpha1.RevocationList{}, &err), Shares: optional[*v1alpha1.Share](ctx, c, &v1alpha1.ShareList{}, &err),
-		Accounts: optional[*v1alpha1.Account](ctx, c, &v1alpha1.AccountList{}, &err), Secrets: map[string]map[string][]byte{},
+		Accounts: optional[*v1alpha1.Account](ctx, c, &v1alpha1.AccountList{}, &err), Invites: optional[*v1alpha1.Invite](ctx, c, &v1alpha1.InviteList{}, &err),
+		Secrets: map[string]map[string][]byte{},
 	}
 	for _, secret := range optional[*corev1.Secret](ctx, c, &corev1.SecretList{}, &err, client.MatchingLabels{v1alpha1.LabelSecret: "true"}) {
 		objects.Secrets[secret.Name] = secret.Data

@@ -52,7 +52,7 @@ func TestTheStarterIsValidAndNeverOverwritten(t *testing.T) {
 	enterStarter(t)
 	secret := read(t, "p/secret.yaml")
 	expect(t, "validate -f p", 0)
-	expect(t, "test -f p", 0, "4 cases, 0 failed")
+	expect(t, "test -f p", 0, "5 cases, 0 failed")
 	expect(t, "init p", 1, "is there already")
 	expect(t, "init q", 0)
 	if read(t, "p/secret.yaml") != secret || read(t, "q/secret.yaml") == secret {

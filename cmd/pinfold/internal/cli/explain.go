@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/url"
 	"os"
+	"reflect"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -40,8 +41,9 @@ func explainCommand() *cobra.Command {
 		Use:   "explain [-f PATH] [METHOD] URL",
 		Short: "Show why a request is decided as it is, and the smallest change that would allow it",
 		Long: "Show why a request is decided as it is, and the smallest change that would allow it. The exit status is 1 if it is refused.\n" +
-			"Nothing is sent and nobody is signed out. Without a caller, the request has no credential.",
-		Example: "  pinfold explain -f policy --user alice GET /bob/diary.txt\n  pinfold explain -n drive --token backup POST /urls --body '{\"keys\": [\"a\"]}'",
+			"Nothing is sent to the app, and nobody is signed out. Without a caller, the request has only the credentials in its own headers and URL,\n" +
+			"and a JWT among those is verified with keys that are fetched from its issuer.",
+		Example: "  pinfold explain -f policy --user alice GET /bob/diary.txt\n  pinfold explain -f policy -H \"Authorization: Bearer $JWT\" GET /alice/\n  pinfold explain -n drive --token backup POST /urls --body '{\"keys\": [\"a\"]}'",
 		Args:    cobra.RangeArgs(1, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			step, err := readStep(args, headers, body)
@@ -51,6 +53,12 @@ func explainCommand() *cobra.Command {
 			step.Form = form
 			step.Metadata = metadata
 			return flags.try(cmd, func(p explain.Policy, t *trial.Trial) error {
+				p.Real = reflect.ValueOf(caller).IsZero()
+				if p.Real {
+					if err := t.UseRealIssuers(cmd.Context()); err != nil {
+						return err
+					}
+				}
 				response, err := (&cases.Runner{Gate: t, Host: trial.Host}).Send(cmd.Context(), caller, step)
 				if err != nil {
 					return err
@@ -136,6 +144,9 @@ func printReport(out io.Writer, report *explain.Report, shadow bool) {
 		fmt.Fprintln(out, "The Gate is in Shadow mode, so for now this may only be logged.")
 	}
 	fmt.Fprintf(out, "\nTo allow it: %s\n%s", printable(report.Change), report.Manifest)
+	if report.Warning != "" {
+		fmt.Fprintf(out, "\nWarning: %s\n", printable(report.Warning))
+	}
 }
 
 func whoCanCommand() *cobra.Command {

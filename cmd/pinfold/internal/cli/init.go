@@ -18,13 +18,14 @@ import (
 
 func initCommand() *cobra.Command {
 	var openAPI string
+	var options scaffold.Options
 	cmd := &cobra.Command{
 		Use:     "init DIR",
 		Short:   "Write a commented starter policy, with cases for pinfold test",
-		Example: "  pinfold init policy\n  pinfold init policy --from-openapi openapi.yaml",
+		Example: "  pinfold init policy --for files\n  pinfold init policy --for api --issuer https://login.example.com\n  pinfold init policy --from-openapi openapi.yaml",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			files, err := starterFiles(cmd, openAPI)
+			files, err := starterFiles(cmd, openAPI, options)
 			if err != nil {
 				return err
 			}
@@ -35,24 +36,43 @@ func initCommand() *cobra.Command {
 
   pinfold test -f %[1]s
   pinfold run -f %[1]s --listen 127.0.0.1:8080 --upstream 127.0.0.1:3000 --state .state
-  curl -H "Authorization: Bearer $(pinfold dev-token -f %[1]s alice)" http://127.0.0.1:8080/alice/
-`, args[0])
+%[2]s
+`, args[0], firstVisit(args[0], options))
 			return nil
 		},
 	}
+	cmd.Flags().StringVar(&options.App, "for", "", "the kind of app: "+strings.Join(scaffold.Apps, ", ")+"; people then sign in with accounts, or at --issuer")
+	cmd.Flags().StringVar(&options.Issuer, "issuer", "", "the URL of the OpenID provider at which people sign in")
+	cmd.Flags().StringVar(&options.ClientID, "client-id", "pinfold", "Pinfold's client ID at that provider")
 	cmd.Flags().StringVar(&openAPI, "from-openapi", "", "draft a closed route for each operation of this OpenAPI file")
+	cmd.MarkFlagsMutuallyExclusive("for", "from-openapi")
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("for", cobra.FixedCompletions(scaffold.Apps, cobra.ShellCompDirectiveNoFileComp)))
 	return cmd
 }
 
-func starterFiles(cmd *cobra.Command, openAPI string) ([]scaffold.File, error) {
+func firstVisit(dir string, options scaffold.Options) string {
+	switch {
+	case options.Issuer != "":
+		return "\nRegister http://127.0.0.1:8080/_pinfold/callback with the provider, then open http://127.0.0.1:8080/_pinfold/login."
+	case options.App != "":
+		return "\nThen open http://127.0.0.1:8080/_pinfold/bootstrap, and make the first account with the token in .state/bootstrap-token."
+	}
+	return fmt.Sprintf(`  curl -H "Authorization: Bearer $(pinfold dev-token -f %s alice)" http://127.0.0.1:8080/alice/`, dir)
+}
+
+func starterFiles(cmd *cobra.Command, openAPI string, options scaffold.Options) ([]scaffold.File, error) {
 	if openAPI == "" {
-		return scaffold.Files(), nil
+		files, err := scaffold.Files(options)
+		if err != nil {
+			return nil, usageError{err}
+		}
+		return files, nil
 	}
 	text, err := os.ReadFile(openAPI)
 	if err != nil {
 		return nil, usagef("--from-openapi: %w", err)
 	}
-	files, notes, err := scaffold.FromOpenAPI(text)
+	files, notes, err := scaffold.FromOpenAPI(text, options)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", openAPI, err)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -15,20 +16,33 @@ import (
 // format is the value of -o.
 type format string
 
-func (f *format) add(cmd *cobra.Command) {
-	*f = "table"
-	cmd.Flags().VarP(f, "output", "o", "table, or json for scripts")
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions([]string{"table", "json"}, cobra.ShellCompDirectiveNoFileComp)))
+const markdown format = "markdown"
+
+// formatFlag sets a format to one of those that a command has.
+type formatFlag struct {
+	chosen  *format
+	choices []string
 }
 
-func (f *format) String() string { return string(*f) }
+// add gives a command -o, with table, json and any others.
+func (f *format) add(cmd *cobra.Command, others ...format) {
+	*f = "table"
+	flag := formatFlag{chosen: f, choices: []string{"table", "json"}}
+	for _, other := range others {
+		flag.choices = append(flag.choices, string(other))
+	}
+	cmd.Flags().VarP(flag, "output", "o", strings.Join(flag.choices, " or "))
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(flag.choices, cobra.ShellCompDirectiveNoFileComp)))
+}
 
-func (*format) Type() string { return "format" }
+func (f formatFlag) String() string { return string(*f.chosen) }
 
-func (f *format) Set(value string) error {
-	*f = format(value)
-	if value != "table" && value != "json" {
-		return errors.New("write table or json")
+func (formatFlag) Type() string { return "format" }
+
+func (f formatFlag) Set(value string) error {
+	*f.chosen = format(value)
+	if !slices.Contains(f.choices, value) {
+		return errors.New("write " + strings.Join(f.choices, " or "))
 	}
 	return nil
 }

@@ -75,16 +75,28 @@ func (e *explainer) adviseOnCredential() {
 		e.change("Add the page's origin to the Gate's browser.allowedOrigins.")
 	case e.code == "PASSWORD_CHANGE_REQUIRED":
 		e.change("Have %s change their password, or take mustChangePassword off their Account.", e.Subject)
+	case e.code == "UNAVAILABLE" && len(e.Warnings) > 0:
+		e.change("Make the issuer's keys reachable from here, or name them by jwksURI or jwks.")
 	case e.code == "UNAVAILABLE":
 		e.adviseOnRequest()
 	case e.Link != "" && slices.Contains(e.Accept, "share"):
 		e.decidedBy("Share", e.Link)
 		e.change("Have a new link made. One ends when it is revoked or expires, and when its owner is disabled, changes their password, or is signed out with includeAPITokens.")
+	case !e.Asked && strings.HasPrefix(e.Reason, "the JWT"):
+		e.change("Use another JWT, or change the Gate's identity.issuers to fit this one. %s", e.describeIssuers())
 	case !e.Asked:
 		e.change("Use a credential that is valid. An APIToken is not if it is revoked, expired or retired, has a mistake, or lists other gates.")
 	default:
 		e.change("Call as one of %s, or add %s to the route's accept.", strings.Join(e.Accept, ", "), e.Credential)
 	}
+}
+
+func (e *explainer) describeIssuers() string {
+	var issuers []string
+	for _, issuer := range e.Bundle.Data.Gate.Issuers {
+		issuers = append(issuers, fmt.Sprintf("iss %s with aud %s", cmp.Or(issuer.Issuer, "of any value"), cmp.Or(strings.Join(issuer.Audiences, " or "), "of any value")))
+	}
+	return "The Gate takes " + cmp.Or(strings.Join(issuers, "; and "), "no JWT") + "."
 }
 
 func (e *explainer) adviseOnRole() {
@@ -162,6 +174,9 @@ func (e *explainer) adviseOnFile(file trial.File) {
 		}
 		// Adding the operation to a grant that covers the path would give it to all its subjects, for all its root.
 		e.change("Give %s %s of %s, with this PathGrant.", e.Subject, file.Operation, cmp.Or(file.Path, "the whole bucket"))
+		if file.Path == "" {
+			e.report.Warning = fmt.Sprintf("This would open the whole bucket %s to %s, with everyone else's files.", bucket.Name, e.Subject)
+		}
 		propose(e, "PathGrant", strings.Join([]string{e.Subject, file.Operation, bucket.Name, file.Path}, "-"), v1alpha1.PathGrantSpec{
 			Subjects: e.subjects(), Bucket: v1alpha1.ObjectName(bucket.Name), Root: cmp.Or(file.Path, "/"), Operations: []v1alpha1.Operation{v1alpha1.Operation(file.Operation)},
 		})

@@ -40,12 +40,26 @@ type Report struct {
 	// Change is the least that gets past the check which refused. Manifest is an object to apply for that, if one would do.
 	Change   string `json:"change,omitempty"`
 	Manifest string `json:"manifest,omitempty"`
+	// Warning is about a Change that gives more than it may seem to.
+	Warning string `json:"warning,omitempty"`
+	// User is set if a JWT or a session was good.
+	User *User `json:"user,omitempty"`
+}
+
+// User is what a credential gives, as the policy spells it.
+type User struct {
+	ID     string   `json:"id"`
+	Email  string   `json:"email,omitempty"`
+	Groups []string `json:"groups,omitempty"`
+	Roles  []string `json:"roles,omitempty"`
 }
 
 // Policy is a Gate's bundle, with the objects that it was compiled from.
 type Policy struct {
 	Objects *policy.Objects
 	Bundle  *bundle.Bundle
+	// Real is set where requests bring credentials of their own, which real issuers have signed.
+	Real bool
 }
 
 type explainer struct {
@@ -72,6 +86,9 @@ func Request(p Policy, response trial.Response, grounds *trial.Grounds) *Report 
 	e.report = &Report{Allowed: response.Code == "", Status: response.Status, Code: response.Code, Message: response.Message, Route: response.Route}
 	if e.code == "NOT_FOUND" && e.Route != nil {
 		e.code = cmp.Or(e.Code, "ACCOUNT_DISABLED")
+	}
+	if e.Credential == "user" {
+		e.report.User = &User{ID: e.Subject, Email: e.Email, Groups: e.Groups, Roles: e.Roles}
 	}
 	failed := e.failedStage()
 	result := Passed
@@ -140,7 +157,7 @@ func (e *explainer) stages() []Check {
 	return []Check{
 		{Name: "route", Detail: route.Match},
 		{Name: "body"},
-		{Name: "credential", Detail: e.describeCaller() + when(e.Asked, "; the route accepts %s", strings.Join(e.Accept, ", "))},
+		{Name: "credential", Detail: e.describeCaller() + when(e.Asked, "; the route accepts %s", strings.Join(e.Accept, ", ")) + e.describeClaims()},
 		{Name: "sign-out", Detail: when(e.Subject != "", "whether %s is signed out or disabled", e.Subject)},
 		{Name: "values", Detail: when(e.code == "VALIDATION_ERROR", "what the route reads of the request")},
 		{Name: "scope", Detail: when(e.Token != "" && e.Asked, "the token has %s", token.Scope) + when(e.Token != "" && e.Asked && token.Scope != "agency", ", and the route needs %s", e.ScopeNeeded)},
@@ -163,11 +180,20 @@ func (e *explainer) describeCaller() string {
 	case e.Link != "":
 		return fmt.Sprintf("the link of Share/%s, from %s", e.Link, e.Bundle.Data.Shares[e.Link].Owner)
 	case e.Credential == "":
-		return "not valid"
+		return strings.Join(slices.Concat([]string{strings.TrimSuffix("not valid: "+e.Reason, ": ")}, e.Warnings), "\n")
 	case e.Credential == "public":
 		return "none"
 	}
 	return strings.TrimSpace(e.Credential + " " + e.Subject)
+}
+
+// describeClaims gives the lines that follow a user's ID. It is empty for a made-up user who has only that.
+func (e *explainer) describeClaims() string {
+	if e.Credential != "user" || !e.Real && e.Email == "" && len(e.Groups)+len(e.Roles) == 0 {
+		return ""
+	}
+	list := func(names []string) string { return cmp.Or(strings.Join(names, ", "), "none") }
+	return fmt.Sprintf("\nemail: %s\ngroups: %s\nroles: %s", cmp.Or(e.Email, "none that is verified"), list(e.Groups), list(e.Roles))
 }
 
 func describeFile(file trial.File) string {

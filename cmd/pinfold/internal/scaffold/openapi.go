@@ -40,7 +40,7 @@ var (
 
 // FromOpenAPI drafts a closed route for each operation of an API's description, in YAML or JSON. Each
 // note tells of an operation that did not become a route of its own.
-func FromOpenAPI(text []byte) (drafted []File, notes []string, err error) {
+func FromOpenAPI(text []byte, options Options) (drafted []File, notes []string, err error) {
 	var api description
 	if yaml.Unmarshal(text, &api) != nil || len(api.Paths) == 0 {
 		return nil, nil, errors.New("it is not an OpenAPI description with paths: give one in YAML or JSON")
@@ -75,7 +75,8 @@ func FromOpenAPI(text []byte) (drafted []File, notes []string, err error) {
 	if len(taken) == 0 {
 		return nil, nil, errors.New("it has no operation that makes a route")
 	}
-	return files(routes.String(), cases.String()), notes, nil
+	drafted, err = files(options, routes.String(), cases.String())
+	return drafted, notes, err
 }
 
 func (d *description) base() string {

@@ -2,51 +2,37 @@
 package scaffold
 
 import (
-	_ "embed"
+	"cmp"
+	"embed"
+	"fmt"
+	"slices"
 	"strings"
+	"text/template"
 
+	"pinfold.dev/pinfold/internal/jwks"
 	"pinfold.dev/pinfold/internal/keyring"
 )
 
-//go:embed policy.yaml
-var policy string
+// templates holds the policy and its Secret, and for each kind of app its routes and then its cases.
+//
+//go:embed templates
+var templates embed.FS
 
-const usualRoutes = `    # Anyone may ask for this one.
-    - match: GET /healthz
-      accept: [public]
-    # Every other path is a file, which the caller must hold a grant for.
-    - match: GET /{path...}
-      accept: [user, token]
-      files: [{operation: read, bucket: files, path: $(path.path)}]
-    - match: PUT /{path...}
-      accept: [user, token]
-      files: [{operation: write, bucket: files, path: $(path.path)}]`
+var parsed = template.Must(template.New("").Funcs(template.FuncMap{
+	"quote":  quote,
+	"newKey": func() string { return strings.TrimSpace(string(keyring.Generate())) },
+}).ParseFS(templates, "templates/policy.yaml", "templates/secret.yaml"))
 
-const usualCases = `  - name: anyone may ask whether the app is up
-    request: GET /healthz
-    expect: allowed
+// Apps are the kinds that have a policy.
+var Apps = []string{"files", "webdav", "s3", "api"}
 
-  - name: files need a sign-in
-    request: GET /alice/notes.txt
-    expect: UNAUTHORIZED
-
-  - name: Alice writes and reads in her own folder
-    as: {user: alice}
-    request: PUT /alice/notes.txt
-    expect: allowed
-    then:
-      - request: GET /alice/notes.txt
-        expect: allowed
-        appReceives: {x-pinfold-subject: alice}
-
-  - name: reaching into Bob's folder signs her out
-    as: {user: alice}
-    request: GET /bob/diary.txt
-    expect: FORCE_LOGGED_OUT
-    then:
-      - request: GET /alice/notes.txt
-        expect: FORCE_LOGGED_OUT
-`
+// Options say what a policy is for. The zero value gives a file server whose JWTs pinfold dev-token signs.
+type Options struct {
+	// App is one of Apps. People then have accounts, unless there is an Issuer.
+	App string
+	// Issuer is the URL of an OpenID provider, and ClientID Pinfold's name there.
+	Issuer, ClientID string
+}
 
 // File is one file of a starter policy.
 type File struct {
@@ -55,23 +41,36 @@ type File struct {
 	Secret     bool
 }
 
-// Files returns a policy for a file server.
-func Files() []File {
-	return files(usualRoutes, usualCases)
+// Files returns a policy. An error says what is wrong with the options.
+func Files(options Options) ([]File, error) {
+	text, err := templates.ReadFile("templates/" + cmp.Or(options.App, "plain") + ".yaml")
+	if err != nil || options.App != "" && !slices.Contains(Apps, options.App) {
+		return nil, fmt.Errorf("--for %q: write one of %s", options.App, strings.Join(Apps, ", "))
+	}
+	routes, cases, _ := strings.Cut(strings.TrimPrefix(string(text), "routes:\n"), "\ncases:\n")
+	return files(options, "  "+strings.ReplaceAll(routes, "\n", "\n  "), cases)
 }
 
-func files(routes, cases string) []File {
-	return []File{
-		{Name: "policy.yaml", Text: strings.Replace(policy, "ROUTES", strings.TrimSuffix(routes, "\n"), 1)},
-		{Name: "secret.yaml", Secret: true, Text: `# Whoever has this secret can sign in as anyone. Keep it out of version control.
-apiVersion: v1
-kind: Secret
-metadata:
-  name: app
-  labels: {pinfold.dev/secret: "true"}
-stringData:
-  jwt: ` + string(keyring.Generate())},
-		{Name: ".gitignore", Text: "secret.yaml\n"},
+func files(options Options, routes, cases string) ([]File, error) {
+	if options.Issuer != "" {
+		if err := jwks.CheckURL(options.Issuer); err != nil {
+			return nil, fmt.Errorf("--issuer %w", err)
+		}
+	}
+	values := struct {
+		Options
+
+		Routes         string
+		Bucket, Shares bool
+	}{options, strings.TrimSuffix(routes, "\n"), options.App != "api", options.App == "files" || options.App == "webdav"}
+	var policy, secret strings.Builder
+	err := cmp.Or(parsed.ExecuteTemplate(&policy, "policy.yaml", values), parsed.ExecuteTemplate(&secret, "secret.yaml", values))
+	all := []File{
+		{Name: "policy.yaml", Text: policy.String()},
 		{Name: "tests/cases.yaml", Text: "# `pinfold test` runs these. They are in a folder of their own, which `kubectl apply -f` passes over.\ncases:\n" + cases},
 	}
+	if options.App == "s3" || options.App+options.Issuer == "" {
+		all = append(all, File{Name: "secret.yaml", Secret: true, Text: secret.String()}, File{Name: ".gitignore", Text: "secret.yaml\n"})
+	}
+	return all, err
 }

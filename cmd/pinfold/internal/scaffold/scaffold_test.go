@@ -16,9 +16,12 @@ func named(files []scaffold.File, name string) scaffold.File {
 }
 
 func TestEachStarterHasASecretOfItsOwnThatGitIgnores(t *testing.T) {
-	files := scaffold.Files()
+	files, err := scaffold.Files(scaffold.Options{})
+	e2e.Must(t, err)
+	again, err := scaffold.Files(scaffold.Options{})
+	e2e.Must(t, err)
 	secret := named(files, "secret.yaml")
-	if !secret.Secret || named(files, ".gitignore").Text != secret.Name+"\n" || secret == named(scaffold.Files(), secret.Name) {
+	if !secret.Secret || named(files, ".gitignore").Text != secret.Name+"\n" || secret == named(again, secret.Name) {
 		t.Errorf("got %+v", files)
 	}
 	policytest.Compile(t, named(files, "policy.yaml").Text+"---\n"+secret.Text)
@@ -36,7 +39,7 @@ func TestOperationsBecomeClosedRoutesThatCompile(t *testing.T) {
 		{"a reference", `paths: {/a: {get: {}}, /b: {$ref: b.yaml}}`, "GET /a", `"/b" is described in another place`},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			files, notes, err := scaffold.FromOpenAPI([]byte(tc.api))
+			files, notes, err := scaffold.FromOpenAPI([]byte(tc.api), scaffold.Options{})
 			e2e.Must(t, err)
 			yaml := named(files, "policy.yaml").Text + "---\n" + named(files, "secret.yaml").Text
 			policytest.Compile(t, yaml)
@@ -59,7 +62,7 @@ func TestOperationsBecomeClosedRoutesThatCompile(t *testing.T) {
 
 func TestADescriptionWithoutOperationsDraftsNothing(t *testing.T) {
 	for api, want := range map[string]string{"a: [": "not an OpenAPI description", "paths: {}": "not an OpenAPI description", "paths: {/a: {trace: {}}}": "no operation"} {
-		files, _, err := scaffold.FromOpenAPI([]byte(api))
+		files, _, err := scaffold.FromOpenAPI([]byte(api), scaffold.Options{})
 		if files != nil || !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: got %d files and %v", api, len(files), err)
 		}

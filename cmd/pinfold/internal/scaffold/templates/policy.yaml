@@ -6,11 +6,33 @@ metadata:
 spec:
   # Only a cluster needs this: which pods may use the Gate, and the app's port in them.
   workload: {serviceAccounts: [app], port: 3000}
+{{- if .Issuer}}
+  # People sign in at your provider. Register a public client there, with the redirect URI
+  # http://127.0.0.1:8080/_pinfold/callback. For a client with a secret, add clientSecretRef.
+  identity:
+    issuers:
+      - issuer: {{quote .Issuer}}
+        audiences: [{{quote .ClientID}}]
+        login: {clientID: {{quote .ClientID}}}
+{{- else if .App}}
+  # People sign in with a password. The first account is made at /_pinfold/bootstrap, and invites the others.
+  accounts: {signUp: Invite}
+{{- else}}
   identity:
     issuers:
       # For trying things out: `pinfold dev-token` signs JWTs with this secret. With an identity provider,
       # put its own in place of this line:  - {issuer: https://login.example.com, audiences: [my-app]}
       - hmacSecretRef: {name: app, key: jwt}
+{{- end}}
+{{- if .App}}
+  # At /_pinfold/ people manage what is theirs. In a cluster, signing in needs store.redis too.
+  selfService:
+    tokens: {}
+{{- if .Shares}}
+    shares: {}
+{{- end}}
+    admin: { {{- if .Bucket}}buckets: [files]{{end -}} }
+{{- end}}
   # These go on every answer. An empty value removes a header.
   responseHeaders:
     Strict-Transport-Security: max-age=31536000
@@ -19,7 +41,8 @@ spec:
     Referrer-Policy: same-origin
     Server: ""
   routes:
-ROUTES
+{{.Routes}}
+{{- if .Bucket}}
 ---
 # A bucket is a name for a tree of files. Routes and grants meet in it.
 apiVersion: pinfold.dev/v1alpha1
@@ -29,8 +52,12 @@ metadata:
 spec:
   # Whoever reaches outside their root is signed out everywhere. With Deny they are only refused.
   onViolation: Logout
+{{- if eq .App "s3"}}
+  # Where the files are. The store's keys are in secret.yaml.
+  s3: {endpoint: "http://127.0.0.1:7070", bucket: files, credentialsSecretRef: {name: app}}
+{{- end}}
 ---
-# Everyone who is signed in has the folder that is named after them.
+# Everyone who is signed in has the folder that is named after their user ID.
 apiVersion: pinfold.dev/v1alpha1
 kind: PathGrant
 metadata:
@@ -39,4 +66,5 @@ spec:
   subjects: [{group: "system:authenticated"}]
   bucket: files
   root: $(user.sub)
-  operations: [list, read, write]
+  operations: [list, read, write{{if .App}}, delete{{end}}{{if .Shares}}, share{{end}}]
+{{- end}}

@@ -1,0 +1,146 @@
+package diff
+
+import (
+	"cmp"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/trial"
+)
+
+// caller is one who may call, as each side knows them. That is nil for a token or a link that the side lacks.
+type caller struct {
+	name          string
+	before, after *trial.Caller
+	// isSubject is set for a user, an email or a group, each of whom also has what everyone has.
+	isSubject bool
+}
+
+// affectedCallers returns everyone whose access the change might alter, given the subjects whose own objects changed. What changes for everyone is not repeated for each user.
+func (c *comparison) affectedCallers(subjects map[string]bool) (callers []caller) {
+	shares := map[string]bool{}
+	for _, name := range keysOf(c.before.data.Shares, c.after.data.Shares) {
+		was := c.before.data.Shares[name]
+		is := c.after.data.Shares[name]
+		if !reflect.DeepEqual(was, is) || actsAsAny(subjects, is.Owner, is.OwnerSubjects) {
+			shares[name] = true
+		}
+	}
+	// No Share passes on what another gives, so receivers are added only now.
+	for name := range shares {
+		for _, receiver := range slices.Concat(c.before.data.Shares[name].To, c.after.data.Shares[name].To) {
+			subjects[receiver] = true
+		}
+	}
+	groups := c.anyGroups()
+	// Everyone comes first, so that their changes are known when the others' are found.
+	if subjects[everyone] {
+		callers = append(callers, subjectCaller(everyone, groups))
+	}
+	for _, key := range slices.Sorted(maps.Keys(subjects)) {
+		if key != everyone {
+			callers = append(callers, subjectCaller(key, groups))
+		}
+	}
+	return slices.Concat(callers, c.affectedTokens(subjects), c.affectedLinks(shares))
+}
+
+func (c *comparison) affectedSubjects() map[string]bool {
+	subjects := map[string]bool{}
+	for _, change := range bundle.Changes(c.before.data, c.after.data) {
+		switch change.Index {
+		case bundle.GrantsIndex, bundle.PermitsIndex:
+			subjects[change.Key] = true
+		case bundle.AccountsIndex, bundle.RevocationsIndex:
+			subjects[bundle.UserKey(change.Key)] = true
+		}
+	}
+	return subjects
+}
+
+// actsAsAny reports whether a token or Share has the grants of any of some subjects.
+func actsAsAny(subjects map[string]bool, owner string, recorded bundle.OwnerSubjects) bool {
+	return subjects[everyone] || subjects[bundle.UserKey(owner)] || slices.ContainsFunc(recorded.OwnerSubjects, func(key string) bool { return subjects[key] })
+}
+
+// affectedTokens goes by hashes, since whoever holds a token does not notice its name.
+func (c *comparison) affectedTokens(subjects map[string]bool) (callers []caller) {
+	bucketsChanged := !maps.Equal(c.before.data.Buckets, c.after.data.Buckets)
+	holder := func(data *bundle.Data, name string) *trial.Caller {
+		if name == "" {
+			return nil
+		}
+		return &trial.Caller{User: trial.User{Subject: data.Tokens[name].Owner}, Token: name}
+	}
+	for _, hash := range keysOf(c.before.data.TokenHashes, c.after.data.TokenHashes) {
+		was := c.before.data.TokenHashes[hash]
+		is := c.after.data.TokenHashes[hash]
+		token := c.after.data.Tokens[is]
+		changed := !reflect.DeepEqual(c.before.data.Tokens[was], token) || bucketsChanged || actsAsAny(subjects, token.Owner, token.OwnerSubjects)
+		if changed && was+is != "" {
+			callers = append(callers, caller{name: "APIToken/" + cmp.Or(is, was), before: holder(c.before.data, was), after: holder(c.after.data, is)})
+		}
+	}
+	return callers
+}
+
+func (c *comparison) affectedLinks(shares map[string]bool) (callers []caller) {
+	holder := func(name string) *trial.Caller {
+		if name == "" {
+			return nil
+		}
+		return &trial.Caller{Link: name}
+	}
+	for _, hash := range keysOf(c.before.data.Links, c.after.data.Links) {
+		was := c.before.data.Links[hash]
+		is := c.after.data.Links[hash]
+		if was != is || shares[is] {
+			callers = append(callers, caller{name: "the link of Share/" + cmp.Or(is, was), before: holder(was), after: holder(is)})
+		}
+	}
+	return callers
+}
+
+func nameOf(subjectKey string) string {
+	if subjectKey == everyone {
+		return "everyone signed in"
+	}
+	return strings.Replace(subjectKey, ":", " ", 1)
+}
+
+// subjectCaller returns someone who has one subject. What else a root can be made from is named after its
+// template, so that the root reads as it was written, and equals no other.
+func subjectCaller(key string, anyGroups []string) caller {
+	user := trial.User{Subject: "$(user.sub)", Email: "$(user.email)", Groups: anyGroups}
+	switch kind, name, _ := strings.Cut(key, ":"); {
+	case kind == "user":
+		user.Subject = name
+	case kind == "email":
+		user.Email = name
+	case key != everyone:
+		user.Groups = append(slices.Clip(anyGroups), name)
+	}
+	who := &trial.Caller{User: user}
+	return caller{name: nameOf(key), before: who, after: who, isSubject: true}
+}
+
+// inOneSegment spells out what a root's segment cannot hold.
+var inOneSegment = strings.NewReplacer("/", "<slash>", `\`, "<backslash>", ";", "<semicolon>", "%", "<percent>")
+
+// anyGroups returns a group for each prefix that a root with $(user.group) has.
+func (c *comparison) anyGroups() (groups []string) {
+	for _, grant := range slices.Concat(c.before.objects.PathGrants, c.after.objects.PathGrants) {
+		switch prefix := grant.Spec.GroupPrefix; {
+		case !strings.Contains(grant.Spec.Root, "$(user.group)"):
+		case prefix == "":
+			groups = append(groups, "$(user.group)")
+		default:
+			groups = append(groups, prefix+"$(user.group after "+inOneSegment.Replace(prefix)+")")
+		}
+	}
+	slices.Sort(groups)
+	return slices.Compact(groups)
+}

@@ -1,0 +1,147 @@
+package diff_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/diff"
+	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/policy"
+)
+
+var (
+	now    = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+	object = policytest.Object
+	docs   = object("FileBucket", "docs", "{onViolation: Deny}")
+)
+
+func gate(spec string) string { return object("Gate", "main", "{"+spec+"}") + docs }
+
+func grant(name, subject, root, more string) string {
+	return object("PathGrant", name, fmt.Sprintf("{subjects: [{%s}], bucket: docs, root: '%s', %s}", subject, root, more))
+}
+
+func token(name, secret, more string) string {
+	return object("APIToken", name, fmt.Sprintf("{hash: '%s', owner: ann, %s}", policytest.TokenHash(secret), more))
+}
+
+func compare(t *testing.T, before, after *policy.Objects) []diff.Change {
+	t.Helper()
+	changes, err := diff.Namespace(t.Context(), "team", before, after, now)
+	e2e.Must(t, err)
+	return changes
+}
+
+func TestWhatAChangeIsReportedAs(t *testing.T) {
+	const everyone, march, may = "group: 'system:authenticated'", "expiresAt: 2030-03-01T00:00:00Z", "expiresAt: 2030-05-01T00:00:00Z"
+	plain := gate("")
+	anns := grant("a", "user: ann", "a", "")
+	rego := func(message string) string {
+		return gate(`rego: "package pinfold.custom\ndeny contains ` + message + ` if false"`)
+	}
+	const accounts = "accounts: {prefix: 'local:'}, "
+	denying := func(member string) string {
+		return gate(accounts + `rego: "package pinfold.custom\ndeny contains 1 if count(input.principal.` + member + `) > 0"`)
+	}
+	newcomer := gate(accounts) + policytest.Account("ann", "mustChangePassword: true")
+	relative := gate("routes: [{match: /a, files: [{operation: read, bucket: docs, path: a, relativeToRoot: true}]}]") + grant("b", "user: ann", "b", "")
+	minting := func(accept string) string {
+		return gate("routes: [{match: /m, accept: [token], mint: {url: /a, forTicketOnly: true}}, {match: GET /a, ticket: {scope: a}, accept: [" + accept + "]}]")
+	}
+	for _, tc := range []struct{ name, before, after, want string }{
+		{"a renamed grant", plain + anns, plain + grant("z", "user: ann", "a", ""), ""},
+		{"a grant that everyone's covers", plain + grant("e", everyone, "$(user.sub)", ""), plain + grant("e", everyone, "$(user.sub)", "") + grant("a", "user: ann", "ann/x", ""), ""},
+		{"a wider root", plain + grant("a", "user: ann", "a/b", ""), plain + anns, "gain user ann: list, read of docs/a/"},
+		{"a template", plain, plain + anns + grant("e", everyone, "$(user.sub)", "operations: [write]") + grant("p", everyone, "pub", ""),
+			"gain everyone signed in: list, read of docs/pub/; gain everyone signed in: write of docs/$(user.sub)/; gain user ann: list, read of docs/a/; gain user ann: write of docs/ann/"},
+		{"a later expiry", plain + grant("a", "group: g", "/", march), plain + grant("a", "group: g", "/", may),
+			"gain group g: list, read of docs/ from 2030-03-01T00:00:00Z until 2030-05-01T00:00:00Z"},
+		{"a role", plain + object("Permit", "p", "{subjects: [{email: a@b.test}], role: editor}"), plain, "loss email a@b.test: the role editor"},
+		{"a renamed token", plain + anns + token("t", "1", "scope: read"), plain + anns + token("u", "1", "scope: read"), ""},
+		{"a token's scope", plain + token("t", "1", "scope: read"), plain + token("t", "1", "scope: write"), "gain APIToken/t: the scope write"},
+		{"a token's owner's grant", plain + token("t", "1", "scope: read"), plain + token("t", "1", "scope: read") + anns,
+			"gain APIToken/t: list, read of docs/a/; gain user ann: list, read of docs/a/"},
+		{"a lifted ban", plain + object("Revocation", "r", "{user: ann, disabled: true}"), plain, "gain user ann: being let in at all"},
+		{"a lifted sign-out", plain + object("Revocation", "r", "{user: ann, issuedBefore: 2029-01-01T00:00:00Z}"), plain, "gain user ann: the sign-ins made up to 2029-01-01T00:00:00Z"},
+		{"an account", gate("accounts: {prefix: 'local:'}"), gate("accounts: {prefix: 'local:'}") + policytest.Account("ann"), "gain user local:ann: signing in with a password"},
+		{"an invite", gate("accounts: {}"), gate("accounts: {}") + object("Invite", "i", "{username: ann}"), "gain whoever Invite/i admits: making an account"},
+		{"Shadow mode", plain, gate("mode: Shadow"), "gain any caller: everything: in Shadow mode, refusals are only logged"},
+		{"custom Rego", rego("1"), rego("2"), "unknown any caller: the custom Rego has changed"},
+		{"an issuer", plain, gate("identity: {issuers: [{issuer: 'https://a.test', audiences: [a]}]}"), "unknown any caller: the Gate's identity (issuers) has changed"},
+		{"an alias", plain, strings.Replace(plain, "onViolation", "aliases: [other], onViolation", 1), "gain holders of grants in docs: the files that requests name as the bucket other"},
+		{"a new route", plain, gate("routes: [{match: /a, accept: [public]}]"), "gain callers of /a: the route opens to public, and checks nothing else"},
+		{"a route's checks", gate("routes: [{match: /a, role: r}]"), gate("routes: [{match: /a, accept: [token, user], owner: $(query.u)}]"),
+			"gain callers of /a: the route no longer checks role; gain callers of /a: the route opens to token; loss callers of /a: the route now checks owner"},
+		{"a grant to one who must change their password", newcomer, newcomer + grant("a", "user: 'local:ann'", "a", ""), "gain user local:ann: list, read of docs/a/"},
+		{"a group by which custom Rego denies", denying("groups") + policytest.Account("ann", "groups: [temps]"), denying("groups") + policytest.Account("ann"),
+			"unknown user local:ann: the Gate's custom Rego or its app reads their changed groups"},
+		{"a role by which custom Rego denies", denying("roles") + object("Permit", "p", "{subjects: [{user: ann}], role: temp}"), denying("roles"),
+			"unknown user ann: the Gate's custom Rego or its app reads their changed roles; loss user ann: the role temp"},
+		{"an email that the app is told", gate(accounts+"requestHeaders: {X-Mail: $(user.email)}") + policytest.Account("ann"),
+			gate(accounts+"requestHeaders: {X-Mail: $(user.email)}") + policytest.Account("ann", "email: boss@b.test"),
+			"unknown user local:ann: the Gate's custom Rego or its app reads their changed email"},
+		{"the daemon's role", plain, plain + object("Permit", "p", "{subjects: [{user: 'system:daemon'}], role: keeper}"), "gain user system:daemon: the role keeper"},
+		{"two grants joined", plain + grant("a", "user: ann", "a", "operations: [list, share]") + grant("b", "user: ann", "a", "operations: [write]"),
+			plain + grant("a", "user: ann", "a", "operations: [list, write, share]"), "gain user ann: share-write of docs/a/"},
+		{"a renamed grant that relative paths started at", relative + anns, relative + grant("z", "user: ann", "a", ""),
+			"unknown user ann: their relative paths in docs may start at another root"},
+		{"a route left to tickets", minting("ticket, user"), minting("ticket"),
+			"gain callers of GET /a: the route opens to the callers of each mint that has forTicketOnly; loss callers of GET /a: the route closes to user"},
+		{"a route that is no longer public", gate("routes: [{match: /a, accept: [public]}]"), gate("routes: [{match: /a, hide: true}]"), "loss callers of /a: the route closes to public"},
+		{"a wide route that is gone", gate("routes: [{match: /}, {match: /a}]"), gate("routes: [{match: /a}]"), "loss callers of /: the route closes"},
+		{"a route that is gone", gate("routes: [{match: /a}]"), plain, "loss callers of /a: the route closes"},
+		{"a route that guarded part of another", gate("routes: [{match: /}, {match: /a, role: r}]"), gate("routes: [{match: /}]"),
+			"unknown callers of /a: the route is gone, so / may take its requests"},
+	} {
+		t.Run(tc.name, func(t *testing.T) {
+			t.Parallel()
+			var lines []string
+			for _, change := range compare(t, policytest.Objects(t, tc.before), policytest.Objects(t, tc.after)) {
+				lines = append(lines, strings.TrimSpace(fmt.Sprintf("%s %s: %s %s", change.Effect, change.Who, change.What, change.When())))
+			}
+			if got := strings.Join(lines, "; "); got != tc.want {
+				t.Errorf("got  %s\nwant %s", got, tc.want)
+			}
+		})
+	}
+}
+
+func TestEveryGateIsCompared(t *testing.T) {
+	anns := grant("a", "user: ann", "a", "")
+	before := policytest.Objects(t, gate("")+anns)
+	after := policytest.Objects(t, strings.Replace(gate(""), "main", "other", 1)+anns)
+	var got []string
+	for _, change := range compare(t, before, after) {
+		got = append(got, fmt.Sprint(change.Gate, " ", change.Effect, " ", change.Who))
+	}
+	if want := []string{"team/main loss any caller", "team/main loss user ann", "team/other gain any caller", "team/other gain user ann"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestAnIssuerCountsOnceItsRivalIsGone(t *testing.T) {
+	trusting := func(issuer string) *policy.Objects {
+		return policytest.Objects(t, gate("identity: {issuers: [{issuer: '"+issuer+"', audiences: [a]}]}"))
+	}
+	rival := trusting("https://b.test").Gates[0]
+	rival.Name = "rival"
+	before := trusting("https://a.test")
+	before.Gates = append(before.Gates, rival)
+	if first := compare(t, before, trusting("https://a.test"))[0]; first.Effect != diff.Gain || first.Who != "users of the issuer https://a.test" {
+		t.Errorf("got %+v", first)
+	}
+}
+
+func TestWhatNoFileHasStaysInACluster(t *testing.T) {
+	cluster := policytest.Objects(t, gate("")+grant("made", "user: ann", "a", "")+grant("pruned", "user: bob", "b", "")+object("Revocation", "r", "{user: cy, disabled: true}"))
+	cluster.PathGrants[0].Labels = map[string]string{v1alpha1.LabelMadeBy: "main"}
+	cluster.Revocations[0].Labels = map[string]string{v1alpha1.LabelManagedBy: v1alpha1.ManagedByOperator}
+	if changes := compare(t, cluster, diff.Applied(policytest.Objects(t, gate("")), cluster)); len(changes) != 1 || changes[0].Who != "user bob" {
+		t.Errorf("got %+v", changes)
+	}
+}

@@ -1,0 +1,137 @@
+package diff
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+const anyCaller = "any caller"
+
+// compareGates compares all that the Gate itself says.
+func (c *comparison) compareGates() {
+	switch {
+	case c.after.spec == nil:
+		c.note(Loss, anyCaller, "the Gate is gone, so every request is refused")
+		return
+	case c.before.spec == nil:
+		c.note(Gain, anyCaller, "the Gate is new")
+	default:
+		c.compareSettings()
+		c.compareIssuers()
+		c.compareSecrets()
+		c.compareBuckets()
+	}
+	switch was, is := c.before.data.Gate.Shadow, c.after.data.Gate.Shadow; {
+	case is && !was:
+		c.note(Gain, anyCaller, "everything: in Shadow mode, refusals are only logged")
+	case was && !is:
+		c.note(Loss, anyCaller, "all that the policy refuses, which Shadow mode only logged")
+	}
+	c.compareRoutes()
+}
+
+func (c *comparison) compareSettings() {
+	settings := func(spec v1alpha1.GateSpec) map[string]json.RawMessage {
+		spec.Mode = ""
+		spec.Routes = nil
+		spec.Browser.Title = ""
+		spec.Rego = strings.TrimSpace(spec.Rego)
+		if spec.Workload != nil {
+			spec.Workload = new(*spec.Workload)
+			spec.Workload.Resources = v1alpha1.Workload{}.Resources
+		}
+		return membersOf(spec)
+	}
+	was := settings(*c.before.spec)
+	is := settings(*c.after.spec)
+	for _, name := range changedMembers(was, is) {
+		switch {
+		case name == "rego" && was[name] == nil:
+			c.note(Loss, anyCaller, "whatever the new custom Rego denies")
+		case name == "rego" && is[name] == nil:
+			c.note(Gain, anyCaller, "whatever the custom Rego denied, which is gone")
+		case name == "rego":
+			c.note(Unknown, anyCaller, "the custom Rego has changed")
+		default:
+			c.note(Unknown, anyCaller, "the Gate's %s has changed", withChangedMembers(name, was[name], is[name]))
+		}
+	}
+}
+
+// compareIssuers notes one that comes to count though the Gate is as it was, as when another Gate gives up its prefix.
+func (c *comparison) compareIssuers() {
+	if !reflect.DeepEqual(c.before.spec.Identity.Issuers, c.after.spec.Identity.Issuers) {
+		return
+	}
+	for _, issuer := range c.after.data.Gate.Issuers {
+		if !slices.ContainsFunc(c.before.data.Gate.Issuers, func(was bundle.Issuer) bool { return was.ID() == issuer.ID() }) {
+			c.note(Gain, "users of the issuer "+issuer.ID(), "signing in")
+		}
+	}
+}
+
+// membersOf returns those that a value has in JSON, or none if it is no object.
+func membersOf[T any](value T) (members map[string]json.RawMessage) {
+	encoded, _ := json.Marshal(value) //nolint:errchkjson // The API's types always encode.
+	_ = json.Unmarshal(encoded, &members)
+	return members
+}
+
+func changedMembers(was, is map[string]json.RawMessage) []string {
+	return slices.DeleteFunc(keysOf(was, is), func(name string) bool { return bytes.Equal(was[name], is[name]) })
+}
+
+// withChangedMembers adds to the name of a setting which parts of it have changed. It never quotes a value, which may be a secret.
+func withChangedMembers(name string, was, is json.RawMessage) string {
+	if parts := changedMembers(membersOf(was), membersOf(is)); len(parts) > 0 {
+		return name + " (" + strings.Join(parts, ", ") + ")"
+	}
+	return name
+}
+
+// compareSecrets passes over an entry that the later side lacks, as files in version control do.
+func (c *comparison) compareSecrets() {
+	for _, id := range slices.Sorted(maps.Keys(c.after.result.Secrets)) {
+		if _, isPassword := id.PasswordUser(); !isPassword && !bytes.Equal(c.before.result.Secrets[id], c.after.result.Secrets[id]) {
+			c.note(Unknown, anyCaller, "the Secret entry %s is new, or has changed", id)
+		}
+	}
+}
+
+func (c *comparison) compareBuckets() {
+	was := c.before.data
+	is := c.after.data
+	for _, id := range keysOf(was.Buckets, is.Buckets) {
+		before, existed := was.Buckets[id]
+		after, exists := is.Buckets[id]
+		if existed && before.Name != after.Name && id != before.Name {
+			c.note(Loss, "holders of grants in "+before.Name, "the files that requests name as the bucket %s", id)
+		}
+		if exists && before.Name != after.Name && id != after.Name {
+			c.note(Gain, "holders of grants in "+after.Name, "the files that requests name as the bucket %s", id)
+		}
+		if !existed || id != after.Name {
+			continue
+		}
+		if before.SignOut != after.SignOut {
+			c.note(lossIf(after.SignOut), "holders of grants in "+id, "staying signed in after reaching outside their roots")
+		}
+		if !reflect.DeepEqual(was.Gate.S3Buckets[id], is.Gate.S3Buckets[id]) {
+			c.note(Unknown, "holders of grants in "+id, "the bucket's s3 has changed")
+		}
+	}
+}
+
+func lossIf(condition bool) Effect {
+	if condition {
+		return Loss
+	}
+	return Gain
+}

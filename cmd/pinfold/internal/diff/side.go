@@ -1,0 +1,90 @@
+package diff
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy"
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/trial"
+)
+
+// side is a Gate before or after the change.
+type side struct {
+	objects *policy.Objects
+	// spec, result and trial are nil where there is no such Gate. data is then empty.
+	spec   *v1alpha1.GateSpec
+	result *policy.Result
+	trial  *trial.Trial
+	data   *bundle.Data
+}
+
+func newSide(objects *policy.Objects, gate string, result *policy.Result) *side {
+	s := &side{objects: objects, result: result, data: &bundle.Data{}}
+	if result != nil {
+		s.data = &result.Bundle.Data
+		// Its user can end mustChangePassword at any time, so it hides nothing that they gain.
+		for user, account := range s.data.Accounts {
+			account.MustChangePassword = false
+			s.data.Accounts[user] = account
+		}
+		s.spec = &objects.Gates[slices.IndexFunc(objects.Gates, func(g *v1alpha1.Gate) bool { return g.Name == gate })].Spec
+	}
+	return s
+}
+
+func (s *side) open(ctx context.Context) (err error) {
+	if s.result != nil {
+		s.trial, err = trial.New(ctx, s.result.Bundle, s.result.Secrets)
+	}
+	return err
+}
+
+func (s *side) close() error {
+	if s.trial == nil {
+		return nil
+	}
+	return s.trial.Close()
+}
+
+// admits sets the clock, and reports whether a caller, who may be nil, is let in at all at that time.
+func (s *side) admits(ctx context.Context, who *trial.Caller, at time.Time) bool {
+	if s.trial == nil || who == nil {
+		return false
+	}
+	s.trial.SetTime(at)
+	return who.Link != "" || s.trial.Live(ctx, who.User.Subject, who.Token)
+}
+
+// momentsOf returns now, and the later times at which anything in some data expires.
+func momentsOf(now time.Time, sides ...*bundle.Data) []time.Time {
+	var ends []int64
+	for _, data := range sides {
+		for _, change := range bundle.Changes(&bundle.Data{}, &bundle.Data{Grants: data.Grants}) {
+			for _, grant := range data.Grants.Of(change.Key) {
+				ends = append(ends, grant.ExpiresAt)
+			}
+		}
+		for _, permits := range data.Permits {
+			for _, permit := range permits {
+				ends = append(ends, permit.ExpiresAt)
+			}
+		}
+		for _, token := range data.Tokens {
+			ends = append(ends, token.ExpiresAt, token.Until)
+		}
+		for _, share := range data.Shares {
+			ends = append(ends, share.ExpiresAt, share.Until)
+		}
+	}
+	slices.Sort(ends)
+	moments := []time.Time{now}
+	for _, end := range slices.Compact(ends) {
+		if end > now.Unix() {
+			moments = append(moments, time.Unix(end, 0).UTC())
+		}
+	}
+	return moments
+}

@@ -1,0 +1,50 @@
+routes:
+  # Browsers ask for these by themselves. As files they would lie outside every root.
+  - match: GET /favicon.ico
+    accept: [public]
+  - match: GET /robots.txt
+    accept: [public]
+  # The top lies outside everyone's folder. Asking for it is refused, and signs nobody out.
+  - match: GET /{$}
+    onViolation: Deny
+    files: [{operation: list, bucket: files, path: /}]
+  # Every other path is a file, which the caller must hold a grant or a share for.
+  - match: GET /{path...}
+    accept: [user, token, share]
+    files: [{operation: read, bucket: files, path: $(path.path)}]
+  - match: PUT /{path...}
+    accept: [user, token, share]
+    files: [{operation: write, bucket: files, path: $(path.path)}]
+  - match: DELETE /{path...}
+    accept: [user, token]
+    files: [{operation: delete, bucket: files, path: $(path.path)}]
+cases:
+  - name: files need a sign-in
+    request: GET /alice/notes.txt
+    expect: UNAUTHORIZED
+
+  - name: Alice writes and reads in her own folder
+    as: {user: alice}
+    request: PUT /alice/notes.txt
+    expect: allowed
+    then:
+      - request: GET /alice/notes.txt
+        expect: allowed
+        appReceives: {x-pinfold-subject: alice}
+
+  - name: what a browser asks for by itself signs nobody out
+    as: {user: alice}
+    request: GET /favicon.ico
+    expect: allowed
+    then:
+      - {request: GET /robots.txt, expect: allowed}
+      - {request: GET /, expect: PATH_OUTSIDE_ROOT}
+      - {request: DELETE /alice/notes.txt, expect: allowed}
+
+  - name: reaching into Bob's folder signs her out
+    as: {user: alice}
+    request: GET /bob/diary.txt
+    expect: FORCE_LOGGED_OUT
+    then:
+      - request: GET /alice/notes.txt
+        expect: FORCE_LOGGED_OUT

@@ -1,0 +1,64 @@
+package trial
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+)
+
+// Caller is a user, one of their APITokens by its name, or whoever has the link of the Share with a name.
+type Caller struct {
+	User        User
+	Token, Link string
+}
+
+func (c *Caller) principal() *identity.Principal {
+	if c.Link != "" {
+		return &identity.Principal{Credential: identity.Share, Share: c.Link}
+	}
+	if c.User.Subject == identity.SystemPrefix+"daemon" && c.Token == "" {
+		return &identity.Principal{Credential: identity.Daemon, Subject: c.User.Subject}
+	}
+	return &identity.Principal{Credential: identity.User, Subject: c.User.Subject, Email: c.User.Email, Groups: c.User.Groups, Token: c.Token}
+}
+
+// SetTime moves the Trial's clock, which otherwise stands at the time when it was made.
+func (t *Trial) SetTime(at time.Time) { t.at = at }
+
+// Roots asks Rego for those that a caller holds, by the name of each bucket in which they hold any.
+func (t *Trial) Roots(ctx context.Context, caller Caller) (map[string][]string, error) {
+	var names []string
+	for id, bucket := range t.bundle.Data.Buckets {
+		if id == bucket.Name {
+			names = append(names, id)
+		}
+	}
+	return t.runtime.Policy().Authorizer.HeldRoots(ctx, caller.principal(), names, t.at.Unix())
+}
+
+// Roles asks Rego for those that Permits give a caller.
+func (t *Trial) Roles(ctx context.Context, caller Caller) ([]string, error) {
+	profile, err := t.runtime.Policy().Authorizer.Profile(ctx, caller.principal(), t.at.Unix())
+	if err != nil {
+		return nil, err
+	}
+	return profile.Roles, nil
+}
+
+// Allows asks Rego whether any one of a caller's grants and Shares allows all of some operations on a path, whatever
+// the route. Live says whether the caller is let in at all.
+func (t *Trial) Allows(ctx context.Context, caller Caller, bucket, path string, operations ...string) (bool, error) {
+	files, err := t.reach(ctx, caller.principal(), bucket, path, operations)
+	if err != nil || len(files) == 0 {
+		return false, err
+	}
+	grants := files[0].AllowedBy
+	shares := files[0].Shares
+	for _, file := range files[1:] {
+		grants = slices.DeleteFunc(grants, func(name string) bool { return !slices.Contains(file.AllowedBy, name) })
+		shares = slices.DeleteFunc(shares, func(share Share) bool { return !slices.Contains(file.Shares, share) })
+	}
+	return len(grants)+len(shares) > 0, nil
+}
