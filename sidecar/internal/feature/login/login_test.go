@@ -85,3 +85,10 @@ func TestPagesEscapeNamesAndLoadNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestARefusalLeadsToWhatThePersonDoesHave(t *testing.T) {
+	refused := NewSite(t, withAnn).Expect(Page(http.StatusForbidden), "GET /_pinfold/admin/", User("lena"), Navigation)
+	if !strings.Contains(string(refused.Body), `href="/_pinfold/">See what you have access to`) {
+		t.Errorf("the page is\n%s", refused.Body)
+	}
+}

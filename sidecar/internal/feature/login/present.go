@@ -35,6 +35,11 @@ func present(c *feature.Call, refusal *response.Refusal) (response.Response, boo
 		return response.Redirect(http.StatusFound, feature.LoginURL(here(c))), true
 	}
 	notice := page.Notice{Title: cmp.Or(titles[refusal.Status], "Something went wrong"), Link: "/", Label: "Go to the start"}
+	if refusal.Status == http.StatusForbidden && c.Policy.Gate.SelfService != nil {
+		// The start of a file server is itself outside everyone's roots.
+		notice.Link = "/_pinfold/"
+		notice.Label = "See what you have access to"
+	}
 	if refusal.Code == "PASSWORD_CHANGE_REQUIRED" {
 		notice = page.Notice{Title: "Choose a new password", Text: "You must change your password before you go on.", Link: "/_pinfold/password", Label: "Change password"}
 	}
