@@ -7,7 +7,7 @@ crds:
   # Uninstalling keeps the CRDs, and with them every object.
   install: true
 
-# By default the operator makes its own certificate. docs/operating.md says what one of yours must hold.
+# By default the operator makes its own certificate. docs/reference/operating.md says what one of yours must hold.
 certificate:
   supplied: false
   # The authority, in PEM, for the webhook configurations; or annotations by which something else adds it.
@@ -33,7 +33,7 @@ operator:
 anyUser: false
 
 # These two are injected into your pods, and are pulled with your pods' own pull secrets. A Gate's
-# workload.resources replace these resources. docs/operating.md gives limits to choose.
+# workload.resources replace these resources. docs/reference/operating.md gives limits to choose.
 sidecar:
   image: {repository: localhost/pinfold-sidecar, tag: "", pullPolicy: IfNotPresent}
   # For up to 100,000 grants and a few hundred requests a second. docs/performance.md has the measurements.

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,6 +19,7 @@ import (
 	"pinfold.dev/pinfold/internal/diagnostic"
 	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/manual"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
@@ -39,11 +41,9 @@ func read(t *testing.T, pattern string) map[string]string {
 func TestEveryYAMLBlockOfTheManualIsValid(t *testing.T) {
 	t.Parallel()
 	blocks := regexp.MustCompile("(?s)```yaml\n(.*?)```")
-	for _, pattern := range []string{"*.md", "docs/*.md", "docs/kinds/*.md"} {
-		for path, page := range read(t, pattern) {
-			for _, block := range blocks.FindAllStringSubmatch(page, -1) {
-				checkBlock(t, path, block[1])
-			}
+	for path, page := range manual.Pages(t) {
+		for _, block := range blocks.FindAllStringSubmatch(page, -1) {
+			checkBlock(t, path, block[1])
 		}
 	}
 }
@@ -77,18 +77,35 @@ func checkBlock(t *testing.T, page, block string) {
 	}
 }
 
-func TestEveryLinkOfTheManualLeadsToAFile(t *testing.T) {
+func TestEveryLinkOfTheManualResolves(t *testing.T) {
 	t.Parallel()
-	links := regexp.MustCompile(`\]\(([^)#:]+)[)#]`)
-	for _, pattern := range []string{"*.md", "docs/*.md", "docs/kinds/*.md"} {
-		for path, page := range read(t, pattern) {
-			for _, link := range links.FindAllStringSubmatch(page, -1) {
-				if _, err := os.Stat(filepath.Join(filepath.Dir(path), link[1])); err != nil {
-					t.Errorf("%s: %v", path, err)
-				}
+	links := regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`)
+	all := manual.Pages(t)
+	for path, page := range all {
+		for _, link := range links.FindAllStringSubmatch(page, -1) {
+			target := path
+			if link[1] != "" {
+				target = filepath.Join(filepath.Dir(path), link[1])
+			}
+			if _, err := os.Stat(filepath.Join(e2e.Root(), target)); err != nil {
+				t.Errorf("%s: %v", path, err)
+			} else if link[2] != "" && !slices.Contains(anchors(all[target]), link[2]) {
+				t.Errorf("%s: %s has no heading for #%s", path, target, link[2])
 			}
 		}
 	}
+}
+
+var (
+	heading      = regexp.MustCompile(`(?m)^#+ (.*)`)
+	notInAnchors = regexp.MustCompile(`[^a-z0-9_ -]`)
+)
+
+func anchors(page string) (all []string) {
+	for _, found := range heading.FindAllStringSubmatch(page, -1) {
+		all = append(all, strings.ReplaceAll(notInAnchors.ReplaceAllString(strings.ToLower(found[1]), ""), " ", "-"))
+	}
+	return all
 }
 
 func TestTheEditorSchemaTakesTheExamplesAndNoMisspelling(t *testing.T) {

@@ -1,4 +1,4 @@
-// Command reference writes, from the CRDs, a manual page for each kind and a JSON Schema for editors.
+// Command reference writes, from the CRDs, the tables of fields in each kind's page of the manual, and a JSON Schema for editors.
 // Run it from the top of the repository.
 package main
 
@@ -42,7 +42,7 @@ func run() error {
 			return err
 		}
 		root := *crd.Spec.Versions[0].Schema.OpenAPIV3Schema
-		if err := write("docs/kinds/"+crd.Spec.Names.Singular+".md", page(crd.Spec.Names, root)); err != nil {
+		if err := fillIn("docs/reference/kinds/"+crd.Spec.Names.Singular+".md", tables(root)); err != nil {
 			return err
 		}
 		root.Properties["apiVersion"] = ours
@@ -55,6 +55,26 @@ func run() error {
 
 func write(path, text string) error {
 	return errors.Join(os.MkdirAll(filepath.Dir(path), 0o750), os.WriteFile(path, []byte(text), 0o644)) //nolint:gosec // It is public.
+}
+
+// The rest of a kind's page is written by hand.
+const (
+	beginning = "<!-- make generate writes from here, out of api/v1alpha1. -->\n"
+	end       = "<!-- make generate writes up to here. -->\n"
+)
+
+// fillIn replaces the generated part of a page.
+func fillIn(path, generated string) error {
+	page, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	before, rest, _ := strings.Cut(string(page), beginning)
+	_, after, found := strings.Cut(rest, end)
+	if !found {
+		return fmt.Errorf("%s needs these two lines:\n%s", path, beginning+end)
+	}
+	return write(path, before+beginning+generated+"\n"+end+after)
 }
 
 func only(value string) schema {
@@ -74,10 +94,8 @@ func closed(s schema) schema {
 	return s
 }
 
-func page(names apiextensions.CustomResourceDefinitionNames, root schema) string {
+func tables(root schema) string {
 	var out strings.Builder
-	fmt.Fprintf(&out, "<!-- Written by make generate, from api/v1alpha1. -->\n# %s\n\n%s\n\nIts short name is `%s`. [Policy](../policy.md) says how the kinds work together.\n",
-		names.Kind, root.Description, names.ShortNames[0])
 	for _, part := range []string{"spec", "status"} {
 		fmt.Fprintf(&out, "\n## %s\n\n| Field | Type | Meaning |\n|---|---|---|\n", part)
 		rows(&out, "", root.Properties[part])

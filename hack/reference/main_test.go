@@ -34,14 +34,17 @@ func generate(t *testing.T, name string) []byte {
 	t.Chdir(t.TempDir())
 	e2e.Must(t, os.MkdirAll("config/crd/bases", 0o700))
 	e2e.WriteFile(t, "config/crd/bases", "widgets.yaml", []byte(widgets))
+	e2e.Must(t, os.MkdirAll("docs/reference/kinds", 0o700))
+	e2e.WriteFile(t, "docs/reference/kinds", "widget.md", []byte("An example.\n"+beginning+"A former reason.\n"+end+"Some advice.\n"))
 	e2e.Must(t, run())
 	return e2e.ReadFile(t, ".", name)
 }
 
 func TestAPageHasARowForEachOfOurFields(t *testing.T) {
-	got := string(generate(t, "docs/kinds/widget.md"))
+	got := string(generate(t, "docs/reference/kinds/widget.md"))
 	for _, want := range []string{
-		"# Widget\n\nA Widget turns.\n\nIts short name is `wd`.",
+		"An example.\n" + beginning + "\n## spec\n",
+		end + "Some advice.\n",
 		"| `mode` | `Fast`, `Slow`; by default `\"Slow\"` | a\\|b &lt;c> \\$(d) |\n",
 		"| `parts` | list of object; required |  |\n| `parts[].since` | time |  |\n",
 		"| `conditions` | list of object |  |\n",
@@ -51,7 +54,7 @@ func TestAPageHasARowForEachOfOurFields(t *testing.T) {
 		}
 	}
 	if strings.Contains(got, "reason") {
-		t.Errorf("the fields of a condition are listed:\n%s", got)
+		t.Errorf("the fields of a condition, or the former tables, are there:\n%s", got)
 	}
 }
 

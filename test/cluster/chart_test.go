@@ -89,7 +89,7 @@ func TestChartLifecycle(t *testing.T) {
 // The overlay is the manual's own.
 func TestKustomizeInstallsTheSame(t *testing.T) {
 	t.Parallel()
-	manual, err := os.ReadFile(filepath.Join(e2e.Root(), "docs", "kubernetes.md"))
+	manual, err := os.ReadFile(filepath.Join(e2e.Root(), "docs", "reference", "kubernetes.md"))
 	e2e.Must(t, err)
 	overlay := regexp.MustCompile("(?s)```yaml\n(# overlay/kustomization.yaml.*?)```").FindSubmatch(manual)
 	dir := t.TempDir()

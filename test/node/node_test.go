@@ -16,10 +16,11 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/client-go/kubernetes"
+	"k8s.io/client-go/tools/clientcmd"
 	"sigs.k8s.io/controller-runtime/pkg/client/config"
 
-	"pinfold.dev/pinfold/examples/drive/tour"
 	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/manual"
 )
 
 var releasedChart = flag.String("released-chart", "", "the chart of the latest release, whose images have the tag release")
@@ -77,7 +78,7 @@ func TestOnANode(t *testing.T) {
 	t.Run("quota and hooks", testQuotaAndHooks)
 	t.Run("Helm 3 with force", testForcedUpgrade)
 	t.Run("uninstall", testUninstall)
-	t.Run("the example", testExample)
+	t.Run("the manual", testManual)
 }
 
 func authority(t *testing.T) string {
@@ -247,10 +248,19 @@ func testUninstall(t *testing.T) {
 	expectSignOutsSpread(t)
 }
 
-// testExample comes last, since it replaces the policy.
-func testExample(t *testing.T) {
-	kubectl(t, "apply", "--kustomize", "examples/drive")
-	kubectl(t, "wait", "secret/drive-bootstrap", "--for=create", "--timeout=1m")
-	awaitGet(t, "200", service+"/_pinfold/bootstrap")
-	awaitGet(t, "200", service+"/files/bob/diary.txt", e2e.Bearer(tour.ReadToken))
+// testManual comes last, since it installs and uninstalls Pinfold itself.
+func testManual(t *testing.T) {
+	helm(t, e2e.Tool(t, "helm"), "uninstall", "pinfold")
+	t.Cleanup(func() {
+		kubectl(t, "--namespace=default", "delete", "--kustomize=examples/drive", "--ignore-not-found")
+		kubectl(t, "--namespace=default", "delete", "pinfold,accounts.pinfold.dev", "--all")
+		kubectl(t, "--namespace=default", "delete", "namespace/restored", "serviceaccount/indexer", "configmap/pinfold-accounts", "--ignore-not-found")
+	})
+	reader := manual.NewReader(t, e2e.Tool(t, "pinfold"))
+	reader.Environment = append(reader.Environment, "KUBECONFIG="+clientcmd.NewDefaultPathOptions().GetDefaultFilename())
+	// The Service keeps its port.
+	reader.Replacements = append([]string{":8080 >", ":8080 >"}, reader.Replacements...)
+	for _, name := range manual.ClusterPages {
+		reader.Follow(t, name)
+	}
 }
