@@ -163,7 +163,8 @@ func Start(tb testing.TB, cmd *exec.Cmd) *Process {
 	Must(tb, err)
 	cmd.Stdout = log
 	cmd.Stderr = log
-	cmd.Env = append(cmd.Environ(), "GORACE=atexit_sleep_ms=0")
+	// A program that is killed cannot remove its temporary files.
+	cmd.Env = append(cmd.Environ(), "GORACE=atexit_sleep_ms=0", "TMPDIR="+ShortDir(tb))
 	Must(tb, errors.Join(cmd.Start(), log.Close()))
 	p := &Process{cmd: cmd, logPath: log.Name(), exited: make(chan struct{})}
 	go func() {

@@ -24,6 +24,8 @@ type Page struct {
 func Start(tb testing.TB) *Page {
 	tb.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(e2e.Installed(tb, "chromium")), chromedp.WSURLReadTimeout(e2e.Patience))
+	// It is killed at the end, and so cannot remove its temporary files.
+	options = append(options, chromedp.Env("TMPDIR="+e2e.ShortDir(tb)))
 	if os.Geteuid() == 0 {
 		// The sandbox does not start as root.
 		options = append(options, chromedp.NoSandbox)
