@@ -12,9 +12,13 @@ export TOOL_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/pinfold/tools
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
+VERSION ?= $(shell awk '$$1 == "version:" {print $$2}' charts/pinfold/Chart.yaml)-dev
+COMMIT ?= $(shell git describe --always --abbrev=12 --dirty --exclude='*' 2>/dev/null)
+STAMP = -X pinfold.dev/pinfold/internal/version.number=$(VERSION) -X pinfold.dev/pinfold/internal/version.commit=$(COMMIT)
+
 .PHONY: build
 build: bin/envoy ## Write the programs and the pinned Envoy to bin/
-	go build -o bin/ ./cmd/...
+	go build -ldflags='$(STAMP)' -o bin/ ./cmd/...
 
 PREFIX ?= $(HOME)/.local
 SHIPPED := bin/pinfold bin/pinfold-sidecar bin/envoy
@@ -27,11 +31,14 @@ install: build ## Put pinfold in PREFIX/bin, by default ~/.local/bin
 	ln -sf ../lib/pinfold/pinfold '$(PREFIX)/bin/pinfold'
 
 .PHONY: dist
-dist: build ## Write an archive of the programs, Envoy, a systemd unit, the manual and the examples to dist/
-	rm -rf dist/pinfold && mkdir -p dist/pinfold
-	cp -RL $(SHIPPED) config/systemd/pinfold.service LICENSE README.md docs examples config dist/pinfold
-	tar -C dist -czf "dist/pinfold-$$(go env GOOS)-$$(go env GOARCH).tar.gz" pinfold
-	rm -rf dist/pinfold
+dist: ## Write an archive of the programs, Envoy, a systemd unit, the manual and the examples to dist/
+	hack/archive.sh "$$(go env GOOS)/$$(go env GOARCH)" "dist/pinfold-$$(go env GOOS)-$$(go env GOARCH).tar.gz" '$(STAMP)'
+
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
+
+.PHONY: release
+release: bin/helm bin/cyclonedx-gomod ## Write the archives, images and chart of VERSION to dist/VERSION, with checksums and bills of materials
+	hack/release.sh '$(VERSION)' '$(REPOSITORY)' '$(STAMP)' $(PLATFORMS)
 
 .PHONY: run
 run: build demos ## Serve examples/drive behind Pinfold, and print requests to try
@@ -72,7 +79,7 @@ BACKENDS := nginx apache2=apache2-bin rclone litmus cadaver
 test-go: build demos tools released bin/opa bin/python bin/node
 	hack/need-packages.sh redis-server chromium $(BACKENDS)
 	go build -race -o bin/race/ ./cmd/...
-	go test -race -count=1 -timeout 30m ./...
+	hack/no-leftovers.sh go test -race -count=1 -timeout 30m ./...
 
 .PHONY: released
 released:
@@ -132,15 +139,20 @@ test-rego: bin/opa
 RELEASE ?= da1af6b91ed1eea749cc1d9667646bf94c6abde6
 
 .PHONY: lint
-lint: bin/golangci-lint bin/apidiff bin/opa bin/regal bin/helm ## Run go vet, golangci-lint, apidiff, Regal and helm lint
+lint: bin/golangci-lint bin/apidiff bin/opa bin/regal bin/helm bin/actionlint ## Run go vet, golangci-lint, apidiff, Regal, helm lint and actionlint
 	go vet -tags node,keycloak ./...
 	bin/golangci-lint run
 	hack/apidiff.sh $(RELEASE)
 	bin/opa check --strict policy/rego
 	bin/regal lint policy/rego
 	bin/helm lint --strict charts/pinfold
+	bin/actionlint .github/workflows/*.yaml
 
-GENERATED := api/v1alpha1/zz_generated.deepcopy.go charts config docs/kinds go.mod go.sum
+.PHONY: vuln
+vuln: bin/govulncheck ## Look for known vulnerabilities in the code that the programs call; needs Go's vulnerability database
+	bin/govulncheck $(if $(VULNDB),-db '$(VULNDB)') ./cmd/...
+
+GENERATED := api/v1alpha1/zz_generated.deepcopy.go charts config docs/reference/kinds go.mod go.sum
 
 .PHONY: generate
 generate: bin/controller-gen bin/helm ## Rewrite the generated files
@@ -177,7 +189,7 @@ bin/node: hack/npm/package.json hack/npm/package-lock.json
 	hack/need-packages.sh node=nodejs npm
 	hack/make-node.sh hack/npm $@
 
-bin/apidiff bin/controller-gen bin/golangci-lint bin/helm bin/opa bin/regal bin/versitygw: bin/%: hack/tools/%/go.mod
+bin/actionlint bin/apidiff bin/controller-gen bin/cyclonedx-gomod bin/golangci-lint bin/govulncheck bin/helm bin/opa bin/regal bin/versitygw: bin/%: hack/tools/%/go.mod
 	hack/build-tool.sh hack/tools/$* tool $@
 
 # Built from a module, these do not know their versions unless told, and Helm checks them.
