@@ -26,10 +26,12 @@ func StartIssuer(tb testing.TB) Issuer {
 		tb.Fatal(err)
 	}
 	// One answer serves as both the discovery document and the key set.
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	server := httptest.NewUnstartedServer(nil)
+	server.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprintf(w, `{"issuer": "http://%s", "jwks_uri": "http://%[1]s/keys", "keys": [{"kty": "OKP", "crv": "Ed25519", "kid": "1", "x": %q}]}`,
-			r.Host, base64.RawURLEncoding.EncodeToString(public))
-	}))
+			server.Listener.Addr(), base64.RawURLEncoding.EncodeToString(public))
+	})
+	server.Start()
 	tb.Cleanup(server.Close)
 	return Issuer{server, private}
 }

@@ -52,7 +52,7 @@ func diffCommand() *cobra.Command {
 		},
 	}
 	flags.addPaths(cmd)
-	flags.clusterFlags.add(cmd)
+	flags.add(cmd)
 	output.add(cmd, markdown)
 	cmd.Flags().StringArrayVar(&flags.from, "from", nil, "the earlier policy, as a file or a folder; may be repeated; without it, the cluster")
 	cmd.Flags().BoolVar(&flags.failOnGain, "fail-on-gain", false, "exit with status 1 if anyone gains anything, or might")
