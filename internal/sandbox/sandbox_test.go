@@ -47,3 +47,20 @@ func TestSyntaxErrorHasItsPlace(t *testing.T) {
 		t.Errorf("got %v, want an error on line 2", all)
 	}
 }
+
+// To give value a type, OPA's checker widens that of the function's first argument, in place.
+func TestOneCompileDoesNotChangeTheTypesOfTheNext(t *testing.T) {
+	const mistake = `net.cidr_contains_matches({n: true | some n in [1]}, "")`
+	if compile(mistake) == nil {
+		t.Fatal("the mistake compiles")
+	}
+	if _, err := sandbox.Compile(map[string]string{"a.rego": `package a
+		same(x) := x if net.cidr_contains_matches(x, "")
+		value := same("") if input.a
+		value := {n: true | some n in [1]} if input.b`}); err != nil {
+		t.Fatal(err)
+	}
+	if compile(mistake) == nil {
+		t.Error("the mistake compiles now")
+	}
+}

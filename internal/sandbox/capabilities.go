@@ -1,0 +1,75 @@
+package sandbox
+
+import (
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/types"
+)
+
+// capabilities returns those of one compiler, with a copy of each function's types. OPA's type checker writes to
+// them, so compilers that shared them would race, and one Gate's Rego could change what compiles for another.
+func capabilities() *ast.Capabilities {
+	c := ast.CapabilitiesForThisVersion()
+	c.AllowNet = []string{}
+	var kept []*ast.Builtin
+	for _, builtin := range c.Builtins {
+		if !reachesOutside(builtin) {
+			own := *builtin
+			own.Decl = cloneFunction(builtin.Decl)
+			kept = append(kept, &own)
+		}
+	}
+	c.Builtins = kept
+	return c
+}
+
+// reachesOutside counts every function that is not deterministic, save the clock, so that one
+// which a later OPA adds is left out too. The schema functions count because they fetch remote $refs.
+func reachesOutside(builtin *ast.Builtin) bool {
+	return builtin.Nondeterministic && builtin.Name != ast.NowNanos.Name ||
+		builtin.Name == ast.JSONMatchSchema.Name || builtin.Name == ast.JSONSchemaVerify.Name
+}
+
+func cloneFunction(function *types.Function) *types.Function {
+	args := function.NamedFuncArgs()
+	if args.Variadic != nil {
+		return types.NewVariadicFunction(cloneTypes(args.Args), cloneType(args.Variadic), nil)
+	}
+	return types.NewFunction(cloneTypes(args.Args), cloneType(function.NamedResult()))
+}
+
+func cloneTypes(all []types.Type) []types.Type {
+	clones := make([]types.Type, len(all))
+	for i, t := range all {
+		clones[i] = cloneType(t)
+	}
+	return clones
+}
+
+func cloneType(t types.Type) types.Type {
+	switch t := t.(type) {
+	case *types.NamedType:
+		return types.Named(t.Name, cloneType(t.Type))
+	case types.Any:
+		return types.Any(cloneTypes(t))
+	case *types.Set:
+		return types.NewSet(cloneType(t.Of()))
+	case *types.Array:
+		var static []types.Type
+		for i := range t.Len() {
+			static = append(static, cloneType(t.Select(i)))
+		}
+		return types.NewArray(static, cloneType(t.Dynamic()))
+	case *types.Object:
+		var static []*types.StaticProperty
+		for _, property := range t.StaticProperties() {
+			static = append(static, types.NewStaticProperty(property.Key, cloneType(property.Value)))
+		}
+		dynamic := t.DynamicProperties()
+		if dynamic != nil {
+			dynamic = types.NewDynamicProperty(cloneType(dynamic.Key), cloneType(dynamic.Value))
+		}
+		return types.NewObject(static, dynamic)
+	default:
+		return t
+	}
+}
