@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -140,4 +141,4 @@ func keysOf[K cmp.Ordered, V any](a, b map[K]V) []K {
 	return slices.Compact(keys)
 }
 
-var everyone = bundle.GroupKey("system:authenticated")
+var everyone = bundle.GroupKey(v1alpha1.GroupAuthenticated)
