@@ -49,6 +49,7 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 		return gate(accounts + `rego: "package pinfold.custom\ndeny contains 1 if count(input.principal.` + member + `) > 0"`)
 	}
 	newcomer := gate(accounts) + policytest.Account("ann", "mustChangePassword: true")
+	sharer := gate(accounts+"selfService: {shares: {}}") + policytest.Account("ann", "mustChangePassword: true") + grant("a", "user: 'local:ann'", "a", "operations: [read, share]")
 	relative := gate("routes: [{match: /a, files: [{operation: read, bucket: docs, path: a, relativeToRoot: true}]}]") + grant("b", "user: ann", "b", "")
 	minting := func(accept string) string {
 		return gate("routes: [{match: /m, accept: [token], mint: {url: /a, forTicketOnly: true}}, {match: GET /a, ticket: {scope: a}, accept: [" + accept + "]}]")
@@ -78,6 +79,8 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 		{"a route's checks", gate("routes: [{match: /a, role: r}]"), gate("routes: [{match: /a, accept: [token, user], owner: $(query.u)}]"),
 			"gain callers of /a: the route no longer checks role; gain callers of /a: the route opens to token; loss callers of /a: the route now checks owner"},
 		{"a grant to one who must change their password", newcomer, newcomer + grant("a", "user: 'local:ann'", "a", ""), "gain user local:ann: list, read of docs/a/"},
+		{"a Share of one who must change their password", sharer, sharer + object("Share", "s", "{owner: 'local:ann', subjects: [{user: bob}], bucket: docs, root: a, operations: [read]}"),
+			"gain user bob: read of docs/a/"},
 		{"a group by which custom Rego denies", denying("groups") + policytest.Account("ann", "groups: [temps]"), denying("groups") + policytest.Account("ann"),
 			"unknown user local:ann: the Gate's custom Rego or its app reads their changed groups"},
 		{"a role by which custom Rego denies", denying("roles") + object("Permit", "p", "{subjects: [{user: ann}], role: temp}"), denying("roles"),
@@ -108,6 +111,14 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 				t.Errorf("got  %s\nwant %s", got, tc.want)
 			}
 		})
+	}
+}
+
+func TestWhatCannotBeJudgedCountsAsAGain(t *testing.T) {
+	for effect, want := range map[diff.Effect]bool{diff.Gain: true, diff.Unknown: true, diff.Loss: false} {
+		if got := diff.HasGain([]diff.Change{{Effect: diff.Loss}, {Effect: effect}}); got != want {
+			t.Errorf("with a change that is %s, got %t", effect, got)
+		}
 	}
 }
 
