@@ -1,6 +1,10 @@
 package sandbox
 
-import "github.com/open-policy-agent/opa/v1/ast"
+import (
+	"slices"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+)
 
 // MayRead reports whether a compiled module could read the member of its input at a path, a part of it, or
 // something that holds it.
@@ -9,12 +13,18 @@ func MayRead(module *ast.Module, path ...string) bool {
 	for _, key := range path {
 		target = append(target, ast.StringTerm(key))
 	}
-	read := false
-	ast.WalkRefs(module, func(ref ast.Ref) bool {
-		read = read || mayReach(ref, target)
+	return MayRefer(module, target)
+}
+
+// MayRefer reports whether compiled Rego could refer to any of some documents or functions, to a part of
+// one, or to something that holds one.
+func MayRefer[T *ast.Module | *ast.Expr](node T, targets ...ast.Ref) bool {
+	refers := false
+	ast.WalkRefs(node, func(ref ast.Ref) bool {
+		refers = refers || slices.ContainsFunc(targets, func(target ast.Ref) bool { return mayReach(ref, target) })
 		return false
 	})
-	return read
+	return refers
 }
 
 func mayReach(ref, target ast.Ref) bool {

@@ -66,6 +66,9 @@ func (e *Engine) cached(ctx context.Context, q query, in *Input) (*cacheEntry, e
 	if err != nil {
 		return nil, err
 	}
+	if d := fresh.decision; d != nil && d.shownToCustom != nil {
+		d.shownToCustom = e.stillToAsk(ctx, d.shownToCustom, in)
+	}
 	fresh.weight = fresh.estimateBytes(len(encoded))
 	e.program.cache.Set(key, fresh)
 	return fresh, nil

@@ -129,6 +129,11 @@ func (v value) isTrue() bool {
 	return bool(b)
 }
 
+func isEmptySet(term *ast.Term) bool {
+	set, isSet := as[ast.Set](value{term})
+	return isSet && set.Len() == 0
+}
+
 func (v value) text() string {
 	s, _ := as[ast.String](v)
 	return string(s)

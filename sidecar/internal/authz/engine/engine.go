@@ -7,10 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"slices"
 	"time"
-
-	"github.com/open-policy-agent/opa/v1/ast"
 
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
@@ -61,8 +58,8 @@ func (l *Loader) Load(ctx context.Context, b *bundle.Bundle) (*Engine, error) {
 
 // Decide returns what DecideUncached would. The Decision may be shared, and must not be changed.
 //
-// The library's part comes from the cache where it can. Custom Rego may read anything, the clock too,
-// so it is asked every time.
+// The library's part comes from the cache where it can. Custom Rego is asked every time, unless it has been
+// seen to deny nothing for any request that shares that answer.
 func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 	n, err := e.normalize(ctx, in)
 	if err != nil {
@@ -80,7 +77,7 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 		if err != nil {
 			return nil, err
 		}
-		if none, isSet := as[ast.Set](value{denials}); !isSet || none.Len() > 0 {
+		if !isEmptySet(denials) {
 			return e.DecideUncached(ctx, in)
 		}
 	}
@@ -140,9 +137,5 @@ func (e *Engine) ask(ctx context.Context, q query, input encoder, now int64, bud
 		return nil, err
 	}
 	entry.decision.Until = entry.until
-	if shown := entry.decision.shownToCustom; shown != nil && !slices.Contains(e.program.customReads, principalKey) {
-		// It would be most of what the cache keeps.
-		shown.principal = nil
-	}
 	return entry, nil
 }

@@ -68,10 +68,15 @@ func varyEach(t *testing.T, path string, v reflect.Value, try func(path string))
 // withRule returns an Engine whose custom Rego denies what has "other" in a part of its input.
 func withRule(t *testing.T, part string) *Engine {
 	t.Helper()
+	return withRego(t, fmt.Sprintf("deny contains 1 if regex.match(`other|[.]iso|PUT`, json.marshal(%s))", part))
+}
+
+// withRego returns an Engine whose custom Rego is just some rules.
+func withRego(t *testing.T, rules string) *Engine {
+	t.Helper()
 	before, rest, _ := strings.Cut(policytest.Library, "package pinfold.custom\n")
 	_, routes, _ := strings.Cut(rest, "\n  routes:")
-	rule := fmt.Sprintf("package pinfold.custom\n    deny contains 1 if regex.match(`other|[.]iso|PUT`, json.marshal(%s))\n", part)
-	return newEngine(t, policytest.Compile(t, before+rule+"  routes:"+routes).Bundle, nil)
+	return newEngine(t, policytest.Compile(t, before+"package pinfold.custom\n    "+rules+"\n  routes:"+routes).Bundle, nil)
 }
 
 func allowedInput(caller *identity.Principal) *Input {
@@ -98,13 +103,16 @@ func decideBothWays(t *testing.T, engine *Engine, in *Input, what string) bool {
 }
 
 func TestNoFieldOfTheInputEscapesTheCache(t *testing.T) {
-	engine := withRule(t, "input")
-	for _, caller := range []*identity.Principal{user("lena"), token("read")} {
-		in := allowedInput(caller)
-		if !decideBothWays(t, engine, in, "caller") {
-			t.Fatalf("%+v is refused before any field is varied", caller)
+	// The first rule is asked for each request, and the second only once for each cached answer.
+	for _, part := range []string{"input", "[input.method, input.principal, input.targets]"} {
+		engine := withRule(t, part)
+		for _, caller := range []*identity.Principal{user("lena"), token("read")} {
+			in := allowedInput(caller)
+			if !decideBothWays(t, engine, in, "caller") {
+				t.Fatalf("%+v is refused before any field is varied", caller)
+			}
+			varyEach(t, "Input", reflect.ValueOf(in).Elem(), func(field string) { decideBothWays(t, engine, in, field) })
 		}
-		varyEach(t, "Input", reflect.ValueOf(in).Elem(), func(field string) { decideBothWays(t, engine, in, field) })
 	}
 }
 

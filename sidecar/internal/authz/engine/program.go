@@ -112,23 +112,29 @@ func (p *program) evaluateApart(ctx context.Context, q query, input *ast.Term, d
 
 // evaluate returns nil for a query that is undefined.
 func (p *program) evaluate(ctx context.Context, q query, input *ast.Term, data storage.Store, txn storage.Transaction, budget time.Duration) (*ast.Term, error) {
-	cancel := topdown.NewCancel()
-	defer time.AfterFunc(budget, cancel.Cancel).Stop()
-	var result *ast.Term
-	err := topdown.NewQuery(p.prepared[q].body).
+	return run(ctx, p.newQuery(q, input, data, txn), budget)
+}
+
+func (p *program) newQuery(q query, input *ast.Term, data storage.Store, txn storage.Transaction) *topdown.Query {
+	return topdown.NewQuery(p.prepared[q].body).
 		WithCompiler(p.compiler).
 		WithQueryCompiler(p.prepared[q].compiler).
 		WithStore(data).
 		WithTransaction(txn).
 		WithInput(input).
 		WithMetrics(metrics.NoOp()).
-		WithCancel(cancel).
 		// Without this a failing built-in would make a deny rule undefined, and so allow.
-		WithStrictBuiltinErrors(true).
-		Iter(ctx, func(bindings topdown.QueryResult) error {
-			result = bindings[resultVar]
-			return nil
-		})
+		WithStrictBuiltinErrors(true)
+}
+
+func run(ctx context.Context, q *topdown.Query, budget time.Duration) (*ast.Term, error) {
+	cancel := topdown.NewCancel()
+	defer time.AfterFunc(budget, cancel.Cancel).Stop()
+	var result *ast.Term
+	err := q.WithCancel(cancel).Iter(ctx, func(bindings topdown.QueryResult) error {
+		result = bindings[resultVar]
+		return nil
+	})
 	// OPA's messages may quote the request, so only the kind of failure and its place are kept.
 	if failure, ok := errors.AsType[*topdown.Error](err); ok {
 		if at := failure.Location; at != nil {
