@@ -9,7 +9,9 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"hash"
 	"slices"
+	"sync"
 	"unicode/utf8"
 )
 
@@ -23,20 +25,38 @@ var byteOrderMark = []byte("\uFEFF")
 
 // Ring is a list of keys, of which the first signs and all verify.
 type Ring struct {
-	keys [][]byte
+	keys []*key
+}
+
+type key struct {
+	secret []byte
+	// macs are kept, since making one costs more than signing a short text does.
+	macs sync.Pool
+}
+
+func newKey(secret []byte) *key {
+	return &key{secret: secret, macs: sync.Pool{New: func() any { return hmac.New(sha256.New, secret) }}}
+}
+
+func (k *key) sign(text string) []byte {
+	mac := k.macs.Get().(hash.Hash)
+	defer k.macs.Put(mac)
+	mac.Reset()
+	mac.Write([]byte(text))
+	return base64.RawURLEncoding.AppendEncode(nil, mac.Sum(nil))
 }
 
 // Parse reads one key a line. Blank lines and line endings do not count. No error holds key material.
 func Parse(entry []byte) (*Ring, error) {
 	var ring Ring
 	for i, line := range bytes.Split(bytes.TrimPrefix(entry, byteOrderMark), []byte("\n")) {
-		key := bytes.TrimSuffix(line, []byte("\r"))
+		secret := bytes.TrimSuffix(line, []byte("\r"))
 		switch {
-		case len(bytes.TrimSpace(key)) == 0:
-		case len(key) < MinKeyBytes:
+		case len(bytes.TrimSpace(secret)) == 0:
+		case len(secret) < MinKeyBytes:
 			return nil, fmt.Errorf("has a key of fewer than %d bytes on line %d: make one with `openssl rand -hex 32`", MinKeyBytes, i+1)
 		default:
-			ring.keys = append(ring.keys, key)
+			ring.keys = append(ring.keys, newKey(secret))
 		}
 	}
 	if len(ring.keys) == 0 || len(ring.keys) > MaxKeys {
@@ -52,7 +72,7 @@ func Generate() []byte {
 
 // Sign returns the first key's signature of text, in unpadded base64url.
 func (r *Ring) Sign(text string) string {
-	return string(sign(r.keys[0], text))
+	return string(r.keys[0].sign(text))
 }
 
 // Verify reports whether some key gives text this signature. It compares in constant time.
@@ -69,13 +89,7 @@ func (r *Ring) Signer(text, signature string) *Ring {
 }
 
 func (r *Ring) find(text, signature string) int {
-	return slices.IndexFunc(r.keys, func(key []byte) bool { return hmac.Equal(sign(key, text), []byte(signature)) })
-}
-
-func sign(key []byte, text string) []byte {
-	mac := hmac.New(sha256.New, key)
-	mac.Write([]byte(text))
-	return base64.RawURLEncoding.AppendEncode(nil, mac.Sum(nil))
+	return slices.IndexFunc(r.keys, func(k *key) bool { return hmac.Equal(k.sign(text), []byte(signature)) })
 }
 
 // Value reads an entry that holds one secret. Text loses the line ending that echo leaves, and the

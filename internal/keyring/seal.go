@@ -10,7 +10,7 @@ import (
 
 // Seal encrypts with AES-GCM, under a key that the first one gives for this purpose alone. The result is unpadded base64url.
 func (r *Ring) Seal(purpose string, plain []byte) string {
-	return base64.RawURLEncoding.EncodeToString(aead(r.keys[0], purpose).Seal(nil, nil, plain, nil)) //nolint:gosec // This AEAD draws its own nonce.
+	return base64.RawURLEncoding.EncodeToString(aead(r.keys[0].secret, purpose).Seal(nil, nil, plain, nil)) //nolint:gosec // This AEAD draws its own nonce.
 }
 
 // Open undoes a Seal by any key of the Ring, for the same purpose.
@@ -20,7 +20,7 @@ func (r *Ring) Open(purpose, sealed string) (plain []byte, opened bool) {
 		return nil, false
 	}
 	for _, key := range r.keys {
-		if plain, err := aead(key, purpose).Open(nil, nil, encrypted, nil); err == nil {
+		if plain, err := aead(key.secret, purpose).Open(nil, nil, encrypted, nil); err == nil {
 			return plain, true
 		}
 	}

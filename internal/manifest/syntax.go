@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 	yaml "go.yaml.in/yaml/v2"
@@ -91,7 +92,7 @@ func fromYAML(value any) any {
 	case map[any]any:
 		object := make(fields, len(v))
 		for key, member := range v {
-			object[fmt.Sprint(fromYAML(key))] = fromYAML(member)
+			object[keyFromYAML(key)] = fromYAML(member)
 		}
 		return object
 	case []any:
@@ -104,12 +105,23 @@ func fromYAML(value any) any {
 	case uint64:
 		return float64(v)
 	case string:
+		if utf8.ValidString(v) {
+			return value
+		}
 		// !!binary can spell any bytes, and a bundle holds only UTF-8. kubectl replaces them too.
 		return strings.ToValidUTF8(v, "\uFFFD")
 	case nil, bool, int64, float64:
 		return v
 	}
 	return fmt.Sprint(value)
+}
+
+func keyFromYAML(key any) string {
+	converted := fromYAML(key)
+	if text, isText := converted.(string); isText {
+		return text
+	}
+	return fmt.Sprint(converted)
 }
 
 var (

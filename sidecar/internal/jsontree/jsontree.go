@@ -47,7 +47,8 @@ func Parse(document []byte) (*Node, error) {
 	if !utf8.Valid(document) {
 		return nil, errInvalid
 	}
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(document), allowHalfPairs)
+	decoder := borrowDecoder(document, allowHalfPairs)
+	defer decoder.release()
 	for tokens := 1; tokens == 1 || decoder.StackDepth() > 0; tokens++ {
 		switch _, err := decoder.ReadToken(); {
 		case errors.Is(err, jsontext.ErrDuplicateName):
@@ -120,7 +121,9 @@ func (n *Node) Members() iter.Seq2[string, *Node] {
 		if !n.IsObject() {
 			return
 		}
-		for parts := n.open(); parts.more(); {
+		parts := n.open()
+		defer parts.decoder.release()
+		for parts.more() {
 			key, _ := parts.next().Text()
 			if !yield(key, parts.next()) {
 				return
@@ -135,7 +138,9 @@ func (n *Node) Items() iter.Seq[*Node] {
 		if !n.IsArray() {
 			return
 		}
-		for parts := n.open(); parts.more(); {
+		parts := n.open()
+		defer parts.decoder.release()
+		for parts.more() {
 			if !yield(parts.next()) {
 				return
 			}
@@ -146,11 +151,11 @@ func (n *Node) Items() iter.Seq[*Node] {
 // parts walks an object or an array. Parse has checked it, so the decoder meets no error.
 type parts struct {
 	raw     jsontext.Value
-	decoder *jsontext.Decoder
+	decoder *decoder
 }
 
 func (n *Node) open() parts {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(n.raw), jsontext.AllowDuplicateNames(true), allowHalfPairs)
+	decoder := borrowDecoder(n.raw, jsontext.AllowDuplicateNames(true), allowHalfPairs)
 	_, _ = decoder.ReadToken()
 	return parts{n.raw, decoder}
 }
