@@ -14,9 +14,12 @@ import (
 )
 
 var (
-	rounds = flag.Int("rounds", 25, "how often each contender has its turn")
+	rounds = flag.Int("rounds", 20, "how many figures each contender gives")
 	turn   = flag.Duration("turn", 500*time.Millisecond, "how long a turn lasts")
 )
+
+// turnsPerRound evens out garbage collections, of which a single turn has one or none.
+const turnsPerRound = 4
 
 // latencyRounds are fewer, since a p99 takes longer to measure.
 const latencyRounds = 7
@@ -52,7 +55,7 @@ func row(name string, figures series, g goal, release ...series) {
 	}, figures, g, release)
 }
 
-// meanRow is row with the mean and its 95% interval. A median would leave out the rounds that had a garbage collection.
+// meanRow is row with the mean and its 95% interval.
 func meanRow(name string, figures series, g goal, release ...series) {
 	printRow(name, func(s series) (float64, string) {
 		var sum, squares float64
@@ -62,7 +65,9 @@ func meanRow(name string, figures series, g goal, release ...series) {
 		}
 		count := float64(len(s))
 		variance := (squares - sum*sum/count) / (count - 1)
-		return sum / count, "±" + number(2*math.Sqrt(variance/count))
+		// This is Student's t for the usual number of rounds.
+		const t95 = 2.09
+		return sum / count, "±" + number(t95*math.Sqrt(variance/count))
 	}, figures, g, release)
 }
 
@@ -111,10 +116,15 @@ func alternate(b *testing.B, runs ...*run) {
 		r.warmUp(b, r.requests)
 	}
 	for range *rounds {
-		for _, r := range runs {
-			measured := r.saturate(b, r.requests, *turn)
-			r.cpu = append(r.cpu, measured.cpu)
-			r.perSecond = append(r.perSecond, measured.perSecond)
+		totals := make([]cost, len(runs))
+		for range turnsPerRound {
+			for i, r := range runs {
+				totals[i].add(r.saturate(b, r.requests, *turn))
+			}
+		}
+		for i, r := range runs {
+			r.cpu = append(r.cpu, float64(totals[i].cpu.Microseconds())/totals[i].requests)
+			r.perSecond = append(r.perSecond, totals[i].requests/totals[i].took.Seconds())
 		}
 	}
 }

@@ -88,8 +88,17 @@ func onConnections(b *testing.B, address e2e.Endpoint, count int, requests traff
 	e2e.Must(b, group.Wait())
 }
 
-// cost is what a closed loop measured. cpu is the authorizer's, in microseconds a request.
-type cost struct{ cpu, perSecond float64 }
+// cost is what a closed loop measured. cpu is the authorizer's.
+type cost struct {
+	requests  float64
+	cpu, took time.Duration
+}
+
+func (c *cost) add(other cost) {
+	c.requests += other.requests
+	c.cpu += other.cpu
+	c.took += other.took
+}
 
 // saturate sends each connection's next request as soon as its last is answered.
 func (c *contender) saturate(b *testing.B, requests traffic, length time.Duration) cost {
@@ -104,8 +113,7 @@ func (c *contender) saturate(b *testing.B, requests traffic, length time.Duratio
 		}
 		return err
 	})
-	count := float64(sent.Load())
-	return cost{cpu: float64((c.authorizer.CPU(b) - cpu).Microseconds()) / count, perSecond: count / time.Since(began).Seconds()}
+	return cost{requests: float64(sent.Load()), cpu: c.authorizer.CPU(b) - cpu, took: time.Since(began)}
 }
 
 // warmUp has each active user make each kind of request.

@@ -9,7 +9,11 @@ import (
 	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
-const customRego = `rego: "package pinfold.custom\ndeny contains 1 if { some file in input.files; endswith(file.path, \".exe\") }"`
+const (
+	// groupRule is the manual's example. No caller here is in its group.
+	groupRule = `rego: "package pinfold.custom\ndeny contains 1 if { \"contractors\" in input.principal.groups; some file in input.files; file.operation == \"delete\" }"`
+	pathRule  = `rego: "package pinfold.custom\ndeny contains 1 if { some file in input.files; endswith(file.path, \".exe\") }"`
+)
 
 // pair is one kind of traffic to this tree's authorizer, and to the release's.
 type pair struct{ tree, release *run }
@@ -37,6 +41,15 @@ func (p pair) cpuRow(name string, floor *run, g goal) {
 	meanRow(name, p.tree.cpu.over(floor.cpu), g, p.release.cpu.over(floor.cpu))
 }
 
+// programPagesRow follows one about resident memory.
+func (a authorizers) programPagesRow(b *testing.B) {
+	b.Helper()
+	pages := func(c *contender) series {
+		return series{c.authorizer.ResidentMB(b) - e2e.OwnMB(b, c.authorizer.PID())}
+	}
+	row("Of that, pages of the program itself", pages(a.tree), noGoal, pages(a.release))
+}
+
 func BenchmarkRequests(b *testing.B) {
 	app := startApp(b)
 	fresh := newPaths(activeUsers)
@@ -45,10 +58,12 @@ func BenchmarkRequests(b *testing.B) {
 	jwt := sidecars.under(fresh)
 	token := sidecars.under(byToken)
 	ticket := sidecars.under(byTicket)
-	custom := startSidecars(b, app, customRego).under(fresh)
+	byGroup := startSidecars(b, app, groupRule).under(fresh)
+	byPath := startSidecars(b, app, pathRule).under(fresh)
 	session := startSidecars(b, app, "sessions: {}", fmt.Sprintf("store: {redis: {address: %q}}", e2e.StartRedis(b).Address)).underSessions(b)
 	link := &run{contender: thisTree(b).startSidecar(b, app, compileLinks(b)), requests: byLink}
-	alternate(b, jwt.release, token.release, ticket.release, link, token.tree, jwt.tree, floor, ticket.tree, session.tree, custom.tree, custom.release, session.release)
+	alternate(b, jwt.release, token.release, ticket.release, link, token.tree, jwt.tree, floor, ticket.tree, session.tree,
+		byGroup.tree, byPath.tree, byPath.release, byGroup.release, session.release)
 
 	meanRow("The floor: µs of CPU a request", floor.cpu, noGoal)
 	meanRow("The floor: requests a second", floor.perSecond, noGoal)
@@ -57,9 +72,11 @@ func BenchmarkRequests(b *testing.B) {
 	token.cpuRow("The same, API tokens", floor, atMost(1.3))
 	ticket.cpuRow("The same, tickets", floor, atMost(1.3))
 	meanRow("The same, links", link.cpu.over(floor.cpu), atMost(1.3))
-	custom.cpuRow("The same, JWTs with custom Rego that reads each path", floor, atMost(1.6))
+	byGroup.cpuRow("The same, JWTs with custom Rego about another group", floor, atMost(1.6))
+	byPath.cpuRow("The same, JWTs with custom Rego that reads each path", floor, atMost(1.6))
 	meanRow("Requests a second over the floor's", jwt.tree.perSecond.over(floor.perSecond), atLeast(0.8), jwt.release.perSecond.over(floor.perSecond))
 	row("The sidecar's peak resident MB through JWTs, tokens and tickets", series{sidecars.tree.authorizer.PeakMB(b)}, atMost(90), series{sidecars.release.authorizer.PeakMB(b)})
+	sidecars.programPagesRow(b)
 }
 
 func BenchmarkLatency(b *testing.B) {

@@ -32,6 +32,7 @@ func BenchmarkScale(b *testing.B) {
 	runtime.GC()
 	alternate(b, usual, tenfold, small, smallRelease)
 	row("The sidecar's peak resident MB with ten grants", series{small.authorizer.PeakMB(b)}, atMost(40), series{smallRelease.authorizer.PeakMB(b)})
+	authorizers{small.contender, smallRelease.contender}.programPagesRow(b)
 	meanRow("Ten times the grants: CPU a request", tenfold.cpu.over(usual.cpu), atMost(1.2))
 	row("Ten times the grants: peak memory", series{tenfold.authorizer.PeakMB(b) / usual.authorizer.PeakMB(b)}, atMost(12))
 	row("Ten times the grants: compile time", tenfoldTime.over(usualTime), atMost(12))

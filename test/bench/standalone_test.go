@@ -36,6 +36,7 @@ func BenchmarkStandalone(b *testing.B) {
 	jwt.cpuRow("CPU of `pinfold run` over the floor's: JWTs", floor, atMost(1.3))
 	session.cpuRow("The same, sessions", floor, atMost(1.3))
 	row("Its resident MB after those", series{alone.tree.authorizer.ResidentMB(b)}, atMost(200), series{alone.release.authorizer.ResidentMB(b)})
+	alone.programPagesRow(b)
 	row("Its peak, which is at the start", series{alone.tree.authorizer.PeakMB(b)}, noGoal, series{alone.release.authorizer.PeakMB(b)})
 
 	small := policyYAML(grants/100, tokens/100, "sessions: {}")

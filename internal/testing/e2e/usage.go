@@ -18,7 +18,7 @@ func procFile(tb testing.TB, pid int, name string) string {
 	return string(content)
 }
 
-// CPU returns the time that the process has run, in user and system mode, to 10 ms.
+// CPU returns the time that the process has run, in user and system mode.
 func (p *Process) CPU(tb testing.TB) (total time.Duration) {
 	tb.Helper()
 	// These count nanoseconds, where the process's own stat counts ticks of 10 ms.
