@@ -1,13 +1,17 @@
 package cluster_test
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"k8s.io/client-go/tools/clientcmd"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
@@ -18,6 +22,19 @@ import (
 func pinfold(t *testing.T, kubeconfig, line string) string {
 	t.Helper()
 	return strings.TrimSpace(e2e.Pinfold(t, append(strings.Fields(line), "--kubeconfig", kubeconfig, "-n", "library")...))
+}
+
+// impersonating returns a copy of a kubeconfig that acts as a user.
+func impersonating(t *testing.T, kubeconfig, user string) string {
+	t.Helper()
+	config, err := clientcmd.LoadFromFile(kubeconfig)
+	e2e.Must(t, err)
+	for _, credentials := range config.AuthInfos {
+		credentials.Impersonate = user
+	}
+	path := filepath.Join(t.TempDir(), "kubeconfig")
+	e2e.Must(t, clientcmd.WriteToFile(*config, path))
+	return path
 }
 
 func TestCommandsWorkOnACluster(t *testing.T) {
@@ -44,6 +61,15 @@ func TestCommandsWorkOnACluster(t *testing.T) {
 	if said := run("diff -f %s -o json", files); !strings.Contains(said, `"root": "hers/"`) || strings.Contains(said, `"effect": "gain"`) {
 		t.Errorf("files without the grant and the token differ from the cluster by %s", said)
 	}
+	library.Kubectl(t, "create", "rolebinding", "viewer", "--clusterrole=pinfold-viewer", "--user=viewer")
+	viewer := impersonating(t, cluster.Kubeconfig, "viewer")
+	e2e.Eventually(t, func() error {
+		said, err := exec.CommandContext(t.Context(), e2e.Program(t, "pinfold"), "diff", "-f", files, "-n", "library", "--kubeconfig", viewer).CombinedOutput()
+		if err != nil || !strings.Contains(string(said), "you may not list the Accounts") || !strings.Contains(string(said), "scans/hers/") {
+			return errors.Join(err, fmt.Errorf("a viewer is told %s", said))
+		}
+		return nil
+	})
 	run("revoke --token hers")
 	pod.Await(t, token, "401 UNAUTHORIZED")
 	pod.Expect(t, signedIn, e2e.Allowed)

@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
+	"reflect"
 
 	"github.com/spf13/cobra"
 	corev1 "k8s.io/api/core/v1"
@@ -44,6 +46,8 @@ type cluster struct {
 	config *rest.Config
 	client client.Client
 	within string
+	// warnings is told what had to be left out.
+	warnings io.Writer
 }
 
 func (f *clusterFlags) connect() (*cluster, error) {
@@ -59,7 +63,7 @@ func (f *clusterFlags) connect() (*cluster, error) {
 		return nil, err
 	}
 	config.WarningHandler = rest.NewWarningWriter(f.command.ErrOrStderr(), rest.WarningWriterOptions{})
-	c := &cluster{config: config}
+	c := &cluster{config: config, warnings: f.command.ErrOrStderr()}
 	scheme := runtime.NewScheme()
 	c.within, _, err = loaded.Namespace()
 	if err == nil {
@@ -97,7 +101,10 @@ func items[T client.Object](ctx context.Context, c *cluster, list client.ObjectL
 func optional[T client.Object](ctx context.Context, c *cluster, list client.ObjectList, err *error, options ...client.ListOption) []T {
 	var failure error
 	all := items[T](ctx, c, list, &failure, options...)
-	if !apierrors.IsForbidden(failure) && !meta.IsNoMatchError(failure) {
+	switch {
+	case apierrors.IsForbidden(failure) && *err == nil:
+		fmt.Fprintf(c.warnings, "warning: you may not list the %ss of %s, so they are left out\n", reflect.TypeFor[T]().Elem().Name(), c.where())
+	case !meta.IsNoMatchError(failure):
 		*err = cmp.Or(*err, failure)
 	}
 	return all

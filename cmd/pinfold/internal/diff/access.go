@@ -1,10 +1,8 @@
 package diff
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sort"
 	"strings"
@@ -135,93 +133,4 @@ func (c *comparison) compareEach(ctx context.Context, who caller, list func(*sid
 		}
 	}
 	return err
-}
-
-type place struct{ bucket, root string }
-
-// compareFiles asks at each root that the caller has on either side, since answers change nowhere else.
-func (c *comparison) compareFiles(ctx context.Context, who caller) error {
-	places, err := onEitherSide(ctx, c, who, func(s *side, caller *trial.Caller) (places []place, _ error) {
-		held, err := s.trial.Roots(ctx, *caller)
-		for bucket, roots := range held {
-			for _, root := range roots {
-				places = append(places, place{bucket, root})
-			}
-		}
-		return places, err
-	}, func(a, b place) int {
-		return cmp.Or(strings.Compare(a.bucket, b.bucket), strings.Compare(a.root, b.root))
-	})
-	var found []Change
-	for _, at := range places {
-		changes, err := c.compareAt(ctx, who, at)
-		if err != nil {
-			return err
-		}
-		for _, change := range changes {
-			found = c.addFiles(found, who, change)
-		}
-	}
-	for _, change := range found {
-		change.What = fmt.Sprintf("%s of %s/%s", strings.Join(change.Operations, ", "), change.Bucket, strings.TrimPrefix(change.Root, "/"))
-		c.changes = append(c.changes, change)
-	}
-	return err
-}
-
-// compareAt returns a Change for each operation that differs at one root.
-func (c *comparison) compareAt(ctx context.Context, who caller, at place) (changes []*Change, err error) {
-	// compare reports whether a caller gains what one grant must allow all of.
-	compare := func(name string, operations ...string) (gains bool) {
-		change, failure := c.compareRight(ctx, who, func(s *side, caller *trial.Caller) (bool, error) {
-			return s.trial.Allows(ctx, *caller, at.bucket, at.root, operations...)
-		})
-		err = errors.Join(err, failure)
-		if change == nil || len(operations) > 1 && change.Effect == Loss {
-			return false
-		}
-		change.Bucket = at.bucket
-		change.Root = cmp.Or(at.root, "/")
-		change.Operations = []string{name}
-		changes = append(changes, change)
-		return change.Effect == Gain
-	}
-	notGained := slices.DeleteFunc([]string{"list", "read", "write", "delete"}, func(operation string) bool { return compare(operation, operation) })
-	if who.isSubject && !compare("share", "share") {
-		// Joining two grants in one lets more be passed on, though no operation is new.
-		for _, operation := range notGained {
-			compare("share-"+operation, operation, "share")
-		}
-	}
-	return changes, err
-}
-
-// addFiles adds a change in one operation to those of a caller, unless one that is known says as much.
-func (c *comparison) addFiles(found []Change, who caller, change *Change) []Change {
-	if c.holdsForEveryone(who, change) || slices.ContainsFunc(found, change.followsFrom) {
-		return found
-	}
-	for i := range found {
-		if found[i].isAlike(change) && found[i].Root == change.Root {
-			found[i].Operations = append(found[i].Operations, change.Operations...)
-			return found
-		}
-	}
-	return append(found, *change)
-}
-
-func (c *comparison) holdsForEveryone(who caller, change *Change) bool {
-	return who.isSubject && slices.ContainsFunc(c.ofEveryone, change.followsFrom)
-}
-
-func (c *Change) isAlike(other *Change) bool {
-	return c.Effect == other.Effect && c.Bucket == other.Bucket && c.From.Equal(other.From) && c.Until.Equal(other.Until)
-}
-
-// followsFrom reports whether c, which has at most one operation, says no more than a wider change does.
-func (c *Change) followsFrom(wider Change) bool {
-	if c.Bucket == "" {
-		return c.isAlike(&wider) && c.What == wider.What
-	}
-	return c.isAlike(&wider) && (wider.Root == "/" || strings.HasPrefix(c.Root, wider.Root)) && slices.Contains(wider.Operations, c.Operations[0])
 }

@@ -40,6 +40,8 @@ type Change struct {
 	Bucket string `json:"bucket,omitempty"`
 	// Root ends in a slash, and is just that for a whole bucket. It may hold templates.
 	Root string `json:"root,omitempty"`
+	// Except are the roots below that of a loss which are not lost with it.
+	Except []string `json:"except,omitempty"`
 	// Operations may hold one such as share-write, for passing on what the caller could already do.
 	Operations []string `json:"operations,omitempty"`
 	Role       string   `json:"role,omitempty"`

@@ -62,7 +62,7 @@ func (c *comparison) compareSignOuts() {
 		was := c.before.data.Revocations[user].CutOff
 		is := c.after.data.Revocations[user].CutOff
 		if was != is && !c.after.data.Revocations[user].Disabled {
-			c.note(lossIf(is > was), nameOf(bundle.UserKey(user)), "the sign-ins made up to %s", time.Unix(max(was, is), 0).UTC().Format(time.RFC3339))
+			c.note(lossIf(is > was), nameOf(bundle.UserKey(user)), "using the JWTs and sessions that they got up to %s", time.Unix(max(was, is), 0).UTC().Format(time.RFC3339))
 		}
 	}
 }

@@ -94,8 +94,9 @@ func decide(t *testing.T, yaml string) (allowed []bool) {
 }
 
 func (p *probe) isWithin(change *diff.Change) bool {
-	root := strings.NewReplacer("$(user.sub)", p.user.Subject, "$(user.group)", strings.Join(p.user.Groups, "")).Replace(change.Root)
-	return slices.Contains(p.names, change.Who) && slices.Contains(change.Operations, p.operation) && strings.HasPrefix(p.path, root) &&
+	templates := strings.NewReplacer("$(user.sub)", p.user.Subject, "$(user.group)", strings.Join(p.user.Groups, ""))
+	isUnder := func(root string) bool { return strings.HasPrefix(p.path, templates.Replace(root)) }
+	return slices.Contains(p.names, change.Who) && slices.Contains(change.Operations, p.operation) && isUnder(change.Root) && !slices.ContainsFunc(change.Except, isUnder) &&
 		!p.at.Before(change.From) && (change.Until.IsZero() || p.at.Before(change.Until))
 }
 

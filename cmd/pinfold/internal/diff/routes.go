@@ -122,6 +122,8 @@ func (c *comparison) compareRoute(who string, was, is *v1alpha1.Route) {
 			c.note(Loss, who, "the route now checks %s", name)
 		case isCheck && after[name] == nil:
 			c.note(Gain, who, "the route no longer checks %s", name)
+		case isCheck:
+			c.note(Unknown, who, "the route's %s has changed from %s to %s", name, before[name], after[name])
 		default:
 			c.note(Unknown, who, "the route's %s has changed", name)
 		}
