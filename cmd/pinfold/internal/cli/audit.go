@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -31,6 +32,8 @@ type auditReader struct {
 	namespace               string
 	output                  format
 
+	sawEntry atomic.Bool
+
 	mu      sync.Mutex
 	out     io.Writer
 	printed bool
@@ -43,7 +46,7 @@ func auditCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "audit [-f LOG]",
 		Short:   "Show decisions and events, from log files or from the pods of a cluster",
-		Example: "  pinfold audit -f pinfold.log --outcome refused --user alice\n  pinfold audit -n drive --event sign_out,change --follow -o json",
+		Example: "  pinfold audit -f audit.log --outcome refused --user alice\n  pinfold audit -n drive --event sign_out,change --follow -o json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := errors.Join(oneOf("--event", reader.events, audit.Events), oneOf("--outcome", reader.outcomes, audit.Outcomes)); err != nil {
@@ -52,7 +55,7 @@ func auditCommand() *cobra.Command {
 			reader.out = cmd.OutOrStdout()
 			reader.namespace = flags.namespaceName
 			if len(flags.paths) > 0 {
-				return reader.readFiles(flags.paths, cmd.InOrStdin())
+				return reader.readFiles(flags.paths, cmd.InOrStdin(), cmd.ErrOrStderr())
 			}
 			c, err := flags.connect()
 			if err != nil {
@@ -83,7 +86,7 @@ func oneOf(flag string, values, known []string) error {
 	return nil
 }
 
-func (r *auditReader) readFiles(paths []string, stdin io.Reader) error {
+func (r *auditReader) readFiles(paths []string, stdin io.Reader, stderr io.Writer) error {
 	for _, path := range paths {
 		in := io.NopCloser(stdin)
 		err := error(nil)
@@ -95,6 +98,9 @@ func (r *auditReader) readFiles(paths []string, stdin io.Reader) error {
 		if err := errors.Join(r.read(in), in.Close()); err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}
+	}
+	if !r.sawEntry.Load() {
+		fmt.Fprintln(stderr, "warning: no line of that is an audit entry: pinfold run writes those to its standard output")
 	}
 	return nil
 }
@@ -146,7 +152,11 @@ func (r *auditReader) read(in io.Reader) error {
 		var entry audit.Entry
 		// kubectl logs can put a time and a pod's name first.
 		line := lines.Text()[max(0, strings.IndexByte(lines.Text(), '{')):]
-		if json.Unmarshal([]byte(line), &entry) == nil && entry.Version > 0 && r.wants(&entry) {
+		if json.Unmarshal([]byte(line), &entry) != nil || entry.Version <= 0 {
+			continue
+		}
+		r.sawEntry.Store(true)
+		if r.wants(&entry) {
 			r.print(&entry, line)
 		}
 	}

@@ -174,6 +174,8 @@ func TestAuditFiltersALog(t *testing.T) {
 	if table := expect(t, "audit -f log", 0, "alice"); strings.Contains(table, "\x1b") {
 		t.Errorf("a path has reached the terminal as an escape: %q", table)
 	}
+	write(t, "other.log", "INFO serving\n")
+	expect(t, "audit -f other.log", 0, "no line of that is an audit entry")
 	expect(t, "audit -f log --event signout", 2, "sign_out")
 }
 

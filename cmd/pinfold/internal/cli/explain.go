@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -55,6 +56,7 @@ func explainCommand() *cobra.Command {
 			return flags.try(cmd, func(p explain.Policy, t *trial.Trial) error {
 				p.Real = reflect.ValueOf(caller).IsZero()
 				if p.Real {
+					p.Authorization = cmp.Or(step.Headers["Authorization"], step.Headers["authorization"])
 					if err := t.UseRealIssuers(cmd.Context()); err != nil {
 						return err
 					}

@@ -36,7 +36,9 @@ func TestExplainVerifiesARealJWT(t *testing.T) {
 		return "explain -f policy /alice/a -H Authorization:Bearer␣" + provider.Sign(claims.With(changes))
 	}
 	expect(t, explain(nil), 0, "user alice", "email: a@b.test", "groups: staff", "roles: none")
-	expect(t, explain(policytest.Claims{"aud": "other"}), 1, "not valid: the JWT", "with aud pinfold")
+	expect(t, explain(policytest.Claims{"aud": "other"}), 1, "not valid: the JWT", `aud "other"`, "with aud pinfold")
+	expect(t, explain(policytest.Claims{"exp": 1e9}), 1, "has expired", "exp 2001-09-09T01:46:40Z")
+	expect(t, strings.Replace(explain(nil), "Bearer␣", "", 1), 1, "Write the header as Authorization: Bearer")
 	expect(t, explain(policytest.Claims{"iss": "https://other.test"}), 1, "iss is not one of the Gate's issuers", "takes iss "+provider.URL)
 	provider.Close()
 	expect(t, explain(nil), 1, "cannot fetch an issuer's keys", "Make the issuer's keys reachable")

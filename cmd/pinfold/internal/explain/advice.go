@@ -83,20 +83,14 @@ func (e *explainer) adviseOnCredential() {
 		e.decidedBy("Share", e.Link)
 		e.change("Have a new link made. One ends when it is revoked or expires, and when its owner is disabled, changes their password, or is signed out with includeAPITokens.")
 	case !e.Asked && strings.HasPrefix(e.Reason, "the JWT"):
-		e.change("Use another JWT, or change the Gate's identity.issuers to fit this one. %s", e.describeIssuers())
+		e.change("Use a JWT that fits the Gate's identity.issuers. %s", e.describeIssuers())
+	case e.Credential == "public" && e.Authorization != "" && !strings.Contains(e.Authorization, " "):
+		e.change("Write the header as Authorization: Bearer TOKEN.")
 	case !e.Asked:
 		e.change("Use a credential that is valid. An APIToken is not if it is revoked, expired or retired, has a mistake, or lists other gates.")
 	default:
 		e.change("Call as one of %s, or add %s to the route's accept.", strings.Join(e.Accept, ", "), e.Credential)
 	}
-}
-
-func (e *explainer) describeIssuers() string {
-	var issuers []string
-	for _, issuer := range e.Bundle.Data.Gate.Issuers {
-		issuers = append(issuers, fmt.Sprintf("iss %s with aud %s", cmp.Or(issuer.Issuer, "of any value"), cmp.Or(strings.Join(issuer.Audiences, " or "), "of any value")))
-	}
-	return "The Gate takes " + cmp.Or(strings.Join(issuers, "; and "), "no JWT") + "."
 }
 
 func (e *explainer) adviseOnRole() {

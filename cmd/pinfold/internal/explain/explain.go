@@ -60,6 +60,8 @@ type Policy struct {
 	Bundle  *bundle.Bundle
 	// Real is set where requests bring credentials of their own, which real issuers have signed.
 	Real bool
+	// Authorization is that header of such a request.
+	Authorization string
 }
 
 type explainer struct {
@@ -180,7 +182,7 @@ func (e *explainer) describeCaller() string {
 	case e.Link != "":
 		return fmt.Sprintf("the link of Share/%s, from %s", e.Link, e.Bundle.Data.Shares[e.Link].Owner)
 	case e.Credential == "":
-		return strings.Join(slices.Concat([]string{strings.TrimSuffix("not valid: "+e.Reason, ": ")}, e.Warnings), "\n")
+		return strings.Join(slices.Concat([]string{strings.TrimSuffix("not valid: "+e.Reason, ": ")}, e.Warnings), "\n") + e.describeRefusedJWT()
 	case e.Credential == "public":
 		return "none"
 	}

@@ -64,7 +64,12 @@ func (a *accounts) showBootstrap(_ context.Context, c *feature.Call) (response.R
 	if len(c.Policy.Data.Accounts) > 0 {
 		return response.Response{}, response.NotFound
 	}
-	return a.signUpForm(c, signUpRequest{}, true, nil), nil
+	var in signUpRequest
+	if c.Policy.Gate.SelfService != nil {
+		// The start of a file server is outside everyone's roots.
+		in.Next = "/_pinfold/"
+	}
+	return a.signUpForm(c, in, true, nil), nil
 }
 
 func (a *accounts) serveSignUp(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {

@@ -26,6 +26,9 @@ spec:
 {{- end}}
 {{- if .App}}
   # At /_pinfold/ people manage what is theirs. In a cluster, signing in needs store.redis too.
+{{- if .Issuer}}
+  # /_pinfold/admin/ is for those who have the role admin, which a Permit gives.
+{{- end}}
   selfService:
     tokens: {}
 {{- if .Shares}}
@@ -57,7 +60,8 @@ spec:
   s3: {endpoint: "http://127.0.0.1:7070", bucket: files, credentialsSecretRef: {name: app}}
 {{- end}}
 ---
-# Everyone who is signed in has the folder that is named after their user ID.
+# Everyone who is signed in has the folder that is named after their user ID. So give any other folder at the top
+# a name that no user can have, such as _shared.
 apiVersion: pinfold.dev/v1alpha1
 kind: PathGrant
 metadata:
