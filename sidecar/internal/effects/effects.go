@@ -98,5 +98,5 @@ func (e *Effects) signOut(ctx context.Context, reason string, withTokens bool) *
 	if withTokens {
 		revocation.TokenCutOff = revocation.CutOff
 	}
-	return c.SignOut(ctx, c.Principal.Subject, revocation, reason)
+	return c.SignOut(ctx, c.Principal().Subject, revocation, reason)
 }

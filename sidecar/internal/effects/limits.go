@@ -22,7 +22,7 @@ func (e *Effects) Limit(ctx context.Context, limits []route.Limit) *response.Ref
 	var all, requests, failures []store.Window
 	for i := range limits {
 		limit := &limits[i]
-		if limit.Key.Reads(template.User) && c.Principal.Subject == "" && c.Principal.Share == "" {
+		if limit.Key.Reads(template.User) && c.Principal().Subject == "" && c.Principal().Share == "" {
 			continue
 		}
 		key, err := limit.Key.Fill(func(ref template.Ref) (string, error) { return limitValue(c, ref) })
@@ -53,10 +53,10 @@ func limitValue(c *feature.Call, ref template.Ref) (string, error) {
 	switch {
 	case ref.Source == template.Client && c.Client.Is6():
 		return c.ClientKey(), nil
-	case ref.Source == template.User && c.Principal.Share != "":
-		return identity.SystemPrefix + "share:" + c.Principal.Share, nil
+	case ref.Source == template.User && c.Principal().Share != "":
+		return identity.SystemPrefix + "share:" + c.Principal().Share, nil
 	case ref.Source == template.User:
-		return strings.ToLower(c.Principal.Subject), nil
+		return strings.ToLower(c.Principal().Subject), nil
 	}
 	value, err := c.Value(ref, "")
 	return strings.ToLower(strings.TrimSpace(value)), err

@@ -22,7 +22,7 @@ func (e *Effects) consumeOnce(ctx context.Context) *response.Refusal {
 	if c.Route.Once == nil {
 		return nil
 	}
-	value, err := c.Fill(c.Route.Once, c.Principal.Subject)
+	value, err := c.Fill(c.Route.Once, c.Principal().Subject)
 	if err != nil {
 		return response.Malformed(err)
 	}

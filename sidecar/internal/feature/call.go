@@ -11,10 +11,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/policy/bundle"
-	"pinfold.dev/pinfold/sidecar/internal/authz"
-	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
-	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
@@ -42,96 +39,6 @@ type Call struct {
 	Resource string
 	// State belongs to the route's Handler, for what one of its functions leaves to the next.
 	State any
-}
-
-// Caller is who is calling, with the last decision about them.
-type Caller struct {
-	// Principal is nil until a credential has been verified.
-	Principal *identity.Principal
-	// OnAllow is the Credential's.
-	OnAllow func(ctx context.Context, c *Call) request.Headers
-	Access  authz.Access
-	authz.Result
-}
-
-// Accepted reports whether the route takes the caller's credential, whatever else it refuses.
-func (c *Caller) Accepted() bool {
-	return c.Decision != nil && !c.Decision.TryNext
-}
-
-// Allowed reports whether the last decision was an allow.
-func (c *Caller) Allowed() bool {
-	return c.Decision != nil && c.Refusal == nil
-}
-
-// Authorize decides the request for its Principal, and has no effects. It returns nil for an allow.
-func (c *Call) Authorize(ctx context.Context) *response.Refusal {
-	return c.authorize(ctx, &c.Values)
-}
-
-// AuthorizeMint decides another request for the same caller, and asks which claims a credential for it must carry.
-func (c *Call) AuthorizeMint(ctx context.Context, target *facts.Values) *response.Refusal {
-	if handler := c.Policy.Features.Handler(target.Route); handler != nil && handler.Files != nil {
-		other := *c
-		other.Values = *target
-		target.Named, target.NamedError = handler.Files(&other)
-	}
-	return c.authorize(ctx, target)
-}
-
-// Allows reports whether the request would be allowed if it named other files. The Call stays as it is.
-func (c *Call) Allows(ctx context.Context, files ...facts.File) bool {
-	other := *c
-	other.Named = files
-	return other.Authorize(ctx) == nil
-}
-
-func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Refusal {
-	byCookie := c.Principal.Place == identity.InCookie
-	c.Access = authz.Access{Time: c.Time, Hidden: c.Route.Spec.Hide, Revalidate: c.Revalidate, Input: engine.Input{
-		Method:        values.Request.Method,
-		Path:          values.URL.Path,
-		Route:         values.Route.Spec.Match,
-		Principal:     c.Principal,
-		FromBrowser:   c.isFromBrowser() && c.Principal.Place != identity.InSignedURL,
-		Plantable:     byCookie && !c.Request.FromOwnScript() || c.Forgiven,
-		ForeignOrigin: (byCookie || c.AlwaysCheckOrigin) && c.isForeign(),
-		Facts:         values.Gather(c.Principal.Subject),
-		Minting:       values != &c.Values,
-
-		ForTicketOnly:  values != &c.Values && c.Route.Spec.MintForTicketOnly,
-		UnlistedOrigin: c.Policy.Gate.CheckEveryOrigin && c.hasUnlistedOrigin(),
-		WithClaims:     c.Policy.SendsClaims,
-	}}
-	result, err := c.Policy.Authorizer.Authorize(ctx, &c.Access)
-	if err != nil {
-		result = authz.Result{Refusal: c.InternalError(err)}
-	}
-	c.Result = result
-	return result.Refusal
-}
-
-func (c *Call) isFromBrowser() bool {
-	if c.Route.Spec.TakesBasic {
-		return c.Request.SurelyFromBrowser()
-	}
-	return c.Request.FromBrowser()
-}
-
-// hasUnlistedOrigin is false on the pages of a sign-in, to which a provider leads.
-func (c *Call) hasUnlistedOrigin() bool {
-	isLoginPage := c.Route.Spec.BuiltIn && c.Route.Spec.Anonymous && !c.Request.IsWrite()
-	return !isLoginPage && c.Request.NamesForeignOrigin(c.Policy.Gate.AllowedOrigins)
-}
-
-// isForeign reports whether a page may have made a request that changes something, without being allowed to.
-// On a signOut route even a GET does.
-func (c *Call) isForeign() bool {
-	origins := c.Policy.Gate.AllowedOrigins
-	if c.Route.Spec.SignOut {
-		return c.Request.IsForeign(origins) || c.Request.IsEmbedded()
-	}
-	return c.Request.IsWrite() && c.Request.IsForeign(origins)
 }
 
 // IsSecret reports whether a parameter of the query is a credential.
@@ -199,7 +106,7 @@ func (c *Call) SignOut(ctx context.Context, user string, revocation bundle.Revoc
 
 // CutOff is the one that ends all that the caller was issued until now, and their credential even if its issuer's clock runs ahead.
 func (c *Call) CutOff() int64 {
-	return max(c.Clock().Unix(), c.Principal.IssuedAt)
+	return max(c.Clock().Unix(), c.Principal().IssuedAt)
 }
 
 // Entry describes the request for the audit log. The query stays out, since it may hold credentials.
@@ -218,7 +125,7 @@ func (c *Call) Entry(event string) *audit.Entry {
 	if c.Route != nil {
 		entry.Route = c.Route.Spec.Match
 	}
-	if p := c.Principal; p != nil {
+	if p := c.Principal(); p != nil {
 		entry.Subject = p.Subject
 		entry.Credential = string(p.Credential)
 		entry.Token = p.Token
@@ -226,9 +133,9 @@ func (c *Call) Entry(event string) *audit.Entry {
 		entry.Share = p.Share
 	}
 	// Only Rego tells an agency token from the others.
-	if c.Decision != nil {
-		entry.Credential = cmp.Or(c.Decision.Caller.Credential, entry.Credential)
-		entry.Share = cmp.Or(c.Decision.Share, entry.Share)
+	if decision := c.result.Decision; decision != nil {
+		entry.Credential = cmp.Or(decision.Caller.Credential, entry.Credential)
+		entry.Share = cmp.Or(decision.Share, entry.Share)
 	}
 	return entry
 }

@@ -61,7 +61,7 @@ func (w *Writer) Latest() (*Policy, <-chan struct{}) {
 // Write makes a change for the caller, within their allowance. It returns once enforced is true of the
 // policy in force, which then becomes the Call's.
 func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*bundle.Data, writes.Reply) bool) (writes.Reply, *response.Refusal) {
-	change.By = c.Principal.Subject
+	change.By = c.Principal().Subject
 	change.At = c.Time.Unix()
 	if refusal := c.ChargeWrite(ctx); refusal != nil {
 		return writes.Reply{}, refusal
@@ -95,7 +95,7 @@ func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*
 
 // ChargeWrite counts one against the caller's allowance or, before they have signed in, their address's.
 func (c *Call) ChargeWrite(ctx context.Context) *response.Refusal {
-	allowance := store.Window{Limit: "pinfold/writes", Key: store.KeyOf(cmp.Or(c.Principal.Subject, c.ClientKey())), Requests: writesPerMinute, Per: time.Minute}
+	allowance := store.Window{Limit: "pinfold/writes", Key: store.KeyOf(cmp.Or(c.Principal().Subject, c.ClientKey())), Requests: writesPerMinute, Per: time.Minute}
 	if wait := c.Policy.Store.Reserve(ctx, []store.Window{allowance}, c.NewSlot()); wait > 0 {
 		return response.RateLimited(wait)
 	}

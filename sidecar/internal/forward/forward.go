@@ -69,22 +69,23 @@ func identify(c *feature.Call) request.Headers {
 		}
 	}
 	if c.Accepted() {
-		set(headerPrefix+"subject", c.Principal.Subject)
-		set(headerPrefix+"credential", c.Decision.Caller.Credential)
-		set(headerPrefix+"roles", c.Decision.Caller.Roles...)
-		set(headerPrefix+"workspace", c.Decision.Caller.Workspace)
-		set(headerPrefix+"scope", c.Decision.Caller.Scope)
-		set(headerPrefix+"root", c.Decision.Root)
-		if c.Decision.Share != "" {
-			set(headerPrefix+"share", c.Decision.Share)
-			set(headerPrefix+"shared-by", c.Decision.SharedBy)
+		decision := c.Decision()
+		set(headerPrefix+"subject", c.Principal().Subject)
+		set(headerPrefix+"credential", decision.Caller.Credential)
+		set(headerPrefix+"roles", decision.Caller.Roles...)
+		set(headerPrefix+"workspace", decision.Caller.Workspace)
+		set(headerPrefix+"scope", decision.Caller.Scope)
+		set(headerPrefix+"root", decision.Root)
+		if decision.Share != "" {
+			set(headerPrefix+"share", decision.Share)
+			set(headerPrefix+"shared-by", decision.SharedBy)
 		}
-		if c.Principal.Token != "" {
-			set(headerPrefix+"token", c.Principal.Token)
+		if c.Principal().Token != "" {
+			set(headerPrefix+"token", c.Principal().Token)
 			set(headerPrefix+"targets", targets(c)...)
 		}
 		if c.Route.SendRoots != nil {
-			set(headerPrefix+"roots", roots(c.Decision)...)
+			set(headerPrefix+"roots", roots(&decision)...)
 		}
 	}
 	if c.Client.IsValid() {
@@ -122,8 +123,8 @@ func ResponseHeaders(ctx context.Context, c *feature.Call, allowed bool) request
 	if c.Route != nil {
 		ofRoute = c.Route.ResponseHeaders
 	}
-	if allowed && c.OnAllow != nil {
-		added = c.OnAllow(ctx, c)
+	if allowed {
+		added = c.OnAllow(ctx)
 	}
 	if hasCredentialInURL(c) && !added.Has(response.NoReferrer.Name) {
 		added = append(added, response.NoReferrer)
@@ -136,14 +137,14 @@ func ResponseHeaders(ctx context.Context, c *feature.Call, allowed bool) request
 }
 
 func hasCredentialInURL(c *feature.Call) bool {
-	if c.Principal != nil && c.Principal.Place == identity.InSignedURL {
+	if c.Principal() != nil && c.Principal().Place == identity.InSignedURL {
 		return true
 	}
 	return slices.ContainsFunc(c.URL.Query, c.IsSecret)
 }
 
 func isPersonalFile(c *feature.Call) bool {
-	return c.Principal.Place != identity.InAuthorization && (c.Route.Spec.NamesFiles() || c.Route.Owner != nil)
+	return c.Principal().Place != identity.InAuthorization && (c.Route.Spec.NamesFiles() || c.Route.Owner != nil)
 }
 
 func isPrivate(cacheControl string) bool {

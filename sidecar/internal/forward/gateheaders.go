@@ -52,11 +52,11 @@ func callerValues(c *feature.Call, ref template.Ref) []string {
 	case ref.Source != template.User || !c.Accepted():
 		return nil
 	case ref.Name == "email":
-		return []string{c.Decision.Claims.Email}
+		return []string{c.Decision().Claims.Email}
 	case ref.Name == "groups":
-		return c.Decision.Claims.Groups
+		return c.Decision().Claims.Groups
 	case ref.Name == "roles":
-		return c.Decision.Caller.Roles
+		return c.Decision().Caller.Roles
 	}
-	return []string{c.Principal.Subject}
+	return []string{c.Principal().Subject}
 }

@@ -13,7 +13,7 @@ const maxListBytes = 8<<10 - 64
 
 // targets returns an agency token's as TYPE/ID, or none if they do not fit.
 func targets(c *feature.Call) (all []string) {
-	for _, target := range c.Policy.Data.Tokens[c.Principal.Token].Targets {
+	for _, target := range c.Policy.Data.Tokens[c.Principal().Token].Targets {
 		all = append(all, target.Type+"/"+target.ID)
 	}
 	if len(joinValues(all...)) > maxListBytes {

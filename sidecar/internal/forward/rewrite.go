@@ -29,8 +29,8 @@ func asChecked(c *feature.Call) (rawPath string, query request.Pairs, err error)
 		}
 	}
 	var slashed []template.Ref
-	for _, index := range c.Decision.RootListings {
-		ref := c.Access.Facts.Files[index].Unslashed
+	for _, index := range c.Decision().RootListings {
+		ref := c.Asked().Facts.Files[index].Unslashed
 		if ref == nil || slices.Contains(slashed, *ref) {
 			continue
 		}
@@ -39,7 +39,7 @@ func asChecked(c *feature.Call) (rawPath string, query request.Pairs, err error)
 			return "", nil, err
 		}
 	}
-	if c.Principal.Token != "" {
+	if c.Principal().Token != "" {
 		err = checkSelectors(c, query)
 	}
 	return rawPath, query, err

@@ -85,7 +85,7 @@ func holdsToken(c *feature.Call, value string) bool {
 // isVerifiedJWT spares the usual request a second hash of its bearer token.
 func isVerifiedJWT(c *feature.Call, value string) bool {
 	token, _ := request.CutBearer(value)
-	p := c.Principal
+	p := c.Principal()
 	return p != nil && p.Credential == identity.User && p.Place == identity.InAuthorization && token == c.Bearer
 }
 
@@ -106,5 +106,5 @@ func isSelectorParameter(c *feature.Call, pair request.Pair) bool {
 }
 
 func actsAsToken(c *feature.Call) bool {
-	return c.Accepted() && c.Principal.Token != ""
+	return c.Accepted() && c.Principal().Token != ""
 }

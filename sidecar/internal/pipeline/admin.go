@@ -22,7 +22,7 @@ func (p *Pipeline) AuthorizeAdmin(ctx context.Context, req *request.Request, aut
 	c.Client = req.Peer
 	c.Bearer, _ = req.Headers.Bearer()
 	credential := authenticate(ctx, &c.Call, c.Bearer)
-	c.Principal = credential.Principal
+	c.Identify(credential)
 	switch {
 	case credential.Refusal != nil:
 		c.refusal = credential.Refusal

@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 
-	"pinfold.dev/pinfold/sidecar/internal/authz"
+	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/forward"
 	"pinfold.dev/pinfold/sidecar/internal/response"
@@ -27,11 +27,11 @@ func authorize(ctx context.Context, c *check) *response.Refusal {
 			decide(ctx, c, credential)
 			switch {
 			case c.Accepted():
-				c.PassedOver = best.Refusal
+				c.PassedOver = best.Refusal()
 				return nil
-			case c.Refusal == response.Internal:
-				return c.Refusal
-			case tellsMore(c.Refusal, best.Refusal):
+			case c.Refusal() == response.Internal:
+				return c.Refusal()
+			case tellsMore(c.Refusal(), best.Refusal()):
 				best = c.Caller
 			}
 			if !credential.More {
@@ -40,14 +40,12 @@ func authorize(ctx context.Context, c *check) *response.Refusal {
 		}
 	}
 	c.Caller = best
-	return cmp.Or(best.Refusal, response.Internal)
+	return cmp.Or(best.Refusal(), response.Internal)
 }
 
 // decide makes a credential the Call's, and authorizes it if it is good.
 func decide(ctx context.Context, c *check, credential feature.Credential) {
-	c.Principal = credential.Principal
-	c.OnAllow = credential.OnAllow
-	c.Result = authz.Result{Refusal: credential.Refusal}
+	c.Identify(credential)
 	if credential.Principal == nil || credential.Refusal != nil {
 		return
 	}
@@ -68,28 +66,36 @@ func tellsMore(next, best *response.Refusal) bool {
 // enforce applies the limits that go by more than the address, and then the decision.
 func enforce(ctx context.Context, c *check) (response.Response, *response.Refusal) {
 	// A page on another origin must not be able to use up its visitor's allowance.
-	if c.Refusal == nil || c.Refusal.Code != response.CodeForeignOrigin {
+	if c.Refusal() == nil || c.Refusal().Code != response.CodeForeignOrigin {
 		if refusal := c.effects.Limit(ctx, c.Route.OtherLimits); refusal != nil {
 			return response.Response{}, refusal
 		}
 	}
+	asked := c.Asked()
 	resp, refusal := serve(ctx, c)
 	// A handler may have asked again, so from here on the last decision counts.
 	switch {
-	case c.Decision != nil && c.Decision.SignOut:
-		return response.Response{}, cmp.Or(c.effects.OnViolation(ctx), c.Refusal)
+	case c.Decision().SignOut:
+		return response.Response{}, cmp.Or(c.effects.OnViolation(ctx), c.Refusal())
 	case refusal != nil || resp.Forward == nil:
 		return resp, refusal
+	case !c.Allowed() || !isSameRequest(c.Asked(), asked):
+		return response.Response{}, c.InternalError(errUnauthorizedForward)
 	}
 	return resp, checkForward(&c.Call, resp.Forward)
 }
 
+// isSameRequest reports whether two questions to Rego differ at most in their files, which a handler may narrow.
+func isSameRequest(a, b engine.Input) bool {
+	return a.Principal == b.Principal && a.Route == b.Route && a.Method == b.Method && a.Path == b.Path && a.Minting == b.Minting
+}
+
 func serve(ctx context.Context, c *check) (response.Response, *response.Refusal) {
 	switch {
-	case c.Refusal != nil && c.handler.Recover != nil && !c.Decision.SignOut:
+	case c.Refusal() != nil && c.handler.Recover != nil && !c.Decision().SignOut:
 		return c.handler.Recover(ctx, &c.Call)
-	case c.Refusal != nil:
-		return response.Response{}, c.Refusal
+	case c.Refusal() != nil:
+		return response.Response{}, c.Refusal()
 	case c.handler.Serve != nil:
 		return c.handler.Serve(ctx, &c.Call)
 	}
@@ -104,8 +110,6 @@ var (
 // checkForward is the last look at a request that is about to pass.
 func checkForward(c *feature.Call, forwarded *response.Forward) *response.Refusal {
 	switch {
-	case !c.Allowed():
-		return c.InternalError(errUnauthorizedForward)
 	case forwarded.Upstream != c.Request.Upstream:
 		// A request that was written for one upstream must reach no other.
 		return refusedMisrouted

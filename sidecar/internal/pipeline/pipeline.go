@@ -135,8 +135,8 @@ func (p *Pipeline) runStages(ctx context.Context, c *check) (response.Response, 
 	if refusal != nil {
 		return response.Response{}, refusal
 	}
-	if p.TokenUsed != nil && c.Principal.Credential == identity.Token {
-		p.TokenUsed(c.Principal.Token)
+	if p.TokenUsed != nil && c.Principal().Credential == identity.Token {
+		p.TokenUsed(c.Principal().Token)
 	}
 	return resp, c.effects.Commit(ctx, resp.Forward != nil)
 }

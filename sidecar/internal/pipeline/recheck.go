@@ -26,7 +26,7 @@ type openStream struct {
 func (p *Pipeline) newStream(c *feature.Call, id string, cut func(*response.Refusal)) *streams.Stream {
 	s := &openStream{pipeline: p, values: facts.Values{Request: c.Request, URL: c.URL, Route: c.Route, Client: c.Client, Named: c.Named}}
 	// Shadow mode may have let the request through without a credential.
-	s.principal = *cmp.Or(c.Principal, &identity.Principal{Credential: identity.Public})
+	s.principal = *cmp.Or(c.Principal(), &identity.Principal{Credential: identity.Public})
 	// What was read before the stream was registered may have changed unannounced.
 	s.principal.Memo = nil
 	gate := &bundle.Gate{Namespace: c.Policy.Gate.Namespace, Name: c.Policy.Gate.Name, Shadow: c.Policy.Gate.Shadow}
@@ -67,7 +67,7 @@ func (s *openStream) revoked(policy *feature.Policy) *response.Refusal {
 func (s *openStream) recheck(ctx context.Context) (*response.Refusal, time.Duration) {
 	p := s.pipeline
 	c := &feature.Call{Services: p.Services, Values: s.values, Policy: p.Policy(), Time: p.Clock(), Revalidate: true}
-	c.Principal = &s.principal
+	c.Identify(feature.Credential{Principal: &s.principal})
 	refusal := s.revoked(c.Policy)
 	if refusal != nil || s.isShadowed(c.Policy) {
 		return refusal, 0
@@ -78,8 +78,8 @@ func (s *openStream) recheck(ctx context.Context) (*response.Refusal, time.Durat
 	if refusal == nil {
 		refusal = c.Authorize(ctx)
 	}
-	if refusal != nil || c.Until.IsZero() {
+	if refusal != nil || c.Until().IsZero() {
 		return refusal, 0
 	}
-	return nil, c.Until.Sub(c.Time)
+	return nil, c.Until().Sub(c.Time)
 }

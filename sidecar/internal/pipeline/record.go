@@ -50,12 +50,12 @@ type Trace struct {
 func (p *Pipeline) Trace(ctx context.Context, req *request.Request) (response.Response, Trace) {
 	c := p.newCheck(req)
 	resp := p.check(ctx, c)
-	trace := Trace{Caller: c.Principal, Refusal: c.refusal}
+	trace := Trace{Caller: c.Principal(), Refusal: c.refusal}
 	if c.Route != nil {
 		trace.Route = c.Route.Spec
 	}
-	if c.Decision != nil {
-		trace.Asked = &c.Access.Input
+	if c.Decided() {
+		trace.Asked = new(c.Asked())
 	}
 	return resp, trace
 }

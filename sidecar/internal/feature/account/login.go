@@ -99,7 +99,7 @@ func (a *accounts) rehash(ctx context.Context, c *feature.Call, user, given stri
 	if a.hasher.run(ctx, func() { change.Hash = password.New(given) }) != nil {
 		return old
 	}
-	c.Principal = &identity.Principal{Credential: identity.User, Subject: user}
+	c.SignIn(&identity.Principal{Credential: identity.User, Subject: user})
 	ctx, cancel := context.WithTimeout(ctx, rehashWait)
 	defer cancel()
 	_, _ = c.Write(ctx, writes.Request{SetPassword: change}, func(data *bundle.Data, _ writes.Reply) bool { return data.Accounts[user].Stamp != old })

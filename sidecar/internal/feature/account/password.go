@@ -27,25 +27,25 @@ type passwordView struct {
 var refusedNoAccount = response.Refuse(http.StatusNotFound, response.CodeNotFound, "You have no password here. Change it where you signed in.")
 
 func passwordForm(c *feature.Call, problem *response.Refusal) response.Response {
-	return passwordPage.Form(c.Policy.Gate, problem, passwordView{Username: c.Policy.Data.Accounts[c.Principal.Subject].Username, Problem: problem})
+	return passwordPage.Form(c.Policy.Gate, problem, passwordView{Username: c.Policy.Data.Accounts[c.Principal().Subject].Username, Problem: problem})
 }
 
 func showPassword(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	if !c.Principal.HasAccount() {
+	if !c.Principal().HasAccount() {
 		return response.Response{}, refusedNoAccount
 	}
 	return passwordForm(c, nil), nil
 }
 
 func (a *accounts) servePassword(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	if !c.Principal.HasAccount() {
+	if !c.Principal().HasAccount() {
 		return response.Response{}, refusedNoAccount
 	}
 	refusal := a.changePassword(ctx, c)
-	record(c, audit.EventPasswordChange, c.Principal.Subject, refusal)
+	record(c, audit.EventPasswordChange, c.Principal().Subject, refusal)
 	resp := response.JSON(http.StatusOK, struct {
 		Subject string `json:"subject"`
-	}{c.Principal.Subject})
+	}{c.Principal().Subject})
 	switch {
 	case refusal != nil && isFromPage(c):
 		return passwordForm(c, refusal), nil
@@ -65,7 +65,7 @@ func (a *accounts) changePassword(ctx context.Context, c *feature.Call) *respons
 	if err := password.CheckNew(in.New); err != nil {
 		return response.Malformed(fmt.Errorf("the new password %w", err))
 	}
-	user := c.Principal.Subject
+	user := c.Principal().Subject
 	change := &writes.Password{Stamp: c.Policy.Data.Accounts[user].Stamp}
 	refusal := a.guess(ctx, c, user, func() *response.Refusal {
 		_, refusal := a.verify(ctx, c, user, in.Current)

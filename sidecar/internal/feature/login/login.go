@@ -91,7 +91,7 @@ func (e endpoints) login(ctx context.Context, c *feature.Call) (response.Respons
 
 func (e endpoints) isSignedIn(ctx context.Context, c *feature.Call) bool {
 	session, _ := e.sessions.Current(ctx, c)
-	return session != nil && c.Policy.Authorizer.Revoked(c.Principal, false) == nil
+	return session != nil && c.Policy.Authorizer.Revoked(c.Principal(), false) == nil
 }
 
 type loginView struct {

@@ -44,5 +44,5 @@ func files(c *feature.Call) ([]facts.File, error) {
 func serve(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	return response.JSON(http.StatusOK, struct {
 		Root string `json:"root"`
-	}{c.Decision.Root}), nil
+	}{c.Decision().Root}), nil
 }

@@ -138,7 +138,7 @@ func (g *gateway) issue(c *feature.Call, lifetime time.Duration) (*Credentials, 
 	if g.keys == nil {
 		return nil, refusedNoKeys
 	}
-	credentials, err := Issue(g.keys, c.Principal, c.Time, lifetime)
+	credentials, err := Issue(g.keys, c.Principal(), c.Time, lifetime)
 	if err != nil {
 		return nil, c.InternalError(err)
 	}

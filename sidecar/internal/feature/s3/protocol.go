@@ -124,7 +124,7 @@ func (g *gateway) answer(ctx context.Context, c *feature.Call, operation *Reques
 // heldRoots asks Rego for the caller's roots in each of some buckets that S3 clients can reach.
 func (g *gateway) heldRoots(ctx context.Context, c *feature.Call, buckets ...string) (map[string][]string, *response.Refusal) {
 	buckets = slices.DeleteFunc(buckets, func(id string) bool { return g.specs[id].Name == "" })
-	held, err := c.Policy.Authorizer.HeldRoots(ctx, c.Principal, buckets, c.Time.Unix())
+	held, err := c.Policy.Authorizer.HeldRoots(ctx, c.Principal(), buckets, c.Time.Unix())
 	if err != nil {
 		return nil, c.InternalError(err)
 	}
@@ -134,7 +134,7 @@ func (g *gateway) heldRoots(ctx context.Context, c *feature.Call, buckets ...str
 // guide leads a listing that is above the caller's roots toward them. Any other path outside them gets
 // a refusal that names them.
 func (g *gateway) guide(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	refusal := c.Refusal
+	refusal := c.Refusal()
 	state := c.State.(parsed)
 	if errors.Is(state.err, ErrSignedChunks) {
 		return response.Response{}, SignedChunks

@@ -59,7 +59,7 @@ func (s *service) home(ctx context.Context, c *feature.Call, view *homeView) (re
 	view.Me = me
 	view.Spec = s.spec
 	view.HasSessions = c.Policy.Gate.Sessions != nil
-	view.HasAccount = c.Principal.HasAccount()
+	view.HasAccount = c.Principal().HasAccount()
 	view.IsAdmin = s.spec.Admin != nil && slices.Contains(me.Roles, "admin")
 	view.TokenDays = cmp.Or(s.spec.Tokens, &bundle.TokenService{}).MaxAge / secondsPerDay
 	view.ShareDays = cmp.Or(s.spec.Shares, &bundle.ShareService{}).MaxAge / secondsPerDay

@@ -74,11 +74,11 @@ func serveMe(ctx context.Context, c *feature.Call) (response.Response, *response
 }
 
 func describeCaller(ctx context.Context, c *feature.Call) (profile, *response.Refusal) {
-	found, err := c.Policy.Authorizer.Profile(ctx, c.Principal, c.Time.Unix())
+	found, err := c.Policy.Authorizer.Profile(ctx, c.Principal(), c.Time.Unix())
 	if err != nil {
 		return profile{}, c.InternalError(err)
 	}
-	me := profile{Subject: c.Principal.Subject, Email: found.Email, Groups: found.Groups, Roles: found.Roles}
+	me := profile{Subject: c.Principal().Subject, Email: found.Email, Groups: found.Groups, Roles: found.Roles}
 	for _, held := range found.Holdings {
 		r := root{Files: feature.FilesOf(held.Files), SharedBy: held.SharedBy, URL: locate(c, held.Files, false)}
 		if expiries := slices.DeleteFunc(held.Expiries, func(at int64) bool { return at == 0 }); len(expiries) > 0 {
@@ -99,19 +99,19 @@ type sessionView struct {
 }
 
 func (s *service) listSessions(ctx context.Context, c *feature.Call) (views []sessionView, _ *response.Refusal) {
-	summaries, refusal := s.sessions.List(ctx, c, c.Principal.Subject)
+	summaries, refusal := s.sessions.List(ctx, c, c.Principal().Subject)
 	for _, summary := range summaries {
-		views = append(views, sessionView{summary, summary.ID == c.Principal.Session})
+		views = append(views, sessionView{summary, summary.ID == c.Principal().Session})
 	}
 	return views, refusal
 }
 
 func (s *service) endSession(ctx context.Context, c *feature.Call, id string) *response.Refusal {
-	ended, refusal := s.sessions.End(ctx, c, c.Principal.Subject, "user", func(session *store.Session) bool { return session.ID.String() == id })
+	ended, refusal := s.sessions.End(ctx, c, c.Principal().Subject, "user", func(session *store.Session) bool { return session.ID.String() == id })
 	if refusal == nil && len(ended) == 0 {
 		refusal = response.NotFound
 	}
-	c.Record(audit.EventSessionRevoke, c.Principal.Subject, id, refusal)
+	c.Record(audit.EventSessionRevoke, c.Principal().Subject, id, refusal)
 	return refusal
 }
 
@@ -120,8 +120,8 @@ func (s *service) serveSignOut(ctx context.Context, c *feature.Call) (response.R
 }
 
 func signOutEverywhere(ctx context.Context, c *feature.Call) *response.Refusal {
-	refusal := c.SignOut(ctx, c.Principal.Subject, bundle.Revocation{CutOff: c.CutOff()}, "user")
-	c.Record(audit.EventSessionRevokeAll, c.Principal.Subject, "", refusal)
+	refusal := c.SignOut(ctx, c.Principal().Subject, bundle.Revocation{CutOff: c.CutOff()}, "user")
+	c.Record(audit.EventSessionRevokeAll, c.Principal().Subject, "", refusal)
 	return refusal
 }
 
@@ -153,7 +153,7 @@ func giving(ctx context.Context, c *feature.Call, all []writes.Files) (*engine.G
 		}
 		files.Bucket = c.Policy.Data.Buckets[files.Bucket].Name
 	}
-	answer, err := c.Policy.Authorizer.Giving(ctx, c.Principal, asked, c.Time.Unix())
+	answer, err := c.Policy.Authorizer.Giving(ctx, c.Principal(), asked, c.Time.Unix())
 	if err != nil {
 		return nil, c.InternalError(err)
 	}

@@ -51,7 +51,7 @@ func describeShare(c *feature.Call, id string) shareView {
 }
 
 func listShares(_ context.Context, c *feature.Call) (views []shareView, _ *response.Refusal) {
-	for _, id := range c.Policy.Data.Owned[c.Principal.Subject].Shares {
+	for _, id := range c.Policy.Data.Owned[c.Principal().Subject].Shares {
 		if share := c.Policy.Data.Shares[id]; isLive(c, share.IssuedAt, share.ExpiresAt) {
 			views = append(views, describeShare(c, id))
 		}
@@ -75,7 +75,7 @@ func (*service) createShare(ctx context.Context, c *feature.Call, in shareReques
 	if refusal != nil || !answer.ByShare {
 		return view, cmp.Or(refusal, refusedGift)
 	}
-	share := &writes.Share{Files: files[0], To: in.To, ExpiresIn: lifetime, Vouched: vouched(c.Principal, answer.Subjects)}
+	share := &writes.Share{Files: files[0], To: in.To, ExpiresIn: lifetime, Vouched: vouched(c.Principal(), answer.Subjects)}
 	secret := writes.NewSecret(writes.LinkPrefix)
 	if in.Link {
 		share.LinkHash = writes.Hash(secret)
@@ -96,7 +96,7 @@ func (*service) createShare(ctx context.Context, c *feature.Call, in shareReques
 
 func endShare(ctx context.Context, c *feature.Call, id string) *response.Refusal {
 	var receiver string
-	if share := c.Policy.Data.Shares[id]; share.Owner == c.Principal.Subject && len(share.To) > 0 {
+	if share := c.Policy.Data.Shares[id]; share.Owner == c.Principal().Subject && len(share.To) > 0 {
 		receiver = feature.SubjectOf(share.To[0]).Name()
 	}
 	_, refusal := c.Write(ctx, writes.Request{EndShare: &writes.End{Name: id}}, func(data *bundle.Data, _ writes.Reply) bool {

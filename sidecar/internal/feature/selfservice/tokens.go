@@ -57,11 +57,11 @@ func describeToken(c *feature.Call, id string) tokenView {
 
 // isLive reports whether something of the caller's has neither expired nor been ended by a sign-out.
 func isLive(c *feature.Call, issuedAt, expiresAt int64) bool {
-	return issuedAt > c.SignOuts.Lookup(c.Principal.Subject).TokenCutOff && (expiresAt == 0 || expiresAt > c.Time.Unix())
+	return issuedAt > c.SignOuts.Lookup(c.Principal().Subject).TokenCutOff && (expiresAt == 0 || expiresAt > c.Time.Unix())
 }
 
 func (s *service) listTokens(ctx context.Context, c *feature.Call) (views []tokenView, _ *response.Refusal) {
-	for _, id := range c.Policy.Data.Owned[c.Principal.Subject].Tokens {
+	for _, id := range c.Policy.Data.Owned[c.Principal().Subject].Tokens {
 		if token := c.Policy.Data.Tokens[id]; isLive(c, token.IssuedAt, token.ExpiresAt) {
 			view := describeToken(c, id)
 			view.LastUsed = s.usage.last(ctx, c.Policy.Store, id)
@@ -72,11 +72,11 @@ func (s *service) listTokens(ctx context.Context, c *feature.Call) (views []toke
 }
 
 func (s *service) createToken(ctx context.Context, c *feature.Call, in tokenRequest) (view tokenView, refusal *response.Refusal) {
-	defer func() { c.Record(audit.EventTokenCreate, c.Principal.Subject, view.ID, refusal) }()
+	defer func() { c.Record(audit.EventTokenCreate, c.Principal().Subject, view.ID, refusal) }()
 	secret := writes.NewSecret(writes.TokenPrefix)
 	token := &writes.Token{
 		Hash: writes.Hash(secret), DisplayName: strings.TrimSpace(in.Name), DisplayPrefix: secret[:displayPrefixLength],
-		Scope: cmp.Or(in.Scope, "read"), Workspace: c.Principal.Workspace, Targets: in.Targets, Files: in.Files,
+		Scope: cmp.Or(in.Scope, "read"), Workspace: c.Principal().Workspace, Targets: in.Targets, Files: in.Files,
 	}
 	token.ExpiresIn, refusal = in.Check()
 	if refusal != nil {
@@ -86,7 +86,7 @@ func (s *service) createToken(ctx context.Context, c *feature.Call, in tokenRequ
 	if refusal != nil {
 		return view, refusal
 	}
-	token.Vouched = vouched(c.Principal, subjects)
+	token.Vouched = vouched(c.Principal(), subjects)
 	reply, refusal := c.Write(ctx, writes.Request{CreateToken: token}, func(data *bundle.Data, reply writes.Reply) bool {
 		_, known := data.TokenHashes[token.Hash]
 		return known && hasNone(data, reply)
@@ -108,7 +108,7 @@ func tokenSubjects(ctx context.Context, c *feature.Call, files []writes.Files) (
 		}
 		return answer.Subjects, nil
 	}
-	profile, err := c.Policy.Authorizer.Profile(ctx, c.Principal, c.Time.Unix())
+	profile, err := c.Policy.Authorizer.Profile(ctx, c.Principal(), c.Time.Unix())
 	if err != nil {
 		return nil, c.InternalError(err)
 	}
@@ -130,6 +130,6 @@ func endTokens(ctx context.Context, c *feature.Call, id string) *response.Refusa
 		event = audit.EventTokenRevokeAll
 	}
 	_, refusal := c.Write(ctx, writes.Request{EndTokens: &writes.End{Name: id}}, hasNone)
-	c.Record(event, c.Principal.Subject, id, refusal)
+	c.Record(event, c.Principal().Subject, id, refusal)
 	return refusal
 }

@@ -154,7 +154,7 @@ func (g *Sessions) start(ctx context.Context, c *feature.Call, login *store.Logi
 	if g.env.Gate.Site != nil {
 		session.UserAgent = fmt.Sprintf("%.200s", strings.ToValidUTF8(c.Request.Headers.First("user-agent"), ""))
 	}
-	cookie, evicted, err := g.manager.Open(ctx, c.Principal, session, now)
+	cookie, evicted, err := g.manager.Open(ctx, c.Principal(), session, now)
 	if err != nil {
 		return response.Response{}, c.StoreError(err)
 	}
@@ -164,16 +164,16 @@ func (g *Sessions) start(ctx context.Context, c *feature.Call, login *store.Logi
 	for _, id := range evicted {
 		g.service.ended(c, id, session.Subject, "evicted")
 	}
-	g.service.OnClaims(ctx, c.Principal)
+	g.service.OnClaims(ctx, c.Principal())
 	return g.describe(session, setCookie(cookie)), nil
 }
 
 func (g *Sessions) show(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	return g.describe(c.Principal.Memo.(*memo).session, c.OnAllow(ctx, c)), nil
+	return g.describe(c.Principal().Memo.(*memo).session, c.OnAllow(ctx)), nil
 }
 
 func (g *Sessions) end(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	session := c.Principal.Memo.(*memo).session
+	session := c.Principal().Memo.(*memo).session
 	if err := g.service.end(ctx, c, session, "user"); err != nil {
 		return response.Response{}, c.StoreError(err)
 	}

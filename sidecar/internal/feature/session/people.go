@@ -20,8 +20,7 @@ var refusedCutOff = response.Refuse(http.StatusForbidden, response.CodeForceLogg
 	"You have been signed out until a moment that has yet to come. Try again in a minute; if it lasts, tell an administrator.")
 
 func (g *Sessions) Start(ctx context.Context, c *feature.Call, user *identity.Principal, login *store.Login) (response.Response, *response.Refusal) {
-	c.Principal = user
-	c.Decision = nil
+	c.SignIn(user)
 	revocation := c.SignOuts.Lookup(user.Subject)
 	now := c.Clock()
 	// A session from the second of a cut-off would be dead.
@@ -51,8 +50,7 @@ func (g *Sessions) Current(ctx context.Context, c *feature.Call) (*store.Session
 	case err != nil:
 		return nil, c.StoreError(err)
 	}
-	c.Principal = Principal(session)
-	c.Decision = nil
+	c.SignIn(Principal(session))
 	return session, nil
 }
 

@@ -165,10 +165,10 @@ func (s *Signer) serveMint(ctx context.Context, c *feature.Call) (response.Respo
 	if s.Keys == nil {
 		return response.Response{}, refusedNoKeys
 	}
-	principal := *c.Principal
-	principal.Email = c.Decision.Carry.Email
-	principal.Groups = c.Decision.Carry.Groups
-	principal.Roles = c.Decision.Carry.Roles
+	principal := *c.Principal()
+	principal.Email = c.Decision().Carry.Email
+	principal.Groups = c.Decision().Carry.Groups
+	principal.Roles = c.Decision().Carry.Roles
 	minted, err := s.Mint(&principal, target, c.Time.Unix())
 	if err != nil {
 		return response.Response{}, response.Malformed(err)
@@ -229,10 +229,10 @@ func isEncodedByBrowsers(b byte) bool {
 
 func mintURL(c *feature.Call) (string, error) {
 	if c.Route.Mint == nil {
-		return c.Value(template.Ref{Source: template.Body, Name: "url"}, c.Principal.Subject)
+		return c.Value(template.Ref{Source: template.Body, Name: "url"}, c.Principal().Subject)
 	}
 	return c.Route.Mint.Fill(func(ref template.Ref) (string, error) {
-		value, err := c.Value(ref, c.Principal.Subject)
+		value, err := c.Value(ref, c.Principal().Subject)
 		if err != nil {
 			return "", err
 		}

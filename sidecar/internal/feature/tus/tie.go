@@ -24,7 +24,7 @@ type ties struct{ keys *keyring.Ring }
 type creator struct{ subject, share string }
 
 func creatorOf(c *feature.Call) creator {
-	return creator{subject: c.Principal.Subject, share: c.Principal.Share}
+	return creator{subject: c.Principal().Subject, share: c.Principal().Share}
 }
 
 // signed has a colon, which keeps it apart from a ticket's payload. It covers the query, since some servers take

@@ -94,7 +94,7 @@ func (t ties) create(c *feature.Call, state *parsed) ([]facts.File, error) {
 	if err != nil && !errors.Is(err, request.ErrMissing) {
 		return nil, fmt.Errorf("the Upload-Metadata header %w", err)
 	}
-	file, err := c.Place("write", c.Principal.Subject)
+	file, err := c.Place("write", c.Principal().Subject)
 	if err != nil {
 		return nil, err
 	}
@@ -152,11 +152,11 @@ func (t ties) serve(_ context.Context, c *feature.Call) (response.Response, *res
 // refine gives the status by which a client knows to begin again, or to wait.
 func refine(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	switch {
-	case c.Refusal.Code != response.CodeValidation:
+	case c.Refusal().Code != response.CodeValidation:
 	case errors.Is(c.NamedError, errNotYours):
-		return response.Response{}, response.Refuse(http.StatusNotFound, response.CodeNotFound, c.Refusal.Message)
+		return response.Response{}, response.Refuse(http.StatusNotFound, response.CodeNotFound, c.Refusal().Message)
 	case errors.Is(c.NamedError, errNoKeys):
-		return response.Response{}, response.Unavailable(c.Refusal.Message)
+		return response.Response{}, response.Unavailable(c.Refusal().Message)
 	}
-	return response.Response{}, c.Refusal
+	return response.Response{}, c.Refusal()
 }

@@ -47,7 +47,7 @@ func files(c *feature.Call) ([]facts.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	folder, err := c.Place("write", c.Principal.Subject)
+	folder, err := c.Place("write", c.Principal().Subject)
 	if errors.Is(err, request.ErrMissing) && !c.Request.HasWholeBody() {
 		err = fmt.Errorf("%w within the first 1 MiB of the form, and %s", err, putFirst)
 	}

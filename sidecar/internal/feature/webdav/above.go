@@ -28,16 +28,16 @@ func options() response.Response {
 func guide(ctx context.Context, c *feature.Call, folder facts.File) (response.Response, *response.Refusal) {
 	// With no files, what is left to refuse is the route's own rule.
 	if folder.Path.Traversal || c.Policy.Gate.Shadow || !c.Allows(ctx) {
-		return response.Response{}, c.Refusal
+		return response.Response{}, c.Refusal()
 	}
-	held, err := c.Policy.Authorizer.HeldRoots(ctx, c.Principal, []string{folder.Bucket}, c.Time.Unix())
+	held, err := c.Policy.Authorizer.HeldRoots(ctx, c.Principal(), []string{folder.Bucket}, c.Time.Unix())
 	if err != nil {
 		return response.Response{}, c.InternalError(err)
 	}
 	names := namesToward(held[folder.Bucket], folder.Path.Clean)
 	switch {
 	case names == nil:
-		return response.Response{}, c.Refusal
+		return response.Response{}, c.Refusal()
 	case c.Request.Method == "MKCOL":
 		// Clients make each parent before they write, and take this status to mean that it is there.
 		return response.Refuse(http.StatusMethodNotAllowed, response.CodeValidation, "This folder is there already.").Response().With(allowAbove), nil

@@ -60,7 +60,7 @@ func files(c *feature.Call) (named []facts.File, err error) {
 	if !known {
 		return nil, errMethod
 	}
-	state.place, err = c.Place("", c.Principal.Subject)
+	state.place, err = c.Place("", c.Principal().Subject)
 	if err != nil {
 		return nil, err
 	}
@@ -108,7 +108,7 @@ func (p *parsed) readIf(c *feature.Call) (tagged []facts.File, err error) {
 		if err != nil {
 			return "", err
 		}
-		if c.Principal.Credential == identity.Ticket && there.URL.Path != c.URL.Path {
+		if c.Principal().Credential == identity.Ticket && there.URL.Path != c.URL.Path {
 			return "", errOtherFile
 		}
 		file, err := fileAt(c, host, there, "read")
@@ -126,7 +126,7 @@ func fileAt(c *feature.Call, host string, there *facts.Values, operation string)
 	if !c.IsOwnHost(host) {
 		return facts.File{}, errOtherHost
 	}
-	return there.Place(operation, c.Principal.Subject)
+	return there.Place(operation, c.Principal().Subject)
 }
 
 func serve(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
@@ -153,7 +153,7 @@ func serve(ctx context.Context, c *feature.Call) (response.Response, *response.R
 // narrow serves a refused request that needs less than its method does: one about a single file, or a folder above a root.
 func narrow(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	if c.NamedError != nil || c.Request.Method != "PROPFIND" && c.Request.Method != "MKCOL" {
-		return response.Response{}, c.Refusal
+		return response.Response{}, c.Refusal()
 	}
 	state := c.State.(*parsed)
 	asRead := slices.Concat([]facts.File{as("read", state.place)}, c.Named[1:])

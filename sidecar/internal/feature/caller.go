@@ -1,0 +1,140 @@
+package feature
+
+import (
+	"context"
+	"time"
+
+	"pinfold.dev/pinfold/sidecar/internal/authz"
+	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
+	"pinfold.dev/pinfold/sidecar/internal/facts"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// Caller is who is calling, with the last decision about them. Its fields are private, so that a decision can only
+// come from the authorizer, and is dropped when the caller changes.
+type Caller struct {
+	principal *identity.Principal
+	onAllow   func(ctx context.Context, c *Call) request.Headers
+	access    authz.Access
+	result    authz.Result
+}
+
+// Principal returns who is calling. It is nil until a credential has been verified.
+func (c *Caller) Principal() *identity.Principal { return c.principal }
+
+// Refusal returns why the credential or the request was refused, or nil.
+func (c *Caller) Refusal() *response.Refusal { return c.result.Refusal }
+
+// Decided reports whether Rego has been asked about the caller.
+func (c *Caller) Decided() bool { return c.result.Decision != nil }
+
+// Decision returns a copy of Rego's last answer. It is the zero Decision unless Decided.
+func (c *Caller) Decision() engine.Decision {
+	if !c.Decided() {
+		return engine.Decision{}
+	}
+	return *c.result.Decision
+}
+
+// Asked returns a copy of what Rego was last asked.
+func (c *Caller) Asked() engine.Input { return c.access.Input }
+
+// Until returns when something that the last decision rests on expires. It is zero for never.
+func (c *Caller) Until() time.Time { return c.result.Until }
+
+// Accepted reports whether the route takes the caller's credential, whatever else it refuses.
+func (c *Caller) Accepted() bool { return c.Decided() && !c.result.Decision.TryNext }
+
+// Allowed reports whether the last decision was an allow.
+func (c *Caller) Allowed() bool { return c.Decided() && c.result.Refusal == nil }
+
+// Identify makes a credential the Call's, with no decision yet.
+func (c *Call) Identify(credential Credential) {
+	c.Caller = Caller{principal: credential.Principal, onAllow: credential.OnAllow, result: authz.Result{Refusal: credential.Refusal}}
+}
+
+// SignIn makes a user the caller of a request that came without their credential, for the audit log and for
+// writes. The pipeline forwards no such request.
+func (c *Call) SignIn(user *identity.Principal) {
+	c.Identify(Credential{Principal: user})
+}
+
+// OnAllow tells the Call's credential that it has opened the request, and returns its headers for the answer.
+func (c *Call) OnAllow(ctx context.Context) request.Headers {
+	if c.onAllow == nil {
+		return nil
+	}
+	return c.onAllow(ctx, c)
+}
+
+// Authorize decides the request for its Principal, and has no effects. It returns nil for an allow.
+func (c *Call) Authorize(ctx context.Context) *response.Refusal {
+	return c.authorize(ctx, &c.Values)
+}
+
+// AuthorizeMint decides another request for the same caller, and asks which claims a credential for it must carry.
+func (c *Call) AuthorizeMint(ctx context.Context, target *facts.Values) *response.Refusal {
+	if handler := c.Policy.Features.Handler(target.Route); handler != nil && handler.Files != nil {
+		other := *c
+		other.Values = *target
+		target.Named, target.NamedError = handler.Files(&other)
+	}
+	return c.authorize(ctx, target)
+}
+
+// Allows reports whether the request would be allowed if it named other files. The Call stays as it is.
+func (c *Call) Allows(ctx context.Context, files ...facts.File) bool {
+	other := *c
+	other.Named = files
+	return other.Authorize(ctx) == nil
+}
+
+func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Refusal {
+	byCookie := c.principal.Place == identity.InCookie
+	c.access = authz.Access{Time: c.Time, Hidden: c.Route.Spec.Hide, Revalidate: c.Revalidate, Input: engine.Input{
+		Method:        values.Request.Method,
+		Path:          values.URL.Path,
+		Route:         values.Route.Spec.Match,
+		Principal:     c.principal,
+		FromBrowser:   c.isFromBrowser() && c.principal.Place != identity.InSignedURL,
+		Plantable:     byCookie && !c.Request.FromOwnScript() || c.Forgiven,
+		ForeignOrigin: (byCookie || c.AlwaysCheckOrigin) && c.isForeign(),
+		Facts:         values.Gather(c.principal.Subject),
+		Minting:       values != &c.Values,
+
+		ForTicketOnly:  values != &c.Values && c.Route.Spec.MintForTicketOnly,
+		UnlistedOrigin: c.Policy.Gate.CheckEveryOrigin && c.hasUnlistedOrigin(),
+		WithClaims:     c.Policy.SendsClaims,
+	}}
+	result, err := c.Policy.Authorizer.Authorize(ctx, &c.access)
+	if err != nil {
+		result = authz.Result{Refusal: c.InternalError(err)}
+	}
+	c.result = result
+	return result.Refusal
+}
+
+func (c *Call) isFromBrowser() bool {
+	if c.Route.Spec.TakesBasic {
+		return c.Request.SurelyFromBrowser()
+	}
+	return c.Request.FromBrowser()
+}
+
+// hasUnlistedOrigin is false on the pages of a sign-in, to which a provider leads.
+func (c *Call) hasUnlistedOrigin() bool {
+	isLoginPage := c.Route.Spec.BuiltIn && c.Route.Spec.Anonymous && !c.Request.IsWrite()
+	return !isLoginPage && c.Request.NamesForeignOrigin(c.Policy.Gate.AllowedOrigins)
+}
+
+// isForeign reports whether a page may have made a request that changes something, without being allowed to.
+// On a signOut route even a GET does.
+func (c *Call) isForeign() bool {
+	origins := c.Policy.Gate.AllowedOrigins
+	if c.Route.Spec.SignOut {
+		return c.Request.IsForeign(origins) || c.Request.IsEmbedded()
+	}
+	return c.Request.IsWrite() && c.Request.IsForeign(origins)
+}
