@@ -63,6 +63,7 @@ linters:
             - pinfold.dev/pinfold/internal/confine
             - pinfold.dev/pinfold/internal/diagnostic
             - pinfold.dev/pinfold/internal/fold
+            - pinfold.dev/pinfold/internal/idp
             - pinfold.dev/pinfold/internal/jwks
             - pinfold.dev/pinfold/internal/keyring
             - pinfold.dev/pinfold/internal/password

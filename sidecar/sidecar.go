@@ -17,6 +17,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/wiring"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/adminapi"
@@ -48,6 +49,8 @@ type Options struct {
 	// ProxyRejected, if set, is told why Envoy has rejected its configuration, and nil once it has taken one.
 	// It must be quick.
 	ProxyRejected func(rejection error)
+	// ProviderProblemFound, if set, is called when ProviderProblems has gained one. It must be quick.
+	ProviderProblemFound func()
 	// OperatorSilence, if set, returns for a metric how long the source of bundles has not answered.
 	OperatorSilence func() time.Duration
 	// Write, if set, stores what people make, so that it comes back in a bundle. Without it they get a 503.
@@ -106,6 +109,7 @@ func New(options Options) (*Sidecar, error) {
 		spans.Close()
 		return nil, err
 	}
+	runtime.Findings.OnNew = options.ProviderProblemFound
 	s := &Sidecar{runtime: runtime}
 	if options.Proxy != nil {
 		s.xds = xds.NewServer(xds.Addresses(*options.Proxy), options.Log, func(rejection error) {
@@ -196,6 +200,15 @@ func (s *Sidecar) Admin() http.Handler {
 // had to ignore within the hour, if there is one.
 func (s *Sidecar) UntrustedForwarder() (netip.Addr, bool) {
 	return s.runtime.UntrustedForwarder()
+}
+
+// ProviderProblems returns what the Gate's identity providers have lately been seen to lack.
+func (s *Sidecar) ProviderProblems() []idp.Finding {
+	policy := s.runtime.Policy()
+	if policy == nil {
+		return nil
+	}
+	return s.runtime.Findings.Current(policy.Gate.Issuers, s.runtime.Clock())
 }
 
 // Record adds an event to the audit log, which takes it over.

@@ -166,6 +166,9 @@ const (
 	// ConditionProxiesTrusted is false for an hour after a limit by address has seen X-Forwarded-For from
 	// a peer outside trustedProxies.
 	ConditionProxiesTrusted = "ProxiesTrusted"
+	// ConditionProvidersHealthy is false while an issuer's settings draw a warning, or a sidecar has lately seen
+	// its provider lack something, such as refresh tokens.
+	ConditionProvidersHealthy = "ProvidersHealthy"
 )
 
 // GateStatus is what the operator reports of a Gate.

@@ -67,6 +67,8 @@ const (
 	ForwarderHeader = "Pinfold-Untrusted-Forwarder"
 	// RejectionHeader on such a request says, percent-encoded, why the pod's Envoy has rejected its configuration.
 	RejectionHeader = "Pinfold-Proxy-Rejection"
+	// ProviderProblemsHeader on such a request has the sidecar's findings, as idp.Encode spells them.
+	ProviderProblemsHeader = "Pinfold-Provider-Problems"
 	// CapabilitiesHeader on such a request lists the sidecar's, with commas. The first release sends none.
 	CapabilitiesHeader = "Pinfold-Capabilities"
 	// SecretsHeader on a bundle names the version of the secrets that go with it.
@@ -96,3 +98,6 @@ const MaxTokensPerUsage = 100
 
 // MaxRejectionBytes bounds the text of a RejectionHeader.
 const MaxRejectionBytes = 300
+
+// MaxProviderProblemsBytes bounds a ProviderProblemsHeader. It has room for every problem of every issuer.
+const MaxProviderProblemsBytes = 12 << 10

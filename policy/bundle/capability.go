@@ -17,8 +17,11 @@ const Apps Capability = "apps"
 // RedisDiscovery is finding the primary by Sentinel, or in a cluster.
 const RedisDiscovery Capability = "redis-discovery"
 
+// LoginParameters is adding a Gate's own parameters to the authorization URL.
+const LoginParameters Capability = "login-parameters"
+
 // capabilities are those of this release.
-var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery}
+var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, LoginParameters}
 
 // Capabilities returns those of this release.
 func Capabilities() []Capability { return slices.Clone(capabilities) }

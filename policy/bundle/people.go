@@ -10,6 +10,8 @@ type Login struct {
 	DisplayName     string   `json:"display_name"`
 	Scopes          []string `json:"scopes"`
 	RecheckInterval int64    `json:"recheck_interval"`
+	// Parameters are added to the authorization URL.
+	Parameters map[string]string `json:"parameters,omitempty"`
 }
 
 // Site describes a Gate that shows pages.

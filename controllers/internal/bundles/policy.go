@@ -43,6 +43,7 @@ func (s *Server) serveBundle(w http.ResponseWriter, r *http.Request, c caller) e
 				Gate: types.NamespacedName{Namespace: c.namespace, Name: version.Gate.Name}, Pod: c.pod,
 				Revision: truncated(r.Header.Get(operatorapi.RevisionHeader), 64), Forwarder: forwarder.WithZone(""), Time: time.Now(),
 				Rejection: truncated(rejection, operatorapi.MaxRejectionBytes), Capabilities: truncated(r.Header.Get(operatorapi.CapabilitiesHeader), 1024),
+				ProviderProblems: truncated(r.Header.Get(operatorapi.ProviderProblemsHeader), operatorapi.MaxProviderProblemsBytes),
 			})
 		}
 		if version.ETag != etag {

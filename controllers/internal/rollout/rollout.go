@@ -12,6 +12,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/types"
 
+	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -28,6 +29,8 @@ type Report struct {
 	Forwarder netip.Addr `json:"forwarder,omitzero"`
 	// Rejection says why the pod's Envoy has rejected its configuration. It is empty if it has not.
 	Rejection string `json:"rejection,omitzero"`
+	// ProviderProblems are the sidecar's findings, as idp.Encode spells them.
+	ProviderProblems string `json:"provider_problems,omitzero"`
 	// Capabilities are the sidecar's, with commas.
 	Capabilities string `json:"capabilities,omitzero"`
 }
@@ -89,6 +92,13 @@ func (t *Tracker) Rejection(pod types.UID) string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.reports[pod].Rejection
+}
+
+// ProviderProblems returns what a pod's sidecar has seen its providers lack.
+func (t *Tracker) ProviderProblems(pod types.UID) []idp.Finding {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return idp.Decode(t.reports[pod].ProviderProblems)
 }
 
 // Lacks reports whether a pod's sidecar lacks any of some capabilities.

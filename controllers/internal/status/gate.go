@@ -108,8 +108,9 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 	}
 	isProtected, protectErr := r.protect(ctx, gate, pods)
 	isProgrammed := r.count(gate, pods, version.Bundle)
+	isHealthy := providersHealthy(gate, verdict.Diagnostics, r.providerProblems(pods))
 
-	written, err := r.write(ctx, before, gate, isReady, isProgrammed, isProtected, r.proxiesTrusted(pods))
+	written, err := r.write(ctx, before, gate, isReady, isProgrammed, isProtected, r.proxiesTrusted(pods), isHealthy)
 	if written {
 		r.progress.sequences.Store(req.NamespacedName, snapshot.Sequence)
 	}

@@ -8,9 +8,11 @@ import (
 	"golang.org/x/time/rate"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/authz"
+	"pinfold.dev/pinfold/sidecar/internal/provider"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/route"
@@ -33,11 +35,20 @@ type Services struct {
 	AppUsesTLS bool
 	// ErrorLog keeps callers from flooding the log through something that fails.
 	ErrorLog rate.Sometimes
+	// Findings are what providers have lately been seen to lack.
+	Findings provider.Findings
 }
 
 // LogError logs a failure that requests can cause, unless there have been too many.
 func (s *Services) LogError(message string, err error) {
 	s.ErrorLog.Do(func() { s.Log.Error(message, "error", err) })
+}
+
+// NoteProblem has the log and the Gate's status tell of a provider's problem. details are attributes for the log.
+func (s *Services) NoteProblem(issuer *bundle.Issuer, problem idp.Problem, details ...any) {
+	if s.Findings.Note(issuer, problem, s.Clock()) {
+		s.Log.Warn(problem.Describe(), append([]any{"issuer", issuer.Issuer}, details...)...)
+	}
 }
 
 // InternalError logs why a request could not be checked, and returns its refusal.

@@ -45,6 +45,8 @@ type Principal struct {
 	Email         string
 	Groups, Roles []string
 	Workspace     string
+	// Unknown names those of the four that the user's issuer has, or may have, but did not give.
+	Unknown Unknown
 	// IssuedAt is when the credential was issued, or what it was minted from if that is earlier. It is in seconds.
 	IssuedAt int64
 	// Token names the APIToken that made the request, or that it was derived from. TokenHash tells that

@@ -24,6 +24,8 @@ type Session struct {
 	Roles     []string `json:"roles,omitempty"`
 	Workspace string   `json:"workspace,omitzero"`
 	IssuedAt  int64    `json:"issued_at"`
+	// Unknown names the claims that could not be read at any time in this session.
+	Unknown []string `json:"unknown,omitempty"`
 
 	// ProviderSession is the JWT's sid. Login is nil unless the session began at a provider's login.
 	ProviderSession string `json:"sid,omitzero"`

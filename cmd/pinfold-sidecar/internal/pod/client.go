@@ -19,6 +19,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -49,6 +50,8 @@ type client struct {
 	tokenFile string
 	// forwarder may be nil. It is sidecar.UntrustedForwarder.
 	forwarder func() (netip.Addr, bool)
+	// providerProblems may be nil. It is sidecar.ProviderProblems.
+	providerProblems func() []idp.Finding
 
 	mu        sync.Mutex
 	rejection string
@@ -92,11 +95,18 @@ var capabilities = strings.ReplaceAll(strings.Trim(fmt.Sprint(bundle.Capabilitie
 // noteRejection has the operator told at once why Envoy rejects its configuration, or that it no longer does.
 func (c *client) noteRejection(rejection error) {
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	c.rejection = ""
 	if rejection != nil {
 		c.rejection = fmt.Sprintf("%.*s", operatorapi.MaxRejectionBytes, rejection)
 	}
+	c.mu.Unlock()
+	c.tellNews()
+}
+
+// tellNews ends the poll under way, so that the next one reports what has changed.
+func (c *client) tellNews() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	if c.interrupt != nil {
 		c.interrupt(errNews)
 	}
@@ -123,6 +133,11 @@ func (c *client) poll(ctx context.Context, have *policy, wait time.Duration) (*u
 	if c.forwarder != nil {
 		if peer, seen := c.forwarder(); seen {
 			headers.Set(operatorapi.ForwarderHeader, peer.String())
+		}
+	}
+	if c.providerProblems != nil {
+		if findings := c.providerProblems(); len(findings) > 0 {
+			headers.Set(operatorapi.ProviderProblemsHeader, idp.Encode(findings))
 		}
 	}
 	response, archive, err := c.call(polling, http.MethodGet, operatorapi.Bundle, headers, nil, maxBundleBytes)

@@ -59,7 +59,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	tokens := &usage{reported: map[string]time.Time{}}
 	settings := sidecar.Options{
 		StateDir: options.StateDir, Audit: options.Audit, Log: options.Log, DefaultMaxAge: operatorapi.DefaultMaxAge, TokenUsed: tokens.note,
-		ProxyRejected: operator.noteRejection, OperatorSilence: follow.silence, Write: operator.write,
+		ProxyRejected: operator.noteRejection, ProviderProblemFound: operator.tellNews, OperatorSilence: follow.silence, Write: operator.write,
 		ShareSignOut: func(ctx context.Context, user string, revocation bundle.Revocation) error {
 			return operator.report(ctx, operatorapi.SignOuts, operatorapi.SignOut{User: user, CutOff: revocation.CutOff, TokenCutOff: revocation.TokenCutOff})
 		},
@@ -74,6 +74,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	defer func() { err = errors.Join(err, car.Close()) }()
 	follow.sidecar = car
 	operator.forwarder = car.UntrustedForwarder
+	operator.providerProblems = car.ProviderProblems
 	listeners, adminListener, err := openListeners(ctx, &options)
 	if err != nil {
 		return err

@@ -69,6 +69,7 @@ func setClaims(s *store.Session, user *identity.Principal) {
 	s.Groups = user.Groups
 	s.Roles = user.Roles
 	s.Workspace = user.Workspace
+	s.Unknown = user.Unknown
 }
 
 // Verify returns the session of a cookie's value.
@@ -167,6 +168,8 @@ func Principal(s *store.Session) *identity.Principal {
 		Credential: identity.User, FromIssuer: true, Issuer: s.Issuer, Subject: s.Subject, Email: s.Email, Groups: s.Groups, Roles: s.Roles,
 		Workspace: s.Workspace, IssuedAt: s.IssuedAt, Session: s.ID.String(), Place: identity.InCookie,
 	}
+	p.Unknown = s.Unknown
+	p.DenyOnly = p.Unknown.HidesGrants()
 	if s.Login != nil {
 		p.VouchedAt = s.Login.Vouched
 	}

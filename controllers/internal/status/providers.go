@@ -1,0 +1,50 @@
+package status
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/diagnostic"
+	"pinfold.dev/pinfold/internal/idp"
+	"pinfold.dev/pinfold/policy"
+)
+
+const issuersField = "spec.identity.issuers"
+
+func (r *gateReconciler) providerProblems(pods []*corev1.Pod) map[idp.Finding]bool {
+	found := map[idp.Finding]bool{}
+	for _, pod := range pods {
+		for _, finding := range r.rollout.ProviderProblems(pod.UID) {
+			found[finding] = true
+		}
+	}
+	return found
+}
+
+// providersHealthy tells what the compiler knows of a Gate's issuers, and then what its sidecars have seen. The reason
+// is that of the first line. No word of the message comes from a pod.
+func providersHealthy(gate *v1alpha1.Gate, diagnostics []policy.Diagnostic, found map[idp.Finding]bool) metav1.Condition {
+	var reason string
+	var lines []string
+	for _, d := range diagnostics {
+		if strings.HasPrefix(d.Field, issuersField) {
+			reason = "Misconfigured"
+			lines = append(lines, d.Detail())
+		}
+	}
+	for _, problem := range idp.Problems {
+		for _, issuer := range gate.Spec.Identity.Issuers {
+			line := diagnostic.Redact(issuer.Issuer) + ": " + problem.Describe()
+			if found[idp.Finding{Prefix: issuer.Prefix, Problem: problem}] && !slices.Contains(lines, line) {
+				reason = cmp.Or(reason, string(problem))
+				lines = append(lines, line)
+			}
+		}
+	}
+	return condition(v1alpha1.ConditionProvidersHealthy, reason == "", cmp.Or(reason, "NoKnownProblem"), list(lines, "\n"))
+}
