@@ -98,6 +98,11 @@ func (w *Watch) OnBody(piece []byte, last bool) ([]byte, *response.Refusal) {
 		return piece, nil
 	}
 	passed, err := w.forward.Body.Pass(piece, last)
+	shadow := w.check.Policy.Gate.Shadow
+	if shadow {
+		// Bytes that were held back could not be let go if trailers ended the body.
+		passed = piece
+	}
 	if err == nil {
 		return passed, nil
 	}
@@ -107,7 +112,7 @@ func (w *Watch) OnBody(piece []byte, last bool) ([]byte, *response.Refusal) {
 	}
 	entry := w.check.Entry(audit.EventStreamCut)
 	entry.Code = refusal.Code
-	if w.check.Policy.Gate.Shadow {
+	if shadow {
 		entry.Outcome = audit.OutcomeShadowed
 		w.forward.Body = nil
 		refusal = nil

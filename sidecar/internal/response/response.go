@@ -57,7 +57,7 @@ func (f *Forward) SetHeader(name, value string) {
 // BodyGuard takes the pieces of one body, in order.
 type BodyGuard interface {
 	// Pass returns what the app may now get, which is piece itself unless something is held back or let go.
-	// An error is for the caller, and comes with all that has not been passed yet.
+	// It holds nothing back past the last piece. An error is for the caller.
 	Pass(piece []byte, last bool) ([]byte, error)
 }
 

@@ -40,8 +40,9 @@ const LocationHeader = "location"
 var errBroken = status.Error(codes.Aborted, "the request is no longer watched")
 
 var (
-	requestGoesOn = &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_RequestHeaders{RequestHeaders: &extprocv3.HeadersResponse{}}}
-	trailersGoOn  = &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_ResponseTrailers{ResponseTrailers: &extprocv3.TrailersResponse{}}}
+	requestTrailersGoOn = &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_RequestTrailers{RequestTrailers: &extprocv3.TrailersResponse{}}}
+	requestGoesOn       = &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_RequestHeaders{RequestHeaders: &extprocv3.HeadersResponse{}}}
+	answerTrailersGoOn  = &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_ResponseTrailers{ResponseTrailers: &extprocv3.TrailersResponse{}}}
 )
 
 // Server is the ext_proc service.
@@ -90,13 +91,18 @@ func follow(ctx context.Context, watch *pipeline.Watch, side *sideStream) error 
 			passed, refusal := watch.OnBody(body.GetBody(), body.GetEndOfStream())
 			side.proceed(refusal, bodyGoesOn(body.GetBody(), passed))
 			bodyOpen = refusal != nil || !body.GetEndOfStream()
+		case message.GetRequestTrailers() != nil:
+			// Trailers end the body. A guard refuses one that ends while it holds bytes back, so none are left to pass.
+			_, refusal := watch.OnBody(nil, true)
+			side.proceed(refusal, requestTrailersGoOn)
+			bodyOpen = refusal != nil
 		case message.GetResponseHeaders() != nil:
 			code := statusOf(message)
 			refusal := watch.OnResponse(ctx, code)
 			side.proceed(refusal, answerGoesOn(watch.ResponseHeaders(code, responseHeader(message, LocationHeader))))
 			answerOpen = watch.IsStream()
 		case message.GetResponseTrailers() != nil:
-			side.send(trailersGoOn)
+			side.send(answerTrailersGoOn)
 			answerOpen = false
 		default:
 			return errBroken

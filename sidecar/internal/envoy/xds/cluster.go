@@ -6,8 +6,12 @@ import (
 	"time"
 
 	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
+	rulesv3 "github.com/envoyproxy/go-control-plane/envoy/config/common/mutation_rules/v3"
 	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
 	endpointv3 "github.com/envoyproxy/go-control-plane/envoy/config/endpoint/v3"
+	mutationv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/header_mutation/v3"
+	codecv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/upstream_codec/v3"
+	hcmv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/http_connection_manager/v3"
 	httpv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/upstreams/http/v3"
 	"google.golang.org/protobuf/types/known/anypb"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -50,7 +54,7 @@ func appCluster(addresses Addresses, gate *bundle.Gate) *clusterv3.Cluster {
 	protocol := "http/1.1"
 	if addresses.UpstreamHTTP2 || gate.HTTP2 {
 		// HTTP/2 announces a close, so an idle connection may stay.
-		app.TypedExtensionProtocolOptions = http2Options(upstreamOptions(time.Hour))
+		app.TypedExtensionProtocolOptions = http2Options(upstreamOptions(time.Hour), dropRequestTrailers()...)
 		protocol = "h2"
 	}
 	if addresses.UpstreamTLS {
@@ -95,21 +99,33 @@ func upstreamOptions(idleTimeout time.Duration) *corev3.HttpProtocolOptions {
 	}
 }
 
+// dropRequestTrailers returns the filters of a cluster whose requests lose their trailers, as those in HTTP/1.1 do.
+// No check sees trailers, and an app could take them for headers.
+func dropRequestTrailers() []*hcmv3.HttpFilter {
+	removeAll := &rulesv3.HeaderMutation{Action: &rulesv3.HeaderMutation_RemoveOnMatch_{RemoveOnMatch: &rulesv3.HeaderMutation_RemoveOnMatch{KeyMatcher: matching(".*")}}}
+	mutation := &mutationv3.HeaderMutation{Mutations: &mutationv3.Mutations{RequestTrailersMutations: []*rulesv3.HeaderMutation{removeAll}}}
+	return []*hcmv3.HttpFilter{
+		{Name: "envoy.filters.http.header_mutation", ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: packed(mutation)}},
+		{Name: "envoy.filters.http.upstream_codec", ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: packed(&codecv3.UpstreamCodec{})}},
+	}
+}
+
 func http1Options(common *corev3.HttpProtocolOptions) map[string]*anypb.Any {
-	return protocolOptions(common, &httpv3.HttpProtocolOptions_ExplicitHttpConfig{
+	return protocolOptions(common, nil, &httpv3.HttpProtocolOptions_ExplicitHttpConfig{
 		ProtocolConfig: &httpv3.HttpProtocolOptions_ExplicitHttpConfig_HttpProtocolOptions{HttpProtocolOptions: &corev3.Http1ProtocolOptions{}},
 	})
 }
 
-func http2Options(common *corev3.HttpProtocolOptions) map[string]*anypb.Any {
-	return protocolOptions(common, &httpv3.HttpProtocolOptions_ExplicitHttpConfig{
+func http2Options(common *corev3.HttpProtocolOptions, filters ...*hcmv3.HttpFilter) map[string]*anypb.Any {
+	return protocolOptions(common, filters, &httpv3.HttpProtocolOptions_ExplicitHttpConfig{
 		ProtocolConfig: &httpv3.HttpProtocolOptions_ExplicitHttpConfig_Http2ProtocolOptions{Http2ProtocolOptions: &corev3.Http2ProtocolOptions{}},
 	})
 }
 
-func protocolOptions(common *corev3.HttpProtocolOptions, protocol *httpv3.HttpProtocolOptions_ExplicitHttpConfig) map[string]*anypb.Any {
+func protocolOptions(common *corev3.HttpProtocolOptions, filters []*hcmv3.HttpFilter, protocol *httpv3.HttpProtocolOptions_ExplicitHttpConfig) map[string]*anypb.Any {
 	return map[string]*anypb.Any{"envoy.extensions.upstreams.http.v3.HttpProtocolOptions": packed(&httpv3.HttpProtocolOptions{
 		CommonHttpProtocolOptions: common,
+		HttpFilters:               filters,
 		UpstreamProtocolOptions:   &httpv3.HttpProtocolOptions_ExplicitHttpConfig_{ExplicitHttpConfig: protocol},
 	})}
 }

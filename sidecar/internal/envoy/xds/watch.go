@@ -12,14 +12,16 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
 )
 
-// watchMode sends no payload, but for a request's body if that is asked for. Asking for the trailers is what keeps the side stream open, and so able
-// to cut, for as long as the response lasts.
+// watchMode sends no payload, but for a request's body if that is asked for. Asking for the response's trailers is what
+// keeps the side stream open, and so able to cut, for as long as the response lasts.
 func watchMode(withBody bool) *extprocv3.ProcessingMode {
 	mode := &extprocv3.ProcessingMode{
 		RequestHeaderMode: extprocv3.ProcessingMode_SEND, ResponseHeaderMode: extprocv3.ProcessingMode_SEND, ResponseTrailerMode: extprocv3.ProcessingMode_SEND,
 	}
 	if withBody {
 		mode.RequestBodyMode = extprocv3.ProcessingMode_STREAMED
+		// No piece of a body is marked as the last if trailers follow it.
+		mode.RequestTrailerMode = extprocv3.ProcessingMode_SEND
 	}
 	return mode
 }

@@ -96,7 +96,8 @@ func serve(_ context.Context, c *feature.Call) (response.Response, *response.Ref
 		if !c.Request.HasWholeBody() {
 			rest := newScanner(h.boundary, h.isDeclared)
 			rest.maxFields = len(h.fields)
-			f.Body = &guard{scanner: rest, maxBytes: c.Route.Spec.MaxBodyBytes}
+			length, _ := c.Request.ContentLength()
+			f.Body = &guard{scanner: rest, maxBytes: c.Route.Spec.MaxBodyBytes, announced: length}
 		}
 	})
 }
@@ -107,6 +108,8 @@ type guard struct {
 
 	// maxBytes is zero when the body is not capped.
 	size, maxBytes int64
+	// announced is the form's Content-Length, or zero if it has none.
+	announced int64
 }
 
 func (g *guard) Pass(piece []byte, last bool) ([]byte, error) {
@@ -116,10 +119,12 @@ func (g *guard) Pass(piece []byte, last bool) ([]byte, error) {
 	}
 	g.size += int64(len(piece))
 	if g.maxBytes > 0 && g.size > g.maxBytes {
-		return unpassed, response.ErrTooLarge
+		return nil, response.ErrTooLarge
 	}
-	if err := g.scan(piece, last); err != nil {
-		return unpassed, err
+	// The app takes the form for whole at its announced length, whenever the proxy says that it has ended.
+	reachedLength := g.announced > 0 && g.size >= g.announced
+	if err := g.scan(piece, last || reachedLength); err != nil {
+		return nil, err
 	}
 	return unpassed[:len(unpassed)-len(g.held)], nil
 }
