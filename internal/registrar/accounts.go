@@ -19,7 +19,6 @@ import (
 var (
 	errBootstrapped  = refuse(http.StatusNotFound, codeNotFound, "The first account has been made. Sign in.")
 	errWrongToken    = refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The bootstrap token is wrong.")
-	errSignUpTaken   = refuse(http.StatusConflict, "SIGNUP_CONFLICT", "That name or email cannot be had. Choose another.")
 	errStalePassword = refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The password has just changed. Sign in again.")
 	errReadOnly      = refuse(http.StatusConflict, "ACCOUNT_READ_ONLY", "This account is in a policy file. Ask whoever runs this site to change its password.")
 )
@@ -40,17 +39,24 @@ func (c *change) newAccount(in *writes.NewAccount) (*v1alpha1.Account, error) {
 	return &v1alpha1.Account{ObjectMeta: c.metadata(AccountName(&spec)), Spec: spec}, nil
 }
 
-func (c *change) addAccount(ctx context.Context, reg *register, account *v1alpha1.Account) error {
-	if len(reg.ledger) >= maxEntries {
-		return overQuota(maxEntries, "names and invites that have been used")
+// addAccount stores an Account if admit, which may complete it, has no objection. Once it is stored nothing fails:
+// the person has their account, and Settle makes up for whatever could not be written after it.
+func (c *change) addAccount(ctx context.Context, account *v1alpha1.Account, admit func(context.Context, *register) error) error {
+	stored := false
+	err := c.changeRegister(ctx, func(ctx context.Context, reg *register) error {
+		if err := admit(ctx, reg); err != nil {
+			return err
+		}
+		if _, err := c.create(ctx, account); err != nil {
+			return err
+		}
+		stored = true
+		return c.settle(ctx, reg.ledger, account)
+	})
+	if stored {
+		return nil
 	}
-	if err := c.checkRoom(ctx, v1alpha1.KindAccount); err != nil {
-		return err
-	}
-	if _, err := c.create(ctx, account); err != nil {
-		return err
-	}
-	return c.settle(ctx, reg.ledger, account)
+	return err
 }
 
 // bootstrap lets its person choose a name that objects mention, since they have the server's own secret.
@@ -71,63 +77,17 @@ func (c *change) bootstrap(ctx context.Context, in *writes.NewAccount) (writes.R
 	case token == "" || subtle.ConstantTimeCompare([]byte(writes.Hash(token)), []byte(writes.Hash(in.Code))) != 1:
 		return writes.Reply{}, errWrongToken
 	}
-	err = c.changeRegister(ctx, func(ctx context.Context, reg *register) error {
+	err = c.addAccount(ctx, account, func(_ context.Context, reg *register) error {
 		if reg.everHadAccount() {
 			return errBootstrapped
 		}
-		return c.addAccount(ctx, reg, account)
+		return nil
 	})
 	reply := writes.Reply{Name: account.Name}
 	if err == nil && c.Store.SetBootstrapToken(ctx, "") != nil {
 		reply.Warning = "The bootstrap token no longer works, but could not be removed. Delete it: it is the file bootstrap-token, or the Secret " + c.Gate.Name + "-bootstrap."
 	}
 	return reply, err
-}
-
-func (c *change) signUp(ctx context.Context, in *writes.NewAccount) (writes.Reply, error) {
-	account, err := c.newAccount(in)
-	if err != nil {
-		return writes.Reply{}, err
-	}
-	// Someone with no invite never holds the others up.
-	if _, err := c.findInvite(ctx, in, nil); err != nil {
-		return writes.Reply{}, err
-	}
-	return writes.Reply{Name: account.Name}, c.changeRegister(ctx, func(ctx context.Context, reg *register) error {
-		invite, err := c.findInvite(ctx, in, reg.ledger)
-		if err != nil {
-			return err
-		}
-		invite = cmp.Or(invite, &v1alpha1.Invite{Spec: v1alpha1.InviteSpec{Reusable: true}})
-		if reserved, err := c.isReserved(ctx, in.Person, invite); err != nil || reserved || reg.isTaken(in.Person) {
-			return cmp.Or(err, errSignUpTaken)
-		}
-		account.Spec.Groups = invite.Spec.Groups
-		if invite.Spec.Email != "" && invite.Spec.CodeHash != "" {
-			account.Spec.Email = invite.Spec.Email
-			account.Spec.EmailUnverified = false
-		}
-		if !invite.Spec.Reusable {
-			account.Annotations[annotationInvite] = inviteEntry(invite)
-		}
-		return c.addAccount(ctx, reg, account)
-	})
-}
-
-// isReserved reports whether a name that the person chose, and their Invite did not, is meant for someone else.
-// An email that they chose gives them nothing, so only another Invite reserves that.
-func (c *change) isReserved(ctx context.Context, person writes.Person, invite *v1alpha1.Invite) (reserved bool, err error) {
-	isOpenInvite := func(object Object) bool {
-		other, isInvite := object.(*v1alpha1.Invite)
-		return isInvite && other.Spec.ClaimedBy == "" && !c.hasEnded(other.Expiry())
-	}
-	if invite.Spec.Username == "" {
-		reserved, err = c.isMentioned(ctx, string(c.prefix())+person.Username, func(Object) bool { return true })
-	}
-	if !reserved && err == nil && invite.Spec.Email == "" && person.Email != "" {
-		reserved, err = c.isMentioned(ctx, string(c.prefix())+person.Email, isOpenInvite)
-	}
-	return reserved, err
 }
 
 func (c *change) setPassword(ctx context.Context, in *writes.Password) (writes.Reply, error) {

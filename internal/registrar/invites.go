@@ -35,34 +35,39 @@ func (c *change) createInvite(ctx context.Context, in *writes.Invite) (writes.Re
 	case slices.ContainsFunc(invite.Spec.Groups, unlisted):
 		return writes.Reply{}, refuseInvite("That group is not given from the web. Ask whoever runs this site.")
 	}
-	if err := cmp.Or(c.checkInvitee(ctx, in.Person), c.checkHash(ctx, in.CodeHash), c.checkRoom(ctx, v1alpha1.KindInvite)); err != nil {
+	if err := cmp.Or(c.checkInvitee(ctx, invite), c.checkHash(ctx, in.CodeHash), c.checkRoom(ctx, v1alpha1.KindInvite)); err != nil {
 		return writes.Reply{}, err
 	}
 	return c.create(ctx, invite)
 }
 
 // checkInvitee keeps administrators from inviting themselves into what they could not give.
-func (c *change) checkInvitee(ctx context.Context, person writes.Person) error {
+func (c *change) checkInvitee(ctx context.Context, invite *v1alpha1.Invite) error {
 	register, err := c.readRegister(ctx)
 	if err != nil {
 		return err
 	}
-	if register.isTaken(person) {
+	if register.isTaken(&v1alpha1.AccountSpec{Prefix: c.prefix(), Username: invite.Spec.Username, Email: invite.Spec.Email}) {
 		return errAccountExists
 	}
+	objects, err := c.takeCensus(ctx)
+	if err != nil {
+		return err
+	}
+	invitee := inviteeOf(invite)
 	madeElsewhere := func(object Object) bool { return !c.isMadeHere(object) }
-	for _, name := range slices.DeleteFunc([]string{person.Username, person.Email}, func(name string) bool { return name == "" }) {
-		mentioned, err := c.isMentioned(ctx, string(c.prefix())+name, madeElsewhere)
-		if err != nil || mentioned {
-			return cmp.Or(err, refuseInvite("The policy already names that person, so whoever runs this site must invite them."))
-		}
+	switch mentions := slices.Concat(objects.mentioning(invitee.user), objects.mentioning(invitee.email)); {
+	case slices.ContainsFunc(mentions, madeElsewhere):
+		return refuseInvite("The policy already names that person, so whoever runs this site must invite them.")
+	case objects.takesFolder(invitee, register.ledger):
+		return refuseInvite("That name or email would come with a folder that is someone else's. Choose another.")
 	}
 	return nil
 }
 
-// openSignUp keeps the setting as an Invite that anyone can claim.
+// openSignUp keeps the setting as an Invite that anyone can claim. Closing takes no leave from the Gate.
 func (c *change) openSignUp(ctx context.Context, open bool) (writes.Reply, error) {
-	if !c.Gate.Spec.SelfService.Admin.OpenSignUp || cmp.Or(c.Gate.Spec.Accounts.SignUp, v1alpha1.SignUpInvite) != v1alpha1.SignUpInvite {
+	if open && !offersOpenSignUp(c.Gate) || c.Gate.Spec.Accounts.SignUp == v1alpha1.SignUpOpen {
 		return writes.Reply{}, refuseInvite("Sign-up is not opened or closed from the web here. Ask whoever runs this site.")
 	}
 	name := "open-" + digest(c.Gate.Name)
@@ -78,8 +83,8 @@ func (c *change) openSignUp(ctx context.Context, open bool) (writes.Reply, error
 
 var errInviteRequired = refuse(http.StatusForbidden, "INVITE_REQUIRED", "That takes an invite which is for you, and is still open. Ask an administrator for one.")
 
-// findInvite returns the one that admits a person, or nil where none is needed. Someone who gives a code
-// expects what it brings, so no Invite without one stands in.
+// findInvite returns what is left of the Invite that admits a person. Where sign-up is Open, that may be one which
+// is stored nowhere. Someone who gives a code expects what it brings, so no Invite without one stands in.
 func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger ledger) (*v1alpha1.Invite, error) {
 	invites, err := as[*v1alpha1.Invite](c.Store.List(ctx, v1alpha1.KindInvite, nil))
 	if err != nil {
@@ -96,15 +101,20 @@ func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger l
 		claimed := spec.ClaimedBy != "" || ledger[inviteEntry(invite)]
 		return spec.Prefix != c.prefix() || !matches || claimed || c.hasEnded(invite.Expiry()) || c.Check(invite) != nil
 	})
-	switch signUp := c.Gate.Spec.Accounts.SignUp; {
-	case signUp == v1alpha1.SignUpClosed:
-	case len(invites) > 0:
-		// One that names the person goes before one that would do for anyone.
-		return slices.MaxFunc(invites, func(a, b *v1alpha1.Invite) int {
-			return cmp.Or(cmp.Compare(a.Spec.Username, b.Spec.Username), cmp.Compare(a.Spec.Email, b.Spec.Email), cmp.Compare(a.Name, b.Name))
-		}), nil
-	case signUp == v1alpha1.SignUpOpen && in.Code == "":
-		return nil, nil //nolint:nilnil // An open sign-up needs none.
+	if c.Gate.Spec.Accounts.SignUp == v1alpha1.SignUpClosed {
+		return nil, errInviteRequired
+	}
+	// One that names the person goes before one that would do for anyone.
+	slices.SortFunc(invites, func(a, b *v1alpha1.Invite) int {
+		return cmp.Or(cmp.Compare(b.Spec.Username, a.Spec.Username), cmp.Compare(b.Spec.Email, a.Spec.Email), cmp.Compare(b.Name, a.Name))
+	})
+	for _, invite := range invites {
+		if left, err := c.whatIsLeft(ctx, invite); left != nil || err != nil {
+			return left, err
+		}
+	}
+	if c.Gate.Spec.Accounts.SignUp == v1alpha1.SignUpOpen && in.Code == "" {
+		return &v1alpha1.Invite{Spec: v1alpha1.InviteSpec{Reusable: true}}, nil
 	}
 	return nil, errInviteRequired
 }

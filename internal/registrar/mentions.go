@@ -8,19 +8,41 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
-// isMentioned reports whether any object that counts names a user ID or an email, with its prefix, in any letter case.
-// Whoever took that name would take over what the object gives.
-func (r *Registrar) isMentioned(ctx context.Context, name string, counts func(Object) bool) (bool, error) {
-	for _, kind := range []string{v1alpha1.KindPathGrant, v1alpha1.KindPermit, v1alpha1.KindAPIToken, v1alpha1.KindShare, v1alpha1.KindRevocation, v1alpha1.KindInvite} {
-		known, err := r.Store.Known(ctx, kind, nil)
+// census holds every object that can name a user, an email or a group.
+type census []Object
+
+// takeCensus may be a moment behind. It leaves out the Shares that people made and that have ended, since
+// those will never give anything again.
+func (c *change) takeCensus(ctx context.Context) (census, error) {
+	var objects census
+	for _, kind := range []string{
+		v1alpha1.KindGate, v1alpha1.KindAccount, v1alpha1.KindInvite, v1alpha1.KindPathGrant,
+		v1alpha1.KindPermit, v1alpha1.KindAPIToken, v1alpha1.KindShare, v1alpha1.KindRevocation,
+	} {
+		known, err := c.Store.Known(ctx, kind, nil)
 		if err != nil {
-			return false, err
+			return nil, err
 		}
-		if slices.ContainsFunc(known, func(object Object) bool { return mentions(object, name) && counts(object) }) {
-			return true, nil
+		objects = append(objects, known...)
+	}
+	return slices.DeleteFunc(objects, func(object Object) bool {
+		share, isShare := object.(*v1alpha1.Share)
+		return isShare && isFromWeb(share) && (share.Spec.Revoked || c.hasEnded(share.Spec.ExpiresAt))
+	}), nil
+}
+
+// isFromWeb reports whether a person made an object, at any Gate.
+func isFromWeb(object Object) bool { return object.GetLabels()[v1alpha1.LabelMadeBy] != "" }
+
+// mentioning returns the objects that name a user ID or an email, with its prefix, in any letter case.
+// Whoever took that name would take over what they give.
+func (objects census) mentioning(name string) (found []Object) {
+	for _, object := range objects {
+		if name != "" && mentions(object, name) {
+			found = append(found, object)
 		}
 	}
-	return false, nil
+	return found
 }
 
 func mentions(object Object, name string) bool {
@@ -30,7 +52,7 @@ func mentions(object Object, name string) bool {
 	}
 	switch object := object.(type) {
 	case *v1alpha1.PathGrant:
-		// Another grant's $(user.sub) could make the folder theirs.
+		// A later grant's $(user.sub) could make the folder theirs.
 		return among(object.Spec.Subjects) || slices.ContainsFunc(strings.Split(object.Spec.Root, "/"), is)
 	case *v1alpha1.Permit:
 		return among(object.Spec.Subjects)
@@ -45,4 +67,37 @@ func mentions(object Object, name string) bool {
 		return is(prefix+string(object.Spec.Username)) || is(prefix+string(object.Spec.Email))
 	}
 	return false
+}
+
+// subjectsOf returns the users, emails and groups that an object says there are. A Share's receivers are not among
+// them, since anyone can type those.
+func subjectsOf(object Object) []v1alpha1.Subject {
+	switch object := object.(type) {
+	case *v1alpha1.PathGrant:
+		return object.Spec.Subjects
+	case *v1alpha1.Permit:
+		return object.Spec.Subjects
+	case *v1alpha1.APIToken:
+		return append([]v1alpha1.Subject{{User: object.Spec.Owner}}, object.Spec.OwnerSubjects...)
+	case *v1alpha1.Share:
+		return append([]v1alpha1.Subject{{User: object.Spec.Owner}}, object.Spec.OwnerSubjects...)
+	case *v1alpha1.Revocation:
+		return []v1alpha1.Subject{{User: object.Spec.User}}
+	case *v1alpha1.Account:
+		return append(groupsOf(object.Spec.Prefix, object.Spec.Groups), namesOf(&object.Spec).subjects()...)
+	case *v1alpha1.Invite:
+		return append(groupsOf(object.Spec.Prefix, object.Spec.Groups), inviteeOf(object).subjects()...)
+	case *v1alpha1.Gate:
+		if admin := adminOf(object); admin != nil && object.Spec.Accounts != nil {
+			return groupsOf(object.Spec.Accounts.Prefix, admin.Groups)
+		}
+	}
+	return nil
+}
+
+func groupsOf(prefix v1alpha1.Prefix, groups []v1alpha1.Identifier) (subjects []v1alpha1.Subject) {
+	for _, group := range groups {
+		subjects = append(subjects, v1alpha1.Subject{Group: v1alpha1.Identifier(prefix) + group})
+	}
+	return subjects
 }

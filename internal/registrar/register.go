@@ -65,13 +65,16 @@ func (r *Registrar) changeRegister(ctx context.Context, change func(context.Cont
 	return cmp.Or(failure, err)
 }
 
-// isTaken reports whether an account has or had a username, or has an email.
-func (reg *register) isTaken(person writes.Person) bool {
-	if person.Username != "" && reg.ledger[nameEntry(string(reg.prefix)+person.Username)] {
+// isTaken reports whether an account has or had a newcomer's username, or has their email. An email that was only
+// typed does not stand in the way of one that an administrator has written.
+func (reg *register) isTaken(newcomer *v1alpha1.AccountSpec) bool {
+	if newcomer.Username != "" && reg.ledger[nameEntry(newcomer.UserID())] {
 		return true
 	}
 	return slices.ContainsFunc(reg.accounts, func(account *v1alpha1.Account) bool {
-		return strings.EqualFold(string(account.Spec.Username), person.Username) || person.Email != "" && strings.EqualFold(string(account.Spec.Email), person.Email)
+		sameEmail := newcomer.Email != "" && strings.EqualFold(string(account.Spec.Email), string(newcomer.Email))
+		yields := account.Spec.EmailUnverified && !newcomer.EmailUnverified
+		return strings.EqualFold(string(account.Spec.Username), string(newcomer.Username)) || sameEmail && !yields
 	})
 }
 
@@ -81,6 +84,12 @@ func (reg *register) everHadAccount() bool {
 
 func (r *Registrar) lacksPermit(ledger ledger, account *v1alpha1.Account) bool {
 	return account.Annotations[annotationFirst] != "" && r.isMadeHere(account) && !ledger[adminEntry(r.prefix())]
+}
+
+// owesClaim reports whether the ledger lacks the Invite that an Account has claimed.
+func owesClaim(ledger ledger, account *v1alpha1.Account) bool {
+	entry := account.Annotations[annotationInvite]
+	return entry != "" && !ledger[entry]
 }
 
 // settle does what follows from an Account, unless that has been done.
@@ -97,7 +106,8 @@ func (r *Registrar) settle(ctx context.Context, ledger ledger, account *v1alpha1
 		}
 		ledger[adminEntry(r.prefix())] = true
 	}
-	if entry := account.Annotations[annotationInvite]; entry != "" && !ledger[entry] {
+	if owesClaim(ledger, account) {
+		entry := account.Annotations[annotationInvite]
 		if err := r.markClaimed(ctx, entry, account.Spec.Username); err != nil {
 			return err
 		}
@@ -127,9 +137,13 @@ func (r *Registrar) markClaimed(ctx context.Context, entry string, by v1alpha1.U
 }
 
 // Settle notes every Account in the ledger, finishes any sign-up that a crash has interrupted, takes from tokens
-// and Shares what their owners have lost, and keeps a bootstrap token for just as long as there has never been an
-// account. Call it when Accounts or the Gate change.
+// and Shares what their owners have lost and from Invites what the Gate no longer offers, and keeps a bootstrap token
+// for just as long as there has never been an account. Call it when Accounts or the Gate change.
 func (r *Registrar) Settle(ctx context.Context) error {
+	return errors.Join(r.trimInvites(ctx), r.settleAccounts(ctx))
+}
+
+func (r *Registrar) settleAccounts(ctx context.Context) error {
 	if r.Gate.Spec.Accounts == nil {
 		return r.keepBootstrapToken(ctx, false)
 	}
@@ -138,7 +152,7 @@ func (r *Registrar) Settle(ctx context.Context) error {
 		return err
 	}
 	unsettled := func(account *v1alpha1.Account) bool {
-		return !reg.ledger[nameEntry(account.Spec.UserID())] || r.lacksPermit(reg.ledger, account)
+		return !reg.ledger[nameEntry(account.Spec.UserID())] || owesClaim(reg.ledger, account) || r.lacksPermit(reg.ledger, account)
 	}
 	if slices.ContainsFunc(reg.accounts, unsettled) {
 		err = r.changeRegister(ctx, func(context.Context, *register) error { return nil })

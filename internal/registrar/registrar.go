@@ -179,8 +179,8 @@ func (c *change) checkRoom(ctx context.Context, kind string) error {
 
 var maxPerGate = map[string]int{
 	v1alpha1.KindAPIToken: 100_000, v1alpha1.KindShare: 100_000,
-	v1alpha1.KindPathGrant: 10_000, v1alpha1.KindPermit: 10_000, v1alpha1.KindRevocation: 10_000, v1alpha1.KindAccount: 10_000,
-	v1alpha1.KindInvite: 1000,
+	v1alpha1.KindPathGrant: 10_000, v1alpha1.KindPermit: 10_000, v1alpha1.KindRevocation: 10_000,
+	v1alpha1.KindAccount: 10_000 + roomForInvited, v1alpha1.KindInvite: 1000,
 }
 
 // longestLifetime keeps an expiry within the years that an object can hold.

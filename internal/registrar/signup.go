@@ -1,0 +1,143 @@
+package registrar
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/writes"
+)
+
+var errSignUpTaken = refuse(http.StatusConflict, "SIGNUP_CONFLICT", "That name or email cannot be had. Choose another.")
+
+func (c *change) signUp(ctx context.Context, in *writes.NewAccount) (writes.Reply, error) {
+	account, err := c.newAccount(in)
+	if err != nil {
+		return writes.Reply{}, err
+	}
+	// Someone with no invite never holds the others up.
+	if _, err := c.findInvite(ctx, in, nil); err != nil {
+		return writes.Reply{}, err
+	}
+	return writes.Reply{Name: account.Name}, c.addAccount(ctx, account, func(ctx context.Context, reg *register) error {
+		invite, err := c.findInvite(ctx, in, reg.ledger)
+		if err != nil {
+			return err
+		}
+		account.Spec.Groups = invite.Spec.Groups
+		if invite.Spec.Email != "" && invite.Spec.CodeHash != "" {
+			account.Spec.Email = invite.Spec.Email
+			account.Spec.EmailUnverified = false
+		}
+		if !invite.Spec.Reusable {
+			account.Annotations[annotationInvite] = inviteEntry(invite)
+		}
+		objects, err := c.takeCensus(ctx)
+		if err != nil {
+			return err
+		}
+		if reg.isTaken(&account.Spec) || c.isReserved(objects, reg.ledger, &account.Spec, invite) {
+			return errSignUpTaken
+		}
+		if err := c.checkAccountRoom(ctx, reg, invite); err != nil {
+			return err
+		}
+		return c.endEarlierShares(ctx, objects, invite)
+	})
+}
+
+// isReserved reports whether a new Account would get what is meant for someone else. What an applied Invite names
+// is meant for its holder, since whoever applied it may give anything.
+func (c *change) isReserved(objects census, ledger ledger, account *v1alpha1.AccountSpec, invite *v1alpha1.Invite) bool {
+	isOpenInvite := func(object Object) bool {
+		other, isInvite := object.(*v1alpha1.Invite)
+		return isInvite && other.Spec.ClaimedBy == "" && !c.hasEnded(other.Expiry())
+	}
+	// An email that the person chose gives them nothing, so only another Invite reserves it.
+	typed := newNames(account.Prefix, "", account.Email).email
+	if invite.Spec.Email == "" && slices.ContainsFunc(objects.mentioning(typed), isOpenInvite) {
+		return true
+	}
+	newcomer := namesOf(account)
+	choseName := invite.Spec.Username == ""
+	switch {
+	case choseName && len(objects.mentioning(newcomer.user)) > 0:
+		return true
+	case isFromWeb(invite):
+		return objects.takesFolder(newcomer, ledger)
+	}
+	return choseName && objects.takesFolder(names{user: newcomer.user}, ledger)
+}
+
+// roomForInvited is kept from those who come uninvited, both among a Gate's Accounts and in the ledger.
+const roomForInvited = 5000
+
+func (c *change) checkAccountRoom(ctx context.Context, reg *register, invite *v1alpha1.Invite) error {
+	accounts := maxPerGate[v1alpha1.KindAccount]
+	entries := maxEntries
+	if invite.Spec.Reusable && invite.Spec.CodeHash == "" {
+		accounts -= roomForInvited
+		entries -= roomForInvited
+	}
+	made, err := c.Store.Known(ctx, v1alpha1.KindAccount, c.madeHere())
+	switch {
+	case len(reg.ledger) >= entries:
+		return overQuota(entries, "names and invites that have been used")
+	case len(made) >= accounts:
+		return overQuota(accounts, "accounts that are made at this site")
+	}
+	return err
+}
+
+// endEarlierShares ends the Shares that named an invitee before an administrator invited them. Their givers did not
+// mean whoever gets that invite's code, who may be the administrator. Only its own Gate can end a Share.
+func (c *change) endEarlierShares(ctx context.Context, objects census, invite *v1alpha1.Invite) error {
+	if !isFromWeb(invite) {
+		return nil
+	}
+	invitee := inviteeOf(invite)
+	var earlier []Object
+	for _, object := range objects {
+		share, isShare := object.(*v1alpha1.Share)
+		if !isShare || !isFromWeb(share) || !slices.ContainsFunc(share.Spec.Subjects, invitee.include) || isNewer(share, invite) {
+			continue
+		}
+		if !c.isMadeHere(share) {
+			return errSignUpTaken
+		}
+		earlier = append(earlier, share)
+	}
+	for _, share := range earlier {
+		if _, err := c.endAnyShare(ctx, share.GetName()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// isNewer compares two objects that newName has named. Within one second, it goes by the time in their names.
+func isNewer(a, b Object) bool {
+	_, stampA, _ := strings.Cut(a.GetName(), "-")
+	_, stampB, _ := strings.Cut(b.GetName(), "-")
+	return cmp.Or(a.GetCreationTimestamp().Compare(b.GetCreationTimestamp().Time), strings.Compare(stampA, stampB)) > 0
+}
+
+// endAnyShare ends a Share that was made at the Gate, whoever gave it. It keeps the object, so that its receivers
+// are not signed out for coming back.
+func (c *change) endAnyShare(ctx context.Context, name string) (writes.Reply, error) {
+	object, err := c.getMade(ctx, v1alpha1.KindShare, name)
+	if err != nil {
+		return writes.Reply{}, err
+	}
+	share := object.(*v1alpha1.Share).DeepCopy()
+	share.Spec.Revoked = true
+	if !c.hasEnded(share.Spec.ExpiresAt) {
+		share.Spec.ExpiresAt = new(metav1.Unix(c.now.Unix(), 0))
+	}
+	return writes.Reply{Ended: []string{name}}, c.Store.Update(ctx, share)
+}
