@@ -15,7 +15,7 @@ import (
 type checkedAccount struct {
 	object  *v1alpha1.Account
 	account bundle.Account
-	// ownsAddress is set if it has an email that no other Account of its prefix has.
+	// ownsAddress is set if it has an email to which no other Account of its prefix has as good a claim.
 	ownsAddress bool
 }
 
@@ -60,16 +60,26 @@ func (ns *namespace) checkAccounts() {
 	// An invalid Account still claims its name and email, or its mistake would hand them to another.
 	names := map[string]int{}
 	addresses := map[string]int{}
+	verified := map[string]int{}
 	for _, object := range ns.objects.Accounts {
 		names[object.Spec.UserID()]++
 		addresses[addressOf(object)]++
+		if !object.Spec.EmailUnverified {
+			verified[addressOf(object)]++
+		}
 	}
 	for _, object := range byName(ns.objects.Accounts) {
 		at := ns.report.spec(v1alpha1.KindAccount, object.Name)
 		spec := &object.Spec
 		checked := &checkedAccount{object: object, account: ns.compileAccount(at, object)}
-		checked.ownsAddress = spec.Email != "" && addresses[addressOf(object)] == 1
-		if spec.Email != "" && !checked.ownsAddress {
+		switch address := addressOf(object); {
+		case spec.Email == "":
+		case addresses[address] == 1, !spec.EmailUnverified && verified[address] == 1:
+			checked.ownsAddress = true
+		case spec.EmailUnverified && verified[address] > 0:
+			// An email that was only typed gives way to one that an administrator wrote.
+			checked.account.Address = ""
+		default:
 			at.child("email").unresolved(string(spec.Email), "another Account has this email too, so neither signs in by it: change one")
 		}
 		contested := names[spec.UserID()] > 1

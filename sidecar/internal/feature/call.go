@@ -83,7 +83,8 @@ func (c *Call) Record(event, target, name string, refusal *response.Refusal) {
 	entry.Target = target
 	entry.Name = name
 	entry.Outcome = audit.OutcomeSuccess
-	if refusal != nil {
+	// A change that is stored has happened, even if its person was told to wait for it.
+	if refusal != nil && refusal != RefusedNotInForce {
 		entry.Outcome = audit.OutcomeFailure
 		entry.Code = refusal.Code
 	}

@@ -21,9 +21,10 @@ const (
 	writesPerMinute = 60
 )
 
+// The refusals of a write that was, or may have been, stored. After any other, nothing was.
 var (
-	refusedNotStored  = response.Unavailable("The change could not be stored. Try again; if it lasts, tell an administrator.")
-	refusedNotInForce = response.Unavailable("The change is stored, but is not in force here yet. Look again in a moment.")
+	RefusedUnconfirmed = response.Unavailable("The change could not be confirmed. See whether it was made before you try again; if this lasts, tell an administrator.")
+	RefusedNotInForce  = response.Unavailable("The change is stored, but is not in force here yet. Look again in a moment.")
 )
 
 // Writer has objects written by whoever gives the sidecar its policy, and waits for them to come back in
@@ -73,7 +74,7 @@ func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*
 		return reply, response.Refuse(cmp.Or(refusal.Status, http.StatusServiceUnavailable), refusal.Code, refusal.Message)
 	} else if err != nil {
 		c.LogError("a change could not be stored", err)
-		return reply, refusedNotStored
+		return reply, RefusedUnconfirmed
 	}
 	for {
 		policy, changed := c.Writer.Latest()
@@ -88,7 +89,7 @@ func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*
 		select {
 		case <-changed:
 		case <-ctx.Done():
-			return reply, refusedNotInForce
+			return reply, RefusedNotInForce
 		}
 	}
 }

@@ -74,17 +74,16 @@ func (a *accounts) start(ctx context.Context, c *feature.Call, user, stamp strin
 	return a.sessions.Start(ctx, c, &identity.Principal{Credential: identity.User, Subject: user, FromIssuer: true, Issuer: identity.AccountIssuer(user, stamp)}, nil)
 }
 
-// guess runs an attempt within the limits on failures: the address's, and an account's unless user is empty.
-// It takes its place in those first, so that parallel guesses cannot overshoot. The attempts of one address take turns,
-// or people who sign in together would fill those places.
-func (a *accounts) guess(ctx context.Context, c *feature.Call, user string, attempt func() *response.Refusal) *response.Refusal {
-	window := func(name, key string, limit bundle.Limit) store.Window {
-		return store.Window{Limit: "pinfold/" + name, Key: store.KeyOf(key), Requests: limit.Requests, Per: time.Duration(limit.Per) * time.Second}
-	}
-	windows := []store.Window{window("address", c.ClientKey(), a.spec.AddressLimit)}
-	if user != "" {
-		windows = append(windows, window("account", user, a.spec.AccountLimit))
-	}
+// window returns a key's share of a limit.
+func window(name, key string, limit bundle.Limit) store.Window {
+	return store.Window{Limit: "pinfold/" + name, Key: store.KeyOf(key), Requests: limit.Requests, Per: time.Duration(limit.Per) * time.Second}
+}
+
+// guess runs an attempt within the limits on failures: the address's, and any others. It takes its place in those
+// first, so that parallel guesses cannot overshoot. The attempts of one address take turns, or people who sign in
+// together would fill those places.
+func (a *accounts) guess(ctx context.Context, c *feature.Call, attempt func() *response.Refusal, others ...store.Window) *response.Refusal {
+	windows := append([]store.Window{window("address", c.ClientKey(), a.spec.AddressLimit)}, others...)
 	endTurn := a.turns.take(ctx, c.ClientKey())
 	if endTurn == nil {
 		return refusedBusy
@@ -101,7 +100,7 @@ func (a *accounts) guess(ctx context.Context, c *feature.Call, user string, atte
 	return refusal
 }
 
-// record leaves out what a limit has blocked, so that a flood cannot push the history out.
+// record leaves out an attempt that a limit has blocked, since nothing was tried.
 func record(c *feature.Call, event, user string, refusal *response.Refusal) {
 	if refusal == nil || refusal.Code != response.CodeRateLimited {
 		c.Record(event, user, "", refusal)

@@ -1,7 +1,11 @@
 package account_test
 
 import (
+	"cmp"
+	"context"
+	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"strings"
 	"sync"
@@ -12,12 +16,16 @@ import (
 	"pinfold.dev/pinfold/internal/password"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
 func TestMain(m *testing.M) { Main(m) }
 
 const (
+	unavailable = "503 UNAVAILABLE"
+
 	wrong  = "401 INVALID_CREDENTIALS"
 	change = `POST /_pinfold/password {"current_password": "` + policytest.Password + `", "new_password": "nine grey herons"}`
 	maps   = "GET /shelf/scans/maps/a"
@@ -178,4 +186,90 @@ func TestPeopleBehindOneAddressSignInTogether(t *testing.T) {
 		logins.Go(func() { Equal(t, "a login", s.From("192.0.2.1", Login("dana", policytest.Password)), Answered) })
 	}
 	logins.Wait()
+}
+
+var withOpenSignUp = strings.Replace(policytest.People, "signUp: Invite", "signUp: Open", 1)
+
+func signUp(username, email, code string) string {
+	return fmt.Sprintf(`POST /_pinfold/signup {"username": %q, "email": %q, "code": %q, "password": %q}`, username, email, code, policytest.Password)
+}
+
+func says(t *testing.T, answer response.Response, words string) {
+	t.Helper()
+	if !strings.Contains(string(answer.Body), words) {
+		t.Errorf("the answer does not say %q: %s", words, answer.Body)
+	}
+}
+
+func TestStrangersCannotKeepAnOwnerFromChangingTheirPassword(t *testing.T) {
+	s := NewSite(t, policytest.Edit(t, withAnn, "signUp: Invite", "signUp: Invite, limits: {account: {failures: 2}}"))
+	owner := s.SignIn("ann")
+	stolen := s.SignIn("ann")
+	for _, want := range []string{wrong, wrong, Limited} {
+		Equal(t, "a stranger's login", s.From("192.0.2.1", Login("ann", "guess")), want)
+		Equal(t, "a thief's change", s.From("192.0.2.2", strings.Replace(change, "seven", "eight", 1), stolen), want)
+	}
+	s.Expect(Answered, change, owner)
+}
+
+func TestAnAddressMakesOnlySoManyAccountsUninvited(t *testing.T) {
+	s := NewSite(t, policytest.Edit(t, withOpenSignUp, "signUp: Open", "signUp: Open, limits: {address: {failures: 1}}"))
+	for i := range 4 {
+		s.Expect(Created, signUp(fmt.Sprint("user", i), "", ""))
+	}
+	s.Expect(Limited, signUp("fifth", "", " "))
+	Equal(t, "from another address", s.From("192.0.2.1", signUp("other", "", "")), Created)
+	s.Expect(Created, signUp("invited", "", s.Make("admin/invites", "{}", UserWith("ada", Claims{"roles": "admin"})).Code))
+}
+
+func TestAnInvitedEmailSignsInWhoeverTypedItBefore(t *testing.T) {
+	s := NewSite(t, withOpenSignUp)
+	s.Expect(Created, signUp("eve", "dana@library.test", ""))
+	invite := s.Make("admin/invites", `{"email": "dana@library.test"}`, UserWith("ada", Claims{"roles": "admin"}))
+	s.Expect(Created, signUp("dana", "dana@library.test", invite.Code))
+	for name, user := range map[string]string{"dana@library.test": "local:dana", "eve": "local:eve"} {
+		Equal(t, "the subject", s.Expect(Allowed, "GET /account", s.SignIn(name)).Forward.Set.First("x-pinfold-subject"), user)
+	}
+}
+
+func TestASignUpThatGetsNoSessionSaysThatTheAccountIsMade(t *testing.T) {
+	s := NewSite(t, policytest.Edit(t, withOpenSignUp, "  trustedProxies:", fmt.Sprintf("  store: {redis: {address: %q}}\n  trustedProxies:", closedAddress(t))))
+	token, _ := s.Store.BootstrapToken(t.Context())
+	says(t, s.Expect(Page(http.StatusServiceUnavailable), "POST /_pinfold/bootstrap username=root&password=nine+grey+herons&token="+token, Form, Navigation), "account has been made")
+	says(t, s.Expect(unavailable, signUp("dana", "", "")), "account has been made")
+	Equal(t, "the event", s.AuditLines(audit.EventSignUp)[0].Outcome, audit.OutcomeSuccess)
+}
+
+// closedAddress returns one on loopback where nothing listens.
+func closedAddress(t *testing.T) string {
+	t.Helper()
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	e2e.Must(t, err)
+	defer listener.Close()
+	return listener.Addr().String()
+}
+
+func TestAWriteThatFailsHalfwaySaysWhatMayHaveHappened(t *testing.T) {
+	for _, tc := range []struct {
+		name             string
+		err              error
+		signUp, password string
+	}{
+		{"the answer is lost", errors.New("the connection broke"), "account may or may not", "password may or may not"},
+		{"the policy does not come back", nil, "account has been made", "password has changed"},
+	} {
+		t.Run(tc.name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				s := NewSite(t, withOpenSignUp+policytest.Account("ann"))
+				session := s.SignIn("ann")
+				s.Writer.Send = func(ctx context.Context, change *writes.Request) (writes.Reply, error) {
+					reply, err := s.Store.Registrar().Apply(ctx, change)
+					return reply, cmp.Or(err, tc.err)
+				}
+				says(t, s.Expect(unavailable, signUp("dana", "", "")), tc.signUp)
+				says(t, s.Expect(unavailable, change, session), tc.password)
+				Equal(t, "signed out", s.SignOuts.Lookup("local:ann").TokenCutOff > 0, tc.err == nil)
+			})
+		})
+	}
 }

@@ -55,10 +55,10 @@ func (a *accounts) login(ctx context.Context, c *feature.Call, in loginRequest) 
 		user = a.userID(name)
 	}
 	var weak bool
-	refusal = a.guess(ctx, c, user, func() (refusal *response.Refusal) {
+	refusal = a.guess(ctx, c, func() (refusal *response.Refusal) {
 		weak, refusal = a.verify(ctx, c, user, in.Password)
 		return refusal
-	})
+	}, window("account", user, a.spec.AccountLimit))
 	account, exists := c.Policy.Data.Accounts[user]
 	if refusal == nil && weak {
 		account.Stamp = a.rehash(ctx, c, user, in.Password)

@@ -24,7 +24,11 @@ type passwordView struct {
 	Problem  *response.Refusal
 }
 
-var refusedNoAccount = response.Refuse(http.StatusNotFound, response.CodeNotFound, "You have no password here. Change it where you signed in.")
+var (
+	refusedNoAccount      = response.Refuse(http.StatusNotFound, response.CodeNotFound, "You have no password here. Change it where you signed in.")
+	refusedMayHaveChanged = response.Unavailable("Your password may or may not have changed. Sign in with the new one; if that fails, the old one still holds.")
+	refusedChangedInPart  = response.Unavailable("Your password has changed, but signing you out everywhere could not be finished. Sign in with the new one in a moment.")
+)
 
 func passwordForm(c *feature.Call, problem *response.Refusal) response.Response {
 	return passwordPage.Form(c.Policy.Gate, problem, passwordView{Username: c.Policy.Data.Accounts[c.Principal().Subject].Username, Problem: problem})
@@ -42,7 +46,11 @@ func (a *accounts) servePassword(ctx context.Context, c *feature.Call) (response
 		return response.Response{}, refusedNoAccount
 	}
 	refusal := a.changePassword(ctx, c)
-	record(c, audit.EventPasswordChange, c.Principal().Subject, refusal)
+	if refusal == refusedChangedInPart {
+		record(c, audit.EventPasswordChange, c.Principal().Subject, nil)
+	} else {
+		record(c, audit.EventPasswordChange, c.Principal().Subject, refusal)
+	}
 	resp := response.JSON(http.StatusOK, struct {
 		Subject string `json:"subject"`
 	}{c.Principal().Subject})
@@ -67,20 +75,28 @@ func (a *accounts) changePassword(ctx context.Context, c *feature.Call) *respons
 	}
 	user := c.Principal().Subject
 	change := &writes.Password{Stamp: c.Policy.Data.Accounts[user].Stamp}
-	refusal := a.guess(ctx, c, user, func() *response.Refusal {
+	// A session has its own count, which neither strangers' logins nor a stolen session can fill. Another takes the password.
+	refusal := a.guess(ctx, c, func() *response.Refusal {
 		_, refusal := a.verify(ctx, c, user, in.Current)
 		return refusal
-	})
+	}, window("session", c.Principal().Session, a.spec.AccountLimit))
 	if refusal == nil {
 		refusal = a.hasher.run(ctx, func() { change.Hash = password.New(in.New) })
 	}
 	if refusal == nil {
 		_, refusal = c.Write(ctx, writes.Request{SetPassword: change}, func(data *bundle.Data, _ writes.Reply) bool { return data.Accounts[user].Stamp != change.Stamp })
 	}
-	if refusal != nil {
+	switch {
+	case refusal == feature.RefusedUnconfirmed:
+		return refusedMayHaveChanged
+	case refusal != nil && refusal != feature.RefusedNotInForce:
 		return refusal
 	}
-	// The Account itself has ended their sessions and tokens. This ends the tickets that an app signed too.
+	// The Account itself ends their sessions and tokens. This ends the tickets that an app signed too.
 	cutOff := c.CutOff()
-	return c.SignOut(ctx, user, bundle.Revocation{CutOff: cutOff, TokenCutOff: cutOff}, "password")
+	notSignedOut := c.SignOut(ctx, user, bundle.Revocation{CutOff: cutOff, TokenCutOff: cutOff}, "password")
+	if refusal != nil || notSignedOut != nil {
+		return refusedChangedInPart
+	}
+	return nil
 }

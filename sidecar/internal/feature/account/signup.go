@@ -15,6 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
 type signUpRequest struct {
@@ -85,27 +86,39 @@ func (a *accounts) serveBootstrap(ctx context.Context, c *feature.Call) (respons
 
 func (a *accounts) serveNewAccount(ctx context.Context, c *feature.Call, first bool) (response.Response, *response.Refusal) {
 	var in signUpRequest
-	var started response.Response
-	var warning string
+	var made newAccount
 	refusal := read(c, &in)
 	if refusal == nil {
-		started, warning, refusal = a.create(ctx, c, in, first)
+		made, refusal = a.create(ctx, c, in, first)
 	}
 	switch {
 	case refusal != nil && isFromPage(c):
 		return a.signUpForm(c, in, first, refusal), nil
 	case refusal != nil:
 		return response.Response{}, refusal
-	case warning != "":
-		return warn(c, started, warning), nil
+	case made.notSignedIn != nil:
+		return sendToLogin(c, made, in.Next)
+	case made.warning != "":
+		return warn(c, made.started, made.warning), nil
 	}
-	return welcome(c, started, http.StatusCreated, in.Next), nil
+	return welcome(c, made.started, http.StatusCreated, in.Next), nil
 }
 
-// create makes an account, and signs its user in. The warning is for them to act on.
-func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest, first bool) (started response.Response, warning string, refusal *response.Refusal) {
+// newAccount is what came of a sign-up or a bootstrap whose Account is stored.
+type newAccount struct {
+	// started describes the user's session, unless notSignedIn says why there is none.
+	started     response.Response
+	notSignedIn *response.Refusal
+	// warning is for the user to act on.
+	warning string
+}
+
+var refusedMayExist = response.Unavailable("Your account may or may not have been made. Try to sign in, and if that fails, sign up again.")
+
+// create makes an account, and signs its user in.
+func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest, first bool) (made newAccount, refusal *response.Refusal) {
 	if err := in.check(); err != nil {
-		return started, "", response.Malformed(err)
+		return made, response.Malformed(err)
 	}
 	user := a.userID(in.Username)
 	account := &writes.NewAccount{Person: writes.Person{Username: in.Username, Email: in.Email}, Code: strings.TrimSpace(in.Code)}
@@ -117,7 +130,7 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 		event = audit.EventBootstrap
 	}
 	var reply writes.Reply
-	refusal = a.guess(ctx, c, "", func() (refusal *response.Refusal) {
+	write := func() (refusal *response.Refusal) {
 		if refusal := a.hasher.run(ctx, func() { account.PasswordHash = password.New(in.Password) }); refusal != nil {
 			return refusal
 		}
@@ -126,12 +139,55 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 			return exists && (!first || len(data.Permits[bundle.UserKey(user)]) > 0)
 		})
 		return refusal
+	}
+	refusal = a.guess(ctx, c, func() *response.Refusal {
+		if account.Code == "" {
+			return a.limitUninvited(ctx, c, write)
+		}
+		return write()
 	})
-	if refusal == nil {
-		started, refusal = a.start(ctx, c, user, password.Stamp(account.PasswordHash))
+	made.warning = reply.Warning
+	switch refusal {
+	case nil:
+		made.started, made.notSignedIn = a.start(ctx, c, user, password.Stamp(account.PasswordHash))
+	case feature.RefusedNotInForce:
+		made.notSignedIn = refusal
+		refusal = nil
+	case feature.RefusedUnconfirmed:
+		refusal = refusedMayExist
 	}
 	record(c, event, user, refusal)
-	return started, reply.Warning, refusal
+	return made, refusal
+}
+
+// signUpsPerFailure ties the limit on an address's sign-ups to that on its failures, so that one setting suits both
+// to an address that many people share.
+const signUpsPerFailure = 4
+
+// limitUninvited runs a sign-up that has no code, unless its address has made too many accounts that way.
+func (a *accounts) limitUninvited(ctx context.Context, c *feature.Call, signUp func() *response.Refusal) *response.Refusal {
+	limit := a.spec.AddressLimit
+	limit.Requests *= signUpsPerFailure
+	windows := []store.Window{window("sign-ups", c.ClientKey(), limit)}
+	slot := c.NewSlot()
+	if wait := c.Policy.Store.Reserve(ctx, windows, slot); wait > 0 {
+		return response.RateLimited(wait)
+	}
+	refusal := signUp()
+	if refusal != nil && refusal != feature.RefusedNotInForce {
+		c.Policy.Store.Release(ctx, windows, slot)
+	}
+	return refusal
+}
+
+// sendToLogin answers someone who has an account now, but no session. Signing up again would be refused.
+func sendToLogin(c *feature.Call, made newAccount, next string) (response.Response, *response.Refusal) {
+	refusal := *made.notSignedIn
+	refusal.Message = strings.TrimSpace("Your account has been made, but you could not be signed in. Sign in with it later. " + made.warning)
+	if isFromPage(c) {
+		return page.Refusal(c.Policy.Gate, &refusal, page.Notice{Title: "Your account is made", Link: feature.LoginURL(c.SafeNext(next)), Label: "Sign in"}), nil
+	}
+	return response.Response{}, &refusal
 }
 
 // warn is welcome for someone who has something left to do.
