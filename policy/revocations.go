@@ -2,6 +2,7 @@ package policy
 
 import (
 	"strings"
+	"unicode"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -23,8 +24,7 @@ type checkedRevocation struct {
 func (ns *namespace) checkRevocations() {
 	for _, object := range ns.objects.Revocations {
 		at := ns.report.spec(v1alpha1.KindRevocation, object.Name)
-		user := string(object.Spec.User)
-		checkName(at.child("user"), user, "")
+		user := checkRevokedUser(at.child("user"), string(object.Spec.User))
 		revocation := bundle.Revocation{CutOff: unix(object.Spec.IssuedBefore), Disabled: object.Spec.Disabled}
 		if revocation == (bundle.Revocation{}) && (!object.Spec.PauseAPITokens || !at.objectValid()) {
 			at.invalid("", "set issuedBefore to the cut-off, or disabled to true; until then every sign-in of the user is refused")
@@ -42,16 +42,30 @@ func (ns *namespace) checkRevocations() {
 	}
 }
 
+// checkRevokedUser returns whom a Revocation is for. An issuer may assert an ID with spaces around it, and that is
+// another user than the one without. No ID has a control character, so a line break around one is only a slip.
+func checkRevokedUser(at field, user string) string {
+	trimmed := strings.TrimSpace(user)
+	switch {
+	case strings.ContainsFunc(user, unicode.IsControl):
+		checkName(at, user, "")
+		return trimmed
+	case user == trimmed || strings.HasPrefix(user, systemPrefix):
+		checkName(at, user, "")
+	default:
+		at.warn(user, "has a stray space, unless the user's ID has it too: it does not apply to %q", trimmed)
+	}
+	return user
+}
+
 // revocationIndex combines each user's Revocations.
 func (ns *namespace) revocationIndex(gate string) map[string]bundle.Revocation {
 	index := map[string]bundle.Revocation{}
 	for _, checked := range ns.revocations {
 		revocation := checked.revocation
 		revocation.Disabled = revocation.Disabled && checked.gates.includes(gate)
-		for _, id := range []string{checked.user, strings.TrimSpace(checked.user)} {
-			if id != "" && revocation != (bundle.Revocation{}) {
-				index[id] = index[id].Merge(revocation)
-			}
+		if checked.user != "" && revocation != (bundle.Revocation{}) {
+			index[checked.user] = index[checked.user].Merge(revocation)
 		}
 	}
 	return index
@@ -62,7 +76,7 @@ func (ns *namespace) pausedUsers(gate string) map[string]bool {
 	paused := map[string]bool{}
 	for _, checked := range ns.revocations {
 		if checked.pauses && checked.gates.includes(gate) {
-			paused[strings.TrimSpace(checked.user)] = true
+			paused[checked.user] = true
 		}
 	}
 	return paused

@@ -92,8 +92,11 @@ func (c *Call) Parameter(name string) string {
 }
 
 // Field returns the first value of a field of a page's form, trimmed, or "".
-func (c *Call) Field(name string) string {
-	return strings.TrimSpace(firstValue(request.ParsePairs(string(c.Request.Body)), name))
+func (c *Call) Field(name string) string { return strings.TrimSpace(c.ExactField(name)) }
+
+// ExactField is Field for a value whose spaces count, such as a user's ID.
+func (c *Call) ExactField(name string) string {
+	return firstValue(request.ParsePairs(string(c.Request.Body)), name)
 }
 
 func firstValue(pairs request.Pairs, name string) (value string) {

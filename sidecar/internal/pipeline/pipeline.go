@@ -200,7 +200,7 @@ func takeBareFolder(c *check) bool {
 
 func resourceOf(r *route.Route, url *request.URL) string {
 	if at, named := r.Pattern.Index("id"); named {
-		return url.Segments[at]
+		return cmp.Or(url.User, url.Segments[at])
 	}
 	return ""
 }

@@ -18,6 +18,8 @@ type URL struct {
 	// makes the last one empty. Dot segments stay.
 	Path     string
 	Segments []string
+	// User is the ID in an administrator's route, if no segment could hold it. Path then has a dash in its place.
+	User string
 	// Query is nil when the target has no question mark.
 	Query Pairs
 }
@@ -33,6 +35,7 @@ func ParseURL(target string) (*URL, error) {
 	if !strings.HasPrefix(rawPath, "/") || strings.Contains(target, "#") {
 		return u, errors.New("the URL must be a path that begins with a slash, with no fragment")
 	}
+	rawPath, u.User = cutUser(rawPath)
 	path, err := url.PathUnescape(rawPath)
 	switch {
 	case err != nil:
@@ -48,6 +51,24 @@ func ParseURL(target string) (*URL, error) {
 	u.Path = path
 	u.Segments = strings.Split(path[1:], "/")
 	return u, nil
+}
+
+const usersPath = "/_pinfold/admin/users/"
+
+// cutUser takes an encoded user ID with slashes or dot segments out of an administrator's route. An issuer may assert
+// such an ID, and no app gets this path. Any other path comes back as it is.
+func cutUser(rawPath string) (rest, user string) {
+	below, isUsers := strings.CutPrefix(rawPath, usersPath)
+	if !isUsers {
+		return rawPath, ""
+	}
+	encoded, action, _ := strings.Cut(below, "/")
+	user, err := url.PathUnescape(encoded)
+	fitsSegment := !strings.Contains(user, "/") && !confine.HasTraversal(user)
+	if err != nil || user == encoded || fitsSegment || confine.CheckText(user) != nil {
+		return rawPath, ""
+	}
+	return usersPath + "-/" + action, user
 }
 
 // reference is what may stand before the path of a URL in a header. Servers disagree on where any other would end.

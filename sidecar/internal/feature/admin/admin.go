@@ -72,18 +72,23 @@ func describeUser(c *feature.Call, user string) userView {
 type userAction func(ctx context.Context, c *feature.Call, user string) *response.Refusal
 
 func (action userAction) on(ctx context.Context, c *feature.Call, user string) *response.Refusal {
-	if !identity.Assertable(user) || strings.TrimSpace(user) != user {
+	if !identity.Assertable(user) {
 		return response.Malformed(errors.New("no user can have that ID"))
 	}
 	return action(ctx, c, spellingOf(c, user))
 }
 
-// spellingOf returns a user's ID. That of an Account may be written in any letter case, as its name may at a login.
+// spellingOf returns a user's ID. An Account's name may be written in any letter case and with spaces around it, as
+// at a login. Any other ID counts byte for byte.
 func spellingOf(c *feature.Call, user string) string {
-	if accounts := c.Policy.Gate.Accounts; accounts != nil {
-		if name, isAccount := strings.CutPrefix(user, accounts.Prefix); isAccount && c.Policy.Data.Accounts[accounts.Prefix+strings.ToLower(name)].Stamp != "" {
-			return accounts.Prefix + strings.ToLower(name)
-		}
+	accounts := c.Policy.Gate.Accounts
+	if accounts == nil {
+		return user
+	}
+	name, hasPrefix := strings.CutPrefix(user, accounts.Prefix)
+	id := accounts.Prefix + strings.ToLower(strings.TrimSpace(name))
+	if _, exists := c.Policy.Data.Accounts[id]; hasPrefix && exists {
+		return id
 	}
 	return user
 }

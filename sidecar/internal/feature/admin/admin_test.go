@@ -4,10 +4,12 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 	"testing/synctest"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
@@ -138,4 +140,74 @@ func TestAnAccountIsDisabledInAnyLetterCase(t *testing.T) {
 	session := s.SignIn("dana")
 	s.Expect(Answered, "POST /_pinfold/admin/users/local:DANA/disable", UserWith("ada", Claims{"roles": "admin"}))
 	s.Expect("403 ACCOUNT_DISABLED", "GET /account", session)
+}
+
+func TestWhoeverCanSignInCanBeStopped(t *testing.T) {
+	s := NewSite(t, policytest.People+policytest.Object("Permit", "keeper", "{subjects: [{user: 'system:daemon'}], role: keeper}"))
+	keeper := strings.TrimPrefix(s.DaemonBearer(), "authorization: ")
+	path := func(id, action string) string {
+		return "users/" + strings.ReplaceAll(url.PathEscape(id), ".", "%2E") + "/" + action
+	}
+	ways := map[string]func(id, action string){
+		"route": func(id, action string) { s.Expect(Answered, "POST /_pinfold/admin/"+path(id, action), admin) },
+		"page": func(id, action string) {
+			s.Expect("303 ", "POST /_pinfold/admin/ "+url.Values{"do": {action}, "id": {id}}.Encode(), admin, Form, Navigation)
+		},
+		"admin address": func(id, action string) {
+			req := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/admin/v1/people/"+path(id, action), nil)
+			req.Header.Set("Authorization", keeper)
+			s.Admin().ServeHTTP(httptest.NewRecorder(), req)
+		},
+	}
+	for _, id := range []string{"omar ", " omar", "omar\u00a0", " ", "https://idp.test/omar", "..", "a\\..;b", "%6Fmar"} {
+		for way, do := range ways {
+			s.Now++
+			user := UserAt(s.Now, id)
+			for _, step := range [][2]string{{"disable", "403 ACCOUNT_DISABLED"}, {"enable", Allowed}, {"sign-out", SignedOut}} {
+				do(id, step[0])
+				Equal(t, fmt.Sprintf("%q after %s by the %s", id, step[0], way), s.From("192.0.2.1", "GET /account", user), step[1])
+				s.Expect(Allowed, "GET /account", omar)
+			}
+		}
+	}
+	s.Expect(Malformed, "POST /_pinfold/admin/users/../disable", admin)
+}
+
+func TestAFloodIsLeftOutOfTheHistoryButNotOfTheLog(t *testing.T) {
+	const requests = 300
+	for _, tc := range []struct {
+		name, event string
+		send        func(s *Site, n int)
+	}{
+		{"one user's refusals", "share_create", func(s *Site, _ int) { s.Expect(Malformed, "POST /_pinfold/shares {}", omar) }},
+		{"many users' refusals", "share_create", func(s *Site, n int) { s.Expect(Malformed, "POST /_pinfold/shares {}", User(fmt.Sprint("user", n))) }},
+		{"one user's successes", "token_revoke_all", func(s *Site, _ int) {
+			s.Now++
+			s.Expect(Deleted, "DELETE /_pinfold/tokens", omar)
+		}},
+	} {
+		t.Run(tc.name, func(t *testing.T) {
+			s := NewSite(t, policytest.People)
+			for n := range requests {
+				tc.send(s, n)
+			}
+			s.Expect("401 INVALID_CREDENTIALS", Login("nobody", "guess"))
+			s.Make("tokens", `{"name": "a"}`, User("noor"))
+			Equal(t, "the flood is cut short", len(Items[struct{}](s, "admin/audit?limit=1000&event="+tc.event, admin)) <= 100, true)
+			for _, event := range []string{"login", "token_create"} {
+				Equal(t, "others' events: "+event, len(Items[struct{}](s, "admin/audit?event="+event, admin)), 1)
+			}
+			Equal(t, "lines in the log", len(s.AuditLines(tc.event)), requests)
+		})
+	}
+}
+
+func TestStrangersAddLittleToTheHistory(t *testing.T) {
+	for network, want := range map[string]int{"2001:db8::%x": 20, "2001:db8:%x::": 100} {
+		s := NewSite(t, policytest.People)
+		for n := range 300 {
+			s.Audit.Event(&audit.Entry{Event: audit.EventLogin, Outcome: audit.OutcomeFailure, Time: s.Clock(), ClientIP: fmt.Sprintf(network, n)})
+		}
+		Equal(t, "events from "+network, len(Items[struct{}](s, "admin/audit?limit=1000", admin)), want)
+	}
 }

@@ -30,6 +30,8 @@ const (
 type History struct {
 	Writer *feature.Writer
 
+	allowances store.Windows
+
 	mu      sync.Mutex
 	unsaved [][]byte
 	// saving keeps the events in order.
@@ -45,9 +47,12 @@ func (h *History) store() store.Store {
 	return policy.Store
 }
 
-// Keep takes any event of the audit log. It is quick.
+// Keep takes any event of the audit log, and leaves out those of a flood. It is quick.
 func (h *History) Keep(entry *audit.Entry) {
 	if entry.Event != audit.EventSignOut && !slices.Contains(audit.PeopleEvents, entry.Event) || h.store() == nil {
+		return
+	}
+	if !isAdministration(entry) && h.allowances.Reserve(context.Background(), allowancesOf(entry), store.Slot{At: entry.Time}) > 0 {
 		return
 	}
 	line, _ := json.Marshal(entry, jsontext.AllowInvalidUTF8(true)) // Text and numbers always encode.

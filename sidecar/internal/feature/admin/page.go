@@ -90,7 +90,7 @@ var byID = map[string]func(ctx context.Context, c *feature.Call, id string) *res
 func act(ctx context.Context, c *feature.Call) (secret *page.Secret, refusal *response.Refusal) {
 	switch action := c.Field("do"); {
 	case byID[action] != nil:
-		refusal = byID[action](ctx, c, c.Field("id"))
+		refusal = byID[action](ctx, c, c.ExactField("id"))
 	case action == "permit":
 		_, refusal = createPermit(ctx, c, permitRequest{Subject: c.FormSubject(), Role: c.Field("role"), Lifetime: c.Days()})
 	case action == "grant":
