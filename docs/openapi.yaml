@@ -562,6 +562,34 @@ paths:
                   items: {type: array, items: {$ref: "#/components/schemas/Session"}}
                   next: {$ref: "#/components/schemas/Next"}
         default: {$ref: "#/components/responses/Refusal"}
+  /admin/shares:
+    get:
+      tags: [Administration]
+      summary: List everyone's live shares
+      parameters:
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/next"
+        - {name: user, in: query, description: "Only those from this user, or to this user, email or group.", schema: {type: string}}
+      responses:
+        "200":
+          description: One page of the list, newest first.
+          content:
+            application/json:
+              schema:
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/AnyShare"}}
+                  next: {$ref: "#/components/schemas/Next"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /admin/shares/{id}:
+    delete:
+      tags: [Administration]
+      summary: End anyone's share
+      parameters:
+        - $ref: "#/components/parameters/id"
+      responses:
+        "204": {description: It has ended.}
+        default: {$ref: "#/components/responses/Refusal"}
   /admin/settings:
     get:
       tags: [Administration]
@@ -586,7 +614,7 @@ paths:
   /admin/audit:
     get:
       tags: [Administration]
-      summary: List the last 10,000 events
+      summary: List the last 10,000 events, and the last 10,000 changes by administrators
       parameters:
         - $ref: "#/components/parameters/limit"
         - $ref: "#/components/parameters/next"
@@ -785,6 +813,20 @@ components:
         to: {$ref: "#/components/schemas/Subject"}
         link: {type: boolean}
         expires_in: {$ref: "#/components/schemas/Lifetime"}
+    AnyShare:
+      type: object
+      additionalProperties: false
+      required: [id, owner, bucket, root, link, created_at, expires_at]
+      properties:
+        id: {type: string}
+        owner: {type: string}
+        bucket: {type: string}
+        root: {type: string}
+        operations: {$ref: "#/components/schemas/Operations"}
+        to: {$ref: "#/components/schemas/Subject"}
+        link: {type: boolean}
+        created_at: {type: string, format: date-time}
+        expires_at: {type: string, format: date-time}
     Share:
       type: object
       additionalProperties: false

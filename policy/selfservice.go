@@ -71,6 +71,7 @@ func (g *gateCompiler) selfServiceRoutes() (routes []builtInRoute) {
 		bundle.ListGrantsRoute, bundle.CreateGrantRoute, bundle.DeleteGrantRoute, bundle.SignOutUserRoute, bundle.DisableUserRoute, bundle.EnableUserRoute,
 		bundle.ListInvitesRoute, bundle.CreateInviteRoute, bundle.DeleteInviteRoute, bundle.ListAccountsRoute, bundle.AllSessionsRoute,
 		bundle.ShowSettingsRoute, bundle.ChangeSettingsRoute, bundle.AuditRoute, bundle.AuditStreamRoute)
+	add(spec.Admin != nil && spec.Shares != nil, admin, bundle.AllSharesRoute, bundle.EndAnyShareRoute)
 	for i := range routes {
 		routes[i].stream = routes[i].match == bundle.AuditStreamRoute
 	}

@@ -85,6 +85,8 @@ func (c *change) dispatch(ctx context.Context, req *writes.Request) (writes.Repl
 		return c.deleteMade(ctx, v1alpha1.KindPathGrant, req.DeleteGrant.Name)
 	case admin && req.Disable != nil:
 		return c.disable(ctx, req.Disable)
+	case admin && req.EndAnyShare != nil:
+		return c.endAnyShare(ctx, req.EndAnyShare.Name)
 	case admin && accounts && req.CreateInvite != nil:
 		return c.createInvite(ctx, req.CreateInvite)
 	case admin && accounts && req.DeleteInvite != nil:

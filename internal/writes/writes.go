@@ -34,6 +34,7 @@ type Request struct {
 	DeleteInvite *End        `json:"delete_invite,omitzero"`
 	OpenSignUp   *bool       `json:"open_sign_up,omitzero"`
 	Disable      *Disable    `json:"disable,omitzero"`
+	EndAnyShare  *End        `json:"end_any_share,omitzero"`
 
 	Bootstrap   *NewAccount `json:"bootstrap,omitzero"`
 	SignUp      *NewAccount `json:"sign_up,omitzero"`

@@ -59,6 +59,8 @@ const (
 	EnableUserRoute     = "POST /_pinfold/admin/users/{id}/enable"
 	ListAccountsRoute   = "GET /_pinfold/admin/accounts"
 	AllSessionsRoute    = "GET /_pinfold/admin/sessions"
+	AllSharesRoute      = "GET /_pinfold/admin/shares"
+	EndAnyShareRoute    = "DELETE /_pinfold/admin/shares/{id}"
 	ShowSettingsRoute   = "GET /_pinfold/admin/settings"
 	ChangeSettingsRoute = "PATCH /_pinfold/admin/settings"
 	AuditRoute          = "GET /_pinfold/admin/audit"

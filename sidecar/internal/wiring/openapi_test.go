@@ -114,6 +114,7 @@ func TestTheOpenAPIFileDescribesEveryBuiltInRoute(t *testing.T) {
 		"admin/grants":  s.made(`POST admin/grants {"subject": {"user": "local:ada"}, "bucket": "scans", "root": "maps", "operations": ["read", "share"]}`, ada),
 		"tokens":        s.made(`POST tokens {"name": "a", "scope": "read", "files": [{`+folder+`}], "expires_in": 60}`, ada),
 		"shares":        s.made(`POST shares {"link": true, `+folder+"}", ada),
+		"admin/shares":  s.made(`POST shares {"to": {"group": "readers"}, `+folder+"}", lena),
 		"sessions":      s.made(`POST login {"username": "ada", ` + password + "}"),
 	}
 	s.call(`POST shares {"to": {"user": "local:ada"}, `+folder+"}", lena)

@@ -46,6 +46,8 @@ func New(env *feature.Env, sessions feature.Sessions, history *History, relay *R
 		bundle.EnableUserRoute:     onUser(enable),
 		bundle.ListAccountsRoute:   feature.List(listAccounts),
 		bundle.AllSessionsRoute:    feature.List(s.listSessions),
+		bundle.AllSharesRoute:      feature.List(listShares),
+		bundle.EndAnyShareRoute:    feature.Delete(endShare),
 		bundle.ShowSettingsRoute:   showSettings,
 		bundle.ChangeSettingsRoute: feature.Post(http.StatusOK, changeSettings),
 		bundle.AuditRoute:          feature.List(history.list),

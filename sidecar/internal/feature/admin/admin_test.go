@@ -36,7 +36,7 @@ func TestEveryRouteTakesTheRole(t *testing.T) {
 			routes++
 		}
 	}
-	Equal(t, "routes", routes, 20)
+	Equal(t, "routes", routes, 22)
 }
 
 func TestAnAdministratorGivesOnlyWhatTheGateLists(t *testing.T) {
@@ -210,4 +210,19 @@ func TestStrangersAddLittleToTheHistory(t *testing.T) {
 		}
 		Equal(t, "events from "+network, len(Items[struct{}](s, "admin/audit?limit=1000", admin)), want)
 	}
+}
+
+func TestAnAdministratorListsAndEndsAnyonesShares(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	given := s.Make("shares", `{"bucket": "desks", "root": "omar", "to": {"user": "noor"}}`, omar)
+	s.Make("shares", `{"bucket": "desks", "root": "pia", "link": true}`, User("pia"))
+	for query, want := range map[string]string{"": "[{pia} {omar}]", "omar": "[{omar}]", "noor": "[{omar}]"} {
+		Equal(t, "the Shares of "+query, fmt.Sprint(Items[struct{ Owner string }](s, "admin/shares?user="+query, admin)), want)
+	}
+	Equal(t, "the page has it", strings.Contains(string(s.Expect(Page(http.StatusOK), "GET /_pinfold/admin/", admin).Body), given.ID), true)
+	s.Expect(Allowed, "GET /shelf/desks/omar/a", User("noor"))
+	s.Expect(Deleted, "DELETE /_pinfold/admin/shares/"+given.ID, admin)
+	s.Expect("403 PATH_OUTSIDE_ROOT", "GET /shelf/desks/omar/a", User("noor"))
+	Equal(t, "what is left", len(Items[Made](s, "admin/shares", admin)), 1)
+	s.Expect(NotFound, "DELETE /_pinfold/admin/shares/other", admin)
 }

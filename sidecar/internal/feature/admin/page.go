@@ -38,6 +38,7 @@ type pageView struct {
 	Sessions                []feature.SessionSummary
 	Permits, Grants         []assignmentView
 	Invites                 []inviteView
+	Shares                  []shareView
 	Events                  []eventView
 }
 
@@ -67,6 +68,7 @@ func (s *service) render(ctx context.Context, c *feature.Call, view *pageView) r
 	view.Permits = newest(ctx, c, view, listPermits, holder)
 	view.Grants = newest(ctx, c, view, listGrants, holder)
 	view.Invites = newest(ctx, c, view, listInvites, func(i inviteView) string { return invitee(c, i.Person) })
+	view.Shares = newest(ctx, c, view, listShares, nil)
 	view.Sessions = newest(ctx, c, view, s.listSessions, nil)
 	view.Events = newest(ctx, c, view, s.history.list, nil)
 	return adminPage.Form(c.Policy.Gate, view.Problem, view)
@@ -83,7 +85,7 @@ func (s *service) takeForm(ctx context.Context, c *feature.Call) (response.Respo
 }
 
 var byID = map[string]func(ctx context.Context, c *feature.Call, id string) *response.Refusal{
-	"delete-permit": deletePermit, "delete-grant": deleteGrant, "delete-invite": deleteInvite,
+	"delete-permit": deletePermit, "delete-grant": deleteGrant, "delete-invite": deleteInvite, "end-share": endShare,
 	"sign-out": userAction(signOut).on, "disable": userAction(disable).on, "enable": userAction(enable).on,
 }
 
