@@ -141,6 +141,7 @@ func (g *gateCompiler) compileIssuer(at field, issuer *v1alpha1.Issuer) bundle.I
 		compiled.CA = g.useSecret(at.child("caSecretRef"), issuer.CASecretRef, certificates)
 	}
 	compiled.Login = g.compileLogin(at, issuer)
+	adviseOnProvider(at, &compiled)
 	return compiled
 }
 

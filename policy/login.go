@@ -2,6 +2,7 @@ package policy
 
 import (
 	"cmp"
+	"maps"
 	"net/url"
 	"slices"
 	"strings"
@@ -66,10 +67,31 @@ func (g *gateCompiler) compileLogin(issuer field, spec *v1alpha1.Issuer) *bundle
 		ClientID: string(spec.Login.ClientID), DisplayName: cmp.Or(spec.Login.DisplayName, u.Hostname()), Scopes: append([]string{"openid"}, scopes...),
 		RecheckInterval: seconds(at.child("recheckInterval"), spec.Login.RecheckInterval, defaultRecheckInterval),
 	}
+	login.Parameters = compileLoginParameters(at.child("parameters"), spec.Login.Parameters)
 	if ref := spec.Login.ClientSecretRef; ref != nil {
 		login.ClientSecret = g.useSecret(at.child("clientSecretRef"), ref, oneValue)
 	}
 	return login
+}
+
+// ownLoginParameters are those that Pinfold sets at every sign-in, and those by which a provider would set them aside.
+var ownLoginParameters = []string{
+	"client_id", "code_challenge", "code_challenge_method", "nonce", "redirect_uri", "response_type", "scope", "state",
+	"request", "request_uri", "response_mode",
+}
+
+func compileLoginParameters(at field, written map[string]v1alpha1.Identifier) (parameters map[string]string) {
+	for _, name := range slices.Sorted(maps.Keys(written)) {
+		if slices.Contains(ownLoginParameters, strings.ToLower(strings.TrimSpace(name))) {
+			at.warn(name, "Pinfold itself decides this parameter, so it is left out: remove it")
+			continue
+		}
+		if parameters == nil {
+			parameters = map[string]string{}
+		}
+		parameters[name] = string(written[name])
+	}
+	return parameters
 }
 
 func (g *gateCompiler) compileSite(gate field) {
@@ -87,6 +109,10 @@ func (g *gateCompiler) loginRoutes() (routes []builtInRoute) {
 	closed := g.config.Sessions == nil
 	if g.signsIn() {
 		routes = peopleRoutes(anyone, closed, bundle.LoginPageRoute)
+	}
+	if slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return issuer.Login != nil && issuer.Login.Parameters != nil }) {
+		// A sidecar that left them out would begin sign-ins that are weaker, or are never rechecked.
+		routes[0].requires = bundle.LoginParameters
 	}
 	if g.hasProviders() {
 		routes = append(routes, peopleRoutes(anyone, closed, bundle.CallbackRoute, bundle.BackChannelLogoutRoute)...)

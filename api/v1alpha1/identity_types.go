@@ -127,11 +127,18 @@ type Login struct {
 	// +kubebuilder:validation:MaxLength=100
 	DisplayName string `json:"displayName,omitempty"`
 
-	// Scopes are asked for, always with openid. Left out, they are email and profile.
+	// Scopes are asked for, always with openid. Most providers give a refresh token only for offline_access. Left out,
+	// they are email and profile.
 	// +optional
 	// +listType=set
 	// +kubebuilder:validation:MaxItems=32
 	Scopes []Identifier `json:"scopes,omitempty"`
+
+	// Parameters are added to the authorization URL, such as Google's access_type. They replace none that Pinfold sets.
+	// Left out, there are none.
+	// +optional
+	// +kubebuilder:validation:MaxProperties=16
+	Parameters map[string]Identifier `json:"parameters,omitempty"`
 
 	// RecheckInterval is how often a session in use is refreshed with the provider. Left out, it is 5m.
 	// +optional

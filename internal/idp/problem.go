@@ -15,14 +15,15 @@ const (
 	NoAuthTime     Problem = "NoAuthTime"
 	NoLogout       Problem = "NoLogout"
 	UnreadClaims   Problem = "UnreadClaims"
-	LoginFails     Problem = "LoginFails"
+	Unreachable    Problem = "Unreachable"
+	LongIDToken    Problem = "LongIDToken"
 )
 
 // Problems lists them all, the gravest first.
-var Problems = []Problem{LoginFails, NoRefreshToken, RecheckFails, TwoUserIDs, NoAuthTime, NoLogout, UnreadClaims}
+var Problems = []Problem{Unreachable, NoRefreshToken, RecheckFails, TwoUserIDs, NoAuthTime, NoLogout, LongIDToken, UnreadClaims}
 
 var descriptions = map[Problem]string{
-	LoginFails: "a sign-in could not begin, because the provider cannot be reached or is not set up",
+	Unreachable: "a sign-in or a logout could not begin, because the provider cannot be reached or is not set up",
 	NoRefreshToken: "a sign-in brought no refresh token, so it cannot be rechecked, and a user whom the provider disables stays in until " +
 		"sessions.claimsMaxAge: add offline_access to login.scopes, or what else the provider needs to login.parameters",
 	RecheckFails: "a session could not be rechecked with its provider, and lasts until sessions.claimsMaxAge if that goes on",
@@ -31,6 +32,8 @@ var descriptions = map[Problem]string{
 	NoAuthTime: "the provider was asked for a fresh login and gave no auth_time, so its own session can undo a sign-out: " +
 		"to keep someone out, disable them",
 	NoLogout: "the provider has no usable end_session_endpoint, so a logout leaves its own session, and the next sign-in may ask for no password",
+	LongIDToken: "an ID token was too long for the URL of a logout, so the provider may ask the person to confirm, or refuse: " +
+		"have it leave out groups that the app does not need",
 	UnreadClaims: "some of a user's claims could not be read, so they are neither renewed nor taken away: " +
 		"have the provider put them into its tokens, or let Pinfold reach its UserInfo",
 }
@@ -39,7 +42,7 @@ var descriptions = map[Problem]string{
 func (p Problem) Describe() string { return descriptions[p] }
 
 // Passes reports whether the problem can go away with no change of settings, as an outage does.
-func (p Problem) Passes() bool { return p == LoginFails || p == RecheckFails || p == UnreadClaims }
+func (p Problem) Passes() bool { return p == Unreachable || p == RecheckFails || p == UnreadClaims }
 
 // Finding is a Problem of one issuer, which goes by its prefix: no two of a Gate's have the same.
 type Finding struct {

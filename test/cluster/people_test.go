@@ -149,4 +149,17 @@ func TestPeopleUseTwoPodsAsOne(t *testing.T) {
 		pods[1].Expect(t, logout.With("logout_token="+provider.LogoutToken(nil)), e2e.Answered)
 		stream.AwaitCut(t)
 	})
+
+	t.Run("a sign-in that cannot be rechecked shows in the Gate's status until the settings change", func(t *testing.T) {
+		provider := fakeidp.Start(t, func() int64 { return time.Now().Unix() })
+		provider.NoRefresh = true
+		library.Apply(t, withRedis(t, provider.Policy(t)))
+		library.AwaitEnforced(t, "gate/library")
+		begun := pods[0].Send(e2e.Call("GET /_pinfold/login"))
+		pods[1].Expect(t, e2e.Call("GET "+provider.Authorize(t, begun.Header.Get("Location")), begun.Cookie()), e2e.Answered)
+		library.AwaitCondition(t, "gate/library", "ProvidersHealthy", "False NoRefreshToken: "+provider.URL+": a sign-in brought no refresh token")
+		library.AwaitCondition(t, "gate/library", "Ready", "True")
+		library.Apply(t, withRedis(t, policytest.Edit(t, provider.Policy(t), "login: {", "login: {parameters: {access_type: offline}, ")))
+		library.AwaitCondition(t, "gate/library", "ProvidersHealthy", "True NoKnownProblem")
+	})
 }

@@ -352,6 +352,19 @@ spec:
                                 the provider. Left out, it is the issuer's host.
                               maxLength: 100
                               type: string
+                            parameters:
+                              additionalProperties:
+                                description: |-
+                                  Identifier is a name that an identity provider or an app chose: a user ID, group, role,
+                                  workspace or resource ID. It is compared byte for byte.
+                                maxLength: 512
+                                minLength: 1
+                                type: string
+                              description: |-
+                                Parameters are added to the authorization URL, such as Google's access_type. They replace none that Pinfold sets.
+                                Left out, there are none.
+                              maxProperties: 16
+                              type: object
                             recheckInterval:
                               description: RecheckInterval is how often a session
                                 in use is refreshed with the provider. Left out, it
@@ -365,8 +378,9 @@ spec:
                                   && duration(self) >= duration('1s') && duration(self)
                                   <= duration('87600h')
                             scopes:
-                              description: Scopes are asked for, always with openid.
-                                Left out, they are email and profile.
+                              description: |-
+                                Scopes are asked for, always with openid. Most providers give a refresh token only for offline_access. Left out,
+                                they are email and profile.
                               items:
                                 description: |-
                                   Identifier is a name that an identity provider or an app chose: a user ID, group, role,

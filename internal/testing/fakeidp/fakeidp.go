@@ -3,6 +3,7 @@
 package fakeidp
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
@@ -28,8 +29,14 @@ type Provider struct {
 	Now func() int64
 	// Claims change those of ID tokens, AccessClaims those of access tokens, and UserInfo those that it answers with.
 	Claims, AccessClaims, UserInfo policytest.Claims
-	// Failure is the error with which the token endpoint answers, and "outage" a 503.
-	Failure string
+	// Metadata changes the discovery document.
+	Metadata policytest.Claims
+	// Failure is the error with which the token endpoint answers, and "outage" a 503. FailureStatus replaces its 400.
+	Failure       string
+	FailureStatus int
+	// UserInfoStatus replaces the 200 of UserInfo, and UserInfoBody its JSON.
+	UserInfoStatus int
+	UserInfoBody   string
 	// NoRefresh leaves the refresh token out.
 	NoRefresh bool
 	// NoIDToken leaves that out.
@@ -37,6 +44,8 @@ type Provider struct {
 	// Calls counts those of the token endpoint, and Issued holds each token that it gave.
 	Calls  int
 	Issued []string
+	// UserInfoCalls counts those of UserInfo.
+	UserInfoCalls int
 
 	mu sync.Mutex
 	// codes holds the request for each code or refresh token. Each is good once.
@@ -94,6 +103,15 @@ func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		for _, name := range []string{"authorization", "token", "userinfo", "end_session"} {
 			answer[name+"_endpoint"] = p.URL + "/" + name
 		}
+		answer = answer.With(p.Metadata)
+	case "/userinfo":
+		p.UserInfoCalls++
+		status = cmp.Or(p.UserInfoStatus, status)
+		if p.UserInfoBody != "" {
+			w.WriteHeader(status)
+			fmt.Fprint(w, p.UserInfoBody)
+			return
+		}
 	case "/token":
 		status, answer = p.redeem(r)
 	}
@@ -112,7 +130,7 @@ func (p *Provider) redeem(r *http.Request) (status int, answer policytest.Claims
 	case p.Failure == "outage":
 		return http.StatusServiceUnavailable, nil
 	case p.Failure != "":
-		return http.StatusBadRequest, policytest.Claims{"error": p.Failure}
+		return cmp.Or(p.FailureStatus, http.StatusBadRequest), policytest.Claims{"error": p.Failure}
 	case asked == nil || secret != policytest.WebhookSecret || asked.Has("state") && asked.Get("code_challenge") != base64.RawURLEncoding.EncodeToString(challenge[:]):
 		return http.StatusBadRequest, policytest.Claims{"error": "invalid_grant"}
 	}

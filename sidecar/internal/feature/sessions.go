@@ -43,9 +43,16 @@ type SessionSummary struct {
 type Renewal struct {
 	// Ended is set if the provider no longer stands by the session.
 	Ended bool
-	// User is nil if the provider could not be asked. Tokens, unless empty, replace the session's even so.
-	User   *identity.Principal
+	// User is nil if the provider could not be asked. Its Unknown names the claims that could not be read this time.
+	User *identity.Principal
+	// Tokens, unless empty, replace the session's, even without a User.
 	Tokens string
-	// Stale is set if some of the User's groups or roles are still those of the sign-in, so that their age counts on.
+	// Stale is set if the User's ID or a required claim could not be confirmed, so that the claims' age counts on.
 	Stale bool
+}
+
+// RegoReads reports whether the Gate's custom Rego may read any of a user's unknown claims. It would take those
+// for absent, and so might not deny.
+func (e *Env) RegoReads(unknown identity.Unknown) bool {
+	return e.Gate.Custom != nil && unknown.Has(e.Gate.Custom.Reads...)
 }

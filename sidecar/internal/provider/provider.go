@@ -13,6 +13,8 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"pinfold.dev/pinfold/internal/jwks"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -69,7 +71,12 @@ type Metadata struct {
 	UserInfo      string   `json:"userinfo_endpoint"`
 	EndSession    string   `json:"end_session_endpoint"`
 	AuthMethods   []string `json:"token_endpoint_auth_methods_supported"`
+	// SendsIssuer is true if each callback has iss (RFC 9207). It is raw, so that a mistyped one spoils nothing else.
+	SendsIssuer jsontext.Value `json:"authorization_response_iss_parameter_supported"`
 }
+
+// NamesItself reports whether the provider says that each callback has iss.
+func (m *Metadata) NamesItself() bool { return strings.Trim(string(m.SendsIssuer), `"`) == "true" }
 
 // Check fails for a URL that is less safe than the issuer's own.
 func (m *Metadata) Check(endpoint string) error { return checkHop(m.Issuer, endpoint) }
@@ -84,16 +91,14 @@ func Discover(ctx context.Context, client *http.Client, issuer string) (*Metadat
 	if jwks.Decode(document, metadata) != nil {
 		return nil, errors.New("the answer is not an OpenID configuration")
 	}
-	if metadata.Issuer != issuer {
-		return nil, fmt.Errorf("the provider calls itself %q: write exactly that as the issuer", metadata.Issuer)
+	switch {
+	case metadata.Issuer == issuer:
+		return metadata, nil
+	case strings.Contains(metadata.Issuer, "{"):
+		return nil, fmt.Errorf("this address serves many tenants, as %q: write the issuer of your own, with its ID in place of the braces", metadata.Issuer)
 	}
-	return metadata, nil
+	return nil, fmt.Errorf("the provider calls itself %q: write exactly that as the issuer", metadata.Issuer)
 }
-
-// StatusError is an answer other than 200.
-type StatusError int
-
-func (s StatusError) Error() string { return fmt.Sprintf("the server answered %d", int(s)) }
 
 // Get fetches a document. bearer may be empty.
 func Get(ctx context.Context, client *http.Client, rawURL, bearer string) ([]byte, error) {
@@ -110,7 +115,7 @@ func Get(ctx context.Context, client *http.Client, rawURL, bearer string) ([]byt
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return nil, StatusError(response.StatusCode)
+		return nil, fmt.Errorf("the server answered %d", response.StatusCode)
 	}
 	document, err := io.ReadAll(io.LimitReader(response.Body, maxDocumentBytes+1))
 	if len(document) > maxDocumentBytes {

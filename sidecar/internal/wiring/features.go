@@ -74,6 +74,9 @@ func (r *Runtime) Admin() http.Handler {
 	return adminapi.Handler(r.Pipeline, r.daemon.Require, map[string]feature.AdminEndpoint{"sessions": r.sessions.Admin})
 }
 
+// AwaitRechecks returns once no session is being rechecked with its provider.
+func (r *Runtime) AwaitRechecks() { r.sessions.Wait() }
+
 // ProxyNeeds returns what a Gate's features need of Envoy. It starts nothing.
 func ProxyNeeds(gate *bundle.Gate, secrets bundle.Secrets, routes *route.Table) route.ProxyNeeds {
 	env := &feature.Env{Gate: gate, Secrets: secrets, Routes: routes}

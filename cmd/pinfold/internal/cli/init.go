@@ -38,6 +38,9 @@ func initCommand() *cobra.Command {
   pinfold run -f %[1]s --listen 127.0.0.1:8080 --upstream 127.0.0.1:3000 --state .state
 %[2]s
 `, args[0], firstVisit(args[0], options))
+			if warning := options.Warning(); warning != "" {
+				fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
+			}
 			if options.App == "s3" {
 				fmt.Fprintf(cmd.OutOrStdout(), "Name your store in the FileBucket's s3, and put its keys in %s. S3 requests go there, and not to --upstream.\n", filepath.Join(args[0], "secret.yaml"))
 			}

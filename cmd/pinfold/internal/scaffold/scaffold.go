@@ -9,6 +9,7 @@ import (
 	"strings"
 	"text/template"
 
+	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/internal/jwks"
 	"pinfold.dev/pinfold/internal/keyring"
 )
@@ -34,6 +35,16 @@ type Options struct {
 	Issuer, ClientID string
 }
 
+// Warning returns what must be done before anyone can sign in, or "".
+func (o Options) Warning() string {
+	provider := idp.Recognize(o.Issuer)
+	if !provider.Public {
+		return ""
+	}
+	return fmt.Sprintf("%s serves everyone, so the policy admits nobody yet: in its requiredClaims, replace REPLACE-ME with the %s of your own people",
+		provider.Name, cmp.Or(provider.TeamClaim, "sub"))
+}
+
 // File is one file of a starter policy.
 type File struct {
 	// Name is relative, with slashes.
@@ -57,12 +68,17 @@ func files(options Options, routes, cases string) ([]File, error) {
 			return nil, fmt.Errorf("--issuer %w", err)
 		}
 	}
+	provider := idp.Recognize(options.Issuer)
+	if provider.ManyTenants {
+		return nil, fmt.Errorf("--issuer stands for many tenants of %s: write your own tenant's issuer, which holds its ID", provider.Name)
+	}
 	values := struct {
 		Options
 
+		Provider       idp.Known
 		Routes         string
 		Bucket, Shares bool
-	}{options, strings.TrimSuffix(routes, "\n"), options.App != "api", options.App == "files" || options.App == "webdav"}
+	}{options, provider, strings.TrimSuffix(routes, "\n"), options.App != "api", options.App == "files" || options.App == "webdav"}
 	var policy, secret strings.Builder
 	err := cmp.Or(parsed.ExecuteTemplate(&policy, "policy.yaml", values), parsed.ExecuteTemplate(&secret, "secret.yaml", values))
 	all := []File{

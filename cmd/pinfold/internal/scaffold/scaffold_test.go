@@ -27,6 +27,32 @@ func TestEachStarterHasASecretOfItsOwnThatGitIgnores(t *testing.T) {
 	policytest.Compile(t, named(files, "policy.yaml").Text+"---\n"+secret.Text)
 }
 
+func TestAStarterFitsItsProviderAndAdmitsNoStranger(t *testing.T) {
+	for issuer, want := range map[string]string{
+		"https://accounts.google.com":                  "sub map[hd:REPLACE-ME] [openid email profile] map[access_type:offline prompt:consent]",
+		"https://gitlab.com":                           "sub map[groups:REPLACE-ME] [openid email profile] map[]",
+		"https://appleid.apple.com":                    "sub map[sub:REPLACE-ME] [openid email profile] map[]",
+		"https://login.microsoftonline.com/0a1b2/v2.0": "oid map[] [openid email offline_access profile] map[]",
+		"https://acme.okta.com/oauth2/default":         "uid map[] [openid email offline_access profile] map[]",
+		"https://login.test":                           "sub map[] [openid email profile] map[]",
+	} {
+		options := scaffold.Options{App: "files", Issuer: issuer, ClientID: "drive"}
+		files, err := scaffold.Files(options)
+		e2e.Must(t, err)
+		result, problems := policytest.CompileGate(t, named(files, "policy.yaml").Text, "app")
+		is := result.Bundle.Data.Gate.Issuers[0]
+		if got := fmt.Sprint(is.Claims.Subject, " ", is.RequiredClaims, is.Login.Scopes, is.Login.Parameters); got != want || len(problems) > 0 {
+			t.Errorf("%s: got %s and %v, want %s", issuer, got, problems, want)
+		}
+		if (options.Warning() != "") != (is.RequiredClaims != nil) {
+			t.Errorf("%s: the warning is %q", issuer, options.Warning())
+		}
+	}
+	if _, err := scaffold.Files(scaffold.Options{Issuer: "https://login.microsoftonline.com/common/v2.0"}); err == nil {
+		t.Error("an address for many tenants was taken for an issuer")
+	}
+}
+
 func TestOperationsBecomeClosedRoutesThatCompile(t *testing.T) {
 	for _, tc := range []struct{ name, api, routes, note string }{
 		{"JSON", `{"paths": {"/a": {"post": {}, "get": {}, "parameters": []}, "x-extra": {"get": {}}}}`, "GET /a, POST /a", ""},

@@ -11,6 +11,7 @@ import (
 	"pinfold.dev/pinfold/internal/fold"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+	"pinfold.dev/pinfold/sidecar/internal/provider"
 )
 
 // principal checks the claims of a JWT whose signature is good.
@@ -19,8 +20,8 @@ func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal,
 		return nil, err
 	}
 	claims := token.claims
-	// The logout URL carries one, into histories and logs.
-	if is.signsIn && !claims.Get("nonce").IsAbsent() {
+	// The logout URL carries the ID token of a sign-in into histories and logs.
+	if is.signsIn && slices.ContainsFunc(claims.Get("nonce").Texts(), provider.IsOwnNonce) {
 		return nil, errors.New("the JWT is an ID token from a sign-in: send an access token")
 	}
 	ours := func(audience string) bool { return slices.Contains(is.Audiences, audience) }
@@ -31,57 +32,54 @@ func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal,
 	if err != nil {
 		return nil, err
 	}
-	if err := is.checkRequired(claims); err != nil {
-		return nil, err
+	given := provider.ClaimsOf(claims)
+	for _, path := range slices.Sorted(maps.Keys(is.RequiredClaims)) {
+		if !given.Holds(path, is.RequiredClaims[path]) {
+			return nil, fmt.Errorf("the JWT lacks the value that the Gate requires of its claim %s: get one that has it", path)
+		}
 	}
-	user, err := is.user(claims)
-	if err != nil {
-		return nil, err
+	user := is.describe(given)
+	if user.Subject == "" {
+		return nil, errors.New("the JWT names no user that its issuer may speak for: check its claim " + is.Claims.Subject)
 	}
 	user.IssuedAt = issuedAt
 	return user, nil
 }
 
-// checkRequired fails unless each required claim has its value in one of the sources.
-func (is *issuer) checkRequired(sources ...*jsontree.Node) error {
-	for _, path := range slices.Sorted(maps.Keys(is.RequiredClaims)) {
-		wanted := is.RequiredClaims[path]
-		has := func(claims *jsontree.Node) bool {
-			claim := lookup(claims, path)
-			return slices.Contains(claim.Texts(), wanted) || claim.IsLiteral(wanted)
-		}
-		if !slices.ContainsFunc(sources, has) {
-			return fmt.Errorf("the JWT lacks the value that the Gate requires of its claim %s: get one that has it", path)
-		}
-	}
-	return nil
-}
-
-// user maps claims to a Principal. Each comes from the first of the sources that has it.
-func (is *issuer) user(sources ...*jsontree.Node) (*identity.Principal, error) {
-	sourceOf := func(path string) *jsontree.Node {
-		return sources[max(0, slices.IndexFunc(sources, func(claims *jsontree.Node) bool { return !lookup(claims, path).IsAbsent() }))]
-	}
-	claim := func(path string) *jsontree.Node { return lookup(sourceOf(path), path) }
+// describe maps claims to a Principal. Its Subject is empty if they name nobody whom the issuer may speak for.
+func (is *issuer) describe(claims provider.Claims) *identity.Principal {
 	user := &identity.Principal{
 		Credential: identity.User,
 		FromIssuer: true,
 		Issuer:     is.id,
-		Subject:    is.name(claim(is.Claims.Subject).Unwrapped()),
-		Groups:     is.names(claim(is.Claims.Groups).Texts()),
-		Roles:      is.names(is.roles(claim(is.Claims.Roles))),
-		Workspace:  is.name(claim(is.Claims.Workspace).Unwrapped()),
+		Subject:    is.name(claims.Get(is.Claims.Subject).Unwrapped()),
+		Groups:     is.names(claims.Get(is.Claims.Groups).Texts()),
+		Roles:      is.names(is.roles(claims.Get(is.Claims.Roles))),
+		Workspace:  is.name(claims.Get(is.Claims.Workspace).Unwrapped()),
+		Unknown:    is.unknown(claims),
 	}
-	if user.Subject == "" {
-		return nil, errors.New("the JWT names no user that its issuer may speak for: check its claim " + is.Claims.Subject)
-	}
+	user.DenyOnly = user.Unknown.HidesGrants()
 	if is.Login != nil {
-		user.ProviderSession, _ = claim("sid").Text()
+		user.ProviderSession, _ = claims.Get("sid").Text()
 	}
-	if verified := sourceOf(is.Claims.Email).Get("email_verified").Unwrapped(); verified.IsTrue() || verified.IsAbsent() && is.TrustEmail {
-		user.Email = fold.Email(is.name(claim(is.Claims.Email).Unwrapped()))
+	if verified := claims.Source(is.Claims.Email).Get("email_verified").Unwrapped(); verified.IsTrue() || verified.IsAbsent() && is.TrustEmail {
+		user.Email = fold.Email(is.name(claims.Get(is.Claims.Email).Unwrapped()))
 	}
-	return user, nil
+	return user
+}
+
+func (is *issuer) unknown(claims provider.Claims) (unknown identity.Unknown) {
+	for _, claim := range []struct{ name, path string }{
+		{identity.EmailClaim, is.Claims.Email},
+		{identity.GroupsClaim, is.Claims.Groups},
+		{identity.RolesClaim, is.Claims.Roles},
+		{identity.WorkspaceClaim, is.Claims.Workspace},
+	} {
+		if claims.IsUnknown(claim.path) {
+			unknown = append(unknown, claim.name)
+		}
+	}
+	return unknown
 }
 
 // audiences returns whom a JWT is for. Cognito's access tokens have no aud, and name the app in client_id.
@@ -110,7 +108,7 @@ func (is *issuer) checkTimes(claims *jsontree.Node, now int64) (int64, error) {
 			return 0, errors.New("the JWT is not valid yet: check the clock of its issuer")
 		}
 	}
-	claim := lookup(claims, is.Claims.IssuedAt)
+	claim := provider.ClaimsOf(claims).Get(is.Claims.IssuedAt)
 	issuedAt, ok := claim.Seconds()
 	if claim.IsAbsent() && is.Lifetime > 0 {
 		issuedAt = expires - is.Lifetime
@@ -136,21 +134,6 @@ func (is *issuer) end(claims *jsontree.Node, issuedAt int64) int64 {
 		return min(expires+identity.Leeway, issuedAt+is.maxAge+1)
 	}
 	return expires + identity.Leeway
-}
-
-// lookup finds a claim by its whole name, or else by a dotted path whose steps may hold dots.
-func lookup(node *jsontree.Node, path string) *jsontree.Node {
-	if whole := node.Get(path); whole != nil || !strings.Contains(path, ".") {
-		return whole
-	}
-	for key, child := range node.Members() {
-		if rest, found := strings.CutPrefix(path, key); found && strings.HasPrefix(rest, ".") {
-			if claim := lookup(child, rest[1:]); claim != nil {
-				return claim
-			}
-		}
-	}
-	return nil
 }
 
 // name returns a claim's text with the issuer's prefix, or "" if the issuer may not assert it.

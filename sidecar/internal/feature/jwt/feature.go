@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
@@ -56,6 +57,9 @@ func (u *Users) Authenticators() []feature.Authenticator {
 func (u *Users) authenticate(ctx context.Context, c *feature.Call, text string) feature.Credential {
 	user, err := u.Verify(ctx, text, c.Time.Unix())
 	if err == nil {
+		err = checkUnknown(c.Policy.Env, user)
+	}
+	if err == nil {
 		return feature.Credential{Principal: user}
 	}
 	refusal := response.Unauthorized(err)
@@ -64,6 +68,25 @@ func (u *Users) authenticate(ctx context.Context, c *feature.Call, text string) 
 	}
 	refusal.Reason = Reason(err)
 	return feature.Credential{Refusal: refusal}
+}
+
+var errWithheld = errors.New("the JWT's issuer has left out claims that this Gate's rules go by: have it list fewer groups, so that they fit")
+
+// checkUnknown reports a JWT whose issuer keeps some claims elsewhere, and fails if custom Rego might deny by those.
+func checkUnknown(env *feature.Env, user *identity.Principal) error {
+	if len(user.Unknown) == 0 {
+		return nil
+	}
+	for i := range env.Gate.Issuers {
+		if issuer := &env.Gate.Issuers[i]; issuer.ID() == user.Issuer {
+			env.NoteProblem(issuer, idp.UnreadClaims, "claims", user.Unknown, "error", "a JWT says that they are kept elsewhere, as _claim_names does for too many groups")
+			break
+		}
+	}
+	if env.RegoReads(user.Unknown) {
+		return errWithheld
+	}
+	return nil
 }
 
 func (u *Users) authenticateAt(ctx context.Context, c *feature.Call, location bundle.Location) feature.Credential {

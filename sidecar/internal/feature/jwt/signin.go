@@ -7,6 +7,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+	"pinfold.dev/pinfold/sidecar/internal/provider"
 )
 
 // of returns the issuer for an entry of the Gate's.
@@ -32,12 +33,7 @@ func (v *Verifier) SignedBy(ctx context.Context, spec *bundle.Issuer, text strin
 	return token.claims, nil
 }
 
-// User returns whom an issuer's claims describe. Each comes from the first of the sources that has it.
-func (v *Verifier) User(spec *bundle.Issuer, sources ...*jsontree.Node) (*identity.Principal, error) {
-	return v.of(spec).user(sources...)
-}
-
-// CheckRequired fails unless each of an issuer's required claims has its value in one of the sources.
-func (v *Verifier) CheckRequired(spec *bundle.Issuer, sources ...*jsontree.Node) error {
-	return v.of(spec).checkRequired(sources...)
+// Describe returns whom an issuer's claims describe. The Subject is empty if they name nobody whom it may speak for.
+func (v *Verifier) Describe(spec *bundle.Issuer, claims provider.Claims) *identity.Principal {
+	return v.of(spec).describe(claims)
 }

@@ -12,9 +12,11 @@ import (
 	"github.com/go-json-experiment/json"
 	"golang.org/x/oauth2"
 
+	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/provider"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
@@ -119,18 +121,25 @@ func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) resp
 	if p.keys == nil {
 		return failure(c, refusedNoKeys, a.Next)
 	}
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	// A browser that hangs up must not pass for a provider that cannot be reached.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
 	defer cancel()
-	_, config, err := p.client(a.Issuer).config(ctx, a.Origin)
+	client := p.client(a.Issuer)
+	_, config, err := client.config(ctx, a.Origin)
 	if err != nil {
-		c.LogError("a sign-in could not begin", err)
+		p.env.NoteProblem(client.issuer, idp.Unreachable, "error", err)
 		return failure(c, response.Unavailable("The provider cannot be reached, or is not set up. Try again; if it lasts, tell an administrator."), a.Next)
 	}
 	a.State = rand.Text()
-	a.Nonce = rand.Text()
+	a.Nonce = provider.NewNonce()
 	a.Verifier = oauth2.GenerateVerifier()
 	a.Began = c.Time.UnixMicro()
-	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(a.Verifier), oauth2.SetAuthURLParam("nonce", a.Nonce)}
+	// Of two options with one name the later counts, so the Gate's come first.
+	var options []oauth2.AuthCodeOption
+	for name, value := range client.issuer.Login.Parameters {
+		options = append(options, oauth2.SetAuthURLParam(name, value))
+	}
+	options = append(options, oauth2.S256ChallengeOption(a.Verifier), oauth2.SetAuthURLParam("nonce", a.Nonce))
 	if a.CutOff != 0 {
 		options = append(options, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
 	}

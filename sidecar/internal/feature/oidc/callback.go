@@ -13,6 +13,7 @@ import (
 	"golang.org/x/oauth2"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
@@ -29,6 +30,8 @@ var (
 	refusedNoAttempt = response.Malformed(errors.New("this sign-in has finished, took more than ten minutes, or did not begin in this browser. " +
 		"If it keeps happening, the browser does not keep this site's cookie, as it does not a Secure one over plain HTTP without sessions.cookie.insecure"))
 	refusedOtherIssuer = response.Malformed(errors.New("the answer is from another provider than the one that was asked"))
+	refusedNoIssuer    = response.Malformed(errors.New("the answer lacks iss, which this provider says that it sends"))
+	refusedUnreachable = notSignedIn(errors.New("the provider cannot be reached"))
 	refusedNoCode      = response.Malformed(errors.New("the provider's answer has no code"))
 	refusedOldLogin    = notSignedIn(errors.New("you were signed out, and the provider did not ask you to sign in again: sign out there first"))
 )
@@ -73,7 +76,7 @@ func (e endpoints) finish(ctx context.Context, c *feature.Call, a attempt) (resp
 	}
 	var user *identity.Principal
 	if err == nil {
-		user, err = client.user(calling, token, id)
+		user, err = e.signedIn(calling, client, token.AccessToken, id)
 	}
 	if err != nil {
 		return response.Response{}, notSignedIn(err)
@@ -90,15 +93,46 @@ func (e endpoints) finish(ctx context.Context, c *feature.Call, a attempt) (resp
 		return response.Response{}, refusal
 	}
 	c.Record(audit.EventLogin, user.Subject, "", nil)
+	e.noteShortcomings(calling, client, a, token, id)
 	return page.Onward(c.Policy.Gate, "You are signed in", a.Next).With(started.Cookies()...), nil
+}
+
+// noteShortcomings reports what a sign-in that has succeeded shows its provider to lack.
+func (p *Providers) noteShortcomings(ctx context.Context, c *client, a attempt, token *oauth2.Token, id *jsontree.Node) {
+	if token.RefreshToken == "" {
+		p.env.NoteProblem(c.issuer, idp.NoRefreshToken)
+	}
+	// To refuse would lock out for a day everyone who is signed out at a provider that never gives auth_time, such as Dex.
+	if _, known := id.Get("auth_time").Seconds(); a.CutOff != 0 && !known {
+		p.env.NoteProblem(c.issuer, idp.NoAuthTime)
+	}
+	p.endSessionEndpoint(ctx, c)
+}
+
+// checkIssuer is RFC 9207. A Gate's providers share one callback, so one of them could pass off another's code as its own.
+func (c *client) checkIssuer(ctx context.Context, named string) *response.Refusal {
+	if named == c.issuer.Issuer {
+		return nil
+	}
+	if named != "" {
+		return refusedOtherIssuer
+	}
+	found, err := c.discover(ctx)
+	switch {
+	case err != nil:
+		return refusedUnreachable
+	case found.NamesItself():
+		return refusedNoIssuer
+	}
+	return nil
 }
 
 // redeem trades the callback's code for tokens, once. A provider that sees a code twice ends what it first gave for it.
 func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oauth2.Token, *response.Refusal) {
 	client := e.client(a.Issuer)
-	switch issuer := c.Parameter("iss"); {
-	case issuer != "" && issuer != client.issuer.Issuer:
-		return nil, refusedOtherIssuer
+	switch refusal := client.checkIssuer(ctx, c.Parameter("iss")); {
+	case refusal != nil:
+		return nil, refusal
 	case c.Parameter("error") != "":
 		return nil, notSignedIn(fmt.Errorf("the provider answered %.80s: %.300s", c.Parameter("error"), cmp.Or(c.Parameter("error_description"), "it gave no reason")))
 	case c.Parameter("code") == "":
@@ -123,7 +157,7 @@ func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oau
 		_ = c.Policy.Store.Restore(ctx, key, slot)
 		c.LogError("a provider did not take a sign-in's code", tokenError(err))
 		if _, answered := errors.AsType[*oauth2.RetrieveError](err); !answered {
-			return nil, notSignedIn(errors.New("the provider cannot be reached"))
+			return nil, refusedUnreachable
 		}
 		return nil, notSignedIn(tokenError(err))
 	}

@@ -12,6 +12,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+	"pinfold.dev/pinfold/sidecar/internal/provider"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
@@ -26,7 +27,7 @@ func (e endpoints) backChannelLogout(ctx context.Context, c *feature.Call) (resp
 	}
 	// Where users go by another claim than sub, only their sessions tell who is meant.
 	var users []string
-	if user, err := client.verifier.User(client.issuer, claims); err == nil && client.issuer.Claims.Subject == "sub" {
+	if user := client.verifier.Describe(client.issuer, provider.ClaimsOf(claims)); user.Subject != "" && client.issuer.Claims.Subject == "sub" {
 		users = []string{user.Subject}
 	}
 	sid, _ := claims.Get("sid").Text()

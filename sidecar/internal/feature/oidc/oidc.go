@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -21,7 +20,6 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
 	"pinfold.dev/pinfold/sidecar/internal/provider"
-	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
 const (
@@ -35,10 +33,8 @@ const (
 type Verifier interface {
 	// SignedBy returns the claims of a JWT that names an issuer and has its signature. It checks nothing else.
 	SignedBy(ctx context.Context, issuer *bundle.Issuer, jwt string) (*jsontree.Node, error)
-	// User returns whom claims describe. Each comes from the first of the sources that has it.
-	User(issuer *bundle.Issuer, sources ...*jsontree.Node) (*identity.Principal, error)
-	// CheckRequired fails unless each of the issuer's required claims has its value in one of the sources.
-	CheckRequired(issuer *bundle.Issuer, sources ...*jsontree.Node) error
+	// Describe returns whom claims describe. The Subject is empty if they name nobody whom the issuer may speak for.
+	Describe(issuer *bundle.Issuer, claims provider.Claims) *identity.Principal
 }
 
 // Providers are those of a Gate's issuers that have a login.
@@ -151,27 +147,4 @@ func (c *client) config(ctx context.Context, origin string) (context.Context, *o
 		ClientID: login.ClientID, ClientSecret: c.secret, Scopes: login.Scopes, RedirectURL: origin + "/_pinfold/callback",
 		Endpoint: oauth2.Endpoint{AuthURL: found.Authorization, TokenURL: found.Token, AuthStyle: style},
 	}, nil
-}
-
-// LogoutURL returns where a session that has ended goes to end the provider's too, or "".
-func (p *Providers) LogoutURL(ctx context.Context, s *store.Session, back string) string {
-	c := p.client(s.Issuer)
-	if c == nil || s.Login == nil {
-		return ""
-	}
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	found, err := c.discover(ctx)
-	if err != nil || found.Check(found.EndSession) != nil {
-		return ""
-	}
-	target, _ := url.Parse(found.EndSession) // Check has parsed it.
-	query := target.Query()
-	query.Set("client_id", c.issuer.Login.ClientID)
-	query.Set("post_logout_redirect_uri", back)
-	if tokens, opened := p.openTokens(s); opened {
-		query.Set("id_token_hint", tokens.ID)
-	}
-	target.RawQuery = query.Encode()
-	return target.String()
 }

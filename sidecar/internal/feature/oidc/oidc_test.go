@@ -30,6 +30,7 @@ var welcome, badRequest, forbidden = Page(http.StatusOK), Page(http.StatusBadReq
 // visit is a Site, its provider, and one browser.
 type visit struct {
 	*Site
+	// provider is nil where the Site has another.
 	provider *fakeidp.Provider
 	jar      map[string]string
 }
@@ -38,8 +39,13 @@ func start(tb testing.TB) *visit {
 	tb.Helper()
 	v := &visit{jar: map[string]string{}}
 	v.provider = fakeidp.Start(tb, func() int64 { return v.Clock().Unix() })
-	v.Site = NewSite(tb, policytest.WithSettings(tb, v.provider.Policy(tb), "browser: {url: 'https://library.test'}"))
+	v.Site = NewSite(tb, v.policy(tb))
 	return v
+}
+
+func (v *visit) policy(tb testing.TB) string {
+	tb.Helper()
+	return policytest.WithSettings(tb, v.provider.Policy(tb), "browser: {url: 'https://library.test'}")
 }
 
 func (v *visit) cookies() string {

@@ -54,6 +54,9 @@ func (g *Sessions) nextLook(s *store.Session, now time.Time) time.Time {
 // recheck returns a session as it is after any recheck that is due. A refresh token may be good only once, so
 // one request in all the pods asks the provider. Others wait for it only if the session has lain idle.
 func (g *Sessions) recheck(ctx context.Context, s *store.Session, now time.Time) (*store.Session, error) {
+	if g.env.RegoReads(s.Unknown) {
+		return nil, ErrEnded
+	}
 	if s.Login == nil || !isDue(s, now) && now.Before(g.claimsEnd(s)) {
 		return s, nil
 	}
@@ -87,7 +90,7 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 	renewal := g.providers.Renew(asking, &s)
 	cancel()
 	vouched := s.Login.Vouched
-	if renewal.User != nil && !renewal.Stale {
+	if renewal.User != nil && !renewal.Stale && !g.restsOn(&s, renewal.User.Unknown) {
 		vouched = now.Unix()
 	}
 	if renewal.Ended || vouched == s.Login.Vouched && !now.Before(g.claimsEnd(&s)) {
@@ -99,7 +102,7 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 		s.Login.Tokens = cmp.Or(renewal.Tokens, s.Login.Tokens)
 		pause := min(interval, maxRetryPause)
 		if renewal.User != nil {
-			setClaims(s, renewal.User)
+			setClaims(s, withLastKnown(*renewal.User, s))
 			s.Login.Vouched = vouched
 			pause = interval
 		}
@@ -110,7 +113,41 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 	}
 	if renewal.User != nil {
 		renewal.User.VouchedAt = vouched
-		g.service.OnClaims(ctx, renewal.User)
+		g.passOn(ctx, renewal.User)
+	}
+}
+
+// restsOn reports whether any of some claims has a say in what a session may do.
+func (g *Sessions) restsOn(s *store.Session, claims identity.Unknown) bool {
+	return g.env.RegoReads(claims) ||
+		claims.Has(identity.EmailClaim) && s.Email != "" ||
+		claims.Has(identity.GroupsClaim) && len(s.Groups) > 0 ||
+		claims.Has(identity.RolesClaim) && len(s.Roles) > 0 ||
+		claims.Has(identity.WorkspaceClaim) && s.Workspace != ""
+}
+
+// withLastKnown fills a user's unknown claims from their session. Only those that it never knew stay unknown.
+func withLastKnown(user identity.Principal, s *store.Session) *identity.Principal {
+	if user.Unknown.Has(identity.EmailClaim) {
+		user.Email = s.Email
+	}
+	if user.Unknown.Has(identity.GroupsClaim) {
+		user.Groups = s.Groups
+	}
+	if user.Unknown.Has(identity.RolesClaim) {
+		user.Roles = s.Roles
+	}
+	if user.Unknown.Has(identity.WorkspaceClaim) {
+		user.Workspace = s.Workspace
+	}
+	user.Unknown = slices.DeleteFunc(slices.Clone(user.Unknown), func(claim string) bool { return !slices.Contains(s.Unknown, claim) })
+	return &user
+}
+
+// passOn tells OnClaims what a provider has said of a user, unless some of it could not be read.
+func (g *Sessions) passOn(ctx context.Context, user *identity.Principal) {
+	if len(user.Unknown) == 0 {
+		g.service.OnClaims(ctx, user)
 	}
 }
 

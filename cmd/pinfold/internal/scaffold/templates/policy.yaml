@@ -13,7 +13,32 @@ spec:
     issuers:
       - issuer: {{quote .Issuer}}
         audiences: [{{quote .ClientID}}]
-        login: {clientID: {{quote .ClientID}}}
+{{- with .Provider.SubjectClaim}}
+        # This claim is the same in all of a person's JWTs, which sub is not.
+        claims: {subject: {{.}}}
+{{- end}}
+{{- if .Provider.Public}}
+        # {{.Provider.Name}} serves everyone. Nobody gets in until you write here what only your people's JWTs have.
+        requiredClaims: { {{- quote (or .Provider.TeamClaim "sub")}}: REPLACE-ME}
+{{- else}}
+        # Whoever the provider signs in is a user here. If that is more than your team, add requiredClaims.
+{{- end}}
+        login:
+          clientID: {{quote .ClientID}}
+{{- if .Provider.NeedsOfflineAccess}}
+          # With offline_access comes a refresh token, by which Pinfold learns that a user has been disabled.
+          scopes: [email, profile, offline_access]
+{{- else if .Provider.Parameters}}
+          # With these comes a refresh token, by which Pinfold learns that a user has been disabled.
+          parameters:
+{{- range $name, $value := .Provider.Parameters}}
+            {{$name}}: {{$value}}
+{{- end}}
+{{- else}}
+          # Pinfold learns by a refresh token that a user has been disabled. Keycloak, Cognito and GitLab give one unasked.
+          # Most others, such as Dex, need this line:
+          # scopes: [email, profile, offline_access]
+{{- end}}
 {{- else if .App}}
   # People sign in with a password. The first account is made at /_pinfold/bootstrap, and invites the others.
   accounts: {signUp: Invite}

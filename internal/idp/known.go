@@ -1,0 +1,75 @@
+package idp
+
+import (
+	"net/url"
+	"path"
+	"strings"
+)
+
+// OfflineAccess is the scope for which most providers give a refresh token.
+const OfflineAccess = "offline_access"
+
+// Known is what a hosted provider needs. The zero value is for one of which nothing is known.
+type Known struct {
+	Name string
+	// Public is set if anyone can get a JWT from the issuer. TeamClaim, if it has one, tells a team's own people.
+	Public    bool
+	TeamClaim string
+	// NeedsOfflineAccess and Parameters say what a sign-in must ask for to get a refresh token.
+	NeedsOfflineAccess bool
+	Parameters         map[string]string
+	// SubjectClaim, if set, gives a person one ID where sub gives them several.
+	SubjectClaim string
+	// ManyTenants is set for an address that stands for many issuers, and so is in no JWT.
+	ManyTenants bool
+}
+
+const entra = "login.microsoftonline.com"
+
+var (
+	entraTenants = Known{Name: "Entra ID", ManyTenants: true}
+	okta         = Known{Name: "Okta", NeedsOfflineAccess: true}
+	oktaCustom   = Known{Name: "Okta", NeedsOfflineAccess: true, SubjectClaim: "uid"}
+)
+
+// known is in order of precedence. host is a pattern, and path what the issuer's begins with.
+var known = []struct {
+	host, path string
+	Known
+}{
+	{"accounts.google.com", "", Known{Name: "Google", Public: true, TeamClaim: "hd", Parameters: map[string]string{"access_type": "offline", "prompt": "consent"}}},
+	{"gitlab.com", "", Known{Name: "GitLab.com", Public: true, TeamClaim: "groups"}},
+	{"token.actions.githubusercontent.com", "/", Known{Name: "GitHub Actions"}},
+	{"token.actions.githubusercontent.com", "", Known{Name: "GitHub Actions", Public: true, TeamClaim: "repository_owner_id"}},
+	{"slack.com", "", Known{Name: "Slack", Public: true, TeamClaim: "https://slack.com/team_id"}},
+	{"appleid.apple.com", "", Known{Name: "Apple", Public: true}},
+	{entra, "/common", entraTenants},
+	{entra, "/organizations", entraTenants},
+	{entra, "/consumers", entraTenants},
+	{entra, "/{", entraTenants},
+	{entra, "/9188040d-6c67-4c5b-b112-36a304b66dad", Known{Name: "Microsoft's tenant for personal accounts", Public: true, NeedsOfflineAccess: true}},
+	{entra, "", Known{Name: "Entra ID", NeedsOfflineAccess: true, SubjectClaim: "oid"}},
+	{"*.okta.com", "/oauth2/", oktaCustom},
+	{"*.oktapreview.com", "/oauth2/", oktaCustom},
+	{"*.okta-emea.com", "/oauth2/", oktaCustom},
+	{"*.okta.com", "", okta},
+	{"*.oktapreview.com", "", okta},
+	{"*.okta-emea.com", "", okta},
+	{"*.auth0.com", "", Known{Name: "Auth0", NeedsOfflineAccess: true}},
+	{"*.zitadel.cloud", "", Known{Name: "Zitadel", NeedsOfflineAccess: true}},
+}
+
+// Recognize returns what is known of an issuer by its address. That is nothing for one on a team's own domain.
+func Recognize(issuer string) Known {
+	// Google also writes its name without a scheme.
+	address, err := url.Parse("https://" + strings.TrimPrefix(strings.TrimSuffix(strings.ToLower(issuer), "/"), "https://"))
+	if err != nil {
+		return Known{}
+	}
+	for _, entry := range known {
+		if matches, _ := path.Match(entry.host, address.Hostname()); matches && strings.HasPrefix(address.Path, entry.path) {
+			return entry.Known
+		}
+	}
+	return Known{}
+}

@@ -1,0 +1,102 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+
+	"golang.org/x/oauth2"
+
+	"pinfold.dev/pinfold/internal/idp"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/jsontree"
+	"pinfold.dev/pinfold/sidecar/internal/store"
+)
+
+// RecheckInterval returns an issuer's, in seconds. It is zero if the issuer no longer has a login.
+func (p *Providers) RecheckInterval(issuer string) int64 {
+	if c := p.client(issuer); c != nil {
+		return c.issuer.Login.RecheckInterval
+	}
+	return 0
+}
+
+// Renew asks a provider about a session.
+func (p *Providers) Renew(ctx context.Context, s *store.Session) feature.Renewal {
+	c := p.client(s.Issuer)
+	kept, opened := p.openTokens(s)
+	if c == nil || !opened || kept.Refresh == "" {
+		return feature.Renewal{Ended: true}
+	}
+	ctx, config, err := c.config(ctx, "")
+	var token *oauth2.Token
+	if err == nil {
+		token, err = config.TokenSource(ctx, &oauth2.Token{RefreshToken: kept.Refresh}).Token()
+	}
+	if isRefusal(err) {
+		p.env.Log.Info("a provider has ended a session", "issuer", c.issuer.Issuer, "answer", tokenError(err))
+		return feature.Renewal{Ended: true}
+	}
+	if err != nil {
+		p.env.NoteProblem(c.issuer, idp.RecheckFails, "error", tokenError(err))
+		return feature.Renewal{}
+	}
+	renewal := p.judge(ctx, c, s, token, kept.firstClaims())
+	kept.Refresh = cmp.Or(token.RefreshToken, kept.Refresh)
+	renewal.Tokens = p.sealTokens(kept)
+	return renewal
+}
+
+// outageCodes are errors of a token endpoint that say nothing of the user.
+var outageCodes = []string{"invalid_client", "server_error", "slow_down", "temporarily_unavailable"}
+
+// isRefusal tells a provider's refusal of a refresh token from an outage. The standard's word is invalid_grant, but
+// Dex and Zitadel say invalid_request and Entra ID interaction_required, so any OAuth error counts that is no outage's.
+func isRefusal(err error) bool {
+	answer, answered := errors.AsType[*oauth2.RetrieveError](err)
+	if !answered || !errorCode.MatchString(answer.ErrorCode) || slices.Contains(outageCodes, answer.ErrorCode) {
+		return false
+	}
+	switch answer.Response.StatusCode {
+	case http.StatusOK, http.StatusBadRequest, http.StatusForbidden:
+		return true
+	case http.StatusUnauthorized:
+		// That is how Keycloak refuses a wrong client secret.
+		return answer.ErrorCode != "unauthorized_client"
+	}
+	return answer.ErrorCode == "invalid_grant"
+}
+
+// judge reads the tokens that a refresh has brought. first has the claims of the session's first ID token.
+func (p *Providers) judge(ctx context.Context, c *client, s *store.Session, token *oauth2.Token, first *jsontree.Node) feature.Renewal {
+	var id *jsontree.Node
+	if text := idTokenOf(token); text != "" {
+		var err error
+		id, err = c.checkIDToken(ctx, text, p.env.Clock())
+		if err != nil {
+			p.env.NoteProblem(c.issuer, idp.RecheckFails, "error", err)
+			return feature.Renewal{}
+		}
+		if subjectOf(id) != subjectOf(first) {
+			return feature.Renewal{Ended: true}
+		}
+	}
+	r := p.read(ctx, c, token.AccessToken, id, first)
+	user := c.verifier.Describe(c.issuer, r.Claims)
+	p.noteUnread(c, r, user.Unknown)
+	if r.IsUnknown(c.issuer.Claims.Subject) {
+		user.Subject = s.Subject
+	}
+	err := c.checkRequired(r.Claims, first)
+	switch {
+	case errors.Is(err, errNotAdmitted), user.Subject != "" && user.Subject != s.Subject:
+		return feature.Renewal{Ended: true}
+	case user.Subject == "":
+		p.env.NoteProblem(c.issuer, idp.RecheckFails, "error", "the refresh names no user by the claim "+c.issuer.Claims.Subject)
+		user.Subject = s.Subject
+		return feature.Renewal{User: user, Stale: true}
+	}
+	return feature.Renewal{User: user, Stale: err != nil}
+}
