@@ -42,9 +42,8 @@ func (g *gateCompiler) addRoute(route bundle.Route, r rule) {
 	if g.restrictsApps() {
 		route.Require(bundle.Apps)
 	}
-	if redis := g.spec.Store.Redis; redis != nil && (redis.Sentinel != nil || redis.Cluster != nil) {
-		// A sidecar that took the address for the server's would count apart from the others.
-		route.Require(bundle.RedisDiscovery)
+	for _, capability := range g.redisCapabilities() {
+		route.Require(capability)
 	}
 	g.config.Routes = append(g.config.Routes, route)
 	path, source := routeModule(route, r)

@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"crypto/tls"
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -31,8 +33,57 @@ func (g *gateCompiler) compileRedis(at field) {
 		if spec.TLS.CASecretRef != nil {
 			redis.CA = g.useSecret(at.child("tls.caSecretRef"), spec.TLS.CASecretRef, certificates)
 		}
+		g.compileClientCertificate(at.child("tls"), redis)
 	}
 	g.config.Redis = redis
+}
+
+// compileClientCertificate reads the certificate that a sidecar shows to Redis, and its key.
+func (g *gateCompiler) compileClientCertificate(at field, redis *bundle.Redis) {
+	switch spec := g.spec.Store.Redis.TLS; {
+	case spec.CertificateSecretRef != nil && spec.KeySecretRef != nil:
+		redis.Certificate = g.useSecret(at.child("certificateSecretRef"), spec.CertificateSecretRef, clientCertificate)
+		redis.Key = g.useSecret(at.child("keySecretRef"), spec.KeySecretRef, privateKeyOf(g.secrets[redis.Certificate]))
+	case spec.CertificateSecretRef != nil:
+		at.child("keySecretRef").invalid("", "is missing: name the private key of certificateSecretRef")
+	case spec.KeySecretRef != nil:
+		at.child("certificateSecretRef").invalid("", "is missing: name the certificate of keySecretRef")
+	}
+}
+
+func clientCertificate(entry []byte) error {
+	if certificates(entry) != nil {
+		return errors.New("has no certificate: put the client's in it, in PEM")
+	}
+	return nil
+}
+
+// privateKeyOf accepts the private key of a certificate. If that is missing, which has been reported, it accepts any value.
+func privateKeyOf(certificate []byte) secretFormat {
+	if certificate == nil {
+		return oneValue
+	}
+	return func(entry []byte) error {
+		if _, err := tls.X509KeyPair(certificate, entry); err != nil {
+			return errors.New("is not the private key of certificateSecretRef: put that in it, in PEM and without a passphrase")
+		}
+		return nil
+	}
+}
+
+// redisCapabilities returns what a sidecar needs to reach the Gate's Redis. One without them would count apart from the others.
+func (g *gateCompiler) redisCapabilities() (needed []bundle.Capability) {
+	redis := g.spec.Store.Redis
+	if redis == nil {
+		return nil
+	}
+	if redis.Sentinel != nil || redis.Cluster != nil {
+		needed = append(needed, bundle.RedisDiscovery)
+	}
+	if redis.Sentinel != nil && redis.Sentinel.Username != "" || redis.TLS != nil && redis.TLS.CertificateSecretRef != nil {
+		needed = append(needed, bundle.RedisCredentials)
+	}
+	return needed
 }
 
 // compileDiscovery reads how the primary is found, and returns the other addresses at which to ask.
@@ -47,6 +98,7 @@ func (g *gateCompiler) compileDiscovery(at field, redis *bundle.Redis) []v1alpha
 		return spec.Cluster.OtherAddresses
 	case spec.Sentinel != nil:
 		redis.MasterName = string(spec.Sentinel.MasterName)
+		redis.SentinelUsername = spec.Sentinel.Username
 		if ref := spec.Sentinel.PasswordSecretRef; ref != nil {
 			redis.SentinelPassword = g.useSecret(at.child("sentinel.passwordSecretRef"), ref, oneValue)
 		}

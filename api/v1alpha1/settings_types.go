@@ -201,23 +201,36 @@ type RedisSentinel struct {
 	// MasterName is the name under which Sentinel monitors the servers.
 	MasterName Identifier `json:"masterName"`
 
-	// OtherAddresses are Sentinels to ask when the first does not answer. Left out, there are none.
+	// OtherAddresses are Sentinels to ask when the first does not answer, or names a server that is not the primary. Left out, there are none.
 	// +optional
 	// +kubebuilder:validation:MaxItems=16
 	OtherAddresses []RedisAddress `json:"otherAddresses,omitempty"`
+
+	// Username is the ACL user at the Sentinels. Left out, it is their default user.
+	// +optional
+	// +kubebuilder:validation:MaxLength=256
+	Username string `json:"username,omitempty"`
 
 	// PasswordSecretRef names the Sentinels' own password. Left out, none is sent to them.
 	// +optional
 	PasswordSecretRef *SecretKeyRef `json:"passwordSecretRef,omitempty"`
 }
 
-// RedisTLS says how to verify a Redis server.
+// RedisTLS says how a Redis server and its client verify each other. Sentinels get the same.
 type RedisTLS struct {
 	// CASecretRef names the PEM certificates that verify the server. Left out, the system's do.
 	// +optional
 	CASecretRef *SecretKeyRef `json:"caSecretRef,omitempty"`
 
-	// ServerName is the name that the certificate must have. Left out, it is the address's host.
+	// CertificateSecretRef names the client's PEM certificate, which Redis asks for unless tls-auth-clients is no. Left out, none is shown.
+	// +optional
+	CertificateSecretRef *SecretKeyRef `json:"certificateSecretRef,omitempty"`
+
+	// KeySecretRef names the PEM private key of the client's certificate. Left out, so must the certificate be.
+	// +optional
+	KeySecretRef *SecretKeyRef `json:"keySecretRef,omitempty"`
+
+	// ServerName is the name that the server's certificate must have. Left out, it is the address's host.
 	// +optional
 	// +kubebuilder:validation:MaxLength=253
 	ServerName string `json:"serverName,omitempty"`

@@ -33,10 +33,14 @@ type Redis struct {
 	TLS        bool     `json:"tls,omitzero"`
 	CA         SecretID `json:"ca,omitzero"`
 	ServerName string   `json:"server_name,omitzero"`
+	// Certificate and Key are the client's.
+	Certificate SecretID `json:"certificate,omitzero"`
+	Key         SecretID `json:"key,omitzero"`
 
 	// With a MasterName, Address is a Sentinel's, and with Cluster a node's. So are OtherAddresses, which are joined
 	// by spaces, so that the type can be compared.
 	MasterName       string   `json:"master_name,omitzero"`
+	SentinelUsername string   `json:"sentinel_username,omitzero"`
 	SentinelPassword SecretID `json:"sentinel_password,omitzero"`
 	Cluster          bool     `json:"cluster,omitzero"`
 	OtherAddresses   string   `json:"other_addresses,omitzero"`
@@ -54,3 +58,6 @@ type S3Bucket struct {
 	SecretKey SecretID `json:"secret_key"`
 	CA        SecretID `json:"ca,omitzero"`
 }
+
+// RedisCredentials is a client certificate for Redis, and an ACL user at its Sentinels.
+const RedisCredentials Capability = "redis-credentials"

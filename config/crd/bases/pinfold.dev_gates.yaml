@@ -1287,7 +1287,8 @@ spec:
                             type: string
                           otherAddresses:
                             description: OtherAddresses are Sentinels to ask when
-                              the first does not answer. Left out, there are none.
+                              the first does not answer, or names a server that is
+                              not the primary. Left out, there are none.
                             items:
                               description: RedisAddress is a host and a port.
                               maxLength: 300
@@ -1313,6 +1314,11 @@ spec:
                             - key
                             - name
                             type: object
+                          username:
+                            description: Username is the ACL user at the Sentinels.
+                              Left out, it is their default user.
+                            maxLength: 256
+                            type: string
                         required:
                         - masterName
                         type: object
@@ -1338,9 +1344,48 @@ spec:
                             - key
                             - name
                             type: object
+                          certificateSecretRef:
+                            description: CertificateSecretRef names the client's PEM
+                              certificate, which Redis asks for unless tls-auth-clients
+                              is no. Left out, none is shown.
+                            properties:
+                              key:
+                                description: Key is the entry's key.
+                                maxLength: 253
+                                pattern: ^[A-Za-z0-9_.-]+$
+                                type: string
+                              name:
+                                description: Name is the Secret's name.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                            required:
+                            - key
+                            - name
+                            type: object
+                          keySecretRef:
+                            description: KeySecretRef names the PEM private key of
+                              the client's certificate. Left out, so must the certificate
+                              be.
+                            properties:
+                              key:
+                                description: Key is the entry's key.
+                                maxLength: 253
+                                pattern: ^[A-Za-z0-9_.-]+$
+                                type: string
+                              name:
+                                description: Name is the Secret's name.
+                                maxLength: 253
+                                minLength: 1
+                                type: string
+                            required:
+                            - key
+                            - name
+                            type: object
                           serverName:
-                            description: ServerName is the name that the certificate
-                              must have. Left out, it is the address's host.
+                            description: ServerName is the name that the server's
+                              certificate must have. Left out, it is the address's
+                              host.
                             maxLength: 253
                             type: string
                         type: object

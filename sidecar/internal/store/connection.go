@@ -3,13 +3,15 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/gomodule/redigo/redis"
+	"github.com/valkey-io/valkey-go"
+	"golang.org/x/sync/singleflight"
+	"golang.org/x/time/rate"
 )
 
 const (
@@ -17,32 +19,48 @@ const (
 	callTimeout = time.Second
 	// retryPause is how long calls fail at once after one has found Redis out of reach.
 	retryPause = 500 * time.Millisecond
-	// pingInterval is how soon a subscription that has gone silent is noticed.
-	pingInterval   = 2 * time.Second
-	maxConnections = 64
+	// probeInterval is how soon an outage or a failover is noticed without a request.
+	probeInterval = 2 * time.Second
+	// refusalMemory is how long a refused command counts against Up.
+	refusalMemory = 2 * probeInterval
 )
 
-// Listener hears of sessions that any sidecar has ended.
-type Listener struct {
-	Ended func(id Key)
-	// Missed is called when some may have been missed: each time that the subscription begins.
-	Missed func()
-}
+var errConnecting = errors.New("no primary has answered in time")
 
 // Redis is a Store that sidecars share, in Redis or Valkey.
 type Redis struct {
-	dialer *dialer
-	pool   *redis.Pool
-	prefix string
-	local  *Windows
-	log    *slog.Logger
+	connector *connector
+	prefix    string
+	local     *Windows
+	log       *slog.Logger
 
+	// link is nil until a primary has answered.
+	link    atomic.Pointer[link]
+	linking singleflight.Group
 	// outage is nil while Redis answers.
 	outage atomic.Pointer[outage]
-	// generation rises when the connections so far are of no more use.
-	generation atomic.Uint64
-	stop       context.CancelFunc
-	listened   sync.WaitGroup
+	// refusedAt is when Redis last refused a command, or nil.
+	refusedAt  atomic.Pointer[time.Time]
+	refusalLog rate.Sometimes
+
+	// relisting lets one scan for a lost list run at a time.
+	relisting sync.Mutex
+	// lastEvent is the ID of the latest event that this sidecar has written or read.
+	lastEvent atomic.Uint64
+
+	// lifetime ends with Close.
+	lifetime context.Context //nolint:containedctx // Connecting outlasts the request that asks for it.
+	stop     context.CancelFunc
+	jobs     sync.WaitGroup
+}
+
+// link is a client for as long as no call has found it without a primary.
+type link struct {
+	*client
+
+	// sound ends when markBroken is called.
+	sound      context.Context //nolint:containedctx // The subscription lasts as long.
+	markBroken context.CancelFunc
 }
 
 type outage struct {
@@ -50,182 +68,141 @@ type outage struct {
 	until time.Time
 }
 
+// command sends something to a server.
+type command func(context.Context, valkey.Client) valkey.ValkeyResult
+
 // NewRedis does not wait for the server. Close the store when done.
 func NewRedis(options RedisOptions, local *Windows, listener Listener, log *slog.Logger) (*Redis, error) {
-	dialer, err := newDialer(options)
+	connector, err := newConnector(options)
 	if err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	r := &Redis{dialer: dialer, prefix: options.prefix(), local: local, log: log, stop: stop}
-	r.pool = &redis.Pool{DialContext: r.dialPooled, MaxActive: maxConnections, MaxIdle: maxConnections, Wait: true, IdleTimeout: time.Minute, TestOnBorrow: r.vet}
-	r.listened.Go(func() {
-		for ctx.Err() == nil {
-			if err := r.listen(ctx, listener); err != nil && ctx.Err() == nil {
-				r.note(err)
-			}
-			select {
-			case <-ctx.Done():
-			case <-time.After(retryPause):
-			}
-		}
-	})
-	r.listened.Go(func() { r.probe(ctx) })
+	r := &Redis{
+		connector: connector, prefix: options.prefix(), local: local, log: log,
+		refusalLog: rate.Sometimes{Interval: time.Minute}, lifetime: ctx, stop: stop,
+	}
+	r.jobs.Go(func() { r.listen(ctx, listener) })
+	r.jobs.Go(func() { r.watchPrimary(ctx) })
+	r.jobs.Go(func() { r.watchEviction(ctx, listener) })
 	return r, nil
 }
 
-// Up reports whether the latest call succeeded.
+// Up reports whether Redis answers, and has not refused a command in the last few seconds.
 func (r *Redis) Up() bool {
-	return r.outage.Load() == nil
+	refusedAt := r.refusedAt.Load()
+	return r.outage.Load() == nil && (refusedAt == nil || time.Since(*refusedAt) > refusalMemory)
 }
 
 // Close ends the connections. Later calls fail.
 func (r *Redis) Close() {
 	r.stop()
-	_ = r.pool.Close()
-	r.listened.Wait()
-}
-
-// pooled is a connection of one generation.
-type pooled struct {
-	redis.Conn
-
-	generation uint64
-}
-
-func (r *Redis) dialPooled(ctx context.Context) (redis.Conn, error) {
-	generation := r.generation.Load()
-	connection, err := r.dialer.dial(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return pooled{connection, generation}, nil
-}
-
-// vet drops a connection from before another one failed, since a restart or a failover spoils them all.
-func (r *Redis) vet(connection redis.Conn, _ time.Time) error {
-	if p, ok := connection.(pooled); !ok || p.generation != r.generation.Load() {
-		return errors.New("stale")
-	}
-	return nil
-}
-
-// isDemoted reports whether a server refused a command because it is no longer the primary. It keeps its
-// connections, while its Service, DNS name or cluster's slot has moved on. Redis 6 wraps the error of a script.
-func isDemoted(err error) bool {
-	answer, answered := errors.AsType[redis.Error](err)
-	kind, _, _ := strings.Cut(string(answer), " ")
-	return answered && (strings.Contains(string(answer), "READONLY") || kind == "MASTERDOWN" || kind == "MOVED" || kind == "CLUSTERDOWN")
-}
-
-// spoilsConnections is false where a server refuses one command, as a full one does, and may take the next.
-func spoilsConnections(err error) bool {
-	_, answered := errors.AsType[redis.Error](err)
-	return err != nil && !answered || isDemoted(err)
-}
-
-// probe finds a failover while requests only read, which a demoted server goes on answering from data that
-// may be stale. It writes by deleting a key that is never set.
-func (r *Redis) probe(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pingInterval):
-		}
-		_, err := r.try(ctx, func(connection redis.Conn) (any, error) { return connection.Do("DEL", r.prefix+probeKey) })
-		// Sentinel names a new primary some seconds before it tells the old one.
-		if moved := r.dialer.refresh(ctx); moved || spoilsConnections(err) {
-			r.generation.Add(1)
-		}
+	r.jobs.Wait()
+	// This waits for a relink that is under way, and any later one finds the store closed.
+	<-r.linking.DoChan("", r.relink)
+	if last := r.link.Load(); last != nil {
+		last.Close()
 	}
 }
 
-func (r *Redis) do(ctx context.Context, command string, args ...any) (any, error) {
-	return r.call(ctx, func(connection redis.Conn) (any, error) { return connection.Do(command, args...) })
+// do sends one command.
+func (r *Redis) do(ctx context.Context, build func(valkey.Builder) valkey.Completed) valkey.ValkeyResult {
+	return r.call(ctx, func(ctx context.Context, server valkey.Client) valkey.ValkeyResult {
+		return server.Do(ctx, build(server.B()))
+	})
 }
 
-func (r *Redis) run(ctx context.Context, script *redis.Script, keysAndArgs ...any) (any, error) {
-	return r.call(ctx, func(connection redis.Conn) (any, error) { return script.Do(connection, keysAndArgs...) })
+// run runs a script.
+func (r *Redis) run(ctx context.Context, script *valkey.Lua, keys []string, args ...string) valkey.ValkeyResult {
+	return r.call(ctx, func(ctx context.Context, server valkey.Client) valkey.ValkeyResult {
+		return script.Exec(ctx, server, keys, args)
+	})
 }
 
 // call runs to its end even if the client hangs up, so that what it took is known and can be given back.
 // It tries twice only where the first try did nothing, so that no request counts twice.
-func (r *Redis) call(ctx context.Context, command func(redis.Conn) (any, error)) (any, error) {
+func (r *Redis) call(ctx context.Context, send command) valkey.ValkeyResult {
 	if o := r.outage.Load(); o != nil && time.Now().Before(o.until) {
-		return nil, o.err
+		return valkey.NewErrorResult(o.err)
 	}
 	ctx = context.WithoutCancel(ctx)
-	reply, err := r.try(ctx, command)
-	if isDemoted(err) {
-		r.generation.Add(1)
-		reply, err = r.try(ctx, command)
+	reply := r.try(ctx, send)
+	if isDemoted(reply.Error()) {
+		reply = r.try(ctx, send)
 	}
-	r.note(err)
-	return reply, err
+	r.note(reply.Error())
+	return reply
 }
 
-func (r *Redis) try(ctx context.Context, command func(redis.Conn) (any, error)) (any, error) {
+func (r *Redis) try(ctx context.Context, send command) valkey.ValkeyResult {
+	current, err := r.soundLink()
+	if err != nil {
+		return valkey.NewErrorResult(err)
+	}
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	connection, err := r.pool.GetContext(ctx)
+	reply := send(ctx, current.Client)
+	if isOutage(reply.Error()) {
+		current.markBroken()
+	}
+	return reply
+}
+
+// soundLink returns the link to the primary, and waits a little if one has to be made. Its errors are outages.
+func (r *Redis) soundLink() (*link, error) {
+	if current := r.link.Load(); current != nil && current.sound.Err() == nil {
+		return current, nil
+	}
+	select {
+	case made := <-r.linking.DoChan("", r.relink):
+		if made.Err != nil {
+			return nil, fmt.Errorf("connecting: %w", made.Err)
+		}
+		return r.link.Load(), nil
+	case <-time.After(callTimeout):
+		return nil, errConnecting
+	}
+}
+
+// relink replaces a broken link. It keeps the client if that reaches a primary again, which needs no Sentinel.
+func (r *Redis) relink() (_ any, err error) {
+	ctx := r.lifetime
+	last := r.link.Load()
+	next := &link{}
+	switch {
+	case ctx.Err() != nil || last != nil && last.sound.Err() == nil:
+		return nil, ctx.Err()
+	case last != nil && r.connector.checkPrimary(ctx, last.Client) == nil && !r.connector.isSuperseded(ctx, last.client):
+		next.client = last.client
+	default:
+		next.client, err = r.connector.connect(ctx)
+	}
 	if err != nil {
 		return nil, err
 	}
-	defer connection.Close() //nolint:errcheck // It only goes back to the pool.
-	return command(connection)
+	next.sound, next.markBroken = context.WithCancel(ctx)
+	r.link.Store(next)
+	if last != nil && last.client != next.client {
+		last.Close()
+	}
+	return nil, nil
 }
 
+// note takes the result of a call. It logs when an outage begins or ends, and refusals now and then.
 func (r *Redis) note(err error) {
-	if err == nil {
-		if r.outage.Load() != nil && r.outage.Swap(nil) != nil {
-			r.log.Info("Redis answers again")
+	if isOutage(err) {
+		if r.outage.Swap(&outage{err: err, until: time.Now().Add(retryPause)}) == nil && r.lifetime.Err() == nil {
+			r.log.Error("Redis fails: limits are per pod, and sessions and once answer 503", "error", err)
 		}
 		return
 	}
-	o := &outage{err: err}
-	if spoilsConnections(err) {
-		o.until = time.Now().Add(retryPause)
-		r.generation.Add(1)
+	if r.outage.Load() != nil && r.outage.Swap(nil) != nil {
+		r.log.Info("Redis answers again")
 	}
-	if r.outage.Swap(o) == nil {
-		r.log.Error("Redis fails: limits are per pod, and sessions and once answer 503", "error", err)
+	if isRefusal(err) {
+		r.refusedAt.Store(new(time.Now()))
+		r.refusalLog.Do(func() {
+			r.log.Error("Redis refuses a command, so what needs it answers 503 or counts per pod: check the ACL and the memory", "error", err)
+		})
 	}
-}
-
-// listen returns why the subscription broke, or nil if it is of a past generation.
-func (r *Redis) listen(ctx context.Context, listener Listener) error {
-	generation := r.generation.Load()
-	connection, err := r.dialer.dial(ctx)
-	if err != nil {
-		return err
-	}
-	subscription := redis.PubSubConn{Conn: connection}
-	ctx, end := context.WithCancel(ctx)
-	defer end()
-	r.listened.Go(func() {
-		defer connection.Close() //nolint:errcheck // Closing is what ends the loop below.
-		for err := subscription.Subscribe(r.prefix + endedChannel); err == nil; err = subscription.Ping("") {
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(pingInterval):
-			}
-		}
-	})
-	for generation == r.generation.Load() {
-		switch message := subscription.ReceiveWithTimeout(2 * pingInterval).(type) {
-		case error:
-			return message
-		case redis.Subscription:
-			r.note(nil)
-			listener.Missed()
-		case redis.Message:
-			var id Key
-			if id.UnmarshalText(message.Data) == nil {
-				listener.Ended(id)
-			}
-		}
-	}
-	return nil
 }

@@ -34,10 +34,12 @@ func newSession(name, subject string, after time.Duration) *store.Session {
 	}
 }
 
+var deaf = store.Listener{Ended: func(store.Key) {}, Missed: func() {}}
+
 func openRedis(t *testing.T, options store.RedisOptions, listener store.Listener) *store.Redis {
 	t.Helper()
 	if listener.Ended == nil {
-		listener = store.Listener{Ended: func(store.Key) {}, Missed: func() {}}
+		listener = deaf
 	}
 	s, err := store.NewRedis(options, &store.Windows{}, listener, slog.New(slog.DiscardHandler))
 	e2e.Must(t, err)
@@ -56,7 +58,7 @@ func same[T any](t *testing.T, what string, got, want T) {
 type open func(t *testing.T, scope string) store.Store
 
 func TestContract(t *testing.T) {
-	server := e2e.StartRedis(t)
+	server := e2e.StartRedis(t, manualsUser(t, "pinfold")...)
 	file, err := store.OpenFile(t.TempDir())
 	e2e.Must(t, err)
 	t.Cleanup(func() { e2e.Must(t, file.Close()) })
@@ -70,7 +72,7 @@ func TestContract(t *testing.T) {
 		},
 		"redis": func(t *testing.T, scope string) store.Store {
 			t.Helper()
-			return openRedis(t, store.RedisOptions{Scope: scope, Address: server.Address}, store.Listener{})
+			return openRedis(t, store.RedisOptions{Scope: scope, Address: server.Address, Database: 1, Username: "pinfold", Password: password}, store.Listener{})
 		},
 	} {
 		for topic, test := range map[string]func(*testing.T, store.Store, store.Store){
@@ -90,6 +92,7 @@ func TestContract(t *testing.T) {
 			}
 		})
 	}
+	same(t, "what the manual's ACL refused", server.Do(t, "ACL", "LOG"), []string{})
 }
 
 func windowsSlide(t *testing.T, a, b store.Store) {

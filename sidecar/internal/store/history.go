@@ -1,51 +1,60 @@
 package store
 
 import (
-	"bytes"
 	"context"
-	_ "embed"
 	"encoding/binary"
 	"errors"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
-	"github.com/gomodule/redigo/redis"
+	"github.com/valkey-io/valkey-go"
 	"go.etcd.io/bbolt"
 )
 
-var (
-	//go:embed lua/add_events.lua
-	addEventsSource string
-	addEventsScript = redis.NewScript(1, addEventsSource)
-)
+var addEventsScript = script("add_events")
 
 func (r *Redis) AddEvents(ctx context.Context, lines [][]byte) error {
-	_, err := r.run(ctx, addEventsScript, redis.Args{r.prefix + eventsKey, MaxEvents}.AddFlat(lines)...)
+	args := []string{strconv.Itoa(MaxEvents), strconv.FormatUint(r.lastEvent.Load(), 10)}
+	for _, line := range lines {
+		args = append(args, string(line))
+	}
+	last, err := r.run(ctx, addEventsScript, []string{r.prefix + eventsKey}, args...).AsUint64()
+	if err == nil {
+		r.lastEvent.Store(last)
+	}
 	return err
 }
 
 func (r *Redis) Events(ctx context.Context, after uint64) ([]Event, error) {
-	members, err := redis.ByteSlices(r.do(ctx, "ZRANGEBYSCORE", r.prefix+eventsKey, "("+strconv.FormatUint(after, 10), "+inf"))
+	members, err := r.do(ctx, func(b valkey.Builder) valkey.Completed {
+		return b.Zrangebyscore().Key(r.prefix + eventsKey).Min("(" + strconv.FormatUint(after, 10)).Max("+inf").Build()
+	}).AsStrSlice()
 	events := make([]Event, len(members))
 	for i, member := range members {
-		id, line, _ := bytes.Cut(member, []byte(" "))
-		events[i].Line = line
-		events[i].ID, _ = strconv.ParseUint(string(id), 10, 64) // The script wrote it.
+		id, line, _ := strings.Cut(member, " ")
+		events[i].Line = []byte(line)
+		events[i].ID, _ = strconv.ParseUint(id, 10, 64) // The script wrote it.
+	}
+	if len(events) > 0 {
+		r.lastEvent.Store(events[len(events)-1].ID)
 	}
 	return events, err
 }
 
 func (r *Redis) NoteUse(ctx context.Context, token Key, at, expires time.Time) error {
-	_, err := r.do(ctx, "SET", r.key(usedKeys, token), at.Unix(), "PX", max(1, expires.Sub(at).Milliseconds()))
-	return err
+	return r.do(ctx, func(b valkey.Builder) valkey.Completed {
+		return b.Set().Key(r.key(usedKeys, token)).Value(decimal(at.Unix())).Px(max(time.Millisecond, expires.Sub(at))).Build()
+	}).Error()
 }
 
 func (r *Redis) LastUse(ctx context.Context, token Key) (time.Time, error) {
-	at, err := redis.Int64(r.do(ctx, "GET", r.key(usedKeys, token)))
-	if errors.Is(err, redis.ErrNil) {
-		return time.Time{}, nil
+	text, err := r.get(ctx, r.key(usedKeys, token))
+	if len(text) == 0 {
+		return time.Time{}, err
 	}
+	at, err := strconv.ParseInt(string(text), 10, 64)
 	return time.Unix(at, 0), err
 }
 

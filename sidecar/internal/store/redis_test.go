@@ -1,19 +1,29 @@
 package store_test
 
 import (
+	"cmp"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
 	"errors"
+	"io"
 	"log/slog"
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
 
-	"github.com/gomodule/redigo/redis"
 	"k8s.io/client-go/util/cert"
+	"k8s.io/client-go/util/keyutil"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/localcluster"
@@ -90,7 +100,7 @@ func TestRedisIsVerifiedAndGivenItsPassword(t *testing.T) {
 	server := e2e.StartRedis(t, "--port", "0", "--tls-port", "PORT", "--tls-cert-file", path, "--tls-key-file", path, "--tls-auth-clients", "no", "--requirepass", "sesame")
 
 	secrets := bundle.Secrets{"ca": chain, "stranger": stranger, "password": []byte("sesame\n"), "wrong": []byte("barley")}
-	stores := &store.Stores{Log: slog.New(slog.DiscardHandler), Listener: store.Listener{Ended: func(store.Key) {}, Missed: func() {}}}
+	stores := &store.Stores{Log: slog.New(slog.DiscardHandler), Listener: deaf}
 	t.Cleanup(func() { e2e.Must(t, stores.Close()) })
 	for want, spec := range map[string]bundle.Redis{
 		"there is no such session": {Password: "password", CA: "ca", ServerName: "redis.test"},
@@ -132,11 +142,7 @@ func TestAFailoverIsFollowed(t *testing.T) {
 			e2e.Must(t, err)
 
 			primary.Store(next)
-			demoted, err := redis.Dial("tcp", old.Address)
-			e2e.Must(t, err)
-			host, port, _ := net.SplitHostPort(e2e.FreeAddress(t))
-			_, err = demoted.Do("REPLICAOF", host, port)
-			e2e.Must(t, errors.Join(err, demoted.Close()))
+			old.Do(t, "REPLICAOF", "127.0.0.1", portOf(e2e.FreeAddress(t)))
 			if traffic == "writes" {
 				_, err = s.AddSession(t.Context(), newSession("2", "lena", 0), 5)
 				e2e.Must(t, err)
@@ -150,4 +156,84 @@ func TestAFailoverIsFollowed(t *testing.T) {
 			receive(t, subscribed)
 		})
 	}
+}
+
+func TestAClientCertificateIsShown(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	authority, server, client := issueCertificates(t)
+	e2e.WriteFile(t, dir, "ca.pem", authority)
+	e2e.WriteFile(t, dir, "server.pem", slices.Concat(server.certificate, server.key))
+	pair := filepath.Join(dir, "server.pem")
+	redis := e2e.StartRedis(t, "--port", "0", "--tls-port", "PORT", "--tls-cert-file", pair, "--tls-key-file", pair, "--tls-ca-cert-file", filepath.Join(dir, "ca.pem"))
+
+	secrets := bundle.Secrets{"ca": authority, "certificate": client.certificate, "key": client.key, "another key": server.key}
+	for name, test := range map[string]struct {
+		certificate, key bundle.SecretID
+		works            bool
+	}{"with it": {"certificate", "key", true}, "without": {}, "with another key": {"certificate", "another key", false}} {
+		stores := &store.Stores{Log: slog.New(slog.DiscardHandler), Listener: deaf}
+		spec := &bundle.Redis{Address: redis.Address, TLS: true, CA: "ca", Certificate: test.certificate, Key: test.key}
+		_, err := stores.For(&bundle.Gate{Redis: spec}, secrets).Session(t.Context(), store.Key{}, start)
+		same(t, name, errors.Is(err, store.ErrNoSession), test.works)
+		e2e.Must(t, stores.Close())
+	}
+}
+
+type keyPair struct{ certificate, key []byte }
+
+// issueCertificates returns, in PEM, an authority and what it has issued to a server on loopback and to a client.
+func issueCertificates(t *testing.T) (authority []byte, server, client keyPair) {
+	t.Helper()
+	root := &x509.Certificate{Subject: pkix.Name{CommonName: "authority"}, IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign}
+	var rootKey *ecdsa.PrivateKey
+	issue := func(template *x509.Certificate) keyPair {
+		key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+		e2e.Must(t, err)
+		rootKey = cmp.Or(rootKey, key)
+		template.NotAfter = time.Now().Add(time.Hour)
+		signed, err := x509.CreateCertificate(rand.Reader, template, root, key.Public(), rootKey)
+		e2e.Must(t, err)
+		private, err := keyutil.MarshalPrivateKeyToPEM(key)
+		e2e.Must(t, err)
+		return keyPair{pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed}), private}
+	}
+	authority = issue(root).certificate
+	server = issue(&x509.Certificate{Subject: pkix.Name{CommonName: "server"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}})
+	client = issue(&x509.Certificate{Subject: pkix.Name{CommonName: "client"}})
+	return authority, server, client
+}
+
+func TestAConnectionThatWasClosedWhileIdleCostsNoCall(t *testing.T) {
+	t.Parallel()
+	server := e2e.StartRedis(t, "--timeout", "1")
+	subscribed := make(chan bool, 64)
+	s := openRedis(t, store.RedisOptions{Scope: "a/b", Address: server.Address}, store.Listener{Ended: func(store.Key) {}, Missed: func() { subscribed <- true }})
+	callAtOnce := func() {
+		var calls sync.WaitGroup
+		server.Do(t, "CLIENT", "PAUSE", "100")
+		for range 3 {
+			calls.Go(func() {
+				if _, err := s.Session(t.Context(), store.Key{}, start); !errors.Is(err, store.ErrNoSession) {
+					t.Error(err)
+				}
+			})
+		}
+		calls.Wait()
+	}
+	receive(t, subscribed)
+	callAtOnce()
+
+	// A connection that is made now is closed after any that has been idle since those calls.
+	witness, err := new(net.Dialer).DialContext(t.Context(), "tcp", server.Address)
+	e2e.Must(t, err)
+	_, err = io.ReadAll(witness)
+	e2e.Must(t, errors.Join(err, witness.Close()))
+	callAtOnce()
+
+	// A proxy does not spare a connection for having a subscription.
+	server.Do(t, "CLIENT", "KILL", "TYPE", "normal")
+	server.Do(t, "CLIENT", "KILL", "TYPE", "pubsub")
+	receive(t, subscribed)
+	callAtOnce()
 }

@@ -6,14 +6,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-var (
-	errNeedsRedis  = errors.New("in a cluster, sessions and once need store.redis")
-	errNoRedisKeys = errors.New("a Secret that store.redis names is missing")
-)
+var errNeedsRedis = errors.New("in a cluster, sessions and once need store.redis")
 
 // Stores gives each bundle the Store that it asks for, and keeps what has been counted across bundles.
 type Stores struct {
@@ -52,22 +48,6 @@ func (s *Stores) For(gate *bundle.Gate, secrets bundle.Secrets) Store {
 	s.redis.Store(shared)
 	s.options = options
 	return shared
-}
-
-func redisOptions(scope string, spec *bundle.Redis, secrets bundle.Secrets) (options RedisOptions, err error) {
-	secret := func(id bundle.SecretID) string {
-		value, missing := keyring.Value(secrets[id])
-		if id != "" && missing != nil {
-			err = errNoRedisKeys
-		}
-		return string(value)
-	}
-	options = RedisOptions{
-		Scope: scope, Address: spec.Address, Database: spec.Database, Username: spec.Username, Password: secret(spec.Password),
-		TLS: spec.TLS, CA: secret(spec.CA), ServerName: spec.ServerName,
-		MasterName: spec.MasterName, SentinelPassword: secret(spec.SentinelPassword), Cluster: spec.Cluster, OtherAddresses: spec.OtherAddresses,
-	}
-	return options, err
 }
 
 // Up is false while a Redis that is in use fails.

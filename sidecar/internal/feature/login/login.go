@@ -36,13 +36,20 @@ type Providers interface {
 	LogoutURL(ctx context.Context, s *store.Session, back string) string
 }
 
+// Sessions are the Gate's.
+type Sessions interface {
+	feature.Sessions
+	// EndCurrent ends the session of the request's cookie, and returns it. It returns nil if there was none.
+	EndCurrent(ctx context.Context, c *feature.Call) (*store.Session, *response.Refusal)
+}
+
 type endpoints struct {
 	providers Providers
-	sessions  feature.Sessions
+	sessions  Sessions
 }
 
 // New returns the feature for a Gate.
-func New(env *feature.Env, providers Providers, sessions feature.Sessions) feature.Feature {
+func New(env *feature.Env, providers Providers, sessions Sessions) feature.Feature {
 	if env.Gate.Site == nil {
 		return feature.Feature{}
 	}
@@ -123,10 +130,9 @@ func (e endpoints) askLogout(ctx context.Context, c *feature.Call) (response.Res
 
 func (e endpoints) logout(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	const signedOut = "/_pinfold/logout"
-	session, refusal := e.sessions.Current(ctx, c)
+	session, refusal := e.sessions.EndCurrent(ctx, c)
 	location := signedOut
 	if session != nil {
-		_, refusal = e.sessions.End(ctx, c, session.Subject, "user", func(s *store.Session) bool { return s.ID == session.ID })
 		c.Record(audit.EventLogout, session.Subject, "", refusal)
 		location = cmp.Or(e.providers.LogoutURL(ctx, session, c.Origin()+signedOut), signedOut)
 	}

@@ -54,6 +54,35 @@ func (g *Sessions) Current(ctx context.Context, c *feature.Call) (*store.Session
 	return session, nil
 }
 
+// EndCurrent ends the session of the request's cookie by its ID, and returns it. It returns nil if there was none.
+func (g *Sessions) EndCurrent(ctx context.Context, c *feature.Call) (*store.Session, *response.Refusal) {
+	session, refusal := g.Current(ctx, c)
+	var err error
+	switch {
+	case refusal != nil:
+		return nil, refusal
+	case session != nil:
+		err = g.service.end(ctx, c, session, "user")
+	case g.env.Gate.Redis != nil:
+		err = g.announceEvicted(ctx, c)
+	}
+	if err != nil {
+		return session, c.StoreError(err)
+	}
+	return session, nil
+}
+
+// announceEvicted cuts, at every sidecar, the streams of a genuine cookie whose session Redis may have evicted.
+func (g *Sessions) announceEvicted(ctx context.Context, c *feature.Call) error {
+	value, _ := feature.Sole(c.Request.Headers.CookieValues(g.manager.Spec.Cookie))
+	id, genuine := g.manager.idOf(value)
+	if !genuine {
+		return nil
+	}
+	g.service.cutStreams(id)
+	return g.env.Store.EndSession(ctx, &store.Session{ID: id})
+}
+
 // find returns a user's sessions or, for "", everyone's.
 func (g *Sessions) find(ctx context.Context, user string, now time.Time) (found []*store.Session, err error) {
 	switch {

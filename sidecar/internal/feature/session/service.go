@@ -74,8 +74,10 @@ func (s *Service) Admin(ctx context.Context, c *feature.Call, user, id string) (
 	return response.Items(summaries), nil
 }
 
+// end removes a session. It cuts this sidecar's streams even if the store fails, which may have removed the session by then.
 func (s *Service) end(ctx context.Context, c *feature.Call, session *store.Session, reason string) error {
 	if err := c.Policy.Store.EndSession(ctx, session); err != nil {
+		s.cutStreams(session.ID)
 		return err
 	}
 	s.ended(c, session.ID, session.Subject, reason)

@@ -77,11 +77,17 @@ func (m *Manager) Verify(ctx context.Context, value string, now time.Time) (*sto
 	if m.Keys == nil {
 		return nil, errNoKeys
 	}
-	secret, signature := split(value)
-	if !m.Keys.Verify(signed(secret), signature) {
+	id, genuine := m.idOf(value)
+	if !genuine {
 		return nil, ErrEnded
 	}
-	return m.Find(ctx, store.KeyOf(secret), now)
+	return m.Find(ctx, id, now)
+}
+
+// idOf returns the ID of the session that a cookie's value names, and whether the Gate signed that value.
+func (m *Manager) idOf(value string) (id store.Key, genuine bool) {
+	secret, signature := split(value)
+	return store.KeyOf(secret), m.Keys != nil && m.Keys.Verify(signed(secret), signature)
 }
 
 func split(value string) (secret, signature string) {

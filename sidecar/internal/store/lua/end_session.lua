@@ -1,4 +1,8 @@
--- Removes the session KEYS[1], whose ID is ARGV[1], from its user's list KEYS[2], and says so on the channel ARGV[2].
-redis.call('DEL', KEYS[1])
-redis.call('ZREM', KEYS[2], ARGV[1])
-return redis.call('PUBLISH', ARGV[2], ARGV[1])
+-- Removes a session, and announces that. It goes as far as the ACL allows, and leaves the list for last,
+-- so that a second try finds a session whose end is still unannounced.
+local key, list, index = unpack(KEYS)
+local id, channel = unpack(ARGV)
+redis.call('DEL', key)
+redis.call('PUBLISH', channel, id)
+if redis.call('ZREM', list, id) == 1 then forget_if_empty(index, list) end
+return 0

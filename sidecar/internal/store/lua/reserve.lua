@@ -12,6 +12,8 @@ if wait > 0 then return wait end
 
 for i, key in ipairs(KEYS) do
   local _, per = window(i)
+  need('ZREMRANGEBYSCORE', key, 0, 0)
+  need('PEXPIRE', key, 0)
   -- Adding comes first, because Redis holds only a script's first write to maxmemory.
   redis.call('ZADD', key, ARGV[1], ARGV[2])
   redis.call('ZREMRANGEBYSCORE', key, '-inf', string.format('%d', now - per))

@@ -1,0 +1,93 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/valkey-io/valkey-go"
+)
+
+// Each user has a list of their sessions, by which those are counted and ended. Requests never read it, so a Redis
+// that evicts takes it first. The index of lists tells a list that is lost from one that never was, and a lost
+// list is made again from the sessions' records. So is the index, which proves nothing until a scan has filled it.
+
+var (
+	readListScript = script("read_list")
+	relistScript   = script("relist")
+)
+
+var errListLost = errors.New("Redis keeps evicting the list of a user's sessions: set maxmemory-policy to noeviction") //nolint:staticcheck // It begins with a name.
+
+func (r *Redis) listKey(subject string) string { return r.key(userKeys, KeyOf(subject)) }
+
+// listedSessions returns the IDs of all of a user's live sessions, oldest first, and maybe of some that are gone.
+func (r *Redis) listedSessions(ctx context.Context, subject string, now time.Time) ([]Key, error) {
+	read := func() ([]Key, error) {
+		return parseIDs(r.run(ctx, readListScript, []string{r.listKey(subject), r.prefix + listedKey}, decimal(now.UnixMicro())))
+	}
+	if ids, err := read(); !errors.Is(err, errListLost) {
+		return ids, err
+	}
+	r.relisting.Lock()
+	defer r.relisting.Unlock()
+	// The scan that this call has waited for may have done the work.
+	if ids, err := read(); !errors.Is(err, errListLost) {
+		return ids, err
+	}
+	// A scan that ended with its request might never get through a large store.
+	return r.relist(context.WithoutCancel(ctx), subject)
+}
+
+// relist reads every session, to fill the index and to make one user's list again. It returns that user's sessions
+// even if Redis refuses the writes, so that they can be ended while it is full.
+func (r *Redis) relist(ctx context.Context, subject string) (ids []Key, err error) {
+	written := r.runRelist(ctx, "begin", subject, nil)
+	var own []*Session
+	err = r.scanSessions(ctx, func(page []*Session) error {
+		for _, session := range page {
+			if session.Subject == subject && !slices.ContainsFunc(own, func(s *Session) bool { return s.ID == session.ID }) {
+				own = append(own, session)
+			}
+		}
+		written = written && r.runRelist(ctx, "page", subject, page)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if written {
+		r.runRelist(ctx, "finish", subject, own)
+	}
+	slices.SortFunc(own, func(a, b *Session) int { return cmp.Compare(a.Created, b.Created) })
+	for _, session := range own {
+		ids = append(ids, session.ID)
+	}
+	return ids, nil
+}
+
+// runRelist runs a step of relist.lua, and reports whether it succeeded. The log has any failure.
+func (r *Redis) runRelist(ctx context.Context, step, subject string, sessions []*Session) bool {
+	keys := []string{r.prefix + listedKey, r.listKey(subject)}
+	args := []string{step}
+	for _, session := range sessions {
+		keys = append(keys, r.listKey(session.Subject))
+		args = append(args, session.entry()...)
+	}
+	return r.run(ctx, relistScript, keys, args...).Error() == nil
+}
+
+// parseIDs reads the reply of a script that returns session IDs, or nil if the user's list is lost.
+func parseIDs(reply valkey.ValkeyResult) ([]Key, error) {
+	texts, err := reply.AsStrSlice()
+	if valkey.IsValkeyNil(err) {
+		return nil, errListLost
+	}
+	ids := make([]Key, len(texts))
+	for i, text := range texts {
+		err = errors.Join(err, ids[i].UnmarshalText([]byte(text)))
+	}
+	return ids, err
+}
