@@ -35,6 +35,13 @@ type Values struct {
 	known map[template.Ref]string
 }
 
+// Copy returns Values that another goroutine may read. They keep a body that a protocol has set.
+func (v *Values) Copy() Values {
+	copied := *v
+	copied.known = nil
+	return copied
+}
+
 // scope is what a template is filled for: a caller and, under each, an item.
 type scope struct {
 	subject string

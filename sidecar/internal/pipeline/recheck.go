@@ -14,7 +14,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
-// openStream decides a stream again, for the caller who opened it. It does not look at their JWT or
+// openStream decides a stream or an upload again, for the caller who began it. It does not look at their JWT or
 // ticket again, so a stream outlives those. It holds no policy, which would stay in memory with it.
 type openStream struct {
 	pipeline  *Pipeline
@@ -24,7 +24,7 @@ type openStream struct {
 
 // newStream also leaves the Call only what its effects need of its policy, for the same reason.
 func (p *Pipeline) newStream(c *feature.Call, id string, cut func(*response.Refusal)) *streams.Stream {
-	s := &openStream{pipeline: p, values: facts.Values{Request: c.Request, URL: c.URL, Route: c.Route, Client: c.Client, Named: c.Named}}
+	s := &openStream{pipeline: p, values: c.Values.Copy()}
 	// Shadow mode may have let the request through without a credential.
 	s.principal = *cmp.Or(c.Principal(), &identity.Principal{Credential: identity.Public})
 	// What was read before the stream was registered may have changed unannounced.

@@ -74,26 +74,53 @@ func (p *Pipeline) Claim(id string) *Watch {
 	return w
 }
 
-// Begin returns why the request must not go to the app after all. If it is a stream, cut is called
-// when its access ends.
+// Begin returns why the request must not go to the app after all. If the access of a stream ends, or that of
+// an upload while its body arrives, cut is called.
 func (w *Watch) Begin(ctx context.Context, cut func(*response.Refusal)) (refusal *response.Refusal) {
-	if c := w.check; c.Route != nil && c.Route.Spec.Stream {
+	c := w.check
+	if c.Route != nil && (c.Route.Spec.Stream || isUploading(c.Request)) {
 		// The handler would keep its Gate's features in memory.
 		c.handler = nil
+		if w.forward.Body != nil {
+			// The guard is sent the form from its first byte, and the fields that a recheck reads have been parsed.
+			c.Request.Body = nil
+			c.Request.BodyPartial = true
+		}
 		w.stream = w.pipeline.newStream(&c.Call, w.id, cut)
+		w.stream.Upload = !c.Route.Spec.Stream
 		refusal = c.Streams.Add(ctx, w.stream)
 	}
 	w.sent = refusal == nil
 	return refusal
 }
 
+// isUploading reports whether some of a write's body may come after its decision.
+func isUploading(req *request.Request) bool {
+	return req.IsWrite() && !req.HasWholeBody() && !req.HasNoBody()
+}
+
 // IsStream reports whether the Watch has to last for as long as the answer does.
 func (w *Watch) IsStream() bool {
-	return w.stream != nil
+	return w.stream != nil && !w.stream.Upload
+}
+
+// endUpload lets the request finish whatever becomes of its access, unless it is a stream.
+func (w *Watch) endUpload() {
+	if w.stream != nil && w.stream.Upload {
+		w.check.Streams.Remove(w.stream)
+		w.stream = nil
+	}
 }
 
 // OnBody takes each piece of a request's body, and returns what the app may now get. A refusal breaks the request off.
-func (w *Watch) OnBody(piece []byte, last bool) ([]byte, *response.Refusal) {
+// If the request's access has ended, it has been cut before OnBody returns.
+func (w *Watch) OnBody(ctx context.Context, piece []byte, last bool) ([]byte, *response.Refusal) {
+	if w.stream != nil {
+		w.check.Streams.CatchUp(ctx, w.stream)
+	}
+	if last {
+		w.endUpload()
+	}
 	if w.forward.Body == nil {
 		return piece, nil
 	}
@@ -140,7 +167,11 @@ func (w *Watch) ResponseHeaders(status int, location string) (headers request.He
 // OnResponse applies the effects of the app's status. A refusal takes the place of the app's answer.
 func (w *Watch) OnResponse(ctx context.Context, status int) *response.Refusal {
 	w.answered = true
-	if status > 0 {
+	if !w.GuardsBody() {
+		// The proxy does not say when such a body ends, so the app's answer stands for that.
+		w.endUpload()
+	}
+	if route := w.check.Route; status > 0 && (route == nil || route.Spec.Watched) {
 		entry := w.check.Entry(audit.EventAnswer)
 		entry.AppStatus = status
 		w.check.Audit.Decision(entry)

@@ -100,6 +100,12 @@ func (r *Route) TakesBareFolder() bool {
 	return r.Spec.Protocol == bundle.WebDAVHandler || r.Spec.Protocol == bundle.TusHandler
 }
 
+// TakesUploads reports whether the body of a request may be stored as a file.
+func (r *Route) TakesUploads() bool {
+	writes := func(file FileCheck) bool { return file.Operation == "write" }
+	return r.Place != nil || r.Spec.S3 || slices.ContainsFunc(r.Files, writes)
+}
+
 // BufferedBytes is the most of a body that the check is to see, where it sees any. Zero means as much as can be.
 func (r *Route) BufferedBytes() int64 {
 	if r.Spec.Protocol == bundle.UploadHandler {

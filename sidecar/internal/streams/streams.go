@@ -1,5 +1,5 @@
-// Package streams knows the streams that are open, and cuts each when its access ends. It never polls:
-// it is told of sign-outs and new policy, and sets a timer for the next expiry that a stream rests on.
+// Package streams knows the streams that are open and the uploads that are under way, and cuts each when its access ends.
+// It never polls: it is told of sign-outs and new policy, and sets a timer for the next expiry that a stream rests on.
 package streams
 
 import (
@@ -23,6 +23,8 @@ type Info struct {
 	Path       string    `json:"path"`
 	ClientIP   string    `json:"client_ip,omitzero"`
 	OpenedAt   time.Time `json:"opened_at"`
+	// Upload marks a request that is followed only while its body arrives.
+	Upload bool `json:"upload,omitzero"`
 }
 
 // Stream is one open stream. Its functions return nil while it may go on.
@@ -36,7 +38,10 @@ type Stream struct {
 	// Cut ends the stream. It is called at most once.
 	Cut func(*response.Refusal)
 
-	ended      atomic.Bool
+	ended   atomic.Bool
+	cutting sync.Once
+	// allowedAt is the Registry's count of changes when the stream was last found to be allowed.
+	allowedAt  atomic.Uint64
 	rechecking sync.Mutex
 	timer      *time.Timer
 }
@@ -45,7 +50,8 @@ type Stream struct {
 type Registry struct {
 	mu     sync.Mutex
 	byUser map[string]map[*Stream]struct{}
-	count  int
+	// changes counts the calls of Changed.
+	changes atomic.Uint64
 	// rechecking is set while a goroutine rechecks every stream, and again while it is to start over.
 	rechecking, again bool
 }
@@ -61,9 +67,8 @@ func (r *Registry) Add(ctx context.Context, s *Stream) *response.Refusal {
 		r.byUser[s.Subject] = map[*Stream]struct{}{}
 	}
 	r.byUser[s.Subject][s] = struct{}{}
-	r.count++
 	r.mu.Unlock()
-	return s.recheck(ctx)
+	return r.recheck(ctx, s)
 }
 
 // Remove forgets a stream that was added.
@@ -77,18 +82,26 @@ func (r *Registry) Remove(s *Stream) {
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.count--
 	delete(r.byUser[s.Subject], s)
 	if len(r.byUser[s.Subject]) == 0 {
 		delete(r.byUser, s.Subject)
 	}
 }
 
-// Count returns how many streams are open.
+// Count returns how many streams are open, without the uploads.
 func (r *Registry) Count() int {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.count
+	return len(r.withoutUploads())
+}
+
+// Stop cuts every stream, since none would end by itself. Uploads may still finish.
+func (r *Registry) Stop(why *response.Refusal) {
+	for _, s := range r.withoutUploads() {
+		s.End(why)
+	}
+}
+
+func (r *Registry) withoutUploads() []*Stream {
+	return slices.DeleteFunc(r.All(), func(s *Stream) bool { return s.Upload })
 }
 
 // Of returns the streams of one user.
@@ -102,7 +115,7 @@ func (r *Registry) Of(subject string) []*Stream {
 func (r *Registry) All() []*Stream {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	all := make([]*Stream, 0, r.count)
+	var all []*Stream
 	for _, streams := range r.byUser {
 		all = slices.AppendSeq(all, maps.Keys(streams))
 	}
@@ -127,6 +140,7 @@ func (r *Registry) SessionEnded(id string, why *response.Refusal) {
 
 // Changed cuts the streams of users who are signed out at once, and rechecks the others in the background.
 func (r *Registry) Changed() {
+	r.changes.Add(1)
 	all := r.All()
 	for _, s := range all {
 		s.End(s.Revoked())
@@ -140,10 +154,18 @@ func (r *Registry) Changed() {
 	}
 }
 
+// CatchUp does for one stream, at once, what Changed has left to the background. If that ends the stream, it has been
+// cut when CatchUp returns.
+func (r *Registry) CatchUp(ctx context.Context, s *Stream) {
+	if s.allowedAt.Load() != r.changes.Load() {
+		s.End(r.recheck(ctx, s))
+	}
+}
+
 func (r *Registry) recheckAll() {
 	for r.startRound() {
 		for _, s := range r.All() {
-			s.End(s.recheck(context.Background()))
+			s.End(r.recheck(context.Background(), s))
 		}
 	}
 }
@@ -156,14 +178,20 @@ func (r *Registry) startRound() bool {
 	return r.rechecking
 }
 
-// End cuts the stream, unless why is nil.
+// End cuts the stream, unless why is nil. It returns only when the stream has been cut, whoever began that.
 func (s *Stream) End(why *response.Refusal) {
-	if why != nil && !s.ended.Swap(true) {
-		s.Cut(why)
+	if why == nil {
+		return
 	}
+	s.cutting.Do(func() {
+		if !s.ended.Load() {
+			s.Cut(why)
+			s.ended.Store(true)
+		}
+	})
 }
 
-func (s *Stream) recheck(ctx context.Context) *response.Refusal {
+func (r *Registry) recheck(ctx context.Context, s *Stream) *response.Refusal {
 	s.rechecking.Lock()
 	defer s.rechecking.Unlock()
 	if s.ended.Load() {
@@ -172,9 +200,14 @@ func (s *Stream) recheck(ctx context.Context) *response.Refusal {
 	if s.timer != nil {
 		s.timer.Stop()
 	}
+	changes := r.changes.Load()
 	refusal, after := s.Recheck(ctx)
-	if refusal == nil && after > 0 {
-		s.timer = time.AfterFunc(after, func() { s.End(s.recheck(context.WithoutCancel(ctx))) })
+	if refusal != nil {
+		return refusal
 	}
-	return refusal
+	s.allowedAt.Store(changes)
+	if after > 0 {
+		s.timer = time.AfterFunc(after, func() { s.End(r.recheck(context.WithoutCancel(ctx), s)) })
+	}
+	return nil
 }

@@ -155,9 +155,7 @@ func (r *Runtime) Maintain(ctx context.Context) {
 	jobs.Go(func() { every(ctx, purgeInterval, func() { _ = r.PurgeSessions(ctx) }) })
 	jobs.Go(func() { every(ctx, historyInterval, func() { _ = r.history.Save(ctx) }) })
 	<-ctx.Done()
-	for _, stream := range r.Streams.All() {
-		stream.End(refusedStopping)
-	}
+	r.Streams.Stop(refusedStopping)
 	jobs.Wait()
 }
 

@@ -88,12 +88,12 @@ func follow(ctx context.Context, watch *pipeline.Watch, side *sideStream) error 
 			return errBroken
 		case message.GetRequestBody() != nil:
 			body := message.GetRequestBody()
-			passed, refusal := watch.OnBody(body.GetBody(), body.GetEndOfStream())
+			passed, refusal := watch.OnBody(ctx, body.GetBody(), body.GetEndOfStream())
 			side.proceed(refusal, bodyGoesOn(body.GetBody(), passed))
 			bodyOpen = refusal != nil || !body.GetEndOfStream()
 		case message.GetRequestTrailers() != nil:
 			// Trailers end the body. A guard refuses one that ends while it holds bytes back, so none are left to pass.
-			_, refusal := watch.OnBody(nil, true)
+			_, refusal := watch.OnBody(ctx, nil, true)
 			side.proceed(refusal, requestTrailersGoOn)
 			bodyOpen = refusal != nil
 		case message.GetResponseHeaders() != nil:

@@ -1,17 +1,16 @@
 package xds
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 
 	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
 	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
 	extauthzv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_authz/v3"
-	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
 	"github.com/envoyproxy/go-control-plane/pkg/wellknown"
 	"google.golang.org/protobuf/types/known/anypb"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -25,6 +24,9 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
+// maxPropfindBytes is the buffer for a PROPFIND on a route with no cap.
+const maxPropfindBytes = 64 << 10
+
 // handling is what Envoy has to do for a route, beside the check that every request gets. Envoy's
 // routes only choose the handling: the sidecar matches each request again, and decides.
 type handling struct {
@@ -33,6 +35,10 @@ type handling struct {
 	readsBody bool
 	stream    bool
 	watched   bool
+	// watchesWrites is watched for the methods that write, so that their bodies can be cut.
+	watchesWrites bool
+	// showsPropfind buffers the body of that method, which the sidecar may answer itself.
+	showsPropfind bool
 	// watchesBody sends the body through ext_proc.
 	watchesBody bool
 	// tls says that clients come by it, and grpc that the app may speak that.
@@ -51,17 +57,11 @@ func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Tab
 	// Envoy tries routes one by one, so a plain route is listed only where a special one would
 	// otherwise take its requests.
 	var special []pattern.Pattern
-	for _, r := range slices.Backward(slices.Collect(table.All())) {
-		h := plain
-		h.maxBody = r.BufferedBytes()
-		h.readsBody = r.Spec.ReadsBody
-		h.stream = r.Spec.Stream
-		h.watched = r.Spec.Watched
-		h.watchesBody = r.Spec.Protocol == bundle.UploadHandler
+	all := slices.DeleteFunc(slices.Collect(table.All()), func(r *route.Route) bool { return !r.Spec.Open() })
+	for _, r := range slices.Backward(all) {
+		h := plain.of(r)
 		own := slices.DeleteFunc(slices.Clone(detours), func(d route.Detour) bool { return d.Route != r })
 		switch {
-		case !r.Spec.Open():
-			continue
 		case h != plain || len(own) > 0:
 			special = append(special, r.Pattern)
 		case !slices.ContainsFunc(special, func(later pattern.Pattern) bool { return pattern.Overlap(r.Pattern, later) }):
@@ -71,6 +71,9 @@ func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Tab
 		for _, d := range own {
 			routes = append(detourRoutes(d, h), routes...)
 		}
+		if r.TakesBareFolder() {
+			routes = append(plain.besideBareFolder(r, all), routes...)
+		}
 	}
 	set, removed := responseHeaders(gate)
 	return &routev3.RouteConfiguration{
@@ -79,6 +82,42 @@ func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Tab
 		ResponseHeadersToAdd:    set,
 		ResponseHeadersToRemove: removed,
 	}
+}
+
+// of returns the handling of one route, where h is that of a plain one.
+func (h handling) of(r *route.Route) handling {
+	h.maxBody = r.BufferedBytes()
+	h.readsBody = r.Spec.ReadsBody
+	h.stream = r.Spec.Stream
+	h.watched = r.Spec.Watched
+	h.watchesBody = r.Spec.Protocol == bundle.UploadHandler
+	h.showsPropfind = r.Spec.Protocol == bundle.WebDAVHandler
+	if r.TakesUploads() && !h.readsBody && !h.watched {
+		method := r.Pattern.Method
+		h.watchesWrites = method == ""
+		h.watched = method != "" && !slices.Contains(readingMethods, method)
+	}
+	return h
+}
+
+// readingMethods store no body.
+var readingMethods = []string{http.MethodGet, http.MethodHead, http.MethodOptions, "PROPFIND"}
+
+// besideBareFolder returns the routes for those requests to a protocol's top folder, without its slash, that are
+// another route's. The sidecar prefers any route that is not a subtree there, whatever its precedence.
+func (h handling) besideBareFolder(protocol *route.Route, all []*route.Route) (routes []*routev3.Route) {
+	segments := protocol.Pattern.Segments
+	bare := pattern.Pattern{Method: protocol.Pattern.Method, Segments: segments[:len(segments)-1]}
+	// The :path header has the query, in which a wildcard must find no segment.
+	barePath := matching(strings.ReplaceAll(pathExpression(bare), wildcardExpression, "[^/?]+") + `(?:\?.*)?`)
+	for _, other := range all {
+		theirs := other.Pattern.Segments
+		if len(theirs) != len(bare.Segments) || theirs[len(theirs)-1].Kind == pattern.Rest || !pattern.Overlap(other.Pattern, bare) {
+			continue
+		}
+		routes = append(routes, h.of(other).routes(also(func() *routev3.RouteMatch { return match(other.Pattern) }, headerIs(":path", barePath)))...)
+	}
+	return routes
 }
 
 // responseHeaders returns the Gate's. Envoy applies them before those of a check, which therefore prevail.
@@ -95,8 +134,25 @@ func responseHeaders(gate *bundle.Gate) (set []*corev3.HeaderValueOption, remove
 	return extauthz.Options(headers), removed
 }
 
-// routes buffers a body only to read it, or to cap one that has no Content-Length for the sidecar to check.
-func (h handling) routes(newMatch func() *routev3.RouteMatch) []*routev3.Route {
+// routes sets apart the methods that need more than the others.
+func (h handling) routes(newMatch func() *routev3.RouteMatch) (routes []*routev3.Route) {
+	if h.showsPropfind {
+		propfind := h
+		propfind.maxBody = cmp.Or(h.maxBody, maxPropfindBytes)
+		routes = append(routes, propfind.route(also(newMatch, headerIs(":method", exactly("PROPFIND")))(), extauthz.BodyBuffered))
+	}
+	if h.watchesWrites {
+		writes := h
+		writes.watched = true
+		isWrite := headerIs(":method", matching(strings.Join(readingMethods, "|")))
+		isWrite.InvertMatch = true
+		routes = append(routes, writes.routesByBody(also(newMatch, isWrite))...)
+	}
+	return append(routes, h.routesByBody(newMatch)...)
+}
+
+// routesByBody buffers a body only to read it, or to cap one that has no Content-Length for the sidecar to check.
+func (h handling) routesByBody(newMatch func() *routev3.RouteMatch) []*routev3.Route {
 	if h.readsBody {
 		return []*routev3.Route{h.route(newMatch(), extauthz.BodyBuffered)}
 	}
@@ -156,54 +212,4 @@ func (h handling) route(match *routev3.RouteMatch, body string) *routev3.Route {
 		Override: &extauthzv3.ExtAuthzPerRoute_CheckSettings{CheckSettings: check},
 	})
 	return &routev3.Route{Match: match, Action: &routev3.Route_Route{Route: action}, TypedPerFilterConfig: filters, RequestBodyBufferLimit: bufferLimit}
-}
-
-// matchRoute also takes the top folder of a protocol without its slash.
-func matchRoute(r *route.Route) *routev3.RouteMatch {
-	m := match(r.Pattern)
-	if top, isFolder := strings.CutSuffix(m.GetSafeRegex().GetRegex(), "/.*"); isFolder && r.TakesBareFolder() {
-		m.GetSafeRegex().Regex = top + "(?:/.*)?"
-	}
-	return m
-}
-
-func match(p pattern.Pattern) *routev3.RouteMatch {
-	m := &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: pathExpression(p)}}}
-	if p.Method == "" {
-		return m
-	}
-	method := exactly(p.Method)
-	if p.Method == http.MethodGet {
-		method = matching("GET|HEAD")
-	}
-	m.Headers = []*routev3.HeaderMatcher{headerIs(":method", method)}
-	return m
-}
-
-func headerIs(name string, value *matcherv3.StringMatcher) *routev3.HeaderMatcher {
-	return &routev3.HeaderMatcher{Name: name, HeaderMatchSpecifier: &routev3.HeaderMatcher_StringMatch{StringMatch: value}}
-}
-
-func matching(expression string) *matcherv3.StringMatcher {
-	return &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: expression}}}
-}
-
-// pathExpression matches the raw paths that decode to what p matches.
-func pathExpression(p pattern.Pattern) string {
-	var expression strings.Builder
-	for _, segment := range p.Segments {
-		expression.WriteByte('/')
-		switch segment.Kind {
-		case pattern.Wildcard:
-			expression.WriteString("[^/]+")
-		case pattern.Rest:
-			expression.WriteString(".*")
-		case pattern.Literal:
-			for _, r := range segment.Text {
-				escaped := strings.ReplaceAll(fmt.Sprintf(" % X", string(r)), " ", "%")
-				fmt.Fprintf(&expression, "(?:%s|(?i:%s))", regexp.QuoteMeta(string(r)), escaped)
-			}
-		}
-	}
-	return expression.String()
 }

@@ -51,7 +51,9 @@ func handlingOf(t *testing.T, routes []*routev3.Route, method, path string, size
 		if header.GetName() == "content-length" {
 			return !sized
 		}
-		return header.GetStringMatch().GetExact() != method && !matchesWhole(header.GetStringMatch().GetSafeRegex().GetRegex(), method)
+		value := map[string]string{":method": method, ":path": path}[header.GetName()]
+		matches := header.GetStringMatch().GetExact() == value || matchesWhole(header.GetStringMatch().GetSafeRegex().GetRegex(), value)
+		return matches == header.GetInvertMatch()
 	}
 	for _, r := range routes {
 		m := r.GetMatch()
@@ -96,13 +98,39 @@ func TestEnvoyBuffersOnlyWhereItMust(t *testing.T) {
 		"Enforce POST /loans/1 sized":          "streamed 0",
 		"Enforce POST /loans/1 chunked":        "buffered 1048577",
 		"Enforce POST /small chunked":          "buffered 11",
-		"Enforce PUT /shelf/scans/a/b chunked": "streamed 0",
+		"Enforce PUT /shelf/scans/a/b chunked": "streamed 0 watched",
 		"Enforce HEAD /recordings/1 sized":     "streamed 0 watched websocket",
 		"Enforce GET /recordings/index sized":  "streamed 0",
 		"Shadow POST /small chunked":           "buffered 11 websocket",
 	} {
 		words := strings.Fields(sent)
 		if got := handlingOf(t, routes[words[0]], words[1], words[2], words[3] == "sized"); got != want {
+			t.Errorf("%s: got %q, want %q", sent, got, want)
+		}
+	}
+}
+
+func TestEnvoyHandlesAProtocolsRequestsAsTheSidecarRoutesThem(t *testing.T) {
+	gate := &policytest.Compile(t, policytest.Object("Gate", "drive", `{routes: [
+		{match: '/dav/{path...}', accept: [token], webdav: {bucket: homes, path: $(path.path)}}, {match: GET /dav, accept: [public]},
+		{match: '/tus/{id...}', accept: [token], tus: {bucket: homes, path: $(upload.folder)}}, {match: 'PUT /{page}', accept: [public], maxBodyBytes: 20},
+		{match: /, accept: [public]}]}`)+policytest.Object("FileBucket", "homes", "{}")).Bundle.Data.Gate
+	table, err := route.NewTable(gate)
+	if err != nil {
+		t.Fatal(err)
+	}
+	routes := routeConfiguration(Addresses{}, gate, table, nil).GetVirtualHosts()[0].GetRoutes()
+	for sent, want := range map[string]string{
+		"PUT /dav/a":    "streamed 0 watched",
+		"GET /dav/a":    "streamed 0",
+		"PROPFIND /dav": "buffered 65537",
+		"GET /dav":      "buffered 1048577",
+		"POST /tus":     "streamed 0 watched",
+		"PUT /tus":      "buffered 21",
+		"PUT /dav":      "buffered 21",
+	} {
+		method, path, _ := strings.Cut(sent, " ")
+		if got := handlingOf(t, routes, method, path, false); got != want {
 			t.Errorf("%s: got %q, want %q", sent, got, want)
 		}
 	}

@@ -115,7 +115,7 @@ func stream(g *Gate, target, form string, size int) (received string, refusal *r
 	pieces = slices.AppendSeq(pieces, slices.Chunk([]byte(form[bundle.UploadHeadBytes:]), size))
 	var passed bytes.Buffer
 	for i, piece := range pieces {
-		piece, refusal = watch.OnBody(piece, i == len(pieces)-1)
+		piece, refusal = watch.OnBody(g.T.Context(), piece, i == len(pieces)-1)
 		if refusal != nil {
 			break
 		}
@@ -199,7 +199,7 @@ func TestALargeFormNeedsAProxyThatShowsIt(t *testing.T) {
 	req.Buffering = request.BufferingOn
 	watch := g.Begin(g.Check(t.Context(), req), nil)
 	defer watch.End(t.Context())
-	if _, refusal := watch.OnBody([]byte(padding+padding), false); refusal == nil || refusal.Code != response.CodeTooLarge {
+	if _, refusal := watch.OnBody(t.Context(), []byte(padding+padding), false); refusal == nil || refusal.Code != response.CodeTooLarge {
 		t.Errorf("chunks past the cap got %v", refusal)
 	}
 }

@@ -1,0 +1,75 @@
+package xds
+
+import (
+	"fmt"
+	"net/http"
+	"regexp"
+	"strings"
+
+	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
+	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
+
+	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/sidecar/internal/route"
+)
+
+// matchRoute also takes the top folder of a protocol without its slash.
+func matchRoute(r *route.Route) *routev3.RouteMatch {
+	m := match(r.Pattern)
+	if top, isFolder := strings.CutSuffix(m.GetSafeRegex().GetRegex(), "/.*"); isFolder && r.TakesBareFolder() {
+		m.GetSafeRegex().Regex = top + "(?:/.*)?"
+	}
+	return m
+}
+
+func match(p pattern.Pattern) *routev3.RouteMatch {
+	m := &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: pathExpression(p)}}}
+	if p.Method == "" {
+		return m
+	}
+	method := exactly(p.Method)
+	if p.Method == http.MethodGet {
+		method = matching("GET|HEAD")
+	}
+	m.Headers = []*routev3.HeaderMatcher{headerIs(":method", method)}
+	return m
+}
+
+// also narrows a match by a header.
+func also(newMatch func() *routev3.RouteMatch, header *routev3.HeaderMatcher) func() *routev3.RouteMatch {
+	return func() *routev3.RouteMatch {
+		m := newMatch()
+		m.Headers = append(m.Headers, header)
+		return m
+	}
+}
+
+func headerIs(name string, value *matcherv3.StringMatcher) *routev3.HeaderMatcher {
+	return &routev3.HeaderMatcher{Name: name, HeaderMatchSpecifier: &routev3.HeaderMatcher_StringMatch{StringMatch: value}}
+}
+
+func matching(expression string) *matcherv3.StringMatcher {
+	return &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: expression}}}
+}
+
+const wildcardExpression = "[^/]+"
+
+// pathExpression matches the raw paths that decode to what p matches.
+func pathExpression(p pattern.Pattern) string {
+	var expression strings.Builder
+	for _, segment := range p.Segments {
+		expression.WriteByte('/')
+		switch segment.Kind {
+		case pattern.Wildcard:
+			expression.WriteString(wildcardExpression)
+		case pattern.Rest:
+			expression.WriteString(".*")
+		case pattern.Literal:
+			for _, r := range segment.Text {
+				escaped := strings.ReplaceAll(fmt.Sprintf(" % X", string(r)), " ", "%")
+				fmt.Fprintf(&expression, "(?:%s|(?i:%s))", regexp.QuoteMeta(string(r)), escaped)
+			}
+		}
+	}
+	return expression.String()
+}
