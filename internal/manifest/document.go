@@ -142,6 +142,10 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 	d.Name = d.metadataText(metadata, "name")
 	d.Namespace = d.metadataText(metadata, "namespace")
 	d.checkMetadata(metadata)
+	if metadata["deletionTimestamp"] != nil && kind != v1alpha1.KindRevocation && flaw == "" {
+		// A copy from a cluster would give what the cluster no longer does.
+		flaw = "was being deleted when it was copied: remove it, or remove its metadata.deletionTimestamp"
+	}
 	if flaw != "" {
 		d.invalid("", "", flaw)
 	}

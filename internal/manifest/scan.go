@@ -42,6 +42,11 @@ func Scan(paths []string) []Source {
 	return s.sources
 }
 
+// IsPolicyFile reports whether Scan takes a file of this name from a folder.
+func IsPolicyFile(path string) bool {
+	return !strings.HasPrefix(filepath.Base(path), ".") && slices.Contains(extensions, strings.ToLower(filepath.Ext(path)))
+}
+
 // folderID is the same for every path that leads to one folder.
 type folderID struct{ device, inode uint64 }
 
@@ -53,7 +58,7 @@ type scanner struct {
 }
 
 func (s *scanner) visit(path string, named bool) {
-	wanted := named || slices.Contains(extensions, strings.ToLower(filepath.Ext(path)))
+	wanted := named || IsPolicyFile(path)
 	switch info, err := os.Stat(path); {
 	case err != nil:
 		if named || wanted && !errors.Is(err, fs.ErrNotExist) {

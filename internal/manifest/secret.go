@@ -60,3 +60,6 @@ func (d *Document) checkSecretFields(content fields) bool {
 func (d *Document) unlabelled() diagnostic.Diagnostic {
 	return d.finding(diagnostic.Warning, "metadata.labels", "", `in a cluster this Secret would not be read: add the label `+v1alpha1.LabelSecret+`: "true"`)
 }
+
+// Entry returns an entry that a Secret's own document holds, or nil.
+func (d *Document) Entry(key string) []byte { return d.entries[key] }

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,7 +12,6 @@ import (
 	kubeyaml "sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/statefile"
 )
 
 // Render returns an object as a YAML document. namespace may be empty.
@@ -44,20 +41,36 @@ func NameFor(text string) string {
 	return name
 }
 
-// SetEntries rewrites d's file with the texts and booleans of a map or a struct set in a section, such as spec. It
-// takes those entries out of any other sections named. Comments stay, and other documents stay as they are.
-func SetEntries[T any](d *Document, section string, values T, others ...string) error {
+// SetEntries rewrites the file of an object, with the texts and booleans of a map or a struct set in a section, such as
+// spec. It takes those entries out of any other sections named. Comments stay, and other documents stay as they are.
+// values is given the object as the file has it then, which may be newer than d.
+func SetEntries[T any](d *Document, section string, values func(current *Document) T, others ...string) error {
+	return Rewrite(d.File, func(content []byte) ([]byte, error) {
+		documents := Parse(d.File, content).Documents
+		i := slices.IndexFunc(documents, func(other *Document) bool { return other.Key == d.Key })
+		if i < 0 {
+			return nil, fmt.Errorf("%s no longer has the %s %q", d.File, d.Kind, d.Name)
+		}
+		current := documents[i]
+		edited, err := withEntries(current, section, values(current), others)
+		text, _ := decodeText(content)
+		return []byte(strings.Replace(text, current.origin.part.text, edited, 1)), err
+	})
+}
+
+// withEntries returns the text of d's document as SetEntries leaves it.
+func withEntries[T any](d *Document, section string, values T, others []string) (string, error) {
 	errByHand := fmt.Errorf("%s cannot be edited: change its %s by hand", d.File, section)
 	var document, entries yaml.Node
 	if errors.Join(yaml.Unmarshal([]byte(d.origin.part.text), &document), entries.Encode(values)) != nil {
-		return errByHand
+		return "", errByHand
 	}
 	object := document.Content[0]
 	for path := strings.Trim(d.origin.path, "."); path != "" && object != nil; path = strings.TrimPrefix(path, ".") {
 		object, _, path = step(object, path)
 	}
 	if object == nil {
-		return errByHand
+		return "", errByHand
 	}
 	mapping, _, _ := step(object, section)
 	if mapping == nil || mapping.Kind != yaml.MappingNode {
@@ -72,7 +85,7 @@ func SetEntries[T any](d *Document, section string, values T, others ...string) 
 		}
 		put(mapping, entry[0].Value, entry[1])
 	}
-	return d.replace(&document)
+	return d.encode(&document)
 }
 
 // put replaces an entry of a mapping or, with a nil value, removes it. In JSON, it keeps to JSON.
@@ -95,47 +108,24 @@ func put(mapping *yaml.Node, key string, value *yaml.Node) {
 	}
 }
 
-func (d *Document) replace(document *yaml.Node) error {
+func (d *Document) encode(document *yaml.Node) (string, error) {
 	var edited bytes.Buffer
 	if strings.HasPrefix(d.origin.part.text, "---") {
 		edited.WriteString("---\n")
 	}
 	encoder := yaml.NewEncoder(&edited)
 	encoder.SetIndent(2)
-	content, err := os.ReadFile(d.File)
-	if err := errors.Join(err, encoder.Encode(document), encoder.Close()); err != nil {
-		return err
-	}
-	text, _ := decodeText(content)
-	before, after, found := strings.Cut(text, d.origin.part.text)
-	if !found {
-		return fmt.Errorf("%s has just changed: try again", d.File)
-	}
-	return WriteFile(d.File, before+edited.String()+after)
-}
-
-// WriteFile replaces a policy file in one step, so that pinfold run never reads half of it. A file that
-// is there keeps its mode, and a link stays a link.
-func WriteFile(path, text string) error {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
-	mode := os.FileMode(0o644)
-	if info, err := os.Stat(path); err == nil {
-		mode = info.Mode()
-	}
-	if err := statefile.WriteBytes(path, []byte(text)); err != nil {
-		return err
-	}
-	return os.Chmod(path, mode)
+	err := errors.Join(encoder.Encode(document), encoder.Close())
+	return edited.String(), err
 }
 
 // Append adds a document to the end of a file.
 func Append(path, document string) error {
-	content, err := os.ReadFile(path)
-	text, isText := decodeText(content)
-	if err != nil || !isText {
-		return errors.Join(fmt.Errorf("%s cannot be read", path), err)
-	}
-	return WriteFile(path, strings.TrimSuffix(text, "\n")+"\n"+document)
+	return Rewrite(path, func(content []byte) ([]byte, error) {
+		text, isText := decodeText(content)
+		if !isText {
+			return nil, fmt.Errorf("%s cannot be read", path)
+		}
+		return []byte(strings.TrimSuffix(text, "\n") + "\n" + document), nil
+	})
 }

@@ -15,7 +15,6 @@ import (
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/operatorapi"
-	"pinfold.dev/pinfold/internal/statefile"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -91,11 +90,9 @@ func rotateFile(stateDir, path string, change func([]byte) []byte) error {
 	if stateDir == "" {
 		return usagef("the Gate names no Secret for these keys, so pinfold run keeps them: give its --state")
 	}
-	old, err := os.ReadFile(path)
+	err := manifest.Rewrite(path, func(old []byte) ([]byte, error) { return change(old), nil })
 	if errors.Is(err, os.ErrNotExist) {
 		return fmt.Errorf("there is no %s: give the --state that pinfold run uses", path)
-	} else if err != nil {
-		return err
 	}
-	return statefile.WriteBytes(path, change(old))
+	return err
 }

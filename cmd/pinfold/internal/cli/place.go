@@ -153,7 +153,7 @@ func (f *files) create(_ context.Context, kind, name, document string) (string, 
 	}
 	if kind == v1alpha1.KindAccount && f.stateDir != "" {
 		path := standalone.ObjectFile(f.stateDir, kind, name)
-		return path, cmp.Or(statefile.MakeDir(filepath.Dir(path)), statefile.WriteBytes(path, []byte(document)))
+		return path, cmp.Or(statefile.MakeDir(filepath.Dir(path)), manifest.Source{Path: path}.Replace([]byte(document), 0o600))
 	}
 	if info, err := os.Stat(f.path); err == nil && !info.IsDir() {
 		if strings.EqualFold(filepath.Ext(f.path), ".json") {
@@ -165,7 +165,7 @@ func (f *files) create(_ context.Context, kind, name, document string) (string, 
 	if _, err := os.Lstat(path); err == nil {
 		return "", fmt.Errorf("%s is there already: choose another name", path)
 	}
-	return path, manifest.WriteFile(path, document)
+	return path, manifest.Source{Path: path}.Replace([]byte(document), 0o644)
 }
 
 func (f *files) find(kind, name string) (*manifest.Document, error) {
@@ -180,7 +180,7 @@ func (f *files) revokeToken(_ context.Context, name string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return d.File, manifest.SetEntries(d, "spec", map[string]bool{"revoked": true})
+	return d.File, manifest.SetEntries(d, "spec", func(*manifest.Document) map[string]bool { return map[string]bool{"revoked": true} })
 }
 
 func (f *files) setPassword(_ context.Context, name string, change passwordChange) (string, error) {
@@ -188,7 +188,7 @@ func (f *files) setPassword(_ context.Context, name string, change passwordChang
 	if err != nil {
 		return "", err
 	}
-	return d.File, manifest.SetEntries(d, "spec", change)
+	return d.File, manifest.SetEntries(d, "spec", func(*manifest.Document) passwordChange { return change })
 }
 
 func (f *files) setSecret(_ context.Context, name, key string, change func([]byte) []byte) (string, error) {
@@ -199,7 +199,10 @@ func (f *files) setSecret(_ context.Context, name, key string, change func([]byt
 	if d.KeepsOutside(key) {
 		return "", fmt.Errorf("the entry %s of the Secret %s comes from a file or the environment: change it there", key, name)
 	}
-	return d.File, manifest.SetEntries(d, "stringData", map[string]string{key: string(change(load.Objects(f.set, f.within).Secrets[name][key]))}, "data")
+	changed := func(current *manifest.Document) map[string]string {
+		return map[string]string{key: string(change(current.Entry(key)))}
+	}
+	return d.File, manifest.SetEntries(d, "stringData", changed, "data")
 }
 
 func (f *files) ledger(context.Context) ([]byte, error) {

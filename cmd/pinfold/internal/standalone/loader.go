@@ -41,8 +41,9 @@ type loader struct {
 	saver   saver
 	// files are the user's, and made those in the state directory.
 	files, made policyFiles
-	// nextLook is when to look at made for changes by other programs.
-	nextLook time.Time
+	// events tell of changes to made, and nextScan is when to look for those that they have missed.
+	events   folderEvents
+	nextScan time.Time
 	reported map[string]bool
 }
 
@@ -56,7 +57,7 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 		return err
 	}
 	l.files = l.files.update(l.withoutMade(manifest.Scan(l.paths)), l.log)
-	l.lookAtMade()
+	l.scanMade()
 	l.inForce = slices.Concat(l.files.inForce(), l.made.inForce())
 	l.set = l.history.apply(l.inForce)
 	l.gate, err = l.set.FindGate(gateName)
@@ -104,22 +105,6 @@ func (l *loader) record(edits []manifest.Edit) {
 			l.sidecar.Record(entry)
 		}
 	}
-}
-
-// lookAtMade reports whether another program has changed the objects that people made. There may be very
-// many, so it takes no more than a fiftieth of the time.
-func (l *loader) lookAtMade() (changed bool) {
-	began := time.Now()
-	if began.Before(l.nextLook) {
-		return false
-	}
-	seen := slices.DeleteFunc(manifest.Scan([]string{l.state.objects()}), isGone)
-	l.nextLook = began.Add(50 * time.Since(began))
-	if l.made.match(seen) {
-		return false
-	}
-	l.made = l.made.update(seen, l.log)
-	return true
 }
 
 // withoutMade matters where the state directory is below the policy's.

@@ -46,13 +46,33 @@ func (files policyFiles) update(sources []manifest.Source, log *slog.Logger) pol
 	return updated
 }
 
+// find returns the file at a path, and its place. One that is not among the files has only that path, and its place to be.
+func (files policyFiles) find(path string) (file policyFile, i int, found bool) {
+	i, found = slices.BinarySearchFunc(files, path, func(f policyFile, path string) int { return strings.Compare(f.source.Path, path) })
+	if !found {
+		return policyFile{source: manifest.Source{Path: path}}, i, false
+	}
+	return files[i], i, true
+}
+
+// isCurrent reports whether there is nothing new to read at a path.
+func (files policyFiles) isCurrent(path string) bool {
+	file, _, _ := files.find(path)
+	return file.matches(manifest.Find(path))
+}
+
 // with returns the files once that at path, in their own folder, has been written or deleted.
 func (files policyFiles) with(path string, log *slog.Logger) policyFiles {
-	i, found := slices.BinarySearchFunc(files, path, func(f policyFile, path string) int { return strings.Compare(f.source.Path, path) })
+	file, i, found := files.find(path)
 	if found {
 		files = slices.Delete(files, i, i+1)
 	}
-	return slices.Insert(files, i, policyFiles{}.update(slices.DeleteFunc(manifest.Scan([]string{path}), isGone), log)...)
+	source := manifest.Find(path)
+	if isGone(source) {
+		return files
+	}
+	file.read(source, log)
+	return slices.Insert(files, i, file)
 }
 
 func (f *policyFile) read(source manifest.Source, log *slog.Logger) {

@@ -37,6 +37,11 @@ func (l *loader) look(t *testing.T) {
 	l.reload(t.Context())
 }
 
+func replaceFile(t *testing.T, path, text string) {
+	t.Helper()
+	e2e.Must(t, manifest.Find(path).Replace([]byte(text), 0o600))
+}
+
 func drawDocument(random *rand.Rand) string {
 	pick := func(values ...string) string { return values[random.IntN(len(values))] }
 	name := fmt.Sprint("object-", random.IntN(12))
@@ -60,7 +65,7 @@ func TestPlainChangesEqualAReadOfEverything(t *testing.T) {
 		if i == 0 {
 			text += limitedGate
 		}
-		e2e.Must(t, manifest.WriteFile(filepath.Join(dir, fmt.Sprint(i, ".yaml")), text))
+		replaceFile(t, filepath.Join(dir, fmt.Sprint(i, ".yaml")), text)
 	}
 	write(0)
 	quick := startLoader(t, dir)
@@ -134,7 +139,7 @@ func (l *loader) edited(t *testing.T, namesAndTexts ...string) {
 		if path := filepath.Join(l.paths[0], pair[0]); pair[1] == "" {
 			e2e.Must(t, os.Remove(path))
 		} else {
-			e2e.Must(t, manifest.WriteFile(path, pair[1]))
+			replaceFile(t, path, pair[1])
 		}
 	}
 	l.look(t)

@@ -61,6 +61,11 @@ func Run(ctx context.Context, options Options) (err error) {
 	}
 	defer func() { err = errors.Join(err, car.Close()) }()
 	files.sidecar = car
+	stopEvents, err := files.events.start()
+	if err != nil {
+		options.Log.Warn("cannot watch the state directory, so among very many objects an edit may take seconds to count", "error", err)
+	}
+	defer stopEvents()
 	r := &runner{Options: options, sidecar: car, loader: files}
 	if err := r.loader.start(ctx, options.Gate); err != nil {
 		return err

@@ -8,9 +8,11 @@ import (
 	"path/filepath"
 	"reflect"
 	"strings"
+	"strconv"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/util/validation"
 	"sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -26,17 +28,28 @@ const (
 )
 
 // fileStore is a registrar.Store. It reads the policy files too, and writes only in the state directory, a file
-// for each object. Its user holds the loader's lock, so nothing is ever behind or in conflict.
+// for each object. Its user holds the loader's lock, so only another program can get in the way of a write. That
+// write then fails with registrar.ErrConflict, and the store reads what the other program has left.
 type fileStore struct {
 	loader *loader
-	wrote  bool
+	// rereads counts, by path, how often the store has read a file again. That is the resource version of the object
+	// there, so that a copy from before cannot be written back.
+	rereads map[string]int
 	// namespace is as the Gate spells it.
 	namespace string
 }
 
+func newFileStore(l *loader, namespace string) *fileStore {
+	return &fileStore{loader: l, namespace: namespace, rereads: map[string]int{}}
+}
+
 func (s *fileStore) Get(_ context.Context, kind, name string) (registrar.Object, error) {
+	// The name may be a caller's text, and goes into a path.
+	if path := ObjectFile(s.loader.state.path, kind, name); len(validation.IsDNS1123Subdomain(name)) == 0 && !s.loader.made.isCurrent(path) {
+		s.reread(path)
+	}
 	if d := s.loader.set.Find(kind, s.loader.gate.Namespace, name); d != nil {
-		return d.Object().(registrar.Object), nil
+		return s.objectOf(d), nil
 	}
 	return nil, nil //nolint:nilnil // The interface has nil for none.
 }
@@ -46,7 +59,7 @@ func (s *fileStore) List(_ context.Context, kind string, having map[string]strin
 	for _, d := range s.loader.set.All(kind, s.loader.gate.Namespace) {
 		// An Invite with a misspelt field would admit more people than it was meant to.
 		if selector.Matches(labels.Set(d.Labels())) && (kind != v1alpha1.KindInvite || d.Readable()) {
-			objects = append(objects, d.Object().(registrar.Object))
+			objects = append(objects, s.objectOf(d))
 		}
 	}
 	return objects, nil
@@ -56,16 +69,39 @@ func (s *fileStore) Known(ctx context.Context, kind string, having map[string]st
 	return s.List(ctx, kind, having)
 }
 
+// versionOf returns "" for a file that has not been read again.
+func (s *fileStore) versionOf(path string) string {
+	if s.rereads[path] == 0 {
+		return ""
+	}
+	return strconv.Itoa(s.rereads[path])
+}
+
+func (s *fileStore) objectOf(d *manifest.Document) registrar.Object {
+	object := d.Object().(registrar.Object)
+	if version := s.versionOf(d.File); version != "" {
+		object = object.DeepCopyObject().(registrar.Object)
+		object.SetResourceVersion(version)
+	}
+	return object
+}
+
 func kindOf(object metav1.Object) string { return reflect.TypeOf(object).Elem().Name() }
 
-// pathOf returns where an object is, or is to go.
-func (s *fileStore) pathOf(object registrar.Object) (string, error) {
+// fileOf returns the file that an object was read from, or is to go in. A file that holds anything else is someone's
+// own work, which a write would lose.
+func (s *fileStore) fileOf(object registrar.Object) (manifest.Source, error) {
 	kind := kindOf(object)
-	path := ObjectFile(s.loader.state.path, kind, object.GetName())
-	if d := s.loader.set.Find(kind, s.loader.gate.Namespace, object.GetName()); d != nil && d.File != path {
-		return "", registrar.ErrReadOnly
+	file, _, found := s.loader.made.find(ObjectFile(s.loader.state.path, kind, object.GetName()))
+	d := s.loader.set.Find(kind, s.loader.gate.Namespace, object.GetName())
+	switch {
+	case d == nil && !found:
+	case d == nil, d.File != file.source.Path, !found, len(file.inForce.Documents) != 1, file.inForce.Unreadable():
+		return manifest.Source{}, registrar.ErrReadOnly
+	case object.GetResourceVersion() != s.versionOf(d.File):
+		return manifest.Source{}, registrar.ErrConflict
 	}
-	return path, nil
+	return file.source, nil
 }
 
 func (s *fileStore) Create(ctx context.Context, object registrar.Object) error {
@@ -73,43 +109,66 @@ func (s *fileStore) Create(ctx context.Context, object registrar.Object) error {
 		return registrar.ErrConflict
 	}
 	object.SetCreationTimestamp(metav1.Now())
-	return s.Update(ctx, object)
+	return s.write(object)
 }
 
 func (s *fileStore) Update(_ context.Context, object registrar.Object) error {
-	path, err := s.pathOf(object)
+	switch d := s.loader.set.Find(kindOf(object), s.loader.gate.Namespace, object.GetName()); {
+	case d == nil:
+		return registrar.ErrConflict
+	case !d.Readable():
+		// Writing what could be read would drop a misspelt field, and put the object back in force without it.
+		return registrar.ErrReadOnly
+	}
+	return s.write(object)
+}
+
+func (s *fileStore) write(object registrar.Object) error {
+	source, err := s.fileOf(object)
 	if err != nil {
 		return err
 	}
+	object = object.DeepCopyObject().(registrar.Object)
+	object.SetResourceVersion("")
 	object.SetNamespace(s.namespace)
 	object.GetObjectKind().SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(kindOf(object)))
 	text, err := yaml.Marshal(object)
 	if err != nil {
 		return registrar.Invalid("it has a character that no object can hold")
 	}
-	if problems := manifest.Load([]*manifest.File{manifest.Parse(path, text)}).Problems(); manifest.HasErrors(problems) {
+	if problems := manifest.Load([]*manifest.File{manifest.Parse(source.Path, text)}).Problems(); manifest.HasErrors(problems) {
 		return registrar.Invalid("%s: %s", strings.TrimPrefix(problems[0].Field, "spec."), problems[0].Message)
 	}
-	if err := statefile.MakeDir(filepath.Dir(path)); err != nil {
+	if err := statefile.MakeDir(filepath.Dir(source.Path)); err != nil {
 		return err
 	}
-	defer s.reread(path)
-	return statefile.WriteBytes(path, text)
+	defer s.reread(source.Path)
+	return asConflict(source.Replace(text, 0o600))
 }
 
 func (s *fileStore) Delete(_ context.Context, object registrar.Object) error {
-	path, err := s.pathOf(object)
+	source, err := s.fileOf(object)
 	if err != nil {
 		return err
 	}
-	defer s.reread(path)
-	return statefile.Remove(path)
+	defer s.reread(source.Path)
+	if isGone(manifest.Find(source.Path)) {
+		return nil
+	}
+	return asConflict(source.Remove())
+}
+
+func asConflict(err error) error {
+	if errors.Is(err, manifest.ErrChanged) {
+		return registrar.ErrConflict
+	}
+	return err
 }
 
 func (s *fileStore) reread(path string) {
 	s.loader.made = s.loader.made.with(path, s.loader.log)
 	s.loader.read()
-	s.wrote = true
+	s.rereads[path]++
 }
 
 func (s *fileStore) readState(name string) ([]byte, error) {

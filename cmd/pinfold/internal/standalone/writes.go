@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"k8s.io/client-go/util/retry"
+
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/internal/writes"
@@ -13,15 +15,15 @@ import (
 
 var errNoGate = errors.New("the Gate is no longer in the files")
 
-// register does some work on the objects, and reports whether that has written any. The caller holds mu.
-func (l *loader) register(work func(*registrar.Registrar) error) (wrote bool, _ error) {
+// register does some work on the objects, and reports whether any have changed. The caller holds mu.
+func (l *loader) register(work func(*registrar.Registrar) error) (changed bool, _ error) {
 	gate := l.set.Gate(l.gate)
 	if gate == nil {
 		return false, errNoGate
 	}
-	store := &fileStore{loader: l, namespace: gate.Namespace}
+	store := newFileStore(l, gate.Namespace)
 	err := work(&registrar.Registrar{Store: store, Gate: gate.Object().(*v1alpha1.Gate), Check: policy.CheckObject, Clock: time.Now})
-	return store.wrote, err
+	return len(store.rereads) > 0, err
 }
 
 // change does some work, and enforces whatever that has written.
@@ -31,8 +33,12 @@ func (l *loader) change(ctx context.Context, work func(*registrar.Registrar) err
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	wrote, err := l.register(work)
-	if wrote {
+	// A change that another program has made comes first, as it would at an API server.
+	if l.lookAtMade() {
+		l.reload(context.WithoutCancel(ctx))
+	}
+	changed, err := l.register(work)
+	if changed {
 		l.reload(context.WithoutCancel(ctx))
 	}
 	return err
@@ -48,7 +54,11 @@ func (l *loader) write(ctx context.Context, request *writes.Request) (reply writ
 }
 
 func (l *loader) settle(ctx context.Context) {
-	_, err := l.register(func(r *registrar.Registrar) error { return r.Settle(ctx) })
+	isConflict := func(err error) bool { return errors.Is(err, registrar.ErrConflict) }
+	err := retry.OnError(retry.DefaultRetry, isConflict, func() error {
+		_, err := l.register(func(r *registrar.Registrar) error { return r.Settle(ctx) })
+		return err
+	})
 	if err != nil && !errors.Is(err, errNoGate) {
 		l.log.Error("cannot keep up the ledger of accounts, or the bootstrap token", "error", err)
 	}
