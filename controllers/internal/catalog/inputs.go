@@ -9,6 +9,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kubemeta"
 )
 
 // staleKeys are the objects that may have changed in the cache since they were compiled. It is safe for concurrent use.
@@ -52,7 +53,7 @@ func compilesTheSame(a, b client.Object) bool {
 		// Secrets have no generation.
 		return a.GetUID() == b.GetUID() && a.GetResourceVersion() == b.GetResourceVersion()
 	}
-	return a.GetUID() == b.GetUID() && a.GetGeneration() == b.GetGeneration() &&
+	return a.GetUID() == b.GetUID() && a.GetGeneration() == b.GetGeneration() && kubemeta.IsGone(a) == kubemeta.IsGone(b) &&
 		a.GetLabels()[v1alpha1.LabelMadeBy] == b.GetLabels()[v1alpha1.LabelMadeBy] && slices.Equal(retiredBy(a), retiredBy(b))
 }
 
@@ -127,7 +128,7 @@ func (r *reader) readKind(ctx context.Context, kind Kind) error {
 // note takes an object as the cache has it, or nil, and reports whether it differs.
 func (r *reader) note(key Key, object client.Object) bool {
 	listed, synced := r.ns.listings.Load(key.Kind)
-	if object != nil && (!r.part.bearsOn(key.Kind, object) || synced && listed.(*listing).sawGone(object)) {
+	if object != nil && (kubemeta.IsGone(object) || !r.part.bearsOn(key.Kind, object) || synced && listed.(*listing).sawGone(object)) {
 		object = nil
 	}
 	// A token stays retired, though its status may not say so yet.

@@ -14,6 +14,7 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/kubemeta"
 )
 
 // Recorder runs on the leader, so that each change is written once. Any replica serves its webhook.
@@ -54,23 +55,29 @@ func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
 		}
 		r.Log.Event(audit.Change(action, kind, o.GetNamespace(), o.GetName(), o.GetAnnotations()[v1alpha1.AnnotationGrantedBy], o))
 	}
+	// An object that a finalizer holds is recorded as deleted when it stops counting, and not again.
 	deleted := func(o object) {
-		r.Log.Event(audit.Change(audit.ActionDeleted, kind, o.GetNamespace(), o.GetName(), "", o))
+		if !kubemeta.IsGone(o) {
+			r.Log.Event(audit.Change(audit.ActionDeleted, kind, o.GetNamespace(), o.GetName(), "", o))
+		}
 	}
 	return toolscache.ResourceEventHandlerDetailedFuncs{
 		AddFunc: func(added any, wasThere bool) {
 			// An earlier leader has recorded whatever it gave a status.
-			if o := added.(object); !wasThere || o.CommonStatus().ObservedGeneration != o.GetGeneration() {
+			if o := added.(object); !kubemeta.IsGone(o) && (!wasThere || o.CommonStatus().ObservedGeneration != o.GetGeneration()) {
 				written(o)
 			}
 		},
 		UpdateFunc: func(old, updated any) {
 			before := old.(object)
 			after := updated.(object)
-			if before.GetUID() != after.GetUID() {
+			replaced := before.GetUID() != after.GetUID()
+			if replaced || kubemeta.IsGone(after) {
 				deleted(before)
 			}
-			if before.GetUID() != after.GetUID() || before.GetGeneration() != after.GetGeneration() {
+			// A deletion that has to wait for a finalizer raises the generation too.
+			deletionBegan := !replaced && before.GetDeletionTimestamp() == nil && after.GetDeletionTimestamp() != nil
+			if !kubemeta.IsGone(after) && !deletionBegan && (replaced || before.GetGeneration() != after.GetGeneration()) {
 				written(after)
 			}
 		},

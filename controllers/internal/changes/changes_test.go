@@ -71,6 +71,13 @@ func TestEachChangeIsRecordedOnce(t *testing.T) {
 		{"a new status", func(h handler) { h.OnUpdate(permit("1", 2, 1), permit("1", 2, 2)) }, ""},
 		{"another object of the same name", func(h handler) { h.OnUpdate(permit("1", 1, 1), permit("2", 1, 0)) }, "deleted: created:ada"},
 		{"a deletion", func(h handler) { h.OnDelete(permit("1", 1, 1)) }, "deleted:"},
+		{"a deletion that a finalizer holds up", func(h handler) {
+			held := permit("1", 2, 1)
+			held.DeletionTimestamp = new(metav1.Now())
+			h.OnUpdate(permit("1", 1, 1), held)
+			h.OnUpdate(held, held)
+			h.OnDelete(held)
+		}, "deleted:"},
 		{"a deletion that the watch missed", func(h handler) { h.OnDelete(toolscache.DeletedFinalStateUnknown{Obj: permit("1", 1, 1)}) }, "deleted:"},
 	} {
 		got := recorded(t, func(r *Recorder) { tc.happen(r.handler("Permit")) })

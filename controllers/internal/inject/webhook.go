@@ -16,6 +16,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kubemeta"
 )
 
 // Settings are the same for every pod.
@@ -64,7 +65,7 @@ func (in *Injector) Handle(ctx context.Context, req admission.Request) admission
 		return admission.Denied("the label " + v1alpha1.LabelGate + " is empty: write a Gate's name")
 	}
 	gate := &v1alpha1.Gate{}
-	if err := in.Live.Get(ctx, client.ObjectKey{Namespace: req.Namespace, Name: name}, gate); apierrors.IsNotFound(err) {
+	if err := in.Live.Get(ctx, client.ObjectKey{Namespace: req.Namespace, Name: name}, gate); apierrors.IsNotFound(err) || kubemeta.IsGone(gate) {
 		return admission.Denied(fmt.Sprintf("there is no Gate %q in this namespace: apply it, or fix the label %s", name, v1alpha1.LabelGate))
 	} else if err != nil {
 		return admission.Errored(http.StatusServiceUnavailable, err)

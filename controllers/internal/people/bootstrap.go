@@ -10,6 +10,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/controller/controllerutil"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kubemeta"
 )
 
 // +kubebuilder:rbac:groups="",resources=secrets,verbs=create;delete
@@ -31,7 +32,7 @@ func (s store) findBootstrapSecret(ctx context.Context) (*corev1.Secret, error) 
 	wanted := s.bootstrapSecret()
 	var found corev1.SecretList
 	err := s.Live.List(ctx, &found, client.InNamespace(wanted.Namespace), client.MatchingLabels(wanted.Labels), client.MatchingFields{"metadata.name": wanted.Name})
-	if len(found.Items) == 0 {
+	if len(found.Items) == 0 || kubemeta.IsGone(&found.Items[0]) {
 		return nil, err
 	}
 	return &found.Items[0], nil

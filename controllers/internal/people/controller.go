@@ -15,6 +15,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kubemeta"
 	"pinfold.dev/pinfold/internal/registrar"
 )
 
@@ -43,7 +44,7 @@ func (c Cluster) SetUp(mgr ctrl.Manager) error {
 func (c Cluster) reconciler(work func(*registrar.Registrar, context.Context) error) reconcile.Func {
 	return func(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
 		gate := &v1alpha1.Gate{}
-		if err := c.Cached.Get(ctx, req.NamespacedName, gate); err != nil {
+		if err := c.Cached.Get(ctx, req.NamespacedName, gate); err != nil || kubemeta.IsGone(gate) {
 			return ctrl.Result{}, client.IgnoreNotFound(err)
 		}
 		if err := work(c.Registrar(gate), ctx); err != nil {

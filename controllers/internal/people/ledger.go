@@ -8,6 +8,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/labels"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -58,9 +59,28 @@ func (s store) ChangeLedger(ctx context.Context, change func(context.Context, []
 	defer release()
 	working, stop := context.WithDeadline(held, lockedAt.Add(workTime))
 	defer stop()
-	ledger.Data = map[string]string{registrar.LedgerEntry: string(change(working, []byte(ledger.Data[registrar.LedgerEntry])))}
-	delete(ledger.Annotations, lockAnnotation)
-	return s.Live.Update(held, ledger)
+	return s.unlock(held, ledger, change(working, []byte(ledger.Data[registrar.LedgerEntry])))
+}
+
+// unlock stores the ledger's new text. The lock keeps out only other replicas, so it tries again after anyone else's
+// write, such as a new label, for as long as the lock is this one's.
+func (s store) unlock(ctx context.Context, ledger *corev1.ConfigMap, text []byte) error {
+	ours := ledger.Annotations[lockAnnotation]
+	for {
+		ledger.Data = labels.Merge(ledger.Data, map[string]string{registrar.LedgerEntry: string(text)})
+		delete(ledger.Annotations, lockAnnotation)
+		err := s.Live.Update(ctx, ledger)
+		if !apierrors.IsConflict(err) {
+			return err
+		}
+		ledger, err = s.readLedger(ctx)
+		if err != nil {
+			return err
+		}
+		if ledger.Annotations[lockAnnotation] != ours {
+			return fmt.Errorf("the lock on the ConfigMap %s was taken away before the ledger was stored", registrar.LedgerConfigMap)
+		}
+	}
 }
 
 func (s store) lock(ctx context.Context, ledger *corev1.ConfigMap, now time.Time) (locked bool, err error) {

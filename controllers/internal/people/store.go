@@ -18,6 +18,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/internal/kubemeta"
 	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/policy"
 )
@@ -58,11 +59,20 @@ func (s store) Get(ctx context.Context, kind, name string) (registrar.Object, er
 	if err := s.Live.Get(ctx, s.key(name), object); err != nil {
 		return nil, client.IgnoreNotFound(err)
 	}
+	// Nothing can be built on an object that is being deleted, not even on a Revocation that still holds.
+	if object.GetDeletionTimestamp() != nil {
+		return nil, nil //nolint:nilnil // The interface has nil for none.
+	}
 	return object, nil
 }
 
 func (s store) list(ctx context.Context, from client.Reader, kind string, having client.MatchingLabels) (objects []registrar.Object, _ error) {
-	err := catalog.KindOf(kind).Each(ctx, from, func(object client.Object) { objects = append(objects, object) }, client.InNamespace(s.gate.Namespace), having)
+	keep := func(object client.Object) {
+		if !kubemeta.IsGone(object) {
+			objects = append(objects, object)
+		}
+	}
+	err := catalog.KindOf(kind).Each(ctx, from, keep, client.InNamespace(s.gate.Namespace), having)
 	return objects, err
 }
 
@@ -85,7 +95,10 @@ func (s store) stamped(object registrar.Object) registrar.Object {
 }
 
 func (s store) Update(ctx context.Context, object registrar.Object) error {
-	err := s.Live.Update(ctx, s.stamped(object))
+	err := s.checkWouldLast(ctx, object)
+	if err == nil {
+		err = s.Live.Update(ctx, s.stamped(object))
+	}
 	if apierrors.IsNotFound(err) {
 		return registrar.ErrConflict
 	}
@@ -99,8 +112,15 @@ func (s store) Delete(ctx context.Context, object registrar.Object) error {
 		if err := s.Live.Get(ctx, client.ObjectKeyFromObject(object), latest); err != nil {
 			return err
 		}
+		if latest.GetUID() == object.GetUID() && latest.GetDeletionTimestamp() != nil {
+			return nil
+		}
 		if latest.GetUID() != object.GetUID() || latest.GetGeneration() != object.GetGeneration() || !maps.Equal(latest.GetLabels(), object.GetLabels()) {
 			return registrar.ErrConflict
+		}
+		// Whoever applies the spec would make the object anew. One that was applied by hand, as in a restore, can still be ended.
+		if kubemeta.ApplierOf(latest, "spec").IsController() {
+			return registrar.ErrReadOnly
 		}
 		return s.Live.Delete(ctx, latest, client.Preconditions{ResourceVersion: new(latest.GetResourceVersion())})
 	})

@@ -94,6 +94,9 @@ func (s Store) write(ctx context.Context, wanted *v1alpha1.Revocation) error {
 		return s.Client.Create(ctx, wanted)
 	case err != nil:
 		return err
+	case existing.DeletionTimestamp != nil:
+		// A cut-off that was raised there would go with the object.
+		return errNotOurs
 	case !isOurs(existing) || existing.Spec.User != wanted.Spec.User || existing.Spec.IncludeAPITokens != wanted.Spec.IncludeAPITokens:
 		return errNotOurs
 	case existing.Spec.IssuedBefore != nil && !existing.Spec.IssuedBefore.Before(wanted.Spec.IssuedBefore):

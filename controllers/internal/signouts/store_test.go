@@ -136,3 +136,15 @@ func TestRacingReplicasKeepTheLatest(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestASignOutOutlastsAnEarlierOneThatIsBeingDeleted(t *testing.T) {
+	held := edited(ours("ann", 1000, false), func(r *v1alpha1.Revocation) { r.Finalizers = []string{"example.com/hold"} })
+	namespace := apitest.Namespace(t, held)
+	apitest.Must(t, apitest.Client.Delete(t.Context(), held))
+	apitest.Must(t, record(t, namespace, operatorapi.SignOut{User: "ann", CutOff: 2000}))
+	var all v1alpha1.RevocationList
+	apitest.Must(t, apitest.Client.List(t.Context(), &all, client.InNamespace(namespace)))
+	if len(all.Items) != 2 {
+		t.Errorf("the new sign-out has no object of its own: %+v", all.Items)
+	}
+}

@@ -13,6 +13,7 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
 	"pinfold.dev/pinfold/internal/keyring"
+	"pinfold.dev/pinfold/internal/kubemeta"
 	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -34,6 +35,9 @@ func (r *gateReconciler) ensureKeys(ctx context.Context, version *catalog.Versio
 	gate := version.Gate
 	secret := &corev1.Secret{ObjectMeta: metav1.ObjectMeta{Namespace: gate.Namespace, Name: operatorapi.KeySecretName(gate.Name)}}
 	if err := r.client.Get(ctx, client.ObjectKeyFromObject(secret), secret); err == nil {
+		if kubemeta.IsGone(secret) {
+			return false, fmt.Errorf("the Secret %q is being deleted: remove its finalizers to have new keys made", secret.Name)
+		}
 		if _, err := keyring.Parse(secret.Data[string(missing)]); err != nil {
 			return false, fmt.Errorf("the entry %s of Secret %q %w; or delete the Secret to have new keys made", missing, secret.Name, err)
 		}

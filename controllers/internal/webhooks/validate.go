@@ -15,6 +15,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/internal/kubemeta"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -75,21 +76,13 @@ func (v Validator) Handle(ctx context.Context, req admission.Request) admission.
 	for _, diagnostic := range policy.Check(objects) {
 		switch {
 		case diagnostic.Kind != req.Kind.Kind || diagnostic.Name != object.GetName():
-		case diagnostic.Class == policy.Invalid && !onlyCloses(object):
+		case diagnostic.Class == policy.Invalid && !kubemeta.OnlyCloses(object): // Nothing stands in the way of taking access away.
 			mistakes = append(mistakes, diagnostic.Detail())
 		default:
 			warnings = append(warnings, diagnostic.String())
 		}
 	}
 	return admission.ValidationResponse(len(mistakes) == 0, strings.Join(shortened(mistakes), "\n")).WithWarnings(shortened(warnings)...)
-}
-
-// onlyCloses reports whether an object can only take access away. Nothing stands in the way of those.
-func onlyCloses(object client.Object) bool {
-	token, isToken := object.(*v1alpha1.APIToken)
-	_, isRevocation := object.(*v1alpha1.Revocation)
-	share, isShare := object.(*v1alpha1.Share)
-	return isRevocation || isToken && token.Spec.Revoked || isShare && share.Spec.Revoked
 }
 
 func (v Validator) withRelated(ctx context.Context, kindName, namespace string, object client.Object) (*policy.Objects, error) {
@@ -104,6 +97,9 @@ func (v Validator) withRelated(ctx context.Context, kindName, namespace string, 
 			options = append(options, client.MatchingFields{hashIndex: strings.ToLower(token.Spec.Hash)})
 		}
 		err := kind.Each(ctx, v.Cached, func(other client.Object) {
+			if kubemeta.IsGone(other) {
+				return
+			}
 			if gate, isGate := other.(*v1alpha1.Gate); isGate && kindName != v1alpha1.KindGate && kindName != v1alpha1.KindFileBucket {
 				// Only its name and its prefixes matter, and its Rego takes long to check.
 				other = &v1alpha1.Gate{ObjectMeta: gate.ObjectMeta, Spec: v1alpha1.GateSpec{Identity: gate.Spec.Identity, Accounts: gate.Spec.Accounts}}

@@ -23,6 +23,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kubemeta"
 	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/policy"
 )
@@ -90,7 +91,9 @@ func items[T client.Object](ctx context.Context, c *cluster, list client.ObjectL
 	}
 	if *err == nil {
 		*err = meta.EachListItem(list, func(item runtime.Object) error {
-			all = append(all, item.(T))
+			if object := item.(T); !kubemeta.IsGone(object) {
+				all = append(all, object)
+			}
 			return nil
 		})
 	}
@@ -137,20 +140,34 @@ func (c *cluster) create(ctx context.Context, _, _, document string) (string, er
 	return c.where(), explained(c.client.Create(ctx, object))
 }
 
+// revokeToken needs no check of who applies the token, since the API server lets nobody unset revoked.
 func (c *cluster) revokeToken(ctx context.Context, name string) (string, error) {
 	token := &v1alpha1.APIToken{ObjectMeta: metav1.ObjectMeta{Namespace: c.within, Name: name}}
 	return c.where(), explained(c.client.Patch(ctx, token, client.RawPatch(types.MergePatchType, []byte(`{"spec": {"revoked": true}}`))))
 }
 
 func (c *cluster) setPassword(ctx context.Context, name string, change passwordChange) (string, error) {
+	account := &v1alpha1.Account{}
+	if err := c.get(ctx, name, account); err != nil {
+		return "", err
+	}
+	fields := []string{"passwordHash", "passwordChangedAt"}
+	if change.MustChange != account.Spec.MustChangePassword {
+		fields = append(fields, "mustChangePassword")
+	}
+	if err := c.checkApplier(kubemeta.ApplierOfAccount(account, fields...), account); err != nil {
+		return "", err
+	}
 	patch, _ := json.Marshal(map[string]passwordChange{"spec": change}) //nolint:errchkjson // Texts always encode.
-	account := &v1alpha1.Account{ObjectMeta: metav1.ObjectMeta{Namespace: c.within, Name: name}}
-	return c.where(), explained(c.client.Patch(ctx, account, client.RawPatch(types.MergePatchType, patch)))
+	return c.where(), c.client.Patch(ctx, account, client.RawPatch(types.MergePatchType, patch))
 }
 
 func (c *cluster) setSecret(ctx context.Context, name, key string, change func([]byte) []byte) (string, error) {
 	secret := &corev1.Secret{}
-	if err := c.client.Get(ctx, client.ObjectKey{Namespace: c.within, Name: name}, secret); err != nil {
+	if err := c.get(ctx, name, secret); err != nil {
+		return "", err
+	}
+	if err := c.checkApplier(cmp.Or(kubemeta.ApplierOf(secret, "data", key), kubemeta.ApplierOf(secret, "stringData", key)), secret); err != nil {
 		return "", err
 	}
 	if secret.Data == nil {
@@ -158,6 +175,29 @@ func (c *cluster) setSecret(ctx context.Context, name, key string, change func([
 	}
 	secret.Data[key] = change(secret.Data[key])
 	return fmt.Sprintf("Secret %q of %s", name, c.where()), c.client.Update(ctx, secret)
+}
+
+// get reads an object that is to be changed.
+func (c *cluster) get(ctx context.Context, name string, object client.Object) error {
+	if err := c.client.Get(ctx, client.ObjectKey{Namespace: c.within, Name: name}, object); err != nil {
+		return explained(err)
+	}
+	if kubemeta.IsGone(object) {
+		return fmt.Errorf("the %s %q is being deleted", reflect.TypeOf(object).Elem().Name(), name)
+	}
+	return nil
+}
+
+// checkApplier refuses a change that a controller would undo, and warns of one that another kubectl apply would.
+func (c *cluster) checkApplier(applier kubemeta.Applier, object client.Object) error {
+	what := fmt.Sprintf("the %s %q", reflect.TypeOf(object).Elem().Name(), object.GetName())
+	if applier.IsController() {
+		return fmt.Errorf("%s applies %s, and would undo this: run the command with -f on the files that it applies", applier, what)
+	}
+	if applier != "" {
+		fmt.Fprintf(c.warnings, "warning: %s was applied from a file, and applying that again will undo this\n", what)
+	}
+	return nil
 }
 
 func (c *cluster) ledger(ctx context.Context) ([]byte, error) {

@@ -1,0 +1,56 @@
+package people
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"slices"
+
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/sets"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kubemeta"
+	"pinfold.dev/pinfold/internal/registrar"
+)
+
+// checkWouldLast fails with registrar.ErrReadOnly if the next apply of an object's manifest would undo an update.
+// It passes any update of a token or a Share: the API server lets no apply unset revoked, and the rest is told to nobody.
+func (s store) checkWouldLast(ctx context.Context, updated registrar.Object) error {
+	switch updated.(type) {
+	case *v1alpha1.APIToken, *v1alpha1.Share:
+		return nil
+	}
+	stored := reflect.New(reflect.TypeOf(updated).Elem()).Interface().(client.Object)
+	if err := s.Live.Get(ctx, client.ObjectKeyFromObject(updated), stored); err != nil {
+		return err
+	}
+	if stored.GetResourceVersion() != updated.GetResourceVersion() {
+		return registrar.ErrConflict
+	}
+	fields, err := changedFields(stored, updated)
+	if err != nil {
+		return err
+	}
+	isApplied := func(field string) bool {
+		if account, isAccount := stored.(*v1alpha1.Account); isAccount {
+			return kubemeta.ApplierOfAccount(account, field) != ""
+		}
+		return kubemeta.ApplierOf(stored, "spec", field) != ""
+	}
+	if slices.ContainsFunc(fields, isApplied) {
+		return registrar.ErrReadOnly
+	}
+	return nil
+}
+
+// changedFields names the members of spec in which two versions of an object differ.
+func changedFields(before, after runtime.Object) ([]string, error) {
+	was, wasErr := runtime.DefaultUnstructuredConverter.ToUnstructured(before)
+	is, isErr := runtime.DefaultUnstructuredConverter.ToUnstructured(after)
+	wasSpec, _ := was["spec"].(map[string]any)
+	isSpec, _ := is["spec"].(map[string]any)
+	names := sets.List(sets.KeySet(wasSpec).Union(sets.KeySet(isSpec)))
+	return slices.DeleteFunc(names, func(name string) bool { return reflect.DeepEqual(wasSpec[name], isSpec[name]) }), errors.Join(wasErr, isErr)
+}

@@ -1,0 +1,92 @@
+package kubemeta
+
+import (
+	"cmp"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+)
+
+// lastApplied is the annotation in which a client-side apply keeps its manifest.
+const lastApplied = "kubectl.kubernetes.io/last-applied-configuration"
+
+// syncers are the field managers that write their manifests again, whichever verb they use.
+var syncers = []string{"argocd-controller", "argocd-application-controller", "kustomize-controller", "helm-controller", "helm"}
+
+// Applier names a field manager that has a manifest of an object, and puts back what that says at its next apply.
+type Applier string
+
+// IsController reports whether the next apply comes by itself. One by kubectl may never come.
+func (a Applier) IsController() bool {
+	return a != "" && !strings.HasPrefix(string(a), "kubectl")
+}
+
+// ApplierOf returns who would undo a change to the field at a path, or "". The object must come from the API server,
+// since caches drop managedFields.
+func ApplierOf(object metav1.Object, path ...string) Applier {
+	var appliers []string
+	for _, entry := range managersOf(object, path...) {
+		if entry.Operation == metav1.ManagedFieldsOperationApply || slices.Contains(syncers, entry.Manager) {
+			appliers = append(appliers, entry.Manager)
+		}
+	}
+	if hasField([]byte(object.GetAnnotations()[lastApplied]), path) {
+		for _, entry := range managersOf(object, "metadata", "annotations", lastApplied) {
+			appliers = append(appliers, entry.Manager)
+		}
+		appliers = append(appliers, "kubectl")
+	}
+	var first Applier
+	for _, name := range appliers {
+		if Applier(name).IsController() {
+			return Applier(name)
+		}
+		first = cmp.Or(first, Applier(name))
+	}
+	return first
+}
+
+// ApplierOfAccount returns who would undo a change to any of some fields of an Account's spec, or "".
+func ApplierOfAccount(account *v1alpha1.Account, fields ...string) Applier {
+	// A patch takes the hash from its manager until the next apply. An applier that alone manages the username has made
+	// the Account, and so has a hash in its manifest.
+	if slices.Contains(fields, "passwordHash") && len(managersOf(account, "spec", "username")) == 1 {
+		fields = append(slices.Clip(fields), "username")
+	}
+	for _, field := range fields {
+		if applier := ApplierOf(account, "spec", field); applier != "" {
+			return applier
+		}
+	}
+	return ""
+}
+
+func managersOf(object metav1.Object, path ...string) (managers []metav1.ManagedFieldsEntry) {
+	keys := make([]string, len(path))
+	for i, name := range path {
+		keys[i] = "f:" + name
+	}
+	for _, entry := range object.GetManagedFields() {
+		if entry.FieldsV1 == nil {
+			continue
+		}
+		if fields, err := entry.FieldsV1.MarshalJSON(); err == nil && hasField(fields, keys) {
+			managers = append(managers, entry)
+		}
+	}
+	return managers
+}
+
+func hasField(document []byte, path []string) bool {
+	var content unstructured.Unstructured
+	if json.Unmarshal(document, &content.Object) != nil {
+		return false
+	}
+	_, found, _ := unstructured.NestedFieldNoCopy(content.Object, path...)
+	return found
+}
