@@ -62,7 +62,9 @@ func onEitherSide[T any](ctx context.Context, c *comparison, who caller, ask fun
 }
 
 func (c *comparison) compareCaller(ctx context.Context, who caller) error {
-	return errors.Join(c.compareStanding(ctx, who), c.compareRoles(ctx, who), c.compareFiles(ctx, who))
+	err := errors.Join(c.compareStanding(ctx, who), c.compareRoles(ctx, who), c.compareFiles(ctx, who))
+	c.compareRestOfToken(who)
+	return err
 }
 
 // compareStanding compares whether a user is let in at all, and what a token is and acts on.

@@ -24,6 +24,15 @@ func Applied(files, cluster *policy.Objects) *policy.Objects {
 	applied.Invites = withMade(files.Invites, cluster.Invites)
 	applied.Shares = withMade(files.Shares, cluster.Shares)
 	applied.APITokens = withMade(files.APITokens, cluster.APITokens)
+	created := map[string]metav1.Time{}
+	for _, invite := range cluster.Invites {
+		created[invite.Name] = invite.CreationTimestamp
+	}
+	for i, invite := range applied.Invites {
+		// An apply does not renew an Invite.
+		applied.Invites[i] = invite.DeepCopy()
+		applied.Invites[i].CreationTimestamp = created[invite.Name]
+	}
 	retired := map[string][]v1alpha1.ObjectName{}
 	for _, token := range cluster.APITokens {
 		retired[token.Name] = token.Status.RetiredBy

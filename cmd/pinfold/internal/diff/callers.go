@@ -17,6 +17,8 @@ type caller struct {
 	before, after *trial.Caller
 	// isSubject is set for a user, an email or a group, each of whom also has what everyone has.
 	isSubject bool
+	// subject is the key of that.
+	subject string
 }
 
 // affectedCallers returns everyone whose access the change might alter, given the subjects whose own objects changed. What changes for everyone is not repeated for each user.
@@ -38,11 +40,11 @@ func (c *comparison) affectedCallers(subjects map[string]bool) (callers []caller
 	groups := c.anyGroups()
 	// Everyone comes first, so that their changes are known when the others' are found.
 	if subjects[everyone] {
-		callers = append(callers, subjectCaller(everyone, groups))
+		callers = append(callers, c.subjectCaller(everyone, groups))
 	}
 	for _, key := range slices.Sorted(maps.Keys(subjects)) {
 		if key != everyone {
-			callers = append(callers, subjectCaller(key, groups))
+			callers = append(callers, c.subjectCaller(key, groups))
 		}
 	}
 	return slices.Concat(callers, c.affectedTokens(subjects), c.affectedLinks(shares))
@@ -113,9 +115,12 @@ func nameOf(subjectKey string) string {
 
 // subjectCaller returns someone who has one subject. What else a root can be made from is named after its
 // template, so that the root reads as it was written, and equals no other.
-func subjectCaller(key string, anyGroups []string) caller {
+func (c *comparison) subjectCaller(key string, anyGroups []string) caller {
 	user := trial.User{Subject: "$(user.sub)", Email: "$(user.email)", Groups: anyGroups}
 	switch kind, name, _ := strings.Cut(key, ":"); {
+	case kind == "user" && c.hasAccount(name):
+		// An Account's user has only the email and the groups that it gives.
+		user = trial.User{Subject: name}
 	case kind == "user":
 		user.Subject = name
 	case kind == "email":
@@ -124,7 +129,7 @@ func subjectCaller(key string, anyGroups []string) caller {
 		user.Groups = append(slices.Clip(anyGroups), name)
 	}
 	who := &trial.Caller{User: user}
-	return caller{name: nameOf(key), before: who, after: who, isSubject: true}
+	return caller{name: nameOf(key), before: who, after: who, isSubject: true, subject: key}
 }
 
 // inOneSegment spells out what a root's segment cannot hold.

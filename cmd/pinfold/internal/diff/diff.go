@@ -70,17 +70,19 @@ func HasGain(changes []Change) bool {
 
 // Namespace returns the changes at every Gate of a namespace, with the gains first.
 func Namespace(ctx context.Context, name string, before, after *policy.Objects, now time.Time) ([]Change, error) {
-	was, _, err := policy.CompileAll(before)
+	was, wasDiagnostics, err := policy.CompileAll(before)
 	if err != nil {
 		return nil, err
 	}
-	is, _, err := policy.CompileAll(after)
+	is, isDiagnostics, err := policy.CompileAll(after)
 	if err != nil {
 		return nil, err
 	}
 	var changes []Change
 	for _, gate := range keysOf(was, is) {
-		c := &comparison{gate: name + "/" + gate, now: now, before: newSide(before, gate, was[gate]), after: newSide(after, gate, is[gate])}
+		c := &comparison{
+			gate: name + "/" + gate, now: now, before: newSide(before, gate, was[gate], wasDiagnostics), after: newSide(after, gate, is[gate], isDiagnostics),
+		}
 		if err := c.run(ctx); err != nil {
 			return nil, fmt.Errorf("comparing the Gate %s: %w", c.gate, err)
 		}
@@ -105,13 +107,22 @@ type comparison struct {
 	ofEveryone []Change
 }
 
-func (c *comparison) run(ctx context.Context) (err error) {
+func (c *comparison) run(ctx context.Context) error {
 	c.compareGates()
 	c.compareSignIns()
 	c.compareSignOuts()
 	subjects := c.affectedSubjects()
-	c.compareBases(subjects)
+	c.resolvePasswordChanges()
 	callers := c.affectedCallers(subjects)
+	if err := c.compareCallers(ctx, callers); err != nil {
+		return err
+	}
+	c.compareBases(callers)
+	c.compareRest()
+	return nil
+}
+
+func (c *comparison) compareCallers(ctx context.Context, callers []caller) (err error) {
 	if len(callers) == 0 {
 		return nil
 	}
@@ -119,7 +130,7 @@ func (c *comparison) run(ctx context.Context) (err error) {
 	if err := errors.Join(c.before.open(ctx), c.after.open(ctx)); err != nil {
 		return err
 	}
-	c.moments = momentsOf(c.now, c.before.data, c.after.data)
+	c.moments = momentsOf(c.now, c.before, c.after)
 	for _, who := range callers {
 		known := len(c.changes)
 		if err := c.compareCaller(ctx, who); err != nil {

@@ -54,6 +54,13 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 	minting := func(accept string) string {
 		return gate("routes: [{match: /m, accept: [token], mint: {url: /a, forTicketOnly: true}}, {match: GET /a, ticket: {scope: a}, accept: [" + accept + "]}]")
 	}
+	linked := func(more string) string {
+		return gate("selfService: {shares: {}}, routes: [{match: /a, accept: [user, share], " + more + "}]")
+	}
+	annsToken := strings.Replace(token("t", "1", "scope: read"), "ann", "'local:ann'", 1)
+	dav := gate("routes: [{match: '/{p...}', webdav: {bucket: docs, path: $(path.p)}}]") + grant("a", "group: g", "a", "operations: [delete]")
+	given := gate("selfService: {shares: {}}") + grant("a", "user: ann", "a", "operations: [write, share]") +
+		object("Share", "s", "{owner: ann, subjects: [{user: bob}], bucket: docs, root: a, operations: [write]}")
 	for _, tc := range []struct{ name, before, after, want string }{
 		{"a renamed grant", plain + anns, plain + grant("z", "user: ann", "a", ""), ""},
 		{"a grant that everyone's covers", plain + grant("e", everyone, "$(user.sub)", ""), plain + grant("e", everyone, "$(user.sub)", "") + grant("a", "user: ann", "ann/x", ""), ""},
@@ -103,7 +110,33 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 		{"a wide route that is gone", gate("routes: [{match: /}, {match: /a}]"), gate("routes: [{match: /a}]"), "loss callers of /: the route closes"},
 		{"a route that is gone", gate("routes: [{match: /a}]"), plain, "loss callers of /a: the route closes"},
 		{"a route that guarded part of another", gate("routes: [{match: /}, {match: /a, role: r}]"), gate("routes: [{match: /}]"),
-			"unknown callers of /a: the route is gone, so / may take its requests"},
+			"gain callers of /a: the route is gone, and / takes its requests, so the route no longer checks role"},
+		{"a route that is gone from within two others", gate("routes: [{match: /, accept: [public]}, {match: /api/, accept: [token]}, {match: POST /api/reboot, accept: [token], scope: full}]"),
+			gate("routes: [{match: /, accept: [public]}, {match: /api/, accept: [token]}]"),
+			"gain callers of POST /api/reboot: the route is gone, and /api/ takes its requests, so the route no longer needs the scope full"},
+		{"a route that another does the same as", gate("routes: [{match: /}, {match: /a}]"), gate("routes: [{match: /}]"), "unknown callers of /a: the route is gone, so / may take its requests"},
+		{"a route that guarded loose spellings", gate("routes: [{match: /a, role: r}, {match: '/a/{b...}'}, {match: /c/}]"), gate("routes: [{match: '/a/{b...}'}, {match: /c/}]"),
+			"unknown callers of /a: the route is gone, so /a/{b...} may take its requests"},
+		{"files on a route that accepts links", linked(""), linked("files: [{operation: read, bucket: docs, path: a}]"),
+			"gain callers of /a: the route opens to share; loss callers of /a: the route now checks files"},
+		{"a check that lifts the cap on bodies", gate("routes: [{match: PUT /a}]"), gate("routes: [{match: PUT /a, files: [{operation: write, bucket: docs, path: a}]}]"),
+			"unknown callers of PUT /a: the route's max body bytes has changed; loss callers of PUT /a: the route now checks files"},
+		{"a change of password that is no longer asked for", newcomer + annsToken, gate(accounts) + policytest.Account("ann") + annsToken,
+			"gain APIToken/t: acting for the user local:ann; gain APIToken/t: the scope read; gain user local:ann: using their account, tokens and shares without changing the password first"},
+		{"a group that an Account loses", gate(accounts) + policytest.Account("ann", "groups: [a]") + grant("e", everyone, "$(user.group)", ""),
+			gate(accounts) + policytest.Account("ann") + grant("e", everyone, "$(user.group)", ""), "loss user local:ann: list, read of docs/local:a/"},
+		{"a renamed grant of one of two groups", relative + grant("a", "group: g", "a", ""), relative + grant("z", "group: g", "a", ""),
+			"unknown group g: their relative paths in docs may start at another root, if they also have the grants of user ann"},
+		{"a renamed grant of another user", relative + grant("a", "user: bob", "a", ""), relative + grant("z", "user: bob", "a", ""), ""},
+		{"a first grant that expires", relative + anns, relative + grant("a", "user: ann", "a", march),
+			"unknown user ann: their relative paths in docs may start at another root; loss user ann: list, read of docs/a/ from 2030-03-01T00:00:00Z"},
+		{"a root that WebDAV spared", dav + grant("b", "user: ann", "a/b", ""), dav,
+			"unknown user ann: docs/a/b/ is no longer a root of theirs, so if they may delete above it, WebDAV lets them delete or move it; loss user ann: list, read of docs/a/b/"},
+		{"a root that nobody deletes above", dav + grant("b", "user: ann", "b/c", ""), dav, "loss user ann: list, read of docs/b/c/"},
+		{"a grant in place of a Share", given, given + grant("b", "user: bob", "a", "operations: [write]"),
+			"unknown user bob: they now write docs/a/ by a grant, so with the role admin they may delete there"},
+		{"a lower scope under custom Rego", rego("1") + token("t", "1", "scope: write"), rego("1") + token("t", "1", "scope: read"),
+			"unknown APIToken/t: the token's scope has changed; loss APIToken/t: the scope write"},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			t.Parallel()
@@ -148,6 +181,25 @@ func TestAnIssuerCountsOnceItsRivalIsGone(t *testing.T) {
 	before := trusting("https://a.test")
 	before.Gates = append(before.Gates, rival)
 	if first := compare(t, before, trusting("https://a.test"))[0]; first.Effect != diff.Gain || first.Who != "users of the issuer https://a.test" {
+		t.Errorf("got %+v", first)
+	}
+}
+
+func TestAnInviteCountsOnceItsMistakeIsGone(t *testing.T) {
+	text := gate("accounts: {}") + object("Invite", "i", "{username: ann}")
+	before := policytest.Objects(t, text)
+	before.Rejected = []policy.Diagnostic{{Class: policy.Invalid, Kind: v1alpha1.KindInvite, Name: "i", Field: "spec.misspelt"}}
+	if changes := compare(t, before, policytest.Objects(t, text)); len(changes) != 1 || changes[0].Effect != diff.Gain {
+		t.Errorf("got %+v", changes)
+	}
+}
+
+func TestAPrefixThatAnotherGateGivesUpIsNoticed(t *testing.T) {
+	after := policytest.Objects(t, gate("identity: {issuers: [{issuer: 'https://a.test', audiences: [a]}]}"))
+	before := policytest.Objects(t, gate("identity: {issuers: [{issuer: 'https://b.test', audiences: [a], prefix: 'b:'}]}"))
+	before.Gates[0].Name = "other"
+	before.Gates = append(before.Gates, after.Gates[0])
+	if first := compare(t, before, after)[0]; first.Effect != diff.Unknown || first.What != "the compiled Gate's prefixes has changed" {
 		t.Errorf("got %+v", first)
 	}
 }

@@ -13,6 +13,10 @@ import (
 
 type place struct{ bucket, root string }
 
+func (p place) String() string { return p.bucket + "/" + p.root }
+
+var operations = []string{"list", "read", "write", "delete"}
+
 // compareFiles asks at each root that the caller has on either side, since answers change nowhere else.
 func (c *comparison) compareFiles(ctx context.Context, who caller) error {
 	places, err := onEitherSide(ctx, c, who, func(s *side, caller *trial.Caller) (places []place, _ error) {
@@ -32,6 +36,9 @@ func (c *comparison) compareFiles(ctx context.Context, who caller) error {
 	changes := make([][]*Change, len(places))
 	for i, at := range places {
 		changes[i], err = c.compareAt(ctx, who, at)
+		if err == nil {
+			err = c.compareGrounds(ctx, who, at, changes[i])
+		}
 		if err != nil {
 			return err
 		}
@@ -84,12 +91,12 @@ func (c *comparison) describeScope(who caller) string {
 // compareAt returns a Change for each operation that differs at one root.
 func (c *comparison) compareAt(ctx context.Context, who caller, at place) (changes []*Change, err error) {
 	// compare reports whether a caller gains what one grant must allow all of.
-	compare := func(name string, operations ...string) (gains bool) {
+	compare := func(name string, together ...string) (gains bool) {
 		change, failure := c.compareRight(ctx, who, func(s *side, caller *trial.Caller) (bool, error) {
-			return s.trial.Allows(ctx, *caller, at.bucket, at.root, operations...)
+			return s.trial.Allows(ctx, *caller, at.bucket, at.root, together...)
 		})
 		err = errors.Join(err, failure)
-		if change == nil || len(operations) > 1 && change.Effect == Loss {
+		if change == nil || len(together) > 1 && change.Effect == Loss {
 			return false
 		}
 		change.Bucket = at.bucket
@@ -98,7 +105,7 @@ func (c *comparison) compareAt(ctx context.Context, who caller, at place) (chang
 		changes = append(changes, change)
 		return change.Effect == Gain
 	}
-	notGained := slices.DeleteFunc([]string{"list", "read", "write", "delete"}, func(operation string) bool { return compare(operation, operation) })
+	notGained := slices.DeleteFunc(slices.Clone(operations), func(operation string) bool { return compare(operation, operation) })
 	if who.isSubject && !compare("share", "share") {
 		// Joining two grants in one lets more be passed on, though no operation is new.
 		for _, operation := range notGained {

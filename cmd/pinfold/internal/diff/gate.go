@@ -65,16 +65,29 @@ func (c *comparison) compareSettings() {
 	}
 }
 
-// compareIssuers notes one that comes to count though the Gate is as it was, as when another Gate gives up its prefix.
+// compareIssuers notes one that comes or ceases to count though the Gate is as it was, as when another Gate gives up its prefix.
 func (c *comparison) compareIssuers() {
 	if !reflect.DeepEqual(c.before.spec.Identity.Issuers, c.after.spec.Identity.Issuers) {
 		return
 	}
-	for _, issuer := range c.after.data.Gate.Issuers {
-		if !slices.ContainsFunc(c.before.data.Gate.Issuers, func(was bundle.Issuer) bool { return was.ID() == issuer.ID() }) {
-			c.note(Gain, "users of the issuer "+issuer.ID(), "signing in")
+	before := c.before.issuers()
+	after := c.after.issuers()
+	for _, id := range keysOf(before, after) {
+		who := "users of the issuer " + id
+		if inBoth(id, before, after) {
+			noteUnjudged(c, who, "the issuer's", before[id], after[id], nil)
+		} else {
+			c.note(lossIf(after[id] == nil), who, "signing in")
 		}
 	}
+}
+
+func (s *side) issuers() map[string]*bundle.Issuer {
+	issuers := map[string]*bundle.Issuer{}
+	for _, issuer := range s.data.Gate.Issuers {
+		issuers[issuer.ID()] = &issuer
+	}
+	return issuers
 }
 
 // membersOf returns those that a value has in JSON, or none if it is no object.

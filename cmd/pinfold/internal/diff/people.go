@@ -21,6 +21,9 @@ func (c *comparison) compareSignIns() {
 		case was.Stamp != is.Stamp:
 			c.note(Unknown, who, "the password has changed")
 		}
+		if existed && exists && was.MustChangePassword != is.MustChangePassword {
+			c.note(lossIf(is.MustChangePassword), who, "using their account, tokens and shares without changing the password first")
+		}
 		if existed && exists && !slices.Equal(was.Groups, is.Groups) {
 			c.noteIfRead(who, "groups")
 		}
@@ -34,20 +37,66 @@ func (c *comparison) compareSignIns() {
 		switch who := "whoever Invite/" + name + " admits"; {
 		case before[name] == nil || after[name] == nil:
 			c.note(lossIf(after[name] == nil), who, "making an account")
-		case !reflect.DeepEqual(before[name], after[name]):
+		case !admitsAlike(before[name], after[name]):
 			c.note(Unknown, who, "the Invite has changed")
 		}
 	}
 }
 
+// admitsAlike reports whether a later version of an Invite admits no more than an earlier one, as far as is known.
+func admitsAlike(was, is *v1alpha1.Invite) bool {
+	lastsLonger := was.Expiry() != nil && (is.Expiry() == nil || was.Expiry().Before(is.Expiry()))
+	return reflect.DeepEqual(was.Spec, is.Spec) && was.Labels[v1alpha1.LabelMadeBy] == is.Labels[v1alpha1.LabelMadeBy] && !lastsLonger
+}
+
+func (c *comparison) hasAccount(user string) bool {
+	_, had := c.before.data.Accounts[user]
+	_, has := c.after.data.Accounts[user]
+	return had || has
+}
+
+// resolvePasswordChanges takes mustChangePassword out of both sides, since its user can end it at any time and so it hides
+// nothing that they gain. The change of password ends their tokens and Shares, so on a side that alone asks for one, those have ended.
+func (c *comparison) resolvePasswordChanges() {
+	for _, user := range keysOf(c.before.data.Accounts, c.after.data.Accounts) {
+		differs := c.before.data.Accounts[user].MustChangePassword != c.after.data.Accounts[user].MustChangePassword
+		for _, data := range []*bundle.Data{c.before.data, c.after.data} {
+			account := data.Accounts[user]
+			if !account.MustChangePassword {
+				continue
+			}
+			account.MustChangePassword = false
+			data.Accounts[user] = account
+			if differs {
+				endOwnedBy(data, user)
+			}
+		}
+	}
+}
+
+func endOwnedBy(data *bundle.Data, user string) {
+	for name, token := range data.Tokens {
+		if token.Owner == user {
+			delete(data.Tokens, name)
+			data.TokenHashes[token.Hash] = ""
+		}
+	}
+	for name, share := range data.Shares {
+		if share.Owner == user {
+			share.Ended = true
+			data.Shares[name] = share
+		}
+	}
+}
+
 // invites returns those that can still be used at the Gate.
-func (s *side) invites(now time.Time) map[string]*v1alpha1.InviteSpec {
-	usable := map[string]*v1alpha1.InviteSpec{}
+func (s *side) invites(now time.Time) map[string]*v1alpha1.Invite {
+	usable := map[string]*v1alpha1.Invite{}
 	accounts := s.data.Gate.Accounts
 	for _, invite := range s.objects.Invites {
 		expired := invite.Expiry() != nil && !invite.Expiry().After(now)
-		if accounts != nil && accounts.Prefix == string(invite.Spec.Prefix) && invite.Spec.ClaimedBy == "" && !expired {
-			usable[invite.Name] = &invite.Spec
+		if accounts != nil && accounts.Prefix == string(invite.Spec.Prefix) && invite.Spec.ClaimedBy == "" && !expired && !s.invalidInvites[invite.Name] {
+			usable[invite.Name] = invite
 		}
 	}
 	return usable

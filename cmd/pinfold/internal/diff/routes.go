@@ -2,27 +2,35 @@ package diff
 
 import (
 	"cmp"
-	"maps"
+	"fmt"
 	"slices"
 	"strings"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// checks are the fields of a route that can only refuse.
+// checks are the fields of a route that refuse requests.
 var checks = []string{"files", "once", "owner", "role", "targets"}
 
+// route is an open one, as it is written and as it is enforced.
+type route struct {
+	*v1alpha1.Route
+
+	compiled *bundle.Route
+}
+
 // routes returns the Gate's own by their match. One that is closed by a mistake is nil.
-func (s *side) routes() map[string]*v1alpha1.Route {
-	routes := map[string]*v1alpha1.Route{}
-	for i, route := range s.data.Gate.Routes {
-		if route.BuiltIn {
+func (s *side) routes() map[string]*route {
+	routes := map[string]*route{}
+	for i := range s.data.Gate.Routes {
+		compiled := &s.data.Gate.Routes[i]
+		if compiled.BuiltIn {
 			continue
 		}
-		routes[route.Match] = nil
-		if route.Open() {
-			routes[route.Match] = &s.spec.Routes[i]
+		routes[compiled.Match] = nil
+		if compiled.Open() {
+			routes[compiled.Match] = &route{&s.spec.Routes[i], compiled}
 		}
 	}
 	return routes
@@ -33,43 +41,30 @@ func (c *comparison) compareRoutes() {
 	after := c.after.routes()
 	for _, match := range keysOf(before, after) {
 		who := "callers of " + match
-		was := before[match]
+		was, existed := before[match]
 		is, remains := after[match]
 		switch {
+		case !remains:
+			c.compareRemovedRoute(who, match, was, after)
 		case was != nil && is != nil:
-			c.compareRoute(who, was, is)
+			for _, d := range c.routeDifferences(was, is) {
+				c.note(d.effect, who, "%s", d.what)
+			}
+			c.compareCompiledRoute(who, was.compiled, is.compiled)
 		case is != nil:
-			c.note(Gain, who, "the route opens to %s, %s", strings.Join(accepted(is), ", "), describeChecks(is))
-		case was != nil && (remains || heirOf(match, after) == ""):
+			c.note(Gain, who, "the route opens to %s, %s", strings.Join(is.accepted(), ", "), is.describeChecks())
+		case was != nil:
 			c.note(Loss, who, "the route closes")
-		case !remains && heirOf(match, after) != "":
-			c.note(Unknown, who, "the route is gone, so %s may take its requests", heirOf(match, after))
-		case remains && heirOf(match, before) != "" && !hasKey(before, match):
-			c.note(Loss, who, "the new route has a mistake, and refuses what %s took", heirOf(match, before))
+		case !existed:
+			if heirs, _ := heirsOf(match, before); len(heirs) > 0 {
+				c.note(Loss, who, "the new route has a mistake, and refuses what %s took", strings.Join(heirs, " and "))
+			}
 		}
 	}
 }
 
-func hasKey(routes map[string]*v1alpha1.Route, match string) bool {
-	_, found := routes[match]
-	return found
-}
-
-// heirOf returns the match of an open route that some requests of another would go to without it, or "".
-func heirOf(match string, routes map[string]*v1alpha1.Route) string {
-	parsed, err := pattern.Parse(match)
-	for _, other := range slices.Sorted(maps.Keys(routes)) {
-		// An open route's match has been parsed before.
-		candidate, _ := pattern.Parse(other)
-		if routes[other] != nil && (err != nil || pattern.Overlap(parsed, candidate) && !pattern.MoreSpecific(candidate, parsed)) {
-			return other
-		}
-	}
-	return ""
-}
-
-func accepted(route *v1alpha1.Route) (kinds []string) {
-	for _, kind := range route.Accept {
+func (r *route) accepted() (kinds []string) {
+	for _, kind := range r.Accept {
 		kinds = append(kinds, string(kind))
 	}
 	if kinds == nil {
@@ -78,54 +73,73 @@ func accepted(route *v1alpha1.Route) (kinds []string) {
 	return slices.Sorted(slices.Values(kinds))
 }
 
-// admits reports whether a route lets a kind of credential in, by its name or by a wider one.
-func admits(route *v1alpha1.Route, kind string) bool {
-	return slices.ContainsFunc(accepted(route), func(named string) bool {
+// working returns the accepted kinds that can open the route. A link needs more than to be accepted.
+func (r *route) working() []string {
+	return slices.DeleteFunc(r.accepted(), func(kind string) bool { return kind == "share" && !r.compiled.TakesLinks })
+}
+
+// admits reports whether the route lets a kind of credential in, by its name or by a wider one.
+func (r *route) admits(kind string) bool {
+	return slices.ContainsFunc(r.working(), func(named string) bool {
 		return named == kind || named == "public" || named == "user" && kind == "session"
 	})
 }
 
 // opensToMints reports whether a route takes only tickets, at a Gate that mints those for callers whom it would not accept.
-func (s *side) opensToMints(route *v1alpha1.Route) bool {
-	mints := func(r v1alpha1.Route) bool { return r.Mint != nil && r.Mint.ForTicketOnly }
-	return slices.Equal(accepted(route), []string{"ticket"}) && slices.ContainsFunc(s.spec.Routes, mints)
+func (s *side) opensToMints(r *route) bool {
+	mints := func(other v1alpha1.Route) bool { return other.Mint != nil && other.Mint.ForTicketOnly }
+	return slices.Equal(r.accepted(), []string{"ticket"}) && slices.ContainsFunc(s.spec.Routes, mints)
 }
 
-func describeChecks(route *v1alpha1.Route) string {
-	members := membersOf(route)
+func (r *route) describeChecks() string {
+	members := membersOf(r.Route)
 	has := slices.DeleteFunc(slices.Concat(checks, []string{"s3", "tus", "upload", "webdav"}), func(name string) bool { return members[name] == nil })
 	return "and checks " + cmp.Or(strings.Join(has, ", "), "nothing else")
 }
 
-func (c *comparison) compareRoute(who string, was, is *v1alpha1.Route) {
-	for _, kind := range accepted(is) {
-		if !admits(was, kind) {
-			c.note(Gain, who, "the route opens to %s", kind)
+// difference is one way in which two routes treat a request differently.
+type difference struct {
+	effect Effect
+	what   string
+}
+
+func (c *comparison) routeDifferences(was, is *route) (differences []difference) {
+	note := func(effect Effect, format string, args ...any) {
+		differences = append(differences, difference{effect, fmt.Sprintf(format, args...)})
+	}
+	for _, kind := range is.working() {
+		if !was.admits(kind) {
+			note(Gain, "the route opens to %s", kind)
 		}
 	}
-	for _, kind := range accepted(was) {
-		if !admits(is, kind) {
-			c.note(Loss, who, "the route closes to %s", kind)
+	for _, kind := range was.working() {
+		if !is.admits(kind) {
+			note(Loss, "the route closes to %s", kind)
 		}
 	}
 	if c.after.opensToMints(is) && !c.before.opensToMints(was) {
-		c.note(Gain, who, "the route opens to the callers of each mint that has forTicketOnly")
+		note(Gain, "the route opens to the callers of each mint that has forTicketOnly")
 	}
-	before := membersOf(was)
-	after := membersOf(is)
+	before := membersOf(was.Route)
+	after := membersOf(is.Route)
 	for _, name := range changedMembers(before, after) {
 		switch isCheck := slices.Contains(checks, name); {
-		case name == "accept", name == "hide":
+		case name == "match", name == "accept", name == "hide":
 		case name == "scope" && is.Scope == "full":
-			c.note(Loss, who, "the route now needs the scope full")
+			note(Loss, "the route now needs the scope full")
+		case name == "scope" && was.Scope == "full" && is.admits("token"):
+			note(Gain, "the route no longer needs the scope full")
+		case isCheck && before[name] == nil && c.after.hasRego() && (name == "files" || name == "targets"):
+			note(Unknown, "the route now checks %s, which the Gate's custom Rego is shown", name)
 		case isCheck && before[name] == nil:
-			c.note(Loss, who, "the route now checks %s", name)
+			note(Loss, "the route now checks %s", name)
 		case isCheck && after[name] == nil:
-			c.note(Gain, who, "the route no longer checks %s", name)
+			note(Gain, "the route no longer checks %s", name)
 		case isCheck:
-			c.note(Unknown, who, "the route's %s has changed from %s to %s", name, before[name], after[name])
+			note(Unknown, "the route's %s has changed from %s to %s", name, before[name], after[name])
 		default:
-			c.note(Unknown, who, "the route's %s has changed", name)
+			note(Unknown, "the route's %s has changed", name)
 		}
 	}
+	return differences
 }

@@ -3,6 +3,7 @@ package diff
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -19,18 +20,36 @@ type side struct {
 	result *policy.Result
 	trial  *trial.Trial
 	data   *bundle.Data
+	// grants returns those of data, by subject.
+	grants func() map[string][]bundle.Grant
+	// givers holds what giverOf says of each Share that has not ended, where it says anything.
+	givers map[string]string
+	// invalidInvites are the names of those with a mistake.
+	invalidInvites map[string]bool
 }
 
-func newSide(objects *policy.Objects, gate string, result *policy.Result) *side {
-	s := &side{objects: objects, result: result, data: &bundle.Data{}}
+func newSide(objects *policy.Objects, gate string, result *policy.Result, diagnostics []policy.Diagnostic) *side {
+	s := &side{objects: objects, result: result, data: &bundle.Data{}, givers: map[string]string{}, invalidInvites: map[string]bool{}}
 	if result != nil {
 		s.data = &result.Bundle.Data
-		// Its user can end mustChangePassword at any time, so it hides nothing that they gain.
-		for user, account := range s.data.Accounts {
-			account.MustChangePassword = false
-			s.data.Accounts[user] = account
-		}
 		s.spec = &objects.Gates[slices.IndexFunc(objects.Gates, func(g *v1alpha1.Gate) bool { return g.Name == gate })].Spec
+	}
+	s.grants = sync.OnceValue(func() map[string][]bundle.Grant {
+		grants := map[string][]bundle.Grant{}
+		for _, change := range bundle.Changes(&bundle.Data{}, &bundle.Data{Grants: s.data.Grants}) {
+			grants[change.Key] = s.data.Grants.Of(change.Key)
+		}
+		return grants
+	})
+	for name, share := range s.data.Shares {
+		if giver := giverOf(share); giver != "" && !share.Ended {
+			s.givers[name] = giver
+		}
+	}
+	for _, d := range slices.Concat(objects.Rejected, diagnostics) {
+		if d.Kind == v1alpha1.KindInvite && d.Class == policy.Invalid {
+			s.invalidInvites[d.Name] = true
+		}
 	}
 	return s
 }
@@ -58,12 +77,13 @@ func (s *side) admits(ctx context.Context, who *trial.Caller, at time.Time) bool
 	return who.Link != "" || s.trial.Live(ctx, who.User.Subject, who.Token)
 }
 
-// momentsOf returns now, and the later times at which anything in some data expires.
-func momentsOf(now time.Time, sides ...*bundle.Data) []time.Time {
+// momentsOf returns now, and the later times at which anything on some sides expires.
+func momentsOf(now time.Time, sides ...*side) []time.Time {
 	var ends []int64
-	for _, data := range sides {
-		for _, change := range bundle.Changes(&bundle.Data{}, &bundle.Data{Grants: data.Grants}) {
-			for _, grant := range data.Grants.Of(change.Key) {
+	for _, s := range sides {
+		data := s.data
+		for _, grants := range s.grants() {
+			for _, grant := range grants {
 				ends = append(ends, grant.ExpiresAt)
 			}
 		}

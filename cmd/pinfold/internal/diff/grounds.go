@@ -1,0 +1,160 @@
+package diff
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/trial"
+)
+
+// Some decisions depend on how a caller holds a root, and not only on what they may do there. This file compares that.
+
+// reach asks what allows an operation at a place.
+func (s *side) reach(ctx context.Context, who *trial.Caller, at place, operation string) (file trial.File, err error) {
+	var files []trial.File
+	if who.Link != "" {
+		files, err = s.trial.ReachByLink(ctx, who.Link, at.bucket, at.root, []string{operation})
+	} else {
+		files, err = s.trial.Reach(ctx, who.User, who.Token, at.bucket, at.root, []string{operation})
+	}
+	if len(files) > 0 {
+		file = files[0]
+	}
+	return file, err
+}
+
+// compareGrounds is given the changes in what a caller may do at a place.
+func (c *comparison) compareGrounds(ctx context.Context, who caller, at place, changes []*Change) (err error) {
+	for _, operation := range operations {
+		isGained := func(change *Change) bool { return change.Effect == Gain && change.Operations[0] == operation }
+		if !slices.ContainsFunc(changes, isGained) {
+			err = errors.Join(err, c.compareGivers(ctx, who, at, operation))
+		}
+	}
+	if who.isSubject && len(c.before.data.Shares) > 0 && !slices.ContainsFunc(changes, func(change *Change) bool { return change.Effect == Gain }) {
+		err = errors.Join(err, c.compareOwnWrite(ctx, who, at))
+	}
+	return errors.Join(err, c.compareSpared(ctx, who, at))
+}
+
+// noteOnce notes as Unknown a change in a right, if it has an effect, and unless everyone's line says the same.
+func (c *comparison) noteOnce(ctx context.Context, who caller, has right, effect Effect, what string) error {
+	change, err := c.compareRight(ctx, who, has)
+	if change == nil || change.Effect != effect {
+		return err
+	}
+	change.Effect = Unknown
+	change.What = what
+	if !c.holdsForEveryone(who, change) {
+		c.changes = append(c.changes, *change)
+	}
+	return err
+}
+
+// compareOwnWrite notes a PathGrant that takes the place of a Share, since only under that may the role admin delete.
+func (c *comparison) compareOwnWrite(ctx context.Context, who caller, at place) error {
+	return c.noteOnce(ctx, who, func(s *side, caller *trial.Caller) (bool, error) {
+		file, err := s.reach(ctx, caller, at, "write")
+		return len(file.AllowedBy) > 0, err
+	}, Gain, fmt.Sprintf("they now write %s by a grant, so with the role admin they may delete there", at))
+}
+
+// giverOf says whom a Share's requests are also judged as, by the members that are not judged here. It is empty if it has none.
+func giverOf(share bundle.Share) string {
+	members := membersOf(share)
+	maps.DeleteFunc(members, func(name string, _ json.RawMessage) bool { return slices.Contains(judgedOfShare, name) })
+	if len(members) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s %s %s", share.Owner, share.Root, members)
+}
+
+// compareGivers notes an operation that a caller had only by way of some givers, and now has by way of another, or of none.
+// Custom Rego may have refused the first.
+func (c *comparison) compareGivers(ctx context.Context, who caller, at place, operation string) (err error) {
+	if len(c.before.givers) == 0 {
+		return nil
+	}
+	givers := map[string]bool{"": true}
+	for name, giver := range c.after.givers {
+		if share := c.after.data.Shares[name]; share.Bucket == at.bucket && strings.HasPrefix(at.root, share.Root) {
+			givers[giver] = true
+		}
+	}
+	known := len(c.changes)
+	for _, giver := range slices.Sorted(maps.Keys(givers)) {
+		err = c.noteOnce(ctx, who, func(s *side, caller *trial.Caller) (bool, error) {
+			file, err := s.reach(ctx, caller, at, operation)
+			isAsGood := func(share trial.Share) bool { return s.givers[share.Name] == "" || s.givers[share.Name] == giver }
+			return len(file.AllowedBy) > 0 || slices.ContainsFunc(file.Shares, isAsGood), err
+		}, Gain, fmt.Sprintf("the Gate's custom Rego judges their %s of %s by another giver, or by other claims", operation, at))
+		if err != nil || len(c.changes) > known {
+			break
+		}
+	}
+	return err
+}
+
+// compareSpared notes a root that a caller no longer holds. Over WebDAV nobody deletes or moves a root of their own,
+// whatever they may do above it.
+func (c *comparison) compareSpared(ctx context.Context, who caller, at place) error {
+	speaksWebDAV := func(route bundle.Route) bool { return route.Protocol == bundle.WebDAVHandler }
+	if at.root == "" || who.after == nil || !slices.ContainsFunc(c.after.data.Gate.Routes, speaksWebDAV) || !c.after.admits(ctx, who.after, c.now) {
+		return nil
+	}
+	above := place{at.bucket, at.root[:strings.LastIndex(strings.TrimSuffix(at.root, "/"), "/")+1]}
+	mayDelete, err := c.after.trial.Allows(ctx, *who.after, above.bucket, above.root, "delete")
+	if err != nil || !mayDelete && (!who.isSubject || !c.after.letsSomeoneDelete(who.subject, above)) {
+		return err
+	}
+	return c.noteOnce(ctx, who, func(s *side, caller *trial.Caller) (bool, error) {
+		file, err := s.reach(ctx, caller, at, "delete")
+		return slices.Contains(file.Roots, at.root), err
+	}, Loss, fmt.Sprintf("%s is no longer a root of theirs, so if they may delete above it, WebDAV lets them delete or move it", at))
+}
+
+// letsSomeoneDelete reports whether anyone who has a subject might delete at a place, by any of their other subjects or by the role admin.
+func (s *side) letsSomeoneDelete(subject string, at place) bool {
+	for other, grants := range s.grants() {
+		deletes := func(grant bundle.Grant) bool {
+			root := grant.Root
+			if user, isUser := strings.CutPrefix(subject, bundle.UserKey("")); isUser {
+				root = strings.ReplaceAll(root, "$(user.sub)", user)
+			}
+			changes := slices.Contains(grant.Operations, "delete") || slices.Contains(grant.Operations, "write")
+			return changes && grant.Bucket == at.bucket && mayCover(root, at.root)
+		}
+		if canBeOnePerson(subject, other) && slices.ContainsFunc(grants, deletes) {
+			return true
+		}
+	}
+	for _, share := range s.data.Shares {
+		isTheirs := slices.ContainsFunc(share.To, func(receiver string) bool { return canBeOnePerson(subject, receiver) })
+		if isTheirs && !share.Ended && share.Bucket == at.bucket && slices.Contains(share.Operations, "delete") && mayCover(share.Root, at.root) {
+			return true
+		}
+	}
+	return false
+}
+
+// mayCover reports whether one root is at or above another, for some values of their templates.
+func mayCover(upper, lower string) bool {
+	isSlash := func(r rune) bool { return r == '/' }
+	uppers := strings.FieldsFunc(upper, isSlash)
+	lowers := strings.FieldsFunc(lower, isSlash)
+	return len(uppers) <= len(lowers) && slices.EqualFunc(uppers, lowers[:len(uppers)], func(a, b string) bool {
+		return a == b || strings.Contains(a+b, "$(")
+	})
+}
+
+// canBeOnePerson reports whether someone can have both of two subjects. Each has one user ID and one email, and any groups.
+func canBeOnePerson(a, b string) bool {
+	kind, _, _ := strings.Cut(a, ":")
+	return a == b || kind == "group" || !strings.HasPrefix(b, kind+":")
+}

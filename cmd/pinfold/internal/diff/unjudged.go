@@ -1,0 +1,98 @@
+package diff
+
+import (
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// This file makes sure that no change passes unseen. It lists, by their names in the bundle, the parts whose changes the
+// rest of the package judges or that decide nothing. A change to any other part is Unknown.
+var (
+	judgedIndexes = []string{
+		"gate", "buckets", "grants", "permits", "tokens", "token_hashes", "revocations", "accounts", "account_emails", "shares", "received", "links",
+		"owned", "assignments", "invites",
+	}
+	judgedOfGate  = []string{"shadow", "issuers", "routes", "custom", "s3_buckets", "site"}
+	judgedOfRoute = []string{
+		"closed", "requires", "anonymous", "hide", "takes_users", "takes_links", "takes_basic", "owner", "files", "targets", "once", "once_ttl",
+		"ticket", "webhook", "watched", "reads_body", "response_headers",
+	}
+	judgedOfBucket     = []string{"name", "workspace", "sign_out"}
+	judgedOfRevocation = []string{"cut_off", "token_cut_off", "disabled"}
+	judgedOfAccount    = []string{"username", "address", "email", "groups", "must_change_password", "stamp", "created_at"}
+	judgedOfToken      = []string{
+		"hash", "owner", "workspace", "scope", "targets", "roles", "files", "issued_at", "expires_at", "owner_subjects", "until",
+		"display_name", "display_prefix", "claims_digest",
+	}
+	judgedOfShare = []string{"bucket", "root", "operations", "owner", "to", "issued_at", "expires_at", "ended", "owner_subjects", "until", "claims_digest"}
+)
+
+// noteUnjudged notes the changed members of a value that are not judged, unless a line about the same callers, or about
+// all, already counts as a gain.
+func noteUnjudged[T any](c *comparison, who, whose string, was, is T, judged []string) {
+	changed := slices.DeleteFunc(changedMembers(membersOf(was), membersOf(is)), func(name string) bool { return slices.Contains(judged, name) })
+	if len(changed) > 0 && !c.mayGain(who) {
+		c.note(Unknown, who, "%s %s has changed", whose, strings.ReplaceAll(strings.Join(changed, ", "), "_", " "))
+	}
+}
+
+// mayGain reports whether a line so far counts as a gain for some callers.
+func (c *comparison) mayGain(who string) bool {
+	return slices.ContainsFunc(c.changes, func(change Change) bool {
+		return change.Effect != Loss && (change.Who == who || change.Who == anyCaller)
+	})
+}
+
+// compareCompiledRoute finds what follows from a route's fields without being one of them. A check that is added may
+// lift the cap on bodies, for instance.
+func (c *comparison) compareCompiledRoute(who string, was, is *bundle.Route) {
+	judged := judgedOfRoute
+	if is.MaxBodyBytes != 0 && (was.MaxBodyBytes == 0 || is.MaxBodyBytes < was.MaxBodyBytes) {
+		judged = append(slices.Clip(judged), "max_body_bytes")
+	}
+	noteUnjudged(c, who, "the route's", was, is, judged)
+}
+
+// compareRest comes last, and finds whatever else has changed in a Gate that is on both sides.
+func (c *comparison) compareRest() {
+	if c.before.spec == nil || c.after.spec == nil {
+		return
+	}
+	was := c.before.data
+	is := c.after.data
+	noteUnjudged(c, anyCaller, "the compiled Gate's", was.Gate, is.Gate, judgedOfGate)
+	for _, change := range bundle.Changes(was, is) {
+		key := change.Key
+		switch user := nameOf(bundle.UserKey(key)); {
+		case !slices.Contains(judgedIndexes, change.Index) && !c.mayGain(anyCaller):
+			c.note(Unknown, anyCaller, "the compiled policy's %s has changed", strings.ReplaceAll(change.Index, "_", " "))
+		case change.Index == "buckets" && inBoth(key, was.Buckets, is.Buckets):
+			noteUnjudged(c, "holders of grants in "+key, "the bucket's", was.Buckets[key], is.Buckets[key], judgedOfBucket)
+		case change.Index == bundle.RevocationsIndex:
+			noteUnjudged(c, user, "their Revocations'", was.Revocations[key], is.Revocations[key], judgedOfRevocation)
+		case change.Index == bundle.AccountsIndex && inBoth(key, was.Accounts, is.Accounts):
+			noteUnjudged(c, user, "their Account's", was.Accounts[key], is.Accounts[key], judgedOfAccount)
+		}
+	}
+}
+
+func inBoth[V any](key string, a, b map[string]V) bool {
+	_, inA := a[key]
+	_, inB := b[key]
+	return inA && inB
+}
+
+// compareRestOfToken is compareRest for a token that is on both sides.
+func (c *comparison) compareRestOfToken(who caller) {
+	if who.before == nil || who.after == nil || who.after.Token == "" {
+		return
+	}
+	judged := judgedOfToken
+	if c.after.hasRego() {
+		// Custom Rego is shown the scope, and may refuse a higher one.
+		judged = slices.DeleteFunc(slices.Clone(judged), func(name string) bool { return name == "scope" })
+	}
+	noteUnjudged(c, who.name, "the token's", c.before.data.Tokens[who.before.Token], c.after.data.Tokens[who.after.Token], judged)
+}
