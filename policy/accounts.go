@@ -152,7 +152,7 @@ func (g *gateCompiler) indexAccounts(data *bundle.Data, secrets bundle.Secrets) 
 	data.Accounts = map[string]bundle.Account{}
 	data.AccountEmails = map[string]string{}
 	for user, checked := range g.ns.accounts {
-		if checked == nil || string(checked.object.Spec.Prefix) != g.config.Accounts.Prefix {
+		if checked == nil || !g.serves(checked) {
 			continue
 		}
 		data.Accounts[user] = checked.account

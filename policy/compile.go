@@ -103,6 +103,7 @@ func CompileAll(objects *Objects) (map[string]*Result, []Diagnostic, error) {
 func (g *gateCompiler) index(ns *namespace) *Result {
 	g = new(*g)
 	g.ns = ns
+	g.judge = g.newJudge()
 	name := g.config.Name
 	tokens := g.tokenIndex()
 	result := &Result{Secrets: bundle.Secrets{}, Retired: tokens.retired, Bundle: &bundle.Bundle{Data: bundle.Data{

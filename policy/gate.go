@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -25,6 +26,8 @@ type gateCompiler struct {
 	limits    map[string]checkedLimit
 	// mintsForTicketOnly is set if any route does.
 	mintsForTicketOnly bool
+	// judge is set while members are indexed, and knows the Accounts among them.
+	judge *stored.Judge
 
 	config  bundle.Gate
 	modules map[string]string

@@ -4,8 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -75,48 +73,6 @@ func (ns *namespace) compileFiles(at field, spec *v1alpha1.Files) bundle.Files {
 	return files
 }
 
-// compileOwnerSubjects leaves out what an owner's Account no longer has.
-func (ns *namespace) compileOwnerSubjects(spec field, owner string, subjects []v1alpha1.Subject, expiry *metav1.Time) bundle.OwnerSubjects {
-	checked, hasAccount := ns.accounts[owner]
-	var keys []string
-	for i, subject := range subjects {
-		at := spec.child("ownerSubjects").index(i)
-		key := subjectKey(at, subject)
-		switch {
-		case subject.User != "":
-			at.invalid(string(subject.User), "is a user, and nobody holds another's grants: write a group or an email")
-		case !hasAccount || checked != nil && checked.hasSubject(key):
-			keys = append(keys, key)
-		}
-	}
-	if keys == nil {
-		return bundle.OwnerSubjects{}
-	}
-	return bundle.OwnerSubjects{OwnerSubjects: sortedStrings(keys), Until: unix(expiry)}
-}
-
-func (c *checkedAccount) hasSubject(key string) bool {
-	isGroup := func(group string) bool { return key == bundle.GroupKey(group) }
-	return c.account.Email != "" && key == bundle.EmailKey(c.account.Email) || slices.ContainsFunc(c.account.Groups, isGroup)
-}
-
-// ownerStands reports whether a token or Share may go on acting for its owner. None outlives a change of their
-// password, and one that they made themselves ends with their Account, or when their issuer leaves the Gate.
-func (g *gateCompiler) ownerStands(object metav1.Object, owner string, issuedAt int64) bool {
-	account := g.ns.accounts[owner]
-	if account != nil && account.object.Spec.PasswordChangedAt != nil && issuedAt <= unix(account.object.Spec.PasswordChangedAt) {
-		return false
-	}
-	if madeBy(object) == "" {
-		return true
-	}
-	if accounts := g.config.Accounts; account != nil && accounts != nil {
-		return string(account.object.Spec.Prefix) == accounts.Prefix
-	}
-	prefix := g.ns.prefixOf(owner)
-	return slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return strings.EqualFold(issuer.Prefix, prefix) })
-}
-
 func (g *gateCompiler) indexShares(data *bundle.Data) {
 	service := g.config.SelfService
 	if service == nil || service.Shares == nil {
@@ -131,7 +87,11 @@ func (g *gateCompiler) indexShares(data *bundle.Data) {
 		}
 		name := checked.object.Name
 		share := checked.share
-		share.Ended = share.Ended || !g.ownerStands(checked.object, share.Owner, share.IssuedAt)
+		share.Ended = share.Ended || !g.ownerStands(checked.object)
+		share.OwnerClaims = g.compileOwnerClaims(share.Owner, checked.object.Spec.OwnerClaims)
+		if share.Claims != nil {
+			share.OwnerSubjects.OwnerSubjects = append(slices.Clip(share.OwnerSubjects.OwnerSubjects), bundle.ClaimsMark)
+		}
 		data.Shares[name] = share
 		if checked.link != "" && service.Shares.Links {
 			data.Links[checked.link] = name

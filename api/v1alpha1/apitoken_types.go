@@ -96,11 +96,21 @@ type APITokenSpec struct {
 	// +kubebuilder:validation:MaxItems=16
 	Files []Files `json:"files,omitempty"`
 
+	// OwnerIssuer is what had signed the owner in when they made this. The token ends for good when that issuer leaves
+	// the Gate, or that password changes. Left out, a token that was not made on the web rests on no sign-in.
+	// +optional
+	OwnerIssuer *IssuerID `json:"ownerIssuer,omitempty"`
+
+	// OwnerClaims are the owner's at their last sign-in. With them, custom Rego must also allow the owner. Left out,
+	// it judges only the caller.
+	// +optional
+	OwnerClaims *OwnerClaims `json:"ownerClaims,omitempty"`
+
 	// OwnerSubjects are groups and an email by which the owner held grants when this was made. They open
 	// PathGrants only. Left out, only the grants of the owner's ID and of system:authenticated count.
 	// +optional
 	// +listType=atomic
-	// +kubebuilder:validation:MaxItems=64
+	// +kubebuilder:validation:MaxItems=16384
 	OwnerSubjects []Subject `json:"ownerSubjects,omitempty"`
 
 	// OwnerSubjectsExpireAt is when OwnerSubjects stop counting. Each sign-in that has them moves it. Left out, they do not.

@@ -12,6 +12,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/internal/password"
 	"pinfold.dev/pinfold/internal/writes"
 )
@@ -109,7 +110,9 @@ func (c *change) setPassword(ctx context.Context, in *writes.Password) (writes.R
 	}
 	account = account.DeepCopy()
 	account.Spec.PasswordHash = strings.TrimSpace(in.Hash)
-	if !in.Rehash {
+	if in.Rehash {
+		metav1.SetMetaDataAnnotation(&account.ObjectMeta, stored.AnnotationRehashed, in.Stamp+" "+password.Stamp(account.Spec.PasswordHash))
+	} else {
 		account.Spec.PasswordChangedAt = new(metav1.Unix(c.now.Unix(), 0))
 		account.Spec.MustChangePassword = false
 	}

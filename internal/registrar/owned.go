@@ -2,12 +2,12 @@ package registrar
 
 import (
 	"context"
-	"errors"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
-	"k8s.io/apimachinery/pkg/api/equality"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -31,6 +31,18 @@ func (c *change) ownedMetadata(stem string) metav1.ObjectMeta {
 func (c *change) owned(ctx context.Context, kind string) ([]Object, error) {
 	objects, err := c.Store.List(ctx, kind, c.ownerLabels())
 	return slices.SortedFunc(slices.Values(objects), func(a, b Object) int { return strings.Compare(a.GetName(), b.GetName()) }), err
+}
+
+// nameAfter returns a name that sorts after those of the person's other objects, even if the clock has stepped back.
+func (c *change) nameAfter(stem string, others []Object) string {
+	later := *c
+	for _, other := range others {
+		var madeAt int64
+		if _, err := fmt.Sscanf(other.GetName(), stem+"-%13x", &madeAt); err == nil && madeAt >= later.now.UnixMicro() {
+			later.now = time.UnixMicro(madeAt + 1)
+		}
+	}
+	return later.newName(stem)
 }
 
 var hashSyntax = regexp.MustCompile(`^sha256:[0-9a-f]{64}$`)
@@ -77,82 +89,4 @@ func setOf[T ~string](names []string) (set []T) {
 		set = append(set, T(name))
 	}
 	return set
-}
-
-// vouched returns the subjects to record and when they stop counting, which for an Account's is never.
-func (c *change) vouched(v *writes.Vouched) (subjects []v1alpha1.Subject, until *metav1.Time) {
-	for _, subject := range v.Subjects {
-		subjects = append(subjects, subjectOf(subject))
-	}
-	if subjects == nil || v.At == 0 && c.Gate.Spec.Accounts != nil {
-		return subjects, nil
-	}
-	return subjects, new(metav1.Unix(min(v.At, c.now.Unix())+writes.VouchLifetime, 0))
-}
-
-// vouch drops from the person's tokens and Shares the subjects that their provider no longer gives, and prolongs
-// the others. It never adds one, nor brings back one that has lapsed.
-func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
-	still, until := c.vouched(v)
-	tokens, tokensErr := c.owned(ctx, v1alpha1.KindAPIToken)
-	shares, sharesErr := c.owned(ctx, v1alpha1.KindShare)
-	if err := errors.Join(tokensErr, sharesErr); err != nil {
-		return err
-	}
-	for _, before := range slices.Concat(tokens, shares) {
-		after := before.DeepCopyObject().(Object)
-		subjects, expiry := recordOf(after)
-		*subjects = slices.DeleteFunc(*subjects, func(s v1alpha1.Subject) bool { return c.hasEnded(*expiry) || !slices.Contains(still, s) })
-		if len(*subjects) == 0 {
-			*expiry = nil
-		} else if (*expiry).Before(until) {
-			*expiry = until
-		}
-		if equality.Semantic.DeepEqual(before, after) {
-			continue
-		}
-		if err := c.Store.Update(ctx, after); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// dropLostSubjects does for Accounts what vouch does for a provider's users. The compiler passes over a lost subject
-// at once, and this keeps it from coming back.
-func (r *Registrar) dropLostSubjects(ctx context.Context, accounts []*v1alpha1.Account) (failures error) {
-	byOwner := map[string]*v1alpha1.AccountSpec{}
-	for _, account := range accounts {
-		byOwner[digest(account.Spec.UserID())] = &account.Spec
-	}
-	tokens, tokensErr := r.Store.Known(ctx, v1alpha1.KindAPIToken, nil)
-	shares, sharesErr := r.Store.Known(ctx, v1alpha1.KindShare, nil)
-	for _, object := range slices.Concat(tokens, shares) {
-		owner := byOwner[object.GetLabels()[labelOwner]]
-		isLost := func(subject v1alpha1.Subject) bool { return !hasSubject(owner, subject) }
-		if subjects, _ := recordOf(object); owner == nil || !r.isMadeHere(object) || !slices.ContainsFunc(*subjects, isLost) {
-			continue
-		}
-		changed := object.DeepCopyObject().(Object)
-		subjects, _ := recordOf(changed)
-		*subjects = slices.DeleteFunc(*subjects, isLost)
-		failures = errors.Join(failures, r.Store.Update(ctx, changed))
-	}
-	return errors.Join(failures, tokensErr, sharesErr)
-}
-
-func hasSubject(account *v1alpha1.AccountSpec, subject v1alpha1.Subject) bool {
-	if subject.Email != "" {
-		return !account.EmailUnverified && strings.EqualFold(string(subject.Email), string(account.Prefix)+string(account.Email))
-	}
-	group, isOurs := strings.CutPrefix(string(subject.Group), string(account.Prefix))
-	return isOurs && slices.Contains(account.Groups, v1alpha1.Identifier(group))
-}
-
-func recordOf(object Object) (*[]v1alpha1.Subject, **metav1.Time) {
-	if token, isToken := object.(*v1alpha1.APIToken); isToken {
-		return &token.Spec.OwnerSubjects, &token.Spec.OwnerSubjectsExpireAt
-	}
-	share := object.(*v1alpha1.Share)
-	return &share.Spec.OwnerSubjects, &share.Spec.OwnerSubjectsExpireAt
 }

@@ -145,7 +145,12 @@ func (r *Registrar) Settle(ctx context.Context) error {
 
 func (r *Registrar) settleAccounts(ctx context.Context) error {
 	if r.Gate.Spec.Accounts == nil {
-		return r.keepBootstrapToken(ctx, false)
+		// An Account ends its user's tokens at a Gate that does not sign them in, too.
+		accounts, err := r.Store.Known(ctx, v1alpha1.KindAccount, nil)
+		if len(accounts) > 0 {
+			err = r.followAccounts(ctx, &register{})
+		}
+		return errors.Join(err, r.keepBootstrapToken(ctx, false))
 	}
 	reg, err := r.readRegister(ctx)
 	if err != nil {
@@ -157,7 +162,7 @@ func (r *Registrar) settleAccounts(ctx context.Context) error {
 	if slices.ContainsFunc(reg.accounts, unsettled) {
 		err = r.changeRegister(ctx, func(context.Context, *register) error { return nil })
 	}
-	return errors.Join(err, r.dropLostSubjects(ctx, reg.accounts), r.keepBootstrapToken(ctx, !reg.everHadAccount()))
+	return errors.Join(err, r.followAccounts(ctx, reg), r.keepBootstrapToken(ctx, !reg.everHadAccount()))
 }
 
 func (r *Registrar) keepBootstrapToken(ctx context.Context, wanted bool) error {

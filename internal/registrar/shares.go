@@ -31,7 +31,6 @@ func (c *change) createShare(ctx context.Context, in *writes.Share) (reply write
 	share := &v1alpha1.Share{ObjectMeta: c.ownedMetadata("share"), Spec: v1alpha1.ShareSpec{
 		Owner: v1alpha1.Identifier(c.by), Files: filesOf(in.Files), IssuedAt: new(metav1.NewTime(c.at)), Gates: c.thisGate(),
 	}}
-	share.Spec.OwnerSubjects, share.Spec.OwnerSubjectsExpireAt = c.vouched(&in.Vouched)
 	share.Spec.ExpiresAt, err = c.expiry(in.ExpiresIn, limits.MaxAge, v1alpha1.DefaultShareMaxAge)
 	switch {
 	case err != nil:
@@ -45,13 +44,13 @@ func (c *change) createShare(ctx context.Context, in *writes.Share) (reply write
 	default:
 		share.Spec.Subjects = []v1alpha1.Subject{subjectOf(*in.To)}
 	}
-	if err := cmp.Or(err, c.checkShareQuotas(ctx, share), c.checkRoom(ctx, v1alpha1.KindShare)); err != nil {
+	if err := cmp.Or(err, c.noteGround(ctx, share, &in.Vouched), c.checkShareQuotas(ctx, share, in.TokenCutOff), c.checkRoom(ctx, v1alpha1.KindShare)); err != nil {
 		return reply, err
 	}
 	return c.create(ctx, share)
 }
 
-func (c *change) checkShareQuotas(ctx context.Context, share *v1alpha1.Share) error {
+func (c *change) checkShareQuotas(ctx context.Context, share *v1alpha1.Share, cutOff int64) error {
 	known, err := as[*v1alpha1.Share](c.Store.Known(ctx, v1alpha1.KindShare, nil))
 	sameReceiver := func(s v1alpha1.Subject) bool {
 		to := share.Spec.Subjects
@@ -66,7 +65,7 @@ func (c *change) checkShareQuotas(ctx context.Context, share *v1alpha1.Share) er
 				*total++
 			}
 		}
-		count(&live, own && !other.Spec.Revoked && !c.hasEnded(other.Spec.ExpiresAt))
+		count(&live, own && !other.Spec.Revoked && !c.hasEnded(other.Spec.ExpiresAt) && recordOf(other).madeAt() > cutOff)
 		count(&kept, own)
 		count(&pair, own && toReceiver)
 		count(&received, toReceiver)
@@ -90,13 +89,8 @@ func (c *change) endShare(ctx context.Context, name string) (writes.Reply, error
 	if err != nil {
 		return writes.Reply{}, err
 	}
-	share := object.(*v1alpha1.Share).DeepCopy()
-	if string(share.Spec.Owner) != c.by {
+	if recordOf(object).owner != c.by {
 		return writes.Reply{}, errNotFound
 	}
-	share.Spec.Revoked = true
-	if !c.hasEnded(share.Spec.ExpiresAt) {
-		share.Spec.ExpiresAt = new(metav1.Unix(c.now.Unix(), 0))
-	}
-	return writes.Reply{Ended: []string{name}}, c.Store.Update(ctx, share)
+	return writes.Reply{Ended: []string{name}}, c.Store.Update(ctx, revoked(object, c.now))
 }

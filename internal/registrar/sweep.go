@@ -10,7 +10,7 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
-// SweepInterval is how often to call Sweep. Nothing but space hangs on it.
+// SweepInterval is how often to call Sweep while the Gate stays the same. Nothing but space hangs on it.
 const SweepInterval = time.Hour
 
 const day = 24 * time.Hour
@@ -21,16 +21,32 @@ var keptFor = map[string]time.Duration{
 	v1alpha1.KindAPIToken: day, v1alpha1.KindPermit: day, v1alpha1.KindInvite: day,
 }
 
-// Sweep deletes what was made at the Gate and no longer matters.
-func (r *Registrar) Sweep(ctx context.Context) (failures error) {
+// Sweep ends what has lost its issuer, brings the objects of earlier releases up to date, and deletes what was made at
+// the Gate and no longer matters. If ctx ends first, another call goes on from there.
+func (r *Registrar) Sweep(ctx context.Context) error {
+	return errors.Join(r.EndDeparted(ctx), r.recordIssuers(ctx), r.deleteEnded(ctx))
+}
+
+func (r *Registrar) deleteEnded(ctx context.Context) error {
+	spent, failures := r.spentAccountChanges(ctx)
+	var ended []Object
+	for _, revocation := range spent {
+		ended = append(ended, revocation)
+	}
 	for kind, kept := range keptFor {
 		known, err := r.Store.Known(ctx, kind, r.madeHere())
 		failures = errors.Join(failures, err)
 		for _, object := range known {
 			if expiry := expiryOf(object); expiry != nil && r.Clock().Sub(expiry.Time) > kept {
-				failures = errors.Join(failures, r.Store.Delete(ctx, object))
+				ended = append(ended, object)
 			}
 		}
+	}
+	for _, object := range ended {
+		if ctx.Err() != nil {
+			return errors.Join(failures, ctx.Err())
+		}
+		failures = errors.Join(failures, r.Store.Delete(ctx, object))
 	}
 	return failures
 }

@@ -3,6 +3,8 @@ package registrar
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 
@@ -17,14 +19,32 @@ func (c *change) createToken(ctx context.Context, in *writes.Token) (writes.Repl
 	if err != nil {
 		return writes.Reply{}, err
 	}
-	if err := cmp.Or(c.checkTargets(ctx, &token.Spec), c.checkHash(ctx, in.Hash), c.checkRoom(ctx, v1alpha1.KindAPIToken)); err != nil {
+	older, err := c.owned(ctx, v1alpha1.KindAPIToken)
+	if err != nil {
+		return writes.Reply{}, err
+	}
+	token.Name = c.nameAfter("token", older)
+	if err := cmp.Or(c.noteGround(ctx, token, &in.Vouched), c.checkTargets(ctx, &token.Spec), c.checkHash(ctx, in.Hash), c.checkRoom(ctx, v1alpha1.KindAPIToken)); err != nil {
 		return writes.Reply{}, err
 	}
 	reply, err := c.create(ctx, token)
-	if err == nil {
-		reply.Ended, err = c.endSurplus(ctx)
+	if err != nil {
+		return reply, err
 	}
-	return reply, err
+	// The token is stored, so a conflict from here on must not begin the whole change again.
+	for range maxAttempts {
+		var ended []string
+		ended, err = c.endSurplus(ctx)
+		reply.Ended = append(reply.Ended, ended...)
+		if !errors.Is(err, ErrConflict) {
+			break
+		}
+	}
+	if err != nil {
+		// Nobody will be shown its secret.
+		return writes.Reply{}, fmt.Errorf("ending the oldest tokens: %s", errors.Join(err, c.Store.Delete(ctx, token)).Error())
+	}
+	return reply, nil
 }
 
 var ladder = []string{string(v1alpha1.ScopeRead), string(v1alpha1.ScopeWrite), string(v1alpha1.ScopeFull)}
@@ -52,7 +72,6 @@ func (c *change) newToken(in *writes.Token) (*v1alpha1.APIToken, error) {
 	for _, files := range in.Files {
 		token.Spec.Files = append(token.Spec.Files, filesOf(files))
 	}
-	token.Spec.OwnerSubjects, token.Spec.OwnerSubjectsExpireAt = c.vouched(&in.Vouched)
 	var err error
 	token.Spec.ExpiresAt, err = c.expiry(in.ExpiresIn, limits.MaxAge, v1alpha1.DefaultTokenMaxAge)
 	return token, err
@@ -114,7 +133,7 @@ func (c *change) endTokens(ctx context.Context, name string) (reply writes.Reply
 func (c *change) deleteTokens(ctx context.Context, tokens []*v1alpha1.APIToken) (names []string, _ error) {
 	for _, token := range tokens {
 		if err := c.Store.Delete(ctx, token); err != nil {
-			return nil, err
+			return names, err
 		}
 		names = append(names, token.Name)
 	}

@@ -10,6 +10,8 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+
+	"pinfold.dev/pinfold/internal/ground"
 )
 
 // Func stores a change. An error is a *Refusal, or else leaves open whether the change was stored.
@@ -85,6 +87,15 @@ type Files struct {
 type Vouched struct {
 	Subjects []Subject `json:"subjects,omitempty"`
 	At       int64     `json:"at,omitzero"`
+	// SignIn is nil from a sidecar of an earlier release.
+	SignIn *SignIn `json:"sign_in,omitzero"`
+}
+
+// SignIn is the JWT or session by which a person asks. What they make rests on its Issuer.
+type SignIn struct {
+	Issuer   string        `json:"issuer"`
+	IssuedAt int64         `json:"issued_at"`
+	Claims   ground.Claims `json:"claims"`
 }
 
 // VouchLifetime is how many seconds a token or Share goes on counting on what a provider said.
@@ -111,6 +122,8 @@ type Share struct {
 	To       *Subject `json:"to,omitzero"`
 	LinkHash string   `json:"link_hash,omitzero"`
 	Vouched  Vouched  `json:"vouched"`
+	// TokenCutOff is that of the person's sign-outs, which are not always objects. It has ended their older Shares.
+	TokenCutOff int64 `json:"token_cut_off,omitzero"`
 	// ExpiresIn is zero for the longest that the Gate allows.
 	ExpiresIn int64 `json:"expires_in,omitzero"`
 }

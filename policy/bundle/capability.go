@@ -20,8 +20,11 @@ const RedisDiscovery Capability = "redis-discovery"
 // LoginParameters is adding a Gate's own parameters to the authorization URL.
 const LoginParameters Capability = "login-parameters"
 
+// JudgedOwners is showing custom Rego the owner of a token or Share.
+const JudgedOwners Capability = "judged-owners"
+
 // capabilities are those of this release.
-var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, LoginParameters}
+var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, LoginParameters, JudgedOwners}
 
 // Capabilities returns those of this release.
 func Capabilities() []Capability { return slices.Clone(capabilities) }
@@ -52,6 +55,9 @@ func (d *Data) Requires() (needed []Capability) {
 			needed = append(needed, People)
 			break
 		}
+	}
+	if service := d.Gate.SelfService; d.Gate.Custom != nil && service != nil && (service.Tokens != nil || service.Shares != nil) {
+		needed = append(needed, JudgedOwners)
 	}
 	if d.Gate.HTTP2 {
 		needed = append(needed, Apps)

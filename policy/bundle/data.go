@@ -12,6 +12,8 @@ type Data struct {
 	Grants  GrantIndex        `json:"grants"`
 	// FormerGrants is indexed by subject key. See RememberRemoved.
 	FormerGrants map[string][]FormerGrant `json:"former_grants"`
+	// FormerIssuers holds when each issuer last left the Gate, by its IssuerKey. See RememberRemoved.
+	FormerIssuers map[string]int64 `json:"former_issuers,omitempty"`
 	// Permits is indexed by subject key.
 	Permits map[string][]Permit `json:"permits"`
 	// Tokens is indexed by the APIToken's name.
@@ -43,6 +45,9 @@ func EmailKey(address string) string { return "email:" + fold.Email(address) }
 
 // GroupKey is the subject key of a group.
 func GroupKey(name string) string { return "group:" + name }
+
+// IssuerKey is the key of an Issuer's ID, which may itself be empty.
+func IssuerKey(id string) string { return "issuer:" + id }
 
 // Bucket is a FileBucket.
 type Bucket struct {
@@ -86,6 +91,7 @@ type Permit struct {
 // Token is an APIToken that is neither revoked nor retired.
 type Token struct {
 	OwnerSubjects
+	OwnerClaims
 
 	Hash      string   `json:"hash"`
 	Owner     string   `json:"owner"`

@@ -1,6 +1,7 @@
 package bundle
 
 import (
+	"maps"
 	"slices"
 	"time"
 )
@@ -9,10 +10,11 @@ import (
 // out: their open tabs do not know that it is gone.
 const RemovalGrace = time.Hour
 
-// RememberRemoved sets d.FormerGrants to the roots that previous held, or remembered, and d does not.
-// The compiler knows no history, so whoever holds successive bundles calls this before sharing one.
-// It leaves the revision as it is.
+// RememberRemoved sets d.FormerGrants to the roots that previous held, or remembered, and d does not, and adds to
+// d.FormerIssuers likewise. The compiler knows no history, so whoever holds successive bundles calls this before
+// sharing one. It leaves the revision as it is.
 func (d *Data) RememberRemoved(previous *Data, now time.Time) {
+	d.rememberIssuers(previous, now)
 	until := now.Add(RemovalGrace).Unix()
 	lost := map[string][]FormerGrant{}
 	previous.Grants.differences(d.Grants, func(subject string, added bool) {
@@ -35,6 +37,23 @@ func (d *Data) RememberRemoved(previous *Data, now time.Time) {
 	}
 	d.FormerGrants = previous.FormerGrants
 	d.setFormer(lost, now)
+}
+
+func (d *Data) rememberIssuers(previous *Data, now time.Time) {
+	left := map[string]int64{}
+	maps.Copy(left, previous.FormerIssuers)
+	for i := range previous.Gate.Issuers {
+		id := previous.Gate.Issuers[i].ID()
+		if !slices.ContainsFunc(d.Gate.Issuers, func(issuer Issuer) bool { return issuer.ID() == id }) {
+			left[IssuerKey(id)] = now.Unix()
+		}
+	}
+	for key, at := range d.FormerIssuers {
+		left[key] = max(left[key], at)
+	}
+	if len(left) > 0 {
+		d.FormerIssuers = left
+	}
 }
 
 // RememberFormer adds to d.FormerGrants those that someone else remembers, unless d holds them.

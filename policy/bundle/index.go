@@ -49,6 +49,7 @@ var indexes = map[string]index{
 	"buckets":         mapIndex[Bucket](func(d *Data) *map[string]Bucket { return &d.Buckets }),
 	GrantsIndex:       grantsIndex{},
 	formerGrantsIndex: mapIndex[[]FormerGrant](func(d *Data) *map[string][]FormerGrant { return &d.FormerGrants }),
+	"former_issuers":  mapIndex[int64](func(d *Data) *map[string]int64 { return &d.FormerIssuers }),
 	PermitsIndex:      listIndex[Permit]{func(d *Data) *map[string][]Permit { return &d.Permits }},
 	"tokens":          mapIndex[Token](func(d *Data) *map[string]Token { return &d.Tokens }),
 	"token_hashes":    mapIndex[string](func(d *Data) *map[string]string { return &d.TokenHashes }),

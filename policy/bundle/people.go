@@ -96,6 +96,26 @@ type OwnerSubjects struct {
 	Until int64 `json:"until,omitzero"`
 }
 
+// OwnerClaims are those that a Token or Share keeps of its owner. Both fields are empty for one that keeps none.
+type OwnerClaims struct {
+	// ClaimsDigest tells a sidecar whether a sign-in has brought other claims.
+	ClaimsDigest string `json:"claims_digest,omitzero"`
+	// Claims is nil at a Gate without custom Rego.
+	Claims *UserClaims `json:"owner_claims,omitzero"`
+}
+
+// UserClaims are what an issuer said of a user.
+type UserClaims struct {
+	Email     string   `json:"email,omitzero"`
+	Groups    []string `json:"groups,omitempty"`
+	Roles     []string `json:"roles,omitempty"`
+	Workspace string   `json:"workspace,omitzero"`
+}
+
+// ClaimsMark is among the Roles of a Token, and the OwnerSubjects of a Share, that has Claims. Earlier releases drop
+// Claims unread, and by this the Rego library knows to refuse there.
+const ClaimsMark = "system:owner-claims"
+
 // NarrowedRole is among the Roles of a Token with Files. The first release drops Files unread, and by this
 // the Rego library knows to refuse the token there.
 const NarrowedRole = "system:narrowed"
@@ -104,6 +124,7 @@ const NarrowedRole = "system:narrowed"
 type Share struct {
 	Files
 	OwnerSubjects
+	OwnerClaims
 
 	Owner string `json:"owner"`
 	// To holds the keys of the receivers. It is empty for a link.

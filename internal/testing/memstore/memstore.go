@@ -31,6 +31,8 @@ type Store struct {
 
 	mu      sync.Mutex
 	objects map[[2]string]registrar.Object
+	// created holds the keys of what a registrar has created.
+	created map[[2]string]bool
 	secrets map[string]map[string][]byte
 	token   string
 
@@ -48,7 +50,7 @@ func (s *Store) Apply(from *policy.Objects) {
 	defer s.mu.Unlock()
 	kept := map[[2]string]registrar.Object{}
 	for key, object := range s.objects {
-		if object.GetLabels()[v1alpha1.LabelMadeBy] != "" {
+		if s.created[key] || object.GetLabels()[v1alpha1.LabelMadeBy] != "" {
 			kept[key] = object
 		}
 	}
@@ -130,6 +132,10 @@ func (s *Store) put(object registrar.Object, exists bool) error {
 		if exists != (s.objects[keyOf(object)] != nil) {
 			return registrar.ErrConflict
 		}
+		if s.created == nil {
+			s.created = map[[2]string]bool{}
+		}
+		s.created[keyOf(object)] = s.created[keyOf(object)] || !exists
 		s.objects[keyOf(object)] = object
 		return nil
 	})

@@ -3,6 +3,7 @@
 package authz
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -13,8 +14,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Validator says whether what a principal rests on, such as an API token or a session, is still live. If that
-// will end by itself, it says when. It passes a principal that rests on nothing of its own.
+// Validator checks a ground that the bundle does not hold, such as a session. If that will end by itself, it says
+// when. It passes a principal that does not rest on it.
 type Validator func(ctx context.Context, data *bundle.Data, p *identity.Principal, now time.Time) (until time.Time, refusal *response.Refusal)
 
 // Authorizer decides under one bundle. It is safe for concurrent use.
@@ -35,7 +36,7 @@ type Access struct {
 	Time time.Time
 	// Hidden makes a disabled user's refusal that of a route which does not exist, as Rego does with its own.
 	Hidden bool
-	// Revalidate has the Validators run for a principal that is not Derived, since it was authenticated long ago.
+	// Revalidate checks the ground of a principal that is not Derived, since it was authenticated long ago.
 	Revalidate bool
 }
 
@@ -66,18 +67,25 @@ func (a *Authorizer) Authorize(ctx context.Context, access *Access) (Result, err
 	return Result{Refusal: decision.Refusal, Decision: decision, Until: until}, nil
 }
 
-// Verify is the part of Authorize that looks at the credential alone.
+// Verify is the part of Authorize that looks at the credential alone. It is the one check of all that a credential rests on.
 func (a *Authorizer) Verify(ctx context.Context, access *Access) (until time.Time, refusal *response.Refusal) {
-	if access.Principal.Derived || access.Revalidate {
-		for _, validate := range a.Validators {
-			end, refusal := validate(ctx, a.Data, access.Principal, access.Time)
-			if refusal != nil {
-				return time.Time{}, refusal
-			}
-			until = earlier(until, end)
-		}
+	p := access.Principal
+	if !p.Derived && !access.Revalidate {
+		// Authenticating it has just found its ground.
+		return time.Time{}, a.Revoked(p, access.Hidden)
 	}
-	return until, a.Revoked(access.Principal, access.Hidden)
+	until, refusal = a.checkToken(p, access.Time)
+	if refusal := cmp.Or(refusal, a.checkIssuer(p), a.checkClaims(p)); refusal != nil {
+		return time.Time{}, refusal
+	}
+	for _, validate := range a.Validators {
+		end, refusal := validate(ctx, a.Data, p, access.Time)
+		if refusal != nil {
+			return time.Time{}, refusal
+		}
+		until = earlier(until, end)
+	}
+	return until, a.Revoked(p, access.Hidden)
 }
 
 // Revoked is the part of Verify that looks at sign-outs and Revocations. It is quick.

@@ -4,6 +4,8 @@ package identity
 import (
 	"strings"
 	"unicode"
+
+	"pinfold.dev/pinfold/internal/ground"
 )
 
 // Credential is a kind of credential, as the Rego library names it. An agency token is a Token
@@ -26,12 +28,6 @@ const Leeway = 30
 
 // SystemPrefix begins the names that only Pinfold itself can assert.
 const SystemPrefix = "system:"
-
-// AccountIssuerPrefix begins the Issuer of a user who signed in with a password.
-const AccountIssuerPrefix = SystemPrefix + "account:"
-
-// AccountIssuer gives each password of each user an issuer of its own, so that a change ends all that rests on the last.
-func AccountIssuer(user, stamp string) string { return AccountIssuerPrefix + stamp + ":" + user }
 
 // maxNameBytes is what a Revocation can hold, so that everyone who can sign in can be signed out.
 const maxNameBytes = 512
@@ -66,8 +62,11 @@ type Principal struct {
 	// Share names the Share of a link. Tentative is set if that is to count only where it opens the request.
 	Share     string
 	Tentative bool
-	// Derived is set for a credential that was made from another, and so may have outlived it.
-	Derived bool
+	// Derived is set for a credential that was made from another, and so may have outlived it. DerivedAt is when.
+	Derived   bool
+	DerivedAt int64
+	// Omitted names the claims, of email, groups and roles, that a ticket does not carry whole.
+	Omitted []string
 	// DenyOnly is set where a path outside the caller's roots is never a violation.
 	DenyOnly bool
 	Place    Place
@@ -76,7 +75,7 @@ type Principal struct {
 }
 
 // HasAccount reports whether the user signed in with a password.
-func (p *Principal) HasAccount() bool { return strings.HasPrefix(p.Issuer, AccountIssuerPrefix) }
+func (p *Principal) HasAccount() bool { return ground.IsAccount(p.Issuer) }
 
 // Place is where a request had its credential.
 type Place int

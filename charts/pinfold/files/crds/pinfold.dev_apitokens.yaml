@@ -174,6 +174,62 @@ spec:
                 x-kubernetes-validations:
                 - message: 'is immutable: create a new APIToken instead'
                   rule: self == oldSelf
+              ownerClaims:
+                description: |-
+                  OwnerClaims are the owner's at their last sign-in. With them, custom Rego must also allow the owner. Left out,
+                  it judges only the caller.
+                properties:
+                  email:
+                    description: Email is the owner's verified address. Left out,
+                      they have none.
+                    maxLength: 512
+                    minLength: 1
+                    type: string
+                  groups:
+                    description: Groups are all of the owner's. Left out, they have
+                      none.
+                    items:
+                      description: |-
+                        Identifier is a name that an identity provider or an app chose: a user ID, group, role,
+                        workspace or resource ID. It is compared byte for byte.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    maxItems: 16384
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  roles:
+                    description: Roles are those that the issuer gave. Left out, the
+                      owner has only those of Permits.
+                    items:
+                      description: |-
+                        Identifier is a name that an identity provider or an app chose: a user ID, group, role,
+                        workspace or resource ID. It is compared byte for byte.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    maxItems: 16384
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  statedAt:
+                    description: StatedAt is when the issuer said this. An older JWT
+                      does not replace it. Left out, any JWT does.
+                    format: date-time
+                    maxLength: 40
+                    pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
+                    type: string
+                  workspace:
+                    description: Workspace is the owner's. Left out, they have none.
+                    maxLength: 512
+                    minLength: 1
+                    type: string
+                type: object
+              ownerIssuer:
+                description: |-
+                  OwnerIssuer is what had signed the owner in when they made this. The token ends for good when that issuer leaves
+                  the Gate, or that password changes. Left out, a token that was not made on the web rests on no sign-in.
+                maxLength: 2048
+                type: string
               ownerSubjects:
                 description: |-
                   OwnerSubjects are groups and an email by which the owner held grants when this was made. They open
@@ -204,7 +260,7 @@ spec:
                   - message: set exactly one of user, email and group
                     rule: '(has(self.user) ? 1 : 0) + (has(self.email) ? 1 : 0) +
                       (has(self.group) ? 1 : 0) == 1'
-                maxItems: 64
+                maxItems: 16384
                 type: array
                 x-kubernetes-list-type: atomic
               ownerSubjectsExpireAt:

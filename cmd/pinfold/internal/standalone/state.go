@@ -100,6 +100,9 @@ type memory struct {
 	Grants       bundle.GrantIndex               `json:"grants"`
 	FormerGrants map[string][]bundle.FormerGrant `json:"former_grants"`
 	Retired      retirements                     `json:"retired_tokens,omitempty"`
+	// Issuers are the IDs of those last enforced, so that one which leaves during a stop is among the FormerIssuers.
+	Issuers       []string         `json:"issuers,omitempty"`
+	FormerIssuers map[string]int64 `json:"former_issuers,omitempty"`
 }
 
 type rememberedObject struct {
@@ -109,7 +112,10 @@ type rememberedObject struct {
 
 // remember is given the documents of a history, in order.
 func (s *stateDir) remember(documents []*manifest.Document, data *bundle.Data, retired retirements) error {
-	m := memory{Version: memoryFormat, Grants: data.Grants, FormerGrants: data.FormerGrants, Retired: retired}
+	m := memory{Version: memoryFormat, Grants: data.Grants, FormerGrants: data.FormerGrants, Retired: retired, FormerIssuers: data.FormerIssuers}
+	for i := range data.Gate.Issuers {
+		m.Issuers = append(m.Issuers, data.Gate.Issuers[i].ID())
+	}
 	for _, d := range documents {
 		m.Objects = append(m.Objects, rememberedObject{File: manifest.Absolute(d.File), Object: d.JSON})
 	}
@@ -137,5 +143,9 @@ func (s *stateDir) recall() (history, *bundle.Data, retirements, error) {
 			h[d.Key] = d
 		}
 	}
-	return h, &bundle.Data{Grants: m.Grants, FormerGrants: m.FormerGrants}, m.Retired, nil
+	previous := &bundle.Data{Grants: m.Grants, FormerGrants: m.FormerGrants, FormerIssuers: m.FormerIssuers}
+	for _, id := range m.Issuers {
+		previous.Gate.Issuers = append(previous.Gate.Issuers, bundle.Issuer{Issuer: id})
+	}
+	return h, previous, m.Retired, nil
 }

@@ -31,11 +31,12 @@ decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller, "
 	"root_listings": sort(files.root_listings),
 	"carry": _carry,
 	"share": _share,
-	"roots": files.listable,
+	"roots": _roots,
 	"claims": _claims,
 }) if {
 	_rule
 	files.allowed
+	_all_opened
 	_denials == set()
 }
 
@@ -63,7 +64,8 @@ _refusal := _forbidden("ORIGIN_NOT_ALLOWED", "This origin is not allowed. Add it
 } else := refusal if {
 	refusal := files.refusal
 } else := _forbidden("NO_GRANT", "You may list nothing in this bucket. Check its name, or ask for access.") if {
-	files.nothing_to_list
+	input.roots_of
+	_roots == {"own": [], "shared": []}
 } else := _forbidden("DENIED_BY_POLICY", concat("; ", sort(_denials))) if {
 	count(_denials) > 0
 }
@@ -120,9 +122,13 @@ _this_path_only if files.partly_shared
 
 default _share := {}
 
-# The second name is there to have a default.
-# regal ignore:pointless-reassignment
-_share := files.share
+# The app is told of the Share of the first file to need one.
+_share := [{"name": gift.name, "shared_by": gift.shared_by} | some gift in _opening][0]
+
+_roots := {
+	"own": sort({grant.root | some grant in files.listable; not grant.shared_by}),
+	"shared": sort({gift.root | some gift in _listable_gifts}),
+}
 
 default _token_scope := ""
 

@@ -8,12 +8,16 @@ _denials := set() if not _custom_applies
 
 _denials := set() if input.defer_custom
 
-_denials := {sprintf("%v", [message]) | some message in messages} if {
+_denials := (_ask(_custom_input) | _token_denials) | _share_denials if _asking
+
+_asking if {
 	_custom_applies
 	not input.defer_custom
+}
 
+_ask(shown) := {sprintf("%v", [message]) | some message in messages} if {
 	# regal ignore:with-outside-test-context
-	messages := data.pinfold.custom.deny with input as _custom_input
+	messages := data.pinfold.custom.deny with input as shown
 }
 
 _custom_input := {
@@ -25,13 +29,13 @@ _custom_input := {
 	"targets": input.targets,
 }
 
-# With defer_custom, an allow holds only if the Gate's own Rego denies nothing for this input. The
-# sidecar asks so in order to keep the library's answer, which holds for many more requests.
+# With defer_custom, an allow holds only if the Gate's own Rego denies nothing for this input, nor for
+# any of these owners. The sidecar asks so in order to keep the library's answer, which holds for many more requests.
 _deferred := {} if {
 	not input.defer_custom
 } else := {} if {
 	not _custom_applies
-} else := {"custom_input": _custom_input}
+} else := {"custom_input": _custom_input, "custom_owners": sort(_owners)}
 
 _custom_applies if {
 	data.pinfold.gate.custom

@@ -69,6 +69,29 @@ roles contains role if {
 }
 
 # METADATA
+# description: The roles of a token's or Share's owner, which are those among the claims that it keeps, and those of Permits.
+owner_roles(entry) := (claimed | by_permit) - {"keeper"} if {
+	claims := entry.owner_claims
+	claimed := {role | some role in claims.roles}
+	by_permit := {permit.role |
+		some subject in union({
+			{concat("", ["user:", entry.owner]), "group:system:authenticated"},
+			{concat("", ["email:", address]) | address := claims.email},
+			{concat("", ["group:", group]) | some group in claims.groups},
+		})
+		some permit in data.pinfold.permits[subject]
+		live(permit)
+	}
+}
+
+# METADATA
+# description: Whether the sidecar is of a release that has dropped, unread, the claims of a token or Share.
+claims_dropped(entry) if {
+	not entry.owner_claims
+	"system:owner-claims" in array.concat(object.get(entry, "roles", []), object.get(entry, "owner_subjects", []))
+}
+
+# METADATA
 # description: A token's workspace is its own, whatever else the request says.
 workspace := own if {
 	own := token.workspace

@@ -16,6 +16,12 @@ _accept := _rule.accept
 refusal := object.union(_wrong_kind, {"try_next": true}) if {
 	not _accepted
 } else := {
+	"status": 503,
+	"code": "UNAVAILABLE",
+	"message": "Custom Rego must judge who made this, which this sidecar is too old to do. Tell an administrator.",
+} if {
+	caller.claims_dropped(_token_or_link)
+} else := {
 	"status": 401,
 	"code": "UNAUTHORIZED",
 	"message": "This link has ended. Ask whoever sent it for a new one.",
@@ -83,6 +89,10 @@ _link_without_files if {
 	input.files == []
 	not input.malformed
 }
+
+_token_or_link := token if {
+	token := caller.token
+} else := data.pinfold.shares[input.principal.share]
 
 _link_in_force if sharing.in_force(data.pinfold.shares[input.principal.share])
 

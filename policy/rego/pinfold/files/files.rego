@@ -158,8 +158,20 @@ partly_shared if {
 }
 
 # METADATA
-# description: The Share that the app is told of, which is that of the first file to need one.
-share := [{"name": grant.name, "shared_by": grant.shared_by} | some grants in _allowing; grant := grants[0]][0]
+# description: Each file that only Shares allow, by its index, with their gifts.
+given[i] := gifts if {
+	some i, gifts in _allowing
+	gifts[0].shared_by
+}
+
+# METADATA
+# description: The indexes of the files that only Shares allow, and that lie under the Share with a name.
+given_under(name) := sort({i |
+	some i, file in input.files
+	given[i]
+	some entry in _shares_above(file)
+	entry.name == name
+})
 
 # METADATA
 # description: The root that the app is told of. It ends in a slash, or is empty for a whole bucket.
@@ -189,7 +201,7 @@ _grants_used contains grants[0] if some grants in _allowing
 
 _grants_used contains _base
 
-_grants_used contains grant if some grant in _listable
+_grants_used contains grant if some grant in listable
 
 # METADATA
 # description: The files as custom Rego sees them, with each bucket's own name and each whole path.

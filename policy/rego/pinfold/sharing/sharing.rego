@@ -48,6 +48,7 @@ gives(receipt) := {gift |
 # description: Whether neither a Share nor its owner's standing has ended.
 in_force(share) if {
 	not share.ended
+	not caller.claims_dropped(share)
 	caller.live(share)
 	not data.pinfold.revocations[share.owner].disabled
 	not _signed_out(share)

@@ -83,7 +83,10 @@ func (c *cacheEntry) estimateBytes(inputBytes int) uint32 {
 	if d := c.decision; d != nil {
 		size += 32*len(d.Caller.Roles) + 64*(len(d.OwnRoots)+len(d.SharedRoots)+len(d.Claims.Groups))
 		if d.shownToCustom != nil {
-			size += 1024 + 4*inputBytes
+			size += 4 * inputBytes
+			for _, view := range d.shownToCustom.views {
+				size += 1024 + 96*len(items(value{view.principal}.get("groups"), value.text))
+			}
 		}
 	}
 	return uint32(min(size, cacheBytes)) //nolint:gosec // The bound fits.

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -32,7 +33,7 @@ func customReads(compiler *ast.Compiler) (keys []*ast.Term) {
 
 // customInput is what Rego would show custom Rego of the real request, given what it shows of the normalized
 // one. It has only the members that may be read.
-func (p *program) customInput(n *normalized, shown *shown, in *Input) *ast.Term {
+func (p *program) customInput(n *normalized, shown *shown, view view, in *Input) *ast.Term {
 	members := make([]member, len(p.customReads))
 	for i, key := range p.customReads {
 		var content *ast.Term
@@ -44,9 +45,9 @@ func (p *program) customInput(n *normalized, shown *shown, in *Input) *ast.Term 
 		case routeKey:
 			content = ast.StringTerm(in.Route)
 		case principalKey:
-			content = shown.principal
+			content = view.principal
 		case filesKey:
-			content = customFiles(n, shown, in)
+			content = customFiles(n, shown, view, in)
 		case targetsKey:
 			content = customTargets(in)
 		}
@@ -55,17 +56,20 @@ func (p *program) customInput(n *normalized, shown *shown, in *Input) *ast.Term 
 	return ast.ObjectTerm(members...)
 }
 
-func customFiles(n *normalized, shown *shown, in *Input) *ast.Term {
-	files := make([]*ast.Term, len(n.standsFor))
+func customFiles(n *normalized, shown *shown, view view, in *Input) *ast.Term {
+	files := make([]*ast.Term, 0, len(n.standsFor))
 	for i, normalizedIndex := range n.standsFor {
+		if view.isOwner && !slices.Contains(view.ownersFiles, normalizedIndex) {
+			continue
+		}
 		file := &in.Facts.Files[i]
 		resolved := shown.files[normalizedIndex]
 		// What stands before the normalized path is the root of a relative one.
 		root := strings.TrimSuffix(resolved.path, n.Facts.Files[normalizedIndex].Path.Clean)
-		files[i] = ast.ObjectTerm(
+		files = append(files, ast.ObjectTerm(
 			ast.Item(operationKey, ast.StringTerm(file.Operation)),
 			ast.Item(bucketKey, ast.StringTerm(resolved.bucket)),
-			ast.Item(pathKey, ast.StringTerm(root+file.Path.Clean)))
+			ast.Item(pathKey, ast.StringTerm(root+file.Path.Clean))))
 	}
 	return ast.ArrayTerm(files...)
 }

@@ -43,19 +43,33 @@ type Decision struct {
 // shown is the library's part in the input of custom Rego. It keeps no slice of a request's text, which
 // would keep the whole request in the cache.
 type shown struct {
-	principal *ast.Term
-	files     []resolvedFile
+	files []resolvedFile
+	// views are the caller's, and then one for each owner of a token or Share that the allow rests on.
+	views []view
 }
 
 type resolvedFile struct{ bucket, path string }
 
-func readShown(input value) *shown {
+// view is one principal that custom Rego must allow.
+type view struct {
+	principal *ast.Term
+	// An owner is shown only some files, which ownersFiles has by their indexes.
+	isOwner     bool
+	ownersFiles []int
+}
+
+func readShown(input, owners value) *shown {
 	if input.term == nil {
 		return nil
 	}
-	return &shown{principal: input.get("principal").term, files: items(input.get("files"), func(file value) resolvedFile {
+	readFile := func(file value) resolvedFile {
 		return resolvedFile{bucket: file.get("bucket").text(), path: strings.Clone(file.get("path").text())}
-	})}
+	}
+	readOwner := func(owner value) view {
+		return view{principal: owner.get("principal").term, isOwner: true, ownersFiles: items(owner.get("files"), value.number)}
+	}
+	caller := view{principal: input.get("principal").term}
+	return &shown{files: items(input.get("files"), readFile), views: append([]view{caller}, items(owners, readOwner)...)}
 }
 
 // Caller is what the app is told of the caller, beside the user ID.
@@ -97,7 +111,7 @@ func readDecision(result *ast.Term) (*Decision, error) {
 		Carry:        readClaims(d.get("carry")),
 	}
 	if d.get("allow").isTrue() {
-		decision.shownToCustom = readShown(d.get("custom_input"))
+		decision.shownToCustom = readShown(d.get("custom_input"), d.get("custom_owners"))
 		return decision, nil
 	}
 	decision.Refusal = &response.Refusal{Status: d.get("status").number(), Code: d.get("code").text(), Message: d.get("message").text(), Reason: d.get("reason").text()}

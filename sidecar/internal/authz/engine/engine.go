@@ -73,12 +73,14 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 		return e.DecideUncached(ctx, in)
 	}
 	if shown := found.decision.shownToCustom; shown != nil {
-		denials, err := e.program.evaluate(ctx, customQuery, e.program.customInput(&n, shown, in), e.store, &transaction{}, in.budget())
-		if err != nil {
-			return nil, err
-		}
-		if !isEmptySet(denials) {
-			return e.DecideUncached(ctx, in)
+		for _, view := range shown.views {
+			denials, err := e.program.evaluate(ctx, customQuery, e.program.customInput(&n, shown, view, in), e.store, &transaction{}, in.budget())
+			if err != nil {
+				return nil, err
+			}
+			if !isEmptySet(denials) {
+				return e.DecideUncached(ctx, in)
+			}
 		}
 	}
 	return n.expand(found.decision), nil

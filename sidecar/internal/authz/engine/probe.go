@@ -19,12 +19,15 @@ var unshared = []ast.Ref{
 
 // stillToAsk returns what an answer must keep for custom Rego, which is nil if that need not be asked again.
 func (e *Engine) stillToAsk(ctx context.Context, shown *shown, in *Input) *shown {
-	if e.neverDenies(ctx, shown, in) {
+	shown.views = slices.DeleteFunc(shown.views, func(v view) bool { return e.neverDenies(ctx, v.principal, in) })
+	if len(shown.views) == 0 {
 		return nil
 	}
 	if !slices.Contains(e.program.customReads, principalKey) {
-		// It would be most of what the cache keeps.
-		shown.principal = nil
+		// The principals would be most of what the cache keeps.
+		for i := range shown.views {
+			shown.views[i].principal = nil
+		}
 	}
 	return shown
 }
@@ -33,8 +36,8 @@ func (e *Engine) stillToAsk(ctx context.Context, shown *shown, in *Input) *shown
 // unshared. It would then take the same steps for each request that shares the answer.
 //
 // Partial evaluation would say so of more rules, but it passes over an error that a real path would cause.
-func (e *Engine) neverDenies(ctx context.Context, shown *shown, in *Input) bool {
-	input := ast.ObjectTerm(ast.Item(methodKey, ast.StringTerm(in.Method)), ast.Item(principalKey, shown.principal), ast.Item(targetsKey, customTargets(in)))
+func (e *Engine) neverDenies(ctx context.Context, principal *ast.Term, in *Input) bool {
+	input := ast.ObjectTerm(ast.Item(methodKey, ast.StringTerm(in.Method)), ast.Item(principalKey, principal), ast.Item(targetsKey, customTargets(in)))
 	var steps stepTracer
 	// An index would pass rules over by what is unshared, unseen by the tracer.
 	probe := e.program.newQuery(customQuery, input, e.store, &transaction{}).WithIndexing(false).WithQueryTracer(&steps)

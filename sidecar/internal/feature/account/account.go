@@ -4,11 +4,11 @@ package account
 import (
 	"context"
 	_ "embed"
-	"errors"
 	"net/http"
 	"strings"
 	"time"
 
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
@@ -27,10 +27,7 @@ var (
 	passwordPage = page.New[passwordView](passwordText)
 )
 
-var (
-	refusedGone        = response.Unauthorized(errors.New("the account is gone, or its password has changed: sign in again"))
-	refusedCredentials = response.Refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The name or the password is wrong.")
-)
+var refusedCredentials = response.Refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The name or the password is wrong.")
 
 // LoginPage shows the login again, after a failure.
 type LoginPage func(c *feature.Call, next, username string, problem *response.Refusal) response.Response
@@ -46,10 +43,10 @@ type accounts struct {
 // New returns the feature for a Gate.
 func New(env *feature.Env, hasher *Hasher, sessions feature.Sessions, loginPage LoginPage) feature.Feature {
 	if env.Gate.Accounts == nil {
-		return feature.Feature{Validator: validate}
+		return feature.Feature{}
 	}
 	a := &accounts{spec: env.Gate.Accounts, hasher: hasher, sessions: sessions, loginPage: loginPage}
-	return feature.Feature{Validator: validate, Handlers: feature.Endpoints(map[string]feature.Endpoint{
+	return feature.Feature{Handlers: feature.Endpoints(map[string]feature.Endpoint{
 		bundle.LoginRoute:         a.serveLogin,
 		bundle.BootstrapPageRoute: a.showBootstrap,
 		bundle.BootstrapRoute:     a.serveBootstrap,
@@ -60,18 +57,11 @@ func New(env *feature.Env, hasher *Hasher, sessions feature.Sessions, loginPage 
 	})}
 }
 
-func validate(_ context.Context, data *bundle.Data, p *identity.Principal, _ time.Time) (time.Time, *response.Refusal) {
-	if p.HasAccount() && p.Issuer != identity.AccountIssuer(p.Subject, data.Accounts[p.Subject].Stamp) {
-		return time.Time{}, refusedGone
-	}
-	return time.Time{}, nil
-}
-
 func (a *accounts) userID(username string) string { return a.spec.Prefix + strings.ToLower(username) }
 
 // start signs in a user whose password has the stamp. If that has changed since, the session is dead.
 func (a *accounts) start(ctx context.Context, c *feature.Call, user, stamp string) (response.Response, *response.Refusal) {
-	return a.sessions.Start(ctx, c, &identity.Principal{Credential: identity.User, Subject: user, FromIssuer: true, Issuer: identity.AccountIssuer(user, stamp)}, nil)
+	return a.sessions.Start(ctx, c, &identity.Principal{Credential: identity.User, Subject: user, FromIssuer: true, Issuer: ground.AccountIssuer(user, stamp)}, nil)
 }
 
 // window returns a key's share of a limit.

@@ -4,30 +4,26 @@ package apitoken
 import (
 	"context"
 	"encoding/hex"
-	"errors"
 	"strings"
 	"sync/atomic"
-	"time"
 
 	"github.com/zeebo/blake3"
 
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/authz"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
-	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 // prefix begins every token that Pinfold makes. Tokens from elsewhere work without it.
 const prefix = "pft_"
-
-var refusedToken = response.Unauthorized(errors.New("the API token is unknown, revoked or expired: use a current one"))
 
 // New returns the feature. It must come before any that takes every bearer token for its own.
 func New() feature.Feature {
 	h := &hashes{}
 	return feature.Feature{
 		Bearer: h.authenticate, Authenticators: []feature.Authenticator{h.fromBasic}, Present: askForBasic,
-		Validator: validate, Secrets: feature.Secrets{Token: h.isToken}, Activate: h.activate,
+		Secrets: feature.Secrets{Token: h.isToken}, Activate: h.activate,
 	}
 }
 
@@ -53,9 +49,9 @@ func (h *hashes) authenticate(_ context.Context, c *feature.Call, secret string)
 	if !isToken {
 		return feature.Credential{}
 	}
-	token, live := findLive(c.Policy.Data, name, c.Time)
+	token, live := authz.LiveToken(c.Policy.Data, name, c.Time)
 	if !live {
-		return feature.Credential{Refusal: refusedToken}
+		return feature.Credential{Refusal: authz.RefusedToken}
 	}
 	return feature.Credential{Principal: &identity.Principal{Credential: identity.Token, Subject: token.Owner, Token: name, TokenHash: token.Hash}}
 }
@@ -89,23 +85,4 @@ func (h *hashes) find(data *bundle.Data, secret string) (name string, isToken bo
 		return "", true
 	}
 	return name, matches > 0 || strings.HasPrefix(secret, prefix)
-}
-
-func findLive(data *bundle.Data, name string, now time.Time) (bundle.Token, bool) {
-	token, exists := data.Tokens[name]
-	return token, exists && (token.ExpiresAt == 0 || now.Unix() < token.ExpiresAt)
-}
-
-func validate(_ context.Context, data *bundle.Data, p *identity.Principal, now time.Time) (time.Time, *response.Refusal) {
-	if p.Token == "" {
-		return time.Time{}, nil
-	}
-	token, live := findLive(data, p.Token, now)
-	switch {
-	case !live || token.Hash != p.TokenHash:
-		return time.Time{}, refusedToken
-	case token.ExpiresAt == 0:
-		return time.Time{}, nil
-	}
-	return time.Unix(token.ExpiresAt, 0), nil
 }

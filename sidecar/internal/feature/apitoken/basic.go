@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"pinfold.dev/pinfold/sidecar/internal/authz"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
@@ -23,7 +24,7 @@ func (h *hashes) fromBasic(ctx context.Context, c *feature.Call, _ int) feature.
 	if credential := h.authenticate(ctx, c, password); credential.Principal != nil {
 		return credential
 	}
-	return feature.Credential{Refusal: refusedToken}
+	return feature.Credential{Refusal: authz.RefusedToken}
 }
 
 var basicChallenge = request.Header{Name: "www-authenticate", Value: `Basic realm="pinfold"`}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"time"
 
 	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -13,8 +12,6 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
-
-var refusedIssuer = response.Unauthorized(errors.New("the issuer of this sign-in is no longer trusted: sign in again"))
 
 // Users authenticates the users of one Gate.
 type Users struct {
@@ -31,7 +28,7 @@ func New(env *feature.Env, sets *KeySets) *Users {
 
 // Feature takes every bearer token for a JWT, so it must come after the other kinds.
 func (u *Users) Feature() feature.Feature {
-	f := feature.Feature{Bearer: u.authenticate, Authenticators: u.Authenticators(), Validator: u.validate, Secrets: feature.Secrets{Query: u.isParameter}}
+	f := feature.Feature{Bearer: u.authenticate, Authenticators: u.Authenticators(), Secrets: feature.Secrets{Query: u.isParameter}}
 	if u.strips {
 		f.Secrets.Token = isJWT
 	}
@@ -114,13 +111,6 @@ func valuesAt(c *feature.Call, location bundle.Location) ([]string, identity.Pla
 		return c.URL.Query.Values(location.Query), identity.InQuery
 	}
 	return slices.Collect(c.Request.Headers.All(location.Header)), identity.InOtherHeader
-}
-
-func (u *Users) validate(_ context.Context, _ *bundle.Data, p *identity.Principal, _ time.Time) (time.Time, *response.Refusal) {
-	if p.FromIssuer && !p.HasAccount() && !u.Trusts(p.Issuer) {
-		return time.Time{}, refusedIssuer
-	}
-	return time.Time{}, nil
 }
 
 func (u *Users) isParameter(_ *feature.Call, pair request.Pair) bool {

@@ -110,12 +110,7 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAg
 	return v
 }
 
-// Trusts reports whether the Issuer of a Principal is one of the Gate's.
-func (v *Verifier) Trusts(id string) bool {
-	return slices.ContainsFunc(v.issuers, func(is *issuer) bool { return is.id == id })
-}
-
-// Issuers returns each Issuer that Trusts is true of.
+// Issuers returns each of the Gate's, as a Principal names it.
 func (v *Verifier) Issuers() []string {
 	ids := make([]string, len(v.issuers))
 	for i, is := range v.issuers {

@@ -48,6 +48,8 @@ type Holder struct {
 	AccessKey string `json:"key"`
 	IssuedAt  int64  `json:"iat"`
 	Expires   int64  `json:"exp"`
+	// FetchedAt is zero in the credentials of earlier releases.
+	FetchedAt int64 `json:"fetched,omitzero"`
 
 	Subject   string   `json:"sub"`
 	Issuer    string   `json:"iss,omitzero"`
@@ -70,7 +72,7 @@ const (
 // Issue returns credentials for a user or an API token.
 func Issue(keys *keyring.Ring, p *identity.Principal, now time.Time, lifetime time.Duration) (*Credentials, error) {
 	holder := Holder{
-		Version: formatVersion, AccessKey: "PF" + rand.Text()[:18], Expires: now.Add(lifetime).Unix(),
+		Version: formatVersion, AccessKey: "PF" + rand.Text()[:18], Expires: now.Add(lifetime).Unix(), FetchedAt: now.Unix(),
 		Subject: p.Subject, Issuer: p.Issuer, Email: p.Email, Groups: p.Groups, Roles: p.Roles, Workspace: p.Workspace, Token: p.Token,
 		// A sign-out that ends the JWT must end these, and so must any that comes after now.
 		IssuedAt: min(p.IssuedAt, now.Unix()),
@@ -115,7 +117,7 @@ func (h *Holder) Sealed(keys *keyring.Ring, tokenHash string) bool {
 func (h *Holder) Principal() *identity.Principal {
 	p := &identity.Principal{
 		Credential: identity.User, Subject: h.Subject, Issuer: h.Issuer, Email: h.Email, Groups: h.Groups, Roles: h.Roles,
-		Workspace: h.Workspace, IssuedAt: h.IssuedAt, Token: h.Token, Derived: true, DenyOnly: true,
+		Workspace: h.Workspace, IssuedAt: h.IssuedAt, Token: h.Token, Derived: true, DerivedAt: h.FetchedAt, DenyOnly: true,
 	}
 	p.FromIssuer = h.Token == ""
 	if h.Token != "" {

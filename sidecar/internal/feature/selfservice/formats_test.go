@@ -99,6 +99,8 @@ func openFormats(t *testing.T, dir string) {
 
 	pod := NewSite(t, objects)
 	pod.Now = s.Now
+	// A write would bring back the policy that has no Redis.
+	pod.Writer.Send = nil
 	pod.UseRedis(policytest.Compile(t, objects)).Restore(t, e2e.ReadJSON[[][]string](t, dir, "redis.json"))
 	checkStore(pod, "login")
 }

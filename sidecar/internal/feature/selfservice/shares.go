@@ -76,6 +76,7 @@ func (*service) createShare(ctx context.Context, c *feature.Call, in shareReques
 		return view, cmp.Or(refusal, refusedGift)
 	}
 	share := &writes.Share{Files: files[0], To: in.To, ExpiresIn: lifetime, Vouched: vouched(c.Principal(), answer.Subjects)}
+	share.TokenCutOff = c.SignOuts.Lookup(c.Principal().Subject).TokenCutOff
 	secret := writes.NewSecret(writes.LinkPrefix)
 	if in.Link {
 		share.LinkHash = writes.Hash(secret)
@@ -83,6 +84,9 @@ func (*service) createShare(ctx context.Context, c *feature.Call, in shareReques
 	reply, refusal := c.Write(ctx, writes.Request{CreateShare: share}, func(data *bundle.Data, reply writes.Reply) bool { return data.Shares[reply.Name].Owner != "" })
 	if refusal != nil {
 		return view, refusal
+	}
+	if made := c.Policy.Data.Shares[reply.Name]; made.Ended || !isLive(c, made.IssuedAt, 0) {
+		return view, refusedEndedAtOnce
 	}
 	view = describeShare(c, reply.Name)
 	if in.Link {

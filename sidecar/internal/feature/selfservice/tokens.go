@@ -3,6 +3,7 @@ package selfservice
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -55,6 +56,9 @@ func describeToken(c *feature.Call, id string) tokenView {
 	return view
 }
 
+// refusedEndedAtOnce is for a token or Share that lost its ground while it was being made.
+var refusedEndedAtOnce = response.Unauthorized(errors.New("your sign-in ended just now, and with it what you made: sign in again"))
+
 // isLive reports whether something of the caller's has neither expired nor been ended by a sign-out.
 func isLive(c *feature.Call, issuedAt, expiresAt int64) bool {
 	return issuedAt > c.SignOuts.Lookup(c.Principal().Subject).TokenCutOff && (expiresAt == 0 || expiresAt > c.Time.Unix())
@@ -93,6 +97,9 @@ func (s *service) createToken(ctx context.Context, c *feature.Call, in tokenRequ
 	})
 	if refusal != nil {
 		return view, refusal
+	}
+	if made, works := c.Policy.Data.Tokens[reply.Name]; !works || !isLive(c, made.IssuedAt, 0) {
+		return view, refusedEndedAtOnce
 	}
 	view = describeToken(c, reply.Name)
 	view.Token = secret

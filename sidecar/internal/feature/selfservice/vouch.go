@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
@@ -26,18 +27,23 @@ type vouchedView struct {
 	Until         time.Time        `json:"owner_subjects_expire_at,omitzero"`
 }
 
+// subjectKeys leaves out the mark that a Share may have among its recorded subjects.
+func subjectKeys(recorded bundle.OwnerSubjects) []string {
+	return slices.DeleteFunc(slices.Clone(recorded.OwnerSubjects), func(key string) bool { return key == bundle.ClaimsMark })
+}
+
 func describeVouched(c *feature.Call, recorded bundle.OwnerSubjects) (view vouchedView) {
 	if recorded.Until != 0 && recorded.Until <= c.Time.Unix() {
 		return view
 	}
-	for _, key := range recorded.OwnerSubjects {
+	for _, key := range subjectKeys(recorded) {
 		view.OwnerSubjects = append(view.OwnerSubjects, feature.SubjectOf(key))
 	}
 	view.Until = feature.Time(recorded.Until)
 	return view
 }
 
-// vouched keeps, of some subject keys, those that a token or Share would not have by itself.
+// vouched describes a user's sign-in, with those of some subject keys that a token or Share would not have by itself.
 func vouched(user *identity.Principal, keys []string) (v writes.Vouched) {
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(keys))) {
 		if subject := feature.SubjectOf(key); subject.User == "" && !strings.HasPrefix(subject.Group, identity.SystemPrefix) {
@@ -47,11 +53,16 @@ func vouched(user *identity.Principal, keys []string) (v writes.Vouched) {
 	if !user.HasAccount() {
 		v.At = max(user.VouchedAt, user.IssuedAt)
 	}
+	v.SignIn = &writes.SignIn{Issuer: user.Issuer, IssuedAt: user.IssuedAt, Claims: claimsOf(user)}
 	return v
 }
 
-// Voucher keeps the subjects that tokens and Shares have recorded in step with what providers say. The
-// compiler does that for Accounts. It is safe for concurrent use.
+// claimsOf is empty for an Account's user, whose claims the compiler reads from the Account.
+func claimsOf(user *identity.Principal) ground.Claims {
+	return ground.Claims{Email: user.Email, Groups: user.Groups, Roles: user.Roles, Workspace: user.Workspace}
+}
+
+// Voucher keeps what tokens and Shares have recorded of their owners in step with each sign-in. It is safe for concurrent use.
 type Voucher struct {
 	Writer *feature.Writer
 
@@ -59,37 +70,56 @@ type Voucher struct {
 	pending sync.Map
 }
 
-// Note takes what a provider has just said of a user. It writes only if that changes something.
+// Note takes what has just been said of a user, at a sign-in or a recheck. It writes only if that changes something.
 func (v *Voucher) Note(ctx context.Context, user *identity.Principal) {
 	policy, _ := v.Writer.Latest()
-	if policy == nil || user.HasAccount() {
+	if policy == nil {
 		return
 	}
-	has := func(key string) bool {
-		subject := feature.SubjectOf(key)
-		return subject.Email != "" && subject.Email == user.Email || slices.Contains(user.Groups, subject.Group)
+	now := policy.Clock().Unix()
+	digest := claimsOf(user).Digest()
+	isStale := func(recorded record) bool {
+		return recorded.ClaimsDigest != digest || !user.HasAccount() && recorded.lagsBehind(user)
 	}
-	var kept []string
-	stale := false
-	for _, recorded := range recordsOf(policy.Data, user.Subject) {
-		still := slices.DeleteFunc(slices.Clone(recorded.OwnerSubjects), func(key string) bool { return !has(key) })
-		kept = append(kept, still...)
-		behind := recorded.Until != 0 && recorded.Until+vouchSlack < max(user.VouchedAt, user.IssuedAt)+writes.VouchLifetime
-		stale = stale || behind || len(still) < len(recorded.OwnerSubjects)
-	}
-	if stale {
-		change := &writes.Request{By: user.Subject, At: policy.Clock().Unix(), Vouch: new(vouched(user, kept))}
+	// A change that is still pending would undo this one.
+	_, isPending := v.pending.Load(user.Subject)
+	if isPending || slices.ContainsFunc(recordsOf(policy.Data, user.Subject, now), isStale) {
+		change := &writes.Request{By: user.Subject, At: now, Vouch: new(vouched(user, nil))}
 		v.pending.Store(user.Subject, change)
 		v.store(ctx, change)
 	}
 }
 
-func recordsOf(data *bundle.Data, user string) (records []bundle.OwnerSubjects) {
+// record is what one token or Share keeps of its owner.
+type record struct {
+	bundle.OwnerSubjects
+	bundle.OwnerClaims
+}
+
+// lagsBehind reports whether the record has a subject that a provider's user has lost, or is due to be prolonged.
+func (r record) lagsBehind(user *identity.Principal) bool {
+	isLost := func(key string) bool {
+		subject := feature.SubjectOf(key)
+		return (subject.Email == "" || subject.Email != user.Email) && !slices.Contains(user.Groups, subject.Group)
+	}
+	isDue := r.Until != 0 && r.Until+vouchSlack < max(user.VouchedAt, user.IssuedAt)+writes.VouchLifetime
+	return isDue || slices.ContainsFunc(subjectKeys(r.OwnerSubjects), isLost)
+}
+
+// recordsOf returns those of the user's tokens and Shares that have not expired.
+func recordsOf(data *bundle.Data, user string, now int64) (records []record) {
+	add := func(expiresAt int64, recorded record) {
+		if expiresAt == 0 || expiresAt > now {
+			records = append(records, recorded)
+		}
+	}
 	for _, id := range data.Owned[user].Tokens {
-		records = append(records, data.Tokens[id].OwnerSubjects)
+		token := data.Tokens[id]
+		add(token.ExpiresAt, record{token.OwnerSubjects, token.OwnerClaims})
 	}
 	for _, id := range data.Owned[user].Shares {
-		records = append(records, data.Shares[id].OwnerSubjects)
+		share := data.Shares[id]
+		add(share.ExpiresAt, record{share.OwnerSubjects, share.OwnerClaims})
 	}
 	return records
 }

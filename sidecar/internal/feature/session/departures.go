@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
@@ -17,6 +18,8 @@ type Departures struct {
 	issuers map[string]bool
 	// left holds when each issuer left, until its sessions are gone from the store.
 	left map[string]time.Time
+	// former is the bundle's FormerIssuers, which has those that left while this sidecar was stopped too.
+	former map[string]int64
 	// pending counts the reasons to purge that have come since the last purge.
 	pending int
 	// unseen is set until a purge has removed those of issuers that left while the sidecar was stopped.
@@ -25,7 +28,7 @@ type Departures struct {
 
 // Note takes the issuers of a new policy. alone says that no other sidecar uses the store, so that nobody
 // saw who left while this one was stopped.
-func (d *Departures) Note(issuers map[string]bool, alone bool, now time.Time) {
+func (d *Departures) Note(issuers map[string]bool, former map[string]int64, alone bool, now time.Time) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.left == nil {
@@ -42,11 +45,15 @@ func (d *Departures) Note(issuers map[string]bool, alone bool, now time.Time) {
 		}
 	}
 	d.issuers = issuers
+	d.former = former
 }
 
 func (d *Departures) ended(s *store.Session) bool {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
+	if len(d.former) > 0 && time.UnixMicro(s.Created).Unix() < d.former[bundle.IssuerKey(s.Issuer)] {
+		return true
+	}
 	left, hasLeft := d.left[s.Issuer]
 	return !d.issuers[s.Issuer] || hasLeft && s.Created <= left.UnixMicro()
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
@@ -62,9 +63,9 @@ func (g *Sessions) activate(data *bundle.Data) {
 		issuers[issuer] = true
 	}
 	for user, account := range data.Accounts {
-		issuers[identity.AccountIssuer(user, account.Stamp)] = true
+		issuers[ground.AccountIssuer(user, account.Stamp)] = true
 	}
-	g.service.departures.Note(issuers, g.env.Gate.Redis == nil, g.env.Clock())
+	g.service.departures.Note(issuers, data.FormerIssuers, g.env.Gate.Redis == nil, g.env.Clock())
 	g.service.active.Store(g)
 }
 

@@ -46,6 +46,7 @@ type payload struct {
 	Token     string   `json:"pf_token,omitempty"`
 	Seal      string   `json:"pf_seal,omitempty"`
 	Session   string   `json:"pf_session,omitempty"`
+	Omitted   []string `json:"pf_omitted,omitempty"`
 	// Issuer and SignedIn are the issuer and the issue time of the JWT behind the ticket, if there is one.
 	Issuer   *string `json:"pf_iss,omitzero"`
 	SignedIn int64   `json:"pf_iat,omitzero"`
@@ -68,7 +69,7 @@ func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now i
 	claims := payload{
 		Version: versionFor(target), Scope: spec.Scope, UserID: principal.Subject, IssuedAt: now, Expires: now + spec.TTL,
 		Email: principal.Email, Groups: principal.Groups, Roles: principal.Roles, Workspace: principal.Workspace, Token: principal.Token,
-		Session: principal.Session,
+		Session: principal.Session, Omitted: principal.Omitted,
 	}
 	if principal.FromIssuer {
 		claims.Issuer = &principal.Issuer
@@ -165,11 +166,7 @@ func (s *Signer) serveMint(ctx context.Context, c *feature.Call) (response.Respo
 	if s.Keys == nil {
 		return response.Response{}, refusedNoKeys
 	}
-	principal := *c.Principal()
-	principal.Email = c.Decision().Carry.Email
-	principal.Groups = c.Decision().Carry.Groups
-	principal.Roles = c.Decision().Carry.Roles
-	minted, err := s.Mint(&principal, target, c.Time.Unix())
+	minted, err := s.Mint(carried(c), target, c.Time.Unix())
 	if err != nil {
 		return response.Response{}, response.Malformed(err)
 	}
@@ -180,6 +177,29 @@ func (s *Signer) serveMint(ctx context.Context, c *feature.Call) (response.Respo
 	resp := response.JSON(http.StatusOK, minted)
 	resp.Headers = resp.Headers.WithDefaults(c.Route.ResponseHeaders)
 	return resp, nil
+}
+
+// carried returns the caller with only the claims that the decision needed, and notes which are thereby incomplete.
+// Those that custom Rego reads are whole.
+func carried(c *feature.Call) *identity.Principal {
+	whole := c.Principal()
+	needed := c.Decision().Carry
+	principal := *whole
+	principal.Email = needed.Email
+	principal.Groups = needed.Groups
+	principal.Roles = needed.Roles
+	note := func(claim string, isOmitted bool) {
+		if custom := c.Policy.Gate.Custom; isOmitted && (custom == nil || !slices.Contains(custom.Reads, claim)) {
+			principal.Omitted = append(principal.Omitted, claim)
+		}
+	}
+	lacksEmail := needed.Email != whole.Email
+	lacksGroups := len(needed.Groups) < len(whole.Groups)
+	note("email", lacksEmail)
+	note("groups", lacksGroups)
+	// A Permit may give a role by an email or a group.
+	note("roles", len(needed.Roles) < len(whole.Roles) || lacksEmail || lacksGroups)
+	return &principal
 }
 
 // mintTarget returns the request that a ticket is wanted for.

@@ -124,6 +124,7 @@ func (s *Signer) principal(claims *jsontree.Node, tokens map[string]bundle.Token
 		Roles:      list("roles"),
 		Workspace:  text("pf_workspace"),
 		Session:    text("pf_session"),
+		Omitted:    list("pf_omitted"),
 	}
 	principal.Issuer, principal.FromIssuer = claims.Get("pf_iss").Text()
 	if minter := claims.Get("pf_token"); minter != nil {
@@ -165,6 +166,7 @@ func (t *Ticket) readTimes(claims *jsontree.Node, ttl, now int64) error {
 			return errInvalid
 		}
 	}
+	t.Principal.DerivedAt = issuedAt
 	// A sign-out that ends the JWT ends what was minted from it, even if it is dated before the mint.
 	if signedIn, stated := claims.Get("pf_iat").Seconds(); stated {
 		issuedAt = min(issuedAt, signedIn)

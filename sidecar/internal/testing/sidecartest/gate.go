@@ -64,6 +64,8 @@ type Gate struct {
 	Audited, Logged bytes.Buffer
 	// Shut closes the sidecar, which the end of the test does too.
 	Shut func()
+	// previous is the data that was last loaded.
+	previous *bundle.Data
 	// passing guards Now from the timers of streams.
 	passing sync.Mutex
 }
@@ -128,9 +130,10 @@ func (g *Gate) Load(compiled *policy.Result) {
 			compiled.Secrets[id] = []byte(strings.Repeat(string(id), 8))
 		}
 	}
-	if current := g.Policy(); current != nil {
-		compiled.Bundle.Data.RememberRemoved(current.Data, g.Clock())
+	if g.previous != nil {
+		compiled.Bundle.Data.RememberRemoved(g.previous, g.Clock())
 	}
+	g.previous = &compiled.Bundle.Data
 	prepared, err := g.Prepare(g.T.Context(), compiled.Bundle, compiled.Secrets)
 	if err != nil {
 		g.T.Fatal(err)

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"sync"
 	"testing"
+	"time"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/memstore"
@@ -38,16 +39,37 @@ func NewSite(tb testing.TB, yaml string) *Site {
 // OpenSite is NewSite with a state directory.
 func OpenSite(tb testing.TB, stateDir, yaml string) *Site {
 	tb.Helper()
-	s := &Site{Gate: OpenGate(tb, stateDir)}
-	s.Store = &memstore.Store{Clock: s.clock}
+	s := &Site{}
+	s.Store = &memstore.Store{Clock: func() time.Time { return s.clock() }}
+	s.open(OpenGate(tb, stateDir))
+	s.Apply(yaml)
+	return s
+}
+
+func (s *Site) open(g *Gate) {
+	s.Gate = g
 	s.Writer.Send = func(ctx context.Context, change *writes.Request) (writes.Reply, error) {
 		s.writing.Lock()
 		defer s.writing.Unlock()
 		defer s.Reload()
-		return s.Store.Registrar().Apply(ctx, change)
+		reply, err := s.Store.Registrar().Apply(ctx, change)
+		// A test that makes the Store fail has seen that already.
+		_ = s.Store.Registrar().Settle(ctx)
+		return reply, err
 	}
-	s.Apply(yaml)
-	return s
+}
+
+// Restart stops the sidecar, and starts another on its state directory and Store. That has no policy until Apply.
+func (s *Site) Restart() {
+	s.T.Helper()
+	old := s.Gate
+	old.Shut()
+	s.open(OpenGate(old.T, old.StateDir))
+	s.Now = old.Now
+	s.previous = old.previous
+	// This spares a compile of the Rego.
+	s.Loader = old.Loader
+	s.Loader.Revocations = s.SignOuts
 }
 
 // Apply replaces all but what people have made.
@@ -55,6 +77,7 @@ func (s *Site) Apply(yaml string) {
 	s.T.Helper()
 	s.Store.Apply(policytest.Objects(s.T, yaml))
 	e2e.Must(s.T, s.Store.Registrar().Settle(s.T.Context()))
+	e2e.Must(s.T, s.Store.Registrar().Sweep(s.T.Context()))
 	s.Reload()
 }
 

@@ -1,0 +1,29 @@
+package stored
+
+import (
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground"
+)
+
+// Claims reads those that an object keeps.
+func Claims(kept *v1alpha1.OwnerClaims) ground.Claims {
+	return ground.Claims{Email: string(kept.Email), Groups: convert[string](kept.Groups), Roles: convert[string](kept.Roles), Workspace: string(kept.Workspace)}
+}
+
+// Keep returns claims as an object keeps them. statedAt may be nil.
+func Keep(claims ground.Claims, statedAt *metav1.Time) *v1alpha1.OwnerClaims {
+	claims = claims.Sorted()
+	return &v1alpha1.OwnerClaims{
+		Email: v1alpha1.Identifier(claims.Email), Workspace: v1alpha1.Identifier(claims.Workspace), StatedAt: statedAt,
+		Groups: convert[v1alpha1.Identifier](claims.Groups), Roles: convert[v1alpha1.Identifier](claims.Roles),
+	}
+}
+
+func convert[To, From ~string](names []From) (converted []To) {
+	for _, name := range names {
+		converted = append(converted, To(name))
+	}
+	return converted
+}

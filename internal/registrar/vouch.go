@@ -1,0 +1,136 @@
+package registrar
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/api/equality"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground"
+	"pinfold.dev/pinfold/internal/ground/stored"
+	"pinfold.dev/pinfold/internal/writes"
+)
+
+// vouched returns the subjects to record and when they stop counting, which for an Account's is never.
+func (c *change) vouched(v *writes.Vouched) (subjects []v1alpha1.Subject, until *metav1.Time) {
+	for _, subject := range v.Subjects {
+		subjects = append(subjects, subjectOf(subject))
+	}
+	if subjects == nil || v.At == 0 && c.Gate.Spec.Accounts != nil {
+		return subjects, nil
+	}
+	return subjects, c.vouchedUntil(v)
+}
+
+func (c *change) vouchedUntil(v *writes.Vouched) *metav1.Time {
+	return new(metav1.Unix(min(v.At, c.now.Unix())+writes.VouchLifetime, 0))
+}
+
+// vouch brings the person's tokens and Shares up to date with a sign-in or a recheck.
+func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
+	tokens, tokensErr := c.owned(ctx, v1alpha1.KindAPIToken)
+	shares, sharesErr := c.owned(ctx, v1alpha1.KindShare)
+	if err := errors.Join(tokensErr, sharesErr); err != nil {
+		return err
+	}
+	stillGiven := givenBy(v)
+	for _, before := range slices.Concat(tokens, shares) {
+		after := before.DeepCopyObject().(Object)
+		record := recordOf(after)
+		if *record.revoked || c.hasEnded(*record.expiresAt) {
+			continue
+		}
+		if v.SignIn != nil {
+			c.replaceClaims(record, v)
+		}
+		if v.SignIn == nil || !ground.IsAccount(v.SignIn.Issuer) {
+			c.keepSubjects(record, stillGiven, c.vouchedUntil(v))
+		}
+		if equality.Semantic.DeepEqual(before, after) {
+			continue
+		}
+		if err := c.Store.Update(ctx, after); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// givenBy returns the subjects that a provider has vouched for. A sidecar of an earlier release names only those that are recorded.
+func givenBy(v *writes.Vouched) map[v1alpha1.Subject]bool {
+	given := map[v1alpha1.Subject]bool{}
+	for _, subject := range v.Subjects {
+		given[subjectOf(subject)] = true
+	}
+	if v.SignIn != nil {
+		given[subjectOf(writes.Subject{Email: v.SignIn.Claims.Email})] = true
+		for _, group := range v.SignIn.Claims.Groups {
+			given[subjectOf(writes.Subject{Group: group})] = true
+		}
+	}
+	return given
+}
+
+// replaceClaims passes over those of a JWT that is older than the claims which the object has.
+func (c *change) replaceClaims(record record, v *writes.Vouched) {
+	kept := *record.claims
+	fresh := c.claimsOf(v)
+	if kept == nil || stored.Claims(kept).Digest() != v.SignIn.Claims.Digest() && !fresh.StatedAt.Before(kept.StatedAt) {
+		*record.claims = fresh
+	}
+}
+
+// keepSubjects drops the recorded subjects that are not given, and prolongs the others. It never adds one, nor brings
+// back one that has lapsed.
+func (c *change) keepSubjects(record record, given map[v1alpha1.Subject]bool, until *metav1.Time) {
+	lapsed := c.hasEnded(*record.subjectsExpireAt)
+	*record.subjects = slices.DeleteFunc(*record.subjects, func(subject v1alpha1.Subject) bool { return lapsed || !given[subject] })
+	if len(*record.subjects) == 0 {
+		*record.subjectsExpireAt = nil
+	} else if (*record.subjectsExpireAt).Before(until) {
+		*record.subjectsExpireAt = until
+	}
+}
+
+// followAccounts takes from tokens and Shares, for good, what a change of their owner's Account has taken.
+func (r *Registrar) followAccounts(ctx context.Context, reg *register) error {
+	credentials, err := r.credentials(ctx, nil)
+	if err != nil {
+		return err
+	}
+	return errors.Join(r.endWithAccounts(ctx, reg, credentials), r.dropLostSubjects(ctx, reg.accounts, credentials))
+}
+
+// dropLostSubjects does for Accounts what keepSubjects does for a provider's users. The compiler passes over a lost subject
+// at once, and this keeps it from coming back.
+func (r *Registrar) dropLostSubjects(ctx context.Context, accounts []*v1alpha1.Account, credentials []Object) (failures error) {
+	byUser := map[string]*v1alpha1.AccountSpec{}
+	for _, account := range accounts {
+		byUser[account.Spec.UserID()] = &account.Spec
+	}
+	for _, object := range credentials {
+		record := recordOf(object)
+		owner := byUser[record.owner]
+		isLost := func(subject v1alpha1.Subject) bool { return !hasSubject(owner, subject) }
+		if owner == nil || !r.isMadeHere(object) || !slices.ContainsFunc(*record.subjects, isLost) {
+			continue
+		}
+		changed := object.DeepCopyObject().(Object)
+		subjects := recordOf(changed).subjects
+		*subjects = slices.DeleteFunc(*subjects, isLost)
+		failures = errors.Join(failures, r.Store.Update(ctx, changed))
+	}
+	return failures
+}
+
+func hasSubject(account *v1alpha1.AccountSpec, subject v1alpha1.Subject) bool {
+	if subject.Email != "" {
+		return !account.EmailUnverified && strings.EqualFold(string(subject.Email), string(account.Prefix)+string(account.Email))
+	}
+	group, isOurs := strings.CutPrefix(string(subject.Group), string(account.Prefix))
+	return isOurs && slices.Contains(account.Groups, v1alpha1.Identifier(group))
+}

@@ -1,0 +1,87 @@
+package policy
+
+import (
+	"maps"
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground"
+	"pinfold.dev/pinfold/internal/ground/stored"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// compileOwnerSubjects leaves out what an owner's Account no longer has.
+func (ns *namespace) compileOwnerSubjects(spec field, owner string, subjects []v1alpha1.Subject, expiry *metav1.Time) bundle.OwnerSubjects {
+	checked, hasAccount := ns.accounts[owner]
+	var keys []string
+	for i, subject := range subjects {
+		at := spec.child("ownerSubjects").index(i)
+		key := subjectKey(at, subject)
+		switch {
+		case subject.User != "":
+			at.invalid(string(subject.User), "is a user, and nobody holds another's grants: write a group or an email")
+		case !hasAccount || checked != nil && checked.hasSubject(key):
+			keys = append(keys, key)
+		}
+	}
+	if keys == nil {
+		return bundle.OwnerSubjects{}
+	}
+	return bundle.OwnerSubjects{OwnerSubjects: sortedStrings(keys), Until: unix(expiry)}
+}
+
+func (c *checkedAccount) hasSubject(key string) bool {
+	isGroup := func(group string) bool { return key == bundle.GroupKey(group) }
+	return c.account.Email != "" && key == bundle.EmailKey(c.account.Email) || slices.ContainsFunc(c.account.Groups, isGroup)
+}
+
+func (g *gateCompiler) newJudge() *stored.Judge {
+	return stored.NewJudge(g.spec, slices.Collect(maps.Keys(g.ns.prefixes)), g.ns.objects.Accounts)
+}
+
+// ownerStands reports whether a token or Share may act for its owner now. Its ground must stand, and the Gate must be
+// able to use the issuer and the Account that it rests on.
+func (g *gateCompiler) ownerStands(object metav1.Object) bool {
+	rests := g.judge.Ground(object)
+	checked, hasAccount := g.ns.accounts[rests.User]
+	switch {
+	case g.judge.Verdict(rests) != ground.Stands:
+		return false
+	case hasAccount && checked == nil:
+		// The Account's mistake may hide a change of password, or the need for one.
+		return false
+	case hasAccount && checked.account.MustChangePassword && !g.serves(checked):
+		// Rego is not shown this Account, and so could not refuse for it.
+		return false
+	case !rests.FromIssuer:
+		return true
+	case ground.IsAccount(rests.Issuer):
+		return hasAccount && g.serves(checked)
+	}
+	return slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return issuer.ID() == rests.Issuer })
+}
+
+// serves reports whether an Account is one of the Gate's.
+func (g *gateCompiler) serves(checked *checkedAccount) bool {
+	return g.config.Accounts != nil && string(checked.object.Spec.Prefix) == g.config.Accounts.Prefix
+}
+
+// compileOwnerClaims sends the claims themselves only to a Gate whose custom Rego could read them. Those of an
+// Account's user are read anew from the Account.
+func (g *gateCompiler) compileOwnerClaims(owner string, kept *v1alpha1.OwnerClaims) bundle.OwnerClaims {
+	if kept == nil {
+		return bundle.OwnerClaims{}
+	}
+	claims := stored.Claims(kept)
+	compiled := bundle.OwnerClaims{ClaimsDigest: claims.Digest()}
+	if g.config.Custom == nil {
+		return compiled
+	}
+	if checked := g.ns.accounts[owner]; checked != nil && g.serves(checked) {
+		claims = ground.Claims{Email: checked.account.Email, Groups: checked.account.Groups}
+	}
+	compiled.Claims = new(bundle.UserClaims(claims.Sorted()))
+	return compiled
+}

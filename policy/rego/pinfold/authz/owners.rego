@@ -1,0 +1,61 @@
+package pinfold.authz
+
+import data.pinfold.caller
+import data.pinfold.files
+
+# Custom Rego must also allow whoever made the caller's token, and each Share that the request needs. It sees
+# the owner's ID and claims, with the real kind of credential. An object without claims is not judged so.
+_owner_of(entry) := object.union(_principal, {
+	"subject": entry.owner,
+	"email": object.get(entry.owner_claims, "email", ""),
+	"groups": object.get(entry.owner_claims, "groups", []),
+	"roles": sort(caller.owner_roles(entry)),
+	"workspace": object.get(entry.owner_claims, "workspace", ""),
+})
+
+# A token's owner answers for all the request's files, and a Share's for those that lie under it.
+_token_owner := {"principal": _owner_of(caller.token), "files": [i | some i, _ in input.files]}
+
+_giver(name) := {"principal": _owner_of(data.pinfold.shares[name]), "files": files.given_under(name)}
+
+_owner_denials(owner) := _ask(object.union(_custom_input, {
+	"principal": owner.principal,
+	"files": [files.resolved[i] | some i in owner.files],
+}))
+
+_token_denials := set() if not caller.token.owner_claims
+
+_token_denials := _owner_denials(_token_owner)
+
+_giver_is_allowed(_) if not _asking
+
+_giver_is_allowed(gift) if not data.pinfold.shares[gift.name].owner_claims
+
+_giver_is_allowed(gift) if {
+	_asking
+	_owner_denials(_giver(gift.name)) == set()
+}
+
+# The gift that opens each file which needs one. One whose giver is refused is passed over, so it harms no other.
+_opening[i] := [gift | some gift in gifts; _giver_is_allowed(gift)][0] if some i, gifts in files.given
+
+_all_opened if count(_opening) == count(files.given)
+
+_share_denials := {message |
+	some i, gifts in files.given
+	not _opening[i]
+	some message in _owner_denials(_giver(gifts[0].name))
+}
+
+_listable_gifts contains gift if {
+	some gift in files.listable
+	gift.shared_by
+	_giver_is_allowed(gift)
+}
+
+# The owners on whom an allow rests.
+_owners contains _token_owner
+
+_owners contains _giver(gift.name) if some gift in _opening
+
+_owners contains _giver(gift.name) if some gift in _listable_gifts
