@@ -102,7 +102,7 @@ func TestAWriteThatTheACLStopsLeavesNothingBehind(t *testing.T) {
 			t.Errorf("with %s, a session was opened that cannot be ended everywhere", rule)
 		}
 		was = stored()
-		if s.AddEvents(ctx, [][]byte{[]byte("a")}) != nil {
+		if s.AddEvents(ctx, store.NewEvent{Line: []byte("a"), Pinned: true}) != nil {
 			same(t, "after an event that failed by "+rule, stored(), was)
 		}
 		s.Reserve(ctx, window("a", 1), slotAt(0))

@@ -234,7 +234,9 @@ func history(t *testing.T, a, b store.Store) {
 	t.Helper()
 	ctx := t.Context()
 	line := []byte(`{"event": "a b"}`)
-	e2e.Must(t, errors.Join(a.AddEvents(ctx, slices.Repeat([][]byte{line}, store.MaxEvents)), b.AddEvents(ctx, [][]byte{line, []byte("last")})))
+	flood := slices.Repeat([]store.NewEvent{{Line: line}}, store.MaxEvents)
+	e2e.Must(t, a.AddEvents(ctx, flood...))
+	e2e.Must(t, b.AddEvents(ctx, flood[0], store.NewEvent{Line: []byte("last"), Pinned: true}))
 	all, err := a.Events(ctx, 0)
 	e2e.Must(t, err)
 	same(t, "the number kept", len(all), store.MaxEvents)
@@ -242,6 +244,15 @@ func history(t *testing.T, a, b store.Store) {
 	later, err := a.Events(ctx, store.MaxEvents+1)
 	e2e.Must(t, err)
 	same(t, "the later ones", later, []store.Event{{ID: store.MaxEvents + 2, Line: []byte("last")}})
+
+	e2e.Must(t, a.AddEvents(ctx, flood...))
+	all, err = b.Events(ctx, 0)
+	e2e.Must(t, err)
+	same(t, "the oldest after a flood", all[:2], []store.Event{later[0], {ID: store.MaxEvents + 3, Line: line}})
+	e2e.Must(t, a.AddEvents(ctx, slices.Repeat([]store.NewEvent{{Line: line, Pinned: true}}, store.MaxEvents)...))
+	all, err = b.Events(ctx, 0)
+	e2e.Must(t, err)
+	same(t, "the number kept, when all are pinned", len(all), store.MaxEvents)
 
 	e2e.Must(t, a.NoteUse(ctx, store.KeyOf("used"), start, start.Add(time.Hour)))
 	for name, want := range map[string]time.Time{"used": start, "unused": {}} {

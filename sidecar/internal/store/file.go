@@ -30,7 +30,7 @@ var (
 	userBucket = []byte("users")
 	// usedBucket maps a token's Key to the record's expiry in microseconds and its last use in seconds, both big-endian.
 	usedBucket = []byte("used")
-	// eventBucket has a bucket for each Gate, which maps big-endian IDs to lines.
+	// eventBucket has two buckets for each Gate, which map big-endian IDs to lines: its events, and its pinned ones.
 	eventBucket = []byte("events")
 )
 

@@ -15,30 +15,50 @@ import (
 
 var addEventsScript = script("add_events")
 
-func (r *Redis) AddEvents(ctx context.Context, lines [][]byte) error {
+func (r *Redis) AddEvents(ctx context.Context, events ...NewEvent) error {
 	args := []string{strconv.Itoa(MaxEvents), strconv.FormatUint(r.lastEvent.Load(), 10)}
-	for _, line := range lines {
-		args = append(args, string(line))
+	for _, event := range events {
+		args = append(args, strconv.FormatBool(event.Pinned), string(event.Line))
 	}
-	last, err := r.run(ctx, addEventsScript, []string{r.prefix + eventsKey}, args...).AsUint64()
+	last, err := r.run(ctx, addEventsScript, []string{r.prefix + eventsKey, r.prefix + pinnedKey}, args...).AsUint64()
 	if err == nil {
 		r.lastEvent.Store(last)
 	}
 	return err
 }
 
+// withPinned puts before the latest events those pinned ones that they no longer include.
+func withPinned(pinned, latest []Event) []Event {
+	older := slices.DeleteFunc(pinned, func(event Event) bool { return len(latest) > 0 && event.ID >= latest[0].ID })
+	return append(older, latest...)
+}
+
 func (r *Redis) Events(ctx context.Context, after uint64) ([]Event, error) {
+	// The pinned ones are read first, or a follower could be given one that is newer than an event which it has not seen.
+	pinned, err := r.readEvents(ctx, pinnedKey, after)
+	if err != nil {
+		return nil, err
+	}
+	latest, err := r.readEvents(ctx, eventsKey, after)
+	if err != nil {
+		return nil, err
+	}
+	events := withPinned(pinned, latest)
+	if len(events) > 0 {
+		r.lastEvent.Store(events[len(events)-1].ID)
+	}
+	return events, nil
+}
+
+func (r *Redis) readEvents(ctx context.Context, key string, after uint64) ([]Event, error) {
 	members, err := r.do(ctx, func(b valkey.Builder) valkey.Completed {
-		return b.Zrangebyscore().Key(r.prefix + eventsKey).Min("(" + strconv.FormatUint(after, 10)).Max("+inf").Build()
+		return b.Zrangebyscore().Key(r.prefix + key).Min("(" + strconv.FormatUint(after, 10)).Max("+inf").Build()
 	}).AsStrSlice()
 	events := make([]Event, len(members))
 	for i, member := range members {
 		id, line, _ := strings.Cut(member, " ")
 		events[i].Line = []byte(line)
 		events[i].ID, _ = strconv.ParseUint(id, 10, 64) // The script wrote it.
-	}
-	if len(events) > 0 {
-		r.lastEvent.Store(events[len(events)-1].ID)
 	}
 	return events, err
 }
@@ -60,15 +80,22 @@ func (r *Redis) LastUse(ctx context.Context, token Key) (time.Time, error) {
 
 func eventKey(id uint64) []byte { return binary.BigEndian.AppendUint64(nil, id) }
 
-func (e Embedded) AddEvents(_ context.Context, lines [][]byte) error {
+func (e Embedded) pinnedName() []byte { return slices.Concat(e.scope[:], []byte("pinned")) }
+
+func (e Embedded) AddEvents(_ context.Context, events ...NewEvent) error {
 	return e.file.update(func(tx *bbolt.Tx) error {
-		events, err := tx.Bucket(eventBucket).CreateBucketIfNotExists(e.scope[:])
-		if err != nil {
+		latest, err := tx.Bucket(eventBucket).CreateBucketIfNotExists(e.scope[:])
+		pinned, pinnedErr := tx.Bucket(eventBucket).CreateBucketIfNotExists(e.pinnedName())
+		if err := errors.Join(err, pinnedErr); err != nil {
 			return err
 		}
-		for _, line := range lines {
-			id, err := events.NextSequence()
-			if err := errors.Join(err, events.Put(eventKey(id), line), events.Delete(eventKey(id-MaxEvents))); err != nil {
+		for _, event := range events {
+			id, err := latest.NextSequence()
+			err = errors.Join(err, latest.Put(eventKey(id), event.Line), latest.Delete(eventKey(id-MaxEvents)))
+			if err == nil && event.Pinned {
+				err = pin(pinned, id, event.Line)
+			}
+			if err != nil {
 				return err
 			}
 		}
@@ -76,19 +103,35 @@ func (e Embedded) AddEvents(_ context.Context, lines [][]byte) error {
 	})
 }
 
+// pin adds an event to a bucket whose sequence counts all that it has ever had.
+func pin(pinned *bbolt.Bucket, id uint64, line []byte) error {
+	count, err := pinned.NextSequence()
+	if err == nil && count > MaxEvents {
+		oldest, _ := pinned.Cursor().First()
+		err = pinned.Delete(oldest)
+	}
+	return errors.Join(err, pinned.Put(eventKey(id), line))
+}
+
 func (e Embedded) Events(_ context.Context, after uint64) (events []Event, err error) {
 	err = e.file.view(func(tx *bbolt.Tx) error {
-		bucket := tx.Bucket(eventBucket).Bucket(e.scope[:])
-		if bucket == nil {
-			return nil
-		}
-		cursor := bucket.Cursor()
-		for key, line := cursor.Seek(eventKey(after + 1)); key != nil; key, line = cursor.Next() {
-			events = append(events, Event{ID: binary.BigEndian.Uint64(key), Line: slices.Clone(line)})
-		}
+		gates := tx.Bucket(eventBucket)
+		events = withPinned(eventsIn(gates.Bucket(e.pinnedName()), after), eventsIn(gates.Bucket(e.scope[:]), after))
 		return nil
 	})
 	return events, err
+}
+
+// eventsIn returns those of a bucket, which may be nil, whose IDs are above after.
+func eventsIn(bucket *bbolt.Bucket, after uint64) (events []Event) {
+	if bucket == nil {
+		return nil
+	}
+	cursor := bucket.Cursor()
+	for key, line := cursor.Seek(eventKey(after + 1)); key != nil; key, line = cursor.Next() {
+		events = append(events, Event{ID: binary.BigEndian.Uint64(key), Line: slices.Clone(line)})
+	}
+	return events
 }
 
 func (e Embedded) NoteUse(_ context.Context, token Key, at, expires time.Time) error {

@@ -27,7 +27,7 @@ func (l LimitsOnly) ChangeSession(context.Context, Key, time.Time, func(*Session
 	return nil, l.Reason
 }
 
-func (l LimitsOnly) AddEvents(context.Context, [][]byte) error { return l.Reason }
+func (l LimitsOnly) AddEvents(context.Context, ...NewEvent) error { return l.Reason }
 
 func (l LimitsOnly) Events(context.Context, uint64) ([]Event, error) { return nil, l.Reason }
 

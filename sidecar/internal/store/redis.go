@@ -40,6 +40,7 @@ const (
 	listedKey    = "listed"
 	usedKeys     = "used:"
 	eventsKey    = "events"
+	pinnedKey    = "pinned-events"
 	endedChannel = "ended"
 )
 

@@ -36,8 +36,8 @@ type Store interface {
 	// EndSessions reads every session, and removes those that are selected.
 	EndSessions(ctx context.Context, selected func(*Session) bool) error
 
-	// AddEvents appends to the history, which keeps the last MaxEvents.
-	AddEvents(ctx context.Context, lines [][]byte) error
+	// AddEvents appends to the history, which keeps the last MaxEvents, and the last MaxEvents that are pinned.
+	AddEvents(ctx context.Context, events ...NewEvent) error
 	// Events returns, oldest first, those of the history whose IDs are above after.
 	Events(ctx context.Context, after uint64) ([]Event, error)
 	// NoteUse records when a token was used, until it expires.
@@ -48,6 +48,12 @@ type Store interface {
 
 // MaxEvents is the length of the history.
 const MaxEvents = 10000
+
+// NewEvent is a line of the audit log for the history. Only other Pinned ones can push a Pinned one out.
+type NewEvent struct {
+	Line   []byte
+	Pinned bool
+}
 
 // Event is a line of the audit log. IDs rise from 1.
 type Event struct {

@@ -11,6 +11,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/sidecar/internal/store"
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
@@ -225,4 +226,19 @@ func TestAnAdministratorListsAndEndsAnyonesShares(t *testing.T) {
 	s.Expect("403 PATH_OUTSIDE_ROOT", "GET /shelf/desks/omar/a", User("noor"))
 	Equal(t, "what is left", len(Items[Made](s, "admin/shares", admin)), 1)
 	s.Expect(NotFound, "DELETE /_pinfold/admin/shares/other", admin)
+}
+
+func TestWhatAdministratorsDidOutlastsAnyFlood(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	flood := func() {
+		for n := range store.MaxEvents {
+			s.Audit.Event(&audit.Entry{Event: audit.EventSignUp, Outcome: audit.OutcomeSuccess, Time: s.Clock(), Subject: fmt.Sprint("user", n)})
+		}
+	}
+	s.Make("admin/permits", curator, admin)
+	s.Expect(Answered, "POST /_pinfold/admin/users/omar/sign-out", admin)
+	for _, when := range []string{"before they are saved", "in the store"} {
+		flood()
+		Equal(t, "the events, after a flood "+when, fmt.Sprint(Items[struct{ Event string }](s, "admin/audit?user=omar", admin)), "[{session_revoke_all} {sign_out} {permit_grant}]")
+	}
 }

@@ -21,7 +21,7 @@ const (
 )
 
 // isAdministration reports whether an event is a change that an administrator or a keeper has made, or the making of
-// the first administrator. No allowance holds those back.
+// the first administrator. No allowance holds those back, and no other event pushes them out.
 func isAdministration(entry *audit.Entry) bool {
 	byRoute := entry.Route == bundle.AdminRule || strings.Contains(entry.Route, " /"+bundle.ReservedSegment+"/admin/")
 	isChange := entry.Outcome == audit.OutcomeSuccess || entry.By != ""

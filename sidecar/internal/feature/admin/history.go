@@ -33,7 +33,7 @@ type History struct {
 	allowances store.Windows
 
 	mu      sync.Mutex
-	unsaved [][]byte
+	unsaved []store.NewEvent
 	// saving keeps the events in order.
 	saving sync.Mutex
 }
@@ -52,13 +52,19 @@ func (h *History) Keep(entry *audit.Entry) {
 	if entry.Event != audit.EventSignOut && !slices.Contains(audit.PeopleEvents, entry.Event) || h.store() == nil {
 		return
 	}
-	if !isAdministration(entry) && h.allowances.Reserve(context.Background(), allowancesOf(entry), store.Slot{At: entry.Time}) > 0 {
+	pinned := isAdministration(entry)
+	if !pinned && h.allowances.Reserve(context.Background(), allowancesOf(entry), store.Slot{At: entry.Time}) > 0 {
 		return
 	}
 	line, _ := json.Marshal(entry, jsontext.AllowInvalidUTF8(true)) // Text and numbers always encode.
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.unsaved = append(h.unsaved[max(0, len(h.unsaved)+1-store.MaxEvents):], line)
+	h.unsaved = append(h.unsaved, store.NewEvent{Line: line, Pinned: pinned})
+	for len(h.unsaved) > store.MaxEvents {
+		// The store is away. The oldest event gives way, and a pinned one only if all are.
+		oldest := max(0, slices.IndexFunc(h.unsaved, func(event store.NewEvent) bool { return !event.Pinned }))
+		h.unsaved = slices.Delete(h.unsaved, oldest, oldest+1)
+	}
 }
 
 // Save stores what has been kept. After an error, call it again.
@@ -66,18 +72,18 @@ func (h *History) Save(ctx context.Context) error {
 	h.saving.Lock()
 	defer h.saving.Unlock()
 	h.mu.Lock()
-	lines := h.unsaved
+	events := h.unsaved
 	h.unsaved = nil
 	h.mu.Unlock()
 	to := h.store()
-	if len(lines) == 0 || to == nil {
+	if len(events) == 0 || to == nil {
 		return nil
 	}
-	err := to.AddEvents(ctx, lines)
+	err := to.AddEvents(ctx, events...)
 	if err != nil {
 		h.mu.Lock()
 		defer h.mu.Unlock()
-		h.unsaved = append(lines, h.unsaved...)
+		h.unsaved = append(events, h.unsaved...)
 	}
 	return err
 }
