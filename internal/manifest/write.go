@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	yaml "go.yaml.in/yaml/v3"
-	kubeyaml "sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
@@ -20,7 +19,7 @@ func Render[T any](kind, namespace, name string, spec T) string {
 		Name      string `json:"name"`
 		Namespace string `json:"namespace,omitempty"`
 	}
-	text, _ := kubeyaml.Marshal(struct { // The API's types always encode.
+	text, _ := Marshal(struct { // The API's types always encode.
 		APIVersion string   `json:"apiVersion"`
 		Kind       string   `json:"kind"`
 		Metadata   metadata `json:"metadata"`

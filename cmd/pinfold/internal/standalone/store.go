@@ -13,7 +13,6 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/labels"
 	"k8s.io/apimachinery/pkg/util/validation"
-	"sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/manifest"
@@ -132,7 +131,7 @@ func (s *fileStore) write(object registrar.Object) error {
 	object.SetResourceVersion("")
 	object.SetNamespace(s.namespace)
 	object.GetObjectKind().SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(kindOf(object)))
-	text, err := yaml.Marshal(object)
+	text, err := manifest.Marshal(object)
 	if err != nil {
 		return registrar.Invalid("it has a character that no object can hold")
 	}
