@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -22,6 +23,7 @@ var (
 	worlds     = flag.Int("worlds", 4, "how many policies TestNoGainIsMissed draws")
 	firstWorld = flag.Int("first-world", 0, "the seed of the first of them")
 	edits      = flag.Int("edits", 6, "how many edits it makes to each")
+	onlyKeys   = flag.String("keys", "", "a regular expression for the keys of the choices that it edits")
 )
 
 // visitor is a real caller.
@@ -156,14 +158,17 @@ func TestNoGainIsMissed(t *testing.T) {
 			random := rand.New(rand.NewPCG(uint64(seed), 1)) //nolint:gosec // No seed is negative.
 			first := &world{seed: seed}
 			before := first.objects(t)
-			keys := first.keys
+			wanted := regexp.MustCompile(*onlyKeys)
+			keys := slices.DeleteFunc(slices.Clone(first.keys), func(key string) bool { return !wanted.MatchString(key) })
+			random.Shuffle(len(keys), reflect.Swapper(keys))
 			was := visitAll(t, before)
-			gains := 0
-			for tried := 0; tried < *edits; {
-				key := keys[random.IntN(len(keys))]
-				second := first.edited(key, 1+random.IntN(8))
-				after := second.objects(t)
-				if reflect.DeepEqual(before, after) {
+			tried, gains := 0, 0
+			for _, key := range keys {
+				if tried == *edits {
+					break
+				}
+				second, after := first.editOf(t, key, before, random.IntN(8))
+				if second == nil {
 					continue
 				}
 				tried++
@@ -175,7 +180,7 @@ func TestNoGainIsMissed(t *testing.T) {
 					gains++
 				}
 			}
-			t.Logf("%d of %d edits changed a decision", gains, *edits)
+			t.Logf("%d of %d edits changed a decision", gains, tried)
 		})
 	}
 }

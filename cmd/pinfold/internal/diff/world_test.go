@@ -3,7 +3,7 @@ package diff_test
 import (
 	"crypto/sha256"
 	"fmt"
-	"maps"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -22,16 +22,24 @@ type world struct {
 }
 
 func (w *world) pick(key string, values ...string) string {
-	w.keys = append(w.keys, key)
+	if len(values) > 1 {
+		w.keys = append(w.keys, key)
+	}
 	sum := sha256.Sum256(fmt.Append(nil, w.seed, key))
 	return values[(int(sum[0])+w.shifts[key])%len(values)]
 }
 
-// edited returns the world with one choice moved on.
-func (w *world) edited(key string, shift int) *world {
-	shifts := map[string]int{key: shift}
-	maps.Copy(shifts, w.shifts)
-	return &world{seed: w.seed, shifts: shifts}
+// editOf returns the world with one choice moved on, by at least some steps, and its objects. It returns nil if the choice
+// has no other value.
+func (w *world) editOf(t *testing.T, key string, objects *policy.Objects, steps int) (*world, *policy.Objects) {
+	t.Helper()
+	for shift := range 8 {
+		edited := &world{seed: w.seed, shifts: map[string]int{key: steps + shift}}
+		if other := edited.objects(t); !reflect.DeepEqual(objects, other) {
+			return edited, other
+		}
+	}
+	return nil, nil
 }
 
 // fields draws a member of an object from each list of values, and leaves out those that are empty.
