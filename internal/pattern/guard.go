@@ -12,21 +12,32 @@ func Guards(p, q Pattern) bool {
 	return sharesMethod && precedence(p, q) < 0 && readsAs(withoutEnd(foldPattern(q)), withoutEnd(foldPattern(p)))
 }
 
-// readsAs reports whether a loose reading of a path that the first segments match could match the second. Escaped
-// slashes and path parameters let one wildcard be read as any number of segments.
+// readsAs reports whether a loose reading of a path that the first segments match could match the second. Escaped slashes
+// and path parameters let a wildcard be read as any number of segments, so only the literals at either end can tell.
 func readsAs(written, read []Segment) bool {
-	switch {
-	case len(read) > 0 && read[0].Kind == Rest:
-		return true
-	case len(written) == 0:
-		return len(read) == 0
-	case written[0].Kind != Literal:
-		return readsAs(written[1:], read) || len(read) > 0 && readsAs(written, read[1:])
-	case written[0].Text == "" || strings.ContainsAny(written[0].Text, `/\`):
-		// Folding has left this literal as no segment, or as several.
-		return true
+	for len(written) > 0 && len(read) > 0 && isFixed(written[0]) && read[0].Kind != Rest {
+		if excludes(read[0], written[0]) {
+			return false
+		}
+		written = written[1:]
+		read = read[1:]
 	}
-	return len(read) > 0 && !excludes(read[0], written[0]) && readsAs(written[1:], read[1:])
+	if len(read) > 0 && read[len(read)-1].Kind == Rest {
+		return len(written) > 0 || len(read) == 1
+	}
+	for len(written) > 0 && isFixed(written[len(written)-1]) {
+		if len(read) == 0 || excludes(read[len(read)-1], written[len(written)-1]) {
+			return false
+		}
+		written = written[:len(written)-1]
+		read = read[:len(read)-1]
+	}
+	return len(written) > 0 || len(read) == 0
+}
+
+// isFixed reports whether a folded segment is read as itself, and as nothing else.
+func isFixed(segment Segment) bool {
+	return segment.Kind == Literal && segment.Text != "" && !strings.ContainsAny(segment.Text, `/\`)
 }
 
 // Covers reports whether p matches every request that q does.

@@ -44,9 +44,10 @@ func (c *comparison) compareBases(callers []caller) {
 		if slices.EqualFunc(own.before, own.after, startsAlike) {
 			continue
 		}
+		gains := c.mayGain(who.name) || c.mayGain(nameOf(everyone))
 		noted := map[string]bool{}
 		note := func(held holding, condition string) {
-			for _, bucket := range c.movedBases(held, c.mayGain(who.name) || c.mayGain(nameOf(everyone))) {
+			for _, bucket := range c.movedBases(held, gains) {
 				if !noted[bucket] {
 					noted[bucket] = true
 					c.note(Unknown, who.name, "their relative paths in %s may start at another root%s", bucket, condition)

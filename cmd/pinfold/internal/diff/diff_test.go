@@ -120,7 +120,7 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 		{"files on a route that accepts links", linked(""), linked("files: [{operation: read, bucket: docs, path: a}]"),
 			"gain callers of /a: the route opens to share; loss callers of /a: the route now checks files"},
 		{"a check that lifts the cap on bodies", gate("routes: [{match: PUT /a}]"), gate("routes: [{match: PUT /a, files: [{operation: write, bucket: docs, path: a}]}]"),
-			"unknown callers of PUT /a: the route's max body bytes has changed; loss callers of PUT /a: the route now checks files"},
+			"unknown callers of PUT /a: the route has changed (max body bytes); loss callers of PUT /a: the route now checks files"},
 		{"a change of password that is no longer asked for", newcomer + annsToken, gate(accounts) + policytest.Account("ann") + annsToken,
 			"gain APIToken/t: acting for the user local:ann; gain APIToken/t: the scope read; gain user local:ann: using their account, tokens and shares without changing the password first"},
 		{"a group that an Account loses", gate(accounts) + policytest.Account("ann", "groups: [a]") + grant("e", everyone, "$(user.group)", ""),
@@ -136,7 +136,7 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 		{"a grant in place of a Share", given, given + grant("b", "user: bob", "a", "operations: [write]"),
 			"unknown user bob: they now write docs/a/ by a grant, so with the role admin they may delete there"},
 		{"a lower scope under custom Rego", rego("1") + token("t", "1", "scope: write"), rego("1") + token("t", "1", "scope: read"),
-			"unknown APIToken/t: the token's scope has changed; loss APIToken/t: the scope write"},
+			"unknown APIToken/t: the token has changed (scope); loss APIToken/t: the scope write"},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			t.Parallel()
@@ -199,7 +199,7 @@ func TestAPrefixThatAnotherGateGivesUpIsNoticed(t *testing.T) {
 	before := policytest.Objects(t, gate("identity: {issuers: [{issuer: 'https://b.test', audiences: [a], prefix: 'b:'}]}"))
 	before.Gates[0].Name = "other"
 	before.Gates = append(before.Gates, after.Gates[0])
-	if first := compare(t, before, after)[0]; first.Effect != diff.Unknown || first.What != "the compiled Gate's prefixes has changed" {
+	if first := compare(t, before, after)[0]; first.Effect != diff.Unknown || first.What != "the compiled Gate has changed (prefixes)" {
 		t.Errorf("got %+v", first)
 	}
 }

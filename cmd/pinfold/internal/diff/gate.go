@@ -75,7 +75,7 @@ func (c *comparison) compareIssuers() {
 	for _, id := range keysOf(before, after) {
 		who := "users of the issuer " + id
 		if inBoth(id, before, after) {
-			noteUnjudged(c, who, "the issuer's", before[id], after[id], nil)
+			noteUnjudged(c, who, "the issuer", before[id], after[id], nil)
 		} else {
 			c.note(lossIf(after[id] == nil), who, "signing in")
 		}

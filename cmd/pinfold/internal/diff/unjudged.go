@@ -31,10 +31,10 @@ var (
 
 // noteUnjudged notes the changed members of a value that are not judged, unless a line about the same callers, or about
 // all, already counts as a gain.
-func noteUnjudged[T any](c *comparison, who, whose string, was, is T, judged []string) {
+func noteUnjudged[T any](c *comparison, who, what string, was, is T, judged []string) {
 	changed := slices.DeleteFunc(changedMembers(membersOf(was), membersOf(is)), func(name string) bool { return slices.Contains(judged, name) })
 	if len(changed) > 0 && !c.mayGain(who) {
-		c.note(Unknown, who, "%s %s has changed", whose, strings.ReplaceAll(strings.Join(changed, ", "), "_", " "))
+		c.note(Unknown, who, "%s has changed (%s)", what, strings.ReplaceAll(strings.Join(changed, ", "), "_", " "))
 	}
 }
 
@@ -52,7 +52,7 @@ func (c *comparison) compareCompiledRoute(who string, was, is *bundle.Route) {
 	if is.MaxBodyBytes != 0 && (was.MaxBodyBytes == 0 || is.MaxBodyBytes < was.MaxBodyBytes) {
 		judged = append(slices.Clip(judged), "max_body_bytes")
 	}
-	noteUnjudged(c, who, "the route's", was, is, judged)
+	noteUnjudged(c, who, "the route", was, is, judged)
 }
 
 // compareRest comes last, and finds whatever else has changed in a Gate that is on both sides.
@@ -62,18 +62,20 @@ func (c *comparison) compareRest() {
 	}
 	was := c.before.data
 	is := c.after.data
-	noteUnjudged(c, anyCaller, "the compiled Gate's", was.Gate, is.Gate, judgedOfGate)
+	noteUnjudged(c, anyCaller, "the compiled Gate", was.Gate, is.Gate, judgedOfGate)
 	for _, change := range bundle.Changes(was, is) {
 		key := change.Key
 		switch user := nameOf(bundle.UserKey(key)); {
 		case !slices.Contains(judgedIndexes, change.Index) && !c.mayGain(anyCaller):
-			c.note(Unknown, anyCaller, "the compiled policy's %s has changed", strings.ReplaceAll(change.Index, "_", " "))
+			c.note(Unknown, anyCaller, "the compiled policy has changed (%s)", strings.ReplaceAll(change.Index, "_", " "))
 		case change.Index == "buckets" && inBoth(key, was.Buckets, is.Buckets):
-			noteUnjudged(c, "holders of grants in "+key, "the bucket's", was.Buckets[key], is.Buckets[key], judgedOfBucket)
+			noteUnjudged(c, "holders of grants in "+key, "the bucket", was.Buckets[key], is.Buckets[key], judgedOfBucket)
 		case change.Index == bundle.RevocationsIndex:
-			noteUnjudged(c, user, "their Revocations'", was.Revocations[key], is.Revocations[key], judgedOfRevocation)
+			noteUnjudged(c, user, "their sign-out", was.Revocations[key], is.Revocations[key], judgedOfRevocation)
 		case change.Index == bundle.AccountsIndex && inBoth(key, was.Accounts, is.Accounts):
-			noteUnjudged(c, user, "their Account's", was.Accounts[key], is.Accounts[key], judgedOfAccount)
+			noteUnjudged(c, user, "their Account", was.Accounts[key], is.Accounts[key], judgedOfAccount)
+		case change.Index == "shares" && inBoth(key, was.Shares, is.Shares) && !is.Shares[key].Ended:
+			noteUnjudged(c, "holders of Share/"+key, "the Share", was.Shares[key], is.Shares[key], c.judgedOfCredential(judgedOfShare))
 		}
 	}
 }
@@ -89,10 +91,15 @@ func (c *comparison) compareRestOfToken(who caller) {
 	if who.before == nil || who.after == nil || who.after.Token == "" {
 		return
 	}
-	judged := judgedOfToken
-	if c.after.hasRego() {
-		// Custom Rego is shown the scope, and may refuse a higher one.
-		judged = slices.DeleteFunc(slices.Clone(judged), func(name string) bool { return name == "scope" })
+	noteUnjudged(c, who.name, "the token", c.before.data.Tokens[who.before.Token], c.after.data.Tokens[who.after.Token], c.judgedOfCredential(judgedOfToken))
+}
+
+// judgedOfCredential adjusts the list of a token or a Share for what only custom Rego reads. Rego that is new, or gone,
+// has a line of its own.
+func (c *comparison) judgedOfCredential(judged []string) []string {
+	if !c.before.hasRego() || !c.after.hasRego() {
+		return append(slices.Clip(judged), "owner_claims")
 	}
-	noteUnjudged(c, who.name, "the token's", c.before.data.Tokens[who.before.Token], c.after.data.Tokens[who.after.Token], judged)
+	// A rule may refuse a higher scope, and pass a lower one.
+	return slices.DeleteFunc(slices.Clone(judged), func(name string) bool { return name == "scope" })
 }
