@@ -25,12 +25,14 @@ type foreign struct {
 	settings  []string
 	body      string
 	collector string
+	// extensions are the context extensions of GET /events, and mode is the processing mode of its ext_proc.
+	extensions, mode string
 }
 
 // start returns a pinfold run that has an Envoy of its own too, and the foreign one's address.
 func (f foreign) start(t *testing.T) (*e2e.Standalone, e2e.Endpoint) {
 	t.Helper()
-	pf := e2e.NewStandalone(t, policytest.Library)
+	pf := e2e.NewStandalone(t, policytest.Apps(t))
 	authz := e2e.FreeAddress(t)
 	proxy := e2e.Endpoint(e2e.FreeAddress(t))
 	pf.Flags = []string{"--authz-listen", authz}
@@ -39,6 +41,7 @@ func (f foreign) start(t *testing.T) (*e2e.Standalone, e2e.Endpoint) {
 	e2e.Must(t, err)
 	startEnvoy(t, proxy, strings.NewReplacer(
 		"LISTEN", port(t, string(proxy)), "AUTHZ", port(t, authz), "APP", port(t, pf.App.Address), "COLLECTOR", port(t, cmp.Or(f.collector, authz)),
+		"EXTENSIONS", f.extensions, "MODE", f.mode,
 		"SETTINGS", strings.Join(f.settings, "\n"+strings.Repeat(" ", 16)), "BODY", cmp.Or(f.body, "{max_request_bytes: 1048576, pack_as_bytes: true}"),
 	).Replace(string(config)))
 	return pf, proxy
@@ -170,4 +173,50 @@ func TestABodyThatPausesWhereTheBufferEndsIsNotWhole(t *testing.T) {
 	if response.StatusCode != http.StatusBadRequest {
 		t.Errorf("got %s", response.Status)
 	}
+}
+
+func TestAStreamNeedsAnExtProcThatSendsTrailers(t *testing.T) {
+	t.Parallel()
+	for _, extensions := range []string{"", "pinfold.watch: 'on'", "pinfold.watch: 'on', pinfold.body: buffered"} {
+		_, proxy := foreign{extensions: extensions}.start(t)
+		reply := proxy.Send(as(scenario.NewUser(), "GET /events"))
+		if reply.Seen != nil || extensions != "" && !strings.Contains(string(reply.Body), "response_trailer_mode: SEND") {
+			t.Errorf("%q: got %s, %s", extensions, reply.Outcome(), reply.Body)
+		}
+	}
+	_, proxy := foreign{extensions: "pinfold.watch: 'on', pinfold.response_trailer_mode: SEND", mode: "response_trailer_mode: SEND"}.start(t)
+	user := scenario.NewUser()
+	events := proxy.Stream(t, as(user, "GET /events"))
+	events.ExpectOpen(t)
+	proxy.Expect(t, as(user, "GET /shelf/desks/other/a"), signedOut)
+	events.AwaitCut(t)
+}
+
+func TestABodyThatArrivesAsTextIsRefusedWhereItMayHaveBeenAltered(t *testing.T) {
+	t.Parallel()
+	pf, proxy := foreign{body: "{max_request_bytes: 1048576}"}.start(t)
+	user := scenario.NewUser("musicians", "cartographers")
+	post := func(target, body string, headers ...string) e2e.Request {
+		return as(user, "POST "+target, headers...).With(body)
+	}
+	const urlEncoded, multipart = "Content-Type: application/x-www-form-urlencoded", "Content-Type: " + formType
+	for name, r := range map[string]e2e.Request{
+		"a value":       post("/rename", `{"old": "rare/music/a", "new": "rare/music/.?./maps/b"}`),
+		"an item":       post("/zip", `{"bucket": "scans", "files": ["rare/music/a", "rare/music/?"]}`),
+		"a field":       post("/rename", "old=rare/music/a&new=rare/music/?", urlEncoded),
+		"a folder":      post("/upload", ownFolder+"/?"+formEnd, multipart),
+		"a file's name": post("/upload", ownFolder+formFile(".?./a")+formEnd, multipart),
+		"a path to ask": post("/_pinfold/check", `{"bucket": "scans", "path": "rare/music/?", "operation": "read"}`),
+	} {
+		reply := proxy.Send(r.With(strings.Replace(r.Body, "?", "\xff", 1)))
+		if reply.Is("400 VALIDATION_ERROR") != nil || !strings.Contains(string(reply.Body), "pack_as_bytes") {
+			t.Errorf("%s: got %s, %s", name, reply.Outcome(), reply.Body)
+		}
+		if reply := pf.Send(r.With(strings.Replace(r.Body, "?", "!", 1))); reply.Status != http.StatusOK {
+			t.Errorf("%s, as bytes: got %s", name, reply.Outcome())
+		}
+	}
+	proxy.Expect(t, post("/rename", `{"old": "rare/music/a", "new": "rare/music/b", "n`+"\xff"+`ew": "rare/other/b"}`), "400 VALIDATION_ERROR")
+	proxy.Expect(t, post("/rename", `{"old": "rare/music/a", "new": "rare/music/é", "note": "at last!"}`), e2e.Allowed)
+	proxy.Expect(t, post("/upload", ownFolder+formFile("a")+"\xff!"+formEnd, multipart), e2e.Allowed)
 }

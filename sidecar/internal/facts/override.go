@@ -23,7 +23,7 @@ func (v *Values) checkMethodOverride() error {
 		if !v.Route.Spec.ReadsBody || v.parseBody() != nil {
 			continue
 		}
-		if method, err := v.body.Text(name); !errors.Is(err, request.ErrMissing) && !v.harmlessOverride(method, err) {
+		if method, err := v.bodyText(name); !errors.Is(err, request.ErrMissing) && !v.harmlessOverride(method, err) {
 			return errOverride
 		}
 	}

@@ -46,6 +46,8 @@ func (v *Values) Copy() Values {
 type scope struct {
 	subject string
 	item    *jsontree.Node
+	// inBody is set for an item of a list in the body.
+	inBody bool
 }
 
 // Fill returns a template's text for the caller with the given user ID.
@@ -73,6 +75,9 @@ func (v *Values) value(ref template.Ref, s scope) (string, error) {
 		return v.Client.String(), missingIf(!v.Client.IsValid(), ref)
 	case template.Item:
 		text, err := request.TextAt(s.item, ref.Name)
+		if err == nil && s.inBody {
+			err = v.Request.CheckUnaltered(text)
+		}
 		return text, about(ref, err)
 	default:
 		return v.searched(ref)
@@ -99,7 +104,7 @@ func (v *Values) searched(ref template.Ref) (string, error) {
 		if err := v.readBody(ref); err != nil {
 			return "", err
 		}
-		text, err = v.body.Text(ref.Name)
+		text, err = v.bodyText(ref.Name)
 	}
 	if err != nil {
 		return "", about(ref, err)
@@ -122,6 +127,15 @@ func (v *Values) readBody(ref template.Ref) error {
 		return about(ref, errors.New("is in the query too: send it in the body alone"))
 	}
 	return nil
+}
+
+// bodyText returns the value at a dotted path in the body, which has been parsed.
+func (v *Values) bodyText(path string) (string, error) {
+	text, err := v.body.Text(path)
+	if err != nil {
+		return "", err
+	}
+	return text, v.Request.CheckUnaltered(text)
 }
 
 func outerName(ref template.Ref) string {
@@ -163,7 +177,7 @@ func (v *Values) shadowedByBody(name, value string) bool {
 	if !v.Route.Spec.ReadsBody || v.Route.ReadsBody(name) || v.parseBody() != nil {
 		return false
 	}
-	other, err := v.body.Text(name)
+	other, err := v.bodyText(name)
 	return !errors.Is(err, request.ErrMissing) && (err != nil || other != value)
 }
 
@@ -178,7 +192,7 @@ func (v *Values) each(list template.Template, subject string, visit func(scope) 
 		return err
 	}
 	for i, item := range items {
-		if err := visit(scope{subject: subject, item: item}); err != nil {
+		if err := visit(scope{subject: subject, item: item, inBody: ref.Source == template.Body}); err != nil {
 			return fmt.Errorf("in item %d of %s, %w", i+1, ref, err)
 		}
 	}

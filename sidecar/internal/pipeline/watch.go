@@ -19,18 +19,22 @@ const claimWait = 30 * time.Second
 
 var (
 	refusedUnwatched = response.Unavailable("The proxy is not set up to follow this request. Try again; if it lasts, tell an administrator.")
-	refusedUncut     = response.Unavailable("This proxy cannot cut streams, and the route has stream: true. Tell an administrator.")
+	refusedUncut     = response.Unavailable("This proxy cannot be seen to cut a stream or a large form. Have an administrator send the route to Pinfold's ext_proc " +
+		"with response_trailer_mode: SEND, and declare that in the context extensions pinfold.watch and pinfold.response_trailer_mode.")
 )
 
-// checkWatched makes sure that the proxy follows a request that has to be followed. Of someone else's
-// proxy only streams need that: for the rest, the effects assume the answer that gives least.
+// checkWatched makes sure that the proxy follows a request that has to be followed. Of someone else's proxy only
+// streams and large forms need that: for the rest, the effects assume the answer that gives least.
 func checkWatched(c *feature.Call) *response.Refusal {
+	req := c.Request
+	// An app may answer before it has read a form, whose rest would then pass unseen.
+	outlastsAnswer := c.Route.Spec.Stream || req.BodyWatched && !req.HasWholeBody()
 	switch {
-	case !c.Route.Spec.Watched || c.Request.Watched:
+	case !c.Route.Spec.Watched:
 		return nil
-	case c.Request.Buffering != request.BufferingUnknown:
+	case !req.Watched && req.Buffering != request.BufferingUnknown:
 		return refusedUnwatched
-	case c.Route.Spec.Stream:
+	case outlastsAnswer && !req.CanBeCut():
 		return refusedUncut
 	}
 	return nil

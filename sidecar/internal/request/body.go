@@ -32,7 +32,7 @@ func (r *Request) ParseBody() (*Body, error) {
 		return parseForm(r.Body)
 	}
 	// Windows tools begin with a byte-order mark. An app skips it or refuses it, and reads no other value.
-	document, err := jsontree.Parse(bytes.TrimPrefix(r.Body, []byte("\uFEFF")))
+	document, err := jsontree.Parse(bytes.TrimPrefix(r.markAltered(), []byte("\uFEFF")))
 	if err != nil {
 		return nil, fmt.Errorf("the body %w", err)
 	}

@@ -11,6 +11,8 @@ import (
 // Request is what the proxy told of one HTTP request.
 type Request struct {
 	Method string
+	// MethodOverridden is set when Method is the one that the request stands for, and not the one that it was sent with.
+	MethodOverridden bool
 	// Target is the path and query, as sent.
 	Target string
 	Host   string
@@ -21,6 +23,8 @@ type Request struct {
 	HeadersJoined bool
 
 	Body []byte
+	// BodyAsText is set when the proxy sent Body as text, which has ! for each byte that is not UTF-8.
+	BodyAsText bool
 	// BodyPartial is set when the proxy says that Body is only the start of the body.
 	BodyPartial bool
 	// Buffering is what the proxy says that it did with the body.
@@ -31,6 +35,8 @@ type Request struct {
 	Watched bool
 	// BodyWatched is set when it says that the body passes through that service too.
 	BodyWatched bool
+	// TrailersWatched is set when it says that the service is sent the trailers of the answer.
+	TrailersWatched bool
 	// TLS is set when it says that it has ended the client's TLS itself.
 	TLS bool
 	// Upstream names the upstream that the proxy says it sends the request to. It is empty for the app.
@@ -80,6 +86,13 @@ func (r *Request) HasNoBody() bool {
 		return length == 0
 	}
 	return len(r.Body) == 0 && r.Buffering == BufferingOn && !r.BodyPartial && !r.Headers.Has("upgrade")
+}
+
+// CanBeCut reports whether the proxy still listens to the sidecar once the answer has begun, which it does only while it
+// has the answer's trailers to send. A static configuration from an earlier release sends them without saying so: it is
+// known by declaring its buffering, and by leaving headers apart.
+func (r *Request) CanBeCut() bool {
+	return r.Watched && (r.TrailersWatched || r.Buffering != BufferingUnknown && !r.HeadersJoined)
 }
 
 // IsHTTPS reports whether the proxy, or the ingress in front, says that the client used TLS. Clients can say so

@@ -9,13 +9,33 @@ static_resources:
                 stat_prefix: http
                 SETTINGS
                 route_config:
-                  virtual_hosts: [{name: app, domains: ["*"], routes: [{match: {prefix: /}, route: {cluster: app}}]}]
+                  virtual_hosts:
+                    - name: app
+                      domains: ["*"]
+                      routes:
+                        - match: {path: /events}
+                          route: {cluster: app}
+                          typed_per_filter_config:
+                            check:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
+                              check_settings: {context_extensions: {EXTENSIONS}}
+                            envoy.filters.http.ext_proc:
+                              "@type": type.googleapis.com/envoy.extensions.filters.http.ext_proc.v3.ExtProcPerRoute
+                              overrides: {processing_mode: {MODE}}
+                        - {match: {prefix: /}, route: {cluster: app}}
                 http_filters:
                   - name: check
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
                       grpc_service: {envoy_grpc: {cluster_name: authz}, timeout: 10s}
                       with_request_body: BODY
+                  - name: envoy.filters.http.ext_proc
+                    disabled: true
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.ext_proc.v3.ExternalProcessor
+                      grpc_service: {envoy_grpc: {cluster_name: authz}}
+                      message_timeout: 10s
+                      metadata_options: {forwarding_namespaces: {untyped: [envoy.filters.http.ext_authz]}}
                   - name: router
                     typed_config: {"@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router}
   clusters:

@@ -24,6 +24,8 @@ type linter struct {
 	// checks holds the name of each ext_authz filter.
 	checks   map[string]bool
 	managers int
+	// authz and processor are the configurations of the last ext_authz and ext_proc filter, which a route's settings amend.
+	authz, processor node
 }
 
 func (l *linter) report(at node, rule, message string) {
@@ -50,7 +52,7 @@ func Lint(config []byte) (findings, advice []Finding, err error) {
 	root.walk(func(n node) {
 		l.admin(n.get("admin.address.socket_address.address"))
 		l.overrides(n.get("typed_per_filter_config"))
-		l.watchedBody(n.get("typed_per_filter_config"))
+		l.watched(n.get("typed_per_filter_config"))
 		for _, log := range n.get("access_log").items() {
 			l.accessLog(log)
 		}
@@ -70,9 +72,13 @@ func (l *linter) manager(manager node) {
 		case config.isType("ExtAuthz"):
 			checked = true
 			l.checks[filter.get("name").text()] = true
+			l.authz = config
 			l.check(filter, config)
-		case config.isType("ExternalProcessor") && config.get("failure_mode_allow").isTrue():
-			l.report(config.get("failure_mode_allow"), "fails-open", "a stream would go on unguarded when ext_proc fails: remove failure_mode_allow")
+		case config.isType("ExternalProcessor"):
+			l.processor = config
+			if at := config.get("failure_mode_allow"); at.isTrue() {
+				l.report(at, "fails-open", "a stream would go on unguarded when ext_proc fails: remove failure_mode_allow")
+			}
 		case checked && (config.isType("Lua") || config.isType("Wasm")):
 			l.report(filter, "route-cache", "this filter can change a request, and its route, after the check: move it before ext_authz")
 		}
@@ -100,10 +106,15 @@ func (l *linter) check(filter, config node) {
 			l.report(at, "unchecked", "some requests may skip the check: remove "+name)
 		}
 	}
-	l.partialBody(config)
+	l.body(config)
 }
 
-func (l *linter) partialBody(settings node) {
+// body finds the ways in which the check sees another body than the app.
+func (l *linter) body(settings node) {
+	if at := settings.get("with_request_body"); at.present() && !l.authz.get("with_request_body.pack_as_bytes").isTrue() {
+		l.report(at, "text-body", "the check gets ! for each byte that is not UTF-8, so Pinfold refuses a value that holds a !: "+
+			"set with_request_body.pack_as_bytes on the filter, since a route's does not count")
+	}
 	// Pinfold's own routes take one byte past the cap, and say so, to have the sidecar refuse the body.
 	if at := settings.get("with_request_body.allow_partial_message"); at.isTrue() && declared(settings, "pinfold.body") != "buffered" {
 		l.report(at, "partial-body", "the check sees only the start of a large body, and Pinfold then refuses it with 503: remove allow_partial_message")
@@ -120,19 +131,6 @@ func declared(settings node, key string) string {
 	return ""
 }
 
-// watchedBody finds a route that tells the sidecar that it will see the rest of a form, and then does not show it.
-func (l *linter) watchedBody(byFilter node) {
-	promised := false
-	streamed := false
-	for _, override := range byFilter.entries() {
-		promised = promised || declared(override.get("check_settings"), "pinfold.watch") == "body"
-		streamed = streamed || override.get("overrides.processing_mode.request_body_mode").text() == "STREAMED"
-	}
-	if promised && !streamed {
-		l.report(byFilter, "unchecked", "the rest of a large form would go unchecked: give this route's ext_proc request_body_mode: STREAMED")
-	}
-}
-
 func (l *linter) overrides(byFilter node) {
 	for name, override := range byFilter.entries() {
 		inner := override.get("config")
@@ -143,7 +141,7 @@ func (l *linter) overrides(byFilter node) {
 			if at := settings.get("disabled"); at.isTrue() {
 				l.report(at, "unchecked", "these requests skip the check, and the app gets their x-pinfold headers as sent: remove this, and give the Gate a public route")
 			}
-			l.partialBody(settings.get("check_settings"))
+			l.body(settings.get("check_settings"))
 		}
 	}
 }

@@ -31,6 +31,11 @@ static_resources:
                   #after
 `
 
+// watched returns a route's settings, with context extensions and a processing mode.
+func watched(extensions, mode string) string {
+	return "typed_per_filter_config: {check: {check_settings: {context_extensions: {" + extensions + "}}}, watch: {overrides: {processing_mode: {" + mode + "}}}}"
+}
+
 func TestEachUnsafeSettingIsFound(t *testing.T) {
 	for _, tc := range []struct{ old, with, rule string }{
 		{"#check", "failure_mode_allow: false", ""},
@@ -44,7 +49,13 @@ func TestEachUnsafeSettingIsFound(t *testing.T) {
 		{"#route", "typed_per_filter_config: {check: {disabled: true}}", "unchecked"},
 		{"#route", "typed_per_filter_config: {check: {check_settings: {context_extensions: {pinfold.watch: body}}}}", "unchecked"},
 		{"ext_authz.v3.ExtAuthz", "cors.v3.Cors", "unchecked"},
-		{"#check", "with_request_body: {allow_partial_message: true}", "partial-body"},
+		{"#check", "with_request_body: {allow_partial_message: true, pack_as_bytes: true}", "partial-body"},
+		{"#check", "with_request_body: {max_request_bytes: 1}", "text-body"},
+		{"#route", "typed_per_filter_config: {check: {check_settings: {with_request_body: {pack_as_bytes: true}}}}", "text-body"},
+		{"#route", watched("pinfold.watch: on, pinfold.response_trailer_mode: SEND", "response_trailer_mode: SEND"), ""},
+		{"#route", watched("pinfold.watch: on, pinfold.response_trailer_mode: SEND", "response_header_mode: SEND"), "uncut"},
+		{"#route", watched("pinfold.watch: on", "response_trailer_mode: SEND"), "uncut"},
+		{"#route", watched("pinfold.watch: body, pinfold.response_trailer_mode: SEND", "request_body_mode: STREAMED, response_trailer_mode: SEND"), "unchecked"},
 		{"%PATH(NQ)%", "%REQ(X-ENVOY-ORIGINAL-PATH?:PATH)%", "query-logged"},
 		{`log_format: {text_format_source: {inline_string: "%PATH(NQ)%"}}`, "path: /dev/stdout", "query-logged"},
 		{"127.0.0.1", "0.0.0.0", "admin-exposed"},

@@ -29,11 +29,15 @@ const (
 	pairKey, pairValue, pairRawValue = 1, 2, 3
 )
 
+// maxSharedBytes is the largest message whose strings share one copy of it.
+const maxSharedBytes = 16 << 10
+
 // decoder reads a CheckRequest in place. The generated code would make an object of each header and a
 // copy of each string, which took a sixth of a check's time.
 type decoder struct {
 	encoded []byte
-	// text is a copy of encoded, which every string of the request is a slice of.
+	// text is a copy of encoded, which every string of the request is a slice of. It is empty for a large message,
+	// whose body any of those strings would keep in memory.
 	text   string
 	broken bool
 }
@@ -77,7 +81,12 @@ func (d *decoder) find(message span, path ...protowire.Number) span {
 	return message
 }
 
-func (d *decoder) string(s span) string { return d.text[s.start:s.end] }
+func (d *decoder) string(s span) string {
+	if d.text == "" {
+		return string(d.encoded[s.start:s.end])
+	}
+	return d.text[s.start:s.end]
+}
 
 func (d *decoder) pair(message span) (key, value string) {
 	for number, content := range d.fields(message) {
@@ -98,7 +107,10 @@ func (d *decoder) header(message span) request.Header {
 
 // decode returns nil for a message that is not well formed. It keeps no part of encoded.
 func decode(encoded []byte) *request.Request {
-	d := &decoder{encoded: encoded, text: string(encoded)}
+	d := &decoder{encoded: encoded}
+	if len(encoded) <= maxSharedBytes {
+		d.text = string(encoded)
+	}
 	req := &request.Request{}
 	for number, content := range d.fields(d.find(span{0, len(encoded)}, checkAttributes)) {
 		switch int(number) {
@@ -130,6 +142,8 @@ func declare(req *request.Request, key, value string) {
 	case key == ContextWatch:
 		req.BodyWatched = value == WatchBody
 		req.Watched = value == WatchOn || req.BodyWatched
+	case key == ContextTrailers:
+		req.TrailersWatched = value == TrailersSent
 	case key == ContextTLS:
 		req.TLS = true
 	case key == ContextBody && value == BodyEndless:
@@ -173,6 +187,8 @@ func (d *decoder) readHTTP(message span, req *request.Request) {
 	}
 	if rawBody.start < rawBody.end {
 		body = rawBody
+	} else {
+		req.BodyAsText = body.start < body.end
 	}
 	if body.start < body.end {
 		req.Body = bytes.Clone(d.encoded[body.start:body.end])

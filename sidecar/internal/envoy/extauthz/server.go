@@ -13,7 +13,8 @@ import (
 )
 
 // An Envoy that the sidecar programs declares, in each check's context, what it did with the body, how
-// large its buffer is, whether the request goes on to ext_proc, whether it came by TLS, and which upstream it goes to.
+// large its buffer is, whether the request goes on to ext_proc and that is sent the answer's trailers, whether
+// it came by TLS, and which upstream it goes to.
 const (
 	ContextBody     = "pinfold.body"
 	ContextBuffer   = "pinfold.max_request_bytes"
@@ -23,6 +24,8 @@ const (
 	ContextWatch    = "pinfold.watch"
 	WatchOn         = "on"
 	WatchBody       = "body"
+	ContextTrailers = "pinfold.response_trailer_mode"
+	TrailersSent    = "SEND"
 	ContextTLS      = "pinfold.tls"
 	ContextUpstream = "pinfold.upstream"
 )

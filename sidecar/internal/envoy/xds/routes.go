@@ -200,6 +200,7 @@ func (h handling) route(match *routev3.RouteMatch, body string) *routev3.Route {
 	filters := map[string]*anypb.Any{}
 	if h.watched {
 		check.ContextExtensions[extauthz.ContextWatch] = extauthz.WatchOn
+		check.ContextExtensions[extauthz.ContextTrailers] = extauthz.TrailersSent
 		filters[extproc.FilterName] = enableWatchFilter(h.watchesBody)
 	}
 	if h.watchesBody {

@@ -34,6 +34,9 @@ func files(c *feature.Call) ([]facts.File, error) {
 	if question.Bucket == "" || question.Path == nil || !slices.Contains([]string{"list", "read", "write", "delete"}, question.Operation) {
 		return nil, errQuestion
 	}
+	if err := c.Request.CheckUnaltered(question.Bucket + *question.Path); err != nil {
+		return nil, fmt.Errorf("the bucket or the path %w", err)
+	}
 	path, err := confine.Parse(*question.Path)
 	if err != nil {
 		return nil, fmt.Errorf("the file path %w", err)

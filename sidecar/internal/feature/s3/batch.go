@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 
@@ -35,6 +36,9 @@ func deletedKeys(req *request.Request, claimedHash string) ([]string, error) {
 	hash := sha256.Sum256(req.Body)
 	if !req.HasWholeBody() || len(req.Body) > MaxBatchBytes || req.Headers.Has("content-encoding") || claimedHash != sigv4.UnsignedPayload && claimedHash != hex.EncodeToString(hash[:]) {
 		return nil, errBatchUnseen
+	}
+	if err := req.CheckUnaltered(string(req.Body)); err != nil {
+		return nil, fmt.Errorf("the list of keys %w", err)
 	}
 	b := batch{open: []string{""}}
 	// Raw tokens keep a namespace's prefix, where others would resolve it.

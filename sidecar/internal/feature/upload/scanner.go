@@ -29,6 +29,8 @@ type scanner struct {
 	// marker is the boundary after two dashes. Some parsers split at it wherever it stands.
 	marker     []byte
 	isDeclared func(name string) bool
+	// checkHeaders, if set, is given those of each part.
+	checkHeaders func(lines string) error
 	// maxFields is how many declared fields there may be.
 	maxFields int
 
@@ -171,7 +173,13 @@ func (s *scanner) beginPart(headers []byte) (err error) {
 	if bytes.Contains(headers, s.marker) {
 		return errStrayBoundary
 	}
-	s.part, err = parsePart(string(headers[len(crlf):]), s.isDeclared)
+	lines := string(headers[len(crlf):])
+	if s.checkHeaders != nil {
+		if err := s.checkHeaders(lines); err != nil {
+			return fmt.Errorf("a part's name, file name or type %w", err)
+		}
+	}
+	s.part, err = parsePart(lines, s.isDeclared)
 	if err != nil {
 		return err
 	}

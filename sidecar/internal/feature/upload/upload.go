@@ -64,6 +64,7 @@ func readHead(c *feature.Call) (*head, error) {
 		return h, err
 	}
 	s := newScanner(h.boundary, h.isDeclared)
+	s.checkHeaders = req.CheckUnaltered
 	if err := s.scan(req.Body, req.HasWholeBody()); err != nil {
 		return h, err
 	}
