@@ -80,6 +80,7 @@ func (r *routeCompiler) compileAppFields() {
 		r.at.child("accept").warn("session", "nobody has one unless the Gate has sessions: add that, or take it out")
 	}
 	c := &r.compiled
+	c.NeedsRole = r.spec.Role != ""
 	c.TakesBasic = r.accepts(v1alpha1.CredentialToken) && (r.spec.WebDAV != nil || r.gate.spec.Identity.BasicAuth)
 	optional := slices.ContainsFunc(r.spec.Files, func(file v1alpha1.FileCheck) bool { return file.Optional })
 	if optional || bySession || c.TakesBasic || c.MintForTicketOnly || c.Protocol+c.SendRoots+c.MintMethod+r.spec.OnViolation != "" {

@@ -22,32 +22,32 @@ const (
 	StatPrefix = "pinfold"
 )
 
-var (
-	//go:embed bootstrap.yaml
-	bootstrap string
-	//go:embed overload.yaml
-	overload string
-)
+// DefaultMemoryLimit is that of an Envoy which is not in a container, in bytes.
+const DefaultMemoryLimit = 1 << 30
 
-// Arguments returns Envoy's command line, for sockets in the given directory.
-func Arguments(socketDir string, workers int) []string {
-	return arguments(bootstrap, socketDir, workers, 0o600)
+//go:embed bootstrap.yaml
+var bootstrap string
+
+// Arguments returns Envoy's command line, for sockets in the given directory. Envoy sheds load before it reaches memoryLimit bytes.
+func Arguments(socketDir string, workers int, memoryLimit int64) []string {
+	return arguments(socketDir, workers, strconv.FormatInt(memoryLimit, 10), 0o600)
 }
 
-// PodArguments is Arguments for a container, which sheds load before it reaches memoryLimit bytes. That may
-// be a reference to a variable. Only the sidecar shares the directory, and it may be another user.
+// PodArguments is Arguments for a container, whose memoryLimit may be a reference to a variable.
+// Only the sidecar shares the directory, and it may be another user.
 func PodArguments(socketDir string, workers int, memoryLimit string) []string {
-	return arguments(bootstrap+strings.ReplaceAll(overload, "MEMORY_LIMIT", memoryLimit), socketDir, workers, 0o666)
+	return arguments(socketDir, workers, memoryLimit, 0o666)
 }
 
-func arguments(template, socketDir string, workers, adminMode int) []string {
+func arguments(socketDir string, workers int, memoryLimit string, adminMode int) []string {
 	config := strings.NewReplacer(
 		"SIDECAR_CLUSTER", SidecarCluster,
 		"WATCH_CLUSTER", WatchCluster,
 		"SIDECAR_SOCKET", strconv.Quote(filepath.Join(socketDir, SidecarSocket)),
 		"ADMIN_SOCKET", strconv.Quote(filepath.Join(socketDir, AdminSocket)),
 		"ADMIN_MODE", strconv.Itoa(adminMode),
-	).Replace(template)
+		"MEMORY_LIMIT", memoryLimit,
+	).Replace(bootstrap)
 	return []string{
 		"--config-yaml", config, "--disable-hot-restart", "--log-level", "warn", "--concurrency", strconv.Itoa(workers),
 		// When the listener changes, its old connections are asked to close, and streams on them are left open.

@@ -79,7 +79,7 @@ func TestADrainGivesUpOnARequestThatNeverEnds(t *testing.T) {
 
 func TestTheBootstrapTakesAnyDirectory(t *testing.T) {
 	const dir = `/a "b", {c}: #SIDECAR_CLUSTER`
-	args := envoy.Arguments(dir, 1)
+	args := envoy.Arguments(dir, 1, envoy.DefaultMemoryLimit)
 	config, err := yaml.YAMLToJSON([]byte(args[slices.Index(args, "--config-yaml")+1]))
 	e2e.Must(t, err)
 	for _, want := range []string{dir + "/" + envoy.AdminSocket, dir + "/" + envoy.SidecarSocket, envoy.SidecarCluster, envoy.WatchCluster} {

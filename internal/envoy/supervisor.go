@@ -1,6 +1,7 @@
 package envoy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -29,8 +30,10 @@ type Supervisor struct {
 	Path string
 	// SocketDir holds the sidecar's socket, and receives Envoy's admin socket.
 	SocketDir string
-	Output    io.Writer
-	Log       *slog.Logger
+	// MemoryLimit is in bytes. Zero stands for DefaultMemoryLimit.
+	MemoryLimit int64
+	Output      io.Writer
+	Log         *slog.Logger
 
 	// served is set once an Envoy has been seen serving.
 	served atomic.Bool
@@ -60,7 +63,8 @@ func (s *Supervisor) Run(ctx context.Context) error {
 }
 
 func (s *Supervisor) runOnce(ctx context.Context) error {
-	cmd := exec.CommandContext(ctx, s.Path, Arguments(s.SocketDir, min(runtime.GOMAXPROCS(0), maxWorkers))...) //nolint:gosec // The user names this program.
+	args := Arguments(s.SocketDir, min(runtime.GOMAXPROCS(0), maxWorkers), cmp.Or(s.MemoryLimit, DefaultMemoryLimit))
+	cmd := exec.CommandContext(ctx, s.Path, args...) //nolint:gosec // The user names this program.
 	cmd.Stdout = s.Output
 	cmd.Stderr = s.Output
 	cmd.Cancel = func() error {

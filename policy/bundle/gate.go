@@ -156,6 +156,8 @@ type Route struct {
 	TakesLinks bool `json:"takes_links,omitzero"`
 	// TakesBasic says that an API token may come as the password of HTTP Basic.
 	TakesBasic bool `json:"takes_basic,omitzero"`
+	// NeedsRole says that the route's module asks for a role, so that its answers are not for every user.
+	NeedsRole bool `json:"needs_role,omitzero"`
 
 	Owner   string        `json:"owner,omitzero"`
 	Files   []FileCheck   `json:"files,omitempty"`

@@ -113,7 +113,7 @@ func (of build) startSidecar(b *testing.B, appPort string, compiled *policy.Resu
 	c.authorizer = e2e.Start(b, cmd)
 	admin.Await(b, e2e.Call("GET /readyz"), e2e.Answered)
 	c.startup = time.Since(began)
-	e2e.Start(b, command(e2e.Tool(b, "envoy"), envoy.Arguments(dir, 1)...))
+	e2e.Start(b, command(e2e.Tool(b, "envoy"), envoy.Arguments(dir, 1, envoy.DefaultMemoryLimit)...))
 	c.await(b)
 	return c
 }

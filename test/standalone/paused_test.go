@@ -1,7 +1,10 @@
 package standalone_test
 
 import (
+	"errors"
+	"fmt"
 	"net/http"
+	"os"
 	"strings"
 	"testing"
 
@@ -10,6 +13,9 @@ import (
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 
+// tusMetadata names the file a in rare/maps.
+const tusMetadata = "Upload-Metadata: folder cmFyZS9tYXBz,filename YQ=="
+
 // pausing is an upload that is sent in two pieces.
 type pausing struct {
 	request     e2e.Request
@@ -17,7 +23,6 @@ type pausing struct {
 }
 
 func pausingUploads(user policytest.Claims) map[string]pausing {
-	const tusMetadata = "Upload-Metadata: folder cmFyZS9tYXBz,filename YQ=="
 	return map[string]pausing{
 		"a form":     {as(user, "POST /upload", "Content-Type: "+formType), largeForm, formFile("later") + formEnd},
 		"a PUT":      {as(user, "PUT /slot/rare/maps/a"), "first", "later"},
@@ -78,4 +83,29 @@ func TestAPausedUploadTakesNothingNewOnceItsAccessHasEnded(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestPausedFormsGiveWayWhenEnvoyIsShortOfMemory(t *testing.T) {
+	t.Parallel()
+	pf := e2e.NewStandalone(t, policytest.Apps(t))
+	pf.Flags = []string{"--envoy-memory-mib", "96"}
+	pf.Start(t)
+	events := pf.Stream(t, as(scenario.NewUser(), "GET /events"))
+	// Each stops short of what Envoy buffers for the check, so none needs a credential. Together they pass half of the limit.
+	ended := make(chan struct{}, 60)
+	for range cap(ended) {
+		connection := dial(t, pf.Endpoint)
+		fmt.Fprintf(connection, "POST /upload HTTP/1.1\r\nHost: a\r\nContent-Length: 2000000\r\n\r\n%s", largeForm[:1_000_000])
+		go func() {
+			if _, err := connection.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
+				ended <- struct{}{}
+			}
+		}()
+	}
+	// At most 48 of them fit, and those that a shed request does not end are ended for their pause.
+	for range cap(ended) - 40 {
+		receive(t, ended)
+	}
+	pf.Await(t, asCartographer("POST /upload", formType).With(largeForm+formEnd), e2e.Allowed)
+	events.ExpectOpen(t)
 }

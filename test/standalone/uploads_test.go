@@ -103,3 +103,24 @@ func BenchmarkGigabyteForm(b *testing.B) {
 	transfer.Compare("A form", "≥ 0.7", upload(transfer.PlainEnvoy(b, pf.App.Address)), upload(string(pf.Endpoint)))
 	fmt.Printf("| Growth of the sidecar's peak resident MB through those | %.1f | | |\n", pf.PeakMB(b)-before)
 }
+
+func TestAPostThatStandsForAHeadGetsNoLengthToWaitFor(t *testing.T) {
+	t.Parallel()
+	app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Location", "/resumable/7")
+		if r.Method == http.MethodHead {
+			w.Header().Set("Content-Length", "100")
+			w.Header().Set("Upload-Offset", "5")
+		}
+	}))
+	t.Cleanup(app.Close)
+	pf := e2e.NewStandalone(t, policytest.Apps(t))
+	pf.App.Address = app.Listener.Addr().String()
+	pf.Start(t)
+	user := scenario.NewUser("cartographers")
+	url := pf.Expect(t, as(user, "POST /resumable/", tusMetadata), e2e.Answered).Header.Get("Location")
+	header := pf.Expect(t, as(user, "POST "+url, "X-HTTP-Method-Override: HEAD"), e2e.Answered).Header
+	if header.Get("Upload-Offset") != "5" || header.Get("Content-Length") != "0" || header.Get("Tus-Resumable") != "1.0.0" {
+		t.Errorf("the answer has %v", header)
+	}
+}

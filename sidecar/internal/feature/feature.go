@@ -34,6 +34,8 @@ type Feature struct {
 	Proxy    route.ProxyNeeds
 	// Present may write a refusal for a person, in place of JSON. It returns false to leave that to a later feature.
 	Present func(c *Call, refusal *response.Refusal) (response.Response, bool)
+	// Unrouted may answer a request that no route takes, before any credential is looked at. It cannot forward one.
+	Unrouted func(c *Call) (response.Response, bool)
 	// SignedOut are headers for the answer of a route that has signed its caller out.
 	SignedOut request.Headers
 	// Activate is called with each bundle's data, just before it takes effect.
@@ -76,6 +78,11 @@ type Handler struct {
 	Authenticators []Authenticator
 	// AlwaysCheckOrigin refuses another origin's write whatever its credential, and not only with a cookie.
 	AlwaysCheckOrigin bool
+	// Method returns the one that a request stands for in the route's protocol. The request is decided and forwarded
+	// as if it had been sent with that. An error makes it malformed.
+	Method func(*request.Request) (string, error)
+	// Headers go on every answer of the route, but for a refusal that has to hide it.
+	Headers request.Headers
 	// Files returns those that the request names in a protocol of its own. An error makes it malformed.
 	Files func(c *Call) ([]facts.File, error)
 	// Serve answers or forwards a request that has been allowed.

@@ -91,6 +91,19 @@ func (s *Set) Recognize(req *request.Request) *Handler {
 	return nil
 }
 
+// Unrouted returns the first feature's answer to a request that no route takes, if there is one.
+func (s *Set) Unrouted(c *Call) (response.Response, bool) {
+	for _, f := range s.features {
+		if f.Unrouted == nil {
+			continue
+		}
+		if resp, answered := f.Unrouted(c); answered && resp.Forward == nil {
+			return resp, true
+		}
+	}
+	return response.Response{}, false
+}
+
 // Present writes a refusal as the first feature that wants to does, and otherwise as JSON.
 func (s *Set) Present(c *Call, refusal *response.Refusal) response.Response {
 	for _, f := range s.features {

@@ -31,7 +31,9 @@ func Allowed(c *feature.Call) (*response.Forward, error) {
 	if err != nil {
 		return nil, err
 	}
-	return to(c, rawPath, query), nil
+	forward := to(c, rawPath, query)
+	limitSharedLock(c, forward)
+	return forward, nil
 }
 
 // Amended is the response that forwards an allowed request, with the changes of a protocol.
@@ -57,6 +59,9 @@ func to(c *feature.Call, rawPath string, query request.Pairs) *response.Forward 
 		forward.Target = target
 	}
 	removeHeaders(c, forward)
+	if c.Request.MethodOverridden {
+		forward.SetHeader(":method", c.Request.Method)
+	}
 	return forward
 }
 
@@ -116,7 +121,7 @@ func escapeHeader(value string) string {
 }
 
 // ResponseHeaders returns those for the answer to a forwarded request. Shared caches hold back only for
-// Authorization, so it keeps out of them a file that another credential opened, and whatever has a header
+// Authorization, so it keeps out of them what not every caller may see if another credential opened it, and whatever has a header
 // of the credential's own.
 func ResponseHeaders(ctx context.Context, c *feature.Call, allowed bool) request.Headers {
 	var ofRoute, added request.Headers
@@ -129,7 +134,7 @@ func ResponseHeaders(ctx context.Context, c *feature.Call, allowed bool) request
 	if hasCredentialInURL(c) && !added.Has(response.NoReferrer.Name) {
 		added = append(added, response.NoReferrer)
 	}
-	personal := len(added) > 0 || allowed && isPersonalFile(c)
+	personal := len(added) > 0 || allowed && isPersonal(c)
 	if personal && !isPrivate(ofRoute.First("cache-control")) {
 		added = append(added, request.Header{Name: "cache-control", Value: "private, no-cache"})
 	}
@@ -143,8 +148,11 @@ func hasCredentialInURL(c *feature.Call) bool {
 	return slices.ContainsFunc(c.URL.Query, c.IsSecret)
 }
 
-func isPersonalFile(c *feature.Call) bool {
-	return c.Principal().Place != identity.InAuthorization && (c.Route.Spec.NamesFiles() || c.Route.Owner != nil)
+// isPersonal reports whether an answer rests on more than being signed in, and no Authorization header shows that to a cache.
+func isPersonal(c *feature.Call) bool {
+	r := c.Route
+	byCaller := r.Spec.NamesFiles() || r.Spec.NeedsRole || r.Owner != nil || r.SendRoots != nil || len(r.Targets) > 0
+	return byCaller && c.Principal().Place != identity.InAuthorization
 }
 
 func isPrivate(cacheControl string) bool {

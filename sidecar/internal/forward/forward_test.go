@@ -123,6 +123,42 @@ func TestAFileThatACookieOpenedStaysOutOfSharedCaches(t *testing.T) {
 	}
 }
 
+func TestAnAnswerThatRestsOnTheCallerIsPrivate(t *testing.T) {
+	g := NewGate(t, policytest.WithRoutes(t, policytest.Stateful(t),
+		"{match: GET /staff, role: curator}", "{match: 'GET /of/{who}', owner: $(path.who)}", "{match: GET /find, sendRoots: {bucket: scans}}"))
+	cookie := g.Session("lena")
+	for _, path := range []string{"/staff", "/of/lena", "/find"} {
+		Equal(t, path, g.Expect(Allowed, "GET "+path, cookie).Headers.First("cache-control"), "private, no-cache")
+	}
+}
+
+func TestALockThatAShareOpensLastsTenMinutesAtMost(t *testing.T) {
+	s := NewSite(t, policytest.WithRoutes(t, policytest.People,
+		"{match: '/dav/{path...}', accept: [user, share], webdav: {bucket: desks, path: $(path.path)}}",
+		"{match: '/raw/{path...}', accept: [user, share], files: [{operation: write, bucket: desks, path: $(path.path)}]}"))
+	const inbox = `"bucket": "desks", "root": "lena/inbox", "operations": ["write"]`
+	link := "?share=" + s.Make("shares", `{`+inbox+`, "link": true}`, User("lena")).Secret
+	s.Make("shares", `{`+inbox+`, "to": {"user": "omar"}}`, User("lena"))
+	for _, tc := range []struct {
+		headers []string
+		want    string
+	}{
+		{nil, "Second-600"},
+		{With("timeout: Infinite"), "Second-600"},
+		{With("timeout: Infinite, Second-5"), "Second-600"},
+		{With("timeout: Second-30, Infinite"), "Second-30"},
+		{With("timeout: Second-30", "timeout: Infinite"), "Second-600"},
+		{With("timeout: Second-0"), "Second-600"},
+		{With("timeout: Second-601", "if: (<token>)"), "Second-600"},
+	} {
+		for _, file := range []string{"/dav/lena/inbox/a", "/raw/lena/inbox/a"} {
+			Equal(t, "by link", s.Expect(Allowed, "LOCK "+file+link, tc.headers...).Forward.Set.First("timeout"), tc.want)
+			Equal(t, "by share", s.Expect(Allowed, "LOCK "+file, append(tc.headers, User("omar"))...).Forward.Set.First("timeout"), tc.want)
+			Equal(t, "by the owner", s.Expect(Allowed, "LOCK "+file, append(tc.headers, User("lena"))...).Forward.Set.First("timeout"), "")
+		}
+	}
+}
+
 func TestAHostCannotHoldAPath(t *testing.T) {
 	g := NewGate(t, policytest.Library)
 	for _, host := range []string{"", "a.test/account?", `a.test\account`, "a.test#"} {

@@ -104,6 +104,9 @@ func (p *Pipeline) respond(ctx context.Context, c *check) (resp response.Respons
 	if resp.Forward != nil {
 		resp.Headers = forward.ResponseHeaders(ctx, &c.Call, c.refusal == nil)
 	}
+	if c.handler != nil && (c.refusal == nil || !c.Route.Spec.Hide) {
+		resp.Headers = resp.Headers.WithDefaults(c.handler.Headers)
+	}
 	if c.effects.SignedOutByRoute {
 		resp = resp.With(c.Policy.Features.SignedOut...)
 	}
@@ -123,7 +126,10 @@ func (p *Pipeline) runStages(ctx context.Context, c *check) (response.Response, 
 		return preflight(&c.Call), nil
 	}
 	if refusal := findRoute(c); refusal != nil {
-		return response.Response{}, refusal
+		return answerUnrouted(c, refusal)
+	}
+	if err := overrideMethod(c); err != nil {
+		return response.Response{}, response.Malformed(err)
 	}
 	if refusal := p.precheck(ctx, c); refusal != nil {
 		return response.Response{}, refusal
@@ -178,6 +184,35 @@ func findRoute(c *check) (refusal *response.Refusal) {
 		c.Resource = resourceOf(c.Route, c.URL)
 	}
 	return refusal
+}
+
+// answerUnrouted lets a feature answer in place of the refusal that there is no such route.
+func answerUnrouted(c *check, refusal *response.Refusal) (response.Response, *response.Refusal) {
+	if refusal == response.NotFound {
+		if resp, answered := c.Policy.Features.Unrouted(&c.Call); answered {
+			return resp, nil
+		}
+	}
+	return response.Response{}, refusal
+}
+
+var errOverride = errors.New("the request stands for a method that another route takes: send that method itself")
+
+// overrideMethod gives the request the method that it stands for, before anything is decided by its method.
+func overrideMethod(c *check) error {
+	if c.handler.Method == nil {
+		return nil
+	}
+	method, err := c.handler.Method(c.Request)
+	switch {
+	case err != nil || method == c.Request.Method:
+		return err
+	case !c.Route.Takes(method, c.URL):
+		return errOverride
+	}
+	c.Request.Method = method
+	c.Request.MethodOverridden = true
+	return nil
 }
 
 // takeBareFolder gives the request its trailing slash, if that leads to a route which asks for this.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"net/http"
 	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
@@ -161,6 +162,10 @@ func (w *Watch) GuardsBody() bool {
 func (w *Watch) ResponseHeaders(status int, location string) (headers request.Headers) {
 	if w.check.effects.SignedOutByRoute {
 		headers = append(headers, w.signedOut...)
+	}
+	if req := w.check.Request; req.MethodOverridden && req.Method == http.MethodHead && status > 0 {
+		// The client sent another method, and would wait for the body whose length the app's answer gives.
+		headers = append(headers, request.Header{Name: "content-length", Value: "0"})
 	}
 	if w.forward.Relocate != nil && location != "" && status/100 == 2 {
 		headers = append(headers, request.Header{Name: "location", Value: w.forward.Relocate(location)})

@@ -88,6 +88,8 @@ type Refusal struct {
 	Message string `json:"message"`
 	// RetryAfter is in seconds.
 	RetryAfter int64 `json:"-"`
+	// Allow lists the methods that would be served, for a 405.
+	Allow string `json:"-"`
 	// Reason is set when a credential was sent and refused. It is for the audit log, which may be told
 	// more than the caller.
 	Reason string `json:"-"`
@@ -133,6 +135,13 @@ func Unauthorized(err error) *Refusal {
 	return refusal
 }
 
+// MethodNotAllowed refuses a method that a URL does not have. allow lists those that it has.
+func MethodNotAllowed(message, allow string) *Refusal {
+	refusal := Refuse(http.StatusMethodNotAllowed, CodeValidation, message)
+	refusal.Allow = allow
+	return refusal
+}
+
 // TooLarge refuses a body.
 func TooLarge(message string) *Refusal {
 	return Refuse(http.StatusRequestEntityTooLarge, CodeTooLarge, message)
@@ -159,6 +168,9 @@ func (r *Refusal) Response() Response {
 			challenge += `, error="invalid_token"`
 		}
 		a.Headers = append(a.Headers, request.Header{Name: "www-authenticate", Value: challenge})
+	}
+	if r.Allow != "" {
+		a.Headers = append(a.Headers, request.Header{Name: "allow", Value: r.Allow})
 	}
 	return r.WithRetryAfter(a)
 }

@@ -1,16 +1,22 @@
 package cli
 
 import (
+	"fmt"
+
 	"github.com/spf13/cobra"
 
 	"pinfold.dev/pinfold/cmd/pinfold/internal/standalone"
 	"pinfold.dev/pinfold/internal/envoy"
 )
 
+// minEnvoyMiB leaves an Envoy at rest below the point at which it sheds load.
+const minEnvoyMiB = 64
+
 func runCommand() *cobra.Command {
 	var flags policyFlags
 	var options standalone.Options
 	var addresses proxyFlags
+	var envoyMiB uint32
 	cmd := &cobra.Command{
 		Use:   "run -f PATH --listen ADDR --upstream ADDR --state DIR",
 		Short: "Enforce policy files in front of an app, with a local Envoy",
@@ -33,6 +39,10 @@ func runCommand() *cobra.Command {
 					return err
 				}
 			}
+			if envoyMiB < minEnvoyMiB {
+				return fmt.Errorf("--envoy-memory-mib must be at least %d", minEnvoyMiB)
+			}
+			options.EnvoyMemory = int64(envoyMiB) << 20
 			options.Paths = flags.paths
 			options.Gate = flags.gate
 			options.StateDir = flags.stateDir
@@ -52,6 +62,7 @@ func runCommand() *cobra.Command {
 		"serve ext_authz for a proxy of your own, at HOST:PORT or unix:PATH; --listen and --upstream may then be left out")
 	cmd.Flags().StringVar(&options.AdminListen, "admin-listen", "", "serve /readyz, /healthz and /metrics at HOST:PORT")
 	cmd.Flags().StringVar(&options.EnvoyPath, "envoy", "", "the Envoy program; by default the one beside pinfold, then the one on PATH")
+	cmd.Flags().Uint32Var(&envoyMiB, "envoy-memory-mib", envoy.DefaultMemoryLimit>>20, "the memory for Envoy, which sheds load when it has used half")
 	require(cmd, "state")
 	cmd.MarkFlagsRequiredTogether("listen", "upstream")
 	cmd.MarkFlagsRequiredTogether("tls-cert", "tls-key")

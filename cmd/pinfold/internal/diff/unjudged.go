@@ -16,7 +16,7 @@ var (
 	}
 	judgedOfGate  = []string{"shadow", "issuers", "routes", "custom", "s3_buckets", "site"}
 	judgedOfRoute = []string{
-		"closed", "requires", "anonymous", "hide", "takes_users", "takes_links", "takes_basic", "owner", "files", "targets", "once", "once_ttl",
+		"closed", "requires", "anonymous", "hide", "takes_users", "takes_links", "takes_basic", "needs_role", "owner", "files", "targets", "once", "once_ttl",
 		"ticket", "webhook", "watched", "reads_body", "response_headers",
 	}
 	judgedOfBucket     = []string{"name", "workspace", "sign_out"}

@@ -33,6 +33,8 @@ type Options struct {
 	// Proxy is nil when someone else's proxy calls AuthzListen.
 	Proxy     *sidecar.Proxy
 	EnvoyPath string
+	// EnvoyMemory is the limit, in bytes, that Envoy sheds load to stay under.
+	EnvoyMemory int64
 	// TLSCert and TLSKey are the files of a Proxy with ListenTLS.
 	TLSCert, TLSKey string
 	// AuthzListen and AdminListen may be empty.
@@ -118,7 +120,7 @@ func (r *runner) open(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	r.envoy = &envoy.Supervisor{Path: r.EnvoyPath, SocketDir: r.socketDir, Output: r.EnvoyLog, Log: r.Log}
+	r.envoy = &envoy.Supervisor{Path: r.EnvoyPath, SocketDir: r.socketDir, MemoryLimit: r.EnvoyMemory, Output: r.EnvoyLog, Log: r.Log}
 	r.listeners.Envoy, err = listen.On(ctx, "unix:"+filepath.Join(r.socketDir, envoy.SidecarSocket))
 	return err
 }

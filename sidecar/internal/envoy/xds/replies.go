@@ -25,7 +25,8 @@ func localReplies(gate *bundle.Gate) *hcmv3.LocalReplyConfig {
 	}
 	mappers := []*hcmv3.ResponseMapper{
 		reply("response.code_details == 'ext_authz_error' || response.code_details.startsWith('ext_proc_error')", response.Internal),
-		reply("response.code_details.contains('overload')", response.Unavailable("The proxy is short of memory. Try again in a moment.")),
+		reply("response.code_details.contains('overload') || response.code_details == 'stream_idle_timeout'",
+			response.Unavailable("The proxy is short of memory. Try again in a moment.")),
 		reply("response.code_details == 'upgrade_failed'", malformed("This route takes no upgrade. WebSockets need a route with stream: true.")),
 		reply("response.code_details == 'query_missing_content_type'", malformed("A QUERY request needs a Content-Type. Send one.")),
 		reply(withStatus("== 400"), malformed(

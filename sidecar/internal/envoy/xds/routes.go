@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
 	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
@@ -24,8 +25,13 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// maxPropfindBytes is the buffer for a PROPFIND on a route with no cap.
-const maxPropfindBytes = 64 << 10
+const (
+	// maxPropfindBytes is the buffer for a PROPFIND on a route with no cap.
+	maxPropfindBytes = 64 << 10
+	// pauseTimeout is as good as none. It is there for Envoy to shorten when it runs short of memory, so that bodies
+	// which have paused in its buffers make room.
+	pauseTimeout = 365 * 24 * time.Hour
+)
 
 // handling is what Envoy has to do for a route, beside the check that every request gets. Envoy's
 // routes only choose the handling: the sidecar matches each request again, and decides.
@@ -189,6 +195,9 @@ func (h handling) route(match *routev3.RouteMatch, body string) *routev3.Route {
 	}
 	// How long an answer may take is the app's business.
 	action := &routev3.RouteAction{ClusterSpecifier: &routev3.RouteAction_Cluster{Cluster: appClusterName}, Timeout: durationpb.New(0)}
+	if buffer && (!h.stream || h.readsBody) {
+		action.IdleTimeout = durationpb.New(pauseTimeout)
+	}
 	if h.upstream.Name != "" {
 		check.ContextExtensions[extauthz.ContextUpstream] = h.upstream.Name
 		action.ClusterSpecifier = &routev3.RouteAction_Cluster{Cluster: h.upstream.Name}

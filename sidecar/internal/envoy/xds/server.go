@@ -18,6 +18,7 @@ import (
 	discoveryv3 "github.com/envoyproxy/go-control-plane/envoy/service/discovery/v3"
 	"github.com/envoyproxy/go-control-plane/pkg/cache/types"
 	"github.com/envoyproxy/go-control-plane/pkg/cache/v3"
+	"github.com/envoyproxy/go-control-plane/pkg/server/sotw/v3"
 	"github.com/envoyproxy/go-control-plane/pkg/server/v3"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
@@ -72,7 +73,8 @@ func (s *Server) Register(ctx context.Context, to *grpc.Server) {
 		s.noteAnswer(req)
 		return nil
 	}}
-	discoveryv3.RegisterAggregatedDiscoveryServiceServer(to, server.NewServer(ctx, s.cache, callbacks))
+	// In order, a cluster reaches Envoy before the routes that name it.
+	discoveryv3.RegisterAggregatedDiscoveryServiceServer(to, server.NewServer(ctx, s.cache, callbacks, sotw.WithOrderedADS()))
 }
 
 func (s *Server) noteAnswer(req *discoveryv3.DiscoveryRequest) {

@@ -11,11 +11,15 @@ import (
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
 // tieParameter holds B64(bucket, a line feed, path).B64(hmac). It is no credential, and opens nothing by itself.
 const tieParameter = "pinfold_upload"
+
+// linkParameter holds the secret of a Share's link.
+const linkParameter = "share"
 
 // ties signs and verifies with the Gate's ticket keys.
 type ties struct{ keys *keyring.Ring }
@@ -38,8 +42,28 @@ func appQuery(c *feature.Call, at *request.URL) request.Pairs {
 	return slices.DeleteFunc(slices.Clone(at.Query), c.IsSecret)
 }
 
-// tie returns what ties the Location of an upload that was created at the decoded path base.
-func (t ties) tie(by creator, base string, file facts.File) func(location string) string {
+// linkIn returns the parameter with the link that opened a request, or "".
+func linkIn(c *feature.Call) string {
+	if c.Principal().Credential != identity.Share {
+		return ""
+	}
+	for _, pair := range c.URL.Query {
+		if pair.Name == linkParameter {
+			return pair.Raw
+		}
+	}
+	return ""
+}
+
+// tie returns what ties the Location of the upload that a request creates. A client sends nothing but that URL
+// from then on, so one on this site also gets the link, if a link opened the request.
+func (t ties) tie(c *feature.Call) func(location string) string {
+	by := creatorOf(c)
+	base := c.URL.Path
+	file := c.Named[0]
+	link := linkIn(c)
+	// The Call itself loses its policy while the upload is followed.
+	site := &feature.Call{Values: facts.Values{Request: c.Request}, Policy: &feature.Policy{Env: c.Policy.Env}}
 	payload := base64.RawURLEncoding.EncodeToString([]byte(file.Bucket + "\n" + file.Path.Clean))
 	return func(location string) string {
 		parsed, err := url.Parse(location)
@@ -50,8 +74,18 @@ func (t ties) tie(by creator, base string, file facts.File) func(location string
 		path := (&url.URL{Path: base}).ResolveReference(parsed).Path
 		signature := t.keys.Sign(signed(by, path, parsed.RawQuery, payload))
 		parsed.RawQuery = strings.TrimPrefix(parsed.RawQuery+"&"+tieParameter+"="+payload+"."+signature, "&")
+		if link != "" && isOnSite(site, parsed) {
+			parsed.RawQuery += "&" + link
+		}
 		return parsed.String()
 	}
+}
+
+// isOnSite reports whether every client would send its requests for a Location to this site.
+func isOnSite(site *feature.Call, location *url.URL) bool {
+	absolute := (&url.URL{Scheme: "http", Host: site.Request.Host, Path: "/"}).ResolveReference(location)
+	host, _, err := request.ParseReference(absolute.String())
+	return err == nil && site.IsOwnHost(host)
 }
 
 // open returns the file that an upload's URL is tied to, if the caller created it.

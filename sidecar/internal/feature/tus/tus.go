@@ -27,11 +27,15 @@ const (
 	maxPartials = 100
 )
 
+// version is the only one that tus has had since its drafts.
+var version = request.Header{Name: "tus-resumable", Value: "1.0.0"}
+
 // needs is the operation of each method on an upload that exists.
 var needs = map[string]string{http.MethodHead: "write", http.MethodPatch: "write", http.MethodDelete: "write", http.MethodGet: "read"}
 
 var (
 	errMethod   = errors.New("the method is not one of tus here: POST to the top, and HEAD, PATCH, GET or DELETE an upload")
+	errOverride = errors.New("the X-HTTP-Method-Override header names no method that this request can stand for: send the method itself")
 	errConcat   = fmt.Errorf("the Upload-Concat header must be partial, or final; and up to %d URLs of uploads", maxPartials)
 	errNotYours = errors.New("you have no upload at this URL: use the whole Location that its creation gave, or begin a new one")
 	errNoKeys   = errors.New("the keys for tickets are missing: tell an administrator")
@@ -43,9 +47,34 @@ func New(env *feature.Env) feature.Feature {
 	keys, _ := keyring.Parse(env.Secrets[env.Gate.TicketKeys])
 	t := ties{keys}
 	return feature.Feature{
-		Secrets:  feature.Secrets{Query: func(_ *feature.Call, pair request.Pair) bool { return pair.Name == tieParameter }},
-		Handlers: map[string]feature.Handler{bundle.TusHandler: {Files: t.files, Serve: t.serve, Recover: refine}},
+		Secrets: feature.Secrets{Query: func(_ *feature.Call, pair request.Pair) bool { return pair.Name == tieParameter }},
+		Handlers: map[string]feature.Handler{bundle.TusHandler: {
+			Method: method, Headers: request.Headers{version}, Files: t.files, Serve: t.serve, Recover: refine,
+		}},
 	}
+}
+
+// method returns the one in X-HTTP-Method-Override, if the request has that. The header itself reaches no app.
+func method(req *request.Request) (string, error) {
+	override, err := req.Header("x-http-method-override")
+	switch {
+	case errors.Is(err, request.ErrMissing):
+		return req.Method, nil
+	case err != nil, needs[override] == "" && override != http.MethodPost && override != http.MethodOptions:
+		return "", errOverride
+	case req.Method == http.MethodHead && override != http.MethodHead:
+		// The app's answer could have a body, which the client would take for the start of the next.
+		return "", errOverride
+	case override == http.MethodHead && !req.Watched && req.Method != http.MethodHead:
+		// Only ext_proc can tell the client that no body follows.
+		return "", errOverride
+	}
+	return override, nil
+}
+
+// isTop reports whether the request's URL is the one at which uploads are created.
+func isTop(c *feature.Call) bool {
+	return len(c.URL.Segments) == len(c.Route.Pattern.Segments) && strings.HasSuffix(c.URL.Path, "/")
 }
 
 // parsed is what the app is to get of a request.
@@ -58,19 +87,12 @@ func (t ties) files(c *feature.Call) ([]facts.File, error) {
 	state := &parsed{}
 	c.State = state
 	method := c.Request.Method
-	atTop := len(c.URL.Segments) == len(c.Route.Pattern.Segments) && strings.HasSuffix(c.URL.Path, "/")
-	override := c.Request.Headers.Only("x-http-method-override")
-	if method == http.MethodPost && (override == http.MethodPatch || override == http.MethodDelete) {
-		// The header itself reaches no app.
-		method = override
-		state.headers = request.Headers{{Name: ":method", Value: method}}
-	}
 	switch {
 	case t.keys == nil:
 		return nil, errNoKeys
 	case method == http.MethodOptions:
 		return nil, nil
-	case method == http.MethodPost && atTop:
+	case method == http.MethodPost && isTop(c):
 		state.creates = true
 		return t.create(c, state)
 	case needs[method] == "":
@@ -144,7 +166,7 @@ func (t ties) serve(_ context.Context, c *feature.Call) (response.Response, *res
 			f.SetHeader(header.Name, header.Value)
 		}
 		if state.creates {
-			f.Relocate = t.tie(creatorOf(c), c.URL.Path, c.Named[0])
+			f.Relocate = t.tie(c)
 		}
 	})
 }
@@ -153,6 +175,10 @@ func (t ties) serve(_ context.Context, c *feature.Call) (response.Response, *res
 func refine(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	switch {
 	case c.Refusal().Code != response.CodeValidation:
+	case errors.Is(c.NamedError, errMethod) && isTop(c):
+		return response.Response{}, response.MethodNotAllowed(c.Refusal().Message, "OPTIONS, POST")
+	case errors.Is(c.NamedError, errMethod):
+		return response.Response{}, response.MethodNotAllowed(c.Refusal().Message, "OPTIONS, HEAD, GET, PATCH, DELETE")
 	case errors.Is(c.NamedError, errNotYours):
 		return response.Response{}, response.Refuse(http.StatusNotFound, response.CodeNotFound, c.Refusal().Message)
 	case errors.Is(c.NamedError, errNoKeys):

@@ -13,6 +13,8 @@ import (
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
+const notAllowed = "405 VALIDATION_ERROR"
+
 var carl = User("carl", "cartographers")
 
 func metadata(keysAndValues ...string) string {
@@ -45,9 +47,9 @@ func TestACreationIsDecidedFromItsMetadata(t *testing.T) {
 		{"the header twice", Malformed, post, With(carl, ownFile, ownFile)},
 		{"loose base64", Malformed, post, With(carl, ownFile+",note YQ")},
 		{"too many keys", Malformed, post, With(carl, ownFile+strings.Repeat(",a", 99))},
-		{"below the top", Malformed, post + "/7", With(carl, ownFile)},
+		{"below the top", notAllowed, post + "/7", With(carl, ownFile)},
 		{"a method in the query", Malformed, post + "?_method=GET&x=/7", With(carl, ownFile)},
-		{"another method", Malformed, "PUT /resumable/7", With(carl, ownFile)},
+		{"another method", notAllowed, "PUT /resumable/7", With(carl, ownFile)},
 	})
 }
 
@@ -73,6 +75,41 @@ func TestAnUploadIsItsCreatorsAlone(t *testing.T) {
 	// Each request is decided again, and losing the folder is no violation.
 	g.Expect(Outside, "PATCH "+url, User("carl", "musicians"))
 	g.Expect(Allowed, "PATCH "+url, carl)
+}
+
+func TestARequestIsDecidedAsTheMethodThatItStandsFor(t *testing.T) {
+	g := NewGate(t, policytest.WithRoutes(t, policytest.Apps(t), "{match: 'DELETE /resumable/{id}', role: nobodys}"))
+	url := create(g, "/resumable/7", carl, ownFile)
+	for sent, override := range map[string]string{"POST": "HEAD", "GET": "PATCH", "PUT": "GET"} {
+		Equal(t, sent, g.Expect(Allowed, sent+" "+url, carl, "x-http-method-override: "+override).Forward.Set.First(":method"), override)
+	}
+	g.Expect(Malformed, "POST "+url, carl, "x-http-method-override: DELETE")
+	g.Expect(Malformed, "POST "+url, carl, "x-http-method-override: MOVE")
+	g.Expect(Malformed, "HEAD "+url, carl, "x-http-method-override: GET")
+	own := create(g, "/resumable/8", User("lena"), ownFile)
+	g.Expect("403 ORIGIN_NOT_ALLOWED", "GET "+own, g.Session("lena"), "origin: https://other.test", "x-http-method-override: PATCH")
+}
+
+func TestEveryAnswerNamesTheVersion(t *testing.T) {
+	g := NewGate(t, policytest.Apps(t))
+	Equal(t, "a stranger's", g.Expect(Unauthorized, "HEAD /resumable/7").Headers.First("tus-resumable"), "1.0.0")
+	Equal(t, "an unknown upload's", g.Expect(NotFound, "HEAD /resumable/7", carl).Headers.First("tus-resumable"), "1.0.0")
+	Equal(t, "what a 405 allows", g.Expect(notAllowed, "PUT /resumable/", carl).Headers.First("allow"), "OPTIONS, POST")
+	g.Apply(policytest.Edit(t, policytest.Apps(t), "tus: {", "hide: true, role: nobodys, tus: {"))
+	Equal(t, "a hidden route's", g.Expect(NotFound, "HEAD /resumable/7", carl).Headers.First("tus-resumable"), "")
+}
+
+func TestAClientWithALinkNeedsNothingButTheLocation(t *testing.T) {
+	s := NewSite(t, policytest.WithRoutes(t, policytest.People, "{match: '/resumable/{id...}', accept: [user, share], tus: {bucket: desks, path: $(upload.folder)}}"))
+	link := s.Make("shares", `{"bucket": "desks", "root": "lena/inbox", "operations": ["write"], "link": true}`, User("lena"))
+	relocate := s.Expect(Allowed, "POST /resumable/?share="+link.Secret, metadata("folder", "lena/inbox")).Forward.Relocate
+	url := strings.TrimPrefix(relocate("http://library.test/resumable/7"), "http://library.test")
+	Equal(t, "the app's URL", s.Expect(Allowed, "PATCH "+url).Forward.Target, "/resumable/7")
+	s.Expect(Allowed, "HEAD "+url+"&share="+link.Secret)
+	s.Expect(Allowed, "HEAD /resumable/"+relocate("7"))
+	for _, elsewhere := range []string{"http://other.test/7", "//other.test/7", "///other.test/7", "http://library.test@other.test/7"} {
+		Equal(t, elsewhere+" gets the link", strings.Contains(relocate(elsewhere), link.Secret), false)
+	}
 }
 
 func TestOnlyOnesOwnUploadsAreJoined(t *testing.T) {

@@ -20,12 +20,12 @@ import (
 var (
 	headerLine = regexp.MustCompile(`^([A-Za-z0-9-]+):[ \t]*([^\x00-\x08\x0a-\x1f\x7f]*?)[ \t]*$`)
 	// parameter ends a quoted value at the first quote, since only some parsers know an escaped one.
-	parameter = regexp.MustCompile(`^[ \t]*;[ \t]*([A-Za-z]+\*?)=(?:"([^"]*)"|([^\s"\\;,=()<>@:/\[\]?]+))`)
+	parameter = regexp.MustCompile(`^[ \t]*;[ \t]*([A-Za-z-]+\*?)=(?:"([^"]*)"|([^\s"\\;,=()<>@:/\[\]?]+))`)
 	// hiddenParameter is what parsers that search for a name would find within another value.
 	hiddenParameter = regexp.MustCompile(`(?i)\b(?:(?:file)?name|boundary)(?:\*\d*)*\s*=|content-disposition\s*:`)
 	// laterParameter is what is left of that within a file name after the part's own name: only parsers that split at each semicolon get that far.
 	laterParameter = regexp.MustCompile(`(?i);\s*(?:file)?name(?:\*\d*)*\s*=|content-disposition\s*:`)
-	boundaryText   = regexp.MustCompile(`^[A-Za-z0-9+_.()/:=?-]{1,70}$`)
+	boundaryText   = regexp.MustCompile(`^[A-Za-z0-9'+_.()/:=?-]{1,70}$`)
 	extendedValue  = regexp.MustCompile(`^(?i:utf-8|iso-8859-1)'[A-Za-z0-9-]*'([^']*)$`)
 	plainText      = regexp.MustCompile(`^(?:text/plain(?:\s*;\s*charset="?([a-z0-9-]+)"?)?)?$`)
 	absolute       = regexp.MustCompile(`^[\s\p{Z}]*(?:[/\\]|[A-Za-z]:)`)
@@ -74,10 +74,12 @@ func readContentType(req *request.Request) (boundary, charset string, err error)
 	parameters := parseParameters(header, "multipart/form-data", "boundary", "charset")
 	// Some servers choose their parser by a word anywhere in the header.
 	lower := strings.ToLower(header)
-	if !boundaryText.MatchString(parameters["boundary"]) || strings.Contains(lower, "urlencoded") || strings.Contains(lower, "octet-stream") {
+	boundary = parameters["boundary"]
+	// Some parsers take an apostrophe at either end for a quote.
+	if !boundaryText.MatchString(boundary) || strings.Trim(boundary, "'") != boundary || strings.Contains(lower, "urlencoded") || strings.Contains(lower, "octet-stream") {
 		return "", "", errContentType
 	}
-	return parameters["boundary"], parameters["charset"], req.CheckUncompressed()
+	return boundary, parameters["charset"], req.CheckUncompressed()
 }
 
 // unstated is the length of a part without Content-Length.
@@ -100,13 +102,15 @@ func parsePart(lines string, isDeclared func(name string) bool) (*part, error) {
 	if err != nil {
 		return nil, err
 	}
-	parameters := parseParameters(headers["content-disposition"], "form-data", "name", "filename", "filename*")
+	parameters := parseParameters(headers["content-disposition"], "form-data", "name", "filename", "filename*", "size", "modification-date")
 	name, named := parameters["name"]
 	if !named {
 		return nil, errDisposition
 	}
 	spellings := slices.Compact(append(readings(name), readings(fold.Escapes(name))...))
-	p := &part{name: name, isFile: len(parameters) > 1, length: unstated, declared: slices.ContainsFunc(spellings, isDeclared)}
+	_, hasFilename := parameters["filename"]
+	_, hasExtended := parameters["filename*"]
+	p := &part{name: name, isFile: hasFilename || hasExtended, length: unstated, declared: slices.ContainsFunc(spellings, isDeclared)}
 	if text, stated := headers["content-length"]; stated {
 		if p.length, err = strconv.ParseInt(text, 10, 64); err != nil || p.length < 0 {
 			return nil, errPartLength

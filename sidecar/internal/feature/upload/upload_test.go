@@ -45,6 +45,7 @@ var ordinary = map[string]string{
 	"Windows's slash":      file(`src\a.txt`),
 	"ASP.NET":              part("name=f; filename=a.txt; filename*=utf-8''%C3%A9.txt", "a"),
 	"OkHttp":               part("name=\"note\"\r\nContent-Transfer-Encoding: binary\r\nContent-Type: text/plain; charset=UTF-8\r\nContent-Length: 2", "hi"),
+	"Jersey":               part(`filename="a.txt"; modification-date="Wed, 02 Jan 2030 10:00:00 GMT"; size=1; name="f"`, "a"),
 	"a saved page":         part("name=\"f\"; filename=\"a.mht\"\r\nContent-Type: multipart/related", "a"),
 	"nearly a marker":      part(`name="f"; filename="a"`, "\r\n--edg\r\n--\r\n\r\n-"),
 	"a partition's file":   file("data/name=al/p.parquet"),
@@ -183,6 +184,10 @@ func TestTheContentType(t *testing.T) {
 		"multipart/form-data":                                Malformed,
 	} {
 		Equal(t, header, Outcome(check(g, "/upload", folder+end, "content-type: "+header)), want)
+	}
+	for boundary, want := range map[string]string{"it's": Allowed, `"it's"`: Allowed, `"'it'"`: Malformed, "its'": Malformed, `"a,b"`: Malformed} {
+		form := strings.ReplaceAll(folder+end, "edge", strings.Trim(boundary, `"`))
+		Equal(t, boundary, Outcome(check(g, "/upload", form, "content-type: multipart/form-data; boundary="+boundary)), want)
 	}
 	Equal(t, "compressed", Outcome(check(g, "/upload", folder+end, contentType, "content-encoding: gzip")), Malformed)
 }

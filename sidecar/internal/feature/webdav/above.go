@@ -2,12 +2,12 @@ package webdav
 
 import (
 	"context"
-	"encoding/xml"
 	"net/http"
 	"path"
 	"slices"
 	"strings"
 
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -24,10 +24,32 @@ func options() response.Response {
 	return resp
 }
 
-// guide answers a PROPFIND or a MKCOL above a root, as if the folder held only the way down. Elsewhere the refusal stands.
+// answerTop answers OPTIONS for the top of the host, which Windows asks before it mounts any folder below.
+func answerTop(c *feature.Call) (response.Response, bool) {
+	if c.Request.Method != http.MethodOptions || c.URL.Path != "/" {
+		return response.Response{}, false
+	}
+	for r := range c.Policy.Routes.All() {
+		if r.Spec.Protocol == bundle.WebDAVHandler && !r.Spec.Hide {
+			return options(), true
+		}
+	}
+	return response.Response{}, false
+}
+
+// isProbe reports whether a file manager looks for a name in every folder that it shows, as Finder does for .DS_Store.
+func isProbe(name string) bool {
+	return strings.HasPrefix(name, ".") || slices.Contains([]string{"desktop.ini", "thumbs.db", "autorun.inf", "folder.jpg", "folder.gif"}, strings.ToLower(name))
+}
+
+// guide answers a request above a root, as if the folder held only the way down. Elsewhere the refusal stands.
 func guide(ctx context.Context, c *feature.Call, folder facts.File) (response.Response, *response.Refusal) {
+	method := c.Request.Method
+	parent, name := path.Split(folder.Path.Clean)
+	probes := method != "MKCOL" && isProbe(name)
+	isAboutFolder := method == "MKCOL" || method == "PROPFIND"
 	// With no files, what is left to refuse is the route's own rule.
-	if folder.Path.Traversal || c.Policy.Gate.Shadow || !c.Allows(ctx) {
+	if !probes && !isAboutFolder || folder.Path.Traversal || c.Policy.Gate.Shadow || !c.Allows(ctx) {
 		return response.Response{}, c.Refusal()
 	}
 	held, err := c.Policy.Authorizer.HeldRoots(ctx, c.Principal(), []string{folder.Bucket}, c.Time.Unix())
@@ -35,12 +57,15 @@ func guide(ctx context.Context, c *feature.Call, folder facts.File) (response.Re
 		return response.Response{}, c.InternalError(err)
 	}
 	names := namesToward(held[folder.Bucket], folder.Path.Clean)
+	siblings := namesToward(held[folder.Bucket], strings.TrimSuffix(parent, "/"))
 	switch {
-	case names == nil:
+	case probes && siblings != nil && !slices.Contains(siblings, name):
+		return response.Response{}, response.NotFound
+	case names == nil || !isAboutFolder:
 		return response.Response{}, c.Refusal()
-	case c.Request.Method == "MKCOL":
+	case method == "MKCOL":
 		// Clients make each parent before they write, and take this status to mean that it is there.
-		return response.Refuse(http.StatusMethodNotAllowed, response.CodeValidation, "This folder is there already.").Response().With(allowAbove), nil
+		return response.MethodNotAllowed("This folder is there already.", allowAbove.Value).Response(), nil
 	case isShallow(c):
 		names = nil
 	}
@@ -57,36 +82,4 @@ func namesToward(roots []string, folder string) (names []string) {
 	}
 	slices.Sort(names)
 	return slices.Compact(names)
-}
-
-type multistatus struct {
-	XMLName xml.Name     `xml:"DAV: multistatus"`
-	Folders []collection `xml:"response"`
-}
-
-type collection struct {
-	URL      string   `xml:"href"`
-	Name     string   `xml:"propstat>prop>displayname"`
-	Modified string   `xml:"propstat>prop>getlastmodified"`
-	Type     struct{} `xml:"propstat>prop>resourcetype>collection"`
-	Status   string   `xml:"propstat>status"`
-}
-
-func listing(c *feature.Call, names []string) (response.Response, *response.Refusal) {
-	var answer multistatus
-	for _, name := range slices.Concat([]string{""}, names) {
-		at := path.Join(c.URL.Path, name)
-		answer.Folders = append(answer.Folders, collection{
-			URL:  request.EscapePath(strings.TrimSuffix(at, "/") + "/"),
-			Name: path.Base(at), Modified: c.Time.UTC().Format(http.TimeFormat), Status: "HTTP/1.1 200 OK",
-		})
-	}
-	body, err := xml.Marshal(answer)
-	if err != nil {
-		return response.Response{}, c.InternalError(err)
-	}
-	resp := response.NoContent().With(request.Header{Name: "content-type", Value: "application/xml; charset=utf-8"})
-	resp.Status = http.StatusMultiStatus
-	resp.Body = append([]byte(xml.Header), body...)
-	return resp, nil
 }

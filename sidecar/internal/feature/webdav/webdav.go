@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -24,6 +25,9 @@ var needs = map[string][]string{
 	"PUT": {"write"}, "MKCOL": {"write"}, "PROPPATCH": {"write"}, "LOCK": {"write"}, "UNLOCK": {"write"},
 }
 
+// allowAll lists the methods in needs.
+var allowAll = strings.Join(slices.Sorted(maps.Keys(needs)), ", ")
+
 var (
 	errMethod    = errors.New("the method is not one of WebDAV's: use one of RFC 4918")
 	errOtherHost = errors.New("the URL is of another host: copy and move within this one")
@@ -34,7 +38,7 @@ var (
 
 // New returns the feature.
 func New() feature.Feature {
-	return feature.Feature{Handlers: map[string]feature.Handler{bundle.WebDAVHandler: {Files: files, Serve: serve, Recover: narrow}}}
+	return feature.Feature{Unrouted: answerTop, Handlers: map[string]feature.Handler{bundle.WebDAVHandler: {Files: files, Serve: serve, Recover: narrow}}}
 }
 
 // parsed is what a request names.
@@ -152,7 +156,10 @@ func serve(ctx context.Context, c *feature.Call) (response.Response, *response.R
 
 // narrow serves a refused request that needs less than its method does: one about a single file, or a folder above a root.
 func narrow(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	if c.NamedError != nil || c.Request.Method != "PROPFIND" && c.Request.Method != "MKCOL" {
+	switch method := c.Request.Method; {
+	case errors.Is(c.NamedError, errMethod) && c.Refusal().Code == response.CodeValidation:
+		return response.Response{}, response.MethodNotAllowed(c.Refusal().Message, allowAll)
+	case c.NamedError != nil, !slices.Contains([]string{"PROPFIND", "MKCOL", http.MethodGet, http.MethodHead}, method):
 		return response.Response{}, c.Refusal()
 	}
 	state := c.State.(*parsed)

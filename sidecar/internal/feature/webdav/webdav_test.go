@@ -60,7 +60,7 @@ func TestWhatEachMethodNeeds(t *testing.T) {
 		{"a condition on another's file", Outside, "PUT " + maps + "a", With(cartographer, `if: <`+music+`a> (["1"])`)},
 		{"a condition that hides a URL", Malformed, "PUT " + maps + "a", With(cartographer, `if: (["a]) <`+music+`a> (["])`+"x")},
 		{"too many conditions", Malformed, "PUT " + maps + "a", With(cartographer, "if: "+strings.Repeat("<"+maps+"a> (<t>) ", 65))},
-		{"another method", Malformed, "SEARCH " + maps, With(cartographer)},
+		{"another method", "405 VALIDATION_ERROR", "SEARCH " + maps, With(cartographer)},
 		{"options with no credential", Unauthorized, "OPTIONS " + maps, nil},
 		{"options inside", Allowed, "OPTIONS " + maps, With(cartographer)},
 	})
@@ -99,6 +99,7 @@ func TestOnlyAProgramIsAskedForBasic(t *testing.T) {
 	Equal(t, "a wrong password", asked(basic("revoked")), true)
 	Equal(t, "a browser", asked("sec-fetch-mode: cors"), false)
 	Equal(t, "a browser over plain HTTP", asked("user-agent: Mozilla/5.0", "referer: http://library.test/"), false)
+	g.Expect(Allowed, "GET "+maps+"a", basic("read"), "sec-fetch-mode: cors", "accept: text/html")
 	Equal(t, "Java, which accepts pages", asked("accept: text/html, */*"), true)
 }
 
@@ -134,6 +135,53 @@ func TestTheWayDown(t *testing.T) {
 
 	g.Apply(policytest.Edit(t, policytest.Apps(t), "webdav: {", "role: curator, webdav: {"))
 	g.Expect("403 ROLE_REQUIRED", "PROPFIND /dav/scans/", visitor)
+}
+
+func TestAMethodThatIsNotServedLearnsWhichAre(t *testing.T) {
+	allow := NewGate(t, policytest.Apps(t)).Expect("405 VALIDATION_ERROR", "REPORT "+maps, cartographer).Headers.First("allow")
+	Equal(t, "Allow", allow, "COPY, DELETE, GET, HEAD, LOCK, MKCOL, MOVE, OPTIONS, PROPFIND, PROPPATCH, PUT, UNLOCK")
+}
+
+func TestWindowsFindsWebDAVAtTheTopOfTheHost(t *testing.T) {
+	g := NewGate(t, policytest.Apps(t))
+	Equal(t, "DAV", g.Check(t.Context(), NewRequest("OPTIONS /")).Headers.First("dav"), "1, 2")
+	g.Expect(NotFound, "OPTIONS /other")
+	g.Expect(NotFound, "PROPFIND /")
+	g.Apply(policytest.WithRoutes(t, policytest.Apps(t), "{match: '/{$}', accept: [public]}"))
+	g.Expect(Allowed, "OPTIONS /")
+	for _, yaml := range []string{policytest.Library, policytest.Edit(t, policytest.Apps(t), "webdav: {", "hide: true, webdav: {")} {
+		g.Apply(yaml)
+		g.Expect(NotFound, "OPTIONS /")
+	}
+}
+
+func TestAListingHasPrefixesAndReportsWhatItLacks(t *testing.T) {
+	g := NewGate(t, policytest.Apps(t))
+	ask := func(want, properties string) string {
+		return string(g.Expect(want, `PROPFIND /dav/scans/ <propfind xmlns="DAV:"><prop>`+properties+"</prop></propfind>", cartographer, "depth: 0").Body)
+	}
+	body := ask("207 ", `<resourcetype/><quota-used-bytes/><z:tags xmlns:z="urn:a&lt;"/>`)
+	for _, want := range []string{
+		`<D:multistatus xmlns:D="DAV:">`, "<D:resourcetype><D:collection>",
+		`<D:prop><D:quota-used-bytes></D:quota-used-bytes><tags xmlns="urn:a&lt;"></tags></D:prop><D:status>HTTP/1.1 404 Not Found`,
+	} {
+		if !strings.Contains(body, want) {
+			t.Errorf("there is no %s in %s", want, body)
+		}
+	}
+	Equal(t, "a 404 with nothing lacking", strings.Contains(ask("207 ", "<resourcetype/>"), "404"), false)
+	ask(Malformed, strings.Repeat("<a/>", 1000))
+}
+
+func TestAFileManagersProbeAboveARootIsNotFound(t *testing.T) {
+	NewGate(t, policytest.Apps(t)).Run([]Example{
+		{"at the top", NotFound, "PROPFIND /dav/scans/.DS_Store", With(cartographer, "depth: 0")},
+		{"on the way down", NotFound, "GET /dav/scans/rare/._maps", With(cartographer)},
+		{"by Windows", NotFound, "PROPFIND /dav/scans/rare/Desktop.ini", With(cartographer)},
+		{"in another's folder", Outside, "GET " + music + ".DS_Store", With(cartographer)},
+		{"a write", Outside, "PUT /dav/scans/.DS_Store", With(cartographer)},
+		{"a folder on the way", Outside, "GET /dav/scans/rare", With(cartographer)},
+	})
 }
 
 // Whatever the headers say, each URL that the app gets is within the root, as Go and a plain search read it.

@@ -1,0 +1,106 @@
+package webdav
+
+import (
+	"bytes"
+	"encoding/xml"
+	"fmt"
+	"net/http"
+	"path"
+	"slices"
+	"strings"
+
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+// maxLackingBytes bounds the elements for the properties that a listing lacks, since it repeats them for each folder.
+const maxLackingBytes = 8 << 10
+
+var errManyProperties = fmt.Errorf("the properties that are asked for take more than %d bytes to list: ask for fewer", maxLackingBytes)
+
+// The elements have a prefix, since some versions of Windows pass over those in a default namespace.
+type multistatus struct {
+	XMLName   xml.Name     `xml:"D:multistatus"`
+	Namespace string       `xml:"xmlns:D,attr"`
+	Folders   []collection `xml:"D:response"`
+}
+
+type collection struct {
+	URL      string     `xml:"D:href"`
+	Propstat []propstat `xml:"D:propstat"`
+}
+
+type propstat struct {
+	Properties properties `xml:"D:prop"`
+	Status     string     `xml:"D:status"`
+}
+
+type properties struct {
+	Name     string    `xml:"D:displayname,omitempty"`
+	Modified string    `xml:"D:getlastmodified,omitempty"`
+	Type     *struct{} `xml:"D:resourcetype>D:collection"`
+	Others   []property
+}
+
+// property is an element that is known only by its name.
+type property struct {
+	XMLName xml.Name
+}
+
+// listed are the properties that a listing has of each folder, in the namespace DAV:.
+var listed = []string{"displayname", "getlastmodified", "resourcetype"}
+
+// lackingProperties returns those that a PROPFIND names and a listing does not have. A body that the proxy did not
+// show, or that cannot be read, names none.
+func lackingProperties(req *request.Request) (lacking []property, err error) {
+	var propfind struct {
+		Prop struct {
+			Named []property `xml:",any"`
+		} `xml:"DAV: prop"`
+	}
+	if !req.HasWholeBody() || xml.NewDecoder(bytes.NewReader(req.Body)).Decode(&propfind) != nil {
+		return nil, nil //nolint:nilerr // The listing is then of all properties.
+	}
+	size := 0
+	for _, named := range propfind.Prop.Named {
+		name := named.XMLName
+		size += len(`< xmlns=""></>`) + len(name.Space) + 2*len(name.Local)
+		switch {
+		case name.Space != "DAV:":
+			lacking = append(lacking, named)
+		case !slices.Contains(listed, name.Local):
+			lacking = append(lacking, property{XMLName: xml.Name{Local: "D:" + name.Local}})
+		}
+	}
+	if size > maxLackingBytes {
+		return nil, errManyProperties
+	}
+	return lacking, nil
+}
+
+// listing answers a PROPFIND with the request's folder, and the folders in it that have the given names.
+func listing(c *feature.Call, names []string) (response.Response, *response.Refusal) {
+	lacking, err := lackingProperties(c.Request)
+	if err != nil {
+		return response.Response{}, response.Malformed(err)
+	}
+	answer := multistatus{Namespace: "DAV:"}
+	for _, name := range slices.Concat([]string{""}, names) {
+		at := path.Join(c.URL.Path, name)
+		found := properties{Name: path.Base(at), Modified: c.Time.UTC().Format(http.TimeFormat), Type: &struct{}{}}
+		folder := collection{URL: request.EscapePath(strings.TrimSuffix(at, "/") + "/"), Propstat: []propstat{{Properties: found, Status: "HTTP/1.1 200 OK"}}}
+		if lacking != nil {
+			folder.Propstat = append(folder.Propstat, propstat{Properties: properties{Others: lacking}, Status: "HTTP/1.1 404 Not Found"})
+		}
+		answer.Folders = append(answer.Folders, folder)
+	}
+	body, err := xml.Marshal(answer)
+	if err != nil {
+		return response.Response{}, c.InternalError(err)
+	}
+	resp := response.NoContent().With(request.Header{Name: "content-type", Value: "application/xml; charset=utf-8"})
+	resp.Status = http.StatusMultiStatus
+	resp.Body = append([]byte(xml.Header), body...)
+	return resp, nil
+}
