@@ -17,6 +17,9 @@ const Apps Capability = "apps"
 // RedisDiscovery is finding the primary by Sentinel, or in a cluster.
 const RedisDiscovery Capability = "redis-discovery"
 
+// RedisCredentials is a client certificate for Redis, and an ACL user at its Sentinels.
+const RedisCredentials Capability = "redis-credentials"
+
 // LoginParameters is adding a Gate's own parameters to the authorization URL.
 const LoginParameters Capability = "login-parameters"
 
@@ -24,7 +27,7 @@ const LoginParameters Capability = "login-parameters"
 const JudgedOwners Capability = "judged-owners"
 
 // capabilities are those of this release.
-var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, LoginParameters, JudgedOwners}
+var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, RedisCredentials, LoginParameters, JudgedOwners}
 
 // Capabilities returns those of this release.
 func Capabilities() []Capability { return slices.Clone(capabilities) }

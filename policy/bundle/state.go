@@ -58,6 +58,3 @@ type S3Bucket struct {
 	SecretKey SecretID `json:"secret_key"`
 	CA        SecretID `json:"ca,omitzero"`
 }
-
-// RedisCredentials is a client certificate for Redis, and an ACL user at its Sentinels.
-const RedisCredentials Capability = "redis-credentials"
