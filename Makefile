@@ -84,6 +84,7 @@ test-go: build demos tools released bin/opa bin/python bin/node
 .PHONY: released
 released:
 	hack/build-release.sh $(RELEASE) bin/release
+	hack/build-release.sh $(FIRST_RELEASE) bin/first-release
 
 .PHONY: test-keycloak
 test-keycloak: build ## Sign in and out through Keycloak, in Chromium; needs Java 21 or later in JAVA_HOME
@@ -135,8 +136,10 @@ mutate: ## Remove each condition of the Rego library in turn, and fail unless a 
 test-rego: bin/opa
 	bin/opa test policy/rego
 
-# The latest release, whose Go API must keep working.
-RELEASE ?= da1af6b91ed1eea749cc1d9667646bf94c6abde6
+# The latest release, whose Go API and stored formats must keep working.
+RELEASE ?= c18dbe7b782d72e429bede40c70aa49b17613f55
+# The first release, whose sidecars may still run beside a later operator.
+FIRST_RELEASE := da1af6b91ed1eea749cc1d9667646bf94c6abde6
 
 .PHONY: lint
 lint: bin/golangci-lint bin/apidiff bin/opa bin/regal bin/helm bin/actionlint ## Run go vet, golangci-lint, apidiff, Regal, helm lint and actionlint

@@ -7,7 +7,7 @@ release=$1 target=$2
 built=${TOOL_CACHE:?}/release-$release
 if [ ! -d "$built" ]; then
   if [ "$(git rev-parse --is-shallow-repository 2>/dev/null)" != false ] && ! git cat-file -e "$release" 2>/dev/null; then
-    echo "SKIPPED: some tests need the latest release, and this copy of the source has no history that reaches it." >&2
+    echo "SKIPPED: some tests need the release $release, and this copy of the source has no history that reaches it." >&2
     exit 0
   fi
   mkdir -p "$TOOL_CACHE"

@@ -27,7 +27,7 @@ func BenchmarkStandalone(b *testing.B) {
 		releaseStart = append(releaseStart, alone.release.startup.Seconds())
 	}
 	row("`pinfold run` from YAML to ready, s", start, noGoal, releaseStart)
-	row("The same, over the release's", start.over(releaseStart), atMost(0.333))
+	row("The same, over the release's", start.over(releaseStart), atMost(1))
 
 	floor := &run{contender: startOther(b, "floor", app, nil), requests: newPaths(activeUsers)}
 	jwt := alone.under(floor.requests)

@@ -1,24 +1,22 @@
 package cluster_test
 
 import (
-	"os"
+	"net"
 	"path/filepath"
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/localcluster"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/internal/testing/released"
 	"pinfold.dev/pinfold/test/internal/kube"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 
-// upgraded installs the latest release, starts a pod, and upgrades all but that pod.
-func upgraded(t *testing.T) (library *kube.Tenant, old, current kube.Pod) {
+// upgraded installs a release, starts a pod, and upgrades all but that pod.
+func upgraded(t *testing.T, from string) (library *kube.Tenant, old, current kube.Pod) {
 	t.Helper()
-	release := filepath.Join(e2e.Root(), "bin", "release")
-	if _, err := os.Stat(release); err != nil {
-		t.Skip("SKIPPED: this needs the latest release, which make released builds from the history of the source")
-	}
+	release := released.Dir(t, from)
 	cluster := kube.Start(t)
 	programs := cluster.Programs
 	cluster.Programs = release
@@ -42,7 +40,7 @@ func upgraded(t *testing.T) (library *kube.Tenant, old, current kube.Pod) {
 
 func TestAReleasedSidecarRefusesWhatItCannotEnforce(t *testing.T) {
 	t.Parallel()
-	library, old, current := upgraded(t)
+	library, old, current := upgraded(t, released.First)
 	user := scenario.NewUser()
 	account := as(user, "GET /account")
 
@@ -89,4 +87,22 @@ func TestAReleasedSidecarRefusesWhatItCannotEnforce(t *testing.T) {
 			old.Await(t, account, e2e.Allowed)
 		})
 	}
+}
+
+func TestTheLatestReleasesSidecarEnforcesWhatItKnowsAndRefusesTheRest(t *testing.T) {
+	t.Parallel()
+	library, old, current := upgraded(t, released.Latest)
+	account := as(scenario.NewUser(), "GET /account")
+
+	library.Apply(t, policytest.WithSettings(t, small, "requestHeaders: {Remote-User: $(user.sub)}", "selfService: {shares: {}}"))
+	library.AwaitEnforced(t, "gate/library")
+	old.Expect(t, account, e2e.Allowed)
+
+	primary := e2e.StartRedis(t)
+	_, port, _ := net.SplitHostPort(primary.Address)
+	sentinel := e2e.StartSentinel(t, "sentinel monitor main 127.0.0.1 "+port+" 2", "user gate on nopass &* +@all")
+	library.Apply(t, policytest.WithSettings(t, small, "store: {redis: {address: '"+sentinel.Address+"', sentinel: {masterName: main, username: gate}}}"))
+	library.AwaitCondition(t, "gate/library", "Programmed", "False SidecarsOutdated")
+	old.Await(t, account, unavailable)
+	current.Await(t, account, e2e.Allowed)
 }

@@ -19,6 +19,8 @@ const (
 	HoldHeader = "X-Test-Hold"
 	// StatusHeader has the app answer with that status.
 	StatusHeader = "X-Test-Status"
+	// LocationHeader has the app answer with that Location.
+	LocationHeader = "X-Test-Location"
 	// Never is the status that has it wait until the request is given up.
 	Never = "never"
 )
@@ -75,6 +77,9 @@ func (a *App) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Frame-Options", "SAMEORIGIN")
 	w.Header().Set("Set-Cookie", "theme=dark")
 	w.Header().Set("Vary", "Accept")
+	if location := r.Header.Get(LocationHeader); location != "" {
+		w.Header().Set("Location", location)
+	}
 	if status, err := strconv.Atoi(r.Header.Get(StatusHeader)); err == nil {
 		w.WriteHeader(status)
 	}
