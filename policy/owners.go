@@ -43,7 +43,7 @@ func (g *gateCompiler) newJudge() *stored.Judge {
 
 // ownerStands reports whether a token or Share may act for its owner now. Its ground must stand, and the Gate must be
 // able to use the issuer and the Account that it rests on.
-func (g *gateCompiler) ownerStands(object metav1.Object) bool {
+func (g *gateCompiler) ownerStands(object metav1.Object, claims *v1alpha1.OwnerClaims) bool {
 	rests := g.judge.Ground(object)
 	checked, hasAccount := g.ns.accounts[rests.User]
 	switch {
@@ -54,6 +54,9 @@ func (g *gateCompiler) ownerStands(object metav1.Object) bool {
 		return false
 	case hasAccount && checked.account.MustChangePassword && !g.serves(checked):
 		// Rego is not shown this Account, and so could not refuse for it.
+		return false
+	case claims != nil && g.config.Custom.DependsOn(claims.Unknown...):
+		// The rule would take the claim for absent, and so might not deny.
 		return false
 	case !rests.FromIssuer:
 		return true
@@ -82,6 +85,7 @@ func (g *gateCompiler) compileOwnerClaims(owner string, kept *v1alpha1.OwnerClai
 	if checked := g.ns.accounts[owner]; checked != nil && g.serves(checked) {
 		claims = ground.Claims{Email: checked.account.Email, Groups: checked.account.Groups}
 	}
-	compiled.Claims = new(bundle.UserClaims(claims.Sorted()))
+	claims = claims.Sorted()
+	compiled.Claims = &bundle.UserClaims{Email: claims.Email, Groups: claims.Groups, Roles: claims.Roles, Workspace: claims.Workspace}
 	return compiled
 }

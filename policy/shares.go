@@ -87,7 +87,7 @@ func (g *gateCompiler) indexShares(data *bundle.Data) {
 		}
 		name := checked.object.Name
 		share := checked.share
-		share.Ended = share.Ended || !g.ownerStands(checked.object)
+		share.Ended = share.Ended || !g.ownerStands(checked.object, checked.object.Spec.OwnerClaims)
 		share.OwnerClaims = g.compileOwnerClaims(share.Owner, checked.object.Spec.OwnerClaims)
 		if share.Claims != nil {
 			share.OwnerSubjects.OwnerSubjects = append(slices.Clip(share.OwnerSubjects.OwnerSubjects), bundle.ClaimsMark)

@@ -29,6 +29,14 @@ type OwnerClaims struct {
 	// +optional
 	Workspace Identifier `json:"workspace,omitempty"`
 
+	// Unknown names the claims that could not be read. While custom Rego reads one of them, the token or Share does not
+	// work. Left out, all were read.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=4
+	// +kubebuilder:validation:items:Enum=email;groups;roles;workspace
+	Unknown []string `json:"unknown,omitempty"`
+
 	// StatedAt is when the issuer said this. An older JWT does not replace it. Left out, any JWT does.
 	// +optional
 	// +kubebuilder:validation:Type=string

@@ -953,6 +953,11 @@ func (in *OwnerClaims) DeepCopyInto(out *OwnerClaims) {
 		*out = make([]Identifier, len(*in))
 		copy(*out, *in)
 	}
+	if in.Unknown != nil {
+		in, out := &in.Unknown, &out.Unknown
+		*out = make([]string, len(*in))
+		copy(*out, *in)
+	}
 	if in.StatedAt != nil {
 		in, out := &in.StatedAt, &out.StatedAt
 		*out = (*in).DeepCopy()

@@ -12,6 +12,8 @@ type Claims struct {
 	Groups    []string `json:"groups,omitempty"`
 	Roles     []string `json:"roles,omitempty"`
 	Workspace string   `json:"workspace,omitzero"`
+	// Unknown names those of the four that could not be read.
+	Unknown []string `json:"unknown,omitempty"`
 }
 
 // Sorted returns the Claims with their groups and roles in order, and each once.
@@ -24,6 +26,6 @@ func (c Claims) Sorted() Claims {
 // Digest is the same for Claims that say the same.
 func (c Claims) Digest() string {
 	c = c.Sorted()
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q", c.Email, c.Groups, c.Roles, c.Workspace))
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %q", c.Email, c.Groups, c.Roles, c.Workspace, c.Unknown))
 	return fmt.Sprintf("%x", sum[:12])
 }

@@ -170,7 +170,7 @@ func (r *Registrar) spentAccountChanges(ctx context.Context) ([]*v1alpha1.Revoca
 
 // recordIssuers writes into the tokens and Shares of earlier releases the issuer that they rest on, while the Gate
 // still tells. Once an issuer has left, its users' IDs could pass for those of one with a shorter prefix.
-func (r *Registrar) recordIssuers(ctx context.Context) (failures error) {
+func (r *Registrar) recordIssuers(ctx context.Context) error {
 	made, err := r.credentials(ctx, r.madeHere())
 	older := slices.DeleteFunc(made, func(object Object) bool {
 		record := recordOf(object)
@@ -183,15 +183,13 @@ func (r *Registrar) recordIssuers(ctx context.Context) (failures error) {
 	if err != nil {
 		return err
 	}
+	var updates []Object
 	for _, object := range older {
-		if ctx.Err() != nil {
-			return errors.Join(failures, ctx.Err())
-		}
 		if rests := judge.Ground(object); judge.Verdict(rests) == ground.Stands {
 			changed := object.DeepCopyObject().(Object)
 			*recordOf(changed).issuer = new(v1alpha1.IssuerID(rests.Issuer))
-			failures = errors.Join(failures, r.Store.Update(ctx, changed))
+			updates = append(updates, changed)
 		}
 	}
-	return failures
+	return writeEach(ctx, updates, r.Store.Update)
 }

@@ -42,11 +42,17 @@ func (r *Registrar) deleteEnded(ctx context.Context) error {
 			}
 		}
 	}
-	for _, object := range ended {
-		if ctx.Err() != nil {
-			return errors.Join(failures, ctx.Err())
+	return errors.Join(failures, writeEach(ctx, ended, r.Store.Delete))
+}
+
+// writeEach goes on past a failure. It stops once ctx has ended and a write has succeeded, so that each call gets further.
+func writeEach(ctx context.Context, objects []Object, write func(context.Context, Object) error) (failures error) {
+	for _, object := range objects {
+		err := write(ctx, object)
+		failures = errors.Join(failures, err)
+		if stop := ctx.Err(); stop != nil && (err == nil || errors.Is(err, stop)) {
+			return errors.Join(failures, stop)
 		}
-		failures = errors.Join(failures, r.Store.Delete(ctx, object))
 	}
 	return failures
 }

@@ -9,14 +9,17 @@ import (
 
 // Claims reads those that an object keeps.
 func Claims(kept *v1alpha1.OwnerClaims) ground.Claims {
-	return ground.Claims{Email: string(kept.Email), Groups: convert[string](kept.Groups), Roles: convert[string](kept.Roles), Workspace: string(kept.Workspace)}
+	return ground.Claims{
+		Email: string(kept.Email), Workspace: string(kept.Workspace), Unknown: kept.Unknown,
+		Groups: convert[string](kept.Groups), Roles: convert[string](kept.Roles),
+	}
 }
 
 // Keep returns claims as an object keeps them. statedAt may be nil.
 func Keep(claims ground.Claims, statedAt *metav1.Time) *v1alpha1.OwnerClaims {
 	claims = claims.Sorted()
 	return &v1alpha1.OwnerClaims{
-		Email: v1alpha1.Identifier(claims.Email), Workspace: v1alpha1.Identifier(claims.Workspace), StatedAt: statedAt,
+		Email: v1alpha1.Identifier(claims.Email), Workspace: v1alpha1.Identifier(claims.Workspace), Unknown: claims.Unknown, StatedAt: statedAt,
 		Groups: convert[v1alpha1.Identifier](claims.Groups), Roles: convert[v1alpha1.Identifier](claims.Roles),
 	}
 }

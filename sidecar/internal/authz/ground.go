@@ -16,7 +16,7 @@ var RefusedToken = response.Unauthorized(errors.New("the API token is unknown, r
 
 var (
 	refusedIssuer  = response.Unauthorized(errors.New("the issuer of this sign-in is no longer trusted: sign in again"))
-	refusedOmitted = response.Unauthorized(errors.New("the ticket lacks a claim that the policy now reads: mint a new one"))
+	refusedOmitted = response.Unauthorized(errors.New("the credential lacks a claim that the policy now reads: get a new one"))
 	refusedAccount = response.Unauthorized(errors.New("the account is gone, or its password has changed: sign in again"))
 )
 
@@ -68,10 +68,11 @@ func (a *Authorizer) checkIssuer(p *identity.Principal) *response.Refusal {
 	}
 }
 
-// checkClaims refuses a ticket that was minted before custom Rego came to read a claim, and so could hide its user from a rule.
+// checkClaims refuses a principal that lacks a claim which custom Rego has since come to read, and so could hide from a rule.
 func (a *Authorizer) checkClaims(p *identity.Principal) *response.Refusal {
 	custom := a.Data.Gate.Custom
-	if custom != nil && slices.ContainsFunc(p.Omitted, func(claim string) bool { return slices.Contains(custom.Reads, claim) }) {
+	isRead := func(claim string) bool { return custom != nil && slices.Contains(custom.Reads, claim) }
+	if slices.ContainsFunc(p.Omitted, isRead) || custom.DependsOn(p.Unknown...) {
 		return refusedOmitted
 	}
 	return nil

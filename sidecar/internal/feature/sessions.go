@@ -54,5 +54,5 @@ type Renewal struct {
 // RegoReads reports whether the Gate's custom Rego may read any of a user's unknown claims. It would take those
 // for absent, and so might not deny.
 func (e *Env) RegoReads(unknown identity.Unknown) bool {
-	return e.Gate.Custom != nil && unknown.Has(e.Gate.Custom.Reads...)
+	return e.Gate.Custom.DependsOn(unknown...)
 }

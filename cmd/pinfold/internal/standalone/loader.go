@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar"
 )
@@ -176,8 +177,13 @@ func same(a, b []manifest.Source) bool {
 func (l *loader) reload(ctx context.Context) {
 	l.read()
 	l.settle(ctx)
+	gateMayDiffer := l.compiled.compiler == nil
 	err := errNoGate
 	if l.set.Gate(l.gate) != nil {
+		err = l.enforce(ctx)
+	}
+	// Writing down what an issuer has taken with it may take long, so its leaving is enforced first.
+	if err == nil && gateMayDiffer && l.keepUp(ctx, (*registrar.Registrar).EndDeparted) {
 		err = l.enforce(ctx)
 	}
 	if err != nil && ctx.Err() == nil {

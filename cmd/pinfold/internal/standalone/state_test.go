@@ -74,6 +74,7 @@ func TestMemoryHoldsGrantsAndNoSecret(t *testing.T) {
 	h.apply([]*manifest.File{manifest.Parse("p.yaml", []byte(policytest.Library))})
 	data := &policytest.Compile(t, policytest.Library).Bundle.Data
 	data.FormerGrants = map[string][]bundle.FormerGrant{"user:ann": {{Bucket: "scans", Root: "a/", Until: 7}}}
+	data.FormerIssuers = map[string]int64{bundle.IssuerKey("gone"): 7}
 	if err := state.remember(h.sorted(), data, nil); err != nil {
 		t.Fatal(err)
 	}
@@ -81,7 +82,11 @@ func TestMemoryHoldsGrantsAndNoSecret(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if len(recalled) != len(h) || !reflect.DeepEqual(previous, &bundle.Data{Grants: data.Grants, FormerGrants: data.FormerGrants}) {
+	want := &bundle.Data{Grants: data.Grants, FormerGrants: data.FormerGrants, FormerIssuers: data.FormerIssuers}
+	for _, issuer := range data.Gate.Issuers {
+		want.Gate.Issuers = append(want.Gate.Issuers, bundle.Issuer{Issuer: issuer.ID()})
+	}
+	if len(recalled) != len(h) || !reflect.DeepEqual(previous, want) {
 		t.Errorf("recalled %d of %d objects, and %+v", len(recalled), len(h), previous)
 	}
 	if content, err := os.ReadFile(filepath.Join(state.path, memoryFile)); err != nil || bytes.Contains(content, []byte("for-tests-only")) {

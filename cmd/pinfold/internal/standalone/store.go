@@ -34,6 +34,9 @@ type fileStore struct {
 	// rereads counts, by path, how often the store has read a file again. That is the resource version of the object
 	// there, so that a copy from before cannot be written back.
 	rereads map[string]int
+	// behind is set while the loader's Set lacks some of those. Taking them costs as much as all of their owners'
+	// objects, so a run of writes does that once.
+	behind bool
 	// namespace is as the Gate spells it.
 	namespace string
 }
@@ -47,6 +50,7 @@ func (s *fileStore) Get(_ context.Context, kind, name string) (registrar.Object,
 	if path := ObjectFile(s.loader.state.path, kind, name); len(validation.IsDNS1123Subdomain(name)) == 0 && !s.loader.made.isCurrent(path) {
 		s.reread(path)
 	}
+	s.catchUp()
 	if d := s.loader.set.Find(kind, s.loader.gate.Namespace, name); d != nil {
 		return s.objectOf(d), nil
 	}
@@ -54,6 +58,7 @@ func (s *fileStore) Get(_ context.Context, kind, name string) (registrar.Object,
 }
 
 func (s *fileStore) List(_ context.Context, kind string, having map[string]string) (objects []registrar.Object, _ error) {
+	s.catchUp()
 	selector := labels.SelectorFromValidatedSet(having)
 	for _, d := range s.loader.set.All(kind, s.loader.gate.Namespace) {
 		// An Invite with a misspelt field would admit more people than it was meant to.
@@ -87,12 +92,20 @@ func (s *fileStore) objectOf(d *manifest.Document) registrar.Object {
 
 func kindOf(object metav1.Object) string { return reflect.TypeOf(object).Elem().Name() }
 
+// documentOf returns the one that has an object's kind and name, or nil.
+func (s *fileStore) documentOf(object registrar.Object) *manifest.Document {
+	if s.rereads[ObjectFile(s.loader.state.path, kindOf(object), object.GetName())] > 0 {
+		s.catchUp()
+	}
+	return s.loader.set.Find(kindOf(object), s.loader.gate.Namespace, object.GetName())
+}
+
 // fileOf returns the file that an object was read from, or is to go in. A file that holds anything else is someone's
 // own work, which a write would lose.
 func (s *fileStore) fileOf(object registrar.Object) (manifest.Source, error) {
 	kind := kindOf(object)
 	file, _, found := s.loader.made.find(ObjectFile(s.loader.state.path, kind, object.GetName()))
-	d := s.loader.set.Find(kind, s.loader.gate.Namespace, object.GetName())
+	d := s.documentOf(object)
 	switch {
 	case d == nil && !found:
 	case d == nil, d.File != file.source.Path, !found, len(file.inForce.Documents) != 1, file.inForce.Unreadable():
@@ -112,7 +125,7 @@ func (s *fileStore) Create(ctx context.Context, object registrar.Object) error {
 }
 
 func (s *fileStore) Update(_ context.Context, object registrar.Object) error {
-	switch d := s.loader.set.Find(kindOf(object), s.loader.gate.Namespace, object.GetName()); {
+	switch d := s.documentOf(object); {
 	case d == nil:
 		return registrar.ErrConflict
 	case !d.Readable():
@@ -166,8 +179,15 @@ func asConflict(err error) error {
 
 func (s *fileStore) reread(path string) {
 	s.loader.made = s.loader.made.with(path, s.loader.log)
-	s.loader.read()
 	s.rereads[path]++
+	s.behind = true
+}
+
+func (s *fileStore) catchUp() {
+	if s.behind {
+		s.loader.read()
+		s.behind = false
+	}
 }
 
 func (s *fileStore) readState(name string) ([]byte, error) {

@@ -3,11 +3,16 @@
 package pinfold.custom
 
 # METADATA
-# description: Refuses /echo with what it was shown, and /twice with a string and a number.
+# description: Refuses /echo with what it was shown, /twice with a string and a number, and /temps to that group.
 # scope: document
 deny contains json.marshal(input) if input.path == "/echo"
 
 deny contains message if {
 	input.path == "/twice"
 	some message in ["closed", 7]
+}
+
+deny contains "not for temps" if {
+	input.path == "/temps"
+	"temps" in input.principal.groups
 }

@@ -35,6 +35,8 @@ var (
 	someBucket = oneOf("scans", "scans", "clubs")
 	subjects   = oneOf("user:a", "user:b", "group:g", "group:system:authenticated")
 
+	someClaims = oneOf(bundle.OwnerClaims{}, bundle.OwnerClaims{Claims: &bundle.UserClaims{}}, bundle.OwnerClaims{Claims: &bundle.UserClaims{Groups: []string{"g"}}})
+
 	someGrant = rapid.Custom(func(t *rapid.T) bundle.Grant {
 		return bundle.Grant{
 			Name: oneOf("x", "y", "z").Draw(t, "name"), Bucket: someBucket.Draw(t, "bucket"), Root: someRoot.Draw(t, "root"), ExpiresAt: someTime.Draw(t, "expiry"),
@@ -53,7 +55,7 @@ var (
 
 // change alters one index of a bundle's data.
 func change(t *rapid.T, data *bundle.Data) {
-	switch rapid.IntRange(0, 4).Draw(t, "index") {
+	switch rapid.IntRange(0, 6).Draw(t, "index") {
 	case 0:
 		former := rapid.Custom(func(t *rapid.T) []bundle.FormerGrant {
 			return []bundle.FormerGrant{{Bucket: "scans", Root: someRoot.Draw(t, "root"), Until: someTime.Draw(t, "until")}}
@@ -62,10 +64,20 @@ func change(t *rapid.T, data *bundle.Data) {
 	case 1:
 		data.Permits = map[string][]bundle.Permit{subjects.Draw(t, "holder"): {{Role: oneOf("admin", "curator").Draw(t, "role"), ExpiresAt: someTime.Draw(t, "expiry")}}}
 	case 2:
-		data.Tokens = map[string]bundle.Token{"t": {Scope: oneOf("read", "full").Draw(t, "scope"), Roles: []string{"admin"}}}
+		data.Tokens = map[string]bundle.Token{"t": {Scope: oneOf("read", "full").Draw(t, "scope"), Roles: []string{"admin"}, Owner: "a", OwnerClaims: someClaims.Draw(t, "claims")}}
 		data.Gate.AllowAPITokens = rapid.Bool().Draw(t, "tokens in pages")
+	case 3, 4:
+		data.Shares = map[string]bundle.Share{}
+		data.Received = map[string][]bundle.Received{}
+		for _, name := range []string{"r", "s"} {
+			files := bundle.Files{Bucket: "scans", Root: oneOf("", "a/", "a/b/", "ab/").Draw(t, "shared root"), Operations: []string{"list", "read"}}
+			data.Shares[name] = bundle.Share{Files: files, Owner: "giver", IssuedAt: 1, OwnerClaims: someClaims.Draw(t, "claims")}
+			data.Received["user:a"] = append(data.Received["user:a"], bundle.Received{Name: name, Bucket: files.Bucket, Root: files.Root})
+		}
 	default:
-		data.Grants = bundle.NewGrantIndex(rapid.MapOfN(subjects, rapid.SliceOfN(someGrant, 1, 4), 2, 4).Draw(t, "grants"))
+		grants := rapid.MapOfN(subjects, rapid.SliceOfN(someGrant, 1, 4), 2, 4).Draw(t, "grants")
+		grants["user:giver"] = []bundle.Grant{{Name: "all", Bucket: "scans", Operations: []string{"list", "read", "share"}}}
+		data.Grants = bundle.NewGrantIndex(grants)
 	}
 }
 

@@ -41,6 +41,10 @@ func varyEach(t *testing.T, path string, v reflect.Value, try func(path string))
 			varyEach(t, path, v.Elem(), try)
 		}
 	case reflect.Slice:
+		if v.Len() == 0 {
+			v.Set(reflect.MakeSlice(v.Type(), 1, 1))
+			defer v.SetZero()
+		}
 		with(reflect.Zero(v.Type()).Interface())
 		with(reflect.AppendSlice(v.Slice3(0, v.Len(), v.Len()), v).Interface())
 		varyEach(t, path+"[0]", v.Index(0), try)

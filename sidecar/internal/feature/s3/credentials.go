@@ -57,6 +57,8 @@ type Holder struct {
 	Groups    []string `json:"groups,omitempty"`
 	Roles     []string `json:"roles,omitempty"`
 	Workspace string   `json:"workspace,omitzero"`
+	// Unknown names the claims that could not be read.
+	Unknown []string `json:"unknown,omitempty"`
 	// Token names an APIToken, and Seal ties the credentials to its hash without showing that.
 	Token string `json:"token,omitzero"`
 	Seal  string `json:"seal,omitzero"`
@@ -73,7 +75,7 @@ const (
 func Issue(keys *keyring.Ring, p *identity.Principal, now time.Time, lifetime time.Duration) (*Credentials, error) {
 	holder := Holder{
 		Version: formatVersion, AccessKey: "PF" + rand.Text()[:18], Expires: now.Add(lifetime).Unix(), FetchedAt: now.Unix(),
-		Subject: p.Subject, Issuer: p.Issuer, Email: p.Email, Groups: p.Groups, Roles: p.Roles, Workspace: p.Workspace, Token: p.Token,
+		Subject: p.Subject, Issuer: p.Issuer, Email: p.Email, Groups: p.Groups, Roles: p.Roles, Workspace: p.Workspace, Unknown: p.Unknown, Token: p.Token,
 		// A sign-out that ends the JWT must end these, and so must any that comes after now.
 		IssuedAt: min(p.IssuedAt, now.Unix()),
 	}
@@ -117,7 +119,7 @@ func (h *Holder) Sealed(keys *keyring.Ring, tokenHash string) bool {
 func (h *Holder) Principal() *identity.Principal {
 	p := &identity.Principal{
 		Credential: identity.User, Subject: h.Subject, Issuer: h.Issuer, Email: h.Email, Groups: h.Groups, Roles: h.Roles,
-		Workspace: h.Workspace, IssuedAt: h.IssuedAt, Token: h.Token, Derived: true, DerivedAt: h.FetchedAt, DenyOnly: true,
+		Workspace: h.Workspace, Unknown: h.Unknown, IssuedAt: h.IssuedAt, Token: h.Token, Derived: true, DerivedAt: h.FetchedAt, DenyOnly: true,
 	}
 	p.FromIssuer = h.Token == ""
 	if h.Token != "" {

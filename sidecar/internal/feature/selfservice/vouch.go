@@ -59,7 +59,7 @@ func vouched(user *identity.Principal, keys []string) (v writes.Vouched) {
 
 // claimsOf is empty for an Account's user, whose claims the compiler reads from the Account.
 func claimsOf(user *identity.Principal) ground.Claims {
-	return ground.Claims{Email: user.Email, Groups: user.Groups, Roles: user.Roles, Workspace: user.Workspace}
+	return ground.Claims{Email: user.Email, Groups: user.Groups, Roles: user.Roles, Workspace: user.Workspace, Unknown: user.Unknown}
 }
 
 // Voucher keeps what tokens and Shares have recorded of their owners in step with each sign-in. It is safe for concurrent use.

@@ -193,12 +193,13 @@ func carried(c *feature.Call) *identity.Principal {
 			principal.Omitted = append(principal.Omitted, claim)
 		}
 	}
-	lacksEmail := needed.Email != whole.Email
-	lacksGroups := len(needed.Groups) < len(whole.Groups)
-	note("email", lacksEmail)
-	note("groups", lacksGroups)
+	lacksEmail := needed.Email != whole.Email || whole.Unknown.Has(identity.EmailClaim)
+	lacksGroups := len(needed.Groups) < len(whole.Groups) || whole.Unknown.Has(identity.GroupsClaim)
+	lacksRoles := len(needed.Roles) < len(whole.Roles) || whole.Unknown.Has(identity.RolesClaim)
+	note(identity.EmailClaim, lacksEmail)
+	note(identity.GroupsClaim, lacksGroups)
 	// A Permit may give a role by an email or a group.
-	note("roles", len(needed.Roles) < len(whole.Roles) || lacksEmail || lacksGroups)
+	note(identity.RolesClaim, lacksRoles || lacksEmail || lacksGroups)
 	return &principal
 }
 
