@@ -48,7 +48,7 @@ func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
 			c.replaceClaims(record, v)
 		}
 		if v.SignIn == nil || !ground.IsAccount(v.SignIn.Issuer) {
-			c.keepSubjects(record, stillGiven, c.vouchedUntil(v))
+			c.keepSubjects(record, stillGiven, v)
 		}
 		if equality.Semantic.DeepEqual(before, after) {
 			continue
@@ -75,23 +75,40 @@ func givenBy(v *writes.Vouched) map[v1alpha1.Subject]bool {
 	return given
 }
 
-// replaceClaims passes over those of a JWT that is older than the claims which the object has.
+// replaceClaims passes over those of a JWT that is older than the claims which the object has. Of a claim that could
+// not be read, the object keeps what it has.
 func (c *change) replaceClaims(record record, v *writes.Vouched) {
-	kept := *record.claims
 	fresh := c.claimsOf(v)
-	if kept == nil || stored.Claims(kept).Digest() != v.SignIn.Claims.Digest() && !fresh.StatedAt.Before(kept.StatedAt) {
+	if *record.claims == nil {
 		*record.claims = fresh
+		return
+	}
+	kept := stored.Claims(*record.claims)
+	merged := stored.Claims(fresh).WithLastKnown(kept)
+	if merged.Digest() != kept.Digest() && !fresh.StatedAt.Before((*record.claims).StatedAt) {
+		*record.claims = stored.Keep(merged, fresh.StatedAt)
 	}
 }
 
+// isUnread reports whether a subject comes from a claim that could not be read.
+func isUnread(subject v1alpha1.Subject, v *writes.Vouched) bool {
+	claim := ground.GroupsClaim
+	if subject.Email != "" {
+		claim = ground.EmailClaim
+	}
+	return v.SignIn != nil && v.SignIn.Claims.IsUnknown(claim)
+}
+
 // keepSubjects drops the recorded subjects that are not given, and prolongs the others. It never adds one, nor brings
-// back one that has lapsed.
-func (c *change) keepSubjects(record record, given map[v1alpha1.Subject]bool, until *metav1.Time) {
+// back one that has lapsed. One that could not be read stays, and then none is prolonged.
+func (c *change) keepSubjects(record record, given map[v1alpha1.Subject]bool, v *writes.Vouched) {
 	lapsed := c.hasEnded(*record.subjectsExpireAt)
-	*record.subjects = slices.DeleteFunc(*record.subjects, func(subject v1alpha1.Subject) bool { return lapsed || !given[subject] })
+	unread := func(subject v1alpha1.Subject) bool { return isUnread(subject, v) }
+	*record.subjects = slices.DeleteFunc(*record.subjects, func(subject v1alpha1.Subject) bool { return lapsed || !given[subject] && !unread(subject) })
+	until := c.vouchedUntil(v)
 	if len(*record.subjects) == 0 {
 		*record.subjectsExpireAt = nil
-	} else if (*record.subjectsExpireAt).Before(until) {
+	} else if (*record.subjectsExpireAt).Before(until) && !slices.ContainsFunc(*record.subjects, unread) {
 		*record.subjectsExpireAt = until
 	}
 }

@@ -1,13 +1,17 @@
 package identity
 
-import "slices"
+import (
+	"slices"
+
+	"pinfold.dev/pinfold/internal/ground"
+)
 
 // The claims that can be Unknown, as bundle.Custom names those that it reads.
 const (
-	EmailClaim     = "email"
-	GroupsClaim    = "groups"
-	RolesClaim     = "roles"
-	WorkspaceClaim = "workspace"
+	EmailClaim     = ground.EmailClaim
+	GroupsClaim    = ground.GroupsClaim
+	RolesClaim     = ground.RolesClaim
+	WorkspaceClaim = ground.WorkspaceClaim
 )
 
 // Unknown lists the claims of a user that could not be read. Such a claim is not absent: the user may have it.

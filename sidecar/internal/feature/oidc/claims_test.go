@@ -7,6 +7,7 @@ import (
 	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/internal/testing/fakeidp"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/internal/writes"
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
@@ -60,6 +61,7 @@ func TestGroupsThatCannotBeReadAreKeptWhileTheirAgeRunsOn(t *testing.T) {
 			v.signIn()
 			v.open(NoGrant, mapFile)
 			v.Expect(Outside, "GET /shelf/desks/omar/a", v.cookies(), "sec-fetch-site: same-origin", "sec-fetch-dest: empty", "sec-fetch-mode: cors")
+			v.Expect(Allowed, mapFile, token)
 
 			v.Now = Start + v.Policy().Gate.Sessions.ClaimsMaxAge
 			v.Expect(Unauthorized, mapFile, first)
@@ -87,9 +89,29 @@ func TestCustomRegoIsNeverShownUnknownGroupsAsNone(t *testing.T) {
 	v.open(Unauthorized, "GET /account")
 }
 
-func TestAJWTThatWithholdsItsGroupsCommitsNoViolation(t *testing.T) {
+func TestAJWTThatWithholdsItsGroupsNeitherCostsNorProlongsATokensGroups(t *testing.T) {
 	v := start(t)
+	token := Bearer(v.Make("tokens", `{"name": "a"}`, v.bearer(cartographer)).Token)
+	v.Now += writes.VouchLifetime - minute
+	v.Expect(Answered, "POST /_pinfold/session", v.bearer(tooManyGroups))
 	v.Expect(Outside, "GET /shelf/desks/omar/a", v.bearer(tooManyGroups))
+	v.Expect(Allowed, mapFile, token)
+	v.Now += 2 * minute
+	v.Expect(NoGrant, mapFile, token)
+}
+
+func TestATokenShowsCustomRegoItsOwnersLastKnownGroups(t *testing.T) {
+	v := start(t)
+	v.provider.UserInfoStatus = http.StatusUnauthorized
+	v.provider.Claims = cartographer
+	v.signIn()
+	token := Bearer(v.Make("tokens", `{"name": "a"}`, v.cookies()).Token)
+	v.provider.Claims = Claims{"groups": "contractors"}
+	v.recheck(Allowed, "GET /account")
+	v.provider.Claims = tooManyGroups
+	v.signIn()
+	v.denyContractors()
+	v.Expect("403 DENIED_BY_POLICY", "GET /account", token)
 }
 
 func TestASessionLearnsGroupsThatItCouldNotReadAtFirst(t *testing.T) {
@@ -116,10 +138,13 @@ func TestWhatTheIDTokenSaysCountsThoughUserInfoIsDown(t *testing.T) {
 	v.provider.UserInfoStatus = http.StatusServiceUnavailable
 	v.provider.Claims = cartographer
 	v.signIn()
+	token := Bearer(v.Make("tokens", `{"name": "a"}`, v.cookies()).Token)
 	v.Now += v.Policy().Gate.Sessions.ClaimsMaxAge
 	v.recheck(Allowed, mapFile)
+	v.Expect(Allowed, mapFile, token)
 	v.provider.Claims = Claims{"groups": []string{}}
 	v.recheck(NoGrant, mapFile)
+	v.Expect(NoGrant, mapFile, token)
 }
 
 func TestUserInfoIsAskedOnlyForWhatIsLacking(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/store"
@@ -102,7 +103,7 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 		s.Login.Tokens = cmp.Or(renewal.Tokens, s.Login.Tokens)
 		pause := min(interval, maxRetryPause)
 		if renewal.User != nil {
-			setClaims(s, withLastKnown(*renewal.User, s))
+			renewClaims(s, renewal.User)
 			s.Login.Vouched = vouched
 			pause = interval
 		}
@@ -113,7 +114,7 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 	}
 	if renewal.User != nil {
 		renewal.User.VouchedAt = vouched
-		g.passOn(ctx, renewal.User)
+		g.service.OnClaims(ctx, renewal.User)
 	}
 }
 
@@ -126,29 +127,11 @@ func (g *Sessions) restsOn(s *store.Session, claims identity.Unknown) bool {
 		claims.Has(identity.WorkspaceClaim) && s.Workspace != ""
 }
 
-// withLastKnown fills a user's unknown claims from their session. Only those that it never knew stay unknown.
-func withLastKnown(user identity.Principal, s *store.Session) *identity.Principal {
-	if user.Unknown.Has(identity.EmailClaim) {
-		user.Email = s.Email
-	}
-	if user.Unknown.Has(identity.GroupsClaim) {
-		user.Groups = s.Groups
-	}
-	if user.Unknown.Has(identity.RolesClaim) {
-		user.Roles = s.Roles
-	}
-	if user.Unknown.Has(identity.WorkspaceClaim) {
-		user.Workspace = s.Workspace
-	}
-	user.Unknown = slices.DeleteFunc(slices.Clone(user.Unknown), func(claim string) bool { return !slices.Contains(s.Unknown, claim) })
-	return &user
-}
-
-// passOn tells OnClaims what a provider has said of a user, unless some of it could not be read.
-func (g *Sessions) passOn(ctx context.Context, user *identity.Principal) {
-	if len(user.Unknown) == 0 {
-		g.service.OnClaims(ctx, user)
-	}
+// renewClaims gives a session a user's claims, but for those that could not be read.
+func renewClaims(s *store.Session, user *identity.Principal) {
+	given := ground.Claims{Email: user.Email, Groups: user.Groups, Roles: user.Roles, Workspace: user.Workspace, Unknown: user.Unknown}
+	merged := given.WithLastKnown(ground.Claims{Email: s.Email, Groups: s.Groups, Roles: s.Roles, Workspace: s.Workspace, Unknown: s.Unknown})
+	setClaims(s, &identity.Principal{Email: merged.Email, Groups: merged.Groups, Roles: merged.Roles, Workspace: merged.Workspace, Unknown: merged.Unknown})
 }
 
 func (g *Sessions) endForProvider(ctx context.Context, s *store.Session) {

@@ -18,7 +18,8 @@ import (
 // Service is the part of sessions that outlasts a policy. It is safe for concurrent use.
 type Service struct {
 	Streams *streams.Registry
-	// OnClaims is told what a provider has just said of a user, at a sign-in or a recheck.
+	// OnClaims is told what a provider has just said of a user, at a sign-in or a recheck. It must not take
+	// the user's Unknown claims for absent.
 	OnClaims func(ctx context.Context, user *identity.Principal)
 
 	departures Departures
