@@ -13,25 +13,32 @@ import (
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
 
-// upgraded installs a release, starts a pod, and upgrades all but that pod.
-func upgraded(t *testing.T, from string) (library *kube.Tenant, old, current kube.Pod) {
+// withRelease installs a release. upgrade replaces its chart and its operator with this tree's, and returns that operator.
+func withRelease(t *testing.T, name string) (library *kube.Tenant, upgrade func() *localcluster.Pod) {
 	t.Helper()
-	release := released.Dir(t, from)
+	release := released.Dir(t, name)
 	cluster := kube.Start(t)
 	programs := cluster.Programs
 	cluster.Programs = release
 	_, err := cluster.Run(t.Context(), "", "helm", "install", "pinfold", filepath.Join(release, "charts", "pinfold"), "--namespace", localcluster.OperatorNamespace, "--create-namespace")
 	e2e.Must(t, err)
 	operator := cluster.Operator(t)
-	library = cluster.Tenant(t, "library")
+	return cluster.Tenant(t, "library"), func() *localcluster.Pod {
+		operator.Stop()
+		cluster.Programs = programs
+		cluster.Helm(t, "upgrade")
+		cluster.Kubectl(t, "", "wait", "crds", "--all", "--for=condition=Established")
+		return cluster.Operator(t)
+	}
+}
+
+// upgraded installs a release, starts a pod, and upgrades all but that pod.
+func upgraded(t *testing.T, from string) (library *kube.Tenant, old, current kube.Pod) {
+	t.Helper()
+	library, upgrade := withRelease(t, from)
 	library.Apply(t, small)
 	old = library.Pod(t)
-
-	operator.Stop()
-	cluster.Programs = programs
-	cluster.Helm(t, "upgrade")
-	cluster.Kubectl(t, "", "wait", "crds", "--all", "--for=condition=Established")
-	cluster.Operator(t)
+	upgrade()
 	current = library.Pod(t)
 	expectRevocationsArrive(t, library, old)
 	library.AwaitEnforced(t, "gate/library")
@@ -94,7 +101,7 @@ func TestTheLatestReleasesSidecarEnforcesWhatItKnowsAndRefusesTheRest(t *testing
 	library, old, current := upgraded(t, released.Latest)
 	account := as(scenario.NewUser(), "GET /account")
 
-	library.Apply(t, policytest.WithSettings(t, small, "requestHeaders: {Remote-User: $(user.sub)}", "selfService: {shares: {}}"))
+	library.Apply(t, policytest.WithSettings(t, small, "requestHeaders: {Remote-User: $(user.sub)}"))
 	library.AwaitEnforced(t, "gate/library")
 	old.Expect(t, account, e2e.Allowed)
 
