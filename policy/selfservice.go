@@ -159,6 +159,7 @@ func (g *gateCompiler) invites() map[string]bundle.Invite {
 			index[object.Name] = bundle.Invite{
 				Username: string(spec.Username), Email: string(spec.Email), Groups: sortedStrings(spec.Groups), Reusable: spec.Reusable,
 				By: object.Annotations[v1alpha1.AnnotationRequestedBy], CreatedAt: created(object), ExpiresAt: unix(object.Expiry()),
+				ClaimsDigest: g.compileOwnerClaims("", spec.MakerClaims).ClaimsDigest,
 			}
 		}
 	}

@@ -76,6 +76,16 @@ type InviteSpec struct {
 	// +optional
 	Reusable bool `json:"reusable,omitempty"`
 
+	// MakerIssuer is what had signed in the administrator who made this on the web. The Invite ends for good when that
+	// issuer leaves the Gate, or that password changes. Left out, an Invite that was not made on the web rests on nobody.
+	// +optional
+	MakerIssuer *IssuerID `json:"makerIssuer,omitempty"`
+
+	// MakerClaims are that administrator's at their last sign-in. The Invite ends for good when neither they nor a Permit
+	// give the role admin. Left out, a provider's user counts as an administrator until they sign in.
+	// +optional
+	MakerClaims *OwnerClaims `json:"makerClaims,omitempty"`
+
 	// ClaimedBy is the username that took the Invite. Pinfold sets it, and clearing it does not renew the Invite.
 	// +optional
 	ClaimedBy Username `json:"claimedBy,omitempty"`

@@ -9,6 +9,7 @@
 //	stream, upload        the credential that opened it, but for the expiry of a JWT or a ticket
 //	API token, Share      the issuer or password of its owner, if they made it themselves
 //	link                  its Share
+//	Invite                the issuer or password of the administrator who made it, if one did
 //
 // Each password of each Account counts as an issuer of its own. A credential ends when its issuer leaves the Gate,
 // and so when that password changes or the Account goes. Sign-outs end credentials by their age, in package authz.

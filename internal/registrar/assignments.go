@@ -35,6 +35,10 @@ func (c *change) assign(ctx context.Context, in *writes.Assignment) (writes.Repl
 		if !slices.Contains(c.Gate.Spec.GrantableRoles(), role) {
 			return writes.Reply{}, errNotGrantable
 		}
+		// A role that is given back must not revive the Invites that ended with it.
+		if err := c.trimInvites(ctx); err != nil {
+			return writes.Reply{}, err
+		}
 		return c.ensure(ctx, v1alpha1.KindPermit, &v1alpha1.Permit{
 			ObjectMeta: c.metadata(c.assignmentName("permit", in.Subject, in.Role)),
 			Spec:       v1alpha1.PermitSpec{Subjects: subjects, Role: role, ExpiresAt: expiry, Gates: c.thisGate()},
@@ -95,6 +99,10 @@ func (c *change) disable(ctx context.Context, in *writes.Disable) (writes.Reply,
 			ObjectMeta: c.metadata(name),
 			Spec:       v1alpha1.RevocationSpec{User: v1alpha1.Identifier(in.User), Disabled: true, Gates: new(c.thisGate()), Reason: "Disabled at the Gate " + c.Gate.Name},
 		})
+	}
+	// The user's Invites ended when they were disabled, and must not come back with them.
+	if err := c.trimInvites(ctx); err != nil {
+		return writes.Reply{}, err
 	}
 	ours, err := c.Store.Get(ctx, v1alpha1.KindRevocation, name)
 	if err == nil && c.isMadeHere(ours) {

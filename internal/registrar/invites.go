@@ -35,7 +35,7 @@ func (c *change) createInvite(ctx context.Context, in *writes.Invite) (writes.Re
 	case slices.ContainsFunc(invite.Spec.Groups, unlisted):
 		return writes.Reply{}, refuseInvite("That group is not given from the web. Ask whoever runs this site.")
 	}
-	if err := cmp.Or(c.checkInvitee(ctx, invite), c.checkHash(ctx, in.CodeHash), c.checkRoom(ctx, v1alpha1.KindInvite)); err != nil {
+	if err := cmp.Or(c.noteMaker(ctx, invite), c.checkInvitee(ctx, invite), c.checkHash(ctx, in.CodeHash), c.checkRoom(ctx, v1alpha1.KindInvite)); err != nil {
 		return writes.Reply{}, err
 	}
 	return c.create(ctx, invite)
@@ -72,7 +72,11 @@ func (c *change) openSignUp(ctx context.Context, open bool) (writes.Reply, error
 	}
 	name := "open-" + digest(c.Gate.Name)
 	if open {
-		return c.ensure(ctx, v1alpha1.KindInvite, &v1alpha1.Invite{ObjectMeta: c.metadata(name), Spec: v1alpha1.InviteSpec{Prefix: c.prefix(), Reusable: true}})
+		invite := &v1alpha1.Invite{ObjectMeta: c.metadata(name), Spec: v1alpha1.InviteSpec{Prefix: c.prefix(), Reusable: true}}
+		if err := cmp.Or(c.noteMaker(ctx, invite), c.trimInvites(ctx)); err != nil {
+			return writes.Reply{}, err
+		}
+		return c.ensure(ctx, v1alpha1.KindInvite, invite)
 	}
 	invite, err := c.Store.Get(ctx, v1alpha1.KindInvite, name)
 	if err == nil && c.isMadeHere(invite) {
@@ -85,7 +89,8 @@ var errInviteRequired = refuse(http.StatusForbidden, "INVITE_REQUIRED", "That ta
 
 // findInvite returns what is left of the Invite that admits a person. Where sign-up is Open, that may be one which
 // is stored nowhere. Someone who gives a code expects what it brings, so no Invite without one stands in.
-func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger ledger) (*v1alpha1.Invite, error) {
+// list reads what an Invite from the web rests on.
+func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger ledger, list lister) (*v1alpha1.Invite, error) {
 	invites, err := as[*v1alpha1.Invite](c.Store.List(ctx, v1alpha1.KindInvite, nil))
 	if err != nil {
 		return nil, err
@@ -109,7 +114,7 @@ func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger l
 		return cmp.Or(cmp.Compare(b.Spec.Username, a.Spec.Username), cmp.Compare(b.Spec.Email, a.Spec.Email), cmp.Compare(b.Name, a.Name))
 	})
 	for _, invite := range invites {
-		if left, err := c.whatIsLeft(ctx, invite); left != nil || err != nil {
+		if left, err := c.whatIsLeft(ctx, invite, list); left != nil || err != nil {
 			return left, err
 		}
 	}

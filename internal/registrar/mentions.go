@@ -78,9 +78,9 @@ func subjectsOf(object Object) []v1alpha1.Subject {
 	case *v1alpha1.Permit:
 		return object.Spec.Subjects
 	case *v1alpha1.APIToken:
-		return append([]v1alpha1.Subject{{User: object.Spec.Owner}}, object.Spec.OwnerSubjects...)
+		return ownerSubjects(object.Spec.Owner, object.Spec.OwnerSubjects, object.Spec.OwnerClaims)
 	case *v1alpha1.Share:
-		return append([]v1alpha1.Subject{{User: object.Spec.Owner}}, object.Spec.OwnerSubjects...)
+		return ownerSubjects(object.Spec.Owner, object.Spec.OwnerSubjects, object.Spec.OwnerClaims)
 	case *v1alpha1.Revocation:
 		return []v1alpha1.Subject{{User: object.Spec.User}}
 	case *v1alpha1.Account:
@@ -93,6 +93,14 @@ func subjectsOf(object Object) []v1alpha1.Subject {
 		}
 	}
 	return nil
+}
+
+func ownerSubjects(owner v1alpha1.Identifier, recorded []v1alpha1.Subject, claims *v1alpha1.OwnerClaims) []v1alpha1.Subject {
+	subjects := append([]v1alpha1.Subject{{User: owner}}, recorded...)
+	if claims == nil {
+		return subjects
+	}
+	return slices.Concat(subjects, groupsOf("", claims.Groups), []v1alpha1.Subject{{Email: claims.Email}})
 }
 
 func groupsOf(prefix v1alpha1.Prefix, groups []v1alpha1.Identifier) (subjects []v1alpha1.Subject) {

@@ -6,12 +6,14 @@ import (
 	"errors"
 	"slices"
 
+	"k8s.io/apimachinery/pkg/api/equality"
+
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
 // adminOf returns what a Gate lets its administrators do, or nil.
 func adminOf(gate *v1alpha1.Gate) *v1alpha1.SelfServiceAdmin {
-	if gate == nil || gate.Spec.SelfService == nil {
+	if gate.Spec.SelfService == nil {
 		return nil
 	}
 	return gate.Spec.SelfService.Admin
@@ -22,45 +24,95 @@ func offersOpenSignUp(gate *v1alpha1.Gate) bool {
 	return adminOf(gate).OpenSignUp && cmp.Or(gate.Spec.Accounts.SignUp, v1alpha1.SignUpInvite) == v1alpha1.SignUpInvite
 }
 
-// stillOffered returns as much of an Invite as an administrator could make at a Gate now, or nil for nothing.
-// The Gate may be nil.
-func stillOffered(invite *v1alpha1.Invite, gate *v1alpha1.Gate) *v1alpha1.Invite {
-	admin := adminOf(gate)
-	if admin == nil || gate.Spec.Accounts == nil || gate.Spec.Accounts.Prefix != invite.Spec.Prefix {
-		return nil
+// trimmer returns what is left of an Invite, or nil for nothing.
+type trimmer func(*v1alpha1.Invite) *v1alpha1.Invite
+
+// newTrimmer returns that of the Invites which were made at the Gate. It leaves as much as each one's maker could make now.
+func (c *change) newTrimmer(ctx context.Context, list lister) (trimmer, error) {
+	admin := adminOf(c.Gate)
+	if admin == nil || c.Gate.Spec.Accounts == nil {
+		return func(*v1alpha1.Invite) *v1alpha1.Invite { return nil }, nil
 	}
-	if invite.Spec.Reusable && !offersOpenSignUp(gate) {
-		return nil
-	}
-	left := invite.DeepCopy()
-	left.Spec.Groups = slices.DeleteFunc(left.Spec.Groups, func(group v1alpha1.Identifier) bool { return !slices.Contains(admin.Groups, group) })
-	return left
+	makers, err := c.readMakers(ctx, list)
+	return func(invite *v1alpha1.Invite) *v1alpha1.Invite {
+		until, stands := makers.standBy(invite)
+		if !stands || invite.Spec.Prefix != c.prefix() || invite.Spec.Reusable && !offersOpenSignUp(c.Gate) {
+			return nil
+		}
+		left := invite.DeepCopy()
+		left.Spec.Groups = slices.DeleteFunc(left.Spec.Groups, func(group v1alpha1.Identifier) bool { return !slices.Contains(admin.Groups, group) })
+		if expiry := left.Expiry(); until != nil && (expiry == nil || until.Before(expiry)) {
+			left.Spec.ExpiresAt = until.DeepCopy()
+		}
+		return left
+	}, err
 }
 
-// whatIsLeft returns what an Invite still gives, or nil. One from the web is held to the Gate at which it was made.
-func (r *Registrar) whatIsLeft(ctx context.Context, invite *v1alpha1.Invite) (*v1alpha1.Invite, error) {
-	switch {
-	case !isFromWeb(invite):
+// whatIsLeft returns what an Invite still gives, or nil. One from the web is judged at the Gate where it was made.
+func (c *change) whatIsLeft(ctx context.Context, invite *v1alpha1.Invite, list lister) (*v1alpha1.Invite, error) {
+	if !isFromWeb(invite) {
 		return invite, nil
-	case r.isMadeHere(invite):
-		return stillOffered(invite, r.Gate), nil
 	}
-	object, err := r.Store.Get(ctx, v1alpha1.KindGate, invite.Labels[v1alpha1.LabelMadeBy])
-	gate, _ := object.(*v1alpha1.Gate)
-	return stillOffered(invite, gate), err
+	there := *c
+	if !c.isMadeHere(invite) {
+		object, err := c.Store.Get(ctx, v1alpha1.KindGate, invite.Labels[v1alpha1.LabelMadeBy])
+		gate, exists := object.(*v1alpha1.Gate)
+		if !exists {
+			return nil, err
+		}
+		there.Registrar = &Registrar{Store: c.Store, Gate: gate, Check: c.Check, Clock: c.Clock}
+	}
+	trim, err := there.newTrimmer(ctx, list)
+	if err != nil {
+		return nil, err
+	}
+	return trim(invite), nil
 }
 
-// trimInvites writes into the Gate's open Invites what they have lost, so that it cannot come back.
-func (r *Registrar) trimInvites(ctx context.Context) error {
-	invites, failures := as[*v1alpha1.Invite](r.Store.Known(ctx, v1alpha1.KindInvite, r.madeHere()))
+// openInvites returns the Invites that were made at the Gate, and are neither claimed nor expired.
+func (c *change) openInvites(ctx context.Context, list lister) ([]*v1alpha1.Invite, error) {
+	invites, err := as[*v1alpha1.Invite](list(ctx, v1alpha1.KindInvite, c.madeHere()))
+	return slices.DeleteFunc(invites, func(invite *v1alpha1.Invite) bool { return invite.Spec.ClaimedBy != "" || c.hasEnded(invite.Expiry()) }), err
+}
+
+// losses returns the Gate's open Invites that have lost something, each with what is left of it.
+func (c *change) losses(ctx context.Context, list lister) (map[*v1alpha1.Invite]*v1alpha1.Invite, error) {
+	invites, err := c.openInvites(ctx, list)
+	if err != nil || len(invites) == 0 {
+		return nil, err
+	}
+	trim, err := c.newTrimmer(ctx, list)
+	if err != nil {
+		return nil, err
+	}
+	losses := map[*v1alpha1.Invite]*v1alpha1.Invite{}
 	for _, invite := range invites {
-		switch left := stillOffered(invite, r.Gate); {
-		case invite.Spec.ClaimedBy != "":
-		case left == nil:
-			failures = errors.Join(failures, r.Store.Delete(ctx, invite))
-		case len(left.Spec.Groups) < len(invite.Spec.Groups):
-			failures = errors.Join(failures, r.Store.Update(ctx, left))
+		if left := trim(invite); left == nil || !equality.Semantic.DeepEqual(left.Spec, invite.Spec) {
+			losses[invite] = left
+		}
+	}
+	return losses, nil
+}
+
+// trimInvites writes down what the Gate's open Invites have lost, by the objects as they are now, so that it cannot come back.
+func (c *change) trimInvites(ctx context.Context) error {
+	losses, failures := c.losses(ctx, c.Store.List)
+	for invite, left := range losses {
+		if left == nil {
+			failures = errors.Join(failures, c.Store.Delete(ctx, invite))
+		} else {
+			failures = errors.Join(failures, c.Store.Update(ctx, left))
 		}
 	}
 	return failures
+}
+
+// TrimInvites takes from the Invites that were made at the Gate whatever their makers could no longer give. Call it
+// when Invites, Permits or Revocations change. Settle calls it too.
+func (r *Registrar) TrimInvites(ctx context.Context) error {
+	c := &change{Registrar: r, now: r.Clock()}
+	if suspected, err := c.losses(ctx, r.Store.Known); len(suspected) == 0 {
+		return err
+	}
+	return c.trimInvites(ctx)
 }

@@ -137,10 +137,10 @@ func (r *Registrar) markClaimed(ctx context.Context, entry string, by v1alpha1.U
 }
 
 // Settle notes every Account in the ledger, finishes any sign-up that a crash has interrupted, takes from tokens
-// and Shares what their owners have lost and from Invites what the Gate no longer offers, and keeps a bootstrap token
+// and Shares what their owners have lost and from Invites what their makers have, and keeps a bootstrap token
 // for just as long as there has never been an account. Call it when Accounts or the Gate change.
 func (r *Registrar) Settle(ctx context.Context) error {
-	return errors.Join(r.trimInvites(ctx), r.settleAccounts(ctx))
+	return errors.Join(r.TrimInvites(ctx), r.settleAccounts(ctx))
 }
 
 func (r *Registrar) settleAccounts(ctx context.Context) error {

@@ -35,6 +35,9 @@ type change struct {
 	now time.Time
 	// at is when the person asked. What they make is no newer, so a sign-out in between ends it.
 	at time.Time
+	// maker and tokenCutOffs are the Request's.
+	maker        *writes.Vouched
+	tokenCutOffs map[string]int64
 }
 
 // maxAttempts bounds how often a change begins again after another has got in its way.
@@ -43,7 +46,7 @@ const maxAttempts = 8
 // Apply is a writes.Func.
 func (r *Registrar) Apply(ctx context.Context, req *writes.Request) (reply writes.Reply, err error) {
 	now := r.Clock()
-	c := &change{Registrar: r, by: req.By, now: now, at: time.Unix(min(req.At, now.Unix()), 0)}
+	c := &change{Registrar: r, by: req.By, now: now, at: time.Unix(min(req.At, now.Unix()), 0), maker: &req.Maker, tokenCutOffs: req.TokenCutOffs}
 	for range maxAttempts {
 		reply, err = c.dispatch(ctx, req)
 		if !errors.Is(err, ErrConflict) {
@@ -76,7 +79,7 @@ func (c *change) dispatch(ctx context.Context, req *writes.Request) (writes.Repl
 	case shares && req.EndShare != nil:
 		return c.endShare(ctx, req.EndShare.Name)
 	case req.Vouch != nil:
-		return writes.Reply{}, c.vouch(ctx, req.Vouch)
+		return writes.Reply{}, errors.Join(c.vouchInvites(ctx, req.Vouch), c.vouch(ctx, req.Vouch))
 	case admin && req.Assign != nil:
 		return c.assign(ctx, req.Assign)
 	case admin && req.DeletePermit != nil:
@@ -180,7 +183,7 @@ func (c *change) checkRoom(ctx context.Context, kind string) error {
 }
 
 var maxPerGate = map[string]int{
-	v1alpha1.KindAPIToken: 100_000, v1alpha1.KindShare: 100_000,
+	v1alpha1.KindAPIToken:  100_000,
 	v1alpha1.KindPathGrant: 10_000, v1alpha1.KindPermit: 10_000, v1alpha1.KindRevocation: 10_000,
 	v1alpha1.KindAccount: 10_000 + roomForInvited, v1alpha1.KindInvite: 1000,
 }

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
@@ -125,5 +127,38 @@ func TestTheSweepKeepsAnEndedShareForNinetyDays(t *testing.T) {
 		e2e.Must(t, o.Registrar().Sweep(t.Context()))
 		left := o.Objects()
 		equal(t, "tokens, Shares and Permits", fmt.Sprint(len(left.APITokens), len(left.Shares), len(left.Permits)), step.want)
+	}
+}
+
+func TestAFewGiversCannotFillAReceiverForTheRest(t *testing.T) {
+	o := open(t, policytest.People)
+	o.seedShares(5000, 200, bob.User)
+	o.expect(stored, newShare("giver0", nil, "a link"))
+	for range 5 {
+		o.expect(stored, newShare("ann", &bob, ""))
+	}
+	o.expect("409 QUOTA_EXCEEDED", newShare("ann", &bob, ""))
+	o.expect(stored, writes.Request{By: "ada", Disable: &writes.Disable{User: "giver0", Disabled: true}})
+	o.expect(stored, newShare("ann", &bob, ""))
+	o.seedShares(1200, 1, bob.User)
+	o.expect("409 QUOTA_EXCEEDED", newShare("cat", &bob, ""))
+}
+
+func TestAFewGiversCannotFillTheGateForTheRest(t *testing.T) {
+	o := open(t, policytest.People)
+	o.seedShares(100_000, 1000, "others")
+	o.expect("409 QUOTA_EXCEEDED", newShare("giver0", &bob, ""))
+	o.expect(stored, newShare("ann", &bob, ""))
+}
+
+// seedShares stores ended Shares with one receiver, so many from each giver.
+func (o *office) seedShares(count, each int, to string) {
+	labels := map[string]string{v1alpha1.LabelMadeBy: "library"}
+	subjects := []v1alpha1.Subject{{User: v1alpha1.Identifier(to)}}
+	for i := range count {
+		e2e.Must(o.t, o.Create(o.t.Context(), &v1alpha1.Share{
+			ObjectMeta: metav1.ObjectMeta{Name: fmt.Sprint("seeded-", count, "-", i), Labels: labels},
+			Spec:       v1alpha1.ShareSpec{Owner: v1alpha1.Identifier(fmt.Sprint("giver", i/each)), Subjects: subjects, Revoked: true},
+		}))
 	}
 }

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/writes"
 )
@@ -21,11 +19,11 @@ func (c *change) signUp(ctx context.Context, in *writes.NewAccount) (writes.Repl
 		return writes.Reply{}, err
 	}
 	// Someone with no invite never holds the others up.
-	if _, err := c.findInvite(ctx, in, nil); err != nil {
+	if _, err := c.findInvite(ctx, in, nil, c.Store.Known); err != nil {
 		return writes.Reply{}, err
 	}
 	return writes.Reply{Name: account.Name}, c.addAccount(ctx, account, func(ctx context.Context, reg *register) error {
-		invite, err := c.findInvite(ctx, in, reg.ledger)
+		invite, err := c.findInvite(ctx, in, reg.ledger, c.Store.List)
 		if err != nil {
 			return err
 		}
@@ -125,19 +123,4 @@ func isNewer(a, b Object) bool {
 	_, stampA, _ := strings.Cut(a.GetName(), "-")
 	_, stampB, _ := strings.Cut(b.GetName(), "-")
 	return cmp.Or(a.GetCreationTimestamp().Compare(b.GetCreationTimestamp().Time), strings.Compare(stampA, stampB)) > 0
-}
-
-// endAnyShare ends a Share that was made at the Gate, whoever gave it. It keeps the object, so that its receivers
-// are not signed out for coming back.
-func (c *change) endAnyShare(ctx context.Context, name string) (writes.Reply, error) {
-	object, err := c.getMade(ctx, v1alpha1.KindShare, name)
-	if err != nil {
-		return writes.Reply{}, err
-	}
-	share := object.(*v1alpha1.Share).DeepCopy()
-	share.Spec.Revoked = true
-	if !c.hasEnded(share.Spec.ExpiresAt) {
-		share.Spec.ExpiresAt = new(metav1.Unix(c.now.Unix(), 0))
-	}
-	return writes.Reply{Ended: []string{name}}, c.Store.Update(ctx, share)
 }

@@ -199,3 +199,12 @@ func TestASignUpFailsOnlyIfItMadeNoAccount(t *testing.T) {
 		}
 	}
 }
+
+func TestAnInviteIsJudgedWithoutWaitingForSettle(t *testing.T) {
+	o := open(t, policytest.People)
+	o.expect(stored, newInvite("", "", "c"))
+	o.expect(stored, writes.Request{By: "bob", Disable: &writes.Disable{User: "ada", Disabled: true}})
+	o.expect(noInvite, signUp("dana", "", "c"))
+	o.expect(stored, writes.Request{By: "bob", Disable: &writes.Disable{User: "ada"}})
+	o.expect(noInvite, signUp("dana", "", "c"))
+}

@@ -22,6 +22,10 @@ type Request struct {
 	// By is the person who asks, or empty before they have signed in. At is when they asked.
 	By string `json:"by,omitzero"`
 	At int64  `json:"at"`
+	// Maker is the sign-in of an administrator who invites, or opens sign-up.
+	Maker Vouched `json:"maker,omitzero"`
+	// TokenCutOffs are those of the makers of the Gate's Invites, by user ID. Sign-outs are not always objects.
+	TokenCutOffs map[string]int64 `json:"token_cut_offs,omitempty"`
 
 	CreateToken *Token   `json:"create_token,omitzero"`
 	EndTokens   *End     `json:"end_tokens,omitzero"`

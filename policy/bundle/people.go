@@ -169,4 +169,6 @@ type Invite struct {
 	By        string   `json:"by,omitzero"`
 	CreatedAt int64    `json:"created_at,omitzero"`
 	ExpiresAt int64    `json:"expires_at,omitzero"`
+	// ClaimsDigest tells a sidecar whether a sign-in has brought its maker other claims.
+	ClaimsDigest string `json:"claims_digest,omitzero"`
 }

@@ -127,6 +127,24 @@ func TestPeopleUseTwoPodsAsOne(t *testing.T) {
 		_, _ = io.Copy(io.Discard, events.Body)
 	})
 
+	t.Run("an invite ends with its maker's Permit, or when they are disabled", func(t *testing.T) {
+		admin := scenario.NewUser("inviters")
+		permit := policytest.Object("Permit", "inviters", "{subjects: [{group: inviters}], role: admin}")
+		for _, end := range []func(maker string){
+			func(string) { library.Kubectl(t, "delete", "permit/inviters") },
+			func(maker string) {
+				library.Apply(t, policytest.Object("Revocation", "inviter", fmt.Sprintf("{user: %q, disabled: true}", maker)))
+			},
+		} {
+			library.Apply(t, permit)
+			library.AwaitEnforced(t, "permit/inviters")
+			made := pods[0].Expect(t, as(admin, "POST /_pinfold/admin/invites").With("{}"), e2e.Answered).Made()
+			end(library.Kubectl(t, "get", "invite/"+made.ID, `--output=jsonpath={.metadata.annotations.pinfold\.dev/requested-by}`))
+			library.Kubectl(t, "wait", "--for=delete", "invite/"+made.ID)
+			pods[1].Expect(t, newAccount("signup", "late", fmt.Sprintf(`"code": %q`, made.Code)), "403 INVITE_REQUIRED")
+		}
+	})
+
 	t.Run("only the operator says who asked, and a viewer reads no Account", func(t *testing.T) {
 		forged := strings.Replace(policytest.Object("Permit", "forged", "{subjects: [{user: a}], role: curator}"), `"forged"`, "forged, annotations: {pinfold.dev/requested-by: boss}", 1)
 		if said := library.Apply(t, forged, `--output=jsonpath={.metadata.annotations.pinfold\.dev/requested-by}`); said != "" {

@@ -39,7 +39,8 @@ func TestABrokenIntoPodGetsNoFurtherThanItsGate(t *testing.T) {
 		annexMade("APIToken", fmt.Sprintf("{owner: ann, scope: read, hash: %q}", writes.Hash("token")))+
 		annexMade("Share", fmt.Sprintf("{owner: ann, bucket: desks, root: ann, linkHash: %q}", writes.Hash("link")))+
 		annexMade("Permit", "{subjects: [{user: ann}], role: curator}")+
-		annexMade("Invite", fmt.Sprintf(`{prefix: "annex:", codeHash: %q}`, writes.Hash("code"))))
+		annexMade("Invite", `{prefix: "annex:", claimedBy: boss}`)+
+		policytest.Object("Invite", "open", fmt.Sprintf(`{prefix: "annex:", codeHash: %q}`, writes.Hash("code"))))
 	library.AwaitCondition(t, "invite/theirs", "Ready", "True")
 	credential, err := library.Pod(t).Token(t.Context(), operatorapi.Audience)
 	e2e.Must(t, err)

@@ -107,6 +107,62 @@ spec:
                 maxItems: 64
                 type: array
                 x-kubernetes-list-type: set
+              makerClaims:
+                description: |-
+                  MakerClaims are that administrator's at their last sign-in. The Invite ends for good when neither they nor a Permit
+                  give the role admin. Left out, a provider's user counts as an administrator until they sign in.
+                properties:
+                  email:
+                    description: Email is the owner's verified address. Left out,
+                      they have none.
+                    maxLength: 512
+                    minLength: 1
+                    type: string
+                  groups:
+                    description: Groups are all of the owner's. Left out, they have
+                      none.
+                    items:
+                      description: |-
+                        Identifier is a name that an identity provider or an app chose: a user ID, group, role,
+                        workspace or resource ID. It is compared byte for byte.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    maxItems: 16384
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  roles:
+                    description: Roles are those that the issuer gave. Left out, the
+                      owner has only those of Permits.
+                    items:
+                      description: |-
+                        Identifier is a name that an identity provider or an app chose: a user ID, group, role,
+                        workspace or resource ID. It is compared byte for byte.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    maxItems: 16384
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  statedAt:
+                    description: StatedAt is when the issuer said this. An older JWT
+                      does not replace it. Left out, any JWT does.
+                    format: date-time
+                    maxLength: 40
+                    pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
+                    type: string
+                  workspace:
+                    description: Workspace is the owner's. Left out, they have none.
+                    maxLength: 512
+                    minLength: 1
+                    type: string
+                type: object
+              makerIssuer:
+                description: |-
+                  MakerIssuer is what had signed in the administrator who made this on the web. The Invite ends for good when that
+                  issuer leaves the Gate, or that password changes. Left out, an Invite that was not made on the web rests on nobody.
+                maxLength: 2048
+                type: string
               prefix:
                 description: Prefix is that of the accounts. Left out, it is the empty
                   prefix.

@@ -19,7 +19,7 @@ import (
 	"pinfold.dev/pinfold/internal/registrar"
 )
 
-// SetUp has the leader settle each Gate's accounts when those change, and sweep now and then.
+// SetUp has the leader settle each Gate's accounts when those change, trim its Invites when what they rest on does, and sweep now and then.
 func (c Cluster) SetUp(mgr ctrl.Manager) error {
 	specChanged := builder.WithPredicates(predicate.GenerationChangedPredicate{})
 	gatesWithAccounts := handler.EnqueueRequestsFromMapFunc(func(ctx context.Context, object client.Object) (requests []ctrl.Request) {
@@ -37,6 +37,9 @@ func (c Cluster) SetUp(mgr ctrl.Manager) error {
 		ctrl.NewControllerManagedBy(mgr).Named("accounts").For(&v1alpha1.Gate{}, specChanged).
 			Watches(&v1alpha1.Account{}, gatesWithAccounts, specChanged).Watches(&corev1.Secret{}, gatesWithAccounts, builder.WithPredicates(isBootstrap)).
 			WithOptions(controller.Options{MaxConcurrentReconciles: 4}).Complete(c.reconciler((*registrar.Registrar).Settle)),
+		ctrl.NewControllerManagedBy(mgr).Named("invites").Watches(&v1alpha1.Invite{}, gatesWithAccounts, specChanged).
+			Watches(&v1alpha1.Permit{}, gatesWithAccounts, specChanged).Watches(&v1alpha1.Revocation{}, gatesWithAccounts, specChanged).
+			Complete(c.reconciler((*registrar.Registrar).TrimInvites)),
 		ctrl.NewControllerManagedBy(mgr).Named("ended-objects").For(&v1alpha1.Gate{}, specChanged).Complete(c.reconciler((*registrar.Registrar).Sweep)),
 	)
 }

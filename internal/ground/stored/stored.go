@@ -55,13 +55,22 @@ func (j *Judge) HasAccount(user string) bool {
 	return j.accounts[user[:username]+strings.ToLower(user[username:])] != nil
 }
 
-// Ground returns that of an APIToken or a Share. Any other object rests on nothing.
+// DaemonUser is who a keeper is. No issuer signs them in.
+const DaemonUser = "system:daemon"
+
+// Ground returns that of an APIToken, a Share or an Invite. Any other object rests on nothing.
 func (j *Judge) Ground(object metav1.Object) ground.Ground {
 	switch object := object.(type) {
 	case *v1alpha1.APIToken:
 		return j.groundOf(object, object.Spec.Owner, object.Spec.OwnerIssuer, object.Spec.IssuedAt)
 	case *v1alpha1.Share:
 		return j.groundOf(object, object.Spec.Owner, object.Spec.OwnerIssuer, object.Spec.IssuedAt)
+	case *v1alpha1.Invite:
+		maker := object.Annotations[v1alpha1.AnnotationRequestedBy]
+		if maker == DaemonUser {
+			return ground.Ground{User: maker, MadeAt: unix(&object.CreationTimestamp)}
+		}
+		return j.groundOf(object, v1alpha1.Identifier(maker), object.Spec.MakerIssuer, &object.CreationTimestamp)
 	}
 	return ground.Ground{}
 }

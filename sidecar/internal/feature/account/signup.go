@@ -122,7 +122,7 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 	}
 	user := a.userID(in.Username)
 	account := &writes.NewAccount{Person: writes.Person{Username: in.Username, Email: in.Email}, Code: strings.TrimSpace(in.Code)}
-	change := writes.Request{SignUp: account}
+	change := writes.Request{SignUp: account, TokenCutOffs: c.MakersCutOffs()}
 	event := audit.EventSignUp
 	if first {
 		account.Code = strings.TrimSpace(in.Token)

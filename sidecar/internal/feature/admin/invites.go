@@ -45,9 +45,24 @@ func describeInvite(id string, invite bundle.Invite) inviteView {
 	}
 }
 
+// isOpen reports whether an Invite has neither expired nor been ended by its maker's sign-out. The registrar removes
+// one that has ended in any other way.
+func isOpen(c *feature.Call, invite *bundle.Invite) bool {
+	cutOff := c.SignOuts.Lookup(invite.By).TokenCutOff
+	return isCurrent(c, invite.ExpiresAt) && (cutOff == 0 || invite.CreatedAt > cutOff)
+}
+
+// makerOf returns the sign-in that the caller's Invites rest on. A keeper has none.
+func makerOf(c *feature.Call) writes.Vouched {
+	if !c.Principal().FromIssuer {
+		return writes.Vouched{}
+	}
+	return feature.SignInOf(c.Principal())
+}
+
 func listInvites(_ context.Context, c *feature.Call) (views []inviteView, _ *response.Refusal) {
 	for id, invite := range c.Policy.Data.Invites {
-		if !invite.Reusable && isCurrent(c, invite.ExpiresAt) {
+		if !invite.Reusable && isOpen(c, &invite) {
 			views = append(views, describeInvite(id, invite))
 		}
 	}
@@ -70,7 +85,7 @@ func invitee(c *feature.Call, person writes.Person) string {
 func createInvite(ctx context.Context, c *feature.Call, in inviteRequest) (inviteView, *response.Refusal) {
 	code := writes.NewSecret(writes.InvitePrefix)
 	invite := &writes.Invite{Person: in.Person, Groups: in.Groups, CodeHash: writes.Hash(code)}
-	reply, refusal := c.Write(ctx, writes.Request{CreateInvite: invite}, func(data *bundle.Data, reply writes.Reply) bool { return hasInvite(data, reply.Name) })
+	reply, refusal := c.Write(ctx, writes.Request{CreateInvite: invite, Maker: makerOf(c)}, func(data *bundle.Data, reply writes.Reply) bool { return hasInvite(data, reply.Name) })
 	c.Record(audit.EventInviteCreate, invitee(c, in.Person), reply.Name, refusal)
 	if refusal != nil {
 		return inviteView{}, refusal
@@ -98,15 +113,16 @@ type settings struct {
 	OpenSignUp *bool `json:"open_signup"`
 }
 
-func settingsOf(data *bundle.Data) settings {
+func settingsOf(c *feature.Call) settings {
+	data := c.Policy.Data
 	accounts := cmp.Or(data.Gate.Accounts, &bundle.Accounts{SignUp: "Closed"})
-	return settings{OpenSignUp: new(accounts.SignUp == "Open" || accounts.SignUp == "Invite" && isOpened(data))}
+	return settings{OpenSignUp: new(accounts.SignUp == "Open" || accounts.SignUp == "Invite" && isOpened(c, data))}
 }
 
 // isOpened reports whether an administrator has opened sign-up.
-func isOpened(data *bundle.Data) bool {
+func isOpened(c *feature.Call, data *bundle.Data) bool {
 	for _, invite := range data.Invites {
-		if invite.Reusable {
+		if invite.Reusable && isOpen(c, &invite) {
 			return true
 		}
 	}
@@ -114,14 +130,15 @@ func isOpened(data *bundle.Data) bool {
 }
 
 func showSettings(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	return response.JSON(http.StatusOK, settingsOf(c.Policy.Data)), nil
+	return response.JSON(http.StatusOK, settingsOf(c)), nil
 }
 
 func changeSettings(ctx context.Context, c *feature.Call, in settings) (settings, *response.Refusal) {
 	if in.OpenSignUp == nil {
 		return in, response.Malformed(errors.New("send open_signup, as true or false"))
 	}
-	_, refusal := c.Write(ctx, writes.Request{OpenSignUp: in.OpenSignUp}, func(data *bundle.Data, _ writes.Reply) bool { return isOpened(data) == *in.OpenSignUp })
+	change := writes.Request{OpenSignUp: in.OpenSignUp, Maker: makerOf(c), TokenCutOffs: c.MakersCutOffs()}
+	_, refusal := c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool { return isOpened(c, data) == *in.OpenSignUp })
 	c.Record(audit.EventSettingsUpdate, "", "", refusal)
-	return settingsOf(c.Policy.Data), refusal
+	return settingsOf(c), refusal
 }

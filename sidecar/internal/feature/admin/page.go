@@ -63,7 +63,7 @@ func (s *service) render(ctx context.Context, c *feature.Call, view *pageView) r
 	view.Spec = s.spec
 	view.User = describeUser(c, c.Parameter("user"))
 	view.TakesInvites = accounts != nil && accounts.SignUp != "Closed"
-	view.OpenToAll = *settingsOf(c.Policy.Data).OpenSignUp
+	view.OpenToAll = *settingsOf(c).OpenSignUp
 	view.Accounts = newest(ctx, c, view, listAccounts, func(a accountView) string { return a.Subject })
 	view.Permits = newest(ctx, c, view, listPermits, holder)
 	view.Grants = newest(ctx, c, view, listGrants, holder)

@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
@@ -44,25 +43,17 @@ func describeVouched(c *feature.Call, recorded bundle.OwnerSubjects) (view vouch
 }
 
 // vouched describes a user's sign-in, with those of some subject keys that a token or Share would not have by itself.
-func vouched(user *identity.Principal, keys []string) (v writes.Vouched) {
+func vouched(user *identity.Principal, keys []string) writes.Vouched {
+	v := feature.SignInOf(user)
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(keys))) {
 		if subject := feature.SubjectOf(key); subject.User == "" && !strings.HasPrefix(subject.Group, identity.SystemPrefix) {
 			v.Subjects = append(v.Subjects, subject)
 		}
 	}
-	if !user.HasAccount() {
-		v.At = max(user.VouchedAt, user.IssuedAt)
-	}
-	v.SignIn = &writes.SignIn{Issuer: user.Issuer, IssuedAt: user.IssuedAt, Claims: claimsOf(user)}
 	return v
 }
 
-// claimsOf is empty for an Account's user, whose claims the compiler reads from the Account.
-func claimsOf(user *identity.Principal) ground.Claims {
-	return ground.Claims{Email: user.Email, Groups: user.Groups, Roles: user.Roles, Workspace: user.Workspace, Unknown: user.Unknown}
-}
-
-// Voucher keeps what tokens and Shares have recorded of their owners in step with each sign-in. It is safe for concurrent use.
+// Voucher keeps what tokens, Shares and Invites have recorded of their makers in step with each sign-in. It is safe for concurrent use.
 type Voucher struct {
 	Writer *feature.Writer
 
@@ -77,7 +68,7 @@ func (v *Voucher) Note(ctx context.Context, user *identity.Principal) {
 		return
 	}
 	now := policy.Clock().Unix()
-	digest := claimsOf(user).Digest()
+	digest := feature.SignInOf(user).SignIn.Claims.Digest()
 	isStale := func(recorded record) bool {
 		return recorded.ClaimsDigest != digest || !user.HasAccount() && recorded.lagsBehind(user)
 	}
@@ -106,7 +97,7 @@ func (r record) lagsBehind(user *identity.Principal) bool {
 	return isDue || slices.ContainsFunc(subjectKeys(r.OwnerSubjects), isLost)
 }
 
-// recordsOf returns those of the user's tokens and Shares that have not expired.
+// recordsOf returns those of the user's tokens, Shares and Invites that have not expired.
 func recordsOf(data *bundle.Data, user string, now int64) (records []record) {
 	add := func(expiresAt int64, recorded record) {
 		if expiresAt == 0 || expiresAt > now {
@@ -120,6 +111,11 @@ func recordsOf(data *bundle.Data, user string, now int64) (records []record) {
 	for _, id := range data.Owned[user].Shares {
 		share := data.Shares[id]
 		add(share.ExpiresAt, record{share.OwnerSubjects, share.OwnerClaims})
+	}
+	for _, invite := range data.Invites {
+		if invite.By == user {
+			add(invite.ExpiresAt, record{OwnerClaims: bundle.OwnerClaims{ClaimsDigest: invite.ClaimsDigest}})
+		}
 	}
 	return records
 }

@@ -1,0 +1,146 @@
+package registrar
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/ground"
+	"pinfold.dev/pinfold/internal/ground/stored"
+	"pinfold.dev/pinfold/internal/writes"
+)
+
+// revocations is what the Revocations say at one Gate, by user ID.
+type revocations struct {
+	disabled     map[string]bool
+	tokenCutOffs map[string]int64
+}
+
+func (r *Registrar) readRevocations(ctx context.Context, list lister) (revocations, error) {
+	objects, err := as[*v1alpha1.Revocation](list(ctx, v1alpha1.KindRevocation, nil))
+	found := revocations{disabled: map[string]bool{}, tokenCutOffs: map[string]int64{}}
+	for _, object := range objects {
+		user := string(object.Spec.User)
+		found.tokenCutOffs[user] = max(found.tokenCutOffs[user], cutOffOf(object))
+		if object.Spec.Disabled && (object.Spec.Gates == nil || r.isAmong(*object.Spec.Gates)) {
+			found.disabled[user] = true
+		}
+	}
+	return found, err
+}
+
+// isAmong reports whether an object's gates include the Gate.
+func (r *Registrar) isAmong(gates []v1alpha1.ObjectName) bool {
+	return len(gates) == 0 || slices.Contains(gates, v1alpha1.ObjectName(r.Gate.Name))
+}
+
+// makers is what the Invites that were made at one Gate rest on.
+type makers struct {
+	revocations
+
+	judge    *stored.Judge
+	accounts map[string]*v1alpha1.AccountSpec
+	// permits are the live ones that give admin or keeper at the Gate.
+	permits []*v1alpha1.Permit
+}
+
+func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
+	judge, judgeErr := c.newJudge(ctx, list)
+	revoked, revokedErr := c.readRevocations(ctx, list)
+	accounts, accountsErr := as[*v1alpha1.Account](list(ctx, v1alpha1.KindAccount, nil))
+	permits, permitsErr := as[*v1alpha1.Permit](list(ctx, v1alpha1.KindPermit, nil))
+	m := &makers{revocations: revoked, judge: judge, accounts: map[string]*v1alpha1.AccountSpec{}}
+	for user, cutOff := range c.tokenCutOffs {
+		m.tokenCutOffs[user] = max(m.tokenCutOffs[user], cutOff)
+	}
+	for _, account := range accounts {
+		m.accounts[account.Spec.UserID()] = &account.Spec
+	}
+	m.permits = slices.DeleteFunc(permits, func(permit *v1alpha1.Permit) bool {
+		invites := permit.Spec.Role == v1alpha1.RoleAdmin || permit.Spec.Role == v1alpha1.RoleKeeper
+		return !invites || !c.isAmong(permit.Spec.Gates) || c.hasEnded(permit.Spec.ExpiresAt) || c.Check(permit) != nil
+	})
+	return m, errors.Join(judgeErr, revokedErr, accountsErr, permitsErr)
+}
+
+// standBy reports whether an Invite's maker could still make it. until is when their role expires, or nil.
+func (m *makers) standBy(invite *v1alpha1.Invite) (until *metav1.Time, stands bool) {
+	rests := m.judge.Ground(invite)
+	cutOff := m.tokenCutOffs[rests.User]
+	if rests.User == "" || m.judge.Verdict(rests) != ground.Stands || m.disabled[rests.User] || cutOff != 0 && rests.MadeAt <= cutOff {
+		return nil, false
+	}
+	claims := invite.Spec.MakerClaims
+	// Earlier releases recorded no claims. Those come with the maker's next sign-in.
+	if rests.FromIssuer && !ground.IsAccount(rests.Issuer) && (claims == nil || slices.Contains(claims.Roles, v1alpha1.RoleAdmin)) {
+		return nil, true
+	}
+	for _, permit := range m.permits {
+		switch expiry := permit.Spec.ExpiresAt; {
+		case !m.holds(rests, claims, permit):
+		case expiry == nil:
+			return nil, true
+		case until == nil || until.Before(expiry):
+			until = expiry
+		}
+	}
+	return until, until != nil
+}
+
+// holds reports whether a Permit gives a maker the role by which they invite.
+func (m *makers) holds(maker ground.Ground, claims *v1alpha1.OwnerClaims, permit *v1alpha1.Permit) bool {
+	isKeeper := maker.User == stored.DaemonUser
+	return isKeeper == (permit.Spec.Role == v1alpha1.RoleKeeper) && slices.ContainsFunc(permit.Spec.Subjects, func(subject v1alpha1.Subject) bool {
+		switch {
+		case subject.User != "" || isKeeper:
+			return string(subject.User) == maker.User
+		case subject.Group == v1alpha1.GroupAuthenticated:
+			return true
+		case ground.IsAccount(maker.Issuer):
+			return hasSubject(m.accounts[maker.User], subject)
+		case subject.Email != "":
+			return fold.Email(string(subject.Email)) == fold.Email(string(claims.Email))
+		}
+		return slices.Contains(claims.Groups, subject.Group)
+	})
+}
+
+// noteMaker writes into a new Invite the sign-in that it rests on. A keeper has none, and a sidecar of an earlier
+// release does not tell.
+func (c *change) noteMaker(ctx context.Context, invite *v1alpha1.Invite) error {
+	signIn := c.maker.SignIn
+	if signIn == nil {
+		return nil
+	}
+	invite.Spec.MakerIssuer = new(v1alpha1.IssuerID(signIn.Issuer))
+	invite.Spec.MakerClaims = c.claimsOf(c.maker)
+	return c.checkSignedIn(ctx, signIn)
+}
+
+// vouchInvites gives the person's open Invites the claims of a sign-in or a recheck, and ends those that are left without a role.
+func (c *change) vouchInvites(ctx context.Context, v *writes.Vouched) error {
+	if v.SignIn == nil || c.Gate.Spec.Accounts == nil {
+		return nil
+	}
+	invites, err := c.openInvites(ctx, c.Store.List)
+	invites = slices.DeleteFunc(invites, func(invite *v1alpha1.Invite) bool { return invite.Annotations[v1alpha1.AnnotationRequestedBy] != c.by })
+	if err != nil || len(invites) == 0 {
+		return err
+	}
+	for _, invite := range invites {
+		changed := invite.DeepCopy()
+		kept := changed.Spec.MakerClaims
+		c.replaceClaims(record{claims: &changed.Spec.MakerClaims}, v)
+		if changed.Spec.MakerClaims == kept {
+			continue
+		}
+		if err := c.Store.Update(ctx, changed); err != nil {
+			return err
+		}
+	}
+	return c.trimInvites(ctx)
+}
