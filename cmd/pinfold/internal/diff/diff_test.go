@@ -61,6 +61,11 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 	dav := gate("routes: [{match: '/{p...}', webdav: {bucket: docs, path: $(path.p)}}]") + grant("a", "group: g", "a", "operations: [delete]")
 	given := gate("selfService: {shares: {}}") + grant("a", "user: ann", "a", "operations: [write, share]") +
 		object("Share", "s", "{owner: ann, subjects: [{user: bob}], bucket: docs, root: a, operations: [write]}")
+	judged := gate(`selfService: {shares: {}}, rego: "package pinfold.custom\ndeny contains 1 if false"`) +
+		object("PathGrant", "a", "{subjects: [{user: ann}, {user: cy}], bucket: docs, root: a, operations: [read, share]}")
+	giving := func(name, owner string) string {
+		return object("Share", name, "{owner: "+owner+", ownerClaims: {}, subjects: [{user: bob}], bucket: docs, root: a, operations: [read]}")
+	}
 	for _, tc := range []struct{ name, before, after, want string }{
 		{"a renamed grant", plain + anns, plain + grant("z", "user: ann", "a", ""), ""},
 		{"a grant that everyone's covers", plain + grant("e", everyone, "$(user.sub)", ""), plain + grant("e", everyone, "$(user.sub)", "") + grant("a", "user: ann", "ann/x", ""), ""},
@@ -88,6 +93,7 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 		{"a new route", plain, gate("routes: [{match: /a, accept: [public]}]"), "gain callers of /a: the route opens to public, and checks nothing else"},
 		{"a route's checks", gate("routes: [{match: /a, role: r}]"), gate("routes: [{match: /a, accept: [token, user], owner: $(query.u)}]"),
 			"gain callers of /a: the route no longer checks role; gain callers of /a: the route opens to token; loss callers of /a: the route now checks owner"},
+		{"a route's first role", gate("routes: [{match: /a}]"), gate("routes: [{match: /a, role: r}]"), "loss callers of /a: the route now checks role"},
 		{"a route's other role", gate("routes: [{match: /a, role: r}]"), gate("routes: [{match: /a, role: s}]"), `unknown callers of /a: the route's role has changed from "r" to "s"`},
 		{"a grant to one who must change their password", newcomer, newcomer + grant("a", "user: 'local:ann'", "a", ""), "gain user local:ann: list, read of docs/a/"},
 		{"a Share of one who must change their password", sharer, sharer + object("Share", "s", "{owner: 'local:ann', subjects: [{user: bob}], bucket: docs, root: a, operations: [read]}"),
@@ -135,6 +141,13 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 		{"a root that nobody deletes above", dav + grant("b", "user: ann", "b/c", ""), dav, "loss user ann: list, read of docs/b/c/"},
 		{"a grant in place of a Share", given, given + grant("b", "user: bob", "a", "operations: [write]"),
 			"unknown user bob: they now write docs/a/ by a grant, so with the role admin they may delete there"},
+		{"a second giver under custom Rego", judged + giving("s", "ann"), judged + giving("s", "ann") + giving("t", "cy"),
+			"unknown user bob: the Gate's custom Rego judges their read of docs/a/ by another giver, or by other claims"},
+		{"a renamed Share under custom Rego", judged + giving("s", "ann"), judged + giving("t", "ann"), ""},
+		{"an owner's claims under custom Rego", judged + token("t", "1", "scope: read, ownerClaims: {groups: [temps]}"), judged + token("t", "1", "scope: read, ownerClaims: {}"),
+			"unknown APIToken/t: the token has changed (owner claims)"},
+		{"new custom Rego for a token with claims", plain + token("t", "1", "scope: read, ownerClaims: {}"), rego("1") + token("t", "1", "scope: read, ownerClaims: {}"),
+			"loss any caller: whatever the new custom Rego denies"},
 		{"a lower scope under custom Rego", rego("1") + token("t", "1", "scope: write"), rego("1") + token("t", "1", "scope: read"),
 			"unknown APIToken/t: the token has changed (scope); loss APIToken/t: the scope write"},
 	} {

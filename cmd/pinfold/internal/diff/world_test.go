@@ -84,6 +84,8 @@ var (
 	owners   = oneOf("owner: ann", "owner: ann", "owner: 'local:dana'", "owner: 'sso:bob'")
 	recorded = oneOf("", "ownerSubjects: [{group: north}, {group: south}]", "ownerSubjects: [{group: south}]", "ownerSubjects: [{group: 'local:staff'}]",
 		"ownerSubjects: [{group: north}], ownerSubjectsExpireAt: 2030-03-01T00:00:00Z")
+	claims    = oneOf("", "ownerClaims: {}", "ownerClaims: {groups: [north, south]}", "ownerClaims: {roles: [editor], email: ann@a.test}")
+	signIns   = rarely("ownerIssuer: 'https://plain.test'", "ownerIssuer: 'sso:https://sso.test'")
 	issued    = oneOf("issuedAt: 2029-01-01T00:00:00Z")
 	elsewhere = rarely("gates: [main]", "gates: [other]")
 )
@@ -113,11 +115,11 @@ func (w *world) routes() string {
 		{oneOf("match: 'GET /alias/{p...}'"), oneOf("accept: [user, token], files: [{operation: read, bucket: papers, path: $(path.p)}]")},
 		{oneOf("match: 'GET /mine/{p...}'"), oneOf("accept: [user, token]"), oneOf(checking("read", "relativeToRoot: true"), checking("write", "relativeToRoot: true"))},
 		{oneOf("match: '/dav/{p...}'"), oneOf("accept: [user, token, share], webdav: {bucket: docs, path: $(path.p)}")},
-		{oneOf("match: GET /reports/all", "match: 'GET /reports/all/{$}'", "match: 'GET /Reports/{p}'"), named, roles, scopes},
-		{oneOf("match: 'GET /reports/all/{p...}'", "match: /reports/", "match: 'GET /{p}/all'"), named, roles},
+		{oneOf("match: GET /reports/all", "match: GET /reports/all", "match: 'GET /reports/all/{$}'", "match: 'GET /Reports/{p}'"), named, roles, scopes},
+		{oneOf("match: 'GET /reports/all/{p...}'", "match: GET /reports/all/", "match: /reports/", "match: 'GET /{p}/all'"), named, roles},
 		{oneOf("match: 'POST /users/{p}'"), named, rarely("owner: $(path.p)"), scopes, rarely("hide: true")},
 		{oneOf("match: 'POST /screens/{p}'"), oneOf("accept: [agency]"), oneOf("targets: [{type: screen, id: $(path.p)}]", "untargeted: true", "")},
-		{oneOf("match: /"), named, roles},
+		{oneOf("match: /", "match: /other", "match: POST /"), named, roles},
 	} {
 		key := fmt.Sprint("route-", len(routes))
 		routes = append(routes, w.sometimes(key, func() string { return w.fields(key, choices...) + ", " }))
@@ -137,19 +139,21 @@ func (w *world) text() string {
 			denying(`input.principal.scope == "full"`), denying(`input.principal.subject == "ann"`))))
 	text += "---\n{apiVersion: v1, kind: Secret, metadata: {name: keys}, stringData: {jwt: " + policytest.JWTSecret + "}}\n"
 	text += object("FileBucket", "docs", w.fields("bucket", oneOf("onViolation: Deny"), oneOf("", "aliases: [papers]"), rarely("workspace: east")))
-	for i := range 7 {
-		text += w.object("PathGrant", fmt.Sprint("grant-", i), byHand, subjects, oneOf("bucket: docs"), expiries,
+	// Most worlds have something to share, and someone who holds grants by two groups.
+	text += w.object("PathGrant", "sharable", byHand, subjects[:2], oneOf("bucket: docs"), oneOf("root: a", "root: a/b"), oneOf("operations: [read, share]", "operations: [read, write, delete, share]"))
+	for i, to := range [][]string{subjects[5:6], subjects[6:7], subjects, subjects, subjects, subjects} {
+		text += w.object("PathGrant", fmt.Sprint("grant-", i), byHand, to, oneOf("bucket: docs"), expiries,
 			oneOf("root: /", "root: a", "root: a", "root: a/b", "root: a/b", "root: ann", "root: $(user.sub)", "root: a/$(user.group)", "root: $(user.email)"),
 			oneOf("operations: [read]", "operations: [write]", "operations: [read, write, share]", "operations: [read, write, delete, share]"))
 	}
 	for i := range 2 {
 		text += w.object("Permit", fmt.Sprint("permit-", i), byHand, subjects, oneOf("role: editor", "role: admin"), expiries, elsewhere)
-		text += w.object("APIToken", fmt.Sprint("token-", i), maybeMade, oneOf(fmt.Sprintf("hash: '%s'", policytest.TokenHash(fmt.Sprint("token-", i)))), owners, issued, recorded, expiries,
+		text += w.object("APIToken", fmt.Sprint("token-", i), maybeMade, oneOf(fmt.Sprintf("hash: '%s'", policytest.TokenHash(fmt.Sprint("token-", i)))), owners, issued, recorded, claims, signIns, expiries,
 			oneOf("scope: read", "scope: write", "scope: full", "scope: full"), rarely("revoked: true"), rarely("workspace: east"), oneOf("", "roles: [editor, admin]"),
 			rarely("files: [{bucket: docs, root: a, operations: [read, write, delete]}]", "files: [{bucket: docs, root: a, operations: [read, delete]}, {bucket: docs, root: a/b}]"))
 	}
 	for i, to := range [][]string{oneOf("linkHash: '" + policytest.TokenHash("link") + "'"), subjects[:8], subjects[:8]} {
-		text += w.object("Share", fmt.Sprint("share-", i), maybeMade, to, owners, issued, recorded, expiries, rarely("revoked: true"), oneOf("bucket: docs"),
+		text += w.object("Share", fmt.Sprint("share-", i), maybeMade, to, owners, issued, recorded, claims, signIns, expiries, rarely("revoked: true"), oneOf("bucket: docs"),
 			oneOf("root: a", "root: a/b", "root: ann"), oneOf("operations: [read]", "operations: [read, write, delete]"))
 	}
 	text += object("TokenTarget", "lobby", w.fields("target", oneOf("type: screen, workspace: east"), oneOf("id: lobby", "id: hall")))
