@@ -226,7 +226,9 @@ func (s *scribe) storeSessions(admin, username string) {
 
 // storeWhatUsersMake makes one of each credential as a user who holds the maps by a group, and ends a second one.
 func (s *scribe) storeWhatUsersMake(user, id string) {
-	named := func(what, line string, headers ...string) released.Request { return held(what+" of "+id, line, headers...) }
+	named := func(what, line string, headers ...string) released.Request {
+		return held(what+" of "+id, line, headers...)
+	}
 	s3 := func(what, by string) released.Request {
 		request := named(what, "GET /s3/")
 		request.S3 = s.s3Keys(by)
