@@ -111,7 +111,7 @@ linters:
             - "${base-path}/sidecar/**"
             - "${base-path}/policy/bundle/**"
             - "${base-path}/internal/**"
-            - "!${base-path}/internal/{manifest,registrar}/**"
+            - "!${base-path}/internal/{manifest,registrar,ground/stored}/**"
             - "!**/testing/**"
             - "!$test"
           deny:
@@ -121,6 +121,7 @@ linters:
             - {pkg: pinfold.dev/pinfold/policy$, desc: it imports Kubernetes; use policy/bundle}
             - {pkg: pinfold.dev/pinfold/controllers, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/manifest, desc: it imports Kubernetes}
+            - {pkg: pinfold.dev/pinfold/internal/ground/stored, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/registrar, desc: it imports Kubernetes; use internal/writes}
     errcheck:
       exclude-functions:

@@ -55,8 +55,7 @@ func (g *gateCompiler) ownerStands(object metav1.Object, claims *v1alpha1.OwnerC
 	case hasAccount && checked.account.MustChangePassword && !g.serves(checked):
 		// Rego is not shown this Account, and so could not refuse for it.
 		return false
-	case claims != nil && g.config.Custom.DependsOn(claims.Unknown...):
-		// The rule would take the claim for absent, and so might not deny.
+	case g.awaits(claims):
 		return false
 	case !rests.FromIssuer:
 		return true
@@ -64,6 +63,19 @@ func (g *gateCompiler) ownerStands(object metav1.Object, claims *v1alpha1.OwnerC
 		return hasAccount && g.serves(checked)
 	}
 	return slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return issuer.ID() == rests.Issuer })
+}
+
+// awaits reports whether custom Rego depends on a claim that could not be read. It would take that for absent, and so might not deny.
+func (g *gateCompiler) awaits(claims *v1alpha1.OwnerClaims) bool {
+	return claims != nil && g.config.Custom.DependsOn(claims.Unknown...)
+}
+
+func (g *gateCompiler) noteAwaitedClaims(data *bundle.Data, owner string, claims *v1alpha1.OwnerClaims) {
+	if g.awaits(claims) {
+		owned := data.Owned[owner]
+		owned.AwaitsClaims = true
+		data.Owned[owner] = owned
+	}
 }
 
 // serves reports whether an Account is one of the Gate's.

@@ -127,6 +127,12 @@ func (g *gateCompiler) indexMade(data *bundle.Data) {
 			data.Owned[share.Owner] = owned
 		}
 	}
+	for _, checked := range g.ns.tokens {
+		g.noteAwaitedClaims(data, checked.token.Owner, checked.object.Spec.OwnerClaims)
+	}
+	for _, checked := range g.ns.shares {
+		g.noteAwaitedClaims(data, checked.share.Owner, checked.object.Spec.OwnerClaims)
+	}
 	if service.Admin != nil {
 		data.Assignments = g.assignments()
 		data.Invites = g.invites()

@@ -146,6 +146,8 @@ type Received struct {
 type Owned struct {
 	Tokens []string `json:"tokens,omitempty"`
 	Shares []string `json:"shares,omitempty"`
+	// AwaitsClaims is set if others of theirs are held up until a sign-in brings a claim that custom Rego reads.
+	AwaitsClaims bool `json:"awaits_claims,omitzero"`
 }
 
 // Assignment is a Permit, which has a Role, or a PathGrant that an administrator made at this Gate.

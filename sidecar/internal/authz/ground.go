@@ -34,7 +34,7 @@ func (a *Authorizer) checkToken(p *identity.Principal, now time.Time) (until tim
 	}
 	token, live := LiveToken(a.Data, p.Token, now)
 	switch {
-	case !live || token.Hash != p.TokenHash:
+	case !live || token.Hash != p.TokenHash || token.Owner != p.Subject:
 		return time.Time{}, RefusedToken
 	case token.ExpiresAt == 0:
 		return time.Time{}, nil

@@ -231,6 +231,18 @@ func TestARecheckIsMadeOnceAndTakesOnTheNewClaims(t *testing.T) {
 	})
 }
 
+func TestATicketGainsAGroupThatCustomRegoDeniesBy(t *testing.T) {
+	v := start(t)
+	v.Apply(policytest.WithSettings(t, v.provider.Policy(t), `rego: "package pinfold.custom\ndeny contains 1 if \"temps\" in input.principal.groups"`))
+	v.signIn()
+	v.Now += 4 * minute
+	ticket := "GET " + v.Mint("/shelf/desks/lena/a", v.cookies()).URL
+	v.Expect(Allowed, ticket)
+	v.provider.Claims = Claims{"groups": "temps"}
+	v.Now += 2 * minute
+	v.Expect("403 DENIED_BY_POLICY", ticket)
+}
+
 func TestWhatEndsASessionAtARecheck(t *testing.T) {
 	for name, c := range map[string]struct {
 		change     func(*fakeidp.Provider)

@@ -85,6 +85,18 @@ func TestWhatWasMadeWithUnknownGroupsWaitsForThem(t *testing.T) {
 	s.Apply(denying(t, `"probation" in input.principal.roles`))
 	s.Expect(Unauthorized, plan, token)
 	s.Expect(Unauthorized, ticket)
+	s.Session("lena")
+	s.Expect(Allowed, plan, token)
+}
+
+func TestAStreamIsCutWhenItsTokenGetsAnotherOwner(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		token := policytest.Object("APIToken", "a", fmt.Sprintf(`{owner: lena, scope: read, hash: %q}`, policytest.TokenHash(policytest.Token("a"))))
+		s := NewSite(t, policytest.People+token)
+		stream := s.Stream(plan, Token("a"))
+		s.Apply(policytest.People + strings.Replace(token, "lena", "omar", 1))
+		Equal(t, "the stream", stream(), "UNAUTHORIZED")
+	})
 }
 
 func TestATicketIsNoWayAroundALaterRule(t *testing.T) {

@@ -74,7 +74,7 @@ func (v *Voucher) Note(ctx context.Context, user *identity.Principal) {
 	}
 	// A change that is still pending would undo this one.
 	_, isPending := v.pending.Load(user.Subject)
-	if isPending || slices.ContainsFunc(recordsOf(policy.Data, user.Subject, now), isStale) {
+	if isPending || policy.Data.Owned[user.Subject].AwaitsClaims || slices.ContainsFunc(recordsOf(policy.Data, user.Subject, now), isStale) {
 		change := &writes.Request{By: user.Subject, At: now, Vouch: new(vouched(user, nil))}
 		v.pending.Store(user.Subject, change)
 		v.store(ctx, change)

@@ -133,7 +133,7 @@ func (g *Sessions) validate(ctx context.Context, _ *bundle.Data, p *identity.Pri
 		return time.Time{}, refusedEnded
 	}
 	p.Memo = &memo{session: session, store: g.env.Store, epoch: epoch}
-	takeClaims(p, session)
+	g.takeClaims(p, session)
 	return g.nextLook(session, now), nil
 }
 

@@ -145,20 +145,22 @@ func (g *Sessions) endForProvider(ctx context.Context, s *store.Session) {
 	g.service.cutStreams(s.ID)
 }
 
-// takeClaims gives a stream or a ticket what a provider has said since it began. A ticket only ever loses by that.
-func takeClaims(p *identity.Principal, s *store.Session) {
+// takeClaims gives a stream or a ticket what a provider has said since it began. A ticket gains only those claims
+// by which custom Rego might deny.
+func (g *Sessions) takeClaims(p *identity.Principal, s *store.Session) {
 	if s.Login == nil {
 		return
 	}
-	kept := func(had, has []string) []string {
-		if !p.Derived {
+	takesWhole := func(claim string) bool { return !p.Derived || g.env.Gate.Custom.DependsOn(claim) }
+	kept := func(claim string, had, has []string) []string {
+		if takesWhole(claim) {
 			return has
 		}
 		return slices.DeleteFunc(slices.Clone(had), func(name string) bool { return !slices.Contains(has, name) })
 	}
-	p.Groups = kept(p.Groups, s.Groups)
-	p.Roles = kept(p.Roles, s.Roles)
-	if !p.Derived || p.Email != "" {
+	p.Groups = kept(identity.GroupsClaim, p.Groups, s.Groups)
+	p.Roles = kept(identity.RolesClaim, p.Roles, s.Roles)
+	if takesWhole(identity.EmailClaim) || p.Email != "" {
 		p.Email = s.Email
 	}
 	p.Workspace = s.Workspace
