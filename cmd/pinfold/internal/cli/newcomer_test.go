@@ -62,7 +62,8 @@ func TestHelpAndVersion(t *testing.T) {
 
 func TestDiffServesPeopleAndPipelines(t *testing.T) {
 	enterPolicies(t)
-	grant := policytest.Object("PathGrant", "extra", "{subjects: [{user: 'a|b`'}], bucket: scans, root: new}")
+	// The grant is last by name, so that no relative path starts at it.
+	grant := policytest.Object("PathGrant", "zz-extra", "{subjects: [{user: 'a|b`'}], bucket: scans, root: new}")
 	e2e.Must(t, os.WriteFile("extra.yaml", []byte(grant), 0o600))
 	const gain, loss = "diff --from good.yaml -f good.yaml -f extra.yaml", "diff --from good.yaml --from extra.yaml -f good.yaml"
 	expect(t, "diff --from good.yaml -f good.yaml --fail-on-gain", 0, "Nobody gains or loses anything.")
