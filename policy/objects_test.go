@@ -111,7 +111,7 @@ func TestRevocations(t *testing.T) {
 		{"disabled", []string{"user: ann, disabled: true", "user: ann, " + atEarly}, "", bundle.Revocation{CutOff: early, Disabled: true}},
 		{"unknown field", []string{"user: ann, why: x, " + atEarly}, "spec.why", bundle.Revocation{CutOff: early}},
 		{"quoted flag", []string{"user: ann, disabled: 'true'"}, "spec.disabled", bundle.Revocation{Disabled: true}},
-		{"another user's ID", []string{"user: 'ann ', " + atEarly}, "", bundle.Revocation{}},
+		{"stray space", []string{"user: 'ann ', " + atEarly}, "", bundle.Revocation{CutOff: early}},
 		{"line break", []string{`user: "ann\n", ` + atEarly}, "spec.user", bundle.Revocation{CutOff: early}},
 		{"unreadable cut-off", []string{"user: ann, issuedBefore: today"}, "spec.issuedBefore", bundle.Revocation{CutOff: forever}},
 		{"says nothing", []string{"user: ann, includeAPITokens: true"}, "spec", bundle.Revocation{CutOff: forever, TokenCutOff: forever}},

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"slices"
 	"strings"
 	"unicode"
 
@@ -12,7 +13,7 @@ import (
 const endOfTime = 253402300799
 
 type checkedRevocation struct {
-	user       string
+	users      []string
 	revocation bundle.Revocation
 	pauses     bool
 	// gates are where it disables and pauses.
@@ -24,7 +25,7 @@ type checkedRevocation struct {
 func (ns *namespace) checkRevocations() {
 	for _, object := range ns.objects.Revocations {
 		at := ns.report.spec(v1alpha1.KindRevocation, object.Name)
-		user := checkRevokedUser(at.child("user"), string(object.Spec.User))
+		users := revokedUsers(at.child("user"), object)
 		revocation := bundle.Revocation{CutOff: unix(object.Spec.IssuedBefore), Disabled: object.Spec.Disabled}
 		if revocation == (bundle.Revocation{}) && (!object.Spec.PauseAPITokens || !at.objectValid()) {
 			at.invalid("", "set issuedBefore to the cut-off, or disabled to true; until then every sign-in of the user is refused")
@@ -33,7 +34,7 @@ func (ns *namespace) checkRevocations() {
 		if object.Spec.IncludeAPITokens {
 			revocation.TokenCutOff = revocation.CutOff
 		}
-		checked := checkedRevocation{user: user, revocation: revocation, pauses: object.Spec.PauseAPITokens}
+		checked := checkedRevocation{users: users, revocation: revocation, pauses: object.Spec.PauseAPITokens}
 		if gates := object.Spec.Gates; gates != nil && at.objectValid() {
 			checked.gates = *gates
 			ns.checkGateList(at.child("gates"), checked.gates)
@@ -42,20 +43,20 @@ func (ns *namespace) checkRevocations() {
 	}
 }
 
-// checkRevokedUser returns whom a Revocation is for. An issuer may assert an ID with spaces around it, and that is
-// another user than the one without. No ID has a control character, so a line break around one is only a slip.
-func checkRevokedUser(at field, user string) string {
+// revokedUsers returns whom a Revocation is for. An issuer may assert an ID with spaces around it, and that is another
+// user than the one without. Pinfold writes an ID as it is. A person may have slipped, so theirs applies to both.
+func revokedUsers(at field, object *v1alpha1.Revocation) []string {
+	user := string(object.Spec.User)
 	trimmed := strings.TrimSpace(user)
 	switch {
-	case strings.ContainsFunc(user, unicode.IsControl):
+	case user == trimmed || strings.HasPrefix(user, systemPrefix) || strings.ContainsFunc(user, unicode.IsControl):
 		checkName(at, user, "")
-		return trimmed
-	case user == trimmed || strings.HasPrefix(user, systemPrefix):
-		checkName(at, user, "")
+	case madeBy(object) != "" || object.Labels[v1alpha1.LabelManagedBy] == v1alpha1.ManagedByOperator:
+		return []string{user}
 	default:
-		at.warn(user, "has a stray space, unless the user's ID has it too: it does not apply to %q", trimmed)
+		at.warn(user, "has a stray space, so it applies to %q too: remove that, unless the user's ID has it", trimmed)
 	}
-	return user
+	return slices.DeleteFunc(slices.Compact([]string{user, trimmed}), func(id string) bool { return id == "" })
 }
 
 // revocationIndex combines each user's Revocations.
@@ -64,8 +65,10 @@ func (ns *namespace) revocationIndex(gate string) map[string]bundle.Revocation {
 	for _, checked := range ns.revocations {
 		revocation := checked.revocation
 		revocation.Disabled = revocation.Disabled && checked.gates.includes(gate)
-		if checked.user != "" && revocation != (bundle.Revocation{}) {
-			index[checked.user] = index[checked.user].Merge(revocation)
+		for _, user := range checked.users {
+			if revocation != (bundle.Revocation{}) {
+				index[user] = index[user].Merge(revocation)
+			}
 		}
 	}
 	return index
@@ -76,7 +79,9 @@ func (ns *namespace) pausedUsers(gate string) map[string]bool {
 	paused := map[string]bool{}
 	for _, checked := range ns.revocations {
 		if checked.pauses && checked.gates.includes(gate) {
-			paused[checked.user] = true
+			for _, user := range checked.users {
+				paused[user] = true
+			}
 		}
 	}
 	return paused

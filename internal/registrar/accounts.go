@@ -21,7 +21,7 @@ var (
 	errBootstrapped  = refuse(http.StatusNotFound, codeNotFound, "The first account has been made. Sign in.")
 	errWrongToken    = refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The bootstrap token is wrong.")
 	errStalePassword = refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The password has just changed. Sign in again.")
-	errReadOnly      = refuse(http.StatusConflict, "ACCOUNT_READ_ONLY", "This account is in a policy file. Ask whoever runs this site to change its password.")
+	errReadOnly      = refuse(http.StatusConflict, "ACCOUNT_READ_ONLY", "This account is kept in a policy file, or in Git. Ask whoever runs this site to change its password.")
 )
 
 // AccountName returns a name that only the Account of one user has.

@@ -53,7 +53,8 @@ func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
 		if equality.Semantic.DeepEqual(before, after) {
 			continue
 		}
-		if err := c.Store.Update(ctx, after); err != nil {
+		// An object that someone has taken over by hand must not keep the others out of date.
+		if err := c.Store.Update(ctx, after); err != nil && !errors.Is(err, ErrReadOnly) {
 			return err
 		}
 	}

@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/internal/registrar"
 )
 
-// checkWouldLast fails with registrar.ErrReadOnly if the next apply of an object's manifest would undo an update.
+// checkWouldLast fails with registrar.ErrReadOnly if a controller's next apply of an object would undo an update.
 // It passes any update of a token or a Share: the API server lets no apply unset revoked, and the rest is told to nobody.
 func (s store) checkWouldLast(ctx context.Context, updated registrar.Object) error {
 	switch updated.(type) {
@@ -35,9 +35,9 @@ func (s store) checkWouldLast(ctx context.Context, updated registrar.Object) err
 	}
 	isApplied := func(field string) bool {
 		if account, isAccount := stored.(*v1alpha1.Account); isAccount {
-			return kubemeta.ApplierOfAccount(account, field) != ""
+			return kubemeta.ApplierOfAccount(account, field).IsController()
 		}
-		return kubemeta.ApplierOf(stored, "spec", field) != ""
+		return kubemeta.ApplierOf(stored, "spec", field).IsController()
 	}
 	if slices.ContainsFunc(fields, isApplied) {
 		return registrar.ErrReadOnly

@@ -74,7 +74,8 @@ func TestAChangeThatTheNextApplyWouldUndoIsRefused(t *testing.T) {
 	}{
 		{"kubectl create", []step{once}, false},
 		{"a server-side apply", []step{{flux, withHash}}, true},
-		{"a client-side apply", []step{{creates("kubectl-client-side-apply", true), withHash}}, true},
+		{"kubectl apply", []step{{creates("kubectl-client-side-apply", true), withHash}}, false},
+		{"a pipeline's client-side apply", []step{{creates("deploy", true), withHash}}, true},
 		{"a controller that replaces", []step{{creates("argocd-controller", false), withHash}}, true},
 		{"a patch since the last apply", []step{{flux, withHash}, {patches("kubectl-patch", types.MergePatchType), strings.Replace(withHash, "AO1X8", "BO1X8", 1)}}, true},
 		{"an apply of the groups alone", []step{once, {flux, named + `, "groups": ["staff"]`}}, false},
