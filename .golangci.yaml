@@ -63,6 +63,7 @@ linters:
             - pinfold.dev/pinfold/internal/confine
             - pinfold.dev/pinfold/internal/diagnostic
             - pinfold.dev/pinfold/internal/fold
+            - pinfold.dev/pinfold/internal/ground
             - pinfold.dev/pinfold/internal/idp
             - pinfold.dev/pinfold/internal/jwks
             - pinfold.dev/pinfold/internal/keyring
@@ -111,7 +112,7 @@ linters:
             - "${base-path}/sidecar/**"
             - "${base-path}/policy/bundle/**"
             - "${base-path}/internal/**"
-            - "!${base-path}/internal/{manifest,registrar,ground/stored}/**"
+            - "!${base-path}/internal/{manifest,registrar,kubemeta,ground/stored}/**"
             - "!**/testing/**"
             - "!$test"
           deny:
@@ -121,6 +122,7 @@ linters:
             - {pkg: pinfold.dev/pinfold/policy$, desc: it imports Kubernetes; use policy/bundle}
             - {pkg: pinfold.dev/pinfold/controllers, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/manifest, desc: it imports Kubernetes}
+            - {pkg: pinfold.dev/pinfold/internal/kubemeta, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/ground/stored, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/registrar, desc: it imports Kubernetes; use internal/writes}
     errcheck:

@@ -18,7 +18,7 @@ const Apps Capability = "apps"
 const RedisDiscovery Capability = "redis-discovery"
 
 // RedisCredentials is a client certificate for Redis, and an ACL user at its Sentinels.
-const RedisCredentials Capability = "redis-credentials"
+const RedisCredentials Capability = "redis-credentials" //nolint:gosec // It is a capability's name.
 
 // LoginParameters is adding a Gate's own parameters to the authorization URL.
 const LoginParameters Capability = "login-parameters"

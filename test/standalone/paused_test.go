@@ -48,11 +48,16 @@ func TestAPausedUploadTakesNothingNewOnceItsAccessHasEnded(t *testing.T) {
 		want  int
 	}{
 		"another route": {func(t *testing.T, _ policytest.Claims) {
+			t.Helper()
 			pf.Write(t, "policy.yaml", policytest.WithRoutes(t, policy, "{match: GET /new, role: nobodys}"))
 			pf.Await(t, e2e.Call("GET /new"), "401 UNAUTHORIZED")
 		}, http.StatusOK},
-		"the grant goes": {func(t *testing.T, _ policytest.Claims) { grant(t, scenario.NewUser()) }, http.StatusForbidden},
+		"the grant goes": {func(t *testing.T, _ policytest.Claims) {
+			t.Helper()
+			grant(t, scenario.NewUser())
+		}, http.StatusForbidden},
 		"a sign-out": {func(t *testing.T, user policytest.Claims) {
+			t.Helper()
 			pf.Expect(t, as(user, "GET /shelf/scans/rare/music/a"), signedOut)
 		}, http.StatusUnauthorized},
 	} {

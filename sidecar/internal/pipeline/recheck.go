@@ -24,7 +24,7 @@ type openStream struct {
 
 // newStream also leaves the Call only what its effects need of its policy, for the same reason.
 func (p *Pipeline) newStream(c *feature.Call, id string, cut func(*response.Refusal)) *streams.Stream {
-	s := &openStream{pipeline: p, values: c.Values.Copy()}
+	s := &openStream{pipeline: p, values: c.Copy()}
 	// Shadow mode may have let the request through without a credential.
 	s.principal = *cmp.Or(c.Principal(), &identity.Principal{Credential: identity.Public})
 	// What was read before the stream was registered may have changed unannounced.

@@ -185,7 +185,7 @@ func (r *Redis) relink() (_ any, err error) {
 	if last != nil && last.client != next.client {
 		last.Close()
 	}
-	return nil, nil
+	return nil, nil //nolint:nilnil // singleflight wants a value, and the link is in r.
 }
 
 // note takes the result of a call. It logs when an outage begins or ends, and refusals now and then.

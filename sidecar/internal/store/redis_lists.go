@@ -19,7 +19,7 @@ var (
 	relistScript   = script("relist")
 )
 
-var errListLost = errors.New("Redis keeps evicting the list of a user's sessions: set maxmemory-policy to noeviction") //nolint:staticcheck // It begins with a name.
+var errListLost = errors.New("Redis keeps evicting the list of a user's sessions: set maxmemory-policy to noeviction")
 
 func (r *Redis) listKey(subject string) string { return r.key(userKeys, KeyOf(subject)) }
 

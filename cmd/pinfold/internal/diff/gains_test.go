@@ -155,7 +155,7 @@ func TestNoGainIsMissed(t *testing.T) {
 	for seed := *firstWorld; seed < *firstWorld+*worlds; seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
-			random := rand.New(rand.NewPCG(uint64(seed), 1)) //nolint:gosec // No seed is negative.
+			random := rand.New(rand.NewPCG(uint64(seed), 1))
 			first := &world{seed: seed}
 			before := first.objects(t)
 			wanted := regexp.MustCompile(*onlyKeys)

@@ -41,7 +41,7 @@ _opening[i] := [gift | some gift in gifts; _giver_is_allowed(gift)][0] if some i
 
 _all_opened if count(_opening) == count(files.given)
 
-_share_denials := {message |
+_share_denials contains message if {
 	some i, gifts in files.given
 	not _opening[i]
 	some message in _owner_denials(_giver(gifts[0].name))

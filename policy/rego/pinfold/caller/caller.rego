@@ -69,7 +69,7 @@ roles contains role if {
 }
 
 # METADATA
-# description: The roles of a token's or Share's owner, which are those among the claims that it keeps, and those of Permits.
+# description: The roles of a token's or Share's owner, from the claims that it keeps and from Permits.
 owner_roles(entry) := (claimed | by_permit) - {"keeper"} if {
 	claims := entry.owner_claims
 	claimed := {role | some role in claims.roles}

@@ -245,7 +245,7 @@ func closedAddress(t *testing.T) string {
 	t.Helper()
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	e2e.Must(t, err)
-	defer listener.Close()
+	e2e.Must(t, listener.Close())
 	return listener.Addr().String()
 }
 

@@ -359,7 +359,7 @@ func TestWholeLives(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			first := account{exists: true, hash: hashes[0]}
 			l := &life{
-				Site: NewSite(t, policytest.People), random: rand.New(rand.NewPCG(seed, 0)), //nolint:gosec // Runs must repeat.
+				Site: NewSite(t, policytest.People), random: rand.New(rand.NewPCG(seed, 0)),
 				setup:  setup{issuers: map[string]string{ann: "staff", bob: "one"}, hasAccounts: true, account: first, rule: int(seed % 4)},
 				hashes: hashes, earlier: []account{first}, groups: map[string][]string{ann: {"temps"}, cat: {"crew"}}, seen: seen,
 			}
