@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -56,9 +57,23 @@ func (r *Registrar) selectLost(ctx context.Context, credentials []Object, isLost
 	return lost, nil
 }
 
+// mayHide is Registrar.MayHide, asked once and only if need be.
+func (r *Registrar) mayHide(kind string) func() bool {
+	return sync.OnceValue(func() bool { return r.MayHide != nil && r.MayHide(kind) })
+}
+
+// hasFaultyIssuers reports whether the Gate's issuers or accounts have a mistake. One that seems to have left may then
+// only be misspelt.
+func (r *Registrar) hasFaultyIssuers() bool {
+	spec := &r.Gate.Spec
+	return r.Check(&v1alpha1.Gate{ObjectMeta: r.Gate.ObjectMeta, Spec: v1alpha1.GateSpec{
+		Identity: v1alpha1.Identity{Issuers: spec.Identity.Issuers}, Accounts: spec.Accounts, Sessions: spec.Sessions,
+	}}) != nil
+}
+
 // EndDeparted revokes the tokens and Shares that were made at the Gate by the users of an issuer, or of accounts, that
-// it no longer has. Call it when the Gate changes.
-func (r *Registrar) EndDeparted(ctx context.Context) (failures error) {
+// it no longer has. Call it when the Gate changes. If ctx ends first, another call goes on from there.
+func (r *Registrar) EndDeparted(ctx context.Context) error {
 	made, err := r.credentials(ctx, r.madeHere())
 	if err != nil {
 		return err
@@ -66,10 +81,12 @@ func (r *Registrar) EndDeparted(ctx context.Context) (failures error) {
 	lost, err := r.selectLost(ctx, made, func(judge *stored.Judge, object Object) bool {
 		return judge.Verdict(judge.Ground(object)) == ground.IssuerLeft
 	})
-	for _, object := range lost {
-		failures = errors.Join(failures, r.Store.Update(ctx, revoked(object, r.Clock())))
+	if len(lost) == 0 || r.hasFaultyIssuers() {
+		return err
 	}
-	return errors.Join(err, failures)
+	return writeEach(ctx, lost, func(ctx context.Context, object Object) error {
+		return r.Store.Update(ctx, revoked(object, r.Clock()))
+	})
 }
 
 // labelAccountChange is on the Revocations that endWithAccounts writes.
@@ -89,14 +106,19 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 		cutOffs[string(revocation.Spec.User)] = cutOffOf(revocation)
 	}
 	needed := map[string]int64{}
+	mayHideAccount := r.mayHide(v1alpha1.KindAccount)
 	lost, err := r.selectLost(ctx, credentials, func(judge *stored.Judge, object Object) bool {
 		rests := judge.Ground(object)
 		if cutOffs[rests.User] >= max(rests.MadeAt, 1) {
 			return false
 		}
+		hasChanged := judge.Verdict(rests) == ground.AccountChanged
+		if judge.HasAccount(rests.User) {
+			return hasChanged
+		}
 		// What an operator wrote does not say whether its owner had an Account, but the ledger does.
 		hadAccount := reg.ledger[nameEntry(rests.User)] && strings.HasPrefix(rests.User, string(reg.prefix))
-		return judge.Verdict(rests) == ground.AccountChanged || hadAccount && !judge.HasAccount(rests.User)
+		return (hasChanged || hadAccount) && !mayHideAccount()
 	})
 	for _, object := range lost {
 		if record := recordOf(object); record.madeAt() <= r.Clock().Unix() {

@@ -97,6 +97,10 @@ func (c *change) losses(ctx context.Context, list lister) (map[*v1alpha1.Invite]
 // trimInvites writes down what the Gate's open Invites have lost, by the objects as they are now, so that it cannot come back.
 func (c *change) trimInvites(ctx context.Context) error {
 	losses, failures := c.losses(ctx, c.Store.List)
+	// A mistake keeps an Invite from being claimed, but must not end it.
+	if len(losses) == 0 || c.mayHide(v1alpha1.KindAccount)() || c.mayHide(v1alpha1.KindPermit)() || c.hasFaultyIssuers() {
+		return failures
+	}
 	for invite, left := range losses {
 		if left == nil {
 			failures = errors.Join(failures, c.Store.Delete(ctx, invite))

@@ -26,6 +26,9 @@ type Registrar struct {
 	// Check returns the first mistake that an object has by itself.
 	Check func(metav1.Object) error
 	Clock func() time.Time
+	// MayHide reports whether a mistake may hide an object of a kind, which then only seems to be gone. It is nil for a
+	// Store that takes no object with a mistake.
+	MayHide func(kind string) bool
 }
 
 // change is one Request under way.

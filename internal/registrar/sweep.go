@@ -47,10 +47,10 @@ func (r *Registrar) deleteEnded(ctx context.Context) error {
 
 // writeEach goes on past a failure. It stops once ctx has ended and a write has succeeded, so that each call gets further.
 func writeEach(ctx context.Context, objects []Object, write func(context.Context, Object) error) (failures error) {
-	for _, object := range objects {
+	for i, object := range objects {
 		err := write(ctx, object)
 		failures = errors.Join(failures, err)
-		if stop := ctx.Err(); stop != nil && (err == nil || errors.Is(err, stop)) {
+		if stop := ctx.Err(); stop != nil && i < len(objects)-1 && (err == nil || errors.Is(err, stop)) {
 			return errors.Join(failures, stop)
 		}
 	}

@@ -30,7 +30,8 @@ func (c *change) vouchedUntil(v *writes.Vouched) *metav1.Time {
 	return new(metav1.Unix(min(v.At, c.now.Unix())+writes.VouchLifetime, 0))
 }
 
-// vouch brings the person's tokens and Shares up to date with a sign-in or a recheck.
+// vouch brings the person's tokens and Shares up to date with a sign-in or a recheck. If ctx ends first, the sidecar
+// asks again, so one person's many objects hold up nobody for long.
 func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
 	tokens, tokensErr := c.owned(ctx, v1alpha1.KindAPIToken)
 	shares, sharesErr := c.owned(ctx, v1alpha1.KindShare)
@@ -38,6 +39,7 @@ func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
 		return err
 	}
 	stillGiven := givenBy(v)
+	var updates []Object
 	for _, before := range slices.Concat(tokens, shares) {
 		after := before.DeepCopyObject().(Object)
 		record := recordOf(after)
@@ -50,15 +52,17 @@ func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
 		if v.SignIn == nil || !ground.IsAccount(v.SignIn.Issuer) {
 			c.keepSubjects(record, stillGiven, v)
 		}
-		if equality.Semantic.DeepEqual(before, after) {
-			continue
-		}
-		// An object that someone has taken over by hand must not keep the others out of date.
-		if err := c.Store.Update(ctx, after); err != nil && !errors.Is(err, ErrReadOnly) {
-			return err
+		if !equality.Semantic.DeepEqual(before, after) {
+			updates = append(updates, after)
 		}
 	}
-	return nil
+	return writeEach(ctx, updates, func(ctx context.Context, object Object) error {
+		// An object that someone has taken over by hand is theirs to keep up.
+		if err := c.Store.Update(ctx, object); !errors.Is(err, ErrReadOnly) {
+			return err
+		}
+		return nil
+	})
 }
 
 // givenBy returns the subjects that a provider has vouched for. A sidecar of an earlier release names only those that are recorded.

@@ -35,7 +35,7 @@ func (e *explainer) advise(stage string) {
 				e.decidedBy("Revocation", revocation.Name)
 			}
 		}
-		e.change("Delete the Revocation or, unless it has disabled or pauseAPITokens, use a credential that was issued after it.")
+		e.change("Delete the Revocation, which brings back all that it has ended. Better, unless it has disabled or pauseAPITokens, use a credential that was issued after it.")
 	case "scope":
 		e.decidedBy("APIToken", e.Token)
 		e.change("Give APIToken/%s the scope %s.", e.Token, e.ScopeNeeded)
@@ -81,13 +81,13 @@ func (e *explainer) adviseOnCredential() {
 		e.adviseOnRequest()
 	case e.Link != "" && slices.Contains(e.Accept, "share"):
 		e.decidedBy("Share", e.Link)
-		e.change("Have a new link made. One ends when it is revoked or expires, and when its owner is disabled, changes their password, or is signed out with includeAPITokens.")
+		e.change("Have a new link made. One ends when it is revoked or expires, and with its owner's issuer, password, Account or sign-out with includeAPITokens. It is only held up while they are disabled, or must change their password.")
 	case !e.Asked && strings.HasPrefix(e.Reason, "the JWT"):
 		e.change("Use a JWT that fits the Gate's identity.issuers. %s", e.describeIssuers())
 	case e.Credential == "public" && e.Authorization != "" && !strings.Contains(e.Authorization, " "):
 		e.change("Write the header as Authorization: Bearer TOKEN.")
 	case !e.Asked:
-		e.change("Use a credential that is valid. An APIToken is not if it is revoked, expired or retired, has a mistake, or lists other gates.")
+		e.change("Use a credential that is valid. An APIToken is not if it is revoked, expired or retired, has a mistake, or lists other gates, nor once its owner's issuer has left, their password has changed or their Account has gone.")
 	default:
 		e.change("Call as one of %s, or add %s to the route's accept.", strings.Join(e.Accept, ", "), e.Credential)
 	}

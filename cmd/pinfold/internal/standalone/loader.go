@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/manifest"
-	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar"
 )
@@ -46,6 +45,8 @@ type loader struct {
 	events   folderEvents
 	nextScan time.Time
 	reported map[string]bool
+	// departing is set while the sweep has work left, which may be the tokens and Shares of an issuer that has gone.
+	departing bool
 }
 
 // start enforces the files as they are. It fails only if there is no Gate to enforce.
@@ -155,6 +156,9 @@ func (l *loader) watch(ctx context.Context) {
 		changed = !slices.Equal(read.inForce(), l.files.inForce())
 		waited = 0
 		l.mu.Lock()
+		if changed && !l.keepsGate(read.inForce()) {
+			l.finishDeparting(ctx)
+		}
 		l.files = read
 		if changed {
 			l.reload(ctx)
@@ -183,7 +187,7 @@ func (l *loader) reload(ctx context.Context) {
 		err = l.enforce(ctx)
 	}
 	// Writing down what an issuer has taken with it may take long, so its leaving is enforced first.
-	if err == nil && gateMayDiffer && l.keepUp(ctx, (*registrar.Registrar).EndDeparted) {
+	if err == nil && gateMayDiffer && l.endDeparted(ctx) {
 		err = l.enforce(ctx)
 	}
 	if err != nil && ctx.Err() == nil {

@@ -3,11 +3,13 @@ package standalone
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"k8s.io/client-go/util/retry"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy"
@@ -22,9 +24,17 @@ func (l *loader) register(work func(*registrar.Registrar) error) (changed bool, 
 		return false, errNoGate
 	}
 	store := newFileStore(l, gate.Namespace)
-	err := work(&registrar.Registrar{Store: store, Gate: gate.Object().(*v1alpha1.Gate), Check: policy.CheckObject, Clock: time.Now})
+	err := work(&registrar.Registrar{Store: store, Gate: gate.Object().(*v1alpha1.Gate), Check: policy.CheckObject, Clock: time.Now, MayHide: l.mayHide})
 	store.catchUp()
 	return len(store.rereads) > 0, err
+}
+
+// mayHide reports whether any file, or any object of a kind, cannot be read.
+func (l *loader) mayHide(kind string) bool {
+	isFaulty := func(d *manifest.Document) bool { return d.Kind == kind && !d.Readable() }
+	return slices.ContainsFunc(l.inForce, func(file *manifest.File) bool {
+		return file.Unreadable() || slices.ContainsFunc(file.Documents, isFaulty)
+	})
 }
 
 // change does some work, and enforces whatever that has written.
@@ -54,42 +64,14 @@ func (l *loader) write(ctx context.Context, request *writes.Request) (reply writ
 	return reply, err
 }
 
-// keepUp does the registrar's own work, again if another program got in its way. The caller holds mu.
-func (l *loader) keepUp(ctx context.Context, work func(*registrar.Registrar, context.Context) error) (changed bool) {
+// settle does the registrar's own work, again if another program got in its way. The caller holds mu.
+func (l *loader) settle(ctx context.Context) {
 	isConflict := func(err error) bool { return errors.Is(err, registrar.ErrConflict) }
 	err := retry.OnError(retry.DefaultRetry, isConflict, func() error {
-		wrote, err := l.register(func(r *registrar.Registrar) error { return work(r, ctx) })
-		changed = changed || wrote
+		_, err := l.register(func(r *registrar.Registrar) error { return r.Settle(ctx) })
 		return err
 	})
 	if err != nil && !errors.Is(err, errNoGate) {
-		l.log.Error("cannot keep up the ledger of accounts, the bootstrap token, or what people have made", "error", err)
-	}
-	return changed
-}
-
-func (l *loader) settle(ctx context.Context) { l.keepUp(ctx, (*registrar.Registrar).Settle) }
-
-// sweepTurn is how long a sweep writes before it lets other changes through.
-const sweepTurn = 300 * time.Millisecond
-
-// sweep removes what no longer matters, now and then, until ctx ends.
-func (l *loader) sweep(ctx context.Context) {
-	for ctx.Err() == nil {
-		err := l.change(ctx, func(r *registrar.Registrar) error {
-			turn, cancel := context.WithTimeout(ctx, sweepTurn)
-			defer cancel()
-			return r.Sweep(turn)
-		})
-		pause := registrar.SweepInterval
-		if errors.Is(err, context.DeadlineExceeded) {
-			pause = sweepTurn
-		} else if err != nil && ctx.Err() == nil {
-			l.log.Error("cannot remove the objects that have ended", "error", err)
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
-		}
+		l.log.Error("cannot keep up the ledger of accounts, or the bootstrap token", "error", err)
 	}
 }

@@ -5,7 +5,10 @@ import data.pinfold.files
 
 # Custom Rego must also allow whoever made the caller's token, and each Share that the request needs. It sees
 # the owner's ID and claims, with the real kind of credential. An object without claims is not judged so.
-_owner_of(entry) := object.union(_principal, {
+_owner_of(entry) := _principal_of({"owner": entry.owner, "owner_claims": entry.owner_claims})
+
+# OPA keeps a function's result by its arguments, so this is worked out once for all of a giver's Shares.
+_principal_of(entry) := object.union(_principal, {
 	"subject": entry.owner,
 	"email": object.get(entry.owner_claims, "email", ""),
 	"groups": object.get(entry.owner_claims, "groups", []),

@@ -126,10 +126,15 @@ func TestAnOlderObjectEndsWithAnIssuerWhosePrefixIsGone(t *testing.T) {
 func TestAMistakeInAnIssuerEndsNoToken(t *testing.T) {
 	s := NewSite(t, policytest.People)
 	token := Bearer(s.Make("tokens", `{"name": "a"}`, lena).Token)
-	s.Apply(policytest.Edit(t, policytest.People, `prefix: "local:"`, `prefix: ""`))
-	s.Expect(Unauthorized, plan, token)
-	s.Apply(policytest.People)
-	s.Expect(Allowed, plan, token)
+	for _, mistake := range [][2]string{
+		{`prefix: "local:"`, `prefix: ""`},
+		{"https://login.library.test\n        audiences: [library]\n        hmacSecretRef: {name: library, key: jwt}", "htps://login.library.test\n        audiences: [library]"},
+	} {
+		s.Apply(policytest.Edit(t, policytest.People, mistake[0], mistake[1]))
+		s.Expect(Unauthorized, plan, token)
+		s.Apply(policytest.People)
+		s.Expect(Allowed, plan, token)
+	}
 }
 
 func TestAnAccountsMistakeLiftsNoDemandToChangeThePassword(t *testing.T) {

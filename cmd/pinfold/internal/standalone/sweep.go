@@ -1,0 +1,82 @@
+package standalone
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/internal/registrar"
+)
+
+// turn is how long work on many objects writes before it lets other changes through.
+const turn = 300 * time.Millisecond
+
+// inTurn returns some of the registrar's work, which fails with context.DeadlineExceeded if it needs another turn.
+func inTurn(ctx context.Context, work func(*registrar.Registrar, context.Context) error) func(*registrar.Registrar) error {
+	return func(r *registrar.Registrar) error {
+		ctx, cancel := context.WithTimeout(ctx, turn)
+		defer cancel()
+		return work(r, ctx)
+	}
+}
+
+// sweep removes what no longer matters, now and then, and goes on with endDeparted's work. It lasts until ctx ends.
+func (l *loader) sweep(ctx context.Context) {
+	var next time.Time
+	for {
+		l.mu.Lock()
+		isDue := l.departing || time.Now().After(next)
+		l.mu.Unlock()
+		if isDue {
+			err := l.change(ctx, func(r *registrar.Registrar) error {
+				err := inTurn(ctx, (*registrar.Registrar).Sweep)(r)
+				l.departing = isUnfinished(err)
+				return err
+			})
+			next = time.Now().Add(registrar.SweepInterval)
+			if err != nil && !isUnfinished(err) {
+				l.log.Error("cannot remove the objects that have ended", "error", err)
+			}
+		}
+		select {
+		case <-ctx.Done():
+			l.mu.Lock()
+			defer l.mu.Unlock()
+			l.finishDeparting(ctx)
+			return
+		case <-time.After(turn):
+		}
+	}
+}
+
+func isUnfinished(err error) bool {
+	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) || errors.Is(err, registrar.ErrConflict)
+}
+
+// endDeparted writes down, for one turn, what an issuer has taken with it, and reports whether that changed any
+// object. The caller holds mu.
+func (l *loader) endDeparted(ctx context.Context) bool {
+	changed, err := l.register(inTurn(ctx, (*registrar.Registrar).EndDeparted))
+	// The sweep goes on from here, or logs what is wrong.
+	l.departing = l.departing || err != nil
+	return changed
+}
+
+// finishDeparting does the rest of that at once, for the issuer may be about to come back. The caller holds mu.
+func (l *loader) finishDeparting(ctx context.Context) {
+	if !l.departing {
+		return
+	}
+	_, err := l.register(func(r *registrar.Registrar) error { return r.EndDeparted(context.WithoutCancel(ctx)) })
+	if err != nil && !errors.Is(err, errNoGate) {
+		l.log.Error("some tokens and shares of an issuer that has left would return with it", "error", err)
+	}
+}
+
+// keepsGate reports whether some files have the Gate's own as it is in force.
+func (l *loader) keepsGate(files []*manifest.File) bool {
+	gate := l.set.Gate(l.gate)
+	return gate == nil || slices.ContainsFunc(files, func(file *manifest.File) bool { return slices.Contains(file.Documents, gate) })
+}
