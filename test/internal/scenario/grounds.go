@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"net/http"
 	"testing"
 	"time"
 
@@ -25,7 +26,13 @@ func Partner(name string, groups ...string) string {
 // policytest.People, and remove deletes an object that this no longer has, if apply would leave it.
 func Grounds(t *testing.T, site e2e.Endpoint, apply func(yaml string), remove func(kind, name string)) {
 	t.Helper()
-	const unauthorized = "401 UNAUTHORIZED"
+	// The code differs by whether a Revocation or the compiler has ended a credential.
+	isEnded := func(use e2e.Request) error {
+		if reply := site.Send(use); reply.Status != http.StatusUnauthorized {
+			return reply.Is("401 UNAUTHORIZED")
+		}
+		return nil
+	}
 	written := policytest.Object("APIToken", "written", fmt.Sprintf(`{owner: "local:ada", scope: read, hash: %q}`, policytest.TokenHash(policytest.Token("written"))))
 	rule := `rego: "package pinfold.custom\ndeny contains 1 if { \"partner:temps\" in input.principal.groups; input.method == \"PUT\" }"`
 	without := policytest.WithSettings(t, policytest.People, rule) + written
@@ -54,12 +61,12 @@ func Grounds(t *testing.T, site e2e.Endpoint, apply func(yaml string), remove fu
 	apply(without)
 	remove("accounts.pinfold.dev", "ada")
 	for _, use := range uses {
-		site.Await(t, use, unauthorized)
+		e2e.Eventually(t, func() error { return isEnded(use) })
 	}
 	apply(whole)
 	site.Await(t, e2e.Call("GET /account", ida), e2e.Allowed)
 	site.Await(t, login, e2e.Answered)
 	for _, use := range uses {
-		site.Expect(t, use, unauthorized)
+		e2e.Must(t, isEnded(use))
 	}
 }

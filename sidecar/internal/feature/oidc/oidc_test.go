@@ -233,7 +233,7 @@ func TestARecheckIsMadeOnceAndTakesOnTheNewClaims(t *testing.T) {
 
 func TestATicketGainsAGroupThatCustomRegoDeniesBy(t *testing.T) {
 	v := start(t)
-	v.Apply(policytest.WithSettings(t, v.provider.Policy(t), `rego: "package pinfold.custom\ndeny contains 1 if \"temps\" in input.principal.groups"`))
+	v.Apply(policytest.WithSettings(t, v.policy(t), `rego: "package pinfold.custom\ndeny contains 1 if \"temps\" in input.principal.groups"`))
 	v.signIn()
 	v.Now += 4 * minute
 	ticket := "GET " + v.Mint("/shelf/desks/lena/a", v.cookies()).URL
