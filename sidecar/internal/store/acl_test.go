@@ -113,6 +113,18 @@ func TestAWriteThatTheACLStopsLeavesNothingBehind(t *testing.T) {
 	}
 }
 
+func TestAnACLFromAnEarlierReleaseNeedsNoZSCORE(t *testing.T) {
+	t.Parallel()
+	server := e2e.StartRedis(t, append(manualsUser(t, "pinfold"), "-zscore")...)
+	s := openRedis(t, asManualsUser(server), deaf)
+	_, err := s.AddSession(t.Context(), newSession("1", "lena", 0), 1)
+	e2e.Must(t, err)
+	server.Do(t, "DEL", server.Do(t, "KEYS", "*:user:*")[0])
+	evicted, err := s.AddSession(t.Context(), newSession("2", "lena", time.Second), 1)
+	e2e.Must(t, err)
+	same(t, "the sessions that made room, though their list was lost", len(evicted), 1)
+}
+
 func TestWithoutChannelsSessionsAreReadAgainAndTheLogIsCalm(t *testing.T) {
 	t.Parallel()
 	server := e2e.StartRedis(t, manualsUser(t, "pinfold")...)

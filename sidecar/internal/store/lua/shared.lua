@@ -9,6 +9,13 @@ end
 
 local function exists(key) return redis.call('PTTL', key) ~= -2 end
 
+-- score is ZSCORE. An ACL that was written for an earlier release lacks that, and adding zero tells the same.
+local function score(key, member)
+  local found = redis.pcall('ZSCORE', key, member)
+  if type(found) ~= 'table' then return found end
+  return redis.call('ZADD', key, 'XX', 'INCR', 0, member)
+end
+
 -- The index of lists scores each user's list by when its last session expires. Its member FILLED has the
 -- score inf once a scan has entered every list, and 0 during the first such scan.
 local FILLED = 'filled'
@@ -16,8 +23,8 @@ local function user_of(list) return string.sub(list, -64) end
 
 -- is_lost tells whether a user may have live sessions that their list lacks.
 local function is_lost(index, list, now)
-  if (redis.call('ZSCORE', index, FILLED) or '0') == '0' then return true end
-  return not exists(list) and tonumber(redis.call('ZSCORE', index, user_of(list)) or 0) > tonumber(now)
+  if (score(index, FILLED) or '0') == '0' then return true end
+  return not exists(list) and tonumber(score(index, user_of(list)) or 0) > tonumber(now)
 end
 
 -- enlist enters a session in the index and in its user's list. It begins a list only if told to, since
