@@ -105,6 +105,21 @@ func TestTheLatestReleasesSidecarEnforcesWhatItKnowsAndRefusesTheRest(t *testing
 	library.AwaitEnforced(t, "gate/library")
 	old.Expect(t, account, e2e.Allowed)
 
+	judged := policytest.Edit(t, small, "package pinfold.custom\n", "package pinfold.custom\n    deny contains 1 if \"temps\" in input.principal.groups\n")
+	judged = policytest.WithSettings(t, judged, "selfService: {shares: {}}")
+	judged = policytest.WithRoutes(t, judged, "{match: GET /own, accept: [token, share], files: [{operation: read, bucket: desks, path: lena/a}]}")
+	judged += policytest.Object("PathGrant", "lena", "{subjects: [{user: lena}], bucket: desks, root: lena, operations: [read, share]}")
+	const owner = "owner: lena, ownerClaims: {groups: [temps]}"
+	secret := policytest.Token("own")
+	judged += policytest.Object("APIToken", "own", "{"+owner+", scope: read, hash: '"+policytest.TokenHash(secret)+"'}")
+	judged += policytest.Object("Share", "own", "{"+owner+", bucket: desks, root: lena, linkHash: '"+policytest.TokenHash("link")+"'}")
+	library.Apply(t, judged)
+	for _, use := range []e2e.Request{e2e.Call("GET /own", e2e.Bearer(secret)), e2e.Call("GET /own?share=link")} {
+		current.Await(t, use, "403 DENIED_BY_POLICY")
+		old.Await(t, use, unavailable)
+	}
+	old.Expect(t, account, e2e.Allowed)
+
 	primary := e2e.StartRedis(t)
 	_, port, _ := net.SplitHostPort(primary.Address)
 	sentinel := e2e.StartSentinel(t, "sentinel monitor main 127.0.0.1 "+port+" 2", "user gate on nopass &* +@all")

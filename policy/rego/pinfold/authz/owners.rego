@@ -30,12 +30,11 @@ _token_denials := set() if not caller.token.owner_claims
 
 _token_denials := _owner_denials(_token_owner)
 
-_giver_is_allowed(_) if not _asking
-
-_giver_is_allowed(gift) if not data.pinfold.shares[gift.name].owner_claims
-
 _giver_is_allowed(gift) if {
-	_asking
+	not _asking
+} else if {
+	not data.pinfold.shares[gift.name].owner_claims
+} else if {
 	_owner_denials(_giver(gift.name)) == set()
 }
 

@@ -79,6 +79,7 @@ test_an_owner_is_shown_with_their_claims_and_permits if {
 		"user:gil": [{"role": "by-id"}, {"role": "past", "expires_at": 1000}],
 		"email:gil@example.test": [{"role": "by-email"}],
 		"group:editors": [{"role": "by-group"}],
+		"group:others": [{"role": "not-theirs"}],
 		"group:system:authenticated": [{"role": "by-all"}],
 	}
 	decision := _decide_for_owners(_by_link, {"a": _with_claims(_art, claims)}, {"defer_custom": true})
@@ -102,6 +103,8 @@ test_a_giver_answers_only_for_the_files_under_their_share if {
 	decision := _decide_for_owners(_by_gift, entries, {"files": [own, other, _art_file], "defer_custom": true})
 		with data.pinfold.grants["user:kim"] as [grant]
 	[owner.files | some owner in decision.custom_owners] == [[2]]
+	refused := _decide_for_owners(_by_gift, entries, {"files": [other, _art_file], "path": "/gils-files"})
+	json.unmarshal(refused.message) == [_art_file]
 }
 
 test_each_owner_is_deferred[name] if {

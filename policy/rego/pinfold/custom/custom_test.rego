@@ -3,7 +3,9 @@
 package pinfold.custom
 
 # METADATA
-# description: Refuses /echo with what it was shown, /twice with a string and a number, and /temps to that group.
+# description: |
+#   Refuses /echo with what it was shown, /twice with a string and a number, /temps to that group, and
+#   /gils-files to gil with the files that it was shown.
 # scope: document
 deny contains json.marshal(input) if input.path == "/echo"
 
@@ -15,4 +17,9 @@ deny contains message if {
 deny contains "not for temps" if {
 	input.path == "/temps"
 	"temps" in input.principal.groups
+}
+
+deny contains json.marshal(input.files) if {
+	input.path == "/gils-files"
+	input.principal.subject == "gil"
 }
