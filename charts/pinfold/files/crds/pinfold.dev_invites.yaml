@@ -151,6 +151,20 @@ spec:
                     maxLength: 40
                     pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
                     type: string
+                  unknown:
+                    description: |-
+                      Unknown names the claims that could not be read. While custom Rego reads one of them, the token or Share does not
+                      work. Left out, all were read.
+                    items:
+                      enum:
+                      - email
+                      - groups
+                      - roles
+                      - workspace
+                      type: string
+                    maxItems: 4
+                    type: array
+                    x-kubernetes-list-type: atomic
                   workspace:
                     description: Workspace is the owner's. Left out, they have none.
                     maxLength: 512
