@@ -7,6 +7,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/internal/suggest"
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -28,7 +29,7 @@ func (ns *namespace) checkGrants() {
 			Name:       object.Name,
 			Bucket:     string(object.Spec.Bucket),
 			Operations: defaultOperations,
-			ExpiresAt:  unix(object.Spec.ExpiresAt),
+			ExpiresAt:  stored.Seconds(object.Spec.ExpiresAt),
 		}
 		if len(object.Spec.Operations) > 0 {
 			grant.Operations = sortedStrings(object.Spec.Operations)

@@ -99,14 +99,6 @@ func byName[T metav1.Object](objects []T) []T {
 	return sorted
 }
 
-// unix returns zero only for a time that is left out, so that 1970 and before do not mean "never".
-func unix(t *metav1.Time) int64 {
-	if t == nil {
-		return 0
-	}
-	return max(t.Unix(), 1)
-}
-
 // seconds returns a duration's whole seconds, or fallback's when it is left out.
 func seconds(at field, text v1alpha1.Duration, fallback time.Duration) int64 {
 	if text == "" {

@@ -29,7 +29,7 @@ func (ns *namespace) compileOwnerSubjects(spec field, owner string, subjects []v
 	if keys == nil {
 		return bundle.OwnerSubjects{}
 	}
-	return bundle.OwnerSubjects{OwnerSubjects: sortedStrings(keys), Until: unix(expiry)}
+	return bundle.OwnerSubjects{OwnerSubjects: sortedStrings(keys), Until: stored.Seconds(expiry)}
 }
 
 func (c *checkedAccount) hasSubject(key string) bool {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -16,7 +17,7 @@ type checkedPermit struct {
 func (ns *namespace) checkPermits() {
 	for _, object := range byName(ns.objects.Permits) {
 		at := ns.report.spec(v1alpha1.KindPermit, object.Name)
-		permit := bundle.Permit{Name: object.Name, Role: string(object.Spec.Role), ExpiresAt: unix(object.Spec.ExpiresAt)}
+		permit := bundle.Permit{Name: object.Name, Role: string(object.Spec.Role), ExpiresAt: stored.Seconds(object.Spec.ExpiresAt)}
 		checkName(at.child("role"), permit.Role, "")
 		subjects := subjectKeys(at.child("subjects"), object.Spec.Subjects)
 		if permit.Role == keeperRole && !slices.Contains(subjects, bundle.UserKey(daemonUser)) {

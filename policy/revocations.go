@@ -6,6 +6,7 @@ import (
 	"unicode"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -26,7 +27,7 @@ func (ns *namespace) checkRevocations() {
 	for _, object := range ns.objects.Revocations {
 		at := ns.report.spec(v1alpha1.KindRevocation, object.Name)
 		users := revokedUsers(at.child("user"), object)
-		revocation := bundle.Revocation{CutOff: unix(object.Spec.IssuedBefore), Disabled: object.Spec.Disabled}
+		revocation := bundle.Revocation{CutOff: stored.Seconds(object.Spec.IssuedBefore), Disabled: object.Spec.Disabled}
 		if revocation == (bundle.Revocation{}) && (!object.Spec.PauseAPITokens || !at.objectValid()) {
 			at.invalid("", "set issuedBefore to the cut-off, or disabled to true; until then every sign-in of the user is refused")
 			revocation.CutOff = endOfTime

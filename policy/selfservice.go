@@ -8,6 +8,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/internal/suggest"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -164,7 +165,7 @@ func (g *gateCompiler) invites() map[string]bundle.Invite {
 		if spec := &object.Spec; madeBy(object) == g.config.Name && spec.ClaimedBy == "" {
 			index[object.Name] = bundle.Invite{
 				Username: string(spec.Username), Email: string(spec.Email), Groups: sortedStrings(spec.Groups), Reusable: spec.Reusable,
-				By: object.Annotations[v1alpha1.AnnotationRequestedBy], CreatedAt: created(object), ExpiresAt: unix(object.Expiry()),
+				By: object.Annotations[v1alpha1.AnnotationRequestedBy], CreatedAt: created(object), ExpiresAt: stored.Seconds(object.Expiry()),
 				ClaimsDigest: g.compileOwnerClaims("", spec.MakerClaims).ClaimsDigest,
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -37,7 +38,7 @@ func (ns *namespace) checkShares() {
 }
 
 func (ns *namespace) compileShare(at field, spec *v1alpha1.ShareSpec) bundle.Share {
-	share := bundle.Share{Files: ns.compileFiles(at, &spec.Files), Owner: string(spec.Owner), IssuedAt: unix(spec.IssuedAt), ExpiresAt: unix(spec.ExpiresAt)}
+	share := bundle.Share{Files: ns.compileFiles(at, &spec.Files), Owner: string(spec.Owner), IssuedAt: stored.Seconds(spec.IssuedAt), ExpiresAt: stored.Seconds(spec.ExpiresAt)}
 	share.OwnerSubjects = ns.compileOwnerSubjects(at, share.Owner, spec.OwnerSubjects, spec.OwnerSubjectsExpireAt)
 	checkName(at.child("owner"), share.Owner, "")
 	ns.checkGateList(at.child("gates"), spec.Gates)

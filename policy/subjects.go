@@ -5,12 +5,13 @@ import (
 	"unicode"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
 const (
 	systemPrefix = "system:"
-	daemonUser   = systemPrefix + "daemon"
+	daemonUser   = ground.DaemonUser
 	keeperRole   = v1alpha1.RoleKeeper
 )
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/internal/suggest"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -66,8 +67,8 @@ func (ns *namespace) compileToken(at field, object *v1alpha1.APIToken) bundle.To
 		Workspace: string(spec.Workspace),
 		Scope:     string(spec.Scope),
 		Roles:     sortedStrings(spec.Roles),
-		IssuedAt:  unix(spec.IssuedAt),
-		ExpiresAt: unix(spec.ExpiresAt),
+		IssuedAt:  stored.Seconds(spec.IssuedAt),
+		ExpiresAt: stored.Seconds(spec.ExpiresAt),
 	}
 	checkName(at.child("owner"), token.Owner, "")
 	token.OwnerSubjects = ns.compileOwnerSubjects(at, token.Owner, spec.OwnerSubjects, spec.OwnerSubjectsExpireAt)

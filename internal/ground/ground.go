@@ -21,6 +21,9 @@ import (
 	"strings"
 )
 
+// DaemonUser is the user ID of a keeper. No issuer signs them in.
+const DaemonUser = "system:daemon"
+
 // accountPrefix begins the issuer that a password is. No JWT's issuer can have it.
 const accountPrefix = "system:account:"
 

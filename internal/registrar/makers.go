@@ -93,7 +93,7 @@ func (m *makers) standBy(invite *v1alpha1.Invite) (until *metav1.Time, stands bo
 
 // holds reports whether a Permit gives a maker the role by which they invite.
 func (m *makers) holds(maker ground.Ground, claims *v1alpha1.OwnerClaims, permit *v1alpha1.Permit) bool {
-	isKeeper := maker.User == stored.DaemonUser
+	isKeeper := maker.User == ground.DaemonUser
 	return isKeeper == (permit.Spec.Role == v1alpha1.RoleKeeper) && slices.ContainsFunc(permit.Spec.Subjects, func(subject v1alpha1.Subject) bool {
 		switch {
 		case subject.User != "" || isKeeper:

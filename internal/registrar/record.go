@@ -38,10 +38,7 @@ func recordOf(object Object) record {
 
 // madeAt is in seconds. An object without issuedAt has the earliest cut-off that a Revocation can hold.
 func (r record) madeAt() int64 {
-	if r.issuedAt == nil {
-		return 1
-	}
-	return max(r.issuedAt.Unix(), 1)
+	return max(stored.Seconds(r.issuedAt), 1)
 }
 
 // revoked returns a copy of a token or Share that has ended for good. It expires too, so that Sweep removes it in time.

@@ -55,9 +55,6 @@ func (j *Judge) HasAccount(user string) bool {
 	return j.accounts[user[:username]+strings.ToLower(user[username:])] != nil
 }
 
-// DaemonUser is who a keeper is. No issuer signs them in.
-const DaemonUser = "system:daemon"
-
 // Ground returns that of an APIToken, a Share or an Invite. Any other object rests on nothing.
 func (j *Judge) Ground(object metav1.Object) ground.Ground {
 	switch object := object.(type) {
@@ -67,8 +64,8 @@ func (j *Judge) Ground(object metav1.Object) ground.Ground {
 		return j.groundOf(object, object.Spec.Owner, object.Spec.OwnerIssuer, object.Spec.IssuedAt)
 	case *v1alpha1.Invite:
 		maker := object.Annotations[v1alpha1.AnnotationRequestedBy]
-		if maker == DaemonUser {
-			return ground.Ground{User: maker, MadeAt: unix(&object.CreationTimestamp)}
+		if maker == ground.DaemonUser {
+			return ground.Ground{User: maker, MadeAt: Seconds(&object.CreationTimestamp)}
 		}
 		return j.groundOf(object, v1alpha1.Identifier(maker), object.Spec.MakerIssuer, &object.CreationTimestamp)
 	}
@@ -76,7 +73,7 @@ func (j *Judge) Ground(object metav1.Object) ground.Ground {
 }
 
 func (j *Judge) groundOf(object metav1.Object, owner v1alpha1.Identifier, issuer *v1alpha1.IssuerID, madeAt *metav1.Time) ground.Ground {
-	g := ground.Ground{User: string(owner), MadeAt: unix(madeAt)}
+	g := ground.Ground{User: string(owner), MadeAt: Seconds(madeAt)}
 	switch {
 	case issuer != nil:
 		g.FromIssuer = true
@@ -116,7 +113,7 @@ func idOf(issuer *v1alpha1.Issuer) string { return issuer.Prefix + issuer.Issuer
 func (j *Judge) Verdict(g ground.Ground) ground.Verdict {
 	facts := ground.Facts{Listed: j.lists(g)}
 	for _, account := range j.accounts[g.User] {
-		facts.PasswordChangedAt = max(facts.PasswordChangedAt, unix(account.Spec.PasswordChangedAt))
+		facts.PasswordChangedAt = max(facts.PasswordChangedAt, Seconds(account.Spec.PasswordChangedAt))
 		if _, err := password.Parse(account.Spec.PasswordHash); err != nil {
 			// The hash may still be meant for the same password.
 			facts.Stamps = append(facts.Stamps, ground.StampOf(g.Issuer))
@@ -141,8 +138,9 @@ func (j *Judge) lists(g ground.Ground) bool {
 	return hasPrefix && !strings.Contains(username, ":")
 }
 
-// unix returns zero only for a time that is left out.
-func unix(t *metav1.Time) int64 {
+// Seconds returns a time in seconds since the Unix epoch. It is zero only for a time that is left out, so that 1970
+// and before do not mean "never".
+func Seconds(t *metav1.Time) int64 {
 	if t == nil {
 		return 0
 	}

@@ -13,11 +13,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"pinfold.dev/pinfold/sidecar/internal/response"
-
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/statefile"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 const (
@@ -79,7 +79,7 @@ func (t *Tokens) Principal(token string, now time.Time) *identity.Principal {
 	digest := sha256.Sum256([]byte(token))
 	for _, known := range live {
 		if subtle.ConstantTimeCompare(known.digest[:], digest[:]) == 1 && now.Sub(known.at) < lifetime {
-			return &identity.Principal{Credential: identity.Daemon, Subject: identity.SystemPrefix + "daemon", IssuedAt: known.at.Unix()}
+			return &identity.Principal{Credential: identity.Daemon, Subject: ground.DaemonUser, IssuedAt: known.at.Unix()}
 		}
 	}
 	return nil
