@@ -107,11 +107,40 @@ func (c *comparison) compareSignOuts() {
 	if c.before.spec == nil || c.after.spec == nil {
 		return
 	}
+	// Unless the comparison was given the state, nothing else stands for the tokens and Shares that people have made.
+	peopleMake := c.after.data.Gate.SelfService != nil
 	for _, user := range keysOf(c.before.data.Revocations, c.after.data.Revocations) {
-		was := c.before.data.Revocations[user].CutOff
-		is := c.after.data.Revocations[user].CutOff
-		if was != is && !c.after.data.Revocations[user].Disabled {
-			c.note(lossIf(is > was), nameOf(bundle.UserKey(user)), "using the JWTs and sessions that they got up to %s", time.Unix(max(was, is), 0).UTC().Format(time.RFC3339))
+		was := c.before.data.Revocations[user]
+		is := c.after.data.Revocations[user]
+		compare := func(was, is int64, what string) {
+			if was != is {
+				c.note(lossIf(is > was), nameOf(bundle.UserKey(user)), "using the %s up to %s", what, time.Unix(max(was, is), 0).UTC().Format(time.RFC3339))
+			}
+		}
+		if !is.Disabled {
+			compare(was.CutOff, is.CutOff, "JWTs and sessions that they got")
+		}
+		if !is.Disabled && peopleMake {
+			compare(was.TokenCutOff, is.TokenCutOff, "tokens and shares that they made")
 		}
 	}
+	was := c.before.pausedUsers()
+	is := c.after.pausedUsers()
+	for _, user := range keysOf(was, is) {
+		if was[user] != is[user] && peopleMake {
+			c.note(lossIf(is[user]), nameOf(bundle.UserKey(user)), "using the API tokens that they made")
+		}
+	}
+}
+
+// pausedUsers returns those whose API tokens are paused at the Gate.
+func (s *side) pausedUsers() map[string]bool {
+	paused := map[string]bool{}
+	for _, revocation := range s.objects.Revocations {
+		gates := revocation.Spec.Gates
+		if revocation.Spec.PauseAPITokens && (gates == nil || len(*gates) == 0 || slices.Contains(*gates, v1alpha1.ObjectName(s.data.Gate.Name))) {
+			paused[string(revocation.Spec.User)] = true
+		}
+	}
+	return paused
 }
