@@ -16,6 +16,9 @@ func adviseOnProvider(at field, issuer *bundle.Issuer) {
 	if known.ManyTenants {
 		at.child("issuer").warn("", "stands for many tenants of %s, and no JWT has it: write your own tenant's issuer, which holds its ID", known.Name)
 	}
+	if known.EndsInSlash && !strings.HasSuffix(issuer.Issuer, "/") {
+		at.child("issuer").warn("", "%s ends its issuer in a slash, so no JWT has this one: add that", known.Name)
+	}
 	if known.Public && !narrows(issuer.RequiredClaims) {
 		at.child("requiredClaims").warn("", "%s serves everyone, so any stranger is a user here, and in system:authenticated: require %s",
 			known.Name, teamClaimAdvice(known))
@@ -49,6 +52,9 @@ func adviseOnLogin(at field, issuer *bundle.Issuer, known idp.Known) {
 	scopes := at.child("scopes")
 	if known.NeedsOfflineAccess && !asks(idp.OfflineAccess) {
 		scopes.warn("", "%s gives no refresh token without offline_access, %s: list that, with email and profile", known.Name, unchecked)
+	}
+	if known.RefusesOfflineAccess && asks(idp.OfflineAccess) {
+		scopes.warn("", "%s has no scope offline_access, and gives a refresh token unasked: remove it", known.Name)
 	}
 	switch {
 	case issuer.Claims.Subject == "oid" && !asks("profile"):

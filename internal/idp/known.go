@@ -18,6 +18,10 @@ type Known struct {
 	// NeedsOfflineAccess and Parameters say what a sign-in must ask for to get a refresh token.
 	NeedsOfflineAccess bool
 	Parameters         map[string]string
+	// RefusesOfflineAccess is set if a sign-in that asks for that scope fails.
+	RefusesOfflineAccess bool
+	// EndsInSlash is set if the iss of its JWTs does.
+	EndsInSlash bool
 	// SubjectClaim, if set, gives a person one ID where sub gives them several.
 	SubjectClaim string
 	// ManyTenants is set for an address that stands for many issuers, and so is in no JWT.
@@ -55,7 +59,8 @@ var known = []struct {
 	{"*.okta.com", "", okta},
 	{"*.oktapreview.com", "", okta},
 	{"*.okta-emea.com", "", okta},
-	{"*.auth0.com", "", Known{Name: "Auth0", NeedsOfflineAccess: true}},
+	{"*.auth0.com", "", Known{Name: "Auth0", NeedsOfflineAccess: true, EndsInSlash: true}},
+	{"cognito-idp.*.amazonaws.com", "", Known{Name: "Cognito", RefusesOfflineAccess: true}},
 	{"*.zitadel.cloud", "", Known{Name: "Zitadel", NeedsOfflineAccess: true}},
 }
 
