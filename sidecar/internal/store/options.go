@@ -10,7 +10,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-var errNoRedisKeys = errors.New("a Secret that store.redis names is missing")
+var errNoRedisKeys = errors.New("a Secret that store.redis names is missing, or cannot be used")
 
 // RedisOptions say how to reach a server. They can be compared. Those without a comment are as in bundle.Redis.
 type RedisOptions struct {

@@ -135,6 +135,8 @@ func (e endpoints) logout(ctx context.Context, c *feature.Call) (response.Respon
 	if session != nil {
 		c.Record(audit.EventLogout, session.Subject, "", refusal)
 		location = cmp.Or(e.providers.LogoutURL(ctx, session, c.Origin()+signedOut), signedOut)
+	} else if refusal != nil {
+		c.Record(audit.EventLogout, "", "", refusal)
 	}
 	return response.Redirect(http.StatusSeeOther, location).With(e.sessions.ClearCookie()...), refusal
 }

@@ -62,7 +62,7 @@ func TestARefusalInAnySpellingEndsASessionAndAnOutageDoesNot(t *testing.T) {
 		code, want string
 	}{
 		{400, "invalid_request", Unauthorized}, {400, "interaction_required", Unauthorized}, {400, "consent_required", Unauthorized},
-		{403, "access_denied", Unauthorized}, {401, "unauthorized", Unauthorized}, {200, "bad_refresh_token", Unauthorized},
+		{403, "access_denied", Unauthorized}, {401, "unauthorized", Unauthorized}, {200, "bad_refresh_token", Unauthorized}, {400, "INVALID_GRANT", Unauthorized},
 		{400, "temporarily_unavailable", Allowed}, {400, "server_error", Allowed}, {401, "invalid_client", Allowed}, {401, "unauthorized_client", Allowed},
 		{429, "too_many_requests", Allowed}, {500, "invalid_request", Allowed}, {404, "not_found", Allowed}, {403, "Blocked by a firewall", Allowed},
 	} {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
 
 	"golang.org/x/oauth2"
 
@@ -56,7 +57,14 @@ var outageCodes = []string{"invalid_client", "server_error", "slow_down", "tempo
 // Dex and Zitadel say invalid_request and Entra ID interaction_required, so any OAuth error counts that is no outage's.
 func isRefusal(err error) bool {
 	answer, answered := errors.AsType[*oauth2.RetrieveError](err)
-	if !answered || !errorCode.MatchString(answer.ErrorCode) || slices.Contains(outageCodes, answer.ErrorCode) {
+	if !answered {
+		return false
+	}
+	// The library finds no code in JSON that has another Content-Type, or a description that is no text.
+	if code, _ := jsontree.ParseClaims(answer.Body).Get("error").Text(); strings.EqualFold(code, "invalid_grant") {
+		return true
+	}
+	if !errorCode.MatchString(answer.ErrorCode) || slices.Contains(outageCodes, answer.ErrorCode) {
 		return false
 	}
 	switch answer.Response.StatusCode {

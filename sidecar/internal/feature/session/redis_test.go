@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/fakeidp"
 	"pinfold.dev/pinfold/internal/testing/policytest"
@@ -125,4 +126,13 @@ func TestStreamsAreCutThoughAnEndCannotBeAnnounced(t *testing.T) {
 	p.redis.Do(t, "ACL", "SETUSER", "default", "+publish", "resetchannels")
 	p.here.Expect(Unavailable, "DELETE /_pinfold/session", second)
 	awaitCutThere()
+}
+
+func TestALogoutThatCannotReadItsSessionIsAudited(t *testing.T) {
+	p := startPods(t)
+	cookie := p.signIn()
+	p.redis.Do(t, "ACL", "SETUSER", "default", "-get")
+	p.here.Expect(Unavailable, "POST /_pinfold/logout", cookie, "sec-fetch-site: same-origin")
+	p.here.Shut()
+	Equal(t, "the logout's outcome", p.here.AuditLines(audit.EventLogout)[0].Outcome, audit.OutcomeFailure)
 }
