@@ -108,6 +108,7 @@ func TestAPasswordThatMustChangeOpensNothingElse(t *testing.T) {
 	s.Expect("403 PASSWORD_CHANGE_REQUIRED", "GET /account", token)
 	s.Expect("403 PASSWORD_CHANGE_REQUIRED", "GET /_pinfold/me", session)
 	s.Expect(Page(http.StatusOK), "GET /_pinfold/password", session)
+	s.Expect("400 VALIDATION_ERROR", strings.Replace(change, "nine grey herons", policytest.Password, 1), session)
 	s.Expect(Answered, change, session)
 	s.Expect(Allowed, "GET /account", CookieOf(s.Expect(Answered, Login("ann", "nine grey herons"))))
 }

@@ -2,6 +2,7 @@ package account
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 
@@ -74,6 +75,9 @@ func (a *accounts) changePassword(ctx context.Context, c *feature.Call) *respons
 		return response.Malformed(fmt.Errorf("the new password %w", err))
 	}
 	user := c.Principal().Subject
+	if in.New == in.Current && c.Policy.Data.Accounts[user].MustChangePassword {
+		return response.Malformed(errors.New("the new password is the one that must be changed: choose another"))
+	}
 	change := &writes.Password{Stamp: c.Policy.Data.Accounts[user].Stamp}
 	// A session has its own count, which neither strangers' logins nor a stolen session can fill. Another takes the password.
 	refusal := a.guess(ctx, c, func() *response.Refusal {
