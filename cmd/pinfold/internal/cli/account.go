@@ -145,10 +145,12 @@ func passwordCommand() *cobra.Command {
 				return err
 			}
 			result := written{Kind: v1alpha1.KindAccount, Name: accounts[i].Name}
-			result.Where, err = p.setPassword(cmd.Context(), result.Name, passwordChange{Hash: hash, At: time.Now().UTC().Format(time.RFC3339), MustChange: flags.mustChange})
+			now := time.Now()
+			result.Where, err = p.setPassword(cmd.Context(), result.Name, passwordChange{Hash: hash, At: now.UTC().Format(time.RFC3339), MustChange: flags.mustChange})
 			if err != nil {
 				return err
 			}
+			outlast(now)
 			return show(cmd, flags.output, result, func(out io.Writer) {
 				fmt.Fprintf(out, "Account %q in %s has the new password.\n", result.Name, result.Where)
 			})

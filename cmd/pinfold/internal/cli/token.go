@@ -123,6 +123,9 @@ func revokeCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if token == "" && spec.IncludeAPITokens {
+				outlast(spec.IssuedBefore.Time)
+			}
 			return show(cmd, output, result, func(out io.Writer) {
 				fmt.Fprintf(out, "Revoked: see %s %q in %s.\n", result.Kind, result.Name, result.Where)
 			})
@@ -135,4 +138,9 @@ func revokeCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&spec.Disabled, "disable", false, "refuse the user, whatever their credential, until the Revocation is deleted")
 	cmd.Flags().StringVar(&spec.Reason, "reason", "", "why, for whoever reads the Revocation")
 	return cmd
+}
+
+// outlast waits for the second of a cut-off to pass. A token that a script made within it would be ended from the start.
+func outlast(cutOff time.Time) {
+	time.Sleep(time.Until(cutOff.Truncate(time.Second).Add(time.Second)))
 }
