@@ -70,11 +70,33 @@ func (g *gateCompiler) awaits(claims *v1alpha1.OwnerClaims) bool {
 	return claims != nil && g.config.Custom.DependsOn(claims.Unknown...)
 }
 
-func (g *gateCompiler) noteAwaitedClaims(data *bundle.Data, owner string, claims *v1alpha1.OwnerClaims) {
-	if g.awaits(claims) {
+// hasLeftWorkspace reports whether the last sign-in of the person who made a token was not in the token's workspace.
+func hasLeftWorkspace(token *v1alpha1.APIToken) bool {
+	spec := &token.Spec
+	if madeBy(token) == "" || spec.Workspace == "" || spec.OwnerClaims == nil {
+		return false
+	}
+	claims := stored.Claims(spec.OwnerClaims)
+	return !claims.IsUnknown(ground.WorkspaceClaim) && claims.Workspace != string(spec.Workspace)
+}
+
+// indexAwaited marks the owners of what the Gate leaves out for now, so that their sign-ins still reach it.
+func (g *gateCompiler) indexAwaited(data *bundle.Data) {
+	mark := func(owner string) {
 		owned := data.Owned[owner]
 		owned.AwaitsClaims = true
 		data.Owned[owner] = owned
+	}
+	for _, checked := range g.ns.tokens {
+		if token := checked.object; madeBy(token) == g.config.Name && (g.awaits(token.Spec.OwnerClaims) || hasLeftWorkspace(token)) {
+			mark(checked.token.Owner)
+		}
+	}
+	sharesAreOff := g.config.SelfService == nil || g.config.SelfService.Shares == nil
+	for _, checked := range g.ns.shares {
+		if share := checked.object; madeBy(share) == g.config.Name && !share.Spec.Revoked && (g.awaits(share.Spec.OwnerClaims) || sharesAreOff) {
+			mark(checked.share.Owner)
+		}
 	}
 }
 

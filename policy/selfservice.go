@@ -107,12 +107,8 @@ func (r *routeCompiler) sandboxFiles() {
 	}
 }
 
-// indexMade lists what people and administrators have made at the Gate.
+// indexMade lists what people and administrators have made at the Gate. Their tokens outlast its selfService.
 func (g *gateCompiler) indexMade(data *bundle.Data) {
-	service := g.config.SelfService
-	if service == nil {
-		return
-	}
 	data.Owned = map[string]bundle.Owned{}
 	for _, checked := range g.ns.tokens {
 		if _, live := data.Tokens[checked.object.Name]; live && madeBy(checked.object) == g.config.Name {
@@ -128,13 +124,8 @@ func (g *gateCompiler) indexMade(data *bundle.Data) {
 			data.Owned[share.Owner] = owned
 		}
 	}
-	for _, checked := range g.ns.tokens {
-		g.noteAwaitedClaims(data, checked.token.Owner, checked.object.Spec.OwnerClaims)
-	}
-	for _, checked := range g.ns.shares {
-		g.noteAwaitedClaims(data, checked.share.Owner, checked.object.Spec.OwnerClaims)
-	}
-	if service.Admin != nil {
+	g.indexAwaited(data)
+	if service := g.config.SelfService; service != nil && service.Admin != nil {
 		data.Assignments = g.assignments()
 		data.Invites = g.invites()
 	}

@@ -131,7 +131,7 @@ func (g *gateCompiler) tokenIndex() tokenIndex {
 			case checked.object.Spec.Revoked:
 			case retired[name] || slices.Contains(checked.object.Status.RetiredBy, v1alpha1.ObjectName(gate)):
 				index.retired = append(index.retired, name)
-			case checked.sound && g.ownerStands(checked.object, checked.object.Spec.OwnerClaims):
+			case checked.sound && g.ownerStands(checked.object, checked.object.Spec.OwnerClaims) && !hasLeftWorkspace(checked.object):
 				checked.token.OwnerClaims = g.compileOwnerClaims(owner, checked.object.Spec.OwnerClaims)
 				if checked.token.Claims != nil {
 					checked.token.Roles = append(slices.Clip(checked.token.Roles), bundle.ClaimsMark)

@@ -39,6 +39,14 @@ func StampOf(issuer string) string {
 	return stamp
 }
 
+// IsForeign reports whether a name that an issuer gives under its prefix begins with a longer one of all the prefixes, and
+// so is another issuer's to give. Letter case does not count, because it does not in an email.
+func IsForeign(name, prefix string, prefixes []string) bool {
+	return slices.ContainsFunc(prefixes, func(other string) bool {
+		return len(other) > len(prefix) && len(name) >= len(other) && strings.EqualFold(name[:len(other)], other)
+	})
+}
+
 // Ground is what one credential rests on. Times are seconds since the Unix epoch.
 type Ground struct {
 	User string
@@ -52,7 +60,8 @@ type Ground struct {
 
 // Facts are what is true now, at one Gate, of a Ground's issuer and user.
 type Facts struct {
-	// Listed is set if the Gate has the issuer. For a password, the Gate has the accounts that the user is one of.
+	// Listed is set if the Gate has the issuer, and the user's ID is still that issuer's to give.
+	// For a password, the Gate has the accounts that the user is one of.
 	Listed bool
 	// LeftAt is when the issuer last left the Gate, or zero.
 	LeftAt int64

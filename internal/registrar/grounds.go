@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
-	"sync"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -57,20 +55,6 @@ func (r *Registrar) selectLost(ctx context.Context, credentials []Object, isLost
 	return lost, nil
 }
 
-// mayHide is Registrar.MayHide, asked once and only if need be.
-func (r *Registrar) mayHide(kind string) func() bool {
-	return sync.OnceValue(func() bool { return r.MayHide != nil && r.MayHide(kind) })
-}
-
-// hasFaultyIssuers reports whether the Gate's issuers or accounts have a mistake. One that seems to have left may then
-// only be misspelt.
-func (r *Registrar) hasFaultyIssuers() bool {
-	spec := &r.Gate.Spec
-	return r.Check(&v1alpha1.Gate{ObjectMeta: r.Gate.ObjectMeta, Spec: v1alpha1.GateSpec{
-		Identity: v1alpha1.Identity{Issuers: spec.Identity.Issuers}, Accounts: spec.Accounts, Sessions: spec.Sessions,
-	}}) != nil
-}
-
 // EndDeparted revokes the tokens and Shares that were made at the Gate by the users of an issuer, or of accounts, that
 // it no longer has. Call it when the Gate changes. If ctx ends first, another call goes on from there.
 func (r *Registrar) EndDeparted(ctx context.Context) error {
@@ -78,10 +62,12 @@ func (r *Registrar) EndDeparted(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	doubts := r.newDoubts()
 	lost, err := r.selectLost(ctx, made, func(judge *stored.Judge, object Object) bool {
-		return judge.Verdict(judge.Ground(object)) == ground.IssuerLeft
+		rests := judge.Ground(object)
+		return judge.Verdict(rests) == ground.IssuerLeft && !doubts.coverIssuer(rests)
 	})
-	if len(lost) == 0 || r.hasFaultyIssuers() {
+	if err != nil {
 		return err
 	}
 	return writeEach(ctx, lost, func(ctx context.Context, object Object) error {
@@ -106,7 +92,7 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 		cutOffs[string(revocation.Spec.User)] = cutOffOf(revocation)
 	}
 	needed := map[string]int64{}
-	mayHideAccount := r.mayHide(v1alpha1.KindAccount)
+	doubts := r.newDoubts()
 	lost, err := r.selectLost(ctx, credentials, func(judge *stored.Judge, object Object) bool {
 		rests := judge.Ground(object)
 		if cutOffs[rests.User] >= max(rests.MadeAt, 1) {
@@ -116,9 +102,7 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 		if judge.HasAccount(rests.User) {
 			return hasChanged
 		}
-		// What an operator wrote does not say whether its owner had an Account, but the ledger does.
-		hadAccount := reg.ledger[nameEntry(rests.User)] && strings.HasPrefix(rests.User, string(reg.prefix))
-		return (hasChanged || hadAccount) && !mayHideAccount()
+		return (hasChanged || reg.hasLostAccount(judge, rests)) && !doubts.hiddenAccount()
 	})
 	for _, object := range lost {
 		if record := recordOf(object); record.madeAt() <= r.Clock().Unix() {
@@ -132,6 +116,26 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 		failures = errors.Join(failures, r.raiseCutOff(ctx, user, cutOff))
 	}
 	return errors.Join(err, failures)
+}
+
+// hasLostAccount reports whether a Ground's user once had an Account, and now has neither that nor another way to sign
+// in. What an operator wrote does not say whether its owner had one, but the ledger does.
+func (reg *register) hasLostAccount(judge *stored.Judge, rests ground.Ground) bool {
+	return !rests.FromIssuer && reg.ledger[nameEntry(rests.User)] && !judge.HasAccount(rests.User) && !judge.IsSignedInElsewhere(rests.User)
+}
+
+// HeldUp returns the tokens and Shares that an operator wrote for users whose Accounts a mistake may hide. They must
+// not work meanwhile, and the compiler cannot tell their owners from users who never had an Account.
+func (r *Registrar) HeldUp(ctx context.Context) ([]Object, error) {
+	if !r.newDoubts().hiddenAccount() {
+		return nil, nil
+	}
+	reg, regErr := r.readRegister(ctx)
+	credentials, err := r.credentials(ctx, nil)
+	if err := errors.Join(regErr, err); err != nil {
+		return nil, err
+	}
+	return r.selectLost(ctx, credentials, func(judge *stored.Judge, object Object) bool { return reg.hasLostAccount(judge, judge.Ground(object)) })
 }
 
 func cutOffOf(revocation *v1alpha1.Revocation) int64 {

@@ -41,9 +41,11 @@ func (r *Registrar) isAmong(gates []v1alpha1.ObjectName) bool {
 // makers is what the Invites that were made at one Gate rest on.
 type makers struct {
 	revocations
+	doubts
 
 	judge    *stored.Judge
-	accounts map[string]*v1alpha1.AccountSpec
+	check    func(metav1.Object) error
+	accounts map[string]*v1alpha1.Account
 	// permits are the live ones that give admin or keeper at the Gate.
 	permits []*v1alpha1.Permit
 }
@@ -53,12 +55,12 @@ func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
 	revoked, revokedErr := c.readRevocations(ctx, list)
 	accounts, accountsErr := as[*v1alpha1.Account](list(ctx, v1alpha1.KindAccount, nil))
 	permits, permitsErr := as[*v1alpha1.Permit](list(ctx, v1alpha1.KindPermit, nil))
-	m := &makers{revocations: revoked, judge: judge, accounts: map[string]*v1alpha1.AccountSpec{}}
+	m := &makers{revocations: revoked, doubts: c.newDoubts(), judge: judge, check: c.Check, accounts: map[string]*v1alpha1.Account{}}
 	for user, cutOff := range c.tokenCutOffs {
 		m.tokenCutOffs[user] = max(m.tokenCutOffs[user], cutOff)
 	}
 	for _, account := range accounts {
-		m.accounts[account.Spec.UserID()] = &account.Spec
+		m.accounts[account.Spec.UserID()] = account
 	}
 	m.permits = slices.DeleteFunc(permits, func(permit *v1alpha1.Permit) bool {
 		invites := permit.Spec.Role == v1alpha1.RoleAdmin || permit.Spec.Role == v1alpha1.RoleKeeper
@@ -67,14 +69,43 @@ func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
 	return m, errors.Join(judgeErr, revokedErr, accountsErr, permitsErr)
 }
 
-// standBy reports whether an Invite's maker could still make it. until is when their role expires, or nil.
-func (m *makers) standBy(invite *v1alpha1.Invite) (until *metav1.Time, stands bool) {
+// standing says whether an Invite can be claimed.
+type standing int
+
+const (
+	ended standing = iota
+	// heldUp is for as long as a mistake, or a password that must be changed, keeps the Invite's maker out.
+	heldUp
+	claimable
+)
+
+// standingOf returns claimable if an Invite's maker could still make it. until is when their role expires, or nil.
+func (m *makers) standingOf(invite *v1alpha1.Invite) (_ standing, until *metav1.Time) {
 	rests := m.judge.Ground(invite)
 	cutOff := m.tokenCutOffs[rests.User]
-	if rests.User == "" || m.judge.Verdict(rests) != ground.Stands || m.disabled[rests.User] || cutOff != 0 && rests.MadeAt <= cutOff {
-		return nil, false
+	account := m.accounts[rests.User]
+	switch verdict := m.judge.Verdict(rests); {
+	case rests.User == "", m.disabled[rests.User], cutOff != 0 && rests.MadeAt <= cutOff:
+		return ended, nil
+	case verdict == ground.AccountChanged && account == nil && m.hiddenAccount(), verdict == ground.IssuerLeft && m.coverIssuer(rests):
+		return heldUp, nil
+	case verdict != ground.Stands:
+		return ended, nil
+	case account != nil && m.check(account) != nil:
+		return heldUp, nil
 	}
-	claims := invite.Spec.MakerClaims
+	until, hasRole := m.roleOf(rests, invite.Spec.MakerClaims)
+	switch {
+	case !hasRole && !m.hiddenPermit():
+		return ended, nil
+	case !hasRole, m.coverIssuer(rests), account != nil && account.Spec.MustChangePassword:
+		return heldUp, until
+	}
+	return claimable, until
+}
+
+// roleOf reports whether a maker has the role by which they invite. until is when that expires, or nil.
+func (m *makers) roleOf(rests ground.Ground, claims *v1alpha1.OwnerClaims) (until *metav1.Time, hasRole bool) {
 	// Earlier releases recorded no claims. Those come with the maker's next sign-in.
 	if rests.FromIssuer && !ground.IsAccount(rests.Issuer) && (claims == nil || slices.Contains(claims.Roles, v1alpha1.RoleAdmin)) {
 		return nil, true
@@ -101,7 +132,7 @@ func (m *makers) holds(maker ground.Ground, claims *v1alpha1.OwnerClaims, permit
 		case subject.Group == v1alpha1.GroupAuthenticated:
 			return true
 		case ground.IsAccount(maker.Issuer):
-			return hasSubject(m.accounts[maker.User], subject)
+			return hasSubject(&m.accounts[maker.User].Spec, subject)
 		case subject.Email != "":
 			return fold.Email(string(subject.Email)) == fold.Email(string(claims.Email))
 		}

@@ -24,31 +24,35 @@ func offersOpenSignUp(gate *v1alpha1.Gate) bool {
 	return adminOf(gate).OpenSignUp && cmp.Or(gate.Spec.Accounts.SignUp, v1alpha1.SignUpInvite) == v1alpha1.SignUpInvite
 }
 
-// trimmer returns what is left of an Invite, or nil for nothing.
-type trimmer func(*v1alpha1.Invite) *v1alpha1.Invite
+// trimmer returns what is left of an Invite, which is nil if it has ended.
+type trimmer func(*v1alpha1.Invite) (*v1alpha1.Invite, standing)
 
 // newTrimmer returns that of the Invites which were made at the Gate. It leaves as much as each one's maker could make now.
 func (c *change) newTrimmer(ctx context.Context, list lister) (trimmer, error) {
 	admin := adminOf(c.Gate)
 	if admin == nil || c.Gate.Spec.Accounts == nil {
-		return func(*v1alpha1.Invite) *v1alpha1.Invite { return nil }, nil
+		return func(*v1alpha1.Invite) (*v1alpha1.Invite, standing) { return nil, ended }, nil
 	}
 	makers, err := c.readMakers(ctx, list)
-	return func(invite *v1alpha1.Invite) *v1alpha1.Invite {
-		until, stands := makers.standBy(invite)
-		if !stands || invite.Spec.Prefix != c.prefix() || invite.Spec.Reusable && !offersOpenSignUp(c.Gate) {
-			return nil
+	return func(invite *v1alpha1.Invite) (*v1alpha1.Invite, standing) {
+		standing, until := makers.standingOf(invite)
+		hasOtherPrefix := invite.Spec.Prefix != c.prefix()
+		switch {
+		case standing == ended, invite.Spec.Reusable && !offersOpenSignUp(c.Gate), hasOtherPrefix && !makers.faultyAccounts():
+			return nil, ended
+		case hasOtherPrefix:
+			standing = heldUp
 		}
 		left := invite.DeepCopy()
 		left.Spec.Groups = slices.DeleteFunc(left.Spec.Groups, func(group v1alpha1.Identifier) bool { return !slices.Contains(admin.Groups, group) })
 		if expiry := left.Expiry(); until != nil && (expiry == nil || until.Before(expiry)) {
 			left.Spec.ExpiresAt = until.DeepCopy()
 		}
-		return left
+		return left, standing
 	}, err
 }
 
-// whatIsLeft returns what an Invite still gives, or nil. One from the web is judged at the Gate where it was made.
+// whatIsLeft returns what an Invite gives now, or nil. One from the web is judged at the Gate where it was made.
 func (c *change) whatIsLeft(ctx context.Context, invite *v1alpha1.Invite, list lister) (*v1alpha1.Invite, error) {
 	if !isFromWeb(invite) {
 		return invite, nil
@@ -66,7 +70,10 @@ func (c *change) whatIsLeft(ctx context.Context, invite *v1alpha1.Invite, list l
 	if err != nil {
 		return nil, err
 	}
-	return trim(invite), nil
+	if left, standing := trim(invite); standing == claimable {
+		return left, nil
+	}
+	return nil, nil //nolint:nilnil // It gives nothing.
 }
 
 // openInvites returns the Invites that were made at the Gate, and are neither claimed nor expired.
@@ -87,7 +94,7 @@ func (c *change) losses(ctx context.Context, list lister) (map[*v1alpha1.Invite]
 	}
 	losses := map[*v1alpha1.Invite]*v1alpha1.Invite{}
 	for _, invite := range invites {
-		if left := trim(invite); left == nil || !equality.Semantic.DeepEqual(left.Spec, invite.Spec) {
+		if left, _ := trim(invite); left == nil || !equality.Semantic.DeepEqual(left.Spec, invite.Spec) {
 			losses[invite] = left
 		}
 	}
@@ -97,10 +104,6 @@ func (c *change) losses(ctx context.Context, list lister) (map[*v1alpha1.Invite]
 // trimInvites writes down what the Gate's open Invites have lost, by the objects as they are now, so that it cannot come back.
 func (c *change) trimInvites(ctx context.Context) error {
 	losses, failures := c.losses(ctx, c.Store.List)
-	// A mistake keeps an Invite from being claimed, but must not end it.
-	if len(losses) == 0 || c.mayHide(v1alpha1.KindAccount)() || c.mayHide(v1alpha1.KindPermit)() || c.hasFaultyIssuers() {
-		return failures
-	}
 	for invite, left := range losses {
 		if left == nil {
 			failures = errors.Join(failures, c.Store.Delete(ctx, invite))

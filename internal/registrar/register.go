@@ -21,7 +21,7 @@ const (
 	annotationFirst = "pinfold.dev/first-account"
 )
 
-// register is the Accounts of the Gate's prefix, with the ledger.
+// register is the Accounts of the Gate's prefix, with the ledger. At a Gate without accounts it has only the ledger.
 type register struct {
 	prefix   v1alpha1.Prefix
 	accounts []*v1alpha1.Account
@@ -32,6 +32,9 @@ func (r *Registrar) prefix() v1alpha1.Prefix { return r.Gate.Spec.Accounts.Prefi
 
 func (r *Registrar) newRegister(text []byte, objects []Object, listErr error) (*register, error) {
 	ledger, err := parseLedger(text)
+	if r.Gate.Spec.Accounts == nil {
+		return &register{ledger: ledger}, cmp.Or(err, listErr)
+	}
 	accounts, listErr := as[*v1alpha1.Account](objects, listErr)
 	accounts = slices.DeleteFunc(accounts, func(account *v1alpha1.Account) bool { return account.Spec.Prefix != r.prefix() })
 	return &register{prefix: r.prefix(), accounts: accounts, ledger: ledger}, cmp.Or(err, listErr)
@@ -144,17 +147,17 @@ func (r *Registrar) Settle(ctx context.Context) error {
 }
 
 func (r *Registrar) settleAccounts(ctx context.Context) error {
-	if r.Gate.Spec.Accounts == nil {
-		// An Account ends its user's tokens at a Gate that does not sign them in, too.
-		accounts, err := r.Store.Known(ctx, v1alpha1.KindAccount, nil)
-		if len(accounts) > 0 {
-			err = r.followAccounts(ctx, &register{})
-		}
-		return errors.Join(err, r.keepBootstrapToken(ctx, false))
-	}
 	reg, err := r.readRegister(ctx)
 	if err != nil {
 		return err
+	}
+	if r.Gate.Spec.Accounts == nil {
+		// An Account ends its user's tokens at a Gate that does not sign them in, too.
+		accounts, err := r.Store.Known(ctx, v1alpha1.KindAccount, nil)
+		if len(accounts) > 0 || len(reg.ledger) > 0 {
+			err = r.followAccounts(ctx, reg)
+		}
+		return errors.Join(err, r.keepBootstrapToken(ctx, false))
 	}
 	unsettled := func(account *v1alpha1.Account) bool {
 		return !reg.ledger[nameEntry(account.Spec.UserID())] || owesClaim(reg.ledger, account) || r.lacksPermit(reg.ledger, account)

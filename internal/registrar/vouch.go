@@ -130,15 +130,19 @@ func (r *Registrar) followAccounts(ctx context.Context, reg *register) error {
 // dropLostSubjects does for Accounts what keepSubjects does for a provider's users. The compiler passes over a lost subject
 // at once, and this keeps it from coming back.
 func (r *Registrar) dropLostSubjects(ctx context.Context, accounts []*v1alpha1.Account, credentials []Object) (failures error) {
-	byUser := map[string]*v1alpha1.AccountSpec{}
+	byUser := map[string]*v1alpha1.Account{}
 	for _, account := range accounts {
-		byUser[account.Spec.UserID()] = &account.Spec
+		byUser[account.Spec.UserID()] = account
 	}
 	for _, object := range credentials {
 		record := recordOf(object)
 		owner := byUser[record.owner]
-		isLost := func(subject v1alpha1.Subject) bool { return !hasSubject(owner, subject) }
+		isLost := func(subject v1alpha1.Subject) bool { return !hasSubject(&owner.Spec, subject) }
 		if owner == nil || !r.isMadeHere(object) || !slices.ContainsFunc(*record.subjects, isLost) {
+			continue
+		}
+		if r.Check(owner) != nil {
+			// The mistake may be what hides the subject.
 			continue
 		}
 		changed := object.DeepCopyObject().(Object)

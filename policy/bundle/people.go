@@ -146,7 +146,7 @@ type Received struct {
 type Owned struct {
 	Tokens []string `json:"tokens,omitempty"`
 	Shares []string `json:"shares,omitempty"`
-	// AwaitsClaims is set if others of theirs are held up until a sign-in brings a claim that custom Rego reads.
+	// AwaitsClaims is set if others of theirs are left out for now, and must be told of each sign-in all the same.
 	AwaitsClaims bool `json:"awaits_claims,omitzero"`
 }
 

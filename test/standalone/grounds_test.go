@@ -1,6 +1,9 @@
 package standalone_test
 
 import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -36,44 +39,64 @@ func TestAnIssuerThatLeavesDuringAStopTakesItsCredentialsForGood(t *testing.T) {
 	pf.Expect(t, e2e.Call("GET /account", ida), e2e.Allowed)
 }
 
-func TestASlipInAFileEndsNothingForGood(t *testing.T) {
-	t.Parallel()
-	pf := e2e.NewStandalone(t, policytest.People)
-	whole := policytest.Account("ada") + policytest.Object("Permit", "ada", `{subjects: [{user: "local:ada"}], role: admin}`)
-	pf.Write(t, "ada.yaml", whole)
-	pf.Start(t)
-	ada := pf.Expect(t, login("ada", policytest.Password), e2e.Answered).Cookie()
-	token := e2e.Call("GET /account", e2e.Bearer(pf.Expect(t, e2e.Call("POST /_pinfold/tokens", ada).With(`{"name": "a"}`), e2e.Answered).Made().Token))
-	code := pf.Expect(t, e2e.Call("POST /_pinfold/admin/invites", ada).With("{}"), e2e.Answered).Made().Code
-	for _, slip := range [][2]string{{"spec: {", "spec: ["}, {"username:", "usernme:"}, {"kind: Account", "kind: Acount"}, {`"local:", u`, "local, u"}} {
-		pf.Write(t, "ada.yaml", policytest.Edit(t, whole, slip[0], slip[1]))
-		pf.Await(t, token, "401 UNAUTHORIZED")
-		pf.Write(t, "ada.yaml", whole)
-		pf.Await(t, token, e2e.Allowed)
+const manyLinks = 400
+
+// runWithManyLinks starts with links to the maps that partner:ida has made by her group, and returns a request for each.
+func runWithManyLinks(t *testing.T, yaml string) (*e2e.Standalone, []e2e.Request) {
+	t.Helper()
+	pf := e2e.NewStandalone(t, yaml)
+	pf.Write(t, "grant.yaml", policytest.Object("PathGrant", "partners", `{subjects: [{group: "partner:staff"}], bucket: scans, root: maps, operations: [list, read, share]}`))
+	e2e.Must(t, os.MkdirAll(filepath.Join(pf.StateDir, "objects"), 0o700))
+	owner := sha256.Sum256([]byte(`["partner:ida"]`))
+	metadata := fmt.Sprintf("metadata: {namespace: library, labels: {pinfold.dev/made-by: library, pinfold.dev/owner-digest: %x}, ", owner[:12])
+	var uses []e2e.Request
+	for i := range manyLinks {
+		link := fmt.Sprintf("pfs_%043d", i)
+		spec := fmt.Sprintf(`{owner: "partner:ida", ownerIssuer: "partner:partner", ownerSubjects: [{group: "partner:staff"}], bucket: scans, root: maps, linkHash: %q}`, policytest.TokenHash(link))
+		share := policytest.Edit(t, policytest.Object("Share", fmt.Sprint("s", i), spec), "metadata: {", metadata)
+		e2e.WriteFile(t, pf.StateDir, fmt.Sprintf("objects/share.s%d.yaml", i), []byte(share))
+		uses = append(uses, e2e.Call("GET /shelf/scans/maps/a?share="+link))
 	}
-	pf.Expect(t, e2e.Call("POST /_pinfold/signup").With(fmt.Sprintf(`{"username": "omar", "password": %q, "code": %q}`, policytest.Password, code)), e2e.Answered)
+	pf.Start(t)
+	pf.Expect(t, uses[0], e2e.Allowed)
+	return pf, uses
 }
 
 func TestAnIssuerThatReturnsAtOnceRevivesNoneOfManyLinks(t *testing.T) {
 	t.Parallel()
-	const count = 400
-	pf := e2e.NewStandalone(t, scenario.WithPartner(t, policytest.People))
-	e2e.Must(t, os.MkdirAll(filepath.Join(pf.StateDir, "objects"), 0o700))
-	link := func(i int) string { return fmt.Sprintf("pfs_%043d", i) }
-	for i := range count {
-		spec := fmt.Sprintf(`{owner: "partner:ida", ownerIssuer: "partner:partner", bucket: desks, root: "partner:ida", linkHash: %q}`, policytest.TokenHash(link(i)))
-		share := policytest.Edit(t, policytest.Object("Share", fmt.Sprint("s", i), spec), "metadata: {", "metadata: {namespace: library, labels: {pinfold.dev/made-by: library}, ")
-		e2e.WriteFile(t, pf.StateDir, fmt.Sprintf("objects/share.s%d.yaml", i), []byte(share))
+	for _, crashes := range []bool{false, true} {
+		whole := scenario.WithPartner(t, policytest.People)
+		pf, uses := runWithManyLinks(t, whole)
+		pf.Write(t, "policy.yaml", policytest.People)
+		pf.Await(t, uses[0], "401 UNAUTHORIZED")
+		if crashes {
+			e2e.Eventually(t, func() error {
+				if state, err := os.ReadFile(filepath.Join(pf.StateDir, "last-good.state")); !bytes.Contains(state, []byte("former_issuers")) {
+					return errors.Join(errors.New("the issuer's leaving is not saved yet"), err)
+				}
+				return nil
+			})
+			pf.Stop(t, syscall.SIGKILL)
+		}
+		pf.Write(t, "policy.yaml", whole)
+		if crashes {
+			pf.Start(t)
+		}
+		pf.Await(t, e2e.Call("GET /account", scenario.Partner("ida")), e2e.Allowed)
+		for _, use := range uses {
+			pf.Expect(t, use, "401 UNAUTHORIZED")
+		}
 	}
+}
+
+func TestAStopFinishesTakingALostGroupFromManyLinks(t *testing.T) {
+	t.Parallel()
+	pf, uses := runWithManyLinks(t, scenario.WithPartner(t, policytest.People))
+	pf.Expect(t, e2e.Call("POST /_pinfold/session", scenario.Partner("ida")), e2e.Answered)
+	pf.Stop(t, syscall.SIGTERM)
 	pf.Start(t)
-	use := func(i int) e2e.Request { return e2e.Call("GET /shelf/desks/partner:ida/a?share=" + link(i)) }
-	pf.Expect(t, use(0), e2e.Allowed)
-	pf.Write(t, "policy.yaml", policytest.People)
-	pf.Await(t, use(0), "401 UNAUTHORIZED")
-	pf.Write(t, "policy.yaml", scenario.WithPartner(t, policytest.People))
-	pf.Await(t, e2e.Call("GET /account", scenario.Partner("ida")), e2e.Allowed)
-	for i := range count {
-		pf.Expect(t, use(i), "401 UNAUTHORIZED")
+	for _, use := range uses {
+		pf.Expect(t, use, "403 PATH_OUTSIDE_ROOT")
 	}
 }
 

@@ -22,26 +22,32 @@ import (
 // SetUp has the leader settle each Gate's accounts when those change, trim its Invites when what they rest on does, and sweep now and then.
 func (c Cluster) SetUp(mgr ctrl.Manager) error {
 	specChanged := builder.WithPredicates(predicate.GenerationChangedPredicate{})
-	gatesWithAccounts := handler.EnqueueRequestsFromMapFunc(func(ctx context.Context, object client.Object) (requests []ctrl.Request) {
-		var gates v1alpha1.GateList
-		_ = c.Cached.List(ctx, &gates, client.InNamespace(object.GetNamespace()), client.UnsafeDisableDeepCopy) // The cache is full by now.
-		for i := range gates.Items {
-			if gates.Items[i].Spec.Accounts != nil {
-				requests = append(requests, ctrl.Request{NamespacedName: client.ObjectKeyFromObject(&gates.Items[i])})
-			}
-		}
-		return requests
-	})
+	gatesWithAccounts := c.gatesBeside(func(gate *v1alpha1.Gate) bool { return gate.Spec.Accounts != nil })
+	everyGate := c.gatesBeside(func(*v1alpha1.Gate) bool { return true })
 	isBootstrap := predicate.NewPredicateFuncs(func(secret client.Object) bool { return strings.HasSuffix(secret.GetName(), bootstrapSuffix) })
 	return errors.Join(
 		ctrl.NewControllerManagedBy(mgr).Named("accounts").For(&v1alpha1.Gate{}, specChanged).
-			Watches(&v1alpha1.Account{}, gatesWithAccounts, specChanged).Watches(&corev1.Secret{}, gatesWithAccounts, builder.WithPredicates(isBootstrap)).
+			Watches(&v1alpha1.Account{}, everyGate, specChanged).Watches(&corev1.Secret{}, gatesWithAccounts, builder.WithPredicates(isBootstrap)).
 			WithOptions(controller.Options{MaxConcurrentReconciles: 4}).Complete(c.reconciler((*registrar.Registrar).Settle)),
 		ctrl.NewControllerManagedBy(mgr).Named("invites").Watches(&v1alpha1.Invite{}, gatesWithAccounts, specChanged).
 			Watches(&v1alpha1.Permit{}, gatesWithAccounts, specChanged).Watches(&v1alpha1.Revocation{}, gatesWithAccounts, specChanged).
 			Complete(c.reconciler((*registrar.Registrar).TrimInvites)),
 		ctrl.NewControllerManagedBy(mgr).Named("ended-objects").For(&v1alpha1.Gate{}, specChanged).Complete(c.reconciler((*registrar.Registrar).Sweep)),
 	)
+}
+
+// gatesBeside enqueues the selected Gates of an object's namespace.
+func (c Cluster) gatesBeside(isSelected func(*v1alpha1.Gate) bool) handler.EventHandler {
+	return handler.EnqueueRequestsFromMapFunc(func(ctx context.Context, object client.Object) (requests []ctrl.Request) {
+		var gates v1alpha1.GateList
+		_ = c.Cached.List(ctx, &gates, client.InNamespace(object.GetNamespace()), client.UnsafeDisableDeepCopy) // The cache is full by now.
+		for i := range gates.Items {
+			if isSelected(&gates.Items[i]) {
+				requests = append(requests, ctrl.Request{NamespacedName: client.ObjectKeyFromObject(&gates.Items[i])})
+			}
+		}
+		return requests
+	})
 }
 
 func (c Cluster) reconciler(work func(*registrar.Registrar, context.Context) error) reconcile.Func {

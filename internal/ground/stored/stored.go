@@ -36,7 +36,7 @@ func NewJudge(gate *v1alpha1.GateSpec, prefixes []string, accounts []*v1alpha1.A
 	return j
 }
 
-// Prefixes returns those of the issuers and accounts of some Gates, in lower case.
+// Prefixes returns those of the issuers and accounts of some Gates, in lower case. It leaves out one that lacks its colon.
 func Prefixes(gates []*v1alpha1.Gate) (prefixes []string) {
 	for _, gate := range gates {
 		for i := range gate.Spec.Identity.Issuers {
@@ -46,13 +46,20 @@ func Prefixes(gates []*v1alpha1.Gate) (prefixes []string) {
 			prefixes = append(prefixes, strings.ToLower(string(accounts.Prefix)))
 		}
 	}
-	return prefixes
+	return slices.DeleteFunc(prefixes, func(prefix string) bool { return prefix != "" && !strings.HasSuffix(prefix, ":") })
 }
 
 // HasAccount reports whether a user has one, under any letter case of their username.
 func (j *Judge) HasAccount(user string) bool {
 	username := strings.LastIndexByte(user, ':') + 1
 	return j.accounts[user[:username]+strings.ToLower(user[username:])] != nil
+}
+
+// IsSignedInElsewhere reports whether a user's prefix is that of an issuer, or of another Gate's accounts.
+func (j *Judge) IsSignedInElsewhere(user string) bool {
+	prefix := user[:strings.LastIndexByte(user, ':')+1]
+	isOurs := j.gate.Accounts != nil && string(j.gate.Accounts.Prefix) == prefix
+	return !isOurs && slices.Contains(j.prefixes, strings.ToLower(prefix))
 }
 
 // Ground returns that of an APIToken, a Share or an Invite. Any other object rests on nothing.
@@ -129,7 +136,9 @@ func (j *Judge) Verdict(g ground.Ground) ground.Verdict {
 
 func (j *Judge) lists(g ground.Ground) bool {
 	if !ground.IsAccount(g.Issuer) {
-		return slices.ContainsFunc(j.gate.Identity.Issuers, func(issuer v1alpha1.Issuer) bool { return idOf(&issuer) == g.Issuer })
+		return slices.ContainsFunc(j.gate.Identity.Issuers, func(issuer v1alpha1.Issuer) bool {
+			return idOf(&issuer) == g.Issuer && !ground.IsForeign(g.User, issuer.Prefix, j.prefixes)
+		})
 	}
 	if j.gate.Accounts == nil {
 		return false

@@ -232,3 +232,9 @@ func Signed(key, text string) string {
 	mac.Write([]byte(text))
 	return text + "." + base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
 }
+
+// WithIssuer puts an issuer, in flow style, before the Gate's own.
+func WithIssuer(tb testing.TB, yaml, issuer string) string {
+	tb.Helper()
+	return Edit(tb, yaml, "    issuers:\n", "    issuers:\n      - "+issuer+"\n")
+}

@@ -3,6 +3,7 @@ package authz
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"pinfold.dev/pinfold/internal/ground"
@@ -42,6 +43,18 @@ func (a *Authorizer) checkToken(p *identity.Principal, now time.Time) (until tim
 	return time.Unix(token.ExpiresAt, 0), nil
 }
 
+// SpeaksFor reports whether a Gate has the issuer with an ID, and no other issuer's prefix has taken a user from it.
+func SpeaksFor(gate *bundle.Gate, id, user string) bool {
+	for i := range gate.Issuers {
+		// This compares without building the issuer's ID, since each request by session asks.
+		issuer := &gate.Issuers[i]
+		if name, fits := strings.CutPrefix(id, issuer.Prefix); fits && name == issuer.Issuer {
+			return !ground.IsForeign(user, issuer.Prefix, gate.Prefixes)
+		}
+	}
+	return false
+}
+
 // checkIssuer refuses a principal whose issuer has left the Gate since it was made, or whose password has changed.
 func (a *Authorizer) checkIssuer(p *identity.Principal) *response.Refusal {
 	var facts ground.Facts
@@ -52,7 +65,7 @@ func (a *Authorizer) checkIssuer(p *identity.Principal) *response.Refusal {
 			facts.Stamps = []string{account.Stamp}
 		}
 	} else if p.FromIssuer {
-		facts.Listed = slices.ContainsFunc(a.Data.Gate.Issuers, func(issuer bundle.Issuer) bool { return issuer.ID() == p.Issuer })
+		facts.Listed = SpeaksFor(&a.Data.Gate, p.Issuer, p.Subject)
 		if p.Derived {
 			// A JWT itself is the issuer's word, and counts again when the issuer does.
 			facts.LeftAt = a.Data.FormerIssuers[bundle.IssuerKey(p.Issuer)]

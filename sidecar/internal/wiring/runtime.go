@@ -157,6 +157,9 @@ func (r *Runtime) Maintain(ctx context.Context) {
 	<-ctx.Done()
 	r.Streams.Stop(refusedStopping)
 	jobs.Wait()
+	if err := r.voucher.Finish(ctx); err != nil {
+		r.Log.Error("some tokens and shares keep claims that their owners have lost, until those sign in again", "error", err)
+	}
 }
 
 func (r *Runtime) saveUsage(ctx context.Context) {

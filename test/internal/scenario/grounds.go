@@ -13,8 +13,7 @@ import (
 // WithPartner gives a policy a second issuer, whose prefix is partner:.
 func WithPartner(t *testing.T, yaml string) string {
 	t.Helper()
-	const issuer = `      - {issuer: partner, prefix: "partner:", audiences: [library], hmacSecretRef: {name: library, key: jwt}}` + "\n"
-	return policytest.Edit(t, yaml, "    issuers:\n", "    issuers:\n"+issuer)
+	return policytest.WithIssuer(t, yaml, `{issuer: partner, prefix: "partner:", audiences: [library], hmacSecretRef: {name: library, key: jwt}}`)
 }
 
 // Partner returns the Authorization header of one of that issuer's users.

@@ -18,7 +18,9 @@ type compilation struct {
 	result   *policy.Result
 	// diagnosed holds the compiler's problems, by the kind and name of their object.
 	diagnosed map[manifest.Key][]manifest.Problem
-	retired   retirements
+	// heldUp are the tokens and Shares that count as invalid for now, by kind and name.
+	heldUp  map[manifest.Key]bool
+	retired retirements
 	// retiredMore is set when a token has been retired since it was last cleared.
 	retiredMore bool
 }
@@ -27,6 +29,9 @@ func (c *compilation) compileAll(set *manifest.Set, gate manifest.Key) error {
 	objects := load.Objects(set, gate.Namespace)
 	for i, token := range objects.APITokens {
 		objects.APITokens[i] = c.retired.apply(token)
+	}
+	for key := range c.heldUp {
+		objects.Rejected = append(objects.Rejected, policy.Diagnostic{Class: policy.Invalid, Kind: key.Kind, Name: key.Name, Field: "spec.owner"})
 	}
 	compiler, outcome, err := policy.NewCompiler(objects, gate.Name)
 	if err != nil {

@@ -61,6 +61,7 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 	l.files = l.files.update(l.withoutMade(manifest.Scan(l.paths)), l.log)
 	l.scanMade()
 	l.inForce = slices.Concat(l.files.inForce(), l.made.inForce())
+	remembered := maps.Clone(l.history)
 	l.set = l.history.apply(l.inForce)
 	l.gate, err = l.set.FindGate(gateName)
 	if err == nil && !l.set.Gate(l.gate).Readable() {
@@ -70,8 +71,15 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 		l.report(l.set.Problems())
 		return err
 	}
+	if err := l.resumeDeparting(ctx, remembered[l.set.Gate(l.gate).Key]); err != nil {
+		l.log.Error(departingFailed, "error", err)
+	}
 	l.settle(ctx)
-	return l.enforce(ctx)
+	if err := l.compiled.compileAll(l.set, l.gate); err != nil {
+		return err
+	}
+	noteFormerPasswords(l.previous, &l.compiled.result.Bundle.Data, time.Now())
+	return l.enforceAnew(ctx)
 }
 
 // read brings the Set up to date with the files. A plain change costs only what it touches.
@@ -199,14 +207,25 @@ func (l *loader) reload(ctx context.Context) {
 }
 
 func (l *loader) enforce(ctx context.Context) error {
-	if l.compiled.compiler == nil {
-		if err := l.compiled.compileAll(l.set, l.gate); err != nil {
-			return err
-		}
-		l.saver.urgent = true
-		// A compile of everything leaves more garbage than the policy takes.
-		defer func() { go debug.FreeOSMemory() }()
+	if l.compiled.compiler != nil {
+		return l.apply(ctx)
 	}
+	if err := l.compiled.compileAll(l.set, l.gate); err != nil {
+		return err
+	}
+	return l.enforceAnew(ctx)
+}
+
+// enforceAnew follows a compile of everything.
+func (l *loader) enforceAnew(ctx context.Context) error {
+	l.saver.urgent = true
+	// Such a compile leaves more garbage than the policy takes.
+	defer func() { go debug.FreeOSMemory() }()
+	return l.apply(ctx)
+}
+
+// apply gives the sidecar what has been compiled.
+func (l *loader) apply(ctx context.Context) error {
 	problems := manifest.Sort(append(l.compiled.problems(), l.set.Problems()...))
 	l.report(problems)
 	next := *l.compiled.result.Bundle

@@ -103,6 +103,8 @@ type memory struct {
 	// Issuers are the IDs of those last enforced, so that one which leaves during a stop is among the FormerIssuers.
 	Issuers       []string         `json:"issuers,omitempty"`
 	FormerIssuers map[string]int64 `json:"former_issuers,omitempty"`
+	// Stamps tell the same of passwords. They are indexed by user ID.
+	Stamps map[string]string `json:"stamps,omitempty"`
 }
 
 type rememberedObject struct {
@@ -115,6 +117,10 @@ func (s *stateDir) remember(documents []*manifest.Document, data *bundle.Data, r
 	m := memory{Version: memoryFormat, Grants: data.Grants, FormerGrants: data.FormerGrants, Retired: retired, FormerIssuers: data.FormerIssuers}
 	for i := range data.Gate.Issuers {
 		m.Issuers = append(m.Issuers, data.Gate.Issuers[i].ID())
+	}
+	m.Stamps = make(map[string]string, len(data.Accounts))
+	for user, account := range data.Accounts {
+		m.Stamps[user] = account.Stamp
 	}
 	for _, d := range documents {
 		m.Objects = append(m.Objects, rememberedObject{File: manifest.Absolute(d.File), Object: d.JSON})
@@ -133,7 +139,7 @@ func (s *stateDir) recall() (history, *bundle.Data, retirements, error) {
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	m := memory{Retired: retirements{}}
+	m := memory{Retired: retirements{}, FormerIssuers: map[string]int64{}}
 	if json.Unmarshal(content, &m) != nil || m.Version != memoryFormat {
 		return nil, nil, nil, fmt.Errorf("%s is damaged, or from a later release: check the policy with pinfold validate, then delete this file", path)
 	}
@@ -143,7 +149,10 @@ func (s *stateDir) recall() (history, *bundle.Data, retirements, error) {
 			h[d.Key] = d
 		}
 	}
-	previous := &bundle.Data{Grants: m.Grants, FormerGrants: m.FormerGrants, FormerIssuers: m.FormerIssuers}
+	previous := &bundle.Data{Grants: m.Grants, FormerGrants: m.FormerGrants, FormerIssuers: m.FormerIssuers, Accounts: map[string]bundle.Account{}}
+	for user, stamp := range m.Stamps {
+		previous.Accounts[user] = bundle.Account{Stamp: stamp}
+	}
 	for _, id := range m.Issuers {
 		previous.Gate.Issuers = append(previous.Gate.Issuers, bundle.Issuer{Issuer: id})
 	}

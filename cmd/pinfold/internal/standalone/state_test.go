@@ -75,6 +75,7 @@ func TestMemoryHoldsGrantsAndNoSecret(t *testing.T) {
 	data := &policytest.Compile(t, policytest.Library).Bundle.Data
 	data.FormerGrants = map[string][]bundle.FormerGrant{"user:ann": {{Bucket: "scans", Root: "a/", Until: 7}}}
 	data.FormerIssuers = map[string]int64{bundle.IssuerKey("gone"): 7}
+	data.Accounts = map[string]bundle.Account{"ann": {Stamp: "abc"}}
 	if err := state.remember(h.sorted(), data, nil); err != nil {
 		t.Fatal(err)
 	}
@@ -82,7 +83,7 @@ func TestMemoryHoldsGrantsAndNoSecret(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	want := &bundle.Data{Grants: data.Grants, FormerGrants: data.FormerGrants, FormerIssuers: data.FormerIssuers}
+	want := &bundle.Data{Grants: data.Grants, FormerGrants: data.FormerGrants, FormerIssuers: data.FormerIssuers, Accounts: data.Accounts}
 	for _, issuer := range data.Gate.Issuers {
 		want.Gate.Issuers = append(want.Gate.Issuers, bundle.Issuer{Issuer: issuer.ID()})
 	}

@@ -64,6 +64,8 @@ func (l *loader) endDeparted(ctx context.Context) bool {
 	return changed
 }
 
+const departingFailed = "some tokens and shares of an issuer that has left would return with it"
+
 // finishDeparting does the rest of that at once, for the issuer may be about to come back. The caller holds mu.
 func (l *loader) finishDeparting(ctx context.Context) {
 	if !l.departing {
@@ -71,7 +73,7 @@ func (l *loader) finishDeparting(ctx context.Context) {
 	}
 	_, err := l.register(func(r *registrar.Registrar) error { return r.EndDeparted(context.WithoutCancel(ctx)) })
 	if err != nil && !errors.Is(err, errNoGate) {
-		l.log.Error("some tokens and shares of an issuer that has left would return with it", "error", err)
+		l.log.Error(departingFailed, "error", err)
 	}
 }
 

@@ -3,9 +3,12 @@ package standalone
 import (
 	"context"
 	"errors"
+	"fmt"
+	"maps"
 	"slices"
 	"time"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/client-go/util/retry"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -24,9 +27,17 @@ func (l *loader) register(work func(*registrar.Registrar) error) (changed bool, 
 		return false, errNoGate
 	}
 	store := newFileStore(l, gate.Namespace)
-	err := work(&registrar.Registrar{Store: store, Gate: gate.Object().(*v1alpha1.Gate), Check: policy.CheckObject, Clock: time.Now, MayHide: l.mayHide})
+	err := work(&registrar.Registrar{Store: store, Gate: gate.Object().(*v1alpha1.Gate), Check: l.check, Clock: time.Now, MayHide: l.mayHide})
 	store.catchUp()
 	return len(store.rereads) > 0, err
+}
+
+// check is policy.CheckObject for an object that may have lost a misspelt field in being read.
+func (l *loader) check(object metav1.Object) error {
+	if d := l.set.Find(kindOf(object), l.gate.Namespace, object.GetName()); d != nil && !d.Readable() {
+		return fmt.Errorf("the %s %s cannot be read", d.Kind, d.Name)
+	}
+	return policy.CheckObject(object)
 }
 
 // mayHide reports whether any file, or any object of a kind, cannot be read.
@@ -68,10 +79,31 @@ func (l *loader) write(ctx context.Context, request *writes.Request) (reply writ
 func (l *loader) settle(ctx context.Context) {
 	isConflict := func(err error) bool { return errors.Is(err, registrar.ErrConflict) }
 	err := retry.OnError(retry.DefaultRetry, isConflict, func() error {
-		_, err := l.register(func(r *registrar.Registrar) error { return r.Settle(ctx) })
+		_, err := l.register(func(r *registrar.Registrar) error { return errors.Join(r.Settle(ctx), l.holdUp(ctx, r)) })
 		return err
 	})
 	if err != nil && !errors.Is(err, errNoGate) {
 		l.log.Error("cannot keep up the ledger of accounts, or the bootstrap token", "error", err)
 	}
+}
+
+// holdUp keeps out of the compile the tokens and Shares of users whose Accounts a mistake may hide.
+func (l *loader) holdUp(ctx context.Context, r *registrar.Registrar) error {
+	objects, err := r.HeldUp(ctx)
+	if err != nil {
+		return err
+	}
+	held := map[manifest.Key]bool{}
+	for _, object := range objects {
+		key := manifest.Key{Kind: kindOf(object), Name: object.GetName()}
+		held[key] = true
+		if !l.compiled.heldUp[key] {
+			l.log.Warn("held up until every file and Account can be read, since its owner's Account is missing", "kind", key.Kind, "name", key.Name)
+		}
+	}
+	if !maps.Equal(held, l.compiled.heldUp) {
+		l.compiled.heldUp = held
+		l.compiled.compiler = nil
+	}
+	return nil
 }

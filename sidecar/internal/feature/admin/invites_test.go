@@ -21,9 +21,37 @@ func admins(subject, more string) string {
 	return policytest.Object("Permit", "admins", "{role: admin, subjects: ["+subject+"]"+more+"}")
 }
 
+func TestAnInviteIsHeldUpWhileItsMakerIs(t *testing.T) {
+	permit := admins(`{user: "local:ann"}`, "")
+	whole := policytest.People + policytest.Account("ann") + permit
+	for _, tc := range []struct {
+		name, yaml string
+		byPassword bool
+	}{
+		{"a hash that is none", policytest.Edit(t, whole, policytest.PasswordHash, "locked"), true},
+		{"a password that must change", policytest.People + policytest.Account("ann", "mustChangePassword: true") + permit, true},
+		{"a contested prefix", policytest.WithIssuer(t, whole, "{issuer: other, hmacSecretRef: {name: library, key: jwt}}"), false},
+		{"a prefix that has slipped", policytest.Edit(t, whole, "audiences: [library]", "audiences: [library]\n        prefix: 'system:'"), false},
+	} {
+		t.Run(tc.name, func(t *testing.T) {
+			s := NewSite(t, whole)
+			maker := admin
+			if tc.byPassword {
+				maker = s.SignIn("ann")
+			}
+			code := s.Make("admin/invites", "{}", maker).Code
+			s.Apply(tc.yaml)
+			s.Expect(noInvite, signUp("dana", code))
+			s.Apply(whole)
+			s.Expect(Created, signUp("dana", code))
+		})
+	}
+}
+
 func TestAnInviteEndsForGoodWithItsMaker(t *testing.T) {
 	const rest = "  routes:\n    - {match: POST /leave, signOut: true}\n"
-	gate := policytest.Edit(t, policytest.People, "  routes:\n", rest)
+	// The mistake in another issuer explains none of the losses.
+	gate := policytest.WithIssuer(t, policytest.Edit(t, policytest.People, "  routes:\n", rest), `{issuer: "http://old.test", prefix: "old:", audiences: [a]}`)
 	ann := policytest.Account("ann", "groups: [staff]")
 	permit := admins(`{group: "local:staff"}, {group: staff}`, "")
 	whole := gate + ann + permit

@@ -9,6 +9,7 @@ import (
 	"unicode"
 
 	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
 	"pinfold.dev/pinfold/sidecar/internal/provider"
@@ -161,11 +162,7 @@ func (is *issuer) names(names []string) []string {
 
 func (is *issuer) qualify(text string) string {
 	name := is.Prefix + text
-	// Letter case does not count, because it does not in an email.
-	claimed := func(prefix string) bool {
-		return len(name) >= len(prefix) && strings.EqualFold(name[:len(prefix)], prefix)
-	}
-	if text == "" || !identity.Assertable(name) || slices.ContainsFunc(is.foreign, claimed) {
+	if text == "" || !identity.Assertable(name) || ground.IsForeign(name, is.Prefix, is.prefixes) {
 		return ""
 	}
 	return name

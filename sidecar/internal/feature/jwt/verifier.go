@@ -68,8 +68,8 @@ type issuer struct {
 	// Keys come from remote if it is set. With neither, the issuer's Secret is missing.
 	keys   []jwks.Key
 	remote *remoteKeys
-	// foreign are the prefixes of other issuers that a name of this one's could begin with.
-	foreign []string
+	// prefixes are those of every issuer in the namespace.
+	prefixes []string
 	// signsIn is set if any entry for the same issuer has a login.
 	signsIn bool
 	// maxAge is zero when there is no bound.
@@ -83,13 +83,8 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAg
 	var inUse []*remoteKeys
 	for i := range gate.Issuers {
 		spec := &gate.Issuers[i]
-		is := &issuer{Issuer: spec, id: spec.ID(), maxAge: maxAge}
+		is := &issuer{Issuer: spec, id: spec.ID(), prefixes: gate.Prefixes, maxAge: maxAge}
 		is.signsIn = slices.ContainsFunc(gate.Issuers, func(other bundle.Issuer) bool { return other.Login != nil && other.Issuer == spec.Issuer })
-		for _, prefix := range gate.Prefixes {
-			if len(prefix) > len(spec.Prefix) {
-				is.foreign = append(is.foreign, prefix)
-			}
-		}
 		switch {
 		case spec.Secret != "":
 			if secret, err := keyring.SharedKey(secrets[spec.Secret]); err == nil {

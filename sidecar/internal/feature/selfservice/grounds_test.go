@@ -174,3 +174,61 @@ func TestSharesThatHaveEndedLeaveRoomForNewOnes(t *testing.T) {
 	s.AppAnswers(200, "POST /password", lena)
 	s.Make("shares", tripLink, UserAt(s.Now+1, "lena"))
 }
+
+func TestAnotherIssuersMistakeRevivesNoToken(t *testing.T) {
+	whole := policytest.WithIssuer(t, policytest.People, `{issuer: "http://old.test", prefix: "old:", audiences: [a]}`)
+	s := NewSite(t, whole)
+	token := Bearer(s.Make("tokens", `{"name": "a"}`, lena).Token)
+	s.Apply(policytest.Edit(t, whole, "https://login.library.test", "https://other.library.test"))
+	s.Apply(whole)
+	s.Expect(Unauthorized, "GET /account", token)
+}
+
+func TestAnIDIsLostToAnIssuerThatGetsItsPrefix(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	ann := User("partner:ann")
+	token := Bearer(s.Make("tokens", `{"name": "a"}`, ann).Token)
+	session := s.Session("partner:ann")
+	ticket := "GET " + s.Mint("/shelf/desks/partner:ann/a", ann).URL
+	s.Apply(policytest.WithIssuer(t, policytest.People, `{issuer: partner, prefix: "Partner:", hmacSecretRef: {name: library, key: jwt}}`))
+	s.Expect(Unauthorized, "GET /account", token)
+	s.Expect(Unauthorized, "GET /account", session)
+	s.Expect(Unauthorized, ticket)
+}
+
+func TestATokenActsInAWorkspaceOnlyWhileItsOwnerDoes(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	signIn := func(workspace string) string {
+		s.Now++
+		user := UserWith("lena", Claims{"workspace": workspace, "iat": s.Now})
+		s.Expect(Answered, "POST /_pinfold/session", user)
+		return user
+	}
+	token := Bearer(s.Make("tokens", `{"name": "a"}`, signIn("acme")).Token)
+	for _, step := range [][2]string{{"globex", Unauthorized}, {"acme", Allowed}, {"", Unauthorized}} {
+		signIn(step[0])
+		s.Expect(step[1], "GET /account", token)
+	}
+}
+
+func TestASignInReachesWhatTheGateNoLongerOffers(t *testing.T) {
+	before, rest, _ := strings.Cut(policytest.People, "  selfService:")
+	_, after, _ := strings.Cut(rest, "  roles:")
+	for name, without := range map[string]string{
+		"shares":      policytest.Edit(t, policytest.People, "    shares: {}\n", ""),
+		"selfService": before + "  roles:" + after,
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := NewSite(t, policytest.People)
+			link := "GET /shelf/scans/maps/a?share=" + s.Make("shares", `{"bucket": "scans", "root": "maps", "link": true}`, User("lena", "cartographers")).Secret
+			token := Bearer(s.Make("tokens", `{"name": "a"}`, User("omar", "cartographers")).Token)
+			s.Expect(Allowed, link)
+			s.Apply(without)
+			s.Session("lena")
+			s.Session("omar")
+			s.Apply(policytest.People)
+			s.Expect("403 PATH_OUTSIDE_ROOT", link)
+			s.Expect(NoGrant, "GET /shelf/scans/maps/a", token)
+		})
+	}
+}

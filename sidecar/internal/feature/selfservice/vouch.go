@@ -18,6 +18,8 @@ const (
 	vouchSlack = 24 * 60 * 60
 	// vouchWait is how long a sign-in waits for its write.
 	vouchWait = time.Second
+	// finishWait is how long a sidecar that is stopping goes on with the writes that are left.
+	finishWait = 10 * time.Second
 )
 
 // vouchedView says by which of its owner's groups and email a token or Share works, and until when.
@@ -133,4 +135,15 @@ func (v *Voucher) store(ctx context.Context, change *writes.Request) (stored boo
 // Retry stores what could not be stored at the time. One failure ends the round.
 func (v *Voucher) Retry(ctx context.Context) {
 	v.pending.Range(func(_, change any) bool { return ctx.Err() == nil && v.store(ctx, change.(*writes.Request)) })
+}
+
+// Finish stores what is pending before the sidecar stops, which would forget it.
+func (v *Voucher) Finish(ctx context.Context) (err error) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), finishWait)
+	defer cancel()
+	v.pending.Range(func(_, change any) bool {
+		_, err = v.Writer.Write(ctx, change.(*writes.Request))
+		return err == nil
+	})
+	return err
 }

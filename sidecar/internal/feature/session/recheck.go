@@ -11,6 +11,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/ground"
+	"pinfold.dev/pinfold/sidecar/internal/authz"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/store"
@@ -55,7 +56,8 @@ func (g *Sessions) nextLook(s *store.Session, now time.Time) time.Time {
 // recheck returns a session as it is after any recheck that is due. A refresh token may be good only once, so
 // one request in all the pods asks the provider. Others wait for it only if the session has lain idle.
 func (g *Sessions) recheck(ctx context.Context, s *store.Session, now time.Time) (*store.Session, error) {
-	if g.env.RegoReads(s.Unknown) {
+	isSpokenFor := ground.IsAccount(s.Issuer) || authz.SpeaksFor(g.env.Gate, s.Issuer, s.Subject)
+	if !isSpokenFor || g.env.RegoReads(s.Unknown) {
 		return nil, ErrEnded
 	}
 	if s.Login == nil || !isDue(s, now) && now.Before(g.claimsEnd(s)) {
@@ -136,7 +138,7 @@ func renewClaims(s *store.Session, user *identity.Principal) {
 
 func (g *Sessions) endForProvider(ctx context.Context, s *store.Session) {
 	if err := g.env.Store.EndSession(ctx, s); err != nil {
-		g.env.LogError("a session that its provider has ended could not be removed", err)
+		g.env.LogError("a session that its provider has ended may not be removed, or not announced to other sidecars", err)
 	}
 	g.env.Audit.Event(&audit.Entry{
 		Event: audit.EventSessionEnded, Time: g.env.Clock(), Namespace: g.env.Gate.Namespace, Gate: g.env.Gate.Name,
