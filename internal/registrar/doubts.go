@@ -18,31 +18,53 @@ type doubts struct {
 	faultyIssuers  func() []v1alpha1.Issuer
 }
 
-func (r *Registrar) newDoubts() doubts {
+// newDoubts takes the Gates of the namespace.
+func (r *Registrar) newDoubts(gates []*v1alpha1.Gate) doubts {
 	spec := &r.Gate.Spec
+	isFaulty := func(prefix string) bool { return isContested(gates, prefix) || r.hasMistakeAt(prefix) }
 	mayHide := func(kind string) func() bool {
 		return sync.OnceValue(func() bool { return r.MayHide != nil && r.MayHide(kind) })
 	}
 	return doubts{
 		hiddenAccount:  mayHide(v1alpha1.KindAccount),
 		hiddenPermit:   mayHide(v1alpha1.KindPermit),
-		faultyAccounts: sync.OnceValue(func() bool { return spec.Accounts != nil && r.hasMistakeAt(string(spec.Accounts.Prefix)) }),
+		faultyAccounts: sync.OnceValue(func() bool { return spec.Accounts != nil && isFaulty(string(spec.Accounts.Prefix)) }),
 		faultyIssuers: sync.OnceValue(func() []v1alpha1.Issuer {
-			return slices.DeleteFunc(slices.Clone(spec.Identity.Issuers), func(issuer v1alpha1.Issuer) bool { return !r.hasMistakeAt(issuer.Prefix) })
+			return slices.DeleteFunc(slices.Clone(spec.Identity.Issuers), func(issuer v1alpha1.Issuer) bool { return !isFaulty(issuer.Prefix) })
 		}),
 	}
 }
 
-// hasMistakeAt reports whether the Gate's issuer or accounts with a prefix have a mistake. Sharing the prefix is one.
-func (r *Registrar) hasMistakeAt(prefix string) bool {
-	part := &v1alpha1.Gate{ObjectMeta: r.Gate.ObjectMeta}
-	for _, issuer := range r.Gate.Spec.Identity.Issuers {
-		if strings.EqualFold(issuer.Prefix, prefix) {
-			part.Spec.Identity.Issuers = append(part.Spec.Identity.Issuers, issuer)
+// issuersAt returns the issuers of some Gates that have a prefix.
+func issuersAt(prefix string, gates ...*v1alpha1.Gate) (issuers []v1alpha1.Issuer) {
+	for _, gate := range gates {
+		for _, issuer := range gate.Spec.Identity.Issuers {
+			if strings.EqualFold(issuer.Prefix, prefix) {
+				issuers = append(issuers, issuer)
+			}
 		}
 	}
-	if accounts := r.Gate.Spec.Accounts; accounts != nil && strings.EqualFold(string(accounts.Prefix), prefix) {
-		part.Spec.Accounts = accounts
+	return issuers
+}
+
+func hasAccountsAt(prefix string, gate *v1alpha1.Gate) bool {
+	return gate.Spec.Accounts != nil && strings.EqualFold(string(gate.Spec.Accounts.Prefix), prefix)
+}
+
+// isContested reports whether some Gates give a prefix to two issuers, or to an issuer and to accounts.
+func isContested(gates []*v1alpha1.Gate, prefix string) bool {
+	issuers := issuersAt(prefix, gates...)
+	isAnother := func(issuer v1alpha1.Issuer) bool { return issuer.Issuer != issuers[0].Issuer }
+	hasAccounts := func(gate *v1alpha1.Gate) bool { return hasAccountsAt(prefix, gate) }
+	return len(issuers) > 0 && (slices.ContainsFunc(issuers, isAnother) || slices.ContainsFunc(gates, hasAccounts))
+}
+
+// hasMistakeAt reports whether the Gate's issuer or accounts with a prefix have a mistake of their own.
+func (r *Registrar) hasMistakeAt(prefix string) bool {
+	part := &v1alpha1.Gate{ObjectMeta: r.Gate.ObjectMeta}
+	part.Spec.Identity.Issuers = issuersAt(prefix, r.Gate)
+	if hasAccountsAt(prefix, r.Gate) {
+		part.Spec.Accounts = r.Gate.Spec.Accounts
 	}
 	return r.Check(part) != nil
 }
@@ -61,9 +83,16 @@ func (d doubts) coverIssuer(rests ground.Ground) bool {
 
 // prefixOf returns the prefix of a Ground's issuer, with which both its ID and its user's begin.
 func prefixOf(rests ground.Ground) string {
+	// A subject may be a URL, as its issuer's name is.
+	user, _, _ := strings.Cut(rests.User, "://")
 	common := 0
-	for common < min(len(rests.User), len(rests.Issuer)) && rests.User[common] == rests.Issuer[common] {
+	for common < min(len(user), len(rests.Issuer)) && user[common] == rests.Issuer[common] {
 		common++
 	}
-	return rests.User[:strings.LastIndexByte(rests.User[:common], ':')+1]
+	return prefixIn(user[:common])
+}
+
+// prefixIn returns a name up to its last colon.
+func prefixIn(name string) string {
+	return name[:strings.LastIndexByte(name, ':')+1]
 }

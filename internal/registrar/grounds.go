@@ -27,20 +27,29 @@ func (r *Registrar) credentials(ctx context.Context, having map[string]string) (
 // lister is Store.Known or Store.List.
 type lister func(ctx context.Context, kind string, having map[string]string) ([]Object, error)
 
+// judge says what a credential has lost, and whether a mistake may explain that.
+type judge struct {
+	*stored.Judge
+	doubts
+
+	// gates are those of the namespace.
+	gates []*v1alpha1.Gate
+}
+
 // newJudge returns the Gate's, by the objects that list gives.
-func (r *Registrar) newJudge(ctx context.Context, list lister) (*stored.Judge, error) {
+func (r *Registrar) newJudge(ctx context.Context, list lister) (*judge, error) {
 	gates, gatesErr := as[*v1alpha1.Gate](list(ctx, v1alpha1.KindGate, nil))
 	accounts, accountsErr := as[*v1alpha1.Account](list(ctx, v1alpha1.KindAccount, nil))
 	i := slices.IndexFunc(gates, func(gate *v1alpha1.Gate) bool { return gate.Name == r.Gate.Name })
 	if err := errors.Join(gatesErr, accountsErr); err != nil || i < 0 {
 		return nil, cmp.Or(err, fmt.Errorf("the Gate %s is gone", r.Gate.Name))
 	}
-	return stored.NewJudge(&gates[i].Spec, stored.Prefixes(gates), accounts), nil
+	return &judge{Judge: stored.NewJudge(&gates[i].Spec, stored.Prefixes(gates), accounts), doubts: r.newDoubts(gates), gates: gates}, nil
 }
 
 // selectLost returns the unrevoked credentials for which isLost holds. Ending them cannot be undone, and a cache
 // may have a token before it has the token's Account or issuer, so each is judged again by the objects as they are now.
-func (r *Registrar) selectLost(ctx context.Context, credentials []Object, isLost func(*stored.Judge, Object) bool) ([]Object, error) {
+func (r *Registrar) selectLost(ctx context.Context, credentials []Object, isLost func(*judge, Object) bool) ([]Object, error) {
 	lost := slices.DeleteFunc(slices.Clone(credentials), func(object Object) bool { return *recordOf(object).revoked })
 	for _, list := range []lister{r.Store.Known, r.Store.List} {
 		if len(lost) == 0 {
@@ -62,10 +71,9 @@ func (r *Registrar) EndDeparted(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	doubts := r.newDoubts()
-	lost, err := r.selectLost(ctx, made, func(judge *stored.Judge, object Object) bool {
+	lost, err := r.selectLost(ctx, made, func(judge *judge, object Object) bool {
 		rests := judge.Ground(object)
-		return judge.Verdict(rests) == ground.IssuerLeft && !doubts.coverIssuer(rests)
+		return judge.Verdict(rests) == ground.IssuerLeft && !judge.coverIssuer(rests)
 	})
 	if err != nil {
 		return err
@@ -92,8 +100,7 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 		cutOffs[string(revocation.Spec.User)] = cutOffOf(revocation)
 	}
 	needed := map[string]int64{}
-	doubts := r.newDoubts()
-	lost, err := r.selectLost(ctx, credentials, func(judge *stored.Judge, object Object) bool {
+	lost, err := r.selectLost(ctx, credentials, func(judge *judge, object Object) bool {
 		rests := judge.Ground(object)
 		if cutOffs[rests.User] >= max(rests.MadeAt, 1) {
 			return false
@@ -102,7 +109,7 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 		if judge.HasAccount(rests.User) {
 			return hasChanged
 		}
-		return (hasChanged || reg.hasLostAccount(judge, rests)) && !doubts.hiddenAccount()
+		return (hasChanged || judge.hasLostAccount(rests, reg.ledger)) && !judge.hiddenAccount()
 	})
 	for _, object := range lost {
 		if record := recordOf(object); record.madeAt() <= r.Clock().Unix() {
@@ -118,24 +125,28 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 	return errors.Join(err, failures)
 }
 
-// hasLostAccount reports whether a Ground's user once had an Account, and now has neither that nor another way to sign
-// in. What an operator wrote does not say whether its owner had one, but the ledger does.
-func (reg *register) hasLostAccount(judge *stored.Judge, rests ground.Ground) bool {
-	return !rests.FromIssuer && reg.ledger[nameEntry(rests.User)] && !judge.HasAccount(rests.User) && !judge.IsSignedInElsewhere(rests.User)
+// hasLostAccount reports whether a Ground's user once had an Account, and now has neither that nor an issuer. What an
+// operator wrote does not say whether its owner had an Account, but the ledger does.
+func (j *judge) hasLostAccount(rests ground.Ground, ledger ledger) bool {
+	return !rests.FromIssuer && ledger[nameEntry(rests.User)] && !j.HasAccount(rests.User) && len(issuersAt(prefixIn(rests.User), j.gates...)) == 0
 }
 
 // HeldUp returns the tokens and Shares that an operator wrote for users whose Accounts a mistake may hide. They must
 // not work meanwhile, and the compiler cannot tell their owners from users who never had an Account.
 func (r *Registrar) HeldUp(ctx context.Context) ([]Object, error) {
-	if !r.newDoubts().hiddenAccount() {
+	if r.MayHide == nil || !r.MayHide(v1alpha1.KindAccount) {
 		return nil, nil
 	}
 	reg, regErr := r.readRegister(ctx)
+	revoked, revokedErr := r.readRevocations(ctx, r.Store.Known)
 	credentials, err := r.credentials(ctx, nil)
-	if err := errors.Join(regErr, err); err != nil {
+	if err := errors.Join(regErr, revokedErr, err); err != nil {
 		return nil, err
 	}
-	return r.selectLost(ctx, credentials, func(judge *stored.Judge, object Object) bool { return reg.hasLostAccount(judge, judge.Ground(object)) })
+	return r.selectLost(ctx, credentials, func(judge *judge, object Object) bool {
+		rests := judge.Ground(object)
+		return judge.hasLostAccount(rests, reg.ledger) && recordOf(object).madeAt() > revoked.tokenCutOffs[rests.User]
+	})
 }
 
 func cutOffOf(revocation *v1alpha1.Revocation) int64 {

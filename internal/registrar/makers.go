@@ -10,7 +10,6 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/fold"
 	"pinfold.dev/pinfold/internal/ground"
-	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/internal/writes"
 )
 
@@ -41,13 +40,15 @@ func (r *Registrar) isAmong(gates []v1alpha1.ObjectName) bool {
 // makers is what the Invites that were made at one Gate rest on.
 type makers struct {
 	revocations
-	doubts
+	*judge
 
-	judge    *stored.Judge
-	check    func(metav1.Object) error
-	accounts map[string]*v1alpha1.Account
+	check func(metav1.Object) error
+	// accounts is indexed by user ID. Two for one user are a mistake.
+	accounts map[string][]*v1alpha1.Account
 	// permits are the live ones that give admin or keeper at the Gate.
 	permits []*v1alpha1.Permit
+	// hasFaultyPermit is set if a mistake keeps another from among them.
+	hasFaultyPermit bool
 }
 
 func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
@@ -55,17 +56,24 @@ func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
 	revoked, revokedErr := c.readRevocations(ctx, list)
 	accounts, accountsErr := as[*v1alpha1.Account](list(ctx, v1alpha1.KindAccount, nil))
 	permits, permitsErr := as[*v1alpha1.Permit](list(ctx, v1alpha1.KindPermit, nil))
-	m := &makers{revocations: revoked, doubts: c.newDoubts(), judge: judge, check: c.Check, accounts: map[string]*v1alpha1.Account{}}
+	m := &makers{revocations: revoked, judge: judge, check: c.Check, accounts: map[string][]*v1alpha1.Account{}}
 	for user, cutOff := range c.tokenCutOffs {
 		m.tokenCutOffs[user] = max(m.tokenCutOffs[user], cutOff)
 	}
 	for _, account := range accounts {
-		m.accounts[account.Spec.UserID()] = account
+		user := account.Spec.UserID()
+		m.accounts[user] = append(m.accounts[user], account)
 	}
-	m.permits = slices.DeleteFunc(permits, func(permit *v1alpha1.Permit) bool {
+	for _, permit := range permits {
 		invites := permit.Spec.Role == v1alpha1.RoleAdmin || permit.Spec.Role == v1alpha1.RoleKeeper
-		return !invites || !c.isAmong(permit.Spec.Gates) || c.hasEnded(permit.Spec.ExpiresAt) || c.Check(permit) != nil
-	})
+		switch {
+		case !invites || !c.isAmong(permit.Spec.Gates) || c.hasEnded(permit.Spec.ExpiresAt):
+		case c.Check(permit) != nil:
+			m.hasFaultyPermit = true
+		default:
+			m.permits = append(m.permits, permit)
+		}
+	}
 	return m, errors.Join(judgeErr, revokedErr, accountsErr, permitsErr)
 }
 
@@ -81,24 +89,28 @@ const (
 
 // standingOf returns claimable if an Invite's maker could still make it. until is when their role expires, or nil.
 func (m *makers) standingOf(invite *v1alpha1.Invite) (_ standing, until *metav1.Time) {
-	rests := m.judge.Ground(invite)
+	rests := m.Ground(invite)
 	cutOff := m.tokenCutOffs[rests.User]
-	account := m.accounts[rests.User]
-	switch verdict := m.judge.Verdict(rests); {
+	accounts := m.accounts[rests.User]
+	switch verdict := m.Verdict(rests); {
 	case rests.User == "", m.disabled[rests.User], cutOff != 0 && rests.MadeAt <= cutOff:
 		return ended, nil
-	case verdict == ground.AccountChanged && account == nil && m.hiddenAccount(), verdict == ground.IssuerLeft && m.coverIssuer(rests):
+	case verdict == ground.AccountChanged && accounts == nil && m.hiddenAccount(), verdict == ground.IssuerLeft && m.coverIssuer(rests):
 		return heldUp, nil
 	case verdict != ground.Stands:
 		return ended, nil
-	case account != nil && m.check(account) != nil:
+	case len(accounts) > 1, len(accounts) == 1 && m.check(accounts[0]) != nil:
 		return heldUp, nil
 	}
 	until, hasRole := m.roleOf(rests, invite.Spec.MakerClaims)
+	mayHaveMore := m.hasFaultyPermit || m.hiddenPermit()
+	if mayHaveMore {
+		until = nil
+	}
 	switch {
-	case !hasRole && !m.hiddenPermit():
+	case !hasRole && !mayHaveMore:
 		return ended, nil
-	case !hasRole, m.coverIssuer(rests), account != nil && account.Spec.MustChangePassword:
+	case !hasRole, m.coverIssuer(rests), len(accounts) == 1 && accounts[0].Spec.MustChangePassword:
 		return heldUp, until
 	}
 	return claimable, until
@@ -132,7 +144,7 @@ func (m *makers) holds(maker ground.Ground, claims *v1alpha1.OwnerClaims, permit
 		case subject.Group == v1alpha1.GroupAuthenticated:
 			return true
 		case ground.IsAccount(maker.Issuer):
-			return hasSubject(&m.accounts[maker.User].Spec, subject)
+			return hasSubject(&m.accounts[maker.User][0].Spec, subject)
 		case subject.Email != "":
 			return fold.Email(string(subject.Email)) == fold.Email(string(claims.Email))
 		}

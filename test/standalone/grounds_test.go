@@ -1,9 +1,7 @@
 package standalone_test
 
 import (
-	"bytes"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -70,12 +68,6 @@ func TestAnIssuerThatReturnsAtOnceRevivesNoneOfManyLinks(t *testing.T) {
 		pf.Write(t, "policy.yaml", policytest.People)
 		pf.Await(t, uses[0], "401 UNAUTHORIZED")
 		if crashes {
-			e2e.Eventually(t, func() error {
-				if state, err := os.ReadFile(filepath.Join(pf.StateDir, "last-good.state")); !bytes.Contains(state, []byte("former_issuers")) {
-					return errors.Join(errors.New("the issuer's leaving is not saved yet"), err)
-				}
-				return nil
-			})
 			pf.Stop(t, syscall.SIGKILL)
 		}
 		pf.Write(t, "policy.yaml", whole)
@@ -87,6 +79,19 @@ func TestAnIssuerThatReturnsAtOnceRevivesNoneOfManyLinks(t *testing.T) {
 			pf.Expect(t, use, "401 UNAUTHORIZED")
 		}
 	}
+}
+
+func TestAnEarlierRunWithoutTheIssuerEndsNothingThatIsRestored(t *testing.T) {
+	t.Parallel()
+	whole := scenario.WithPartner(t, policytest.People)
+	first := e2e.Run(t, whole)
+	token := first.Expect(t, e2e.Call("POST /_pinfold/tokens", scenario.Partner("ida")).With(`{"name": "a"}`), e2e.Answered).Made().Token
+	second := e2e.Run(t, policytest.People)
+	second.Stop(t, syscall.SIGTERM)
+	e2e.Must(t, os.CopyFS(filepath.Join(second.StateDir, "objects"), os.DirFS(filepath.Join(first.StateDir, "objects"))))
+	second.Write(t, "policy.yaml", whole)
+	second.Start(t)
+	second.Expect(t, e2e.Call("GET /account", e2e.Bearer(token)), e2e.Allowed)
 }
 
 func TestAStopFinishesTakingALostGroupFromManyLinks(t *testing.T) {

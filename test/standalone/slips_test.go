@@ -19,6 +19,11 @@ func operatorsToken() (string, e2e.Request) {
 	return policytest.Object("APIToken", "ada", spec), e2e.Call("GET /account", e2e.Bearer(secret))
 }
 
+// claim signs up with an invite's code.
+func claim(code string) e2e.Request {
+	return e2e.Call("POST /_pinfold/signup").With(fmt.Sprintf(`{"username": "omar", "password": %q, "code": %q}`, policytest.Password, code))
+}
+
 func TestASlipInAFileEndsNothingForGood(t *testing.T) {
 	t.Parallel()
 	written, writtenToken := operatorsToken()
@@ -29,11 +34,10 @@ func TestASlipInAFileEndsNothingForGood(t *testing.T) {
 	ada := pf.Expect(t, login("ada", policytest.Password), e2e.Answered).Cookie()
 	token := e2e.Call("GET /shelf/scans/maps/a", e2e.Bearer(pf.Expect(t, e2e.Call("POST /_pinfold/tokens", ada).With(`{"name": "a"}`), e2e.Answered).Made().Token))
 	code := pf.Expect(t, e2e.Call("POST /_pinfold/admin/invites", ada).With("{}"), e2e.Answered).Made().Code
-	claim := e2e.Call("POST /_pinfold/signup").With(fmt.Sprintf(`{"username": "omar", "password": %q, "code": %q}`, policytest.Password, code))
 
 	pf.Write(t, "ada.yaml", policytest.Edit(t, whole, "role: admin", "role: admin, expireAt: soon"))
 	pf.Await(t, e2e.Call("GET /_pinfold/admin/invites", ada), "403 ROLE_REQUIRED")
-	pf.Expect(t, claim, "403 INVITE_REQUIRED")
+	pf.Expect(t, claim(code), "403 INVITE_REQUIRED")
 	for _, slip := range [][2]string{{"spec: {", "spec: ["}, {"username:", "usernme:"}, {"kind: Account", "kind: Acount"}, {`"local:", u`, "local, u"}, {"groups:", "group:"}} {
 		pf.Write(t, "ada.yaml", policytest.Edit(t, whole, slip[0], slip[1]))
 		pf.Await(t, token, "401 UNAUTHORIZED")
@@ -42,7 +46,7 @@ func TestASlipInAFileEndsNothingForGood(t *testing.T) {
 		pf.Await(t, token, e2e.Allowed)
 		pf.Expect(t, writtenToken, e2e.Allowed)
 	}
-	pf.Expect(t, claim, e2e.Answered)
+	pf.Expect(t, claim(code), e2e.Answered)
 }
 
 func TestABrokenFileKeepsNoInviteOfADisabledMaker(t *testing.T) {
@@ -56,13 +60,29 @@ func TestABrokenFileKeepsNoInviteOfADisabledMaker(t *testing.T) {
 	pf.Await(t, e2e.Call("GET /account", lena), "403 ACCOUNT_DISABLED")
 	pf.Remove(t, "ban.yaml")
 	pf.Await(t, e2e.Call("GET /account", lena), e2e.Allowed)
-	pf.Expect(t, e2e.Call("POST /_pinfold/signup").With(fmt.Sprintf(`{"username": "omar", "password": %q, "code": %q}`, policytest.Password, code)), "403 INVITE_REQUIRED")
+	pf.Expect(t, claim(code), "403 INVITE_REQUIRED")
+}
+
+func TestAPrefixThatAnotherGateContestsHoldsAnInviteUp(t *testing.T) {
+	t.Parallel()
+	pf := e2e.Run(t, policytest.People)
+	lena := e2e.Bearer(policytest.User("lena", time.Now().Unix()).With(policytest.Claims{"roles": "admin"}).JWT())
+	code := pf.Expect(t, e2e.Call("POST /_pinfold/admin/invites", lena).With("{}"), e2e.Answered).Made().Code
+	pf.Write(t, "wiki.yaml", policytest.Object("Gate", "wiki", "{identity: {issuers: [{issuer: 'https://other.test', audiences: [a]}]}, routes: [{match: GET /}]}"))
+	pf.Await(t, e2e.Call("GET /account", lena), "401 UNAUTHORIZED")
+	pf.Expect(t, claim(code), "403 INVITE_REQUIRED")
+	pf.Remove(t, "wiki.yaml")
+	pf.Await(t, e2e.Call("GET /account", lena), e2e.Allowed)
+	pf.Expect(t, claim(code), e2e.Answered)
 }
 
 func TestAnOperatorsTokenEndsWithItsAccountAtAGateWithoutAccounts(t *testing.T) {
 	t.Parallel()
 	written, token := operatorsToken()
-	pf := e2e.Run(t, policytest.People+written+policytest.Account("ada"))
+	pf := e2e.NewStandalone(t, policytest.People+written+policytest.Account("ada"))
+	pf.Write(t, "wiki.yaml", policytest.Object("Gate", "wiki", `{accounts: {prefix: "local:"}, routes: [{match: GET /}]}`))
+	pf.Flags = []string{"--gate", "library"}
+	pf.Start(t)
 	pf.Expect(t, token, e2e.Allowed)
 	pf.Write(t, "policy.yaml", policytest.Edit(t, policytest.People, `  accounts: {prefix: "local:", signUp: Invite}`+"\n", "")+written)
 	pf.Await(t, token, "401 FORCE_LOGGED_OUT")

@@ -55,13 +55,6 @@ func (j *Judge) HasAccount(user string) bool {
 	return j.accounts[user[:username]+strings.ToLower(user[username:])] != nil
 }
 
-// IsSignedInElsewhere reports whether a user's prefix is that of an issuer, or of another Gate's accounts.
-func (j *Judge) IsSignedInElsewhere(user string) bool {
-	prefix := user[:strings.LastIndexByte(user, ':')+1]
-	isOurs := j.gate.Accounts != nil && string(j.gate.Accounts.Prefix) == prefix
-	return !isOurs && slices.Contains(j.prefixes, strings.ToLower(prefix))
-}
-
 // Ground returns that of an APIToken, a Share or an Invite. Any other object rests on nothing.
 func (j *Judge) Ground(object metav1.Object) ground.Ground {
 	switch object := object.(type) {

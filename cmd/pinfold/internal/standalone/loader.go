@@ -61,7 +61,6 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 	l.files = l.files.update(l.withoutMade(manifest.Scan(l.paths)), l.log)
 	l.scanMade()
 	l.inForce = slices.Concat(l.files.inForce(), l.made.inForce())
-	remembered := maps.Clone(l.history)
 	l.set = l.history.apply(l.inForce)
 	l.gate, err = l.set.FindGate(gateName)
 	if err == nil && !l.set.Gate(l.gate).Readable() {
@@ -71,7 +70,7 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 		l.report(l.set.Problems())
 		return err
 	}
-	if err := l.resumeDeparting(ctx, remembered[l.set.Gate(l.gate).Key]); err != nil {
+	if err := l.resumeDeparting(ctx); err != nil {
 		l.log.Error(departingFailed, "error", err)
 	}
 	l.settle(ctx)
@@ -195,7 +194,7 @@ func (l *loader) reload(ctx context.Context) {
 		err = l.enforce(ctx)
 	}
 	// Writing down what an issuer has taken with it may take long, so its leaving is enforced first.
-	if err == nil && gateMayDiffer && l.endDeparted(ctx) {
+	if err == nil && gateMayDiffer && l.revokeDeparted(ctx) {
 		err = l.enforce(ctx)
 	}
 	if err != nil && ctx.Err() == nil {
@@ -219,6 +218,7 @@ func (l *loader) enforce(ctx context.Context) error {
 // enforceAnew follows a compile of everything.
 func (l *loader) enforceAnew(ctx context.Context) error {
 	l.saver.urgent = true
+	l.beginDeparting()
 	// Such a compile leaves more garbage than the policy takes.
 	defer func() { go debug.FreeOSMemory() }()
 	return l.apply(ctx)

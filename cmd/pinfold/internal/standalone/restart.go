@@ -3,6 +3,11 @@ package standalone
 import (
 	"bytes"
 	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -10,19 +15,49 @@ import (
 	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/registrar"
+	"pinfold.dev/pinfold/internal/statefile"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
 // This file keeps what has ended from coming back by way of a stop or a crash.
 
-// resumeDeparting finishes ending the credentials of an issuer that left just before a crash, since the files may have
-// it again by now. last is the Gate that was then in force, or nil.
-func (l *loader) resumeDeparting(ctx context.Context, last *manifest.Document) error {
-	if last == nil || bytes.Equal(last.JSON, l.set.Gate(l.gate).JSON) {
+// departingFile holds the Gate in force for as long as the tokens and Shares of an issuer that it lacks may not all be revoked.
+const departingFile = "departing.state"
+
+// beginDeparting comes before a Gate takes effect. The sweep does the work. The caller holds mu.
+func (l *loader) beginDeparting() {
+	l.departing = true
+	err := statefile.Write(filepath.Join(l.state.path, departingFile), func(out io.Writer) error {
+		_, err := out.Write(l.set.Gate(l.gate).JSON)
+		return err
+	})
+	if err != nil {
+		l.log.Error("cannot write to the state directory, so a crash could forget that an issuer has left", "error", err)
+	}
+}
+
+// endDeparting comes when that work is done, or cannot be. The caller holds mu.
+func (l *loader) endDeparting() {
+	l.departing = false
+	if err := statefile.Remove(filepath.Join(l.state.path, departingFile)); err != nil {
+		l.log.Error("cannot keep up the state directory", "error", err)
+	}
+}
+
+// resumeDeparting finishes what a crash has interrupted, since the files may have the issuer again by now.
+func (l *loader) resumeDeparting(ctx context.Context) error {
+	path := filepath.Join(l.state.path, departingFile)
+	content, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	_, err := l.register(func(r *registrar.Registrar) error {
-		r.Gate = last.Object().(*v1alpha1.Gate)
+	documents := manifest.Parse(path, content).Documents
+	current := l.set.Gate(l.gate)
+	if err != nil || len(documents) != 1 || documents[0].Key != current.Key || bytes.Equal(content, current.JSON) {
+		return err
+	}
+	_, err = l.register(func(r *registrar.Registrar) error {
+		r.Gate = documents[0].Object().(*v1alpha1.Gate)
 		r.Store = storeWithGate{r.Store, r.Gate}
 		return r.EndDeparted(ctx)
 	})

@@ -22,7 +22,7 @@ func inTurn(ctx context.Context, work func(*registrar.Registrar, context.Context
 	}
 }
 
-// sweep removes what no longer matters, now and then, and goes on with endDeparted's work. It lasts until ctx ends.
+// sweep removes what no longer matters, now and then, and goes on with revokeDeparted's work. It lasts until ctx ends.
 func (l *loader) sweep(ctx context.Context) {
 	var next time.Time
 	for {
@@ -33,6 +33,9 @@ func (l *loader) sweep(ctx context.Context) {
 			err := l.change(ctx, func(r *registrar.Registrar) error {
 				err := inTurn(ctx, (*registrar.Registrar).Sweep)(r)
 				l.departing = isUnfinished(err)
+				if !l.departing {
+					l.endDeparting()
+				}
 				return err
 			})
 			next = time.Now().Add(registrar.SweepInterval)
@@ -55,12 +58,10 @@ func isUnfinished(err error) bool {
 	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) || errors.Is(err, registrar.ErrConflict)
 }
 
-// endDeparted writes down, for one turn, what an issuer has taken with it, and reports whether that changed any
+// revokeDeparted writes down, for one turn, what an issuer has taken with it, and reports whether that changed any
 // object. The caller holds mu.
-func (l *loader) endDeparted(ctx context.Context) bool {
-	changed, err := l.register(inTurn(ctx, (*registrar.Registrar).EndDeparted))
-	// The sweep goes on from here, or logs what is wrong.
-	l.departing = l.departing || err != nil
+func (l *loader) revokeDeparted(ctx context.Context) bool {
+	changed, _ := l.register(inTurn(ctx, (*registrar.Registrar).EndDeparted)) // The sweep goes on from here, or logs what is wrong.
 	return changed
 }
 
@@ -75,6 +76,7 @@ func (l *loader) finishDeparting(ctx context.Context) {
 	if err != nil && !errors.Is(err, errNoGate) {
 		l.log.Error(departingFailed, "error", err)
 	}
+	l.endDeparting()
 }
 
 // keepsGate reports whether some files have the Gate's own as it is in force.

@@ -30,6 +30,8 @@ func TestAnInviteIsHeldUpWhileItsMakerIs(t *testing.T) {
 	}{
 		{"a hash that is none", policytest.Edit(t, whole, policytest.PasswordHash, "locked"), true},
 		{"a password that must change", policytest.People + policytest.Account("ann", "mustChangePassword: true") + permit, true},
+		{"a second Account", whole + policytest.Edit(t, policytest.Account("ann"), `{name: "ann"`, `{name: "second"`), true},
+		{"a Permit with a mistake", policytest.Edit(t, whole, `{user: "local:ann"}`, `{user: "local:ann"}, {group: "system:staff"}`), true},
 		{"a contested prefix", policytest.WithIssuer(t, whole, "{issuer: other, hmacSecretRef: {name: library, key: jwt}}"), false},
 		{"a prefix that has slipped", policytest.Edit(t, whole, "audiences: [library]", "audiences: [library]\n        prefix: 'system:'"), false},
 	} {
@@ -46,6 +48,17 @@ func TestAnInviteIsHeldUpWhileItsMakerIs(t *testing.T) {
 			s.Expect(Created, signUp("dana", code))
 		})
 	}
+}
+
+func TestAMistakeInALastingPermitShortensNoInvite(t *testing.T) {
+	brief := policytest.Object("Permit", "brief", `{role: admin, subjects: [{user: "local:ann"}], expiresAt: `+Moment(60)+"}")
+	rest := policytest.People + policytest.Account("ann") + brief
+	s := NewSite(t, rest+admins(`{user: "local:ann"}`, ""))
+	code := s.Make("admin/invites", "{}", s.SignIn("ann")).Code
+	s.Apply(rest + admins(`{user: "local:ann"}, {group: "system:staff"}`, ""))
+	s.Apply(rest + admins(`{user: "local:ann"}`, ""))
+	s.Now += 120
+	s.Expect(Created, signUp("dana", code))
 }
 
 func TestAnInviteEndsForGoodWithItsMaker(t *testing.T) {

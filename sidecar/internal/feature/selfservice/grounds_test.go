@@ -184,6 +184,15 @@ func TestAnotherIssuersMistakeRevivesNoToken(t *testing.T) {
 	s.Expect(Unauthorized, "GET /account", token)
 }
 
+func TestASlipOfAPrefixEndsNoTokenOfAUserWhoseIDIsAURL(t *testing.T) {
+	whole := policytest.WithIssuer(t, policytest.People, `{issuer: "https://id.test", prefix: "sso:", hmacSecretRef: {name: library, key: jwt}}`)
+	s := NewSite(t, whole)
+	token := Bearer(s.Make("tokens", `{"name": "a"}`, UserWith("https://id.test/bob", Claims{"iss": "https://id.test"})).Token)
+	s.Apply(policytest.Edit(t, whole, `prefix: "sso:", `, ""))
+	s.Apply(whole)
+	s.Expect(Allowed, "GET /account", token)
+}
+
 func TestAnIDIsLostToAnIssuerThatGetsItsPrefix(t *testing.T) {
 	s := NewSite(t, policytest.People)
 	ann := User("partner:ann")
