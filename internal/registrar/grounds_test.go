@@ -1,11 +1,13 @@
 package registrar_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"testing"
 	"time"
 
+	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/password"
 	"pinfold.dev/pinfold/internal/registrar"
@@ -54,6 +56,35 @@ func TestAStrongerHashOfTheSamePasswordEndsNoToken(t *testing.T) {
 
 	o.Objects().Accounts[0].Spec.PasswordHash = password.New("another password")
 	equal(t, "the token works after another hash", o.works(token), false)
+}
+
+// losingAccounts is a Store whose Accounts are deleted as soon as its cache has listed them.
+type losingAccounts struct{ registrar.Store }
+
+func (s losingAccounts) Known(ctx context.Context, kind string, having map[string]string) ([]registrar.Object, error) {
+	objects, err := s.Store.Known(ctx, kind, having)
+	if kind == v1alpha1.KindAccount {
+		for _, account := range objects {
+			err = errors.Join(err, s.Delete(ctx, account))
+		}
+	}
+	return objects, err
+}
+
+func TestAnInviteEndsWithAnAccountThatGoesWhileItIsJudged(t *testing.T) {
+	admins := object("Permit", "admins", `{subjects: [{group: "local:admins"}], role: admin}`)
+	o := open(t, policytest.People+admins+policytest.Account("ada", "groups: [admins]"))
+	request := newInvite("bob", "", "c")
+	request.By = "local:ada"
+	request.Maker.SignIn = &writes.SignIn{Issuer: ground.AccountIssuer(request.By, password.Stamp(policytest.PasswordHash)), IssuedAt: o.now.Unix()}
+	o.expect(stored, request)
+
+	r := o.Registrar()
+	r.Store = losingAccounts{r.Store}
+	e2e.Must(t, r.TrimInvites(t.Context()))
+	equal(t, "Invites while the Account was there", len(o.Objects().Invites), 1)
+	e2e.Must(t, r.TrimInvites(t.Context()))
+	equal(t, "Invites once it is gone", len(o.Objects().Invites), 0)
 }
 
 func TestTheRevocationOfAnAccountStaysWhileItEndsSomething(t *testing.T) {

@@ -43,8 +43,6 @@ type makers struct {
 	*judge
 
 	check func(metav1.Object) error
-	// accounts is indexed by user ID. Two for one user are a mistake.
-	accounts map[string][]*v1alpha1.Account
 	// permits are the live ones that give admin or keeper at the Gate.
 	permits []*v1alpha1.Permit
 	// hasFaultyPermit is set if a mistake keeps another from among them.
@@ -54,15 +52,10 @@ type makers struct {
 func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
 	judge, judgeErr := c.newJudge(ctx, list)
 	revoked, revokedErr := c.readRevocations(ctx, list)
-	accounts, accountsErr := as[*v1alpha1.Account](list(ctx, v1alpha1.KindAccount, nil))
 	permits, permitsErr := as[*v1alpha1.Permit](list(ctx, v1alpha1.KindPermit, nil))
-	m := &makers{revocations: revoked, judge: judge, check: c.Check, accounts: map[string][]*v1alpha1.Account{}}
+	m := &makers{revocations: revoked, judge: judge, check: c.Check}
 	for user, cutOff := range c.tokenCutOffs {
 		m.tokenCutOffs[user] = max(m.tokenCutOffs[user], cutOff)
-	}
-	for _, account := range accounts {
-		user := account.Spec.UserID()
-		m.accounts[user] = append(m.accounts[user], account)
 	}
 	for _, permit := range permits {
 		invites := permit.Spec.Role == v1alpha1.RoleAdmin || permit.Spec.Role == v1alpha1.RoleKeeper
@@ -74,7 +67,7 @@ func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
 			m.permits = append(m.permits, permit)
 		}
 	}
-	return m, errors.Join(judgeErr, revokedErr, accountsErr, permitsErr)
+	return m, errors.Join(judgeErr, revokedErr, permitsErr)
 }
 
 // standing says whether an Invite can be claimed.
@@ -91,7 +84,7 @@ const (
 func (m *makers) standingOf(invite *v1alpha1.Invite) (_ standing, until *metav1.Time) {
 	rests := m.Ground(invite)
 	cutOff := m.tokenCutOffs[rests.User]
-	accounts := m.accounts[rests.User]
+	accounts := m.AccountsOf(rests.User)
 	switch verdict := m.Verdict(rests); {
 	case rests.User == "", m.disabled[rests.User], cutOff != 0 && rests.MadeAt <= cutOff:
 		return ended, nil
@@ -144,7 +137,7 @@ func (m *makers) holds(maker ground.Ground, claims *v1alpha1.OwnerClaims, permit
 		case subject.Group == v1alpha1.GroupAuthenticated:
 			return true
 		case ground.IsAccount(maker.Issuer):
-			return hasSubject(&m.accounts[maker.User][0].Spec, subject)
+			return hasSubject(&m.AccountsOf(maker.User)[0].Spec, subject)
 		case subject.Email != "":
 			return fold.Email(string(subject.Email)) == fold.Email(string(claims.Email))
 		}

@@ -49,6 +49,9 @@ func Prefixes(gates []*v1alpha1.Gate) (prefixes []string) {
 	return slices.DeleteFunc(prefixes, func(prefix string) bool { return prefix != "" && !strings.HasSuffix(prefix, ":") })
 }
 
+// AccountsOf returns those by which a user is judged. More than one is a mistake.
+func (j *Judge) AccountsOf(user string) []*v1alpha1.Account { return j.accounts[user] }
+
 // HasAccount reports whether a user has one, under any letter case of their username.
 func (j *Judge) HasAccount(user string) bool {
 	username := strings.LastIndexByte(user, ':') + 1
