@@ -19,7 +19,7 @@ type checkedAccount struct {
 	ownsAddress bool
 }
 
-// accountsIdentity stands among issuerIdentity's for the accounts of one prefix.
+// accountsIdentity stands among stored.IssuerIdentity's for the accounts of one prefix.
 func accountsIdentity(prefix v1alpha1.Prefix) string { return "accounts " + string(prefix) }
 
 // prefixOf returns, in lower case, the prefix that a name belongs to.

@@ -2,12 +2,12 @@ package policy
 
 import (
 	"cmp"
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/internal/jwks"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -28,20 +28,12 @@ func (ns *namespace) claimPrefixes() {
 			}
 		}
 		for i := range gate.Spec.Identity.Issuers {
-			claim(gate.Spec.Identity.Issuers[i].Prefix, issuerIdentity(&gate.Spec.Identity.Issuers[i]))
+			claim(gate.Spec.Identity.Issuers[i].Prefix, stored.IssuerIdentity(&gate.Spec.Identity.Issuers[i]))
 		}
 		if accounts := gate.Spec.Accounts; accounts != nil {
 			claim(string(accounts.Prefix), accountsIdentity(accounts.Prefix))
 		}
 	}
-}
-
-// issuerIdentity tells issuers apart: by iss, or by the Secret entry for one that has none.
-func issuerIdentity(issuer *v1alpha1.Issuer) string {
-	if ref := issuer.HMACSecretRef; issuer.Issuer == "" && ref != nil {
-		return fmt.Sprintf("Secret %s/%s", ref.Name, ref.Key)
-	}
-	return issuer.Issuer
 }
 
 func (g *gateCompiler) compileIssuers(at field) {
@@ -54,7 +46,7 @@ func (g *gateCompiler) compileIssuers(at field) {
 	for i := range g.spec.Identity.Issuers {
 		at := at.index(i)
 		issuer := &g.spec.Identity.Issuers[i]
-		owned := g.ownsPrefix(at.child("prefix"), issuer.Prefix, issuerIdentity(issuer))
+		owned := g.ownsPrefix(at.child("prefix"), issuer.Prefix, stored.IssuerIdentity(issuer))
 		checkKeySource(at, issuer)
 		if compiled := g.compileIssuer(at, issuer); owned && at.valid() {
 			g.config.Issuers = append(g.config.Issuers, compiled)

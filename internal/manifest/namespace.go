@@ -22,9 +22,10 @@ type Namespace struct {
 	Rejected []diagnostic.Diagnostic
 
 	name string
-	// documents are all that apply. byKind has, by kind and name, the first of any that share those.
+	// documents are all that apply. byKind has, by kind and name, the first of any that share those, and shadowed the rest.
 	documents []*Document
 	byKind    map[string]map[string]*Document
+	shadowed  []*Document
 }
 
 // find takes nil for an empty namespace, as distinct does.
@@ -53,6 +54,12 @@ func (ns *Namespace) index(d *Document) {
 		ns.byKind[d.Kind] = map[string]*Document{}
 	}
 	ns.byKind[d.Kind][d.Name] = d
+}
+
+// addShadowed adds a document that applies, though its name does not find it.
+func (ns *Namespace) addShadowed(d *Document) {
+	ns.documents = append(ns.documents, d)
+	ns.shadowed = append(ns.shadowed, d)
 }
 
 // Objects returns those of Pinfold's kinds. Each Gate has its namespace filled in.

@@ -51,8 +51,7 @@ func NewSet(documents, kept []*Document, problems []Problem) *Set {
 		s.add(s.open(d.Namespace, fallback), d)
 	}
 	for _, d := range kept {
-		ns := s.open(d.Namespace, fallback)
-		ns.documents = append(ns.documents, d)
+		s.open(d.Namespace, fallback).addShadowed(d)
 	}
 	if len(s.named) > 1 {
 		s.warnOfStrays(documents)
@@ -108,7 +107,7 @@ func (s *Set) spreadRevocations(documents []*Document) {
 		}
 		for name, ns := range s.namespaces {
 			if name != defaultNamespace {
-				ns.documents = append(ns.documents, d)
+				ns.addShadowed(d)
 			}
 		}
 	}
@@ -131,8 +130,10 @@ func (s *Set) add(ns *Namespace, d *Document) {
 	if repeated {
 		message := fmt.Sprintf("another %s has this name, at %s:%d: rename or remove one", d.Kind, first.File, first.origin.line("metadata.name"))
 		findings = append(slices.Clone(findings), d.finding(diagnostic.Invalid, "metadata.name", d.Name, message))
+		ns.addShadowed(d)
 	} else {
 		ns.index(d)
+		ns.documents = append(ns.documents, d)
 	}
 	for _, finding := range findings {
 		s.problems = append(s.problems, d.Locate(finding))
@@ -147,7 +148,6 @@ func (s *Set) add(ns *Namespace, d *Document) {
 	case d.Kind == KindSecret:
 		ns.Secrets[d.Name] = s.entriesOf(d)
 	}
-	ns.documents = append(ns.documents, d)
 }
 
 // Namespace returns one of Namespaces, or nil.
@@ -208,12 +208,22 @@ func (s *Set) Find(kind, namespace, name string) *Document {
 	return s.namespaces[namespace].find(kind, name)
 }
 
-// All returns the documents of a kind, in no order.
+// All returns the documents of a kind that Find does, in no order.
 func (s *Set) All(kind, namespace string) []*Document {
 	if ns := s.namespaces[namespace]; ns != nil {
 		return slices.Collect(maps.Values(ns.byKind[kind]))
 	}
 	return nil
+}
+
+// Shadowed returns the documents of a kind that All leaves out: those that repeat a name, and the Revocations that apply
+// from elsewhere.
+func (s *Set) Shadowed(kind, namespace string) []*Document {
+	ns := s.namespaces[namespace]
+	if ns == nil {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(ns.shadowed), func(d *Document) bool { return d.Kind != kind })
 }
 
 // Namespaces returns those that the objects are in, in no order.

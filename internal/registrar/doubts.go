@@ -7,6 +7,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/ground"
+	"pinfold.dev/pinfold/internal/ground/stored"
 )
 
 // doubts knows the mistakes that can make something only seem to be gone. A loss that one of them may explain holds a
@@ -53,10 +54,14 @@ func hasAccountsAt(prefix string, gate *v1alpha1.Gate) bool {
 
 // isContested reports whether some Gates give a prefix to two issuers, or to an issuer and to accounts.
 func isContested(gates []*v1alpha1.Gate, prefix string) bool {
-	issuers := issuersAt(prefix, gates...)
-	isAnother := func(issuer v1alpha1.Issuer) bool { return issuer.Issuer != issuers[0].Issuer }
+	claimants := map[string]bool{}
+	for _, issuer := range issuersAt(prefix, gates...) {
+		if identity := stored.IssuerIdentity(&issuer); identity != "" {
+			claimants[identity] = true
+		}
+	}
 	hasAccounts := func(gate *v1alpha1.Gate) bool { return hasAccountsAt(prefix, gate) }
-	return len(issuers) > 0 && (slices.ContainsFunc(issuers, isAnother) || slices.ContainsFunc(gates, hasAccounts))
+	return len(claimants) > 1 || len(claimants) == 1 && slices.ContainsFunc(gates, hasAccounts)
 }
 
 // hasMistakeAt reports whether the Gate's issuer or accounts with a prefix have a mistake of their own.

@@ -102,7 +102,7 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 	needed := map[string]int64{}
 	lost, err := r.selectLost(ctx, credentials, func(judge *judge, object Object) bool {
 		rests := judge.Ground(object)
-		if cutOffs[rests.User] >= max(rests.MadeAt, 1) {
+		if cutOffs[rests.User] >= max(rests.MadeAt, 1) || len(judge.AccountsOf(rests.User)) > 1 {
 			return false
 		}
 		hasChanged := judge.Verdict(rests) == ground.AccountChanged
@@ -125,10 +125,14 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 	return errors.Join(err, failures)
 }
 
-// hasLostAccount reports whether a Ground's user once had an Account, and now has neither that nor an issuer. What an
-// operator wrote does not say whether its owner had an Account, but the ledger does.
+// hasLostAccount reports whether a Ground's user once had an Account, and now has neither that nor a trusted issuer.
+// What an operator wrote does not say whether its owner had an Account, but the ledger does.
 func (j *judge) hasLostAccount(rests ground.Ground, ledger ledger) bool {
-	return !rests.FromIssuer && ledger[nameEntry(rests.User)] && !j.HasAccount(rests.User) && len(issuersAt(prefixIn(rests.User), j.gates...)) == 0
+	if rests.FromIssuer || !ledger[nameEntry(rests.User)] || j.HasAccount(rests.User) {
+		return false
+	}
+	prefix := prefixIn(rests.User)
+	return len(issuersAt(prefix, j.gates...)) == 0 || isContested(j.gates, prefix)
 }
 
 // HeldUp returns the tokens and Shares that an operator wrote for users whose Accounts a mistake may hide. They must

@@ -58,6 +58,34 @@ func TestAStrongerHashOfTheSamePasswordEndsNoToken(t *testing.T) {
 	equal(t, "the token works after another hash", o.works(token), false)
 }
 
+func TestASecondAccountTakesNothingFromATokenForGood(t *testing.T) {
+	whole := policytest.People + policytest.Account("ada", "groups: [readers]")
+	o := open(t, whole)
+	request := o.signedInToken("local:ada", ground.AccountIssuer("local:ada", password.Stamp(policytest.PasswordHash)), "a")
+	request.CreateToken.Vouched.Subjects = []writes.Subject{{Group: "local:readers"}}
+	token := o.expect(stored, request).Name
+	o.now = o.now.Add(time.Hour)
+	// The Accounts come in no order.
+	for range 20 {
+		o.apply(whole + policytest.Edit(t, policytest.Account("ada", `passwordChangedAt: "2030-01-01T00:30:00Z"`), `{name: "ada"`, `{name: "second"`))
+	}
+	o.apply(whole)
+	equal(t, "the token works", o.works(token), true)
+	for _, kept := range o.Objects().APITokens {
+		if kept.Name == token {
+			equal(t, "its subjects", len(kept.Spec.OwnerSubjects), 1)
+		}
+	}
+}
+
+func TestAContestedPrefixKeepsNoTokenPastItsOwnersAccount(t *testing.T) {
+	written := object("APIToken", "a", fmt.Sprintf(`{owner: "local:ada", scope: read, hash: %q, issuedAt: "2020-01-01T00:00:00Z"}`, writes.Hash("a")))
+	o := open(t, policytest.People+written+policytest.Account("ada"))
+	equal(t, "the token works beside the Account", o.works("a"), true)
+	o.apply(policytest.WithIssuer(t, policytest.People, `{issuer: "https://other.test", prefix: "local:", audiences: [a]}`) + written)
+	equal(t, "the token works without it", o.works("a"), false)
+}
+
 // losingAccounts is a Store whose Accounts are deleted as soon as its cache has listed them.
 type losingAccounts struct{ registrar.Store }
 

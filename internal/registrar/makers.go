@@ -43,10 +43,8 @@ type makers struct {
 	*judge
 
 	check func(metav1.Object) error
-	// permits are the live ones that give admin or keeper at the Gate.
-	permits []*v1alpha1.Permit
-	// hasFaultyPermit is set if a mistake keeps another from among them.
-	hasFaultyPermit bool
+	// permits are the live ones that give admin or keeper at the Gate, and faultyPermits those that would but for a mistake.
+	permits, faultyPermits []*v1alpha1.Permit
 }
 
 func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
@@ -62,7 +60,7 @@ func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
 		switch {
 		case !invites || !c.isAmong(permit.Spec.Gates) || c.hasEnded(permit.Spec.ExpiresAt):
 		case c.Check(permit) != nil:
-			m.hasFaultyPermit = true
+			m.faultyPermits = append(m.faultyPermits, permit)
 		default:
 			m.permits = append(m.permits, permit)
 		}
@@ -88,15 +86,18 @@ func (m *makers) standingOf(invite *v1alpha1.Invite) (_ standing, until *metav1.
 	switch verdict := m.Verdict(rests); {
 	case rests.User == "", m.disabled[rests.User], cutOff != 0 && rests.MadeAt <= cutOff:
 		return ended, nil
-	case verdict == ground.AccountChanged && accounts == nil && m.hiddenAccount(), verdict == ground.IssuerLeft && m.coverIssuer(rests):
+	case verdict == ground.AccountChanged && (len(accounts) > 1 || accounts == nil && m.hiddenAccount()):
+		return heldUp, nil
+	case verdict == ground.IssuerLeft && m.coverIssuer(rests):
 		return heldUp, nil
 	case verdict != ground.Stands:
 		return ended, nil
 	case len(accounts) > 1, len(accounts) == 1 && m.check(accounts[0]) != nil:
 		return heldUp, nil
 	}
-	until, hasRole := m.roleOf(rests, invite.Spec.MakerClaims)
-	mayHaveMore := m.hasFaultyPermit || m.hiddenPermit()
+	until, hasRole := m.roleOf(rests, invite.Spec.MakerClaims, m.permits)
+	_, hasFaultyPermit := m.roleOf(rests, invite.Spec.MakerClaims, m.faultyPermits)
+	mayHaveMore := hasFaultyPermit || m.hiddenPermit()
 	if mayHaveMore {
 		until = nil
 	}
@@ -109,13 +110,14 @@ func (m *makers) standingOf(invite *v1alpha1.Invite) (_ standing, until *metav1.
 	return claimable, until
 }
 
-// roleOf reports whether a maker has the role by which they invite. until is when that expires, or nil.
-func (m *makers) roleOf(rests ground.Ground, claims *v1alpha1.OwnerClaims) (until *metav1.Time, hasRole bool) {
+// roleOf reports whether their claims or some Permits give a maker the role by which they invite. until is when that
+// expires, or nil.
+func (m *makers) roleOf(rests ground.Ground, claims *v1alpha1.OwnerClaims, permits []*v1alpha1.Permit) (until *metav1.Time, hasRole bool) {
 	// Earlier releases recorded no claims. Those come with the maker's next sign-in.
 	if rests.FromIssuer && !ground.IsAccount(rests.Issuer) && (claims == nil || slices.Contains(claims.Roles, v1alpha1.RoleAdmin)) {
 		return nil, true
 	}
-	for _, permit := range m.permits {
+	for _, permit := range permits {
 		switch expiry := permit.Spec.ExpiresAt; {
 		case !m.holds(rests, claims, permit):
 		case expiry == nil:

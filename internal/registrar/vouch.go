@@ -130,18 +130,19 @@ func (r *Registrar) followAccounts(ctx context.Context, reg *register) error {
 // dropLostSubjects does for Accounts what keepSubjects does for a provider's users. The compiler passes over a lost subject
 // at once, and this keeps it from coming back.
 func (r *Registrar) dropLostSubjects(ctx context.Context, accounts []*v1alpha1.Account, credentials []Object) (failures error) {
-	byUser := map[string]*v1alpha1.Account{}
+	byUser := map[string][]*v1alpha1.Account{}
 	for _, account := range accounts {
-		byUser[account.Spec.UserID()] = account
+		user := account.Spec.UserID()
+		byUser[user] = append(byUser[user], account)
 	}
 	for _, object := range credentials {
 		record := recordOf(object)
-		owner := byUser[record.owner]
-		isLost := func(subject v1alpha1.Subject) bool { return !hasSubject(&owner.Spec, subject) }
-		if owner == nil || !r.isMadeHere(object) || !slices.ContainsFunc(*record.subjects, isLost) {
+		owners := byUser[record.owner]
+		isLost := func(subject v1alpha1.Subject) bool { return !hasSubject(&owners[0].Spec, subject) }
+		if len(owners) != 1 || !r.isMadeHere(object) || !slices.ContainsFunc(*record.subjects, isLost) {
 			continue
 		}
-		if r.Check(owner) != nil {
+		if r.Check(owners[0]) != nil {
 			// The mistake may be what hides the subject.
 			continue
 		}

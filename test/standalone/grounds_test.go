@@ -2,9 +2,11 @@ package standalone_test
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -81,17 +83,88 @@ func TestAnIssuerThatReturnsAtOnceRevivesNoneOfManyLinks(t *testing.T) {
 	}
 }
 
-func TestAnEarlierRunWithoutTheIssuerEndsNothingThatIsRestored(t *testing.T) {
+// countRevoked counts the Shares of runWithManyLinks whose files say that they have ended.
+func countRevoked(pf *e2e.Standalone) (count int) {
+	for i := range manyLinks {
+		text, _ := os.ReadFile(filepath.Join(pf.StateDir, "objects", fmt.Sprintf("share.s%d.yaml", i)))
+		count += strings.Count(string(text), "revoked: true")
+	}
+	return count
+}
+
+func TestAStopFinishesWhatACrashHasInterrupted(t *testing.T) {
 	t.Parallel()
 	whole := scenario.WithPartner(t, policytest.People)
-	first := e2e.Run(t, whole)
-	token := first.Expect(t, e2e.Call("POST /_pinfold/tokens", scenario.Partner("ida")).With(`{"name": "a"}`), e2e.Answered).Made().Token
+	pf, uses := runWithManyLinks(t, whole)
+	pf.Write(t, "policy.yaml", policytest.People)
+	pf.Await(t, uses[0], "401 UNAUTHORIZED")
+	pf.Stop(t, syscall.SIGKILL)
+	before := countRevoked(pf)
+
+	pf.Write(t, "policy.yaml", whole)
+	pf.Launch(t)
+	e2e.Eventually(t, func() error {
+		if now := countRevoked(pf); now == before && now < manyLinks {
+			return errors.New("it has yet to go on revoking")
+		}
+		return nil
+	})
+	pf.Stop(t, syscall.SIGTERM)
+	pf.Start(t)
+	for _, use := range uses {
+		pf.Expect(t, use, "401 UNAUTHORIZED")
+	}
+}
+
+// runWithPartnersToken starts with a token that partner:ida has made, and returns a request that uses it.
+func runWithPartnersToken(t *testing.T) (*e2e.Standalone, e2e.Request) {
+	t.Helper()
+	pf := e2e.Run(t, scenario.WithPartner(t, policytest.People))
+	made := pf.Expect(t, e2e.Call("POST /_pinfold/tokens", scenario.Partner("ida")).With(`{"name": "a"}`), e2e.Answered).Made()
+	return pf, e2e.Call("GET /account", e2e.Bearer(made.Token))
+}
+
+func TestAnIssuerThatLeavesWhileWritesFailTakesItsTokensForGood(t *testing.T) {
+	t.Parallel()
+	pf, token := runWithPartnersToken(t)
+	files, err := filepath.Glob(filepath.Join(pf.StateDir, "objects", "apitoken.*.yaml"))
+	e2e.Must(t, err)
+	// A full folder where the token's next version is staged stops even root from writing it.
+	obstacle := files[0] + ".new"
+	e2e.Must(t, os.MkdirAll(filepath.Join(obstacle, "full"), 0o700))
+	pf.Write(t, "policy.yaml", policytest.People)
+	pf.AwaitOutput(t, "cannot remove the objects that have ended")
+	e2e.Must(t, os.RemoveAll(obstacle))
+	pf.Write(t, "policy.yaml", scenario.WithPartner(t, policytest.People))
+	pf.Await(t, e2e.Call("GET /account", scenario.Partner("ida")), e2e.Allowed)
+	pf.Expect(t, token, "401 UNAUTHORIZED")
+}
+
+func TestADamagedRecordOfADepartureEndsNothing(t *testing.T) {
+	t.Parallel()
+	pf, token := runWithPartnersToken(t)
+	pf.Stop(t, syscall.SIGTERM)
+	const gate = `{"apiVersion": "pinfold.dev/v1alpha1", "kind": "Gate", "metadata": {"name": "library", "namespace": "library"}, "spec": {"identity": {"isxuers": []}}}`
+	e2e.WriteFile(t, pf.StateDir, "departing.state", []byte(gate))
+	pf.Start(t)
+	pf.Expect(t, token, e2e.Allowed)
+}
+
+func TestAnEarlierRunWithoutTheIssuerEndsNothingThatIsRestored(t *testing.T) {
+	t.Parallel()
+	first, token := runWithPartnersToken(t)
 	second := e2e.Run(t, policytest.People)
 	second.Stop(t, syscall.SIGTERM)
+	// One run has stopped, and this one fails to start.
+	second.Flags = []string{"--authz-listen", string(first.Admin)}
+	second.Launch(t)
+	second.AwaitOutput(t, "--authz-listen")
+	second.ExitCode(t)
+	second.Flags = nil
 	e2e.Must(t, os.CopyFS(filepath.Join(second.StateDir, "objects"), os.DirFS(filepath.Join(first.StateDir, "objects"))))
-	second.Write(t, "policy.yaml", whole)
+	second.Write(t, "policy.yaml", scenario.WithPartner(t, policytest.People))
 	second.Start(t)
-	second.Expect(t, e2e.Call("GET /account", e2e.Bearer(token)), e2e.Allowed)
+	second.Expect(t, token, e2e.Allowed)
 }
 
 func TestAStopFinishesTakingALostGroupFromManyLinks(t *testing.T) {

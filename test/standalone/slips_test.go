@@ -49,6 +49,37 @@ func TestASlipInAFileEndsNothingForGood(t *testing.T) {
 	pf.Expect(t, claim(code), e2e.Answered)
 }
 
+func TestACopyThatKeepsItsNameEndsNothingForGood(t *testing.T) {
+	t.Parallel()
+	account := policytest.Account("ada")
+	permit := policytest.Object("Permit", "ada", `{subjects: [{user: "local:ada"}], role: admin}`)
+	pf := e2e.Run(t, policytest.People+account+permit)
+	ada := pf.Expect(t, login("ada", policytest.Password), e2e.Answered).Cookie()
+	token := e2e.Call("GET /account", e2e.Bearer(pf.Expect(t, e2e.Call("POST /_pinfold/tokens", ada).With(`{"name": "a"}`), e2e.Answered).Made().Token))
+	code := pf.Expect(t, e2e.Call("POST /_pinfold/admin/invites", ada).With("{}"), e2e.Answered).Made().Code
+
+	// The copy's file is read first.
+	pf.Write(t, "copy.yaml", policytest.Edit(t, permit, "local:ada", "local:bob"))
+	pf.Await(t, e2e.Call("GET /_pinfold/admin/invites", ada), "403 ROLE_REQUIRED")
+	pf.Expect(t, claim(code), "403 INVITE_REQUIRED")
+	pf.Write(t, "copy.yaml", policytest.Edit(t, account, "username: ada", "username: bob"))
+	pf.Await(t, token, "401 UNAUTHORIZED")
+	pf.Expect(t, claim(code), "403 INVITE_REQUIRED")
+	pf.Remove(t, "copy.yaml")
+	pf.Await(t, token, e2e.Allowed)
+	pf.Expect(t, claim(code), e2e.Answered)
+}
+
+func TestARevocationWithAnothersNameEndsAnInvite(t *testing.T) {
+	t.Parallel()
+	pf := e2e.Run(t, policytest.People+policytest.Object("Revocation", "ban", "{user: mallory, disabled: true}"))
+	lena := e2e.Bearer(policytest.User("lena", time.Now().Unix()).With(policytest.Claims{"roles": "admin"}).JWT())
+	code := pf.Expect(t, e2e.Call("POST /_pinfold/admin/invites", lena).With("{}"), e2e.Answered).Made().Code
+	pf.Write(t, "second.yaml", policytest.Object("Revocation", "ban", "{user: lena, disabled: true}"))
+	pf.Await(t, e2e.Call("GET /account", lena), "403 ACCOUNT_DISABLED")
+	pf.Expect(t, claim(code), "403 INVITE_REQUIRED")
+}
+
 func TestABrokenFileKeepsNoInviteOfADisabledMaker(t *testing.T) {
 	t.Parallel()
 	pf := e2e.NewStandalone(t, policytest.People)
@@ -74,6 +105,15 @@ func TestAPrefixThatAnotherGateContestsHoldsAnInviteUp(t *testing.T) {
 	pf.Remove(t, "wiki.yaml")
 	pf.Await(t, e2e.Call("GET /account", lena), e2e.Allowed)
 	pf.Expect(t, claim(code), e2e.Answered)
+}
+
+func TestAnotherGatesEntryWithoutAnIssuerContestsNoPrefix(t *testing.T) {
+	t.Parallel()
+	pf := e2e.NewStandalone(t, policytest.People+policytest.Object("Gate", "wiki", "{identity: {issuers: [{audiences: [a]}]}, routes: [{match: GET /}]}"))
+	pf.Flags = []string{"--gate", "library"}
+	pf.Start(t)
+	lena := e2e.Bearer(policytest.User("lena", time.Now().Unix()).With(policytest.Claims{"roles": "admin"}).JWT())
+	pf.Expect(t, claim(pf.Expect(t, e2e.Call("POST /_pinfold/admin/invites", lena).With("{}"), e2e.Answered).Made().Code), e2e.Answered)
 }
 
 func TestAnOperatorsTokenEndsWithItsAccountAtAGateWithoutAccounts(t *testing.T) {

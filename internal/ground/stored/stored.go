@@ -3,6 +3,7 @@
 package stored
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -47,6 +48,15 @@ func Prefixes(gates []*v1alpha1.Gate) (prefixes []string) {
 		}
 	}
 	return slices.DeleteFunc(prefixes, func(prefix string) bool { return prefix != "" && !strings.HasSuffix(prefix, ":") })
+}
+
+// IssuerIdentity tells apart the issuers that claim a prefix: by iss, or by the Secret entry for one that has none. It is
+// empty for an entry with neither, which claims nothing.
+func IssuerIdentity(issuer *v1alpha1.Issuer) string {
+	if ref := issuer.HMACSecretRef; issuer.Issuer == "" && ref != nil {
+		return fmt.Sprintf("Secret %s/%s", ref.Name, ref.Key)
+	}
+	return issuer.Issuer
 }
 
 // AccountsOf returns those by which a user is judged. More than one is a mistake.

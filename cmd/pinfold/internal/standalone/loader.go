@@ -70,7 +70,9 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 		l.report(l.set.Problems())
 		return err
 	}
-	if err := l.resumeDeparting(ctx); err != nil {
+	if err := l.resumeDeparting(ctx); isDiskFailure(err) {
+		return fmt.Errorf("%s: %w", departingFailed, err)
+	} else if err != nil {
 		l.log.Error(departingFailed, "error", err)
 	}
 	l.settle(ctx)

@@ -44,7 +44,8 @@ func (l *loader) endDeparting() {
 	}
 }
 
-// resumeDeparting finishes what a crash has interrupted, since the files may have the issuer again by now.
+// resumeDeparting finishes what a crash has interrupted, since the files may have the issuer again by now. For that
+// reason, a stop does not cut it short.
 func (l *loader) resumeDeparting(ctx context.Context) error {
 	path := filepath.Join(l.state.path, departingFile)
 	content, err := os.ReadFile(path)
@@ -53,13 +54,14 @@ func (l *loader) resumeDeparting(ctx context.Context) error {
 	}
 	documents := manifest.Parse(path, content).Documents
 	current := l.set.Gate(l.gate)
-	if err != nil || len(documents) != 1 || documents[0].Key != current.Key || bytes.Equal(content, current.JSON) {
+	isOfThisGate := len(documents) == 1 && documents[0].Readable() && documents[0].Key == current.Key
+	if err != nil || !isOfThisGate || bytes.Equal(content, current.JSON) {
 		return err
 	}
 	_, err = l.register(func(r *registrar.Registrar) error {
 		r.Gate = documents[0].Object().(*v1alpha1.Gate)
 		r.Store = storeWithGate{r.Store, r.Gate}
-		return r.EndDeparted(ctx)
+		return r.EndDeparted(context.WithoutCancel(ctx))
 	})
 	return err
 }

@@ -72,7 +72,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	if err := r.loader.start(ctx, options.Gate); err != nil {
 		return err
 	}
-	defer files.save()
+	defer files.stop(ctx)
 	defer r.release()
 	if err := r.open(ctx); err != nil {
 		return err

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -57,10 +58,18 @@ func (s *fileStore) Get(_ context.Context, kind, name string) (registrar.Object,
 	return nil, nil //nolint:nilnil // The interface has nil for none.
 }
 
+// groundKinds are those that credentials rest on. One of them that repeats a name is faulty, but not gone.
+var groundKinds = []string{v1alpha1.KindAccount, v1alpha1.KindPermit, v1alpha1.KindRevocation}
+
 func (s *fileStore) List(_ context.Context, kind string, having map[string]string) (objects []registrar.Object, _ error) {
 	s.catchUp()
 	selector := labels.SelectorFromValidatedSet(having)
-	for _, d := range s.loader.set.All(kind, s.loader.gate.Namespace) {
+	documents := s.loader.set.All(kind, s.loader.gate.Namespace)
+	// What is listed by its labels may be written back, and a write goes by name.
+	if having == nil && slices.Contains(groundKinds, kind) {
+		documents = append(documents, s.loader.set.Shadowed(kind, s.loader.gate.Namespace)...)
+	}
+	for _, d := range documents {
 		// An Invite with a misspelt field would admit more people than it was meant to.
 		if selector.Matches(labels.Set(d.Labels())) && (kind != v1alpha1.KindInvite || d.Readable()) {
 			objects = append(objects, s.objectOf(d))

@@ -32,10 +32,14 @@ func (l *loader) register(work func(*registrar.Registrar) error) (changed bool, 
 	return len(store.rereads) > 0, err
 }
 
-// check is policy.CheckObject for an object that may have lost a misspelt field in being read.
+// check is policy.CheckObject for an object that may repeat a name, or have lost a misspelt field in being read.
 func (l *loader) check(object metav1.Object) error {
-	if d := l.set.Find(kindOf(object), l.gate.Namespace, object.GetName()); d != nil && !d.Readable() {
-		return fmt.Errorf("the %s %s cannot be read", d.Kind, d.Name)
+	kind, name := kindOf(object), object.GetName()
+	if d := l.set.Find(kind, l.gate.Namespace, name); d != nil && !d.Readable() {
+		return fmt.Errorf("the %s %s cannot be read", kind, name)
+	}
+	if slices.ContainsFunc(l.set.Shadowed(kind, l.gate.Namespace), func(d *manifest.Document) bool { return d.Name == name }) {
+		return fmt.Errorf("more than one %s is called %s", kind, name)
 	}
 	return policy.CheckObject(object)
 }

@@ -31,6 +31,7 @@ func TestAnInviteIsHeldUpWhileItsMakerIs(t *testing.T) {
 		{"a hash that is none", policytest.Edit(t, whole, policytest.PasswordHash, "locked"), true},
 		{"a password that must change", policytest.People + policytest.Account("ann", "mustChangePassword: true") + permit, true},
 		{"a second Account", whole + policytest.Edit(t, policytest.Account("ann"), `{name: "ann"`, `{name: "second"`), true},
+		{"a second Account with a later password", whole + policytest.Edit(t, policytest.Account("ann", "passwordChangedAt: "+Moment(1)), `{name: "ann"`, `{name: "second"`), true},
 		{"a Permit with a mistake", policytest.Edit(t, whole, `{user: "local:ann"}`, `{user: "local:ann"}, {group: "system:staff"}`), true},
 		{"a contested prefix", policytest.WithIssuer(t, whole, "{issuer: other, hmacSecretRef: {name: library, key: jwt}}"), false},
 		{"a prefix that has slipped", policytest.Edit(t, whole, "audiences: [library]", "audiences: [library]\n        prefix: 'system:'"), false},
@@ -95,6 +96,7 @@ func TestAnInviteEndsForGoodWithItsMaker(t *testing.T) {
 		{"no Account", "", apply(gate + permit), noInvite},
 		{"no issuer", admin, apply(policytest.Edit(t, whole, "https://login.library.test", "https://other.library.test")), noInvite},
 		{"no Permit", byGroup, apply(gate + ann), noInvite},
+		{"no Permit, and a mistake in another's", byGroup, apply(gate + ann + admins(`{user: bob}, {group: "system:staff"}`, "")), noInvite},
 		{"no group", "", apply(gate + policytest.Account("ann") + permit), noInvite},
 		{"a Permit that expires", "", func(s *Site, _ string) {
 			s.Apply(gate + ann + admins(`{user: "local:ann"}`, ", expiresAt: "+Moment(60)))
