@@ -18,8 +18,8 @@ import (
 )
 
 // signedInToken asks for a token by a sign-in of this moment.
-func (o *office) signedInToken(by, issuer, secret string) writes.Request {
-	request := newToken(by, secret)
+func (o *office) signedInToken(by, issuer string) writes.Request {
+	request := newToken(by, "a")
 	request.CreateToken.Vouched.SignIn = &writes.SignIn{Issuer: issuer, IssuedAt: o.now.Unix()}
 	return request
 }
@@ -34,10 +34,10 @@ func (o *office) works(token string) bool {
 
 func TestASignOutThatHasYetToReachTheSidecarStopsANewToken(t *testing.T) {
 	o := open(t, policytest.People)
-	request := o.signedInToken("lena", policytest.Issuer, "a")
+	request := o.signedInToken("lena", policytest.Issuer)
 	o.apply(policytest.People + object("Revocation", "out", `{user: lena, issuedBefore: "2030-01-01T00:00:00Z", includeAPITokens: true}`))
 	o.expect("401 FORCE_LOGGED_OUT", request)
-	o.expect(stored, o.signedInToken("lena", policytest.Issuer, "a"))
+	o.expect(stored, o.signedInToken("lena", policytest.Issuer))
 }
 
 func TestASidecarThatSendsNoClaimsMakesNothingUnderCustomRego(t *testing.T) {
@@ -49,7 +49,7 @@ func TestASidecarThatSendsNoClaimsMakesNothingUnderCustomRego(t *testing.T) {
 func TestAStrongerHashOfTheSamePasswordEndsNoToken(t *testing.T) {
 	o := open(t, policytest.People+policytest.Account("ada"))
 	stamp := password.Stamp(policytest.PasswordHash)
-	token := o.expect(stored, o.signedInToken("local:ada", ground.AccountIssuer("local:ada", stamp), "a")).Name
+	token := o.expect(stored, o.signedInToken("local:ada", ground.AccountIssuer("local:ada", stamp))).Name
 	o.expect(stored, writes.Request{By: "local:ada", SetPassword: &writes.Password{Stamp: stamp, Hash: password.New(policytest.Password), Rehash: true}})
 	e2e.Must(t, o.Registrar().Settle(t.Context()))
 	equal(t, "the token works after a rehash", o.works(token), true)
@@ -61,7 +61,7 @@ func TestAStrongerHashOfTheSamePasswordEndsNoToken(t *testing.T) {
 func TestASecondAccountTakesNothingFromATokenForGood(t *testing.T) {
 	whole := policytest.People + policytest.Account("ada", "groups: [readers]")
 	o := open(t, whole)
-	request := o.signedInToken("local:ada", ground.AccountIssuer("local:ada", password.Stamp(policytest.PasswordHash)), "a")
+	request := o.signedInToken("local:ada", ground.AccountIssuer("local:ada", password.Stamp(policytest.PasswordHash)))
 	request.CreateToken.Vouched.Subjects = []writes.Subject{{Group: "local:readers"}}
 	token := o.expect(stored, request).Name
 	o.now = o.now.Add(time.Hour)
