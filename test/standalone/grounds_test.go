@@ -124,9 +124,10 @@ func runWithPartnersToken(t *testing.T) (*e2e.Standalone, e2e.Request) {
 	return pf, e2e.Call("GET /account", e2e.Bearer(made.Token))
 }
 
-func TestAnIssuerThatLeavesWhileWritesFailTakesItsTokensForGood(t *testing.T) {
-	t.Parallel()
-	pf, token := runWithPartnersToken(t)
+// runUntilRevokingFails goes on from runWithPartnersToken: the issuer leaves, and the token's file cannot be written until repair is called.
+func runUntilRevokingFails(t *testing.T) (pf *e2e.Standalone, token e2e.Request, repair func()) {
+	t.Helper()
+	pf, token = runWithPartnersToken(t)
 	files, err := filepath.Glob(filepath.Join(pf.StateDir, "objects", "apitoken.*.yaml"))
 	e2e.Must(t, err)
 	// A full folder where the token's next version is staged stops even root from writing it.
@@ -134,9 +135,30 @@ func TestAnIssuerThatLeavesWhileWritesFailTakesItsTokensForGood(t *testing.T) {
 	e2e.Must(t, os.MkdirAll(filepath.Join(obstacle, "full"), 0o700))
 	pf.Write(t, "policy.yaml", policytest.People)
 	pf.AwaitOutput(t, "cannot remove the objects that have ended")
-	e2e.Must(t, os.RemoveAll(obstacle))
+	return pf, token, func() { e2e.Must(t, os.RemoveAll(obstacle)) }
+}
+
+func TestAnIssuerThatLeavesWhileWritesFailTakesItsTokensForGood(t *testing.T) {
+	t.Parallel()
+	pf, token, repair := runUntilRevokingFails(t)
+	repair()
 	pf.Write(t, "policy.yaml", scenario.WithPartner(t, policytest.People))
 	pf.Await(t, e2e.Call("GET /account", scenario.Partner("ida")), e2e.Allowed)
+	pf.Expect(t, token, "401 UNAUTHORIZED")
+}
+
+func TestAStartFailsUntilItCanRevokeWhatAnIssuerTookWithIt(t *testing.T) {
+	t.Parallel()
+	pf, token, repair := runUntilRevokingFails(t)
+	pf.Stop(t, syscall.SIGKILL)
+	pf.Write(t, "policy.yaml", scenario.WithPartner(t, policytest.People))
+	pf.Launch(t)
+	pf.AwaitOutput(t, "would return with it")
+	if pf.ExitCode(t) == 0 {
+		t.Error("the failed start exited with 0")
+	}
+	repair()
+	pf.Start(t)
 	pf.Expect(t, token, "401 UNAUTHORIZED")
 }
 
