@@ -103,7 +103,7 @@ func (c *Catalog) awaitCache(ctx context.Context, ns *namespace, kind Kind) (boo
 	}
 	if live.Continue != "" {
 		if last, known := c.Feed.lastChange(ctx, kind, ns.name, live.ResourceVersion); known {
-			return await(ctx, func(context.Context) (bool, error) { return c.Feed.reached(kind, ns.name, last), nil })
+			return await(ctx, func() (bool, error) { return c.Feed.reached(kind, ns.name, last), nil })
 		}
 		live = kind.metadataList()
 		if err := c.live.List(ctx, live, kind.within(ns.name)...); err != nil {
@@ -111,7 +111,7 @@ func (c *Catalog) awaitCache(ctx context.Context, ns *namespace, kind Kind) (boo
 		}
 	}
 	listed := newListing(live)
-	caughtUp, err := await(ctx, func(ctx context.Context) (bool, error) {
+	caughtUp, err := await(ctx, func() (bool, error) {
 		var cached []client.Object
 		err := kind.Each(ctx, c.cache, func(object client.Object) { cached = append(cached, object) }, client.InNamespace(ns.name))
 		return err == nil && listed.coveredBy(cached), err
@@ -122,9 +122,10 @@ func (c *Catalog) awaitCache(ctx context.Context, ns *namespace, kind Kind) (boo
 	return caughtUp, err
 }
 
-// await reports whether a condition comes true within catchUpWait.
-func await(ctx context.Context, condition wait.ConditionWithContextFunc) (bool, error) {
-	err := wait.PollUntilContextTimeout(ctx, 20*time.Millisecond, catchUpWait, true, condition)
+// await reports whether a condition comes true within catchUpWait. That deadline is kept from the condition,
+// because a read that it cut short would fail the whole round.
+func await(ctx context.Context, condition func() (bool, error)) (bool, error) {
+	err := wait.PollUntilContextTimeout(ctx, 20*time.Millisecond, catchUpWait, true, func(context.Context) (bool, error) { return condition() })
 	if errors.Is(err, context.DeadlineExceeded) {
 		return false, ctx.Err()
 	}

@@ -1,9 +1,13 @@
 package catalog
 
 import (
+	"context"
+	"errors"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
 func startSync(t *testing.T, c *Catalog) <-chan error {
@@ -77,6 +81,27 @@ func TestSyncFailsIfTheCacheStaysBehind(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		if <-startSync(t, New(drive(), drive(revocation("ann")))) == nil {
 			t.Error("Sync succeeded")
+		}
+	})
+}
+
+// slowReader takes longer than catchUpWait over each list. Like client-go's rate limiter and an informer that
+// is still starting, it reports a deadline by an error of its own.
+type slowReader struct{ client.Reader }
+
+func (r slowReader) List(ctx context.Context, list client.ObjectList, options ...client.ListOption) error {
+	select {
+	case <-time.After(2 * catchUpWait):
+		return r.Reader.List(ctx, list, options...)
+	case <-ctx.Done():
+		return errors.New("gave up")
+	}
+}
+
+func TestSyncOutlastsASlowReadOfTheCache(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		if caughtUp, err := New(slowReader{drive()}, drive()).awaitCache(t.Context(), &namespace{name: tenant}, Kinds[0]); !caughtUp || err != nil {
+			t.Errorf("caught up: %t, with error %v", caughtUp, err)
 		}
 	})
 }
