@@ -13,6 +13,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extauthz"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 )
 
 const (
@@ -45,10 +46,12 @@ func (s *Sidecar) Serve(ctx context.Context, listeners Listeners) error {
 	if listeners.Authz != nil {
 		group.Go(func() error { return serve(ctx, s.newServer(), listeners.Authz) })
 	}
-	group.Go(func() error {
-		s.runtime.Maintain(ctx)
-		return nil
-	})
+	for _, background := range []lifetime.Runner{s.host, s.runtime} {
+		group.Go(func() error {
+			background.Run(ctx)
+			return nil
+		})
+	}
 	return group.Wait()
 }
 
@@ -58,8 +61,8 @@ func (s *Sidecar) newServer() *grpc.Server {
 		grpc.NumStreamWorkers(checkWorkers),
 		// Fixed windows spare each connection the pings that measure it.
 		grpc.StaticStreamWindowSize(windowBytes), grpc.StaticConnWindowSize(16*windowBytes))
-	extauthz.Server{Pipeline: s.runtime.Pipeline}.Register(server)
-	extprocv3.RegisterExternalProcessorServer(server, extproc.Server{Pipeline: s.runtime.Pipeline})
+	extauthz.Server{Checker: s.runtime}.Register(server)
+	extprocv3.RegisterExternalProcessorServer(server, extproc.Server{Checker: s.runtime})
 	return server
 }
 

@@ -77,6 +77,8 @@ type Proxy struct {
 
 // Sidecar is safe for concurrent use. It refuses every request until it is given a bundle.
 type Sidecar struct {
+	// host has one Gate, which runtime serves.
+	host    *wiring.Host
 	runtime *wiring.Runtime
 	// xds is nil without a Proxy.
 	xds      *xds.Server
@@ -90,18 +92,14 @@ func New(options Options) (*Sidecar, error) {
 	if err != nil {
 		return nil, err
 	}
-	runtime, err := wiring.Open(wiring.Options{
+	host, err := wiring.OpenHost(wiring.HostOptions{
 		StateDir:        options.StateDir,
 		Audit:           options.Audit,
 		Log:             options.Log,
 		DefaultMaxAge:   options.DefaultMaxAge,
 		Alone:           options.Alone,
 		ShareSignOut:    options.ShareSignOut,
-		TokenUsed:       options.TokenUsed,
 		OperatorSilence: options.OperatorSilence,
-		Write:           options.Write,
-		OwnProxy:        options.Proxy != nil,
-		AppUsesTLS:      options.Proxy != nil && options.Proxy.UpstreamTLS,
 		Clock:           time.Now,
 		Spans:           spans,
 	})
@@ -109,9 +107,14 @@ func New(options Options) (*Sidecar, error) {
 		spans.Close()
 		return nil, err
 	}
+	ownProxy := options.Proxy != nil
+	runtime := host.NewRuntime(wiring.GateOptions{Write: options.Write, OwnProxy: ownProxy, AppUsesTLS: ownProxy && options.Proxy.UpstreamTLS})
+	if options.TokenUsed != nil {
+		runtime.TokenUses.Subscribe(options.TokenUsed)
+	}
 	runtime.Findings.OnNew = options.ProviderProblemFound
-	s := &Sidecar{runtime: runtime}
-	if options.Proxy != nil {
+	s := &Sidecar{host: host, runtime: runtime}
+	if ownProxy {
 		s.xds = xds.NewServer(xds.Addresses(*options.Proxy), options.Log, func(rejection error) {
 			runtime.Metrics.ProxyAnswered(rejection)
 			if options.ProxyRejected != nil {
@@ -218,5 +221,5 @@ func (s *Sidecar) Record(event *audit.Entry) {
 
 // Close writes out and shares what is pending. Call it after Serve has returned.
 func (s *Sidecar) Close() error {
-	return s.runtime.Close()
+	return s.host.Close()
 }

@@ -5,17 +5,15 @@ import (
 
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/xds"
-	"pinfold.dev/pinfold/sidecar/internal/route"
 	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
 
 // EnvoyConfig returns, in JSON, a whole configuration for an Envoy that calls a sidecar's Authz listener.
 // That is at a host and port, or has a host of the form unix:PATH. Of the secrets, it holds only CAs.
 func EnvoyConfig(gate *bundle.Gate, secrets bundle.Secrets, proxy Proxy, authzHost string, authzPort uint16) ([]byte, error) {
-	table, err := route.NewTable(gate)
+	table, needs, err := wiring.Describe(gate, secrets)
 	if err != nil {
 		return nil, err
 	}
-	needs := wiring.ProxyNeeds(gate, secrets, table)
 	return protojson.MarshalOptions{UseProtoNames: true}.Marshal(xds.Static(xds.Addresses(proxy), authzHost, authzPort, gate, table, needs))
 }

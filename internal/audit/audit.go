@@ -26,9 +26,6 @@ const (
 // Log is safe for concurrent use. When its reader is slow it drops lines and counts them. Events have
 // a queue of their own, so that a flood of decisions cannot push out a sign-out.
 type Log struct {
-	// OnEvent, if set before the first event, is shown each. It must be quick, and must not change the entry.
-	OnEvent func(*Entry)
-
 	decisions, events chan *Entry
 	closing, closed   chan struct{}
 	dropped           atomic.Uint64
@@ -52,12 +49,7 @@ func New(out io.Writer) *Log {
 func (l *Log) Decision(entry *Entry) { l.enqueue(l.decisions, entry) }
 
 // Event queues an event. The Log takes the entry over.
-func (l *Log) Event(entry *Entry) {
-	l.enqueue(l.events, entry)
-	if l.OnEvent != nil {
-		l.OnEvent(entry)
-	}
-}
+func (l *Log) Event(entry *Entry) { l.enqueue(l.events, entry) }
 
 // Dropped counts the lines that were lost.
 func (l *Log) Dropped() uint64 { return l.dropped.Load() }

@@ -58,9 +58,12 @@ type Trial struct {
 	// original is the Gate before it was adopted.
 	original *bundle.Gate
 	warnings warnings
+	host     *wiring.Host
 	runtime  *wiring.Runtime
 	loader   engine.Loader
-	dir      string
+	// engine keeps the compiled Rego in the loader across a Reset.
+	engine *engine.Engine
+	dir    string
 	// at stands still, so that a sign-out ends every credential that was made here.
 	at time.Time
 }
@@ -84,13 +87,14 @@ func (t *Trial) Reset(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	t.runtime, err = wiring.Open(wiring.Options{
+	t.host, err = wiring.OpenHost(wiring.HostOptions{
 		StateDir: t.dir, Alone: true, Audit: io.Discard, Log: t.warnings.logger(), Loader: &t.loader,
 		Clock: func() time.Time { return t.at },
 	})
 	if err != nil {
 		return err
 	}
+	t.runtime = t.host.NewRuntime(wiring.GateOptions{})
 	return t.enforce(ctx)
 }
 
@@ -98,15 +102,16 @@ func (t *Trial) enforce(ctx context.Context) error {
 	policy, err := t.runtime.Prepare(ctx, new(*t.bundle), t.secrets)
 	if err == nil {
 		t.runtime.Enforce(policy)
+		t.engine = policy.Authorizer.Engine
 	}
 	return err
 }
 
 // Close removes the Trial's state.
 func (t *Trial) Close() (err error) {
-	if t.runtime != nil {
-		err = t.runtime.Close()
-		t.runtime = nil
+	if t.host != nil {
+		err = t.host.Close()
+		t.host = nil
 	}
 	return errors.Join(err, os.RemoveAll(t.dir))
 }

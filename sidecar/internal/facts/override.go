@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"strings"
 
-	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
@@ -39,6 +38,5 @@ func (v *Values) harmlessOverride(method string, err error) bool {
 	if method == "" || method == v.Request.Method {
 		return true
 	}
-	// What a tus request needs goes by its method.
-	return v.Request.Method == http.MethodPost && v.Route.Spec.Protocol != bundle.TusHandler && v.Route.Takes(method, v.URL)
+	return v.Request.Method == http.MethodPost && !v.Route.Traits.DecidesByMethod && v.Route.Takes(method, v.URL)
 }

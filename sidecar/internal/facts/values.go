@@ -26,7 +26,7 @@ type Values struct {
 	// NamedError says why they could not be read.
 	Named      []File
 	NamedError error
-	// Metadata is that of a tus upload.
+	// Metadata holds the values of $(upload.NAME), which the route's handler sets.
 	Metadata request.Pairs
 
 	body    *request.Body

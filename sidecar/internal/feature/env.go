@@ -12,6 +12,8 @@ import (
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/authz"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/provider"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
@@ -22,21 +24,48 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/telemetry"
 )
 
-// Services last as long as the sidecar.
+// Services are what the features of one Gate work with. They outlast the Gate's policies.
 type Services struct {
-	SignOuts *signout.Service
+	// GateScope keeps a feature's state for as long as the Gate is served, and HostScope the state that all Gates of
+	// the Host share. See lifetime.Keep.
+	GateScope, HostScope *lifetime.Scope
+	// StateDir is the Host's state directory.
+	StateDir string
+
+	SignOuts *signout.View
+	Stores   *store.Stores
 	Streams  *streams.Registry
-	Audit    *audit.Log
+	Audit    *AuditLog
 	Metrics  *telemetry.Metrics
 	Writer   *Writer
 	Log      *slog.Logger
 	Clock    func() time.Time
-	// AppUsesTLS is set if the proxy is known to reach the app by HTTPS.
-	AppUsesTLS bool
+	// OwnProxy is set if the sidecar programs the proxy, and AppUsesTLS if that proxy reaches the app by HTTPS.
+	OwnProxy, AppUsesTLS bool
+
+	// TokenUses has the name of each API token that opens a request. Subscribers must be quick.
+	TokenUses Topic[string]
+	// FreshClaims has each user whose claims were just read, at a sign-in or a recheck. Subscribers must not take
+	// the user's Unknown claims for absent.
+	FreshClaims Topic[*identity.Principal]
+
 	// ErrorLog keeps callers from flooding the log through something that fails.
 	ErrorLog rate.Sometimes
-	// Findings are what providers have lately been seen to lack.
+	// Findings are the problems that the Gate's identity providers have lately shown.
 	Findings provider.Findings
+}
+
+// AuditLog is the Host's audit log, as one Gate writes to it.
+type AuditLog struct {
+	*audit.Log
+	// Events has each event of this Gate. Subscribers must be quick, and must not change the entry.
+	Events Topic[*audit.Entry]
+}
+
+// Event queues an event, and shows it to the subscribers.
+func (l *AuditLog) Event(entry *audit.Entry) {
+	l.Log.Event(entry)
+	l.Events.Publish(entry)
 }
 
 // LogError logs a failure that requests can cause, unless there have been too many.

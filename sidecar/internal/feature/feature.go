@@ -74,6 +74,7 @@ type Secrets struct {
 // Handler serves a route in place of the usual check and forward. Only Serve is required. Shadow mode lets a
 // refused request of such a route through only if that has a protocol.
 type Handler struct {
+	Traits route.Traits
 	// Authenticators take the place of the Gate's.
 	Authenticators []Authenticator
 	// AlwaysCheckOrigin refuses another origin's write whatever its credential, and not only with a cookie.

@@ -22,13 +22,14 @@ type Set struct {
 
 	features []Feature
 	bearers  []BearerAuthenticator
-	// byRoute is indexed as the Gate's routes are. An entry is nil if no feature has the route's handler.
-	byRoute []*Handler
+	// byRoute lacks any route whose handler no feature has.
+	byRoute map[*route.Route]*Handler
 }
 
-// Combine combines features. Their credentials are tried in the order of the list.
-func Combine(gate *bundle.Gate, features []Feature) *Set {
-	s := &Set{features: features}
+// Combine combines features, whose credentials are tried in the order of the list. It gives each route the Traits
+// of its Handler, so the routes must not be in use yet.
+func Combine(routes *route.Table, features []Feature) *Set {
+	s := &Set{features: features, byRoute: map[*route.Route]*Handler{}}
 	var authenticators []Authenticator
 	handlers := map[string]Handler{"": {}}
 	for _, f := range features {
@@ -48,12 +49,11 @@ func Combine(gate *bundle.Gate, features []Feature) *Set {
 		s.Proxy.PassesExpect = s.Proxy.PassesExpect || f.Proxy.PassesExpect
 		maps.Copy(handlers, f.Handlers)
 	}
-	s.byRoute = make([]*Handler, len(gate.Routes))
-	for i := range gate.Routes {
-		spec := &gate.Routes[i]
-		if handler, found := handlers[spec.Handler()]; found {
-			handler.Authenticators = authenticatorsFor(spec, handler.Authenticators, authenticators)
-			s.byRoute[i] = &handler
+	for r := range routes.All() {
+		if handler, found := handlers[r.Spec.Handler()]; found {
+			handler.Authenticators = authenticatorsFor(r.Spec, handler.Authenticators, authenticators)
+			s.byRoute[r] = &handler
+			r.Traits = handler.Traits
 		}
 	}
 	return s
@@ -76,7 +76,7 @@ func nobody(context.Context, *Call, int) Credential {
 
 // Handler returns that of a route, or nil if its feature is missing. Serve is nil for an ordinary route.
 func (s *Set) Handler(r *route.Route) *Handler {
-	return s.byRoute[r.Index]
+	return s.byRoute[r]
 }
 
 // Recognize returns the Handler that claims a request without a route, or nil.

@@ -5,9 +5,11 @@ import (
 	"strings"
 	"testing"
 
+	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
@@ -30,24 +32,28 @@ func takes(token string, credential feature.Credential) feature.BearerAuthentica
 }
 
 func TestEachRouteTriesItsCredentialsInOrder(t *testing.T) {
-	gate := &bundle.Gate{Routes: []bundle.Route{{}, {Anonymous: true}, {BuiltIn: true, Match: "own"}}}
-	set := feature.Combine(gate, []feature.Feature{
+	const own = "/_pinfold/own"
+	routes, err := route.NewTable(&bundle.Gate{Routes: []bundle.Route{{Match: "/plain"}, {Match: "/open", Anonymous: true}, {Match: own, BuiltIn: true}}})
+	e2e.Must(t, err)
+	set := feature.Combine(routes, []feature.Feature{
 		{Authenticators: finds("first")},
 		{Bearer: takes("dead", feature.Credential{Refusal: response.SignedOut})},
-		{Bearer: takes("", named("bearer")), Authenticators: finds("last"), Handlers: map[string]feature.Handler{"own": {Authenticators: finds("own")}}},
+		{Bearer: takes("", named("bearer")), Authenticators: finds("last"), Handlers: map[string]feature.Handler{own: {Authenticators: finds("own")}}},
 	})
 	for _, c := range []struct {
-		route        int
-		bearer, want string
-	}{{0, "good", "first bearer last public"}, {0, "dead", "first last public"}, {0, "", "first last public"}, {1, "good", "public"}, {2, "good", "own public"}} {
+		path, bearer, want string
+	}{{"/plain", "good", "first bearer last public"}, {"/plain", "dead", "first last public"}, {"/plain", "", "first last public"}, {"/open", "good", "public"}, {own, "good", "own public"}} {
 		var got []string
-		for _, authenticate := range set.Handler(&route.Route{Index: c.route}).Authenticators {
+		url, err := request.ParseURL(c.path)
+		e2e.Must(t, err)
+		found, _ := routes.Find("GET", url)
+		for _, authenticate := range set.Handler(found).Authenticators {
 			if p := authenticate(t.Context(), &feature.Call{Policy: &feature.Policy{Features: set}, Bearer: c.bearer}, 0).Principal; p != nil {
 				got = append(got, p.Subject+string(p.Credential))
 			}
 		}
 		if strings.Join(got, " ") != c.want {
-			t.Errorf("route %d with %q: got %s, want %s", c.route, c.bearer, got, c.want)
+			t.Errorf("%s with %q: got %s, want %s", c.path, c.bearer, got, c.want)
 		}
 	}
 }

@@ -23,7 +23,6 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/route"
-	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/telemetry"
 )
 
@@ -33,13 +32,13 @@ type Config struct {
 
 	// Features returns those of a Gate, in the order that their credentials are tried.
 	Features func(*feature.Env) []feature.Feature
-	Loader   *engine.Loader
-	Stores   *store.Stores
+	// Loader and Cache are shared with the other Gates of the Host.
+	Loader *engine.Loader
+	Cache  *engine.Cache
 	// Spans is nil unless decisions are traced.
 	Spans *telemetry.Spans
-	// DefaultMaxAge and TokenUsed are those of sidecar.Options.
+	// DefaultMaxAge stands in for a Gate's identity.maxAge. Zero means no bound.
 	DefaultMaxAge time.Duration
-	TokenUsed     func(name string)
 }
 
 // Pipeline checks requests. It is safe for concurrent use, and refuses everything until it has a policy.
@@ -141,8 +140,8 @@ func (p *Pipeline) runStages(ctx context.Context, c *check) (response.Response, 
 	if refusal != nil {
 		return response.Response{}, refusal
 	}
-	if p.TokenUsed != nil && c.Principal().Credential == identity.Token {
-		p.TokenUsed(c.Principal().Token)
+	if c.Principal().Credential == identity.Token {
+		p.TokenUses.Publish(c.Principal().Token)
 	}
 	return resp, c.effects.Commit(ctx, resp.Forward != nil)
 }
@@ -225,7 +224,7 @@ func takeBareFolder(c *check) bool {
 		return false
 	}
 	found, refusal := c.Policy.Routes.Find(c.Request.Method, slashed)
-	if refusal != nil || !found.TakesBareFolder() || len(slashed.Segments) != len(found.Pattern.Segments) {
+	if refusal != nil || !found.Traits.TakesBareFolder || len(slashed.Segments) != len(found.Pattern.Segments) {
 		return false
 	}
 	c.Route = found
@@ -259,7 +258,7 @@ func refuse(c *check) response.Response {
 		handler = c.Policy.Features.Recognize(c.Request)
 		ordinary = ordinary && handler == nil
 	} else {
-		ordinary = ordinary && c.Route.Spec.Handler() == c.Route.Spec.Protocol
+		ordinary = ordinary && c.Route.GoesToApp()
 	}
 	switch {
 	case c.Policy.Gate.Shadow && ordinary:

@@ -18,7 +18,7 @@ import (
 
 // Prepare makes a bundle ready for Enforce. Calls must not overlap.
 func (p *Pipeline) Prepare(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) (*feature.Policy, error) {
-	engine, err := p.Loader.Load(ctx, b)
+	engine, err := p.Loader.Load(ctx, b, p.Cache, p.SignOuts)
 	if err != nil {
 		return nil, err
 	}
@@ -38,7 +38,7 @@ func (p *Pipeline) Prepare(ctx context.Context, b *bundle.Bundle, secrets bundle
 		if err != nil {
 			return nil, err
 		}
-		policy.Features = feature.Combine(policy.Gate, p.Features(policy.Env))
+		policy.Features = feature.Combine(policy.Routes, p.Features(policy.Env))
 	}
 	policy.Authorizer = &authz.Authorizer{Engine: engine, Data: policy.Data, Validators: policy.Features.Validators, Revocation: p.SignOuts.Lookup}
 	return policy, nil

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 
-	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -30,8 +29,7 @@ func checkBody(c *feature.Call) *response.Refusal {
 	switch {
 	case limit > 0 && max(length, int64(len(req.Body))) > limit:
 		return response.TooLarge(fmt.Sprintf("The body is larger than %d bytes. Send less, or ask to have the route's maxBodyBytes raised.", limit))
-	case req.HasWholeBody(), c.Route.Spec.Protocol == bundle.UploadHandler:
-		// The rest of an upload is its handler's to guard.
+	case req.HasWholeBody(), c.Route.Traits.GuardsBodyAfter > 0:
 		return nil
 	case !declared && req.Buffering == request.BufferingOn:
 		return response.TooLarge("The body is too large to check. Send Content-Length.")

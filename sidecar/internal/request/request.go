@@ -3,6 +3,7 @@
 package request
 
 import (
+	"net/http"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -56,6 +57,9 @@ const (
 	// BufferingNever means that the body is a stream of gRPC messages, which may never end and has no cap.
 	BufferingNever
 )
+
+// SafeMethods store no body, and change nothing.
+var SafeMethods = []string{http.MethodGet, http.MethodHead, http.MethodOptions, "PROPFIND"}
 
 // ContentLength returns the declared size of the body.
 func (r *Request) ContentLength() (int64, bool) {

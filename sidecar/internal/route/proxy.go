@@ -1,5 +1,19 @@
 package route
 
+// Traits tell the pipeline and Envoy's configuration how a handler's requests differ from ordinary ones.
+type Traits struct {
+	// TakesBareFolder has the route also take the URL of its top folder without the final slash, as some clients write it.
+	TakesBareFolder bool
+	// StoresBodies says that a request's body may become a file, so that an upload is cut when its access ends.
+	StoresBodies bool
+	// DecidesByMethod says that the files of a request depend on its method, so that no _method parameter is harmless.
+	DecidesByMethod bool
+	// GuardsBodyAfter, unless zero, is how many bytes of a body the check sees. The handler guards the rest as it streams.
+	GuardsBodyAfter int64
+	// Buffered selects requests whose body the check must see. Its MaxBytes applies where the route has no cap.
+	Buffered Buffered
+}
+
 // ProxyNeeds are what features need of Envoy, beyond what the routes' own fields say.
 type ProxyNeeds struct {
 	Detours []Detour
@@ -18,7 +32,7 @@ type Detour struct {
 	Buffered Buffered
 }
 
-// Buffered selects requests by their method and a parameter of their query. The zero value selects none.
+// Buffered selects requests by their method and, if Parameter is set, by a parameter of their query. The zero value selects none.
 type Buffered struct {
 	Method, Parameter string
 	MaxBytes          int64

@@ -19,8 +19,8 @@ import (
 type Route struct {
 	Spec    *bundle.Route
 	Pattern pattern.Pattern
-	// Index is the route's place among the Gate's.
-	Index int
+	// Traits are zero unless the route has a handler that declares some.
+	Traits Traits
 
 	Owner template.Template
 	Files []FileCheck
@@ -95,24 +95,17 @@ func (r *Route) Parameters() []string {
 	return names
 }
 
-// TakesBareFolder reports whether the route also takes the URL of its top folder without the slash, as its clients write that.
-func (r *Route) TakesBareFolder() bool {
-	return r.Spec.Protocol == bundle.WebDAVHandler || r.Spec.Protocol == bundle.TusHandler
-}
-
 // TakesUploads reports whether the body of a request may be stored as a file.
 func (r *Route) TakesUploads() bool {
 	writes := func(file FileCheck) bool { return file.Operation == "write" }
-	return r.Place != nil || r.Spec.S3 || slices.ContainsFunc(r.Files, writes)
+	return r.Traits.StoresBodies || slices.ContainsFunc(r.Files, writes)
 }
 
-// BufferedBytes is the most of a body that the check is to see, where it sees any. Zero means as much as can be.
-func (r *Route) BufferedBytes() int64 {
-	if r.Spec.Protocol == bundle.UploadHandler {
-		return bundle.UploadHeadBytes
-	}
-	return r.Spec.MaxBodyBytes
-}
+// BufferedBytes returns how much of a body the check is to see, where it sees any. Zero means as much as Envoy can buffer.
+func (r *Route) BufferedBytes() int64 { return cmp.Or(r.Traits.GuardsBodyAfter, r.Spec.MaxBodyBytes) }
+
+// GoesToApp reports whether an allowed request is forwarded to the app. If not, the sidecar answers it or sends it elsewhere.
+func (r *Route) GoesToApp() bool { return r.Spec.Handler() == r.Spec.Protocol }
 
 func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error) {
 	r := &Route{Spec: spec}

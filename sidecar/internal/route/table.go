@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 
 	"pinfold.dev/pinfold/internal/confine"
@@ -26,6 +27,8 @@ var (
 type Table struct {
 	// The sidecar's own routes stand apart, so that no route of the app's can reach or shadow them.
 	app, reserved *pattern.Table[*Route]
+	// ordered holds every route, in order of precedence.
+	ordered []*Route
 }
 
 // NewTable prepares a Gate's routes.
@@ -38,7 +41,6 @@ func NewTable(gate *bundle.Gate) (*Table, error) {
 		if err != nil {
 			return nil, fmt.Errorf("route %q: %w", specs[i].Match, err)
 		}
-		r.Index = i
 		r.table = table
 		entry := pattern.Entry[*Route]{Pattern: r.Pattern, Closed: !r.Spec.Open(), Value: r}
 		if r.Spec.BuiltIn {
@@ -49,21 +51,12 @@ func NewTable(gate *bundle.Gate) (*Table, error) {
 	}
 	table.app = pattern.NewTable(app)
 	table.reserved = pattern.NewTable(reserved)
+	table.ordered = slices.AppendSeq(slices.Collect(table.reserved.All()), table.app.All())
 	return table, nil
 }
 
 // All yields the routes in order of precedence.
-func (t *Table) All() iter.Seq[*Route] {
-	return func(yield func(*Route) bool) {
-		for _, table := range []*pattern.Table[*Route]{t.reserved, t.app} {
-			for r := range table.All() {
-				if !yield(r) {
-					return
-				}
-			}
-		}
-	}
-}
+func (t *Table) All() iter.Seq[*Route] { return slices.Values(t.ordered) }
 
 // Find returns the route for a request. With a refusal the route may be nil.
 func (t *Table) Find(method string, url *request.URL) (*Route, *response.Refusal) {

@@ -97,16 +97,14 @@ func (j *Journal) All() map[string]bundle.Revocation {
 	return maps.Clone(j.users)
 }
 
-// Forget drops each sign-out that kept holds too. The file follows at the next Flush.
-func (j *Journal) Forget(kept map[string]bundle.Revocation) {
+// Forget drops the selected sign-outs. The file follows at the next Flush.
+func (j *Journal) Forget(selected func(user string, revocation bundle.Revocation) bool) {
 	j.writing.Lock()
 	defer j.writing.Unlock()
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	before := len(j.users)
-	maps.DeleteFunc(j.users, func(user string, revocation bundle.Revocation) bool {
-		return kept[user].Merge(revocation) == kept[user]
-	})
+	maps.DeleteFunc(j.users, selected)
 	j.stale = j.stale || len(j.users) < before
 }
 

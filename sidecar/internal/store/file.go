@@ -117,8 +117,11 @@ func (f *File) update(write func(*bbolt.Tx) error) error {
 	return guarded(func() error { return f.db.Update(write) })
 }
 
-// Sweep removes what has expired. It reads every record, so it also finds a damaged one.
+// Sweep removes what has expired. It reads every record, so it also finds a damaged one. f may be nil.
 func (f *File) Sweep(now time.Time) error {
+	if f == nil {
+		return nil
+	}
 	return f.update(func(tx *bbolt.Tx) error {
 		var removals []func() error
 		var err error
@@ -144,7 +147,10 @@ func (f *File) Sweep(now time.Time) error {
 	})
 }
 
-// Close closes the file.
+// Close closes the file. f may be nil.
 func (f *File) Close() error {
+	if f == nil {
+		return nil
+	}
 	return f.db.Close()
 }

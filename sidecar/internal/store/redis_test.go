@@ -101,7 +101,7 @@ func TestRedisIsVerifiedAndGivenItsPassword(t *testing.T) {
 
 	secrets := bundle.Secrets{"ca": chain, "stranger": stranger, "password": []byte("sesame\n"), "wrong": []byte("barley")}
 	stores := &store.Stores{Log: slog.New(slog.DiscardHandler), Listener: deaf}
-	t.Cleanup(func() { e2e.Must(t, stores.Close()) })
+	t.Cleanup(stores.Close)
 	for want, spec := range map[string]bundle.Redis{
 		"there is no such session": {Password: "password", CA: "ca", ServerName: "redis.test"},
 		"WRONGPASS":                {Password: "wrong", CA: "ca", ServerName: "redis.test"},
@@ -176,7 +176,7 @@ func TestAClientCertificateIsShown(t *testing.T) {
 		spec := &bundle.Redis{Address: redis.Address, TLS: true, CA: "ca", Certificate: test.certificate, Key: test.key}
 		_, err := stores.For(&bundle.Gate{Redis: spec}, secrets).Session(t.Context(), store.Key{}, start)
 		same(t, name, errors.Is(err, store.ErrNoSession), test.works)
-		e2e.Must(t, stores.Close())
+		stores.Close()
 	}
 }
 

@@ -11,9 +11,9 @@ import (
 
 var errNeedsRedis = errors.New("in a cluster, sessions and once need store.redis")
 
-// Stores gives each bundle the Store that it asks for, and keeps what has been counted across bundles.
+// Stores gives each bundle of one Gate the Store that the bundle asks for, and keeps what has been counted across bundles.
 type Stores struct {
-	// File is nil in a pod, where what one sidecar kept would be unknown to the others.
+	// File belongs to the Host. It is nil in a pod, where what one sidecar kept would be unknown to the others.
 	File     *File
 	Listener Listener
 	Log      *slog.Logger
@@ -28,7 +28,7 @@ type Stores struct {
 func (s *Stores) For(gate *bundle.Gate, secrets bundle.Secrets) Store {
 	scope := gate.Namespace + "/" + gate.Name
 	if gate.Redis == nil {
-		s.closeRedis()
+		s.Close()
 		if s.File == nil {
 			return LimitsOnly{Windows: &s.windows, Reason: errNeedsRedis}
 		}
@@ -36,7 +36,7 @@ func (s *Stores) For(gate *bundle.Gate, secrets bundle.Secrets) Store {
 	}
 	options, err := redisOptions(scope, gate.Redis, secrets)
 	if err != nil || options != s.options {
-		s.closeRedis()
+		s.Close()
 	}
 	shared := s.redis.Load()
 	if err == nil && shared == nil {
@@ -56,25 +56,11 @@ func (s *Stores) Up() bool {
 	return shared == nil || shared.Up()
 }
 
-// Sweep frees what has expired.
-func (s *Stores) Sweep(now time.Time) error {
-	s.windows.Sweep(now)
-	if s.File == nil {
-		return nil
-	}
-	return s.File.Sweep(now)
-}
+// Sweep frees the windows that have run out.
+func (s *Stores) Sweep(now time.Time) { s.windows.Sweep(now) }
 
-// Close closes whatever is open.
-func (s *Stores) Close() error {
-	s.closeRedis()
-	if s.File == nil {
-		return nil
-	}
-	return s.File.Close()
-}
-
-func (s *Stores) closeRedis() {
+// Close ends the connection to Redis, if there is one.
+func (s *Stores) Close() {
 	if shared := s.redis.Swap(nil); shared != nil {
 		shared.Close()
 	}

@@ -30,28 +30,16 @@ import (
 // DaemonTokenFile is the daemon token's name in the state directory.
 const DaemonTokenFile = daemon.FileName
 
-// state is what features keep from one policy to the next.
-type state struct {
-	keySets  *jwt.KeySets
-	daemon   daemon.Tokens
-	sessions session.Service
-	hasher   account.Hasher
-	usage    selfservice.Usage
-	voucher  selfservice.Voucher
-	history  admin.History
-	// relay is nil where the proxy is not the sidecar's own.
-	relay *admin.Relay
-}
-
-// features lists the features of a Gate, in the order that their credentials are tried.
-func (s *state) features(env *feature.Env) []feature.Feature {
-	users := jwt.New(env, s.keySets)
+// features lists the features of a Gate, in the order that their credentials are tried. It is called again whenever
+// the Gate or its secrets change.
+func features(env *feature.Env) []feature.Feature {
+	users := jwt.New(env)
 	providers := oidc.New(env, users)
-	sessions := s.sessions.For(env, users, providers)
+	sessions := session.New(env, users, providers)
 	return []feature.Feature{
 		link.New(env),
 		ticket.New(env),
-		s.daemon.Feature(),
+		daemon.New(env),
 		apitoken.New(),
 		users.Feature(),
 		sessions.Feature(),
@@ -63,22 +51,23 @@ func (s *state) features(env *feature.Env) []feature.Feature {
 		pathcheck.New(),
 		providers.Feature(sessions),
 		login.New(env, providers, sessions),
-		account.New(env, &s.hasher, sessions, login.Page),
-		selfservice.New(env, sessions, &s.usage),
-		admin.New(env, sessions, &s.history, s.relay),
+		account.New(env, sessions, login.Page),
+		selfservice.New(env, sessions),
+		admin.New(env, sessions),
 	}
 }
 
 // Admin serves the admin API, to the daemon token alone.
 func (r *Runtime) Admin() http.Handler {
-	return adminapi.Handler(r.Pipeline, r.daemon.Require, map[string]feature.AdminEndpoint{"sessions": r.sessions.Admin})
+	return adminapi.Handler(r.Pipeline, daemon.Of(r.Services).Require, map[string]feature.AdminEndpoint{"sessions": session.Of(r.Services).Admin})
 }
 
-// AwaitRechecks returns once no session is being rechecked with its provider.
-func (r *Runtime) AwaitRechecks() { r.sessions.Wait() }
-
-// ProxyNeeds returns what a Gate's features need of Envoy. It starts nothing.
-func ProxyNeeds(gate *bundle.Gate, secrets bundle.Secrets, routes *route.Table) route.ProxyNeeds {
-	env := &feature.Env{Gate: gate, Secrets: secrets, Routes: routes}
-	return feature.Combine(gate, new(state).features(env)).Proxy
+// Describe returns a Gate's routes, and what its features need of Envoy. It starts nothing.
+func Describe(gate *bundle.Gate, secrets bundle.Secrets) (*route.Table, route.ProxyNeeds, error) {
+	routes, err := route.NewTable(gate)
+	if err != nil {
+		return nil, route.ProxyNeeds{}, err
+	}
+	env := &feature.Env{Services: &feature.Services{}, Gate: gate, Secrets: secrets, Routes: routes}
+	return routes, feature.Combine(routes, features(env)).Proxy, nil
 }

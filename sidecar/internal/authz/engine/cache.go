@@ -11,16 +11,19 @@ import (
 // cacheBytes bounds the answers that are kept: some 25,000 ordinary ones.
 const cacheBytes = 16 << 20
 
-// cache holds Rego's answers by their query and the digest of its whole input. Engines with the same Rego
-// share one, and each checks an answer against its own data before it uses it.
-type cache = otter.Cache[cacheKey, *cacheEntry]
+// Cache holds Rego's answers for all the Gates of a Host. Engines with the same Rego find each other's answers, and
+// check an answer against their own data before they use it.
+type Cache = otter.Cache[cacheKey, *cacheEntry]
 
+// cacheKey names the Rego that gave an answer, the query, and the digest of the whole input.
 type cacheKey struct {
-	query query
-	input [sha256.Size]byte
+	program uint32
+	query   query
+	input   [sha256.Size]byte
 }
 
-func newCache() *cache {
+// NewCache returns an empty Cache.
+func NewCache() *Cache {
 	return otter.Must(&otter.Options[cacheKey, *cacheEntry]{
 		MaximumWeight: cacheBytes,
 		Weigher:       func(_ cacheKey, c *cacheEntry) uint32 { return c.weight },
@@ -58,8 +61,8 @@ func (c *cacheEntry) holds(s *store, now int64) bool {
 func (e *Engine) cached(ctx context.Context, q query, in *Input) (*cacheEntry, error) {
 	var buffer [512]byte
 	encoded := in.encode(buffer[:0])
-	key := cacheKey{q, sha256.Sum256(encoded)}
-	if known, found := e.program.cache.GetIfPresent(key); found && known.holds(e.store, in.Now) {
+	key := cacheKey{e.program.id, q, sha256.Sum256(encoded)}
+	if known, found := e.cache.GetIfPresent(key); found && known.holds(e.store, in.Now) {
 		return known, nil
 	}
 	fresh, err := e.ask(ctx, q, encoded, in.Now, in.budget())
@@ -70,7 +73,7 @@ func (e *Engine) cached(ctx context.Context, q query, in *Input) (*cacheEntry, e
 		d.shownToCustom = e.stillToAsk(ctx, d.shownToCustom, in)
 	}
 	fresh.weight = fresh.estimateBytes(len(encoded))
-	e.program.cache.Set(key, fresh)
+	e.cache.Set(key, fresh)
 	return fresh, nil
 }
 

@@ -115,13 +115,14 @@ func TestCachedAndFreshAnswersAgree(t *testing.T) {
 		"package pinfold.custom\n    deny contains \"by chance\" if startswith(crypto.sha1(json.marshal(input)), \"0\")\n")
 	first := policytest.Compile(t, yaml).Bundle
 	loader := &Loader{}
+	cache := NewCache()
 	codes := map[string]int{}
 	rapid.Check(t, func(t *rapid.T) {
 		b := *first
 		in := &Input{Now: now, Method: "GET", Route: "GET" + shelf, Principal: user("a")}
 		for range 6 {
 			change(t, &b.Data)
-			engine, err := loader.Load(t.Context(), new(b))
+			engine, err := loader.Load(t.Context(), new(b), cache, nil)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -161,8 +162,8 @@ func TestTheCacheIsBounded(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	engine.program.cache.CleanUp()
-	if engine.program.cache.EstimatedSize() > cacheBytes/(64<<10) {
-		t.Errorf("it holds %d answers", engine.program.cache.EstimatedSize())
+	engine.cache.CleanUp()
+	if engine.cache.EstimatedSize() > cacheBytes/(64<<10) {
+		t.Errorf("it holds %d answers", engine.cache.EstimatedSize())
 	}
 }

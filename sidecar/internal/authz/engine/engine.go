@@ -5,11 +5,8 @@ package engine
 import (
 	"context"
 	"errors"
-	"fmt"
-	"maps"
 	"time"
 
-	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
@@ -18,42 +15,7 @@ import (
 type Engine struct {
 	program *program
 	store   *store
-}
-
-// Loader makes Engines. It compiles Rego only when that differs from the last bundle's. Calls must not overlap.
-type Loader struct {
-	// Revocations, if set, has Rego read those of this moment in place of the bundle's.
-	Revocations Revocations
-
-	last *program
-}
-
-// Revocations are those of a bundle, and the sign-outs that it does not have yet.
-type Revocations interface {
-	Lookup(user string) bundle.Revocation
-	// Epoch rises after each sign-out that ends API tokens.
-	Epoch() uint32
-}
-
-// Load prepares a bundle, and tries it once before it serves.
-func (l *Loader) Load(ctx context.Context, b *bundle.Bundle) (*Engine, error) {
-	if l.last != nil && maps.Equal(l.last.sources, b.Modules) {
-		return &Engine{program: l.last, store: newStore(&b.Data, l.Revocations)}, nil
-	}
-	compiled, err := compile(ctx, b.Modules)
-	if err != nil {
-		return nil, fmt.Errorf("compiling the bundle's Rego: %w", err)
-	}
-	engine := &Engine{program: compiled, store: newStore(&b.Data, l.Revocations)}
-	decision, err := engine.DecideUncached(ctx, &Input{Principal: &identity.Principal{}})
-	if err != nil {
-		return nil, fmt.Errorf("trying the bundle's Rego: %w", err)
-	}
-	if decision.Refusal == nil {
-		return nil, errors.New("the bundle's Rego allows a request that has no route and no caller")
-	}
-	l.last = compiled
-	return engine, nil
+	cache   *Cache
 }
 
 // Decide returns what DecideUncached would. The Decision may be shared, and must not be changed.

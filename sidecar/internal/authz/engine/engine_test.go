@@ -27,7 +27,7 @@ const now = 1893456000
 
 func newEngine(tb testing.TB, b *bundle.Bundle, loader *Loader) *Engine {
 	tb.Helper()
-	engine, err := cmp.Or(loader, &Loader{}).Load(tb.Context(), b)
+	engine, err := cmp.Or(loader, &Loader{}).Load(tb.Context(), b, NewCache(), nil)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -143,7 +143,7 @@ func TestNewRefusesRegoThatIsNotTheLibrarys(t *testing.T) {
 		"is undefined":      `decision if false`,
 		"does not parse":    `decision :=`,
 	} {
-		if _, err := new(Loader).Load(t.Context(), &bundle.Bundle{Modules: map[string]string{"a.rego": "package pinfold.authz\n" + rule}}); err == nil {
+		if _, err := new(Loader).Load(t.Context(), &bundle.Bundle{Modules: map[string]string{"a.rego": "package pinfold.authz\n" + rule}}, NewCache(), nil); err == nil {
 			t.Errorf("Rego that %s was taken", name)
 		}
 	}

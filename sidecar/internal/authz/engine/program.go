@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -48,6 +49,8 @@ const resultVar = ast.Var("result")
 
 // program is compiled Rego, which bundles share for as long as only their data changes.
 type program struct {
+	// id tells the program from every other in the process.
+	id       uint32
 	sources  map[string]string
 	compiler *ast.Compiler
 	prepared [len(queries)]struct {
@@ -56,13 +59,14 @@ type program struct {
 	}
 	// sameRule maps each route to the first one with an equal rule, which the library cannot tell from it.
 	sameRule map[string]string
-	cache    *cache
 	// customReads are the members of its input that custom Rego may read.
 	customReads []*ast.Term
 }
 
+var programIDs atomic.Uint32
+
 func compile(ctx context.Context, sources map[string]string) (p *program, err error) {
-	p = &program{sources: sources, sameRule: map[string]string{}, cache: newCache()}
+	p = &program{id: programIDs.Add(1), sources: sources, sameRule: map[string]string{}}
 	p.compiler, err = sandbox.Compile(sources)
 	if err != nil {
 		return nil, err

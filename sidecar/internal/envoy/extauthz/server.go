@@ -7,7 +7,6 @@ import (
 	authv3 "github.com/envoyproxy/go-control-plane/envoy/service/auth/v3"
 	"google.golang.org/grpc"
 
-	"pinfold.dev/pinfold/sidecar/internal/pipeline"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
@@ -33,9 +32,15 @@ const (
 // WatchKey is where, in the dynamic metadata of Envoy's ext_authz filter, a check leaves the ID of its Watch.
 const WatchKey = "pinfold_watch"
 
+// Checker decides requests: one Gate's pipeline, or something that picks among several.
+type Checker interface {
+	// Check never fails: whatever goes wrong is a refusal.
+	Check(context.Context, *request.Request) response.Response
+}
+
 // Server is the ext_authz service.
 type Server struct {
-	Pipeline *pipeline.Pipeline
+	Checker Checker
 }
 
 // Register adds the service to a gRPC server that has the Codec and no interceptors.
@@ -57,5 +62,5 @@ func (s Server) check(ctx context.Context, req *request.Request) response.Respon
 	if req == nil {
 		return response.Internal.Response()
 	}
-	return s.Pipeline.Check(ctx, req)
+	return s.Checker.Check(ctx, req)
 }

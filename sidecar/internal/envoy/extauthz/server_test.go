@@ -23,14 +23,15 @@ type httpRequest = authv3.AttributeContext_HttpRequest
 
 func newServerFor(tb testing.TB, yaml string) Server {
 	tb.Helper()
-	runtime, err := wiring.Open(wiring.Options{StateDir: tb.TempDir(), Audit: io.Discard, Log: slog.New(slog.DiscardHandler), Clock: time.Now})
+	host, err := wiring.OpenHost(wiring.HostOptions{StateDir: tb.TempDir(), Audit: io.Discard, Log: slog.New(slog.DiscardHandler), Clock: time.Now})
 	e2e.Must(tb, err)
-	tb.Cleanup(func() { e2e.Must(tb, runtime.Close()) })
+	tb.Cleanup(func() { e2e.Must(tb, host.Close()) })
+	runtime := host.NewRuntime(wiring.GateOptions{})
 	compiled := policytest.Compile(tb, yaml)
 	policy, err := runtime.Prepare(tb.Context(), compiled.Bundle, compiled.Secrets)
 	e2e.Must(tb, err)
 	runtime.Enforce(policy)
-	return Server{Pipeline: runtime.Pipeline}
+	return Server{Checker: runtime}
 }
 
 // checkRequest adds "name: value" lines to sent, in one of the two forms that Envoy has for headers.

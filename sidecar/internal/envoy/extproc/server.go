@@ -45,9 +45,15 @@ var (
 	answerTrailersGoOn  = &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_ResponseTrailers{ResponseTrailers: &extprocv3.TrailersResponse{}}}
 )
 
+// Checker has checked the requests that the service follows.
+type Checker interface {
+	// Claim returns the Watch with an ID, or nil. It returns each Watch only once.
+	Claim(id string) *pipeline.Watch
+}
+
 // Server is the ext_proc service.
 type Server struct {
-	Pipeline *pipeline.Pipeline
+	Checker Checker
 }
 
 func watchID(metadata *corev3.Metadata) string {
@@ -68,7 +74,7 @@ func (s Server) Process(stream extprocv3.ExternalProcessor_ProcessServer) error 
 		side.send(answerGoesOn(nil))
 		return nil
 	}
-	watch := s.Pipeline.Claim(watchID(message.GetMetadataContext()))
+	watch := s.Checker.Claim(watchID(message.GetMetadataContext()))
 	if watch == nil || message.GetRequestHeaders() == nil {
 		side.refuse(response.Internal)
 		return errBroken

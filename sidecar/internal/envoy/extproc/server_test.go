@@ -59,7 +59,7 @@ func (s *scripted) Send(message *extprocv3.ProcessingResponse) error {
 
 func TestARequestThatNoCheckLetThroughIsRefused(t *testing.T) {
 	stream := &scripted{says: &extprocv3.ProcessingRequest{Request: &extprocv3.ProcessingRequest_RequestHeaders{RequestHeaders: &extprocv3.HttpHeaders{}}}}
-	err := Server{Pipeline: &pipeline.Pipeline{}}.Process(stream)
+	err := Server{Checker: &pipeline.Pipeline{}}.Process(stream)
 	if err == nil || len(stream.sent) != 1 || stream.sent[0].GetImmediateResponse().GetStatus().GetCode() != http.StatusServiceUnavailable {
 		t.Errorf("got %v, %v", stream.sent, err)
 	}

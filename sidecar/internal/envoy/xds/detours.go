@@ -10,7 +10,6 @@ import (
 	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
 
 	"pinfold.dev/pinfold/internal/pattern"
-	"pinfold.dev/pinfold/sidecar/internal/envoy/extauthz"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
@@ -60,21 +59,12 @@ func detourRoutes(d route.Detour, h handling) []*routev3.Route {
 // routesForNames is given the expressions of some of the detour's names.
 func routesForNames(d route.Detour, names []string, h handling) []*routev3.Route {
 	named := strings.Repeat("/[^/]+", d.Segment) + "(?:" + strings.Join(names, "|") + ")(?:[/?].*)?"
-	newMatch := func() *routev3.RouteMatch {
-		m := match(d.Route.Pattern)
-		m.Headers = append(m.Headers, headerIs(":path", matching(named)))
-		return m
-	}
+	newMatch := also(func() *routev3.RouteMatch { return match(d.Route.Pattern) }, headerIs(":path", matching(named)))
 	h.upstream = d.Upstream
 	routes := h.routes(newMatch)
 	if d.Buffered == (route.Buffered{}) {
 		return routes
 	}
-	h.maxBody = cmp.Or(min(h.maxBody, d.Buffered.MaxBytes), d.Buffered.MaxBytes)
-	buffered := newMatch()
-	buffered.Headers = append(buffered.Headers, headerIs(":method", exactly(d.Buffered.Method)))
-	buffered.QueryParameters = []*routev3.QueryParameterMatcher{{
-		Name: d.Buffered.Parameter, QueryParameterMatchSpecifier: &routev3.QueryParameterMatcher_PresentMatch{PresentMatch: true},
-	}}
-	return append([]*routev3.Route{h.route(buffered, extauthz.BodyBuffered)}, routes...)
+	maxBody := cmp.Or(min(h.maxBody, d.Buffered.MaxBytes), d.Buffered.MaxBytes)
+	return slices.Insert(routes, 0, h.bufferedRoute(newMatch(), d.Buffered, maxBody))
 }

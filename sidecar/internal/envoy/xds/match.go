@@ -16,7 +16,7 @@ import (
 // matchRoute also takes the top folder of a protocol without its slash.
 func matchRoute(r *route.Route) *routev3.RouteMatch {
 	m := match(r.Pattern)
-	if top, isFolder := strings.CutSuffix(m.GetSafeRegex().GetRegex(), "/.*"); isFolder && r.TakesBareFolder() {
+	if top, isFolder := strings.CutSuffix(m.GetSafeRegex().GetRegex(), "/.*"); isFolder && r.Traits.TakesBareFolder {
 		m.GetSafeRegex().Regex = top + "(?:/.*)?"
 	}
 	return m

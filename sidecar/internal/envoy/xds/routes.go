@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -25,13 +24,9 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-const (
-	// maxPropfindBytes is the buffer for a PROPFIND on a route with no cap.
-	maxPropfindBytes = 64 << 10
-	// pauseTimeout is as good as none. It is there for Envoy to shorten when it runs short of memory, so that bodies
-	// which have paused in its buffers make room.
-	pauseTimeout = 365 * 24 * time.Hour
-)
+// pauseTimeout is as good as no timeout. Envoy shortens it when memory runs short, so that bodies which have paused
+// in its buffers make room.
+const pauseTimeout = 365 * 24 * time.Hour
 
 // handling is what Envoy has to do for a route, beside the check that every request gets. Envoy's
 // routes only choose the handling: the sidecar matches each request again, and decides.
@@ -43,8 +38,8 @@ type handling struct {
 	watched   bool
 	// watchesWrites is watched for the methods that write, so that their bodies can be cut.
 	watchesWrites bool
-	// showsPropfind buffers the body of that method, which the sidecar may answer itself.
-	showsPropfind bool
+	// buffered selects requests whose body is buffered for the check, even if the route reads none.
+	buffered route.Buffered
 	// watchesBody sends the body through ext_proc.
 	watchesBody bool
 	// tls says that clients come by it, and grpc that the app may speak that.
@@ -77,7 +72,7 @@ func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Tab
 		for _, d := range own {
 			routes = append(detourRoutes(d, h), routes...)
 		}
-		if r.TakesBareFolder() {
+		if r.Traits.TakesBareFolder {
 			routes = append(plain.besideBareFolder(r, all), routes...)
 		}
 	}
@@ -96,18 +91,15 @@ func (h handling) of(r *route.Route) handling {
 	h.readsBody = r.Spec.ReadsBody
 	h.stream = r.Spec.Stream
 	h.watched = r.Spec.Watched
-	h.watchesBody = r.Spec.Protocol == bundle.UploadHandler
-	h.showsPropfind = r.Spec.Protocol == bundle.WebDAVHandler
+	h.watchesBody = r.Traits.GuardsBodyAfter > 0
+	h.buffered = r.Traits.Buffered
 	if r.TakesUploads() && !h.readsBody && !h.watched {
 		method := r.Pattern.Method
 		h.watchesWrites = method == ""
-		h.watched = method != "" && !slices.Contains(readingMethods, method)
+		h.watched = method != "" && !slices.Contains(request.SafeMethods, method)
 	}
 	return h
 }
-
-// readingMethods store no body.
-var readingMethods = []string{http.MethodGet, http.MethodHead, http.MethodOptions, "PROPFIND"}
 
 // besideBareFolder returns the routes for those requests to a protocol's top folder, without its slash, that are
 // another route's. The sidecar prefers any route that is not a subtree there, whatever its precedence.
@@ -142,19 +134,29 @@ func responseHeaders(gate *bundle.Gate) (set []*corev3.HeaderValueOption, remove
 
 // routes sets apart the methods that need more than the others.
 func (h handling) routes(newMatch func() *routev3.RouteMatch) (routes []*routev3.Route) {
-	if h.showsPropfind {
-		propfind := h
-		propfind.maxBody = cmp.Or(h.maxBody, maxPropfindBytes)
-		routes = append(routes, propfind.route(also(newMatch, headerIs(":method", exactly("PROPFIND")))(), extauthz.BodyBuffered))
+	if h.buffered.Method != "" {
+		routes = append(routes, h.bufferedRoute(newMatch(), h.buffered, cmp.Or(h.maxBody, h.buffered.MaxBytes)))
 	}
 	if h.watchesWrites {
 		writes := h
 		writes.watched = true
-		isWrite := headerIs(":method", matching(strings.Join(readingMethods, "|")))
+		isWrite := headerIs(":method", matching(strings.Join(request.SafeMethods, "|")))
 		isWrite.InvertMatch = true
 		routes = append(routes, writes.routesByBody(also(newMatch, isWrite))...)
 	}
 	return append(routes, h.routesByBody(newMatch)...)
+}
+
+// bufferedRoute narrows a match to the selected requests, and buffers up to maxBody bytes of their bodies.
+func (h handling) bufferedRoute(match *routev3.RouteMatch, selected route.Buffered, maxBody int64) *routev3.Route {
+	match.Headers = append(match.Headers, headerIs(":method", exactly(selected.Method)))
+	if selected.Parameter != "" {
+		match.QueryParameters = []*routev3.QueryParameterMatcher{{
+			Name: selected.Parameter, QueryParameterMatchSpecifier: &routev3.QueryParameterMatcher_PresentMatch{PresentMatch: true},
+		}}
+	}
+	h.maxBody = maxBody
+	return h.route(match, extauthz.BodyBuffered)
 }
 
 // routesByBody buffers a body only to read it, or to cap one that has no Content-Length for the sidecar to check.

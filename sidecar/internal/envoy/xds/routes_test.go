@@ -18,7 +18,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extauthz"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
 	"pinfold.dev/pinfold/sidecar/internal/request"
-	"pinfold.dev/pinfold/sidecar/internal/route"
+	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
 
 func matchesWhole(expression, text string) bool {
@@ -82,7 +82,7 @@ func TestEnvoyBuffersOnlyWhereItMust(t *testing.T) {
 	routes := map[string][]*routev3.Route{}
 	for _, mode := range []string{"Enforce", "Shadow"} {
 		gate := &policytest.Compile(t, policytest.Edit(t, yaml, "spec:\n", "spec:\n  mode: "+mode+"\n")).Bundle.Data.Gate
-		table, err := route.NewTable(gate)
+		table, _, err := wiring.Describe(gate, nil)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -115,7 +115,7 @@ func TestEnvoyHandlesAProtocolsRequestsAsTheSidecarRoutesThem(t *testing.T) {
 		{match: '/dav/{path...}', accept: [token], webdav: {bucket: homes, path: $(path.path)}}, {match: GET /dav, accept: [public]},
 		{match: '/tus/{id...}', accept: [token], tus: {bucket: homes, path: $(upload.folder)}}, {match: 'PUT /{page}', accept: [public], maxBodyBytes: 20},
 		{match: /, accept: [public]}]}`)+policytest.Object("FileBucket", "homes", "{}")).Bundle.Data.Gate
-	table, err := route.NewTable(gate)
+	table, _, err := wiring.Describe(gate, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -12,6 +12,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/store"
@@ -34,18 +35,18 @@ type LoginPage func(c *feature.Call, next, username string, problem *response.Re
 
 type accounts struct {
 	spec      *bundle.Accounts
-	hasher    *Hasher
+	hasher    *hasher
 	sessions  feature.Sessions
 	loginPage LoginPage
 	turns     turns
 }
 
 // New returns the feature for a Gate.
-func New(env *feature.Env, hasher *Hasher, sessions feature.Sessions, loginPage LoginPage) feature.Feature {
+func New(env *feature.Env, sessions feature.Sessions, loginPage LoginPage) feature.Feature {
 	if env.Gate.Accounts == nil {
 		return feature.Feature{}
 	}
-	a := &accounts{spec: env.Gate.Accounts, hasher: hasher, sessions: sessions, loginPage: loginPage}
+	a := &accounts{spec: env.Gate.Accounts, hasher: lifetime.Keep(env.HostScope, newHasher), sessions: sessions, loginPage: loginPage}
 	return feature.Feature{Handlers: feature.Endpoints(map[string]feature.Endpoint{
 		bundle.LoginRoute:         a.serveLogin,
 		bundle.BootstrapPageRoute: a.showBootstrap,

@@ -3,7 +3,6 @@ package account
 import (
 	"context"
 	"runtime"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -20,17 +19,19 @@ const (
 
 var refusedBusy = response.RateLimited(time.Second)
 
-// Hasher bounds the memory and processor time that passwords take, so that a flood of logins slows logins
-// alone. It is safe for concurrent use.
-type Hasher struct {
-	once    sync.Once
+// hasher bounds the memory and processor time that passwords take at all Gates of a Host, so that a flood of logins
+// slows only logins. It is safe for concurrent use.
+type hasher struct {
 	running chan struct{}
 	waiting atomic.Int32
 }
 
+func newHasher() *hasher {
+	return &hasher{running: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/coresPerHash))}
+}
+
 // run calls work in its turn, unless too many wait.
-func (h *Hasher) run(ctx context.Context, work func()) *response.Refusal {
-	h.once.Do(func() { h.running = make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/coresPerHash)) })
+func (h *hasher) run(ctx context.Context, work func()) *response.Refusal {
 	waiting := h.waiting.Add(1)
 	defer h.waiting.Add(-1)
 	if waiting > maxWaiting {

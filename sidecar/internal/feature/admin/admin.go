@@ -14,20 +14,22 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 type service struct {
 	spec     *bundle.AdminService
 	sessions feature.Sessions
-	history  *History
+	history  *history
 }
 
-// New returns the feature for a Gate. relay is nil where the proxy is not the sidecar's own.
-func New(env *feature.Env, sessions feature.Sessions, history *History, relay *Relay) feature.Feature {
+// New returns the feature for a Gate.
+func New(env *feature.Env, sessions feature.Sessions) feature.Feature {
 	if env.Gate.SelfService == nil || env.Gate.SelfService.Admin == nil {
 		return feature.Feature{}
 	}
+	history := lifetime.Keep(env.GateScope, func() *history { return newHistory(env.Services) })
 	s := &service{spec: env.Gate.SelfService.Admin, sessions: sessions, history: history}
 	f := feature.Feature{Handlers: feature.Endpoints(map[string]feature.Endpoint{
 		bundle.AdminPageRoute:      s.showPage,
@@ -55,7 +57,8 @@ func New(env *feature.Env, sessions feature.Sessions, history *History, relay *R
 	stream := feature.Handler{Serve: refuseStream, Stream: func(ctx context.Context, w http.ResponseWriter, c *feature.Call) {
 		history.follow(ctx, w, filterOf(c.Parameter))
 	}}
-	if relay != nil {
+	if env.OwnProxy {
+		relay := lifetime.Keep(env.GateScope, func() *relay { return &relay{} })
 		stream.Serve, f.Proxy.Detours = relay.attach(env, history)
 	}
 	f.Handlers[bundle.AuditStreamRoute] = stream

@@ -16,20 +16,22 @@ import (
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
 const (
+	// saveInterval is how soon other sidecars learn of an event.
+	saveInterval = 250 * time.Millisecond
 	// followInterval is how often a stream looks for events, and heartbeat how long it may be silent.
 	followInterval = 250 * time.Millisecond
 	heartbeat      = 15 * time.Second
 )
 
-// History keeps what people have done in the store, where every sidecar of the Gate finds it. It is safe for concurrent use.
-type History struct {
-	Writer *feature.Writer
-
+// history keeps what people have done in the store, where every sidecar of the Gate finds it. It is safe for concurrent use.
+type history struct {
+	writer     *feature.Writer
 	allowances store.Windows
 
 	mu      sync.Mutex
@@ -38,17 +40,33 @@ type History struct {
 	saving sync.Mutex
 }
 
+func newHistory(gate *feature.Services) *history {
+	h := &history{writer: gate.Writer}
+	gate.Audit.Events.Subscribe(h.keep)
+	return h
+}
+
+// Run saves from time to time. The store logs why a save fails.
+func (h *history) Run(ctx context.Context) {
+	lifetime.Every(ctx, saveInterval, func() { _ = h.save(ctx) })
+}
+
+func (h *history) Close() error {
+	_ = h.save(context.Background()) // The audit log has these events too.
+	return nil
+}
+
 // store returns nil unless the policy in force has administrators.
-func (h *History) store() store.Store {
-	policy, _ := h.Writer.Latest()
+func (h *history) store() store.Store {
+	policy, _ := h.writer.Latest()
 	if policy == nil || policy.Gate.SelfService == nil || policy.Gate.SelfService.Admin == nil {
 		return nil
 	}
 	return policy.Store
 }
 
-// Keep takes any event of the audit log, and leaves out those of a flood. It is quick.
-func (h *History) Keep(entry *audit.Entry) {
+// keep takes any event of the audit log, and leaves out those of a flood. It is quick.
+func (h *history) keep(entry *audit.Entry) {
 	if entry.Event != audit.EventSignOut && !slices.Contains(audit.PeopleEvents, entry.Event) || h.store() == nil {
 		return
 	}
@@ -67,8 +85,8 @@ func (h *History) Keep(entry *audit.Entry) {
 	}
 }
 
-// Save stores what has been kept. After an error, call it again.
-func (h *History) Save(ctx context.Context) error {
+// save stores what has been kept. After an error, call it again.
+func (h *history) save(ctx context.Context) error {
 	h.saving.Lock()
 	defer h.saving.Unlock()
 	h.mu.Lock()
@@ -106,7 +124,7 @@ func filterOf(parameter func(name string) string) filter {
 var errAfter = errors.New("after must be an event's id, or a time such as 2030-01-01T00:00:00Z")
 
 // read returns the events that a filter selects, oldest first, and the ID of the last that it looked at.
-func (h *History) read(ctx context.Context, f filter) (views []eventView, last uint64, err error) {
+func (h *history) read(ctx context.Context, f filter) (views []eventView, last uint64, err error) {
 	last, idErr := strconv.ParseUint(cmp.Or(f.after, "0"), 10, 63)
 	since, timeErr := time.Parse(time.RFC3339, f.after)
 	from := h.store()
@@ -132,8 +150,8 @@ func (f filter) selects(e *audit.Entry) bool {
 	return is(f.event, e.Event) && is(f.outcome, e.Outcome) && is(f.user, e.Subject, e.Target, e.By)
 }
 
-func (h *History) list(ctx context.Context, c *feature.Call) ([]eventView, *response.Refusal) {
-	saveErr := h.Save(ctx)
+func (h *history) list(ctx context.Context, c *feature.Call) ([]eventView, *response.Refusal) {
+	saveErr := h.save(ctx)
 	views, _, err := h.read(ctx, filterOf(c.Parameter))
 	if errors.Is(err, errAfter) {
 		return nil, response.Malformed(err)
@@ -144,8 +162,8 @@ func (h *History) list(ctx context.Context, c *feature.Call) ([]eventView, *resp
 }
 
 // follow writes events as server-sent events until ctx ends or the store fails. Without after, it begins with the next one.
-func (h *History) follow(ctx context.Context, w http.ResponseWriter, f filter) {
-	err := h.Save(ctx)
+func (h *history) follow(ctx context.Context, w http.ResponseWriter, f filter) {
+	err := h.save(ctx)
 	views, last, readErr := h.read(ctx, f)
 	if err := cmp.Or(err, readErr); err != nil {
 		http.Error(w, "The history cannot be read. Check after, and the store.", http.StatusServiceUnavailable)

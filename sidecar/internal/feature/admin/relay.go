@@ -20,9 +20,9 @@ import (
 
 const relayHeader = "x-pinfold-relay"
 
-// Relay serves the audit stream to Envoy, on loopback, since the answer to a check cannot stream. Only a request
+// relay serves the audit stream to Envoy, on loopback, since the answer to a check cannot stream. Only a request
 // that a check has allowed has its secret. It listens once a Gate needs it. Calls must not overlap.
-type Relay struct {
+type relay struct {
 	server   *http.Server
 	secret   string
 	upstream route.Upstream
@@ -33,7 +33,7 @@ func refuseStream(context.Context, *feature.Call) (response.Response, *response.
 }
 
 // attach returns the Endpoint of the stream's route, and what that needs of Envoy.
-func (r *Relay) attach(env *feature.Env, history *History) (feature.Endpoint, []route.Detour) {
+func (r *relay) attach(env *feature.Env, history *history) (feature.Endpoint, []route.Detour) {
 	if err := r.listen(history); err != nil {
 		env.Log.Error("the audit stream cannot be served", "error", err)
 		return refuseStream, nil
@@ -49,7 +49,7 @@ func (r *Relay) attach(env *feature.Env, history *History) (feature.Endpoint, []
 	}, detours
 }
 
-func (r *Relay) listen(history *History) error {
+func (r *relay) listen(history *history) error {
 	if r.server != nil {
 		return nil
 	}
@@ -73,9 +73,9 @@ func (r *Relay) listen(history *History) error {
 	return nil
 }
 
-// Close ends every stream. r may be nil.
-func (r *Relay) Close() error {
-	if r == nil || r.server == nil {
+// Close ends every stream.
+func (r *relay) Close() error {
+	if r.server == nil {
 		return nil
 	}
 	return r.server.Close()

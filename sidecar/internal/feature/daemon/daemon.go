@@ -8,6 +8,7 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"log/slog"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -17,25 +18,27 @@ import (
 	"pinfold.dev/pinfold/internal/statefile"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 const (
 	// FileName is the token's name in the state directory.
 	FileName = "daemon-token"
-	// Interval is how often Rotate is to be called.
-	Interval = 30 * time.Second
+	// interval is how often the token is replaced.
+	interval = 30 * time.Second
 
 	prefix = "pfd_"
-	// lifetime ends a token even if a full disk keeps it from being replaced.
-	lifetime = 2*Interval + 5*time.Second
+	// maxAge ends a token even if a full disk keeps it from being replaced.
+	maxAge = 2*interval + 5*time.Second
 )
 
 // Tokens holds the current token and the one before. It is safe for concurrent use.
 type Tokens struct {
-	// Dir is the state directory.
-	Dir  string
-	live atomic.Pointer[[2]issued]
+	dir   string
+	log   *slog.Logger
+	clock func() time.Time
+	live  atomic.Pointer[[2]issued]
 }
 
 type issued struct {
@@ -43,25 +46,47 @@ type issued struct {
 	at     time.Time
 }
 
+// Of returns the Tokens that all Gates of a Host share. The first call writes the first token.
+func Of(s *feature.Services) *Tokens {
+	return lifetime.Keep(s.HostScope, func() *Tokens {
+		t := &Tokens{dir: s.StateDir, log: s.Log, clock: s.Clock}
+		if err := t.Rotate(); err != nil {
+			// Run tries again. A full disk must not keep everyone else from being served.
+			t.log.Error("there is no daemon token for now", "error", err)
+		}
+		return t
+	})
+}
+
+// Run replaces the token from time to time.
+func (t *Tokens) Run(ctx context.Context) {
+	lifetime.Every(ctx, interval, func() {
+		if err := t.Rotate(); err != nil {
+			t.log.Error("cannot keep up the state directory", "error", err)
+		}
+	})
+}
+
 // Rotate writes a new token to the file. Calls must not overlap.
-func (t *Tokens) Rotate(now time.Time) error {
+func (t *Tokens) Rotate() error {
 	token := prefix + rand.Text() + rand.Text()
 	before := t.live.Load()
-	next := &[2]issued{{digest: sha256.Sum256([]byte(token)), at: now}}
+	next := &[2]issued{{digest: sha256.Sum256([]byte(token)), at: t.clock()}}
 	if before != nil {
 		next[1] = before[0]
 	}
 	// It must be good by the time that anyone can read it.
 	t.live.Store(next)
-	if err := statefile.WriteBytes(filepath.Join(t.Dir, FileName), []byte(token+"\n")); err != nil {
+	if err := statefile.WriteBytes(filepath.Join(t.dir, FileName), []byte(token+"\n")); err != nil {
 		t.live.Store(before)
 		return fmt.Errorf("writing the daemon token: %w", err)
 	}
 	return nil
 }
 
-// Feature returns the feature for every Gate.
-func (t *Tokens) Feature() feature.Feature {
+// New returns the feature for a Gate.
+func New(env *feature.Env) feature.Feature {
+	t := Of(env.Services)
 	return feature.Feature{
 		Bearer: func(_ context.Context, c *feature.Call, token string) feature.Credential {
 			return feature.Credential{Principal: t.Principal(token, c.Time)}
@@ -78,7 +103,7 @@ func (t *Tokens) Principal(token string, now time.Time) *identity.Principal {
 	}
 	digest := sha256.Sum256([]byte(token))
 	for _, known := range live {
-		if subtle.ConstantTimeCompare(known.digest[:], digest[:]) == 1 && now.Sub(known.at) < lifetime {
+		if subtle.ConstantTimeCompare(known.digest[:], digest[:]) == 1 && now.Sub(known.at) < maxAge {
 			return &identity.Principal{Credential: identity.Daemon, Subject: ground.DaemonUser, IssuedAt: known.at.Unix()}
 		}
 	}

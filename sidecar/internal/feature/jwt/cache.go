@@ -12,8 +12,14 @@ import (
 // cacheBytes bounds what is kept of verified JWTs: some 20,000 ordinary ones.
 const cacheBytes = 8 << 20
 
-// cache holds verified JWTs by their digests. It goes with its Verifier, and so with any change to the issuers.
-type cache = otter.Cache[[sha256.Size]byte, *verified]
+// cache holds the verified JWTs of all the Gates of a Host.
+type cache = otter.Cache[cacheKey, *verified]
+
+// cacheKey names the Verifier too, so that a JWT is verified again at another Gate, and after any change to the issuers.
+type cacheKey struct {
+	verifier uint32
+	jwt      [sha256.Size]byte
+}
 
 // verified is a JWT that was good from from, and stays so to before until unless its issuer's keys change.
 type verified struct {
@@ -25,7 +31,7 @@ type verified struct {
 }
 
 func newCache() *cache {
-	return otter.Must(&otter.Options[[sha256.Size]byte, *verified]{MaximumWeight: cacheBytes, Weigher: func(_ [sha256.Size]byte, v *verified) uint32 {
+	return otter.Must(&otter.Options[cacheKey, *verified]{MaximumWeight: cacheBytes, Weigher: func(_ cacheKey, v *verified) uint32 {
 		size := 360 + len(v.user.Subject) + len(v.user.Email) + len(v.user.Workspace)
 		for _, names := range [][]string{v.user.Groups, v.user.Roles} {
 			for _, name := range names {

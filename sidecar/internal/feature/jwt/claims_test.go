@@ -96,7 +96,7 @@ func TestClaims(t *testing.T) {
 			if c.setUp != nil {
 				c.setUp(&gate.Issuers[0])
 			}
-			verifier := NewVerifier(gate, bundle.Secrets{"jwt": []byte(policytest.JWTSecret + "\n")}, newKeySets(t), maxAge)
+			verifier := NewVerifier(gate, bundle.Secrets{"jwt": []byte(policytest.JWTSecret + "\n")}, newKeySets(t), newCache(), maxAge)
 			u, err := verifier.Verify(t.Context(), lena.With(c.changes).JWT(), now)
 			if err != nil {
 				if !strings.Contains(err.Error(), c.want) {
@@ -112,7 +112,7 @@ func TestClaims(t *testing.T) {
 func TestTheHeaderSaysWhatAJWTIsFor(t *testing.T) {
 	gate := &bundle.Gate{Issuers: []bundle.Issuer{libraryIssuer()}}
 	gate.Issuers[0].Secret = "jwt"
-	verifier := NewVerifier(gate, bundle.Secrets{"jwt": []byte(policytest.JWTSecret)}, newKeySets(t), 0)
+	verifier := NewVerifier(gate, bundle.Secrets{"jwt": []byte(policytest.JWTSecret)}, newKeySets(t), newCache(), 0)
 	for typ, good := range map[string]bool{
 		"at+jwt": true, "application/AT+JWT": true, "JOSE": true,
 		"logout+jwt": false, "application/Logout+JWT": false, "secevent+jwt": false, "rt+jwt": false,

@@ -9,6 +9,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
@@ -22,8 +23,10 @@ type Users struct {
 }
 
 // New prepares a Gate's issuers.
-func New(env *feature.Env, sets *KeySets) *Users {
-	return &Users{Verifier: NewVerifier(env.Gate, env.Secrets, sets, env.MaxAge), locations: env.Gate.JWTFrom, strips: env.Gate.StripJWT}
+func New(env *feature.Env) *Users {
+	sets := lifetime.Keep(env.GateScope, func() *KeySets { return NewKeySets(env.Log) })
+	verifier := NewVerifier(env.Gate, env.Secrets, sets, lifetime.Keep(env.HostScope, newCache), env.MaxAge)
+	return &Users{Verifier: verifier, locations: env.Gate.JWTFrom, strips: env.Gate.StripJWT}
 }
 
 // Feature takes every bearer token for a JWT, so it must come after the other kinds.

@@ -22,7 +22,7 @@ const (
 	maxFetchWait = 3 * time.Second
 )
 
-// KeySets keeps issuers' keys fresh, across changes of policy. It is safe for concurrent use.
+// KeySets keeps issuers' keys fresh, across changes of one Gate's policy. The zero value fetches none. It is safe for concurrent use.
 type KeySets struct {
 	log   *slog.Logger
 	fetch func(context.Context, source) ([]jwks.Key, error)
@@ -38,9 +38,10 @@ func NewKeySets(log *slog.Logger) *KeySets {
 }
 
 // Close stops all fetching.
-func (s *KeySets) Close() {
+func (s *KeySets) Close() error {
 	s.retain(nil)
 	s.running.Wait()
+	return nil
 }
 
 func (s *KeySets) get(from source) *remoteKeys {

@@ -40,7 +40,7 @@ func newProvider(t *testing.T, signers ...signer) *keyServer {
 }
 
 func (p *keyServer) load(issuers ...bundle.Issuer) {
-	p.verifier = NewVerifier(&bundle.Gate{Issuers: issuers}, nil, p.sets, 0)
+	p.verifier = NewVerifier(&bundle.Gate{Issuers: issuers}, nil, p.sets, newCache(), 0)
 	synctest.Wait()
 }
 

@@ -90,7 +90,7 @@ func TestProviders(t *testing.T) {
 			if c.setUp != nil {
 				c.setUp(&issuer)
 			}
-			verifier := NewVerifier(&bundle.Gate{Issuers: []bundle.Issuer{issuer}}, nil, newKeySets(t), 0)
+			verifier := NewVerifier(&bundle.Gate{Issuers: []bundle.Issuer{issuer}}, nil, newKeySets(t), newCache(), 0)
 			u, err := verifier.Verify(t.Context(), c.signer.jwt(lena.With(claims{"iss": c.issuer}).With(c.claims), claims{"typ": "JWT"}), now)
 			if err != nil {
 				t.Fatal(err)

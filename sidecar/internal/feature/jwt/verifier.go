@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/lestrrat-go/jwx/v3/jws/jwsbb"
 
@@ -58,7 +59,11 @@ func Reason(err error) string {
 type Verifier struct {
 	issuers []*issuer
 	cache   *cache
+	// id keeps this Verifier's entries in the cache apart from those of every other.
+	id uint32
 }
+
+var verifierIDs atomic.Uint32
 
 type issuer struct {
 	*bundle.Issuer
@@ -77,9 +82,8 @@ type issuer struct {
 }
 
 // NewVerifier prepares a Gate's issuers. Key sets that the Gate no longer names are dropped from sets.
-// With nil for that, no keys are fetched.
-func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAge int64) *Verifier {
-	v := &Verifier{cache: newCache()}
+func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, cache *cache, maxAge int64) *Verifier {
+	v := &Verifier{cache: cache, id: verifierIDs.Add(1)}
 	var inUse []*remoteKeys
 	for i := range gate.Issuers {
 		spec := &gate.Issuers[i]
@@ -93,15 +97,13 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, maxAg
 		case spec.JWKS != "":
 			// The compiler has read this set. Should it fail here, the issuer has no keys.
 			is.keys, _ = jwks.Parse([]byte(spec.JWKS))
-		case sets != nil:
+		case sets.fetch != nil:
 			is.remote = sets.get(source{issuer: spec.Issuer, uri: spec.JWKSURI, ca: provider.Authority(spec, secrets)})
 			inUse = append(inUse, is.remote)
 		}
 		v.issuers = append(v.issuers, is)
 	}
-	if sets != nil {
-		sets.retain(inUse)
-	}
+	sets.retain(inUse)
 	return v
 }
 
@@ -119,11 +121,12 @@ func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identit
 	if len(text) > MaxTokenBytes {
 		return nil, errTooLong
 	}
-	key := feature.Digest(text)
+	key := cacheKey{v.id, feature.Digest(text)}
 	good, found := v.cache.GetIfPresent(key)
 	if !found || !good.holds(now) {
 		var err error
-		if good, err = v.verify(ctx, text, now); err != nil {
+		good, err = v.verify(ctx, text, now)
+		if err != nil {
 			return nil, err
 		}
 		v.cache.Set(key, good)

@@ -17,6 +17,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -102,7 +103,7 @@ func libraryIssuer() bundle.Issuer {
 func newKeySets(t *testing.T) *KeySets {
 	t.Helper()
 	sets := NewKeySets(slog.New(slog.DiscardHandler))
-	t.Cleanup(sets.Close)
+	t.Cleanup(func() { e2e.Must(t, sets.Close()) })
 	return sets
 }
 
@@ -113,7 +114,7 @@ func TestSignatures(t *testing.T) {
 	ed := edSigner("ed")
 	spec := libraryIssuer()
 	spec.JWKS = keySet(rs, ec, ed)
-	verifier := NewVerifier(&bundle.Gate{Issuers: []bundle.Issuer{spec}}, nil, newKeySets(t), 0)
+	verifier := NewVerifier(&bundle.Gate{Issuers: []bundle.Issuer{spec}}, nil, newKeySets(t), newCache(), 0)
 	unsigned := func(algorithm string) string {
 		return claims{"alg": algorithm, "kid": "rsa"}.Encode() + "." + lena.Encode()
 	}

@@ -27,6 +27,7 @@ func New(env *feature.Env) feature.Feature {
 	g := &gateway{keys: keys, buckets: Buckets(env.Gate, env.Secrets), specs: env.Gate.S3Buckets}
 	inUse := env.Gate.S3Buckets != nil
 	protocol := feature.Handler{Authenticators: []feature.Authenticator{g.authenticate}, Files: files, Serve: g.serve, Recover: g.guide, Render: Refuse}
+	protocol.Traits.StoresBodies = true
 	if inUse {
 		protocol.Recognizes = sigv4.Claimed
 	}

@@ -18,6 +18,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
@@ -25,11 +26,14 @@ import (
 type service struct {
 	spec     *bundle.SelfService
 	sessions feature.Sessions
-	usage    *Usage
+	usage    *usage
 }
 
 // New returns the feature for a Gate.
-func New(env *feature.Env, sessions feature.Sessions, usage *Usage) feature.Feature {
+func New(env *feature.Env, sessions feature.Sessions) feature.Feature {
+	// Tokens and Shares that were made elsewhere count here too, so these run at every Gate.
+	usage := lifetime.Keep(env.GateScope, func() *usage { return newUsage(env.Services) })
+	lifetime.Keep(env.GateScope, func() *claimsSync { return newClaimsSync(env.Services) })
 	if env.Gate.SelfService == nil {
 		return feature.Feature{}
 	}

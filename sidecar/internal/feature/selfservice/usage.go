@@ -6,24 +6,45 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// Usage remembers when the tokens that people made were last used. It is safe for concurrent use.
-type Usage struct {
-	// unsaved holds a time for each token that has been used since the last Save.
+// usageInterval is how soon other sidecars learn of a token's use.
+const usageInterval = 30 * time.Second
+
+// usage remembers when each token that a person made was last used. It is safe for concurrent use.
+type usage struct {
+	writer *feature.Writer
+	// unsaved holds a time for each token that has been used since the last save.
 	unsaved sync.Map
 }
 
-// Note takes a use of any token. It is quick.
-func (u *Usage) Note(name string, now func() time.Time) {
-	if _, noted := u.unsaved.Load(name); !noted {
-		u.unsaved.Store(name, now())
-	}
+func newUsage(gate *feature.Services) *usage {
+	u := &usage{writer: gate.Writer}
+	gate.TokenUses.Subscribe(func(name string) {
+		if _, noted := u.unsaved.Load(name); !noted {
+			u.unsaved.Store(name, gate.Clock())
+		}
+	})
+	return u
 }
 
-// Save shares with other sidecars what has been noted. What the store does not take is dropped.
-func (u *Usage) Save(ctx context.Context, policy *feature.Policy) {
+func (u *usage) Run(ctx context.Context) {
+	lifetime.Every(ctx, usageInterval, func() { u.save(ctx) })
+}
+
+func (u *usage) Close() error {
+	u.save(context.Background())
+	return nil
+}
+
+// save shares the noted uses with other sidecars. A use that the store does not take is dropped.
+func (u *usage) save(ctx context.Context) {
+	policy, _ := u.writer.Latest()
+	if policy == nil {
+		return
+	}
 	for name, at := range u.unsaved.Range {
 		if token := policy.Data.Tokens[name.(string)]; token.DisplayPrefix != "" && token.ExpiresAt != 0 {
 			_ = policy.Store.NoteUse(ctx, store.KeyOf(name.(string)), at.(time.Time), time.Unix(token.ExpiresAt, 0))
@@ -33,7 +54,7 @@ func (u *Usage) Save(ctx context.Context, policy *feature.Policy) {
 }
 
 // last returns nil for a token that is not known to have been used.
-func (u *Usage) last(ctx context.Context, from store.Store, name string) *time.Time {
+func (u *usage) last(ctx context.Context, from store.Store, name string) *time.Time {
 	at, err := from.LastUse(ctx, store.KeyOf(name))
 	if noted, found := u.unsaved.Load(name); found {
 		at = noted.(time.Time)

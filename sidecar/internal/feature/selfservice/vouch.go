@@ -11,13 +11,15 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 )
 
 const (
-	// vouchSlack is how many seconds an expiry may fall behind before it is written again.
-	vouchSlack = 24 * 60 * 60
-	// vouchWait is how long a sign-in waits for its write.
-	vouchWait = time.Second
+	// expirySlack is how many seconds an expiry may fall behind before it is written again.
+	expirySlack = 24 * 60 * 60
+	// syncWait is how long a sign-in waits for its write, and retryInterval how often a failed write is tried again.
+	syncWait      = time.Second
+	retryInterval = time.Second
 	// finishWait is how long a sidecar that is stopping goes on with the writes that are left.
 	finishWait = 10 * time.Second
 )
@@ -55,17 +57,23 @@ func vouched(user *identity.Principal, keys []string) writes.Vouched {
 	return v
 }
 
-// Voucher keeps what tokens, Shares and Invites have recorded of their makers in step with each sign-in. It is safe for concurrent use.
-type Voucher struct {
-	Writer *feature.Writer
-
+// claimsSync updates the claims that a user's tokens, Shares and Invites have recorded, at each of the user's sign-ins
+// and rechecks. It is safe for concurrent use.
+type claimsSync struct {
+	gate *feature.Services
 	// pending holds a *writes.Request for each user whose change has yet to be stored.
 	pending sync.Map
 }
 
-// Note takes what has just been said of a user, at a sign-in or a recheck. It writes only if that changes something.
-func (v *Voucher) Note(ctx context.Context, user *identity.Principal) {
-	policy, _ := v.Writer.Latest()
+func newClaimsSync(gate *feature.Services) *claimsSync {
+	s := &claimsSync{gate: gate}
+	gate.FreshClaims.Subscribe(s.note)
+	return s
+}
+
+// note takes a user's fresh claims. It writes only if they change a record.
+func (s *claimsSync) note(user *identity.Principal) {
+	policy, _ := s.gate.Writer.Latest()
 	if policy == nil {
 		return
 	}
@@ -75,11 +83,11 @@ func (v *Voucher) Note(ctx context.Context, user *identity.Principal) {
 		return recorded.ClaimsDigest != digest || !user.HasAccount() && recorded.lagsBehind(user)
 	}
 	// A change that is still pending would undo this one.
-	_, isPending := v.pending.Load(user.Subject)
+	_, isPending := s.pending.Load(user.Subject)
 	if isPending || policy.Data.Owned[user.Subject].AwaitsClaims || slices.ContainsFunc(recordsOf(policy.Data, user.Subject, now), isStale) {
 		change := &writes.Request{By: user.Subject, At: now, Vouch: new(vouched(user, nil))}
-		v.pending.Store(user.Subject, change)
-		v.store(ctx, change)
+		s.pending.Store(user.Subject, change)
+		s.store(change)
 	}
 }
 
@@ -95,7 +103,7 @@ func (r record) lagsBehind(user *identity.Principal) bool {
 		subject := feature.SubjectOf(key)
 		return (subject.Email == "" || subject.Email != user.Email) && !slices.Contains(user.Groups, subject.Group)
 	}
-	isDue := r.Until != 0 && r.Until+vouchSlack < max(user.VouchedAt, user.IssuedAt)+writes.VouchLifetime
+	isDue := r.Until != 0 && r.Until+expirySlack < max(user.VouchedAt, user.IssuedAt)+writes.VouchLifetime
 	return isDue || slices.ContainsFunc(subjectKeys(r.OwnerSubjects), isLost)
 }
 
@@ -122,28 +130,28 @@ func recordsOf(data *bundle.Data, user string, now int64) (records []record) {
 	return records
 }
 
-func (v *Voucher) store(ctx context.Context, change *writes.Request) (stored bool) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), vouchWait)
+func (s *claimsSync) store(change *writes.Request) (stored bool) {
+	ctx, cancel := context.WithTimeout(context.Background(), syncWait)
 	defer cancel()
-	_, err := v.Writer.Write(ctx, change)
+	_, err := s.gate.Writer.Write(ctx, change)
 	if err == nil {
-		v.pending.CompareAndDelete(change.By, change)
+		s.pending.CompareAndDelete(change.By, change)
 	}
 	return err == nil
 }
 
-// Retry stores what could not be stored at the time. One failure ends the round.
-func (v *Voucher) Retry(ctx context.Context) {
-	v.pending.Range(func(_, change any) bool { return ctx.Err() == nil && v.store(ctx, change.(*writes.Request)) })
-}
-
-// Finish stores what is pending before the sidecar stops, which would forget it.
-func (v *Voucher) Finish(ctx context.Context) (err error) {
+// Run retries the pending changes, and one failure ends a round. It tries them once more when ctx ends, since a
+// restart would forget them.
+func (s *claimsSync) Run(ctx context.Context) {
+	lifetime.Every(ctx, retryInterval, func() {
+		s.pending.Range(func(_, change any) bool { return ctx.Err() == nil && s.store(change.(*writes.Request)) })
+	})
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), finishWait)
 	defer cancel()
-	v.pending.Range(func(_, change any) bool {
-		_, err = v.Writer.Write(ctx, change.(*writes.Request))
-		return err == nil
-	})
-	return err
+	for _, change := range s.pending.Range {
+		if _, err := s.gate.Writer.Write(ctx, change.(*writes.Request)); err != nil {
+			s.gate.Log.Error("some tokens and shares keep claims that their owners have lost, until those sign in again", "error", err)
+			return
+		}
+	}
 }

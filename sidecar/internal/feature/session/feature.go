@@ -46,8 +46,9 @@ type memo struct {
 	epoch   uint64
 }
 
-// For returns the sessions of a Gate.
-func (s *Service) For(env *feature.Env, users Users, providers Providers) *Sessions {
+// New returns the sessions of a Gate.
+func New(env *feature.Env, users Users, providers Providers) *Sessions {
+	s := Of(env.Services)
 	g := &Sessions{service: s, env: env, users: users, providers: providers}
 	if spec := env.Gate.Sessions; spec != nil {
 		// Without its keys, whatever needs a session is refused.
@@ -165,7 +166,7 @@ func (g *Sessions) start(ctx context.Context, c *feature.Call, login *store.Logi
 	for _, id := range evicted {
 		g.service.ended(c, id, session.Subject, "evicted")
 	}
-	g.service.OnClaims(ctx, c.Principal())
+	c.FreshClaims.Publish(c.Principal())
 	return g.describe(session, setCookie(cookie)), nil
 }
 

@@ -116,7 +116,7 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 	}
 	if renewal.User != nil {
 		renewal.User.VouchedAt = vouched
-		g.service.OnClaims(ctx, renewal.User)
+		g.env.FreshClaims.Publish(renewal.User)
 	}
 }
 

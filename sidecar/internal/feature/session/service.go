@@ -6,22 +6,22 @@ import (
 	"net/http"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
-	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
-// Service is the part of sessions that outlasts a policy. It is safe for concurrent use.
-type Service struct {
-	Streams *streams.Registry
-	// OnClaims is told what a provider has just said of a user, at a sign-in or a recheck. It must not take
-	// the user's Unknown claims for absent.
-	OnClaims func(ctx context.Context, user *identity.Principal)
+// purgeInterval is how soon the sessions of an issuer that has left are removed.
+const purgeInterval = time.Second
 
+// Service is the part of a Gate's sessions that outlasts a policy. It is safe for concurrent use.
+type Service struct {
+	streams    *streams.Registry
 	departures Departures
 	// epoch rises whenever what was read from the store may be out of date.
 	epoch atomic.Uint64
@@ -31,12 +31,28 @@ type Service struct {
 	rechecks sync.WaitGroup
 }
 
-// Listener is for a store that other sidecars end sessions in.
-func (s *Service) Listener() store.Listener {
-	return store.Listener{Ended: s.cutStreams, Missed: func() {
-		s.epoch.Add(1)
-		s.Streams.Changed()
-	}}
+// Of returns a Gate's Service. The first call must come before the Gate has a store, since it sets the store's Listener.
+func Of(gate *feature.Services) *Service {
+	return lifetime.Keep(gate.GateScope, func() *Service {
+		s := &Service{streams: gate.Streams}
+		gate.Stores.Listener = store.Listener{Ended: s.cutStreams, Missed: func() {
+			s.epoch.Add(1)
+			s.streams.Changed()
+		}}
+		return s
+	})
+}
+
+// Run calls Purge from time to time. The store logs why one fails.
+func (s *Service) Run(ctx context.Context) {
+	lifetime.Every(ctx, purgeInterval, func() { _ = s.Purge(ctx) })
+}
+
+// Close waits for the rechecks, and purges once more.
+func (s *Service) Close() error {
+	s.Wait()
+	_ = s.Purge(context.Background()) // If this fails, the next start or another sidecar makes up for it.
+	return nil
 }
 
 // Purge removes from the store the sessions of issuers that have left the Gate. After an error, call it again.
@@ -100,5 +116,5 @@ func (s *Service) cutStreams(id store.Key) {
 		s.epoch.Add(1)
 		return
 	}
-	s.Streams.SessionEnded(id.String(), refusedEnded)
+	s.streams.SessionEnded(id.String(), refusedEnded)
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/sidecar/internal/feature/session"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
@@ -130,14 +131,14 @@ func TestWhatWasMintedFromAJWTEndsWithItsIssuer(t *testing.T) {
 	g.Apply(base)
 	later := g.Session("lena")
 	g.Expect(Unauthorized, "GET /account", cookie)
-	Equal(t, "purging", g.PurgeSessions(t.Context()), nil)
+	Equal(t, "purging", session.Of(g.Services).Purge(t.Context()), nil)
 	g.Expect(Unauthorized, "GET /account", cookie)
 	g.Expect(Allowed, "GET /account", later)
 
 	g.Shut()
 	restarted := OpenGate(t, g.StateDir)
 	restarted.Apply(without)
-	Equal(t, "purging after a restart", restarted.PurgeSessions(t.Context()), nil)
+	Equal(t, "purging after a restart", session.Of(restarted.Services).Purge(t.Context()), nil)
 	restarted.Apply(base)
 	restarted.Expect(Unauthorized, "GET /account", later)
 }

@@ -18,6 +18,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/forward"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
 const (
@@ -49,6 +50,7 @@ func New(env *feature.Env) feature.Feature {
 	return feature.Feature{
 		Secrets: feature.Secrets{Query: func(_ *feature.Call, pair request.Pair) bool { return pair.Name == tieParameter }},
 		Handlers: map[string]feature.Handler{bundle.TusHandler: {
+			Traits: route.Traits{TakesBareFolder: true, StoresBodies: true, DecidesByMethod: true},
 			Method: method, Headers: request.Headers{version}, Files: t.files, Serve: t.serve, Recover: refine,
 		}},
 	}

@@ -15,6 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/forward"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
 // charsetField tells some servers how to decode the others.
@@ -29,7 +30,8 @@ var (
 
 // New returns the feature.
 func New() feature.Feature {
-	return feature.Feature{Handlers: map[string]feature.Handler{bundle.UploadHandler: {Files: files, Serve: serve}}}
+	traits := route.Traits{StoresBodies: true, GuardsBodyAfter: bundle.UploadHeadBytes}
+	return feature.Feature{Handlers: map[string]feature.Handler{bundle.UploadHandler: {Traits: traits, Files: files, Serve: serve}}}
 }
 
 // head is the start of a form, as the check saw it.

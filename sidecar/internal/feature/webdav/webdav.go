@@ -17,6 +17,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
 // needs are the operations of each method, on the request's own URL.
@@ -38,7 +39,10 @@ var (
 
 // New returns the feature.
 func New() feature.Feature {
-	return feature.Feature{Unrouted: answerTop, Handlers: map[string]feature.Handler{bundle.WebDAVHandler: {Files: files, Serve: serve, Recover: narrow}}}
+	// The sidecar may answer a PROPFIND itself, and then needs to know which properties it asks for.
+	traits := route.Traits{TakesBareFolder: true, StoresBodies: true, Buffered: route.Buffered{Method: "PROPFIND", MaxBytes: 64 << 10}}
+	handler := feature.Handler{Traits: traits, Files: files, Serve: serve, Recover: narrow}
+	return feature.Feature{Unrouted: answerTop, Handlers: map[string]feature.Handler{bundle.WebDAVHandler: handler}}
 }
 
 // parsed is what a request names.

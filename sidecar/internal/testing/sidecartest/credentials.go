@@ -7,6 +7,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/sidecar/internal/feature/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
@@ -39,7 +40,7 @@ func JWTCookie(subject string) string { return "cookie: jwt=" + policytest.User(
 // DaemonBearer rotates the daemon token, and returns an Authorization header with the new one.
 func (g *Gate) DaemonBearer() string {
 	g.T.Helper()
-	e2e.Must(g.T, g.RotateDaemonToken())
+	e2e.Must(g.T, daemon.Of(g.Services).Rotate())
 	return Bearer(strings.TrimSpace(string(e2e.ReadFile(g.T, g.StateDir, wiring.DaemonTokenFile))))
 }
 

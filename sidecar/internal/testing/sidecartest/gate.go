@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"flag"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -22,6 +23,8 @@ import (
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
+	"pinfold.dev/pinfold/sidecar/internal/feature/session"
 	"pinfold.dev/pinfold/sidecar/internal/signout"
 	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
@@ -55,6 +58,7 @@ const Start = 1893456000
 // Gate is a sidecar with every feature.
 type Gate struct {
 	*wiring.Runtime
+	Host *wiring.Host
 
 	T testing.TB
 	// Now is the clock, in seconds.
@@ -78,20 +82,35 @@ func NewGate(tb testing.TB, yaml string) *Gate {
 	return g
 }
 
-// OpenGate returns a Gate that has no policy yet.
+// loader is shared by all the tests of a package, and engines keeps each Rego in it, so that none is compiled twice.
+var (
+	loader  engine.Loader
+	engines sync.Map
+)
+
+// OpenGate returns a Gate that has no policy yet, in a Host of its own.
 func OpenGate(tb testing.TB, stateDir string) *Gate {
 	tb.Helper()
 	g := &Gate{T: tb, Now: Start, StateDir: stateDir}
-	runtime, err := wiring.Open(wiring.Options{
-		StateDir: stateDir, Alone: true, Audit: &g.Audited, Log: slog.New(slog.NewTextHandler(&g.Logged, nil)), Clock: g.clock,
+	var err error
+	g.Host, err = wiring.OpenHost(wiring.HostOptions{
+		StateDir: stateDir, Alone: true, Audit: &g.Audited, Log: slog.New(slog.NewTextHandler(&g.Logged, nil)), Clock: g.clock, Loader: &loader,
 	})
 	e2e.Must(tb, err)
-	g.Runtime = runtime
+	g.Runtime = g.Host.NewRuntime(wiring.GateOptions{})
 	// A test that breaks the state directory has seen the failure already.
-	g.Shut = sync.OnceFunc(func() { _ = runtime.Close() })
+	g.Shut = sync.OnceFunc(func() { _ = g.Host.Close() })
 	tb.Cleanup(g.Shut)
 	return g
 }
+
+// Sibling returns another Gate of the same Host, which has no policy yet. It goes by the first Gate's clock.
+func (g *Gate) Sibling() *Gate {
+	return &Gate{T: g.T, StateDir: g.StateDir, Host: g.Host, Runtime: g.Host.NewRuntime(wiring.GateOptions{}), Shut: g.Shut}
+}
+
+// AwaitRechecks returns once no session is being rechecked with its provider.
+func (g *Gate) AwaitRechecks() { session.Of(g.Services).Wait() }
 
 func (g *Gate) clock() time.Time {
 	g.passing.Lock()
@@ -139,6 +158,7 @@ func (g *Gate) Load(compiled *policy.Result) {
 		g.T.Fatal(err)
 	}
 	g.Enforce(prepared)
+	engines.LoadOrStore(fmt.Sprint(compiled.Bundle.Modules), prepared.Authorizer.Engine)
 }
 
 // UseRedis enforces a compiled policy with a new server as its store.

@@ -67,9 +67,6 @@ func (s *Site) Restart() {
 	s.open(OpenGate(old.T, old.StateDir))
 	s.Now = old.Now
 	s.previous = old.previous
-	// This spares a compile of the Rego.
-	s.Loader = old.Loader
-	s.Loader.Revocations = s.SignOuts
 }
 
 // Apply replaces all but what people have made.
