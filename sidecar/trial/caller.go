@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
@@ -21,7 +22,7 @@ func (c *Caller) principal() *identity.Principal {
 	if c.User.Subject == identity.SystemPrefix+"daemon" && c.Token == "" {
 		return &identity.Principal{Credential: identity.Daemon, Subject: c.User.Subject}
 	}
-	return &identity.Principal{Credential: identity.User, Subject: c.User.Subject, Email: c.User.Email, Groups: c.User.Groups, Token: c.Token}
+	return &identity.Principal{Credential: identity.User, Subject: c.User.Subject, Claims: ground.Claims{Email: c.User.Email, Groups: c.User.Groups}, Token: c.Token}
 }
 
 // SetTime moves the Trial's clock, which otherwise stands at the time when it was made.

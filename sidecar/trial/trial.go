@@ -123,7 +123,7 @@ const Host = "app.test"
 func (t *Trial) Do(ctx context.Context, r Request) Response {
 	req := &request.Request{
 		Method: r.Method, Target: r.Target, Host: Host, Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1}),
-		Body: []byte(r.Body), Buffering: request.BufferingOn, Watched: true, BodyWatched: true,
+		Body: []byte(r.Body), Proxy: request.Proxy{Buffering: request.BufferingOn, Watches: true, WatchesBody: true},
 		Headers: request.Headers{{Name: "content-length", Value: strconv.Itoa(len(r.Body))}},
 	}
 	for name, values := range r.Header {
@@ -131,7 +131,7 @@ func (t *Trial) Do(ctx context.Context, r Request) Response {
 			req.Headers = append(req.Headers, request.Header{Name: strings.ToLower(name), Value: value})
 		}
 	}
-	req.Upstream = t.upstream(req)
+	req.Proxy.Upstream = t.upstream(req)
 	result, trace := t.runtime.Trace(ctx, req)
 	resp := Response{Status: result.Status, Header: asHeader(result.Headers), Body: result.Body, trace: trace}
 	if trace.Route != nil {
@@ -165,9 +165,9 @@ func (t *Trial) findRoute(method, target string) (*route.Route, *request.URL) {
 // upstream does what Envoy's routes would.
 func (t *Trial) upstream(req *request.Request) string {
 	r, url := t.findRoute(req.Method, req.Target)
-	for _, d := range t.runtime.Policy().Features.Proxy.Detours {
-		if d.Route == r && d.Segment < len(url.Segments) && slices.Contains(d.Names, url.Segments[d.Segment]) {
-			return d.Upstream.Name
+	for _, u := range t.runtime.Policy().Features.Proxy.UpstreamRoutes {
+		if u.Route == r && u.Segment < len(url.Segments) && slices.Contains(u.Names, url.Segments[u.Segment]) {
+			return u.Upstream.Name
 		}
 	}
 	return ""

@@ -48,7 +48,7 @@ func (e *Effects) Commit(ctx context.Context, forwarded bool) *response.Refusal 
 	switch {
 	case !forwarded:
 		return e.OnResponse(ctx, http.StatusOK)
-	case !e.Call.Request.Watched:
+	case !e.Call.Request.Proxy.Watches:
 		return e.OnResponse(ctx, StatusUnknown)
 	}
 	return nil

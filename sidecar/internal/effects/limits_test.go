@@ -141,8 +141,8 @@ func TestWithoutExtProc(t *testing.T) {
 	g := NewGate(t, policytest.Stateful(t))
 	check := func(buffering request.Buffering, line string, headers ...string) string {
 		req := NewRequest(line, headers...)
-		req.Buffering = buffering
-		req.Watched = false
+		req.Proxy.Buffering = buffering
+		req.Proxy.Watches = false
 		req.Headers = append(req.Headers, request.Header{Name: "content-length", Value: strconv.Itoa(len(req.Body))})
 		return Outcome(g.Check(t.Context(), req))
 	}

@@ -96,7 +96,7 @@ func TestBodiesAreCappedAndWhole(t *testing.T) {
 	})
 	for _, line := range []string{`POST /index {"under":"rare/maps/"}`, "POST /loans/1"} {
 		streamed := NewRequest(line, lena)
-		streamed.Buffering = request.BufferingOff
+		streamed.Proxy.Buffering = request.BufferingOff
 		Equal(t, "unbuffered "+line, Outcome(g.Check(t.Context(), streamed)), Unavailable)
 	}
 }
@@ -196,8 +196,8 @@ func TestABodyInChunksIsWholeOnlyIfItLeftRoom(t *testing.T) {
 		{request.BufferingUnknown, 0, Malformed},
 	} {
 		req := NewRequest("POST /index "+body, User("lena"))
-		req.Buffering = e.buffering
-		req.BufferBytes = int64(e.size)
+		req.Proxy.Buffering = e.buffering
+		req.Proxy.BufferBytes = int64(e.size)
 		Equal(t, fmt.Sprint(e), Outcome(g.Check(t.Context(), req)), e.want)
 	}
 }

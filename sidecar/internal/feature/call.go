@@ -17,7 +17,7 @@ import (
 )
 
 // Call is one request on its way through. Its fields are set as the stages pass, and features change
-// only State, Forgiven and what Values leaves to a protocol.
+// only State, DenyOnly and what Values leaves to a protocol.
 type Call struct {
 	*Services
 	facts.Values
@@ -31,8 +31,8 @@ type Call struct {
 	Bearer string
 	// AlwaysCheckOrigin is the Handler's, and Revalidate that of authz.Access.
 	AlwaysCheckOrigin, Revalidate bool
-	// Forgiven is set by a feature, for a request that is then never a violation.
-	Forgiven bool
+	// DenyOnly is set by a feature to say that a path outside the caller's roots is refused without a sign-out.
+	DenyOnly bool
 	// PassedOver is the refusal of a credential that was tried before the one that counts, or nil.
 	PassedOver *response.Refusal
 	// Resource is the {id} in the path of a built-in route, if it has one.
@@ -49,6 +49,14 @@ func (c *Call) IsSecret(pair request.Pair) bool {
 		}
 	}
 	return false
+}
+
+// Origin returns the site's scheme and host as the person sees them.
+func (c *Call) Origin() string {
+	if site := c.Policy.Gate.Site; site != nil && site.URL != "" {
+		return site.URL
+	}
+	return c.Request.Origin(c.Policy.Proxies)
 }
 
 // IsOwnHost reports whether a host, as request.ParseReference gives one, is empty or a name of this site.

@@ -99,7 +99,7 @@ func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Re
 		Route:         values.Route.Spec.Match,
 		Principal:     c.principal,
 		FromBrowser:   c.isFromBrowser() && c.principal.Place != identity.InSignedURL,
-		Plantable:     byCookie && !c.Request.FromOwnScript() || c.Forgiven,
+		DenyOnly:      byCookie && !c.Request.FromOwnScript() || c.DenyOnly,
 		ForeignOrigin: (byCookie || c.AlwaysCheckOrigin) && c.isForeign(),
 		Facts:         values.Gather(c.principal.Subject),
 		Minting:       values != &c.Values,

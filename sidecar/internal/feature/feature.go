@@ -7,6 +7,7 @@ package feature
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"net/http"
 	"slices"
@@ -119,4 +120,10 @@ func Sole(values []string) (string, *response.Refusal) {
 		return values[0], nil
 	}
 	return "", RefusedTwoValues
+}
+
+// Digest returns the SHA-256 of a credential. It allocates nothing for a credential of the usual size.
+func Digest(credential string) [sha256.Size]byte {
+	var buffer [2048]byte
+	return sha256.Sum256(append(buffer[:0], credential...))
 }

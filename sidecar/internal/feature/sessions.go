@@ -39,6 +39,8 @@ type SessionSummary struct {
 	Order string `json:"-"`
 }
 
+func (s SessionSummary) Key() string { return s.Order }
+
 // Renewal is what a provider says when it is asked about a session again.
 type Renewal struct {
 	// Ended is set if the provider no longer stands by the session.
@@ -53,6 +55,6 @@ type Renewal struct {
 
 // RegoReads reports whether the Gate's custom Rego may read any of a user's unknown claims. It would take those
 // for absent, and so might not deny.
-func (e *Env) RegoReads(unknown identity.Unknown) bool {
+func (e *Env) RegoReads(unknown []string) bool {
 	return e.Gate.Custom.DependsOn(unknown...)
 }

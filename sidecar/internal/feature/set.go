@@ -45,7 +45,7 @@ func Combine(routes *route.Table, features []Feature) *Set {
 		authenticators = append(authenticators, f.Authenticators...)
 		s.SignedOut = append(s.SignedOut, f.SignedOut...)
 		s.Secrets = append(s.Secrets, f.Secrets)
-		s.Proxy.Detours = append(s.Proxy.Detours, f.Proxy.Detours...)
+		s.Proxy.UpstreamRoutes = append(s.Proxy.UpstreamRoutes, f.Proxy.UpstreamRoutes...)
 		s.Proxy.PassesExpect = s.Proxy.PassesExpect || f.Proxy.PassesExpect
 		maps.Copy(handlers, f.Handlers)
 	}

@@ -23,7 +23,7 @@ func removeHeaders(c *feature.Call, forward *response.Forward) {
 			remove(header.Name)
 		}
 	}
-	if c.Request.Buffering == request.BufferingUnknown {
+	if !c.Request.Proxy.IsProgrammed() {
 		// Someone else's proxy may not have shown the check every header.
 		for _, name := range slices.Concat(identityHeaders, request.SteeringHeaders) {
 			remove(name)

@@ -37,41 +37,44 @@ type Principal struct {
 	Credential Credential
 	// Subject is the user ID. It is empty for Webhook, Share and Public.
 	Subject string
-	// Email is verified, and folded by fold.Email.
-	Email         string
-	Groups, Roles []string
-	Workspace     string
-	// Unknown names those of the four that the user's issuer has, or may have, but did not give.
-	Unknown Unknown
-	// IssuedAt is when the credential was issued, or what it was minted from if that is earlier. It is in seconds.
-	IssuedAt int64
-	// Token names the APIToken that made the request, or that it was derived from. TokenHash tells that
-	// token from a later one of the same name.
-	Token, TokenHash string
-	// FromIssuer is set for a JWT, and for what was derived from one. Issuer then names its issuer, after its
-	// prefix; an app that signs its own may have neither.
-	FromIssuer bool
-	Issuer     string
-	// Session is the ID of the session that made the request, or that it was derived from.
-	Session string
-
-	// ProviderSession is the sid of the JWT, if it has one.
-	ProviderSession string
-	// VouchedAt is when a provider last gave a session's claims, if that is after IssuedAt.
-	VouchedAt int64
-	// Share names the Share of a link. Tentative is set if that is to count only where it opens the request.
-	Share     string
-	Tentative bool
-	// Derived is set for a credential that was made from another, and so may have outlived it. DerivedAt is when.
-	Derived   bool
-	DerivedAt int64
+	// Claims are what the issuer has said of the user. Their Email is verified, and folded by fold.Email.
+	ground.Claims
 	// Omitted names the claims, of email, groups and roles, that a ticket does not carry whole.
 	Omitted []string
-	// DenyOnly is set where a path outside the caller's roots is never a violation.
+	// Place is where the request had the credential.
+	Place Place
+	// DenyOnly says that a path outside the caller's roots is refused without a sign-out.
 	DenyOnly bool
-	Place    Place
-	// Memo is where the feature that keeps sessions notes what it last read of this one.
+
+	// The other fields say what the credential rests on. Authorizer.Verify checks that it still stands.
+
+	// IssuedAt is when the credential was issued, in seconds, or when its source was, if that is earlier.
+	IssuedAt int64
+	// Derived is set for a credential that was made from another, and so may have outlived it. DerivedAt is when it was made.
+	Derived   bool
+	DerivedAt int64
+	// Token names the APIToken that is the credential or its source. TokenHash tells that token from a later one of the same name.
+	Token, TokenHash string
+	// FromIssuer is set if the credential or its source is a JWT. Issuer is then the issuer's prefix and name, both of
+	// which may be empty for an app that signs its own JWTs.
+	FromIssuer bool
+	Issuer     string
+	// ProviderSession is the JWT's sid claim, if it has one.
+	ProviderSession string
+	// ConfirmedAt is when a provider last gave a session's claims, if that is after IssuedAt.
+	ConfirmedAt int64
+	// Session is the ID of the session that is the credential or its source.
+	Session string
+	// Memo is where package session notes what it last read of that session, to spare a stream's rechecks the store.
 	Memo any
+	// Share names the Share of a link. Tentative is set if the link is to count only where it opens the request.
+	Share     string
+	Tentative bool
+}
+
+// MayHoldUnseenGrants reports whether the user's email or groups are unknown. A path outside their known roots is then no violation.
+func (p *Principal) MayHoldUnseenGrants() bool {
+	return p.IsUnknown(ground.EmailClaim) || p.IsUnknown(ground.GroupsClaim)
 }
 
 // HasAccount reports whether the user signed in with a password.

@@ -102,21 +102,4 @@ func serve(ctx context.Context, c *check) (response.Response, *response.Refusal)
 	return forward.Amended(&c.Call, func(*response.Forward) {})
 }
 
-var (
-	errUnauthorizedForward = errors.New("a handler forwarded a request that was not allowed")
-	refusedMisrouted       = response.Unavailable("The proxy is not set up to send this request where it belongs. Try again; if it lasts, tell an administrator.")
-)
-
-// checkForward is the last look at a request that is about to pass.
-func checkForward(c *feature.Call, forwarded *response.Forward) *response.Refusal {
-	switch {
-	case forwarded.Upstream != c.Request.Upstream:
-		// A request that was written for one upstream must reach no other.
-		return refusedMisrouted
-	case forwarded.Body != nil && !c.Request.BodyWatched, forwarded.Relocate != nil && !c.Request.Watched:
-		return refusedUnwatched
-	case !fitsEnvoy(c.Request, forwarded):
-		return response.HeadersTooLarge
-	}
-	return nil
-}
+var errUnauthorizedForward = errors.New("a handler forwarded a request that was not allowed")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"testing"
 
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
@@ -53,7 +54,7 @@ func TestAFeatureCannotForwardByAnotherDecision(t *testing.T) {
 			decision.Refusal = nil
 		},
 		"another caller": func(ctx context.Context, c *feature.Call) {
-			c.SignIn(&identity.Principal{Credential: identity.User, Subject: "root", Roles: []string{"nobodys"}, IssuedAt: Start})
+			c.SignIn(&identity.Principal{Credential: identity.User, Subject: "root", Claims: ground.Claims{Roles: []string{"nobodys"}}, IssuedAt: Start})
 			c.Authorize(ctx)
 		},
 		"another route": func(ctx context.Context, c *feature.Call) {

@@ -77,7 +77,7 @@ func (p *Pipeline) check(ctx context.Context, c *check) response.Response {
 	resp := p.respond(ctx, c)
 	p.record(ctx, c, resp.Forward != nil)
 	// Another goroutine takes the check over with its Watch, so that comes last.
-	if resp.Forward != nil && c.Request.Watched {
+	if resp.Forward != nil && c.Request.Proxy.Watches {
 		resp.Forward.Watch = p.watch(c, resp.Forward)
 	}
 	return resp
@@ -109,7 +109,7 @@ func (p *Pipeline) respond(ctx context.Context, c *check) (resp response.Respons
 	if c.effects.SignedOutByRoute {
 		resp = resp.With(c.Policy.Features.SignedOut...)
 	}
-	if c.Request.Buffering == request.BufferingUnknown {
+	if !c.Request.Proxy.IsProgrammed() {
 		// The sidecar's own Envoy adds these itself, to its own answers too.
 		resp.Headers = resp.Headers.WithDefaults(c.Policy.ResponseHeaders)
 	}
@@ -253,7 +253,7 @@ func (p *Pipeline) precheck(ctx context.Context, c *check) *response.Refusal {
 // refuse renders the refusal in the caller's protocol or, in Shadow mode, forwards the request in spite of it.
 func refuse(c *check) response.Response {
 	handler := c.handler
-	ordinary := !route.IsReserved(c.URL.RawPath) && c.Request.Upstream == ""
+	ordinary := !route.IsReserved(c.URL.RawPath) && c.Request.Proxy.Upstream == ""
 	if c.Route == nil {
 		handler = c.Policy.Features.Recognize(c.Request)
 		ordinary = ordinary && handler == nil

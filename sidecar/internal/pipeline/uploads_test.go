@@ -25,12 +25,12 @@ type upload struct {
 func beginUpload(g *Gate, line, credential string) upload {
 	g.T.Helper()
 	req := NewRequest(line, credential, "content-type: multipart/form-data; boundary=edge")
-	req.Buffering = request.BufferingOff
+	req.Proxy.Buffering = request.BufferingOff
 	if req.Method == http.MethodPost {
-		req.Buffering = request.BufferingOn
+		req.Proxy.Buffering = request.BufferingOn
 		req.Body = []byte(formHead)
 		req.BodyPartial = true
-		req.BodyWatched = true
+		req.Proxy.WatchesBody = true
 	}
 	result := g.Check(g.T.Context(), req)
 	if result.Forward == nil {

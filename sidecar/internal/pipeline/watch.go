@@ -9,7 +9,6 @@ import (
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/effects"
-	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/streams"
@@ -17,29 +16,6 @@ import (
 
 // claimWait is how long the proxy gets to claim a Watch.
 const claimWait = 30 * time.Second
-
-var (
-	refusedUnwatched = response.Unavailable("The proxy is not set up to follow this request. Try again; if it lasts, tell an administrator.")
-	refusedUncut     = response.Unavailable("This proxy cannot be seen to cut a stream or a large form. Have an administrator send the route to Pinfold's ext_proc " +
-		"with response_trailer_mode: SEND, and declare that in the context extensions pinfold.watch and pinfold.response_trailer_mode.")
-)
-
-// checkWatched makes sure that the proxy follows a request that has to be followed. Of someone else's proxy only
-// streams and large forms need that: for the rest, the effects assume the answer that gives least.
-func checkWatched(c *feature.Call) *response.Refusal {
-	req := c.Request
-	// An app may answer before it has read a form, whose rest would then pass unseen.
-	outlastsAnswer := c.Route.Spec.Stream || req.BodyWatched && !req.HasWholeBody()
-	switch {
-	case !c.Route.Spec.Watched:
-		return nil
-	case !req.Watched && req.Buffering != request.BufferingUnknown:
-		return refusedUnwatched
-	case outlastsAnswer && !req.CanBeCut():
-		return refusedUncut
-	}
-	return nil
-}
 
 // Watch follows a request from its check to its end. Only whoever has claimed it may use it.
 type Watch struct {
@@ -155,7 +131,7 @@ func (w *Watch) OnBody(ctx context.Context, piece []byte, last bool) ([]byte, *r
 
 // GuardsBody reports whether the Watch has to last for as long as the request's body does.
 func (w *Watch) GuardsBody() bool {
-	return w.check.Request.BodyWatched
+	return w.check.Request.Proxy.WatchesBody
 }
 
 // ResponseHeaders returns those to set on the app's answer, after OnResponse. location is the answer's own, or empty.

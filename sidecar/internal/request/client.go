@@ -48,7 +48,7 @@ func canonical(address netip.Addr) netip.Addr {
 func (r *Request) Origin(trusted []netip.Prefix) string {
 	scheme := "http"
 	host := r.Host
-	if r.TLS {
+	if r.Proxy.TLS {
 		scheme = "https"
 	}
 	if slices.ContainsFunc(trusted, func(prefix netip.Prefix) bool { return prefix.Contains(canonical(r.Peer)) }) {

@@ -47,7 +47,7 @@ func splitCookie(cookie string) (name, value string, ok bool) {
 // Cookie returns a declared cookie value.
 func (r *Request) Cookie(name string) (string, error) {
 	value, err := r.Headers.oneCookie(name)
-	if err != nil || !r.HeadersJoined {
+	if err != nil || !r.Proxy.JoinsHeaders {
 		return value, err
 	}
 	// Any comma may be where the proxy joined two Cookie lines, which the app sees apart.

@@ -61,3 +61,9 @@ func formAsJSON(body []byte) ([]byte, error) {
 	}
 	return document, nil
 }
+
+// Field returns the first value of a field in the form of one of Pinfold's pages, trimmed, or "".
+func (r *Request) Field(name string) string { return strings.TrimSpace(r.ExactField(name)) }
+
+// ExactField is like Field, for a value whose spaces count, such as a user's ID.
+func (r *Request) ExactField(name string) string { return ParsePairs(string(r.Body)).First(name) }

@@ -136,7 +136,7 @@ func FuzzCookies(f *testing.F) {
 			return
 		}
 		app := &http.Request{Header: http.Header{"Cookie": apart}}
-		req := &request.Request{Headers: lines("cookie", apart...), HeadersJoined: joined}
+		req := &request.Request{Headers: lines("cookie", apart...), Proxy: request.Proxy{JoinsHeaders: joined}}
 		if joined {
 			req.Headers = lines("cookie", strings.Join(apart, ","))
 		}

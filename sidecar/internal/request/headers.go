@@ -82,7 +82,7 @@ func (r *Request) Header(name string) (string, error) {
 			}
 		}
 	})
-	if r.HeadersJoined && strings.Contains(value, ",") {
+	if r.Proxy.JoinsHeaders && strings.Contains(value, ",") {
 		return "", ErrRepeated
 	}
 	return value, err

@@ -148,3 +148,11 @@ func (p Pairs) Values(name string) []string {
 	}
 	return values
 }
+
+// First returns the first value of a parameter of Pinfold's own routes, or "". A badly encoded value counts as none.
+func (p Pairs) First(name string) (value string) {
+	if i := slices.IndexFunc(p, func(pair Pair) bool { return pair.Name == name }); i >= 0 {
+		value, _ = p[i].WholeValue()
+	}
+	return value
+}

@@ -73,7 +73,7 @@ func TestCookie(t *testing.T) {
 		{sent: "b=1,a=2; a=1", joined: true, err: request.ErrRepeated},
 		{sent: "a=1,b=2", joined: true, err: request.ErrRepeated},
 	} {
-		req := request.Request{Headers: lines("cookie", c.sent), HeadersJoined: c.joined}
+		req := request.Request{Headers: lines("cookie", c.sent), Proxy: request.Proxy{JoinsHeaders: c.joined}}
 		if got, err := req.Cookie("a"); got != c.want || !errors.Is(err, c.err) {
 			t.Errorf("%q: got %q, %v; want %q, %v", c.sent, got, err, c.want, c.err)
 		}
@@ -82,7 +82,7 @@ func TestCookie(t *testing.T) {
 
 func TestJoinedHeaderMayBeTwo(t *testing.T) {
 	for joined, want := range map[bool]error{false: nil, true: request.ErrRepeated} {
-		req := request.Request{Headers: lines("x-a", "1,2"), HeadersJoined: joined}
+		req := request.Request{Headers: lines("x-a", "1,2"), Proxy: request.Proxy{JoinsHeaders: joined}}
 		if _, err := req.Header("x-a"); !errors.Is(err, want) {
 			t.Errorf("joined %v: got %v, want %v", joined, err, want)
 		}

@@ -16,13 +16,13 @@ type Traits struct {
 
 // ProxyNeeds are what features need of Envoy, beyond what the routes' own fields say.
 type ProxyNeeds struct {
-	Detours []Detour
+	UpstreamRoutes []UpstreamRoute
 	// PassesExpect leaves Expect: 100-continue to the upstream, so that no upload is invited before its check.
 	PassesExpect bool
 }
 
-// Detour sends some requests of a route to another upstream than the app.
-type Detour struct {
+// UpstreamRoute sends some requests of a route to another upstream than the app.
+type UpstreamRoute struct {
 	Route    *Route
 	Upstream Upstream
 	// Names, which are sorted, select the requests whose path has one of them at the index Segment.

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
@@ -29,7 +30,7 @@ func window(key string, requests int) []store.Window {
 func newSession(name, subject string, after time.Duration) *store.Session {
 	at := start.Add(after)
 	return &store.Session{
-		Version: 1, ID: store.KeyOf(name), Subject: subject, Groups: []string{"写真"}, IssuedAt: at.Unix(),
+		Version: 1, ID: store.KeyOf(name), Subject: subject, Claims: ground.Claims{Groups: []string{"写真"}}, IssuedAt: at.Unix(),
 		Created: at.UnixMicro(), Used: at.UnixMicro(), Expires: at.Add(time.Hour).UnixMicro(),
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+
+	"pinfold.dev/pinfold/internal/ground"
 )
 
 // formatVersion is that of a stored Session, of the embedded file's layout, and of Redis keys.
@@ -16,16 +18,12 @@ type Session struct {
 	// ID is the digest of the cookie's secret. It opens nothing.
 	ID Key `json:"id"`
 
-	// These are the claims of the JWT that was traded. IssuedAt is in seconds.
-	Issuer    string   `json:"issuer,omitzero"`
-	Subject   string   `json:"subject"`
-	Email     string   `json:"email,omitzero"`
-	Groups    []string `json:"groups,omitempty"`
-	Roles     []string `json:"roles,omitempty"`
-	Workspace string   `json:"workspace,omitzero"`
-	IssuedAt  int64    `json:"issued_at"`
-	// Unknown names the claims that could not be read at any time in this session.
-	Unknown []string `json:"unknown,omitempty"`
+	// These come from the JWT that was traded. IssuedAt is in seconds. A claim is Unknown if it could not be read
+	// at any time in this session.
+	Issuer  string `json:"issuer,omitzero"`
+	Subject string `json:"subject"`
+	ground.Claims
+	IssuedAt int64 `json:"issued_at"`
 
 	// ProviderSession is the JWT's sid. Login is nil unless the session began at a provider's login.
 	ProviderSession string `json:"sid,omitzero"`
@@ -38,16 +36,16 @@ type Session struct {
 	Expires   int64  `json:"expires"`
 }
 
-// Login is what ties a session to its provider. Times are seconds since the Unix epoch.
+// Login is what a session needs to ask its provider again. Times are seconds since the Unix epoch.
 type Login struct {
 	// Subject and IssuedAt are those of the first ID token.
 	Subject  string `json:"sub"`
 	IssuedAt int64  `json:"iat"`
 	// Tokens are the provider's, sealed.
 	Tokens string `json:"tokens"`
-	// Vouched is when the provider last gave the session's claims. Due is when to ask again, or zero without a refresh token.
-	Vouched int64 `json:"vouched"`
-	Due     int64 `json:"due,omitzero"`
+	// ConfirmedAt is when the provider last gave the session's claims. Due is when to ask again, or zero without a refresh token.
+	ConfirmedAt int64 `json:"vouched"`
+	Due         int64 `json:"due,omitzero"`
 }
 
 func (s *Session) liveAt(now time.Time) bool {

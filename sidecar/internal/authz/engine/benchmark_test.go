@@ -19,7 +19,7 @@ func BenchmarkDecide(b *testing.B) {
 				bySubject[bundle.UserKey(name)] = []bundle.Grant{{Name: name, Bucket: "scans", Root: name + "/", Operations: []string{"read"}}}
 			}
 			compiled.Data.Grants = bundle.NewGrantIndex(bySubject)
-			engine := newEngine(b, compiled, nil)
+			engine := newEngine(b, compiled)
 			in := &Input{Now: now, Method: "GET", Route: "GET" + shelf, Principal: user("user-7"), Facts: file("read", "scans", "user-7/a.png")}
 			b.ReportAllocs()
 			for b.Loop() {

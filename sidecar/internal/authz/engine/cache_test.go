@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
@@ -86,7 +87,7 @@ func vary(t *rapid.T, in *Input) {
 	switch rapid.IntRange(0, 9).Draw(t, "fact") {
 	case 0:
 		in.Principal = oneOf(user("a"), user("b"), user("a", "g"), &identity.Principal{Credential: identity.Token, Subject: "a", Token: "t"},
-			&identity.Principal{Credential: identity.Ticket, Subject: "a"}, &identity.Principal{Credential: identity.User, Subject: "a", Roles: []string{"admin"}}).Draw(t, "caller")
+			&identity.Principal{Credential: identity.Ticket, Subject: "a"}, &identity.Principal{Credential: identity.User, Subject: "a", Claims: ground.Claims{Roles: []string{"admin"}}}).Draw(t, "caller")
 	case 1:
 		in.Route = oneOf("GET"+shelf, "PUT"+shelf, "DELETE"+shelf, "GET /statistics", "GET /sealed/{path...}", "GET /inbox/{user}", "GET /none").Draw(t, "route")
 	case 2:
@@ -95,7 +96,7 @@ func vary(t *rapid.T, in *Input) {
 		in.Facts.RootsOf = oneOf("", "", "scans", "clubs").Draw(t, "roots of")
 	case 3:
 		in.Principal = new(*in.Principal)
-		flag := oneOf(&in.Plantable, &in.FromBrowser, &in.Principal.DenyOnly, &in.Principal.Tentative, &in.Minting, &in.ForTicketOnly, &in.WithClaims).Draw(t, "flag")
+		flag := oneOf(&in.DenyOnly, &in.FromBrowser, &in.Principal.DenyOnly, &in.Principal.Tentative, &in.Minting, &in.ForTicketOnly, &in.WithClaims).Draw(t, "flag")
 		*flag = !*flag
 	case 4:
 		in.Now = now + rapid.Int64Range(0, 2).Draw(t, "time")
@@ -146,15 +147,19 @@ func TestCachedAndFreshAnswersAgree(t *testing.T) {
 			}
 		}
 	})
+	often := 10
+	if testing.Short() {
+		often /= 5 // rapid tries a fifth of its cases then.
+	}
 	for _, code := range []string{"OK", "FORCE_LOGGED_OUT", "PATH_OUTSIDE_ROOT", "WRITE_NOT_ALLOWED", "DENIED_BY_POLICY", "NO_GRANT"} {
-		if codes[code] < 10 {
+		if codes[code] < often {
 			t.Errorf("the requests hardly reach %s: %v", code, codes)
 		}
 	}
 }
 
 func TestTheCacheIsBounded(t *testing.T) {
-	engine := newEngine(t, policytest.Compile(t, policytest.Library).Bundle, nil)
+	engine := newEngine(t, policytest.Compile(t, policytest.Library).Bundle)
 	in := &Input{Now: now, Method: "GET", Route: "GET /inbox/{user}", Principal: user("a")}
 	for i := range 600 {
 		in.Facts.Owner = strings.Repeat("x", 64<<10+i)

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"os"
@@ -16,6 +15,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -25,9 +25,9 @@ import (
 
 const now = 1893456000
 
-func newEngine(tb testing.TB, b *bundle.Bundle, loader *Loader) *Engine {
+func newEngine(tb testing.TB, b *bundle.Bundle) *Engine {
 	tb.Helper()
-	engine, err := cmp.Or(loader, &Loader{}).Load(tb.Context(), b, NewCache(), nil)
+	engine, err := new(Loader).Load(tb.Context(), b, NewCache(), nil)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -35,7 +35,7 @@ func newEngine(tb testing.TB, b *bundle.Bundle, loader *Loader) *Engine {
 }
 
 func user(subject string, groups ...string) *identity.Principal {
-	return &identity.Principal{Credential: identity.User, Subject: subject, Groups: groups}
+	return &identity.Principal{Credential: identity.User, Subject: subject, Claims: ground.Claims{Groups: groups}}
 }
 
 func token(name string) *identity.Principal {
@@ -69,7 +69,7 @@ var examples = []struct {
 	{"NOT_OWNER", Input{Method: "GET", Route: "GET /inbox/{user}", Principal: user("omar"), Facts: facts.Facts{Owner: "lena"}}},
 	{"NO_GRANT", Input{Method: "GET", Route: "GET" + shelf, Principal: token("west"), Facts: file("read", "east-stock", "a")}},
 	{"FORCE_LOGGED_OUT", Input{Method: "GET", Route: "GET" + shelf, Principal: user("lena"), Facts: file("read", "scans", "a")}},
-	{"PATH_OUTSIDE_ROOT", Input{Method: "GET", Route: "GET" + shelf, Principal: user("lena"), Facts: file("read", "scans", "a"), Plantable: true}},
+	{"PATH_OUTSIDE_ROOT", Input{Method: "GET", Route: "GET" + shelf, Principal: user("lena"), Facts: file("read", "scans", "a"), DenyOnly: true}},
 	{"PATH_OUTSIDE_ROOT", Input{Method: "GET", Route: "GET" + shelf, Principal: user("lena"), Facts: file("read", "scans", "former/a")}},
 	{"READ_NOT_ALLOWED", Input{Method: "GET", Route: "GET" + shelf, Principal: user("omar", "donors"), Facts: file("read", "scans", "returns/a")}},
 	{"WRITE_NOT_ALLOWED", Input{Method: "PUT", Route: "PUT" + shelf, Principal: user("omar", "conservators"), Facts: file("write", "scans", "a")}},
@@ -81,7 +81,7 @@ var examples = []struct {
 func TestStockOPADecidesAlike(t *testing.T) {
 	b := policytest.Compile(t, policytest.Library).Bundle
 	b.Data.RememberRemoved(&bundle.Data{Grants: bundle.NewGrantIndex(map[string][]bundle.Grant{"user:lena": {{Bucket: "scans", Root: "former/"}}})}, time.Unix(now, 0))
-	engine := newEngine(t, b, nil)
+	engine := newEngine(t, b)
 	var archive bytes.Buffer
 	path := filepath.Join(t.TempDir(), "bundle.tar.gz")
 	if err := errors.Join(b.Write(&archive), os.WriteFile(path, archive.Bytes(), 0o600)); err != nil {
@@ -153,13 +153,16 @@ func TestChangedDataSharesTheProgramAndNothingElse(t *testing.T) {
 	b := policytest.Compile(t, policytest.Library).Bundle
 	in := &Input{Now: now, Method: "GET", Route: "GET" + shelf, Principal: user("lena"), Facts: file("read", "scans", "rare/maps/a")}
 	loader := &Loader{}
-	before := newEngine(t, b, loader)
+	cache := NewCache()
+	before, err := loader.Load(t.Context(), b, cache, nil)
+	e2e.Must(t, err)
 	if decision, err := before.Decide(t.Context(), in); err != nil || decision.Refusal != nil {
 		t.Fatalf("with the grant: %+v, %v", decision, err)
 	}
 	changed := *b
 	changed.Data.Grants = bundle.GrantIndex{}
-	after := newEngine(t, &changed, loader)
+	after, err := loader.Load(t.Context(), &changed, cache, nil)
+	e2e.Must(t, err)
 	if decision, err := after.Decide(t.Context(), in); err != nil || decision.Refusal == nil {
 		t.Errorf("without the grant: %+v, %v", decision, err)
 	}

@@ -80,7 +80,7 @@ func withRego(t *testing.T, rules string) *Engine {
 	t.Helper()
 	before, rest, _ := strings.Cut(policytest.Library, "package pinfold.custom\n")
 	_, routes, _ := strings.Cut(rest, "\n  routes:")
-	return newEngine(t, policytest.Compile(t, before+"package pinfold.custom\n    "+rules+"\n  routes:"+routes).Bundle, nil)
+	return newEngine(t, policytest.Compile(t, before+"package pinfold.custom\n    "+rules+"\n  routes:"+routes).Bundle)
 }
 
 func allowedInput(caller *identity.Principal) *Input {

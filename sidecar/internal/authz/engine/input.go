@@ -19,8 +19,9 @@ type Input struct {
 	Principal           *identity.Principal
 	// FromBrowser is set when the request has Origin or Referer.
 	FromBrowser bool
-	// Plantable is set for a request that someone else could have caused, by a page or a link.
-	Plantable bool
+	// DenyOnly says that a path outside the caller's roots is refused without a sign-out, because someone else's page
+	// or link could have caused the request.
+	DenyOnly bool
 	// ForeignOrigin is set when a cookie authenticates a write from an origin that is not allowed.
 	ForeignOrigin bool
 	Facts         facts.Facts
@@ -88,9 +89,9 @@ func (in *Input) encodePrincipal(e encoder) encoder {
 		list("groups", p.Groups).
 		list("roles", p.Roles).
 		flag("from_browser", in.FromBrowser).
-		flag("plantable", in.Plantable).
 		flag("foreign_origin", in.ForeignOrigin).
-		// Released bundles know it by the first protocol that needed it.
+		// Released bundles fix these two names. Rego treats them alike.
+		flag("plantable", in.DenyOnly).
 		flag("s3", p.DenyOnly)
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
@@ -57,7 +58,7 @@ func (e *Engine) roots(ctx context.Context, in *Input) (map[string]string, error
 		buckets.add(facts.File{Bucket: in.Facts.Files[i].Bucket, Relative: in.Facts.Files[i].Relative})
 	}
 	p := in.Principal
-	caller := identity.Principal{Credential: p.Credential, Subject: p.Subject, Email: p.Email, Groups: p.Groups, Token: p.Token, Share: p.Share}
+	caller := identity.Principal{Credential: p.Credential, Subject: p.Subject, Claims: ground.Claims{Email: p.Email, Groups: p.Groups}, Token: p.Token, Share: p.Share}
 	found, err := e.cached(ctx, rootsQuery, &Input{Now: in.Now, Principal: &caller, Facts: facts.Facts{Files: buckets.files}})
 	if err != nil {
 		return nil, err

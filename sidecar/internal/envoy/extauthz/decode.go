@@ -121,7 +121,7 @@ func decode(encoded []byte) *request.Request {
 			d.readHTTP(d.find(content, requestHTTP), req)
 		case attributesContext:
 			key, value := d.pair(content)
-			declare(req, key, value)
+			declare(&req.Proxy, key, value)
 		}
 	}
 	if d.broken {
@@ -130,28 +130,29 @@ func decode(encoded []byte) *request.Request {
 	return req
 }
 
-func declare(req *request.Request, key, value string) {
+// declare notes one context extension.
+func declare(proxy *request.Proxy, key, value string) {
 	switch {
 	case key == ContextUpstream:
-		req.Upstream = value
+		proxy.Upstream = value
 	case key == ContextBuffer:
 		// A size that cannot be read is not known.
 		if size, err := strconv.ParseInt(value, 10, 64); err == nil {
-			req.BufferBytes = size
+			proxy.BufferBytes = size
 		}
 	case key == ContextWatch:
-		req.BodyWatched = value == WatchBody
-		req.Watched = value == WatchOn || req.BodyWatched
+		proxy.WatchesBody = value == WatchBody
+		proxy.Watches = value == WatchOn || proxy.WatchesBody
 	case key == ContextTrailers:
-		req.TrailersWatched = value == TrailersSent
+		proxy.WatchesTrailers = value == TrailersSent
 	case key == ContextTLS:
-		req.TLS = true
+		proxy.TLS = true
 	case key == ContextBody && value == BodyEndless:
-		req.Buffering = request.BufferingNever
+		proxy.Buffering = request.BufferingNever
 	case key == ContextBody && value == BodyBuffered:
-		req.Buffering = request.BufferingOn
+		proxy.Buffering = request.BufferingOn
 	case key == ContextBody && value == BodyStreamed:
-		req.Buffering = request.BufferingOff
+		proxy.Buffering = request.BufferingOff
 	}
 }
 
@@ -181,8 +182,8 @@ func (d *decoder) readHTTP(message span, req *request.Request) {
 			}
 		}
 	}
-	req.HeadersJoined = len(req.Headers) == 0
-	if req.HeadersJoined {
+	req.Proxy.JoinsHeaders = len(req.Headers) == 0
+	if req.Proxy.JoinsHeaders {
 		req.Headers = joined
 	}
 	if rawBody.start < rawBody.end {

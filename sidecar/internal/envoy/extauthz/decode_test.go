@@ -35,7 +35,7 @@ func FuzzDecode(f *testing.F) {
 			return
 		}
 		want := &request.Request{
-			Method: method, Target: path, Host: "h", Peer: netip.MustParseAddr("192.0.2.1"), Body: append([]byte(nil), body...), Buffering: request.BufferingOn, Watched: true,
+			Method: method, Target: path, Host: "h", Peer: netip.MustParseAddr("192.0.2.1"), Body: append([]byte(nil), body...), Proxy: request.Proxy{Buffering: request.BufferingOn, Watches: true},
 			Headers:     request.Headers{{Name: strings.ToLower(name), Value: value}, {Name: "a", Value: "b"}},
 			BodyPartial: strings.ToLower(name) == "x-envoy-auth-partial-body" && value != "false",
 		}

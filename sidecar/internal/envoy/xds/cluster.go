@@ -32,17 +32,17 @@ const (
 
 	// Envoy must drop an idle connection before the server does, or a request may cross its close. gunicorn
 	// waits two seconds, and Node five. Another upstream is further away, and its connections cost a handshake.
-	appIdleTimeout    = 500 * time.Millisecond
-	detourIdleTimeout = 1500 * time.Millisecond
+	appIdleTimeout      = 500 * time.Millisecond
+	upstreamIdleTimeout = 1500 * time.Millisecond
 )
 
-func clusters(addresses Addresses, gate *bundle.Gate, detours []route.Detour) []*clusterv3.Cluster {
+func clusters(addresses Addresses, gate *bundle.Gate, upstreamRoutes []route.UpstreamRoute) []*clusterv3.Cluster {
 	all := []*clusterv3.Cluster{appCluster(addresses, gate)}
 	seen := map[string]bool{}
-	for _, d := range detours {
-		if !seen[d.Upstream.Name] {
-			seen[d.Upstream.Name] = true
-			all = append(all, upstreamCluster(d.Upstream, addresses.SystemRoots))
+	for _, u := range upstreamRoutes {
+		if !seen[u.Upstream.Name] {
+			seen[u.Upstream.Name] = true
+			all = append(all, upstreamCluster(u.Upstream, addresses.SystemRoots))
 		}
 	}
 	return all

@@ -50,7 +50,7 @@ type handling struct {
 	lenient bool
 }
 
-func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Table, detours []route.Detour) *routev3.RouteConfiguration {
+func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Table, upstreamRoutes []route.UpstreamRoute) *routev3.RouteConfiguration {
 	plain := handling{maxBody: gate.MaxBodyBytes, lenient: gate.Shadow, tls: addresses.ListenTLS, grpc: addresses.UpstreamHTTP2 || gate.HTTP2}
 	routes := plain.routes(func() *routev3.RouteMatch {
 		return &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_Prefix{Prefix: "/"}}
@@ -61,7 +61,7 @@ func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Tab
 	all := slices.DeleteFunc(slices.Collect(table.All()), func(r *route.Route) bool { return !r.Spec.Open() })
 	for _, r := range slices.Backward(all) {
 		h := plain.of(r)
-		own := slices.DeleteFunc(slices.Clone(detours), func(d route.Detour) bool { return d.Route != r })
+		own := slices.DeleteFunc(slices.Clone(upstreamRoutes), func(u route.UpstreamRoute) bool { return u.Route != r })
 		switch {
 		case h != plain || len(own) > 0:
 			special = append(special, r.Pattern)
@@ -69,8 +69,8 @@ func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Tab
 			continue
 		}
 		routes = append(h.routes(func() *routev3.RouteMatch { return matchRoute(r) }), routes...)
-		for _, d := range own {
-			routes = append(detourRoutes(d, h), routes...)
+		for _, u := range own {
+			routes = append(routesToUpstream(u, h), routes...)
 		}
 		if r.Traits.TakesBareFolder {
 			routes = append(plain.besideBareFolder(r, all), routes...)

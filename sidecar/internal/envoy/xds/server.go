@@ -117,15 +117,15 @@ func (s *Server) rejection() error {
 
 // Program sends Envoy what it needs for a Gate's routes. What has not changed is not sent.
 func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.Table, needs route.ProxyNeeds) error {
-	detours := reachable(needs.Detours, s.addresses.SystemRoots)
+	upstreamRoutes := reachable(needs.UpstreamRoutes, s.addresses.SystemRoots)
 	var upstreams []types.Resource
-	for _, c := range clusters(s.addresses, gate, detours) {
+	for _, c := range clusters(s.addresses, gate, upstreamRoutes) {
 		upstreams = append(upstreams, c)
 	}
 	return s.send(ctx, map[types.ResponseType][]types.Resource{
 		types.Cluster:  upstreams,
 		types.Listener: {listener(s.addresses, connectionManager(gate, needs.PassesExpect))},
-		types.Route:    {routeConfiguration(s.addresses, gate, routes, detours)},
+		types.Route:    {routeConfiguration(s.addresses, gate, routes, upstreamRoutes)},
 	})
 }
 

@@ -14,8 +14,8 @@ import (
 
 // Static returns as one bootstrap what Program would send, for a sidecar at a host and port, or at unix:PATH.
 func Static(addresses Addresses, sidecarHost string, sidecarPort uint16, gate *bundle.Gate, table *route.Table, needs route.ProxyNeeds) *bootstrapv3.Bootstrap {
-	detours := reachable(needs.Detours, addresses.SystemRoots)
-	routes := routeConfiguration(addresses, gate, table, detours)
+	upstreamRoutes := reachable(needs.UpstreamRoutes, addresses.SystemRoots)
+	routes := routeConfiguration(addresses, gate, table, upstreamRoutes)
 	if _, decided := gate.ResponseHeaders["x-content-type-options"]; !decided {
 		routes.ResponseHeadersToAdd = append(routes.ResponseHeadersToAdd, &corev3.HeaderValueOption{
 			Header: &corev3.HeaderValue{Key: "x-content-type-options", Value: "nosniff"}, AppendAction: corev3.HeaderValueOption_ADD_IF_ABSENT,
@@ -24,7 +24,7 @@ func Static(addresses Addresses, sidecarHost string, sidecarPort uint16, gate *b
 	manager := connectionManager(gate, needs.PassesExpect)
 	manager.RouteSpecifier = &hcmv3.HttpConnectionManager_RouteConfig{RouteConfig: routes}
 
-	resources := &bootstrapv3.Bootstrap_StaticResources{Listeners: []*listenerv3.Listener{listener(addresses, manager)}, Clusters: clusters(addresses, gate, detours)}
+	resources := &bootstrapv3.Bootstrap_StaticResources{Listeners: []*listenerv3.Listener{listener(addresses, manager)}, Clusters: clusters(addresses, gate, upstreamRoutes)}
 	for _, name := range []string{envoy.SidecarCluster, envoy.WatchCluster} {
 		sidecar := cluster(name, sidecarHost, sidecarPort)
 		sidecar.TypedExtensionProtocolOptions = http2Options(nil)

@@ -10,11 +10,13 @@ import (
 
 	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
@@ -47,7 +49,7 @@ func New(env *feature.Env, sessions feature.Sessions, loginPage LoginPage) featu
 		return feature.Feature{}
 	}
 	a := &accounts{spec: env.Gate.Accounts, hasher: lifetime.Keep(env.HostScope, newHasher), sessions: sessions, loginPage: loginPage}
-	return feature.Feature{Handlers: feature.Endpoints(map[string]feature.Endpoint{
+	return feature.Feature{Handlers: endpoint.Handlers(map[string]feature.Endpoint{
 		bundle.LoginRoute:         a.serveLogin,
 		bundle.BootstrapPageRoute: a.showBootstrap,
 		bundle.BootstrapRoute:     a.serveBootstrap,
@@ -106,7 +108,7 @@ func read(c *feature.Call, into any) *response.Refusal {
 		return response.Malformed(err)
 	}
 	if isFromPage(c) {
-		return c.CheckCookies(c.Request.Headers.First("origin"))
+		return site.CheckCookies(c, c.Request.Headers.First("origin"))
 	}
 	return nil
 }
@@ -114,7 +116,7 @@ func read(c *feature.Call, into any) *response.Refusal {
 // welcome answers a request that has started a session.
 func welcome(c *feature.Call, started response.Response, status int, next string) response.Response {
 	if isFromPage(c) {
-		started = page.Onward(c.Policy.Gate, "You are signed in", c.SafeNext(next)).With(started.Cookies()...)
+		started = page.Onward(c.Policy.Gate, "You are signed in", site.SafeNext(c, next)).With(started.Cookies()...)
 	}
 	started.Status = status
 	return started

@@ -16,6 +16,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 // rehashWait keeps a login from failing for an operator that is away.
@@ -40,7 +41,7 @@ func (a *accounts) serveLogin(ctx context.Context, c *feature.Call) (response.Re
 	case refusal == nil:
 		return welcome(c, started, http.StatusOK, in.Next), nil
 	case isFromPage(c):
-		return a.loginPage(c, c.SafeNext(in.Next), in.Username, refusal), nil
+		return a.loginPage(c, site.SafeNext(c, in.Next), in.Username, refusal), nil
 	}
 	return response.Response{}, refusal
 }

@@ -13,6 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 type passwordRequest struct {
@@ -60,7 +61,7 @@ func (a *accounts) servePassword(ctx context.Context, c *feature.Call) (response
 		return passwordForm(c, refusal), nil
 	case isFromPage(c):
 		resp = page.Notice{
-			Title: "Your password is changed", Text: "You are signed out everywhere, and your tokens and shares have ended.", Link: feature.LoginURL("/"), Label: "Sign in",
+			Title: "Your password is changed", Text: "You are signed out everywhere, and your tokens and shares have ended.", Link: site.LoginURL("/"), Label: "Sign in",
 		}.Render(c.Policy.Gate, http.StatusOK)
 	}
 	return resp.With(a.sessions.ClearCookie()...), refusal

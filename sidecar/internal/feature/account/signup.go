@@ -12,9 +12,11 @@ import (
 	"pinfold.dev/pinfold/internal/password"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
@@ -47,7 +49,7 @@ type signUpView struct {
 }
 
 func (a *accounts) signUpForm(c *feature.Call, in signUpRequest, first bool, problem *response.Refusal) response.Response {
-	in.Next = c.SafeNext(in.Next)
+	in.Next = site.SafeNext(c, in.Next)
 	return signUpPage.Form(c.Policy.Gate, problem, signUpView{signUpRequest: in, Problem: problem, First: first, Open: a.spec.SignUp == "Open" && in.Code == ""})
 }
 
@@ -57,7 +59,7 @@ func (a *accounts) showSignUp(_ context.Context, c *feature.Call) (response.Resp
 	if a.spec.SignUp == "Closed" {
 		return response.Response{}, refusedClosed
 	}
-	in := signUpRequest{Username: c.Parameter("username"), Email: c.Parameter("email"), Code: c.Parameter("code"), Next: c.Parameter("next")}
+	in := signUpRequest{Username: c.URL.Query.First("username"), Email: c.URL.Query.First("email"), Code: c.URL.Query.First("code"), Next: c.URL.Query.First("next")}
 	return a.signUpForm(c, in, false, nil), nil
 }
 
@@ -122,7 +124,7 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 	}
 	user := a.userID(in.Username)
 	account := &writes.NewAccount{Person: writes.Person{Username: in.Username, Email: in.Email}, Code: strings.TrimSpace(in.Code)}
-	change := writes.Request{SignUp: account, TokenCutOffs: c.MakersCutOffs()}
+	change := writes.Request{SignUp: account, TokenCutOffs: endpoint.MakersCutOffs(c)}
 	event := audit.EventSignUp
 	if first {
 		account.Code = strings.TrimSpace(in.Token)
@@ -185,7 +187,7 @@ func sendToLogin(c *feature.Call, made newAccount, next string) (response.Respon
 	refusal := *made.notSignedIn
 	refusal.Message = strings.TrimSpace("Your account has been made, but you could not be signed in. Sign in with it later. " + made.warning)
 	if isFromPage(c) {
-		return page.Refusal(c.Policy.Gate, &refusal, page.Notice{Title: "Your account is made", Link: feature.LoginURL(c.SafeNext(next)), Label: "Sign in"}), nil
+		return page.Refusal(c.Policy.Gate, &refusal, page.Notice{Title: "Your account is made", Link: site.LoginURL(site.SafeNext(c, next)), Label: "Sign in"}), nil
 	}
 	return response.Response{}, &refusal
 }

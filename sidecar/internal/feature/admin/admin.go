@@ -12,6 +12,7 @@ import (
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/lifetime"
@@ -31,35 +32,35 @@ func New(env *feature.Env, sessions feature.Sessions) feature.Feature {
 	}
 	history := lifetime.Keep(env.GateScope, func() *history { return newHistory(env.Services) })
 	s := &service{spec: env.Gate.SelfService.Admin, sessions: sessions, history: history}
-	f := feature.Feature{Handlers: feature.Endpoints(map[string]feature.Endpoint{
+	f := feature.Feature{Handlers: endpoint.Handlers(map[string]feature.Endpoint{
 		bundle.AdminPageRoute:      s.showPage,
 		bundle.AdminFormRoute:      s.takeForm,
-		bundle.ListPermitsRoute:    feature.List(listPermits),
-		bundle.CreatePermitRoute:   feature.Post(http.StatusCreated, createPermit),
-		bundle.DeletePermitRoute:   feature.Delete(deletePermit),
-		bundle.ListGrantsRoute:     feature.List(listGrants),
-		bundle.CreateGrantRoute:    feature.Post(http.StatusCreated, createGrant),
-		bundle.DeleteGrantRoute:    feature.Delete(deleteGrant),
-		bundle.ListInvitesRoute:    feature.List(listInvites),
-		bundle.CreateInviteRoute:   feature.Post(http.StatusCreated, createInvite),
-		bundle.DeleteInviteRoute:   feature.Delete(deleteInvite),
+		bundle.ListPermitsRoute:    endpoint.List(listPermits),
+		bundle.CreatePermitRoute:   endpoint.Post(http.StatusCreated, createPermit),
+		bundle.DeletePermitRoute:   endpoint.Delete(deletePermit),
+		bundle.ListGrantsRoute:     endpoint.List(listGrants),
+		bundle.CreateGrantRoute:    endpoint.Post(http.StatusCreated, createGrant),
+		bundle.DeleteGrantRoute:    endpoint.Delete(deleteGrant),
+		bundle.ListInvitesRoute:    endpoint.List(listInvites),
+		bundle.CreateInviteRoute:   endpoint.Post(http.StatusCreated, createInvite),
+		bundle.DeleteInviteRoute:   endpoint.Delete(deleteInvite),
 		bundle.SignOutUserRoute:    onUser(signOut),
 		bundle.DisableUserRoute:    onUser(disable),
 		bundle.EnableUserRoute:     onUser(enable),
-		bundle.ListAccountsRoute:   feature.List(listAccounts),
-		bundle.AllSessionsRoute:    feature.List(s.listSessions),
-		bundle.AllSharesRoute:      feature.List(listShares),
-		bundle.EndAnyShareRoute:    feature.Delete(endShare),
+		bundle.ListAccountsRoute:   endpoint.List(listAccounts),
+		bundle.AllSessionsRoute:    endpoint.List(s.listSessions),
+		bundle.AllSharesRoute:      endpoint.List(listShares),
+		bundle.EndAnyShareRoute:    endpoint.Delete(endShare),
 		bundle.ShowSettingsRoute:   showSettings,
-		bundle.ChangeSettingsRoute: feature.Post(http.StatusOK, changeSettings),
-		bundle.AuditRoute:          feature.List(history.list),
+		bundle.ChangeSettingsRoute: endpoint.Post(http.StatusOK, changeSettings),
+		bundle.AuditRoute:          endpoint.List(history.list),
 	})}
 	stream := feature.Handler{Serve: refuseStream, Stream: func(ctx context.Context, w http.ResponseWriter, c *feature.Call) {
-		history.follow(ctx, w, filterOf(c.Parameter))
+		history.follow(ctx, w, filterOf(c.URL.Query.First))
 	}}
 	if env.OwnProxy {
 		relay := lifetime.Keep(env.GateScope, func() *relay { return &relay{} })
-		stream.Serve, f.Proxy.Detours = relay.attach(env, history)
+		stream.Serve, f.Proxy.UpstreamRoutes = relay.attach(env, history)
 	}
 	f.Handlers[bundle.AuditStreamRoute] = stream
 	return f
@@ -141,18 +142,18 @@ type accountView struct {
 	CreatedAt          time.Time `json:"created_at,omitzero"`
 }
 
-func (a accountView) Key() string { return feature.KeyAt(max(a.CreatedAt.Unix(), 0), a.Subject) }
+func (a accountView) Key() string { return endpoint.KeyAt(max(a.CreatedAt.Unix(), 0), a.Subject) }
 
 func listAccounts(_ context.Context, c *feature.Call) (views []accountView, _ *response.Refusal) {
 	for user, account := range c.Policy.Data.Accounts {
 		views = append(views, accountView{
 			userView: describeUser(c, user), Username: account.Username, Email: account.Address, Groups: account.Groups,
-			MustChangePassword: account.MustChangePassword, CreatedAt: feature.Time(account.CreatedAt),
+			MustChangePassword: account.MustChangePassword, CreatedAt: endpoint.Time(account.CreatedAt),
 		})
 	}
 	return views, nil
 }
 
 func (s *service) listSessions(ctx context.Context, c *feature.Call) ([]feature.SessionSummary, *response.Refusal) {
-	return s.sessions.List(ctx, c, c.Parameter("user"))
+	return s.sessions.List(ctx, c, c.URL.Query.First("user"))
 }

@@ -8,12 +8,13 @@ import (
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 type permitRequest struct {
-	feature.Lifetime
+	endpoint.Lifetime
 
 	Subject writes.Subject `json:"subject"`
 	Role    string         `json:"role"`
@@ -21,7 +22,7 @@ type permitRequest struct {
 
 type grantRequest struct {
 	writes.Files
-	feature.Lifetime
+	endpoint.Lifetime
 
 	Subject writes.Subject `json:"subject"`
 }
@@ -38,12 +39,12 @@ type assignmentView struct {
 	ExpiresAt time.Time      `json:"expires_at,omitzero"`
 }
 
-func (a assignmentView) Key() string { return feature.KeyAt(a.CreatedAt.Unix(), a.ID) }
+func (a assignmentView) Key() string { return endpoint.KeyAt(a.CreatedAt.Unix(), a.ID) }
 
 func describeAssignment(id string, a bundle.Assignment) assignmentView {
-	view := assignmentView{ID: id, Subject: feature.SubjectOf(a.Subject), Role: a.Role, By: a.By, CreatedAt: feature.Time(a.CreatedAt), ExpiresAt: feature.Time(a.ExpiresAt)}
+	view := assignmentView{ID: id, Subject: endpoint.SubjectOf(a.Subject), Role: a.Role, By: a.By, CreatedAt: endpoint.Time(a.CreatedAt), ExpiresAt: endpoint.Time(a.ExpiresAt)}
 	if a.Role == "" {
-		view.Files = new(feature.FilesOf(a.Files))
+		view.Files = new(endpoint.FilesOf(a.Files))
 	}
 	return view
 }
@@ -82,7 +83,7 @@ func createGrant(ctx context.Context, c *feature.Call, in grantRequest) (assignm
 	return assign(ctx, c, audit.EventGrantCreate, &writes.Assignment{Subject: in.Subject, Files: in.Files}, in.Lifetime)
 }
 
-func assign(ctx context.Context, c *feature.Call, event string, assignment *writes.Assignment, lifetime feature.Lifetime) (assignmentView, *response.Refusal) {
+func assign(ctx context.Context, c *feature.Call, event string, assignment *writes.Assignment, lifetime endpoint.Lifetime) (assignmentView, *response.Refusal) {
 	var reply writes.Reply
 	var refusal *response.Refusal
 	assignment.ExpiresIn, refusal = lifetime.Check()
@@ -107,7 +108,7 @@ func deleteGrant(ctx context.Context, c *feature.Call, id string) *response.Refu
 }
 
 func unassign(ctx context.Context, c *feature.Call, event, id string, change writes.Request) *response.Refusal {
-	holder := feature.SubjectOf(c.Policy.Data.Assignments[id].Subject).Name()
+	holder := endpoint.SubjectOf(c.Policy.Data.Assignments[id].Subject).Name()
 	_, refusal := c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool { return data.Assignments[id].Subject == "" })
 	c.Record(event, holder, id, refusal)
 	return refusal

@@ -152,7 +152,7 @@ func (f filter) selects(e *audit.Entry) bool {
 
 func (h *history) list(ctx context.Context, c *feature.Call) ([]eventView, *response.Refusal) {
 	saveErr := h.save(ctx)
-	views, _, err := h.read(ctx, filterOf(c.Parameter))
+	views, _, err := h.read(ctx, filterOf(c.URL.Query.First))
 	if errors.Is(err, errAfter) {
 		return nil, response.Malformed(err)
 	} else if err := cmp.Or(saveErr, err); err != nil {

@@ -13,6 +13,7 @@ import (
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
@@ -41,7 +42,7 @@ func (i inviteView) Key() string { return i.ID }
 func describeInvite(id string, invite bundle.Invite) inviteView {
 	return inviteView{
 		inviteRequest: inviteRequest{Person: writes.Person{Username: invite.Username, Email: invite.Email}, Groups: invite.Groups},
-		ID:            id, By: invite.By, CreatedAt: feature.Time(invite.CreatedAt), ExpiresAt: feature.Time(invite.ExpiresAt),
+		ID:            id, By: invite.By, CreatedAt: endpoint.Time(invite.CreatedAt), ExpiresAt: endpoint.Time(invite.ExpiresAt),
 	}
 }
 
@@ -57,7 +58,7 @@ func makerOf(c *feature.Call) writes.Vouched {
 	if !c.Principal().FromIssuer {
 		return writes.Vouched{}
 	}
-	return feature.SignInOf(c.Principal())
+	return endpoint.SignInOf(c.Principal())
 }
 
 func listInvites(_ context.Context, c *feature.Call) (views []inviteView, _ *response.Refusal) {
@@ -137,7 +138,7 @@ func changeSettings(ctx context.Context, c *feature.Call, in settings) (settings
 	if in.OpenSignUp == nil {
 		return in, response.Malformed(errors.New("send open_signup, as true or false"))
 	}
-	change := writes.Request{OpenSignUp: in.OpenSignUp, Maker: makerOf(c), TokenCutOffs: c.MakersCutOffs()}
+	change := writes.Request{OpenSignUp: in.OpenSignUp, Maker: makerOf(c), TokenCutOffs: endpoint.MakersCutOffs(c)}
 	_, refusal := c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool { return isOpened(c, data) == *in.OpenSignUp })
 	c.Record(audit.EventSettingsUpdate, "", "", refusal)
 	return settingsOf(c), refusal

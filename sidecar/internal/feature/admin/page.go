@@ -11,6 +11,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -43,13 +44,13 @@ type pageView struct {
 }
 
 // newest returns what the page shows of a list, and notes any problem in making that.
-func newest[T feature.Ordered](ctx context.Context, c *feature.Call, view *pageView, list func(context.Context, *feature.Call) ([]T, *response.Refusal), user func(T) string) []T {
+func newest[T endpoint.Ordered](ctx context.Context, c *feature.Call, view *pageView, list func(context.Context, *feature.Call) ([]T, *response.Refusal), user func(T) string) []T {
 	items, refusal := list(ctx, c)
 	view.Problem = cmp.Or(view.Problem, refusal)
 	if view.User.Subject != "" && user != nil {
 		items = slices.DeleteFunc(items, func(item T) bool { return user(item) != view.User.Subject })
 	}
-	return feature.NewestFirst(items)[:min(len(items), maxShown)]
+	return endpoint.NewestFirst(items)[:min(len(items), maxShown)]
 }
 
 func (s *service) showPage(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
@@ -61,7 +62,7 @@ func (s *service) render(ctx context.Context, c *feature.Call, view *pageView) r
 	holder := func(a assignmentView) string { return a.Subject.Name() }
 	accounts := c.Policy.Gate.Accounts
 	view.Spec = s.spec
-	view.User = describeUser(c, c.Parameter("user"))
+	view.User = describeUser(c, c.URL.Query.First("user"))
 	view.TakesInvites = accounts != nil && accounts.SignUp != "Closed"
 	view.OpenToAll = *settingsOf(c).OpenSignUp
 	view.Accounts = newest(ctx, c, view, listAccounts, func(a accountView) string { return a.Subject })
@@ -90,18 +91,18 @@ var byID = map[string]func(ctx context.Context, c *feature.Call, id string) *res
 }
 
 func act(ctx context.Context, c *feature.Call) (secret *page.Secret, refusal *response.Refusal) {
-	switch action := c.Field("do"); {
+	switch action := c.Request.Field("do"); {
 	case byID[action] != nil:
-		refusal = byID[action](ctx, c, c.ExactField("id"))
+		refusal = byID[action](ctx, c, c.Request.ExactField("id"))
 	case action == "permit":
-		_, refusal = createPermit(ctx, c, permitRequest{Subject: c.FormSubject(), Role: c.Field("role"), Lifetime: c.Days()})
+		_, refusal = createPermit(ctx, c, permitRequest{Subject: endpoint.FormSubject(c), Role: c.Request.Field("role"), Lifetime: endpoint.FormDays(c)})
 	case action == "grant":
-		files := writes.Files{Bucket: c.Field("bucket"), Root: c.Field("root"), Operations: strings.Fields(c.Field("operations") + " " + c.Field("share"))}
-		_, refusal = createGrant(ctx, c, grantRequest{Subject: c.FormSubject(), Files: files, Lifetime: c.Days()})
+		files := writes.Files{Bucket: c.Request.Field("bucket"), Root: c.Request.Field("root"), Operations: strings.Fields(c.Request.Field("operations") + " " + c.Request.Field("share"))}
+		_, refusal = createGrant(ctx, c, grantRequest{Subject: endpoint.FormSubject(c), Files: files, Lifetime: endpoint.FormDays(c)})
 	case action == "invite":
 		var invite inviteView
-		in := inviteRequest{Person: writes.Person{Username: c.Field("username"), Email: c.Field("email")}}
-		if group := c.Field("group"); group != "" {
+		in := inviteRequest{Person: writes.Person{Username: c.Request.Field("username"), Email: c.Request.Field("email")}}
+		if group := c.Request.Field("group"); group != "" {
 			in.Groups = []string{group}
 		}
 		invite, refusal = createInvite(ctx, c, in)

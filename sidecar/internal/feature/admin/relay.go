@@ -33,20 +33,20 @@ func refuseStream(context.Context, *feature.Call) (response.Response, *response.
 }
 
 // attach returns the Endpoint of the stream's route, and what that needs of Envoy.
-func (r *relay) attach(env *feature.Env, history *history) (feature.Endpoint, []route.Detour) {
+func (r *relay) attach(env *feature.Env, history *history) (feature.Endpoint, []route.UpstreamRoute) {
 	if err := r.listen(history); err != nil {
 		env.Log.Error("the audit stream cannot be served", "error", err)
 		return refuseStream, nil
 	}
-	var detours []route.Detour
+	var upstreamRoutes []route.UpstreamRoute
 	for found := range env.Routes.All() {
 		if found.Spec.Match == bundle.AuditStreamRoute {
-			detours = append(detours, route.Detour{Route: found, Upstream: r.upstream, Names: []string{bundle.ReservedSegment}})
+			upstreamRoutes = append(upstreamRoutes, route.UpstreamRoute{Route: found, Upstream: r.upstream, Names: []string{bundle.ReservedSegment}})
 		}
 	}
 	return func(context.Context, *feature.Call) (response.Response, *response.Refusal) {
 		return response.Response{Forward: &response.Forward{Upstream: r.upstream.Name, Set: request.Headers{{Name: relayHeader, Value: r.secret}}}}, nil
-	}, detours
+	}, upstreamRoutes
 }
 
 func (r *relay) listen(history *history) error {

@@ -7,6 +7,7 @@ import (
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
@@ -23,22 +24,22 @@ type shareView struct {
 	ExpiresAt time.Time      `json:"expires_at"`
 }
 
-func (s shareView) Key() string { return feature.KeyAt(s.CreatedAt.Unix(), s.ID) }
+func (s shareView) Key() string { return endpoint.KeyAt(s.CreatedAt.Unix(), s.ID) }
 
 func describeShare(id string, share *bundle.Share) shareView {
 	view := shareView{
-		Files: feature.FilesOf(share.Files), ID: id, Owner: share.Owner, Link: len(share.To) == 0,
-		CreatedAt: feature.Time(share.IssuedAt), ExpiresAt: feature.Time(share.ExpiresAt),
+		Files: endpoint.FilesOf(share.Files), ID: id, Owner: share.Owner, Link: len(share.To) == 0,
+		CreatedAt: endpoint.Time(share.IssuedAt), ExpiresAt: endpoint.Time(share.ExpiresAt),
 	}
 	if !view.Link {
-		view.To = feature.SubjectOf(share.To[0])
+		view.To = endpoint.SubjectOf(share.To[0])
 	}
 	return view
 }
 
 // listShares returns the live Shares that were made at the Gate. The query's user selects by giver or receiver.
 func listShares(_ context.Context, c *feature.Call) (views []shareView, _ *response.Refusal) {
-	user := c.Parameter("user")
+	user := c.URL.Query.First("user")
 	for owner, owned := range c.Policy.Data.Owned {
 		cutOff := c.SignOuts.Lookup(owner).TokenCutOff
 		for _, id := range owned.Shares {

@@ -54,12 +54,14 @@ func (is *issuer) describe(claims provider.Claims) *identity.Principal {
 		FromIssuer: true,
 		Issuer:     is.id,
 		Subject:    is.name(claims.Get(is.Claims.Subject).Unwrapped()),
-		Groups:     is.names(claims.Get(is.Claims.Groups).Texts()),
-		Roles:      is.names(is.roles(claims.Get(is.Claims.Roles))),
-		Workspace:  is.name(claims.Get(is.Claims.Workspace).Unwrapped()),
-		Unknown:    is.unknown(claims),
+		Claims: ground.Claims{
+			Groups:    is.names(claims.Get(is.Claims.Groups).Texts()),
+			Roles:     is.names(is.roles(claims.Get(is.Claims.Roles))),
+			Workspace: is.name(claims.Get(is.Claims.Workspace).Unwrapped()),
+			Unknown:   is.unknown(claims),
+		},
 	}
-	user.DenyOnly = user.Unknown.HidesGrants()
+	user.DenyOnly = user.MayHoldUnseenGrants()
 	if is.Login != nil {
 		user.ProviderSession, _ = claims.Get("sid").Text()
 	}
@@ -69,12 +71,12 @@ func (is *issuer) describe(claims provider.Claims) *identity.Principal {
 	return user
 }
 
-func (is *issuer) unknown(claims provider.Claims) (unknown identity.Unknown) {
+func (is *issuer) unknown(claims provider.Claims) (unknown []string) {
 	for _, claim := range []struct{ name, path string }{
-		{identity.EmailClaim, is.Claims.Email},
-		{identity.GroupsClaim, is.Claims.Groups},
-		{identity.RolesClaim, is.Claims.Roles},
-		{identity.WorkspaceClaim, is.Claims.Workspace},
+		{ground.EmailClaim, is.Claims.Email},
+		{ground.GroupsClaim, is.Claims.Groups},
+		{ground.RolesClaim, is.Claims.Roles},
+		{ground.WorkspaceClaim, is.Claims.Workspace},
 	} {
 		if claims.IsUnknown(claim.path) {
 			unknown = append(unknown, claim.name)

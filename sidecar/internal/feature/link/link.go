@@ -58,8 +58,8 @@ func find(c *feature.Call, secret string) string {
 }
 
 func fromQuery(_ context.Context, c *feature.Call, _ int) feature.Credential {
-	c.Forgiven = slices.ContainsFunc(c.URL.Query, func(pair request.Pair) bool { return isParameter(c, pair) })
-	if !c.Forgiven || !c.Route.Spec.TakesLinks {
+	c.DenyOnly = slices.ContainsFunc(c.URL.Query, func(pair request.Pair) bool { return isParameter(c, pair) })
+	if !c.DenyOnly || !c.Route.Spec.TakesLinks {
 		return feature.Credential{}
 	}
 	secret, refusal := feature.Sole(c.URL.Query.Values(parameter))
@@ -88,7 +88,7 @@ func fromCookie(_ context.Context, c *feature.Call, nth int) feature.Credential 
 	if nth >= len(secrets) || !c.Route.Spec.TakesLinks || c.Request.Method != http.MethodGet && c.Request.Method != http.MethodHead {
 		return feature.Credential{}
 	}
-	c.Forgiven = true
+	c.DenyOnly = true
 	return feature.Credential{Principal: &identity.Principal{Credential: identity.Share, Share: find(c, secrets[nth]), Tentative: true, Place: identity.InCookie}, More: true}
 }
 

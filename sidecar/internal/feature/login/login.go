@@ -12,9 +12,11 @@ import (
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
@@ -54,7 +56,7 @@ func New(env *feature.Env, providers Providers, sessions Sessions) feature.Featu
 		return feature.Feature{}
 	}
 	e := endpoints{providers, sessions}
-	return feature.Feature{Present: present, Handlers: feature.Endpoints(map[string]feature.Endpoint{
+	return feature.Feature{Present: present, Handlers: endpoint.Handlers(map[string]feature.Endpoint{
 		bundle.LoginPageRoute: e.login, bundle.LogoutPageRoute: e.askLogout, bundle.LogoutRoute: e.logout,
 	})}
 }
@@ -72,12 +74,12 @@ var refusedIssuer = response.Malformed(errors.New("nobody signs in here through 
 
 func (e endpoints) login(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	gate := c.Policy.Gate
-	next := c.SafeNext(c.Parameter("next"))
-	chosen := c.Parameter("issuer")
+	next := site.SafeNext(c, c.URL.Query.First("next"))
+	chosen := c.URL.Query.First("issuer")
 	// After a link from elsewhere, the browser has held back any session. It sends that once this site asks.
-	switch again := c.Parameter("again") != ""; {
+	switch again := c.URL.Query.First("again") != ""; {
 	case !again && c.Request.Headers.First("sec-fetch-site") == "cross-site" && gate.Sessions.SameSite == "Strict":
-		return page.Onward(gate, "One moment", feature.LoginURL(next)+"&again=1&issuer="+url.QueryEscape(chosen)), nil
+		return page.Onward(gate, "One moment", site.LoginURL(next)+"&again=1&issuer="+url.QueryEscape(chosen)), nil
 	case again && e.isSignedIn(ctx, c):
 		return response.Redirect(http.StatusFound, next), nil
 	}

@@ -9,6 +9,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 var titles = map[int]string{
@@ -32,7 +33,7 @@ func present(c *feature.Call, refusal *response.Refusal) (response.Response, boo
 	}
 	needsLogin := refusal.Code == response.CodeUnauthorized || refusal.Code == response.CodeForceLoggedOut
 	if needsLogin && c.Route != nil && c.Route.Spec.TakesUsers {
-		return response.Redirect(http.StatusFound, feature.LoginURL(here(c))), true
+		return response.Redirect(http.StatusFound, site.LoginURL(here(c))), true
 	}
 	notice := page.Notice{Title: cmp.Or(titles[refusal.Status], "Something went wrong"), Link: "/", Label: "Go to the start"}
 	if refusal.Status == http.StatusForbidden && c.Policy.Gate.SelfService != nil {

@@ -19,6 +19,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/provider"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 const (
@@ -115,7 +116,7 @@ func (p *Providers) Begin(ctx context.Context, c *feature.Call, issuer *bundle.I
 var refusedNoKeys = response.Unavailable("The keys for sessions are missing. Tell an administrator.")
 
 func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) response.Response {
-	if refusal := c.CheckCookies(a.Origin); refusal != nil {
+	if refusal := site.CheckCookies(c, a.Origin); refusal != nil {
 		return failure(c, refusal, a.Next)
 	}
 	if p.keys == nil {
@@ -148,5 +149,5 @@ func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) resp
 
 // failure is a page that waits for a click, so that no failure can loop.
 func failure(c *feature.Call, refusal *response.Refusal, next string) response.Response {
-	return page.Refusal(c.Policy.Gate, refusal, page.Notice{Title: "You could not be signed in", Link: feature.LoginURL(next), Label: "Try again"})
+	return page.Refusal(c.Policy.Gate, refusal, page.Notice{Title: "You could not be signed in", Link: site.LoginURL(next), Label: "Try again"})
 }

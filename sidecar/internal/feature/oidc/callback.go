@@ -44,7 +44,7 @@ func notSignedIn(cause error) *response.Refusal {
 func (e endpoints) callback(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	attempts := e.attempts(c)
 	i := slices.IndexFunc(attempts, func(a attempt) bool {
-		return a.State != "" && a.State == c.Parameter("state") && e.client(a.Issuer) != nil
+		return a.State != "" && a.State == c.URL.Query.First("state") && e.client(a.Issuer) != nil
 	})
 	if i < 0 {
 		return failure(c, refusedNoAttempt, "/"), nil
@@ -130,12 +130,12 @@ func (c *client) checkIssuer(ctx context.Context, named string) *response.Refusa
 // redeem trades the callback's code for tokens, once. A provider that sees a code twice ends what it first gave for it.
 func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oauth2.Token, *response.Refusal) {
 	client := e.client(a.Issuer)
-	switch refusal := client.checkIssuer(ctx, c.Parameter("iss")); {
+	switch refusal := client.checkIssuer(ctx, c.URL.Query.First("iss")); {
 	case refusal != nil:
 		return nil, refusal
-	case c.Parameter("error") != "":
-		return nil, notSignedIn(fmt.Errorf("the provider answered %.80s: %.300s", c.Parameter("error"), cmp.Or(c.Parameter("error_description"), "it gave no reason")))
-	case c.Parameter("code") == "":
+	case c.URL.Query.First("error") != "":
+		return nil, notSignedIn(fmt.Errorf("the provider answered %.80s: %.300s", c.URL.Query.First("error"), cmp.Or(c.URL.Query.First("error_description"), "it gave no reason")))
+	case c.URL.Query.First("code") == "":
 		return nil, refusedNoCode
 	}
 	key := store.KeyOf("attempt " + a.State)
@@ -150,7 +150,7 @@ func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oau
 	ctx, config, err := client.config(ctx, a.Origin)
 	var token *oauth2.Token
 	if err == nil {
-		token, err = config.Exchange(ctx, c.Parameter("code"), oauth2.VerifierOption(a.Verifier))
+		token, err = config.Exchange(ctx, c.URL.Query.First("code"), oauth2.VerifierOption(a.Verifier))
 	}
 	if err != nil {
 		// A stranger's made-up code must leave nothing in the store. What stays runs out by itself.
@@ -180,11 +180,11 @@ func mayPredate(id *jsontree.Node, cutOff int64, a attempt, now time.Time) bool 
 }
 
 func (p *Providers) newLogin(c *feature.Call, client *client, token *oauth2.Token, id *jsontree.Node) *store.Login {
-	login := &store.Login{Vouched: c.Time.Unix(), Tokens: p.sealTokens(tokens{ID: idTokenOf(token), Refresh: token.RefreshToken})}
+	login := &store.Login{ConfirmedAt: c.Time.Unix(), Tokens: p.sealTokens(tokens{ID: idTokenOf(token), Refresh: token.RefreshToken})}
 	login.Subject, _ = id.Get("sub").Text()
 	login.IssuedAt, _ = id.Get("iat").Seconds()
 	if token.RefreshToken != "" {
-		login.Due = login.Vouched + min(client.issuer.Login.RecheckInterval, p.env.Gate.Sessions.ClaimsMaxAge)
+		login.Due = login.ConfirmedAt + min(client.issuer.Login.RecheckInterval, p.env.Gate.Sessions.ClaimsMaxAge)
 	}
 	return login
 }

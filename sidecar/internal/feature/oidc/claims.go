@@ -134,7 +134,7 @@ func (c *client) checkRequired(claims provider.Claims, first *jsontree.Node) (er
 }
 
 // noteUnread reports claims that could not be read.
-func (p *Providers) noteUnread(c *client, r reading, unknown identity.Unknown) {
+func (p *Providers) noteUnread(c *client, r reading, unknown []string) {
 	switch {
 	case r.cause != nil:
 		p.env.NoteProblem(c.issuer, idp.UnreadClaims, "claims", unknown, "error", r.cause)

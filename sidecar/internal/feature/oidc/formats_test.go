@@ -24,7 +24,7 @@ func TestStoredFormats(t *testing.T) {
 		return &feature.Call{Time: now, Values: facts.Values{Request: &request.Request{Headers: request.Headers{{Name: "cookie", Value: cookie}}}}}
 	}
 	begun := attempt{State: "state", Nonce: "nonce", Verifier: "verifier", Issuer: "issuer", Origin: "https://a.test", Next: "/a", Began: now.UnixMicro(), CutOff: 7}
-	login := store.Login{Subject: "lena", IssuedAt: 1, Vouched: 2, Due: 3}
+	login := store.Login{Subject: "lena", IssuedAt: 1, ConfirmedAt: 2, Due: 3}
 	given := tokens{ID: "id", Refresh: "refresh"}
 
 	e2e.Fixtures(t, func(t *testing.T, dir string) {

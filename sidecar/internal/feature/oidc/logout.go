@@ -54,7 +54,7 @@ func (e endpoints) checkLogoutToken(ctx context.Context, c *feature.Call) (*clie
 	var err error
 	for _, client := range e.clients {
 		var claims *jsontree.Node
-		claims, err = client.checkForClient(ctx, c.Field("logout_token"), c.Time)
+		claims, err = client.checkForClient(ctx, c.Request.Field("logout_token"), c.Time)
 		if err != nil {
 			continue
 		}

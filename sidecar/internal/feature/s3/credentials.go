@@ -13,6 +13,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
@@ -51,15 +52,10 @@ type Holder struct {
 	// FetchedAt is zero in the credentials of earlier releases.
 	FetchedAt int64 `json:"fetched,omitzero"`
 
-	Subject   string   `json:"sub"`
-	Issuer    string   `json:"iss,omitzero"`
-	Email     string   `json:"email,omitzero"`
-	Groups    []string `json:"groups,omitempty"`
-	Roles     []string `json:"roles,omitempty"`
-	Workspace string   `json:"workspace,omitzero"`
-	// Unknown names the claims that could not be read.
-	Unknown []string `json:"unknown,omitempty"`
-	// Token names an APIToken, and Seal ties the credentials to its hash without showing that.
+	Subject string `json:"sub"`
+	Issuer  string `json:"iss,omitzero"`
+	ground.Claims
+	// Token names an APIToken, and Seal binds the credentials to its hash without showing that.
 	Token string `json:"token,omitzero"`
 	Seal  string `json:"seal,omitzero"`
 }
@@ -75,7 +71,7 @@ const (
 func Issue(keys *keyring.Ring, p *identity.Principal, now time.Time, lifetime time.Duration) (*Credentials, error) {
 	holder := Holder{
 		Version: formatVersion, AccessKey: "PF" + rand.Text()[:18], Expires: now.Add(lifetime).Unix(), FetchedAt: now.Unix(),
-		Subject: p.Subject, Issuer: p.Issuer, Email: p.Email, Groups: p.Groups, Roles: p.Roles, Workspace: p.Workspace, Unknown: p.Unknown, Token: p.Token,
+		Subject: p.Subject, Issuer: p.Issuer, Claims: p.Claims, Token: p.Token,
 		// A sign-out that ends the JWT must end these, and so must any that comes after now.
 		IssuedAt: min(p.IssuedAt, now.Unix()),
 	}
@@ -118,8 +114,8 @@ func (h *Holder) Sealed(keys *keyring.Ring, tokenHash string) bool {
 // Principal returns the holder as a caller.
 func (h *Holder) Principal() *identity.Principal {
 	p := &identity.Principal{
-		Credential: identity.User, Subject: h.Subject, Issuer: h.Issuer, Email: h.Email, Groups: h.Groups, Roles: h.Roles,
-		Workspace: h.Workspace, Unknown: h.Unknown, IssuedAt: h.IssuedAt, Token: h.Token, Derived: true, DerivedAt: h.FetchedAt, DenyOnly: true,
+		Credential: identity.User, Subject: h.Subject, Issuer: h.Issuer, Claims: h.Claims,
+		IssuedAt: h.IssuedAt, Token: h.Token, Derived: true, DerivedAt: h.FetchedAt, DenyOnly: true,
 	}
 	p.FromIssuer = h.Token == ""
 	if h.Token != "" {

@@ -40,12 +40,12 @@ func New(env *feature.Env) feature.Feature {
 			bundle.STSRoute + "/{$}":  sts,
 		},
 		// If Envoy invites an upload before the check, S3 clients take its refusal for a broken connection.
-		Proxy: route.ProxyNeeds{Detours: g.detours(env.Routes), PassesExpect: inUse},
+		Proxy: route.ProxyNeeds{UpstreamRoutes: g.upstreamRoutes(env.Routes), PassesExpect: inUse},
 	}
 }
 
-// detours send each S3 route's requests to the store of their bucket. Only a batch delete is buffered.
-func (g *gateway) detours(routes *route.Table) []route.Detour {
+// upstreamRoutes send each S3 route's requests to the store of their bucket. Only a batch delete is buffered.
+func (g *gateway) upstreamRoutes(routes *route.Table) []route.UpstreamRoute {
 	ids := map[route.Upstream][]string{}
 	for _, id := range slices.Sorted(maps.Keys(g.buckets)) {
 		if bucket := g.buckets[id]; bucket != nil {
@@ -54,14 +54,14 @@ func (g *gateway) detours(routes *route.Table) []route.Detour {
 	}
 	stores := slices.SortedFunc(maps.Keys(ids), func(a, b route.Upstream) int { return cmp.Compare(a.Name, b.Name) })
 	batch := route.Buffered{Method: http.MethodPost, Parameter: "delete", MaxBytes: MaxBatchBytes}
-	var detours []route.Detour
+	var upstreamRoutes []route.UpstreamRoute
 	for r := range routes.All() {
 		if !r.Spec.S3 {
 			continue
 		}
 		for _, store := range stores {
-			detours = append(detours, route.Detour{Route: r, Upstream: store, Segment: r.Spec.S3Prefix, Names: ids[store], Buffered: batch})
+			upstreamRoutes = append(upstreamRoutes, route.UpstreamRoute{Route: r, Upstream: store, Segment: r.Spec.S3Prefix, Names: ids[store], Buffered: batch})
 		}
 	}
-	return detours
+	return upstreamRoutes
 }

@@ -65,9 +65,9 @@ func signed(g *Gate, credentials aws.Credentials, line string, headers ...string
 	for _, name := range []string{"authorization", "x-amz-date", "x-amz-security-token"} {
 		req.Headers = append(req.Headers, request.Header{Name: name, Value: out.Header.Get(name)})
 	}
-	for _, detour := range g.Policy().Features.Proxy.Detours {
-		if slices.Contains(detour.Names, "scans") {
-			req.Upstream = detour.Upstream.Name
+	for _, selected := range g.Policy().Features.Proxy.UpstreamRoutes {
+		if slices.Contains(selected.Names, "scans") {
+			req.Proxy.Upstream = selected.Upstream.Name
 		}
 	}
 	return req

@@ -12,7 +12,7 @@ func TestAnS3UploadIsCutByASignOut(t *testing.T) {
 	g := NewGate(t, withS3(t))
 	mia := User("mia", "musicians")
 	req := signed(g, s3Credentials(g, mia), "PUT "+music+"a", "x-amz-content-sha256: UNSIGNED-PAYLOAD")
-	req.Buffering = request.BufferingOff
+	req.Proxy.Buffering = request.BufferingOff
 	cuts := make(chan *response.Refusal, 1)
 	watch := g.Begin(g.Check(t.Context(), req), func(why *response.Refusal) { cuts <- why })
 	defer watch.End(t.Context())

@@ -11,6 +11,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/response"
@@ -78,11 +79,11 @@ func (s *service) home(ctx context.Context, c *feature.Call, view *homeView) (re
 	view.Example = c.Origin() + cmp.Or(example, "/")
 	sessions, refusal := s.listSessions(ctx, c)
 	view.Problem = cmp.Or(view.Problem, refusal)
-	view.Sessions = feature.NewestFirst(sessions)
+	view.Sessions = endpoint.NewestFirst(sessions)
 	tokens, _ := s.listTokens(ctx, c)
-	view.Tokens = feature.NewestFirst(tokens)
+	view.Tokens = endpoint.NewestFirst(tokens)
 	shares, _ := listShares(ctx, c)
-	view.Shares = feature.NewestFirst(shares)
+	view.Shares = endpoint.NewestFirst(shares)
 	return homePage.Form(c.Policy.Gate, view.Problem, view), nil
 }
 
@@ -96,7 +97,7 @@ func (s *service) takeForm(ctx context.Context, c *feature.Call) (response.Respo
 }
 
 func (s *service) act(ctx context.Context, c *feature.Call) (*page.Secret, *response.Refusal) {
-	switch action, id := c.Field("do"), c.Field("id"); {
+	switch action, id := c.Request.Field("do"), c.Request.Field("id"); {
 	case action == "end-session":
 		return nil, s.endSession(ctx, c, id)
 	case action == "sign-out":
@@ -106,16 +107,16 @@ func (s *service) act(ctx context.Context, c *feature.Call) (*page.Secret, *resp
 	case action == "end-share":
 		return nil, endShare(ctx, c, id)
 	case action == "token":
-		in := tokenRequest{Name: c.Field("name"), Scope: c.Field("scope"), Lifetime: c.Days()}
-		if c.Field("folder") != "" {
+		in := tokenRequest{Name: c.Request.Field("name"), Scope: c.Request.Field("scope"), Lifetime: endpoint.FormDays(c)}
+		if c.Request.Field("folder") != "" {
 			in.Files = []writes.Files{filesIn(c)}
 		}
 		token, refusal := s.createToken(ctx, c, in)
 		return page.NewSecret("This is your new token.", token.Token), refusal
 	case action == "share", action == "link":
-		in := shareRequest{Files: filesIn(c), Lifetime: c.Days(), Link: action == "link"}
+		in := shareRequest{Files: filesIn(c), Lifetime: endpoint.FormDays(c), Link: action == "link"}
 		if !in.Link {
-			in.To = new(c.FormSubject())
+			in.To = new(endpoint.FormSubject(c))
 		}
 		share, refusal := s.createShare(ctx, c, in)
 		if share.URL == "" {
@@ -128,6 +129,6 @@ func (s *service) act(ctx context.Context, c *feature.Call) (*page.Secret, *resp
 
 // filesIn reads a form's folder, which is BUCKET/ROOT, and the path below that.
 func filesIn(c *feature.Call) writes.Files {
-	bucket, root, _ := strings.Cut(c.Field("folder"), "/")
-	return writes.Files{Bucket: bucket, Root: root + strings.Trim(c.Field("path"), "/"), Operations: strings.Fields(c.Field("operations"))}
+	bucket, root, _ := strings.Cut(c.Request.Field("folder"), "/")
+	return writes.Files{Bucket: bucket, Root: root + strings.Trim(c.Request.Field("path"), "/"), Operations: strings.Fields(c.Request.Field("operations"))}
 }

@@ -16,6 +16,7 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/lifetime"
@@ -38,20 +39,20 @@ func New(env *feature.Env, sessions feature.Sessions) feature.Feature {
 		return feature.Feature{}
 	}
 	s := &service{spec: env.Gate.SelfService, sessions: sessions, usage: usage}
-	return feature.Feature{Handlers: feature.Endpoints(map[string]feature.Endpoint{
+	return feature.Feature{Handlers: endpoint.Handlers(map[string]feature.Endpoint{
 		bundle.HomeRoute:          s.showHome,
 		bundle.HomeFormRoute:      s.takeForm,
 		bundle.MeRoute:            serveMe,
-		bundle.ListSessionsRoute:  feature.List(s.listSessions),
-		bundle.EndOneSessionRoute: feature.Delete(s.endSession),
+		bundle.ListSessionsRoute:  endpoint.List(s.listSessions),
+		bundle.EndOneSessionRoute: endpoint.Delete(s.endSession),
 		bundle.EndSessionsRoute:   s.serveSignOut,
-		bundle.CreateTokenRoute:   feature.Post(http.StatusCreated, s.createToken),
-		bundle.ListTokensRoute:    feature.List(s.listTokens),
-		bundle.EndTokenRoute:      feature.Delete(endTokens),
-		bundle.EndTokensRoute:     feature.Delete(endTokens),
-		bundle.CreateShareRoute:   feature.Post(http.StatusCreated, s.createShare),
-		bundle.ListSharesRoute:    feature.List(listShares),
-		bundle.EndShareRoute:      feature.Delete(endShare),
+		bundle.CreateTokenRoute:   endpoint.Post(http.StatusCreated, s.createToken),
+		bundle.ListTokensRoute:    endpoint.List(s.listTokens),
+		bundle.EndTokenRoute:      endpoint.Delete(endTokens),
+		bundle.EndTokensRoute:     endpoint.Delete(endTokens),
+		bundle.CreateShareRoute:   endpoint.Post(http.StatusCreated, s.createShare),
+		bundle.ListSharesRoute:    endpoint.List(listShares),
+		bundle.EndShareRoute:      endpoint.Delete(endShare),
 	})}
 }
 
@@ -84,9 +85,9 @@ func describeCaller(ctx context.Context, c *feature.Call) (profile, *response.Re
 	}
 	me := profile{Subject: c.Principal().Subject, Email: found.Email, Groups: found.Groups, Roles: found.Roles}
 	for _, held := range found.Holdings {
-		r := root{Files: feature.FilesOf(held.Files), SharedBy: held.SharedBy, URL: locate(c, held.Files, false)}
+		r := root{Files: endpoint.FilesOf(held.Files), SharedBy: held.SharedBy, URL: locate(c, held.Files, false)}
 		if expiries := slices.DeleteFunc(held.Expiries, func(at int64) bool { return at == 0 }); len(expiries) > 0 {
-			r.ExpiresAt = feature.Time(slices.Min(expiries))
+			r.ExpiresAt = endpoint.Time(slices.Min(expiries))
 		}
 		// One grant may name several of a person's subjects.
 		if len(me.Roots) == 0 || !reflect.DeepEqual(me.Roots[len(me.Roots)-1], r) {

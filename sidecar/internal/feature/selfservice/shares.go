@@ -9,13 +9,14 @@ import (
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 type shareRequest struct {
 	writes.Files
-	feature.Lifetime
+	endpoint.Lifetime
 
 	To   *writes.Subject `json:"to"`
 	Link bool            `json:"link"`
@@ -23,7 +24,7 @@ type shareRequest struct {
 
 type shareView struct {
 	writes.Files
-	vouchedView
+	ownerSubjectsView
 
 	ID   string          `json:"id"`
 	To   *writes.Subject `json:"to,omitzero"`
@@ -41,11 +42,11 @@ func (s shareView) Key() string { return s.ID }
 func describeShare(c *feature.Call, id string) shareView {
 	share := c.Policy.Data.Shares[id]
 	view := shareView{
-		ID: id, Files: feature.FilesOf(share.Files), Link: len(share.To) == 0,
-		CreatedAt: feature.Time(share.IssuedAt), ExpiresAt: feature.Time(share.ExpiresAt), vouchedView: describeVouched(c, share.OwnerSubjects),
+		ID: id, Files: endpoint.FilesOf(share.Files), Link: len(share.To) == 0,
+		CreatedAt: endpoint.Time(share.IssuedAt), ExpiresAt: endpoint.Time(share.ExpiresAt), ownerSubjectsView: describeOwnerSubjects(c, share.OwnerSubjects),
 	}
 	if !view.Link {
-		view.To = new(feature.SubjectOf(share.To[0]))
+		view.To = new(endpoint.SubjectOf(share.To[0]))
 	}
 	return view
 }
@@ -75,7 +76,7 @@ func (*service) createShare(ctx context.Context, c *feature.Call, in shareReques
 	if refusal != nil || !answer.ByShare {
 		return view, cmp.Or(refusal, refusedGift)
 	}
-	share := &writes.Share{Files: files[0], To: in.To, ExpiresIn: lifetime, Vouched: vouched(c.Principal(), answer.Subjects)}
+	share := &writes.Share{Files: files[0], To: in.To, ExpiresIn: lifetime, Vouched: signInWith(c.Principal(), answer.Subjects)}
 	share.TokenCutOff = c.SignOuts.Lookup(c.Principal().Subject).TokenCutOff
 	secret := writes.NewSecret(writes.LinkPrefix)
 	if in.Link {
@@ -101,7 +102,7 @@ func (*service) createShare(ctx context.Context, c *feature.Call, in shareReques
 func endShare(ctx context.Context, c *feature.Call, id string) *response.Refusal {
 	var receiver string
 	if share := c.Policy.Data.Shares[id]; share.Owner == c.Principal().Subject && len(share.To) > 0 {
-		receiver = feature.SubjectOf(share.To[0]).Name()
+		receiver = endpoint.SubjectOf(share.To[0]).Name()
 	}
 	_, refusal := c.Write(ctx, writes.Request{EndShare: &writes.End{Name: id}}, func(data *bundle.Data, _ writes.Reply) bool {
 		share, known := data.Shares[id]

@@ -11,6 +11,7 @@ import (
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
@@ -18,7 +19,7 @@ import (
 const displayPrefixLength = 8
 
 type tokenRequest struct {
-	feature.Lifetime
+	endpoint.Lifetime
 
 	Name    string         `json:"name"`
 	Scope   string         `json:"scope"`
@@ -27,7 +28,7 @@ type tokenRequest struct {
 }
 
 type tokenView struct {
-	vouchedView
+	ownerSubjectsView
 
 	ID            string         `json:"id"`
 	Name          string         `json:"name"`
@@ -48,10 +49,10 @@ func describeToken(c *feature.Call, id string) tokenView {
 	token := c.Policy.Data.Tokens[id]
 	view := tokenView{
 		ID: id, Name: token.DisplayName, DisplayPrefix: token.DisplayPrefix, Scope: token.Scope, Workspace: token.Workspace,
-		CreatedAt: feature.Time(token.IssuedAt), ExpiresAt: feature.Time(token.ExpiresAt), vouchedView: describeVouched(c, token.OwnerSubjects),
+		CreatedAt: endpoint.Time(token.IssuedAt), ExpiresAt: endpoint.Time(token.ExpiresAt), ownerSubjectsView: describeOwnerSubjects(c, token.OwnerSubjects),
 	}
 	for _, files := range token.Files {
-		view.Files = append(view.Files, feature.FilesOf(files))
+		view.Files = append(view.Files, endpoint.FilesOf(files))
 	}
 	return view
 }
@@ -90,7 +91,7 @@ func (s *service) createToken(ctx context.Context, c *feature.Call, in tokenRequ
 	if refusal != nil {
 		return view, refusal
 	}
-	token.Vouched = vouched(c.Principal(), subjects)
+	token.Vouched = signInWith(c.Principal(), subjects)
 	reply, refusal := c.Write(ctx, writes.Request{CreateToken: token}, func(data *bundle.Data, reply writes.Reply) bool {
 		_, known := data.TokenHashes[token.Hash]
 		return known && hasNone(data, reply)

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/store"
@@ -61,5 +62,5 @@ func (u *usage) last(ctx context.Context, from store.Store, name string) *time.T
 	} else if err != nil || at.IsZero() {
 		return nil
 	}
-	return new(feature.Time(at.Unix()))
+	return new(endpoint.Time(at.Unix()))
 }

@@ -41,7 +41,7 @@ func isDue(s *store.Session, now time.Time) bool {
 
 // claimsEnd is when the claims of a session that began at a provider are too old, unless they are renewed.
 func (g *Sessions) claimsEnd(s *store.Session) time.Time {
-	return time.Unix(s.Login.Vouched+g.manager.Spec.ClaimsMaxAge, 0)
+	return time.Unix(s.Login.ConfirmedAt+g.manager.Spec.ClaimsMaxAge, 0)
 }
 
 // nextLook is when a stream that rests on a session must look at it again.
@@ -92,11 +92,11 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 	asking, cancel := context.WithTimeout(ctx, recheckTimeout)
 	renewal := g.providers.Renew(asking, &s)
 	cancel()
-	vouched := s.Login.Vouched
-	if renewal.User != nil && !renewal.Stale && !g.restsOn(&s, renewal.User.Unknown) {
-		vouched = now.Unix()
+	confirmedAt := s.Login.ConfirmedAt
+	if renewal.User != nil && !renewal.Stale && !g.dependsOnUnknown(&s, renewal.User.Claims) {
+		confirmedAt = now.Unix()
 	}
-	if renewal.Ended || vouched == s.Login.Vouched && !now.Before(g.claimsEnd(&s)) {
+	if renewal.Ended || confirmedAt == s.Login.ConfirmedAt && !now.Before(g.claimsEnd(&s)) {
 		g.endForProvider(ctx, &s)
 		return
 	}
@@ -105,8 +105,8 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 		s.Login.Tokens = cmp.Or(renewal.Tokens, s.Login.Tokens)
 		pause := min(interval, maxRetryPause)
 		if renewal.User != nil {
-			renewClaims(s, renewal.User)
-			s.Login.Vouched = vouched
+			s.Claims = renewal.User.WithLastKnown(s.Claims)
+			s.Login.ConfirmedAt = confirmedAt
 			pause = interval
 		}
 		s.Login.Due = min(g.env.Clock().Unix()+pause, g.claimsEnd(s).Unix())
@@ -115,25 +115,18 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 		g.env.LogError("a session's recheck could not be stored", err)
 	}
 	if renewal.User != nil {
-		renewal.User.VouchedAt = vouched
+		renewal.User.ConfirmedAt = confirmedAt
 		g.env.FreshClaims.Publish(renewal.User)
 	}
 }
 
-// restsOn reports whether any of some claims has a say in what a session may do.
-func (g *Sessions) restsOn(s *store.Session, claims identity.Unknown) bool {
-	return g.env.RegoReads(claims) ||
-		claims.Has(identity.EmailClaim) && s.Email != "" ||
-		claims.Has(identity.GroupsClaim) && len(s.Groups) > 0 ||
-		claims.Has(identity.RolesClaim) && len(s.Roles) > 0 ||
-		claims.Has(identity.WorkspaceClaim) && s.Workspace != ""
-}
-
-// renewClaims gives a session a user's claims, but for those that could not be read.
-func renewClaims(s *store.Session, user *identity.Principal) {
-	given := ground.Claims{Email: user.Email, Groups: user.Groups, Roles: user.Roles, Workspace: user.Workspace, Unknown: user.Unknown}
-	merged := given.WithLastKnown(ground.Claims{Email: s.Email, Groups: s.Groups, Roles: s.Roles, Workspace: s.Workspace, Unknown: s.Unknown})
-	setClaims(s, &identity.Principal{Email: merged.Email, Groups: merged.Groups, Roles: merged.Roles, Workspace: merged.Workspace, Unknown: merged.Unknown})
+// dependsOnUnknown reports whether a claim that could not be read this time has a say in what a session may do.
+func (g *Sessions) dependsOnUnknown(s *store.Session, claims ground.Claims) bool {
+	return g.env.RegoReads(claims.Unknown) ||
+		claims.IsUnknown(ground.EmailClaim) && s.Email != "" ||
+		claims.IsUnknown(ground.GroupsClaim) && len(s.Groups) > 0 ||
+		claims.IsUnknown(ground.RolesClaim) && len(s.Roles) > 0 ||
+		claims.IsUnknown(ground.WorkspaceClaim) && s.Workspace != ""
 }
 
 func (g *Sessions) endForProvider(ctx context.Context, s *store.Session) {
@@ -160,9 +153,9 @@ func (g *Sessions) takeClaims(p *identity.Principal, s *store.Session) {
 		}
 		return slices.DeleteFunc(slices.Clone(had), func(name string) bool { return !slices.Contains(has, name) })
 	}
-	p.Groups = kept(identity.GroupsClaim, p.Groups, s.Groups)
-	p.Roles = kept(identity.RolesClaim, p.Roles, s.Roles)
-	if takesWhole(identity.EmailClaim) || p.Email != "" {
+	p.Groups = kept(ground.GroupsClaim, p.Groups, s.Groups)
+	p.Roles = kept(ground.RolesClaim, p.Roles, s.Roles)
+	if takesWhole(ground.EmailClaim) || p.Email != "" {
 		p.Email = s.Email
 	}
 	p.Workspace = s.Workspace

@@ -12,6 +12,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/store"
@@ -58,18 +59,10 @@ func (m *Manager) Open(ctx context.Context, user *identity.Principal, s *store.S
 	s.ProviderSession = user.ProviderSession
 	// A sign-out that ends the JWT must end this, and so must any that comes after now.
 	s.IssuedAt = min(user.IssuedAt, now.Unix())
-	setClaims(s, user)
+	s.Claims = user.Claims
 	s.Expires = m.latestEnd(s)
 	evicted, err = m.Store.AddSession(ctx, s, m.Spec.MaxPerUser)
 	return m.cookie(secret, s, now), evicted, err
-}
-
-func setClaims(s *store.Session, user *identity.Principal) {
-	s.Email = user.Email
-	s.Groups = user.Groups
-	s.Roles = user.Roles
-	s.Workspace = user.Workspace
-	s.Unknown = user.Unknown
 }
 
 // Verify returns the session of a cookie's value.
@@ -171,13 +164,12 @@ func (m *Manager) setCookie(value string, maxAge int) string {
 // Principal returns the user of a session.
 func Principal(s *store.Session) *identity.Principal {
 	p := &identity.Principal{
-		Credential: identity.User, FromIssuer: true, Issuer: s.Issuer, Subject: s.Subject, Email: s.Email, Groups: s.Groups, Roles: s.Roles,
-		Workspace: s.Workspace, IssuedAt: s.IssuedAt, Session: s.ID.String(), Place: identity.InCookie,
+		Credential: identity.User, FromIssuer: true, Issuer: s.Issuer, Subject: s.Subject, Claims: s.Claims,
+		IssuedAt: s.IssuedAt, Session: s.ID.String(), Place: identity.InCookie,
 	}
-	p.Unknown = s.Unknown
-	p.DenyOnly = p.Unknown.HidesGrants()
+	p.DenyOnly = p.MayHoldUnseenGrants()
 	if s.Login != nil {
-		p.VouchedAt = s.Login.Vouched
+		p.ConfirmedAt = s.Login.ConfirmedAt
 	}
 	return p
 }
@@ -186,7 +178,7 @@ func Principal(s *store.Session) *identity.Principal {
 func (m *Manager) Summarize(s *store.Session) feature.SessionSummary {
 	whole := func(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
 	return feature.SessionSummary{
-		ID: s.ID.String(), Subject: s.Subject, ClientIP: s.ClientIP, UserAgent: s.UserAgent, Order: feature.KeyAt(s.Created, s.ID.String()),
+		ID: s.ID.String(), Subject: s.Subject, ClientIP: s.ClientIP, UserAgent: s.UserAgent, Order: endpoint.KeyAt(s.Created, s.ID.String()),
 		CreatedAt: whole(time.UnixMicro(s.Created)), UsedAt: whole(time.UnixMicro(s.Used)), ExpiresAt: whole(m.End(s)),
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
@@ -32,7 +33,7 @@ type Minted struct {
 	ExpiresAt string `json:"expires_at"`
 }
 
-// payload holds the claims that every ticket may have. Those that tie it to a URL are beside them.
+// payload holds the claims that every ticket may have. Those that bind it to a URL are beside them.
 type payload struct {
 	Version   int64    `json:"pf_v"`
 	Scope     string   `json:"scope"`
@@ -78,7 +79,7 @@ func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now i
 	if principal.Token != "" {
 		claims.Seal = s.Keys.Sign(tokenSeal(principal.TokenHash))
 	}
-	ties, err := tiesTo(target, principal.Subject)
+	binding, err := bindingClaims(target, principal.Subject)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +87,7 @@ func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now i
 	if err != nil {
 		return nil, errNotText
 	}
-	encoded := base64.RawURLEncoding.EncodeToString(joinObjects(common, ties))
+	encoded := base64.RawURLEncoding.EncodeToString(joinObjects(common, binding))
 	text := encoded + "." + s.Keys.Sign(encoded)
 	if len(text) > MaxBytes {
 		return nil, fmt.Errorf("the ticket would be longer than %d bytes: use a shorter URL", MaxBytes)
@@ -101,10 +102,10 @@ func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now i
 
 var errNotText = errors.New("a value for the ticket is not UTF-8: send UTF-8")
 
-// tiesTo returns, as a JSON object, the claims that tie a ticket to its URL.
-func tiesTo(target *facts.Values, subject string) ([]byte, error) {
+// bindingClaims returns, as a JSON object, the claims that bind a ticket to its URL.
+func bindingClaims(target *facts.Values, subject string) ([]byte, error) {
 	if versionFor(target) == uploadVersion {
-		return encode(map[string]string{"pf_put": uploadTie(target, subject)})
+		return encode(map[string]string{"pf_put": uploadBinding(target, subject)})
 	}
 	if len(target.Route.Bind) == 0 {
 		values, err := target.QueryValues()
@@ -133,8 +134,8 @@ func tiesTo(target *facts.Values, subject string) ([]byte, error) {
 	return encode(bound)
 }
 
-func encode(ties any) ([]byte, error) {
-	object, err := json.Marshal(ties, json.Deterministic(true))
+func encode(binding any) ([]byte, error) {
+	object, err := json.Marshal(binding, json.Deterministic(true))
 	if err != nil {
 		return nil, errNotText
 	}
@@ -193,13 +194,13 @@ func carried(c *feature.Call) *identity.Principal {
 			principal.Omitted = append(principal.Omitted, claim)
 		}
 	}
-	lacksEmail := needed.Email != whole.Email || whole.Unknown.Has(identity.EmailClaim)
-	lacksGroups := len(needed.Groups) < len(whole.Groups) || whole.Unknown.Has(identity.GroupsClaim)
-	lacksRoles := len(needed.Roles) < len(whole.Roles) || whole.Unknown.Has(identity.RolesClaim)
-	note(identity.EmailClaim, lacksEmail)
-	note(identity.GroupsClaim, lacksGroups)
+	lacksEmail := needed.Email != whole.Email || whole.IsUnknown(ground.EmailClaim)
+	lacksGroups := len(needed.Groups) < len(whole.Groups) || whole.IsUnknown(ground.GroupsClaim)
+	lacksRoles := len(needed.Roles) < len(whole.Roles) || whole.IsUnknown(ground.RolesClaim)
+	note(ground.EmailClaim, lacksEmail)
+	note(ground.GroupsClaim, lacksGroups)
 	// A Permit may give a role by an email or a group.
-	note(identity.RolesClaim, lacksRoles || lacksEmail || lacksGroups)
+	note(ground.RolesClaim, lacksRoles || lacksEmail || lacksGroups)
 	return &principal
 }
 
@@ -226,7 +227,7 @@ func mintTarget(c *feature.Call) (*facts.Values, *response.Refusal) {
 	case slices.ContainsFunc(url.Query, func(pair request.Pair) bool { return pair.Name == Parameter }):
 		return nil, response.Malformed(errHasTicket)
 	}
-	wanted := &request.Request{Method: method, Host: c.Request.Host, Headers: c.Request.Headers, HeadersJoined: c.Request.HeadersJoined}
+	wanted := &request.Request{Method: method, Host: c.Request.Host, Headers: c.Request.Headers, Proxy: request.Proxy{JoinsHeaders: c.Request.Proxy.JoinsHeaders}}
 	return &facts.Values{Request: wanted, URL: url, Route: found, Client: c.Client}, nil
 }
 

@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/facts"
@@ -119,10 +120,7 @@ func (s *Signer) principal(claims *jsontree.Node, tokens map[string]bundle.Token
 		Credential: identity.Ticket,
 		Derived:    true,
 		Subject:    text("user_id"),
-		Email:      fold.Email(text("email")),
-		Groups:     list("groups"),
-		Roles:      list("roles"),
-		Workspace:  text("pf_workspace"),
+		Claims:     ground.Claims{Email: fold.Email(text("email")), Groups: list("groups"), Roles: list("roles"), Workspace: text("pf_workspace")},
 		Session:    text("pf_session"),
 		Omitted:    list("pf_omitted"),
 	}
@@ -141,7 +139,7 @@ func (s *Signer) principal(claims *jsontree.Node, tokens map[string]bundle.Token
 	return principal
 }
 
-// tokenSeal is signed to tie a ticket to one API token, and not to a later one of the same name. The
+// tokenSeal is signed to bind a ticket to one API token, and not to a later one of the same name. The
 // colon keeps it apart from any payload's base64, and the signature keeps the hash out of URLs.
 func tokenSeal(hash string) string {
 	return "token:" + hash
@@ -177,8 +175,8 @@ func (t *Ticket) readTimes(claims *jsontree.Node, ttl, now int64) error {
 
 func (t *Ticket) fits(claims *jsontree.Node, request *facts.Values) bool {
 	if versionFor(request) == uploadVersion {
-		tie, _ := claims.Get("pf_put").Text()
-		return tie != "" && tie == uploadTie(request, t.Principal.Subject)
+		bound, _ := claims.Get("pf_put").Text()
+		return bound != "" && bound == uploadBinding(request, t.Principal.Subject)
 	}
 	if len(request.Route.Bind) > 0 {
 		for claim, value := range request.Route.Bind {
@@ -196,9 +194,9 @@ func (t *Ticket) fits(claims *jsontree.Node, request *facts.Values) bool {
 	return (t.Folder != "" || path == request.URL.Path) && fitsQuery(claims.Get("query"), request)
 }
 
-// uploadTie is a digest of a PUT's path and of all else that its route reads of it, wherever that stands. It is
+// uploadBinding is a digest of a PUT's path and of all else that its route reads of it, wherever that stands. It is
 // empty for a request that cannot be read.
-func uploadTie(request *facts.Values, subject string) string {
+func uploadBinding(request *facts.Values, subject string) string {
 	// A protocol's files follow from the path, and are not yet known when a ticket is verified.
 	declared := facts.Values{Request: request.Request, URL: request.URL, Route: request.Route, Client: request.Client}
 	named := declared.Gather(subject)

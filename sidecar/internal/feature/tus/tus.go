@@ -1,5 +1,5 @@
 // Package tus confines resumable uploads. A creation is decided from its metadata. The URL that the app gives
-// the upload then gets a signed parameter, which ties it to its creator and its path.
+// the upload then gets a signed parameter, which binds it to its creator and its path.
 package tus
 
 import (
@@ -46,12 +46,12 @@ var (
 func New(env *feature.Env) feature.Feature {
 	// Without its keys, every upload is refused.
 	keys, _ := keyring.Parse(env.Secrets[env.Gate.TicketKeys])
-	t := ties{keys}
+	b := binder{keys}
 	return feature.Feature{
-		Secrets: feature.Secrets{Query: func(_ *feature.Call, pair request.Pair) bool { return pair.Name == tieParameter }},
+		Secrets: feature.Secrets{Query: func(_ *feature.Call, pair request.Pair) bool { return pair.Name == bindingParameter }},
 		Handlers: map[string]feature.Handler{bundle.TusHandler: {
 			Traits: route.Traits{TakesBareFolder: true, StoresBodies: true, DecidesByMethod: true},
-			Method: method, Headers: request.Headers{version}, Files: t.files, Serve: t.serve, Recover: refine,
+			Method: method, Headers: request.Headers{version}, Files: b.files, Serve: b.serve, Recover: refine,
 		}},
 	}
 }
@@ -67,7 +67,7 @@ func method(req *request.Request) (string, error) {
 	case req.Method == http.MethodHead && override != http.MethodHead:
 		// The app's answer could have a body, which the client would take for the start of the next.
 		return "", errOverride
-	case override == http.MethodHead && !req.Watched && req.Method != http.MethodHead:
+	case override == http.MethodHead && !req.Proxy.Watches && req.Method != http.MethodHead:
 		// Only ext_proc can tell the client that no body follows.
 		return "", errOverride
 	}
@@ -85,29 +85,29 @@ type parsed struct {
 	creates bool
 }
 
-func (t ties) files(c *feature.Call) ([]facts.File, error) {
+func (b binder) files(c *feature.Call) ([]facts.File, error) {
 	state := &parsed{}
 	c.State = state
 	method := c.Request.Method
 	switch {
-	case t.keys == nil:
+	case b.keys == nil:
 		return nil, errNoKeys
 	case method == http.MethodOptions:
 		return nil, nil
 	case method == http.MethodPost && isTop(c):
 		state.creates = true
-		return t.create(c, state)
+		return b.create(c, state)
 	case needs[method] == "":
 		return nil, errMethod
 	}
 	// The creator chose this path while it was theirs.
-	c.Forgiven = true
-	file, err := t.open(c, c.URL, needs[method])
+	c.DenyOnly = true
+	file, err := b.open(c, c.URL, needs[method])
 	return []facts.File{file}, err
 }
 
 // create returns the new upload's file, and then those of the uploads that it joins.
-func (t ties) create(c *feature.Call, state *parsed) ([]facts.File, error) {
+func (b binder) create(c *feature.Call, state *parsed) ([]facts.File, error) {
 	// Commas are this header's own, and the app gets it as one line.
 	lines := request.Request{Headers: c.Request.Headers}
 	header, err := lines.Header(metadataHeader)
@@ -122,11 +122,11 @@ func (t ties) create(c *feature.Call, state *parsed) ([]facts.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	partials, err := t.readConcat(c, state)
+	partials, err := b.readConcat(c, state)
 	return append([]facts.File{file}, partials...), err
 }
 
-func (t ties) readConcat(c *feature.Call, state *parsed) (partials []facts.File, err error) {
+func (b binder) readConcat(c *feature.Call, state *parsed) (partials []facts.File, err error) {
 	header, err := c.Request.Header(concatHeader)
 	if errors.Is(err, request.ErrMissing) {
 		return nil, nil
@@ -145,7 +145,7 @@ func (t ties) readConcat(c *feature.Call, state *parsed) (partials []facts.File,
 		if err != nil {
 			return nil, fmt.Errorf("in the Upload-Concat header, %w", err)
 		}
-		partial, err := t.open(c, there.URL, "write")
+		partial, err := b.open(c, there.URL, "write")
 		if err != nil {
 			return nil, err
 		}
@@ -156,7 +156,7 @@ func (t ties) readConcat(c *feature.Call, state *parsed) (partials []facts.File,
 	return partials, nil
 }
 
-func (t ties) serve(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+func (b binder) serve(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	state := c.State.(*parsed)
 	return forward.Amended(c, func(f *response.Forward) {
 		for _, header := range c.Request.Headers {
@@ -168,7 +168,7 @@ func (t ties) serve(_ context.Context, c *feature.Call) (response.Response, *res
 			f.SetHeader(header.Name, header.Value)
 		}
 		if state.creates {
-			f.Relocate = t.tie(c)
+			f.Relocate = b.bind(c)
 		}
 	})
 }

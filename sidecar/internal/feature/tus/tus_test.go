@@ -159,7 +159,7 @@ func FuzzMetadata(f *testing.F) {
 func TestACreationNeedsAProxyThatShowsTheAppsAnswer(t *testing.T) {
 	g := NewGate(t, policytest.Apps(t))
 	req := NewRequest("POST /resumable/", carl, ownFile)
-	req.Buffering = request.BufferingUnknown
-	req.Watched = false
+	req.Proxy.Buffering = request.BufferingUnknown
+	req.Proxy.Watches = false
 	Equal(t, "the outcome", Outcome(g.Check(t.Context(), req)), "503 UNAVAILABLE")
 }

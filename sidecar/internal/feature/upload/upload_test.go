@@ -97,9 +97,9 @@ var hostile = map[string]string{
 // check shows the check what Envoy would of a form.
 func check(g *Gate, target, form string, headers ...string) response.Response {
 	req := NewRequest("POST "+target, append(headers, carl, "content-length: "+strconv.Itoa(len(form)))...)
-	req.BodyWatched = true
-	req.BufferBytes = bundle.UploadHeadBytes + 1
-	req.Body = []byte(form[:min(int64(len(form)), req.BufferBytes)])
+	req.Proxy.WatchesBody = true
+	req.Proxy.BufferBytes = bundle.UploadHeadBytes + 1
+	req.Body = []byte(form[:min(int64(len(form)), req.Proxy.BufferBytes)])
 	return g.Check(g.T.Context(), req)
 }
 
@@ -200,8 +200,8 @@ func TestALargeFormNeedsAProxyThatShowsIt(t *testing.T) {
 
 	req = NewRequest("POST /upload/capped "+padding, carl, contentType)
 	req.BodyPartial = true
-	req.BodyWatched = true
-	req.Buffering = request.BufferingOn
+	req.Proxy.WatchesBody = true
+	req.Proxy.Buffering = request.BufferingOn
 	watch := g.Begin(g.Check(t.Context(), req), nil)
 	defer watch.End(t.Context())
 	if _, refusal := watch.OnBody(t.Context(), []byte(padding+padding), false); refusal == nil || refusal.Code != response.CodeTooLarge {

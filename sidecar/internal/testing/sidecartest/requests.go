@@ -47,7 +47,7 @@ func NewRequest(line string, headers ...string) *request.Request {
 	target, body, _ := strings.Cut(rest, " ")
 	req := &request.Request{
 		Method: method, Target: target, Host: "library.test", Peer: netip.MustParseAddr("198.51.100.7"),
-		Body: []byte(body), Buffering: request.BufferingOn, Watched: true,
+		Body: []byte(body), Proxy: request.Proxy{Buffering: request.BufferingOn, Watches: true},
 	}
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")

@@ -1,4 +1,5 @@
-package feature
+// Package site holds the rules that every way of signing in follows: where a browser may go next, and whether it will keep its cookie.
+package site
 
 import (
 	"errors"
@@ -11,6 +12,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/confine"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
@@ -18,16 +20,8 @@ import (
 // maxNextBytes keeps a sign-in's cookie within what browsers store.
 const maxNextBytes = 2000
 
-// Origin returns the site's scheme and host as the person sees them.
-func (c *Call) Origin() string {
-	if site := c.Policy.Gate.Site; site != nil && site.URL != "" {
-		return site.URL
-	}
-	return c.Request.Origin(c.Policy.Proxies)
-}
-
 // SafeNext returns next if that is a place on this site to go on to after a sign-in, and otherwise /.
-func (c *Call) SafeNext(next string) string {
+func SafeNext(c *feature.Call, next string) string {
 	if strings.ContainsFunc(next, unicode.IsControl) {
 		return "/"
 	}
@@ -57,7 +51,7 @@ var (
 )
 
 // CheckCookies refuses a sign-in at an origin where a browser would drop the session's cookie.
-func (c *Call) CheckCookies(origin string) *response.Refusal {
+func CheckCookies(c *feature.Call, origin string) *response.Refusal {
 	spec := c.Policy.Gate.Sessions
 	u, err := url.Parse(origin)
 	if err != nil || u.Host == "" {

@@ -9,6 +9,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/lifetime"
@@ -24,8 +25,8 @@ const (
 	finishWait = 10 * time.Second
 )
 
-// vouchedView says by which of its owner's groups and email a token or Share works, and until when.
-type vouchedView struct {
+// ownerSubjectsView says by which of its owner's groups and email a token or Share works, and until when.
+type ownerSubjectsView struct {
 	OwnerSubjects []writes.Subject `json:"owner_subjects,omitempty"`
 	Until         time.Time        `json:"owner_subjects_expire_at,omitzero"`
 }
@@ -35,22 +36,22 @@ func subjectKeys(recorded bundle.OwnerSubjects) []string {
 	return slices.DeleteFunc(slices.Clone(recorded.OwnerSubjects), func(key string) bool { return key == bundle.ClaimsMark })
 }
 
-func describeVouched(c *feature.Call, recorded bundle.OwnerSubjects) (view vouchedView) {
+func describeOwnerSubjects(c *feature.Call, recorded bundle.OwnerSubjects) (view ownerSubjectsView) {
 	if recorded.Until != 0 && recorded.Until <= c.Time.Unix() {
 		return view
 	}
 	for _, key := range subjectKeys(recorded) {
-		view.OwnerSubjects = append(view.OwnerSubjects, feature.SubjectOf(key))
+		view.OwnerSubjects = append(view.OwnerSubjects, endpoint.SubjectOf(key))
 	}
-	view.Until = feature.Time(recorded.Until)
+	view.Until = endpoint.Time(recorded.Until)
 	return view
 }
 
-// vouched describes a user's sign-in, with those of some subject keys that a token or Share would not have by itself.
-func vouched(user *identity.Principal, keys []string) writes.Vouched {
-	v := feature.SignInOf(user)
+// signInWith describes a user's sign-in, with those of some subject keys that a token or Share would not have by itself.
+func signInWith(user *identity.Principal, keys []string) writes.Vouched {
+	v := endpoint.SignInOf(user)
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(keys))) {
-		if subject := feature.SubjectOf(key); subject.User == "" && !strings.HasPrefix(subject.Group, identity.SystemPrefix) {
+		if subject := endpoint.SubjectOf(key); subject.User == "" && !strings.HasPrefix(subject.Group, identity.SystemPrefix) {
 			v.Subjects = append(v.Subjects, subject)
 		}
 	}
@@ -78,14 +79,14 @@ func (s *claimsSync) note(user *identity.Principal) {
 		return
 	}
 	now := policy.Clock().Unix()
-	digest := feature.SignInOf(user).SignIn.Claims.Digest()
+	digest := user.Claims.Digest()
 	isStale := func(recorded record) bool {
 		return recorded.ClaimsDigest != digest || !user.HasAccount() && recorded.lagsBehind(user)
 	}
 	// A change that is still pending would undo this one.
 	_, isPending := s.pending.Load(user.Subject)
 	if isPending || policy.Data.Owned[user.Subject].AwaitsClaims || slices.ContainsFunc(recordsOf(policy.Data, user.Subject, now), isStale) {
-		change := &writes.Request{By: user.Subject, At: now, Vouch: new(vouched(user, nil))}
+		change := &writes.Request{By: user.Subject, At: now, Vouch: new(signInWith(user, nil))}
 		s.pending.Store(user.Subject, change)
 		s.store(change)
 	}
@@ -100,10 +101,10 @@ type record struct {
 // lagsBehind reports whether the record has a subject that a provider's user has lost, or is due to be prolonged.
 func (r record) lagsBehind(user *identity.Principal) bool {
 	isLost := func(key string) bool {
-		subject := feature.SubjectOf(key)
+		subject := endpoint.SubjectOf(key)
 		return (subject.Email == "" || subject.Email != user.Email) && !slices.Contains(user.Groups, subject.Group)
 	}
-	isDue := r.Until != 0 && r.Until+expirySlack < max(user.VouchedAt, user.IssuedAt)+writes.VouchLifetime
+	isDue := r.Until != 0 && r.Until+expirySlack < max(user.ConfirmedAt, user.IssuedAt)+writes.VouchLifetime
 	return isDue || slices.ContainsFunc(subjectKeys(r.OwnerSubjects), isLost)
 }
 

@@ -15,14 +15,14 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// tieParameter holds B64(bucket, a line feed, path).B64(hmac). It is no credential, and opens nothing by itself.
-const tieParameter = "pinfold_upload"
+// bindingParameter holds B64(bucket, a line feed, path).B64(hmac). It is no credential, and opens nothing by itself.
+const bindingParameter = "pinfold_upload"
 
 // linkParameter holds the secret of a Share's link.
 const linkParameter = "share"
 
-// ties signs and verifies with the Gate's ticket keys.
-type ties struct{ keys *keyring.Ring }
+// binder signs and verifies with the Gate's ticket keys.
+type binder struct{ keys *keyring.Ring }
 
 // creator is a user or, for whoever has its link, a Share.
 type creator struct{ subject, share string }
@@ -55,9 +55,9 @@ func linkIn(c *feature.Call) string {
 	return ""
 }
 
-// tie returns what ties the Location of the upload that a request creates. A client sends nothing but that URL
+// bind returns a function that binds the Location of a new upload to its creator and its file. A client sends nothing but that URL
 // from then on, so one on this site also gets the link, if a link opened the request.
-func (t ties) tie(c *feature.Call) func(location string) string {
+func (b binder) bind(c *feature.Call) func(location string) string {
 	by := creatorOf(c)
 	base := c.URL.Path
 	file := c.Named[0]
@@ -68,12 +68,12 @@ func (t ties) tie(c *feature.Call) func(location string) string {
 	return func(location string) string {
 		parsed, err := url.Parse(location)
 		if err != nil {
-			// Without a tie, it opens nothing.
+			// Without a binding, it opens nothing.
 			return location
 		}
 		path := (&url.URL{Path: base}).ResolveReference(parsed).Path
-		signature := t.keys.Sign(signed(by, path, parsed.RawQuery, payload))
-		parsed.RawQuery = strings.TrimPrefix(parsed.RawQuery+"&"+tieParameter+"="+payload+"."+signature, "&")
+		signature := b.keys.Sign(signed(by, path, parsed.RawQuery, payload))
+		parsed.RawQuery = strings.TrimPrefix(parsed.RawQuery+"&"+bindingParameter+"="+payload+"."+signature, "&")
 		if link != "" && isOnSite(site, parsed) {
 			parsed.RawQuery += "&" + link
 		}
@@ -88,12 +88,12 @@ func isOnSite(site *feature.Call, location *url.URL) bool {
 	return err == nil && site.IsOwnHost(host)
 }
 
-// open returns the file that an upload's URL is tied to, if the caller created it.
-func (t ties) open(c *feature.Call, at *request.URL, operation string) (facts.File, error) {
-	tie, _ := at.Query.One(tieParameter) // Without just one, nothing verifies.
-	payload, signature, _ := strings.Cut(tie, ".")
+// open returns the file that an upload's URL is bound to, if the caller created it.
+func (b binder) open(c *feature.Call, at *request.URL, operation string) (facts.File, error) {
+	binding, _ := at.Query.One(bindingParameter) // Without just one, nothing verifies.
+	payload, signature, _ := strings.Cut(binding, ".")
 	decoded, err := base64.RawURLEncoding.DecodeString(payload)
-	if err != nil || !t.keys.Verify(signed(creatorOf(c), at.Path, appQuery(c, at).String(), payload), signature) {
+	if err != nil || !b.keys.Verify(signed(creatorOf(c), at.Path, appQuery(c, at).String(), payload), signature) {
 		return facts.File{}, errNotYours
 	}
 	bucket, text, _ := strings.Cut(string(decoded), "\n")

@@ -1,4 +1,5 @@
-package feature
+// Package endpoint holds what the JSON routes and the pages of several features have in common: decoding, paging and forms.
+package endpoint
 
 import (
 	"cmp"
@@ -13,22 +14,22 @@ import (
 
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
-	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Endpoints returns Handlers that refuse another origin's write, whatever its credential.
-func Endpoints(byRoute map[string]Endpoint) map[string]Handler {
-	handlers := map[string]Handler{}
+// Handlers returns handlers that refuse another origin's write, whatever its credential.
+func Handlers(byRoute map[string]feature.Endpoint) map[string]feature.Handler {
+	handlers := map[string]feature.Handler{}
 	for match, serve := range byRoute {
-		handlers[match] = Handler{Serve: serve, AlwaysCheckOrigin: true}
+		handlers[match] = feature.Handler{Serve: serve, AlwaysCheckOrigin: true}
 	}
 	return handlers
 }
 
 // Post makes an Endpoint of an action that takes the request's body. It answers with the result, and the status.
-func Post[In, Out any](status int, action func(context.Context, *Call, In) (Out, *response.Refusal)) Endpoint {
-	return func(ctx context.Context, c *Call) (response.Response, *response.Refusal) {
+func Post[In, Out any](status int, action func(context.Context, *feature.Call, In) (Out, *response.Refusal)) feature.Endpoint {
+	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 		var in In
 		if err := c.Request.Decode(&in); err != nil {
 			return response.Response{}, response.Malformed(err)
@@ -39,16 +40,14 @@ func Post[In, Out any](status int, action func(context.Context, *Call, In) (Out,
 }
 
 // Delete makes an Endpoint of an action that takes the Call's Resource.
-func Delete(action func(ctx context.Context, c *Call, id string) *response.Refusal) Endpoint {
-	return func(ctx context.Context, c *Call) (response.Response, *response.Refusal) {
+func Delete(action func(ctx context.Context, c *feature.Call, id string) *response.Refusal) feature.Endpoint {
+	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 		return response.NoContent(), action(ctx, c, c.Resource)
 	}
 }
 
 // Ordered is an item of a list. Keys are distinct, and a newer item has a greater one.
 type Ordered interface{ Key() string }
-
-func (s SessionSummary) Key() string { return s.Order }
 
 // KeyAt returns the key of an item that has a time and a name.
 func KeyAt(at int64, name string) string { return fmt.Sprintf("%020d-%s", at, name) }
@@ -65,14 +64,14 @@ const (
 )
 
 // List makes an Endpoint that answers with one page of a list, by the query's limit and next.
-func List[T Ordered](all func(context.Context, *Call) ([]T, *response.Refusal)) Endpoint {
-	return func(ctx context.Context, c *Call) (response.Response, *response.Refusal) {
-		limit, err := strconv.Atoi(cmp.Or(c.Parameter("limit"), strconv.Itoa(defaultPageSize)))
+func List[T Ordered](all func(context.Context, *feature.Call) ([]T, *response.Refusal)) feature.Endpoint {
+	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+		limit, err := strconv.Atoi(cmp.Or(c.URL.Query.First("limit"), strconv.Itoa(defaultPageSize)))
 		if err != nil || limit < 1 {
 			return response.Response{}, response.Malformed(fmt.Errorf("limit must be a number from 1 to %d", maxPageSize))
 		}
 		items, refusal := all(ctx, c)
-		if next := c.Parameter("next"); next != "" {
+		if next := c.URL.Query.First("next"); next != "" {
 			items = slices.DeleteFunc(items, func(item T) bool { return item.Key() >= next })
 		}
 		page := struct {
@@ -84,26 +83,6 @@ func List[T Ordered](all func(context.Context, *Call) ([]T, *response.Refusal)) 
 		}
 		return response.JSON(http.StatusOK, page), refusal
 	}
-}
-
-// Parameter returns the first value of a parameter of the query, or "".
-func (c *Call) Parameter(name string) string {
-	return firstValue(c.URL.Query, name)
-}
-
-// Field returns the first value of a field of a page's form, trimmed, or "".
-func (c *Call) Field(name string) string { return strings.TrimSpace(c.ExactField(name)) }
-
-// ExactField is Field for a value whose spaces count, such as a user's ID.
-func (c *Call) ExactField(name string) string {
-	return firstValue(request.ParsePairs(string(c.Request.Body)), name)
-}
-
-func firstValue(pairs request.Pairs, name string) (value string) {
-	if i := slices.IndexFunc(pairs, func(pair request.Pair) bool { return pair.Name == name }); i >= 0 {
-		value, _ = pairs[i].WholeValue() // One that is badly encoded counts as none.
-	}
-	return value
 }
 
 // Lifetime is an expires_in, which may be left out.
@@ -122,12 +101,12 @@ func (l Lifetime) Check() (int64, *response.Refusal) {
 	return *l.Seconds, nil
 }
 
-// Days reads the lifetime in a page's form.
-func (c *Call) Days() Lifetime {
-	if c.Field("days") == "" {
+// FormDays reads the lifetime in a page's form.
+func FormDays(c *feature.Call) Lifetime {
+	if c.Request.Field("days") == "" {
 		return Lifetime{}
 	}
-	days, _ := strconv.ParseInt(c.Field("days"), 10, 32) // Anything else is zero, which Check refuses.
+	days, _ := strconv.ParseInt(c.Request.Field("days"), 10, 32) // Anything else is zero, which Check refuses.
 	return Lifetime{Seconds: new(days * 24 * 60 * 60)}
 }
 
@@ -153,7 +132,9 @@ func SubjectOf(key string) (subject writes.Subject) {
 }
 
 // FormSubject reads the subject in a page's form.
-func (c *Call) FormSubject() writes.Subject { return SubjectOf(c.Field("kind") + ":" + c.Field("who")) }
+func FormSubject(c *feature.Call) writes.Subject {
+	return SubjectOf(c.Request.Field("kind") + ":" + c.Request.Field("who"))
+}
 
 // FilesOf spells a bundle's files as answers do, where every root ends in a slash.
 func FilesOf(files bundle.Files) writes.Files {

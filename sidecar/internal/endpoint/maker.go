@@ -1,24 +1,23 @@
-package feature
+package endpoint
 
 import (
-	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
 // SignInOf describes the sign-in that something which a user makes will rest on.
 func SignInOf(user *identity.Principal) (v writes.Vouched) {
 	if !user.HasAccount() {
-		v.At = max(user.VouchedAt, user.IssuedAt)
+		v.At = max(user.ConfirmedAt, user.IssuedAt)
 	}
 	// An Account's user has no claims here, since those are read from the Account.
-	claims := ground.Claims{Email: user.Email, Groups: user.Groups, Roles: user.Roles, Workspace: user.Workspace, Unknown: user.Unknown}
-	v.SignIn = &writes.SignIn{Issuer: user.Issuer, IssuedAt: user.IssuedAt, Claims: claims}
+	v.SignIn = &writes.SignIn{Issuer: user.Issuer, IssuedAt: user.IssuedAt, Claims: user.Claims}
 	return v
 }
 
 // MakersCutOffs returns the cut-offs for API tokens of those who have made the Gate's open Invites.
-func (c *Call) MakersCutOffs() map[string]int64 {
+func MakersCutOffs(c *feature.Call) map[string]int64 {
 	cutOffs := map[string]int64{}
 	for _, invite := range c.Policy.Data.Invites {
 		if cutOff := c.SignOuts.Lookup(invite.By).TokenCutOff; cutOff != 0 {
