@@ -159,8 +159,8 @@ func (c *change) noteMaker(ctx context.Context, invite *v1alpha1.Invite) error {
 	return c.checkSignedIn(ctx, signIn)
 }
 
-// vouchInvites gives the person's open Invites the claims of a sign-in or a recheck, and ends those that are left without a role.
-func (c *change) vouchInvites(ctx context.Context, v *writes.Vouched) error {
+// confirmInviteClaims gives the person's open Invites the claims of a sign-in or a recheck, and ends those that are left without a role.
+func (c *change) confirmInviteClaims(ctx context.Context, v *writes.Vouched) error {
 	if v.SignIn == nil || c.Gate.Spec.Accounts == nil {
 		return nil
 	}

@@ -60,7 +60,7 @@ var (
 // noteGround writes into a new token or Share what it rests on, and what its owner's issuer has said of them.
 func (c *change) noteGround(ctx context.Context, object Object, v *writes.Vouched) error {
 	record := recordOf(object)
-	*record.subjects, *record.subjectsExpireAt = c.vouched(v)
+	*record.subjects, *record.subjectsExpireAt = c.subjectsToRecord(v)
 	if v.SignIn == nil {
 		// A sidecar of an earlier release says no more.
 		if strings.TrimSpace(c.Gate.Spec.Rego) != "" {

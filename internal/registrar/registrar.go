@@ -82,7 +82,7 @@ func (c *change) dispatch(ctx context.Context, req *writes.Request) (writes.Repl
 	case shares && req.EndShare != nil:
 		return c.endShare(ctx, req.EndShare.Name)
 	case req.Vouch != nil:
-		return writes.Reply{}, errors.Join(c.vouchInvites(ctx, req.Vouch), c.vouch(ctx, req.Vouch))
+		return writes.Reply{}, errors.Join(c.confirmInviteClaims(ctx, req.Vouch), c.confirmClaims(ctx, req.Vouch))
 	case admin && req.Assign != nil:
 		return c.assign(ctx, req.Assign)
 	case admin && req.DeletePermit != nil:

@@ -84,25 +84,25 @@ func TestSharesAreBoundedForTheGiverAndNotTheReceiver(t *testing.T) {
 
 func TestAProviderProlongsSubjectsAndNeverAddsOne(t *testing.T) {
 	o := open(t, policytest.People)
-	vouched := func(groups ...string) *writes.Vouched {
+	claimsWith := func(groups ...string) *writes.Vouched {
 		v := &writes.Vouched{At: o.now.Unix()}
 		for _, group := range groups {
 			v.Subjects = append(v.Subjects, writes.Subject{Group: group})
 		}
 		return v
 	}
-	vouch := func(after time.Duration, want string, groups ...string) {
+	confirm := func(after time.Duration, want string, groups ...string) {
 		t.Helper()
 		o.now = o.now.Add(after)
-		o.expect(stored, writes.Request{By: "ann", Vouch: vouched(groups...)})
+		o.expect(stored, writes.Request{By: "ann", Vouch: claimsWith(groups...)})
 		equal(t, "subjects", fmt.Sprint(o.Objects().APITokens[0].Spec.OwnerSubjects), want)
 	}
 	token := newToken("ann", "t")
-	token.CreateToken.Vouched = *vouched("a", "b")
+	token.CreateToken.Vouched = *claimsWith("a", "b")
 	o.expect(stored, token)
-	vouch(13*day, "[{  a}]", "a", "c")
-	vouch(13*day, "[{  a}]", "a", "b")
-	vouch(15*day, "[]", "a")
+	confirm(13*day, "[{  a}]", "a", "c")
+	confirm(13*day, "[{  a}]", "a", "b")
+	confirm(15*day, "[]", "a")
 }
 
 func TestARepeatChangesNothingUntilTheFirstHasEnded(t *testing.T) {

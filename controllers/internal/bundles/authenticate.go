@@ -28,7 +28,7 @@ const (
 
 var errUnauthenticated = errors.New("send a service-account token for the audience " + operatorapi.Audience)
 
-// caller is a sidecar whose token the API server has vouched for.
+// caller is a sidecar whose token the API server has authenticated.
 type caller struct {
 	username, namespace, account string
 	// pod is empty for a token that is bound to none.
@@ -53,7 +53,7 @@ func (s *Server) authenticate(ctx context.Context, r *http.Request) (caller, err
 	}
 	user := review.Status.User
 	namespace, account, err := serviceaccount.SplitUsername(user.Username)
-	// An authenticator that knows nothing of audiences vouches for any token, and says so by naming none.
+	// An authenticator that does not support audiences accepts a token for any audience, and then returns no audiences.
 	if err != nil || !review.Status.Authenticated || !slices.Contains(review.Status.Audiences, operatorapi.Audience) {
 		return caller{}, errUnauthenticated
 	}

@@ -15,24 +15,24 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-// vouched returns the subjects to record and when they stop counting, which for an Account's is never.
-func (c *change) vouched(v *writes.Vouched) (subjects []v1alpha1.Subject, until *metav1.Time) {
+// subjectsToRecord returns the subjects to record and when they stop counting, which for an Account's is never.
+func (c *change) subjectsToRecord(v *writes.Vouched) (subjects []v1alpha1.Subject, until *metav1.Time) {
 	for _, subject := range v.Subjects {
 		subjects = append(subjects, subjectOf(subject))
 	}
 	if subjects == nil || v.At == 0 && c.Gate.Spec.Accounts != nil {
 		return subjects, nil
 	}
-	return subjects, c.vouchedUntil(v)
+	return subjects, c.confirmedUntil(v)
 }
 
-func (c *change) vouchedUntil(v *writes.Vouched) *metav1.Time {
+func (c *change) confirmedUntil(v *writes.Vouched) *metav1.Time {
 	return new(metav1.Unix(min(v.At, c.now.Unix())+writes.VouchLifetime, 0))
 }
 
-// vouch brings the person's tokens and Shares up to date with a sign-in or a recheck. If ctx ends first, the sidecar
+// confirmClaims brings the person's tokens and Shares up to date with a sign-in or a recheck. If ctx ends first, the sidecar
 // asks again, so one person's many objects hold up nobody for long.
-func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
+func (c *change) confirmClaims(ctx context.Context, v *writes.Vouched) error {
 	tokens, tokensErr := c.owned(ctx, v1alpha1.KindAPIToken)
 	shares, sharesErr := c.owned(ctx, v1alpha1.KindShare)
 	if err := errors.Join(tokensErr, sharesErr); err != nil {
@@ -65,7 +65,7 @@ func (c *change) vouch(ctx context.Context, v *writes.Vouched) error {
 	})
 }
 
-// givenBy returns the subjects that a provider has vouched for. A sidecar of an earlier release names only those that are recorded.
+// givenBy returns the subjects that a provider has confirmed. A sidecar of an earlier release names only those that are recorded.
 func givenBy(v *writes.Vouched) map[v1alpha1.Subject]bool {
 	given := map[v1alpha1.Subject]bool{}
 	for _, subject := range v.Subjects {
@@ -110,7 +110,7 @@ func (c *change) keepSubjects(record record, given map[v1alpha1.Subject]bool, v 
 	lapsed := c.hasEnded(*record.subjectsExpireAt)
 	unread := func(subject v1alpha1.Subject) bool { return isUnread(subject, v) }
 	*record.subjects = slices.DeleteFunc(*record.subjects, func(subject v1alpha1.Subject) bool { return lapsed || !given[subject] && !unread(subject) })
-	until := c.vouchedUntil(v)
+	until := c.confirmedUntil(v)
 	if len(*record.subjects) == 0 {
 		*record.subjectsExpireAt = nil
 	} else if (*record.subjectsExpireAt).Before(until) && !slices.ContainsFunc(*record.subjects, unread) {
