@@ -35,7 +35,7 @@ import (
 	"pinfold.dev/pinfold/controllers/internal/certs"
 	"pinfold.dev/pinfold/controllers/internal/changes"
 	"pinfold.dev/pinfold/controllers/internal/inject"
-	"pinfold.dev/pinfold/controllers/internal/people"
+	"pinfold.dev/pinfold/controllers/internal/kuberegistrar"
 	"pinfold.dev/pinfold/controllers/internal/rollout"
 	"pinfold.dev/pinfold/controllers/internal/signouts"
 	"pinfold.dev/pinfold/controllers/internal/status"
@@ -133,7 +133,7 @@ func Run(ctx context.Context, config *rest.Config, options Options) error {
 		compiled.SetUp(mgr),
 		status.SetUp(mgr, compiled, pods),
 		(&signouts.Sweeper{Client: mgr.GetClient(), Catalog: compiled}).SetUp(mgr),
-		people.Cluster{Cached: mgr.GetCache(), Live: live, Author: v1alpha1.ManagedByOperator}.SetUp(mgr),
+		kuberegistrar.Cluster{Cached: mgr.GetCache(), Live: live, Author: v1alpha1.ManagedByOperator}.SetUp(mgr),
 		mgr.Add(rotator), mgr.Add(relay), mgr.Add(connection), mgr.Add(listener), mgr.Add(recorder),
 		metrics.Registry.Register(recorder.Log.DroppedMetric()),
 		mgr.AddHealthzCheck("running", healthz.Ping),

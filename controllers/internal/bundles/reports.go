@@ -12,7 +12,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/controllers/internal/people"
+	"pinfold.dev/pinfold/controllers/internal/kuberegistrar"
 	"pinfold.dev/pinfold/controllers/internal/signouts"
 	"pinfold.dev/pinfold/internal/operatorapi"
 	"pinfold.dev/pinfold/internal/writes"
@@ -99,7 +99,7 @@ func (s *Server) takeWrite(w http.ResponseWriter, r *http.Request, c caller) err
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), writeTimeout)
 	defer cancel()
-	reply, err := people.Cluster{Cached: s.Cached, Live: s.Live, Author: c.username}.Registrar(version.Gate).Apply(ctx, &request)
+	reply, err := kuberegistrar.Cluster{Cached: s.Cached, Live: s.Live, Author: c.username}.Registrar(version.Gate).Apply(ctx, &request)
 	if refusal, refused := errors.AsType[*writes.Refusal](err); refused {
 		reply = writes.Reply{Refusal: refusal}
 	} else if err != nil {

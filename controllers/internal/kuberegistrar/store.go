@@ -1,6 +1,6 @@
-// Package people keeps in a cluster what people make: it is the registrar's store there, and the leader's part
+// Package kuberegistrar keeps in a cluster what people make: it is the registrar's store there, and the leader's part
 // in accounts.
-package people
+package kuberegistrar
 
 import (
 	"context"

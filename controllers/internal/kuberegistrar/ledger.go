@@ -1,4 +1,4 @@
-package people
+package kuberegistrar
 
 import (
 	"context"
