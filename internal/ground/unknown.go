@@ -2,7 +2,7 @@ package ground
 
 import "slices"
 
-// The names of the claims, as Claims.Unknown has them.
+// The names that Claims.Unknown may hold.
 const (
 	EmailClaim     = "email"
 	GroupsClaim    = "groups"
@@ -13,7 +13,7 @@ const (
 // IsUnknown reports whether a claim could not be read.
 func (c Claims) IsUnknown(name string) bool { return slices.Contains(c.Unknown, name) }
 
-// WithLastKnown fills the unknown claims from earlier ones. Only those that were unknown then too stay unknown.
+// WithLastKnown fills each unknown claim with its value in earlier. A claim stays unknown only if it is unknown in earlier too.
 func (c Claims) WithLastKnown(earlier Claims) Claims {
 	if c.IsUnknown(EmailClaim) {
 		c.Email = earlier.Email

@@ -24,7 +24,7 @@ var (
 	errReadOnly      = refuse(http.StatusConflict, "ACCOUNT_READ_ONLY", "This account is kept in a policy file, or in Git. Ask whoever runs this site to change its password.")
 )
 
-// AccountName returns a name that only the Account of one user has.
+// AccountName returns the object name for a user's Account. The name ends in a digest of the user ID, so it is unique.
 func AccountName(spec *v1alpha1.AccountSpec) string {
 	return strings.ReplaceAll(strings.ToLower(string(spec.Username)), "_", "-") + "-" + digest(spec.UserID())[:12]
 }
@@ -40,8 +40,8 @@ func (c *change) newAccount(in *writes.NewAccount) (*v1alpha1.Account, error) {
 	return &v1alpha1.Account{ObjectMeta: c.metadata(AccountName(&spec)), Spec: spec}, nil
 }
 
-// addAccount stores an Account if admit, which may complete it, has no objection. Once it is stored nothing fails:
-// the person has their account, and Settle makes up for whatever could not be written after it.
+// addAccount stores an Account unless admit returns an error. admit may also fill in the Account's fields. Once the Account is stored,
+// addAccount reports success, because Settle finishes any later write that failed.
 func (c *change) addAccount(ctx context.Context, account *v1alpha1.Account, admit func(context.Context, *register) error) error {
 	stored := false
 	err := c.changeRegister(ctx, func(ctx context.Context, reg *register) error {
@@ -60,14 +60,14 @@ func (c *change) addAccount(ctx context.Context, account *v1alpha1.Account, admi
 	return err
 }
 
-// bootstrap lets its person choose a name that objects mention, since they have the server's own secret.
+// bootstrap creates the first Account. Its name may be one that the policy mentions, because the caller holds the server's own secret.
 func (c *change) bootstrap(ctx context.Context, in *writes.NewAccount) (writes.Reply, error) {
 	account, err := c.newAccount(in)
 	if err != nil {
 		return writes.Reply{}, err
 	}
 	account.Annotations[annotationFirst] = "true"
-	// The token is read first, because it goes only after an account has come.
+	// The token is read before the Accounts, because it is deleted only after the first Account has been stored.
 	token, tokenErr := c.Store.BootstrapToken(ctx)
 	reg, err := c.readRegister(ctx)
 	switch {
@@ -85,10 +85,13 @@ func (c *change) bootstrap(ctx context.Context, in *writes.NewAccount) (writes.R
 		return nil
 	})
 	reply := writes.Reply{Name: account.Name}
-	if err == nil && c.Store.SetBootstrapToken(ctx, "") != nil {
+	if err != nil {
+		return reply, err
+	}
+	if err := c.Store.SetBootstrapToken(ctx, ""); err != nil {
 		reply.Warning = "The bootstrap token no longer works, but could not be removed. Delete it: it is the file bootstrap-token, or the Secret " + c.Gate.Name + "-bootstrap."
 	}
-	return reply, err
+	return reply, nil
 }
 
 func (c *change) setPassword(ctx context.Context, in *writes.Password) (writes.Reply, error) {

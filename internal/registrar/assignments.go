@@ -17,7 +17,7 @@ import (
 
 var errNotGrantable = refuse(http.StatusForbidden, "ROLE_NOT_GRANTABLE", "That role is not given or taken from the web. Ask whoever runs this site.")
 
-// assignmentName follows from what is given to whom, so that a repeat finds the first.
+// assignmentName derives an object name from the subject and the access given, so that a repeated request finds the existing object.
 func (c *change) assignmentName(stem string, to writes.Subject, given ...string) string {
 	return stem + "-" + digest(append(given, c.Gate.Name, to.User, fold.Email(to.Email), to.Group)...)
 }
@@ -26,7 +26,8 @@ func (c *change) assign(ctx context.Context, in *writes.Assignment) (writes.Repl
 	var expiry *metav1.Time
 	if in.ExpiresIn != 0 {
 		var err error
-		if expiry, err = c.expiry(in.ExpiresIn, "", longestLifetime); err != nil {
+		expiry, err = c.expiry(in.ExpiresIn, "", longestLifetime)
+		if err != nil {
 			return writes.Reply{}, err
 		}
 	}
@@ -35,7 +36,7 @@ func (c *change) assign(ctx context.Context, in *writes.Assignment) (writes.Repl
 		if !slices.Contains(c.Gate.Spec.GrantableRoles(), role) {
 			return writes.Reply{}, errNotGrantable
 		}
-		// A role that is given back must not revive the Invites that ended with it.
+		// Invites that ended when their maker lost a role are deleted first, so that restoring the role cannot revive them.
 		if err := c.trimInvites(ctx); err != nil {
 			return writes.Reply{}, err
 		}
@@ -60,7 +61,7 @@ func (c *change) assign(ctx context.Context, in *writes.Assignment) (writes.Repl
 	})
 }
 
-// ensure makes an object unless its name is that of one that still counts.
+// ensure creates an object, unless an unexpired object with its name already exists. It replaces an expired object.
 func (c *change) ensure(ctx context.Context, kind string, wanted Object) (writes.Reply, error) {
 	existing, err := c.Store.Get(ctx, kind, wanted.GetName())
 	switch {
@@ -80,7 +81,8 @@ func (c *change) ensure(ctx context.Context, kind string, wanted Object) (writes
 	return c.create(ctx, wanted)
 }
 
-// deletePermit leaves the first account's, unless an administrator could give that role again.
+// deletePermit deletes a Permit made at the Gate. It refuses to delete an admin Permit, such as the first Account's, unless an
+// administrator could give that role again.
 func (c *change) deletePermit(ctx context.Context, name string) (writes.Reply, error) {
 	permit, err := c.getMade(ctx, v1alpha1.KindPermit, name)
 	if err != nil {
@@ -100,7 +102,7 @@ func (c *change) disable(ctx context.Context, in *writes.Disable) (writes.Reply,
 			Spec:       v1alpha1.RevocationSpec{User: v1alpha1.Identifier(in.User), Disabled: true, Gates: new(c.thisGate()), Reason: "Disabled at the Gate " + c.Gate.Name},
 		})
 	}
-	// The user's Invites ended when they were disabled, and must not come back with them.
+	// Disabling the user ended their Invites. Those Invites are deleted first, so that enabling the user cannot revive them.
 	if err := c.trimInvites(ctx); err != nil {
 		return writes.Reply{}, err
 	}

@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-// subjectsToRecord returns the subjects to record and when they stop counting, which for an Account's is never.
+// subjectsToRecord returns the groups and email to record in a token or Share, and their expiry. An Account's subjects never expire.
 func (c *change) subjectsToRecord(v *writes.Vouched) (subjects []v1alpha1.Subject, until *metav1.Time) {
 	for _, subject := range v.Subjects {
 		subjects = append(subjects, subjectOf(subject))
@@ -30,8 +30,8 @@ func (c *change) confirmedUntil(v *writes.Vouched) *metav1.Time {
 	return new(metav1.Unix(min(v.At, c.now.Unix())+writes.VouchLifetime, 0))
 }
 
-// confirmClaims brings the person's tokens and Shares up to date with a sign-in or a recheck. If ctx ends first, the sidecar
-// asks again, so one person's many objects hold up nobody for long.
+// confirmClaims updates the user's tokens and Shares with the claims of a sign-in or a recheck. If ctx ends first, the sidecar sends the
+// request again, so a user with many objects does not block other writes for long.
 func (c *change) confirmClaims(ctx context.Context, v *writes.Vouched) error {
 	tokens, tokensErr := c.owned(ctx, v1alpha1.KindAPIToken)
 	shares, sharesErr := c.owned(ctx, v1alpha1.KindShare)
@@ -57,7 +57,7 @@ func (c *change) confirmClaims(ctx context.Context, v *writes.Vouched) error {
 		}
 	}
 	return writeEach(ctx, updates, func(ctx context.Context, object Object) error {
-		// An object that someone has taken over by hand is theirs to keep up.
+		// A read-only object has been taken over by hand, and its new maintainer must keep it current.
 		if err := c.Store.Update(ctx, object); !errors.Is(err, ErrReadOnly) {
 			return err
 		}
@@ -65,7 +65,7 @@ func (c *change) confirmClaims(ctx context.Context, v *writes.Vouched) error {
 	})
 }
 
-// givenBy returns the subjects that a provider has confirmed. A sidecar of an earlier release names only those that are recorded.
+// givenBy returns the subjects that the provider has confirmed. A sidecar of an earlier release sends only the recorded subjects.
 func givenBy(v *writes.Vouched) map[v1alpha1.Subject]bool {
 	given := map[v1alpha1.Subject]bool{}
 	for _, subject := range v.Subjects {
@@ -80,8 +80,8 @@ func givenBy(v *writes.Vouched) map[v1alpha1.Subject]bool {
 	return given
 }
 
-// replaceClaims passes over those of a JWT that is older than the claims which the object has. Of a claim that could
-// not be read, the object keeps what it has.
+// replaceClaims stores the confirmed claims in the record, unless the record's claims are newer. For a claim that could not be read, the
+// record keeps its previous value.
 func (c *change) replaceClaims(record record, v *writes.Vouched) {
 	fresh := c.claimsOf(v)
 	if *record.claims == nil {
@@ -104,8 +104,8 @@ func isUnread(subject v1alpha1.Subject, v *writes.Vouched) bool {
 	return v.SignIn != nil && v.SignIn.Claims.IsUnknown(claim)
 }
 
-// keepSubjects drops the recorded subjects that are not given, and prolongs the others. It never adds one, nor brings
-// back one that has lapsed. One that could not be read stays, and then none is prolonged.
+// keepSubjects drops the recorded subjects that are not in given, and extends the expiry of the rest. It never adds a subject or revives
+// an expired subject. A subject whose claim could not be read is kept, but then the expiry is not extended.
 func (c *change) keepSubjects(record record, given map[v1alpha1.Subject]bool, v *writes.Vouched) {
 	lapsed := c.hasEnded(*record.subjectsExpireAt)
 	unread := func(subject v1alpha1.Subject) bool { return isUnread(subject, v) }
@@ -118,7 +118,7 @@ func (c *change) keepSubjects(record record, given map[v1alpha1.Subject]bool, v 
 	}
 }
 
-// followAccounts takes from tokens and Shares, for good, what a change of their owner's Account has taken.
+// followAccounts permanently removes from tokens and Shares the access that their owners lost when their Accounts changed.
 func (r *Registrar) followAccounts(ctx context.Context, reg *register) error {
 	credentials, err := r.credentials(ctx, nil)
 	if err != nil {
@@ -127,8 +127,8 @@ func (r *Registrar) followAccounts(ctx context.Context, reg *register) error {
 	return errors.Join(r.endWithAccounts(ctx, reg, credentials), r.dropLostSubjects(ctx, reg.accounts, credentials))
 }
 
-// dropLostSubjects does for Accounts what keepSubjects does for a provider's users. The compiler passes over a lost subject
-// at once, and this keeps it from coming back.
+// dropLostSubjects removes from tokens and Shares each recorded subject that the owner's Account no longer has. The compiler already
+// ignores such a subject, and removing it keeps it from counting again if the Account regains it.
 func (r *Registrar) dropLostSubjects(ctx context.Context, accounts []*v1alpha1.Account, credentials []Object) (failures error) {
 	byUser := map[string][]*v1alpha1.Account{}
 	for _, account := range accounts {
@@ -143,7 +143,7 @@ func (r *Registrar) dropLostSubjects(ctx context.Context, accounts []*v1alpha1.A
 			continue
 		}
 		if r.Check(owners[0]) != nil {
-			// The mistake may be what hides the subject.
+			// The Account is invalid, and its mistake may be the only reason that the subject is missing.
 			continue
 		}
 		changed := object.DeepCopyObject().(Object)

@@ -10,16 +10,16 @@ import (
 	"pinfold.dev/pinfold/internal/ground/stored"
 )
 
-// doubts knows the mistakes that can make something only seem to be gone. A loss that one of them may explain holds a
-// credential up. Any other loss is written down, whatever else is wrong. Each function works only when first called.
+// doubts finds the policy mistakes that can make an issuer, Account or Permit look deleted. A loss that such a mistake may explain only
+// suspends a credential. Any other loss is made permanent, whatever else is wrong. Each function is evaluated lazily, once.
 type doubts struct {
 	hiddenAccount, hiddenPermit func() bool
-	// faultyAccounts and faultyIssuers are about the Gate's own entries.
+	// faultyAccounts reports whether the Gate's accounts setting has a mistake. faultyIssuers returns the Gate's issuers that have one.
 	faultyAccounts func() bool
 	faultyIssuers  func() []v1alpha1.Issuer
 }
 
-// newDoubts takes the Gates of the namespace.
+// newDoubts returns the doubts about the Registrar's Gate. gates are all the Gates of the namespace.
 func (r *Registrar) newDoubts(gates []*v1alpha1.Gate) doubts {
 	spec := &r.Gate.Spec
 	isFaulty := func(prefix string) bool { return isContested(gates, prefix) || r.hasMistakeAt(prefix) }
@@ -36,7 +36,7 @@ func (r *Registrar) newDoubts(gates []*v1alpha1.Gate) doubts {
 	}
 }
 
-// issuersAt returns the issuers of some Gates that have a prefix.
+// issuersAt returns the issuers of the given Gates that have the given prefix, in any letter case.
 func issuersAt(prefix string, gates ...*v1alpha1.Gate) (issuers []v1alpha1.Issuer) {
 	for _, gate := range gates {
 		for _, issuer := range gate.Spec.Identity.Issuers {
@@ -52,7 +52,7 @@ func hasAccountsAt(prefix string, gate *v1alpha1.Gate) bool {
 	return gate.Spec.Accounts != nil && strings.EqualFold(string(gate.Spec.Accounts.Prefix), prefix)
 }
 
-// isContested reports whether some Gates give a prefix to two issuers, or to an issuer and to accounts.
+// isContested reports whether the Gates give the same prefix to two different issuers, or to both an issuer and accounts.
 func isContested(gates []*v1alpha1.Gate, prefix string) bool {
 	claimants := map[string]bool{}
 	for _, issuer := range issuersAt(prefix, gates...) {
@@ -64,7 +64,7 @@ func isContested(gates []*v1alpha1.Gate, prefix string) bool {
 	return len(claimants) > 1 || len(claimants) == 1 && slices.ContainsFunc(gates, hasAccounts)
 }
 
-// hasMistakeAt reports whether the Gate's issuer or accounts with a prefix have a mistake of their own.
+// hasMistakeAt reports whether the Gate's issuer or accounts setting with the given prefix is invalid when checked alone.
 func (r *Registrar) hasMistakeAt(prefix string) bool {
 	part := &v1alpha1.Gate{ObjectMeta: r.Gate.ObjectMeta}
 	part.Spec.Identity.Issuers = issuersAt(prefix, r.Gate)
@@ -74,8 +74,8 @@ func (r *Registrar) hasMistakeAt(prefix string) bool {
 	return r.Check(part) != nil
 }
 
-// coverIssuer reports whether an entry of the Gate that has a mistake may be meant for a Ground's issuer. One slip leaves
-// such an entry either the issuer's name or its prefix.
+// coverIssuer reports whether a faulty entry of the Gate may be meant as the Ground's issuer. A single typo leaves either the entry's
+// issuer name or its prefix intact, so a match on either counts.
 func (d doubts) coverIssuer(rests ground.Ground) bool {
 	if ground.IsAccount(rests.Issuer) {
 		return d.faultyAccounts()
@@ -86,9 +86,9 @@ func (d doubts) coverIssuer(rests ground.Ground) bool {
 	})
 }
 
-// prefixOf returns the prefix of a Ground's issuer, with which both its ID and its user's begin.
+// prefixOf returns the prefix of a Ground's issuer, which it finds as the common start of the issuer's ID and the user's ID.
 func prefixOf(rests ground.Ground) string {
-	// A subject may be a URL, as its issuer's name is.
+	// The user ID may hold a URL that starts like the issuer's URL, and the scheme must not be taken for part of the prefix.
 	user, _, _ := strings.Cut(rests.User, "://")
 	common := 0
 	for common < min(len(user), len(rests.Issuer)) && user[common] == rests.Issuer[common] {
@@ -97,7 +97,7 @@ func prefixOf(rests ground.Ground) string {
 	return prefixIn(user[:common])
 }
 
-// prefixIn returns a name up to its last colon.
+// prefixIn returns the start of a name, up to and including its last colon.
 func prefixIn(name string) string {
 	return name[:strings.LastIndexByte(name, ':')+1]
 }

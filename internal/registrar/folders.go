@@ -10,15 +10,15 @@ import (
 	"pinfold.dev/pinfold/internal/template"
 )
 
-// The values that a PathGrant's root may hold, by their template.Ref's Name.
+// The $(user.NAME) references that a PathGrant's root may contain, as template.Ref.Name spells them.
 const (
 	refUser  = "sub"
 	refEmail = "email"
 	refGroup = "group"
 )
 
-// root is a PathGrant's, with its bucket as the first segment and a slash at the end. Its case is folded, as many
-// file systems fold it.
+// root is a PathGrant's root, with the bucket as its first segment and a slash at the end. Its letter case is folded, because many file
+// systems ignore case.
 type root struct {
 	text        string
 	parts       template.Template
@@ -31,15 +31,15 @@ func rootOf(grant *v1alpha1.PathGrant) root {
 	return root{text: text, parts: parts, groupPrefix: fold.Case(grant.Spec.GroupPrefix)}
 }
 
-// neighbours are the users, emails and groups that are known besides a newcomer, in folded case.
+// neighbours are all the known users, emails and groups other than a new user's own, in folded case.
 type neighbours struct {
 	users, emails, groups map[string]bool
-	// ledger has the users whose Accounts are gone. Their folders may not be.
+	// ledger adds the users whose Accounts were deleted, because their folders may still exist.
 	ledger ledger
 }
 
-// takesFolder reports whether some root with a template would give a newcomer a folder, by one of their names,
-// at or under which someone else's root lies. A root above that folder is meant to span people's folders.
+// takesFolder reports whether a root's template would turn the newcomer's user ID or email into a folder that is, or contains, someone
+// else's root. A root above that folder is no conflict, because such a root is meant to span users' folders.
 func (objects census) takesFolder(newcomer names, ledger ledger) bool {
 	others := objects.neighboursOf(newcomer, ledger)
 	isAnother := func(subject v1alpha1.Subject) bool { return !newcomer.include(subject) }
@@ -83,15 +83,15 @@ func (objects census) neighboursOf(newcomer names, ledger ledger) *neighbours {
 
 var errNoValue = errors.New("the newcomer has no such name")
 
-// foldersBy returns what the root gives a newcomer, down to the first segment that has a reference. They may
-// later join any group.
+// foldersBy returns the folders that the root gives the newcomer, cut after the first segment that contains the reference ref. It tries
+// every known group, because the newcomer may join any group later.
 func (r root) foldersBy(ref string, newcomer names, others *neighbours) (folders []string) {
 	at := strings.Index(r.text, "$(user."+ref+")")
 	if at < 0 {
 		return nil
 	}
 	text := r.text[:at+strings.Index(r.text[at:], "/")+1]
-	head, _ := template.Parse(text) // One with a mistake fills to nothing.
+	head, _ := template.Parse(text) // An invalid template fills to the empty string.
 	add := func(group string) {
 		values := map[string]string{refUser: newcomer.user, refEmail: newcomer.email, refGroup: group}
 		folder, err := head.Fill(func(ref template.Ref) (string, error) {
@@ -116,7 +116,7 @@ func (r root) foldersBy(ref string, newcomer names, others *neighbours) (folders
 	return folders
 }
 
-// canSpell reports whether the neighbours' names can fill some parts of a root so that they begin with a folder.
+// canSpell reports whether the root's parts can be filled with neighbours' names so that the result begins with folder.
 func (n *neighbours) canSpell(parts template.Template, groupPrefix, folder string) bool {
 	if len(parts) == 0 {
 		return false
@@ -126,7 +126,7 @@ func (n *neighbours) canSpell(parts template.Template, groupPrefix, folder strin
 		rest, fits := strings.CutPrefix(folder, first.Text)
 		return strings.HasPrefix(first.Text, folder) || fits && n.canSpell(parts[1:], groupPrefix, rest)
 	}
-	// A value stays within its segment.
+	// A name cannot span a slash, so only the starts of the folder's next segment are tried.
 	for length := strings.Index(folder, "/"); length > 0; length-- {
 		if n.have(first.Ref.Name, groupPrefix, folder[:length]) && n.canSpell(parts[1:], groupPrefix, folder[length:]) {
 			return true

@@ -14,10 +14,10 @@ import (
 	"pinfold.dev/pinfold/internal/ground/stored"
 )
 
-// The compiler leaves out a token or Share that has lost its ground, but knows no history. This file writes each
-// loss down, so that putting back an issuer, an Account or a password revives nothing.
+// The compiler leaves out a token or Share that has lost its ground, but it keeps no history. The code in this file stores each such
+// loss, so that restoring an issuer, an Account or a password does not revive the credential.
 
-// credentials returns the namespace's tokens and Shares that have all of some labels. It may be a moment behind.
+// credentials returns the namespace's tokens and Shares that have all the given labels. It reads a cache, which may lag.
 func (r *Registrar) credentials(ctx context.Context, having map[string]string) ([]Object, error) {
 	tokens, tokensErr := r.Store.Known(ctx, v1alpha1.KindAPIToken, having)
 	shares, sharesErr := r.Store.Known(ctx, v1alpha1.KindShare, having)
@@ -27,16 +27,16 @@ func (r *Registrar) credentials(ctx context.Context, having map[string]string) (
 // lister is Store.Known or Store.List.
 type lister func(ctx context.Context, kind string, having map[string]string) ([]Object, error)
 
-// judge says what a credential has lost, and whether a mistake may explain that.
+// judge decides whether a credential has lost its ground, and whether a policy mistake may explain the loss.
 type judge struct {
 	*stored.Judge
 	doubts
 
-	// gates are those of the namespace.
+	// gates are all the Gates of the namespace.
 	gates []*v1alpha1.Gate
 }
 
-// newJudge returns the Gate's, by the objects that list gives.
+// newJudge returns a judge for the Gate, built from the Gates and Accounts that list returns.
 func (r *Registrar) newJudge(ctx context.Context, list lister) (*judge, error) {
 	gates, gatesErr := as[*v1alpha1.Gate](list(ctx, v1alpha1.KindGate, nil))
 	accounts, accountsErr := as[*v1alpha1.Account](list(ctx, v1alpha1.KindAccount, nil))
@@ -47,8 +47,8 @@ func (r *Registrar) newJudge(ctx context.Context, list lister) (*judge, error) {
 	return &judge{Judge: stored.NewJudge(&gates[i].Spec, stored.Prefixes(gates), accounts), doubts: r.newDoubts(gates), gates: gates}, nil
 }
 
-// selectLost returns the unrevoked credentials for which isLost holds. Ending them cannot be undone, and a cache
-// may have a token before it has the token's Account or issuer, so each is judged again by the objects as they are now.
+// selectLost returns the unrevoked credentials for which isLost is true. Ending a credential is permanent, and the cache may have a token
+// before it has the token's Account or issuer, so each candidate is judged again without the cache.
 func (r *Registrar) selectLost(ctx context.Context, credentials []Object, isLost func(*judge, Object) bool) ([]Object, error) {
 	lost := slices.DeleteFunc(slices.Clone(credentials), func(object Object) bool { return *recordOf(object).revoked })
 	for _, list := range []lister{r.Store.Known, r.Store.List} {
@@ -64,8 +64,8 @@ func (r *Registrar) selectLost(ctx context.Context, credentials []Object, isLost
 	return lost, nil
 }
 
-// EndDeparted revokes the tokens and Shares that were made at the Gate by the users of an issuer, or of accounts, that
-// it no longer has. Call it when the Gate changes. If ctx ends first, another call goes on from there.
+// EndDeparted revokes the tokens and Shares that were made at the Gate by users whose issuer, or accounts setting, has been removed from
+// the Gate. Call it when the Gate changes. If ctx ends first, the next call continues the work.
 func (r *Registrar) EndDeparted(ctx context.Context) error {
 	made, err := r.credentials(ctx, r.madeHere())
 	if err != nil {
@@ -83,13 +83,13 @@ func (r *Registrar) EndDeparted(ctx context.Context) error {
 	})
 }
 
-// labelAccountChange is on the Revocations that endWithAccounts writes.
+// labelAccountChange marks the Revocations that endWithAccounts writes.
 const labelAccountChange = "pinfold.dev/account-change"
 
 var accountChanges = map[string]string{labelAccountChange: "true"}
 
-// endWithAccounts ends, by one Revocation for each user, the tokens and Shares that a new password or a removed Account
-// has ended. That reaches those in policy files too, which cannot be changed.
+// endWithAccounts permanently ends the tokens and Shares whose owner has a new password or has lost their Account. It writes one
+// Revocation for each user, because a Revocation also reaches credentials in policy files, which cannot be changed.
 func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credentials []Object) (failures error) {
 	written, err := as[*v1alpha1.Revocation](r.Store.Known(ctx, v1alpha1.KindRevocation, accountChanges))
 	if err != nil {
@@ -115,7 +115,7 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 		if record := recordOf(object); record.madeAt() <= r.Clock().Unix() {
 			needed[record.owner] = max(needed[record.owner], record.madeAt())
 		} else if r.isMadeHere(object) {
-			// The clock has stepped back, and a cut-off that lay ahead would keep the user from signing in.
+			// The clock has stepped back. A cut-off in the future would keep the user from signing in, so the object itself is revoked.
 			failures = errors.Join(failures, r.Store.Update(ctx, revoked(object, r.Clock())))
 		}
 	}
@@ -125,8 +125,8 @@ func (r *Registrar) endWithAccounts(ctx context.Context, reg *register, credenti
 	return errors.Join(err, failures)
 }
 
-// hasLostAccount reports whether a Ground's user once had an Account, and now has neither that nor a trusted issuer.
-// What an operator wrote does not say whether its owner had an Account, but the ledger does.
+// hasLostAccount reports whether the Ground's user once had an Account, and now has neither an Account nor a trusted issuer. A
+// hand-written credential does not say whether its owner had an Account, so the ledger is asked.
 func (j *judge) hasLostAccount(rests ground.Ground, ledger ledger) bool {
 	if rests.FromIssuer || !ledger[nameEntry(rests.User)] || j.HasAccount(rests.User) {
 		return false
@@ -135,8 +135,8 @@ func (j *judge) hasLostAccount(rests ground.Ground, ledger ledger) bool {
 	return len(issuersAt(prefix, j.gates...)) == 0 || isContested(j.gates, prefix)
 }
 
-// HeldUp returns the tokens and Shares that an operator wrote for users whose Accounts a mistake may hide. They must
-// not work meanwhile, and the compiler cannot tell their owners from users who never had an Account.
+// HeldUp returns the hand-written tokens and Shares of users whose Accounts may be hidden by a policy mistake. The caller must suspend
+// these credentials, because the compiler cannot tell their owners from users who never had an Account.
 func (r *Registrar) HeldUp(ctx context.Context) ([]Object, error) {
 	if r.MayHide == nil || !r.MayHide(v1alpha1.KindAccount) {
 		return nil, nil
@@ -186,7 +186,7 @@ func (r *Registrar) raiseCutOff(ctx context.Context, user string, cutOff int64) 
 	return r.Store.Update(ctx, raised)
 }
 
-// spentAccountChanges returns the Revocations of endWithAccounts that no longer end any token or Share.
+// spentAccountChanges returns the old Revocations from endWithAccounts that no longer end any token or Share, and so can be deleted.
 func (r *Registrar) spentAccountChanges(ctx context.Context) ([]*v1alpha1.Revocation, error) {
 	written, err := as[*v1alpha1.Revocation](r.Store.Known(ctx, v1alpha1.KindRevocation, accountChanges))
 	if err != nil || len(written) == 0 {
@@ -209,8 +209,8 @@ func (r *Registrar) spentAccountChanges(ctx context.Context) ([]*v1alpha1.Revoca
 	}), nil
 }
 
-// recordIssuers writes into the tokens and Shares of earlier releases the issuer that they rest on, while the Gate
-// still tells. Once an issuer has left, its users' IDs could pass for those of one with a shorter prefix.
+// recordIssuers fills in the issuer of each token and Share from an earlier release, while the Gate still lists that issuer. Once an
+// issuer is removed, its users could be mistaken for users of an issuer with a shorter prefix.
 func (r *Registrar) recordIssuers(ctx context.Context) error {
 	made, err := r.credentials(ctx, r.madeHere())
 	older := slices.DeleteFunc(made, func(object Object) bool {

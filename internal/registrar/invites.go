@@ -41,7 +41,7 @@ func (c *change) createInvite(ctx context.Context, in *writes.Invite) (writes.Re
 	return c.create(ctx, invite)
 }
 
-// checkInvitee keeps administrators from inviting themselves into what they could not give.
+// checkInvitee refuses a name or email that already comes with access, which an administrator could gain by claiming the Invite.
 func (c *change) checkInvitee(ctx context.Context, invite *v1alpha1.Invite) error {
 	register, err := c.readRegister(ctx)
 	if err != nil {
@@ -65,7 +65,7 @@ func (c *change) checkInvitee(ctx context.Context, invite *v1alpha1.Invite) erro
 	return nil
 }
 
-// openSignUp keeps the setting as an Invite that anyone can claim. Closing takes no leave from the Gate.
+// openSignUp opens or closes sign-up. Open sign-up is stored as a reusable Invite. Closing works even without the Gate's openSignUp.
 func (c *change) openSignUp(ctx context.Context, open bool) (writes.Reply, error) {
 	if open && !offersOpenSignUp(c.Gate) || c.Gate.Spec.Accounts.SignUp == v1alpha1.SignUpOpen {
 		return writes.Reply{}, refuseInvite("Sign-up is not opened or closed from the web here. Ask whoever runs this site.")
@@ -87,9 +87,9 @@ func (c *change) openSignUp(ctx context.Context, open bool) (writes.Reply, error
 
 var errInviteRequired = refuse(http.StatusForbidden, "INVITE_REQUIRED", "That takes an invite which is for you, and is still open. Ask an administrator for one.")
 
-// findInvite returns what is left of the Invite that admits a person. Where sign-up is Open, that may be one which
-// is stored nowhere. Someone who gives a code expects what it brings, so no Invite without one stands in.
-// list reads what an Invite from the web rests on.
+// findInvite returns the Invite that admits a new user, reduced to what it can still give. If sign-up is Open, that may be a made-up
+// Invite that is not stored. A user who gives a code expects that code's benefits, so an Invite without a code is never used instead.
+// list reads the objects that a web-made Invite depends on.
 func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger ledger, list lister) (*v1alpha1.Invite, error) {
 	invites, err := as[*v1alpha1.Invite](c.Store.List(ctx, v1alpha1.KindInvite, nil))
 	if err != nil {
@@ -109,7 +109,7 @@ func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger l
 	if c.Gate.Spec.Accounts.SignUp == v1alpha1.SignUpClosed {
 		return nil, errInviteRequired
 	}
-	// One that names the person goes before one that would do for anyone.
+	// An Invite that names the user takes precedence over an Invite for anyone.
 	slices.SortFunc(invites, func(a, b *v1alpha1.Invite) int {
 		return cmp.Or(cmp.Compare(b.Spec.Username, a.Spec.Username), cmp.Compare(b.Spec.Email, a.Spec.Email), cmp.Compare(b.Name, a.Name))
 	})

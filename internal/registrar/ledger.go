@@ -13,26 +13,26 @@ import (
 
 const (
 	ledgerFormat = 1
-	// maxEntries keeps the ledger within a ConfigMap.
+	// maxEntries keeps the ledger small enough for a ConfigMap.
 	maxEntries = 35_000
 )
 
-// In a cluster, the ledger is this entry of this ConfigMap.
+// In a cluster, the ledger is stored in the ConfigMap LedgerConfigMap, under the key LedgerEntry.
 const (
 	LedgerConfigMap = "pinfold-accounts"
 	LedgerEntry     = "ledger"
 )
 
-// ledger remembers what may happen only once, after the objects that showed it are gone. Its entries are digests.
+// ledger is the set of usernames, Invites and bootstraps that have been used, as digests. It outlives the objects, to prevent reuse.
 type ledger map[string]bool
 
 func nameEntry(user string) string { return digest("name", strings.ToLower(user)) }
 
-// prefixEntry says that a prefix has had an account, and adminEntry that the first has had its Permit.
+// prefixEntry records that a prefix has had an Account. adminEntry records that its first Account was given the admin Permit.
 func prefixEntry(prefix v1alpha1.Prefix) string { return digest("prefix", string(prefix)) }
 func adminEntry(prefix v1alpha1.Prefix) string  { return digest("admin", string(prefix)) }
 
-// inviteEntry says that an Invite has been claimed. A code is claimed under whatever name it comes back.
+// inviteEntry records that an Invite was claimed. The entry depends on the code, if any, so a renamed copy counts as claimed too.
 func inviteEntry(invite *v1alpha1.Invite) string {
 	spec := &invite.Spec
 	if spec.CodeHash != "" {
@@ -48,7 +48,7 @@ type storedLedger struct {
 
 func parseLedger(text []byte) (ledger, error) {
 	var stored storedLedger
-	if len(text) > 0 && (json.Unmarshal(text, &stored) != nil || stored.Version != ledgerFormat) {
+	if err := json.Unmarshal(text, &stored); len(text) > 0 && (err != nil || stored.Version != ledgerFormat) {
 		return nil, errors.New("the ledger of accounts is damaged, or from a later release: restore it from a backup")
 	}
 	l := ledger{}
@@ -58,7 +58,7 @@ func parseLedger(text []byte) (ledger, error) {
 	return l, nil
 }
 
-// WasUsed reports whether a ledger, which may be empty, says that an Account has had a user ID.
+// WasUsed reports whether an Account has ever had the user ID, according to the ledger's stored text, which may be empty.
 func WasUsed(text []byte, user string) (bool, error) {
 	l, err := parseLedger(text)
 	return l[nameEntry(user)], err

@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-// revocations is what the Revocations say at one Gate, by user ID.
+// revocations summarizes the Revocations that apply at one Gate. Both maps are keyed by user ID.
 type revocations struct {
 	disabled     map[string]bool
 	tokenCutOffs map[string]int64
@@ -32,18 +32,18 @@ func (r *Registrar) readRevocations(ctx context.Context, list lister) (revocatio
 	return found, err
 }
 
-// isAmong reports whether an object's gates include the Gate.
+// isAmong reports whether an object's list of gates covers the Registrar's Gate. An empty list covers every Gate.
 func (r *Registrar) isAmong(gates []v1alpha1.ObjectName) bool {
 	return len(gates) == 0 || slices.Contains(gates, v1alpha1.ObjectName(r.Gate.Name))
 }
 
-// makers is what the Invites that were made at one Gate rest on.
+// makers holds the objects that decide whether the administrators who made a Gate's Invites are still entitled to invite.
 type makers struct {
 	revocations
 	*judge
 
 	check func(metav1.Object) error
-	// permits are the live ones that give admin or keeper at the Gate, and faultyPermits those that would but for a mistake.
+	// permits are the valid, unexpired Permits that give admin or keeper at the Gate. faultyPermits would do so, but have a mistake.
 	permits, faultyPermits []*v1alpha1.Permit
 }
 
@@ -73,12 +73,12 @@ type standing int
 
 const (
 	ended standing = iota
-	// heldUp is for as long as a mistake, or a password that must be changed, keeps the Invite's maker out.
+	// heldUp suspends an Invite while a policy mistake, or a required password change, keeps the Invite's maker out.
 	heldUp
 	claimable
 )
 
-// standingOf returns claimable if an Invite's maker could still make it. until is when their role expires, or nil.
+// standingOf returns claimable if the Invite's maker could still make the Invite. until is when the maker's role expires, or nil.
 func (m *makers) standingOf(invite *v1alpha1.Invite) (_ standing, until *metav1.Time) {
 	rests := m.Ground(invite)
 	cutOff := m.tokenCutOffs[rests.User]
@@ -110,10 +110,9 @@ func (m *makers) standingOf(invite *v1alpha1.Invite) (_ standing, until *metav1.
 	return claimable, until
 }
 
-// roleOf reports whether their claims or some Permits give a maker the role by which they invite. until is when that
-// expires, or nil.
+// roleOf reports whether an Invite's maker gets the role to invite from their claims or the Permits. until is its expiry, or nil.
 func (m *makers) roleOf(rests ground.Ground, claims *v1alpha1.OwnerClaims, permits []*v1alpha1.Permit) (until *metav1.Time, hasRole bool) {
-	// Earlier releases recorded no claims. Those come with the maker's next sign-in.
+	// Earlier releases recorded no claims, so the role is assumed until the maker's next sign-in supplies them.
 	if rests.FromIssuer && !ground.IsAccount(rests.Issuer) && (claims == nil || slices.Contains(claims.Roles, v1alpha1.RoleAdmin)) {
 		return nil, true
 	}
@@ -129,7 +128,7 @@ func (m *makers) roleOf(rests ground.Ground, claims *v1alpha1.OwnerClaims, permi
 	return until, until != nil
 }
 
-// holds reports whether a Permit gives a maker the role by which they invite.
+// holds reports whether a Permit lets the maker invite. The daemon user needs the role keeper, and any other user needs admin.
 func (m *makers) holds(maker ground.Ground, claims *v1alpha1.OwnerClaims, permit *v1alpha1.Permit) bool {
 	isKeeper := maker.User == ground.DaemonUser
 	return isKeeper == (permit.Spec.Role == v1alpha1.RoleKeeper) && slices.ContainsFunc(permit.Spec.Subjects, func(subject v1alpha1.Subject) bool {
@@ -147,8 +146,8 @@ func (m *makers) holds(maker ground.Ground, claims *v1alpha1.OwnerClaims, permit
 	})
 }
 
-// noteMaker writes into a new Invite the sign-in that it rests on. A keeper has none, and a sidecar of an earlier
-// release does not tell.
+// noteMaker records in a new Invite the sign-in of the administrator who makes it. There is nothing to record for a keeper, who does not
+// sign in, or if the request comes from a sidecar of an earlier release.
 func (c *change) noteMaker(ctx context.Context, invite *v1alpha1.Invite) error {
 	signIn := c.maker.SignIn
 	if signIn == nil {
@@ -159,7 +158,7 @@ func (c *change) noteMaker(ctx context.Context, invite *v1alpha1.Invite) error {
 	return c.checkSignedIn(ctx, signIn)
 }
 
-// confirmInviteClaims gives the person's open Invites the claims of a sign-in or a recheck, and ends those that are left without a role.
+// confirmInviteClaims copies the user's latest claims into their open Invites, and ends the Invites if the user has lost the role.
 func (c *change) confirmInviteClaims(ctx context.Context, v *writes.Vouched) error {
 	if v.SignIn == nil || c.Gate.Spec.Accounts == nil {
 		return nil

@@ -11,8 +11,8 @@ import (
 // census holds every object that can name a user, an email or a group.
 type census []Object
 
-// takeCensus may be a moment behind. It leaves out the Shares that people made and that have ended, since
-// those will never give anything again.
+// takeCensus builds a census from the cache, which may lag. It leaves out web-made Shares that have ended, because such Shares can never
+// give access again.
 func (c *change) takeCensus(ctx context.Context) (census, error) {
 	var objects census
 	for _, kind := range []string{
@@ -31,11 +31,11 @@ func (c *change) takeCensus(ctx context.Context) (census, error) {
 	}), nil
 }
 
-// isFromWeb reports whether a person made an object, at any Gate.
+// isFromWeb reports whether a user made the object on the web, at any Gate.
 func isFromWeb(object Object) bool { return object.GetLabels()[v1alpha1.LabelMadeBy] != "" }
 
-// mentioning returns the objects that name a user ID or an email, with its prefix, in any letter case.
-// Whoever took that name would take over what they give.
+// mentioning returns the objects that contain name, which is a prefixed user ID or email, in any letter case. Anyone who signed up under
+// that name would inherit the access that those objects give.
 func (objects census) mentioning(name string) (found []Object) {
 	for _, object := range objects {
 		if name != "" && mentions(object, name) {
@@ -52,7 +52,7 @@ func mentions(object Object, name string) bool {
 	}
 	switch object := object.(type) {
 	case *v1alpha1.PathGrant:
-		// A later grant's $(user.sub) could make the folder theirs.
+		// A root's segments count too, because a later grant with $(user.sub) could give that folder to the user with the name.
 		return among(object.Spec.Subjects) || slices.ContainsFunc(strings.Split(object.Spec.Root, "/"), is)
 	case *v1alpha1.Permit:
 		return among(object.Spec.Subjects)
@@ -69,8 +69,8 @@ func mentions(object Object, name string) bool {
 	return false
 }
 
-// subjectsOf returns the users, emails and groups that an object says there are. A Share's receivers are not among
-// them, since anyone can type those.
+// subjectsOf returns the users, emails and groups whose existence an object shows. A Share's receivers are left out, because a giver can
+// type any name there.
 func subjectsOf(object Object) []v1alpha1.Subject {
 	switch object := object.(type) {
 	case *v1alpha1.PathGrant:

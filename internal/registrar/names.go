@@ -5,8 +5,7 @@ import (
 	"pinfold.dev/pinfold/internal/fold"
 )
 
-// names are the user ID and the email by which objects give an account something. Each has the prefix and is
-// in folded case, or is empty.
+// names are the user ID and email under which objects can give an Account access. Each is empty, or prefixed and case-folded.
 type names struct{ user, email string }
 
 func newNames(prefix v1alpha1.Prefix, username v1alpha1.Username, email v1alpha1.Email) names {
@@ -19,7 +18,7 @@ func newNames(prefix v1alpha1.Prefix, username v1alpha1.Username, email v1alpha1
 	return names{user: qualify(string(username)), email: qualify(string(email))}
 }
 
-// namesOf leaves out an email that was only typed, which counts for no subject.
+// namesOf returns an Account's names. It leaves out an unverified email, because such an email matches no subject.
 func namesOf(account *v1alpha1.AccountSpec) names {
 	if account.EmailUnverified {
 		return newNames(account.Prefix, account.Username, "")
@@ -27,7 +26,7 @@ func namesOf(account *v1alpha1.AccountSpec) names {
 	return newNames(account.Prefix, account.Username, account.Email)
 }
 
-// inviteeOf returns the names that an Invite's maker has chosen.
+// inviteeOf returns the user ID and email that an Invite fixes for the new Account.
 func inviteeOf(invite *v1alpha1.Invite) names {
 	return newNames(invite.Spec.Prefix, invite.Spec.Username, invite.Spec.Email)
 }

@@ -11,7 +11,7 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
-// adminOf returns what a Gate lets its administrators do, or nil.
+// adminOf returns the Gate's selfService.admin settings, or nil.
 func adminOf(gate *v1alpha1.Gate) *v1alpha1.SelfServiceAdmin {
 	if gate.Spec.SelfService == nil {
 		return nil
@@ -19,15 +19,15 @@ func adminOf(gate *v1alpha1.Gate) *v1alpha1.SelfServiceAdmin {
 	return gate.Spec.SelfService.Admin
 }
 
-// offersOpenSignUp reports whether a Gate with accounts and administrators lets those open sign-up.
+// offersOpenSignUp reports whether administrators may open sign-up. The Gate must have both accounts and selfService.admin.
 func offersOpenSignUp(gate *v1alpha1.Gate) bool {
 	return adminOf(gate).OpenSignUp && cmp.Or(gate.Spec.Accounts.SignUp, v1alpha1.SignUpInvite) == v1alpha1.SignUpInvite
 }
 
-// trimmer returns what is left of an Invite, which is nil if it has ended.
+// trimmer returns a copy of an Invite that gives only what its maker could still give, or nil if the Invite has ended.
 type trimmer func(*v1alpha1.Invite) (*v1alpha1.Invite, standing)
 
-// newTrimmer returns that of the Invites which were made at the Gate. It leaves as much as each one's maker could make now.
+// newTrimmer returns the trimmer for Invites that were made at the Gate. It judges their makers by the objects that list returns.
 func (c *change) newTrimmer(ctx context.Context, list lister) (trimmer, error) {
 	admin := adminOf(c.Gate)
 	if admin == nil || c.Gate.Spec.Accounts == nil {
@@ -52,7 +52,7 @@ func (c *change) newTrimmer(ctx context.Context, list lister) (trimmer, error) {
 	}, err
 }
 
-// whatIsLeft returns what an Invite gives now, or nil. One from the web is judged at the Gate where it was made.
+// whatIsLeft returns the Invite reduced to what it gives now, or nil. A web-made Invite is judged at the Gate where it was made.
 func (c *change) whatIsLeft(ctx context.Context, invite *v1alpha1.Invite, list lister) (*v1alpha1.Invite, error) {
 	if !isFromWeb(invite) {
 		return invite, nil
@@ -73,7 +73,7 @@ func (c *change) whatIsLeft(ctx context.Context, invite *v1alpha1.Invite, list l
 	if left, standing := trim(invite); standing == claimable {
 		return left, nil
 	}
-	return nil, nil //nolint:nilnil // It gives nothing.
+	return nil, nil //nolint:nilnil // The Invite cannot be claimed.
 }
 
 // openInvites returns the Invites that were made at the Gate, and are neither claimed nor expired.
@@ -82,7 +82,7 @@ func (c *change) openInvites(ctx context.Context, list lister) ([]*v1alpha1.Invi
 	return slices.DeleteFunc(invites, func(invite *v1alpha1.Invite) bool { return invite.Spec.ClaimedBy != "" || c.hasEnded(invite.Expiry()) }), err
 }
 
-// losses returns the Gate's open Invites that have lost something, each with what is left of it.
+// losses maps each of the Gate's open Invites that must be reduced to its reduced copy, or to nil if the Invite has ended.
 func (c *change) losses(ctx context.Context, list lister) (map[*v1alpha1.Invite]*v1alpha1.Invite, error) {
 	invites, err := c.openInvites(ctx, list)
 	if err != nil || len(invites) == 0 {
@@ -101,7 +101,7 @@ func (c *change) losses(ctx context.Context, list lister) (map[*v1alpha1.Invite]
 	return losses, nil
 }
 
-// trimInvites writes down what the Gate's open Invites have lost, by the objects as they are now, so that it cannot come back.
+// trimInvites updates or deletes the Gate's open Invites, so that their losses are permanent. It does not use the cache.
 func (c *change) trimInvites(ctx context.Context) error {
 	losses, failures := c.losses(ctx, c.Store.List)
 	for invite, left := range losses {
@@ -114,8 +114,8 @@ func (c *change) trimInvites(ctx context.Context) error {
 	return failures
 }
 
-// TrimInvites takes from the Invites that were made at the Gate whatever their makers could no longer give. Call it
-// when Invites, Permits or Revocations change. Settle calls it too.
+// TrimInvites removes from each Invite that was made at the Gate whatever the Invite's maker could no longer give. Call it when Invites,
+// Permits or Revocations change. Settle calls it too.
 func (r *Registrar) TrimInvites(ctx context.Context) error {
 	c := &change{Registrar: r, now: r.Clock()}
 	if suspected, err := c.losses(ctx, r.Store.Known); len(suspected) == 0 {

@@ -14,7 +14,7 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-// labelOwner holds a digest of the owner of a token or Share, so that one person's can be listed.
+// labelOwner holds a digest of the owner of a token or Share, so that one user's objects can be listed by label.
 const labelOwner = "pinfold.dev/owner-digest"
 
 func (c *change) ownerLabels() map[string]string {
@@ -27,13 +27,13 @@ func (c *change) ownedMetadata(stem string) metav1.ObjectMeta {
 	return metadata
 }
 
-// owned lists the person's tokens or Shares, oldest first.
+// owned lists the tokens or Shares that the requesting user made at the Gate, oldest first.
 func (c *change) owned(ctx context.Context, kind string) ([]Object, error) {
 	objects, err := c.Store.List(ctx, kind, c.ownerLabels())
 	return slices.SortedFunc(slices.Values(objects), func(a, b Object) int { return strings.Compare(a.GetName(), b.GetName()) }), err
 }
 
-// nameAfter returns a name that sorts after those of the person's other objects, even if the clock has stepped back.
+// nameAfter returns an object name that sorts after the names of others, even if the clock has stepped back.
 func (c *change) nameAfter(stem string, others []Object) string {
 	later := *c
 	for _, other := range others {
@@ -47,7 +47,7 @@ func (c *change) nameAfter(stem string, others []Object) string {
 
 var hashSyntax = regexp.MustCompile(`^sha256:[0-9a-f]{64}$`)
 
-// checkHash refuses one that another object has: two objects with one hash both stop working, at every Gate.
+// checkHash refuses a malformed hash, or a hash that is in use: two objects with the same hash both stop working, at every Gate.
 func (c *change) checkHash(ctx context.Context, hash string) error {
 	if !hashSyntax.MatchString(hash) {
 		return Invalid("a hash is sha256:HEX")

@@ -11,13 +11,13 @@ import (
 
 const (
 	maxLiveShares = 500
-	// These count ended Shares too, for as long as they are kept.
+	// The next two limits also count ended Shares, until Sweep deletes them.
 	maxSharesKept    = 2000
 	maxSharesPerPair = 200
 )
 
-// pool is a quota of Shares that all givers draw on. Once it is full, a reserve stays open to those who have drawn
-// few, so that a handful of people cannot stop the rest.
+// pool is a quota of Shares that is common to all givers. Once size is reached, a reserve stays open to each giver who has fewer than few
+// Shares in the pool, so that a handful of users cannot block everyone else.
 type pool struct {
 	size, reserve, few int
 	what               string
@@ -25,11 +25,11 @@ type pool struct {
 
 var (
 	gatePool = pool{size: 100_000, reserve: 20_000, few: 10, what: "shares at this site"}
-	// receiverPool bounds what givers can add to the cost of a receiver's requests.
+	// receiverPool limits the Shares to one receiver, because each Share makes the receiver's requests costlier to decide.
 	receiverPool = pool{size: 5000, reserve: 1000, few: 5, what: "shares with one receiver"}
 )
 
-// check fails if a giver, who has drawn own of the pool's Shares, may not draw another.
+// check fails if a giver may not add a Share. The pool holds drawn Shares in total, and own of them are that giver's.
 func (p pool) check(drawn, own int) error {
 	limit := p.size
 	if own < p.few {
@@ -41,8 +41,8 @@ func (p pool) check(drawn, own int) error {
 	return nil
 }
 
-// checkShareQuotas leaves the Shares of a disabled giver out of the pools, so that an administrator can make room.
-// cutOff has ended the giver's own older Shares.
+// checkShareQuotas fails if a new Share would exceed a quota. A disabled giver's Shares do not count in the pools, so an administrator
+// can make room. The giver's own Shares that were made at or before cutOff count as ended.
 func (c *change) checkShareQuotas(ctx context.Context, share *v1alpha1.Share, cutOff int64) error {
 	made, err := as[*v1alpha1.Share](c.Store.Known(ctx, v1alpha1.KindShare, c.madeHere()))
 	if err != nil {

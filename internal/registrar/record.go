@@ -36,12 +36,12 @@ func recordOf(object Object) record {
 	return record{string(s.Owner), s.IssuedAt, &s.OwnerIssuer, &s.OwnerClaims, &s.OwnerSubjects, &s.OwnerSubjectsExpireAt, &s.ExpiresAt, &s.Revoked}
 }
 
-// madeAt is in seconds. An object without issuedAt has the earliest cut-off that a Revocation can hold.
+// madeAt returns issuedAt in Unix seconds. Without issuedAt it returns 1, so that any Revocation's cut-off covers the object.
 func (r record) madeAt() int64 {
 	return max(stored.Seconds(r.issuedAt), 1)
 }
 
-// revoked returns a copy of a token or Share that has ended for good. It expires too, so that Sweep removes it in time.
+// revoked returns a revoked copy of a token or Share. The copy is also expired, so that Sweep eventually deletes it.
 func revoked(object Object, now time.Time) Object {
 	ended := object.DeepCopyObject().(Object)
 	record := recordOf(ended)
@@ -57,12 +57,12 @@ var (
 	errOldSidecar = refuse(http.StatusServiceUnavailable, "UNAVAILABLE", "Custom Rego must judge who makes this, which this sidecar is too old to do. Tell an administrator.")
 )
 
-// noteGround writes into a new token or Share what it rests on, and what its owner's issuer has said of them.
+// noteGround records in a new token or Share the owner's issuer, claims and subjects. It fails if the owner has been signed out.
 func (c *change) noteGround(ctx context.Context, object Object, v *writes.Vouched) error {
 	record := recordOf(object)
 	*record.subjects, *record.subjectsExpireAt = c.subjectsToRecord(v)
 	if v.SignIn == nil {
-		// A sidecar of an earlier release says no more.
+		// A sidecar of an earlier release sends neither the issuer nor the claims, and custom Rego needs the claims.
 		if strings.TrimSpace(c.Gate.Spec.Rego) != "" {
 			return errOldSidecar
 		}
@@ -80,8 +80,8 @@ func (c *change) claimsOf(v *writes.Vouched) *v1alpha1.OwnerClaims {
 	return stored.Keep(v.SignIn.Claims, new(metav1.Unix(min(v.At, c.now.Unix()), 0)))
 }
 
-// checkSignedIn refuses a person whose sign-out has yet to reach their sidecar. What they made would be newer than
-// its cut-off, and so outlive it.
+// checkSignedIn refuses a user whose sign-out has not reached their sidecar yet. An object that such a user made would be newer than the
+// sign-out's cut-off, and so would survive the sign-out.
 func (c *change) checkSignedIn(ctx context.Context, signIn *writes.SignIn) error {
 	revocations, err := as[*v1alpha1.Revocation](c.Store.Known(ctx, v1alpha1.KindRevocation, nil))
 	signedOut := slices.ContainsFunc(revocations, func(revocation *v1alpha1.Revocation) bool {

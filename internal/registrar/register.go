@@ -12,16 +12,16 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-// A sign-up takes effect with one write, that of its Account. These annotations there say what follows from
-// it, so that whoever comes next can finish what a crash has left.
+// A sign-up takes effect with a single write, which creates the Account. These annotations on the Account say which writes must follow,
+// so that a later call can finish a sign-up that a crash interrupted.
 const (
 	// annotationInvite holds the ledger's entry for the Invite that the Account has claimed.
 	annotationInvite = "pinfold.dev/claimed-invite"
-	// annotationFirst is on the Account that the bootstrap made.
+	// annotationFirst marks the Account that was made with the bootstrap token.
 	annotationFirst = "pinfold.dev/first-account"
 )
 
-// register is the Accounts of the Gate's prefix, with the ledger. At a Gate without accounts it has only the ledger.
+// register holds the ledger and the Accounts that have the Gate's prefix. For a Gate without accounts, it holds only the ledger.
 type register struct {
 	prefix   v1alpha1.Prefix
 	accounts []*v1alpha1.Account
@@ -40,14 +40,14 @@ func (r *Registrar) newRegister(text []byte, objects []Object, listErr error) (*
 	return &register{prefix: r.prefix(), accounts: accounts, ledger: ledger}, cmp.Or(err, listErr)
 }
 
-// readRegister may be a moment behind.
+// readRegister returns the register without locking it. The Accounts come from a cache, which may lag.
 func (r *Registrar) readRegister(ctx context.Context) (*register, error) {
 	text, err := r.Store.Ledger(ctx)
 	known, knownErr := r.Store.Known(ctx, v1alpha1.KindAccount, nil)
 	return r.newRegister(text, known, cmp.Or(err, knownErr))
 }
 
-// changeRegister calls change with the register settled, and keeps other changes out meanwhile.
+// changeRegister locks the ledger, finishes any interrupted sign-ups, calls change, and then stores the ledger.
 func (r *Registrar) changeRegister(ctx context.Context, change func(context.Context, *register) error) error {
 	var failure error
 	err := r.Store.ChangeLedger(ctx, func(ctx context.Context, text []byte) []byte {
@@ -68,8 +68,8 @@ func (r *Registrar) changeRegister(ctx context.Context, change func(context.Cont
 	return cmp.Or(failure, err)
 }
 
-// isTaken reports whether an account has or had a newcomer's username, or has their email. An email that was only
-// typed does not stand in the way of one that an administrator has written.
+// isTaken reports whether an Account has or once had the newcomer's username, or has the newcomer's email. An Account's unverified email
+// does not block the same email when an administrator has written it.
 func (reg *register) isTaken(newcomer *v1alpha1.AccountSpec) bool {
 	if newcomer.Username != "" && reg.ledger[nameEntry(newcomer.UserID())] {
 		return true
@@ -95,7 +95,7 @@ func owesClaim(ledger ledger, account *v1alpha1.Account) bool {
 	return entry != "" && !ledger[entry]
 }
 
-// settle does what follows from an Account, unless that has been done.
+// settle makes the writes that must follow an Account's creation, unless already made: the first admin Permit, and the ledger's entries.
 func (r *Registrar) settle(ctx context.Context, ledger ledger, account *v1alpha1.Account) error {
 	user := account.Spec.UserID()
 	if r.lacksPermit(ledger, account) {
@@ -121,7 +121,7 @@ func (r *Registrar) settle(ctx context.Context, ledger ledger, account *v1alpha1
 	return nil
 }
 
-// markClaimed leaves an Invite in a policy file as it is. The ledger alone ends that.
+// markClaimed sets claimedBy on the Invite with the given ledger entry. A read-only Invite is left as it is: the ledger alone ends it.
 func (r *Registrar) markClaimed(ctx context.Context, entry string, by v1alpha1.Username) (err error) {
 	for range maxAttempts {
 		invites, listErr := as[*v1alpha1.Invite](r.Store.List(ctx, v1alpha1.KindInvite, nil))
@@ -139,9 +139,8 @@ func (r *Registrar) markClaimed(ctx context.Context, entry string, by v1alpha1.U
 	return err
 }
 
-// Settle notes every Account in the ledger, finishes any sign-up that a crash has interrupted, takes from tokens
-// and Shares what their owners have lost and from Invites what their makers have, and keeps a bootstrap token
-// for just as long as there has never been an account. Call it when Accounts or the Gate change.
+// Settle records every Account in the ledger, and finishes any sign-up that a crash interrupted. It removes from tokens, Shares and Invites the
+// access that their makers have lost. It keeps a bootstrap token until the first Account is made. Call it when Accounts or the Gate change.
 func (r *Registrar) Settle(ctx context.Context) error {
 	return errors.Join(r.TrimInvites(ctx), r.settleAccounts(ctx))
 }
@@ -152,7 +151,7 @@ func (r *Registrar) settleAccounts(ctx context.Context) error {
 		return err
 	}
 	if r.Gate.Spec.Accounts == nil {
-		// An Account ends its user's tokens at a Gate that does not sign them in, too.
+		// A changed or deleted Account must end its user's tokens even at a Gate that has no accounts setting.
 		accounts, err := r.Store.Known(ctx, v1alpha1.KindAccount, nil)
 		if len(accounts) > 0 || len(reg.ledger) > 0 {
 			err = r.followAccounts(ctx, reg)

@@ -1,5 +1,5 @@
-// Package registrar turns what a sidecar asks for into objects. It trusts a sidecar with its own Gate and no
-// further: each change is held to that Gate's spec, and what it makes counts at that Gate alone.
+// Package registrar writes the objects for the changes that a sidecar requests, such as a new token. It trusts a sidecar only with the
+// sidecar's own Gate: each change must be permitted by that Gate's spec, and the new objects apply to that Gate alone.
 package registrar
 
 import (
@@ -19,34 +19,34 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-// Registrar writes for one Gate.
+// Registrar writes the objects for one Gate.
 type Registrar struct {
 	Store Store
 	Gate  *v1alpha1.Gate
-	// Check returns the first mistake that an object has by itself.
+	// Check validates one object alone, and returns its first mistake.
 	Check func(metav1.Object) error
 	Clock func() time.Time
-	// MayHide reports whether a mistake may hide an object of a kind, which then only seems to be gone. It is nil for a
-	// Store that takes no object with a mistake.
+	// MayHide reports whether a policy mistake may be hiding an object of the kind, so that the object only looks deleted. It is nil if the
+	// Store never accepts an object with a mistake.
 	MayHide func(kind string) bool
 }
 
-// change is one Request under way.
+// change is the state of one writes.Request while it is applied.
 type change struct {
 	*Registrar
 	by  string
 	now time.Time
-	// at is when the person asked. What they make is no newer, so a sign-out in between ends it.
+	// at is when the user asked. New credentials get it as their issue time, so that a sign-out since then ends them too.
 	at time.Time
-	// maker and tokenCutOffs are the Request's.
+	// maker and tokenCutOffs are copied from the Request's Maker and TokenCutOffs.
 	maker        *writes.Vouched
 	tokenCutOffs map[string]int64
 }
 
-// maxAttempts bounds how often a change begins again after another has got in its way.
+// maxAttempts limits how often a change is tried when it conflicts with concurrent writes.
 const maxAttempts = 8
 
-// Apply is a writes.Func.
+// Apply checks and stores one requested change, and tries again after a conflict. It is a writes.Func.
 func (r *Registrar) Apply(ctx context.Context, req *writes.Request) (reply writes.Reply, err error) {
 	now := r.Clock()
 	c := &change{Registrar: r, by: req.By, now: now, at: time.Unix(min(req.At, now.Unix()), 0), maker: &req.Maker, tokenCutOffs: req.TokenCutOffs}
@@ -111,7 +111,7 @@ func refuse(status int, code, message string) error {
 	return &writes.Refusal{Status: status, Code: code, Message: message}
 }
 
-// Invalid returns the refusal of something that no object may hold.
+// Invalid returns the 400 refusal for a request with a value that an object may not hold.
 func Invalid(format string, args ...any) error {
 	return refuse(http.StatusBadRequest, "VALIDATION_ERROR", "The request is not valid: "+fmt.Sprintf(format, args...)+".")
 }
@@ -120,13 +120,13 @@ func overQuota(limit int, what string) error {
 	return refuse(http.StatusConflict, "QUOTA_EXCEEDED", fmt.Sprintf("There may be no more than %d %s.", limit, what))
 }
 
-// digest stands for some texts where only a name or a label fits.
+// digest returns a short hash of the parts, for use in an object name, a label or the ledger.
 func digest(parts ...string) string {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q", parts))
 	return fmt.Sprintf("%x", sum[:12])
 }
 
-// newName returns one that sorts after those of earlier objects.
+// newName returns a unique object name that contains the current time, so that names sort by age.
 func (c *change) newName(stem string) string {
 	return fmt.Sprintf("%s-%013x%s", stem, c.now.UnixMicro(), strings.ToLower(rand.Text()[:8]))
 }
@@ -154,7 +154,7 @@ func (c *change) create(ctx context.Context, object Object) (writes.Reply, error
 	return writes.Reply{Name: object.GetName()}, c.Store.Create(ctx, object)
 }
 
-// getMade refuses an object that was not made at this Gate as if there were none.
+// getMade returns an object that was made at this Gate. It returns errNotFound for any other object, as for a missing one.
 func (c *change) getMade(ctx context.Context, kind, name string) (Object, error) {
 	object, err := c.Store.Get(ctx, kind, name)
 	if err == nil && !c.isMadeHere(object) {
@@ -171,12 +171,12 @@ func (c *change) deleteMade(ctx context.Context, kind, name string) (writes.Repl
 	return writes.Reply{Ended: []string{name}}, c.Store.Delete(ctx, object)
 }
 
-// madeHere are the labels that isMadeHere looks for.
+// madeHere returns the label selector for objects that were made at this Gate.
 func (r *Registrar) madeHere() map[string]string {
 	return map[string]string{v1alpha1.LabelMadeBy: r.Gate.Name}
 }
 
-// checkRoom fails if the Gate has made as many objects of a kind as it may.
+// checkRoom fails if the Gate has reached its quota of objects of the kind.
 func (c *change) checkRoom(ctx context.Context, kind string) error {
 	made, err := c.Store.Known(ctx, kind, c.madeHere())
 	if len(made) >= maxPerGate[kind] {
@@ -191,10 +191,10 @@ var maxPerGate = map[string]int{
 	v1alpha1.KindAccount: 10_000 + roomForInvited, v1alpha1.KindInvite: 1000,
 }
 
-// longestLifetime keeps an expiry within the years that an object can hold.
+// longestLifetime keeps an expiry within the range of years that a Kubernetes timestamp can hold.
 const longestLifetime = 100 * 365 * 24 * time.Hour
 
-// expiry returns when something ends that is asked for some seconds or, with zero, for as long as it may be.
+// expiry returns the time that lies seconds from now. The limit is maxAge, or fallback if maxAge is empty. Zero asks for the limit.
 func (c *change) expiry(seconds int64, maxAge v1alpha1.Duration, fallback time.Duration) (*metav1.Time, error) {
 	longest, err := time.ParseDuration(cmp.Or(string(maxAge), fallback.String()))
 	if err != nil {

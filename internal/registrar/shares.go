@@ -40,7 +40,7 @@ func (c *change) createShare(ctx context.Context, in *writes.Share) (reply write
 	return c.create(ctx, share)
 }
 
-// endShare ends one of the person's own.
+// endShare revokes a Share that the requesting user gave.
 func (c *change) endShare(ctx context.Context, name string) (writes.Reply, error) {
 	object, err := c.getMade(ctx, v1alpha1.KindShare, name)
 	if err != nil {
@@ -52,8 +52,8 @@ func (c *change) endShare(ctx context.Context, name string) (writes.Reply, error
 	return writes.Reply{Ended: []string{name}}, c.Store.Update(ctx, revoked(object, c.now))
 }
 
-// endAnyShare ends a Share that was made at the Gate, whoever gave it. Like endShare it keeps the object, so that its
-// receivers are not signed out for coming back.
+// endAnyShare revokes a Share that was made at the Gate, whoever gave it. Like endShare, it keeps the object, so that a receiver who
+// returns to the folder is refused without being signed out.
 func (c *change) endAnyShare(ctx context.Context, name string) (writes.Reply, error) {
 	object, err := c.getMade(ctx, v1alpha1.KindShare, name)
 	if err != nil {

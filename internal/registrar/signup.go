@@ -18,7 +18,7 @@ func (c *change) signUp(ctx context.Context, in *writes.NewAccount) (writes.Repl
 	if err != nil {
 		return writes.Reply{}, err
 	}
-	// Someone with no invite never holds the others up.
+	// The Invite is looked up before the ledger is locked, so that callers without an Invite cannot delay other sign-ups.
 	if _, err := c.findInvite(ctx, in, nil, c.Store.Known); err != nil {
 		return writes.Reply{}, err
 	}
@@ -49,14 +49,14 @@ func (c *change) signUp(ctx context.Context, in *writes.NewAccount) (writes.Repl
 	})
 }
 
-// isReserved reports whether a new Account would get what is meant for someone else. What an applied Invite names
-// is meant for its holder, since whoever applied it may give anything.
+// isReserved reports whether a new Account would get access that is meant for someone else. A name that a hand-written Invite fixes is
+// never reserved against the invitee, because the Invite's author may give any access.
 func (c *change) isReserved(objects census, ledger ledger, account *v1alpha1.AccountSpec, invite *v1alpha1.Invite) bool {
 	isOpenInvite := func(object Object) bool {
 		other, isInvite := object.(*v1alpha1.Invite)
 		return isInvite && other.Spec.ClaimedBy == "" && !c.hasEnded(other.Expiry())
 	}
-	// An email that the person chose gives them nothing, so only another Invite reserves it.
+	// An email that the user typed is unverified and gives no access, so it is reserved only if another open Invite names it.
 	typed := newNames(account.Prefix, "", account.Email).email
 	if invite.Spec.Email == "" && slices.ContainsFunc(objects.mentioning(typed), isOpenInvite) {
 		return true
@@ -72,7 +72,7 @@ func (c *change) isReserved(objects census, ledger ledger, account *v1alpha1.Acc
 	return choseName && objects.takesFolder(names{user: newcomer.user}, ledger)
 }
 
-// roomForInvited is kept from those who come uninvited, both among a Gate's Accounts and in the ledger.
+// roomForInvited is how many Accounts, and how many ledger entries, are reserved for users who have an Invite.
 const roomForInvited = 5000
 
 func (c *change) checkAccountRoom(ctx context.Context, reg *register, invite *v1alpha1.Invite) error {
@@ -92,8 +92,8 @@ func (c *change) checkAccountRoom(ctx context.Context, reg *register, invite *v1
 	return err
 }
 
-// endEarlierShares ends the Shares that named an invitee before an administrator invited them. Their givers did not
-// mean whoever gets that invite's code, who may be the administrator. Only its own Gate can end a Share.
+// endEarlierShares revokes the Shares that named the invitee before the Invite was made. Their givers did not mean the holder of the
+// Invite's code, who may be the administrator. A Share from another Gate cannot be revoked here, so it refuses the sign-up.
 func (c *change) endEarlierShares(ctx context.Context, objects census, invite *v1alpha1.Invite) error {
 	if !isFromWeb(invite) {
 		return nil
@@ -118,7 +118,7 @@ func (c *change) endEarlierShares(ctx context.Context, objects census, invite *v
 	return nil
 }
 
-// isNewer compares two objects that newName has named. Within one second, it goes by the time in their names.
+// isNewer reports whether a was created after b. Within one second, it compares the times that newName put into their names.
 func isNewer(a, b Object) bool {
 	_, stampA, _ := strings.Cut(a.GetName(), "-")
 	_, stampB, _ := strings.Cut(b.GetName(), "-")

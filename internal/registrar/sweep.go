@@ -10,19 +10,19 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
-// SweepInterval is how often to call Sweep while the Gate stays the same. Nothing but space hangs on it.
+// SweepInterval is how often to call Sweep while the Gate is unchanged. A late call only wastes storage.
 const SweepInterval = time.Hour
 
 const day = 24 * time.Hour
 
-// keptFor is how long after its end an object stays. While a root does, reaching for it signs nobody out.
+// keptFor is how long an object is kept after it expires. While a Share or PathGrant is kept, requests under its root sign nobody out.
 var keptFor = map[string]time.Duration{
 	v1alpha1.KindShare: 90 * day, v1alpha1.KindPathGrant: 90 * day,
 	v1alpha1.KindAPIToken: day, v1alpha1.KindPermit: day, v1alpha1.KindInvite: day,
 }
 
-// Sweep ends what has lost its issuer, brings the objects of earlier releases up to date, and deletes what was made at
-// the Gate and no longer matters. If ctx ends first, another call goes on from there.
+// Sweep revokes the credentials whose issuer was removed, upgrades the objects of earlier releases, and deletes the Gate's web-made
+// objects that are no longer needed. If ctx ends first, the next call continues the work.
 func (r *Registrar) Sweep(ctx context.Context) error {
 	return errors.Join(r.EndDeparted(ctx), r.recordIssuers(ctx), r.deleteEnded(ctx))
 }
@@ -45,7 +45,8 @@ func (r *Registrar) deleteEnded(ctx context.Context) error {
 	return errors.Join(failures, writeEach(ctx, ended, r.Store.Delete))
 }
 
-// writeEach goes on past a failure. It stops once ctx has ended and a write has succeeded, so that each call gets further.
+// writeEach writes each object, and continues after a failure. Once ctx has ended, it stops at the first write that succeeds or is
+// canceled. So even a call with an ended ctx attempts a write, and repeated calls make progress.
 func writeEach(ctx context.Context, objects []Object, write func(context.Context, Object) error) (failures error) {
 	for i, object := range objects {
 		err := write(ctx, object)
@@ -57,7 +58,7 @@ func writeEach(ctx context.Context, objects []Object, write func(context.Context
 	return failures
 }
 
-// expiryOf returns nil for an object that does not end.
+// expiryOf returns when an object expires, or nil if it never does.
 func expiryOf(object Object) *metav1.Time {
 	switch object := object.(type) {
 	case *v1alpha1.APIToken:

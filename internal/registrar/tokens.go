@@ -31,7 +31,7 @@ func (c *change) createToken(ctx context.Context, in *writes.Token) (writes.Repl
 	if err != nil {
 		return reply, err
 	}
-	// The token is stored, so a conflict from here on must not begin the whole change again.
+	// The token is now stored, so a conflict is retried here. Returning ErrConflict would make Apply create a second token.
 	for range maxAttempts {
 		var ended []string
 		ended, err = c.endSurplus(ctx)
@@ -41,7 +41,7 @@ func (c *change) createToken(ctx context.Context, in *writes.Token) (writes.Repl
 		}
 	}
 	if err != nil {
-		// Nobody will be shown its secret.
+		// The new token is deleted, because the user will never be shown its secret.
 		return writes.Reply{}, fmt.Errorf("ending the oldest tokens: %s", errors.Join(err, c.Store.Delete(ctx, token)).Error())
 	}
 	return reply, nil
@@ -54,7 +54,7 @@ func (c *change) newToken(in *writes.Token) (*v1alpha1.APIToken, error) {
 	maxScope := cmp.Or(string(limits.MaxScope), string(v1alpha1.ScopeWrite))
 	rung := slices.Index(ladder, in.Scope)
 	if in.Scope == string(v1alpha1.ScopeAgency) {
-		// It may change its targets.
+		// An agency token may write to its targets, so it ranks as write.
 		rung = slices.Index(ladder, string(v1alpha1.ScopeWrite))
 	}
 	switch {
@@ -96,7 +96,7 @@ func (c *change) checkTargets(ctx context.Context, spec *v1alpha1.APITokenSpec) 
 	return nil
 }
 
-// endSurplus ends the person's oldest tokens. It comes after the new one, so that parallel ones all count.
+// endSurplus deletes the user's ended and surplus tokens. It runs after the new token is stored, so that concurrent requests all count.
 func (c *change) endSurplus(ctx context.Context) ([]string, error) {
 	tokens, err := as[*v1alpha1.APIToken](c.owned(ctx, v1alpha1.KindAPIToken))
 	if err != nil {
@@ -114,7 +114,7 @@ func (c *change) endSurplus(ctx context.Context) ([]string, error) {
 	return c.deleteTokens(ctx, ended)
 }
 
-// endTokens ends one of the person's or, for "", all that they made here.
+// endTokens deletes the user's token with the given name. An empty name deletes every token that the user made at this Gate.
 func (c *change) endTokens(ctx context.Context, name string) (reply writes.Reply, err error) {
 	if name == "" {
 		tokens, err := as[*v1alpha1.APIToken](c.owned(ctx, v1alpha1.KindAPIToken))

@@ -1,5 +1,5 @@
-// Package writes is what a sidecar may ask to have stored. It names changes, not objects: the registrar
-// checks each against the sidecar's Gate, and writes the objects itself. Times are seconds since the Unix epoch.
+// Package writes defines the changes that a sidecar may ask to have stored. A sidecar never sends objects: the registrar checks each
+// change against the sidecar's Gate, and writes the objects itself. Times are seconds since the Unix epoch.
 package writes
 
 import (
@@ -14,17 +14,17 @@ import (
 	"pinfold.dev/pinfold/internal/ground"
 )
 
-// Func stores a change. An error is a *Refusal, or else leaves open whether the change was stored.
+// Func stores a change. After any error other than a *Refusal, the change may or may not have been stored.
 type Func func(ctx context.Context, change *Request) (Reply, error)
 
 // Request is one change. Exactly one of its pointers is set.
 type Request struct {
-	// By is the person who asks, or empty before they have signed in. At is when they asked.
+	// By is the ID of the user who asks, or is empty for a caller who has not signed in. At is when the user asked.
 	By string `json:"by,omitzero"`
 	At int64  `json:"at"`
-	// Maker is the sign-in of an administrator who invites, or opens sign-up.
+	// Maker describes the sign-in of the administrator who creates an Invite or opens sign-up.
 	Maker Vouched `json:"maker,omitzero"`
-	// TokenCutOffs are those of the makers of the Gate's Invites, by user ID. Sign-outs are not always objects.
+	// TokenCutOffs holds the token cut-off of each Invite's maker, by user ID. It is sent because not every sign-out has a Revocation.
 	TokenCutOffs map[string]int64 `json:"token_cut_offs,omitempty"`
 
 	CreateToken *Token   `json:"create_token,omitzero"`
@@ -49,19 +49,19 @@ type Request struct {
 
 // Reply is the answer to a Request.
 type Reply struct {
-	// Name is that of the object that was written. Existed says that it was there already or, for a user who
-	// is enabled, that another Revocation still disables them.
+	// Name is the name of the object that was written. Existed is set if the object already existed. When a user is enabled, Existed means
+	// that another Revocation still disables the user.
 	Name    string `json:"name,omitzero"`
 	Existed bool   `json:"existed,omitzero"`
-	// Ended names what the change ended or deleted.
+	// Ended names the objects that the change revoked or deleted.
 	Ended []string `json:"ended,omitempty"`
-	// Warning is something that the person has left to do.
+	// Warning tells the user about a step that they must still take.
 	Warning string `json:"warning,omitzero"`
-	// Refusal is how one travels between programs.
+	// Refusal carries a refusal from the operator to the sidecar. A Func returns it as an error.
 	Refusal *Refusal `json:"refusal,omitzero"`
 }
 
-// Refusal is why a change was not stored, as its person is told.
+// Refusal says why a change was not stored, in the form that is shown to the user.
 type Refusal struct {
 	Status  int    `json:"status"`
 	Code    string `json:"code"`
@@ -77,35 +77,35 @@ type Subject struct {
 	Group string `json:"group,omitzero"`
 }
 
-// Name returns the one that is set.
+// Name returns the value of whichever field is set.
 func (s Subject) Name() string { return s.User + s.Email + s.Group }
 
-// Files are a part of a bucket, and what may be done there.
+// Files are a root in a bucket, and the operations that are allowed under the root.
 type Files struct {
 	Bucket     string   `json:"bucket"`
 	Root       string   `json:"root"`
 	Operations []string `json:"operations,omitempty"`
 }
 
-// Vouched are the groups and email that a person has, and when their provider said so. For an Account, At is zero.
+// Vouched holds a user's groups and email, and the time At when their provider confirmed them. For an Account, At is zero.
 type Vouched struct {
 	Subjects []Subject `json:"subjects,omitempty"`
 	At       int64     `json:"at,omitzero"`
-	// SignIn is nil from a sidecar of an earlier release.
+	// SignIn is nil if the request comes from a sidecar of an earlier release.
 	SignIn *SignIn `json:"sign_in,omitzero"`
 }
 
-// SignIn is the JWT or session by which a person asks. What they make rests on its Issuer.
+// SignIn describes the JWT or session that authenticated the user. The credentials that the user makes rest on its Issuer.
 type SignIn struct {
 	Issuer   string        `json:"issuer"`
 	IssuedAt int64         `json:"issued_at"`
 	Claims   ground.Claims `json:"claims"`
 }
 
-// VouchLifetime is how many seconds a token or Share goes on counting on what a provider said.
+// VouchLifetime is how many seconds a token or Share may rely on a group or email after the provider last confirmed it.
 const VouchLifetime = 14 * 24 * 60 * 60
 
-// Token is a new APIToken of the person's.
+// Token describes a new APIToken for the requesting user.
 type Token struct {
 	Hash          string   `json:"hash"`
 	DisplayName   string   `json:"display_name"`
@@ -119,25 +119,25 @@ type Token struct {
 	ExpiresIn int64 `json:"expires_in,omitzero"`
 }
 
-// Share is a new Share of the person's. It has either To or LinkHash.
+// Share describes a new Share from the requesting user. It has either To or LinkHash.
 type Share struct {
 	Files
 
 	To       *Subject `json:"to,omitzero"`
 	LinkHash string   `json:"link_hash,omitzero"`
 	Vouched  Vouched  `json:"vouched"`
-	// TokenCutOff is that of the person's sign-outs, which are not always objects. It has ended their older Shares.
+	// TokenCutOff is the user's token cut-off, which has ended their older Shares. It is sent because not every sign-out has a Revocation.
 	TokenCutOff int64 `json:"token_cut_off,omitzero"`
 	// ExpiresIn is zero for the longest that the Gate allows.
 	ExpiresIn int64 `json:"expires_in,omitzero"`
 }
 
-// End names an object. For tokens, an empty Name means all of the person's.
+// End names the object to revoke or delete. In EndTokens, an empty Name means all of the user's tokens.
 type End struct {
 	Name string `json:"name,omitzero"`
 }
 
-// Assignment is a Permit, if it has a Role, and otherwise a PathGrant.
+// Assignment describes a new Permit if Role is set, and otherwise a new PathGrant.
 type Assignment struct {
 	Files
 
@@ -155,7 +155,7 @@ type Invite struct {
 	CodeHash string   `json:"code_hash"`
 }
 
-// Disable disables a user at the Gate, or undoes that.
+// Disable disables a user at the Gate, or enables the user again.
 type Disable struct {
 	User     string `json:"user"`
 	Disabled bool   `json:"disabled"`
@@ -166,12 +166,11 @@ type NewAccount struct {
 	Person
 
 	PasswordHash string `json:"password_hash"`
-	// Code is the bootstrap token or an Invite's code, as the person gave it. A hash would not do: those of
-	// Invites are no secret.
+	// Code is the bootstrap token or an Invite's code, in plain text. A hash would prove nothing, because Invites' hashes are not secret.
 	Code string `json:"code,omitzero"`
 }
 
-// Password replaces the hash of the person's Account, if that still has the Stamp.
+// Password replaces the password hash in the user's Account, provided that the current hash still has the given Stamp.
 type Password struct {
 	Stamp string `json:"stamp"`
 	Hash  string `json:"hash"`
@@ -179,7 +178,7 @@ type Password struct {
 	Rehash bool `json:"rehash,omitzero"`
 }
 
-// Person is who an Account or Invite is for.
+// Person identifies the user for whom an Account or Invite is made.
 type Person struct {
 	Username string `json:"username,omitzero"`
 	Email    string `json:"email,omitzero"`
@@ -187,7 +186,7 @@ type Person struct {
 
 var (
 	usernameSyntax = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{1,37}[A-Za-z0-9]$`)
-	emailSyntax    = regexp.MustCompile(`^[^@:\pC\pZ]+@[^@\pC\pZ]+$`) // With a colon it could pass for an issuer's.
+	emailSyntax    = regexp.MustCompile(`^[^@:\pC\pZ]+@[^@\pC\pZ]+$`) // A colon before the @ could imitate an issuer's prefix.
 )
 
 const maxEmailBytes = 254
@@ -210,14 +209,14 @@ const (
 	InvitePrefix = "pfi_"
 )
 
-// NewSecret returns a prefix and 43 random characters.
+// NewSecret returns prefix followed by 43 random characters.
 func NewSecret(prefix string) string {
 	secret := make([]byte, 32)
 	_, _ = rand.Read(secret) // It never fails.
 	return prefix + base64.RawURLEncoding.EncodeToString(secret)
 }
 
-// Hash returns what an object keeps of a secret.
+// Hash returns the hash that an object stores in place of a secret.
 func Hash(secret string) string {
 	return fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(secret)))
 }

@@ -27,7 +27,7 @@ func (s store) bootstrapSecret() *corev1.Secret {
 	}}
 }
 
-// findBootstrapSecret returns nil unless the operator has made one.
+// findBootstrapSecret returns the Gate's bootstrap Secret, or nil. It ignores a Secret that lacks the operator's labels.
 func (s store) findBootstrapSecret(ctx context.Context) (*corev1.Secret, error) {
 	wanted := s.bootstrapSecret()
 	var found corev1.SecretList

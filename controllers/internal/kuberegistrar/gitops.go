@@ -15,8 +15,8 @@ import (
 	"pinfold.dev/pinfold/internal/registrar"
 )
 
-// checkWouldLast fails with registrar.ErrReadOnly if a controller's next apply of an object would undo an update.
-// It passes any update of a token or a Share: the API server lets no apply unset revoked, and the rest is told to nobody.
+// checkWouldLast returns registrar.ErrReadOnly if a GitOps controller's next apply would undo the update. Updates of tokens and Shares
+// always pass: the API server lets no apply unset revoked, and no user is promised that their other updates will last.
 func (s store) checkWouldLast(ctx context.Context, updated registrar.Object) error {
 	switch updated.(type) {
 	case *v1alpha1.APIToken, *v1alpha1.Share:
@@ -45,7 +45,7 @@ func (s store) checkWouldLast(ctx context.Context, updated registrar.Object) err
 	return nil
 }
 
-// changedFields names the members of spec in which two versions of an object differ.
+// changedFields returns the names of the spec's fields that differ between two versions of an object.
 func changedFields(before, after runtime.Object) ([]string, error) {
 	was, wasErr := runtime.DefaultUnstructuredConverter.ToUnstructured(before)
 	is, isErr := runtime.DefaultUnstructuredConverter.ToUnstructured(after)

@@ -13,7 +13,6 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-
 	"pinfold.dev/pinfold/internal/registrar"
 )
 
@@ -21,15 +20,15 @@ import (
 // +kubebuilder:rbac:groups="",resources=configmaps,resourceNames=pinfold-accounts,verbs=get;update
 
 const (
-	// lockAnnotation holds the time until which a replica has the ledger.
+	// lockAnnotation holds the time until which a replica has locked the ledger.
 	lockAnnotation = "pinfold.dev/locked-until"
-	// workTime is how long the holder may work. The rest of lockTime is for clocks that differ, and late writes.
+	// workTime is how long the lock's holder may work. The rest of lockTime allows for clock skew and late writes.
 	workTime = 6 * time.Second
 	lockTime = 15 * time.Second
 	lockPoll = 40 * time.Millisecond
 )
 
-// readLedger returns one with no resource version if there is none.
+// readLedger returns the ledger's ConfigMap. If none exists, it returns an empty ConfigMap with no resource version.
 func (s store) readLedger(ctx context.Context) (*corev1.ConfigMap, error) {
 	ledger := &corev1.ConfigMap{ObjectMeta: metav1.ObjectMeta{Namespace: s.gate.Namespace, Name: registrar.LedgerConfigMap}}
 	return ledger, client.IgnoreNotFound(s.Live.Get(ctx, s.key(registrar.LedgerConfigMap), ledger))
@@ -54,7 +53,7 @@ func (s store) ChangeLedger(ctx context.Context, change func(context.Context, []
 	if err != nil {
 		return fmt.Errorf("locking the ConfigMap %s: %w", registrar.LedgerConfigMap, err)
 	}
-	// Neither the work nor the unlocking is broken off for a caller who has gone.
+	// The work and the unlocking continue even if the caller's context is canceled.
 	held, release := context.WithDeadline(context.WithoutCancel(ctx), lockedAt.Add(lockTime))
 	defer release()
 	working, stop := context.WithDeadline(held, lockedAt.Add(workTime))
@@ -62,8 +61,8 @@ func (s store) ChangeLedger(ctx context.Context, change func(context.Context, []
 	return s.unlock(held, ledger, change(working, []byte(ledger.Data[registrar.LedgerEntry])))
 }
 
-// unlock stores the ledger's new text. The lock keeps out only other replicas, so it tries again after anyone else's
-// write, such as a new label, for as long as the lock is this one's.
+// unlock stores the ledger's new text and releases the lock. The lock excludes only other replicas, so someone else's write, such as a
+// new label, can still conflict. unlock then tries again, as long as this replica still holds the lock.
 func (s store) unlock(ctx context.Context, ledger *corev1.ConfigMap, text []byte) error {
 	ours := ledger.Annotations[lockAnnotation]
 	for {

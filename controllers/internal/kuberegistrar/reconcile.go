@@ -19,7 +19,7 @@ import (
 	"pinfold.dev/pinfold/internal/registrar"
 )
 
-// SetUp has the leader settle each Gate's accounts when those change, trim its Invites when what they rest on does, and sweep now and then.
+// SetUp adds the leader's three controllers, which run the registrar's Settle, TrimInvites and Sweep for each Gate.
 func (c Cluster) SetUp(mgr ctrl.Manager) error {
 	specChanged := builder.WithPredicates(predicate.GenerationChangedPredicate{})
 	gatesWithAccounts := c.gatesBeside(func(gate *v1alpha1.Gate) bool { return gate.Spec.Accounts != nil })
@@ -36,11 +36,11 @@ func (c Cluster) SetUp(mgr ctrl.Manager) error {
 	)
 }
 
-// gatesBeside enqueues the selected Gates of an object's namespace.
+// gatesBeside returns a handler that enqueues the selected Gates in the namespace of the object that changed.
 func (c Cluster) gatesBeside(isSelected func(*v1alpha1.Gate) bool) handler.EventHandler {
 	return handler.EnqueueRequestsFromMapFunc(func(ctx context.Context, object client.Object) (requests []ctrl.Request) {
 		var gates v1alpha1.GateList
-		_ = c.Cached.List(ctx, &gates, client.InNamespace(object.GetNamespace()), client.UnsafeDisableDeepCopy) // The cache is full by now.
+		_ = c.Cached.List(ctx, &gates, client.InNamespace(object.GetNamespace()), client.UnsafeDisableDeepCopy) // The cache has synced by now.
 		for i := range gates.Items {
 			if isSelected(&gates.Items[i]) {
 				requests = append(requests, ctrl.Request{NamespacedName: client.ObjectKeyFromObject(&gates.Items[i])})

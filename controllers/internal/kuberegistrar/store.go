@@ -1,5 +1,5 @@
-// Package kuberegistrar keeps in a cluster what people make: it is the registrar's store there, and the leader's part
-// in accounts.
+// Package kuberegistrar runs the registrar in a cluster. It provides a registrar.Store that is backed by the API server, and the
+// controllers that call the registrar when Gates, Accounts and related objects change.
 package kuberegistrar
 
 import (
@@ -9,9 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"k8s.io/apimachinery/pkg/labels"
-
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/labels"
 	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/client-go/util/retry"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -27,16 +26,16 @@ import (
 // +kubebuilder:rbac:groups=pinfold.dev,resources=pathgrants;permits,verbs=create;delete
 // +kubebuilder:rbac:groups=pinfold.dev,resources=accounts,verbs=create;update
 
-// Cluster makes registrars. Any replica may use them.
+// Cluster builds registrars that store their objects in the API server. Any replica may use them.
 type Cluster struct {
 	// Cached reads from the informers, and Live from the API server.
 	Cached client.Reader
 	Live   client.Client
-	// Author is recorded as who changed each object.
+	// Author is recorded in each written object as the user who changed it.
 	Author string
 }
 
-// Registrar returns that of a Gate.
+// Registrar returns a registrar that writes for the given Gate.
 func (c Cluster) Registrar(gate *v1alpha1.Gate) *registrar.Registrar {
 	return &registrar.Registrar{Store: store{c, gate}, Gate: gate, Check: policy.CheckObject, Clock: time.Now}
 }
@@ -51,7 +50,7 @@ func (s store) key(name string) client.ObjectKey {
 }
 
 func (s store) Get(ctx context.Context, kind, name string) (registrar.Object, error) {
-	// The name may be a caller's text, and goes into a URL.
+	// The name may come from a client and becomes part of a URL, so it is validated first.
 	if len(validation.IsDNS1123Subdomain(name)) > 0 {
 		return nil, nil //nolint:nilnil // The interface has nil for none.
 	}
@@ -59,7 +58,7 @@ func (s store) Get(ctx context.Context, kind, name string) (registrar.Object, er
 	if err := s.Live.Get(ctx, s.key(name), object); err != nil {
 		return nil, client.IgnoreNotFound(err)
 	}
-	// Nothing can be built on an object that is being deleted, not even on a Revocation that still holds.
+	// An object that is being deleted counts as absent, even a Revocation that is still in force: a change to it would soon be lost.
 	if object.GetDeletionTimestamp() != nil {
 		return nil, nil //nolint:nilnil // The interface has nil for none.
 	}
@@ -105,7 +104,7 @@ func (s store) Update(ctx context.Context, object registrar.Object) error {
 	return translate(err)
 }
 
-// Delete deletes only the object that was read, with the labels and the expiry that it had then.
+// Delete deletes an object only if its UID, spec and labels are unchanged since the caller read it.
 func (s store) Delete(ctx context.Context, object registrar.Object) error {
 	latest := object.DeepCopyObject().(client.Object)
 	err := retry.RetryOnConflict(retry.DefaultRetry, func() error {
@@ -118,7 +117,7 @@ func (s store) Delete(ctx context.Context, object registrar.Object) error {
 		if latest.GetUID() != object.GetUID() || latest.GetGeneration() != object.GetGeneration() || !maps.Equal(latest.GetLabels(), object.GetLabels()) {
 			return registrar.ErrConflict
 		}
-		// Whoever applies the spec would make the object anew. One that was applied by hand, as in a restore, can still be ended.
+		// A controller that applies the object would recreate it. An object that was applied by hand, as in a restore, can be deleted.
 		if kubemeta.ApplierOf(latest, "spec").IsController() {
 			return registrar.ErrReadOnly
 		}
@@ -132,7 +131,7 @@ func translate(err error) error {
 	case apierrors.IsConflict(err), apierrors.IsAlreadyExists(err):
 		return registrar.ErrConflict
 	case apierrors.IsInvalid(err):
-		// The server's own message quotes the value.
+		// Only the field's name is reported, because the API server's message quotes the value.
 		status, _ := errors.AsType[*apierrors.StatusError](err)
 		field := "a value"
 		if details := status.Status().Details; details != nil && len(details.Causes) > 0 {

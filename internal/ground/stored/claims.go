@@ -7,7 +7,7 @@ import (
 	"pinfold.dev/pinfold/internal/ground"
 )
 
-// Claims reads those that an object keeps.
+// Claims converts the claims that are stored in an object to ground.Claims.
 func Claims(kept *v1alpha1.OwnerClaims) ground.Claims {
 	return ground.Claims{
 		Email: string(kept.Email), Workspace: string(kept.Workspace), Unknown: kept.Unknown,
@@ -15,7 +15,7 @@ func Claims(kept *v1alpha1.OwnerClaims) ground.Claims {
 	}
 }
 
-// Keep returns claims as an object keeps them. statedAt may be nil.
+// Keep converts claims to the form in which an object stores them. statedAt may be nil.
 func Keep(claims ground.Claims, statedAt *metav1.Time) *v1alpha1.OwnerClaims {
 	claims = claims.Sorted()
 	return &v1alpha1.OwnerClaims{

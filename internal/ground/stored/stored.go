@@ -1,5 +1,5 @@
-// Package stored reads the ground of a credential that is an object, and judges it by the other objects. The
-// compiler leaves out what has lost its ground, and the registrar sees to it that this lasts.
+// Package stored finds the ground of an APIToken, Share or Invite, and checks that ground against the Gate and the Accounts. The compiler
+// leaves out a credential that has lost its ground, and the registrar makes the loss permanent.
 package stored
 
 import (
@@ -14,20 +14,20 @@ import (
 	"pinfold.dev/pinfold/internal/password"
 )
 
-// AnnotationRehashed is on an Account whose hash has been replaced by a stronger one of the same password. It
-// holds the stamps of the old and of the new, with a space between.
+// AnnotationRehashed marks an Account whose hash was replaced by a stronger hash of the same password. Its value is the old hash's stamp,
+// a space, and the new hash's stamp.
 const AnnotationRehashed = "pinfold.dev/rehashed"
 
-// Judge judges at one Gate.
+// Judge decides whether grounds are still valid at one Gate.
 type Judge struct {
 	gate *v1alpha1.GateSpec
-	// prefixes are those of every Gate in the namespace, in lower case.
+	// prefixes are the user ID prefixes of every Gate in the namespace, in lower case.
 	prefixes []string
-	// accounts is indexed by user ID. Two for one user are a mistake.
+	// accounts is indexed by user ID. Two Accounts for one user are a policy mistake.
 	accounts map[string][]*v1alpha1.Account
 }
 
-// NewJudge takes the Prefixes of the Gate's namespace, and its Accounts, with those that have a mistake.
+// NewJudge returns a Judge for a Gate. It needs the Prefixes of the namespace, and all its Accounts, including invalid Accounts.
 func NewJudge(gate *v1alpha1.GateSpec, prefixes []string, accounts []*v1alpha1.Account) *Judge {
 	j := &Judge{gate: gate, prefixes: prefixes, accounts: make(map[string][]*v1alpha1.Account, len(accounts))}
 	for _, account := range accounts {
@@ -37,7 +37,7 @@ func NewJudge(gate *v1alpha1.GateSpec, prefixes []string, accounts []*v1alpha1.A
 	return j
 }
 
-// Prefixes returns those of the issuers and accounts of some Gates, in lower case. It leaves out one that lacks its colon.
+// Prefixes returns the prefixes of the Gates' issuers and accounts, in lower case. It leaves out a prefix that lacks its final colon.
 func Prefixes(gates []*v1alpha1.Gate) (prefixes []string) {
 	for _, gate := range gates {
 		for i := range gate.Spec.Identity.Issuers {
@@ -50,8 +50,8 @@ func Prefixes(gates []*v1alpha1.Gate) (prefixes []string) {
 	return slices.DeleteFunc(prefixes, func(prefix string) bool { return prefix != "" && !strings.HasSuffix(prefix, ":") })
 }
 
-// IssuerIdentity tells apart the issuers that claim a prefix: by iss, or by the Secret entry for one that has none. It is
-// empty for an entry with neither, which claims nothing.
+// IssuerIdentity returns a key that tells apart issuers with the same prefix: the issuer's iss or, without an iss, its HMAC Secret entry.
+// The key is empty if the issuer has neither, and such an issuer does not claim its prefix.
 func IssuerIdentity(issuer *v1alpha1.Issuer) string {
 	if ref := issuer.HMACSecretRef; issuer.Issuer == "" && ref != nil {
 		return fmt.Sprintf("Secret %s/%s", ref.Name, ref.Key)
@@ -59,16 +59,16 @@ func IssuerIdentity(issuer *v1alpha1.Issuer) string {
 	return issuer.Issuer
 }
 
-// AccountsOf returns those by which a user is judged. More than one is a mistake.
+// AccountsOf returns the Accounts that have the user ID. More than one is a policy mistake.
 func (j *Judge) AccountsOf(user string) []*v1alpha1.Account { return j.accounts[user] }
 
-// HasAccount reports whether a user has one, under any letter case of their username.
+// HasAccount reports whether the user has an Account, whatever the letter case of the username in the user ID.
 func (j *Judge) HasAccount(user string) bool {
 	username := strings.LastIndexByte(user, ':') + 1
 	return j.accounts[user[:username]+strings.ToLower(user[username:])] != nil
 }
 
-// Ground returns that of an APIToken, a Share or an Invite. Any other object rests on nothing.
+// Ground returns the ground of an APIToken, a Share or an Invite. For any other object it returns the zero Ground.
 func (j *Judge) Ground(object metav1.Object) ground.Ground {
 	switch object := object.(type) {
 	case *v1alpha1.APIToken:
@@ -99,7 +99,7 @@ func (j *Judge) groundOf(object metav1.Object, owner v1alpha1.Identifier, issuer
 	return g
 }
 
-// presentIssuer returns the issuer that speaks for a user now. If the Gate has none, it returns one that is not listed.
+// presentIssuer returns the ID of the user's current issuer. If the Gate has no such issuer, the result is an ID that it does not list.
 func (j *Judge) presentIssuer(user string) string {
 	var prefix, stamp string
 	for _, account := range j.accounts[user] {
@@ -119,16 +119,16 @@ func (j *Judge) presentIssuer(user string) string {
 	return ground.AccountIssuer(user, stamp)
 }
 
-// idOf spells an issuer as the sidecar does.
+// idOf returns an issuer's ID, in the form that the sidecar uses.
 func idOf(issuer *v1alpha1.Issuer) string { return issuer.Prefix + issuer.Issuer }
 
-// Verdict judges a Ground. A mistake in the Gate or an Account ends nothing: it only keeps the compiler from using them.
+// Verdict judges a Ground. A mistake in the Gate or an Account does not end a Ground: it only keeps the compiler from using that part.
 func (j *Judge) Verdict(g ground.Ground) ground.Verdict {
 	facts := ground.Facts{Listed: j.lists(g)}
 	for _, account := range j.accounts[g.User] {
 		facts.PasswordChangedAt = max(facts.PasswordChangedAt, Seconds(account.Spec.PasswordChangedAt))
 		if _, err := password.Parse(account.Spec.PasswordHash); err != nil {
-			// The hash may still be meant for the same password.
+			// The hash is malformed, but may be meant for the same password, so the Ground's own stamp counts as current.
 			facts.Stamps = append(facts.Stamps, ground.StampOf(g.Issuer))
 		}
 		stamp := password.Stamp(account.Spec.PasswordHash)
@@ -153,8 +153,7 @@ func (j *Judge) lists(g ground.Ground) bool {
 	return hasPrefix && !strings.Contains(username, ":")
 }
 
-// Seconds returns a time in seconds since the Unix epoch. It is zero only for a time that is left out, so that 1970
-// and before do not mean "never".
+// Seconds returns t in Unix seconds, or zero for nil. Any other result is at least 1, so that 1970 and earlier do not mean "never".
 func Seconds(t *metav1.Time) int64 {
 	if t == nil {
 		return 0
