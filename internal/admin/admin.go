@@ -12,7 +12,7 @@ import (
 
 const headerTimeout = 10 * time.Second
 
-// Routes returns /healthz, /readyz, /metrics and the admin API.
+// Routes returns a mux that serves /healthz, /readyz, /metrics and the admin API.
 func Routes(ready func(context.Context) error, metrics http.Handler, apiPrefix string, api http.Handler) *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", metrics)

@@ -1,5 +1,5 @@
-// Package appprobe relays the kubelet's probes and hooks to an app that listens on loopback only. They are
-// fixed when the pod is made, and only success or failure comes back, so this is no way around the Gate.
+// Package appprobe relays the kubelet's probes and hooks to an app that listens only on loopback. The relay is no way around the Gate,
+// because the probes are fixed when the pod is created and return only success or failure.
 package appprobe
 
 import (
@@ -11,7 +11,7 @@ import (
 	"strings"
 )
 
-// PathPrefix goes before a probe's name, on the sidecar's admin address.
+// PathPrefix, followed by a probe's name, is the path of that probe on the sidecar's admin address.
 const PathPrefix = "/app-probes/"
 
 // Probes are an app's probes, by name.
@@ -29,15 +29,16 @@ var client = &http.Client{
 	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 }
 
-// Handler serves the probes of the app at a port on loopback.
+// Handler returns a handler that runs the named probe against the app's port on loopback.
 func (p Probes) Handler(port uint16) http.Handler {
 	address := net.JoinHostPort("127.0.0.1", strconv.Itoa(int(port)))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		probe, known := p[strings.TrimPrefix(r.URL.Path, PathPrefix)]
-		switch {
-		case !known:
+		if !known {
 			http.NotFound(w, r)
-		case probe.run(r.Context(), address) != nil:
+			return
+		}
+		if err := probe.run(r.Context(), address); err != nil {
 			http.Error(w, "the app's probe failed", http.StatusServiceUnavailable)
 		}
 	})

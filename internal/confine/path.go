@@ -1,5 +1,5 @@
-// Package confine turns the file paths in requests and grants into their canonical form. It
-// establishes facts about a path; the Rego library decides what follows from them.
+// Package confine converts the file paths in requests and grants to a canonical form. It only establishes facts about a path. The Rego
+// library decides whether the path is allowed.
 package confine
 
 import (
@@ -23,8 +23,8 @@ type Path struct {
 	Traversal bool
 }
 
-// Parse reads a path that has been percent-decoded once. One leading and one trailing slash are
-// ignored. An error completes a sentence that begins with the path's name.
+// Parse reads a path that has been percent-decoded once. It ignores one leading and one trailing slash. An error's text is worded to
+// follow the name of the path's field.
 func Parse(value string) (Path, error) {
 	if err := CheckText(value); err != nil {
 		return Path{}, err
@@ -63,16 +63,16 @@ func CheckText(text string) error {
 	return nil
 }
 
-// HasTraversal reports whether some backend would find a . or .. segment in text, by decoding it
-// again, splitting at backslashes, trimming it, or dropping what follows the dots.
+// HasTraversal reports whether any backend could find a . or .. segment in text. A backend might decode the text again, split it at
+// backslashes, trim its segments, or drop what follows the dots.
 func HasTraversal(text string) bool {
 	if !strings.Contains(text, ".") && !strings.Contains(text, "%") {
 		return false
 	}
 	text = fold.Escapes(text)
 	if strings.ContainsAny(text, urlBlanks) {
-		// Dropping them can complete an escape. No name hides more of them that way, and following
-		// them further would take quadratic time.
+		// Dropping the blanks can complete another escape, so the text is decoded again. If that yields more blanks, it counts as traversal:
+		// no honest name nests them, and repeating the step would take quadratic time.
 		text = fold.Escapes(dropURLBlanks.Replace(text))
 		if strings.ContainsAny(text, urlBlanks) {
 			return true
@@ -86,14 +86,14 @@ func HasTraversal(text string) bool {
 	return false
 }
 
-// urlBlanks are what URL parsers drop wherever they stand.
+// urlBlanks are the characters that URL parsers drop from anywhere in a URL.
 const urlBlanks = "\t\r\n"
 
 var dropURLBlanks = strings.NewReplacer("\t", "", "\r", "", "\n", "")
 
 func isSeparator(r rune) bool { return r == '/' || r == '\\' }
 
-// isTrimmed is true of what Windows, URL parsers or some language's trim drop from the end of a text.
+// isTrimmed reports whether Windows, a URL parser or some language's trim function drops r from the ends of a string.
 func isTrimmed(r rune) bool { return r <= ' ' || unicode.IsSpace(r) || r == '\uFEFF' }
 
 func isDotSegment(segment string) bool {
@@ -105,8 +105,8 @@ func isDotSegment(segment string) bool {
 	ends := ";\x00"
 	rest, dotted = strings.CutPrefix(rest, ".")
 	if dotted {
-		// A backend that puts the path into another URL unescaped ends it at ? or #. After one dot that
-		// leads nowhere else, and editors do name files .#a.
+		// A backend that puts the path into another URL unescaped ends the path at ? or #. Those count only after two dots: after one dot the
+		// path stays in its folder, and editors do create files such as .#a.
 		ends = ";\x00?#"
 	}
 	if end := strings.IndexAny(rest, ends); end >= 0 {

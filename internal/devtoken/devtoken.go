@@ -1,4 +1,4 @@
-// Package devtoken signs JWTs as an issuer with a shared secret would, for trying a policy.
+// Package devtoken signs JWTs with an issuer's shared secret, so that a policy can be tried without an identity provider.
 package devtoken
 
 import (
@@ -12,23 +12,23 @@ import (
 	"pinfold.dev/pinfold/internal/keyring"
 )
 
-// User is whom a JWT stands for. Email counts as verified.
+// User is the user that a JWT describes. Email is marked as verified.
 type User struct {
 	Subject, Email, Workspace string
 	Groups, Roles             []string
 }
 
-// Issuer is who signs.
+// Issuer holds the settings of the issuer that signs a JWT.
 type Issuer struct {
 	Name      string
 	Audiences []string
 	// Claims names the claims that describe a user.
 	Claims Claims
-	// Entry is that of the issuer's Secret.
+	// Entry is the content of the Secret entry that holds the issuer's HMAC key.
 	Entry []byte
 }
 
-// Claims has the fields of a bundle's, so that one converts to the other.
+// Claims holds the name of each claim. It has the same fields as the bundle's type, so that Go can convert between the two.
 type Claims struct{ Subject, Email, Groups, Roles, Workspace, IssuedAt string }
 
 // Sign returns a JWT for a user.
@@ -45,7 +45,7 @@ func Sign(issuer Issuer, user User, now time.Time, lifetime time.Duration) (stri
 		}
 	}
 	lists := map[string][]string{jwt.AudienceKey: issuer.Audiences, names.Groups: user.Groups}
-	// One claim may give both groups and roles.
+	// The issuer may use the same claim for groups and roles.
 	lists[names.Roles] = slices.Concat(lists[names.Roles], user.Roles)
 	for name, values := range lists {
 		if len(values) > 0 {

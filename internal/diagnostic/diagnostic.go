@@ -1,5 +1,5 @@
-// Package diagnostic describes a finding about an object, in the same words for the compiler and for the
-// reader of files. Package policy has released types of the same shape.
+// Package diagnostic describes a problem with an object, in one format for both the compiler and the reader of policy files. Package
+// policy has released types with the same fields.
 package diagnostic
 
 import (
@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// Class is a policy.Class.
+// Class says how serious a Diagnostic is. It mirrors policy.Class.
 type Class string
 
 // The classes.
@@ -19,7 +19,7 @@ const (
 	Warning    Class = "Warning"
 )
 
-// Diagnostic is a policy.Diagnostic.
+// Diagnostic is one problem with an object. It mirrors policy.Diagnostic.
 type Diagnostic struct {
 	Class             Class
 	Kind, Name, Field string
@@ -49,7 +49,7 @@ func (d Diagnostic) String() string {
 
 var apiToken = regexp.MustCompile(`(pf[st]_)[A-Za-z0-9_-]{16,}`)
 
-// Redact hides an API token or a link that was pasted where it does not belong.
+// Redact masks any API token or link secret in text, in case one was pasted into the wrong field.
 func Redact(text string) string {
 	return apiToken.ReplaceAllString(text, "${1}…")
 }

@@ -35,7 +35,7 @@ func (a Admin) Serving(ctx context.Context) error {
 	return nil
 }
 
-// Drain stops new connections, and waits for the requests under way to end, for at most patience.
+// Drain makes Envoy refuse new connections, and waits up to patience for the active requests to end.
 func (a Admin) Drain(ctx context.Context, patience time.Duration) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
@@ -43,14 +43,15 @@ func (a Admin) Drain(ctx context.Context, patience time.Duration) {
 		return
 	}
 	for {
-		// There is always one more pause: Envoy counts a request as ended a moment before it has sent it all.
-		if active, err := a.gauge(ctx, "http."+StatPrefix+".downstream_rq_active"); !pause(ctx) || err != nil || active == "0" {
+		// The pause comes even after a count of zero, because Envoy counts a request as ended just before it sends the last bytes.
+		active, err := a.gauge(ctx, "http."+StatPrefix+".downstream_rq_active")
+		if waited := pause(ctx); !waited || err != nil || active == "0" {
 			return
 		}
 	}
 }
 
-// DiscourageReuse has Envoy close each connection after its next answer, and go on serving new ones.
+// DiscourageReuse makes Envoy close each connection after its next response. Envoy still accepts new connections.
 func (a Admin) DiscourageReuse(ctx context.Context) error {
 	if _, err := a.call(ctx, http.MethodPost, "/drain_listeners?graceful&skip_exit"); err != nil {
 		return fmt.Errorf("draining the proxy: %w", err)

@@ -1,5 +1,4 @@
-// Package envoy starts and watches an Envoy that the sidecar programs. Its bootstrap says only where the
-// sidecar is: everything else comes from there by xDS.
+// Package envoy starts and supervises Envoy. Envoy's bootstrap holds only the sidecar's address, and the sidecar sends the rest by xDS.
 package envoy
 
 import (
@@ -12,17 +11,17 @@ import (
 const (
 	// SidecarCluster is the bootstrap's cluster for the sidecar.
 	SidecarCluster = "pinfold_sidecar"
-	// WatchCluster is a second one, so that open streams never take up the connections of checks.
+	// WatchCluster is a second cluster for the sidecar, so that open streams never use up the connections that checks need.
 	WatchCluster = "pinfold_watch"
-	// SidecarSocket is the sidecar's Unix socket, in a directory that only the two share.
+	// SidecarSocket is the sidecar's Unix socket, in a directory that only the sidecar and Envoy share.
 	SidecarSocket = "sidecar.sock"
-	// AdminSocket is Envoy's, in the same directory.
+	// AdminSocket is the Unix socket of Envoy's admin interface, in the same directory.
 	AdminSocket = "envoy.sock"
 	// StatPrefix names the listener in Envoy's statistics.
 	StatPrefix = "pinfold"
 )
 
-// DefaultMemoryLimit is that of an Envoy which is not in a container, in bytes.
+// DefaultMemoryLimit is the memory limit, in bytes, of an Envoy that does not run in a container.
 const DefaultMemoryLimit = 1 << 30
 
 //go:embed bootstrap.yaml
@@ -33,8 +32,8 @@ func Arguments(socketDir string, workers int, memoryLimit int64) []string {
 	return arguments(socketDir, workers, strconv.FormatInt(memoryLimit, 10), 0o600)
 }
 
-// PodArguments is Arguments for a container, whose memoryLimit may be a reference to a variable.
-// Only the sidecar shares the directory, and it may be another user.
+// PodArguments is like Arguments, for a container. memoryLimit may refer to an environment variable. The admin socket is open to all
+// users, because only the sidecar shares the directory, and the sidecar may run as another user.
 func PodArguments(socketDir string, workers int, memoryLimit string) []string {
 	return arguments(socketDir, workers, memoryLimit, 0o666)
 }

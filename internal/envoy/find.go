@@ -10,14 +10,13 @@ import (
 // Version is the release of Envoy that Pinfold is tested with.
 const Version = "1.40.2"
 
-// Find returns the path of Envoy: named if that is set, else the one beside this program, else the
-// one on PATH.
+// Find returns the path of the Envoy binary. It uses named if that is set. Otherwise it looks beside this program, then on PATH.
 func Find(named string) (string, error) {
 	candidates := []string{named}
 	if named == "" {
 		candidates = []string{"envoy"}
 		self, _ := os.Executable()
-		if self, err := filepath.EvalSymlinks(self); err == nil { // make install links to it.
+		if self, err := filepath.EvalSymlinks(self); err == nil { // make install puts a symbolic link on PATH.
 			candidates = []string{filepath.Join(filepath.Dir(self), "envoy"), "envoy"}
 		}
 	}

@@ -17,7 +17,7 @@ import (
 const (
 	restartPause = 500 * time.Millisecond
 	pollInterval = 20 * time.Millisecond
-	// drainWait is how long requests under way get to finish at shutdown. Streams never do.
+	// drainWait is how long active requests get to finish at shutdown. The wait needs a limit, because streams never finish.
 	drainWait = 5 * time.Second
 	// exitWait is how long Envoy gets to exit before it is killed.
 	exitWait = 2 * time.Second
@@ -25,7 +25,7 @@ const (
 	maxWorkers = 4
 )
 
-// Supervisor runs one Envoy as a child process, which does not outlive this one.
+// Supervisor runs one Envoy as a child process, which never outlives the current process.
 type Supervisor struct {
 	Path string
 	// SocketDir holds the sidecar's socket, and receives Envoy's admin socket.
@@ -39,8 +39,8 @@ type Supervisor struct {
 	served atomic.Bool
 }
 
-// Run keeps Envoy running until ctx ends, then drains and stops it. It fails if Envoy exits before
-// Await has seen it serve, since starting it again would not help.
+// Run keeps Envoy running until ctx ends, then drains and stops it. Run fails if Envoy exits before it has ever been seen serving,
+// because restarting it would not help.
 func (s *Supervisor) Run(ctx context.Context) error {
 	// Linux sends the parent-death signal when the thread that started the child ends.
 	runtime.LockOSThread()
@@ -72,7 +72,7 @@ func (s *Supervisor) runOnce(ctx context.Context) error {
 		return cmd.Process.Signal(syscall.SIGTERM)
 	}
 	cmd.WaitDelay = exitWait
-	// In a group of its own, Envoy does not get the terminal's Ctrl-C, and so can be drained first.
+	// In its own process group, Envoy does not get the terminal's Ctrl-C, so it can be drained before it is stopped.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	release, err := startTethered(cmd)
 	if err != nil {
@@ -101,7 +101,7 @@ func (s *Supervisor) Await(ctx context.Context, hopeless func() error) error {
 		if err := hopeless(); err != nil {
 			return err
 		}
-		if !pause(ctx) {
+		if waited := pause(ctx); !waited {
 			return ctx.Err()
 		}
 	}

@@ -9,8 +9,8 @@ import (
 	"syscall"
 )
 
-// startTethered starts cmd, and a shell that kills it when this process ends, however that happens:
-// the shell waits on a pipe that only this process holds.
+// startTethered starts cmd, and a watchdog shell that kills cmd when the current process ends for any reason. The shell notices the end
+// by reading from a pipe that only the current process holds open.
 func startTethered(cmd *exec.Cmd) (release func(), err error) {
 	if err := cmd.Start(); err != nil {
 		return nil, err

@@ -1,5 +1,5 @@
-// Package fold reduces text to the form in which a lenient server would compare it. Pinfold never
-// decides on a folded value: it folds to find the spellings that it has to refuse or remove.
+// Package fold reduces text to the form in which a lenient server would compare it. Apart from emails, Pinfold never allows a request
+// because of a folded value: it folds to find the spellings that it must refuse or remove.
 package fold
 
 import (
@@ -35,8 +35,7 @@ func Header(name string) string {
 	}, name)
 }
 
-// Escapes decodes %XX and %u00XX until none is left, as a chain of servers that each decode once
-// would. It keeps what is not a valid escape, and takes linear time.
+// Escapes decodes %XX and %u00XX repeatedly, as a chain of servers would. It keeps invalid escapes, and takes linear time.
 func Escapes(text string) string {
 	if !strings.Contains(text, "%") {
 		return text
@@ -73,8 +72,8 @@ func trailingEscape(text []byte) (length int, value byte) {
 	return length, decoded[0]
 }
 
-// Email lower-cases an address. Unlike Case it leaves alone a letter that merely folds to another,
-// so that nobody can spell their way to someone else's address.
+// Email lower-cases an address. Unlike Case, it keeps a letter that merely folds to another letter, such as the Kelvin sign, so that a
+// look-alike address cannot match someone else's address.
 func Email(address string) string {
 	return strings.Map(func(r rune) rune {
 		if lower := unicode.ToLower(r); unicode.ToUpper(lower) == r {

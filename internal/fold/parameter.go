@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// Parameter folds the name of a query parameter, form field or cookie as PHP, Rails and qs do: case,
-// dots and spaces do not count, and a[], a[0] and [a] all stand for a.
+// Parameter folds the name of a query parameter, form field or cookie as PHP, Rails and qs do. It ignores letter case, reads dots and
+// spaces as underscores, and reads a[], a[0] and [a] as a.
 func Parameter(name string) string {
 	name = strings.TrimLeft(name, " [")
 	if end := strings.IndexAny(name, "[]\x00"); end >= 0 {
@@ -25,8 +25,8 @@ var (
 	dottedKey   = regexp.MustCompile(`\.([^.\[\]]*)`)
 )
 
-// SameParameter reports whether some app would read a parameter called sent as the declared one, as a
-// part of it, or in its place. Siblings such as filter[path] and filter[type] are not the same.
+// SameParameter reports whether some app would let the parameter named sent set, replace or add to the parameter named declared. Siblings
+// such as filter[path] and filter[type] are different parameters.
 func SameParameter(declared, sent string) bool {
 	if strings.Contains(declared, "[") {
 		return overlap(declared, sent) || overlap(declared, dottedKey.ReplaceAllString(sent, "[$1]"))
@@ -39,7 +39,7 @@ func SameParameter(declared, sent string) bool {
 	return strings.Contains(sent, "[") && !strings.Contains(sent, "]") && Parameter(strings.ReplaceAll(sent, "[", "_")) == want
 }
 
-// overlap is false only if the names differ before their brackets, or by a key within well-formed ones.
+// overlap reports whether two names may reach the same value: they differ neither before the brackets nor in a well-formed key.
 func overlap(a, b string) bool {
 	if Parameter(a) != Parameter(b) {
 		return false

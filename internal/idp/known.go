@@ -9,22 +9,22 @@ import (
 // OfflineAccess is the scope for which most providers give a refresh token.
 const OfflineAccess = "offline_access"
 
-// Known is what a hosted provider needs. The zero value is for one of which nothing is known.
+// Known holds the settings that a well-known hosted provider needs. The zero value stands for an unrecognized provider.
 type Known struct {
 	Name string
-	// Public is set if anyone can get a JWT from the issuer. TeamClaim, if it has one, tells a team's own people.
+	// Public is set if anyone can get a JWT from the issuer. TeamClaim, if set, is the claim that shows which team a user belongs to.
 	Public    bool
 	TeamClaim string
 	// NeedsOfflineAccess and Parameters say what a sign-in must ask for to get a refresh token.
 	NeedsOfflineAccess bool
 	Parameters         map[string]string
-	// RefusesOfflineAccess is set if a sign-in that asks for that scope fails.
+	// RefusesOfflineAccess is set if a sign-in fails when it asks for the scope offline_access.
 	RefusesOfflineAccess bool
-	// EndsInSlash is set if the iss of its JWTs does.
+	// EndsInSlash is set if the iss claim of the provider's JWTs ends in a slash.
 	EndsInSlash bool
-	// SubjectClaim, if set, gives a person one ID where sub gives them several.
+	// SubjectClaim, if set, is the claim to use as the user ID, because sub gives one person several IDs.
 	SubjectClaim string
-	// ManyTenants is set for an address that stands for many issuers, and so is in no JWT.
+	// ManyTenants is set for a URL that stands for many issuers, and so never appears as a JWT's iss.
 	ManyTenants bool
 }
 
@@ -36,7 +36,7 @@ var (
 	oktaCustom   = Known{Name: "Okta", NeedsOfflineAccess: true, SubjectClaim: "uid"}
 )
 
-// known is in order of precedence. host is a pattern, and path what the issuer's begins with.
+// known lists the providers, and the first match wins. host is a pattern for path.Match, and path is a prefix of the issuer's path.
 var known = []struct {
 	host, path string
 	Known
@@ -64,7 +64,7 @@ var known = []struct {
 	{"*.zitadel.cloud", "", Known{Name: "Zitadel", NeedsOfflineAccess: true}},
 }
 
-// Recognize returns what is known of an issuer by its address. That is nothing for one on a team's own domain.
+// Recognize identifies a hosted provider by its issuer URL. It returns the zero Known for any other issuer, such as a custom domain.
 func Recognize(issuer string) Known {
 	// Google also writes its name without a scheme.
 	address, err := url.Parse("https://" + strings.TrimPrefix(strings.TrimSuffix(strings.ToLower(issuer), "/"), "https://"))

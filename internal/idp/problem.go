@@ -1,10 +1,9 @@
-// Package idp describes how identity providers differ: what the well-known ones need, and what a sidecar can
-// find lacking in any.
+// Package idp describes identity providers: the settings that well-known providers need, and the problems that a sidecar can detect.
 package idp
 
 import "net/url"
 
-// Problem is something that a sidecar has seen a provider lack. It is also a reason in a Gate's status.
+// Problem is a shortcoming of a provider that a sidecar has observed. It also serves as a reason in a Gate's status.
 type Problem string
 
 // The problems.
@@ -19,7 +18,7 @@ const (
 	LongIDToken    Problem = "LongIDToken"
 )
 
-// Problems lists them all, the gravest first.
+// Problems lists every Problem, the most serious first.
 var Problems = []Problem{Unreachable, NoRefreshToken, RecheckFails, TwoUserIDs, NoAuthTime, NoLogout, LongIDToken, UnreadClaims}
 
 var descriptions = map[Problem]string{
@@ -38,19 +37,19 @@ var descriptions = map[Problem]string{
 		"have the provider put them into its tokens, or let Pinfold reach its UserInfo",
 }
 
-// Describe says what follows from the problem, and what to do about it.
+// Describe explains the problem's consequences, and how to fix it.
 func (p Problem) Describe() string { return descriptions[p] }
 
-// Passes reports whether the problem can go away with no change of settings, as an outage does.
+// Passes reports whether the problem is transient: like an outage, it can end without any change of settings.
 func (p Problem) Passes() bool { return p == Unreachable || p == RecheckFails || p == UnreadClaims }
 
-// Finding is a Problem of one issuer, which goes by its prefix: no two of a Gate's have the same.
+// Finding is a Problem of one issuer. Prefix identifies the issuer, because prefixes are unique within a Gate.
 type Finding struct {
 	Prefix  string
 	Problem Problem
 }
 
-// Encode spells findings as the value of a header.
+// Encode formats findings as the value of an HTTP header.
 func Encode(findings []Finding) string {
 	values := url.Values{}
 	for _, finding := range findings {
@@ -59,9 +58,9 @@ func Encode(findings []Finding) string {
 	return values.Encode()
 }
 
-// Decode reads what Encode wrote. It passes over a problem that this release does not know.
+// Decode parses the output of Encode. It skips any problem that this release does not know.
 func Decode(text string) (findings []Finding) {
-	values, _ := url.ParseQuery(text) // What is well-formed counts.
+	values, _ := url.ParseQuery(text) // Malformed pairs are skipped.
 	for _, problem := range Problems {
 		for _, prefix := range values[string(problem)] {
 			findings = append(findings, Finding{Prefix: prefix, Problem: problem})

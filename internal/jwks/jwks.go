@@ -23,7 +23,7 @@ const minRSABits = 2048
 type Key struct {
 	// ID is the key's kid, which may be empty.
 	ID string
-	// Algorithms are those that the key may be used with. They follow from the key, never from a JWT.
+	// Algorithms lists the algorithms that the key may be used with. The key determines them, and a JWT never does.
 	Algorithms []string
 	// Material is an *rsa.PublicKey, an *ecdsa.PublicKey, an ed25519.PublicKey or a shared []byte.
 	Material any
@@ -34,7 +34,7 @@ func Shared(secret []byte) Key {
 	return Key{Algorithms: []string{"HS256", "HS384", "HS512"}, Material: secret}
 }
 
-// member is one key of a set. What is null reads as absent.
+// member is one key of a set. A null field is read as absent.
 type member struct {
 	public
 
@@ -44,7 +44,7 @@ type member struct {
 	Algorithm  string   `json:"alg"`
 }
 
-// public is all that makes up a public key, so that nothing else about it can keep it from being read.
+// public holds only the fields that make up a public key, so that a malformed unrelated field cannot make the key unreadable.
 type public struct {
 	Type  string `json:"kty"`
 	N     string `json:"n,omitzero"`
@@ -54,21 +54,21 @@ type public struct {
 	Y     string `json:"y,omitzero"`
 }
 
-// Decode reads a provider's JSON document. It passes over a byte-order mark, and leaves the faults of a
-// part to whoever reads that part.
+// Decode parses a provider's JSON document leniently. It skips a byte-order mark, and allows duplicate names and invalid UTF-8, so that a
+// fault in one part affects only the code that reads that part.
 func Decode(document []byte, into any) error {
 	document = bytes.TrimPrefix(document, []byte("\uFEFF"))
 	return json.Unmarshal(document, into, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 }
 
-// ParsePublished returns the signature keys of a set that an issuer publishes, which may have none. It
-// passes over each key that it cannot read or use, and each whose secret is out. No error quotes the set.
+// ParsePublished returns the signature keys of an issuer's published key set, which may have none. It skips keys that are unreadable or
+// unusable, and keys whose secret part was published. No error quotes the set.
 func ParsePublished(text []byte) ([]Key, error) {
 	keys, _, err := parse(text)
 	return keys, err
 }
 
-// Parse is ParsePublished for a set in a policy, which must have a signature key, and no secret.
+// Parse is like ParsePublished, for a key set in a policy. Such a set must have a signature key, and no private or shared key.
 func Parse(text []byte) ([]Key, error) {
 	keys, hasSecret, err := parse(text)
 	switch {
@@ -86,7 +86,7 @@ func parse(text []byte) (keys []Key, hasSecret bool, err error) {
 	var set struct {
 		Keys []jsontext.Value `json:"keys"`
 	}
-	if Decode(text, &set) != nil || set.Keys == nil {
+	if err := Decode(text, &set); err != nil || set.Keys == nil {
 		return nil, false, errors.New(`is not a key set: write JSON of the form {"keys": [...]}`)
 	}
 	for _, raw := range set.Keys {
@@ -106,19 +106,22 @@ func holdsSecret(raw []byte) bool {
 		Private string `json:"d"`
 		Shared  string `json:"k"`
 	}
-	// A key with one of them twice, or not as text, may hold anything.
+	// If d or k is repeated or is not a string, the key is assumed to hold a secret.
 	err := json.Unmarshal(raw, &secrets, jsontext.AllowInvalidUTF8(true))
 	return secrets.Private != "" || secrets.Shared != "" || err != nil && jsontext.Value(raw).Kind() == '{'
 }
 
 func signatureKey(raw []byte) (Key, bool) {
 	var m member
-	if Decode(raw, &m) != nil || m.Use != "" && m.Use != "sig" || len(m.Operations) > 0 && !slices.Contains(m.Operations, "verify") {
+	if err := Decode(raw, &m); err != nil || m.Use != "" && m.Use != "sig" || len(m.Operations) > 0 && !slices.Contains(m.Operations, "verify") {
 		return Key{}, false
 	}
 	key := Key{ID: m.ID}
 	bare, err := json.Marshal(m.public)
-	if err != nil || jwk.ParseRawKey(bare, &key.Material) != nil {
+	if err == nil {
+		err = jwk.ParseRawKey(bare, &key.Material)
+	}
+	if err != nil {
 		return Key{}, false
 	}
 	key.Algorithms = algorithms(key.Material)
@@ -142,8 +145,7 @@ func algorithms(material any) []string {
 	return nil
 }
 
-// CheckURL fails unless keys may come from rawURL: over HTTPS, or plain HTTP on loopback and to a
-// Service inside the cluster.
+// CheckURL fails unless keys may be fetched from rawURL. It allows HTTPS, and plain HTTP to loopback or to a Service in the cluster.
 func CheckURL(rawURL string) error {
 	u, err := url.Parse(rawURL)
 	switch {

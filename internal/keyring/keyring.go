@@ -15,22 +15,22 @@ import (
 	"unicode/utf8"
 )
 
-// MinKeyBytes is the least length of a signing key.
+// MinKeyBytes is the minimum length of a signing key.
 const MinKeyBytes = 32
 
-// MaxKeys bounds the work that a forged signature costs.
+// MaxKeys limits the keys in a Ring, because a forged signature is checked against every key.
 const MaxKeys = 16
 
 var byteOrderMark = []byte("\uFEFF")
 
-// Ring is a list of keys, of which the first signs and all verify.
+// Ring is a list of keys. The first key signs, and every key verifies.
 type Ring struct {
 	keys []*key
 }
 
 type key struct {
 	secret []byte
-	// macs are kept, since making one costs more than signing a short text does.
+	// macs holds HMAC states for reuse, because creating a state costs more than signing a short text.
 	macs sync.Pool
 }
 
@@ -46,7 +46,7 @@ func (k *key) sign(text string) []byte {
 	return base64.RawURLEncoding.AppendEncode(nil, mac.Sum(nil))
 }
 
-// Parse reads one key a line. Blank lines and line endings do not count. No error holds key material.
+// Parse reads a Secret entry with one key on each line. It ignores blank lines and line endings. No error contains key material.
 func Parse(entry []byte) (*Ring, error) {
 	var ring Ring
 	for i, line := range bytes.Split(bytes.TrimPrefix(entry, byteOrderMark), []byte("\n")) {
@@ -65,7 +65,7 @@ func Parse(entry []byte) (*Ring, error) {
 	return &ring, nil
 }
 
-// Generate returns an entry that holds one new key.
+// Generate returns the content of a Secret entry that holds one new random key.
 func Generate() []byte {
 	return []byte(rand.Text() + rand.Text() + "\n")
 }
@@ -75,12 +75,12 @@ func (r *Ring) Sign(text string) string {
 	return string(r.keys[0].sign(text))
 }
 
-// Verify reports whether some key gives text this signature. It compares in constant time.
+// Verify reports whether any key of the Ring made this signature of text. It compares in constant time.
 func (r *Ring) Verify(text, signature string) bool {
 	return r.find(text, signature) >= 0
 }
 
-// Signer returns the Ring of just the key that gives text this signature, or nil.
+// Signer returns a Ring with only the key that made this signature of text, or nil if no key did.
 func (r *Ring) Signer(text, signature string) *Ring {
 	if i := r.find(text, signature); i >= 0 {
 		return &Ring{keys: r.keys[i : i+1]}
@@ -92,8 +92,7 @@ func (r *Ring) find(text, signature string) int {
 	return slices.IndexFunc(r.keys, func(k *key) bool { return hmac.Equal(k.sign(text), []byte(signature)) })
 }
 
-// Value reads an entry that holds one secret. Text loses the line ending that echo leaves, and the
-// byte-order mark that some editors do.
+// Value reads a Secret entry that holds one secret. From text, it strips the line ending that echo adds and any byte-order mark.
 func Value(entry []byte) ([]byte, error) {
 	if utf8.Valid(entry) {
 		entry = bytes.TrimRight(bytes.TrimPrefix(entry, byteOrderMark), "\r\n")
@@ -104,7 +103,7 @@ func Value(entry []byte) ([]byte, error) {
 	return entry, nil
 }
 
-// SharedKey reads an entry that holds one HMAC key.
+// SharedKey reads a Secret entry that holds one HMAC key.
 func SharedKey(entry []byte) ([]byte, error) {
 	key, err := Value(entry)
 	if err == nil && len(key) < MinKeyBytes {

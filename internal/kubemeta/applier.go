@@ -15,19 +15,19 @@ import (
 // lastApplied is the annotation in which a client-side apply keeps its manifest.
 const lastApplied = "kubectl.kubernetes.io/last-applied-configuration"
 
-// syncers are the field managers that write their manifests again, whichever verb they use.
+// syncers are the field managers of GitOps tools. They rewrite their manifests whether they use apply or update.
 var syncers = []string{"argocd-controller", "argocd-application-controller", "kustomize-controller", "helm-controller", "helm"}
 
-// Applier names a field manager that has a manifest of an object, and puts back what that says at its next apply.
+// Applier names a field manager that keeps a manifest of an object, and restores the manifest's values at its next apply.
 type Applier string
 
-// IsController reports whether the next apply comes by itself. One by kubectl may never come.
+// IsController reports whether the applier applies again automatically. A person with kubectl may never apply again.
 func (a Applier) IsController() bool {
 	return a != "" && !strings.HasPrefix(string(a), "kubectl")
 }
 
-// ApplierOf returns who would undo a change to the field at a path, or "". The object must come from the API server,
-// since caches drop managedFields.
+// ApplierOf returns the applier that would undo a change to the field at path, or "". The object must come from the API server, because
+// caches drop managedFields.
 func ApplierOf(object metav1.Object, path ...string) Applier {
 	var appliers []string
 	for _, entry := range managersOf(object, path...) {
@@ -51,10 +51,10 @@ func ApplierOf(object metav1.Object, path ...string) Applier {
 	return first
 }
 
-// ApplierOfAccount returns who would undo a change to any of some fields of an Account's spec, or "".
+// ApplierOfAccount returns the applier that would undo a change to any of the given fields of an Account's spec, or "".
 func ApplierOfAccount(account *v1alpha1.Account, fields ...string) Applier {
-	// A patch takes the hash from its manager until the next apply. An applier that alone manages the username has made
-	// the Account, and so has a hash in its manifest.
+	// After a patch, the applier no longer manages passwordHash until its next apply. But an applier that is the only manager of username
+	// created the Account, so its manifest must contain a hash.
 	if slices.Contains(fields, "passwordHash") && len(managersOf(account, "spec", "username")) == 1 {
 		fields = append(slices.Clip(fields), "username")
 	}
@@ -84,7 +84,7 @@ func managersOf(object metav1.Object, path ...string) (managers []metav1.Managed
 
 func hasField(document []byte, path []string) bool {
 	var content unstructured.Unstructured
-	if json.Unmarshal(document, &content.Object) != nil {
+	if err := json.Unmarshal(document, &content.Object); err != nil {
 		return false
 	}
 	_, found, _ := unstructured.NestedFieldNoCopy(content.Object, path...)

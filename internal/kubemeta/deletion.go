@@ -1,5 +1,4 @@
-// Package kubemeta reads from an object's metadata what is about to become of it: whether it is being deleted, and
-// who will apply it again.
+// Package kubemeta reads an object's metadata to learn whether the object is being deleted, and who will apply it again.
 package kubemeta
 
 import (
@@ -14,8 +13,8 @@ func IsGone(object metav1.Object) bool {
 	return object.GetDeletionTimestamp() != nil && !OnlyCloses(object)
 }
 
-// OnlyCloses reports whether an object can only take access away. A revoked token or Share does, since it keeps a copy
-// of its hash from working.
+// OnlyCloses reports whether an object can only take access away. That includes a revoked token or Share, because it keeps any other
+// object with the same hash from working.
 func OnlyCloses(object metav1.Object) bool {
 	switch object := object.(type) {
 	case *v1alpha1.Revocation:

@@ -1,4 +1,4 @@
-// Package listen opens the addresses that flags name.
+// Package listen opens listeners on the addresses that command-line flags give.
 package listen
 
 import (
@@ -11,8 +11,7 @@ import (
 	"syscall"
 )
 
-// On listens on HOST:PORT or unix:PATH. It returns nil for an empty address. A socket file that a
-// dead process left behind is replaced.
+// On listens on HOST:PORT or unix:PATH. It returns nil for an empty address, and replaces a socket file that a dead process left.
 func On(ctx context.Context, address string) (net.Listener, error) {
 	var config net.ListenConfig
 	path, isUnix := strings.CutPrefix(address, "unix:")

@@ -1,5 +1,5 @@
-// Package operatorapi is what the operator and its sidecars say to each other, over TLS. Every request is
-// about one Gate, and carries the sidecar's service-account token as a bearer token.
+// Package operatorapi defines the HTTPS API between the operator and its sidecars. Every request concerns one Gate, and carries the
+// sidecar's service-account token as a bearer token.
 package operatorapi
 
 import (
@@ -8,18 +8,17 @@ import (
 	"time"
 )
 
-// DefaultMaxAge is a Gate's identity.maxAge in a cluster. Sidecars refuse what is older, so that the
-// operator can forget the sign-outs that are.
+// DefaultMaxAge is the default of a Gate's identity.maxAge in a cluster. Sidecars refuse older credentials, so the operator can delete
+// older sign-outs.
 const DefaultMaxAge = 90 * 24 * time.Hour
 
 // The environment variables of a sidecar.
 const (
-	// CAVariable holds, in PEM, the authority of the operator's certificate.
+	// CAVariable holds the certificate of the CA that signed the operator's certificate, in PEM.
 	CAVariable = "PINFOLD_OPERATOR_CA"
 	// ProbesVariable holds the app's probes, as appprobe.Probes in JSON.
 	ProbesVariable = "PINFOLD_APP_PROBES"
-	// BindVariable, for the operator too, holds the one address to listen on. Unset, that is all of
-	// them, as suits a pod.
+	// BindVariable holds the one IP address to listen on, and the operator reads it too. Unset means every address, as suits a pod.
 	BindVariable = "PINFOLD_BIND_ADDRESS"
 )
 
@@ -35,7 +34,7 @@ func KeySecretName(gate string) string {
 // Audience is the audience of a sidecar's projected token.
 const Audience = "pinfold.dev"
 
-// ServerName is in the operator's certificate, and is what sidecars verify whatever address they dial.
+// ServerName is a name in the operator's certificate. Sidecars verify this name, whichever address they dial.
 const ServerName = "pinfold-operator"
 
 // The resources of a Gate.
@@ -57,30 +56,30 @@ func Path(namespace, gate, resource string) string {
 	return "/v1/namespaces/" + namespace + "/gates/" + gate + "/" + resource
 }
 
-// BundleType is the media type by which OPA knows that a server supports long polling.
+// BundleType is the media type that tells OPA that a server supports long polling.
 const BundleType = "application/vnd.openpolicyagent.bundles"
 
 const (
-	// RevisionHeader on a request for a bundle names the revision that the sidecar enforces.
+	// RevisionHeader, on a bundle request, names the revision that the sidecar enforces.
 	RevisionHeader = "Pinfold-Revision"
-	// ForwarderHeader on such a request names a peer that forwards traffic, and is not among trustedProxies.
+	// ForwarderHeader, on a bundle request, names a peer that forwards traffic but is not in trustedProxies.
 	ForwarderHeader = "Pinfold-Untrusted-Forwarder"
-	// RejectionHeader on such a request says, percent-encoded, why the pod's Envoy has rejected its configuration.
+	// RejectionHeader, on a bundle request, says why the pod's Envoy rejected its configuration. It is percent-encoded.
 	RejectionHeader = "Pinfold-Proxy-Rejection"
-	// ProviderProblemsHeader on such a request has the sidecar's findings, as idp.Encode spells them.
+	// ProviderProblemsHeader, on a bundle request, lists the problems that the sidecar found with providers, as idp.Encode writes them.
 	ProviderProblemsHeader = "Pinfold-Provider-Problems"
-	// CapabilitiesHeader on such a request lists the sidecar's, with commas. The first release sends none.
+	// CapabilitiesHeader, on a bundle request, lists the sidecar's capabilities, separated by commas. The first release omits it.
 	CapabilitiesHeader = "Pinfold-Capabilities"
-	// SecretsHeader on a bundle names the version of the secrets that go with it.
+	// SecretsHeader, on a bundle response, names the version of the secrets that belong with the bundle.
 	SecretsHeader = "Pinfold-Secrets-Version"
 	// DeltaHeader marks a bundle that is a delta from the ETag that the request named.
 	DeltaHeader = "Pinfold-Delta"
-	// WithdrawnHeader on a refusal says that the sidecar has no Gate any more and must stop serving.
-	// Any other failure leaves it with its last policy.
+	// WithdrawnHeader, on an error response, says that the sidecar no longer has a Gate and must stop serving. After any other error, the
+	// sidecar keeps its last policy.
 	WithdrawnHeader = "Pinfold-Withdrawn"
 )
 
-// SignOut reports that a user was signed out. Its cut-offs are those of a bundle.Revocation.
+// SignOut reports that a user was signed out. Its cut-offs have the same meaning as in bundle.Revocation.
 type SignOut struct {
 	User        string `json:"user"`
 	CutOff      int64  `json:"cut_off"`

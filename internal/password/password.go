@@ -16,23 +16,26 @@ import (
 	"golang.org/x/crypto/argon2"
 )
 
-// The bounds of a new password, in characters. A login checks a shorter one too.
+// The limits on a new password's length, in characters. A login also accepts an existing password that is shorter.
 const (
 	MinLength = 12
 	MaxLength = 300
 )
 
-// The cost of a new hash, and the most that a stored one may ask for.
+// The cost parameters of a new hash, each with the highest value that a stored hash may have.
 const (
-	memoryKiB, maxMemoryKiB = 19 << 10, 128 << 10
-	passes, maxPasses       = 2, 10
-	lanes, maxLanes         = 1, 16
+	memoryKiB    = 19 << 10
+	maxMemoryKiB = 128 << 10
+	passes       = 2
+	maxPasses    = 10
+	lanes        = 1
+	maxLanes     = 16
 
 	saltBytes = 16
 	keyBytes  = 32
 )
 
-// Errors complete a sentence that begins with the value's name, and quote nothing of it.
+// Each error's text is worded to follow the name of the value, and never quotes the value.
 var (
 	ErrLength    = fmt.Errorf("must have %d to %d characters", MinLength, MaxLength)
 	errSyntax    = errors.New("must be an Argon2id hash that begins $argon2id$v=19$, never the password itself")
@@ -54,10 +57,10 @@ type Hash struct {
 	salt, key         []byte
 }
 
-// Decoy costs what a new hash does, and no known password matches it.
+// Decoy is a hash that matches no known password. Checking it takes as long as checking a new hash.
 var Decoy = &Hash{memoryKiB: memoryKiB, passes: passes, lanes: lanes, salt: make([]byte, saltBytes), key: make([]byte, keyBytes)}
 
-// New returns the PHC string of a password.
+// New hashes a password with a random salt, and returns the hash as a PHC string.
 func New(password string) string {
 	h := *Decoy
 	h.salt = make([]byte, saltBytes)
@@ -71,7 +74,7 @@ var (
 	cost   = regexp.MustCompile(`^([mtp])=([1-9][0-9]{0,17})$`)
 )
 
-// Parse reads a PHC string. Libraries write its three costs in different orders.
+// Parse reads a PHC string. It accepts the three cost parameters in any order, because libraries differ.
 func Parse(text string) (*Hash, error) {
 	parts := syntax.FindStringSubmatch(strings.TrimSpace(text))
 	if parts == nil || strings.Count(parts[1], ",") != 2 {
@@ -91,24 +94,24 @@ func Parse(text string) (*Hash, error) {
 	case costs["m"] > maxMemoryKiB || costs["t"] > maxPasses || costs["p"] > maxLanes:
 		return nil, errTooCostly
 	}
-	return &Hash{memoryKiB: uint32(costs["m"]), passes: uint32(costs["t"]), lanes: uint8(costs["p"]), salt: salt, key: key}, nil //nolint:gosec // They are bounded above.
+	return &Hash{memoryKiB: uint32(costs["m"]), passes: uint32(costs["t"]), lanes: uint8(costs["p"]), salt: salt, key: key}, nil //nolint:gosec // The costs were checked above.
 }
 
 func (h *Hash) derive(password string) []byte {
-	return argon2.IDKey([]byte(password), h.salt, h.passes, h.memoryKiB, h.lanes, uint32(len(h.key))) //nolint:gosec // Parse bounds it.
+	return argon2.IDKey([]byte(password), h.salt, h.passes, h.memoryKiB, h.lanes, uint32(len(h.key))) //nolint:gosec // Parse limits the key's length.
 }
 
-// Matches reports whether this is a password's hash. It compares in constant time.
+// Matches reports whether h is the hash of password. It compares in constant time.
 func (h *Hash) Matches(password string) bool {
 	return subtle.ConstantTimeCompare(h.derive(password), h.key) == 1
 }
 
-// IsWeak reports whether a new hash would be harder to guess at.
+// IsWeak reports whether h is cheaper to compute than a new hash, and so should be replaced.
 func (h *Hash) IsWeak() bool {
 	return h.memoryKiB < memoryKiB || h.memoryKiB*h.passes < memoryKiB*passes
 }
 
-// Stamp tells one PHC string from another. It is no help in guessing, since it hides the salt.
+// Stamp returns a short digest that identifies a PHC string. It does not help to guess the password, because it hides the salt.
 func Stamp(text string) string {
 	sum := sha256.Sum256([]byte(text))
 	return fmt.Sprintf("%x", sum[:12])

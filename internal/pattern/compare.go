@@ -1,6 +1,6 @@
 package pattern
 
-// relation says how the requests that two patterns match stand to each other.
+// relation compares the sets of requests that two patterns match.
 type relation struct {
 	disjoint   bool // no request matches both
 	firstOnly  bool // some request matches only the first
@@ -18,7 +18,7 @@ func Overlap(p, q Pattern) bool {
 	return !relate(p, q).disjoint
 }
 
-// MoreSpecific reports whether p matches a strict subset of what q does.
+// MoreSpecific reports whether p matches a strict subset of the requests that q matches.
 func MoreSpecific(p, q Pattern) bool {
 	return relate(p, q) == relation{secondOnly: true}
 }

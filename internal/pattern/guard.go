@@ -2,8 +2,8 @@ package pattern
 
 import "strings"
 
-// Guards reports whether p may keep some request from q's route: by taking it, or by making it a loose spelling.
-// It errs towards true.
+// Guards reports whether p may keep some request from reaching q's route, either by matching the request first or by making it a loose
+// spelling (see ErrLooseSpelling). When in doubt, it returns true.
 func Guards(p, q Pattern) bool {
 	if Overlap(p, q) && !MoreSpecific(q, p) {
 		return true
@@ -12,8 +12,8 @@ func Guards(p, q Pattern) bool {
 	return sharesMethod && precedence(p, q) < 0 && readsAs(withoutEnd(foldPattern(q)), withoutEnd(foldPattern(p)))
 }
 
-// readsAs reports whether a loose reading of a path that the first segments match could match the second. Escaped slashes
-// and path parameters let a wildcard be read as any number of segments, so only the literals at either end can tell.
+// readsAs reports whether a path that matches written could, when read loosely, match read. Escaped slashes and path parameters let a
+// wildcard stand for any number of segments, so only the literals at either end are compared.
 func readsAs(written, read []Segment) bool {
 	for len(written) > 0 && len(read) > 0 && isFixed(written[0]) && read[0].Kind != Rest {
 		if excludes(read[0], written[0]) {
@@ -35,7 +35,7 @@ func readsAs(written, read []Segment) bool {
 	return len(written) > 0 || len(read) == 0
 }
 
-// isFixed reports whether a folded segment is read as itself, and as nothing else.
+// isFixed reports whether a folded segment is a literal that has no other loose reading.
 func isFixed(segment Segment) bool {
 	return segment.Kind == Literal && segment.Text != "" && !strings.ContainsAny(segment.Text, `/\`)
 }

@@ -1,6 +1,5 @@
-// Package pattern matches requests to routes, in the syntax and with the precedence of
-// net/http.ServeMux. ServeMux itself cannot serve: it cleans paths, which would hide traversal,
-// and it tells nothing of a pattern's structure.
+// Package pattern matches requests to routes, with the syntax and precedence of net/http.ServeMux. ServeMux itself is unsuitable: it
+// cleans paths, which would hide traversal, and it does not expose a pattern's structure.
 package pattern
 
 import (
@@ -15,7 +14,7 @@ import (
 	"pinfold.dev/pinfold/internal/confine"
 )
 
-// Kind says what a segment of a pattern matches. A lesser kind is more specific.
+// Kind says what a segment of a pattern matches. A Kind with a lower value is more specific.
 type Kind int
 
 const (
@@ -23,15 +22,14 @@ const (
 	Literal Kind = iota
 	// Wildcard matches one segment that is not empty.
 	Wildcard
-	// Rest matches all that remains after a slash, even nothing.
+	// Rest matches the whole remainder of the path after a slash, which may be empty.
 	Rest
 )
 
 // Segment is the part of a pattern between two slashes.
 type Segment struct {
 	Kind Kind
-	// Text is a literal's decoded text, or a wildcard's name. The Rest that a trailing slash stands
-	// for has no name.
+	// Text is a literal's decoded text, or a wildcard's name. It is empty for the Rest segment that a trailing slash implies.
 	Text string
 }
 
@@ -47,8 +45,8 @@ var (
 	nameSyntax   = regexp.MustCompile(`^[\pL_][\pL\pN_]*$`)
 )
 
-// Parse reads "[METHOD ]/path". With an error it still returns the nearest pattern that covers what
-// the author may have meant, so that those requests can be refused instead of falling to a wider route.
+// Parse reads "[METHOD ]/path". On an error it still returns the closest pattern that covers what the author may have meant, so that
+// those requests can be refused and do not fall through to a wider route.
 func Parse(text string) (Pattern, error) {
 	var p Pattern
 	var problems []error
@@ -62,7 +60,7 @@ func Parse(text string) (Pattern, error) {
 		problems = append(problems, errors.New("the path must begin with a slash, as in GET /files/{name}"))
 	case head == "":
 	case method == head || strings.ContainsAny(method, " \t"):
-		// Text that touches the slash is a host, or a first segment that lost its own slash.
+		// A word directly before the slash is either a host, or a first segment whose leading slash is missing.
 		words := strings.Fields(method)
 		if first := words[len(words)-1]; !strings.ContainsAny(first, ".:") && first != strings.ToUpper(first) {
 			path = first + "/" + path
@@ -108,7 +106,7 @@ func (p *Pattern) parsePath(path string) (problems []error) {
 	return problems
 }
 
-// parseSegment returns a wildcard with its error for a part that it cannot read.
+// parseSegment parses one segment. For an invalid segment, it returns a wildcard together with the error.
 func parseSegment(part string) (Segment, error) {
 	switch {
 	case part == "":
@@ -163,8 +161,8 @@ func (p Pattern) Value(index int, segments []string) string {
 	return segments[index]
 }
 
-// Matches reports whether p matches a request. The segments are those of the path after its first
-// slash, decoded; a trailing slash makes the last one empty.
+// Matches reports whether p matches a request. segments is the decoded path, split after its first slash. If the path has a trailing
+// slash, the last segment is empty.
 func (p Pattern) Matches(method string, segments []string) bool {
 	if !covers(p.Method, method) || len(segments) < len(p.Segments) {
 		return false
@@ -180,7 +178,7 @@ func (p Pattern) Matches(method string, segments []string) bool {
 	return len(segments) == len(p.Segments)
 }
 
-// covers reports whether a pattern's method matches all that the other method does.
+// covers reports whether a pattern with method matches every request method that a pattern with other matches.
 func covers(method, other string) bool {
 	return method == "" || method == other || method == http.MethodGet && other == http.MethodHead
 }

@@ -1,11 +1,10 @@
 package pattern
 
-// shortlist narrows a table's entries by the one segment that tells most of them apart, so that
-// finding a route does not take longer with each route that is added.
+// shortlist indexes a table's entries by the path segment that best tells them apart, so that lookups stay fast as routes are added.
 type shortlist struct {
 	depth int
-	// byLiteral gives, for each folded literal at that depth, the entries that can match it. others are
-	// those for any other path. Both are indexes, in order.
+	// byLiteral maps each folded literal at that depth to the entries that can match it. others lists the entries that can match any other
+	// path. Both hold indexes into the table, in ascending order.
 	byLiteral map[string][]int
 	others    []int
 }

@@ -21,8 +21,7 @@ var (
 // Entry is one route of a Table.
 type Entry[T any] struct {
 	Pattern Pattern
-	// Closed marks a route with a mistake. It takes every request that it matches, unless a strictly
-	// more specific route does.
+	// Closed marks a route with a mistake. Find returns it for every request that it matches, unless a strictly more specific route matches.
 	Closed bool
 	Value  T
 
@@ -47,7 +46,7 @@ func NewTable[T any](entries []Entry[T]) *Table[T] {
 	return &Table[T]{entries: entries, shortlist: newShortlist(folded)}
 }
 
-// All yields the routes so that the first one to match a request is the most specific.
+// All yields the routes in order of precedence, so the first route that matches a request is the most specific.
 func (t *Table[T]) All() iter.Seq[T] {
 	return func(yield func(T) bool) {
 		for i := range t.entries {
@@ -85,8 +84,7 @@ func (t *Table[T]) Find(method string, segments []string) (T, error) {
 	return none, ErrNoRoute
 }
 
-// looselyPreceded reports whether a route that precedes the matched one matches a loose reading of
-// the path.
+// looselyPreceded reports whether a loose reading of the path matches a route with higher precedence than the matched route.
 func (t *Table[T]) looselyPreceded(matched int, method string, folded []string) bool {
 	best := t.entries[matched].Pattern
 	for _, reading := range looseReadings(folded, best.Segments[len(best.Segments)-1].Kind == Rest) {
@@ -100,8 +98,7 @@ func (t *Table[T]) looselyPreceded(matched int, method string, folded []string) 
 	return false
 }
 
-// looseReadings returns the paths that apps may take a path for. Routers add a slash only when the
-// match they have is a subtree.
+// looseReadings returns the paths that a lenient app might read a path as. Routers try an added slash only if they matched a subtree.
 func looseReadings(folded []string, subtree bool) [][]string {
 	readings := append(make([][]string, 0, 3), folded)
 	merged := folded
@@ -130,8 +127,7 @@ func foldPattern(p Pattern) Pattern {
 	return p
 }
 
-// precedence orders patterns by their segments' kinds from the left, then by method. It puts a
-// pattern before every less specific one, and does not tell /a from /a/{$}.
+// precedence orders patterns by their segments' kinds from the left, then by method. More specific sorts first, and /a ties with /a/{$}.
 func precedence(p, q Pattern) int {
 	byKind := func(a, b Segment) int { return cmp.Compare(a.Kind, b.Kind) }
 	return cmp.Or(slices.CompareFunc(withoutEnd(p), withoutEnd(q), byKind), cmp.Compare(breadth(p.Method), breadth(q.Method)))

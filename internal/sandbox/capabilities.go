@@ -5,8 +5,8 @@ import (
 	"github.com/open-policy-agent/opa/v1/types"
 )
 
-// capabilities returns those of one compiler, with a copy of each function's types. OPA's type checker writes to
-// them, so compilers that shared them would race, and one Gate's Rego could change what compiles for another.
+// capabilities returns the capabilities for one compiler, with a private copy of each function's types. OPA's type checker writes to
+// those types, so compilers that shared them would race, and one Gate's Rego could change what compiles for another Gate.
 func capabilities() *ast.Capabilities {
 	c := ast.CapabilitiesForThisVersion()
 	c.AllowNet = []string{}
@@ -22,8 +22,8 @@ func capabilities() *ast.Capabilities {
 	return c
 }
 
-// reachesOutside counts every function that is not deterministic, save the clock, so that one
-// which a later OPA adds is left out too. The schema functions count because they fetch remote $refs.
+// reachesOutside reports whether a built-in function is forbidden. Every nondeterministic function except the clock is, so that new ones
+// in a later OPA are forbidden too. The JSON schema functions are forbidden because they fetch remote $refs.
 func reachesOutside(builtin *ast.Builtin) bool {
 	return builtin.Nondeterministic && builtin.Name != ast.NowNanos.Name ||
 		builtin.Name == ast.JSONMatchSchema.Name || builtin.Name == ast.JSONSchemaVerify.Name

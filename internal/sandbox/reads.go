@@ -6,8 +6,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 )
 
-// MayRead reports whether a compiled module could read the member of its input at a path, a part of it, or
-// something that holds it.
+// MayRead reports whether a compiled module could read the input field at path, either directly or through a parent or child of it.
 func MayRead(module *ast.Module, path ...string) bool {
 	target := ast.InputRootRef.Copy()
 	for _, key := range path {
@@ -16,8 +15,7 @@ func MayRead(module *ast.Module, path ...string) bool {
 	return MayRefer(module, target)
 }
 
-// MayRefer reports whether compiled Rego could refer to any of some documents or functions, to a part of
-// one, or to something that holds one.
+// MayRefer reports whether compiled Rego could refer to any of the target documents or functions, or to a parent or child of a target.
 func MayRefer[T *ast.Module | *ast.Expr](node T, targets ...ast.Ref) bool {
 	refers := false
 	ast.WalkRefs(node, func(ref ast.Ref) bool {

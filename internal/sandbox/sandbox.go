@@ -1,9 +1,9 @@
-// Package sandbox compiles Rego without the built-in functions that reach outside a decision.
+// Package sandbox compiles Rego without the built-in functions that use the network, the host or randomness.
 package sandbox
 
 import "github.com/open-policy-agent/opa/v1/ast"
 
-// Compile parses and compiles modules, given as source by path. An error is an ast.Errors.
+// Compile parses and compiles Rego modules. sources maps each module's path to its text. An error is an ast.Errors.
 func Compile(sources map[string]string) (*ast.Compiler, error) {
 	modules := make(map[string]*ast.Module, len(sources))
 	for path, source := range sources {

@@ -14,19 +14,18 @@ import (
 // ErrLaterRelease means that a file has a version that this release does not know.
 var ErrLaterRelease = errors.New("a later release wrote it")
 
-// Log is a file of records, one a line, below a line that gives their version and number. The number
-// tells a file that has lost its end from one whose last write a crash tore. A Log is not safe for
-// concurrent use.
+// Log is a file with one record on each line, after a header line with the format's version and the number of records. The count tells a
+// truncated file from a file whose last append was interrupted by a crash. A Log is not safe for concurrent use.
 type Log struct {
 	Path    string
 	Version int
 
-	// size is zero unless the file is known to be as this Log wrote it.
+	// size is the file's length. It is zero unless the file is known to hold exactly what this Log wrote.
 	size    int64
 	records int
 }
 
-// header has one length whatever the number, so that it can be replaced in place.
+// header returns the first line. Its length does not depend on the count, so that it can be overwritten in place.
 func (l *Log) header(records int) []byte {
 	return fmt.Appendf(nil, "{\"v\":%d,\"records\":%10d}\n", l.Version, records)
 }
@@ -50,7 +49,7 @@ func (l *Log) Read() ([][]byte, error) {
 		return nil, errors.New("its first line is damaged")
 	}
 	records := slices.Collect(bytes.Lines(rest))
-	// A record that is neither counted nor whole was being written at a crash, and nobody was told of it.
+	// A last record that is incomplete and not counted was being written at a crash. It was never acknowledged, so it is dropped.
 	if last := len(records) - 1; last >= max(0, *header.Records) && !bytes.HasSuffix(records[last], []byte("\n")) {
 		records = records[:last]
 	}
@@ -60,7 +59,7 @@ func (l *Log) Read() ([][]byte, error) {
 	return records, nil
 }
 
-// Replace writes the file anew. A record must not hold a line ending.
+// Replace rewrites the whole file with the given records. A record must not contain a line ending.
 func (l *Log) Replace(records ...[]byte) error {
 	content := l.header(len(records))
 	for _, record := range records {
@@ -75,13 +74,12 @@ func (l *Log) Replace(records ...[]byte) error {
 	return nil
 }
 
-// Records returns how many the file has. It is not ok before a Replace, or after a failed write: Append
-// fails then.
+// Records returns the number of records in the file. ok is false before the first Replace and after a failed write, when Append fails.
 func (l *Log) Records() (count int, ok bool) {
 	return l.records, l.size > 0
 }
 
-// Append adds a record. When it returns nil, that is on disk.
+// Append adds a record. If it returns nil, the record is on disk.
 func (l *Log) Append(record []byte) (err error) {
 	end := l.size
 	l.size = 0
@@ -93,7 +91,7 @@ func (l *Log) Append(record []byte) (err error) {
 		return err
 	}
 	written, err := file.WriteAt(append(slices.Clip(record), '\n'), end)
-	// The number may reach the disk later than the record, but never earlier.
+	// The record is synced before the header is updated, so that the count on disk never exceeds the records on disk.
 	err = errors.Join(err, file.Sync())
 	if err == nil {
 		_, err = file.WriteAt(l.header(l.records+1), 0)

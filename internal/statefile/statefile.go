@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 )
 
-// Write replaces the file at path, with mode 0600, by what fill writes. When it returns nil the new
-// content is on disk. Only one writer may use a path at a time.
+// Write atomically replaces the file at path with the output of fill, using mode 0600. If it returns nil, the new content is on disk.
+// Only one writer may use a path at a time.
 func Write(path string, fill func(io.Writer) error) error {
 	return Replace(path, func(staged string) error {
 		file, err := os.OpenFile(staged, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
@@ -21,15 +21,15 @@ func Write(path string, fill func(io.Writer) error) error {
 	})
 }
 
-// Replace is Write for a file that create makes and syncs itself, at the path that it is given.
+// Replace is like Write, but create must itself create and sync the new file, at the path staged.
 func Replace(path string, create func(staged string) error) error {
 	staged := path + ".new"
-	// A file that was left there would keep its mode, and what it holds.
+	// A staged file from an earlier attempt is removed, because it would keep its old mode and content.
 	if err := os.Remove(staged); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	if err := create(staged); err != nil {
-		// The next try removes it, if this cannot.
+		// If this removal fails, the next attempt removes the staged file.
 		_ = os.Remove(staged)
 		return err
 	}
@@ -39,7 +39,7 @@ func Replace(path string, create func(staged string) error) error {
 	return syncParent(path)
 }
 
-// Remove deletes a file, if it is there, so that no crash brings it back.
+// Remove deletes a file if it exists, and syncs its directory so that a crash cannot bring the file back.
 func Remove(path string) error {
 	if err := os.Remove(path); errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -67,7 +67,7 @@ func syncParent(path string) error {
 	return errors.Join(dir.Sync(), dir.Close())
 }
 
-// WriteBytes is Write for content that is at hand.
+// WriteBytes is like Write, for content that is already in memory.
 func WriteBytes(path string, content []byte) error {
 	return Write(path, func(out io.Writer) error {
 		_, err := out.Write(content)

@@ -1,4 +1,4 @@
-// Package suggest words the "what to write instead" of a message about an unknown name.
+// Package suggest proposes a known name in an error message about an unknown name.
 package suggest
 
 import (
@@ -9,8 +9,7 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
-// Nearest returns `did you mean "NAME"?` for the known name that is closest to wrong, or otherwise
-// if none is close.
+// Nearest returns `did you mean "NAME"?` with the known name that is closest to wrong. If no name is close, it returns otherwise.
 func Nearest(wrong string, known iter.Seq[string], otherwise string) string {
 	best := ""
 	bestDistance := max(2, len(wrong)/3) + 1

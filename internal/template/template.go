@@ -1,5 +1,4 @@
-// Package template parses the $(source.name) values of routes. The compiler checks templates and
-// the sidecar fills them in, from this one grammar.
+// Package template parses the $(source.name) templates in routes. The compiler and the sidecar share this one grammar.
 package template
 
 import (
@@ -37,7 +36,7 @@ type Ref struct {
 	HasDefault bool
 }
 
-// String spells r without its default, for messages.
+// String formats r without its default, for use in messages.
 func (r Ref) String() string {
 	if r.Name == "" {
 		return string(r.Source)
@@ -168,7 +167,8 @@ func (t Template) Fill(value func(Ref) (string, error)) (string, error) {
 		text := part.Text
 		if part.Ref != nil {
 			var err error
-			if text, err = value(*part.Ref); err != nil {
+			text, err = value(*part.Ref)
+			if err != nil {
 				return "", err
 			}
 		}

@@ -6,13 +6,13 @@ import (
 	"runtime/debug"
 )
 
-// The Makefile has the linker set these.
+// The Makefile sets number and commit through linker flags.
 var number, commit string
 
-// Number is the version, without a v.
+// Number returns the version number, without a leading v.
 func Number() string { return cmp.Or(number, "0.0.0-dev") }
 
-// Commit is that of the source, or "unknown".
+// Commit returns the Git commit that the program was built from, or "unknown".
 func Commit() string {
 	recorded := ""
 	if info, ok := debug.ReadBuildInfo(); ok {
@@ -25,5 +25,5 @@ func Commit() string {
 	return cmp.Or(commit, recorded, "unknown")
 }
 
-// String gives both.
+// String returns the version number and the commit.
 func String() string { return Number() + " (commit " + Commit() + ")" }
