@@ -74,7 +74,7 @@ func portFlag(port *uint16, name, usage string) {
 	})
 }
 
-// complete reads the environment, and checks that nothing is missing.
+// complete fills in the options that come from environment variables, and checks that the required flags are set.
 func complete(options *pod.Options) error {
 	if options.Namespace == "" || options.Gate == "" || options.TokenFile == "" || options.StateDir == "" {
 		return errors.New("--namespace, --gate, --token-file and --state are required")
@@ -82,9 +82,11 @@ func complete(options *pod.Options) error {
 	if err := options.Bind.UnmarshalText([]byte(os.Getenv(operatorapi.BindVariable))); err != nil {
 		return fmt.Errorf("%s: %w", operatorapi.BindVariable, err)
 	}
-	// A probe's headers may hold a secret, so the decoder's own message is not shown.
-	if probes := os.Getenv(operatorapi.ProbesVariable); probes != "" && json.Unmarshal([]byte(probes), &options.Probes) != nil {
-		return fmt.Errorf("%s is not as the injector writes it", operatorapi.ProbesVariable)
+	if probes := os.Getenv(operatorapi.ProbesVariable); probes != "" {
+		// A probe's headers may hold a secret, so the decoder's own message is not shown.
+		if err := json.Unmarshal([]byte(probes), &options.Probes); err != nil {
+			return fmt.Errorf("%s is not as the injector writes it", operatorapi.ProbesVariable)
+		}
 	}
 	return nil
 }

@@ -19,10 +19,10 @@ import (
 	"pinfold.dev/pinfold/internal/testing/localcluster"
 )
 
-// Client is an administrator's, and is set while Main runs the tests.
+// Client has an administrator's rights. It is set while Main runs the tests.
 var Client client.WithWatch
 
-// Main is the whole of a TestMain.
+// Main starts an API server, runs the package's tests, and stops the server. Call it from TestMain.
 func Main(m *testing.M) {
 	flag.Parse()
 	if testing.Short() {
@@ -60,7 +60,7 @@ func run(m *testing.M) (err error) {
 	return nil
 }
 
-// Namespace makes a namespace for one test, with some objects in it.
+// Namespace creates a namespace for one test, creates the objects in it, and returns its name.
 func Namespace(t *testing.T, objects ...client.Object) string {
 	t.Helper()
 	namespace := &corev1.Namespace{ObjectMeta: metav1.ObjectMeta{GenerateName: "test-"}}
@@ -72,7 +72,7 @@ func Namespace(t *testing.T, objects ...client.Object) string {
 	return namespace.Name
 }
 
-// Must ends the test at an error.
+// Must fails the test at once if err is not nil.
 func Must(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {

@@ -19,8 +19,7 @@ import (
 // +kubebuilder:rbac:groups=authentication.k8s.io,resources=tokenreviews,verbs=create,roleName=pinfold-operator-cluster
 
 const (
-	// reviewLifetime is how long a token is believed without asking again: how long that of a deleted
-	// pod may go on working, beside one long poll.
+	// reviewLifetime is how long a TokenReview is cached. A deleted pod's token can keep working for this long, plus one long poll.
 	reviewLifetime = time.Minute
 	maxSidecars    = 50000
 	maxTokenBytes  = 8 << 10
@@ -31,7 +30,7 @@ var errUnauthenticated = errors.New("send a service-account token for the audien
 // caller is a sidecar whose token the API server has authenticated.
 type caller struct {
 	username, namespace, account string
-	// pod is empty for a token that is bound to none.
+	// pod is empty if the token is not bound to a pod.
 	pod types.UID
 }
 

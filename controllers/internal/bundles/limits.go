@@ -11,11 +11,11 @@ import (
 	"k8s.io/apimachinery/pkg/util/cache"
 )
 
-// reviewsPerSecond bounds what callers with bad tokens can cost the API server.
+// reviewsPerSecond limits the load that callers with bad tokens can put on the API server.
 const reviewsPerSecond = 500
 
-// reviewQueue spaces token reviews. An address has one place in it at a time, so one that sends a
-// flood of bad tokens delays only itself, and the few addresses that hash to its lane.
+// reviewQueue rate-limits TokenReviews. Each client address has one place in the queue at a time, so an address that floods the operator
+// with bad tokens delays only itself and the few addresses that hash to the same lane.
 type reviewQueue struct {
 	rate  *rate.Limiter
 	lanes [4096]chan struct{}
@@ -41,8 +41,7 @@ func (q *reviewQueue) wait(ctx context.Context, remoteAddress string) error {
 	}
 }
 
-// allowance is how many reports of a kind one sidecar may send to one replica. What is over waits in
-// the sidecar, which sends it again.
+// allowance is the rate at which one sidecar may send one kind of report to one replica. The sidecar resends a refused report later.
 type allowance struct {
 	perSecond rate.Limit
 	burst     int
@@ -51,13 +50,13 @@ type allowance struct {
 var (
 	signOutAllowance = allowance{perSecond: 10, burst: 100}
 	usageAllowance   = allowance{perSecond: 1, burst: 5}
-	// A write that is over does not wait: its person gets a 503.
+	// A write over the allowance is not resent: the user gets a 503.
 	writeAllowance = allowance{perSecond: 100, burst: 200}
 )
 
 // reportRates holds a limiter for each sidecar and kind of report.
 type reportRates struct {
-	// mu keeps a sidecar's first reports from each making a limiter of its own.
+	// mu keeps concurrent first reports from one sidecar from each creating a limiter.
 	mu       sync.Mutex
 	limiters *cache.LRUExpireCache
 }

@@ -16,14 +16,14 @@ import (
 	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
-// maxWait bounds a long poll, and with it how long a caller goes without being authenticated again.
+// maxWait limits a long poll, and so also the time until a caller is authenticated again.
 const maxWait = time.Minute
 
-// serveBundle answers at once if the caller's bundle is out of date, and else when it becomes so.
+// serveBundle answers at once if the caller's bundle is out of date. Otherwise it waits for a new bundle, or for the poll to time out.
 func (s *Server) serveBundle(w http.ResponseWriter, r *http.Request, c caller) error {
 	etag := r.Header.Get("If-None-Match")
-	// A sidecar that comes from another replica may be ahead of this one. So may one with no bundle:
-	// another replica may have told it that its Gate is gone.
+	// A sidecar that comes from another replica may have newer policy than this replica. That is true even of a sidecar with no bundle,
+	// because another replica may have told it that its Gate is gone.
 	if !s.Catalog.Issued(etag) || s.Recovering() {
 		if err := s.Catalog.Sync(r.Context(), c.namespace); err != nil {
 			return err

@@ -30,7 +30,7 @@ func (s *Server) readReport(w http.ResponseWriter, r *http.Request, c caller, al
 	if !s.reportRates.allow(c, allowed) {
 		return &failure{status: http.StatusTooManyRequests, message: "too many reports: send this one again later"}
 	}
-	if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxReportBytes)).Decode(report) != nil {
+	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxReportBytes)).Decode(report); err != nil {
 		return errMalformed
 	}
 	return nil
@@ -58,7 +58,7 @@ func (s *Server) takeSignOut(w http.ResponseWriter, r *http.Request, c caller) e
 	return err
 }
 
-// takeUsage writes lastUsed, for tokens that the caller's Gate knows. It touches no other field.
+// takeUsage updates status.lastUsed of each reported token that is in the bundle of the caller's Gate. It changes no other field.
 func (s *Server) takeUsage(w http.ResponseWriter, r *http.Request, c caller) error {
 	version, _, err := s.gate(r, c)
 	if err != nil {
@@ -69,8 +69,11 @@ func (s *Server) takeUsage(w http.ResponseWriter, r *http.Request, c caller) err
 		return err
 	}
 	for _, name := range usage.Tokens[:min(len(usage.Tokens), operatorapi.MaxTokensPerUsage)] {
+		if _, known := version.Bundle.Data.Tokens[name]; !known {
+			continue
+		}
 		token := &v1alpha1.APIToken{}
-		if _, known := version.Bundle.Data.Tokens[name]; !known || s.Cached.Get(r.Context(), client.ObjectKey{Namespace: c.namespace, Name: name}, token) != nil {
+		if err := s.Cached.Get(r.Context(), client.ObjectKey{Namespace: c.namespace, Name: name}, token); err != nil {
 			continue
 		}
 		if last := token.Status.LastUsed; last != nil && time.Since(last.Time) < lastUsedPrecision {
@@ -85,7 +88,7 @@ func (s *Server) takeUsage(w http.ResponseWriter, r *http.Request, c caller) err
 	return nil
 }
 
-// writeTimeout is how long a write goes on, even for a sidecar that has gone.
+// writeTimeout limits a write. The write continues for this long even if the sidecar disconnects.
 const writeTimeout = 8 * time.Second
 
 func (s *Server) takeWrite(w http.ResponseWriter, r *http.Request, c caller) error {

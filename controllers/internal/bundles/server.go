@@ -1,5 +1,4 @@
-// Package bundles is the operator's side of package operatorapi: it serves each sidecar its Gate's policy,
-// and takes its reports.
+// Package bundles is the server for package operatorapi. It serves each sidecar its Gate's policy, and receives the sidecar's reports.
 package bundles
 
 import (
@@ -19,7 +18,7 @@ import (
 	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
-// Config is what a Server works with.
+// Config holds a Server's dependencies.
 type Config struct {
 	Catalog *catalog.Catalog
 	Rollout *rollout.Tracker
@@ -28,13 +27,13 @@ type Config struct {
 	Live   client.Client
 	// Watches reports whether the operator looks after a namespace.
 	Watches func(namespace string) bool
-	// Connection returns a context that has ended, or ends, when this replica loses the API server.
+	// Connection returns a context that is canceled when this replica loses its connection to the API server, or already has.
 	Connection func() context.Context
-	// Recovering reports whether the informers may be behind, after such a loss.
+	// Recovering reports whether the informers may still lag after a lost connection.
 	Recovering func() bool
 }
 
-// Server is safe for concurrent use.
+// Server serves the sidecars' requests. It is safe for concurrent use.
 type Server struct {
 	Config
 
@@ -61,10 +60,10 @@ func Register(mux *http.ServeMux, config Config) {
 	route(http.MethodPost, operatorapi.Writes, s.takeWrite)
 }
 
-// handler serves an authenticated caller of the Gate's own namespace.
+// handler serves a caller who has been authenticated, and is in the same namespace as the Gate.
 type handler func(http.ResponseWriter, *http.Request, caller) error
 
-// failure is an error that the caller is told of.
+// failure is an error whose status and message are sent to the caller.
 type failure struct {
 	status  int
 	message string
@@ -121,8 +120,8 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request, serve handler) er
 	return serve(w, r, c)
 }
 
-// gate returns the caller's Gate, with the Snapshot that it is from. A refusal stops a sidecar, so it
-// is given only from policy that is known to be current.
+// gate returns the caller's Gate, and the Snapshot that contains it. A refusal makes the sidecar stop serving, so gate syncs the catalog
+// with the API server before it refuses.
 func (s *Server) gate(r *http.Request, c caller) (*catalog.Version, *catalog.Snapshot, error) {
 	name := r.PathValue("gate")
 	for synced := false; ; synced = true {

@@ -1,6 +1,5 @@
-// Package certs keeps the operator's certificate in a Secret, renews it, and tells the API server's
-// webhook configurations whom to trust. Every replica does this; the API server's optimistic locking
-// lets one of them win.
+// Package certs keeps the operator's certificate in a Secret, renews it, and writes its CA into the webhook configurations. Every replica
+// does this work, and the API server's optimistic locking lets only one write win.
 package certs
 
 import (
@@ -29,7 +28,7 @@ import (
 // +kubebuilder:rbac:groups=admissionregistration.k8s.io,resources=validatingwebhookconfigurations;mutatingwebhookconfigurations,resourceNames=pinfold,verbs=get;update,roleName=pinfold-operator-cluster
 
 const (
-	// SecretName is the Secret in the operator's namespace. No chart owns it, so no upgrade can replace it.
+	// SecretName names the certificate's Secret in the operator's namespace. No chart owns the Secret, so no upgrade can replace it.
 	SecretName = "pinfold-certificate" //nolint:gosec // It is a name.
 	// webhookName names both webhook configurations.
 	webhookName = "pinfold"
@@ -47,7 +46,7 @@ type Rotator struct {
 	Namespace string
 	// ServiceName is the DNS name by which the API server calls the webhooks.
 	ServiceName string
-	// Supplied says that someone else writes the Secret and the webhook configurations.
+	// Supplied is set if someone other than the operator maintains the Secret and the webhook configurations.
 	Supplied bool
 
 	current atomic.Pointer[material]
@@ -56,7 +55,7 @@ type Rotator struct {
 
 type material struct {
 	serving tls.Certificate
-	// entries are the Secret's.
+	// entries is the data of the Secret that the certificate came from.
 	entries map[string][]byte
 	roots   *x509.CertPool
 }
@@ -64,7 +63,7 @@ type material struct {
 // NeedLeaderElection is false: a replica cannot serve without the certificate.
 func (*Rotator) NeedLeaderElection() bool { return false }
 
-// Start keeps the certificate until ctx ends.
+// Start loads, renews and publishes the certificate periodically, until ctx ends.
 func (r *Rotator) Start(ctx context.Context) error {
 	for pause := retryInterval; ; {
 		switch err := r.rotate(ctx); {
@@ -103,8 +102,7 @@ func (r *Rotator) rotate(ctx context.Context) error {
 	return nil
 }
 
-// store creates or renews the Secret, if it needs that. Running pods trust the authority in use, so that is
-// put back into a Secret that has lost it.
+// store creates or renews the Secret if necessary. If the Secret has lost its CA, store restores the CA in use, which running pods trust.
 func (r *Rotator) store(ctx context.Context, secret *corev1.Secret) error {
 	entries := secret.Data
 	if inUse := r.current.Load(); inUse != nil && entries[caKeyKey] == nil {
@@ -139,7 +137,7 @@ func (r *Rotator) use(entries map[string][]byte) error {
 		return err
 	}
 	m := &material{serving: serving, entries: entries, roots: x509.NewCertPool()}
-	if !m.roots.AppendCertsFromPEM(entries[caCertKey]) {
+	if ok := m.roots.AppendCertsFromPEM(entries[caCertKey]); !ok {
 		return fmt.Errorf("the Secret %s has no authority in %s: add it", SecretName, caCertKey)
 	}
 	r.current.Store(m)
@@ -187,7 +185,7 @@ func (r *Rotator) Ready() error {
 	return nil
 }
 
-// CA returns the authority's certificate in PEM. It is set by the time any TLS request arrives.
+// CA returns the CA's certificate in PEM. It is available by the time that any TLS request arrives.
 func (r *Rotator) CA() []byte {
 	if m := r.current.Load(); m != nil {
 		return m.entries[caCertKey]
@@ -195,7 +193,7 @@ func (r *Rotator) CA() []byte {
 	return nil
 }
 
-// ServerConfig serves the current certificate. It asks for one too, which only IsPeer looks at.
+// ServerConfig returns a TLS config that serves the current certificate. It requests a client certificate, which only IsPeer verifies.
 func (r *Rotator) ServerConfig() *tls.Config {
 	return &tls.Config{MinVersion: tls.VersionTLS13, ClientAuth: tls.RequestClientCert, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 		if m := r.current.Load(); m != nil {
@@ -205,7 +203,7 @@ func (r *Rotator) ServerConfig() *tls.Config {
 	}}
 }
 
-// PeerConfig is for calling another replica. Each proves itself with the certificate that they share.
+// PeerConfig returns a TLS config for calling another replica. Both replicas authenticate with the certificate that they share.
 func (r *Rotator) PeerConfig() (*tls.Config, error) {
 	m := r.current.Load()
 	if m == nil {

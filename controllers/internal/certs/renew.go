@@ -28,10 +28,9 @@ const (
 	backdating = time.Hour
 )
 
-// renew returns the Secret's new entries, or nil if those it has will do.
+// renew returns new entries for the Secret, or nil if the current entries are still good.
 //
-// The authority keeps its key when it is renewed. A pod is given the authority's certificate when it is
-// made, and so goes on trusting the operator for five years at the least.
+// A renewed CA keeps its key. A pod gets the CA's certificate when the pod is created, and so trusts the operator for at least five years.
 func renew(entries map[string][]byte, names []string, now time.Time) (map[string][]byte, error) {
 	ca, caErr := tls.X509KeyPair(entries[caCertKey], entries[caKeyKey])
 	serving, servingErr := tls.X509KeyPair(entries[corev1.TLSCertKey], entries[corev1.TLSPrivateKeyKey])
@@ -66,12 +65,13 @@ func renew(entries map[string][]byte, names []string, now time.Time) (map[string
 	return renewed, err
 }
 
-// issue certifies key, or a new one if that is nil. With no issuer, the certificate signs itself.
+// issue makes a certificate for key, or for a new key if key is nil. With a nil issuer, the certificate is self-signed.
 func issue(template *x509.Certificate, key crypto.PrivateKey, issuer *tls.Certificate) (tls.Certificate, error) {
 	signer, hasKey := key.(crypto.Signer)
 	if !hasKey {
 		var err error
-		if signer, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader); err != nil {
+		signer, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+		if err != nil {
 			return tls.Certificate{}, err
 		}
 	}

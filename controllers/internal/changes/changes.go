@@ -1,4 +1,4 @@
-// Package changes writes an audit event for each change to one of Pinfold's objects, with who made it.
+// Package changes writes an audit event for each change to one of Pinfold's objects, and names the user who made the change.
 package changes
 
 import (
@@ -17,7 +17,7 @@ import (
 	"pinfold.dev/pinfold/internal/kubemeta"
 )
 
-// Recorder runs on the leader, so that each change is written once. Any replica serves its webhook.
+// Recorder writes the events. It watches objects only on the leader, so that each change is logged once. Any replica serves its webhook.
 type Recorder struct {
 	Log   *audit.Log
 	Cache cache.Cache
@@ -55,7 +55,7 @@ func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
 		}
 		r.Log.Event(audit.Change(action, kind, o.GetNamespace(), o.GetName(), o.GetAnnotations()[v1alpha1.AnnotationGrantedBy], o))
 	}
-	// An object that a finalizer holds is recorded as deleted when it stops counting, and not again.
+	// An object with a finalizer is recorded as deleted when it stops taking effect, and not again when it is finally removed.
 	deleted := func(o object) {
 		if !kubemeta.IsGone(o) {
 			r.Log.Event(audit.Change(audit.ActionDeleted, kind, o.GetNamespace(), o.GetName(), "", o))
@@ -63,7 +63,7 @@ func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
 	}
 	return toolscache.ResourceEventHandlerDetailedFuncs{
 		AddFunc: func(added any, wasThere bool) {
-			// An earlier leader has recorded whatever it gave a status.
+			// If an existing object's status is current, an earlier leader has already recorded the change.
 			if o := added.(object); !kubemeta.IsGone(o) && (!wasThere || o.CommonStatus().ObservedGeneration != o.GetGeneration()) {
 				written(o)
 			}
@@ -90,15 +90,15 @@ func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
 	}
 }
 
-// Handle records who asks to delete an object, which a watch does not tell. It never refuses.
+// Handle is an admission webhook that records who asks to delete an object, because a watch does not show that. It never refuses.
 func (r *Recorder) Handle(ctx context.Context, req admission.Request) admission.Response {
 	var claimed, stored metav1.PartialObjectMetadata
 	stored.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(req.Kind.Kind))
-	if req.DryRun != nil && *req.DryRun || json.Unmarshal(req.OldObject.Raw, &claimed) != nil {
+	if err := json.Unmarshal(req.OldObject.Raw, &claimed); err != nil || req.DryRun != nil && *req.DryRun {
 		return admission.Allowed("")
 	}
-	// Any pod can call a webhook. Only someone who can read the object knows its UID.
-	if r.Live.Get(ctx, client.ObjectKeyFromObject(&claimed), &stored) == nil && stored.UID == claimed.UID {
+	// Any pod can call a webhook, so the UID is checked: only a caller who can read the object knows its UID.
+	if err := r.Live.Get(ctx, client.ObjectKeyFromObject(&claimed), &stored); err == nil && stored.UID == claimed.UID {
 		r.Log.Event(audit.Change(audit.ActionDeleteRequested, req.Kind.Kind, stored.Namespace, stored.Name, req.UserInfo.Username, &stored))
 	}
 	return admission.Allowed("")

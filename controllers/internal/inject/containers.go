@@ -36,7 +36,7 @@ func (in *Injector) sidecar(gate *v1alpha1.Gate) corev1.Container {
 	sockets := mountPath(socketVolume)
 	c.Args = append(c.Args, "--socket-dir="+sockets, listenFlag+strconv.Itoa(int(ListenPort(workload))), upstreamFlag+strconv.Itoa(int(workload.Port)))
 	c.VolumeMounts = append(c.VolumeMounts, mount(socketVolume))
-	// The kubelet runs this as soon as the pod is deleted, so clients leave while the app still serves.
+	// The kubelet runs this hook as soon as the pod is deleted, so clients disconnect while the app is still serving.
 	c.Lifecycle = &corev1.Lifecycle{PreStop: &corev1.LifecycleHandler{Exec: &corev1.ExecAction{Command: []string{"/pinfold-sidecar", "--drain=" + sockets}}}}
 	return c
 }
@@ -44,7 +44,7 @@ func (in *Injector) sidecar(gate *v1alpha1.Gate) corev1.Container {
 func (in *Injector) envoy(workload *v1alpha1.Workload) corev1.Container {
 	c := in.restricted(envoyName, in.Envoy, workload.Resources.Envoy)
 	c.Command = []string{"/usr/local/bin/envoy"}
-	// The kubelet fills the limit in, so it is right whoever sets it.
+	// The kubelet fills in the container's memory limit, so the value is right no matter who sets the limit.
 	c.Env = append(c.Env, corev1.EnvVar{Name: memoryVariable, ValueFrom: &corev1.EnvVarSource{ResourceFieldRef: &corev1.ResourceFieldSelector{Resource: "limits.memory"}}})
 	c.Args = envoy.PodArguments(mountPath(socketVolume), envoyWorkers, "$("+memoryVariable+")")
 	c.VolumeMounts = []corev1.VolumeMount{mount(socketVolume)}
@@ -54,7 +54,7 @@ func (in *Injector) envoy(workload *v1alpha1.Workload) corev1.Container {
 	return c
 }
 
-// restricted returns a native sidecar that meets the restricted Pod Security level. own may be nil.
+// restricted returns a native sidecar that meets the restricted Pod Security level. own, if not nil, overrides the default resources.
 func (in *Injector) restricted(name string, settings Container, own *v1alpha1.Resources) corev1.Container {
 	c := corev1.Container{
 		Name: name, Image: settings.Image, ImagePullPolicy: settings.PullPolicy, Resources: *settings.Resources.DeepCopy(), Env: slices.Clone(settings.Env),
@@ -78,7 +78,7 @@ func (in *Injector) restricted(name string, settings Container, own *v1alpha1.Re
 func resourceList(amounts v1alpha1.Amounts) corev1.ResourceList {
 	list := corev1.ResourceList{}
 	for name, text := range map[corev1.ResourceName]v1alpha1.Quantity{corev1.ResourceCPU: amounts.CPU, corev1.ResourceMemory: amounts.Memory} {
-		// The schema lets only an empty one fail.
+		// The CRD's schema ensures that only an empty quantity fails to parse.
 		if quantity, err := resource.ParseQuantity(string(text)); err == nil {
 			list[name] = quantity
 		}
@@ -102,12 +102,12 @@ func mount(volume string) corev1.VolumeMount {
 	return corev1.VolumeMount{Name: volume, MountPath: mountPath(volume)}
 }
 
-// memoryVolume keeps what it holds off the node's disk.
+// memoryVolume returns an emptyDir in memory, so that its content never reaches the node's disk.
 func memoryVolume(name string) corev1.Volume {
 	return corev1.Volume{Name: name, VolumeSource: corev1.VolumeSource{EmptyDir: &corev1.EmptyDirVolumeSource{Medium: corev1.StorageMediumMemory}}}
 }
 
-// tokenProjection is a token that the operator accepts, and the API server does not.
+// tokenProjection returns a volume with a service-account token that the operator accepts and the API server does not.
 func tokenProjection() corev1.Volume {
 	token := &corev1.ServiceAccountTokenProjection{Audience: operatorapi.Audience, Path: "token", ExpirationSeconds: new(int64(3600))}
 	return corev1.Volume{Name: tokenVolume, VolumeSource: corev1.VolumeSource{

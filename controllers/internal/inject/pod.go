@@ -20,7 +20,7 @@ const (
 
 	// AdminPort serves the sidecar's probes and metrics, and the app's relayed probes.
 	AdminPort = 15481
-	// authzPort serves ext_authz, on loopback, to a proxy that is not ours.
+	// authzPort serves ext_authz on loopback, for a proxy that Pinfold does not inject.
 	authzPort = 15482
 
 	tokenVolume  = "pinfold-token"
@@ -30,7 +30,7 @@ const (
 
 	// apiTokenPath is where Kubernetes gives every container the pod's token for the API server.
 	apiTokenPath = "/var/run/secrets/kubernetes.io/serviceaccount" //nolint:gosec // It is a path.
-	// memoryVariable holds Envoy's memory limit or, without one, the node's memory.
+	// memoryVariable holds Envoy's memory limit, or the node's memory if the container has no limit.
 	memoryVariable = "PINFOLD_MEMORY_LIMIT"
 	listenFlag     = "--listen-port="
 	upstreamFlag   = "--upstream-port="
@@ -49,10 +49,10 @@ func HasSidecar(pod *corev1.Pod) bool {
 	return find(pod.Spec.InitContainers, sidecarName) != nil
 }
 
-// Ports are fixed when a pod is made. Both are zero for one without our Envoy.
+// Ports are Envoy's and the app's port, which are fixed when a pod is created. Both are zero for a pod without Pinfold's Envoy.
 type Ports struct{ Listen, App int32 }
 
-// PortsFor returns those that a workload's new pods get.
+// PortsFor returns the Ports that a workload's new pods get.
 func PortsFor(workload *v1alpha1.Workload) Ports {
 	if workload.Proxy == v1alpha1.ProxyExternal {
 		return Ports{}
@@ -60,7 +60,7 @@ func PortsFor(workload *v1alpha1.Workload) Ports {
 	return Ports{Listen: ListenPort(workload), App: workload.Port}
 }
 
-// PortsOf returns those that a pod got.
+// PortsOf returns the Ports that a pod was injected with.
 func PortsOf(pod *corev1.Pod) Ports {
 	sidecar := find(pod.Spec.InitContainers, sidecarName)
 	if sidecar == nil {
@@ -72,7 +72,7 @@ func PortsOf(pod *corev1.Pod) Ports {
 func portFlag(args []string, flag string) int32 {
 	for _, arg := range args {
 		if text, found := strings.CutPrefix(arg, flag); found {
-			port, _ := strconv.ParseUint(text, 10, 16) // Anything else is no port.
+			port, _ := strconv.ParseUint(text, 10, 16) // Text that is not a number gives zero.
 			return int32(port)
 		}
 	}
@@ -102,7 +102,7 @@ func appContainers(pod *corev1.Pod) iter.Seq[*corev1.Container] {
 	}
 }
 
-// inject is idempotent. The API server calls it again after other plugins and webhooks have changed the pod.
+// inject adds the sidecar and Envoy to a pod. It is idempotent, because the API server calls it again after other webhooks have run.
 func (in *Injector) inject(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 	workload := gate.Spec.Workload
 	volumes := []corev1.Volume{tokenProjection(), memoryVolume(stateVolume)}
@@ -119,7 +119,7 @@ func (in *Injector) inject(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 		volumes = append(volumes, memoryVolume(socketVolume))
 	}
 
-	// Native sidecars start in order, each held by its startup probe: the sidecar, Envoy, then the app.
+	// Native sidecars start in order, each after the previous startup probe passes: Pinfold's sidecar, then Envoy, then the app.
 	pod.Spec.InitContainers = slices.DeleteFunc(pod.Spec.InitContainers, isOurs)
 	at := slices.IndexFunc(pod.Spec.InitContainers, waitsForSidecar)
 	if at < 0 {
@@ -130,8 +130,8 @@ func (in *Injector) inject(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 	return nil
 }
 
-// keepChanges returns a container as an earlier call injected it and others then changed it, or else fresh.
-// The one change that it undoes is the pod's token for the API server, which neither container needs.
+// keepChanges returns the container that an earlier call injected, with any changes that others have made since, or else fresh. It
+// removes only the mount of the pod's API server token, which neither injected container needs.
 func (in *Injector) keepChanges(pod *corev1.Pod, fresh corev1.Container) corev1.Container {
 	injected := find(pod.Spec.InitContainers, fresh.Name)
 	if injected == nil || in.Replace {
@@ -151,7 +151,7 @@ func setVariable(container *corev1.Container, name, value string) {
 	container.Env = append(container.Env, variable)
 }
 
-// waitsForSidecar reports whether an app that is itself a native sidecar cannot start before ours has.
+// waitsForSidecar reports whether an app container relays its startup probe or postStart hook, so that Pinfold's sidecar must start first.
 func waitsForSidecar(container corev1.Container) bool {
 	probe := container.StartupProbe
 	if probe != nil && isRelayed(probe.HTTPGet) {

@@ -15,8 +15,7 @@ import (
 	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
-// takeOverPort takes each name from the app's port, and returns Envoy's ports with those names, so that
-// Services which use one reach Envoy.
+// takeOverPort removes the names from the app's port and returns Envoy's ports with those names, so that Services reach Envoy by name.
 func takeOverPort(pod *corev1.Pod, ports Ports) []corev1.ContainerPort {
 	var names []string
 	if injected := find(pod.Spec.InitContainers, envoyName); injected != nil {
@@ -49,7 +48,7 @@ func isTCPPort(port corev1.ContainerPort, number int32) bool {
 	return port.ContainerPort == number && cmp.Or(port.Protocol, corev1.ProtocolTCP) == corev1.ProtocolTCP
 }
 
-// call is a probe or a hook: something that the kubelet sends to the pod's address.
+// call is a probe or a lifecycle hook, which the kubelet sends to the pod's address.
 type call struct {
 	kind   string
 	isHook bool
@@ -73,7 +72,7 @@ func callsOf(container *corev1.Container) []call {
 	return calls
 }
 
-// useNumber rewrites the probes and hooks that call a port by a name which it is about to lose.
+// useNumber makes probes and hooks refer to a port by number, because the port's name is about to move to Envoy.
 func useNumber(container *corev1.Container, name string, number int32) {
 	for _, c := range callsOf(container) {
 		if get := *c.get; get != nil && get.Port == intstr.FromString(name) {
@@ -85,7 +84,7 @@ func useNumber(container *corev1.Container, name string, number int32) {
 	}
 }
 
-// relayProbes points the app's probes and hooks of its port at the sidecar, and returns what the sidecar is to do for each.
+// relayProbes redirects the probes and hooks of the app's port to the sidecar, and returns the originals for the sidecar to relay.
 func relayProbes(pod *corev1.Pod, appPort int32) appprobe.Probes {
 	earlier := relayedEarlier(pod)
 	relayed := appprobe.Probes{}
@@ -104,7 +103,7 @@ func relayProbes(pod *corev1.Pod, appPort int32) appprobe.Probes {
 			}
 			name := container.Name + "/" + c.kind
 			if c.isHook {
-				// Other pods can reach the sidecar's port, and a hook changes something.
+				// A hook has side effects and other pods can reach the sidecar's port, so the hook's name must be unguessable.
 				name += "/" + rand.Text()
 			}
 			relayed[name] = original
@@ -123,14 +122,14 @@ func relayedEarlier(pod *corev1.Pod) (earlier appprobe.Probes) {
 	sidecar := cmp.Or(find(pod.Spec.InitContainers, sidecarName), &corev1.Container{})
 	for _, variable := range sidecar.Env {
 		if variable.Name == operatorapi.ProbesVariable {
-			// A probe that cannot be recovered fails, which the pod's events then show.
+			// If the variable cannot be decoded, the relayed probes fail, and the pod's events show that.
 			_ = json.Unmarshal([]byte(variable.Value), &earlier)
 		}
 	}
 	return earlier
 }
 
-// original returns what the sidecar is to do for a call, if it is a plain one of the app's port on the pod's address.
+// original returns the probe for the sidecar to relay. It returns false unless c is plain HTTP or TCP to appPort on the pod's address.
 func (c call) original(appPort int32) (appprobe.Probe, bool) {
 	if socket := *c.socket; socket != nil {
 		return appprobe.Probe{}, socket.Host == "" && socket.Port == intstr.FromInt32(appPort)

@@ -19,15 +19,15 @@ import (
 	"pinfold.dev/pinfold/internal/kubemeta"
 )
 
-// Settings are the same for every pod.
+// Settings are the injection settings that apply to every pod.
 type Settings struct {
 	Sidecar Container `json:"sidecar"`
 	Envoy   Container `json:"envoy"`
-	// AnyUser leaves the containers' user and group to the pod or the cluster.
+	// AnyUser omits runAsUser and runAsGroup from the injected containers, so that the pod or the cluster chooses them.
 	AnyUser bool `json:"anyUser"`
 }
 
-// Container is what an administrator chooses of an injected container.
+// Container holds the settings that a cluster administrator chooses for one injected container.
 type Container struct {
 	Image      string                      `json:"image"`
 	PullPolicy corev1.PullPolicy           `json:"pullPolicy"`
@@ -35,17 +35,17 @@ type Container struct {
 	Env        []corev1.EnvVar             `json:"env"`
 }
 
-// Injector is the admission webhook for pods. A pod that it cannot protect is refused.
+// Injector is the admission webhook for pods. It refuses a labelled pod that it cannot protect.
 type Injector struct {
 	Settings
-	// OperatorURL is where sidecars find the operator, and CA returns whom they trust there.
+	// OperatorURL is where sidecars reach the operator. CA returns the certificate with which they verify the operator.
 	OperatorURL string
 	CA          func() []byte
 	// Live reads from the API server, so that a Gate applied just before its pods is found.
 	Live    client.Reader
 	Watches func(namespace string) bool
-	// Replace discards containers that have our names. The API server asks a webhook with it first, and only
-	// once, about a pod that brings such containers. So any that the other finds were injected.
+	// Replace discards any container that already has the name of an injected container. The API server calls a webhook with Replace first,
+	// and only once, for a pod that brings such containers. So the webhook without Replace can trust that any it finds were injected.
 	Replace bool
 }
 
@@ -73,7 +73,7 @@ func (in *Injector) Handle(ctx context.Context, req admission.Request) admission
 	if err := check(pod, gate); err != nil {
 		return admission.Denied(err.Error())
 	}
-	// The patch is between two encodings of our own, so it leaves alone the fields that we do not know.
+	// The patch compares two encodings of the decoded pod, so it leaves alone any field that this program's Pod type lacks.
 	before, err := json.Marshal(pod)
 	if err == nil {
 		err = in.inject(pod, gate)
@@ -85,7 +85,7 @@ func (in *Injector) Handle(ctx context.Context, req admission.Request) admission
 	return admission.PatchResponseFromRaw(before, after)
 }
 
-// check says why a pod cannot be put behind a Gate.
+// check returns the reason why a pod cannot be put behind the Gate, or nil.
 func check(pod *corev1.Pod, gate *v1alpha1.Gate) error {
 	workload := gate.Spec.Workload
 	account := cmp.Or(pod.Spec.ServiceAccountName, "default")

@@ -13,26 +13,26 @@ import (
 	"pinfold.dev/pinfold/controllers/internal/certs"
 )
 
-// Path is where a replica takes reports from the others.
+// Path is the URL path at which a replica receives reports from the other replicas.
 const Path = "/v1/fleet"
 
 const (
 	relayInterval = 200 * time.Millisecond
-	// leaderInterval is how often a replica asks who leads.
+	// leaderInterval is how often a replica looks up the current leader.
 	leaderInterval = 2 * time.Second
 	relayTimeout   = 5 * time.Second
 	maxBodyBytes   = 64 << 20
 )
 
-// Relay passes a replica's reports on to the leader, and takes those of the others.
+// Relay sends this replica's reports to the leader. On the leader, it receives the other replicas' reports.
 type Relay struct {
 	Rollout *Tracker
 	Certs   *certs.Rotator
-	// Leader returns an ID of the leader's term and its address, which is empty if this replica leads.
+	// Leader returns an ID for the current leader's term, and the leader's address. The address is empty if this replica is the leader.
 	Leader func(context.Context) (term, address string, err error)
 }
 
-// NeedLeaderElection is false: it is the other replicas that have something to relay.
+// NeedLeaderElection returns false, because the replicas that have reports to relay are not the leader.
 func (*Relay) NeedLeaderElection() bool { return false }
 
 // Start relays until ctx ends.
@@ -100,7 +100,7 @@ func (r *Relay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		return
 	}
 	var reports []Report
-	if json.NewDecoder(http.MaxBytesReader(w, req.Body, maxBodyBytes)).Decode(&reports) != nil {
+	if err := json.NewDecoder(http.MaxBytesReader(w, req.Body, maxBodyBytes)).Decode(&reports); err != nil {
 		http.Error(w, "the body is not a list of reports", http.StatusBadRequest)
 		return
 	}

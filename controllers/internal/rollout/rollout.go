@@ -1,5 +1,5 @@
-// Package rollout knows which revision each pod enforces. Sidecars tell whichever replica they poll, and
-// replicas tell the leader, so that none of this costs the API server a write.
+// Package rollout tracks which revision of the policy each pod enforces. Sidecars report to the replica that they poll, and replicas
+// relay the reports to the leader, so the tracking needs no writes to the API server.
 package rollout
 
 import (
@@ -16,30 +16,30 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// Lifetime is how long a report counts. A sidecar that is well renews it at least twice a minute.
+// Lifetime is how long a report stays valid. A healthy sidecar reports at least twice a minute.
 const Lifetime = 2 * time.Minute
 
-// Report is what one pod said.
+// Report is the state that one pod's sidecar reported.
 type Report struct {
 	Gate     types.NamespacedName `json:"gate"`
 	Pod      types.UID            `json:"pod"`
 	Revision string               `json:"revision"`
 	Time     time.Time            `json:"time"`
-	// Forwarder is valid if the sidecar has seen forwarded traffic from this untrusted peer.
+	// Forwarder is a peer outside trustedProxies from which the sidecar has seen forwarded traffic, or the zero Addr.
 	Forwarder netip.Addr `json:"forwarder,omitzero"`
-	// Rejection says why the pod's Envoy has rejected its configuration. It is empty if it has not.
+	// Rejection says why the pod's Envoy rejected its configuration. It is empty if Envoy accepted the configuration.
 	Rejection string `json:"rejection,omitzero"`
-	// ProviderProblems are the sidecar's findings, as idp.Encode spells them.
+	// ProviderProblems lists the problems that the sidecar found with identity providers, as idp.Encode writes them.
 	ProviderProblems string `json:"provider_problems,omitzero"`
-	// Capabilities are the sidecar's, with commas.
+	// Capabilities lists the sidecar's capabilities, separated by commas.
 	Capabilities string `json:"capabilities,omitzero"`
 }
 
-// Tracker is safe for concurrent use.
+// Tracker holds the latest Report of each pod. It is safe for concurrent use.
 type Tracker struct {
 	mu      sync.Mutex
 	reports map[types.UID]Report
-	// unsent are the pods whose latest reports the leader lacks.
+	// unsent holds the pods whose latest report has not been relayed to the leader.
 	unsent map[types.UID]bool
 	notify func(gate types.NamespacedName)
 }
@@ -49,14 +49,14 @@ func New() *Tracker {
 	return &Tracker{reports: map[types.UID]Report{}, unsent: map[types.UID]bool{}, notify: func(types.NamespacedName) {}}
 }
 
-// Subscribe has notify called with the Gate of each pod that has something new to say. It must not block.
+// Subscribe sets the function that is called with a pod's Gate whenever the pod's report changes or expires. notify must not block.
 func (t *Tracker) Subscribe(notify func(gate types.NamespacedName)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.notify = notify
 }
 
-// Observe takes a report, unless there is a later one of the same pod.
+// Observe records a report, unless the Tracker has a later report from the same pod.
 func (t *Tracker) Observe(report Report) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -72,7 +72,7 @@ func (t *Tracker) Observe(report Report) {
 	}
 }
 
-// Revision returns what a pod enforces, and whether its sidecar has been heard from lately.
+// Revision returns the revision that a pod enforces, and whether the pod's sidecar has reported recently.
 func (t *Tracker) Revision(pod types.UID) (string, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -80,7 +80,7 @@ func (t *Tracker) Revision(pod types.UID) (string, bool) {
 	return report.Revision, known
 }
 
-// Forwarder returns the untrusted forwarder that a pod has reported, which is not valid if there is none.
+// Forwarder returns the untrusted forwarder that a pod has reported, or the zero Addr.
 func (t *Tracker) Forwarder(pod types.UID) netip.Addr {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -94,14 +94,14 @@ func (t *Tracker) Rejection(pod types.UID) string {
 	return t.reports[pod].Rejection
 }
 
-// ProviderProblems returns what a pod's sidecar has seen its providers lack.
+// ProviderProblems returns the problems that a pod's sidecar has found with identity providers.
 func (t *Tracker) ProviderProblems(pod types.UID) []idp.Finding {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return idp.Decode(t.reports[pod].ProviderProblems)
 }
 
-// Lacks reports whether a pod's sidecar lacks any of some capabilities.
+// Lacks reports whether a pod's sidecar lacks any of the needed capabilities.
 func (t *Tracker) Lacks(pod types.UID, needed []bundle.Capability) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -122,7 +122,7 @@ func (t *Tracker) expire(now time.Time) {
 	})
 }
 
-// take returns the reports that have not been sent or, for a new leader, all of them.
+// take returns the unsent reports, and marks them as sent. For a new leader, set all to get every report.
 func (t *Tracker) take(all bool) []Report {
 	t.mu.Lock()
 	defer t.mu.Unlock()

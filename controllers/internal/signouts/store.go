@@ -1,5 +1,5 @@
-// Package signouts keeps the sign-outs that sidecars report as Revocation objects, and removes each
-// when it no longer refuses anything. It never changes an object that is not its own.
+// Package signouts stores the sign-outs that sidecars report as Revocation objects, and deletes each Revocation when it no longer refuses
+// anything. The package never changes a Revocation that it did not create.
 package signouts
 
 import (
@@ -21,9 +21,9 @@ import (
 // +kubebuilder:rbac:groups=pinfold.dev,resources=revocations,verbs=create;update;delete
 
 const (
-	// maxLead is how far ahead of the operator's clock a cut-off may be, as an issuer's clock may.
+	// maxLead is how far a cut-off may be ahead of the operator's clock. It matches the clock skew that is allowed for issuers.
 	maxLead = 30 * time.Second
-	// maxNames is how many names are tried for a user, in case others' objects have taken the first.
+	// maxNames is how many object names are tried for a user's Revocation, in case other objects already have the first names.
 	maxNames = 4
 )
 
@@ -36,14 +36,14 @@ type Origin struct {
 	Account string
 }
 
-// Store writes sign-outs. Any replica may: a cut-off only rises, under optimistic locking.
+// Store writes sign-outs. Any replica may use it, because a cut-off only rises and writes use optimistic locking.
 type Store struct {
 	// Client must read from the API server, not from a cache.
 	Client client.Client
 }
 
-// Record stores a sign-out. One that ends API tokens has an object of its own, or a later one that
-// does not would raise the cut-off of the tokens too.
+// Record stores a sign-out. A sign-out that ends API tokens gets a separate Revocation. With a single Revocation, a later ordinary
+// sign-out would raise the tokens' cut-off too.
 func (s Store) Record(ctx context.Context, origin Origin, signOut operatorapi.SignOut) error {
 	if signOut.TokenCutOff > 0 {
 		if err := s.raise(ctx, origin, signOut.User, signOut.TokenCutOff, true); err != nil {
@@ -81,7 +81,7 @@ func (s Store) raise(ctx context.Context, origin Origin, user string, cutOff int
 	return err
 }
 
-// objectName hashes the user ID, which may differ from another only in case, or hold anything at all.
+// objectName returns a Revocation's name. It hashes the user ID, because IDs are case-sensitive and may contain any character.
 func objectName(user string, tokens bool, attempt int) string {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%t %d %s", tokens, attempt, user))
 	return fmt.Sprintf("signout-%x", sum[:16])
@@ -95,7 +95,7 @@ func (s Store) write(ctx context.Context, wanted *v1alpha1.Revocation) error {
 	case err != nil:
 		return err
 	case existing.DeletionTimestamp != nil:
-		// A cut-off that was raised there would go with the object.
+		// The Revocation is being deleted, so a cut-off that was stored in it would be lost.
 		return errNotOurs
 	case !isOurs(existing) || existing.Spec.User != wanted.Spec.User || existing.Spec.IncludeAPITokens != wanted.Spec.IncludeAPITokens:
 		return errNotOurs
@@ -108,7 +108,7 @@ func (s Store) write(ctx context.Context, wanted *v1alpha1.Revocation) error {
 	return s.Client.Update(ctx, existing)
 }
 
-// isOurs needs the name as well as the label, which a copy of one of ours would have too.
+// isOurs reports whether this package created a Revocation. It checks the name as well as the label, because a copy keeps the label.
 func isOurs(revocation *v1alpha1.Revocation) bool {
 	if revocation.Labels[v1alpha1.LabelManagedBy] != v1alpha1.ManagedByOperator {
 		return false

@@ -17,13 +17,13 @@ import (
 )
 
 const (
-	// margin covers clocks that differ, and credentials of a fixed life, such as those for S3.
+	// margin allows for clock skew, and for credentials with a fixed lifetime, such as S3 credentials.
 	margin = 2 * time.Hour
-	// recheckInterval is how soon a change to a Gate or a token is noticed. Nothing hangs on it but tidiness.
+	// recheckInterval is how often a needed Revocation is examined again. A longer interval would only delay its deletion.
 	recheckInterval = time.Hour
 )
 
-// Sweeper deletes the operator's own Revocations once nothing that they end could still be valid.
+// Sweeper deletes each of the operator's own Revocations once every credential that it ends would be invalid without it.
 type Sweeper struct {
 	Client  client.Client
 	Catalog *catalog.Catalog
@@ -34,7 +34,7 @@ func (s *Sweeper) SetUp(mgr ctrl.Manager) error {
 	return ctrl.NewControllerManagedBy(mgr).Named("sign-out-sweeper").For(&v1alpha1.Revocation{}).Complete(s)
 }
 
-// Reconcile looks at one Revocation.
+// Reconcile deletes one Revocation if the operator created it and it is no longer needed.
 func (s *Sweeper) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
 	revocation := &v1alpha1.Revocation{}
 	if err := s.Client.Get(ctx, req.NamespacedName, revocation); err != nil {
@@ -45,7 +45,7 @@ func (s *Sweeper) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result,
 	}
 	needed, err := s.isNeeded(ctx, revocation)
 	if err == nil && !needed {
-		// Deleting cannot be undone, so it is decided again on policy that is known to be current.
+		// A deletion is permanent, so the decision is made again after the catalog has synced with the API server.
 		err = s.Catalog.Sync(ctx, req.Namespace)
 		if err == nil {
 			needed, err = s.isNeeded(ctx, revocation)
@@ -59,7 +59,7 @@ func (s *Sweeper) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result,
 	return ctrl.Result{}, client.IgnoreNotFound(s.Client.Delete(ctx, revocation, client.Preconditions{ResourceVersion: &revocation.ResourceVersion}))
 }
 
-// isNeeded reports whether anything that a Revocation ends could still be valid.
+// isNeeded reports whether any credential that the Revocation ends could be valid without it.
 func (s *Sweeper) isNeeded(ctx context.Context, revocation *v1alpha1.Revocation) (bool, error) {
 	if time.Since(revocation.Spec.IssuedBefore.Time) < margin+longestValidity(s.Catalog.Snapshot(revocation.Namespace)) {
 		return true, nil
@@ -88,7 +88,7 @@ func longestValidity(snapshot *catalog.Snapshot) time.Duration {
 	return longest
 }
 
-// endsToken reports whether an API token or a Share, which have no greatest age, is dead only by this Revocation.
+// endsToken reports whether the Revocation ends an APIToken or Share that is not itself revoked. Those credentials have no maximum age.
 func (s *Sweeper) endsToken(ctx context.Context, revocation *v1alpha1.Revocation) (bool, error) {
 	if !revocation.Spec.IncludeAPITokens {
 		return false, nil

@@ -27,9 +27,9 @@ import (
 
 const (
 	dialTimeout = 3 * time.Second
-	// pingAfter is how soon a replica that has gone silent in the middle of a poll is noticed.
+	// pingAfter is how long a connection may be silent before it is pinged, which detects a replica that dies during a poll.
 	pingAfter = 5 * time.Second
-	// transferTimeout is what a request may take beyond its long poll.
+	// transferTimeout is how long a request may take, in addition to the wait of its long poll.
 	transferTimeout = time.Minute
 	maxBundleBytes  = 1 << 30
 	maxSecretBytes  = 64 << 20
@@ -39,29 +39,28 @@ const (
 // errWithdrawn means that the operator has no Gate for this sidecar any more.
 var errWithdrawn = errors.New("the Gate is withdrawn")
 
-// errNews ends a poll early, because the sidecar has something to tell in the next.
+// errNews ends a poll early, because the sidecar has a new state to report in the next poll's headers.
 var errNews = errors.New("the poll was interrupted")
 
-// client calls the operator about one Gate. It keeps one connection, and so stays with one replica
-// until that fails.
+// client calls the operator about one Gate. It keeps one connection, so it stays with one replica until that connection fails.
 type client struct {
 	http      *http.Client
 	base      string
 	tokenFile string
-	// forwarder may be nil. It is sidecar.UntrustedForwarder.
+	// forwarder is the sidecar's UntrustedForwarder method, or nil.
 	forwarder func() (netip.Addr, bool)
-	// providerProblems may be nil. It is sidecar.ProviderProblems.
+	// providerProblems is the sidecar's ProviderProblems method, or nil.
 	providerProblems func() []idp.Finding
 
 	mu        sync.Mutex
 	rejection string
-	// interrupt ends the poll under way. It is nil before the first.
+	// interrupt cancels the current poll. It is nil before the first poll.
 	interrupt context.CancelCauseFunc
 }
 
 func newClient(options *Options) (*client, error) {
 	roots := x509.NewCertPool()
-	if !roots.AppendCertsFromPEM([]byte(options.OperatorCA)) {
+	if ok := roots.AppendCertsFromPEM([]byte(options.OperatorCA)); !ok {
 		return nil, errors.New(operatorapi.CAVariable + " must hold the operator's authority in PEM")
 	}
 	if !strings.HasPrefix(options.OperatorURL, "https://") {
@@ -80,19 +79,19 @@ func newClient(options *Options) (*client, error) {
 	}, nil
 }
 
-// update is one answer with a bundle in it. It is also a record of the saved policy.
+// update is a response from the operator that contains a bundle. The saved policy file stores updates as its records.
 type update struct {
 	ETag    string `json:"etag"`
 	Delta   bool   `json:"delta,omitzero"`
 	Archive []byte `json:"archive"`
-	// Secrets is nil when they are those of the update before.
+	// Secrets is nil if the secrets are unchanged since the previous update.
 	Secrets        bundle.Secrets `json:"secrets,omitzero"`
 	SecretsVersion string         `json:"secrets_version"`
 }
 
 var capabilities = strings.ReplaceAll(strings.Trim(fmt.Sprint(bundle.Capabilities()), "[]"), " ", ",")
 
-// noteRejection has the operator told at once why Envoy rejects its configuration, or that it no longer does.
+// noteRejection tells the operator at once why Envoy rejects its configuration. A nil rejection says that Envoy accepts it again.
 func (c *client) noteRejection(rejection error) {
 	c.mu.Lock()
 	c.rejection = ""
@@ -103,7 +102,7 @@ func (c *client) noteRejection(rejection error) {
 	c.tellNews()
 }
 
-// tellNews ends the poll under way, so that the next one reports what has changed.
+// tellNews cancels the current poll, so that the next poll reports the sidecar's new state.
 func (c *client) tellNews() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -112,7 +111,7 @@ func (c *client) tellNews() {
 	}
 }
 
-// poll waits for the policy to differ from have, and returns nil if it has not done so in time.
+// poll waits for the operator's policy to differ from have, and returns the update. It returns nil if nothing changes within wait.
 func (c *client) poll(ctx context.Context, have *policy, wait time.Duration) (*update, error) {
 	ctx, cancel := context.WithTimeout(ctx, wait+transferTimeout)
 	defer cancel()
@@ -158,7 +157,7 @@ func (c *client) poll(ctx context.Context, have *policy, wait time.Duration) (*u
 	if err != nil {
 		return nil, err
 	}
-	if json.Unmarshal(secrets, &next.Secrets) != nil || next.Secrets == nil {
+	if err := json.Unmarshal(secrets, &next.Secrets); err != nil || next.Secrets == nil {
 		return nil, errors.New("the operator sent secrets that cannot be read")
 	}
 	return next, nil
@@ -172,7 +171,7 @@ func (c *client) report(ctx context.Context, resource string, report any) error 
 	return err
 }
 
-// write is a writes.Func.
+// write sends a change to the operator's registrar. It is a writes.Func.
 func (c *client) write(ctx context.Context, request *writes.Request) (reply writes.Reply, _ error) {
 	body, err := json.Marshal(request)
 	if err == nil {
@@ -187,9 +186,9 @@ func (c *client) write(ctx context.Context, request *writes.Request) (reply writ
 	return reply, err
 }
 
-// call returns nil headers for 304.
+// call sends one request to the operator, and returns the response's headers and body. The headers are nil for a 304.
 func (c *client) call(ctx context.Context, method, resource string, headers http.Header, body []byte, limit int64) (http.Header, []byte, error) {
-	// The kubelet replaces the token before it expires.
+	// The token is read for each call, because the kubelet replaces it before it expires.
 	token, err := os.ReadFile(c.tokenFile)
 	if err != nil {
 		return nil, nil, err

@@ -15,10 +15,10 @@ import (
 
 const (
 	longestPoll = 30 * time.Second
-	// A failed poll is tried again after a random pause up to a bound, which doubles between these.
+	// A failed poll is retried after a random pause. The pause's upper bound doubles from firstRetry to lastRetry.
 	firstRetry = 100 * time.Millisecond
 	lastRetry  = 3 * time.Second
-	// shortPause spaces the polls of a Gate whose maxStaleness leaves no time for a long one.
+	// shortPause is the pause between polls when the Gate's maxStaleness leaves no time for a long poll.
 	shortPause = 250 * time.Millisecond
 )
 
@@ -29,20 +29,20 @@ type follower struct {
 	sidecar *sidecar.Sidecar
 	log     *slog.Logger
 	started time.Time
-	// answered is when the operator last gave or confirmed a policy. It is nil before the first time.
+	// answered is when the operator last sent or confirmed a policy. It is nil until the first answer.
 	answered atomic.Pointer[time.Time]
 
-	// current is nil until there is a policy, and after its Gate is withdrawn. Only run uses it.
+	// current is the latest policy. It is nil before the first policy and after the Gate is withdrawn. Only run's goroutine uses it.
 	current *policy
 
-	// mu keeps the timer that finds the policy stale from crossing an update that makes it fresh.
+	// mu keeps the timer that withdraws a stale policy from racing with an update that refreshes the policy.
 	mu       sync.Mutex
 	enforced *policy
 	deadline time.Time
 	timer    *time.Timer
 }
 
-// run follows until ctx ends. While the operator is away, the last policy stays in force.
+// run polls the operator until ctx ends. While the operator is unreachable, the last policy stays in force.
 func (f *follower) run(ctx context.Context) {
 	f.resume(ctx)
 	retry := firstRetry
@@ -64,7 +64,7 @@ func (f *follower) run(ctx context.Context) {
 	}
 }
 
-// silence returns how long the operator has not answered.
+// silence returns the time since the operator last answered.
 func (f *follower) silence() time.Duration {
 	return time.Since(*cmp.Or(f.answered.Load(), &f.started))
 }
@@ -111,7 +111,7 @@ func (f *follower) step(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// Saving comes first, so that a restart never finds less than was enforced.
+	// The policy is saved before it is enforced, so that a restart never goes back to an older policy.
 	if err := f.saved.add(u, next); err != nil {
 		f.log.Error("cannot save the policy, so a restart would have to wait for the operator", "error", err)
 	}
@@ -123,8 +123,8 @@ func (f *follower) step(ctx context.Context) error {
 	return nil
 }
 
-// pollLength leaves time for a poll to fail and be tried again before the policy is stale. A sidecar
-// that is refusing requests does not wait at all.
+// pollLength returns how long the next poll may wait, leaving time to retry a failed poll before the policy goes stale. It returns zero
+// while the sidecar has no policy in force.
 func (f *follower) pollLength() time.Duration {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -137,7 +137,7 @@ func (f *follower) pollLength() time.Duration {
 	return max(0, min(time.Until(f.deadline)/3, longestPoll)).Truncate(time.Second)
 }
 
-// enforce puts in force a policy that the operator confirmed at the given time, until it is stale.
+// enforce applies a policy that the operator confirmed at the given time, and arranges to withdraw the policy when it goes stale.
 func (f *follower) enforce(ctx context.Context, p *policy, confirmed time.Time) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -145,7 +145,7 @@ func (f *follower) enforce(ctx context.Context, p *policy, confirmed time.Time) 
 	if bound := p.bundle.Data.Gate.MaxStaleness; bound > 0 {
 		deadline = confirmed.Add(time.Duration(bound) * time.Second)
 		if time.Until(deadline) <= 0 {
-			// Whatever is in force is no newer than p, so it must not outlast it.
+			// p is already stale. The policy in force is no newer than p, so it is withdrawn too.
 			f.enforced = nil
 			f.sidecar.Withdraw()
 			return nil

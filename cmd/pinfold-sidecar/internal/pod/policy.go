@@ -8,7 +8,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// policy is what the updates so far add up to. It never changes.
+// policy is the result of applying all updates so far. It is immutable.
 type policy struct {
 	etag           string
 	bundle         *bundle.Bundle
@@ -16,7 +16,7 @@ type policy struct {
 	secretsVersion string
 }
 
-// with returns p, which may be nil, after an update.
+// with returns the policy that results from applying an update to p. p is nil before the first update.
 func (p *policy) with(u *update, now time.Time) (*policy, error) {
 	next := &policy{etag: u.ETag, secrets: u.Secrets, secretsVersion: u.SecretsVersion}
 	var err error
@@ -29,7 +29,7 @@ func (p *policy) with(u *update, now time.Time) (*policy, error) {
 		}
 		next.bundle, err = p.bundle.ReadDelta(bytes.NewReader(u.Archive))
 		if err == nil {
-			// The delta has the removals that it makes, but replaces all of a subject's earlier ones.
+			// A delta lists only the grants that it removes itself, and overwrites the subject's earlier former grants, so those are restored.
 			next.bundle.Data.RememberFormer(p.bundle.Data.FormerGrants, now)
 		}
 	default:
@@ -41,8 +41,8 @@ func (p *policy) with(u *update, now time.Time) (*policy, error) {
 	return next, err
 }
 
-// keepFormerGrants adds the removals that this sidecar knows of to those that the operator does. A
-// replica that started after a grant was removed has never seen it.
+// keepFormerGrants merges the removed grants that this sidecar has seen with the removed grants that the operator sent. A replica that
+// started after a grant was removed does not know of that grant.
 func keepFormerGrants(next, previous *bundle.Data, now time.Time) {
 	told := next.FormerGrants
 	next.RememberRemoved(previous, now)

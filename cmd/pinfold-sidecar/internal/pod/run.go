@@ -1,5 +1,5 @@
-// Package pod is the sidecar as it runs in a pod: fed by the operator, beside an Envoy that the
-// kubelet starts. It has no Kubernetes permissions, and imports no Kubernetes package.
+// Package pod runs the sidecar in a pod, where the operator supplies the policy and the kubelet starts Envoy. The sidecar has no
+// Kubernetes permissions, and imports no Kubernetes package.
 package pod
 
 import (
@@ -26,17 +26,17 @@ import (
 	"pinfold.dev/pinfold/sidecar"
 )
 
-// Options are what the injector gives a sidecar.
+// Options are the settings that the operator's injector passes to a sidecar.
 type Options struct {
 	Namespace, Gate string
 	// OperatorCA is in PEM.
 	OperatorURL, OperatorCA string
 	TokenFile, StateDir     string
 
-	// Bind is the address that Envoy and the admin port listen on. If it is not valid, that is all of them.
+	// Bind is the IP address that Envoy and the admin port listen on. The zero Addr means every address.
 	Bind      netip.Addr
 	AdminPort uint16
-	// SocketDir is shared with Envoy. It is empty when someone else's proxy calls AuthzListen.
+	// SocketDir is shared with Envoy. It is empty if an external proxy calls the sidecar at AuthzListen.
 	SocketDir                string
 	ListenPort, UpstreamPort uint16
 	AuthzListen              string
@@ -46,7 +46,7 @@ type Options struct {
 	Log   *slog.Logger
 }
 
-// Run serves until ctx ends, then gives the operator the sign-outs that it still lacks.
+// Run serves until ctx ends. It then sends the operator any sign-outs that the operator has not received.
 func Run(ctx context.Context, options Options) (err error) {
 	operator, err := newClient(&options)
 	if err != nil {
@@ -98,7 +98,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	return group.Wait()
 }
 
-// openListeners leaves open what it has opened if it fails, since the process then exits.
+// openListeners opens the sidecar's listeners. On an error it does not close the earlier listeners, because the process then exits.
 func openListeners(ctx context.Context, options *Options) (listeners sidecar.Listeners, adminListener net.Listener, err error) {
 	if options.SocketDir != "" {
 		socket := filepath.Join(options.SocketDir, envoy.SidecarSocket)
@@ -114,13 +114,14 @@ func openListeners(ctx context.Context, options *Options) (listeners sidecar.Lis
 	if err != nil {
 		return listeners, nil, fmt.Errorf("--authz-listen: %w", err)
 	}
-	if adminListener, err = listen.On(ctx, netip.AddrPortFrom(options.Bind, options.AdminPort).String()); err != nil {
+	adminListener, err = listen.On(ctx, netip.AddrPortFrom(options.Bind, options.AdminPort).String())
+	if err != nil {
 		return listeners, nil, fmt.Errorf("--admin-port: %w", err)
 	}
 	return listeners, adminListener, nil
 }
 
-// everyAddress is [::], which takes IPv4 too, unless the pod has no IPv6.
+// everyAddress returns [::], which accepts IPv4 too, or 0.0.0.0 if the pod has no IPv6.
 func everyAddress(ctx context.Context) netip.Addr {
 	probe, err := new(net.ListenConfig).Listen(ctx, "tcp6", "[::1]:0")
 	if err != nil {

@@ -20,8 +20,8 @@ const (
 	maxDeltas = 1024
 )
 
-// saved is the last good policy, for a sidecar that restarts while the operator is away: a snapshot
-// and the deltas since. The file's time is when the operator last confirmed it.
+// saved keeps the last good policy in a file, for a sidecar that restarts while the operator is unreachable. The file holds a snapshot
+// and the later deltas. Its modification time is when the operator last confirmed the policy.
 type saved struct {
 	file statefile.Log
 }
@@ -30,7 +30,7 @@ func savedAt(path string) *saved {
 	return &saved{file: statefile.Log{Path: path, Version: savedFormat}}
 }
 
-// load returns nil if nothing is saved.
+// load returns the saved policy, and when the operator last confirmed it. The policy is nil if nothing is saved.
 func (s *saved) load() (*policy, time.Time, error) {
 	info, err := os.Stat(s.file.Path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -46,18 +46,18 @@ func (s *saved) load() (*policy, time.Time, error) {
 	for _, record := range records {
 		var u update
 		// The decoder's own error could quote a secret.
-		if json.Unmarshal(record, &u) != nil {
+		if err := json.Unmarshal(record, &u); err != nil {
 			return nil, time.Time{}, fmt.Errorf("%s is damaged", s.file.Path)
 		}
-		if current, err = current.with(&u, info.ModTime()); err != nil {
+		current, err = current.with(&u, info.ModTime())
+		if err != nil {
 			return nil, time.Time{}, fmt.Errorf("%s: %w", s.file.Path, err)
 		}
 	}
 	return current, info.ModTime(), nil
 }
 
-// add saves an update, which has led to result. If it cannot, it removes what was saved: a restart
-// must not go back to that.
+// add saves the update u, which produced result. On failure it removes the file, so that a restart cannot go back to an older policy.
 func (s *saved) add(u *update, result *policy) error {
 	err := s.write(u, result)
 	if err != nil {
@@ -85,7 +85,7 @@ func (s *saved) write(u *update, result *policy) error {
 	return s.file.Replace(record)
 }
 
-// confirm records that the operator has nothing newer. Failing only makes the policy seem older.
+// confirm records that the operator has no newer policy. An error is ignored, because it only makes the saved policy look older.
 func (s *saved) confirm(now time.Time) {
 	_ = os.Chtimes(s.file.Path, now, now)
 }

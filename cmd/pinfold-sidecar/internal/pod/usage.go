@@ -11,14 +11,14 @@ import (
 
 const (
 	usageInterval = 2 * time.Second
-	// usagePrecision is how long after one report of a token the next is sent.
+	// usagePrecision is the minimum time between two reports of the same token.
 	usagePrecision = 5 * time.Minute
 )
 
 // usage tells the operator which API tokens are in use. It is safe for concurrent use.
 type usage struct {
 	mu sync.RWMutex
-	// reported holds when each token that was used lately was reported, or the zero time if it is yet to be.
+	// reported maps each recently used token to when it was reported, or to the zero time if it has not been reported yet.
 	reported map[string]time.Time
 }
 
@@ -43,7 +43,7 @@ func (u *usage) run(ctx context.Context, operator *client) {
 	for sleep(ctx, usageInterval); ctx.Err() == nil; sleep(ctx, usageInterval) {
 		if tokens := u.due(time.Now()); len(tokens) > 0 {
 			ctx, cancel := context.WithTimeout(ctx, transferTimeout)
-			if operator.report(ctx, operatorapi.Usage, operatorapi.TokenUsage{Tokens: tokens}) == nil {
+			if err := operator.report(ctx, operatorapi.Usage, operatorapi.TokenUsage{Tokens: tokens}); err == nil {
 				u.set(tokens, time.Now())
 			}
 			cancel()

@@ -1,4 +1,4 @@
-// Package cases reads and runs the YAML cases that lie beside a policy.
+// Package cases reads and runs a policy's test cases, which are YAML files beside the policy.
 package cases
 
 import (
@@ -21,10 +21,10 @@ import (
 	"pinfold.dev/pinfold/internal/manifest"
 )
 
-// Allowed is what a step expects of a request that is not refused.
+// Allowed is the value of Step.Expect for a request that must not be refused.
 const Allowed = "allowed"
 
-// Caller says who makes a request. With no field set, it is nobody.
+// Caller says who makes a request. The zero Caller is anonymous.
 type Caller struct {
 	User      string   `yaml:"user"`
 	Email     string   `yaml:"email"`
@@ -36,11 +36,11 @@ type Caller struct {
 	Link    string `yaml:"link"`
 	Webhook bool   `yaml:"webhook"`
 	Daemon  bool   `yaml:"daemon"`
-	// Via trades the credential first: for a ticket to this very URL, or for a session.
+	// Via is "ticket" or "session". The caller's credential is first exchanged for a ticket to the step's URL, or for a session.
 	Via string `yaml:"via"`
 }
 
-// Check fails for a Caller who could not exist.
+// Check fails if the Caller's fields contradict each other.
 func (c Caller) Check() error {
 	kinds := slices.DeleteFunc([]bool{c.User != "", c.Token != "", c.Link != "", c.Webhook, c.Daemon}, func(set bool) bool { return !set })
 	switch {
@@ -54,9 +54,9 @@ func (c Caller) Check() error {
 	return nil
 }
 
-// Step is one request, and what is to come of it.
+// Step is one request and its expected outcome.
 type Step struct {
-	// As is nil for the caller of the step before.
+	// As is the caller. If it is nil, the previous step's caller makes the request.
 	As *Caller `yaml:"as"`
 	// Request is a method, a space, and a path with any query.
 	Request string            `yaml:"request"`
@@ -64,19 +64,19 @@ type Step struct {
 	Body    Body              `yaml:"body"`
 	// Form is a multipart body: NAME=VALUE for a field, and NAME=@FILENAME for an empty file.
 	Form []string `yaml:"form"`
-	// Metadata is that of a tus upload, not yet in base64.
+	// Metadata is the Upload-Metadata of a tus upload, with values in plain text.
 	Metadata map[string]string `yaml:"metadata"`
-	// AppAnswers is a status. Zero means 200.
+	// AppAnswers is the HTTP status with which the simulated app responds. Zero means 200.
 	AppAnswers int `yaml:"appAnswers"`
 	Repeat     int `yaml:"repeat"`
 
 	// Expect is Allowed, or the code of a refusal.
 	Expect string `yaml:"expect"`
-	// AppReceives holds headers that Pinfold sets. An empty one must be absent.
+	// AppReceives holds the headers that Pinfold must send to the app. An empty value means that the header must be absent.
 	AppReceives map[string]string `yaml:"appReceives"`
 }
 
-// Body is text or, written as anything else, that value in JSON.
+// Body is a request's body. A YAML scalar is sent as it is, and a mapping or a list is converted to JSON.
 type Body string
 
 func (b *Body) UnmarshalYAML(node *yaml.Node) error {
@@ -103,7 +103,7 @@ func quoteStrings(node *yaml.Node) {
 	}
 }
 
-// contentType is for a body whose step names none.
+// contentType guesses the body's media type, for a step that sets no Content-Type.
 func (b Body) contentType() string {
 	if json.Valid([]byte(b)) {
 		return "application/json"
@@ -111,7 +111,7 @@ func (b Body) contentType() string {
 	return "application/x-www-form-urlencoded"
 }
 
-// Case is steps that share their sign-outs, sessions and limits. It shares them with no other.
+// Case is a sequence of steps that share their sign-outs, sessions and rate limits. Cases share no state with each other.
 type Case struct {
 	Step `yaml:",inline"`
 
@@ -119,13 +119,13 @@ type Case struct {
 	Then []Step `yaml:"then"`
 }
 
-// Steps returns them all, in order.
+// Steps returns the case's first step, followed by the steps in Then.
 func (c *Case) Steps() []Step { return append([]Step{c.Step}, c.Then...) }
 
-// File is the cases of one YAML document.
+// File holds the cases of one YAML document.
 type File struct {
 	Path string `yaml:"-"`
-	// Gate may be empty if there is only one.
+	// Gate names the Gate to test. It may be empty if the policy has only one Gate.
 	Gate  string `yaml:"gate"`
 	Cases []Case `yaml:"cases"`
 }

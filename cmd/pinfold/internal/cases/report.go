@@ -5,14 +5,14 @@ import (
 	"io"
 )
 
-// Result is how one case went. Failure is empty if it passed.
+// Result is the outcome of one case. Failure is empty if the case passed.
 type Result struct {
 	File    string `json:"file"`
 	Name    string `json:"name"`
 	Failure string `json:"failure,omitempty"`
 }
 
-// Report is how every case went.
+// Report holds the outcomes of all cases.
 type Report struct {
 	Results []Result `json:"results"`
 	Failed  int      `json:"failed"`
@@ -20,7 +20,7 @@ type Report struct {
 	Untouched map[string][]string `json:"untouched"`
 }
 
-// WriteJUnit writes the report as CI systems read it.
+// WriteJUnit writes the report as JUnit XML, for CI systems.
 func (r *Report) WriteJUnit(out io.Writer) error {
 	type failure struct {
 		Message string `xml:"message,attr"`

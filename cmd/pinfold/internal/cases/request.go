@@ -13,7 +13,7 @@ import (
 
 const formBoundary = "pinfold-case-boundary"
 
-// request returns the step's, without a credential.
+// request builds the step's request, without a credential.
 func (s Step) request() trial.Request {
 	req := trial.Request{Header: http.Header{}, Body: string(s.Body), AppStatus: s.AppAnswers}
 	req.Method, req.Target, _ = strings.Cut(s.Request, " ")
@@ -33,7 +33,7 @@ func (s Step) request() trial.Request {
 	return req
 }
 
-// multipartBody writes names as a browser does, with a backslash as it is.
+// multipartBody builds a multipart form. Like a browser, it writes a quote in a name as %22, and does not escape backslashes.
 func multipartBody(parts []string) string {
 	var body strings.Builder
 	quoted := strings.NewReplacer(`"`, "%22").Replace

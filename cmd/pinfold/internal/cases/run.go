@@ -28,16 +28,16 @@ type Gate interface {
 // Runner runs steps against a Gate.
 type Runner struct {
 	Gate Gate
-	// Host is what the Gate's requests are sent to.
+	// Host is the host name that requests are addressed to.
 	Host string
-	// Touched gathers the match of each route that a request has reached.
+	// Touched, if not nil, collects the match pattern of each route that a request has reached.
 	Touched map[string]bool
 
 	// sessions holds a cookie for each user of the current case.
 	sessions map[string]string
 }
 
-// Run returns nil if every step of a case goes as it expects.
+// Run runs a case, and returns an error for the first step whose outcome is not as expected.
 func (r *Runner) Run(ctx context.Context, c *Case) error {
 	caller := Caller{}
 	r.sessions = nil
@@ -60,14 +60,15 @@ func (s Step) judge(response trial.Response) error {
 		return errors.New(strings.TrimSpace(fmt.Sprintf("got %s, and expected %s. %s", got, s.Expect, response.Message)))
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.AppReceives)) {
-		if got, want := response.Forwarded.Get(name), s.AppReceives[name]; got != want {
+		want := s.AppReceives[name]
+		if got := response.Forwarded.Get(name); got != want {
 			return fmt.Errorf("the app received %s: %q, and expected %q", name, got, want)
 		}
 	}
 	return nil
 }
 
-// Send makes a step's request as a caller. If trading their credential is refused, that is the Response.
+// Send sends a step's request as the caller. If exchanging the caller's credential is refused, Send returns that refusal.
 func (r *Runner) Send(ctx context.Context, caller Caller, step Step) (trial.Response, error) {
 	req := step.request()
 	bearer, err := r.bearer(ctx, caller)
@@ -99,21 +100,22 @@ func (r *Runner) Send(ctx context.Context, caller Caller, step Step) (trial.Resp
 		if req.Method == http.MethodPut {
 			minted.Method = req.Method
 		}
-		if body, _ := json.Marshal(minted); !trade(http.MethodPost, "tickets", string(body)) { //nolint:errchkjson // A string always encodes.
+		body, _ := json.Marshal(minted) //nolint:errchkjson // A string always encodes.
+		if ok := trade(http.MethodPost, "tickets", string(body)); !ok {
 			return traded, nil
 		}
 		err = json.Unmarshal(traded.Body, &minted)
 		req.Target = minted.URL
 	case caller.Via == "session":
 		if r.sessions[caller.User] == "" {
-			if !trade(http.MethodPost, "session", "") {
+			if ok := trade(http.MethodPost, "session", ""); !ok {
 				return traded, nil
 			}
 			r.remember(caller.User, traded.Header.Get("Set-Cookie"))
 		}
 		req.Header.Add("Cookie", r.sessions[caller.User])
 	case r.Gate.SpeaksS3(req.Method, req.Target):
-		if !trade(http.MethodGet, "s3-credentials", "") {
+		if ok := trade(http.MethodGet, "s3-credentials", ""); !ok {
 			return traded, nil
 		}
 		err = trial.SignS3(&req, r.Host, traded.Body)

@@ -1,4 +1,4 @@
-// Package envoylint finds the settings of someone's own Envoy that undo what Pinfold does.
+// Package envoylint finds settings in a user's own Envoy configuration that would defeat Pinfold's protection.
 package envoylint
 
 import (
@@ -24,7 +24,7 @@ type linter struct {
 	// checks holds the name of each ext_authz filter.
 	checks   map[string]bool
 	managers int
-	// authz and processor are the configurations of the last ext_authz and ext_proc filter, which a route's settings amend.
+	// authz and processor are the configurations of the last ext_authz and ext_proc filters. A route's settings override them.
 	authz, processor node
 }
 
@@ -32,8 +32,8 @@ func (l *linter) report(at node, rule, message string) {
 	l.findings = append(l.findings, Finding{Line: at.Line, Rule: rule, Message: message})
 }
 
-// Lint reads a bootstrap, xDS resources or a config dump, in YAML or JSON. Its advice is about what may well be
-// done elsewhere, as by the Gate or an ingress.
+// Lint checks a bootstrap, xDS resources or a config dump, in YAML or JSON. findings are unsafe settings. advice lists missing settings
+// that may well be made elsewhere, such as in the Gate or an ingress.
 func Lint(config []byte) (findings, advice []Finding, err error) {
 	var document yaml.Node
 	if err := yaml.Unmarshal(config, &document); err != nil {
@@ -109,19 +109,19 @@ func (l *linter) check(filter, config node) {
 	l.body(config)
 }
 
-// body finds the ways in which the check sees another body than the app.
+// body reports the settings under which ext_authz sees a different request body than the app does.
 func (l *linter) body(settings node) {
 	if at := settings.get("with_request_body"); at.present() && !l.authz.get("with_request_body.pack_as_bytes").isTrue() {
 		l.report(at, "text-body", "the check gets ! for each byte that is not UTF-8, so Pinfold refuses a value that holds a !: "+
 			"set with_request_body.pack_as_bytes on the filter, since a route's does not count")
 	}
-	// Pinfold's own routes take one byte past the cap, and say so, to have the sidecar refuse the body.
+	// Pinfold's own routes buffer one byte more than the limit, so that the sidecar can refuse the body. They declare that in pinfold.body.
 	if at := settings.get("with_request_body.allow_partial_message"); at.isTrue() && declared(settings, "pinfold.body") != "buffered" {
 		l.report(at, "partial-body", "the check sees only the start of a large body, and Pinfold then refuses it with 503: remove allow_partial_message")
 	}
 }
 
-// declared returns what a route's check settings tell the sidecar under a key.
+// declared returns the value of a context extension in a route's check_settings, or "".
 func declared(settings node, key string) string {
 	for name, value := range settings.get("context_extensions").entries() {
 		if name == key {
@@ -146,7 +146,7 @@ func (l *linter) overrides(byFilter node) {
 	}
 }
 
-// logsQuery matches the operators that print a URL with its query.
+// logsQuery matches the access log's format operators that print a URL with its query.
 var logsQuery = regexp.MustCompile(`(?i)%(REQ|REQUEST_HEADER)\([^)]*(:path|x-envoy-original-path)|%PATH(%|:|\((WQ|:|\)))|%QUERY_PARAM|%CEL\([^%]*request\.(path|query)`)
 
 func (l *linter) accessLog(log node) {

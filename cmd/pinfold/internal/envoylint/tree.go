@@ -7,7 +7,7 @@ import (
 	yaml "go.yaml.in/yaml/v3"
 )
 
-// node is a part of a configuration. Its methods take a nil one for a part that is absent.
+// node is a part of an Envoy configuration. A nil Node stands for an absent part, and every method accepts it.
 type node struct{ *yaml.Node }
 
 func resolved(n *yaml.Node) node {
@@ -19,7 +19,7 @@ func resolved(n *yaml.Node) node {
 
 func (n node) present() bool { return n.Node != nil }
 
-// fieldName makes one of the two spellings that Envoy takes: route_config and routeConfig.
+// fieldName normalizes a key, because Envoy accepts two spellings of each field, such as route_config and routeConfig.
 func fieldName(key string) string {
 	return strings.ToLower(strings.ReplaceAll(key, "_", ""))
 }
@@ -34,7 +34,7 @@ func (n node) entries() iter.Seq2[string, node] {
 	}
 }
 
-// get follows fields, given with dots between them.
+// get returns the node at a path of field names that are separated by dots.
 func (n node) get(path string) node {
 	for name := range strings.SplitSeq(path, ".") {
 		var found node
@@ -48,7 +48,7 @@ func (n node) get(path string) node {
 	return n
 }
 
-// items takes a lone mapping for a list of one, as Envoy does.
+// items returns the elements of a list. Like Envoy, it treats a single mapping as a list of one element.
 func (n node) items() (all []node) {
 	if n.present() && n.Kind == yaml.MappingNode {
 		return []node{n}
@@ -74,7 +74,7 @@ func (n node) isTrue() bool {
 	return false
 }
 
-// isType reports whether a typed config is of a message with the given name.
+// isType reports whether n is a typed config whose protobuf message has the given name.
 func (n node) isType(name string) bool {
 	return strings.HasSuffix(n.get("@type").text(), "."+name)
 }

@@ -1,6 +1,6 @@
 package envoylint
 
-// watched finds a route whose ext_proc does other than the route tells the sidecar.
+// watched reports a route whose ext_proc settings differ from what the route declares to the sidecar.
 func (l *linter) watched(byFilter node) {
 	var settings node
 	mode := l.processor.get("processing_mode")
@@ -16,7 +16,7 @@ func (l *linter) watched(byFilter node) {
 		}
 	}
 	watch := declared(settings, "pinfold.watch")
-	// The sidecar takes the second for a configuration that an earlier release printed.
+	// The sidecar also accepts the second form, which marks a configuration that an earlier release printed.
 	saysThatItCuts := declared(settings, "pinfold.response_trailer_mode") == "SEND" ||
 		declared(settings, "pinfold.body") != "" && l.authz.get("encode_raw_headers").isTrue()
 	switch {

@@ -24,7 +24,7 @@ func (e *explainer) subjects() []v1alpha1.Subject {
 	return []v1alpha1.Subject{{User: v1alpha1.Identifier(e.Subject)}}
 }
 
-// advise names what refused, and the smallest change that gets past it.
+// advise adds to the report the object that caused the refusal, and the smallest change that would pass the failed stage.
 func (e *explainer) advise(stage string) {
 	switch stage {
 	case "credential":
@@ -166,7 +166,7 @@ func (e *explainer) adviseOnFile(file trial.File) {
 		if len(file.CoveredBy) == 0 {
 			e.decidedBy("FileBucket", bucket.Name)
 		}
-		// Adding the operation to a grant that covers the path would give it to all its subjects, for all its root.
+		// A new grant is proposed, because adding the operation to an existing grant would give it to all its subjects, under its whole root.
 		e.change("Give %s %s of %s, with this PathGrant.", e.Subject, file.Operation, cmp.Or(file.Path, "the whole bucket"))
 		if file.Path == "" {
 			e.report.Warning = fmt.Sprintf("This would open the whole bucket %s to %s, with everyone else's files.", bucket.Name, e.Subject)

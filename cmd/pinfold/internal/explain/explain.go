@@ -1,5 +1,5 @@
-// Package explain puts into words why a request is decided as it is, and who reaches what. The verdicts
-// are the sidecar's and Rego's; this package only finds the objects behind them.
+// Package explain describes why a request is allowed or refused, and who can reach a path or target. The sidecar and Rego make the
+// decisions. This package only finds the objects that led to them.
 package explain
 
 import (
@@ -37,16 +37,16 @@ type Report struct {
 	Checks  []Check `json:"checks"`
 	// DecidedBy names objects, as KIND/NAME.
 	DecidedBy []string `json:"decidedBy"`
-	// Change is the least that gets past the check which refused. Manifest is an object to apply for that, if one would do.
+	// Change is the smallest change that would pass the failed check. Manifest, if set, is an object to apply that makes the change.
 	Change   string `json:"change,omitempty"`
 	Manifest string `json:"manifest,omitempty"`
-	// Warning is about a Change that gives more than it may seem to.
+	// Warning is set if the Change gives more access than it may seem to.
 	Warning string `json:"warning,omitempty"`
-	// User is set if a JWT or a session was good.
+	// User is set if the request had a valid JWT or session.
 	User *User `json:"user,omitempty"`
 }
 
-// User is what a credential gives, as the policy spells it.
+// User holds the identity that a credential proves, with names in the form that the policy must use.
 type User struct {
 	ID     string   `json:"id"`
 	Email  string   `json:"email,omitempty"`
@@ -58,9 +58,9 @@ type User struct {
 type Policy struct {
 	Objects *policy.Objects
 	Bundle  *bundle.Bundle
-	// Real is set where requests bring credentials of their own, which real issuers have signed.
+	// Real is set if the request has a real credential from a real issuer, and not a simulated caller.
 	Real bool
-	// Authorization is that header of such a request.
+	// Authorization is the Authorization header of a Real request.
 	Authorization string
 }
 
@@ -68,12 +68,12 @@ type explainer struct {
 	Policy
 	*trial.Grounds
 
-	// code is the one that counts: that of the response, or the one that hide put a 404 in the place of.
+	// code is the refusal's real code. On a route with hide, that is the code which the response's 404 replaced.
 	code   string
 	report *Report
 }
 
-// stageOf gives the stage that refuses with a code. Codes that several stages have are left to failedStage.
+// stageOf maps a refusal's code to the stage that produces it. failedStage handles the codes that several stages produce.
 var stageOf = map[string]string{
 	"UNAUTHORIZED": "credential", "AGENCY_TOKEN_REQUIRED": "credential", "BROWSER_CONTEXT": "credential", "ORIGIN_NOT_ALLOWED": "credential",
 	"PASSWORD_CHANGE_REQUIRED": "credential", "TOKENS_PAUSED": "sign-out",
@@ -82,7 +82,7 @@ var stageOf = map[string]string{
 	"DENIED_BY_POLICY": "custom Rego", "PAYLOAD_TOO_LARGE": "body",
 }
 
-// Request explains a response.
+// Request explains the response that a request got.
 func Request(p Policy, response trial.Response, grounds *trial.Grounds) *Report {
 	e := &explainer{Policy: p, Grounds: grounds, code: response.Code}
 	e.report = &Report{Allowed: response.Code == "", Status: response.Status, Code: response.Code, Message: response.Message, Route: response.Route}
@@ -136,7 +136,7 @@ func (e *explainer) failedStage() string {
 	return cmp.Or(stageOf[e.code], "values")
 }
 
-// stages lists every one, in order. One that does not bear on the request has no Detail.
+// stages lists all stages of a decision, in order. A stage that does not apply to the request has no Detail.
 func (e *explainer) stages() []Check {
 	when := func(applies bool, format string, args ...any) string {
 		if !applies {
@@ -189,7 +189,7 @@ func (e *explainer) describeCaller() string {
 	return strings.TrimSpace(e.Credential + " " + e.Subject)
 }
 
-// describeClaims gives the lines that follow a user's ID. It is empty for a made-up user who has only that.
+// describeClaims returns lines with the user's email, groups and roles. It returns "" for a simulated user who has only an ID.
 func (e *explainer) describeClaims() string {
 	if e.Credential != "user" || !e.Real && e.Email == "" && len(e.Groups)+len(e.Roles) == 0 {
 		return ""
@@ -221,7 +221,7 @@ func isSparedRoot(file trial.File) bool {
 	return file.BelowRoot && slices.ContainsFunc(file.Roots, func(root string) bool { return strings.Trim(root, "/") == file.Path })
 }
 
-// chain leads from a grant to the Share that passes it on.
+// chain formats the path from a grant, through its holder, to the Share that passes the access on.
 func chain(share trial.Share) string {
 	return fmt.Sprintf("PathGrant/%s -> %s -> Share/%s", share.Grant, share.Owner, share.Name)
 }
@@ -234,7 +234,7 @@ func (e *explainer) decidedBy(kind string, names ...string) {
 	}
 }
 
-// credit names the objects that an allow rests on.
+// credit adds to the report the objects that allowed the request.
 func (e *explainer) credit() {
 	e.decidedBy("APIToken", e.Token)
 	e.decidedBy("Permit", e.Permits...)

@@ -10,7 +10,7 @@ import (
 	"github.com/lestrrat-go/jwx/v3/jwt"
 )
 
-// describeRefusedJWT gives the line that says what a bearer JWT claims of itself. It is empty if there is none.
+// describeRefusedJWT returns a line with the bearer JWT's unverified iss, aud, kid and exp, or "" if the request has no JWT.
 func (e *explainer) describeRefusedJWT() string {
 	_, text, _ := strings.Cut(e.Authorization, " ")
 	encoded := []byte(strings.TrimSpace(text))

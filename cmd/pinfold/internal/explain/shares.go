@@ -10,7 +10,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
-// sharesAbove returns the names of the Shares that might give a path.
+// sharesAbove returns the names of the Shares whose root contains the path.
 func sharesAbove(p Policy, bucket, path string) (names []string) {
 	for name, share := range p.Bundle.Data.Shares {
 		if share.Bucket == bucket && strings.HasPrefix(strings.Trim(path, "/")+"/", share.Root) {
@@ -21,7 +21,7 @@ func sharesAbove(p Policy, bucket, path string) (names []string) {
 	return names
 }
 
-// whoCanByShare has Rego decide on a Share's link, or on each of its receivers and their tokens.
+// whoCanByShare lists who reaches a path through one Share. It asks Rego about the Share's link, or each receiver and their tokens.
 func whoCanByShare(ctx context.Context, p Policy, t *trial.Trial, name string, tokens map[string][]string, path string) (found []Access, _ error) {
 	bucket := p.Bundle.Data.Shares[name].Bucket
 	add := func(who string, files []trial.File) {

@@ -14,10 +14,10 @@ import (
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
-// Access is one way to a path or a target.
+// Access is one way in which someone can reach a path or a target.
 type Access struct {
 	Who string `json:"who"`
-	// Operations are those on a path. A route may still refuse them.
+	// Operations lists the operations that are allowed on the path. A route may still refuse them.
 	Operations []string `json:"operations,omitempty"`
 	// By is the object that gives the access, as KIND/NAME.
 	By   string `json:"by"`
@@ -26,10 +26,10 @@ type Access struct {
 
 var allOperations = []string{"list", "read", "write", "delete"}
 
-// anyone stands for a user of whom only a group or an email matters.
+// anyone is the placeholder ID for a user who is known only by a group or an email.
 const anyone = "anyone"
 
-// WhoCanPath lists who reaches a path. It picks the grants that might, and has Rego decide on each.
+// WhoCanPath lists who can reach a path. It selects the grants and Shares that might cover the path, and asks Rego about each.
 func WhoCanPath(ctx context.Context, p Policy, t *trial.Trial, bucket, path string) ([]Access, error) {
 	tokens := map[string][]string{}
 	found := []Access{}
@@ -80,10 +80,10 @@ func userOf(subject v1alpha1.Subject) trial.User {
 	return trial.User{Subject: cmp.Or(string(subject.User), anyone), Email: fold.Email(string(subject.Email)), Groups: strings.Split(string(subject.Group), "\n")}
 }
 
-// rootValue matches what a root may have in place of a segment.
+// rootValue matches the $(user.NAME) references that a root may contain.
 var rootValue = regexp.MustCompile(`\$\(user\.(sub|email|group)\)`)
 
-// candidate returns the one of a grant's subject who might reach a path by it, and what else they must have for that.
+// candidate returns the user within subject who might reach path through the grant. needs lists any email or group that the root requires.
 func candidate(grant *v1alpha1.PathGrant, subject v1alpha1.Subject, path string) (user trial.User, needs []string, mayReach bool) {
 	user = userOf(subject)
 	root := strings.Trim(grant.Spec.Root, "/")
@@ -115,7 +115,7 @@ func candidate(grant *v1alpha1.PathGrant, subject v1alpha1.Subject, path string)
 	return user, needs, true
 }
 
-// withNeeds says of a way to a path, for a user, that it takes an email or a group.
+// withNeeds adds to a user's accessPath the email or groups that the user needs. It leaves a token's accessPath unchanged.
 func (a accessPath) withNeeds(needs []string) accessPath {
 	switch {
 	case a.token != "" || needs == nil:
@@ -133,7 +133,7 @@ type accessPath struct {
 	token, who, note string
 }
 
-// accessPaths returns the user, and the tokens that act with a subject's grants.
+// accessPaths returns the callers who act with a subject's grants: the user, and each API token that carries the subject.
 func accessPaths(p Policy, subject v1alpha1.Subject, user trial.User, tokens map[string][]string) []accessPath {
 	who := "user " + user.Subject
 	as := "email " + string(subject.Email)
@@ -167,7 +167,7 @@ func accessPaths(p Policy, subject v1alpha1.Subject, user trial.User, tokens map
 	return all
 }
 
-// WhoCanTarget lists the agency tokens that reach a target. It picks those that name it, and has Rego decide on each.
+// WhoCanTarget lists the agency tokens that can reach a target. It selects the tokens that name the target, and asks Rego about each.
 func WhoCanTarget(ctx context.Context, p Policy, t *trial.Trial, target trial.Target) ([]Access, error) {
 	found := []Access{}
 	for _, object := range p.Objects.TokenTargets {

@@ -17,7 +17,7 @@ import (
 	"pinfold.dev/pinfold/internal/pattern"
 )
 
-// description is what is read of OpenAPI 3, or of Swagger 2.
+// description holds the fields of an OpenAPI 3 or Swagger 2 document that FromOpenAPI reads.
 type description struct {
 	BasePath string `json:"basePath"`
 	Servers  []struct {
@@ -29,7 +29,7 @@ type description struct {
 	Paths map[string]json.RawMessage `json:"paths"`
 }
 
-// closedRole is held by nobody, until someone is given a Permit for it.
+// closedRole is required by every drafted route. Nobody has it without a Permit, so the routes start closed.
 const closedRole = "unreviewed"
 
 var (
@@ -38,11 +38,11 @@ var (
 	wildcardText = regexp.MustCompile(`\{[^}]*\}`)
 )
 
-// FromOpenAPI drafts a closed route for each operation of an API's description, in YAML or JSON. Each
-// note tells of an operation that did not become a route of its own.
+// FromOpenAPI drafts a closed route for each operation in an OpenAPI document, given in YAML or JSON. Each note describes an operation
+// that could not become a route.
 func FromOpenAPI(text []byte, options Options) (drafted []File, notes []string, err error) {
 	var api description
-	if yaml.Unmarshal(text, &api) != nil || len(api.Paths) == 0 {
+	if err := yaml.Unmarshal(text, &api); err != nil || len(api.Paths) == 0 {
 		return nil, nil, errors.New("it is not an OpenAPI description with paths: give one in YAML or JSON")
 	}
 	var routes, cases strings.Builder
@@ -50,7 +50,7 @@ func FromOpenAPI(text []byte, options Options) (drafted []File, notes []string, 
 	routes.WriteString("    # Every route is closed, by a role that nobody holds. Open each by putting what it needs in the place\n    # of that line: accept, files, owner or a role of your own.\n")
 	for _, path := range slices.Sorted(maps.Keys(api.Paths)) {
 		var operations map[string]json.RawMessage
-		if !strings.HasPrefix(path, "/") || json.Unmarshal(api.Paths[path], &operations) != nil {
+		if err := json.Unmarshal(api.Paths[path], &operations); err != nil || !strings.HasPrefix(path, "/") {
 			continue
 		}
 		if operations["$ref"] != nil {
@@ -91,7 +91,7 @@ func (d *description) base() string {
 	return strings.TrimSuffix("/"+strings.Trim(base, "/"), "/")
 }
 
-// asPattern makes a wildcard of each segment that has a parameter, since one cannot be part of a segment.
+// asPattern converts an OpenAPI path to a route pattern. A wildcard must be a whole segment, so it replaces any text around a parameter.
 func asPattern(path string) string {
 	segments := strings.Split(path, "/")
 	used := map[string]bool{}
@@ -109,7 +109,7 @@ func asPattern(path string) string {
 		used[name] = true
 	}
 	if segments[len(segments)-1] == "" {
-		// A trailing slash would take everything below it too.
+		// In a pattern, a bare trailing slash would also match every path below it.
 		segments[len(segments)-1] = "{$}"
 	}
 	return strings.Join(segments, "/")

@@ -1,4 +1,4 @@
-// Package scaffold writes a first policy, with cases that pass.
+// Package scaffold writes a starter policy, with test cases that pass.
 package scaffold
 
 import (
@@ -14,7 +14,7 @@ import (
 	"pinfold.dev/pinfold/internal/keyring"
 )
 
-// templates holds the policy and its Secret, and for each kind of app its routes and then its cases.
+// templates holds the templates of the policy and its Secret, and one file for each kind of app with its routes and test cases.
 //
 //go:embed templates
 var templates embed.FS
@@ -24,18 +24,18 @@ var parsed = template.Must(template.New("").Funcs(template.FuncMap{
 	"newKey": func() string { return strings.TrimSpace(string(keyring.Generate())) },
 }).ParseFS(templates, "templates/policy.yaml", "templates/secret.yaml"))
 
-// Apps are the kinds that have a policy.
+// Apps lists the kinds of app for which there is a starter policy.
 var Apps = []string{"files", "webdav", "s3", "api"}
 
-// Options say what a policy is for. The zero value gives a file server whose JWTs pinfold dev-token signs.
+// Options select a starter policy. The zero value gives a policy for a file server, with JWTs that pinfold dev-token signs.
 type Options struct {
-	// App is one of Apps. People then have accounts, unless there is an Issuer.
+	// App is one of Apps, or empty. If App is set and Issuer is not, users sign in with Accounts.
 	App string
-	// Issuer is the URL of an OpenID provider, and ClientID Pinfold's name there.
+	// Issuer is the URL of an OpenID provider. ClientID is Pinfold's client ID at that provider.
 	Issuer, ClientID string
 }
 
-// Warning returns what must be done before anyone can sign in, or "".
+// Warning returns a message about the edit that the policy needs before anyone can sign in, or "".
 func (o Options) Warning() string {
 	provider := idp.Recognize(o.Issuer)
 	if !provider.Public {
@@ -47,12 +47,12 @@ func (o Options) Warning() string {
 
 // File is one file of a starter policy.
 type File struct {
-	// Name is relative, with slashes.
+	// Name is a relative path, with forward slashes.
 	Name, Text string
 	Secret     bool
 }
 
-// Files returns a policy. An error says what is wrong with the options.
+// Files returns the files of a starter policy. An error says what is wrong with the options.
 func Files(options Options) ([]File, error) {
 	text, err := templates.ReadFile("templates/" + cmp.Or(options.App, "plain") + ".yaml")
 	if err != nil || options.App != "" && !slices.Contains(Apps, options.App) {
