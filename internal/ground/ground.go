@@ -73,7 +73,7 @@ type Facts struct {
 // Verdict says whether a Ground is still valid, and if not, what ended it.
 type Verdict int
 
-// The verdicts. The zero Verdict is none of them.
+// The possible verdicts. Stands means that the Ground is still valid. The zero Verdict is none of them.
 const (
 	Stands Verdict = iota + 1
 	// IssuerLeft means that the issuer, or the accounts setting, was removed from the Gate.

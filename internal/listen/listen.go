@@ -17,7 +17,7 @@ func On(ctx context.Context, address string) (net.Listener, error) {
 	path, isUnix := strings.CutPrefix(address, "unix:")
 	switch {
 	case address == "":
-		return nil, nil //nolint:nilnil // No address asks for no listener.
+		return nil, nil //nolint:nilnil // An empty address means that no listener is wanted.
 	case !isUnix:
 		return config.Listen(ctx, "tcp", address)
 	}

@@ -21,7 +21,7 @@ func TestAKeySecretIsNamedAfterItsGateUnlessThatIsTooLong(t *testing.T) {
 	}
 }
 
-// The operator and its sidecars both use Path, so only those of different releases would notice a change.
+// The operator and its sidecars both use Path, so a change would show only between programs of different releases.
 func TestPathsAreThoseThatRunningSidecarsAskFor(t *testing.T) {
 	for resource, want := range map[string]string{
 		operatorapi.Bundle:   "/v1/namespaces/tenant/gates/drive/bundle",

@@ -67,7 +67,7 @@ func TestLengthIsCountedInCharacters(t *testing.T) {
 	}
 }
 
-// FuzzParse shows that whatever is taken for a hash can be checked, and that no password is taken for one.
+// FuzzParse shows that every hash that Parse accepts can be checked, and that Parse never accepts a plain password as a hash.
 func FuzzParse(f *testing.F) {
 	f.Add(reference)
 	f.Add("$argon2id$v=19$p=16,m=1,t=1$AAAAAAAAAAA$AAAAAAAAAAAAAAAAAAAAAA==")

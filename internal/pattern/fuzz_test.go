@@ -11,8 +11,8 @@ import (
 	"pinfold.dev/pinfold/internal/pattern"
 )
 
-// Every text gives a pattern that a table can hold. ServeMux takes each that has no mistake, and then
-// matches the same requests, with the same values.
+// Every text parses to a pattern that a Table can hold. ServeMux accepts each valid pattern, and then matches the same requests with the
+// same wildcard values.
 func FuzzPattern(f *testing.F) {
 	for _, text := range []string{"GET /a/{id}", "/a/{rest...}", "/a/", "HEAD\t/a/%62/{$}", "/{é}/{_2}", "get a.test/:id/*", "/{a...}/b?c"} {
 		f.Add(text, "HEAD", "a/b")
@@ -35,7 +35,7 @@ func FuzzPattern(f *testing.F) {
 		if !register(mux, p.Method+" "+strings.TrimSpace("/"+rest)) {
 			t.Fatalf("ServeMux refuses %q", text)
 		}
-		// It redirects a path that is not clean.
+		// ServeMux redirects a path that is not clean.
 		if decoded != "" && path.Clean("/"+decoded) != "/"+strings.TrimSuffix(decoded, "/") || decoded == "/" {
 			return
 		}

@@ -7,7 +7,7 @@ import (
 	"pinfold.dev/pinfold/internal/pattern"
 )
 
-// sequences returns every list of some parts, up to a length.
+// sequences returns every list that can be made from the parts, up to the given length.
 func sequences(parts []string, length int) (all []string) {
 	last := []string{""}
 	for range length {

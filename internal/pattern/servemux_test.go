@@ -43,7 +43,7 @@ func mustParse(tb rapid.TB, text string) pattern.Pattern {
 	return p
 }
 
-// register reports whether mux takes the pattern. It panics at one that conflicts with another.
+// register reports whether mux accepts the pattern. ServeMux panics if a pattern conflicts with an earlier pattern.
 func register(mux *http.ServeMux, text string) (taken bool) {
 	defer func() { taken = recover() == nil }()
 	mux.HandleFunc(text, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusAccepted) })

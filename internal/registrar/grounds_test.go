@@ -17,7 +17,7 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// signedInToken asks for a token by a sign-in of this moment.
+// signedInToken returns a request for a token from a user who has just signed in.
 func (o *office) signedInToken(by, issuer string) writes.Request {
 	request := newToken(by, "a")
 	request.CreateToken.Vouched.SignIn = &writes.SignIn{Issuer: issuer, IssuedAt: o.now.Unix()}

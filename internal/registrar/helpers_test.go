@@ -54,7 +54,7 @@ func (o *office) try(request writes.Request) (writes.Reply, string) {
 	return reply, stored
 }
 
-// expect makes a request a second later, and ends the test unless that has the outcome.
+// expect advances the clock by a second and applies a request. It fails the test unless the request has the wanted outcome.
 func (o *office) expect(want string, request writes.Request) writes.Reply {
 	o.t.Helper()
 	o.now = o.now.Add(time.Second)

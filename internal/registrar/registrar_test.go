@@ -151,7 +151,7 @@ func TestAFewGiversCannotFillTheGateForTheRest(t *testing.T) {
 	o.expect(stored, newShare("ann", &bob, ""))
 }
 
-// seedShares stores ended Shares with one receiver, so many from each giver.
+// seedShares stores ended Shares that all have the same receiver, with the same number from each giver.
 func (o *office) seedShares(count, each int, to string) {
 	labels := map[string]string{v1alpha1.LabelMadeBy: "library"}
 	subjects := []v1alpha1.Subject{{User: v1alpha1.Identifier(to)}}

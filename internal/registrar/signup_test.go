@@ -23,7 +23,7 @@ func newInvite(username, email, code string, groups ...string) writes.Request {
 
 func openSignUp(open bool) writes.Request { return writes.Request{By: "ada", OpenSignUp: &open} }
 
-// roots returns a PathGrant in the bucket scans for each of some roots, which a space and a groupPrefix may follow.
+// roots returns a PathGrant in the bucket scans for each root. A root may be followed by a space and a groupPrefix.
 func roots(subject string, list ...string) (yaml string) {
 	for _, entry := range list {
 		root, groupPrefix, _ := strings.Cut(entry, " ")

@@ -48,7 +48,7 @@ func TestSyntaxErrorHasItsPlace(t *testing.T) {
 	}
 }
 
-// To give value a type, OPA's checker widens that of the function's first argument, in place.
+// To infer the type of value, OPA's checker widens the type of the function's first argument, in place.
 func TestOneCompileDoesNotChangeTheTypesOfTheNext(t *testing.T) {
 	const mistake = `net.cidr_contains_matches({n: true | some n in [1]}, "")`
 	if compile(mistake) == nil {

@@ -16,8 +16,7 @@ var (
 	goodReference = regexp.MustCompile(`^\$\((?:(?:path|header|cookie)` + name + `+|query` + name + `+(?:=[^)]*)?|(?:body|item)` + name + `*|user\.sub|client\.ip)\)$`)
 )
 
-// Just the texts that the grammar allows are taken, and filling each reference with its own spelling
-// gives the text back.
+// Parse accepts exactly the texts that the grammar allows, and filling each reference with its own spelling gives the text back.
 func FuzzTemplate(f *testing.F) {
 	for _, text := range []string{"", "5$ (net)", "a/$(user.sub)/$(item.b.c).", "$(header.X-Id)$(body)", "$(query.a=$(b)$(client.ip)", "${path.a}", "$(path.a", "$(cookie.é=)"} {
 		f.Add(text)

@@ -147,7 +147,7 @@ type Assignment struct {
 	ExpiresIn int64 `json:"expires_in,omitzero"`
 }
 
-// Invite is a new Invite.
+// Invite describes an Invite that an administrator makes.
 type Invite struct {
 	Person
 
@@ -161,7 +161,7 @@ type Disable struct {
 	Disabled bool   `json:"disabled"`
 }
 
-// NewAccount is a new Account.
+// NewAccount describes the Account that a sign-up or the bootstrap creates.
 type NewAccount struct {
 	Person
 

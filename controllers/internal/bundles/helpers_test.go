@@ -47,7 +47,7 @@ func (n *tenant) tokenOf(name string, audiences ...string) string {
 	return request.Status.Token
 }
 
-// replica runs no controller, so it is as far behind as a replica can be: only a Sync moves it.
+// replica is an operator replica that runs no controller, so its catalog changes only on a Sync.
 type replica struct {
 	Config
 
@@ -66,7 +66,7 @@ func newReplica(edits ...func(*Config)) *replica {
 	return r
 }
 
-// call takes headers as names and values in turn.
+// call sends a request to the replica. The headers are given as alternating names and values.
 func (n *tenant) call(r *replica, resource, body string, headers ...string) *httptest.ResponseRecorder {
 	method := http.MethodGet
 	if resource == operatorapi.SignOuts || resource == operatorapi.Usage {

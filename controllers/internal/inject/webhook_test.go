@@ -16,7 +16,7 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
-// admitting is one request, and the answer to the one read that it causes.
+// admitting describes one admission request, and the result of the one API read that the request causes.
 type admitting struct {
 	client.Reader
 

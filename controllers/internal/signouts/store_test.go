@@ -17,7 +17,7 @@ import (
 
 func TestMain(m *testing.M) { apitest.Main(m) }
 
-// ours is as the Store would write it.
+// ours returns a Revocation as the Store would write it.
 func ours(user string, cutOff int64, tokens bool) *v1alpha1.Revocation {
 	return &v1alpha1.Revocation{
 		ObjectMeta: metav1.ObjectMeta{Name: objectName(user, tokens, 0), Labels: map[string]string{v1alpha1.LabelManagedBy: v1alpha1.ManagedByOperator}},

@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar"
 )
 
-// startFollower starts as a sidecar does, from what dir holds, but does not poll.
+// startFollower starts a follower from the state in dir, as a sidecar would, but does not poll.
 func startFollower(t *testing.T, dir string) *follower {
 	t.Helper()
 	log := slog.New(slog.DiscardHandler)
@@ -42,7 +42,7 @@ func following(t *testing.T, first *bundle.Bundle) (*follower, *operator, string
 	return f, o, dir
 }
 
-// expectInForce takes "" for a sidecar that refuses everything.
+// expectInForce checks which revision is in force. The revision "" stands for a sidecar that refuses everything.
 func expectInForce(t *testing.T, f *follower, when, want string) {
 	t.Helper()
 	f.mu.Lock()
@@ -151,7 +151,7 @@ func TestMaxStaleness(t *testing.T) {
 		confirm(bounded, 0, 60*time.Second, "")
 		confirm(bounded, 0, time.Second, "1")
 		confirm(unbounded, 0, time.Hour, "2")
-		// One that is stale on arrival must not leave its predecessor in force.
+		// A policy that is stale on arrival must not leave the previous policy in force.
 		confirm(bounded, 61*time.Second, 0, "")
 	})
 }

@@ -43,7 +43,7 @@ func deltaOf(t *testing.T, from, to *bundle.Bundle) *update {
 	return &update{ETag: to.Revision, Delta: true, Archive: archive.Bytes(), SecretsVersion: "first"}
 }
 
-// after returns p, which may be nil, after some updates.
+// after returns the result of applying the updates to p, which may be nil.
 func after(t *testing.T, p *policy, updates ...*update) *policy {
 	t.Helper()
 	for _, u := range updates {

@@ -19,7 +19,7 @@ import (
 	"pinfold.dev/pinfold/internal/operatorapi"
 )
 
-// operator stands for the real one. It answers every poll at once, with the update or the status that it is given.
+// operator is a fake operator. It answers every poll at once, with the update or the status that the test sets.
 type operator struct {
 	options Options
 

@@ -70,7 +70,7 @@ func TestATornLineIsDropped(t *testing.T) {
 	}
 }
 
-// The lines before the damage are older than what was enforced.
+// The lines before the damage must not be used, because they hold an older policy than the sidecar last enforced.
 func TestDamageDiscardsItAll(t *testing.T) {
 	path := filepath.Join(t.TempDir(), savedFile)
 	first := revision(t, "1")

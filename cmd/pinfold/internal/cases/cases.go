@@ -139,7 +139,7 @@ var (
 // Find reads every file at paths that has cases at its top level.
 func Find(paths []string) (files []*File, err error) {
 	for _, source := range manifest.Scan(paths) {
-		content, _ := os.ReadFile(source.Path) // Reading the policy reports a file that cannot be read.
+		content, _ := os.ReadFile(source.Path) // The policy's loader reports unreadable files.
 		content, _, _ = transform.Bytes(unicode.BOMOverride(transform.Nop), content)
 		if !listsCases.Match(content) {
 			continue

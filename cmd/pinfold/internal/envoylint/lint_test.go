@@ -7,7 +7,7 @@ import (
 	"pinfold.dev/pinfold/cmd/pinfold/internal/envoylint"
 )
 
-// safe has a comment wherever a case puts a setting.
+// safe is a configuration with no findings. Its comments mark the places where test cases insert a setting.
 const safe = `
 admin: {address: {socket_address: {address: 127.0.0.1}}}
 static_resources:

@@ -117,7 +117,7 @@ func asPattern(path string) string {
 
 func comment(operation json.RawMessage) string {
 	var about struct{ Summary, OperationID string }
-	_ = json.Unmarshal(operation, &about) // Without either there is no comment.
+	_ = json.Unmarshal(operation, &about) // An operation that cannot be decoded gets no comment.
 	words := strings.FieldsFunc(cmp.Or(about.Summary, about.OperationID), func(r rune) bool { return r == ' ' || !strconv.IsPrint(r) })
 	if len(words) == 0 {
 		return ""
