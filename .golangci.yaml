@@ -77,7 +77,7 @@ linters:
           deny:
             - {pkg: pinfold.dev/pinfold/sidecar, desc: the sidecar is met only in policy/bundle and internal/operatorapi}
         features:
-          files: ["${base-path}/sidecar/**", "!${base-path}/sidecar/internal/wiring/**", "!$test"]
+          files: ["${base-path}/sidecar/**", "!${base-path}/sidecar/internal/{wiring,testing}/**", "!$test"]
           deny:
             - {pkg: pinfold.dev/pinfold/sidecar/internal/feature/, desc: only wiring imports a feature; declare an interface and have wiring pass it in}
         below-wiring:
@@ -92,11 +92,17 @@ linters:
             - {pkg: pinfold.dev/pinfold/sidecar/internal/pipeline, desc: only the ways in call the pipeline}
             - {pkg: pinfold.dev/pinfold/sidecar/internal/envoy, desc: nothing calls a way in}
             - {pkg: pinfold.dev/pinfold/sidecar/internal/adminapi, desc: nothing calls a way in}
+        below-the-effects:
+          files: ["${base-path}/sidecar/internal/{feature,forward,endpoint,site}/**", "!$test"]
+          deny:
+            - {pkg: pinfold.dev/pinfold/sidecar/internal/effects, desc: it is a stage of the pipeline}
         below-the-seams:
-          files: ["${base-path}/sidecar/internal/**", "!**/{wiring,envoy,adminapi,testing,pipeline,feature,forward,effects}/**", "!$test"]
+          files: ["${base-path}/sidecar/internal/**", "!**/{wiring,envoy,adminapi,testing,pipeline,feature,forward,endpoint,site,effects}/**", "!$test"]
           deny:
             - {pkg: pinfold.dev/pinfold/sidecar/internal/feature, desc: the authorizer and all below it know no Call}
-            - {pkg: pinfold.dev/pinfold/sidecar/internal/forward, desc: it is a stage of the pipeline}
+            - {pkg: pinfold.dev/pinfold/sidecar/internal/forward, desc: it works on a Call}
+            - {pkg: pinfold.dev/pinfold/sidecar/internal/endpoint, desc: it works on a Call}
+            - {pkg: pinfold.dev/pinfold/sidecar/internal/site, desc: it works on a Call}
             - {pkg: pinfold.dev/pinfold/sidecar/internal/effects, desc: it is a stage of the pipeline}
         plain-values:
           files: ["${base-path}/sidecar/internal/{request,response,route,facts,identity,jsontree,sigv4}/**", "!$test"]

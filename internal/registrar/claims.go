@@ -16,7 +16,7 @@ import (
 )
 
 // subjectsToRecord returns the groups and email to record in a token or Share, and their expiry. An Account's subjects never expire.
-func (c *change) subjectsToRecord(v *writes.Vouched) (subjects []v1alpha1.Subject, until *metav1.Time) {
+func (c *change) subjectsToRecord(v *writes.Confirmation) (subjects []v1alpha1.Subject, until *metav1.Time) {
 	for _, subject := range v.Subjects {
 		subjects = append(subjects, subjectOf(subject))
 	}
@@ -26,13 +26,13 @@ func (c *change) subjectsToRecord(v *writes.Vouched) (subjects []v1alpha1.Subjec
 	return subjects, c.confirmedUntil(v)
 }
 
-func (c *change) confirmedUntil(v *writes.Vouched) *metav1.Time {
-	return new(metav1.Unix(min(v.At, c.now.Unix())+writes.VouchLifetime, 0))
+func (c *change) confirmedUntil(v *writes.Confirmation) *metav1.Time {
+	return new(metav1.Unix(min(v.At, c.now.Unix())+writes.ConfirmationLifetime, 0))
 }
 
 // confirmClaims updates the user's tokens and Shares with the claims of a sign-in or a recheck. If ctx ends first, the sidecar sends the
 // request again, so a user with many objects does not block other writes for long.
-func (c *change) confirmClaims(ctx context.Context, v *writes.Vouched) error {
+func (c *change) confirmClaims(ctx context.Context, v *writes.Confirmation) error {
 	tokens, tokensErr := c.owned(ctx, v1alpha1.KindAPIToken)
 	shares, sharesErr := c.owned(ctx, v1alpha1.KindShare)
 	if err := errors.Join(tokensErr, sharesErr); err != nil {
@@ -66,7 +66,7 @@ func (c *change) confirmClaims(ctx context.Context, v *writes.Vouched) error {
 }
 
 // givenBy returns the subjects that the provider has confirmed. A sidecar of an earlier release sends only the recorded subjects.
-func givenBy(v *writes.Vouched) map[v1alpha1.Subject]bool {
+func givenBy(v *writes.Confirmation) map[v1alpha1.Subject]bool {
 	given := map[v1alpha1.Subject]bool{}
 	for _, subject := range v.Subjects {
 		given[subjectOf(subject)] = true
@@ -82,7 +82,7 @@ func givenBy(v *writes.Vouched) map[v1alpha1.Subject]bool {
 
 // replaceClaims stores the confirmed claims in the record, unless the record's claims are newer. For a claim that could not be read, the
 // record keeps its previous value.
-func (c *change) replaceClaims(record record, v *writes.Vouched) {
+func (c *change) replaceClaims(record record, v *writes.Confirmation) {
 	fresh := c.claimsOf(v)
 	if *record.claims == nil {
 		*record.claims = fresh
@@ -96,7 +96,7 @@ func (c *change) replaceClaims(record record, v *writes.Vouched) {
 }
 
 // isUnread reports whether a subject comes from a claim that could not be read.
-func isUnread(subject v1alpha1.Subject, v *writes.Vouched) bool {
+func isUnread(subject v1alpha1.Subject, v *writes.Confirmation) bool {
 	claim := ground.GroupsClaim
 	if subject.Email != "" {
 		claim = ground.EmailClaim
@@ -106,7 +106,7 @@ func isUnread(subject v1alpha1.Subject, v *writes.Vouched) bool {
 
 // keepSubjects drops the recorded subjects that are not in given, and extends the expiry of the rest. It never adds a subject or revives
 // an expired subject. A subject whose claim could not be read is kept, but then the expiry is not extended.
-func (c *change) keepSubjects(record record, given map[v1alpha1.Subject]bool, v *writes.Vouched) {
+func (c *change) keepSubjects(record record, given map[v1alpha1.Subject]bool, v *writes.Confirmation) {
 	lapsed := c.hasEnded(*record.subjectsExpireAt)
 	unread := func(subject v1alpha1.Subject) bool { return isUnread(subject, v) }
 	*record.subjects = slices.DeleteFunc(*record.subjects, func(subject v1alpha1.Subject) bool { return lapsed || !given[subject] && !unread(subject) })

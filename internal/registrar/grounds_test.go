@@ -20,7 +20,7 @@ import (
 // signedInToken returns a request for a token from a user who has just signed in.
 func (o *office) signedInToken(by, issuer string) writes.Request {
 	request := newToken(by, "a")
-	request.CreateToken.Vouched.SignIn = &writes.SignIn{Issuer: issuer, IssuedAt: o.now.Unix()}
+	request.CreateToken.Owner.SignIn = &writes.SignIn{Issuer: issuer, IssuedAt: o.now.Unix()}
 	return request
 }
 
@@ -62,7 +62,7 @@ func TestASecondAccountTakesNothingFromATokenForGood(t *testing.T) {
 	whole := policytest.People + policytest.Account("ada", "groups: [readers]")
 	o := open(t, whole)
 	request := o.signedInToken("local:ada", ground.AccountIssuer("local:ada", password.Stamp(policytest.PasswordHash)))
-	request.CreateToken.Vouched.Subjects = []writes.Subject{{Group: "local:readers"}}
+	request.CreateToken.Owner.Subjects = []writes.Subject{{Group: "local:readers"}}
 	token := o.expect(stored, request).Name
 	o.now = o.now.Add(time.Hour)
 	// The Accounts come in no order.

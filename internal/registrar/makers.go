@@ -159,7 +159,7 @@ func (c *change) noteMaker(ctx context.Context, invite *v1alpha1.Invite) error {
 }
 
 // confirmInviteClaims copies the user's latest claims into their open Invites, and ends the Invites if the user has lost the role.
-func (c *change) confirmInviteClaims(ctx context.Context, v *writes.Vouched) error {
+func (c *change) confirmInviteClaims(ctx context.Context, v *writes.Confirmation) error {
 	if v.SignIn == nil || c.Gate.Spec.Accounts == nil {
 		return nil
 	}

@@ -58,7 +58,7 @@ var (
 )
 
 // noteGround records in a new token or Share the owner's issuer, claims and subjects. It fails if the owner has been signed out.
-func (c *change) noteGround(ctx context.Context, object Object, v *writes.Vouched) error {
+func (c *change) noteGround(ctx context.Context, object Object, v *writes.Confirmation) error {
 	record := recordOf(object)
 	*record.subjects, *record.subjectsExpireAt = c.subjectsToRecord(v)
 	if v.SignIn == nil {
@@ -73,7 +73,7 @@ func (c *change) noteGround(ctx context.Context, object Object, v *writes.Vouche
 	return c.checkSignedIn(ctx, v.SignIn)
 }
 
-func (c *change) claimsOf(v *writes.Vouched) *v1alpha1.OwnerClaims {
+func (c *change) claimsOf(v *writes.Confirmation) *v1alpha1.OwnerClaims {
 	if v.At == 0 {
 		return stored.Keep(v.SignIn.Claims, nil)
 	}

@@ -39,7 +39,7 @@ type change struct {
 	// at is when the user asked. New credentials get it as their issue time, so that a sign-out since then ends them too.
 	at time.Time
 	// maker and tokenCutOffs are copied from the Request's Maker and TokenCutOffs.
-	maker        *writes.Vouched
+	maker        *writes.Confirmation
 	tokenCutOffs map[string]int64
 }
 
@@ -81,8 +81,8 @@ func (c *change) dispatch(ctx context.Context, req *writes.Request) (writes.Repl
 		return c.createShare(ctx, req.CreateShare)
 	case shares && req.EndShare != nil:
 		return c.endShare(ctx, req.EndShare.Name)
-	case req.Vouch != nil:
-		return writes.Reply{}, errors.Join(c.confirmInviteClaims(ctx, req.Vouch), c.confirmClaims(ctx, req.Vouch))
+	case req.ConfirmClaims != nil:
+		return writes.Reply{}, errors.Join(c.confirmInviteClaims(ctx, req.ConfirmClaims), c.confirmClaims(ctx, req.ConfirmClaims))
 	case admin && req.Assign != nil:
 		return c.assign(ctx, req.Assign)
 	case admin && req.DeletePermit != nil:

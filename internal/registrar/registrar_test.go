@@ -22,7 +22,7 @@ var bob = writes.Subject{User: "bob"}
 func TestAGateThatOffersNothingTakesNoWrite(t *testing.T) {
 	o := open(t, policytest.Library)
 	for field := range reflect.TypeFor[writes.Request]().Fields() {
-		if field.Type.Kind() == reflect.Pointer && field.Name != "Vouch" {
+		if field.Type.Kind() == reflect.Pointer && field.Name != "ConfirmClaims" {
 			request := writes.Request{By: "lena"}
 			reflect.ValueOf(&request).Elem().FieldByIndex(field.Index).Set(reflect.New(field.Type.Elem()))
 			o.expect(notFound, request)
@@ -84,8 +84,8 @@ func TestSharesAreBoundedForTheGiverAndNotTheReceiver(t *testing.T) {
 
 func TestAProviderProlongsSubjectsAndNeverAddsOne(t *testing.T) {
 	o := open(t, policytest.People)
-	claimsWith := func(groups ...string) *writes.Vouched {
-		v := &writes.Vouched{At: o.now.Unix()}
+	claimsWith := func(groups ...string) *writes.Confirmation {
+		v := &writes.Confirmation{At: o.now.Unix()}
 		for _, group := range groups {
 			v.Subjects = append(v.Subjects, writes.Subject{Group: group})
 		}
@@ -94,11 +94,11 @@ func TestAProviderProlongsSubjectsAndNeverAddsOne(t *testing.T) {
 	confirm := func(after time.Duration, want string, groups ...string) {
 		t.Helper()
 		o.now = o.now.Add(after)
-		o.expect(stored, writes.Request{By: "ann", Vouch: claimsWith(groups...)})
+		o.expect(stored, writes.Request{By: "ann", ConfirmClaims: claimsWith(groups...)})
 		equal(t, "subjects", fmt.Sprint(o.Objects().APITokens[0].Spec.OwnerSubjects), want)
 	}
 	token := newToken("ann", "t")
-	token.CreateToken.Vouched = *claimsWith("a", "b")
+	token.CreateToken.Owner = *claimsWith("a", "b")
 	o.expect(stored, token)
 	confirm(13*day, "[{  a}]", "a", "c")
 	confirm(13*day, "[{  a}]", "a", "b")

@@ -34,7 +34,7 @@ func (c *change) createShare(ctx context.Context, in *writes.Share) (reply write
 	default:
 		share.Spec.Subjects = []v1alpha1.Subject{subjectOf(*in.To)}
 	}
-	if err := cmp.Or(err, c.noteGround(ctx, share, &in.Vouched), c.checkShareQuotas(ctx, share, in.TokenCutOff)); err != nil {
+	if err := cmp.Or(err, c.noteGround(ctx, share, &in.Owner), c.checkShareQuotas(ctx, share, in.TokenCutOff)); err != nil {
 		return reply, err
 	}
 	return c.create(ctx, share)

@@ -24,7 +24,7 @@ func (c *change) createToken(ctx context.Context, in *writes.Token) (writes.Repl
 		return writes.Reply{}, err
 	}
 	token.Name = c.nameAfter("token", older)
-	if err := cmp.Or(c.noteGround(ctx, token, &in.Vouched), c.checkTargets(ctx, &token.Spec), c.checkHash(ctx, in.Hash), c.checkRoom(ctx, v1alpha1.KindAPIToken)); err != nil {
+	if err := cmp.Or(c.noteGround(ctx, token, &in.Owner), c.checkTargets(ctx, &token.Spec), c.checkHash(ctx, in.Hash), c.checkRoom(ctx, v1alpha1.KindAPIToken)); err != nil {
 		return writes.Reply{}, err
 	}
 	reply, err := c.create(ctx, token)

@@ -23,15 +23,15 @@ type Request struct {
 	By string `json:"by,omitzero"`
 	At int64  `json:"at"`
 	// Maker describes the sign-in of the administrator who creates an Invite or opens sign-up.
-	Maker Vouched `json:"maker,omitzero"`
+	Maker Confirmation `json:"maker,omitzero"`
 	// TokenCutOffs holds the token cut-off of each Invite's maker, by user ID. It is sent because not every sign-out has a Revocation.
 	TokenCutOffs map[string]int64 `json:"token_cut_offs,omitempty"`
 
-	CreateToken *Token   `json:"create_token,omitzero"`
-	EndTokens   *End     `json:"end_tokens,omitzero"`
-	CreateShare *Share   `json:"create_share,omitzero"`
-	EndShare    *End     `json:"end_share,omitzero"`
-	Vouch       *Vouched `json:"vouch,omitzero"`
+	CreateToken   *Token        `json:"create_token,omitzero"`
+	EndTokens     *End          `json:"end_tokens,omitzero"`
+	CreateShare   *Share        `json:"create_share,omitzero"`
+	EndShare      *End          `json:"end_share,omitzero"`
+	ConfirmClaims *Confirmation `json:"vouch,omitzero"`
 
 	Assign       *Assignment `json:"assign,omitzero"`
 	DeletePermit *End        `json:"delete_permit,omitzero"`
@@ -87,8 +87,8 @@ type Files struct {
 	Operations []string `json:"operations,omitempty"`
 }
 
-// Vouched holds a user's groups and email, and the time At when their provider confirmed them. For an Account, At is zero.
-type Vouched struct {
+// Confirmation holds a user's groups and email, and the time At when their provider confirmed them. For an Account, At is zero.
+type Confirmation struct {
 	Subjects []Subject `json:"subjects,omitempty"`
 	At       int64     `json:"at,omitzero"`
 	// SignIn is nil if the request comes from a sidecar of an earlier release.
@@ -102,19 +102,19 @@ type SignIn struct {
 	Claims   ground.Claims `json:"claims"`
 }
 
-// VouchLifetime is how many seconds a token or Share may rely on a group or email after the provider last confirmed it.
-const VouchLifetime = 14 * 24 * 60 * 60
+// ConfirmationLifetime is how many seconds a token or Share may rely on a group or email after the provider last confirmed it.
+const ConfirmationLifetime = 14 * 24 * 60 * 60
 
 // Token describes a new APIToken for the requesting user.
 type Token struct {
-	Hash          string   `json:"hash"`
-	DisplayName   string   `json:"display_name"`
-	DisplayPrefix string   `json:"display_prefix"`
-	Scope         string   `json:"scope"`
-	Workspace     string   `json:"workspace,omitzero"`
-	Targets       []string `json:"targets,omitempty"`
-	Files         []Files  `json:"files,omitempty"`
-	Vouched       Vouched  `json:"vouched"`
+	Hash          string       `json:"hash"`
+	DisplayName   string       `json:"display_name"`
+	DisplayPrefix string       `json:"display_prefix"`
+	Scope         string       `json:"scope"`
+	Workspace     string       `json:"workspace,omitzero"`
+	Targets       []string     `json:"targets,omitempty"`
+	Files         []Files      `json:"files,omitempty"`
+	Owner         Confirmation `json:"vouched"`
 	// ExpiresIn is zero for the longest that the Gate allows.
 	ExpiresIn int64 `json:"expires_in,omitzero"`
 }
@@ -123,9 +123,9 @@ type Token struct {
 type Share struct {
 	Files
 
-	To       *Subject `json:"to,omitzero"`
-	LinkHash string   `json:"link_hash,omitzero"`
-	Vouched  Vouched  `json:"vouched"`
+	To       *Subject     `json:"to,omitzero"`
+	LinkHash string       `json:"link_hash,omitzero"`
+	Owner    Confirmation `json:"vouched"`
 	// TokenCutOff is the user's token cut-off, which has ended their older Shares. It is sent because not every sign-out has a Revocation.
 	TokenCutOff int64 `json:"token_cut_off,omitzero"`
 	// ExpiresIn is zero for the longest that the Gate allows.

@@ -7,7 +7,7 @@ import (
 )
 
 // SignInOf describes the sign-in that something which a user makes will rest on.
-func SignInOf(user *identity.Principal) (v writes.Vouched) {
+func SignInOf(user *identity.Principal) (v writes.Confirmation) {
 	if !user.HasAccount() {
 		v.At = max(user.ConfirmedAt, user.IssuedAt)
 	}

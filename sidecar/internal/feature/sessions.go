@@ -12,7 +12,7 @@ import (
 
 // Sessions are a Gate's, as the features that sign people in and out use them. A Gate without sessions has none to find.
 type Sessions interface {
-	// Start signs a user in, and makes them the Call's Principal. login is nil unless a provider vouched for
+	// Start signs a user in, and makes them the Call's Principal. login is nil unless a provider signed in
 	// them. The Response describes the session, and sets its cookie.
 	Start(ctx context.Context, c *Call, user *identity.Principal, login *store.Login) (response.Response, *response.Refusal)
 	// Current returns the session of the request's cookie, or nil, and makes its user the Call's Principal.

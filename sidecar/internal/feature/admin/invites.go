@@ -54,9 +54,9 @@ func isOpen(c *feature.Call, invite *bundle.Invite) bool {
 }
 
 // makerOf returns the sign-in that the caller's Invites rest on. A keeper has none.
-func makerOf(c *feature.Call) writes.Vouched {
+func makerOf(c *feature.Call) writes.Confirmation {
 	if !c.Principal().FromIssuer {
-		return writes.Vouched{}
+		return writes.Confirmation{}
 	}
 	return endpoint.SignInOf(c.Principal())
 }

@@ -92,7 +92,7 @@ func TestCustomRegoIsNeverShownUnknownGroupsAsNone(t *testing.T) {
 func TestAJWTThatWithholdsItsGroupsNeitherCostsNorProlongsATokensGroups(t *testing.T) {
 	v := start(t)
 	token := Bearer(v.Make("tokens", `{"name": "a"}`, v.bearer(cartographer)).Token)
-	v.Now += writes.VouchLifetime - minute
+	v.Now += writes.ConfirmationLifetime - minute
 	v.Expect(Answered, "POST /_pinfold/session", v.bearer(tooManyGroups))
 	v.Expect(Outside, "GET /shelf/desks/omar/a", v.bearer(tooManyGroups))
 	v.Expect(Allowed, mapFile, token)

@@ -48,7 +48,7 @@ func describeOwnerSubjects(c *feature.Call, recorded bundle.OwnerSubjects) (view
 }
 
 // signInWith describes a user's sign-in, with those of some subject keys that a token or Share would not have by itself.
-func signInWith(user *identity.Principal, keys []string) writes.Vouched {
+func signInWith(user *identity.Principal, keys []string) writes.Confirmation {
 	v := endpoint.SignInOf(user)
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(keys))) {
 		if subject := endpoint.SubjectOf(key); subject.User == "" && !strings.HasPrefix(subject.Group, identity.SystemPrefix) {
@@ -86,7 +86,7 @@ func (s *claimsSync) note(user *identity.Principal) {
 	// A change that is still pending would undo this one.
 	_, isPending := s.pending.Load(user.Subject)
 	if isPending || policy.Data.Owned[user.Subject].AwaitsClaims || slices.ContainsFunc(recordsOf(policy.Data, user.Subject, now), isStale) {
-		change := &writes.Request{By: user.Subject, At: now, Vouch: new(signInWith(user, nil))}
+		change := &writes.Request{By: user.Subject, At: now, ConfirmClaims: new(signInWith(user, nil))}
 		s.pending.Store(user.Subject, change)
 		s.store(change)
 	}
@@ -104,7 +104,7 @@ func (r record) lagsBehind(user *identity.Principal) bool {
 		subject := endpoint.SubjectOf(key)
 		return (subject.Email == "" || subject.Email != user.Email) && !slices.Contains(user.Groups, subject.Group)
 	}
-	isDue := r.Until != 0 && r.Until+expirySlack < max(user.ConfirmedAt, user.IssuedAt)+writes.VouchLifetime
+	isDue := r.Until != 0 && r.Until+expirySlack < max(user.ConfirmedAt, user.IssuedAt)+writes.ConfirmationLifetime
 	return isDue || slices.ContainsFunc(subjectKeys(r.OwnerSubjects), isLost)
 }
 

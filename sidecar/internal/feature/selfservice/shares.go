@@ -76,7 +76,7 @@ func (*service) createShare(ctx context.Context, c *feature.Call, in shareReques
 	if refusal != nil || !answer.ByShare {
 		return view, cmp.Or(refusal, refusedGift)
 	}
-	share := &writes.Share{Files: files[0], To: in.To, ExpiresIn: lifetime, Vouched: signInWith(c.Principal(), answer.Subjects)}
+	share := &writes.Share{Files: files[0], To: in.To, ExpiresIn: lifetime, Owner: signInWith(c.Principal(), answer.Subjects)}
 	share.TokenCutOff = c.SignOuts.Lookup(c.Principal().Subject).TokenCutOff
 	secret := writes.NewSecret(writes.LinkPrefix)
 	if in.Link {

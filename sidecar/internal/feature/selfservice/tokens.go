@@ -91,7 +91,7 @@ func (s *service) createToken(ctx context.Context, c *feature.Call, in tokenRequ
 	if refusal != nil {
 		return view, refusal
 	}
-	token.Vouched = signInWith(c.Principal(), subjects)
+	token.Owner = signInWith(c.Principal(), subjects)
 	reply, refusal := c.Write(ctx, writes.Request{CreateToken: token}, func(data *bundle.Data, reply writes.Reply) bool {
 		_, known := data.TokenHashes[token.Hash]
 		return known && hasNone(data, reply)
