@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"testing"
 	"time"
@@ -168,5 +169,30 @@ func TestChangedDataSharesTheProgramAndNothingElse(t *testing.T) {
 	}
 	if after.program != before.program {
 		t.Error("the Rego was compiled again")
+	}
+}
+
+func TestEnginesWithOtherRegoShareNoAnswer(t *testing.T) {
+	in := &Input{Now: now, Method: "GET", Route: "GET" + shelf, Principal: user("lena"), Facts: file("read", "scans", "rare/maps/a")}
+	strict := policytest.Edit(t, policytest.Library, "      accept: [user, token, ticket]\n", "      role: nobodys\n      accept: [user, token, ticket]\n")
+	cache := NewCache()
+	for _, yaml := range []string{policytest.Library, strict} {
+		b := policytest.Compile(t, yaml).Bundle
+		engine, err := new(Loader).Load(t.Context(), b, cache, nil)
+		e2e.Must(t, err)
+		if decision, err := engine.Decide(t.Context(), in); err != nil || (decision.Refusal != nil) != (yaml == strict) {
+			t.Errorf("strict %v: got %+v, %v", yaml == strict, decision, err)
+		}
+	}
+}
+
+func TestALoaderKeepsNoRegoThatIsOutOfUse(t *testing.T) {
+	b := policytest.Compile(t, policytest.Library).Bundle
+	loader := &Loader{}
+	_, err := loader.Load(t.Context(), b, NewCache(), nil)
+	e2e.Must(t, err)
+	runtime.GC()
+	if loader.find(b.Modules) != nil {
+		t.Error("the compiled Rego has outlived its only Engine")
 	}
 }

@@ -106,7 +106,7 @@ func OpenGate(tb testing.TB, stateDir string) *Gate {
 
 // Sibling returns another Gate of the same Host, which has no policy yet. It goes by the first Gate's clock.
 func (g *Gate) Sibling() *Gate {
-	return &Gate{T: g.T, StateDir: g.StateDir, Host: g.Host, Runtime: g.Host.NewRuntime(wiring.GateOptions{}), Shut: g.Shut}
+	return &Gate{T: g.T, Now: g.Now, StateDir: g.StateDir, Host: g.Host, Runtime: g.Host.NewRuntime(wiring.GateOptions{}), Shut: g.Shut}
 }
 
 // AwaitRechecks returns once no session is being rechecked with its provider.
