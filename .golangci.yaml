@@ -67,6 +67,7 @@ linters:
             - pinfold.dev/pinfold/internal/idp
             - pinfold.dev/pinfold/internal/jwks
             - pinfold.dev/pinfold/internal/keyring
+            - pinfold.dev/pinfold/internal/kinds
             - pinfold.dev/pinfold/internal/password
             - pinfold.dev/pinfold/internal/pattern
             - pinfold.dev/pinfold/internal/sandbox
@@ -118,7 +119,7 @@ linters:
             - "${base-path}/sidecar/**"
             - "${base-path}/policy/bundle/**"
             - "${base-path}/internal/**"
-            - "!${base-path}/internal/{manifest,registrar,kubemeta,ground/stored}/**"
+            - "!${base-path}/internal/{manifest,registrar,kinds,kubemeta,ground/stored}/**"
             - "!**/testing/**"
             - "!$test"
           deny:
@@ -128,6 +129,7 @@ linters:
             - {pkg: pinfold.dev/pinfold/policy$, desc: it imports Kubernetes; use policy/bundle}
             - {pkg: pinfold.dev/pinfold/controllers, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/manifest, desc: it imports Kubernetes}
+            - {pkg: pinfold.dev/pinfold/internal/kinds, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/kubemeta, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/ground/stored, desc: it imports Kubernetes}
             - {pkg: pinfold.dev/pinfold/internal/registrar, desc: it imports Kubernetes; use internal/writes}

@@ -8,10 +8,12 @@ package policy
 import (
 	"errors"
 	"maps"
+	"reflect"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -24,9 +26,9 @@ type Objects struct {
 	TokenTargets []*v1alpha1.TokenTarget
 	Permits      []*v1alpha1.Permit
 	Revocations  []*v1alpha1.Revocation
+	Shares       []*v1alpha1.Share
 	Accounts     []*v1alpha1.Account
 	Invites      []*v1alpha1.Invite
-	Shares       []*v1alpha1.Share
 	// Secrets holds the entries of each Secret, by its name.
 	Secrets map[string]map[string][]byte
 	// Rejected are the mistakes that were found in reading the objects above. The compiler treats them
@@ -38,31 +40,13 @@ type Objects struct {
 
 // Add adds an object of one of Pinfold's kinds, and reports whether it is one.
 func (o *Objects) Add(object metav1.Object) bool {
-	switch object := object.(type) {
-	case *v1alpha1.Gate:
-		o.Gates = append(o.Gates, object)
-	case *v1alpha1.FileBucket:
-		o.FileBuckets = append(o.FileBuckets, object)
-	case *v1alpha1.PathGrant:
-		o.PathGrants = append(o.PathGrants, object)
-	case *v1alpha1.APIToken:
-		o.APITokens = append(o.APITokens, object)
-	case *v1alpha1.TokenTarget:
-		o.TokenTargets = append(o.TokenTargets, object)
-	case *v1alpha1.Permit:
-		o.Permits = append(o.Permits, object)
-	case *v1alpha1.Revocation:
-		o.Revocations = append(o.Revocations, object)
-	case *v1alpha1.Account:
-		o.Accounts = append(o.Accounts, object)
-	case *v1alpha1.Invite:
-		o.Invites = append(o.Invites, object)
-	case *v1alpha1.Share:
-		o.Shares = append(o.Shares, object)
-	default:
-		return false
+	for _, field := range kinds.Fields(o) {
+		if field.Type().Elem() == reflect.TypeOf(object) {
+			field.Set(reflect.Append(field, reflect.ValueOf(object)))
+			return true
+		}
 	}
-	return true
+	return false
 }
 
 // Result is the compiled policy of one Gate.

@@ -10,6 +10,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -63,7 +64,7 @@ func NewCompiler(objects *Objects, gateNames ...string) (*Compiler, *Outcome, er
 		key := objectKey{d.Kind, d.Name}
 		c.rejected[key] = append(c.rejected[key], d)
 	}
-	for _, object := range objects.members() {
+	for _, object := range kinds.Objects(objects) {
 		c.tied.add(object, c.tiesOf(object))
 	}
 	return c, &Outcome{Results: c.results, Diagnostics: ns.report.sorted()}, nil
@@ -125,8 +126,7 @@ func (c *Compiler) Update(removed, added []metav1.Object) (*Outcome, error) {
 }
 
 func (c *Compiler) needsRecompile(object metav1.Object) bool {
-	key := keyOf(object)
-	return key.kind == "" || c.rejected[key] != nil
+	return slices.Contains(c.tiesOf(object), tie{by: byNamespace}) || c.rejected[keyOf(object)] != nil
 }
 
 // analyse checks some members as if the namespace had no others.

@@ -7,6 +7,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 )
 
 // tie is something by which the objects that have it bear on one another's compile. Objects that no chain
@@ -25,6 +26,8 @@ const (
 	byHash
 	byAddress
 	byObjectName
+	// byNamespace marks an object that any other may read.
+	byNamespace
 )
 
 func (c *Compiler) tiesOf(object metav1.Object) []tie {
@@ -51,6 +54,10 @@ func (c *Compiler) tiesOf(object metav1.Object) []tie {
 		if madeBy(object) != "" {
 			add(byObjectName, object.GetName())
 		}
+	case *v1alpha1.Invite:
+	default:
+		// This is the safe answer for a new kind too.
+		return []tie{{by: byNamespace}}
 	}
 	// Only in files can two objects of a kind have one name, and they are then rejected.
 	if c.rejected[keyOf(object)] != nil {
@@ -99,38 +106,4 @@ func (t ties) reach(from []metav1.Object, tiesOf func(metav1.Object) []tie) []me
 	return queue[len(from):]
 }
 
-// keyOf has no kind for an object that is not a member.
-func keyOf(object metav1.Object) objectKey {
-	key := objectKey{name: object.GetName()}
-	switch object.(type) {
-	case *v1alpha1.PathGrant:
-		key.kind = v1alpha1.KindPathGrant
-	case *v1alpha1.Permit:
-		key.kind = v1alpha1.KindPermit
-	case *v1alpha1.APIToken:
-		key.kind = v1alpha1.KindAPIToken
-	case *v1alpha1.Revocation:
-		key.kind = v1alpha1.KindRevocation
-	case *v1alpha1.Account:
-		key.kind = v1alpha1.KindAccount
-	case *v1alpha1.Invite:
-		key.kind = v1alpha1.KindInvite
-	case *v1alpha1.Share:
-		key.kind = v1alpha1.KindShare
-	}
-	return key
-}
-
-// members returns the objects that are not of the frame.
-func (o *Objects) members() []metav1.Object {
-	return slices.Concat(asObjects(o.PathGrants), asObjects(o.Permits), asObjects(o.APITokens), asObjects(o.Revocations),
-		asObjects(o.Accounts), asObjects(o.Invites), asObjects(o.Shares))
-}
-
-func asObjects[T metav1.Object](typed []T) []metav1.Object {
-	objects := make([]metav1.Object, len(typed))
-	for i, object := range typed {
-		objects[i] = object
-	}
-	return objects
-}
+func keyOf(object metav1.Object) objectKey { return objectKey{kinds.NameOf(object), object.GetName()} }

@@ -14,6 +14,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/diagnostic"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/suggest"
 )
 
@@ -48,19 +49,6 @@ type Document struct {
 	labelled  bool
 }
 
-var newObject = map[string]func() metav1.Object{
-	v1alpha1.KindGate:        func() metav1.Object { return &v1alpha1.Gate{} },
-	v1alpha1.KindFileBucket:  func() metav1.Object { return &v1alpha1.FileBucket{} },
-	v1alpha1.KindPathGrant:   func() metav1.Object { return &v1alpha1.PathGrant{} },
-	v1alpha1.KindAPIToken:    func() metav1.Object { return &v1alpha1.APIToken{} },
-	v1alpha1.KindTokenTarget: func() metav1.Object { return &v1alpha1.TokenTarget{} },
-	v1alpha1.KindPermit:      func() metav1.Object { return &v1alpha1.Permit{} },
-	v1alpha1.KindRevocation:  func() metav1.Object { return &v1alpha1.Revocation{} },
-	v1alpha1.KindAccount:     func() metav1.Object { return &v1alpha1.Account{} },
-	v1alpha1.KindInvite:      func() metav1.Object { return &v1alpha1.Invite{} },
-	v1alpha1.KindShare:       func() metav1.Object { return &v1alpha1.Share{} },
-}
-
 // readValue reads a document, or an item of a List. Other programs' manifests are passed over. A flaw
 // is a mistake that the parser has found in it.
 func (f *File) readValue(at origin, value any, flaw string) {
@@ -73,6 +61,7 @@ func (f *File) readValue(at origin, value any, flaw string) {
 	listed, namesItems := content["items"]
 	items, hasItems := listed.([]any)
 	ours := meansPinfold(version)
+	_, known := kinds.ByName[kind]
 	switch {
 	case strings.HasSuffix(kind, "List") && len(items) > MaxObjects:
 		f.report(diagnostic.Invalid, at.part.line, fmt.Sprintf("has more than %d items: split it", MaxObjects))
@@ -82,16 +71,16 @@ func (f *File) readValue(at origin, value any, flaw string) {
 		}
 	case kind == "List", ours && strings.HasSuffix(kind, "List"):
 		f.report(diagnostic.Invalid, at.line("items"), "items: must be a list of objects: add it, and begin each with a dash")
-	case kind == KindSecret && (version == "v1" || version == ""), newObject[kind] != nil && (ours || !strings.Contains(version, "/")):
+	case kind == KindSecret && (version == "v1" || version == ""), known && (ours || !strings.Contains(version, "/")):
 		f.Documents = append(f.Documents, newDocument(f.Path, at, kind, content, flaw))
 	case meansSecret(kind, version, content):
 		f.report(diagnostic.Invalid, at.line("kind"), fmt.Sprintf("kind: %q of the API %q: is not read as a Secret: write apiVersion: v1 and kind: Secret", kind, version))
 	case ours, !strings.Contains(version, "/") && isMiscased(kind):
 		f.report(diagnostic.Invalid, at.line("kind"), fmt.Sprintf("kind: %q: is not a kind of %s: %s", kind, v1alpha1.GroupVersion.Group,
-			suggest.Nearest(kind, maps.Keys(newObject), "write one of "+strings.Join(slices.Sorted(maps.Keys(newObject)), ", "))))
+			suggest.Nearest(kind, maps.Keys(kinds.ByName), "write one of "+strings.Join(slices.Sorted(maps.Keys(kinds.ByName)), ", "))))
 	case kind == "" && (content == nil || content["spec"] != nil || content["metadata"] != nil || version != "" && !isToolFile(content, version)):
 		f.report(diagnostic.Invalid, at.line(""), "is not an object with a kind: begin each with apiVersion, kind and metadata, and put --- between them")
-	case newObject[kind] != nil:
+	case known:
 		f.report(diagnostic.Warning, at.line("apiVersion"), fmt.Sprintf("this %s is of the API %q and is passed over: if it is Pinfold's, write %s", kind, version, v1alpha1.GroupVersion))
 	}
 }
@@ -112,7 +101,7 @@ func isToolFile(content fields, version string) bool {
 
 // isMiscased reports whether a kind is one of Pinfold's in other letters, which must not pass for another program's.
 func isMiscased(kind string) bool {
-	for known := range newObject {
+	for known := range kinds.ByName {
 		if strings.EqualFold(strings.TrimSpace(kind), known) {
 			return true
 		}
@@ -171,7 +160,7 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 	if d.pack(content, metadata) {
 		return d
 	}
-	d.object = newObject[kind]()
+	d.object = kinds.ByName[kind].New()
 	if err := runtime.DefaultUnstructuredConverter.FromUnstructured(content, d.object); err != nil {
 		d.invalid("", "", "cannot be read as a "+kind+": compare it with the manual's example")
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"maps"
-	"reflect"
 	"slices"
 	"sync"
 
@@ -12,6 +11,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -59,7 +59,7 @@ func (pc *partCompiler) compile(namespace string, changed map[Key]client.Object)
 	}
 	for _, checked := range outcome.Checked {
 		object := checked.(client.Object)
-		changed[Key{reflect.TypeOf(object).Elem().Name(), client.ObjectKeyFromObject(object)}] = object
+		changed[Key{kinds.NameOf(object), client.ObjectKeyFromObject(object)}] = object
 	}
 	maps.DeleteFunc(changed, func(key Key, _ client.Object) bool { return key.Kind == KindSecret || partOf(key.Kind) != pc.part })
 	next := &compiled{verdicts: judge(namespace, changed, outcome), changes: outcome.Changes}

@@ -3,6 +3,7 @@ package catalog
 import (
 	"context"
 	"fmt"
+	"reflect"
 	"slices"
 
 	corev1 "k8s.io/api/core/v1"
@@ -12,6 +13,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -19,38 +21,17 @@ import (
 const KindSecret = "Secret"
 
 // Kind is a kind of object that policy is compiled from.
-type Kind struct {
-	Name    string
-	New     func() client.Object
-	NewList func() client.ObjectList
-}
+type Kind struct{ kinds.Kind }
 
-func kind[O, L any, PO interface {
-	*O
-	client.Object
-}, PL interface {
-	*L
-	client.ObjectList
-}](name string) Kind {
-	return Kind{Name: name, New: func() client.Object { return PO(new(O)) }, NewList: func() client.ObjectList { return PL(new(L)) }}
-}
+// Kinds are Pinfold's kinds, and Secret.
+var Kinds = func() (all []Kind) {
+	for kind := range kinds.Fields(&policy.Objects{}) {
+		all = append(all, Kind{kind})
+	}
+	return append(all, Kind{kinds.Kind{Name: KindSecret, Object: reflect.TypeFor[corev1.Secret](), List: reflect.TypeFor[corev1.SecretList]()}})
+}()
 
-// Kinds are Pinfold's, and Secret.
-var Kinds = []Kind{
-	kind[v1alpha1.Gate, v1alpha1.GateList](v1alpha1.KindGate),
-	kind[v1alpha1.FileBucket, v1alpha1.FileBucketList](v1alpha1.KindFileBucket),
-	kind[v1alpha1.PathGrant, v1alpha1.PathGrantList](v1alpha1.KindPathGrant),
-	kind[v1alpha1.APIToken, v1alpha1.APITokenList](v1alpha1.KindAPIToken),
-	kind[v1alpha1.TokenTarget, v1alpha1.TokenTargetList](v1alpha1.KindTokenTarget),
-	kind[v1alpha1.Permit, v1alpha1.PermitList](v1alpha1.KindPermit),
-	kind[v1alpha1.Revocation, v1alpha1.RevocationList](v1alpha1.KindRevocation),
-	kind[v1alpha1.Account, v1alpha1.AccountList](v1alpha1.KindAccount),
-	kind[v1alpha1.Invite, v1alpha1.InviteList](v1alpha1.KindInvite),
-	kind[v1alpha1.Share, v1alpha1.ShareList](v1alpha1.KindShare),
-	kind[corev1.Secret, corev1.SecretList](KindSecret),
-}
-
-// KindOf returns the one of Kinds that has a name, which one must.
+// KindOf returns the entry of Kinds with the given name. It panics if there is none.
 func KindOf(name string) Kind {
 	return Kinds[slices.IndexFunc(Kinds, func(kind Kind) bool { return kind.Name == name })]
 }

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 
 	ctrl "sigs.k8s.io/controller-runtime"
@@ -15,6 +14,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/kubemeta"
 	"pinfold.dev/pinfold/policy"
 )
@@ -22,18 +22,14 @@ import (
 // maxFindings is how many mistakes, and how many warnings, one answer lists.
 const maxFindings = 20
 
-// related lists the kinds that bear on the diagnostics of each, so that admitting one grant does not
-// read a hundred thousand others.
+// related lists, for a kind, which kinds besides Gate can change its diagnostics. Only those are read, so that admitting one
+// grant does not read a hundred thousand others.
 var related = map[string][]string{
-	v1alpha1.KindGate:       {v1alpha1.KindGate, v1alpha1.KindFileBucket, catalog.KindSecret},
-	v1alpha1.KindFileBucket: {v1alpha1.KindGate, v1alpha1.KindFileBucket, catalog.KindSecret},
-	v1alpha1.KindPathGrant:  {v1alpha1.KindGate, v1alpha1.KindFileBucket},
-	v1alpha1.KindAPIToken:   {v1alpha1.KindGate, v1alpha1.KindFileBucket, v1alpha1.KindTokenTarget, v1alpha1.KindAPIToken},
-	v1alpha1.KindShare:      {v1alpha1.KindGate, v1alpha1.KindFileBucket},
-	v1alpha1.KindPermit:     {v1alpha1.KindGate},
-	v1alpha1.KindRevocation: {v1alpha1.KindGate},
-	v1alpha1.KindAccount:    {v1alpha1.KindGate},
-	v1alpha1.KindInvite:     {v1alpha1.KindGate},
+	v1alpha1.KindGate:       {v1alpha1.KindFileBucket, catalog.KindSecret},
+	v1alpha1.KindFileBucket: {v1alpha1.KindFileBucket, catalog.KindSecret},
+	v1alpha1.KindPathGrant:  {v1alpha1.KindFileBucket},
+	v1alpha1.KindAPIToken:   {v1alpha1.KindFileBucket, v1alpha1.KindTokenTarget, v1alpha1.KindAPIToken},
+	v1alpha1.KindShare:      {v1alpha1.KindFileBucket},
 }
 
 const hashIndex = "spec.hash"
@@ -54,8 +50,8 @@ type Validator struct {
 
 // Handle admits one object.
 func (v Validator) Handle(ctx context.Context, req admission.Request) admission.Response {
-	i := slices.IndexFunc(catalog.Kinds, func(kind catalog.Kind) bool { return kind.Name == req.Kind.Kind })
-	if i < 0 || req.Kind.Group != v1alpha1.GroupVersion.Group {
+	kind, known := kinds.ByName[req.Kind.Kind]
+	if !known || req.Kind.Group != v1alpha1.GroupVersion.Group {
 		return admission.Denied("this webhook is for Pinfold's kinds")
 	}
 	if !v.Watches(req.Namespace) {
@@ -64,7 +60,7 @@ func (v Validator) Handle(ctx context.Context, req admission.Request) admission.
 	if !specChanged(req) {
 		return admission.Allowed("")
 	}
-	object := catalog.Kinds[i].New()
+	object := kind.New()
 	if err := json.Unmarshal(req.Object.Raw, object); err != nil {
 		return admission.Errored(http.StatusBadRequest, err)
 	}
@@ -88,15 +84,12 @@ func (v Validator) Handle(ctx context.Context, req admission.Request) admission.
 func (v Validator) withRelated(ctx context.Context, kindName, namespace string, object client.Object) (*policy.Objects, error) {
 	objects := &policy.Objects{InCluster: true}
 	catalog.Add(objects, object)
-	for _, kind := range catalog.Kinds {
-		if !slices.Contains(related[kindName], kind.Name) {
-			continue
-		}
+	for _, name := range append([]string{v1alpha1.KindGate}, related[kindName]...) {
 		options := []client.ListOption{client.InNamespace(namespace)}
-		if token, isToken := object.(*v1alpha1.APIToken); isToken && kind.Name == kindName {
+		if token, isToken := object.(*v1alpha1.APIToken); isToken && name == kindName {
 			options = append(options, client.MatchingFields{hashIndex: strings.ToLower(token.Spec.Hash)})
 		}
-		err := kind.Each(ctx, v.Cached, func(other client.Object) {
+		err := catalog.KindOf(name).Each(ctx, v.Cached, func(other client.Object) {
 			if kubemeta.IsGone(other) {
 				return
 			}
@@ -104,7 +97,7 @@ func (v Validator) withRelated(ctx context.Context, kindName, namespace string, 
 				// Only its name and its prefixes matter, and its Rego takes long to check.
 				other = &v1alpha1.Gate{ObjectMeta: gate.ObjectMeta, Spec: v1alpha1.GateSpec{Identity: gate.Spec.Identity, Accounts: gate.Spec.Accounts}}
 			}
-			if kind.Name != kindName || other.GetName() != object.GetName() {
+			if name != kindName || other.GetName() != object.GetName() {
 				catalog.Add(objects, other)
 			}
 		}, options...)

@@ -7,7 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"reflect"
+	"slices"
 
 	"github.com/spf13/cobra"
 	corev1 "k8s.io/api/core/v1"
@@ -23,6 +23,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/kubemeta"
 	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/policy"
@@ -85,49 +86,47 @@ func explained(err error) error {
 	return err
 }
 
-func items[T client.Object](ctx context.Context, c *cluster, list client.ObjectList, err *error, options ...client.ListOption) (all []T) {
-	if *err == nil {
-		*err = c.client.List(ctx, list, append(options, client.InNamespace(c.within))...)
-	}
-	if *err == nil {
-		*err = meta.EachListItem(list, func(item runtime.Object) error {
-			if object := item.(T); !kubemeta.IsGone(object) {
-				all = append(all, object)
-			}
-			return nil
-		})
-	}
-	return all
-}
+// optionalKinds are the kinds that not every user may read, or that not every cluster has yet.
+var optionalKinds = []string{v1alpha1.KindShare, v1alpha1.KindAccount, v1alpha1.KindInvite}
 
-// optional is items for a kind that not every user may read, or not every cluster has yet.
-func optional[T client.Object](ctx context.Context, c *cluster, list client.ObjectList, err *error, options ...client.ListOption) []T {
-	var failure error
-	all := items[T](ctx, c, list, &failure, options...)
-	switch {
-	case apierrors.IsForbidden(failure) && *err == nil:
-		fmt.Fprintf(c.warnings, "warning: you may not list the %ss of %s, so they are left out\n", reflect.TypeFor[T]().Elem().Name(), c.where())
-	case !meta.IsNoMatchError(failure):
-		*err = cmp.Or(*err, failure)
-	}
-	return all
-}
-
-// objects leaves out the Secrets, Accounts, Invites and Shares if the user may not read them.
+// objects reads the namespace's policy. It leaves out the optionalKinds and the Secrets if the user may not read them.
 func (c *cluster) objects(ctx context.Context) (*policy.Objects, error) {
-	var err error
-	objects := &policy.Objects{
-		Gates: items[*v1alpha1.Gate](ctx, c, &v1alpha1.GateList{}, &err), FileBuckets: items[*v1alpha1.FileBucket](ctx, c, &v1alpha1.FileBucketList{}, &err),
-		PathGrants: items[*v1alpha1.PathGrant](ctx, c, &v1alpha1.PathGrantList{}, &err), APITokens: items[*v1alpha1.APIToken](ctx, c, &v1alpha1.APITokenList{}, &err),
-		TokenTargets: items[*v1alpha1.TokenTarget](ctx, c, &v1alpha1.TokenTargetList{}, &err), Permits: items[*v1alpha1.Permit](ctx, c, &v1alpha1.PermitList{}, &err),
-		Revocations: items[*v1alpha1.Revocation](ctx, c, &v1alpha1.RevocationList{}, &err), Shares: optional[*v1alpha1.Share](ctx, c, &v1alpha1.ShareList{}, &err),
-		Accounts: optional[*v1alpha1.Account](ctx, c, &v1alpha1.AccountList{}, &err), Invites: optional[*v1alpha1.Invite](ctx, c, &v1alpha1.InviteList{}, &err),
-		Secrets: map[string]map[string][]byte{},
+	objects := &policy.Objects{Secrets: map[string]map[string][]byte{}}
+	for kind := range kinds.Fields(objects) {
+		err := c.list(ctx, kind.NewList(), func(object client.Object) { objects.Add(object) })
+		if slices.Contains(optionalKinds, kind.Name) {
+			err = c.skipUnreadable(kind.Name, err)
+		}
+		if err != nil {
+			return objects, explained(err)
+		}
 	}
-	for _, secret := range optional[*corev1.Secret](ctx, c, &corev1.SecretList{}, &err, client.MatchingLabels{v1alpha1.LabelSecret: "true"}) {
-		objects.Secrets[secret.Name] = secret.Data
+	addSecret := func(secret client.Object) { objects.Secrets[secret.GetName()] = secret.(*corev1.Secret).Data }
+	err := c.list(ctx, &corev1.SecretList{}, addSecret, client.MatchingLabels{v1alpha1.LabelSecret: "true"})
+	return objects, c.skipUnreadable("Secret", err)
+}
+
+// list calls visit for each object in the namespace that does not count as deleted.
+func (c *cluster) list(ctx context.Context, list client.ObjectList, visit func(client.Object), options ...client.ListOption) error {
+	if err := c.client.List(ctx, list, append(options, client.InNamespace(c.within))...); err != nil {
+		return err
 	}
-	return objects, explained(err)
+	return meta.EachListItem(list, func(item runtime.Object) error {
+		if object := item.(client.Object); !kubemeta.IsGone(object) {
+			visit(object)
+		}
+		return nil
+	})
+}
+
+// skipUnreadable drops the error of a list if the cluster lacks the kind, or, with a warning, if the user may not list the kind.
+func (c *cluster) skipUnreadable(kind string, err error) error {
+	if apierrors.IsForbidden(err) {
+		fmt.Fprintf(c.warnings, "warning: you may not list the %ss of %s, so they are left out\n", kind, c.where())
+	} else if !meta.IsNoMatchError(err) {
+		return err
+	}
+	return nil
 }
 
 func (c *cluster) where() string { return "the namespace " + c.within }
@@ -183,14 +182,14 @@ func (c *cluster) get(ctx context.Context, name string, object client.Object) er
 		return explained(err)
 	}
 	if kubemeta.IsGone(object) {
-		return fmt.Errorf("the %s %q is being deleted", reflect.TypeOf(object).Elem().Name(), name)
+		return fmt.Errorf("the %s %q is being deleted", kinds.NameOf(object), name)
 	}
 	return nil
 }
 
 // checkApplier refuses a change that a controller would undo, and warns of one that another kubectl apply would.
 func (c *cluster) checkApplier(applier kubemeta.Applier, object client.Object) error {
-	what := fmt.Sprintf("the %s %q", reflect.TypeOf(object).Elem().Name(), object.GetName())
+	what := fmt.Sprintf("the %s %q", kinds.NameOf(object), object.GetName())
 	if applier.IsController() {
 		return fmt.Errorf("%s applies %s, and would undo this: run the command with -f on the files that it applies", applier, what)
 	}

@@ -2,28 +2,30 @@ package diff
 
 import (
 	"maps"
-	"slices"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/policy"
 )
 
 // Applied returns what a namespace of a cluster would hold with some files in place of its policy. The Secrets
 // stay, and so does what people and the operator have made, which no file has.
 func Applied(files, cluster *policy.Objects) *policy.Objects {
-	applied := *files
-	applied.Secrets = map[string]map[string][]byte{}
+	applied := &policy.Objects{Secrets: map[string]map[string][]byte{}, Rejected: files.Rejected, InCluster: files.InCluster}
 	maps.Copy(applied.Secrets, cluster.Secrets)
 	maps.Copy(applied.Secrets, files.Secrets)
-	applied.PathGrants = withMade(files.PathGrants, cluster.PathGrants)
-	applied.Permits = withMade(files.Permits, cluster.Permits)
-	applied.Revocations = withMade(files.Revocations, cluster.Revocations)
-	applied.Accounts = withMade(files.Accounts, cluster.Accounts)
-	applied.Invites = withMade(files.Invites, cluster.Invites)
-	applied.Shares = withMade(files.Shares, cluster.Shares)
-	applied.APITokens = withMade(files.APITokens, cluster.APITokens)
+	inFiles := map[[2]string]bool{}
+	for _, object := range kinds.Objects(files) {
+		inFiles[[2]string{kinds.NameOf(object), object.GetName()}] = true
+		applied.Add(object)
+	}
+	for _, object := range kinds.Objects(cluster) {
+		if isMadeInCluster(object) && !inFiles[[2]string{kinds.NameOf(object), object.GetName()}] {
+			applied.Add(object)
+		}
+	}
 	created := map[string]metav1.Time{}
 	for _, invite := range cluster.Invites {
 		created[invite.Name] = invite.CreationTimestamp
@@ -40,17 +42,15 @@ func Applied(files, cluster *policy.Objects) *policy.Objects {
 	for i, token := range applied.APITokens {
 		applied.APITokens[i] = token.WithRetirements(retired[token.Name]...)
 	}
-	return &applied
+	return applied
 }
 
-func withMade[T metav1.Object](files, cluster []T) []T {
-	inFiles := map[string]bool{}
-	for _, object := range files {
-		inFiles[object.GetName()] = true
+// isMadeInCluster reports whether a person or the operator made an object, so that an apply of files leaves the object alone.
+func isMadeInCluster(object metav1.Object) bool {
+	switch object.(type) {
+	case *v1alpha1.Gate, *v1alpha1.FileBucket, *v1alpha1.TokenTarget:
+		return false
 	}
-	return slices.Concat(files, slices.DeleteFunc(slices.Clone(cluster), func(object T) bool {
-		labels := object.GetLabels()
-		isMade := labels[v1alpha1.LabelMadeBy] != "" || labels[v1alpha1.LabelManagedBy] == v1alpha1.ManagedByOperator
-		return !isMade || inFiles[object.GetName()]
-	}))
+	labels := object.GetLabels()
+	return labels[v1alpha1.LabelMadeBy] != "" || labels[v1alpha1.LabelManagedBy] == v1alpha1.ManagedByOperator
 }

@@ -7,6 +7,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/policy"
 )
@@ -75,7 +76,7 @@ func (c *compilation) replace(set *manifest.Set, gate manifest.Key, removed, add
 	checked := &policy.Objects{}
 	for _, object := range outcome.Checked {
 		checked.Add(object)
-		delete(c.diagnosed, manifest.Key{Kind: kindOf(object), Name: object.GetName()})
+		delete(c.diagnosed, manifest.Key{Kind: kinds.NameOf(object), Name: object.GetName()})
 	}
 	c.take(set, gate, outcome, checked.APITokens)
 }

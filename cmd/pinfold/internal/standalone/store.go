@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,6 +15,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/internal/statefile"
@@ -99,20 +99,18 @@ func (s *fileStore) objectOf(d *manifest.Document) registrar.Object {
 	return object
 }
 
-func kindOf(object metav1.Object) string { return reflect.TypeOf(object).Elem().Name() }
-
 // documentOf returns the one that has an object's kind and name, or nil.
 func (s *fileStore) documentOf(object registrar.Object) *manifest.Document {
-	if s.rereads[ObjectFile(s.loader.state.path, kindOf(object), object.GetName())] > 0 {
+	if s.rereads[ObjectFile(s.loader.state.path, kinds.NameOf(object), object.GetName())] > 0 {
 		s.catchUp()
 	}
-	return s.loader.set.Find(kindOf(object), s.loader.gate.Namespace, object.GetName())
+	return s.loader.set.Find(kinds.NameOf(object), s.loader.gate.Namespace, object.GetName())
 }
 
 // fileOf returns the file that an object was read from, or is to go in. A file that holds anything else is someone's
 // own work, which a write would lose.
 func (s *fileStore) fileOf(object registrar.Object) (manifest.Source, error) {
-	kind := kindOf(object)
+	kind := kinds.NameOf(object)
 	file, _, found := s.loader.made.find(ObjectFile(s.loader.state.path, kind, object.GetName()))
 	d := s.documentOf(object)
 	switch {
@@ -126,7 +124,7 @@ func (s *fileStore) fileOf(object registrar.Object) (manifest.Source, error) {
 }
 
 func (s *fileStore) Create(ctx context.Context, object registrar.Object) error {
-	if existing, _ := s.Get(ctx, kindOf(object), object.GetName()); existing != nil {
+	if existing, _ := s.Get(ctx, kinds.NameOf(object), object.GetName()); existing != nil {
 		return registrar.ErrConflict
 	}
 	object.SetCreationTimestamp(metav1.Now())
@@ -152,7 +150,7 @@ func (s *fileStore) write(object registrar.Object) error {
 	object = object.DeepCopyObject().(registrar.Object)
 	object.SetResourceVersion("")
 	object.SetNamespace(s.namespace)
-	object.GetObjectKind().SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(kindOf(object)))
+	object.GetObjectKind().SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(kinds.NameOf(object)))
 	text, err := manifest.Marshal(object)
 	if err != nil {
 		return registrar.Invalid("it has a character that no object can hold")

@@ -12,6 +12,7 @@ import (
 	"k8s.io/client-go/util/retry"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/internal/writes"
@@ -34,7 +35,7 @@ func (l *loader) register(work func(*registrar.Registrar) error) (changed bool, 
 
 // check is policy.CheckObject for an object that may repeat a name, or have lost a misspelt field in being read.
 func (l *loader) check(object metav1.Object) error {
-	kind, name := kindOf(object), object.GetName()
+	kind, name := kinds.NameOf(object), object.GetName()
 	if d := l.set.Find(kind, l.gate.Namespace, name); d != nil && !d.Readable() {
 		return fmt.Errorf("the %s %s cannot be read", kind, name)
 	}
@@ -99,7 +100,7 @@ func (l *loader) holdUp(ctx context.Context, r *registrar.Registrar) error {
 	}
 	held := map[manifest.Key]bool{}
 	for _, object := range objects {
-		key := manifest.Key{Kind: kindOf(object), Name: object.GetName()}
+		key := manifest.Key{Kind: kinds.NameOf(object), Name: object.GetName()}
 		held[key] = true
 		if !l.compiled.heldUp[key] {
 			l.log.Warn("held up until every file and Account can be read, since its owner's Account is missing", "kind", key.Kind, "name", key.Name)
