@@ -52,9 +52,12 @@ func (b *Bundle) WriteDelta(out io.Writer, changes []Change) error {
 			continue
 		}
 		path += "/" + escapeKey(change.Key)
-		if value, exists := indexes[change.Index].get(&b.Data, change.Key); exists {
-			p.Data = append(p.Data, operation[any]{Op: "upsert", Path: path, Value: value})
-		} else if !change.Added {
+		switch value, err := indexes[change.Index].encode(&b.Data, change.Key); {
+		case err != nil:
+			return fmt.Errorf("writing the bundle: %w", err)
+		case value != "":
+			p.Data = append(p.Data, operation[any]{Op: "upsert", Path: path, Value: jsontext.Value(value)})
+		case !change.Added:
 			p.Data = append(p.Data, operation[any]{Op: "remove", Path: path})
 		}
 	}
@@ -76,9 +79,8 @@ func (b *Bundle) ReadDelta(in io.Reader) (*Bundle, error) {
 		return nil, err
 	}
 	next := &Bundle{Revision: revision, Modules: b.Modules, Data: b.Data}
-	owned := map[string]bool{}
 	for _, op := range p.Data {
-		if err := next.Data.apply(op, owned); err != nil {
+		if err := next.Data.apply(op, &b.Data); err != nil {
 			return nil, fmt.Errorf("applying a delta: %w", err)
 		}
 	}
@@ -88,7 +90,7 @@ func (b *Bundle) ReadDelta(in io.Reader) (*Bundle, error) {
 	return next, nil
 }
 
-func (d *Data) apply(op operation[jsontext.Value], owned map[string]bool) error {
+func (d *Data) apply(op operation[jsontext.Value], original *Data) error {
 	name, escaped, _ := strings.Cut(strings.TrimPrefix(op.Path, "/"+Root+"/"), "/")
 	key, err := unescapeKey(escaped)
 	known := op.Op == "upsert" && op.Value != nil || op.Op == "remove" && op.Value == nil
@@ -104,10 +106,7 @@ func (d *Data) apply(op operation[jsontext.Value], owned map[string]bool) error 
 		// A later release's index, which a snapshot's reader would pass over too.
 		return nil
 	default:
-		if !owned[name] {
-			index.own(d)
-			owned[name] = true
-		}
+		index.unshare(d, original)
 		return index.set(d, key, op.Value)
 	}
 }

@@ -133,7 +133,7 @@ func TestOPAActivatesDeltas(t *testing.T) {
 	})
 }
 
-// A field that deltas left out would stay as it was in every running sidecar.
+// A field that deltas left out would stay as it was in every running sidecar, and Rego would read it as absent.
 func TestChangesCoverEveryIndex(t *testing.T) {
 	for field := range reflect.TypeFor[bundle.Data]().Fields() {
 		var data bundle.Data
@@ -149,6 +149,9 @@ func TestChangesCoverEveryIndex(t *testing.T) {
 		want := []bundle.Change{{Index: strings.TrimSuffix(field.Tag.Get("json"), ",omitempty"), Key: "k", Added: true}}
 		if got := bundle.Changes(&bundle.Data{}, &data); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %v, want %v", field.Name, got, want)
+		}
+		if data.EntryJSON(want[0].Index, "k") == "" || data.EntryJSON(want[0].Index, "other") != "" {
+			t.Errorf("%s: Rego would not read the entries as they are", field.Name)
 		}
 	}
 }

@@ -84,16 +84,13 @@ func missing(before, after []Received) []Received {
 
 // setFormer replaces the former grants of some subjects. The map may be shared, so it is copied before it changes.
 func (d *Data) setFormer(candidates map[string][]FormerGrant, now time.Time) {
-	owned := false
+	original := *d
 	for subject, former := range candidates {
 		former = d.stillFormer(subject, former, now)
 		if slices.Equal(former, d.FormerGrants[subject]) {
 			continue
 		}
-		if !owned {
-			indexes[formerGrantsIndex].own(d)
-			owned = true
-		}
+		indexes[formerGrantsIndex].unshare(d, &original)
 		d.FormerGrants[subject] = former
 		if len(former) == 0 {
 			delete(d.FormerGrants, subject)

@@ -32,38 +32,41 @@ type Change struct {
 // index is one of the maps of Data.
 type index interface {
 	changes(from, to *Data, note func(key string, added bool))
-	get(d *Data, key string) (any, bool)
-	// own gives d a copy of the map, which set may then change.
-	own(d *Data)
+	// encode returns the JSON of an entry, or "" if there is no such entry.
+	encode(d *Data, key string) (string, error)
+	// unshare gives d its own copy of the map, unless d already has another map than original. Call it before set or replace.
+	unshare(d, original *Data)
 	// set removes the entry when value is nil.
 	set(d *Data, key string, value jsontext.Value) error
 	// replace takes out of an entry of d what it has in before, and puts in what it has in after.
 	replace(d, before, after *Data, key string) error
-	// text stands for an entry in a digest. It is empty if there is no such entry.
-	text(d *Data, key string) (string, error)
 }
 
+// indexes holds every index of Data by its JSON name. Deltas, revisions and the sidecar's Rego store all go through this table,
+// so a new index needs only its field in Data and a row here.
+var indexes = map[string]index{
+	"buckets":         mapOf(func(d *Data) *map[string]Bucket { return &d.Buckets }),
+	GrantsIndex:       grantsIndex{},
+	formerGrantsIndex: mapOf(func(d *Data) *map[string][]FormerGrant { return &d.FormerGrants }),
+	"former_issuers":  mapOf(func(d *Data) *map[string]int64 { return &d.FormerIssuers }),
+	PermitsIndex:      listIndex[Permit]{func(d *Data) *map[string][]Permit { return &d.Permits }},
+	"tokens":          mapOf(func(d *Data) *map[string]Token { return &d.Tokens }),
+	"token_hashes":    mapOf(func(d *Data) *map[string]string { return &d.TokenHashes }),
+	RevocationsIndex:  mapOf(func(d *Data) *map[string]Revocation { return &d.Revocations }),
+	AccountsIndex:     mapOf(func(d *Data) *map[string]Account { return &d.Accounts }),
+	"account_emails":  mapOf(func(d *Data) *map[string]string { return &d.AccountEmails }),
+	"shares":          mapOf(func(d *Data) *map[string]Share { return &d.Shares }),
+	"received":        listIndex[Received]{func(d *Data) *map[string][]Received { return &d.Received }},
+	"links":           mapOf(func(d *Data) *map[string]string { return &d.Links }),
+	"owned":           mapOf(func(d *Data) *map[string]Owned { return &d.Owned }),
+	"assignments":     mapOf(func(d *Data) *map[string]Assignment { return &d.Assignments }),
+	"invites":         mapOf(func(d *Data) *map[string]Invite { return &d.Invites }),
+}
+
+// mapIndex is an index that is a plain map. The function returns the address of that map within a Data.
 type mapIndex[T any] func(*Data) *map[string]T
 
-var indexes = map[string]index{
-	"buckets":         mapIndex[Bucket](func(d *Data) *map[string]Bucket { return &d.Buckets }),
-	GrantsIndex:       grantsIndex{},
-	formerGrantsIndex: mapIndex[[]FormerGrant](func(d *Data) *map[string][]FormerGrant { return &d.FormerGrants }),
-	"former_issuers":  mapIndex[int64](func(d *Data) *map[string]int64 { return &d.FormerIssuers }),
-	PermitsIndex:      listIndex[Permit]{func(d *Data) *map[string][]Permit { return &d.Permits }},
-	"tokens":          mapIndex[Token](func(d *Data) *map[string]Token { return &d.Tokens }),
-	"token_hashes":    mapIndex[string](func(d *Data) *map[string]string { return &d.TokenHashes }),
-	RevocationsIndex:  mapIndex[Revocation](func(d *Data) *map[string]Revocation { return &d.Revocations }),
-
-	AccountsIndex:    mapIndex[Account](func(d *Data) *map[string]Account { return &d.Accounts }),
-	"account_emails": mapIndex[string](func(d *Data) *map[string]string { return &d.AccountEmails }),
-	"shares":         mapIndex[Share](func(d *Data) *map[string]Share { return &d.Shares }),
-	"received":       listIndex[Received]{func(d *Data) *map[string][]Received { return &d.Received }},
-	"links":          mapIndex[string](func(d *Data) *map[string]string { return &d.Links }),
-	"owned":          mapIndex[Owned](func(d *Data) *map[string]Owned { return &d.Owned }),
-	"assignments":    mapIndex[Assignment](func(d *Data) *map[string]Assignment { return &d.Assignments }),
-	"invites":        mapIndex[Invite](func(d *Data) *map[string]Invite { return &d.Invites }),
-}
+func mapOf[T any](field func(*Data) *map[string]T) index { return mapIndex[T](field) }
 
 func (of mapIndex[T]) changes(from, to *Data, note func(string, bool)) {
 	before := *of(from)
@@ -87,13 +90,20 @@ func sameMap[T any](a, b map[string]T) bool {
 	return reflect.ValueOf(a).UnsafePointer() == reflect.ValueOf(b).UnsafePointer()
 }
 
-func (of mapIndex[T]) get(d *Data, key string) (any, bool) {
+func (of mapIndex[T]) encode(d *Data, key string) (string, error) {
 	entry, exists := (*of(d))[key]
-	return entry, exists
+	if !exists {
+		return "", nil
+	}
+	// Encoding a copy keeps entry off the heap, so that a miss allocates nothing.
+	encoded, err := json.Marshal(new(entry), json.Deterministic(true))
+	return string(encoded), err
 }
 
-func (of mapIndex[T]) own(d *Data) {
-	*of(d) = maps.Clone(*of(d))
+func (of mapIndex[T]) unshare(d, original *Data) {
+	if sameMap(*of(d), *of(original)) {
+		*of(d) = maps.Clone(*of(d))
+	}
 	if *of(d) == nil {
 		*of(d) = map[string]T{}
 	}
@@ -117,15 +127,6 @@ func (of mapIndex[T]) replace(d, _, after *Data, key string) error {
 		delete(*of(d), key)
 	}
 	return nil
-}
-
-func (of mapIndex[T]) text(d *Data, key string) (string, error) {
-	entry, exists := (*of(d))[key]
-	if !exists {
-		return "", nil
-	}
-	encoded, err := json.Marshal(&entry, json.Deterministic(true))
-	return string(encoded), err
 }
 
 // item is what one object adds to a list that many share. Such a list is in the order of the objects' names.
@@ -164,12 +165,11 @@ func (grantsIndex) changes(from, to *Data, note func(string, bool)) {
 	from.Grants.differences(to.Grants, note)
 }
 
-func (grantsIndex) get(d *Data, subject string) (any, bool) {
-	grants := d.Grants.JSON(subject)
-	return jsontext.Value(grants), grants != ""
+func (grantsIndex) encode(d *Data, subject string) (string, error) {
+	return d.Grants.JSON(subject), nil
 }
 
-func (grantsIndex) own(*Data) {}
+func (grantsIndex) unshare(_, _ *Data) {}
 
 func (grantsIndex) set(d *Data, subject string, grants jsontext.Value) (err error) {
 	d.Grants, err = d.Grants.with(subject, grants)
@@ -184,8 +184,13 @@ func (x grantsIndex) replace(d, before, after *Data, subject string) error {
 	return x.set(d, subject, encodeGrants(grants))
 }
 
-func (grantsIndex) text(d *Data, subject string) (string, error) {
-	return d.Grants.packed(subject), nil
+// EntryJSON returns an entry as the bundle's data file holds it, or "" if there is no such index or entry. index is the JSON name
+// of a field of Data.
+func (d *Data) EntryJSON(index, key string) (text string) {
+	if known := indexes[index]; known != nil {
+		text, _ = known.encode(d, key) // A bundle that was sealed or read has been JSON before.
+	}
+	return text
 }
 
 // Changes lists what differs between two bundles' data. A map that both share costs nothing.

@@ -19,18 +19,13 @@ func (b *Bundle) Replace(before, after *Data) (*Bundle, []Change, error) {
 	r := revision(sealed)
 	next := *b
 	changes := Changes(before, after)
-	owned := map[string]bool{}
 	for i, change := range changes {
 		index := indexes[change.Index]
 		if index == nil {
 			return nil, nil, errors.New("a part cannot change the Gate")
 		}
-		if !owned[change.Index] {
-			index.own(&next.Data)
-			owned[change.Index] = true
-		}
-		_, existed := index.get(&b.Data, change.Key)
-		changes[i].Added = !existed
+		index.unshare(&next.Data, &b.Data)
+		changes[i].Added = b.Data.EntryJSON(change.Index, change.Key) == ""
 		err := errors.Join(
 			index.replace(&next.Data, before, after, change.Key),
 			r.toggleEntry(&b.Data, change.Index, change.Key),

@@ -20,8 +20,14 @@ func (r *revision) toggle(text []byte) {
 	subtle.XORBytes(r[:], r[:], sum[:])
 }
 
-func (r *revision) toggleEntry(d *Data, index, key string) error {
-	text, err := indexes[index].text(d, key)
+func (r *revision) toggleEntry(d *Data, index, key string) (err error) {
+	var text string
+	if index == GrantsIndex {
+		// Unpacking every subject's grants would slow each full compile.
+		text = d.Grants.packed(key)
+	} else {
+		text, err = indexes[index].encode(d, key)
+	}
 	if text != "" {
 		r.toggle([]byte(index + "\x00" + key + "\x00" + text))
 	}

@@ -76,44 +76,18 @@ func (s *store) Read(_ context.Context, txn storage.Transaction, path storage.Pa
 	return document.term.Value, nil
 }
 
-// entry returns the JSON of a part of the data that the Rego library reads, or "" if there is none.
+// entry returns the JSON of one entry of the data, or "" if there is none. Of the Gate, it has only what the Rego library reads.
 func (s *store) entry(key entryKey) string {
-	switch key.index {
-	case "gate":
+	switch {
+	case key.index == "gate":
 		return encode(struct {
 			AllowAPITokens bool           `json:"allow_api_tokens"`
 			Custom         *bundle.Custom `json:"custom,omitzero"`
 		}{s.data.Gate.AllowAPITokens, s.data.Gate.Custom})
-	case "buckets":
-		return lookup(s.data.Buckets, key.key)
-	case "grants":
-		return s.data.Grants.JSON(key.key)
-	case "former_grants":
-		return lookup(s.data.FormerGrants, key.key)
-	case "permits":
-		return lookup(s.data.Permits, key.key)
-	case "tokens":
-		return lookup(s.data.Tokens, key.key)
-	case "accounts":
-		return lookup(s.data.Accounts, key.key)
-	case "shares":
-		return lookup(s.data.Shares, key.key)
-	case "received":
-		return lookup(s.data.Received, key.key)
-	case "revocations":
-		if s.revocations == nil {
-			return lookup(s.data.Revocations, key.key)
-		}
+	case key.index == bundle.RevocationsIndex && s.revocations != nil:
 		return encode(s.revocations.Lookup(key.key))
 	}
-	return ""
-}
-
-func lookup[T any](index map[string]T, key string) string {
-	if entry, exists := index[key]; exists {
-		return encode(entry)
-	}
-	return ""
+	return s.data.EntryJSON(key.index, key.key)
 }
 
 func encode[T any](entry T) string {
