@@ -20,11 +20,40 @@ var steps = []step{
 	{settings: (*gateCompiler).compileUsers},
 	{settings: (*gateCompiler).compileTicketKeys, routes: (*gateCompiler).ticketRoutes},
 	{routes: (*gateCompiler).s3Routes},
-	{routes: (*gateCompiler).checkRoutes},
+	{routes: (*gateCompiler).pathCheckRoutes},
 	{settings: (*gateCompiler).compileSessions, routes: (*gateCompiler).sessionRoutes},
 	{settings: (*gateCompiler).compileSite, routes: (*gateCompiler).loginRoutes},
 	{settings: (*gateCompiler).compileAccounts, routes: (*gateCompiler).accountRoutes},
 	{settings: (*gateCompiler).compileSelfService, routes: (*gateCompiler).selfServiceRoutes},
+}
+
+// routeSteps compile each route of the Gate's spec, in this order, which is also the order of the route's diagnostics. A step that
+// sets one of routeCompiler's shared fields must come before the steps that read the field.
+var routeSteps = []func(*routeCompiler){
+	(*routeCompiler).compileCommonFields,
+	(*routeCompiler).compileMintOptions,
+	(*routeCompiler).compileS3,
+	(*routeCompiler).compileWebDAV,
+	(*routeCompiler).compileUpload,
+	(*routeCompiler).compileTus,
+	(*routeCompiler).compileSendRoots,
+	(*routeCompiler).checkSessionsExist,
+	(*routeCompiler).requireAppsCapability,
+	(*routeCompiler).checkCallerFields,
+	(*routeCompiler).checkS3,
+	(*routeCompiler).checkLinks,
+	(*routeCompiler).checkRole,
+	(*routeCompiler).checkMethods,
+	(*routeCompiler).compileFiles,
+	(*routeCompiler).compileTargets,
+	(*routeCompiler).compileTicket,
+	(*routeCompiler).compileMintURL,
+	(*routeCompiler).compileWebhook,
+	(*routeCompiler).compileLimits,
+	(*routeCompiler).compileResponseHeaders,
+	(*routeCompiler).sandboxFiles,
+	(*routeCompiler).compileBodyCap,
+	(*routeCompiler).compileWatched,
 }
 
 // builtInRoute is a route under /_pinfold/. A feature of the sidecar serves it, by its match.

@@ -24,8 +24,6 @@ type gateCompiler struct {
 	spec      *v1alpha1.GateSpec
 	ticketTTL time.Duration
 	limits    map[string]checkedLimit
-	// mintsForTicketOnly is set if any route does.
-	mintsForTicketOnly bool
 	// judge is set while members are indexed, and knows the Accounts among them.
 	judge *stored.Judge
 

@@ -107,3 +107,20 @@ func (ns *namespace) grantIndex(gate string) map[string][]bundle.Grant {
 	}
 	return index
 }
+
+func (r *routeCompiler) compileSendRoots() {
+	if spec := r.spec.SendRoots; spec != nil {
+		at := r.at.child("sendRoots.bucket")
+		r.checkBucket(at, r.checkTemplate(at, spec.Bucket))
+		r.needUser(true, userField{name: "sendRoots"})
+		r.compiled.SendRoots = string(spec.Bucket)
+	}
+}
+
+func (g *gateCompiler) pathCheckRoutes() []builtInRoute {
+	if g.spec.PathCheck == nil {
+		return nil
+	}
+	check := rule{Accept: []string{"token", "user"}, ScopeByFiles: true}
+	return []builtInRoute{{match: bundle.CheckRoute, rule: check, readsBody: true, asksCustom: true, requires: bundle.Apps}}
+}

@@ -63,3 +63,7 @@ func (g *gateCompiler) compileRequestHeaders(headers field) {
 func (g *gateCompiler) setsRequestHeader(name string) bool {
 	return slices.ContainsFunc(slices.Collect(maps.Keys(g.config.RequestHeaders)), func(set string) bool { return fold.Header(set) == fold.Header(name) })
 }
+
+func (r *routeCompiler) compileResponseHeaders() {
+	r.compiled.ResponseHeaders = compileHeaders(r.at.child("responseHeaders"), r.spec.ResponseHeaders)
+}

@@ -41,14 +41,6 @@ func (g *gateCompiler) sessions() *v1alpha1.Sessions {
 	return g.spec.Sessions
 }
 
-// restrictsPeople reports whether the first release would let through what this Gate refuses, or sign out
-// someone whom it does not.
-func (g *gateCompiler) restrictsPeople() bool {
-	hasAuthority := func(issuer v1alpha1.Issuer) bool { return issuer.CASecretRef != nil }
-	shares := g.spec.SelfService != nil && g.spec.SelfService.Shares != nil
-	return g.signsIn() || shares || slices.ContainsFunc(g.spec.Identity.Issuers, hasAuthority)
-}
-
 func (g *gateCompiler) compileLogin(issuer field, spec *v1alpha1.Issuer) *bundle.Login {
 	at := issuer.child("login")
 	if spec.Login == nil {

@@ -19,59 +19,57 @@ type routeCompiler struct {
 	ambiguous bool
 
 	compiled bundle.Route
+	rule     rule
+
+	// A feature's step sets the fields below, so that the steps after it can act on them without naming the feature.
+
+	// userFields are the fields of the route that need a caller with a user ID.
+	userFields []userField
+	// hasHandler is set once a feature has claimed the route's requests. Only one feature can.
+	hasHandler bool
+	// servesFiles is set if responses may hold users' files, and takesFiles if request bodies may.
+	servesFiles, takesFiles bool
+	// streamsBody is set if the sidecar reads the body as it passes, and so need not buffer all of it.
+	streamsBody bool
 }
 
-func (r *routeCompiler) compile() {
-	r.compiled = bundle.Route{
-		Match:     r.spec.Match,
-		Anonymous: slices.Equal(r.accept(), []v1alpha1.CredentialKind{v1alpha1.CredentialPublic}),
-		Hide:      r.spec.Hide,
-		Owner:     string(r.spec.Owner),
-		Once:      string(r.spec.Once),
-		SignOut:   r.spec.SignOut,
-		Stream:    r.spec.Stream,
-		S3:        r.spec.S3,
+type userField struct {
+	name string
+	// linkSuffices is set if the field also works for the holder of a Share's link.
+	linkSuffices bool
+}
+
+func (r *routeCompiler) needUser(set bool, field userField) {
+	if set {
+		r.userFields = append(r.userFields, field)
 	}
-	r.checkTemplate(r.at.child("owner"), r.spec.Owner)
-	r.checkTemplate(r.at.child("once"), r.spec.Once)
-	if ttl := seconds(r.at.child("onceTTL"), r.spec.OnceTTL, defaultOnceTTL); r.spec.Once != "" {
+}
+
+// compileCommonFields compiles the fields that belong to no one feature.
+func (r *routeCompiler) compileCommonFields() {
+	spec := r.spec
+	r.compiled = bundle.Route{
+		Match:      spec.Match,
+		Anonymous:  r.acceptsOnly(v1alpha1.CredentialPublic),
+		Hide:       spec.Hide,
+		Owner:      string(spec.Owner),
+		Once:       string(spec.Once),
+		SignOut:    spec.SignOut,
+		Stream:     spec.Stream,
+		NeedsRole:  spec.Role != "",
+		TakesBasic: r.accepts(v1alpha1.CredentialToken) && r.gate.spec.Identity.BasicAuth,
+	}
+	r.rule = rule{Accept: sortedStrings(r.accept()), Scope: string(spec.Scope), Role: string(spec.Role), Owner: spec.Owner != "", Hide: spec.Hide}
+	r.rule.Forgives = spec.OnViolation != ""
+	r.checkTemplate(r.at.child("owner"), spec.Owner)
+	r.checkTemplate(r.at.child("once"), spec.Once)
+	if ttl := seconds(r.at.child("onceTTL"), spec.OnceTTL, defaultOnceTTL); spec.Once != "" {
 		r.compiled.OnceTTL = ttl
 	}
-	if r.spec.S3 {
-		r.compiled.S3Prefix = r.s3Prefix()
-	}
-	r.compileProtocol()
-	r.compileAppFields()
-	r.checkCallerFields()
-	r.checkLinks()
-	r.checkRole()
-	r.checkMethods()
-	r.compileFiles()
-	r.compileTargets()
-	r.compileTicket()
-	r.compileMint()
-	r.compileWebhook()
-	r.compileLimits()
-	r.compiled.ResponseHeaders = compileHeaders(r.at.child("responseHeaders"), r.spec.ResponseHeaders)
-	r.sandboxFiles()
-	r.compileBodyCap()
-	countsFailures := slices.ContainsFunc(r.compiled.Limits, func(name string) bool { return r.gate.config.Limits[name].Failures })
-	follows := r.spec.Stream || r.spec.Once != "" || r.spec.SignOut || countsFailures
-	r.compiled.Watched = r.spec.Mint == nil && follows || r.spec.Upload != nil || r.spec.Tus != nil
-}
-
-func (r *routeCompiler) rule() rule {
-	return rule{
-		Accept: sortedStrings(r.accept()),
-		Scope:  string(r.spec.Scope),
-		Role:   string(r.spec.Role),
-		Owner:  r.spec.Owner != "",
-		Hide:   r.spec.Hide,
-
-		Forgives:     r.spec.OnViolation != "" || r.spec.WebDAV != nil,
-		ScopeByFiles: r.spec.WebDAV != nil,
-		TicketOnly:   r.gate.mintsForTicketOnly && slices.Equal(r.accept(), []v1alpha1.CredentialKind{v1alpha1.CredentialTicket}),
-	}
+	r.needUser(len(spec.Files) > 0, userField{name: "files", linkSuffices: true})
+	r.needUser(spec.Owner != "", userField{name: "owner"})
+	r.needUser(spec.Role != "", userField{name: "role"})
+	r.needUser(spec.SignOut, userField{name: "signOut"})
 }
 
 func (r *routeCompiler) accept() []v1alpha1.CredentialKind {
@@ -85,6 +83,10 @@ func (r *routeCompiler) accepts(kind v1alpha1.CredentialKind) bool {
 	return slices.Contains(r.accept(), kind)
 }
 
+func (r *routeCompiler) acceptsOnly(kind v1alpha1.CredentialKind) bool {
+	return slices.Equal(r.accept(), []v1alpha1.CredentialKind{kind})
+}
+
 // nameless reports whether a caller with no user ID can open the route.
 func (r *routeCompiler) nameless() bool {
 	return r.accepts(v1alpha1.CredentialPublic) || r.accepts(v1alpha1.CredentialWebhook)
@@ -92,20 +94,12 @@ func (r *routeCompiler) nameless() bool {
 
 // checkCallerFields reports fields that could not bind the route's callers.
 func (r *routeCompiler) checkCallerFields() {
-	needsUser := func(name string, set bool) {
-		if set && r.nameless() {
-			r.at.child(name).invalid("", "needs a signed-in caller: remove it, or take public and webhook out of accept")
+	r.needUser(r.compiled.Place != nil, userField{name: r.compiled.Protocol, linkSuffices: true})
+	for _, field := range r.userFields {
+		if r.nameless() {
+			r.at.child(field.name).invalid("", "needs a signed-in caller: remove it, or take public and webhook out of accept")
 		}
 	}
-	needsUser("files", len(r.spec.Files) > 0)
-	needsUser("owner", r.spec.Owner != "")
-	needsUser("role", r.spec.Role != "")
-	needsUser("signOut", r.spec.SignOut)
-	needsUser("mint", r.spec.Mint != nil)
-	needsUser("s3", r.spec.S3)
-	needsUser("sendRoots", r.spec.SendRoots != nil)
-	needsUser(r.compiled.Protocol, r.compiled.Place != nil)
-
 	bindsOnly := func(name string, set bool, kind v1alpha1.CredentialKind) {
 		if set && !r.accepts(kind) {
 			r.at.child(name).warn("", "has no effect unless accept has %s: add that, or remove this", kind)
@@ -115,13 +109,6 @@ func (r *routeCompiler) checkCallerFields() {
 	bindsOnly("targets", len(r.spec.Targets) > 0, v1alpha1.CredentialAgency)
 	bindsOnly("ticket", r.spec.Ticket != nil, v1alpha1.CredentialTicket)
 	bindsOnly("webhook", r.spec.Webhook != nil, v1alpha1.CredentialWebhook)
-
-	if r.spec.S3 && (len(r.spec.Files) > 0 || r.spec.Mint != nil) {
-		r.at.child("s3").invalid("", "finds the files in the S3 request itself: remove files and mint")
-	}
-	if r.spec.S3 && !r.nameless() && !r.accepts(v1alpha1.CredentialUser) && !r.accepts(v1alpha1.CredentialToken) {
-		r.at.child("s3").invalid("", "takes only credentials that a user or a token has fetched: add one of those to accept")
-	}
 }
 
 func (r *routeCompiler) compileWebhook() {
@@ -139,17 +126,24 @@ func (r *routeCompiler) compileWebhook() {
 
 // compileBodyCap comes after every template has been checked, since any of them may read the body.
 func (r *routeCompiler) compileBodyCap() {
-	writes := slices.ContainsFunc(r.spec.Files, func(file v1alpha1.FileCheck) bool { return file.Operation == v1alpha1.OperationWrite })
 	r.compiled.MaxBodyBytes = cmp.Or(r.spec.MaxBodyBytes, r.gate.config.MaxBodyBytes)
 	switch {
-	case r.spec.Upload != nil:
+	case r.streamsBody:
 		r.compiled.ReadsBody = true
 		r.compiled.MaxBodyBytes = r.spec.MaxBodyBytes
 	case r.compiled.ReadsBody && r.spec.MaxBodyBytes > bundle.MaxBufferedBytes:
 		r.at.child("maxBodyBytes").invalid("", "must be at most %d on a route that reads the body", bundle.MaxBufferedBytes)
 	case r.compiled.ReadsBody:
 		r.compiled.MaxBodyBytes = min(r.compiled.MaxBodyBytes, bundle.MaxBufferedBytes)
-	case writes || r.spec.S3 || r.compiled.Place != nil:
+	case r.takesFiles:
 		r.compiled.MaxBodyBytes = r.spec.MaxBodyBytes
+	}
+}
+
+// compileWatched marks a route on which the sidecar must see the app's response. A mint route has none: the sidecar answers it.
+func (r *routeCompiler) compileWatched() {
+	countsFailures := slices.ContainsFunc(r.compiled.Limits, func(name string) bool { return r.gate.config.Limits[name].Failures })
+	if r.compiled.Mint == "" && (r.spec.Stream || r.spec.Once != "" || r.spec.SignOut || countsFailures) {
+		r.compiled.Watched = true
 	}
 }

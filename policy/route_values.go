@@ -88,6 +88,8 @@ func (r *routeCompiler) checkMethods() {
 func (r *routeCompiler) compileFiles() {
 	for i, file := range r.spec.Files {
 		r.compiled.Files = append(r.compiled.Files, r.compileFile(r.at.child("files").index(i), file))
+		r.servesFiles = r.servesFiles || file.Operation == v1alpha1.OperationRead
+		r.takesFiles = r.takesFiles || file.Operation == v1alpha1.OperationWrite
 	}
 }
 

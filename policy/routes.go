@@ -4,14 +4,12 @@ import (
 	"slices"
 	"strings"
 
-	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
 // compileRoutes compiles each route, and closes those with a mistake; all of them unless open is set.
 func (g *gateCompiler) compileRoutes(at field, open bool) {
-	g.mintsForTicketOnly = slices.ContainsFunc(g.spec.Routes, func(route v1alpha1.Route) bool { return route.Mint != nil && route.Mint.ForTicketOnly })
 	routes := make([]*routeCompiler, len(g.spec.Routes))
 	var parsed []*routeCompiler
 	for i := range g.spec.Routes {
@@ -21,30 +19,24 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 			route.checkAmbiguity(parsed)
 			parsed = append(parsed, route)
 		}
-		route.compile()
+		for _, step := range routeSteps {
+			step(route)
+		}
 	}
 	for _, route := range routes {
 		if !open || !route.at.valid() {
 			// Mint and S3 stay, because Shadow mode does not relax those routes.
-			g.config.Routes = append(g.config.Routes, bundle.Route{Match: route.spec.Match, Closed: true, Mint: route.compiled.Mint, S3: route.spec.S3})
+			g.config.Routes = append(g.config.Routes, bundle.Route{Match: route.spec.Match, Closed: true, Mint: route.compiled.Mint, S3: route.compiled.S3})
 			continue
 		}
-		g.addRoute(route.compiled, route.rule())
+		g.addRoute(route.compiled, route.rule)
 	}
 	g.addBuiltInRoutes(open)
 }
 
 func (g *gateCompiler) addRoute(route bundle.Route, r rule) {
 	route.TakesUsers = g.signsIn() && (slices.Contains(r.Accept, "user") || slices.Contains(r.Accept, "session"))
-	if g.restrictsPeople() {
-		route.Require(bundle.People)
-	}
-	if g.restrictsApps() {
-		route.Require(bundle.Apps)
-	}
-	for _, capability := range g.redisCapabilities() {
-		route.Require(capability)
-	}
+	g.requireGateCapabilities(&route)
 	g.config.Routes = append(g.config.Routes, route)
 	path, source := routeModule(route, r)
 	g.modules[path] = source

@@ -62,17 +62,32 @@ func (g *gateCompiler) compileStores() {
 	}
 }
 
-// s3Prefix counts the segments that stand before the bucket: the match's first literal ones, unless it
-// begins with a bucket itself.
-func (r *routeCompiler) s3Prefix() (count int) {
+func (r *routeCompiler) compileS3() {
+	if !r.spec.S3 {
+		return
+	}
+	r.compiled.S3 = true
+	r.hasHandler = true
+	r.servesFiles = true
+	r.takesFiles = true
+	r.needUser(true, userField{name: "s3", linkSuffices: true})
+	// The bucket follows the match's leading literal segments, unless one of those segments is itself a bucket.
 	for _, segment := range r.pattern.Segments {
 		bucket := r.gate.ns.resolveBucket(segment.Text, r.gate.config.Name)
 		if segment.Kind != pattern.Literal || segment.Text == "" || bucket != nil && bucket.store != nil {
 			break
 		}
-		count++
+		r.compiled.S3Prefix++
 	}
-	return count
+}
+
+func (r *routeCompiler) checkS3() {
+	if r.spec.S3 && (len(r.spec.Files) > 0 || r.spec.Mint != nil) {
+		r.at.child("s3").invalid("", "finds the files in the S3 request itself: remove files and mint")
+	}
+	if r.spec.S3 && !r.nameless() && !r.accepts(v1alpha1.CredentialUser) && !r.accepts(v1alpha1.CredentialToken) {
+		r.at.child("s3").invalid("", "takes only credentials that a user or a token has fetched: add one of those to accept")
+	}
 }
 
 func (g *gateCompiler) s3Routes() []builtInRoute {

@@ -99,8 +99,7 @@ func (r *routeCompiler) checkRole() {
 var sandboxHeaders = map[string]string{"x-content-type-options": "nosniff", "content-security-policy": "sandbox allow-same-origin allow-downloads"}
 
 func (r *routeCompiler) sandboxFiles() {
-	reads := r.spec.S3 || r.spec.WebDAV != nil || r.spec.Tus != nil || slices.ContainsFunc(r.spec.Files, func(file v1alpha1.FileCheck) bool { return file.Operation == v1alpha1.OperationRead })
-	if reads && r.gate.spec.SelfService != nil {
+	if r.servesFiles && r.gate.spec.SelfService != nil {
 		headers := maps.Clone(sandboxHeaders)
 		maps.Copy(headers, r.compiled.ResponseHeaders)
 		r.compiled.ResponseHeaders = headers

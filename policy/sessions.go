@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -59,4 +60,10 @@ func (g *gateCompiler) sessionRoutes() (routes []builtInRoute) {
 		routes = append(routes, builtInRoute{match: match, rule: rule{Accept: []string{"user"}}, closed: g.config.Sessions == nil})
 	}
 	return routes
+}
+
+func (r *routeCompiler) checkSessionsExist() {
+	if r.accepts(v1alpha1.CredentialSession) && r.gate.sessions() == nil {
+		r.at.child("accept").warn("session", "nobody has one unless the Gate has sessions: add that, or take it out")
+	}
 }

@@ -113,11 +113,9 @@ func (r *routeCompiler) checkLinks() {
 			at.invalid("", "needs a signed-in caller: remove it, or take share out of accept")
 		}
 	}
-	refuse(r.at.child("owner"), r.spec.Owner != "")
-	refuse(r.at.child("role"), r.spec.Role != "")
-	refuse(r.at.child("signOut"), r.spec.SignOut)
-	refuse(r.at.child("mint"), r.spec.Mint != nil)
-	refuse(r.at.child("sendRoots"), r.spec.SendRoots != nil)
+	for _, field := range r.userFields {
+		refuse(r.at.child(field.name), !field.linkSuffices)
+	}
 	for i, file := range r.spec.Files {
 		refuse(r.at.child("files").index(i).child("relativeToRoot"), file.RelativeToRoot)
 	}

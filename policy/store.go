@@ -71,21 +71,6 @@ func privateKeyOf(certificate []byte) secretFormat {
 	}
 }
 
-// redisCapabilities returns what a sidecar needs to reach the Gate's Redis. One without them would count apart from the others.
-func (g *gateCompiler) redisCapabilities() (needed []bundle.Capability) {
-	redis := g.spec.Store.Redis
-	if redis == nil {
-		return nil
-	}
-	if redis.Sentinel != nil || redis.Cluster != nil {
-		needed = append(needed, bundle.RedisDiscovery)
-	}
-	if redis.Sentinel != nil && redis.Sentinel.Username != "" || redis.TLS != nil && redis.TLS.CertificateSecretRef != nil {
-		needed = append(needed, bundle.RedisCredentials)
-	}
-	return needed
-}
-
 // compileDiscovery reads how the primary is found, and returns the other addresses at which to ask.
 func (g *gateCompiler) compileDiscovery(at field, redis *bundle.Redis) []v1alpha1.RedisAddress {
 	switch spec := g.spec.Store.Redis; {

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -37,9 +38,23 @@ func (r *routeCompiler) compileTicket() {
 		compiled.Bind[claim] = string(value)
 	}
 	r.compiled.Ticket = compiled
+	mintsForTicketOnly := func(route v1alpha1.Route) bool { return route.Mint != nil && route.Mint.ForTicketOnly }
+	r.rule.TicketOnly = r.acceptsOnly(v1alpha1.CredentialTicket) && slices.ContainsFunc(r.gate.spec.Routes, mintsForTicketOnly)
 }
 
-func (r *routeCompiler) compileMint() {
+// compileMintOptions comes early because later steps read what it sets. The URL is checked later, by compileMintURL.
+func (r *routeCompiler) compileMintOptions() {
+	if mint := r.spec.Mint; mint != nil {
+		r.hasHandler = true
+		r.needUser(true, userField{name: "mint"})
+		r.compiled.MintForTicketOnly = mint.ForTicketOnly
+		if mint.Method != http.MethodGet {
+			r.compiled.MintMethod = mint.Method
+		}
+	}
+}
+
+func (r *routeCompiler) compileMintURL() {
 	if r.spec.Mint == nil {
 		return
 	}

@@ -1,0 +1,41 @@
+package policy
+
+import (
+	"slices"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// requireAppsCapability closes a route for sidecars of the first release if the route uses any field that came with bundle.Apps.
+func (r *routeCompiler) requireAppsCapability() {
+	c := &r.compiled
+	optional := slices.ContainsFunc(r.spec.Files, func(file v1alpha1.FileCheck) bool { return file.Optional })
+	bySession := r.accepts(v1alpha1.CredentialSession)
+	if optional || bySession || c.TakesBasic || c.MintForTicketOnly || c.Protocol+c.SendRoots+c.MintMethod+r.spec.OnViolation != "" {
+		c.Require(bundle.Apps)
+	}
+}
+
+// requireGateCapabilities closes a route for every sidecar that is too old for the settings of the Gate as a whole.
+func (g *gateCompiler) requireGateCapabilities(route *bundle.Route) {
+	// The first release would allow requests that these settings refuse, or would sign out users whom they spare.
+	hasAuthority := func(issuer v1alpha1.Issuer) bool { return issuer.CASecretRef != nil }
+	if g.signsIn() || g.spec.SelfService != nil && g.spec.SelfService.Shares != nil || slices.ContainsFunc(g.spec.Identity.Issuers, hasAuthority) {
+		route.Require(bundle.People)
+	}
+	// The first release would forward requests that these settings refuse, and would not add or remove their headers.
+	c := &g.config
+	readsClaims := func(issuer bundle.Issuer) bool { return issuer.RequiredClaims != nil || issuer.RolesFromKeys }
+	if c.CheckEveryOrigin || c.StripJWT || len(c.RequestHeaders)+len(c.ResponseHeaders) > 0 || slices.ContainsFunc(c.Issuers, readsClaims) {
+		route.Require(bundle.Apps)
+	}
+	// A sidecar that could not reach the Gate's Redis would count limits separately from the other sidecars.
+	redis := g.spec.Store.Redis
+	if redis != nil && (redis.Sentinel != nil || redis.Cluster != nil) {
+		route.Require(bundle.RedisDiscovery)
+	}
+	if redis != nil && (redis.Sentinel != nil && redis.Sentinel.Username != "" || redis.TLS != nil && redis.TLS.CertificateSecretRef != nil) {
+		route.Require(bundle.RedisCredentials)
+	}
+}
