@@ -167,10 +167,8 @@ func (g *gateCompiler) accountRoutes() []builtInRoute {
 	if g.spec.Accounts == nil {
 		return nil
 	}
+	closed := g.config.Accounts == nil || g.config.Sessions == nil
 	changing := rule{Accept: []string{"user"}, ChangesPassword: true}
-	return slices.Concat(
-		peopleRoutes(anyone, g.config.Accounts == nil || g.config.Sessions == nil,
-			bundle.LoginRoute, bundle.BootstrapPageRoute, bundle.BootstrapRoute, bundle.SignUpPageRoute, bundle.SignUpRoute),
-		peopleRoutes(changing, g.config.Accounts == nil || g.config.Sessions == nil, bundle.PasswordPageRoute, bundle.PasswordRoute),
-	)
+	routes := peopleRoutes(anyone, closed, bundle.LoginRoute, bundle.BootstrapPageRoute, bundle.BootstrapRoute, bundle.SignUpPageRoute, bundle.SignUpRoute)
+	return append(routes, peopleRoutes(changing, closed, bundle.PasswordPageRoute, bundle.PasswordRoute)...)
 }

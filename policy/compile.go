@@ -89,15 +89,12 @@ func (g *gateCompiler) index(ns *namespace) *Result {
 	g.ns = ns
 	g.judge = g.newJudge()
 	name := g.config.Name
-	tokens := g.tokenIndex()
-	result := &Result{Secrets: bundle.Secrets{}, Retired: tokens.retired, Bundle: &bundle.Bundle{Data: bundle.Data{
-		Grants:      bundle.NewGrantIndex(ns.grantIndex(name)),
-		Permits:     ns.permitIndex(name),
-		Tokens:      tokens.byName,
-		TokenHashes: tokens.byHash,
-		Revocations: ns.revocationIndex(name),
-	}}}
+	result := &Result{Secrets: bundle.Secrets{}, Bundle: &bundle.Bundle{}}
 	data := &result.Bundle.Data
+	data.Grants = bundle.NewGrantIndex(ns.grantIndex(name))
+	data.Permits = ns.permitIndex(name)
+	data.Revocations = ns.revocationIndex(name)
+	result.Retired = g.indexTokens(data)
 	g.indexAccounts(data, result.Secrets)
 	g.indexShares(data)
 	g.indexMade(data)

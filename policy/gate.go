@@ -2,6 +2,7 @@ package policy
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"net/url"
 	"slices"
@@ -35,7 +36,7 @@ type gateCompiler struct {
 func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 	at := ns.report.spec(v1alpha1.KindGate, gate.Name)
 	spec := &gate.Spec
-	g := &gateCompiler{ns: ns, spec: spec, modules: libraryModules(), secrets: bundle.Secrets{}}
+	g := &gateCompiler{ns: ns, spec: spec, modules: maps.Clone(library()), secrets: bundle.Secrets{}}
 	g.config = bundle.Gate{
 		Namespace:      gate.Namespace,
 		Name:           gate.Name,
@@ -43,7 +44,6 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 		MaxAge:         seconds(at.child("identity.maxAge"), spec.Identity.MaxAge, 0),
 		MaxStaleness:   seconds(at.child("maxStaleness"), spec.MaxStaleness, 0),
 		MaxBodyBytes:   cmp.Or(spec.MaxBodyBytes, defaultMaxBodyBytes),
-		TicketKeys:     bundle.GeneratedTicketKey,
 		AllowAPITokens: spec.Browser.AllowAPITokens,
 
 		CheckEveryOrigin: spec.Browser.OriginCheck == "Always",

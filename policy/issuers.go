@@ -126,12 +126,8 @@ func (g *gateCompiler) compileIssuer(at field, issuer *v1alpha1.Issuer) bundle.I
 		}
 		compiled.RequiredClaims[claim] = string(value)
 	}
-	if issuer.HMACSecretRef != nil {
-		compiled.Secret = g.useSecret(at.child("hmacSecretRef"), issuer.HMACSecretRef, oneKey)
-	}
-	if issuer.CASecretRef != nil {
-		compiled.CA = g.useSecret(at.child("caSecretRef"), issuer.CASecretRef, certificates)
-	}
+	compiled.Secret = g.useSecret(at.child("hmacSecretRef"), issuer.HMACSecretRef, oneKey)
+	compiled.CA = g.useSecret(at.child("caSecretRef"), issuer.CASecretRef, certificates)
 	compiled.Login = g.compileLogin(at, issuer)
 	adviseOnProvider(at, &compiled)
 	return compiled

@@ -60,9 +60,7 @@ func (g *gateCompiler) compileLogin(issuer field, spec *v1alpha1.Issuer) *bundle
 		RecheckInterval: seconds(at.child("recheckInterval"), spec.Login.RecheckInterval, defaultRecheckInterval),
 	}
 	login.Parameters = compileLoginParameters(at.child("parameters"), spec.Login.Parameters)
-	if ref := spec.Login.ClientSecretRef; ref != nil {
-		login.ClientSecret = g.useSecret(at.child("clientSecretRef"), ref, oneValue)
-	}
+	login.ClientSecret = g.useSecret(at.child("clientSecretRef"), spec.Login.ClientSecretRef, oneValue)
 	return login
 }
 

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io/fs"
-	"maps"
 	"regexp"
 	"strings"
 	"sync"
@@ -17,6 +16,7 @@ import (
 //go:embed rego/pinfold
 var libraryFiles embed.FS
 
+// library returns the Rego modules that every bundle has. Callers share the map, and must not change it.
 var library = sync.OnceValue(func() map[string]string {
 	modules := map[string]string{}
 	// Neither call can fail: the pattern is constant and the files are in the binary.
@@ -28,11 +28,6 @@ var library = sync.OnceValue(func() map[string]string {
 	}
 	return modules
 })
-
-// libraryModules returns a new map of the modules that every bundle has.
-func libraryModules() map[string]string {
-	return maps.Clone(library())
-}
 
 // rule is what the Rego library needs to know of a route.
 type rule struct {

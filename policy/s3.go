@@ -42,7 +42,7 @@ func (ns *namespace) checkStore(at field, object *v1alpha1.FileBucket) *checkedS
 		at.child("endpoint").invalid("", "is not a URL: write one such as https://s3.example.com:9000")
 	case spec.CASecretRef != nil && endpoint.Scheme != "https":
 		at.child("caSecretRef").invalid("", "verifies nothing over plain HTTP: make the endpoint https, or remove this")
-	case spec.CASecretRef != nil:
+	default:
 		store.bucket.CA = ns.collectSecret(store.secrets, at.child("caSecretRef"), spec.CASecretRef, certificates)
 	}
 	return store

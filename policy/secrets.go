@@ -36,37 +36,27 @@ func certificates(entry []byte) error {
 	return nil
 }
 
-// secret returns the entry that ref names, or nil if ref is nil or the entry is missing or unfit.
-func (ns *namespace) secret(at field, ref *v1alpha1.SecretKeyRef, format secretFormat) []byte {
-	if ref == nil {
-		return nil
-	}
-	name := string(ref.Name)
-	entries, exists := ns.objects.Secrets[name]
-	if !exists {
-		at.child("name").unresolved(name, `there is no such Secret: apply one, with the label %s: "true"`, v1alpha1.LabelSecret)
-		return nil
-	}
-	entry, exists := entries[ref.Key]
-	if !exists {
-		at.child("key").unresolved(ref.Key, "Secret %q has no such entry: %s", name, suggest.Nearest(ref.Key, maps.Keys(entries), "add it"))
-		return nil
-	}
-	if err := format(entry); err != nil {
-		at.child("key").unresolved(ref.Key, "this entry of Secret %q %v", name, err)
-		return nil
-	}
-	return entry
-}
-
-// useSecret returns the ID of the entry that ref names, and sends the entry along if it is fit for use.
+// useSecret is collectSecret into the Gate's own secrets.
 func (g *gateCompiler) useSecret(at field, ref *v1alpha1.SecretKeyRef, format secretFormat) bundle.SecretID {
 	return g.ns.collectSecret(g.secrets, at, ref, format)
 }
 
+// collectSecret returns the ID of the Secret entry that ref names, or "" if ref is nil. It copies a usable entry to into, and
+// reports an entry that is missing or not in the format.
 func (ns *namespace) collectSecret(into bundle.Secrets, at field, ref *v1alpha1.SecretKeyRef, format secretFormat) bundle.SecretID {
-	id := bundle.SecretID(string(ref.Name) + "/" + ref.Key)
-	if entry := ns.secret(at, ref, format); entry != nil {
+	if ref == nil {
+		return ""
+	}
+	name := string(ref.Name)
+	id := bundle.SecretID(name + "/" + ref.Key)
+	entries, exists := ns.objects.Secrets[name]
+	if !exists {
+		at.child("name").unresolved(name, `there is no such Secret: apply one, with the label %s: "true"`, v1alpha1.LabelSecret)
+	} else if entry, exists := entries[ref.Key]; !exists {
+		at.child("key").unresolved(ref.Key, "Secret %q has no such entry: %s", name, suggest.Nearest(ref.Key, maps.Keys(entries), "add it"))
+	} else if err := format(entry); err != nil {
+		at.child("key").unresolved(ref.Key, "this entry of Secret %q %v", name, err)
+	} else {
 		into[id] = entry
 	}
 	return id

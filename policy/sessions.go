@@ -25,7 +25,6 @@ func (g *gateCompiler) compileSessions(gate field) {
 		return
 	}
 	sessions := &bundle.Sessions{
-		Keys:         bundle.GeneratedSessionKey,
 		TTL:          seconds(at.child("ttl"), spec.TTL, defaultSessionTTL),
 		ClaimsMaxAge: seconds(at.child("claimsMaxAge"), spec.ClaimsMaxAge, defaultClaimsMaxAge),
 		MaxPerUser:   int(cmp.Or(spec.MaxPerUser, defaultSessionsPerUser)),
@@ -34,9 +33,7 @@ func (g *gateCompiler) compileSessions(gate field) {
 		SameSite:     cmp.Or(spec.Cookie.SameSite, "Strict"),
 		Insecure:     spec.Cookie.Insecure,
 	}
-	if spec.SecretRef != nil {
-		sessions.Keys = g.useSecret(at.child("secretRef"), spec.SecretRef, keyLines)
-	}
+	sessions.Keys = cmp.Or(g.useSecret(at.child("secretRef"), spec.SecretRef, keyLines), bundle.GeneratedSessionKey)
 	carriesJWTs := slices.ContainsFunc(g.config.JWTFrom, func(from bundle.Location) bool { return from.Cookie == sessions.Cookie })
 	switch name := at.child("cookie.name"); {
 	case !httpguts.ValidHeaderFieldName(sessions.Cookie):

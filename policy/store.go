@@ -25,14 +25,10 @@ func (g *gateCompiler) compileRedis(at field) {
 		redis.Address = spec.Address
 		redis.OtherAddresses = strings.Join(sortedStrings(others), " ")
 	}
-	if spec.PasswordSecretRef != nil {
-		redis.Password = g.useSecret(at.child("passwordSecretRef"), spec.PasswordSecretRef, oneValue)
-	}
+	redis.Password = g.useSecret(at.child("passwordSecretRef"), spec.PasswordSecretRef, oneValue)
 	if spec.TLS != nil {
 		redis.ServerName = spec.TLS.ServerName
-		if spec.TLS.CASecretRef != nil {
-			redis.CA = g.useSecret(at.child("tls.caSecretRef"), spec.TLS.CASecretRef, certificates)
-		}
+		redis.CA = g.useSecret(at.child("tls.caSecretRef"), spec.TLS.CASecretRef, certificates)
 		g.compileClientCertificate(at.child("tls"), redis)
 	}
 	g.config.Redis = redis
@@ -84,9 +80,7 @@ func (g *gateCompiler) compileDiscovery(at field, redis *bundle.Redis) []v1alpha
 	case spec.Sentinel != nil:
 		redis.MasterName = string(spec.Sentinel.MasterName)
 		redis.SentinelUsername = spec.Sentinel.Username
-		if ref := spec.Sentinel.PasswordSecretRef; ref != nil {
-			redis.SentinelPassword = g.useSecret(at.child("sentinel.passwordSecretRef"), ref, oneValue)
-		}
+		redis.SentinelPassword = g.useSecret(at.child("sentinel.passwordSecretRef"), spec.Sentinel.PasswordSecretRef, oneValue)
 		return spec.Sentinel.OtherAddresses
 	}
 	return nil

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"maps"
 	"net/http"
 	"slices"
@@ -71,9 +72,7 @@ func (r *routeCompiler) compileMintURL() {
 }
 
 func (g *gateCompiler) compileTicketKeys(spec field) {
-	if ref := g.spec.Tickets.SecretRef; ref != nil {
-		g.config.TicketKeys = g.useSecret(spec.child("tickets.secretRef"), ref, keyLines)
-	}
+	g.config.TicketKeys = cmp.Or(g.useSecret(spec.child("tickets.secretRef"), g.spec.Tickets.SecretRef, keyLines), bundle.GeneratedTicketKey)
 }
 
 func (*gateCompiler) ticketRoutes() []builtInRoute {

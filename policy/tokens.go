@@ -103,20 +103,15 @@ func (ns *namespace) compileToken(at field, object *v1alpha1.APIToken) bundle.To
 	return token
 }
 
-// tokenIndex holds a Gate's tokens by name, and their names by hash.
-type tokenIndex struct {
-	byName  map[string]bundle.Token
-	byHash  map[string]string
-	retired []string
-}
-
-func (g *gateCompiler) tokenIndex() tokenIndex {
+// indexTokens fills in the Gate's tokens and their hashes, and returns the sorted names of the retired tokens.
+func (g *gateCompiler) indexTokens(data *bundle.Data) (retiredNames []string) {
 	gate := g.config.Name
-	index := tokenIndex{byName: map[string]bundle.Token{}, byHash: map[string]string{}}
+	data.Tokens = map[string]bundle.Token{}
+	data.TokenHashes = map[string]string{}
 	byOwner := map[string][]checkedToken{}
 	counted := map[string]bool{}
 	for _, checked := range g.ns.tokens {
-		index.byHash[checked.token.Hash] = ""
+		data.TokenHashes[checked.token.Hash] = ""
 		// A token with a mistake keeps its place, or the mistake would bring back one that it retired.
 		if spec := &checked.object.Spec; !counted[checked.token.Hash] && gateList(spec.Gates).includes(gate) {
 			counted[checked.token.Hash] = true
@@ -130,7 +125,7 @@ func (g *gateCompiler) tokenIndex() tokenIndex {
 			switch name := checked.object.Name; {
 			case checked.object.Spec.Revoked:
 			case retired[name] || slices.Contains(checked.object.Status.RetiredBy, v1alpha1.ObjectName(gate)):
-				index.retired = append(index.retired, name)
+				retiredNames = append(retiredNames, name)
 			case checked.sound && g.ownerStands(checked.object, checked.object.Spec.OwnerClaims) && !hasLeftWorkspace(checked.object):
 				checked.token.OwnerClaims = g.compileOwnerClaims(owner, checked.object.Spec.OwnerClaims)
 				if checked.token.Claims != nil {
@@ -139,13 +134,13 @@ func (g *gateCompiler) tokenIndex() tokenIndex {
 				if paused[owner] {
 					checked.token.Roles = append(slices.Clip(checked.token.Roles), bundle.PausedRole)
 				}
-				index.byName[name] = checked.token
-				index.byHash[checked.token.Hash] = name
+				data.Tokens[name] = checked.token
+				data.TokenHashes[checked.token.Hash] = name
 			}
 		}
 	}
-	slices.Sort(index.retired)
-	return index
+	slices.Sort(retiredNames)
+	return retiredNames
 }
 
 // retiredTokens replays the issue of one owner's tokens: each that brings the unexpired ones above

@@ -43,14 +43,12 @@ func (f *File) readPart(p part) {
 		if repeated, ok := errors.AsType[*yaml.TypeError](err); ok {
 			// The object can still be told, which matters if it is a Revocation. A merge key that is
 			// overridden gets here too, and kubectl refuses that as well.
-			line, message := describeSyntax(errors.New(repeated.Errors[0]), p)
-			f.report(diagnostic.Invalid, line, message)
+			f.reportSyntax(errors.New(repeated.Errors[0]), p)
 			f.readValue(origin{part: p}, fromYAML(content), "has a key twice: keep one")
 			return
 		}
 		if err != nil {
-			line, message := describeSyntax(err, p)
-			f.report(diagnostic.Invalid, line, message)
+			f.reportSyntax(err, p)
 			return
 		}
 		f.readValue(origin{part: p}, fromYAML(content), "")
@@ -130,7 +128,7 @@ var (
 	syntaxQuote = regexp.MustCompile("`.*`|'[^']{2,}'|(invalid map key).*")
 )
 
-func describeSyntax(err error, p part) (line int, message string) {
+func (f *File) reportSyntax(err error, p part) {
 	found := syntaxLine.FindStringSubmatch(err.Error())
 	relative, _ := strconv.Atoi(found[1])
 	reason := strings.TrimPrefix(err.Error(), found[0])
@@ -138,7 +136,7 @@ func describeSyntax(err error, p part) (line int, message string) {
 		reason = syntaxQuote.ReplaceAllString(reason, "$1…")
 	}
 	relative = cmp.Or(relative, 1)
-	return p.line + relative - 1, "is not valid YAML: " + reason + ": " + syntaxAdvice(reason, p.text, relative)
+	f.report(diagnostic.Invalid, p.line+relative-1, "is not valid YAML: "+reason+": "+syntaxAdvice(reason, p.text, relative))
 }
 
 // slips are the usual causes of a syntax error that the parser's own words do not name.

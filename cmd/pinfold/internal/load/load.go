@@ -42,12 +42,7 @@ func Compile(set *manifest.Set, gate manifest.Key) (*policy.Result, []manifest.P
 	if err != nil {
 		return nil, set.Problems(), err
 	}
-	return result, Problems(set, gate.Namespace, result.Diagnostics), nil
-}
-
-// Problems returns those of reading a Set, and the compiler's diagnostics for one of its namespaces.
-func Problems(set *manifest.Set, namespace string, diagnostics []policy.Diagnostic) []manifest.Problem {
-	return manifest.Sort(append(Locate(set.Namespace(namespace), diagnostics), set.Problems()...))
+	return result, manifest.Sort(append(Locate(set.Namespace(gate.Namespace), result.Diagnostics), set.Problems()...)), nil
 }
 
 // Locate finds the places of the compiler's diagnostics.

@@ -45,12 +45,7 @@ func (f *certificateFiles) load(ctx context.Context) error {
 func (f *certificateFiles) watch(ctx context.Context) {
 	ticker := time.NewTicker(certificateInterval)
 	defer ticker.Stop()
-	for failing := false; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	for failing := false; wait(ctx, ticker.C); {
 		err := f.load(ctx)
 		if err != nil && !failing {
 			f.log.Warn("keeping the last certificate", "error", err)

@@ -3,6 +3,7 @@ package standalone
 import (
 	"bytes"
 	"cmp"
+	"maps"
 	"path/filepath"
 	"slices"
 
@@ -142,12 +143,7 @@ func (found doubts) mayHide(old *manifest.Document) bool {
 }
 
 func (h history) sorted() []*manifest.Document {
-	documents := make([]*manifest.Document, 0, len(h))
-	for _, d := range h {
-		documents = append(documents, d)
-	}
-	slices.SortFunc(documents, func(a, b *manifest.Document) int {
+	return slices.SortedFunc(maps.Values(h), func(a, b *manifest.Document) int {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Namespace, b.Namespace), cmp.Compare(a.Name, b.Name))
 	})
-	return documents
 }

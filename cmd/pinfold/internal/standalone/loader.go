@@ -131,12 +131,7 @@ func (l *loader) watch(ctx context.Context) {
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
 	var lastSeen []manifest.Source
-	for waited := 0; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	for waited := 0; wait(ctx, ticker.C); {
 		l.mu.Lock()
 		changed := l.lookAtMade()
 		if l.set.ExternalsChanged() {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -27,11 +26,7 @@ const departingFile = "departing.state"
 // beginDeparting comes before a Gate takes effect. The sweep does the work. The caller holds mu.
 func (l *loader) beginDeparting() {
 	l.departing = true
-	err := statefile.Write(filepath.Join(l.state.path, departingFile), func(out io.Writer) error {
-		_, err := out.Write(l.set.Gate(l.gate).JSON)
-		return err
-	})
-	if err != nil {
+	if err := statefile.WriteBytes(filepath.Join(l.state.path, departingFile), l.set.Gate(l.gate).JSON); err != nil {
 		l.log.Error("cannot write to the state directory, so a crash could forget that an issuer has left", "error", err)
 	}
 }

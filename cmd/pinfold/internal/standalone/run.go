@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -145,18 +146,16 @@ func (r *runner) serve(ctx context.Context) error {
 	group.Go(func() error { return r.sidecar.Serve(inner, r.listeners) })
 	routes := admin.Routes(r.ready, r.sidecar.Metrics(), sidecar.AdminPrefix, r.sidecar.Admin())
 	group.Go(func() error { return admin.Serve(inner, r.admin, routes) })
-	group.Go(func() error {
-		r.loader.watch(ctx)
-		return nil
-	})
-	group.Go(func() error {
-		r.loader.keepSaving(ctx)
-		return nil
-	})
-	group.Go(func() error {
-		r.loader.sweep(ctx)
-		return nil
-	})
+	loops := []func(context.Context){r.loader.watch, r.loader.keepSaving, r.loader.sweep}
+	if r.certificate != nil {
+		loops = append(loops, r.certificate.watch)
+	}
+	for _, loop := range loops {
+		group.Go(func() error {
+			loop(ctx)
+			return nil
+		})
+	}
 	group.Go(func() error {
 		defer stopInner()
 		context.AfterFunc(ctx, func() { r.stopping.Store(true) })
@@ -169,13 +168,17 @@ func (r *runner) serve(ctx context.Context) error {
 	if r.envoy != nil {
 		group.Go(func() error { return r.awaitEnvoy(ctx) })
 	}
-	if r.certificate != nil {
-		group.Go(func() error {
-			r.certificate.watch(ctx)
-			return nil
-		})
-	}
 	return group.Wait()
+}
+
+// wait blocks until the next tick, and reports false if ctx ends first.
+func wait(ctx context.Context, tick <-chan time.Time) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-tick:
+		return true
+	}
 }
 
 // awaitEnvoy fails if Envoy refuses its first configuration, as it does when the port is taken.

@@ -39,12 +39,7 @@ func (l *loader) noteUnsaved() {
 
 // keepSaving lasts until ctx ends, and takes no more than a twentieth of the time.
 func (l *loader) keepSaving(ctx context.Context) {
-	for pause := pollInterval; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pause):
-		}
+	for pause := pollInterval; wait(ctx, time.After(pause)); {
 		began := time.Now()
 		l.save()
 		pause = max(pollInterval, 20*time.Since(began))

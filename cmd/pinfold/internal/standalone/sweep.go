@@ -30,7 +30,7 @@ func inTurn(ctx context.Context, work func(*registrar.Registrar, context.Context
 // sweep removes what no longer matters, now and then, and goes on with revokeDeparted's work. It lasts until ctx ends.
 func (l *loader) sweep(ctx context.Context) {
 	var next, pausedUntil time.Time
-	for {
+	for running := true; running; running = wait(ctx, time.After(turn)) {
 		l.mu.Lock()
 		isDue := l.departing || time.Now().After(next)
 		l.mu.Unlock()
@@ -50,11 +50,6 @@ func (l *loader) sweep(ctx context.Context) {
 			if isDiskFailure(err) || err != nil && !isUnfinished(err) {
 				l.log.Error("cannot remove the objects that have ended", "error", err)
 			}
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(turn):
 		}
 	}
 }
