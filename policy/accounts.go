@@ -15,8 +15,8 @@ import (
 type checkedAccount struct {
 	object  *v1alpha1.Account
 	account bundle.Account
-	// ownsAddress is set if it has an email to which no other Account of its prefix has as good a claim.
-	ownsAddress bool
+	// ownsEmail is set if it has an email to which no other Account of its prefix has as good a claim.
+	ownsEmail bool
 }
 
 // accountsIdentity stands among stored.IssuerIdentity's for the accounts of one prefix.
@@ -50,8 +50,8 @@ func (ns *namespace) checkAccountPrefix(at field, prefix v1alpha1.Prefix) {
 	}
 }
 
-// addressOf is the same for Accounts that would sign in by the same email.
-func addressOf(account *v1alpha1.Account) string {
+// emailClaimOf is the same for Accounts that would sign in by the same email.
+func emailClaimOf(account *v1alpha1.Account) string {
 	return string(account.Spec.Prefix) + "@" + fold.Email(string(account.Spec.Email))
 }
 
@@ -63,19 +63,19 @@ func (ns *namespace) checkAccounts() {
 	verified := map[string]int{}
 	for _, object := range ns.objects.Accounts {
 		names[object.Spec.UserID()]++
-		addresses[addressOf(object)]++
+		addresses[emailClaimOf(object)]++
 		if !object.Spec.EmailUnverified {
-			verified[addressOf(object)]++
+			verified[emailClaimOf(object)]++
 		}
 	}
 	for _, object := range byName(ns.objects.Accounts) {
 		at := ns.report.spec(v1alpha1.KindAccount, object.Name)
 		spec := &object.Spec
 		checked := &checkedAccount{object: object, account: ns.compileAccount(at, object)}
-		switch address := addressOf(object); {
+		switch address := emailClaimOf(object); {
 		case spec.Email == "":
 		case addresses[address] == 1, !spec.EmailUnverified && verified[address] == 1:
-			checked.ownsAddress = true
+			checked.ownsEmail = true
 		case spec.EmailUnverified && verified[address] > 0:
 			// An email that was only typed gives way to one that an administrator wrote.
 			checked.account.Address = ""
@@ -97,7 +97,7 @@ func (ns *namespace) compileAccount(at field, object *v1alpha1.Account) bundle.A
 	spec := &object.Spec
 	account := bundle.Account{
 		Username: string(spec.Username), Address: string(spec.Email), MustChangePassword: spec.MustChangePassword,
-		Stamp: password.Stamp(spec.PasswordHash), CreatedAt: created(object),
+		Stamp: password.Stamp(spec.PasswordHash), CreatedAt: createdAt(object),
 	}
 	ns.checkAccountPrefix(at.child("prefix"), spec.Prefix)
 	if _, err := password.Parse(spec.PasswordHash); err != nil {
@@ -152,12 +152,12 @@ func (g *gateCompiler) indexAccounts(data *bundle.Data, secrets bundle.Secrets) 
 	data.Accounts = map[string]bundle.Account{}
 	data.AccountEmails = map[string]string{}
 	for user, checked := range g.ns.accounts {
-		if checked == nil || !g.serves(checked) {
+		if checked == nil || !g.servesAccount(checked) {
 			continue
 		}
 		data.Accounts[user] = checked.account
 		secrets[bundle.PasswordOf(user)] = []byte(checked.object.Spec.PasswordHash)
-		if checked.ownsAddress {
+		if checked.ownsEmail {
 			data.AccountEmails[fold.Email(checked.account.Address)] = user
 		}
 	}
@@ -169,6 +169,6 @@ func (g *gateCompiler) accountRoutes() []builtInRoute {
 	}
 	closed := g.config.Accounts == nil || g.config.Sessions == nil
 	changing := rule{Accept: []string{"user"}, ChangesPassword: true}
-	routes := peopleRoutes(anyone, closed, bundle.LoginRoute, bundle.BootstrapPageRoute, bundle.BootstrapRoute, bundle.SignUpPageRoute, bundle.SignUpRoute)
-	return append(routes, peopleRoutes(changing, closed, bundle.PasswordPageRoute, bundle.PasswordRoute)...)
+	routes := routesWithRule(publicRule, closed, bundle.LoginRoute, bundle.BootstrapPageRoute, bundle.BootstrapRoute, bundle.SignUpPageRoute, bundle.SignUpRoute)
+	return append(routes, routesWithRule(changing, closed, bundle.PasswordPageRoute, bundle.PasswordRoute)...)
 }

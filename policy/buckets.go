@@ -10,7 +10,7 @@ type checkedBucket struct {
 
 	valid bool
 	// store is nil without s3.
-	store *checkedStore
+	store *checkedS3Store
 }
 
 func (b *checkedBucket) gates() gateList { return b.Spec.Gates }
@@ -31,7 +31,7 @@ func (ns *namespace) checkBuckets() {
 		at := ns.report.spec(v1alpha1.KindFileBucket, object.Name)
 		ns.checkGateList(at.child("gates"), object.Spec.Gates)
 		ns.checkAliases(at.child("aliases"), ns.buckets[object.Name])
-		ns.buckets[object.Name].store = ns.checkStore(at.child("s3"), object)
+		ns.buckets[object.Name].store = ns.checkS3Store(at.child("s3"), object)
 		ns.buckets[object.Name].valid = at.objectValid()
 	}
 }

@@ -97,7 +97,7 @@ func (g *gateCompiler) index(ns *namespace) *Result {
 	result.Retired = g.indexTokens(data)
 	g.indexAccounts(data, result.Secrets)
 	g.indexShares(data)
-	g.indexMade(data)
+	g.indexSelfService(data)
 	return result
 }
 

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"slices"
+	"strings"
 
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -17,7 +18,7 @@ type step struct {
 
 // steps run in this order.
 var steps = []step{
-	{settings: (*gateCompiler).compileUsers},
+	{settings: (*gateCompiler).compileIdentity},
 	{settings: (*gateCompiler).compileTicketKeys, routes: (*gateCompiler).ticketRoutes},
 	{routes: (*gateCompiler).s3Routes},
 	{routes: (*gateCompiler).pathCheckRoutes},
@@ -70,6 +71,18 @@ type builtInRoute struct {
 	requires bundle.Capability
 }
 
+var publicRule = rule{Accept: []string{"public"}}
+
+// routesWithRule returns routes that have one rule.
+func routesWithRule(r rule, closed bool, matches ...string) []builtInRoute {
+	routes := make([]builtInRoute, len(matches))
+	for i, match := range matches {
+		readsBody := strings.HasPrefix(match, "POST ") || strings.HasPrefix(match, "PATCH ")
+		routes[i] = builtInRoute{match: match, rule: r, readsBody: readsBody, closed: closed, requires: bundle.People}
+	}
+	return routes
+}
+
 const maxBuiltInBodyBytes = 64 << 10
 
 // addBuiltInRoutes adds the features' routes, closed unless open is set.
@@ -89,7 +102,7 @@ func (g *gateCompiler) addBuiltInRoutes(open bool) {
 			}
 			r.rule.BuiltIn = !r.asksCustom
 			route := bundle.Route{Match: r.match, BuiltIn: true, ReadsBody: r.readsBody, Limits: limits, MaxBodyBytes: maxBuiltInBodyBytes}
-			route.Anonymous = slices.Equal(r.rule.Accept, anyone.Accept)
+			route.Anonymous = slices.Equal(r.rule.Accept, publicRule.Accept)
 			route.TakesBasic = g.spec.Identity.BasicAuth && slices.Contains(r.rule.Accept, "token")
 			route.Stream = r.stream
 			route.Watched = r.stream

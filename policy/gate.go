@@ -66,7 +66,7 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 	g.compileProxies(at.child("trustedProxies"))
 	g.compileLimits(at.child("limits"))
 	g.compileRoutes(at.child("routes"), open)
-	g.checkStore(at)
+	g.checkRedisIsSet(at)
 	return g
 }
 
@@ -102,4 +102,38 @@ func (g *gateCompiler) compileProxies(at field) {
 		}
 		g.config.TrustedProxies = append(g.config.TrustedProxies, prefix.Masked().String())
 	}
+}
+
+// compileRoutes compiles each route, and closes those with a mistake; all of them unless open is set.
+func (g *gateCompiler) compileRoutes(at field, open bool) {
+	routes := make([]*routeCompiler, len(g.spec.Routes))
+	var parsed []*routeCompiler
+	for i := range g.spec.Routes {
+		route := &routeCompiler{gate: g, at: at.index(i), spec: &g.spec.Routes[i]}
+		routes[i] = route
+		if route.parseMatch() {
+			route.checkAmbiguity(parsed)
+			parsed = append(parsed, route)
+		}
+		for _, step := range routeSteps {
+			step(route)
+		}
+	}
+	for _, route := range routes {
+		if !open || !route.at.valid() {
+			// Mint and S3 stay, because Shadow mode does not relax those routes.
+			g.config.Routes = append(g.config.Routes, bundle.Route{Match: route.spec.Match, Closed: true, Mint: route.compiled.Mint, S3: route.compiled.S3})
+			continue
+		}
+		g.addRoute(route.compiled, route.rule)
+	}
+	g.addBuiltInRoutes(open)
+}
+
+func (g *gateCompiler) addRoute(route bundle.Route, r rule) {
+	route.TakesUsers = g.signsIn() && (slices.Contains(r.Accept, "user") || slices.Contains(r.Accept, "session"))
+	g.requireGateCapabilities(&route)
+	g.config.Routes = append(g.config.Routes, route)
+	path, source := routeModule(route, r)
+	g.modules[path] = source
 }

@@ -44,7 +44,7 @@ func (ns *namespace) checkGrants() {
 		} else if object.Spec.GroupPrefix != "" {
 			at.child("groupPrefix").invalid(object.Spec.GroupPrefix, "narrows only $(user.group): put that in the root, or remove this")
 		}
-		ns.checkGrantBucket(at.child("bucket"), grant.Bucket)
+		ns.checkBucketName(at.child("bucket"), grant.Bucket)
 		ns.checkGateList(at.child("gates"), object.Spec.Gates)
 		if subjects := subjectKeys(at.child("subjects"), object.Spec.Subjects); at.objectValid() {
 			ns.grants = append(ns.grants, checkedGrant{subjects: subjects, grant: grant, object: object})
@@ -52,7 +52,7 @@ func (ns *namespace) checkGrants() {
 	}
 }
 
-func (ns *namespace) checkGrantBucket(at field, name string) {
+func (ns *namespace) checkBucketName(at field, name string) {
 	switch bucket := ns.buckets[name]; {
 	case bucket == nil && len(ns.aliases[name]) > 0:
 		at.unresolved(name, "is an alias: write the FileBucket's name, %q", ns.aliases[name][0].Name)

@@ -67,3 +67,15 @@ func (g *gateCompiler) setsRequestHeader(name string) bool {
 func (r *routeCompiler) compileResponseHeaders() {
 	r.compiled.ResponseHeaders = compileHeaders(r.at.child("responseHeaders"), r.spec.ResponseHeaders)
 }
+
+// sandboxHeaders keep what people upload from running as the site. A bare sandbox would also drop the
+// cookies from a listing's links and images.
+var sandboxHeaders = map[string]string{"x-content-type-options": "nosniff", "content-security-policy": "sandbox allow-same-origin allow-downloads"}
+
+func (r *routeCompiler) sandboxFiles() {
+	if r.servesFiles && r.gate.spec.SelfService != nil {
+		headers := maps.Clone(sandboxHeaders)
+		maps.Copy(headers, r.compiled.ResponseHeaders)
+		r.compiled.ResponseHeaders = headers
+	}
+}

@@ -133,7 +133,7 @@ func (g *gateCompiler) compileIssuer(at field, issuer *v1alpha1.Issuer) bundle.I
 	return compiled
 }
 
-func (g *gateCompiler) compileUsers(spec field) {
+func (g *gateCompiler) compileIdentity(spec field) {
 	g.config.StripJWT = g.spec.Identity.StripJWT
 	g.compileIssuers(spec.child("identity.issuers"))
 	for _, from := range g.spec.Identity.JWTFrom {

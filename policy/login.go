@@ -15,18 +15,6 @@ import (
 
 const defaultRecheckInterval = 5 * time.Minute
 
-var anyone = rule{Accept: []string{"public"}}
-
-// peopleRoutes returns routes that have one rule.
-func peopleRoutes(r rule, closed bool, matches ...string) []builtInRoute {
-	routes := make([]builtInRoute, len(matches))
-	for i, match := range matches {
-		readsBody := strings.HasPrefix(match, "POST ") || strings.HasPrefix(match, "PATCH ")
-		routes[i] = builtInRoute{match: match, rule: r, readsBody: readsBody, closed: closed, requires: bundle.People}
-	}
-	return routes
-}
-
 func (g *gateCompiler) hasProviders() bool {
 	return slices.ContainsFunc(g.spec.Identity.Issuers, func(issuer v1alpha1.Issuer) bool { return issuer.Login != nil })
 }
@@ -98,17 +86,17 @@ func (g *gateCompiler) compileSite(gate field) {
 func (g *gateCompiler) loginRoutes() (routes []builtInRoute) {
 	closed := g.config.Sessions == nil
 	if g.signsIn() {
-		routes = peopleRoutes(anyone, closed, bundle.LoginPageRoute)
+		routes = routesWithRule(publicRule, closed, bundle.LoginPageRoute)
 	}
 	if slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return issuer.Login != nil && issuer.Login.Parameters != nil }) {
 		// A sidecar that left them out would begin sign-ins that are weaker, or are never rechecked.
 		routes[0].requires = bundle.LoginParameters
 	}
 	if g.hasProviders() {
-		routes = append(routes, peopleRoutes(anyone, closed, bundle.CallbackRoute, bundle.BackChannelLogoutRoute)...)
+		routes = append(routes, routesWithRule(publicRule, closed, bundle.CallbackRoute, bundle.BackChannelLogoutRoute)...)
 	}
 	if g.config.Site != nil && g.sessions() != nil {
-		routes = append(routes, peopleRoutes(anyone, closed, bundle.LogoutPageRoute, bundle.LogoutRoute)...)
+		routes = append(routes, routesWithRule(publicRule, closed, bundle.LogoutPageRoute, bundle.LogoutRoute)...)
 	}
 	return routes
 }

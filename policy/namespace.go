@@ -14,8 +14,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// frame is what any other object may refer to: a namespace's Gates, FileBuckets and TokenTargets, checked.
-type frame struct {
+// referenced is what any other object may refer to: a namespace's Gates, FileBuckets and TokenTargets, checked.
+type referenced struct {
 	gates    map[string]bool
 	prefixes map[string][]prefixClaim
 	buckets  map[string]*checkedBucket
@@ -25,7 +25,7 @@ type frame struct {
 
 // namespace is what every Gate of a namespace shares: the other objects, checked once.
 type namespace struct {
-	frame
+	referenced
 
 	objects *Objects
 	report  *report
@@ -40,19 +40,19 @@ type namespace struct {
 }
 
 func analyse(objects *Objects) *namespace {
-	ns := &namespace{objects: objects, report: newReport(objects.Rejected), frame: frame{gates: map[string]bool{}}}
+	ns := &namespace{objects: objects, report: newReport(objects.Rejected), referenced: referenced{gates: map[string]bool{}}}
 	for _, gate := range objects.Gates {
 		ns.gates[gate.Name] = true
 	}
 	ns.claimPrefixes()
 	ns.checkBuckets()
 	ns.checkTargets()
-	ns.checkMembers()
+	ns.checkIncrementalKinds()
 	return ns
 }
 
-// checkMembers checks the objects that are not of the frame. Whatever one of them reads of another must be among its ties.
-func (ns *namespace) checkMembers() {
+// checkIncrementalKinds checks the objects that are not of the frame. Whatever one of them reads of another must be among its ties.
+func (ns *namespace) checkIncrementalKinds() {
 	ns.checkGrants()
 	ns.checkPermits()
 	ns.checkAccounts()

@@ -41,67 +41,67 @@ func (g *gateCompiler) newJudge() *stored.Judge {
 	return stored.NewJudge(g.spec, slices.Collect(maps.Keys(g.ns.prefixes)), g.ns.objects.Accounts)
 }
 
-// ownerStands reports whether a token or Share may act for its owner now. Its ground must stand, and the Gate must be
+// mayActForOwner reports whether a token or Share may act for its owner now. Its ground must stand, and the Gate must be
 // able to use the issuer and the Account that it rests on.
-func (g *gateCompiler) ownerStands(object metav1.Object, claims *v1alpha1.OwnerClaims) bool {
-	rests := g.judge.Ground(object)
-	checked, hasAccount := g.ns.accounts[rests.User]
+func (g *gateCompiler) mayActForOwner(object metav1.Object, claims *v1alpha1.OwnerClaims) bool {
+	basis := g.judge.Ground(object)
+	checked, hasAccount := g.ns.accounts[basis.User]
 	switch {
-	case g.judge.Verdict(rests) != ground.Stands:
+	case g.judge.Verdict(basis) != ground.Stands:
 		return false
 	case hasAccount && checked == nil:
 		// The Account's mistake may hide a change of password, or the need for one.
 		return false
-	case hasAccount && checked.account.MustChangePassword && !g.serves(checked):
+	case hasAccount && checked.account.MustChangePassword && !g.servesAccount(checked):
 		// Rego is not shown this Account, and so could not refuse for it.
 		return false
-	case g.awaits(claims):
+	case g.needsUnknownClaim(claims):
 		return false
-	case !rests.FromIssuer:
+	case !basis.FromIssuer:
 		return true
-	case ground.IsAccount(rests.Issuer):
-		return hasAccount && g.serves(checked)
+	case ground.IsAccount(basis.Issuer):
+		return hasAccount && g.servesAccount(checked)
 	}
-	return slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return issuer.ID() == rests.Issuer })
+	return slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return issuer.ID() == basis.Issuer })
 }
 
-// awaits reports whether custom Rego depends on a claim that could not be read. It would take that for absent, and so might not deny.
-func (g *gateCompiler) awaits(claims *v1alpha1.OwnerClaims) bool {
+// needsUnknownClaim reports whether custom Rego depends on a claim that could not be read. It would take that for absent, and so might not deny.
+func (g *gateCompiler) needsUnknownClaim(claims *v1alpha1.OwnerClaims) bool {
 	return claims != nil && g.config.Custom.DependsOn(claims.Unknown...)
 }
 
 // hasLeftWorkspace reports whether the last sign-in of the person who made a token was not in the token's workspace.
 func hasLeftWorkspace(token *v1alpha1.APIToken) bool {
 	spec := &token.Spec
-	if madeBy(token) == "" || spec.Workspace == "" || spec.OwnerClaims == nil {
+	if madeAtGate(token) == "" || spec.Workspace == "" || spec.OwnerClaims == nil {
 		return false
 	}
 	claims := stored.Claims(spec.OwnerClaims)
 	return !claims.IsUnknown(ground.WorkspaceClaim) && claims.Workspace != string(spec.Workspace)
 }
 
-// indexAwaited marks the owners of what the Gate leaves out for now, so that their sign-ins still reach it.
-func (g *gateCompiler) indexAwaited(data *bundle.Data) {
+// markOwnersAwaitingClaims marks the owners of what the Gate leaves out for now, so that their sign-ins still reach it.
+func (g *gateCompiler) markOwnersAwaitingClaims(data *bundle.Data) {
 	mark := func(owner string) {
 		owned := data.Owned[owner]
 		owned.AwaitsClaims = true
 		data.Owned[owner] = owned
 	}
 	for _, checked := range g.ns.tokens {
-		if token := checked.object; madeBy(token) == g.config.Name && (g.awaits(token.Spec.OwnerClaims) || hasLeftWorkspace(token)) {
+		if token := checked.object; madeAtGate(token) == g.config.Name && (g.needsUnknownClaim(token.Spec.OwnerClaims) || hasLeftWorkspace(token)) {
 			mark(checked.token.Owner)
 		}
 	}
 	sharesAreOff := g.config.SelfService == nil || g.config.SelfService.Shares == nil
 	for _, checked := range g.ns.shares {
-		if share := checked.object; madeBy(share) == g.config.Name && !share.Spec.Revoked && (g.awaits(share.Spec.OwnerClaims) || sharesAreOff) {
+		if share := checked.object; madeAtGate(share) == g.config.Name && !share.Spec.Revoked && (g.needsUnknownClaim(share.Spec.OwnerClaims) || sharesAreOff) {
 			mark(checked.share.Owner)
 		}
 	}
 }
 
-// serves reports whether an Account is one of the Gate's.
-func (g *gateCompiler) serves(checked *checkedAccount) bool {
+// servesAccount reports whether an Account is one of the Gate's.
+func (g *gateCompiler) servesAccount(checked *checkedAccount) bool {
 	return g.config.Accounts != nil && string(checked.object.Spec.Prefix) == g.config.Accounts.Prefix
 }
 
@@ -116,7 +116,7 @@ func (g *gateCompiler) compileOwnerClaims(owner string, kept *v1alpha1.OwnerClai
 	if g.config.Custom == nil {
 		return compiled
 	}
-	if checked := g.ns.accounts[owner]; checked != nil && g.serves(checked) {
+	if checked := g.ns.accounts[owner]; checked != nil && g.servesAccount(checked) {
 		claims = ground.Claims{Email: checked.account.Email, Groups: checked.account.Groups}
 	}
 	claims = claims.Sorted()

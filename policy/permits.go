@@ -5,6 +5,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/ground/stored"
+	"pinfold.dev/pinfold/internal/suggest"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -41,4 +42,19 @@ func (ns *namespace) permitIndex(gate string) map[string][]bundle.Permit {
 		}
 	}
 	return index
+}
+
+// checkRole holds a route to the roles that its Gate declares, if that declares any.
+func (r *routeCompiler) checkRole() {
+	role := string(r.spec.Role)
+	if role == "" || r.gate.spec.Roles == nil {
+		return
+	}
+	declared := []string{v1alpha1.RoleAdmin, keeperRole}
+	for _, role := range r.gate.spec.Roles {
+		declared = append(declared, string(role.Name))
+	}
+	if !slices.Contains(declared, role) {
+		r.at.child("role").invalid(role, "the Gate declares no such role: %s", suggest.Nearest(role, slices.Values(declared), "add it to spec.roles"))
+	}
 }

@@ -52,7 +52,7 @@ func revokedUsers(at field, object *v1alpha1.Revocation) []string {
 	switch {
 	case user == trimmed || strings.HasPrefix(user, systemPrefix) || strings.ContainsFunc(user, unicode.IsControl):
 		checkName(at, user, "")
-	case madeBy(object) != "" || object.Labels[v1alpha1.LabelManagedBy] == v1alpha1.ManagedByOperator:
+	case madeAtGate(object) != "" || object.Labels[v1alpha1.LabelManagedBy] == v1alpha1.ManagedByOperator:
 		return []string{user}
 	default:
 		at.warn(user, "has a stray space, so it applies to %q too: remove that, unless the user's ID has it", trimmed)

@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/policy/bundle"
 )
+
+const defaultOnceTTL = 30 * 24 * time.Hour
 
 // routeCompiler compiles one route.
 type routeCompiler struct {
@@ -87,8 +90,8 @@ func (r *routeCompiler) acceptsOnly(kind v1alpha1.CredentialKind) bool {
 	return slices.Equal(r.accept(), []v1alpha1.CredentialKind{kind})
 }
 
-// nameless reports whether a caller with no user ID can open the route.
-func (r *routeCompiler) nameless() bool {
+// acceptsUserless reports whether a caller with no user ID can open the route.
+func (r *routeCompiler) acceptsUserless() bool {
 	return r.accepts(v1alpha1.CredentialPublic) || r.accepts(v1alpha1.CredentialWebhook)
 }
 
@@ -96,7 +99,7 @@ func (r *routeCompiler) nameless() bool {
 func (r *routeCompiler) checkCallerFields() {
 	r.needUser(r.compiled.Place != nil, userField{name: r.compiled.Protocol, linkSuffices: true})
 	for _, field := range r.userFields {
-		if r.nameless() {
+		if r.acceptsUserless() {
 			r.at.child(field.name).invalid("", "needs a signed-in caller: remove it, or take public and webhook out of accept")
 		}
 	}
@@ -145,5 +148,37 @@ func (r *routeCompiler) compileWatched() {
 	countsFailures := slices.ContainsFunc(r.compiled.Limits, func(name string) bool { return r.gate.config.Limits[name].Failures })
 	if r.compiled.Mint == "" && (r.spec.Stream || r.spec.Once != "" || r.spec.SignOut || countsFailures) {
 		r.compiled.Watched = true
+	}
+}
+
+func (r *routeCompiler) parseMatch() bool {
+	var err error
+	r.pattern, err = pattern.Parse(r.spec.Match)
+	if err != nil {
+		r.at.child("match").invalid(r.spec.Match, "%v", err)
+		return false
+	}
+	if first := r.pattern.Segments[0]; first.Kind == pattern.Literal && strings.EqualFold(first.Text, bundle.ReservedSegment) {
+		r.at.child("match").invalid(r.spec.Match, "the sidecar itself answers under /%s/: choose another path", bundle.ReservedSegment)
+		return false
+	}
+	return true
+}
+
+func (r *routeCompiler) checkAmbiguity(earlier []*routeCompiler) {
+	for _, other := range earlier {
+		if pattern.Ambiguous(r.pattern, other.pattern) {
+			r.reportAmbiguity(other)
+			other.reportAmbiguity(r)
+		}
+	}
+}
+
+// reportAmbiguity names one rival only, so that the messages grow no faster than the routes.
+func (r *routeCompiler) reportAmbiguity(rival *routeCompiler) {
+	if !r.ambiguous {
+		r.ambiguous = true
+		r.at.child("match").invalid(r.spec.Match,
+			"some requests match %q too, and neither is more specific: narrow the method or path of one", rival.spec.Match)
 	}
 }

@@ -13,18 +13,18 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// checkedStore is a FileBucket's s3, with those of its Secrets' entries that are fit for use.
-type checkedStore struct {
+// checkedS3Store is a FileBucket's s3, with those of its Secrets' entries that are fit for use.
+type checkedS3Store struct {
 	bucket  bundle.S3Bucket
 	secrets bundle.Secrets
 }
 
-func (ns *namespace) checkStore(at field, object *v1alpha1.FileBucket) *checkedStore {
+func (ns *namespace) checkS3Store(at field, object *v1alpha1.FileBucket) *checkedS3Store {
 	spec := object.Spec.S3
 	if spec == nil {
 		return nil
 	}
-	store := &checkedStore{secrets: bundle.Secrets{}}
+	store := &checkedS3Store{secrets: bundle.Secrets{}}
 	entry := func(key string) bundle.SecretID {
 		return ns.collectSecret(store.secrets, at.child("credentialsSecretRef"), &v1alpha1.SecretKeyRef{Name: spec.CredentialsSecretRef.Name, Key: key}, oneValue)
 	}
@@ -48,8 +48,8 @@ func (ns *namespace) checkStore(at field, object *v1alpha1.FileBucket) *checkedS
 	return store
 }
 
-// compileStores gives a Gate that uses S3 its buckets' stores. No other Gate receives their keys.
-func (g *gateCompiler) compileStores() {
+// compileS3Stores gives a Gate that uses S3 its buckets' stores. No other Gate receives their keys.
+func (g *gateCompiler) compileS3Stores() {
 	if !slices.ContainsFunc(g.config.Routes, func(route bundle.Route) bool { return route.S3 && route.Open() }) {
 		return
 	}
@@ -85,13 +85,13 @@ func (r *routeCompiler) checkS3() {
 	if r.spec.S3 && (len(r.spec.Files) > 0 || r.spec.Mint != nil) {
 		r.at.child("s3").invalid("", "finds the files in the S3 request itself: remove files and mint")
 	}
-	if r.spec.S3 && !r.nameless() && !r.accepts(v1alpha1.CredentialUser) && !r.accepts(v1alpha1.CredentialToken) {
+	if r.spec.S3 && !r.acceptsUserless() && !r.accepts(v1alpha1.CredentialUser) && !r.accepts(v1alpha1.CredentialToken) {
 		r.at.child("s3").invalid("", "takes only credentials that a user or a token has fetched: add one of those to accept")
 	}
 }
 
 func (g *gateCompiler) s3Routes() []builtInRoute {
-	g.compileStores()
+	g.compileS3Stores()
 	if g.config.S3Buckets == nil {
 		return nil
 	}

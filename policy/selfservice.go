@@ -2,22 +2,19 @@ package policy
 
 import (
 	"cmp"
-	"maps"
-	"slices"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/ground/stored"
-	"pinfold.dev/pinfold/internal/suggest"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// madeBy returns the Gate at which a person made an object, or "".
-func madeBy(object metav1.Object) string { return object.GetLabels()[v1alpha1.LabelMadeBy] }
+// madeAtGate returns the Gate at which a person made an object, or "".
+func madeAtGate(object metav1.Object) string { return object.GetLabels()[v1alpha1.LabelMadeBy] }
 
-// created is zero for an object that does not say when it was.
-func created(object metav1.Object) int64 { return max(object.GetCreationTimestamp().Unix(), 0) }
+// createdAt is zero for an object that does not say when it was.
+func createdAt(object metav1.Object) int64 { return max(object.GetCreationTimestamp().Unix(), 0) }
 
 func (g *gateCompiler) compileSelfService(gate field) {
 	for i, role := range g.spec.Roles {
@@ -44,7 +41,7 @@ func (g *gateCompiler) compileSelfService(gate field) {
 			Roles: sortedStrings(g.spec.GrantableRoles()), Buckets: sortedStrings(admin.Buckets), Groups: sortedStrings(admin.Groups), OpenSignUp: admin.OpenSignUp,
 		}
 		for i, bucket := range admin.Buckets {
-			g.ns.checkGrantBucket(at.child("admin.buckets").index(i), string(bucket))
+			g.ns.checkBucketName(at.child("admin.buckets").index(i), string(bucket))
 		}
 	}
 	if at.valid() {
@@ -59,7 +56,7 @@ func (g *gateCompiler) selfServiceRoutes() (routes []builtInRoute) {
 	}
 	add := func(on bool, r rule, matches ...string) {
 		if on {
-			routes = append(routes, peopleRoutes(r, g.config.SelfService == nil, matches...)...)
+			routes = append(routes, routesWithRule(r, g.config.SelfService == nil, matches...)...)
 		}
 	}
 	user := rule{Accept: []string{"user"}}
@@ -79,51 +76,24 @@ func (g *gateCompiler) selfServiceRoutes() (routes []builtInRoute) {
 	return routes
 }
 
-// checkRole holds a route to the roles that its Gate declares, if that declares any.
-func (r *routeCompiler) checkRole() {
-	role := string(r.spec.Role)
-	if role == "" || r.gate.spec.Roles == nil {
-		return
-	}
-	declared := []string{v1alpha1.RoleAdmin, keeperRole}
-	for _, role := range r.gate.spec.Roles {
-		declared = append(declared, string(role.Name))
-	}
-	if !slices.Contains(declared, role) {
-		r.at.child("role").invalid(role, "the Gate declares no such role: %s", suggest.Nearest(role, slices.Values(declared), "add it to spec.roles"))
-	}
-}
-
-// sandboxHeaders keep what people upload from running as the site. A bare sandbox would also drop the
-// cookies from a listing's links and images.
-var sandboxHeaders = map[string]string{"x-content-type-options": "nosniff", "content-security-policy": "sandbox allow-same-origin allow-downloads"}
-
-func (r *routeCompiler) sandboxFiles() {
-	if r.servesFiles && r.gate.spec.SelfService != nil {
-		headers := maps.Clone(sandboxHeaders)
-		maps.Copy(headers, r.compiled.ResponseHeaders)
-		r.compiled.ResponseHeaders = headers
-	}
-}
-
-// indexMade lists what people and administrators have made at the Gate. Their tokens outlast its selfService.
-func (g *gateCompiler) indexMade(data *bundle.Data) {
+// indexSelfService lists what people and administrators have made at the Gate. Their tokens outlast its selfService.
+func (g *gateCompiler) indexSelfService(data *bundle.Data) {
 	data.Owned = map[string]bundle.Owned{}
 	for _, checked := range g.ns.tokens {
-		if _, live := data.Tokens[checked.object.Name]; live && madeBy(checked.object) == g.config.Name {
+		if _, live := data.Tokens[checked.object.Name]; live && madeAtGate(checked.object) == g.config.Name {
 			owned := data.Owned[checked.token.Owner]
 			owned.Tokens = append(owned.Tokens, checked.object.Name)
 			data.Owned[checked.token.Owner] = owned
 		}
 	}
 	for _, checked := range g.ns.shares {
-		if share, known := data.Shares[checked.object.Name]; known && !share.Ended && madeBy(checked.object) == g.config.Name {
+		if share, known := data.Shares[checked.object.Name]; known && !share.Ended && madeAtGate(checked.object) == g.config.Name {
 			owned := data.Owned[share.Owner]
 			owned.Shares = append(owned.Shares, checked.object.Name)
 			data.Owned[share.Owner] = owned
 		}
 	}
-	g.indexAwaited(data)
+	g.markOwnersAwaitingClaims(data)
 	if service := g.config.SelfService; service != nil && service.Admin != nil {
 		data.Assignments = g.assignments()
 		data.Invites = g.invites()
@@ -133,10 +103,10 @@ func (g *gateCompiler) indexMade(data *bundle.Data) {
 func (g *gateCompiler) assignments() map[string]bundle.Assignment {
 	index := map[string]bundle.Assignment{}
 	add := func(object metav1.Object, subjects []string, assignment bundle.Assignment) {
-		if madeBy(object) == g.config.Name {
+		if madeAtGate(object) == g.config.Name {
 			assignment.Subject = subjects[0]
 			assignment.By = object.GetAnnotations()[v1alpha1.AnnotationRequestedBy]
-			assignment.CreatedAt = created(object)
+			assignment.CreatedAt = createdAt(object)
 			index[object.GetName()] = assignment
 		}
 	}
@@ -152,10 +122,10 @@ func (g *gateCompiler) assignments() map[string]bundle.Assignment {
 func (g *gateCompiler) invites() map[string]bundle.Invite {
 	index := map[string]bundle.Invite{}
 	for _, object := range g.ns.objects.Invites {
-		if spec := &object.Spec; madeBy(object) == g.config.Name && spec.ClaimedBy == "" {
+		if spec := &object.Spec; madeAtGate(object) == g.config.Name && spec.ClaimedBy == "" {
 			index[object.Name] = bundle.Invite{
 				Username: string(spec.Username), Email: string(spec.Email), Groups: sortedStrings(spec.Groups), Reusable: spec.Reusable,
-				By: object.Annotations[v1alpha1.AnnotationRequestedBy], CreatedAt: created(object), ExpiresAt: stored.Seconds(object.Expiry()),
+				By: object.Annotations[v1alpha1.AnnotationRequestedBy], CreatedAt: createdAt(object), ExpiresAt: stored.Seconds(object.Expiry()),
 				ClaimsDigest: g.compileOwnerClaims("", spec.MakerClaims).ClaimsDigest,
 			}
 		}

@@ -70,7 +70,7 @@ func (ns *namespace) compileFiles(at field, spec *v1alpha1.Files) bundle.Files {
 	if err != nil {
 		at.child("root").invalid(spec.Root, "%v", err)
 	}
-	ns.checkGrantBucket(at.child("bucket"), files.Bucket)
+	ns.checkBucketName(at.child("bucket"), files.Bucket)
 	return files
 }
 
@@ -88,7 +88,7 @@ func (g *gateCompiler) indexShares(data *bundle.Data) {
 		}
 		name := checked.object.Name
 		share := checked.share
-		share.Ended = share.Ended || !g.ownerStands(checked.object, checked.object.Spec.OwnerClaims)
+		share.Ended = share.Ended || !g.mayActForOwner(checked.object, checked.object.Spec.OwnerClaims)
 		share.OwnerClaims = g.compileOwnerClaims(share.Owner, checked.object.Spec.OwnerClaims)
 		if share.Claims != nil {
 			share.OwnerSubjects.OwnerSubjects = append(slices.Clip(share.OwnerSubjects.OwnerSubjects), bundle.ClaimsMark)

@@ -18,8 +18,8 @@ var hashSyntax = regexp.MustCompile(`^(sha256|blake3):[0-9a-f]{64}$`)
 type checkedToken struct {
 	object *v1alpha1.APIToken
 	token  bundle.Token
-	// sound is set for a token that has no mistake and a hash of its own.
-	sound bool
+	// usable is set for a token that has no mistake and a hash of its own.
+	usable bool
 }
 
 func (ns *namespace) checkTargets() {
@@ -55,7 +55,7 @@ func (ns *namespace) checkTokens() {
 		if rival >= 0 {
 			at.child("hash").unresolved("", "APIToken %q has this hash too, so it opens neither: delete one", claims[token.Hash][rival])
 		}
-		ns.tokens = append(ns.tokens, checkedToken{object: object, token: token, sound: at.objectValid() && rival < 0})
+		ns.tokens = append(ns.tokens, checkedToken{object: object, token: token, usable: at.objectValid() && rival < 0})
 	}
 }
 
@@ -78,7 +78,7 @@ func (ns *namespace) compileToken(at field, object *v1alpha1.APIToken) bundle.To
 	if len(token.Files) > 0 {
 		token.Roles = append(token.Roles, bundle.NarrowedRole)
 	}
-	if madeBy(object) != "" {
+	if madeAtGate(object) != "" {
 		token.DisplayName = spec.DisplayName
 		token.DisplayPrefix = spec.DisplayPrefix
 	}
@@ -126,7 +126,7 @@ func (g *gateCompiler) indexTokens(data *bundle.Data) (retiredNames []string) {
 			case checked.object.Spec.Revoked:
 			case retired[name] || slices.Contains(checked.object.Status.RetiredBy, v1alpha1.ObjectName(gate)):
 				retiredNames = append(retiredNames, name)
-			case checked.sound && g.ownerStands(checked.object, checked.object.Spec.OwnerClaims) && !hasLeftWorkspace(checked.object):
+			case checked.usable && g.mayActForOwner(checked.object, checked.object.Spec.OwnerClaims) && !hasLeftWorkspace(checked.object):
 				checked.token.OwnerClaims = g.compileOwnerClaims(owner, checked.object.Spec.OwnerClaims)
 				if checked.token.Claims != nil {
 					checked.token.Roles = append(slices.Clip(checked.token.Roles), bundle.ClaimsMark)
@@ -166,4 +166,18 @@ func retiredTokens(owned []checkedToken, limit int) map[string]bool {
 		live = slices.DeleteFunc(live, func(held checkedToken) bool { return held.object.Spec.Revoked })
 	}
 	return retired
+}
+
+func (r *routeCompiler) compileTargets() {
+	for i, target := range r.spec.Targets {
+		at := r.at.child("targets").index(i)
+		r.checkEach(at.child("each"), target.Each, r.checkItemTemplate(at.child("id"), target.ID, target.Each != ""))
+		r.compiled.Targets = append(r.compiled.Targets, bundle.TargetCheck{Type: string(target.Type), ID: string(target.ID), Each: string(target.Each)})
+	}
+	switch targeted := len(r.spec.Targets) > 0; {
+	case targeted && r.spec.Untargeted:
+		r.at.child("untargeted").invalid("", "contradicts targets: remove one of them")
+	case !targeted && !r.spec.Untargeted && r.accepts(v1alpha1.CredentialAgency) && r.pattern.HasWildcard():
+		r.at.child("match").invalid(r.spec.Match, "any agency token could act on whatever the wildcard names: add targets, or untargeted: true")
+	}
 }

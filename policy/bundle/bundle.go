@@ -31,9 +31,31 @@ type Bundle struct {
 // Generated constants.
 type SecretID string
 
-// GeneratedTicketKey names the ticket key that is made for a Gate which names none. Whoever runs
-// the compiler makes it, keeps it, and adds it to the Secrets.
-const GeneratedTicketKey SecretID = "ticket-key"
+// The IDs of the keys that are generated for a Gate whose spec names no Secret for them. The caller of the compiler generates each
+// key, stores it, and adds it to the Secrets.
+const (
+	GeneratedTicketKey  SecretID = "ticket-key"
+	GeneratedSessionKey SecretID = "session-key"
+	GeneratedS3Key      SecretID = "s3-key"
+)
+
+// GeneratedKeys are all the keys that can be made for a Gate.
+var GeneratedKeys = []SecretID{GeneratedTicketKey, GeneratedSessionKey, GeneratedS3Key}
+
+// GeneratedKeys returns those that this Gate uses.
+func (g *Gate) GeneratedKeys() []SecretID {
+	var used []SecretID
+	if g.TicketKeys == GeneratedTicketKey {
+		used = append(used, GeneratedTicketKey)
+	}
+	if g.Sessions != nil && g.Sessions.Keys == GeneratedSessionKey {
+		used = append(used, GeneratedSessionKey)
+	}
+	if g.S3Buckets != nil {
+		used = append(used, GeneratedS3Key)
+	}
+	return used
+}
 
 // Secrets are the entries that a Gate's bundle refers to. One that is missing refuses what depends on it.
 type Secrets map[SecretID][]byte

@@ -1,26 +1,6 @@
 package bundle
 
-// ReservedSegment is the first path segment of the requests that the sidecar answers itself.
-const ReservedSegment = "_pinfold"
-
-// TicketsRoute mints a ticket for any URL. A bundle has it unless a mistake closes the whole Gate.
-const TicketsRoute = "POST /" + ReservedSegment + "/tickets"
-
-// CheckRoute decides one path, for an app or a page that asks.
-const CheckRoute = "POST /" + ReservedSegment + "/check"
-
-// The routes of a Gate that has Sessions.
-const (
-	OpenSessionRoute = "POST /" + ReservedSegment + "/session"
-	ShowSessionRoute = "GET /" + ReservedSegment + "/session"
-	EndSessionRoute  = "DELETE /" + ReservedSegment + "/session"
-)
-
-// The routes of a Gate that uses S3.
-const (
-	S3CredentialsRoute = "GET /" + ReservedSegment + "/s3-credentials"
-	STSRoute           = "POST /" + ReservedSegment + "/sts"
-)
+import "slices"
 
 // TicketCookie carries a folder ticket to the files that a playlist names.
 const TicketCookie = "pinfold_ticket"
@@ -97,6 +77,14 @@ type Custom struct {
 	// Reads lists which of the principal's email, groups and roles the module may read. Tickets carry
 	// those whole, so that the module sees at use what it saw at the mint.
 	Reads []string `json:"reads"`
+}
+
+// DependsOn reports whether the module's answer may depend on any of some claims. Permits give roles by email and
+// by group, so one that reads roles depends on those too. It is false for a nil Custom.
+func (c *Custom) DependsOn(claims ...string) bool {
+	return c != nil && slices.ContainsFunc(claims, func(claim string) bool {
+		return slices.Contains(c.Reads, claim) || (claim == "email" || claim == "groups") && slices.Contains(c.Reads, "roles")
+	})
 }
 
 // Issuer is a source of JWTs. With none of JWKSURI, JWKS and Secret, its keys are discovered.

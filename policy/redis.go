@@ -5,13 +5,10 @@ import (
 	"errors"
 	"slices"
 	"strings"
-	"time"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy/bundle"
 )
-
-const defaultOnceTTL = 30 * 24 * time.Hour
 
 func (g *gateCompiler) compileRedis(at field) {
 	spec := g.spec.Store.Redis
@@ -86,8 +83,8 @@ func (g *gateCompiler) compileDiscovery(at field, redis *bundle.Redis) []v1alpha
 	return nil
 }
 
-// checkStore says what a Gate in a cluster loses without Redis.
-func (g *gateCompiler) checkStore(at field) {
+// checkRedisIsSet says what a Gate in a cluster loses without Redis.
+func (g *gateCompiler) checkRedisIsSet(at field) {
 	if !g.ns.objects.InCluster || g.spec.Store.Redis != nil {
 		return
 	}

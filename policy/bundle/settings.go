@@ -58,3 +58,59 @@ type S3Bucket struct {
 	SecretKey SecretID `json:"secret_key"`
 	CA        SecretID `json:"ca,omitzero"`
 }
+
+// Login is an issuer's client, through which people sign in.
+type Login struct {
+	ClientID string `json:"client_id"`
+	// ClientSecret is empty for a public client.
+	ClientSecret    SecretID `json:"client_secret,omitzero"`
+	DisplayName     string   `json:"display_name"`
+	Scopes          []string `json:"scopes"`
+	RecheckInterval int64    `json:"recheck_interval"`
+	// Parameters are added to the authorization URL.
+	Parameters map[string]string `json:"parameters,omitempty"`
+}
+
+// Site describes a Gate that shows pages.
+type Site struct {
+	Title string `json:"title"`
+	// URL is an origin, or empty if each request tells it.
+	URL string `json:"url,omitzero"`
+}
+
+// Accounts are the settings of a Gate's own users.
+type Accounts struct {
+	Prefix string `json:"prefix"`
+	// SignUp is Invite, Open or Closed.
+	SignUp string `json:"sign_up"`
+	// AddressLimit and AccountLimit count failures.
+	AddressLimit Limit `json:"address_limit"`
+	AccountLimit Limit `json:"account_limit"`
+}
+
+// SelfService says what people may manage. A part that is nil is turned off.
+type SelfService struct {
+	Tokens *TokenService `json:"tokens,omitzero"`
+	Shares *ShareService `json:"shares,omitzero"`
+	Admin  *AdminService `json:"admin,omitzero"`
+}
+
+// TokenService bounds the tokens that people make.
+type TokenService struct {
+	MaxScope string `json:"max_scope"`
+	MaxAge   int64  `json:"max_age"`
+}
+
+// ShareService bounds the Shares that people make.
+type ShareService struct {
+	MaxAge int64 `json:"max_age"`
+	Links  bool  `json:"links"`
+}
+
+// AdminService lists what an administrator may give.
+type AdminService struct {
+	Roles      []string `json:"roles"`
+	Buckets    []string `json:"buckets"`
+	Groups     []string `json:"groups"`
+	OpenSignUp bool     `json:"open_sign_up"`
+}

@@ -1,5 +1,27 @@
 package bundle
 
+// ReservedSegment is the first path segment of the requests that the sidecar answers itself.
+const ReservedSegment = "_pinfold"
+
+// TicketsRoute mints a ticket for any URL. A bundle has it unless a mistake closes the whole Gate.
+const TicketsRoute = "POST /" + ReservedSegment + "/tickets"
+
+// CheckRoute decides one path, for an app or a page that asks.
+const CheckRoute = "POST /" + ReservedSegment + "/check"
+
+// The routes of a Gate that has Sessions.
+const (
+	OpenSessionRoute = "POST /" + ReservedSegment + "/session"
+	ShowSessionRoute = "GET /" + ReservedSegment + "/session"
+	EndSessionRoute  = "DELETE /" + ReservedSegment + "/session"
+)
+
+// The routes of a Gate that uses S3.
+const (
+	S3CredentialsRoute = "GET /" + ReservedSegment + "/s3-credentials"
+	STSRoute           = "POST /" + ReservedSegment + "/sts"
+)
+
 // The routes by which people sign in and out.
 const (
 	LoginPageRoute         = "GET /_pinfold/login"

@@ -18,11 +18,11 @@ import (
 // cost what the change touches: it compiles the changed objects and those tied to them, as they were and as
 // they are, and applies the difference. Calls must not overlap.
 type Compiler struct {
-	frame    frame
-	gates    map[string]*gateCompiler
-	results  map[string]*Result
-	rejected map[objectKey][]Diagnostic
-	tied     ties
+	referenced referenced
+	gates      map[string]*gateCompiler
+	results    map[string]*Result
+	rejected   map[objectKey][]Diagnostic
+	dependents dependents
 }
 
 // Outcome is what a Compiler has made. Later Outcomes share its parts, so none of them may be changed.
@@ -49,7 +49,7 @@ func NewCompiler(objects *Objects, gateNames ...string) (*Compiler, *Outcome, er
 		return nil, nil, err
 	}
 	ns := analyse(objects)
-	c := &Compiler{frame: ns.frame, gates: map[string]*gateCompiler{}, results: map[string]*Result{}, rejected: map[objectKey][]Diagnostic{}, tied: ties{}}
+	c := &Compiler{referenced: ns.referenced, gates: map[string]*gateCompiler{}, results: map[string]*Result{}, rejected: map[objectKey][]Diagnostic{}, dependents: dependents{}}
 	for _, object := range gates {
 		gate := compileGate(ns, object)
 		c.results[object.Name], err = gate.result()
@@ -65,7 +65,7 @@ func NewCompiler(objects *Objects, gateNames ...string) (*Compiler, *Outcome, er
 		c.rejected[key] = append(c.rejected[key], d)
 	}
 	for _, object := range kinds.Objects(objects) {
-		c.tied.add(object, c.tiesOf(object))
+		c.dependents.add(object, c.dependenciesOf(object))
 	}
 	return c, &Outcome{Results: c.results, Diagnostics: ns.report.sorted()}, nil
 }
@@ -92,7 +92,7 @@ func (c *Compiler) Update(removed, added []metav1.Object) (*Outcome, error) {
 	if slices.ContainsFunc(changed, c.needsRecompile) {
 		return nil, ErrRecompile
 	}
-	before := c.tied.reach(changed, c.tiesOf)
+	before := c.dependents.reach(changed, c.dependenciesOf)
 	gone := map[objectKey]bool{}
 	for _, object := range removed {
 		gone[keyOf(object)] = true
@@ -100,7 +100,7 @@ func (c *Compiler) Update(removed, added []metav1.Object) (*Outcome, error) {
 	after := slices.DeleteFunc(slices.Clone(before), func(object metav1.Object) bool { return gone[keyOf(object)] })
 	after = append(after, added...)
 	for _, object := range removed {
-		if len(c.tiesOf(object)) == 0 {
+		if len(c.dependenciesOf(object)) == 0 {
 			before = append(before, object)
 		}
 	}
@@ -116,28 +116,28 @@ func (c *Compiler) Update(removed, added []metav1.Object) (*Outcome, error) {
 		}
 	}
 	for _, object := range removed {
-		c.tied.remove(object, c.tiesOf(object))
+		c.dependents.remove(object, c.dependenciesOf(object))
 	}
 	for _, object := range added {
-		c.tied.add(object, c.tiesOf(object))
+		c.dependents.add(object, c.dependenciesOf(object))
 	}
 	c.results = outcome.Results
 	return outcome, nil
 }
 
 func (c *Compiler) needsRecompile(object metav1.Object) bool {
-	return slices.Contains(c.tiesOf(object), tie{by: byNamespace}) || c.rejected[keyOf(object)] != nil
+	return slices.Contains(c.dependenciesOf(object), dependency{by: byNamespace}) || c.rejected[keyOf(object)] != nil
 }
 
 // analyse checks some members as if the namespace had no others.
-func (c *Compiler) analyse(members []metav1.Object) *namespace {
+func (c *Compiler) analyse(subset []metav1.Object) *namespace {
 	objects := &Objects{}
-	for _, object := range members {
+	for _, object := range subset {
 		objects.Add(object)
 		objects.Rejected = append(objects.Rejected, c.rejected[keyOf(object)]...)
 	}
-	ns := &namespace{frame: c.frame, objects: objects, report: newReport(objects.Rejected)}
-	ns.checkMembers()
+	ns := &namespace{referenced: c.referenced, objects: objects, report: newReport(objects.Rejected)}
+	ns.checkIncrementalKinds()
 	return ns
 }
 

@@ -19,7 +19,7 @@ func adviseOnProvider(at field, issuer *bundle.Issuer) {
 	if known.EndsInSlash && !strings.HasSuffix(issuer.Issuer, "/") {
 		at.child("issuer").warn("", "%s ends its issuer in a slash, so no JWT has this one: add that", known.Name)
 	}
-	if known.Public && !narrows(issuer.RequiredClaims) {
+	if known.Public && !restrictsUsers(issuer.RequiredClaims) {
 		at.child("requiredClaims").warn("", "%s serves everyone, so any stranger is a user here, and in system:authenticated: require %s",
 			known.Name, teamClaimAdvice(known))
 	}
@@ -33,8 +33,8 @@ func adviseOnProvider(at field, issuer *bundle.Issuer) {
 	adviseOnLogin(at.child("login"), issuer, known)
 }
 
-// narrows reports whether required claims may tell some of an issuer's users from the others.
-func narrows(required map[string]string) bool {
+// restrictsUsers reports whether required claims may tell some of an issuer's users from the others.
+func restrictsUsers(required map[string]string) bool {
 	everyoneHas := []string{"acr", "amr", "aud", "azp", "email_verified", "iss"}
 	return slices.ContainsFunc(slices.Collect(maps.Keys(required)), func(claim string) bool { return !slices.Contains(everyoneHas, claim) })
 }

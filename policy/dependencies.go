@@ -10,29 +10,29 @@ import (
 	"pinfold.dev/pinfold/internal/kinds"
 )
 
-// tie is something by which the objects that have it bear on one another's compile. Objects that no chain
+// dependency is something by which the objects that have it bear on one another's compile. Objects that no chain
 // of ties joins compile to the same apart as together.
-type tie struct {
-	by    tieKind
+type dependency struct {
+	by    dependencyKind
 	value string
 }
 
-type tieKind byte
+type dependencyKind byte
 
 const (
 	// byUser joins a user's Account, Revocations, tokens and Shares.
-	byUser tieKind = iota
+	byUser dependencyKind = iota
 	// byHash, byAddress and byObjectName join the rivals for one.
 	byHash
-	byAddress
+	byEmail
 	byObjectName
 	// byNamespace marks an object that any other may read.
 	byNamespace
 )
 
-func (c *Compiler) tiesOf(object metav1.Object) []tie {
-	var found []tie
-	add := func(by tieKind, value string) { found = append(found, tie{by, strings.TrimSpace(value)}) }
+func (c *Compiler) dependenciesOf(object metav1.Object) []dependency {
+	var found []dependency
+	add := func(by dependencyKind, value string) { found = append(found, dependency{by, strings.TrimSpace(value)}) }
 	switch object := object.(type) {
 	case *v1alpha1.APIToken:
 		add(byUser, string(object.Spec.Owner))
@@ -45,19 +45,19 @@ func (c *Compiler) tiesOf(object metav1.Object) []tie {
 	case *v1alpha1.Account:
 		add(byUser, object.Spec.UserID())
 		if object.Spec.Email != "" {
-			add(byAddress, addressOf(object))
+			add(byEmail, emailClaimOf(object))
 		}
 	case *v1alpha1.Revocation:
 		add(byUser, string(object.Spec.User))
 	case *v1alpha1.PathGrant, *v1alpha1.Permit:
 		// The assignments of both kinds share an index.
-		if madeBy(object) != "" {
+		if madeAtGate(object) != "" {
 			add(byObjectName, object.GetName())
 		}
 	case *v1alpha1.Invite:
 	default:
 		// This is the safe answer for a new kind too.
-		return []tie{{by: byNamespace}}
+		return []dependency{{by: byNamespace}}
 	}
 	// Only in files can two objects of a kind have one name, and they are then rejected.
 	if c.rejected[keyOf(object)] != nil {
@@ -66,36 +66,36 @@ func (c *Compiler) tiesOf(object metav1.Object) []tie {
 	return found
 }
 
-// ties holds the objects that have each.
-type ties map[tie][]metav1.Object
+// dependents holds the objects that have each.
+type dependents map[dependency][]metav1.Object
 
-func (t ties) add(object metav1.Object, its []tie) {
-	for _, one := range its {
-		t[one] = append(t[one], object)
+func (d dependents) add(object metav1.Object, dependencies []dependency) {
+	for _, key := range dependencies {
+		d[key] = append(d[key], object)
 	}
 }
 
-func (t ties) remove(object metav1.Object, its []tie) {
-	for _, one := range its {
-		t[one] = slices.DeleteFunc(t[one], func(held metav1.Object) bool { return keyOf(held) == keyOf(object) })
-		if len(t[one]) == 0 {
-			delete(t, one)
+func (d dependents) remove(object metav1.Object, dependencies []dependency) {
+	for _, key := range dependencies {
+		d[key] = slices.DeleteFunc(d[key], func(held metav1.Object) bool { return keyOf(held) == keyOf(object) })
+		if len(d[key]) == 0 {
+			delete(d, key)
 		}
 	}
 }
 
 // reach returns each object that a chain of ties leads to from any of some.
-func (t ties) reach(from []metav1.Object, tiesOf func(metav1.Object) []tie) []metav1.Object {
+func (d dependents) reach(from []metav1.Object, dependenciesOf func(metav1.Object) []dependency) []metav1.Object {
 	queue := slices.Clone(from)
-	followed := map[tie]bool{}
+	followed := map[dependency]bool{}
 	reached := map[metav1.Object]bool{}
 	for i := 0; i < len(queue); i++ {
-		for _, one := range tiesOf(queue[i]) {
-			if followed[one] {
+		for _, key := range dependenciesOf(queue[i]) {
+			if followed[key] {
 				continue
 			}
-			followed[one] = true
-			for _, object := range t[one] {
+			followed[key] = true
+			for _, object := range d[key] {
 				if !reached[object] {
 					reached[object] = true
 					queue = append(queue, object)

@@ -1,0 +1,98 @@
+package policy
+
+import (
+	"maps"
+	"slices"
+
+	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/confine"
+	"pinfold.dev/pinfold/internal/suggest"
+	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/policy/bundle"
+)
+
+// checkMethods reports a route that lets every method through on the strength of a grant to read.
+func (r *routeCompiler) checkMethods() {
+	changes := func(file v1alpha1.FileCheck) bool {
+		return file.Operation == v1alpha1.OperationWrite || file.Operation == v1alpha1.OperationDelete
+	}
+	if len(r.pattern.Segments) > 0 && r.pattern.Method == "" && len(r.spec.Files) > 0 && !slices.ContainsFunc(r.spec.Files, changes) {
+		r.at.child("match").warn(r.spec.Match,
+			"takes every method and checks only reading, so whoever may read can PUT and DELETE too: begin it with GET, and give each other method a route")
+	}
+}
+
+func (r *routeCompiler) compileFiles() {
+	for i, file := range r.spec.Files {
+		r.compiled.Files = append(r.compiled.Files, r.compileFile(r.at.child("files").index(i), file))
+		r.servesFiles = r.servesFiles || file.Operation == v1alpha1.OperationRead
+		r.takesFiles = r.takesFiles || file.Operation == v1alpha1.OperationWrite
+	}
+}
+
+func (r *routeCompiler) compileFile(at field, file v1alpha1.FileCheck) bundle.FileCheck {
+	underEach := file.Each != ""
+	bucket := r.checkItemTemplate(at.child("bucket"), file.Bucket, underEach)
+	path := r.checkItemTemplate(at.child("path"), file.Path, underEach)
+	filename := r.checkItemTemplate(at.child("filename"), file.Filename, underEach)
+	r.checkEach(at.child("each"), file.Each, bucket, path, filename)
+	r.checkBucket(at.child("bucket"), bucket)
+	checkLiteralPath(at, file, path, filename)
+	if file.Optional && !slices.ContainsFunc(slices.Concat(path.Refs(), filename.Refs()), template.Ref.MayBeAbsent) {
+		at.child("optional").invalid("", "has no value that a request could leave out: remove it, or any default")
+	}
+	return bundle.FileCheck{
+		Operation:      string(file.Operation),
+		Bucket:         string(file.Bucket),
+		Path:           string(file.Path),
+		Filename:       string(file.Filename),
+		Each:           string(file.Each),
+		RelativeToRoot: file.RelativeToRoot,
+		Optional:       file.Optional,
+	}
+}
+
+// checkBucket reports a bucket that the route itself names, and the Gate does not know.
+func (r *routeCompiler) checkBucket(at field, bucket template.Template) {
+	if len(bucket) != 1 {
+		return
+	}
+	id := bucket[0].Text
+	if ref := bucket[0].Ref; ref != nil {
+		id = ref.Default
+	}
+	ns := r.gate.ns
+	switch {
+	case id == "" || ns.resolveBucket(id, r.gate.config.Name) != nil:
+	case ns.buckets[id] != nil || len(ns.aliases[id]) > 0:
+		at.unresolved(id, "that FileBucket is invalid, contested or kept from this Gate by its gates: fix it")
+	default:
+		at.unresolved(id, "there is no such FileBucket: %s", suggest.Nearest(id, maps.Keys(ns.buckets), "apply one"))
+	}
+}
+
+// checkLiteralPath reports text of the route's own that would refuse, or sign out, every caller.
+func checkLiteralPath(at field, file v1alpha1.FileCheck, path, filename template.Template) {
+	parsed, err := confine.Parse(sample(path))
+	switch {
+	case err != nil:
+		at.child("path").invalid(string(file.Path), "%v", err)
+	case parsed.Traversal:
+		at.child("path").invalid(string(file.Path), "must not have a . or .. segment: write the path from the top of the bucket")
+	case len(filename) > 0:
+		if _, err := parsed.Join(sample(filename)); err != nil {
+			at.child("filename").invalid(string(file.Filename), "%v", err)
+		}
+	}
+}
+
+// sample fills a template with defaults, and with a harmless value where there is none.
+func sample(t template.Template) string {
+	filled, _ := t.Fill(func(ref template.Ref) (string, error) {
+		if ref.Default != "" {
+			return ref.Default, nil
+		}
+		return "x", nil
+	})
+	return filled
+}
