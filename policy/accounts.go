@@ -15,14 +15,14 @@ import (
 type checkedAccount struct {
 	object  *v1alpha1.Account
 	account bundle.Account
-	// ownsEmail is set if it has an email to which no other Account of its prefix has as good a claim.
+	// ownsEmail is set if the user can sign in by email: the Account has one, and no other Account has an equal or better claim to it.
 	ownsEmail bool
 }
 
-// accountsIdentity stands among stored.IssuerIdentity's for the accounts of one prefix.
+// accountsIdentity returns the name under which local Accounts claim a prefix. It is their counterpart of stored.IssuerIdentity.
 func accountsIdentity(prefix v1alpha1.Prefix) string { return "accounts " + string(prefix) }
 
-// prefixOf returns, in lower case, the prefix that a name belongs to.
+// prefixOf returns the longest of the namespace's issuer prefixes that name begins with, in lower case.
 func (ns *namespace) prefixOf(name string) (longest string) {
 	name = strings.ToLower(name)
 	for prefix := range ns.prefixes {
@@ -33,7 +33,7 @@ func (ns *namespace) prefixOf(name string) (longest string) {
 	return longest
 }
 
-// qualify puts a prefix before an email or a group, and reports one that would then be someone else's to assert.
+// qualify adds the Accounts' prefix to an email or a group. It reports an error if the result falls under another issuer's prefix.
 func (ns *namespace) qualify(at field, prefix v1alpha1.Prefix, text string) string {
 	name := string(prefix) + text
 	checkName(at, name, "")
@@ -50,14 +50,14 @@ func (ns *namespace) checkAccountPrefix(at field, prefix v1alpha1.Prefix) {
 	}
 }
 
-// emailClaimOf is the same for Accounts that would sign in by the same email.
+// emailClaimOf returns a key that is equal for two Accounts if they would sign in with the same email.
 func emailClaimOf(account *v1alpha1.Account) string {
 	return string(account.Spec.Prefix) + "@" + fold.Email(string(account.Spec.Email))
 }
 
 func (ns *namespace) checkAccounts() {
 	ns.accounts = map[string]*checkedAccount{}
-	// An invalid Account still claims its name and email, or its mistake would hand them to another.
+	// An invalid Account still claims its username and email. Otherwise a mistake in it would hand them to another Account.
 	names := map[string]int{}
 	addresses := map[string]int{}
 	verified := map[string]int{}
@@ -77,7 +77,7 @@ func (ns *namespace) checkAccounts() {
 		case addresses[address] == 1, !spec.EmailUnverified && verified[address] == 1:
 			checked.ownsEmail = true
 		case spec.EmailUnverified && verified[address] > 0:
-			// An email that was only typed gives way to one that an administrator wrote.
+			// An unverified email, typed by the user, yields to the same email written by an administrator on another Account.
 			checked.account.Address = ""
 		default:
 			at.child("email").unresolved(string(spec.Email), "another Account has this email too, so neither signs in by it: change one")
@@ -144,7 +144,7 @@ func failureLimit(at field, limit *v1alpha1.FailureLimit, failures int32, per ti
 	return bundle.Limit{Requests: int(cmp.Or(limit.Failures, failures)), Per: seconds(at.child("per"), limit.Per, per), Failures: true}
 }
 
-// indexAccounts sends the Gate the Accounts of its own prefix, with their hashes among its secrets.
+// indexAccounts adds to data the Accounts that have the Gate's prefix, and adds their password hashes to secrets.
 func (g *gateCompiler) indexAccounts(data *bundle.Data, secrets bundle.Secrets) {
 	if g.config.Accounts == nil {
 		return

@@ -9,7 +9,7 @@ type checkedBucket struct {
 	*v1alpha1.FileBucket
 
 	valid bool
-	// store is nil without s3.
+	// store is nil if the FileBucket has no spec.s3.
 	store *checkedS3Store
 }
 
@@ -22,7 +22,7 @@ func (ns *namespace) checkBuckets() {
 	for _, object := range buckets {
 		bucket := &checkedBucket{FileBucket: object}
 		ns.buckets[object.Name] = bucket
-		// An invalid bucket still claims its aliases, or its mistake would hand them to another.
+		// An invalid bucket still claims its aliases. Otherwise a mistake in it would hand them to another bucket.
 		for _, alias := range sortedStrings(object.Spec.Aliases) {
 			ns.aliases[alias] = append(ns.aliases[alias], bucket)
 		}

@@ -1,8 +1,8 @@
 // Package policy compiles Pinfold's objects into OPA bundles. It is pure: it reads no clock, file or
 // network, and the same objects give the same bundle in any order.
 //
-// A mistake never opens anything and never blocks the rest. A bad object is left out, except that a
-// bad Revocation still applies; a bad route, or every route under bad custom Rego, is closed.
+// A mistake never grants access, and never stops the other objects from compiling. An invalid object is left out, but an invalid Revocation
+// still applies. An invalid route is closed, which means that it answers 503. Invalid custom Rego closes every route.
 package policy
 
 import (
@@ -29,16 +29,16 @@ type Objects struct {
 	Shares       []*v1alpha1.Share
 	Accounts     []*v1alpha1.Account
 	Invites      []*v1alpha1.Invite
-	// Secrets holds the entries of each Secret, by its name.
+	// Secrets maps the name of each Secret to the Secret's entries.
 	Secrets map[string]map[string][]byte
-	// Rejected are the mistakes that were found in reading the objects above. The compiler treats them
-	// as its own, and does not report them again.
+	// Rejected are the mistakes that the caller found while reading the objects. The compiler acts on them as if it had found them, but does
+	// not report them again.
 	Rejected []Diagnostic
-	// InCluster says that a Gate may have several sidecars, which share nothing but through Redis.
+	// InCluster says that a Gate may have several sidecars, which can share state only through Redis.
 	InCluster bool
 }
 
-// Add adds an object of one of Pinfold's kinds, and reports whether it is one.
+// Add appends an object to the field for its kind. It returns false if the object is not of one of Pinfold's kinds.
 func (o *Objects) Add(object metav1.Object) bool {
 	for _, field := range kinds.Fields(o) {
 		if field.Type().Elem() == reflect.TypeOf(object) {
@@ -52,17 +52,17 @@ func (o *Objects) Add(object metav1.Object) bool {
 // Result is the compiled policy of one Gate.
 type Result struct {
 	Bundle *bundle.Bundle
-	// Secrets are the entries that the bundle refers to, and no others.
+	// Secrets are the Secret entries that the bundle refers to, and no others.
 	Secrets bundle.Secrets
-	// Retired names, in order, the APITokens that this Gate's maxTokensPerOwner has retired. The compiler knows
-	// no history, so whoever runs it adds the Gate to their status.retiredBy, which keeps them retired.
+	// Retired has the sorted names of the APITokens that the Gate's maxTokensPerOwner has retired. The compiler keeps no history, so the
+	// caller must add the Gate to each token's status.retiredBy to keep the token retired.
 	Retired []string
-	// Diagnostics are about this Gate and every object that is not a Gate.
+	// Diagnostics cover this Gate and every object that is not a Gate.
 	Diagnostics []Diagnostic
 }
 
-// Compile compiles the Gate with the given name. Mistakes in the objects are diagnostics, and the
-// bundle is safe to enforce in spite of them.
+// Compile compiles the Gate with the given name. Mistakes in the objects are returned as diagnostics, not as an error, and the bundle is
+// safe to enforce in spite of them.
 func Compile(objects *Objects, gateName string) (*Result, error) {
 	_, outcome, err := NewCompiler(objects, gateName)
 	if err != nil {
@@ -73,8 +73,8 @@ func Compile(objects *Objects, gateName string) (*Result, error) {
 	return result, nil
 }
 
-// CompileAll compiles every Gate, and checks what they share only once. The Results are by name, and
-// have no diagnostics: those of every object are beside them.
+// CompileAll compiles every Gate, and checks the objects that the Gates share only once. It returns the Results by Gate name, and the
+// diagnostics of all objects in one list. Each Result's own Diagnostics is empty.
 func CompileAll(objects *Objects) (map[string]*Result, []Diagnostic, error) {
 	_, outcome, err := NewCompiler(objects)
 	if err != nil {
@@ -83,7 +83,7 @@ func CompileAll(objects *Objects) (map[string]*Result, []Diagnostic, error) {
 	return outcome.Results, outcome.Diagnostics, nil
 }
 
-// index returns what the members of a namespace give the Gate. Its bundle has only data, and its secrets only passwords.
+// index builds the Gate's indexes from the grants, tokens and other such objects in ns. The Result has no modules or Gate settings.
 func (g *gateCompiler) index(ns *namespace) *Result {
 	g = new(*g)
 	g.ns = ns
@@ -101,7 +101,7 @@ func (g *gateCompiler) index(ns *namespace) *Result {
 	return result
 }
 
-// result returns the Gate's whole policy.
+// result returns the Gate's whole policy: its indexes, settings, Rego modules and secrets.
 func (g *gateCompiler) result() (*Result, error) {
 	result := g.index(g.ns)
 	maps.Copy(result.Secrets, g.secrets)
@@ -122,7 +122,7 @@ func Check(objects *Objects) []Diagnostic {
 	return ns.report.sorted()
 }
 
-// CheckObject returns the first mistake that an object has by itself, or nil.
+// CheckObject checks an object in isolation, and returns its first Invalid diagnostic as an error, or nil.
 func CheckObject(object metav1.Object) error {
 	objects := &Objects{}
 	objects.Add(object)

@@ -61,7 +61,7 @@ func reportRego(at field, location *ast.Location, message string) {
 	at.report.add(d)
 }
 
-// checkCustomModule holds a module to its contract: deny messages, from input alone.
+// checkCustomModule checks that a module is package pinfold.custom, defines the set deny, and reads no data outside that package.
 func checkCustomModule(at field, module *ast.Module) {
 	if !module.Package.Path.Equal(customPackage) {
 		reportRego(at, module.Package.Location, "write package pinfold.custom")
@@ -87,7 +87,7 @@ func checkCustomModule(at field, module *ast.Module) {
 	}
 }
 
-// claimsRead lists which of email, groups and roles a compiled module might read.
+// claimsRead returns which of the caller's claims (email, groups and roles) a compiled module might read.
 func claimsRead(module *ast.Module) []string {
 	return slices.DeleteFunc([]string{"email", "groups", "roles"}, func(claim string) bool {
 		return !sandbox.MayRead(module, "principal", claim)

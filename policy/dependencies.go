@@ -10,8 +10,8 @@ import (
 	"pinfold.dev/pinfold/internal/kinds"
 )
 
-// dependency is something by which the objects that have it bear on one another's compile. Objects that no chain
-// of ties joins compile to the same apart as together.
+// dependency is a value, such as a user ID, through which objects affect one another's compile. Two objects that no chain of shared
+// dependencies connects can be compiled separately, with the same result.
 type dependency struct {
 	by    dependencyKind
 	value string
@@ -20,13 +20,13 @@ type dependency struct {
 type dependencyKind byte
 
 const (
-	// byUser joins a user's Account, Revocations, tokens and Shares.
+	// byUser is shared by a user's Account, Revocations, APITokens and Shares.
 	byUser dependencyKind = iota
-	// byHash, byAddress and byObjectName join the rivals for one.
+	// byHash, byEmail and byObjectName are shared by objects that compete for the same hash, email or name.
 	byHash
 	byEmail
 	byObjectName
-	// byNamespace marks an object that any other may read.
+	// byNamespace marks an object that any other object may read, so that a change to it needs a full compile.
 	byNamespace
 )
 
@@ -50,23 +50,23 @@ func (c *Compiler) dependenciesOf(object metav1.Object) []dependency {
 	case *v1alpha1.Revocation:
 		add(byUser, string(object.Spec.User))
 	case *v1alpha1.PathGrant, *v1alpha1.Permit:
-		// The assignments of both kinds share an index.
+		// PathGrants and Permits that an administrator made share the index Assignments, whose key is the object's name.
 		if madeAtGate(object) != "" {
 			add(byObjectName, object.GetName())
 		}
 	case *v1alpha1.Invite:
 	default:
-		// This is the safe answer for a new kind too.
+		// Gates, FileBuckets, TokenTargets and Secrets come here. So does a new kind, for which a full compile is the safe default.
 		return []dependency{{by: byNamespace}}
 	}
-	// Only in files can two objects of a kind have one name, and they are then rejected.
+	// Files, unlike a cluster, can hold two objects of one kind with the same name. Both are then rejected.
 	if c.rejected[keyOf(object)] != nil {
 		add(byObjectName, object.GetName())
 	}
 	return found
 }
 
-// dependents holds the objects that have each.
+// dependents maps each dependency to the objects that have it.
 type dependents map[dependency][]metav1.Object
 
 func (d dependents) add(object metav1.Object, dependencies []dependency) {
@@ -84,7 +84,7 @@ func (d dependents) remove(object metav1.Object, dependencies []dependency) {
 	}
 }
 
-// reach returns each object that a chain of ties leads to from any of some.
+// reach returns every indexed object that a chain of shared dependencies connects to any object in from.
 func (d dependents) reach(from []metav1.Object, dependenciesOf func(metav1.Object) []dependency) []metav1.Object {
 	queue := slices.Clone(from)
 	followed := map[dependency]bool{}

@@ -10,13 +10,13 @@ import (
 	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
-// Class says what a diagnostic waits for.
+// Class is the sort of a diagnostic. It tells what, if anything, must change to resolve the diagnostic.
 type Class string
 
 const (
-	// Invalid is a mistake in the object itself, which waits for an edit.
+	// Invalid is a mistake in the object itself. Only an edit of that object resolves it.
 	Invalid Class = "Invalid"
-	// Unresolved is a reference that waits for another object to be applied or changed.
+	// Unresolved is a reference to, or a conflict with, another object. Applying or changing the other object can resolve it.
 	Unresolved Class = "Unresolved"
 	// Warning is about something that takes effect as written, but is probably not what was meant.
 	Warning Class = "Warning"
@@ -29,9 +29,9 @@ type Diagnostic struct {
 	Kind, Name string
 	// Field is a path such as spec.routes[3].files[0].path.
 	Field string
-	// Line counts from 1 within a field that has many lines, and is otherwise zero.
+	// Line is the line, from 1, within a multi-line field such as spec.rego. It is zero for other fields.
 	Line int
-	// Value is what the field holds. It is empty when that is long or may be secret.
+	// Value is the field's value. It is empty if the value is long or may be secret.
 	Value string
 	// Message says what is wrong and what to write instead.
 	Message string
@@ -49,10 +49,10 @@ func (d Diagnostic) plain() diagnostic.Diagnostic {
 
 type objectKey struct{ kind, name string }
 
-// report collects diagnostics.
+// report collects the diagnostics of one compile.
 type report struct {
 	found []Diagnostic
-	// invalid holds the fields of each object that are Invalid, rejected ones included.
+	// invalid holds the paths of each object's Invalid fields. rejected holds only the paths that came from Objects.Rejected.
 	invalid  map[objectKey][]string
 	rejected map[objectKey][]string
 }
@@ -88,13 +88,13 @@ func (r *report) sorted() []Diagnostic {
 	return slices.Compact(r.found)
 }
 
-// within reports whether the field path is parent or lies below it.
+// within reports whether the field path equals parent or lies below parent.
 func within(path, parent string) bool {
 	rest, found := strings.CutPrefix(path, parent)
 	return found && (rest == "" || parent == "" || rest[0] == '.' || rest[0] == '[')
 }
 
-// field is a place to report on.
+// field is one field of one object. Its methods add diagnostics about that field to the report.
 type field struct {
 	report *report
 	object objectKey
@@ -131,12 +131,12 @@ func (f field) warn(value, format string, args ...any) {
 	f.report.add(f.diagnostic(Warning, value, fmt.Sprintf(format, args...)))
 }
 
-// valid reports whether nothing at or below f is Invalid so far.
+// valid reports whether f and the fields below f have no Invalid diagnostic so far.
 func (f field) valid() bool {
 	return !slices.ContainsFunc(f.report.invalid[f.object], func(path string) bool { return within(path, f.path) })
 }
 
-// objectValid reports whether nothing in f's whole object is Invalid so far.
+// objectValid reports whether the object that f belongs to has no Invalid diagnostic so far.
 func (f field) objectValid() bool {
 	return len(f.report.invalid[f.object]) == 0
 }

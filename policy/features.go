@@ -8,15 +8,15 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// step is one feature's half in the compiler. Either function may be nil.
+// step is what one feature adds to the compile of a Gate as a whole. Either function may be nil.
 type step struct {
-	// settings reads the feature's part of the Gate, before the Gate's routes are compiled.
+	// settings compiles the feature's part of the Gate's spec. It runs before any route is compiled.
 	settings func(g *gateCompiler, spec field)
-	// routes returns those that the feature serves itself, once the Gate's own have been compiled.
+	// routes returns the routes that the feature serves itself. It runs after the routes in the Gate's spec are compiled.
 	routes func(g *gateCompiler) []builtInRoute
 }
 
-// steps run in this order.
+// steps are the features' steps, in the order in which they run.
 var steps = []step{
 	{settings: (*gateCompiler).compileIdentity},
 	{settings: (*gateCompiler).compileTicketKeys, routes: (*gateCompiler).ticketRoutes},
@@ -57,23 +57,24 @@ var routeSteps = []func(*routeCompiler){
 	(*routeCompiler).compileWatched,
 }
 
-// builtInRoute is a route under /_pinfold/. A feature of the sidecar serves it, by its match.
+// builtInRoute is a route under /_pinfold/ that the sidecar answers itself. The sidecar finds the handler by the route's match.
 type builtInRoute struct {
 	match     string
 	rule      rule
 	readsBody bool
 	stream    bool
-	// asksCustom shows the route to custom Rego.
+	// asksCustom is set if the Gate's custom Rego also judges requests to this route.
 	asksCustom bool
 	// closed is set when the feature's own settings have a mistake.
 	closed bool
-	// requires is empty only for the routes of the first release, which forwards any other to the app.
+	// requires is the capability that a sidecar needs for the route. Only routes that the first release knows may leave it empty, because
+	// that release forwards an unknown route to the app.
 	requires bundle.Capability
 }
 
 var publicRule = rule{Accept: []string{"public"}}
 
-// routesWithRule returns routes that have one rule.
+// routesWithRule returns a route for each match, all with the same rule. The routes require the capability bundle.People.
 func routesWithRule(r rule, closed bool, matches ...string) []builtInRoute {
 	routes := make([]builtInRoute, len(matches))
 	for i, match := range matches {
@@ -85,9 +86,9 @@ func routesWithRule(r rule, closed bool, matches ...string) []builtInRoute {
 
 const maxBuiltInBodyBytes = 64 << 10
 
-// addBuiltInRoutes adds the features' routes, closed unless open is set.
+// addBuiltInRoutes adds every feature's built-in routes to the Gate. If open is false, they are all closed.
 func (g *gateCompiler) addBuiltInRoutes(open bool) {
-	// A limit by a value of the app's own requests has nothing to go by here.
+	// Default limits apply here too, except for limits keyed by a value that only the app's requests carry.
 	readsRequest := func(ref template.Ref) bool { return ref.Source != template.Client && ref.Source != template.User }
 	limits := slices.DeleteFunc(g.defaultLimits(), func(name string) bool { return slices.ContainsFunc(g.limits[name].by.Refs(), readsRequest) })
 	open = open && !slices.ContainsFunc(g.defaultLimits(), func(name string) bool { return !g.limits[name].valid })

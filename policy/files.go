@@ -11,7 +11,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// checkMethods reports a route that lets every method through on the strength of a grant to read.
+// checkMethods warns of a route that matches every method but checks only read access, so that readers could also PUT and DELETE.
 func (r *routeCompiler) checkMethods() {
 	changes := func(file v1alpha1.FileCheck) bool {
 		return file.Operation == v1alpha1.OperationWrite || file.Operation == v1alpha1.OperationDelete
@@ -52,7 +52,7 @@ func (r *routeCompiler) compileFile(at field, file v1alpha1.FileCheck) bundle.Fi
 	}
 }
 
-// checkBucket reports a bucket that the route itself names, and the Gate does not know.
+// checkBucket reports a bucket name, written as a literal or as a default, that the Gate cannot resolve to a FileBucket.
 func (r *routeCompiler) checkBucket(at field, bucket template.Template) {
 	if len(bucket) != 1 {
 		return
@@ -71,7 +71,7 @@ func (r *routeCompiler) checkBucket(at field, bucket template.Template) {
 	}
 }
 
-// checkLiteralPath reports text of the route's own that would refuse, or sign out, every caller.
+// checkLiteralPath reports a path or filename whose literal text is illegal, and so would refuse or sign out every caller.
 func checkLiteralPath(at field, file v1alpha1.FileCheck, path, filename template.Template) {
 	parsed, err := confine.Parse(sample(path))
 	switch {
@@ -86,7 +86,7 @@ func checkLiteralPath(at field, file v1alpha1.FileCheck, path, filename template
 	}
 }
 
-// sample fills a template with defaults, and with a harmless value where there is none.
+// sample fills each reference in a template with its default, or with a harmless value if it has no default.
 func sample(t template.Template) string {
 	filled, _ := t.Fill(func(ref template.Ref) (string, error) {
 		if ref.Default != "" {

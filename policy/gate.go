@@ -19,13 +19,13 @@ const (
 	defaultMaxBodyBytes = 1 << 20
 )
 
-// gateCompiler compiles what is one Gate's own: its settings, routes and Rego.
+// gateCompiler compiles the parts of a policy that belong to one Gate: its settings, routes and Rego.
 type gateCompiler struct {
 	ns        *namespace
 	spec      *v1alpha1.GateSpec
 	ticketTTL time.Duration
 	limits    map[string]checkedLimit
-	// judge is set while members are indexed, and knows the Accounts among them.
+	// judge tells whether the sign-in behind a token or Share is still valid. It is set only during a call of index.
 	judge *stored.Judge
 
 	config  bundle.Gate
@@ -53,7 +53,7 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 	g.compileCustomRego(at.child("rego"))
 	g.compileRequestHeaders(at.child("requestHeaders"))
 	g.config.ResponseHeaders = compileHeaders(at.child("responseHeaders"), spec.ResponseHeaders)
-	// Every route depends on what was read so far. Each entry read below is only ever left out.
+	// Every route depends on the fields read so far, so a mistake in them closes all routes. A mistake further down drops only its entry.
 	open := !slices.ContainsFunc(ns.report.invalid[at.object], func(path string) bool { return !strings.HasPrefix(path, "spec.routes[") })
 
 	for _, s := range steps {
@@ -78,7 +78,7 @@ func (g *gateCompiler) compileOrigins(at field) {
 	}
 }
 
-// compileOrigin spells an origin as browsers do: in lower case, with no slash or default port. It is empty for a mistake.
+// compileOrigin spells an origin as browsers do: in lower case, with no slash or default port. It returns "" for an invalid origin.
 func compileOrigin(at field, origin string) string {
 	u, err := url.Parse(strings.ToLower(origin))
 	if err != nil || u.Host == "" || u.Scheme == "" || strings.Contains(u.Host, "*") ||
@@ -104,7 +104,7 @@ func (g *gateCompiler) compileProxies(at field) {
 	}
 }
 
-// compileRoutes compiles each route, and closes those with a mistake; all of them unless open is set.
+// compileRoutes compiles the routes in the Gate's spec, and closes each route that has a mistake. If open is false, it closes them all.
 func (g *gateCompiler) compileRoutes(at field, open bool) {
 	routes := make([]*routeCompiler, len(g.spec.Routes))
 	var parsed []*routeCompiler
@@ -121,7 +121,7 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 	}
 	for _, route := range routes {
 		if !open || !route.at.valid() {
-			// Mint and S3 stay, because Shadow mode does not relax those routes.
+			// A closed route keeps Mint and S3, so that the sidecar knows not to let its requests through in Shadow mode.
 			g.config.Routes = append(g.config.Routes, bundle.Route{Match: route.spec.Match, Closed: true, Mint: route.compiled.Mint, S3: route.compiled.S3})
 			continue
 		}

@@ -63,7 +63,7 @@ func (ns *namespace) checkBucketName(at field, name string) {
 	}
 }
 
-// canonicalRoot returns a root in the form that bundle.Grant describes.
+// canonicalRoot checks a PathGrant's root, and returns it in the form that bundle.Grant.Root describes.
 func canonicalRoot(root string) (string, error) {
 	parsed, err := template.Parse(root)
 	if err != nil {
@@ -77,7 +77,7 @@ func canonicalRoot(root string) (string, error) {
 	return literalRoot(root)
 }
 
-// literalRoot is canonicalRoot for a root that holds no template.
+// literalRoot checks a root without parsing it as a template, and returns it in the form that bundle.Grant.Root describes.
 func literalRoot(root string) (string, error) {
 	path, err := confine.Parse(root)
 	switch {

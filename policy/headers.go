@@ -11,10 +11,10 @@ import (
 	"pinfold.dev/pinfold/internal/template"
 )
 
-// framingHeaders belong to the connection, so no policy can set them.
+// framingHeaders describe the HTTP connection or the message's framing, so no policy may set them.
 var framingHeaders = []string{"connection", "content-length", "host", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade"}
 
-// compileHeaders returns headers by their lower-case names, or nil if there are none.
+// compileHeaders checks the headers that a spec sets, and returns them with lower-case names. It returns nil if there are none.
 func compileHeaders[T ~string](headers field, written map[string]T) (compiled map[string]string) {
 	for _, name := range slices.Sorted(maps.Keys(written)) {
 		at := headers.child(name)
@@ -36,7 +36,7 @@ func compileHeaders[T ~string](headers field, written map[string]T) (compiled ma
 	return compiled
 }
 
-// checkedHeaders bear on a decision, so the app must get them as they were checked.
+// checkedHeaders are inputs to a decision. A Gate may not overwrite them, because the app must get the values that were checked.
 var checkedHeaders = []string{"cookie", "content-type", "content-encoding", "destination", "depth", "if", "overwrite", "upload-metadata", "upload-concat"}
 
 func (g *gateCompiler) compileRequestHeaders(headers field) {
@@ -59,7 +59,7 @@ func (g *gateCompiler) compileRequestHeaders(headers field) {
 	}
 }
 
-// setsRequestHeader reports whether the app gets the Gate's value of a header, and never the client's.
+// setsRequestHeader reports whether the Gate's requestHeaders replace the client's value of a header.
 func (g *gateCompiler) setsRequestHeader(name string) bool {
 	return slices.ContainsFunc(slices.Collect(maps.Keys(g.config.RequestHeaders)), func(set string) bool { return fold.Header(set) == fold.Header(name) })
 }
@@ -68,8 +68,8 @@ func (r *routeCompiler) compileResponseHeaders() {
 	r.compiled.ResponseHeaders = compileHeaders(r.at.child("responseHeaders"), r.spec.ResponseHeaders)
 }
 
-// sandboxHeaders keep what people upload from running as the site. A bare sandbox would also drop the
-// cookies from a listing's links and images.
+// sandboxHeaders stop an uploaded file from running scripts as the site. Without allow-same-origin, a browser would also send no cookies
+// for the links and images in a folder listing.
 var sandboxHeaders = map[string]string{"x-content-type-options": "nosniff", "content-security-policy": "sandbox allow-same-origin allow-downloads"}
 
 func (r *routeCompiler) sandboxFiles() {

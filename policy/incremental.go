@@ -14,9 +14,9 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// Compiler keeps a namespace compiled while its objects change. Its results equal those of CompileAll, and
-// cost what the change touches: it compiles the changed objects and those tied to them, as they were and as
-// they are, and applies the difference. Calls must not overlap.
+// Compiler keeps a namespace compiled while its objects change. Its results equal those of CompileAll, but an update costs only what it
+// touches: the Compiler compiles the changed objects and their dependents, before and after, and applies the difference. A Compiler is not
+// safe for concurrent use.
 type Compiler struct {
 	referenced referenced
 	gates      map[string]*gateCompiler
@@ -25,21 +25,21 @@ type Compiler struct {
 	dependents dependents
 }
 
-// Outcome is what a Compiler has made. Later Outcomes share its parts, so none of them may be changed.
+// Outcome is the output of NewCompiler or Update. It must not be changed, because later Outcomes share memory with it.
 type Outcome struct {
-	// Results are by the Gate's name, and have no diagnostics.
+	// Results maps each Gate's name to its Result. Each Result's own Diagnostics is empty.
 	Results map[string]*Result
-	// Diagnostics are those of every object or, after an Update, of those in Checked.
+	// Diagnostics cover every object or, after an Update, only the objects in Checked.
 	Diagnostics []Diagnostic
 
-	// Checked are the objects that an Update has compiled: those that were added, and others that it bears on.
+	// Checked are the objects that an Update compiled: the added objects, and the other objects that the update affects.
 	Checked []metav1.Object
-	// Changes are the entries that an Update has changed in each Gate's bundle.
+	// Changes maps each Gate's name to the bundle entries that an Update changed.
 	Changes map[string][]bundle.Change
 }
 
-// ErrRecompile is the answer to a change that may bear on any object: that of a Gate, a FileBucket, a
-// TokenTarget, a Secret, or an object among the Rejected. Make a new Compiler.
+// ErrRecompile means that Update cannot apply a change, and that the caller must make a new Compiler. It follows a change to a Gate, a
+// FileBucket, a TokenTarget, a Secret or a rejected object, because such a change may affect any other object.
 var ErrRecompile = errors.New("the change needs a compile of the whole namespace")
 
 // NewCompiler compiles the named Gates of a namespace or, with no names, all of them.
@@ -56,7 +56,7 @@ func NewCompiler(objects *Objects, gateNames ...string) (*Compiler, *Outcome, er
 		if err != nil {
 			return nil, nil, fmt.Errorf("compiling Gate %q: %w", object.Name, err)
 		}
-		// The Compiler keeps only the objects that have ties.
+		// Release the checked objects. An update needs only the objects in c.dependents.
 		gate.ns = nil
 		c.gates[object.Name] = gate
 	}
@@ -85,8 +85,8 @@ func selectGates(all []*v1alpha1.Gate, names []string) ([]*v1alpha1.Gate, error)
 	return selected, nil
 }
 
-// Update takes some objects out of the namespace, and puts others in. An edited one is in both lists, as it
-// was and as it is. After an error the Compiler is as it was before the call.
+// Update removes and adds objects. For an edit, pass the old version in removed and the new version in added. After an error the Compiler
+// is unchanged.
 func (c *Compiler) Update(removed, added []metav1.Object) (*Outcome, error) {
 	changed := slices.Concat(removed, added)
 	if slices.ContainsFunc(changed, c.needsRecompile) {
@@ -129,7 +129,7 @@ func (c *Compiler) needsRecompile(object metav1.Object) bool {
 	return slices.Contains(c.dependenciesOf(object), dependency{by: byNamespace}) || c.rejected[keyOf(object)] != nil
 }
 
-// analyse checks some members as if the namespace had no others.
+// analyse checks a subset of the objects against the Gates, FileBuckets and TokenTargets, and ignores the rest of the namespace.
 func (c *Compiler) analyse(subset []metav1.Object) *namespace {
 	objects := &Objects{}
 	for _, object := range subset {
@@ -141,7 +141,7 @@ func (c *Compiler) analyse(subset []metav1.Object) *namespace {
 	return ns
 }
 
-// replace returns r with what some members gave it replaced by what they give now.
+// replace returns a copy of r in which the entries of before are replaced by the entries of after. Both come from gateCompiler.index.
 func (r *Result) replace(before, after *Result) (*Result, []bundle.Change, error) {
 	replaced, changes, err := r.Bundle.Replace(&before.Bundle.Data, &after.Bundle.Data)
 	next := &Result{Bundle: replaced, Secrets: r.Secrets, Retired: r.Retired}

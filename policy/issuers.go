@@ -54,8 +54,8 @@ func (g *gateCompiler) compileIssuers(at field) {
 	}
 }
 
-// ownsPrefix reports whether the issuer alone uses its prefix. A contested one belongs to neither:
-// any rule for picking a winner would let a mistake hand one issuer's users to another.
+// ownsPrefix reports whether an issuer is the only one in the namespace to use its prefix. If two issuers claim a prefix, neither gets it:
+// any rule for picking a winner would let a mistake hand one issuer's users to the other.
 func (g *gateCompiler) ownsPrefix(at field, written, identity string) bool {
 	prefix := strings.ToLower(written)
 	if !prefixSyntax.MatchString(prefix) || strings.HasPrefix(prefix, systemPrefix) {
@@ -71,7 +71,7 @@ func (g *gateCompiler) ownsPrefix(at field, written, identity string) bool {
 	return true
 }
 
-// checkKeySource quotes neither keys nor URLs, since a mistaken one may hold a secret.
+// checkKeySource checks that an issuer has one usable source of keys. Its messages omit keys and URL credentials, which may be secret.
 func checkKeySource(at field, issuer *v1alpha1.Issuer) {
 	switch shared := issuer.HMACSecretRef != nil; {
 	case shared && issuer.JWKS+issuer.JWKSURI != "", issuer.JWKS != "" && issuer.JWKSURI != "":
@@ -94,7 +94,7 @@ func checkKeySource(at field, issuer *v1alpha1.Issuer) {
 	}
 }
 
-// withoutUserInfo returns what of a URL is safe to quote.
+// withoutUserInfo strips the parts of a URL that may hold a secret: everything up to an @, and the query.
 func withoutUserInfo(rawURL string) string {
 	rawURL, _, _ = strings.Cut(rawURL[strings.LastIndex(rawURL, "@")+1:], "?")
 	return rawURL

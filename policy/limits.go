@@ -71,7 +71,7 @@ func (r *routeCompiler) compileLimits() {
 			r.at.child("limits").invalid(name, "this limit is invalid: fix it")
 		}
 		for _, ref := range limit.by.Refs() {
-			// A limit by user may be a default one, and does not count callers who are nobody.
+			// A limit keyed by user is allowed on any route: it may be a default limit, and it does not count anonymous callers.
 			if ref.Source != template.User {
 				r.checkRef(r.at.child("limits"), name, ref, false)
 			}

@@ -29,25 +29,26 @@ var library = sync.OnceValue(func() map[string]string {
 	return modules
 })
 
-// rule is what the Rego library needs to know of a route.
+// rule is what the Rego library needs to know about a route. routeModule writes it as Rego.
 type rule struct {
 	Accept      []string
 	Scope, Role string
 	Owner, Hide bool
-	// BuiltIn marks a route of the sidecar's own, which custom Rego does not see.
+	// BuiltIn marks a route that the sidecar answers itself, and that custom Rego does not judge.
 	BuiltIn bool
-	// ChangesPassword marks a route that is open to a user who must do that.
+	// ChangesPassword marks a route that stays open to a user who must change their password.
 	ChangesPassword bool
-	// Forgives makes no path a violation, and ScopeByFiles takes a token's scope from what is done to them.
+	// Forgives makes a path outside the caller's roots a plain refusal, with no sign-out. ScopeByFiles derives the scope that a token needs
+	// from the request's file operations instead of its HTTP method.
 	Forgives, ScopeByFiles bool
-	// TicketOnly marks a route that accepts nothing else, at a Gate where some route may mint for those.
+	// TicketOnly marks a route that accepts only tickets, at a Gate where some route has mint.forTicketOnly.
 	TicketOnly bool
 }
 
 var notAlphanumeric = regexp.MustCompile(`[^a-z0-9]+`)
 
-// routeModule returns the path and source of a route's module. Users' text enters it only as JSON
-// strings, which are Rego strings too and fit on one line.
+// routeModule returns the path and source of a route's Rego module. Text from the spec enters the source only as JSON strings, which are
+// valid Rego strings and never span lines, so it cannot inject code.
 func routeModule(route bundle.Route, r rule) (path, source string) {
 	var out strings.Builder
 	fmt.Fprintf(&out, "# Route %s\n", strings.Trim(quote(route.Match), `"`))
@@ -79,7 +80,7 @@ func routeModule(route bundle.Route, r rule) (path, source string) {
 	return fmt.Sprintf("pinfold/routes/%.60s-%x.rego", slug, digest[:8]), out.String()
 }
 
-// describeFacts writes, for people, where the sidecar finds the input of the route's decisions.
+// describeFacts writes Rego comments that tell a reader where in a request the sidecar finds each input of the route's decision.
 func describeFacts(out *strings.Builder, route bundle.Route) {
 	optional := func(format, value string) string {
 		if value == "" {
@@ -103,6 +104,6 @@ func describeFacts(out *strings.Builder, route bundle.Route) {
 
 func quote(text string) string {
 	quoted, _ := json.Marshal(text) //nolint:errchkjson // A string always encodes.
-	// Rego takes a byte-order mark only at the start of a file, even inside a string.
+	// Rego accepts a raw byte-order mark only at the start of a file, so one inside a string must be escaped.
 	return strings.ReplaceAll(string(quoted), "\uFEFF", `\ufeff`)
 }

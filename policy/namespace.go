@@ -14,16 +14,16 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// referenced is what any other object may refer to: a namespace's Gates, FileBuckets and TokenTargets, checked.
+// referenced holds the checked Gates, FileBuckets and TokenTargets of a namespace: the objects that any other object may refer to.
 type referenced struct {
 	gates    map[string]bool
 	prefixes map[string][]prefixClaim
 	buckets  map[string]*checkedBucket
 	aliases  map[string][]*checkedBucket
-	targets  map[string]*bundle.Target // nil for an invalid one
+	targets  map[string]*bundle.Target // An entry is nil for an invalid TokenTarget.
 }
 
-// namespace is what every Gate of a namespace shares: the other objects, checked once.
+// namespace holds the checked objects of one namespace. They are checked once, and shared by the compile of every Gate.
 type namespace struct {
 	referenced
 
@@ -34,7 +34,7 @@ type namespace struct {
 	permits     []checkedPermit
 	tokens      []checkedToken
 	revocations []checkedRevocation
-	// accounts is indexed by user ID. An entry is nil for one that has a mistake or is contested.
+	// accounts is indexed by user ID. An entry is nil if the Account is invalid, or if two Accounts have that user ID.
 	accounts map[string]*checkedAccount
 	shares   []checkedShare
 }
@@ -51,7 +51,8 @@ func analyse(objects *Objects) *namespace {
 	return ns
 }
 
-// checkIncrementalKinds checks the objects that are not of the frame. Whatever one of them reads of another must be among its ties.
+// checkIncrementalKinds checks the kinds that Compiler.Update can compile. If the check of one object reads another object, the two must
+// share a dependency in dependenciesOf, or an update will differ from a full compile.
 func (ns *namespace) checkIncrementalKinds() {
 	ns.checkGrants()
 	ns.checkPermits()
@@ -62,7 +63,7 @@ func (ns *namespace) checkIncrementalKinds() {
 	ns.checkShares()
 }
 
-// gateList narrows an object to some Gates. An empty list means all of them.
+// gateList is an object's spec.gates: the Gates at which the object applies. An empty list means all Gates.
 type gateList []v1alpha1.ObjectName
 
 func (l gateList) includes(gate string) bool {
@@ -81,7 +82,7 @@ func (ns *namespace) checkGateList(at field, gates gateList) {
 	}
 }
 
-// byName returns a sorted copy, so that the order of the input does not show in the output.
+// byName returns a copy of objects sorted by name, so that the order of the input does not affect the output.
 func byName[T metav1.Object](objects []T) []T {
 	type named struct {
 		name  string
@@ -99,7 +100,7 @@ func byName[T metav1.Object](objects []T) []T {
 	return sorted
 }
 
-// seconds returns a duration's whole seconds, or fallback's when it is left out.
+// seconds parses a duration into whole seconds, and reports an invalid one. If text is empty, it uses fallback.
 func seconds(at field, text v1alpha1.Duration, fallback time.Duration) int64 {
 	if text == "" {
 		return int64(fallback / time.Second)
@@ -111,7 +112,7 @@ func seconds(at field, text v1alpha1.Duration, fallback time.Duration) int64 {
 	return int64(duration / time.Second)
 }
 
-// sortedStrings converts a set of names.
+// sortedStrings returns names as plain strings, sorted and without repeats.
 func sortedStrings[T ~string](names []T) []string {
 	converted := make([]string, len(names))
 	for i, name := range names {

@@ -12,7 +12,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// compileOwnerSubjects leaves out what an owner's Account no longer has.
+// compileOwnerSubjects compiles the groups and email that a token or Share records of its owner. If the owner has an Account, it drops any
+// subject that the Account no longer has.
 func (ns *namespace) compileOwnerSubjects(spec field, owner string, subjects []v1alpha1.Subject, expiry *metav1.Time) bundle.OwnerSubjects {
 	checked, hasAccount := ns.accounts[owner]
 	var keys []string
@@ -41,8 +42,8 @@ func (g *gateCompiler) newJudge() *stored.Judge {
 	return stored.NewJudge(g.spec, slices.Collect(maps.Keys(g.ns.prefixes)), g.ns.objects.Accounts)
 }
 
-// mayActForOwner reports whether a token or Share may act for its owner now. Its ground must stand, and the Gate must be
-// able to use the issuer and the Account that it rests on.
+// mayActForOwner reports whether a token or Share may still act for its owner. The sign-in that made the object must still be valid (see
+// package ground), and the Gate must be able to use the issuer or Account of that sign-in.
 func (g *gateCompiler) mayActForOwner(object metav1.Object, claims *v1alpha1.OwnerClaims) bool {
 	basis := g.judge.Ground(object)
 	checked, hasAccount := g.ns.accounts[basis.User]
@@ -50,10 +51,10 @@ func (g *gateCompiler) mayActForOwner(object metav1.Object, claims *v1alpha1.Own
 	case g.judge.Verdict(basis) != ground.Stands:
 		return false
 	case hasAccount && checked == nil:
-		// The Account's mistake may hide a change of password, or the need for one.
+		// The owner's Account is invalid, and so may hide that the password has changed or must change.
 		return false
 	case hasAccount && checked.account.MustChangePassword && !g.servesAccount(checked):
-		// Rego is not shown this Account, and so could not refuse for it.
+		// The Account is not in this Gate's bundle, so Rego could not see that the password must change.
 		return false
 	case g.needsUnknownClaim(claims):
 		return false
@@ -65,12 +66,13 @@ func (g *gateCompiler) mayActForOwner(object metav1.Object, claims *v1alpha1.Own
 	return slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return issuer.ID() == basis.Issuer })
 }
 
-// needsUnknownClaim reports whether custom Rego depends on a claim that could not be read. It would take that for absent, and so might not deny.
+// needsUnknownClaim reports whether custom Rego depends on an owner's claim that could not be read at sign-in. The Rego would treat that
+// claim as absent, and so might fail to deny.
 func (g *gateCompiler) needsUnknownClaim(claims *v1alpha1.OwnerClaims) bool {
 	return claims != nil && g.config.Custom.DependsOn(claims.Unknown...)
 }
 
-// hasLeftWorkspace reports whether the last sign-in of the person who made a token was not in the token's workspace.
+// hasLeftWorkspace reports whether the owner of a self-service token last signed in to a workspace other than the token's.
 func hasLeftWorkspace(token *v1alpha1.APIToken) bool {
 	spec := &token.Spec
 	if madeAtGate(token) == "" || spec.Workspace == "" || spec.OwnerClaims == nil {
@@ -80,7 +82,7 @@ func hasLeftWorkspace(token *v1alpha1.APIToken) bool {
 	return !claims.IsUnknown(ground.WorkspaceClaim) && claims.Workspace != string(spec.Workspace)
 }
 
-// markOwnersAwaitingClaims marks the owners of what the Gate leaves out for now, so that their sign-ins still reach it.
+// markOwnersAwaitingClaims sets AwaitsClaims for each user with a suspended token or Share, so that their sign-ins still update it.
 func (g *gateCompiler) markOwnersAwaitingClaims(data *bundle.Data) {
 	mark := func(owner string) {
 		owned := data.Owned[owner]
@@ -100,13 +102,13 @@ func (g *gateCompiler) markOwnersAwaitingClaims(data *bundle.Data) {
 	}
 }
 
-// servesAccount reports whether an Account is one of the Gate's.
+// servesAccount reports whether an Account has the prefix of this Gate's accounts, and so can sign in at this Gate.
 func (g *gateCompiler) servesAccount(checked *checkedAccount) bool {
 	return g.config.Accounts != nil && string(checked.object.Spec.Prefix) == g.config.Accounts.Prefix
 }
 
-// compileOwnerClaims sends the claims themselves only to a Gate whose custom Rego could read them. Those of an
-// Account's user are read anew from the Account.
+// compileOwnerClaims compiles the claims that a token or Share records of its owner. Every Gate gets a digest, but only a Gate with custom
+// Rego gets the claims. If the owner has an Account at the Gate, the Account's current email and groups are used instead.
 func (g *gateCompiler) compileOwnerClaims(owner string, kept *v1alpha1.OwnerClaims) bundle.OwnerClaims {
 	if kept == nil {
 		return bundle.OwnerClaims{}

@@ -44,7 +44,7 @@ func (ns *namespace) permitIndex(gate string) map[string][]bundle.Permit {
 	return index
 }
 
-// checkRole holds a route to the roles that its Gate declares, if that declares any.
+// checkRole reports a route's role that is not in the Gate's spec.roles. A Gate without spec.roles allows any role.
 func (r *routeCompiler) checkRole() {
 	role := string(r.spec.Role)
 	if role == "" || r.gate.spec.Roles == nil {

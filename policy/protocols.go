@@ -9,7 +9,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// This file compiles the protocols whose requests name their files in a way of their own: WebDAV, multipart uploads and tus.
+// This file compiles the protocols that each have their own way to name a request's files: WebDAV, multipart uploads and tus.
 
 func (r *routeCompiler) compileWebDAV() {
 	if r.spec.WebDAV == nil {
@@ -54,7 +54,7 @@ func (r *routeCompiler) compilePlace(protocol string, spec v1alpha1.FilePlace, f
 	}
 }
 
-// checkMatchesSubtree reports a match that cannot take a protocol's requests, and returns its last wildcard.
+// checkMatchesSubtree reports a match that does not end in a wildcard such as {path...}, and returns the name of that wildcard.
 func (r *routeCompiler) checkMatchesSubtree(at field) string {
 	if len(r.pattern.Segments) == 0 {
 		return ""
@@ -66,11 +66,11 @@ func (r *routeCompiler) checkMatchesSubtree(at field) string {
 	return last.Text
 }
 
-// checkWebDAV makes sure that a URL alone names a file, as a Destination must.
+// checkWebDAV checks that the file can be derived from a URL path alone, because the Destination header of COPY and MOVE has no more.
 func (r *routeCompiler) checkWebDAV() {
 	at := r.at.child("webdav")
 	rest := template.Ref{Source: template.Path, Name: r.checkMatchesSubtree(at)}
-	bucket, _ := template.Parse(string(r.spec.WebDAV.Bucket)) // compilePlace has reported any mistake.
+	bucket, _ := template.Parse(string(r.spec.WebDAV.Bucket)) // compilePlace has already reported any mistake in either template.
 	path, _ := template.Parse(string(r.spec.WebDAV.Path))
 	if slices.ContainsFunc(slices.Concat(bucket.Refs(), path.Refs()), func(ref template.Ref) bool { return ref.Source != template.Path && ref.Source != template.User }) {
 		at.invalid("", "may read only the URL's path and $(user.sub): remove the other value")

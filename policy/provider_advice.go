@@ -9,8 +9,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// adviseOnProvider warns of settings under which a provider admits strangers, gives one person two IDs, or cannot be
-// asked about a session again.
+// adviseOnProvider warns of settings under which a well-known identity provider admits strangers, gives one person two IDs, or issues no
+// refresh token with which to recheck a session.
 func adviseOnProvider(at field, issuer *bundle.Issuer) {
 	known := idp.Recognize(issuer.Issuer)
 	if known.ManyTenants {
@@ -33,7 +33,7 @@ func adviseOnProvider(at field, issuer *bundle.Issuer) {
 	adviseOnLogin(at.child("login"), issuer, known)
 }
 
-// restrictsUsers reports whether required claims may tell some of an issuer's users from the others.
+// restrictsUsers reports whether an issuer's requiredClaims can exclude anyone, by naming a claim that not all its users share.
 func restrictsUsers(required map[string]string) bool {
 	everyoneHas := []string{"acr", "amr", "aud", "azp", "email_verified", "iss"}
 	return slices.ContainsFunc(slices.Collect(maps.Keys(required)), func(claim string) bool { return !slices.Contains(everyoneHas, claim) })

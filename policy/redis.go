@@ -17,7 +17,7 @@ func (g *gateCompiler) compileRedis(at field) {
 	}
 	redis := &bundle.Redis{Database: int(spec.Database), Username: spec.Username, TLS: spec.TLS != nil}
 	others := g.compileDiscovery(at, redis)
-	// An address that the schema refused may hold a password.
+	// An address that the schema refused may hold a password, so it must stay out of the bundle.
 	if at.valid() {
 		redis.Address = spec.Address
 		redis.OtherAddresses = strings.Join(sortedStrings(others), " ")
@@ -31,7 +31,7 @@ func (g *gateCompiler) compileRedis(at field) {
 	g.config.Redis = redis
 }
 
-// compileClientCertificate reads the certificate that a sidecar shows to Redis, and its key.
+// compileClientCertificate compiles the TLS client certificate that a sidecar presents to Redis, and the certificate's key.
 func (g *gateCompiler) compileClientCertificate(at field, redis *bundle.Redis) {
 	switch spec := g.spec.Store.Redis.TLS; {
 	case spec.CertificateSecretRef != nil && spec.KeySecretRef != nil:
@@ -51,7 +51,7 @@ func clientCertificate(entry []byte) error {
 	return nil
 }
 
-// privateKeyOf accepts the private key of a certificate. If that is missing, which has been reported, it accepts any value.
+// privateKeyOf returns a format that accepts only the certificate's private key, or any value if the certificate is missing.
 func privateKeyOf(certificate []byte) secretFormat {
 	if certificate == nil {
 		return oneValue
@@ -64,7 +64,7 @@ func privateKeyOf(certificate []byte) secretFormat {
 	}
 }
 
-// compileDiscovery reads how the primary is found, and returns the other addresses at which to ask.
+// compileDiscovery compiles how a sidecar finds the Redis primary, by Sentinel or in a cluster. It returns the further addresses to ask.
 func (g *gateCompiler) compileDiscovery(at field, redis *bundle.Redis) []v1alpha1.RedisAddress {
 	switch spec := g.spec.Store.Redis; {
 	case spec.Sentinel != nil && spec.Cluster != nil:
@@ -83,7 +83,7 @@ func (g *gateCompiler) compileDiscovery(at field, redis *bundle.Redis) []v1alpha
 	return nil
 }
 
-// checkRedisIsSet says what a Gate in a cluster loses without Redis.
+// checkRedisIsSet reports which features fail or weaken because a Gate in a Kubernetes cluster has no Redis.
 func (g *gateCompiler) checkRedisIsSet(at field) {
 	if !g.ns.objects.InCluster || g.spec.Store.Redis != nil {
 		return

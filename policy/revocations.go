@@ -10,19 +10,19 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// endOfTime is the cut-off of a Revocation that does not say what it revokes: the last second of 9999.
+// endOfTime is the last second of 9999. It is the cut-off of a Revocation that does not say what it revokes.
 const endOfTime = 253402300799
 
 type checkedRevocation struct {
 	users      []string
 	revocation bundle.Revocation
 	pauses     bool
-	// gates are where it disables and pauses.
+	// gates are the Gates at which the user is disabled and their tokens are paused. Cut-offs apply at every Gate.
 	gates gateList
 }
 
-// checkRevocations reads each Revocation. One with a mistake applies as far as it can be
-// read; if that leaves neither a cut-off nor disabled, it signs the user out until it is fixed.
+// checkRevocations checks each Revocation. An invalid Revocation still applies, as far as it can be read. If it then has neither a cut-off
+// nor disabled, it refuses every sign-in of the user until it is fixed.
 func (ns *namespace) checkRevocations() {
 	for _, object := range ns.objects.Revocations {
 		at := ns.report.spec(v1alpha1.KindRevocation, object.Name)
@@ -44,8 +44,8 @@ func (ns *namespace) checkRevocations() {
 	}
 }
 
-// revokedUsers returns whom a Revocation is for. An issuer may assert an ID with spaces around it, and that is another
-// user than the one without. Pinfold writes an ID as it is. A person may have slipped, so theirs applies to both.
+// revokedUsers returns the user IDs that a Revocation applies to. An ID with spaces around it is a different user from the trimmed ID.
+// Pinfold writes IDs exactly, but a person may have added a space by accident, so a hand-written Revocation applies to both IDs.
 func revokedUsers(at field, object *v1alpha1.Revocation) []string {
 	user := string(object.Spec.User)
 	trimmed := strings.TrimSpace(user)
@@ -60,7 +60,7 @@ func revokedUsers(at field, object *v1alpha1.Revocation) []string {
 	return slices.DeleteFunc(slices.Compact([]string{user, trimmed}), func(id string) bool { return id == "" })
 }
 
-// revocationIndex combines each user's Revocations.
+// revocationIndex merges each user's Revocations into one entry, as they apply at a Gate.
 func (ns *namespace) revocationIndex(gate string) map[string]bundle.Revocation {
 	index := map[string]bundle.Revocation{}
 	for _, checked := range ns.revocations {
@@ -75,7 +75,7 @@ func (ns *namespace) revocationIndex(gate string) map[string]bundle.Revocation {
 	return index
 }
 
-// pausedUsers returns those whose API tokens are paused at a Gate.
+// pausedUsers returns the IDs of the users whose API tokens are paused at a Gate.
 func (ns *namespace) pausedUsers(gate string) map[string]bool {
 	paused := map[string]bool{}
 	for _, checked := range ns.revocations {

@@ -13,7 +13,7 @@ import (
 
 const defaultOnceTTL = 30 * 24 * time.Hour
 
-// routeCompiler compiles one route.
+// routeCompiler holds the state of one route's compile. routeSteps lists what is done with it.
 type routeCompiler struct {
 	gate      *gateCompiler
 	at        field
@@ -24,21 +24,21 @@ type routeCompiler struct {
 	compiled bundle.Route
 	rule     rule
 
-	// A feature's step sets the fields below, so that the steps after it can act on them without naming the feature.
+	// Features set the fields below. Later steps read them, and so need not know which features exist.
 
-	// userFields are the fields of the route that need a caller with a user ID.
+	// userFields are the fields that the route's spec sets and that need a caller with a user ID.
 	userFields []userField
-	// hasHandler is set once a feature has claimed the route's requests. Only one feature can.
+	// hasHandler is set once a feature such as S3 or WebDAV handles the route's requests. A route may have only one such feature.
 	hasHandler bool
 	// servesFiles is set if responses may hold users' files, and takesFiles if request bodies may.
 	servesFiles, takesFiles bool
-	// streamsBody is set if the sidecar reads the body as it passes, and so need not buffer all of it.
+	// streamsBody is set if the sidecar inspects the request body as it streams past, so that Envoy need not buffer all of it.
 	streamsBody bool
 }
 
 type userField struct {
 	name string
-	// linkSuffices is set if the field also works for the holder of a Share's link.
+	// linkSuffices is set if the field also works for a caller who has no user ID but holds the link of a Share.
 	linkSuffices bool
 }
 
@@ -48,7 +48,7 @@ func (r *routeCompiler) needUser(set bool, field userField) {
 	}
 }
 
-// compileCommonFields compiles the fields that belong to no one feature.
+// compileCommonFields compiles the route's fields that do not belong to a feature with a step of its own.
 func (r *routeCompiler) compileCommonFields() {
 	spec := r.spec
 	r.compiled = bundle.Route{
@@ -90,12 +90,12 @@ func (r *routeCompiler) acceptsOnly(kind v1alpha1.CredentialKind) bool {
 	return slices.Equal(r.accept(), []v1alpha1.CredentialKind{kind})
 }
 
-// acceptsUserless reports whether a caller with no user ID can open the route.
+// acceptsUserless reports whether the route accepts public or webhook callers, who have no user ID.
 func (r *routeCompiler) acceptsUserless() bool {
 	return r.accepts(v1alpha1.CredentialPublic) || r.accepts(v1alpha1.CredentialWebhook)
 }
 
-// checkCallerFields reports fields that could not bind the route's callers.
+// checkCallerFields reports fields that cannot work with, or have no effect on, the kinds of credential that the route accepts.
 func (r *routeCompiler) checkCallerFields() {
 	r.needUser(r.compiled.Place != nil, userField{name: r.compiled.Protocol, linkSuffices: true})
 	for _, field := range r.userFields {
@@ -127,7 +127,7 @@ func (r *routeCompiler) compileWebhook() {
 	}
 }
 
-// compileBodyCap comes after every template has been checked, since any of them may read the body.
+// compileBodyCap sets the largest request body. It must run after every template is checked, because any template may read the body.
 func (r *routeCompiler) compileBodyCap() {
 	r.compiled.MaxBodyBytes = cmp.Or(r.spec.MaxBodyBytes, r.gate.config.MaxBodyBytes)
 	switch {
@@ -143,7 +143,7 @@ func (r *routeCompiler) compileBodyCap() {
 	}
 }
 
-// compileWatched marks a route on which the sidecar must see the app's response. A mint route has none: the sidecar answers it.
+// compileWatched marks a route whose responses the sidecar must see. A mint route is exempt, because the sidecar itself answers it.
 func (r *routeCompiler) compileWatched() {
 	countsFailures := slices.ContainsFunc(r.compiled.Limits, func(name string) bool { return r.gate.config.Limits[name].Failures })
 	if r.compiled.Mint == "" && (r.spec.Stream || r.spec.Once != "" || r.spec.SignOut || countsFailures) {
@@ -174,7 +174,7 @@ func (r *routeCompiler) checkAmbiguity(earlier []*routeCompiler) {
 	}
 }
 
-// reportAmbiguity names one rival only, so that the messages grow no faster than the routes.
+// reportAmbiguity reports only the first route that conflicts with r, so that n routes give at most n messages.
 func (r *routeCompiler) reportAmbiguity(rival *routeCompiler) {
 	if !r.ambiguous {
 		r.ambiguous = true

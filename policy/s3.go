@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// checkedS3Store is a FileBucket's s3, with those of its Secrets' entries that are fit for use.
+// checkedS3Store is a FileBucket's spec.s3, with the usable Secret entries that it refers to.
 type checkedS3Store struct {
 	bucket  bundle.S3Bucket
 	secrets bundle.Secrets
@@ -48,7 +48,7 @@ func (ns *namespace) checkS3Store(at field, object *v1alpha1.FileBucket) *checke
 	return store
 }
 
-// compileS3Stores gives a Gate that uses S3 its buckets' stores. No other Gate receives their keys.
+// compileS3Stores adds each bucket's S3 store and access keys to the Gate. A Gate without an open S3 route receives neither.
 func (g *gateCompiler) compileS3Stores() {
 	if !slices.ContainsFunc(g.config.Routes, func(route bundle.Route) bool { return route.S3 && route.Open() }) {
 		return
@@ -71,7 +71,7 @@ func (r *routeCompiler) compileS3() {
 	r.servesFiles = true
 	r.takesFiles = true
 	r.needUser(true, userField{name: "s3", linkSuffices: true})
-	// The bucket follows the match's leading literal segments, unless one of those segments is itself a bucket.
+	// The bucket's name comes after the match's leading literal segments, or is the first of those segments that names a bucket.
 	for _, segment := range r.pattern.Segments {
 		bucket := r.gate.ns.resolveBucket(segment.Text, r.gate.config.Name)
 		if segment.Kind != pattern.Literal || segment.Text == "" || bucket != nil && bucket.store != nil {
@@ -99,7 +99,7 @@ func (g *gateCompiler) s3Routes() []builtInRoute {
 	return []builtInRoute{
 		{match: bundle.S3CredentialsRoute, rule: fetch},
 		{match: bundle.STSRoute, rule: fetch, readsBody: true},
-		// Some clients put a slash after their endpoint.
+		// Some S3 clients add a slash to the endpoint that they are given.
 		{match: bundle.STSRoute + "/{$}", rule: fetch, readsBody: true},
 	}
 }

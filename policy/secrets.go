@@ -11,7 +11,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// secretFormat fails for an entry that cannot serve its purpose.
+// secretFormat checks a Secret entry, and returns an error if the entry is unfit for its purpose.
 type secretFormat func(entry []byte) error
 
 func oneValue(entry []byte) error {
@@ -36,13 +36,13 @@ func certificates(entry []byte) error {
 	return nil
 }
 
-// useSecret is collectSecret into the Gate's own secrets.
+// useSecret calls collectSecret, and adds the entry to the secrets that this Gate's sidecars receive.
 func (g *gateCompiler) useSecret(at field, ref *v1alpha1.SecretKeyRef, format secretFormat) bundle.SecretID {
 	return g.ns.collectSecret(g.secrets, at, ref, format)
 }
 
-// collectSecret returns the ID of the Secret entry that ref names, or "" if ref is nil. It copies a usable entry to into, and
-// reports an entry that is missing or not in the format.
+// collectSecret returns the ID of the Secret entry that ref names, or "" if ref is nil. It adds a usable entry to the map into, and reports
+// an entry that is missing or has the wrong format.
 func (ns *namespace) collectSecret(into bundle.Secrets, at field, ref *v1alpha1.SecretKeyRef, format secretFormat) bundle.SecretID {
 	if ref == nil {
 		return ""

@@ -10,10 +10,10 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// madeAtGate returns the Gate at which a person made an object, or "".
+// madeAtGate returns the name of the Gate at which a person made an object through self-service, or "" for any other object.
 func madeAtGate(object metav1.Object) string { return object.GetLabels()[v1alpha1.LabelMadeBy] }
 
-// createdAt is zero for an object that does not say when it was.
+// createdAt returns an object's creation time in Unix seconds, or zero if the object has none.
 func createdAt(object metav1.Object) int64 { return max(object.GetCreationTimestamp().Unix(), 0) }
 
 func (g *gateCompiler) compileSelfService(gate field) {
@@ -76,7 +76,7 @@ func (g *gateCompiler) selfServiceRoutes() (routes []builtInRoute) {
 	return routes
 }
 
-// indexSelfService lists what people and administrators have made at the Gate. Their tokens outlast its selfService.
+// indexSelfService indexes what users and administrators made at the Gate. Tokens are indexed even after selfService is turned off.
 func (g *gateCompiler) indexSelfService(data *bundle.Data) {
 	data.Owned = map[string]bundle.Owned{}
 	for _, checked := range g.ns.tokens {

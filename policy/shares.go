@@ -12,12 +12,12 @@ import (
 type checkedShare struct {
 	object *v1alpha1.Share
 	share  bundle.Share
-	// link is its hash, and empty for a Share with subjects.
+	// link is the hash of the Share's link. It is empty for a Share that names its receivers instead.
 	link string
 }
 
 func (ns *namespace) checkShares() {
-	// An ended link claims its hash too: a copy must not bring it back.
+	// A revoked Share still claims its link's hash, so that a copy of the Share cannot revive the link.
 	claims := map[string]int{}
 	for _, object := range ns.objects.Shares {
 		claims[strings.ToLower(string(object.Spec.LinkHash))]++
@@ -29,7 +29,7 @@ func (ns *namespace) checkShares() {
 		if contested {
 			at.child("linkHash").unresolved("", "another Share has this hash too, so it opens neither: delete one")
 		}
-		// One with a mistake stays as if it had ended, so that its receivers are not signed out.
+		// An invalid Share stays in the bundle as an ended Share, so that its receivers are refused but not signed out.
 		checked.share.Ended = object.Spec.Revoked || contested || !at.objectValid()
 		if at.child("root").valid() {
 			ns.shares = append(ns.shares, checked)
@@ -103,7 +103,7 @@ func (g *gateCompiler) indexShares(data *bundle.Data) {
 	}
 }
 
-// checkLinks reports what a link's holder, who has no user ID, could not be held to.
+// checkLinks checks a route that accepts the links of Shares. A link's holder has no user ID, so some fields cannot apply.
 func (r *routeCompiler) checkLinks() {
 	if !r.accepts(v1alpha1.CredentialShare) {
 		return

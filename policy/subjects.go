@@ -15,7 +15,7 @@ const (
 	keeperRole   = v1alpha1.RoleKeeper
 )
 
-// subjectKeys returns the keys under which an object is indexed.
+// subjectKeys checks a list of subjects, and returns their sorted keys, such as "group:staff".
 func subjectKeys(at field, subjects []v1alpha1.Subject) []string {
 	if len(subjects) == 0 {
 		at.invalid("", "is empty: list at least one user, email or group")
@@ -46,7 +46,7 @@ func subjectKey(at field, subject v1alpha1.Subject) string {
 	return ""
 }
 
-// checkName reports a name that no credential can have. allowed is the one system: name that may stand here.
+// checkName reports a user, group or other name that no credential could carry. allowed is the only system: name that is legal here.
 func checkName(at field, name, allowed string) {
 	switch {
 	case name == "":

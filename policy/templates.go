@@ -8,7 +8,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// checkTemplate parses a template that stands outside any each.
+// checkTemplate parses and checks a template that has no each field beside it, and so may not read $(item).
 func (r *routeCompiler) checkTemplate(at field, text v1alpha1.Template) template.Template {
 	return r.checkItemTemplate(at, text, false)
 }
@@ -24,7 +24,7 @@ func (r *routeCompiler) checkItemTemplate(at field, text v1alpha1.Template, unde
 	return parsed
 }
 
-// checkRef reports a reference that no request to this route could fill.
+// checkRef reports a template reference, such as $(path.id), that requests to this route cannot fill or must not use.
 func (r *routeCompiler) checkRef(at field, value string, ref template.Ref, underEach bool) {
 	if ref.Subscripted() {
 		r.compiled.Require(bundle.SubscriptedNames)
@@ -58,7 +58,7 @@ func (r *routeCompiler) isRemovedSelector(ref template.Ref) bool {
 	})
 }
 
-// checkEach reports an each that is no list, or whose items nothing reads.
+// checkEach reports an each field that does not name exactly one list, or whose $(item) is read by none of the templates in readers.
 func (r *routeCompiler) checkEach(at field, text v1alpha1.Template, readers ...template.Template) {
 	each := r.checkTemplate(at, text)
 	if len(each) == 0 {

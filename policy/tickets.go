@@ -12,8 +12,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// reservedClaims say who holds a ticket and for how long, so no request value may be minted into
-// them. Nor may it into one that begins with pf_. user_id may be bound: a mint overwrites it.
+// reservedClaims say who holds a ticket and for how long, so a route may not bind them to a request value. The same goes for claims that
+// begin with pf_. A route may bind user_id, because minting overwrites that claim.
 var reservedClaims = []string{"scope", "exp", "iat", "email", "groups", "roles"}
 
 func (r *routeCompiler) compileTicket() {
@@ -43,7 +43,7 @@ func (r *routeCompiler) compileTicket() {
 	r.rule.TicketOnly = r.acceptsOnly(v1alpha1.CredentialTicket) && slices.ContainsFunc(r.gate.spec.Routes, mintsForTicketOnly)
 }
 
-// compileMintOptions comes early because later steps read what it sets. The URL is checked later, by compileMintURL.
+// compileMintOptions compiles all of mint except its URL. It is a step of its own because the protocols' steps need its results.
 func (r *routeCompiler) compileMintOptions() {
 	if mint := r.spec.Mint; mint != nil {
 		r.hasHandler = true

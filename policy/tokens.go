@@ -18,7 +18,7 @@ var hashSyntax = regexp.MustCompile(`^(sha256|blake3):[0-9a-f]{64}$`)
 type checkedToken struct {
 	object *v1alpha1.APIToken
 	token  bundle.Token
-	// usable is set for a token that has no mistake and a hash of its own.
+	// usable is set if the token is valid and no other token has the same hash.
 	usable bool
 }
 
@@ -38,7 +38,7 @@ func (ns *namespace) checkTargets() {
 
 func (ns *namespace) checkTokens() {
 	tokens := byName(ns.objects.APITokens)
-	// Invalid and revoked tokens claim their hashes too: a copy must not bring a revoked one back.
+	// Invalid and revoked tokens still claim their hashes, so that a copy of a revoked APIToken cannot revive the token.
 	claims := map[string][]string{}
 	for _, object := range tokens {
 		hash := strings.ToLower(object.Spec.Hash)
@@ -112,7 +112,7 @@ func (g *gateCompiler) indexTokens(data *bundle.Data) (retiredNames []string) {
 	counted := map[string]bool{}
 	for _, checked := range g.ns.tokens {
 		data.TokenHashes[checked.token.Hash] = ""
-		// A token with a mistake keeps its place, or the mistake would bring back one that it retired.
+		// An invalid token still counts towards maxTokensPerOwner. Otherwise the mistake would revive an older token that it retired.
 		if spec := &checked.object.Spec; !counted[checked.token.Hash] && gateList(spec.Gates).includes(gate) {
 			counted[checked.token.Hash] = true
 			byOwner[checked.token.Owner] = append(byOwner[checked.token.Owner], checked)
@@ -143,8 +143,8 @@ func (g *gateCompiler) indexTokens(data *bundle.Data) (retiredNames []string) {
 	return retiredNames
 }
 
-// retiredTokens replays the issue of one owner's tokens: each that brings the unexpired ones above
-// limit retires the oldest. A retired token does not come back when a newer one expires or is revoked.
+// retiredTokens replays one owner's tokens in the order of their issue. Whenever more than limit are unexpired, the oldest is retired. A
+// retired token does not come back when a newer token expires or is revoked.
 func retiredTokens(owned []checkedToken, limit int) map[string]bool {
 	if limit == 0 || len(owned) <= limit {
 		return nil
@@ -162,7 +162,7 @@ func retiredTokens(owned []checkedToken, limit int) map[string]bool {
 			retired[live[0].object.Name] = true
 			live = live[1:]
 		}
-		// When it was revoked is not known, so it holds its place no longer than it certainly did.
+		// The time at which a token was revoked is unknown, so a revoked token counts only at the moment of its own issue.
 		live = slices.DeleteFunc(live, func(held checkedToken) bool { return held.object.Spec.Revoked })
 	}
 	return retired

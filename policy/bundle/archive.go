@@ -36,7 +36,7 @@ func (b *Bundle) Write(out io.Writer) error {
 	return archive.close()
 }
 
-// Read reads what Write wrote.
+// Read reads a bundle that Write wrote. It fails if the bundle has another FormatVersion.
 func Read(in io.Reader) (*Bundle, error) {
 	b := &Bundle{Modules: map[string]string{}}
 	revision, err := readArchive(in, func(name string, content io.Reader) error {
@@ -60,14 +60,14 @@ func Read(in io.Reader) (*Bundle, error) {
 	return b, nil
 }
 
-// archive writes a gzipped tar file, and keeps the first error for close.
+// archive writes a gzipped tar file. After an error it writes nothing more, and close returns that error.
 type archive struct {
 	zip *gzip.Writer
 	tar *tar.Writer
 	err error
 }
 
-// compressors are kept, because making one costs more than a delta does.
+// compressors pools gzip writers, because allocating one costs more than writing a whole delta.
 var compressors = sync.Pool{New: func() any {
 	zip, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // The level is valid.
 	return zip
@@ -81,7 +81,7 @@ func newArchive(out io.Writer, revision string) *archive {
 	return a
 }
 
-// addJSON encodes twice: tar needs the size first, and the text of a large bundle is too much to hold.
+// addJSON adds value as a JSON file. It encodes twice, because tar needs the size first and a large bundle is too big to buffer.
 func (a *archive) addJSON(name string, value any) {
 	var size byteCount
 	if a.err == nil {
@@ -120,7 +120,7 @@ func (a *archive) close() error {
 	return nil
 }
 
-// readArchive hands each file but the manifest to visit, and returns the manifest's revision.
+// readArchive calls visit for each file except the manifest, and returns the revision in the manifest.
 func readArchive(in io.Reader, visit func(name string, content io.Reader) error) (string, error) {
 	zip, err := gzip.NewReader(in)
 	if err != nil {

@@ -3,10 +3,10 @@ package bundle
 // ReservedSegment is the first path segment of the requests that the sidecar answers itself.
 const ReservedSegment = "_pinfold"
 
-// TicketsRoute mints a ticket for any URL. A bundle has it unless a mistake closes the whole Gate.
+// TicketsRoute mints a ticket for any URL. Every bundle has this route.
 const TicketsRoute = "POST /" + ReservedSegment + "/tickets"
 
-// CheckRoute decides one path, for an app or a page that asks.
+// CheckRoute tells an app or a page whether the caller may use one path.
 const CheckRoute = "POST /" + ReservedSegment + "/check"
 
 // The routes of a Gate that has Sessions.
@@ -44,7 +44,7 @@ const (
 	PasswordRoute      = "POST /_pinfold/password"
 )
 
-// The routes of a Gate that has SelfService. HomeFormRoute takes the page's forms.
+// The routes of a Gate that has SelfService. HomeFormRoute receives the forms of the page at HomeRoute.
 //
 //nolint:gosec // They hold no token.
 const (
@@ -63,7 +63,7 @@ const (
 	EndShareRoute      = "DELETE /_pinfold/shares/{id}"
 )
 
-// The routes of a Gate that has an AdminService. AdminFormRoute takes the page's forms.
+// The routes of a Gate that has an AdminService. AdminFormRoute receives the forms of the page at AdminPageRoute.
 const (
 	AdminPageRoute      = "GET /_pinfold/admin/{$}"
 	AdminFormRoute      = "POST /_pinfold/admin/{$}"

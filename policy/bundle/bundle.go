@@ -1,7 +1,7 @@
-// Package bundle is what the compiler and the sidecar agree on: the layout of a Gate's OPA bundle,
-// and the secrets that travel beside it. It imports nothing of Kubernetes.
+// Package bundle is the contract between the compiler and the sidecar: the layout of a Gate's OPA bundle, and the secrets that travel
+// beside the bundle. It imports no Kubernetes package.
 //
-// Times are seconds since the Unix epoch, and durations are seconds.
+// Times are seconds since the Unix epoch, and durations are seconds. A subject key names a user, an email or a group, as in "user:ann".
 package bundle
 
 import (
@@ -9,7 +9,7 @@ import (
 	"log/slog"
 )
 
-// FormatVersion is the version of the layout. A reader refuses any other.
+// FormatVersion is the version of the bundle's layout. Read and ReadDelta refuse any other version.
 const FormatVersion = 1
 
 // Root is the part of OPA's data document that a bundle owns.
@@ -27,8 +27,7 @@ type Bundle struct {
 	Data    Data              `json:"data"`
 }
 
-// SecretID names an entry of Secrets: "NAME/KEY" for an entry of a Secret object, or one of the
-// Generated constants.
+// SecretID names an entry of Secrets. It is "NAME/KEY" for an entry of a Secret object, a Generated constant, or a result of PasswordOf.
 type SecretID string
 
 // The IDs of the keys that are generated for a Gate whose spec names no Secret for them. The caller of the compiler generates each
@@ -39,10 +38,10 @@ const (
 	GeneratedS3Key      SecretID = "s3-key"
 )
 
-// GeneratedKeys are all the keys that can be made for a Gate.
+// GeneratedKeys lists every key that can be generated for a Gate.
 var GeneratedKeys = []SecretID{GeneratedTicketKey, GeneratedSessionKey, GeneratedS3Key}
 
-// GeneratedKeys returns those that this Gate uses.
+// GeneratedKeys returns the IDs of the generated keys that this Gate uses.
 func (g *Gate) GeneratedKeys() []SecretID {
 	var used []SecretID
 	if g.TicketKeys == GeneratedTicketKey {
@@ -57,7 +56,7 @@ func (g *Gate) GeneratedKeys() []SecretID {
 	return used
 }
 
-// Secrets are the entries that a Gate's bundle refers to. One that is missing refuses what depends on it.
+// Secrets holds the secret values that a Gate's bundle refers to. If a value is missing, the sidecar refuses the requests that need it.
 type Secrets map[SecretID][]byte
 
 // Format keeps the values out of formatted text, whatever the verb.

@@ -2,37 +2,37 @@ package bundle
 
 import "slices"
 
-// Capability is something that not every release of the sidecar can enforce.
+// Capability names a feature that older releases of the sidecar cannot enforce.
 type Capability string
 
-// SubscriptedNames are values such as $(query.keys[]).
+// SubscriptedNames covers template references with a subscript, such as $(query.keys[]).
 const SubscriptedNames Capability = "subscripted-names"
 
-// People is signing in, accounts, self-service and an issuer's own authority.
+// People covers signing in, accounts, self-service and an issuer's custom certificate authority.
 const People Capability = "people"
 
-// Apps is WebDAV, uploads, tus, and the settings of routes and Gates that came with them.
+// Apps covers WebDAV, uploads, tus, and the route and Gate settings that were released with them.
 const Apps Capability = "apps"
 
-// RedisDiscovery is finding the primary by Sentinel, or in a cluster.
+// RedisDiscovery covers finding the Redis primary through Sentinel or in a Redis cluster.
 const RedisDiscovery Capability = "redis-discovery"
 
-// RedisCredentials is a client certificate for Redis, and an ACL user at its Sentinels.
+// RedisCredentials covers a TLS client certificate for Redis, and an ACL user for Sentinel.
 const RedisCredentials Capability = "redis-credentials" //nolint:gosec // It is a capability's name.
 
-// LoginParameters is adding a Gate's own parameters to the authorization URL.
+// LoginParameters covers adding a Gate's own parameters to an identity provider's authorization URL.
 const LoginParameters Capability = "login-parameters"
 
-// JudgedOwners is showing custom Rego the owner of a token or Share.
+// JudgedOwners covers showing custom Rego the owner of a token or Share.
 const JudgedOwners Capability = "judged-owners"
 
-// capabilities are those of this release.
+// capabilities lists every Capability that this release of the sidecar has.
 var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, RedisCredentials, LoginParameters, JudgedOwners}
 
-// Capabilities returns those of this release.
+// Capabilities returns every Capability that this release of the sidecar has.
 func Capabilities() []Capability { return slices.Clone(capabilities) }
 
-// Require closes the route for every sidecar that lacks a capability.
+// Require closes the route for every sidecar that lacks the capability.
 func (r *Route) Require(capability Capability) {
 	r.Closed = true
 	if !slices.Contains(r.Requires, capability) {
@@ -40,7 +40,7 @@ func (r *Route) Require(capability Capability) {
 	}
 }
 
-// Open reports whether this release enforces the route. If not, the route answers 503.
+// Open reports whether a sidecar of this release can serve the route. If not, the route answers 503.
 func (r *Route) Open() bool {
 	if len(r.Requires) == 0 {
 		return !r.Closed
@@ -48,7 +48,7 @@ func (r *Route) Open() bool {
 	return !slices.ContainsFunc(r.Requires, func(needed Capability) bool { return !slices.Contains(capabilities, needed) })
 }
 
-// Requires returns the capabilities without which a sidecar refuses some of what the policy allows.
+// Requires returns the capabilities that a sidecar needs for this policy. A sidecar that lacks one refuses some allowed requests.
 func (d *Data) Requires() (needed []Capability) {
 	for i := range d.Gate.Routes {
 		needed = append(needed, d.Gate.Routes[i].Requires...)

@@ -6,93 +6,92 @@ import (
 	"pinfold.dev/pinfold/internal/fold"
 )
 
-// Data is the document data.pinfold. Each map is an index, so that a decision reads only the
-// entries of its own caller.
+// Data is the OPA document data.pinfold. Each map in it is an index, so that a decision reads only the entries for its own caller.
 type Data struct {
 	Version int  `json:"version"`
 	Gate    Gate `json:"gate"`
-	// Buckets is indexed by every name and alias.
+	// Buckets is indexed by each FileBucket's name and by each of its aliases.
 	Buckets map[string]Bucket `json:"buckets"`
 	Grants  GrantIndex        `json:"grants"`
 	// FormerGrants is indexed by subject key. See RememberRemoved.
 	FormerGrants map[string][]FormerGrant `json:"former_grants"`
-	// FormerIssuers holds when each issuer last left the Gate, by its IssuerKey. See RememberRemoved.
+	// FormerIssuers holds the time at which each issuer was last removed from the Gate, by IssuerKey. See RememberRemoved.
 	FormerIssuers map[string]int64 `json:"former_issuers,omitempty"`
 	// Permits is indexed by subject key.
 	Permits map[string][]Permit `json:"permits"`
 	// Tokens is indexed by the APIToken's name.
 	Tokens map[string]Token `json:"tokens"`
-	// TokenHashes maps "sha256:HEX" and "blake3:HEX" to a key of Tokens. The hash of a revoked,
-	// retired, contested or invalid token maps to "": it opens nothing, and is still kept from the app.
+	// TokenHashes maps "sha256:HEX" and "blake3:HEX" to a key of Tokens. The hash of a revoked, retired, duplicated or invalid token maps to
+	// "". Such a token grants nothing, but the sidecar still recognizes it and keeps it from the app.
 	TokenHashes map[string]string `json:"token_hashes"`
 	// Revocations is indexed by user ID.
 	Revocations map[string]Revocation `json:"revocations"`
 
-	// Accounts is indexed by user ID, and AccountEmails maps each folded address to one.
+	// Accounts is indexed by user ID. AccountEmails maps each case-folded email to a key of Accounts.
 	Accounts      map[string]Account `json:"accounts,omitempty"`
 	AccountEmails map[string]string  `json:"account_emails,omitempty"`
-	// Shares is indexed by name, and Received by subject key. Links maps "sha256:HEX" to a key of Shares.
+	// Shares is indexed by name, and Received by the receiver's subject key. Links maps a link's "sha256:HEX" to a key of Shares.
 	Shares   map[string]Share      `json:"shares,omitempty"`
 	Received map[string][]Received `json:"received,omitempty"`
 	Links    map[string]string     `json:"links,omitempty"`
-	// These are for lists alone. Owned is indexed by user ID, and the others by name.
+	// These three are for self-service and admin pages, not for Rego. Owned is indexed by user ID, and the other two by object name.
 	Owned       map[string]Owned      `json:"owned,omitempty"`
 	Assignments map[string]Assignment `json:"assignments,omitempty"`
 	Invites     map[string]Invite     `json:"invites,omitempty"`
 }
 
-// UserKey is the subject key of a user ID.
+// UserKey returns the subject key of a user ID: the key under which Data indexes the user's grants and Permits.
 func UserKey(id string) string { return "user:" + id }
 
-// EmailKey is the subject key of an address, in any letter case.
+// EmailKey returns the subject key of an email address. The key is the same for every letter case of the address.
 func EmailKey(address string) string { return "email:" + fold.Email(address) }
 
-// GroupKey is the subject key of a group.
+// GroupKey returns the subject key of a group: the key under which Data indexes the group's grants and Permits.
 func GroupKey(name string) string { return "group:" + name }
 
-// IssuerKey is the key of an Issuer's ID, which may itself be empty.
+// IssuerKey returns the key in FormerIssuers for an Issuer's ID. The key is never empty, though the ID may be.
 func IssuerKey(id string) string { return "issuer:" + id }
 
-// Bucket is a FileBucket.
+// Bucket is a compiled FileBucket.
 type Bucket struct {
 	Name      string `json:"name"`
 	Workspace string `json:"workspace"`
-	// SignOut is set when a violation signs the user out.
+	// SignOut is set if a request for a path outside the user's roots signs the user out.
 	SignOut bool `json:"sign_out"`
 }
 
-// Grant is a PathGrant, as one of its subjects holds it.
+// Grant is a compiled PathGrant. Data lists it once under each of the PathGrant's subjects.
 type Grant struct {
 	Name   string `json:"name"`
 	Bucket string `json:"bucket"`
-	// Root ends in a slash and does not begin with one, or is empty for the whole bucket. It may hold
-	// $(user.sub), $(user.email) and $(user.group).
+	// Root is the granted folder. It ends in a slash and does not begin with one, or is empty for the whole bucket. It may hold $(user.sub),
+	// $(user.email) and $(user.group).
 	Root       string   `json:"root"`
 	Operations []string `json:"operations"`
-	// GroupKeys begins the subject keys of the groups that $(user.group) stands for. It is empty without that.
+	// GroupKeys is the prefix of the subject keys of the groups that can fill $(user.group). It is empty if Root has no $(user.group).
 	GroupKeys string `json:"group_keys,omitzero"`
 	// ExpiresAt is zero for a grant that does not expire.
 	ExpiresAt int64 `json:"expires_at,omitzero"`
 }
 
-// FormerGrant is a root that a subject held until lately.
+// FormerGrant is a root that a subject lost recently. A request for that root is refused, but does not sign the user out.
 type FormerGrant struct {
 	Bucket string `json:"bucket"`
 	Root   string `json:"root"`
-	// GroupKeys is the Grant's.
+	// GroupKeys is copied from the Grant that was removed.
 	GroupKeys string `json:"group_keys,omitzero"`
-	// Until is when reaching for the root stops counting as an accident.
+	// Until is the time from which a request for the root counts as a violation again.
 	Until int64 `json:"until"`
 }
 
-// Permit is a Permit, as one of its subjects holds it.
+// Permit is a compiled Permit, which gives a role. Data lists it once under each of the Permit's subjects.
 type Permit struct {
 	Name      string `json:"name"`
 	Role      string `json:"role"`
 	ExpiresAt int64  `json:"expires_at,omitzero"`
 }
 
-// Token is an APIToken that is neither revoked nor retired.
+// Token is a compiled APIToken that is neither revoked nor retired.
 type Token struct {
 	OwnerSubjects
 	OwnerClaims
@@ -103,38 +102,38 @@ type Token struct {
 	Scope     string   `json:"scope"`
 	Targets   []Target `json:"targets"`
 	Roles     []string `json:"roles"`
-	// IssuedAt is zero for a token that is older than any cut-off.
+	// IssuedAt is zero if the time of issue is unknown. Any Revocation's TokenCutOff then ends the token.
 	IssuedAt  int64 `json:"issued_at,omitzero"`
 	ExpiresAt int64 `json:"expires_at,omitzero"`
-	// Files is empty for a token that reaches all that its owner does.
+	// Files limits the token to some folders. If it is empty, the token reaches every file that its owner does.
 	Files []Files `json:"files,omitempty"`
-	// These are set for a token that its owner made.
+	// DisplayName and DisplayPrefix are set only for a token that its owner made through self-service.
 	DisplayName   string `json:"display_name,omitzero"`
 	DisplayPrefix string `json:"display_prefix,omitzero"`
 }
 
-// PausedRole is among the Roles of a Token that a Revocation pauses. By this the Rego library refuses the
-// token, in every release.
+// PausedRole is added to the Roles of a Token that a Revocation pauses. The Rego library refuses a token with this role, which works with
+// every release of the sidecar.
 const PausedRole = "system:paused"
 
-// Target is a TokenTarget.
+// Target is a compiled TokenTarget: something that an agency token may act on.
 type Target struct {
 	Type      string `json:"type"`
 	ID        string `json:"id"`
 	Workspace string `json:"workspace"`
 }
 
-// Revocation is all of one user's Revocations combined. A cut-off includes its own second, and zero
-// means that there is none.
+// Revocation is all of one user's Revocations merged. A cut-off ends the credentials issued up to and including that second. A cut-off of
+// zero ends nothing.
 type Revocation struct {
-	// CutOff ends JWTs, sessions and tickets.
+	// CutOff is the cut-off for JWTs, sessions and tickets.
 	CutOff int64 `json:"cut_off,omitzero"`
-	// TokenCutOff ends API tokens.
+	// TokenCutOff is the cut-off for API tokens and Shares.
 	TokenCutOff int64 `json:"token_cut_off,omitzero"`
 	Disabled    bool  `json:"disabled,omitzero"`
 }
 
-// Merge returns the Revocation that refuses whatever r or other does.
+// Merge returns a Revocation that refuses every credential that r or other refuses.
 func (r Revocation) Merge(other Revocation) Revocation {
 	return Revocation{
 		CutOff:      max(r.CutOff, other.CutOff),
@@ -143,53 +142,53 @@ func (r Revocation) Merge(other Revocation) Revocation {
 	}
 }
 
-// Account is a user of the Gate's accounts. Its password's hash is the secret that PasswordOf names.
+// Account is a user who signs in with a password. The password's hash is not in the bundle: it is in Secrets, under PasswordOf.
 type Account struct {
 	Username string `json:"username"`
-	// Address is the email as it was written.
+	// Address is the email as it was written, with no prefix or case folding.
 	Address string `json:"address,omitzero"`
-	// Email and Groups have the prefix. Email is empty unless an administrator wrote it.
+	// Email and Groups begin with the accounts' prefix. Email is empty unless an administrator wrote, and so verified, the address.
 	Email              string   `json:"email,omitzero"`
 	Groups             []string `json:"groups,omitempty"`
 	MustChangePassword bool     `json:"must_change_password,omitzero"`
-	// Stamp changes with the password's hash, and tells nothing of the password.
+	// Stamp changes whenever the password's hash does. It reveals nothing about the password.
 	Stamp     string `json:"stamp"`
 	CreatedAt int64  `json:"created_at,omitzero"`
 }
 
 const passwordPrefix = "password:"
 
-// PasswordOf names the secret that is a user's password hash.
+// PasswordOf returns the ID under which Secrets holds a user's password hash.
 func PasswordOf(user string) SecretID { return SecretID(passwordPrefix + user) }
 
-// PasswordUser undoes PasswordOf, and is false for any other ID.
+// PasswordUser returns the user whose password hash id names. It returns false if id was not made by PasswordOf.
 func (id SecretID) PasswordUser() (string, bool) {
 	return strings.CutPrefix(string(id), passwordPrefix)
 }
 
-// Files are a part of a bucket. Root is as a Grant's, but holds no template.
+// Files names a folder in a bucket, and the operations allowed there. Root has the form of Grant.Root, but holds no template.
 type Files struct {
 	Bucket     string   `json:"bucket"`
 	Root       string   `json:"root"`
 	Operations []string `json:"operations"`
 }
 
-// OwnerSubjects are the keys of the groups and email whose PathGrants a Token or Share passes on.
+// OwnerSubjects lists the subject keys of the owner's groups and email. A Token or Share also gets the PathGrants of those subjects.
 type OwnerSubjects struct {
 	OwnerSubjects []string `json:"owner_subjects,omitempty"`
-	// Until is when they stop counting, or zero.
+	// Until is the time at which the subjects stop counting. Zero means never.
 	Until int64 `json:"until,omitzero"`
 }
 
-// OwnerClaims are those that a Token or Share keeps of its owner. Both fields are empty for one that keeps none.
+// OwnerClaims are the claims that a Token or Share records of its owner. Both fields are empty if it records none.
 type OwnerClaims struct {
-	// ClaimsDigest tells a sidecar whether a sign-in has brought other claims.
+	// ClaimsDigest is a digest of the recorded claims. A sidecar uses it to notice that the owner has signed in with different claims.
 	ClaimsDigest string `json:"claims_digest,omitzero"`
-	// Claims is nil at a Gate without custom Rego.
+	// Claims are the recorded claims. They are nil at a Gate without custom Rego, where nothing reads them.
 	Claims *UserClaims `json:"owner_claims,omitzero"`
 }
 
-// UserClaims are what an issuer said of a user.
+// UserClaims are the claims that an issuer made about a user.
 type UserClaims struct {
 	Email     string   `json:"email,omitzero"`
 	Groups    []string `json:"groups,omitempty"`
@@ -197,49 +196,49 @@ type UserClaims struct {
 	Workspace string   `json:"workspace,omitzero"`
 }
 
-// ClaimsMark is among the Roles of a Token, and the OwnerSubjects of a Share, that has Claims. Earlier releases drop
-// Claims unread, and by this the Rego library knows to refuse there.
+// ClaimsMark is added to the Roles of a Token, or the OwnerSubjects of a Share, that has Claims. Older sidecars drop Claims when they read
+// a bundle. If the Rego library finds the mark without Claims, it refuses.
 const ClaimsMark = "system:owner-claims"
 
-// NarrowedRole is among the Roles of a Token with Files. The first release drops Files unread, and by this
-// the Rego library knows to refuse the token there.
+// NarrowedRole is added to the Roles of a Token that has Files. The first release of the sidecar drops Files when it reads a bundle. If the
+// Rego library finds this role without Files, it refuses the token.
 const NarrowedRole = "system:narrowed"
 
-// Share is a Share, be it ended.
+// Share is a compiled Share. An ended Share stays in the bundle, so that its receivers are refused but not signed out.
 type Share struct {
 	Files
 	OwnerSubjects
 	OwnerClaims
 
 	Owner string `json:"owner"`
-	// To holds the keys of the receivers. It is empty for a link.
+	// To holds the subject keys of the receivers. It is empty for a Share that is opened by a link.
 	To []string `json:"to,omitempty"`
-	// IssuedAt is zero for a Share that is older than any cut-off.
+	// IssuedAt is zero if the time of issue is unknown. Any Revocation's TokenCutOff then ends the Share.
 	IssuedAt  int64 `json:"issued_at"`
 	ExpiresAt int64 `json:"expires_at,omitzero"`
 	Ended     bool  `json:"ended,omitzero"`
 }
 
-// Received is where a Share lies, as one of its receivers has it.
+// Received tells a receiver of a Share the Share's name and the folder that it covers.
 type Received struct {
 	Name   string `json:"name"`
 	Bucket string `json:"bucket"`
 	Root   string `json:"root"`
 }
 
-// Owned names, in order, what a person has made at this Gate and not ended.
+// Owned has the sorted names of the live tokens and Shares that one user made at this Gate.
 type Owned struct {
 	Tokens []string `json:"tokens,omitempty"`
 	Shares []string `json:"shares,omitempty"`
-	// AwaitsClaims is set if others of theirs are left out for now, and must be told of each sign-in all the same.
+	// AwaitsClaims is set if the user also has a suspended token or Share, whose recorded claims each sign-in must still update.
 	AwaitsClaims bool `json:"awaits_claims,omitzero"`
 }
 
-// Assignment is a Permit, which has a Role, or a PathGrant that an administrator made at this Gate.
+// Assignment is a Permit or a PathGrant that an administrator made at this Gate. A Permit has Role, and a PathGrant has Files.
 type Assignment struct {
 	Files
 
-	// Subject is a subject's key.
+	// Subject is the subject key of the user, email or group that holds the assignment.
 	Subject   string `json:"subject"`
 	Role      string `json:"role,omitzero"`
 	By        string `json:"by,omitzero"`
@@ -247,7 +246,7 @@ type Assignment struct {
 	ExpiresAt int64  `json:"expires_at,omitzero"`
 }
 
-// Invite is an unclaimed Invite that an administrator made at this Gate. The one that opens sign-up is Reusable.
+// Invite is an unclaimed Invite that an administrator made at this Gate. Reusable marks the Invite that opens sign-up to anyone.
 type Invite struct {
 	Username  string   `json:"username,omitzero"`
 	Email     string   `json:"email,omitzero"`
@@ -256,6 +255,6 @@ type Invite struct {
 	By        string   `json:"by,omitzero"`
 	CreatedAt int64    `json:"created_at,omitzero"`
 	ExpiresAt int64    `json:"expires_at,omitzero"`
-	// ClaimsDigest tells a sidecar whether a sign-in has brought its maker other claims.
+	// ClaimsDigest is a digest of the administrator's claims. A sidecar uses it to notice that they have signed in with different claims.
 	ClaimsDigest string `json:"claims_digest,omitzero"`
 }

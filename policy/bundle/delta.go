@@ -24,7 +24,7 @@ type operation[T any] struct {
 	Value T      `json:"value,omitzero"`
 }
 
-// escapeKey makes a key one segment of a path, which OPA decodes as a URL's and then as a JSON Pointer's.
+// escapeKey escapes a key for use as one segment of a patch path. OPA unescapes a segment as in a URL, and then as in a JSON Pointer.
 func escapeKey(key string) string {
 	return url.PathEscape(strings.ReplaceAll(key, "~", "~0"))
 }
@@ -34,10 +34,10 @@ func unescapeKey(segment string) (string, error) {
 	return strings.ReplaceAll(key, "~0", "~"), err
 }
 
-// WriteDelta writes an OPA delta bundle that brings an earlier bundle with the same modules up to b.
-// changes are those of each step between the two, oldest first.
+// WriteDelta writes an OPA delta bundle that turns an earlier bundle into b. Both bundles must have the same modules. changes lists the
+// changes of every version in between, oldest first.
 func (b *Bundle) WriteDelta(out io.Writer, changes []Change) error {
-	// OPA takes a delta without operations for an empty snapshot, so the version is always written.
+	// OPA mistakes a delta with no operations for an empty snapshot, so every delta at least rewrites the version.
 	p := patch[any]{Data: []operation[any]{{Op: "upsert", Path: "/" + Root + "/version", Value: b.Data.Version}}}
 	written := map[Change]bool{}
 	for _, change := range changes {
@@ -66,7 +66,7 @@ func (b *Bundle) WriteDelta(out io.Writer, changes []Change) error {
 	return archive.close()
 }
 
-// ReadDelta returns what a delta from WriteDelta makes of b, which it leaves as it is.
+// ReadDelta applies a delta that WriteDelta wrote, and returns the new bundle. It does not change b.
 func (b *Bundle) ReadDelta(in io.Reader) (*Bundle, error) {
 	var p patch[jsontext.Value]
 	revision, err := readArchive(in, func(name string, content io.Reader) error {
@@ -103,7 +103,7 @@ func (d *Data) apply(op operation[jsontext.Value], original *Data) error {
 		d.Gate = Gate{}
 		return json.Unmarshal(op.Value, &d.Gate)
 	case index == nil:
-		// A later release's index, which a snapshot's reader would pass over too.
+		// The index is from a later release. Read ignores unknown indexes too.
 		return nil
 	default:
 		index.unshare(d, original)

@@ -2,92 +2,92 @@ package bundle
 
 import "slices"
 
-// TicketCookie carries a folder ticket to the files that a playlist names.
+// TicketCookie carries a ticket for a folder, so that a player can fetch the files that a playlist in that folder names.
 const TicketCookie = "pinfold_ticket"
 
-// The cookies of pages, beside the session's.
+// The cookies that Pinfold's pages set, other than the session cookie.
 const (
-	// LinkCookie carries links to the files that a listing names.
+	// LinkCookie carries the links of Shares, so that a browser can open the files that a shared folder's listing names.
 	LinkCookie = "pinfold_share"
-	// LoginCookiePrefix begins the names of those that signing in sets.
+	// LoginCookiePrefix begins the name of each cookie that is set during a sign-in.
 	LoginCookiePrefix = "pinfold_login"
 )
 
-// AdminRule names the Rego module that says who may use the admin API. No request matches it.
+// AdminRule is the Match of the Rego module that says who may use the admin API. It is no real pattern, so no request matches it.
 const AdminRule = "admin API"
 
-// MaxBufferedBytes is the most of a body that Envoy is asked to hold for a check.
+// MaxBufferedBytes is the largest request body that Envoy buffers for an authorization check.
 const MaxBufferedBytes = 32 << 20
 
-// UploadHeadBytes is how much of a multipart form is judged before the app sees any of it.
+// UploadHeadBytes is how much of a multipart form the sidecar checks before the app receives any of the form.
 const UploadHeadBytes = 1 << 20
 
-// Gate tells the sidecar how to establish the facts of a request. Defaults are filled in.
+// Gate is a compiled Gate, with defaults filled in. It tells the sidecar how to gather the input of each request's decision.
 type Gate struct {
 	Namespace string `json:"namespace"`
 	Name      string `json:"name"`
 	Shadow    bool   `json:"shadow"`
 
 	Issuers []Issuer `json:"issuers"`
-	// Prefixes are those of every issuer in the namespace, in lower case.
+	// Prefixes lists the name prefix of every issuer in the namespace, in lower case.
 	Prefixes           []string   `json:"prefixes"`
 	JWTFrom            []Location `json:"jwt_from"`
 	WorkspaceSelectors []Location `json:"workspace_selectors"`
-	// MaxAge is zero when the Gate sets none.
+	// MaxAge is the age at which JWTs and sessions are refused. It is zero if the Gate sets none.
 	MaxAge int64 `json:"max_age,omitzero"`
-	// MaxStaleness is zero when the Gate sets none.
+	// MaxStaleness is how long a sidecar keeps serving after it last heard from the operator. Zero means no bound.
 	MaxStaleness int64 `json:"max_staleness,omitzero"`
 
 	TicketKeys     SecretID `json:"ticket_keys"`
 	AllowedOrigins []string `json:"allowed_origins"`
 	AllowAPITokens bool     `json:"allow_api_tokens"`
-	// CheckEveryOrigin refuses another origin's page on every route.
+	// CheckEveryOrigin refuses cross-origin browser requests on every route, and not only writes that rely on a cookie.
 	CheckEveryOrigin bool `json:"check_every_origin,omitzero"`
 	StripJWT         bool `json:"strip_jwt,omitzero"`
-	// HTTP2 says that the app speaks it.
+	// HTTP2 is set if the app speaks HTTP/2.
 	HTTP2 bool `json:"http2,omitzero"`
-	// RequestHeaders are templates, and an empty one of ResponseHeaders is removed. Names are lower-case.
+	// Both maps have lower-case names. RequestHeaders holds templates. An empty value in ResponseHeaders removes that header.
 	RequestHeaders  map[string]string `json:"request_headers,omitempty"`
 	ResponseHeaders map[string]string `json:"response_headers,omitempty"`
 	// TrustedProxies are CIDR ranges.
 	TrustedProxies []string `json:"trusted_proxies"`
-	// MaxBodyBytes is the cap of routes that have no other.
+	// MaxBodyBytes is the largest request body on routes that set no cap of their own.
 	MaxBodyBytes int64 `json:"max_body_bytes"`
 
-	// Limits is indexed by name.
+	// Limits holds the Gate's rate limits by name.
 	Limits map[string]Limit `json:"limits,omitempty"`
 	// Sessions and Redis are nil when the Gate has none.
 	Sessions *Sessions `json:"sessions,omitzero"`
 	Redis    *Redis    `json:"redis,omitzero"`
-	// S3Buckets is indexed by every name and alias. It is nil unless a route uses S3.
+	// S3Buckets is indexed by each FileBucket's name and by each of its aliases. It is nil unless a route uses S3.
 	S3Buckets map[string]S3Bucket `json:"s3_buckets,omitzero"`
 
-	// Site is nil unless the Gate has a Login, Accounts or SelfService, each of which is nil when it has none.
+	// Site is nil unless people sign in or have self-service at the Gate. Accounts and SelfService are nil if the Gate lacks them.
 	Site        *Site        `json:"site,omitzero"`
 	Accounts    *Accounts    `json:"accounts,omitzero"`
 	SelfService *SelfService `json:"self_service,omitzero"`
 
 	Routes []Route `json:"routes"`
-	// Custom is nil when the Gate has no Rego of its own.
+	// Custom is nil if the Gate has no custom Rego.
 	Custom *Custom `json:"custom,omitzero"`
 }
 
-// Custom describes a Gate's own Rego.
+// Custom describes the custom Rego module in a Gate's spec.rego.
 type Custom struct {
-	// Reads lists which of the principal's email, groups and roles the module may read. Tickets carry
-	// those whole, so that the module sees at use what it saw at the mint.
+	// Reads lists which of the caller's claims (email, groups and roles) the module may read. A ticket carries these claims in full, so that
+	// the module sees the same values when the ticket is used as when it was minted.
 	Reads []string `json:"reads"`
 }
 
-// DependsOn reports whether the module's answer may depend on any of some claims. Permits give roles by email and
-// by group, so one that reads roles depends on those too. It is false for a nil Custom.
+// DependsOn reports whether the module's answer may depend on any of the given claims. A module that reads roles also depends on email and
+// groups, because Permits give roles by email and by group. A nil Custom depends on nothing.
 func (c *Custom) DependsOn(claims ...string) bool {
 	return c != nil && slices.ContainsFunc(claims, func(claim string) bool {
 		return slices.Contains(c.Reads, claim) || (claim == "email" || claim == "groups") && slices.Contains(c.Reads, "roles")
 	})
 }
 
-// Issuer is a source of JWTs. With none of JWKSURI, JWKS and Secret, its keys are discovered.
+// Issuer is a trusted source of JWTs. If JWKSURI, JWKS and Secret are all empty, the sidecar finds its keys by OpenID discovery.
 type Issuer struct {
 	Issuer     string   `json:"issuer,omitzero"`
 	Audiences  []string `json:"audiences,omitempty"`
@@ -105,10 +105,10 @@ type Issuer struct {
 	RolesFromKeys  bool              `json:"roles_from_keys,omitzero"`
 }
 
-// ID is what sessions and tickets record of their issuer.
+// ID returns the string by which sessions and tickets record which issuer they came from.
 func (is *Issuer) ID() string { return is.Prefix + is.Issuer }
 
-// Claims names the claims that describe a user.
+// Claims holds the names of the JWT claims from which each attribute of a user is read.
 type Claims struct {
 	Subject   string `json:"subject"`
 	Email     string `json:"email"`
@@ -118,33 +118,33 @@ type Claims struct {
 	IssuedAt  string `json:"issued_at"`
 }
 
-// Location is a place in a request. One field is set; a header's name is lower-case.
+// Location is a cookie, header or query parameter of a request. Exactly one field is set. Header is in lower case.
 type Location struct {
 	Cookie string `json:"cookie,omitzero"`
 	Header string `json:"header,omitzero"`
 	Query  string `json:"query,omitzero"`
 }
 
-// Route says which facts to gather for the requests that match it. What follows from them is in the
-// route's Rego module. Values are templates.
+// Route tells the sidecar which inputs to gather from a matching request. The route's Rego module decides on those inputs. Fields that name
+// a value of the request, such as Owner, are templates.
 type Route struct {
 	Match string `json:"match"`
-	// Closed marks a route with a mistake. It has no module, and answers 503.
+	// Closed marks a route that answers 503. If Requires is empty, the route has a mistake and no Rego module.
 	Closed bool `json:"closed,omitzero"`
-	// Requires lists what a sidecar must know in order to enforce the route. Such a route is marked Closed
-	// too, so that a sidecar which has never heard of this field refuses it. Ask Open.
+	// Requires lists the capabilities that a sidecar needs to enforce the route. Such a route is also marked Closed, so that a sidecar too
+	// old to know this field refuses the route. Call Open instead of reading either field.
 	Requires []Capability `json:"requires,omitempty"`
-	// Anonymous marks a route that no credential bears on, so that none is verified.
+	// Anonymous marks a route that accepts only public callers, so the sidecar verifies no credential.
 	Anonymous bool `json:"anonymous,omitzero"`
-	// Hide is for the refusals that come before Rego is asked.
+	// Hide disguises a refusal as a 404. The route's Rego module has the same setting, so this copy is for refusals made before Rego runs.
 	Hide bool `json:"hide,omitzero"`
 
-	// TakesUsers and TakesLinks say where a sign-in could help, and where a link is looked for.
+	// TakesUsers is set if signing in could give a refused caller access. TakesLinks is set if the route accepts the link of a Share.
 	TakesUsers bool `json:"takes_users,omitzero"`
 	TakesLinks bool `json:"takes_links,omitzero"`
 	// TakesBasic says that an API token may come as the password of HTTP Basic.
 	TakesBasic bool `json:"takes_basic,omitzero"`
-	// NeedsRole says that the route's module asks for a role, so that its answers are not for every user.
+	// NeedsRole is set if the route requires a role, which means that its responses are not meant for every user.
 	NeedsRole bool `json:"needs_role,omitzero"`
 
 	Owner   string        `json:"owner,omitzero"`
@@ -154,37 +154,37 @@ type Route struct {
 	Mint    string        `json:"mint,omitzero"`
 	Webhook *Webhook      `json:"webhook,omitzero"`
 
-	// Protocol names the handler that finds a request's files, from Place. Both are empty where Files name them.
+	// Protocol names the handler, such as WebDAVHandler, that derives a request's files from Place. A route with Files has neither.
 	Protocol string     `json:"protocol,omitzero"`
 	Place    *FileCheck `json:"place,omitzero"`
-	// SendRoots is a bucket.
+	// SendRoots is a template for the bucket whose roots the app is told of, in the header x-pinfold-roots.
 	SendRoots string `json:"send_roots,omitzero"`
-	// MintMethod is empty for GET.
+	// MintMethod is the HTTP method that a minted ticket is for. Empty means GET.
 	MintMethod        string `json:"mint_method,omitzero"`
 	MintForTicketOnly bool   `json:"mint_for_ticket_only,omitzero"`
 
-	// Limits names every limit that applies, the default ones included.
+	// Limits names every rate limit that applies to the route, including the Gate's default limits.
 	Limits  []string `json:"limits,omitempty"`
 	Once    string   `json:"once,omitzero"`
 	OnceTTL int64    `json:"once_ttl,omitzero"`
 	SignOut bool     `json:"sign_out,omitzero"`
 	Stream  bool     `json:"stream,omitzero"`
 	S3      bool     `json:"s3,omitzero"`
-	// S3Prefix is how many segments of a path stand before the bucket.
+	// S3Prefix is the number of path segments that come before the bucket's name in an S3 request.
 	S3Prefix int `json:"s3_prefix,omitzero"`
 
-	// BuiltIn marks a route of the sidecar's own.
+	// BuiltIn marks a route under /_pinfold/, which the sidecar answers itself.
 	BuiltIn bool `json:"built_in,omitzero"`
-	// Watched marks a route whose answers the sidecar has to see, or be able to cut.
+	// Watched marks a route whose responses the sidecar must see, or must be able to cut off.
 	Watched   bool `json:"watched,omitzero"`
 	ReadsBody bool `json:"reads_body,omitzero"`
-	// MaxBodyBytes is zero when bodies are not capped.
+	// MaxBodyBytes is the largest request body. Zero means no cap.
 	MaxBodyBytes int64 `json:"max_body_bytes,omitzero"`
-	// ResponseHeaders has lower-case names.
+	// ResponseHeaders are set on the route's responses. The names are in lower case.
 	ResponseHeaders map[string]string `json:"response_headers,omitempty"`
 }
 
-// The names of handlers that serve more than one route.
+// The names of the sidecar's handlers that can serve any number of routes. See Route.Handler.
 const (
 	MintHandler = "mint"
 	S3Handler   = "s3"
@@ -194,8 +194,8 @@ const (
 	TusHandler    = "tus"
 )
 
-// Handler names the part of a sidecar that serves the route. A built-in route's goes by its match. It is
-// empty for a route whose requests only have to be checked and forwarded.
+// Handler returns the name of the sidecar's handler for the route. Most built-in routes have a handler named after their Match. The name is
+// empty if the route's requests are only checked and forwarded.
 func (r *Route) Handler() string {
 	switch {
 	case r.S3:
@@ -208,10 +208,10 @@ func (r *Route) Handler() string {
 	return r.Protocol
 }
 
-// NamesFiles reports whether the route confines any path of the app's.
+// NamesFiles reports whether the route checks file paths against the caller's grants, through Files or a Protocol.
 func (r *Route) NamesFiles() bool { return len(r.Files) > 0 || r.Place != nil }
 
-// FileCheck names the files that a request touches.
+// FileCheck says, by templates, which files a request touches, and which operation it needs on them.
 type FileCheck struct {
 	Operation      string `json:"operation"`
 	Bucket         string `json:"bucket"`
@@ -222,21 +222,21 @@ type FileCheck struct {
 	Optional       bool   `json:"optional,omitzero"`
 }
 
-// TargetCheck names the targets that a request acts on.
+// TargetCheck says, by templates, which targets a request acts on. An agency token must hold each of them.
 type TargetCheck struct {
 	Type string `json:"type"`
 	ID   string `json:"id"`
 	Each string `json:"each,omitzero"`
 }
 
-// Ticket says which tickets fit a route.
+// Ticket says which tickets open a route. Bind maps a ticket's claims to templates for the request values that they must equal.
 type Ticket struct {
 	Scope string            `json:"scope"`
 	Bind  map[string]string `json:"bind,omitempty"`
 	TTL   int64             `json:"ttl"`
 }
 
-// Webhook is a route's shared secret. Header is lower-case.
+// Webhook is the shared secret that a route's webhook callers send, and the lower-case name of the header that carries it.
 type Webhook struct {
 	Header string   `json:"header"`
 	Secret SecretID `json:"secret"`

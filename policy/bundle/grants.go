@@ -12,20 +12,19 @@ import (
 
 const shardCount = 256
 
-// GrantIndex maps each subject key to its grants. In JSON it is an object. The zero value is empty, and
-// no method changes one.
+// GrantIndex maps each subject key to that subject's grants. It is immutable, its zero value is empty, and in JSON it is an object.
 //
-// It is the one part of a bundle that can be huge, so it is kept as text: the collector has no pointers
+// The grants are the only part of a bundle that can be huge, so they are kept as sharded text. The garbage collector then has no pointers
 // to follow, and a change copies one shard and shares the rest.
 type GrantIndex struct {
-	// shards each hold sorted lines of the form "KEY":[GRANTS], in compact JSON that is packed.
+	// Each shard holds sorted lines of the form "KEY":[GRANTS]. The grants are compact JSON, shortened by pack.
 	shards *[shardCount]string
 }
 
 var noShards [shardCount]string
 
-// What every grant repeats is packed into one control character each, which halves the index. JSON
-// text has none of those but line ends and tabs.
+// pack replaces each JSON fragment that grants repeat with one control character, which halves the index, and unpack restores it. This is
+// unambiguous, because JSON text has no raw control characters other than line ends and tabs.
 var pack, unpack = func() (*strings.Replacer, *strings.Replacer) {
 	var forth, back []string
 	for i, text := range []string{`{"name":"`, `","bucket":"`, `","root":"`, `","operations":[`, `"delete",`, `"list","read"`, `,"write"]}`} {
@@ -35,7 +34,7 @@ var pack, unpack = func() (*strings.Replacer, *strings.Replacer) {
 	return strings.NewReplacer(forth...), strings.NewReplacer(back...)
 }()
 
-// NewGrantIndex returns the index of some grants.
+// NewGrantIndex builds a GrantIndex from a map of subject keys to grants.
 func NewGrantIndex(bySubject map[string][]Grant) GrantIndex {
 	var lines indexBuilder
 	for subject, grants := range bySubject {
@@ -67,14 +66,14 @@ func (b *indexBuilder) build() GrantIndex {
 	return index
 }
 
-// shardOf is the same in every process, so that revisions are.
+// shardOf returns the shard of a subject. Its hash is unseeded, so that every process builds the same index and revision.
 func shardOf(subject string) uint32 {
 	return crc32.ChecksumIEEE([]byte(subject)) % shardCount
 }
 
 func linePrefix(subject string) string {
 	var buffer [64]byte
-	quoted, _ := jsontext.AppendQuote(buffer[:0], subject) // It only reports bad UTF-8, which no key has.
+	quoted, _ := jsontext.AppendQuote(buffer[:0], subject) // The only error is invalid UTF-8, which no key has.
 	return string(append(quoted, ':'))
 }
 
@@ -85,7 +84,7 @@ func (x GrantIndex) all() *[shardCount]string {
 	return x.shards
 }
 
-// locate returns the bounds of the line with a prefix or, with start equal to end, where it would go.
+// locate returns the bounds of the line that begins with prefix. If there is none, start and end are both where it would be inserted.
 func locate(shard, prefix string) (start, end int) {
 	low := 0
 	high := len(shard)
@@ -127,7 +126,7 @@ func (x GrantIndex) Of(subject string) []Grant {
 	return grants
 }
 
-// with returns the index with a subject's grants replaced or, for nil, removed.
+// with returns a copy of the index in which a subject's grants are replaced. Nil grants remove the subject.
 func (x GrantIndex) with(subject string, grants jsontext.Value) (GrantIndex, error) {
 	shards := *x.all()
 	prefix := linePrefix(subject)
@@ -151,7 +150,7 @@ func compactArray(value *jsontext.Value) error {
 	return value.Compact()
 }
 
-// differences calls note for each subject whose grants are not the same in a later index.
+// differences calls note for each subject whose grants differ between x and later. added is set if x lacks the subject.
 func (x GrantIndex) differences(later GrantIndex, note func(subject string, added bool)) {
 	for i, before := range x.all() {
 		after := later.all()[i]
@@ -180,7 +179,7 @@ func firstLine(shard string) string {
 	return shard[:strings.IndexByte(shard, '\n')+1]
 }
 
-// keyOf returns a line's key, in its quotes.
+// keyOf returns the quoted subject key with which a line of a shard begins.
 func keyOf(line string) string {
 	for i := 1; i < len(line); i++ {
 		switch line[i] {
@@ -194,11 +193,11 @@ func keyOf(line string) string {
 }
 
 func unquote(key string) string {
-	subject, _ := jsontext.AppendUnquote(nil, key) // linePrefix wrote it.
+	subject, _ := jsontext.AppendUnquote(nil, key) // linePrefix quoted the key, so it is valid.
 	return string(subject)
 }
 
-// MarshalJSONTo writes the subjects in order.
+// MarshalJSONTo writes the index as a JSON object, with the subjects sorted.
 func (x GrantIndex) MarshalJSONTo(encoder *jsontext.Encoder) error {
 	var lines []string
 	for _, shard := range x.all() {
@@ -215,7 +214,7 @@ func (x GrantIndex) MarshalJSONTo(encoder *jsontext.Encoder) error {
 	return errors.Join(err, encoder.WriteToken(jsontext.EndObject))
 }
 
-// UnmarshalJSONFrom reads one subject at a time.
+// UnmarshalJSONFrom reads a JSON object one subject at a time, so that it never holds all grants as Go values.
 func (x *GrantIndex) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
 	if token, err := decoder.ReadToken(); err != nil || token.Kind() != '{' {
 		return errors.Join(errors.New("the grants are not an object"), err)

@@ -10,7 +10,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// The names of some members of Data.
+// The JSON names of the fields of Data that code refers to by name, as in Change.Index.
 const (
 	GrantsIndex      = "grants"
 	PermitsIndex     = "permits"
@@ -23,22 +23,22 @@ const (
 
 // Change names one entry of the data that differs between two bundles.
 type Change struct {
-	// Index is a member of Data, by its JSON name, and Key an entry of it. The gate has no entries.
+	// Index is the JSON name of a field of Data, and Key is the entry's key in that field. For the field "gate", Key is empty.
 	Index, Key string
 	// Added is set when the earlier bundle lacks the entry.
 	Added bool
 }
 
-// index is one of the maps of Data.
+// index gives generic code access to one of the maps in Data.
 type index interface {
 	changes(from, to *Data, note func(key string, added bool))
 	// encode returns the JSON of an entry, or "" if there is no such entry.
 	encode(d *Data, key string) (string, error)
-	// unshare gives d its own copy of the map, unless d already has another map than original. Call it before set or replace.
+	// unshare copies d's map if d still shares that map with original. Call it before set or replace.
 	unshare(d, original *Data)
-	// set removes the entry when value is nil.
+	// set decodes value into an entry of d. A nil value removes the entry.
 	set(d *Data, key string, value jsontext.Value) error
-	// replace takes out of an entry of d what it has in before, and puts in what it has in after.
+	// replace updates one entry of d: it removes what the entry holds in before, and adds what the entry holds in after.
 	replace(d, before, after *Data, key string) error
 }
 
@@ -129,7 +129,7 @@ func (of mapIndex[T]) replace(d, _, after *Data, key string) error {
 	return nil
 }
 
-// item is what one object adds to a list that many share. Such a list is in the order of the objects' names.
+// item is an element that one object adds to a subject's list, such as a Grant. Such lists are sorted by the objects' names.
 type item interface{ objectName() string }
 
 func (g Grant) objectName() string    { return g.Name }
@@ -188,12 +188,12 @@ func (x grantsIndex) replace(d, before, after *Data, subject string) error {
 // of a field of Data.
 func (d *Data) EntryJSON(index, key string) (text string) {
 	if known := indexes[index]; known != nil {
-		text, _ = known.encode(d, key) // A bundle that was sealed or read has been JSON before.
+		text, _ = known.encode(d, key) // Every entry of a sealed or decoded bundle can be encoded.
 	}
 	return text
 }
 
-// Changes lists what differs between two bundles' data. A map that both share costs nothing.
+// Changes lists the entries that differ between two bundles' data. It skips, at no cost, any map that both share.
 func Changes(from, to *Data) []Change {
 	var changes []Change
 	if !reflect.DeepEqual(from.Gate, to.Gate) {

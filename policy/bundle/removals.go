@@ -6,13 +6,13 @@ import (
 	"time"
 )
 
-// RemovalGrace is how long after losing a root a user may still reach for it without being signed
-// out: their open tabs do not know that it is gone.
+// RemovalGrace is how long a user who has lost a root can still request it without being signed out. The user's open browser tabs do not
+// know that the root is gone.
 const RemovalGrace = time.Hour
 
-// RememberRemoved sets d.FormerGrants to the roots that previous held, or remembered, and d does not, and adds to
-// d.FormerIssuers likewise. The compiler knows no history, so whoever holds successive bundles calls this before
-// sharing one. It leaves the revision as it is.
+// RememberRemoved records in d what has been removed since previous: lost roots in FormerGrants, and removed issuers in FormerIssuers. It
+// also carries over previous's records. The compiler keeps no history, so whoever holds successive bundles must call this before sharing a
+// new one. The revision does not change.
 func (d *Data) RememberRemoved(previous *Data, now time.Time) {
 	d.rememberIssuers(previous, now)
 	until := now.Add(RemovalGrace).Unix()
@@ -56,7 +56,7 @@ func (d *Data) rememberIssuers(previous *Data, now time.Time) {
 	}
 }
 
-// RememberFormer adds to d.FormerGrants those that someone else remembers, unless d holds them.
+// RememberFormer merges former grants from another source into d.FormerGrants, except for roots that d still grants.
 func (d *Data) RememberFormer(others map[string][]FormerGrant, now time.Time) {
 	combined := map[string][]FormerGrant{}
 	for subject, former := range others {
@@ -82,7 +82,7 @@ func missing(before, after []Received) []Received {
 	return slices.DeleteFunc(slices.Clone(before), func(share Received) bool { return slices.Contains(after, share) })
 }
 
-// setFormer replaces the former grants of some subjects. The map may be shared, so it is copied before it changes.
+// setFormer replaces the former grants of each subject in candidates. It copies d.FormerGrants first, because the map may be shared.
 func (d *Data) setFormer(candidates map[string][]FormerGrant, now time.Time) {
 	original := *d
 	for subject, former := range candidates {
@@ -98,7 +98,7 @@ func (d *Data) setFormer(candidates map[string][]FormerGrant, now time.Time) {
 	}
 }
 
-// stillFormer leaves out the roots that the subject holds, those whose time is over, and repeats.
+// stillFormer filters candidates. It drops roots that the subject holds again, roots whose grace has ended, and repeats.
 func (d *Data) stillFormer(subject string, candidates []FormerGrant, now time.Time) []FormerGrant {
 	known := map[[3]string]bool{}
 	for _, grant := range d.Grants.Of(subject) {

@@ -6,11 +6,11 @@ import (
 	"fmt"
 )
 
-// Replace returns a sealed bundle with a part of its data replaced, and the entries that this changes. b stays
-// as it is, and shares with the result each index that does not change.
+// Replace returns a sealed copy of b in which the entries of before are replaced by the entries of after, and lists the changes. It does
+// not change b, and the copy shares each unchanged index with b.
 //
-// A part is the indexes that some objects alone compile to. It shares no entry with the rest of the data but
-// the lists of a subject's grants, Permits and received Shares.
+// before and after must each be what a subset of the objects compiles to. No object outside that subset may contribute to the same entries,
+// except to a subject's lists of grants, Permits and received Shares.
 func (b *Bundle) Replace(before, after *Data) (*Bundle, []Change, error) {
 	sealed, err := hex.DecodeString(b.Revision)
 	if err != nil || len(sealed) != len(revision{}) {

@@ -10,11 +10,11 @@ import (
 	"github.com/go-json-experiment/json"
 )
 
-// revision is the exclusive or of a digest of each entry, so that a change updates it without reading the
-// rest. It names a policy in logs and status. It is no signature, and nothing that is enforced depends on it.
+// revision is the XOR of a digest of each entry, so that a change can update it without reading the other entries. It identifies a policy
+// in logs and status. It is not a signature, and no access decision depends on it.
 type revision [12]byte
 
-// toggle adds a text to the revision, or takes it out again.
+// toggle XORs the digest of text into the revision. Toggling the same text again removes it.
 func (r *revision) toggle(text []byte) {
 	sum := sha256.Sum256(text)
 	subtle.XORBytes(r[:], r[:], sum[:])
@@ -23,7 +23,7 @@ func (r *revision) toggle(text []byte) {
 func (r *revision) toggleEntry(d *Data, index, key string) (err error) {
 	var text string
 	if index == GrantsIndex {
-		// Unpacking every subject's grants would slow each full compile.
+		// The packed text is digested as it is, because unpacking every subject's grants would slow each full compile.
 		text = d.Grants.packed(key)
 	} else {
 		text, err = indexes[index].encode(d, key)
@@ -34,7 +34,7 @@ func (r *revision) toggleEntry(d *Data, index, key string) (err error) {
 	return err
 }
 
-// Seal sets the revision from the modules and data.
+// Seal computes b.Revision from the modules and data.
 func (b *Bundle) Seal() error {
 	var r revision
 	unindexed, err := json.Marshal(&Bundle{Modules: b.Modules, Data: Data{Version: b.Data.Version, Gate: b.Data.Gate}}, json.Deterministic(true))

@@ -1,12 +1,12 @@
 package bundle
 
-// Limit is an exact sliding window.
+// Limit is a rate limit: at most Requests requests in any Per seconds, counted in an exact sliding window.
 type Limit struct {
 	Requests int   `json:"requests"`
 	Per      int64 `json:"per"`
-	// By is a template.
+	// By is a template for the key, such as the client's address, under which requests are counted.
 	By string `json:"by"`
-	// Failures counts only the requests that the app answers with 401 or 403.
+	// Failures is set if the limit counts only the requests that the app answers with 401 or 403.
 	Failures bool `json:"failures,omitzero"`
 }
 
@@ -33,12 +33,12 @@ type Redis struct {
 	TLS        bool     `json:"tls,omitzero"`
 	CA         SecretID `json:"ca,omitzero"`
 	ServerName string   `json:"server_name,omitzero"`
-	// Certificate and Key are the client's.
+	// Certificate and Key are the TLS client certificate that a sidecar presents, and its private key.
 	Certificate SecretID `json:"certificate,omitzero"`
 	Key         SecretID `json:"key,omitzero"`
 
-	// With a MasterName, Address is a Sentinel's, and with Cluster a node's. So are OtherAddresses, which are joined
-	// by spaces, so that the type can be compared.
+	// If MasterName is set, Address and OtherAddresses are Sentinels. If Cluster is set, they are nodes of a Redis cluster. OtherAddresses is
+	// one string, joined by spaces, so that Redis values can be compared with ==.
 	MasterName       string   `json:"master_name,omitzero"`
 	SentinelUsername string   `json:"sentinel_username,omitzero"`
 	SentinelPassword SecretID `json:"sentinel_password,omitzero"`
@@ -46,9 +46,9 @@ type Redis struct {
 	OtherAddresses   string   `json:"other_addresses,omitzero"`
 }
 
-// S3Bucket says where a FileBucket's files are.
+// S3Bucket says which S3 store holds a FileBucket's files, and how to reach that store.
 type S3Bucket struct {
-	// Name is the FileBucket's, and Bucket the store's.
+	// Name is the name of the FileBucket. Bucket is the name of the bucket in the S3 store.
 	Name     string `json:"name"`
 	Bucket   string `json:"bucket"`
 	Endpoint string `json:"endpoint"`
@@ -59,7 +59,7 @@ type S3Bucket struct {
 	CA        SecretID `json:"ca,omitzero"`
 }
 
-// Login is an issuer's client, through which people sign in.
+// Login is the OpenID Connect client through which people sign in at an issuer.
 type Login struct {
 	ClientID string `json:"client_id"`
 	// ClientSecret is empty for a public client.
@@ -71,43 +71,43 @@ type Login struct {
 	Parameters map[string]string `json:"parameters,omitempty"`
 }
 
-// Site describes a Gate that shows pages.
+// Site holds the settings of the pages that a Gate shows, such as the sign-in page.
 type Site struct {
 	Title string `json:"title"`
-	// URL is an origin, or empty if each request tells it.
+	// URL is the site's origin. If it is empty, the sidecar derives the origin from each request.
 	URL string `json:"url,omitzero"`
 }
 
-// Accounts are the settings of a Gate's own users.
+// Accounts holds the settings for users who sign in at the Gate with a password.
 type Accounts struct {
 	Prefix string `json:"prefix"`
 	// SignUp is Invite, Open or Closed.
 	SignUp string `json:"sign_up"`
-	// AddressLimit and AccountLimit count failures.
+	// AddressLimit limits failed attempts from one client address, and AccountLimit limits failed attempts on one account.
 	AddressLimit Limit `json:"address_limit"`
 	AccountLimit Limit `json:"account_limit"`
 }
 
-// SelfService says what people may manage. A part that is nil is turned off.
+// SelfService says what people may manage for themselves at a Gate. A nil field turns that service off.
 type SelfService struct {
 	Tokens *TokenService `json:"tokens,omitzero"`
 	Shares *ShareService `json:"shares,omitzero"`
 	Admin  *AdminService `json:"admin,omitzero"`
 }
 
-// TokenService bounds the tokens that people make.
+// TokenService sets the limits on the API tokens that people make for themselves.
 type TokenService struct {
 	MaxScope string `json:"max_scope"`
 	MaxAge   int64  `json:"max_age"`
 }
 
-// ShareService bounds the Shares that people make.
+// ShareService sets the limits on the Shares that people make.
 type ShareService struct {
 	MaxAge int64 `json:"max_age"`
 	Links  bool  `json:"links"`
 }
 
-// AdminService lists what an administrator may give.
+// AdminService lists the roles, buckets and groups that an administrator may assign, and whether they may open sign-up.
 type AdminService struct {
 	Roles      []string `json:"roles"`
 	Buckets    []string `json:"buckets"`
