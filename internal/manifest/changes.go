@@ -2,7 +2,7 @@ package manifest
 
 import "pinfold.dev/pinfold/internal/audit"
 
-// Since returns the objects of a namespace that are not as they were in an earlier Set.
+// Since returns an Edit for each object of a namespace that was added, changed or removed since an earlier Set.
 func (s *Set) Since(earlier *Set, namespace string) (edits []Edit) {
 	before := earlier.namespaces[namespace]
 	after := s.namespaces[namespace]
@@ -19,7 +19,7 @@ func (s *Set) Since(earlier *Set, namespace string) (edits []Edit) {
 	return edits
 }
 
-// AuditEntry returns nil for a Secret. The file stands for whoever made the change.
+// AuditEntry returns the audit entry for an edit, with the file as its author. It returns nil for a Secret.
 func (e Edit) AuditEntry(namespace string) *audit.Entry {
 	d := e.document()
 	if d.Kind == KindSecret {
@@ -34,7 +34,7 @@ func (e Edit) AuditEntry(namespace string) *audit.Entry {
 	}
 	entry := audit.Change(action, d.Kind, namespace, d.Name, "file:"+d.File, d.Object())
 	if !d.Readable() {
-		// A secret may have been pasted into it.
+		// An invalid spec may hold a secret that was pasted into the wrong field.
 		entry.Spec = nil
 	}
 	return entry

@@ -18,12 +18,12 @@ import (
 	"pinfold.dev/pinfold/internal/suggest"
 )
 
-// KindSecret is the one kind of Kubernetes' own that policy files hold.
+// KindSecret is the only built-in Kubernetes kind that is read from policy files.
 const KindSecret = "Secret"
 
 var apiVersion = v1alpha1.GroupVersion.String()
 
-// Key identifies an object. Namespace is as written, so it may be empty.
+// Key identifies an object. Namespace is as written in the file, so it may be empty.
 type Key struct {
 	Kind, Namespace, Name string
 }
@@ -33,15 +33,13 @@ type Document struct {
 	Key
 
 	File string
-	// Findings are what the API server would say. With an Invalid one, the object holds as much as
-	// could be read.
+	// Findings are the mistakes that the API server would report. If any is Invalid, the object holds only as much as could be read.
 	Findings []diagnostic.Diagnostic
-	// JSON is the object as written, for the kinds whose earlier versions matter: Gate, APIToken and
-	// Revocation.
+	// JSON is the object as written. It is set only for Gates, APITokens and Revocations, whose last good versions pinfold run keeps.
 	JSON []byte
 
 	origin origin
-	// object is nil for a Secret, which has entries instead, and for a PathGrant that is packed.
+	// object is nil for a Secret, whose content is in entries, and for a PathGrant whose spec is in packed.
 	object    metav1.Object
 	packed    string
 	entries   map[string][]byte
@@ -49,8 +47,8 @@ type Document struct {
 	labelled  bool
 }
 
-// readValue reads a document, or an item of a List. Other programs' manifests are passed over. A flaw
-// is a mistake that the parser has found in it.
+// readValue reads one decoded document, or one item of a List, and skips other programs' manifests. flaw describes a mistake that the
+// parser has already found in the value, or is empty.
 func (f *File) readValue(at origin, value any, flaw string) {
 	if value == nil || isJSONPatch(value) {
 		return
@@ -85,7 +83,7 @@ func (f *File) readValue(at origin, value any, flaw string) {
 	}
 }
 
-// isJSONPatch reports whether a document is a list of patches, as kustomize keeps beside its manifests.
+// isJSONPatch reports whether a document is a list of JSON patches, such as kustomize keeps beside its manifests.
 func isJSONPatch(value any) bool {
 	items, _ := value.([]any)
 	return len(items) > 0 && !slices.ContainsFunc(items, func(item any) bool {
@@ -94,12 +92,12 @@ func isJSONPatch(value any) bool {
 	})
 }
 
-// isToolFile reports whether a document is Helm's or kustomize's, which have an apiVersion and need no kind.
+// isToolFile reports whether a document is a Helm Chart.yaml or a kustomization, which have an apiVersion but need no kind.
 func isToolFile(content fields, version string) bool {
 	return content["name"] != nil && content["version"] != nil || strings.HasPrefix(version, "kustomize.config.k8s.io/")
 }
 
-// isMiscased reports whether a kind is one of Pinfold's in other letters, which must not pass for another program's.
+// isMiscased reports whether a kind is one of Pinfold's in the wrong letter case. It must not be skipped as another program's kind.
 func isMiscased(kind string) bool {
 	for known := range kinds.ByName {
 		if strings.EqualFold(strings.TrimSpace(kind), known) {
@@ -109,8 +107,8 @@ func isMiscased(kind string) bool {
 	return false
 }
 
-// meansSecret reports whether a document is a slip of the keys away from a Secret. Other APIs have kinds
-// such as Secret and SealedSecret of their own.
+// meansSecret reports whether a document looks like a mistyped Secret. It ignores other API groups, which have their own kinds with names
+// such as Secret and SealedSecret.
 func meansSecret(kind, version string, content fields) bool {
 	group, _, grouped := strings.Cut(version, "/")
 	if kind == "" || grouped && group != "core" && !meansPinfold(version) {
@@ -119,7 +117,7 @@ func meansSecret(kind, version string, content fields) bool {
 	return levenshtein.ComputeDistance(strings.ToLower(kind), "secret") <= 2 || content["stringData"] != nil && !grouped
 }
 
-// meansPinfold reports whether an apiVersion is Pinfold's, or a slip of the keys away from it.
+// meansPinfold reports whether an apiVersion is Pinfold's, or looks like a mistyping of Pinfold's.
 func meansPinfold(version string) bool {
 	group, _, _ := strings.Cut(strings.ToLower(version), "/")
 	return strings.Contains(group, "pinfold") || levenshtein.ComputeDistance(group, v1alpha1.GroupVersion.Group) <= 2
@@ -132,7 +130,7 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 	d.Namespace = d.metadataText(metadata, "namespace")
 	d.checkMetadata(metadata)
 	if metadata["deletionTimestamp"] != nil && kind != v1alpha1.KindRevocation && flaw == "" {
-		// A copy from a cluster would give what the cluster no longer does.
+		// An object copied from a cluster during its deletion would grant access that the cluster no longer grants.
 		flaw = "was being deleted when it was copied: remove it, or remove its metadata.deletionTimestamp"
 	}
 	if flaw != "" {
@@ -141,14 +139,14 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 	if kind == KindSecret {
 		d.readSecret(content, metadata)
 		if !d.checkSecretFields(content) || flaw != "" {
-			// Of a key that stands twice, either value may be the one that was meant to go.
+			// The entries cannot be trusted. If a key is repeated, for example, either value may be the one that was meant to be deleted.
 			clear(d.entries)
 			clear(d.externals)
 		}
 		return d
 	}
 	delete(content, "status")
-	// Other programs' annotations may hold old copies of the spec.
+	// Drop the other metadata, because other programs' annotations may hold old copies of the spec.
 	content["metadata"] = fields{"name": d.Name, "namespace": d.Namespace}
 	if version, _ := content["apiVersion"].(string); version != apiVersion {
 		d.invalid("apiVersion", version, "write "+apiVersion)
@@ -174,7 +172,7 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 	return d
 }
 
-// ownEntries returns the labels or annotations that are Pinfold's.
+// ownEntries returns the labels or annotations whose keys begin with pinfold.dev/.
 func ownEntries(value any) (own map[string]string) {
 	entries, _ := value.(fields)
 	for key, entry := range entries {
@@ -220,7 +218,7 @@ var metadataFields = []string{
 
 func (d *Document) invalid(field, value, message string) {
 	if len(d.Findings) == MaxFindings {
-		// This one is about the whole object, so that what goes unreported closes no less.
+		// The last finding is about the whole object, so that the mistakes which go unreported still make their fields invalid.
 		field = ""
 		value = ""
 		message = fmt.Sprintf("has more than %d mistakes: fix these, and check again", MaxFindings)
@@ -230,10 +228,10 @@ func (d *Document) invalid(field, value, message string) {
 	}
 }
 
-// hopeless reports whether d has more mistakes than are reported.
+// hopeless reports whether d has more than MaxFindings mistakes, after which no more are looked for.
 func (d *Document) hopeless() bool { return len(d.Findings) > MaxFindings }
 
-// spelling returns a field's value as it is written, for as long as mistakes are reported.
+// spelling returns a field's value as it is written in the file, or "" once d has too many mistakes to report.
 func (d *Document) spelling(field string) string {
 	if d.hopeless() {
 		return ""
@@ -244,7 +242,7 @@ func (d *Document) spelling(field string) string {
 // maxQuotedBytes is the longest value that a finding quotes.
 const maxQuotedBytes = 200
 
-// finding quotes no value that is long, or that stands where people put secrets by mistake.
+// finding builds a diagnostic about d. It omits the value if that is long, or if the field is one where people paste secrets by mistake.
 func (d *Document) finding(class diagnostic.Class, field, value, message string) diagnostic.Diagnostic {
 	sensitive := slices.ContainsFunc([]string{"hash", "password", "code", "displayprefix", "jwks", "secret", "webhook", "redis", "s3"}, func(word string) bool {
 		return strings.Contains(strings.ToLower(field), word)
@@ -255,8 +253,8 @@ func (d *Document) finding(class diagnostic.Class, field, value, message string)
 	return diagnostic.Diagnostic{Class: class, Kind: d.Kind, Name: d.Name, Field: field, Value: value, Message: message}
 }
 
-// Readable reports whether the object can be taken as written. A Gate can be in spite of mistakes in
-// its routes, as long as each says what it matches: the compiler closes just those.
+// Readable reports whether the object can be used as written. A Gate is readable in spite of mistakes in its routes, as long as every route
+// has a match, because the compiler closes only the invalid routes.
 func (d *Document) Readable() bool {
 	gate, isGate := d.object.(*v1alpha1.Gate)
 	if isGate && slices.ContainsFunc(gate.Spec.Routes, func(route v1alpha1.Route) bool { return route.Match == "" }) {
@@ -267,12 +265,12 @@ func (d *Document) Readable() bool {
 	})
 }
 
-// Locate returns a finding about d with its place in the file.
+// Locate adds the file and line to a finding about d.
 func (d *Document) Locate(finding diagnostic.Diagnostic) Problem {
 	return Problem{File: d.File, FileLine: d.origin.lineWithin(finding.Field, finding.Line), Diagnostic: finding}
 }
 
-// Invalid returns an error about one of d's fields, with its place in the file.
+// Invalid returns an Invalid problem about one of d's fields, with its file and line.
 func (d *Document) Invalid(field, message string) Problem {
 	return d.Locate(d.finding(diagnostic.Invalid, field, "", message))
 }

@@ -8,12 +8,12 @@ import (
 	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
-// Edit is a change to one object. Before is nil for a new one, and After for one that is gone.
+// Edit is a change to one object. Before is nil for a new object, and After is nil for a deleted object.
 type Edit struct{ Before, After *Document }
 
-// Replace takes some documents out of a namespace and puts others in, and returns the objects that this
-// changes. It takes only a plain change, which leaves the Set as NewSet would make it. One that involves a
-// mistake, a repeated name, a Gate, a Secret or another namespace it refuses, and changes nothing.
+// Replace removes and adds documents in one namespace, and returns the resulting edits. It handles only simple changes, after which the Set
+// is what NewSet would build. If a change involves a mistake, a repeated name, a Gate, a Secret or another namespace, Replace changes
+// nothing and done is false.
 func (s *Set) Replace(namespace string, removed, added []*Document) (edits []Edit, done bool) {
 	ns := s.namespaces[namespace]
 	if ns == nil || !s.staysWithin(namespace, removed, added) {
@@ -46,8 +46,8 @@ func (s *Set) Replace(namespace string, removed, added []*Document) (edits []Edi
 	return edits, true
 }
 
-// reachesFurther reports whether an edit may bear on what the Set does not index: a Secret's entries, a
-// second copy of a Gate that was set aside, or a Revocation of the same name that applies in every namespace.
+// reachesFurther reports whether an edit may affect something that Replace does not update: a Secret's entries, a second copy of a Gate
+// that was set aside, or a Revocation of the same name that applies in every namespace.
 func (s *Set) reachesFurther(edit Edit) bool {
 	kind := edit.document().Kind
 	return kind == KindSecret || kind == v1alpha1.KindGate || kind == v1alpha1.KindRevocation && len(s.named) > 1
@@ -60,7 +60,7 @@ func (e Edit) document() *Document {
 	return e.Before
 }
 
-// staysWithin reports whether some documents all belong to a namespace, and leave every other where it is.
+// staysWithin reports whether the documents all belong to namespace, and whether changing them moves no other object between namespaces.
 func (s *Set) staysWithin(namespace string, removed, added []*Document) bool {
 	isElsewhere := func(d *Document) bool {
 		return d.Namespace != namespace && (d.Namespace != "" || len(s.named) > 1 || s.fallback() != namespace)
@@ -70,7 +70,7 @@ func (s *Set) staysWithin(namespace string, removed, added []*Document) bool {
 	return (named > 0) == wouldBeNamed && !slices.ContainsFunc(removed, isElsewhere) && !slices.ContainsFunc(added, isElsewhere)
 }
 
-// pair matches removed and added documents by kind and name.
+// pair matches removed and added documents by kind and name. isPlain is false if any of them has a mistake or a repeated name.
 func (ns *Namespace) pair(removed, added []*Document) (pairs map[Key]Edit, isPlain bool) {
 	pairs = make(map[Key]Edit, max(len(removed), len(added)))
 	for _, d := range removed {

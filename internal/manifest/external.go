@@ -13,17 +13,17 @@ import (
 	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
-// externalPrefix begins the annotations that say where a Secret's entries are kept. The key follows it, and the
-// value is file:PATH or env:NAME. A cluster passes over them, so one manifest serves both.
+// externalPrefix begins each annotation that says where a Secret's entry is kept. The entry's key follows the prefix, and the annotation's
+// value is file:PATH or env:NAME. A cluster ignores these annotations, so one manifest serves files and clusters.
 const externalPrefix = "secret.pinfold.dev/"
 
-// maxSecretBytes is what a cluster allows.
+// maxSecretBytes is the largest Secret that Kubernetes allows.
 const maxSecretBytes = 1 << 20
 
-// external is an entry of a Secret that is kept outside its manifest. One of file and variable is set.
+// external is an entry of a Secret whose value is kept outside the manifest. Exactly one of file and variable is set.
 type external struct {
 	file, variable string
-	// value is as it was read for a Set, and nil if that failed.
+	// value is the content that was read when the Set was built, or nil if reading failed.
 	value []byte
 }
 
@@ -65,7 +65,7 @@ func (d *Document) KeepsOutside(key string) bool {
 	return found
 }
 
-// read returns no error that holds the value.
+// read returns the entry's current value. No error that it returns holds the value.
 func (e external) read() ([]byte, error) {
 	if e.variable != "" {
 		if value := os.Getenv(e.variable); value != "" {
@@ -80,7 +80,7 @@ func (e external) read() ([]byte, error) {
 	return os.ReadFile(e.file)
 }
 
-// entriesOf returns all those of a Secret, as they are now. One that cannot be read is left out.
+// entriesOf returns a Secret's entries, with the external ones read now. It warns of an entry that cannot be read, and leaves it out.
 func (s *Set) entriesOf(d *Document) map[string][]byte {
 	entries := maps.Clone(d.entries)
 	for key, source := range d.externals {
@@ -96,10 +96,10 @@ func (s *Set) entriesOf(d *Document) map[string][]byte {
 	return entries
 }
 
-// ExternalsChanged reports whether a file that a Secret takes an entry from has changed since the Set was made.
+// ExternalsChanged reports whether any Secret entry that is kept outside its manifest has changed since the Set was built.
 func (s *Set) ExternalsChanged() bool {
 	return slices.ContainsFunc(s.externals, func(source external) bool {
-		value, _ := source.read() // One that cannot be read has no value.
+		value, _ := source.read() // An entry that cannot be read has a nil value.
 		return !bytes.Equal(value, source.value)
 	})
 }

@@ -15,14 +15,14 @@ import (
 	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
-// File is what one Source holds.
+// File is the parsed content of one Source.
 type File struct {
 	Path      string
 	Documents []*Document
-	// Problems are about text that is no object at all. Those about an object are in its Document.
+	// Problems are about text that could not be read as any object. Mistakes within an object are in that Document's Findings.
 	Problems []Problem
 
-	// pieces add up to the text. Each is a string of its own, so that a document keeps only its own in memory.
+	// pieces, joined, are the file's text. Each piece is a separate string, so that a Document does not keep the whole text in memory.
 	pieces []string
 }
 
@@ -31,7 +31,7 @@ func (f *File) Unreadable() bool {
 	return HasErrors(f.Problems)
 }
 
-// ReadAll reads every file at paths.
+// ReadAll reads every file that Scan finds at paths.
 func ReadAll(paths []string) []*File {
 	var files []*File
 	for _, source := range Scan(paths) {
@@ -40,7 +40,7 @@ func ReadAll(paths []string) []*File {
 	return files
 }
 
-// Read reads one file. A mistake in one of its documents does not hide the others.
+// Read reads one file. A mistake in one of the file's documents does not stop the other documents from being read.
 func Read(source Source) *File {
 	content, err := readWith(source, readBounded)
 	return parseRead(source.Path, content, err, nil)
@@ -66,7 +66,7 @@ func readWith(source Source, read func(*os.File) ([]byte, error)) ([]byte, error
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close() //nolint:errcheck // It is only read.
+	defer file.Close() //nolint:errcheck // The file is only read.
 	return read(file)
 }
 
@@ -78,7 +78,7 @@ func readBounded(file *os.File) ([]byte, error) {
 	if info.Size() > MaxFileBytes {
 		return nil, errTooLarge
 	}
-	// A pipe does not tell its size.
+	// Stat gives no size for a pipe, so the read is bounded too.
 	content := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
 	_, err = content.ReadFrom(io.LimitReader(file, MaxFileBytes+1))
 	if content.Len() > MaxFileBytes {
@@ -90,7 +90,7 @@ func readBounded(file *os.File) ([]byte, error) {
 // Parse reads a file's content: UTF-8, or UTF-16 with a byte-order mark.
 func Parse(path string, content []byte) *File { return parse(path, content, nil) }
 
-// parse takes what has not changed from an earlier version of the file, which may be nil.
+// parse reads a file's content. It reuses the unchanged documents of an earlier version of the file, which may be nil.
 func parse(path string, content []byte, earlier *File) *File {
 	file := &File{Path: path}
 	text, isText := decodeText(content)
@@ -106,7 +106,7 @@ func parse(path string, content []byte, earlier *File) *File {
 	known := earlier.reusable()
 	file.pieces = make([]string, len(parts))
 	file.Documents = make([]*Document, 0, len(parts))
-	// Reading is slow, so the parts are shared out.
+	// Parsing is slow, so the parts are parsed in parallel.
 	shares := shareOut(len(parts), func(from, to int) *File {
 		share := &File{Path: path}
 		for i := from; i < to; i++ {
@@ -121,7 +121,7 @@ func parse(path string, content []byte, earlier *File) *File {
 	return file
 }
 
-// take reads a part unless it is known, and returns the copy of its text that the file is to keep.
+// take adds a part's documents to f, parsing the part only if its text is not in known. It returns the copy of the text for f to keep.
 func (f *File) take(p part, known map[string]*Document) string {
 	if d := known[p.text]; d != nil {
 		f.Documents = append(f.Documents, d.movedTo(p.line))
@@ -147,11 +147,11 @@ func decodeText(content []byte) (text string, isText bool) {
 		content, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), content)
 	}
 	text = strings.ReplaceAll(strings.ReplaceAll(string(content), "\r\n", "\n"), "\r", "\n")
-	// Joining files leaves their byte-order marks at the starts of lines.
+	// Concatenating files leaves their byte-order marks at the starts of lines.
 	return strings.ReplaceAll(text, "\n\uFEFF", "\n"), err == nil && !strings.Contains(text, "\x00")
 }
 
-// split cuts a text into its documents, which have only text and line. Directives go with the document after them.
+// split cuts a text into one part for each YAML document, without parsing any. A %YAML directive goes with the document after it.
 func split(text string) ([]part, error) {
 	parts := make([]part, 0, min(strings.Count(text, "\n---")+1, MaxObjects))
 	start := 0

@@ -12,11 +12,11 @@ const (
 	MaxFileBytes = 256 << 20
 	// MaxObjects bounds the documents of a file, and the items of a List.
 	MaxObjects = 1_000_000
-	// MaxFindings bounds the mistakes that are looked up and reported for one object.
+	// MaxFindings bounds the mistakes that are reported for one object.
 	MaxFindings = 1000
-	// MaxAliasBytes bounds what aliases add to a document.
+	// MaxAliasBytes bounds how much the expansion of YAML aliases may add to a document.
 	MaxAliasBytes = 16 << 20
-	// MaxAliasGrowth bounds the same as a multiple of the document's own size.
+	// MaxAliasGrowth also bounds the expansion of aliases, as a multiple of the document's own size.
 	MaxAliasGrowth = 100
 )
 
@@ -26,7 +26,7 @@ var (
 	errAliases          = fmt.Errorf("has aliases that add more than %d MiB, or %d times its size: write them out, or split it", MaxAliasBytes>>20, MaxAliasGrowth)
 )
 
-// checkAliases measures what a document's aliases stand for, without expanding them.
+// checkAliases fails if a document's YAML aliases would expand beyond the limits. It measures them without expanding them.
 func checkAliases(text string) error {
 	if !strings.Contains(text, "&") || !strings.Contains(text, "*") {
 		return nil
@@ -40,11 +40,11 @@ func checkAliases(text string) error {
 
 type expansion struct {
 	limit, added int
-	// anchored holds the size of each node that has an anchor, once all of it has been measured.
+	// anchored holds the expanded size of each anchored node that has been measured completely.
 	anchored map[*yaml.Node]int
 }
 
-// size counts a byte for each value, and the bytes of its text. It is negative past the limit.
+// size returns a node's expanded size: one byte for each value, plus its text. It returns -1 once aliases exceed the limit.
 func (e *expansion) size(node *yaml.Node) int {
 	if node.Alias != nil {
 		size, measured := e.anchored[node.Alias]

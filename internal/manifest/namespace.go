@@ -14,21 +14,22 @@ import (
 	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
-// Namespace is what a Set holds for one namespace. Callers must not change it.
+// Namespace holds a Set's objects in one namespace. Callers must not change it.
 type Namespace struct {
-	// Secrets holds the entries of each Secret, by its name.
+	// Secrets maps the name of each Secret to the Secret's entries.
 	Secrets map[string]map[string][]byte
-	// Rejected are the mistakes that were found in reading.
+	// Rejected are the mistakes that were found while reading the objects.
 	Rejected []diagnostic.Diagnostic
 
 	name string
-	// documents are all that apply. byKind has, by kind and name, the first of any that share those, and shadowed the rest.
+	// documents holds every document that applies. byKind indexes them by kind and name. If several have the same kind and name, byKind has
+	// the first, and shadowed has the rest.
 	documents []*Document
 	byKind    map[string]map[string]*Document
 	shadowed  []*Document
 }
 
-// find takes nil for an empty namespace, as distinct does.
+// find returns the document with a kind and name, or nil. Here and in distinct, a nil ns counts as an empty namespace.
 func (ns *Namespace) find(kind, name string) *Document {
 	if ns == nil {
 		return nil
@@ -56,13 +57,13 @@ func (ns *Namespace) index(d *Document) {
 	ns.byKind[d.Kind][d.Name] = d
 }
 
-// addShadowed adds a document that applies, though its name does not find it.
+// addShadowed adds a document that applies to the namespace, but that find does not return.
 func (ns *Namespace) addShadowed(d *Document) {
 	ns.documents = append(ns.documents, d)
 	ns.shadowed = append(ns.shadowed, d)
 }
 
-// Objects returns those of Pinfold's kinds. Each Gate has its namespace filled in.
+// Objects returns the namespace's objects, except for Secrets. Each Gate has its namespace filled in.
 func (ns *Namespace) Objects() []metav1.Object {
 	return slices.Concat(shareOut(len(ns.documents), func(from, to int) (objects []metav1.Object) {
 		for _, d := range ns.documents[from:to] {
@@ -79,7 +80,7 @@ func (ns *Namespace) Objects() []metav1.Object {
 	})...)
 }
 
-// shareOut divides the numbers below count among the processors, and returns what each makes of its own, in order.
+// shareOut splits the range from 0 to count among the processors, runs work on each piece in parallel, and returns the results in order.
 func shareOut[T any](count int, work func(from, to int) T) []T {
 	size := count/runtime.GOMAXPROCS(0) + 1
 	results := make([]T, (count+size-1)/size)
@@ -91,7 +92,7 @@ func shareOut[T any](count int, work func(from, to int) T) []T {
 	return results
 }
 
-// Locate finds the place of a diagnostic about one of the namespace's objects.
+// Locate adds the file and line to a diagnostic. It returns false if the namespace has no such object.
 func (ns *Namespace) Locate(finding diagnostic.Diagnostic) (Problem, bool) {
 	d := ns.find(finding.Kind, finding.Name)
 	if d == nil {
@@ -100,8 +101,8 @@ func (ns *Namespace) Locate(finding diagnostic.Diagnostic) (Problem, bool) {
 	return d.Locate(finding), true
 }
 
-// UnlabelledSecrets warns of each Secret that a cluster would not read. It passes over those that no Gate
-// names, which are other programs'.
+// UnlabelledSecrets warns of each Secret that the operator would not read in a cluster, for lack of Pinfold's label. It skips Secrets that
+// no Gate names, which belong to other programs.
 func (ns *Namespace) UnlabelledSecrets() []Problem {
 	var problems []Problem
 	for name := range ns.Secrets {

@@ -8,11 +8,11 @@ import (
 	yaml "go.yaml.in/yaml/v3"
 )
 
-// part is the text of one YAML document, and the line of its file where that starts.
+// part is the text of one YAML document, and the line of the file at which the text starts.
 type part struct {
 	text string
 	line int
-	// parsed is set for a long text, which it parses once for all its findings: a List may have very many.
+	// parsed caches the syntax tree of a long text, so that a List with very many findings is parsed only once. It is nil for short texts.
 	parsed func() *yaml.Node
 }
 
@@ -32,7 +32,7 @@ func (p part) tree() *yaml.Node {
 	return parseTree(p.text)
 }
 
-// parseTree returns nil for text that is not YAML, or is empty.
+// parseTree returns the syntax tree of a YAML document, or nil if the text is empty or is not YAML.
 func parseTree(text string) *yaml.Node {
 	var document yaml.Node
 	if yaml.Unmarshal([]byte(text), &document) != nil || len(document.Content) == 0 {
@@ -41,10 +41,10 @@ func parseTree(text string) *yaml.Node {
 	return document.Content[0]
 }
 
-// origin is where an object stands in its file. Positions are worked out only when a finding needs one.
+// origin says where an object is in its file. Line numbers are worked out only when a finding needs one.
 type origin struct {
 	part part
-	// path leads from the document to the object, when that is an item of a List.
+	// path leads from the document's root to the object, if the object is an item of a List.
 	path string
 }
 
@@ -53,12 +53,12 @@ func (o origin) below(step string) origin {
 	return o
 }
 
-// line returns the line of a field or, if that is not there, of the nearest thing that would hold it.
+// line returns the line of a field in the file. If the field is missing, it returns the line of the nearest enclosing field.
 func (o origin) line(field string) int {
 	return o.lineWithin(field, 0)
 }
 
-// lineWithin is line for the nth line of a field that has many, counting from 1.
+// lineWithin returns the line in the file of the nth line, counting from 1, of a multi-line field.
 func (o origin) lineWithin(field string, n int) int {
 	node, line, _ := o.find(field)
 	if node != nil && node.Style == yaml.LiteralStyle {
@@ -67,7 +67,7 @@ func (o origin) lineWithin(field string, n int) int {
 	return o.part.line + line - 1
 }
 
-// scalar returns a field's value as it is spelled, before YAML makes 007 into 7.
+// scalar returns a field's value as it is spelled in the file, such as 007 where YAML would decode 7.
 func (o origin) scalar(field string) string {
 	if node, _, exact := o.find(field); exact {
 		return node.Value
@@ -96,7 +96,7 @@ func (o origin) find(field string) (node *yaml.Node, line int, exact bool) {
 	return node, line, true
 }
 
-// step follows the first key or index of path. A key may hold dots itself.
+// step returns the child of node that the first key or index of path names, and the rest of path. A key may itself hold dots.
 func step(node *yaml.Node, path string) (child *yaml.Node, line int, rest string) {
 	if node.Kind == yaml.SequenceNode {
 		number, rest, _ := strings.Cut(strings.TrimPrefix(path, "["), "]")

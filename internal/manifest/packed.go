@@ -9,8 +9,8 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
-// pack keeps a plain PathGrant, of which there may be very many, as the text of its spec: a sixth of the
-// object's size. It reports whether d is one.
+// pack stores a valid PathGrant without metadata as the JSON of its spec, which takes a sixth of the object's memory. There may be very
+// many PathGrants. pack reports whether it stored d that way.
 func (d *Document) pack(content, metadata fields) bool {
 	isPlain := ownEntries(metadata["labels"]) == nil && ownEntries(metadata["annotations"]) == nil && metadata["creationTimestamp"] == nil
 	if d.Kind != v1alpha1.KindPathGrant || len(d.Findings) > 0 || !isPlain {
@@ -21,12 +21,12 @@ func (d *Document) pack(content, metadata fields) bool {
 		return false
 	}
 	d.packed = string(spec)
-	// The constant takes no memory of its own.
+	// Unlike the parsed string, the constant takes no memory for each document.
 	d.Kind = v1alpha1.KindPathGrant
 	return true
 }
 
-// Object is nil for a Secret. It must not be changed.
+// Object returns the document's object, or nil for a Secret. The caller must not change the object.
 func (d *Document) Object() metav1.Object {
 	if d.packed == "" {
 		return d.object
@@ -36,13 +36,13 @@ func (d *Document) Object() metav1.Object {
 		ObjectMeta: metav1.ObjectMeta{Namespace: d.Namespace, Name: d.Name},
 	}
 	if json.Unmarshal([]byte(d.packed), &grant.Spec) != nil {
-		// The schema has passed it, so this is a bug. An empty grant gives nothing.
+		// The spec passed the schema, so this is a bug. An empty grant is safe, because it gives no access.
 		grant.Spec = v1alpha1.PathGrantSpec{}
 	}
 	return grant
 }
 
-// Labels returns those that are Pinfold's. It is quicker than Object.
+// Labels returns the object's pinfold.dev labels. It is quicker than Object, which may have to unpack the object.
 func (d *Document) Labels() map[string]string {
 	if d.object == nil {
 		return nil
@@ -50,7 +50,7 @@ func (d *Document) Labels() map[string]string {
 	return d.object.GetLabels()
 }
 
-// SaysTheSame reports whether two documents hold the same object, wherever they stand.
+// SaysTheSame reports whether two documents hold the same object, regardless of their files and lines.
 func (d *Document) SaysTheSame(other *Document) bool {
 	return d.Key == other.Key && d.packed == other.packed && (d.object == other.object || reflect.DeepEqual(d.object, other.object)) &&
 		reflect.DeepEqual(d.entries, other.entries) && reflect.DeepEqual(d.externals, other.externals)

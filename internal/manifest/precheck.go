@@ -16,13 +16,13 @@ import (
 	apiservercel "k8s.io/apiserver/pkg/cel"
 )
 
-// precheck passes the ordinary values of a schema many times faster than the API server's validators do.
-// It only ever spares them: what it does not pass, or does not understand, is theirs to judge.
+// precheck accepts ordinary valid values many times faster than the API server's validators do. It never rejects an object: any value that
+// it does not accept, or does not understand, goes on to those validators.
 type precheck struct {
 	schema     *structuralschema.Structural
 	bounds     structuralschema.ValueValidation
 	understood bool
-	// readsAsWritten is set where a rule sees the value just as it is, with no date in it and no name escaped.
+	// readsAsWritten is set if CEL rules can take the value unconverted, because it holds no list, no date and no name that needs escaping.
 	readsAsWritten bool
 
 	pattern    *regexp.Regexp
@@ -66,7 +66,7 @@ func (p *precheck) knowsEveryKeyword() bool {
 func (p *precheck) compileRules(env *celgo.Env) bool {
 	for _, rule := range p.schema.XValidations {
 		if strings.Contains(rule.Rule, "oldSelf") && rule.OptionalOldSelf == nil {
-			// It is about updates.
+			// A rule that uses oldSelf applies only to updates.
 			continue
 		}
 		checked, issues := env.Compile(rule.Rule)
@@ -82,7 +82,7 @@ func (p *precheck) compileRules(env *celgo.Env) bool {
 	return true
 }
 
-// passes fills in defaults as it goes.
+// passes reports whether a value is certainly valid. It fills in the schema's defaults as it goes.
 func (p *precheck) passes(value any) bool {
 	return p.understood && p.fits(value) && !slices.ContainsFunc(p.rules, func(rule celgo.Program) bool {
 		self := value

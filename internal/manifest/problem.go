@@ -15,7 +15,7 @@ type Problem struct {
 	diagnostic.Diagnostic
 
 	File string
-	// FileLine is zero for a problem with a whole file.
+	// FileLine is zero for a problem that concerns the whole file.
 	FileLine int
 }
 
@@ -24,7 +24,7 @@ func (p Problem) IsError() bool {
 	return p.Class != diagnostic.Warning
 }
 
-// String gives p on one line, in the form that editors jump to. Nothing in it can drive a terminal.
+// String formats p as one line that begins with FILE:LINE, for editors. It replaces characters that could control a terminal.
 func (p Problem) String() string {
 	place := p.File
 	severity := "warning"
@@ -47,7 +47,7 @@ func HasErrors(problems []Problem) bool {
 	return slices.ContainsFunc(problems, Problem.IsError)
 }
 
-// Sort puts problems in the order of their files and lines, and drops repeats.
+// Sort sorts problems by file and line, and drops repeats.
 func Sort(problems []Problem) []Problem {
 	slices.SortStableFunc(problems, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.FileLine, b.FileLine), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Message, b.Message))

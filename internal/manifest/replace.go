@@ -12,18 +12,18 @@ import (
 	"pinfold.dev/pinfold/internal/statefile"
 )
 
-// ErrChanged means that another program has written, made or removed a file since it was found.
+// ErrChanged means that another program has written, made or removed a file since Find or Scan returned its Source.
 var ErrChanged = errors.New("has just changed: try again")
 
 const (
-	// lockPatience bounds the wait for a folder's lock, whose holder may have been suspended.
+	// lockPatience bounds the wait for a folder's lock, because the process that holds the lock may be suspended.
 	lockPatience = 2 * time.Second
 	lockPoll     = 2 * time.Millisecond
-	// maxRewrites bounds how often Rewrite begins again.
+	// maxRewrites bounds how often Rewrite retries.
 	maxRewrites = 8
 )
 
-// Find returns the file at a path as it is now, whether or not there is one.
+// Find returns a Source for the current state of a path. If there is no such file, the Source's Err says so.
 func Find(path string) Source {
 	info, err := os.Stat(path)
 	if err == nil && !info.Mode().IsRegular() {
@@ -32,9 +32,8 @@ func Find(path string) Source {
 	return Source{Path: path, Err: err, info: info}
 }
 
-// Replace writes the file in one step, or fails with ErrChanged unless it is still as it was found. A Source with only a
-// Path stands for a file that was not there, which is made with the given mode. Any other keeps its mode, and a link
-// stays a link.
+// Replace writes the file atomically. It fails with ErrChanged if the file has changed since s was found. An existing file keeps its mode,
+// and a symbolic link stays a link. A Source with only a Path stands for a missing file, which is made with the given mode.
 func (s Source) Replace(content []byte, mode fs.FileMode) error {
 	target := s.Path
 	if resolved, err := filepath.EvalSymlinks(s.Path); err == nil {
@@ -53,13 +52,13 @@ func (s Source) Replace(content []byte, mode fs.FileMode) error {
 			if err := errors.Join(err, file.Chmod(mode), file.Sync(), file.Close()); err != nil {
 				return err
 			}
-			// An editor takes no lock, so the check comes after the slow steps.
+			// Editors do not take the folder's lock, so check for their changes as late as possible, after the slow steps.
 			return s.checkUnchanged()
 		})
 	})
 }
 
-// Remove deletes the file, or fails with ErrChanged unless it is still as it was found.
+// Remove deletes the file. It fails with ErrChanged if the file has changed since s was found.
 func (s Source) Remove() error {
 	return inLockedFolder(s.Path, func() error {
 		if err := s.checkUnchanged(); err != nil {
@@ -81,11 +80,11 @@ func isBeingWritten(path string) bool {
 	if err != nil {
 		return false
 	}
-	defer file.Close() //nolint:errcheck // It is only read.
+	defer file.Close() //nolint:errcheck // The file is only read.
 	return hasWriter(file)
 }
 
-// Rewrite replaces a file by what edit makes of its content. It begins again if another program changes the file meanwhile.
+// Rewrite replaces a file's content with the result of edit. It retries if another program changes the file in the meantime.
 func Rewrite(path string, edit func(content []byte) ([]byte, error)) (err error) {
 	for range maxRewrites {
 		source := Find(path)
@@ -104,15 +103,15 @@ func Rewrite(path string, edit func(content []byte) ([]byte, error)) (err error)
 	return err
 }
 
-// inLockedFolder keeps Pinfold's other processes from writing in the folder of a file while work runs.
+// inLockedFolder runs work while it holds a lock on the folder of path, so that no other Pinfold process writes there.
 func inLockedFolder(path string, work func() error) error {
 	folder, err := os.Open(filepath.Dir(path))
 	if err != nil {
 		return err
 	}
-	defer folder.Close() //nolint:errcheck // Closing it only ends the lock.
+	defer folder.Close() //nolint:errcheck // Closing the folder only releases the lock.
 	deadline := time.Now().Add(lockPatience)
-	// Any other error is from a file system without locks, where the check before each write is all there is.
+	// Any other error means that the file system has no locks. The only protection is then checkUnchanged before each write.
 	for errors.Is(syscall.Flock(int(folder.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK) {
 		if time.Now().After(deadline) {
 			return fmt.Errorf("another program keeps %s locked: let it finish", folder.Name())

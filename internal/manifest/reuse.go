@@ -1,7 +1,6 @@
 package manifest
 
-// reusable returns the documents of a file that need not be read again, by their text: each that is the whole of
-// a part and has no mistake. The file may be nil.
+// reusable indexes, by their text, the documents that need not be parsed again: those with no mistake that fill a whole part. f may be nil.
 func (f *File) reusable() map[string]*Document {
 	if f == nil || len(f.Problems) > 0 {
 		return nil
@@ -17,7 +16,7 @@ func (f *File) reusable() map[string]*Document {
 	return byText
 }
 
-// movedTo returns the document as it is at another line of its file.
+// movedTo returns d, or a copy of d, that starts at the given line of its file.
 func (d *Document) movedTo(line int) *Document {
 	if d.origin.part.line == line {
 		return d

@@ -14,7 +14,7 @@ import (
 
 var extensions = []string{".yaml", ".yml", ".json"}
 
-// Source is a file to read, as it was when it was found.
+// Source is a file to read, with the metadata that the file had when it was found.
 type Source struct {
 	Path string
 	// Err is set for a file or folder that cannot be read.
@@ -22,7 +22,7 @@ type Source struct {
 	info fs.FileInfo
 }
 
-// Same reports whether two findings are of one file, unchanged.
+// Same reports whether two Sources describe the same file, with no change in between.
 func (s Source) Same(other Source) bool {
 	if s.Path != other.Path || s.info == nil || other.info == nil {
 		return s.Path == other.Path && s.info == nil && other.info == nil
@@ -32,8 +32,8 @@ func (s Source) Same(other Source) bool {
 	return os.SameFile(a, b) && a.ModTime().Equal(b.ModTime()) && a.Size() == b.Size() && a.Mode() == b.Mode()
 }
 
-// Scan lists the files at paths, and below those that are folders, in a fixed order. It follows
-// links, and passes over names that begin with a dot, as the inner folders of a ConfigMap volume do.
+// Scan lists the files at paths, and in the folders among them, in a fixed order. It follows symbolic links. It skips names that begin with
+// a dot, such as the inner folders of a ConfigMap volume.
 func Scan(paths []string) []Source {
 	s := scanner{folders: map[folderID]bool{}, files: map[string]bool{}}
 	for _, path := range paths {
@@ -42,18 +42,18 @@ func Scan(paths []string) []Source {
 	return s.sources
 }
 
-// IsPolicyFile reports whether Scan takes a file of this name from a folder.
+// IsPolicyFile reports whether Scan would list a file with this name on finding it in a folder.
 func IsPolicyFile(path string) bool {
 	return !strings.HasPrefix(filepath.Base(path), ".") && slices.Contains(extensions, strings.ToLower(filepath.Ext(path)))
 }
 
-// folderID is the same for every path that leads to one folder.
+// folderID identifies a folder, whichever path or symbolic link leads to it.
 type folderID struct{ device, inode uint64 }
 
 type scanner struct {
 	sources []Source
 	folders map[folderID]bool
-	// files holds absolute paths, so that a file that is named beside its folder is read once.
+	// files holds absolute paths, so that a file is listed once even if both the file and its folder are among the paths.
 	files map[string]bool
 }
 
@@ -72,7 +72,7 @@ func (s *scanner) visit(path string, named bool) {
 	}
 }
 
-// Absolute spells a path so that it can be compared with one given from another working directory.
+// Absolute makes a path absolute if it can, so that paths given from different working directories can be compared.
 func Absolute(path string) string {
 	if absolute, err := filepath.Abs(path); err == nil {
 		return absolute
@@ -82,7 +82,7 @@ func Absolute(path string) string {
 
 func (s *scanner) visitFolder(path string, info fs.FileInfo) {
 	stat := info.Sys().(*syscall.Stat_t)
-	id := folderID{uint64(stat.Dev), stat.Ino} //nolint:unconvert // Its type differs among systems.
+	id := folderID{uint64(stat.Dev), stat.Ino} //nolint:unconvert // The type of Dev differs among systems.
 	if s.folders[id] {
 		return
 	}

@@ -30,11 +30,11 @@ type schema struct {
 	structure *structuralschema.Structural
 	openAPI   validation.SchemaValidator
 	rules     func() *cel.Validator
-	// spec passes most specs, so that the validators are left with those that have a mistake.
+	// spec returns the fast check that accepts most valid specs, so that the slow validators run mostly on specs with a mistake.
 	spec func() *precheck
 }
 
-// schemas holds the schema of each kind. The definitions are in the binary, so a failure is a bug.
+// schemas returns the schema of each kind. The definitions are embedded in the binary, so a failure to load one is a bug.
 var schemas = sync.OnceValue(func() map[string]*schema {
 	byKind := map[string]*schema{}
 	paths, _ := fs.Glob(crd.Bases, "bases/*.yaml")
@@ -77,14 +77,14 @@ func loadSchema(path string) (string, *schema, error) {
 	return definition.Spec.Names.Kind, s, err
 }
 
-// check adds its findings to d. It leaves content defaulted, and without what would not fit its Go type.
+// check validates content, and adds the findings to d. It fills in content's defaults, and removes values that do not fit the Go type.
 func (s *schema) check(d *Document, content fields) {
 	if len(d.Findings) > 0 || !s.passesPrecheck(content) {
 		s.validate(d, content)
 	}
 }
 
-// passesPrecheck is given an object whose apiVersion, kind and metadata are sound.
+// passesPrecheck reports whether an object is certainly valid. The caller must already have checked apiVersion, kind and metadata.
 func (s *schema) passesPrecheck(content fields) bool {
 	const apiVersionKindMetadataAndSpec = 4
 	return len(content) == apiVersionKindMetadataAndSpec && len(s.structure.XValidations) == 0 && s.spec().passes(content["spec"])
@@ -100,7 +100,7 @@ func (s *schema) validate(d *Document, content fields) {
 		if d.hopeless() {
 			return
 		}
-		// A rule about an object fails too when one of its fields does, and says less.
+		// A rule about a whole object also fails when one of its fields is invalid. The finding about the field is the more useful one.
 		explained := slices.ContainsFunc(d.Findings, func(earlier diagnostic.Diagnostic) bool {
 			return earlier.Field == failure.Field || strings.HasPrefix(earlier.Field, failure.Field+".")
 		})
@@ -111,7 +111,7 @@ func (s *schema) validate(d *Document, content fields) {
 	}
 }
 
-// CheckUpdate returns what the API server would say to d replacing old. Both must be Readable.
+// CheckUpdate returns the API server's objections to replacing old with d. Both documents must be Readable.
 func (d *Document) CheckUpdate(old *Document) []diagnostic.Diagnostic {
 	var before, after fields
 	if kubejson.Unmarshal(old.JSON, &before) != nil || kubejson.Unmarshal(d.JSON, &after) != nil {
@@ -131,7 +131,7 @@ func (d *Document) describe(failure *field.Error) diagnostic.Diagnostic {
 	if !found {
 		detail = failure.Detail
 	}
-	switch failure.Type { //nolint:exhaustive // The others say what to do in their own words.
+	switch failure.Type { //nolint:exhaustive // For the other types, the API server's own message says what to do.
 	case field.ErrorTypeRequired:
 		detail = "is required: add it"
 	case field.ErrorTypeDuplicate:

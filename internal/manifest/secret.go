@@ -42,8 +42,8 @@ func (d *Document) readSecret(content, metadata fields) {
 
 var secretFields = []string{"apiVersion", "data", "immutable", "kind", "metadata", "stringData", "type"}
 
-// checkSecretFields reports whether a Secret has only fields that the API server knows. With another,
-// its entries may not be what they seem: SOPS leaves ciphertext in them, which would serve as a key.
+// checkSecretFields reports whether a Secret has only fields that the API server knows. Any other field means that the entries may not be
+// what they seem: SOPS leaves ciphertext in them, which would then be used as a key.
 func (d *Document) checkSecretFields(content fields) bool {
 	unknown := slices.DeleteFunc(slices.Sorted(maps.Keys(content)), func(key string) bool { return slices.Contains(secretFields, key) })
 	for _, key := range unknown {
@@ -56,10 +56,10 @@ func (d *Document) checkSecretFields(content fields) bool {
 	return len(unknown) == 0
 }
 
-// unlabelled is the warning for a Secret that policy uses, and that an operator would not see.
+// unlabelled returns the warning for a Secret that a Gate uses, but that lacks the label without which the operator cannot see it.
 func (d *Document) unlabelled() diagnostic.Diagnostic {
 	return d.finding(diagnostic.Warning, "metadata.labels", "", `in a cluster this Secret would not be read: add the label `+v1alpha1.LabelSecret+`: "true"`)
 }
 
-// Entry returns an entry that a Secret's own document holds, or nil.
+// Entry returns the value of a Secret's entry, or nil if the entry is missing or is kept outside the manifest.
 func (d *Document) Entry(key string) []byte { return d.entries[key] }

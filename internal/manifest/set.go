@@ -13,17 +13,17 @@ import (
 
 const defaultNamespace = "default"
 
-// Set is the objects of some files, by namespace.
+// Set holds the objects of a group of files, by namespace.
 type Set struct {
 	namespaces map[string]*Namespace
-	// named counts the objects that name each namespace.
+	// named counts, for each namespace, the objects that name it explicitly. Secrets do not count.
 	named map[string]int
-	// problems are those of reading. The compiler's are not among them.
+	// problems are the problems found while reading the files. They do not include the compiler's diagnostics.
 	problems  []Problem
 	externals []external
 }
 
-// Load returns the objects of files as they are written.
+// Load builds a Set from files as they are written, with no history of earlier versions.
 func Load(files []*File) *Set {
 	var documents []*Document
 	var problems []Problem
@@ -34,11 +34,10 @@ func Load(files []*File) *Set {
 	return NewSet(documents, nil, problems)
 }
 
-// NewSet gathers documents, with problems that were found before. Revocations in kept apply too,
-// though others may have their names.
+// NewSet builds a Set from documents, and from the problems already found in their files. kept holds earlier versions of Revocations, which
+// apply even if a document has the same name.
 //
-// An object with no namespace joins the one that the others name, so that it takes effect as it would
-// under kubectl apply -n.
+// If the objects name only one namespace, an object that names none joins that namespace, as it would under kubectl apply -n.
 func NewSet(documents, kept []*Document, problems []Problem) *Set {
 	s := &Set{namespaces: map[string]*Namespace{}, named: map[string]int{}, problems: slices.Clone(problems)}
 	for _, d := range documents {
@@ -71,7 +70,7 @@ func countNamed(documents []*Document) (count int) {
 	return count
 }
 
-// fallback is the namespace of the objects that name none.
+// fallback returns the namespace for objects that name none.
 func (s *Set) fallback() string {
 	if len(s.named) == 1 {
 		return slices.Collect(maps.Keys(s.named))[0]
@@ -79,7 +78,7 @@ func (s *Set) fallback() string {
 	return defaultNamespace
 }
 
-// warnOfStrays reports, among objects of several namespaces, those that may be in the wrong one.
+// warnOfStrays warns of objects that may be in the wrong namespace. It is for files that name several namespaces.
 func (s *Set) warnOfStrays(documents []*Document) {
 	warn := func(d *Document, message string) {
 		s.problems = append(s.problems, d.Locate(d.finding(diagnostic.Warning, "metadata.namespace", d.Namespace, message)))
@@ -98,8 +97,8 @@ func (s *Set) warnOfStrays(documents []*Document) {
 	}
 }
 
-// spreadRevocations applies those that name no namespace in every one. Otherwise one stray object
-// would move them all to default, and lift them.
+// spreadRevocations applies each Revocation that names no namespace in every namespace. Otherwise one stray object in a second namespace
+// would move those Revocations to default, and so lift them.
 func (s *Set) spreadRevocations(documents []*Document) {
 	for _, d := range documents {
 		if d.Kind != v1alpha1.KindRevocation || d.Namespace != "" {
@@ -150,12 +149,12 @@ func (s *Set) add(ns *Namespace, d *Document) {
 	}
 }
 
-// Namespace returns one of Namespaces, or nil.
+// Namespace returns the namespace with the given name, or nil if the Set has no objects there.
 func (s *Set) Namespace(name string) *Namespace {
 	return s.namespaces[name]
 }
 
-// Problems returns what was found in reading, before any compile.
+// Problems returns the sorted problems that were found while reading the files. They do not include the compiler's diagnostics.
 func (s *Set) Problems() []Problem {
 	return Sort(slices.Clone(s.problems))
 }
@@ -171,10 +170,10 @@ func (s *Set) Len() int {
 	return count
 }
 
-// ErrWhichGate means that the caller has to say which Gate is meant.
+// ErrWhichGate means that the files hold no single Gate that fits, so the user has to choose one.
 var ErrWhichGate = errors.New("choose one with --gate")
 
-// FindGate returns the Gate called NAME or NAMESPACE/NAME; for "", the only one.
+// FindGate returns the key of the Gate that wanted names, as NAME or NAMESPACE/NAME. If wanted is empty, there must be only one Gate.
 func (s *Set) FindGate(wanted string) (Key, error) {
 	var found []Key
 	var all []string
@@ -208,7 +207,7 @@ func (s *Set) Find(kind, namespace, name string) *Document {
 	return s.namespaces[namespace].find(kind, name)
 }
 
-// All returns the documents of a kind that Find does, in no order.
+// All returns a namespace's documents of one kind, in no order. It leaves out the documents that Shadowed returns.
 func (s *Set) All(kind, namespace string) []*Document {
 	if ns := s.namespaces[namespace]; ns != nil {
 		return slices.Collect(maps.Values(ns.byKind[kind]))
@@ -216,8 +215,8 @@ func (s *Set) All(kind, namespace string) []*Document {
 	return nil
 }
 
-// Shadowed returns the documents of a kind that All leaves out: those that repeat a name, and the Revocations that apply
-// from elsewhere.
+// Shadowed returns the documents of a kind that apply in a namespace although Find cannot return them: documents that repeat a name, and
+// Revocations that were kept from an earlier version or that name no namespace.
 func (s *Set) Shadowed(kind, namespace string) []*Document {
 	ns := s.namespaces[namespace]
 	if ns == nil {
@@ -226,7 +225,7 @@ func (s *Set) Shadowed(kind, namespace string) []*Document {
 	return slices.DeleteFunc(slices.Clone(ns.shadowed), func(d *Document) bool { return d.Kind != kind })
 }
 
-// Namespaces returns those that the objects are in, in no order.
+// Namespaces returns the names of the namespaces that have objects, in no order.
 func (s *Set) Namespaces() []string {
 	return slices.Collect(maps.Keys(s.namespaces))
 }

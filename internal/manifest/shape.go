@@ -13,8 +13,8 @@ import (
 	"pinfold.dev/pinfold/internal/suggest"
 )
 
-// shape reports unknown fields and values of the wrong type, in words that say what to write. It
-// fixes or removes each, so that the rest of the object can still be read: a bad Revocation applies.
+// shape reports unknown fields and values of the wrong type, with advice on what to write. It also repairs or removes each such value, so
+// that the rest of the object can be read: an invalid Revocation must still apply.
 type shape struct {
 	document *Document
 }
@@ -37,7 +37,7 @@ func (s shape) mendObject(object fields, schema *structuralschema.Structural, pa
 		case object[key] != nil:
 			object[key] = s.fix(object[key], &property, at)
 		case strings.HasPrefix(at, "spec.routes["):
-			// The API server drops a null in silence, which here would drop a check.
+			// The API server silently drops a null field. In a route, that could drop an access check.
 			s.document.invalid(at, "", "has no value: give it one, or remove it")
 		}
 		if object[key] == nil {
@@ -46,7 +46,7 @@ func (s shape) mendObject(object fields, schema *structuralschema.Structural, pa
 	}
 }
 
-// fix returns a value of the schema's type, or nil.
+// fix returns value converted to the schema's type, or nil if it cannot be converted. It reports each mismatch.
 func (s shape) fix(value any, schema *structuralschema.Structural, at string) any {
 	switch schema.Type {
 	case "object":
@@ -61,12 +61,12 @@ func (s shape) fix(value any, schema *structuralschema.Structural, at string) an
 			return s.refuse(at, "must be a list: put it in [brackets]")
 		}
 		if v := schema.ValueValidation; v != nil && v.MaxItems != nil && int64(len(items)) > *v.MaxItems {
-			// The object is invalid as a whole, so nothing need work through the rest.
+			// The object is already invalid, so save the work of checking the surplus items.
 			s.refuse(at, fmt.Sprintf("has %d items, and may have %d: remove some, or share them among several objects", len(items), *v.MaxItems))
 			items = items[:*v.MaxItems]
 		}
 		for i, item := range items {
-			// An item that cannot be read keeps its place, so that the indexes of the others hold.
+			// An unreadable item is replaced, not removed, so that the other items keep their indexes.
 			items[i] = s.fix(item, schema.Items, fmt.Sprintf("%s[%d]", at, i))
 			if items[i] == nil {
 				items[i] = map[string]any{"object": fields{}, "string": ""}[schema.Items.Type]

@@ -17,10 +17,10 @@ import (
 	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
-// fields is an object before it is known to fit its Go type. The API server's validators take this form.
+// fields is a decoded object that has not yet been converted to its Go type. The API server's validators take this form.
 type fields = map[string]any
 
-// readPart reads a document as kubectl does: as a stream of JSON if it is one, and else as YAML 1.1.
+// readPart parses a part as kubectl does: as a stream of JSON values if possible, and otherwise as YAML 1.1.
 func (f *File) readPart(p part) {
 	if values, ok := decodeJSON(p); ok {
 		for _, value := range values {
@@ -41,8 +41,8 @@ func (f *File) readPart(p part) {
 			return
 		}
 		if repeated, ok := errors.AsType[*yaml.TypeError](err); ok {
-			// The object can still be told, which matters if it is a Revocation. A merge key that is
-			// overridden gets here too, and kubectl refuses that as well.
+			// A key is repeated. The object is still read, because an invalid Revocation must apply. Overriding a merge key also ends up here,
+			// and kubectl refuses that too.
 			f.reportSyntax(errors.New(repeated.Errors[0]), p)
 			f.readValue(origin{part: p}, fromYAML(content), "has a key twice: keep one")
 			return
@@ -84,7 +84,7 @@ func decodeJSON(p part) ([]jsonValue, bool) {
 	}
 }
 
-// fromYAML gives a decoded value the types that JSON would have had.
+// fromYAML converts a decoded YAML value to the Go types that decoding JSON would have given.
 func fromYAML(value any) any {
 	switch v := value.(type) {
 	case map[any]any:
@@ -106,7 +106,7 @@ func fromYAML(value any) any {
 		if utf8.ValidString(v) {
 			return value
 		}
-		// !!binary can spell any bytes, and a bundle holds only UTF-8. kubectl replaces them too.
+		// !!binary can produce any bytes, but a bundle holds only UTF-8. kubectl also replaces invalid bytes.
 		return strings.ToValidUTF8(v, "\uFFFD")
 	case nil, bool, int64, float64:
 		return v
@@ -124,7 +124,7 @@ func keyFromYAML(key any) string {
 
 var (
 	syntaxLine = regexp.MustCompile(`^(?:yaml: )?(?:line (\d+): )?`)
-	// The parser quotes values in these forms, and a value may be a secret.
+	// syntaxQuote matches the forms in which the parser's errors quote a value. They are removed, because a value may be a secret.
 	syntaxQuote = regexp.MustCompile("`.*`|'[^']{2,}'|(invalid map key).*")
 )
 
@@ -139,7 +139,7 @@ func (f *File) reportSyntax(err error, p part) {
 	f.report(diagnostic.Invalid, p.line+relative-1, "is not valid YAML: "+reason+": "+syntaxAdvice(reason, p.text, relative))
 }
 
-// slips are the usual causes of a syntax error that the parser's own words do not name.
+// slips are common causes of a syntax error that the parser's own message does not name.
 var slips = []struct {
 	sign   *regexp.Regexp
 	advice string
@@ -152,7 +152,7 @@ var slips = []struct {
 	{regexp.MustCompile(`^%YAML `), "remove the directive, since Kubernetes reads YAML 1.1"},
 }
 
-// syntaxAdvice looks at a line and its neighbours, since the parser may notice a slip a line early or late.
+// syntaxAdvice suggests a fix for a syntax error. It also looks at the neighbouring lines, because the parser may be off by one line.
 func syntaxAdvice(reason, text string, line int) string {
 	switch {
 	case strings.Contains(reason, "already set"):

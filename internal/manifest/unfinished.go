@@ -14,9 +14,8 @@ import (
 
 var errBeingWritten = errors.New("a program has it open for writing: let that finish")
 
-// ReadFinished is Read for a file that may be changing. While a program is seen to be writing it,
-// finished is false, and the File holds only a problem that says so. Documents that are as they were in an
-// earlier version, which may be nil, are not checked again.
+// ReadFinished is Read for a file that may be changing. If a program is writing the file, finished is false and the File holds only a
+// problem that says so. Documents that are unchanged since earlier, which may be nil, are not checked again.
 func ReadFinished(source Source, earlier *File) (file *File, finished bool) {
 	content, err := readWith(source, readStill)
 	return parseRead(source.Path, content, err, earlier), !errors.Is(err, errBeingWritten)
@@ -41,17 +40,17 @@ func readStill(file *os.File) ([]byte, error) {
 	return content, err
 }
 
-// Overwrites reports whether s is the file that earlier was, and not one that was renamed into its place.
+// Overwrites reports whether s is the same file on disk as earlier, and not a new file that was renamed into its place.
 func (s Source) Overwrites(earlier Source) bool {
 	return s.info != nil && earlier.info != nil && os.SameFile(s.info, earlier.info)
 }
 
-// onlyRemarks matches text from the end of a line on that holds nothing but comments.
+// onlyRemarks matches the rest of a line and any further lines, if they hold nothing but white space and comment lines.
 var onlyRemarks = regexp.MustCompile(`^[ \t]*(\n[ \t]*(#.*)?)*$`)
 
-// CutFrom returns nil unless f is just the start of whole. Such a file may be half-written, or its end may
-// have been deleted on purpose, so the result holds only what is safe either way: the objects that are
-// as they were, and a Gate with the routes that are. It is Unreadable, since it may hide others.
+// CutFrom detects a truncated file: it returns nil unless f's text is a prefix of whole's. Such a file may be half-written, or its end may
+// have been deleted on purpose. The result holds only what is safe in both cases: the unchanged objects, and the Gate with its changed
+// routes closed. The result is Unreadable, because more objects may be missing.
 func (f *File) CutFrom(whole *File) *File {
 	text := strings.Join(f.pieces, "")
 	lost, isStart := strings.CutPrefix(strings.Join(whole.pieces, ""), strings.TrimSuffix(text, "\n"))
@@ -77,7 +76,7 @@ func (f *File) CutFrom(whole *File) *File {
 	return cut
 }
 
-// withoutRoutesCutFrom returns the Gate d, with those routes closed that its shortened form lacks or has changed.
+// withoutRoutesCutFrom returns a copy of the Gate d in which each route that shortened lacks, or has changed, is closed.
 func (d *Document) withoutRoutesCutFrom(shortened *Document) *Document {
 	closed := *d
 	left := shortened.object.(*v1alpha1.Gate).Spec.Routes

@@ -30,7 +30,7 @@ func Render[T any](kind, namespace, name string, spec T) string {
 
 var notInNames = regexp.MustCompile(`[^a-z0-9]+`)
 
-// NameFor turns any text into an object's name. Different texts may give the same one.
+// NameFor turns any text into a legal object name. Different texts may give the same name.
 func NameFor(text string) string {
 	name := strings.Trim(notInNames.ReplaceAllString(strings.ToLower(text), "-"), "-")
 	name = strings.TrimRight(name[:min(len(name), 63)], "-")
@@ -40,9 +40,9 @@ func NameFor(text string) string {
 	return name
 }
 
-// SetEntries rewrites the file of an object, with the texts and booleans of a map or a struct set in a section, such as
-// spec. It takes those entries out of any other sections named. Comments stay, and other documents stay as they are.
-// values is given the object as the file has it then, which may be newer than d.
+// SetEntries edits an object in its file: it sets entries in one section, such as spec, and removes the same keys from the sections in
+// others. Comments and the file's other documents are kept. values returns the entries, as a map or struct of strings and booleans. It is
+// given the object as it is in the file at that moment, which may be newer than d.
 func SetEntries[T any](d *Document, section string, values func(current *Document) T, others ...string) error {
 	return Rewrite(d.File, func(content []byte) ([]byte, error) {
 		documents := Parse(d.File, content).Documents
@@ -57,7 +57,7 @@ func SetEntries[T any](d *Document, section string, values func(current *Documen
 	})
 }
 
-// withEntries returns the text of d's document as SetEntries leaves it.
+// withEntries returns the text of d's YAML document after the edit that SetEntries describes.
 func withEntries[T any](d *Document, section string, values T, others []string) (string, error) {
 	errByHand := fmt.Errorf("%s cannot be edited: change its %s by hand", d.File, section)
 	var document, entries yaml.Node
@@ -87,7 +87,7 @@ func withEntries[T any](d *Document, section string, values T, others []string) 
 	return d.encode(&document)
 }
 
-// put replaces an entry of a mapping or, with a nil value, removes it. In JSON, it keeps to JSON.
+// put sets an entry of a YAML mapping, or removes the entry if value is nil. In a JSON-style mapping it writes valid JSON.
 func put(mapping *yaml.Node, key string, value *yaml.Node) {
 	name := &yaml.Node{Kind: yaml.ScalarNode, Value: key}
 	if mapping.Style&yaml.FlowStyle != 0 && value != nil {

@@ -4,5 +4,5 @@ package manifest
 
 import "os"
 
-// hasWriter cannot tell on this system whether a process has a file open for writing.
+// hasWriter always returns false, because only Linux can tell whether a process has a file open for writing.
 func hasWriter(*os.File) bool { return false }

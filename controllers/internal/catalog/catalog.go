@@ -11,13 +11,13 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
-// Catalog is safe for concurrent use.
+// Catalog holds the compiled policy of every namespace. It is safe for concurrent use.
 type Catalog struct {
-	// cache is the informers', and live is the API server itself.
+	// cache reads from the informers, and live reads from the API server itself.
 	cache, live client.Reader
-	// Feed, if set before the first Sync, spares that a list of each large kind.
+	// Feed, if set before the first Sync, lets Sync avoid listing all objects of a kind that has many.
 	Feed *Feed
-	// replica tells this process's ETags from those of any other.
+	// replica is a random ID that distinguishes this process's ETags from those of other processes.
 	replica string
 
 	mu          sync.Mutex
@@ -33,7 +33,7 @@ type Key struct {
 
 // Snapshot is a namespace's policy at one moment. It never changes.
 type Snapshot struct {
-	// Sequence rises with each Snapshot of the namespace, from 1.
+	// Sequence numbers the Snapshots of one namespace in order, from 1.
 	Sequence uint64
 	Gates    map[string]*Version
 	// Superseded is closed when there is a later Snapshot.
@@ -52,8 +52,8 @@ func (c *Catalog) Snapshot(name string) *Snapshot {
 	return c.namespace(name).snapshot.Load()
 }
 
-// Subscribe has notify called for each object whose verdict changes, and for every Gate of a
-// namespace that has a new Snapshot. notify must not block.
+// Subscribe registers notify. It is called for each object whose Verdict changes, and for every Gate of a namespace that has a new
+// Snapshot. notify must not block.
 func (c *Catalog) Subscribe(notify func(Key)) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

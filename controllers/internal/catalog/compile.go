@@ -21,33 +21,33 @@ type partCompiler struct {
 	part  part
 	stale staleKeys
 
-	// mu guards the rest, and orders the compiles. The cache only moves forward, so then they do too.
+	// mu guards the fields below and serializes compiles. The cache only moves forward in time, so serialized compiles do too.
 	mu     sync.Mutex
 	inputs map[Key]client.Object
-	// compiler is nil when the next compile must be of everything.
+	// compiler is nil when the next compile must be a full one.
 	compiler *policy.Compiler
-	// last is what was last published.
+	// last is the most recently published result.
 	last *compiled
 }
 
-// compiled is one part, compiled.
+// compiled is the result of compiling one part of a namespace.
 type compiled struct {
-	// gates is set for the rules, and revocations for the Revocations. Its entry "" is for every Gate that has none.
+	// Both maps are by Gate name. rulesPart sets gates, and revocationsPart sets revocations, whose entry "" serves every unlisted Gate.
 	gates       map[string]*compiledGate
 	revocations map[string]*policy.Result
-	// changes are by the same names. It is nil after a compile of everything.
+	// changes holds the bundle changes for each key of gates or revocations. It is nil after a full compile.
 	changes map[string][]bundle.Change
-	// verdicts are on the objects that were checked, and nil for those that are gone.
+	// verdicts has an entry for each object that was checked, and a nil entry for each object that was deleted.
 	verdicts map[Key]*Verdict
 }
 
-// reset starts again after a failure, by which a change may have been read and not published.
+// reset forces a full read and compile. It follows a failure, after which a change may have been read but never published.
 func (pc *partCompiler) reset() {
 	pc.compiler = nil
 	pc.stale.addAll()
 }
 
-// compile takes the objects that have changed, with nil for one that is gone.
+// compile compiles the changed objects, incrementally if it can. In changed, nil stands for a deleted object.
 func (pc *partCompiler) compile(namespace string, changed map[Key]client.Object) (*compiled, error) {
 	outcome, err := pc.update(pc.replaceInputs(changed))
 	if errors.Is(err, policy.ErrRecompile) {
@@ -64,7 +64,7 @@ func (pc *partCompiler) compile(namespace string, changed map[Key]client.Object)
 	maps.DeleteFunc(changed, func(key Key, _ client.Object) bool { return key.Kind == KindSecret || partOf(key.Kind) != pc.part })
 	next := &compiled{verdicts: judge(namespace, changed, outcome), changes: outcome.Changes}
 	for key, verdict := range next.verdicts {
-		// The compiler has no history, so the next compile reads the token again, with its retirement.
+		// The compiler keeps no history, so the next compile must read the token again, this time marked as retired.
 		if verdict != nil && len(verdict.RetiredBy) > 0 {
 			pc.stale.add(key)
 		}
@@ -104,7 +104,7 @@ func (pc *partCompiler) objects() *policy.Objects {
 		Add(objects, object)
 	}
 	if pc.part == revocationsPart {
-		// Revocations compile as the bundles of empty Gates: one with no name, and each that they name.
+		// Revocations are compiled against empty stand-in Gates: one for each Gate that a Revocation names, and a nameless one for the rest.
 		for _, name := range append(namedGates(objects.Revocations), "") {
 			objects.Gates = append(objects.Gates, &v1alpha1.Gate{ObjectMeta: metav1.ObjectMeta{Name: name}})
 		}
@@ -112,7 +112,7 @@ func (pc *partCompiler) objects() *policy.Objects {
 	return objects
 }
 
-// namedGates is given Revocations.
+// namedGates returns the names in the spec.gates of any of the objects, which must all be Revocations.
 func namedGates[T metav1.Object](revocations []T) []string {
 	named := map[string]bool{}
 	for _, object := range revocations {

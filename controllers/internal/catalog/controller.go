@@ -16,8 +16,8 @@ import (
 // +kubebuilder:rbac:groups=pinfold.dev,resources=gates;filebuckets;pathgrants;apitokens;tokentargets;permits;revocations;accounts;invites;shares,verbs=get;list;watch
 // +kubebuilder:rbac:groups="",resources=secrets,verbs=list;watch
 
-// workers is how many compiles run at once. A namespace has one queue entry for each of its parts, so
-// it takes two workers at most, however often it changes.
+// workers is how many compiles run at once. A namespace has one queue entry for each of its two parts, so it occupies at most two workers,
+// however often it changes.
 const workers = 16
 
 type request struct {
@@ -25,14 +25,14 @@ type request struct {
 	part      part
 }
 
-// SetUp keeps the Catalog current on every replica, leader or not.
+// SetUp registers the controller that keeps the Catalog current. It runs on every replica, leader or not.
 func (c *Catalog) SetUp(mgr ctrl.Manager) error {
-	// A change of status, such as lastUsed, compiles nothing, unless it retires a token.
+	// A change of status, such as lastUsed, needs no compile unless it retires a token.
 	specChanged := predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool { return !compilesTheSame(e.ObjectOld, e.ObjectNew) }}
 	b := builder.TypedControllerManagedBy[request](mgr).Named("compiler").
 		WithOptions(controller.TypedOptions[request]{MaxConcurrentReconciles: workers, NeedLeaderElection: new(false)})
 	for _, kind := range Kinds {
-		// Asking now has the manager fill this cache before anything is served from it.
+		// Asking for the informer now makes the manager fill its cache before any sidecar is served.
 		if _, err := mgr.GetCache().GetInformer(context.Background(), kind.New()); err != nil {
 			return err
 		}
@@ -49,7 +49,7 @@ func (c *Catalog) SetUp(mgr ctrl.Manager) error {
 	}))
 }
 
-// noteChange has the next compile of each part that an object bears on read it again, and returns those parts.
+// noteChange marks an object as stale in each part that the object affects, and returns those parts.
 func (c *Catalog) noteChange(kind string, object client.Object) (parts []part) {
 	ns := c.namespace(object.GetNamespace())
 	for p := range partCount {

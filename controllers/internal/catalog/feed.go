@@ -9,14 +9,13 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
-// bookmarkSeconds is the shortest watch that gets a bookmark, which the API server sends two seconds before the end.
+// bookmarkSeconds is the shortest watch that receives a bookmark. The API server sends one two seconds before a watch ends.
 const bookmarkSeconds = 3
 
-// Feed tells what a cache lacks without a list.
+// Feed uses a short watch, instead of a list, to find out whether the cache is behind the API server.
 type Feed struct {
 	Live client.WithWatch
-	// Progress returns the resource version up to which the cache has every change to an object's kind in a
-	// namespace, or "".
+	// Progress returns the resource version up to which the cache has every change to an object's kind in a namespace, or "" if unknown.
 	Progress func(object runtime.Object, namespace string) string
 }
 
@@ -24,9 +23,9 @@ func (f *Feed) reached(kind Kind, namespace, version string) bool {
 	return notBefore(f.Progress(kind.New(), namespace), version)
 }
 
-// lastChange returns the resource version that the cache must reach to have every change up to another.
-// Versions rise with changes to any kind, so only a watch can tell whether there was one to this kind. known is
-// false if the watch does not get that far, as on a server that has forgotten the cache's version.
+// lastChange returns the resource version that the cache must reach in order to hold every change to a kind up to upTo. Versions rise with
+// changes to any kind, so only a watch can tell whether this kind changed. known is false if the watch does not get as far as upTo, as when
+// the API server no longer has the cache's version.
 func (f *Feed) lastChange(ctx context.Context, kind Kind, namespace, upTo string) (last string, known bool) {
 	if f == nil {
 		return "", false

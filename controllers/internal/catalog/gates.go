@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// compiledGate is a Gate's policy but for its Revocations.
+// compiledGate is a Gate's compiled policy without its Revocations, which are compiled separately.
 type compiledGate struct {
 	gate           *v1alpha1.Gate
 	bundle         *bundle.Bundle
@@ -23,7 +23,7 @@ type compiledGate struct {
 	secretsVersion string
 }
 
-// completeGates adds what the compiler cannot know: removed grants, generated keys and the secrets' version.
+// completeGates adds to each result what the compiler cannot know: removed grants, generated keys and the version of the secrets.
 func (pc *partCompiler) completeGates(next *compiled, namespace string, results map[string]*policy.Result) {
 	next.gates = map[string]*compiledGate{}
 	for name, result := range results {
@@ -39,7 +39,7 @@ func (pc *partCompiler) completeGates(next *compiled, namespace string, results 
 			pc.setSecrets(&gate, result.Secrets)
 		}
 		if next.changes != nil {
-			// The Revocations that this part knows are not the ones that are served.
+			// Drop the changes to Revocations. Sidecars get those from revocationsPart, and this part sees only the ones that pause tokens.
 			own := slices.DeleteFunc(next.changes[name], func(c bundle.Change) bool { return c.Index == bundle.RevocationsIndex })
 			former := bundle.Changes(&bundle.Data{FormerGrants: previous.bundle.Data.FormerGrants}, &bundle.Data{FormerGrants: gate.bundle.Data.FormerGrants})
 			next.changes[name] = append(own, former...)
@@ -63,7 +63,7 @@ func (pc *partCompiler) setSecrets(gate *compiledGate, compiled bundle.Secrets) 
 			gate.secrets[id] = key
 		}
 	}
-	// The version is of the Secret objects, not of their content, which a digest could give away.
+	// The version comes from the Secrets' metadata, because a digest of their content could reveal that content.
 	var versions []string
 	for _, id := range slices.Sorted(maps.Keys(gate.secrets)) {
 		source := keys

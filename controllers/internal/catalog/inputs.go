@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/internal/kubemeta"
 )
 
-// staleKeys are the objects that may have changed in the cache since they were compiled. It is safe for concurrent use.
+// staleKeys names the objects that may have changed in the cache since they were compiled. It is safe for concurrent use.
 type staleKeys struct {
 	mu   sync.Mutex
 	keys map[Key]bool
@@ -64,12 +64,12 @@ func retiredBy(object client.Object) []v1alpha1.ObjectName {
 	return nil
 }
 
-// reader finds how the cache differs from what a part was compiled from.
+// reader finds the differences between the cache and the objects that a part was last compiled from.
 type reader struct {
 	cache client.Reader
 	ns    *namespace
 	part  part
-	// changed holds each object that differs, and nil for one that is gone.
+	// changed holds each object that differs, and nil for each object that was deleted.
 	changed map[Key]client.Object
 }
 
@@ -104,7 +104,7 @@ func (r *reader) readKeys(ctx context.Context, keys map[Key]bool) error {
 		mayLift = mayLift || differs && key.Kind == v1alpha1.KindRevocation && r.compiled()[key] != nil
 	}
 	if mayLift {
-		// The cache may already have the one that takes its place, and the two must count together.
+		// A changed or deleted Revocation may have a replacement in the cache already. Reading both at once leaves no gap between them.
 		return r.readKind(ctx, KindOf(v1alpha1.KindRevocation))
 	}
 	return nil
@@ -125,13 +125,13 @@ func (r *reader) readKind(ctx context.Context, kind Kind) error {
 	return err
 }
 
-// note takes an object as the cache has it, or nil, and reports whether it differs.
+// note records an object from the cache in r.changed if it differs from what was compiled, and reports whether it does. Nil means deleted.
 func (r *reader) note(key Key, object client.Object) bool {
 	listed, synced := r.ns.listings.Load(key.Kind)
 	if object != nil && (kubemeta.IsGone(object) || !r.part.bearsOn(key.Kind, object) || synced && listed.(*listing).sawGone(object)) {
 		object = nil
 	}
-	// A token stays retired, though its status may not say so yet.
+	// A retired token stays retired, even if its status has not been written yet.
 	if token, isToken := object.(*v1alpha1.APIToken); isToken {
 		if last := r.ns.verdicts.get(key); last.UID == token.UID && len(last.RetiredBy) > 0 {
 			object = token.WithRetirements(last.RetiredBy...)
@@ -141,7 +141,7 @@ func (r *reader) note(key Key, object client.Object) bool {
 		return false
 	}
 	if object != nil {
-		// One item of a list would keep the whole list in memory.
+		// Without a copy, a pointer to one item of a list would keep the whole list in memory.
 		object = object.DeepCopyObject().(client.Object)
 	}
 	r.changed[key] = object

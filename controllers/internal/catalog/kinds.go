@@ -17,7 +17,7 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// KindSecret is the one kind of Kubernetes' own that policy is compiled from.
+// KindSecret is the only built-in Kubernetes kind that policy is compiled from.
 const KindSecret = "Secret"
 
 // Kind is a kind of object that policy is compiled from.
@@ -46,7 +46,7 @@ func (k Kind) metadataList() *metav1.PartialObjectMetadataList {
 	return list
 }
 
-// within adds to some options those that select what the cache has of a namespace.
+// within extends list options so that a list from the API server selects the same objects of a namespace as the cache holds.
 func (k Kind) within(namespace string, options ...client.ListOption) []client.ListOption {
 	if k.Name == KindSecret {
 		options = append(options, SecretSelector)
@@ -57,7 +57,7 @@ func (k Kind) within(namespace string, options ...client.ListOption) []client.Li
 // SecretSelector selects the only Secrets that the operator reads.
 var SecretSelector = client.MatchingLabels{v1alpha1.LabelSecret: "true"}
 
-// Each calls visit for each object that a reader lists. A cache's objects must not be changed.
+// Each lists objects of the kind, and calls visit for each. visit must not change an object, because it may be the cache's own copy.
 func (k Kind) Each(ctx context.Context, reader client.Reader, visit func(client.Object), options ...client.ListOption) error {
 	list := k.NewList()
 	if err := reader.List(ctx, list, append(options, client.UnsafeDisableDeepCopy)...); err != nil {

@@ -7,7 +7,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
-// listing is which objects of one kind the API server had at one resource version. It never changes.
+// listing records which objects of one kind the API server had at one resource version. It never changes.
 type listing struct {
 	version  string
 	versions map[types.UID]string
@@ -21,8 +21,8 @@ func newListing(live *metav1.PartialObjectMetadataList) *listing {
 	return l
 }
 
-// coveredBy reports whether a cache has every listed object, as new or newer, and none that was gone. An
-// object that the cache lacks may be one that it has seen deleted since; a new list settles that.
+// coveredBy reports whether a cache is at least as new as the listing: it has every listed object at that version or later, and no object
+// that was already deleted. If the cache has since seen a listed object deleted, only a new listing can pass.
 func (l *listing) coveredBy(cached []client.Object) bool {
 	found := 0
 	for _, object := range cached {
@@ -37,8 +37,8 @@ func (l *listing) coveredBy(cached []client.Object) bool {
 	return found == len(l.versions)
 }
 
-// sawGone reports whether an object had been deleted by the time of the list. A cache that has caught up
-// can still come upon one, if it has yet to hear of both its creation and its deletion.
+// sawGone reports whether an object had already been deleted at the time of the listing. Even a cache that has caught up can come to hold
+// such an object, if it has yet to receive both the object's creation and its deletion.
 func (l *listing) sawGone(object client.Object) bool {
 	_, listed := l.versions[object.GetUID()]
 	return !listed && notBefore(l.version, object.GetResourceVersion())

@@ -14,8 +14,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// part is a share of a namespace's objects that compiles by itself. Revocations have their own, so
-// that a sign-out never waits for a compile of the grants.
+// part is a subset of a namespace's objects that is compiled separately. Revocations are a part of their own, so that a sign-out never
+// waits for a compile of the grants.
 type part int
 
 const (
@@ -31,7 +31,7 @@ func partOf(kind string) part {
 	return rulesPart
 }
 
-// bearsOn reports whether an object goes into the compile of a part. A Revocation that pauses tokens changes those too.
+// bearsOn reports whether an object is an input to a part. A Revocation that pauses tokens is an input to both parts.
 func (p part) bearsOn(kind string, object client.Object) bool {
 	revocation, isRevocation := object.(*v1alpha1.Revocation)
 	return partOf(kind) == p || isRevocation && revocation.Spec.PauseAPITokens
@@ -61,13 +61,13 @@ func newNamespace(name string) *namespace {
 	return ns
 }
 
-// refresh compiles what has changed in a part, and publishes it.
+// refresh compiles the changes to a part, and publishes the result.
 func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) error {
 	pc := &ns.parts[p]
 	pc.mu.Lock()
 	defer pc.mu.Unlock()
 	finished := false
-	// The controller survives a panic, and tries again.
+	// This also runs after a panic, which the controller survives and retries.
 	defer func() {
 		if !finished {
 			pc.reset()
@@ -82,7 +82,7 @@ func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) error {
 		next, err = pc.compile(ns.name, changed)
 	}
 	if err == nil && p == rulesPart {
-		// No Gate is ever published without the Revocations that the controller had heard of when its rules were read.
+		// Refresh the Revocations first, so that no Gate is published with Revocations that are older than its rules.
 		err = c.refresh(ctx, ns, revocationsPart)
 	}
 	if err == nil && next != nil {
@@ -93,7 +93,7 @@ func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) error {
 	return err
 }
 
-// publish makes a Snapshot with a newly compiled part, and returns the objects to tell subscribers of.
+// publish makes a new Snapshot from a newly compiled part, and returns the keys of the objects to notify subscribers about.
 func (c *Catalog) publish(ns *namespace, p part, next *compiled) []Key {
 	ns.publishing.Lock()
 	defer ns.publishing.Unlock()

@@ -14,17 +14,17 @@ import (
 
 const (
 	syncTimeout = 20 * time.Second
-	// syncSpacing bounds the load that a namespace's sidecars can put on the API server.
+	// syncSpacing is the least time between two rounds. It bounds the load that a namespace's sidecars can put on the API server.
 	syncSpacing = 500 * time.Millisecond
-	// catchUpWait is how long the cache gets to catch up with one list, before a new one is taken.
+	// catchUpWait is how long the cache may take to catch up with one list before the objects are listed again.
 	catchUpWait = time.Second
-	// pageSize is how many objects of a kind are still quicker to list than to wait for a bookmark.
+	// pageSize is the number of objects up to which listing a kind is quicker than waiting for a watch's bookmark.
 	pageSize = 500
 )
 
-// syncer lets all who ask before a round begins share it.
+// syncer batches calls of Sync into rounds. All calls that arrive before a round begins share that round.
 type syncer struct {
-	// running is full during a round, and for syncSpacing after it.
+	// running is a semaphore that is held during a round, and for syncSpacing after the round.
 	running chan struct{}
 	mu      sync.Mutex
 	next    *round
@@ -35,9 +35,8 @@ type round struct {
 	err  error
 }
 
-// Sync returns once the namespace's Snapshot has all that the API server had when Sync was called,
-// and so all that any other replica can have served. This is what keeps a sidecar that moves between
-// replicas from going back.
+// Sync returns once the namespace's Snapshot reflects everything that the API server held when Sync was called. The Snapshot is then at
+// least as new as any that another replica has served, so a sidecar that changes replicas never gets an older policy.
 func (c *Catalog) Sync(ctx context.Context, name string) error {
 	ns := c.namespace(name)
 	ns.syncer.mu.Lock()
@@ -87,15 +86,15 @@ func (c *Catalog) catchUp(ctx context.Context, ns *namespace) error {
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	// The cache hears of a change before the controller does.
+	// The cache receives a change before the controller marks the object as stale, so read everything again.
 	for p := range partCount {
 		ns.parts[p].stale.addAll()
 	}
 	return c.refresh(ctx, ns, rulesPart)
 }
 
-// awaitCache reports whether the cache has caught up with one kind. It compares a kind that fits on a page
-// with that page. Of a larger one it asks only for the changes that the cache has yet to see.
+// awaitCache waits for the cache to catch up with one kind, and reports whether it did. If the objects fit on one page, it compares the
+// cache with that page. Otherwise it asks the Feed which changes the cache has yet to see.
 func (c *Catalog) awaitCache(ctx context.Context, ns *namespace, kind Kind) (bool, error) {
 	live := kind.metadataList()
 	if err := c.live.List(ctx, live, kind.within(ns.name, client.Limit(pageSize))...); err != nil {
@@ -122,8 +121,8 @@ func (c *Catalog) awaitCache(ctx context.Context, ns *namespace, kind Kind) (boo
 	return caughtUp, err
 }
 
-// await reports whether a condition comes true within catchUpWait. That deadline is kept from the condition,
-// because a read that it cut short would fail the whole round.
+// await reports whether a condition comes true within catchUpWait. The condition is not given that deadline, because a read that the
+// deadline cut short would fail the whole round.
 func await(ctx context.Context, condition func() (bool, error)) (bool, error) {
 	err := wait.PollUntilContextTimeout(ctx, 20*time.Millisecond, catchUpWait, true, func(context.Context) (bool, error) { return condition() })
 	if errors.Is(err, context.DeadlineExceeded) {

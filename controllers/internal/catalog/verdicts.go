@@ -12,14 +12,14 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// Verdict is what the compiler said of one generation of an object.
+// Verdict is the compiler's result for one generation of an object.
 type Verdict struct {
 	UID         types.UID
 	Generation  int64
 	Diagnostics []policy.Diagnostic
-	// RetiredBy are the Gates that have retired an APIToken.
+	// RetiredBy names the Gates that have retired the object, if it is an APIToken.
 	RetiredBy []v1alpha1.ObjectName
-	// Sequence is that of the namespace's first Snapshot that had this verdict.
+	// Sequence is the Sequence of the first Snapshot that had this verdict.
 	Sequence uint64
 }
 
@@ -28,7 +28,7 @@ func (v Verdict) saysTheSame(other Verdict) bool {
 		slices.Equal(v.Diagnostics, other.Diagnostics) && slices.Equal(v.RetiredBy, other.RetiredBy)
 }
 
-// verdicts holds the latest on each object of a namespace. Its Snapshots share it.
+// verdicts holds the latest Verdict on each object of a namespace. All Snapshots of the namespace share it.
 type verdicts struct {
 	mu     sync.RWMutex
 	latest map[Key]Verdict
@@ -40,7 +40,7 @@ func (v *verdicts) get(key Key) Verdict {
 	return v.latest[key]
 }
 
-// record takes the verdicts of a Snapshot, with nil for an object that is gone. It returns the objects that have a new one.
+// record stores the verdicts of a new Snapshot, where nil means a deleted object. It returns the keys whose verdict has changed.
 func (v *verdicts) record(given map[Key]*Verdict, sequence uint64) (changed []Key) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -57,7 +57,7 @@ func (v *verdicts) record(given map[Key]*Verdict, sequence uint64) (changed []Ke
 	return changed
 }
 
-// Verdict returns the verdict on this very generation of an object, if there is one yet and no later Snapshot has replaced it.
+// Verdict returns the verdict on this generation of an object. It returns false if there is none yet, or if a later Snapshot replaced it.
 func (s *Snapshot) Verdict(kind string, object client.Object) (Verdict, bool) {
 	verdict := s.verdicts.get(Key{kind, client.ObjectKeyFromObject(object)})
 	current := verdict.Sequence != 0 && verdict.Sequence <= s.Sequence

@@ -16,23 +16,23 @@ import (
 const (
 	// maxSteps is how many versions behind a sidecar can be and still get a delta.
 	maxSteps = 256
-	// maxChanges is where a delta stops being cheaper than a snapshot.
+	// maxChanges is the number of changes beyond which a delta is no cheaper than a full bundle.
 	maxChanges = 20000
 )
 
 // Version is one Gate's policy, as its sidecars receive it. It never changes.
 type Version struct {
 	Gate *v1alpha1.Gate
-	// Bundle's revision is the same on every replica that has the same objects, and covers the secrets.
+	// Bundle has a revision that also covers the secrets, and that is the same on every replica that has the same objects.
 	Bundle         *bundle.Bundle
 	Secrets        bundle.Secrets
 	SecretsVersion string
-	// ETag names this version on this replica alone.
+	// ETag identifies this version, but only on this replica.
 	ETag string
 
-	// steps lead here from earlier versions with the same modules, oldest first.
+	// steps are the changes that lead to this version from earlier versions with the same modules, oldest first.
 	steps []step
-	// archives holds the bundle for each ETag that a sidecar has asked from, and for "" the snapshot.
+	// archives caches the delta for each ETag that a sidecar has presented, and the full bundle under "".
 	archives *sync.Map
 }
 
@@ -41,7 +41,7 @@ type step struct {
 	changes []bundle.Change
 }
 
-// newVersion is given the changes since previous, or nil if they are not known.
+// newVersion merges a Gate's rules and Revocations. changes points to the changes since previous, or is nil if they are not known.
 func newVersion(rules *compiledGate, revocations *bundle.Bundle, etag string, previous *Version, changes *[]bundle.Change) *Version {
 	merged := *rules.bundle
 	merged.Revision = digest(rules.bundle.Revision, revocations.Revision, rules.secretsVersion)
@@ -75,8 +75,8 @@ func digest(parts ...string) string {
 	return hex.EncodeToString(sum[:12])
 }
 
-// Archive returns the bundle for a sidecar that has the given ETag: a delta if possible, and else a
-// snapshot. Each is written once, however many ask.
+// Archive returns the bundle for a sidecar that has the given ETag: a delta if possible, and otherwise the full bundle. Each archive is
+// encoded only once, however many sidecars ask for it.
 func (v *Version) Archive(etag string) (archive []byte, isDelta bool, err error) {
 	first := slices.IndexFunc(v.steps, func(s step) bool { return s.from == etag })
 	if first < 0 {
@@ -99,7 +99,7 @@ func (v *Version) Archive(etag string) (archive []byte, isDelta bool, err error)
 	return archive, first >= 0, err
 }
 
-// Issued reports whether an ETag is of this replica, whose every Snapshot is then at least as new.
+// Issued reports whether this replica issued an ETag. If so, the replica's current Snapshot is at least as new as that ETag.
 func (c *Catalog) Issued(etag string) bool {
 	return strings.HasPrefix(etag, `"`+c.replica+"-")
 }

@@ -12,8 +12,8 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
 
-// Stamp records who last changed an object's spec, and keeps the record of who asked for the object. Nobody can
-// set, change or remove either by hand. The operator's own writes do not come here.
+// Stamp is a mutating webhook. It records in an annotation who last changed an object's spec, and preserves the annotation that says who
+// requested the object. Nobody can set, change or remove either by hand. The operator's own writes bypass this webhook.
 func Stamp(_ context.Context, req admission.Request) admission.Response {
 	var object, old unstructured.Unstructured
 	if err := object.UnmarshalJSON(req.Object.Raw); err != nil {
@@ -44,7 +44,7 @@ func Stamp(_ context.Context, req admission.Request) admission.Response {
 	return admission.PatchResponseFromRaw(req.Object.Raw, stamped)
 }
 
-// specChanged is true for a new object too.
+// specChanged reports whether a request creates an object or changes an object's spec.
 func specChanged(req admission.Request) bool {
 	var before, after unstructured.Unstructured
 	if before.UnmarshalJSON(req.OldObject.Raw) != nil || after.UnmarshalJSON(req.Object.Raw) != nil {

@@ -19,11 +19,11 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// maxFindings is how many mistakes, and how many warnings, one answer lists.
+// maxFindings is the most mistakes, and the most warnings, that one admission response lists.
 const maxFindings = 20
 
-// related lists, for a kind, which kinds besides Gate can change its diagnostics. Only those are read, so that admitting one
-// grant does not read a hundred thousand others.
+// related maps a kind to the kinds, other than Gate, whose objects can change its diagnostics. Only Gates and those kinds are read, so that
+// admitting one grant does not read a hundred thousand others.
 var related = map[string][]string{
 	v1alpha1.KindGate:       {v1alpha1.KindFileBucket, catalog.KindSecret},
 	v1alpha1.KindFileBucket: {v1alpha1.KindFileBucket, catalog.KindSecret},
@@ -34,21 +34,21 @@ var related = map[string][]string{
 
 const hashIndex = "spec.hash"
 
-// IndexHashes lets the Validator find the tokens that share a hash.
+// IndexHashes indexes the cache's APITokens by hash, so that the Validator can find the tokens that share one.
 func IndexHashes(ctx context.Context, mgr ctrl.Manager) error {
 	return mgr.GetFieldIndexer().IndexField(ctx, &v1alpha1.APIToken{}, hashIndex, func(token client.Object) []string {
 		return []string{strings.ToLower(token.(*v1alpha1.APIToken).Spec.Hash)}
 	})
 }
 
-// Validator refuses an object that has a mistake of its own, with the compiler's messages. A reference
-// to something not yet applied is a warning, since objects are applied in any order.
+// Validator is a validating webhook that refuses an invalid object, with the compiler's messages. A reference to an object that does not
+// exist yet is only a warning, because objects are applied in any order.
 type Validator struct {
 	Cached  client.Reader
 	Watches func(namespace string) bool
 }
 
-// Handle admits one object.
+// Handle decides whether to admit one object.
 func (v Validator) Handle(ctx context.Context, req admission.Request) admission.Response {
 	kind, known := kinds.ByName[req.Kind.Kind]
 	if !known || req.Kind.Group != v1alpha1.GroupVersion.Group {
@@ -72,7 +72,7 @@ func (v Validator) Handle(ctx context.Context, req admission.Request) admission.
 	for _, diagnostic := range policy.Check(objects) {
 		switch {
 		case diagnostic.Kind != req.Kind.Kind || diagnostic.Name != object.GetName():
-		case diagnostic.Class == policy.Invalid && !kubemeta.OnlyCloses(object): // Nothing stands in the way of taking access away.
+		case diagnostic.Class == policy.Invalid && !kubemeta.OnlyCloses(object): // A mistake must not block taking access away.
 			mistakes = append(mistakes, diagnostic.Detail())
 		default:
 			warnings = append(warnings, diagnostic.String())
@@ -94,7 +94,7 @@ func (v Validator) withRelated(ctx context.Context, kindName, namespace string, 
 				return
 			}
 			if gate, isGate := other.(*v1alpha1.Gate); isGate && kindName != v1alpha1.KindGate && kindName != v1alpha1.KindFileBucket {
-				// Only its name and its prefixes matter, and its Rego takes long to check.
+				// Only the Gate's name and prefixes matter to this kind, and checking the Gate's Rego would be slow.
 				other = &v1alpha1.Gate{ObjectMeta: gate.ObjectMeta, Spec: v1alpha1.GateSpec{Identity: gate.Spec.Identity, Accounts: gate.Spec.Accounts}}
 			}
 			if name != kindName || other.GetName() != object.GetName() {
