@@ -18,7 +18,7 @@ type Kind struct {
 	Object, List reflect.Type
 }
 
-// ByName holds each of Pinfold's kinds.
+// ByName maps the name of each of Pinfold's kinds, such as "Gate", to its Go types.
 var ByName = func() map[string]Kind {
 	scheme := runtime.NewScheme()
 	_ = v1alpha1.AddToScheme(scheme) // It never fails.
@@ -59,7 +59,7 @@ func NameOf(object metav1.Object) string { return reflect.TypeOf(object).Elem().
 func Fields(holder any) iter.Seq2[Kind, reflect.Value] {
 	return func(yield func(Kind, reflect.Value) bool) {
 		fields := reflect.ValueOf(holder).Elem()
-		for i := range fields.NumField() {
+		for i := range fields.NumField() { //nolint:modernize // Value.Fields allocates, and Objects.Add runs this for every object.
 			field := fields.Field(i)
 			if field.Kind() != reflect.Slice || field.Type().Elem().Kind() != reflect.Pointer {
 				continue
@@ -71,7 +71,7 @@ func Fields(holder any) iter.Seq2[Kind, reflect.Value] {
 	}
 }
 
-// Objects returns every object in the Fields of holder.
+// Objects returns the objects of every kind in holder, which is a pointer to a struct, as for Fields.
 func Objects(holder any) (objects []metav1.Object) {
 	for _, field := range Fields(holder) {
 		for i := range field.Len() {

@@ -59,12 +59,12 @@ func (g *Gate) GeneratedKeys() []SecretID {
 // Secrets holds the secret values that a Gate's bundle refers to. If a value is missing, the sidecar refuses the requests that need it.
 type Secrets map[SecretID][]byte
 
-// Format keeps the values out of formatted text, whatever the verb.
+// Format prints only the number of secrets, whatever the verb, so that no secret value enters formatted text.
 func (s Secrets) Format(out fmt.State, _ rune) {
 	_, _ = fmt.Fprintf(out, "[%d secrets]", len(s))
 }
 
-// LogValue keeps the values out of logs.
+// LogValue logs only the number of secrets, so that no secret value enters a log.
 func (s Secrets) LogValue() slog.Value {
 	return slog.StringValue(fmt.Sprint(s))
 }

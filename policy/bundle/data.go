@@ -13,11 +13,11 @@ type Data struct {
 	// Buckets is indexed by each FileBucket's name and by each of its aliases.
 	Buckets map[string]Bucket `json:"buckets"`
 	Grants  GrantIndex        `json:"grants"`
-	// FormerGrants is indexed by subject key. See RememberRemoved.
+	// FormerGrants holds recently lost roots, by subject key such as "user:ann". See RememberRemoved.
 	FormerGrants map[string][]FormerGrant `json:"former_grants"`
 	// FormerIssuers holds the time at which each issuer was last removed from the Gate, by IssuerKey. See RememberRemoved.
 	FormerIssuers map[string]int64 `json:"former_issuers,omitempty"`
-	// Permits is indexed by subject key.
+	// Permits is indexed by subject key, such as "user:ann" or "group:staff".
 	Permits map[string][]Permit `json:"permits"`
 	// Tokens is indexed by the APIToken's name.
 	Tokens map[string]Token `json:"tokens"`
