@@ -160,7 +160,7 @@ GENERATED := api/v1alpha1/zz_generated.deepcopy.go charts config docs/reference/
 .PHONY: generate
 generate: bin/controller-gen bin/helm ## Rewrite the generated files
 	bin/controller-gen object crd paths=./api/... output:crd:dir=config/crd/bases
-	bin/controller-gen rbac:roleName=pinfold-operator paths=./controllers/... output:rbac:dir=config/rbac
+	bin/controller-gen rbac:roleName=pinfold-operator paths=./api/... paths=./controllers/... output:rbac:dir=config/rbac
 	rm -rf charts/pinfold/files && mkdir -p charts/pinfold/files/crds
 	cp config/crd/bases/*.yaml charts/pinfold/files/crds/
 	cp config/rbac/role.yaml config/rbac/people.yaml charts/pinfold/files/

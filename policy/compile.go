@@ -26,9 +26,9 @@ type Objects struct {
 	TokenTargets []*v1alpha1.TokenTarget
 	Permits      []*v1alpha1.Permit
 	Revocations  []*v1alpha1.Revocation
-	Shares       []*v1alpha1.Share
 	Accounts     []*v1alpha1.Account
 	Invites      []*v1alpha1.Invite
+	Shares       []*v1alpha1.Share
 	// Secrets maps the name of each Secret to the Secret's entries.
 	Secrets map[string]map[string][]byte
 	// Rejected are the mistakes that the caller found while reading the objects. The compiler acts on them as if it had found them, but does

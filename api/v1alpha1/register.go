@@ -41,6 +41,10 @@ const (
 	AnnotationRequestedBy = "pinfold.dev/requested-by"
 )
 
+// The operator watches every kind, and writes its status.
+// +kubebuilder:rbac:groups=pinfold.dev,resources=gates;filebuckets;pathgrants;apitokens;tokentargets;permits;revocations;accounts;invites;shares,verbs=get;list;watch
+// +kubebuilder:rbac:groups=pinfold.dev,resources=gates/status;filebuckets/status;pathgrants/status;apitokens/status;tokentargets/status;permits/status;revocations/status;accounts/status;invites/status;shares/status,verbs=patch
+
 // AddToScheme registers every kind with scheme.
 func AddToScheme(scheme *runtime.Scheme) error {
 	scheme.AddKnownTypes(GroupVersion,

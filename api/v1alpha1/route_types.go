@@ -46,7 +46,7 @@ type Route struct {
 	// +optional
 	Upload *FilePlace `json:"upload,omitempty"`
 
-	// Tus takes resumable uploads, and ties each one's URL to its creator and its path. Left out, none is tied.
+	// Tus takes resumable uploads, and binds each one's URL to its creator and its path. Left out, none is tied.
 	// +optional
 	Tus *TusPlace `json:"tus,omitempty"`
 

@@ -5,6 +5,7 @@ import (
 	"hash/crc32"
 	"slices"
 	"strings"
+	"unique"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -17,11 +18,12 @@ const shardCount = 256
 // The grants are the only part of a bundle that can be huge, so they are kept as sharded text. The garbage collector then has no pointers
 // to follow, and a change copies one shard and shares the rest.
 type GrantIndex struct {
-	// Each shard holds sorted lines of the form "KEY":[GRANTS]. The grants are compact JSON, shortened by pack.
-	shards *[shardCount]string
+	// Each shard holds sorted lines of the form "KEY":[GRANTS]. The grants are compact JSON, shortened by pack. Shards are interned, so that
+	// the Gates of one process hold the grants that they have in common only once.
+	shards *[shardCount]unique.Handle[string]
 }
 
-var noShards [shardCount]string
+var noShards = new(indexBuilder).build().shards
 
 // pack replaces each JSON fragment that grants repeat with one control character, which halves the index, and unpack restores it. This is
 // unambiguous, because JSON text has no raw control characters other than line ends and tabs.
@@ -56,11 +58,11 @@ func (b *indexBuilder) add(subject string, grants []byte) {
 }
 
 func (b *indexBuilder) build() GrantIndex {
-	index := GrantIndex{shards: new([shardCount]string)}
+	index := GrantIndex{shards: new([shardCount]unique.Handle[string])}
 	for i := range b {
 		lines := slices.Collect(strings.Lines(string(b[i])))
 		slices.Sort(lines)
-		index.shards[i] = strings.Join(lines, "")
+		index.shards[i] = unique.Make(strings.Join(lines, ""))
 		b[i] = nil
 	}
 	return index
@@ -77,9 +79,9 @@ func linePrefix(subject string) string {
 	return string(append(quoted, ':'))
 }
 
-func (x GrantIndex) all() *[shardCount]string {
+func (x GrantIndex) all() *[shardCount]unique.Handle[string] {
 	if x.shards == nil {
-		return &noShards
+		return noShards
 	}
 	return x.shards
 }
@@ -109,7 +111,7 @@ func (x GrantIndex) JSON(subject string) string {
 }
 
 func (x GrantIndex) packed(subject string) string {
-	shard := x.all()[shardOf(subject)]
+	shard := x.all()[shardOf(subject)].Value()
 	prefix := linePrefix(subject)
 	if start, end := locate(shard, prefix); start < end {
 		return shard[start+len(prefix) : end-1]
@@ -137,9 +139,9 @@ func (x GrantIndex) with(subject string, grants jsontext.Value) (GrantIndex, err
 		}
 		line = prefix + pack.Replace(string(grants)) + "\n"
 	}
-	shard := &shards[shardOf(subject)]
-	start, end := locate(*shard, prefix)
-	*shard = (*shard)[:start] + line + (*shard)[end:]
+	shard := shards[shardOf(subject)].Value()
+	start, end := locate(shard, prefix)
+	shards[shardOf(subject)] = unique.Make(shard[:start] + line + shard[end:])
 	return GrantIndex{shards: &shards}, nil
 }
 
@@ -152,8 +154,9 @@ func compactArray(value *jsontext.Value) error {
 
 // differences calls note for each subject whose grants differ between x and later. added is set if x lacks the subject.
 func (x GrantIndex) differences(later GrantIndex, note func(subject string, added bool)) {
-	for i, before := range x.all() {
-		after := later.all()[i]
+	for i, shard := range x.all() {
+		before := shard.Value()
+		after := later.all()[i].Value()
 		for before != after {
 			old := firstLine(before)
 			current := firstLine(after)
@@ -201,7 +204,7 @@ func unquote(key string) string {
 func (x GrantIndex) MarshalJSONTo(encoder *jsontext.Encoder) error {
 	var lines []string
 	for _, shard := range x.all() {
-		lines = slices.AppendSeq(lines, strings.Lines(shard))
+		lines = slices.AppendSeq(lines, strings.Lines(shard.Value()))
 	}
 	slices.Sort(lines)
 	err := encoder.WriteToken(jsontext.BeginObject)

@@ -20,7 +20,6 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// +kubebuilder:rbac:groups=pinfold.dev,resources=gates/status;filebuckets/status;pathgrants/status;apitokens/status;tokentargets/status;permits/status;revocations/status;accounts/status;invites/status;shares/status,verbs=patch
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
 
 const (

@@ -86,6 +86,7 @@ func scrape(g *Gate) string {
 	return answer.Body.String()
 }
 
+// Package bundle tests that the grants are in memory once.
 func TestGatesOfAHostShareGrants(t *testing.T) {
 	wiki, blog := twoGates(t, "library")
 	for _, g := range []*Gate{wiki, blog} {

@@ -946,7 +946,7 @@ spec:
                       - scope
                       type: object
                     tus:
-                      description: Tus takes resumable uploads, and ties each one's
+                      description: Tus takes resumable uploads, and binds each one's
                         URL to its creator and its path. Left out, none is tied.
                       properties:
                         bucket:

@@ -47,7 +47,7 @@ func TestAClusterIsReadByKind(t *testing.T) {
 		"an older cluster": {failures: map[string]error{"Invite": unknown}, leftOut: 1},
 		"optional kinds": {
 			failures: map[string]error{"Account": forbidden, "Invite": forbidden, "Secret": forbidden, "Share": forbidden},
-			leftOut:  3, warnings: warning("Share") + warning("Account") + warning("Invite") + warning("Secret"),
+			leftOut:  3, warnings: warning("Account") + warning("Invite") + warning("Share") + warning("Secret"),
 		},
 		"a required kind": {failures: map[string]error{"Revocation": forbidden, "Share": forbidden}, err: "forbidden"},
 		"no chart":        {failures: map[string]error{"Gate": unknown}, err: "install the chart"},
