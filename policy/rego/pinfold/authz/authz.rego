@@ -70,7 +70,7 @@ _refusal := _forbidden("ORIGIN_NOT_ALLOWED", "This origin is not allowed. Add it
 	count(_denials) > 0
 }
 
-# A link in a cookie comes with every request, so it is no credential where it does not open one.
+# A browser sends a link's cookie with every request. If the link does not open this one, it counts as no credential.
 _no_credential := {
 	"status": 401,
 	"code": "UNAUTHORIZED",
@@ -94,7 +94,7 @@ _is_owner if input.owner == input.principal.subject
 
 _forbidden(code, message) := {"status": 403, "code": code, "message": message}
 
-# A hidden route answers as one that does not exist.
+# A hidden route turns a 403 into the 404 of a route that does not exist.
 _shown(refusal) := {
 	"status": 404,
 	"code": "NOT_FOUND",
@@ -122,7 +122,7 @@ _this_path_only if files.partly_shared
 
 default _share := {}
 
-# The app is told of the Share of the first file to need one.
+# The app is told about one Share, namely the Share that allows the first shared file.
 _share := [{"name": gift.name, "shared_by": gift.shared_by} | some gift in _opening][0]
 
 _roots := {

@@ -3,7 +3,7 @@ package pinfold.authz
 import data.pinfold.caller
 import data.pinfold.files
 
-# The claims that a ticket for this request must carry: those that the decision needed, and no others.
+# A ticket for this request carries only the claims that the decision needed.
 default _carry := {}
 
 _carry := {"email": _carried_email, "groups": sort(_carried_groups), "roles": sort(_carried_roles)} if input.minting
@@ -42,7 +42,8 @@ _roles_used contains role if {
 
 _subjects_used contains subject if some subject in files.subjects_used
 
-# A role from a Permit is never carried, only a subject that holds it, so the ticket ends with the Permit.
+# A ticket never carries a role that came from a Permit. It carries a subject that the Permit names, so that deleting
+# the Permit takes the role from the ticket too.
 _subjects_used contains max(holders) if {
 	some role in _roles_used
 	not role in object.get(input.principal, "roles", [])

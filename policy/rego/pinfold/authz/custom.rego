@@ -3,7 +3,7 @@ package pinfold.authz
 import data.pinfold.caller
 import data.pinfold.files
 
-# The messages of the Gate's own Rego. It sees the request as resolved, and can only refuse.
+# The deny messages of the Gate's custom Rego, which sees resolved buckets and paths, and can only refuse.
 _denials := set() if not _custom_applies
 
 _denials := set() if input.defer_custom
@@ -29,8 +29,9 @@ _custom_input := {
 	"targets": input.targets,
 }
 
-# With defer_custom, an allow holds only if the Gate's own Rego denies nothing for this input, nor for
-# any of these owners. The sidecar asks so in order to keep the library's answer, which holds for many more requests.
+# With defer_custom, the library does not run custom Rego, but returns the inputs for it. The sidecar must then run
+# custom Rego for the caller and for each owner. This lets the sidecar cache the library's answer, which holds for many
+# more requests than the custom rules' answer does.
 _deferred := {} if {
 	not input.defer_custom
 } else := {} if {
@@ -50,6 +51,6 @@ _principal := object.union(_caller, {
 
 default _email := ""
 
-# The second name is there to have a default.
+# This rule copies caller.email only to give it a default.
 # regal ignore:pointless-reassignment
 _email := caller.email

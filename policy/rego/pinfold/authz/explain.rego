@@ -5,7 +5,7 @@ import data.pinfold.files
 import data.pinfold.scope
 
 # METADATA
-# description: What a decision rests on, for pinfold explain. No decision reads this.
+# description: The reasons for a decision, which pinfold explain prints. No decision reads this rule.
 explanation := {
 	"rule": _rule,
 	"refusal": _refusal_or_none,
@@ -16,7 +16,7 @@ explanation := {
 
 default _refusal_or_none := {}
 
-# The second name is there to have a default.
+# This rule copies _refusal only to give it a default.
 # regal ignore:pointless-reassignment
 _refusal_or_none := _refusal
 
@@ -28,5 +28,5 @@ _permits_for_role contains permit if {
 }
 
 # METADATA
-# description: What a person is told of themselves. No decision reads this.
+# description: The caller's own profile, which GET /_pinfold/me returns. No decision reads this rule.
 me := {"email": _email, "groups": caller.groups, "roles": sort(caller.roles), "holdings": files.holdings}

@@ -3,11 +3,12 @@ package pinfold.authz
 import data.pinfold.caller
 import data.pinfold.files
 
-# Custom Rego must also allow whoever made the caller's token, and each Share that the request needs. It sees
-# the owner's ID and claims, with the real kind of credential. An object without claims is not judged so.
+# Custom Rego must also allow the owner of the caller's token, and the owner of each Share that the request needs.
+# It is shown the owner's ID and claims, with the caller's kind of credential. The owner of a token or Share that
+# records no claims is not checked.
 _owner_of(entry) := _principal_of({"owner": entry.owner, "owner_claims": entry.owner_claims})
 
-# OPA keeps a function's result by its arguments, so this is worked out once for all of a giver's Shares.
+# OPA caches a function's result by its arguments, so this principal is built once for all Shares of one owner.
 _principal_of(entry) := object.union(_principal, {
 	"subject": entry.owner,
 	"email": object.get(entry.owner_claims, "email", ""),
@@ -16,7 +17,7 @@ _principal_of(entry) := object.union(_principal, {
 	"workspace": object.get(entry.owner_claims, "workspace", ""),
 })
 
-# A token's owner answers for all the request's files, and a Share's for those that lie under it.
+# A token's owner is checked against all the request's files. A Share's owner is checked against the files in the Share.
 _token_owner := {"principal": _owner_of(caller.token), "files": [i | some i, _ in input.files]}
 
 _giver(name) := {"principal": _owner_of(data.pinfold.shares[name]), "files": files.given_under(name)}
@@ -38,7 +39,8 @@ _giver_is_allowed(gift) if {
 	_owner_denials(_giver(gift.name)) == set()
 }
 
-# The gift that opens each file which needs one. One whose giver is refused is passed over, so it harms no other.
+# For each file that needs a Share, the first gift (see sharing.gives) whose owner custom Rego allows. A gift with a
+# refused owner is skipped, so that it cannot block the others.
 _opening[i] := [gift | some gift in gifts; _giver_is_allowed(gift)][0] if some i, gifts in files.given
 
 _all_opened if count(_opening) == count(files.given)
@@ -55,7 +57,7 @@ _listable_gifts contains gift if {
 	_giver_is_allowed(gift)
 }
 
-# The owners on whom an allow rests.
+# The owners of tokens and Shares whom custom Rego must allow, beside the caller.
 _owners contains _token_owner
 
 _owners contains _giver(gift.name) if some gift in _opening

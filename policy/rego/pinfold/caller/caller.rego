@@ -1,11 +1,11 @@
 # METADATA
 # description: |
-#   Who the caller is, once the facts in input.principal meet the bundle's data: the kind of
-#   credential, the subjects whose grants and Permits apply, and the roles that result.
+#   Works out who the caller is from input.principal and the bundle's data: the kind of credential,
+#   the subjects whose grants and Permits apply, and the caller's roles.
 package pinfold.caller
 
 # METADATA
-# description: The API token that made the request, or that minted its ticket.
+# description: The API token that made the request, or that minted the request's ticket.
 token := data.pinfold.tokens[input.principal.token]
 
 # METADATA
@@ -27,26 +27,26 @@ subjects contains concat("", ["group:", group]) if some group in groups
 subjects contains "group:system:authenticated" if kind in {"user", "token", "agency", "ticket"}
 
 # METADATA
-# description: The keys under which the caller's PathGrants are indexed. A token has those that it recorded too.
+# description: The keys under which the caller's PathGrants are indexed. A token adds the subjects that it recorded.
 grantees := both if {
 	both := subjects | recorded(token)
 } else := subjects
 
 # METADATA
-# description: The groups and email that a token or Share recorded of its owner, while they count.
+# description: The groups and email that a token or Share recorded of its owner, until that record expires.
 recorded(entry) := {subject |
 	object.get(entry, "until", input.now + 1) > input.now
 	some subject in entry.owner_subjects
 }
 
 # METADATA
-# description: The caller's verified email. That of an Account is read anew for each request.
+# description: The caller's verified email. An Account's email is read from the bundle for each request.
 email := own if {
 	own := _account.email
 } else := input.principal.email
 
 # METADATA
-# description: The caller's groups. Those of an Account are read anew for each request.
+# description: The caller's groups. An Account's groups are read from the bundle for each request.
 groups := own if {
 	own := _account.groups
 } else := object.get(input.principal, "groups", [])
@@ -62,14 +62,14 @@ permitted contains {"role": permit.role, "subject": subject} if {
 }
 
 # METADATA
-# description: The roles that count, from the credential's claims and from Permits.
+# description: The roles that the caller may use, from the credential's claims and from Permits.
 roles contains role if {
 	some role in _offered
 	_usable(role)
 }
 
 # METADATA
-# description: The roles of a token's or Share's owner, from the claims that it keeps and from Permits.
+# description: The roles of a token's or Share's owner, from the recorded claims and from Permits.
 owner_roles(entry) := (claimed | by_permit) - {"keeper"} if {
 	claims := entry.owner_claims
 	claimed := {role | some role in claims.roles}
@@ -85,14 +85,14 @@ owner_roles(entry) := (claimed | by_permit) - {"keeper"} if {
 }
 
 # METADATA
-# description: Whether the sidecar is of a release that has dropped, unread, the claims of a token or Share.
+# description: Whether an older sidecar has dropped a token's or Share's owner_claims, a field that it does not know.
 claims_dropped(entry) if {
 	not entry.owner_claims
 	"system:owner-claims" in array.concat(object.get(entry, "roles", []), object.get(entry, "owner_subjects", []))
 }
 
 # METADATA
-# description: A token's workspace is its own, whatever else the request says.
+# description: The caller's workspace. For a token it is the token's own, whatever the request says.
 workspace := own if {
 	own := token.workspace
 } else := object.get(input.principal, "workspace", "")

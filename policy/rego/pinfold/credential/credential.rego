@@ -11,8 +11,8 @@ _accept := _rule.accept
 
 # METADATA
 # description: |
-#   Why the credential does not open the route. With try_next, the request's other credentials get
-#   their turn.
+#   Why the credential does not open the route. If try_next is set, the sidecar goes on to the
+#   request's other credentials.
 refusal := object.union(_wrong_kind, {"try_next": true}) if {
 	not _accepted
 } else := {
@@ -39,7 +39,7 @@ refusal := object.union(_wrong_kind, {"try_next": true}) if {
 	not caller.token.files
 } else := _misuse
 
-# Why a credential that is good in itself cannot be used here, or now.
+# Why a credential that is valid, and of an accepted kind, cannot be used for this request.
 _misuse := {
 	"status": 403,
 	"code": "TOKENS_PAUSED",

@@ -1,7 +1,7 @@
 package pinfold.files
 
 # METADATA
-# description: Each file with the grants that bear on it. The bucket is empty if the caller cannot reach it.
+# description: Each file with its grants, for pinfold explain. A bucket that the caller cannot reach has an empty name.
 explained := [entry |
 	some i, file in input.files
 	entry := {

@@ -3,15 +3,15 @@ package pinfold.files
 import data.pinfold.caller
 import data.pinfold.paths
 
-# The grant that relative paths start at: the first by name, in the bucket of the first such path.
+# Relative paths start at this grant's root. It is the caller's first grant, by name, in the first such path's bucket.
 _base := _own[[file.bucket | some file in input.files; file.relative][0]][0]
 
 _full_path(file) := file.path if not file.relative
 
 _full_path(file) := trim_suffix(concat("", [_base.root, file.path]), "/") if file.relative
 
-# Each file that is allowed, by its index, with the grants that allow it. Shares count only where the caller's
-# own grants do not, so that none changes what the app is told of them.
+# Each file that is allowed, by its index, with the grants that allow it. Shares are tried only if the caller's
+# own grants do not allow the file, so that a Share never changes the headers for a caller's own files.
 _allowing[i] := grants if {
 	some i, file in input.files
 	not file.traversal
@@ -30,8 +30,8 @@ _allowing_among(grants, file) := [grant |
 	not _spares(grant, file)
 ]
 
-# A file that is marked below_root is never allowed if it is the root of that grant, or of any of the caller's own.
-# The root of another Share does not count, or a gift could keep its receiver from deleting.
+# A file that is marked below_root must not be the root of the given grant, nor the root of one of the caller's
+# PathGrants. The roots of other Shares are ignored, or sending a Share could keep its receiver from deleting a folder.
 _spares(grant, file) if {
 	file.below_root
 	some held in array.concat([grant], _held[file.bucket])
@@ -42,7 +42,7 @@ _covering(grants, file) := [grant | some grant in grants; paths.covers(grant.roo
 
 _shares_above(file) := _covering(_received[file.bucket], file)
 
-# The grants and gifts that a file lies under, whatever their operations.
+# The PathGrants and Shares whose roots cover a file, whatever their operations.
 _over(file) := _covering(array.concat(_held[file.bucket], _gifts(_shares_above(file))), file)
 
 _refused := [file | some i, file in input.files; not _allowing[i]]
@@ -52,7 +52,7 @@ _refused := [file | some i, file in input.files; not _allowing[i]]
 allowed if count(_allowing) == count(input.files)
 
 # METADATA
-# description: Whether every file lies under a Share of the caller's, ended or not.
+# description: Whether every file lies under a Share that the caller has received, even one that has ended.
 under_shares if {
 	every file in input.files {
 		_shares_above(file) != []
@@ -148,8 +148,8 @@ _token_hint := " This API token is held to some folders." if {
 
 # METADATA
 # description: |
-#   Set if a refused file lies under a Share whose owner holds less than all of it. A path further down may
-#   then be allowed, so the refusal holds for this path alone.
+#   Whether a refused file lies under a Share whose owner holds only part of the shared folder. A deeper path may
+#   then be allowed, so the sidecar must not reuse the refusal for other paths.
 partly_shared if {
 	some file in _refused
 	some above in _shares_above(file)
@@ -158,14 +158,14 @@ partly_shared if {
 }
 
 # METADATA
-# description: Each file that only Shares allow, by its index, with their gifts.
+# description: For each file that only Shares allow, by the file's index, the gifts (see sharing.gives) that allow it.
 given[i] := gifts if {
 	some i, gifts in _allowing
 	gifts[0].shared_by
 }
 
 # METADATA
-# description: The indexes of the files that only Shares allow, and that lie under the Share with a name.
+# description: The indexes of the files that only Shares allow, and that lie under the named Share.
 given_under(name) := sort({i |
 	some i, file in input.files
 	given[i]
@@ -181,8 +181,8 @@ root := start if {
 
 # METADATA
 # description: |
-#   The indexes of listings of a root itself. Stores list by string prefix, so without a trailing
-#   slash these would show the root's siblings too.
+#   The indexes of the files that list a root itself. Object stores list by string prefix, so without a
+#   trailing slash such a listing would show the root's siblings too.
 root_listings contains i if {
 	some i, file in input.files
 	file.operation == "list"
@@ -191,7 +191,7 @@ root_listings contains i if {
 }
 
 # METADATA
-# description: The subjects whose grants the decision rests on.
+# description: The subjects by which the caller holds the grants that the decision used.
 subjects_used contains subject if {
 	some grant in _grants_used
 	some subject in _needed_for(grant)
@@ -204,7 +204,7 @@ _grants_used contains _base
 _grants_used contains grant if some grant in listable
 
 # METADATA
-# description: The files as custom Rego sees them, with each bucket's own name and each whole path.
+# description: The files as custom Rego sees them, with aliases of buckets and relative paths resolved.
 resolved := [{"operation": file.operation, "bucket": _buckets[file.bucket].name, "path": _full_path(file)} |
 	some file in input.files
 ]

@@ -5,8 +5,9 @@ import data.pinfold.sharing
 
 # METADATA
 # description: |
-#   Whether the caller may pass on all the input's files: by a token, which must be able to reach them, and by
-#   a Share, which needs PathGrants that list share. With that come the subjects by which they hold those grants.
+#   How the caller may pass on all the input's files. "token" says whether an API token of theirs could reach
+#   the files. "share" says whether their PathGrants for the files list the operation share. "subjects" lists the
+#   subjects by which they hold their PathGrants for the files.
 giving := {
 	"token": count(_by_token) == count(input.files),
 	"share": count(_sharing) == count(input.files),
@@ -16,7 +17,7 @@ giving := {
 	})),
 }
 
-# A token has neither the role admin, nor the Shares that came by a group or an email.
+# The files that a token could reach. A token lacks the role admin, and any Share that was sent to a group or an email.
 _by_token contains i if {
 	some i, file in input.files
 	some grant in _allowing[i]
@@ -39,7 +40,7 @@ _sharing contains i if {
 }
 
 # METADATA
-# description: All that the caller holds in every bucket, by PathGrant or by Share.
+# description: Every root that the caller holds in any bucket, by PathGrant or by Share.
 holdings := array.concat(sort(_granted), sort(_given))
 
 _given contains gift if {

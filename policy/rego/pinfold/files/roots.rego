@@ -6,8 +6,8 @@ import data.pinfold.caller
 import data.pinfold.paths
 import data.pinfold.sharing
 
-# The buckets that the request names and the caller can reach, by the ID that it used.
-# As one document, it is worked out once however many are looked up in it.
+# The buckets that the request names and the caller can reach, by the name or alias in the request.
+# This is one document, so that OPA builds it once however many buckets are looked up.
 # regal ignore:prefer-set-or-object-rule
 _buckets := {id: bucket |
 	some id in ({file.bucket | some file in input.files} | {id | id := input.roots_of})
@@ -19,7 +19,7 @@ _reachable(_) if not input.principal.token
 
 _reachable(bucket) if bucket.workspace in {"", caller.token.workspace}
 
-# The caller's live PathGrants in each of those buckets. Objects sort by their first keys: by bucket, then name.
+# The caller's live PathGrants in each of _buckets. Rego sorts objects by their keys in order, so by bucket, then name.
 _own[id] := sort(grants) if {
 	some id, bucket in _buckets
 	grants := [held |
@@ -46,17 +46,17 @@ _operations(grant) := array.concat(grant.operations, ["delete"]) if {
 	"admin" in caller.roles
 } else := grant.operations
 
-# What of those the caller's credential reaches.
+# The caller's PathGrants, narrowed to the folders that the caller's API token is held to, if any.
 _held[id] := _narrowed(grants) if some id, grants in _own
 
 _narrowed(grants) := [paths.within(grant, files) | some grant in grants; some files in caller.token.files] if {
 	caller.token.files
 } else := grants
 
-# The Shares that the caller has in each of those buckets, ended or not.
+# The Shares that the caller has received in each of _buckets, including Shares that have ended.
 _received[id] := {entry | some entry in sharing.received; entry.bucket == bucket.name} if some id, bucket in _buckets
 
-# What some received Shares give, as far as the caller's credential reaches.
+# The gifts of some received Shares (see sharing.gives), narrowed to the folders of the caller's API token, if any.
 _gifts(shares) := _narrowed(sort({gift | some entry in shares; some gift in sharing.gives(entry)}))
 
 # The roots that the caller has lost: by expiry, or by removal within the hour.
@@ -81,7 +81,7 @@ _lapsed[id] contains filled.root if {
 # METADATA
 # description: |
 #   Every folder at which the answer for one of the caller's paths can change. The sidecar asks about
-#   the deepest one above a path in place of the path, so that one answer serves all the files below it.
+#   the deepest such folder above a path in place of the path, so that one answer serves all the files below it.
 roots := sort(_absolute_roots | {trim_prefix(root, _base.root) | some root in _absolute_roots})
 
 # METADATA
@@ -91,7 +91,7 @@ held_roots[id] := sort({grant.root | some grant in array.concat(_held[id], _gift
 	bucket.name in _known_buckets
 }
 
-# A client may ask about thousands of buckets, of which the caller has something in few.
+# The buckets in which the caller has a grant or a Share. A client may ask about thousands, and this skips the rest.
 _known_buckets contains grant.bucket if {
 	some subject in caller.grantees
 	some grant in data.pinfold.grants[subject]
@@ -118,5 +118,5 @@ _absolute_roots contains root if {
 
 _filled(grant) := paths.filled(grant, input.principal.subject, caller.grantees)
 
-# The subjects by which the caller holds a grant, and has its root.
+# The subjects that the caller needs for a grant: the subject that it names, and any that filled in its root.
 _needed_for(grant) := {grant.subject} | object.get(grant, "root_made_from", set())

@@ -1,7 +1,7 @@
 package pinfold.files
 
 # METADATA
-# description: The grants and gifts under which the caller may list, in the bucket of a route with sendRoots.
+# description: The PathGrants and Shares that let the caller list files in the bucket that the route's sendRoots names.
 listable contains grant if {
 	some grant in array.concat(_held[input.roots_of], _gifts(_received[input.roots_of]))
 	"list" in grant.operations

@@ -1,7 +1,7 @@
 # METADATA
 # description: |
-#   Compares roots and paths. A root is empty or ends in a slash, so a prefix of a path is a prefix of
-#   whole segments.
+#   Compares roots and paths. A root is empty or ends in a slash, so a path that begins with a root
+#   matches it in whole segments.
 package pinfold.paths
 
 # METADATA
@@ -9,7 +9,7 @@ package pinfold.paths
 covers(root, path) if startswith(concat("", [path, "/"]), root)
 
 # METADATA
-# description: The root of what lies under both of two. It is undefined if nothing does.
+# description: The deeper of two roots, if one lies inside the other. Otherwise it is undefined.
 overlap(one, other) := one if {
 	startswith(one, other)
 } else := other if {
@@ -18,8 +18,8 @@ overlap(one, other) := one if {
 
 # METADATA
 # description: |
-#   The roots that a grant gives one user, who has some subjects. Each comes with those of the subjects that it
-#   is made from. There is none for a value that some backend would read as another path.
+#   Fills in a grant's root template for one user, who has the given subjects. Each resulting root lists the
+#   subjects that it was made from. A value that some backend would read as another path yields no root.
 filled(grant, user, subjects) := {{"root": grant.root, "made_from": set()}} if {
 	not contains(grant.root, "$(")
 } else := {{"root": root, "made_from": email.from | group.from} |
@@ -30,7 +30,7 @@ filled(grant, user, subjects) := {{"root": grant.root, "made_from": set()}} if {
 	root := strings.replace_n(texts, grant.root)
 }
 
-# What a template stands for: the rest of each subject's key that has a prefix.
+# The values of one template variable. Each is a subject's key that begins with the prefix, without that prefix.
 _values(root, template, prefix, subjects) := {{"text": "", "from": set()}} if {
 	not contains(root, template)
 } else := {{"text": text, "from": {subject}} |
@@ -47,7 +47,7 @@ _is_segment(text) if {
 }
 
 # METADATA
-# description: What is left of a grant within some files. It is undefined if nothing is.
+# description: A grant, narrowed to one bucket, root and list of operations. It is undefined if nothing remains.
 within(grant, files) := object.union(grant, {"root": overlap(grant.root, files.root), "operations": operations}) if {
 	grant.bucket == files.bucket
 	operations := [operation | some operation in files.operations; operation in grant.operations]

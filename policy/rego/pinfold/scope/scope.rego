@@ -1,7 +1,7 @@
 # METADATA
 # description: |
 #   What an API token may do: the ladder read < write < full, and an agency token's targets. A ticket
-#   that a token minted is held to the same.
+#   that a token minted has the same limits as the token.
 package pinfold.scope
 
 import data.pinfold.caller
@@ -11,7 +11,7 @@ _rule := data.pinfold.routes[input.route].rule
 _rungs := {"read": 1, "write": 2, "full": 3}
 
 # METADATA
-# description: The least scope that a token on the ladder needs for this request.
+# description: The lowest of the scopes read, write and full that allows this request.
 needed := object.get(_rule, "scope", _usual)
 
 default _usual := "write"
@@ -33,7 +33,7 @@ _takes_ladder if "token" in _rule.accept
 _takes_ladder if _rule.ticket_only
 
 # METADATA
-# description: Whether the caller's scope is enough. Only tokens have one.
+# description: Whether the caller's scope is enough. Only API tokens have a scope.
 # scope: document
 sufficient if not input.principal.token
 
@@ -48,11 +48,11 @@ sufficient if {
 }
 
 # METADATA
-# description: Whether the route's targets bind this caller.
+# description: Whether the caller is an agency token, and so may act only on its own targets.
 targeted if caller.token.scope == "agency"
 
 # METADATA
-# description: Whether every target of the request is the token's, in its workspace.
+# description: Whether the agency token lists every target of the request, within the token's workspace.
 # scope: document
 targets_allowed if not targeted
 

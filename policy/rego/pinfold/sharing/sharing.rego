@@ -1,14 +1,14 @@
 # METADATA
 # description: |
-#   What Shares give. A Share holds nothing of its own: it gives what its owner may pass on at this
-#   moment, so it shrinks and ends with their grants.
+#   Works out the access that Shares give. A Share gives only what its owner may pass on at this
+#   moment, so it shrinks and ends with the owner's grants.
 package pinfold.sharing
 
 import data.pinfold.caller
 import data.pinfold.paths
 
 # METADATA
-# description: Where each Share lies that the caller has received or has the link of, be it ended.
+# description: The bucket and root of each Share that the caller has by name or by link, even if it has ended.
 # scope: document
 received contains object.union(share, {"subject": subject}) if {
 	some subject in caller.subjects
@@ -20,7 +20,9 @@ received contains {"name": input.principal.share, "bucket": share.bucket, "root"
 }
 
 # METADATA
-# description: What a received Share gives now, in the form of grants. Each names the PathGrant behind it.
+# description: |
+#   The gifts of a received Share. A gift has the form of a grant. It is the part of one of the owner's
+#   PathGrants that the Share passes on now, and it names that PathGrant.
 gives(receipt) := {gift |
 	share := data.pinfold.shares[receipt.name]
 	in_force(share)
@@ -45,7 +47,7 @@ gives(receipt) := {gift |
 }
 
 # METADATA
-# description: Whether neither a Share nor its owner's standing has ended.
+# description: Whether a Share has not ended, and its owner is not disabled, signed out or due to change their password.
 in_force(share) if {
 	not share.ended
 	not caller.claims_dropped(share)

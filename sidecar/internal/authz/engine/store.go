@@ -18,10 +18,10 @@ import (
 var errNotFound = &storage.Error{Code: storage.NotFoundErr, Message: "no such document"}
 
 // store serves a bundle's data to OPA. The data stays in its compact form, and only the entries that
-// a decision reads become Rego values. They do so through the JSON that the bundle file holds, so stock
+// a decision reads become Rego values. They are converted through the JSON of the bundle file, so stock
 // OPA sees the same documents.
 //
-// It serves one entry of one index at a time: Rego that walked a whole index would fail.
+// The store serves one entry of one index at a time: Rego that walked a whole index would fail.
 type store struct {
 	storage.WritesNotSupported
 	storage.PolicyNotSupported
@@ -29,7 +29,7 @@ type store struct {
 
 	id   uint32
 	data *bundle.Data
-	// revocations may be nil.
+	// revocations, unless nil, take the place of the data's own.
 	revocations Revocations
 }
 
@@ -39,7 +39,7 @@ func newStore(data *bundle.Data, revocations Revocations) *store {
 	return &store{id: storeIDs.Add(1), data: data, revocations: revocations}
 }
 
-// version differs for two stores, and for one that has changed.
+// version returns a number that no other store has, and that changes when a sign-out ends API tokens.
 func (s *store) version() uint64 {
 	if s.revocations == nil {
 		return uint64(s.id)
@@ -76,7 +76,7 @@ func (s *store) Read(_ context.Context, txn storage.Transaction, path storage.Pa
 	return document.term.Value, nil
 }
 
-// entry returns the JSON of one entry of the data, or "" if there is none. Of the Gate, it has only what the Rego library reads.
+// entry returns the JSON of one entry of the data, or "" if there is none. The Gate's entry has only the fields that the Rego library reads.
 func (s *store) entry(key entryKey) string {
 	switch {
 	case key.index == "gate":
@@ -91,11 +91,11 @@ func (s *store) entry(key entryKey) string {
 }
 
 func encode[T any](entry T) string {
-	encoded, _ := json.Marshal(&entry) // It has been JSON before.
+	encoded, _ := json.Marshal(&entry) // The entry was decoded from JSON, so it encodes.
 	return string(encoded)
 }
 
-// reading is what an evaluation looked for, with a digest of all that it found. Answers share the keys.
+// reading lists the entries that an evaluation looked up, with a digest of their content. The keys are interned to save memory.
 type reading struct {
 	keys   []unique.Handle[entryKey]
 	digest [16]byte
@@ -111,7 +111,7 @@ func (r *reading) chain(entry string) {
 	r.digest = [16]byte(sum[:])
 }
 
-// repeats reports whether looking for the same in s finds the same.
+// repeats reports whether the same entries have the same content in s.
 func (r *reading) repeats(s *store) bool {
 	var again reading
 	for _, key := range r.keys {
@@ -120,7 +120,7 @@ func (r *reading) repeats(s *store) bool {
 	return again.digest == r.digest
 }
 
-// transaction notes what one evaluation reads. It reads each entry once, and so isolates it.
+// transaction records what one evaluation reads. It reads each entry only once, so the evaluation never sees an entry change.
 type transaction struct {
 	read      reading
 	documents map[entryKey]value
@@ -149,7 +149,7 @@ func (t *transaction) document(s *store, key entryKey) (value, error) {
 	return document, nil
 }
 
-// summary returns what was read, and the first time after now that any of it names as its end, or zero.
+// summary returns the entries that were read, and the first time after now at which one of them expires, or zero.
 func (t *transaction) summary(now int64) (read reading, until int64) {
 	note := func(entry value) value {
 		for _, member := range []string{"expires_at", "until"} {
