@@ -38,9 +38,9 @@ type rule struct {
 	BuiltIn bool
 	// ChangesPassword marks a route that stays open to a user who must change their password.
 	ChangesPassword bool
-	// Forgives makes a path outside the caller's roots a plain refusal, with no sign-out. ScopeByFiles derives the scope that a token needs
+	// DenyOnly makes a path outside the caller's roots a plain refusal, with no sign-out. ScopeByFiles derives the scope that a token needs
 	// from the request's file operations instead of its HTTP method.
-	Forgives, ScopeByFiles bool
+	DenyOnly, ScopeByFiles bool
 	// TicketOnly marks a route that accepts only tickets, at a Gate where some route has mint.forTicketOnly.
 	TicketOnly bool
 }
@@ -70,7 +70,7 @@ func routeModule(route bundle.Route, r rule) (path, source string) {
 	entry("hide", "true", r.Hide)
 	entry("built_in", "true", r.BuiltIn)
 	entry("changes_password", "true", r.ChangesPassword)
-	entry("forgives", "true", r.Forgives)
+	entry("forgives", "true", r.DenyOnly)
 	entry("scope_by_files", "true", r.ScopeByFiles)
 	entry("ticket_only", "true", r.TicketOnly)
 	out.WriteString("}\n")

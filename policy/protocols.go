@@ -19,7 +19,7 @@ func (r *routeCompiler) compileWebDAV() {
 	r.checkWebDAV()
 	r.servesFiles = true
 	r.compiled.TakesBasic = r.accepts(v1alpha1.CredentialToken)
-	r.rule.Forgives = true
+	r.rule.DenyOnly = true
 	r.rule.ScopeByFiles = true
 }
 

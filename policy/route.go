@@ -63,7 +63,7 @@ func (r *routeCompiler) compileCommonFields() {
 		TakesBasic: r.accepts(v1alpha1.CredentialToken) && r.gate.spec.Identity.BasicAuth,
 	}
 	r.rule = rule{Accept: sortedStrings(r.accept()), Scope: string(spec.Scope), Role: string(spec.Role), Owner: spec.Owner != "", Hide: spec.Hide}
-	r.rule.Forgives = spec.OnViolation != ""
+	r.rule.DenyOnly = spec.OnViolation != ""
 	r.checkTemplate(r.at.child("owner"), spec.Owner)
 	r.checkTemplate(r.at.child("once"), spec.Once)
 	if ttl := seconds(r.at.child("onceTTL"), spec.OnceTTL, defaultOnceTTL); spec.Once != "" {

@@ -12,7 +12,7 @@ import (
 
 var cartographer = User("carl", "cartographers")
 
-func TestOptionalValuesAndForgivingRoutes(t *testing.T) {
+func TestOptionalValuesAndDenyOnlyRoutes(t *testing.T) {
 	user := With(cartographer)
 	NewGate(t, policytest.WithRoutes(t, policytest.Apps(t),
 		"{match: POST /clone, files: [{operation: read, bucket: scans, path: $(query.from), optional: true}]}",
@@ -30,7 +30,7 @@ func TestOptionalValuesAndForgivingRoutes(t *testing.T) {
 		{"in the query", Malformed, `POST /notebooks?copy_from=rare/music/a {}`, user},
 		{"in a list", Malformed, `POST /notebooks [{"copy_from": "rare/music/a"}]`, user},
 		{"in a body that cannot be read", Malformed, `POST /notebooks <copy_from/>`, user},
-		{"forgiven", Outside, "GET /top", user},
+		{"deny only", Outside, "GET /top", user},
 	})
 }
 
