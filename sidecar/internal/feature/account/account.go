@@ -32,7 +32,7 @@ var (
 
 var refusedCredentials = response.Refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The name or the password is wrong.")
 
-// LoginPage shows the login again, after a failure.
+// LoginPage renders the login page again after a failed login, with the problem and the username that was tried.
 type LoginPage func(c *feature.Call, next, username string, problem *response.Refusal) response.Response
 
 type accounts struct {
@@ -43,7 +43,7 @@ type accounts struct {
 	turns     turns
 }
 
-// New returns the feature for a Gate.
+// New returns the feature that serves a Gate's password logins, sign-ups and password changes.
 func New(env *feature.Env, sessions feature.Sessions, loginPage LoginPage) feature.Feature {
 	if env.Gate.Accounts == nil {
 		return feature.Feature{}
@@ -62,19 +62,19 @@ func New(env *feature.Env, sessions feature.Sessions, loginPage LoginPage) featu
 
 func (a *accounts) userID(username string) string { return a.spec.Prefix + strings.ToLower(username) }
 
-// start signs in a user whose password has the stamp. If that has changed since, the session is dead.
+// start opens a session for a user. stamp identifies the password that was checked: the session works only while the Account has that stamp.
 func (a *accounts) start(ctx context.Context, c *feature.Call, user, stamp string) (response.Response, *response.Refusal) {
 	return a.sessions.Start(ctx, c, &identity.Principal{Credential: identity.User, Subject: user, FromIssuer: true, Issuer: ground.AccountIssuer(user, stamp)}, nil)
 }
 
-// window returns a key's share of a limit.
+// window returns the rate-limit window that counts one key's requests against a limit.
 func window(name, key string, limit bundle.Limit) store.Window {
 	return store.Window{Limit: "pinfold/" + name, Key: store.KeyOf(key), Requests: limit.Requests, Per: time.Duration(limit.Per) * time.Second}
 }
 
-// guess runs an attempt within the limits on failures: the address's, and any others. It takes its place in those
-// first, so that parallel guesses cannot overshoot. The attempts of one address take turns, or people who sign in
-// together would fill those places.
+// guess runs an attempt that may be a guess at a secret, and counts a failure against the client address's limit and the other
+// windows. It reserves a slot in each window first, so that parallel guesses cannot exceed a limit. Attempts from one address run one
+// at a time, or else people who sign in together would use up the slots.
 func (a *accounts) guess(ctx context.Context, c *feature.Call, attempt func() *response.Refusal, others ...store.Window) *response.Refusal {
 	windows := append([]store.Window{window("address", c.ClientKey(), a.spec.AddressLimit)}, others...)
 	endTurn := a.turns.take(ctx, c.ClientKey())
@@ -93,7 +93,7 @@ func (a *accounts) guess(ctx context.Context, c *feature.Call, attempt func() *r
 	return refusal
 }
 
-// record leaves out an attempt that a limit has blocked, since nothing was tried.
+// record writes an attempt to the audit log, unless a rate limit blocked the attempt before anything was tried.
 func record(c *feature.Call, event, user string, refusal *response.Refusal) {
 	if refusal == nil || refusal.Code != response.CodeRateLimited {
 		c.Record(event, user, "", refusal)
@@ -102,7 +102,7 @@ func record(c *feature.Call, event, user string, refusal *response.Refusal) {
 
 func isFromPage(c *feature.Call) bool { return c.Request.IsForm() && c.Request.WantsPage() }
 
-// read decodes a request that is to start a session.
+// read decodes the body of a login or sign-up. It refuses a page's form if the browser could not keep the session cookie.
 func read(c *feature.Call, into any) *response.Refusal {
 	if err := c.Request.Decode(into); err != nil {
 		return response.Malformed(err)
@@ -113,7 +113,7 @@ func read(c *feature.Call, into any) *response.Refusal {
 	return nil
 }
 
-// welcome answers a request that has started a session.
+// welcome answers a request that has started a session: a browser gets a page that leads to next, and other clients get JSON.
 func welcome(c *feature.Call, started response.Response, status int, next string) response.Response {
 	if isFromPage(c) {
 		started = page.Onward(c.Policy.Gate, "You are signed in", site.SafeNext(c, next)).With(started.Cookies()...)

@@ -19,7 +19,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
-// rehashWait keeps a login from failing for an operator that is away.
+// rehashWait bounds the wait for a new hash to be stored, so that a login still succeeds while the operator is down.
 const rehashWait = 3 * time.Second
 
 type loginRequest struct {
@@ -68,14 +68,15 @@ func (a *accounts) login(ctx context.Context, c *feature.Call, in loginRequest) 
 		started, refusal = a.start(ctx, c, user, account.Stamp)
 	}
 	if !exists {
-		// What was typed may be a password.
+		// Keep an unknown name out of the audit log: it may be a password typed into the wrong field.
 		user = ""
 	}
 	record(c, audit.EventLogin, user, refusal)
 	return started, refusal
 }
 
-// verify checks a password, and says whether its hash should be replaced. No failure is quicker than a new hash's.
+// verify checks a password, and reports whether its stored hash is weak and should be replaced. Every failure takes at least as long
+// as checking a full-strength hash, so that timing does not reveal which accounts exist.
 func (a *accounts) verify(ctx context.Context, c *feature.Call, user, given string) (weak bool, _ *response.Refusal) {
 	stored := string(c.Policy.Passwords[bundle.PasswordOf(user)])
 	hash, err := password.Parse(stored)
@@ -93,7 +94,7 @@ func (a *accounts) verify(ctx context.Context, c *feature.Call, user, given stri
 	return matches && hash.IsWeak(), refusal
 }
 
-// rehash replaces a weak hash, and returns the stamp that the password then has. The login goes on if that fails.
+// rehash replaces a weak password hash, and returns the password's new stamp. If that fails, it returns the old stamp and the login goes on.
 func (a *accounts) rehash(ctx context.Context, c *feature.Call, user, given string) string {
 	old := c.Policy.Data.Accounts[user].Stamp
 	change := &writes.Password{Stamp: old, Rehash: true}
@@ -108,7 +109,7 @@ func (a *accounts) rehash(ctx context.Context, c *feature.Call, user, given stri
 	if current == old || current == password.Stamp(change.Hash) {
 		return current
 	}
-	// Another login got there first, or the password has just changed.
+	// Either another login rehashed the password first, or the password has just changed. Checking it again tells which.
 	if _, refusal := a.verify(ctx, c, user, given); refusal != nil {
 		return old
 	}

@@ -80,7 +80,8 @@ func (a *accounts) changePassword(ctx context.Context, c *feature.Call) *respons
 		return response.Malformed(errors.New("the new password is the one that must be changed: choose another"))
 	}
 	change := &writes.Password{Stamp: c.Policy.Data.Accounts[user].Stamp}
-	// A session has its own count, which neither strangers' logins nor a stolen session can fill. Another takes the password.
+	// Wrong guesses are counted per session, so that neither strangers' logins nor a stolen session can block the user's password
+	// change. A guesser cannot get a new session, and so a new count, without the password.
 	refusal := a.guess(ctx, c, func() *response.Refusal {
 		_, refusal := a.verify(ctx, c, user, in.Current)
 		return refusal
@@ -97,7 +98,7 @@ func (a *accounts) changePassword(ctx context.Context, c *feature.Call) *respons
 	case refusal != nil && refusal != feature.RefusedNotInForce:
 		return refusal
 	}
-	// The Account itself ends their sessions and tokens. This ends the tickets that an app signed too.
+	// The changed Account already ends the user's sessions and tokens. The sign-out also ends the tickets that an app signed.
 	cutOff := c.CutOff()
 	notSignedOut := c.SignOut(ctx, user, bundle.Revocation{CutOff: cutOff, TokenCutOff: cutOff}, "password")
 	if refusal != nil || notSignedOut != nil {

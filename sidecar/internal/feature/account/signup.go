@@ -25,7 +25,7 @@ type signUpRequest struct {
 	Password string `json:"password"`
 	Email    string `json:"email"`
 	Code     string `json:"code"`
-	// Token is for the bootstrap.
+	// Token is the bootstrap token, which is needed to make the first account.
 	Token string `json:"token"`
 	Next  string `json:"next"`
 }
@@ -44,7 +44,7 @@ type signUpView struct {
 	signUpRequest
 
 	Problem *response.Refusal
-	// First is set for the bootstrap, and Open where no code is needed.
+	// First is set when the form makes the first account (the bootstrap). Open is set when no invite code is needed.
 	First, Open bool
 }
 
@@ -69,7 +69,7 @@ func (a *accounts) showBootstrap(_ context.Context, c *feature.Call) (response.R
 	}
 	var in signUpRequest
 	if c.Policy.Gate.SelfService != nil {
-		// The start of a file server is outside everyone's roots.
+		// Lead to the user's own page, because a file server's "/" is outside everyone's roots.
 		in.Next = "/_pinfold/"
 	}
 	return a.signUpForm(c, in, true, nil), nil
@@ -106,12 +106,12 @@ func (a *accounts) serveNewAccount(ctx context.Context, c *feature.Call, first b
 	return welcome(c, made.started, http.StatusCreated, in.Next), nil
 }
 
-// newAccount is what came of a sign-up or a bootstrap whose Account is stored.
+// newAccount is the outcome of a sign-up or bootstrap that has stored its Account.
 type newAccount struct {
-	// started describes the user's session, unless notSignedIn says why there is none.
+	// started is the response that sets the session cookie. If no session could be started, notSignedIn says why.
 	started     response.Response
 	notSignedIn *response.Refusal
-	// warning is for the user to act on.
+	// warning, if not empty, tells the user of something that they still have to do.
 	warning string
 }
 
@@ -162,11 +162,11 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 	return made, refusal
 }
 
-// signUpsPerFailure ties the limit on an address's sign-ups to that on its failures, so that one setting suits both
-// to an address that many people share.
+// signUpsPerFailure derives an address's limit on sign-ups from its limit on failed logins, so that raising one setting adapts both
+// limits to an address that many people share.
 const signUpsPerFailure = 4
 
-// limitUninvited runs a sign-up that has no code, unless its address has made too many accounts that way.
+// limitUninvited runs a sign-up that has no invite code, unless the client's address has made too many accounts without a code.
 func (a *accounts) limitUninvited(ctx context.Context, c *feature.Call, signUp func() *response.Refusal) *response.Refusal {
 	limit := a.spec.AddressLimit
 	limit.Requests *= signUpsPerFailure
@@ -182,7 +182,7 @@ func (a *accounts) limitUninvited(ctx context.Context, c *feature.Call, signUp f
 	return refusal
 }
 
-// sendToLogin answers someone who has an account now, but no session. Signing up again would be refused.
+// sendToLogin tells a person whose account was made, but who got no session, to sign in. A second sign-up would be refused.
 func sendToLogin(c *feature.Call, made newAccount, next string) (response.Response, *response.Refusal) {
 	refusal := *made.notSignedIn
 	refusal.Message = strings.TrimSpace("Your account has been made, but you could not be signed in. Sign in with it later. " + made.warning)
@@ -192,7 +192,7 @@ func sendToLogin(c *feature.Call, made newAccount, next string) (response.Respon
 	return response.Response{}, &refusal
 }
 
-// warn is welcome for someone who has something left to do.
+// warn answers a sign-up that has started a session, and shows the user a warning about what is left to do.
 func warn(c *feature.Call, started response.Response, warning string) response.Response {
 	resp := response.JSON(http.StatusCreated, struct {
 		Session jsontext.Value `json:",inline"`

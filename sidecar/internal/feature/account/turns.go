@@ -6,13 +6,13 @@ import (
 	"time"
 )
 
-// turns lets one attempt of each address be under way. It is safe for concurrent use.
+// turns lets each client address run only one attempt, such as a login, at a time. It is safe for concurrent use.
 type turns struct {
-	// underWay holds, by address, a channel that is closed when its attempt ends.
+	// underWay maps an address to a channel that is closed when the address's running attempt ends.
 	underWay sync.Map
 }
 
-// take waits for an address's turn, and returns the function that ends it. That is nil if the wait was too long.
+// take waits for an address's turn, and returns a function that ends the turn. It returns nil if the wait was too long.
 func (t *turns) take(ctx context.Context, address string) (end func()) {
 	ended := make(chan struct{})
 	impatience := time.After(maxWait)

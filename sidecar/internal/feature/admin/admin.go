@@ -1,5 +1,5 @@
-// Package admin lets an administrator manage other people, within what the Gate lists. It has an API and a page,
-// which share each action. The registrar holds each write to those lists.
+// Package admin lets an administrator manage other users, through an API and a web page that share the same actions. The Gate lists
+// what administrators may hand out, and the registrar checks each write against those lists.
 package admin
 
 import (
@@ -25,7 +25,7 @@ type service struct {
 	history  *history
 }
 
-// New returns the feature for a Gate.
+// New returns the feature that serves the administrators' page and API, if the Gate enables them.
 func New(env *feature.Env, sessions feature.Sessions) feature.Feature {
 	if env.Gate.SelfService == nil || env.Gate.SelfService.Admin == nil {
 		return feature.Feature{}
@@ -84,8 +84,8 @@ func (action userAction) on(ctx context.Context, c *feature.Call, user string) *
 	return action(ctx, c, spellingOf(c, user))
 }
 
-// spellingOf returns a user's ID. An Account's name may be written in any letter case and with spaces around it, as
-// at a login. Any other ID counts byte for byte.
+// spellingOf returns the exact ID of the user that an administrator typed. An Account's name may be typed in any letter case and with
+// spaces around it, as at a login. Any other ID must match byte for byte.
 func spellingOf(c *feature.Call, user string) string {
 	accounts := c.Policy.Gate.Accounts
 	if accounts == nil {
@@ -123,7 +123,7 @@ func disable(ctx context.Context, c *feature.Call, user string) *response.Refusa
 	return refusal
 }
 
-// enable undoes disable. A Revocation that was applied by other means stays.
+// enable undoes disable. It does not remove a Revocation that was applied by other means, such as kubectl.
 func enable(ctx context.Context, c *feature.Call, user string) *response.Refusal {
 	_, refusal := c.Write(ctx, writes.Request{Disable: &writes.Disable{User: user}}, func(data *bundle.Data, reply writes.Reply) bool {
 		return reply.Existed || !data.Revocations[user].Disabled

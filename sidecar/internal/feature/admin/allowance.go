@@ -11,24 +11,24 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// These bound how many events one sidecar adds to the history in an hour. The audit log has the rest.
+// These allowances bound how many events one sidecar adds to the history in an hour. The audit log still gets every event.
 const (
-	// successesPerUser counts each kind of event apart, so that cheap ones cannot hide the others.
+	// successesPerUser applies to each kind of event separately, so that a flood of one kind cannot hide the other kinds.
 	successesPerUser  = 100
 	failuresPerCaller = 20
-	// failuresInAll counts the signed-in apart from strangers.
+	// failuresInAll applies once to all signed-in callers together, and once to all anonymous callers together.
 	failuresInAll = 100
 )
 
-// isAdministration reports whether an event is a change that an administrator or a keeper has made, or the making of
-// the first administrator. No allowance holds those back, and no other event pushes them out.
+// isAdministration reports whether an event is a change made through an admin route, or the creation of the first administrator. The
+// history keeps such events regardless of the allowances, and never drops them to make room for ordinary events.
 func isAdministration(entry *audit.Entry) bool {
 	byRoute := entry.Route == bundle.AdminRule || strings.Contains(entry.Route, " /"+bundle.ReservedSegment+"/admin/")
 	isChange := entry.Outcome == audit.OutcomeSuccess || entry.By != ""
 	return isChange && (byRoute || entry.Event == audit.EventBootstrap)
 }
 
-// allowancesOf returns the windows that an event must fit in to be kept.
+// allowancesOf returns the rate-limit windows that must all have room for the history to keep an event.
 func allowancesOf(entry *audit.Entry) []store.Window {
 	window := func(name, key string, events int) store.Window {
 		return store.Window{Limit: name, Key: store.KeyOf(key), Requests: events, Per: time.Hour}
@@ -42,7 +42,7 @@ func allowancesOf(entry *audit.Entry) []store.Window {
 	return []store.Window{window("stranger", networkOf(entry.ClientIP), failuresPerCaller), window("strangers", "", failuresInAll)}
 }
 
-// networkOf counts an IPv6 address by its /64, as limits do.
+// networkOf returns the key under which a client address is counted: as in rate limits, an IPv6 address counts as its /64.
 func networkOf(client string) string {
 	if address, err := netip.ParseAddr(client); err == nil && address.Is6() {
 		return netip.PrefixFrom(address, 64).Masked().String()

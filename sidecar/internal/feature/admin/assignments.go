@@ -27,7 +27,7 @@ type grantRequest struct {
 	Subject writes.Subject `json:"subject"`
 }
 
-// assignmentView is a Permit, which has a Role, or a PathGrant, which has Files.
+// assignmentView is the API's form of a Permit (Role is set) or of a PathGrant (Files is set).
 type assignmentView struct {
 	*writes.Files
 

@@ -22,21 +22,21 @@ import (
 )
 
 const (
-	// saveInterval is how soon other sidecars learn of an event.
+	// saveInterval is how often new events are written to the store, where other sidecars can read them.
 	saveInterval = 250 * time.Millisecond
-	// followInterval is how often a stream looks for events, and heartbeat how long it may be silent.
+	// followInterval is how often an audit stream polls for new events. heartbeat is how often it sends a keep-alive.
 	followInterval = 250 * time.Millisecond
 	heartbeat      = 15 * time.Second
 )
 
-// history keeps what people have done in the store, where every sidecar of the Gate finds it. It is safe for concurrent use.
+// history copies the audit events about users' actions to the store, which the Gate's sidecars share. It is safe for concurrent use.
 type history struct {
 	writer     *feature.Writer
 	allowances store.Windows
 
 	mu      sync.Mutex
 	unsaved []store.NewEvent
-	// saving keeps the events in order.
+	// saving lets one save run at a time, so that events reach the store in order.
 	saving sync.Mutex
 }
 
@@ -46,17 +46,17 @@ func newHistory(gate *feature.Services) *history {
 	return h
 }
 
-// Run saves from time to time. The store logs why a save fails.
+// Run saves new events periodically until ctx ends. It ignores errors, because the store logs them.
 func (h *history) Run(ctx context.Context) {
 	lifetime.Every(ctx, saveInterval, func() { _ = h.save(ctx) })
 }
 
 func (h *history) Close() error {
-	_ = h.save(context.Background()) // The audit log has these events too.
+	_ = h.save(context.Background()) // If this fails, the audit log still has the events.
 	return nil
 }
 
-// store returns nil unless the policy in force has administrators.
+// store returns the current policy's store, or nil if that policy has no administrators to read the history.
 func (h *history) store() store.Store {
 	policy, _ := h.writer.Latest()
 	if policy == nil || policy.Gate.SelfService == nil || policy.Gate.SelfService.Admin == nil {
@@ -65,7 +65,7 @@ func (h *history) store() store.Store {
 	return policy.Store
 }
 
-// keep takes any event of the audit log, and leaves out those of a flood. It is quick.
+// keep queues an audit event for the history, if it is about a user's action and within the allowances. It never waits for the store.
 func (h *history) keep(entry *audit.Entry) {
 	if entry.Event != audit.EventSignOut && !slices.Contains(audit.PeopleEvents, entry.Event) || h.store() == nil {
 		return
@@ -79,13 +79,13 @@ func (h *history) keep(entry *audit.Entry) {
 	defer h.mu.Unlock()
 	h.unsaved = append(h.unsaved, store.NewEvent{Line: line, Pinned: pinned})
 	for len(h.unsaved) > store.MaxEvents {
-		// The store is away. The oldest event gives way, and a pinned one only if all are.
+		// The store is down and the queue is full. Drop the oldest unpinned event, or the oldest event if all are pinned.
 		oldest := max(0, slices.IndexFunc(h.unsaved, func(event store.NewEvent) bool { return !event.Pinned }))
 		h.unsaved = slices.Delete(h.unsaved, oldest, oldest+1)
 	}
 }
 
-// save stores what has been kept. After an error, call it again.
+// save writes the queued events to the store. After an error they stay queued for the next call.
 func (h *history) save(ctx context.Context) error {
 	h.saving.Lock()
 	defer h.saving.Unlock()
@@ -114,7 +114,7 @@ type eventView struct {
 
 func (e eventView) Key() string { return fmt.Sprintf("%020d", e.ID) }
 
-// filter selects events. after is an event's ID, or a time.
+// filter selects history events. An empty field matches every event, and after is an event's ID or an RFC 3339 time.
 type filter struct{ event, outcome, user, after string }
 
 func filterOf(parameter func(name string) string) filter {
@@ -123,7 +123,7 @@ func filterOf(parameter func(name string) string) filter {
 
 var errAfter = errors.New("after must be an event's id, or a time such as 2030-01-01T00:00:00Z")
 
-// read returns the events that a filter selects, oldest first, and the ID of the last that it looked at.
+// read returns the events that a filter selects, oldest first, and the ID of the last event that it examined.
 func (h *history) read(ctx context.Context, f filter) (views []eventView, last uint64, err error) {
 	last, idErr := strconv.ParseUint(cmp.Or(f.after, "0"), 10, 63)
 	since, timeErr := time.Parse(time.RFC3339, f.after)
@@ -161,7 +161,7 @@ func (h *history) list(ctx context.Context, c *feature.Call) ([]eventView, *resp
 	return views, nil
 }
 
-// follow writes events as server-sent events until ctx ends or the store fails. Without after, it begins with the next one.
+// follow streams the history as server-sent events until ctx ends or the store fails. If f.after is empty, it sends only new events.
 func (h *history) follow(ctx context.Context, w http.ResponseWriter, f filter) {
 	err := h.save(ctx)
 	views, last, readErr := h.read(ctx, f)
@@ -180,10 +180,10 @@ func (h *history) follow(ctx context.Context, w http.ResponseWriter, f filter) {
 			spoke = time.Now()
 		}
 		for _, view := range views {
-			line, _ := json.Marshal(view) // It has been JSON before.
+			line, _ := json.Marshal(view) // The view was decoded from JSON, so it encodes.
 			fmt.Fprintf(w, "id: %d\ndata: %s\n\n", view.ID, line)
 		}
-		_ = http.NewResponseController(w).Flush() // A client that has gone ends ctx.
+		_ = http.NewResponseController(w).Flush() // If the client has gone, ctx ends the loop.
 		select {
 		case <-ctx.Done():
 			return

@@ -28,7 +28,7 @@ type inviteView struct {
 	inviteRequest
 
 	ID string `json:"id"`
-	// Code and URL are shown once.
+	// Code and URL are set only in the response that creates the Invite.
 	Code      string    `json:"code,omitzero"`
 	URL       string    `json:"url,omitzero"`
 	By        string    `json:"by"`
@@ -36,7 +36,7 @@ type inviteView struct {
 	ExpiresAt time.Time `json:"expires_at"`
 }
 
-// Key is the name, which begins with the time.
+// Key orders Invites by age: an Invite's ID begins with its creation time.
 func (i inviteView) Key() string { return i.ID }
 
 func describeInvite(id string, invite bundle.Invite) inviteView {
@@ -46,14 +46,14 @@ func describeInvite(id string, invite bundle.Invite) inviteView {
 	}
 }
 
-// isOpen reports whether an Invite has neither expired nor been ended by its maker's sign-out. The registrar removes
-// one that has ended in any other way.
+// isOpen reports whether an Invite has neither expired nor been ended by its creator's sign-out. The registrar deletes an Invite that
+// has ended in any other way.
 func isOpen(c *feature.Call, invite *bundle.Invite) bool {
 	cutOff := c.SignOuts.Lookup(invite.By).TokenCutOff
 	return isCurrent(c, invite.ExpiresAt) && (cutOff == 0 || invite.CreatedAt > cutOff)
 }
 
-// makerOf returns the sign-in that the caller's Invites rest on. A keeper has none.
+// makerOf describes the caller's sign-in, on which the Invites that they create depend. The daemon user has no sign-in.
 func makerOf(c *feature.Call) writes.Confirmation {
 	if !c.Principal().FromIssuer {
 		return writes.Confirmation{}
@@ -75,7 +75,7 @@ func hasInvite(data *bundle.Data, id string) bool {
 	return known
 }
 
-// invitee returns the ID that a person would have, or else their email.
+// invitee names an invited person: by the user ID that they would get or, without a username, by their email.
 func invitee(c *feature.Call, person writes.Person) string {
 	if accounts := c.Policy.Gate.Accounts; accounts != nil && person.Username != "" {
 		return accounts.Prefix + strings.ToLower(person.Username)
@@ -96,7 +96,7 @@ func createInvite(ctx context.Context, c *feature.Call, in inviteRequest) (invit
 	view := describeInvite(reply.Name, c.Policy.Data.Invites[reply.Name])
 	view.Code = code
 	view.URL = "/_pinfold/signup?" + query.Encode()
-	// The admin address is not the site's.
+	// A call to the admin API does not name the site's host, so its link stays relative unless the Gate states the site's URL.
 	if c.Request.Host != "" || c.Policy.Gate.Site.URL != "" {
 		view.URL = c.Origin() + view.URL
 	}
@@ -120,7 +120,7 @@ func settingsOf(c *feature.Call) settings {
 	return settings{OpenSignUp: new(accounts.SignUp == "Open" || accounts.SignUp == "Invite" && isOpened(c, data))}
 }
 
-// isOpened reports whether an administrator has opened sign-up.
+// isOpened reports whether an administrator has opened sign-up to everyone, which is stored as a reusable Invite.
 func isOpened(c *feature.Call, data *bundle.Data) bool {
 	for _, invite := range data.Invites {
 		if invite.Reusable && isOpen(c, &invite) {

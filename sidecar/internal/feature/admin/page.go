@@ -24,7 +24,7 @@ var (
 	adminPage = page.New[*pageView](adminText)
 )
 
-// maxShown is how many items of a list the page has. The API has them all.
+// maxShown is how many items of each list the page shows. The API returns every item.
 const maxShown = 50
 
 type pageView struct {
@@ -32,7 +32,7 @@ type pageView struct {
 	Secret  *page.Secret
 
 	Spec *bundle.AdminService
-	// User is whom the lists are narrowed to, or empty.
+	// User is the user by whom the lists are filtered. Its Subject is empty if they are not filtered.
 	User                    userView
 	TakesInvites, OpenToAll bool
 	Accounts                []accountView
@@ -43,7 +43,7 @@ type pageView struct {
 	Events                  []eventView
 }
 
-// newest returns what the page shows of a list, and notes any problem in making that.
+// newest returns a list's newest items, and puts any refusal in view.Problem. user, if set, gives an item's user for filtering.
 func newest[T endpoint.Ordered](ctx context.Context, c *feature.Call, view *pageView, list func(context.Context, *feature.Call) ([]T, *response.Refusal), user func(T) string) []T {
 	items, refusal := list(ctx, c)
 	view.Problem = cmp.Or(view.Problem, refusal)
@@ -57,7 +57,7 @@ func (s *service) showPage(ctx context.Context, c *feature.Call) (response.Respo
 	return s.render(ctx, c, &pageView{}), nil
 }
 
-// render fills in a view that has the outcome of any form.
+// render adds the lists to view, which already holds the result of any submitted form, and returns the admin page.
 func (s *service) render(ctx context.Context, c *feature.Call, view *pageView) response.Response {
 	holder := func(a assignmentView) string { return a.Subject.Name() }
 	accounts := c.Policy.Gate.Accounts
@@ -75,7 +75,7 @@ func (s *service) render(ctx context.Context, c *feature.Call, view *pageView) r
 	return adminPage.Form(c.Policy.Gate, view.Problem, view)
 }
 
-// takeForm shows the page again if there is something to show, and otherwise has the browser fetch it.
+// takeForm performs a form's action. It renders the page if there is a secret or a problem to show, and otherwise redirects to the page.
 func (s *service) takeForm(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	view := &pageView{}
 	view.Secret, view.Problem = act(ctx, c)

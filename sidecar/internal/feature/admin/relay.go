@@ -20,8 +20,8 @@ import (
 
 const relayHeader = "x-pinfold-relay"
 
-// relay serves the audit stream to Envoy, on loopback, since the answer to a check cannot stream. Only a request
-// that a check has allowed has its secret. It listens once a Gate needs it. Calls must not overlap.
+// relay is a loopback HTTP server from which Envoy fetches the audit stream, because an ext_authz response cannot stream. It serves
+// only requests that carry its secret, which the sidecar adds to allowed requests. Calls to its methods must not overlap.
 type relay struct {
 	server   *http.Server
 	secret   string
@@ -32,7 +32,7 @@ func refuseStream(context.Context, *feature.Call) (response.Response, *response.
 	return response.Response{}, response.Unavailable("This proxy cannot carry the audit stream. Ask for the list, with after.")
 }
 
-// attach returns the Endpoint of the stream's route, and what that needs of Envoy.
+// attach starts the relay if it is not running. It returns the audit stream's Endpoint, and the Envoy routes that lead to the relay.
 func (r *relay) attach(env *feature.Env, history *history) (feature.Endpoint, []route.UpstreamRoute) {
 	if err := r.listen(history); err != nil {
 		env.Log.Error("the audit stream cannot be served", "error", err)
@@ -69,11 +69,11 @@ func (r *relay) listen(history *history) error {
 		f.after = cmp.Or(req.Header.Get("Last-Event-ID"), f.after)
 		history.follow(req.Context(), w, f)
 	})}
-	go r.server.Serve(listener) //nolint:errcheck // It ends with Close.
+	go r.server.Serve(listener) //nolint:errcheck // Serve returns when Close is called.
 	return nil
 }
 
-// Close ends every stream.
+// Close stops the relay's server, which ends every open audit stream.
 func (r *relay) Close() error {
 	if r.server == nil {
 		return nil

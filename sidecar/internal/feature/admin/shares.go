@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// shareView is a Share as an administrator sees it. To is zero for a link.
+// shareView is a Share as an administrator sees it. To, the receiver, is zero for a link.
 type shareView struct {
 	writes.Files
 
@@ -37,7 +37,7 @@ func describeShare(id string, share *bundle.Share) shareView {
 	return view
 }
 
-// listShares returns the live Shares that were made at the Gate. The query's user selects by giver or receiver.
+// listShares returns the live Shares that were made at this Gate. The query parameter "user" filters them by giver or receiver.
 func listShares(_ context.Context, c *feature.Call) (views []shareView, _ *response.Refusal) {
 	user := c.URL.Query.First("user")
 	for owner, owned := range c.Policy.Data.Owned {

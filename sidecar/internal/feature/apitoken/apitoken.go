@@ -15,10 +15,10 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
-// prefix begins every token that Pinfold makes. Tokens from elsewhere work without it.
+// prefix begins every API token that Pinfold generates. Tokens that were generated elsewhere need not have it.
 const prefix = "pft_"
 
-// New returns the feature. It must come before any that takes every bearer token for its own.
+// New returns the feature that authenticates API tokens. List it before the JWT feature, which claims every bearer token.
 func New() feature.Feature {
 	h := &hashes{}
 	return feature.Feature{
@@ -27,7 +27,7 @@ func New() feature.Feature {
 	}
 }
 
-// hashes notes which algorithms any bundle so far has used, so that no other is computed.
+// hashes records which hash algorithms the bundles' API tokens have used so far, so that requests compute only those hashes.
 type hashes struct {
 	sha256, blake3 atomic.Bool
 }
@@ -61,8 +61,8 @@ func (h *hashes) isToken(c *feature.Call, word string) bool {
 	return isToken
 }
 
-// find returns the name of the APIToken for a secret, or "" if there is none that could be used.
-// isToken says whether the secret is an API token at all, even a dead or unknown one.
+// find returns the name of the APIToken that has a secret, or "" if no single APIToken has it. isToken reports whether the secret is
+// an API token at all, even an ended or unknown token.
 //
 // The lookups need not take constant time: they compare digests, which a caller cannot steer.
 func (h *hashes) find(data *bundle.Data, secret string) (name string, isToken bool) {
@@ -81,7 +81,7 @@ func (h *hashes) find(data *bundle.Data, secret string) (name string, isToken bo
 		try("blake3:", blake3.Sum256([]byte(secret)))
 	}
 	if matches > 1 {
-		// Two objects claim the token, each by its own algorithm.
+		// Two APITokens have this secret, each hashed by a different algorithm, so neither counts.
 		return "", true
 	}
 	return name, matches > 0 || strings.HasPrefix(secret, prefix)

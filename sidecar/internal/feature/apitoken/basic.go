@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// fromBasic takes the password for a token, whatever the user name.
+// fromBasic authenticates the password of HTTP Basic authentication as an API token. It ignores the user name.
 func (h *hashes) fromBasic(ctx context.Context, c *feature.Call, _ int) feature.Credential {
 	if !c.Route.Spec.TakesBasic {
 		return feature.Credential{}
@@ -29,7 +29,8 @@ func (h *hashes) fromBasic(ctx context.Context, c *feature.Call, _ int) feature.
 
 var basicChallenge = request.Header{Name: "www-authenticate", Value: `Basic realm="pinfold"`}
 
-// askForBasic never asks a browser, which would show a dialog and then send the token along with any page's requests.
+// askForBasic adds a Basic challenge to a 401 on a route that accepts Basic. It never challenges a browser, which would show a dialog
+// and then attach the token to requests from any page.
 func askForBasic(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
 	if refusal.Status != http.StatusUnauthorized || c.Route == nil || !c.Route.Spec.TakesBasic {
 		return response.Response{}, false
@@ -38,12 +39,12 @@ func askForBasic(c *feature.Call, refusal *response.Refusal) (response.Response,
 		return response.Response{}, false
 	}
 	resp := refusal.Response()
-	// Some clients read only the first challenge.
+	// Put Basic first, because some clients read only the first challenge.
 	resp.Headers = slices.Insert(resp.Headers, 0, basicChallenge)
 	return resp, true
 }
 
-// mayBeBrowser does not count on Sec-Fetch headers, which a browser leaves out over plain HTTP.
+// mayBeBrowser looks for any sign of a browser. Sec-Fetch headers are not enough, because browsers omit them over plain HTTP.
 func mayBeBrowser(req *request.Request) bool {
 	isEmbedded := req.Headers.Has("referer") && strings.HasPrefix(req.Headers.First("user-agent"), "Mozilla/")
 	return req.Headers.Has("origin") || req.Headers.Has("sec-fetch-site") || req.Headers.Has("sec-fetch-mode") || req.IsNavigation() || isEmbedded

@@ -1,4 +1,4 @@
-// Package daemon keeps the daemon token: a bearer token for whoever can read the state directory.
+// Package daemon issues and verifies the daemon token: a short-lived bearer token for any program that can read the state directory.
 package daemon
 
 import (
@@ -23,17 +23,17 @@ import (
 )
 
 const (
-	// FileName is the token's name in the state directory.
+	// FileName names the file in the state directory that holds the token.
 	FileName = "daemon-token"
 	// interval is how often the token is replaced.
 	interval = 30 * time.Second
 
 	prefix = "pfd_"
-	// maxAge ends a token even if a full disk keeps it from being replaced.
+	// maxAge is how long a token is valid, even if a full disk prevents its replacement.
 	maxAge = 2*interval + 5*time.Second
 )
 
-// Tokens holds the current token and the one before. It is safe for concurrent use.
+// Tokens holds the current daemon token and the previous one, which are both valid. It is safe for concurrent use.
 type Tokens struct {
 	dir   string
 	log   *slog.Logger
@@ -51,14 +51,14 @@ func Of(s *feature.Services) *Tokens {
 	return lifetime.Keep(s.HostScope, func() *Tokens {
 		t := &Tokens{dir: s.StateDir, log: s.Log, clock: s.Clock}
 		if err := t.Rotate(); err != nil {
-			// Run tries again. A full disk must not keep everyone else from being served.
+			// Only log the error: Run tries again, and a full disk must not stop the sidecar from serving other callers.
 			t.log.Error("there is no daemon token for now", "error", err)
 		}
 		return t
 	})
 }
 
-// Run replaces the token from time to time.
+// Run replaces the token periodically until ctx ends.
 func (t *Tokens) Run(ctx context.Context) {
 	lifetime.Every(ctx, interval, func() {
 		if err := t.Rotate(); err != nil {
@@ -67,7 +67,7 @@ func (t *Tokens) Run(ctx context.Context) {
 	})
 }
 
-// Rotate writes a new token to the file. Calls must not overlap.
+// Rotate generates a new token and writes it to the token file. Calls must not overlap.
 func (t *Tokens) Rotate() error {
 	token := prefix + rand.Text() + rand.Text()
 	before := t.live.Load()
@@ -75,7 +75,7 @@ func (t *Tokens) Rotate() error {
 	if before != nil {
 		next[1] = before[0]
 	}
-	// It must be good by the time that anyone can read it.
+	// Accept the token before writing the file, so that it is valid as soon as anyone can read it.
 	t.live.Store(next)
 	if err := statefile.WriteBytes(filepath.Join(t.dir, FileName), []byte(token+"\n")); err != nil {
 		t.live.Store(before)
@@ -84,7 +84,7 @@ func (t *Tokens) Rotate() error {
 	return nil
 }
 
-// New returns the feature for a Gate.
+// New returns the feature that authenticates the daemon token.
 func New(env *feature.Env) feature.Feature {
 	t := Of(env.Services)
 	return feature.Feature{
@@ -95,7 +95,7 @@ func New(env *feature.Env) feature.Feature {
 	}
 }
 
-// Principal returns the daemon, or nil unless token is good.
+// Principal returns the daemon user if token is a valid daemon token, and nil otherwise.
 func (t *Tokens) Principal(token string, now time.Time) *identity.Principal {
 	live := t.live.Load()
 	if live == nil || !strings.HasPrefix(token, prefix) {
@@ -112,7 +112,7 @@ func (t *Tokens) Principal(token string, now time.Time) *identity.Principal {
 
 var refusedNotDaemon = response.Unauthorized(errors.New("send the file daemon-token, from the state directory, as a bearer token"))
 
-// Require is the feature.BearerAuthenticator of an API that nobody else may use.
+// Require is a feature.BearerAuthenticator that refuses every credential except the daemon token. The admin API uses it.
 func (t *Tokens) Require(_ context.Context, c *feature.Call, token string) feature.Credential {
 	principal := t.Principal(token, c.Time)
 	if principal == nil {

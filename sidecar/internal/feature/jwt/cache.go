@@ -9,23 +9,23 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
-// cacheBytes bounds what is kept of verified JWTs: some 20,000 ordinary ones.
+// cacheBytes bounds the cache of verified JWTs. It has room for about 20,000 JWTs of ordinary size.
 const cacheBytes = 8 << 20
 
 // cache holds the verified JWTs of all the Gates of a Host.
 type cache = otter.Cache[cacheKey, *verified]
 
-// cacheKey names the Verifier too, so that a JWT is verified again at another Gate, and after any change to the issuers.
+// cacheKey includes the Verifier's ID, so that a JWT is verified again at another Gate, and after any change to the issuers.
 type cacheKey struct {
 	verifier uint32
 	jwt      [sha256.Size]byte
 }
 
-// verified is a JWT that was good from from, and stays so to before until unless its issuer's keys change.
+// verified is a cached verification of a JWT. It holds while from <= now < until, unless the issuer's keys change.
 type verified struct {
 	user        identity.Principal
 	from, until int64
-	// remote is nil for keys that are part of the policy.
+	// remote is the issuer's fetched key set, or nil if the policy holds the keys. keys is what remote held at the verification.
 	remote *remoteKeys
 	keys   *[]jwks.Key
 }

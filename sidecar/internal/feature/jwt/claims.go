@@ -15,13 +15,13 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/provider"
 )
 
-// principal checks the claims of a JWT whose signature is good.
+// principal checks the claims of a JWT whose signature has been verified, and returns the JWT's user.
 func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal, error) {
 	if err := token.checkPurpose(); err != nil {
 		return nil, err
 	}
 	claims := token.claims
-	// The logout URL carries the ID token of a sign-in into histories and logs.
+	// Refuse the ID tokens of Pinfold's own sign-ins, because logout URLs leak them into browser histories and logs.
 	if is.signsIn && slices.ContainsFunc(claims.Get("nonce").Texts(), provider.IsOwnNonce) {
 		return nil, errors.New("the JWT is an ID token from a sign-in: send an access token")
 	}
@@ -47,7 +47,7 @@ func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal,
 	return user, nil
 }
 
-// describe maps claims to a Principal. Its Subject is empty if they name nobody whom the issuer may speak for.
+// describe maps claims to a Principal. The Subject is empty if the claims name no user that this issuer may assert.
 func (is *issuer) describe(claims provider.Claims) *identity.Principal {
 	user := &identity.Principal{
 		Credential: identity.User,
@@ -85,7 +85,7 @@ func (is *issuer) unknown(claims provider.Claims) (unknown []string) {
 	return unknown
 }
 
-// audiences returns whom a JWT is for. Cognito's access tokens have no aud, and name the app in client_id.
+// audiences returns a JWT's audiences. Cognito's access tokens have no aud, and name the app in client_id instead.
 func audiences(claims *jsontree.Node) []string {
 	if use, _ := claims.Get("token_use").Text(); use == "access" && claims.Get("aud").IsAbsent() {
 		return claims.Get("client_id").Texts()
@@ -93,7 +93,7 @@ func audiences(claims *jsontree.Node) []string {
 	return claims.Get("aud").Texts()
 }
 
-// checkTimes returns the JWT's issue time.
+// checkTimes checks a JWT's expiry, not-before time and age, and returns its issue time.
 func (is *issuer) checkTimes(claims *jsontree.Node, now int64) (int64, error) {
 	expires, ok := claims.Get("exp").Seconds()
 	if !ok {
@@ -130,7 +130,7 @@ func (is *issuer) checkTimes(claims *jsontree.Node, now int64) (int64, error) {
 	return issuedAt, nil
 }
 
-// end returns the first second at which a JWT that checkTimes has passed no longer would.
+// end returns the first second at which checkTimes would refuse a JWT that it accepts now.
 func (is *issuer) end(claims *jsontree.Node, issuedAt int64) int64 {
 	expires, _ := claims.Get("exp").Seconds()
 	if is.maxAge > 0 {
@@ -170,10 +170,10 @@ func (is *issuer) qualify(text string) string {
 	return name
 }
 
-// kindClaims are where issuers say what a JWT is for: Flask-JWT-Extended, Simple JWT, Keycloak, Cognito and others.
+// kindClaims are the claims in which issuers (Flask-JWT-Extended, Simple JWT, Keycloak, Cognito and others) state a JWT's purpose.
 var kindClaims = []string{"type", "token_type", "tokenType", "typ", "token_use", "token_usage", "use", "kind", "purpose"}
 
-// otherPurposes maps each kind of JWT that is no access token, as kindOf spells it, to its name in a refusal.
+// otherPurposes lists the kinds of JWT that are not access tokens. A key is spelled as by kindOf, and its value appears in the refusal.
 var otherPurposes = map[string]string{
 	"refresh": "refresh", "rt": "refresh", "offline": "refresh",
 	"logout": "logout", "secevent": "security event", "dpop": "proof",
@@ -181,7 +181,7 @@ var otherPurposes = map[string]string{
 	"verifyemail": "confirmation", "emailverification": "confirmation", "confirmemail": "confirmation", "emailconfirmation": "confirmation",
 }
 
-// checkPurpose fails for a JWT that says it is not a bearer's access token. One key often signs every kind.
+// checkPurpose refuses a JWT that says it is not a bearer access token. Issuers often sign every kind of JWT with one key.
 func (t *signedToken) checkPurpose() error {
 	if purpose := t.otherPurpose(); purpose != "" {
 		return fmt.Errorf("the JWT is a %s token: send an access token", purpose)
@@ -210,7 +210,7 @@ func (t *signedToken) otherPurpose() string {
 	return ""
 }
 
-// kindOf gives one spelling to Refresh, refresh_token, refreshToken and application/refresh+jwt.
+// kindOf normalizes a JWT's stated kind: Refresh, refresh_token, refreshToken and application/refresh+jwt all become "refresh".
 func kindOf(claim *jsontree.Node) string {
 	text, _ := claim.Unwrapped().Text()
 	text, _, _ = strings.Cut(text, ";")

@@ -14,7 +14,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Users authenticates the users of one Gate.
+// Users authenticates the users of one Gate by their JWTs.
 type Users struct {
 	*Verifier
 
@@ -22,14 +22,14 @@ type Users struct {
 	strips    bool
 }
 
-// New prepares a Gate's issuers.
+// New returns the Users of a Gate, and starts fetching the keys of the Gate's issuers.
 func New(env *feature.Env) *Users {
 	sets := lifetime.Keep(env.GateScope, func() *KeySets { return NewKeySets(env.Log) })
 	verifier := NewVerifier(env.Gate, env.Secrets, sets, lifetime.Keep(env.HostScope, newCache), env.MaxAge)
 	return &Users{Verifier: verifier, locations: env.Gate.JWTFrom, strips: env.Gate.StripJWT}
 }
 
-// Feature takes every bearer token for a JWT, so it must come after the other kinds.
+// Feature returns the feature that authenticates JWTs. It treats every bearer token as a JWT, so list it after the other token features.
 func (u *Users) Feature() feature.Feature {
 	f := feature.Feature{Bearer: u.authenticate, Authenticators: u.Authenticators(), Secrets: feature.Secrets{Query: u.isParameter}}
 	if u.strips {
@@ -43,7 +43,7 @@ func isJWT(_ *feature.Call, word string) bool {
 	return ok
 }
 
-// Authenticators look in each place that the Gate's jwtFrom lists.
+// Authenticators returns an Authenticator for each cookie, query parameter or header in the Gate's jwtFrom.
 func (u *Users) Authenticators() []feature.Authenticator {
 	var authenticators []feature.Authenticator
 	for _, location := range u.locations {
@@ -72,7 +72,7 @@ func (u *Users) authenticate(ctx context.Context, c *feature.Call, text string) 
 
 var errWithheld = errors.New("the JWT's issuer has left out claims that this Gate's rules go by: have it list fewer groups, so that they fit")
 
-// checkUnknown reports a JWT whose issuer keeps some claims elsewhere, and fails if custom Rego might deny by those.
+// checkUnknown logs a problem if the issuer left claims out of a user's JWT, and fails if the Gate's custom Rego reads those claims.
 func checkUnknown(env *feature.Env, user *identity.Principal) error {
 	if len(user.Unknown) == 0 {
 		return nil

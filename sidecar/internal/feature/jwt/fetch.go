@@ -11,10 +11,10 @@ import (
 
 const fetchTimeout = 10 * time.Second
 
-// source is where keys come from: uri or, if that is empty, wherever discovery at issuer says.
+// source says where an issuer's keys are fetched: from uri or, if uri is empty, from the URL that OpenID discovery at issuer gives.
 type source struct {
 	issuer, uri string
-	// ca is what provider.Client takes.
+	// ca holds the certificate authorities to trust, in PEM. Empty means the system's authorities.
 	ca string
 }
 

@@ -12,17 +12,17 @@ import (
 )
 
 const (
-	// refreshInterval is how soon a key that its issuer withdrew stops working.
+	// refreshInterval is how often keys are fetched, and so how soon a key stops working after its issuer withdraws it.
 	refreshInterval = 5 * time.Minute
-	// minFetchInterval keeps callers from using unknown key IDs to flood an issuer.
+	// minFetchInterval is the least time between fetches, so that callers cannot flood an issuer by sending unknown key IDs.
 	minFetchInterval = 10 * time.Second
 	// firstFetchInterval is the pause between tries for an issuer that has never answered.
 	firstFetchInterval = 2 * time.Second
-	// maxFetchWait is how long a request waits for keys. It is well within Envoy's patience.
+	// maxFetchWait is how long a request waits for keys. It is well below Envoy's ext_authz timeout.
 	maxFetchWait = 3 * time.Second
 )
 
-// KeySets keeps issuers' keys fresh, across changes of one Gate's policy. The zero value fetches none. It is safe for concurrent use.
+// KeySets keeps the keys of a Gate's issuers fresh, across policy changes. The zero value fetches nothing. It is safe for concurrent use.
 type KeySets struct {
 	log   *slog.Logger
 	fetch func(context.Context, source) ([]jwks.Key, error)
@@ -32,7 +32,7 @@ type KeySets struct {
 	running sync.WaitGroup
 }
 
-// NewKeySets returns an empty collection. Close it when done.
+// NewKeySets returns an empty KeySets. Close it when done.
 func NewKeySets(log *slog.Logger) *KeySets {
 	return &KeySets{log: log, fetch: fetchKeys, sets: map[source]*remoteKeys{}}
 }
@@ -68,7 +68,7 @@ func (s *KeySets) retain(inUse []*remoteKeys) {
 	}
 }
 
-// keepFresh is the only fetcher of its set. A failure leaves the last good keys in place.
+// keepFresh fetches a set's keys repeatedly until ctx ends. Nothing else fetches them. After a failure the last good keys stay in use.
 func (s *KeySets) keepFresh(ctx context.Context, from source, set *remoteKeys) {
 	for failing := false; ; {
 		keys, err := s.fetch(ctx, from)
@@ -102,7 +102,7 @@ func (s *KeySets) keepFresh(ctx context.Context, from source, set *remoteKeys) {
 	}
 }
 
-// remoteKeys are the last good keys from one source.
+// remoteKeys holds the keys from the last successful fetch of one source.
 type remoteKeys struct {
 	keys   atomic.Pointer[[]jwks.Key]
 	stop   context.CancelFunc
@@ -121,13 +121,13 @@ func (r *remoteKeys) current() []jwks.Key {
 	return nil
 }
 
-// isEmpty reports whether the issuer has answered, and has withdrawn every key.
+// isEmpty reports whether the last successful fetch returned no keys, which means that the issuer has withdrawn them all.
 func (r *remoteKeys) isEmpty() bool {
 	keys := r.keys.Load()
 	return keys != nil && len(*keys) == 0
 }
 
-// refreshed returns the keys after a new fetch, unless there was one too recently.
+// refreshed asks for a new fetch, waits briefly for it, and returns the keys. It skips the fetch if the last one was too recent.
 func (r *remoteKeys) refreshed(ctx context.Context) []jwks.Key {
 	if done := r.askForFetch(); done != nil {
 		select {
@@ -155,7 +155,7 @@ func (r *remoteKeys) beginFetch() {
 	if r.fetching == nil {
 		r.fetching = make(chan struct{})
 	}
-	// This fetch serves a request that came at the same moment as the timer.
+	// Drop any signal from a request that asked for a fetch just as the timer fired. This fetch serves that request too.
 	select {
 	case <-r.wanted:
 	default:

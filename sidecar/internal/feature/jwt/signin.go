@@ -10,12 +10,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/provider"
 )
 
-// of returns the issuer for an entry of the Gate's.
+// of returns the prepared issuer for an element of the Gate's Issuers.
 func (v *Verifier) of(spec *bundle.Issuer) *issuer {
 	return v.issuers[slices.IndexFunc(v.issuers, func(is *issuer) bool { return is.Issuer == spec })]
 }
 
-// SignedBy returns the claims of a JWT that names one of the Gate's issuers and has its signature. It checks nothing else.
+// SignedBy returns a JWT's claims if its iss and its signature both match the issuer spec. It checks nothing else, not even the expiry.
 func (v *Verifier) SignedBy(ctx context.Context, spec *bundle.Issuer, text string) (*jsontree.Node, error) {
 	if len(text) > MaxTokenBytes {
 		return nil, errTooLong
@@ -33,7 +33,7 @@ func (v *Verifier) SignedBy(ctx context.Context, spec *bundle.Issuer, text strin
 	return token.claims, nil
 }
 
-// Describe returns whom an issuer's claims describe. The Subject is empty if they name nobody whom it may speak for.
+// Describe maps an issuer's claims to a Principal. The Subject is empty if the claims name no user that the issuer may assert.
 func (v *Verifier) Describe(spec *bundle.Issuer, claims provider.Claims) *identity.Principal {
 	return v.of(spec).describe(claims)
 }

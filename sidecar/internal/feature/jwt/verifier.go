@@ -21,19 +21,19 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/provider"
 )
 
-// MaxTokenBytes bounds a JWT. It leaves room for hundreds of groups.
+// MaxTokenBytes bounds the length of a JWT. It leaves room for hundreds of groups.
 const MaxTokenBytes = 64 << 10
 
 var (
-	// ErrNoKeys means that the JWT may be good, but its issuer's keys are not at hand.
+	// ErrNoKeys means that a JWT may be valid, but cannot be checked because its issuer's keys are not available.
 	ErrNoKeys = errors.New("the keys of this JWT's issuer are not available: try again later")
-	// errUnverified is all that the sender of a JWT without a good signature is told.
+	// errUnverified is the only message given for a JWT without a valid signature, so that its sender learns nothing more.
 	errUnverified = errors.New("the credential is not a JWT signed by a trusted issuer: sign in again")
 	errTooLong    = fmt.Errorf("the credential is longer than %d KiB: have its issuer leave out groups that the app does not need", MaxTokenBytes>>10)
 	errSlash      = errors.New("the JWT's iss differs from the Gate's issuer by a trailing slash: write the issuer exactly as the JWT has it")
 )
 
-// unverified is errUnverified with its cause, which is for the audit log.
+// unverified is an error that reads as errUnverified to the client. Its string value is the real cause, for the audit log.
 type unverified string
 
 const (
@@ -46,7 +46,7 @@ const (
 func (unverified) Error() string { return errUnverified.Error() }
 func (unverified) Unwrap() error { return errUnverified }
 
-// Reason says why Verify refused a JWT. It quotes nothing of it.
+// Reason says, for the audit log, why Verify refused a JWT. It quotes no part of the JWT.
 func Reason(err error) string {
 	if cause, ok := errors.AsType[unverified](err); ok {
 		return string(cause)
@@ -59,7 +59,7 @@ func Reason(err error) string {
 type Verifier struct {
 	issuers []*issuer
 	cache   *cache
-	// id keeps this Verifier's entries in the cache apart from those of every other.
+	// id separates this Verifier's cache entries from those of other Verifiers.
 	id uint32
 }
 
@@ -68,20 +68,20 @@ var verifierIDs atomic.Uint32
 type issuer struct {
 	*bundle.Issuer
 
-	// id is what a Principal records of its issuer.
+	// id identifies the issuer in Principal.Issuer.
 	id string
-	// Keys come from remote if it is set. With neither, the issuer's Secret is missing.
+	// keys holds the keys that the policy gives, and remote the keys that are fetched. With neither, the issuer's Secret is missing.
 	keys   []jwks.Key
 	remote *remoteKeys
-	// prefixes are those of every issuer in the namespace.
+	// prefixes holds the name prefix of every issuer in the namespace.
 	prefixes []string
-	// signsIn is set if any entry for the same issuer has a login.
+	// signsIn is set if the Gate signs users in through this issuer, by this entry or by another entry with the same iss.
 	signsIn bool
-	// maxAge is zero when there is no bound.
+	// maxAge is how many seconds after its issue time a JWT is refused. Zero means no limit.
 	maxAge int64
 }
 
-// NewVerifier prepares a Gate's issuers. Key sets that the Gate no longer names are dropped from sets.
+// NewVerifier returns a Verifier for a Gate's issuers. It drops from sets any key set that the Gate no longer names.
 func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, cache *cache, maxAge int64) *Verifier {
 	v := &Verifier{cache: cache, id: verifierIDs.Add(1)}
 	var inUse []*remoteKeys
@@ -95,7 +95,7 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, cache
 				is.keys = []jwks.Key{jwks.Shared(secret)}
 			}
 		case spec.JWKS != "":
-			// The compiler has read this set. Should it fail here, the issuer has no keys.
+			// The compiler has already parsed this key set. If parsing fails here anyway, the issuer has no keys.
 			is.keys, _ = jwks.Parse([]byte(spec.JWKS))
 		case sets.fetch != nil:
 			is.remote = sets.get(source{issuer: spec.Issuer, uri: spec.JWKSURI, ca: provider.Authority(spec, secrets)})
@@ -107,7 +107,7 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, cache
 	return v
 }
 
-// Issuers returns each of the Gate's, as a Principal names it.
+// Issuers returns the IDs of the Gate's issuers, as they appear in Principal.Issuer.
 func (v *Verifier) Issuers() []string {
 	ids := make([]string, len(v.issuers))
 	for i, is := range v.issuers {
@@ -116,7 +116,7 @@ func (v *Verifier) Issuers() []string {
 	return ids
 }
 
-// Verify returns the user that a JWT stands for. Its errors are for the caller.
+// Verify checks a JWT and returns its user. Its errors are safe to show to the client.
 func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identity.Principal, error) {
 	if len(text) > MaxTokenBytes {
 		return nil, errTooLong
@@ -150,7 +150,7 @@ func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verifie
 		}
 		good := &verified{from: now, remote: is.remote}
 		if is.remote != nil {
-			// Read first, these are never newer than the keys that verify it.
+			// Load the keys before checking the signature, so that a key change in between invalidates the cache entry.
 			good.keys = is.remote.keys.Load()
 		}
 		err := is.checkSignature(ctx, token)
@@ -172,7 +172,7 @@ func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verifie
 
 func (v *Verifier) claimedIssuer(token *signedToken) string {
 	claimed, _ := token.claims.Get("iss").Text()
-	// Google documents both spellings of its name.
+	// Google documents that its iss may come with or without "https://".
 	if claimed == "accounts.google.com" && !v.named(claimed) {
 		return "https://" + claimed
 	}
@@ -183,7 +183,7 @@ func (v *Verifier) named(name string) bool {
 	return slices.ContainsFunc(v.issuers, func(is *issuer) bool { return is.Issuer.Issuer == name })
 }
 
-// signedToken is a JWT that has been taken apart. None of it is trusted until its signature is checked.
+// signedToken is a parsed JWT. None of it may be trusted until its signature has been checked.
 type signedToken struct {
 	algorithm, keyID  string
 	header, claims    *jsontree.Node
@@ -208,7 +208,7 @@ func split(text string) (*signedToken, bool) {
 	return token, true
 }
 
-// decode allows the padding that some load balancers leave on.
+// decode decodes one base64url part of a JWT. It accepts the padding that some load balancers leave on.
 func decode(part string) ([]byte, error) {
 	return base64.RawURLEncoding.Strict().DecodeString(strings.TrimRight(part, "="))
 }

@@ -1,5 +1,5 @@
-// Package link recognizes the links of Shares, in the query and in the cookie that using one sets. Whether a
-// link still opens anything is Rego's to say.
+// Package link authenticates the secret of a Share's link, either in the query or in the cookie that a link's first use sets. Rego
+// decides whether the link still gives access.
 package link
 
 import (
@@ -27,10 +27,10 @@ const (
 	maxInCookie = 8
 )
 
-// refusedEnded has the Reason that the Rego library gives.
+// refusedEnded has the same Reason as Rego's refusal of an ended link, so that present recognizes both.
 var refusedEnded = response.Unauthorized(errors.New("the link has ended: ask whoever sent it for a new one"))
 
-// New returns the feature for a Gate. Its links are kept from the app even after Shares have been turned off.
+// New returns the feature that authenticates links. It strips link secrets from requests even after the Gate has turned Shares off.
 func New(env *feature.Env) feature.Feature {
 	f := feature.Feature{Secrets: feature.Secrets{Query: isParameter}}
 	if env.Gate.SelfService != nil {
@@ -43,7 +43,7 @@ func New(env *feature.Env) feature.Feature {
 
 var ours = regexp.MustCompile(writes.LinkPrefix + `[A-Za-z0-9_-]{43}`)
 
-// isParameter leaves a parameter named share to the app where it is plainly the app's own.
+// isParameter reports whether a query parameter may hold a link's secret. An app's own parameter named "share" is left alone.
 func isParameter(c *feature.Call, pair request.Pair) bool {
 	if !pair.Resembles(parameter) {
 		return false
@@ -52,7 +52,7 @@ func isParameter(c *feature.Call, pair request.Pair) bool {
 	return c.Route != nil && c.Route.Spec.TakesLinks || ours.MatchString(fold.Escapes(pair.Raw)) || find(c, value) != ""
 }
 
-// find returns the name of a secret's Share, or "". The lookup compares digests, which a caller cannot steer.
+// find returns the name of the Share whose link has a secret, or "". The lookup compares digests, so its timing reveals no secret.
 func find(c *feature.Call, secret string) string {
 	return c.Policy.Data.Links[writes.Hash(secret)]
 }
@@ -73,7 +73,7 @@ func fromQuery(_ context.Context, c *feature.Call, _ int) feature.Credential {
 	}
 }
 
-// inCookie returns the secrets that the browser remembers and the Gate knows, newest first.
+// inCookie returns the link secrets in the request's cookie that belong to a known Share, newest first.
 func inCookie(c *feature.Call) []string {
 	value, _ := feature.Sole(c.Request.Headers.CookieValues(bundle.LinkCookie))
 	if value == "" {
@@ -94,7 +94,7 @@ func fromCookie(_ context.Context, c *feature.Call, nth int) feature.Credential 
 
 var fitsCookie = regexp.MustCompile(`^[A-Za-z0-9_-]{1,128}$`)
 
-// remember moves a link from the URL into a cookie, so that a listing's own links work.
+// remember returns headers that add a link's secret to the cookie, so that URLs in a shared listing work without the secret.
 func remember(c *feature.Call, secret string) request.Headers {
 	headers := request.Headers{response.NoReferrer}
 	if !fitsCookie.MatchString(secret) {
@@ -107,11 +107,11 @@ func remember(c *feature.Call, secret string) request.Headers {
 	}))
 }
 
-// present tells someone whose link has ended so. Signing in is not what they need.
+// present shows a browser a page saying that its link has ended. A redirect to the login would not help.
 func present(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
 	cause := refusal
 	if c.PassedOver != nil && refusal.Status == http.StatusForbidden {
-		// They are signed in too, and do not hold the files themselves.
+		// The visitor is also signed in, but has no access of their own. The link's refusal is the one to explain.
 		cause = c.PassedOver
 	}
 	if !c.Request.IsNavigation() || cause.Reason != refusedEnded.Reason {

@@ -1,4 +1,4 @@
-// Package login leads a person to whichever way in a Gate has, signs them out, and shows them refusals as pages.
+// Package login serves the login and logout pages, and shows refusals to browsers as pages.
 package login
 
 import (
@@ -30,18 +30,18 @@ var (
 	logoutPage = page.New[string](logoutText)
 )
 
-// Providers are the Gate's issuers that have a login.
+// Providers signs users in and out at the Gate's OpenID providers.
 type Providers interface {
-	// Begin sends the browser to one.
+	// Begin starts a sign-in by redirecting the browser to an issuer's provider.
 	Begin(ctx context.Context, c *feature.Call, issuer *bundle.Issuer, next string) response.Response
-	// LogoutURL returns where a session that has ended goes to end its provider's too, or "".
+	// LogoutURL returns the URL that logs a session's user out at the provider and then leads to back, or "" if there is none.
 	LogoutURL(ctx context.Context, s *store.Session, back string) string
 }
 
-// Sessions are the Gate's.
+// Sessions is what the login and logout pages need of the Gate's sessions.
 type Sessions interface {
 	feature.Sessions
-	// EndCurrent ends the session of the request's cookie, and returns it. It returns nil if there was none.
+	// EndCurrent ends and returns the session that the request's cookie names. It returns nil if there is no such session.
 	EndCurrent(ctx context.Context, c *feature.Call) (*store.Session, *response.Refusal)
 }
 
@@ -50,7 +50,7 @@ type endpoints struct {
 	sessions  Sessions
 }
 
-// New returns the feature for a Gate.
+// New returns the feature that serves a Gate's login and logout pages.
 func New(env *feature.Env, providers Providers, sessions Sessions) feature.Feature {
 	if env.Gate.Site == nil {
 		return feature.Feature{}
@@ -76,7 +76,7 @@ func (e endpoints) login(ctx context.Context, c *feature.Call) (response.Respons
 	gate := c.Policy.Gate
 	next := site.SafeNext(c, c.URL.Query.First("next"))
 	chosen := c.URL.Query.First("issuer")
-	// After a link from elsewhere, the browser has held back any session. It sends that once this site asks.
+	// After a cross-site link, the browser withholds a SameSite=Strict session cookie. Reloading from a page of this site reveals the cookie.
 	switch again := c.URL.Query.First("again") != ""; {
 	case !again && c.Request.Headers.First("sec-fetch-site") == "cross-site" && gate.Sessions.SameSite == "Strict":
 		return page.Onward(gate, "One moment", site.LoginURL(next)+"&again=1&issuer="+url.QueryEscape(chosen)), nil
@@ -107,11 +107,11 @@ type loginView struct {
 	Next, Username string
 	Problem        *response.Refusal
 	Issuers        []*bundle.Issuer
-	// Accounts offers a password, First the bootstrap, and SignUp a new account.
+	// These fields choose what the page offers: a password form (Accounts), making the first account (First), and signing up (SignUp).
 	Accounts, First, SignUp bool
 }
 
-// Page returns the login page. After a failure, it has that problem and the name that was tried.
+// Page renders the login page. After a failed login, the page shows the problem and the username that was tried.
 func Page(c *feature.Call, next, username string, problem *response.Refusal) response.Response {
 	gate := c.Policy.Gate
 	view := loginView{Next: next, Username: username, Problem: problem, Issuers: issuersOf(gate), Accounts: gate.Accounts != nil}

@@ -20,14 +20,14 @@ var titles = map[int]string{
 	http.StatusTooManyRequests: "Please wait a moment",
 }
 
-// present sends a person to the login where that would help, and otherwise shows them the refusal.
+// present redirects a refused browser to the login if signing in would help, and otherwise shows the refusal as a page.
 func present(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
 	postedByPage := c.Route != nil && c.Route.Spec.BuiltIn && c.Request.IsForm() && c.Request.WantsPage()
 	if !c.Request.IsNavigation() && !postedByPage {
 		return response.Response{}, false
 	}
 	if refusal == feature.RefusedTwoValues {
-		// A sign-in would replace just one of the cookies, and come back here.
+		// Do not redirect to the login: a sign-in would replace only one of the two cookies, and be refused again.
 		notice := page.Notice{Title: titles[refusal.Status], Text: "Your browser holds two sign-ins for this site. Clear its cookies, and try again.", Link: "/", Label: "Go to the start"}
 		return page.Refusal(c.Policy.Gate, refusal, notice), true
 	}
@@ -37,7 +37,7 @@ func present(c *feature.Call, refusal *response.Refusal) (response.Response, boo
 	}
 	notice := page.Notice{Title: cmp.Or(titles[refusal.Status], "Something went wrong"), Link: "/", Label: "Go to the start"}
 	if refusal.Status == http.StatusForbidden && c.Policy.Gate.SelfService != nil {
-		// The start of a file server is itself outside everyone's roots.
+		// Link to the user's own page, because a file server's "/" is outside everyone's roots.
 		notice.Link = "/_pinfold/"
 		notice.Label = "See what you have access to"
 	}

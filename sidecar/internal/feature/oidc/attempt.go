@@ -23,35 +23,35 @@ import (
 )
 
 const (
-	// attemptCookie begins the name of each attempt's cookie, which ends in a letter of attemptSlots. So a
-	// browser never has more than those, however many tabs begin at once.
+	// An attempt's cookie is named attemptCookie plus one letter of attemptSlots. That bounds how many such cookies a browser holds,
+	// however many tabs begin a sign-in at once.
 	attemptCookie = bundle.LoginCookiePrefix + "_"
 	attemptSlots  = "abcdefghijkl"
-	// attemptBytes is how much of the Cookie header attempts may take before the oldest make room.
+	// attemptBytes bounds the total size of the attempt cookies. The oldest attempts are dropped to stay within it.
 	attemptBytes    = 3600
 	attemptLifetime = 10 * time.Minute
 	attemptPurpose  = "pinfold login attempt v1"
 )
 
-// attempt is a sign-in under way. The browser keeps it, sealed, so that any pod can finish it.
+// attempt is a sign-in that is under way. The browser keeps it in an encrypted cookie, so that any pod can finish the sign-in.
 type attempt struct {
 	State    string `json:"s"`
 	Nonce    string `json:"n"`
 	Verifier string `json:"v"`
-	// Issuer is an issuer's ID.
+	// Issuer is the ID of the issuer at which the user is signing in.
 	Issuer string `json:"i"`
 	Origin string `json:"o"`
 	Next   string `json:"x"`
-	// Began is in microseconds since the Unix epoch.
+	// Began is when the attempt began, in microseconds since the Unix epoch.
 	Began int64 `json:"t"`
-	// CutOff is set if the provider was asked for a fresh login, because of that sign-out.
+	// CutOff is the time of the user's sign-out, if that sign-out made Pinfold ask the provider for a fresh login. Otherwise it is zero.
 	CutOff int64 `json:"c,omitzero"`
 
 	cookie string
 	size   int
 }
 
-// attempts returns the request's, newest first. One that cannot be opened, or has run out, has no State.
+// attempts returns the attempts in the request's cookies, newest first. An expired or unreadable attempt has an empty State.
 func (p *Providers) attempts(c *feature.Call) (found []attempt) {
 	for name, value := range c.Request.Headers.Cookies() {
 		if !strings.HasPrefix(name, attemptCookie) || len(found) == 2*len(attemptSlots) || p.keys == nil {
@@ -70,20 +70,20 @@ func (p *Providers) attempts(c *feature.Call) (found []attempt) {
 	return found
 }
 
-// setCookie with no value has the browser forget an attempt.
+// setCookie returns the header that sets an attempt's cookie. An empty value deletes the cookie.
 func (p *Providers) setCookie(name, value string) request.Header {
 	age := int(attemptLifetime / time.Second)
 	if value == "" {
 		age = -1
 	}
-	return response.SetCookie(&http.Cookie{ //nolint:gosec // The Gate chooses Secure. The callback comes from another site, so it needs Lax.
+	return response.SetCookie(&http.Cookie{ //nolint:gosec // The Gate chooses Secure. SameSite is Lax because the callback comes from another site.
 		Name: name, Value: value, Path: "/_pinfold/", MaxAge: age, HttpOnly: true, Secure: !p.env.Gate.Sessions.Insecure, SameSite: http.SameSiteLaxMode,
 	})
 }
 
-// keep returns the headers that store an attempt, and drop those that it leaves no room for.
+// keep returns the headers that store an attempt in a cookie, and that delete any older attempts for which there is no room.
 func (p *Providers) keep(c *feature.Call, a *attempt) (headers request.Headers) {
-	plain, _ := json.Marshal(a) // SafeNext leaves only ASCII.
+	plain, _ := json.Marshal(a) // Encoding cannot fail: SafeNext has left only ASCII in Next.
 	sealed := p.keys.Seal(attemptPurpose, plain)
 	size := len(sealed)
 	var kept, dropped []string
@@ -96,7 +96,7 @@ func (p *Providers) keep(c *feature.Call, a *attempt) (headers request.Headers) 
 		}
 	}
 	name := ""
-	// Slots are given in turn, so tabs that begin at once, and know nothing of each other, take different ones.
+	// Slots are handed out round-robin, so that tabs which begin at once, and cannot see each other's cookies, get different slots.
 	for name == "" || slices.Contains(kept, name) {
 		name = attemptCookie + string(attemptSlots[p.lastSlot.Add(1)%uint64(len(attemptSlots))])
 	}
@@ -108,7 +108,7 @@ func (p *Providers) keep(c *feature.Call, a *attempt) (headers request.Headers) 
 	return append(request.Headers{p.setCookie(name, sealed)}, headers...)
 }
 
-// Begin sends the browser to an issuer's provider. next must be safe.
+// Begin starts a sign-in by redirecting the browser to an issuer's provider. next must have passed site.SafeNext.
 func (p *Providers) Begin(ctx context.Context, c *feature.Call, issuer *bundle.Issuer, next string) response.Response {
 	return p.begin(ctx, c, &attempt{Issuer: issuer.ID(), Origin: c.Origin(), Next: next})
 }
@@ -122,7 +122,7 @@ func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) resp
 	if p.keys == nil {
 		return failure(c, refusedNoKeys, a.Next)
 	}
-	// A browser that hangs up must not pass for a provider that cannot be reached.
+	// Ignore the request's cancellation, or a browser that hangs up would be reported as an unreachable provider.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
 	defer cancel()
 	client := p.client(a.Issuer)
@@ -135,7 +135,7 @@ func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) resp
 	a.Nonce = provider.NewNonce()
 	a.Verifier = oauth2.GenerateVerifier()
 	a.Began = c.Time.UnixMicro()
-	// Of two options with one name the later counts, so the Gate's come first.
+	// The last option with a given name wins, so the Gate's parameters go first, where they cannot override Pinfold's.
 	var options []oauth2.AuthCodeOption
 	for name, value := range client.issuer.Login.Parameters {
 		options = append(options, oauth2.SetAuthURLParam(name, value))
@@ -147,7 +147,7 @@ func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) resp
 	return response.Redirect(http.StatusFound, config.AuthCodeURL(a.State, options...)).With(p.keep(c, a)...)
 }
 
-// failure is a page that waits for a click, so that no failure can loop.
+// failure shows a failed sign-in as a page with a link to try again. A redirect in its place could loop.
 func failure(c *feature.Call, refusal *response.Refusal, next string) response.Response {
 	return page.Refusal(c.Policy.Gate, refusal, page.Notice{Title: "You could not be signed in", Link: site.LoginURL(next), Label: "Try again"})
 }

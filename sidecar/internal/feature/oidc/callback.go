@@ -23,7 +23,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// unknownAuthTime is for how many seconds after a sign-out an ID token without auth_time is not believed to be a fresh login.
+// unknownAuthTime is how many seconds after a sign-out an ID token without auth_time is assumed to come from an older login.
 const unknownAuthTime = 24 * 60 * 60
 
 var (
@@ -40,7 +40,7 @@ func notSignedIn(cause error) *response.Refusal {
 	return response.Refuse(http.StatusForbidden, "LOGIN_FAILED", response.Sentence(cause))
 }
 
-// callback answers with a page, whatever becomes of the attempt, and has the browser forget that.
+// callback serves the provider's redirect back to Pinfold. It shows any failure as a page, and deletes the attempt's cookie.
 func (e endpoints) callback(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	attempts := e.attempts(c)
 	i := slices.IndexFunc(attempts, func(a attempt) bool {
@@ -55,7 +55,7 @@ func (e endpoints) callback(ctx context.Context, c *feature.Call) (response.Resp
 		c.Record(audit.EventLogin, "", "", refusal)
 		resp = failure(c, refusal, a.Next)
 	}
-	// A second attempt may have taken this one's place.
+	// Delete the attempt's cookie, unless finish has begun a second attempt under the same cookie name.
 	if !slices.ContainsFunc(resp.Headers, func(h request.Header) bool { return strings.HasPrefix(h.Value, a.cookie+"=") }) {
 		resp = resp.With(e.setCookie(a.cookie, ""))
 	}
@@ -97,19 +97,20 @@ func (e endpoints) finish(ctx context.Context, c *feature.Call, a attempt) (resp
 	return page.Onward(c.Policy.Gate, "You are signed in", a.Next).With(started.Cookies()...), nil
 }
 
-// noteShortcomings reports what a sign-in that has succeeded shows its provider to lack.
+// noteShortcomings logs, and adds to the Gate's status, the features that a successful sign-in shows its provider to lack.
 func (p *Providers) noteShortcomings(ctx context.Context, c *client, a attempt, token *oauth2.Token, id *jsontree.Node) {
 	if token.RefreshToken == "" {
 		p.env.NoteProblem(c.issuer, idp.NoRefreshToken)
 	}
-	// To refuse would lock out for a day everyone who is signed out at a provider that never gives auth_time, such as Dex.
+	// Only report a missing auth_time. Some providers, such as Dex, never send it, so refusing would lock signed-out users out for a day.
 	if _, known := id.Get("auth_time").Seconds(); a.CutOff != 0 && !known {
 		p.env.NoteProblem(c.issuer, idp.NoAuthTime)
 	}
 	p.endSessionEndpoint(ctx, c)
 }
 
-// checkIssuer is RFC 9207. A Gate's providers share one callback, so one of them could pass off another's code as its own.
+// checkIssuer checks the callback's iss parameter (RFC 9207). A Gate's providers share one callback, so without this check a provider
+// could pass off another provider's code as its own.
 func (c *client) checkIssuer(ctx context.Context, named string) *response.Refusal {
 	if named == c.issuer.Issuer {
 		return nil
@@ -127,7 +128,7 @@ func (c *client) checkIssuer(ctx context.Context, named string) *response.Refusa
 	return nil
 }
 
-// redeem trades the callback's code for tokens, once. A provider that sees a code twice ends what it first gave for it.
+// redeem exchanges the callback's code for tokens, only once: a provider that sees a code twice revokes the tokens that it gave for the code.
 func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oauth2.Token, *response.Refusal) {
 	client := e.client(a.Issuer)
 	switch refusal := client.checkIssuer(ctx, c.URL.Query.First("iss")); {
@@ -153,7 +154,7 @@ func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oau
 		token, err = config.Exchange(ctx, c.URL.Query.First("code"), oauth2.VerifierOption(a.Verifier))
 	}
 	if err != nil {
-		// A stranger's made-up code must leave nothing in the store. What stays runs out by itself.
+		// Remove the mark, so that made-up codes cannot fill the store. If that fails, the mark expires anyway.
 		_ = c.Policy.Store.Restore(ctx, key, slot)
 		c.LogError("a provider did not take a sign-in's code", tokenError(err))
 		if _, answered := errors.AsType[*oauth2.RetrieveError](err); !answered {
@@ -164,14 +165,14 @@ func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oau
 	return token, nil
 }
 
-// mayPredate reports whether the person's login at the provider may be from before a cut-off.
+// mayPredate reports whether the user's login at the provider may be older than their sign-out at cutOff.
 func mayPredate(id *jsontree.Node, cutOff int64, a attempt, now time.Time) bool {
 	authTime, known := id.Get("auth_time").Seconds()
 	switch {
 	case cutOff == 0:
 		return false
 	case a.CutOff == cutOff:
-		// A fresh login was asked for, and may have come within the same second.
+		// This attempt asked for a fresh login, which may have happened in the same second as the sign-out.
 		return known && authTime < cutOff
 	case known:
 		return authTime <= cutOff

@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/provider"
 )
 
-// userInfoTimeout leaves a sign-in or a recheck the time to go on without UserInfo.
+// userInfoTimeout is short enough that a sign-in or recheck still has time to finish without UserInfo.
 const userInfoTimeout = 3 * time.Second
 
 var (
@@ -23,16 +23,16 @@ var (
 	errUnread      = errors.New("the provider did not give all the claims that this site goes by: try again, and if it lasts, tell an administrator")
 )
 
-// reading is what one answer of the token endpoint says of a person.
+// reading holds the claims that were gathered about a user from one response of the token endpoint.
 type reading struct {
 	provider.Claims
 
-	// cause says why UserInfo could not be read, if it could not.
+	// cause is the error from the UserInfo endpoint, or nil.
 	cause error
 }
 
-// read gathers the claims of an ID token, an access token and, if those lack any, UserInfo. id is nil after a
-// refresh that brought none. first is the session's first ID token, and says whom the claims must be about.
+// read gathers claims from the ID token id, from the access token and, if some claims are still missing, from UserInfo. id is nil if a
+// refresh returned no ID token. first is the session's first ID token, which names the user that the claims must be about.
 func (p *Providers) read(ctx context.Context, c *client, accessToken string, id, first *jsontree.Node) reading {
 	var r reading
 	if id != nil {
@@ -41,7 +41,7 @@ func (p *Providers) read(ctx context.Context, c *client, accessToken string, id,
 		r.Unusable = append(r.Unusable, first)
 	}
 	afterID := len(r.Sources)
-	// An access token that is opaque is as good as none.
+	// An opaque access token has no claims to read, so it leaves access nil.
 	access, _ := c.verifier.SignedBy(ctx, c.issuer, accessToken)
 	sameSubject := subjectOf(access) == subjectOf(first)
 	if sameSubject {
@@ -56,7 +56,7 @@ func (p *Providers) read(ctx context.Context, c *client, accessToken string, id,
 	switch {
 	case access == nil, sameSubject:
 	case bearerID == sessionID:
-		// Okta's access tokens have the login in sub, and the ID token's sub in uid.
+		// The access token is about the same user despite its sub: Okta puts the login name in sub, and the ID token's sub in uid.
 		r.Sources = slices.Insert(r.Sources, afterID, access)
 	default:
 		r.Unusable = append(r.Unusable, access)
@@ -67,13 +67,13 @@ func (p *Providers) read(ctx context.Context, c *client, accessToken string, id,
 	return r
 }
 
-// userID returns the claim that the Gate takes users' IDs from.
+// userID returns the value of the claim that the Gate uses as the user's ID.
 func (c *client) userID(sources ...*jsontree.Node) string {
 	id, _ := provider.ClaimsOf(sources...).Get(c.issuer.Claims.Subject).Unwrapped().Text()
 	return id
 }
 
-// lacksAny reports whether a further source could add anything that the Gate reads.
+// lacksAny reports whether any claim that the Gate reads or requires is still missing, so that UserInfo is worth asking.
 func (c *client) lacksAny(claims provider.Claims) bool {
 	for path, value := range c.issuer.RequiredClaims {
 		if !claims.Holds(path, value) {
@@ -84,7 +84,7 @@ func (c *client) lacksAny(claims provider.Claims) bool {
 	return slices.ContainsFunc([]string{names.Subject, names.Email, names.Groups, names.Roles, names.Workspace}, func(path string) bool { return !claims.Has(path) })
 }
 
-// addUserInfo adds UserInfo to the sources, if the provider has that endpoint. It may be JSON or a signed JWT.
+// addUserInfo adds the provider's UserInfo, which is JSON or a signed JWT, to the claims. It does nothing if there is no such endpoint.
 func (c *client) addUserInfo(ctx context.Context, claims *provider.Claims, accessToken, subject string) error {
 	ctx, cancel := context.WithTimeout(ctx, userInfoTimeout)
 	defer cancel()
@@ -113,11 +113,11 @@ func (c *client) addUserInfo(ctx context.Context, claims *provider.Claims, acces
 	return nil
 }
 
-// loginClaims say how a person signed in, which no refresh changes. Auth0, for one, does not repeat them.
+// loginClaims describe how a user signed in, so a refresh cannot change them. Some providers, such as Auth0, omit them from a refresh.
 var loginClaims = []string{"acr", "amr", "auth_time"}
 
-// checkRequired returns errNotAdmitted if a required claim lacks its value, and else errUnread if one is unknown.
-// first stands in for claims that a refresh need not repeat.
+// checkRequired returns errNotAdmitted if a required claim lacks the required value, or else errUnread if a required claim is unknown.
+// Claims that a refresh need not repeat are taken from first, the session's first ID token.
 func (c *client) checkRequired(claims provider.Claims, first *jsontree.Node) (err error) {
 	for path, value := range c.issuer.RequiredClaims {
 		repeated := !slices.Contains(loginClaims, path) && !slices.Contains(claims.Unusable, first)
@@ -133,7 +133,7 @@ func (c *client) checkRequired(claims provider.Claims, first *jsontree.Node) (er
 	return err
 }
 
-// noteUnread reports claims that could not be read.
+// noteUnread logs, and adds to the Gate's status, that some of a user's claims could not be read.
 func (p *Providers) noteUnread(c *client, r reading, unknown []string) {
 	switch {
 	case r.cause != nil:

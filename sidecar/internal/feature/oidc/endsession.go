@@ -8,11 +8,11 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// logoutRoom is what a logout's URL and the Gate's response headers may take together. nginx by default takes 4 KiB
-// of an answer's headers, and the rest of that is for cookies and Envoy's own.
+// logoutRoom bounds the bytes of a logout URL plus the Gate's response headers. By default nginx accepts 4 KiB of response headers,
+// and the remainder is left for cookies and Envoy's own headers.
 const logoutRoom = 3300
 
-// LogoutURL returns where a session that has ended goes to end the provider's too, or "".
+// LogoutURL returns the URL that logs a session's user out at the provider and then leads to back, or "" if there is none.
 func (p *Providers) LogoutURL(ctx context.Context, s *store.Session, back string) string {
 	c := p.client(s.Issuer)
 	if c == nil || s.Login == nil {
@@ -24,7 +24,7 @@ func (p *Providers) LogoutURL(ctx context.Context, s *store.Session, back string
 	if target == nil {
 		return ""
 	}
-	kept, _ := p.openTokens(s) // Without them there is no hint.
+	kept, _ := p.openTokens(s) // If the tokens cannot be read, the URL gets no id_token_hint.
 	query := target.Query()
 	query.Set("client_id", c.issuer.Login.ClientID)
 	query.Set("post_logout_redirect_uri", back)
@@ -33,7 +33,7 @@ func (p *Providers) LogoutURL(ctx context.Context, s *store.Session, back string
 	}
 	target.RawQuery = query.Encode()
 	plain := target.String()
-	// Dex and Zitadel refuse the whole logout for a hint whose key they have withdrawn.
+	// Send the ID token as a hint only if it still verifies. Dex and Zitadel refuse a logout whose hint was signed by a withdrawn key.
 	if _, err := c.verifier.SignedBy(ctx, c.issuer, kept.ID); err != nil {
 		return plain
 	}
@@ -45,7 +45,7 @@ func (p *Providers) LogoutURL(ctx context.Context, s *store.Session, back string
 	return hinted
 }
 
-// endSessionEndpoint returns nil if the provider has none or cannot be asked, and reports that.
+// endSessionEndpoint returns the provider's logout endpoint. If there is none, or discovery fails, it reports a problem and returns nil.
 func (p *Providers) endSessionEndpoint(ctx context.Context, c *client) *url.URL {
 	found, err := c.discover(ctx)
 	if err != nil {
@@ -56,7 +56,7 @@ func (p *Providers) endSessionEndpoint(ctx context.Context, c *client) *url.URL 
 		p.env.NoteProblem(c.issuer, idp.NoLogout)
 		return nil
 	}
-	endpoint, _ := url.Parse(found.EndSession) // Check has parsed it.
+	endpoint, _ := url.Parse(found.EndSession) // Check has already parsed this URL.
 	endpoint.Fragment = ""
 	return endpoint
 }
@@ -68,8 +68,8 @@ func (p *Providers) responseHeaderBytes() (size int) {
 	return size
 }
 
-// areCognitos reports whether Cognito issued the tokens. It lists an end_session_endpoint, but reads the way back
-// from logout_uri.
+// areCognitos reports whether Amazon Cognito issued the tokens. Cognito lists an end_session_endpoint, but reads the return URL from
+// the nonstandard parameter logout_uri.
 func (t tokens) areCognitos() bool {
 	claims := t.firstClaims()
 	use, _ := claims.Get("token_use").Text()

@@ -19,13 +19,13 @@ import (
 
 const logoutEvent = "http://schemas.openid.net/event/backchannel-logout"
 
-// backChannelLogout is OpenID Connect Back-Channel Logout 1.0. A token that comes twice ends nothing new.
+// backChannelLogout implements OpenID Connect Back-Channel Logout 1.0. A replayed logout token ends no newer session.
 func (e endpoints) backChannelLogout(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	client, claims, err := e.checkLogoutToken(ctx, c)
 	if err != nil {
 		return response.Response{}, response.Malformed(fmt.Errorf("the logout_token %w", err))
 	}
-	// Where users go by another claim than sub, only their sessions tell who is meant.
+	// A logout token names its user by sub. If the Gate takes user IDs from another claim, only the sessions can tell which user is meant.
 	var users []string
 	if user := client.verifier.Describe(client.issuer, provider.ClaimsOf(claims)); user.Subject != "" && client.issuer.Claims.Subject == "sub" {
 		users = []string{user.Subject}

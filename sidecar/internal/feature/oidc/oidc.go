@@ -1,4 +1,4 @@
-// Package oidc signs people in through OpenID providers, asks those about their sessions again, and takes their
+// Package oidc signs users in through OpenID providers, rechecks their sessions with those providers, and serves the providers'
 // back-channel logouts.
 package oidc
 
@@ -23,36 +23,36 @@ import (
 )
 
 const (
-	// callTimeout bounds a request's calls to a provider. Envoy waits longer.
+	// callTimeout bounds all of one request's calls to a provider. It is shorter than Envoy's ext_authz timeout.
 	callTimeout = 6 * time.Second
 	// metadataLifetime is how long a provider's endpoints are used before they are fetched again.
 	metadataLifetime = 5 * time.Minute
 )
 
-// Verifier knows the keys and claims of a Gate's issuers.
+// Verifier checks the signatures of a Gate's issuers, and maps their claims to users.
 type Verifier interface {
-	// SignedBy returns the claims of a JWT that names an issuer and has its signature. It checks nothing else.
+	// SignedBy returns a JWT's claims if its iss and its signature both match issuer. It checks nothing else, not even the expiry.
 	SignedBy(ctx context.Context, issuer *bundle.Issuer, jwt string) (*jsontree.Node, error)
-	// Describe returns whom claims describe. The Subject is empty if they name nobody whom the issuer may speak for.
+	// Describe maps claims to a Principal. The Subject is empty if the claims name no user that the issuer may assert.
 	Describe(issuer *bundle.Issuer, claims provider.Claims) *identity.Principal
 }
 
-// Providers are those of a Gate's issuers that have a login.
+// Providers holds an OAuth client for each issuer through which a Gate signs users in.
 type Providers struct {
 	lastSlot atomic.Uint64
 
 	env     *feature.Env
 	clients []*client
-	// keys are the sessions', and nil while those are missing.
+	// keys are the Gate's session keys, which also encrypt attempts and provider tokens. It is nil while their Secret is missing.
 	keys *keyring.Ring
 }
 
-// client is Pinfold at one provider.
+// client is Pinfold's OAuth client at one provider.
 type client struct {
 	issuer   *bundle.Issuer
 	verifier Verifier
 	http     *http.Client
-	// secret is empty for a public client, and while its Secret is missing.
+	// secret is the client secret. It is empty for a public client, and while the Secret that holds it is missing.
 	secret   string
 	metadata atomic.Pointer[metadata]
 }
@@ -63,7 +63,7 @@ type metadata struct {
 	fetched time.Time
 }
 
-// New prepares a Gate's providers. It calls none.
+// New returns a Gate's Providers. It makes no network calls.
 func New(env *feature.Env, verifier Verifier) *Providers {
 	p := &Providers{env: env}
 	if env.Gate.Sessions == nil {
@@ -79,7 +79,7 @@ func New(env *feature.Env, verifier Verifier) *Providers {
 	return p
 }
 
-// Feature returns the feature.
+// Feature returns the feature that serves the sign-in callback and back-channel logouts.
 func (p *Providers) Feature(sessions feature.Sessions) feature.Feature {
 	if p.clients == nil {
 		return feature.Feature{}
@@ -100,7 +100,7 @@ type endpoints struct {
 	sessions feature.Sessions
 }
 
-// client returns that of an issuer's ID, or nil.
+// client returns the client for the issuer with the given ID, or nil.
 func (p *Providers) client(id string) *client {
 	if i := slices.IndexFunc(p.clients, func(c *client) bool { return c.issuer.ID() == id }); i >= 0 {
 		return p.clients[i]
@@ -108,7 +108,7 @@ func (p *Providers) client(id string) *client {
 	return nil
 }
 
-// discover returns the provider's endpoints. The last good ones outlast an outage.
+// discover returns the provider's endpoints, which it caches. During an outage it keeps returning the last endpoints that it fetched.
 func (c *client) discover(ctx context.Context) (*provider.Metadata, error) {
 	known := c.metadata.Load()
 	if known != nil && time.Since(known.fetched) < metadataLifetime {
@@ -128,7 +128,7 @@ func (c *client) discover(ctx context.Context) (*provider.Metadata, error) {
 	return fresh, nil
 }
 
-// config returns the client's settings, and a context that has the library use its authority.
+// config returns the oauth2 settings, and a context that makes package oauth2 use the HTTP client that trusts the provider's CA.
 func (c *client) config(ctx context.Context, origin string) (context.Context, *oauth2.Config, error) {
 	login := c.issuer.Login
 	if login.ClientSecret != "" && c.secret == "" {
@@ -138,7 +138,7 @@ func (c *client) config(ctx context.Context, origin string) (context.Context, *o
 	if err != nil {
 		return ctx, nil, err
 	}
-	// Left to find out, the library would send a code twice.
+	// Set the style explicitly. Package oauth2 detects it by trying both, which would send the code twice.
 	style := oauth2.AuthStyleInHeader
 	if c.secret == "" || slices.Contains(found.AuthMethods, "client_secret_post") && !slices.Contains(found.AuthMethods, "client_secret_basic") {
 		style = oauth2.AuthStyleInParams

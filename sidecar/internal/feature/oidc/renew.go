@@ -16,7 +16,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// RecheckInterval returns an issuer's, in seconds. It is zero if the issuer no longer has a login.
+// RecheckInterval returns the seconds between rechecks of an issuer's sessions, or zero if the issuer no longer has a login.
 func (p *Providers) RecheckInterval(issuer string) int64 {
 	if c := p.client(issuer); c != nil {
 		return c.issuer.Login.RecheckInterval
@@ -24,7 +24,7 @@ func (p *Providers) RecheckInterval(issuer string) int64 {
 	return 0
 }
 
-// Renew asks a provider about a session.
+// Renew uses a session's refresh token to ask the provider whether the session may go on, and what the user's claims are now.
 func (p *Providers) Renew(ctx context.Context, s *store.Session) feature.Renewal {
 	c := p.client(s.Issuer)
 	kept, opened := p.openTokens(s)
@@ -50,17 +50,18 @@ func (p *Providers) Renew(ctx context.Context, s *store.Session) feature.Renewal
 	return renewal
 }
 
-// outageCodes are errors of a token endpoint that say nothing of the user.
+// outageCodes are the token endpoint's error codes that mean an outage or a bad setup, and say nothing about the user.
 var outageCodes = []string{"invalid_client", "server_error", "slow_down", "temporarily_unavailable"}
 
-// isRefusal tells a provider's refusal of a refresh token from an outage. The standard's word is invalid_grant, but
-// Dex and Zitadel say invalid_request and Entra ID interaction_required, so any OAuth error counts that is no outage's.
+// isRefusal reports whether err is a provider's refusal of a refresh token, as opposed to an outage. The standard code is
+// invalid_grant, but Dex and Zitadel send invalid_request and Entra ID sends interaction_required, so any code outside outageCodes
+// counts.
 func isRefusal(err error) bool {
 	answer, answered := errors.AsType[*oauth2.RetrieveError](err)
 	if !answered {
 		return false
 	}
-	// The library finds no code in JSON that has another Content-Type, or a description that is no text.
+	// Read the body directly, because package oauth2 misses the code if the Content-Type is not JSON or the description is not a string.
 	if code, _ := jsontree.ParseClaims(answer.Body).Get("error").Text(); strings.EqualFold(code, "invalid_grant") {
 		return true
 	}
@@ -71,13 +72,13 @@ func isRefusal(err error) bool {
 	case http.StatusOK, http.StatusBadRequest, http.StatusForbidden:
 		return true
 	case http.StatusUnauthorized:
-		// That is how Keycloak refuses a wrong client secret.
+		// Keycloak answers a wrong client secret with 401 unauthorized_client, which says nothing about the user.
 		return answer.ErrorCode != "unauthorized_client"
 	}
 	return answer.ErrorCode == "invalid_grant"
 }
 
-// judge reads the tokens that a refresh has brought. first has the claims of the session's first ID token.
+// judge decides, from the tokens that a refresh returned, whether a session goes on. first holds the claims of its first ID token.
 func (p *Providers) judge(ctx context.Context, c *client, s *store.Session, token *oauth2.Token, first *jsontree.Node) feature.Renewal {
 	var id *jsontree.Node
 	if text := idTokenOf(token); text != "" {

@@ -22,14 +22,14 @@ import (
 
 const tokensPurpose = "pinfold provider tokens v1"
 
-// tokens are those that a session keeps. ID is always the first one, whose nonce keeps it from being a bearer credential.
+// tokens are the provider's tokens that a session stores. ID is always the first ID token, whose nonce bars its use as a bearer token.
 type tokens struct {
 	ID      string `json:"id"`
 	Refresh string `json:"refresh,omitzero"`
 }
 
 func (p *Providers) sealTokens(t tokens) string {
-	plain, _ := json.Marshal(t) // They came as JSON.
+	plain, _ := json.Marshal(t) // The tokens were decoded from JSON, so they encode.
 	return p.keys.Seal(tokensPurpose, plain)
 }
 
@@ -42,7 +42,7 @@ func (p *Providers) openTokens(s *store.Session) (t tokens, opened bool) {
 	return t, err == nil
 }
 
-// firstClaims returns those of the ID token. It was verified when it was stored, and its key may be gone by now.
+// firstClaims decodes the stored ID token without verifying it. It was verified when it was stored, and its key may be gone by now.
 func (t tokens) firstClaims() *jsontree.Node {
 	_, rest, _ := strings.Cut(t.ID, ".")
 	payload, _, _ := strings.Cut(rest, ".")
@@ -57,7 +57,7 @@ func idTokenOf(token *oauth2.Token) string {
 
 var errorCode = regexp.MustCompile(`^[a-z_]{1,40}$`)
 
-// tokenError leaves out the body of a provider's refusal, which may repeat what it was sent.
+// tokenError makes a token endpoint's error safe to log. It drops the response body, which may echo the secrets in the request.
 func tokenError(err error) error {
 	if refused, answered := errors.AsType[*oauth2.RetrieveError](err); answered {
 		return fmt.Errorf("the provider answered %d, %s", refused.Response.StatusCode, cmp.Or(errorCode.FindString(refused.ErrorCode), "with no code"))
@@ -65,7 +65,7 @@ func tokenError(err error) error {
 	return provider.WithoutURL(err)
 }
 
-// checkForClient returns the claims of a JWT that the provider has made for this client.
+// checkForClient verifies that the provider issued a JWT for this client and that the JWT is current, and returns its claims.
 func (c *client) checkForClient(ctx context.Context, text string, now time.Time) (*jsontree.Node, error) {
 	claims, err := c.verifier.SignedBy(ctx, c.issuer, text)
 	if err != nil {

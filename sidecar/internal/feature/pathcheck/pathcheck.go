@@ -1,4 +1,4 @@
-// Package pathcheck decides one path for an app that has learned it by other means than a request, as from a WebSocket's message.
+// Package pathcheck lets an app ask whether a caller may use a path that no HTTP request names, such as a path in a WebSocket message.
 package pathcheck
 
 import (
@@ -17,7 +17,7 @@ import (
 
 var errQuestion = errors.New("send a bucket, a path, and the operation list, read, write or delete")
 
-// New returns the feature.
+// New returns the feature that serves the path check route.
 func New() feature.Feature {
 	return feature.Feature{Handlers: map[string]feature.Handler{bundle.CheckRoute: {Files: files, Serve: serve}}}
 }

@@ -12,9 +12,9 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/sigv4"
 )
 
-// Refusals that S3 clients are to tell from all the others.
+// These refusals have S3 error codes of their own, so that clients can tell them from AccessDenied.
 var (
-	// Expired has a client fetch new credentials and try again, so it is never the answer to a sign-out.
+	// Expired makes a client fetch new credentials and retry, so it must never be the answer to a signed-out user.
 	Expired      = response.Refuse(http.StatusUnauthorized, response.CodeUnauthorized, "These credentials have expired. Get new ones.")
 	SignedChunks = response.Malformed(ErrSignedChunks)
 )
@@ -34,7 +34,7 @@ func document[T any](status int, name xml.Name, content T) response.Response {
 
 type failure struct{ Code, Message string }
 
-// describe gives nearly everything the one code that clients print, and do not retry.
+// describe maps a refusal to an S3 status and error. Most refusals become AccessDenied, which clients print and do not retry.
 func describe(refusal *response.Refusal) (int, failure) {
 	message := refusal.Code + ": " + refusal.Message
 	switch {
@@ -75,7 +75,7 @@ func result[T any](name string, content T) response.Response {
 	return document(http.StatusOK, xml.Name{Space: s3Namespace, Local: name}, content)
 }
 
-// AnswerBuckets lists the buckets with the given names.
+// AnswerBuckets answers ListBuckets with the names that match the request's prefix.
 func (r *Request) AnswerBuckets(names []string) response.Response {
 	type bucket struct {
 		Name         string
@@ -93,9 +93,9 @@ func (r *Request) AnswerBuckets(names []string) response.Response {
 	return result("ListAllMyBucketsResult", content)
 }
 
-// AnswerProbe answers what clients ask of a bucket before they use it. Any region will do, so the client's own is named.
+// AnswerProbe answers the requests with which clients check a bucket before use. Any region works, so it echoes the client's region.
 func (r *Request) AnswerProbe() response.Response {
-	switch r.Action { //nolint:exhaustive // The rest need only a status.
+	switch r.Action { //nolint:exhaustive // The other actions share the answer below.
 	case ShowLocation:
 		return result("LocationConstraint", "")
 	case ShowVersioning:
@@ -104,8 +104,8 @@ func (r *Request) AnswerProbe() response.Response {
 	return response.Response{Status: http.StatusOK, Headers: request.Headers{{Name: "x-amz-bucket-region", Value: sigv4.Escape(r.signed.Region)}}}
 }
 
-// AnswerAbove answers a listing from above the caller's roots with the next folder toward each, so that
-// they can browse down. It returns false if the listing leads to none.
+// AnswerAbove answers a listing of a folder above the caller's roots with the subfolders that lead to those roots, so that the caller
+// can browse down to them. It returns false if the request is not such a listing.
 func (r *Request) AnswerAbove(roots []string) (response.Response, bool) {
 	prefix := r.Parameter("prefix")
 	var folders []string

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// MaxBatchBytes holds a thousand of the longest keys, with every character escaped.
+	// MaxBatchBytes bounds the body of a batch delete. It has room for 1,000 keys of the greatest length, with every character escaped.
 	MaxBatchBytes = 8 << 20
 	maxBatchKeys  = 1000
 )
@@ -25,7 +25,7 @@ var (
 	errBatch       = errors.New("the list of keys must be plain XML: a Delete with 1 to 1,000 Objects, each with one Key")
 )
 
-// batchElements lists what each element may hold. Anything else might be read another way by a store.
+// batchElements lists the children that each XML element of a batch delete may have. A store might read any other element differently.
 var batchElements = map[string][]string{
 	"":       {"Delete"},
 	"Delete": {"Object", "Quiet"},
@@ -41,7 +41,7 @@ func deletedKeys(req *request.Request, claimedHash string) ([]string, error) {
 		return nil, fmt.Errorf("the list of keys %w", err)
 	}
 	b := batch{open: []string{""}}
-	// Raw tokens keep a namespace's prefix, where others would resolve it.
+	// RawToken keeps namespace prefixes as they are written, whereas Token would resolve them.
 	for decoder := xml.NewDecoder(bytes.NewReader(req.Body)); ; {
 		token, err := decoder.RawToken()
 		if errors.Is(err, io.EOF) && b.done {
@@ -55,9 +55,9 @@ func deletedKeys(req *request.Request, claimedHash string) ([]string, error) {
 
 type batch struct {
 	keys []string
-	// open are the elements that have begun, and seen those in the current Object.
+	// open is the stack of unclosed elements. seen lists the children of the current Object so far.
 	open, seen []string
-	// text is what the current element holds. It must come in one piece.
+	// text is the current element's character data, which must come as a single token.
 	text    string
 	hasText bool
 	done    bool

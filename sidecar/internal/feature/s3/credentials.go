@@ -24,55 +24,55 @@ import (
 )
 
 const (
-	// Lifetime is the longest that credentials last. Clients fetch shorter ones again for nearly every call.
+	// Lifetime is the longest that credentials last. If it were much shorter, clients would fetch new credentials for nearly every call.
 	Lifetime      = time.Hour
 	formatVersion = 1
 )
 
 var errUnknown = errors.New("these credentials are not from this Gate: get new ones from /_pinfold/s3-credentials, and send their session token too")
 
-// Credentials are temporary keys for an S3 client. Nothing of them is stored: the session token is a
-// signed Holder, and the secret key is derived from it.
+// Credentials are temporary keys for an S3 client. The sidecar stores nothing about them: the session token is a signed Holder, and
+// the secret key is derived from that Holder.
 type Credentials struct {
 	AccessKeyID     string    `json:"AccessKeyId"     xml:"AccessKeyId"`
 	SecretAccessKey string    `json:"SecretAccessKey" xml:"SecretAccessKey"`
 	SessionToken    string    `json:"SessionToken"    xml:"SessionToken"`
 	Expiration      time.Time `json:"Expiration"      xml:"Expiration"`
-	// Token is the session token again, as the container provider wants it, and Version is for credential_process.
+	// Token repeats SessionToken under the name that AWS's container credential provider reads. Version is required by credential_process.
 	Token   string `json:"Token"   xml:"-"`
 	Version int    `json:"Version" xml:"-"`
 }
 
-// Holder is whoever fetched some Credentials, as they were then. Times are in seconds.
+// Holder describes the caller who fetched some Credentials, as of that moment. Times are in Unix seconds.
 type Holder struct {
 	Version   int    `json:"v"`
 	AccessKey string `json:"key"`
 	IssuedAt  int64  `json:"iat"`
 	Expires   int64  `json:"exp"`
-	// FetchedAt is zero in the credentials of earlier releases.
+	// FetchedAt is when the credentials were fetched. It is zero in credentials that earlier releases issued.
 	FetchedAt int64 `json:"fetched,omitzero"`
 
 	Subject string `json:"sub"`
 	Issuer  string `json:"iss,omitzero"`
 	ground.Claims
-	// Token names an APIToken, and Seal binds the credentials to its hash without showing that.
+	// Token names the APIToken that fetched the credentials, if any. Seal binds them to that token's hash without revealing the hash.
 	Token string `json:"token,omitzero"`
 	Seal  string `json:"seal,omitzero"`
 }
 
-// What the keys sign, each apart from the others.
+// These prefixes begin each signed text, so that a signature for one purpose is useless for another.
 const (
 	tokenPurpose  = "s3-token:"
 	secretPurpose = "s3-secret:"
 	sealPurpose   = "s3-seal:"
 )
 
-// Issue returns credentials for a user or an API token.
+// Issue returns temporary S3 credentials for a user or an API token.
 func Issue(keys *keyring.Ring, p *identity.Principal, now time.Time, lifetime time.Duration) (*Credentials, error) {
 	holder := Holder{
 		Version: formatVersion, AccessKey: "PF" + rand.Text()[:18], Expires: now.Add(lifetime).Unix(), FetchedAt: now.Unix(),
 		Subject: p.Subject, Issuer: p.Issuer, Claims: p.Claims, Token: p.Token,
-		// A sign-out that ends the JWT must end these, and so must any that comes after now.
+		// Take the earlier time, so that the credentials end with any sign-out that ends the JWT, and with any sign-out from now on.
 		IssuedAt: min(p.IssuedAt, now.Unix()),
 	}
 	if p.Token != "" {
@@ -88,7 +88,7 @@ func Issue(keys *keyring.Ring, p *identity.Principal, now time.Time, lifetime ti
 	}, err
 }
 
-// Authenticate returns who signed a request. It leaves their expiry to the caller, and its errors are for the client.
+// Authenticate verifies a request's signature and returns the Holder. It does not check expiry. Its errors are safe to show to the client.
 func Authenticate(keys *keyring.Ring, signed *sigv4.Signed, now time.Time) (*Holder, error) {
 	payload, signature, _ := strings.Cut(signed.SessionToken, ".")
 	signer := keys.Signer(tokenPurpose+payload, signature)
@@ -111,7 +111,7 @@ func (h *Holder) Sealed(keys *keyring.Ring, tokenHash string) bool {
 	return keys.Verify(sealPurpose+tokenHash, h.Seal)
 }
 
-// Principal returns the holder as a caller.
+// Principal returns the Principal for requests that are signed with the holder's credentials.
 func (h *Holder) Principal() *identity.Principal {
 	p := &identity.Principal{
 		Credential: identity.User, Subject: h.Subject, Issuer: h.Issuer, Claims: h.Claims,
@@ -150,7 +150,7 @@ func formValue(c *feature.Call, name string) (string, error) {
 	return c.Value(template.Ref{Source: template.Body, Name: name}, "")
 }
 
-// authenticateSTS finds the bearer token in the form.
+// authenticateSTS authenticates the WebIdentityToken field of an STS request as a bearer token.
 func authenticateSTS(ctx context.Context, c *feature.Call, _ int) feature.Credential {
 	if action, _ := formValue(c, "Action"); action != "AssumeRoleWithWebIdentity" {
 		return feature.Credential{Refusal: refusedAction}
@@ -159,7 +159,7 @@ func authenticateSTS(ctx context.Context, c *feature.Call, _ int) feature.Creden
 	if err != nil {
 		return feature.Credential{Refusal: response.Malformed(err)}
 	}
-	// Clients send their token file as it is, with its line ending.
+	// Clients send the contents of their token file unchanged, including the final newline.
 	return feature.AuthenticateBearer(ctx, c, strings.TrimSpace(token))
 }
 
@@ -175,7 +175,7 @@ func (g *gateway) serveSTS(_ context.Context, c *feature.Call) (response.Respons
 	return AnswerSTS(credentials), nil
 }
 
-// stsLifetime refuses what would narrow the credentials in a way that they cannot be.
+// stsLifetime returns the lifetime that an STS request asks for. It refuses a session policy, which Pinfold could not enforce.
 func stsLifetime(c *feature.Call) (time.Duration, error) {
 	for _, name := range []string{"Policy", "PolicyArns.member.1.arn"} {
 		if _, err := formValue(c, name); !errors.Is(err, request.ErrMissing) {

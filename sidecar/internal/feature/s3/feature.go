@@ -21,7 +21,7 @@ type gateway struct {
 	specs   map[string]bundle.S3Bucket
 }
 
-// New returns the feature for a Gate.
+// New returns the feature that serves a Gate's S3 routes and issues S3 credentials.
 func New(env *feature.Env) feature.Feature {
 	keys, _ := keyring.Parse(env.Secrets[bundle.GeneratedS3Key])
 	g := &gateway{keys: keys, buckets: Buckets(env.Gate, env.Secrets), specs: env.Gate.S3Buckets}
@@ -39,12 +39,12 @@ func New(env *feature.Env) feature.Feature {
 			bundle.STSRoute:           sts,
 			bundle.STSRoute + "/{$}":  sts,
 		},
-		// If Envoy invites an upload before the check, S3 clients take its refusal for a broken connection.
+		// Envoy must not send 100 Continue before the check, or S3 clients would mistake a refused upload for a broken connection.
 		Proxy: route.ProxyNeeds{UpstreamRoutes: g.upstreamRoutes(env.Routes), PassesExpect: inUse},
 	}
 }
 
-// upstreamRoutes send each S3 route's requests to the store of their bucket. Only a batch delete is buffered.
+// upstreamRoutes returns the Envoy routes that send each S3 request to its bucket's store. Envoy buffers only the body of a batch delete.
 func (g *gateway) upstreamRoutes(routes *route.Table) []route.UpstreamRoute {
 	ids := map[route.Upstream][]string{}
 	for _, id := range slices.Sorted(maps.Keys(g.buckets)) {

@@ -9,10 +9,10 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/sigv4"
 )
 
-// Action is what an operation does.
+// Action classifies an S3 operation by what it does.
 type Action int
 
-// The actions. Those from ListBuckets on never reach the store.
+// The actions. ListBuckets and the actions after it are answered by the sidecar, and never reach the store.
 const (
 	Read Action = iota
 	Write
@@ -21,7 +21,7 @@ const (
 	Delete
 	DeleteBatch
 	List
-	// ListOther lists versions or uploads.
+	// ListOther lists object versions or multipart uploads.
 	ListOther
 	ListBuckets
 	ProbeBucket
@@ -29,7 +29,7 @@ const (
 	ShowVersioning
 )
 
-// Local reports whether the sidecar answers by itself.
+// Local reports whether the sidecar answers the action itself, without asking the store.
 func (a Action) Local() bool { return a >= ListBuckets }
 
 type level int
@@ -40,8 +40,8 @@ const (
 	objectLevel
 )
 
-// operation is one that is allowed. Stores pick theirs by a query parameter, and some take one that
-// they do not know for a listing, so every parameter has to be known too.
+// operation describes a supported S3 operation. chooser is the query parameter that selects it, and parameters lists the others that
+// it accepts. Unknown parameters are refused, because some stores treat a request with an unknown parameter as a listing.
 type operation struct {
 	level           level
 	method, chooser string
@@ -52,7 +52,7 @@ type operation struct {
 const readParameters = "versionId partNumber response-cache-control response-content-disposition response-content-encoding " +
 	"response-content-language response-content-type response-expires"
 
-// operations has those with a chooser before those without.
+// operations lists the supported operations. The first match wins, so an entry with a chooser precedes the entry without one.
 var operations = []operation{
 	{objectLevel, "GET", "attributes", Read, "versionId"},
 	{objectLevel, "GET", "tagging", Read, "versionId"},
@@ -91,7 +91,7 @@ func classify(at level, method string, query []sigv4.Parameter) (Action, error) 
 	}
 	known := append(strings.Fields(operations[i].parameters+" "+operations[i].chooser), "x-id", "encoding-type")
 	for _, p := range query {
-		// A presigned URL carries in its query what would otherwise be headers.
+		// A presigned URL carries its x-amz headers as query parameters.
 		name := strings.ToLower(p.Name)
 		hoisted := at == objectLevel && isHarmlessHeader(name, p.Value)
 		if !slices.Contains(known, p.Name) && !hoisted {
@@ -108,7 +108,7 @@ var (
 	harmlessPrefixes = strings.Fields("checksum- server-side-encryption copy-source- if-match-")
 )
 
-// isHarmlessHeader reports whether an x-amz header bears on no other key, and on nobody's access.
+// isHarmlessHeader reports whether a header is an x-amz header that affects no other key and nobody's access.
 func isHarmlessHeader(name, value string) bool {
 	name, isAmz := strings.CutPrefix(name, "x-amz-")
 	switch {
@@ -119,7 +119,7 @@ func isHarmlessHeader(name, value string) bool {
 	case name == "trailer":
 		return strings.HasPrefix(strings.ToLower(value), "x-amz-checksum-") && !strings.ContainsAny(value, ",; ")
 	case strings.HasPrefix(name, "meta-"):
-		// With these a store unpacks an archive, to keys that nobody has checked.
+		// Snowball metadata makes a store unpack an archive, which would write keys that were never checked.
 		return !strings.Contains(name, "snowball")
 	}
 	return slices.Contains(harmlessHeaders, name) || slices.ContainsFunc(harmlessPrefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) })

@@ -29,7 +29,7 @@ var (
 	refusedFarCopy  = response.Malformed(errors.New("these two buckets are not at one store under one key: download the file, and upload it"))
 )
 
-// parsed is the Call's State once its signature has been verified: the operation, or why there is none.
+// parsed is the Call's State once the request's signature has been verified: the S3 operation, or the error from parsing it.
 type parsed struct {
 	operation *Request
 	err       error
@@ -48,7 +48,7 @@ func (g *gateway) authenticate(ctx context.Context, c *feature.Call, _ int) feat
 		return feature.Credential{Refusal: response.Unauthorized(err)}
 	}
 	principal := holder.Principal()
-	// Without its hash, the principal does not pass for the token's.
+	// The authorizer accepts the principal only with its API token's hash, so set the hash only if the credentials were sealed with it.
 	if hash := c.Policy.Data.Tokens[holder.Token].Hash; holder.Token != "" && holder.Sealed(g.keys, hash) {
 		principal.TokenHash = hash
 	}
@@ -56,7 +56,7 @@ func (g *gateway) authenticate(ctx context.Context, c *feature.Call, _ int) feat
 		principal.Place = identity.InSignedURL
 	}
 	if c.Time.Unix() >= holder.Expires {
-		// Expired has a client fetch new credentials, so any other refusal comes first.
+		// Expired makes a client fetch new credentials, so prefer any other refusal, such as a sign-out.
 		access := &authz.Access{Input: engine.Input{Principal: principal}, Time: c.Time, Hidden: c.Route.Spec.Hide}
 		_, refusal := c.Policy.Authorizer.Verify(ctx, access)
 		return feature.Credential{Principal: principal, Refusal: cmp.Or(refusal, Expired)}
@@ -102,7 +102,7 @@ func (g *gateway) forward(c *feature.Call, operation *Request) (response.Respons
 	return response.Response{Forward: bucket.Forward(operation, c.Request.Headers, source, c.Time)}, nil
 }
 
-// answer answers, from the caller's grants, what the store would answer for all its users.
+// answer serves ListBuckets and bucket probes from the caller's grants. The store's own answer would be the same for every user.
 func (g *gateway) answer(ctx context.Context, c *feature.Call, operation *Request) (response.Response, *response.Refusal) {
 	buckets := []string{operation.Bucket}
 	if operation.Action == ListBuckets {
@@ -121,7 +121,7 @@ func (g *gateway) answer(ctx context.Context, c *feature.Call, operation *Reques
 	return operation.AnswerProbe(), nil
 }
 
-// heldRoots asks Rego for the caller's roots in each of some buckets that S3 clients can reach.
+// heldRoots returns the caller's roots by bucket, according to Rego. It skips buckets that are not served over S3.
 func (g *gateway) heldRoots(ctx context.Context, c *feature.Call, buckets ...string) (map[string][]string, *response.Refusal) {
 	buckets = slices.DeleteFunc(buckets, func(id string) bool { return g.specs[id].Name == "" })
 	held, err := c.Policy.Authorizer.HeldRoots(ctx, c.Principal(), buckets, c.Time.Unix())
@@ -131,8 +131,8 @@ func (g *gateway) heldRoots(ctx context.Context, c *feature.Call, buckets ...str
 	return held, nil
 }
 
-// guide leads a listing that is above the caller's roots toward them. Any other path outside them gets
-// a refusal that names them.
+// guide handles a refused request. It serves a listing above the caller's roots with the folders that lead to those roots. For any
+// other path outside the roots, it adds the roots' names to the refusal.
 func (g *gateway) guide(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	refusal := c.Refusal()
 	state := c.State.(parsed)
@@ -162,7 +162,7 @@ func (g *gateway) guide(ctx context.Context, c *feature.Call) (response.Response
 	return response.Response{}, response.Refuse(refusal.Status, refusal.Code, fmt.Sprintf("%s Your folders in %s: %s", refusal.Message, operation.Bucket, named))
 }
 
-// rootListing adds the slash to a listing whose prefix is a root's name. It returns nil for any other operation.
+// rootListing turns a listing whose prefix is a root without its slash into a listing of that root. It returns nil for other requests.
 func rootListing(operation *Request, roots []string) *Request {
 	lists := operation.Action == List || operation.Action == ListOther
 	if !lists || !slices.Contains(roots, operation.Parameter("prefix")+"/") {

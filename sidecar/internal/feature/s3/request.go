@@ -1,6 +1,6 @@
-// Package s3 serves the S3 protocol, in path style: it finds the files that a request touches, signs it
-// again for the store, and writes the answers that clients need. Rego decides on those files as on any
-// others. Errors are for the client.
+// Package s3 serves path-style S3 requests. It finds the files that a request touches, signs the request again for the store, and
+// writes the responses that S3 clients need. Rego decides on those files as on any others. The package's errors are safe to show to
+// clients.
 package s3
 
 import (
@@ -22,30 +22,30 @@ const (
 	sourceHeader = "x-amz-copy-source"
 )
 
-// ErrSignedChunks means that the payload is signed with the client's key, which the store does not know.
+// ErrSignedChunks refuses a payload whose chunks are signed with the client's key, because the store could not verify them.
 var ErrSignedChunks = errors.New("payloads in signed chunks are not available: use TLS or, in minio-go, set DisableContentSha256")
 
 var payloadHash = regexp.MustCompile(`^([0-9a-f]{64}|UNSIGNED-PAYLOAD|STREAMING-UNSIGNED-PAYLOAD-TRAILER)$`)
 
-// Object names a key, or with an empty one a bucket. Bucket is the ID that the client used.
+// Object names a key in a bucket, or the bucket itself if Key is empty. Bucket is the ID that the client used.
 type Object struct{ Bucket, Key string }
 
-// Request is an S3 operation that is known, on keys that every store reads alike.
+// Request is a supported S3 operation, whose keys have been checked to mean the same to every store.
 type Request struct {
 	Object
 
 	Action Action
-	// Source is nil unless the request copies.
+	// Source is the object to copy from. It is nil unless the request is a copy.
 	Source        *Object
 	sourceVersion string
-	// Files are what Rego is to decide on.
+	// Files lists the files that the request touches, for Rego to decide on.
 	Files []facts.File
 
 	signed *sigv4.Signed
 	query  []sigv4.Parameter
 }
 
-// Parse reads a request whose signature is good. segments are those of its path from the bucket on.
+// Parse reads a request whose signature has been verified. segments are the path's segments, starting at the bucket.
 func Parse(req *request.Request, segments []string, signed *sigv4.Signed) (*Request, error) {
 	r := &Request{signed: signed, query: slices.Clone(signed.Parameters)}
 	r.Bucket, r.Key, _ = strings.Cut(strings.Join(segments, "/"), "/")
@@ -81,7 +81,7 @@ func (r *Request) Parameter(name string) string {
 	return ""
 }
 
-// checkIDs is for stores that make file names of them.
+// checkIDs refuses an upload ID, version ID or part number that could traverse a path, because some stores use them in file names.
 func (r *Request) checkIDs() error {
 	for _, p := range r.query {
 		if p.Name == "uploadId" && p.Value == "" || (p.Name == "uploadId" || p.Name == "versionId" || p.Name == "partNumber") && !isOpaqueID(p.Value) {
@@ -131,7 +131,7 @@ func (r *Request) readSource(value string) error {
 var fileOperations = map[Action]string{Read: "read", Write: "write", Upload: "write", Delete: "delete"}
 
 func (r *Request) findFiles(req *request.Request) error {
-	switch r.Action { //nolint:exhaustive // The others are about the one key.
+	switch r.Action { //nolint:exhaustive // The other actions concern a single key.
 	case List, ListOther:
 		return r.findFolder()
 	case DeleteBatch:
@@ -155,14 +155,14 @@ func (r *Request) addFile(operation string, object Object) error {
 	case err != nil:
 		return fmt.Errorf("the key %w", err)
 	case len(object.Key) > maxKeyBytes || strings.HasPrefix(object.Key, "/"):
-		// Some stores drop that slash, and others keep it.
+		// Some stores drop a leading slash and others keep it, so such a key is ambiguous.
 		return fmt.Errorf("the key begins with a slash, or is longer than %d bytes: choose another", maxKeyBytes)
 	}
 	r.Files = append(r.Files, facts.File{Operation: operation, Bucket: object.Bucket, Path: path})
 	return nil
 }
 
-// findFolder names the folder that a prefix lies in. A prefix is matched as a string, so a/b lists a/bc too.
+// findFolder sets Files to the folder that contains a listing's prefix. Prefixes match as strings, so "a/b" lists "a/bc" and needs "a".
 func (r *Request) findFolder() error {
 	prefix := r.Parameter("prefix")
 	if err := r.addFile("list", Object{r.Bucket, prefix}); err != nil {
@@ -174,12 +174,12 @@ func (r *Request) findFolder() error {
 		folder = prefix[:slash]
 		start = prefix[slash+1:]
 	}
-	// A lone dot is how every hidden file's name starts.
+	// A prefix that ends in "/." is no traversal: it matches the names of hidden files.
 	r.Files[0].Path = confine.Path{Clean: folder, Traversal: confine.HasTraversal(folder) || start != "." && confine.HasTraversal(start)}
 	return nil
 }
 
-// AsFolder returns the listing with a slash after its prefix.
+// AsFolder returns a copy of a listing request with a slash added to its prefix.
 func (r *Request) AsFolder() (*Request, error) {
 	narrowed := *r
 	narrowed.Files = nil

@@ -19,7 +19,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/sigv4"
 )
 
-// Bucket is a FileBucket at its store.
+// Bucket holds the address and keys with which the sidecar reaches a FileBucket's S3 store.
 type Bucket struct {
 	Upstream route.Upstream
 	Spec     bundle.S3Bucket
@@ -27,7 +27,7 @@ type Bucket struct {
 	accessKey, secretKey string
 }
 
-// Buckets returns a Gate's buckets by ID. One whose Secrets are missing is nil.
+// Buckets returns a Gate's S3 buckets by ID. The value is nil for a bucket whose Secrets are missing.
 func Buckets(gate *bundle.Gate, secrets bundle.Secrets) map[string]*Bucket {
 	buckets := map[string]*Bucket{}
 	for id, spec := range gate.S3Buckets {
@@ -57,18 +57,18 @@ func newBucket(spec bundle.S3Bucket, secrets bundle.Secrets) *Bucket {
 	return &Bucket{Upstream: u, Spec: spec, accessKey: string(accessKey), secretKey: string(secretKey)}
 }
 
-// Reaches reports whether the store can copy into b from another bucket.
+// Reaches reports whether the store can copy from source into b: both buckets must be at one store, under one access key.
 func (b *Bucket) Reaches(source *Bucket) bool {
 	return source != nil && source.Upstream == b.Upstream && source.accessKey == b.accessKey
 }
 
-// passedHeaders reach the store as they came, beside the x-amz ones. Every other is removed.
+// passedHeaders reach the store unchanged, as do the harmless x-amz headers. Forward removes all other headers.
 var passedHeaders = strings.Fields(`accept-encoding cache-control content-disposition content-encoding content-language content-length
 	content-md5 content-type expect expires if-match if-modified-since if-none-match if-range if-unmodified-since range user-agent
 	x-forwarded-proto x-request-id`)
 
-// Forward returns the request as the store is to receive it: encoded afresh from what was checked, and
-// signed with the bucket's key. source is the bucket of r.Source.
+// Forward returns the request to send to the store: encoded again from the values that were checked, and signed with the bucket's key.
+// source is the bucket of r.Source.
 func (b *Bucket) Forward(r *Request, headers request.Headers, source *Bucket, now time.Time) *response.Forward {
 	message := sigv4.Message{
 		Method: r.signed.Method, Path: "/" + b.Spec.Bucket, Query: r.query, PayloadHash: r.signed.PayloadHash, Time: now, Region: b.Spec.Region,
@@ -90,7 +90,7 @@ func (b *Bucket) Forward(r *Request, headers request.Headers, source *Bucket, no
 		case isHarmlessHeader(name, header.Value), name == "content-type", name == "content-md5":
 			message.Headers = append(message.Headers, header)
 		case name == "authorization", name == sigv4.DateHeader, name == sigv4.PayloadHeader:
-			// Signing sets these.
+			// message.Sign replaces these headers.
 		case !strings.HasPrefix(name, ":") && !slices.Contains(passedHeaders, name):
 			forward.Remove = append(forward.Remove, name)
 		}

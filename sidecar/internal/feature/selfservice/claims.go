@@ -16,22 +16,22 @@ import (
 )
 
 const (
-	// expirySlack is how many seconds an expiry may fall behind before it is written again.
+	// expirySlack is how many seconds the expiry of recorded subjects may lag before it is extended. The slack saves a write per sign-in.
 	expirySlack = 24 * 60 * 60
-	// syncWait is how long a sign-in waits for its write, and retryInterval how often a failed write is tried again.
+	// syncWait is how long a sign-in waits for its claims to be written. retryInterval is how often a failed write is retried.
 	syncWait      = time.Second
 	retryInterval = time.Second
-	// finishWait is how long a sidecar that is stopping goes on with the writes that are left.
+	// finishWait is how long a stopping sidecar keeps trying to store the pending writes.
 	finishWait = 10 * time.Second
 )
 
-// ownerSubjectsView says by which of its owner's groups and email a token or Share works, and until when.
+// ownerSubjectsView lists the owner's groups and email through which a token or Share gets its access, and says when they expire.
 type ownerSubjectsView struct {
 	OwnerSubjects []writes.Subject `json:"owner_subjects,omitempty"`
 	Until         time.Time        `json:"owner_subjects_expire_at,omitzero"`
 }
 
-// subjectKeys leaves out the mark that a Share may have among its recorded subjects.
+// subjectKeys returns the keys of the recorded subjects, without bundle.ClaimsMark, which is a marker and not a subject.
 func subjectKeys(recorded bundle.OwnerSubjects) []string {
 	return slices.DeleteFunc(slices.Clone(recorded.OwnerSubjects), func(key string) bool { return key == bundle.ClaimsMark })
 }
@@ -47,7 +47,7 @@ func describeOwnerSubjects(c *feature.Call, recorded bundle.OwnerSubjects) (view
 	return view
 }
 
-// signInWith describes a user's sign-in, with those of some subject keys that a token or Share would not have by itself.
+// signInWith describes a user's sign-in, and adds the emails and groups among keys. User IDs and system groups need no recording.
 func signInWith(user *identity.Principal, keys []string) writes.Confirmation {
 	v := endpoint.SignInOf(user)
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(keys))) {
@@ -62,7 +62,7 @@ func signInWith(user *identity.Principal, keys []string) writes.Confirmation {
 // and rechecks. It is safe for concurrent use.
 type claimsSync struct {
 	gate *feature.Services
-	// pending holds a *writes.Request for each user whose change has yet to be stored.
+	// pending maps a user ID to the *writes.Request that has yet to be stored for that user.
 	pending sync.Map
 }
 
@@ -72,7 +72,7 @@ func newClaimsSync(gate *feature.Services) *claimsSync {
 	return s
 }
 
-// note takes a user's fresh claims. It writes only if they change a record.
+// note receives a user's fresh claims, and writes them only if the records of the user's tokens, Shares or Invites are out of date.
 func (s *claimsSync) note(user *identity.Principal) {
 	policy, _ := s.gate.Writer.Latest()
 	if policy == nil {
@@ -83,7 +83,7 @@ func (s *claimsSync) note(user *identity.Principal) {
 	isStale := func(recorded record) bool {
 		return recorded.ClaimsDigest != digest || !user.HasAccount() && recorded.lagsBehind(user)
 	}
-	// A change that is still pending would undo this one.
+	// Always replace a pending write, because its older claims would otherwise be stored later.
 	_, isPending := s.pending.Load(user.Subject)
 	if isPending || policy.Data.Owned[user.Subject].AwaitsClaims || slices.ContainsFunc(recordsOf(policy.Data, user.Subject, now), isStale) {
 		change := &writes.Request{By: user.Subject, At: now, ConfirmClaims: new(signInWith(user, nil))}
@@ -92,13 +92,13 @@ func (s *claimsSync) note(user *identity.Principal) {
 	}
 }
 
-// record is what one token or Share keeps of its owner.
+// record is what one token, Share or Invite has recorded about its owner.
 type record struct {
 	bundle.OwnerSubjects
 	bundle.OwnerClaims
 }
 
-// lagsBehind reports whether the record has a subject that a provider's user has lost, or is due to be prolonged.
+// lagsBehind reports whether the record has a group or email that the user has lost, or has an expiry that is due to be extended.
 func (r record) lagsBehind(user *identity.Principal) bool {
 	isLost := func(key string) bool {
 		subject := endpoint.SubjectOf(key)
@@ -108,7 +108,7 @@ func (r record) lagsBehind(user *identity.Principal) bool {
 	return isDue || slices.ContainsFunc(subjectKeys(r.OwnerSubjects), isLost)
 }
 
-// recordsOf returns those of the user's tokens, Shares and Invites that have not expired.
+// recordsOf returns the records of a user's unexpired tokens, Shares and Invites.
 func recordsOf(data *bundle.Data, user string, now int64) (records []record) {
 	add := func(expiresAt int64, recorded record) {
 		if expiresAt == 0 || expiresAt > now {
@@ -141,8 +141,8 @@ func (s *claimsSync) store(change *writes.Request) (stored bool) {
 	return err == nil
 }
 
-// Run retries the pending changes, and one failure ends a round. It tries them once more when ctx ends, since a
-// restart would forget them.
+// Run retries the pending writes periodically, and stops each round at its first failure. When ctx ends it tries them once more,
+// because a restart would lose them.
 func (s *claimsSync) Run(ctx context.Context) {
 	lifetime.Every(ctx, retryInterval, func() {
 		s.pending.Range(func(_, change any) bool { return ctx.Err() == nil && s.store(change.(*writes.Request)) })

@@ -34,7 +34,7 @@ type homeView struct {
 
 	Me                profile
 	Folders, Received []root
-	// Shareable are the Folders that the person may pass on.
+	// Shareable lists the Folders that the user may share.
 	Shareable []root
 	Sessions  []sessionView
 	Tokens    []tokenView
@@ -43,7 +43,7 @@ type homeView struct {
 	Spec                             *bundle.SelfService
 	HasSessions, HasAccount, IsAdmin bool
 	TokenDays, ShareDays             int64
-	// Example is a URL for a client to try.
+	// Example is a URL that the page suggests for trying out a new token.
 	Example string
 }
 
@@ -51,7 +51,7 @@ func (s *service) showHome(ctx context.Context, c *feature.Call) (response.Respo
 	return s.home(ctx, c, &homeView{})
 }
 
-// home fills in a view that has the outcome of any form.
+// home adds the user's access to view, which already holds the result of any submitted form, and renders the home page.
 func (s *service) home(ctx context.Context, c *feature.Call, view *homeView) (response.Response, *response.Refusal) {
 	me, refusal := describeCaller(ctx, c)
 	if refusal != nil {
@@ -87,7 +87,7 @@ func (s *service) home(ctx context.Context, c *feature.Call, view *homeView) (re
 	return homePage.Form(c.Policy.Gate, view.Problem, view), nil
 }
 
-// takeForm shows the page again if there is something to show, and otherwise has the browser fetch it.
+// takeForm performs a form's action. It renders the page if there is a secret or a problem to show, and otherwise redirects to the page.
 func (s *service) takeForm(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	secret, problem := s.act(ctx, c)
 	if secret == nil && problem == nil {
@@ -127,7 +127,7 @@ func (s *service) act(ctx context.Context, c *feature.Call) (*page.Secret, *resp
 	return nil, response.Malformed(errors.New("the form asks for nothing that is known"))
 }
 
-// filesIn reads a form's folder, which is BUCKET/ROOT, and the path below that.
+// filesIn returns the files that a form names. Its "folder" field is BUCKET/ROOT, and its "path" field is a path below that root.
 func filesIn(c *feature.Call) writes.Files {
 	bucket, root, _ := strings.Cut(c.Request.Field("folder"), "/")
 	return writes.Files{Bucket: bucket, Root: root + strings.Trim(c.Request.Field("path"), "/"), Operations: strings.Fields(c.Request.Field("operations"))}

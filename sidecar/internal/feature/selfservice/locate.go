@@ -10,8 +10,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// locate returns the path at which the app shows some files, or "". It takes the Gate's first route that only lists them,
-// or else reads them, or else takes them by PUT.
+// locate returns the URL path at which the app serves files, or "". It prefers a route that lists the files, then a route that reads
+// them, then a route that accepts them by PUT, and last a WebDAV route. With byLink, the route must accept links.
 func locate(c *feature.Call, files bundle.Files, byLink bool) string {
 	for _, way := range [][2]string{{"list", http.MethodGet}, {"read", http.MethodGet}, {"write", http.MethodPut}} {
 		for i := range c.Policy.Gate.Routes {
@@ -39,7 +39,7 @@ func locateInWebDAV(c *feature.Call, files bundle.Files, byLink bool) string {
 	return ""
 }
 
-// fill returns "" unless a pattern's wildcards are just the file's path and, perhaps, its bucket.
+// fill returns the URL path that a route's pattern gives for files. It returns "" if the pattern has wildcards besides the path and bucket.
 func fill(pattern string, check *bundle.FileCheck, files bundle.Files) string {
 	wildcard := func(template, end string) string {
 		return "{" + strings.TrimSuffix(strings.TrimPrefix(template, "$(path."), ")") + end
@@ -49,6 +49,6 @@ func fill(pattern string, check *bundle.FileCheck, files bundle.Files) string {
 	if !endsInPath || check.RelativeToRoot || withBucket == start && check.Bucket != files.Bucket || strings.Contains(withBucket, "{") {
 		return ""
 	}
-	// The root may be one file, which takes no slash.
+	// Drop the trailing slash, because the root may be a single file.
 	return withBucket + request.EscapePath(strings.TrimSuffix(files.Root, "/"))
 }

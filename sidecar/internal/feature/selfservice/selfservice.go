@@ -1,5 +1,5 @@
-// Package selfservice lets a person see and manage their own access: folders, sessions, tokens and Shares. It
-// has an API and a page, which share each action.
+// Package selfservice lets users see and manage their own folders, sessions, tokens and Shares, through an API and a web page that
+// share the same actions.
 package selfservice
 
 import (
@@ -30,9 +30,9 @@ type service struct {
 	usage    *usage
 }
 
-// New returns the feature for a Gate.
+// New returns the feature that serves the self-service page and API, if the Gate enables them.
 func New(env *feature.Env, sessions feature.Sessions) feature.Feature {
-	// Tokens and Shares that were made elsewhere count here too, so these run at every Gate.
+	// Track usage and claims even without self-service, because tokens and Shares made at another Gate also work at this Gate.
 	usage := lifetime.Keep(env.GateScope, func() *usage { return newUsage(env.Services) })
 	lifetime.Keep(env.GateScope, func() *claimsSync { return newClaimsSync(env.Services) })
 	if env.Gate.SelfService == nil {
@@ -69,7 +69,7 @@ type root struct {
 
 	ExpiresAt time.Time `json:"expires_at,omitzero"`
 	SharedBy  string    `json:"shared_by,omitzero"`
-	// URL is where the app shows the root, if a route says.
+	// URL is the path at which the app shows the root. It is empty if no route serves the root.
 	URL string `json:"url,omitzero"`
 }
 
@@ -89,7 +89,7 @@ func describeCaller(ctx context.Context, c *feature.Call) (profile, *response.Re
 		if expiries := slices.DeleteFunc(held.Expiries, func(at int64) bool { return at == 0 }); len(expiries) > 0 {
 			r.ExpiresAt = endpoint.Time(slices.Min(expiries))
 		}
-		// One grant may name several of a person's subjects.
+		// Skip duplicates, which arise when one grant names several of the user's subjects.
 		if len(me.Roots) == 0 || !reflect.DeepEqual(me.Roots[len(me.Roots)-1], r) {
 			me.Roots = append(me.Roots, r)
 		}
@@ -134,7 +134,7 @@ const maxFiles = 16
 
 var operations = []string{"list", "read", "write", "delete"}
 
-// giving asks Rego whether the caller may pass files on. It gives each its bucket's own name, and its operations in full.
+// giving asks Rego whether the caller may pass files on. It normalizes all in place, resolving bucket aliases and default operations.
 func giving(ctx context.Context, c *feature.Call, all []writes.Files) (*engine.Giving, *response.Refusal) {
 	if len(all) == 0 || len(all) > maxFiles {
 		return nil, response.Malformed(fmt.Errorf("files must have 1 to %d items: add one, or leave it out", maxFiles))

@@ -29,14 +29,14 @@ type shareView struct {
 	ID   string          `json:"id"`
 	To   *writes.Subject `json:"to,omitzero"`
 	Link bool            `json:"link"`
-	// Secret and URL are shown once. URL is empty if no route says where the app shows the root.
+	// Secret and URL are set only in the response that creates a link. URL stays empty if no route serves the shared root.
 	Secret    string    `json:"secret,omitzero"`
 	URL       string    `json:"url,omitzero"`
 	CreatedAt time.Time `json:"created_at"`
 	ExpiresAt time.Time `json:"expires_at"`
 }
 
-// Key is the name, which begins with the time.
+// Key orders Shares by age: a Share's ID begins with its creation time.
 func (s shareView) Key() string { return s.ID }
 
 func describeShare(c *feature.Call, id string) shareView {

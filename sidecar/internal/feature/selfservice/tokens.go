@@ -42,7 +42,7 @@ type tokenView struct {
 	LastUsed      *time.Time     `json:"last_used"`
 }
 
-// Key is the name, which begins with the time.
+// Key orders tokens by age: a token's ID begins with its creation time.
 func (t tokenView) Key() string { return t.ID }
 
 func describeToken(c *feature.Call, id string) tokenView {
@@ -57,10 +57,10 @@ func describeToken(c *feature.Call, id string) tokenView {
 	return view
 }
 
-// refusedEndedAtOnce is for a token or Share that lost its ground while it was being made.
+// refusedEndedAtOnce is returned when the caller's sign-in ended while a token or Share was being made, so that it never worked.
 var refusedEndedAtOnce = response.Unauthorized(errors.New("your sign-in ended just now, and with it what you made: sign in again"))
 
-// isLive reports whether something of the caller's has neither expired nor been ended by a sign-out.
+// isLive reports whether a token or Share of the caller has neither expired nor been ended by a sign-out.
 func isLive(c *feature.Call, issuedAt, expiresAt int64) bool {
 	return issuedAt > c.SignOuts.Lookup(c.Principal().Subject).TokenCutOff && (expiresAt == 0 || expiresAt > c.Time.Unix())
 }
@@ -107,7 +107,7 @@ func (s *service) createToken(ctx context.Context, c *feature.Call, in tokenRequ
 	return view, nil
 }
 
-// tokenSubjects returns the keys under which the caller holds what a token is to reach. nil files are everything.
+// tokenSubjects returns the subject keys through which the caller holds a new token's files. nil files means all that the caller holds.
 func tokenSubjects(ctx context.Context, c *feature.Call, files []writes.Files) (subjects []string, _ *response.Refusal) {
 	if files != nil {
 		answer, refusal := giving(ctx, c, files)
@@ -126,12 +126,12 @@ func tokenSubjects(ctx context.Context, c *feature.Call, files []writes.Files) (
 	return subjects, nil
 }
 
-// hasNone reports whether the tokens that a write ended are gone.
+// hasNone reports whether the bundle no longer has any of the tokens that a write ended.
 func hasNone(data *bundle.Data, reply writes.Reply) bool {
 	return !slices.ContainsFunc(reply.Ended, func(name string) bool { return data.Tokens[name].Hash != "" })
 }
 
-// endTokens ends one of the caller's or, for "", all that they made here.
+// endTokens ends the caller's token with the given ID. An empty id ends all tokens that the caller made at this Gate.
 func endTokens(ctx context.Context, c *feature.Call, id string) *response.Refusal {
 	event := audit.EventTokenRevoke
 	if id == "" {

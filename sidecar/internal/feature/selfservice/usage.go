@@ -11,13 +11,13 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// usageInterval is how soon other sidecars learn of a token's use.
+// usageInterval is how often token uses are written to the store, where other sidecars can read them.
 const usageInterval = 30 * time.Second
 
-// usage remembers when each token that a person made was last used. It is safe for concurrent use.
+// usage records when each self-service token was last used. It is safe for concurrent use.
 type usage struct {
 	writer *feature.Writer
-	// unsaved holds a time for each token that has been used since the last save.
+	// unsaved maps a token's name to the time of its first use since the last save.
 	unsaved sync.Map
 }
 
@@ -40,7 +40,7 @@ func (u *usage) Close() error {
 	return nil
 }
 
-// save shares the noted uses with other sidecars. A use that the store does not take is dropped.
+// save writes the unsaved uses to the store. If a write fails, that use is dropped.
 func (u *usage) save(ctx context.Context) {
 	policy, _ := u.writer.Latest()
 	if policy == nil {
@@ -54,7 +54,7 @@ func (u *usage) save(ctx context.Context) {
 	}
 }
 
-// last returns nil for a token that is not known to have been used.
+// last returns when a token was last used, or nil if no use is known.
 func (u *usage) last(ctx context.Context, from store.Store, name string) *time.Time {
 	at, err := from.LastUse(ctx, store.KeyOf(name))
 	if noted, found := u.unsaved.Load(name); found {

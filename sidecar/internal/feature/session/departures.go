@@ -10,24 +10,24 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// Departures ends for good the sessions of an issuer that leaves the Gate, so that putting the issuer back
-// revives none. It is safe for concurrent use.
+// Departures permanently ends the sessions of an issuer that is removed from the Gate, so that adding the issuer back revives no
+// session. It is safe for concurrent use.
 type Departures struct {
 	mu sync.RWMutex
-	// issuers is nil before the first policy.
+	// issuers is the set of the current policy's issuer IDs. It is nil before the first policy.
 	issuers map[string]bool
-	// left holds when each issuer left, until its sessions are gone from the store.
+	// left holds the time at which each issuer was removed, until that issuer's sessions have been purged from the store.
 	left map[string]time.Time
-	// former is the bundle's FormerIssuers, which has those that left while this sidecar was stopped too.
+	// former is the bundle's FormerIssuers, which also covers issuers that were removed while this sidecar was stopped.
 	former map[string]int64
-	// pending counts the reasons to purge that have come since the last purge.
+	// pending counts the removals that have not been purged yet. Purge does nothing while it is zero.
 	pending int
-	// unseen is set until a purge has removed those of issuers that left while the sidecar was stopped.
+	// unseen is set until the first purge, which must also cover issuers that were removed while the sidecar was stopped.
 	unseen bool
 }
 
-// Note takes the issuers of a new policy. alone says that no other sidecar uses the store, so that nobody
-// saw who left while this one was stopped.
+// Note records the issuers of a new policy. alone means that no other sidecar shares the store, so that no sidecar has purged the
+// issuers that were removed while this sidecar was stopped.
 func (d *Departures) Note(issuers map[string]bool, former map[string]int64, alone bool, now time.Time) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -58,7 +58,7 @@ func (d *Departures) ended(s *store.Session) bool {
 	return !d.issuers[s.Issuer] || hasLeft && s.Created <= left.UnixMicro()
 }
 
-// Purge removes the sessions that have ended so, if there may be any. After an error, call it again.
+// Purge deletes the sessions of removed issuers from the store, if there may be any. After an error, call it again.
 func (d *Departures) Purge(ctx context.Context, from store.Store) error {
 	d.mu.RLock()
 	pending := d.pending
@@ -68,7 +68,7 @@ func (d *Departures) Purge(ctx context.Context, from store.Store) error {
 	if pending == 0 {
 		return nil
 	}
-	// An issuer that this sidecar has never known may be one that another has just heard of.
+	// Spare the sessions of an issuer that this sidecar has never known: another sidecar may have a newer policy that adds the issuer.
 	hasLeft := func(s *store.Session) bool { return d.ended(s) && (unseen || !left[s.Issuer].IsZero()) }
 	if err := from.EndSessions(ctx, hasLeft); err != nil {
 		return err

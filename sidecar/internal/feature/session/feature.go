@@ -21,15 +21,15 @@ import (
 
 var refusedEnded = response.Unauthorized(ErrEnded)
 
-// Users are those who may open a session.
+// Users authenticates the JWTs that can be exchanged for a session.
 type Users interface {
-	// Authenticators find a user's credential anywhere but in Authorization.
+	// Authenticators returns the Authenticators that look for a JWT outside the Authorization header.
 	Authenticators() []feature.Authenticator
-	// Issuers returns each that the Gate trusts, as a Principal names it.
+	// Issuers returns the IDs of the issuers that the Gate trusts, as they appear in Principal.Issuer.
 	Issuers() []string
 }
 
-// Sessions are the sessions of one Gate.
+// Sessions opens, authenticates and ends the sessions of one Gate, under one version of the Gate's settings.
 type Sessions struct {
 	service   *Service
 	env       *feature.Env
@@ -39,19 +39,19 @@ type Sessions struct {
 	manager *Manager
 }
 
-// memo is a session as one store had it in one epoch.
+// memo caches a session on its Principal, with the store that it was read from and the Service's epoch at that time.
 type memo struct {
 	session *store.Session
 	store   store.Store
 	epoch   uint64
 }
 
-// New returns the sessions of a Gate.
+// New returns the Sessions for a Gate's current settings.
 func New(env *feature.Env, users Users, providers Providers) *Sessions {
 	s := Of(env.Services)
 	g := &Sessions{service: s, env: env, users: users, providers: providers}
 	if spec := env.Gate.Sessions; spec != nil {
-		// Without its keys, whatever needs a session is refused.
+		// If the keys are missing or invalid, keys is nil and every request that needs a session is refused.
 		keys, _ := keyring.Parse(env.Secrets[spec.Keys])
 		g.manager = &Manager{Spec: spec, Keys: keys, Store: env.Store, MaxAge: env.MaxAge, Departures: &s.departures}
 	}
@@ -70,7 +70,7 @@ func (g *Sessions) activate(data *bundle.Data) {
 	g.service.active.Store(g)
 }
 
-// Feature returns the feature.
+// Feature returns the feature that authenticates session cookies and serves the session routes.
 func (g *Sessions) Feature() feature.Feature {
 	f := feature.Feature{Validator: g.validate, Activate: g.activate}
 	spec := g.env.Gate.Sessions
@@ -83,7 +83,7 @@ func (g *Sessions) Feature() feature.Feature {
 	f.SignedOut = g.ClearCookie()
 	f.Secrets.Cookie = func(name string) bool { return name == spec.Cookie }
 	f.Handlers = map[string]feature.Handler{
-		// Whatever its credential, a page that could open a session could put its visitor into one of its own.
+		// Check the origin for every credential, or another site's page could sign its visitor in to the attacker's session.
 		bundle.OpenSessionRoute: {Authenticators: byJWT, AlwaysCheckOrigin: true, Serve: g.open},
 		bundle.ShowSessionRoute: {Authenticators: byCookie, AlwaysCheckOrigin: true, Serve: g.show},
 		bundle.EndSessionRoute:  {Authenticators: byCookie, AlwaysCheckOrigin: true, Serve: g.end},
@@ -118,7 +118,7 @@ func (g *Sessions) validate(ctx context.Context, _ *bundle.Data, p *identity.Pri
 	if err := id.UnmarshalText([]byte(p.Session)); err != nil || g.manager == nil {
 		return time.Time{}, refusedEnded
 	}
-	// The store announces every session that it ends, so one that seems live need not be read again.
+	// The store announces every session that it ends, so a cached session that still looks live need not be read again.
 	epoch := g.service.epoch.Load()
 	if known, ok := p.Memo.(*memo); ok && known.epoch == epoch && known.store == g.env.Store && g.manager.Live(known.session, now) && !isDue(known.session, now) {
 		return g.nextLook(known.session, now), nil

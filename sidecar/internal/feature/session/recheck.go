@@ -18,20 +18,20 @@ import (
 )
 
 const (
-	// recheckTimeout bounds the calls to a provider. The claim on a recheck lasts twice as long.
+	// recheckTimeout bounds a recheck's calls to the provider. The lock that keeps other requests from rechecking lasts twice as long.
 	recheckTimeout = 10 * time.Second
-	// recheckWait is how long a request waits for one, and recheckPoll how often it looks.
+	// recheckWait is how long a request waits for a recheck, and recheckPoll is how often it polls the store for the result.
 	recheckWait = 2 * time.Second
 	recheckPoll = 20 * time.Millisecond
-	// maxRetryPause is how many seconds after an outage a provider is asked again.
+	// maxRetryPause is the most seconds to wait before asking a provider again after a failed recheck.
 	maxRetryPause = 30
 )
 
-// Providers are those at which sessions may have begun.
+// Providers rechecks sessions with the OpenID providers at which their users signed in.
 type Providers interface {
-	// RecheckInterval returns an issuer's, in seconds. It is zero if the issuer no longer has a login.
+	// RecheckInterval returns the seconds between rechecks of an issuer's sessions, or zero if the issuer no longer has a login.
 	RecheckInterval(issuer string) int64
-	// Renew asks about a session that has a refresh token.
+	// Renew uses a session's refresh token to ask the provider whether the session may go on, and what the user's claims are now.
 	Renew(ctx context.Context, s *store.Session) feature.Renewal
 }
 
@@ -39,12 +39,12 @@ func isDue(s *store.Session, now time.Time) bool {
 	return s.Login != nil && s.Login.Due != 0 && now.Unix() >= s.Login.Due
 }
 
-// claimsEnd is when the claims of a session that began at a provider are too old, unless they are renewed.
+// claimsEnd returns when the claims of a session from a provider become too old to use, unless a recheck confirms them first.
 func (g *Sessions) claimsEnd(s *store.Session) time.Time {
 	return time.Unix(s.Login.ConfirmedAt+g.manager.Spec.ClaimsMaxAge, 0)
 }
 
-// nextLook is when a stream that rests on a session must look at it again.
+// nextLook returns when an open stream must validate its session again: at the session's end or at its next recheck.
 func (g *Sessions) nextLook(s *store.Session, now time.Time) time.Time {
 	end := g.manager.End(s)
 	if s.Login == nil || s.Login.Due == 0 {
@@ -53,8 +53,8 @@ func (g *Sessions) nextLook(s *store.Session, now time.Time) time.Time {
 	return time.Unix(min(end.Unix()+1, max(s.Login.Due, now.Unix()+1)), 0)
 }
 
-// recheck returns a session as it is after any recheck that is due. A refresh token may be good only once, so
-// one request in all the pods asks the provider. Others wait for it only if the session has lain idle.
+// recheck runs a session's recheck if one is due, and returns the updated session. A refresh token may be single-use, so only one
+// request across all pods asks the provider. Other requests wait for the result only if the recheck is long overdue.
 func (g *Sessions) recheck(ctx context.Context, s *store.Session, now time.Time) (*store.Session, error) {
 	isSpokenFor := ground.IsAccount(s.Issuer) || authz.SpeaksFor(g.env.Gate, s.Issuer, s.Subject)
 	if !isSpokenFor || g.env.RegoReads(s.Unknown) {
@@ -64,7 +64,7 @@ func (g *Sessions) recheck(ctx context.Context, s *store.Session, now time.Time)
 		return s, nil
 	}
 	due := s.Login.Due
-	slot := store.Slot{At: now, Nonce: rand.Uint64()} //nolint:gosec // It only has to be unique.
+	slot := store.Slot{At: now, Nonce: rand.Uint64()} //nolint:gosec // The nonce only has to be unique.
 	claimed, err := g.env.Store.Consume(ctx, store.KeyOf(fmt.Sprint("recheck ", s.ID, " ", due)), slot, 2*recheckTimeout)
 	if err != nil {
 		return nil, err
@@ -87,7 +87,7 @@ func (g *Sessions) recheck(ctx context.Context, s *store.Session, now time.Time)
 	return latest, nil
 }
 
-// renew asks the provider, and stores its answer.
+// renew asks the provider about a session, and then updates or ends the stored session.
 func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 	asking, cancel := context.WithTimeout(ctx, recheckTimeout)
 	renewal := g.providers.Renew(asking, &s)
@@ -120,7 +120,7 @@ func (g *Sessions) renew(ctx context.Context, s store.Session, now time.Time) {
 	}
 }
 
-// dependsOnUnknown reports whether a claim that could not be read this time has a say in what a session may do.
+// dependsOnUnknown reports whether a claim that this recheck could not read affects what the session may do.
 func (g *Sessions) dependsOnUnknown(s *store.Session, claims ground.Claims) bool {
 	return g.env.RegoReads(claims.Unknown) ||
 		claims.IsUnknown(ground.EmailClaim) && s.Email != "" ||
@@ -140,8 +140,8 @@ func (g *Sessions) endForProvider(ctx context.Context, s *store.Session) {
 	g.service.cutStreams(s.ID)
 }
 
-// takeClaims gives a stream or a ticket what a provider has said since it began. A ticket gains only those claims
-// by which custom Rego might deny.
+// takeClaims updates the Principal of a stream or ticket with the session's latest claims. A ticket can lose claims this way, but
+// gains only the claims that custom Rego reads, since those could make it deny.
 func (g *Sessions) takeClaims(p *identity.Principal, s *store.Session) {
 	if s.Login == nil {
 		return

@@ -16,18 +16,18 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
-// purgeInterval is how soon the sessions of an issuer that has left are removed.
+// purgeInterval is how often the sessions of removed issuers are deleted from the store.
 const purgeInterval = time.Second
 
-// Service is the part of a Gate's sessions that outlasts a policy. It is safe for concurrent use.
+// Service holds the state of a Gate's sessions that must survive policy changes. It is safe for concurrent use.
 type Service struct {
 	streams    *streams.Registry
 	departures Departures
-	// epoch rises whenever what was read from the store may be out of date.
+	// epoch is incremented whenever the sessions that were read from the store earlier may be out of date.
 	epoch atomic.Uint64
-	// active is nil before the first policy.
+	// active is the Sessions of the current policy. It is nil before the first policy.
 	active atomic.Pointer[Sessions]
-	// rechecks counts those under way.
+	// rechecks tracks the rechecks that are under way.
 	rechecks sync.WaitGroup
 }
 
@@ -43,19 +43,19 @@ func Of(gate *feature.Services) *Service {
 	})
 }
 
-// Run calls Purge from time to time. The store logs why one fails.
+// Run calls Purge periodically until ctx ends. It ignores errors, because the store logs them.
 func (s *Service) Run(ctx context.Context) {
 	lifetime.Every(ctx, purgeInterval, func() { _ = s.Purge(ctx) })
 }
 
-// Close waits for the rechecks, and purges once more.
+// Close waits for running rechecks, and calls Purge one last time.
 func (s *Service) Close() error {
 	s.Wait()
-	_ = s.Purge(context.Background()) // If this fails, the next start or another sidecar makes up for it.
+	_ = s.Purge(context.Background()) // If this fails, the next start or another sidecar purges the sessions.
 	return nil
 }
 
-// Purge removes from the store the sessions of issuers that have left the Gate. After an error, call it again.
+// Purge deletes the sessions of issuers that were removed from the Gate. After an error, call it again.
 func (s *Service) Purge(ctx context.Context) error {
 	if active := s.active.Load(); active != nil {
 		return s.departures.Purge(ctx, active.env.Store)
@@ -66,7 +66,7 @@ func (s *Service) Purge(ctx context.Context) error {
 // Wait returns once no recheck is under way, so that no new refresh token is lost.
 func (s *Service) Wait() { s.rechecks.Wait() }
 
-// Admin is the feature.AdminEndpoint for sessions. It lists those that would open a request.
+// Admin is the feature.AdminEndpoint that lists or ends a user's sessions. Its response has only the sessions that were still usable.
 func (s *Service) Admin(ctx context.Context, c *feature.Call, user, id string) (response.Response, *response.Refusal) {
 	var summaries []feature.SessionSummary
 	manager := s.active.Load().manager
@@ -91,7 +91,7 @@ func (s *Service) Admin(ctx context.Context, c *feature.Call, user, id string) (
 	return response.Items(summaries), nil
 }
 
-// end removes a session. It cuts this sidecar's streams even if the store fails, which may have removed the session by then.
+// end deletes a session and cuts its streams. It cuts them even after a store error, because the deletion may have succeeded.
 func (s *Service) end(ctx context.Context, c *feature.Call, session *store.Session, reason string) error {
 	if err := c.Policy.Store.EndSession(ctx, session); err != nil {
 		s.cutStreams(session.ID)
@@ -112,7 +112,7 @@ func (s *Service) ended(c *feature.Call, id store.Key, subject, reason string) {
 
 func (s *Service) cutStreams(id store.Key) {
 	if active := s.active.Load(); active != nil && active.env.Gate.Shadow {
-		// The end of Shadow mode rechecks every stream, and must then ask the store.
+		// Shadow mode cuts no streams. All streams are validated again when it ends, and the new epoch makes them read the store then.
 		s.epoch.Add(1)
 		return
 	}

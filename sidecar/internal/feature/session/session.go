@@ -1,5 +1,5 @@
-// Package session gives users cookies, for a JWT or a sign-in, and tells whom a cookie stands for. A cookie's value
-// is v1.SECRET.SIGNATURE, and the store holds only the secret's digest.
+// Package session issues session cookies in exchange for a JWT or a sign-in, and authenticates those cookies. A cookie's value is
+// v1.SECRET.SIGNATURE, and the store holds only the secret's digest.
 package session
 
 import (
@@ -20,32 +20,32 @@ import (
 
 const (
 	version = "v1."
-	// maxSlack bounds how far a session's recorded use lags behind, to spare the store a write a request.
+	// maxSlack bounds how stale a session's recorded last use may be. The slack saves a write to the store on every request.
 	maxSlack = 10 * time.Minute
 )
 
 var (
-	// ErrEnded is for the caller. Any other error is a failure of ours.
+	// ErrEnded is safe to show to the client. Any other error from a Manager is a failure of the sidecar or its store.
 	ErrEnded  = errors.New("the session has ended: sign in again")
 	errNoKeys = errors.New("the keys for sessions are missing")
 )
 
-// Manager keeps the sessions of one Gate. It is safe for concurrent use.
+// Manager creates, verifies and extends the stored sessions of one Gate. It is safe for concurrent use.
 type Manager struct {
 	Spec *bundle.Sessions
 	// Keys is nil while the Gate's session keys are missing.
 	Keys  *keyring.Ring
 	Store store.Store
-	// MaxAge is how many seconds after its JWT's issue a session ends. Zero means no bound.
+	// MaxAge ends a session this many seconds after its JWT was issued. Zero means no limit.
 	MaxAge     int64
 	Departures *Departures
 }
 
-// signed is what a cookie's signature covers. No ticket's payload has a colon, so one key can serve both.
+// signed returns the text that a cookie's signature covers. No ticket's payload has a colon, so sessions and tickets can share a key.
 func signed(secret string) string { return "session:" + version + secret }
 
-// Open starts a session for a user. s has what the caller knows beside them, and is filled in. Open returns
-// the Set-Cookie value, and the sessions that made room.
+// Open stores a new session for a user. The caller sets the client's details and Login in s, and Open fills in the rest. It returns
+// the Set-Cookie value, and the IDs of the user's sessions that were evicted to make room.
 func (m *Manager) Open(ctx context.Context, user *identity.Principal, s *store.Session, now time.Time) (cookie string, evicted []store.Key, err error) {
 	if m.Keys == nil {
 		return "", nil, errNoKeys
@@ -57,7 +57,7 @@ func (m *Manager) Open(ctx context.Context, user *identity.Principal, s *store.S
 	s.Issuer = user.Issuer
 	s.Subject = user.Subject
 	s.ProviderSession = user.ProviderSession
-	// A sign-out that ends the JWT must end this, and so must any that comes after now.
+	// Take the earlier time, so that the session ends with any sign-out that ends the JWT, and with any sign-out from now on.
 	s.IssuedAt = min(user.IssuedAt, now.Unix())
 	s.Claims = user.Claims
 	s.Expires = m.latestEnd(s)
@@ -65,7 +65,7 @@ func (m *Manager) Open(ctx context.Context, user *identity.Principal, s *store.S
 	return m.cookie(secret, s, now), evicted, err
 }
 
-// Verify returns the session of a cookie's value.
+// Verify checks the signature of a cookie's value, and returns the live session that the value names.
 func (m *Manager) Verify(ctx context.Context, value string, now time.Time) (*store.Session, error) {
 	if m.Keys == nil {
 		return nil, errNoKeys
@@ -90,7 +90,7 @@ func split(value string) (secret, signature string) {
 	return secret, signature
 }
 
-// Find returns a session that is live.
+// Find returns the session with the given ID, or ErrEnded if that session is missing or no longer live.
 func (m *Manager) Find(ctx context.Context, id store.Key, now time.Time) (*store.Session, error) {
 	s, err := m.Store.Session(ctx, id, now)
 	if errors.Is(err, store.ErrNoSession) || err == nil && !m.Live(s, now) {
@@ -99,12 +99,12 @@ func (m *Manager) Find(ctx context.Context, id store.Key, now time.Time) (*store
 	return s, err
 }
 
-// Live reports whether a stored session counts under the Gate's settings as they are now.
+// Live reports whether a stored session is still valid under the Gate's current settings.
 func (m *Manager) Live(s *store.Session, now time.Time) bool {
 	return now.Before(m.End(s)) && !m.Departures.ended(s)
 }
 
-// End is when a session ends, unless it is used again.
+// End returns when a session will end if it is not used again.
 func (m *Manager) End(s *store.Session) time.Time {
 	return time.UnixMicro(min(s.Expires, m.latestEnd(s)))
 }
@@ -112,7 +112,7 @@ func (m *Manager) End(s *store.Session) time.Time {
 func (m *Manager) latestEnd(s *store.Session) int64 {
 	const second = int64(time.Second / time.Microsecond)
 	end := s.Used + m.Spec.TTL*second
-	// One that can be rechecked has its claims' age judged then.
+	// Bound the age of claims that no recheck can refresh. For other sessions, recheck enforces ClaimsMaxAge.
 	if s.Login == nil && len(s.Groups)+len(s.Roles) > 0 || s.Login != nil && s.Login.Due == 0 {
 		end = min(end, s.Created+m.Spec.ClaimsMaxAge*second)
 	}
@@ -122,8 +122,8 @@ func (m *Manager) latestEnd(s *store.Session) int64 {
 	return end
 }
 
-// Slide records a use of the session that value opened. It returns a Set-Cookie value if the browser
-// needs one, for a later expiry or a newer key.
+// Slide extends a session's expiry after a request has used it. value is the request's cookie. Slide returns a Set-Cookie value if the
+// cookie needs a later expiry or a signature by a newer key, and otherwise "".
 func (m *Manager) Slide(ctx context.Context, value string, s *store.Session, now time.Time) string {
 	secret, signature := split(value)
 	if now.Sub(time.UnixMicro(s.Used)) > min(time.Duration(m.Spec.TTL)*time.Second/20, maxSlack) {
@@ -146,7 +146,7 @@ func (m *Manager) cookie(secret string, s *store.Session, now time.Time) string 
 	return m.setCookie(version+secret+"."+m.Keys.Sign(signed(secret)), int(m.End(s).Sub(now).Round(time.Second)/time.Second))
 }
 
-// ClearingCookie is the Set-Cookie value that has a browser forget its session.
+// ClearingCookie returns the Set-Cookie value that deletes the session cookie.
 func (m *Manager) ClearingCookie() string {
 	return m.setCookie("", -1)
 }
@@ -174,7 +174,7 @@ func Principal(s *store.Session) *identity.Principal {
 	return p
 }
 
-// Summarize describes a session.
+// Summarize returns the description of a session that the APIs and pages show.
 func (m *Manager) Summarize(s *store.Session) feature.SessionSummary {
 	whole := func(t time.Time) time.Time { return t.UTC().Truncate(time.Second) }
 	return feature.SessionSummary{

@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// maxCutOffWait is how long a sign-in waits for a cut-off to pass.
+// maxCutOffWait is the longest that a sign-in waits for the time of the user's last sign-out to pass.
 const maxCutOffWait = 2 * time.Second
 
 var refusedCutOff = response.Refuse(http.StatusForbidden, response.CodeForceLoggedOut,
@@ -23,7 +23,7 @@ func (g *Sessions) Start(ctx context.Context, c *feature.Call, user *identity.Pr
 	c.SignIn(user)
 	revocation := c.SignOuts.Lookup(user.Subject)
 	now := c.Clock()
-	// A session from the second of a cut-off would be dead.
+	// Wait for the next second, because a session issued in the same second as a sign-out would count as signed out.
 	wait := time.Unix(revocation.CutOff+1, 0).Sub(now)
 	switch {
 	case revocation.Disabled:
@@ -54,7 +54,7 @@ func (g *Sessions) Current(ctx context.Context, c *feature.Call) (*store.Session
 	return session, nil
 }
 
-// EndCurrent ends the session of the request's cookie by its ID, and returns it. It returns nil if there was none.
+// EndCurrent ends and returns the session that the request's cookie names. It returns nil if there is no such session.
 func (g *Sessions) EndCurrent(ctx context.Context, c *feature.Call) (*store.Session, *response.Refusal) {
 	session, refusal := g.Current(ctx, c)
 	var err error
@@ -72,7 +72,7 @@ func (g *Sessions) EndCurrent(ctx context.Context, c *feature.Call) (*store.Sess
 	return session, nil
 }
 
-// announceEvicted cuts, at every sidecar, the streams of a genuine cookie whose session Redis may have evicted.
+// announceEvicted tells every sidecar to cut the streams of the cookie's session, which Redis may have evicted without notice.
 func (g *Sessions) announceEvicted(ctx context.Context, c *feature.Call) error {
 	value, _ := feature.Sole(c.Request.Headers.CookieValues(g.manager.Spec.Cookie))
 	id, genuine := g.manager.idOf(value)
@@ -83,7 +83,7 @@ func (g *Sessions) announceEvicted(ctx context.Context, c *feature.Call) error {
 	return g.env.Store.EndSession(ctx, &store.Session{ID: id})
 }
 
-// find returns a user's sessions or, for "", everyone's.
+// find returns a user's stored sessions, or all stored sessions if user is empty.
 func (g *Sessions) find(ctx context.Context, user string, now time.Time) (found []*store.Session, err error) {
 	switch {
 	case g.manager == nil:
@@ -91,7 +91,7 @@ func (g *Sessions) find(ctx context.Context, user string, now time.Time) (found 
 	case user != "":
 		return g.env.Store.Sessions(ctx, user, now)
 	}
-	// Selecting none only reads them. A scan of Redis may show one twice.
+	// EndSessions only scans when its callback returns false. A Redis scan may return a session twice.
 	seen := map[store.Key]bool{}
 	err = g.env.Store.EndSessions(ctx, func(session *store.Session) bool {
 		if !seen[session.ID] {
@@ -103,7 +103,7 @@ func (g *Sessions) find(ctx context.Context, user string, now time.Time) (found 
 	return found, err
 }
 
-// opens reports whether a stored session would open a request, were its user not disabled.
+// opens reports whether a stored session is live and not signed out. It ignores whether the user is disabled.
 func (m *Manager) opens(c *feature.Call, session *store.Session) bool {
 	return m.Live(session, c.Time) && c.Policy.Authorizer.Revoked(Principal(session), false) != response.SignedOut
 }

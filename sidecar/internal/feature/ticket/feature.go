@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// maxFolderCookies bounds the tickets that one request has verified. Nested folders give it several.
+// maxFolderCookies bounds how many ticket cookies are verified for one request. A request in nested folders carries several.
 const maxFolderCookies = 8
 
 var (
@@ -23,9 +23,9 @@ var (
 	refusedNoKeys     = response.Unavailable("The keys for tickets are missing. Tell an administrator.")
 )
 
-// New returns the feature for a Gate.
+// New returns the feature that mints and authenticates a Gate's tickets.
 func New(env *feature.Env) feature.Feature {
-	// Without its keys, whatever needs a ticket is refused.
+	// If the keys are missing or invalid, keys is nil and every request that needs a ticket is refused.
 	keys, _ := keyring.Parse(env.Secrets[env.Gate.TicketKeys])
 	s := &Signer{Keys: keys}
 	return feature.Feature{
@@ -79,7 +79,7 @@ func (s *Signer) authenticate(c *feature.Call, text string, place identity.Place
 	return feature.Credential{Principal: ticket.Principal, OnAllow: ticket.responseHeaders}
 }
 
-// responseHeaders keeps a ticket out of Referer, and moves one for a folder from the URL into a cookie.
+// responseHeaders returns headers that keep the ticket out of Referer, and that copy a folder ticket from the URL into a cookie.
 func (t *Ticket) responseHeaders(_ context.Context, c *feature.Call) request.Headers {
 	headers := request.Headers{response.NoReferrer}
 	if t.Folder != "" && t.Principal.Place == identity.InQuery {
@@ -88,7 +88,7 @@ func (t *Ticket) responseHeaders(_ context.Context, c *feature.Call) request.Hea
 	return headers
 }
 
-// isParameter leaves a parameter named ticket to the app where it is plainly the app's own.
+// isParameter reports whether a query parameter may hold a ticket. An app's own parameter named "ticket" is left alone.
 func isParameter(c *feature.Call, pair request.Pair) bool {
 	if !pair.Resembles(Parameter) {
 		return false
@@ -99,9 +99,9 @@ func isParameter(c *feature.Call, pair request.Pair) bool {
 
 // Cookie returns the Set-Cookie value for a folder ticket that came in the query of rawPath.
 func (t *Ticket) Cookie(rawPath string, secure bool, now int64) string {
-	// Browsers compare the path as they spelled it, so it is cut from the request's own.
+	// Browsers match a cookie's path against the URL as they spelled it, so cut the folder from the request's raw path.
 	path := strings.Join(strings.SplitAfter(rawPath, "/")[:strings.Count(t.Folder, "/")], "")
-	// A cookie's path cannot hold a semicolon. A wider one costs nothing: the ticket confines itself.
+	// A cookie's path cannot hold a semicolon, so use a parent folder. That is safe, because the ticket opens only its own folder.
 	if semicolon := strings.IndexByte(path, ';'); semicolon >= 0 {
 		path = path[:strings.LastIndexByte(path[:semicolon], '/')+1]
 	}

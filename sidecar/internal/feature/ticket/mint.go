@@ -25,7 +25,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Minted is the answer to a mint.
+// Minted is the JSON response that carries a new ticket.
 type Minted struct {
 	Ticket    string `json:"ticket"`
 	ExpiresIn int64  `json:"expires_in"`
@@ -33,7 +33,7 @@ type Minted struct {
 	ExpiresAt string `json:"expires_at"`
 }
 
-// payload holds the claims that every ticket may have. Those that bind it to a URL are beside them.
+// payload holds the claims that any ticket may have. Mint adds the claims from bindingClaims to the same JSON object.
 type payload struct {
 	Version   int64    `json:"pf_v"`
 	Scope     string   `json:"scope"`
@@ -53,7 +53,7 @@ type payload struct {
 	SignedIn int64   `json:"pf_iat,omitzero"`
 }
 
-// queryValue is a string when it has one value, and a list when it has more.
+// queryValue holds a query parameter's values. It is encoded as a JSON string if there is one value, and otherwise as an array.
 type queryValue []string
 
 func (v queryValue) MarshalJSONTo(encoder *jsontext.Encoder) error {
@@ -63,8 +63,8 @@ func (v queryValue) MarshalJSONTo(encoder *jsontext.Encoder) error {
 	return json.MarshalEncode(encoder, []string(v))
 }
 
-// Mint returns a ticket for target, whose route must take tickets. The principal has only the claims
-// that the ticket is to carry. Its errors are for the caller.
+// Mint returns a ticket for the request target, whose route must accept tickets. principal must have only the claims that the ticket
+// should carry. Mint's errors are safe to show to the client.
 func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now int64) (*Minted, error) {
 	spec := target.Route.Spec.Ticket
 	claims := payload{
@@ -129,7 +129,7 @@ func bindingClaims(target *facts.Values, subject string) ([]byte, error) {
 			return nil, err
 		}
 	}
-	// The user is the caller, whatever the URL says.
+	// The payload's user_id is always the caller, so a value from the URL must not replace it.
 	delete(bound, "user_id")
 	return encode(bound)
 }
@@ -142,7 +142,7 @@ func encode(binding any) ([]byte, error) {
 	return object, nil
 }
 
-// joinObjects returns the members of two compact JSON objects as one. The first is not empty.
+// joinObjects merges two compact JSON objects into one object. first must not be empty.
 func joinObjects(first, second []byte) []byte {
 	if string(second) == "{}" {
 		return first
@@ -155,7 +155,7 @@ var (
 	errHasTicket      = errors.New("that URL has a ticket already: leave it out")
 )
 
-// serveMint answers with a ticket if the caller may make the request, and else with what that would answer.
+// serveMint returns a ticket for a URL if the caller may request that URL. Otherwise it returns the refusal that the URL would give.
 func (s *Signer) serveMint(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	target, refusal := mintTarget(c)
 	if refusal != nil {
@@ -180,8 +180,8 @@ func (s *Signer) serveMint(ctx context.Context, c *feature.Call) (response.Respo
 	return resp, nil
 }
 
-// carried returns the caller with only the claims that the decision needed, and notes which are thereby incomplete.
-// Those that custom Rego reads are whole.
+// carried returns a copy of the caller with only the claims that the decision needed, and lists the incomplete claims in Omitted. A
+// claim that custom Rego reads is always carried in full.
 func carried(c *feature.Call) *identity.Principal {
 	whole := c.Principal()
 	needed := c.Decision().Carry
@@ -199,12 +199,12 @@ func carried(c *feature.Call) *identity.Principal {
 	lacksRoles := len(needed.Roles) < len(whole.Roles) || whole.IsUnknown(ground.RolesClaim)
 	note(ground.EmailClaim, lacksEmail)
 	note(ground.GroupsClaim, lacksGroups)
-	// A Permit may give a role by an email or a group.
+	// A Permit can give a role to an email or a group, so the roles are incomplete if either of those claims is.
 	note(ground.RolesClaim, lacksRoles || lacksEmail || lacksGroups)
 	return &principal
 }
 
-// mintTarget returns the request that a ticket is wanted for.
+// mintTarget builds the request that the caller wants a ticket for.
 func mintTarget(c *feature.Call) (*facts.Values, *response.Refusal) {
 	text, err := mintURL(c)
 	if err != nil {
@@ -259,11 +259,11 @@ func mintURL(c *feature.Call) (string, error) {
 			return "", err
 		}
 		if index, _ := c.Route.Pattern.Index(ref.Name); ref.Source == template.Path && c.Route.Pattern.Segments[index].Kind == pattern.Rest {
-			// Its slashes were slashes in this URL, so they are in that one.
+			// The value matched a {name...} wildcard, so its slashes separate segments and must stay unescaped.
 			return request.EscapePath(value), nil
 		}
 		if value == "" && !ref.HasDefault {
-			// At the end of a path it would turn a ticket for one file into one for the folder.
+			// An empty value at the end of a path would turn a ticket for one file into a ticket for the whole folder.
 			return "", fmt.Errorf("the value %s is empty: send one", ref)
 		}
 		return request.EscapeValue(value), nil

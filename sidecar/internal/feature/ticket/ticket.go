@@ -25,11 +25,11 @@ import (
 const (
 	// Parameter is the query parameter that holds a ticket.
 	Parameter = "ticket"
-	// MaxBytes bounds a ticket.
+	// MaxBytes bounds the length of a ticket.
 	MaxBytes = 32 << 10
-	// version is the payload's pf_v. Left out, as apps may, it is 1.
+	// version is the pf_v claim of a ticket for reading. Apps that sign their own tickets may leave it out.
 	version = 1
-	// uploadVersion is that of a ticket for a PUT, which the first release would take for one that reads.
+	// uploadVersion is the pf_v claim of a ticket for a PUT. It differs so that the first release cannot take it for a ticket to read.
 	uploadVersion = 2
 )
 
@@ -40,7 +40,7 @@ var (
 	shape = regexp.MustCompile(`[A-Za-z0-9_-]{16}\.[A-Za-z0-9_-]{43}([^A-Za-z0-9_-]|$)`)
 )
 
-// Resembles reports whether text may hold a ticket, good or bad.
+// Resembles reports whether text contains something shaped like a ticket, whether valid or not.
 func Resembles(text string) bool {
 	return shape.MatchString(text)
 }
@@ -50,17 +50,16 @@ type Signer struct {
 	Keys *keyring.Ring
 }
 
-// Ticket is one that fits a request.
+// Ticket is a ticket that has been verified for a request.
 type Ticket struct {
 	Principal *identity.Principal
-	// Folder is the decoded path, ending in a slash, of a folder ticket. It is empty for any other.
+	// Folder is the decoded path, ending in a slash, that a folder ticket opens. It is empty for other tickets.
 	Folder  string
 	Expires int64
 	Text    string
 }
 
-// Verify returns a ticket that fits the request, whose route must take tickets.
-// Its errors are for the caller.
+// Verify checks that text is a valid ticket for the request, whose route must accept tickets. Its errors are safe to show to the client.
 func (s *Signer) Verify(text string, request *facts.Values, tokens map[string]bundle.Token, now int64) (*Ticket, error) {
 	claims := s.open(text, versionFor(request))
 	if claims == nil {
@@ -87,7 +86,7 @@ func versionFor(request *facts.Values) int64 {
 	return version
 }
 
-// open returns the claims of a ticket that has a version, having checked its signature before reading any of it.
+// open returns a ticket's claims, or nil if its signature or version is wrong. It checks the signature before it decodes anything.
 func (s *Signer) open(text string, wanted int64) *jsontree.Node {
 	encoded, signature, _ := strings.Cut(text, ".")
 	if len(text) > MaxBytes || !s.Keys.Verify(encoded, signature) {
@@ -105,7 +104,7 @@ func (s *Signer) open(text string, wanted int64) *jsontree.Node {
 	return claims
 }
 
-// principal returns nil if the claims name no user, or an API token that is gone.
+// principal returns the user that a ticket's claims name. It returns nil if they name no user, or if the minting API token is gone.
 func (s *Signer) principal(claims *jsontree.Node, tokens map[string]bundle.Token) *identity.Principal {
 	text := func(claim string) string {
 		if value, _ := claims.Get(claim).Text(); identity.Assertable(value) {
@@ -139,8 +138,8 @@ func (s *Signer) principal(claims *jsontree.Node, tokens map[string]bundle.Token
 	return principal
 }
 
-// tokenSeal is signed to bind a ticket to one API token, and not to a later one of the same name. The
-// colon keeps it apart from any payload's base64, and the signature keeps the hash out of URLs.
+// tokenSeal returns the text whose signature binds a ticket to one API token, and not to a later token of the same name. The colon
+// keeps the text distinct from any payload, and carrying only the signature keeps the token's hash out of URLs.
 func tokenSeal(hash string) string {
 	return "token:" + hash
 }
@@ -165,7 +164,7 @@ func (t *Ticket) readTimes(claims *jsontree.Node, ttl, now int64) error {
 		}
 	}
 	t.Principal.DerivedAt = issuedAt
-	// A sign-out that ends the JWT ends what was minted from it, even if it is dated before the mint.
+	// Use the JWT's issue time if it is earlier, so that a sign-out which ends the JWT also ends the tickets minted from it.
 	if signedIn, stated := claims.Get("pf_iat").Seconds(); stated {
 		issuedAt = min(issuedAt, signedIn)
 	}
@@ -194,10 +193,10 @@ func (t *Ticket) fits(claims *jsontree.Node, request *facts.Values) bool {
 	return (t.Folder != "" || path == request.URL.Path) && fitsQuery(claims.Get("query"), request)
 }
 
-// uploadBinding is a digest of a PUT's path and of all else that its route reads of it, wherever that stands. It is
-// empty for a request that cannot be read.
+// uploadBinding returns a digest of a PUT's path and of every other value that the route reads from the request. It returns "" if the
+// request is malformed.
 func uploadBinding(request *facts.Values, subject string) string {
-	// A protocol's files follow from the path, and are not yet known when a ticket is verified.
+	// Leave out the files that a protocol's handler names. They follow from the path, and are not yet known when a ticket is verified.
 	declared := facts.Values{Request: request.Request, URL: request.URL, Route: request.Route, Client: request.Client}
 	named := declared.Gather(subject)
 	if named.Malformed != nil {
@@ -218,7 +217,7 @@ func uploadBinding(request *facts.Values, subject string) string {
 	return base64.RawURLEncoding.EncodeToString(digest.Sum(nil))
 }
 
-// fitsQuery compares each value that the route reads. Where the ticket names none, neither may the request.
+// fitsQuery reports whether each query parameter that the route reads has the same values in the ticket and the request, or is in neither.
 func fitsQuery(claimed *jsontree.Node, request *facts.Values) bool {
 	values, err := request.QueryValues()
 	if err != nil {

@@ -15,34 +15,35 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// bindingParameter holds B64(bucket, a line feed, path).B64(hmac). It is no credential, and opens nothing by itself.
+// bindingParameter is the query parameter that binds an upload's URL to its creator and file. Its value is B64(bucket "\n"
+// path).B64(hmac). It is not a credential, and grants nothing by itself.
 const bindingParameter = "pinfold_upload"
 
-// linkParameter holds the secret of a Share's link.
+// linkParameter is the query parameter that holds the secret of a Share's link.
 const linkParameter = "share"
 
-// binder signs and verifies with the Gate's ticket keys.
+// binder signs and verifies the bindings in upload URLs, with the Gate's ticket keys.
 type binder struct{ keys *keyring.Ring }
 
-// creator is a user or, for whoever has its link, a Share.
+// creator identifies who created an upload: a user, or the Share whose link was used.
 type creator struct{ subject, share string }
 
 func creatorOf(c *feature.Call) creator {
 	return creator{subject: c.Principal().Subject, share: c.Principal().Share}
 }
 
-// signed has a colon, which keeps it apart from a ticket's payload. It covers the query, since some servers take
-// an upload's ID from the end of the whole URL.
+// signed returns the text that a binding's signature covers. Its colon keeps it distinct from a ticket's payload. It includes the
+// query, because some servers take an upload's ID from the end of the whole URL.
 func signed(by creator, urlPath, rawQuery, payload string) string {
 	return fmt.Sprintf("upload:%q %q %q %q %s", by.subject, by.share, urlPath, rawQuery, payload)
 }
 
-// appQuery returns what the app would get of a URL's query.
+// appQuery returns a URL's query as the app would receive it, without Pinfold's secrets.
 func appQuery(c *feature.Call, at *request.URL) request.Pairs {
 	return slices.DeleteFunc(slices.Clone(at.Query), c.IsSecret)
 }
 
-// linkIn returns the parameter with the link that opened a request, or "".
+// linkIn returns the raw "share=..." parameter if a link authenticated the request, and otherwise "".
 func linkIn(c *feature.Call) string {
 	if c.Principal().Credential != identity.Share {
 		return ""
@@ -55,20 +56,20 @@ func linkIn(c *feature.Call) string {
 	return ""
 }
 
-// bind returns a function that binds the Location of a new upload to its creator and its file. A client sends nothing but that URL
-// from then on, so one on this site also gets the link, if a link opened the request.
+// bind returns a function that adds a binding to the Location of a new upload. If a link authenticated the request and the Location is
+// on this site, the function adds the link too, because a tus client sends nothing but that URL from then on.
 func (b binder) bind(c *feature.Call) func(location string) string {
 	by := creatorOf(c)
 	base := c.URL.Path
 	file := c.Named[0]
 	link := linkIn(c)
-	// The Call itself loses its policy while the upload is followed.
+	// Copy what isOnSite needs, because c's Policy is cleared before the app's response arrives.
 	site := &feature.Call{Values: facts.Values{Request: c.Request}, Policy: &feature.Policy{Env: c.Policy.Env}}
 	payload := base64.RawURLEncoding.EncodeToString([]byte(file.Bucket + "\n" + file.Path.Clean))
 	return func(location string) string {
 		parsed, err := url.Parse(location)
 		if err != nil {
-			// Without a binding, it opens nothing.
+			// A Location without a binding is harmless: every request to it is refused.
 			return location
 		}
 		path := (&url.URL{Path: base}).ResolveReference(parsed).Path
@@ -88,9 +89,9 @@ func isOnSite(site *feature.Call, location *url.URL) bool {
 	return err == nil && site.IsOwnHost(host)
 }
 
-// open returns the file that an upload's URL is bound to, if the caller created it.
+// open verifies the binding in an upload's URL, and returns the bound file. It fails unless the caller created the upload.
 func (b binder) open(c *feature.Call, at *request.URL, operation string) (facts.File, error) {
-	binding, _ := at.Query.One(bindingParameter) // Without just one, nothing verifies.
+	binding, _ := at.Query.One(bindingParameter) // A missing or repeated binding fails the check below.
 	payload, signature, _ := strings.Cut(binding, ".")
 	decoded, err := base64.RawURLEncoding.DecodeString(payload)
 	if err != nil || !b.keys.Verify(signed(creatorOf(c), at.Path, appQuery(c, at).String(), payload), signature) {

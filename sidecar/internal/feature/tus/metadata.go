@@ -19,7 +19,7 @@ var (
 	errManyKeys = fmt.Errorf("has more than %d keys: send fewer", maxMetadataKeys)
 )
 
-// parseMetadata refuses what one server would pass over and another would repair.
+// parseMetadata parses an Upload-Metadata header strictly, because one server would skip a malformed entry that another would repair.
 func parseMetadata(header string) (pairs request.Pairs, err error) {
 	if header == "" {
 		return nil, nil

@@ -1,5 +1,5 @@
-// Package tus confines resumable uploads. A creation is decided from its metadata. The URL that the app gives
-// the upload then gets a signed parameter, which binds it to its creator and its path.
+// Package tus confines resumable uploads (the tus protocol). The request that creates an upload is decided by the path in its
+// metadata. The URL that the app returns then gets a signed parameter, which binds the upload to its creator and that path.
 package tus
 
 import (
@@ -24,14 +24,14 @@ import (
 const (
 	metadataHeader = "upload-metadata"
 	concatHeader   = "upload-concat"
-	// maxPartials bounds the uploads that one joins.
+	// maxPartials bounds how many partial uploads an Upload-Concat header may join.
 	maxPartials = 100
 )
 
-// version is the only one that tus has had since its drafts.
+// version is the protocol's version header. tus has had no other version since its drafts.
 var version = request.Header{Name: "tus-resumable", Value: "1.0.0"}
 
-// needs is the operation of each method on an upload that exists.
+// needs maps each method on an existing upload to the file operation that the method requires.
 var needs = map[string]string{http.MethodHead: "write", http.MethodPatch: "write", http.MethodDelete: "write", http.MethodGet: "read"}
 
 var (
@@ -42,9 +42,9 @@ var (
 	errNoKeys   = errors.New("the keys for tickets are missing: tell an administrator")
 )
 
-// New returns the feature for a Gate.
+// New returns the feature that serves a Gate's tus routes.
 func New(env *feature.Env) feature.Feature {
-	// Without its keys, every upload is refused.
+	// If the ticket keys are missing or invalid, keys is nil and every upload is refused.
 	keys, _ := keyring.Parse(env.Secrets[env.Gate.TicketKeys])
 	b := binder{keys}
 	return feature.Feature{
@@ -56,7 +56,7 @@ func New(env *feature.Env) feature.Feature {
 	}
 }
 
-// method returns the one in X-HTTP-Method-Override, if the request has that. The header itself reaches no app.
+// method returns the request's method, as overridden by any X-HTTP-Method-Override header. The app never receives that header.
 func method(req *request.Request) (string, error) {
 	override, err := req.Header("x-http-method-override")
 	switch {
@@ -65,10 +65,10 @@ func method(req *request.Request) (string, error) {
 	case err != nil, needs[override] == "" && override != http.MethodPost && override != http.MethodOptions:
 		return "", errOverride
 	case req.Method == http.MethodHead && override != http.MethodHead:
-		// The app's answer could have a body, which the client would take for the start of the next.
+		// The app's response could have a body, which a client that sent HEAD would read as the start of the next response.
 		return "", errOverride
 	case override == http.MethodHead && !req.Proxy.Watches && req.Method != http.MethodHead:
-		// Only ext_proc can tell the client that no body follows.
+		// The app's response to HEAD has no body, and only ext_proc can tell that to a client that sent another method.
 		return "", errOverride
 	}
 	return override, nil
@@ -79,7 +79,7 @@ func isTop(c *feature.Call) bool {
 	return len(c.URL.Segments) == len(c.Route.Pattern.Segments) && strings.HasSuffix(c.URL.Path, "/")
 }
 
-// parsed is what the app is to get of a request.
+// parsed is the Call's State: the rewritten tus headers to send to the app, and whether the request creates an upload.
 type parsed struct {
 	headers request.Headers
 	creates bool
@@ -100,15 +100,15 @@ func (b binder) files(c *feature.Call) ([]facts.File, error) {
 	case needs[method] == "":
 		return nil, errMethod
 	}
-	// The creator chose this path while it was theirs.
+	// The path was allowed when the upload was created, so a refusal now is no reason to sign the caller out.
 	c.DenyOnly = true
 	file, err := b.open(c, c.URL, needs[method])
 	return []facts.File{file}, err
 }
 
-// create returns the new upload's file, and then those of the uploads that it joins.
+// create returns the new upload's file, followed by the files of any partial uploads that it joins.
 func (b binder) create(c *feature.Call, state *parsed) ([]facts.File, error) {
-	// Commas are this header's own, and the app gets it as one line.
+	// Use a Request without Proxy, so that this header's commas are not mistaken for joined lines. The app gets the header as one line.
 	lines := request.Request{Headers: c.Request.Headers}
 	header, err := lines.Header(metadataHeader)
 	if err == nil {
@@ -173,7 +173,7 @@ func (b binder) serve(_ context.Context, c *feature.Call) (response.Response, *r
 	})
 }
 
-// refine gives the status by which a client knows to begin again, or to wait.
+// refine gives a refusal the status that a tus client acts on, such as 404 to start the upload again or 503 to wait.
 func refine(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	switch {
 	case c.Refusal().Code != response.CodeValidation:

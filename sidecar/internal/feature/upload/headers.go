@@ -19,11 +19,11 @@ import (
 
 var (
 	headerLine = regexp.MustCompile(`^([A-Za-z0-9-]+):[ \t]*([^\x00-\x08\x0a-\x1f\x7f]*?)[ \t]*$`)
-	// parameter ends a quoted value at the first quote, since only some parsers know an escaped one.
+	// parameter matches one header parameter. A quoted value ends at the first quote, because only some parsers understand an escaped quote.
 	parameter = regexp.MustCompile(`^[ \t]*;[ \t]*([A-Za-z-]+\*?)=(?:"([^"]*)"|([^\s"\\;,=()<>@:/\[\]?]+))`)
-	// hiddenParameter is what parsers that search for a name would find within another value.
+	// hiddenParameter matches text inside a value that a parser which searches by name would mistake for a parameter or a header.
 	hiddenParameter = regexp.MustCompile(`(?i)\b(?:(?:file)?name|boundary)(?:\*\d*)*\s*=|content-disposition\s*:`)
-	// laterParameter is what is left of that within a file name after the part's own name: only parsers that split at each semicolon get that far.
+	// laterParameter replaces hiddenParameter after the part's name. Only parsers that split at every semicolon are misled that late.
 	laterParameter = regexp.MustCompile(`(?i);\s*(?:file)?name(?:\*\d*)*\s*=|content-disposition\s*:`)
 	boundaryText   = regexp.MustCompile(`^[A-Za-z0-9'+_.()/:=?-]{1,70}$`)
 	extendedValue  = regexp.MustCompile(`^(?i:utf-8|iso-8859-1)'[A-Za-z0-9-]*'([^']*)$`)
@@ -40,7 +40,7 @@ var (
 	errFilename    = errors.New("a file name is absolute, begins with a drive letter, or has a . or .. segment: send a name within the folder")
 )
 
-// parseParameters reads a header's value that must begin with kind, and have only known parameters, each once. It returns nil for any other.
+// parseParameters returns the parameters of a header value that begins with kind, or nil if any is unknown, repeated or ambiguous.
 func parseParameters(value, kind string, known ...string) map[string]string {
 	if len(value) < len(kind) || !strings.EqualFold(value[:len(kind)], kind) {
 		return nil
@@ -59,7 +59,7 @@ func parseParameters(value, kind string, known ...string) map[string]string {
 		if _, named := parameters["name"]; named {
 			hidden = laterParameter
 		}
-		// PHP takes single quotes for quotes.
+		// Parsers disagree on a trailing backslash, and PHP treats single quotes as quotes.
 		unclear := strings.HasSuffix(text, `\`) || strings.HasPrefix(match[3], "'") || hidden.MatchString(text)
 		if repeated || unclear || !slices.Contains(known, name) {
 			return nil
@@ -72,10 +72,10 @@ func parseParameters(value, kind string, known ...string) map[string]string {
 func readContentType(req *request.Request) (boundary, charset string, err error) {
 	header := req.Headers.Only("content-type")
 	parameters := parseParameters(header, "multipart/form-data", "boundary", "charset")
-	// Some servers choose their parser by a word anywhere in the header.
+	// Some servers choose their body parser by searching the whole header for a word such as "urlencoded".
 	lower := strings.ToLower(header)
 	boundary = parameters["boundary"]
-	// Some parsers take an apostrophe at either end for a quote.
+	// Some parsers strip an apostrophe at either end of the boundary, as if it were a quote.
 	if !boundaryText.MatchString(boundary) || strings.Trim(boundary, "'") != boundary || strings.Contains(lower, "urlencoded") || strings.Contains(lower, "octet-stream") {
 		return "", "", errContentType
 	}
@@ -85,18 +85,18 @@ func readContentType(req *request.Request) (boundary, charset string, err error)
 // unstated is the length of a part without Content-Length.
 const unstated = -1
 
-// part is what its headers say of one.
+// part describes one part of a multipart form.
 type part struct {
 	name   string
 	isFile bool
 	length int64
-	// declared marks a field that bears on the decision. Only such a one has its charset and text.
+	// declared is set for a field whose value affects the decision. charset and text are kept only for such a field.
 	declared bool
 	charset  string
 	text     []byte
 }
 
-// parsePart reads header lines, each with its line ending, and the empty line after them.
+// parsePart parses a part's headers. lines includes each line ending, and the empty line that ends the headers.
 func parsePart(lines string, isDeclared func(name string) bool) (*part, error) {
 	headers, err := parseHeaders(lines)
 	if err != nil {
@@ -145,7 +145,7 @@ func parseHeaders(lines string) (map[string]string, error) {
 	return headers, nil
 }
 
-// checkOtherHeader fails for one that would give a part another name or content than it seems to have.
+// checkOtherHeader refuses a part's header that could make some parser see another name or other content than Pinfold sees.
 func checkOtherHeader(name, value string) error {
 	switch name {
 	case "content-disposition":
@@ -155,7 +155,7 @@ func checkOtherHeader(name, value string) error {
 			return errEncoded
 		}
 	case "content-type":
-		// Files have types such as multipart/x-zip, which no parser can split without a boundary.
+		// Allow file types such as multipart/x-zip: without a boundary, no parser can split them into nested parts.
 		if strings.Contains(value, "boundary") || strings.Contains(value, "multipart/mixed") || strings.Contains(value, "multipart/form-data") {
 			return errEncoded
 		}
@@ -201,11 +201,11 @@ func checkFilenames(parameters map[string]string) error {
 // mailDecoder leaves the bytes of an unknown charset as they are.
 var mailDecoder = mime.WordDecoder{CharsetReader: func(_ string, input io.Reader) (io.Reader, error) { return input, nil }}
 
-// readings returns a name, and what else some parser makes of it: Flask drops backslashes, Django decodes HTML's
-// entities, and Java and ASP.NET the encoded words of mail.
+// readings returns a name and every other way that some parser reads it: Flask drops backslashes, Django decodes HTML entities, and
+// Java and ASP.NET decode MIME encoded words.
 func readings(name string) []string {
 	all := []string{name}
-	words, _ := mailDecoder.DecodeHeader(name) // It fails only for a charset.
+	words, _ := mailDecoder.DecodeHeader(name) // Only an unknown charset could fail, and mailDecoder accepts those.
 	for _, reading := range []string{strings.ReplaceAll(name, `\`, ""), html.UnescapeString(name), words, strings.TrimSpace(name)} {
 		if !slices.Contains(all, reading) {
 			all = append(all, reading)

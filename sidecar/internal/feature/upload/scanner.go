@@ -24,21 +24,21 @@ var (
 	errAfterMany     = fmt.Errorf("a field that the route reads comes after %d others, where some servers stop reading: put it first", request.MaxPairs)
 )
 
-// scanner splits a form that comes in pieces. Of the contents, it keeps only those of declared fields.
+// scanner parses a multipart form that arrives in pieces. It keeps the content only of declared fields, which affect the decision.
 type scanner struct {
-	// marker is the boundary after two dashes. Some parsers split at it wherever it stands.
+	// marker is "--" plus the boundary. Some parsers split at a marker even in the middle of a line.
 	marker     []byte
 	isDeclared func(name string) bool
-	// checkHeaders, if set, is given those of each part.
+	// checkHeaders, if set, is called with each part's header lines.
 	checkHeaders func(lines string) error
-	// maxFields is how many declared fields there may be.
+	// maxFields bounds the number of declared fields in the form.
 	maxFields int
 
-	// step reads the start of a piece, and returns the rest.
+	// step is the scanner's current state. It consumes the start of a piece, and returns the rest.
 	step func(piece []byte) ([]byte, error)
-	// held is what has come since a marker, until the headers after it have passed.
+	// held buffers the bytes after a marker until the part's headers are complete and have been checked.
 	held []byte
-	// part is nil outside a part's content. length counts what has come of that, and tail is its end.
+	// part is the part whose content is being read, or nil. length counts the content's bytes so far, and tail holds the last few.
 	part   *part
 	length int64
 	tail   []byte
@@ -49,7 +49,7 @@ type scanner struct {
 }
 
 func newScanner(boundary string, isDeclared func(name string) bool) *scanner {
-	// The first marker needs no line ending before it.
+	// tail starts as CRLF, because the first marker needs no line ending before it.
 	s := &scanner{marker: []byte("--" + boundary), isDeclared: isDeclared, maxFields: request.MaxPairs, tail: []byte(crlf)}
 	s.step = s.readPreamble
 	return s
@@ -65,12 +65,12 @@ func (s *scanner) scan(piece []byte, last bool) (err error) {
 	return err
 }
 
-// inField reports whether a declared field has begun and not ended.
+// inField reports whether the input so far ends in the middle of a declared field.
 func (s *scanner) inField() bool {
 	return s.part != nil && s.part.declared
 }
 
-// readPreamble takes only the empty lines that some clients begin with.
+// readPreamble reads up to the first marker. Before the marker it accepts only empty lines, which some clients send.
 func (s *scanner) readPreamble(piece []byte) ([]byte, error) {
 	read, rest, found := s.cutAfterMarker(piece)
 	for _, b := range read {
@@ -113,10 +113,10 @@ func (s *scanner) readContent(piece []byte) ([]byte, error) {
 	return rest, nil
 }
 
-// cutAfterMarker finds one that began in an earlier piece too.
+// cutAfterMarker splits a piece just after the next marker, even if that marker began in an earlier piece.
 func (s *scanner) cutAfterMarker(piece []byte) (read, rest []byte, found bool) {
 	end := len(piece)
-	seam := append(s.tail, piece[:min(len(piece), len(s.marker))]...) //nolint:gocritic // It borrows the tail's spare room.
+	seam := append(s.tail, piece[:min(len(piece), len(s.marker))]...) //nolint:gocritic // seam reuses the spare capacity of tail.
 	if i := bytes.Index(seam, s.marker); i >= 0 {
 		end = i + len(s.marker) - len(s.tail)
 		found = true
@@ -141,7 +141,7 @@ func (s *scanner) endContent() error {
 	return nil
 }
 
-// readHeaders begins right after a marker.
+// readHeaders reads what follows a marker: either a part's headers, or the "--" that closes the form.
 func (s *scanner) readHeaders(piece []byte) ([]byte, error) {
 	before := len(s.held)
 	s.held = append(s.held, piece[:min(len(piece), maxHeaderBytes-before)]...)

@@ -1,5 +1,5 @@
-// Package upload confines multipart forms. It judges the start of a form in the check, and the rest as it
-// streams. It takes only what every parser reads alike, which is much less than MIME allows.
+// Package upload confines multipart form uploads. It checks the start of a form during ext_authz, and the rest as it streams to the
+// app. It accepts only forms that every parser reads the same way, which is much less than MIME allows.
 package upload
 
 import (
@@ -18,7 +18,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// charsetField tells some servers how to decode the others.
+// charsetField is the form field from which some servers take the charset of the other fields.
 const charsetField = "_charset_"
 
 const putFirst = "put it before the files"
@@ -28,16 +28,16 @@ var (
 	errCharset = errors.New("the form's charset is not UTF-8: send UTF-8")
 )
 
-// New returns the feature.
+// New returns the feature that serves routes for multipart uploads.
 func New() feature.Feature {
 	traits := route.Traits{StoresBodies: true, GuardsBodyAfter: bundle.UploadHeadBytes}
 	return feature.Feature{Handlers: map[string]feature.Handler{bundle.UploadHandler: {Traits: traits, Files: files, Serve: serve}}}
 }
 
-// head is the start of a form, as the check saw it.
+// head describes the start of a form, which is the only part that Envoy sends with the ext_authz check.
 type head struct {
 	boundary string
-	// declared are the names of the fields that bear on the decision, and fields those that the head has.
+	// declared names the fields that affect the decision. fields holds the values that the start of the form has for them.
 	declared []string
 	fields   request.Pairs
 }
@@ -88,7 +88,7 @@ func readHead(c *feature.Call) (*head, error) {
 	return h, nil
 }
 
-// isDeclared reports whether some app would take a part for one of the declared fields.
+// isDeclared reports whether some app would treat a part with this name as one of the declared fields.
 func (h *head) isDeclared(name string) bool {
 	return slices.ContainsFunc(h.declared, func(declared string) bool { return fold.SameParameter(declared, name) })
 }
@@ -105,11 +105,11 @@ func serve(_ context.Context, c *feature.Call) (response.Response, *response.Ref
 	})
 }
 
-// guard reads a form from its first byte, and holds back the headers of each part until they have passed.
+// guard scans a whole form as it streams to the app, and holds back each part's headers until they have been checked.
 type guard struct {
 	*scanner
 
-	// maxBytes is zero when the body is not capped.
+	// size counts the body's bytes so far. maxBytes bounds size, or is zero for no limit.
 	size, maxBytes int64
 	// announced is the form's Content-Length, or zero if it has none.
 	announced int64
@@ -124,7 +124,7 @@ func (g *guard) Pass(piece []byte, last bool) ([]byte, error) {
 	if g.maxBytes > 0 && g.size > g.maxBytes {
 		return nil, response.ErrTooLarge
 	}
-	// The app takes the form for whole at its announced length, whenever the proxy says that it has ended.
+	// The app treats the form as complete once Content-Length bytes have arrived, even if Envoy has not yet reported the end.
 	reachedLength := g.announced > 0 && g.size >= g.announced
 	if err := g.scan(piece, last || reachedLength); err != nil {
 		return nil, err

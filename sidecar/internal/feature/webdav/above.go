@@ -14,17 +14,17 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// allowAbove are the methods that succeed above a root.
+// allowAbove is the Allow header for a folder above the caller's roots.
 var allowAbove = request.Header{Name: "allow", Value: "OPTIONS, PROPFIND"}
 
-// options claims locks too, since some clients mount read-only without them.
+// options returns the sidecar's own answer to OPTIONS. It advertises locking (class 2), or some clients would mount read-only.
 func options() response.Response {
 	resp := response.NoContent().With(allowAbove, request.Header{Name: "dav", Value: "1, 2"}, request.Header{Name: "ms-author-via", Value: "DAV"})
 	resp.Status = http.StatusOK
 	return resp
 }
 
-// answerTop answers OPTIONS for the top of the host, which Windows asks before it mounts any folder below.
+// answerTop answers "OPTIONS /", which Windows sends before it mounts any folder of the host.
 func answerTop(c *feature.Call) (response.Response, bool) {
 	if c.Request.Method != http.MethodOptions || c.URL.Path != "/" {
 		return response.Response{}, false
@@ -37,18 +37,19 @@ func answerTop(c *feature.Call) (response.Response, bool) {
 	return response.Response{}, false
 }
 
-// isProbe reports whether a file manager looks for a name in every folder that it shows, as Finder does for .DS_Store.
+// isProbe reports whether file managers look for this name in every folder that they show, as Finder does for .DS_Store.
 func isProbe(name string) bool {
 	return strings.HasPrefix(name, ".") || slices.Contains([]string{"desktop.ini", "thumbs.db", "autorun.inf", "folder.jpg", "folder.gif"}, strings.ToLower(name))
 }
 
-// guide answers a request above a root, as if the folder held only the way down. Elsewhere the refusal stands.
+// guide answers a request for a folder above the caller's roots, as if that folder held only the subfolders that lead to the roots.
+// Any other request keeps its refusal.
 func guide(ctx context.Context, c *feature.Call, folder facts.File) (response.Response, *response.Refusal) {
 	method := c.Request.Method
 	parent, name := path.Split(folder.Path.Clean)
 	probes := method != "MKCOL" && isProbe(name)
 	isAboutFolder := method == "MKCOL" || method == "PROPFIND"
-	// With no files, what is left to refuse is the route's own rule.
+	// c.Allows without files checks only the route's own rule, which the caller must still satisfy.
 	if !probes && !isAboutFolder || folder.Path.Traversal || c.Policy.Gate.Shadow || !c.Allows(ctx) {
 		return response.Response{}, c.Refusal()
 	}
@@ -64,7 +65,7 @@ func guide(ctx context.Context, c *feature.Call, folder facts.File) (response.Re
 	case names == nil || !isAboutFolder:
 		return response.Response{}, c.Refusal()
 	case method == "MKCOL":
-		// Clients make each parent before they write, and take this status to mean that it is there.
+		// Clients create each parent folder before they write, and read 405 as "the folder exists".
 		return response.MethodNotAllowed("This folder is there already.", allowAbove.Value).Response(), nil
 	case isShallow(c):
 		names = nil
@@ -72,7 +73,7 @@ func guide(ctx context.Context, c *feature.Call, folder facts.File) (response.Re
 	return listing(c, names)
 }
 
-// namesToward returns those in a folder that lead to some root.
+// namesToward returns the names of a folder's subfolders that lead to any of the roots.
 func namesToward(roots []string, folder string) (names []string) {
 	for _, root := range roots {
 		rest, isBelow := strings.CutPrefix(root, strings.TrimPrefix(folder+"/", "/"))

@@ -10,8 +10,8 @@ import (
 // maxTags bounds the URLs in one If header.
 const maxTags = 64
 
-// clause is an optional URL, and then lists of lock tokens and entity tags. Within a list nothing can pass
-// for a bracket, so no server finds a URL that this does not.
+// clause matches one clause of an If header: an optional URL, and then lists of lock tokens and entity tags. It allows no stray
+// bracket inside a list, so no server can find a URL that this pattern misses.
 var clause = regexp.MustCompile(`^\s*(?:<([^<>\s]+)>)?((?:\s*\((?:\s*(?i:not)?\s*(?:<[^<>()\[\]\s]+>|\[[^<>()\[\]]*\]))+\s*\))+)\s*`)
 
 var (
@@ -19,7 +19,7 @@ var (
 	errManyTags   = fmt.Errorf("there are more than %d URLs: send fewer", maxTags)
 )
 
-// rewriteTags returns an If header in which each URL has been replaced.
+// rewriteTags returns an If header with each URL replaced by the result of replace.
 func rewriteTags(header string, replace func(tag string) (string, error)) (string, error) {
 	var clauses []string
 	for header != "" {

@@ -14,12 +14,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// maxLackingBytes bounds the elements for the properties that a listing lacks, since it repeats them for each folder.
+// maxLackingBytes bounds the XML that names the requested properties which a listing lacks. The listing repeats that XML for each folder.
 const maxLackingBytes = 8 << 10
 
 var errManyProperties = fmt.Errorf("the properties that are asked for take more than %d bytes to list: ask for fewer", maxLackingBytes)
 
-// The elements have a prefix, since some versions of Windows pass over those in a default namespace.
+// multistatus is a PROPFIND response. Its elements have a prefix, because some versions of Windows ignore a default namespace.
 type multistatus struct {
 	XMLName   xml.Name     `xml:"D:multistatus"`
 	Namespace string       `xml:"xmlns:D,attr"`
@@ -43,16 +43,16 @@ type properties struct {
 	Others   []property
 }
 
-// property is an element that is known only by its name.
+// property is an XML element for a WebDAV property, with a name and no value.
 type property struct {
 	XMLName xml.Name
 }
 
-// listed are the properties that a listing has of each folder, in the namespace DAV:.
+// listed names the properties, in the namespace DAV:, that a listing gives for each folder.
 var listed = []string{"displayname", "getlastmodified", "resourcetype"}
 
-// lackingProperties returns those that a PROPFIND names and a listing does not have. A body that the proxy did not
-// show, or that cannot be read, names none.
+// lackingProperties returns the properties that a PROPFIND asks for and a listing does not have. It returns none if Envoy did not send
+// the whole body, or if the body cannot be parsed.
 func lackingProperties(req *request.Request) (lacking []property, err error) {
 	var propfind struct {
 		Prop struct {
@@ -60,7 +60,7 @@ func lackingProperties(req *request.Request) (lacking []property, err error) {
 		} `xml:"DAV: prop"`
 	}
 	if !req.HasWholeBody() || xml.NewDecoder(bytes.NewReader(req.Body)).Decode(&propfind) != nil {
-		return nil, nil //nolint:nilerr // The listing is then of all properties.
+		return nil, nil //nolint:nilerr // The request is then treated as asking for all properties.
 	}
 	size := 0
 	for _, named := range propfind.Prop.Named {
@@ -79,7 +79,7 @@ func lackingProperties(req *request.Request) (lacking []property, err error) {
 	return lacking, nil
 }
 
-// listing answers a PROPFIND with the request's folder, and the folders in it that have the given names.
+// listing answers a PROPFIND with entries for the requested folder and for the named subfolders.
 func listing(c *feature.Call, names []string) (response.Response, *response.Refusal) {
 	lacking, err := lackingProperties(c.Request)
 	if err != nil {

@@ -1,4 +1,4 @@
-// Package webdav finds the files of a WebDAV request, and writes the request afresh so that every server acts on just those.
+// Package webdav finds the files that a WebDAV request names, and rewrites the request so that every server acts on only those files.
 package webdav
 
 import (
@@ -20,7 +20,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// needs are the operations of each method, on the request's own URL.
+// needs maps each method to the file operations that it requires on the request's own URL.
 var needs = map[string][]string{
 	"OPTIONS": {}, "PROPFIND": {"list"}, "GET": {"read"}, "HEAD": {"read"}, "COPY": {"read"}, "MOVE": {"read", "delete"}, "DELETE": {"delete"},
 	"PUT": {"write"}, "MKCOL": {"write"}, "PROPPATCH": {"write"}, "LOCK": {"write"}, "UNLOCK": {"write"},
@@ -33,28 +33,28 @@ var (
 	errMethod    = errors.New("the method is not one of WebDAV's: use one of RFC 4918")
 	errOtherHost = errors.New("the URL is of another host: copy and move within this one")
 	errOtherFile = errors.New("a ticket opens one file: name no other")
-	// WsgiDAV decodes a Destination before it cuts off the query and the last segment's parameters.
+	// errDisputed exists because WsgiDAV decodes a Destination before it cuts off the query and the last segment's parameters.
 	errDisputed = errors.New("servers disagree on a path with a ?, or with a ; in its last name: choose another name")
 )
 
-// New returns the feature.
+// New returns the feature that serves WebDAV routes.
 func New() feature.Feature {
-	// The sidecar may answer a PROPFIND itself, and then needs to know which properties it asks for.
+	// Buffer the body of a PROPFIND: when the sidecar answers the request itself, it must know which properties were asked for.
 	traits := route.Traits{TakesBareFolder: true, StoresBodies: true, Buffered: route.Buffered{Method: "PROPFIND", MaxBytes: 64 << 10}}
 	handler := feature.Handler{Traits: traits, Files: files, Serve: serve, Recover: narrow}
 	return feature.Feature{Unrouted: answerTop, Handlers: map[string]feature.Handler{bundle.WebDAVHandler: handler}}
 }
 
-// parsed is what a request names.
+// parsed is the Call's State: the files and URLs that a WebDAV request names.
 type parsed struct {
 	place facts.File
-	// destination is nil but for COPY and MOVE.
+	// destination is the target of a COPY or MOVE. It is nil for other methods.
 	destination *facts.File
-	// rewritten are the headers that hold URLs, as the app is to get them.
+	// rewritten holds the Destination and If headers, with their URLs rewritten for the app.
 	rewritten request.Headers
 }
 
-// as returns a file for an operation. A root itself is never deleted.
+// as returns file with the given operation. A delete must be below a root, so that the root itself is never deleted.
 func as(operation string, file facts.File) facts.File {
 	file.Operation = operation
 	file.BelowRoot = operation == "delete"
@@ -103,7 +103,7 @@ func (p *parsed) readDestination(c *feature.Call) error {
 	return nil
 }
 
-// readIf returns the files whose state the request asks about.
+// readIf rewrites the URLs in the If header, and returns the files that they name. The caller must be allowed to read those files.
 func (p *parsed) readIf(c *feature.Call) (tagged []facts.File, err error) {
 	header, err := c.Request.Header("if")
 	if errors.Is(err, request.ErrMissing) {
@@ -141,7 +141,7 @@ func serve(ctx context.Context, c *feature.Call) (response.Response, *response.R
 	state := c.State.(*parsed)
 	allows := func(operation string) bool { return c.Allows(ctx, as(operation, state.place)) }
 	if c.Request.Method == http.MethodOptions && !slices.ContainsFunc([]string{"list", "read", "write"}, allows) {
-		// The app's answer would tell what is there.
+		// The caller has no access here, and the app's answer would reveal whether the path exists.
 		return options(), nil
 	}
 	return forward.Amended(c, func(f *response.Forward) {
@@ -152,13 +152,14 @@ func serve(ctx context.Context, c *feature.Call) (response.Response, *response.R
 		case state.destination == nil:
 			f.Remove = append(f.Remove, "destination")
 		case !c.Allows(ctx, as("delete", *state.destination)):
-			// Replacing a folder deletes all that was in it.
+			// The caller may not delete the destination, and overwriting a folder would delete everything in it.
 			f.SetHeader("overwrite", "F")
 		}
 	})
 }
 
-// narrow serves a refused request that needs less than its method does: one about a single file, or a folder above a root.
+// narrow recovers a refused request that needs less access than its method implies: a Depth 0 PROPFIND needs only to read, and guide
+// answers for a folder above a root.
 func narrow(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	switch method := c.Request.Method; {
 	case errors.Is(c.NamedError, errMethod) && c.Refusal().Code == response.CodeValidation:

@@ -1,4 +1,4 @@
-// Package webhook authenticates a sender by the secret that it shares with a route.
+// Package webhook authenticates a webhook's sender by a shared secret in a header that the route names.
 package webhook
 
 import (
@@ -22,7 +22,7 @@ var (
 	refusedMissing = response.Unavailable("The secret for this webhook is missing. Tell an administrator.")
 )
 
-// digest is that of a secret, so that a comparison takes the same time whatever the length of a guess.
+// digest is the SHA-256 of a secret. Comparing digests takes the same time whatever the length of a guess.
 type digest [sha256.Size]byte
 
 func (d digest) matches(guess string) bool {
@@ -31,13 +31,13 @@ func (d digest) matches(guess string) bool {
 }
 
 type webhooks struct {
-	// secrets has no entry for one that is missing.
+	// secrets holds the digest of each route's secret. A missing Secret has no entry.
 	secrets map[bundle.SecretID]digest
-	// headers holds the folded name of each that carries a secret.
+	// headers names the headers that carry a secret, as fold.Header spells them.
 	headers []string
 }
 
-// New returns the feature for a Gate.
+// New returns the feature that authenticates senders on a Gate's webhook routes.
 func New(env *feature.Env) feature.Feature {
 	w := &webhooks{secrets: map[bundle.SecretID]digest{}}
 	for i := range env.Gate.Routes {
@@ -73,7 +73,7 @@ func (w *webhooks) authenticate(_ context.Context, c *feature.Call, _ int) featu
 	return feature.Credential{Principal: &identity.Principal{Credential: identity.Webhook}}
 }
 
-// isSecret goes by a header's name, but by the value of Authorization, which other credentials use too.
+// isSecret recognizes a webhook's header by name. Other credentials use Authorization too, so there the value must also match.
 func (w *webhooks) isSecret(header request.Header, folded string) bool {
 	if !slices.Contains(w.headers, folded) {
 		return false
