@@ -98,7 +98,8 @@ func (a *accounts) verify(ctx context.Context, c *feature.Call, user, given stri
 func (a *accounts) rehash(ctx context.Context, c *feature.Call, user, given string) string {
 	old := c.Policy.Data.Accounts[user].Stamp
 	change := &writes.Password{Stamp: old, Rehash: true}
-	if a.hasher.run(ctx, func() { change.Hash = password.New(given) }) != nil {
+	refusal := a.hasher.run(ctx, func() { change.Hash = password.New(given) })
+	if refusal != nil {
 		return old
 	}
 	c.SignIn(&identity.Principal{Credential: identity.User, Subject: user})

@@ -133,7 +133,8 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 	}
 	var reply writes.Reply
 	write := func() (refusal *response.Refusal) {
-		if refusal := a.hasher.run(ctx, func() { account.PasswordHash = password.New(in.Password) }); refusal != nil {
+		refusal = a.hasher.run(ctx, func() { account.PasswordHash = password.New(in.Password) })
+		if refusal != nil {
 			return refusal
 		}
 		reply, refusal = c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool {

@@ -71,8 +71,10 @@ func (h *history) keep(entry *audit.Entry) {
 		return
 	}
 	pinned := isAdministration(entry)
-	if !pinned && h.allowances.Reserve(context.Background(), allowancesOf(entry), store.Slot{At: entry.Time}) > 0 {
-		return
+	if !pinned {
+		if wait := h.allowances.Reserve(context.Background(), allowancesOf(entry), store.Slot{At: entry.Time}); wait > 0 {
+			return
+		}
 	}
 	line, _ := json.Marshal(entry, jsontext.AllowInvalidUTF8(true)) // Text and numbers always encode.
 	h.mu.Lock()
@@ -138,7 +140,8 @@ func (h *history) read(ctx context.Context, f filter) (views []eventView, last u
 	for _, event := range events {
 		last = event.ID
 		view := eventView{ID: event.ID}
-		if json.Unmarshal(event.Line, &view.Entry) == nil && view.Time.After(since) && f.selects(&view.Entry) {
+		decodeErr := json.Unmarshal(event.Line, &view.Entry)
+		if decodeErr == nil && view.Time.After(since) && f.selects(&view.Entry) {
 			views = append(views, view)
 		}
 	}

@@ -59,7 +59,8 @@ func (p *Providers) attempts(c *feature.Call) (found []attempt) {
 		}
 		var a attempt
 		plain, _ := p.keys.Open(attemptPurpose, value)
-		if json.Unmarshal(plain, &a) != nil || c.Time.Sub(time.UnixMicro(a.Began)) > attemptLifetime {
+		err := json.Unmarshal(plain, &a)
+		if err != nil || c.Time.Sub(time.UnixMicro(a.Began)) > attemptLifetime {
 			a = attempt{}
 		}
 		a.cookie = name

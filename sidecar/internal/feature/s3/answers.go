@@ -24,7 +24,7 @@ const s3Namespace = "http://s3.amazonaws.com/doc/2006-03-01/"
 func document[T any](status int, name xml.Name, content T) response.Response {
 	var body strings.Builder
 	body.WriteString(xml.Header)
-	if xml.NewEncoder(&body).EncodeElement(content, xml.StartElement{Name: name}) != nil {
+	if err := xml.NewEncoder(&body).EncodeElement(content, xml.StartElement{Name: name}); err != nil {
 		return response.Response{Status: http.StatusServiceUnavailable}
 	}
 	return response.Response{Status: status, Body: []byte(body.String()), Headers: request.Headers{

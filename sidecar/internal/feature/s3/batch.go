@@ -47,7 +47,8 @@ func deletedKeys(req *request.Request, claimedHash string) ([]string, error) {
 		if errors.Is(err, io.EOF) && b.done {
 			return b.keys, nil
 		}
-		if err != nil || !b.take(token) {
+		accepted := err == nil && b.take(token)
+		if !accepted {
 			return nil, errBatch
 		}
 	}

@@ -97,7 +97,10 @@ func Authenticate(keys *keyring.Ring, signed *sigv4.Signed, now time.Time) (*Hol
 	}
 	holder := &Holder{}
 	encoded, err := base64.RawURLEncoding.DecodeString(payload)
-	if err != nil || json.Unmarshal(encoded, holder) != nil || holder.Version != formatVersion || holder.AccessKey != signed.AccessKey {
+	if err == nil {
+		err = json.Unmarshal(encoded, holder)
+	}
+	if err != nil || holder.Version != formatVersion || holder.AccessKey != signed.AccessKey {
 		return nil, errUnknown
 	}
 	if err := signed.Verify(signer.Sign(secretPurpose+payload), now); err != nil {

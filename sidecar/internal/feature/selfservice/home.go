@@ -97,7 +97,8 @@ func (s *service) takeForm(ctx context.Context, c *feature.Call) (response.Respo
 }
 
 func (s *service) act(ctx context.Context, c *feature.Call) (*page.Secret, *response.Refusal) {
-	switch action, id := c.Request.Field("do"), c.Request.Field("id"); {
+	id := c.Request.Field("id")
+	switch action := c.Request.Field("do"); {
 	case action == "end-session":
 		return nil, s.endSession(ctx, c, id)
 	case action == "sign-out":

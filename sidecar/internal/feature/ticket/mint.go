@@ -236,7 +236,8 @@ func mintMethod(c *feature.Call) (string, error) {
 		return cmp.Or(c.Route.Spec.MintMethod, http.MethodGet), nil
 	}
 	method, err := c.Value(template.Ref{Source: template.Body, Name: "method"}, "")
-	switch method = strings.ToUpper(method); {
+	method = strings.ToUpper(method)
+	switch {
 	case errors.Is(err, request.ErrMissing), method == http.MethodGet, method == http.MethodHead:
 		return http.MethodGet, nil
 	case method == http.MethodPut:

@@ -112,7 +112,8 @@ func parsePart(lines string, isDeclared func(name string) bool) (*part, error) {
 	_, hasExtended := parameters["filename*"]
 	p := &part{name: name, isFile: hasFilename || hasExtended, length: unstated, declared: slices.ContainsFunc(spellings, isDeclared)}
 	if text, stated := headers["content-length"]; stated {
-		if p.length, err = strconv.ParseInt(text, 10, 64); err != nil || p.length < 0 {
+		p.length, err = strconv.ParseInt(text, 10, 64)
+		if err != nil || p.length < 0 {
 			return nil, errPartLength
 		}
 	}

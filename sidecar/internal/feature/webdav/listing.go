@@ -59,7 +59,10 @@ func lackingProperties(req *request.Request) (lacking []property, err error) {
 			Named []property `xml:",any"`
 		} `xml:"DAV: prop"`
 	}
-	if !req.HasWholeBody() || xml.NewDecoder(bytes.NewReader(req.Body)).Decode(&propfind) != nil {
+	if !req.HasWholeBody() {
+		return nil, nil
+	}
+	if err := xml.NewDecoder(bytes.NewReader(req.Body)).Decode(&propfind); err != nil {
 		return nil, nil //nolint:nilerr // The request is then treated as asking for all properties.
 	}
 	size := 0
