@@ -107,15 +107,6 @@ func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, cache
 	return v
 }
 
-// Issuers returns the IDs of the Gate's issuers, as they appear in Principal.Issuer.
-func (v *Verifier) Issuers() []string {
-	ids := make([]string, len(v.issuers))
-	for i, is := range v.issuers {
-		ids[i] = is.id
-	}
-	return ids
-}
-
 // Verify checks a JWT and returns its user. Its errors are safe to show to the client.
 func (v *Verifier) Verify(ctx context.Context, text string, now int64) (*identity.Principal, error) {
 	if len(text) > MaxTokenBytes {
@@ -172,15 +163,12 @@ func (v *Verifier) verify(ctx context.Context, text string, now int64) (*verifie
 
 func (v *Verifier) claimedIssuer(token *signedToken) string {
 	claimed, _ := token.claims.Get("iss").Text()
+	isClaimed := func(is *issuer) bool { return is.Issuer.Issuer == claimed }
 	// Google documents that its iss may come with or without "https://".
-	if claimed == "accounts.google.com" && !v.named(claimed) {
+	if claimed == "accounts.google.com" && !slices.ContainsFunc(v.issuers, isClaimed) {
 		return "https://" + claimed
 	}
 	return claimed
-}
-
-func (v *Verifier) named(name string) bool {
-	return slices.ContainsFunc(v.issuers, func(is *issuer) bool { return is.Issuer.Issuer == name })
 }
 
 // signedToken is a parsed JWT. None of it may be trusted until its signature has been checked.

@@ -25,8 +25,6 @@ var refusedEnded = response.Unauthorized(ErrEnded)
 type Users interface {
 	// Authenticators returns the Authenticators that look for a JWT outside the Authorization header.
 	Authenticators() []feature.Authenticator
-	// Issuers returns the IDs of the issuers that the Gate trusts, as they appear in Principal.Issuer.
-	Issuers() []string
 }
 
 // Sessions opens, authenticates and ends the sessions of one Gate, under one version of the Gate's settings.
@@ -60,8 +58,8 @@ func New(env *feature.Env, users Users, providers Providers) *Sessions {
 
 func (g *Sessions) activate(data *bundle.Data) {
 	issuers := map[string]bool{}
-	for _, issuer := range g.users.Issuers() {
-		issuers[issuer] = true
+	for _, issuer := range g.env.Gate.Issuers {
+		issuers[issuer.ID()] = true
 	}
 	for user, account := range data.Accounts {
 		issuers[ground.AccountIssuer(user, account.Stamp)] = true
@@ -179,13 +177,11 @@ func (g *Sessions) end(ctx context.Context, c *feature.Call) (response.Response,
 	if err := g.service.end(ctx, c, session, "user"); err != nil {
 		return response.Response{}, c.StoreError(err)
 	}
-	return g.describe(session, setCookie(g.manager.ClearingCookie())), nil
+	return g.describe(session, g.ClearCookie()), nil
 }
 
 func (g *Sessions) describe(session *store.Session, headers request.Headers) response.Response {
-	resp := response.JSON(http.StatusOK, g.manager.Summarize(session))
-	resp.Headers = append(resp.Headers, headers...)
-	return resp
+	return response.JSON(http.StatusOK, g.manager.Summarize(session)).With(headers...)
 }
 
 func setCookie(value string) request.Headers {

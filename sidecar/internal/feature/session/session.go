@@ -143,17 +143,12 @@ func (m *Manager) Slide(ctx context.Context, value string, s *store.Session, now
 }
 
 func (m *Manager) cookie(secret string, s *store.Session, now time.Time) string {
-	return m.setCookie(version+secret+"."+m.Keys.Sign(signed(secret)), int(m.End(s).Sub(now).Round(time.Second)/time.Second))
-}
-
-// ClearingCookie returns the Set-Cookie value that deletes the session cookie.
-func (m *Manager) ClearingCookie() string {
-	return m.setCookie("", -1)
+	return m.formatCookie(version+secret+"."+m.Keys.Sign(signed(secret)), int(m.End(s).Sub(now).Round(time.Second)/time.Second))
 }
 
 var sameSite = map[string]http.SameSite{"Strict": http.SameSiteStrictMode, "Lax": http.SameSiteLaxMode, "None": http.SameSiteNoneMode}
 
-func (m *Manager) setCookie(value string, maxAge int) string {
+func (m *Manager) formatCookie(value string, maxAge int) string {
 	cookie := http.Cookie{ //nolint:gosec // The Gate chooses Secure and SameSite.
 		Name: m.Spec.Cookie, Value: value, Path: "/", Domain: m.Spec.Domain, MaxAge: maxAge,
 		HttpOnly: true, Secure: !m.Spec.Insecure, SameSite: sameSite[m.Spec.SameSite],

@@ -139,5 +139,5 @@ func (g *Sessions) ClearCookie() request.Headers {
 	if g.manager == nil {
 		return nil
 	}
-	return setCookie(g.manager.ClearingCookie())
+	return setCookie(g.manager.formatCookie("", -1))
 }
