@@ -94,7 +94,7 @@ func isParameter(c *feature.Call, pair request.Pair) bool {
 		return false
 	}
 	onTicketRoute := c.Route != nil && c.Route.Spec.Ticket != nil
-	return onTicketRoute && pair.Name == Parameter || Resembles(fold.Escapes(pair.Raw))
+	return onTicketRoute && pair.Name == Parameter || shape.MatchString(fold.Escapes(pair.Raw))
 }
 
 // Cookie returns the Set-Cookie value for a folder ticket that came in the query of rawPath.

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/ground"
@@ -51,16 +50,6 @@ type payload struct {
 	// Issuer and SignedIn are the issuer and the issue time of the JWT behind the ticket, if there is one.
 	Issuer   *string `json:"pf_iss,omitzero"`
 	SignedIn int64   `json:"pf_iat,omitzero"`
-}
-
-// queryValue holds a query parameter's values. It is encoded as a JSON string if there is one value, and otherwise as an array.
-type queryValue []string
-
-func (v queryValue) MarshalJSONTo(encoder *jsontext.Encoder) error {
-	if len(v) == 1 {
-		return json.MarshalEncode(encoder, v[0])
-	}
-	return json.MarshalEncode(encoder, []string(v))
 }
 
 // Mint returns a ticket for the request target, whose route must accept tickets. principal must have only the claims that the ticket
@@ -112,13 +101,17 @@ func bindingClaims(target *facts.Values, subject string) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		query := make(map[string]queryValue, len(values))
-		for name, value := range values {
-			query[name] = value
+		query := make(map[string]any, len(values))
+		for name, all := range values {
+			if len(all) == 1 {
+				query[name] = all[0]
+			} else {
+				query[name] = all
+			}
 		}
 		return encode(struct {
-			Path  string                `json:"path"`
-			Query map[string]queryValue `json:"query,omitempty"`
+			Path  string         `json:"path"`
+			Query map[string]any `json:"query,omitempty"`
 		}{target.URL.Path, query})
 	}
 	bound := map[string]string{}

@@ -37,13 +37,9 @@ var (
 	errInvalid = errors.New("the ticket is not valid for this URL: mint a new one")
 	errExpired = errors.New("the ticket has expired: mint a new one")
 
+	// shape matches text that looks like a ticket, whether valid or not.
 	shape = regexp.MustCompile(`[A-Za-z0-9_-]{16}\.[A-Za-z0-9_-]{43}([^A-Za-z0-9_-]|$)`)
 )
-
-// Resembles reports whether text contains something shaped like a ticket, whether valid or not.
-func Resembles(text string) bool {
-	return shape.MatchString(text)
-}
 
 // Signer mints and verifies the tickets of one Gate. It is safe for concurrent use.
 type Signer struct {

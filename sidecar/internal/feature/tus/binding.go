@@ -25,17 +25,10 @@ const linkParameter = "share"
 // binder signs and verifies the bindings in upload URLs, with the Gate's ticket keys.
 type binder struct{ keys *keyring.Ring }
 
-// creator identifies who created an upload: a user, or the Share whose link was used.
-type creator struct{ subject, share string }
-
-func creatorOf(c *feature.Call) creator {
-	return creator{subject: c.Principal().Subject, share: c.Principal().Share}
-}
-
 // signed returns the text that a binding's signature covers. Its colon keeps it distinct from a ticket's payload. It includes the
 // query, because some servers take an upload's ID from the end of the whole URL.
-func signed(by creator, urlPath, rawQuery, payload string) string {
-	return fmt.Sprintf("upload:%q %q %q %q %s", by.subject, by.share, urlPath, rawQuery, payload)
+func signed(creator *identity.Principal, urlPath, rawQuery, payload string) string {
+	return fmt.Sprintf("upload:%q %q %q %q %s", creator.Subject, creator.Share, urlPath, rawQuery, payload)
 }
 
 // appQuery returns a URL's query as the app would receive it, without Pinfold's secrets.
@@ -59,7 +52,7 @@ func linkIn(c *feature.Call) string {
 // bind returns a function that adds a binding to the Location of a new upload. If a link authenticated the request and the Location is
 // on this site, the function adds the link too, because a tus client sends nothing but that URL from then on.
 func (b binder) bind(c *feature.Call) func(location string) string {
-	by := creatorOf(c)
+	creator := c.Principal()
 	base := c.URL.Path
 	file := c.Named[0]
 	link := linkIn(c)
@@ -73,7 +66,7 @@ func (b binder) bind(c *feature.Call) func(location string) string {
 			return location
 		}
 		path := (&url.URL{Path: base}).ResolveReference(parsed).Path
-		signature := b.keys.Sign(signed(by, path, parsed.RawQuery, payload))
+		signature := b.keys.Sign(signed(creator, path, parsed.RawQuery, payload))
 		parsed.RawQuery = strings.TrimPrefix(parsed.RawQuery+"&"+bindingParameter+"="+payload+"."+signature, "&")
 		if link != "" && isOnSite(site, parsed) {
 			parsed.RawQuery += "&" + link
@@ -94,7 +87,7 @@ func (b binder) open(c *feature.Call, at *request.URL, operation string) (facts.
 	binding, _ := at.Query.One(bindingParameter) // A missing or repeated binding fails the check below.
 	payload, signature, _ := strings.Cut(binding, ".")
 	decoded, err := base64.RawURLEncoding.DecodeString(payload)
-	if err != nil || !b.keys.Verify(signed(creatorOf(c), at.Path, appQuery(c, at).String(), payload), signature) {
+	if err != nil || !b.keys.Verify(signed(c.Principal(), at.Path, appQuery(c, at).String(), payload), signature) {
 		return facts.File{}, errNotYours
 	}
 	bucket, text, _ := strings.Cut(string(decoded), "\n")
