@@ -21,7 +21,7 @@ var (
 
 const s3Namespace = "http://s3.amazonaws.com/doc/2006-03-01/"
 
-func document[T any](status int, name xml.Name, content T) response.Response {
+func document(status int, name xml.Name, content any) response.Response {
 	var body strings.Builder
 	body.WriteString(xml.Header)
 	if err := xml.NewEncoder(&body).EncodeElement(content, xml.StartElement{Name: name}); err != nil {
@@ -71,7 +71,7 @@ func AnswerSTS(credentials *Credentials) response.Response {
 	}{credentials})
 }
 
-func result[T any](name string, content T) response.Response {
+func result(name string, content any) response.Response {
 	return document(http.StatusOK, xml.Name{Space: s3Namespace, Local: name}, content)
 }
 

@@ -117,10 +117,9 @@ func (h *Holder) Sealed(keys *keyring.Ring, tokenHash string) bool {
 // Principal returns the Principal for requests that are signed with the holder's credentials.
 func (h *Holder) Principal() *identity.Principal {
 	p := &identity.Principal{
-		Credential: identity.User, Subject: h.Subject, Issuer: h.Issuer, Claims: h.Claims,
+		Credential: identity.User, Subject: h.Subject, FromIssuer: h.Token == "", Issuer: h.Issuer, Claims: h.Claims,
 		IssuedAt: h.IssuedAt, Token: h.Token, Derived: true, DerivedAt: h.FetchedAt, DenyOnly: true,
 	}
-	p.FromIssuer = h.Token == ""
 	if h.Token != "" {
 		p.Credential = identity.Token
 	}

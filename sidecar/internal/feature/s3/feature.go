@@ -24,7 +24,10 @@ type gateway struct {
 // New returns the feature that serves a Gate's S3 routes and issues S3 credentials.
 func New(env *feature.Env) feature.Feature {
 	keys, _ := keyring.Parse(env.Secrets[bundle.GeneratedS3Key])
-	g := &gateway{keys: keys, buckets: Buckets(env.Gate, env.Secrets), specs: env.Gate.S3Buckets}
+	g := &gateway{keys: keys, buckets: map[string]*Bucket{}, specs: env.Gate.S3Buckets}
+	for id, spec := range g.specs {
+		g.buckets[id] = newBucket(spec, env.Secrets)
+	}
 	inUse := env.Gate.S3Buckets != nil
 	protocol := feature.Handler{Authenticators: []feature.Authenticator{g.authenticate}, Files: files, Serve: g.serve, Recover: g.guide, Render: Refuse}
 	protocol.Traits.StoresBodies = true

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -150,7 +151,7 @@ func (r *Request) findFiles(req *request.Request) error {
 }
 
 func (r *Request) addFile(operation string, object Object) error {
-	path, err := confine.Parse(object.Key)
+	keyPath, err := confine.Parse(object.Key)
 	switch {
 	case err != nil:
 		return fmt.Errorf("the key %w", err)
@@ -158,7 +159,7 @@ func (r *Request) addFile(operation string, object Object) error {
 		// Some stores drop a leading slash and others keep it, so such a key is ambiguous.
 		return fmt.Errorf("the key begins with a slash, or is longer than %d bytes: choose another", maxKeyBytes)
 	}
-	r.Files = append(r.Files, facts.File{Operation: operation, Bucket: object.Bucket, Path: path})
+	r.Files = append(r.Files, facts.File{Operation: operation, Bucket: object.Bucket, Path: keyPath})
 	return nil
 }
 
@@ -168,12 +169,8 @@ func (r *Request) findFolder() error {
 	if err := r.addFile("list", Object{r.Bucket, prefix}); err != nil {
 		return err
 	}
-	folder := ""
-	start := prefix
-	if slash := strings.LastIndexByte(prefix, '/'); slash >= 0 {
-		folder = prefix[:slash]
-		start = prefix[slash+1:]
-	}
+	folder, start := path.Split(prefix)
+	folder = strings.TrimSuffix(folder, "/")
 	// A prefix that ends in "/." is no traversal: it matches the names of hidden files.
 	r.Files[0].Path = confine.Path{Clean: folder, Traversal: confine.HasTraversal(folder) || start != "." && confine.HasTraversal(start)}
 	return nil

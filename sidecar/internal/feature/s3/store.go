@@ -27,15 +27,7 @@ type Bucket struct {
 	accessKey, secretKey string
 }
 
-// Buckets returns a Gate's S3 buckets by ID. The value is nil for a bucket whose Secrets are missing.
-func Buckets(gate *bundle.Gate, secrets bundle.Secrets) map[string]*Bucket {
-	buckets := map[string]*Bucket{}
-	for id, spec := range gate.S3Buckets {
-		buckets[id] = newBucket(spec, secrets)
-	}
-	return buckets
-}
-
+// newBucket returns nil if a Secret that the bucket needs is missing, or if its endpoint is not valid.
 func newBucket(spec bundle.S3Bucket, secrets bundle.Secrets) *Bucket {
 	endpoint, err := url.Parse(spec.Endpoint)
 	accessKey, accessErr := keyring.Value(secrets[spec.AccessKey])

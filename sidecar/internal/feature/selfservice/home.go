@@ -119,7 +119,7 @@ func (s *service) act(ctx context.Context, c *feature.Call) (*page.Secret, *resp
 		if !in.Link {
 			in.To = new(endpoint.FormSubject(c))
 		}
-		share, refusal := s.createShare(ctx, c, in)
+		share, refusal := createShare(ctx, c, in)
 		if share.URL == "" {
 			return page.NewSecret("Add this to the folder's address, as its parameter share.", share.Secret), refusal
 		}

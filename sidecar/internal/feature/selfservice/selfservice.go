@@ -50,7 +50,7 @@ func New(env *feature.Env, sessions feature.Sessions) feature.Feature {
 		bundle.ListTokensRoute:    endpoint.List(s.listTokens),
 		bundle.EndTokenRoute:      endpoint.Delete(endTokens),
 		bundle.EndTokensRoute:     endpoint.Delete(endTokens),
-		bundle.CreateShareRoute:   endpoint.Post(http.StatusCreated, s.createShare),
+		bundle.CreateShareRoute:   endpoint.Post(http.StatusCreated, createShare),
 		bundle.ListSharesRoute:    endpoint.List(listShares),
 		bundle.EndShareRoute:      endpoint.Delete(endShare),
 	})}

@@ -62,7 +62,7 @@ func listShares(_ context.Context, c *feature.Call) (views []shareView, _ *respo
 
 var refusedReceiver = response.Malformed(errors.New("send either to, with a user, an email or a group, or link: true"))
 
-func (*service) createShare(ctx context.Context, c *feature.Call, in shareRequest) (view shareView, refusal *response.Refusal) {
+func createShare(ctx context.Context, c *feature.Call, in shareRequest) (view shareView, refusal *response.Refusal) {
 	defer func() { c.Record(audit.EventShareCreate, cmp.Or(in.To, &writes.Subject{}).Name(), view.ID, refusal) }()
 	if in.Link == (in.To != nil) {
 		return view, refusedReceiver

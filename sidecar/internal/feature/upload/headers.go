@@ -167,13 +167,6 @@ func checkOtherHeader(name, value string) error {
 	return nil
 }
 
-func (p *part) checkCharset() error {
-	if !request.ReadsAsUTF8(p.charset, p.text) {
-		return errCharset
-	}
-	return nil
-}
-
 func checkFilenames(parameters map[string]string) error {
 	names := readings(parameters["filename"])
 	if extended, found := parameters["filename*"]; found {

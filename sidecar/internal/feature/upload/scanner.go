@@ -65,11 +65,6 @@ func (s *scanner) scan(piece []byte, last bool) (err error) {
 	return err
 }
 
-// inField reports whether the input so far ends in the middle of a declared field.
-func (s *scanner) inField() bool {
-	return s.part != nil && s.part.declared
-}
-
 // readPreamble reads up to the first marker. Before the marker it accepts only empty lines, which some clients send.
 func (s *scanner) readPreamble(piece []byte) ([]byte, error) {
 	read, rest, found := s.cutAfterMarker(piece)
@@ -108,7 +103,9 @@ func (s *scanner) readContent(piece []byte) ([]byte, error) {
 	if p.declared {
 		p.text = p.text[:length]
 		s.fields = append(s.fields, p)
-		return rest, p.checkCharset()
+		if !request.ReadsAsUTF8(p.charset, p.text) {
+			return rest, errCharset
+		}
 	}
 	return rest, nil
 }

@@ -59,9 +59,8 @@ func files(c *feature.Call) ([]facts.File, error) {
 func readHead(c *feature.Call) (*head, error) {
 	req := c.Request
 	h := &head{declared: slices.Concat(c.Route.Parameters(), facts.OverrideParameters, []string{charsetField})}
-	var charset string
-	var err error
-	h.boundary, charset, err = readContentType(req)
+	boundary, charset, err := readContentType(req)
+	h.boundary = boundary
 	if err != nil {
 		return h, err
 	}
@@ -70,7 +69,8 @@ func readHead(c *feature.Call) (*head, error) {
 	if err := s.scan(req.Body, req.HasWholeBody()); err != nil {
 		return h, err
 	}
-	if s.inField() {
+	if s.part != nil && s.part.declared {
+		// The head ends in the middle of a declared field.
 		return h, errLate
 	}
 	charsets := []string{charset}
