@@ -25,10 +25,6 @@ func locate(c *feature.Call, files bundle.Files, byLink bool) string {
 			}
 		}
 	}
-	return locateInWebDAV(c, files, byLink)
-}
-
-func locateInWebDAV(c *feature.Call, files bundle.Files, byLink bool) string {
 	for i := range c.Policy.Gate.Routes {
 		if spec := &c.Policy.Gate.Routes[i]; spec.Protocol == bundle.WebDAVHandler && (spec.TakesLinks || !byLink) {
 			if filled := fill(spec.Match, spec.Place, files); filled != "" {

@@ -72,11 +72,12 @@ func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now i
 	if err != nil {
 		return nil, err
 	}
-	common, err := json.Marshal(claims)
-	if err != nil {
+	common, commonErr := json.Marshal(claims)
+	bound, boundErr := json.Marshal(binding, json.Deterministic(true))
+	if commonErr != nil || boundErr != nil {
 		return nil, errNotText
 	}
-	encoded := base64.RawURLEncoding.EncodeToString(joinObjects(common, binding))
+	encoded := base64.RawURLEncoding.EncodeToString(joinObjects(common, bound))
 	text := encoded + "." + s.Keys.Sign(encoded)
 	if len(text) > MaxBytes {
 		return nil, fmt.Errorf("the ticket would be longer than %d bytes: use a shorter URL", MaxBytes)
@@ -91,10 +92,10 @@ func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now i
 
 var errNotText = errors.New("a value for the ticket is not UTF-8: send UTF-8")
 
-// bindingClaims returns, as a JSON object, the claims that bind a ticket to its URL.
-func bindingClaims(target *facts.Values, subject string) ([]byte, error) {
+// bindingClaims returns the claims that bind a ticket to its URL, as a value that encodes to a JSON object.
+func bindingClaims(target *facts.Values, subject string) (any, error) {
 	if versionFor(target) == uploadVersion {
-		return encode(map[string]string{"pf_put": uploadBinding(target, subject)})
+		return map[string]string{"pf_put": uploadBinding(target, subject)}, nil
 	}
 	if len(target.Route.Bind) == 0 {
 		values, err := target.QueryValues()
@@ -109,10 +110,10 @@ func bindingClaims(target *facts.Values, subject string) ([]byte, error) {
 				query[name] = all
 			}
 		}
-		return encode(struct {
+		return struct {
 			Path  string         `json:"path"`
 			Query map[string]any `json:"query,omitempty"`
-		}{target.URL.Path, query})
+		}{target.URL.Path, query}, nil
 	}
 	bound := map[string]string{}
 	for claim, value := range target.Route.Bind {
@@ -124,15 +125,7 @@ func bindingClaims(target *facts.Values, subject string) ([]byte, error) {
 	}
 	// The payload's user_id is always the caller, so a value from the URL must not replace it.
 	delete(bound, "user_id")
-	return encode(bound)
-}
-
-func encode(binding any) ([]byte, error) {
-	object, err := json.Marshal(binding, json.Deterministic(true))
-	if err != nil {
-		return nil, errNotText
-	}
-	return object, nil
+	return bound, nil
 }
 
 // joinObjects merges two compact JSON objects into one object. first must not be empty.
