@@ -102,8 +102,8 @@ func record(c *feature.Call, event, user string, refusal *response.Refusal) {
 
 func isFromPage(c *feature.Call) bool { return c.Request.IsForm() && c.Request.WantsPage() }
 
-// read decodes the body of a login or sign-up. It refuses a page's form if the browser could not keep the session cookie.
-func read(c *feature.Call, into any) *response.Refusal {
+// decodeSignIn decodes the body of a login or sign-up. It refuses a page's form if the browser could not keep the session cookie.
+func decodeSignIn(c *feature.Call, into any) *response.Refusal {
 	if err := c.Request.Decode(into); err != nil {
 		return response.Malformed(err)
 	}

@@ -33,7 +33,7 @@ var refusedLogin = response.Malformed(errors.New("send a username, and a passwor
 func (a *accounts) serveLogin(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	var in loginRequest
 	var started response.Response
-	refusal := read(c, &in)
+	refusal := decodeSignIn(c, &in)
 	if refusal == nil {
 		started, refusal = a.login(ctx, c, in)
 	}

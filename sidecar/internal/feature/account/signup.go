@@ -89,7 +89,7 @@ func (a *accounts) serveBootstrap(ctx context.Context, c *feature.Call) (respons
 func (a *accounts) serveNewAccount(ctx context.Context, c *feature.Call, first bool) (response.Response, *response.Refusal) {
 	var in signUpRequest
 	var made newAccount
-	refusal := read(c, &in)
+	refusal := decodeSignIn(c, &in)
 	if refusal == nil {
 		made, refusal = a.create(ctx, c, in, first)
 	}

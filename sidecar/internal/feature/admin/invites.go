@@ -117,11 +117,11 @@ type settings struct {
 func settingsOf(c *feature.Call) settings {
 	data := c.Policy.Data
 	accounts := cmp.Or(data.Gate.Accounts, &bundle.Accounts{SignUp: "Closed"})
-	return settings{OpenSignUp: new(accounts.SignUp == "Open" || accounts.SignUp == "Invite" && isOpened(c, data))}
+	return settings{OpenSignUp: new(accounts.SignUp == "Open" || accounts.SignUp == "Invite" && isSignUpOpened(c, data))}
 }
 
-// isOpened reports whether an administrator has opened sign-up to everyone, which is stored as a reusable Invite.
-func isOpened(c *feature.Call, data *bundle.Data) bool {
+// isSignUpOpened reports whether an administrator has opened sign-up to everyone, which is stored as a reusable Invite.
+func isSignUpOpened(c *feature.Call, data *bundle.Data) bool {
 	for _, invite := range data.Invites {
 		if invite.Reusable && isOpen(c, &invite) {
 			return true
@@ -139,7 +139,7 @@ func changeSettings(ctx context.Context, c *feature.Call, in settings) (settings
 		return in, response.Malformed(errors.New("send open_signup, as true or false"))
 	}
 	change := writes.Request{OpenSignUp: in.OpenSignUp, Maker: makerOf(c), TokenCutOffs: endpoint.MakersCutOffs(c)}
-	_, refusal := c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool { return isOpened(c, data) == *in.OpenSignUp })
+	_, refusal := c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool { return isSignUpOpened(c, data) == *in.OpenSignUp })
 	c.Record(audit.EventSettingsUpdate, "", "", refusal)
 	return settingsOf(c), refusal
 }

@@ -85,15 +85,15 @@ func (s *service) takeForm(ctx context.Context, c *feature.Call) (response.Respo
 	return s.render(ctx, c, view), nil
 }
 
-var byID = map[string]func(ctx context.Context, c *feature.Call, id string) *response.Refusal{
+var actionsOnID = map[string]func(ctx context.Context, c *feature.Call, id string) *response.Refusal{
 	"delete-permit": deletePermit, "delete-grant": deleteGrant, "delete-invite": deleteInvite, "end-share": endShare,
 	"sign-out": userAction(signOut).on, "disable": userAction(disable).on, "enable": userAction(enable).on,
 }
 
 func act(ctx context.Context, c *feature.Call) (secret *page.Secret, refusal *response.Refusal) {
 	switch action := c.Request.Field("do"); {
-	case byID[action] != nil:
-		refusal = byID[action](ctx, c, c.Request.ExactField("id"))
+	case actionsOnID[action] != nil:
+		refusal = actionsOnID[action](ctx, c, c.Request.ExactField("id"))
 	case action == "permit":
 		_, refusal = createPermit(ctx, c, permitRequest{Subject: endpoint.FormSubject(c), Role: c.Request.Field("role"), Lifetime: endpoint.FormDays(c)})
 	case action == "grant":

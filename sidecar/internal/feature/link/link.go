@@ -41,7 +41,7 @@ func New(env *feature.Env) feature.Feature {
 	return f
 }
 
-var ours = regexp.MustCompile(writes.LinkPrefix + `[A-Za-z0-9_-]{43}`)
+var secretShape = regexp.MustCompile(writes.LinkPrefix + `[A-Za-z0-9_-]{43}`)
 
 // isParameter reports whether a query parameter may hold a link's secret. An app's own parameter named "share" is left alone.
 func isParameter(c *feature.Call, pair request.Pair) bool {
@@ -49,7 +49,7 @@ func isParameter(c *feature.Call, pair request.Pair) bool {
 		return false
 	}
 	value, _ := pair.WholeValue()
-	return c.Route != nil && c.Route.Spec.TakesLinks || ours.MatchString(fold.Escapes(pair.Raw)) || find(c, value) != ""
+	return c.Route != nil && c.Route.Spec.TakesLinks || secretShape.MatchString(fold.Escapes(pair.Raw)) || find(c, value) != ""
 }
 
 // find returns the name of the Share whose link has a secret, or "". The lookup compares digests, so its timing reveals no secret.

@@ -14,9 +14,9 @@ import (
 
 // These refusals have S3 error codes of their own, so that clients can tell them from AccessDenied.
 var (
-	// Expired makes a client fetch new credentials and retry, so it must never be the answer to a signed-out user.
-	Expired      = response.Refuse(http.StatusUnauthorized, response.CodeUnauthorized, "These credentials have expired. Get new ones.")
-	SignedChunks = response.Malformed(ErrSignedChunks)
+	// refusedExpired makes a client fetch new credentials and retry, so it must never be the answer to a signed-out user.
+	refusedExpired      = response.Refuse(http.StatusUnauthorized, response.CodeUnauthorized, "These credentials have expired. Get new ones.")
+	refusedSignedChunks = response.Malformed(errSignedChunks)
 )
 
 const s3Namespace = "http://s3.amazonaws.com/doc/2006-03-01/"
@@ -38,9 +38,9 @@ type failure struct{ Code, Message string }
 func describe(refusal *response.Refusal) (int, failure) {
 	message := refusal.Code + ": " + refusal.Message
 	switch {
-	case refusal == Expired:
+	case refusal == refusedExpired:
 		return http.StatusBadRequest, failure{"ExpiredToken", message}
-	case refusal == SignedChunks:
+	case refusal == refusedSignedChunks:
 		return http.StatusBadRequest, failure{"InvalidRequest", message}
 	case refusal.Status == http.StatusTooManyRequests:
 		return refusal.Status, failure{"SlowDown", message}
@@ -50,22 +50,22 @@ func describe(refusal *response.Refusal) (int, failure) {
 	return http.StatusForbidden, failure{"AccessDenied", message}
 }
 
-// Refuse renders a refusal for an S3 client.
-func Refuse(refusal *response.Refusal) response.Response {
+// renderS3 renders a refusal for an S3 client.
+func renderS3(refusal *response.Refusal) response.Response {
 	status, content := describe(refusal)
 	return refusal.WithRetryAfter(document(status, xml.Name{Local: "Error"}, content))
 }
 
 const stsNamespace = "https://sts.amazonaws.com/doc/2011-06-15/"
 
-// RefuseSTS renders a refusal for an STS client.
-func RefuseSTS(refusal *response.Refusal) response.Response {
+// renderSTS renders a refusal for an STS client.
+func renderSTS(refusal *response.Refusal) response.Response {
 	status, content := describe(refusal)
 	return refusal.WithRetryAfter(document(status, xml.Name{Space: stsNamespace, Local: "ErrorResponse"}, struct{ Error failure }{content}))
 }
 
-// AnswerSTS answers AssumeRoleWithWebIdentity.
-func AnswerSTS(credentials *Credentials) response.Response {
+// answerSTS answers AssumeRoleWithWebIdentity.
+func answerSTS(credentials *Credentials) response.Response {
 	return document(http.StatusOK, xml.Name{Space: stsNamespace, Local: "AssumeRoleWithWebIdentityResponse"}, struct {
 		Credentials *Credentials `xml:"AssumeRoleWithWebIdentityResult>Credentials"`
 	}{credentials})

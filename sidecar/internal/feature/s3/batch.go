@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// MaxBatchBytes bounds the body of a batch delete. It has room for 1,000 keys of the greatest length, with every character escaped.
-	MaxBatchBytes = 8 << 20
+	// maxBatchBytes bounds the body of a batch delete. It has room for 1,000 keys of the greatest length, with every character escaped.
+	maxBatchBytes = 8 << 20
 	maxBatchKeys  = 1000
 )
 
@@ -34,7 +34,7 @@ var batchElements = map[string][]string{
 
 func deletedKeys(req *request.Request, claimedHash string) ([]string, error) {
 	hash := sha256.Sum256(req.Body)
-	if !req.HasWholeBody() || len(req.Body) > MaxBatchBytes || req.Headers.Has("content-encoding") || claimedHash != sigv4.UnsignedPayload && claimedHash != hex.EncodeToString(hash[:]) {
+	if !req.HasWholeBody() || len(req.Body) > maxBatchBytes || req.Headers.Has("content-encoding") || claimedHash != sigv4.UnsignedPayload && claimedHash != hex.EncodeToString(hash[:]) {
 		return nil, errBatchUnseen
 	}
 	if err := req.CheckUnaltered(string(req.Body)); err != nil {

@@ -24,8 +24,8 @@ import (
 )
 
 const (
-	// Lifetime is the longest that credentials last. If it were much shorter, clients would fetch new credentials for nearly every call.
-	Lifetime      = time.Hour
+	// maxLifetime is the longest that credentials last. If it were much shorter, clients would fetch new credentials for nearly every call.
+	maxLifetime   = time.Hour
 	formatVersion = 1
 )
 
@@ -129,7 +129,7 @@ func (h *Holder) Principal() *identity.Principal {
 var refusedAction = response.Malformed(errors.New("the only action is AssumeRoleWithWebIdentity, as a form in the body: send that"))
 
 func (g *gateway) serveCredentials(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	credentials, refusal := g.issue(c, Lifetime)
+	credentials, refusal := g.issue(c, maxLifetime)
 	if refusal != nil {
 		return response.Response{}, refusal
 	}
@@ -174,7 +174,7 @@ func (g *gateway) serveSTS(_ context.Context, c *feature.Call) (response.Respons
 	if refusal != nil {
 		return response.Response{}, refusal
 	}
-	return AnswerSTS(credentials), nil
+	return answerSTS(credentials), nil
 }
 
 // stsLifetime returns the lifetime that an STS request asks for. It refuses a session policy, which Pinfold could not enforce.
@@ -186,11 +186,11 @@ func stsLifetime(c *feature.Call) (time.Duration, error) {
 	}
 	text, err := formValue(c, "DurationSeconds")
 	if errors.Is(err, request.ErrMissing) {
-		return Lifetime, nil
+		return maxLifetime, nil
 	}
 	seconds, err := strconv.ParseUint(text, 10, 32)
 	if err != nil || seconds == 0 {
 		return 0, errors.New("the value DurationSeconds is not a number of seconds: send one, or leave it out")
 	}
-	return min(time.Duration(seconds)*time.Second, Lifetime), nil
+	return min(time.Duration(seconds)*time.Second, maxLifetime), nil
 }

@@ -29,12 +29,12 @@ func New(env *feature.Env) feature.Feature {
 		g.buckets[id] = newBucket(spec, env.Secrets)
 	}
 	inUse := env.Gate.S3Buckets != nil
-	protocol := feature.Handler{Authenticators: []feature.Authenticator{g.authenticate}, Files: files, Serve: g.serve, Recover: g.guide, Render: Refuse}
+	protocol := feature.Handler{Authenticators: []feature.Authenticator{g.authenticate}, Files: files, Serve: g.serve, Recover: g.guide, Render: renderS3}
 	protocol.Traits.StoresBodies = true
 	if inUse {
 		protocol.Recognizes = sigv4.Claimed
 	}
-	sts := feature.Handler{Authenticators: []feature.Authenticator{authenticateSTS}, Serve: g.serveSTS, Render: RefuseSTS}
+	sts := feature.Handler{Authenticators: []feature.Authenticator{authenticateSTS}, Serve: g.serveSTS, Render: renderSTS}
 	return feature.Feature{
 		Handlers: map[string]feature.Handler{
 			bundle.S3Handler:          protocol,
@@ -56,7 +56,7 @@ func (g *gateway) upstreamRoutes(routes *route.Table) []route.UpstreamRoute {
 		}
 	}
 	stores := slices.SortedFunc(maps.Keys(ids), func(a, b route.Upstream) int { return cmp.Compare(a.Name, b.Name) })
-	batch := route.Buffered{Method: http.MethodPost, Parameter: "delete", MaxBytes: MaxBatchBytes}
+	batch := route.Buffered{Method: http.MethodPost, Parameter: "delete", MaxBytes: maxBatchBytes}
 	var upstreamRoutes []route.UpstreamRoute
 	for r := range routes.All() {
 		if !r.Spec.S3 {

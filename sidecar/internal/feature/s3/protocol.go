@@ -56,10 +56,10 @@ func (g *gateway) authenticate(ctx context.Context, c *feature.Call, _ int) feat
 		principal.Place = identity.InSignedURL
 	}
 	if c.Time.Unix() >= holder.Expires {
-		// Expired makes a client fetch new credentials, so prefer any other refusal, such as a sign-out.
+		// refusedExpired makes a client fetch new credentials, so prefer any other refusal, such as a sign-out.
 		access := &authz.Access{Input: engine.Input{Principal: principal}, Time: c.Time, Hidden: c.Route.Spec.Hide}
 		_, refusal := c.Policy.Authorizer.Verify(ctx, access)
-		return feature.Credential{Principal: principal, Refusal: cmp.Or(refusal, Expired)}
+		return feature.Credential{Principal: principal, Refusal: cmp.Or(refusal, refusedExpired)}
 	}
 	operation, err := Parse(c.Request, c.URL.Segments[c.Route.Spec.S3Prefix:], signed)
 	c.State = parsed{operation, err}
@@ -136,8 +136,8 @@ func (g *gateway) heldRoots(ctx context.Context, c *feature.Call, buckets ...str
 func (g *gateway) guide(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	refusal := c.Refusal()
 	state := c.State.(parsed)
-	if errors.Is(state.err, ErrSignedChunks) {
-		return response.Response{}, SignedChunks
+	if errors.Is(state.err, errSignedChunks) {
+		return response.Response{}, refusedSignedChunks
 	}
 	if refusal.Code != "PATH_OUTSIDE_ROOT" && refusal.Code != "READ_NOT_ALLOWED" {
 		return response.Response{}, refusal

@@ -23,8 +23,8 @@ const (
 	sourceHeader = "x-amz-copy-source"
 )
 
-// ErrSignedChunks refuses a payload whose chunks are signed with the client's key, because the store could not verify them.
-var ErrSignedChunks = errors.New("payloads in signed chunks are not available: use TLS or, in minio-go, set DisableContentSha256")
+// errSignedChunks refuses a payload whose chunks are signed with the client's key, because the store could not verify them.
+var errSignedChunks = errors.New("payloads in signed chunks are not available: use TLS or, in minio-go, set DisableContentSha256")
 
 var payloadHash = regexp.MustCompile(`^([0-9a-f]{64}|UNSIGNED-PAYLOAD|STREAMING-UNSIGNED-PAYLOAD-TRAILER)$`)
 
@@ -64,7 +64,7 @@ func Parse(req *request.Request, segments []string, signed *sigv4.Signed) (*Requ
 	case r.Action.Local():
 		return r, nil
 	case strings.HasPrefix(signed.PayloadHash, "STREAMING-AWS4-"):
-		return nil, ErrSignedChunks
+		return nil, errSignedChunks
 	case !payloadHash.MatchString(signed.PayloadHash):
 		return nil, errors.New("the payload's hash is neither SHA-256 in hexadecimal nor UNSIGNED-PAYLOAD: send one of those")
 	}

@@ -94,7 +94,7 @@ func (s *service) createToken(ctx context.Context, c *feature.Call, in tokenRequ
 	token.Owner = signInWith(c.Principal(), subjects)
 	reply, refusal := c.Write(ctx, writes.Request{CreateToken: token}, func(data *bundle.Data, reply writes.Reply) bool {
 		_, known := data.TokenHashes[token.Hash]
-		return known && hasNone(data, reply)
+		return known && endedTokensAreGone(data, reply)
 	})
 	if refusal != nil {
 		return view, refusal
@@ -126,8 +126,8 @@ func tokenSubjects(ctx context.Context, c *feature.Call, files []writes.Files) (
 	return subjects, nil
 }
 
-// hasNone reports whether the bundle no longer has any of the tokens that a write ended.
-func hasNone(data *bundle.Data, reply writes.Reply) bool {
+// endedTokensAreGone reports whether the bundle no longer has any of the tokens that a write ended.
+func endedTokensAreGone(data *bundle.Data, reply writes.Reply) bool {
 	return !slices.ContainsFunc(reply.Ended, func(name string) bool { return data.Tokens[name].Hash != "" })
 }
 
@@ -137,7 +137,7 @@ func endTokens(ctx context.Context, c *feature.Call, id string) *response.Refusa
 	if id == "" {
 		event = audit.EventTokenRevokeAll
 	}
-	_, refusal := c.Write(ctx, writes.Request{EndTokens: &writes.End{Name: id}}, hasNone)
+	_, refusal := c.Write(ctx, writes.Request{EndTokens: &writes.End{Name: id}}, endedTokensAreGone)
 	c.Record(event, c.Principal().Subject, id, refusal)
 	return refusal
 }

@@ -19,7 +19,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-var refusedEnded = response.Unauthorized(ErrEnded)
+var refusedEnded = response.Unauthorized(errEnded)
 
 // Users authenticates the JWTs that can be exchanged for a session.
 type Users interface {
@@ -137,7 +137,7 @@ func (g *Sessions) validate(ctx context.Context, _ *bundle.Data, p *identity.Pri
 }
 
 func (g *Sessions) refuse(err error) *response.Refusal {
-	if errors.Is(err, ErrEnded) {
+	if errors.Is(err, errEnded) {
 		return refusedEnded
 	}
 	return g.env.StoreError(err)

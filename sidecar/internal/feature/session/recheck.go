@@ -58,7 +58,7 @@ func (g *Sessions) nextLook(s *store.Session, now time.Time) time.Time {
 func (g *Sessions) recheck(ctx context.Context, s *store.Session, now time.Time) (*store.Session, error) {
 	isSpokenFor := ground.IsAccount(s.Issuer) || authz.SpeaksFor(g.env.Gate, s.Issuer, s.Subject)
 	if !isSpokenFor || g.env.RegoReads(s.Unknown) {
-		return nil, ErrEnded
+		return nil, errEnded
 	}
 	if s.Login == nil || !isDue(s, now) && now.Before(g.claimsEnd(s)) {
 		return s, nil
@@ -82,7 +82,7 @@ func (g *Sessions) recheck(ctx context.Context, s *store.Session, now time.Time)
 		}
 	}
 	if !now.Before(g.claimsEnd(latest)) {
-		return nil, ErrEnded
+		return nil, errEnded
 	}
 	return latest, nil
 }

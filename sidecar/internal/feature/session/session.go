@@ -25,8 +25,8 @@ const (
 )
 
 var (
-	// ErrEnded is safe to show to the client. Any other error from a Manager is a failure of the sidecar or its store.
-	ErrEnded  = errors.New("the session has ended: sign in again")
+	// errEnded is safe to show to the client. Any other error from a Manager is a failure of the sidecar or its store.
+	errEnded  = errors.New("the session has ended: sign in again")
 	errNoKeys = errors.New("the keys for sessions are missing")
 )
 
@@ -72,7 +72,7 @@ func (m *Manager) Verify(ctx context.Context, value string, now time.Time) (*sto
 	}
 	id, genuine := m.idOf(value)
 	if !genuine {
-		return nil, ErrEnded
+		return nil, errEnded
 	}
 	return m.Find(ctx, id, now)
 }
@@ -90,11 +90,11 @@ func split(value string) (secret, signature string) {
 	return secret, signature
 }
 
-// Find returns the session with the given ID, or ErrEnded if that session is missing or no longer live.
+// Find returns the session with the given ID, or errEnded if that session is missing or no longer live.
 func (m *Manager) Find(ctx context.Context, id store.Key, now time.Time) (*store.Session, error) {
 	s, err := m.Store.Session(ctx, id, now)
 	if errors.Is(err, store.ErrNoSession) || err == nil && !m.Live(s, now) {
-		return nil, ErrEnded
+		return nil, errEnded
 	}
 	return s, err
 }

@@ -45,7 +45,7 @@ func (g *Sessions) Current(ctx context.Context, c *feature.Call) (*store.Session
 	}
 	session, err := g.manager.Verify(ctx, value, c.Time)
 	switch {
-	case errors.Is(err, ErrEnded):
+	case errors.Is(err, errEnded):
 		return nil, nil
 	case err != nil:
 		return nil, c.StoreError(err)
