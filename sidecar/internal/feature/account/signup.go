@@ -163,8 +163,8 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 	return made, refusal
 }
 
-// signUpsPerFailure derives an address's limit on sign-ups from its limit on failed logins, so that raising one setting adapts both
-// limits to an address that many people share.
+// signUpsPerFailure is the ratio of an address's limit on sign-ups to its limit on failed logins. With a fixed ratio, one setting
+// raises both limits where many people share an address.
 const signUpsPerFailure = 4
 
 // limitUninvited runs a sign-up that has no invite code, unless the client's address has made too many accounts without a code.

@@ -79,7 +79,7 @@ func (h *history) keep(entry *audit.Entry) {
 			return
 		}
 	}
-	line, _ := json.Marshal(entry, jsontext.AllowInvalidUTF8(true)) // Text and numbers always encode.
+	line, _ := json.Marshal(entry, jsontext.AllowInvalidUTF8(true)) // An entry holds only text and numbers, so it encodes.
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.unsaved = append(h.unsaved, store.NewEvent{Line: line, Pinned: pinned})

@@ -53,7 +53,7 @@ func isOpen(c *feature.Call, invite *bundle.Invite) bool {
 	return isCurrent(c, invite.ExpiresAt) && (cutOff == 0 || invite.CreatedAt > cutOff)
 }
 
-// makerOf describes the caller's sign-in, on which the Invites that they create depend. The daemon user has no sign-in.
+// makerOf describes the caller's sign-in, on which their new Invites will depend. A keeper (the daemon user) has none.
 func makerOf(c *feature.Call) writes.Confirmation {
 	if !c.Principal().FromIssuer {
 		return writes.Confirmation{}

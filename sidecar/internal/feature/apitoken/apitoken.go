@@ -68,7 +68,7 @@ func (h *hashes) isToken(c *feature.Call, word string) bool {
 // find returns the name of the APIToken that has a secret, or "" if no single APIToken has it. isToken reports whether the secret is
 // an API token at all, even an ended or unknown token.
 //
-// The lookups need not take constant time: they compare digests, which a caller cannot steer.
+// The lookups need not take constant time: they compare digests, so their timing reveals nothing about a secret.
 func (h *hashes) find(data *bundle.Data, secret string) (name string, isToken bool) {
 	matches := 0
 	try := func(algorithm string, digest [32]byte) {

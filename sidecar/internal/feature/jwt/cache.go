@@ -38,7 +38,7 @@ func newCache() *cache {
 				size += 16 + len(name)
 			}
 		}
-		return uint32(size) //nolint:gosec // A JWT is at most MaxTokenBytes.
+		return uint32(size) //nolint:gosec // size cannot overflow, because a JWT is at most MaxTokenBytes long.
 	}})
 }
 

@@ -173,7 +173,7 @@ func (is *issuer) qualify(text string) string {
 // kindClaims are the claims in which issuers (Flask-JWT-Extended, Simple JWT, Keycloak, Cognito and others) state a JWT's purpose.
 var kindClaims = []string{"type", "token_type", "tokenType", "typ", "token_use", "token_usage", "use", "kind", "purpose"}
 
-// otherPurposes lists the kinds of JWT that are not access tokens. A key is spelled as by kindOf, and its value appears in the refusal.
+// otherPurposes maps each result of kindOf that means "not an access token" to the name that the refusal gives that kind of JWT.
 var otherPurposes = map[string]string{
 	"refresh": "refresh", "rt": "refresh", "offline": "refresh",
 	"logout": "logout", "secevent": "security event", "dpop": "proof",

@@ -16,7 +16,7 @@ import (
 const (
 	// refreshInterval is how often keys are fetched, and so how soon a key stops working after its issuer withdraws it.
 	refreshInterval = 5 * time.Minute
-	// minFetchInterval is the least time between fetches, so that callers cannot flood an issuer by sending unknown key IDs.
+	// minFetchInterval is how soon after a fetch a request may trigger another, so that unknown key IDs cannot flood an issuer.
 	minFetchInterval = 10 * time.Second
 	// firstFetchInterval is the pause between tries for an issuer that has never answered.
 	firstFetchInterval = 2 * time.Second

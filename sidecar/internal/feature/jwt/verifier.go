@@ -186,7 +186,7 @@ func split(text string) (*signedToken, bool) {
 	header := decodeObject(parts[0])
 	claims := decodeObject(parts[1])
 	signature, err := decode(parts[2])
-	// crit lists extensions that a verifier must understand, and we understand none.
+	// The crit header lists extensions that a verifier must understand. Pinfold supports none, so it refuses the header.
 	if header == nil || claims == nil || err != nil || header.Get("crit") != nil {
 		return nil, false
 	}

@@ -23,7 +23,7 @@ import (
 
 const (
 	parameter = "share"
-	// maxInCookie is how many links a browser remembers.
+	// maxInCookie is how many link secrets the cookie holds.
 	maxInCookie = 8
 )
 
@@ -101,7 +101,7 @@ func remember(c *feature.Call, secret string) request.Headers {
 		return headers
 	}
 	secrets := append([]string{secret}, slices.DeleteFunc(inCookie(c), func(other string) bool { return other == secret })...)
-	return append(headers, response.SetCookie(&http.Cookie{ //nolint:gosec // Secure follows the request, so that plain HTTP works in development.
+	return append(headers, response.SetCookie(&http.Cookie{ //nolint:gosec // Secure is set only for HTTPS, so that plain HTTP works in development.
 		Name: bundle.LinkCookie, Value: strings.Join(secrets[:min(len(secrets), maxInCookie)], "."), Path: "/",
 		HttpOnly: true, Secure: c.Request.IsHTTPS() || strings.HasPrefix(c.Origin(), "https:"), SameSite: http.SameSiteLaxMode,
 	}))
@@ -111,7 +111,7 @@ func remember(c *feature.Call, secret string) request.Headers {
 func present(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
 	cause := refusal
 	if c.PassedOver != nil && refusal.Status == http.StatusForbidden {
-		// The visitor is also signed in, but has no access of their own. The link's refusal is the one to explain.
+		// The visitor is also signed in, but has no access of their own. Explain why the link was refused.
 		cause = c.PassedOver
 	}
 	if !c.Request.IsNavigation() || cause.Reason != refusedEnded.Reason {

@@ -47,7 +47,7 @@ func present(c *feature.Call, refusal *response.Refusal) (response.Response, boo
 	return page.Refusal(c.Policy.Gate, refusal, notice), true
 }
 
-// here returns the request's URL, without its credentials.
+// here returns the request's path and query, without any parameters that are credentials.
 func here(c *feature.Call) string {
 	return request.Target(c.URL.RawPath, slices.DeleteFunc(slices.Clone(c.URL.Query), c.IsSecret))
 }

@@ -102,7 +102,7 @@ func (p *Providers) noteShortcomings(ctx context.Context, c *client, a attempt, 
 	if token.RefreshToken == "" {
 		p.env.NoteProblem(c.issuer, idp.NoRefreshToken)
 	}
-	// Only report a missing auth_time. Some providers, such as Dex, never send it, so refusing would lock signed-out users out for a day.
+	// A missing auth_time is reported but not refused. Dex, for one, never sends it, so its users would be locked out for a day.
 	if _, known := id.Get("auth_time").Seconds(); a.CutOff != 0 && !known {
 		p.env.NoteProblem(c.issuer, idp.NoAuthTime)
 	}
@@ -128,7 +128,7 @@ func (c *client) checkIssuer(ctx context.Context, named string) *response.Refusa
 	return nil
 }
 
-// redeem exchanges the callback's code for tokens, only once: a provider that sees a code twice revokes the tokens that it gave for the code.
+// redeem exchanges the callback's code for tokens, only once: a provider that sees a code twice revokes that code's tokens.
 func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oauth2.Token, *response.Refusal) {
 	client := e.client(a.Issuer)
 	switch refusal := client.checkIssuer(ctx, c.URL.Query.First("iss")); {
@@ -154,7 +154,7 @@ func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oau
 		token, err = config.Exchange(ctx, c.URL.Query.First("code"), oauth2.VerifierOption(a.Verifier))
 	}
 	if err != nil {
-		// Remove the mark, so that made-up codes cannot fill the store. If that fails, the mark expires anyway.
+		// Undo Consume, so that made-up codes cannot fill the store. If Restore fails, the entry expires anyway.
 		_ = c.Policy.Store.Restore(ctx, key, slot)
 		c.LogError("a provider did not take a sign-in's code", tokenError(err))
 		if _, answered := errors.AsType[*oauth2.RetrieveError](err); !answered {

@@ -134,7 +134,7 @@ const maxFiles = 16
 
 var operations = []string{"list", "read", "write", "delete"}
 
-// giving asks Rego whether the caller may pass files on. It normalizes all in place, resolving bucket aliases and default operations.
+// giving asks Rego whether the caller may pass files on. It also edits each item, to resolve a bucket alias and fill in operations.
 func giving(ctx context.Context, c *feature.Call, all []writes.Files) (*engine.Giving, *response.Refusal) {
 	if len(all) == 0 || len(all) > maxFiles {
 		return nil, response.Malformed(fmt.Errorf("files must have 1 to %d items: add one, or leave it out", maxFiles))

@@ -140,8 +140,8 @@ func (g *Sessions) endForProvider(ctx context.Context, s *store.Session) {
 	g.service.cutStreams(s.ID)
 }
 
-// takeClaims updates the Principal of a stream or ticket with the session's latest claims. A ticket can lose claims this way, but
-// gains only the claims that custom Rego reads, since those could make it deny.
+// takeClaims updates the Principal of a stream or ticket with the session's latest claims. A ticket can lose groups, roles or its email
+// this way, but gains one only if custom Rego reads that claim, and so might deny because of it.
 func (g *Sessions) takeClaims(p *identity.Principal, s *store.Session) {
 	if s.Login == nil {
 		return

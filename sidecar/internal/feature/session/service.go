@@ -63,7 +63,7 @@ func (s *Service) Purge(ctx context.Context) error {
 	return nil
 }
 
-// Wait returns once no recheck is under way, so that no new refresh token is lost.
+// Wait blocks until all running rechecks have finished, so that stopping the sidecar loses no new refresh token.
 func (s *Service) Wait() { s.rechecks.Wait() }
 
 // Admin is the feature.AdminEndpoint that lists or ends a user's sessions. Its response has only the sessions that were still usable.

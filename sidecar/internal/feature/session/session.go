@@ -131,7 +131,7 @@ func (m *Manager) Slide(ctx context.Context, value string, s *store.Session, now
 			s.Used = now.UnixMicro()
 			s.Expires = m.latestEnd(s)
 		})
-		// If the store fails, the next request tries again.
+		// A store error is ignored, because the next request tries again to extend the session.
 		if err == nil {
 			return m.cookie(secret, slid, now)
 		}

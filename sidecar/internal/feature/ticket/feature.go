@@ -105,7 +105,7 @@ func (t *Ticket) Cookie(rawPath string, secure bool, now int64) string {
 	if semicolon := strings.IndexByte(path, ';'); semicolon >= 0 {
 		path = path[:strings.LastIndexByte(path[:semicolon], '/')+1]
 	}
-	cookie := http.Cookie{ //nolint:gosec // Secure follows the request, so that plain HTTP works in development.
+	cookie := http.Cookie{ //nolint:gosec // Secure is set only for HTTPS, so that plain HTTP works in development.
 		Name: bundle.TicketCookie, Value: t.Text, Path: path, MaxAge: int(t.Expires - now),
 		HttpOnly: true, Secure: secure, SameSite: http.SameSiteLaxMode,
 	}

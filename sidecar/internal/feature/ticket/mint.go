@@ -47,12 +47,12 @@ type payload struct {
 	Seal      string   `json:"pf_seal,omitempty"`
 	Session   string   `json:"pf_session,omitempty"`
 	Omitted   []string `json:"pf_omitted,omitempty"`
-	// Issuer and SignedIn are the issuer and the issue time of the JWT behind the ticket, if there is one.
+	// Issuer and SignedIn are the issuer and the issue time of the JWT from which the ticket was minted, if there was one.
 	Issuer   *string `json:"pf_iss,omitzero"`
 	SignedIn int64   `json:"pf_iat,omitzero"`
 }
 
-// Mint returns a ticket for the request target, whose route must accept tickets. principal must have only the claims that the ticket
+// Mint returns a ticket for the target request, whose route must accept tickets. principal must have only the claims that the ticket
 // should carry. Mint's errors are safe to show to the client.
 func (s *Signer) Mint(principal *identity.Principal, target *facts.Values, now int64) (*Minted, error) {
 	spec := target.Route.Spec.Ticket

@@ -29,7 +29,7 @@ const (
 	MaxBytes = 32 << 10
 	// version is the pf_v claim of a ticket for reading. Apps that sign their own tickets may leave it out.
 	version = 1
-	// uploadVersion is the pf_v claim of a ticket for a PUT. It differs so that the first release cannot take it for a ticket to read.
+	// uploadVersion is the pf_v claim of a ticket for a PUT. Pinfold's first release would treat a version 1 ticket as one for reading.
 	uploadVersion = 2
 )
 

@@ -56,7 +56,7 @@ func (b binder) bind(c *feature.Call) func(location string) string {
 	base := c.URL.Path
 	file := c.Named[0]
 	link := linkIn(c)
-	// Copy what isOnSite needs, because c's Policy is cleared before the app's response arrives.
+	// Copy what isOnSite needs, because the pipeline strips c's Policy before the app's response arrives.
 	site := &feature.Call{Values: facts.Values{Request: c.Request}, Policy: &feature.Policy{Env: c.Policy.Env}}
 	payload := base64.RawURLEncoding.EncodeToString([]byte(file.Bucket + "\n" + file.Path.Clean))
 	return func(location string) string {

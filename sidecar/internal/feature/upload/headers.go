@@ -23,7 +23,7 @@ var (
 	parameter = regexp.MustCompile(`^[ \t]*;[ \t]*([A-Za-z-]+\*?)=(?:"([^"]*)"|([^\s"\\;,=()<>@:/\[\]?]+))`)
 	// hiddenParameter matches text inside a value that a parser which searches by name would mistake for a parameter or a header.
 	hiddenParameter = regexp.MustCompile(`(?i)\b(?:(?:file)?name|boundary)(?:\*\d*)*\s*=|content-disposition\s*:`)
-	// laterParameter replaces hiddenParameter after the part's name. Only parsers that split at every semicolon are misled that late.
+	// laterParameter is a looser hiddenParameter for values after the part's name, which only parsers that split at each ";" misread.
 	laterParameter = regexp.MustCompile(`(?i);\s*(?:file)?name(?:\*\d*)*\s*=|content-disposition\s*:`)
 	boundaryText   = regexp.MustCompile(`^[A-Za-z0-9'+_.()/:=?-]{1,70}$`)
 	extendedValue  = regexp.MustCompile(`^(?i:utf-8|iso-8859-1)'[A-Za-z0-9-]*'([^']*)$`)
@@ -82,7 +82,7 @@ func readContentType(req *request.Request) (boundary, charset string, err error)
 	return boundary, parameters["charset"], req.CheckUncompressed()
 }
 
-// unstated is the length of a part without Content-Length.
+// unstated is the value of part.length for a part that has no Content-Length.
 const unstated = -1
 
 // part describes one part of a multipart form.
@@ -192,7 +192,7 @@ func checkFilenames(parameters map[string]string) error {
 	return nil
 }
 
-// mailDecoder leaves the bytes of an unknown charset as they are.
+// mailDecoder decodes MIME encoded words (RFC 2047). It leaves the bytes of an unknown charset unchanged.
 var mailDecoder = mime.WordDecoder{CharsetReader: func(_ string, input io.Reader) (io.Reader, error) { return input, nil }}
 
 // readings returns a name and every other way that some parser reads it: Flask drops backslashes, Django decodes HTML entities, and

@@ -27,7 +27,7 @@ var needs = map[string][]string{
 	"PUT": {"write"}, "MKCOL": {"write"}, "PROPPATCH": {"write"}, "LOCK": {"write"}, "UNLOCK": {"write"},
 }
 
-// allowAll lists the methods in needs.
+// allowAll is the Allow header's value for a WebDAV route: every supported method.
 var allowAll = strings.Join(slices.Sorted(maps.Keys(needs)), ", ")
 
 var (
