@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/ground"
@@ -50,6 +51,16 @@ type payload struct {
 	// Issuer and SignedIn are the issuer and the issue time of the JWT from which the ticket was minted, if there was one.
 	Issuer   *string `json:"pf_iss,omitzero"`
 	SignedIn int64   `json:"pf_iat,omitzero"`
+}
+
+// queryValue holds a query parameter's values. It is encoded as a JSON string if there is one value, and otherwise as an array.
+type queryValue []string
+
+func (v queryValue) MarshalJSONTo(encoder *jsontext.Encoder) error {
+	if len(v) == 1 {
+		return json.MarshalEncode(encoder, v[0])
+	}
+	return json.MarshalEncode(encoder, []string(v))
 }
 
 // Mint returns a ticket for the target request, whose route must accept tickets. principal must have only the claims that the ticket
@@ -102,17 +113,13 @@ func bindingClaims(target *facts.Values, subject string) (any, error) {
 		if err != nil {
 			return nil, err
 		}
-		query := make(map[string]any, len(values))
-		for name, all := range values {
-			if len(all) == 1 {
-				query[name] = all[0]
-			} else {
-				query[name] = all
-			}
+		query := make(map[string]queryValue, len(values))
+		for name, value := range values {
+			query[name] = value
 		}
 		return struct {
-			Path  string         `json:"path"`
-			Query map[string]any `json:"query,omitempty"`
+			Path  string                `json:"path"`
+			Query map[string]queryValue `json:"query,omitempty"`
 		}{target.URL.Path, query}, nil
 	}
 	bound := map[string]string{}
