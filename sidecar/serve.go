@@ -17,11 +17,11 @@ import (
 )
 
 const (
-	// maxCheckBytes holds the largest buffered body and its headers.
+	// maxCheckBytes is the size limit for a check's gRPC message, with room for the largest buffered body and its headers.
 	maxCheckBytes = bundle.MaxBufferedBytes + 1<<20
 	checkWorkers  = 64
 	windowBytes   = 1 << 20
-	// stopWait is how long checks under way get to finish.
+	// stopWait is how long running checks get to finish at shutdown.
 	stopWait = 5 * time.Second
 )
 
@@ -29,7 +29,7 @@ const (
 type Listeners struct {
 	// Envoy is for the sidecar's own Envoy, and serves xDS too.
 	Envoy net.Listener
-	// Authz is for someone else's proxy.
+	// Authz is for a proxy that someone else configures.
 	Authz net.Listener
 }
 
@@ -57,9 +57,9 @@ func (s *Sidecar) Serve(ctx context.Context, listeners Listeners) error {
 
 func (s *Sidecar) newServer() *grpc.Server {
 	server := grpc.NewServer(grpc.MaxRecvMsgSize(maxCheckBytes), grpc.WaitForHandlers(true), grpc.ForceServerCodecV2(extauthz.Codec()),
-		// A new goroutine would grow its stack in every check. Calls beyond these still get one.
+		// Reuse workers, because a new goroutine would grow its stack in every check. If all are busy, a call gets its own goroutine.
 		grpc.NumStreamWorkers(checkWorkers),
-		// Fixed windows spare each connection the pings that measure it.
+		// Fixed flow-control windows avoid the pings with which gRPC measures each connection's bandwidth.
 		grpc.StaticStreamWindowSize(windowBytes), grpc.StaticConnWindowSize(16*windowBytes))
 	extauthz.Server{Checker: s.runtime}.Register(server)
 	extprocv3.RegisterExternalProcessorServer(server, extproc.Server{Checker: s.runtime})

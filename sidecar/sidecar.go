@@ -1,5 +1,5 @@
-// Package sidecar enforces a Gate's bundle: it answers Envoy's ext_authz checks, and programs an Envoy
-// of its own by xDS. It imports nothing of Kubernetes, and does not know where its bundles come from.
+// Package sidecar enforces a Gate's bundle: it answers Envoy's ext_authz checks, and can configure its own
+// Envoy by xDS. It imports no Kubernetes package, and does not know where its bundles come from.
 package sidecar
 
 import (
@@ -31,53 +31,52 @@ type Options struct {
 	StateDir string
 	// Audit receives decisions and events as JSON lines.
 	Audit io.Writer
-	// Log receives everything else that is worth saying.
+	// Log receives the sidecar's operational messages.
 	Log *slog.Logger
-	// Proxy describes the Envoy to program. It is nil when the proxy is someone else's.
+	// Proxy describes the Envoy that the sidecar configures. It is nil if someone else configures the proxy.
 	Proxy *Proxy
-	// DefaultMaxAge stands in for a Gate's identity.maxAge. Zero means no bound, which is safe only
-	// where no sign-out is ever forgotten.
+	// DefaultMaxAge applies to a Gate that does not set identity.maxAge. Zero means no limit, which is safe only if sign-outs are kept for ever.
 	DefaultMaxAge time.Duration
 	// Alone says that no other sidecar enforces the Gate, so that sessions and once values may be kept in
 	// the state directory. Otherwise they need Redis.
 	Alone bool
-	// ShareSignOut, if set, stores a sign-out for every other sidecar. It is called before the violation
-	// is answered, and again until the sign-out comes back in a bundle.
+	// ShareSignOut, if set, stores a sign-out where every other sidecar will get it. It is called before the
+	// request that caused the sign-out is answered, and again until the sign-out appears in a bundle.
 	ShareSignOut func(ctx context.Context, user string, revocation bundle.Revocation) error
-	// TokenUsed, if set, is told the name of each APIToken that opens a request. It must be quick.
+	// TokenUsed, if set, is called with an APIToken's name each time that the token is used for an allowed request. It must be quick.
 	TokenUsed func(name string)
-	// ProxyRejected, if set, is told why Envoy has rejected its configuration, and nil once it has taken one.
-	// It must be quick.
+	// ProxyRejected, if set, is called with the reason when Envoy rejects its configuration, and with nil once
+	// Envoy accepts a configuration again. It must be quick.
 	ProxyRejected func(rejection error)
-	// ProviderProblemFound, if set, is called when ProviderProblems has gained one. It must be quick.
+	// ProviderProblemFound, if set, is called when ProviderProblems has a new problem to report. It must be quick.
 	ProviderProblemFound func()
-	// OperatorSilence, if set, returns for a metric how long the source of bundles has not answered.
+	// OperatorSilence, if set, returns the time since the source of bundles last answered. It feeds a metric.
 	OperatorSilence func() time.Duration
-	// Write, if set, stores what people make, so that it comes back in a bundle. Without it they get a 503.
+	// Write, if set, stores the objects that users create on the web, so that they appear in a later bundle. If nil, users get a 503.
 	Write writes.Func
 }
 
-// Proxy says where the sidecar's own Envoy listens, and where the app does.
+// Proxy says where the sidecar's own Envoy listens, and how that Envoy reaches the app.
 type Proxy struct {
 	Listen netip.AddrPort
 	// UpstreamHost is an IP address, a name, or unix:PATH.
 	UpstreamHost string
 	UpstreamPort uint16
-	// SystemRoots is the file, as Envoy sees it, with the authorities that the system trusts. Without
-	// one, an S3 store that uses TLS needs a CA of its own.
+	// SystemRoots is the path, in Envoy's file system, of the system's trusted CA certificates. If it is empty,
+	// an S3 store that uses TLS needs a CA of its own.
 	SystemRoots string
 
-	// ListenTLS serves HTTPS, from the first call of SetCertificate on.
+	// ListenTLS makes Envoy serve HTTPS. Envoy starts serving after the first call of SetCertificate.
 	ListenTLS bool
 	// UpstreamHTTP2 and UpstreamTLS say how the app is reached. A Gate can ask for HTTP/2 too.
 	UpstreamHTTP2, UpstreamTLS bool
-	// UpstreamCA, in PEM, verifies the app in place of SystemRoots.
+	// UpstreamCA holds, in PEM, the authorities that verify the app's certificate. If set, it is used in place of SystemRoots.
 	UpstreamCA string
 }
 
-// Sidecar is safe for concurrent use. It refuses every request until it is given a bundle.
+// Sidecar enforces one Gate's policy, and refuses every request until it is given a bundle. It is safe for concurrent use.
 type Sidecar struct {
-	// host has one Gate, which runtime serves.
+	// host serves a single Gate, and runtime is that Gate's pipeline and services.
 	host    *wiring.Host
 	runtime *wiring.Runtime
 	// xds is nil without a Proxy.
@@ -85,8 +84,8 @@ type Sidecar struct {
 	applying sync.Mutex
 }
 
-// New opens the state directory. Close the Sidecar when done. It exports spans if the standard OTEL_
-// variables name an endpoint.
+// New opens the state directory, and returns a Sidecar, which must be closed when done. The Sidecar exports
+// spans if the standard OTEL_ variables name an endpoint.
 func New(options Options) (*Sidecar, error) {
 	spans, err := telemetry.SpansFromEnvironment(options.Log)
 	if err != nil {
@@ -125,7 +124,7 @@ func New(options Options) (*Sidecar, error) {
 	return s, nil
 }
 
-// Apply swaps in a bundle, which must not be changed afterwards. With an error the last one stays.
+// Apply puts a bundle in force. The bundle must not be changed afterwards. On an error, the previous bundle stays in force.
 func (s *Sidecar) Apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) error {
 	s.applying.Lock()
 	defer s.applying.Unlock()
@@ -151,7 +150,7 @@ func (s *Sidecar) apply(ctx context.Context, b *bundle.Bundle, secrets bundle.Se
 	return nil
 }
 
-// SetCertificate gives a Proxy with ListenTLS its chain and key, in PEM. With an error the last ones stay.
+// SetCertificate sets the certificate chain and key, in PEM, for Proxy.ListenTLS. On an error, the previous pair stays in use.
 func (s *Sidecar) SetCertificate(ctx context.Context, chain, key []byte) error {
 	if s.xds == nil {
 		return errors.New("the proxy is not the sidecar's own")
@@ -162,14 +161,14 @@ func (s *Sidecar) SetCertificate(ctx context.Context, chain, key []byte) error {
 	return s.xds.SetCertificate(ctx, chain, key)
 }
 
-// Withdraw refuses every request until the next Apply.
+// Withdraw removes the policy, so that every request is refused until the next Apply.
 func (s *Sidecar) Withdraw() {
 	s.applying.Lock()
 	defer s.applying.Unlock()
 	s.runtime.Enforce(nil)
 }
 
-// ErrNoPolicy is why a Sidecar that enforces no bundle is not ready.
+// ErrNoPolicy is the error that Ready returns while no bundle is in force.
 var ErrNoPolicy = errors.New("no policy is in force")
 
 // Ready returns nil when a bundle is in force, and Envoy has not rejected its configuration.
@@ -194,18 +193,18 @@ const AdminPrefix = adminapi.Prefix
 // DaemonTokenFile is the daemon token's name in the state directory.
 const DaemonTokenFile = wiring.DaemonTokenFile
 
-// Admin serves the admin API, to the daemon token alone.
+// Admin returns the handler of the admin API, which accepts only the daemon token.
 func (s *Sidecar) Admin() http.Handler {
 	return s.runtime.Admin()
 }
 
-// UntrustedForwarder returns a peer outside trustedProxies whose X-Forwarded-For a limit by address has
-// had to ignore within the hour, if there is one.
+// UntrustedForwarder returns a peer outside trustedProxies whose X-Forwarded-For was ignored by a per-address
+// rate limit in the last hour, if there is one.
 func (s *Sidecar) UntrustedForwarder() (netip.Addr, bool) {
 	return s.runtime.UntrustedForwarder()
 }
 
-// ProviderProblems returns what the Gate's identity providers have lately been seen to lack.
+// ProviderProblems returns the problems that were recently seen at the Gate's identity providers.
 func (s *Sidecar) ProviderProblems() []idp.Finding {
 	policy := s.runtime.Policy()
 	if policy == nil {
@@ -214,12 +213,12 @@ func (s *Sidecar) ProviderProblems() []idp.Finding {
 	return s.runtime.Findings.Current(policy.Gate.Issuers, s.runtime.Clock())
 }
 
-// Record adds an event to the audit log, which takes it over.
+// Record adds an event to the audit log. The caller must not use the event afterwards.
 func (s *Sidecar) Record(event *audit.Entry) {
 	s.runtime.Audit.Event(event)
 }
 
-// Close writes out and shares what is pending. Call it after Serve has returned.
+// Close writes out and shares any pending state, such as sign-outs. Call it after Serve has returned.
 func (s *Sidecar) Close() error {
 	return s.host.Close()
 }

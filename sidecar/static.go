@@ -8,8 +8,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
 
-// EnvoyConfig returns, in JSON, a whole configuration for an Envoy that calls a sidecar's Authz listener.
-// That is at a host and port, or has a host of the form unix:PATH. Of the secrets, it holds only CAs.
+// EnvoyConfig returns a complete JSON configuration for an Envoy that calls a sidecar's Authz listener. The listener is at
+// authzHost and authzPort, and authzHost may be unix:PATH. The only secrets that the result includes are CA certificates.
 func EnvoyConfig(gate *bundle.Gate, secrets bundle.Secrets, proxy Proxy, authzHost string, authzPort uint16) ([]byte, error) {
 	table, needs, err := wiring.Describe(gate, secrets)
 	if err != nil {

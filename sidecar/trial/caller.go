@@ -9,7 +9,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
-// Caller is a user, one of their APITokens by its name, or whoever has the link of the Share with a name.
+// Caller is a user, one of the user's API tokens, or the holder of a link. Token names an APIToken, and Link names a Share.
 type Caller struct {
 	User        User
 	Token, Link string
@@ -25,10 +25,10 @@ func (c *Caller) principal() *identity.Principal {
 	return &identity.Principal{Credential: identity.User, Subject: c.User.Subject, Claims: ground.Claims{Email: c.User.Email, Groups: c.User.Groups}, Token: c.Token}
 }
 
-// SetTime moves the Trial's clock, which otherwise stands at the time when it was made.
+// SetTime sets the Trial's clock, which otherwise stays at the time when the Trial was created.
 func (t *Trial) SetTime(at time.Time) { t.at = at }
 
-// Roots asks Rego for those that a caller holds, by the name of each bucket in which they hold any.
+// Roots asks Rego for a caller's roots, keyed by the bucket's name. It leaves out a bucket in which the caller has none.
 func (t *Trial) Roots(ctx context.Context, caller Caller) (map[string][]string, error) {
 	var names []string
 	for id, bucket := range t.bundle.Data.Buckets {
@@ -39,7 +39,7 @@ func (t *Trial) Roots(ctx context.Context, caller Caller) (map[string][]string, 
 	return t.runtime.Policy().Authorizer.HeldRoots(ctx, caller.principal(), names, t.at.Unix())
 }
 
-// Roles asks Rego for those that Permits give a caller.
+// Roles asks Rego for the roles that Permits give a caller.
 func (t *Trial) Roles(ctx context.Context, caller Caller) ([]string, error) {
 	profile, err := t.runtime.Policy().Authorizer.Profile(ctx, caller.principal(), t.at.Unix())
 	if err != nil {
@@ -48,8 +48,8 @@ func (t *Trial) Roles(ctx context.Context, caller Caller) ([]string, error) {
 	return profile.Roles, nil
 }
 
-// Allows asks Rego whether any one of a caller's grants and Shares allows all of some operations on a path, whatever
-// the route. Live says whether the caller is let in at all.
+// Allows asks Rego whether a single grant or Share of the caller allows all of the operations on a path,
+// whatever the route. It does not check that the caller can authenticate: use Live for that.
 func (t *Trial) Allows(ctx context.Context, caller Caller, bucket, path string, operations ...string) (bool, error) {
 	files, err := t.reach(ctx, caller.principal(), bucket, path, operations)
 	if err != nil || len(files) == 0 {

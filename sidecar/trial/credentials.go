@@ -21,13 +21,13 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
 
-// ownIssuer stands for whichever issuer a made-up user would come from.
+// ownIssuer signs the JWTs of the Trial's made-up users, in place of a real issuer.
 var ownIssuer = bundle.Issuer{
 	Issuer: "pinfold-trial", Secret: "trial-issuer",
 	Claims: bundle.Claims{Subject: "sub", Email: "email", Groups: "groups", Roles: "roles", Workspace: "workspace", IssuedAt: "iat"},
 }
 
-// adopt copies a policy, without what would reach outside this process, and with keys of its own.
+// adopt copies a bundle for the Trial. It removes Redis and the issuers that need the network, and generates any missing keys.
 func (t *Trial) adopt(b *bundle.Bundle, secrets bundle.Secrets) {
 	t.bundle = new(*b)
 	t.secrets = secrets
@@ -44,8 +44,8 @@ func (t *Trial) adopt(b *bundle.Bundle, secrets bundle.Secrets) {
 	}
 }
 
-// UseRealIssuers has the Trial verify JWTs as a sidecar would, and so fetch the keys of the Gate's issuers. The
-// JWTs that it makes up no longer count.
+// UseRealIssuers makes the Trial verify JWTs as a sidecar would, which includes fetching the keys of the
+// Gate's issuers. Tokens from Trial.JWT are then no longer accepted.
 func (t *Trial) UseRealIssuers(ctx context.Context) error {
 	gate := &t.bundle.Data.Gate
 	gate.Issuers = t.original.Issuers
@@ -60,7 +60,7 @@ func withSecret(secrets bundle.Secrets, id bundle.SecretID, value []byte) bundle
 	return changed
 }
 
-// User is someone who has just signed in. Each name is as the policy spells it, with any issuer's prefix.
+// User is a made-up user who has just signed in. Each name is spelled as in the policy, including any issuer's prefix.
 type User = devtoken.User
 
 // JWT returns a bearer token for a user.
@@ -69,7 +69,7 @@ func (t *Trial) JWT(user User) (string, error) {
 	return devtoken.Sign(issuer, user, t.at, time.Hour)
 }
 
-// APIToken returns a bearer token that stands for the APIToken with a name, be that revoked or expired.
+// APIToken returns a made-up bearer token that acts as the named APIToken, even if that APIToken is revoked or expired.
 func (t *Trial) APIToken(ctx context.Context, name string) (string, error) {
 	token := writes.NewSecret(writes.TokenPrefix)
 	data := &t.bundle.Data
@@ -80,8 +80,8 @@ func (t *Trial) APIToken(ctx context.Context, name string) (string, error) {
 	return token, t.enforce(ctx)
 }
 
-// Link returns a secret that stands for the link of the Share with a name, be that ended. It opens nothing if the
-// Gate has no such link.
+// Link returns a made-up secret that acts as the named Share's link, even if the Share has ended. If the Gate
+// has no such link, the secret gives no access.
 func (t *Trial) Link(ctx context.Context, name string) (string, error) {
 	secret := writes.NewSecret(writes.LinkPrefix)
 	data := &t.bundle.Data
@@ -98,7 +98,7 @@ func (t *Trial) DaemonToken() (string, error) {
 	return strings.TrimSpace(string(token)), err
 }
 
-// Webhook returns the header and the secret of the route that a request matches, if that takes a webhook.
+// Webhook returns the webhook header and secret of the route that a request matches. found is false if the route has no webhook.
 func (t *Trial) Webhook(method, target string) (header, secret string, found bool) {
 	r, _ := t.findRoute(method, target)
 	if r == nil || r.Spec.Webhook == nil {
@@ -108,13 +108,13 @@ func (t *Trial) Webhook(method, target string) (header, secret string, found boo
 	return r.Spec.Webhook.Header, string(value), true
 }
 
-// SpeaksS3 reports whether a request's route is one for S3.
+// SpeaksS3 reports whether a request matches an S3 route.
 func (t *Trial) SpeaksS3(method, target string) bool {
 	r, _ := t.findRoute(method, target)
 	return r != nil && r.Spec.S3
 }
 
-// SignS3 signs a request for a host as an S3 client would, given an answer of /_pinfold/s3-credentials.
+// SignS3 signs a request to host as an S3 client would. fetched is the body of a response from /_pinfold/s3-credentials.
 func SignS3(r *Request, host string, fetched []byte) error {
 	var credentials struct {
 		AccessKeyID                   string `json:"AccessKeyId"`

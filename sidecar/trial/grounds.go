@@ -14,57 +14,57 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
-// Grounds are what a Response rests on.
+// Grounds are the reasons for a Response: the route, the caller, and the rules and grants that applied.
 type Grounds struct {
-	// Route is nil if none matched.
+	// Route is nil if no route matched.
 	Route *bundle.Route
-	// Credential is empty if none was good. Token names an APIToken.
+	// Credential is the kind of credential, or empty if none was valid. Token names an APIToken.
 	Credential, Subject, Token string
-	// Link names the Share of a link.
+	// Link names the Share, if the caller used a link.
 	Link string
-	// Email, Groups and Roles are those that the credential itself gives.
+	// Email, Groups and Roles are the claims in the credential itself.
 	Email         string
 	Groups, Roles []string
-	// Reason is the cause of a refusal as the audit log has it, if it has one. Warnings are what a sidecar would log.
+	// Reason is the audit log's reason for a refusal, if there is one. Warnings are the warnings that a sidecar would log.
 	Reason   string
 	Warnings []string
 
-	// The rest is set once Rego has been asked. Code and Message are those of its refusal, before any hide.
+	// The remaining fields are set only if Rego was asked. Code and Message give Rego's real refusal, even on a hidden route.
 	Asked         bool
 	Code, Message string
 	Accept        []string
 	ScopeNeeded   string
-	// Permits give the caller the Role.
+	// Role is the role that the route requires. Permits names the Permits that give the caller that role.
 	Role    string
 	Permits []string
 	Owner   string
 	Targets []Target
-	// Reached are those of Targets that the caller's agency token may act on.
+	// Reached holds the Targets that the caller's agency token may act on.
 	Reached []Target
 	Files   []File
 }
 
-// Target is a thing that a request acts on.
+// Target is a resource, such as a display screen, that a request acts on.
 type Target struct{ Type, ID string }
 
-// File is a file that a request touches, with the names of the PathGrants that bear on it.
+// File is a file that a request touches, with the names of the PathGrants that apply to it.
 type File struct {
 	Operation, Path string
-	// Named is the bucket's ID in the request. Bucket is its name, or empty if the caller cannot reach it.
+	// Named is the bucket's ID as the request gave it. Bucket is the bucket's name, or empty if the caller cannot reach the bucket.
 	Named, Bucket string
 	Traversal     bool
-	// BelowRoot is set where no grant allows its own root.
+	// BelowRoot is set if the file must lie below one of the caller's roots, and may not be the root itself.
 	BelowRoot bool
-	// Roots are all that the caller holds in the bucket.
+	// Roots are all of the caller's roots in the bucket. CoveredBy and AllowedBy name the grants that cover and that allow the file.
 	Roots, CoveredBy, AllowedBy []string
-	// Shares allow the file, where no PathGrant of the caller's does.
+	// Shares are the Shares that allow the file, if none of the caller's own PathGrants does.
 	Shares []Share
 }
 
-// Share is a Share with its owner, and the PathGrant of theirs that it passes on.
+// Share names a Share, its owner, and the owner's PathGrant whose access the Share passes on.
 type Share struct{ Name, Owner, Grant string }
 
-// Grounds asks Rego what a Response rests on.
+// Grounds asks Rego for the reasons behind a Response.
 func (t *Trial) Grounds(ctx context.Context, response Response) (*Grounds, error) {
 	trace := response.trace
 	g := &Grounds{Route: trace.Route, Warnings: t.warnings.all()}
@@ -122,12 +122,12 @@ func (t *Trial) explain(ctx context.Context, in *engine.Input, g *Grounds) error
 	return nil
 }
 
-// Reach asks Rego about one path for each of some operations, whatever the route. token may name an APIToken of the user's.
+// Reach asks Rego about each of the operations on one path, whatever the route. token may name one of the user's APITokens.
 func (t *Trial) Reach(ctx context.Context, user User, token, bucket, path string, operations []string) ([]File, error) {
 	return t.reach(ctx, (&Caller{User: user, Token: token}).principal(), bucket, path, operations)
 }
 
-// ReachByLink is Reach for whoever has the link of a Share.
+// ReachByLink is like Reach, for a caller who holds the link of the named Share.
 func (t *Trial) ReachByLink(ctx context.Context, share, bucket, path string, operations []string) ([]File, error) {
 	return t.reach(ctx, (&Caller{Link: share}).principal(), bucket, path, operations)
 }
@@ -146,7 +146,7 @@ func (t *Trial) reach(ctx context.Context, caller *identity.Principal, bucket, p
 	return g.Files, err
 }
 
-// Live reports whether a user could sign in and be let in or, if token names an APIToken of theirs, whether that works.
+// Live reports whether a user who signed in now would be accepted. If token is set, it reports whether that APIToken works.
 func (t *Trial) Live(ctx context.Context, user, token string) bool {
 	access := &authz.Access{Input: engine.Input{Principal: t.principal(user, token)}, Time: t.at, Revalidate: true}
 	_, refusal := t.runtime.Policy().Authorizer.Verify(ctx, access)
@@ -165,7 +165,7 @@ func (t *Trial) ReachesTarget(ctx context.Context, token string, target Target) 
 
 func (t *Trial) principal(user, token string) *identity.Principal {
 	if token == "" {
-		// No sign-out keeps anyone from signing in later.
+		// Use the latest possible issue time, because a sign-out does not stop a user from signing in again.
 		return &identity.Principal{Credential: identity.User, Subject: user, IssuedAt: math.MaxInt64}
 	}
 	return &identity.Principal{Credential: identity.Token, Subject: user, Token: token, TokenHash: t.bundle.Data.Tokens[token].Hash}

@@ -1,5 +1,5 @@
-// Package trial makes dry runs: it puts made-up requests through the sidecar's own pipeline, with no Envoy, app or identity
-// provider. It is what pinfold explain, test and who-can stand on.
+// Package trial makes dry runs: it puts made-up requests through the sidecar's own pipeline, with no Envoy,
+// app or identity provider. The commands pinfold explain, test and who-can are built on it.
 package trial
 
 import (
@@ -34,41 +34,41 @@ type Request struct {
 	AppStatus int
 }
 
-// Response is what came of a Request.
+// Response is the outcome of a Request.
 type Response struct {
 	// Code is empty unless the request was refused.
 	Code, Message string
 	Status        int
-	// Route is the match of the request's route, if it has one.
+	// Route is the pattern of the route that matched, if any.
 	Route string
-	// Header and Body are those of an answer of the sidecar's own.
+	// Header and Body are the response's headers and body, if the sidecar answered the request itself.
 	Header http.Header
 	Body   []byte
-	// Forwarded holds the headers that the sidecar set for the app. It is nil unless the request got there.
+	// Forwarded holds the headers that the sidecar set for the app. It is nil unless the request was forwarded.
 	Forwarded http.Header
 
 	trace pipeline.Trace
 }
 
-// Trial enforces one bundle, as in Enforce mode and with a store of its own. It remembers sign-outs,
-// sessions and limits until Reset. It is not safe for concurrent use.
+// Trial enforces one bundle, always in Enforce mode, and with a temporary store. It remembers sign-outs,
+// sessions and rate limits until Reset. It is not safe for concurrent use.
 type Trial struct {
 	bundle  *bundle.Bundle
 	secrets bundle.Secrets
-	// original is the Gate before it was adopted.
+	// original is the Gate as it was before adopt changed the Trial's copy.
 	original *bundle.Gate
 	warnings warnings
 	host     *wiring.Host
 	runtime  *wiring.Runtime
 	loader   engine.Loader
-	// engine keeps the compiled Rego in the loader across a Reset.
+	// engine is held so that the loader, whose references are weak, keeps the compiled Rego across a Reset.
 	engine *engine.Engine
 	dir    string
-	// at stands still, so that a sign-out ends every credential that was made here.
+	// at is the Trial's time. It does not advance, so that a sign-out ends every credential that the Trial has made.
 	at time.Time
 }
 
-// New leaves its arguments as they are. Close the Trial when done.
+// New returns a Trial for a bundle, and does not modify its arguments. Close the Trial when done.
 func New(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) (*Trial, error) {
 	t := &Trial{at: time.Now()}
 	t.adopt(b, secrets)
@@ -78,7 +78,7 @@ func New(ctx context.Context, b *bundle.Bundle, secrets bundle.Secrets) (*Trial,
 	return t, nil
 }
 
-// Reset forgets every request so far.
+// Reset discards the state that earlier requests left behind.
 func (t *Trial) Reset(ctx context.Context) (err error) {
 	if err := t.Close(); err != nil {
 		return err
@@ -119,7 +119,7 @@ func (t *Trial) Close() (err error) {
 // Host is the host that every request is sent to, from 127.0.0.1.
 const Host = "app.test"
 
-// Do checks a request as the sidecar's own Envoy would have it checked, and applies its effects.
+// Do checks a request as if the sidecar's own Envoy had sent it, and applies the request's effects.
 func (t *Trial) Do(ctx context.Context, r Request) Response {
 	req := &request.Request{
 		Method: r.Method, Target: r.Target, Host: Host, Peer: netip.AddrFrom4([4]byte{127, 0, 0, 1}),
@@ -152,7 +152,7 @@ func (t *Trial) Do(ctx context.Context, r Request) Response {
 	return resp
 }
 
-// findRoute returns a request's route and URL, or nil.
+// findRoute returns a request's route and parsed URL. Either may be nil.
 func (t *Trial) findRoute(method, target string) (*route.Route, *request.URL) {
 	url, err := request.ParseURL(target)
 	if err != nil {
@@ -162,7 +162,7 @@ func (t *Trial) findRoute(method, target string) (*route.Route, *request.URL) {
 	return r, url
 }
 
-// upstream does what Envoy's routes would.
+// upstream returns the name of the upstream that Envoy's routes would choose for a request, or "" for the app.
 func (t *Trial) upstream(req *request.Request) string {
 	r, url := t.findRoute(req.Method, req.Target)
 	for _, u := range t.runtime.Policy().Features.Proxy.UpstreamRoutes {

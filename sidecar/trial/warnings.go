@@ -7,7 +7,7 @@ import (
 	"sync"
 )
 
-// warnings keeps what a sidecar would log as one, such as why an issuer's keys cannot be fetched.
+// warnings collects the warnings that a sidecar would log, such as why an issuer's keys cannot be fetched.
 type warnings struct {
 	mu    sync.Mutex
 	lines []string

@@ -1,4 +1,4 @@
-// Package adminapi serves the daemon a user's sessions and open streams, the audit log, and what administrators have.
+// Package adminapi serves the admin API, with which local programs manage sessions, streams and users, and follow the audit log.
 package adminapi
 
 import (
@@ -22,7 +22,7 @@ import (
 // Prefix begins every path of the API.
 const Prefix = "/admin/v1/"
 
-// peoplePrefix stands for /_pinfold/admin/.
+// peoplePrefix is where the admin API serves the routes that administrators reach on the web under /_pinfold/admin/.
 const peoplePrefix = Prefix + "people/"
 
 const maxBodyBytes = 64 << 10
@@ -32,8 +32,8 @@ var (
 	refusedByAdmin = response.Unauthorized(errors.New("an administrator ended this stream: open it again"))
 )
 
-// Handler serves the paths under Prefix, to a caller whom authenticate proves and Rego allows. resources are
-// what features keep for a user, by the last segment of their path.
+// Handler serves the paths under Prefix. Each request must pass authenticate, and Rego must allow it. resources
+// holds the features' endpoints for per-user state, such as sessions, keyed by the last segment of their path.
 func Handler(p *pipeline.Pipeline, authenticate feature.BearerAuthenticator, resources map[string]feature.AdminEndpoint) http.Handler {
 	mux := http.NewServeMux()
 	handle := func(pattern string, serve handler) {
@@ -61,7 +61,7 @@ func Handler(p *pipeline.Pipeline, authenticate feature.BearerAuthenticator, res
 // handler serves a request that has been allowed.
 type handler func(http.ResponseWriter, *http.Request, *feature.Call) *response.Refusal
 
-// hold calls stream with a context that ends with the caller's access.
+// hold calls stream with a context that is canceled when the caller loses access.
 func hold(ctx context.Context, p *pipeline.Pipeline, c *feature.Call, stream func(context.Context)) *response.Refusal {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -117,7 +117,7 @@ func describe(r *http.Request) *request.Request {
 	return req
 }
 
-// selection reads ?user=ID&id=ID. An id that is there must name something, or a script's slip would end them all.
+// selection reads ?user=ID&id=ID. It rejects an empty id, or a script's unset variable would delete all of the user's items.
 func selection(r *http.Request) (user, id string, ok bool) {
 	query := r.URL.Query()
 	user = query.Get("user")
@@ -139,7 +139,7 @@ func serveResource(endpoint feature.AdminEndpoint) handler {
 	}
 }
 
-// serveStreams lists a user's open streams at this sidecar, oldest first.
+// serveStreams lists a user's open streams at this sidecar, oldest first. A DELETE also ends them.
 func serveStreams(_ context.Context, c *feature.Call, user, id string) (response.Response, *response.Refusal) {
 	var infos []streams.Info
 	for _, s := range c.Streams.Of(user) {

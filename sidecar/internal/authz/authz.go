@@ -1,5 +1,5 @@
-// Package authz is the one way to a decision. A request, a mint, the admin API, an open stream and the
-// tools all ask an Authorizer: is the credential still backed, is it revoked, and what does Rego say?
+// Package authz makes every access decision: for requests, new tickets, the admin API, open streams and the
+// command-line tools. An Authorizer checks that the credential is still valid and not revoked, and then asks Rego.
 package authz
 
 import (
@@ -14,43 +14,43 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Validator checks a ground that the bundle does not hold, such as a session. If that will end by itself, it says
-// when. It passes a principal that does not rest on it.
+// Validator checks something outside the bundle that a credential depends on, such as a session, and returns
+// when that thing expires, if ever. It accepts any principal that does not depend on such a thing.
 type Validator func(ctx context.Context, data *bundle.Data, p *identity.Principal, now time.Time) (until time.Time, refusal *response.Refusal)
 
-// Authorizer decides under one bundle. It is safe for concurrent use.
+// Authorizer decides requests under one policy bundle. It is safe for concurrent use.
 type Authorizer struct {
 	*engine.Engine
 
 	Data       *bundle.Data
 	Validators []Validator
-	// Revocation returns all that ends a user's credentials now, which may be more than Data has.
+	// Revocation returns a user's current sign-outs and Revocations, including sign-outs that have not reached Data yet.
 	Revocation func(user string) bundle.Revocation
 }
 
-// Access is what a caller asks for.
+// Access is the question put to an Authorizer: who wants to do what, and when.
 type Access struct {
 	engine.Input
 
-	// Time is when. Authorize sets the input's Now from it.
+	// Time is the time of the request. Authorize sets Input.Now from it.
 	Time time.Time
-	// Hidden makes a disabled user's refusal that of a route which does not exist, as Rego does with its own.
+	// Hidden is set for a hidden route. A disabled user then gets a 404, like every caller whom Rego refuses there.
 	Hidden bool
-	// Revalidate checks the ground of a principal that is not Derived, since it was authenticated long ago.
+	// Revalidate checks the principal's token, issuer or session even if it is not Derived. Streams set it, since they last long.
 	Revalidate bool
 }
 
-// Result is the answer to an Access.
+// Result is an Authorizer's answer to an Access.
 type Result struct {
-	// Refusal is nil for an allow.
+	// Refusal is nil if the access is allowed.
 	Refusal *response.Refusal
 	// Decision is nil if the credential was refused before Rego was asked.
 	Decision *engine.Decision
-	// Until is when something that the result rests on expires. It is zero for never.
+	// Until is the earliest expiry of anything that the result depends on. It is zero if nothing expires.
 	Until time.Time
 }
 
-// Authorize decides an access, and has no effects. An error must refuse it.
+// Authorize decides an access, and has no side effects. If it returns an error, the access must be refused.
 func (a *Authorizer) Authorize(ctx context.Context, access *Access) (Result, error) {
 	until, refusal := a.Verify(ctx, access)
 	if refusal != nil {
@@ -67,11 +67,11 @@ func (a *Authorizer) Authorize(ctx context.Context, access *Access) (Result, err
 	return Result{Refusal: decision.Refusal, Decision: decision, Until: until}, nil
 }
 
-// Verify is the part of Authorize that looks at the credential alone. It is the one check of all that a credential rests on.
+// Verify is the part of Authorize that checks only the credential: its token, issuer, claims and session, and any sign-out.
 func (a *Authorizer) Verify(ctx context.Context, access *Access) (until time.Time, refusal *response.Refusal) {
 	p := access.Principal
 	if !p.Derived && !access.Revalidate {
-		// Authenticating it has just found its ground.
+		// The authenticator has only just checked the credential's token, issuer or session.
 		return time.Time{}, a.Revoked(p, access.Hidden)
 	}
 	until, refusal = a.checkToken(p, access.Time)
@@ -88,13 +88,13 @@ func (a *Authorizer) Verify(ctx context.Context, access *Access) (until time.Tim
 	return until, a.Revoked(p, access.Hidden)
 }
 
-// Revoked is the part of Verify that looks at sign-outs and Revocations. It is quick.
+// Revoked is the part of Verify that checks sign-outs and Revocations. It reads only memory.
 func (a *Authorizer) Revoked(p *identity.Principal, hidden bool) *response.Refusal {
 	if p.Subject == "" {
 		return nil
 	}
 	revocation := a.Revocation(p.Subject)
-	// An API token outlives a plain sign-out of its owner. What was derived from it does not.
+	// An API token survives a plain sign-out of its owner. Credentials derived from the token, such as tickets, do not.
 	isTokenItself := p.Credential == identity.Token && !p.Derived
 	switch {
 	case revocation.Disabled && hidden:
@@ -113,7 +113,7 @@ func endedBy(cutOff, issuedAt int64) bool {
 	return cutOff != 0 && issuedAt <= cutOff
 }
 
-// earlier takes the zero time for never.
+// earlier returns the earlier of two times, where the zero time means never.
 func earlier(a, b time.Time) time.Time {
 	if a.IsZero() || !b.IsZero() && b.Before(a) {
 		return b

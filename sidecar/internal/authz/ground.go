@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// RefusedToken is the refusal of an API token that does not work, and of what was made from one.
+// RefusedToken refuses an API token that is unknown, revoked or expired, and any credential derived from such a token.
 var RefusedToken = response.Unauthorized(errors.New("the API token is unknown, revoked or expired: use a current one"))
 
 var (
@@ -21,14 +21,14 @@ var (
 	refusedAccount = response.Unauthorized(errors.New("the account is gone, or its password has changed: sign in again"))
 )
 
-// LiveToken returns the API token with a name, unless it has expired. The compiler has left out those that have
-// lost their ground.
+// LiveToken returns the named API token, and whether it exists and is unexpired. The compiler has already
+// left out tokens whose issuer was removed or whose owner's password changed.
 func LiveToken(data *bundle.Data, name string, now time.Time) (bundle.Token, bool) {
 	token, exists := data.Tokens[name]
 	return token, exists && (token.ExpiresAt == 0 || now.Unix() < token.ExpiresAt)
 }
 
-// checkToken passes a principal that rests on no API token. For one that does, it says when the token expires.
+// checkToken checks the API token behind a principal, if there is one, and returns when that token expires.
 func (a *Authorizer) checkToken(p *identity.Principal, now time.Time) (until time.Time, _ *response.Refusal) {
 	if p.Token == "" {
 		return time.Time{}, nil
@@ -43,10 +43,10 @@ func (a *Authorizer) checkToken(p *identity.Principal, now time.Time) (until tim
 	return time.Unix(token.ExpiresAt, 0), nil
 }
 
-// SpeaksFor reports whether a Gate has the issuer with an ID, and no other issuer's prefix has taken a user from it.
+// SpeaksFor reports whether the Gate still has the issuer with this ID, and no other issuer's longer prefix claims the user.
 func SpeaksFor(gate *bundle.Gate, id, user string) bool {
 	for i := range gate.Issuers {
-		// This compares without building the issuer's ID, since each request by session asks.
+		// Compare without concatenating the issuer's ID, because this runs for every request that has a session.
 		issuer := &gate.Issuers[i]
 		if name, fits := strings.CutPrefix(id, issuer.Prefix); fits && name == issuer.Issuer {
 			return !ground.IsForeign(user, issuer.Prefix, gate.Prefixes)
@@ -55,7 +55,7 @@ func SpeaksFor(gate *bundle.Gate, id, user string) bool {
 	return false
 }
 
-// checkIssuer refuses a principal whose issuer has left the Gate since it was made, or whose password has changed.
+// checkIssuer refuses a principal whose issuer has been removed from the Gate, or whose password has changed.
 func (a *Authorizer) checkIssuer(p *identity.Principal) *response.Refusal {
 	var facts ground.Facts
 	if p.HasAccount() {
@@ -67,7 +67,7 @@ func (a *Authorizer) checkIssuer(p *identity.Principal) *response.Refusal {
 	} else if p.FromIssuer {
 		facts.Listed = SpeaksFor(&a.Data.Gate, p.Issuer, p.Subject)
 		if p.Derived {
-			// A JWT itself is the issuer's word, and counts again when the issuer does.
+			// Only derived credentials end for good when their issuer is removed. A JWT works again if its issuer is added back.
 			facts.LeftAt = a.Data.FormerIssuers[bundle.IssuerKey(p.Issuer)]
 		}
 	}
@@ -81,7 +81,7 @@ func (a *Authorizer) checkIssuer(p *identity.Principal) *response.Refusal {
 	}
 }
 
-// checkClaims refuses a principal that lacks a claim which custom Rego has since come to read, and so could hide from a rule.
+// checkClaims refuses a principal that lacks a claim which custom Rego now reads, because the gap could evade a deny rule.
 func (a *Authorizer) checkClaims(p *identity.Principal) *response.Refusal {
 	custom := a.Data.Gate.Custom
 	isRead := func(claim string) bool { return custom != nil && slices.Contains(custom.Reads, claim) }

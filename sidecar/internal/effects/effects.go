@@ -1,5 +1,5 @@
-// Package effects carries out what a request changes: it counts it in limits, consumes its once value, and
-// signs its caller out. Some of that depends on the app's answer, and is held until then.
+// Package effects applies a request's side effects: it counts the request against rate limits, consumes its
+// single-use value, and signs the caller out. Effects that depend on the app's response wait for that response.
 package effects
 
 import (
@@ -12,22 +12,22 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// What stands for the app's status when there is none. Both sign out on a signOut route.
+// Pseudo-statuses for a request that got no status from the app. On a signOut route, both sign the caller out.
 const (
-	// StatusUnknown means that the app may have done anything: a failure counts, and a once value stays consumed.
+	// StatusUnknown means that the app may have done anything. The request counts as a failure, and its once value stays used.
 	StatusUnknown = 0
-	// StatusAppFailed means that the app was out of reach or broke off, which is no failed guess and no success.
+	// StatusAppFailed means that the app was unreachable or hung up. The request counts neither as a failure nor as a success.
 	StatusAppFailed = -1
 )
 
-// Effects are those of one Call, with what it has reserved in the store.
+// Effects tracks the side effects of one Call, and what the Call has reserved in the store.
 type Effects struct {
 	Call *feature.Call
-	// SignedOutByRoute is set once a signOut route has had its effect.
+	// SignedOutByRoute is set once a signOut route has signed the caller out.
 	SignedOutByRoute bool
 
 	slot store.Slot
-	// requests count whatever the answer, and failures only if the app answers 401 or 403.
+	// The rate-limit windows that the Call is counted in. A count in failures is given back unless the app answers 401 or 403.
 	requests, failures []store.Window
 	consumed           []store.Key
 }
@@ -39,8 +39,8 @@ func (e *Effects) ownSlot() store.Slot {
 	return e.slot
 }
 
-// Commit is the last step of a request that nothing has refused. It consumes the once value. Unless Envoy is
-// going to report the app's answer, it also calls OnResponse.
+// Commit is the last step for a request that was not refused, and consumes its once value. Commit also calls
+// OnResponse, unless Envoy is going to report the app's response.
 func (e *Effects) Commit(ctx context.Context, forwarded bool) *response.Refusal {
 	if refusal := e.consumeOnce(ctx); refusal != nil {
 		return refusal
@@ -54,7 +54,7 @@ func (e *Effects) Commit(ctx context.Context, forwarded bool) *response.Refusal 
 	return nil
 }
 
-// OnResponse draws the consequences of the app's answer. A refusal takes the place of that answer.
+// OnResponse applies the effects that depend on the app's status. A refusal that it returns replaces the app's response.
 func (e *Effects) OnResponse(ctx context.Context, status int) *response.Refusal {
 	if status != StatusUnknown && status != http.StatusUnauthorized && status != http.StatusForbidden {
 		e.releaseFailures(ctx)
@@ -69,7 +69,7 @@ func (e *Effects) OnResponse(ctx context.Context, status int) *response.Refusal 
 	return e.signOut(ctx, "route", true)
 }
 
-// OnRefusal is Release for a refused request. One that a limit blocked counts in no limit.
+// OnRefusal calls Release for a refused request. If a rate limit refused the request, it is also removed from all other limits.
 func (e *Effects) OnRefusal(ctx context.Context, refusal *response.Refusal) {
 	if refusal.Code == response.CodeRateLimited {
 		e.Call.Policy.Store.Release(ctx, e.requests, e.slot)
@@ -77,18 +77,18 @@ func (e *Effects) OnRefusal(ctx context.Context, refusal *response.Refusal) {
 	e.Release(ctx)
 }
 
-// Release gives back what was held for the answer of an app that the request never reached.
+// Release gives back the failure counts and the once value of a request that never reached the app.
 func (e *Effects) Release(ctx context.Context) {
 	e.releaseFailures(ctx)
 	e.restoreOnce(ctx)
 }
 
-// OnViolation signs the caller out. It returns a refusal if that fails.
+// OnViolation signs out a caller who asked for a path outside their roots. It returns a refusal if the sign-out fails.
 func (e *Effects) OnViolation(ctx context.Context) *response.Refusal {
 	return e.signOut(ctx, "violation", false)
 }
 
-// signOut does nothing in Shadow mode.
+// signOut ends the caller's credentials, including their API tokens if withTokens is set. It does nothing in Shadow mode.
 func (e *Effects) signOut(ctx context.Context, reason string, withTokens bool) *response.Refusal {
 	c := e.Call
 	if c.Policy.Gate.Shadow {

@@ -16,7 +16,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// Limit counts the request in every one of limits, or refuses it.
+// Limit counts the request against all of the limits, or refuses it if any limit has no room.
 func (e *Effects) Limit(ctx context.Context, limits []route.Limit) *response.Refusal {
 	c := e.Call
 	var all, requests, failures []store.Window
@@ -48,7 +48,7 @@ func (e *Effects) Limit(ctx context.Context, limits []route.Limit) *response.Ref
 	return nil
 }
 
-// limitValue gives the spellings that an app would take for one caller a single window.
+// limitValue returns one value for a limit's key, normalized so that all spellings of one caller share a window.
 func limitValue(c *feature.Call, ref template.Ref) (string, error) {
 	switch {
 	case ref.Source == template.Client && c.Client.Is6():
@@ -69,11 +69,11 @@ func (e *Effects) releaseFailures(ctx context.Context) {
 	}
 }
 
-// forwarderMemory is how long an untrusted forwarder is reported after it was noticed.
+// forwarderMemory is how long an untrusted peer that sent X-Forwarded-For is reported after it was noticed.
 const forwarderMemory = time.Hour
 
-// Forwarders notices a peer outside trustedProxies that sends X-Forwarded-For. If that is an ingress, all its
-// clients share one allowance. It is safe for concurrent use.
+// Forwarders notices a peer outside trustedProxies that sends X-Forwarded-For. If that peer is an ingress,
+// all its clients share one rate limit. It is safe for concurrent use.
 type Forwarders struct {
 	last atomic.Pointer[forwarder]
 }
@@ -83,7 +83,7 @@ type forwarder struct {
 	noticed time.Time
 }
 
-// Note keeps to the first one that it notices, so that callers cannot flood the log or the Gate's status.
+// Note records the request's peer if it is such a forwarder. Only the first is kept, so callers cannot flood the log or status.
 func (f *Forwarders) Note(c *feature.Call) {
 	if !c.Request.Headers.Has("x-forwarded-for") || !c.Client.IsValid() || trusts(c.Policy, c.Request.Peer) {
 		return
@@ -99,7 +99,7 @@ func (f *Forwarders) Note(c *feature.Call) {
 	}
 }
 
-// Untrusted returns a peer that was noticed lately, if there is one that policy does not trust.
+// Untrusted returns the recently noticed forwarder, if there is one and the policy still does not trust it.
 func (f *Forwarders) Untrusted(policy *feature.Policy, now time.Time) (netip.Addr, bool) {
 	if known := f.last.Load(); known.isCurrent(policy, now) {
 		return known.peer, true

@@ -48,8 +48,8 @@ func (e *Effects) restoreOnce(ctx context.Context) {
 	e.consumed = nil
 }
 
-// onceKeys returns the keys of a once value. An app must not find the value good once for each way
-// of spelling it, so the last key is the same for them all. The others are where earlier releases keep it.
+// onceKeys returns the store keys of a single-use value. The last key is the same for every spelling of the
+// value, so that respelling it gains no second use. The other keys are the ones that earlier releases stored.
 func onceKeys(value string) []store.Key {
 	sent := strings.TrimSpace(value)
 	bare, _ := request.CutBearer(strings.Trim(fold.Escapes(sent), "\" \t\r\n"))
@@ -63,7 +63,7 @@ func onceKeys(value string) []store.Key {
 	return keys
 }
 
-// essence drops what an app may not look at: the spelling of a JWT's signature, and the case of hexadecimal digits.
+// essence drops the details that an app may ignore: a JWT's signature, which has several spellings, and the case of hex digits.
 func essence(value string) string {
 	if parts := strings.SplitN(value, ".", 3); len(parts) == 3 && isSignedHeader(parts[0]) {
 		return strings.TrimRight(parts[0], "=") + "." + strings.TrimRight(parts[1], "=")
@@ -74,7 +74,7 @@ func essence(value string) string {
 	return value
 }
 
-// isSignedHeader is false for an encrypted JWT, whose first two parts can be those of every other.
+// isSignedHeader reports whether part is the header of a signed JWT. Different encrypted JWTs can share their first two parts.
 func isSignedHeader(part string) bool {
 	document, _ := base64.RawURLEncoding.DecodeString(strings.TrimRight(part, "="))
 	header := jsontree.ParseClaims(document)

@@ -1,4 +1,4 @@
-// Package endpoint holds what the JSON routes and the pages of several features have in common: decoding, paging and forms.
+// Package endpoint holds the helpers that several features' JSON routes and pages share: decoding, paging and forms.
 package endpoint
 
 import (
@@ -18,7 +18,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Handlers returns handlers that refuse another origin's write, whatever its credential.
+// Handlers wraps each Endpoint in a Handler that refuses cross-origin writes, whatever their credential.
 func Handlers(byRoute map[string]feature.Endpoint) map[string]feature.Handler {
 	handlers := map[string]feature.Handler{}
 	for match, serve := range byRoute {
@@ -27,7 +27,7 @@ func Handlers(byRoute map[string]feature.Endpoint) map[string]feature.Handler {
 	return handlers
 }
 
-// Post makes an Endpoint of an action that takes the request's body. It answers with the result, and the status.
+// Post returns an Endpoint that decodes the request's body, calls action, and answers with the status and the result as JSON.
 func Post[In, Out any](status int, action func(context.Context, *feature.Call, In) (Out, *response.Refusal)) feature.Endpoint {
 	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 		var in In
@@ -39,20 +39,20 @@ func Post[In, Out any](status int, action func(context.Context, *feature.Call, I
 	}
 }
 
-// Delete makes an Endpoint of an action that takes the Call's Resource.
+// Delete returns an Endpoint that calls action with the {id} in the route's path, and answers 204.
 func Delete(action func(ctx context.Context, c *feature.Call, id string) *response.Refusal) feature.Endpoint {
 	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 		return response.NoContent(), action(ctx, c, c.Resource)
 	}
 }
 
-// Ordered is an item of a list. Keys are distinct, and a newer item has a greater one.
+// Ordered is an item of a paged list. Each item has a distinct key, and newer items have greater keys.
 type Ordered interface{ Key() string }
 
-// KeyAt returns the key of an item that has a time and a name.
+// KeyAt returns a key that orders items by time, and then by name.
 func KeyAt(at int64, name string) string { return fmt.Sprintf("%020d-%s", at, name) }
 
-// NewestFirst sorts items, and returns them.
+// NewestFirst sorts items in place, newest first, and returns them.
 func NewestFirst[T Ordered](items []T) []T {
 	slices.SortFunc(items, func(a, b T) int { return cmp.Compare(b.Key(), a.Key()) })
 	return items
@@ -63,7 +63,7 @@ const (
 	maxPageSize     = 1000
 )
 
-// List makes an Endpoint that answers with one page of a list, by the query's limit and next.
+// List returns an Endpoint that answers with one page of a list. The query parameters limit and next select the page.
 func List[T Ordered](all func(context.Context, *feature.Call) ([]T, *response.Refusal)) feature.Endpoint {
 	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 		limit, err := strconv.Atoi(cmp.Or(c.URL.Query.First("limit"), strconv.Itoa(defaultPageSize)))
@@ -85,12 +85,12 @@ func List[T Ordered](all func(context.Context, *feature.Call) ([]T, *response.Re
 	}
 }
 
-// Lifetime is an expires_in, which may be left out.
+// Lifetime is the optional expires_in field of a request's body.
 type Lifetime struct {
 	Seconds *int64 `json:"expires_in"`
 }
 
-// Check returns the seconds, or zero if they are left out.
+// Check validates the lifetime, and returns it in seconds. It returns zero if the field was left out.
 func (l Lifetime) Check() (int64, *response.Refusal) {
 	if l.Seconds == nil {
 		return 0, nil
@@ -101,16 +101,16 @@ func (l Lifetime) Check() (int64, *response.Refusal) {
 	return *l.Seconds, nil
 }
 
-// FormDays reads the lifetime in a page's form.
+// FormDays reads a lifetime from the days field of a submitted form.
 func FormDays(c *feature.Call) Lifetime {
 	if c.Request.Field("days") == "" {
 		return Lifetime{}
 	}
-	days, _ := strconv.ParseInt(c.Request.Field("days"), 10, 32) // Anything else is zero, which Check refuses.
+	days, _ := strconv.ParseInt(c.Request.Field("days"), 10, 32) // Text that is no number gives zero, which Check refuses.
 	return Lifetime{Seconds: new(days * 24 * 60 * 60)}
 }
 
-// Time returns a bundle's time for an answer. Zero gives the zero time, which answers leave out.
+// Time converts Unix seconds for a JSON response. Zero gives the zero time, which responses omit.
 func Time(seconds int64) time.Time {
 	if seconds == 0 {
 		return time.Time{}
@@ -118,7 +118,7 @@ func Time(seconds int64) time.Time {
 	return time.Unix(seconds, 0).UTC()
 }
 
-// SubjectOf returns the subject that has a key.
+// SubjectOf parses a subject key, such as user:alice or group:staff.
 func SubjectOf(key string) (subject writes.Subject) {
 	switch kind, name, _ := strings.Cut(key, ":"); kind {
 	case "user":
@@ -131,12 +131,12 @@ func SubjectOf(key string) (subject writes.Subject) {
 	return subject
 }
 
-// FormSubject reads the subject in a page's form.
+// FormSubject reads a subject from the kind and who fields of a submitted form.
 func FormSubject(c *feature.Call) writes.Subject {
 	return SubjectOf(c.Request.Field("kind") + ":" + c.Request.Field("who"))
 }
 
-// FilesOf spells a bundle's files as answers do, where every root ends in a slash.
+// FilesOf converts a bundle's Files for a JSON response, in which even the top of a bucket is a root that ends in a slash.
 func FilesOf(files bundle.Files) writes.Files {
 	return writes.Files{Bucket: files.Bucket, Root: cmp.Or(files.Root, "/"), Operations: files.Operations}
 }

@@ -6,17 +6,17 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
-// SignInOf describes the sign-in that something which a user makes will rest on.
+// SignInOf describes the user's current sign-in. A token, Share or Invite that the user creates will depend on that sign-in.
 func SignInOf(user *identity.Principal) (v writes.Confirmation) {
 	if !user.HasAccount() {
 		v.At = max(user.ConfirmedAt, user.IssuedAt)
 	}
-	// An Account's user has no claims here, since those are read from the Account.
+	// A user with a password has no claims here, because their claims are read from their Account.
 	v.SignIn = &writes.SignIn{Issuer: user.Issuer, IssuedAt: user.IssuedAt, Claims: user.Claims}
 	return v
 }
 
-// MakersCutOffs returns the cut-offs for API tokens of those who have made the Gate's open Invites.
+// MakersCutOffs returns the API-token cut-off of each user who has created one of the Gate's open Invites, if they have one.
 func MakersCutOffs(c *feature.Call) map[string]int64 {
 	cutOffs := map[string]int64{}
 	for _, invite := range c.Policy.Data.Invites {

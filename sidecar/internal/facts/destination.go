@@ -10,8 +10,8 @@ import (
 
 var errOtherRoute = errors.New("the URL is not under the route of the request: copy and move within one")
 
-// addDestination adds what a WebDAV server would write to. It reads the Destination header as a second URL
-// of the same route, and leaves it alone where it has no such meaning or the route reads it itself.
+// addDestination adds the files that a WebDAV server would write to. It reads the Destination header as a second URL of the
+// same route. It ignores the header if the request cannot be a copy or a move, or if the route's own checks read the header.
 func (v *Values) addDestination(f *Facts, subject string) error {
 	copies := v.Request.Method == "COPY" || v.Request.Method == "MOVE"
 	if !copies && len(v.Route.Files) == 0 || v.Route.ReadsDestination || !v.Request.Headers.Has("destination") {
@@ -37,7 +37,7 @@ func (v *Values) addDestination(f *Facts, subject string) error {
 	return nil
 }
 
-// Destination is At for the Destination header.
+// Destination calls At with the URL in the Destination header.
 func (v *Values) Destination() (host string, there *Values, err error) {
 	header, err := v.Request.Header("destination")
 	if err != nil {
@@ -53,7 +53,7 @@ func (v *Values) Destination() (host string, there *Values, err error) {
 	return host, there, nil
 }
 
-// At returns the values that the request would have at another URL of its route, and that URL's host, if it has one.
+// At returns the values that the request would have at another URL of the same route, and that URL's host, if it has one.
 func (v *Values) At(reference string) (host string, there *Values, err error) {
 	host, url, err := request.ParseReference(reference)
 	if err != nil {

@@ -13,15 +13,15 @@ import (
 
 var errTooMany = fmt.Errorf("the request passes %d items: send it in smaller batches", MaxItems)
 
-// Facts are what a request names.
+// Facts are the owner, files and targets that a request names.
 type Facts struct {
 	Owner   string
 	Files   []File
 	Targets []Target
-	// RootsOf is the bucket whose roots the app is to be told.
+	// RootsOf is the bucket in which the app is to be told the caller's roots.
 	RootsOf string
-	// Malformed says why the owner or the files could not be read, and MalformedTargets why the targets
-	// could not. The decision, not this package, ranks them among the other refusals.
+	// Malformed says why the owner or the files could not be read, and MalformedTargets why the targets could
+	// not. Rego, and not this package, decides whether these errors outrank other refusals.
 	Malformed, MalformedTargets error
 }
 
@@ -30,18 +30,18 @@ type File struct {
 	Operation, Bucket string
 	Path              confine.Path
 	Relative          bool
-	// BelowRoot is set where the file may not be a root itself.
+	// BelowRoot is set if the file must lie below one of the caller's roots, and may not be the root itself.
 	BelowRoot bool
-	// Unslashed is the reference that ends the path, when the path has no trailing slash.
+	// Unslashed is the template reference at the end of the path. It is set only if the path has no trailing slash.
 	Unslashed *template.Ref
 }
 
-// Target is one thing that a request acts on.
+// Target is a resource, such as a display screen, that a request acts on.
 type Target struct {
 	Type, ID string
 }
 
-// Gather reads everything that the route declares, for the caller with the given user ID.
+// Gather reads from the request every fact that the route declares. subject is the caller's user ID.
 func (v *Values) Gather(subject string) Facts {
 	f := v.declared(subject)
 	if f.Malformed == nil {
@@ -61,7 +61,7 @@ func (v *Values) declared(subject string) Facts {
 	}
 	if f.Malformed == nil && v.Route.SendRoots != nil {
 		f.RootsOf, f.Malformed = v.Fill(v.Route.SendRoots, subject)
-		// No bucket has this name, and an empty one would not be asked about.
+		// Rego ignores an empty name, so use a name that no bucket has.
 		f.RootsOf = cmp.Or(f.RootsOf, " ")
 	}
 	f.Targets, f.MalformedTargets = v.targets(subject)
@@ -97,14 +97,14 @@ func (v *Values) files(subject string) ([]File, error) {
 			return nil, err
 		}
 	}
-	// A template such as img-$(path.name) hides a dot segment of the URL from the file's path.
+	// A template such as img-$(path.name) turns a dot segment in the URL into a harmless file name, so check the URL too.
 	if (len(files) > 0 || v.Route.Spec.NamesFiles()) && confine.HasTraversal(v.URL.Path) && !slices.ContainsFunc(files, func(f File) bool { return f.Path.Traversal }) {
 		return nil, route.ErrTraversal
 	}
 	return files, nil
 }
 
-// Place returns the file that the route's protocol acts on, for the caller with the given user ID.
+// Place returns the file that the route's protocol, such as WebDAV, acts on. subject is the caller's user ID.
 func (v *Values) Place(operation, subject string) (File, error) {
 	file, err := v.file(v.Route.Place, scope{subject: subject})
 	file.Operation = operation

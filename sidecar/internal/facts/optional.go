@@ -9,8 +9,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// remainder returns what is left of an optional check for a request, or nil. A folder that the request names is
-// checked even without a file's name, for which the app may have a default.
+// remainder returns the part of an optional check that applies to the request, or nil. If the request names a
+// folder but no file name, the folder is still checked, because the app may use a default file name.
 func (v *Values) remainder(check *route.FileCheck, s scope) *route.FileCheck {
 	switch {
 	case v.lacks(s, check.Path, check.Filename) && (v.lacks(s, check.Path) || len(check.Path.Refs()) == 0):
@@ -23,7 +23,7 @@ func (v *Values) remainder(check *route.FileCheck, s scope) *route.FileCheck {
 	return check
 }
 
-// lacks reports whether some templates read a value that a request may leave out, and it has none of those.
+// lacks reports whether the templates read at least one optional value, and the request has none of those values.
 func (v *Values) lacks(s scope, templates ...template.Template) (lacks bool) {
 	for _, t := range templates {
 		for _, ref := range t.Refs() {
@@ -36,7 +36,7 @@ func (v *Values) lacks(s scope, templates ...template.Template) (lacks bool) {
 	return lacks
 }
 
-// isAbsent reports whether no app could find the value, in any spelling or in another part of the request.
+// isAbsent reports whether the request lacks a value entirely, so that no app could find it under another spelling or elsewhere.
 func (v *Values) isAbsent(ref template.Ref, s scope) bool {
 	switch ref.Source {
 	case template.Item:
@@ -57,7 +57,7 @@ func (v *Values) bodyLacks(name string) bool {
 	if v.Route.Spec.ReadsBody {
 		return v.parseBody() == nil && v.body.Lacks(name)
 	}
-	// Many apps look for a parameter of the query in a form too.
+	// Many apps also look for a query parameter in a form body, which this route does not read.
 	for contentType := range v.Request.Headers.All("content-type") {
 		if lower := strings.ToLower(contentType); strings.Contains(lower, "urlencoded") || strings.Contains(lower, "multipart") {
 			return false

@@ -8,12 +8,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// OverrideParameters name the method that Rails, Laravel, Express, Spring and ASP.NET act on.
+// OverrideParameters are the parameters with which Rails, Laravel, Express, Spring and ASP.NET let a request override its method.
 var OverrideParameters = []string{"_method", "x-http-method-override"}
 
 var errOverride = errors.New("the parameter _method asks for a method that would be decided differently: send that method itself")
 
-// checkMethodOverride looks in the query, and in the body if the route reads that.
+// checkMethodOverride fails for a harmful method override in the query, or in the body if the route reads bodies.
 func (v *Values) checkMethodOverride() error {
 	for _, name := range OverrideParameters {
 		if v.URL.Query.Resembling(name) && !v.harmlessOverride(v.URL.Query.One(name)) {
@@ -29,7 +29,7 @@ func (v *Values) checkMethodOverride() error {
 	return nil
 }
 
-// harmlessOverride is true if the other method has the same route, and needs no wider scope of a token.
+// harmlessOverride reports whether the overriding method has the same route as the request, and needs no wider token scope.
 func (v *Values) harmlessOverride(method string, err error) bool {
 	method = strings.ToUpper(strings.TrimSpace(method))
 	if err != nil {

@@ -1,4 +1,4 @@
-// Package facts fills in a route's templates from a request: which files, targets and owner it names.
+// Package facts fills in a route's templates from a request, to find the files, targets and owner that the request names.
 package facts
 
 import (
@@ -13,17 +13,17 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// MaxItems bounds the files, and the targets, of one request.
+// MaxItems is the most files, and the most targets, that one request may name.
 const MaxItems = request.MaxItems
 
-// Values reads the declared values of one request to one route. Its errors are for the caller.
+// Values reads from a request the values that its route's templates refer to. Its errors are safe to show to the client.
 type Values struct {
 	Request *request.Request
 	URL     *request.URL
 	Route   *route.Route
 	Client  netip.Addr
-	// Named are files that the request names by a protocol of its own, and not by the route's templates.
-	// NamedError says why they could not be read.
+	// Named are the files that a protocol's handler found in the request, as opposed to those from the route's
+	// templates. NamedError says why the handler could not read them.
 	Named      []File
 	NamedError error
 	// Metadata holds the values of $(upload.NAME), which the route's handler sets.
@@ -31,18 +31,18 @@ type Values struct {
 
 	body    *request.Body
 	bodyErr error
-	// known spares a batch from searching the request again for every item.
+	// known caches values, so that a batch request is not searched again for every item.
 	known map[template.Ref]string
 }
 
-// Copy returns Values that another goroutine may read. They keep a body that a protocol has set.
+// Copy returns Values that another goroutine may read. The copy keeps any body that was given to SetBody.
 func (v *Values) Copy() Values {
 	copied := *v
 	copied.known = nil
 	return copied
 }
 
-// scope is what a template is filled for: a caller and, under each, an item.
+// scope is the context for filling in a template: the caller and, in a check with each, the current list item.
 type scope struct {
 	subject string
 	item    *jsontree.Node
@@ -50,7 +50,7 @@ type scope struct {
 	inBody bool
 }
 
-// Fill returns a template's text for the caller with the given user ID.
+// Fill fills in a template from the request. subject is the caller's user ID.
 func (v *Values) Fill(t template.Template, subject string) (string, error) {
 	return v.fill(t, scope{subject: subject})
 }
@@ -59,7 +59,7 @@ func (v *Values) fill(t template.Template, s scope) (string, error) {
 	return t.Fill(func(ref template.Ref) (string, error) { return v.value(ref, s) })
 }
 
-// Value returns one value for the caller with the given user ID.
+// Value returns the value of one template reference. subject is the caller's user ID.
 func (v *Values) Value(ref template.Ref, subject string) (string, error) {
 	return v.value(ref, scope{subject: subject})
 }
@@ -84,7 +84,7 @@ func (v *Values) value(ref template.Ref, s scope) (string, error) {
 	}
 }
 
-// searched returns a value that has to be looked for among others, which might be mistaken for it.
+// searched returns a header, cookie, query, upload or body value. It fails if an app could mistake another value for that one.
 func (v *Values) searched(ref template.Ref) (string, error) {
 	text, found := v.known[ref]
 	if found {
@@ -116,8 +116,8 @@ func (v *Values) searched(ref template.Ref) (string, error) {
 	return text, nil
 }
 
-// readBody parses the body. It fails if the query has a value of ref's name, because many
-// frameworks merge the two and the query wins.
+// readBody parses the body. It fails if the query also has a value with ref's name, because many frameworks
+// merge the query and the body, and prefer the query.
 func (v *Values) readBody(ref template.Ref) error {
 	if err := v.parseBody(); err != nil {
 		return err
@@ -129,7 +129,7 @@ func (v *Values) readBody(ref template.Ref) error {
 	return nil
 }
 
-// bodyText returns the value at a dotted path in the body, which has been parsed.
+// bodyText returns the value at a dotted path in the body. The body must have been parsed.
 func (v *Values) bodyText(path string) (string, error) {
 	text, err := v.body.Text(path)
 	if err != nil {
@@ -143,7 +143,7 @@ func outerName(ref template.Ref) string {
 	return outer
 }
 
-// SetBody gives the body of a protocol that reads it itself, or why that failed.
+// SetBody supplies the parsed body, or the parse error, for a protocol that parses the body itself.
 func (v *Values) SetBody(body *request.Body, err error) {
 	v.body = body
 	v.bodyErr = err
@@ -156,8 +156,8 @@ func (v *Values) parseBody() error {
 	return v.bodyErr
 }
 
-// queryValue fails if a body that the route reads has another value of ref's name, which Go's FormValue
-// and PHP's $_REQUEST would prefer.
+// queryValue returns a query parameter. It fails if the route reads the body, and the body has a different
+// value of the same name, which Go's FormValue and PHP's $_REQUEST would prefer.
 func (v *Values) queryValue(ref template.Ref) (string, error) {
 	text, err := v.URL.Query.One(ref.Name)
 	if errors.Is(err, request.ErrMissing) && ref.HasDefault {
@@ -214,7 +214,7 @@ func (v *Values) list(ref template.Ref) ([]*jsontree.Node, error) {
 	return items, about(ref, err)
 }
 
-// QueryValues returns each query value that the route reads and the request has, or has a default for.
+// QueryValues returns the query parameters that the route reads. A missing parameter gets its default, or is left out.
 func (v *Values) QueryValues() (map[string][]string, error) {
 	values := map[string][]string{}
 	for _, ref := range v.Route.Query {

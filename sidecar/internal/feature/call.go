@@ -16,32 +16,32 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Call is one request on its way through. Its fields are set as the stages pass, and features change
-// only State, DenyOnly and what Values leaves to a protocol.
+// Call is one request on its way through the pipeline, whose stages fill in the fields. A feature may change
+// only State, DenyOnly, and the parts of Values that are meant for a protocol's handler.
 type Call struct {
 	*Services
 	facts.Values
 	Caller
 
-	// Policy is nil if none is in force. Features are never given such a Call.
+	// Policy is nil if no policy is in force. Features are never given such a Call.
 	Policy *Policy
-	// Time is when the request came.
+	// Time is when the request arrived.
 	Time time.Time
-	// Bearer is the token in Authorization, or empty.
+	// Bearer is the bearer token in the Authorization header, or empty.
 	Bearer string
-	// AlwaysCheckOrigin is the Handler's, and Revalidate that of authz.Access.
+	// AlwaysCheckOrigin is copied from the route's Handler. Revalidate is passed on as authz.Access.Revalidate.
 	AlwaysCheckOrigin, Revalidate bool
 	// DenyOnly is set by a feature to say that a path outside the caller's roots is refused without a sign-out.
 	DenyOnly bool
-	// PassedOver is the refusal of a credential that was tried before the one that counts, or nil.
+	// PassedOver is the refusal of a credential that was tried before the accepted credential, or nil.
 	PassedOver *response.Refusal
 	// Resource is the {id} in the path of a built-in route, if it has one.
 	Resource string
-	// State belongs to the route's Handler, for what one of its functions leaves to the next.
+	// State is for the route's Handler, to pass data from one of its functions to the next.
 	State any
 }
 
-// IsSecret reports whether a parameter of the query is a credential.
+// IsSecret reports whether a query parameter holds a credential of any feature.
 func (c *Call) IsSecret(pair request.Pair) bool {
 	for _, secrets := range c.Policy.Features.Secrets {
 		if secrets.Query != nil && secrets.Query(c, pair) {
@@ -51,7 +51,7 @@ func (c *Call) IsSecret(pair request.Pair) bool {
 	return false
 }
 
-// Origin returns the site's scheme and host as the person sees them.
+// Origin returns the site's scheme and host as they appear in the user's browser.
 func (c *Call) Origin() string {
 	if site := c.Policy.Gate.Site; site != nil && site.URL != "" {
 		return site.URL
@@ -59,16 +59,16 @@ func (c *Call) Origin() string {
 	return c.Request.Origin(c.Policy.Proxies)
 }
 
-// IsOwnHost reports whether a host, as request.ParseReference gives one, is empty or a name of this site.
+// IsOwnHost reports whether a host from request.ParseReference is empty or is one of this site's names.
 func (c *Call) IsOwnHost(host string) bool {
 	forwarded, _, _ := strings.Cut(c.Request.Headers.First("x-forwarded-host"), ",")
 	return host == "" || slices.ContainsFunc([]string{"http://" + c.Request.Host, "http://" + strings.TrimSpace(forwarded), c.Origin()}, func(origin string) bool {
-		own, _, _ := request.ParseReference(origin + "/") // One that cannot be read has no host.
+		own, _, _ := request.ParseReference(origin + "/") // An origin that cannot be parsed gives an empty host.
 		return own == host
 	})
 }
 
-// AppURL returns the URL by which the app knows a decoded path, whatever stands in front of it.
+// AppURL returns the absolute URL of a decoded path as the app sees it, regardless of any proxy in front.
 func (c *Call) AppURL(path string) string {
 	scheme := "http://"
 	if c.AppUsesTLS {
@@ -77,7 +77,7 @@ func (c *Call) AppURL(path string) string {
 	return scheme + c.Request.Host + request.EscapePath(path)
 }
 
-// ClientKey is the client's address as limits count it: in IPv6, by its /64.
+// ClientKey returns the client's address as rate limits count it. An IPv6 address is reduced to its /64.
 func (c *Call) ClientKey() string {
 	if c.Client.Is6() {
 		return netip.PrefixFrom(c.Client, 64).Masked().String()
@@ -85,13 +85,13 @@ func (c *Call) ClientKey() string {
 	return c.Client.String()
 }
 
-// Record logs what came of something that a person did. target is to whom, and name the object; either may be empty.
+// Record writes an audit event for a user's action. target is the affected user, and name is the object. Either may be empty.
 func (c *Call) Record(event, target, name string, refusal *response.Refusal) {
 	entry := c.Entry(event)
 	entry.Target = target
 	entry.Name = name
 	entry.Outcome = audit.OutcomeSuccess
-	// A change that is stored has happened, even if its person was told to wait for it.
+	// A stored change counts as a success, even if the user was told that it is not in force yet.
 	if refusal != nil && refusal != RefusedNotInForce {
 		entry.Outcome = audit.OutcomeFailure
 		entry.Code = refusal.Code
@@ -99,7 +99,7 @@ func (c *Call) Record(event, target, name string, refusal *response.Refusal) {
 	c.Audit.Event(entry)
 }
 
-// SignOut signs a user out everywhere. It returns a refusal if that holds only in this sidecar's memory.
+// SignOut signs a user out everywhere. It returns a refusal if the sign-out could not be written to disk.
 func (c *Call) SignOut(ctx context.Context, user string, revocation bundle.Revocation, reason string) *response.Refusal {
 	event := c.Entry(audit.EventSignOut)
 	event.Reason = reason
@@ -113,7 +113,8 @@ func (c *Call) SignOut(ctx context.Context, user string, revocation bundle.Revoc
 	return nil
 }
 
-// CutOff is the one that ends all that the caller was issued until now, and their credential even if its issuer's clock runs ahead.
+// CutOff returns the time that a sign-out must record to end every credential that the caller holds. That
+// time is in the future if the current credential's issuer has a clock that runs ahead.
 func (c *Call) CutOff() int64 {
 	return max(c.Clock().Unix(), c.Principal().IssuedAt)
 }
@@ -141,7 +142,7 @@ func (c *Call) Entry(event string) *audit.Entry {
 		entry.Session = p.Session
 		entry.Share = p.Share
 	}
-	// Only Rego tells an agency token from the others.
+	// Only Rego's decision distinguishes an agency token from other API tokens.
 	if decision := c.result.Decision; decision != nil {
 		entry.Credential = cmp.Or(decision.Caller.Credential, entry.Credential)
 		entry.Share = cmp.Or(decision.Share, entry.Share)

@@ -12,8 +12,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Caller is who is calling, with the last decision about them. Its fields are private, so that a decision can only
-// come from the authorizer, and is dropped when the caller changes.
+// Caller holds who is calling, and the last decision about them. Its fields are private, so that a decision
+// can come only from the authorizer, and is dropped when the caller changes.
 type Caller struct {
 	principal *identity.Principal
 	onAllow   func(ctx context.Context, c *Call) request.Headers
@@ -30,7 +30,7 @@ func (c *Caller) Refusal() *response.Refusal { return c.result.Refusal }
 // Decided reports whether Rego has been asked about the caller.
 func (c *Caller) Decided() bool { return c.result.Decision != nil }
 
-// Decision returns a copy of Rego's last answer. It is the zero Decision unless Decided.
+// Decision returns a copy of Rego's last answer, or the zero Decision if Rego has not been asked.
 func (c *Caller) Decision() engine.Decision {
 	if !c.Decided() {
 		return engine.Decision{}
@@ -38,30 +38,30 @@ func (c *Caller) Decision() engine.Decision {
 	return *c.result.Decision
 }
 
-// Asked returns a copy of what Rego was last asked.
+// Asked returns a copy of the last input to Rego.
 func (c *Caller) Asked() engine.Input { return c.access.Input }
 
-// Until returns when something that the last decision rests on expires. It is zero for never.
+// Until returns the earliest expiry of anything that the last decision depends on. It is zero if nothing expires.
 func (c *Caller) Until() time.Time { return c.result.Until }
 
-// Accepted reports whether the route takes the caller's credential, whatever else it refuses.
+// Accepted reports whether the route accepts the caller's credential. The request may still be refused for another reason.
 func (c *Caller) Accepted() bool { return c.Decided() && !c.result.Decision.TryNext }
 
 // Allowed reports whether the last decision was an allow.
 func (c *Caller) Allowed() bool { return c.Decided() && c.result.Refusal == nil }
 
-// Identify makes a credential the Call's, with no decision yet.
+// Identify sets the Call's caller from a credential, and discards any earlier decision.
 func (c *Call) Identify(credential Credential) {
 	c.Caller = Caller{principal: credential.Principal, onAllow: credential.OnAllow, result: authz.Result{Refusal: credential.Refusal}}
 }
 
-// SignIn makes a user the caller of a request that came without their credential, for the audit log and for
-// writes. The pipeline forwards no such request.
+// SignIn sets the caller of a request that carried no credential of that user, such as a login. The audit log
+// and writes then name the user. The pipeline never forwards such a request.
 func (c *Call) SignIn(user *identity.Principal) {
 	c.Identify(Credential{Principal: user})
 }
 
-// OnAllow tells the Call's credential that it has opened the request, and returns its headers for the answer.
+// OnAllow calls the credential's OnAllow hook, if it has one, and returns the hook's headers for the response.
 func (c *Call) OnAllow(ctx context.Context) request.Headers {
 	if c.onAllow == nil {
 		return nil
@@ -69,12 +69,12 @@ func (c *Call) OnAllow(ctx context.Context) request.Headers {
 	return c.onAllow(ctx, c)
 }
 
-// Authorize decides the request for its Principal, and has no effects. It returns nil for an allow.
+// Authorize decides the request for the Call's Principal, and applies no effects. It returns nil if the request is allowed.
 func (c *Call) Authorize(ctx context.Context) *response.Refusal {
 	return c.authorize(ctx, &c.Values)
 }
 
-// AuthorizeMint decides another request for the same caller, and asks which claims a credential for it must carry.
+// AuthorizeMint decides the target request for the same caller, and asks Rego which claims a ticket for the target must carry.
 func (c *Call) AuthorizeMint(ctx context.Context, target *facts.Values) *response.Refusal {
 	if handler := c.Policy.Features.Handler(target.Route); handler != nil && handler.Files != nil {
 		other := *c
@@ -84,7 +84,7 @@ func (c *Call) AuthorizeMint(ctx context.Context, target *facts.Values) *respons
 	return c.authorize(ctx, target)
 }
 
-// Allows reports whether the request would be allowed if it named other files. The Call stays as it is.
+// Allows reports whether the request would be allowed if it named these files instead. It does not change the Call.
 func (c *Call) Allows(ctx context.Context, files ...facts.File) bool {
 	other := *c
 	other.Named = files
@@ -123,14 +123,14 @@ func (c *Call) isFromBrowser() bool {
 	return c.Request.FromBrowser()
 }
 
-// hasUnlistedOrigin is false on the pages of a sign-in, to which a provider leads.
+// hasUnlistedOrigin reports whether the request names a foreign origin. Sign-in pages are exempt, since providers link to them.
 func (c *Call) hasUnlistedOrigin() bool {
 	isLoginPage := c.Route.Spec.BuiltIn && c.Route.Spec.Anonymous && !c.Request.IsWrite()
 	return !isLoginPage && c.Request.NamesForeignOrigin(c.Policy.Gate.AllowedOrigins)
 }
 
-// isForeign reports whether a page may have made a request that changes something, without being allowed to.
-// On a signOut route even a GET does.
+// isForeign reports whether a page without permission may have sent a request that changes something. On a
+// signOut route, even a GET changes something.
 func (c *Call) isForeign() bool {
 	origins := c.Policy.Gate.AllowedOrigins
 	if c.Route.Spec.SignOut {

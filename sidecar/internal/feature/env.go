@@ -24,12 +24,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/telemetry"
 )
 
-// Services are what the features of one Gate work with. They outlast the Gate's policies.
+// Services are the dependencies that the features of one Gate share. They stay the same when the Gate's policy changes.
 type Services struct {
-	// GateScope keeps a feature's state for as long as the Gate is served, and HostScope the state that all Gates of
-	// the Host share. See lifetime.Keep.
+	// GateScope keeps a feature's state for as long as the Gate is served. HostScope keeps the state that all
+	// Gates in the process share. See lifetime.Keep.
 	GateScope, HostScope *lifetime.Scope
-	// StateDir is the Host's state directory.
+	// StateDir is the state directory, which all Gates in the process share.
 	StateDir string
 
 	SignOuts *signout.View
@@ -40,47 +40,47 @@ type Services struct {
 	Writer   *Writer
 	Log      *slog.Logger
 	Clock    func() time.Time
-	// OwnProxy is set if the sidecar programs the proxy, and AppUsesTLS if that proxy reaches the app by HTTPS.
+	// OwnProxy is set if the sidecar configures the proxy. AppUsesTLS is set if that proxy reaches the app by HTTPS.
 	OwnProxy, AppUsesTLS bool
 
-	// TokenUses has the name of each API token that opens a request. Subscribers must be quick.
+	// TokenUses publishes an API token's name each time that the token is used for an allowed request. Subscribers must be quick.
 	TokenUses Topic[string]
-	// FreshClaims has each user whose claims were just read, at a sign-in or a recheck. Subscribers must not take
-	// the user's Unknown claims for absent.
+	// FreshClaims publishes each user whose claims were just read from their provider, at a sign-in or a
+	// recheck. Subscribers must not treat the claims that are listed in Unknown as absent.
 	FreshClaims Topic[*identity.Principal]
 
-	// ErrorLog keeps callers from flooding the log through something that fails.
+	// ErrorLog rate-limits LogError, so that clients cannot flood the log by repeating a request that fails.
 	ErrorLog rate.Sometimes
-	// Findings are the problems that the Gate's identity providers have lately shown.
+	// Findings are the problems that were recently seen at the Gate's identity providers.
 	Findings provider.Findings
 }
 
-// AuditLog is the Host's audit log, as one Gate writes to it.
+// AuditLog is one Gate's handle on the audit log, which all Gates in the process share.
 type AuditLog struct {
 	*audit.Log
-	// Events has each event of this Gate. Subscribers must be quick, and must not change the entry.
+	// Events publishes each audit event of this Gate. Subscribers must be quick, and must not change the entry.
 	Events Topic[*audit.Entry]
 }
 
-// Event queues an event, and shows it to the subscribers.
+// Event queues an event for the audit log, and publishes it on Events.
 func (l *AuditLog) Event(entry *audit.Entry) {
 	l.Log.Event(entry)
 	l.Events.Publish(entry)
 }
 
-// LogError logs a failure that requests can cause, unless there have been too many.
+// LogError logs a failure that requests can cause. It drops the message if too many were logged recently.
 func (s *Services) LogError(message string, err error) {
 	s.ErrorLog.Do(func() { s.Log.Error(message, "error", err) })
 }
 
-// NoteProblem has the log and the Gate's status tell of a provider's problem. details are attributes for the log.
+// NoteProblem reports an identity provider's problem in the log and the Gate's status. details are slog attributes.
 func (s *Services) NoteProblem(issuer *bundle.Issuer, problem idp.Problem, details ...any) {
 	if s.Findings.Note(issuer, problem, s.Clock()) {
 		s.Log.Warn(problem.Describe(), append([]any{"issuer", issuer.Issuer}, details...)...)
 	}
 }
 
-// InternalError logs why a request could not be checked, and returns its refusal.
+// InternalError logs why a request could not be checked, and returns the refusal for that request.
 func (s *Services) InternalError(err error) *response.Refusal {
 	s.LogError("a request was refused because it could not be checked", err)
 	return response.Internal
@@ -88,13 +88,13 @@ func (s *Services) InternalError(err error) *response.Refusal {
 
 var refusedNoStore = response.Unavailable("The store for sessions and one-time values is not available. Try again; if it lasts, tell an administrator.")
 
-// StoreError logs a failure of the store, and returns the request's refusal.
+// StoreError logs a failure of the store, and returns the refusal for the request that needed the store.
 func (s *Services) StoreError(err error) *response.Refusal {
 	s.LogError("a request was refused because its store cannot be used", err)
 	return refusedNoStore
 }
 
-// Env is what follows from a Gate and its secrets. Policies share one for as long as those stay the same.
+// Env holds everything that is derived from a Gate and its secrets. Successive policies share an Env until either changes.
 type Env struct {
 	*Services
 
@@ -102,18 +102,18 @@ type Env struct {
 	Secrets bundle.Secrets
 	Routes  *route.Table
 	Store   store.Store
-	// Proxies are the Gate's trusted ones.
+	// Proxies are the address ranges of the Gate's trusted proxies.
 	Proxies []netip.Prefix
-	// RequestHeaders are the Gate's, by name, and ResponseHeaders those of its that have a value.
+	// RequestHeaders are the Gate's headers for the app, sorted by name. ResponseHeaders are its non-empty response headers.
 	RequestHeaders  []HeaderTemplate
 	ResponseHeaders request.Headers
 	// SendsClaims is set if RequestHeaders read the caller's email or groups.
 	SendsClaims bool
-	// MaxAge is how many seconds after its issue a JWT, and all that rests on it, ends. Zero means no bound.
+	// MaxAge is the age in seconds at which a JWT ends, along with every credential derived from it. Zero means no limit.
 	MaxAge int64
 }
 
-// HeaderTemplate is a header for the app. Folded is its name as fold.Header spells it.
+// HeaderTemplate is a header to send to the app. Folded is the header's name, normalized by fold.Header.
 type HeaderTemplate struct {
 	Name, Folded string
 	Value        template.Template
@@ -126,7 +126,7 @@ type Policy struct {
 	Features *Set
 	Revision string
 	Data     *bundle.Data
-	// Passwords are the secrets that bundle.PasswordOf names. They change too often to be the Env's.
+	// Passwords holds the Accounts' password hashes, under bundle.PasswordOf. They change too often to be part of Env.
 	Passwords  bundle.Secrets
 	Authorizer *authz.Authorizer
 }

@@ -1,8 +1,8 @@
-// Package feature declares what a feature can add to the sidecar, and what it is given. Each feature is a
-// package below this one, and a line in package wiring.
+// Package feature declares what a feature can add to the sidecar, and what the sidecar gives a feature. Each
+// feature is a sub-package of this one, and is listed in package wiring.
 //
-// A feature cannot allow a request. It says who is calling and which files they name; the pipeline forwards
-// only what the authorizer has allowed.
+// A feature cannot allow a request. It only says who is calling and which files they name. The pipeline
+// forwards nothing that the authorizer has not allowed.
 package feature
 
 import (
@@ -24,93 +24,93 @@ import (
 // Feature is what one feature adds for one Gate. Every field is optional. A Feature is made anew when the
 // Gate or its secrets change, and its functions must be safe for concurrent use.
 type Feature struct {
-	// Bearer is asked about a bearer token that no earlier feature has recognized.
+	// Bearer is called with each bearer token that no earlier feature has recognized.
 	Bearer BearerAuthenticator
-	// Authenticators look for credentials anywhere else.
+	// Authenticators find the credentials that are not bearer tokens, such as cookies and signed URLs.
 	Authenticators []Authenticator
 	Validator      authz.Validator
 	Secrets        Secrets
-	// Handlers serve routes, by the name that bundle.Route.Handler gives.
+	// Handlers serve routes. Each key is a handler's name, as bundle.Route.Handler returns it.
 	Handlers map[string]Handler
 	Proxy    route.ProxyNeeds
-	// Present may write a refusal for a person, in place of JSON. It returns false to leave that to a later feature.
+	// Present may render a refusal as a page or a redirect, in place of JSON. It returns false to leave the refusal to later features.
 	Present func(c *Call, refusal *response.Refusal) (response.Response, bool)
-	// Unrouted may answer a request that no route takes, before any credential is looked at. It cannot forward one.
+	// Unrouted may answer, but not forward, a request that matches no route. It runs before any credential is checked.
 	Unrouted func(c *Call) (response.Response, bool)
-	// SignedOut are headers for the answer of a route that has signed its caller out.
+	// SignedOut holds headers to add to the response when a signOut route has signed its caller out.
 	SignedOut request.Headers
-	// Activate is called with each bundle's data, just before it takes effect.
+	// Activate is called with each bundle's data, just before the bundle takes effect.
 	Activate func(*bundle.Data)
 }
 
-// Authenticator verifies the nth of its credentials in a request, counting from zero. It returns the zero
-// Credential if there is none.
+// Authenticator verifies the nth credential of its kind in a request, counting from zero. It returns the zero
+// Credential if the request has no such credential.
 type Authenticator func(ctx context.Context, c *Call, nth int) Credential
 
-// BearerAuthenticator verifies a bearer token. It returns the zero Credential for one of another kind.
+// BearerAuthenticator verifies a bearer token. It returns the zero Credential for a token of a kind that it does not handle.
 type BearerAuthenticator func(ctx context.Context, c *Call, token string) Credential
 
-// Credential is one credential of a request: whom it proves, or why it does not count. With both, the
-// principal is only named in the audit log.
+// Credential is the result of verifying one credential: the Principal that it proves, or the Refusal that says
+// why it is invalid. If both are set, the credential is invalid, and the Principal appears only in the audit log.
 type Credential struct {
 	Principal *identity.Principal
 	Refusal   *response.Refusal
-	// OnAllow, if set, is called when the credential has opened a request. It returns headers for the
-	// answer, which is then kept out of shared caches.
+	// OnAllow, if set, is called when a request with this credential is allowed and forwarded. It returns
+	// headers for the response. A response with such headers is kept out of shared caches.
 	OnAllow func(ctx context.Context, c *Call) request.Headers
-	// More has the Authenticator asked for its next, should this one not count.
+	// More tells the pipeline to ask the same Authenticator for its next credential, if this credential is not accepted.
 	More bool
 }
 
-// Secrets recognize a feature's credentials, good or bad, so that they never reach the app on any route.
+// Secrets recognize a feature's credentials, valid or not, so that they are removed from every request to the app.
 type Secrets struct {
-	// Token is asked about each word of Authorization, and of the other places that may hold a JWT.
+	// Token is called with each word of the Authorization header, and of any other header or cookie that may hold a JWT.
 	Token func(c *Call, word string) bool
-	// Header is also given the header's name as fold.Header spells it.
+	// Header is called with each header. folded is the header's name, normalized by fold.Header.
 	Header func(header request.Header, folded string) bool
 	Cookie func(name string) bool
 	Query  func(c *Call, pair request.Pair) bool
 }
 
-// Handler serves a route in place of the usual check and forward. Only Serve is required. Shadow mode lets a
-// refused request of such a route through only if that has a protocol.
+// Handler serves a route that needs more than the usual check and forward. Only Serve is required. In Shadow
+// mode, a refused request to such a route reaches the app only if the route has a protocol, such as WebDAV.
 type Handler struct {
 	Traits route.Traits
-	// Authenticators take the place of the Gate's.
+	// Authenticators, if set, replace the Gate's authenticators on this route.
 	Authenticators []Authenticator
-	// AlwaysCheckOrigin refuses another origin's write whatever its credential, and not only with a cookie.
+	// AlwaysCheckOrigin refuses a cross-origin write with any credential. By default, only writes with a cookie are refused.
 	AlwaysCheckOrigin bool
-	// Method returns the one that a request stands for in the route's protocol. The request is decided and forwarded
-	// as if it had been sent with that. An error makes it malformed.
+	// Method returns the method that a request really means in the route's protocol. The request is then decided
+	// and forwarded as if it had that method. An error refuses the request as malformed.
 	Method func(*request.Request) (string, error)
-	// Headers go on every answer of the route, but for a refusal that has to hide it.
+	// Headers are added to every response of the route, except to a hidden route's refusals, where they would reveal the route.
 	Headers request.Headers
-	// Files returns those that the request names in a protocol of its own. An error makes it malformed.
+	// Files returns the files that the request names in the route's protocol. An error refuses the request as malformed.
 	Files func(c *Call) ([]facts.File, error)
 	// Serve answers or forwards a request that has been allowed.
 	Serve Endpoint
-	// Stream writes the answer of a route that never ends, for the admin address. At the proxy, Serve must forward it.
+	// Stream writes an endless response, and is used only on the admin address. Through the proxy, Serve must forward the request.
 	Stream func(ctx context.Context, w http.ResponseWriter, c *Call)
-	// Recover is given a request that Rego has refused without a violation. It may answer it, give a better
-	// refusal, or authorize and forward a narrower one.
+	// Recover is called for a request that Rego refused without signing the caller out. It may answer the
+	// request, give a better refusal, or authorize and forward a narrower request.
 	Recover Endpoint
 	// Render writes a refusal in the route's protocol, in place of JSON.
 	Render func(*response.Refusal) response.Response
-	// Recognizes claims a request that has no route, so that Render writes its refusal.
+	// Recognizes reports whether a request that matches no route is in this handler's protocol, so that Render writes the refusal.
 	Recognizes func(*request.Request) bool
 }
 
-// Endpoint returns a response, or a refusal.
+// Endpoint serves a request. It returns a response or a refusal.
 type Endpoint func(ctx context.Context, c *Call) (response.Response, *response.Refusal)
 
-// AdminEndpoint lists what a user has of something or, for DELETE, ends it. An empty id means all.
+// AdminEndpoint lists a user's items of one kind, such as sessions, or ends them for a DELETE. An empty id selects all items.
 type AdminEndpoint func(ctx context.Context, c *Call, user, id string) (response.Response, *response.Refusal)
 
-// RefusedTwoValues is the refusal of Sole.
+// RefusedTwoValues is the refusal that Sole returns for two different credentials.
 var RefusedTwoValues = response.Unauthorized(errors.New("the request has two different credentials in one place: send one"))
 
-// Sole returns the one credential in a place, or "". Of two that differ neither counts, since a page on a
-// sibling domain can add a cookie of its own.
+// Sole returns the only distinct credential among values, or "". If two values differ it refuses both,
+// because a page on a sibling domain can add a cookie of its own.
 func Sole(values []string) (string, *response.Refusal) {
 	values = slices.Compact(values)
 	switch len(values) {

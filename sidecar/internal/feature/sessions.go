@@ -10,19 +10,19 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// Sessions are a Gate's, as the features that sign people in and out use them. A Gate without sessions has none to find.
+// Sessions gives the sign-in and sign-out features access to a Gate's sessions. If sessions are off, lookups find nothing.
 type Sessions interface {
-	// Start signs a user in, and makes them the Call's Principal. login is nil unless a provider signed in
-	// them. The Response describes the session, and sets its cookie.
+	// Start opens a session for a user, and makes the user the Call's Principal. login is nil unless the user
+	// signed in at an identity provider. The Response describes the session, and sets its cookie.
 	Start(ctx context.Context, c *Call, user *identity.Principal, login *store.Login) (response.Response, *response.Refusal)
-	// Current returns the session of the request's cookie, or nil, and makes its user the Call's Principal.
-	// They may have been signed out since.
+	// Current returns the session that the request's cookie names, or nil, and makes its user the Call's
+	// Principal. It does not check whether the user has been signed out.
 	Current(ctx context.Context, c *Call) (*store.Session, *response.Refusal)
-	// List returns the sessions that would open a request: a user's or, for "", everyone's.
+	// List returns a user's valid sessions, or everyone's if user is "".
 	List(ctx context.Context, c *Call, user string) ([]SessionSummary, *response.Refusal)
-	// End ends those that are selected among a user's or, for "", everyone's, and returns them.
+	// End ends and returns the selected sessions of a user, or of everyone if user is "".
 	End(ctx context.Context, c *Call, user, reason string, selected func(*store.Session) bool) ([]*store.Session, *response.Refusal)
-	// ClearCookie returns the headers that have a browser forget its session.
+	// ClearCookie returns the headers that make a browser delete its session cookie.
 	ClearCookie() request.Headers
 }
 
@@ -35,26 +35,26 @@ type SessionSummary struct {
 	CreatedAt time.Time `json:"created_at"`
 	UsedAt    time.Time `json:"used_at"`
 	ExpiresAt time.Time `json:"expires_at"`
-	// Order sorts sessions by age.
+	// Order is a key that sorts sessions by age.
 	Order string `json:"-"`
 }
 
 func (s SessionSummary) Key() string { return s.Order }
 
-// Renewal is what a provider says when it is asked about a session again.
+// Renewal is the result of rechecking a session with its identity provider.
 type Renewal struct {
-	// Ended is set if the provider no longer stands by the session.
+	// Ended is set if the provider says that the session is no longer valid.
 	Ended bool
-	// User is nil if the provider could not be asked. Its Unknown names the claims that could not be read this time.
+	// User is nil if the provider could not be asked. User.Unknown names the claims that could not be read this time.
 	User *identity.Principal
-	// Tokens, unless empty, replace the session's, even without a User.
+	// Tokens, unless empty, replaces the session's stored provider tokens, even if User is nil.
 	Tokens string
-	// Stale is set if the User's ID or a required claim could not be confirmed, so that the claims' age counts on.
+	// Stale is set if the user's ID or a required claim could not be confirmed. The claims' age is then not reset.
 	Stale bool
 }
 
-// RegoReads reports whether the Gate's custom Rego may read any of a user's unknown claims. It would take those
-// for absent, and so might not deny.
+// RegoReads reports whether the Gate's custom Rego may read any of the unknown claims. Rego would treat such
+// a claim as absent, and so might fail to deny a request.
 func (e *Env) RegoReads(unknown []string) bool {
 	return e.Gate.Custom.DependsOn(unknown...)
 }

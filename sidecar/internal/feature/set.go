@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// Set is the features of one Gate, combined, with a Handler chosen for each route.
+// Set combines the features of one Gate, and holds the Handler for each route.
 type Set struct {
 	Validators []authz.Validator
 	Secrets    []Secrets
@@ -22,12 +22,12 @@ type Set struct {
 
 	features []Feature
 	bearers  []BearerAuthenticator
-	// byRoute lacks any route whose handler no feature has.
+	// byRoute has no entry for a route whose handler no feature provides.
 	byRoute map[*route.Route]*Handler
 }
 
-// Combine combines features, whose credentials are tried in the order of the list. It gives each route the Traits
-// of its Handler, so the routes must not be in use yet.
+// Combine builds the Set of a Gate's features, whose credentials are tried in the order of the list. It
+// writes each Handler's Traits into its route, so the routes must not be in use yet.
 func Combine(routes *route.Table, features []Feature) *Set {
 	s := &Set{features: features, byRoute: map[*route.Route]*Handler{}}
 	var authenticators []Authenticator
@@ -59,7 +59,7 @@ func Combine(routes *route.Table, features []Feature) *Set {
 	return s
 }
 
-// authenticatorsFor ends with nobody at all, which public routes accept.
+// authenticatorsFor returns a route's authenticators. The last one yields the anonymous caller, whom public routes accept.
 func authenticatorsFor(spec *bundle.Route, own, gates []Authenticator) []Authenticator {
 	switch {
 	case spec.Anonymous:
@@ -74,12 +74,12 @@ func nobody(context.Context, *Call, int) Credential {
 	return Credential{Principal: &identity.Principal{Credential: identity.Public}}
 }
 
-// Handler returns that of a route, or nil if its feature is missing. Serve is nil for an ordinary route.
+// Handler returns a route's Handler, or nil if no feature provides it. An ordinary route's Handler has a nil Serve.
 func (s *Set) Handler(r *route.Route) *Handler {
 	return s.byRoute[r]
 }
 
-// Recognize returns the Handler that claims a request without a route, or nil.
+// Recognize returns the Handler that recognizes a request which matches no route, or nil.
 func (s *Set) Recognize(req *request.Request) *Handler {
 	for _, f := range s.features {
 		for _, handler := range f.Handlers {
@@ -91,7 +91,7 @@ func (s *Set) Recognize(req *request.Request) *Handler {
 	return nil
 }
 
-// Unrouted returns the first feature's answer to a request that no route takes, if there is one.
+// Unrouted returns the first response that a feature gives to a request which matches no route.
 func (s *Set) Unrouted(c *Call) (response.Response, bool) {
 	for _, f := range s.features {
 		if f.Unrouted == nil {
@@ -104,7 +104,7 @@ func (s *Set) Unrouted(c *Call) (response.Response, bool) {
 	return response.Response{}, false
 }
 
-// Present writes a refusal as the first feature that wants to does, and otherwise as JSON.
+// Present renders a refusal with the first feature that offers to, or else as JSON.
 func (s *Set) Present(c *Call, refusal *response.Refusal) response.Response {
 	for _, f := range s.features {
 		if f.Present == nil {
@@ -117,7 +117,7 @@ func (s *Set) Present(c *Call, refusal *response.Refusal) response.Response {
 	return refusal.Response()
 }
 
-// Activate tells each feature of a bundle that is about to take effect.
+// Activate passes each feature the data of a bundle that is about to take effect.
 func (s *Set) Activate(data *bundle.Data) {
 	for _, f := range s.features {
 		if f.Activate != nil {
@@ -126,12 +126,12 @@ func (s *Set) Activate(data *bundle.Data) {
 	}
 }
 
-// BearerHeader is the Authenticator for the bearer token in Authorization.
+// BearerHeader is the Authenticator for a bearer token in the Authorization header.
 func BearerHeader(ctx context.Context, c *Call, _ int) Credential {
 	return AuthenticateBearer(ctx, c, c.Bearer)
 }
 
-// AuthenticateBearer gives a bearer token to the first feature that recognizes it, and to no other.
+// AuthenticateBearer offers a bearer token to each feature in turn, and stops at the first feature that recognizes it.
 func AuthenticateBearer(ctx context.Context, c *Call, token string) Credential {
 	if token == "" {
 		return Credential{}

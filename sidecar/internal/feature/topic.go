@@ -2,13 +2,13 @@ package feature
 
 import "sync"
 
-// Topic tells features of something that has happened, so that the publisher need not know them. It is safe for concurrent use.
+// Topic delivers events to subscribed features, so that the publisher need not import them. It is safe for concurrent use.
 type Topic[T any] struct {
 	mu          sync.RWMutex
 	subscribers []func(T)
 }
 
-// Subscribe has a function called with each later value, for as long as the Gate is served.
+// Subscribe registers a function to be called with each later value, for as long as the Gate is served.
 func (t *Topic[T]) Subscribe(subscriber func(T)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -16,21 +16,21 @@ import (
 )
 
 const (
-	// answerTime is how long after its request a write must have been answered. Envoy waits a little longer.
+	// answerTime is the deadline for answering a write, counted from the request's arrival. Envoy's timeout is a little longer.
 	answerTime      = 9 * time.Second
 	writesPerMinute = 60
 )
 
-// The refusals of a write that was, or may have been, stored. After any other, nothing was.
+// The refusals for a write that was, or may have been, stored. Any other refusal means that nothing was stored.
 var (
 	RefusedUnconfirmed = response.Unavailable("The change could not be confirmed. See whether it was made before you try again; if this lasts, tell an administrator.")
 	RefusedNotInForce  = response.Unavailable("The change is stored, but is not in force here yet. Look again in a moment.")
 )
 
-// Writer has objects written by whoever gives the sidecar its policy, and waits for them to come back in
-// that. It is safe for concurrent use.
+// Writer sends changes to the source of the sidecar's policy, such as the operator, and lets requests wait
+// until a new policy includes them. It is safe for concurrent use.
 type Writer struct {
-	// Send is nil where nothing can be written.
+	// Send is nil if the sidecar has nowhere to send changes.
 	Send writes.Func
 
 	mu      sync.Mutex
@@ -38,7 +38,7 @@ type Writer struct {
 	changed chan struct{}
 }
 
-// Enforced takes each policy, or nil, once it is in force.
+// Enforced records the policy that has just taken effect, which may be nil, and wakes the requests that wait for a change.
 func (w *Writer) Enforced(policy *Policy) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -49,7 +49,7 @@ func (w *Writer) Enforced(policy *Policy) {
 	}
 }
 
-// Latest returns the policy in force, which may be nil, and a channel that is closed when there is another.
+// Latest returns the policy in force, which may be nil, and a channel that is closed when that policy is replaced.
 func (w *Writer) Latest() (*Policy, <-chan struct{}) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -59,8 +59,8 @@ func (w *Writer) Latest() (*Policy, <-chan struct{}) {
 	return w.policy, w.changed
 }
 
-// Write makes a change for the caller, within their allowance. It returns once enforced is true of the
-// policy in force, which then becomes the Call's.
+// Write makes a change on behalf of the caller, subject to their rate limit for writes. It waits until
+// enforced returns true for the policy in force, and then switches the Call to that policy.
 func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*bundle.Data, writes.Reply) bool) (writes.Reply, *response.Refusal) {
 	change.By = c.Principal().Subject
 	change.At = c.Time.Unix()
@@ -79,7 +79,7 @@ func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*
 	for {
 		policy, changed := c.Writer.Latest()
 		if policy != nil && enforced(policy.Data, reply) {
-			// The Call keeps the settings that its features were made for.
+			// The Call keeps its old Env and Features, because the running handler was built for them.
 			fresh := *policy
 			fresh.Env = c.Policy.Env
 			fresh.Features = c.Policy.Features
@@ -94,7 +94,7 @@ func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*
 	}
 }
 
-// ChargeWrite counts one against the caller's allowance or, before they have signed in, their address's.
+// ChargeWrite counts one write against the caller's rate limit, or against their address's limit if they are not signed in.
 func (c *Call) ChargeWrite(ctx context.Context) *response.Refusal {
 	allowance := store.Window{Limit: "pinfold/writes", Key: store.KeyOf(cmp.Or(c.Principal().Subject, c.ClientKey())), Requests: writesPerMinute, Per: time.Minute}
 	if wait := c.Policy.Store.Reserve(ctx, []store.Window{allowance}, c.NewSlot()); wait > 0 {
@@ -103,7 +103,7 @@ func (c *Call) ChargeWrite(ctx context.Context) *response.Refusal {
 	return nil
 }
 
-// Write stores a change, and does not wait for it to be enforced.
+// Write sends a change to be stored. It does not wait for a policy that includes the change.
 func (w *Writer) Write(ctx context.Context, change *writes.Request) (writes.Reply, error) {
 	if w.Send == nil {
 		return writes.Reply{}, errors.New("this sidecar has nowhere to write to")
@@ -111,7 +111,7 @@ func (w *Writer) Write(ctx context.Context, change *writes.Request) (writes.Repl
 	return w.Send(ctx, change)
 }
 
-// NewSlot returns a claim on the store that is the Call's alone.
+// NewSlot returns a unique Slot, which identifies the Call's reservations in the store.
 func (c *Call) NewSlot() store.Slot {
 	return store.Slot{At: c.Time, Nonce: rand.Uint64()} //nolint:gosec // It only has to be unique.
 }

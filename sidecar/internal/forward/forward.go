@@ -1,5 +1,5 @@
-// Package forward writes the request that the app gets: what was checked, with who is calling, and without
-// secrets or anything that would steer the app elsewhere. It also chooses the headers for the app's answer.
+// Package forward builds the request that the app gets. That request is the one that was checked, plus headers that identify
+// the caller, minus secrets and anything that could misdirect the app. It also chooses the headers for the app's response.
 package forward
 
 import (
@@ -15,7 +15,7 @@ import (
 
 const (
 	headerPrefix = "x-pinfold-"
-	// usualHeaders is how many of identityHeaders most requests get at most.
+	// usualHeaders is the initial capacity for identity headers. Most requests get no more than this.
 	usualHeaders = 8
 )
 
@@ -25,7 +25,7 @@ var identityHeaders = []string{
 	headerPrefix + "token", headerPrefix + "targets", headerPrefix + "roots",
 }
 
-// Allowed forwards a request that has been allowed. An error makes it malformed after all.
+// Allowed returns the changes to make to an allowed request. An error means that the request is malformed after all.
 func Allowed(c *feature.Call) (*response.Forward, error) {
 	rawPath, query, err := asChecked(c)
 	if err != nil {
@@ -36,7 +36,7 @@ func Allowed(c *feature.Call) (*response.Forward, error) {
 	return forward, nil
 }
 
-// Amended is the response that forwards an allowed request, with the changes of a protocol.
+// Amended returns a response that forwards an allowed request, after amend has made a protocol's own changes.
 func Amended(c *feature.Call, amend func(*response.Forward)) (response.Response, *response.Refusal) {
 	forwarded, err := Allowed(c)
 	if err != nil {
@@ -46,12 +46,12 @@ func Amended(c *feature.Call, amend func(*response.Forward)) (response.Response,
 	return response.Response{Forward: forwarded}, nil
 }
 
-// Shadowed forwards a request that Shadow mode lets through. It may have no route and no caller.
+// Shadowed returns the changes to make to a refused request that Shadow mode lets through. Its route and caller may be nil.
 func Shadowed(c *feature.Call) *response.Forward {
 	return to(c, c.URL.RawPath, slices.Clone(c.URL.Query))
 }
 
-// to may change query.
+// to returns a Forward to rawPath and query, with identity headers added and secrets removed. It may modify query.
 func to(c *feature.Call, rawPath string, query request.Pairs) *response.Forward {
 	forward := &response.Forward{Set: identify(c)}
 	query = slices.DeleteFunc(query, func(pair request.Pair) bool { return c.IsSecret(pair) || isSelectorParameter(c, pair) })
@@ -65,7 +65,7 @@ func to(c *feature.Call, rawPath string, query request.Pairs) *response.Forward 
 	return forward
 }
 
-// identify returns the headers that tell the app who is calling. One without a value is left out.
+// identify returns the headers that tell the app who is calling. A header with no value is left out.
 func identify(c *feature.Call) request.Headers {
 	headers := make(request.Headers, 0, usualHeaders)
 	set := func(name string, values ...string) {
@@ -107,8 +107,8 @@ func joinValues(values ...string) string {
 	return strings.Join(escaped, ",")
 }
 
-// escapeHeader percent-encodes %, commas and all but printable ASCII. It encodes a space at either
-// end too, since HTTP would drop it and make "alice " into "alice".
+// escapeHeader percent-encodes %, commas and every byte that is not printable ASCII. It also encodes a
+// leading or trailing space, because HTTP would drop that space and turn "alice " into "alice".
 func escapeHeader(value string) string {
 	value = request.Escape(value, func(c byte) bool { return c < ' ' || c > '~' || c == '%' || c == ',' })
 	if rest, found := strings.CutPrefix(value, " "); found {
@@ -120,9 +120,8 @@ func escapeHeader(value string) string {
 	return value
 }
 
-// ResponseHeaders returns those for the answer to a forwarded request. Shared caches hold back only for
-// Authorization, so it keeps out of them what not every caller may see if another credential opened it, and whatever has a header
-// of the credential's own.
+// ResponseHeaders returns the headers to add to the app's response. It marks the response private if a credential added headers to it, or if
+// it is personal and the credential was not in Authorization. Shared caches treat only that header as a sign of a private response.
 func ResponseHeaders(ctx context.Context, c *feature.Call, allowed bool) request.Headers {
 	var ofRoute, added request.Headers
 	if c.Route != nil {
@@ -148,7 +147,7 @@ func hasCredentialInURL(c *feature.Call) bool {
 	return slices.ContainsFunc(c.URL.Query, c.IsSecret)
 }
 
-// isPersonal reports whether an answer rests on more than being signed in, and no Authorization header shows that to a cache.
+// isPersonal reports whether a response depends on who the caller is, and no Authorization header tells a cache so.
 func isPersonal(c *feature.Call) bool {
 	r := c.Route
 	byCaller := r.Spec.NamesFiles() || r.Spec.NeedsRole || r.Owner != nil || r.SendRoots != nil || len(r.Targets) > 0

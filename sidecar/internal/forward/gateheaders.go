@@ -11,7 +11,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// PrepareHeaders gives an Env its Gate's own headers.
+// PrepareHeaders parses the Gate's request and response headers into env.
 func PrepareHeaders(env *feature.Env) error {
 	for _, name := range slices.Sorted(maps.Keys(env.Gate.RequestHeaders)) {
 		value, err := template.Parse(env.Gate.RequestHeaders[name])
@@ -29,7 +29,7 @@ func PrepareHeaders(env *feature.Env) error {
 	return nil
 }
 
-// gateHeaders fills in the Gate's requestHeaders. One that lacks any of its values is left out.
+// gateHeaders fills in the Gate's requestHeaders. A header is left out if any value in its template is missing.
 func gateHeaders(c *feature.Call) (headers request.Headers) {
 	for _, header := range c.Policy.RequestHeaders {
 		value, err := header.Value.Fill(func(ref template.Ref) (string, error) {

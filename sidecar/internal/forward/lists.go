@@ -8,10 +8,10 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 )
 
-// maxListBytes keeps a header, with its name, within the 8 KiB that common servers take.
+// maxListBytes keeps a header, including its name, within the 8 KiB that common servers accept.
 const maxListBytes = 8<<10 - 64
 
-// targets returns an agency token's as TYPE/ID, or none if they do not fit.
+// targets returns an agency token's targets as TYPE/ID, or nil if they do not all fit in one header.
 func targets(c *feature.Call) (all []string) {
 	for _, target := range c.Policy.Data.Tokens[c.Principal().Token].Targets {
 		all = append(all, target.Type+"/"+target.ID)
@@ -23,7 +23,7 @@ func targets(c *feature.Call) (all []string) {
 	return slices.Compact(all)
 }
 
-// roots returns the caller's own, and the shared ones as far as they fit, so that no gift can spoil a request.
+// roots returns all of the caller's own roots, and as many shared roots as fit, so that no Share can make the header too long.
 func roots(decision *engine.Decision) (all []string) {
 	size := 0
 	for i, root := range slices.Concat(decision.OwnRoots, decision.SharedRoots) {

@@ -8,10 +8,10 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// maxSharedLockSeconds is how long a WebDAV lock can keep a file from its owner after the Share that opened it has ended.
+// maxSharedLockSeconds limits how long a WebDAV lock that was taken through a Share can block the owner after the Share ends.
 const maxSharedLockSeconds = 600
 
-// limitSharedLock writes afresh the Timeout of a LOCK that a Share opens. Without one, a server may lock for ever.
+// limitSharedLock caps the Timeout header of a LOCK that a Share allows. Without that header, a server may lock for ever.
 func limitSharedLock(c *feature.Call, forward *response.Forward) {
 	if c.Request.Method != "LOCK" || c.Decision().Share == "" {
 		return
@@ -19,7 +19,7 @@ func limitSharedLock(c *feature.Call, forward *response.Forward) {
 	preferred, _, _ := strings.Cut(c.Request.Headers.Only("timeout"), ",")
 	text, isFinite := strings.CutPrefix(strings.TrimSpace(preferred), "Second-")
 	seconds, err := strconv.Atoi(text)
-	// Some servers take zero for no end.
+	// Some servers treat zero as no timeout.
 	if !isFinite || err != nil || seconds < 1 || seconds > maxSharedLockSeconds {
 		seconds = maxSharedLockSeconds
 	}

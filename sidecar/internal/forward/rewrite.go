@@ -12,11 +12,11 @@ import (
 
 var (
 	errRootListing = errors.New("a listing of your root needs its trailing slash: add one to the path")
-	// An app that stops reading at MaxPairs would use a default of its own, which was not checked.
+	// An app that stops reading at MaxPairs would miss the added default, and use its own default, which was not checked.
 	errNoRoomForDefault = fmt.Errorf("with its defaults the query has more than %d parameters: send fewer", request.MaxPairs)
 )
 
-// asChecked returns the path and query that make the app do what was checked, and nothing wider.
+// asChecked returns a path and query that make the app do exactly what was checked. It adds defaults and roots' final slashes.
 func asChecked(c *feature.Call) (rawPath string, query request.Pairs, err error) {
 	rawPath = c.URL.RawPath
 	query = slices.Clone(c.URL.Query)
@@ -45,7 +45,7 @@ func asChecked(c *feature.Call) (rawPath string, query request.Pairs, err error)
 	return rawPath, query, err
 }
 
-// addSlash ends the value that ref names with a slash, in query or in the path that it returns.
+// addSlash appends a slash to the value that ref names. It changes query in place, or returns a changed path.
 func addSlash(c *feature.Call, ref template.Ref, rawPath string, query request.Pairs) (string, error) {
 	switch ref.Source {
 	case template.Query:
@@ -67,15 +67,15 @@ func addSlash(c *feature.Call, ref template.Ref, rawPath string, query request.P
 		}
 		return slashed.RawPath, nil
 	case template.User, template.Client:
-		// The app builds this prefix itself: it is nowhere in the request.
+		// The app builds this prefix itself, so the request has no value to append a slash to.
 		return rawPath, nil
 	default:
 		return "", errRootListing
 	}
 }
 
-// checkSelectors fails for a workspace selector that hides after a semicolon, where removing it would
-// take another parameter with it.
+// checkSelectors fails if a workspace selector follows a semicolon in the query. Removing that selector would
+// also remove the parameter before the semicolon.
 func checkSelectors(c *feature.Call, query request.Pairs) error {
 	for _, selector := range c.Policy.Gate.WorkspaceSelectors {
 		hidden := func(pair request.Pair) bool {

@@ -24,7 +24,7 @@ func removeHeaders(c *feature.Call, forward *response.Forward) {
 		}
 	}
 	if !c.Request.Proxy.IsProgrammed() {
-		// Someone else's proxy may not have shown the check every header.
+		// A proxy that Pinfold did not configure may have left headers out of the check, so remove these whether or not they were seen.
 		for _, name := range slices.Concat(identityHeaders, request.SteeringHeaders) {
 			remove(name)
 		}
@@ -41,7 +41,7 @@ func removeHeaders(c *feature.Call, forward *response.Forward) {
 	}
 }
 
-// isForbidden reports whether a header of the client's must not reach the app.
+// isForbidden reports whether a header from the client must not reach the app.
 func isForbidden(c *feature.Call, header request.Header) bool {
 	name := fold.Header(header.Name)
 	if strings.HasPrefix(name, headerPrefix) || header.Steers(name) {
@@ -67,7 +67,7 @@ func isForbidden(c *feature.Call, header request.Header) bool {
 	return slices.ContainsFunc(gate.JWTFrom, isHere) && holdsToken(c, header.Value)
 }
 
-// holdsToken looks at each word, so that it finds a token under any scheme and in joined headers.
+// holdsToken reports whether value has a token to remove. It tests each word, to find one under any scheme or in joined headers.
 func holdsToken(c *feature.Call, value string) bool {
 	if isVerifiedJWT(c, value) {
 		return c.Policy.Gate.StripJWT
@@ -82,7 +82,7 @@ func holdsToken(c *feature.Call, value string) bool {
 	return false
 }
 
-// isVerifiedJWT spares the usual request a second hash of its bearer token.
+// isVerifiedJWT reports whether value is the JWT that authenticated the request. This shortcut avoids hashing the token again.
 func isVerifiedJWT(c *feature.Call, value string) bool {
 	token, _ := request.CutBearer(value)
 	p := c.Principal()
@@ -99,7 +99,7 @@ func isSecretCookie(c *feature.Call, name, value string) bool {
 	return slices.ContainsFunc(c.Policy.Gate.JWTFrom, isHere) && holdsToken(c, request.DecodeCookie(value))
 }
 
-// isSelectorParameter reports whether a parameter would choose a workspace for an API token, which has its own.
+// isSelectorParameter reports whether a query parameter would override the workspace of the caller's API token.
 func isSelectorParameter(c *feature.Call, pair request.Pair) bool {
 	isHere := func(l bundle.Location) bool { return l.Query != "" && pair.Resembles(l.Query) }
 	return actsAsToken(c) && slices.ContainsFunc(c.Policy.Gate.WorkspaceSelectors, isHere)

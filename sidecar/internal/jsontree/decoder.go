@@ -7,7 +7,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// decoder is kept between documents, since making one costs more than reading a ticket's claims does.
+// decoder is pooled, because making one costs more than parsing a ticket's claims.
 type decoder struct {
 	jsontext.Decoder
 
@@ -23,7 +23,7 @@ func borrowDecoder(document []byte, options ...jsontext.Options) *decoder {
 	return d
 }
 
-// release lets go of the document, which may be large.
+// release returns the decoder to the pool, without its reference to the document, which may be large.
 func (d *decoder) release() {
 	d.document = bytes.Buffer{}
 	d.Reset(&d.document)

@@ -1,8 +1,8 @@
-// Package jsontree reads JSON that has one meaning only: valid UTF-8, no repeated key, and nothing
-// after the document. Numbers keep their text, so that large IDs lose no digits. Half of a surrogate
-// pair, which JavaScript leaves when it cuts a text short, spoils only the string that holds it.
+// Package jsontree reads only unambiguous JSON: valid UTF-8, no repeated key, and nothing after the document.
+// Numbers keep their text, so that large IDs lose no digits. Half of a surrogate pair, which JavaScript
+// leaves when it truncates a string, makes only that one string unreadable.
 //
-// A Node is a view of the document, and is decoded when it is read. So what nobody asks for takes no memory.
+// A Node is a view of the document, and is decoded on demand, so the parts that are never read take no memory.
 package jsontree
 
 import (
@@ -22,27 +22,27 @@ import (
 )
 
 const (
-	// MaxDepth bounds nesting.
+	// MaxDepth limits how deeply a document may nest.
 	MaxDepth = 64
-	// MaxTokens bounds a document's keys, values and brackets, and so the memory that finding a repeated key takes.
+	// MaxTokens limits the number of keys, values and brackets in a document, and with it the memory needed to detect repeated keys.
 	MaxTokens = 2_000_000
 )
 
 var (
 	errInvalid = errors.New("is not valid JSON in UTF-8")
-	// allowHalfPairs allows nothing else in a document whose bytes are UTF-8.
+	// allowHalfPairs permits half surrogate pairs. It permits no other invalid text, because Parse first checks that the bytes are UTF-8.
 	allowHalfPairs = jsontext.AllowInvalidUTF8(true)
 )
 
 // Node is a JSON value. The methods treat a nil Node as a value that is absent.
 type Node struct {
 	raw jsontext.Value
-	// index, if set, holds an object's members.
+	// index holds an object's members by key. Only ParseClaims builds it.
 	index map[string]*Node
 }
 
-// Parse checks one document, which must not change afterwards. An error completes a sentence that
-// begins with the document's name, and quotes none of it.
+// Parse validates a document, which must not change afterwards. An error's text is meant to follow the
+// document's name, as in "the body has a key twice", and never quotes the document.
 func Parse(document []byte) (*Node, error) {
 	if !utf8.Valid(document) {
 		return nil, errInvalid
@@ -67,7 +67,7 @@ func Parse(document []byte) (*Node, error) {
 	return &Node{raw: bytes.TrimSpace(document)}, nil
 }
 
-// ParseClaims is Parse for a small object of which most members will be read. It returns nil for anything else.
+// ParseClaims parses a small JSON object, and indexes its members for fast lookups. It returns nil for anything but a valid object.
 func ParseClaims(document []byte) *Node {
 	node, err := Parse(document)
 	if err != nil || !node.IsObject() {
@@ -83,7 +83,7 @@ func (n *Node) IsObject() bool { return n.kind() == '{' }
 // IsArray reports whether n is an array.
 func (n *Node) IsArray() bool { return n.kind() == '[' }
 
-// IsString reports whether n is a string, even one that has no Text.
+// IsString reports whether n is a string, even one that Text cannot decode.
 func (n *Node) IsString() bool { return n.kind() == '"' }
 
 // IsAbsent reports whether n is missing or null.
@@ -95,12 +95,12 @@ func (n *Node) IsTrue() bool {
 	return n.kind() == 't' || strings.EqualFold(text, "true")
 }
 
-// IsLiteral reports whether n is true or false, and written as text.
+// IsLiteral reports whether n is a JSON boolean whose spelling equals text.
 func (n *Node) IsLiteral(text string) bool {
 	return (n.kind() == 't' || n.kind() == 'f') && string(n.raw) == text
 }
 
-// Unwrapped returns the item of an array that has just one, and otherwise n.
+// Unwrapped returns the only item of a one-item array. For any other value it returns n.
 func (n *Node) Unwrapped() *Node {
 	if items := slices.Collect(n.Items()); len(items) == 1 {
 		return items[0]
@@ -115,7 +115,7 @@ func (n *Node) kind() jsontext.Kind {
 	return n.raw.Kind()
 }
 
-// Members yields an object's keys and values, in the document's order. In a key, half a pair reads as U+FFFD.
+// Members yields an object's keys and values, in the document's order. In a key, half a surrogate pair becomes U+FFFD.
 func (n *Node) Members() iter.Seq2[string, *Node] {
 	return func(yield func(string, *Node) bool) {
 		if !n.IsObject() {
@@ -148,7 +148,7 @@ func (n *Node) Items() iter.Seq[*Node] {
 	}
 }
 
-// parts walks an object or an array. Parse has checked it, so the decoder meets no error.
+// parts iterates over an object or an array. Parse has validated the document, so decoding cannot fail.
 type parts struct {
 	raw     jsontext.Value
 	decoder *decoder
@@ -166,7 +166,7 @@ func (p parts) more() bool {
 }
 
 func (p parts) next() *Node {
-	// What the decoder returns is good only until it reads on, so the Node is cut from the document.
+	// The decoder's value is valid only until the next read, so the Node is sliced from the document instead.
 	value, _ := p.decoder.ReadValue()
 	end := int(p.decoder.InputOffset())
 	return &Node{raw: p.raw[end-len(value) : end]}
@@ -185,7 +185,7 @@ func (n *Node) Get(key string) *Node {
 	return nil
 }
 
-// Text returns a string's value or an integer's digits. It is false for a string with half a surrogate pair.
+// Text returns a string's value or an integer's digits. It returns false for other values, and for half a surrogate pair.
 func (n *Node) Text() (string, bool) {
 	if n.isInteger() {
 		return string(n.raw), true
@@ -200,7 +200,7 @@ func (n *Node) Text() (string, bool) {
 	return string(text), err == nil
 }
 
-// Texts returns the Text of each item of an array that has one, or of n itself.
+// Texts returns the Text of n or, if n is an array, the Text of each item that has one.
 func (n *Node) Texts() []string {
 	if text, ok := n.Text(); ok {
 		return []string{text}
@@ -218,7 +218,7 @@ func (n *Node) isInteger() bool {
 	return n.kind() == '0' && !bytes.ContainsAny(n.raw, ".eE")
 }
 
-// Seconds returns a number as a time, rounded down. It refuses one too large to be added to safely.
+// Seconds returns a number as whole seconds, rounded down. It returns false for a number so large that adding to it is unsafe.
 func (n *Node) Seconds() (int64, bool) {
 	if n.kind() != '0' {
 		return 0, false
@@ -230,13 +230,13 @@ func (n *Node) Seconds() (int64, bool) {
 	return int64(math.Floor(value)), true
 }
 
-// WholeSeconds is Seconds for a number that is written as an integer.
+// WholeSeconds is like Seconds, but returns false unless the number is written as an integer.
 func (n *Node) WholeSeconds() (int64, bool) {
 	seconds, ok := n.Seconds()
 	return seconds, ok && n.isInteger()
 }
 
-// String returns a string Node, for UTF-8 that comes from elsewhere than JSON.
+// String returns a string Node for UTF-8 text that did not come from JSON, such as a form field.
 func String(text string) *Node {
 	raw, _ := jsontext.AppendQuote(nil, text)
 	return &Node{raw: raw}

@@ -1,4 +1,4 @@
-// Package page renders the pages that people see. They have one layout, and load nothing from anywhere.
+// Package page renders the sidecar's HTML pages. All pages share one layout, and load no external resources.
 package page
 
 import (
@@ -47,19 +47,19 @@ var functions = template.FuncMap{
 	"date":   func(t time.Time) string { return t.Format("2 Jan 2006, 15:04 UTC") },
 }
 
-// Page shows a T. It is safe for concurrent use.
+// Page is an HTML template that renders data of type T. It is safe for concurrent use.
 type Page[T any] struct {
 	template func() *template.Template
 }
 
-// New takes a template that defines title and content. It may define head, and a header that makes the page wide.
+// New returns a Page for a template, which must define title and content. It may define head, and header, which widens the page.
 func New[T any](text string) Page[T] {
 	return Page[T]{sync.OnceValue(func() *template.Template {
 		return template.Must(template.Must(template.New("").Funcs(functions).Parse(layout)).Parse(text))
 	})}
 }
 
-// Render returns the page as an answer.
+// Render returns the page as an HTTP response.
 func (p Page[T]) Render(gate *bundle.Gate, status int, data T) response.Response {
 	var body bytes.Buffer
 	view := struct {
@@ -70,7 +70,7 @@ func (p Page[T]) Render(gate *bundle.Gate, status int, data T) response.Response
 		return response.Internal.Response()
 	}
 	csp := policy
-	// Browsers hold the redirect after a form to this too, and signing out leads to the provider.
+	// Browsers apply form-action to the redirect after a form too, and the sign-out form redirects to the identity provider.
 	if !slices.ContainsFunc(gate.Issuers, func(issuer bundle.Issuer) bool { return issuer.Login != nil }) {
 		csp += "; form-action 'self'"
 	}
@@ -85,7 +85,7 @@ func (p Page[T]) Render(gate *bundle.Gate, status int, data T) response.Response
 	}}
 }
 
-// Form returns a page with a form. It has the status of the problem that the form last met, if there is one.
+// Form renders a page that has a form. If the last submission had a problem, the response gets that problem's status.
 func (p Page[T]) Form(gate *bundle.Gate, problem *response.Refusal, data T) response.Response {
 	if problem == nil {
 		return p.Render(gate, http.StatusOK, data)
@@ -93,17 +93,17 @@ func (p Page[T]) Form(gate *bundle.Gate, problem *response.Refusal, data T) resp
 	return problem.WithRetryAfter(p.Render(gate, problem.Status, data))
 }
 
-// Notice is a page that says one thing.
+// Notice is a page with a single message.
 type Notice struct {
 	Title, Text string
-	// Code is that of a refusal.
+	// Code is the code of the refusal that the page reports, if any.
 	Code string
-	// Link leads on, and Label says where. With Follow, the browser goes there by itself.
+	// Link is the URL to continue to, and Label is the link's text. With Follow, the browser follows the link automatically.
 	Link, Label string
 	Follow      bool
 }
 
-// Render returns the Notice as an answer.
+// Render returns the Notice as an HTTP response.
 func (n Notice) Render(gate *bundle.Gate, status int) response.Response {
 	return notice.Render(gate, status, n)
 }
@@ -115,16 +115,16 @@ func Refusal(gate *bundle.Gate, refusal *response.Refusal, n Notice) response.Re
 	return refusal.WithRetryAfter(n.Render(gate, refusal.Status))
 }
 
-// Onward returns a page that moves on by itself. A redirect would not do: along a chain that began on
-// another site, a browser sends no Strict cookie.
+// Onward returns a page that sends the browser on to next. An HTTP redirect would not work, because a browser
+// sends no SameSite=Strict cookie along a chain of redirects that began on another site.
 func Onward(gate *bundle.Gate, title, next string) response.Response {
 	return Notice{Title: title, Link: next, Label: "Continue", Follow: true}.Render(gate, http.StatusOK)
 }
 
-// Secret is something that a page shows once.
+// Secret is a value, such as a new API token, that a page shows only once.
 type Secret struct{ Label, Text string }
 
-// NewSecret returns nil if there is no text.
+// NewSecret returns a Secret, or nil if text is empty.
 func NewSecret(label, text string) *Secret {
 	if text == "" {
 		return nil

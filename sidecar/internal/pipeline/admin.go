@@ -13,11 +13,11 @@ import (
 
 var adminRoute = &route.Route{Spec: &bundle.Route{Match: bundle.AdminRule}}
 
-// AuthorizeAdmin decides a request to the admin API, and logs that like any other decision. authenticate is
-// given a Call that may have no policy, and must return a principal or a refusal.
+// AuthorizeAdmin decides a request to the admin API, and logs the decision like any other. authenticate must
+// return a principal or a refusal, and must cope with a Call whose Policy is nil.
 func (p *Pipeline) AuthorizeAdmin(ctx context.Context, req *request.Request, authenticate feature.BearerAuthenticator) (*feature.Call, *response.Refusal) {
 	c := p.newCheck(req)
-	c.URL, _ = request.ParseURL(req.Target) // Only its query is read.
+	c.URL, _ = request.ParseURL(req.Target) // Only the URL's query is read, and that is set even on an error.
 	c.Route = adminRoute
 	c.Client = req.Peer
 	c.Bearer, _ = req.Headers.Bearer()
@@ -35,8 +35,8 @@ func (p *Pipeline) AuthorizeAdmin(ctx context.Context, req *request.Request, aut
 	return &c.Call, c.refusal
 }
 
-// FindAdmin returns the Handler of an administrator's route, by its path below /_pinfold/admin/, for a request that
-// AuthorizeAdmin has allowed. It finds no page.
+// FindAdmin returns the Handler of the route /_pinfold/admin/PATH, for a request that AuthorizeAdmin has
+// allowed. It does not find the administrators' HTML page, whose path is empty.
 func FindAdmin(c *feature.Call, path string) (*feature.Handler, *response.Refusal) {
 	url, err := request.ParseURL("/" + bundle.ReservedSegment + "/admin/" + path)
 	if err != nil || path == "" {
@@ -54,8 +54,8 @@ func FindAdmin(c *feature.Call, path string) (*feature.Handler, *response.Refusa
 	return handler, nil
 }
 
-// HoldAdmin makes a stream of a request that AuthorizeAdmin has allowed: cut is called when its access ends.
-// Unless there is a refusal, call release when the answer has ended.
+// HoldAdmin registers a request that AuthorizeAdmin has allowed as a stream, so that cut is called when the
+// caller loses access. Unless HoldAdmin returns a refusal, call release when the response has ended.
 func (p *Pipeline) HoldAdmin(ctx context.Context, c *feature.Call, cut func(*response.Refusal)) (release func(), refusal *response.Refusal) {
 	stream := p.newStream(c, rand.Text(), cut)
 	release = func() { p.Streams.Remove(stream) }

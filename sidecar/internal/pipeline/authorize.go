@@ -11,8 +11,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// authorize finds the first credential that is valid, unrevoked and of a kind that the route takes, and leaves
-// the decision about it in the Call. If there is none it returns the refusal that tells the caller most.
+// authorize finds the first credential that is valid, not revoked, and of a kind that the route accepts, and
+// stores Rego's decision in the Call. If no credential qualifies, it returns the most informative refusal.
 func authorize(ctx context.Context, c *check) *response.Refusal {
 	bearer, err := c.Request.Headers.Bearer()
 	if err != nil {
@@ -43,7 +43,7 @@ func authorize(ctx context.Context, c *check) *response.Refusal {
 	return cmp.Or(best.Refusal(), response.Internal)
 }
 
-// decide makes a credential the Call's, and authorizes it if it is good.
+// decide sets the Call's caller from a credential and, if the credential is valid, authorizes the request.
 func decide(ctx context.Context, c *check, credential feature.Credential) {
 	c.Identify(credential)
 	if credential.Principal == nil || credential.Refusal != nil {
@@ -55,7 +55,7 @@ func decide(ctx context.Context, c *check, credential feature.Credential) {
 	c.Authorize(ctx)
 }
 
-// tellsMore prefers the first refusal, unless that only says that the credential is no good.
+// tellsMore reports whether next is more informative than best. The earlier refusal wins, unless it is a plain UNAUTHORIZED.
 func tellsMore(next, best *response.Refusal) bool {
 	if next == nil {
 		return false
@@ -63,9 +63,9 @@ func tellsMore(next, best *response.Refusal) bool {
 	return best == nil || best.Code == response.CodeUnauthorized && next.Code != response.CodeUnauthorized
 }
 
-// enforce applies the limits that go by more than the address, and then the decision.
+// enforce applies the rate limits that need more than the client's address, and then acts on Rego's decision.
 func enforce(ctx context.Context, c *check) (response.Response, *response.Refusal) {
-	// A page on another origin must not be able to use up its visitor's allowance.
+	// A page on another origin must not be able to use up its visitor's rate limit.
 	if c.Refusal() == nil || c.Refusal().Code != response.CodeForeignOrigin {
 		if refusal := c.effects.Limit(ctx, c.Route.OtherLimits); refusal != nil {
 			return response.Response{}, refusal
@@ -73,7 +73,7 @@ func enforce(ctx context.Context, c *check) (response.Response, *response.Refusa
 	}
 	asked := c.Asked()
 	resp, refusal := serve(ctx, c)
-	// A handler may have asked again, so from here on the last decision counts.
+	// A handler may have called Authorize again, so from here on the latest decision counts.
 	switch {
 	case c.Decision().SignOut:
 		return response.Response{}, cmp.Or(c.effects.OnViolation(ctx), c.Refusal())
@@ -85,7 +85,7 @@ func enforce(ctx context.Context, c *check) (response.Response, *response.Refusa
 	return resp, checkForward(&c.Call, resp.Forward)
 }
 
-// isSameRequest reports whether two questions to Rego differ at most in their files, which a handler may narrow.
+// isSameRequest reports whether two inputs to Rego describe the same request. Their files may differ, as a handler may narrow them.
 func isSameRequest(a, b engine.Input) bool {
 	return a.Principal == b.Principal && a.Route == b.Route && a.Method == b.Method && a.Path == b.Path && a.Minting == b.Minting
 }

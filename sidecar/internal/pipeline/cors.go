@@ -19,12 +19,12 @@ func allowedOrigin(c *feature.Call) string {
 	return ""
 }
 
-// isPreflight is false for any other origin's, which takes its chances with the routes.
+// isPreflight reports whether the request is a CORS preflight from an allowed origin. Other preflights are routed like any request.
 func isPreflight(c *feature.Call) bool {
 	return c.Request.Method == http.MethodOptions && c.Request.Headers.Has("access-control-request-method") && allowedOrigin(c) != ""
 }
 
-// preflight allows whatever is asked, and so tells nothing of the routes. The request itself is checked.
+// preflight allows any method and headers, so that it reveals nothing about the routes. The actual request is still checked.
 func preflight(c *feature.Call) response.Response {
 	headers := request.Headers{
 		{Name: "access-control-allow-methods", Value: c.Request.Headers.First("access-control-request-method")},
@@ -37,7 +37,7 @@ func preflight(c *feature.Call) response.Response {
 	return response.Response{Status: http.StatusNoContent, Headers: headers}
 }
 
-// withCORS lets an allowed origin read the answer, be it a refusal.
+// withCORS adds the headers that let an allowed origin read the response, even if it is a refusal.
 func withCORS(c *feature.Call, headers request.Headers) request.Headers {
 	if len(c.Policy.Gate.AllowedOrigins) == 0 {
 		return headers

@@ -1,5 +1,5 @@
-// Package pipeline takes a request through its stages, one way: parse, route, limit by address, authenticate
-// and authorize, other limits, respond, effects and audit. It knows features only by package feature.
+// Package pipeline takes each request through the same stages: parse, route, limit by address, authenticate and
+// authorize, other limits, respond, effects and audit. It imports no feature, and uses them only through package feature.
 package pipeline
 
 import (
@@ -26,18 +26,18 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/telemetry"
 )
 
-// Config is what a Pipeline works with.
+// Config holds a Pipeline's dependencies.
 type Config struct {
 	*feature.Services
 
-	// Features returns those of a Gate, in the order that their credentials are tried.
+	// Features builds a Gate's features, in the order in which their credentials are tried.
 	Features func(*feature.Env) []feature.Feature
-	// Loader and Cache are shared with the other Gates of the Host.
+	// Loader and Cache are shared by all Gates in the process.
 	Loader *engine.Loader
 	Cache  *engine.Cache
 	// Spans is nil unless decisions are traced.
 	Spans *telemetry.Spans
-	// DefaultMaxAge stands in for a Gate's identity.maxAge. Zero means no bound.
+	// DefaultMaxAge applies to a Gate that does not set identity.maxAge. Zero means no limit.
 	DefaultMaxAge time.Duration
 }
 
@@ -46,19 +46,19 @@ type Pipeline struct {
 	Config
 
 	policy atomic.Pointer[feature.Policy]
-	// watches holds, by ID, each Watch that the proxy has yet to claim.
+	// watches maps an ID to each Watch that ext_proc has not claimed yet.
 	watches    sync.Map
 	forwarders effects.Forwarders
 }
 
-// check is a Call with what only the pipeline knows of it.
+// check is a Call, plus the state that only the pipeline may see.
 type check struct {
 	feature.Call
 
-	// handler is nil unless the request has a route whose feature is there.
+	// handler is nil if the request has no route, or no feature provides the route's handler.
 	handler *feature.Handler
 	effects effects.Effects
-	// refusal is the final one, also where Shadow mode lets the request through.
+	// refusal is the request's final refusal. It is set even if Shadow mode lets the request through.
 	refusal *response.Refusal
 }
 
@@ -68,7 +68,7 @@ func (p *Pipeline) newCheck(req *request.Request) *check {
 	return c
 }
 
-// Check answers a request. It never panics, and whatever goes wrong refuses.
+// Check answers a request. It never panics, and any failure becomes a refusal.
 func (p *Pipeline) Check(ctx context.Context, req *request.Request) response.Response {
 	return p.check(ctx, p.newCheck(req))
 }
@@ -76,7 +76,7 @@ func (p *Pipeline) Check(ctx context.Context, req *request.Request) response.Res
 func (p *Pipeline) check(ctx context.Context, c *check) response.Response {
 	resp := p.respond(ctx, c)
 	p.record(ctx, c, resp.Forward != nil)
-	// Another goroutine takes the check over with its Watch, so that comes last.
+	// Registering the Watch must come last, because another goroutine then takes over the check.
 	if resp.Forward != nil && c.Request.Proxy.Watches {
 		resp.Forward.Watch = p.watch(c, resp.Forward)
 	}
@@ -110,7 +110,7 @@ func (p *Pipeline) respond(ctx context.Context, c *check) (resp response.Respons
 		resp = resp.With(c.Policy.Features.SignedOut...)
 	}
 	if !c.Request.Proxy.IsProgrammed() {
-		// The sidecar's own Envoy adds these itself, to its own answers too.
+		// An Envoy that Pinfold configured adds the Gate's response headers itself, even to Envoy's own errors.
 		resp.Headers = resp.Headers.WithDefaults(c.Policy.ResponseHeaders)
 	}
 	resp.Headers = withCORS(&c.Call, resp.Headers)
@@ -151,7 +151,7 @@ var (
 	errHost   = errors.New("the Host header must be a name or an address, with at most a port")
 )
 
-// parse sets the URL, even with an error.
+// parse validates the request's URL, method and Host. It sets c.URL even if it returns an error.
 func parse(c *check) (err error) {
 	req := c.Request
 	c.URL, err = request.ParseURL(req.Target)
@@ -185,7 +185,7 @@ func findRoute(c *check) (refusal *response.Refusal) {
 	return refusal
 }
 
-// answerUnrouted lets a feature answer in place of the refusal that there is no such route.
+// answerUnrouted lets a feature answer a request that would otherwise get a 404 for matching no route.
 func answerUnrouted(c *check, refusal *response.Refusal) (response.Response, *response.Refusal) {
 	if refusal == response.NotFound {
 		if resp, answered := c.Policy.Features.Unrouted(&c.Call); answered {
@@ -197,7 +197,7 @@ func answerUnrouted(c *check, refusal *response.Refusal) (response.Response, *re
 
 var errOverride = errors.New("the request stands for a method that another route takes: send that method itself")
 
-// overrideMethod gives the request the method that it stands for, before anything is decided by its method.
+// overrideMethod applies the handler's method override. It must run before anything is decided by the request's method.
 func overrideMethod(c *check) error {
 	if c.handler.Method == nil {
 		return nil
@@ -214,7 +214,7 @@ func overrideMethod(c *check) error {
 	return nil
 }
 
-// takeBareFolder gives the request its trailing slash, if that leads to a route which asks for this.
+// takeBareFolder adds a trailing slash to an unmatched URL, if the result is the top folder of a route with TakesBareFolder.
 func takeBareFolder(c *check) bool {
 	if c.Route != nil {
 		return false
@@ -250,7 +250,7 @@ func (p *Pipeline) precheck(ctx context.Context, c *check) *response.Refusal {
 	return cmp.Or(checkBody(&c.Call), checkWatched(&c.Call))
 }
 
-// refuse renders the refusal in the caller's protocol or, in Shadow mode, forwards the request in spite of it.
+// refuse renders the refusal in the caller's protocol. In Shadow mode, it forwards a request for the app instead.
 func refuse(c *check) response.Response {
 	handler := c.handler
 	ordinary := !route.IsReserved(c.URL.RawPath) && c.Request.Proxy.Upstream == ""
@@ -269,7 +269,7 @@ func refuse(c *check) response.Response {
 	return c.Policy.Features.Present(&c.Call, c.refusal)
 }
 
-// UntrustedForwarder returns a peer whose X-Forwarded-For a limit has lately had to ignore, if there is one.
+// UntrustedForwarder returns an untrusted peer whose X-Forwarded-For a rate limit recently had to ignore, if there is one.
 func (p *Pipeline) UntrustedForwarder() (netip.Addr, bool) {
 	return p.forwarders.Untrusted(p.Policy(), p.Clock())
 }

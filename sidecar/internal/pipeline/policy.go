@@ -64,7 +64,7 @@ func (p *Pipeline) newEnv(gate *bundle.Gate, secrets bundle.Secrets) (*feature.E
 	return env, nil
 }
 
-// Enforce swaps the policy. With nil, every request is refused. Calls must not overlap.
+// Enforce puts a policy in force. With a nil policy, every request is refused. Calls must not overlap.
 func (p *Pipeline) Enforce(policy *feature.Policy) {
 	if policy != nil {
 		policy.Features.Activate(policy.Data)

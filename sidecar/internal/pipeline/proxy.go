@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// The refusals of a request that needs something which its proxy has not declared.
+// The refusals for a request that needs some handling which the proxy has not declared in the check.
 var (
 	refusedUnbuffered = response.Unavailable("The proxy is not set up to check this request's body. Try again; if it lasts, tell an administrator.")
 	refusedUnsized    = response.Malformed(errors.New("the proxy cannot show that a body in chunks is whole: send Content-Length"))
@@ -22,12 +22,12 @@ var (
 		"with response_trailer_mode: SEND, and declare that in the context extensions pinfold.watch and pinfold.response_trailer_mode.")
 )
 
-// checkBody holds a body to its cap, and makes sure that the proxy did what the route needs.
+// checkBody enforces the route's limit on the body's size, and makes sure that the proxy buffered the body if the route needs that.
 func checkBody(c *feature.Call) *response.Refusal {
 	req := c.Request
 	limit := c.Route.Spec.MaxBodyBytes
 	if req.Proxy.Buffering == request.BufferingOn && req.Proxy.BufferBytes == 0 {
-		// A static configuration from an earlier release has this size, and does not say so.
+		// Static Envoy configurations from earlier releases use this buffer size without declaring it.
 		req.Proxy.BufferBytes = route.BufferBytes(c.Route.BufferedBytes())
 	}
 	length, declared := req.ContentLength()
@@ -46,11 +46,11 @@ func checkBody(c *feature.Call) *response.Refusal {
 	return nil
 }
 
-// checkWatched makes sure that the proxy follows a request that has to be followed. Of someone else's proxy only
-// streams and large forms need that: for the rest, the effects assume the answer that gives least.
+// checkWatched refuses a request that ext_proc must follow, if the proxy will not send it there. With a proxy that Pinfold
+// did not configure, only streams and large forms need ext_proc. For other requests, the effects assume the worst response.
 func checkWatched(c *feature.Call) *response.Refusal {
 	req := c.Request
-	// An app may answer before it has read a form, whose rest would then pass unseen.
+	// An app may respond before it has read a whole form, and the rest of the form must not pass unchecked.
 	outlastsAnswer := c.Route.Spec.Stream || req.Proxy.WatchesBody && !req.HasWholeBody()
 	switch {
 	case !c.Route.Spec.Watched:
@@ -63,11 +63,11 @@ func checkWatched(c *feature.Call) *response.Refusal {
 	return nil
 }
 
-// checkForward is the last look at a request that is about to pass.
+// checkForward makes sure that the proxy can forward an allowed request as the Forward requires.
 func checkForward(c *feature.Call, forwarded *response.Forward) *response.Refusal {
 	switch {
 	case forwarded.Upstream != c.Request.Proxy.Upstream:
-		// A request that was written for one upstream must reach no other.
+		// A request that was prepared for one upstream must not reach another.
 		return refusedMisrouted
 	case forwarded.Body != nil && !c.Request.Proxy.WatchesBody, forwarded.Relocate != nil && !c.Request.Proxy.Watches:
 		return refusedUnwatched
@@ -77,8 +77,8 @@ func checkForward(c *feature.Call, forwarded *response.Forward) *response.Refusa
 	return nil
 }
 
-// fitsEnvoy reports whether the sidecar's own Envoy will take a request as it is changed. Envoy applies
-// its limits again after the check, by when the request would have been logged and counted as allowed.
+// fitsEnvoy reports whether the changed request is within the header limits of the sidecar's own Envoy. Envoy applies
+// those limits again after the check, when the request would already have been logged and counted as allowed.
 func fitsEnvoy(req *request.Request, forward *response.Forward) bool {
 	if !req.Proxy.IsProgrammed() {
 		return true

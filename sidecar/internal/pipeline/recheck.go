@@ -14,20 +14,20 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
-// openStream decides a stream or an upload again, for the caller who began it. It does not look at their JWT or
-// ticket again, so a stream outlives those. It holds no policy, which would stay in memory with it.
+// openStream re-authorizes a stream or an upload for the caller who began it. It does not verify the caller's JWT or
+// ticket again, so a stream outlives their expiry. It holds no Policy, because that would keep an old policy in memory.
 type openStream struct {
 	pipeline  *Pipeline
 	values    facts.Values
 	principal identity.Principal
 }
 
-// newStream also leaves the Call only what its effects need of its policy, for the same reason.
+// newStream returns a Stream for the Call. It also trims the Call's Policy to what the effects need, so that the rest can be freed.
 func (p *Pipeline) newStream(c *feature.Call, id string, cut func(*response.Refusal)) *streams.Stream {
 	s := &openStream{pipeline: p, values: c.Copy()}
 	// Shadow mode may have let the request through without a credential.
 	s.principal = *cmp.Or(c.Principal(), &identity.Principal{Credential: identity.Public})
-	// What was read before the stream was registered may have changed unannounced.
+	// Drop the cached session. It may have changed before the stream was registered to hear of changes.
 	s.principal.Memo = nil
 	gate := &bundle.Gate{Namespace: c.Policy.Gate.Namespace, Name: c.Policy.Gate.Name, Shadow: c.Policy.Gate.Shadow}
 	c.Policy = &feature.Policy{Env: &feature.Env{Gate: gate, Store: c.Policy.Store}, Revision: c.Policy.Revision}
@@ -49,7 +49,7 @@ func (p *Pipeline) newStream(c *feature.Call, id string, cut func(*response.Refu
 	}
 }
 
-// isShadowed is false for the admin API, which Shadow mode does not open.
+// isShadowed reports whether Shadow mode exempts the stream from being cut. Shadow mode never applies to the admin API.
 func (s *openStream) isShadowed(policy *feature.Policy) bool {
 	return policy.Gate.Shadow && s.values.Route != adminRoute
 }

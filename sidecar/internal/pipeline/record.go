@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// record logs and counts the decision. In Shadow mode that is the one that Enforce would have made.
+// record writes the decision to the audit log, metrics and trace. In Shadow mode, it records what Enforce mode would have done.
 func (p *Pipeline) record(ctx context.Context, c *check, forwarded bool) {
 	entry := c.Entry(audit.EventDecision)
 	entry.Outcome = audit.OutcomeAllowed
@@ -40,13 +40,13 @@ func (p *Pipeline) record(ctx context.Context, c *check, forwarded bool) {
 type Trace struct {
 	Route  *bundle.Route
 	Caller *identity.Principal
-	// Asked is what Rego was last asked about the caller.
+	// Asked is the last input to Rego.
 	Asked *engine.Input
-	// Refusal is nil for a request that passed.
+	// Refusal is nil if the request was allowed.
 	Refusal *response.Refusal
 }
 
-// Trace is Check, with what lay behind the answer.
+// Trace is like Check, but also returns the route, caller and Rego input that led to the response.
 func (p *Pipeline) Trace(ctx context.Context, req *request.Request) (response.Response, Trace) {
 	c := p.newCheck(req)
 	resp := p.check(ctx, c)

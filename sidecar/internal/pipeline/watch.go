@@ -14,16 +14,16 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
-// claimWait is how long the proxy gets to claim a Watch.
+// claimWait is how long Envoy has, after the check, to open the ext_proc stream that claims a Watch.
 const claimWait = 30 * time.Second
 
-// Watch follows a request from its check to its end. Only whoever has claimed it may use it.
+// Watch follows a request from its check to its end, by ext_proc. Only the goroutine that claimed a Watch may use it.
 type Watch struct {
 	id       string
 	pipeline *Pipeline
 	check    *check
 	forward  *response.Forward
-	// signedOut are the features' headers for a sign-out.
+	// signedOut holds the headers that features add to the response when the route signs its caller out.
 	signedOut request.Headers
 	expiry    *time.Timer
 	// stream is nil unless the request can be cut.
@@ -32,11 +32,11 @@ type Watch struct {
 	sent, answered bool
 }
 
-// watch returns the ID by which the proxy claims the request.
+// watch registers a Watch for the request, and returns the ID with which ext_proc claims it.
 func (p *Pipeline) watch(c *check, forward *response.Forward) string {
 	w := &Watch{id: rand.Text(), pipeline: p, check: c, forward: forward, signedOut: c.Policy.Features.SignedOut}
 	w.expiry = time.AfterFunc(claimWait, func() {
-		// The proxy holds a request until its Watch has begun, so this one never reached the app.
+		// Envoy holds a request back until its Watch has begun, so an unclaimed request never reached the app.
 		if unclaimed := p.Claim(w.id); unclaimed != nil {
 			unclaimed.End(context.Background())
 		}
@@ -45,7 +45,7 @@ func (p *Pipeline) watch(c *check, forward *response.Forward) string {
 	return w.id
 }
 
-// Claim returns the Watch with an ID, the first time, and otherwise nil. The caller must End it.
+// Claim returns the Watch with this ID, or nil if it is unknown or already claimed. The caller must End the Watch.
 func (p *Pipeline) Claim(id string) *Watch {
 	found, _ := p.watches.LoadAndDelete(id)
 	w, _ := found.(*Watch)
@@ -55,15 +55,15 @@ func (p *Pipeline) Claim(id string) *Watch {
 	return w
 }
 
-// Begin returns why the request must not go to the app after all. If the access of a stream ends, or that of
-// an upload while its body arrives, cut is called.
+// Begin starts following the request, and returns a refusal if the request must not reach the app after all.
+// Later, cut is called if the caller loses access during a stream, or while an upload's body is still arriving.
 func (w *Watch) Begin(ctx context.Context, cut func(*response.Refusal)) (refusal *response.Refusal) {
 	c := w.check
 	if c.Route != nil && (c.Route.Spec.Stream || isUploading(c.Request)) {
-		// The handler would keep its Gate's features in memory.
+		// Drop the handler, or a long stream would keep the Gate's old features in memory.
 		c.handler = nil
 		if w.forward.Body != nil {
-			// The guard is sent the form from its first byte, and the fields that a recheck reads have been parsed.
+			// Free the buffered body. The BodyGuard gets the form from its first byte, and the fields for rechecks are already parsed.
 			c.Request.Body = nil
 			c.Request.BodyPartial = true
 		}
@@ -75,17 +75,17 @@ func (w *Watch) Begin(ctx context.Context, cut func(*response.Refusal)) (refusal
 	return refusal
 }
 
-// isUploading reports whether some of a write's body may come after its decision.
+// isUploading reports whether the request is a write whose body may still be arriving after the decision.
 func isUploading(req *request.Request) bool {
 	return req.IsWrite() && !req.HasWholeBody() && !req.HasNoBody()
 }
 
-// IsStream reports whether the Watch has to last for as long as the answer does.
+// IsStream reports whether the Watch must last until the response ends.
 func (w *Watch) IsStream() bool {
 	return w.stream != nil && !w.stream.Upload
 }
 
-// endUpload lets the request finish whatever becomes of its access, unless it is a stream.
+// endUpload stops following an upload, which may then finish even if the caller loses access. It leaves a stream alone.
 func (w *Watch) endUpload() {
 	if w.stream != nil && w.stream.Upload {
 		w.check.Streams.Remove(w.stream)
@@ -93,8 +93,8 @@ func (w *Watch) endUpload() {
 	}
 }
 
-// OnBody takes each piece of a request's body, and returns what the app may now get. A refusal breaks the request off.
-// If the request's access has ended, it has been cut before OnBody returns.
+// OnBody takes each piece of a request's body, and returns the bytes to pass to the app. A refusal aborts the
+// request. If the caller has lost access, the request is cut before OnBody returns.
 func (w *Watch) OnBody(ctx context.Context, piece []byte, last bool) ([]byte, *response.Refusal) {
 	if w.stream != nil {
 		w.check.Streams.CatchUp(ctx, w.stream)
@@ -108,7 +108,7 @@ func (w *Watch) OnBody(ctx context.Context, piece []byte, last bool) ([]byte, *r
 	passed, err := w.forward.Body.Pass(piece, last)
 	shadow := w.check.Policy.Gate.Shadow
 	if shadow {
-		// Bytes that were held back could not be let go if trailers ended the body.
+		// Shadow mode holds no bytes back, because they could not be released if trailers ended the body.
 		passed = piece
 	}
 	if err == nil {
@@ -129,18 +129,18 @@ func (w *Watch) OnBody(ctx context.Context, piece []byte, last bool) ([]byte, *r
 	return passed, refusal
 }
 
-// GuardsBody reports whether the Watch has to last for as long as the request's body does.
+// GuardsBody reports whether the Watch must last until the request's body ends.
 func (w *Watch) GuardsBody() bool {
 	return w.check.Request.Proxy.WatchesBody
 }
 
-// ResponseHeaders returns those to set on the app's answer, after OnResponse. location is the answer's own, or empty.
+// ResponseHeaders returns the headers to set on the app's response, whose Location is given. Call it after OnResponse.
 func (w *Watch) ResponseHeaders(status int, location string) (headers request.Headers) {
 	if w.check.effects.SignedOutByRoute {
 		headers = append(headers, w.signedOut...)
 	}
 	if req := w.check.Request; req.MethodOverridden && req.Method == http.MethodHead && status > 0 {
-		// The client sent another method, and would wait for the body whose length the app's answer gives.
+		// The app answered a HEAD, but the client sent another method, and would wait for a body of the app's Content-Length.
 		headers = append(headers, request.Header{Name: "content-length", Value: "0"})
 	}
 	if w.forward.Relocate != nil && location != "" && status/100 == 2 {
@@ -149,11 +149,11 @@ func (w *Watch) ResponseHeaders(status int, location string) (headers request.He
 	return headers
 }
 
-// OnResponse applies the effects of the app's status. A refusal takes the place of the app's answer.
+// OnResponse applies the effects that depend on the app's status. A refusal that it returns replaces the app's response.
 func (w *Watch) OnResponse(ctx context.Context, status int) *response.Refusal {
 	w.answered = true
 	if !w.GuardsBody() {
-		// The proxy does not say when such a body ends, so the app's answer stands for that.
+		// Envoy does not report the end of a body that ext_proc does not see, so treat the app's response as the upload's end.
 		w.endUpload()
 	}
 	if route := w.check.Route; status > 0 && (route == nil || route.Spec.Watched) {

@@ -7,17 +7,17 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
 )
 
-// Claims are what a provider has said of one person. A path is a claim's whole name, or else a dotted path.
+// Claims are an identity provider's claims about one user. A path argument is a claim's whole name, or else a dotted path.
 type Claims struct {
-	// Sources are sets of claims. Each claim comes from the first that has it.
+	// Sources are sets of claims, such as an ID token's. Each claim is read from the first source that has it.
 	Sources []*jsontree.Node
-	// Unusable are sets whose values do not count, but which show that the provider has those claims.
+	// Unusable are sets of claims whose values are not trusted. They show only that the provider has such claims.
 	Unusable []*jsontree.Node
-	// Incomplete is set if a further source could not be read, and so may have any claim.
+	// Incomplete is set if another source could not be read. That source might have had any claim.
 	Incomplete bool
 }
 
-// ClaimsOf returns the Claims that some sources make up.
+// ClaimsOf returns Claims with the given sources.
 func ClaimsOf(sources ...*jsontree.Node) Claims { return Claims{Sources: sources} }
 
 // Source returns the first source that has a claim, or nil.
@@ -36,7 +36,7 @@ func (c Claims) Get(path string) *jsontree.Node { return lookup(c.Source(path), 
 // Has reports whether any source has a claim.
 func (c Claims) Has(path string) bool { return c.Source(path) != nil }
 
-// Holds reports whether, in any source, a claim is a value or a list with it.
+// Holds reports whether, in any source, the claim equals value or is a list that contains value.
 func (c Claims) Holds(path, value string) bool {
 	return slices.ContainsFunc(c.Sources, func(source *jsontree.Node) bool {
 		claim := lookup(source, path)
@@ -44,7 +44,7 @@ func (c Claims) Holds(path, value string) bool {
 	})
 }
 
-// IsUnknown reports whether no source has a claim, and yet the person may.
+// IsUnknown reports whether a claim is missing from every source, although the user may have it.
 func (c Claims) IsUnknown(path string) bool {
 	if c.Has(path) {
 		return false

@@ -13,16 +13,16 @@ import (
 )
 
 const (
-	// A problem is reported for lastingMemory after it was last seen or, if it may pass by itself, for passingMemory.
+	// A problem is reported for lastingMemory after it was last seen, or for passingMemory if it may go away by itself.
 	lastingMemory = 24 * time.Hour
 	passingMemory = time.Hour
 	// logInterval is how often a problem that keeps coming back is logged.
 	logInterval = 10 * time.Minute
 )
 
-// Findings remembers the problems that providers have lately shown. It is safe for concurrent use.
+// Findings remembers the problems that were recently seen at identity providers. It is safe for concurrent use.
 type Findings struct {
-	// OnNew, if set, is called when Current has gained one. It must be quick.
+	// OnNew, if set, is called when a new problem is noted. It must be quick.
 	OnNew func()
 
 	mu   sync.Mutex
@@ -30,7 +30,7 @@ type Findings struct {
 }
 
 type sighting struct {
-	// issuer has the settings under which the problem showed. A change to them may have cured it.
+	// issuer holds the issuer's settings when the problem was seen. A change to the settings may have fixed the problem.
 	issuer          *bundle.Issuer
 	expires, logged time.Time
 }
@@ -65,7 +65,7 @@ func (f *Findings) Note(issuer *bundle.Issuer, problem idp.Problem, now time.Tim
 	return due
 }
 
-// Current returns, in a fixed order, what still holds of some issuers, and forgets the rest.
+// Current returns the sorted findings that are unexpired and whose issuer's settings are unchanged. It forgets all others.
 func (f *Findings) Current(issuers []bundle.Issuer, now time.Time) []idp.Finding {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -24,7 +24,7 @@ const (
 	maxRedirects     = 5
 )
 
-// Client returns one that trusts only the authorities in some PEM or, for "", the system's.
+// Client returns an HTTP client that trusts only the authorities in ca, which is PEM. If ca is "", it trusts the system's roots.
 func Client(ca string) *http.Client {
 	// Most calls are minutes apart, so a kept connection would only sit idle.
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}
@@ -43,7 +43,7 @@ func Client(ca string) *http.Client {
 	}}
 }
 
-// Authority returns what Client is to trust for an issuer. One whose Secret is missing has no authority at all.
+// Authority returns the ca argument of Client for an issuer. If the issuer's CA Secret is missing, the client will trust nobody.
 func Authority(issuer *bundle.Issuer, secrets bundle.Secrets) string {
 	if issuer.CA == "" {
 		return ""
@@ -51,7 +51,7 @@ func Authority(issuer *bundle.Issuer, secrets bundle.Secrets) string {
 	return cmp.Or(string(secrets[issuer.CA]), "missing")
 }
 
-// checkHop fails for a URL that an issuer points to, unless it is as safe as the one it came from.
+// checkHop validates a URL that an issuer points or redirects to. It fails for an unsafe URL, and for a step from HTTPS to HTTP.
 func checkHop(from, to string) error {
 	if err := jwks.CheckURL(to); err != nil {
 		return fmt.Errorf("the URL that it points to %w", err)
@@ -62,7 +62,7 @@ func checkHop(from, to string) error {
 	return nil
 }
 
-// Metadata is what a provider says of itself. Check each URL before you use it.
+// Metadata is a provider's OpenID discovery document. Pass each URL to Check before using it.
 type Metadata struct {
 	Issuer        string   `json:"issuer"`
 	JWKSURI       string   `json:"jwks_uri"`
@@ -71,14 +71,14 @@ type Metadata struct {
 	UserInfo      string   `json:"userinfo_endpoint"`
 	EndSession    string   `json:"end_session_endpoint"`
 	AuthMethods   []string `json:"token_endpoint_auth_methods_supported"`
-	// SendsIssuer is true if each callback has iss (RFC 9207). It is raw, so that a mistyped one spoils nothing else.
+	// SendsIssuer is true if callbacks carry iss (RFC 9207). It is raw JSON, so that a value of the wrong type does not fail decoding.
 	SendsIssuer jsontext.Value `json:"authorization_response_iss_parameter_supported"`
 }
 
-// NamesItself reports whether the provider says that each callback has iss.
+// NamesItself reports whether the provider says that every sign-in callback carries the iss parameter.
 func (m *Metadata) NamesItself() bool { return strings.Trim(string(m.SendsIssuer), `"`) == "true" }
 
-// Check fails for a URL that is less safe than the issuer's own.
+// Check fails for an endpoint's URL that is less secure than the issuer's URL.
 func (m *Metadata) Check(endpoint string) error { return checkHop(m.Issuer, endpoint) }
 
 // Discover fetches an issuer's Metadata.
@@ -124,7 +124,7 @@ func Get(ctx context.Context, client *http.Client, rawURL, bearer string) ([]byt
 	return document, err
 }
 
-// WithoutURL returns the cause of a client's error.
+// WithoutURL returns the cause of an HTTP client's error, without the URL, which may hold a secret.
 func WithoutURL(err error) error {
 	if withURL, ok := errors.AsType[*url.Error](err); ok {
 		return withURL.Err

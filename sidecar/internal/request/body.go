@@ -10,7 +10,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
 )
 
-// MaxItems bounds a declared list.
+// MaxItems is the most items allowed in a list that a route reads.
 const MaxItems = 10000
 
 // Body is a request body: a JSON document or a URL-encoded form.
@@ -31,7 +31,7 @@ func (r *Request) ParseBody() (*Body, error) {
 	if format == formFormat {
 		return parseForm(r.Body)
 	}
-	// Windows tools begin with a byte-order mark. An app skips it or refuses it, and reads no other value.
+	// Windows tools may begin with a byte-order mark. Skipping it is safe, because an app either skips it too or refuses the body.
 	document, err := jsontree.Parse(bytes.TrimPrefix(r.markAltered(), []byte("\uFEFF")))
 	if err != nil {
 		return nil, fmt.Errorf("the body %w", err)
@@ -40,8 +40,8 @@ func (r *Request) ParseBody() (*Body, error) {
 }
 
 func parseForm(body []byte) (*Body, error) {
-	// Many apps decode JSON whatever the Content-Type, and one text can be both. Some skip a
-	// byte-order mark, or detect UTF-16 by its NULs.
+	// Refuse a form that could be JSON: many apps decode JSON whatever the Content-Type, and one text can be
+	// both. Some apps skip a byte-order mark, or detect UTF-16 by its NULs.
 	start := bytes.TrimLeft(body, " \t\r\n\uFEFF")
 	if len(start) == 0 || strings.ContainsRune(`{["`, rune(start[0])) || bytes.IndexByte(body, 0) >= 0 {
 		return nil, errors.New("the body is not the form that its Content-Type says: for JSON, send Content-Type: application/json")
@@ -50,17 +50,17 @@ func parseForm(body []byte) (*Body, error) {
 		return nil, fmt.Errorf("the form has more than %d fields: send JSON", MaxPairs)
 	}
 	form := ParsePairs(string(body))
-	// Some servers decode the whole form by this field.
+	// Some servers decode the whole form in the charset that this field names.
 	if charset, err := form.One("_charset_"); !errors.Is(err, ErrMissing) && !ReadsAsUTF8(charset, body) {
 		return nil, errCharset
 	}
 	return &Body{form: form}, nil
 }
 
-// NewForm returns a Body with the text fields of a form that was read by other means.
+// NewForm returns a Body with the text fields of a form that was parsed elsewhere, such as a multipart form.
 func NewForm(fields Pairs) *Body { return &Body{form: fields} }
 
-// Lacks reports whether no app could find a value at a dotted path.
+// Lacks reports whether the body has nothing that an app could read as the value at a dotted path.
 func (b *Body) Lacks(path string) bool {
 	if b.json != nil {
 		return LacksAt(b.json, path)
@@ -69,7 +69,7 @@ func (b *Body) Lacks(path string) bool {
 	return errors.Is(err, ErrMissing)
 }
 
-// LacksAt is Lacks below a node. Some binders look into a list where they expect an object.
+// LacksAt is like Body.Lacks, for a path below node. It is false if the path crosses a list, since some frameworks look inside.
 func LacksAt(node *jsontree.Node, path string) bool {
 	if _, err := descend(node, path); !errors.Is(err, ErrMissing) {
 		return false
@@ -83,7 +83,7 @@ func LacksAt(node *jsontree.Node, path string) bool {
 	return true
 }
 
-// Text returns the declared value at a dotted path. The empty path is the whole document.
+// Text returns the string or integer at a dotted path. The empty path is the whole document.
 func (b *Body) Text(path string) (string, error) {
 	if b.json == nil {
 		return b.form.One(path)
@@ -91,7 +91,7 @@ func (b *Body) Text(path string) (string, error) {
 	return TextAt(b.json, path)
 }
 
-// List returns the declared list at a dotted path. In a form, a list is a repeated field.
+// List returns the list at a dotted path. In a form, a list is a repeated field.
 func (b *Body) List(path string) ([]*jsontree.Node, error) {
 	if b.json == nil {
 		return b.form.List(path)
@@ -116,7 +116,7 @@ func (b *Body) List(path string) ([]*jsontree.Node, error) {
 	return items, nil
 }
 
-// List returns every value of a declared parameter, as the items of a list.
+// List returns every value of the named parameter, as JSON strings. It fails in the same cases as All.
 func (p Pairs) List(name string) ([]*jsontree.Node, error) {
 	values, err := p.All(name)
 	items := make([]*jsontree.Node, len(values))
@@ -126,7 +126,7 @@ func (p Pairs) List(name string) ([]*jsontree.Node, error) {
 	return items, err
 }
 
-// TextAt returns the declared value at a dotted path below node.
+// TextAt returns the string or integer at a dotted path below node.
 func TextAt(node *jsontree.Node, path string) (string, error) {
 	node, err := descend(node, path)
 	if err != nil {
@@ -166,6 +166,6 @@ func descend(node *jsontree.Node, path string) (*jsontree.Node, error) {
 func isLookalike(name, key, path string) bool {
 	// Some decoders drop half of a surrogate pair.
 	name = strings.ReplaceAll(name, "\uFFFD", "")
-	// Binders that flatten a document would read a key "a.b" as b within a.
+	// Frameworks that flatten a document would read the key "a.b" as member b of object a.
 	return fold.SameParameter(key, name) || strings.Contains(name, ".") && fold.SameParameter(path, name)
 }

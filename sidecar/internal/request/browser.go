@@ -6,25 +6,25 @@ import (
 	"strings"
 )
 
-// FromBrowser reports whether the request has a header that only browsers send of their own accord.
+// FromBrowser reports whether the request has Origin or Referer, which only browsers send automatically.
 func (r *Request) FromBrowser() bool {
 	return r.Headers.Has("origin") || r.Headers.Has("referer")
 }
 
-// SurelyFromBrowser is FromBrowser where a Referer alone shows nothing, since WebDAV clients send one.
+// SurelyFromBrowser is like FromBrowser, but does not count a Referer alone, because WebDAV clients send that header too.
 func (r *Request) SurelyFromBrowser() bool {
 	return r.Headers.Has("origin") || r.Headers.Has("referer") && r.Headers.Has("sec-fetch-site")
 }
 
-// FromOwnScript reports whether the browser vouches that a script of the app's own origin made the
-// request. Any other may come from a link, an image or a form that somebody else planted.
+// FromOwnScript reports whether the browser's Sec-Fetch headers show that a script of the app's own origin
+// made the request. Any other request may come from a link, an image or a form that somebody else planted.
 func (r *Request) FromOwnScript() bool {
 	return r.Headers.Only("sec-fetch-site") == "same-origin" && r.Headers.Only("sec-fetch-dest") == "empty" &&
 		r.Headers.First("sec-fetch-mode") != "navigate" && !r.IsEmbedded()
 }
 
-// IsEmbedded reports whether the browser shows that markup made the request, with no click and no script.
-// An empty destination does not rule that out: a service worker that passes a request on empties it.
+// IsEmbedded reports whether the browser's headers show that markup, such as an img, made the request without a click or
+// a script. Sec-Fetch-Dest: empty does not rule that out, because a service worker that relays a request sets that value.
 func (r *Request) IsEmbedded() bool {
 	destination := r.Headers.First("sec-fetch-dest")
 	mode := r.Headers.First("sec-fetch-mode")
@@ -39,9 +39,9 @@ func (r *Request) IsEmbedded() bool {
 	return r.hasElementHeaders()
 }
 
-// hasElementHeaders tells an element with crossorigin from a script's read, which has the same mode.
-// An image or a style sheet keeps its own Accept, and a video asks for all its bytes as a range.
-// The others name their origin even to itself, which a script's read does not.
+// hasElementHeaders distinguishes an element with the crossorigin attribute from a script's fetch, which has
+// the same mode. Images and style sheets have their own Accept, and videos send Range: bytes=0-. Other
+// elements send Origin even to their own origin, which a script's GET does not.
 func (r *Request) hasElementHeaders() bool {
 	accept := r.Headers.First("accept")
 	if strings.HasPrefix(accept, "image/") || strings.HasPrefix(accept, "text/css") {
@@ -59,8 +59,8 @@ func (r *Request) IsWrite() bool {
 	return !reads || r.Headers.Has("upgrade") || r.Headers.Has("sec-websocket-version")
 }
 
-// IsForeign reports whether the request comes from a page whose origin is neither the request's own nor
-// an allowed one. No page can set Sec-Fetch-Site, so that is believed over a Host that an ingress may have changed.
+// IsForeign reports whether the request comes from a page whose origin is neither this site nor an allowed origin.
+// Pages cannot set Sec-Fetch-Site, so that header is trusted over Host, which an ingress may have changed.
 func (r *Request) IsForeign(allowedOrigins []string) bool {
 	site := r.Headers.Only("sec-fetch-site")
 	if site == "same-origin" {
@@ -72,7 +72,7 @@ func (r *Request) IsForeign(allowedOrigins []string) bool {
 	return r.isForeignOrigin(r.Headers.Only("origin"), allowedOrigins)
 }
 
-// NamesForeignOrigin reports whether Origin, or else Referer, is of such a page.
+// NamesForeignOrigin reports whether Origin, or else Referer, names an origin that is neither this site nor an allowed origin.
 func (r *Request) NamesForeignOrigin(allowedOrigins []string) bool {
 	if r.Headers.Has("origin") {
 		return r.IsForeign(allowedOrigins)
@@ -92,7 +92,7 @@ func (r *Request) isForeignOrigin(origin string, allowedOrigins []string) bool {
 	return !own && !slices.Contains(allowedOrigins, origin)
 }
 
-// WantsPage reports whether a browser would show the answer to a person.
+// WantsPage reports whether a browser would show the response to a person, as opposed to passing it to a script.
 func (r *Request) WantsPage() bool {
 	if r.Headers.Has("sec-fetch-mode") {
 		return r.Headers.First("sec-fetch-mode") == "navigate"
@@ -100,7 +100,7 @@ func (r *Request) WantsPage() bool {
 	return strings.Contains(strings.ToLower(r.Headers.First("accept")), "text/html")
 }
 
-// IsNavigation reports whether a person is opening the URL.
+// IsNavigation reports whether a person is opening the URL in a browser.
 func (r *Request) IsNavigation() bool {
 	return r.Method == http.MethodGet && r.WantsPage()
 }

@@ -6,9 +6,8 @@ import (
 	"strings"
 )
 
-// ClientAddress returns the rightmost X-Forwarded-For entry outside the trusted ranges. The walk
-// starts at the peer, so the header of an untrusted peer is ignored, and it stops at the last
-// trusted hop before an entry that is no address.
+// ClientAddress returns the rightmost X-Forwarded-For entry outside the trusted ranges. The search starts at the peer, so an
+// untrusted peer's header is ignored. If an entry is not an address, the result is the last trusted hop before that entry.
 func (r *Request) ClientAddress(trusted []netip.Prefix) netip.Addr {
 	client := canonical(r.Peer)
 	isTrusted := func() bool {
@@ -44,7 +43,7 @@ func canonical(address netip.Addr) netip.Addr {
 	return address.Unmap().WithZone("")
 }
 
-// Origin returns the scheme and host that the client used. Only a trusted proxy can say that they are not plain HTTP and Host.
+// Origin returns the scheme and host that the client used. It believes X-Forwarded-Proto and -Host only from a trusted proxy.
 func (r *Request) Origin(trusted []netip.Prefix) string {
 	scheme := "http"
 	host := r.Host

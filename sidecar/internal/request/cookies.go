@@ -8,7 +8,7 @@ import (
 	"pinfold.dev/pinfold/internal/fold"
 )
 
-// cookieTexts yields what stands between the semicolons of each Cookie line, trimmed, unless it is empty.
+// cookieTexts yields the trimmed, non-empty texts between the semicolons of each Cookie header.
 func (h Headers) cookieTexts(yield func(string) bool) {
 	for line := range h.All("cookie") {
 		for text := range strings.SplitSeq(line, ";") {
@@ -20,7 +20,7 @@ func (h Headers) cookieTexts(yield func(string) bool) {
 	}
 }
 
-// Cookies yields each cookie's name and value. A malformed one does not hide those beside it.
+// Cookies yields each cookie's name and value. It skips a malformed cookie, and goes on with the next.
 func (h Headers) Cookies() iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
 		for text := range h.cookieTexts {
@@ -31,8 +31,8 @@ func (h Headers) Cookies() iter.Seq2[string, string] {
 	}
 }
 
-// trimBlanks leaves Unicode's other spaces. With one before its name, a browser has another cookie, free of
-// the rules for __Host- names.
+// trimBlanks trims only spaces and tabs. To a browser, a name that starts with another Unicode space is a
+// different cookie, which is exempt from the rules for __Host- names.
 func trimBlanks(text string) string { return strings.Trim(text, " \t") }
 
 func splitCookie(cookie string) (name, value string, ok bool) {
@@ -44,13 +44,13 @@ func splitCookie(cookie string) (name, value string, ok bool) {
 	return trimBlanks(name), value, ok
 }
 
-// Cookie returns a declared cookie value.
+// Cookie returns the value of a cookie that a route reads. It fails if the cookie is missing, repeated or ambiguous.
 func (r *Request) Cookie(name string) (string, error) {
 	value, err := r.Headers.oneCookie(name)
 	if err != nil || !r.Proxy.JoinsHeaders {
 		return value, err
 	}
-	// Any comma may be where the proxy joined two Cookie lines, which the app sees apart.
+	// The proxy may have joined two Cookie headers at any comma, and the app would see those headers separately.
 	var lines Headers
 	for joined := range r.Headers.All("cookie") {
 		lines = append(lines, Header{Name: "cookie", Value: strings.ReplaceAll(joined, ",", ";")})
@@ -77,8 +77,7 @@ func (h Headers) oneCookie(name string) (string, error) {
 	return value, nil
 }
 
-// WithoutCookies returns the Cookie header without the cookies that drop selects, and whether there
-// were any.
+// WithoutCookies returns the Cookie header without the cookies that drop selects, and reports whether it dropped any.
 func (h Headers) WithoutCookies(drop func(name, value string) bool) (string, bool) {
 	var kept []string
 	dropped := false

@@ -9,14 +9,14 @@ import (
 	"github.com/go-json-experiment/json"
 )
 
-// IsForm reports whether the body is said to be a URL-encoded form.
+// IsForm reports whether Content-Type says that the body is a URL-encoded form.
 func (r *Request) IsForm() bool {
 	format, err := r.bodyFormat()
 	return err == nil && format == formFormat
 }
 
-// Decode reads the body of a request that the sidecar answers itself into a struct. A form can fill only its strings.
-// An unknown member is a mistake, since a misspelt one could have narrowed what is asked for.
+// Decode reads into a struct the body of a request that the sidecar answers itself. A form can fill only string fields.
+// An unknown member is an error, because it may be a misspelling of a member that would have narrowed the request.
 func (r *Request) Decode(into any) error {
 	format, err := r.bodyFormat()
 	if err != nil {
@@ -62,8 +62,8 @@ func formAsJSON(body []byte) ([]byte, error) {
 	return document, nil
 }
 
-// Field returns the first value of a field in the form of one of Pinfold's pages, trimmed, or "".
+// Field returns the first value of a form field that one of Pinfold's pages submitted, without surrounding spaces, or "".
 func (r *Request) Field(name string) string { return strings.TrimSpace(r.ExactField(name)) }
 
-// ExactField is like Field, for a value whose spaces count, such as a user's ID.
+// ExactField is like Field, but keeps surrounding spaces, which matter in a value such as a user ID.
 func (r *Request) ExactField(name string) string { return ParsePairs(string(r.Body)).First(name) }

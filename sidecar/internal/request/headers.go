@@ -10,7 +10,7 @@ import (
 	"pinfold.dev/pinfold/internal/fold"
 )
 
-// What the sidecar's own Envoy takes of a request's headers, its URL among them, before and after the check.
+// The limits that the sidecar's own Envoy puts on a request's headers, including the URL, both before and after the check.
 const (
 	MaxHeaders = 100
 	// MaxHeaderKiB leaves room for the largest JWT.
@@ -20,7 +20,7 @@ const (
 // PartialBodyHeader is added by Envoy to a check that has a body.
 const PartialBodyHeader = "x-envoy-auth-partial-body"
 
-// Errors about one declared value. Each completes a sentence that begins with the value's name.
+// Errors about one value that a route reads. Each text is meant to follow the value's name, as in "the value X is missing".
 var (
 	ErrMissing   = errors.New("is missing: send it")
 	ErrRepeated  = errors.New("is there more than once: send it once")
@@ -46,7 +46,7 @@ func (h Headers) All(name string) iter.Seq[string] {
 	}
 }
 
-// Has reports whether the header is there, even if empty.
+// Has reports whether the header is present, even if it is empty.
 func (h Headers) Has(name string) bool {
 	return slices.ContainsFunc(h, func(header Header) bool { return header.Name == name })
 }
@@ -59,7 +59,7 @@ func (h Headers) First(name string) string {
 	return ""
 }
 
-// Only returns the value of a header that is there exactly once, and otherwise "".
+// Only returns the value of a header that occurs exactly once, and otherwise "".
 func (h Headers) Only(name string) string {
 	only := ""
 	count := 0
@@ -73,7 +73,7 @@ func (h Headers) Only(name string) string {
 	return only
 }
 
-// Header returns a declared header value.
+// Header returns the value of a header that a route reads. It fails if the header is missing, repeated or ambiguous.
 func (r *Request) Header(name string) (string, error) {
 	value, err := one(name, fold.Header, func(yield func(string, string) bool) {
 		for _, header := range r.Headers {
@@ -88,7 +88,7 @@ func (r *Request) Header(name string) (string, error) {
 	return value, err
 }
 
-// one returns the value whose name is exactly name, if no other name folds to the same.
+// one returns the only value with exactly this name. It fails if there is none or several, or if another name folds to the same text.
 func one(name string, folded func(string) string, all iter.Seq2[string, string]) (string, error) {
 	want := folded(name)
 	found := ""
@@ -125,7 +125,7 @@ func (h Headers) Bearer() (string, error) {
 	return token, nil
 }
 
-// CutBearer returns a header's value without the Bearer scheme, and whether it had that.
+// CutBearer returns a header's value without the Bearer scheme, and reports whether the value had that scheme.
 func CutBearer(value string) (string, bool) {
 	const scheme = "bearer"
 	if len(value) > len(scheme) && strings.EqualFold(value[:len(scheme)], scheme) && strings.ContainsRune(" \t", rune(value[len(scheme)])) {
@@ -134,18 +134,18 @@ func CutBearer(value string) (string, bool) {
 	return value, false
 }
 
-// CutBasic returns the user name and the password in a header's value, if that has the Basic scheme.
+// CutBasic returns the user name and the password in a header's value, and reports whether the value has the Basic scheme.
 func CutBasic(value string) (username, password string, isBasic bool) {
 	scheme, encoded, _ := strings.Cut(value, " ")
 	if !strings.EqualFold(scheme, "basic") {
 		return "", "", false
 	}
-	decoded, _ := base64.RawStdEncoding.DecodeString(strings.Trim(encoded, " =")) // What it cannot read is no credential.
+	decoded, _ := base64.RawStdEncoding.DecodeString(strings.Trim(encoded, " =")) // Bytes that cannot be decoded hold no credential.
 	username, password, _ = strings.Cut(string(decoded), ":")
 	return username, password, true
 }
 
-// WithDefaults returns h with those of defaults that it does not set.
+// WithDefaults returns h, plus each default header whose name h lacks.
 func (h Headers) WithDefaults(defaults Headers) Headers {
 	for _, header := range defaults {
 		if !h.Has(header.Name) {

@@ -16,8 +16,8 @@ const (
 	formFormat
 )
 
-// rivalWords make some servers pick another parser than that of the format, wherever they stand in
-// Content-Type: Tornado and Echo compare its start, and formidable and Laravel search it.
+// rivalWords are, for each format, the words anywhere in Content-Type that make some servers pick a different
+// parser. Tornado and Echo compare the header's start, and formidable and Laravel search the whole header.
 var rivalWords = [...][]string{
 	jsonFormat: {"urlencoded", "multipart", "form-data", "boundary", "/xml", "+xml", "yaml"},
 	formFormat: {"json", "multipart", "form-data", "boundary", "/xml", "+xml", "yaml"},
@@ -39,7 +39,7 @@ func (r *Request) CheckUncompressed() error {
 	return nil
 }
 
-// bodyFormat returns the one format that every server takes the body to have.
+// bodyFormat returns the body's format. It fails if servers could disagree about the format or the charset.
 func (r *Request) bodyFormat() (bodyFormat, error) {
 	if err := r.CheckUncompressed(); err != nil {
 		return 0, err
@@ -70,7 +70,7 @@ func (r *Request) bodyFormat() (bodyFormat, error) {
 	return format, nil
 }
 
-// ReadsAsUTF8 reports whether a body means the same in a charset, which may be empty, as it does in UTF-8.
+// ReadsAsUTF8 reports whether a body has the same meaning in charset as in UTF-8. An empty charset means UTF-8.
 func ReadsAsUTF8(charset string, body []byte) bool {
 	switch strings.ToLower(charset) {
 	case "", "utf-8", "utf8":

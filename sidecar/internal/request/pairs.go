@@ -11,21 +11,21 @@ import (
 	"pinfold.dev/pinfold/internal/fold"
 )
 
-// MaxPairs is how many parameters PHP and Express read before they drop the rest in silence.
+// MaxPairs is how many parameters PHP and Express read before they silently drop the rest.
 const MaxPairs = 1000
 
 // Pair is one parameter of a query or a form.
 type Pair struct {
 	// Raw is the parameter as sent.
 	Raw string
-	// Name is its name, decoded.
+	// Name is the parameter's name, decoded.
 	Name string
 }
 
 // Pairs are the parameters of a query or a form, in order. Joining them gives back the bytes sent.
 type Pairs []Pair
 
-// ParsePairs splits a query or a form. A fault in a parameter matters only if it is read.
+// ParsePairs splits a query or a form into parameters. A malformed parameter causes an error only when its value is read.
 func ParsePairs(raw string) Pairs {
 	pairs := make(Pairs, 0, strings.Count(raw, "&")+1)
 	for pair := range strings.SplitSeq(raw, "&") {
@@ -49,14 +49,14 @@ func NewPair(name, value string) Pair {
 
 // Value returns the decoded value.
 func (p Pair) Value() (string, error) {
-	// Some apps split at a semicolon, and Go's drop the whole parameter.
+	// Some apps split the query at a semicolon, and Go apps drop the whole parameter.
 	if strings.Contains(p.Raw, ";") {
 		return "", errors.New("has a bare semicolon: write it as %3B")
 	}
 	return p.WholeValue()
 }
 
-// WholeValue is Value for a query that is encoded afresh before it goes on, so that a semicolon is just text.
+// WholeValue is like Value, but treats a semicolon as text. Use it only if the query is not forwarded as it was sent.
 func (p Pair) WholeValue() (string, error) {
 	_, raw, _ := strings.Cut(p.Raw, "=")
 	value, err := url.QueryUnescape(raw)
@@ -80,7 +80,7 @@ func (p Pair) Resembles(name string) bool {
 	return false
 }
 
-// All returns every value of a declared parameter, of which there is at least one.
+// All returns every value of a parameter that a route reads. It fails if there is none, or if another parameter resembles it.
 func (p Pairs) All(name string) ([]string, error) {
 	if len(p) > MaxPairs {
 		return nil, fmt.Errorf("is among more than %d parameters: send fewer", MaxPairs)
@@ -106,7 +106,7 @@ func (p Pairs) All(name string) ([]string, error) {
 	return values, nil
 }
 
-// One returns the value of a declared parameter.
+// One is like All, but fails unless the parameter has exactly one value.
 func (p Pairs) One(name string) (string, error) {
 	values, err := p.All(name)
 	switch {
@@ -118,7 +118,7 @@ func (p Pairs) One(name string) (string, error) {
 	return values[0], nil
 }
 
-// Resembling reports whether some parameter Resembles name.
+// Resembling reports whether some app would read any of the parameters as name. See Pair.Resembles.
 func (p Pairs) Resembling(name string) bool {
 	return slices.ContainsFunc(p, func(pair Pair) bool { return pair.Resembles(name) })
 }
@@ -135,7 +135,7 @@ func (p Pairs) String() string {
 	return joined.String()
 }
 
-// Values returns the value of each pair with exactly this name, but for those that cannot be decoded.
+// Values returns the value of each parameter with exactly this name, skipping values that cannot be decoded.
 func (p Pairs) Values(name string) []string {
 	var values []string
 	for _, pair := range p {
@@ -149,7 +149,7 @@ func (p Pairs) Values(name string) []string {
 	return values
 }
 
-// First returns the first value of a parameter of Pinfold's own routes, or "". A badly encoded value counts as none.
+// First returns a parameter's first value, or "" if it is missing or badly encoded. It is only for Pinfold's own routes.
 func (p Pairs) First(name string) (value string) {
 	if i := slices.IndexFunc(p, func(pair Pair) bool { return pair.Name == name }); i >= 0 {
 		value, _ = p[i].WholeValue()

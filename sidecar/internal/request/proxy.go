@@ -4,14 +4,14 @@ package request
 type Proxy struct {
 	// Buffering says what the proxy did with the body.
 	Buffering Buffering
-	// BufferBytes is the most of a body that the proxy would show the check. It is zero if the proxy does not say.
+	// BufferBytes is the most bytes of a body that the proxy would send with the check. It is zero if the proxy does not say.
 	BufferBytes int64
-	// Watches is set if the request goes on to the sidecar's ext_proc service. WatchesBody is set if that service is
-	// also sent the request's body, and WatchesTrailers if it is sent the trailers of the answer.
+	// Watches is set if the proxy also sends the request to the sidecar's ext_proc service. WatchesBody is set
+	// if that service gets the request's body, and WatchesTrailers if it gets the response's trailers.
 	Watches, WatchesBody, WatchesTrailers bool
 	// JoinsHeaders is set if the proxy has joined repeated headers with commas.
 	JoinsHeaders bool
-	// TLS is set if the proxy has ended the client's TLS itself.
+	// TLS is set if the proxy itself terminated the client's TLS.
 	TLS bool
 	// Upstream names the upstream that the proxy sends the request to. It is empty for the app.
 	Upstream string
@@ -23,20 +23,20 @@ type Buffering int
 const (
 	// BufferingUnknown means that the proxy does not say.
 	BufferingUnknown Buffering = iota
-	// BufferingOff means that the body streams past the check.
+	// BufferingOff means that the body streams to the app, and the check does not see it.
 	BufferingOff
-	// BufferingOn means that the check has the body.
+	// BufferingOn means that the proxy buffered the body, and sent it with the check.
 	BufferingOn
 	// BufferingNever means that the body is a stream of gRPC messages, which may never end and has no cap.
 	BufferingNever
 )
 
-// IsProgrammed reports whether Pinfold wrote the proxy's configuration, which always declares its buffering. Such a
-// proxy shows the check every header, limits their size, adds the Gate's response headers, and watches every route that needs it.
+// IsProgrammed reports whether Pinfold wrote the proxy's configuration, which always declares its buffering. Such a proxy sends the
+// check every header, limits the headers' size, adds the Gate's response headers, and calls ext_proc wherever a route needs it.
 func (p *Proxy) IsProgrammed() bool { return p.Buffering != BufferingUnknown }
 
-// CanCut reports whether the proxy still listens to the sidecar once the answer has begun. Envoy listens only while it
-// has the answer's trailers to send. A static configuration from an earlier release sends them without saying so.
+// CanCut reports whether the sidecar can still end a response that has begun. Envoy keeps the ext_proc stream open only if
+// it is set to send the response's trailers. Static configurations from earlier releases send them without declaring so.
 func (p *Proxy) CanCut() bool {
 	return p.Watches && (p.WatchesTrailers || p.IsProgrammed() && !p.JoinsHeaders)
 }

@@ -1,5 +1,5 @@
-// Package request reads an HTTP request in the one way that it can be read, and fails where an app
-// might read it in another. Its errors are safe to show to the caller, and quote no value.
+// Package request parses HTTP requests strictly: it fails wherever an app might read a request differently
+// than the sidecar does. Its errors are safe to show to the client, and quote no value.
 package request
 
 import (
@@ -9,20 +9,20 @@ import (
 	"strings"
 )
 
-// Request is what the proxy told of one HTTP request.
+// Request is one HTTP request, as the proxy described it in the check.
 type Request struct {
 	Method string
-	// MethodOverridden is set when Method is the one that the request stands for, and not the one that it was sent with.
+	// MethodOverridden is set if a handler has replaced Method, so that it differs from the method that the client sent.
 	MethodOverridden bool
 	// Target is the path and query, as sent.
 	Target string
 	Host   string
-	// Peer is the address that connected to the proxy. It is invalid when there is none.
+	// Peer is the address that connected to the proxy. It is the zero Addr if there is none, as on a Unix socket.
 	Peer    netip.Addr
 	Headers Headers
 
 	Body []byte
-	// BodyAsText is set when the proxy sent Body as text, which has ! for each byte that is not UTF-8.
+	// BodyAsText is set if the proxy sent Body as a string, in which Envoy replaces each byte that is not UTF-8 with "!".
 	BodyAsText bool
 	// BodyPartial is set when the proxy says that Body is only the start of the body.
 	BodyPartial bool
@@ -30,7 +30,7 @@ type Request struct {
 	Proxy Proxy
 }
 
-// SafeMethods store no body, and change nothing.
+// SafeMethods are the methods that store no body and change nothing.
 var SafeMethods = []string{http.MethodGet, http.MethodHead, http.MethodOptions, "PROPFIND"}
 
 // ContentLength returns the declared size of the body.
@@ -43,9 +43,9 @@ func (r *Request) ContentLength() (int64, bool) {
 	return length, err == nil
 }
 
-// HasWholeBody reports whether Body is known to be all of the body. Envoy starts a check as soon as its
-// buffer is full, and calls a body partial only if more has come by then. So one without Content-Length
-// is whole only if it left room in a buffer of known size.
+// HasWholeBody reports whether Body is known to be the whole body. Envoy starts a check as soon as its buffer
+// is full, and marks the body partial only if more has arrived by then. So a body without Content-Length is
+// known to be whole only if it is smaller than the declared buffer.
 func (r *Request) HasWholeBody() bool {
 	if r.BodyPartial || r.Proxy.Buffering == BufferingOff || r.Proxy.Buffering == BufferingNever {
 		return false
@@ -56,7 +56,7 @@ func (r *Request) HasWholeBody() bool {
 	return len(r.Body) == 0 || int64(len(r.Body)) < r.Proxy.BufferBytes
 }
 
-// HasNoBody reports whether it is certain that the app gets none. Envoy shows no check the body of an upgrade.
+// HasNoBody reports whether the app is certain to get no body. Envoy never sends an upgrade request's body with the check.
 func (r *Request) HasNoBody() bool {
 	if length, declared := r.ContentLength(); declared {
 		return length == 0
@@ -64,8 +64,8 @@ func (r *Request) HasNoBody() bool {
 	return len(r.Body) == 0 && r.Proxy.Buffering == BufferingOn && !r.BodyPartial && !r.Headers.Has("upgrade")
 }
 
-// IsHTTPS reports whether the proxy, or the ingress in front, says that the client used TLS. Clients can say so
-// too, so it may only ever make a check stricter.
+// IsHTTPS reports whether the proxy, or an ingress in front of it, says that the client used TLS. A client
+// can forge that claim, so use the result only to make a check stricter.
 func (r *Request) IsHTTPS() bool {
 	return r.Proxy.TLS || strings.HasPrefix(strings.ToLower(r.Headers.First("x-forwarded-proto")), "https")
 }

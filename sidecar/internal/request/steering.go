@@ -5,22 +5,22 @@ import (
 	"strings"
 )
 
-// SteeringHeaders make some server or framework act on another method, path or file than the request
-// line has. An ingress passes on a client's own, so they are not believed from any peer.
+// SteeringHeaders make some server or framework act on a different method, path or file than the request line
+// names. An ingress passes these headers on from its clients, so they are not trusted from any peer.
 var SteeringHeaders = []string{
-	// Another method.
+	// These headers override the method.
 	"x-http-method-override", "x-http-method", "x-method-override", "x-forwarded-method", "x-original-method", "x-envoy-original-method", "request-method",
-	// Another URL: IIS and the frameworks that follow it, and apps that expect a proxy to have rewritten theirs.
+	// These override the URL, in IIS and the frameworks that imitate it, and in apps that expect a proxy to rewrite URLs.
 	"x-original-url", "x-original-uri", "x-original-path", "x-rewrite-url", "x-rewrite-uri", "x-override-url", "x-http-path-override",
 	"x-forwarded-uri", "x-forwarded-url", "x-forwarded-path", "x-request-uri", "x-replaced-path", "x-envoy-original-path", "x-envoy-original-url",
 	"x-waws-unencoded-url", "unencoded-url", "iis-wasurlrewritten", "request-uri", "path-info", "query-string",
-	// A prefix to cut from the path, or to put before it: gunicorn, WSGI middleware, Spring, ASP.NET.
+	// These add or remove a path prefix, in gunicorn, WSGI middleware, Spring and ASP.NET.
 	"script-name", "x-script-name", "x-forwarded-script-name", "x-forwarded-prefix", "x-forwarded-context", "x-original-prefix", "x-ingress-path", "x-vhm-root",
-	// Another file to send: Rack and Symfony.
+	// These choose another file to send, in Rack and Symfony.
 	"x-sendfile", "x-sendfile-type", "x-accel-mapping", "x-accel-redirect",
-	// Next.js's routing between its own parts.
+	// Next.js uses these to route requests internally.
 	"x-middleware-subrequest", "x-middleware-rewrite", "x-invoke-path", "x-invoke-query", "x-matched-path", "x-now-route-matches",
-	// CGI makes this the app's HTTP_PROXY.
+	// CGI turns this header into the app's HTTP_PROXY variable.
 	"proxy",
 }
 
@@ -32,14 +32,14 @@ var isSteering = func() map[string]bool {
 	return set
 }()
 
-// checkedHeaders bear on a decision. CGI and WSGI give a header such as content_type the same name.
+// checkedHeaders affect a decision. CGI and WSGI would confuse them with other spellings, such as content_type.
 var checkedHeaders = []string{"content-type", "content-length", "content-encoding", "transfer-encoding"}
 
-// originHeaders are put before the path by frameworks that then parse the result as a URL.
+// originHeaders are headers that some frameworks prepend to the path, before parsing the result as a URL.
 var originHeaders = []string{"x-forwarded-host", "x-forwarded-server", "x-forwarded-port", "x-forwarded-proto", "x-forwarded-protocol", "x-forwarded-scheme", "x-original-host", "x-host"}
 
-// Steers reports whether a header could make an app act on something other than what was checked.
-// name is the header's, as fold.Header spells it.
+// Steers reports whether a header could make an app act on something other than what was checked. name is the
+// header's name, normalized by fold.Header.
 func (h Header) Steers(name string) bool {
 	switch {
 	case isSteering[name]:
@@ -58,11 +58,11 @@ func (h Header) Steers(name string) bool {
 	return false
 }
 
-// pathMarks end the authority of a URL.
+// pathMarks are the characters that end the host part of a URL.
 const pathMarks = `/\?#`
 
-// IsPlainHost reports whether a URL that is made of a host and a path has that path. With an empty host,
-// it would lose its first segment.
+// IsPlainHost reports whether host can be put before a path without changing the path of the resulting URL.
+// An empty host fails, because the path's first segment would become the host.
 func IsPlainHost(host string) bool {
 	return host != "" && !strings.ContainsAny(host, pathMarks)
 }

@@ -10,21 +10,21 @@ import (
 	"pinfold.dev/pinfold/internal/confine"
 )
 
-// URL is a request's target.
+// URL is a request's parsed path and query.
 type URL struct {
 	// RawPath is the path as sent.
 	RawPath string
-	// Path is the path decoded once, and Segments are its parts after the first slash. A trailing slash
-	// makes the last one empty. Dot segments stay.
+	// Path is the path, decoded once. Segments are the parts of Path after the first slash. A trailing slash
+	// makes the last segment empty. Dot segments are kept.
 	Path     string
 	Segments []string
-	// User is the ID in an administrator's route, if no segment could hold it. Path then has a dash in its place.
+	// User is the user ID in an administrator's route, if the ID has slashes or dot segments. Path then has a dash in its place.
 	User string
 	// Query is nil when the target has no question mark.
 	Query Pairs
 }
 
-// ParseURL reads a target. With an error, only RawPath and Query are set.
+// ParseURL parses a request's path and query. With an error, only RawPath and Query are set.
 func ParseURL(target string) (*URL, error) {
 	// url.Parse would read //x as a host.
 	rawPath, rawQuery, hasQuery := strings.Cut(target, "?")
@@ -55,8 +55,8 @@ func ParseURL(target string) (*URL, error) {
 
 const usersPath = "/_pinfold/admin/users/"
 
-// cutUser takes an encoded user ID with slashes or dot segments out of an administrator's route. An issuer may assert
-// such an ID, and no app gets this path. Any other path comes back as it is.
+// cutUser extracts a percent-encoded user ID that has slashes or dot segments from an administrator's route. Issuers
+// may assign such IDs, and accepting them is safe because no app gets this path. Any other path is returned unchanged.
 func cutUser(rawPath string) (rest, user string) {
 	below, isUsers := strings.CutPrefix(rawPath, usersPath)
 	if !isUsers {
@@ -71,10 +71,10 @@ func cutUser(rawPath string) (rest, user string) {
 	return usersPath + "-/" + action, user
 }
 
-// reference is what may stand before the path of a URL in a header. Servers disagree on where any other would end.
+// reference matches the scheme and host that may begin a URL in a header. Servers disagree on where any other form would end.
 var reference = regexp.MustCompile(`^(?i:https?)://(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+)(?::[0-9]*)?`)
 
-// ParseReference reads a whole URL or a path, as a header has one. The host, without its port, is empty for a path.
+// ParseReference parses an absolute URL or a path from a header, such as Destination. host has no port, and is empty for a path.
 func ParseReference(text string) (host string, u *URL, err error) {
 	if origin := reference.FindStringSubmatch(text); origin != nil {
 		host = strings.ToLower(origin[1])
@@ -87,7 +87,7 @@ func ParseReference(text string) (host string, u *URL, err error) {
 	return host, u, err
 }
 
-// EscapePath encodes all of a decoded path but its slashes.
+// EscapePath percent-encodes each segment of a decoded path, and keeps the slashes.
 func EscapePath(path string) string {
 	return strings.ReplaceAll(EscapeValue(path), "%2F", "/")
 }
@@ -121,7 +121,7 @@ func Escape(text string, escaped func(byte) bool) string {
 	return string(out)
 }
 
-// EscapeValue encodes text so that it is one value in any part of a URL.
+// EscapeValue percent-encodes all but the unreserved characters, so that text is safe as one value in any part of a URL.
 func EscapeValue(text string) string {
 	return strings.ReplaceAll(url.QueryEscape(text), "+", "%20")
 }

@@ -26,7 +26,7 @@ type Response struct {
 	// Status and Body are the response when Forward is nil.
 	Status int
 	Body   []byte
-	// Headers go on the response, the app's too. Each replaces any of its name, except set-cookie and vary.
+	// Headers are added to the response, even if the app makes it. All but set-cookie, vary and www-authenticate replace existing ones.
 	Headers request.Headers
 }
 
@@ -34,40 +34,40 @@ type Response struct {
 type Forward struct {
 	// Target replaces the path and query, unless it is empty.
 	Target string
-	// Set replaces every header of the same name.
+	// Set holds headers to set. Each replaces any header of the same name.
 	Set request.Headers
 	// Remove names headers to drop. None of them is in Set.
 	Remove []string
 	// Upstream names the route.Upstream that the request is for. It is empty for the app.
 	Upstream string
-	// Watch is what the proxy is to hand to the sidecar's ext_proc service, if it calls that.
+	// Watch is the ID that the proxy must pass to the sidecar's ext_proc service, if the proxy calls that service.
 	Watch string
 	// Body, if set, must see each piece of the body before the app does.
 	Body BodyGuard
-	// Relocate, if set, returns what is to replace the Location of a success.
+	// Relocate, if set, rewrites the Location header of a 2xx response.
 	Relocate func(location string) string
 }
 
-// SetHeader gives the app one header of a name, whatever the client sent.
+// SetHeader sets a header for the app, replacing any that the client sent under that name.
 func (f *Forward) SetHeader(name, value string) {
 	f.Remove = slices.DeleteFunc(f.Remove, func(removed string) bool { return removed == name })
 	f.Set = append(f.Set, request.Header{Name: name, Value: value})
 }
 
-// BodyGuard takes the pieces of one body, in order.
+// BodyGuard checks one request's body as it streams, piece by piece.
 type BodyGuard interface {
-	// Pass returns what the app may now get, which is piece itself unless something is held back or let go.
-	// It holds nothing back past the last piece. An error is for the caller.
+	// Pass returns the bytes to send to the app now: piece itself, unless the guard holds bytes back or releases
+	// earlier ones. Nothing is held back after the last piece. An error is shown to the client.
 	Pass(piece []byte, last bool) ([]byte, error)
 }
 
-// ErrTooLarge is the error of a BodyGuard for a body past its cap.
+// ErrTooLarge is the error that a BodyGuard returns for a body over its size limit.
 var ErrTooLarge = errors.New("the body is larger than the route's maxBodyBytes: send less")
 
-// NoReferrer keeps a URL with a credential out of Referer.
+// NoReferrer is the header that keeps a browser from leaking a URL with a credential in Referer.
 var NoReferrer = request.Header{Name: "referrer-policy", Value: "no-referrer"}
 
-// Codes that the sidecar itself refuses with. The Rego library has the others.
+// The codes of the refusals that the sidecar's Go code makes. The Rego library defines the other codes.
 const (
 	CodeValidation      = "VALIDATION_ERROR"
 	CodeUnauthorized    = "UNAUTHORIZED"
@@ -90,14 +90,13 @@ type Refusal struct {
 	RetryAfter int64 `json:"-"`
 	// Allow lists the methods that would be served, for a 405.
 	Allow string `json:"-"`
-	// Reason is set when a credential was sent and refused. It is for the audit log, which may be told
-	// more than the caller.
+	// Reason tells the audit log why a credential was refused, if one was. It may reveal more than Message tells the client.
 	Reason string `json:"-"`
 }
 
 // Refusals that never vary.
 var (
-	// NotFound is word for word what the Rego library answers for a hidden route.
+	// NotFound is word for word the Rego library's refusal for a hidden route, so that clients cannot tell the two apart.
 	NotFound  = Refuse(http.StatusNotFound, CodeNotFound, "Nothing is served here. Check the method and the path.")
 	SignedOut = &Refusal{
 		Status: http.StatusUnauthorized, Code: CodeForceLoggedOut,
@@ -110,12 +109,12 @@ var (
 	HeadersTooLarge = Refuse(http.StatusBadRequest, CodeValidation, "The URL and headers are too large or too many. Send fewer headers and cookies, or a smaller JWT.")
 )
 
-// Refuse returns a Refusal.
+// Refuse returns a Refusal with a status, a code and a message for the client.
 func Refuse(status int, code, message string) *Refusal {
 	return &Refusal{Status: status, Code: code, Message: message}
 }
 
-// RateLimited refuses a request that a limit has no room for until after wait.
+// RateLimited refuses a request that is over a rate limit. wait is the time until the limit has room again.
 func RateLimited(wait time.Duration) *Refusal {
 	seconds := int64((wait + time.Second - 1) / time.Second)
 	refusal := Refuse(http.StatusTooManyRequests, CodeRateLimited, fmt.Sprintf("There have been too many requests. Try again in %d s.", seconds))
@@ -123,43 +122,43 @@ func RateLimited(wait time.Duration) *Refusal {
 	return refusal
 }
 
-// Malformed refuses a request that cannot be read one way.
+// Malformed refuses a request that is invalid or ambiguous, with a 400.
 func Malformed(err error) *Refusal {
 	return Refuse(http.StatusBadRequest, CodeValidation, Sentence(err))
 }
 
-// Unauthorized refuses a credential that is not valid. What stands before the error's colon is the Reason.
+// Unauthorized refuses an invalid credential. The error's text before the first colon becomes the Reason.
 func Unauthorized(err error) *Refusal {
 	refusal := Refuse(http.StatusUnauthorized, CodeUnauthorized, Sentence(err))
 	refusal.Reason, _, _ = strings.Cut(err.Error(), ": ")
 	return refusal
 }
 
-// MethodNotAllowed refuses a method that a URL does not have. allow lists those that it has.
+// MethodNotAllowed refuses a method that a URL does not support. allow lists the supported methods.
 func MethodNotAllowed(message, allow string) *Refusal {
 	refusal := Refuse(http.StatusMethodNotAllowed, CodeValidation, message)
 	refusal.Allow = allow
 	return refusal
 }
 
-// TooLarge refuses a body.
+// TooLarge refuses a body that is too large, with a 413.
 func TooLarge(message string) *Refusal {
 	return Refuse(http.StatusRequestEntityTooLarge, CodeTooLarge, message)
 }
 
-// Unavailable refuses a request for a reason that is not the caller's.
+// Unavailable refuses a request with a 503, for a reason that is not the client's fault.
 func Unavailable(message string) *Refusal {
 	return Refuse(http.StatusServiceUnavailable, CodeUnavailable, message)
 }
 
-// Sentence spells an error as a message for the caller.
+// Sentence turns an error into a message for the client, with a capital letter and a period.
 func Sentence(err error) string {
 	text := err.Error()
 	first, size := utf8.DecodeRuneInString(text)
 	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
 }
 
-// Response returns the response for r.
+// Response renders the refusal as JSON, with the headers that its status calls for.
 func (r *Refusal) Response() Response {
 	a := JSON(r.Status, r)
 	if r.Status == http.StatusUnauthorized {
@@ -175,7 +174,7 @@ func (r *Refusal) Response() Response {
 	return r.WithRetryAfter(a)
 }
 
-// WithRetryAfter adds to a response for r how long to wait, if r says.
+// WithRetryAfter adds a Retry-After header to a response, if the refusal has a RetryAfter.
 func (r *Refusal) WithRetryAfter(a Response) Response {
 	if r.RetryAfter > 0 {
 		a.Headers = append(a.Headers, request.Header{Name: "retry-after", Value: strconv.FormatInt(r.RetryAfter, 10)})
@@ -183,7 +182,7 @@ func (r *Refusal) WithRetryAfter(a Response) Response {
 	return a
 }
 
-// JSON returns a response of the sidecar's own, which nothing may cache.
+// JSON returns a response with value as its JSON body. The response forbids caching.
 func JSON(status int, value any) Response {
 	body, err := json.Marshal(value, jsontext.AllowInvalidUTF8(true))
 	if err != nil {
@@ -196,7 +195,7 @@ func JSON(status int, value any) Response {
 	}}
 }
 
-// NoContent is the answer to a DELETE.
+// NoContent returns an empty 204 response.
 func NoContent() Response {
 	return Response{Status: http.StatusNoContent, Headers: request.Headers{{Name: "cache-control", Value: "no-store, private"}}}
 }
@@ -208,13 +207,13 @@ func Redirect(status int, location string) Response {
 	return resp.With(request.Header{Name: "location", Value: location})
 }
 
-// With returns r with more headers.
+// With returns a copy of r with the headers added.
 func (r Response) With(headers ...request.Header) Response {
 	r.Headers = append(slices.Clip(r.Headers), headers...)
 	return r
 }
 
-// Cookies returns the headers by which r sets any.
+// Cookies returns the response's Set-Cookie headers.
 func (r Response) Cookies() request.Headers {
 	return slices.DeleteFunc(slices.Clone(r.Headers), func(h request.Header) bool { return h.Name != "set-cookie" })
 }
@@ -224,7 +223,7 @@ func SetCookie(cookie *http.Cookie) request.Header {
 	return request.Header{Name: "set-cookie", Value: cookie.String()}
 }
 
-// Items returns a list in JSON.
+// Items returns a 200 response with the JSON body {"items": [...]}.
 func Items[T any](items []T) Response {
 	return JSON(http.StatusOK, struct {
 		Items []T `json:"items"`

@@ -2,33 +2,33 @@ package route
 
 // Traits tell the pipeline and Envoy's configuration how a handler's requests differ from ordinary ones.
 type Traits struct {
-	// TakesBareFolder has the route also take the URL of its top folder without the final slash, as some clients write it.
+	// TakesBareFolder makes the route also match its top folder without the final slash, which is how some clients write that URL.
 	TakesBareFolder bool
-	// StoresBodies says that a request's body may become a file, so that an upload is cut when its access ends.
+	// StoresBodies says that a request's body may become a file, so the upload must be cut if the caller loses access.
 	StoresBodies bool
-	// DecidesByMethod says that the files of a request depend on its method, so that no _method parameter is harmless.
+	// DecidesByMethod says that a request's files depend on its method, so any _method parameter that changes the method is refused.
 	DecidesByMethod bool
-	// GuardsBodyAfter, unless zero, is how many bytes of a body the check sees. The handler guards the rest as it streams.
+	// GuardsBodyAfter, unless zero, is how many bytes of a body the check sees. The handler's BodyGuard checks the rest as it streams.
 	GuardsBodyAfter int64
-	// Buffered selects requests whose body the check must see. Its MaxBytes applies where the route has no cap.
+	// Buffered selects requests whose body the check must see. Buffered.MaxBytes applies if the route has no size limit.
 	Buffered Buffered
 }
 
-// ProxyNeeds are what features need of Envoy, beyond what the routes' own fields say.
+// ProxyNeeds are the features' requirements on Envoy's configuration, beyond what the routes' own fields say.
 type ProxyNeeds struct {
 	UpstreamRoutes []UpstreamRoute
-	// PassesExpect leaves Expect: 100-continue to the upstream, so that no upload is invited before its check.
+	// PassesExpect lets the upstream, not Envoy, answer Expect: 100-continue, so that no client starts an upload before its check.
 	PassesExpect bool
 }
 
-// UpstreamRoute sends some requests of a route to another upstream than the app.
+// UpstreamRoute sends some of a route's requests to an upstream other than the app.
 type UpstreamRoute struct {
 	Route    *Route
 	Upstream Upstream
-	// Names, which are sorted, select the requests whose path has one of them at the index Segment.
+	// A request is selected if its path segment at the index Segment is one of Names, which are sorted.
 	Segment int
 	Names   []string
-	// Buffered selects those among them whose body the check must see.
+	// Buffered picks out the selected requests whose body the check must see.
 	Buffered Buffered
 }
 
@@ -38,14 +38,14 @@ type Buffered struct {
 	MaxBytes          int64
 }
 
-// Upstream is a server, as Envoy is to reach it.
+// Upstream tells Envoy how to reach a server other than the app.
 type Upstream struct {
-	// Name differs whenever any other field does.
+	// Name is the name of the Envoy cluster. It differs whenever any other field does.
 	Name string
-	// Authority is the Host header that the server is sent.
+	// Authority is the Host header to send to the server. Host and Port are the address to connect to.
 	Authority, Host string
 	Port            uint16
 	TLS             bool
-	// CA is in PEM. Empty, the system's roots verify the server.
+	// CA holds the authorities that verify the server, in PEM. If it is empty, the system's roots are used.
 	CA string
 }

@@ -1,4 +1,4 @@
-// Package route prepares a bundle's routes, and finds the one for a request.
+// Package route parses a bundle's routes, and finds the route that matches a request.
 package route
 
 import (
@@ -24,14 +24,14 @@ type Route struct {
 
 	Owner template.Template
 	Files []FileCheck
-	// Place is nil unless the route has a protocol.
+	// Place locates the file that the route's protocol, such as WebDAV, acts on. It is nil for a route without a protocol.
 	Place     *FileCheck
 	Targets   []TargetCheck
 	SendRoots template.Template
 	Bind      map[string]template.Template
 	Mint      template.Template
 	Once      template.Template
-	// AddressLimits go by the client's address alone, so they count before any credential is looked at.
+	// AddressLimits are keyed by the client's address alone, so they apply before authentication. OtherLimits apply after it.
 	AddressLimits, OtherLimits []Limit
 	// Query holds each query value that the route's checks read.
 	Query           []template.Ref
@@ -64,29 +64,29 @@ type Limit struct {
 	Key  template.Template
 }
 
-// BufferBytes is the size of Envoy's buffer for bodies of at most maxBody bytes. One byte over the cap
-// shows the sidecar a body that is too large, so that the refusal is its own.
+// BufferBytes returns the size of Envoy's buffer for bodies of at most maxBody bytes. The extra byte lets the
+// sidecar see that a body is too large, and so refuse the request with its own message.
 func BufferBytes(maxBody int64) int64 {
 	return min(cmp.Or(maxBody, bundle.MaxBufferedBytes), bundle.MaxBufferedBytes) + 1
 }
 
-// Takes reports whether a request would have this route too.
+// Takes reports whether a request with this method and URL would be routed to r.
 func (r *Route) Takes(method string, url *request.URL) bool {
 	found, refusal := r.table.Find(method, url)
 	return found == r && refusal == nil
 }
 
-// ReadsQuery reports whether the route declares the query parameter.
+// ReadsQuery reports whether the route's templates read the query parameter.
 func (r *Route) ReadsQuery(name string) bool {
 	return slices.ContainsFunc(r.Query, func(ref template.Ref) bool { return ref.Name == name })
 }
 
-// ReadsBody reports whether the route declares the body's field, or a value within it.
+// ReadsBody reports whether the route's templates read the body's field, or a value within that field.
 func (r *Route) ReadsBody(name string) bool {
 	return slices.Contains(r.bodyFields, name)
 }
 
-// Parameters returns the names of all that the route reads in a body or a query.
+// Parameters returns the names of all body fields and query parameters that the route reads.
 func (r *Route) Parameters() []string {
 	names := slices.Clone(r.bodyFields)
 	for _, ref := range r.Query {
@@ -101,7 +101,7 @@ func (r *Route) TakesUploads() bool {
 	return r.Traits.StoresBodies || slices.ContainsFunc(r.Files, writes)
 }
 
-// BufferedBytes returns how much of a body the check is to see, where it sees any. Zero means as much as Envoy can buffer.
+// BufferedBytes returns how many bytes of a buffered body the check should see. Zero means as many as Envoy can buffer.
 func (r *Route) BufferedBytes() int64 { return cmp.Or(r.Traits.GuardsBodyAfter, r.Spec.MaxBodyBytes) }
 
 // GoesToApp reports whether an allowed request is forwarded to the app. If not, the sidecar answers it or sends it elsewhere.
@@ -182,7 +182,7 @@ func (r *Route) parse(text string) (template.Template, error) {
 	return parsed, err
 }
 
-// inFilePath reports whether the URL's segment at index goes into the path of a file.
+// inFilePath reports whether the URL's segment at index becomes part of a file's path.
 func (r *Route) inFilePath(index int) bool {
 	segment := r.Pattern.Segments[min(index, len(r.Pattern.Segments)-1)]
 	wildcard := template.Ref{Source: template.Path, Name: segment.Text}

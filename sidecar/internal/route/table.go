@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// ErrTraversal is the mistake of a dot segment that is not in a file's path.
+// ErrTraversal is the error for a dot segment in a part of the URL that does not become a file's path.
 var ErrTraversal = errors.New("the URL path has a . or .. segment: write it without")
 
 var (
@@ -25,7 +25,7 @@ var (
 
 // Table holds a Gate's routes. It is safe for concurrent use.
 type Table struct {
-	// The sidecar's own routes stand apart, so that no route of the app's can reach or shadow them.
+	// The sidecar's reserved routes have a table of their own, so that no app route can match or shadow their paths.
 	app, reserved *pattern.Table[*Route]
 	// ordered holds every route, in order of precedence.
 	ordered []*Route
@@ -58,7 +58,7 @@ func NewTable(gate *bundle.Gate) (*Table, error) {
 // All yields the routes in order of precedence.
 func (t *Table) All() iter.Seq[*Route] { return slices.Values(t.ordered) }
 
-// Find returns the route for a request. With a refusal the route may be nil.
+// Find returns the route for a request. If it returns a refusal, the route may be nil.
 func (t *Table) Find(method string, url *request.URL) (*Route, *response.Refusal) {
 	table := t.app
 	if IsReserved(url.RawPath) {
@@ -82,7 +82,7 @@ func (t *Table) Find(method string, url *request.URL) (*Route, *response.Refusal
 	return r, nil
 }
 
-// IsReserved reports whether a raw path, in any spelling, is one that only the sidecar answers.
+// IsReserved reports whether a raw path is under /_pinfold in any spelling. Such paths never go to the app.
 func IsReserved(rawPath string) bool {
 	first := strings.TrimLeft(fold.Escapes(rawPath), `/\`)
 	if end := strings.IndexAny(first, `/\;`); end >= 0 {

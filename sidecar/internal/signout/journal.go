@@ -18,19 +18,19 @@ import (
 )
 
 const (
-	// FileName is the journal's name in the state directory. It is a statefile.Log.
+	// FileName is the journal's name in the state directory. The file has the format of a statefile.Log.
 	FileName      = "signouts.jsonl"
 	formatVersion = 1
 	// spareRecords is how many superseded records the file may hold before it is written anew.
 	spareRecords = 1024
 )
 
-// Journal is safe for concurrent use. Readers never wait for the disk.
+// Journal records sign-outs in memory and in a file. It is safe for concurrent use, and readers never wait for the disk.
 type Journal struct {
-	// writing orders all changes, so its holder may read users without mu.
+	// writing serializes all changes, so its holder may read users without locking mu.
 	writing sync.Mutex
 	file    statefile.Log
-	// stale is set when the file lacks something, or may end in a torn line.
+	// stale is set when the file must be rewritten, for example because it lacks a sign-out or may end in a partial line.
 	stale bool
 
 	mu    sync.RWMutex
@@ -60,27 +60,27 @@ func Open(dir string) (*Journal, error) {
 		}
 		j.users[user] = j.users[user].Merge(revocation)
 	}
-	// A full disk must not keep everyone from being served. Until it has room, Record fails.
+	// A full disk must not stop the sidecar from starting. Record fails until the disk has room.
 	if err := j.Flush(); err != nil && !statefile.IsFull(err) {
 		return nil, err
 	}
 	return j, nil
 }
 
-// Lookup returns what the journal holds against a user.
+// Lookup returns a user's recorded sign-outs, merged into one Revocation.
 func (j *Journal) Lookup(user string) bundle.Revocation {
 	j.mu.RLock()
 	defer j.mu.RUnlock()
 	return j.users[user]
 }
 
-// Record signs a user out. When it returns nil the sign-out is on disk. With an error it is in force
-// all the same, and the next Record or Flush tries the disk again.
+// Record signs a user out. If it returns nil, the sign-out is on disk. If it returns an error, the sign-out
+// is still in force in memory, and the next Record or Flush tries the disk again.
 func (j *Journal) Record(user string, revocation bundle.Revocation) error {
 	j.writing.Lock()
 	defer j.writing.Unlock()
 	merged := j.users[user].Merge(revocation)
-	// The disk comes first, so that no other request is answered from a sign-out that a crash could undo.
+	// Write to disk first, so that no other request sees a sign-out that a crash could undo.
 	j.stale = j.stale || merged != j.users[user] && j.file.Append(encode(user, merged)) != nil
 	j.mu.Lock()
 	j.users[user] = merged
@@ -90,14 +90,14 @@ func (j *Journal) Record(user string, revocation bundle.Revocation) error {
 	return j.flush()
 }
 
-// All returns a copy of what the journal holds, by user.
+// All returns a copy of the journal's sign-outs, by user.
 func (j *Journal) All() map[string]bundle.Revocation {
 	j.mu.RLock()
 	defer j.mu.RUnlock()
 	return maps.Clone(j.users)
 }
 
-// Forget drops the selected sign-outs. The file follows at the next Flush.
+// Forget drops the selected sign-outs from memory. The next Flush drops them from the file.
 func (j *Journal) Forget(selected func(user string, revocation bundle.Revocation) bool) {
 	j.writing.Lock()
 	defer j.writing.Unlock()
@@ -108,7 +108,7 @@ func (j *Journal) Forget(selected func(user string, revocation bundle.Revocation
 	j.stale = j.stale || len(j.users) < before
 }
 
-// Flush writes whatever an earlier failure left out of the file.
+// Flush rewrites the file if it is out of date, as it is after a failed write.
 func (j *Journal) Flush() error {
 	j.writing.Lock()
 	defer j.writing.Unlock()
@@ -134,7 +134,7 @@ type record struct {
 	User        string `json:"user"`
 	CutOff      int64  `json:"cut_off"`
 	TokenCutOff int64  `json:"token_cut_off,omitzero"`
-	// CRC finds damage that leaves valid JSON: one changed letter would sign a user back in.
+	// CRC detects damage that leaves the JSON valid, since one changed letter would sign a user back in.
 	CRC uint32 `json:"crc"`
 }
 
@@ -143,7 +143,7 @@ func (r record) checksum() uint32 {
 }
 
 func encode(user string, revocation bundle.Revocation) []byte {
-	// The checksum is of the name as JSON will spell it.
+	// Replace invalid UTF-8 in the name first, so that the checksum covers the name as JSON will store it.
 	r := record{User: string([]rune(user)), CutOff: revocation.CutOff, TokenCutOff: revocation.TokenCutOff}
 	r.CRC = r.checksum()
 	line, _ := json.Marshal(r) // Valid text and numbers always encode.

@@ -16,21 +16,21 @@ import (
 )
 
 const (
-	// publishWait is how long an answer waits for the operator to store its sign-out.
+	// publishWait is how long a response waits for the operator to store the request's sign-out.
 	publishWait = 2 * time.Second
-	// retryInterval is how often a sign-out that the disk or the operator did not take is tried again.
+	// retryInterval is how often a sign-out is retried after the disk or the operator failed to store it.
 	retryInterval = time.Second
-	// echoWait is how long a sign-out that was published gets to come back in a bundle.
+	// echoWait is how long to wait for a published sign-out to appear in a bundle, before publishing it again.
 	echoWait = 10 * time.Second
-	// roundTimeout bounds one round of retries, and so the last one at shutdown.
+	// roundTimeout limits one round of retries, including the last round at shutdown.
 	roundTimeout = 10 * time.Second
 )
 
-// Service keeps the sign-outs of a Host, which hold at all of its Gates. It is safe for concurrent use.
+// Service keeps the sign-outs of one process, which apply to all Gates that it serves. It is safe for concurrent use.
 type Service struct {
 	Journal *Journal
 	Metrics *telemetry.Metrics
-	// Publish, if set, stores a sign-out for every other sidecar.
+	// Publish, if set, stores a sign-out where every other sidecar will get it.
 	Publish func(ctx context.Context, user string, revocation bundle.Revocation) error
 
 	epoch atomic.Uint32
@@ -38,7 +38,7 @@ type Service struct {
 	views []*View
 }
 
-// Epoch rises after each sign-out that ends a user's API tokens, and so their Shares.
+// Epoch returns a counter that rises after each sign-out that ends a user's API tokens and Shares.
 func (s *Service) Epoch() uint32 { return s.epoch.Load() }
 
 func (s *Service) joined() []*View {
@@ -47,19 +47,19 @@ func (s *Service) joined() []*View {
 	return slices.Clone(s.views)
 }
 
-// Run sees to it that each sign-out reaches the disk and every other sidecar, until ctx ends.
+// Run retries each sign-out until it has reached the disk and the other sidecars. It returns when ctx ends.
 func (s *Service) Run(ctx context.Context) {
 	published := map[publication]time.Time{}
 	lifetime.Every(ctx, retryInterval, func() {
-		// The request that met the failure has logged it.
+		// The error is ignored, because the request whose write first failed has logged it.
 		_ = s.Journal.Flush()
 		maps.DeleteFunc(published, func(_ publication, at time.Time) bool { return time.Since(at) > echoWait })
-		// The next round tries again, and Close reports what is left.
+		// The error is ignored, because the next round tries again, and Close reports any sign-outs that are still unpublished.
 		_ = s.publishPending(ctx, published)
 	})
 }
 
-// Close writes out and publishes what is pending.
+// Close makes a last attempt to publish the pending sign-outs and to write them to disk.
 func (s *Service) Close() error {
 	err := s.publishPending(context.Background(), map[publication]time.Time{})
 	if err != nil {
@@ -73,8 +73,8 @@ type publication struct {
 	revocation bundle.Revocation
 }
 
-// publishPending publishes each sign-out that has not come back in a bundle, but for those in published,
-// and adds them to that.
+// publishPending publishes each sign-out that has not appeared in a bundle yet, and records it in published.
+// It skips the sign-outs that are already in published.
 func (s *Service) publishPending(ctx context.Context, published map[publication]time.Time) error {
 	if s.Publish == nil {
 		return nil
@@ -86,7 +86,7 @@ func (s *Service) publishPending(ctx context.Context, published map[publication]
 		if _, done := published[publication{user, revocation}]; done {
 			continue
 		}
-		// One refusal ends the round. Maps iterate in random order, so no sign-out can block the others.
+		// One failure ends the round. Maps iterate in random order, so a failing sign-out cannot block the others for ever.
 		if err := s.Publish(ctx, user, revocation); err != nil {
 			return err
 		}
@@ -95,8 +95,8 @@ func (s *Service) publishPending(ctx context.Context, published map[publication]
 	return nil
 }
 
-// forgetPublished drops from the journal each sign-out that every Gate's policy has, so that deleting a Revocation
-// takes a sign-out back here as it does everywhere else.
+// forgetPublished drops a sign-out from the journal once every Gate's policy includes it. Deleting the
+// Revocation then undoes the sign-out in this sidecar, as it does in the others.
 func (s *Service) forgetPublished() {
 	views := s.joined()
 	if s.Publish == nil || len(views) == 0 {

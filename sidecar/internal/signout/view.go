@@ -10,17 +10,17 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
-// View is one Gate's view of the sign-outs: the Host's journal, and the Revocations in the Gate's own policy.
-// It is safe for concurrent use.
+// View is one Gate's view of the sign-outs: the process's shared journal, plus the Revocations in the Gate's
+// own policy. It is safe for concurrent use.
 type View struct {
 	*Service
 	streams *streams.Registry
 	log     func(*audit.Entry)
-	// inPolicy holds the Revocations of the Gate's latest policy. It is nil before the first.
+	// inPolicy holds the Revocations of the Gate's latest policy. It is nil until the Gate has a policy.
 	inPolicy atomic.Pointer[map[string]bundle.Revocation]
 }
 
-// Join adds a Gate, whose streams every later sign-out cuts. log takes the events of the sign-outs made at that Gate.
+// Join returns the View for a new Gate. Later sign-outs cut that Gate's streams. log gets the sign-outs that are made at that Gate.
 func (s *Service) Join(streams *streams.Registry, log func(*audit.Entry)) *View {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -29,7 +29,7 @@ func (s *Service) Join(streams *streams.Registry, log func(*audit.Entry)) *View 
 	return v
 }
 
-// Leave undoes Join.
+// Leave unregisters the View's Gate, and so undoes Join.
 func (v *View) Leave() {
 	v.forgetPublished()
 	v.mu.Lock()
@@ -37,7 +37,7 @@ func (v *View) Leave() {
 	v.views = slices.DeleteFunc(v.views, func(other *View) bool { return other == v })
 }
 
-// SetPolicy takes the Revocations of a policy that is about to take effect.
+// SetPolicy records the Revocations of a policy that is about to take effect.
 func (v *View) SetPolicy(revocations map[string]bundle.Revocation) {
 	v.inPolicy.Store(&revocations)
 	v.forgetPublished()
@@ -56,8 +56,8 @@ func (v *View) revocationOf(user string) bundle.Revocation {
 	return bundle.Revocation{}
 }
 
-// SignOut records a sign-out, logs the event, and cuts the user's streams at every Gate of the Host. An error means
-// that the sign-out holds only in memory.
+// SignOut records a sign-out, logs the event, and cuts the user's streams at every Gate in the process. An
+// error means that the sign-out is in force, but is not on disk.
 func (v *View) SignOut(ctx context.Context, user string, revocation bundle.Revocation, event *audit.Entry) error {
 	err := v.Journal.Record(user, revocation)
 	endsTokens := revocation.TokenCutOff != 0
@@ -69,7 +69,7 @@ func (v *View) SignOut(ctx context.Context, user string, revocation bundle.Revoc
 	for _, gate := range v.joined() {
 		gate.streams.SignedOut(user)
 		if endsTokens {
-			// Other people's streams may rest on the user's Shares.
+			// Other users' streams may depend on this user's Shares.
 			gate.streams.Changed()
 		}
 	}
@@ -77,11 +77,11 @@ func (v *View) SignOut(ctx context.Context, user string, revocation bundle.Revoc
 	if v.Publish == nil {
 		return err
 	}
-	// A client that hangs up must not keep its sign-out from the other sidecars.
+	// Publish even if the client hangs up, so that a client cannot keep its sign-out from reaching the other sidecars.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), publishWait)
 	defer cancel()
-	// If this fails, Run publishes the sign-out later. If the journal failed, publishing does not make up for that:
-	// a restart could still come back with the policy from before.
+	// If publishing fails, Run retries it. A journal error is returned even if publishing succeeds, because
+	// after a restart the sidecar could still load an older policy that lacks the sign-out.
 	_ = v.Publish(ctx, user, revocation)
 	return err
 }

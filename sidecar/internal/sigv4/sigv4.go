@@ -1,4 +1,4 @@
-// Package sigv4 verifies and makes AWS Signature Version 4, as S3 uses it. Its errors are for the caller.
+// Package sigv4 verifies and creates AWS Signature Version 4, as S3 uses it. Its errors are safe to show to the client.
 package sigv4
 
 import (
@@ -18,7 +18,7 @@ const (
 	timeFormat = "20060102T150405Z"
 	scopeEnd   = "/s3/aws4_request"
 
-	// UnsignedPayload stands for the payload's hash where none is claimed.
+	// UnsignedPayload takes the place of the payload's hash when the signature does not cover the body.
 	UnsignedPayload = "UNSIGNED-PAYLOAD"
 )
 
@@ -32,12 +32,12 @@ const (
 // Parameter is one parameter of a query, decoded.
 type Parameter struct{ Name, Value string }
 
-// Message is what a signature covers.
+// Message holds the parts of a request that a signature covers.
 type Message struct {
-	// Path is as it is sent.
+	// Path is percent-encoded, exactly as it is sent.
 	Method, Path string
 	Query        []Parameter
-	// Headers are the signed ones, host among them.
+	// Headers are the signed headers, including host.
 	Headers     request.Headers
 	PayloadHash string
 	Time        time.Time
@@ -49,12 +49,12 @@ func Escape(text string) string {
 	return request.EscapeValue(text)
 }
 
-// EscapePath is Escape for a path, whose slashes stay.
+// EscapePath is like Escape, but keeps a path's slashes.
 func EscapePath(path string) string {
 	return strings.ReplaceAll(Escape(path), "%2F", "/")
 }
 
-// CanonicalQuery is how a query is signed, and so the one way to send it that every store reads alike.
+// CanonicalQuery encodes a query as it is signed. Every S3 store reads that encoding alike, so it is also the form to send.
 func CanonicalQuery(query []Parameter) string {
 	escaped := make([]Parameter, len(query))
 	for i, p := range query {
@@ -108,7 +108,7 @@ func sum(key []byte, text string) []byte {
 	return mac.Sum(nil)
 }
 
-// Sign returns the headers that sign m, which must have none of them yet.
+// Sign returns the date, payload-hash and Authorization headers that sign m. m.Headers must not have them yet.
 func (m Message) Sign(accessKey, secret string) request.Headers {
 	added := request.Headers{{Name: DateHeader, Value: m.Time.UTC().Format(timeFormat)}, {Name: PayloadHeader, Value: m.PayloadHash}}
 	m.Headers = slices.Concat(m.Headers, added)

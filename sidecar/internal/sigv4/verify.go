@@ -20,7 +20,7 @@ const (
 )
 
 var (
-	// ErrUnsigned means that a request makes no claim to an AWS signature.
+	// ErrUnsigned means that a request carries no AWS signature.
 	ErrUnsigned = errors.New("the request is not signed: use an S3 client, with credentials from /_pinfold/s3-credentials")
 
 	errVersion2  = errors.New(`this is Signature Version 2: set signature_version = s3v4 under the profile's s3 key, or Config(signature_version="s3v4") in boto3`)
@@ -30,23 +30,23 @@ var (
 	errLapsed    = errors.New("the presigned URL has expired: make a new one")
 )
 
-// presignParameters carry a signature in a query.
+// presignParameters are the query parameters that carry a presigned URL's signature.
 var presignParameters = []string{
 	"X-Amz-Algorithm", "X-Amz-Credential", "X-Amz-Date", "X-Amz-Expires", "X-Amz-SignedHeaders", "X-Amz-Signature", "X-Amz-Security-Token", "X-Amz-Content-Sha256",
 }
 
-// Signed is a request that claims a signature. None of it is trusted until Verify has passed.
+// Signed is a parsed request with an AWS signature. Do not trust any field until Verify has passed.
 type Signed struct {
 	Message
 
 	AccessKey, SessionToken string
-	// Lifetime is zero unless the signature is in the query.
+	// Lifetime is how long a presigned URL is valid. It is zero for a signature in the headers.
 	Lifetime time.Duration
-	// Parameters are the query without the signature's own.
+	// Parameters are the query's parameters, except those that carry the signature.
 	Parameters []Parameter
 
 	signatureText string
-	// canonicalPath is the path as SDKs sign it. A client that passes a URL on may have spelled it otherwise.
+	// canonicalPath is the path as SDKs encode it for signing. A client that was handed the URL may have encoded it differently.
 	canonicalPath string
 }
 
@@ -56,8 +56,7 @@ func Claimed(req *request.Request) bool {
 	return strings.HasPrefix(req.Headers.First("authorization"), "AWS") || strings.Contains(query, "X-Amz-Algorithm=") || strings.Contains(query, "AWSAccessKeyId=")
 }
 
-// Parse takes a request's signature apart. It refuses a parameter that is repeated, and an x-amz header
-// that is not signed.
+// Parse extracts a request's signature. It fails for a repeated query parameter, and for an x-amz header that is not signed.
 func Parse(req *request.Request, url *request.URL) (*Signed, error) {
 	s := &Signed{Message: Message{Method: req.Method, Path: url.RawPath}, canonicalPath: EscapePath(url.Path)}
 	query, err := s.readQuery(url.Query)
@@ -121,7 +120,7 @@ func (s *Signed) readQuery(pairs request.Pairs) (map[string]string, error) {
 	return query, nil
 }
 
-// authorizationParts returns nil unless the header has just the three.
+// authorizationParts splits an Authorization header into its named parts. It returns nil unless there are exactly three.
 func authorizationParts(header string) map[string]string {
 	list, isOurs := strings.CutPrefix(header, algorithm+" ")
 	if !isOurs || strings.Count(list, ",") != 2 {
@@ -135,7 +134,7 @@ func authorizationParts(header string) map[string]string {
 	return parts
 }
 
-// readScope takes whatever region the client signed for.
+// readScope reads the access key, time and region, and reports whether they are well formed. It accepts any region.
 func (s *Signed) readScope(credential, date string) bool {
 	parts := strings.Split(credential, "/")
 	var err error
@@ -148,14 +147,14 @@ func (s *Signed) readScope(credential, date string) bool {
 	return credential == s.AccessKey+"/"+s.scope()
 }
 
-// IsAmzHeader reports whether a store may act on a header by its prefix. CloudFront's own, like a load
-// balancer's x-amzn- ones, are added on the way: nobody signs them, and they never reach the store.
+// IsAmzHeader reports whether a header has the x-amz- prefix, so that an S3 store may act on it. It excludes CloudFront's
+// x-amz-cf- headers. Like a load balancer's x-amzn- headers, those are added in transit, are unsigned, and never reach the store.
 func IsAmzHeader(name string) bool {
 	name = fold.Header(name)
 	return strings.HasPrefix(name, "x-amz-") && !strings.HasPrefix(name, "x-amz-cf-")
 }
 
-// strippedHeaders are those that Envoy removes before the check, with the one value that they can have had.
+// strippedHeaders maps each header that Envoy removes before the check to the only value that the header can have had.
 var strippedHeaders = map[string]string{"expect": "100-continue", "transfer-encoding": "chunked"}
 
 func (s *Signed) readHeaders(req *request.Request, names []string) error {
@@ -172,7 +171,7 @@ func (s *Signed) readHeaders(req *request.Request, names []string) error {
 		case signed[header.Name] && header.Name != "host":
 			s.Headers = append(s.Headers, header)
 		case IsAmzHeader(header.Name):
-			// Signing it for the store could turn someone's presigned upload into a copy.
+			// If the sidecar signed an unsigned header for the store, that header could turn someone's presigned upload into a copy.
 			return fmt.Errorf("the header %.64q is not signed: sign it, or leave it out", header.Name)
 		}
 	}

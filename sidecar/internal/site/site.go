@@ -1,4 +1,4 @@
-// Package site holds the rules that every way of signing in follows: where a browser may go next, and whether it will keep its cookie.
+// Package site holds the rules that all sign-in features share: where a browser may go next, and whether it will keep its cookie.
 package site
 
 import (
@@ -17,10 +17,10 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// maxNextBytes keeps a sign-in's cookie within what browsers store.
+// maxNextBytes keeps the sign-in cookie, which holds the next URL, within the size that browsers store.
 const maxNextBytes = 2000
 
-// SafeNext returns next if that is a place on this site to go on to after a sign-in, and otherwise /.
+// SafeNext returns next if it is a safe URL on this site to go to after a sign-in. Otherwise it returns "/".
 func SafeNext(c *feature.Call, next string) string {
 	if strings.ContainsFunc(next, unicode.IsControl) {
 		return "/"
@@ -31,7 +31,7 @@ func SafeNext(c *feature.Call, next string) string {
 	if err != nil || len(next) > maxNextBytes || strings.Contains(parsed.RawPath, `\`) || confine.HasTraversal(parsed.Path) {
 		return "/"
 	}
-	// Going on is a request of the site's own, which another site must not be able to aim at a sign-out. The others would loop.
+	// Going to next counts as a same-site request, so another site must not aim it at a sign-out. The login routes would loop.
 	found, _ := c.Policy.Routes.Find(http.MethodGet, parsed)
 	if found != nil && (found.Spec.SignOut || slices.Contains([]string{bundle.LoginPageRoute, bundle.CallbackRoute}, found.Spec.Match)) {
 		return "/"
@@ -39,7 +39,7 @@ func SafeNext(c *feature.Call, next string) string {
 	return next
 }
 
-// LoginURL returns that of the login page, which then goes on to next.
+// LoginURL returns the URL of the login page, which sends the user to next after they sign in.
 func LoginURL(next string) string {
 	return "/_pinfold/login?next=" + url.QueryEscape(next)
 }

@@ -10,19 +10,19 @@ import (
 	"github.com/valkey-io/valkey-go"
 )
 
-// client is connected to the primary. valkey-go dials again when a connection breaks, pings one that is idle, follows
-// a cluster's slots, and passes over a Sentinel that names a server whose ROLE is not the primary's.
+// client is a connection to the Redis primary. valkey-go redials a broken connection, pings an idle one,
+// follows a cluster's slots, and skips a Sentinel that names a server whose ROLE is not primary.
 type client struct {
 	valkey.Client
 
-	// pinnedTo is the primary's address if valkey-go does not follow the Sentinels for this client.
+	// pinnedTo is the primary's address if the connector asked the Sentinels itself. valkey-go then follows no failover.
 	pinnedTo string
 }
 
-// connector makes clients. It is safe for concurrent use.
+// connector opens connections to the Redis primary. It is safe for concurrent use.
 type connector struct {
 	option valkey.ClientOption
-	// probeKey is never set.
+	// probeKey is the key that probe deletes. It is never set.
 	probeKey string
 }
 
@@ -42,22 +42,22 @@ func newConnector(options RedisOptions) (*connector, error) {
 			MasterSet: options.MasterName, Username: options.SentinelUsername, Password: options.SentinelPassword,
 			Dialer: dialer, TLSConfig: tlsConfig, TopologyRefreshInterval: probeInterval,
 		},
-		// A command whose reply was lost may have run.
+		// Never retry, because a command whose reply was lost may have run.
 		DisableRetry: true,
-		// One connection carries all calls. It is always being read, so its closing is noticed before the next call.
+		// One connection carries all calls. valkey-go reads it constantly, and so notices a close before the next call.
 		PipelineMultiplex: -1, AlwaysPipelining: true, ReadBufferEachConn: bufferSize, WriteBufferEachConn: bufferSize,
-		// An ACL need not allow CLIENT.
+		// These features use the CLIENT command, which an ACL may forbid.
 		DisableCache: true, ClientSetInfo: valkey.DisableClientSetInfo,
 	}}, nil
 }
 
-// connect returns a client whose server has passed the probe.
+// connect returns a client whose server has proved to be the primary.
 func (c *connector) connect(ctx context.Context) (*client, error) {
 	found, err := c.open(ctx, c.option)
 	if err == nil || c.option.Sentinel.MasterSet == "" {
 		return found, err
 	}
-	// valkey-go insists on ROLE, which an ACL with -@dangerous refuses. The probe tells a primary as well.
+	// valkey-go needs ROLE, which an ACL with -@dangerous forbids. So ask the Sentinels directly, and let probe verify the primary.
 	var failures error
 	for _, sentinel := range c.option.InitAddress {
 		primary, err := c.askSentinel(ctx, sentinel)
@@ -87,7 +87,7 @@ func (c *connector) open(ctx context.Context, option valkey.ClientOption) (*clie
 	return &client{Client: opened}, nil
 }
 
-// probe is a write that changes nothing. A demoted server refuses it, though it goes on answering reads from stale data.
+// probe sends a write that changes nothing. A demoted server refuses writes, although it still answers reads from stale data.
 func (c *connector) probe(ctx context.Context, server valkey.Client) valkey.ValkeyResult {
 	return server.Do(ctx, server.B().Del().Key(c.probeKey).Build())
 }
@@ -102,8 +102,8 @@ func (c *connector) checkPrimary(ctx context.Context, server valkey.Client) erro
 	return nil
 }
 
-// isSuperseded reports whether a client is pinned to a server that no answering Sentinel names any more.
-// Sentinel names a new primary some seconds before it tells the old one.
+// isSuperseded reports whether a client is pinned to a server that no reachable Sentinel names as the primary
+// any more. Sentinels name a new primary some seconds before they demote the old primary.
 func (c *connector) isSuperseded(ctx context.Context, pinned *client) (superseded bool) {
 	if pinned.pinnedTo == "" {
 		return false
@@ -118,7 +118,7 @@ func (c *connector) isSuperseded(ctx context.Context, pinned *client) (supersede
 	return superseded
 }
 
-// only returns the option for the one server at an address.
+// only returns the client options for connecting directly to one address, without Sentinels.
 func (c *connector) only(address string) valkey.ClientOption {
 	option := c.option
 	option.InitAddress = []string{address}
@@ -147,8 +147,8 @@ func (c *connector) askSentinel(ctx context.Context, address string) (primary st
 	return net.JoinHostPort(named[0], named[1]), nil
 }
 
-// isDemoted reports whether a server refused a command because it is no longer the primary. It keeps its
-// connections, while its Service, DNS name or cluster's slot has moved on. Redis 6 wraps the error of a script.
+// isDemoted reports whether a server refused a command because it is no longer the primary. Such a server keeps its
+// connections open, though its Service, DNS name or cluster slot has moved. Redis 6 wraps a script's READONLY in other text.
 func isDemoted(err error) bool {
 	answer, answered := valkey.IsValkeyErr(err)
 	if !answered {
@@ -158,7 +158,7 @@ func isDemoted(err error) bool {
 	return strings.Contains(answer.Error(), "READONLY") || kind == "MASTERDOWN" || kind == "MOVED" || kind == "CLUSTERDOWN"
 }
 
-// isRefusal reports whether a primary refused one command, as an ACL or a full memory does, and may take the next.
+// isRefusal reports whether the primary refused just this command, for example because of an ACL or because memory is full.
 func isRefusal(err error) bool {
 	_, answered := valkey.IsValkeyErr(err)
 	return answered && !isDemoted(err)

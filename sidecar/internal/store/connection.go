@@ -17,11 +17,11 @@ import (
 const (
 	// callTimeout is how long a request waits for a connection, and then for a reply.
 	callTimeout = time.Second
-	// retryPause is how long calls fail at once after one has found Redis out of reach.
+	// retryPause is how long calls fail immediately after one call has found Redis unreachable.
 	retryPause = 500 * time.Millisecond
-	// probeInterval is how soon an outage or a failover is noticed without a request.
+	// probeInterval is how often Redis is probed, so that an outage or a failover is noticed even without requests.
 	probeInterval = 2 * time.Second
-	// refusalMemory is how long a refused command counts against Up.
+	// refusalMemory is how long Up returns false after Redis has refused a command.
 	refusalMemory = 2 * probeInterval
 )
 
@@ -43,22 +43,22 @@ type Redis struct {
 	refusedAt  atomic.Pointer[time.Time]
 	refusalLog rate.Sometimes
 
-	// relisting lets one scan for a lost list run at a time.
+	// relisting allows only one scan at a time to rebuild a user's lost list of sessions.
 	relisting sync.Mutex
 	// lastEvent is the ID of the latest event that this sidecar has written or read.
 	lastEvent atomic.Uint64
 
-	// lifetime ends with Close.
+	// lifetime is canceled by Close.
 	lifetime context.Context //nolint:containedctx // Connecting outlasts the request that asks for it.
 	stop     context.CancelFunc
 	jobs     sync.WaitGroup
 }
 
-// link is a client for as long as no call has found it without a primary.
+// link is a client that stays in use until a call finds that it no longer reaches a primary.
 type link struct {
 	*client
 
-	// sound ends when markBroken is called.
+	// sound is canceled when markBroken is called.
 	sound      context.Context //nolint:containedctx // The subscription lasts as long.
 	markBroken context.CancelFunc
 }
@@ -68,10 +68,10 @@ type outage struct {
 	until time.Time
 }
 
-// command sends something to a server.
+// command sends one command or script to a server.
 type command func(context.Context, valkey.Client) valkey.ValkeyResult
 
-// NewRedis does not wait for the server. Close the store when done.
+// NewRedis returns a store without waiting for a connection. Close the store when done.
 func NewRedis(options RedisOptions, local *Windows, listener Listener, log *slog.Logger) (*Redis, error) {
 	connector, err := newConnector(options)
 	if err != nil {
@@ -98,7 +98,7 @@ func (r *Redis) Up() bool {
 func (r *Redis) Close() {
 	r.stop()
 	r.jobs.Wait()
-	// This waits for a relink that is under way, and any later one finds the store closed.
+	// This waits for any relink that is under way. A later relink finds the store closed.
 	<-r.linking.DoChan("", r.relink)
 	if last := r.link.Load(); last != nil {
 		last.Close()
@@ -112,15 +112,15 @@ func (r *Redis) do(ctx context.Context, build func(valkey.Builder) valkey.Comple
 	})
 }
 
-// run runs a script.
+// run runs a Lua script.
 func (r *Redis) run(ctx context.Context, script *valkey.Lua, keys []string, args ...string) valkey.ValkeyResult {
 	return r.call(ctx, func(ctx context.Context, server valkey.Client) valkey.ValkeyResult {
 		return script.Exec(ctx, server, keys, args)
 	})
 }
 
-// call runs to its end even if the client hangs up, so that what it took is known and can be given back.
-// It tries twice only where the first try did nothing, so that no request counts twice.
+// call sends a command, and completes it even if the HTTP client hangs up, so that any reservation is known and
+// can be released. It retries only if a demoted server refused the command, so that no request is counted twice.
 func (r *Redis) call(ctx context.Context, send command) valkey.ValkeyResult {
 	if o := r.outage.Load(); o != nil && time.Now().Before(o.until) {
 		return valkey.NewErrorResult(o.err)
@@ -148,7 +148,7 @@ func (r *Redis) try(ctx context.Context, send command) valkey.ValkeyResult {
 	return reply
 }
 
-// soundLink returns the link to the primary, and waits a little if one has to be made. Its errors are outages.
+// soundLink returns a working link to the primary, and waits up to callTimeout for a new one. Any error counts as an outage.
 func (r *Redis) soundLink() (*link, error) {
 	if current := r.link.Load(); current != nil && current.sound.Err() == nil {
 		return current, nil
@@ -164,7 +164,7 @@ func (r *Redis) soundLink() (*link, error) {
 	}
 }
 
-// relink replaces a broken link. It keeps the client if that reaches a primary again, which needs no Sentinel.
+// relink replaces a broken link. It reuses the old client if that client reaches a primary again, which works without Sentinels.
 func (r *Redis) relink() (_ any, err error) {
 	ctx := r.lifetime
 	last := r.link.Load()
@@ -188,7 +188,7 @@ func (r *Redis) relink() (_ any, err error) {
 	return nil, nil //nolint:nilnil // singleflight wants a value, and the link is in r.
 }
 
-// note takes the result of a call. It logs when an outage begins or ends, and refusals now and then.
+// note records the result of a call. It logs the start and end of an outage, and logs refused commands at a limited rate.
 func (r *Redis) note(err error) {
 	if isOutage(err) {
 		if r.outage.Swap(&outage{err: err, until: time.Now().Add(retryPause)}) == nil && r.lifetime.Err() == nil {

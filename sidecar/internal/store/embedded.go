@@ -12,7 +12,7 @@ import (
 	"go.etcd.io/bbolt"
 )
 
-// Embedded is one Gate's Store on one machine: limits in memory, and the rest in a File.
+// Embedded is the Store of a Gate that runs on one machine. It keeps rate limits in memory, and everything else in a File.
 type Embedded struct {
 	*Windows
 
@@ -37,7 +37,7 @@ func spentAt(record []byte, now time.Time) bool {
 	return record != nil && now.UnixMicro() < int64(binary.BigEndian.Uint64(record)) //nolint:gosec // It was an int64.
 }
 
-// errSpent ends a transaction without a write to the disk.
+// errSpent rolls back the transaction for a value that was already used, which avoids a write to the disk.
 var errSpent = errors.New("spent")
 
 func (e Embedded) Consume(_ context.Context, value Key, slot Slot, ttl time.Duration) (bool, error) {
@@ -112,7 +112,7 @@ func (e Embedded) EndSessions(_ context.Context, selected func(*Session) bool) e
 		var ended []*Session
 		cursor := tx.Bucket(sessionBucket).Cursor()
 		for key, record := cursor.Seek(e.scope[:]); bytes.HasPrefix(key, e.scope[:]); key, record = cursor.Next() {
-			// A record that cannot be read opens nothing.
+			// A record that cannot be decoded authenticates nobody, so it is safe to skip.
 			if session, err := decodeSession(record); err == nil && selected(session) {
 				ended = append(ended, session)
 			}

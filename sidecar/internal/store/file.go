@@ -19,18 +19,18 @@ import (
 // FileName is the embedded store's name in the state directory.
 const FileName = "store.db"
 
-// The file's buckets. Every key but the version's begins with the Key of NAMESPACE/GATE.
+// The file's bbolt buckets. Every key except versionKey begins with KeyOf("NAMESPACE/GATE").
 var (
 	metaBucket, versionKey = []byte("meta"), []byte("version")
-	// onceBucket maps a value's Key to its expiry in microseconds and its slot's nonce, both big-endian.
+	// onceBucket maps a used value's Key to its expiry in microseconds and its Slot's nonce, both big-endian.
 	onceBucket = []byte("once")
 	// sessionBucket maps an ID to a Session in JSON.
 	sessionBucket = []byte("sessions")
-	// userBucket has an empty entry for the Key of a user ID followed by the ID of each of their sessions.
+	// userBucket indexes sessions by user. Each key is the Key of a user ID followed by a session's ID, and each value is empty.
 	userBucket = []byte("users")
 	// usedBucket maps a token's Key to the record's expiry in microseconds and its last use in seconds, both big-endian.
 	usedBucket = []byte("used")
-	// eventBucket has two buckets for each Gate, which map big-endian IDs to lines: its events, and its pinned ones.
+	// eventBucket has two nested buckets per Gate, for its latest and its pinned events. Each maps big-endian IDs to audit lines.
 	eventBucket = []byte("events")
 )
 
@@ -39,8 +39,8 @@ type File struct {
 	db *bbolt.DB
 }
 
-// OpenFile opens or makes the file in a directory. It fails on a damaged one, since going on without it
-// would make spent once values good again.
+// OpenFile opens or creates the store's file in dir. It fails on a damaged file, because starting afresh
+// would make used once values valid again.
 func OpenFile(dir string) (*File, error) {
 	f := &File{}
 	path := filepath.Join(dir, FileName)
@@ -50,7 +50,7 @@ func OpenFile(dir string) (*File, error) {
 		case errors.Is(err, fs.ErrNotExist):
 			err = statefile.Replace(path, create)
 		case err == nil && info.Size() == 0:
-			// bbolt would take it for a new one.
+			// bbolt would treat an empty file as a new database.
 			err = errors.New("it is empty")
 		}
 		if err != nil {
@@ -98,7 +98,7 @@ func prepare(tx *bbolt.Tx) error {
 	return tx.Bucket(metaBucket).Put(versionKey, version)
 }
 
-// guarded turns into an error the panic, or the memory fault, with which bbolt meets a damaged page.
+// guarded runs work, and returns an error if bbolt panics or causes a memory fault, as it does on a damaged page.
 func guarded(work func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -117,7 +117,7 @@ func (f *File) update(write func(*bbolt.Tx) error) error {
 	return guarded(func() error { return f.db.Update(write) })
 }
 
-// Sweep removes what has expired. It reads every record, so it also finds a damaged one. f may be nil.
+// Sweep removes expired records. It reads every record, so it also detects damage. f may be nil.
 func (f *File) Sweep(now time.Time) error {
 	if f == nil {
 		return nil

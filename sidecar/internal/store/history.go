@@ -27,14 +27,14 @@ func (r *Redis) AddEvents(ctx context.Context, events ...NewEvent) error {
 	return err
 }
 
-// withPinned puts before the latest events those pinned ones that they no longer include.
+// withPinned returns the latest events, preceded by the pinned events that are older than all of them.
 func withPinned(pinned, latest []Event) []Event {
 	older := slices.DeleteFunc(pinned, func(event Event) bool { return len(latest) > 0 && event.ID >= latest[0].ID })
 	return append(older, latest...)
 }
 
 func (r *Redis) Events(ctx context.Context, after uint64) ([]Event, error) {
-	// The pinned ones are read first, or a follower could be given one that is newer than an event which it has not seen.
+	// Read the pinned events first. Otherwise a follower could get a newer pinned event, and so skip an event that it has not seen.
 	pinned, err := r.readEvents(ctx, pinnedKey, after)
 	if err != nil {
 		return nil, err
@@ -58,7 +58,7 @@ func (r *Redis) readEvents(ctx context.Context, key string, after uint64) ([]Eve
 	for i, member := range members {
 		id, line, _ := strings.Cut(member, " ")
 		events[i].Line = []byte(line)
-		events[i].ID, _ = strconv.ParseUint(id, 10, 64) // The script wrote it.
+		events[i].ID, _ = strconv.ParseUint(id, 10, 64) // The add_events script wrote this number, so it parses.
 	}
 	return events, err
 }
@@ -103,7 +103,7 @@ func (e Embedded) AddEvents(_ context.Context, events ...NewEvent) error {
 	})
 }
 
-// pin adds an event to a bucket whose sequence counts all that it has ever had.
+// pin adds an event to the pinned bucket, and drops the oldest past MaxEvents. The bucket's sequence counts all events ever added.
 func pin(pinned *bbolt.Bucket, id uint64, line []byte) error {
 	count, err := pinned.NextSequence()
 	if err == nil && count > MaxEvents {
@@ -122,7 +122,7 @@ func (e Embedded) Events(_ context.Context, after uint64) (events []Event, err e
 	return events, err
 }
 
-// eventsIn returns those of a bucket, which may be nil, whose IDs are above after.
+// eventsIn returns a bucket's events whose IDs are greater than after. The bucket may be nil.
 func eventsIn(bucket *bbolt.Bucket, after uint64) (events []Event) {
 	if bucket == nil {
 		return nil

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// LimitsOnly stands where sessions and once values have nowhere to go. It counts limits in memory, and
-// fails everything else with Reason.
+// LimitsOnly is the Store of a Gate that has no usable Redis or file. It counts rate limits in memory, and
+// every other method fails with Reason.
 type LimitsOnly struct {
 	*Windows
 

@@ -12,17 +12,17 @@ import (
 
 var errNoRedisKeys = errors.New("a Secret that store.redis names is missing, or cannot be used")
 
-// RedisOptions say how to reach a server. They can be compared. Those without a comment are as in bundle.Redis.
+// RedisOptions say how to reach a server, and are comparable with ==. bundle.Redis documents the fields that have no comment.
 type RedisOptions struct {
-	// Scope is NAMESPACE/GATE.
+	// Scope is NAMESPACE/GATE, and becomes part of every key.
 	Scope              string
 	Address            string
 	Database           int
 	Username, Password string
 	TLS                bool
-	// CA is in PEM. Empty, the system's roots verify the server.
+	// CA holds the authorities that verify the server, in PEM. If it is empty, the system's roots are used.
 	CA, ServerName string
-	// Certificate and Key are the client's, in PEM.
+	// Certificate and Key are the client certificate and its private key, in PEM.
 	Certificate, Key string
 
 	MasterName, SentinelUsername, SentinelPassword string
@@ -47,7 +47,7 @@ func redisOptions(scope string, spec *bundle.Redis, secrets bundle.Secrets) (opt
 	return options, err
 }
 
-// prefix begins each key. In a cluster, its braces keep a Gate's keys in one slot, as the scripts need.
+// prefix returns the start of every Redis key. In a cluster, its braces keep a Gate's keys in one slot, as the scripts require.
 func (o RedisOptions) prefix() string {
 	if o.Cluster {
 		return fmt.Sprintf("pinfold:v%d:{%s}:", formatVersion, o.Scope)
@@ -55,7 +55,7 @@ func (o RedisOptions) prefix() string {
 	return fmt.Sprintf("pinfold:v%d:%s:", formatVersion, o.Scope)
 }
 
-// tlsConfig serves for servers and Sentinels alike. It is nil for plain TCP.
+// tlsConfig returns the TLS settings for both servers and Sentinels, or nil for plain TCP.
 func (o RedisOptions) tlsConfig() (config *tls.Config, err error) {
 	if !o.TLS {
 		return config, nil

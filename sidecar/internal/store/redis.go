@@ -13,7 +13,7 @@ import (
 //go:embed lua
 var scriptSources embed.FS
 
-// script returns one of the folder lua, after the functions that they share.
+// script loads lua/NAME.lua, with the functions of lua/shared.lua prepended.
 func script(name string) *valkey.Lua {
 	var source []byte
 	for _, file := range []string{"shared", name} {
@@ -63,7 +63,7 @@ func (r *Redis) get(ctx context.Context, key string) ([]byte, error) {
 	return value, err
 }
 
-// Reserve counts in this process too, so that an outage or an eviction gives nobody a fresh allowance here.
+// Reserve also counts in this process's memory, so that a Redis outage or eviction does not reset anyone's limit here.
 func (r *Redis) Reserve(ctx context.Context, windows []Window, slot Slot) time.Duration {
 	if wait := r.local.Reserve(ctx, windows, slot); wait > 0 {
 		return wait
@@ -74,7 +74,7 @@ func (r *Redis) Reserve(ctx context.Context, windows []Window, slot Slot) time.D
 		keys = append(keys, r.windowKey(window))
 		args = append(args, strconv.Itoa(window.Requests), decimal(window.Per.Microseconds()))
 	}
-	// With an error, the local count stands.
+	// If Redis fails, wait is zero, and only the local count applies.
 	wait, _ := r.run(ctx, reserveScript, keys, args...).AsInt64()
 	if wait > 0 {
 		r.local.Release(ctx, windows, slot)
@@ -85,7 +85,7 @@ func (r *Redis) Reserve(ctx context.Context, windows []Window, slot Slot) time.D
 func (r *Redis) Release(ctx context.Context, windows []Window, slot Slot) {
 	r.local.Release(ctx, windows, slot)
 	for _, window := range windows {
-		// A slot that stays runs out by itself.
+		// An error is ignored, because a slot that is not removed expires by itself.
 		r.do(ctx, func(b valkey.Builder) valkey.Completed {
 			return b.Zrem().Key(r.windowKey(window)).Member(slot.name()).Build()
 		})

@@ -10,9 +10,9 @@ import (
 	"github.com/valkey-io/valkey-go"
 )
 
-// Each user has a list of their sessions, by which those are counted and ended. Requests never read it, so a Redis
-// that evicts takes it first. The index of lists tells a list that is lost from one that never was, and a lost
-// list is made again from the sessions' records. So is the index, which proves nothing until a scan has filled it.
+// Redis holds a list of each user's sessions, which is used to count and end them. Requests never read that list, so a Redis
+// that evicts keys drops it first. An index of all lists distinguishes an evicted list from one that never existed. An evicted
+// list or index is rebuilt by scanning the sessions' records, and the index is not trusted until a scan has filled it.
 
 var (
 	readListScript = script("read_list")
@@ -23,7 +23,7 @@ var errListLost = errors.New("Redis keeps evicting the list of a user's sessions
 
 func (r *Redis) listKey(subject string) string { return r.key(userKeys, KeyOf(subject)) }
 
-// listedSessions returns the IDs of all of a user's live sessions, oldest first, and maybe of some that are gone.
+// listedSessions returns the IDs of all of a user's live sessions, oldest first. It may include sessions that are gone.
 func (r *Redis) listedSessions(ctx context.Context, subject string, now time.Time) ([]Key, error) {
 	read := func() ([]Key, error) {
 		return parseIDs(r.run(ctx, readListScript, []string{r.listKey(subject), r.prefix + listedKey}, decimal(now.UnixMicro())))
@@ -33,16 +33,16 @@ func (r *Redis) listedSessions(ctx context.Context, subject string, now time.Tim
 	}
 	r.relisting.Lock()
 	defer r.relisting.Unlock()
-	// The scan that this call has waited for may have done the work.
+	// Another scan may have rebuilt the list while this call waited for the lock.
 	if ids, err := read(); !errors.Is(err, errListLost) {
 		return ids, err
 	}
-	// A scan that ended with its request might never get through a large store.
+	// The scan must outlive its request, or it might never get through a large store.
 	return r.relist(context.WithoutCancel(ctx), subject)
 }
 
-// relist reads every session, to fill the index and to make one user's list again. It returns that user's sessions
-// even if Redis refuses the writes, so that they can be ended while it is full.
+// relist scans every session, to fill the index of lists and rebuild one user's list. It returns that user's
+// sessions even if Redis refuses the writes, so that they can be ended while Redis is full.
 func (r *Redis) relist(ctx context.Context, subject string) (ids []Key, err error) {
 	written := r.runRelist(ctx, "begin", subject, nil)
 	var own []*Session
@@ -68,7 +68,7 @@ func (r *Redis) relist(ctx context.Context, subject string) (ids []Key, err erro
 	return ids, nil
 }
 
-// runRelist runs a step of relist.lua, and reports whether it succeeded. The log has any failure.
+// runRelist runs one step of relist.lua, and reports whether it succeeded. A failure is logged by call.
 func (r *Redis) runRelist(ctx context.Context, step, subject string, sessions []*Session) bool {
 	keys := []string{r.prefix + listedKey, r.listKey(subject)}
 	args := []string{step}
@@ -79,7 +79,7 @@ func (r *Redis) runRelist(ctx context.Context, step, subject string, sessions []
 	return r.run(ctx, relistScript, keys, args...).Error() == nil
 }
 
-// parseIDs reads the reply of a script that returns session IDs, or nil if the user's list is lost.
+// parseIDs reads a script's reply of session IDs. A nil reply means that the user's list was evicted, and gives errListLost.
 func parseIDs(reply valkey.ValkeyResult) ([]Key, error) {
 	texts, err := reply.AsStrSlice()
 	if valkey.IsValkeyNil(err) {

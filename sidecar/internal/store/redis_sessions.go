@@ -21,7 +21,7 @@ func (r *Redis) runForSession(ctx context.Context, script *valkey.Lua, session *
 	return r.run(ctx, script, keys, args...)
 }
 
-// entry returns what a list records of a session, as the arguments of enlist in shared.lua.
+// entry returns the session's entry in its user's list, as the arguments of enlist in shared.lua.
 func (s *Session) entry() []string {
 	lifetime := (s.Expires-s.Used)/1000 + 1
 	return []string{s.ID.String(), decimal(s.Created), decimal(s.Expires), decimal(lifetime)}
@@ -75,7 +75,7 @@ func (r *Redis) Session(ctx context.Context, id Key, now time.Time) (*Session, e
 	return liveSession(record, now)
 }
 
-// Sessions also announces the end of each listed session whose record is gone, since Redis may have evicted that.
+// Sessions also announces the end of each listed session whose record is gone, because Redis may have evicted the record.
 func (r *Redis) Sessions(ctx context.Context, subject string, now time.Time) (live []*Session, err error) {
 	ids, err := r.listedSessions(ctx, subject, now)
 	if err != nil {
@@ -98,7 +98,7 @@ func (r *Redis) Sessions(ctx context.Context, subject string, now time.Time) (li
 	return live, nil
 }
 
-// EndSession tells every other sidecar too.
+// EndSession also announces the session's end to every other sidecar.
 func (r *Redis) EndSession(ctx context.Context, session *Session) error {
 	return r.runForSession(ctx, endSessionScript, session, session.ID.String(), r.prefix+endedChannel).Error()
 }
@@ -114,9 +114,9 @@ func (r *Redis) EndSessions(ctx context.Context, selected func(*Session) bool) e
 	})
 }
 
-// scanSessions visits every stored session, a page at a time. It may show one twice.
+// scanSessions visits every stored session, a page at a time. It may visit a session twice.
 func (r *Redis) scanSessions(ctx context.Context, visit func(page []*Session) error) error {
-	// SCAN has no key, so only the probe finds out that a cluster has moved the Gate's keys to another shard.
+	// Probe first. SCAN has no key, so it would not reveal that a cluster has moved the Gate's keys to another shard.
 	if err := r.call(ctx, r.connector.probe).Error(); isOutage(err) {
 		return err
 	}
@@ -142,7 +142,7 @@ func (r *Redis) visitRecords(ctx context.Context, keys []string, visit func(page
 	}
 	var page []*Session
 	for _, record := range records {
-		// A record that is gone, or cannot be read, opens nothing.
+		// A record that is gone or cannot be decoded authenticates nobody, so it is safe to skip.
 		if session, err := decodeSession([]byte(record)); err == nil {
 			page = append(page, session)
 		}

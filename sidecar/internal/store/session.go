@@ -9,23 +9,23 @@ import (
 	"pinfold.dev/pinfold/internal/ground"
 )
 
-// formatVersion is that of a stored Session, of the embedded file's layout, and of Redis keys.
+// formatVersion is the version of the stored formats: a Session's JSON, the embedded file's layout, and the Redis keys.
 const formatVersion = 1
 
-// Session is what a session cookie stands for. Times are microseconds since the Unix epoch, but for IssuedAt.
+// Session is the stored state behind a session cookie. Times are microseconds since the Unix epoch, except IssuedAt.
 type Session struct {
 	Version int `json:"v"`
-	// ID is the digest of the cookie's secret. It opens nothing.
+	// ID is the digest of the cookie's secret, so it cannot be used as a credential.
 	ID Key `json:"id"`
 
-	// These come from the JWT that was traded. IssuedAt is in seconds. A claim is Unknown if it could not be read
-	// at any time in this session.
+	// These fields come from the JWT that was exchanged for the session. IssuedAt is in seconds. Claims.Unknown
+	// lists the claims that have never been readable during this session.
 	Issuer  string `json:"issuer,omitzero"`
 	Subject string `json:"subject"`
 	ground.Claims
 	IssuedAt int64 `json:"issued_at"`
 
-	// ProviderSession is the JWT's sid. Login is nil unless the session began at a provider's login.
+	// ProviderSession is the JWT's sid claim. Login is nil unless the user signed in at an identity provider's login page.
 	ProviderSession string `json:"sid,omitzero"`
 	Login           *Login `json:"login,omitzero"`
 
@@ -36,14 +36,14 @@ type Session struct {
 	Expires   int64  `json:"expires"`
 }
 
-// Login is what a session needs to ask its provider again. Times are seconds since the Unix epoch.
+// Login holds what is needed to recheck a session with its identity provider. Times are seconds since the Unix epoch.
 type Login struct {
-	// Subject and IssuedAt are those of the first ID token.
+	// Subject and IssuedAt come from the session's first ID token.
 	Subject  string `json:"sub"`
 	IssuedAt int64  `json:"iat"`
-	// Tokens are the provider's, sealed.
+	// Tokens holds the provider's tokens, encrypted.
 	Tokens string `json:"tokens"`
-	// ConfirmedAt is when the provider last gave the session's claims. Due is when to ask again, or zero without a refresh token.
+	// ConfirmedAt is when the provider last confirmed the claims. Due is the time of the next recheck, or zero without a refresh token.
 	ConfirmedAt int64 `json:"vouched"`
 	Due         int64 `json:"due,omitzero"`
 }
@@ -66,7 +66,7 @@ func decodeSession(record []byte) (*Session, error) {
 	return s, nil
 }
 
-// liveSession decodes a record, which is empty if there is none.
+// liveSession decodes a session's record. It returns ErrNoSession if the record is empty or the session has expired.
 func liveSession(record []byte, now time.Time) (*Session, error) {
 	if len(record) == 0 {
 		return nil, ErrNoSession

@@ -1,5 +1,5 @@
-// Package store keeps what requests leave behind: the windows of limits, spent once values, sessions,
-// and a history of events. It holds digests, never the values themselves.
+// Package store keeps the state that outlasts a request: rate-limit windows, used once values, sessions, and
+// recent audit events. It stores digests of secret values, never the values themselves.
 package store
 
 import (
@@ -10,24 +10,24 @@ import (
 	"time"
 )
 
-// Store is safe for concurrent use. Callers give it the time, so pods that share one need clocks that agree.
+// Store holds one Gate's state, and is safe for concurrent use. Callers supply the time, so pods that share it need clocks that agree.
 type Store interface {
-	// Reserve takes the slot in every window and returns zero, or takes none and returns how long to
-	// wait. It cannot fail: a store that is out of reach counts in this process alone.
+	// Reserve counts a request in every window and returns zero. If any window is full, it counts nothing and
+	// returns how long to wait. It cannot fail: if the store is unreachable, it counts in this process alone.
 	Reserve(ctx context.Context, windows []Window, slot Slot) (wait time.Duration)
-	// Release gives back what Reserve took.
+	// Release undoes a Reserve.
 	Release(ctx context.Context, windows []Window, slot Slot)
 
 	// Consume marks a value as used for ttl, and returns false if it already was.
 	Consume(ctx context.Context, value Key, slot Slot, ttl time.Duration) (bool, error)
-	// Restore undoes a Consume, if that was for the same slot.
+	// Restore undoes a Consume, if the value was consumed with the same slot.
 	Restore(ctx context.Context, value Key, slot Slot) error
 
-	// AddSession stores a session, then ends its user's oldest until at most keep are live.
+	// AddSession stores a session, and then ends the user's oldest sessions until at most keep remain.
 	AddSession(ctx context.Context, session *Session, keep int) (evicted []Key, err error)
-	// Session fails with ErrNoSession unless the session is live.
+	// Session returns a live session, or else ErrNoSession.
 	Session(ctx context.Context, id Key, now time.Time) (*Session, error)
-	// ChangeSession stores what change makes of a live session, and returns that. It may call change more than once.
+	// ChangeSession applies change to a live session, and stores and returns the result. It may call change more than once.
 	ChangeSession(ctx context.Context, id Key, now time.Time, change func(*Session)) (*Session, error)
 	// Sessions returns a user's live sessions, oldest first.
 	Sessions(ctx context.Context, subject string, now time.Time) ([]*Session, error)
@@ -36,32 +36,32 @@ type Store interface {
 	// EndSessions reads every session, and removes those that are selected.
 	EndSessions(ctx context.Context, selected func(*Session) bool) error
 
-	// AddEvents appends to the history, which keeps the last MaxEvents, and the last MaxEvents that are pinned.
+	// AddEvents appends to the history, which keeps the last MaxEvents events and also the last MaxEvents pinned events.
 	AddEvents(ctx context.Context, events ...NewEvent) error
-	// Events returns, oldest first, those of the history whose IDs are above after.
+	// Events returns the history's events whose IDs are greater than after, oldest first.
 	Events(ctx context.Context, after uint64) ([]Event, error)
-	// NoteUse records when a token was used, until it expires.
+	// NoteUse records when an API token was last used. The record is kept until expires.
 	NoteUse(ctx context.Context, token Key, at, expires time.Time) error
 	// LastUse returns what NoteUse recorded, or the zero time.
 	LastUse(ctx context.Context, token Key) (time.Time, error)
 }
 
-// MaxEvents is the length of the history.
+// MaxEvents is how many recent audit events the history keeps.
 const MaxEvents = 10000
 
-// NewEvent is a line of the audit log for the history. Only other Pinned ones can push a Pinned one out.
+// NewEvent is an audit line to add to the history. A Pinned event is pushed out only by newer Pinned events.
 type NewEvent struct {
 	Line   []byte
 	Pinned bool
 }
 
-// Event is a line of the audit log. IDs rise from 1.
+// Event is an audit line in the history. IDs rise from 1.
 type Event struct {
 	ID   uint64
 	Line []byte
 }
 
-// ErrNoSession means that a session has ended, or never was.
+// ErrNoSession means that a session has ended, or never existed.
 var ErrNoSession = errors.New("there is no such session")
 
 // Key is the SHA-256 digest of a value. As text, it is hexadecimal.
@@ -82,7 +82,7 @@ func (k *Key) UnmarshalText(text []byte) error {
 	return err
 }
 
-// Window is one caller's share of a limit.
+// Window identifies the count that one rate limit keeps for one key, such as a user, and gives the allowed rate.
 type Window struct {
 	Limit    string
 	Key      Key
@@ -90,9 +90,9 @@ type Window struct {
 	Per      time.Duration
 }
 
-// Slot is one request's claim on windows and on a once value.
+// Slot identifies one request's reservations in rate-limit windows and on a once value, so that they can be undone.
 type Slot struct {
 	At time.Time
-	// Nonce tells apart requests of the same microsecond.
+	// Nonce distinguishes requests that arrive in the same microsecond.
 	Nonce uint64
 }

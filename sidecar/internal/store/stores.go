@@ -11,9 +11,9 @@ import (
 
 var errNeedsRedis = errors.New("in a cluster, sessions and once need store.redis")
 
-// Stores gives each bundle of one Gate the Store that the bundle asks for, and keeps what has been counted across bundles.
+// Stores gives each bundle of one Gate the Store that the bundle asks for. Rate-limit counts carry over from bundle to bundle.
 type Stores struct {
-	// File belongs to the Host. It is nil in a pod, where what one sidecar kept would be unknown to the others.
+	// File is shared by all Gates in the process. It is nil in a pod, because other pods could not see one sidecar's file.
 	File     *File
 	Listener Listener
 	Log      *slog.Logger
@@ -23,8 +23,8 @@ type Stores struct {
 	options RedisOptions
 }
 
-// For returns the Store of a Gate, and closes the last one if that is another. Calls must not overlap.
-// The same settings give a Store that is equal to the last.
+// For returns the Store for a Gate's settings, and closes the previous Store if the settings have changed.
+// Unchanged settings give a Store that is == to the previous one. Calls must not overlap.
 func (s *Stores) For(gate *bundle.Gate, secrets bundle.Secrets) Store {
 	scope := gate.Namespace + "/" + gate.Name
 	if gate.Redis == nil {
@@ -50,13 +50,13 @@ func (s *Stores) For(gate *bundle.Gate, secrets bundle.Secrets) Store {
 	return shared
 }
 
-// Up is false while a Redis that is in use fails.
+// Up returns false while the Gate uses Redis and Redis is failing.
 func (s *Stores) Up() bool {
 	shared := s.redis.Load()
 	return shared == nil || shared.Up()
 }
 
-// Sweep frees the windows that have run out.
+// Sweep frees the rate-limit windows that have expired.
 func (s *Stores) Sweep(now time.Time) { s.windows.Sweep(now) }
 
 // Close ends the connection to Redis, if there is one.

@@ -9,18 +9,18 @@ import (
 	"github.com/valkey-io/valkey-go"
 )
 
-// evictionInterval is how soon a session that Redis has evicted is missed by the streams that rest on it.
+// evictionInterval is how often open streams recheck their sessions, in case Redis has evicted one.
 const evictionInterval = 30 * time.Second
 
-// Listener hears of sessions that any sidecar has ended. Its functions must not wait for the store.
+// Listener is notified when any sidecar ends a session. Its functions must not wait for the store.
 type Listener struct {
 	Ended func(id Key)
-	// Missed is called when sessions may have ended unannounced: each time that the subscription begins, and
-	// from time to time while it is refused or Redis may evict keys.
+	// Missed is called when sessions may have ended without a notification: whenever the subscription starts,
+	// and periodically while Redis refuses the subscription or may evict keys.
 	Missed func()
 }
 
-// pause reports whether ctx has outlasted the duration.
+// pause sleeps for the duration. It returns false if ctx ends first.
 func pause(ctx context.Context, duration time.Duration) bool {
 	select {
 	case <-ctx.Done():
@@ -30,13 +30,13 @@ func pause(ctx context.Context, duration time.Duration) bool {
 	}
 }
 
-// listen keeps up the subscription to ended sessions until ctx ends.
+// listen subscribes to ended sessions, and resubscribes after each failure, until ctx ends.
 func (r *Redis) listen(ctx context.Context, listener Listener) {
 	for wait := time.Duration(0); pause(ctx, wait); {
 		began, err := r.subscribe(listener)
 		switch {
 		case began:
-			// A connection that closes is no outage unless the next one fails.
+			// A closed connection counts as an outage only if reconnecting fails, so retry soon.
 			wait = retryPause / 10
 		case isRefusal(err):
 			r.note(err)
@@ -49,7 +49,7 @@ func (r *Redis) listen(ctx context.Context, listener Listener) {
 	}
 }
 
-// subscribe returns when the subscription fails or its link breaks.
+// subscribe passes ended sessions to the listener, until the subscription fails or its link breaks.
 func (r *Redis) subscribe(listener Listener) (began bool, err error) {
 	current, err := r.soundLink()
 	if err != nil {
@@ -74,12 +74,12 @@ func (r *Redis) subscribe(listener Listener) (began bool, err error) {
 	return confirmed.Load(), err
 }
 
-// atPrimary sends a command that has no key to the shard that holds the Gate's keys.
+// atPrimary routes a command that has no key to the shard that holds the Gate's keys.
 func (r *Redis) atPrimary(keyless valkey.Completed) valkey.Completed {
 	return keyless.SetSlot(r.connector.probeKey)
 }
 
-// watchPrimary finds an outage while no request comes, and a failover while requests only read.
+// watchPrimary probes Redis periodically, to detect an outage when there are no requests, and a failover when requests only read.
 func (r *Redis) watchPrimary(ctx context.Context) {
 	for pause(ctx, probeInterval) {
 		if current := r.link.Load(); current != nil && r.connector.isSuperseded(ctx, current.client) {
@@ -89,8 +89,8 @@ func (r *Redis) watchPrimary(ctx context.Context) {
 	}
 }
 
-// watchEviction warns of a server that may evict keys. Nothing announces an evicted session, so unless the server
-// is known to evict none, it also has the listener read its sessions again from time to time.
+// watchEviction logs a warning if the server may evict keys. Redis does not announce an evicted session. So
+// unless the server is known not to evict, watchEviction also calls listener.Missed periodically.
 func (r *Redis) watchEviction(ctx context.Context, listener Listener) {
 	known := "noeviction"
 	for wait := time.Duration(0); pause(ctx, wait); {
@@ -114,7 +114,7 @@ func (r *Redis) watchEviction(ctx context.Context, listener Listener) {
 	}
 }
 
-// evictionPolicy returns "" if the server does not tell. An ACL may refuse INFO, so its refusal is not noted.
+// evictionPolicy returns the server's maxmemory-policy, or "" if unknown. An ACL may forbid INFO, so a refusal is not logged.
 func (r *Redis) evictionPolicy(ctx context.Context) (string, error) {
 	info, err := r.try(ctx, func(ctx context.Context, server valkey.Client) valkey.ValkeyResult {
 		return server.Do(ctx, r.atPrimary(server.B().Info().Section("memory").Build()))

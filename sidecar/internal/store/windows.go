@@ -9,17 +9,17 @@ import (
 )
 
 const (
-	// budget bounds the memory of one limit, in words of eight bytes. A request in a window takes one.
+	// budget limits the memory of one rate limit, in words of eight bytes. Each counted request takes one word.
 	budget = 4 << 20
-	// keyWords is what a key takes beside its requests, so that a limit holds about 100,000.
+	// keyWords is the overhead of one key, in words. With this budget, a rate limit holds about 100,000 keys.
 	keyWords = 40
 )
 
-// Windows counts limits in memory. The zero value is ready for use.
+// Windows counts requests against rate limits, in memory. The zero value is ready for use.
 //
-// When a limit has used its budget, it forgets the keys that were counted longest ago, but never one
-// that has filled its window. If those take half the budget, new keys are refused instead: otherwise
-// a flood could leave so little room that a guesser's own count was forgotten between guesses.
+// When a limit has used its memory budget, it forgets the least recently counted keys, but never a key whose
+// window is full. If full windows take half the budget, new keys are refused instead. Otherwise a flood could
+// leave so little room that a password guesser's own count was forgotten between guesses.
 type Windows struct {
 	mu     sync.Mutex
 	limits map[string]*table
@@ -29,7 +29,7 @@ type Windows struct {
 type table struct {
 	per     int64
 	entries map[Key]*entry
-	// open and full each have the entry that was counted longest ago at the front.
+	// open holds the entries that have room, and full holds the others. Each list has its least recently counted entry first.
 	open, full shelf
 }
 
@@ -40,7 +40,7 @@ type shelf struct {
 
 type entry struct {
 	key Key
-	// times are microseconds, in order.
+	// times are the sorted times of the counted requests, in microseconds.
 	times []int64
 
 	shelf   *shelf
@@ -79,7 +79,7 @@ func (w *Windows) Release(_ context.Context, windows []Window, slot Slot) {
 	}
 }
 
-// Sweep frees the windows that have run out.
+// Sweep frees the windows that have expired.
 func (w *Windows) Sweep(now time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -1,5 +1,5 @@
-// Package streams knows the streams that are open and the uploads that are under way, and cuts each when its access ends.
-// It never polls: it is told of sign-outs and new policy, and sets a timer for the next expiry that a stream rests on.
+// Package streams tracks open streams and uploads, and cuts each one when its caller loses access. It never polls:
+// it is told of sign-outs and new policies, and sets a timer for the next expiry that each stream depends on.
 package streams
 
 import (
@@ -27,37 +27,37 @@ type Info struct {
 	Upload bool `json:"upload,omitzero"`
 }
 
-// Stream is one open stream. Its functions return nil while it may go on.
+// Stream is one open stream or upload. Revoked and Recheck return a nil refusal while the stream may continue.
 type Stream struct {
 	Info
 
-	// Revoked looks only at sign-outs, and is quick.
+	// Revoked checks only for sign-outs, and is quick.
 	Revoked func() *response.Refusal
-	// Recheck looks at everything, and says how soon to look again; zero means never. Calls never overlap.
+	// Recheck makes the whole decision again, and returns how soon to repeat it, or zero for never. Calls never overlap.
 	Recheck func(context.Context) (*response.Refusal, time.Duration)
 	// Cut ends the stream. It is called at most once.
 	Cut func(*response.Refusal)
 
 	ended   atomic.Bool
 	cutting sync.Once
-	// allowedAt is the Registry's count of changes when the stream was last found to be allowed.
+	// allowedAt is the value of Registry.changes when the stream was last found to be allowed.
 	allowedAt  atomic.Uint64
 	rechecking sync.Mutex
 	timer      *time.Timer
 }
 
-// Registry is safe for concurrent use.
+// Registry tracks the open streams and uploads of one Gate. It is safe for concurrent use.
 type Registry struct {
 	mu     sync.Mutex
 	byUser map[string]map[*Stream]struct{}
 	// changes counts the calls of Changed.
 	changes atomic.Uint64
-	// rechecking is set while a goroutine rechecks every stream, and again while it is to start over.
+	// rechecking is set while a goroutine rechecks every stream. again is set if that goroutine must do another round.
 	rechecking, again bool
 }
 
-// Add follows a stream until Remove. It rechecks the stream once it can no longer miss a change, and
-// returns why it must not start.
+// Add tracks a stream until Remove is called. It rechecks the stream after registering it, so that no change
+// is missed, and returns a refusal if the stream must not start.
 func (r *Registry) Add(ctx context.Context, s *Stream) *response.Refusal {
 	r.mu.Lock()
 	if r.byUser == nil {
@@ -93,7 +93,7 @@ func (r *Registry) Count() int {
 	return len(r.withoutUploads())
 }
 
-// Stop cuts every stream, since none would end by itself. Uploads may still finish.
+// Stop cuts every stream, because streams would not end by themselves at shutdown. Uploads may still finish.
 func (r *Registry) Stop(why *response.Refusal) {
 	for _, s := range r.withoutUploads() {
 		s.End(why)
@@ -122,14 +122,14 @@ func (r *Registry) All() []*Stream {
 	return all
 }
 
-// SignedOut cuts those of a user's streams that a new sign-out ends.
+// SignedOut cuts each of the user's streams whose credential a new sign-out has ended.
 func (r *Registry) SignedOut(subject string) {
 	for _, s := range r.Of(subject) {
 		s.End(s.Revoked())
 	}
 }
 
-// SessionEnded cuts the streams that rest on a session.
+// SessionEnded cuts the streams that depend on a session.
 func (r *Registry) SessionEnded(id string, why *response.Refusal) {
 	for _, s := range r.All() {
 		if s.Session == id {
@@ -138,7 +138,7 @@ func (r *Registry) SessionEnded(id string, why *response.Refusal) {
 	}
 }
 
-// Changed cuts the streams of users who are signed out at once, and rechecks the others in the background.
+// Changed is called when access may have changed. It cuts signed-out users' streams now, and rechecks the rest in the background.
 func (r *Registry) Changed() {
 	r.changes.Add(1)
 	all := r.All()
@@ -154,8 +154,8 @@ func (r *Registry) Changed() {
 	}
 }
 
-// CatchUp does for one stream, at once, what Changed has left to the background. If that ends the stream, it has been
-// cut when CatchUp returns.
+// CatchUp rechecks one stream now, if Changed was called since its last recheck. If the caller has lost
+// access, the stream is cut before CatchUp returns.
 func (r *Registry) CatchUp(ctx context.Context, s *Stream) {
 	if s.allowedAt.Load() != r.changes.Load() {
 		s.End(r.recheck(ctx, s))
@@ -178,7 +178,7 @@ func (r *Registry) startRound() bool {
 	return r.rechecking
 }
 
-// End cuts the stream, unless why is nil. It returns only when the stream has been cut, whoever began that.
+// End cuts the stream, unless why is nil. If another goroutine is already cutting the stream, End waits for it to finish.
 func (s *Stream) End(why *response.Refusal) {
 	if why == nil {
 		return

@@ -12,7 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
 
-// Metrics are those of one sidecar. No label takes a value from a request, so callers cannot make the series grow.
+// Metrics holds one sidecar's Prometheus metrics. No label's value comes from a request, so clients cannot add series.
 type Metrics struct {
 	SignOuts             prometheus.Counter
 	Mints                prometheus.Counter
@@ -26,15 +26,15 @@ type Metrics struct {
 	rejected  prometheus.Gauge
 }
 
-// Readings are taken from elsewhere, at each scrape.
+// Readings are the functions that supply the gauges' values at each scrape.
 type Readings struct {
 	OpenStreams func() int
 	StoreUp     func() bool
-	// OperatorSilence is nil where there is no operator.
+	// OperatorSilence returns the time since the operator last answered. It is nil if there is no operator.
 	OperatorSilence func() time.Duration
 }
 
-// NewMetrics returns the metrics, which are served with any others.
+// NewMetrics returns the sidecar's metrics, in a new registry that also serves the other collectors.
 func NewMetrics(readings Readings, others ...prometheus.Collector) *Metrics {
 	registry := prometheus.NewRegistry()
 	liveHeap := collectors.WithGoCollectorRuntimeMetrics(collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile(`^/gc/heap/live:bytes$`)})
@@ -83,13 +83,13 @@ func NewMetrics(readings Readings, others ...prometheus.Collector) *Metrics {
 	}
 }
 
-// Decided counts one decision. route is empty when none matched.
+// Decided counts one decision. route is empty if no route matched.
 func (m *Metrics) Decided(route, outcome, code string, took time.Duration) {
 	m.decisions.WithLabelValues(route, outcome, code).Inc()
 	m.duration.Observe(took.Seconds())
 }
 
-// Loaded counts one policy, which took effect unless err is set.
+// Loaded counts one attempt to load a policy, which succeeded if err is nil.
 func (m *Metrics) Loaded(err error) {
 	if err != nil {
 		m.loads.WithLabelValues("failure").Inc()
@@ -99,7 +99,7 @@ func (m *Metrics) Loaded(err error) {
 	m.loadedAt.SetToCurrentTime()
 }
 
-// ProxyAnswered notes that Envoy has taken its configuration, unless rejection is set.
+// ProxyAnswered records whether Envoy accepted its latest configuration. rejection is nil if it did.
 func (m *Metrics) ProxyAnswered(rejection error) {
 	if rejection != nil {
 		m.rejected.Set(1)

@@ -26,14 +26,14 @@ import (
 
 const closeWait = 2 * time.Second
 
-// Spans exports a span for each decision, by OTLP over gRPC, inside the trace of the proxy that asked.
-// It never makes a request wait: it drops the spans that its collector does not take.
+// Spans exports a span for each decision, by OTLP over gRPC, as part of the proxy's trace. It never makes a
+// request wait: spans are dropped if the collector does not keep up.
 type Spans struct {
 	provider *sdk.TracerProvider
 	tracer   trace.Tracer
 }
 
-// SpansFromEnvironment returns nil unless the standard variables name an endpoint.
+// SpansFromEnvironment sets up tracing from the standard OTEL_ variables. It returns nil if they name no endpoint.
 func SpansFromEnvironment(log *slog.Logger) (*Spans, error) {
 	if cmp.Or(os.Getenv("OTEL_EXPORTER_OTLP_ENDPOINT"), os.Getenv("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT")) == "" {
 		return nil, nil //nolint:nilnil // Tracing is off.
@@ -44,14 +44,14 @@ func SpansFromEnvironment(log *slog.Logger) (*Spans, error) {
 	}
 	seldom := &rate.Sometimes{Interval: time.Minute}
 	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) { seldom.Do(func() { log.Warn("cannot export spans", "error", err) }) }))
-	// With an error it still has what could be read.
+	// On an error, resource.New still returns the attributes that it could read.
 	service, _ := resource.New(context.Background(), resource.WithAttributes(attribute.String("service.name", "pinfold")), resource.WithFromEnv())
 	provider := sdk.NewTracerProvider(sdk.WithBatcher(client), sdk.WithResource(service))
 	return &Spans{provider: provider, tracer: provider.Tracer("pinfold.dev/pinfold")}, nil
 }
 
-// Record exports a decision, and returns the ID of its trace. The span names the route, and neither the
-// path nor the caller. Its parent is the span of an Envoy that traces its check, or else the request's own.
+// Record exports a decision's span, and returns the trace ID. The span names the route, but not the path or the caller.
+// Its parent is Envoy's span for the check if Envoy traces, and otherwise the span in the request's traceparent header.
 func (s *Spans) Record(ctx context.Context, headers request.Headers, decision *audit.Entry, began time.Time, took time.Duration) string {
 	parent := cmp.Or(append(metadata.ValueFromIncomingContext(ctx, "traceparent"), headers.First("traceparent"))...)
 	ctx = propagation.TraceContext{}.Extract(ctx, propagation.MapCarrier{"traceparent": parent})
@@ -66,11 +66,11 @@ func (s *Spans) Record(ctx context.Context, headers request.Headers, decision *a
 	return span.SpanContext().TraceID().String()
 }
 
-// Close sends what is queued. s may be nil.
+// Close sends the queued spans. s may be nil.
 func (s *Spans) Close() {
 	if s != nil {
 		ctx, cancel := context.WithTimeout(context.Background(), closeWait)
 		defer cancel()
-		_ = s.provider.Shutdown(ctx) // The error handler has said why.
+		_ = s.provider.Shutdown(ctx) // The OpenTelemetry error handler has logged any failure.
 	}
 }

@@ -8,14 +8,14 @@ import (
 	"github.com/maypok86/otter/v2"
 )
 
-// cacheBytes bounds the answers that are kept: some 25,000 ordinary ones.
+// cacheBytes limits the size of the decision cache, to about 25,000 typical answers.
 const cacheBytes = 16 << 20
 
-// Cache holds Rego's answers for all the Gates of a Host. Engines with the same Rego find each other's answers, and
-// check an answer against their own data before they use it.
+// Cache holds Rego's answers for all Gates that the process serves. Engines with the same Rego share entries,
+// and each Engine checks an entry against its own data before using it.
 type Cache = otter.Cache[cacheKey, *cacheEntry]
 
-// cacheKey names the Rego that gave an answer, the query, and the digest of the whole input.
+// cacheKey identifies an answer by the compiled Rego, the query, and the digest of the whole input.
 type cacheKey struct {
 	program uint32
 	query   query
@@ -30,15 +30,15 @@ func NewCache() *Cache {
 	})
 }
 
-// cacheEntry is one answer, with all that it rests on beside its input.
+// cacheEntry is one cached answer, with the data and the time span for which it is valid.
 type cacheEntry struct {
 	decision *Decision
 	roots    map[string]string
 
 	read reading
-	// from is the time of the input. The answer holds from then to before until, which is zero for never.
+	// from is the time of the evaluation. The answer is valid from then until just before until, or for ever if until is zero.
 	from, until int64
-	// checked is the version of the latest store that was found to have what was read.
+	// checked is the latest store version in which the data that Rego read was found unchanged.
 	checked atomic.Uint64
 	weight  uint32
 }
@@ -77,7 +77,7 @@ func (e *Engine) cached(ctx context.Context, q query, in *Input) (*cacheEntry, e
 	return fresh, nil
 }
 
-// estimateBytes counts the input too: nothing else that an answer holds can be as large as a caller likes.
+// estimateBytes estimates the entry's memory. It counts the input, because only the input's size is under a caller's control.
 func (c *cacheEntry) estimateBytes(inputBytes int) uint32 {
 	size := 400 + inputBytes + 16*len(c.read.keys)
 	for root := range c.roots {

@@ -11,7 +11,7 @@ import (
 
 var customPackage = ast.MustParseRef("data.pinfold.custom")
 
-// The keys in the input of custom Rego. Making an input costs more than most rules take, so they are made once.
+// The keys of custom Rego's input. They are built once, because building an input costs more than evaluating most rules.
 var (
 	methodKey, pathKey, routeKey       = ast.StringTerm("method"), ast.StringTerm("path"), ast.StringTerm("route")
 	principalKey, filesKey, targetsKey = ast.StringTerm("principal"), ast.StringTerm("files"), ast.StringTerm("targets")
@@ -31,8 +31,8 @@ func customReads(compiler *ast.Compiler) (keys []*ast.Term) {
 	return keys
 }
 
-// customInput is what Rego would show custom Rego of the real request, given what it shows of the normalized
-// one. It has only the members that may be read.
+// customInput builds custom Rego's input for the real request, from the input that the library built for the
+// normalized request. It includes only the fields that the custom rules may read.
 func (p *program) customInput(n *normalized, shown *shown, view view, in *Input) *ast.Term {
 	members := make([]member, len(p.customReads))
 	for i, key := range p.customReads {
@@ -64,7 +64,7 @@ func customFiles(n *normalized, shown *shown, view view, in *Input) *ast.Term {
 		}
 		file := &in.Facts.Files[i]
 		resolved := shown.files[normalizedIndex]
-		// What stands before the normalized path is the root of a relative one.
+		// If the path was relative, the library has put the caller's root in front of it. This recovers that root.
 		root := strings.TrimSuffix(resolved.path, n.Facts.Files[normalizedIndex].Path.Clean)
 		files = append(files, ast.ObjectTerm(
 			ast.Item(operationKey, ast.StringTerm(file.Operation)),

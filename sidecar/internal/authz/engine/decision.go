@@ -13,47 +13,47 @@ import (
 type Decision struct {
 	// Refusal is nil when the request is allowed.
 	Refusal *response.Refusal
-	// TryNext means that the route does not take this credential, so another one may count.
+	// TryNext means that the route does not accept this credential, so the pipeline should try the request's next one.
 	TryNext bool
-	// SignOut means that the refusal is a violation.
+	// SignOut means that the caller asked for a path outside their roots, and must be signed out.
 	SignOut bool
 
 	Caller Caller
-	// Root is what the app is told of the caller's root, or "" on a route without files.
+	// Root is the caller's root, for the header x-pinfold-root. It is "" on a route without files.
 	Root string
-	// Share and SharedBy are the Share that the request needed, and its owner.
+	// Share names the Share that the request needed, if any, and SharedBy names that Share's owner.
 	Share, SharedBy string
-	// RootListings are the indexes of the files that list a root itself.
+	// RootListings are the indexes of the request's files that list a root folder itself.
 	RootListings []int
-	// OwnRoots and SharedRoots are those that the caller may list, on a route that sends them.
+	// OwnRoots and SharedRoots are the roots that the caller may list. They are set only on a route with sendRoots.
 	OwnRoots, SharedRoots []string
-	// Claims are set for an Input that is WithClaims.
+	// Claims are the caller's claims. They are set only if Input.WithClaims is set.
 	Claims Claims
-	// Carry is set for an Input that is Minting.
+	// Carry holds the claims that a new ticket must carry. It is set only if Input.Minting is set.
 	Carry Claims
 
-	// Until is the next moment at which something that the decision read expires, or zero.
+	// Until is the next Unix time at which some data that the decision read expires, or zero.
 	Until int64
-	// thisPathOnly is set for a refusal that may not hold for the paths below its own.
+	// thisPathOnly marks a refusal that may not apply to deeper paths, so that it must not be reused for them.
 	thisPathOnly bool
-	// shownToCustom is nil unless custom Rego has yet to be asked.
+	// shownToCustom is the input for custom Rego. It is nil unless custom Rego must still be evaluated.
 	shownToCustom *shown
 }
 
-// shown is the library's part in the input of custom Rego. It keeps no slice of a request's text, which
-// would keep the whole request in the cache.
+// shown is the part of custom Rego's input that the Rego library computes. It holds no substring of the
+// request, because a substring would keep the whole request in the cache's memory.
 type shown struct {
 	files []resolvedFile
-	// views are the caller's, and then one for each owner of a token or Share that the allow rests on.
+	// views holds the caller first, and then the owner of each token or Share that the allow depends on.
 	views []view
 }
 
 type resolvedFile struct{ bucket, path string }
 
-// view is one principal that custom Rego must allow.
+// view is one principal for whom custom Rego is evaluated. The request is allowed only if every view is.
 type view struct {
 	principal *ast.Term
-	// An owner is shown only some files, which ownersFiles has by their indexes.
+	// isOwner marks the owner of a token or Share. An owner's view has only the files whose indexes are in ownersFiles.
 	isOwner     bool
 	ownersFiles []int
 }
@@ -72,13 +72,13 @@ func readShown(input, owners value) *shown {
 	return &shown{files: items(input.get("files"), readFile), views: append([]view{caller}, items(owners, readOwner)...)}
 }
 
-// Caller is what the app is told of the caller, beside the user ID.
+// Caller holds the details of the caller that the app gets in headers, besides the user ID.
 type Caller struct {
 	Credential, Workspace, Scope string
 	Roles                        []string
 }
 
-// Claims are the parts of a principal that a decision needed.
+// Claims are a caller's email, groups and roles, as a Decision returns them.
 type Claims struct {
 	Email         string
 	Groups, Roles []string
@@ -121,7 +121,7 @@ func readDecision(result *ast.Term) (*Decision, error) {
 	return decision, nil
 }
 
-// value reads a Rego value. What is absent, or of another type, reads as the zero value.
+// value reads a Rego value. A value that is absent, or of the wrong type, reads as Go's zero value.
 type value struct{ term *ast.Term }
 
 func as[T ast.Value](v value) (converted T, ok bool) {

@@ -6,9 +6,9 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 )
 
-// encoder holds the members of a Rego object in a form that costs no allocation to write. Each is a tag
-// and a key, which is empty within an array. A string follows that, and a container's members up to tagEnd.
-// What is optional and empty or false is left out, since in Rego an empty string is true.
+// encoder serializes the members of a Rego object without allocating. Each member is a tag, a key (empty
+// inside an array), and then either a string or nested members up to tagEnd. Optional members that are empty
+// or false are left out, because Rego treats an empty string as true.
 type encoder []byte
 
 const (
@@ -56,16 +56,16 @@ func (e encoder) list(key string, values []string) encoder {
 	return e.end()
 }
 
-// member is a key and its value.
+// member is one key and value of a Rego object.
 type member = [2]*ast.Term
 
-// term returns the object that e holds, with one more member.
+// term decodes e into a Rego object, and adds the extra member.
 func (e encoder) term(extra member) *ast.Term {
 	d := decoder{encoded: e}
 	return ast.ObjectTerm(append(d.members(), extra)...)
 }
 
-// decoder reads what an encoder wrote, and nothing else.
+// decoder reads an encoder's output. It does not validate, so it must be given nothing else.
 type decoder struct {
 	encoded []byte
 	at      int

@@ -1,5 +1,4 @@
-// Package engine evaluates a bundle's Rego, and remembers its answers for as long as they hold. It has
-// none of the rules itself.
+// Package engine evaluates a bundle's Rego, and caches each answer for as long as it stays valid. It contains no access rules.
 package engine
 
 import (
@@ -11,17 +10,17 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
-// Engine decides requests under one bundle. It is safe for concurrent use.
+// Engine decides requests under one policy bundle. It is safe for concurrent use.
 type Engine struct {
 	program *program
 	store   *store
 	cache   *Cache
 }
 
-// Decide returns what DecideUncached would. The Decision may be shared, and must not be changed.
+// Decide returns the same Decision as DecideUncached, using the cache. The Decision may be shared, and must not be changed.
 //
-// The library's part comes from the cache where it can. Custom Rego is asked every time, unless it has been
-// seen to deny nothing for any request that shares that answer.
+// Only the Rego library's answer is cached. Custom Rego runs for every request, unless neverDenies has shown
+// that it allows every request that shares the cached answer.
 func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 	n, err := e.normalize(ctx, in)
 	if err != nil {
@@ -48,7 +47,7 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 	return n.expand(found.decision), nil
 }
 
-// DecideUncached asks Rego about the request as it is. An error must refuse the request; it quotes nothing of it.
+// DecideUncached asks Rego about the unnormalized request. On an error, refuse the request. Errors never quote the request.
 func (e *Engine) DecideUncached(ctx context.Context, in *Input) (*Decision, error) {
 	fresh, err := e.ask(ctx, decisionQuery, in.encode(nil), in.Now, in.budget())
 	if err != nil {
@@ -57,7 +56,7 @@ func (e *Engine) DecideUncached(ctx context.Context, in *Input) (*Decision, erro
 	return fresh.decision, nil
 }
 
-// HeldRoots returns a caller's roots in each of some buckets where they hold any.
+// HeldRoots returns the caller's roots in each of the buckets. It leaves out a bucket in which the caller has none.
 func (e *Engine) HeldRoots(ctx context.Context, caller *identity.Principal, buckets []string, now int64) (map[string][]string, error) {
 	in := &Input{Now: now, Principal: caller}
 	for _, bucket := range buckets {

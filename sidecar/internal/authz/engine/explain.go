@@ -9,28 +9,28 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 )
 
-// Explanation is what Rego says that a decision rests on.
+// Explanation is Rego's account of why it reached a decision.
 type Explanation struct {
 	Rule struct {
 		Accept []string `json:"accept"`
 		Role   string   `json:"role"`
 		Owner  bool     `json:"owner"`
 	} `json:"rule"`
-	// Refusal is as it was before any hide. Its Code is empty for an allow.
+	// Refusal is the real refusal, even if a hidden route answers 404 in its place. Its Code is empty for an allow.
 	Refusal struct {
 		Code    string `json:"code"`
 		Message string `json:"message"`
 	} `json:"refusal"`
 	ScopeNeeded string `json:"scope_needed"`
-	// Permits give the caller the route's role.
+	// Permits names the Permits that give the caller the role which the route requires.
 	Permits []string `json:"permits"`
-	// Files are those of the Input, in order.
+	// Files explains each file of the Input, in the same order.
 	Files []ExplainedFile `json:"files"`
 }
 
-// ExplainedFile is a file with the names of the grants that bear on it.
+// ExplainedFile is a file with the names of the grants that apply to it.
 type ExplainedFile struct {
-	// Bucket is empty if the caller cannot reach the one that was named.
+	// Bucket is empty if the caller cannot reach the bucket that the request named.
 	Bucket    string           `json:"bucket"`
 	Path      string           `json:"path"`
 	Roots     []string         `json:"roots"`
@@ -39,19 +39,19 @@ type ExplainedFile struct {
 	Shares    []ExplainedShare `json:"shares"`
 }
 
-// ExplainedShare is a Share that allows a file, with the PathGrant of its owner's that it rests on.
+// ExplainedShare is a Share that allows access to a file. Grant names the owner's PathGrant that the Share depends on.
 type ExplainedShare struct {
 	Name  string `json:"name"`
 	Owner string `json:"owner"`
 	Grant string `json:"grant"`
 }
 
-// Explain is for people. It uses no cache.
+// Explain returns the reasons for a decision, for people to read. It bypasses the cache.
 func (e *Engine) Explain(ctx context.Context, in *Input) (*Explanation, error) {
 	return askFor[Explanation](ctx, e, explanationQuery, in)
 }
 
-// askFor decodes the answer to a query, which is the zero T if that is undefined.
+// askFor evaluates a query, and decodes the answer into a T. An undefined answer gives the zero T.
 func askFor[T any](ctx context.Context, e *Engine, q query, in *Input) (*T, error) {
 	answer := new(T)
 	result, err := e.program.evaluate(ctx, q, in.term(), e.store, &transaction{}, maxBudget)
@@ -62,7 +62,7 @@ func askFor[T any](ctx context.Context, e *Engine, q query, in *Input) (*T, erro
 	if err != nil {
 		return nil, err
 	}
-	// Only this version of the package writes OPA's numbers as numbers.
+	// Only the v1 JSON package encodes OPA's numbers as numbers.
 	text, err := jsonv1.Marshal(document)
 	return answer, cmp.Or(err, json.Unmarshal(text, answer))
 }

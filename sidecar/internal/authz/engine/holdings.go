@@ -8,20 +8,20 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
-// Giving says how a user may pass some files on.
+// Giving says whether a user may give others access to some files, by an API token or by a Share.
 type Giving struct {
 	ByToken bool `json:"token"`
 	ByShare bool `json:"share"`
-	// Subjects are the keys under which they hold PathGrants there.
+	// Subjects are the subject keys, such as group:staff, under which the user holds PathGrants for the files.
 	Subjects []string `json:"subjects"`
 }
 
-// Giving asks whether a user may pass files on.
+// Giving asks Rego whether a user may give others access to the files.
 func (e *Engine) Giving(ctx context.Context, user *identity.Principal, files []facts.File, now int64) (*Giving, error) {
 	return askFor[Giving](ctx, e, givingQuery, &Input{Now: now, Principal: user, Facts: facts.Facts{Files: files}})
 }
 
-// Profile is all that the policy gives a user.
+// Profile is everything that the policy gives a user: claims, roles and roots.
 type Profile struct {
 	Email    string    `json:"email"`
 	Groups   []string  `json:"groups"`
@@ -29,18 +29,18 @@ type Profile struct {
 	Holdings []Holding `json:"holdings"`
 }
 
-// Holding is a root that a user has by a PathGrant or, if SharedBy is set, by a Share.
+// Holding is a root folder that a user holds through a PathGrant or, if SharedBy is set, through a Share.
 type Holding struct {
 	bundle.Files
 
-	// Needs are the keys of the subjects by which they have a PathGrant's root.
+	// Needs are the subject keys, such as group:staff, through which the user holds a PathGrant's root.
 	Needs    []string `json:"needs"`
 	SharedBy string   `json:"shared_by"`
-	// Expiries are those of each object that it rests on. Zero is for never.
+	// Expiries holds the expiry of each object that the Holding depends on. Zero means never.
 	Expiries []int64 `json:"expiries"`
 }
 
-// Profile asks what a user holds.
+// Profile asks Rego for a user's claims, roles and roots.
 func (e *Engine) Profile(ctx context.Context, user *identity.Principal, now int64) (*Profile, error) {
 	return askFor[Profile](ctx, e, meQuery, &Input{Now: now, Principal: user})
 }

@@ -14,10 +14,10 @@ import (
 type Input struct {
 	// Now is in seconds since the Unix epoch.
 	Now int64
-	// Path is decoded, and Route is the route's match.
+	// Path is the decoded URL path. Route is the pattern of the route that matched.
 	Method, Path, Route string
 	Principal           *identity.Principal
-	// FromBrowser is set when the request has Origin or Referer.
+	// FromBrowser is set when the request has an Origin or Referer header.
 	FromBrowser bool
 	// DenyOnly says that a path outside the caller's roots is refused without a sign-out, because someone else's page
 	// or link could have caused the request.
@@ -25,20 +25,20 @@ type Input struct {
 	// ForeignOrigin is set when a cookie authenticates a write from an origin that is not allowed.
 	ForeignOrigin bool
 	Facts         facts.Facts
-	// Minting asks which claims a ticket for this request must carry.
+	// Minting is set when a ticket is requested for this request. Rego then returns the claims that the ticket must carry.
 	Minting bool
-	// ForTicketOnly is set for a mint whose own route may mint for one that accepts only tickets.
+	// ForTicketOnly is set when the minting route may issue tickets for routes that accept only tickets.
 	ForTicketOnly bool
-	// UnlistedOrigin is set where the Gate checks every origin, and the request's is not allowed.
+	// UnlistedOrigin is set when the Gate checks the origin of every request, and this request's origin is not allowed.
 	UnlistedOrigin bool
-	// WithClaims asks for the caller's email and groups.
+	// WithClaims asks Rego to return the caller's email and groups.
 	WithClaims bool
 
-	// deferCustom asks for the input of custom Rego in place of its verdict.
+	// deferCustom asks the Rego library to return custom Rego's input, instead of evaluating custom Rego.
 	deferCustom bool
 }
 
-// A decision's time budget. The library needs a small part of it: it is there to stop custom Rego.
+// The time allowed for one decision. The limit exists to stop slow custom Rego; Pinfold's own Rego needs a fraction of it.
 const (
 	baseBudget    = time.Second
 	budgetPerItem = 5 * time.Millisecond
@@ -49,8 +49,8 @@ func (in *Input) budget() time.Duration {
 	return min(baseBudget+time.Duration(len(in.Facts.Files)+len(in.Facts.Targets))*budgetPerItem, maxBudget)
 }
 
-// encode appends all that Rego is shown but the time. It is the only list of the input's fields: the cache's
-// key is its digest, and Rego's input is decoded from it.
+// encode appends Rego's whole input, except the time. This is the only list of the input's fields: the cache
+// key is the digest of these bytes, and Rego's input is decoded from them.
 func (in *Input) encode(e encoder) encoder {
 	e = e.text("method", in.Method).text("path", in.Path).text("route", in.Route).array("targets")
 	for _, target := range in.Facts.Targets {
@@ -90,7 +90,7 @@ func (in *Input) encodePrincipal(e encoder) encoder {
 		list("roles", p.Roles).
 		flag("from_browser", in.FromBrowser).
 		flag("foreign_origin", in.ForeignOrigin).
-		// Released bundles fix these two names. Rego treats them alike.
+		// Released bundles read these two names, so they cannot change. Rego treats both as "refuse without a sign-out".
 		flag("plantable", in.DenyOnly).
 		flag("s3", p.DenyOnly)
 }
@@ -102,7 +102,7 @@ func sentence(err error) string {
 	return response.Sentence(err)
 }
 
-// term returns Rego's input.
+// term returns the Input as a Rego value.
 func (in *Input) term() *ast.Term {
 	return in.encode(nil).term(nowMember(in.Now))
 }

@@ -23,12 +23,12 @@ type Loader struct {
 // Revocations are a bundle's Revocations, merged with the sign-outs that have not reached the bundle yet.
 type Revocations interface {
 	Lookup(user string) bundle.Revocation
-	// Epoch rises after each sign-out that ends API tokens.
+	// Epoch returns a counter that rises after each sign-out that ends API tokens.
 	Epoch() uint32
 }
 
-// Load prepares a bundle, and tries new Rego once before it serves. The Engine keeps its answers in cache.
-// Rego reads revocations in place of the bundle's own, unless revocations is nil.
+// Load returns an Engine for a bundle, which keeps its answers in cache. Newly compiled Rego is tested with
+// one request first. Unless revocations is nil, Rego reads it in place of the bundle's own Revocations.
 func (l *Loader) Load(ctx context.Context, b *bundle.Bundle, cache *Cache, revocations Revocations) (*Engine, error) {
 	engine := &Engine{program: l.find(b.Modules), store: newStore(&b.Data, revocations), cache: cache}
 	if engine.program != nil {
@@ -53,7 +53,7 @@ func (l *Loader) Load(ctx context.Context, b *bundle.Bundle, cache *Cache, revoc
 	return engine, nil
 }
 
-// find returns the program in use that was compiled from some sources, or nil.
+// find returns a program that was compiled from the same sources and is still in use, or nil.
 func (l *Loader) find(sources map[string]string) *program {
 	l.mu.Lock()
 	defer l.mu.Unlock()

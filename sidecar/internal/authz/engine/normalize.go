@@ -12,18 +12,18 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
-// elided stands for the part of a path that the library cannot tell from any other. No path has it.
+// elided replaces the end of a path where that end cannot affect the library's decision. No real path contains it.
 const elided = "\x00"
 
-// normalized is an Input without the detail that the library does not look at, so that requests for
-// different files share one decision. Rego still makes that decision.
+// normalized is an Input without the details that the Rego library ignores, so that requests for different
+// files share one cached decision. Rego still makes that decision.
 //
-// Each path is cut after the deepest of the caller's roots that it lies under, as Rego lists them. What
-// is left is a folder of the real path, so if Rego allows that, it allows the real one.
+// Each path is cut off after the deepest of the caller's roots that contains it. Rego supplies the list of roots.
+// The remainder is a parent folder of the real path, so if Rego allows the remainder, it allows the real path.
 type normalized struct {
 	Input
 
-	// standsFor gives, for each file of the real request, its index among the normalized ones.
+	// standsFor maps the index of each file in the real request to the index of its normalized file.
 	standsFor []int
 }
 
@@ -50,8 +50,8 @@ func (e *Engine) normalize(ctx context.Context, in *Input) (n normalized, err er
 	return n, nil
 }
 
-// roots asks Rego for the folders at which the answer for the caller's paths can change. Each maps to
-// the normalized path of whatever lies below it.
+// roots asks Rego for the folders at which the caller's access can change. It maps each folder to the
+// normalized path that stands for everything below that folder.
 func (e *Engine) roots(ctx context.Context, in *Input) (map[string]string, error) {
 	var buckets fileSet
 	for i := range in.Facts.Files {
@@ -74,7 +74,7 @@ func readRoots(result *ast.Term) map[string]string {
 	return roots
 }
 
-// cutBelowRoot leaves alone a path that is itself a root, or the top of its bucket.
+// cutBelowRoot returns the normalized form of a path. A root itself, and the top of a bucket, stay unchanged.
 func cutBelowRoot(path string, roots map[string]string) string {
 	if _, isRoot := roots[path]; isRoot || path == "" {
 		return path
@@ -87,10 +87,10 @@ func cutBelowRoot(path string, roots map[string]string) string {
 	return elided
 }
 
-// fileSet keeps distinct files in the order in which they first came.
+// fileSet holds distinct files, in the order in which they were first added.
 type fileSet struct {
 	files []facts.File
-	// index is made only for a request that has many.
+	// index speeds up lookups. It is built only for a request with many files.
 	index map[facts.File]int
 }
 
@@ -111,7 +111,7 @@ func (s *fileSet) add(file facts.File) int {
 	return len(s.files) - 1
 }
 
-// expand turns the decision for the normalized request into that for the real one.
+// expand converts the normalized request's decision into the real request's decision, by mapping the file indexes back.
 func (n *normalized) expand(decision *Decision) *Decision {
 	if len(decision.RootListings) == 0 || len(n.standsFor) == len(n.Facts.Files) {
 		return decision

@@ -10,21 +10,21 @@ import (
 	"pinfold.dev/pinfold/internal/sandbox"
 )
 
-// unshared is all that custom Rego can read and that may differ between two requests with one cached answer.
-// The functions on certificates read the clock.
+// unshared lists what custom Rego can read that may differ between two requests with the same cached answer.
+// It includes the certificate functions because they read the clock.
 var unshared = []ast.Ref{
 	ast.InputRootRef.Append(pathKey), ast.InputRootRef.Append(routeKey), ast.InputRootRef.Append(filesKey),
 	ast.NowNanos.Ref(), ast.MustParseRef("crypto.x509"),
 }
 
-// stillToAsk returns what an answer must keep for custom Rego, which is nil if that need not be asked again.
+// stillToAsk drops the views that custom Rego can never deny, and returns the rest for the cache. It returns nil if none is left.
 func (e *Engine) stillToAsk(ctx context.Context, shown *shown, in *Input) *shown {
 	shown.views = slices.DeleteFunc(shown.views, func(v view) bool { return e.neverDenies(ctx, v.principal, in) })
 	if len(shown.views) == 0 {
 		return nil
 	}
 	if !slices.Contains(e.program.customReads, principalKey) {
-		// The principals would be most of what the cache keeps.
+		// Custom Rego does not read the principals, and they would take most of the cache's memory.
 		for i := range shown.views {
 			shown.views[i].principal = nil
 		}
@@ -32,20 +32,20 @@ func (e *Engine) stillToAsk(ctx context.Context, shown *shown, in *Input) *shown
 	return shown
 }
 
-// neverDenies reports whether custom Rego denies nothing without coming to an expression that reads anything
-// unshared. It would then take the same steps for each request that shares the answer.
+// neverDenies reports whether custom Rego denies nothing, and evaluates no expression that reads anything in
+// unshared. If so, it would take the same steps for every request that shares the cached answer.
 //
-// Partial evaluation would say so of more rules, but it passes over an error that a real path would cause.
+// Partial evaluation would prove this for more rules, but it can miss an error that a real path would cause.
 func (e *Engine) neverDenies(ctx context.Context, principal *ast.Term, in *Input) bool {
 	input := ast.ObjectTerm(ast.Item(methodKey, ast.StringTerm(in.Method)), ast.Item(principalKey, principal), ast.Item(targetsKey, customTargets(in)))
 	var steps stepTracer
-	// An index would pass rules over by what is unshared, unseen by the tracer.
+	// With indexing, OPA would skip rules on the basis of unshared input, and the tracer would not see those reads.
 	probe := e.program.newQuery(customQuery, input, e.store, &transaction{}).WithIndexing(false).WithQueryTracer(&steps)
 	denials, err := run(ctx, probe, in.budget())
 	return err == nil && !steps.readUnshared && isEmptySet(denials)
 }
 
-// stepTracer is shown each expression before it is evaluated.
+// stepTracer sees each expression before OPA evaluates it, and notes whether any may read something in unshared.
 type stepTracer struct{ readUnshared bool }
 
 func (*stepTracer) Enabled() bool { return true }

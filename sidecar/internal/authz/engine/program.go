@@ -47,9 +47,9 @@ var queries = [...]string{
 
 const resultVar = ast.Var("result")
 
-// program is compiled Rego, which bundles share for as long as only their data changes.
+// program is compiled Rego. Bundles that differ only in their data share one program.
 type program struct {
-	// id tells the program from every other in the process.
+	// id is unique among the programs in the process.
 	id       uint32
 	sources  map[string]string
 	compiler *ast.Compiler
@@ -57,9 +57,9 @@ type program struct {
 		compiler ast.QueryCompiler
 		body     ast.Body
 	}
-	// sameRule maps each route to the first one with an equal rule, which the library cannot tell from it.
+	// sameRule maps each route to the first route with an equal rule, so that such routes share cached answers.
 	sameRule map[string]string
-	// customReads are the members of its input that custom Rego may read.
+	// customReads are the input fields that custom Rego may read.
 	customReads []*ast.Term
 }
 
@@ -98,8 +98,8 @@ func compile(ctx context.Context, sources map[string]string) (p *program, err er
 	})
 }
 
-// evaluateApart is evaluate on a goroutine of its own. The library recurses deeply, and the server's workers
-// would each keep a stack of that size.
+// evaluateApart runs evaluate on a new goroutine. Evaluation recurses deeply, and each of the gRPC server's
+// long-lived workers would otherwise keep a stack of that size.
 func (p *program) evaluateApart(ctx context.Context, q query, input *ast.Term, data storage.Store, txn storage.Transaction, budget time.Duration) (result *ast.Term, err error) {
 	var evaluation sync.WaitGroup
 	evaluation.Go(func() {
@@ -114,7 +114,7 @@ func (p *program) evaluateApart(ctx context.Context, q query, input *ast.Term, d
 	return result, err
 }
 
-// evaluate returns nil for a query that is undefined.
+// evaluate runs one of the prepared queries. It returns nil if the result is undefined.
 func (p *program) evaluate(ctx context.Context, q query, input *ast.Term, data storage.Store, txn storage.Transaction, budget time.Duration) (*ast.Term, error) {
 	return run(ctx, p.newQuery(q, input, data, txn), budget)
 }
@@ -127,7 +127,7 @@ func (p *program) newQuery(q query, input *ast.Term, data storage.Store, txn sto
 		WithTransaction(txn).
 		WithInput(input).
 		WithMetrics(metrics.NoOp()).
-		// Without this a failing built-in would make a deny rule undefined, and so allow.
+		// Without strict errors, a failing built-in would make a deny rule undefined, which would allow the request.
 		WithStrictBuiltinErrors(true)
 }
 
@@ -139,7 +139,7 @@ func run(ctx context.Context, q *topdown.Query, budget time.Duration) (*ast.Term
 		result = bindings[resultVar]
 		return nil
 	})
-	// OPA's messages may quote the request, so only the kind of failure and its place are kept.
+	// OPA's messages may quote the request, so keep only the error's code and its location in the Rego source.
 	if failure, ok := errors.AsType[*topdown.Error](err); ok {
 		if at := failure.Location; at != nil {
 			return nil, fmt.Errorf("%s at %s:%d", failure.Code, at.File, at.Row)

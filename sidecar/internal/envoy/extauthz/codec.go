@@ -9,12 +9,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// checkMessage is a CheckRequest. request is nil for one that is not well formed.
+// checkMessage is a decoded CheckRequest. Its request is nil if the message was malformed.
 type checkMessage struct{ request *request.Request }
 
 type codec struct{ encoding.CodecV2 }
 
-// Codec is gRPC's own, but that it reads a check straight from the transport's buffers, and writes a Response.
+// Codec returns gRPC's protobuf codec with two fast paths: it decodes a check in place, and encodes a response.Response.
 func Codec() encoding.CodecV2 { return codec{encoding.GetCodecV2(proto.Name)} }
 
 func (c codec) Marshal(message any) (mem.BufferSlice, error) {

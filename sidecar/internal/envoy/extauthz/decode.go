@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// The fields of a CheckRequest that the pipeline reads, by the numbers in Envoy's API.
+// The field numbers, in Envoy's API, of the parts of a CheckRequest that the pipeline reads.
 const (
 	checkAttributes = 1
 
@@ -25,27 +25,27 @@ const (
 	httpBody, httpRawBody, httpHeaderMap        = 11, 12, 13
 	headerMapHeaders                            = 1
 
-	// These serve both a map's entry and a HeaderValue.
+	// A protobuf map entry and a HeaderValue use the same field numbers.
 	pairKey, pairValue, pairRawValue = 1, 2, 3
 )
 
-// maxSharedBytes is the largest message whose strings share one copy of it.
+// maxSharedBytes is the size of the largest message for which the decoded strings share one copy of the message.
 const maxSharedBytes = 16 << 10
 
-// decoder reads a CheckRequest in place. The generated code would make an object of each header and a
-// copy of each string, which took a sixth of a check's time.
+// decoder reads a CheckRequest in place. The generated protobuf code allocates an object for each header and
+// copies each string, which took a sixth of a check's time.
 type decoder struct {
 	encoded []byte
-	// text is a copy of encoded, which every string of the request is a slice of. It is empty for a large message,
-	// whose body any of those strings would keep in memory.
+	// text is a copy of encoded, and every decoded string is a substring of it. It is empty for a large message,
+	// because any one substring would keep the whole body in memory.
 	text   string
 	broken bool
 }
 
-// span is where a field's content lies in the message.
+// span is the position of a field's content in the encoded message.
 type span struct{ start, end int }
 
-// fields yields the strings and messages in a message. The pipeline reads no other type.
+// fields yields a message's string and message fields. The pipeline reads no field of another type.
 func (d *decoder) fields(message span) iter.Seq2[protowire.Number, span] {
 	return func(yield func(protowire.Number, span) bool) {
 		for at := message.start; at < message.end; {
@@ -67,7 +67,7 @@ func (d *decoder) fields(message span) iter.Seq2[protowire.Number, span] {
 	}
 }
 
-// find follows a path of fields, and returns an empty span if one is missing.
+// find follows a path of nested field numbers. It returns an empty span if a field is missing.
 func (d *decoder) find(message span, path ...protowire.Number) span {
 	for _, wanted := range path {
 		var found span
@@ -105,7 +105,7 @@ func (d *decoder) header(message span) request.Header {
 	return request.Header{Name: strings.ToLower(name), Value: value}
 }
 
-// decode returns nil for a message that is not well formed. It keeps no part of encoded.
+// decode parses a CheckRequest, and returns nil if it is malformed. The result does not refer to encoded.
 func decode(encoded []byte) *request.Request {
 	d := &decoder{encoded: encoded}
 	if len(encoded) <= maxSharedBytes {
@@ -130,13 +130,13 @@ func decode(encoded []byte) *request.Request {
 	return req
 }
 
-// declare notes one context extension.
+// declare records in proxy what one of the check's context extensions says.
 func declare(proxy *request.Proxy, key, value string) {
 	switch {
 	case key == ContextUpstream:
 		proxy.Upstream = value
 	case key == ContextBuffer:
-		// A size that cannot be read is not known.
+		// A size that cannot be parsed stays zero, which means unknown.
 		if size, err := strconv.ParseInt(value, 10, 64); err == nil {
 			proxy.BufferBytes = size
 		}

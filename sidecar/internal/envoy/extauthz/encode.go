@@ -53,9 +53,9 @@ func encode(result response.Response) *authv3.CheckResponse {
 	}
 }
 
-// Options spells headers for Envoy.
+// Options converts headers to Envoy's HeaderValueOptions.
 func Options(headers request.Headers) []*corev3.HeaderValueOption {
-	// One allocation holds them all.
+	// One allocation holds every option and its value.
 	parts := make([]struct {
 		option corev3.HeaderValueOption
 		value  corev3.HeaderValue
@@ -67,7 +67,7 @@ func Options(headers request.Headers) []*corev3.HeaderValueOption {
 		if replaces(header.Name) {
 			option.AppendAction = corev3.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD
 		}
-		// A protobuf string that is not UTF-8 would fail the whole call. Only a cookie line can be one.
+		// A protobuf string that is not UTF-8 would fail the whole gRPC call. Only a Cookie header can have such bytes.
 		value.Key = header.Name
 		value.Value = strings.ToValidUTF8(header.Value, "?")
 		option.Header = value
@@ -76,19 +76,19 @@ func Options(headers request.Headers) []*corev3.HeaderValueOption {
 	return converted
 }
 
-// replaces reports whether a header takes the place of any of its name. Otherwise it is added.
+// replaces reports whether a header replaces existing headers of the same name, instead of being added to them.
 func replaces(name string) bool {
 	return name != "set-cookie" && name != "vary" && name != "www-authenticate"
 }
 
-// The fields of a CheckResponse that allows, by the numbers in Envoy's API.
+// The field numbers, in Envoy's API, of a CheckResponse that allows a request.
 const (
 	responseStatus, responseOK             = 1, 3
 	okHeaders, okRemove, okResponseHeaders = 2, 5, 6
 	optionHeader, optionAction             = 1, 3
 )
 
-// marshalAllow is what encode marshals to, for a forwarded request without a Watch. It makes none of the objects in between.
+// marshalAllow is a fast path for marshaling encode's result, without the intermediate objects. The Forward must have no Watch.
 func marshalAllow(result *response.Response) []byte {
 	var buffer [1024]byte
 	ok := buffer[:0]

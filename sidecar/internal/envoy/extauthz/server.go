@@ -11,9 +11,9 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// An Envoy that the sidecar programs declares, in each check's context, what it did with the body, how
-// large its buffer is, whether the request goes on to ext_proc and that is sent the answer's trailers, whether
-// it came by TLS, and which upstream it goes to.
+// The context extensions of a check. An Envoy that the sidecar configures uses them to declare how it handles
+// the request: whether it buffered the body, its buffer's size, whether ext_proc follows the request and gets
+// the response's trailers, whether the client used TLS, and which upstream gets the request.
 const (
 	ContextBody     = "pinfold.body"
 	ContextBuffer   = "pinfold.max_request_bytes"
@@ -29,12 +29,12 @@ const (
 	ContextUpstream = "pinfold.upstream"
 )
 
-// WatchKey is where, in the dynamic metadata of Envoy's ext_authz filter, a check leaves the ID of its Watch.
+// WatchKey is the key, in the ext_authz filter's dynamic metadata, under which a check passes its Watch's ID to ext_proc.
 const WatchKey = "pinfold_watch"
 
-// Checker decides requests: one Gate's pipeline, or something that picks among several.
+// Checker decides requests. It is either one Gate's pipeline, or a dispatcher that picks among several Gates.
 type Checker interface {
-	// Check never fails: whatever goes wrong is a refusal.
+	// Check decides a request. It never fails: any error becomes a refusal.
 	Check(context.Context, *request.Request) response.Response
 }
 
@@ -43,7 +43,7 @@ type Server struct {
 	Checker Checker
 }
 
-// Register adds the service to a gRPC server that has the Codec and no interceptors.
+// Register adds the service to a gRPC server, which must use Codec and have no interceptors.
 func (s Server) Register(to *grpc.Server) {
 	check := func(_ any, ctx context.Context, receive func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
 		var message checkMessage
@@ -57,7 +57,7 @@ func (s Server) Register(to *grpc.Server) {
 	to.RegisterService(&service, nil)
 }
 
-// check has no error to return, since an Envoy that fails open would take one for an allow. req may be nil.
+// check returns no error, because an Envoy that fails open would allow the request on an error. req may be nil.
 func (s Server) check(ctx context.Context, req *request.Request) response.Response {
 	if req == nil {
 		return response.Internal.Response()

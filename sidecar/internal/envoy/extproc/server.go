@@ -1,5 +1,5 @@
-// Package extproc follows a request after its check, by Envoy's ext_proc protocol: it sees the status
-// of the app's answer, and can end the answer at any moment. The only payload that passes through it is an upload's form.
+// Package extproc follows a request after its check, using Envoy's ext_proc protocol. It sees the status of the
+// app's response, and can end the response at any moment. The only body that it ever sees is the form of an upload.
 package extproc
 
 import (
@@ -27,16 +27,16 @@ import (
 // FilterName is the name that Envoy's ext_proc filter must have.
 const FilterName = "envoy.filters.http.ext_proc"
 
-// RefusalDetails marks, for Envoy, the answers that this service makes.
+// RefusalDetails is the response code detail with which this service marks its own refusals, so that Envoy leaves them as they are.
 const RefusalDetails = "pinfold_refused"
 
-// DetailsAttribute tells an answer of the app's from one of Envoy's own.
+// DetailsAttribute is the Envoy attribute that tells whether a response came from the app or from Envoy itself.
 const DetailsAttribute = "response.code_details"
 
-// LocationHeader is the one header of an answer that the service is shown, beside its status.
+// LocationHeader is the only response header that Envoy sends to this service, besides the status.
 const LocationHeader = "location"
 
-// errBroken ends the request. A side stream that ended without an error would leave it unguarded.
+// errBroken makes Envoy end the request. If the ext_proc stream ended without an error, the request would go on unguarded.
 var errBroken = status.Error(codes.Aborted, "the request is no longer watched")
 
 var (
@@ -45,9 +45,9 @@ var (
 	answerTrailersGoOn  = &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_ResponseTrailers{ResponseTrailers: &extprocv3.TrailersResponse{}}}
 )
 
-// Checker has checked the requests that the service follows.
+// Checker is the pipeline that checked the requests which this service follows.
 type Checker interface {
-	// Claim returns the Watch with an ID, or nil. It returns each Watch only once.
+	// Claim returns the Watch with this ID, or nil. It returns each Watch only once.
 	Claim(id string) *pipeline.Watch
 }
 
@@ -60,7 +60,7 @@ func watchID(metadata *corev3.Metadata) string {
 	return metadata.GetFilterMetadata()[wellknown.HTTPExternalAuthorization].GetFields()[extauthz.WatchKey].GetStringValue()
 }
 
-// Process follows one request.
+// Process follows one request, from its headers until the sidecar has no more need to see or cut it.
 func (s Server) Process(stream extprocv3.ExternalProcessor_ProcessServer) error {
 	ctx := stream.Context()
 	side := &sideStream{stream: stream}
@@ -70,7 +70,7 @@ func (s Server) Process(stream extprocv3.ExternalProcessor_ProcessServer) error 
 		return errBroken
 	}
 	if message.GetResponseHeaders() != nil && watchID(message.GetMetadataContext()) == "" {
-		// The check refused the request, and this is that refusal on its way out.
+		// The check refused the request, and this message is that refusal on its way to the client.
 		side.send(answerGoesOn(nil))
 		return nil
 	}
@@ -84,9 +84,9 @@ func (s Server) Process(stream extprocv3.ExternalProcessor_ProcessServer) error 
 	return follow(context.WithoutCancel(ctx), watch, side)
 }
 
-// follow lasts until there is no more to see or cut. Envoy ends the side stream when the request ends, however that comes about.
+// follow handles Envoy's messages until nothing is left to inspect or cut. Envoy closes the stream whenever the request ends.
 func follow(ctx context.Context, watch *pipeline.Watch, side *sideStream) error {
-	// An app may answer before it has read the body, which must not go on unguarded then.
+	// An app may respond before it has read the whole body. The rest of the body must still be guarded.
 	for bodyOpen, answerOpen := watch.GuardsBody(), true; bodyOpen || answerOpen; {
 		message, err := side.stream.Recv()
 		switch {
@@ -98,7 +98,7 @@ func follow(ctx context.Context, watch *pipeline.Watch, side *sideStream) error 
 			side.proceed(refusal, bodyGoesOn(body.GetBody(), passed))
 			bodyOpen = refusal != nil || !body.GetEndOfStream()
 		case message.GetRequestTrailers() != nil:
-			// Trailers end the body. A guard refuses one that ends while it holds bytes back, so none are left to pass.
+			// Trailers end the body. A BodyGuard refuses a body that ends while it holds bytes back, so no bytes are left to pass on.
 			_, refusal := watch.OnBody(ctx, nil, true)
 			side.proceed(refusal, requestTrailersGoOn)
 			bodyOpen = refusal != nil
@@ -117,7 +117,7 @@ func follow(ctx context.Context, watch *pipeline.Watch, side *sideStream) error 
 	return nil
 }
 
-// bodyGoesOn sends no payload back unless the app is to get something else than the piece.
+// bodyGoesOn tells Envoy to forward a piece of the body. It sends bytes back only if passed differs from the original piece.
 func bodyGoesOn(piece, passed []byte) *extprocv3.ProcessingResponse {
 	answer := &extprocv3.BodyResponse{}
 	if len(passed) != len(piece) || len(piece) > 0 && &passed[0] != &piece[0] {
@@ -131,8 +131,8 @@ func answerGoesOn(set request.Headers) *extprocv3.ProcessingResponse {
 	return &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_ResponseHeaders{ResponseHeaders: &extprocv3.HeadersResponse{Response: changes}}}
 }
 
-// statusOf returns the app's status. Envoy's own answers pass through ext_proc too, and a client can
-// provoke some of them, so those count only when they say that the app failed.
+// statusOf returns the app's status. Envoy's own responses pass through ext_proc too, and a client can
+// provoke some of them. So they give StatusUnknown, unless they say that the app failed.
 func statusOf(message *extprocv3.ProcessingRequest) int {
 	switch details := message.GetAttributes()[FilterName].GetFields()[DetailsAttribute].GetStringValue(); {
 	case strings.HasPrefix(details, "upstream_reset_before_response_started"), details == "no_healthy_upstream":
@@ -140,7 +140,7 @@ func statusOf(message *extprocv3.ProcessingRequest) int {
 	case details != "via_upstream":
 		return effects.StatusUnknown
 	}
-	code, _ := strconv.Atoi(responseHeader(message, ":status")) // Anything else is zero, which is unknown.
+	code, _ := strconv.Atoi(responseHeader(message, ":status")) // A missing status gives zero, which is StatusUnknown.
 	return code
 }
 
@@ -153,7 +153,7 @@ func responseHeader(message *extprocv3.ProcessingRequest, name string) string {
 	return ""
 }
 
-// sideStream lets any goroutine send. A refusal is the last thing that it sends.
+// sideStream is an ext_proc stream on which any goroutine may send. It sends nothing after a refusal.
 type sideStream struct {
 	mu     sync.Mutex
 	stream extprocv3.ExternalProcessor_ProcessServer
@@ -168,7 +168,7 @@ func (s *sideStream) proceed(refusal *response.Refusal, message *extprocv3.Proce
 	s.send(message)
 }
 
-// refuse answers in place of the app or, once the app's answer has begun, has Envoy reset it.
+// refuse sends a refusal in place of the app's response. If that response has already begun, Envoy resets it.
 func (s *sideStream) refuse(refusal *response.Refusal) {
 	result := refusal.Response()
 	s.send(&extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_ImmediateResponse{ImmediateResponse: &extprocv3.ImmediateResponse{
@@ -178,11 +178,11 @@ func (s *sideStream) refuse(refusal *response.Refusal) {
 	}}})
 }
 
-// rawOptions is for ext_proc, which reads only a header's raw value.
+// rawOptions converts headers for ext_proc, which reads only a header's RawValue.
 func rawOptions(headers request.Headers) []*corev3.HeaderValueOption {
 	options := extauthz.Options(headers)
 	for _, option := range options {
-		// ext_proc goes by this older field.
+		// ext_proc reads the deprecated Append field, and not AppendAction.
 		option.Append = wrapperspb.Bool(option.GetAppendAction() == corev3.HeaderValueOption_APPEND_IF_EXISTS_OR_ADD) //nolint:staticcheck // See above.
 		option.Header = &corev3.HeaderValue{Key: option.GetHeader().GetKey(), RawValue: []byte(option.GetHeader().GetValue())}
 	}
@@ -193,7 +193,7 @@ func (s *sideStream) send(message *extprocv3.ProcessingResponse) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.closed {
-		// A stream that cannot be sent on has ended, and its request with it.
+		// If Send fails, the stream and its request have already ended.
 		err := s.stream.Send(message)
 		s.closed = err != nil || message.GetImmediateResponse() != nil
 	}

@@ -24,14 +24,14 @@ import (
 const (
 	appClusterName = "app"
 	connectTimeout = 5 * time.Second
-	// maxRequests lifts Envoy's default of 1,024, which a few thousand open streams would pass.
+	// maxRequests raises Envoy's default limit of 1,024, which a few thousand open streams would exceed.
 	maxRequests = 100000
-	// The headers of an answer may be more than those of a request: pages list their assets in them.
+	// A response may have more headers than a request, because pages list their assets in headers.
 	maxResponseHeaders   = 1000
 	maxResponseHeaderKiB = 256
 
-	// Envoy must drop an idle connection before the server does, or a request may cross its close. gunicorn
-	// waits two seconds, and Node five. Another upstream is further away, and its connections cost a handshake.
+	// Envoy must close an idle connection before the server does, or a request may race with the server's close. gunicorn waits
+	// two seconds, and Node five. Other upstreams get longer than the app, since they are remote and a handshake costs more.
 	appIdleTimeout      = 500 * time.Millisecond
 	upstreamIdleTimeout = 1500 * time.Millisecond
 )
@@ -53,7 +53,7 @@ func appCluster(addresses Addresses, gate *bundle.Gate) *clusterv3.Cluster {
 	app.TypedExtensionProtocolOptions = http1Options(upstreamOptions(appIdleTimeout))
 	protocol := "http/1.1"
 	if addresses.UpstreamHTTP2 || gate.HTTP2 {
-		// HTTP/2 announces a close, so an idle connection may stay.
+		// An HTTP/2 server announces that it is closing a connection, so an idle connection can safely stay open.
 		app.TypedExtensionProtocolOptions = http2Options(upstreamOptions(time.Hour), dropRequestTrailers()...)
 		protocol = "h2"
 	}
@@ -63,7 +63,7 @@ func appCluster(addresses Addresses, gate *bundle.Gate) *clusterv3.Cluster {
 	return app
 }
 
-// cluster is given an IP address, a name or unix:PATH.
+// cluster returns a cluster with one endpoint. host is an IP address, a DNS name or unix:PATH.
 func cluster(name, host string, port uint16) *clusterv3.Cluster {
 	discovery := clusterv3.Cluster_STATIC
 	endpoint := &endpointv3.Endpoint{Address: socketAddress(host, port)}
@@ -99,8 +99,8 @@ func upstreamOptions(idleTimeout time.Duration) *corev3.HttpProtocolOptions {
 	}
 }
 
-// dropRequestTrailers returns the filters of a cluster whose requests lose their trailers, as those in HTTP/1.1 do.
-// No check sees trailers, and an app could take them for headers.
+// dropRequestTrailers returns upstream filters that remove a request's trailers, as Envoy does for HTTP/1.1
+// anyway. No check sees trailers, and an app could mistake them for headers.
 func dropRequestTrailers() []*hcmv3.HttpFilter {
 	removeAll := &rulesv3.HeaderMutation{Action: &rulesv3.HeaderMutation_RemoveOnMatch_{RemoveOnMatch: &rulesv3.HeaderMutation_RemoveOnMatch{KeyMatcher: matching(".*")}}}
 	mutation := &mutationv3.HeaderMutation{Mutations: &mutationv3.Mutations{RequestTrailersMutations: []*rulesv3.HeaderMutation{removeAll}}}

@@ -24,13 +24,13 @@ import (
 
 const (
 	resourceName = "pinfold"
-	// checkTimeout outlasts the slowest check: a fetch of keys, or a sign-out that waits for the operator.
+	// checkTimeout is longer than the slowest check, which fetches an issuer's keys or waits for the operator to store a sign-out.
 	checkTimeout = 10 * time.Second
 	// headersTimeout ends connections that never finish their request headers.
 	headersTimeout = 30 * time.Second
 )
 
-// keepAlive is SO_KEEPALIVE, which accepted connections inherit.
+// keepAlive sets SO_KEEPALIVE on the listening socket. Accepted connections inherit the option.
 var keepAlive = &corev3.SocketOption{
 	Description: "SO_KEEPALIVE", Level: syscall.SOL_SOCKET, Name: syscall.SO_KEEPALIVE, Value: &corev3.SocketOption_IntValue{IntValue: 1},
 }
@@ -50,9 +50,9 @@ func listener(addresses Addresses, manager *hcmv3.HttpConnectionManager) *listen
 	return &listenerv3.Listener{
 		Name:    resourceName,
 		Address: address,
-		// With SO_REUSEPORT a second Envoy would share the port, and its requests, in silence.
+		// With SO_REUSEPORT, a second Envoy could silently bind the same port and take some of the requests.
 		EnableReusePort: wrapperspb.Bool(false),
-		// No timer ends a request that pauses, so this is what finds a client that has vanished.
+		// No timeout ends a paused request, so only TCP keep-alive detects a client that has vanished.
 		SocketOptions: []*corev3.SocketOption{keepAlive},
 		FilterChains:  []*listenerv3.FilterChain{chain},
 	}
@@ -64,8 +64,8 @@ func socketAddress(host string, port uint16) *corev3.Address {
 	}}}
 }
 
-// connectionManager has no access log, because a query may hold a credential, and leaves the
-// X-Forwarded headers as they came.
+// connectionManager configures no access log, because a query may hold a credential. It leaves the
+// X-Forwarded headers as the client sent them.
 func connectionManager(gate *bundle.Gate, passesExpect bool) *hcmv3.HttpConnectionManager {
 	return &hcmv3.HttpConnectionManager{
 		StatPrefix:     envoy.StatPrefix,
@@ -75,18 +75,18 @@ func connectionManager(gate *bundle.Gate, passesExpect bool) *hcmv3.HttpConnecti
 			{Name: extproc.FilterName, Disabled: true, ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: packed(watchFilter())}},
 			{Name: wellknown.Router, ConfigType: &hcmv3.HttpFilter_TypedConfig{TypedConfig: packed(&routerv3.Router{SuppressEnvoyHeaders: true})}},
 		},
-		// The check must see traversal as it was sent.
+		// The check must see dot segments and escaped slashes exactly as the client sent them.
 		NormalizePath:                wrapperspb.Bool(false),
 		PathWithEscapedSlashesAction: hcmv3.HttpConnectionManager_KEEP_UNCHANGED,
-		// This is not for every Gate, since it stalls a client that sends Expect to a route which buffers.
+		// Only Gates that need this get it, because it stalls a client that sends Expect to a route which buffers the body.
 		Proxy_100Continue: passesExpect,
 		HttpProtocolOptions: &corev3.Http1ProtocolOptions{
 			// nginx speaks HTTP/1.0 to its upstreams by default.
 			AcceptHttp_10:         true,
 			DefaultHostForHttp_10: "localhost",
-			// The routes say which methods there are.
+			// The Gate's routes decide which methods are allowed.
 			AllowCustomMethods: true,
-			// An upgrade is an offer, which a server may pass over. Only one to a WebSocket is taken up.
+			// A server may ignore an Upgrade header. Envoy ignores every upgrade except one to a WebSocket.
 			IgnoreHttp_11Upgrade: []*matcherv3.StringMatcher{matching("[^Ww].*")},
 		},
 		CommonHttpProtocolOptions:  &corev3.HttpProtocolOptions{MaxHeadersCount: wrapperspb.UInt32(request.MaxHeaders)},
@@ -94,7 +94,7 @@ func connectionManager(gate *bundle.Gate, passesExpect bool) *hcmv3.HttpConnecti
 		MaxRequestHeadersKb:        wrapperspb.UInt32(request.MaxHeaderKiB),
 		RequestHeadersTimeout:      durationpb.New(headersTimeout),
 		LocalReplyConfig:           localReplies(gate),
-		// Each of these timers also runs while an answer waits for a slow client, and would cut it short.
+		// Both timers are off, because they also run while a response waits for a slow client, and would cut the response short.
 		DelayedCloseTimeout: durationpb.New(0),
 		StreamIdleTimeout:   durationpb.New(0),
 	}
@@ -111,14 +111,14 @@ func grpcService(cluster string) *corev3.GrpcService {
 func authorizationFilter() *extauthzv3.ExtAuthz {
 	service := grpcService(envoy.SidecarCluster)
 	service.Timeout = durationpb.New(checkTimeout)
-	// The sidecar would decode these for each check, and reads none.
+	// The sidecar reads none of Envoy's own gRPC headers, and would have to decode them for each check.
 	service.GetEnvoyGrpc().SkipEnvoyHeaders = true
 	return &extauthzv3.ExtAuthz{
 		Services:            &extauthzv3.ExtAuthz_GrpcService{GrpcService: service},
 		TransportApiVersion: corev3.ApiVersion_V3,
 		StatusOnError:       &typev3.HttpStatus{Code: typev3.StatusCode_ServiceUnavailable},
 		EncodeRawHeaders:    true,
-		// Every route sets its own size, but pack_as_bytes counts only here.
+		// Each route sets its own buffer size, but Envoy reads pack_as_bytes only from the filter's configuration.
 		WithRequestBody: &extauthzv3.BufferSettings{MaxRequestBytes: 1, PackAsBytes: true},
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// matchRoute also takes the top folder of a protocol without its slash.
+// matchRoute returns Envoy's match for a route. With TakesBareFolder, it also matches the top folder without its final slash.
 func matchRoute(r *route.Route) *routev3.RouteMatch {
 	m := match(r.Pattern)
 	if top, isFolder := strings.CutSuffix(m.GetSafeRegex().GetRegex(), "/.*"); isFolder && r.Traits.TakesBareFolder {
@@ -35,7 +35,7 @@ func match(p pattern.Pattern) *routev3.RouteMatch {
 	return m
 }
 
-// also narrows a match by a header.
+// also returns a function that builds newMatch's match with one more header condition.
 func also(newMatch func() *routev3.RouteMatch, header *routev3.HeaderMatcher) func() *routev3.RouteMatch {
 	return func() *routev3.RouteMatch {
 		m := newMatch()
@@ -54,7 +54,7 @@ func matching(expression string) *matcherv3.StringMatcher {
 
 const wildcardExpression = "[^/]+"
 
-// pathExpression matches the raw paths that decode to what p matches.
+// pathExpression returns a regular expression for every percent-encoded spelling of the paths that p matches.
 func pathExpression(p pattern.Pattern) string {
 	var expression strings.Builder
 	for _, segment := range p.Segments {

@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// localReplies turns every refusal that Envoy makes itself into the sidecar's JSON. The first that fits counts.
+// localReplies rewrites each error that Envoy generates itself into the sidecar's JSON format. The first matching mapper wins.
 func localReplies(gate *bundle.Gate) *hcmv3.LocalReplyConfig {
 	withStatus := func(comparison string) string {
 		return fmt.Sprintf("response.code %s && !(response.code_details in ['ext_authz_denied', '%s'])", comparison, extproc.RefusalDetails)
@@ -40,7 +40,7 @@ func localReplies(gate *bundle.Gate) *hcmv3.LocalReplyConfig {
 		reply(withStatus(">= 500"), response.Internal),
 		reply(withStatus(">= 400"), malformed("The request is not valid HTTP, or its headers took too long to arrive.")),
 	}
-	// A request that cannot be parsed has no route to take these from.
+	// A request that Envoy cannot parse has no route, so each mapper must add the Gate's response headers itself.
 	headers, _ := responseHeaders(gate)
 	for _, mapper := range mappers {
 		mapper.HeadersToAdd = headers

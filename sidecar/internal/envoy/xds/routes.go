@@ -24,29 +24,29 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// pauseTimeout is as good as no timeout. Envoy shortens it when memory runs short, so that bodies which have paused
-// in its buffers make room.
+// pauseTimeout is an idle timeout so long that it normally never fires. Envoy shortens it when memory runs
+// short, and so drops the stalled requests whose bodies fill its buffers.
 const pauseTimeout = 365 * 24 * time.Hour
 
-// handling is what Envoy has to do for a route, beside the check that every request gets. Envoy's
-// routes only choose the handling: the sidecar matches each request again, and decides.
+// handling is what Envoy must do for a route, besides the check that every request gets. Envoy's routes only
+// choose the handling: the sidecar matches each request to a route again, and makes the decision.
 type handling struct {
 	// maxBody is zero when bodies are not capped.
 	maxBody   int64
 	readsBody bool
 	stream    bool
 	watched   bool
-	// watchesWrites is watched for the methods that write, so that their bodies can be cut.
+	// watchesWrites turns on ext_proc only for the methods that write, so that their uploads can be cut.
 	watchesWrites bool
-	// buffered selects requests whose body is buffered for the check, even if the route reads none.
+	// buffered selects requests whose body is buffered for the check, even if the route itself does not read bodies.
 	buffered route.Buffered
 	// watchesBody sends the body through ext_proc.
 	watchesBody bool
-	// tls says that clients come by it, and grpc that the app may speak that.
+	// tls is set if clients connect by TLS, and grpc is set if the app may speak gRPC.
 	tls, grpc bool
-	// upstream is zero for the app.
+	// upstream is the server that gets the request. The zero value means the app.
 	upstream route.Upstream
-	// lenient is for Shadow mode, in which Envoy must refuse nothing itself.
+	// lenient is set in Shadow mode, in which Envoy itself must refuse nothing.
 	lenient bool
 }
 
@@ -55,8 +55,8 @@ func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Tab
 	routes := plain.routes(func() *routev3.RouteMatch {
 		return &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_Prefix{Prefix: "/"}}
 	})
-	// Envoy tries routes one by one, so a plain route is listed only where a special one would
-	// otherwise take its requests.
+	// Envoy tries routes one by one, so the list is kept short. A route with the default handling is listed only
+	// if a route with special handling would otherwise take its requests.
 	var special []pattern.Pattern
 	all := slices.DeleteFunc(slices.Collect(table.All()), func(r *route.Route) bool { return !r.Spec.Open() })
 	for _, r := range slices.Backward(all) {
@@ -85,7 +85,7 @@ func routeConfiguration(addresses Addresses, gate *bundle.Gate, table *route.Tab
 	}
 }
 
-// of returns the handling of one route, where h is that of a plain one.
+// of returns the handling of route r. h must be the Gate's default handling.
 func (h handling) of(r *route.Route) handling {
 	h.maxBody = r.BufferedBytes()
 	h.readsBody = r.Spec.ReadsBody
@@ -101,12 +101,12 @@ func (h handling) of(r *route.Route) handling {
 	return h
 }
 
-// besideBareFolder returns the routes for those requests to a protocol's top folder, without its slash, that are
-// another route's. The sidecar prefers any route that is not a subtree there, whatever its precedence.
+// besideBareFolder returns Envoy routes for the other routes that match a protocol's top folder without its final
+// slash. For that URL the sidecar prefers any route that is not a subtree, whatever its precedence, so Envoy must too.
 func (h handling) besideBareFolder(protocol *route.Route, all []*route.Route) (routes []*routev3.Route) {
 	segments := protocol.Pattern.Segments
 	bare := pattern.Pattern{Method: protocol.Pattern.Method, Segments: segments[:len(segments)-1]}
-	// The :path header has the query, in which a wildcard must find no segment.
+	// The :path header includes the query, so a wildcard must not match past the question mark.
 	barePath := matching(strings.ReplaceAll(pathExpression(bare), wildcardExpression, "[^/?]+") + `(?:\?.*)?`)
 	for _, other := range all {
 		theirs := other.Pattern.Segments
@@ -118,21 +118,21 @@ func (h handling) besideBareFolder(protocol *route.Route, all []*route.Route) (r
 	return routes
 }
 
-// responseHeaders returns the Gate's. Envoy applies them before those of a check, which therefore prevail.
+// responseHeaders returns the Gate's response headers to set and remove. Envoy applies a check's headers later, so those win.
 func responseHeaders(gate *bundle.Gate) (set []*corev3.HeaderValueOption, removed []string) {
 	var headers request.Headers
 	for _, name := range slices.Sorted(maps.Keys(gate.ResponseHeaders)) {
 		if value := gate.ResponseHeaders[name]; value == "" {
 			removed = append(removed, name)
 		} else {
-			// Envoy reads a value as a format.
+			// Envoy reads a header's value as a format string.
 			headers = append(headers, request.Header{Name: name, Value: strings.ReplaceAll(value, "%", "%%")})
 		}
 	}
 	return extauthz.Options(headers), removed
 }
 
-// routes sets apart the methods that need more than the others.
+// routes returns the Envoy routes for one match. Methods that need buffering or ext_proc get routes of their own.
 func (h handling) routes(newMatch func() *routev3.RouteMatch) (routes []*routev3.Route) {
 	if h.buffered.Method != "" {
 		routes = append(routes, h.bufferedRoute(newMatch(), h.buffered, cmp.Or(h.maxBody, h.buffered.MaxBytes)))
@@ -159,7 +159,7 @@ func (h handling) bufferedRoute(match *routev3.RouteMatch, selected route.Buffer
 	return h.route(match, extauthz.BodyBuffered)
 }
 
-// routesByBody buffers a body only to read it, or to cap one that has no Content-Length for the sidecar to check.
+// routesByBody returns routes that buffer a body only if the check reads it, or if it is capped and has no Content-Length.
 func (h handling) routesByBody(newMatch func() *routev3.RouteMatch) []*routev3.Route {
 	if h.readsBody {
 		return []*routev3.Route{h.route(newMatch(), extauthz.BodyBuffered)}
@@ -173,7 +173,7 @@ func (h handling) routesByBody(newMatch func() *routev3.RouteMatch) []*routev3.R
 	})
 	routes := []*routev3.Route{h.route(sized, extauthz.BodyStreamed)}
 	if h.grpc && h.upstream.Name == "" {
-		// A call may wait for an answer before it ends its request.
+		// A gRPC call may wait for a response before it ends its request, so its body cannot be buffered.
 		call := newMatch()
 		call.Headers = append(call.Headers, headerIs("content-type", matching(`application/grpc(\+[a-z]+)?`)))
 		routes = append(routes, h.route(call, extauthz.BodyEndless))
@@ -181,7 +181,7 @@ func (h handling) routesByBody(newMatch func() *routev3.RouteMatch) []*routev3.R
 	return append(routes, h.route(newMatch(), extauthz.BodyBuffered))
 }
 
-// route is told what to do with the body, as the check's context says that.
+// route returns one Envoy route. body is BodyBuffered, BodyStreamed or BodyEndless, and is also declared to the check.
 func (h handling) route(match *routev3.RouteMatch, body string) *routev3.Route {
 	buffer := body == extauthz.BodyBuffered
 	check := &extauthzv3.CheckSettings{
@@ -195,7 +195,7 @@ func (h handling) route(match *routev3.RouteMatch, body string) *routev3.Route {
 		check.WithRequestBody = &extauthzv3.BufferSettings{MaxRequestBytes: size, AllowPartialMessage: true}
 		bufferLimit = wrapperspb.UInt64(uint64(size))
 	}
-	// How long an answer may take is the app's business.
+	// The route has no timeout, because the app decides how long a response may take.
 	action := &routev3.RouteAction{ClusterSpecifier: &routev3.RouteAction_Cluster{Cluster: appClusterName}, Timeout: durationpb.New(0)}
 	if buffer && (!h.stream || h.readsBody) {
 		action.IdleTimeout = durationpb.New(pauseTimeout)

@@ -1,5 +1,5 @@
-// Package xds programs the sidecar's own Envoy. A changed listener drains its connections, so the
-// listener changes only with route.ProxyNeeds.PassesExpect and the Gate's response headers.
+// Package xds configures the sidecar's own Envoy. Envoy drains a listener's connections when the listener changes, so
+// the listener depends on only two parts of the policy: route.ProxyNeeds.PassesExpect and the Gate's response headers.
 package xds
 
 import (
@@ -28,7 +28,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// Addresses say where Envoy listens, and where the app does. They are the fields of sidecar.Proxy.
+// Addresses say where Envoy and the app listen. The fields match those of sidecar.Proxy, which documents them.
 type Addresses struct {
 	Listen       netip.AddrPort
 	UpstreamHost string
@@ -45,13 +45,13 @@ type Server struct {
 	addresses Addresses
 	log       *slog.Logger
 	cache     cache.SnapshotCache
-	// changed is told when Rejection has changed.
+	// changed is called with each new result of Rejection.
 	changed func(rejection error)
 
 	mu       sync.Mutex
 	rejected map[string]error // by type of resource
 
-	// sending guards resources, which are all that Envoy is to have.
+	// sending guards resources, which holds Envoy's whole configuration.
 	sending   sync.Mutex
 	resources [types.UnknownType]cache.Resources
 }
@@ -62,7 +62,7 @@ func NewServer(addresses Addresses, log *slog.Logger, changed func(rejection err
 	return &Server{addresses: addresses, log: log, changed: changed, cache: cache.NewSnapshotCache(true, anyNode{}, nil), rejected: map[string]error{}}
 }
 
-// anyNode gives every Envoy the same configuration: only one can reach the socket.
+// anyNode gives every Envoy the same configuration, because only the sidecar's own Envoy can reach the socket.
 type anyNode struct{}
 
 func (anyNode) ID(*corev3.Node) string { return "" }
@@ -73,7 +73,7 @@ func (s *Server) Register(ctx context.Context, to *grpc.Server) {
 		s.noteAnswer(req)
 		return nil
 	}}
-	// In order, a cluster reaches Envoy before the routes that name it.
+	// Ordered ADS makes a cluster reach Envoy before the routes that name the cluster.
 	discoveryv3.RegisterAggregatedDiscoveryServiceServer(to, server.NewServer(ctx, s.cache, callbacks, sotw.WithOrderedADS()))
 }
 
@@ -94,7 +94,7 @@ func (s *Server) noteAnswer(req *discoveryv3.DiscoveryRequest) {
 		s.log.Error("Envoy keeps its last good configuration, if it has one", "error", err)
 		s.changed(s.rejection())
 	}
-	// Saying that Envoy has this version keeps the cache from sending it again, and again.
+	// Pretend that Envoy has the rejected version, or the cache would resend that version endlessly.
 	if snapshot, err := s.cache.GetSnapshot(""); err == nil {
 		req.VersionInfo = snapshot.GetVersion(req.GetTypeUrl())
 	}
@@ -115,7 +115,7 @@ func (s *Server) rejection() error {
 	return all
 }
 
-// Program sends Envoy what it needs for a Gate's routes. What has not changed is not sent.
+// Program sends Envoy the configuration for a Gate's routes. Resources that have not changed are not sent again.
 func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.Table, needs route.ProxyNeeds) error {
 	upstreamRoutes := reachable(needs.UpstreamRoutes, s.addresses.SystemRoots)
 	var upstreams []types.Resource
@@ -129,7 +129,7 @@ func (s *Server) Program(ctx context.Context, gate *bundle.Gate, routes *route.T
 	})
 }
 
-// SetCertificate sends the listener's chain and key, in PEM. Connections that are open stay so.
+// SetCertificate sends Envoy the listener's certificate chain and key, in PEM. Open connections stay open.
 func (s *Server) SetCertificate(ctx context.Context, chain, key []byte) error {
 	return s.send(ctx, map[types.ResponseType][]types.Resource{types.Secret: {certificate(chain, key)}})
 }
@@ -151,7 +151,7 @@ func (s *Server) send(ctx context.Context, changed map[types.ResponseType][]type
 	return s.cache.SetSnapshot(ctx, "", &cache.Snapshot{Resources: s.resources})
 }
 
-// packed wraps a message that this package built, which always encodes.
+// packed wraps a message in an Any. It panics on an error, because this package's own messages always encode.
 func packed(message proto.Message) *anypb.Any {
 	wrapped := &anypb.Any{}
 	if err := anypb.MarshalFrom(wrapped, message, proto.MarshalOptions{Deterministic: true}); err != nil {

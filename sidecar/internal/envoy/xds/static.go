@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// Static returns as one bootstrap what Program would send, for a sidecar at a host and port, or at unix:PATH.
+// Static returns Program's configuration as one static bootstrap. The sidecar is at a host and port, or at unix:PATH.
 func Static(addresses Addresses, sidecarHost string, sidecarPort uint16, gate *bundle.Gate, table *route.Table, needs route.ProxyNeeds) *bootstrapv3.Bootstrap {
 	upstreamRoutes := reachable(needs.UpstreamRoutes, addresses.SystemRoots)
 	routes := routeConfiguration(addresses, gate, table, upstreamRoutes)
@@ -30,7 +30,7 @@ func Static(addresses Addresses, sidecarHost string, sidecarPort uint16, gate *b
 		sidecar.TypedExtensionProtocolOptions = http2Options(nil)
 		resources.Clusters = append(resources.Clusters, sidecar)
 	}
-	// A route's expression spells out each percent-encoding of each letter.
+	// Raise RE2's size limit, because a route's regular expression spells out the percent-encodings of every letter.
 	runtime := &structpb.Struct{Fields: map[string]*structpb.Value{"re2.max_program_size.error_level": structpb.NewNumberValue(65536)}}
 	return &bootstrapv3.Bootstrap{StaticResources: resources, LayeredRuntime: &bootstrapv3.LayeredRuntime{Layers: []*bootstrapv3.RuntimeLayer{
 		{Name: "static", LayerSpecifier: &bootstrapv3.RuntimeLayer_StaticLayer{StaticLayer: runtime}},

@@ -11,13 +11,13 @@ import (
 
 var tlsVersions = &tlsv3.TlsParameters{TlsMinimumProtocolVersion: tlsv3.TlsParameters_TLSv1_2, TlsMaximumProtocolVersion: tlsv3.TlsParameters_TLSv1_3}
 
-// clientSocket verifies a server by ca, in PEM, or else by the file systemRoots. It offers the protocols by ALPN.
+// clientSocket returns a TLS socket that trusts ca, in PEM, or else the file systemRoots. It offers the protocols by ALPN.
 func clientSocket(host, ca, systemRoots string, protocols ...string) *corev3.TransportSocket {
 	roots := &corev3.DataSource{Specifier: &corev3.DataSource_Filename{Filename: systemRoots}}
 	if ca != "" {
 		roots = inlineBytes([]byte(ca))
 	}
-	// Without a name to match, Envoy would take any certificate that the authority has signed.
+	// Without a name to match, Envoy would accept any certificate that the authority has signed.
 	name := &tlsv3.SubjectAltNameMatcher{SanType: tlsv3.SubjectAltNameMatcher_DNS, Matcher: exactly(host)}
 	sni := host
 	if address, err := netip.ParseAddr(host); err == nil {
@@ -34,7 +34,7 @@ func clientSocket(host, ca, systemRoots string, protocols ...string) *corev3.Tra
 	}})
 }
 
-// serverSocket takes its certificate as a resource of its own, so that a new one does not drain the listener.
+// serverSocket returns the listener's TLS socket. It gets its certificate by SDS, so that a renewal does not drain the listener.
 func serverSocket() *corev3.TransportSocket {
 	return tlsSocket(&tlsv3.DownstreamTlsContext{CommonTlsContext: &tlsv3.CommonTlsContext{
 		TlsParams:                      tlsVersions,

@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// reachable leaves out an UpstreamRoute whose upstream there are no roots to verify, so its requests answer 503.
+// reachable drops each UpstreamRoute whose TLS upstream has no CA to be verified with. Requests for such a route get a 503.
 func reachable(upstreamRoutes []route.UpstreamRoute, systemRoots string) []route.UpstreamRoute {
 	return slices.DeleteFunc(slices.Clone(upstreamRoutes), func(u route.UpstreamRoute) bool { return u.Upstream.TLS && u.Upstream.CA == "" && systemRoots == "" })
 }
@@ -22,7 +22,7 @@ func upstreamCluster(u route.Upstream, systemRoots string) *clusterv3.Cluster {
 	c := cluster(u.Name, u.Host, u.Port)
 	c.TypedExtensionProtocolOptions = http1Options(upstreamOptions(upstreamIdleTimeout))
 	if c.GetType() == clusterv3.Cluster_STRICT_DNS {
-		// A large service answers each query with other addresses, which would drain the connections each time.
+		// A large service returns different addresses for each DNS query, and STRICT_DNS would drain the connections each time.
 		c.ClusterDiscoveryType = &clusterv3.Cluster_Type{Type: clusterv3.Cluster_LOGICAL_DNS}
 	}
 	if u.TLS {
@@ -35,10 +35,10 @@ func exactly(text string) *matcherv3.StringMatcher {
 	return &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_Exact{Exact: text}}
 }
 
-// maxExpressionBytes keeps an expression far below the size at which Envoy rejects it, and with it all routes.
+// maxExpressionBytes keeps a regular expression far below the size at which Envoy would reject the whole route configuration.
 const maxExpressionBytes = 32 << 10
 
-// routesToUpstream returns as many routes as the UpstreamRoute's names need.
+// routesToUpstream returns the Envoy routes for an UpstreamRoute, splitting its names so that no expression is too long.
 func routesToUpstream(u route.UpstreamRoute, h handling) []*routev3.Route {
 	var routes []*routev3.Route
 	var names []string
@@ -56,7 +56,7 @@ func routesToUpstream(u route.UpstreamRoute, h handling) []*routev3.Route {
 	return routes
 }
 
-// routesForNames is given the expressions of some of the UpstreamRoute's names.
+// routesForNames returns the Envoy routes for one batch of an UpstreamRoute's names, given as regular expressions.
 func routesForNames(u route.UpstreamRoute, names []string, h handling) []*routev3.Route {
 	named := strings.Repeat("/[^/]+", u.Segment) + "(?:" + strings.Join(names, "|") + ")(?:[/?].*)?"
 	newMatch := also(func() *routev3.RouteMatch { return match(u.Route.Pattern) }, headerIs(":path", matching(named)))

@@ -12,15 +12,15 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
 )
 
-// watchMode sends no payload, but for a request's body if that is asked for. Asking for the response's trailers is what
-// keeps the side stream open, and so able to cut, for as long as the response lasts.
+// watchMode sends ext_proc no body, except the request's if withBody is set. Asking for the response's trailers
+// keeps the ext_proc stream open until the response ends, so that the sidecar can cut the response at any time.
 func watchMode(withBody bool) *extprocv3.ProcessingMode {
 	mode := &extprocv3.ProcessingMode{
 		RequestHeaderMode: extprocv3.ProcessingMode_SEND, ResponseHeaderMode: extprocv3.ProcessingMode_SEND, ResponseTrailerMode: extprocv3.ProcessingMode_SEND,
 	}
 	if withBody {
 		mode.RequestBodyMode = extprocv3.ProcessingMode_STREAMED
-		// No piece of a body is marked as the last if trailers follow it.
+		// If trailers follow a body, Envoy marks no piece as the last, so only the trailers show that the body has ended.
 		mode.RequestTrailerMode = extprocv3.ProcessingMode_SEND
 	}
 	return mode
@@ -35,7 +35,7 @@ func watchFilter() *extprocv3.ExternalProcessor {
 		MessageTimeout:     durationpb.New(checkTimeout),
 		StatusOnError:      &typev3.HttpStatus{Code: typev3.StatusCode_ServiceUnavailable},
 		ForwardRules:       &extprocv3.HeaderForwardingRules{AllowedHeaders: &matcherv3.ListStringMatcher{Patterns: shown}},
-		// A body arrives whole, or its request is broken off. Many apps take none without a length.
+		// Keep Content-Length, which many apps require. It stays correct: the app gets the whole body, or the request is aborted.
 		AllowContentLengthHeader: true,
 		MetadataOptions: &extprocv3.MetadataOptions{
 			ForwardingNamespaces: &extprocv3.MetadataOptions_MetadataNamespaces{Untyped: []string{wellknown.HTTPExternalAuthorization}},
