@@ -3,7 +3,6 @@ package effects
 import (
 	"context"
 	"net/netip"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -11,6 +10,7 @@ import (
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 	"pinfold.dev/pinfold/sidecar/internal/store"
@@ -85,7 +85,7 @@ type forwarder struct {
 
 // Note records the request's peer if it is such a forwarder. Only the first is kept, so callers cannot flood the log or status.
 func (f *Forwarders) Note(c *feature.Call) {
-	if !c.Request.Headers.Has("x-forwarded-for") || !c.Client.IsValid() || trusts(c.Policy, c.Request.Peer) {
+	if !c.Request.Headers.Has("x-forwarded-for") || !c.Client.IsValid() || request.IsTrusted(c.Request.Peer, c.Policy.Proxies) {
 		return
 	}
 	known := f.last.Load()
@@ -108,9 +108,5 @@ func (f *Forwarders) Untrusted(policy *feature.Policy, now time.Time) (netip.Add
 }
 
 func (f *forwarder) isCurrent(policy *feature.Policy, now time.Time) bool {
-	return f != nil && policy != nil && now.Sub(f.noticed) < forwarderMemory && !trusts(policy, f.peer)
-}
-
-func trusts(policy *feature.Policy, peer netip.Addr) bool {
-	return slices.ContainsFunc(policy.Proxies, func(prefix netip.Prefix) bool { return prefix.Contains(peer.Unmap().WithZone("")) })
+	return f != nil && policy != nil && now.Sub(f.noticed) < forwarderMemory && !request.IsTrusted(f.peer, policy.Proxies)
 }

@@ -10,10 +10,7 @@ import (
 // untrusted peer's header is ignored. If an entry is not an address, the result is the last trusted hop before that entry.
 func (r *Request) ClientAddress(trusted []netip.Prefix) netip.Addr {
 	client := canonical(r.Peer)
-	isTrusted := func() bool {
-		return slices.ContainsFunc(trusted, func(prefix netip.Prefix) bool { return prefix.Contains(client) })
-	}
-	if !isTrusted() {
+	if !IsTrusted(client, trusted) {
 		return client
 	}
 	entries := strings.Split(strings.Join(slices.Collect(r.Headers.All("x-forwarded-for")), ","), ",")
@@ -23,11 +20,16 @@ func (r *Request) ClientAddress(trusted []netip.Prefix) netip.Addr {
 			break
 		}
 		client = canonical(address)
-		if !isTrusted() {
+		if !IsTrusted(client, trusted) {
 			break
 		}
 	}
 	return client
+}
+
+// IsTrusted reports whether an address is in one of the trusted proxies' ranges.
+func IsTrusted(address netip.Addr, trusted []netip.Prefix) bool {
+	return slices.ContainsFunc(trusted, func(prefix netip.Prefix) bool { return prefix.Contains(canonical(address)) })
 }
 
 // parseForwarded reads an address, with or without brackets and a port.
@@ -50,7 +52,7 @@ func (r *Request) Origin(trusted []netip.Prefix) string {
 	if r.Proxy.TLS {
 		scheme = "https"
 	}
-	if slices.ContainsFunc(trusted, func(prefix netip.Prefix) bool { return prefix.Contains(canonical(r.Peer)) }) {
+	if IsTrusted(r.Peer, trusted) {
 		if r.IsHTTPS() {
 			scheme = "https"
 		}

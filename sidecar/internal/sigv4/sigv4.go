@@ -51,7 +51,7 @@ func Escape(text string) string {
 
 // EscapePath is like Escape, but keeps a path's slashes.
 func EscapePath(path string) string {
-	return strings.ReplaceAll(Escape(path), "%2F", "/")
+	return request.EscapePath(path)
 }
 
 // CanonicalQuery encodes a query as it is signed. Every S3 store reads that encoding alike, so it is also the form to send.
