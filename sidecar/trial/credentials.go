@@ -30,7 +30,8 @@ var ownIssuer = bundle.Issuer{
 // adopt copies a bundle for the Trial. It removes Redis and the issuers that need the network, and generates any missing keys.
 func (t *Trial) adopt(b *bundle.Bundle, secrets bundle.Secrets) {
 	t.bundle = new(*b)
-	t.secrets = secrets
+	t.secrets = bundle.Secrets{}
+	maps.Copy(t.secrets, secrets)
 	t.original = &b.Data.Gate
 	gate := &t.bundle.Data.Gate
 	gate.Shadow = false
@@ -39,7 +40,7 @@ func (t *Trial) adopt(b *bundle.Bundle, secrets bundle.Secrets) {
 	gate.Issuers = append(slices.DeleteFunc(slices.Clone(gate.Issuers), func(is bundle.Issuer) bool { return is.Secret == "" && is.JWKS == "" }), ownIssuer)
 	for _, id := range append(gate.GeneratedKeys(), ownIssuer.Secret) {
 		if t.secrets[id] == nil {
-			t.secrets = withSecret(t.secrets, id, keyring.Generate())
+			t.secrets[id] = keyring.Generate()
 		}
 	}
 }
@@ -51,13 +52,6 @@ func (t *Trial) UseRealIssuers(ctx context.Context) error {
 	gate.Issuers = t.original.Issuers
 	gate.Prefixes = t.original.Prefixes
 	return t.enforce(ctx)
-}
-
-func withSecret(secrets bundle.Secrets, id bundle.SecretID, value []byte) bundle.Secrets {
-	changed := bundle.Secrets{}
-	maps.Copy(changed, secrets)
-	changed[id] = value
-	return changed
 }
 
 // User is a made-up user who has just signed in. Each name is spelled as in the policy, including any issuer's prefix.

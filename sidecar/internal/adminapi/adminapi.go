@@ -61,22 +61,9 @@ func Handler(p *pipeline.Pipeline, authenticate feature.BearerAuthenticator, res
 // handler serves a request that has been allowed.
 type handler func(http.ResponseWriter, *http.Request, *feature.Call) *response.Refusal
 
-// hold calls stream with a context that is canceled when the caller loses access.
-func hold(ctx context.Context, p *pipeline.Pipeline, c *feature.Call, stream func(context.Context)) *response.Refusal {
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	release, refusal := p.HoldAdmin(ctx, c, func(*response.Refusal) { stop() })
-	if refusal != nil {
-		return refusal
-	}
-	defer release()
-	stream(ctx)
-	return nil
-}
-
 func followAudit(p *pipeline.Pipeline) handler {
 	return func(w http.ResponseWriter, r *http.Request, c *feature.Call) *response.Refusal {
-		return hold(r.Context(), p, c, func(ctx context.Context) {
+		return p.HoldAdmin(r.Context(), c, func(ctx context.Context) {
 			w.Header().Set("Content-Type", "application/x-ndjson")
 			w.Header().Set("Cache-Control", "no-store")
 			p.Audit.Follow(ctx, w, http.NewResponseController(w).Flush)
@@ -91,7 +78,7 @@ func servePeople(p *pipeline.Pipeline) handler {
 			return refusal
 		}
 		if found.Stream != nil {
-			return hold(r.Context(), p, c, func(ctx context.Context) { found.Stream(ctx, w, c) })
+			return p.HoldAdmin(r.Context(), c, func(ctx context.Context) { found.Stream(ctx, w, c) })
 		}
 		var err error
 		c.Request.Body, err = io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))

@@ -8,10 +8,11 @@ import (
 
 	"pinfold.dev/pinfold/internal/confine"
 	"pinfold.dev/pinfold/internal/template"
+	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-var errTooMany = fmt.Errorf("the request passes %d items: send it in smaller batches", MaxItems)
+var errTooMany = fmt.Errorf("the request passes %d items: send it in smaller batches", request.MaxItems)
 
 // Facts are the owner, files and targets that a request names.
 type Facts struct {
@@ -86,7 +87,7 @@ func (v *Values) files(subject string) ([]File, error) {
 			if check == nil {
 				return nil
 			}
-			if len(files) == MaxItems {
+			if len(files) == request.MaxItems {
 				return errTooMany
 			}
 			file, err := v.file(check, s)
@@ -149,7 +150,7 @@ func (v *Values) targets(subject string) ([]Target, error) {
 	var targets []Target
 	for _, check := range v.Route.Targets {
 		err := v.each(check.Each, subject, func(s scope) error {
-			if len(targets) == MaxItems {
+			if len(targets) == request.MaxItems {
 				return errTooMany
 			}
 			id, err := v.fill(check.ID, s)

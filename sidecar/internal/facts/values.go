@@ -13,9 +13,6 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// MaxItems is the most files, and the most targets, that one request may name.
-const MaxItems = request.MaxItems
-
 // Values reads from a request the values that its route's templates refer to. Its errors are safe to show to the client.
 type Values struct {
 	Request *request.Request

@@ -25,25 +25,17 @@ var identityHeaders = []string{
 	headerPrefix + "token", headerPrefix + "targets", headerPrefix + "roots",
 }
 
-// Allowed returns the changes to make to an allowed request. An error means that the request is malformed after all.
-func Allowed(c *feature.Call) (*response.Forward, error) {
-	rawPath, query, err := asChecked(c)
-	if err != nil {
-		return nil, err
-	}
-	forward := to(c, rawPath, query)
-	limitSharedLock(c, forward)
-	return forward, nil
-}
-
 // Amended returns a response that forwards an allowed request, after amend has made a protocol's own changes.
+// It refuses the request as malformed if the app could not be held to what was checked.
 func Amended(c *feature.Call, amend func(*response.Forward)) (response.Response, *response.Refusal) {
-	forwarded, err := Allowed(c)
+	rawPath, query, err := asChecked(c)
 	if err != nil {
 		return response.Response{}, response.Malformed(err)
 	}
-	amend(forwarded)
-	return response.Response{Forward: forwarded}, nil
+	forward := to(c, rawPath, query)
+	limitSharedLock(c, forward)
+	amend(forward)
+	return response.Response{Forward: forward}, nil
 }
 
 // Shadowed returns the changes to make to a refused request that Shadow mode lets through. Its route and caller may be nil.

@@ -54,14 +54,16 @@ func FindAdmin(c *feature.Call, path string) (*feature.Handler, *response.Refusa
 	return handler, nil
 }
 
-// HoldAdmin registers a request that AuthorizeAdmin has allowed as a stream, so that cut is called when the
-// caller loses access. Unless HoldAdmin returns a refusal, call release when the response has ended.
-func (p *Pipeline) HoldAdmin(ctx context.Context, c *feature.Call, cut func(*response.Refusal)) (release func(), refusal *response.Refusal) {
-	stream := p.newStream(c, rand.Text(), cut)
-	release = func() { p.Streams.Remove(stream) }
+// HoldAdmin runs write as a stream, for a request that AuthorizeAdmin has allowed. The context that write gets is canceled
+// when the caller loses access. If they have already lost it, HoldAdmin returns the refusal and does not call write.
+func (p *Pipeline) HoldAdmin(ctx context.Context, c *feature.Call, write func(context.Context)) *response.Refusal {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	stream := p.newStream(c, rand.Text(), func(*response.Refusal) { stop() })
+	defer p.Streams.Remove(stream)
 	if refusal := p.Streams.Add(ctx, stream); refusal != nil {
-		release()
-		return nil, refusal
+		return refusal
 	}
-	return release, nil
+	write(ctx)
+	return nil
 }

@@ -10,7 +10,6 @@ import (
 	"pinfold.dev/pinfold/internal/confine"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
-	"pinfold.dev/pinfold/sidecar/internal/facts"
 	"pinfold.dev/pinfold/sidecar/internal/feature/jwt"
 	"pinfold.dev/pinfold/sidecar/internal/feature/ticket"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
@@ -51,7 +50,7 @@ func dimensions() []dimension {
 		{"keys in a body", 9000, megabyte/11 - 10, megabyte / 11, "413 PAYLOAD_TOO_LARGE", "1048576", func(size int) *request.Request {
 			return beside(strings.Join(Numbered(`"%06d":0`, size), ","))
 		}},
-		{"files in a batch", 1000, facts.MaxItems, facts.MaxItems + 1, Malformed, "10000 items", func(size int) *request.Request {
+		{"files in a batch", 1000, request.MaxItems, request.MaxItems + 1, Malformed, "10000 items", func(size int) *request.Request {
 			return NewRequest(`POST /zip {"bucket":"scans","files":[`+strings.Join(Numbered(`"rare/maps/%d"`, size), ",")+"]}", lena)
 		}},
 		{"groups in a JWT", 120, 1200, jwt.MaxTokenBytes / 52, Unauthorized, "64 KiB", func(size int) *request.Request {

@@ -10,7 +10,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
 )
 
-// MaxItems is the most items allowed in a list that a route reads.
+// MaxItems is the most items allowed in a list that a route reads, and the most files or targets that a request may name.
 const MaxItems = 10000
 
 // Body is a request body: a JSON document or a URL-encoded form.

@@ -33,13 +33,12 @@ type Table struct {
 
 // NewTable prepares a Gate's routes.
 func NewTable(gate *bundle.Gate) (*Table, error) {
-	specs := gate.Routes
 	table := &Table{}
 	var app, reserved []pattern.Entry[*Route]
-	for i := range specs {
-		r, err := prepare(&specs[i], gate.Limits)
+	for i := range gate.Routes {
+		r, err := prepare(&gate.Routes[i], gate.Limits)
 		if err != nil {
-			return nil, fmt.Errorf("route %q: %w", specs[i].Match, err)
+			return nil, fmt.Errorf("route %q: %w", gate.Routes[i].Match, err)
 		}
 		r.table = table
 		entry := pattern.Entry[*Route]{Pattern: r.Pattern, Closed: !r.Spec.Open(), Value: r}

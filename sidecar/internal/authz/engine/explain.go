@@ -14,7 +14,6 @@ type Explanation struct {
 	Rule struct {
 		Accept []string `json:"accept"`
 		Role   string   `json:"role"`
-		Owner  bool     `json:"owner"`
 	} `json:"rule"`
 	// Refusal is the real refusal, even if a hidden route answers 404 in its place. Its Code is empty for an allow.
 	Refusal struct {
