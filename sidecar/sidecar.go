@@ -14,7 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"pinfold.dev/pinfold/sidecar/internal/wiring"
+	"google.golang.org/protobuf/encoding/protojson"
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/idp"
@@ -23,6 +23,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/adminapi"
 	"pinfold.dev/pinfold/sidecar/internal/envoy/xds"
 	"pinfold.dev/pinfold/sidecar/internal/telemetry"
+	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
 
 // Options configure a Sidecar.
@@ -221,4 +222,14 @@ func (s *Sidecar) Record(event *audit.Entry) {
 // Close writes out and shares any pending state, such as sign-outs. Call it after Serve has returned.
 func (s *Sidecar) Close() error {
 	return s.host.Close()
+}
+
+// EnvoyConfig returns a complete JSON configuration for an Envoy that calls a sidecar's Authz listener. The listener is at
+// authzHost and authzPort, and authzHost may be unix:PATH. The only secrets that the result includes are CA certificates.
+func EnvoyConfig(gate *bundle.Gate, secrets bundle.Secrets, proxy Proxy, authzHost string, authzPort uint16) ([]byte, error) {
+	table, needs, err := wiring.Describe(gate, secrets)
+	if err != nil {
+		return nil, err
+	}
+	return protojson.MarshalOptions{UseProtoNames: true}.Marshal(xds.Static(xds.Addresses(proxy), authzHost, authzPort, gate, table, needs))
 }

@@ -7,7 +7,6 @@ import (
 
 	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
 	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
-	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
 
 	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/sidecar/internal/route"
@@ -29,10 +28,6 @@ func upstreamCluster(u route.Upstream, systemRoots string) *clusterv3.Cluster {
 		c.TransportSocket = clientSocket(u.Host, u.CA, systemRoots)
 	}
 	return c
-}
-
-func exactly(text string) *matcherv3.StringMatcher {
-	return &matcherv3.StringMatcher{MatchPattern: &matcherv3.StringMatcher_Exact{Exact: text}}
 }
 
 // maxExpressionBytes keeps a regular expression far below the size at which Envoy would reject the whole route configuration.
