@@ -99,7 +99,7 @@ func (s *Services) LogError(message string, err error) {
 
 // NoteProblem reports an identity provider's problem in the log and the Gate's status. details are slog attributes.
 func (s *Services) NoteProblem(issuer *bundle.Issuer, problem idp.Problem, details ...any) {
-	if s.Findings.Note(issuer, problem, s.Clock()) {
+	if due := s.Findings.Note(issuer, problem, s.Clock()); due {
 		s.Log.Warn(problem.Describe(), append([]any{"issuer", issuer.Issuer}, details...)...)
 	}
 }

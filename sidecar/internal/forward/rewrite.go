@@ -38,7 +38,8 @@ func asChecked(c *feature.Call) (rawPath string, query request.Pairs, err error)
 			continue
 		}
 		slashed = append(slashed, *ref)
-		if rawPath, err = addSlash(c, *ref, rawPath, query); err != nil {
+		rawPath, err = addSlash(c, *ref, rawPath, query)
+		if err != nil {
 			return "", nil, err
 		}
 	}

@@ -170,8 +170,8 @@ var refusedNoFeature = response.Unavailable("This route needs a feature that thi
 
 func findRoute(c *check) (refusal *response.Refusal) {
 	c.Route, refusal = c.Policy.Routes.Find(c.Request.Method, c.URL)
-	if refusal != nil && takeBareFolder(c) {
-		refusal = nil
+	if refusal != nil && c.Route == nil {
+		refusal = takeBareFolder(c, refusal)
 	}
 	if c.Route != nil {
 		c.handler = c.Policy.Features.Handler(c.Route)
@@ -215,21 +215,19 @@ func overrideMethod(c *check) error {
 }
 
 // takeBareFolder adds a trailing slash to an unmatched URL, if the result is the top folder of a route with TakesBareFolder.
-func takeBareFolder(c *check) bool {
-	if c.Route != nil {
-		return false
-	}
+// It then returns nil. Otherwise it returns the refusal that the URL already had.
+func takeBareFolder(c *check, unmatched *response.Refusal) *response.Refusal {
 	slashed, err := request.ParseURL(request.Target(c.URL.RawPath+"/", c.URL.Query))
 	if err != nil {
-		return false
+		return unmatched
 	}
 	found, refusal := c.Policy.Routes.Find(c.Request.Method, slashed)
 	if refusal != nil || !found.Traits.TakesBareFolder || len(slashed.Segments) != len(found.Pattern.Segments) {
-		return false
+		return unmatched
 	}
 	c.Route = found
 	c.URL = slashed
-	return true
+	return nil
 }
 
 func resourceOf(r *route.Route, url *request.URL) string {

@@ -56,7 +56,8 @@ func checkHop(from, to string) error {
 	if err := jwks.CheckURL(to); err != nil {
 		return fmt.Errorf("the URL that it points to %w", err)
 	}
-	if isHTTPS := func(u string) bool { return strings.HasPrefix(strings.ToLower(u), "https:") }; isHTTPS(from) && !isHTTPS(to) {
+	isHTTPS := func(u string) bool { return strings.HasPrefix(strings.ToLower(u), "https:") }
+	if isHTTPS(from) && !isHTTPS(to) {
 		return errors.New("it points from HTTPS to plain HTTP")
 	}
 	return nil
@@ -88,7 +89,7 @@ func Discover(ctx context.Context, client *http.Client, issuer string) (*Metadat
 		return nil, err
 	}
 	metadata := &Metadata{}
-	if jwks.Decode(document, metadata) != nil {
+	if err := jwks.Decode(document, metadata); err != nil {
 		return nil, errors.New("the answer is not an OpenID configuration")
 	}
 	switch {

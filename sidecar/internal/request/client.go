@@ -57,8 +57,8 @@ func (r *Request) Origin(trusted []netip.Prefix) string {
 			scheme = "https"
 		}
 		forwarded, _, _ := strings.Cut(r.Headers.First("x-forwarded-host"), ",")
-		if forwarded = strings.TrimSpace(forwarded); forwarded != "" && IsPlainHost(forwarded) {
-			host = forwarded
+		if name := strings.TrimSpace(forwarded); IsPlainHost(name) {
+			host = name
 		}
 	}
 	return scheme + "://" + strings.ToLower(host)

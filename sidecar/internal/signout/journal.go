@@ -81,7 +81,10 @@ func (j *Journal) Record(user string, revocation bundle.Revocation) error {
 	defer j.writing.Unlock()
 	merged := j.users[user].Merge(revocation)
 	// Write to disk first, so that no other request sees a sign-out that a crash could undo.
-	j.stale = j.stale || merged != j.users[user] && j.file.Append(encode(user, merged)) != nil
+	if !j.stale && merged != j.users[user] {
+		err := j.file.Append(encode(user, merged))
+		j.stale = err != nil
+	}
 	j.mu.Lock()
 	j.users[user] = merged
 	j.mu.Unlock()
@@ -152,6 +155,6 @@ func encode(user string, revocation bundle.Revocation) []byte {
 
 func decode(line []byte) (user string, revocation bundle.Revocation, ok bool) {
 	var r record
-	ok = json.Unmarshal(line, &r) == nil && r.CRC == r.checksum()
-	return r.User, bundle.Revocation{CutOff: r.CutOff, TokenCutOff: r.TokenCutOff}, ok
+	err := json.Unmarshal(line, &r)
+	return r.User, bundle.Revocation{CutOff: r.CutOff, TokenCutOff: r.TokenCutOff}, err == nil && r.CRC == r.checksum()
 }

@@ -93,7 +93,7 @@ func Parse(req *request.Request, url *request.URL) (*Signed, error) {
 	default:
 		return nil, ErrUnsigned
 	}
-	if !s.readScope(credential, date) || s.PayloadHash == "" {
+	if wellFormed := s.readScope(credential, date); !wellFormed || s.PayloadHash == "" {
 		return nil, errMalformed
 	}
 	return s, s.readHeaders(req, strings.Split(signedHeaders, ";"))

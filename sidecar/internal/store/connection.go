@@ -191,13 +191,16 @@ func (r *Redis) relink() (_ any, err error) {
 // note records the result of a call. It logs the start and end of an outage, and logs refused commands at a limited rate.
 func (r *Redis) note(err error) {
 	if isOutage(err) {
-		if r.outage.Swap(&outage{err: err, until: time.Now().Add(retryPause)}) == nil && r.lifetime.Err() == nil {
+		before := r.outage.Swap(&outage{err: err, until: time.Now().Add(retryPause)})
+		if before == nil && r.lifetime.Err() == nil {
 			r.log.Error("Redis fails: limits are per pod, and sessions and once answer 503", "error", err)
 		}
 		return
 	}
-	if r.outage.Load() != nil && r.outage.Swap(nil) != nil {
-		r.log.Info("Redis answers again")
+	if r.outage.Load() != nil {
+		if ended := r.outage.Swap(nil); ended != nil {
+			r.log.Info("Redis answers again")
+		}
 	}
 	if isRefusal(err) {
 		r.refusedAt.Store(new(time.Now()))

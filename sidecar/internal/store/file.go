@@ -21,7 +21,8 @@ const FileName = "store.db"
 
 // The file's bbolt buckets. Every key except versionKey begins with KeyOf("NAMESPACE/GATE").
 var (
-	metaBucket, versionKey = []byte("meta"), []byte("version")
+	metaBucket = []byte("meta")
+	versionKey = []byte("version")
 	// onceBucket maps a used value's Key to its expiry in microseconds and its Slot's nonce, both big-endian.
 	onceBucket = []byte("once")
 	// sessionBucket maps an ID to a Session in JSON.

@@ -52,7 +52,9 @@ func (r *Redis) relist(ctx context.Context, subject string) (ids []Key, err erro
 				own = append(own, session)
 			}
 		}
-		written = written && r.runRelist(ctx, "page", subject, page)
+		if written {
+			written = r.runRelist(ctx, "page", subject, page)
+		}
 		return nil
 	})
 	if err != nil {

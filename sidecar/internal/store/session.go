@@ -60,7 +60,7 @@ func (s *Session) encode() ([]byte, error) {
 
 func decodeSession(record []byte) (*Session, error) {
 	s := &Session{}
-	if json.Unmarshal(record, s) != nil || s.Version != formatVersion || s.Subject == "" {
+	if err := json.Unmarshal(record, s); err != nil || s.Version != formatVersion || s.Subject == "" {
 		return nil, errors.New("a stored session is damaged, or from a later release")
 	}
 	return s, nil

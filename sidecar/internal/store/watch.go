@@ -64,7 +64,7 @@ func (r *Redis) subscribe(listener Listener) (began bool, err error) {
 	subscription := r.atPrimary(current.B().Subscribe().Channel(r.prefix + endedChannel).Build())
 	err = current.Receive(ctx, subscription, func(message valkey.PubSubMessage) {
 		var id Key
-		if id.UnmarshalText([]byte(message.Message)) == nil {
+		if err := id.UnmarshalText([]byte(message.Message)); err == nil {
 			listener.Ended(id)
 		}
 	})

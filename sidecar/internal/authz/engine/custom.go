@@ -13,10 +13,16 @@ var customPackage = ast.MustParseRef("data.pinfold.custom")
 
 // The keys of custom Rego's input. They are built once, because building an input costs more than evaluating most rules.
 var (
-	methodKey, pathKey, routeKey       = ast.StringTerm("method"), ast.StringTerm("path"), ast.StringTerm("route")
-	principalKey, filesKey, targetsKey = ast.StringTerm("principal"), ast.StringTerm("files"), ast.StringTerm("targets")
-	operationKey, bucketKey            = ast.StringTerm("operation"), ast.StringTerm("bucket")
-	typeKey, idKey                     = ast.StringTerm("type"), ast.StringTerm("id")
+	methodKey    = ast.StringTerm("method")
+	pathKey      = ast.StringTerm("path")
+	routeKey     = ast.StringTerm("route")
+	principalKey = ast.StringTerm("principal")
+	filesKey     = ast.StringTerm("files")
+	targetsKey   = ast.StringTerm("targets")
+	operationKey = ast.StringTerm("operation")
+	bucketKey    = ast.StringTerm("bucket")
+	typeKey      = ast.StringTerm("type")
+	idKey        = ast.StringTerm("id")
 )
 
 func customReads(compiler *ast.Compiler) (keys []*ast.Term) {

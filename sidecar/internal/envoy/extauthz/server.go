@@ -50,7 +50,7 @@ type Server struct {
 func (s Server) Register(to *grpc.Server) {
 	check := func(_ any, ctx context.Context, receive func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
 		var message checkMessage
-		if receive(&message) != nil {
+		if err := receive(&message); err != nil {
 			return new(response.Internal.Response()), nil //nolint:nilerr // An Envoy that fails open would allow on an error.
 		}
 		return new(s.check(ctx, message.request)), nil

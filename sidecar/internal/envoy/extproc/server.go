@@ -87,7 +87,9 @@ func (s Server) Process(stream extprocv3.ExternalProcessor_ProcessServer) error 
 // follow handles Envoy's messages until nothing is left to inspect or cut. Envoy closes the stream whenever the request ends.
 func follow(ctx context.Context, watch *pipeline.Watch, side *sideStream) error {
 	// An app may respond before it has read the whole body. The rest of the body must still be guarded.
-	for bodyOpen, answerOpen := watch.GuardsBody(), true; bodyOpen || answerOpen; {
+	bodyOpen := watch.GuardsBody()
+	answerOpen := true
+	for bodyOpen || answerOpen {
 		message, err := side.stream.Recv()
 		switch {
 		case err != nil:
