@@ -59,10 +59,10 @@ func (e encoder) list(key string, values []string) encoder {
 // member is one key and value of a Rego object.
 type member = [2]*ast.Term
 
-// term decodes e into a Rego object, and adds the extra member.
-func (e encoder) term(extra member) *ast.Term {
+// term decodes e into Rego's input, and adds the time as the member now.
+func (e encoder) term(now int64) *ast.Term {
 	d := decoder{encoded: e}
-	return ast.ObjectTerm(append(d.members(), extra)...)
+	return ast.ObjectTerm(append(d.members(), ast.Item(ast.InternedTerm("now"), ast.IntNumberTerm(int(now))))...)
 }
 
 // decoder reads an encoder's output. It does not validate, so it must be given nothing else.

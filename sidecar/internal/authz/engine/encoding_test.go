@@ -13,7 +13,7 @@ func TestRegoSeesExactlyWhatWasEncoded(t *testing.T) {
 		text := rapid.Map(rapid.SliceOf(rapid.Byte()), func(b []byte) string { return string(b) })
 		first := text.Draw(t, "first")
 		second := text.Draw(t, "second")
-		got := encoder{}.text("a", first).object("b").list("c", []string{first, second}).flag("d", true).flag("e", false).optional("f", "").end().term(nowMember(7))
+		got := encoder{}.text("a", first).object("b").list("c", []string{first, second}).flag("d", true).flag("e", false).optional("f", "").end().term(7)
 
 		inner := ast.ObjectTerm(ast.Item(ast.StringTerm("c"), ast.ArrayTerm(ast.StringTerm(first), ast.StringTerm(second))), ast.Item(ast.StringTerm("d"), ast.BooleanTerm(true)))
 		want := ast.ObjectTerm(ast.Item(ast.StringTerm("a"), ast.StringTerm(first)), ast.Item(ast.StringTerm("b"), inner), ast.Item(ast.StringTerm("now"), ast.IntNumberTerm(7)))

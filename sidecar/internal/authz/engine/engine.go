@@ -81,7 +81,7 @@ func (e *Engine) ReachesTargets(ctx context.Context, in *Input) (bool, error) {
 func (e *Engine) ask(ctx context.Context, q query, input encoder, now int64, budget time.Duration) (*cacheEntry, error) {
 	txn := &transaction{}
 	version := e.store.version()
-	result, err := e.program.evaluateApart(ctx, q, input.term(nowMember(now)), e.store, txn, budget)
+	result, err := e.program.evaluateApart(ctx, q, input.term(now), e.store, txn, budget)
 	if err != nil {
 		return nil, err
 	}

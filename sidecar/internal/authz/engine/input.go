@@ -104,9 +104,5 @@ func sentence(err error) string {
 
 // term returns the Input as a Rego value.
 func (in *Input) term() *ast.Term {
-	return in.encode(nil).term(nowMember(in.Now))
-}
-
-func nowMember(now int64) member {
-	return ast.Item(ast.InternedTerm("now"), ast.IntNumberTerm(int(now)))
+	return in.encode(nil).term(in.Now)
 }
