@@ -78,10 +78,8 @@ func ParseClaims(document []byte) *Node {
 	return node
 }
 
-// IsObject reports whether n is an object.
 func (n *Node) IsObject() bool { return n.kind() == '{' }
 
-// IsArray reports whether n is an array.
 func (n *Node) IsArray() bool { return n.kind() == '[' }
 
 // IsString reports whether n is a string, even one that Text cannot decode.
@@ -133,7 +131,6 @@ func (n *Node) Members() iter.Seq2[string, *Node] {
 	}
 }
 
-// Items yields an array's items.
 func (n *Node) Items() iter.Seq[*Node] {
 	return func(yield func(*Node) bool) {
 		if !n.IsArray() {

@@ -59,7 +59,6 @@ func New[T any](text string) Page[T] {
 	})}
 }
 
-// Render returns the page as an HTTP response.
 func (p Page[T]) Render(gate *bundle.Gate, status int, data T) response.Response {
 	var body bytes.Buffer
 	view := struct {
@@ -103,7 +102,6 @@ type Notice struct {
 	Follow      bool
 }
 
-// Render returns the Notice as an HTTP response.
 func (n Notice) Render(gate *bundle.Gate, status int) response.Response {
 	return notice.Render(gate, status, n)
 }

@@ -112,7 +112,6 @@ func (r *Redis) do(ctx context.Context, build func(valkey.Builder) valkey.Comple
 	})
 }
 
-// run runs a Lua script.
 func (r *Redis) run(ctx context.Context, script *valkey.Lua, keys []string, args ...string) valkey.ValkeyResult {
 	return r.call(ctx, func(ctx context.Context, server valkey.Client) valkey.ValkeyResult {
 		return script.Exec(ctx, server, keys, args)

@@ -71,7 +71,6 @@ func (r *Registry) Add(ctx context.Context, s *Stream) *response.Refusal {
 	return r.recheck(ctx, s)
 }
 
-// Remove forgets a stream that was added.
 func (r *Registry) Remove(s *Stream) {
 	s.ended.Store(true)
 	s.rechecking.Lock()
@@ -111,7 +110,6 @@ func (r *Registry) Of(subject string) []*Stream {
 	return slices.Collect(maps.Keys(r.byUser[subject]))
 }
 
-// All returns every stream.
 func (r *Registry) All() []*Stream {
 	r.mu.Lock()
 	defer r.mu.Unlock()

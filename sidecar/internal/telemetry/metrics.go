@@ -108,7 +108,6 @@ func (m *Metrics) ProxyAnswered(rejection error) {
 	m.rejected.Set(0)
 }
 
-// Handler serves the metrics.
 func (m *Metrics) Handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
 }
