@@ -10,8 +10,8 @@ import (
 
 var errOtherRoute = errors.New("the URL is not under the route of the request: copy and move within one")
 
-// addDestination adds the files that a WebDAV server would write to. It reads the Destination header as a second URL of the
-// same route. It ignores the header if the request cannot be a copy or a move, or if the route's own checks read the header.
+// addDestination adds the files that a WebDAV server would write to, by reading the Destination header as a second URL of the
+// same route. It applies to COPY, MOVE and any route that names files, unless the route's own checks read that header.
 func (v *Values) addDestination(f *Facts, subject string) error {
 	copies := v.Request.Method == "COPY" || v.Request.Method == "MOVE"
 	if !copies && len(v.Route.Files) == 0 || v.Route.ReadsDestination || !v.Request.Headers.Has("destination") {

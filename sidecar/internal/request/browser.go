@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// FromBrowser reports whether the request has Origin or Referer, which only browsers send automatically.
+// FromBrowser reports whether the request has Origin or Referer, which browsers send automatically and few other clients do.
 func (r *Request) FromBrowser() bool {
 	return r.Headers.Has("origin") || r.Headers.Has("referer")
 }

@@ -67,7 +67,7 @@ var ErrNoSession = errors.New("there is no such session")
 // Key is the SHA-256 digest of a value. As text, it is hexadecimal.
 type Key [sha256.Size]byte
 
-// KeyOf returns the Key of a value.
+// KeyOf hashes a value into its Key.
 func KeyOf(value string) Key { return sha256.Sum256([]byte(value)) }
 
 func (k Key) String() string { return hex.EncodeToString(k[:]) }

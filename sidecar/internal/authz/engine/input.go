@@ -22,7 +22,7 @@ type Input struct {
 	// DenyOnly says that a path outside the caller's roots is refused without a sign-out, because someone else's page
 	// or link could have caused the request.
 	DenyOnly bool
-	// ForeignOrigin is set when a cookie authenticates a write from an origin that is not allowed.
+	// ForeignOrigin is set for a write from an origin that is not allowed, if a cookie authenticates it or the handler checks all writes.
 	ForeignOrigin bool
 	Facts         facts.Facts
 	// Minting is set when a ticket is requested for this request. Rego then returns the claims that the ticket must carry.
