@@ -17,7 +17,7 @@ func TestOnlyReplicasReport(t *testing.T) {
 	relay := &Relay{Rollout: New(), Certs: &certs.Rotator{}}
 	answer := httptest.NewRecorder()
 	relay.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodPost, Path, strings.NewReader(`[{"pod": "pod"}]`)))
-	if _, heard := relay.Rollout.Revision("pod"); heard || answer.Code != http.StatusForbidden {
+	if _, heard := relay.Rollout.Latest("pod"); heard || answer.Code != http.StatusForbidden {
 		t.Errorf("got %d (heard: %t)", answer.Code, heard)
 	}
 }
@@ -31,7 +31,7 @@ func TestReportsExpireWithoutALeader(t *testing.T) {
 		if err := relay.Start(ctx); err != nil {
 			t.Fatal(err)
 		}
-		if _, heard := relay.Rollout.Revision("pod"); heard {
+		if _, heard := relay.Rollout.Latest("pod"); heard {
 			t.Error("the report still counts")
 		}
 	})

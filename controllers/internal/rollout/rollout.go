@@ -12,7 +12,6 @@ import (
 
 	"k8s.io/apimachinery/pkg/types"
 
-	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -33,6 +32,12 @@ type Report struct {
 	ProviderProblems string `json:"provider_problems,omitzero"`
 	// Capabilities lists the sidecar's capabilities, separated by commas.
 	Capabilities string `json:"capabilities,omitzero"`
+}
+
+// Lacks reports whether the sidecar lacks any of the needed capabilities.
+func (r Report) Lacks(needed []bundle.Capability) bool {
+	has := strings.Split(r.Capabilities, ",")
+	return slices.ContainsFunc(needed, func(capability bundle.Capability) bool { return !slices.Contains(has, string(capability)) })
 }
 
 // Tracker holds the latest Report of each pod. It is safe for concurrent use.
@@ -72,41 +77,12 @@ func (t *Tracker) Observe(report Report) {
 	}
 }
 
-// Revision returns the revision that a pod enforces, and whether the pod's sidecar has reported recently.
-func (t *Tracker) Revision(pod types.UID) (string, bool) {
+// Latest returns a pod's latest report. If the pod's sidecar has not reported recently, it returns the zero Report and false.
+func (t *Tracker) Latest(pod types.UID) (Report, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	report, known := t.reports[pod]
-	return report.Revision, known
-}
-
-// Forwarder returns the untrusted forwarder that a pod has reported, or the zero Addr.
-func (t *Tracker) Forwarder(pod types.UID) netip.Addr {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.reports[pod].Forwarder
-}
-
-// Rejection returns why a pod's Envoy has rejected its configuration, or "".
-func (t *Tracker) Rejection(pod types.UID) string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.reports[pod].Rejection
-}
-
-// ProviderProblems returns the problems that a pod's sidecar has found with identity providers.
-func (t *Tracker) ProviderProblems(pod types.UID) []idp.Finding {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return idp.Decode(t.reports[pod].ProviderProblems)
-}
-
-// Lacks reports whether a pod's sidecar lacks any of the needed capabilities.
-func (t *Tracker) Lacks(pod types.UID, needed []bundle.Capability) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	has := strings.Split(t.reports[pod].Capabilities, ",")
-	return slices.ContainsFunc(needed, func(capability bundle.Capability) bool { return !slices.Contains(has, string(capability)) })
+	return report, known
 }
 
 func (t *Tracker) expire(now time.Time) {

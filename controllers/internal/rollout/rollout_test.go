@@ -24,8 +24,8 @@ func TestObserve(t *testing.T) {
 		{"a report that was overtaken", "b", 3, "a", 2},
 	} {
 		f.Observe(Report{Pod: "pod", Revision: step.revision, Time: start.Add(time.Duration(step.second) * time.Second)})
-		if got, heard := f.Revision("pod"); !heard || got != step.want || notices != step.notices {
-			t.Errorf("%s: the revision is %q (heard: %t), after %d notices", step.name, got, heard, notices)
+		if got, heard := f.Latest("pod"); !heard || got.Revision != step.want || notices != step.notices {
+			t.Errorf("%s: the revision is %q (heard: %t), after %d notices", step.name, got.Revision, heard, notices)
 		}
 	}
 }
@@ -38,8 +38,8 @@ func TestASilentPodIsForgotten(t *testing.T) {
 	var told string
 	f.Subscribe(func(gate types.NamespacedName) { told += gate.Name })
 	f.expire(now)
-	_, silent := f.Revision("silent")
-	if _, well := f.Revision("well"); silent || !well || told != "quiet" {
+	_, silent := f.Latest("silent")
+	if _, well := f.Latest("well"); silent || !well || told != "quiet" {
 		t.Errorf("silent is known: %t; well is known: %t; told of %q", silent, well, told)
 	}
 }

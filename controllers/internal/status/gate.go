@@ -150,19 +150,19 @@ func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current 
 	var behind, rejecting, silent, outdated, unable []string
 	needed := current.Data.Requires()
 	for _, pod := range pods {
-		revision, heard := r.rollout.Revision(pod.UID)
+		report, heard := r.rollout.Latest(pod.UID)
 		if !heard && (pod.Status.Phase != corev1.PodRunning || pod.DeletionTimestamp != nil) {
 			continue
 		}
 		gate.Status.Pods++
-		switch rejection := r.rollout.Rejection(pod.UID); {
-		case rejection != "":
-			rejecting = append(rejecting, pod.Name+": "+rejection)
+		switch {
+		case report.Rejection != "":
+			rejecting = append(rejecting, pod.Name+": "+report.Rejection)
 		case !heard && inject.HasSidecar(pod):
 			silent = append(silent, pod.Name)
-		case heard && r.rollout.Lacks(pod.UID, needed):
+		case heard && report.Lacks(needed):
 			unable = append(unable, pod.Name)
-		case revision != current.Revision || !inject.HasSidecar(pod):
+		case report.Revision != current.Revision || !inject.HasSidecar(pod):
 			behind = append(behind, pod.Name)
 		case gate.Spec.Workload != nil && inject.PortsOf(pod) != inject.PortsFor(gate.Spec.Workload):
 			outdated = append(outdated, pod.Name)
@@ -195,8 +195,8 @@ func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current 
 func (r *gateReconciler) proxiesTrusted(pods []*corev1.Pod) metav1.Condition {
 	var peers []string
 	for _, pod := range pods {
-		if peer := r.rollout.Forwarder(pod.UID); peer.IsValid() {
-			peers = append(peers, peer.String())
+		if report, _ := r.rollout.Latest(pod.UID); report.Forwarder.IsValid() {
+			peers = append(peers, report.Forwarder.String())
 		}
 	}
 	slices.Sort(peers)

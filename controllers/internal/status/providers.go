@@ -19,7 +19,8 @@ const issuersField = "spec.identity.issuers"
 func (r *gateReconciler) providerProblems(pods []*corev1.Pod) map[idp.Finding]bool {
 	found := map[idp.Finding]bool{}
 	for _, pod := range pods {
-		for _, finding := range r.rollout.ProviderProblems(pod.UID) {
+		report, _ := r.rollout.Latest(pod.UID)
+		for _, finding := range idp.Decode(report.ProviderProblems) {
 			found[finding] = true
 		}
 	}
