@@ -45,6 +45,12 @@ type Object interface {
 	runtime.Object
 }
 
+// WithStatus is an Object with the status fields that all of Pinfold's kinds have.
+type WithStatus interface {
+	Object
+	CommonStatus() *v1alpha1.Status
+}
+
 // List has the methods of controller-runtime's client.ObjectList.
 type List interface {
 	metav1.ListInterface

@@ -12,6 +12,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/writes"
 )
 
@@ -40,7 +41,7 @@ func (c *change) assign(ctx context.Context, in *writes.Assignment) (writes.Repl
 		if err := c.trimInvites(ctx); err != nil {
 			return writes.Reply{}, err
 		}
-		return c.ensure(ctx, v1alpha1.KindPermit, &v1alpha1.Permit{
+		return c.ensure(ctx, &v1alpha1.Permit{
 			ObjectMeta: c.metadata(c.assignmentName("permit", in.Subject, in.Role)),
 			Spec:       v1alpha1.PermitSpec{Subjects: subjects, Role: role, ExpiresAt: expiry, Gates: c.thisGate()},
 		})
@@ -55,14 +56,15 @@ func (c *change) assign(ctx context.Context, in *writes.Assignment) (writes.Repl
 	case !slices.Contains(c.Gate.Spec.SelfService.Admin.Buckets, files.Bucket):
 		return writes.Reply{}, refuse(http.StatusForbidden, "BUCKET_NOT_ALLOWED", "Roots in that bucket are not given from the web. Ask whoever runs this site.")
 	}
-	return c.ensure(ctx, v1alpha1.KindPathGrant, &v1alpha1.PathGrant{
+	return c.ensure(ctx, &v1alpha1.PathGrant{
 		ObjectMeta: c.metadata(c.assignmentName("grant", in.Subject, in.Bucket, strings.Trim(in.Root, "/"), fmt.Sprint(files.Operations))),
 		Spec:       v1alpha1.PathGrantSpec{Subjects: subjects, Bucket: files.Bucket, Root: files.Root, Operations: files.Operations, ExpiresAt: expiry, Gates: c.thisGate()},
 	})
 }
 
 // ensure creates an object, unless an unexpired object with its name already exists. It replaces an expired object.
-func (c *change) ensure(ctx context.Context, kind string, wanted Object) (writes.Reply, error) {
+func (c *change) ensure(ctx context.Context, wanted Object) (writes.Reply, error) {
+	kind := kinds.NameOf(wanted)
 	existing, err := c.Store.Get(ctx, kind, wanted.GetName())
 	switch {
 	case err != nil:
@@ -97,7 +99,7 @@ func (c *change) deletePermit(ctx context.Context, name string) (writes.Reply, e
 func (c *change) disable(ctx context.Context, in *writes.Disable) (writes.Reply, error) {
 	name := "disabled-" + digest(c.Gate.Name, in.User)
 	if in.Disabled {
-		return c.ensure(ctx, v1alpha1.KindRevocation, &v1alpha1.Revocation{
+		return c.ensure(ctx, &v1alpha1.Revocation{
 			ObjectMeta: c.metadata(name),
 			Spec:       v1alpha1.RevocationSpec{User: v1alpha1.Identifier(in.User), Disabled: true, Gates: new(c.thisGate()), Reason: "Disabled at the Gate " + c.Gate.Name},
 		})

@@ -76,7 +76,7 @@ func (c *change) openSignUp(ctx context.Context, open bool) (writes.Reply, error
 		if err := cmp.Or(c.noteMaker(ctx, invite), c.trimInvites(ctx)); err != nil {
 			return writes.Reply{}, err
 		}
-		return c.ensure(ctx, v1alpha1.KindInvite, invite)
+		return c.ensure(ctx, invite)
 	}
 	invite, err := c.Store.Get(ctx, v1alpha1.KindInvite, name)
 	if err == nil && c.isMadeHere(invite) {

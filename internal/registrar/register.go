@@ -100,7 +100,7 @@ func (r *Registrar) settle(ctx context.Context, ledger ledger, account *v1alpha1
 	user := account.Spec.UserID()
 	if r.lacksPermit(ledger, account) {
 		c := &change{Registrar: r, by: user, now: r.Clock()}
-		_, err := c.ensure(ctx, v1alpha1.KindPermit, &v1alpha1.Permit{
+		_, err := c.ensure(ctx, &v1alpha1.Permit{
 			ObjectMeta: c.metadata(c.assignmentName("permit", writes.Subject{User: user}, v1alpha1.RoleAdmin)),
 			Spec:       v1alpha1.PermitSpec{Subjects: []v1alpha1.Subject{{User: v1alpha1.Identifier(user)}}, Role: v1alpha1.RoleAdmin, Gates: r.thisGate()},
 		})

@@ -4,15 +4,11 @@ import (
 	"context"
 	"errors"
 
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/runtime"
+	"pinfold.dev/pinfold/internal/kinds"
 )
 
 // Object is an object of any of Pinfold's kinds.
-type Object interface {
-	metav1.Object
-	runtime.Object
-}
+type Object = kinds.Object
 
 // Store holds the objects of the Gate's namespace. A caller must copy a returned object before changing it.
 type Store interface {

@@ -12,8 +12,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/controllers/internal/catalog"
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/kubemeta"
 )
 
@@ -24,17 +24,9 @@ type Recorder struct {
 	Live  client.Reader
 }
 
-type object interface {
-	client.Object
-	CommonStatus() *v1alpha1.Status
-}
-
 // Start records until ctx ends.
 func (r *Recorder) Start(ctx context.Context) error {
-	for _, kind := range catalog.Kinds {
-		if kind.Name == catalog.KindSecret {
-			continue
-		}
+	for _, kind := range kinds.ByName {
 		informer, err := r.Cache.GetInformer(ctx, kind.New())
 		if err == nil {
 			_, err = informer.AddEventHandler(r.handler(kind.Name))
@@ -48,7 +40,7 @@ func (r *Recorder) Start(ctx context.Context) error {
 }
 
 func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
-	written := func(o object) {
+	written := func(o kinds.WithStatus) {
 		action := audit.ActionUpdated
 		if o.GetGeneration() == 1 {
 			action = audit.ActionCreated
@@ -56,7 +48,7 @@ func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
 		r.Log.Event(audit.Change(action, kind, o.GetNamespace(), o.GetName(), o.GetAnnotations()[v1alpha1.AnnotationGrantedBy], o))
 	}
 	// An object with a finalizer is recorded as deleted when it stops taking effect, and not again when it is finally removed.
-	deleted := func(o object) {
+	deleted := func(o kinds.WithStatus) {
 		if !kubemeta.IsGone(o) {
 			r.Log.Event(audit.Change(audit.ActionDeleted, kind, o.GetNamespace(), o.GetName(), "", o))
 		}
@@ -64,13 +56,13 @@ func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
 	return toolscache.ResourceEventHandlerDetailedFuncs{
 		AddFunc: func(added any, wasThere bool) {
 			// If an existing object's status is current, an earlier leader has already recorded the change.
-			if o := added.(object); !kubemeta.IsGone(o) && (!wasThere || o.CommonStatus().ObservedGeneration != o.GetGeneration()) {
+			if o := added.(kinds.WithStatus); !kubemeta.IsGone(o) && (!wasThere || o.CommonStatus().ObservedGeneration != o.GetGeneration()) {
 				written(o)
 			}
 		},
 		UpdateFunc: func(old, updated any) {
-			before := old.(object)
-			after := updated.(object)
+			before := old.(kinds.WithStatus)
+			after := updated.(kinds.WithStatus)
 			replaced := before.GetUID() != after.GetUID()
 			if replaced || kubemeta.IsGone(after) {
 				deleted(before)
@@ -85,7 +77,7 @@ func (r *Recorder) handler(kind string) toolscache.ResourceEventHandler {
 			if unknown, missed := gone.(toolscache.DeletedFinalStateUnknown); missed {
 				gone = unknown.Obj
 			}
-			deleted(gone.(object))
+			deleted(gone.(kinds.WithStatus))
 		},
 	}
 }

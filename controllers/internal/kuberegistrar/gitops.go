@@ -11,6 +11,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/kubemeta"
 	"pinfold.dev/pinfold/internal/registrar"
 )
@@ -22,7 +23,7 @@ func (s store) checkWouldLast(ctx context.Context, updated registrar.Object) err
 	case *v1alpha1.APIToken, *v1alpha1.Share:
 		return nil
 	}
-	stored := reflect.New(reflect.TypeOf(updated).Elem()).Interface().(client.Object)
+	stored := kinds.ByName[kinds.NameOf(updated)].New()
 	if err := s.Live.Get(ctx, client.ObjectKeyFromObject(updated), stored); err != nil {
 		return err
 	}

@@ -17,6 +17,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -29,12 +30,6 @@ const (
 	maxMessageBytes = 16 << 10
 	maxNoteBytes    = 1000
 )
-
-// object is of any of Pinfold's kinds.
-type object interface {
-	client.Object
-	CommonStatus() *v1alpha1.Status
-}
 
 func condition(kind string, holds bool, reason, message string) metav1.Condition {
 	status := metav1.ConditionFalse
@@ -82,7 +77,7 @@ type writer struct {
 
 // write sets the conditions on after, and patches it if it then differs from before. It returns false
 // if before was out of date, in which case the watch is about to bring the object back.
-func (w writer) write(ctx context.Context, before, after object, conditions ...metav1.Condition) (bool, error) {
+func (w writer) write(ctx context.Context, before, after kinds.WithStatus, conditions ...metav1.Condition) (bool, error) {
 	status := after.CommonStatus()
 	status.ObservedGeneration = after.GetGeneration()
 	for _, c := range conditions {
@@ -106,7 +101,7 @@ func (w writer) write(ctx context.Context, before, after object, conditions ...m
 
 // announce records an Event when something goes wrong, and when it is fixed. Programmed has none: it
 // is false for a moment after every change.
-func (w writer) announce(about object, was *metav1.Condition, is metav1.Condition) {
+func (w writer) announce(about kinds.WithStatus, was *metav1.Condition, is metav1.Condition) {
 	failed := was != nil && was.Status == metav1.ConditionFalse
 	switch {
 	case is.Type == v1alpha1.ConditionProgrammed:

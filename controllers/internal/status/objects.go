@@ -15,6 +15,7 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/controllers/internal/catalog"
 	"pinfold.dev/pinfold/controllers/internal/rollout"
+	"pinfold.dev/pinfold/internal/kinds"
 )
 
 const (
@@ -27,8 +28,8 @@ const (
 func SetUp(mgr ctrl.Manager, compiled *catalog.Catalog, pods *rollout.Tracker) error {
 	w := writer{client: mgr.GetClient(), recorder: mgr.GetEventRecorder("pinfold-operator")}
 	progress := &progress{}
-	for _, kind := range catalog.Kinds {
-		if kind.Name == v1alpha1.KindGate || kind.Name == catalog.KindSecret {
+	for _, kind := range kinds.ByName {
+		if kind.Name == v1alpha1.KindGate {
 			continue
 		}
 		err := ctrl.NewControllerManagedBy(mgr).For(kind.New()).WatchesRawSource(verdicts(compiled, kind.Name)).
@@ -75,13 +76,13 @@ func (p *progress) reached(namespace string, snapshot *catalog.Snapshot, sequenc
 type objectReconciler struct {
 	writer
 
-	kind     catalog.Kind
+	kind     kinds.Kind
 	catalog  *catalog.Catalog
 	progress *progress
 }
 
 func (r *objectReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
-	before := r.kind.New().(object)
+	before := r.kind.New().(kinds.WithStatus)
 	if err := r.client.Get(ctx, req.NamespacedName, before); err != nil {
 		return ctrl.Result{}, client.IgnoreNotFound(err)
 	}
@@ -94,7 +95,7 @@ func (r *objectReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctr
 	case !r.progress.reached(req.Namespace, snapshot, verdict.Sequence):
 		return ctrl.Result{RequeueAfter: gateWait}, nil
 	}
-	after := before.DeepCopyObject().(object)
+	after := before.DeepCopyObject().(kinds.WithStatus)
 	if token, isToken := after.(*v1alpha1.APIToken); isToken {
 		after = token.WithRetirements(verdict.RetiredBy...)
 	}
