@@ -15,15 +15,15 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-// subjectsToRecord returns the groups and email to record in a token or Share, and their expiry. An Account's subjects never expire.
-func (c *change) subjectsToRecord(v *writes.Confirmation) (subjects []v1alpha1.Subject, until *metav1.Time) {
+// noteSubjects records the confirmed groups and email in a new token or Share, with their expiry. An Account's subjects never expire.
+func (c *change) noteSubjects(record record, v *writes.Confirmation) {
 	for _, subject := range v.Subjects {
-		subjects = append(subjects, subjectOf(subject))
+		*record.subjects = append(*record.subjects, subjectOf(subject))
 	}
-	if subjects == nil || v.At == 0 && c.Gate.Spec.Accounts != nil {
-		return subjects, nil
+	isAccount := v.At == 0 && c.Gate.Spec.Accounts != nil
+	if len(v.Subjects) > 0 && !isAccount {
+		*record.subjectsExpireAt = c.confirmedUntil(v)
 	}
-	return subjects, c.confirmedUntil(v)
 }
 
 func (c *change) confirmedUntil(v *writes.Confirmation) *metav1.Time {

@@ -187,8 +187,8 @@ func (r *Registrar) raiseCutOff(ctx context.Context, user string, cutOff int64) 
 }
 
 // spentAccountChanges returns the old Revocations from endWithAccounts that no longer end any token or Share, and so can be deleted.
-func (r *Registrar) spentAccountChanges(ctx context.Context) ([]*v1alpha1.Revocation, error) {
-	written, err := as[*v1alpha1.Revocation](r.Store.Known(ctx, v1alpha1.KindRevocation, accountChanges))
+func (r *Registrar) spentAccountChanges(ctx context.Context) ([]Object, error) {
+	written, err := r.Store.Known(ctx, v1alpha1.KindRevocation, accountChanges)
 	if err != nil || len(written) == 0 {
 		return nil, err
 	}
@@ -202,7 +202,8 @@ func (r *Registrar) spentAccountChanges(ctx context.Context) ([]*v1alpha1.Revoca
 			oldest[record.owner] = min(cmp.Or(oldest[record.owner], record.madeAt()), record.madeAt())
 		}
 	}
-	return slices.DeleteFunc(written, func(revocation *v1alpha1.Revocation) bool {
+	return slices.DeleteFunc(written, func(object Object) bool {
+		revocation := object.(*v1alpha1.Revocation)
 		madeAt, owns := oldest[string(revocation.Spec.User)]
 		isYoung := r.Clock().Sub(revocation.CreationTimestamp.Time) < keptFor[v1alpha1.KindShare]
 		return owns && madeAt <= cutOffOf(revocation) || isYoung || revocation.Spec.Disabled || revocation.Spec.PauseAPITokens

@@ -60,7 +60,7 @@ var (
 // noteGround records in a new token or Share the owner's issuer, claims and subjects. It fails if the owner has been signed out.
 func (c *change) noteGround(ctx context.Context, object Object, v *writes.Confirmation) error {
 	record := recordOf(object)
-	*record.subjects, *record.subjectsExpireAt = c.subjectsToRecord(v)
+	c.noteSubjects(record, v)
 	if v.SignIn == nil {
 		// A sidecar of an earlier release sends neither the issuer nor the claims, and custom Rego needs the claims.
 		if strings.TrimSpace(c.Gate.Spec.Rego) != "" {

@@ -134,7 +134,7 @@ func (c *change) newName(stem string) string {
 func (c *change) metadata(name string) metav1.ObjectMeta {
 	return metav1.ObjectMeta{
 		Name:        name,
-		Labels:      map[string]string{v1alpha1.LabelMadeBy: c.Gate.Name},
+		Labels:      c.madeHere(),
 		Annotations: map[string]string{v1alpha1.AnnotationRequestedBy: c.by},
 	}
 }

@@ -28,11 +28,7 @@ func (r *Registrar) Sweep(ctx context.Context) error {
 }
 
 func (r *Registrar) deleteEnded(ctx context.Context) error {
-	spent, failures := r.spentAccountChanges(ctx)
-	var ended []Object
-	for _, revocation := range spent {
-		ended = append(ended, revocation)
-	}
+	ended, failures := r.spentAccountChanges(ctx)
 	for kind, kept := range keptFor {
 		known, err := r.Store.Known(ctx, kind, r.madeHere())
 		failures = errors.Join(failures, err)

@@ -3,7 +3,6 @@ package bundles
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -25,7 +24,7 @@ const (
 	maxTokenBytes  = 8 << 10
 )
 
-var errUnauthenticated = errors.New("send a service-account token for the audience " + operatorapi.Audience)
+var errUnauthenticated = &failure{status: http.StatusUnauthorized, message: "send a service-account token for the audience " + operatorapi.Audience}
 
 // caller is a sidecar whose token the API server has authenticated.
 type caller struct {

@@ -92,8 +92,6 @@ func (s *Server) guard(serve handler) http.HandlerFunc {
 		case err == nil:
 			return
 		case isFailure:
-		case errors.Is(err, errUnauthenticated):
-			told = &failure{status: http.StatusUnauthorized, message: err.Error()}
 		case ctx.Err() != nil || connection.Err() != nil:
 			told = errDisconnected
 		default:
