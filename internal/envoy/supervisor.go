@@ -54,10 +54,8 @@ func (s *Supervisor) Run(ctx context.Context) error {
 			return fmt.Errorf("%s did not start: %w", s.Path, err)
 		}
 		s.Log.Error("Envoy exited; starting it again", "error", err)
-		select {
-		case <-ctx.Done():
+		if waited := pause(ctx, restartPause); !waited {
 			return nil
-		case <-time.After(restartPause):
 		}
 	}
 }
@@ -101,18 +99,18 @@ func (s *Supervisor) Await(ctx context.Context, hopeless func() error) error {
 		if err := hopeless(); err != nil {
 			return err
 		}
-		if waited := pause(ctx); !waited {
+		if waited := pause(ctx, pollInterval); !waited {
 			return ctx.Err()
 		}
 	}
 	return nil
 }
 
-func pause(ctx context.Context) bool {
+func pause(ctx context.Context, length time.Duration) bool {
 	select {
 	case <-ctx.Done():
 		return false
-	case <-time.After(pollInterval):
+	case <-time.After(length):
 		return true
 	}
 }

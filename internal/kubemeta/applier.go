@@ -29,26 +29,22 @@ func (a Applier) IsController() bool {
 // ApplierOf returns the applier that would undo a change to the field at path, or "". The object must come from the API server, because
 // caches drop managedFields.
 func ApplierOf(object metav1.Object, path ...string) Applier {
-	var appliers []string
+	var appliers []Applier
 	for _, entry := range managersOf(object, path...) {
 		if entry.Operation == metav1.ManagedFieldsOperationApply || slices.Contains(syncers, entry.Manager) {
-			appliers = append(appliers, entry.Manager)
+			appliers = append(appliers, Applier(entry.Manager))
 		}
 	}
 	if hasField([]byte(object.GetAnnotations()[lastApplied]), path) {
 		for _, entry := range managersOf(object, "metadata", "annotations", lastApplied) {
-			appliers = append(appliers, entry.Manager)
+			appliers = append(appliers, Applier(entry.Manager))
 		}
 		appliers = append(appliers, "kubectl")
 	}
-	var first Applier
-	for _, name := range appliers {
-		if Applier(name).IsController() {
-			return Applier(name)
-		}
-		first = cmp.Or(first, Applier(name))
+	if i := slices.IndexFunc(appliers, Applier.IsController); i >= 0 {
+		return appliers[i]
 	}
-	return first
+	return cmp.Or(appliers...)
 }
 
 // ApplierOfAccount returns the applier that would undo a change to any of the given fields of an Account's spec, or "".

@@ -1,6 +1,10 @@
 package manifest
 
-import "pinfold.dev/pinfold/internal/audit"
+import (
+	"cmp"
+
+	"pinfold.dev/pinfold/internal/audit"
+)
 
 // Since returns an Edit for each object of a namespace that was added, changed or removed since an earlier Set.
 func (s *Set) Since(earlier *Set, namespace string) (edits []Edit) {
@@ -21,7 +25,7 @@ func (s *Set) Since(earlier *Set, namespace string) (edits []Edit) {
 
 // AuditEntry returns the audit entry for an edit, with the file as its author. It returns nil for a Secret.
 func (e Edit) AuditEntry(namespace string) *audit.Entry {
-	d := e.document()
+	d := cmp.Or(e.After, e.Before)
 	if d.Kind == KindSecret {
 		return nil
 	}

@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -49,15 +50,8 @@ func (s *Set) Replace(namespace string, removed, added []*Document) (edits []Edi
 // reachesFurther reports whether an edit may affect something that Replace does not update: a Secret's entries, a second copy of a Gate
 // that was set aside, or a Revocation of the same name that applies in every namespace.
 func (s *Set) reachesFurther(edit Edit) bool {
-	kind := edit.document().Kind
+	kind := cmp.Or(edit.After, edit.Before).Kind
 	return kind == KindSecret || kind == v1alpha1.KindGate || kind == v1alpha1.KindRevocation && len(s.named) > 1
-}
-
-func (e Edit) document() *Document {
-	if e.After != nil {
-		return e.After
-	}
-	return e.Before
 }
 
 // staysWithin reports whether the documents all belong to namespace, and whether changing them moves no other object between namespaces.

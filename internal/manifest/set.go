@@ -1,6 +1,7 @@
 package manifest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -47,10 +48,10 @@ func NewSet(documents, kept []*Document, problems []Problem) *Set {
 	}
 	fallback := s.fallback()
 	for _, d := range documents {
-		s.add(s.open(d.Namespace, fallback), d)
+		s.add(s.open(cmp.Or(d.Namespace, fallback)), d)
 	}
 	for _, d := range kept {
-		s.open(d.Namespace, fallback).addShadowed(d)
+		s.open(cmp.Or(d.Namespace, fallback)).addShadowed(d)
 	}
 	if len(s.named) > 1 {
 		s.warnOfStrays(documents)
@@ -112,10 +113,7 @@ func (s *Set) spreadRevocations(documents []*Document) {
 	}
 }
 
-func (s *Set) open(name, fallback string) *Namespace {
-	if name == "" {
-		name = fallback
-	}
+func (s *Set) open(name string) *Namespace {
 	if s.namespaces[name] == nil {
 		s.namespaces[name] = &Namespace{name: name, Secrets: map[string]map[string][]byte{}, byKind: map[string]map[string]*Document{}}
 	}

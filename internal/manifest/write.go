@@ -2,6 +2,7 @@ package manifest
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -34,10 +35,7 @@ var notInNames = regexp.MustCompile(`[^a-z0-9]+`)
 func NameFor(text string) string {
 	name := strings.Trim(notInNames.ReplaceAllString(strings.ToLower(text), "-"), "-")
 	name = strings.TrimRight(name[:min(len(name), 63)], "-")
-	if name == "" {
-		return "unnamed"
-	}
-	return name
+	return cmp.Or(name, "unnamed")
 }
 
 // SetEntries edits an object in its file: it sets entries in one section, such as spec, and removes the same keys from the sections in

@@ -3,6 +3,7 @@
 package pattern
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -72,10 +73,7 @@ func Parse(text string) (Pattern, error) {
 		p.Method = method
 	}
 	problems = append(problems, p.parsePath(path)...)
-	if len(problems) > 0 {
-		return p, problems[0]
-	}
-	return p, nil
+	return p, cmp.Or(problems...)
 }
 
 func (p *Pattern) parsePath(path string) (problems []error) {

@@ -17,11 +17,10 @@ func newShortlist(folded []Pattern) shortlist {
 	shortest := len(folded) + 1
 	for depth := range maxShortlistDepth {
 		candidate := shortlistAt(folded, depth)
-		longest := 0
+		longest := len(candidate.others)
 		for _, entries := range candidate.byLiteral {
 			longest = max(longest, len(entries))
 		}
-		longest = max(longest, len(candidate.others))
 		if longest < shortest {
 			best = candidate
 			shortest = longest

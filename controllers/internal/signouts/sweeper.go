@@ -1,13 +1,13 @@
 package signouts
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -75,10 +75,7 @@ func longestValidity(snapshot *catalog.Snapshot) time.Duration {
 	var longest time.Duration
 	for _, version := range snapshot.Gates {
 		gate := &version.Bundle.Data.Gate
-		longest = max(longest, time.Duration(gate.MaxAge)*time.Second)
-		if gate.MaxAge == 0 {
-			longest = max(longest, operatorapi.DefaultMaxAge)
-		}
+		longest = max(longest, cmp.Or(time.Duration(gate.MaxAge)*time.Second, operatorapi.DefaultMaxAge))
 		for _, route := range gate.Routes {
 			if route.Ticket != nil {
 				longest = max(longest, time.Duration(route.Ticket.TTL)*time.Second)
