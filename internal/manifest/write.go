@@ -3,6 +3,7 @@ package manifest
 import (
 	"bytes"
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"regexp"
@@ -10,6 +11,7 @@ import (
 	"strings"
 
 	yaml "go.yaml.in/yaml/v3"
+	kubeyaml "sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 )
@@ -125,4 +127,16 @@ func Append(path, document string) error {
 		}
 		return []byte(strings.TrimSuffix(text, "\n") + "\n" + document), nil
 	})
+}
+
+// escapeForYAML escapes the characters that are legal unescaped in JSON but not in YAML. A user ID can hold them.
+var escapeForYAML = strings.NewReplacer("\ufffe", `\ufffe`, "\uffff", `\uffff`)
+
+// Marshal returns an object as YAML, with the field names of its JSON form.
+func Marshal[T any](object T) ([]byte, error) {
+	text, err := json.Marshal(object)
+	if err != nil {
+		return nil, err
+	}
+	return kubeyaml.JSONToYAML([]byte(escapeForYAML.Replace(string(text))))
 }
