@@ -73,7 +73,7 @@ func (*connection) NeedLeaderElection() bool { return false }
 
 func (c *connection) Start(ctx context.Context) error {
 	for ctx.Err() == nil {
-		if c.ping(ctx) {
+		if answered := c.ping(ctx); answered {
 			c.holdUntilLost(ctx)
 		}
 		pause(ctx)
@@ -91,7 +91,7 @@ func (c *connection) holdUntilLost(ctx context.Context) {
 	})
 	defer silence.Stop()
 	for pause(connected) {
-		if c.ping(connected) {
+		if answered := c.ping(connected); answered {
 			silence.Reset(lossPatience)
 		}
 	}

@@ -71,7 +71,7 @@ func (s *server) Start(ctx context.Context) error {
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownWait)
 	defer cancel()
-	if httpServer.Shutdown(ctx) != nil {
+	if err := httpServer.Shutdown(ctx); err != nil {
 		return httpServer.Close()
 	}
 	return nil

@@ -119,7 +119,7 @@ func (l *Log) write(out io.Writer) {
 	buffer := bufio.NewWriterSize(out, 64<<10)
 	buffered := uint64(0)
 	flush := func() {
-		if buffer.Flush() != nil {
+		if err := buffer.Flush(); err != nil {
 			l.dropped.Add(buffered)
 			buffer.Reset(out)
 		}
@@ -128,7 +128,7 @@ func (l *Log) write(out io.Writer) {
 	var line bytes.Buffer
 	for entry := l.next(); entry != nil; entry = l.next() {
 		line.Reset()
-		if entry.writeLine(&line) != nil {
+		if err := entry.writeLine(&line); err != nil {
 			l.dropped.Add(1)
 			continue
 		}

@@ -155,7 +155,7 @@ func newDocument(file string, at origin, kind string, content fields, flaw strin
 		d.JSON, _ = json.Marshal(content) //nolint:errchkjson // Only a number such as .inf fails, and the check below reports it.
 	}
 	schemas()[kind].check(d, content)
-	if d.pack(content, metadata) {
+	if packed := d.pack(content, metadata); packed {
 		return d
 	}
 	d.object = kinds.ByName[kind].New()

@@ -67,7 +67,9 @@ func decodeJSON(p part) ([]jsonValue, bool) {
 	}
 	var values []jsonValue
 	decoder := jsontext.NewDecoder(strings.NewReader(text))
-	for line, counted := p.line, 0; ; {
+	line := p.line
+	counted := 0
+	for {
 		raw, err := decoder.ReadValue()
 		if err != nil {
 			return values, errors.Is(err, io.EOF)

@@ -21,7 +21,11 @@ func hasWriter(file *os.File) bool {
 
 // isRemote reports whether a file is on NFS or SMB, which refuse a lease that their server has not given them.
 func isRemote(file *os.File) bool {
-	const nfs, cifs, smb2 = 0x6969, 0xFF534D42, 0xFE534D42
+	const (
+		nfs  = 0x6969
+		cifs = 0xFF534D42
+		smb2 = 0xFE534D42
+	)
 	var system syscall.Statfs_t
 	if syscall.Fstatfs(int(file.Fd()), &system) != nil {
 		return false

@@ -25,7 +25,8 @@ const (
 // KeySecretName names the Secret that holds the keys made for a Gate.
 func KeySecretName(gate string) string {
 	const longest = 253 - len("pinfold--keys")
-	if sum := sha256.Sum256([]byte(gate)); len(gate) > longest {
+	if len(gate) > longest {
+		sum := sha256.Sum256([]byte(gate))
 		gate = fmt.Sprintf("%x", sum[:12])
 	}
 	return "pinfold-" + gate + "-keys"
