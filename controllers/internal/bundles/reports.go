@@ -12,6 +12,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/controllers/internal/catalog"
 	"pinfold.dev/pinfold/controllers/internal/kuberegistrar"
 	"pinfold.dev/pinfold/controllers/internal/signouts"
 	"pinfold.dev/pinfold/internal/operatorapi"
@@ -26,25 +27,27 @@ const (
 	lastUsedPrecision = 5 * time.Minute
 )
 
-func (s *Server) readReport(w http.ResponseWriter, r *http.Request, c caller, allowed allowance, report any) error {
+// readReport decodes the request's body into report, and returns the caller's Gate.
+func (s *Server) readReport(w http.ResponseWriter, r *http.Request, c caller, allowed allowance, report any) (*catalog.Version, error) {
+	version, _, err := s.gate(r, c)
+	if err != nil {
+		return nil, err
+	}
 	if !s.reportRates.allow(c, allowed) {
-		return &failure{status: http.StatusTooManyRequests, message: "too many reports: send this one again later"}
+		return nil, &failure{status: http.StatusTooManyRequests, message: "too many reports: send this one again later"}
 	}
 	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxReportBytes)).Decode(report); err != nil {
-		return errMalformed
+		return nil, errMalformed
 	}
-	return nil
+	return version, nil
 }
 
 var errMalformed = &failure{status: http.StatusBadRequest, message: "the report is malformed"}
 
 func (s *Server) takeSignOut(w http.ResponseWriter, r *http.Request, c caller) error {
-	version, _, err := s.gate(r, c)
-	if err != nil {
-		return err
-	}
 	var signOut operatorapi.SignOut
-	if err := s.readReport(w, r, c, signOutAllowance, &signOut); err != nil {
+	version, err := s.readReport(w, r, c, signOutAllowance, &signOut)
+	if err != nil {
 		return err
 	}
 	if signOut.User == "" || signOut.CutOff <= 0 {
@@ -60,12 +63,9 @@ func (s *Server) takeSignOut(w http.ResponseWriter, r *http.Request, c caller) e
 
 // takeUsage updates status.lastUsed of each reported token that is in the bundle of the caller's Gate. It changes no other field.
 func (s *Server) takeUsage(w http.ResponseWriter, r *http.Request, c caller) error {
-	version, _, err := s.gate(r, c)
-	if err != nil {
-		return err
-	}
 	var usage operatorapi.TokenUsage
-	if err := s.readReport(w, r, c, usageAllowance, &usage); err != nil {
+	version, err := s.readReport(w, r, c, usageAllowance, &usage)
+	if err != nil {
 		return err
 	}
 	for _, name := range usage.Tokens[:min(len(usage.Tokens), operatorapi.MaxTokensPerUsage)] {
@@ -92,12 +92,9 @@ func (s *Server) takeUsage(w http.ResponseWriter, r *http.Request, c caller) err
 const writeTimeout = 8 * time.Second
 
 func (s *Server) takeWrite(w http.ResponseWriter, r *http.Request, c caller) error {
-	version, _, err := s.gate(r, c)
-	if err != nil {
-		return err
-	}
 	var request writes.Request
-	if err := s.readReport(w, r, c, writeAllowance, &request); err != nil {
+	version, err := s.readReport(w, r, c, writeAllowance, &request)
+	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), writeTimeout)
