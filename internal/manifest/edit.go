@@ -92,12 +92,12 @@ func (ns *Namespace) pair(removed, added []*Document) (pairs map[Key]Edit, isPla
 func (s *Set) Since(earlier *Set, namespace string) (edits []Edit) {
 	before := earlier.namespaces[namespace]
 	after := s.namespaces[namespace]
-	for d := range after.distinct() {
+	for _, d := range after.distinct() {
 		if old := before.find(d.Kind, d.Name); old == nil || !old.SaysTheSame(d) {
 			edits = append(edits, Edit{Before: old, After: d})
 		}
 	}
-	for d := range before.distinct() {
+	for _, d := range before.distinct() {
 		if after.find(d.Kind, d.Name) == nil {
 			edits = append(edits, Edit{Before: d})
 		}

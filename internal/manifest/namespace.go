@@ -2,7 +2,6 @@ package manifest
 
 import (
 	"bytes"
-	"iter"
 	"runtime"
 	"slices"
 	"strconv"
@@ -37,17 +36,11 @@ func (ns *Namespace) find(kind, name string) *Document {
 	return ns.byKind[kind][name]
 }
 
-func (ns *Namespace) distinct() iter.Seq[*Document] {
-	return func(yield func(*Document) bool) {
-		if ns == nil {
-			return
-		}
-		for _, d := range ns.documents {
-			if ns.find(d.Kind, d.Name) == d && !yield(d) {
-				return
-			}
-		}
+func (ns *Namespace) distinct() []*Document {
+	if ns == nil {
+		return nil
 	}
+	return slices.DeleteFunc(slices.Clone(ns.documents), func(d *Document) bool { return ns.find(d.Kind, d.Name) != d })
 }
 
 func (ns *Namespace) index(d *Document) {
@@ -104,10 +97,11 @@ func (ns *Namespace) Locate(finding diagnostic.Diagnostic) (Problem, bool) {
 // UnlabelledSecrets warns of each Secret that the operator would not read in a cluster, for lack of Pinfold's label. It skips Secrets that
 // no Gate names, which belong to other programs.
 func (ns *Namespace) UnlabelledSecrets() []Problem {
+	const message = `in a cluster this Secret would not be read: add the label ` + v1alpha1.LabelSecret + `: "true"`
 	var problems []Problem
 	for name := range ns.Secrets {
 		if secret := ns.find(KindSecret, name); !secret.labelled && ns.namesSecret(name) {
-			problems = append(problems, secret.Locate(secret.unlabelled()))
+			problems = append(problems, secret.Locate(secret.finding(diagnostic.Warning, "metadata.labels", "", message)))
 		}
 	}
 	return problems

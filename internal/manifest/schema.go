@@ -91,7 +91,7 @@ func (s *schema) passesPrecheck(content fields) bool {
 }
 
 func (s *schema) validate(d *Document, content fields) {
-	shape{d}.mendObject(content, s.structure, "")
+	d.mendObject(content, s.structure, "")
 	defaulting.Default(content, s.structure)
 	failures := validation.ValidateCustomResource(nil, content, s.openAPI)
 	failures = append(failures, listtype.ValidateListSetsAndMaps(nil, s.structure, content)...)

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/diagnostic"
 	"pinfold.dev/pinfold/internal/suggest"
 )
 
@@ -54,11 +53,6 @@ func (d *Document) checkSecretFields(content fields) bool {
 		}
 	}
 	return len(unknown) == 0
-}
-
-// unlabelled returns the warning for a Secret that a Gate uses, but that lacks the label without which the operator cannot see it.
-func (d *Document) unlabelled() diagnostic.Diagnostic {
-	return d.finding(diagnostic.Warning, "metadata.labels", "", `in a cluster this Secret would not be read: add the label `+v1alpha1.LabelSecret+`: "true"`)
 }
 
 // Entry returns the value of a Secret's entry, or nil if the entry is missing or is kept outside the manifest.
