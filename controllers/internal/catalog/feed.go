@@ -19,10 +19,6 @@ type Feed struct {
 	Progress func(object runtime.Object, namespace string) string
 }
 
-func (f *Feed) reached(kind Kind, namespace, version string) bool {
-	return notBefore(f.Progress(kind.New(), namespace), version)
-}
-
 // lastChange returns the resource version that the cache must reach in order to hold every change to a kind up to upTo. Versions rise with
 // changes to any kind, so only a watch can tell whether this kind changed. known is false if the watch does not get as far as upTo, as when
 // the API server no longer has the cache's version.

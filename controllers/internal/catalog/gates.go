@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -50,11 +51,8 @@ func (pc *partCompiler) completeGates(next *compiled, namespace string, results 
 
 func (pc *partCompiler) setSecrets(gate *compiledGate, compiled bundle.Secrets) {
 	secret := func(name string) *corev1.Secret {
-		found, exists := pc.inputs[Key{KindSecret, types.NamespacedName{Namespace: gate.gate.Namespace, Name: name}}].(*corev1.Secret)
-		if !exists {
-			return &corev1.Secret{}
-		}
-		return found
+		found, _ := pc.inputs[Key{KindSecret, types.NamespacedName{Namespace: gate.gate.Namespace, Name: name}}].(*corev1.Secret)
+		return cmp.Or(found, &corev1.Secret{})
 	}
 	keys := secret(operatorapi.KeySecretName(gate.gate.Name))
 	gate.secrets = maps.Clone(compiled)

@@ -102,7 +102,7 @@ func (c *Catalog) awaitCache(ctx context.Context, ns *namespace, kind Kind) (boo
 	}
 	if live.Continue != "" {
 		if last, known := c.Feed.lastChange(ctx, kind, ns.name, live.ResourceVersion); known {
-			return await(ctx, func() (bool, error) { return c.Feed.reached(kind, ns.name, last), nil })
+			return await(ctx, func() (bool, error) { return notBefore(c.Feed.Progress(kind.New(), ns.name), last), nil })
 		}
 		live = kind.metadataList()
 		if err := c.live.List(ctx, live, kind.within(ns.name)...); err != nil {

@@ -31,7 +31,7 @@ const (
 // readLedger returns the ledger's ConfigMap. If none exists, it returns an empty ConfigMap with no resource version.
 func (s store) readLedger(ctx context.Context) (*corev1.ConfigMap, error) {
 	ledger := &corev1.ConfigMap{ObjectMeta: metav1.ObjectMeta{Namespace: s.gate.Namespace, Name: registrar.LedgerConfigMap}}
-	return ledger, client.IgnoreNotFound(s.Live.Get(ctx, s.key(registrar.LedgerConfigMap), ledger))
+	return ledger, client.IgnoreNotFound(s.Live.Get(ctx, client.ObjectKeyFromObject(ledger), ledger))
 }
 
 func (s store) Ledger(ctx context.Context) ([]byte, error) {

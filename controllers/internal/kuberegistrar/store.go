@@ -45,17 +45,13 @@ type store struct {
 	gate *v1alpha1.Gate
 }
 
-func (s store) key(name string) client.ObjectKey {
-	return client.ObjectKey{Namespace: s.gate.Namespace, Name: name}
-}
-
 func (s store) Get(ctx context.Context, kind, name string) (registrar.Object, error) {
 	// The name may come from a client and becomes part of a URL, so it is validated first.
 	if len(validation.IsDNS1123Subdomain(name)) > 0 {
 		return nil, nil //nolint:nilnil // The interface has nil for none.
 	}
 	object := catalog.KindOf(kind).New()
-	if err := s.Live.Get(ctx, s.key(name), object); err != nil {
+	if err := s.Live.Get(ctx, client.ObjectKey{Namespace: s.gate.Namespace, Name: name}, object); err != nil {
 		return nil, client.IgnoreNotFound(err)
 	}
 	// An object that is being deleted counts as absent, even a Revocation that is still in force: a change to it would soon be lost.

@@ -16,20 +16,17 @@ import (
 
 const issuersField = "spec.identity.issuers"
 
-func (r *gateReconciler) providerProblems(pods []*corev1.Pod) map[idp.Finding]bool {
-	found := map[idp.Finding]bool{}
+func (r *gateReconciler) providerProblems(pods []*corev1.Pod) (found []idp.Finding) {
 	for _, pod := range pods {
 		report, _ := r.rollout.Latest(pod.UID)
-		for _, finding := range idp.Decode(report.ProviderProblems) {
-			found[finding] = true
-		}
+		found = append(found, idp.Decode(report.ProviderProblems)...)
 	}
 	return found
 }
 
 // providersHealthy tells what the compiler knows of a Gate's issuers, and then what its sidecars have seen. The reason
 // is that of the first line. No word of the message comes from a pod.
-func providersHealthy(gate *v1alpha1.Gate, diagnostics []policy.Diagnostic, found map[idp.Finding]bool) metav1.Condition {
+func providersHealthy(gate *v1alpha1.Gate, diagnostics []policy.Diagnostic, found []idp.Finding) metav1.Condition {
 	var reason string
 	var lines []string
 	for _, d := range diagnostics {
@@ -41,7 +38,7 @@ func providersHealthy(gate *v1alpha1.Gate, diagnostics []policy.Diagnostic, foun
 	for _, problem := range idp.Problems {
 		for _, issuer := range gate.Spec.Identity.Issuers {
 			line := diagnostic.Redact(issuer.Issuer) + ": " + problem.Describe()
-			if found[idp.Finding{Prefix: issuer.Prefix, Problem: problem}] && !slices.Contains(lines, line) {
+			if slices.Contains(found, idp.Finding{Prefix: issuer.Prefix, Problem: problem}) && !slices.Contains(lines, line) {
 				reason = cmp.Or(reason, string(problem))
 				lines = append(lines, line)
 			}
