@@ -15,17 +15,17 @@ import (
 const (
 	pingInterval = time.Second
 	pingTimeout  = 3 * time.Second
-	// lossPatience is how long the API server may be silent before this replica counts it as lost.
+	// lossPatience is how long the API server may fail to answer before this replica counts the connection as lost.
 	lossPatience = 5 * time.Second
-	// recoveryTime outlasts the longest pause that an informer makes before it tries the API server again.
+	// recoveryTime is how long the caches may lag after a failed ping. It exceeds an informer's longest pause between retries.
 	recoveryTime = 2 * time.Minute
 )
 
-// connection tracks whether this replica can reach the API server. One that cannot would go on telling
-// sidecars that nothing has changed, when another replica could tell them better.
+// connection tracks whether this replica can reach the API server. A replica that is cut off must stop serving sidecars: it would keep
+// telling them that nothing has changed, while another replica could give them the current policy.
 type connection struct {
-	// read makes a real request over the informers' connection. An API server that is about to stop fails
-	// its /readyz on purpose, and goes on serving; one that has lost etcd fails this too.
+	// read makes a real request over the informers' connection, and so also fails if the API server has lost etcd. Asking /readyz would
+	// not do, because an API server that is about to stop fails /readyz on purpose while it still serves.
 	read      func(context.Context) error
 	dialer    *connrotation.Dialer
 	informers informers
@@ -35,7 +35,7 @@ type connection struct {
 	failed atomic.Int64
 }
 
-// newConnection is given whether the operator has Roles in some namespaces, any of which may be taken away.
+// newConnection returns a connection that starts as lost. Set namespaced if the operator has a Role per namespace, which may be taken away.
 func newConnection(namespaced bool) *connection {
 	c := &connection{dialer: connrotation.NewDialer((&net.Dialer{Timeout: pingTimeout}).DialContext)}
 	c.informers.passOverForbidden = namespaced
@@ -45,14 +45,14 @@ func newConnection(namespaced bool) *connection {
 	return c
 }
 
-// configure returns a configuration whose connections c can drop.
+// configure returns a copy of config that dials through c, so that a failed ping can close the network connections.
 func (c *connection) configure(config *rest.Config) *rest.Config {
 	config = rest.CopyConfig(config)
 	config.Dial = c.dialer.DialContext
 	return config
 }
 
-// context ends when the API server is lost or the replica stops, and has ended while either holds.
+// context returns a context that ends when the API server is lost or the replica stops. During an outage, it has already ended.
 func (c *connection) context() context.Context {
 	return *c.current.Load()
 }
@@ -97,7 +97,7 @@ func (c *connection) holdUntilLost(ctx context.Context) {
 	}
 }
 
-// ping tries a second time over a new connection, which a load balancer may give to another API server.
+// ping reports whether the API server answers. It retries once on a new connection, which a load balancer may send to another API server.
 func (c *connection) ping(ctx context.Context) bool {
 	for range 2 {
 		attempt, cancel := context.WithTimeout(ctx, pingTimeout)

@@ -21,7 +21,7 @@ const (
 	leaseTimeout = 5 * time.Second
 )
 
-// election is a Lease whose holder is written as ADDRESS_ID, so that the other replicas can reach the leader.
+// election is the Lease that picks the leader. The holder's identity has the form ADDRESS_ID, so that other replicas can reach the leader.
 type election struct {
 	lock *resourcelock.LeaseLock
 }
@@ -40,7 +40,7 @@ func newElection(config *rest.Config, namespace, ownAddress string) (*election, 
 	}}, nil
 }
 
-// leader returns the holder and its address. The address is empty if that is this replica, or nobody.
+// leader returns the identity and address of the Lease's holder. The address is empty if the holder is this replica, or there is none.
 func (e *election) leader(ctx context.Context) (holder, address string, err error) {
 	lease, err := e.lock.Client.Leases(e.lock.LeaseMeta.Namespace).Get(ctx, leaseName, metav1.GetOptions{})
 	if err != nil || lease.Spec.HolderIdentity == nil {

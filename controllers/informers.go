@@ -16,10 +16,10 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log"
 )
 
-// informers makes the cache's informers, and knows whether they are watching.
+// informers creates the cache's informers, and tracks whether each has an open watch.
 type informers struct {
-	// passOverForbidden starts an informer empty if it may not list, so that one namespace cannot hold up the
-	// others. It goes on trying. No sidecar is served from it meanwhile: the catalog first catches up with the API server.
+	// passOverForbidden lets an informer that is forbidden to list start empty and keep retrying, so that one namespace cannot block the
+	// others. No sidecar is served from the empty informer, because the catalog first catches up with the API server.
 	passOverForbidden bool
 
 	mu      sync.Mutex
@@ -37,8 +37,8 @@ func (in *informers) newInformer(lw toolscache.ListerWatcher, object runtime.Obj
 	return informer
 }
 
-// progress returns the resource version up to which the cache has every change to a kind in a namespace.
-// It is empty if that is not known, or if the cache has no such objects.
+// progress returns the resource version up to which the cache has every change to an object's kind in a namespace. It returns "" if that
+// version is unknown, or if the cache has no objects of the kind in the namespace.
 func (in *informers) progress(object runtime.Object, namespace string) string {
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -50,7 +50,7 @@ func (in *informers) progress(object runtime.Object, namespace string) string {
 	return ""
 }
 
-// watching reports whether every informer that may watch does.
+// watching reports whether every informer has an open watch. It ignores an informer that the API server forbids to list or watch.
 func (in *informers) watching() bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -62,7 +62,7 @@ type source struct {
 	upstream toolscache.ListerWatcherWithContext
 	kind     reflect.Type
 	store    toolscache.Indexer
-	// mayStartEmpty is cleared at the first real answer. After that an empty list would drop Revocations.
+	// mayStartEmpty is cleared by the first successful list or watch. After that, a made-up empty list would drop cached Revocations.
 	mayStartEmpty   atomic.Bool
 	open, forbidden atomic.Bool
 }
@@ -94,7 +94,7 @@ func (s *source) watch(ctx context.Context, options metav1.ListOptions) (watch.I
 	return openWatch{Interface: w, open: &s.open}, nil
 }
 
-// openWatch notes its end. An informer stops each watch before it begins the next.
+// openWatch is a watch that clears open when it is stopped. One flag is enough, because an informer stops a watch before starting the next.
 type openWatch struct {
 	watch.Interface
 

@@ -1,5 +1,5 @@
-// Package controllers is Pinfold's operator. Every replica compiles policy, serves it to sidecars and
-// answers admission; the leader alone writes status, keys and NetworkPolicies.
+// Package controllers is Pinfold's operator. Every replica compiles policy, serves the policy to sidecars, and serves the admission
+// webhooks. Only the leader writes status, keys and NetworkPolicies.
 package controllers
 
 import (
@@ -43,30 +43,30 @@ import (
 	"pinfold.dev/pinfold/internal/audit"
 )
 
-// serviceName is the Service in front of the replicas.
+// serviceName is the name of the Service in front of the replicas.
 const serviceName = "pinfold-operator"
 
 // Options configure one replica.
 type Options struct {
-	// Namespace is the operator's own.
+	// Namespace is the namespace that the operator runs in.
 	Namespace string
-	// WatchNamespaces are those that it looks after. Empty means all.
+	// WatchNamespaces are the namespaces that the operator looks after. Empty means all namespaces.
 	WatchNamespaces []string
-	// PodIP is where the other replicas reach this one.
+	// PodIP is the address at which the other replicas reach this replica.
 	PodIP string
-	// BindAddress is the address to listen on. Empty means all.
+	// BindAddress is the IP address to listen on. Empty means every address.
 	BindAddress string
-	// Port serves sidecars and webhooks over TLS.
+	// Port serves sidecars and webhooks over TLS. MetricsPort serves metrics, and HealthPort serves the probes.
 	Port, MetricsPort, HealthPort int
-	// ServicePort is the Service's, where that is not Port.
+	// ServicePort is the port of the operator's Service. Zero means the same as Port.
 	ServicePort int
-	// SidecarImage and EnvoyImage, if set, replace those of Injection.
+	// SidecarImage and EnvoyImage, if set, override the images in Injection.
 	SidecarImage, EnvoyImage string
-	// SuppliedCertificate says that someone else keeps the Secret pinfold-certificate, and the webhooks' caBundle.
+	// SuppliedCertificate is set if someone other than the operator maintains the Secret pinfold-certificate and the webhooks' caBundle.
 	SuppliedCertificate bool
-	// ShutdownDelay is how long the replica goes on serving once it is told to stop, while its Service forgets it.
+	// ShutdownDelay is how long the replica keeps serving after it is told to stop, so that the Service can stop sending it traffic.
 	ShutdownDelay time.Duration
-	// Injection is JSON with the image, pullPolicy and resources of the containers sidecar and envoy.
+	// Injection is a JSON object whose keys sidecar and envoy give the image, pullPolicy and resources of each injected container.
 	Injection string
 	// Audit receives an event for each change to an object, as JSON lines.
 	Audit io.Writer
@@ -80,7 +80,7 @@ func address(host string, port int) string {
 	return net.JoinHostPort(host, strconv.Itoa(port))
 }
 
-// Run runs one replica until ctx ends, or until it loses the leadership that it had.
+// Run runs one replica until ctx ends. If the replica becomes the leader, Run also returns when the replica loses the leadership.
 func Run(ctx context.Context, config *rest.Config, options Options) error {
 	settings, err := options.injection()
 	if err != nil {
@@ -171,7 +171,7 @@ func newManager(config *rest.Config, options *Options, election *election, conne
 	if err != nil {
 		return nil, err
 	}
-	// The API server applies these selectors, so no other Secret or pod ever reaches the operator.
+	// The API server applies these selectors, so Secrets and pods without Pinfold's labels never reach the operator.
 	caching := cache.Options{NewInformer: connection.informers.newInformer, DefaultTransform: cache.TransformStripManagedFields(), ByObject: map[client.Object]cache.ByObject{
 		&corev1.Secret{}: {Label: labels.SelectorFromSet(labels.Set(catalog.SecretSelector))},
 		&corev1.Pod{}:    {Label: namesGate},

@@ -16,13 +16,12 @@ import (
 
 const (
 	headerTimeout = 10 * time.Second
-	// requestTimeout is longer than the longest poll.
+	// requestTimeout must exceed a sidecar's longest long poll.
 	requestTimeout = 3 * time.Minute
 	shutdownWait   = 5 * time.Second
 )
 
-// server serves sidecars, webhooks and the other replicas on one TLS port. The manager starts it once
-// the caches are full.
+// server serves sidecars, webhooks and the other replicas on one TLS port. The manager starts the server after the caches have synced.
 type server struct {
 	address   string
 	handler   http.Handler
@@ -41,8 +40,8 @@ func (s *server) ready() error {
 	return nil
 }
 
-// ServeHTTP asks callers not to keep their connections to a replica that is about to stop. Closing those
-// from this end would cross a request now and then, and the API server does not send one again.
+// ServeHTTP asks each caller to close its connection once the replica is about to stop. If the replica closed idle connections itself, it
+// would sometimes cut off a request that was just being sent, and the API server does not retry a webhook call.
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if s.draining.Load() {
 		w.Header().Set("Connection", "close")

@@ -17,19 +17,19 @@ const (
 	formatVersion = 1
 	queueLength   = 8192
 	gatherTime    = 10 * time.Millisecond
-	// maxTextBytes bounds what a caller can put into one field.
+	// maxTextBytes limits each field whose text a client can choose, such as a request's path.
 	maxTextBytes = 1024
-	// closeWait is how long Close waits for a reader that has stopped reading.
+	// closeWait is how long Close waits if the output is blocked.
 	closeWait = 2 * time.Second
 )
 
-// Log is safe for concurrent use. When its reader is slow it drops lines and counts them. Events have
-// a queue of their own, so that a flood of decisions cannot push out a sign-out.
+// Log writes audit entries in the background, and is safe for concurrent use. When the output is slow, the Log drops lines and counts
+// them. Decisions and other events have separate queues, so that a flood of decisions cannot push out a sign-out.
 type Log struct {
 	decisions, events chan *Entry
 	closing, closed   chan struct{}
 	dropped           atomic.Uint64
-	// followers has the queue of each call of Follow as a key.
+	// followers is a set whose keys are the queues of the running calls of Follow.
 	followers sync.Map
 }
 
@@ -45,23 +45,23 @@ func New(out io.Writer) *Log {
 	return l
 }
 
-// Decision queues a decision. The Log takes the entry over.
+// Decision queues the entry for a decision. The caller must not use the entry afterwards.
 func (l *Log) Decision(entry *Entry) { l.enqueue(l.decisions, entry) }
 
-// Event queues an event. The Log takes the entry over.
+// Event queues the entry for any event other than a decision. The caller must not use the entry afterwards.
 func (l *Log) Event(entry *Entry) { l.enqueue(l.events, entry) }
 
-// Dropped counts the lines that were lost.
+// Dropped returns the number of lines that were lost.
 func (l *Log) Dropped() uint64 { return l.dropped.Load() }
 
-// DroppedMetric is Dropped, for Prometheus.
+// DroppedMetric returns a Prometheus counter with the value of Dropped.
 func (l *Log) DroppedMetric() prometheus.Collector {
 	return prometheus.NewCounterFunc(prometheus.CounterOpts{
 		Name: "pinfold_audit_dropped_total", Help: "Audit lines lost because their reader was too slow.",
 	}, func() float64 { return float64(l.Dropped()) })
 }
 
-// Close writes what is queued.
+// Close writes the queued entries and stops the Log. It waits no longer than closeWait.
 func (l *Log) Close() {
 	close(l.closing)
 	select {
@@ -80,7 +80,7 @@ func (l *Log) enqueue(queue chan<- *Entry, entry *Entry) {
 	}
 	l.offer(queue, entry)
 	for follower := range l.followers.Range {
-		// Decisions leave half of a follower's queue to the events.
+		// Decisions may fill only half of a follower's queue, so that other events still have room.
 		if queue := follower.(chan *Entry); entry.Event != EventDecision || len(queue) < queueLength {
 			l.offer(queue, entry)
 		} else {
@@ -89,7 +89,7 @@ func (l *Log) enqueue(queue chan<- *Entry, entry *Entry) {
 	}
 }
 
-// Follow writes each entry from now on to out as well, until ctx ends or a write fails.
+// Follow copies each later entry to out, until ctx ends or a write fails. It calls flush whenever no entry is waiting.
 func (l *Log) Follow(ctx context.Context, out io.Writer, flush func() error) {
 	queue := make(chan *Entry, 2*queueLength)
 	l.followers.Store(queue, nil)
@@ -132,7 +132,7 @@ func (l *Log) write(out io.Writer) {
 			l.dropped.Add(1)
 			continue
 		}
-		// Each write ends with a whole line, so that other writers to the same file cannot split one.
+		// Write only whole lines, so that another writer to the same file cannot split a line.
 		if line.Len() > buffer.Available() {
 			flush()
 		}
@@ -145,7 +145,7 @@ func (l *Log) write(out io.Writer) {
 	}
 }
 
-// gather lets entries queue up, which spares each request a write and the waking of this goroutine.
+// gather pauses so that entries queue up. Otherwise every request would wake this goroutine and cause a write.
 func (l *Log) gather() {
 	select {
 	case <-time.After(gatherTime):
@@ -153,7 +153,7 @@ func (l *Log) gather() {
 	}
 }
 
-// next returns nil once the Log is closing and its queues are empty.
+// next waits for the next entry. It returns nil once the Log is closing and both queues are empty.
 func (l *Log) next() *Entry {
 	for {
 		select {

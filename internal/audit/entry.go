@@ -8,7 +8,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// The kinds of entry.
+// The values of Entry.Event, apart from the PeopleEvents below.
 const (
 	EventDecision = "decision"
 	EventSignOut  = "sign_out"
@@ -18,13 +18,13 @@ const (
 	EventSessionEnded  = "session_ended"
 	EventS3Credentials = "s3_credentials"
 	EventStreamCut     = "stream_cut"
-	// EventAnswer is the app's answer, on a route that follows it.
+	// EventAnswer records the status of the app's response, on a route where the sidecar sees the response.
 	EventAnswer = "answer"
 	// EventChange is a change to an object.
 	EventChange = "change"
 )
 
-// What people do. Each has OutcomeSuccess or OutcomeFailure.
+// The events for users' actions. Each entry has OutcomeSuccess or OutcomeFailure.
 const (
 	EventLogin            = "login"
 	EventLogout           = "logout"
@@ -49,14 +49,14 @@ const (
 	EventUserEnable       = "user_enable"
 )
 
-// PeopleEvents lists those.
+// PeopleEvents lists the events for users' actions.
 var PeopleEvents = []string{
 	EventLogin, EventLogout, EventBootstrap, EventSignUp, EventPasswordChange, EventSessionRevoke, EventSessionRevokeAll,
 	EventTokenCreate, EventTokenRevoke, EventTokenRevokeAll, EventShareCreate, EventShareRevoke, EventPermitGrant, EventPermitRevoke,
 	EventGrantCreate, EventGrantRevoke, EventInviteCreate, EventInviteDelete, EventSettingsUpdate, EventUserDisable, EventUserEnable,
 }
 
-// The outcomes of a decision, and of what people do.
+// The values of Entry.Outcome. Success and failure are for PeopleEvents, and the rest are for decisions.
 const (
 	OutcomeSuccess = "success"
 	OutcomeFailure = "failure"
@@ -67,16 +67,16 @@ const (
 	OutcomeShadowed = "shadowed"
 )
 
-// Events and Outcomes list them all.
+// Events and Outcomes list every value of Entry.Event and of Entry.Outcome.
 var (
 	Events   = append([]string{EventDecision, EventSignOut, EventMint, EventS3Credentials, EventSessionOpened, EventSessionEnded, EventStreamCut, EventAnswer, EventChange}, PeopleEvents...)
 	Outcomes = []string{OutcomeAllowed, OutcomeRefused, OutcomeShadowed, OutcomeSuccess, OutcomeFailure}
 )
 
-// CodeOK is the code of a decision that allows.
+// CodeOK is the Code of a decision that allows the request.
 const CodeOK = "OK"
 
-// Entry is one line. No field holds a credential.
+// Entry is one line of the audit log. No field holds a credential.
 type Entry struct {
 	Version   int       `json:"v"`
 	Time      time.Time `json:"time"`
@@ -91,7 +91,7 @@ type Entry struct {
 	AppStatus int    `json:"app_status,omitzero"`
 
 	Method string `json:"method,omitzero"`
-	// Path is as sent, without its query.
+	// Path is the request's path as the client sent it, without the query.
 	Path       string `json:"path,omitzero"`
 	Route      string `json:"route,omitzero"`
 	Subject    string `json:"subject,omitzero"`
@@ -100,7 +100,7 @@ type Entry struct {
 	Token string `json:"token,omitzero"`
 	// Share is the name of the Share that was used.
 	Share string `json:"share,omitzero"`
-	// Target is to whom something was done.
+	// Target names whoever the action was done to.
 	Target    string `json:"target,omitzero"`
 	ClientIP  string `json:"client_ip,omitzero"`
 	RequestID string `json:"request_id,omitzero"`
@@ -109,7 +109,7 @@ type Entry struct {
 
 	CutOff     int64  `json:"cut_off,omitzero"`
 	TicketPath string `json:"ticket_path,omitzero"`
-	// Session is a session's ID, which opens nothing.
+	// Session is a session's ID, which cannot be used as a credential.
 	Session string `json:"session,omitzero"`
 	Reason  string `json:"reason,omitzero"`
 
@@ -120,17 +120,17 @@ type Entry struct {
 	Spec   jsontext.Value `json:"spec,omitzero"`
 }
 
-// The actions of a change.
+// The values of Entry.Action, which only an EventChange has.
 const (
 	ActionCreated = "created"
 	ActionUpdated = "updated"
 	ActionDeleted = "deleted"
-	// ActionDeleteRequested says who asked, which the API server does not tell those who watch.
+	// ActionDeleteRequested records who asked for a deletion. It is a separate entry, because a watch does not show who deleted an object.
 	ActionDeleteRequested = "delete_requested"
 )
 
-// Change returns the entry for a change to an object, given the object itself. It has the spec of the
-// kinds that give and take access, without any hash.
+// Change returns the entry for a change to an object. The entry includes the object's spec without any hash, except for a Gate or a
+// FileBucket: only the specs of the kinds that give or take access are logged.
 func Change[T any](action, kind, namespace, name, by string, object T) *Entry {
 	entry := &Entry{Event: EventChange, Time: time.Now(), Action: action, Kind: kind, Namespace: namespace, Name: name, By: by}
 	if kind == "Gate" || kind == "FileBucket" {
@@ -143,7 +143,7 @@ func Change[T any](action, kind, namespace, name, by string, object T) *Entry {
 		for _, hash := range []string{"hash", "passwordHash", "codeHash", "linkHash"} {
 			delete(parts.Spec, hash)
 		}
-		entry.Spec, _ = json.Marshal(parts.Spec, json.Deterministic(true)) // What was just read can be written.
+		entry.Spec, _ = json.Marshal(parts.Spec, json.Deterministic(true)) // JSON that was just decoded always encodes.
 	}
 	return entry
 }

@@ -1,5 +1,4 @@
-// Package status holds the leader's reconcilers: they write each object's conditions, and what a Gate
-// needs beside its bundle.
+// Package status holds the leader's reconcilers. They write each object's conditions, and each Gate's generated keys and NetworkPolicy.
 package status
 
 import (
@@ -24,9 +23,9 @@ import (
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
 
 const (
-	// maxListed is how many findings or names a message spells out.
+	// maxListed is the most findings or names that one message lists.
 	maxListed = 10
-	// maxMessageBytes and maxNoteBytes are within what a condition and an Event may hold.
+	// maxMessageBytes and maxNoteBytes keep a condition's message and an Event's note within the API server's limits.
 	maxMessageBytes = 16 << 10
 	maxNoteBytes    = 1000
 )
@@ -39,7 +38,7 @@ func condition(kind string, holds bool, reason, message string) metav1.Condition
 	return metav1.Condition{Type: kind, Status: status, Reason: reason, Message: cut(message, maxMessageBytes)}
 }
 
-// ready classes a failure: an Invalid object waits for an edit, and an Unresolved one for another object.
+// ready returns the Ready condition for an object's diagnostics. The reason Invalid calls for an edit, and Unresolved for another object.
 func ready(diagnostics []policy.Diagnostic) metav1.Condition {
 	rank := []policy.Class{policy.Invalid, policy.Unresolved, policy.Warning}
 	diagnostics = slices.SortedStableFunc(slices.Values(diagnostics), func(a, b policy.Diagnostic) int {
@@ -69,14 +68,14 @@ func cut(text string, limit int) string {
 	return strings.ToValidUTF8(text[:limit], "") + "…"
 }
 
-// writer patches status.
+// writer patches an object's status, and records Events about the changes.
 type writer struct {
 	client   client.Client
 	recorder events.EventRecorder
 }
 
-// write sets the conditions on after, and patches it if it then differs from before. It returns false
-// if before was out of date, in which case the watch is about to bring the object back.
+// write sets the conditions on after, and patches the status if after then differs from before. It returns false with no error if before
+// was out of date. The watch is then about to trigger another reconcile, unless the object was deleted.
 func (w writer) write(ctx context.Context, before, after kinds.WithStatus, conditions ...metav1.Condition) (bool, error) {
 	status := after.CommonStatus()
 	status.ObservedGeneration = after.GetGeneration()
@@ -99,8 +98,8 @@ func (w writer) write(ctx context.Context, before, after kinds.WithStatus, condi
 	return true, nil
 }
 
-// announce records an Event when something goes wrong, and when it is fixed. Programmed has none: it
-// is false for a moment after every change.
+// announce records an Event when a condition turns false, fails with a new message, or turns true again. Programmed gets no Events,
+// because it is false for a moment after every change.
 func (w writer) announce(about kinds.WithStatus, was *metav1.Condition, is metav1.Condition) {
 	failed := was != nil && was.Status == metav1.ConditionFalse
 	switch {

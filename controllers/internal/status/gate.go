@@ -31,7 +31,7 @@ import (
 
 const (
 	gateIndex = "gate"
-	// rolloutPause gathers the reports of many pods into one write.
+	// rolloutPause delays the reconcile after a pod's report, so that the reports of many pods lead to one write.
 	rolloutPause = 200 * time.Millisecond
 )
 
@@ -90,7 +90,7 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 	snapshot := r.catalog.Snapshot(req.Namespace)
 	verdict, compiled := snapshot.Verdict(v1alpha1.KindGate, before)
 	if !compiled {
-		// The catalog brings it back once it has compiled this generation.
+		// The catalog triggers another reconcile once it has compiled this generation.
 		return ctrl.Result{}, nil
 	}
 	version := snapshot.Gates[req.Name]
@@ -103,7 +103,7 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 	case keysErr != nil:
 		isReady = condition(v1alpha1.ConditionReady, false, "KeysMissing", keysErr.Error())
 	default:
-		// The Secret has just been made, and the catalog is about to compile it.
+		// The Secret with the keys has just been created. The catalog triggers another reconcile once it has compiled that Secret.
 		return ctrl.Result{}, nil
 	}
 	isProtected, protectErr := r.protect(ctx, gate, pods)
@@ -117,19 +117,19 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 	return ctrl.Result{}, errors.Join(err, keysErr, protectErr)
 }
 
-// cleanUp removes a deleted Gate's NetworkPolicy with its last pod, and no sooner: that would open the app's port.
+// cleanUp removes a deleted Gate's NetworkPolicy once the Gate's last pod is gone. Removing it sooner would open the app's port.
 func (r *gateReconciler) cleanUp(ctx context.Context, gate types.NamespacedName, pods []*corev1.Pod) error {
 	if len(pods) > 0 {
 		return nil
 	}
-	// The cache lacks a Gate that exists while its namespace cannot be listed.
+	// Ask the API server, because an existing Gate is missing from the cache while its namespace cannot be listed.
 	if err := r.live.Get(ctx, gate, &v1alpha1.Gate{}); !apierrors.IsNotFound(err) {
 		return err
 	}
 	return r.removeNetworkPolicy(ctx, gate)
 }
 
-// pods returns the Gate's pods that have not finished, by name. They must not be changed.
+// pods returns the unfinished pods whose label names the Gate. The caller must not change them, because they share the cache's data.
 func (r *gateReconciler) pods(ctx context.Context, gate types.NamespacedName) ([]*corev1.Pod, error) {
 	var all corev1.PodList
 	err := r.client.List(ctx, &all, client.InNamespace(gate.Namespace), client.MatchingFields{gateIndex: gate.Name}, client.UnsafeDisableDeepCopy)
@@ -142,8 +142,8 @@ func (r *gateReconciler) pods(ctx context.Context, gate types.NamespacedName) ([
 	return pods, err
 }
 
-// count sets pods and updatedPods. A pod that has yet to start does not count: it will start with
-// the policy of that moment.
+// count sets the Gate's status.pods and status.updatedPods, and returns the Programmed condition. A pod that has yet to start does not
+// count, because it will load the current policy when it starts.
 func (r *gateReconciler) count(gate *v1alpha1.Gate, pods []*corev1.Pod, current *bundle.Bundle) metav1.Condition {
 	gate.Status.Pods = 0
 	gate.Status.UpdatedPods = 0

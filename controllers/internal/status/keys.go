@@ -20,8 +20,8 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=secrets,verbs=create
 
-// ensureKeys reports whether a version has every generated key that it needs, and makes them if not.
-// They are all made at once, needed or not, so that the operator needs no right to change a Secret.
+// ensureKeys reports whether a Gate's version has every generated key that it needs. If the keys' Secret is missing, ensureKeys creates
+// it with all the keys, needed or not, so that the operator needs no permission to update Secrets.
 func (r *gateReconciler) ensureKeys(ctx context.Context, version *catalog.Version) (bool, error) {
 	var missing bundle.SecretID
 	for _, id := range version.Bundle.Data.Gate.GeneratedKeys() {
@@ -53,7 +53,7 @@ func (r *gateReconciler) ensureKeys(ctx context.Context, version *catalog.Versio
 	}
 	err := r.client.Create(ctx, secret)
 	if apierrors.IsAlreadyExists(err) {
-		// It may be ours, and not yet in the cache. Only a cache that has caught up can tell.
+		// The existing Secret may be the operator's own, and not yet cached. If a synced cache still lacks the Secret, it has no label.
 		err = r.catalog.Sync(ctx, gate.Namespace)
 		if err == nil && r.client.Get(ctx, client.ObjectKeyFromObject(secret), secret) != nil {
 			err = fmt.Errorf(`a Secret %q is there without the label %s: "true": label it, or delete it`, secret.Name, v1alpha1.LabelSecret)

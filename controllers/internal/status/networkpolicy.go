@@ -32,14 +32,14 @@ func isOurs(policy *networkingv1.NetworkPolicy) bool {
 	return policy.Labels[v1alpha1.LabelManagedBy] == v1alpha1.ManagedByOperator
 }
 
-// writeNetworkPolicy admits traffic to Envoy and the sidecar's admin port alone. Policies add up, so
-// one that admitted everything but the app's port would open ports that others have closed.
+// writeNetworkPolicy writes a NetworkPolicy that admits traffic only to Envoy and the sidecar's admin port. NetworkPolicies add up, so
+// admitting every port except the app's would open ports that other NetworkPolicies keep closed.
 func (r *gateReconciler) writeNetworkPolicy(ctx context.Context, gate *v1alpha1.Gate, pods []*corev1.Pod) error {
 	rule := networkingv1.NetworkPolicyIngressRule{}
 	for _, port := range append(envoyPorts(gate.Spec.Workload, pods), inject.AdminPort) {
 		rule.Ports = append(rule.Ports, networkingv1.NetworkPolicyPort{Protocol: new(corev1.ProtocolTCP), Port: new(intstr.FromInt32(port))})
 	}
-	// A Peer is written as a NetworkPolicy's is.
+	// A Gate's Peer has the same JSON form as a NetworkPolicyPeer.
 	peers, err := json.Marshal(gate.Spec.Workload.From)
 	if err := errors.Join(err, json.Unmarshal(peers, &rule.From)); err != nil {
 		return err
@@ -59,13 +59,13 @@ func (r *gateReconciler) writeNetworkPolicy(ctx context.Context, gate *v1alpha1.
 		return nil
 	})
 	if apierrors.IsAlreadyExists(err) || apierrors.IsConflict(err) {
-		// The cache is behind, and its watch is about to bring the Gate back.
+		// The cache is behind, and the watch on NetworkPolicies is about to trigger another reconcile of the Gate.
 		return nil
 	}
 	return err
 }
 
-// envoyPorts returns the port of new pods, and those that older ones still listen on unless an app does too.
+// envoyPorts returns Envoy's port in new pods and in each existing pod. It leaves out an old port that is the app's port in any pod.
 func envoyPorts(workload *v1alpha1.Workload, pods []*corev1.Pod) []int32 {
 	all := []inject.Ports{inject.PortsFor(workload)}
 	for _, pod := range pods {
@@ -90,7 +90,7 @@ func (r *gateReconciler) removeNetworkPolicy(ctx context.Context, gate types.Nam
 	return client.IgnoreNotFound(r.client.Delete(ctx, policy, client.Preconditions{UID: &policy.UID}))
 }
 
-// admitting returns the policies that admit traffic to a pod's port. isolated is false if none closes any of its ports.
+// admitting names the policies that admit traffic to a pod's port. isolated is false if no ingress policy selects the pod at all.
 func admitting(policies []networkingv1.NetworkPolicy, pod *corev1.Pod, port int32) (names []string, isolated bool) {
 	admits := func(p networkingv1.NetworkPolicyPort) bool {
 		if p.Protocol != nil && *p.Protocol != corev1.ProtocolTCP {

@@ -20,7 +20,7 @@ import (
 
 const (
 	workers = 4
-	// gateWait is how soon an object looks again at whether its Gates' status has caught up.
+	// gateWait is how long an object's reconcile waits before it checks again whether the status of the Gates has caught up.
 	gateWait = 100 * time.Millisecond
 )
 
@@ -44,7 +44,7 @@ func SetUp(mgr ctrl.Manager, compiled *catalog.Catalog, pods *rollout.Tracker) e
 
 type queue = workqueue.TypedRateLimitingInterface[ctrl.Request]
 
-// verdicts brings back each object of a kind that the compiler has something new to say of.
+// verdicts returns a source that triggers a reconcile of each object of the kind whose catalog.Verdict changes.
 func verdicts(compiled *catalog.Catalog, kind string) source.Source {
 	return source.Func(func(_ context.Context, q queue) error {
 		compiled.Subscribe(func(key catalog.Key) {
@@ -56,8 +56,8 @@ func verdicts(compiled *catalog.Catalog, kind string) source.Source {
 	})
 }
 
-// progress records which Snapshot each Gate's status describes. An object becomes Ready only after its
-// Gates' status counts it, so waiting for Ready and then for Programmed means that it is enforced.
+// progress records which Snapshot each Gate's status describes. An object becomes Ready only after the status of every Gate in its
+// namespace reflects the object. So a user who waits for Ready, and then for the Gate's Programmed, knows that the object is enforced.
 type progress struct {
 	sequences sync.Map // by the Gate's namespaced name
 }
@@ -72,7 +72,7 @@ func (p *progress) reached(namespace string, snapshot *catalog.Snapshot, sequenc
 	return true
 }
 
-// objectReconciler writes Ready for a kind that has nothing else to report.
+// objectReconciler writes the status of one kind other than Gate: the Ready condition and, for an APIToken, retiredBy.
 type objectReconciler struct {
 	writer
 
@@ -90,7 +90,7 @@ func (r *objectReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctr
 	verdict, compiled := snapshot.Verdict(r.kind.Name, before)
 	switch {
 	case !compiled:
-		// The catalog brings it back once it has compiled this generation.
+		// The catalog triggers another reconcile once it has compiled this generation.
 		return ctrl.Result{}, nil
 	case !r.progress.reached(req.Namespace, snapshot, verdict.Sequence):
 		return ctrl.Result{RequeueAfter: gateWait}, nil

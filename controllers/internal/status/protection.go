@@ -33,7 +33,7 @@ func unknownProtection(reason, message string) metav1.Condition {
 	return c
 }
 
-// protect writes the Gate's NetworkPolicy, and says whether traffic has a way around the sidecar.
+// protect writes or removes the Gate's NetworkPolicy, and returns the Protected condition: whether traffic can bypass the sidecar.
 func (r *gateReconciler) protect(ctx context.Context, gate *v1alpha1.Gate, pods []*corev1.Pod) (metav1.Condition, error) {
 	workload := gate.Spec.Workload
 	switch {
@@ -43,7 +43,7 @@ func (r *gateReconciler) protect(ctx context.Context, gate *v1alpha1.Gate, pods 
 		return unprotected("NameTooLong", "No pod's label can name this Gate: give it a name of at most 63 characters."), nil
 	}
 	var err error
-	// Behind someone else's proxy, traffic comes to the app's own port.
+	// With an external proxy, traffic arrives at the app's own port, so a NetworkPolicy must not close that port.
 	if workload.Proxy != v1alpha1.ProxyExternal && workload.NetworkPolicy != v1alpha1.NetworkPolicyUnmanaged {
 		err = r.writeNetworkPolicy(ctx, gate, pods)
 	} else {
@@ -61,7 +61,7 @@ func (r *gateReconciler) protect(ctx context.Context, gate *v1alpha1.Gate, pods 
 	return n.judge(), nil
 }
 
-// network is what leads to a Gate's pods.
+// network holds the objects that decide how traffic can reach a Gate's pods.
 type network struct {
 	gate *v1alpha1.Gate
 	pods []*corev1.Pod
@@ -95,7 +95,7 @@ func (n *network) judge() metav1.Condition {
 	return condition(v1alpha1.ConditionProtected, true, "NoKnownBypass", "")
 }
 
-// finding is empty without names, and otherwise ends in a space.
+// finding formats the sorted names into a sentence, followed by a space so that findings can be joined. Without names it returns "".
 func finding(names []string, format string) string {
 	if len(names) == 0 {
 		return ""
@@ -113,7 +113,7 @@ func (n *network) bare() (names []string) {
 	return names
 }
 
-// appPort is the pod's own, since the Gate's may have changed since it was made.
+// appPort returns the app's port as it was when the pod was injected, because the Gate's port may have changed since.
 func (n *network) appPort(pod *corev1.Pod) int32 {
 	return cmp.Or(inject.PortsOf(pod).App, n.gate.Spec.Workload.Port)
 }
@@ -122,7 +122,7 @@ func selects(service *corev1.Service, pod *corev1.Pod) bool {
 	return len(service.Spec.Selector) > 0 && labels.SelectorFromSet(service.Spec.Selector).Matches(labels.Set(pod.Labels))
 }
 
-// directServices send traffic to the app's own port in some pod of the Gate, or would in the next.
+// directServices names the Services that send traffic straight to the app's port, in an existing pod of the Gate or in a future pod.
 func (n *network) directServices() (names []string) {
 	future := &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Labels: map[string]string{v1alpha1.LabelGate: n.gate.Name}}}
 	for _, pod := range append(slices.Clip(n.pods), future) {
@@ -139,8 +139,8 @@ func (n *network) directServices() (names []string) {
 	return names
 }
 
-// strayEndpoints names, as SERVICE/POD, each endpoint that is no Envoy's behind a Service port that leads to
-// the Gate's. A named targetPort is resolved pod by pod, so only the EndpointSlices show these.
+// strayEndpoints looks at each Service port that leads to the Gate's Envoy, and names as SERVICE/POD each of its endpoints that is not an
+// Envoy. A named targetPort is resolved separately for each pod, so only the EndpointSlices show such endpoints.
 func (n *network) strayEndpoints() (names []string) {
 	fronted := n.frontedPorts()
 	envoys := map[string]int32{}
@@ -174,7 +174,7 @@ func endpointName(endpoint discoveryv1.Endpoint) string {
 
 type servicePort struct{ service, name string }
 
-// frontedPorts are those that lead to the Envoy of some pod of the Gate.
+// frontedPorts returns the Service ports that lead to Envoy in at least one of the Gate's pods.
 func (n *network) frontedPorts() map[servicePort]bool {
 	fronted := map[servicePort]bool{}
 	for _, pod := range n.pods {
@@ -191,7 +191,7 @@ func (n *network) frontedPorts() map[servicePort]bool {
 	return fronted
 }
 
-// openings says where NetworkPolicies leave the app's port open.
+// openings returns a message that says where NetworkPolicies leave the app's port open, or "" if the port is closed in every pod.
 func (n *network) openings() string {
 	var policies, exposed []string
 	for _, pod := range n.pods {

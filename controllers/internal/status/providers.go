@@ -24,8 +24,8 @@ func (r *gateReconciler) providerProblems(pods []*corev1.Pod) (found []idp.Findi
 	return found
 }
 
-// providersHealthy tells what the compiler knows of a Gate's issuers, and then what its sidecars have seen. The reason
-// is that of the first line. No word of the message comes from a pod.
+// providersHealthy returns the ProvidersHealthy condition. Its message lists the compiler's diagnostics about the Gate's issuers, then the
+// problems that sidecars found, and never quotes text that a pod sent. The message's first line determines the reason.
 func providersHealthy(gate *v1alpha1.Gate, diagnostics []policy.Diagnostic, found []idp.Finding) metav1.Condition {
 	var reason string
 	var lines []string
