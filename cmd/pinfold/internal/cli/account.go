@@ -28,14 +28,13 @@ func accountCommand() *cobra.Command {
 // accountFlags are those of both commands.
 type accountFlags struct {
 	placeFlags
-	output     format
 	mustChange bool
 }
 
 func (f *accountFlags) add(cmd *cobra.Command) {
 	f.placeFlags.add(cmd)
 	f.addGate(cmd)
-	f.output.add(cmd)
+	addFormat(cmd)
 	cmd.Flags().BoolVar(&f.mustChange, "must-change", false, "have the user choose a password of their own before anything else")
 }
 
@@ -91,7 +90,7 @@ func createAccountCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return show(cmd, flags.output, result, func(out io.Writer) {
+			return show(cmd, result, func(out io.Writer) {
 				fmt.Fprintf(out, "The user %s has Account %q in %s.\n", spec.UserID(), result.Name, result.Where)
 			})
 		},
@@ -151,7 +150,7 @@ func passwordCommand() *cobra.Command {
 				return err
 			}
 			outlast(now)
-			return show(cmd, flags.output, result, func(out io.Writer) {
+			return show(cmd, result, func(out io.Writer) {
 				fmt.Fprintf(out, "Account %q in %s has the new password.\n", result.Name, result.Where)
 			})
 		},

@@ -29,8 +29,7 @@ import (
 // auditReader prints the entries that pass its filters. It is safe for concurrent use.
 type auditReader struct {
 	events, outcomes, users []string
-	namespace               string
-	output                  format
+	namespace, format       string
 
 	sawEntry atomic.Bool
 
@@ -53,6 +52,7 @@ func auditCommand() *cobra.Command {
 				return err
 			}
 			reader.out = cmd.OutOrStdout()
+			reader.format = formatOf(cmd)
 			reader.namespace = flags.namespaceName
 			if len(flags.paths) > 0 {
 				return reader.readFiles(flags.paths, cmd.InOrStdin(), cmd.ErrOrStderr())
@@ -68,7 +68,7 @@ func auditCommand() *cobra.Command {
 	flags.add(cmd)
 	cmd.Flags().Lookup("filename").Usage = "a log, or - for standard input; without it, the cluster's sidecars and operator"
 	cobra.CheckErr(cmd.Flags().MarkHidden("state"))
-	reader.output.add(cmd)
+	addFormat(cmd)
 	cmd.Flags().StringSliceVar(&reader.events, "event", nil, "only these events: "+strings.Join(audit.Events, ", "))
 	cmd.Flags().StringSliceVar(&reader.outcomes, "outcome", nil, "only decisions with these outcomes: "+strings.Join(audit.Outcomes, ", "))
 	cmd.Flags().StringArrayVar(&reader.users, "user", nil, "only what this user did; may be repeated")
@@ -172,7 +172,7 @@ func (r *auditReader) wants(e *audit.Entry) bool {
 func (r *auditReader) print(e *audit.Entry, line string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.output == "json" {
+	if r.format == "json" {
 		fmt.Fprintln(r.out, line)
 		return
 	}

@@ -28,7 +28,6 @@ type diffFlags struct {
 
 func diffCommand() *cobra.Command {
 	var flags diffFlags
-	var output format
 	cmd := &cobra.Command{
 		Use:   "diff [--from PATH] -f PATH",
 		Short: "Show who gains or loses what by a change of policy",
@@ -45,7 +44,7 @@ func diffCommand() *cobra.Command {
 				Gains   bool          `json:"gains"`
 				Changes []diff.Change `json:"changes"`
 			}{diff.HasGain(changes), changes}
-			if err := show(cmd, output, report, func(out io.Writer) { printChanges(out, changes, output) }); err != nil || !report.Gains || !flags.failOnGain {
+			if err := show(cmd, report, func(out io.Writer) { printChanges(out, changes, formatOf(cmd)) }); err != nil || !report.Gains || !flags.failOnGain {
 				return err
 			}
 			return errShown
@@ -53,7 +52,7 @@ func diffCommand() *cobra.Command {
 	}
 	flags.addPaths(cmd)
 	flags.add(cmd)
-	output.add(cmd, markdown)
+	addFormat(cmd, "markdown")
 	cmd.Flags().StringArrayVar(&flags.from, "from", nil, "the earlier policy, as a file or a folder; may be repeated; without it, the cluster")
 	cmd.Flags().BoolVar(&flags.failOnGain, "fail-on-gain", false, "exit with status 1 if anyone gains anything, or might")
 	cmd.MarkFlagsMutuallyExclusive("from", "kubeconfig")
@@ -157,7 +156,7 @@ func (f *diffFlags) readCluster(cmd *cobra.Command, files byNamespace) (before, 
 	return before, after, nil
 }
 
-func printChanges(out io.Writer, changes []diff.Change, output format) {
+func printChanges(out io.Writer, changes []diff.Change, format string) {
 	if len(changes) == 0 {
 		fmt.Fprintln(out, "Nobody gains or loses anything.")
 		return
@@ -166,7 +165,7 @@ func printChanges(out io.Writer, changes []diff.Change, output format) {
 	for _, change := range changes {
 		rows = append(rows, []string{change.Gate, string(change.Effect), change.Who, change.What, change.When()})
 	}
-	if output != markdown {
+	if format != "markdown" {
 		printTable(out, rows)
 		return
 	}

@@ -73,7 +73,6 @@ func envoyConfigCommand() *cobra.Command {
 }
 
 func envoyLintCommand() *cobra.Command {
-	var output format
 	cmd := &cobra.Command{
 		Use:     "lint FILE",
 		Short:   "Find unsafe settings in an Envoy configuration or config dump",
@@ -94,7 +93,7 @@ func envoyLintCommand() *cobra.Command {
 			for _, finding := range advice {
 				fmt.Fprintf(cmd.ErrOrStderr(), "%s:%d: advice: %s: %s\n", args[0], finding.Line, finding.Rule, finding.Message)
 			}
-			err = show(cmd, output, findings, func(out io.Writer) {
+			err = show(cmd, findings, func(out io.Writer) {
 				for _, finding := range findings {
 					fmt.Fprintf(out, "%s:%d: %s: %s\n", args[0], finding.Line, finding.Rule, finding.Message)
 				}
@@ -106,6 +105,6 @@ func envoyLintCommand() *cobra.Command {
 			return err
 		},
 	}
-	output.add(cmd)
+	addFormat(cmd)
 	return cmd
 }

@@ -33,7 +33,6 @@ func (f *placeFlags) try(cmd *cobra.Command, work func(explain.Policy, *trial.Tr
 
 func explainCommand() *cobra.Command {
 	var flags placeFlags
-	var output format
 	var caller cases.Caller
 	var headers, form []string
 	var metadata map[string]string
@@ -70,7 +69,7 @@ func explainCommand() *cobra.Command {
 					return err
 				}
 				report := explain.Request(p, response, grounds)
-				if err := show(cmd, output, report, func(out io.Writer) { printReport(out, report, p.Bundle.Data.Gate.Shadow) }); err != nil || report.Allowed {
+				if err := show(cmd, report, func(out io.Writer) { printReport(out, report, p.Bundle.Data.Gate.Shadow) }); err != nil || report.Allowed {
 					return err
 				}
 				return errShown
@@ -79,7 +78,7 @@ func explainCommand() *cobra.Command {
 	}
 	flags.add(cmd)
 	flags.addGate(cmd)
-	output.add(cmd)
+	addFormat(cmd)
 	cmd.Flags().StringVar(&caller.User, "user", "", "call as the user with this ID")
 	addUserFlags(cmd, &caller.Email, &caller.Workspace, &caller.Groups, &caller.Roles)
 	cmd.Flags().StringVar(&caller.Token, "token", "", "call with the APIToken of this name")
@@ -153,7 +152,6 @@ func printReport(out io.Writer, report *explain.Report, shadow bool) {
 
 func whoCanCommand() *cobra.Command {
 	var flags placeFlags
-	var output format
 	var isTarget bool
 	cmd := &cobra.Command{
 		Use:     "who-can [-f PATH] BUCKET/PATH",
@@ -167,13 +165,13 @@ func whoCanCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
-				return show(cmd, output, found, func(out io.Writer) { printAccess(out, found) })
+				return show(cmd, found, func(out io.Writer) { printAccess(out, found) })
 			})
 		},
 	}
 	flags.add(cmd)
 	flags.addGate(cmd)
-	output.add(cmd)
+	addFormat(cmd)
 	cmd.Flags().BoolVar(&isTarget, "target", false, "the argument is a target, as TYPE/ID")
 	return cmd
 }

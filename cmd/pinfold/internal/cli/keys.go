@@ -20,7 +20,6 @@ import (
 
 func keysCommand() *cobra.Command {
 	var flags placeFlags
-	var output format
 	var keep int
 	cmd := &cobra.Command{
 		Use:   "rotate tickets|sessions|s3",
@@ -58,12 +57,12 @@ func keysCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return show(cmd, output, result, func(out io.Writer) { fmt.Fprintf(out, "A new key for %s is first in %s.\n", args[0], result.Where) })
+			return show(cmd, result, func(out io.Writer) { fmt.Fprintf(out, "A new key for %s is first in %s.\n", args[0], result.Where) })
 		},
 	}
 	flags.add(cmd)
 	flags.addGate(cmd)
-	output.add(cmd)
+	addFormat(cmd)
 	cmd.Flags().IntVar(&keep, "keep", 1, "how many of the old keys go on verifying")
 	return group("keys", "Look after a Gate's signing keys", cmd)
 }

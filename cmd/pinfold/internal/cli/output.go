@@ -13,43 +13,37 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// format is the value of -o.
-type format string
-
-const markdown format = "markdown"
-
-// formatFlag sets a format to one of those that a command has.
+// formatFlag is -o. It accepts only the formats that its command can print.
 type formatFlag struct {
-	chosen  *format
+	chosen  string
 	choices []string
 }
 
-// add gives a command -o, with table, json and any others.
-func (f *format) add(cmd *cobra.Command, others ...format) {
-	*f = "table"
-	flag := formatFlag{chosen: f, choices: []string{"table", "json"}}
-	for _, other := range others {
-		flag.choices = append(flag.choices, string(other))
-	}
-	cmd.Flags().VarP(flag, "output", "o", strings.Join(flag.choices, " or "))
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(flag.choices, cobra.ShellCompDirectiveNoFileComp)))
+// addFormat gives a command -o, with table, json and any other formats.
+func addFormat(cmd *cobra.Command, others ...string) {
+	choices := append([]string{"table", "json"}, others...)
+	cmd.Flags().VarP(&formatFlag{chosen: "table", choices: choices}, "output", "o", strings.Join(choices, " or "))
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
 }
 
-func (f formatFlag) String() string { return string(*f.chosen) }
+// formatOf returns the value of -o, for a command that has called addFormat.
+func formatOf(cmd *cobra.Command) string { return cmd.Flag("output").Value.String() }
 
-func (formatFlag) Type() string { return "format" }
+func (f *formatFlag) String() string { return f.chosen }
 
-func (f formatFlag) Set(value string) error {
-	*f.chosen = format(value)
+func (*formatFlag) Type() string { return "format" }
+
+func (f *formatFlag) Set(value string) error {
+	f.chosen = value
 	if !slices.Contains(f.choices, value) {
 		return errors.New("write " + strings.Join(f.choices, " or "))
 	}
 	return nil
 }
 
-// show prints value as JSON, or else has forPeople print it.
-func show[T any](cmd *cobra.Command, f format, value T, forPeople func(out io.Writer)) error {
-	if f != "json" {
+// show prints value as JSON under -o json. For any other format it calls forPeople.
+func show[T any](cmd *cobra.Command, value T, forPeople func(out io.Writer)) error {
+	if formatOf(cmd) != "json" {
 		forPeople(cmd.OutOrStdout())
 		return nil
 	}

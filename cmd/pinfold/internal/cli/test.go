@@ -21,7 +21,6 @@ import (
 
 func testCommand() *cobra.Command {
 	var flags policyFlags
-	var output format
 	var junit string
 	cmd := &cobra.Command{
 		Use:     "test -f PATH",
@@ -44,7 +43,7 @@ func testCommand() *cobra.Command {
 				var text bytes.Buffer
 				err = cmp.Or(report.WriteJUnit(&text), os.WriteFile(junit, text.Bytes(), 0o644)) //nolint:gosec // It holds no secret.
 			}
-			if err := cmp.Or(err, show(cmd, output, report, func(out io.Writer) { printResults(out, report) })); err != nil || report.Failed == 0 {
+			if err := cmp.Or(err, show(cmd, report, func(out io.Writer) { printResults(out, report) })); err != nil || report.Failed == 0 {
 				return err
 			}
 			return errShown
@@ -52,7 +51,7 @@ func testCommand() *cobra.Command {
 	}
 	flags.addPaths(cmd)
 	flags.addGate(cmd)
-	output.add(cmd)
+	addFormat(cmd)
 	cmd.Flags().StringVar(&junit, "junit", "", "also write a JUnit report to this file")
 	return cmd
 }

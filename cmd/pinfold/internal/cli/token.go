@@ -51,7 +51,6 @@ func convert[T ~string](texts []string) (converted []T) {
 
 func tokenCommand() *cobra.Command {
 	var flags placeFlags
-	var output format
 	var spec v1alpha1.APITokenSpec
 	var targets, roles []string
 	var lifetime time.Duration
@@ -75,14 +74,14 @@ func tokenCommand() *cobra.Command {
 				return err
 			}
 			result.Token = token
-			return show(cmd, output, result, func(out io.Writer) {
+			return show(cmd, result, func(out io.Writer) {
 				fmt.Fprintf(cmd.ErrOrStderr(), "The hash of APIToken %q is in %s. This is the token, which cannot be shown again:\n", result.Name, result.Where)
 				fmt.Fprintln(out, token)
 			})
 		},
 	}
 	flags.add(cmd)
-	output.add(cmd)
+	addFormat(cmd)
 	cmd.Flags().StringVar((*string)(&spec.Owner), "owner", "", "the user whose grants the token acts with")
 	cmd.Flags().StringVar((*string)(&spec.Scope), "scope", "read", "read, write, full or agency")
 	cmd.Flags().StringVar((*string)(&spec.Workspace), "workspace", "", "the token's workspace")
@@ -95,7 +94,6 @@ func tokenCommand() *cobra.Command {
 
 func revokeCommand() *cobra.Command {
 	var flags placeFlags
-	var output format
 	var spec v1alpha1.RevocationSpec
 	var token string
 	cmd := &cobra.Command{
@@ -126,13 +124,13 @@ func revokeCommand() *cobra.Command {
 			if token == "" && spec.IncludeAPITokens {
 				outlast(spec.IssuedBefore.Time)
 			}
-			return show(cmd, output, result, func(out io.Writer) {
+			return show(cmd, result, func(out io.Writer) {
 				fmt.Fprintf(out, "Revoked: see %s %q in %s.\n", result.Kind, result.Name, result.Where)
 			})
 		},
 	}
 	flags.add(cmd)
-	output.add(cmd)
+	addFormat(cmd)
 	cmd.Flags().StringVar(&token, "token", "", "end the APIToken of this name, for good")
 	cmd.Flags().BoolVar(&spec.IncludeAPITokens, "api-tokens", false, "end the user's API tokens too")
 	cmd.Flags().BoolVar(&spec.Disabled, "disable", false, "refuse the user, whatever their credential, until the Revocation is deleted")

@@ -13,7 +13,6 @@ import (
 )
 
 func versionCommand() *cobra.Command {
-	var output format
 	cmd := &cobra.Command{
 		Use:     "version",
 		Short:   "Print Pinfold's version and commit, and the versions that it is built with and for",
@@ -21,11 +20,11 @@ func versionCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			v := map[string]string{"pinfold": version.Number(), "commit": version.Commit(), "envoy": envoy.Version, "opa": opaversion.Version, "go": runtime.Version()}
-			return show(cmd, output, v, func(out io.Writer) {
+			return show(cmd, v, func(out io.Writer) {
 				fmt.Fprintf(out, "pinfold %s, for Envoy %s, with OPA %s and %s\n", version.String(), v["envoy"], v["opa"], v["go"])
 			})
 		},
 	}
-	output.add(cmd)
+	addFormat(cmd)
 	return cmd
 }
