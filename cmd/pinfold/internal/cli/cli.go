@@ -7,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log"
-	"log/slog"
 	"os"
 	"slices"
 	"strings"
@@ -38,6 +36,14 @@ func usagef(format string, args ...any) error {
 
 // errShown is a failed check, which the command has printed already.
 var errShown = errors.New("a check failed")
+
+// failIf returns errShown if a check has failed, and otherwise nil.
+func failIf(failed bool) error {
+	if failed {
+		return errShown
+	}
+	return nil
+}
 
 func init() {
 	// A switch takes no value in practice. The spaces keep the columns in line.
@@ -174,11 +180,4 @@ func count(n int, noun string) string {
 		return "1 " + noun
 	}
 	return fmt.Sprintf("%d %ss", n, noun)
-}
-
-// newLogger logs in the standard library's plain form, which leaves a message unquoted, so that a
-// policy mistake reads as it does from pinfold validate.
-func newLogger(out io.Writer) *slog.Logger {
-	log.SetOutput(out)
-	return slog.Default()
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"pinfold.dev/pinfold/cmd/pinfold/internal/diff"
 	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
@@ -44,10 +45,8 @@ func diffCommand() *cobra.Command {
 				Gains   bool          `json:"gains"`
 				Changes []diff.Change `json:"changes"`
 			}{diff.HasGain(changes), changes}
-			if err := show(cmd, report, func(out io.Writer) { printChanges(out, changes, formatOf(cmd)) }); err != nil || !report.Gains || !flags.failOnGain {
-				return err
-			}
-			return errShown
+			err = show(cmd, report, func(out io.Writer) { printChanges(out, changes, formatOf(cmd)) })
+			return cmp.Or(err, failIf(report.Gains && flags.failOnGain))
 		},
 	}
 	flags.addPaths(cmd)
@@ -86,9 +85,7 @@ func (f *diffFlags) compare(cmd *cobra.Command) ([]diff.Change, error) {
 		return nil, usagef("neither policy has a Gate, so nothing can be compared: check the paths, and the namespace")
 	}
 	changes := []diff.Change{}
-	names := slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(after))
-	slices.Sort(names)
-	for _, name := range slices.Compact(names) {
+	for _, name := range sets.List(sets.KeySet(before).Union(sets.KeySet(after))) {
 		found, err := diff.Namespace(cmd.Context(), name, cmp.Or(before[name], &policy.Objects{}), cmp.Or(after[name], &policy.Objects{}), time.Now())
 		if err != nil {
 			return nil, err

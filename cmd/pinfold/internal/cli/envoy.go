@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -99,10 +100,7 @@ func envoyLintCommand() *cobra.Command {
 				}
 				fmt.Fprintln(out, count(len(findings), "unsafe setting"))
 			})
-			if err == nil && len(findings) > 0 {
-				return errShown
-			}
-			return err
+			return cmp.Or(err, failIf(len(findings) > 0))
 		},
 	}
 	addFormat(cmd)

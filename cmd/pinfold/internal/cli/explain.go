@@ -69,10 +69,8 @@ func explainCommand() *cobra.Command {
 					return err
 				}
 				report := explain.Request(p, response, grounds)
-				if err := show(cmd, report, func(out io.Writer) { printReport(out, report, p.Bundle.Data.Gate.Shadow) }); err != nil || report.Allowed {
-					return err
-				}
-				return errShown
+				err = show(cmd, report, func(out io.Writer) { printReport(out, report, p.Bundle.Data.Gate.Shadow) })
+				return cmp.Or(err, failIf(!report.Allowed))
 			})
 		},
 	}
@@ -125,16 +123,15 @@ func readStep(args, headers []string, body string) (step cases.Step, err error) 
 }
 
 func printReport(out io.Writer, report *explain.Report, shadow bool) {
-	var rows [][]string
+	rows := [][]string{{"CHECK", "RESULT", "DETAIL"}}
 	for _, check := range report.Checks {
-		for i, line := range strings.Split(check.Detail, "\n") {
-			rows = append(rows, []string{check.Name, check.Result, line})
-			if i > 0 {
-				rows[len(rows)-1] = []string{"", "", line}
-			}
+		lines := strings.Split(check.Detail, "\n")
+		rows = append(rows, []string{check.Name, check.Result, lines[0]})
+		for _, line := range lines[1:] {
+			rows = append(rows, []string{"", "", line})
 		}
 	}
-	printTable(out, append([][]string{{"CHECK", "RESULT", "DETAIL"}}, rows...))
+	printTable(out, rows)
 	by := printable(strings.Join(report.DecidedBy, ", "))
 	if report.Allowed {
 		fmt.Fprintf(out, "\nAllowed by %s.\n", by)

@@ -2,6 +2,8 @@ package cli
 
 import (
 	"fmt"
+	"log"
+	"log/slog"
 
 	"github.com/spf13/cobra"
 
@@ -48,7 +50,9 @@ func runCommand() *cobra.Command {
 			options.StateDir = flags.stateDir
 			options.Audit = cmd.OutOrStdout()
 			options.EnvoyLog = cmd.ErrOrStderr()
-			options.Log = newLogger(cmd.ErrOrStderr())
+			// The default logger leaves a message unquoted, so a policy mistake reads as it does from pinfold validate.
+			log.SetOutput(cmd.ErrOrStderr())
+			options.Log = slog.Default()
 			return standalone.Run(cmd.Context(), options)
 		},
 	}

@@ -43,10 +43,7 @@ func testCommand() *cobra.Command {
 				var text bytes.Buffer
 				err = cmp.Or(report.WriteJUnit(&text), os.WriteFile(junit, text.Bytes(), 0o644)) //nolint:gosec // It holds no secret.
 			}
-			if err := cmp.Or(err, show(cmd, report, func(out io.Writer) { printResults(out, report) })); err != nil || report.Failed == 0 {
-				return err
-			}
-			return errShown
+			return cmp.Or(err, show(cmd, report, func(out io.Writer) { printResults(out, report) }), failIf(report.Failed > 0))
 		},
 	}
 	flags.addPaths(cmd)
