@@ -33,10 +33,7 @@ func (c *comparison) compareRight(ctx context.Context, who caller, has right) (c
 	if err != nil || before == after {
 		return nil, err
 	}
-	change = &Change{Gate: c.gate, Effect: Gain, Who: who.name}
-	if after < before {
-		change.Effect = Loss
-	}
+	change = &Change{Gate: c.gate, Effect: lossIf(after < before), Who: who.name}
 	if first := min(before, after); first > 0 {
 		change.From = c.moments[first]
 	}

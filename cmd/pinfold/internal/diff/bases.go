@@ -3,9 +3,10 @@ package diff
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
+
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -99,22 +100,21 @@ func (s *side) grantsOf(who *trial.Caller, subject string) (grants []bundle.Gran
 // movedBases returns the buckets in which the first grant may be another at some time. A first grant where there was
 // none counts too, unless its holders are known to gain: a Share may have given them as much, but never a base.
 func (c *comparison) movedBases(held holding, gains bool) []string {
-	moved := map[string]bool{}
-	moments := []int64{c.now.Unix()}
+	moved := sets.New[string]()
+	moments := sets.New(c.now.Unix())
 	for _, grant := range slices.Concat(held.before, held.after) {
-		moments = append(moments, max(grant.ExpiresAt, c.now.Unix()))
+		moments.Insert(max(grant.ExpiresAt, c.now.Unix()))
 	}
-	slices.Sort(moments)
-	for _, at := range slices.Compact(moments) {
+	for at := range moments {
 		was := basesAt(held.before, at)
 		for bucket, is := range basesAt(held.after, at) {
 			common := min(len(was[bucket]), len(is))
 			if !slices.Equal(was[bucket][:common], is[:common]) || len(is) > common && !gains {
-				moved[bucket] = true
+				moved.Insert(bucket)
 			}
 		}
 	}
-	return slices.Sorted(maps.Keys(moved))
+	return sets.List(moved)
 }
 
 // basesAt returns, by bucket and in order, the roots that may be the first at a time. One with a template gives way to

@@ -7,10 +7,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
+
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy"
@@ -149,9 +150,7 @@ func (c *comparison) note(effect Effect, who, format string, args ...any) {
 
 // keysOf returns those of two maps, in order.
 func keysOf[K cmp.Ordered, V any](a, b map[K]V) []K {
-	keys := slices.AppendSeq(slices.Collect(maps.Keys(a)), maps.Keys(b))
-	slices.Sort(keys)
-	return slices.Compact(keys)
+	return sets.List(sets.KeySet(a).Union(sets.KeySet(b)))
 }
 
 var everyone = bundle.GroupKey(v1alpha1.GroupAuthenticated)

@@ -28,10 +28,10 @@ func (c *comparison) compareGates() {
 		c.compareSecrets()
 		c.compareBuckets()
 	}
-	switch was, is := c.before.data.Gate.Shadow, c.after.data.Gate.Shadow; {
-	case is && !was:
+	switch {
+	case c.after.data.Gate.Shadow && !c.before.data.Gate.Shadow:
 		c.note(Gain, anyCaller, "everything: in Shadow mode, refusals are only logged")
-	case was && !is:
+	case c.before.data.Gate.Shadow && !c.after.data.Gate.Shadow:
 		c.note(Loss, anyCaller, "all that the policy refuses, which Shadow mode only logged")
 	}
 	c.compareRoutes()

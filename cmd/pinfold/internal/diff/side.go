@@ -81,21 +81,20 @@ func (s *side) admits(ctx context.Context, who *trial.Caller, at time.Time) bool
 func momentsOf(now time.Time, sides ...*side) []time.Time {
 	var ends []int64
 	for _, s := range sides {
-		data := s.data
 		for _, grants := range s.grants() {
 			for _, grant := range grants {
 				ends = append(ends, grant.ExpiresAt)
 			}
 		}
-		for _, permits := range data.Permits {
+		for _, permits := range s.data.Permits {
 			for _, permit := range permits {
 				ends = append(ends, permit.ExpiresAt)
 			}
 		}
-		for _, token := range data.Tokens {
+		for _, token := range s.data.Tokens {
 			ends = append(ends, token.ExpiresAt, token.Until)
 		}
-		for _, share := range data.Shares {
+		for _, share := range s.data.Shares {
 			ends = append(ends, share.ExpiresAt, share.Until)
 		}
 	}

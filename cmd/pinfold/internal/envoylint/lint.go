@@ -32,6 +32,12 @@ func (l *linter) report(at node, rule, message string) {
 	l.findings = append(l.findings, Finding{Line: at.Line, Rule: rule, Message: message})
 }
 
+func (l *linter) reportIfTrue(setting node, rule, message string) {
+	if setting.isTrue() {
+		l.report(setting, rule, message)
+	}
+}
+
 // Lint checks a bootstrap, xDS resources or a config dump, in YAML or JSON. findings are unsafe settings. advice lists missing settings
 // that may well be made elsewhere, such as in the Gate or an ingress.
 func Lint(config []byte) (findings, advice []Finding, err error) {
@@ -76,9 +82,7 @@ func (l *linter) manager(manager node) {
 			l.check(filter, config)
 		case config.isType("ExternalProcessor"):
 			l.processor = config
-			if at := config.get("failure_mode_allow"); at.isTrue() {
-				l.report(at, "fails-open", "a stream would go on unguarded when ext_proc fails: remove failure_mode_allow")
-			}
+			l.reportIfTrue(config.get("failure_mode_allow"), "fails-open", "a stream would go on unguarded when ext_proc fails: remove failure_mode_allow")
 		case checked && (config.isType("Lua") || config.isType("Wasm")):
 			l.report(filter, "route-cache", "this filter can change a request, and its route, after the check: move it before ext_authz")
 		}
@@ -89,18 +93,10 @@ func (l *linter) manager(manager node) {
 }
 
 func (l *linter) check(filter, config node) {
-	if at := config.get("failure_mode_allow"); at.isTrue() {
-		l.report(at, "fails-open", "every request is allowed while the sidecar is down: remove failure_mode_allow")
-	}
-	if at := config.get("shadow_mode"); at.isTrue() {
-		l.report(at, "fails-open", "refusals are not enforced: remove shadow_mode")
-	}
-	if at := config.get("clear_route_cache"); at.isTrue() {
-		l.report(at, "route-cache", "a request can reach another route than the one that it was checked for: remove clear_route_cache")
-	}
-	if at := filter.get("disabled"); at.isTrue() {
-		l.report(at, "unchecked", "only routes that turn the check on have it: remove disabled")
-	}
+	l.reportIfTrue(config.get("failure_mode_allow"), "fails-open", "every request is allowed while the sidecar is down: remove failure_mode_allow")
+	l.reportIfTrue(config.get("shadow_mode"), "fails-open", "refusals are not enforced: remove shadow_mode")
+	l.reportIfTrue(config.get("clear_route_cache"), "route-cache", "a request can reach another route than the one that it was checked for: remove clear_route_cache")
+	l.reportIfTrue(filter.get("disabled"), "unchecked", "only routes that turn the check on have it: remove disabled")
 	for _, name := range []string{"filter_enabled", "filter_enabled_metadata"} {
 		if at := config.get(name); at.present() && !config.get("deny_at_disable.default_value").isTrue() {
 			l.report(at, "unchecked", "some requests may skip the check: remove "+name)
@@ -138,9 +134,7 @@ func (l *linter) overrides(byFilter node) {
 			continue
 		}
 		for _, settings := range []node{override, inner} {
-			if at := settings.get("disabled"); at.isTrue() {
-				l.report(at, "unchecked", "these requests skip the check, and the app gets their x-pinfold headers as sent: remove this, and give the Gate a public route")
-			}
+			l.reportIfTrue(settings.get("disabled"), "unchecked", "these requests skip the check, and the app gets their x-pinfold headers as sent: remove this, and give the Gate a public route")
 			l.body(settings.get("check_settings"))
 		}
 	}

@@ -67,9 +67,9 @@ func FromOpenAPI(text []byte, options Options) (drafted []File, notes []string, 
 				continue
 			}
 			taken = append(taken, parsed)
-			fmt.Fprintf(&routes, "%s    - match: %s\n      role: %s\n", comment(operations[method]), quote(match), closedRole)
+			fmt.Fprintf(&routes, "%s    - match: %s\n      role: %s\n", comment(operations[method]), strconv.QuoteToGraphic(match), closedRole)
 			sample := wildcardText.ReplaceAllString(strings.TrimSuffix(match, "{$}"), "1")
-			fmt.Fprintf(&cases, "  - {request: %s, as: {user: alice}, expect: ROLE_REQUIRED}\n", quote(sample))
+			fmt.Fprintf(&cases, "  - {request: %s, as: {user: alice}, expect: ROLE_REQUIRED}\n", strconv.QuoteToGraphic(sample))
 		}
 	}
 	if len(taken) == 0 {
@@ -123,8 +123,4 @@ func comment(operation json.RawMessage) string {
 		return ""
 	}
 	return "    # " + strings.Join(words, " ") + "\n"
-}
-
-func quote(text string) string {
-	return strconv.QuoteToGraphic(text)
 }

@@ -6,6 +6,7 @@ import (
 	"embed"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"text/template"
 
@@ -20,7 +21,7 @@ import (
 var templates embed.FS
 
 var parsed = template.Must(template.New("").Funcs(template.FuncMap{
-	"quote":  quote,
+	"quote":  strconv.QuoteToGraphic,
 	"newKey": func() string { return strings.TrimSpace(string(keyring.Generate())) },
 }).ParseFS(templates, "templates/policy.yaml", "templates/secret.yaml"))
 

@@ -43,9 +43,8 @@ func (f *certificateFiles) load(ctx context.Context) error {
 
 // watch lasts until ctx ends. A renewal writes one file after the other, so for a moment they may not fit.
 func (f *certificateFiles) watch(ctx context.Context) {
-	ticker := time.NewTicker(certificateInterval)
-	defer ticker.Stop()
-	for failing := false; wait(ctx, ticker.C); {
+	tick := time.Tick(certificateInterval)
+	for failing := false; wait(ctx, tick); {
 		err := f.load(ctx)
 		if err != nil && !failing {
 			f.log.Warn("keeping the last certificate", "error", err)

@@ -128,10 +128,9 @@ func (l *loader) withoutMade(sources []manifest.Source) []manifest.Source {
 // that files which change together are taken together, but it does not wait for ever on ones that keep changing.
 func (l *loader) watch(ctx context.Context) {
 	const patience = 5
-	ticker := time.NewTicker(pollInterval)
-	defer ticker.Stop()
+	tick := time.Tick(pollInterval)
 	var lastSeen []manifest.Source
-	for waited := 0; wait(ctx, ticker.C); {
+	for waited := 0; wait(ctx, tick); {
 		l.mu.Lock()
 		changed := l.lookAtMade()
 		if l.set.ExternalsChanged() {
@@ -143,7 +142,7 @@ func (l *loader) watch(ctx context.Context) {
 		}
 		l.mu.Unlock()
 		seen := l.scan()
-		settled := same(seen, lastSeen)
+		settled := slices.EqualFunc(seen, lastSeen, manifest.Source.Same)
 		lastSeen = seen
 		if l.files.match(seen) {
 			waited = 0
@@ -154,7 +153,7 @@ func (l *loader) watch(ctx context.Context) {
 			continue
 		}
 		read := l.files.update(seen, l.log)
-		if waited < patience && !same(seen, l.scan()) {
+		if waited < patience && !slices.EqualFunc(seen, l.scan(), manifest.Source.Same) {
 			continue
 		}
 		changed = !slices.Equal(read.inForce(), l.files.inForce())
@@ -177,10 +176,6 @@ func (l *loader) scan() []manifest.Source {
 }
 
 func isGone(s manifest.Source) bool { return errors.Is(s.Err, fs.ErrNotExist) }
-
-func same(a, b []manifest.Source) bool {
-	return slices.EqualFunc(a, b, manifest.Source.Same)
-}
 
 func (l *loader) reload(ctx context.Context) {
 	l.read()

@@ -131,10 +131,7 @@ func difference[T comparable](before, after []T) (removed, added []T) {
 		before = before[:len(before)-1]
 		after = after[:len(after)-1]
 	}
-	return without(before, after), without(after, before)
-}
-
-func without[T comparable](list, others []T) []T {
-	unwanted := sets.New(others...)
-	return slices.DeleteFunc(slices.Clone(list), unwanted.Has)
+	removed = slices.DeleteFunc(slices.Clone(before), sets.New(after...).Has)
+	added = slices.DeleteFunc(slices.Clone(after), sets.New(before...).Has)
+	return removed, added
 }
