@@ -37,7 +37,7 @@ func (c *comparison) compareFiles(ctx context.Context, who caller) error {
 	for i, at := range places {
 		changes[i], err = c.compareAt(ctx, who, at)
 		if err == nil {
-			err = c.compareGrounds(ctx, who, at, changes[i])
+			err = c.compareAccessSources(ctx, who, at, changes[i])
 		}
 		if err != nil {
 			return err

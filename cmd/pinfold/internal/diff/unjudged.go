@@ -1,6 +1,7 @@
 package diff
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -102,4 +103,21 @@ func (c *comparison) judgedOfCredential(judged []string) []string {
 	}
 	// A rule may refuse a higher scope, and pass a lower one.
 	return slices.DeleteFunc(slices.Clone(judged), func(name string) bool { return name == "scope" })
+}
+
+func (s *side) hasRego() bool { return s.data.Gate.Custom != nil }
+
+// reads reports whether the Gate's custom Rego, or its app by a header, learns a user's email, groups or roles.
+func (s *side) reads(member string) bool {
+	gate := &s.data.Gate
+	inHeader := func(template string) bool { return strings.Contains(template, "$(user."+member+")") }
+	return s.hasRego() && slices.Contains(gate.Custom.Reads, member) || slices.ContainsFunc(slices.Collect(maps.Values(gate.RequestHeaders)), inHeader)
+}
+
+// noteIfRead notes as Unknown a change to a caller's email, groups or roles that custom Rego or the app reads, since Pinfold's own Rego
+// cannot tell the effect. Even the loss of a value can give access, if a rule denies by that value.
+func (c *comparison) noteIfRead(who, member string) {
+	if c.after.reads(member) {
+		c.note(Unknown, who, "the Gate's custom Rego or its app reads their changed %s", member)
+	}
 }

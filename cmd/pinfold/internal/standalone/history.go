@@ -81,6 +81,15 @@ func (h history) replace(removed, added []*manifest.Document) {
 	}
 }
 
+// mustOutliveACrash reports whether a document is news that the history would defend: a new Revocation, or
+// anything of the history's that has been edited or has moved to another file.
+func (h history) mustOutliveACrash(d *manifest.Document) bool {
+	if old := h[d.Key]; old != nil {
+		return old.File != d.File || !bytes.Equal(old.JSON, d.JSON)
+	}
+	return d.Kind == v1alpha1.KindRevocation
+}
+
 // judge reports whether d may replace old, which may be nil. It returns d with any new findings.
 func judge(d, old *manifest.Document, copies int) (*manifest.Document, bool) {
 	if copies > 1 || !d.Readable() {

@@ -1,14 +1,10 @@
 package standalone
 
 import (
-	"bytes"
 	"context"
 	"maps"
 	"sync"
 	"time"
-
-	"pinfold.dev/pinfold/api/v1alpha1"
-	"pinfold.dev/pinfold/internal/manifest"
 )
 
 // saver says when the last good policy is written. That costs as much as the whole policy, so a change waits
@@ -18,15 +14,6 @@ type saver struct {
 	unsaved, urgent bool
 	// writing is taken before that lock is released, so that writes keep their order.
 	writing sync.Mutex
-}
-
-// mustOutliveACrash reports whether a document is news that the history would defend: a new Revocation, or
-// anything of the history's that has been edited or has moved to another file.
-func (h history) mustOutliveACrash(d *manifest.Document) bool {
-	if old := h[d.Key]; old != nil {
-		return old.File != d.File || !bytes.Equal(old.JSON, d.JSON)
-	}
-	return d.Kind == v1alpha1.KindRevocation
 }
 
 // noteUnsaved follows each change that is enforced. The caller holds mu.

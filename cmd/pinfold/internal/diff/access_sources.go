@@ -29,8 +29,8 @@ func (s *side) reach(ctx context.Context, who *trial.Caller, at place, operation
 	return file, err
 }
 
-// compareGrounds is given the changes in what a caller may do at a place.
-func (c *comparison) compareGrounds(ctx context.Context, who caller, at place, changes []*Change) (err error) {
+// compareAccessSources is given the changes in what a caller may do at a place.
+func (c *comparison) compareAccessSources(ctx context.Context, who caller, at place, changes []*Change) (err error) {
 	for _, operation := range operations {
 		isGained := func(change *Change) bool { return change.Effect == Gain && change.Operations[0] == operation }
 		if !slices.ContainsFunc(changes, isGained) {
