@@ -168,7 +168,8 @@ func askPassword(cmd *cobra.Command) (string, error) {
 	} else {
 		lines := bufio.NewScanner(cmd.InOrStdin())
 		lines.Scan()
-		text, err = lines.Text(), lines.Err()
+		text = lines.Text()
+		err = lines.Err()
 	}
 	if err != nil {
 		return "", err

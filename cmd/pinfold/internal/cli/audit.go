@@ -89,11 +89,12 @@ func oneOf(flag string, values, known []string) error {
 func (r *auditReader) readFiles(paths []string, stdin io.Reader, stderr io.Writer) error {
 	for _, path := range paths {
 		in := io.NopCloser(stdin)
-		err := error(nil)
 		if path != "-" {
-			if in, err = os.Open(path); err != nil {
+			file, err := os.Open(path)
+			if err != nil {
 				return usageError{err}
 			}
+			in = file
 		}
 		if err := errors.Join(r.read(in), in.Close()); err != nil {
 			return fmt.Errorf("%s: %w", path, err)
@@ -138,7 +139,8 @@ func (r *auditReader) readPods(ctx context.Context, c *cluster, follow bool) err
 			return errors.Join(r.read(log), log.Close())
 		})
 	}
-	if err := group.Wait(); ctx.Err() == nil {
+	err = group.Wait()
+	if ctx.Err() == nil {
 		return err
 	}
 	return nil

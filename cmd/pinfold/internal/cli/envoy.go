@@ -43,7 +43,8 @@ func envoyConfigCommand() *cobra.Command {
 			gate := anyGate
 			secrets := bundle.Secrets(nil)
 			if !strings.HasPrefix(authz, "unix:") {
-				if host, port, err = splitAddress(authz); err != nil {
+				host, port, err = splitAddress(authz)
+				if err != nil {
 					return usagef("--authz %w", err)
 				}
 			}

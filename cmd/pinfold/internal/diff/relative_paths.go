@@ -71,9 +71,9 @@ func startsAlike(a, b bundle.Grant) bool {
 // grantsOf returns those of everyone and of a subject, and those that an Account's or a token's other subjects bring.
 func (s *side) grantsOf(who *trial.Caller, subject string) (grants []bundle.Grant) {
 	var further bundle.OwnerSubjects
-	if account, exists := s.data.Accounts[who.User.Subject]; who.Token != "" {
+	if who.Token != "" {
 		further = s.data.Tokens[who.Token].OwnerSubjects
-	} else if exists {
+	} else if account, exists := s.data.Accounts[who.User.Subject]; exists {
 		further.OwnerSubjects = []string{bundle.EmailKey(account.Email)}
 		for _, group := range account.Groups {
 			further.OwnerSubjects = append(further.OwnerSubjects, bundle.GroupKey(group))

@@ -34,7 +34,8 @@ func (c *comparison) compareSignIns() {
 	before := c.before.invites(c.now)
 	after := c.after.invites(c.now)
 	for _, name := range keysOf(before, after) {
-		switch who := "whoever Invite/" + name + " admits"; {
+		who := "whoever Invite/" + name + " admits"
+		switch {
 		case before[name] == nil || after[name] == nil:
 			c.note(lossIf(after[name] == nil), who, "making an account")
 		case !admitsAlike(before[name], after[name]):

@@ -66,7 +66,8 @@ func (c *comparison) compareRest() {
 	noteUnjudged(c, anyCaller, "the compiled Gate", was.Gate, is.Gate, judgedOfGate)
 	for _, change := range bundle.Changes(was, is) {
 		key := change.Key
-		switch user := nameOf(bundle.UserKey(key)); {
+		user := nameOf(bundle.UserKey(key))
+		switch {
 		case !slices.Contains(judgedIndexes, change.Index) && !c.mayGain(anyCaller):
 			c.note(Unknown, anyCaller, "the compiled policy has changed (%s)", strings.ReplaceAll(change.Index, "_", " "))
 		case change.Index == "buckets" && inBoth(key, was.Buckets, is.Buckets):

@@ -35,7 +35,8 @@ func (l *loader) register(work func(*registrar.Registrar) error) (changed bool, 
 
 // check is policy.CheckObject for an object that may repeat a name, or have lost a misspelt field in being read.
 func (l *loader) check(object metav1.Object) error {
-	kind, name := kinds.NameOf(object), object.GetName()
+	kind := kinds.NameOf(object)
+	name := object.GetName()
 	if d := l.set.Find(kind, l.gate.Namespace, name); d != nil && !d.Readable() {
 		return fmt.Errorf("the %s %s cannot be read", kind, name)
 	}
