@@ -21,10 +21,6 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-func accountCommand() *cobra.Command {
-	return group("account", "Make accounts, and reset their passwords", createAccountCommand(), passwordCommand())
-}
-
 // accountFlags are those of both commands.
 type accountFlags struct {
 	placeFlags

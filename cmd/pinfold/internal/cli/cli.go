@@ -89,8 +89,12 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 		Version:       version.String(),
 		Example:       "  pinfold init policy\n  pinfold run -f policy --listen 127.0.0.1:8080 --upstream 127.0.0.1:3000 --state .state",
 	}
-	root.AddCommand(initCommand(), devTokenCommand(), runCommand(), validateCommand(), compileCommand(), explainCommand(), testCommand(), whoCanCommand(), diffCommand(),
-		accountCommand(), tokenCommand(), revokeCommand(), keysCommand(), auditCommand(), envoyCommand(), versionCommand())
+	root.AddCommand(initCommand(), devTokenCommand(), runCommand(), validateCommand(), compileCommand(), explainCommand(), testCommand(),
+		whoCanCommand(), diffCommand(), revokeCommand(), auditCommand(), versionCommand(),
+		group("account", "Make accounts, and reset their passwords", createAccountCommand(), passwordCommand()),
+		group("token", "Make API tokens", createTokenCommand()),
+		group("keys", "Look after a Gate's signing keys", rotateKeysCommand()),
+		group("envoy", "Work with an Envoy of your own", envoyConfigCommand(), envoyLintCommand()))
 	noteRunning(root, &running)
 	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages", ".FlagUsages | withPlainSwitches"))
 	root.SetArgs(args)

@@ -15,10 +15,6 @@ import (
 	"pinfold.dev/pinfold/sidecar"
 )
 
-func envoyCommand() *cobra.Command {
-	return group("envoy", "Work with an Envoy of your own", envoyConfigCommand(), envoyLintCommand())
-}
-
 // anyGate gives every request all that any route can need, but for a larger body, a form that streams or an S3 store.
 var anyGate = &bundle.Gate{Routes: []bundle.Route{{Match: "/", ReadsBody: true, MaxBodyBytes: 1 << 20, Stream: true, Watched: true}}}
 

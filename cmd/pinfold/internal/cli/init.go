@@ -7,13 +7,10 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"pinfold.dev/pinfold/cmd/pinfold/internal/scaffold"
-	"pinfold.dev/pinfold/internal/devtoken"
-	"pinfold.dev/pinfold/policy/bundle"
 )
 
 func initCommand() *cobra.Command {
@@ -109,47 +106,4 @@ func writeNew(dir string, files []scaffold.File) error {
 		}
 	}
 	return nil
-}
-
-func addUserFlags(cmd *cobra.Command, email, workspace *string, groups, roles *[]string) {
-	cmd.Flags().StringVar(email, "email", "", "the user's verified email")
-	cmd.Flags().StringVar(workspace, "workspace", "", "the user's workspace")
-	cmd.Flags().StringArrayVar(groups, "group", nil, "a group of the user's; may be repeated")
-	cmd.Flags().StringArrayVar(roles, "role", nil, "a role in the user's JWT; may be repeated")
-}
-
-func devTokenCommand() *cobra.Command {
-	var flags placeFlags
-	var user devtoken.User
-	var lifetime time.Duration
-	cmd := &cobra.Command{
-		Use:     "dev-token -f PATH USER",
-		Short:   "Sign a JWT with the shared secret of the Gate's issuer, to try the policy with",
-		Example: `  curl -H "Authorization: Bearer $(pinfold dev-token -f policy alice --group staff)" http://127.0.0.1:8080/alice/`,
-		Args:    cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			_, gate, err := flags.compile(cmd)
-			if err != nil {
-				return err
-			}
-			issuers := gate.Bundle.Data.Gate.Issuers
-			i := slices.IndexFunc(issuers, func(issuer bundle.Issuer) bool { return issuer.Secret != "" })
-			if i < 0 {
-				return errors.New("no issuer of this Gate has an hmacSecretRef: get a JWT from its identity provider, or try the request with pinfold explain")
-			}
-			user.Subject = strings.TrimPrefix(args[0], issuers[i].Prefix)
-			spec := issuers[i]
-			issuer := devtoken.Issuer{Name: spec.Issuer, Audiences: spec.Audiences, Claims: devtoken.Claims(spec.Claims), Entry: gate.Secrets[spec.Secret]}
-			token, err := devtoken.Sign(issuer, user, time.Now(), lifetime)
-			if err == nil {
-				fmt.Fprintln(cmd.OutOrStdout(), token)
-			}
-			return err
-		},
-	}
-	flags.add(cmd)
-	flags.addGate(cmd)
-	addUserFlags(cmd, &user.Email, &user.Workspace, &user.Groups, &user.Roles)
-	cmd.Flags().DurationVar(&lifetime, "ttl", time.Hour, "how long the JWT lasts")
-	return cmd
 }

@@ -18,7 +18,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-func keysCommand() *cobra.Command {
+func rotateKeysCommand() *cobra.Command {
 	var flags placeFlags
 	var keep int
 	cmd := &cobra.Command{
@@ -64,7 +64,7 @@ func keysCommand() *cobra.Command {
 	flags.addGate(cmd)
 	addFormat(cmd)
 	cmd.Flags().IntVar(&keep, "keep", 1, "how many of the old keys go on verifying")
-	return group("keys", "Look after a Gate's signing keys", cmd)
+	return cmd
 }
 
 // keysOf returns "" if the Gate has no use for such keys.

@@ -2,8 +2,10 @@ package cli
 
 import (
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -12,9 +14,11 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
+	"pinfold.dev/pinfold/internal/devtoken"
 	"pinfold.dev/pinfold/internal/diagnostic"
 	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/policy/bundle"
 )
 
 // written says what a command has written, and where.
@@ -49,7 +53,7 @@ func convert[T ~string](texts []string) (converted []T) {
 	return converted
 }
 
-func tokenCommand() *cobra.Command {
+func createTokenCommand() *cobra.Command {
 	var flags placeFlags
 	var spec v1alpha1.APITokenSpec
 	var targets, roles []string
@@ -89,7 +93,7 @@ func tokenCommand() *cobra.Command {
 	cmd.Flags().StringArrayVar(&roles, "role", nil, "a role of the owner's that the token carries; may be repeated")
 	cmd.Flags().DurationVar(&lifetime, "ttl", 0, "how long the token lasts; by default until it is revoked")
 	require(cmd, "owner")
-	return group("token", "Make API tokens", cmd)
+	return cmd
 }
 
 func revokeCommand() *cobra.Command {
@@ -141,4 +145,47 @@ func revokeCommand() *cobra.Command {
 // outlast waits for the second of a cut-off to pass. A token that a script made within it would be ended from the start.
 func outlast(cutOff time.Time) {
 	time.Sleep(time.Until(cutOff.Truncate(time.Second).Add(time.Second)))
+}
+
+func addUserFlags(cmd *cobra.Command, email, workspace *string, groups, roles *[]string) {
+	cmd.Flags().StringVar(email, "email", "", "the user's verified email")
+	cmd.Flags().StringVar(workspace, "workspace", "", "the user's workspace")
+	cmd.Flags().StringArrayVar(groups, "group", nil, "a group of the user's; may be repeated")
+	cmd.Flags().StringArrayVar(roles, "role", nil, "a role in the user's JWT; may be repeated")
+}
+
+func devTokenCommand() *cobra.Command {
+	var flags placeFlags
+	var user devtoken.User
+	var lifetime time.Duration
+	cmd := &cobra.Command{
+		Use:     "dev-token -f PATH USER",
+		Short:   "Sign a JWT with the shared secret of the Gate's issuer, to try the policy with",
+		Example: `  curl -H "Authorization: Bearer $(pinfold dev-token -f policy alice --group staff)" http://127.0.0.1:8080/alice/`,
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			_, gate, err := flags.compile(cmd)
+			if err != nil {
+				return err
+			}
+			issuers := gate.Bundle.Data.Gate.Issuers
+			i := slices.IndexFunc(issuers, func(issuer bundle.Issuer) bool { return issuer.Secret != "" })
+			if i < 0 {
+				return errors.New("no issuer of this Gate has an hmacSecretRef: get a JWT from its identity provider, or try the request with pinfold explain")
+			}
+			user.Subject = strings.TrimPrefix(args[0], issuers[i].Prefix)
+			spec := issuers[i]
+			issuer := devtoken.Issuer{Name: spec.Issuer, Audiences: spec.Audiences, Claims: devtoken.Claims(spec.Claims), Entry: gate.Secrets[spec.Secret]}
+			token, err := devtoken.Sign(issuer, user, time.Now(), lifetime)
+			if err == nil {
+				fmt.Fprintln(cmd.OutOrStdout(), token)
+			}
+			return err
+		},
+	}
+	flags.add(cmd)
+	flags.addGate(cmd)
+	addUserFlags(cmd, &user.Email, &user.Workspace, &user.Groups, &user.Roles)
+	cmd.Flags().DurationVar(&lifetime, "ttl", time.Hour, "how long the JWT lasts")
+	return cmd
 }

@@ -1,6 +1,7 @@
 package standalone
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -103,11 +104,8 @@ func (c *compilation) take(set *manifest.Set, gate manifest.Key, outcome *policy
 	c.replace(set, gate, again, slices.Clone(again))
 }
 
-func (c *compilation) problems() (all []manifest.Problem) {
-	for _, problems := range c.diagnosed {
-		all = append(all, problems...)
-	}
-	return all
+func (c *compilation) problems() []manifest.Problem {
+	return slices.Concat(slices.Collect(maps.Values(c.diagnosed))...)
 }
 
 // retirements stands in for the status.retiredBy of APITokens. It holds the Gates by the token's hash, so
