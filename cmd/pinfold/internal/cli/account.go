@@ -21,7 +21,7 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-// accountFlags are those of both commands.
+// accountFlags are the flags that account create and account password share.
 type accountFlags struct {
 	placeFlags
 	mustChange bool
@@ -34,7 +34,7 @@ func (f *accountFlags) add(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&f.mustChange, "must-change", false, "have the user choose a password of their own before anything else")
 }
 
-// accounts returns the Gate's prefix, and the Accounts that have it.
+// accounts returns the policy's place, the prefix of the Gate's accounts, and the Accounts with that prefix.
 func (f *accountFlags) accounts(cmd *cobra.Command) (place, v1alpha1.Prefix, []*v1alpha1.Account, error) {
 	p, gate, err := f.compile(cmd)
 	if err != nil {
@@ -97,7 +97,7 @@ func createAccountCommand() *cobra.Command {
 	return cmd
 }
 
-// checkNeverUsed keeps a newcomer from the folders, tokens and shares of an account that is gone.
+// checkNeverUsed fails if an earlier account had the user ID, because a new account would inherit its folders, tokens and shares.
 func checkNeverUsed(ctx context.Context, p place, user string) error {
 	ledger, err := p.ledger(ctx)
 	if err != nil {
@@ -155,7 +155,7 @@ func passwordCommand() *cobra.Command {
 	return cmd
 }
 
-// askPassword returns the hash of one that is typed twice, unseen, or that is the first line of what is piped in.
+// askPassword returns the hash of a new password, which is typed twice at a terminal, or else is the first line of standard input.
 func askPassword(cmd *cobra.Command) (string, error) {
 	var text string
 	var err error
@@ -181,7 +181,7 @@ func askTwice(cmd *cobra.Command, terminal int) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	// The program catches an interrupt, which would otherwise leave it waiting here.
+	// The program catches interrupts, so without this Ctrl-C would leave it waiting for the password.
 	defer context.AfterFunc(cmd.Context(), func() {
 		_ = term.Restore(terminal, before)
 		os.Exit(exitFailed)

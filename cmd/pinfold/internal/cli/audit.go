@@ -106,7 +106,7 @@ func (r *auditReader) readFiles(paths []string, stdin io.Reader, stderr io.Write
 	return nil
 }
 
-// readPods reads the namespace's sidecars and, if the user may, the operator.
+// readPods reads the logs of the namespace's sidecars and, if the user may list its pods, of the operator.
 func (r *auditReader) readPods(ctx context.Context, c *cluster, follow bool) error {
 	core, err := typedcorev1.NewForConfig(c.config)
 	if err != nil {
@@ -146,13 +146,13 @@ func (r *auditReader) readPods(ctx context.Context, c *cluster, follow bool) err
 	return nil
 }
 
-// read passes over the lines that are not entries, since a pod's log has the others mixed in.
+// read prints the wanted entries of a log. It skips lines that are not audit entries, because a pod's log has other lines too.
 func (r *auditReader) read(in io.Reader) error {
 	lines := bufio.NewScanner(in)
 	lines.Buffer(nil, 16<<20)
 	for lines.Scan() {
 		var entry audit.Entry
-		// kubectl logs can put a time and a pod's name first.
+		// kubectl logs can put a time and a pod's name before the JSON.
 		line := lines.Text()[max(0, strings.IndexByte(lines.Text(), '{')):]
 		if json.Unmarshal([]byte(line), &entry) != nil || entry.Version <= 0 {
 			continue
@@ -170,7 +170,7 @@ func (r *auditReader) wants(e *audit.Entry) bool {
 	return passes(r.events, e.Event) && passes(r.outcomes, e.Outcome) && passes(r.users, cmp.Or(e.Subject, e.By)) && (r.namespace == "" || e.Namespace == r.namespace)
 }
 
-// print uses columns of fixed widths, since it cannot wait for the last row.
+// print prints one entry. The columns have fixed widths, because a followed log has no last row to wait for.
 func (r *auditReader) print(e *audit.Entry, line string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -26,18 +26,18 @@ const (
 	exitOK = 0
 	// exitFailed is for a policy mistake or a failed check.
 	exitFailed = 1
-	// exitUsage is for a wrong call.
+	// exitUsage is for a wrong command line.
 	exitUsage = 2
 )
 
-// usageError is a wrong call that cobra itself cannot see.
+// usageError is a mistake in the command line that cobra's own checks do not find.
 type usageError struct{ error }
 
 func usagef(format string, args ...any) error {
 	return usageError{fmt.Errorf(format, args...)}
 }
 
-// errShown is a failed check, which the command has printed already.
+// errShown means that a check has failed, and that the command has already printed the failure.
 var errShown = errors.New("a check failed")
 
 // failIf returns errShown if a check has failed, and otherwise nil.
@@ -49,7 +49,7 @@ func failIf(failed bool) error {
 }
 
 func init() {
-	// A switch takes no value in practice. The spaces keep the columns in line.
+	// Nobody gives a boolean flag a value, so the help hides the values. The spaces keep the columns in line.
 	cobra.AddTemplateFunc("withPlainSwitches", func(usages string) string {
 		const values = "[=true|false]"
 		return strings.ReplaceAll(usages, values, strings.Repeat(" ", len(values)))
@@ -68,7 +68,7 @@ func noteRunning(command *cobra.Command, running *bool) {
 	}
 }
 
-// group returns a command that only holds others.
+// group returns a command that only holds subcommands.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{Use: name, Short: short, Example: commands[0].Example, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
 		return usagef("%s needs a command, such as %s", name, cmd.Commands()[0].Name())
@@ -79,7 +79,7 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 
 // Main runs one command line and returns its exit status.
 func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	// Cobra checks flags and arguments before it runs a command, so any error before that is a wrong call.
+	// Cobra checks flags and arguments before it runs a command, so any earlier error is a mistake in the command line.
 	running := false
 	root := &cobra.Command{
 		Use:           "pinfold",
@@ -167,7 +167,7 @@ func require(cmd *cobra.Command, flags ...string) {
 	}
 }
 
-// printProblems prints each problem, and fails if any is an error.
+// printProblems prints each problem, and fails if any problem is more than a warning.
 func printProblems(out io.Writer, problems []manifest.Problem) error {
 	mistakes := 0
 	for _, problem := range problems {

@@ -29,10 +29,10 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// clusterFlags are kubectl's.
+// clusterFlags choose a cluster and a namespace, as the same flags of kubectl do.
 type clusterFlags struct {
 	kubeconfig, context, namespaceName string
-	// command is where the API server's warnings are printed.
+	// command supplies the standard error to which the API server's warnings are printed.
 	command *cobra.Command
 }
 
@@ -43,12 +43,12 @@ func (f *clusterFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVarP(&f.namespaceName, "namespace", "n", "", "the namespace; by default the context's, or the only one in the files")
 }
 
-// cluster is a place in a namespace.
+// cluster is a place that consists of one namespace of a Kubernetes cluster.
 type cluster struct {
 	config *rest.Config
 	client client.Client
 	within string
-	// warnings is told what had to be left out.
+	// warnings receives the warnings for the user, such as which kinds could not be read.
 	warnings io.Writer
 }
 
@@ -139,7 +139,7 @@ func (c *cluster) create(ctx context.Context, _, _, document string) (string, er
 	return c.where(), explained(c.client.Create(ctx, object))
 }
 
-// revokeToken needs no check of who applies the token, since the API server lets nobody unset revoked.
+// revokeToken does not call checkApplier: the API server lets nobody unset revoked, so no apply can undo the change.
 func (c *cluster) revokeToken(ctx context.Context, name string) (string, error) {
 	token := &v1alpha1.APIToken{ObjectMeta: metav1.ObjectMeta{Namespace: c.within, Name: name}}
 	return c.where(), explained(c.client.Patch(ctx, token, client.RawPatch(types.MergePatchType, []byte(`{"spec": {"revoked": true}}`))))
@@ -157,7 +157,7 @@ func (c *cluster) setPassword(ctx context.Context, name string, change passwordC
 	if err := c.checkApplier(kubemeta.ApplierOfAccount(account, fields...), account); err != nil {
 		return "", err
 	}
-	patch, _ := json.Marshal(map[string]passwordChange{"spec": change}) //nolint:errchkjson // Texts always encode.
+	patch, _ := json.Marshal(map[string]passwordChange{"spec": change}) //nolint:errchkjson // Strings and booleans always encode.
 	return c.where(), c.client.Patch(ctx, account, client.RawPatch(types.MergePatchType, patch))
 }
 
@@ -176,7 +176,7 @@ func (c *cluster) setSecret(ctx context.Context, name, key string, change func([
 	return fmt.Sprintf("Secret %q of %s", name, c.where()), c.client.Update(ctx, secret)
 }
 
-// get reads an object that is to be changed.
+// get reads an object that is about to be changed. It fails if the object is being deleted.
 func (c *cluster) get(ctx context.Context, name string, object client.Object) error {
 	if err := c.client.Get(ctx, client.ObjectKey{Namespace: c.within, Name: name}, object); err != nil {
 		return explained(err)
@@ -187,7 +187,7 @@ func (c *cluster) get(ctx context.Context, name string, object client.Object) er
 	return nil
 }
 
-// checkApplier refuses a change that a controller would undo, and warns of one that another kubectl apply would.
+// checkApplier refuses a change that a controller would undo, and warns of a change that the next kubectl apply would undo.
 func (c *cluster) checkApplier(applier kubemeta.Applier, object client.Object) error {
 	what := fmt.Sprintf("the %s %q", kinds.NameOf(object), object.GetName())
 	if applier.IsController() {

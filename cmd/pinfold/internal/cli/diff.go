@@ -59,7 +59,7 @@ func diffCommand() *cobra.Command {
 	return cmd
 }
 
-// byNamespace holds the objects of each.
+// byNamespace maps each namespace's name to its objects.
 type byNamespace map[string]*policy.Objects
 
 func (all byNamespace) hasGate() bool {
@@ -73,7 +73,7 @@ func (f *diffFlags) compare(cmd *cobra.Command) ([]diff.Change, error) {
 	}
 	var before byNamespace
 	if len(f.from) > 0 {
-		// The earlier policy's mistakes have had their effects, and are not the change's.
+		// Mistakes in the earlier policy are not reported: they are already in effect, and the change did not cause them.
 		before, err = f.read(f.from, nil)
 	} else {
 		before, after, err = f.readCluster(cmd, after)
@@ -95,8 +95,8 @@ func (f *diffFlags) compare(cmd *cobra.Command) ([]diff.Change, error) {
 	return changes, nil
 }
 
-// read prints the problems of some files if it is given where to, and then fails on a mistake. A reference to
-// a Secret that they lack is none, since those are kept elsewhere.
+// read loads policy files. If problems is not nil, read prints the files' problems there, and fails on a mistake. A reference to a missing
+// Secret is only a warning, because Secrets are kept outside the files.
 func (f *diffFlags) read(paths []string, problems io.Writer) (byNamespace, error) {
 	set, err := (&policyFlags{paths: paths, stateDir: f.stateDir}).load()
 	if err != nil {
@@ -116,7 +116,7 @@ func (f *diffFlags) read(paths []string, problems io.Writer) (byNamespace, error
 	return f.place(set), nil
 }
 
-// place puts files that name no namespace in that of -n, and leaves out any other.
+// place groups objects by namespace. With -n, files that name no namespace go into that namespace, and other namespaces are left out.
 func (f *diffFlags) place(set *manifest.Set) byNamespace {
 	all := byNamespace{}
 	names := set.Namespaces()
@@ -131,7 +131,7 @@ func (f *diffFlags) place(set *manifest.Set) byNamespace {
 	return all
 }
 
-// readCluster returns what the cluster has in the namespaces of some files, and what it would have with those.
+// readCluster returns the cluster's objects in the namespaces of the files, before and after the files would be applied.
 func (f *diffFlags) readCluster(cmd *cobra.Command, files byNamespace) (before, after byNamespace, _ error) {
 	c, err := f.connect()
 	if err != nil {
@@ -172,7 +172,7 @@ func printChanges(out io.Writer, changes []diff.Change, format string) {
 	}
 }
 
-// asCode makes a cell in which no name can be markup, a mention or the end of the cell.
+// asCode formats a Markdown table cell as code, so that no name in it can act as markup, mention a user or end the cell.
 func asCode(text string) string {
 	return "`" + strings.NewReplacer("`", `\x60`, "|", `\x7c`).Replace(printable(text)) + "`"
 }

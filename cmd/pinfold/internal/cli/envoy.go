@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar"
 )
 
-// anyGate gives every request all that any route can need, but for a larger body, a form that streams or an S3 store.
+// anyGate stands in when no policy is given. It suits any route that needs no larger body, streamed form or S3 store.
 var anyGate = &bundle.Gate{Routes: []bundle.Route{{Match: "/", ReadsBody: true, MaxBodyBytes: 1 << 20, Stream: true, Watched: true}}}
 
 func envoyConfigCommand() *cobra.Command {

@@ -18,7 +18,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
-// try runs work on a simulation of the chosen Gate.
+// try calls work with a Trial of the chosen Gate, which simulates the Gate's sidecar.
 func (f *placeFlags) try(cmd *cobra.Command, work func(explain.Policy, *trial.Trial) error) error {
 	_, gate, err := f.compile(cmd)
 	if err != nil {

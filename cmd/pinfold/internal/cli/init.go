@@ -85,7 +85,7 @@ func starterFiles(cmd *cobra.Command, openAPI string, options scaffold.Options) 
 	return files, nil
 }
 
-// writeNew writes nothing if it would overwrite anything. A .gitignore that is there is left as it is.
+// writeNew writes the files into dir, or writes nothing if any of them exists. An existing .gitignore is simply kept.
 func writeNew(dir string, files []scaffold.File) error {
 	exists := func(file scaffold.File) bool {
 		_, err := os.Lstat(filepath.Join(dir, file.Name))

@@ -67,7 +67,7 @@ func rotateKeysCommand() *cobra.Command {
 	return cmd
 }
 
-// keysOf returns "" if the Gate has no use for such keys.
+// keysOf returns the ID of the Gate's signing keys for a purpose, or "" if the Gate has no such keys.
 func keysOf(gate *bundle.Gate, purpose string) bundle.SecretID {
 	switch {
 	case purpose == "tickets":

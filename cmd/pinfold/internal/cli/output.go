@@ -53,7 +53,7 @@ func show[T any](cmd *cobra.Command, value T, forPeople func(out io.Writer)) err
 	return encoder.Encode(value)
 }
 
-// printable spells out whatever in users' text could drive a terminal, or pass for another line.
+// printable escapes each character of untrusted text that could control a terminal, or fake a new line of output.
 func printable(text string) string {
 	var out strings.Builder
 	for _, r := range text {
@@ -75,7 +75,7 @@ func printTable(out io.Writer, rows [][]string) {
 		}
 		fmt.Fprintln(table)
 	}
-	_ = table.Flush() // It writes to memory.
+	_ = table.Flush() // Writing to memory cannot fail.
 	for line := range strings.Lines(text.String()) {
 		fmt.Fprintln(out, strings.TrimRight(line, " \n"))
 	}

@@ -20,23 +20,23 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// place is where a policy is kept: in files, or in a namespace of a cluster. Its methods that write
-// return what they wrote to, for the user.
+// place is where a policy is kept: in files, or in a namespace of a cluster. Each method that writes returns a description of where it wrote,
+// to show to the user.
 type place interface {
 	objects(ctx context.Context) (*policy.Objects, error)
-	// create takes one object as a YAML document with no mistake.
+	// create adds an object, given as a valid YAML document.
 	create(ctx context.Context, kind, name, document string) (string, error)
 	revokeToken(ctx context.Context, name string) (string, error)
-	// setPassword changes an Account's hash, and ends its user's tokens and Shares.
+	// setPassword changes an Account's password hash, which ends the user's tokens and Shares.
 	setPassword(ctx context.Context, name string, change passwordChange) (string, error)
 	setSecret(ctx context.Context, name, key string, change func(old []byte) []byte) (string, error)
-	// ledger returns that of the accounts, or nothing if there is none.
+	// ledger returns the ledger of used usernames and invites, or nothing if there is no ledger yet.
 	ledger(ctx context.Context) ([]byte, error)
-	// namespace is what a new object is to name. It may be empty.
+	// namespace returns the metadata.namespace for a new object. It may be empty.
 	namespace() string
 }
 
-// placeFlags choose files with -f, and otherwise a cluster as kubectl would.
+// placeFlags choose a place: the files of -f or, without -f, the cluster that kubectl would use.
 type placeFlags struct {
 	policyFlags
 	clusterFlags
@@ -74,7 +74,7 @@ func (f *placeFlags) open() (place, error) {
 	return &files{set: set, path: f.paths[0], stateDir: f.stateDir, within: names[0], written: explicit(names[0])}, nil
 }
 
-// explicit leaves the namespace default unsaid, as the files' other objects probably do.
+// explicit returns a namespace as a new object should spell it: "" for default, which the files' other objects probably leave out too.
 func explicit(namespace string) string {
 	if namespace == "default" {
 		return ""
@@ -82,14 +82,14 @@ func explicit(namespace string) string {
 	return namespace
 }
 
-// compiled is a Gate, ready to be tried.
+// compiled is a compiled Gate, with the objects that it was compiled from.
 type compiled struct {
 	*policy.Result
 
 	objects *policy.Objects
 }
 
-// compile compiles the chosen Gate. Mistakes are printed, and have the effects that they have in force.
+// compile compiles the chosen Gate. Mistakes in files are printed, and have the same effects as when the policy is enforced.
 func (f *placeFlags) compile(cmd *cobra.Command) (place, *compiled, error) {
 	p, err := f.open()
 	if err != nil {
@@ -101,7 +101,7 @@ func (f *placeFlags) compile(cmd *cobra.Command) (place, *compiled, error) {
 	}
 	name, err := chooseGate(objects.Gates, f.gate[strings.IndexByte(f.gate, '/')+1:])
 	if inFiles, ok := p.(*files); ok {
-		_ = printProblems(cmd.ErrOrStderr(), load.Check(inFiles.set)) // What is left of the policy can still be asked.
+		_ = printProblems(cmd.ErrOrStderr(), load.Check(inFiles.set)) // The rest of the policy still works despite mistakes.
 	}
 	if err != nil {
 		return nil, nil, err
@@ -127,14 +127,14 @@ func chooseGate(gates []*v1alpha1.Gate, wanted string) (string, error) {
 	return "", fmt.Errorf("the Gates are %s: %w", strings.Join(names, ", "), manifest.ErrWhichGate)
 }
 
-// files is a place on this machine.
+// files is a place that consists of policy files on this machine.
 type files struct {
 	set *manifest.Set
-	// path is where new objects go: into a folder as files of their own, or onto the end of a file.
+	// path is where new objects go. In a folder each gets its own file, and in a file they are appended.
 	path string
-	// stateDir, if set, takes new Accounts, so that their users can change their passwords.
+	// stateDir, if set, is where new Accounts go, so that their users can change their passwords.
 	stateDir string
-	// within is the namespace that counts, and written how new objects spell it.
+	// within is the chosen namespace. written is how new objects spell that namespace, and may be empty.
 	within, written string
 }
 

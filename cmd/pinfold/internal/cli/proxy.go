@@ -64,7 +64,7 @@ func (f *proxyFlags) parseUpstream(proxy *sidecar.Proxy) (err error) {
 	address, proxy.UpstreamTLS = strings.CutPrefix(address, "https://")
 	address, proxy.UpstreamHTTP2 = strings.CutPrefix(address, "h2c://")
 	proxy.UpstreamHost, proxy.UpstreamPort, err = splitAddress(address)
-	// A certificate is checked against the name as it is written.
+	// With TLS, localhost stays a name, because the app's certificate is checked against the name as it is written.
 	if proxy.UpstreamHost == "" || proxy.UpstreamHost == "localhost" && !proxy.UpstreamTLS {
 		proxy.UpstreamHost = "127.0.0.1"
 	}

@@ -11,7 +11,7 @@ import (
 	"pinfold.dev/pinfold/internal/envoy"
 )
 
-// minEnvoyMiB leaves an Envoy at rest below the point at which it sheds load.
+// minEnvoyMiB is the lowest memory limit allowed. Under this limit, an idle Envoy does not yet shed load.
 const minEnvoyMiB = 64
 
 func runCommand() *cobra.Command {

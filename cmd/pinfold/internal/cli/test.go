@@ -41,7 +41,7 @@ func testCommand() *cobra.Command {
 			}
 			if junit != "" {
 				var text bytes.Buffer
-				err = cmp.Or(report.WriteJUnit(&text), os.WriteFile(junit, text.Bytes(), 0o644)) //nolint:gosec // It holds no secret.
+				err = cmp.Or(report.WriteJUnit(&text), os.WriteFile(junit, text.Bytes(), 0o644)) //nolint:gosec // The report holds no secret.
 			}
 			return cmp.Or(err, show(cmd, report, func(out io.Writer) { printResults(out, report) }), failIf(report.Failed > 0))
 		},

@@ -26,11 +26,11 @@ type written struct {
 	Kind  string `json:"kind"`
 	Name  string `json:"name"`
 	Where string `json:"where"`
-	// Token is a new API token itself.
+	// Token is the secret of a new API token. Only pinfold token create sets it.
 	Token string `json:"token,omitempty"`
 }
 
-// create writes a new object, unless it has a mistake of its own.
+// create writes a new object to the files or the cluster, unless the object is invalid in itself.
 func create[T any](cmd *cobra.Command, flags *placeFlags, kind, name string, spec T) (written, error) {
 	document := manifest.Render(kind, "", name, spec)
 	for _, problem := range load.Check(manifest.Load([]*manifest.File{manifest.Parse("", []byte(document))})) {
@@ -113,7 +113,7 @@ func revokeCommand() *cobra.Command {
 			case token == "":
 				spec.User = v1alpha1.Identifier(args[0])
 				spec.IssuedBefore = new(metav1.Now())
-				// Each has a name of its own, since whoever may revoke need not be allowed to change an earlier one.
+				// Each Revocation gets a new name, because a user who may create Revocations may not be allowed to change an earlier one.
 				result, err = create(cmd, &flags, v1alpha1.KindRevocation, manifest.NameFor(args[0])+"-"+strings.ToLower(rand.Text()[:8]), spec)
 			default:
 				var p place
@@ -142,7 +142,7 @@ func revokeCommand() *cobra.Command {
 	return cmd
 }
 
-// outlast waits for the second of a cut-off to pass. A token that a script made within it would be ended from the start.
+// outlast waits for the cut-off's second to end. A token that a script made within that second would be refused from the start.
 func outlast(cutOff time.Time) {
 	time.Sleep(time.Until(cutOff.Truncate(time.Second).Add(time.Second)))
 }

@@ -11,11 +11,11 @@ import (
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
-// right says whether a caller whom a side admits has something, at the time that the side's clock shows.
+// right reports whether a caller has some access on a side, at the time on the side's clock. The side must admit the caller.
 type right func(s *side, who *trial.Caller) (bool, error)
 
-// compareRight returns the Change in one right, without its What, or nil. Nothing begins later and everything
-// only ever expires, so each side has the right for some first part of the moments.
+// compareRight returns the Change in one right, with What unset, or nil if nothing changes. Rights expire but never begin later, so on each
+// side a right lasts from now until one of the moments, which a binary search finds.
 func (c *comparison) compareRight(ctx context.Context, who caller, has right) (change *Change, err error) {
 	lasts := func(s *side, caller *trial.Caller) int {
 		lacks := func(i int) bool {
@@ -43,7 +43,7 @@ func (c *comparison) compareRight(ctx context.Context, who caller, has right) (c
 	return change, nil
 }
 
-// onEitherSide returns what a question gives on each side that admits the caller now, in order and without repeats.
+// onEitherSide calls ask for each side that admits the caller now, and returns all the results, sorted and without repeats.
 func onEitherSide[T any](ctx context.Context, c *comparison, who caller, ask func(*side, *trial.Caller) ([]T, error), order func(a, b T) int) (all []T, _ error) {
 	for s, caller := range map[*side]*trial.Caller{c.before: who.before, c.after: who.after} {
 		if s.admits(ctx, caller, c.now) {
@@ -64,7 +64,7 @@ func (c *comparison) compareCaller(ctx context.Context, who caller) error {
 	return err
 }
 
-// compareStanding compares whether a user is let in at all, and what a token is and acts on.
+// compareStanding compares whether a subject is let in at all or, for a token, the scope, owner and targets.
 func (c *comparison) compareStanding(ctx context.Context, who caller) error {
 	describe := func(s *side, caller *trial.Caller) ([]string, error) {
 		if caller.Token != "" {
@@ -78,7 +78,7 @@ func (c *comparison) compareStanding(ctx context.Context, who caller) error {
 	return c.compareEach(ctx, who, describe, func(change *Change, what string) { change.What = what })
 }
 
-// powersOf lists a token's scope with those below it, whom it acts for, and its targets.
+// powersOf describes a token's scope and each lower scope, the user that the token acts for, and the token's targets.
 func powersOf(token bundle.Token) (powers []string) {
 	ladder := []string{"read", "write", "full"}
 	scopes := ladder[:slices.Index(ladder, token.Scope)+1]
@@ -113,7 +113,7 @@ func (c *comparison) compareRoles(ctx context.Context, who caller) error {
 	})
 }
 
-// compareEach compares each right that a list names on either side.
+// compareEach compares each right that list returns for the caller on either side. describe puts a right's name into its Change.
 func (c *comparison) compareEach(ctx context.Context, who caller, list func(*side, *trial.Caller) ([]string, error), describe func(*Change, string)) error {
 	names, err := onEitherSide(ctx, c, who, list, strings.Compare)
 	for _, name := range names {

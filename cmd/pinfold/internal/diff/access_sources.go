@@ -13,9 +13,9 @@ import (
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
-// Some decisions depend on how a caller holds a root, and not only on what they may do there. This file compares that.
+// Some decisions depend on the source of a caller's access, such as a grant or a certain giver's Share. This file compares those sources.
 
-// reach asks what allows an operation at a place.
+// reach asks Rego which grants and Shares allow a caller an operation at a place.
 func (s *side) reach(ctx context.Context, who *trial.Caller, at place, operation string) (file trial.File, err error) {
 	var files []trial.File
 	if who.Link != "" {
@@ -29,7 +29,7 @@ func (s *side) reach(ctx context.Context, who *trial.Caller, at place, operation
 	return file, err
 }
 
-// compareAccessSources is given the changes in what a caller may do at a place.
+// compareAccessSources compares the sources of a caller's access at a place. changes are the caller's changed operations there.
 func (c *comparison) compareAccessSources(ctx context.Context, who caller, at place, changes []*Change) (err error) {
 	for _, operation := range operations {
 		isGained := func(change *Change) bool { return change.Effect == Gain && change.Operations[0] == operation }
@@ -43,7 +43,7 @@ func (c *comparison) compareAccessSources(ctx context.Context, who caller, at pl
 	return errors.Join(err, c.compareSpared(ctx, who, at))
 }
 
-// noteOnce notes as Unknown a change in a right, if it has an effect, and unless everyone's line says the same.
+// noteOnce notes an Unknown change if a right changes with the given effect, unless the same Change is noted for everyone.
 func (c *comparison) noteOnce(ctx context.Context, who caller, has right, effect Effect, what string) error {
 	change, err := c.compareRight(ctx, who, has)
 	if change == nil || change.Effect != effect {
@@ -57,7 +57,7 @@ func (c *comparison) noteOnce(ctx context.Context, who caller, has right, effect
 	return err
 }
 
-// compareOwnWrite notes a PathGrant that takes the place of a Share, since only under that may the role admin delete.
+// compareOwnWrite notes write access that now comes from a PathGrant and not a Share, because only a PathGrant lets an admin delete.
 func (c *comparison) compareOwnWrite(ctx context.Context, who caller, at place) error {
 	return c.noteOnce(ctx, who, func(s *side, caller *trial.Caller) (bool, error) {
 		file, err := s.reach(ctx, caller, at, "write")
@@ -65,7 +65,7 @@ func (c *comparison) compareOwnWrite(ctx context.Context, who caller, at place) 
 	}, Gain, fmt.Sprintf("they now write %s by a grant, so with the role admin they may delete there", at))
 }
 
-// giverOf says whom a Share's requests are also judged as, by the members that are not judged here. It is empty if it has none.
+// giverOf identifies the giver as whom a Share's requests are also judged. It returns "" if the Share has only judgedOfShare members.
 func giverOf(share bundle.Share) string {
 	members := membersOf(share)
 	maps.DeleteFunc(members, func(name string, _ json.RawMessage) bool { return slices.Contains(judgedOfShare, name) })
@@ -75,8 +75,8 @@ func giverOf(share bundle.Share) string {
 	return fmt.Sprintf("%s %s %s", share.Owner, share.Root, members)
 }
 
-// compareGivers notes an operation that a caller had only by way of some givers, and now has by way of another, or of none.
-// Custom Rego may have refused the first.
+// compareGivers notes an operation that a caller had only through certain givers, and now has through another giver or through a grant. That
+// may be a gain, because custom Rego may have refused the earlier givers.
 func (c *comparison) compareGivers(ctx context.Context, who caller, at place, operation string) (err error) {
 	if len(c.before.givers) == 0 {
 		return nil
@@ -101,8 +101,8 @@ func (c *comparison) compareGivers(ctx context.Context, who caller, at place, op
 	return err
 }
 
-// compareSpared notes a root that a caller no longer holds. Over WebDAV nobody deletes or moves a root of their own,
-// whatever they may do above it.
+// compareSpared notes a root that a caller no longer holds. That may be a gain, because WebDAV never lets callers delete or move a root of
+// their own, whatever they may do above it.
 func (c *comparison) compareSpared(ctx context.Context, who caller, at place) error {
 	speaksWebDAV := func(route bundle.Route) bool { return route.Protocol == bundle.WebDAVHandler }
 	if at.root == "" || who.after == nil || !slices.ContainsFunc(c.after.data.Gate.Routes, speaksWebDAV) || !c.after.admits(ctx, who.after, c.now) {
@@ -119,7 +119,7 @@ func (c *comparison) compareSpared(ctx context.Context, who caller, at place) er
 	}, Loss, fmt.Sprintf("%s is no longer a root of theirs, so if they may delete above it, WebDAV lets them delete or move it", at))
 }
 
-// letsSomeoneDelete reports whether anyone who has a subject might delete at a place, by any of their other subjects or by the role admin.
+// letsSomeoneDelete reports whether a user with the subject might delete at a place, through any other subject or the role admin.
 func (s *side) letsSomeoneDelete(subject string, at place) bool {
 	for other, grants := range s.grants() {
 		deletes := func(grant bundle.Grant) bool {
@@ -143,7 +143,7 @@ func (s *side) letsSomeoneDelete(subject string, at place) bool {
 	return false
 }
 
-// mayCover reports whether one root is at or above another, for some values of their templates.
+// mayCover reports whether the root upper is at or above the root lower, for some values of their templates.
 func mayCover(upper, lower string) bool {
 	isSlash := func(r rune) bool { return r == '/' }
 	uppers := strings.FieldsFunc(upper, isSlash)
@@ -153,7 +153,7 @@ func mayCover(upper, lower string) bool {
 	})
 }
 
-// canBeOnePerson reports whether someone can have both of two subjects. Each has one user ID and one email, and any groups.
+// canBeOnePerson reports whether one person can have both subjects. A person has one user ID, one email and any number of groups.
 func canBeOnePerson(a, b string) bool {
 	kind, _, _ := strings.Cut(a, ":")
 	return a == b || kind == "group" || !strings.HasPrefix(b, kind+":")

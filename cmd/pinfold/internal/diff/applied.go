@@ -10,8 +10,8 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// Applied returns what a namespace of a cluster would hold with some files in place of its policy. The Secrets
-// stay, and so does what people and the operator have made, which no file has.
+// Applied returns what a cluster's namespace would hold if the files replaced its policy. The cluster's Secrets stay, and so do the objects
+// that people and the operator have made, which are in no file.
 func Applied(files, cluster *policy.Objects) *policy.Objects {
 	applied := &policy.Objects{Secrets: map[string]map[string][]byte{}, Rejected: files.Rejected, InCluster: files.InCluster}
 	maps.Copy(applied.Secrets, cluster.Secrets)
@@ -31,7 +31,7 @@ func Applied(files, cluster *policy.Objects) *policy.Objects {
 		created[invite.Name] = invite.CreationTimestamp
 	}
 	for i, invite := range applied.Invites {
-		// An apply does not renew an Invite.
+		// An Invite keeps its creation time, so applying it again does not extend its life.
 		applied.Invites[i] = invite.DeepCopy()
 		applied.Invites[i].CreationTimestamp = created[invite.Name]
 	}

@@ -11,17 +11,18 @@ import (
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
-// caller is one who may call, as each side knows them. That is nil for a token or a link that the side lacks.
+// caller is a subject, token or link whose access is compared. before or after is nil if that side lacks the token or link.
 type caller struct {
 	name          string
 	before, after *trial.Caller
-	// isSubject is set for a user, an email or a group, each of whom also has what everyone has.
+	// isSubject is set for a user, an email or a group. Such a caller also has the access of every signed-in user.
 	isSubject bool
-	// subject is the key of that.
+	// subject is the subject's key in the bundle, such as user:alice. It is empty unless isSubject is set.
 	subject string
 }
 
-// affectedCallers returns everyone whose access the change might alter, given the subjects whose own objects changed. What changes for everyone is not repeated for each user.
+// affectedCallers returns the callers whose access might change, given the subjects whose own objects have changed. A change for
+// everyone is not repeated for each user.
 func (c *comparison) affectedCallers(subjects map[string]bool) (callers []caller) {
 	shares := map[string]bool{}
 	for _, name := range keysOf(c.before.data.Shares, c.after.data.Shares) {
@@ -31,14 +32,14 @@ func (c *comparison) affectedCallers(subjects map[string]bool) (callers []caller
 			shares[name] = true
 		}
 	}
-	// No Share passes on what another gives, so receivers are added only now.
+	// Receivers are added only after the loop above, because no Share can pass on what another Share gives.
 	for name := range shares {
 		for _, receiver := range slices.Concat(c.before.data.Shares[name].To, c.after.data.Shares[name].To) {
 			subjects[receiver] = true
 		}
 	}
 	groups := c.anyGroups()
-	// Everyone comes first, so that their changes are known when the others' are found.
+	// The subject everyone comes first, so that its changes are known and can be left out for the other subjects.
 	if subjects[everyone] {
 		callers = append(callers, c.subjectCaller(everyone, groups))
 	}
@@ -63,12 +64,12 @@ func (c *comparison) affectedSubjects() map[string]bool {
 	return subjects
 }
 
-// actsAsAny reports whether a token or Share has the grants of any of some subjects.
+// actsAsAny reports whether a token or Share, given its owner and recorded subjects, uses the grants of any of the subjects.
 func actsAsAny(subjects map[string]bool, owner string, recorded bundle.OwnerSubjects) bool {
 	return subjects[everyone] || subjects[bundle.UserKey(owner)] || slices.ContainsFunc(recorded.OwnerSubjects, func(key string) bool { return subjects[key] })
 }
 
-// affectedTokens goes by hashes, since whoever holds a token does not notice its name.
+// affectedTokens returns the tokens whose access might change. It pairs them by hash, because a new name changes nothing for the holder.
 func (c *comparison) affectedTokens(subjects map[string]bool) (callers []caller) {
 	bucketsChanged := !maps.Equal(c.before.data.Buckets, c.after.data.Buckets)
 	holder := func(data *bundle.Data, name string) *trial.Caller {
@@ -113,13 +114,13 @@ func nameOf(subjectKey string) string {
 	return strings.Replace(subjectKey, ":", " ", 1)
 }
 
-// subjectCaller returns someone who has one subject. What else a root can be made from is named after its
-// template, so that the root reads as it was written, and equals no other.
+// subjectCaller returns a made-up user who has the subject key. The user's other attributes are the text of their templates, such as
+// $(user.email), so that a root with a template reads as it was written, and equals no other root.
 func (c *comparison) subjectCaller(key string, anyGroups []string) caller {
 	user := trial.User{Subject: "$(user.sub)", Email: "$(user.email)", Groups: anyGroups}
 	switch kind, name, _ := strings.Cut(key, ":"); {
 	case kind == "user" && c.hasAccount(name):
-		// An Account's user has only the email and the groups that it gives.
+		// An Account's user has only the email and the groups that the Account gives.
 		user = trial.User{Subject: name}
 	case kind == "user":
 		user.Subject = name
@@ -132,10 +133,10 @@ func (c *comparison) subjectCaller(key string, anyGroups []string) caller {
 	return caller{name: nameOf(key), before: who, after: who, isSubject: true, subject: key}
 }
 
-// inOneSegment spells out what a root's segment cannot hold.
+// inOneSegment replaces the characters that a segment of a root cannot hold with their names.
 var inOneSegment = strings.NewReplacer("/", "<slash>", `\`, "<backslash>", ";", "<semicolon>", "%", "<percent>")
 
-// anyGroups returns a group for each prefix that a root with $(user.group) has.
+// anyGroups returns a placeholder group for each groupPrefix among the PathGrants whose root has $(user.group).
 func (c *comparison) anyGroups() (groups []string) {
 	for _, grant := range slices.Concat(c.before.objects.PathGrants, c.after.objects.PathGrants) {
 		switch prefix := grant.Spec.GroupPrefix; {

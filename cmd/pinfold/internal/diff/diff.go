@@ -1,5 +1,5 @@
-// Package diff says who gains or loses what between two policies. It picks the callers and roots that a
-// change might bear on, and has Rego say what each may do before and after.
+// Package diff says who gains or loses what between two policies. It picks the callers and roots that a change might affect, and asks Rego
+// what each caller may do before and after.
 package diff
 
 import (
@@ -18,7 +18,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// Effect is which way a Change goes.
+// Effect says whether a Change gives access or takes it away.
 type Effect string
 
 // An Unknown change cannot be judged, and counts as a gain.
@@ -35,15 +35,15 @@ type Change struct {
 	Effect Effect `json:"effect"`
 	// Who is a subject, a token, a link, or the callers of a route or a Gate.
 	Who string `json:"who"`
-	// What says it in words. For files and roles, the fields below say it too.
+	// What describes the change in words. For files and roles, the fields below give the same in structured form.
 	What string `json:"what"`
 
 	Bucket string `json:"bucket,omitempty"`
-	// Root ends in a slash, and is just that for a whole bucket. It may hold templates.
+	// Root ends in a slash, and is "/" for a whole bucket. It may hold templates.
 	Root string `json:"root,omitempty"`
-	// Except are the roots below that of a loss which are not lost with it.
+	// Except lists, for a loss, the roots below Root where the caller keeps the access.
 	Except []string `json:"except,omitempty"`
-	// Operations may hold one such as share-write, for passing on what the caller could already do.
+	// Operations may include a name such as share-write, which means that the caller can now share an operation that they already had.
 	Operations []string `json:"operations,omitempty"`
 	Role       string   `json:"role,omitempty"`
 
@@ -52,7 +52,7 @@ type Change struct {
 	Until time.Time `json:"until,omitzero"`
 }
 
-// When describes From and Until. It is empty without either.
+// When describes From and Until in words. It returns "" if neither is set.
 func (c *Change) When() string {
 	var words []string
 	if !c.From.IsZero() {
@@ -64,7 +64,7 @@ func (c *Change) When() string {
 	return strings.Join(words, " ")
 }
 
-// HasGain reports whether any of some changes gives access, or might.
+// HasGain reports whether any of the changes gives access, or might.
 func HasGain(changes []Change) bool {
 	return slices.ContainsFunc(changes, func(c Change) bool { return c.Effect != Loss })
 }
@@ -96,7 +96,7 @@ func Namespace(ctx context.Context, name string, before, after *policy.Objects, 
 	return changes, nil
 }
 
-// comparison is that of one Gate.
+// comparison compares one Gate before and after a change of policy.
 type comparison struct {
 	gate          string
 	now           time.Time
@@ -104,7 +104,7 @@ type comparison struct {
 	// moments are now, and each later time at which anything expires on either side.
 	moments []time.Time
 	changes []Change
-	// ofEveryone are the changes of everyone who is signed in.
+	// ofEveryone holds the changes that apply to every signed-in user. They are not repeated for single subjects.
 	ofEveryone []Change
 }
 
@@ -148,7 +148,7 @@ func (c *comparison) note(effect Effect, who, format string, args ...any) {
 	c.changes = append(c.changes, Change{Gate: c.gate, Effect: effect, Who: who, What: fmt.Sprintf(format, args...)})
 }
 
-// keysOf returns those of two maps, in order.
+// keysOf returns the keys that are in either map, sorted.
 func keysOf[K cmp.Ordered, V any](a, b map[K]V) []K {
 	return sets.List(sets.KeySet(a).Union(sets.KeySet(b)))
 }

@@ -17,7 +17,7 @@ func (p place) String() string { return p.bucket + "/" + p.root }
 
 var operations = []string{"list", "read", "write", "delete"}
 
-// compareFiles asks at each root that the caller has on either side, since answers change nowhere else.
+// compareFiles compares a caller's operations at each root that the caller has on either side. Access can change only at those roots.
 func (c *comparison) compareFiles(ctx context.Context, who caller) error {
 	places, err := onEitherSide(ctx, c, who, func(s *side, caller *trial.Caller) (places []place, _ error) {
 		held, err := s.trial.Roots(ctx, *caller)
@@ -57,7 +57,7 @@ func (c *comparison) compareFiles(ctx context.Context, who caller) error {
 	return nil
 }
 
-// keptBelow returns the roots below a loss at which its operation is not lost, given the changes at each of some places in order.
+// keptBelow returns the roots below a loss where its operation is not lost. places is sorted, and changes[i] belongs to places[i].
 func keptBelow(loss *Change, places []place, changes [][]*Change) (kept []string) {
 	losesToo := func(other *Change) bool { return other.Effect == Loss && other.Operations[0] == loss.Operations[0] }
 	for i, at := range places {
@@ -79,7 +79,7 @@ func describeFiles(change *Change) string {
 	return what
 }
 
-// describeScope is empty but for a token. Which operations its scope allows depends on each route.
+// describeScope returns a caveat for a token, and otherwise "". Which operations a token's scope allows depends on each route.
 func (c *comparison) describeScope(who caller) string {
 	name := cmp.Or(who.after, who.before).Token
 	if name == "" {
@@ -90,7 +90,7 @@ func (c *comparison) describeScope(who caller) string {
 
 // compareAt returns a Change for each operation that differs at one root.
 func (c *comparison) compareAt(ctx context.Context, who caller, at place) (changes []*Change, err error) {
-	// compare reports whether a caller gains what one grant must allow all of.
+	// compare records any change in whether one grant allows all the operations in together, and reports whether the change is a gain.
 	compare := func(name string, together ...string) (gains bool) {
 		change, failure := c.compareRight(ctx, who, func(s *side, caller *trial.Caller) (bool, error) {
 			return s.trial.Allows(ctx, *caller, at.bucket, at.root, together...)
@@ -107,7 +107,7 @@ func (c *comparison) compareAt(ctx context.Context, who caller, at place) (chang
 	}
 	notGained := slices.DeleteFunc(slices.Clone(operations), func(operation string) bool { return compare(operation, operation) })
 	if who.isSubject && !compare("share", "share") {
-		// Joining two grants in one lets more be passed on, though no operation is new.
+		// Merging two grants into one can let the caller share more, although no operation is new.
 		for _, operation := range notGained {
 			compare("share-"+operation, operation, "share")
 		}
@@ -115,7 +115,7 @@ func (c *comparison) compareAt(ctx context.Context, who caller, at place) (chang
 	return changes, err
 }
 
-// addFiles adds a change in one operation to those of a caller, unless one that is known says as much.
+// addFiles merges a change in one operation into found, unless a change in found or a change for everyone already implies it.
 func (c *comparison) addFiles(found []Change, who caller, change *Change) []Change {
 	if c.holdsForEveryone(who, change) || slices.ContainsFunc(found, change.followsFrom) {
 		return found
@@ -137,7 +137,7 @@ func (c *Change) isAlike(other *Change) bool {
 	return c.Effect == other.Effect && c.Bucket == other.Bucket && c.From.Equal(other.From) && c.Until.Equal(other.Until)
 }
 
-// followsFrom reports whether c, which has at most one operation, says no more than a wider change does.
+// followsFrom reports whether the wider change implies c, which has at most one operation.
 func (c *Change) followsFrom(wider Change) bool {
 	if c.Bucket == "" {
 		return c.isAlike(&wider) && c.What == wider.What

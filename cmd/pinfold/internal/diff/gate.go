@@ -14,7 +14,7 @@ import (
 
 const anyCaller = "any caller"
 
-// compareGates compares all that the Gate itself says.
+// compareGates compares the Gate itself: its settings, issuers, secrets, buckets, mode and routes.
 func (c *comparison) compareGates() {
 	switch {
 	case c.after.spec == nil:
@@ -65,7 +65,7 @@ func (c *comparison) compareSettings() {
 	}
 }
 
-// compareIssuers notes one that comes or ceases to count though the Gate is as it was, as when another Gate gives up its prefix.
+// compareIssuers notes an issuer whose effect changes although its spec does not, as when another Gate gives up the issuer's prefix.
 func (c *comparison) compareIssuers() {
 	if !reflect.DeepEqual(c.before.spec.Identity.Issuers, c.after.spec.Identity.Issuers) {
 		return
@@ -90,7 +90,7 @@ func (s *side) issuers() map[string]*bundle.Issuer {
 	return issuers
 }
 
-// membersOf returns those that a value has in JSON, or none if it is no object.
+// membersOf returns the members of a value's JSON, or nil if that JSON is not an object.
 func membersOf[T any](value T) (members map[string]json.RawMessage) {
 	encoded, _ := json.Marshal(value) //nolint:errchkjson // The API's types always encode.
 	_ = json.Unmarshal(encoded, &members)
@@ -101,7 +101,7 @@ func changedMembers(was, is map[string]json.RawMessage) []string {
 	return slices.DeleteFunc(keysOf(was, is), func(name string) bool { return bytes.Equal(was[name], is[name]) })
 }
 
-// withChangedMembers adds to the name of a setting which parts of it have changed. It never quotes a value, which may be a secret.
+// withChangedMembers returns a setting's name with the names of its changed members. It never quotes a value, which may be a secret.
 func withChangedMembers(name string, was, is json.RawMessage) string {
 	if parts := changedMembers(membersOf(was), membersOf(is)); len(parts) > 0 {
 		return name + " (" + strings.Join(parts, ", ") + ")"
@@ -109,7 +109,7 @@ func withChangedMembers(name string, was, is json.RawMessage) string {
 	return name
 }
 
-// compareSecrets passes over an entry that the later side lacks, as files in version control do.
+// compareSecrets notes new and changed Secret entries. It ignores removed entries, because files in version control lack the Secrets.
 func (c *comparison) compareSecrets() {
 	for _, id := range slices.Sorted(maps.Keys(c.after.result.Secrets)) {
 		if _, isPassword := id.PasswordUser(); !isPassword && !bytes.Equal(c.before.result.Secrets[id], c.after.result.Secrets[id]) {

@@ -13,11 +13,11 @@ import (
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
-// A relative path starts at the caller's first grant in its bucket, by name, among those of all their subjects. If that
-// changes for anyone, it changes for someone who has only the subjects of the old first grant and the new. So this
-// file compares pairs of subjects.
+// A relative path starts at its base: the root of the caller's first grant in the bucket, by name, among the grants of all their subjects. If
+// the base changes for anyone, it also changes for a caller who has only the subjects of the old and the new first grant. So this file needs
+// to compare only pairs of subjects.
 
-// holding is the grants of some subjects, on each side.
+// holding is the grants that one or more subjects hold, before and after the change.
 type holding struct{ before, after []bundle.Grant }
 
 func (h holding) with(other holding) holding {
@@ -28,7 +28,7 @@ func (c *comparison) holdingOf(subject string) holding {
 	return holding{c.before.grants()[subject], c.after.grants()[subject]}
 }
 
-// compareBases notes whose relative paths may start at another root. It comes after the callers' other lines.
+// compareBases notes the callers whose relative paths may start at another root. It must run after compareCallers, whose gains it reads.
 func (c *comparison) compareBases(callers []caller) {
 	isRelative := func(route v1alpha1.Route) bool {
 		return slices.ContainsFunc(route.Files, func(file v1alpha1.FileCheck) bool { return file.RelativeToRoot })
@@ -68,7 +68,7 @@ func startsAlike(a, b bundle.Grant) bool {
 	return a.Name == b.Name && a.Bucket == b.Bucket && a.Root == b.Root && a.GroupKeys == b.GroupKeys && a.ExpiresAt == b.ExpiresAt
 }
 
-// grantsOf returns those of everyone and of a subject, and those that an Account's or a token's other subjects bring.
+// grantsOf returns a caller's grants: through the subject, through everyone, and through the other subjects of an Account or token.
 func (s *side) grantsOf(who *trial.Caller, subject string) (grants []bundle.Grant) {
 	var further bundle.OwnerSubjects
 	if who.Token != "" {
@@ -89,7 +89,7 @@ func (s *side) grantsOf(who *trial.Caller, subject string) (grants []bundle.Gran
 	}
 	grants = slices.Concat(grants, s.grants()[cmp.Or(subject, bundle.UserKey(who.User.Subject))], s.grants()[everyone])
 	for i, grant := range grants {
-		// Other subjects make other roots of the same template.
+		// A template gives other roots when the caller's email or groups differ, so they become part of what is compared.
 		if further.OwnerSubjects != nil && (grant.GroupKeys != "" || strings.Contains(grant.Root, "$(user.email)")) {
 			grants[i].GroupKeys += fmt.Sprint(further)
 		}
@@ -97,8 +97,8 @@ func (s *side) grantsOf(who *trial.Caller, subject string) (grants []bundle.Gran
 	return grants
 }
 
-// movedBases returns the buckets in which the first grant may be another at some time. A first grant where there was
-// none counts too, unless its holders are known to gain: a Share may have given them as much, but never a base.
+// movedBases returns the buckets whose base may differ between the sides, now or later. A base where there was none counts too, unless gains
+// says that the holders already have a gain: a Share may have given them the same access, but never gives a base.
 func (c *comparison) movedBases(held holding, gains bool) []string {
 	moved := sets.New[string]()
 	moments := sets.New(c.now.Unix())
@@ -117,8 +117,8 @@ func (c *comparison) movedBases(held holding, gains bool) []string {
 	return sets.List(moved)
 }
 
-// basesAt returns, by bucket and in order, the roots that may be the first at a time. One with a template gives way to
-// the next for a caller who has no value for it.
+// basesAt returns, by bucket and in order, the roots that may be the base at a time. There can be several, because a root with a template is
+// skipped for a caller who has no value for the template.
 func basesAt(grants []bundle.Grant, at int64) map[string][]string {
 	bases := map[string][]string{}
 	settled := map[string]bool{}

@@ -15,14 +15,14 @@ import (
 // checks are the fields of a route that refuse requests.
 var checks = []string{"files", "once", "owner", "role", "targets"}
 
-// route is an open one, as it is written and as it is enforced.
+// route is an open route, both as it is written and as it is compiled.
 type route struct {
 	*v1alpha1.Route
 
 	compiled *bundle.Route
 }
 
-// routes returns the Gate's own by their match. One that is closed by a mistake is nil.
+// routes returns the Gate's routes by match, without the built-in routes. A route that a mistake has closed is nil.
 func (s *side) routes() map[string]*route {
 	routes := map[string]*route{}
 	for i := range s.data.Gate.Routes {
@@ -75,19 +75,19 @@ func (r *route) accepted() (kinds []string) {
 	return slices.Sorted(slices.Values(kinds))
 }
 
-// working returns the accepted kinds that can open the route. A link needs more than to be accepted.
+// working returns the accepted kinds of credential that really work on the route. A link works only if the route also has TakesLinks.
 func (r *route) working() []string {
 	return slices.DeleteFunc(r.accepted(), func(kind string) bool { return kind == "share" && !r.compiled.TakesLinks })
 }
 
-// admits reports whether the route lets a kind of credential in, by its name or by a wider one.
+// admits reports whether the route lets a kind of credential in, by name or under a wider name such as public.
 func (r *route) admits(kind string) bool {
 	return slices.ContainsFunc(r.working(), func(named string) bool {
 		return named == kind || named == "public" || named == "user" && kind == "session"
 	})
 }
 
-// opensToMints reports whether a route takes only tickets, at a Gate that mints those for callers whom it would not accept.
+// opensToMints reports whether r accepts only tickets and the Gate has a mint with forTicketOnly, whose callers can then reach r.
 func (s *side) opensToMints(r *route) bool {
 	mints := func(other v1alpha1.Route) bool { return other.Mint != nil && other.Mint.ForTicketOnly }
 	return slices.Equal(r.accepted(), []string{"ticket"}) && slices.ContainsFunc(s.spec.Routes, mints)
@@ -146,10 +146,10 @@ func (c *comparison) routeDifferences(was, is *route) (differences []difference)
 	return differences
 }
 
-// heirsOf returns the matches of the open routes that some requests would go to without the route of a match. isWhole is
-// set if there is one, which matches all that the route did.
+// heirsOf returns the matches of the open routes that would get requests of the route match if that route did not exist. isWhole is set if
+// there is exactly one such route, and it matches all of those requests.
 func heirsOf(match string, routes map[string]*route) (heirs []string, isWhole bool) {
-	// A match with a mistake still gives the pattern that its closed route had.
+	// The errors are ignored: even for a match with a mistake, Parse returns the pattern that the closed route had.
 	patterns := map[string]pattern.Pattern{}
 	for other := range routes {
 		patterns[other], _ = pattern.Parse(other)
@@ -165,7 +165,7 @@ func heirsOf(match string, routes map[string]*route) (heirs []string, isWhole bo
 	return heirs, len(heirs) == 1 && slices.Contains(wider, heirs[0])
 }
 
-// compareRemovedRoute says what becomes of the requests of a route that is gone. was is nil if a mistake had closed it.
+// compareRemovedRoute notes what becomes of the requests of a removed route. was is nil if a mistake had closed that route.
 func (c *comparison) compareRemovedRoute(who, match string, was *route, after map[string]*route) {
 	heirs, isWhole := heirsOf(match, after)
 	if len(heirs) == 0 {
@@ -178,7 +178,7 @@ func (c *comparison) compareRemovedRoute(who, match string, was *route, after ma
 	if isWhole && was != nil {
 		differences = c.routeDifferences(was, after[heirs[0]])
 	}
-	// A template or custom Rego may read the same request otherwise under another match, so no heir is ever a plain loss.
+	// A template or custom Rego may read a request differently under another match, so a takeover is never a plain loss.
 	if !slices.ContainsFunc(differences, func(d difference) bool { return d.effect == Gain }) {
 		c.note(Unknown, who, "the route is gone, so %s may take its requests", strings.Join(heirs, " or "))
 		return

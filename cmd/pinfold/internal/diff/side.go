@@ -12,19 +12,19 @@ import (
 	"pinfold.dev/pinfold/sidecar/trial"
 )
 
-// side is a Gate before or after the change.
+// side is a Gate and its objects, either before or after the change.
 type side struct {
 	objects *policy.Objects
-	// spec, result and trial are nil where there is no such Gate. data is then empty.
+	// spec, result and trial are nil if the Gate does not exist on this side. data is then empty.
 	spec   *v1alpha1.GateSpec
 	result *policy.Result
 	trial  *trial.Trial
 	data   *bundle.Data
-	// grants returns those of data, by subject.
+	// grants returns the grants in data, by subject.
 	grants func() map[string][]bundle.Grant
-	// givers holds what giverOf says of each Share that has not ended, where it says anything.
+	// givers maps the name of each Share that has not ended to the result of giverOf, unless that result is empty.
 	givers map[string]string
-	// invalidInvites are the names of those with a mistake.
+	// invalidInvites holds the names of the Invites that have a mistake.
 	invalidInvites map[string]bool
 }
 
@@ -68,7 +68,7 @@ func (s *side) close() error {
 	return s.trial.Close()
 }
 
-// admits sets the clock, and reports whether a caller, who may be nil, is let in at all at that time.
+// admits sets the side's clock to at, and reports whether the caller is let in at all at that time. A nil caller is not.
 func (s *side) admits(ctx context.Context, who *trial.Caller, at time.Time) bool {
 	if s.trial == nil || who == nil {
 		return false
@@ -77,7 +77,7 @@ func (s *side) admits(ctx context.Context, who *trial.Caller, at time.Time) bool
 	return who.Link != "" || s.trial.Live(ctx, who.User.Subject, who.Token)
 }
 
-// momentsOf returns now, and the later times at which anything on some sides expires.
+// momentsOf returns now, followed by each later time at which a grant, Permit, token or Share of the sides expires.
 func momentsOf(now time.Time, sides ...*side) []time.Time {
 	var ends []int64
 	for _, s := range sides {

@@ -9,7 +9,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// compareSignIns compares who can sign in with a password, or can come to.
+// compareSignIns compares who can sign in with a password, and who can make an Account with an Invite.
 func (c *comparison) compareSignIns() {
 	for _, user := range keysOf(c.before.data.Accounts, c.after.data.Accounts) {
 		was, existed := c.before.data.Accounts[user]
@@ -44,7 +44,7 @@ func (c *comparison) compareSignIns() {
 	}
 }
 
-// admitsAlike reports whether a later version of an Invite admits no more than an earlier one, as far as is known.
+// admitsAlike reports whether the later version of an Invite is known to admit no more people than the earlier version.
 func admitsAlike(was, is *v1alpha1.Invite) bool {
 	lastsLonger := was.Expiry() != nil && (is.Expiry() == nil || was.Expiry().Before(is.Expiry()))
 	return reflect.DeepEqual(was.Spec, is.Spec) && was.Labels[v1alpha1.LabelMadeBy] == is.Labels[v1alpha1.LabelMadeBy] && !lastsLonger
@@ -56,8 +56,8 @@ func (c *comparison) hasAccount(user string) bool {
 	return had || has
 }
 
-// resolvePasswordChanges takes mustChangePassword out of both sides, since its user can end it at any time and so it hides
-// nothing that they gain. The change of password ends their tokens and Shares, so on a side that alone asks for one, those have ended.
+// resolvePasswordChanges clears mustChangePassword on both sides: a user can change the password at any time, so the flag must not hide a
+// gain. A new password ends the user's tokens and Shares, so if only one side has the flag, they are ended on that side.
 func (c *comparison) resolvePasswordChanges() {
 	for _, user := range keysOf(c.before.data.Accounts, c.after.data.Accounts) {
 		differs := c.before.data.Accounts[user].MustChangePassword != c.after.data.Accounts[user].MustChangePassword
@@ -90,7 +90,7 @@ func endOwnedBy(data *bundle.Data, user string) {
 	}
 }
 
-// invites returns those that can still be used at the Gate.
+// invites returns the Invites that can still be used at the Gate, by name.
 func (s *side) invites(now time.Time) map[string]*v1alpha1.Invite {
 	usable := map[string]*v1alpha1.Invite{}
 	accounts := s.data.Gate.Accounts
@@ -103,12 +103,12 @@ func (s *side) invites(now time.Time) map[string]*v1alpha1.Invite {
 	return usable
 }
 
-// compareSignOuts compares which of a user's earlier sign-ins count. The rights of a fresh one are compared with the user's others.
+// compareSignOuts compares which of each user's existing credentials still work. compareCaller covers the rights of a new sign-in.
 func (c *comparison) compareSignOuts() {
 	if c.before.spec == nil || c.after.spec == nil {
 		return
 	}
-	// Unless the comparison was given the state, nothing else stands for the tokens and Shares that people have made.
+	// Without --state, the tokens and Shares that people have made are unknown, so only the changes noted here stand for them.
 	peopleMake := c.after.data.Gate.SelfService != nil
 	for _, user := range keysOf(c.before.data.Revocations, c.after.data.Revocations) {
 		was := c.before.data.Revocations[user]
@@ -134,7 +134,7 @@ func (c *comparison) compareSignOuts() {
 	}
 }
 
-// pausedUsers returns those whose API tokens are paused at the Gate.
+// pausedUsers returns the users whose API tokens are paused at the Gate.
 func (s *side) pausedUsers() map[string]bool {
 	paused := map[string]bool{}
 	for _, revocation := range s.objects.Revocations {

@@ -8,8 +8,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// This file makes sure that no change passes unseen. It lists, by their names in the bundle, the parts whose changes the
-// rest of the package judges or that decide nothing. A change to any other part is Unknown.
+// These lists make sure that no change goes unreported. They name, as in the bundle's JSON, the parts that the rest of this package judges
+// and the parts that affect no decision. A change to any other part is Unknown.
 var (
 	judgedIndexes = []string{
 		"gate", "buckets", "grants", "permits", "tokens", "token_hashes", "revocations", "accounts", "account_emails", "shares", "received", "links",
@@ -30,8 +30,8 @@ var (
 	judgedOfShare = []string{"bucket", "root", "operations", "owner", "to", "issued_at", "expires_at", "ended", "owner_subjects", "until", "claims_digest"}
 )
 
-// noteUnjudged notes the changed members of a value that are not judged, unless a line about the same callers, or about
-// all, already counts as a gain.
+// noteUnjudged notes as Unknown the JSON members that differ between was and is, other than the judged members. It notes nothing if a Change
+// for the same callers, or for any caller, already counts as a gain.
 func noteUnjudged[T any](c *comparison, who, what string, was, is T, judged []string) {
 	changed := slices.DeleteFunc(changedMembers(membersOf(was), membersOf(is)), func(name string) bool { return slices.Contains(judged, name) })
 	if len(changed) > 0 && !c.mayGain(who) {
@@ -39,15 +39,15 @@ func noteUnjudged[T any](c *comparison, who, what string, was, is T, judged []st
 	}
 }
 
-// mayGain reports whether a line so far counts as a gain for some callers.
+// mayGain reports whether a Change that is already noted for who, or for any caller, counts as a gain.
 func (c *comparison) mayGain(who string) bool {
 	return slices.ContainsFunc(c.changes, func(change Change) bool {
 		return change.Effect != Loss && (change.Who == who || change.Who == anyCaller)
 	})
 }
 
-// compareCompiledRoute finds what follows from a route's fields without being one of them. A check that is added may
-// lift the cap on bodies, for instance.
+// compareCompiledRoute notes changes that the compiler derives from a route's fields. For instance, adding a check may lift the limit on the
+// size of bodies.
 func (c *comparison) compareCompiledRoute(who string, was, is *bundle.Route) {
 	judged := judgedOfRoute
 	if is.MaxBodyBytes != 0 && (was.MaxBodyBytes == 0 || is.MaxBodyBytes < was.MaxBodyBytes) {
@@ -56,7 +56,7 @@ func (c *comparison) compareCompiledRoute(who string, was, is *bundle.Route) {
 	noteUnjudged(c, who, "the route", was, is, judged)
 }
 
-// compareRest comes last, and finds whatever else has changed in a Gate that is on both sides.
+// compareRest notes any remaining change in a Gate that exists on both sides. It must run after the other comparisons.
 func (c *comparison) compareRest() {
 	if c.before.spec == nil || c.after.spec == nil {
 		return
@@ -88,7 +88,7 @@ func inBoth[V any](key string, a, b map[string]V) bool {
 	return inA && inB
 }
 
-// compareRestOfToken is compareRest for a token that is on both sides.
+// compareRestOfToken notes any remaining change in a token that exists on both sides.
 func (c *comparison) compareRestOfToken(who caller) {
 	if who.before == nil || who.after == nil || who.after.Token == "" {
 		return
@@ -96,19 +96,19 @@ func (c *comparison) compareRestOfToken(who caller) {
 	noteUnjudged(c, who.name, "the token", c.before.data.Tokens[who.before.Token], c.after.data.Tokens[who.after.Token], c.judgedOfCredential(judgedOfToken))
 }
 
-// judgedOfCredential adjusts the list of a token or a Share for what only custom Rego reads. Rego that is new, or gone,
-// has a line of its own.
+// judgedOfCredential adjusts the judged members of a token or Share for what only custom Rego reads. It counts custom Rego only if both sides
+// have it, because adding or removing custom Rego is a Change of its own.
 func (c *comparison) judgedOfCredential(judged []string) []string {
 	if !c.before.hasRego() || !c.after.hasRego() {
 		return append(slices.Clip(judged), "owner_claims")
 	}
-	// A rule may refuse a higher scope, and pass a lower one.
+	// A custom rule may refuse a higher scope and allow a lower scope, so no change of scope can be judged.
 	return slices.DeleteFunc(slices.Clone(judged), func(name string) bool { return name == "scope" })
 }
 
 func (s *side) hasRego() bool { return s.data.Gate.Custom != nil }
 
-// reads reports whether the Gate's custom Rego, or its app by a header, learns a user's email, groups or roles.
+// reads reports whether a user's email, groups or roles, as member names, reach the Gate's custom Rego, or reach the app in a header.
 func (s *side) reads(member string) bool {
 	gate := &s.data.Gate
 	inHeader := func(template string) bool { return strings.Contains(template, "$(user."+member+")") }

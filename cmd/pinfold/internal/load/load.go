@@ -1,4 +1,4 @@
-// Package load hands the objects of policy files to the compiler, and finds the places of its diagnostics.
+// Package load hands the objects of policy files to the compiler, and finds the file and line of each diagnostic.
 package load
 
 import (
@@ -33,7 +33,7 @@ func Check(set *manifest.Set) []manifest.Problem {
 	return manifest.Sort(problems)
 }
 
-// Compile compiles a Gate of a Set, and returns the problems that bear on it.
+// Compile compiles one Gate of a Set. It also returns that compile's diagnostics, and the problems of reading the files.
 func Compile(set *manifest.Set, gate manifest.Key) (*policy.Result, []manifest.Problem, error) {
 	if set.Namespace(gate.Namespace) == nil {
 		return nil, set.Problems(), fmt.Errorf("there is no namespace %q", gate.Namespace)
@@ -45,7 +45,7 @@ func Compile(set *manifest.Set, gate manifest.Key) (*policy.Result, []manifest.P
 	return result, manifest.Sort(append(Locate(set.Namespace(gate.Namespace), result.Diagnostics), set.Problems()...)), nil
 }
 
-// Locate finds the places of the compiler's diagnostics.
+// Locate adds a file and line to each of the compiler's diagnostics. It drops a diagnostic whose object is not in the namespace.
 func Locate(ns *manifest.Namespace, diagnostics []policy.Diagnostic) []manifest.Problem {
 	var problems []manifest.Problem
 	for _, d := range diagnostics {

@@ -19,7 +19,7 @@ type certificateFiles struct {
 	sidecar            *sidecar.Sidecar
 	log                *slog.Logger
 
-	// chain and key are those in use.
+	// chain and key are the contents that Envoy is using.
 	chain, key []byte
 }
 
@@ -41,7 +41,7 @@ func (f *certificateFiles) load(ctx context.Context) error {
 	return nil
 }
 
-// watch lasts until ctx ends. A renewal writes one file after the other, so for a moment they may not fit.
+// watch reloads the files until ctx ends. A renewal writes one file after the other, so for a moment the two may not match.
 func (f *certificateFiles) watch(ctx context.Context) {
 	tick := time.Tick(certificateInterval)
 	for failing := false; wait(ctx, tick); {

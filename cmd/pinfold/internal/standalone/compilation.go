@@ -16,15 +16,15 @@ import (
 
 // compilation keeps one Gate of a Set compiled.
 type compilation struct {
-	// compiler is nil when the next compile must be of everything.
+	// compiler is nil when the next compile must be a full compile.
 	compiler *policy.Compiler
 	result   *policy.Result
 	// diagnosed holds the compiler's problems, by the kind and name of their object.
 	diagnosed map[manifest.Key][]manifest.Problem
-	// heldUp are the tokens and Shares that count as invalid for now, by kind and name.
+	// heldUp holds, by kind and name, the tokens and Shares that count as invalid while a mistake may hide their owner's Account.
 	heldUp  map[manifest.Key]bool
 	retired retirements
-	// retiredMore is set when a token has been retired since it was last cleared.
+	// retiredMore is set when a token has been retired since the last save.
 	retiredMore bool
 }
 
@@ -46,7 +46,7 @@ func (c *compilation) compileAll(set *manifest.Set, gate manifest.Key) error {
 	return nil
 }
 
-// update compiles some edits that the Set has taken. If that takes a compile of everything, it leaves it for later.
+// update compiles edits that the Set already has. If they need a full compile, update leaves compiler nil, and the caller does that later.
 func (c *compilation) update(set *manifest.Set, gate manifest.Key, edits []manifest.Edit) {
 	if c.compiler == nil {
 		return
@@ -83,7 +83,7 @@ func (c *compilation) replace(set *manifest.Set, gate manifest.Key, removed, add
 	c.take(set, gate, outcome, checked.APITokens)
 }
 
-// take keeps an outcome, in which some tokens were checked.
+// take records the outcome of a compile, including any retirements. tokens are the APITokens that the compile checked.
 func (c *compilation) take(set *manifest.Set, gate manifest.Key, outcome *policy.Outcome, tokens []*v1alpha1.APIToken) {
 	c.result = outcome.Results[gate.Name]
 	for _, problem := range load.Locate(set.Namespace(gate.Namespace), outcome.Diagnostics) {
@@ -94,7 +94,7 @@ func (c *compilation) take(set *manifest.Set, gate manifest.Key, outcome *policy
 		return
 	}
 	c.retiredMore = true
-	// The compiler has no history, so it is given the tokens again, with their retirements.
+	// The compiler does not remember retirements, so it is given the newly retired tokens again, with their status set.
 	var again []metav1.Object
 	for _, token := range tokens {
 		if len(c.retired.apply(token).Status.RetiredBy) > len(token.Status.RetiredBy) {
@@ -108,8 +108,8 @@ func (c *compilation) problems() []manifest.Problem {
 	return slices.Concat(slices.Collect(maps.Values(c.diagnosed))...)
 }
 
-// retirements stands in for the status.retiredBy of APITokens. It holds the Gates by the token's hash, so
-// that neither a new name nor a file that is gone for a moment brings a token back.
+// retirements stands in for the status.retiredBy of APITokens. It maps a token's hash to the Gates that retired the token, so that neither a
+// new name nor a briefly missing file brings the token back.
 type retirements map[string][]v1alpha1.ObjectName
 
 // apply gives a token the status that it would have in a cluster.
@@ -120,7 +120,7 @@ func (r retirements) apply(token *v1alpha1.APIToken) *v1alpha1.APIToken {
 	return token
 }
 
-// note takes the tokens that a Gate's compile found retired, by their sorted names, and reports whether any is news.
+// note records that a Gate has retired the tokens in names, which is sorted. It reports whether any of the retirements is new.
 func (r retirements) note(tokens []*v1alpha1.APIToken, gate string, names []string) (news bool) {
 	for _, token := range tokens {
 		_, retired := slices.BinarySearch(names, token.Name)

@@ -11,8 +11,8 @@ import (
 	"pinfold.dev/pinfold/internal/manifest"
 )
 
-// history stands in for the API server, which refuses a bad edit and keeps the object as it was. It
-// holds the last good version of each object whose loss or change could open something.
+// history stands in for the API server, which refuses a bad edit and keeps the object as it was. It holds the last good version of each
+// object whose loss or change could give someone access.
 type history map[manifest.Key]*manifest.Document
 
 // apply returns the objects to enforce, given the files as they are now, and updates h.
@@ -61,7 +61,7 @@ func (h history) apply(files []*manifest.File) *manifest.Set {
 	return manifest.NewSet(documents, kept, problems)
 }
 
-// admits reports whether apply would take each of some documents as it is, if none repeats a name.
+// admits reports whether apply would accept each of the documents as it is, assuming that no document repeats a name.
 func (h history) admits(documents []*manifest.Document) bool {
 	return !slices.ContainsFunc(documents, func(d *manifest.Document) bool {
 		_, good := judge(d, h[d.Key], 1)
@@ -69,7 +69,7 @@ func (h history) admits(documents []*manifest.Document) bool {
 	})
 }
 
-// replace is apply for a change that h admits, in files that hide nothing.
+// replace updates h as apply would. It is only for a change that h admits, in files with no mistake that may hide an object.
 func (h history) replace(removed, added []*manifest.Document) {
 	for _, d := range removed {
 		delete(h, d.Key)
@@ -81,8 +81,8 @@ func (h history) replace(removed, added []*manifest.Document) {
 	}
 }
 
-// mustOutliveACrash reports whether a document is news that the history would defend: a new Revocation, or
-// anything of the history's that has been edited or has moved to another file.
+// mustOutliveACrash reports whether a document must be saved at once, because the history needs it after a crash. That is so for a new
+// Revocation, and for an object in the history that has been edited or moved to another file.
 func (h history) mustOutliveACrash(d *manifest.Document) bool {
 	if old := h[d.Key]; old != nil {
 		return old.File != d.File || !bytes.Equal(old.JSON, d.JSON)
@@ -106,7 +106,7 @@ func judge(d, old *manifest.Document, copies int) (*manifest.Document, bool) {
 	return d, true
 }
 
-// setAside says why a Gate's new version is not in force.
+// setAside returns the problems that explain why a Gate's new version is not in force.
 func setAside(gate *manifest.Document, copies int) []manifest.Problem {
 	var problems []manifest.Problem
 	for _, finding := range gate.Findings {
@@ -119,7 +119,7 @@ func setAside(gate *manifest.Document, copies int) []manifest.Problem {
 	return append(problems, gate.Invalid("metadata.name", message))
 }
 
-// doubt is a file or folder with a mistake that may hide objects: of one kind or, if that is empty, of any.
+// doubt is a file or folder with a mistake that may hide objects of a kind. An empty kind stands for every kind.
 type doubt struct{ path, kind string }
 
 type doubts map[doubt]bool
@@ -127,7 +127,7 @@ type doubts map[doubt]bool
 func findDoubts(files []*manifest.File) doubts {
 	found := doubts{}
 	for _, file := range files {
-		// A restart may spell the same files another way.
+		// The path is made absolute, because a restart may name the same files by other paths.
 		path := manifest.Absolute(file.Path)
 		if file.Unreadable() {
 			found[doubt{path, ""}] = true
@@ -141,7 +141,7 @@ func findDoubts(files []*manifest.File) doubts {
 	return found
 }
 
-// mayHide reports whether an object that is gone may only be hidden by a mistake in its file, or in a folder above.
+// mayHide reports whether a missing object may still exist, hidden by a mistake in its file or in a folder above that file.
 func (found doubts) mayHide(old *manifest.Document) bool {
 	for path := manifest.Absolute(old.File); path != filepath.Dir(path); path = filepath.Dir(path) {
 		if found[doubt{path, ""}] || found[doubt{path, old.Kind}] {

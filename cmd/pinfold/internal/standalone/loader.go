@@ -18,8 +18,8 @@ import (
 	"pinfold.dev/pinfold/sidecar"
 )
 
-// pollInterval is how often the files are looked at. Polling sees what file events miss: swapped
-// links, network file systems and bind mounts.
+// pollInterval is how often the files are checked for changes. Polling sees what file events miss: swapped links, network file systems and
+// bind mounts.
 const pollInterval = 100 * time.Millisecond
 
 // loader keeps a sidecar's policy in step with the files.
@@ -29,7 +29,7 @@ type loader struct {
 	sidecar *sidecar.Sidecar
 	log     *slog.Logger
 
-	// mu guards the rest, and keeps writes apart.
+	// mu guards the fields below, and lets only one write of objects run at a time.
 	mu       sync.Mutex
 	gate     manifest.Key
 	history  history
@@ -39,19 +39,19 @@ type loader struct {
 	set     *manifest.Set
 	inForce []*manifest.File
 	saver   saver
-	// files are the user's, and made those in the state directory.
+	// files are the user's policy files. made are the files of the objects that people made, in the state directory.
 	files, made policyFiles
-	// events tell of changes to made, and nextScan is when to look for those that they have missed.
+	// events reports changes to the files of made. nextScan is when to scan for changes that events has missed.
 	events   folderEvents
 	nextScan time.Time
 	reported map[string]bool
-	// departing is set while the sweep has work left, which may be the tokens and Shares of an issuer that has gone.
+	// departing is set while the sweep has work left, such as revoking the tokens and Shares of a removed issuer.
 	departing bool
 }
 
 // start enforces the files as they are. It fails only if there is no Gate to enforce.
 func (l *loader) start(ctx context.Context, gateName string) error {
-	// Reading makes little but garbage, and nothing is served until it is done.
+	// The first read allocates mostly garbage, and nothing is served until it is done, so the collector runs less often for now.
 	defer debug.SetGCPercent(debug.SetGCPercent(200))
 	var err error
 	l.history, l.previous, l.compiled.retired, err = l.state.recall()
@@ -83,7 +83,7 @@ func (l *loader) start(ctx context.Context, gateName string) error {
 	return l.enforceAnew(ctx)
 }
 
-// read brings the Set up to date with the files. A plain change costs only what it touches.
+// read brings the Set up to date with the files. If the changed files have no problems, it handles only the changed objects.
 func (l *loader) read() {
 	before := l.inForce
 	l.inForce = slices.Concat(l.files.inForce(), l.made.inForce())
@@ -118,14 +118,14 @@ func (l *loader) record(edits []manifest.Edit) {
 	}
 }
 
-// withoutMade matters where the state directory is below the policy's.
+// withoutMade drops the files of the objects that people made. A scan finds them if the state directory is inside a policy folder.
 func (l *loader) withoutMade(sources []manifest.Source) []manifest.Source {
 	made := manifest.Absolute(l.state.objects())
 	return slices.DeleteFunc(sources, func(s manifest.Source) bool { return filepath.Dir(manifest.Absolute(s.Path)) == made })
 }
 
-// watch reloads until ctx ends. It takes a change once the looks before and after reading agree on it, so
-// that files which change together are taken together, but it does not wait for ever on ones that keep changing.
+// watch reloads changed files until ctx ends. It takes a change only when the scans before and after the read agree, so that files which
+// change together take effect together. If the files keep changing, it takes them after patience polls.
 func (l *loader) watch(ctx context.Context) {
 	const patience = 5
 	tick := time.Tick(pollInterval)
@@ -170,7 +170,7 @@ func (l *loader) watch(ctx context.Context) {
 	}
 }
 
-// scan leaves out a path that is gone. That holds no objects, which is not the same as holding unreadable ones.
+// scan lists the user's policy files. It leaves out a missing path, which holds no objects and must not count as unreadable.
 func (l *loader) scan() []manifest.Source {
 	return l.withoutMade(slices.DeleteFunc(manifest.Scan(l.paths), isGone))
 }
@@ -185,12 +185,12 @@ func (l *loader) reload(ctx context.Context) {
 	if l.set.Gate(l.gate) != nil {
 		err = l.enforce(ctx)
 	}
-	// Writing down what an issuer has taken with it may take long, so its leaving is enforced first.
+	// Revoking the tokens and Shares of a removed issuer may take long, so the issuer's removal is enforced first.
 	if err == nil && gateMayDiffer && l.revokeDeparted(ctx) {
 		err = l.enforce(ctx)
 	}
 	if err != nil && ctx.Err() == nil {
-		// The last policy would keep alive whatever this change took away.
+		// Keeping the last policy in force would keep alive whatever access this change took away.
 		l.sidecar.Withdraw()
 		l.report(l.set.Problems())
 		l.log.Error("refusing every request", "gate", l.gate.Name, "error", err)
@@ -207,16 +207,16 @@ func (l *loader) enforce(ctx context.Context) error {
 	return l.enforceAnew(ctx)
 }
 
-// enforceAnew follows a compile of everything.
+// enforceAnew enforces the result of a full compile, in which the Gate itself may have changed.
 func (l *loader) enforceAnew(ctx context.Context) error {
 	l.saver.urgent = true
 	l.beginDeparting()
-	// Such a compile leaves more garbage than the policy takes.
+	// A full compile leaves more garbage than the policy itself takes up.
 	defer func() { go debug.FreeOSMemory() }()
 	return l.apply(ctx)
 }
 
-// apply gives the sidecar what has been compiled.
+// apply gives the sidecar the compiled policy and its secrets.
 func (l *loader) apply(ctx context.Context) error {
 	problems := manifest.Sort(append(l.compiled.problems(), l.set.Problems()...))
 	l.report(problems)
@@ -239,7 +239,7 @@ func (l *loader) apply(ctx context.Context) error {
 	return nil
 }
 
-// report logs each problem once, for as long as it lasts.
+// report logs each problem that the previous call did not have, so that a lasting problem is logged once.
 func (l *loader) report(problems []manifest.Problem) {
 	current := make(map[string]bool, len(problems))
 	for _, problem := range problems {

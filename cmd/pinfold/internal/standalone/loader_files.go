@@ -10,10 +10,10 @@ import (
 	"pinfold.dev/pinfold/internal/manifest"
 )
 
-// policyFile is what is known of one file. It keeps half of a file from being taken for an edit.
+// policyFile is the loader's view of one file. It keeps a half-written file from being taken for an edit.
 type policyFile struct {
 	source manifest.Source
-	// whole is the last version that was not cut short, and inForce what counts now.
+	// whole is the last version of the file that was not cut short. inForce is the version that is enforced now.
 	whole, inForce *manifest.File
 	// beingWritten is set while the file has a change that cannot be read yet.
 	beingWritten bool
@@ -21,7 +21,7 @@ type policyFile struct {
 
 type policyFiles []policyFile
 
-// match reports whether there is nothing new to read.
+// match reports whether the files are the same as sources, so that there is nothing new to read.
 func (files policyFiles) match(sources []manifest.Source) bool {
 	return slices.EqualFunc(files, sources, policyFile.matches)
 }
@@ -46,7 +46,7 @@ func (files policyFiles) update(sources []manifest.Source, log *slog.Logger) pol
 	return updated
 }
 
-// find returns the file at a path, and its place. One that is not among the files has only that path, and its place to be.
+// find returns the file at a path, and its index. If there is none, it returns a file with only the path, and the index to insert at.
 func (files policyFiles) find(path string) (file policyFile, i int, found bool) {
 	i, found = slices.BinarySearchFunc(files, path, func(f policyFile, path string) int { return strings.Compare(f.source.Path, path) })
 	if !found {
@@ -61,7 +61,7 @@ func (files policyFiles) isCurrent(path string) bool {
 	return file.matches(manifest.Find(path))
 }
 
-// with returns the files once that at path, in their own folder, has been written or deleted.
+// with returns the files after rereading path, which has been written or deleted. The files must be sorted by path.
 func (files policyFiles) with(path string, log *slog.Logger) policyFiles {
 	file, i, found := files.find(path)
 	if found {
@@ -105,8 +105,8 @@ func (files policyFiles) inForce() []*manifest.File {
 	return inForce
 }
 
-// changedDocuments returns what leads from one list of files to another. isPlain is false if a file that has
-// changed has a problem, or an object without a name, and so may hide others.
+// changedDocuments returns the documents that are removed and added between two lists of files. isPlain is false if a changed file has a
+// problem or an object without a name, either of which may hide other objects.
 func changedDocuments(before, after []*manifest.File) (removed, added []*manifest.Document, isPlain bool) {
 	isPlain = true
 	documentsOf := func(files []*manifest.File) (documents []*manifest.Document) {
@@ -121,7 +121,7 @@ func changedDocuments(before, after []*manifest.File) (removed, added []*manifes
 	return removed, added, isPlain
 }
 
-// difference returns what only the first list has, and what only the second has. It is quick where they begin and end alike.
+// difference returns the items that only before has, and the items that only after has. It is quick if the lists begin and end alike.
 func difference[T comparable](before, after []T) (removed, added []T) {
 	for len(before) > 0 && len(after) > 0 && before[0] == after[0] {
 		before = before[1:]

@@ -14,11 +14,11 @@ import (
 	"pinfold.dev/pinfold/internal/manifest"
 )
 
-// maxSingleReads is how many changed files are still quicker to read one by one than to find by a scan.
+// maxSingleReads is the number of changed files above which a scan of the folder is quicker than reading them one by one.
 const maxSingleReads = 100
 
-// lookAtMade reads what other programs have changed among the objects that people made, and reports whether they have.
-// File events name most changes at once. A scan finds the rest, and takes no more than a fiftieth of the time.
+// lookAtMade reads other programs' changes to the objects that people made, and reports whether there were any. File events name most changes
+// at once. Periodic scans find the rest, and are spaced to take at most a fiftieth of the time.
 func (l *loader) lookAtMade() (changed bool) {
 	paths, complete := l.events.take(l.state.objects())
 	for _, file := range l.made {
@@ -26,7 +26,7 @@ func (l *loader) lookAtMade() (changed bool) {
 			paths = append(paths, file.source.Path)
 		}
 	}
-	// The loader's own writes have events too.
+	// The loader's own writes cause events too, but those files are already current.
 	paths = slices.DeleteFunc(paths, l.made.isCurrent)
 	if !complete || len(paths) > maxSingleReads || time.Now().After(l.nextScan) {
 		return l.scanMade()
@@ -49,7 +49,7 @@ func (l *loader) scanMade() (changed bool) {
 	return true
 }
 
-// folderEvents collects the paths of the policy files that change in one folder. Its zero value collects none.
+// folderEvents collects the paths of the policy files that change in one folder. The zero value collects nothing.
 type folderEvents struct {
 	watcher *fsnotify.Watcher
 	// watched is the folder as it was when its watch began.
@@ -60,7 +60,7 @@ type folderEvents struct {
 	lost  bool
 }
 
-// start begins to collect, until stop is called. It does so only on Linux: elsewhere a watch keeps every file of the folder open.
+// start collects events until stop is called. It works only on Linux, because elsewhere a watch keeps every file of the folder open.
 func (e *folderEvents) start() (stop func(), err error) {
 	if runtime.GOOS != "linux" {
 		return func() {}, nil
@@ -88,7 +88,7 @@ func (e *folderEvents) start() (stop func(), err error) {
 		}
 	})
 	return func() {
-		_ = e.watcher.Close() // Nothing more is wanted of it.
+		_ = e.watcher.Close() // The watcher is no longer needed, so an error does not matter.
 		collecting.Wait()
 	}, nil
 }
@@ -109,13 +109,13 @@ func (e *folderEvents) take(folder string) (paths []string, complete bool) {
 	return paths, complete
 }
 
-// follow moves the watch to the folder that is now at a path, and reports whether it has been made, replaced or removed.
+// follow moves the watch to the folder that is now at a path, and reports whether the folder has been made, replaced or removed.
 func (e *folderEvents) follow(folder string) bool {
 	earlier := e.watched
-	e.watched, _ = os.Stat(folder) // There is none before the first object.
+	e.watched, _ = os.Stat(folder) // The folder does not exist until the first object is made.
 	if os.SameFile(earlier, e.watched) && len(e.watcher.WatchList()) > 0 {
 		return false
 	}
-	_ = e.watcher.Remove(folder) // Removing a folder ends its watch.
+	_ = e.watcher.Remove(folder) // This fails if the folder was removed, which has already ended its watch.
 	return e.watcher.Add(folder) == nil || earlier != nil && e.watched == nil
 }

@@ -18,12 +18,12 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// This file keeps what has ended from coming back by way of a stop or a crash.
+// This file keeps a stop or a crash from bringing back tokens, Shares and sessions that have ended.
 
-// departingFile holds the Gate in force for as long as the tokens and Shares of an issuer that it lacks may not all be revoked.
+// departingFile holds a copy of the Gate in force, until the tokens and Shares of every issuer that the Gate lacks are revoked.
 const departingFile = "departing.state"
 
-// beginDeparting comes before a Gate takes effect. The sweep does the work. The caller holds mu.
+// beginDeparting writes departingFile before a Gate takes effect. The sweep then does the revoking. The caller holds mu.
 func (l *loader) beginDeparting() {
 	l.departing = true
 	if err := statefile.WriteBytes(filepath.Join(l.state.path, departingFile), l.set.Gate(l.gate).JSON); err != nil {
@@ -31,7 +31,7 @@ func (l *loader) beginDeparting() {
 	}
 }
 
-// endDeparting comes when that work is done, or cannot be. The caller holds mu.
+// endDeparting removes departingFile, once the revoking is done or cannot be done. The caller holds mu.
 func (l *loader) endDeparting() {
 	l.departing = false
 	if err := statefile.Remove(filepath.Join(l.state.path, departingFile)); err != nil {
@@ -39,8 +39,8 @@ func (l *loader) endDeparting() {
 	}
 }
 
-// resumeDeparting finishes what a crash has interrupted, since the files may have the issuer again by now. For that
-// reason, a stop does not cut it short.
+// resumeDeparting finishes the revoking that a crash interrupted. It uses the Gate in departingFile, because the files may have the removed
+// issuer again by now. For the same reason, it goes on even if ctx ends.
 func (l *loader) resumeDeparting(ctx context.Context) error {
 	path := filepath.Join(l.state.path, departingFile)
 	content, err := os.ReadFile(path)
@@ -61,7 +61,7 @@ func (l *loader) resumeDeparting(ctx context.Context) error {
 	return err
 }
 
-// storeWithGate lists one Gate in another version than its Store has.
+// storeWithGate is a Store that lists gate in place of the stored Gate of the same name.
 type storeWithGate struct {
 	registrar.Store
 
@@ -80,8 +80,8 @@ func (s storeWithGate) Known(ctx context.Context, kind string, having map[string
 	return s.List(ctx, kind, having)
 }
 
-// noteFormerPasswords adds to the former issuers of the last run the passwords that have gone since. No sidecar saw
-// them go, so their sessions are still in Redis.
+// noteFormerPasswords adds to last.FormerIssuers each password that has changed or gone since the last run. No sidecar saw those passwords
+// go, so their sessions are still in Redis.
 func noteFormerPasswords(last, current *bundle.Data, now time.Time) {
 	for user, account := range last.Accounts {
 		if current.Accounts[user].Stamp != account.Stamp {

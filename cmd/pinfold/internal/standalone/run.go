@@ -22,7 +22,7 @@ import (
 	"pinfold.dev/pinfold/sidecar"
 )
 
-// gcPercent is below Go's usual, since most of the heap is policy that stays.
+// gcPercent is below Go's default, because most of the heap is long-lived policy.
 const gcPercent = 50
 
 // Options are the flags of pinfold run.
@@ -34,9 +34,9 @@ type Options struct {
 	// Proxy is nil when someone else's proxy calls AuthzListen.
 	Proxy     *sidecar.Proxy
 	EnvoyPath string
-	// EnvoyMemory is the limit, in bytes, that Envoy sheds load to stay under.
+	// EnvoyMemory is Envoy's memory limit, in bytes. Envoy sheds load to stay under it.
 	EnvoyMemory int64
-	// TLSCert and TLSKey are the files of a Proxy with ListenTLS.
+	// TLSCert and TLSKey are the paths of the certificate chain and its key. They are used only if Proxy has ListenTLS.
 	TLSCert, TLSKey string
 	// AuthzListen and AdminListen may be empty.
 	AuthzListen, AdminListen string
@@ -116,7 +116,7 @@ func (r *runner) open(ctx context.Context) (err error) {
 			return fmt.Errorf("--tls-cert and --tls-key: %w", err)
 		}
 	}
-	// The sockets are not in the state directory, whose path may be too long for one.
+	// The sockets are not in the state directory, whose path may be too long for a Unix socket.
 	r.socketDir, err = os.MkdirTemp("", "pinfold-")
 	if err != nil {
 		return err
@@ -138,7 +138,7 @@ func (r *runner) release() {
 	}
 }
 
-// serve stops from the outside in: Envoy drains while the sidecar still answers its checks.
+// serve runs everything until ctx ends. Envoy stops before the sidecar, so that the sidecar still answers checks while Envoy drains.
 func (r *runner) serve(ctx context.Context) error {
 	inner, stopInner := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopInner()

@@ -7,16 +7,16 @@ import (
 	"time"
 )
 
-// saver says when the last good policy is written. That costs as much as the whole policy, so a change waits
-// for it only if a crash must not forget the change.
+// saver decides when the last good policy is saved. Each save writes the whole policy, so a change waits for the save only if a crash must
+// not forget the change.
 type saver struct {
 	// unsaved and urgent are guarded by the loader's lock.
 	unsaved, urgent bool
-	// writing is taken before that lock is released, so that writes keep their order.
+	// writing is locked before the loader's lock is released, so that saves keep their order.
 	writing sync.Mutex
 }
 
-// noteUnsaved follows each change that is enforced. The caller holds mu.
+// noteUnsaved marks an enforced change as unsaved, and saves at once if the change is urgent. The caller holds mu.
 func (l *loader) noteUnsaved() {
 	l.saver.unsaved = true
 	if l.saver.urgent || l.compiled.retiredMore {
@@ -24,7 +24,7 @@ func (l *loader) noteUnsaved() {
 	}
 }
 
-// keepSaving lasts until ctx ends, and takes no more than a twentieth of the time.
+// keepSaving saves unsaved changes until ctx ends. It pauses so that saving takes at most a twentieth of the time.
 func (l *loader) keepSaving(ctx context.Context) {
 	for pause := pollInterval; wait(ctx, time.After(pause)); {
 		began := time.Now()
@@ -40,7 +40,7 @@ func (l *loader) save() {
 	write()
 }
 
-// prepareSave returns a function that must be called, and that no longer needs mu, which the caller holds.
+// prepareSave collects what is to be saved. The caller holds mu, and must call write, but may release mu first.
 func (l *loader) prepareSave() (write func()) {
 	if !l.saver.unsaved {
 		return func() {}

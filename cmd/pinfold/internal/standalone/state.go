@@ -27,7 +27,7 @@ const (
 	memoryFormat = 1
 )
 
-// stateDir is the state directory, held against any other process.
+// stateDir is the state directory, locked so that no other pinfold run can use it.
 type stateDir struct {
 	path string
 	lock *os.File
@@ -49,10 +49,10 @@ func openStateDir(path string) (*stateDir, error) {
 	return &stateDir{path: path, lock: lock, keys: map[string][]byte{}}, nil
 }
 
-// ObjectsDir returns the folder of a state directory that holds what people have made.
+// ObjectsDir returns the folder of a state directory that holds the objects which people have made.
 func ObjectsDir(stateDir string) string { return filepath.Join(stateDir, "objects") }
 
-// ObjectFile returns where in that an object is kept.
+// ObjectFile returns the path of an object's file in ObjectsDir.
 func ObjectFile(stateDir, kind, name string) string {
 	return filepath.Join(ObjectsDir(stateDir), strings.ToLower(kind)+"."+name+".yaml")
 }
@@ -63,8 +63,8 @@ func (s *stateDir) close() error {
 	return s.lock.Close()
 }
 
-// key returns a generated key, making it the first time. A damaged one is an error, because a new
-// one would end every ticket without a word.
+// key returns a generated key, and makes the key on first use. A damaged key is an error, because replacing it would silently end every
+// ticket.
 func (s *stateDir) key(id bundle.SecretID) ([]byte, error) {
 	path := filepath.Join(s.path, string(id))
 	entry, err := os.ReadFile(path)
@@ -82,7 +82,7 @@ func (s *stateDir) key(id bundle.SecretID) ([]byte, error) {
 	return entry, nil
 }
 
-// keysChanged reports, once, that a key has been rotated since it was read.
+// keysChanged reports whether a key's file has changed since the key was read. It reports each change only once.
 func (s *stateDir) keysChanged() bool {
 	before := len(s.keys)
 	maps.DeleteFunc(s.keys, func(path string, known []byte) bool {
@@ -92,18 +92,18 @@ func (s *stateDir) keysChanged() bool {
 	return len(s.keys) < before
 }
 
-// memory is what a restart needs to know of earlier policy. It holds nothing from any Secret.
+// memory is the content of memoryFile: what a restart needs to know of the earlier policy. It holds nothing from any Secret.
 type memory struct {
 	Version int                `json:"v"`
 	Objects []rememberedObject `json:"objects"`
-	// Grants and FormerGrants are those last enforced, so that a removal stays an accident.
+	// Grants and FormerGrants are as last enforced, so that after a restart a request under a removed grant is still no violation.
 	Grants       bundle.GrantIndex               `json:"grants"`
 	FormerGrants map[string][]bundle.FormerGrant `json:"former_grants"`
 	Retired      retirements                     `json:"retired_tokens,omitempty"`
-	// Issuers are the IDs of those last enforced, so that one which leaves during a stop is among the FormerIssuers.
+	// Issuers holds the IDs of the issuers last enforced, so that an issuer removed while Pinfold is stopped joins FormerIssuers.
 	Issuers       []string         `json:"issuers,omitempty"`
 	FormerIssuers map[string]int64 `json:"former_issuers,omitempty"`
-	// Stamps tell the same of passwords. They are indexed by user ID.
+	// Stamps holds each Account's password stamp by user ID, so that a password that changes while Pinfold is stopped is noticed.
 	Stamps map[string]string `json:"stamps,omitempty"`
 }
 
@@ -112,7 +112,7 @@ type rememberedObject struct {
 	Object jsontext.Value `json:"object"`
 }
 
-// remember is given the documents of a history, in order.
+// remember writes memoryFile. documents are the sorted documents of a history.
 func (s *stateDir) remember(documents []*manifest.Document, data *bundle.Data, retired retirements) error {
 	m := memory{Version: memoryFormat, Grants: data.Grants, FormerGrants: data.FormerGrants, Retired: retired, FormerIssuers: data.FormerIssuers}
 	for i := range data.Gate.Issuers {

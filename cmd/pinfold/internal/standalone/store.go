@@ -22,23 +22,23 @@ import (
 )
 
 const (
-	// LedgerFile is where a state directory keeps the ledger of accounts.
+	// LedgerFile is the file in a state directory that holds the ledger of used usernames and invites.
 	LedgerFile    = "accounts.state"
 	bootstrapFile = "bootstrap-token"
 )
 
-// fileStore is a registrar.Store. It reads the policy files too, and writes only in the state directory, a file
-// for each object. Its user holds the loader's lock, so only another program can get in the way of a write. That
-// write then fails with registrar.ErrConflict, and the store reads what the other program has left.
+// fileStore is a registrar.Store. It reads all policy files, but writes only in the state directory, one file for each object. The caller
+// holds the loader's lock, so only another program can conflict with a write. Such a write fails with registrar.ErrConflict, and the store
+// then reads what the other program wrote.
 type fileStore struct {
 	loader *loader
-	// rereads counts, by path, how often the store has read a file again. That is the resource version of the object
-	// there, so that a copy from before cannot be written back.
+	// rereads counts, by path, how often the store has reread a file. The count serves as the resource version of the file's object, so that an
+	// outdated copy cannot be written back.
 	rereads map[string]int
-	// behind is set while the loader's Set lacks some of those. Taking them costs as much as all of their owners'
-	// objects, so a run of writes does that once.
+	// behind is set while the loader's Set lacks some reread files. Updating the Set costs as much as compiling all objects of the affected
+	// owners, so a series of writes updates it only once.
 	behind bool
-	// namespace is as the Gate spells it.
+	// namespace is the namespace for written objects, spelt as the Gate spells it.
 	namespace string
 }
 
@@ -47,7 +47,7 @@ func newFileStore(l *loader, namespace string) *fileStore {
 }
 
 func (s *fileStore) Get(_ context.Context, kind, name string) (registrar.Object, error) {
-	// The name may be a caller's text, and goes into a path.
+	// The name may come from a request, so it is validated before its path is read.
 	if path := ObjectFile(s.loader.state.path, kind, name); len(validation.IsDNS1123Subdomain(name)) == 0 && !s.loader.made.isCurrent(path) {
 		s.reread(path)
 	}
@@ -55,17 +55,17 @@ func (s *fileStore) Get(_ context.Context, kind, name string) (registrar.Object,
 	if d := s.loader.set.Find(kind, s.loader.gate.Namespace, name); d != nil {
 		return s.objectOf(d), nil
 	}
-	return nil, nil //nolint:nilnil // The interface has nil for none.
+	return nil, nil //nolint:nilnil // registrar.Store returns nil for a missing object.
 }
 
-// groundKinds are those that credentials rest on. One of them that repeats a name is faulty, but not gone.
+// groundKinds are the kinds that credentials rest on. An object of these kinds that repeats a name is faulty, but must not count as gone.
 var groundKinds = []string{v1alpha1.KindAccount, v1alpha1.KindPermit, v1alpha1.KindRevocation}
 
 func (s *fileStore) List(_ context.Context, kind string, having map[string]string) (objects []registrar.Object, _ error) {
 	s.catchUp()
 	selector := labels.SelectorFromValidatedSet(having)
 	documents := s.loader.set.All(kind, s.loader.gate.Namespace)
-	// What is listed by its labels may be written back, and a write goes by name.
+	// A list by labels omits objects that repeat a name, because its results may be written back, and a write goes by name.
 	if having == nil && slices.Contains(groundKinds, kind) {
 		documents = append(documents, s.loader.set.Shadowed(kind, s.loader.gate.Namespace)...)
 	}
@@ -82,7 +82,7 @@ func (s *fileStore) Known(ctx context.Context, kind string, having map[string]st
 	return s.List(ctx, kind, having)
 }
 
-// versionOf returns "" for a file that has not been read again.
+// versionOf returns the resource version of the object in a file, which is "" until the file has been reread.
 func (s *fileStore) versionOf(path string) string {
 	if s.rereads[path] == 0 {
 		return ""
@@ -99,7 +99,7 @@ func (s *fileStore) objectOf(d *manifest.Document) registrar.Object {
 	return object
 }
 
-// documentOf returns the one that has an object's kind and name, or nil.
+// documentOf returns the document that has an object's kind and name, or nil.
 func (s *fileStore) documentOf(object registrar.Object) *manifest.Document {
 	if s.rereads[ObjectFile(s.loader.state.path, kinds.NameOf(object), object.GetName())] > 0 {
 		s.catchUp()
@@ -107,8 +107,8 @@ func (s *fileStore) documentOf(object registrar.Object) *manifest.Document {
 	return s.loader.set.Find(kinds.NameOf(object), s.loader.gate.Namespace, object.GetName())
 }
 
-// fileOf returns the file that an object was read from, or is to go in. A file that holds anything else is someone's
-// own work, which a write would lose.
+// fileOf returns the file that an object was read from, or is to be written to. It fails with ErrReadOnly if the file holds anything else,
+// because that is someone's own work, which a write would lose.
 func (s *fileStore) fileOf(object registrar.Object) (manifest.Source, error) {
 	kind := kinds.NameOf(object)
 	file, _, found := s.loader.made.find(ObjectFile(s.loader.state.path, kind, object.GetName()))
@@ -136,7 +136,7 @@ func (s *fileStore) Update(_ context.Context, object registrar.Object) error {
 	case d == nil:
 		return registrar.ErrConflict
 	case !d.Readable():
-		// Writing what could be read would drop a misspelt field, and put the object back in force without it.
+		// Writing back the readable part would drop a misspelt field, and put the object back in force without that field.
 		return registrar.ErrReadOnly
 	}
 	return s.write(object)

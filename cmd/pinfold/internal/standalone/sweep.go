@@ -12,13 +12,13 @@ import (
 )
 
 const (
-	// turn is how long work on many objects writes before it lets other changes through.
+	// turn is how long a job on many objects may write before it lets other changes through.
 	turn = 300 * time.Millisecond
 	// diskRetry is how long the sweep waits after the disk has refused a write.
 	diskRetry = time.Minute
 )
 
-// inTurn returns some of the registrar's work, which fails with context.DeadlineExceeded if it needs another turn.
+// inTurn limits a job of the registrar to one turn. The job fails with context.DeadlineExceeded if it needs another turn.
 func inTurn(ctx context.Context, work func(*registrar.Registrar, context.Context) error) func(*registrar.Registrar) error {
 	return func(r *registrar.Registrar) error {
 		ctx, cancel := context.WithTimeout(ctx, turn)
@@ -27,7 +27,7 @@ func inTurn(ctx context.Context, work func(*registrar.Registrar, context.Context
 	}
 }
 
-// sweep removes what no longer matters, now and then, and goes on with revokeDeparted's work. It lasts until ctx ends.
+// sweep periodically removes the objects that have ended, and continues the work of revokeDeparted. It runs until ctx ends.
 func (l *loader) sweep(ctx context.Context) {
 	var next, pausedUntil time.Time
 	for running := true; running; running = wait(ctx, time.After(turn)) {
@@ -58,22 +58,22 @@ func isUnfinished(err error) bool {
 	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) || errors.Is(err, registrar.ErrConflict)
 }
 
-// isDiskFailure tells a write that may work later from one to an object that cannot be changed.
+// isDiskFailure reports whether the disk refused a write. Unlike a write to a read-only object, such a write may work later.
 func isDiskFailure(err error) bool {
 	_, isErrno := errors.AsType[syscall.Errno](err)
 	return isErrno
 }
 
-// revokeDeparted writes down, for one turn, what an issuer has taken with it, and reports whether that changed any
-// object. The caller holds mu.
+// revokeDeparted spends one turn on revoking the tokens and Shares of removed issuers, and reports whether any object has changed. The caller
+// holds mu.
 func (l *loader) revokeDeparted(ctx context.Context) bool {
-	changed, _ := l.register(inTurn(ctx, (*registrar.Registrar).EndDeparted)) // The sweep goes on from here, or logs what is wrong.
+	changed, _ := l.register(inTurn(ctx, (*registrar.Registrar).EndDeparted)) // The sweep continues the work, and logs any error.
 	return changed
 }
 
 const departingFailed = "some tokens and shares of an issuer that has left would return with it"
 
-// finishDeparting does the rest of that at once, for the issuer may be about to come back. The caller holds mu.
+// finishDeparting finishes the work of revokeDeparted at once, because the issuer may be about to return. The caller holds mu.
 func (l *loader) finishDeparting(ctx context.Context) {
 	if !l.departing {
 		return
@@ -87,7 +87,7 @@ func (l *loader) finishDeparting(ctx context.Context) {
 	}
 }
 
-// stop finishes and saves what the next start must find.
+// stop finishes revoking for removed issuers, and saves the last good policy for the next start.
 func (l *loader) stop(ctx context.Context) {
 	l.mu.Lock()
 	l.finishDeparting(ctx)
@@ -95,7 +95,7 @@ func (l *loader) stop(ctx context.Context) {
 	l.save()
 }
 
-// keepsGate reports whether some files have the Gate's own as it is in force.
+// keepsGate reports whether files still hold the Gate that is in force, unchanged. It is true if no Gate is in force.
 func (l *loader) keepsGate(files []*manifest.File) bool {
 	gate := l.set.Gate(l.gate)
 	return gate == nil || slices.ContainsFunc(files, func(file *manifest.File) bool { return slices.Contains(file.Documents, gate) })

@@ -21,7 +21,7 @@ import (
 
 var errNoGate = errors.New("the Gate is no longer in the files")
 
-// register does some work on the objects, and reports whether any have changed. The caller holds mu.
+// register calls work with a Registrar for the files, and reports whether any object has changed. The caller holds mu.
 func (l *loader) register(work func(*registrar.Registrar) error) (changed bool, _ error) {
 	gate := l.set.Gate(l.gate)
 	if gate == nil {
@@ -33,7 +33,7 @@ func (l *loader) register(work func(*registrar.Registrar) error) (changed bool, 
 	return len(store.rereads) > 0, err
 }
 
-// check is policy.CheckObject for an object that may repeat a name, or have lost a misspelt field in being read.
+// check is policy.CheckObject, but also fails for an object that repeats a name, or that may have lost a misspelt field when it was read.
 func (l *loader) check(object metav1.Object) error {
 	kind := kinds.NameOf(object)
 	name := object.GetName()
@@ -54,14 +54,14 @@ func (l *loader) mayHide(kind string) bool {
 	})
 }
 
-// change does some work, and enforces whatever that has written.
+// change calls work with a Registrar, and then enforces whatever work has written.
 func (l *loader) change(ctx context.Context, work func(*registrar.Registrar) error) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	// A change that another program has made comes first, as it would at an API server.
+	// Another program's earlier change is enforced first, as it would be at an API server.
 	if l.lookAtMade() {
 		l.reload(context.WithoutCancel(ctx))
 	}
@@ -72,7 +72,7 @@ func (l *loader) change(ctx context.Context, work func(*registrar.Registrar) err
 	return err
 }
 
-// write is a writes.Func.
+// write applies a change that a user has asked for on the web. It is a writes.Func.
 func (l *loader) write(ctx context.Context, request *writes.Request) (reply writes.Reply, err error) {
 	err = l.change(ctx, func(r *registrar.Registrar) error {
 		reply, err = r.Apply(ctx, request)
@@ -81,7 +81,7 @@ func (l *loader) write(ctx context.Context, request *writes.Request) (reply writ
 	return reply, err
 }
 
-// settle does the registrar's own work, again if another program got in its way. The caller holds mu.
+// settle runs Registrar.Settle and holdUp, and retries if another program's write conflicts. The caller holds mu.
 func (l *loader) settle(ctx context.Context) {
 	isConflict := func(err error) bool { return errors.Is(err, registrar.ErrConflict) }
 	err := retry.OnError(retry.DefaultRetry, isConflict, func() error {
@@ -93,7 +93,7 @@ func (l *loader) settle(ctx context.Context) {
 	}
 }
 
-// holdUp keeps out of the compile the tokens and Shares of users whose Accounts a mistake may hide.
+// holdUp excludes from the compile the tokens and Shares of each user whose Account may be hidden by a mistake.
 func (l *loader) holdUp(ctx context.Context, r *registrar.Registrar) error {
 	objects, err := r.HeldUp(ctx)
 	if err != nil {
