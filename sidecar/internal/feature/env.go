@@ -3,7 +3,6 @@ package feature
 import (
 	"log/slog"
 	"net/netip"
-	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -54,29 +53,6 @@ type Services struct {
 	ErrorLog rate.Sometimes
 	// Findings are the problems that were recently seen at the Gate's identity providers.
 	Findings provider.Findings
-}
-
-// Topic delivers events to subscribed features, so that the publisher need not import them. It is safe for concurrent use.
-type Topic[T any] struct {
-	mu          sync.RWMutex
-	subscribers []func(T)
-}
-
-// Subscribe registers a function to be called with each later value, for as long as the Gate is served.
-func (t *Topic[T]) Subscribe(subscriber func(T)) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.subscribers = append(t.subscribers, subscriber)
-}
-
-// Publish calls each subscriber, on the caller's goroutine.
-func (t *Topic[T]) Publish(value T) {
-	t.mu.RLock()
-	subscribers := t.subscribers
-	t.mu.RUnlock()
-	for _, subscriber := range subscribers {
-		subscriber(value)
-	}
 }
 
 // AuditLog is one Gate's handle on the audit log, which all Gates in the process share.

@@ -4,13 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/request"
-	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
 var (
@@ -90,22 +87,4 @@ func checkSelectors(c *feature.Call, query request.Pairs) error {
 		}
 	}
 	return nil
-}
-
-// maxSharedLockSeconds limits how long a WebDAV lock that was taken through a Share can block the owner after the Share ends.
-const maxSharedLockSeconds = 600
-
-// limitSharedLock caps the Timeout header of a LOCK that a Share allows. Without that header, a server may lock for ever.
-func limitSharedLock(c *feature.Call, forward *response.Forward) {
-	if c.Request.Method != "LOCK" || c.Decision().Share == "" {
-		return
-	}
-	preferred, _, _ := strings.Cut(c.Request.Headers.Only("timeout"), ",")
-	text, isFinite := strings.CutPrefix(strings.TrimSpace(preferred), "Second-")
-	seconds, err := strconv.Atoi(text)
-	// Some servers treat zero as no timeout.
-	if !isFinite || err != nil || seconds < 1 || seconds > maxSharedLockSeconds {
-		seconds = maxSharedLockSeconds
-	}
-	forward.SetHeader("timeout", "Second-"+strconv.Itoa(seconds))
 }

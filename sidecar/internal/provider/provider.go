@@ -4,7 +4,6 @@ package provider
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -12,7 +11,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"regexp"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -133,17 +131,4 @@ func WithoutURL(err error) error {
 		return withURL.Err
 	}
 	return err
-}
-
-const noncePrefix = "pinfold-"
-
-// unmarkedNonce matches the nonces of earlier releases, which had no prefix. ID tokens with them remain in sessions and logs.
-var unmarkedNonce = regexp.MustCompile(`^[A-Z2-7]{26}$`)
-
-// NewNonce returns the nonce for a sign-in.
-func NewNonce() string { return noncePrefix + rand.Text() }
-
-// IsOwnNonce reports whether Pinfold may have made a nonce. Other nonces prove nothing: Dex and Authentik put them in access tokens.
-func IsOwnNonce(nonce string) bool {
-	return strings.HasPrefix(nonce, noncePrefix) || unmarkedNonce.MatchString(nonce)
 }

@@ -44,21 +44,11 @@ type Message struct {
 	Region      string
 }
 
-// Escape encodes all but the unreserved characters.
-func Escape(text string) string {
-	return request.EscapeValue(text)
-}
-
-// EscapePath is like Escape, but keeps a path's slashes.
-func EscapePath(path string) string {
-	return request.EscapePath(path)
-}
-
 // CanonicalQuery encodes a query as it is signed. Every S3 store reads that encoding alike, so it is also the form to send.
 func CanonicalQuery(query []Parameter) string {
 	escaped := make([]Parameter, len(query))
 	for i, p := range query {
-		escaped[i] = Parameter{Escape(p.Name), Escape(p.Value)}
+		escaped[i] = Parameter{request.EscapeValue(p.Name), request.EscapeValue(p.Value)}
 	}
 	slices.SortFunc(escaped, func(a, b Parameter) int {
 		return cmp.Or(strings.Compare(a.Name, b.Name), strings.Compare(a.Value, b.Value))

@@ -99,7 +99,7 @@ func TestAgreesWithTheSDK(t *testing.T) {
 			parsed, _ := request.ParseURL(seen.Target)
 			signed, _ := Parse(seen, parsed)
 			ours := signed.Message
-			ours.Path = "/b/" + EscapePath(key)
+			ours.Path = "/b/" + request.EscapePath(key)
 			ours.Headers = nil
 			for _, header := range signed.Headers {
 				if header.Name != DateHeader && header.Name != PayloadHeader {

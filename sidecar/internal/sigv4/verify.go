@@ -58,7 +58,7 @@ func Claimed(req *request.Request) bool {
 
 // Parse extracts a request's signature. It fails for a repeated query parameter, and for an x-amz header that is not signed.
 func Parse(req *request.Request, url *request.URL) (*Signed, error) {
-	s := &Signed{Message: Message{Method: req.Method, Path: url.RawPath}, canonicalPath: EscapePath(url.Path)}
+	s := &Signed{Message: Message{Method: req.Method, Path: url.RawPath}, canonicalPath: request.EscapePath(url.Path)}
 	query, err := s.readQuery(url.Query)
 	authorization := req.Headers.First("authorization")
 	var credential, date, signedHeaders string

@@ -3,8 +3,6 @@ package cli
 import (
 	"bytes"
 	"cmp"
-	"errors"
-	"fmt"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -49,31 +47,5 @@ func compileCommand() *cobra.Command {
 	flags.addGate(cmd)
 	cmd.Flags().StringVarP(&output, "output", "o", "", "the file to write, or - for standard output")
 	require(cmd, "output")
-	return cmd
-}
-
-func validateCommand() *cobra.Command {
-	var flags policyFlags
-	cmd := &cobra.Command{
-		Use:     "validate -f PATH",
-		Short:   "Check policy files as the API server and the compiler would",
-		Example: "  pinfold validate -f examples/drive/policy",
-		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			set, err := flags.load()
-			if err != nil {
-				return err
-			}
-			if err := printProblems(cmd.OutOrStdout(), load.Check(set)); err != nil {
-				return err
-			}
-			if set.Len() == 0 {
-				return errors.New("there are no objects to check: policy files end in .yaml, .yml or .json")
-			}
-			fmt.Fprintf(cmd.OutOrStdout(), "%s, no mistakes\n", count(set.Len(), "object"))
-			return nil
-		},
-	}
-	flags.addPaths(cmd)
 	return cmd
 }

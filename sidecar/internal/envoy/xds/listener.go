@@ -8,13 +8,11 @@ import (
 	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
 	listenerv3 "github.com/envoyproxy/go-control-plane/envoy/config/listener/v3"
 	extauthzv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_authz/v3"
-	extprocv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/ext_proc/v3"
 	routerv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/http/router/v3"
 	hcmv3 "github.com/envoyproxy/go-control-plane/envoy/extensions/filters/network/http_connection_manager/v3"
 	matcherv3 "github.com/envoyproxy/go-control-plane/envoy/type/matcher/v3"
 	typev3 "github.com/envoyproxy/go-control-plane/envoy/type/v3"
 	"github.com/envoyproxy/go-control-plane/pkg/wellknown"
-	"google.golang.org/protobuf/types/known/anypb"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
@@ -123,39 +121,4 @@ func authorizationFilter() *extauthzv3.ExtAuthz {
 		// Each route sets its own buffer size, but Envoy reads pack_as_bytes only from the filter's configuration.
 		WithRequestBody: &extauthzv3.BufferSettings{MaxRequestBytes: 1, PackAsBytes: true},
 	}
-}
-
-// watchMode sends ext_proc no body, except the request's if withBody is set. Asking for the response's trailers
-// keeps the ext_proc stream open until the response ends, so that the sidecar can cut the response at any time.
-func watchMode(withBody bool) *extprocv3.ProcessingMode {
-	mode := &extprocv3.ProcessingMode{
-		RequestHeaderMode: extprocv3.ProcessingMode_SEND, ResponseHeaderMode: extprocv3.ProcessingMode_SEND, ResponseTrailerMode: extprocv3.ProcessingMode_SEND,
-	}
-	if withBody {
-		mode.RequestBodyMode = extprocv3.ProcessingMode_STREAMED
-		// If trailers follow a body, Envoy marks no piece as the last, so only the trailers show that the body has ended.
-		mode.RequestTrailerMode = extprocv3.ProcessingMode_SEND
-	}
-	return mode
-}
-
-func watchFilter() *extprocv3.ExternalProcessor {
-	shown := []*matcherv3.StringMatcher{exactly(":status"), exactly(extproc.LocationHeader)}
-	return &extprocv3.ExternalProcessor{
-		GrpcService:        grpcService(envoy.WatchCluster),
-		ProcessingMode:     watchMode(false),
-		ResponseAttributes: []string{extproc.DetailsAttribute},
-		MessageTimeout:     durationpb.New(checkTimeout),
-		StatusOnError:      &typev3.HttpStatus{Code: typev3.StatusCode_ServiceUnavailable},
-		ForwardRules:       &extprocv3.HeaderForwardingRules{AllowedHeaders: &matcherv3.ListStringMatcher{Patterns: shown}},
-		// Keep Content-Length, which many apps require. It stays correct: the app gets the whole body, or the request is aborted.
-		AllowContentLengthHeader: true,
-		MetadataOptions: &extprocv3.MetadataOptions{
-			ForwardingNamespaces: &extprocv3.MetadataOptions_MetadataNamespaces{Untyped: []string{wellknown.HTTPExternalAuthorization}},
-		},
-	}
-}
-
-func enableWatchFilter(withBody bool) *anypb.Any {
-	return packed(&extprocv3.ExtProcPerRoute{Override: &extprocv3.ExtProcPerRoute_Overrides{Overrides: &extprocv3.ExtProcOverrides{ProcessingMode: watchMode(withBody)}}})
 }

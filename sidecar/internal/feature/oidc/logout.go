@@ -6,11 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"slices"
 
 	"pinfold.dev/pinfold/internal/audit"
-	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
@@ -70,72 +68,4 @@ func (e endpoints) checkLogoutToken(ctx context.Context, c *feature.Call) (*clie
 		return client, claims, nil
 	}
 	return nil, nil, err
-}
-
-// logoutRoom bounds the bytes of a logout URL plus the Gate's response headers. By default nginx accepts 4 KiB of response headers,
-// and the remainder is left for cookies and Envoy's own headers.
-const logoutRoom = 3300
-
-// LogoutURL returns the URL that logs a session's user out at the provider and then leads to back, or "" if there is none.
-func (p *Providers) LogoutURL(ctx context.Context, s *store.Session, back string) string {
-	c := p.client(s.Issuer)
-	if c == nil || s.Login == nil {
-		return ""
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
-	defer cancel()
-	target := p.endSessionEndpoint(ctx, c)
-	if target == nil {
-		return ""
-	}
-	kept, _ := p.openTokens(s) // If the tokens cannot be read, the URL gets no id_token_hint.
-	query := target.Query()
-	query.Set("client_id", c.issuer.Login.ClientID)
-	query.Set("post_logout_redirect_uri", back)
-	if kept.areCognitos() {
-		query.Set("logout_uri", back)
-	}
-	target.RawQuery = query.Encode()
-	plain := target.String()
-	// Send the ID token as a hint only if it still verifies. Dex and Zitadel refuse a logout whose hint was signed by a withdrawn key.
-	if _, err := c.verifier.SignedBy(ctx, c.issuer, kept.ID); err != nil {
-		return plain
-	}
-	hinted := plain + "&id_token_hint=" + url.QueryEscape(kept.ID)
-	if len(hinted)+p.responseHeaderBytes() > logoutRoom {
-		p.env.NoteProblem(c.issuer, idp.LongIDToken)
-		return plain
-	}
-	return hinted
-}
-
-// endSessionEndpoint returns the provider's logout endpoint. If there is none, or discovery fails, it reports a problem and returns nil.
-func (p *Providers) endSessionEndpoint(ctx context.Context, c *client) *url.URL {
-	found, err := c.discover(ctx)
-	if err != nil {
-		p.env.NoteProblem(c.issuer, idp.Unreachable, "error", err)
-		return nil
-	}
-	if found.Check(found.EndSession) != nil {
-		p.env.NoteProblem(c.issuer, idp.NoLogout)
-		return nil
-	}
-	endpoint, _ := url.Parse(found.EndSession) // Check has already parsed this URL.
-	endpoint.Fragment = ""
-	return endpoint
-}
-
-func (p *Providers) responseHeaderBytes() (size int) {
-	for _, header := range p.env.ResponseHeaders {
-		size += len(header.Name) + len(": \r\n") + len(header.Value)
-	}
-	return size
-}
-
-// areCognitos reports whether Amazon Cognito issued the tokens. Cognito lists an end_session_endpoint, but reads the return URL from
-// the nonstandard parameter logout_uri.
-func (t tokens) areCognitos() bool {
-	claims := t.firstClaims()
-	use, _ := claims.Get("token_use").Text()
-	return use == "id" || claims.Get("cognito:username") != nil
 }

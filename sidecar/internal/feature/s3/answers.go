@@ -9,7 +9,6 @@ import (
 
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
-	"pinfold.dev/pinfold/sidecar/internal/sigv4"
 )
 
 // These refusals have S3 error codes of their own, so that clients can tell them from AccessDenied.
@@ -101,7 +100,7 @@ func (r *Request) AnswerProbe() response.Response {
 	case ShowVersioning:
 		return result("VersioningConfiguration", "")
 	}
-	return response.Response{Status: http.StatusOK, Headers: request.Headers{{Name: "x-amz-bucket-region", Value: sigv4.Escape(r.signed.Region)}}}
+	return response.Response{Status: http.StatusOK, Headers: request.Headers{{Name: "x-amz-bucket-region", Value: request.EscapeValue(r.signed.Region)}}}
 }
 
 // AnswerAbove answers a listing of a folder above the caller's roots with the subfolders that lead to those roots, so that the caller
@@ -120,7 +119,7 @@ func (r *Request) AnswerAbove(roots []string) (response.Response, bool) {
 	encode := func(text string) string { return text }
 	encoding := ""
 	if r.Parameter("encoding-type") == "url" {
-		encode = sigv4.EscapePath
+		encode = request.EscapePath
 		encoding = "url"
 	}
 	type folder struct{ Prefix string }

@@ -67,15 +67,15 @@ func (b *Bucket) Forward(r *Request, headers request.Headers, source *Bucket, no
 		Headers: request.Headers{{Name: "host", Value: b.Upstream.Authority}},
 	}
 	if r.Key != "" {
-		message.Path += "/" + sigv4.EscapePath(r.Key)
+		message.Path += "/" + request.EscapePath(r.Key)
 	}
 	forward := &response.Forward{Target: strings.TrimSuffix(message.Path+"?"+sigv4.CanonicalQuery(r.query), "?"), Upstream: b.Upstream.Name}
 	for _, header := range headers {
 		switch name := header.Name; {
 		case name == sourceHeader:
-			header.Value = source.Spec.Bucket + "/" + sigv4.EscapePath(r.Source.Key)
+			header.Value = source.Spec.Bucket + "/" + request.EscapePath(r.Source.Key)
 			if r.sourceVersion != "" {
-				header.Value += "?versionId=" + sigv4.Escape(r.sourceVersion)
+				header.Value += "?versionId=" + request.EscapeValue(r.sourceVersion)
 			}
 			forward.Set = append(forward.Set, header)
 			message.Headers = append(message.Headers, header)
