@@ -47,9 +47,9 @@ func (d Diagnostic) String() string {
 	return fmt.Sprintf("%s %q: %s", d.Kind, Redact(d.Name), d.Detail())
 }
 
-var apiToken = regexp.MustCompile(`(pf[st]_)[A-Za-z0-9_-]{16,}`)
+var pastedSecret = regexp.MustCompile(`(pf[dist]_)[A-Za-z0-9_-]{16,}`)
 
-// Redact masks any API token or link secret in text, in case one was pasted into the wrong field.
+// Redact masks any API token, daemon token, link secret or invite code in text, in case one was pasted into the wrong field.
 func Redact(text string) string {
-	return apiToken.ReplaceAllString(text, "${1}…")
+	return pastedSecret.ReplaceAllString(text, "${1}…")
 }

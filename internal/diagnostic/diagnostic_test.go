@@ -1,10 +1,12 @@
 package diagnostic_test
 
 import (
+	"crypto/rand"
 	"testing"
 
 	"pinfold.dev/pinfold/internal/diagnostic"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/internal/writes"
 )
 
 func TestAFindingIsOneLineOfThePartsThatItHas(t *testing.T) {
@@ -27,6 +29,14 @@ func TestAPastedTokenIsHiddenInEveryPart(t *testing.T) {
 	const detail = `spec.pft_…: "pft_…": not pft_… here`
 	if d.Detail() != detail || d.String() != `APIToken "pft_…": `+detail {
 		t.Errorf("got %s and %s", d.Detail(), d)
+	}
+}
+
+func TestEveryKindOfSecretIsHidden(t *testing.T) {
+	for _, prefix := range []string{writes.TokenPrefix, writes.LinkPrefix, writes.InvitePrefix, "pfd_"} {
+		if got := diagnostic.Redact(prefix + rand.Text()); got != prefix+"…" {
+			t.Errorf("got %s", got)
+		}
 	}
 }
 
