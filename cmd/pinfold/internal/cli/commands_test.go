@@ -71,7 +71,7 @@ func TestADevTokenSignsInThroughEnvoy(t *testing.T) {
 	expect(t, "revoke alice -f "+pf.PolicyDir, 0)
 	pf.Await(t, e2e.Call("GET /alice/a", alice), "401 FORCE_LOGGED_OUT")
 	pf.Expect(t, e2e.Call("GET /alice/a", token), e2e.Allowed)
-	expect(t, "revoke --token backup -f "+pf.PolicyDir, 0)
+	expect(t, "revoke --token backup --disable -f "+pf.PolicyDir, 0, "have no effect with --token")
 	pf.Await(t, e2e.Call("GET /alice/a", token), "401 UNAUTHORIZED")
 }
 
@@ -139,6 +139,7 @@ func TestTheChangeThatExplainProposesAllowsTheRequest(t *testing.T) {
 	}
 	expect(t, "explain -f p --user alice GET /bob/other.txt", 1, "FORCE_LOGGED_OUT")
 	expect(t, "explain -f p --user alice POST /nowhere", 1, "Add a route")
+	expect(t, "explain -f p --user alice GET localhost:8080/a", 2, "a method and a path")
 	expect(t, "explain -f p --user alice --token a /a", 2, "keep one")
 }
 

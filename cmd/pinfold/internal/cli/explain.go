@@ -98,7 +98,7 @@ func readStep(args, headers []string, body string) (step cases.Step, err error) 
 		words = []string{"GET", strings.Join(args, " ")}
 	}
 	target := words[len(words)-1]
-	if whole, err := url.Parse(target); err == nil && whole.Scheme != "" {
+	if whole, err := url.Parse(target); err == nil && strings.HasPrefix(target[len(whole.Scheme):], "://") {
 		target = "/" + strings.Join(strings.SplitN(target, "/", 4)[3:], "")
 	}
 	if !strings.HasPrefix(target, "/") {

@@ -116,6 +116,9 @@ func revokeCommand() *cobra.Command {
 				// Each Revocation gets a new name, because a user who may create Revocations may not be allowed to change an earlier one.
 				result, err = create(cmd, &flags, v1alpha1.KindRevocation, manifest.NameFor(args[0])+"-"+strings.ToLower(rand.Text()[:8]), spec)
 			default:
+				if spec.IncludeAPITokens || spec.Disabled || spec.Reason != "" {
+					fmt.Fprintln(cmd.ErrOrStderr(), "warning: --api-tokens, --disable and --reason have no effect with --token: revoke the user in a command of its own")
+				}
 				var p place
 				p, err = flags.open()
 				if err == nil {
