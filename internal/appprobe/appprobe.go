@@ -11,7 +11,7 @@ import (
 	"strings"
 )
 
-// PathPrefix, followed by a probe's name, is the path of that probe on the sidecar's admin address.
+// PathPrefix and a probe's name together make the path of that probe on the sidecar's admin address.
 const PathPrefix = "/app-probes/"
 
 // Probes are an app's probes, by name.

@@ -61,21 +61,21 @@ func Path(namespace, gate, resource string) string {
 const BundleType = "application/vnd.openpolicyagent.bundles"
 
 const (
-	// RevisionHeader, on a bundle request, names the revision that the sidecar enforces.
+	// RevisionHeader on a bundle request names the revision that the sidecar enforces.
 	RevisionHeader = "Pinfold-Revision"
-	// ForwarderHeader, on a bundle request, names a peer that forwards traffic but is not in trustedProxies.
+	// ForwarderHeader on a bundle request names a peer that forwards traffic but is not in trustedProxies.
 	ForwarderHeader = "Pinfold-Untrusted-Forwarder"
-	// RejectionHeader, on a bundle request, says why the pod's Envoy rejected its configuration. It is percent-encoded.
+	// RejectionHeader on a bundle request says why the pod's Envoy rejected its configuration. It is percent-encoded.
 	RejectionHeader = "Pinfold-Proxy-Rejection"
-	// ProviderProblemsHeader, on a bundle request, lists the problems that the sidecar found with providers, as idp.Encode writes them.
+	// ProviderProblemsHeader on a bundle request lists the problems that the sidecar found with providers, as idp.Encode writes them.
 	ProviderProblemsHeader = "Pinfold-Provider-Problems"
-	// CapabilitiesHeader, on a bundle request, lists the sidecar's capabilities, separated by commas. The first release omits it.
+	// CapabilitiesHeader on a bundle request lists the sidecar's capabilities, separated by commas. The first release omits it.
 	CapabilitiesHeader = "Pinfold-Capabilities"
-	// SecretsHeader, on a bundle response, names the version of the secrets that belong with the bundle.
+	// SecretsHeader on a bundle response names the version of the secrets that belong with the bundle.
 	SecretsHeader = "Pinfold-Secrets-Version"
 	// DeltaHeader marks a bundle that is a delta from the ETag that the request named.
 	DeltaHeader = "Pinfold-Delta"
-	// WithdrawnHeader, on an error response, says that the sidecar no longer has a Gate and must stop serving. After any other error, the
+	// WithdrawnHeader on an error response says that the sidecar no longer has a Gate and must stop serving. After any other error, the
 	// sidecar keeps its last policy.
 	WithdrawnHeader = "Pinfold-Withdrawn"
 )

@@ -79,9 +79,9 @@ func (s *claimsSync) note(user *identity.Principal) {
 		return
 	}
 	now := policy.Clock().Unix()
-	digest := user.Claims.Digest()
+	claimsDigest := user.Digest()
 	isStale := func(recorded record) bool {
-		return recorded.ClaimsDigest != digest || !user.HasAccount() && recorded.lagsBehind(user)
+		return recorded.ClaimsDigest != claimsDigest || !user.HasAccount() && recorded.lagsBehind(user)
 	}
 	// Always replace a pending write, because its older claims would otherwise be stored later.
 	_, isPending := s.pending.Load(user.Subject)
