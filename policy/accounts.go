@@ -15,14 +15,14 @@ import (
 type checkedAccount struct {
 	object  *v1alpha1.Account
 	account bundle.Account
-	// ownsEmail is set if the user can sign in by email: the Account has one, and no other Account has an equal or better claim to it.
+	// ownsEmail is set if the user can sign in by email. That needs an address that is unique among Accounts, or verified only on this Account.
 	ownsEmail bool
 }
 
-// accountsIdentity returns the name under which local Accounts claim a prefix. It is their counterpart of stored.IssuerIdentity.
+// accountsIdentity identifies the Accounts with a prefix as if they were an issuer, as stored.IssuerIdentity does for real issuers.
 func accountsIdentity(prefix v1alpha1.Prefix) string { return "accounts " + string(prefix) }
 
-// prefixOf returns the longest of the namespace's issuer prefixes that name begins with, in lower case.
+// prefixOf returns the longest issuer prefix in the namespace that matches the start of name. The result is in lower case.
 func (ns *namespace) prefixOf(name string) (longest string) {
 	name = strings.ToLower(name)
 	for prefix := range ns.prefixes {
@@ -33,7 +33,7 @@ func (ns *namespace) prefixOf(name string) (longest string) {
 	return longest
 }
 
-// qualify adds the Accounts' prefix to an email or a group. It reports an error if the result falls under another issuer's prefix.
+// qualify adds the Accounts' prefix to an email or a group. It reports an error if the result begins with another issuer's longer prefix.
 func (ns *namespace) qualify(at field, prefix v1alpha1.Prefix, text string) string {
 	name := string(prefix) + text
 	checkName(at, name, "")
@@ -57,7 +57,7 @@ func emailClaimOf(account *v1alpha1.Account) string {
 
 func (ns *namespace) checkAccounts() {
 	ns.accounts = map[string]*checkedAccount{}
-	// An invalid Account still claims its username and email. Otherwise a mistake in it would hand them to another Account.
+	// An invalid Account still reserves its username and email. Otherwise a mistake in one Account could hand them to another.
 	names := map[string]int{}
 	addresses := map[string]int{}
 	verified := map[string]int{}
@@ -77,7 +77,7 @@ func (ns *namespace) checkAccounts() {
 		case addresses[address] == 1, !spec.EmailUnverified && verified[address] == 1:
 			checked.ownsEmail = true
 		case spec.EmailUnverified && verified[address] > 0:
-			// An unverified email, typed by the user, yields to the same email written by an administrator on another Account.
+			// Another Account has the same address, verified by an administrator, so this Account loses its unverified copy.
 			checked.account.Address = ""
 		default:
 			at.child("email").unresolved(string(spec.Email), "another Account has this email too, so neither signs in by it: change one")

@@ -22,7 +22,7 @@ func (ns *namespace) checkBuckets() {
 	for _, object := range buckets {
 		bucket := &checkedBucket{FileBucket: object}
 		ns.buckets[object.Name] = bucket
-		// An invalid bucket still claims its aliases. Otherwise a mistake in it would hand them to another bucket.
+		// An invalid bucket still reserves its aliases. Otherwise a mistake in one bucket could hand them to another.
 		for _, alias := range sortedStrings(object.Spec.Aliases) {
 			ns.aliases[alias] = append(ns.aliases[alias], bucket)
 		}

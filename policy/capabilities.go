@@ -7,7 +7,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// requireAppsCapability closes the route for sidecars that lack bundle.Apps, if the route uses a field that needs that capability.
+// requireAppsCapability makes the route require bundle.Apps if the route uses a field that older sidecars cannot enforce.
 func (r *routeCompiler) requireAppsCapability() {
 	c := &r.compiled
 	optional := slices.ContainsFunc(r.spec.Files, func(file v1alpha1.FileCheck) bool { return file.Optional })
@@ -17,14 +17,14 @@ func (r *routeCompiler) requireAppsCapability() {
 	}
 }
 
-// requireGateCapabilities closes a route for every sidecar that is too old for the settings of the Gate as a whole.
+// requireGateCapabilities makes a route require every capability that the Gate-wide settings need.
 func (g *gateCompiler) requireGateCapabilities(route *bundle.Route) {
 	// A sidecar without People would allow requests that these settings refuse, or would sign out users by mistake.
 	hasAuthority := func(issuer v1alpha1.Issuer) bool { return issuer.CASecretRef != nil }
 	if g.signsIn() || g.spec.SelfService != nil && g.spec.SelfService.Shares != nil || slices.ContainsFunc(g.spec.Identity.Issuers, hasAuthority) {
 		route.Require(bundle.People)
 	}
-	// A sidecar without Apps would forward requests that these settings refuse, and would not add or remove the headers.
+	// A sidecar without Apps would forward requests that these settings refuse, and would ignore the settings that change headers.
 	c := &g.config
 	readsClaims := func(issuer bundle.Issuer) bool { return issuer.RequiredClaims != nil || issuer.RolesFromKeys }
 	if c.CheckEveryOrigin || c.StripJWT || len(c.RequestHeaders)+len(c.ResponseHeaders) > 0 || slices.ContainsFunc(c.Issuers, readsClaims) {

@@ -1,7 +1,7 @@
 // Package policy compiles Pinfold's objects into OPA bundles. It is pure: it reads no clock, file or
 // network, and the same objects give the same bundle in any order.
 //
-// A mistake never grants access, and never stops the other objects from compiling. An invalid object is left out, but an invalid Revocation
+// A mistake never grants access, and never stops the other objects from compiling. An invalid object grants nothing, and an invalid Revocation
 // still applies. An invalid route is closed, which means that it answers 503. Invalid custom Rego closes every route.
 package policy
 
@@ -31,10 +31,10 @@ type Objects struct {
 	Shares       []*v1alpha1.Share
 	// Secrets maps the name of each Secret to the Secret's entries.
 	Secrets map[string]map[string][]byte
-	// Rejected are the mistakes that the caller found while reading the objects. The compiler acts on them as if it had found them, but does
-	// not report them again.
+	// Rejected lists the mistakes that the caller found while reading the objects. The compiler treats them like mistakes that it finds itself,
+	// but does not report them again.
 	Rejected []Diagnostic
-	// InCluster says that a Gate may have several sidecars, which can share state only through Redis.
+	// InCluster is set in Kubernetes, where a Gate may have several sidecars that can share state only through Redis.
 	InCluster bool
 }
 
@@ -54,8 +54,8 @@ type Result struct {
 	Bundle *bundle.Bundle
 	// Secrets are the Secret entries that the bundle refers to, and no others.
 	Secrets bundle.Secrets
-	// Retired has the sorted names of the APITokens that the Gate's maxTokensPerOwner has retired. The compiler keeps no history, so the
-	// caller must add the Gate to each token's status.retiredBy to keep the token retired.
+	// Retired lists the sorted names of the APITokens that were retired because their owner exceeded the Gate's maxTokensPerOwner. The compiler
+	// keeps no history, so the caller must add the Gate to each token's status.retiredBy to keep the token retired.
 	Retired []string
 	// Diagnostics cover this Gate and every object that is not a Gate.
 	Diagnostics []Diagnostic
@@ -73,8 +73,8 @@ func Compile(objects *Objects, gateName string) (*Result, error) {
 	return result, nil
 }
 
-// CompileAll compiles every Gate, and checks the objects that the Gates share only once. It returns the Results by Gate name, and the
-// diagnostics of all objects in one list. Each Result's own Diagnostics is empty.
+// CompileAll compiles every Gate. Objects that the Gates share are checked only once. It returns the Results by Gate name, and the diagnostics
+// of all objects in one list. Each Result's own Diagnostics is empty.
 func CompileAll(objects *Objects) (map[string]*Result, []Diagnostic, error) {
 	_, outcome, err := NewCompiler(objects)
 	if err != nil {

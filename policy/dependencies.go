@@ -10,8 +10,8 @@ import (
 	"pinfold.dev/pinfold/internal/kinds"
 )
 
-// dependency is a value, such as a user ID, through which objects affect one another's compile. Two objects that no chain of shared
-// dependencies connects can be compiled separately, with the same result.
+// dependency is a shared value, such as a user ID, that lets one object affect how another compiles. Two objects can be compiled separately
+// unless a chain of shared dependencies connects them.
 type dependency struct {
 	by    dependencyKind
 	value string
@@ -26,7 +26,7 @@ const (
 	byHash
 	byEmail
 	byObjectName
-	// byNamespace marks an object that any other object may read, so that a change to it needs a full compile.
+	// byNamespace marks an object that any other object may refer to. Changing such an object needs a full compile.
 	byNamespace
 )
 
@@ -50,7 +50,7 @@ func (c *Compiler) dependenciesOf(object metav1.Object) []dependency {
 	case *v1alpha1.Revocation:
 		add(byUser, string(object.Spec.User))
 	case *v1alpha1.PathGrant, *v1alpha1.Permit:
-		// PathGrants and Permits that an administrator made share the index Assignments, whose key is the object's name.
+		// PathGrants and Permits made by an administrator are both indexed by name in Data.Assignments, so their names can collide.
 		if madeAtGate(object) != "" {
 			add(byObjectName, object.GetName())
 		}
@@ -59,7 +59,7 @@ func (c *Compiler) dependenciesOf(object metav1.Object) []dependency {
 		// Gates, FileBuckets, TokenTargets and Secrets come here. So does a new kind, for which a full compile is the safe default.
 		return []dependency{{by: byNamespace}}
 	}
-	// Files, unlike a cluster, can hold two objects of one kind with the same name. Both are then rejected.
+	// YAML files, unlike a cluster, can define two objects with the same kind and name. Both objects are then rejected.
 	if c.rejected[keyOf(object)] != nil {
 		add(byObjectName, object.GetName())
 	}
@@ -84,7 +84,7 @@ func (d dependents) remove(object metav1.Object, dependencies []dependency) {
 	}
 }
 
-// reach returns every indexed object that a chain of shared dependencies connects to any object in from.
+// reach returns every object in d that is connected to an object in from by a chain of shared dependencies.
 func (d dependents) reach(from []metav1.Object, dependenciesOf func(metav1.Object) []dependency) []metav1.Object {
 	queue := slices.Clone(from)
 	followed := map[dependency]bool{}

@@ -10,13 +10,13 @@ import (
 	"pinfold.dev/pinfold/internal/diagnostic"
 )
 
-// Class is the sort of a diagnostic. It tells what, if anything, must change to resolve the diagnostic.
+// Class is a diagnostic's category. It tells what, if anything, must change to resolve the diagnostic.
 type Class string
 
 const (
 	// Invalid is a mistake in the object itself. Only an edit of that object resolves it.
 	Invalid Class = "Invalid"
-	// Unresolved is a reference to, or a conflict with, another object. Applying or changing the other object can resolve it.
+	// Unresolved is a broken reference to another object, or a conflict with one. Applying or changing the other object can resolve it.
 	Unresolved Class = "Unresolved"
 	// Warning is about something that takes effect as written, but is probably not what was meant.
 	Warning Class = "Warning"
@@ -29,7 +29,7 @@ type Diagnostic struct {
 	Kind, Name string
 	// Field is a path such as spec.routes[3].files[0].path.
 	Field string
-	// Line is the line, from 1, within a multi-line field such as spec.rego. It is zero for other fields.
+	// Line is the 1-based line number within a multi-line field such as spec.rego. It is zero for other fields.
 	Line int
 	// Value is the field's value. It is empty if the value is long or may be secret.
 	Value string

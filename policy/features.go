@@ -8,7 +8,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// step is what one feature adds to the compile of a Gate as a whole. Either function may be nil.
+// step is one feature's part in compiling a Gate. Either function may be nil.
 type step struct {
 	// settings compiles the feature's part of the Gate's spec. It runs before any route is compiled.
 	settings func(g *gateCompiler, spec field)
@@ -65,10 +65,10 @@ type builtInRoute struct {
 	stream    bool
 	// asksCustom is set if the Gate's custom Rego also judges requests to this route.
 	asksCustom bool
-	// closed is set when the feature's own settings have a mistake.
+	// closed is set if the feature's own settings have a mistake. The route then answers 503.
 	closed bool
-	// requires is the capability that a sidecar needs for the route. Only routes that the first release knows may leave it empty, because
-	// that release forwards an unknown route to the app.
+	// requires is the capability that a sidecar needs for the route. It may be empty only if the sidecar's first release already had the route,
+	// because that release forwards an unknown route to the app.
 	requires bundle.Capability
 }
 
@@ -88,7 +88,7 @@ const maxBuiltInBodyBytes = 64 << 10
 
 // addBuiltInRoutes adds every feature's built-in routes to the Gate. If open is false, they are all closed.
 func (g *gateCompiler) addBuiltInRoutes(open bool) {
-	// Default limits apply here too, except for limits keyed by a value that only the app's requests carry.
+	// Default limits apply to built-in routes too, unless a limit's key reads a request value, such as a header, that is meant for the app.
 	readsRequest := func(ref template.Ref) bool { return ref.Source != template.Client && ref.Source != template.User }
 	limits := slices.DeleteFunc(g.defaultLimits(), func(name string) bool { return slices.ContainsFunc(g.limits[name].by.Refs(), readsRequest) })
 	open = open && !slices.ContainsFunc(g.defaultLimits(), func(name string) bool { return !g.limits[name].valid })

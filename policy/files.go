@@ -11,7 +11,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// checkMethods warns of a route that matches every method but checks only read access, so that readers could also PUT and DELETE.
+// checkMethods warns of a route that matches every method but checks only read access. Such a route lets readers PUT and DELETE too.
 func (r *routeCompiler) checkMethods() {
 	changes := func(file v1alpha1.FileCheck) bool {
 		return file.Operation == v1alpha1.OperationWrite || file.Operation == v1alpha1.OperationDelete
@@ -52,7 +52,7 @@ func (r *routeCompiler) compileFile(at field, file v1alpha1.FileCheck) bundle.Fi
 	}
 }
 
-// checkBucket reports a bucket name, written as a literal or as a default, that the Gate cannot resolve to a FileBucket.
+// checkBucket reports a bucket name that matches no usable FileBucket at the Gate. It checks only a literal name or a template's default.
 func (r *routeCompiler) checkBucket(at field, bucket template.Template) {
 	if len(bucket) != 1 {
 		return
@@ -71,7 +71,7 @@ func (r *routeCompiler) checkBucket(at field, bucket template.Template) {
 	}
 }
 
-// checkLiteralPath reports a path or filename whose literal text is illegal, and so would refuse or sign out every caller.
+// checkLiteralPath reports illegal literal text in a path or filename template. Such text would get every caller refused or signed out.
 func checkLiteralPath(at field, file v1alpha1.FileCheck, path, filename template.Template) {
 	parsed, err := confine.Parse(sample(path))
 	switch {

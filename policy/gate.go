@@ -25,7 +25,7 @@ type gateCompiler struct {
 	spec      *v1alpha1.GateSpec
 	ticketTTL time.Duration
 	limits    map[string]checkedLimit
-	// judge tells whether the sign-in behind a token or Share is still valid. It is set only during a call of index.
+	// judge tells whether the sign-in that made a token or Share is still valid. It is set only while the method index runs.
 	judge *stored.Judge
 
 	config  bundle.Gate
@@ -53,7 +53,7 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 	g.compileCustomRego(at.child("rego"))
 	g.compileRequestHeaders(at.child("requestHeaders"))
 	g.config.ResponseHeaders = compileHeaders(at.child("responseHeaders"), spec.ResponseHeaders)
-	// Every route depends on the fields read so far, so a mistake in them closes all routes. A mistake further down drops only its entry.
+	// Every route depends on the fields compiled above, so a mistake there closes all routes. A mistake in a field below has only a local effect.
 	open := !slices.ContainsFunc(ns.report.invalid[at.object], func(path string) bool { return !strings.HasPrefix(path, "spec.routes[") })
 
 	for _, s := range steps {
@@ -121,7 +121,7 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 	}
 	for _, route := range routes {
 		if !open || !route.at.valid() {
-			// A closed route keeps Mint and S3, so that the sidecar knows not to let its requests through in Shadow mode.
+			// A closed route keeps its Mint and S3 fields, which tell the sidecar not to forward the route's requests even in Shadow mode.
 			g.config.Routes = append(g.config.Routes, bundle.Route{Match: route.spec.Match, Closed: true, Mint: route.compiled.Mint, S3: route.compiled.S3})
 			continue
 		}

@@ -68,8 +68,8 @@ func (r *routeCompiler) compileResponseHeaders() {
 	r.compiled.ResponseHeaders = compileHeaders(r.at.child("responseHeaders"), r.spec.ResponseHeaders)
 }
 
-// sandboxHeaders stop an uploaded file from running scripts as the site. Without allow-same-origin, a browser would also send no cookies
-// for the links and images in a folder listing.
+// sandboxHeaders stop an uploaded file from running scripts in the site's origin. The policy includes allow-same-origin because a browser
+// would otherwise send no cookies for the links and images in a folder listing.
 var sandboxHeaders = map[string]string{"x-content-type-options": "nosniff", "content-security-policy": "sandbox allow-same-origin allow-downloads"}
 
 func (r *routeCompiler) sandboxFiles() {

@@ -14,9 +14,9 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// Compiler keeps a namespace compiled while its objects change. Its results equal those of CompileAll, but an update costs only what it
-// touches: the Compiler compiles the changed objects and their dependents, before and after, and applies the difference. A Compiler is not
-// safe for concurrent use.
+// Compiler keeps a namespace compiled while its objects change. Its results equal those of CompileAll, but an update is cheaper: it compiles
+// only the changed objects and their dependents, in their old and new states, and applies the difference. A Compiler is not safe for
+// concurrent use.
 type Compiler struct {
 	referenced referenced
 	gates      map[string]*gateCompiler
@@ -25,11 +25,11 @@ type Compiler struct {
 	dependents dependents
 }
 
-// Outcome is the output of NewCompiler or Update. It must not be changed, because later Outcomes share memory with it.
+// Outcome is the output of NewCompiler or Update. An Outcome must not be changed, because it shares memory with later Outcomes.
 type Outcome struct {
 	// Results maps each Gate's name to its Result. Each Result's own Diagnostics is empty.
 	Results map[string]*Result
-	// Diagnostics cover every object or, after an Update, only the objects in Checked.
+	// Diagnostics cover every object after NewCompiler, but only the objects in Checked after an Update.
 	Diagnostics []Diagnostic
 
 	// Checked are the objects that an Update compiled: the added objects, and the other objects that the update affects.
@@ -38,8 +38,8 @@ type Outcome struct {
 	Changes map[string][]bundle.Change
 }
 
-// ErrRecompile means that Update cannot apply a change, and that the caller must make a new Compiler. It follows a change to a Gate, a
-// FileBucket, a TokenTarget, a Secret or a rejected object, because such a change may affect any other object.
+// ErrRecompile means that the caller must make a new Compiler. Update returns it when a Gate, FileBucket, TokenTarget, Secret or rejected
+// object changes, because such a change may affect any other object.
 var ErrRecompile = errors.New("the change needs a compile of the whole namespace")
 
 // NewCompiler compiles the named Gates of a namespace or, with no names, all of them.

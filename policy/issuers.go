@@ -71,7 +71,7 @@ func (g *gateCompiler) ownsPrefix(at field, written, identity string) bool {
 	return true
 }
 
-// checkKeySource checks that an issuer has one usable source of keys. Its messages omit keys and URL credentials, which may be secret.
+// checkKeySource checks that an issuer has exactly one usable source of keys. The diagnostics omit keys and URL credentials, which may be secret.
 func checkKeySource(at field, issuer *v1alpha1.Issuer) {
 	switch shared := issuer.HMACSecretRef != nil; {
 	case shared && issuer.JWKS+issuer.JWKSURI != "", issuer.JWKS != "" && issuer.JWKSURI != "":

@@ -71,7 +71,7 @@ func (r *routeCompiler) compileLimits() {
 			r.at.child("limits").invalid(name, "this limit is invalid: fix it")
 		}
 		for _, ref := range limit.by.Refs() {
-			// A limit keyed by user is allowed on any route: it may be a default limit, and it does not count anonymous callers.
+			// Skip $(user.sub), which a limit may use on any route: a default limit also covers public routes, and just ignores anonymous callers.
 			if ref.Source != template.User {
 				r.checkRef(r.at.child("limits"), name, ref, false)
 			}

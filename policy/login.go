@@ -21,7 +21,7 @@ func (g *gateCompiler) hasProviders() bool {
 
 func (g *gateCompiler) signsIn() bool { return g.hasProviders() || g.spec.Accounts != nil }
 
-// sessions returns the Gate's session settings, or nil. A Gate at which people sign in needs sessions, so it gets the defaults.
+// sessions returns the Gate's session settings, or nil. Signing in needs sessions, so a Gate with sign-in but no spec.sessions gets the defaults.
 func (g *gateCompiler) sessions() *v1alpha1.Sessions {
 	if g.spec.Sessions == nil && g.signsIn() {
 		return &v1alpha1.Sessions{}
@@ -52,7 +52,7 @@ func (g *gateCompiler) compileLogin(issuer field, spec *v1alpha1.Issuer) *bundle
 	return login
 }
 
-// ownLoginParameters may not be set by a Gate. Pinfold sets most of them itself, and the last three could override what it sets.
+// ownLoginParameters are the OAuth parameters that a Gate may not set. Pinfold sets most of them, and the last three could override its choices.
 var ownLoginParameters = []string{
 	"client_id", "code_challenge", "code_challenge_method", "nonce", "redirect_uri", "response_type", "scope", "state",
 	"request", "request_uri", "response_mode",
@@ -89,7 +89,7 @@ func (g *gateCompiler) loginRoutes() (routes []builtInRoute) {
 		routes = routesWithRule(publicRule, closed, bundle.LoginPageRoute)
 	}
 	if slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return issuer.Login != nil && issuer.Login.Parameters != nil }) {
-		// A sidecar that left out the parameters would begin sign-ins that are weaker, or that can never be rechecked.
+		// An older sidecar would omit the parameters, so its sign-ins could be weaker than configured, or impossible to recheck.
 		routes[0].requires = bundle.LoginParameters
 	}
 	if g.hasProviders() {

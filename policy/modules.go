@@ -47,8 +47,8 @@ type rule struct {
 
 var notAlphanumeric = regexp.MustCompile(`[^a-z0-9]+`)
 
-// routeModule returns the path and source of a route's Rego module. Text from the spec enters the source only as JSON strings, which are
-// valid Rego strings and never span lines, so it cannot inject code.
+// routeModule returns the path and source of a route's Rego module. Text from the spec cannot inject code, because it is written only as JSON
+// strings, which are valid Rego strings and never span lines.
 func routeModule(route bundle.Route, r rule) (path, source string) {
 	var out strings.Builder
 	fmt.Fprintf(&out, "# Route %s\n", strings.Trim(quote(route.Match), `"`))
@@ -80,7 +80,7 @@ func routeModule(route bundle.Route, r rule) (path, source string) {
 	return fmt.Sprintf("pinfold/routes/%.60s-%x.rego", slug, digest[:8]), out.String()
 }
 
-// describeFacts writes Rego comments that tell a reader where in a request the sidecar finds each input of the route's decision.
+// describeFacts writes Rego comments that say which part of a request supplies each input of the route's decision.
 func describeFacts(out *strings.Builder, route bundle.Route) {
 	optional := func(format, value string) string {
 		if value == "" {

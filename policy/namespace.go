@@ -23,7 +23,7 @@ type referenced struct {
 	targets  map[string]*bundle.Target // An entry is nil for an invalid TokenTarget.
 }
 
-// namespace holds the checked objects of one namespace. They are checked once, and shared by the compile of every Gate.
+// namespace holds the checked objects of one namespace. The objects are checked once, and then used to compile every Gate.
 type namespace struct {
 	referenced
 
@@ -51,8 +51,8 @@ func analyse(objects *Objects) *namespace {
 	return ns
 }
 
-// checkIncrementalKinds checks the kinds that Compiler.Update can compile. If the check of one object reads another object, the two must
-// share a dependency in dependenciesOf, or an update will differ from a full compile.
+// checkIncrementalKinds checks the kinds of object that Compiler.Update can compile. If checking one object reads another, dependenciesOf must
+// give the two a shared dependency. Otherwise an update will differ from a full compile.
 func (ns *namespace) checkIncrementalKinds() {
 	ns.checkGrants()
 	ns.checkPermits()

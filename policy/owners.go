@@ -12,8 +12,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// compileOwnerSubjects compiles the groups and email that a token or Share records of its owner. If the owner has an Account, it drops any
-// subject that the Account no longer has.
+// compileOwnerSubjects compiles the owner's groups and email, as recorded in a token or Share. If the owner has an Account, subjects that the
+// Account no longer has are dropped.
 func (ns *namespace) compileOwnerSubjects(spec field, owner string, subjects []v1alpha1.Subject, expiry *metav1.Time) bundle.OwnerSubjects {
 	checked, hasAccount := ns.accounts[owner]
 	var keys []string
@@ -51,7 +51,7 @@ func (g *gateCompiler) mayActForOwner(object metav1.Object, claims *v1alpha1.Own
 	case g.judge.Verdict(basis) != ground.Stands:
 		return false
 	case hasAccount && checked == nil:
-		// The owner's Account is invalid, and so may hide that the password has changed or must change.
+		// The owner's Account is invalid, so there is no telling whether the password has changed or must change.
 		return false
 	case hasAccount && checked.account.MustChangePassword && !g.servesAccount(checked):
 		// The Account is not in this Gate's bundle, so Rego could not see that the password must change.
@@ -66,8 +66,8 @@ func (g *gateCompiler) mayActForOwner(object metav1.Object, claims *v1alpha1.Own
 	return slices.ContainsFunc(g.config.Issuers, func(issuer bundle.Issuer) bool { return issuer.ID() == basis.Issuer })
 }
 
-// needsUnknownClaim reports whether custom Rego depends on an owner's claim that could not be read at sign-in. The Rego would treat that
-// claim as absent, and so might fail to deny.
+// needsUnknownClaim reports whether custom Rego depends on a claim that could not be read when the owner signed in. Custom Rego would treat
+// that claim as absent, and so might fail to deny.
 func (g *gateCompiler) needsUnknownClaim(claims *v1alpha1.OwnerClaims) bool {
 	return claims != nil && g.config.Custom.DependsOn(claims.Unknown...)
 }
@@ -82,7 +82,7 @@ func hasLeftWorkspace(token *v1alpha1.APIToken) bool {
 	return !claims.IsUnknown(ground.WorkspaceClaim) && claims.Workspace != string(spec.Workspace)
 }
 
-// markOwnersAwaitingClaims sets AwaitsClaims for each user with a suspended token or Share, so that their sign-ins still update it.
+// markOwnersAwaitingClaims sets AwaitsClaims for each owner of a suspended token or Share, so that sign-ins still update its recorded claims.
 func (g *gateCompiler) markOwnersAwaitingClaims(data *bundle.Data) {
 	mark := func(owner string) {
 		owned := data.Owned[owner]
@@ -107,8 +107,8 @@ func (g *gateCompiler) servesAccount(checked *checkedAccount) bool {
 	return g.config.Accounts != nil && string(checked.object.Spec.Prefix) == g.config.Accounts.Prefix
 }
 
-// compileOwnerClaims compiles the claims that a token or Share records of its owner. Every Gate gets a digest, but only a Gate with custom
-// Rego gets the claims. If the owner has an Account at the Gate, the Account's current email and groups are used instead.
+// compileOwnerClaims compiles the owner's claims, as recorded in a token or Share. Every Gate gets a digest, but only a Gate with custom Rego
+// gets the claims. If the owner has an Account at the Gate, the Account's current email and groups replace the recorded claims.
 func (g *gateCompiler) compileOwnerClaims(owner string, kept *v1alpha1.OwnerClaims) bundle.OwnerClaims {
 	if kept == nil {
 		return bundle.OwnerClaims{}

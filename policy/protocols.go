@@ -9,7 +9,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// This file compiles the protocols that each have their own way to name a request's files: WebDAV, multipart uploads and tus.
+// This file compiles WebDAV, multipart uploads and tus. Each of these protocols has its own way to name a request's files.
 
 func (r *routeCompiler) compileWebDAV() {
 	if r.spec.WebDAV == nil {
@@ -54,7 +54,7 @@ func (r *routeCompiler) compilePlace(protocol string, spec v1alpha1.FilePlace, f
 	}
 }
 
-// checkMatchesSubtree reports a match that does not end in a wildcard such as {path...}, and returns the name of that wildcard.
+// checkMatchesSubtree returns the name of the wildcard, such as {path...}, that ends the route's match. It reports a match that has none.
 func (r *routeCompiler) checkMatchesSubtree(at field) string {
 	if len(r.pattern.Segments) == 0 {
 		return ""
@@ -66,7 +66,7 @@ func (r *routeCompiler) checkMatchesSubtree(at field) string {
 	return last.Text
 }
 
-// checkWebDAV checks that the file can be derived from a URL path alone, because the Destination header of COPY and MOVE has no more.
+// checkWebDAV checks that a URL path is enough to identify a file, because a path is all that the Destination header of COPY and MOVE gives.
 func (r *routeCompiler) checkWebDAV() {
 	at := r.at.child("webdav")
 	rest := template.Ref{Source: template.Path, Name: r.checkMatchesSubtree(at)}

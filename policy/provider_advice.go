@@ -9,8 +9,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// adviseOnProvider warns of settings under which a well-known identity provider admits strangers, gives one person two IDs, or issues no
-// refresh token with which to recheck a session.
+// adviseOnProvider warns of settings that work badly with a well-known identity provider. Such settings admit strangers, give one person two
+// IDs, or leave Pinfold without the refresh token that it needs to recheck a session.
 func adviseOnProvider(at field, issuer *bundle.Issuer) {
 	known := idp.Recognize(issuer.Issuer)
 	if known.ManyTenants {
@@ -33,7 +33,7 @@ func adviseOnProvider(at field, issuer *bundle.Issuer) {
 	adviseOnLogin(at.child("login"), issuer, known)
 }
 
-// restrictsUsers reports whether an issuer's requiredClaims can exclude anyone, by naming a claim that not all its users share.
+// restrictsUsers reports whether requiredClaims can exclude anyone. Claims that all of an issuer's users have, such as aud, do not count.
 func restrictsUsers(required map[string]string) bool {
 	everyoneHas := []string{"acr", "amr", "aud", "azp", "email_verified", "iss"}
 	return slices.ContainsFunc(slices.Collect(maps.Keys(required)), func(claim string) bool { return !slices.Contains(everyoneHas, claim) })

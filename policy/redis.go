@@ -17,7 +17,7 @@ func (g *gateCompiler) compileRedis(at field) {
 	}
 	redis := &bundle.Redis{Database: int(spec.Database), Username: spec.Username, TLS: spec.TLS != nil}
 	others := g.compileDiscovery(at, redis)
-	// An address that the schema refused may hold a password, so it must stay out of the bundle.
+	// Copy the addresses only if they are valid. An invalid address may contain a password, which must stay out of the bundle.
 	if at.valid() {
 		redis.Address = spec.Address
 		redis.OtherAddresses = strings.Join(sortedStrings(others), " ")
@@ -51,7 +51,7 @@ func clientCertificate(entry []byte) error {
 	return nil
 }
 
-// privateKeyOf returns a format that accepts only the certificate's private key, or any value if the certificate is missing.
+// privateKeyOf returns a secretFormat that accepts only the certificate's private key. If certificate is nil, the format accepts any value.
 func privateKeyOf(certificate []byte) secretFormat {
 	if certificate == nil {
 		return oneValue
@@ -64,7 +64,7 @@ func privateKeyOf(certificate []byte) secretFormat {
 	}
 }
 
-// compileDiscovery compiles how a sidecar finds the Redis primary, by Sentinel or in a cluster. It returns the further addresses to ask.
+// compileDiscovery compiles how a sidecar finds the Redis primary: through Sentinel or in a cluster. It returns the spec's otherAddresses.
 func (g *gateCompiler) compileDiscovery(at field, redis *bundle.Redis) []v1alpha1.RedisAddress {
 	switch spec := g.spec.Store.Redis; {
 	case spec.Sentinel != nil && spec.Cluster != nil:

@@ -10,19 +10,19 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// endOfTime is the last second of 9999. It is the cut-off of a Revocation that does not say what it revokes.
+// endOfTime is the last second of the year 9999. It is the cut-off for an invalid Revocation that does not say what to revoke.
 const endOfTime = 253402300799
 
 type checkedRevocation struct {
 	users      []string
 	revocation bundle.Revocation
 	pauses     bool
-	// gates are the Gates at which the user is disabled and their tokens are paused. Cut-offs apply at every Gate.
+	// gates are the Gates at which disabled and pauseAPITokens take effect. The cut-off, issuedBefore, takes effect at every Gate.
 	gates gateList
 }
 
-// checkRevocations checks each Revocation. An invalid Revocation still applies, as far as it can be read. If it then has neither a cut-off
-// nor disabled, it refuses every sign-in of the user until it is fixed.
+// checkRevocations checks each Revocation. An invalid Revocation still applies, as far as it can be read. If an invalid one sets neither
+// issuedBefore nor disabled, every sign-in of the user is refused until the Revocation is fixed.
 func (ns *namespace) checkRevocations() {
 	for _, object := range ns.objects.Revocations {
 		at := ns.report.spec(v1alpha1.KindRevocation, object.Name)

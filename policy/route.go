@@ -13,7 +13,7 @@ import (
 
 const defaultOnceTTL = 30 * 24 * time.Hour
 
-// routeCompiler holds the state of one route's compile. routeSteps lists what is done with it.
+// routeCompiler holds the state for compiling one route. routeSteps lists the steps.
 type routeCompiler struct {
 	gate      *gateCompiler
 	at        field
@@ -26,7 +26,7 @@ type routeCompiler struct {
 
 	// Features set the fields below. Later steps read them, and so need not know which features exist.
 
-	// userFields are the fields that the route's spec sets and that need a caller with a user ID.
+	// userFields lists the fields in the route's spec that work only for a caller with a user ID.
 	userFields []userField
 	// hasHandler is set once a feature such as S3 or WebDAV handles the route's requests. A route may have only one such feature.
 	hasHandler bool
@@ -48,7 +48,7 @@ func (r *routeCompiler) needUser(set bool, field userField) {
 	}
 }
 
-// compileCommonFields compiles the route's fields that do not belong to a feature with a step of its own.
+// compileCommonFields compiles the route fields that have no step of their own in routeSteps.
 func (r *routeCompiler) compileCommonFields() {
 	spec := r.spec
 	r.compiled = bundle.Route{
@@ -95,7 +95,7 @@ func (r *routeCompiler) acceptsUserless() bool {
 	return r.accepts(v1alpha1.CredentialPublic) || r.accepts(v1alpha1.CredentialWebhook)
 }
 
-// checkCallerFields reports fields that cannot work with, or have no effect on, the kinds of credential that the route accepts.
+// checkCallerFields reports fields that are unusable or have no effect, given the kinds of credential that the route accepts.
 func (r *routeCompiler) checkCallerFields() {
 	r.needUser(r.compiled.Place != nil, userField{name: r.compiled.Protocol, linkSuffices: true})
 	for _, field := range r.userFields {
@@ -143,7 +143,7 @@ func (r *routeCompiler) compileBodyCap() {
 	}
 }
 
-// compileWatched marks a route whose responses the sidecar must see. A mint route is exempt, because the sidecar itself answers it.
+// compileWatched marks a route whose responses the sidecar must see. A route that mints tickets is exempt: the sidecar answers it itself.
 func (r *routeCompiler) compileWatched() {
 	countsFailures := slices.ContainsFunc(r.compiled.Limits, func(name string) bool { return r.gate.config.Limits[name].Failures })
 	if r.compiled.Mint == "" && (r.spec.Stream || r.spec.Once != "" || r.spec.SignOut || countsFailures) {

@@ -48,7 +48,7 @@ func (ns *namespace) checkS3Store(at field, object *v1alpha1.FileBucket) *checke
 	return store
 }
 
-// compileS3Stores adds each bucket's S3 store and access keys to the Gate. A Gate without an open S3 route receives neither.
+// compileS3Stores adds each bucket's S3 store and access keys to the Gate, but only if the Gate has an S3 route that is not closed.
 func (g *gateCompiler) compileS3Stores() {
 	if !slices.ContainsFunc(g.config.Routes, func(route bundle.Route) bool { return route.S3 && route.Open() }) {
 		return
@@ -71,7 +71,7 @@ func (r *routeCompiler) compileS3() {
 	r.servesFiles = true
 	r.takesFiles = true
 	r.needUser(true, userField{name: "s3", linkSuffices: true})
-	// The bucket's name comes after the match's leading literal segments, or is the first of those segments that names a bucket.
+	// Count the segments before the bucket's name: the match's leading literal segments, stopping early at one that names an S3 bucket.
 	for _, segment := range r.pattern.Segments {
 		bucket := r.gate.ns.resolveBucket(segment.Text, r.gate.config.Name)
 		if segment.Kind != pattern.Literal || segment.Text == "" || bucket != nil && bucket.store != nil {

@@ -41,8 +41,8 @@ func (g *gateCompiler) useSecret(at field, ref *v1alpha1.SecretKeyRef, format se
 	return g.ns.collectSecret(g.secrets, at, ref, format)
 }
 
-// collectSecret returns the ID of the Secret entry that ref names, or "" if ref is nil. It adds a usable entry to the map into, and reports
-// an entry that is missing or has the wrong format.
+// collectSecret returns the ID of the Secret entry that ref names, or "" if ref is nil. If the entry is missing or has the wrong format,
+// collectSecret reports that. Otherwise it stores the entry in the given map.
 func (ns *namespace) collectSecret(into bundle.Secrets, at field, ref *v1alpha1.SecretKeyRef, format secretFormat) bundle.SecretID {
 	if ref == nil {
 		return ""

@@ -10,7 +10,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// madeAtGate returns the name of the Gate at which a person made an object through self-service, or "" for any other object.
+// madeAtGate returns the name of the Gate whose self-service was used to make an object, or "" if the object was made in another way.
 func madeAtGate(object metav1.Object) string { return object.GetLabels()[v1alpha1.LabelMadeBy] }
 
 // createdAt returns an object's creation time in Unix seconds, or zero if the object has none.

@@ -17,7 +17,7 @@ type checkedShare struct {
 }
 
 func (ns *namespace) checkShares() {
-	// A revoked Share still claims its link's hash, so that a copy of the Share cannot revive the link.
+	// A revoked Share still reserves its link's hash, so that a copy of the Share cannot revive the link.
 	claims := map[string]int{}
 	for _, object := range ns.objects.Shares {
 		claims[strings.ToLower(string(object.Spec.LinkHash))]++

@@ -46,7 +46,7 @@ func subjectKey(at field, subject v1alpha1.Subject) string {
 	return ""
 }
 
-// checkName reports a user, group or other name that no credential could carry. allowed is the only system: name that is legal here.
+// checkName reports a name, such as a user ID or group, that no credential could carry. A name may begin with "system:" only if it equals allowed.
 func checkName(at field, name, allowed string) {
 	switch {
 	case name == "":

@@ -8,7 +8,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// checkTemplate parses and checks a template that has no each field beside it, and so may not read $(item).
+// checkTemplate parses and checks a template that may not read $(item), because no "each" field applies to the template.
 func (r *routeCompiler) checkTemplate(at field, text v1alpha1.Template) template.Template {
 	return r.checkItemTemplate(at, text, false)
 }
@@ -58,7 +58,7 @@ func (r *routeCompiler) isRemovedSelector(ref template.Ref) bool {
 	})
 }
 
-// checkEach reports an each field that does not name exactly one list, or whose $(item) is read by none of the templates in readers.
+// checkEach checks that an "each" field names exactly one list, and that at least one template in readers reads $(item).
 func (r *routeCompiler) checkEach(at field, text v1alpha1.Template, readers ...template.Template) {
 	each := r.checkTemplate(at, text)
 	if len(each) == 0 {

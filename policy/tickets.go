@@ -12,8 +12,8 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// reservedClaims say who holds a ticket and for how long, so a route may not bind them to a request value. The same goes for claims that
-// begin with pf_. A route may bind user_id, because minting overwrites that claim.
+// reservedClaims say who holds a ticket and for how long, so a route may not bind them to a request value. Claims that begin with pf_ are
+// reserved too. user_id is not reserved, because minting always overwrites that claim.
 var reservedClaims = []string{"scope", "exp", "iat", "email", "groups", "roles"}
 
 func (r *routeCompiler) compileTicket() {
@@ -43,7 +43,7 @@ func (r *routeCompiler) compileTicket() {
 	r.rule.TicketOnly = r.acceptsOnly(v1alpha1.CredentialTicket) && slices.ContainsFunc(r.gate.spec.Routes, mintsForTicketOnly)
 }
 
-// compileMintOptions compiles all of mint except its URL. It is a step of its own because the protocols' steps need its results.
+// compileMintOptions compiles all of mint except its URL. It is a separate, early step because the WebDAV, upload and tus steps read hasHandler.
 func (r *routeCompiler) compileMintOptions() {
 	if mint := r.spec.Mint; mint != nil {
 		r.hasHandler = true

@@ -38,7 +38,7 @@ func (ns *namespace) checkTargets() {
 
 func (ns *namespace) checkTokens() {
 	tokens := byName(ns.objects.APITokens)
-	// Invalid and revoked tokens still claim their hashes, so that a copy of a revoked APIToken cannot revive the token.
+	// Invalid and revoked tokens still reserve their hashes, so that a copy of a revoked APIToken cannot revive the token.
 	claims := map[string][]string{}
 	for _, object := range tokens {
 		hash := strings.ToLower(object.Spec.Hash)
@@ -112,7 +112,7 @@ func (g *gateCompiler) indexTokens(data *bundle.Data) (retiredNames []string) {
 	counted := map[string]bool{}
 	for _, checked := range g.ns.tokens {
 		data.TokenHashes[checked.token.Hash] = ""
-		// An invalid token still counts towards maxTokensPerOwner. Otherwise the mistake would revive an older token that it retired.
+		// An invalid token still counts towards maxTokensPerOwner. Otherwise a mistake in a new token could revive an older, retired token.
 		if spec := &checked.object.Spec; !counted[checked.token.Hash] && gateList(spec.Gates).includes(gate) {
 			counted[checked.token.Hash] = true
 			byOwner[checked.token.Owner] = append(byOwner[checked.token.Owner], checked)
@@ -143,8 +143,8 @@ func (g *gateCompiler) indexTokens(data *bundle.Data) (retiredNames []string) {
 	return retiredNames
 }
 
-// retiredTokens replays one owner's tokens in the order of their issue. Whenever more than limit are unexpired, the oldest is retired. A
-// retired token does not come back when a newer token expires or is revoked.
+// retiredTokens returns the names of one owner's retired tokens. It goes through the tokens in order of issue, and retires the oldest whenever
+// more than limit are unexpired. A retired token does not come back when a newer token expires or is revoked.
 func retiredTokens(owned []checkedToken, limit int) map[string]bool {
 	if limit == 0 || len(owned) <= limit {
 		return nil
@@ -162,7 +162,7 @@ func retiredTokens(owned []checkedToken, limit int) map[string]bool {
 			retired[live[0].object.Name] = true
 			live = live[1:]
 		}
-		// The time at which a token was revoked is unknown, so a revoked token counts only at the moment of its own issue.
+		// The time of a revocation is unknown, so a revoked token counts towards the limit only at the moment when it was issued.
 		live = slices.DeleteFunc(live, func(held checkedToken) bool { return held.object.Spec.Revoked })
 	}
 	return retired

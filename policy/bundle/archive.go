@@ -60,7 +60,7 @@ func Read(in io.Reader) (*Bundle, error) {
 	return b, nil
 }
 
-// archive writes a gzipped tar file. After an error it writes nothing more, and close returns that error.
+// archive writes a gzipped tar file. After the first error, further writes do nothing, and close returns that error.
 type archive struct {
 	zip *gzip.Writer
 	tar *tar.Writer

@@ -22,7 +22,7 @@ const (
 	STSRoute           = "POST /" + ReservedSegment + "/sts"
 )
 
-// The routes by which people sign in and out.
+// The routes for signing in and out.
 const (
 	LoginPageRoute         = "GET /_pinfold/login"
 	CallbackRoute          = "GET /_pinfold/callback"

@@ -27,11 +27,11 @@ type Bundle struct {
 	Data    Data              `json:"data"`
 }
 
-// SecretID names an entry of Secrets. It is "NAME/KEY" for an entry of a Secret object, a Generated constant, or a result of PasswordOf.
+// SecretID names an entry of Secrets. It is "NAME/KEY" for a Kubernetes Secret's entry, a Generated*Key constant, or the result of PasswordOf.
 type SecretID string
 
-// The IDs of the keys that are generated for a Gate whose spec names no Secret for them. The caller of the compiler generates each
-// key, stores it, and adds it to the Secrets.
+// The IDs of generated keys. A Gate uses a generated key where its spec names no Secret. The compiler's caller must generate each key, store
+// it, and add it to Secrets.
 const (
 	GeneratedTicketKey  SecretID = "ticket-key"
 	GeneratedSessionKey SecretID = "session-key"
@@ -56,7 +56,7 @@ func (g *Gate) GeneratedKeys() []SecretID {
 	return used
 }
 
-// Secrets holds the secret values that a Gate's bundle refers to. If a value is missing, the sidecar refuses the requests that need it.
+// Secrets holds the secret values that a Gate's bundle refers to. The sidecar refuses any request that needs a missing value.
 type Secrets map[SecretID][]byte
 
 // Format prints only the number of secrets, whatever the verb, so that no secret value enters formatted text.

@@ -11,7 +11,7 @@ const SubscriptedNames Capability = "subscripted-names"
 // People covers signing in, accounts, self-service and an issuer's custom certificate authority.
 const People Capability = "people"
 
-// Apps covers WebDAV, uploads, tus, and the route and Gate settings that were released with them.
+// Apps covers WebDAV, multipart uploads and tus, plus the route and Gate settings that were added in the same release.
 const Apps Capability = "apps"
 
 // RedisDiscovery covers finding the Redis primary through Sentinel or in a Redis cluster.
@@ -23,7 +23,7 @@ const RedisCredentials Capability = "redis-credentials" //nolint:gosec // It is 
 // LoginParameters covers adding a Gate's own parameters to an identity provider's authorization URL.
 const LoginParameters Capability = "login-parameters"
 
-// JudgedOwners covers showing custom Rego the owner of a token or Share.
+// JudgedOwners covers running custom Rego on the owner of a token or Share, as well as on the caller.
 const JudgedOwners Capability = "judged-owners"
 
 // capabilities lists every Capability that this release of the sidecar has.
@@ -32,7 +32,7 @@ var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, 
 // Capabilities returns every Capability that this release of the sidecar has.
 func Capabilities() []Capability { return slices.Clone(capabilities) }
 
-// Require closes the route for every sidecar that lacks the capability.
+// Require makes the route answer 503 at every sidecar that lacks the capability.
 func (r *Route) Require(capability Capability) {
 	r.Closed = true
 	if !slices.Contains(r.Requires, capability) {
@@ -48,7 +48,7 @@ func (r *Route) Open() bool {
 	return !slices.ContainsFunc(r.Requires, func(needed Capability) bool { return !slices.Contains(capabilities, needed) })
 }
 
-// Requires returns the capabilities that a sidecar needs for this policy. A sidecar that lacks one refuses some allowed requests.
+// Requires returns the capabilities that this policy needs. A sidecar that lacks one refuses some requests that the policy allows.
 func (d *Data) Requires() (needed []Capability) {
 	for i := range d.Gate.Routes {
 		needed = append(needed, d.Gate.Routes[i].Requires...)

@@ -13,7 +13,7 @@ type Data struct {
 	// Buckets is indexed by each FileBucket's name and by each of its aliases.
 	Buckets map[string]Bucket `json:"buckets"`
 	Grants  GrantIndex        `json:"grants"`
-	// FormerGrants holds recently lost roots, by subject key such as "user:ann". See RememberRemoved.
+	// FormerGrants holds the roots that each subject lost recently, indexed by subject key, such as "user:ann". See RememberRemoved.
 	FormerGrants map[string][]FormerGrant `json:"former_grants"`
 	// FormerIssuers holds the time at which each issuer was last removed from the Gate, by IssuerKey. See RememberRemoved.
 	FormerIssuers map[string]int64 `json:"former_issuers,omitempty"`
@@ -21,8 +21,8 @@ type Data struct {
 	Permits map[string][]Permit `json:"permits"`
 	// Tokens is indexed by the APIToken's name.
 	Tokens map[string]Token `json:"tokens"`
-	// TokenHashes maps "sha256:HEX" and "blake3:HEX" to a key of Tokens. The hash of a revoked, retired, duplicated or invalid token maps to
-	// "". Such a token grants nothing, but the sidecar still recognizes it and keeps it from the app.
+	// TokenHashes maps "sha256:HEX" and "blake3:HEX" to a key of Tokens. The hash of a revoked, retired, duplicated or invalid token maps to "".
+	// Such a token grants nothing, but the sidecar still recognizes it and does not forward it to the app.
 	TokenHashes map[string]string `json:"token_hashes"`
 	// Revocations is indexed by user ID.
 	Revocations map[string]Revocation `json:"revocations"`
@@ -30,7 +30,7 @@ type Data struct {
 	// Accounts is indexed by user ID. AccountEmails maps each case-folded email to a key of Accounts.
 	Accounts      map[string]Account `json:"accounts,omitempty"`
 	AccountEmails map[string]string  `json:"account_emails,omitempty"`
-	// Shares is indexed by name, and Received by the receiver's subject key. Links maps a link's "sha256:HEX" to a key of Shares.
+	// Shares is indexed by name, and Received by the receiver's subject key. Links maps the "sha256:HEX" of a Share's link to a key of Shares.
 	Shares   map[string]Share      `json:"shares,omitempty"`
 	Received map[string][]Received `json:"received,omitempty"`
 	Links    map[string]string     `json:"links,omitempty"`
@@ -68,7 +68,7 @@ type Grant struct {
 	// $(user.email) and $(user.group).
 	Root       string   `json:"root"`
 	Operations []string `json:"operations"`
-	// GroupKeys is the prefix of the subject keys of the groups that can fill $(user.group). It is empty if Root has no $(user.group).
+	// GroupKeys limits $(user.group) to groups whose subject key begins with this prefix. It is empty if Root has no $(user.group).
 	GroupKeys string `json:"group_keys,omitzero"`
 	// ExpiresAt is zero for a grant that does not expire.
 	ExpiresAt int64 `json:"expires_at,omitzero"`
@@ -80,7 +80,7 @@ type FormerGrant struct {
 	Root   string `json:"root"`
 	// GroupKeys is copied from the Grant that was removed.
 	GroupKeys string `json:"group_keys,omitzero"`
-	// Until is the time from which a request for the root counts as a violation again.
+	// Until is when the grace period ends. From then on, a request for the root can sign the user out.
 	Until int64 `json:"until"`
 }
 
@@ -91,7 +91,7 @@ type Permit struct {
 	ExpiresAt int64  `json:"expires_at,omitzero"`
 }
 
-// Token is a compiled APIToken that is neither revoked nor retired.
+// Token is a compiled APIToken that has been neither revoked nor retired by the Gate's maxTokensPerOwner.
 type Token struct {
 	OwnerSubjects
 	OwnerClaims
@@ -105,15 +105,15 @@ type Token struct {
 	// IssuedAt is zero if the time of issue is unknown. Any Revocation's TokenCutOff then ends the token.
 	IssuedAt  int64 `json:"issued_at,omitzero"`
 	ExpiresAt int64 `json:"expires_at,omitzero"`
-	// Files limits the token to some folders. If it is empty, the token reaches every file that its owner does.
+	// Files limits the token to some folders. An empty list sets no such limit.
 	Files []Files `json:"files,omitempty"`
 	// DisplayName and DisplayPrefix are set only for a token that its owner made through self-service.
 	DisplayName   string `json:"display_name,omitzero"`
 	DisplayPrefix string `json:"display_prefix,omitzero"`
 }
 
-// PausedRole is added to the Roles of a Token that a Revocation pauses. The Rego library refuses a token with this role, which works with
-// every release of the sidecar.
+// PausedRole is added to a Token's Roles while a Revocation pauses the token. The Rego library refuses a token with this role. A role is used
+// instead of a new field so that pausing works with every release of the sidecar.
 const PausedRole = "system:paused"
 
 // Target is a compiled TokenTarget: something that an agency token may act on.
@@ -123,8 +123,8 @@ type Target struct {
 	Workspace string `json:"workspace"`
 }
 
-// Revocation is all of one user's Revocations merged. A cut-off ends the credentials issued up to and including that second. A cut-off of
-// zero ends nothing.
+// Revocation merges all of one user's Revocations. A cut-off is a time: credentials issued in or before that second are refused. A cut-off of
+// zero refuses nothing.
 type Revocation struct {
 	// CutOff is the cut-off for JWTs, sessions and tickets.
 	CutOff int64 `json:"cut_off,omitzero"`
@@ -147,7 +147,7 @@ type Account struct {
 	Username string `json:"username"`
 	// Address is the email as it was written, with no prefix or case folding.
 	Address string `json:"address,omitzero"`
-	// Email and Groups begin with the accounts' prefix. Email is empty unless an administrator wrote, and so verified, the address.
+	// Email and Groups begin with Accounts.Prefix. Email is set only if the address is verified, meaning that an administrator wrote it.
 	Email              string   `json:"email,omitzero"`
 	Groups             []string `json:"groups,omitempty"`
 	MustChangePassword bool     `json:"must_change_password,omitzero"`
@@ -161,7 +161,7 @@ const passwordPrefix = "password:"
 // PasswordOf returns the ID under which Secrets holds a user's password hash.
 func PasswordOf(user string) SecretID { return SecretID(passwordPrefix + user) }
 
-// PasswordUser returns the user whose password hash id names. It returns false if id was not made by PasswordOf.
+// PasswordUser is the inverse of PasswordOf: it returns the user ID within id. It returns false if id was not made by PasswordOf.
 func (id SecretID) PasswordUser() (string, bool) {
 	return strings.CutPrefix(string(id), passwordPrefix)
 }
@@ -176,11 +176,11 @@ type Files struct {
 // OwnerSubjects lists the subject keys of the owner's groups and email. A Token or Share also gets the PathGrants of those subjects.
 type OwnerSubjects struct {
 	OwnerSubjects []string `json:"owner_subjects,omitempty"`
-	// Until is the time at which the subjects stop counting. Zero means never.
+	// Until is the time at which OwnerSubjects expires. Zero means never.
 	Until int64 `json:"until,omitzero"`
 }
 
-// OwnerClaims are the claims that a Token or Share records of its owner. Both fields are empty if it records none.
+// OwnerClaims are the owner's claims, as recorded in a Token or Share. Both fields are empty if no claims were recorded.
 type OwnerClaims struct {
 	// ClaimsDigest is a digest of the recorded claims. A sidecar uses it to notice that the owner has signed in with different claims.
 	ClaimsDigest string `json:"claims_digest,omitzero"`
@@ -196,8 +196,8 @@ type UserClaims struct {
 	Workspace string   `json:"workspace,omitzero"`
 }
 
-// ClaimsMark is added to the Roles of a Token, or the OwnerSubjects of a Share, that has Claims. Older sidecars drop Claims when they read
-// a bundle. If the Rego library finds the mark without Claims, it refuses.
+// ClaimsMark marks a Token or Share that has Claims. It is added to a Token's Roles, or to a Share's OwnerSubjects. Older sidecars drop Claims
+// when they read a bundle, so the Rego library refuses a Token or Share that has the mark but no Claims.
 const ClaimsMark = "system:owner-claims"
 
 // NarrowedRole is added to the Roles of a Token that has Files. The first release of the sidecar drops Files when it reads a bundle. If the
@@ -219,22 +219,22 @@ type Share struct {
 	Ended     bool  `json:"ended,omitzero"`
 }
 
-// Received tells a receiver of a Share the Share's name and the folder that it covers.
+// Received is a Share as listed under one of its receivers: the Share's name and the shared folder.
 type Received struct {
 	Name   string `json:"name"`
 	Bucket string `json:"bucket"`
 	Root   string `json:"root"`
 }
 
-// Owned has the sorted names of the live tokens and Shares that one user made at this Gate.
+// Owned lists the sorted names of the live tokens and Shares that one user made at this Gate.
 type Owned struct {
 	Tokens []string `json:"tokens,omitempty"`
 	Shares []string `json:"shares,omitempty"`
-	// AwaitsClaims is set if the user also has a suspended token or Share, whose recorded claims each sign-in must still update.
+	// AwaitsClaims is set if the user has a suspended token or Share. Each sign-in must still update the claims recorded in that object.
 	AwaitsClaims bool `json:"awaits_claims,omitzero"`
 }
 
-// Assignment is a Permit or a PathGrant that an administrator made at this Gate. A Permit has Role, and a PathGrant has Files.
+// Assignment is a Permit or a PathGrant that an administrator made at this Gate. Role is set for a Permit, and Files for a PathGrant.
 type Assignment struct {
 	Files
 

@@ -34,8 +34,8 @@ func unescapeKey(segment string) (string, error) {
 	return strings.ReplaceAll(key, "~0", "~"), err
 }
 
-// WriteDelta writes an OPA delta bundle that turns an earlier bundle into b. Both bundles must have the same modules. changes lists the
-// changes of every version in between, oldest first.
+// WriteDelta writes an OPA delta bundle that turns an earlier bundle into b. Both bundles must have the same modules. changes must list every
+// change made since the earlier bundle, oldest first.
 func (b *Bundle) WriteDelta(out io.Writer, changes []Change) error {
 	// OPA mistakes a delta with no operations for an empty snapshot, so every delta at least rewrites the version.
 	p := patch[any]{Data: []operation[any]{{Op: "upsert", Path: "/" + Root + "/version", Value: b.Data.Version}}}

@@ -2,18 +2,18 @@ package bundle
 
 import "slices"
 
-// TicketCookie carries a ticket for a folder, so that a player can fetch the files that a playlist in that folder names.
+// TicketCookie carries a ticket for a whole folder, so that a media player can fetch the files listed in a playlist there.
 const TicketCookie = "pinfold_ticket"
 
 // The cookies that Pinfold's pages set, other than the session cookie.
 const (
-	// LinkCookie carries the links of Shares, so that a browser can open the files that a shared folder's listing names.
+	// LinkCookie carries the links of Shares, so that a browser can go from a shared folder's listing to the files in the folder.
 	LinkCookie = "pinfold_share"
 	// LoginCookiePrefix begins the name of each cookie that is set during a sign-in.
 	LoginCookiePrefix = "pinfold_login"
 )
 
-// AdminRule is the Match of the Rego module that says who may use the admin API. It is no real pattern, so no request matches it.
+// AdminRule is the Match under which Rego holds the rule for who may use the admin API. It is not a valid pattern, so no request matches it.
 const AdminRule = "admin API"
 
 // MaxBufferedBytes is the largest request body that Envoy buffers for an authorization check.
@@ -41,12 +41,12 @@ type Gate struct {
 	TicketKeys     SecretID `json:"ticket_keys"`
 	AllowedOrigins []string `json:"allowed_origins"`
 	AllowAPITokens bool     `json:"allow_api_tokens"`
-	// CheckEveryOrigin refuses cross-origin browser requests on every route, and not only writes that rely on a cookie.
+	// CheckEveryOrigin applies the AllowedOrigins check to all browser requests, and not only to writes that rely on a cookie.
 	CheckEveryOrigin bool `json:"check_every_origin,omitzero"`
 	StripJWT         bool `json:"strip_jwt,omitzero"`
 	// HTTP2 is set if the app speaks HTTP/2.
 	HTTP2 bool `json:"http2,omitzero"`
-	// Both maps have lower-case names. RequestHeaders holds templates. An empty value in ResponseHeaders removes that header.
+	// Both maps are keyed by lower-case header name. The values of RequestHeaders are templates. An empty ResponseHeaders value removes the header.
 	RequestHeaders  map[string]string `json:"request_headers,omitempty"`
 	ResponseHeaders map[string]string `json:"response_headers,omitempty"`
 	// TrustedProxies are CIDR ranges.
@@ -105,10 +105,10 @@ type Issuer struct {
 	RolesFromKeys  bool              `json:"roles_from_keys,omitzero"`
 }
 
-// ID returns the string by which sessions and tickets record which issuer they came from.
+// ID returns the string that identifies the issuer in sessions and tickets.
 func (is *Issuer) ID() string { return is.Prefix + is.Issuer }
 
-// Claims holds the names of the JWT claims from which each attribute of a user is read.
+// Claims names the JWT claim that holds each attribute of a user.
 type Claims struct {
 	Subject   string `json:"subject"`
 	Email     string `json:"email"`
@@ -129,10 +129,10 @@ type Location struct {
 // a value of the request, such as Owner, are templates.
 type Route struct {
 	Match string `json:"match"`
-	// Closed marks a route that answers 503. If Requires is empty, the route has a mistake and no Rego module.
+	// Closed marks a route that answers 503. If Requires is empty, the cause is a mistake in the spec, and the route has no Rego module.
 	Closed bool `json:"closed,omitzero"`
-	// Requires lists the capabilities that a sidecar needs to enforce the route. Such a route is also marked Closed, so that a sidecar too
-	// old to know this field refuses the route. Call Open instead of reading either field.
+	// Requires lists the capabilities that a sidecar needs to enforce the route. If it lists any, Closed is set too, so that a sidecar too old to
+	// know Requires refuses the route. Call Open instead of reading either field.
 	Requires []Capability `json:"requires,omitempty"`
 	// Anonymous marks a route that accepts only public callers, so the sidecar verifies no credential.
 	Anonymous bool `json:"anonymous,omitzero"`
@@ -154,10 +154,10 @@ type Route struct {
 	Mint    string        `json:"mint,omitzero"`
 	Webhook *Webhook      `json:"webhook,omitzero"`
 
-	// Protocol names the handler, such as WebDAVHandler, that derives a request's files from Place. A route with Files has neither.
+	// Protocol names the handler, such as WebDAVHandler, that derives a request's files from Place. Both are empty if Files is set.
 	Protocol string     `json:"protocol,omitzero"`
 	Place    *FileCheck `json:"place,omitzero"`
-	// SendRoots is a template for the bucket whose roots the app is told of, in the header x-pinfold-roots.
+	// SendRoots is a template for a bucket's name. The app receives the caller's roots in that bucket in the header x-pinfold-roots.
 	SendRoots string `json:"send_roots,omitzero"`
 	// MintMethod is the HTTP method that a minted ticket is for. Empty means GET.
 	MintMethod        string `json:"mint_method,omitzero"`
@@ -184,7 +184,7 @@ type Route struct {
 	ResponseHeaders map[string]string `json:"response_headers,omitempty"`
 }
 
-// The names of the sidecar's handlers that can serve any number of routes. See Route.Handler.
+// The names of the sidecar's handlers that are not tied to one route. See Route.Handler.
 const (
 	MintHandler = "mint"
 	S3Handler   = "s3"
@@ -211,7 +211,7 @@ func (r *Route) Handler() string {
 // NamesFiles reports whether the route checks file paths against the caller's grants, through Files or a Protocol.
 func (r *Route) NamesFiles() bool { return len(r.Files) > 0 || r.Place != nil }
 
-// FileCheck says, by templates, which files a request touches, and which operation it needs on them.
+// FileCheck holds templates for the files that a request touches, and names the operation that the caller must be allowed on those files.
 type FileCheck struct {
 	Operation      string `json:"operation"`
 	Bucket         string `json:"bucket"`
@@ -222,21 +222,21 @@ type FileCheck struct {
 	Optional       bool   `json:"optional,omitzero"`
 }
 
-// TargetCheck says, by templates, which targets a request acts on. An agency token must hold each of them.
+// TargetCheck holds templates for the targets that a request acts on. An agency token must list each of those targets.
 type TargetCheck struct {
 	Type string `json:"type"`
 	ID   string `json:"id"`
 	Each string `json:"each,omitzero"`
 }
 
-// Ticket says which tickets open a route. Bind maps a ticket's claims to templates for the request values that they must equal.
+// Ticket says which tickets a route accepts. Bind maps a claim's name to a template, and the ticket's claim must equal the filled template.
 type Ticket struct {
 	Scope string            `json:"scope"`
 	Bind  map[string]string `json:"bind,omitempty"`
 	TTL   int64             `json:"ttl"`
 }
 
-// Webhook is the shared secret that a route's webhook callers send, and the lower-case name of the header that carries it.
+// Webhook names the shared secret that a route's webhook callers must send. Header, in lower case, is the header that carries the secret.
 type Webhook struct {
 	Header string   `json:"header"`
 	Secret SecretID `json:"secret"`

@@ -18,15 +18,15 @@ const shardCount = 256
 // The grants are the only part of a bundle that can be huge, so they are kept as sharded text. The garbage collector then has no pointers
 // to follow, and a change copies one shard and shares the rest.
 type GrantIndex struct {
-	// Each shard holds sorted lines of the form "KEY":[GRANTS]. The grants are compact JSON, shortened by pack. Shards are interned, so that
-	// the Gates of one process hold the grants that they have in common only once.
+	// Each shard holds sorted lines of the form "KEY":[GRANTS]. The grants are compact JSON, shortened by pack. Shards are interned, so that one
+	// process stores a shard only once, however many Gates have it.
 	shards *[shardCount]unique.Handle[string]
 }
 
 var noShards = new(indexBuilder).build().shards
 
-// pack replaces each JSON fragment that grants repeat with one control character, which halves the index, and unpack restores it. This is
-// unambiguous, because JSON text has no raw control characters other than line ends and tabs.
+// pack halves the index by replacing each common JSON fragment with one control character. unpack restores the fragments. This is unambiguous,
+// because JSON text has no raw control characters other than line ends and tabs.
 var pack, unpack = func() (*strings.Replacer, *strings.Replacer) {
 	var forth, back []string
 	for i, text := range []string{`{"name":"`, `","bucket":"`, `","root":"`, `","operations":[`, `"delete",`, `"list","read"`, `,"write"]}`} {
@@ -86,7 +86,7 @@ func (x GrantIndex) all() *[shardCount]unique.Handle[string] {
 	return x.shards
 }
 
-// locate returns the bounds of the line that begins with prefix. If there is none, start and end are both where it would be inserted.
+// locate returns the bounds of the line that begins with prefix. If no line does, start and end both give the place to insert one.
 func locate(shard, prefix string) (start, end int) {
 	low := 0
 	high := len(shard)
@@ -182,7 +182,7 @@ func firstLine(shard string) string {
 	return shard[:strings.IndexByte(shard, '\n')+1]
 }
 
-// keyOf returns the quoted subject key with which a line of a shard begins.
+// keyOf returns the quoted subject key at the start of a shard's line.
 func keyOf(line string) string {
 	for i := 1; i < len(line); i++ {
 		switch line[i] {

@@ -10,7 +10,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// The JSON names of the fields of Data that code refers to by name, as in Change.Index.
+// The JSON names of some fields of Data, as used in Change.Index.
 const (
 	GrantsIndex      = "grants"
 	PermitsIndex     = "permits"
@@ -129,7 +129,7 @@ func (of mapIndex[T]) replace(d, _, after *Data, key string) error {
 	return nil
 }
 
-// item is an element that one object adds to a subject's list, such as a Grant. Such lists are sorted by the objects' names.
+// item is an element of a subject's list, such as a Grant. Each item comes from one object, and the list is sorted by object name.
 type item interface{ objectName() string }
 
 func (g Grant) objectName() string    { return g.Name }
@@ -193,7 +193,7 @@ func (d *Data) EntryJSON(index, key string) (text string) {
 	return text
 }
 
-// Changes lists the entries that differ between two bundles' data. It skips, at no cost, any map that both share.
+// Changes lists the entries that differ between two bundles' data. A map that both bundles share is skipped without being read.
 func Changes(from, to *Data) []Change {
 	var changes []Change
 	if !reflect.DeepEqual(from.Gate, to.Gate) {

@@ -6,13 +6,13 @@ import (
 	"time"
 )
 
-// RemovalGrace is how long a user who has lost a root can still request it without being signed out. The user's open browser tabs do not
-// know that the root is gone.
+// RemovalGrace is how long after losing a root a user can request it without being signed out. The grace is needed because the user's open
+// browser tabs do not know that the root is gone.
 const RemovalGrace = time.Hour
 
-// RememberRemoved records in d what has been removed since previous: lost roots in FormerGrants, and removed issuers in FormerIssuers. It
-// also carries over previous's records. The compiler keeps no history, so whoever holds successive bundles must call this before sharing a
-// new one. The revision does not change.
+// RememberRemoved records in d what has been removed since previous: lost roots in FormerGrants, and removed issuers in FormerIssuers. It also
+// keeps the records that previous had. The compiler keeps no history, so its caller must call this on each new bundle before sharing the
+// bundle. The revision does not change.
 func (d *Data) RememberRemoved(previous *Data, now time.Time) {
 	d.rememberIssuers(previous, now)
 	until := now.Add(RemovalGrace).Unix()

@@ -6,11 +6,11 @@ import (
 	"fmt"
 )
 
-// Replace returns a sealed copy of b in which the entries of before are replaced by the entries of after, and lists the changes. It does
-// not change b, and the copy shares each unchanged index with b.
+// Replace returns a copy of b in which the entries of before are replaced by the entries of after, and a list of the changes. b must be sealed
+// (see Seal), and is not changed. The copy is sealed too, and shares each unchanged index with b.
 //
-// before and after must each be what a subset of the objects compiles to. No object outside that subset may contribute to the same entries,
-// except to a subject's lists of grants, Permits and received Shares.
+// before and after must each be compiled from a subset of the objects. Objects outside that subset must not contribute to the same entries,
+// unless the entry is a subject's list of grants, Permits or received Shares.
 func (b *Bundle) Replace(before, after *Data) (*Bundle, []Change, error) {
 	sealed, err := hex.DecodeString(b.Revision)
 	if err != nil || len(sealed) != len(revision{}) {

@@ -10,8 +10,8 @@ import (
 	"github.com/go-json-experiment/json"
 )
 
-// revision is the XOR of a digest of each entry, so that a change can update it without reading the other entries. It identifies a policy
-// in logs and status. It is not a signature, and no access decision depends on it.
+// revision identifies a policy in logs and status. It is the XOR of the entries' digests, so that it can be updated for one changed entry
+// without reading the others. It is not a signature, and no access decision depends on it.
 type revision [12]byte
 
 // toggle XORs the digest of text into the revision. Toggling the same text again removes it.

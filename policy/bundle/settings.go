@@ -4,7 +4,7 @@ package bundle
 type Limit struct {
 	Requests int   `json:"requests"`
 	Per      int64 `json:"per"`
-	// By is a template for the key, such as the client's address, under which requests are counted.
+	// By is a template for the key under which requests are counted, such as $(client.ip).
 	By string `json:"by"`
 	// Failures is set if the limit counts only the requests that the app answers with 401 or 403.
 	Failures bool `json:"failures,omitzero"`
@@ -37,8 +37,8 @@ type Redis struct {
 	Certificate SecretID `json:"certificate,omitzero"`
 	Key         SecretID `json:"key,omitzero"`
 
-	// If MasterName is set, Address and OtherAddresses are Sentinels. If Cluster is set, they are nodes of a Redis cluster. OtherAddresses is
-	// one string, joined by spaces, so that Redis values can be compared with ==.
+	// If MasterName is set, Address and OtherAddresses are Sentinels. If Cluster is set, they are nodes of a Redis cluster. OtherAddresses is a
+	// space-separated string instead of a slice, so that this struct can be compared with ==.
 	MasterName       string   `json:"master_name,omitzero"`
 	SentinelUsername string   `json:"sentinel_username,omitzero"`
 	SentinelPassword SecretID `json:"sentinel_password,omitzero"`
@@ -107,7 +107,7 @@ type ShareService struct {
 	Links  bool  `json:"links"`
 }
 
-// AdminService lists the roles, buckets and groups that an administrator may assign, and whether they may open sign-up.
+// AdminService lists the roles, buckets and groups that administrators may assign, and says whether they may open sign-up to anyone.
 type AdminService struct {
 	Roles      []string `json:"roles"`
 	Buckets    []string `json:"buckets"`

@@ -1,7 +1,7 @@
 # METADATA
 # description: |
-#   Decides a request from the facts that the sidecar gathered. Each check is a condition that must
-#   hold, so a fact that is missing refuses.
+#   Decides a request from the facts that the sidecar gathered. Each check is a condition that must hold, so a missing
+#   fact causes a refusal.
 package pinfold.authz
 
 import data.pinfold.caller
@@ -70,7 +70,8 @@ _refusal := _forbidden("ORIGIN_NOT_ALLOWED", "This origin is not allowed. Add it
 	count(_denials) > 0
 }
 
-# A browser sends a link's cookie with every request. If the link does not open this one, it counts as no credential.
+# A browser sends the cookie that holds a Share's link with every request. If the link does not allow the request, the
+# caller is treated as having sent no credential.
 _no_credential := {
 	"status": 401,
 	"code": "UNAUTHORIZED",
@@ -94,7 +95,7 @@ _is_owner if input.owner == input.principal.subject
 
 _forbidden(code, message) := {"status": 403, "code": code, "message": message}
 
-# A hidden route turns a 403 into the 404 of a route that does not exist.
+# A route that sets hide turns a 403 into a 404, as if the route did not exist.
 _shown(refusal) := {
 	"status": 404,
 	"code": "NOT_FOUND",
@@ -122,7 +123,7 @@ _this_path_only if files.partly_shared
 
 default _share := {}
 
-# The app is told about one Share, namely the Share that allows the first shared file.
+# The app is told about only one Share: the one that allows the first file that needs a Share.
 _share := [{"name": gift.name, "shared_by": gift.shared_by} | some gift in _opening][0]
 
 _roots := {

@@ -3,7 +3,7 @@ package pinfold.authz
 import data.pinfold.caller
 import data.pinfold.files
 
-# A ticket for this request carries only the claims that the decision needed.
+# The claims to put in a ticket that is minted for this request. A ticket carries only those that the decision needed.
 default _carry := {}
 
 _carry := {"email": _carried_email, "groups": sort(_carried_groups), "roles": sort(_carried_roles)} if input.minting
@@ -42,8 +42,8 @@ _roles_used contains role if {
 
 _subjects_used contains subject if some subject in files.subjects_used
 
-# A ticket never carries a role that came from a Permit. It carries a subject that the Permit names, so that deleting
-# the Permit takes the role from the ticket too.
+# A ticket never carries a role that came from a Permit. Instead it carries the subject (such as a group) that holds the
+# Permit, so that deleting the Permit also takes the role from the ticket.
 _subjects_used contains max(holders) if {
 	some role in _roles_used
 	not role in object.get(input.principal, "roles", [])

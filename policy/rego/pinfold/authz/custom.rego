@@ -3,7 +3,7 @@ package pinfold.authz
 import data.pinfold.caller
 import data.pinfold.files
 
-# The deny messages of the Gate's custom Rego, which sees resolved buckets and paths, and can only refuse.
+# The deny messages of the Gate's custom Rego. Custom Rego sees resolved buckets and paths, and can only refuse.
 _denials := set() if not _custom_applies
 
 _denials := set() if input.defer_custom
@@ -29,9 +29,9 @@ _custom_input := {
 	"targets": input.targets,
 }
 
-# With defer_custom, the library does not run custom Rego, but returns the inputs for it. The sidecar must then run
-# custom Rego for the caller and for each owner. This lets the sidecar cache the library's answer, which holds for many
-# more requests than the custom rules' answer does.
+# If input.defer_custom is set, this library returns the inputs for custom Rego instead of running it. The sidecar must
+# then run custom Rego for the caller and for each of _owners. The split lets the sidecar cache the library's answer,
+# which can be reused for many more requests than custom Rego's answer.
 _deferred := {} if {
 	not input.defer_custom
 } else := {} if {

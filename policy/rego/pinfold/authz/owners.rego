@@ -3,9 +3,9 @@ package pinfold.authz
 import data.pinfold.caller
 import data.pinfold.files
 
-# Custom Rego must also allow the owner of the caller's token, and the owner of each Share that the request needs.
-# It is shown the owner's ID and claims, with the caller's kind of credential. The owner of a token or Share that
-# records no claims is not checked.
+# Custom Rego must allow not only the caller, but also the owner of the caller's token and of each Share that the
+# request needs. This is the principal that custom Rego sees for such an owner: the owner's ID and claims, with the
+# caller's kind of credential. If the token or Share records no claims, its owner is not checked.
 _owner_of(entry) := _principal_of({"owner": entry.owner, "owner_claims": entry.owner_claims})
 
 # OPA caches a function's result by its arguments, so this principal is built once for all Shares of one owner.
@@ -39,8 +39,8 @@ _giver_is_allowed(gift) if {
 	_owner_denials(_giver(gift.name)) == set()
 }
 
-# For each file that needs a Share, the first gift (see sharing.gives) whose owner custom Rego allows. A gift with a
-# refused owner is skipped, so that it cannot block the others.
+# For each file that needs a Share, the first usable gift. A gift is the access that a Share passes on (see
+# sharing.gives). If custom Rego refuses a Share's owner, that Share's gifts are skipped, and another Share may be used.
 _opening[i] := [gift | some gift in gifts; _giver_is_allowed(gift)][0] if some i, gifts in files.given
 
 _all_opened if count(_opening) == count(files.given)
@@ -57,7 +57,7 @@ _listable_gifts contains gift if {
 	_giver_is_allowed(gift)
 }
 
-# The owners of tokens and Shares whom custom Rego must allow, beside the caller.
+# The token and Share owners that custom Rego must allow, in addition to the caller.
 _owners contains _token_owner
 
 _owners contains _giver(gift.name) if some gift in _opening

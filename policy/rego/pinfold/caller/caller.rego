@@ -16,7 +16,7 @@ kind := "agency" if {
 } else := input.principal.credential
 
 # METADATA
-# description: The keys under which the caller's grants and Permits are indexed.
+# description: The caller's subject keys, such as "user:ann". Grants and Permits are indexed by these keys.
 # scope: document
 subjects contains concat("", ["user:", input.principal.subject])
 
@@ -27,13 +27,17 @@ subjects contains concat("", ["group:", group]) if some group in groups
 subjects contains "group:system:authenticated" if kind in {"user", "token", "agency", "ticket"}
 
 # METADATA
-# description: The keys under which the caller's PathGrants are indexed. A token adds the subjects that it recorded.
+# description: |
+#   The subject keys whose PathGrants the caller holds. For an API token, they include the groups and email that the
+#   token recorded of its owner.
 grantees := both if {
 	both := subjects | recorded(token)
 } else := subjects
 
 # METADATA
-# description: The groups and email that a token or Share recorded of its owner, until that record expires.
+# description: |
+#   The subject keys of the owner's groups and email, as a token or Share recorded them. The set is empty once the
+#   record has expired.
 recorded(entry) := {subject |
 	object.get(entry, "until", input.now + 1) > input.now
 	some subject in entry.owner_subjects
@@ -54,7 +58,7 @@ groups := own if {
 _account := data.pinfold.accounts[input.principal.subject] if not input.principal.token
 
 # METADATA
-# description: The roles that live Permits give, each with the subject that holds it.
+# description: The roles that unexpired Permits give the caller, each with the subject that holds the Permit.
 permitted contains {"role": permit.role, "subject": subject} if {
 	some subject in subjects
 	some permit in data.pinfold.permits[subject]
@@ -85,20 +89,20 @@ owner_roles(entry) := (claimed | by_permit) - {"keeper"} if {
 }
 
 # METADATA
-# description: Whether an older sidecar has dropped a token's or Share's owner_claims, a field that it does not know.
+# description: Whether a token or Share has lost its owner_claims, because the sidecar is too old to know that field.
 claims_dropped(entry) if {
 	not entry.owner_claims
 	"system:owner-claims" in array.concat(object.get(entry, "roles", []), object.get(entry, "owner_subjects", []))
 }
 
 # METADATA
-# description: The caller's workspace. For a token it is the token's own, whatever the request says.
+# description: The caller's workspace. An API token always has its own workspace, whatever the request says.
 workspace := own if {
 	own := token.workspace
 } else := object.get(input.principal, "workspace", "")
 
 # METADATA
-# description: Whether a grant, Permit or Share has yet to expire.
+# description: Whether a grant, Permit or Share has not expired.
 # scope: document
 live(entry) if not entry.expires_at
 

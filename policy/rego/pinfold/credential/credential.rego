@@ -1,5 +1,5 @@
 # METADATA
-# description: Whether the route takes the caller's credential at all.
+# description: Decides whether the caller's credential can be used on the route at all.
 package pinfold.credential
 
 import data.pinfold.caller
@@ -11,8 +11,8 @@ _accept := _rule.accept
 
 # METADATA
 # description: |
-#   Why the credential does not open the route. If try_next is set, the sidecar goes on to the
-#   request's other credentials.
+#   Why the credential cannot be used on the route. If try_next is set, the sidecar goes on to try the request's other
+#   credentials.
 refusal := object.union(_wrong_kind, {"try_next": true}) if {
 	not _accepted
 } else := {

@@ -3,15 +3,16 @@ package pinfold.files
 import data.pinfold.caller
 import data.pinfold.paths
 
-# Relative paths start at this grant's root. It is the caller's first grant, by name, in the first such path's bucket.
+# The grant whose root is the base of relative paths. It is the caller's first PathGrant, by name, in the bucket of the
+# request's first relative path.
 _base := _own[[file.bucket | some file in input.files; file.relative][0]][0]
 
 _full_path(file) := file.path if not file.relative
 
 _full_path(file) := trim_suffix(concat("", [_base.root, file.path]), "/") if file.relative
 
-# Each file that is allowed, by its index, with the grants that allow it. Shares are tried only if the caller's
-# own grants do not allow the file, so that a Share never changes the headers for a caller's own files.
+# Maps the index of each allowed file to the grants that allow the file. Shares are tried only if the caller's own
+# grants do not allow the file, so that a Share never changes the headers that the app gets for the caller's own files.
 _allowing[i] := grants if {
 	some i, file in input.files
 	not file.traversal
@@ -30,8 +31,9 @@ _allowing_among(grants, file) := [grant |
 	not _spares(grant, file)
 ]
 
-# A file that is marked below_root must not be the root of the given grant, nor the root of one of the caller's
-# PathGrants. The roots of other Shares are ignored, or sending a Share could keep its receiver from deleting a folder.
+# Whether a file that sets below_root must be refused because it is a root: the root of this grant, or of one of the
+# caller's PathGrants. Other Shares' roots do not count. If they did, sending someone a Share could stop them from
+# deleting a folder.
 _spares(grant, file) if {
 	file.below_root
 	some held in array.concat([grant], _held[file.bucket])
@@ -52,7 +54,7 @@ _refused := [file | some i, file in input.files; not _allowing[i]]
 allowed if count(_allowing) == count(input.files)
 
 # METADATA
-# description: Whether every file lies under a Share that the caller has received, even one that has ended.
+# description: Whether every file lies under a Share that the caller has received. Ended Shares count too.
 under_shares if {
 	every file in input.files {
 		_shares_above(file) != []
@@ -60,7 +62,9 @@ under_shares if {
 }
 
 # METADATA
-# description: Why the files are not allowed. A violation comes before any other reason.
+# description: |
+#   Why the files are not allowed. A violation (a path outside the user's roots, which signs the user out) takes
+#   precedence over every other reason.
 refusal := {
 	"status": 401,
 	"code": "FORCE_LOGGED_OUT",
@@ -158,14 +162,16 @@ partly_shared if {
 }
 
 # METADATA
-# description: For each file that only Shares allow, by the file's index, the gifts (see sharing.gives) that allow it.
+# description: |
+#   Maps the index of each file that only Shares allow to the gifts that allow the file. A gift is the access that a
+#   Share passes on (see sharing.gives).
 given[i] := gifts if {
 	some i, gifts in _allowing
 	gifts[0].shared_by
 }
 
 # METADATA
-# description: The indexes of the files that only Shares allow, and that lie under the named Share.
+# description: The indexes of the files under the named Share, counting only files that are listed in given.
 given_under(name) := sort({i |
 	some i, file in input.files
 	given[i]
@@ -174,15 +180,15 @@ given_under(name) := sort({i |
 })
 
 # METADATA
-# description: The root that the app is told of. It ends in a slash, or is empty for a whole bucket.
+# description: The root that the sidecar reports to the app. It ends in a slash, or is empty for a whole bucket.
 root := start if {
 	start := _base.root
 } else := _allowing[0][0].root
 
 # METADATA
 # description: |
-#   The indexes of the files that list a root itself. Object stores list by string prefix, so without a
-#   trailing slash such a listing would show the root's siblings too.
+#   The indexes of the files for which the request lists a root itself. Object stores list by string prefix, so
+#   without a trailing slash such a listing would show the root's siblings too.
 root_listings contains i if {
 	some i, file in input.files
 	file.operation == "list"
@@ -191,7 +197,7 @@ root_listings contains i if {
 }
 
 # METADATA
-# description: The subjects by which the caller holds the grants that the decision used.
+# description: The subjects, such as groups, that give the caller the grants that the decision used.
 subjects_used contains subject if {
 	some grant in _grants_used
 	some subject in _needed_for(grant)
@@ -204,7 +210,7 @@ _grants_used contains _base
 _grants_used contains grant if some grant in listable
 
 # METADATA
-# description: The files as custom Rego sees them, with aliases of buckets and relative paths resolved.
+# description: The files as custom Rego sees them, after bucket aliases and relative paths have been resolved.
 resolved := [{"operation": file.operation, "bucket": _buckets[file.bucket].name, "path": _full_path(file)} |
 	some file in input.files
 ]

@@ -5,9 +5,9 @@ import data.pinfold.sharing
 
 # METADATA
 # description: |
-#   How the caller may pass on all the input's files. "token" says whether an API token of theirs could reach
-#   the files. "share" says whether their PathGrants for the files list the operation share. "subjects" lists the
-#   subjects by which they hold their PathGrants for the files.
+#   Whether the caller may delegate access to all the input's files. "token" is true if an API token that the caller
+#   makes could reach the files. "share" is true if the caller's PathGrants allow sharing the files. "subjects" lists
+#   the subjects, such as groups, that give the caller PathGrants for the files.
 giving := {
 	"token": count(_by_token) == count(input.files),
 	"share": count(_sharing) == count(input.files),
@@ -17,7 +17,8 @@ giving := {
 	})),
 }
 
-# The files that a token could reach. A token lacks the role admin, and any Share that was sent to a group or an email.
+# The indexes of the files that an API token made by the caller could reach. Such a token lacks the role admin, so only
+# the operations written in a PathGrant count. A Share counts only if it names the user, not their group or email.
 _by_token contains i if {
 	some i, file in input.files
 	some grant in _allowing[i]

@@ -1,13 +1,13 @@
 # METADATA
-# description: Confines each file of a request to the roots that the caller holds.
+# description: Confines each file of a request to the caller's roots, which are the folders granted to the caller.
 package pinfold.files
 
 import data.pinfold.caller
 import data.pinfold.paths
 import data.pinfold.sharing
 
-# The buckets that the request names and the caller can reach, by the name or alias in the request.
-# This is one document, so that OPA builds it once however many buckets are looked up.
+# The request's buckets that the caller can reach, indexed by the name or alias that the request uses. This is a single
+# comprehension, so that OPA builds it once however many buckets are looked up.
 # regal ignore:prefer-set-or-object-rule
 _buckets := {id: bucket |
 	some id in ({file.bucket | some file in input.files} | {id | id := input.roots_of})
@@ -19,7 +19,8 @@ _reachable(_) if not input.principal.token
 
 _reachable(bucket) if bucket.workspace in {"", caller.token.workspace}
 
-# The caller's live PathGrants in each of _buckets. Rego sorts objects by their keys in order, so by bucket, then name.
+# The caller's unexpired PathGrants in each of _buckets. Each list is sorted by name, because Rego compares objects key
+# by key, and the only key before "name" is "bucket".
 _own[id] := sort(grants) if {
 	some id, bucket in _buckets
 	grants := [held |
@@ -40,13 +41,13 @@ _own[id] := sort(grants) if {
 	]
 }
 
-# The role admin may delete wherever a PathGrant lets it write.
+# A caller with the role admin may also delete wherever a PathGrant lets them write.
 _operations(grant) := array.concat(grant.operations, ["delete"]) if {
 	"write" in grant.operations
 	"admin" in caller.roles
 } else := grant.operations
 
-# The caller's PathGrants, narrowed to the folders that the caller's API token is held to, if any.
+# The caller's PathGrants. If the caller's API token is limited to some folders, the grants are narrowed to those.
 _held[id] := _narrowed(grants) if some id, grants in _own
 
 _narrowed(grants) := [paths.within(grant, files) | some grant in grants; some files in caller.token.files] if {
@@ -56,10 +57,11 @@ _narrowed(grants) := [paths.within(grant, files) | some grant in grants; some fi
 # The Shares that the caller has received in each of _buckets, including Shares that have ended.
 _received[id] := {entry | some entry in sharing.received; entry.bucket == bucket.name} if some id, bucket in _buckets
 
-# The gifts of some received Shares (see sharing.gives), narrowed to the folders of the caller's API token, if any.
+# The access that the given Shares pass on to the caller (see sharing.gives). If the caller's API token is limited to
+# some folders, the access is narrowed to those.
 _gifts(shares) := _narrowed(sort({gift | some entry in shares; some gift in sharing.gives(entry)}))
 
-# The roots that the caller has lost: by expiry, or by removal within the hour.
+# The roots that the caller has lost, because the grant has expired or was removed within the last hour.
 _lapsed[id] contains filled.root if {
 	some id, bucket in _buckets
 	some subject in caller.grantees
@@ -80,18 +82,19 @@ _lapsed[id] contains filled.root if {
 
 # METADATA
 # description: |
-#   Every folder at which the answer for one of the caller's paths can change. The sidecar asks about
-#   the deepest such folder above a path in place of the path, so that one answer serves all the files below it.
+#   Every folder at which the caller's access can change. Paths get the same answer if the deepest such folder above
+#   them is the same, so the sidecar can reuse one answer for all those paths.
 roots := sort(_absolute_roots | {trim_prefix(root, _base.root) | some root in _absolute_roots})
 
 # METADATA
-# description: The roots that the caller holds, by bucket, for an S3 or WebDAV client to browse down to.
+# description: The caller's roots in each bucket, so that an S3 or WebDAV client can browse down to them.
 held_roots[id] := sort({grant.root | some grant in array.concat(_held[id], _gifts(_received[id]))}) if {
 	some id, bucket in _buckets
 	bucket.name in _known_buckets
 }
 
-# The buckets in which the caller has a grant or a Share. A client may ask about thousands, and this skips the rest.
+# The buckets in which the caller has a grant or a Share. A request may name thousands of buckets, so held_roots looks
+# only at these.
 _known_buckets contains grant.bucket if {
 	some subject in caller.grantees
 	some grant in data.pinfold.grants[subject]
@@ -118,5 +121,6 @@ _absolute_roots contains root if {
 
 _filled(grant) := paths.filled(grant, input.principal.subject, caller.grantees)
 
-# The subjects that the caller needs for a grant: the subject that it names, and any that filled in its root.
+# The subjects that the caller needs in order to hold a grant: the grant's own subject, plus each email or group that
+# was substituted into the grant's root template.
 _needed_for(grant) := {grant.subject} | object.get(grant, "root_made_from", set())

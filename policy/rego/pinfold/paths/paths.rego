@@ -1,15 +1,15 @@
 # METADATA
 # description: |
-#   Compares roots and paths. A root is empty or ends in a slash, so a path that begins with a root
-#   matches it in whole segments.
+#   Compares paths with roots, which are granted folders. A root is empty or ends in a slash, so a prefix match on a
+#   root always matches whole path segments.
 package pinfold.paths
 
 # METADATA
-# description: Whether a path is a root, or lies below it.
+# description: Whether a path is the given root, or lies below that root.
 covers(root, path) if startswith(concat("", [path, "/"]), root)
 
 # METADATA
-# description: The deeper of two roots, if one lies inside the other. Otherwise it is undefined.
+# description: The deeper of two roots, if one lies inside the other. Otherwise the result is undefined.
 overlap(one, other) := one if {
 	startswith(one, other)
 } else := other if {
@@ -18,8 +18,9 @@ overlap(one, other) := one if {
 
 # METADATA
 # description: |
-#   Fills in a grant's root template for one user, who has the given subjects. Each resulting root lists the
-#   subjects that it was made from. A value that some backend would read as another path yields no root.
+#   Fills in a grant's root template for a user with the given subjects. Each resulting root comes with made_from, the
+#   email and group subjects that were substituted into it. A value yields no root if some backend could read the
+#   value as a different path.
 filled(grant, user, subjects) := {{"root": grant.root, "made_from": set()}} if {
 	not contains(grant.root, "$(")
 } else := {{"root": root, "made_from": email.from | group.from} |
@@ -30,7 +31,7 @@ filled(grant, user, subjects) := {{"root": grant.root, "made_from": set()}} if {
 	root := strings.replace_n(texts, grant.root)
 }
 
-# The values of one template variable. Each is a subject's key that begins with the prefix, without that prefix.
+# The possible values of one template variable: the subject keys that begin with prefix, with that prefix removed.
 _values(root, template, prefix, subjects) := {{"text": "", "from": set()}} if {
 	not contains(root, template)
 } else := {{"text": text, "from": {subject}} |
@@ -47,7 +48,7 @@ _is_segment(text) if {
 }
 
 # METADATA
-# description: A grant, narrowed to one bucket, root and list of operations. It is undefined if nothing remains.
+# description: A grant, narrowed to the bucket, root and operations in files. Undefined if no access remains.
 within(grant, files) := object.union(grant, {"root": overlap(grant.root, files.root), "operations": operations}) if {
 	grant.bucket == files.bucket
 	operations := [operation | some operation in files.operations; operation in grant.operations]

@@ -1,7 +1,7 @@
 # METADATA
 # description: |
-#   What an API token may do: the ladder read < write < full, and an agency token's targets. A ticket
-#   that a token minted has the same limits as the token.
+#   Checks an API token's scope, where read < write < full, and an agency token's targets. A ticket that was minted
+#   with a token has the same limits as the token.
 package pinfold.scope
 
 import data.pinfold.caller

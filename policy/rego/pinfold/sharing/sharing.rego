@@ -1,14 +1,16 @@
 # METADATA
 # description: |
-#   Works out the access that Shares give. A Share gives only what its owner may pass on at this
-#   moment, so it shrinks and ends with the owner's grants.
+#   Works out the access that Shares give. A Share gives only what its owner may share at this moment. If the owner
+#   loses a grant, the Share's receivers lose that access too.
 package pinfold.sharing
 
 import data.pinfold.caller
 import data.pinfold.paths
 
 # METADATA
-# description: The bucket and root of each Share that the caller has by name or by link, even if it has ended.
+# description: |
+#   The name, bucket and root of each Share that was sent to the caller or opened by the caller's link. Ended Shares
+#   are included.
 # scope: document
 received contains object.union(share, {"subject": subject}) if {
 	some subject in caller.subjects
@@ -21,8 +23,8 @@ received contains {"name": input.principal.share, "bucket": share.bucket, "root"
 
 # METADATA
 # description: |
-#   The gifts of a received Share. A gift has the form of a grant. It is the part of one of the owner's
-#   PathGrants that the Share passes on now, and it names that PathGrant.
+#   The access that a received Share passes on, as a set of gifts. A gift is the overlap between the Share and one of
+#   its owner's PathGrants. It has the fields of a grant, and its field "grant" names that PathGrant.
 gives(receipt) := {gift |
 	share := data.pinfold.shares[receipt.name]
 	in_force(share)
@@ -47,7 +49,9 @@ gives(receipt) := {gift |
 }
 
 # METADATA
-# description: Whether a Share has not ended, and its owner is not disabled, signed out or due to change their password.
+# description: |
+#   Whether a Share can be used now. The Share must not have ended, expired or been cut off by a Revocation. Its owner
+#   must not be disabled or required to change their password.
 in_force(share) if {
 	not share.ended
 	not caller.claims_dropped(share)
