@@ -18,7 +18,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Handlers wraps each Endpoint in a Handler that refuses cross-origin writes, whatever their credential.
+// Handlers wraps each Endpoint in a Handler that refuses cross-origin writes, whichever kind of credential they carry.
 func Handlers(byRoute map[string]feature.Endpoint) map[string]feature.Handler {
 	handlers := map[string]feature.Handler{}
 	for match, serve := range byRoute {
@@ -27,7 +27,7 @@ func Handlers(byRoute map[string]feature.Endpoint) map[string]feature.Handler {
 	return handlers
 }
 
-// Post returns an Endpoint that decodes the request's body, calls action, and answers with the status and the result as JSON.
+// Post returns an Endpoint that decodes the request's body, passes it to action, and answers with the given status and action's result as JSON.
 func Post[In, Out any](status int, action func(context.Context, *feature.Call, In) (Out, *response.Refusal)) feature.Endpoint {
 	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 		var in In
@@ -136,7 +136,7 @@ func FormSubject(c *feature.Call) writes.Subject {
 	return SubjectOf(c.Request.Field("kind") + ":" + c.Request.Field("who"))
 }
 
-// FilesOf converts a bundle's Files for a JSON response, in which even the top of a bucket is a root that ends in a slash.
+// FilesOf converts a bundle's Files for a JSON response. An empty root, which means the whole bucket, becomes "/".
 func FilesOf(files bundle.Files) writes.Files {
 	return writes.Files{Bucket: files.Bucket, Root: cmp.Or(files.Root, "/"), Operations: files.Operations}
 }

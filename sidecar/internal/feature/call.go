@@ -29,13 +29,13 @@ type Call struct {
 	Time time.Time
 	// Bearer is the bearer token in the Authorization header, or empty.
 	Bearer string
-	// AlwaysCheckOrigin is copied from the route's Handler. Revalidate is passed on as authz.Access.Revalidate.
+	// AlwaysCheckOrigin is copied from the route's Handler. Revalidate makes the authorizer check the caller's token, issuer or session again.
 	AlwaysCheckOrigin, Revalidate bool
-	// DenyOnly is set by a feature to say that a path outside the caller's roots is refused without a sign-out.
+	// DenyOnly is set by a feature so that a path outside the caller's roots (their folders) is only refused, and does not also sign the caller out.
 	DenyOnly bool
-	// PassedOver is the refusal of a credential that was tried before the accepted credential, or nil.
+	// PassedOver says why an earlier credential in the request was refused, when a later credential was accepted. Otherwise it is nil.
 	PassedOver *response.Refusal
-	// Resource is the {id} in the path of a built-in route, if it has one.
+	// Resource is the value of the {id} wildcard in a built-in route's path. It is empty for routes without that wildcard.
 	Resource string
 	// State is for the route's Handler, to pass data from one of its functions to the next.
 	State any
@@ -77,7 +77,7 @@ func (c *Call) AppURL(path string) string {
 	return scheme + c.Request.Host + request.EscapePath(path)
 }
 
-// ClientKey returns the client's address as rate limits count it. An IPv6 address is reduced to its /64.
+// ClientKey returns the key under which rate limits count the client: its IPv4 address, or the /64 of its IPv6 address.
 func (c *Call) ClientKey() string {
 	if c.Client.Is6() {
 		return netip.PrefixFrom(c.Client, 64).Masked().String()
@@ -85,7 +85,7 @@ func (c *Call) ClientKey() string {
 	return c.Client.String()
 }
 
-// Record writes an audit event for a user's action. target is the affected user, and name is the object. Either may be empty.
+// Record writes an audit event for a user's action. target is the affected user, and name is the affected object. Either may be empty.
 func (c *Call) Record(event, target, name string, refusal *response.Refusal) {
 	entry := c.Entry(event)
 	entry.Target = target
@@ -142,7 +142,7 @@ func (c *Call) Entry(event string) *audit.Entry {
 		entry.Session = p.Session
 		entry.Share = p.Share
 	}
-	// Only Rego's decision distinguishes an agency token from other API tokens.
+	// Prefer Rego's name for the credential, because only Rego tells an agency token (one limited to listed resources) from other API tokens.
 	if decision := c.result.Decision; decision != nil {
 		entry.Credential = cmp.Or(decision.Caller.Credential, entry.Credential)
 		entry.Share = cmp.Or(decision.Share, entry.Share)

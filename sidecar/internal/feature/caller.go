@@ -27,7 +27,7 @@ func (c *Caller) Principal() *identity.Principal { return c.principal }
 // Refusal returns why the credential or the request was refused, or nil.
 func (c *Caller) Refusal() *response.Refusal { return c.result.Refusal }
 
-// Decided reports whether Rego has been asked about the caller.
+// Decided reports whether the Rego policy has made a decision about the caller.
 func (c *Caller) Decided() bool { return c.result.Decision != nil }
 
 // Decision returns a copy of Rego's last answer, or the zero Decision if Rego has not been asked.
@@ -38,7 +38,7 @@ func (c *Caller) Decision() engine.Decision {
 	return *c.result.Decision
 }
 
-// Asked returns a copy of the last input to Rego.
+// Asked returns a copy of the input from which Rego made its last decision.
 func (c *Caller) Asked() engine.Input { return c.access.Input }
 
 // Until returns the earliest expiry of anything that the last decision depends on. It is zero if nothing expires.
@@ -55,8 +55,8 @@ func (c *Call) Identify(credential Credential) {
 	c.Caller = Caller{principal: credential.Principal, onAllow: credential.OnAllow, result: authz.Result{Refusal: credential.Refusal}}
 }
 
-// SignIn sets the caller of a request that carried no credential of that user, such as a login. The audit log
-// and writes then name the user. The pipeline never forwards such a request.
+// SignIn makes user the caller of a request that carried no credential for them, such as a login. Audit events and stored changes then name that
+// user. The pipeline never forwards such a request.
 func (c *Call) SignIn(user *identity.Principal) {
 	c.Identify(Credential{Principal: user})
 }
@@ -69,12 +69,12 @@ func (c *Call) OnAllow(ctx context.Context) request.Headers {
 	return c.onAllow(ctx, c)
 }
 
-// Authorize decides the request for the Call's Principal, and applies no effects. It returns nil if the request is allowed.
+// Authorize decides the request for the Call's Principal, without side effects such as a sign-out. It returns nil if the request is allowed.
 func (c *Call) Authorize(ctx context.Context) *response.Refusal {
 	return c.authorize(ctx, &c.Values)
 }
 
-// AuthorizeMint decides the target request for the same caller, and asks Rego which claims a ticket for the target must carry.
+// AuthorizeMint decides target, a request for which the caller wants a ticket (a signed URL), and asks Rego which claims the ticket must carry.
 func (c *Call) AuthorizeMint(ctx context.Context, target *facts.Values) *response.Refusal {
 	if handler := c.Policy.Features.Handler(target.Route); handler != nil && handler.Files != nil {
 		other := *c
@@ -123,14 +123,14 @@ func (c *Call) isFromBrowser() bool {
 	return c.Request.FromBrowser()
 }
 
-// hasUnlistedOrigin reports whether the request names a foreign origin. Sign-in pages are exempt, since providers link to them.
+// hasUnlistedOrigin reports whether the request names a foreign origin. Sign-in pages are exempt, since identity providers link to those pages.
 func (c *Call) hasUnlistedOrigin() bool {
 	isLoginPage := c.Route.Spec.BuiltIn && c.Route.Spec.Anonymous && !c.Request.IsWrite()
 	return !isLoginPage && c.Request.NamesForeignOrigin(c.Policy.Gate.AllowedOrigins)
 }
 
-// isForeign reports whether a page without permission may have sent a request that changes something. On a
-// signOut route, even a GET changes something.
+// isForeign reports whether the request changes something and may come from a page on an origin that is not allowed. On a signOut route, even a
+// GET changes something.
 func (c *Call) isForeign() bool {
 	origins := c.Policy.Gate.AllowedOrigins
 	if c.Route.Spec.SignOut {

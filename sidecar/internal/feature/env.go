@@ -45,8 +45,8 @@ type Services struct {
 
 	// TokenUses publishes an API token's name each time that the token is used for an allowed request. Subscribers must be quick.
 	TokenUses Topic[string]
-	// FreshClaims publishes each user whose claims were just read from their provider, at a sign-in or a
-	// recheck. Subscribers must not treat the claims that are listed in Unknown as absent.
+	// FreshClaims publishes each user whose claims were just read, at a sign-in or at a session's periodic recheck with its provider. A claim listed
+	// in the Principal's Unknown field could not be read, so subscribers must not treat that claim as absent.
 	FreshClaims Topic[*identity.Principal]
 
 	// ErrorLog rate-limits LogError, so that clients cannot flood the log by repeating a request that fails.
@@ -94,7 +94,7 @@ func (s *Services) StoreError(err error) *response.Refusal {
 	return refusedNoStore
 }
 
-// Env holds everything that is derived from a Gate and its secrets. Successive policies share an Env until either changes.
+// Env holds everything derived from a Gate and its secrets. Successive policies share one Env until the Gate or a secret changes.
 type Env struct {
 	*Services
 
@@ -104,12 +104,12 @@ type Env struct {
 	Store   store.Store
 	// Proxies are the address ranges of the Gate's trusted proxies.
 	Proxies []netip.Prefix
-	// RequestHeaders are the Gate's headers for the app, sorted by name. ResponseHeaders are its non-empty response headers.
+	// RequestHeaders are the headers that the Gate sends to the app, sorted by name. ResponseHeaders are the Gate's non-empty response headers.
 	RequestHeaders  []HeaderTemplate
 	ResponseHeaders request.Headers
 	// SendsClaims is set if RequestHeaders read the caller's email or groups.
 	SendsClaims bool
-	// MaxAge is the age in seconds at which a JWT ends, along with every credential derived from it. Zero means no limit.
+	// MaxAge is the age in seconds at which a JWT, and every credential derived from the JWT, stops being valid. Zero means no limit.
 	MaxAge int64
 }
 
@@ -119,14 +119,14 @@ type HeaderTemplate struct {
 	Value        template.Template
 }
 
-// Policy is a bundle made ready for use. It never changes, so a request sees one policy throughout.
+// Policy is a bundle (a Gate's compiled Rego and data) made ready for use. It never changes, so a request sees one policy throughout.
 type Policy struct {
 	*Env
 
 	Features *Set
 	Revision string
 	Data     *bundle.Data
-	// Passwords holds the Accounts' password hashes, under bundle.PasswordOf. They change too often to be part of Env.
+	// Passwords holds the Accounts' password hashes, keyed by bundle.PasswordOf(user). The hashes change too often to be part of Env.
 	Passwords  bundle.Secrets
 	Authorizer *authz.Authorizer
 }

@@ -50,8 +50,8 @@ type Authenticator func(ctx context.Context, c *Call, nth int) Credential
 // BearerAuthenticator verifies a bearer token. It returns the zero Credential for a token of a kind that it does not handle.
 type BearerAuthenticator func(ctx context.Context, c *Call, token string) Credential
 
-// Credential is the result of verifying one credential: the Principal that it proves, or the Refusal that says
-// why it is invalid. If both are set, the credential is invalid, and the Principal appears only in the audit log.
+// Credential is the result of verifying one credential: a Principal if the credential is valid, or a Refusal that says why not. If both are set,
+// the credential is invalid, and the Principal appears only in the audit log.
 type Credential struct {
 	Principal *identity.Principal
 	Refusal   *response.Refusal
@@ -62,7 +62,7 @@ type Credential struct {
 	More bool
 }
 
-// Secrets recognize a feature's credentials, valid or not, so that they are removed from every request to the app.
+// Secrets holds functions that recognize a feature's credentials, valid or not, so that no request carries those credentials to the app.
 type Secrets struct {
 	// Token is called with each word of the Authorization header, and of any other header or cookie that may hold a JWT.
 	Token func(c *Call, word string) bool
@@ -72,8 +72,8 @@ type Secrets struct {
 	Query  func(c *Call, pair request.Pair) bool
 }
 
-// Handler serves a route that needs more than the usual check and forward. Only Serve is required. In Shadow
-// mode, a refused request to such a route reaches the app only if the route has a protocol, such as WebDAV.
+// Handler serves a route that needs more than the usual check and forward. Only Serve is required. Shadow mode, which normally lets refused
+// requests reach the app, does so on such a route only if the route speaks a protocol such as WebDAV.
 type Handler struct {
 	Traits route.Traits
 	// Authenticators, if set, replace the Gate's authenticators on this route.
@@ -83,34 +83,34 @@ type Handler struct {
 	// Method returns the method that a request really means in the route's protocol. The request is then decided
 	// and forwarded as if it had that method. An error refuses the request as malformed.
 	Method func(*request.Request) (string, error)
-	// Headers are added to every response of the route, except to a hidden route's refusals, where they would reveal the route.
+	// Headers are added to every response of the route. A hidden route's refusals are exempt, since these headers would reveal the route.
 	Headers request.Headers
 	// Files returns the files that the request names in the route's protocol. An error refuses the request as malformed.
 	Files func(c *Call) ([]facts.File, error)
 	// Serve answers or forwards a request that has been allowed.
 	Serve Endpoint
-	// Stream writes an endless response, and is used only on the admin address. Through the proxy, Serve must forward the request.
+	// Stream writes an endless response, and is called only on the sidecar's admin address. For a request through the proxy, Serve must forward instead.
 	Stream func(ctx context.Context, w http.ResponseWriter, c *Call)
 	// Recover is called for a request that Rego refused without signing the caller out. It may answer the
 	// request, give a better refusal, or authorize and forward a narrower request.
 	Recover Endpoint
 	// Render writes a refusal in the route's protocol, in place of JSON.
 	Render func(*response.Refusal) response.Response
-	// Recognizes reports whether a request that matches no route is in this handler's protocol, so that Render writes the refusal.
+	// Recognizes is called for a request that matches no route. If it returns true, the request is in this protocol and Render writes the refusal.
 	Recognizes func(*request.Request) bool
 }
 
 // Endpoint serves a request. It returns a response or a refusal.
 type Endpoint func(ctx context.Context, c *Call) (response.Response, *response.Refusal)
 
-// AdminEndpoint lists a user's items of one kind, such as sessions, or ends them for a DELETE. An empty id selects all items.
+// AdminEndpoint lists a user's items of one kind, such as sessions, or ends those items if the method is DELETE. An empty id selects them all.
 type AdminEndpoint func(ctx context.Context, c *Call, user, id string) (response.Response, *response.Refusal)
 
 // RefusedTwoValues is the refusal that Sole returns for two different credentials.
 var RefusedTwoValues = response.Unauthorized(errors.New("the request has two different credentials in one place: send one"))
 
-// Sole returns the only distinct credential among values, or "". If two values differ it refuses both,
-// because a page on a sibling domain can add a cookie of its own.
+// Sole returns the only distinct credential among values, or "" if values is empty. If two values differ it refuses both, because a page on a
+// sibling domain may have planted one of them as a cookie.
 func Sole(values []string) (string, *response.Refusal) {
 	values = slices.Compact(values)
 	switch len(values) {

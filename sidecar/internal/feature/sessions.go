@@ -15,8 +15,8 @@ type Sessions interface {
 	// Start opens a session for a user, and makes the user the Call's Principal. login is nil unless the user
 	// signed in at an identity provider. The Response describes the session, and sets its cookie.
 	Start(ctx context.Context, c *Call, user *identity.Principal, login *store.Login) (response.Response, *response.Refusal)
-	// Current returns the session that the request's cookie names, or nil, and makes its user the Call's
-	// Principal. It does not check whether the user has been signed out.
+	// Current returns the session that the request's cookie names, or nil. It makes the session's user the Call's Principal, without checking whether
+	// that user has been signed out.
 	Current(ctx context.Context, c *Call) (*store.Session, *response.Refusal)
 	// List returns a user's valid sessions, or everyone's if user is "".
 	List(ctx context.Context, c *Call, user string) ([]SessionSummary, *response.Refusal)
@@ -49,12 +49,12 @@ type Renewal struct {
 	User *identity.Principal
 	// Tokens, unless empty, replaces the session's stored provider tokens, even if User is nil.
 	Tokens string
-	// Stale is set if the user's ID or a required claim could not be confirmed. The claims' age is then not reset.
+	// Stale is set if the user's ID or a required claim could not be confirmed. The recheck then does not count as confirming the session's claims.
 	Stale bool
 }
 
-// RegoReads reports whether the Gate's custom Rego may read any of the unknown claims. Rego would treat such
-// a claim as absent, and so might fail to deny a request.
+// RegoReads reports whether the Gate's custom Rego may read any of the claims named in unknown, whose values could not be obtained. Rego would
+// treat such a claim as absent, and so might fail to deny a request.
 func (e *Env) RegoReads(unknown []string) bool {
 	return e.Gate.Custom.DependsOn(unknown...)
 }

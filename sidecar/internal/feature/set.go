@@ -22,12 +22,12 @@ type Set struct {
 
 	features []Feature
 	bearers  []BearerAuthenticator
-	// byRoute has no entry for a route whose handler no feature provides.
+	// byRoute has no entry for a route if no feature provides that route's handler.
 	byRoute map[*route.Route]*Handler
 }
 
-// Combine builds the Set of a Gate's features, whose credentials are tried in the order of the list. It
-// writes each Handler's Traits into its route, so the routes must not be in use yet.
+// Combine builds the Set of a Gate's features. Credentials are tried in the order in which the features are listed. Combine writes each Handler's
+// Traits into the Handler's routes, so the routes must not be in use yet.
 func Combine(routes *route.Table, features []Feature) *Set {
 	s := &Set{features: features, byRoute: map[*route.Route]*Handler{}}
 	var authenticators []Authenticator
@@ -79,7 +79,7 @@ func (s *Set) Handler(r *route.Route) *Handler {
 	return s.byRoute[r]
 }
 
-// Recognize returns the Handler that recognizes a request which matches no route, or nil.
+// Recognize returns the Handler whose protocol a request is in, or nil. It is for requests that match no route.
 func (s *Set) Recognize(req *request.Request) *Handler {
 	for _, f := range s.features {
 		for _, handler := range f.Handlers {
@@ -91,7 +91,7 @@ func (s *Set) Recognize(req *request.Request) *Handler {
 	return nil
 }
 
-// Unrouted returns the first response that a feature gives to a request which matches no route.
+// Unrouted offers a request that matches no route to each feature, and returns the first answer.
 func (s *Set) Unrouted(c *Call) (response.Response, bool) {
 	for _, f := range s.features {
 		if f.Unrouted == nil {
@@ -104,7 +104,7 @@ func (s *Set) Unrouted(c *Call) (response.Response, bool) {
 	return response.Response{}, false
 }
 
-// Present renders a refusal with the first feature that offers to, or else as JSON.
+// Present renders a refusal with the first feature whose Present hook handles it, or else as JSON.
 func (s *Set) Present(c *Call, refusal *response.Refusal) response.Response {
 	for _, f := range s.features {
 		if f.Present == nil {

@@ -4,7 +4,7 @@ import (
 	"sync"
 )
 
-// Topic delivers events to subscribed features, so that the publisher need not import them. It is safe for concurrent use.
+// Topic delivers events to subscribed features, so that the publisher need not import those features. It is safe for concurrent use.
 type Topic[T any] struct {
 	mu          sync.RWMutex
 	subscribers []func(T)

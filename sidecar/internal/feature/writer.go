@@ -21,14 +21,14 @@ const (
 	writesPerMinute = 60
 )
 
-// The refusals for a write that was, or may have been, stored. Any other refusal means that nothing was stored.
+// These refusals mean that a write was stored, or may have been. Any other refusal means that nothing was stored.
 var (
 	RefusedUnconfirmed = response.Unavailable("The change could not be confirmed. See whether it was made before you try again; if this lasts, tell an administrator.")
 	RefusedNotInForce  = response.Unavailable("The change is stored, but is not in force here yet. Look again in a moment.")
 )
 
-// Writer sends changes to the source of the sidecar's policy, such as the operator, and lets requests wait
-// until a new policy includes them. It is safe for concurrent use.
+// Writer sends changes to the source of the sidecar's policy, such as the Kubernetes operator, and lets a request wait until a new policy includes
+// its change. It is safe for concurrent use.
 type Writer struct {
 	// Send is nil if the sidecar has nowhere to send changes.
 	Send writes.Func
@@ -59,8 +59,8 @@ func (w *Writer) Latest() (*Policy, <-chan struct{}) {
 	return w.policy, w.changed
 }
 
-// Write makes a change on behalf of the caller, subject to their rate limit for writes. It waits until
-// enforced returns true for the policy in force, and then switches the Call to that policy.
+// Write makes a change on behalf of the caller, subject to their rate limit for writes. It waits until the callback enforced reports that the
+// policy in force includes the change, and then switches the Call to that policy.
 func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*bundle.Data, writes.Reply) bool) (writes.Reply, *response.Refusal) {
 	change.By = c.Principal().Subject
 	change.At = c.Time.Unix()
@@ -79,7 +79,7 @@ func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*
 	for {
 		policy, changed := c.Writer.Latest()
 		if policy != nil && enforced(policy.Data, reply) {
-			// The Call keeps its old Env and Features, because the running handler was built for them.
+			// Keep the Call's old Env and Features, because the running handler was built for them.
 			fresh := *policy
 			fresh.Env = c.Policy.Env
 			fresh.Features = c.Policy.Features

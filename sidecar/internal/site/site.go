@@ -1,4 +1,4 @@
-// Package site holds the rules that all sign-in features share: where a browser may go next, and whether it will keep its cookie.
+// Package site holds the rules that all sign-in features share: where a browser may go after signing in, and whether it will keep the session cookie.
 package site
 
 import (
@@ -31,7 +31,7 @@ func SafeNext(c *feature.Call, next string) string {
 	if err != nil || len(next) > maxNextBytes || strings.Contains(parsed.RawPath, `\`) || confine.HasTraversal(parsed.Path) {
 		return "/"
 	}
-	// Going to next counts as a same-site request, so another site must not aim it at a sign-out. The login routes would loop.
+	// Refuse a sign-out route: the browser's request for next is same-site, so another site could use it to sign the user out. Login routes would loop.
 	found, _ := c.Policy.Routes.Find(http.MethodGet, parsed)
 	if found != nil && (found.Spec.SignOut || slices.Contains([]string{bundle.LoginPageRoute, bundle.CallbackRoute}, found.Spec.Match)) {
 		return "/"

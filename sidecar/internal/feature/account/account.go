@@ -62,7 +62,7 @@ func New(env *feature.Env, sessions feature.Sessions, loginPage LoginPage) featu
 
 func (a *accounts) userID(username string) string { return a.spec.Prefix + strings.ToLower(username) }
 
-// start opens a session for a user. stamp identifies the password that was checked: the session works only while the Account has that stamp.
+// start opens a session for a user. stamp identifies the password that was checked, so the session stops working when the password changes.
 func (a *accounts) start(ctx context.Context, c *feature.Call, user, stamp string) (response.Response, *response.Refusal) {
 	return a.sessions.Start(ctx, c, &identity.Principal{Credential: identity.User, Subject: user, FromIssuer: true, Issuer: ground.AccountIssuer(user, stamp)}, nil)
 }
@@ -72,9 +72,9 @@ func window(name, key string, limit bundle.Limit) store.Window {
 	return store.Window{Limit: "pinfold/" + name, Key: store.KeyOf(key), Requests: limit.Requests, Per: time.Duration(limit.Per) * time.Second}
 }
 
-// guess runs an attempt that may be a guess at a secret, and counts a failure against the client address's limit and the other
-// windows. It reserves a slot in each window first, so that parallel guesses cannot exceed a limit. Attempts from one address run one
-// at a time, or else people who sign in together would use up the slots.
+// guess runs attempt, which may be a guess at a secret. A failure counts against the client address's rate limit and each window in others. guess
+// reserves a slot in every window first, so that parallel guesses cannot exceed a limit. It runs one address's attempts one at a time, or people
+// who sign in together from that address would reserve all of the slots.
 func (a *accounts) guess(ctx context.Context, c *feature.Call, attempt func() *response.Refusal, others ...store.Window) *response.Refusal {
 	windows := append([]store.Window{window("address", c.ClientKey(), a.spec.AddressLimit)}, others...)
 	endTurn := a.turns.take(ctx, c.ClientKey())
@@ -102,7 +102,7 @@ func record(c *feature.Call, event, user string, refusal *response.Refusal) {
 
 func isFromPage(c *feature.Call) bool { return c.Request.IsForm() && c.Request.WantsPage() }
 
-// decodeSignIn decodes the body of a login or sign-up. It refuses a page's form if the browser could not keep the session cookie.
+// decodeSignIn decodes the body of a login or sign-up. It refuses a form posted from a page if the browser would drop the session cookie.
 func decodeSignIn(c *feature.Call, into any) *response.Refusal {
 	if err := c.Request.Decode(into); err != nil {
 		return response.Malformed(err)

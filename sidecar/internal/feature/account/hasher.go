@@ -19,8 +19,8 @@ const (
 
 var refusedBusy = response.RateLimited(time.Second)
 
-// hasher bounds the memory and CPU that password hashing uses across all Gates of a Host, so that a flood of logins slows only logins.
-// It is safe for concurrent use.
+// hasher bounds the memory and CPU that password hashing uses across all Gates in the process, so that a flood of logins slows only logins. It is
+// safe for concurrent use.
 type hasher struct {
 	running chan struct{}
 	waiting atomic.Int32

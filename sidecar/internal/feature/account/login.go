@@ -94,7 +94,7 @@ func (a *accounts) verify(ctx context.Context, c *feature.Call, user, given stri
 	return matches && hash.IsWeak(), refusal
 }
 
-// rehash replaces a weak password hash, and returns the password's new stamp. If that fails, it returns the old stamp and the login goes on.
+// rehash replaces a weak password hash, and returns the stamp that identifies the new hash. On failure it returns the old stamp, so the login goes on.
 func (a *accounts) rehash(ctx context.Context, c *feature.Call, user, given string) string {
 	old := c.Policy.Data.Accounts[user].Stamp
 	change := &writes.Password{Stamp: old, Rehash: true}
@@ -110,7 +110,7 @@ func (a *accounts) rehash(ctx context.Context, c *feature.Call, user, given stri
 	if current == old || current == password.Stamp(change.Hash) {
 		return current
 	}
-	// Either another login rehashed the password first, or the password has just changed. Checking it again tells which.
+	// Either another login rehashed the password first, or the password has just changed. Verify the given password again to tell which.
 	if _, refusal := a.verify(ctx, c, user, given); refusal != nil {
 		return old
 	}

@@ -98,7 +98,7 @@ func (a *accounts) changePassword(ctx context.Context, c *feature.Call) *respons
 	case refusal != nil && refusal != feature.RefusedNotInForce:
 		return refusal
 	}
-	// The changed Account already ends the user's sessions and tokens. The sign-out also ends the tickets that an app signed.
+	// Changing the Account has already ended the user's sessions and tokens. Sign the user out too, to end any tickets that an app signed itself.
 	cutOff := c.CutOff()
 	notSignedOut := c.SignOut(ctx, user, bundle.Revocation{CutOff: cutOff, TokenCutOff: cutOff}, "password")
 	if refusal != nil || notSignedOut != nil {

@@ -69,7 +69,7 @@ func (a *accounts) showBootstrap(_ context.Context, c *feature.Call) (response.R
 	}
 	var in signUpRequest
 	if c.Policy.Gate.SelfService != nil {
-		// Lead to the user's own page, because a file server's "/" is outside everyone's roots.
+		// Send the user to their own page next, because on a file server nobody has access to "/".
 		in.Next = "/_pinfold/"
 	}
 	return a.signUpForm(c, in, true, nil), nil
@@ -163,8 +163,8 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 	return made, refusal
 }
 
-// signUpsPerFailure is the ratio of an address's limit on sign-ups to its limit on failed logins. With a fixed ratio, one setting
-// raises both limits where many people share an address.
+// signUpsPerFailure multiplies an address's limit on failed logins to give its limit on sign-ups. One setting thus raises both limits for sites
+// where many people share an address.
 const signUpsPerFailure = 4
 
 // limitUninvited runs a sign-up that has no invite code, unless the client's address has made too many accounts without a code.
@@ -183,7 +183,7 @@ func (a *accounts) limitUninvited(ctx context.Context, c *feature.Call, signUp f
 	return refusal
 }
 
-// sendToLogin tells a person whose account was made, but who got no session, to sign in. A second sign-up would be refused.
+// sendToLogin answers a sign-up that made an account but no session. It tells the person to sign in, since a second sign-up would be refused.
 func sendToLogin(c *feature.Call, made newAccount, next string) (response.Response, *response.Refusal) {
 	refusal := *made.notSignedIn
 	refusal.Message = strings.TrimSpace("Your account has been made, but you could not be signed in. Sign in with it later. " + made.warning)

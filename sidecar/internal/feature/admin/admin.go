@@ -1,5 +1,5 @@
-// Package admin lets an administrator manage other users, through an API and a web page that share the same actions. The Gate lists
-// what administrators may hand out, and the registrar checks each write against those lists.
+// Package admin lets an administrator manage other users, through an API and a web page that share the same actions. The Gate lists what
+// administrators may hand out. The registrar, the component that stores each change, checks the change against those lists.
 package admin
 
 import (
@@ -84,8 +84,8 @@ func (action userAction) on(ctx context.Context, c *feature.Call, user string) *
 	return action(ctx, c, spellingOf(c, user))
 }
 
-// spellingOf returns the exact ID of the user that an administrator typed. An Account's name may be typed in any letter case and with
-// spaces around it, as at a login. Any other ID must match byte for byte.
+// spellingOf turns a user ID that an administrator typed into the exact ID. An Account's name may be typed in any letter case and with spaces
+// around it, as at a login. Any other ID is returned unchanged.
 func spellingOf(c *feature.Call, user string) string {
 	accounts := c.Policy.Gate.Accounts
 	if accounts == nil {

@@ -11,12 +11,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// These allowances bound how many events one sidecar adds to the history in an hour. The audit log still gets every event.
+// These hourly limits bound how many events one sidecar adds to the history that administrators read. The audit log still gets every event.
 const (
 	// successesPerUser applies to each kind of event separately, so that a flood of one kind cannot hide the other kinds.
 	successesPerUser  = 100
 	failuresPerCaller = 20
-	// failuresInAll applies once to all signed-in callers together, and once to all anonymous callers together.
+	// failuresInAll is the limit for all signed-in callers together. All anonymous callers together have a separate limit of the same size.
 	failuresInAll = 100
 )
 

@@ -27,7 +27,7 @@ type grantRequest struct {
 	Subject writes.Subject `json:"subject"`
 }
 
-// assignmentView is the API's form of a Permit (Role is set) or of a PathGrant (Files is set).
+// assignmentView is the API's JSON for a Permit, which gives a role (Role is set), or for a PathGrant, which gives a folder (Files is set).
 type assignmentView struct {
 	*writes.Files
 

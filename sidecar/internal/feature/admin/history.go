@@ -56,7 +56,7 @@ func (h *history) Close() error {
 	return nil
 }
 
-// store returns the current policy's store, or nil if that policy has no administrators to read the history.
+// store returns the current policy's store. It returns nil if the admin pages are off, since nobody could then read the history.
 func (h *history) store() store.Store {
 	policy, _ := h.writer.Latest()
 	if policy == nil || policy.Gate.SelfService == nil || policy.Gate.SelfService.Admin == nil {
@@ -65,7 +65,7 @@ func (h *history) store() store.Store {
 	return policy.Store
 }
 
-// keep queues an audit event for the history, if it is about a user's action and within the allowances. It never waits for the store.
+// keep queues an audit event for the history, if the event records a user's action and is within the hourly limits. keep never waits for the store.
 func (h *history) keep(entry *audit.Entry) {
 	if entry.Event != audit.EventSignOut && !slices.Contains(audit.PeopleEvents, entry.Event) || h.store() == nil {
 		return
@@ -81,7 +81,7 @@ func (h *history) keep(entry *audit.Entry) {
 	defer h.mu.Unlock()
 	h.unsaved = append(h.unsaved, store.NewEvent{Line: line, Pinned: pinned})
 	for len(h.unsaved) > store.MaxEvents {
-		// The store is down and the queue is full. Drop the oldest unpinned event, or the oldest event if all are pinned.
+		// The store is down and the queue is full. Drop the oldest ordinary event, or the oldest of all if every event is pinned (an admin's change).
 		oldest := max(0, slices.IndexFunc(h.unsaved, func(event store.NewEvent) bool { return !event.Pinned }))
 		h.unsaved = slices.Delete(h.unsaved, oldest, oldest+1)
 	}
@@ -116,7 +116,7 @@ type eventView struct {
 
 func (e eventView) Key() string { return fmt.Sprintf("%020d", e.ID) }
 
-// filter selects history events. An empty field matches every event, and after is an event's ID or an RFC 3339 time.
+// filter selects history events. An empty field matches every event. The field after holds an event's ID or an RFC 3339 time.
 type filter struct{ event, outcome, user, after string }
 
 func filterOf(parameter func(name string) string) filter {

@@ -46,14 +46,14 @@ func describeInvite(id string, invite bundle.Invite) inviteView {
 	}
 }
 
-// isOpen reports whether an Invite has neither expired nor been ended by its creator's sign-out. The registrar deletes an Invite that
-// has ended in any other way.
+// isOpen reports whether an Invite has neither expired nor been ended by its creator's sign-out. Nothing else needs checking, because an Invite
+// that ends in any other way is deleted.
 func isOpen(c *feature.Call, invite *bundle.Invite) bool {
 	cutOff := c.SignOuts.Lookup(invite.By).TokenCutOff
 	return isCurrent(c, invite.ExpiresAt) && (cutOff == 0 || invite.CreatedAt > cutOff)
 }
 
-// makerOf describes the caller's sign-in, on which their new Invites will depend. A keeper (the daemon user) has none.
+// makerOf describes the caller's sign-in, to be recorded in their new Invites. It returns the zero value for the daemon user, who never signs in.
 func makerOf(c *feature.Call) writes.Confirmation {
 	if !c.Principal().FromIssuer {
 		return writes.Confirmation{}
@@ -75,7 +75,7 @@ func hasInvite(data *bundle.Data, id string) bool {
 	return known
 }
 
-// invitee names an invited person: by the user ID that they would get or, without a username, by their email.
+// invitee returns the user ID that an invited person would get, or their email if the Invite gives no username.
 func invitee(c *feature.Call, person writes.Person) string {
 	if accounts := c.Policy.Gate.Accounts; accounts != nil && person.Username != "" {
 		return accounts.Prefix + strings.ToLower(person.Username)
@@ -96,7 +96,7 @@ func createInvite(ctx context.Context, c *feature.Call, in inviteRequest) (invit
 	view := describeInvite(reply.Name, c.Policy.Data.Invites[reply.Name])
 	view.Code = code
 	view.URL = "/_pinfold/signup?" + query.Encode()
-	// A call to the admin API does not name the site's host, so its link stays relative unless the Gate states the site's URL.
+	// A request to the sidecar's admin address does not name the site's host, so the invite link stays relative unless the Gate states the site's URL.
 	if c.Request.Host != "" || c.Policy.Gate.Site.URL != "" {
 		view.URL = c.Origin() + view.URL
 	}
@@ -120,7 +120,7 @@ func settingsOf(c *feature.Call) settings {
 	return settings{OpenSignUp: new(accounts.SignUp == "Open" || accounts.SignUp == "Invite" && isSignUpOpened(c, data))}
 }
 
-// isSignUpOpened reports whether an administrator has opened sign-up to everyone, which is stored as a reusable Invite.
+// isSignUpOpened reports whether an administrator has opened sign-up to everyone. That setting is stored as a reusable Invite.
 func isSignUpOpened(c *feature.Call, data *bundle.Data) bool {
 	for _, invite := range data.Invites {
 		if invite.Reusable && isOpen(c, &invite) {

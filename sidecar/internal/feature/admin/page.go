@@ -43,7 +43,7 @@ type pageView struct {
 	Events                  []eventView
 }
 
-// newest returns a list's newest items, and puts any refusal in view.Problem. If user is not nil, it filters the items by view.User.
+// newest returns a list's newest items, and puts any refusal in view.Problem. user, if not nil, names each item's user, for filtering by view.User.
 func newest[T endpoint.Ordered](ctx context.Context, c *feature.Call, view *pageView, list func(context.Context, *feature.Call) ([]T, *response.Refusal), user func(T) string) []T {
 	items, refusal := list(ctx, c)
 	view.Problem = cmp.Or(view.Problem, refusal)

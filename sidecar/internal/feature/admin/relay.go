@@ -20,8 +20,8 @@ import (
 
 const relayHeader = "x-pinfold-relay"
 
-// relay is a loopback HTTP server from which Envoy fetches the audit stream, because an ext_authz response cannot stream. It serves
-// only requests that carry its secret, which the sidecar adds to allowed requests. Calls to its methods must not overlap.
+// relay is a loopback HTTP server from which Envoy fetches the audit stream, because an ext_authz response cannot stream. A request must carry the
+// relay's secret, which the sidecar adds once it has allowed the request. Calls to the relay's methods must not overlap.
 type relay struct {
 	server   *http.Server
 	secret   string

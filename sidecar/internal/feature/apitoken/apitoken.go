@@ -18,7 +18,7 @@ import (
 // prefix begins every API token that Pinfold generates. Tokens that were generated elsewhere need not have it.
 const prefix = "pft_"
 
-// New returns the feature that authenticates API tokens. List it before the JWT feature, which claims every bearer token.
+// New returns the feature that authenticates API tokens. List it before the JWT feature, which treats every bearer token as a JWT.
 func New() feature.Feature {
 	h := &hashes{}
 	return feature.Feature{
@@ -61,8 +61,8 @@ func (h *hashes) isToken(c *feature.Call, word string) bool {
 	return isToken
 }
 
-// find returns the name of the APIToken that has a secret, or "" if no single APIToken has it. isToken reports whether the secret is
-// an API token at all, even an ended or unknown token.
+// find returns the name of the APIToken with the given secret, or "" if none or several match. isToken reports whether the secret is an API token
+// at all, even one that has ended or is unknown.
 //
 // The lookups need not take constant time: they compare digests, so their timing reveals nothing about a secret.
 func (h *hashes) find(data *bundle.Data, secret string) (name string, isToken bool) {

@@ -29,7 +29,7 @@ const (
 	interval = 30 * time.Second
 
 	prefix = "pfd_"
-	// maxAge is how long a token is valid, even if a full disk prevents its replacement.
+	// maxAge is how long a token is valid. The token expires then even if a full disk has prevented its replacement.
 	maxAge = 2*interval + 5*time.Second
 )
 
@@ -46,7 +46,7 @@ type issued struct {
 	at     time.Time
 }
 
-// Of returns the Tokens that all Gates of a Host share. The first call writes the first token.
+// Of returns the Tokens that all Gates in the process share. The first call writes the first token.
 func Of(s *feature.Services) *Tokens {
 	return lifetime.Keep(s.HostScope, func() *Tokens {
 		t := &Tokens{dir: s.StateDir, log: s.Log, clock: s.Clock}

@@ -12,7 +12,7 @@ import (
 // cacheBytes bounds the cache of verified JWTs. It has room for about 20,000 JWTs of ordinary size.
 const cacheBytes = 8 << 20
 
-// cache holds the verified JWTs of all the Gates of a Host.
+// cache holds the verified JWTs of all Gates in the process.
 type cache = otter.Cache[cacheKey, *verified]
 
 // cacheKey includes the Verifier's ID, so that a JWT is verified again at another Gate, and after any change to the issuers.
@@ -21,11 +21,11 @@ type cacheKey struct {
 	jwt      [sha256.Size]byte
 }
 
-// verified is a cached verification of a JWT. It holds while from <= now < until, unless the issuer's keys change.
+// verified is a cached verification of a JWT. It is valid while from <= now < until, unless the issuer's keys change.
 type verified struct {
 	user        identity.Principal
 	from, until int64
-	// remote is the issuer's fetched key set, or nil if the policy holds the keys. keys is what remote held at the verification.
+	// remote is the issuer's fetched key set, or nil if the policy holds the keys. keys is a snapshot of that set from when the JWT was verified.
 	remote *remoteKeys
 	keys   *[]jwks.Key
 }

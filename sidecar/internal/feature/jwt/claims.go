@@ -21,7 +21,7 @@ func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal,
 		return nil, err
 	}
 	claims := token.claims
-	// Refuse the ID tokens of Pinfold's own sign-ins, because logout URLs leak them into browser histories and logs.
+	// Refuse the ID tokens from Pinfold's own sign-ins, because logout URLs leak those tokens into browser histories and logs.
 	if is.signsIn && slices.ContainsFunc(claims.Get("nonce").Texts(), provider.IsOwnNonce) {
 		return nil, errors.New("the JWT is an ID token from a sign-in: send an access token")
 	}
@@ -130,7 +130,7 @@ func (is *issuer) checkTimes(claims *jsontree.Node, now int64) (int64, error) {
 	return issuedAt, nil
 }
 
-// end returns the first second at which checkTimes would refuse a JWT that it accepts now.
+// end returns the first second at which checkTimes will refuse a JWT that is valid now.
 func (is *issuer) end(claims *jsontree.Node, issuedAt int64) int64 {
 	expires, _ := claims.Get("exp").Seconds()
 	if is.maxAge > 0 {
@@ -139,7 +139,7 @@ func (is *issuer) end(claims *jsontree.Node, issuedAt int64) int64 {
 	return expires + identity.Leeway
 }
 
-// name returns a claim's text with the issuer's prefix, or "" if the issuer may not assert it.
+// name returns a claim's text with the issuer's prefix added. It returns "" if the text is empty, or is a name that the issuer may not use.
 func (is *issuer) name(claim *jsontree.Node) string {
 	text, _ := claim.Text()
 	return is.qualify(text)
@@ -173,7 +173,7 @@ func (is *issuer) qualify(text string) string {
 // kindClaims are the claims in which issuers (Flask-JWT-Extended, Simple JWT, Keycloak, Cognito and others) state a JWT's purpose.
 var kindClaims = []string{"type", "token_type", "tokenType", "typ", "token_use", "token_usage", "use", "kind", "purpose"}
 
-// otherPurposes maps each result of kindOf that means "not an access token" to the name that the refusal gives that kind of JWT.
+// otherPurposes lists the kinds of JWT that are not access tokens. Each key is a result of kindOf, and each value is the name to use in the refusal.
 var otherPurposes = map[string]string{
 	"refresh": "refresh", "rt": "refresh", "offline": "refresh",
 	"logout": "logout", "secevent": "security event", "dpop": "proof",

@@ -68,7 +68,7 @@ func (s *KeySets) retain(inUse []*remoteKeys) {
 	}
 }
 
-// keepFresh fetches a set's keys repeatedly until ctx ends. Nothing else fetches them. After a failure the last good keys stay in use.
+// keepFresh fetches a set's keys repeatedly until ctx ends, and is the only code that fetches them. After a failure the last good keys stay in use.
 func (s *KeySets) keepFresh(ctx context.Context, from source, set *remoteKeys) {
 	for failing := false; ; {
 		keys, err := s.fetch(ctx, from)
@@ -155,7 +155,7 @@ func (r *remoteKeys) beginFetch() {
 	if r.fetching == nil {
 		r.fetching = make(chan struct{})
 	}
-	// Drop any signal from a request that asked for a fetch just as the timer fired. This fetch serves that request too.
+	// A request may have asked for a fetch just as the timer fired. Drop its signal, because this fetch serves that request too.
 	select {
 	case <-r.wanted:
 	default:

@@ -10,12 +10,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/provider"
 )
 
-// of returns the prepared issuer for an element of the Gate's Issuers.
+// of returns the Verifier's issuer for spec, which must point into the Gate's Issuers.
 func (v *Verifier) of(spec *bundle.Issuer) *issuer {
 	return v.issuers[slices.IndexFunc(v.issuers, func(is *issuer) bool { return is.Issuer == spec })]
 }
 
-// SignedBy returns a JWT's claims if its iss and its signature both match the issuer spec. It checks nothing else, not even the expiry.
+// SignedBy returns a JWT's claims if the JWT's iss and signature both match the given issuer. It checks nothing else, not even the expiry.
 func (v *Verifier) SignedBy(ctx context.Context, spec *bundle.Issuer, text string) (*jsontree.Node, error) {
 	if len(text) > MaxTokenBytes {
 		return nil, errTooLong

@@ -27,13 +27,13 @@ const MaxTokenBytes = 64 << 10
 var (
 	// ErrNoKeys means that a JWT may be valid, but cannot be checked because its issuer's keys are not available.
 	ErrNoKeys = errors.New("the keys of this JWT's issuer are not available: try again later")
-	// errUnverified is the only message given for a JWT without a valid signature, so that its sender learns nothing more.
+	// errUnverified is the only message given for a JWT without a valid signature, so that the sender learns nothing more.
 	errUnverified = errors.New("the credential is not a JWT signed by a trusted issuer: sign in again")
 	errTooLong    = fmt.Errorf("the credential is longer than %d KiB: have its issuer leave out groups that the app does not need", MaxTokenBytes>>10)
 	errSlash      = errors.New("the JWT's iss differs from the Gate's issuer by a trailing slash: write the issuer exactly as the JWT has it")
 )
 
-// unverified is an error that reads as errUnverified to the client. Its string value is the real cause, for the audit log.
+// unverified is an error whose message is that of errUnverified. Its underlying string is the real cause, for the audit log.
 type unverified string
 
 const (
@@ -70,18 +70,18 @@ type issuer struct {
 
 	// id identifies the issuer in Principal.Issuer.
 	id string
-	// keys holds the keys that the policy gives, and remote the keys that are fetched. With neither, the issuer's Secret is missing.
+	// keys holds the keys that the policy gives, and remote holds fetched keys. If both are nil, the issuer's Secret is missing.
 	keys   []jwks.Key
 	remote *remoteKeys
 	// prefixes holds the name prefix of every issuer in the namespace.
 	prefixes []string
-	// signsIn is set if the Gate signs users in through this issuer, by this entry or by another entry with the same iss.
+	// signsIn is set if the Gate has a browser sign-in for this iss, whether in this entry of its Issuers or in another.
 	signsIn bool
 	// maxAge is how many seconds after its issue time a JWT is refused. Zero means no limit.
 	maxAge int64
 }
 
-// NewVerifier returns a Verifier for a Gate's issuers. It drops from sets any key set that the Gate no longer names.
+// NewVerifier returns a Verifier for a Gate's issuers. It also makes sets stop fetching any keys that the Gate no longer uses.
 func NewVerifier(gate *bundle.Gate, secrets bundle.Secrets, sets *KeySets, cache *cache, maxAge int64) *Verifier {
 	v := &Verifier{cache: cache, id: verifierIDs.Add(1)}
 	var inUse []*remoteKeys
@@ -186,7 +186,7 @@ func split(text string) (*signedToken, bool) {
 	header := decodeObject(parts[0])
 	claims := decodeObject(parts[1])
 	signature, err := decode(parts[2])
-	// The crit header lists extensions that a verifier must understand. Pinfold supports none, so it refuses the header.
+	// The crit header lists extensions that a verifier must understand. Pinfold supports none, so it refuses any JWT with that header.
 	if header == nil || claims == nil || err != nil || header.Get("crit") != nil {
 		return nil, false
 	}

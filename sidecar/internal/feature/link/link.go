@@ -1,5 +1,5 @@
-// Package link authenticates the secret of a Share's link, either in the query or in the cookie that a link's first use sets. Rego
-// decides whether the link still gives access.
+// Package link authenticates share links: secret URLs that give anyone access to a Share. The secret comes in the query, or in a cookie set when
+// the link was first used. Rego decides whether the link still gives access.
 package link
 
 import (
@@ -30,7 +30,7 @@ const (
 // refusedEnded has the same Reason as Rego's refusal of an ended link, so that present recognizes both.
 var refusedEnded = response.Unauthorized(errors.New("the link has ended: ask whoever sent it for a new one"))
 
-// New returns the feature that authenticates links. It strips link secrets from requests even after the Gate has turned Shares off.
+// New returns the feature that authenticates links. The feature strips link secrets from queries even after the Gate has turned Shares off.
 func New(env *feature.Env) feature.Feature {
 	f := feature.Feature{Secrets: feature.Secrets{Query: isParameter}}
 	if env.Gate.SelfService != nil {
@@ -52,7 +52,7 @@ func isParameter(c *feature.Call, pair request.Pair) bool {
 	return c.Route != nil && c.Route.Spec.TakesLinks || secretShape.MatchString(fold.Escapes(pair.Raw)) || find(c, value) != ""
 }
 
-// find returns the name of the Share whose link has a secret, or "". The lookup compares digests, so its timing reveals no secret.
+// find returns the name of the Share whose link has the given secret, or "". The lookup compares digests, so its timing reveals no secret.
 func find(c *feature.Call, secret string) string {
 	return c.Policy.Data.Links[writes.Hash(secret)]
 }
@@ -73,7 +73,7 @@ func fromQuery(_ context.Context, c *feature.Call, _ int) feature.Credential {
 	}
 }
 
-// inCookie returns the link secrets in the request's cookie that belong to a known Share, newest first.
+// inCookie returns the link secrets in the request's cookie, newest first. It skips secrets that match no Share.
 func inCookie(c *feature.Call) []string {
 	value, _ := feature.Sole(c.Request.Headers.CookieValues(bundle.LinkCookie))
 	if value == "" {
@@ -94,7 +94,7 @@ func fromCookie(_ context.Context, c *feature.Call, nth int) feature.Credential 
 
 var fitsCookie = regexp.MustCompile(`^[A-Za-z0-9_-]{1,128}$`)
 
-// remember returns headers that add a link's secret to the cookie, so that URLs in a shared listing work without the secret.
+// remember returns headers that add a link's secret to the cookie, so that the URLs in a shared folder's listing work without a secret in the query.
 func remember(c *feature.Call, secret string) request.Headers {
 	headers := request.Headers{response.NoReferrer}
 	if !fitsCookie.MatchString(secret) {
@@ -107,7 +107,7 @@ func remember(c *feature.Call, secret string) request.Headers {
 	}))
 }
 
-// present shows a browser a page saying that its link has ended. A redirect to the login would not help.
+// present tells a browser, on a page, that the link has ended. The usual redirect to the login would not help.
 func present(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
 	cause := refusal
 	if c.PassedOver != nil && refusal.Status == http.StatusForbidden {

@@ -34,7 +34,7 @@ var (
 type Providers interface {
 	// Begin starts a sign-in by redirecting the browser to an issuer's provider.
 	Begin(ctx context.Context, c *feature.Call, issuer *bundle.Issuer, next string) response.Response
-	// LogoutURL returns the URL that logs a session's user out at the provider and then leads to back, or "" if there is none.
+	// LogoutURL returns the provider's URL for logging out a session's user, or "" if there is no such URL. back is where the user returns afterwards.
 	LogoutURL(ctx context.Context, s *store.Session, back string) string
 }
 
@@ -76,7 +76,7 @@ func (e endpoints) login(ctx context.Context, c *feature.Call) (response.Respons
 	gate := c.Policy.Gate
 	next := site.SafeNext(c, c.URL.Query.First("next"))
 	chosen := c.URL.Query.First("issuer")
-	// After a cross-site link, the browser withholds a SameSite=Strict session cookie. Reloading from a page of this site reveals the cookie.
+	// After a cross-site link, the browser withholds a SameSite=Strict session cookie. Reload from a page of this site, so that the cookie is sent.
 	switch again := c.URL.Query.First("again") != ""; {
 	case !again && c.Request.Headers.First("sec-fetch-site") == "cross-site" && gate.Sessions.SameSite == "Strict":
 		return page.Onward(gate, "One moment", site.LoginURL(next)+"&again=1&issuer="+url.QueryEscape(chosen)), nil

@@ -27,7 +27,7 @@ func present(c *feature.Call, refusal *response.Refusal) (response.Response, boo
 		return response.Response{}, false
 	}
 	if refusal == feature.RefusedTwoValues {
-		// Do not redirect to the login: a sign-in would replace only one of the two cookies, and be refused again.
+		// Do not redirect to the login: a sign-in would replace only one of the two cookies, so the next request would be refused too.
 		notice := page.Notice{Title: titles[refusal.Status], Text: "Your browser holds two sign-ins for this site. Clear its cookies, and try again.", Link: "/", Label: "Go to the start"}
 		return page.Refusal(c.Policy.Gate, refusal, notice), true
 	}
@@ -37,7 +37,7 @@ func present(c *feature.Call, refusal *response.Refusal) (response.Response, boo
 	}
 	notice := page.Notice{Title: cmp.Or(titles[refusal.Status], "Something went wrong"), Link: "/", Label: "Go to the start"}
 	if refusal.Status == http.StatusForbidden && c.Policy.Gate.SelfService != nil {
-		// Link to the user's own page, because a file server's "/" is outside everyone's roots.
+		// Link to the user's own page, because on a file server nobody has access to "/".
 		notice.Link = "/_pinfold/"
 		notice.Label = "See what you have access to"
 	}

@@ -44,7 +44,7 @@ type attempt struct {
 	Next   string `json:"x"`
 	// Began is when the attempt began, in microseconds since the Unix epoch.
 	Began int64 `json:"t"`
-	// CutOff is the time of the user's sign-out, if that sign-out made Pinfold ask the provider for a fresh login. Otherwise it is zero.
+	// CutOff is zero, unless this attempt asks the provider for a fresh login because the user was signed out. It is then the time of that sign-out.
 	CutOff int64 `json:"c,omitzero"`
 
 	cookie string
@@ -82,7 +82,7 @@ func (p *Providers) setCookie(name, value string) request.Header {
 	})
 }
 
-// keep returns the headers that store an attempt in a cookie, and that delete any older attempts for which there is no room.
+// keep returns headers that store an attempt in a cookie and delete any older attempts that no longer fit.
 func (p *Providers) keep(c *feature.Call, a *attempt) (headers request.Headers) {
 	plain, _ := json.Marshal(a) // Encoding cannot fail: SafeNext has left only ASCII in Next.
 	sealed := p.keys.Seal(attemptPurpose, plain)
@@ -97,7 +97,7 @@ func (p *Providers) keep(c *feature.Call, a *attempt) (headers request.Headers) 
 		}
 	}
 	name := ""
-	// Slots are handed out round-robin, so that tabs which begin at once, and cannot see each other's cookies, get different slots.
+	// Pick cookie names round-robin. Tabs that begin at the same time cannot see each other's cookies, but still get different names this way.
 	for name == "" || slices.Contains(kept, name) {
 		name = attemptCookie + string(attemptSlots[p.lastSlot.Add(1)%uint64(len(attemptSlots))])
 	}
@@ -136,7 +136,7 @@ func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) resp
 	a.Nonce = provider.NewNonce()
 	a.Verifier = oauth2.GenerateVerifier()
 	a.Began = c.Time.UnixMicro()
-	// The last option with a given name wins, so the Gate's parameters go first, where they cannot override Pinfold's.
+	// The last option with a given name wins, so add the Gate's configured parameters first, where they cannot override Pinfold's own.
 	var options []oauth2.AuthCodeOption
 	for name, value := range client.issuer.Login.Parameters {
 		options = append(options, oauth2.SetAuthURLParam(name, value))
@@ -148,7 +148,7 @@ func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) resp
 	return response.Redirect(http.StatusFound, config.AuthCodeURL(a.State, options...)).With(p.keep(c, a)...)
 }
 
-// failure shows a failed sign-in as a page with a link to try again. A redirect in its place could loop.
+// failure shows a failed sign-in as a page with a link to try again. Redirecting to the login instead could loop.
 func failure(c *feature.Call, refusal *response.Refusal, next string) response.Response {
 	return page.Refusal(c.Policy.Gate, refusal, page.Notice{Title: "You could not be signed in", Link: site.LoginURL(next), Label: "Try again"})
 }

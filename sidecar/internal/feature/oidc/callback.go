@@ -23,7 +23,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// unknownAuthTime is how many seconds after a sign-out an ID token without auth_time is assumed to come from an older login.
+// For unknownAuthTime seconds after a sign-out, an ID token without auth_time is assumed to come from a login before that sign-out.
 const unknownAuthTime = 24 * 60 * 60
 
 var (
@@ -97,12 +97,12 @@ func (e endpoints) finish(ctx context.Context, c *feature.Call, a attempt) (resp
 	return page.Onward(c.Policy.Gate, "You are signed in", a.Next).With(started.Cookies()...), nil
 }
 
-// noteShortcomings logs, and adds to the Gate's status, the features that a successful sign-in shows its provider to lack.
+// noteShortcomings checks, after a successful sign-in, which capabilities the provider lacks. It reports each in the log and the Gate's status.
 func (p *Providers) noteShortcomings(ctx context.Context, c *client, a attempt, token *oauth2.Token, id *jsontree.Node) {
 	if token.RefreshToken == "" {
 		p.env.NoteProblem(c.issuer, idp.NoRefreshToken)
 	}
-	// A missing auth_time is reported but not refused. Dex, for one, never sends it, so its users would be locked out for a day.
+	// Report a missing auth_time, but accept the sign-in. Refusing would lock out users of Dex, which never sends the claim, for a day after a sign-out.
 	if _, known := id.Get("auth_time").Seconds(); a.CutOff != 0 && !known {
 		p.env.NoteProblem(c.issuer, idp.NoAuthTime)
 	}
@@ -128,7 +128,7 @@ func (c *client) checkIssuer(ctx context.Context, named string) *response.Refusa
 	return nil
 }
 
-// redeem exchanges the callback's code for tokens, only once: a provider that sees a code twice revokes that code's tokens.
+// redeem exchanges the callback's code for tokens. It does so only once, because a provider that sees a code twice revokes that code's tokens.
 func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oauth2.Token, *response.Refusal) {
 	client := e.client(a.Issuer)
 	switch refusal := client.checkIssuer(ctx, c.URL.Query.First("iss")); {
@@ -172,7 +172,7 @@ func mayPredate(id *jsontree.Node, cutOff int64, a attempt, now time.Time) bool 
 	case cutOff == 0:
 		return false
 	case a.CutOff == cutOff:
-		// This attempt asked for a fresh login, which may have happened in the same second as the sign-out.
+		// This attempt asked for a fresh login, so accept a login in the same second as the sign-out.
 		return known && authTime < cutOff
 	case known:
 		return authTime <= cutOff

@@ -31,8 +31,8 @@ type reading struct {
 	cause error
 }
 
-// read gathers claims from the ID token id, from the access token and, if some claims are still missing, from UserInfo. id is nil if a
-// refresh returned no ID token. first is the session's first ID token, which names the user that the claims must be about.
+// read gathers claims from the ID token (id), the access token and, if some claims are still missing, UserInfo. id is nil if a refresh returned no
+// ID token. first is the session's first ID token, and the claims must be about the user whom it names.
 func (p *Providers) read(ctx context.Context, c *client, accessToken string, id, first *jsontree.Node) reading {
 	var r reading
 	if id != nil {
@@ -56,7 +56,7 @@ func (p *Providers) read(ctx context.Context, c *client, accessToken string, id,
 	switch {
 	case access == nil, sameSubject:
 	case bearerID == sessionID:
-		// The access token is about the same user despite its sub: Okta puts the login name in sub, and the ID token's sub in uid.
+		// The two tokens name the same user, though their sub claims differ. Okta's access tokens have the login name in sub, and the user's ID in uid.
 		r.Sources = slices.Insert(r.Sources, afterID, access)
 	default:
 		r.Unusable = append(r.Unusable, access)
@@ -84,7 +84,7 @@ func (c *client) lacksAny(claims provider.Claims) bool {
 	return slices.ContainsFunc([]string{names.Subject, names.Email, names.Groups, names.Roles, names.Workspace}, func(path string) bool { return !claims.Has(path) })
 }
 
-// addUserInfo adds the provider's UserInfo, which is JSON or a signed JWT, to the claims. It does nothing if there is no such endpoint.
+// addUserInfo fetches the provider's UserInfo, as JSON or a signed JWT, and adds it to claims. It does nothing if the provider has no such endpoint.
 func (c *client) addUserInfo(ctx context.Context, claims *provider.Claims, accessToken, subject string) error {
 	ctx, cancel := context.WithTimeout(ctx, userInfoTimeout)
 	defer cancel()
@@ -116,7 +116,7 @@ func (c *client) addUserInfo(ctx context.Context, claims *provider.Claims, acces
 // loginClaims describe how a user signed in, so a refresh cannot change them. Some providers, such as Auth0, omit them from a refresh.
 var loginClaims = []string{"acr", "amr", "auth_time"}
 
-// checkRequired returns errNotAdmitted if a required claim lacks the required value, or else errUnread if a required claim is unknown.
+// checkRequired returns errNotAdmitted if a required claim lacks the required value, or else errUnread if a required claim could not be read.
 // Claims that a refresh need not repeat are taken from first, the session's first ID token.
 func (c *client) checkRequired(claims provider.Claims, first *jsontree.Node) (err error) {
 	for path, value := range c.issuer.RequiredClaims {
@@ -133,7 +133,7 @@ func (c *client) checkRequired(claims provider.Claims, first *jsontree.Node) (er
 	return err
 }
 
-// noteUnread logs, and adds to the Gate's status, that some of a user's claims could not be read.
+// noteUnread reports, in the log and the Gate's status, that some of a user's claims could not be read.
 func (p *Providers) noteUnread(c *client, r reading, unknown []string) {
 	switch {
 	case r.cause != nil:

@@ -12,7 +12,7 @@ import (
 // and the remainder is left for cookies and Envoy's own headers.
 const logoutRoom = 3300
 
-// LogoutURL returns the URL that logs a session's user out at the provider and then leads to back, or "" if there is none.
+// LogoutURL returns the provider's URL for logging out a session's user, or "" if there is no such URL. back is where the user returns afterwards.
 func (p *Providers) LogoutURL(ctx context.Context, s *store.Session, back string) string {
 	c := p.client(s.Issuer)
 	if c == nil || s.Login == nil {

@@ -19,13 +19,13 @@ import (
 
 const logoutEvent = "http://schemas.openid.net/event/backchannel-logout"
 
-// backChannelLogout implements OpenID Connect Back-Channel Logout 1.0. A replayed logout token ends no newer session.
+// backChannelLogout implements OpenID Connect Back-Channel Logout 1.0. Replaying a logout token cannot end a session that began after the token.
 func (e endpoints) backChannelLogout(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	client, claims, err := e.checkLogoutToken(ctx, c)
 	if err != nil {
 		return response.Response{}, response.Malformed(fmt.Errorf("the logout_token %w", err))
 	}
-	// A logout token names its user by sub. If the Gate takes user IDs from another claim, only the sessions can tell which user is meant.
+	// A logout token names its user by sub. If the Gate takes user IDs from another claim, the user is instead found below, from the ended sessions.
 	var users []string
 	if user := client.verifier.Describe(client.issuer, provider.ClaimsOf(claims)); user.Subject != "" && client.issuer.Claims.Subject == "sub" {
 		users = []string{user.Subject}

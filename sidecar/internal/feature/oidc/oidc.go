@@ -31,7 +31,7 @@ const (
 
 // Verifier checks the signatures of a Gate's issuers, and maps their claims to users.
 type Verifier interface {
-	// SignedBy returns a JWT's claims if its iss and its signature both match issuer. It checks nothing else, not even the expiry.
+	// SignedBy returns a JWT's claims if the JWT's iss and signature both match issuer. It checks nothing else, not even the expiry.
 	SignedBy(ctx context.Context, issuer *bundle.Issuer, jwt string) (*jsontree.Node, error)
 	// Describe maps claims to a Principal. The Subject is empty if the claims name no user that the issuer may assert.
 	Describe(issuer *bundle.Issuer, claims provider.Claims) *identity.Principal
@@ -43,7 +43,7 @@ type Providers struct {
 
 	env     *feature.Env
 	clients []*client
-	// keys are the Gate's session keys, which also encrypt attempts and provider tokens. It is nil while their Secret is missing.
+	// keys holds the Gate's session keys, which also encrypt sign-in attempts and provider tokens. It is nil while the keys' Secret is missing.
 	keys *keyring.Ring
 }
 
@@ -52,7 +52,7 @@ type client struct {
 	issuer   *bundle.Issuer
 	verifier Verifier
 	http     *http.Client
-	// secret is the client secret. It is empty for a public client, and while the Secret that holds it is missing.
+	// secret is the client secret. It is empty if the client is public, or if the Kubernetes Secret is missing.
 	secret   string
 	metadata atomic.Pointer[metadata]
 }
@@ -108,7 +108,7 @@ func (p *Providers) client(id string) *client {
 	return nil
 }
 
-// discover returns the provider's endpoints, which it caches. During an outage it keeps returning the last endpoints that it fetched.
+// discover returns the provider's endpoints, and caches them. During an outage it keeps returning the cached endpoints.
 func (c *client) discover(ctx context.Context) (*provider.Metadata, error) {
 	known := c.metadata.Load()
 	if known != nil && time.Since(known.fetched) < metadataLifetime {
@@ -128,7 +128,7 @@ func (c *client) discover(ctx context.Context) (*provider.Metadata, error) {
 	return fresh, nil
 }
 
-// config returns the oauth2 settings, and a context that makes package oauth2 use the HTTP client that trusts the provider's CA.
+// config returns the oauth2 settings and a context. The context gives package oauth2 an HTTP client that trusts the provider's CA.
 func (c *client) config(ctx context.Context, origin string) (context.Context, *oauth2.Config, error) {
 	login := c.issuer.Login
 	if login.ClientSecret != "" && c.secret == "" {
@@ -138,7 +138,7 @@ func (c *client) config(ctx context.Context, origin string) (context.Context, *o
 	if err != nil {
 		return ctx, nil, err
 	}
-	// Set the style explicitly. Package oauth2 detects it by trying both, which would send the code twice.
+	// Set the auth style explicitly. Otherwise package oauth2 would try both styles, and so send the code twice.
 	style := oauth2.AuthStyleInHeader
 	if c.secret == "" || slices.Contains(found.AuthMethods, "client_secret_post") && !slices.Contains(found.AuthMethods, "client_secret_basic") {
 		style = oauth2.AuthStyleInParams

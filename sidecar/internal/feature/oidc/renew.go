@@ -16,7 +16,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// RecheckInterval returns the seconds between rechecks of an issuer's sessions, or zero if the issuer no longer has a login.
+// RecheckInterval returns the seconds between rechecks of an issuer's sessions, or zero if users no longer sign in through that issuer.
 func (p *Providers) RecheckInterval(issuer string) int64 {
 	if c := p.client(issuer); c != nil {
 		return c.issuer.Login.RecheckInterval
@@ -53,9 +53,8 @@ func (p *Providers) Renew(ctx context.Context, s *store.Session) feature.Renewal
 // outageCodes are the token endpoint's error codes that mean an outage or a bad setup, and say nothing about the user.
 var outageCodes = []string{"invalid_client", "server_error", "slow_down", "temporarily_unavailable"}
 
-// isRefusal reports whether err is a provider's refusal of a refresh token, as opposed to an outage. The standard code is
-// invalid_grant, but Dex and Zitadel send invalid_request and Entra ID sends interaction_required, so any code outside outageCodes
-// counts.
+// isRefusal reports whether err is a provider's refusal of a refresh token, as opposed to an outage. The standard code is invalid_grant, but Dex
+// and Zitadel send invalid_request and Entra ID sends interaction_required, so most codes outside outageCodes count too.
 func isRefusal(err error) bool {
 	answer, answered := errors.AsType[*oauth2.RetrieveError](err)
 	if !answered {
@@ -78,7 +77,7 @@ func isRefusal(err error) bool {
 	return answer.ErrorCode == "invalid_grant"
 }
 
-// judge decides, from the tokens that a refresh returned, whether a session goes on. first holds the claims of its first ID token.
+// judge decides, from the tokens that a refresh returned, whether a session goes on. first holds the claims of the session's first ID token.
 func (p *Providers) judge(ctx context.Context, c *client, s *store.Session, token *oauth2.Token, first *jsontree.Node) feature.Renewal {
 	var id *jsontree.Node
 	if text := idTokenOf(token); text != "" {

@@ -22,7 +22,7 @@ import (
 
 const tokensPurpose = "pinfold provider tokens v1"
 
-// tokens are the provider's tokens that a session stores. ID is always the first ID token, whose nonce bars its use as a bearer token.
+// tokens are the provider's tokens that a session stores. ID is always the first ID token, which Pinfold refuses as a bearer token by its nonce.
 type tokens struct {
 	ID      string `json:"id"`
 	Refresh string `json:"refresh,omitzero"`
@@ -42,7 +42,7 @@ func (p *Providers) openTokens(s *store.Session) (t tokens, opened bool) {
 	return t, err == nil
 }
 
-// firstClaims decodes the stored ID token without verifying it. It was verified when it was stored, and its key may be gone by now.
+// firstClaims decodes the stored ID token without verifying it. The token was verified when stored, and the provider may have withdrawn the key since.
 func (t tokens) firstClaims() *jsontree.Node {
 	_, rest, _ := strings.Cut(t.ID, ".")
 	payload, _, _ := strings.Cut(rest, ".")

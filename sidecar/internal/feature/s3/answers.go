@@ -92,7 +92,7 @@ func (r *Request) AnswerBuckets(names []string) response.Response {
 	return result("ListAllMyBucketsResult", content)
 }
 
-// AnswerProbe answers the requests with which clients check a bucket before use. Any region works, so it echoes the client's region.
+// AnswerProbe answers the requests that clients send to check a bucket before use. Any region works, so the answer echoes the client's region.
 func (r *Request) AnswerProbe() response.Response {
 	switch r.Action { //nolint:exhaustive // The other actions share the answer below.
 	case ShowLocation:
@@ -103,8 +103,8 @@ func (r *Request) AnswerProbe() response.Response {
 	return response.Response{Status: http.StatusOK, Headers: request.Headers{{Name: "x-amz-bucket-region", Value: request.EscapeValue(r.signed.Region)}}}
 }
 
-// AnswerAbove answers a listing of a folder above the caller's roots with the subfolders that lead to those roots, so that the caller
-// can browse down to them. It returns false if the request is not such a listing.
+// AnswerAbove answers a listing of a parent of the caller's roots (the folders they may use). It lists only the subfolders that lead to those
+// roots, so that the caller can browse down. It returns false if the request is not such a listing.
 func (r *Request) AnswerAbove(roots []string) (response.Response, bool) {
 	prefix := r.Parameter("prefix")
 	var folders []string

@@ -25,7 +25,7 @@ var (
 	errBatch       = errors.New("the list of keys must be plain XML: a Delete with 1 to 1,000 Objects, each with one Key")
 )
 
-// batchElements lists the children that each XML element of a batch delete may have. A store might read any other element differently.
+// batchElements lists the children allowed in each XML element of a batch delete. Others are refused, since an S3 store might act on them.
 var batchElements = map[string][]string{
 	"":       {"Delete"},
 	"Delete": {"Object", "Quiet"},

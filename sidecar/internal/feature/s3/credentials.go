@@ -38,7 +38,7 @@ type Credentials struct {
 	SecretAccessKey string    `json:"SecretAccessKey" xml:"SecretAccessKey"`
 	SessionToken    string    `json:"SessionToken"    xml:"SessionToken"`
 	Expiration      time.Time `json:"Expiration"      xml:"Expiration"`
-	// Token repeats SessionToken under the name that AWS's container credential provider reads. Version is required by credential_process.
+	// Token repeats SessionToken under the name that AWS's container credential provider reads. AWS's credential_process requires the Version field.
 	Token   string `json:"Token"   xml:"-"`
 	Version int    `json:"Version" xml:"-"`
 }
@@ -55,7 +55,7 @@ type Holder struct {
 	Subject string `json:"sub"`
 	Issuer  string `json:"iss,omitzero"`
 	ground.Claims
-	// Token names the APIToken that fetched the credentials, if any. Seal binds them to that token's hash without revealing the hash.
+	// Token names the APIToken that fetched the credentials, or is empty. Seal is a signature over that token's hash, so the hash itself stays secret.
 	Token string `json:"token,omitzero"`
 	Seal  string `json:"seal,omitzero"`
 }
@@ -72,7 +72,8 @@ func Issue(keys *keyring.Ring, p *identity.Principal, now time.Time, lifetime ti
 	holder := Holder{
 		Version: formatVersion, AccessKey: "PF" + rand.Text()[:18], Expires: now.Add(lifetime).Unix(), FetchedAt: now.Unix(),
 		Subject: p.Subject, Issuer: p.Issuer, Claims: p.Claims, Token: p.Token,
-		// Take the earlier time, so that the credentials end with any sign-out that ends the JWT, and with any sign-out from now on.
+		// Use the JWT's issue time, so that a sign-out that ends the JWT also ends the credentials. Cap it at now, or a JWT dated in the future would
+		// let the credentials survive a sign-out.
 		IssuedAt: min(p.IssuedAt, now.Unix()),
 	}
 	if p.Token != "" {
@@ -177,7 +178,7 @@ func (g *gateway) serveSTS(_ context.Context, c *feature.Call) (response.Respons
 	return answerSTS(credentials), nil
 }
 
-// stsLifetime returns the lifetime that an STS request asks for. It refuses a session policy, which Pinfold could not enforce.
+// stsLifetime returns the lifetime that an STS request asks for, up to maxLifetime. It refuses a session policy, which Pinfold could not enforce.
 func stsLifetime(c *feature.Call) (time.Duration, error) {
 	for _, name := range []string{"Policy", "PolicyArns.member.1.arn"} {
 		if _, err := formValue(c, name); !errors.Is(err, request.ErrMissing) {

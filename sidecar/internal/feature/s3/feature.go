@@ -13,7 +13,6 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/sigv4"
 )
 
-// gateway serves the S3 routes of one Gate.
 type gateway struct {
 	// keys is nil while the Gate's key for S3 credentials is missing.
 	keys    *keyring.Ring
@@ -42,7 +41,7 @@ func New(env *feature.Env) feature.Feature {
 			bundle.STSRoute:           sts,
 			bundle.STSRoute + "/{$}":  sts,
 		},
-		// Envoy must not send 100 Continue before the check, or S3 clients would mistake a refused upload for a broken connection.
+		// PassesExpect stops Envoy from sending 100 Continue before the check. Otherwise S3 clients would mistake a refused upload for a broken connection.
 		Proxy: route.ProxyNeeds{UpstreamRoutes: g.upstreamRoutes(env.Routes), PassesExpect: inUse},
 	}
 }

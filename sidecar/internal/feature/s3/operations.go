@@ -40,8 +40,8 @@ const (
 	objectLevel
 )
 
-// operation describes a supported S3 operation. chooser is the query parameter that selects it, and parameters lists the others that
-// it accepts. Unknown parameters are refused, because some stores treat a request with an unknown parameter as a listing.
+// operation describes a supported S3 operation. chooser is the query parameter that selects the operation, and parameters lists the other
+// parameters allowed. Any other parameter is refused, because some S3 stores treat a request with an unknown parameter as a listing.
 type operation struct {
 	level           level
 	method, chooser string
@@ -108,7 +108,7 @@ var (
 	harmlessPrefixes = strings.Fields("checksum- server-side-encryption copy-source- if-match-")
 )
 
-// isHarmlessHeader reports whether a header is an x-amz header that affects no other key and nobody's access.
+// isHarmlessHeader reports whether a header is an x-amz header that can neither affect another object nor change anyone's access.
 func isHarmlessHeader(name, value string) bool {
 	name, isAmz := strings.CutPrefix(name, "x-amz-")
 	switch {

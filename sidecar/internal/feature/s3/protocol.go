@@ -48,7 +48,7 @@ func (g *gateway) authenticate(ctx context.Context, c *feature.Call, _ int) feat
 		return feature.Credential{Refusal: response.Unauthorized(err)}
 	}
 	principal := holder.Principal()
-	// The authorizer accepts the principal only with its API token's hash, so set the hash only if the credentials were sealed with it.
+	// The authorizer refuses an API token's principal without TokenHash. Set it only if the credentials were fetched with the token's current secret.
 	if hash := c.Policy.Data.Tokens[holder.Token].Hash; holder.Token != "" && holder.Sealed(g.keys, hash) {
 		principal.TokenHash = hash
 	}
@@ -56,7 +56,7 @@ func (g *gateway) authenticate(ctx context.Context, c *feature.Call, _ int) feat
 		principal.Place = identity.InSignedURL
 	}
 	if c.Time.Unix() >= holder.Expires {
-		// refusedExpired makes a client fetch new credentials, so prefer any other refusal, such as a sign-out.
+		// refusedExpired makes a client fetch new credentials. If there is another reason to refuse, such as a sign-out, give that reason instead.
 		access := &authz.Access{Input: engine.Input{Principal: principal}, Time: c.Time, Hidden: c.Route.Spec.Hide}
 		_, refusal := c.Policy.Authorizer.Verify(ctx, access)
 		return feature.Credential{Principal: principal, Refusal: cmp.Or(refusal, refusedExpired)}
@@ -102,7 +102,7 @@ func (g *gateway) forward(c *feature.Call, operation *Request) (response.Respons
 	return response.Response{Forward: bucket.Forward(operation, c.Request.Headers, source, c.Time)}, nil
 }
 
-// answer serves ListBuckets and bucket probes from the caller's grants. The store's own answer would be the same for every user.
+// answer serves ListBuckets and bucket probes from the caller's grants, because the S3 store would give every user the same answer.
 func (g *gateway) answer(ctx context.Context, c *feature.Call, operation *Request) (response.Response, *response.Refusal) {
 	buckets := []string{operation.Bucket}
 	if operation.Action == ListBuckets {
@@ -121,7 +121,7 @@ func (g *gateway) answer(ctx context.Context, c *feature.Call, operation *Reques
 	return operation.AnswerProbe(), nil
 }
 
-// heldRoots returns the caller's roots by bucket, according to Rego. It skips buckets that are not served over S3.
+// heldRoots asks Rego for the caller's roots (the folders they may use) in each bucket. It skips buckets that are not served over S3.
 func (g *gateway) heldRoots(ctx context.Context, c *feature.Call, buckets ...string) (map[string][]string, *response.Refusal) {
 	buckets = slices.DeleteFunc(buckets, func(id string) bool { return g.specs[id].Name == "" })
 	held, err := c.Policy.Authorizer.HeldRoots(ctx, c.Principal(), buckets, c.Time.Unix())
@@ -131,7 +131,7 @@ func (g *gateway) heldRoots(ctx context.Context, c *feature.Call, buckets ...str
 	return held, nil
 }
 
-// guide handles a refused request. It serves a listing above the caller's roots with the folders that lead to those roots. For any
+// guide helps a refused caller to find their roots. It answers a listing of a parent folder with the subfolders that lead to the roots. For any
 // other path outside the roots, it adds the roots' names to the refusal.
 func (g *gateway) guide(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	refusal := c.Refusal()
@@ -162,7 +162,7 @@ func (g *gateway) guide(ctx context.Context, c *feature.Call) (response.Response
 	return response.Response{}, response.Refuse(refusal.Status, refusal.Code, fmt.Sprintf("%s Your folders in %s: %s", refusal.Message, operation.Bucket, named))
 }
 
-// rootListing turns a listing whose prefix is a root without its slash into a listing of that root. It returns nil for other requests.
+// rootListing turns a listing with the prefix "a/b" into a listing of "a/b/", if "a/b/" is one of the roots. It returns nil for other requests.
 func rootListing(operation *Request, roots []string) *Request {
 	lists := operation.Action == List || operation.Action == ListOther
 	if !lists || !slices.Contains(roots, operation.Parameter("prefix")+"/") {

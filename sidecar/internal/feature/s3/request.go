@@ -1,6 +1,5 @@
-// Package s3 serves path-style S3 requests. It finds the files that a request touches, signs the request again for the store, and
-// writes the responses that S3 clients need. Rego decides on those files as on any others. The package's errors are safe to show to
-// clients.
+// Package s3 serves path-style S3 requests. It finds the files that a request touches, so that Rego can decide on them, signs the request again
+// for the S3 store, and writes the responses that S3 clients need. The package's errors are safe to show to clients.
 package s3
 
 import (
@@ -31,7 +30,7 @@ var payloadHash = regexp.MustCompile(`^([0-9a-f]{64}|UNSIGNED-PAYLOAD|STREAMING-
 // Object names a key in a bucket, or the bucket itself if Key is empty. Bucket is the ID that the client used.
 type Object struct{ Bucket, Key string }
 
-// Request is a supported S3 operation, whose keys have been checked to mean the same to every store.
+// Request is a supported S3 operation. Its object keys have been checked, so that every S3 store reads them the same way.
 type Request struct {
 	Object
 
@@ -82,7 +81,7 @@ func (r *Request) Parameter(name string) string {
 	return ""
 }
 
-// checkIDs refuses an upload ID, version ID or part number that could traverse a path, because some stores use them in file names.
+// checkIDs refuses an upload ID, version ID or part number that could traverse a path, because some S3 stores put these values in file names.
 func (r *Request) checkIDs() error {
 	for _, p := range r.query {
 		if p.Name == "uploadId" && p.Value == "" || (p.Name == "uploadId" || p.Name == "versionId" || p.Name == "partNumber") && !isOpaqueID(p.Value) {
@@ -163,7 +162,7 @@ func (r *Request) addFile(operation string, object Object) error {
 	return nil
 }
 
-// findFolder sets Files to the folder that contains a listing's prefix. Prefixes match as strings, so "a/b" lists "a/bc" and needs "a".
+// findFolder sets Files to the folder that contains a listing's prefix. The prefix "a/b" also matches "a/bc", so listing it needs access to "a".
 func (r *Request) findFolder() error {
 	prefix := r.Parameter("prefix")
 	if err := r.addFile("list", Object{r.Bucket, prefix}); err != nil {

@@ -49,7 +49,7 @@ func newBucket(spec bundle.S3Bucket, secrets bundle.Secrets) *Bucket {
 	return &Bucket{Upstream: u, Spec: spec, accessKey: string(accessKey), secretKey: string(secretKey)}
 }
 
-// Reaches reports whether the store can copy from source into b: both buckets must be at one store, under one access key.
+// Reaches reports whether the S3 store can copy from source into b. That needs both buckets to use the same store and the same access key.
 func (b *Bucket) Reaches(source *Bucket) bool {
 	return source != nil && source.Upstream == b.Upstream && source.accessKey == b.accessKey
 }
@@ -59,8 +59,8 @@ var passedHeaders = strings.Fields(`accept-encoding cache-control content-dispos
 	content-md5 content-type expect expires if-match if-modified-since if-none-match if-range if-unmodified-since range user-agent
 	x-forwarded-proto x-request-id`)
 
-// Forward returns the request to send to the store: encoded again from the values that were checked, and signed with the bucket's key.
-// source is the bucket of r.Source.
+// Forward builds the request for the S3 store from the values that were checked, and signs it with the bucket's key. For a copy, source is the
+// bucket of r.Source.
 func (b *Bucket) Forward(r *Request, headers request.Headers, source *Bucket, now time.Time) *response.Forward {
 	message := sigv4.Message{
 		Method: r.signed.Method, Path: "/" + b.Spec.Bucket, Query: r.query, PayloadHash: r.signed.PayloadHash, Time: now, Region: b.Spec.Region,

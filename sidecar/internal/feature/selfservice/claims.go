@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// expirySlack is how many seconds the expiry of recorded subjects may lag before it is extended. The slack saves a write per sign-in.
+	// expirySlack is the seconds by which the expiry of an owner's recorded groups and email may lag. Without it, every sign-in would cause a write.
 	expirySlack = 24 * 60 * 60
 	// syncWait is how long a sign-in waits for its claims to be written. retryInterval is how often a failed write is retried.
 	syncWait      = time.Second
@@ -25,13 +25,13 @@ const (
 	finishWait = 10 * time.Second
 )
 
-// ownerSubjectsView lists the owner's groups and email through which a token or Share gets its access, and says when they expire.
+// ownerSubjectsView lists the owner's groups and email that give a token or Share its access. Until is when they stop giving access.
 type ownerSubjectsView struct {
 	OwnerSubjects []writes.Subject `json:"owner_subjects,omitempty"`
 	Until         time.Time        `json:"owner_subjects_expire_at,omitzero"`
 }
 
-// subjectKeys returns the keys of the recorded subjects, without bundle.ClaimsMark, which is a marker and not a subject.
+// subjectKeys returns the keys, such as group:staff, of the recorded groups and email. It omits bundle.ClaimsMark, which is only a marker.
 func subjectKeys(recorded bundle.OwnerSubjects) []string {
 	return slices.DeleteFunc(slices.Clone(recorded.OwnerSubjects), func(key string) bool { return key == bundle.ClaimsMark })
 }
@@ -47,7 +47,7 @@ func describeOwnerSubjects(c *feature.Call, recorded bundle.OwnerSubjects) (view
 	return view
 }
 
-// signInWith describes a user's sign-in, and adds the emails and groups among keys. User IDs and system groups need no recording.
+// signInWith describes a user's sign-in, with the emails and groups that keys lists. It skips user IDs and system groups, which need no recording.
 func signInWith(user *identity.Principal, keys []string) writes.Confirmation {
 	v := endpoint.SignInOf(user)
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(keys))) {
@@ -58,8 +58,8 @@ func signInWith(user *identity.Principal, keys []string) writes.Confirmation {
 	return v
 }
 
-// claimsSync updates the claims that a user's tokens, Shares and Invites have recorded, at each of the user's sign-ins
-// and rechecks. It is safe for concurrent use.
+// claimsSync keeps a user's claims up to date in the tokens, Shares and Invites that hold a copy of them. It acts at each sign-in and session
+// recheck. It is safe for concurrent use.
 type claimsSync struct {
 	gate *feature.Services
 	// pending maps a user ID to the *writes.Request that has yet to be stored for that user.
@@ -72,7 +72,7 @@ func newClaimsSync(gate *feature.Services) *claimsSync {
 	return s
 }
 
-// note receives a user's fresh claims, and writes them only if the records of the user's tokens, Shares or Invites are out of date.
+// note receives a user's fresh claims, and writes them if the copies in the user's tokens, Shares or Invites are out of date.
 func (s *claimsSync) note(user *identity.Principal) {
 	policy, _ := s.gate.Writer.Latest()
 	if policy == nil {
@@ -83,7 +83,7 @@ func (s *claimsSync) note(user *identity.Principal) {
 	isStale := func(recorded record) bool {
 		return recorded.ClaimsDigest != claimsDigest || !user.HasAccount() && recorded.lagsBehind(user)
 	}
-	// Always replace a pending write, because its older claims would otherwise be stored later.
+	// Always replace a pending write, or a later retry of that write would store older claims.
 	_, isPending := s.pending.Load(user.Subject)
 	if isPending || policy.Data.Owned[user.Subject].AwaitsClaims || slices.ContainsFunc(recordsOf(policy.Data, user.Subject, now), isStale) {
 		change := &writes.Request{By: user.Subject, At: now, ConfirmClaims: new(signInWith(user, nil))}
@@ -141,8 +141,8 @@ func (s *claimsSync) store(change *writes.Request) (stored bool) {
 	return err == nil
 }
 
-// Run retries the pending writes periodically, and stops each round at its first failure. When ctx ends it tries them once more,
-// because a restart would lose them.
+// Run retries the pending writes periodically, and stops each round at the first failure. When ctx ends, Run tries the writes once more, because a
+// restart would lose them.
 func (s *claimsSync) Run(ctx context.Context) {
 	lifetime.Every(ctx, retryInterval, func() {
 		s.pending.Range(func(_, change any) bool { return ctx.Err() == nil && s.store(change.(*writes.Request)) })

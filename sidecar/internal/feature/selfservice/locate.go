@@ -10,8 +10,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// locate returns the URL path at which the app serves files, or "". It prefers a route that lists the files, then a route that reads
-// them, then a route that accepts them by PUT, and last a WebDAV route. With byLink, the route must accept links.
+// locate returns the URL path at which the app serves the given files, or "". It tries routes in this order: those that list, those that read,
+// those that write by PUT, and WebDAV routes. If byLink is set, the route must accept share links.
 func locate(c *feature.Call, files bundle.Files, byLink bool) string {
 	for _, way := range [][2]string{{"list", http.MethodGet}, {"read", http.MethodGet}, {"write", http.MethodPut}} {
 		for i := range c.Policy.Gate.Routes {
@@ -35,7 +35,7 @@ func locate(c *feature.Call, files bundle.Files, byLink bool) string {
 	return ""
 }
 
-// fill returns the URL path that a route's pattern gives for files. It returns "" if the pattern has wildcards besides the path and bucket.
+// fill puts the bucket and root of files into a route's pattern, and returns the URL path. It returns "" if the pattern cannot name those files.
 func fill(pattern string, check *bundle.FileCheck, files bundle.Files) string {
 	wildcard := func(template, end string) string {
 		return "{" + strings.TrimSuffix(strings.TrimPrefix(template, "$(path."), ")") + end

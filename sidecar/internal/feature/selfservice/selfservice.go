@@ -89,7 +89,7 @@ func describeCaller(ctx context.Context, c *feature.Call) (profile, *response.Re
 		if expiries := slices.DeleteFunc(held.Expiries, func(at int64) bool { return at == 0 }); len(expiries) > 0 {
 			r.ExpiresAt = endpoint.Time(slices.Min(expiries))
 		}
-		// Skip duplicates, which arise when one grant names several of the user's subjects.
+		// Skip duplicates, which arise when one grant reaches the user in several ways, such as through two groups.
 		if len(me.Roots) == 0 || !reflect.DeepEqual(me.Roots[len(me.Roots)-1], r) {
 			me.Roots = append(me.Roots, r)
 		}
@@ -134,7 +134,7 @@ const maxFiles = 16
 
 var operations = []string{"list", "read", "write", "delete"}
 
-// giving asks Rego whether the caller may pass files on. It also edits each item, to resolve a bucket alias and fill in operations.
+// giving asks Rego whether the caller may pass on access to files. It also edits each item of all, to resolve bucket aliases and set default operations.
 func giving(ctx context.Context, c *feature.Call, all []writes.Files) (*engine.Giving, *response.Refusal) {
 	if len(all) == 0 || len(all) > maxFiles {
 		return nil, response.Malformed(fmt.Errorf("files must have 1 to %d items: add one, or leave it out", maxFiles))

@@ -57,7 +57,7 @@ func describeToken(c *feature.Call, id string) tokenView {
 	return view
 }
 
-// refusedEndedAtOnce is returned when the caller's sign-in ended while a token or Share was being made, so that it never worked.
+// refusedEndedAtOnce means that the caller's sign-in ended while a token or Share was being made, so the token or Share never worked.
 var refusedEndedAtOnce = response.Unauthorized(errors.New("your sign-in ended just now, and with it what you made: sign in again"))
 
 // isLive reports whether a token or Share of the caller has neither expired nor been ended by a sign-out.
@@ -107,7 +107,7 @@ func (s *service) createToken(ctx context.Context, c *feature.Call, in tokenRequ
 	return view, nil
 }
 
-// tokenSubjects returns the subject keys through which the caller holds a new token's files. nil files means all that the caller holds.
+// tokenSubjects returns the keys, such as group:staff, that give the caller access to a new token's files. If files is nil, it covers all their files.
 func tokenSubjects(ctx context.Context, c *feature.Call, files []writes.Files) (subjects []string, _ *response.Refusal) {
 	if files != nil {
 		answer, refusal := giving(ctx, c, files)
@@ -126,7 +126,6 @@ func tokenSubjects(ctx context.Context, c *feature.Call, files []writes.Files) (
 	return subjects, nil
 }
 
-// endedTokensAreGone reports whether the bundle no longer has any of the tokens that a write ended.
 func endedTokensAreGone(data *bundle.Data, reply writes.Reply) bool {
 	return !slices.ContainsFunc(reply.Ended, func(name string) bool { return data.Tokens[name].Hash != "" })
 }

@@ -10,15 +10,15 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// Departures permanently ends the sessions of an issuer that is removed from the Gate, so that adding the issuer back revives no
-// session. It is safe for concurrent use.
+// Departures permanently ends the sessions of an issuer that is removed from the Gate, so that adding the issuer back revives no session. Each
+// Account's password counts as an issuer. Departures is safe for concurrent use.
 type Departures struct {
 	mu sync.RWMutex
 	// issuers is the set of the current policy's issuer IDs. It is nil before the first policy.
 	issuers map[string]bool
 	// left holds the time at which each issuer was removed, until that issuer's sessions have been purged from the store.
 	left map[string]time.Time
-	// former is the bundle's FormerIssuers, which also covers issuers that were removed while this sidecar was stopped.
+	// former holds the bundle's record of when issuers were removed. Unlike left, it covers removals made while this sidecar was stopped.
 	former map[string]int64
 	// pending counts the removals that have not been purged yet. Purge does nothing while it is zero.
 	pending int
@@ -26,8 +26,8 @@ type Departures struct {
 	unseen bool
 }
 
-// Note records the issuers of a new policy. alone means that no other sidecar shares the store, so that no sidecar has purged the
-// issuers that were removed while this sidecar was stopped.
+// Note records the issuers of a new policy. alone means that no other sidecar shares the store. This sidecar must then also purge the sessions of
+// issuers that were removed while it was stopped.
 func (d *Departures) Note(issuers map[string]bool, former map[string]int64, alone bool, now time.Time) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -58,7 +58,7 @@ func (d *Departures) ended(s *store.Session) bool {
 	return !d.issuers[s.Issuer] || hasLeft && s.Created <= left.UnixMicro()
 }
 
-// Purge deletes the sessions of removed issuers from the store, if there may be any. After an error, call it again.
+// Purge deletes the sessions of removed issuers from the store. It does nothing if no removal is pending. After an error, call it again.
 func (d *Departures) Purge(ctx context.Context, from store.Store) error {
 	d.mu.RLock()
 	pending := d.pending

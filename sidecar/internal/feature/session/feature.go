@@ -37,7 +37,7 @@ type Sessions struct {
 	manager *Manager
 }
 
-// memo caches a session on its Principal, with the store that it was read from and the Service's epoch at that time.
+// memo caches a session on its Principal. The cache is valid only while the Gate's store and the Service's epoch still match these fields.
 type memo struct {
 	session *store.Session
 	store   store.Store
@@ -81,7 +81,7 @@ func (g *Sessions) Feature() feature.Feature {
 	f.SignedOut = g.ClearCookie()
 	f.Secrets.Cookie = func(name string) bool { return name == spec.Cookie }
 	f.Handlers = map[string]feature.Handler{
-		// Check the origin for every credential, or another site's page could sign its visitor in to the attacker's session.
+		// Check the origin for every kind of credential, or an attacker's page could sign its visitor in as the attacker.
 		bundle.OpenSessionRoute: {Authenticators: byJWT, AlwaysCheckOrigin: true, Serve: g.open},
 		bundle.ShowSessionRoute: {Authenticators: byCookie, AlwaysCheckOrigin: true, Serve: g.show},
 		bundle.EndSessionRoute:  {Authenticators: byCookie, AlwaysCheckOrigin: true, Serve: g.end},
@@ -116,7 +116,7 @@ func (g *Sessions) validate(ctx context.Context, _ *bundle.Data, p *identity.Pri
 	if err := id.UnmarshalText([]byte(p.Session)); err != nil || g.manager == nil {
 		return time.Time{}, refusedEnded
 	}
-	// The store announces every session that it ends, so a cached session that still looks live need not be read again.
+	// Skip reading the store if the cached session still looks live. That is safe, because the store announces every session that it ends.
 	epoch := g.service.epoch.Load()
 	if known, ok := p.Memo.(*memo); ok && known.epoch == epoch && known.store == g.env.Store && g.manager.Live(known.session, now) && !isDue(known.session, now) {
 		return g.nextLook(known.session, now), nil
@@ -147,7 +147,6 @@ func (g *Sessions) open(ctx context.Context, c *feature.Call) (response.Response
 	return g.start(ctx, c, nil, c.Time)
 }
 
-// start opens a session for the Call's Principal.
 func (g *Sessions) start(ctx context.Context, c *feature.Call, login *store.Login, now time.Time) (response.Response, *response.Refusal) {
 	entry := c.Entry(audit.EventSessionOpened)
 	session := &store.Session{ClientIP: entry.ClientIP, Login: login}

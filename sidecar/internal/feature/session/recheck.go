@@ -29,7 +29,7 @@ const (
 
 // Providers rechecks sessions with the OpenID providers at which their users signed in.
 type Providers interface {
-	// RecheckInterval returns the seconds between rechecks of an issuer's sessions, or zero if the issuer no longer has a login.
+	// RecheckInterval returns the seconds between rechecks of an issuer's sessions, or zero if users no longer sign in through that issuer.
 	RecheckInterval(issuer string) int64
 	// Renew uses a session's refresh token to ask the provider whether the session may go on, and what the user's claims are now.
 	Renew(ctx context.Context, s *store.Session) feature.Renewal
@@ -39,12 +39,12 @@ func isDue(s *store.Session, now time.Time) bool {
 	return s.Login != nil && s.Login.Due != 0 && now.Unix() >= s.Login.Due
 }
 
-// claimsEnd returns when the claims of a session from a provider become too old to use, unless a recheck confirms them first.
+// claimsEnd returns when the claims that a session got from its provider become too old to use. Each successful recheck moves that time later.
 func (g *Sessions) claimsEnd(s *store.Session) time.Time {
 	return time.Unix(s.Login.ConfirmedAt+g.manager.Spec.ClaimsMaxAge, 0)
 }
 
-// nextLook returns when an open stream must validate its session again: at the session's end or at its next recheck.
+// nextLook returns when an open stream, such as a WebSocket, must validate its session again: at the session's end or next recheck, whichever is first.
 func (g *Sessions) nextLook(s *store.Session, now time.Time) time.Time {
 	end := g.manager.End(s)
 	if s.Login == nil || s.Login.Due == 0 {
@@ -53,8 +53,8 @@ func (g *Sessions) nextLook(s *store.Session, now time.Time) time.Time {
 	return time.Unix(min(end.Unix()+1, max(s.Login.Due, now.Unix()+1)), 0)
 }
 
-// recheck runs a session's recheck if one is due, and returns the updated session. A refresh token may be single-use, so only one
-// request across all pods asks the provider. Other requests wait for the result only if the recheck is long overdue.
+// recheck confirms a session with its provider if that is due, and returns the updated session. A refresh token may be single-use, so only one
+// request across all pods asks the provider. The others wait for the result only if the recheck is long overdue or the claims are too old.
 func (g *Sessions) recheck(ctx context.Context, s *store.Session, now time.Time) (*store.Session, error) {
 	isSpokenFor := ground.IsAccount(s.Issuer) || authz.SpeaksFor(g.env.Gate, s.Issuer, s.Subject)
 	if !isSpokenFor || g.env.RegoReads(s.Unknown) {
@@ -140,8 +140,8 @@ func (g *Sessions) endForProvider(ctx context.Context, s *store.Session) {
 	g.service.cutStreams(s.ID)
 }
 
-// takeClaims updates the Principal of a stream or ticket with the session's latest claims. A ticket can lose groups, roles or its email
-// this way, but gains one only if custom Rego reads that claim, and so might deny because of it.
+// takeClaims updates the Principal of a stream or ticket with the session's latest claims. A ticket can lose groups, roles or its email this way.
+// It gains them only where custom Rego reads the claim, because a gained value might make that Rego deny the request.
 func (g *Sessions) takeClaims(p *identity.Principal, s *store.Session) {
 	if s.Login == nil {
 		return

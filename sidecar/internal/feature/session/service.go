@@ -31,7 +31,7 @@ type Service struct {
 	rechecks sync.WaitGroup
 }
 
-// Of returns a Gate's Service. The first call must come before the Gate has a store, since it sets the store's Listener.
+// Of returns a Gate's Service. The first call sets the Listener for the Gate's stores, so it must come before any store is opened.
 func Of(gate *feature.Services) *Service {
 	return lifetime.Keep(gate.GateScope, func() *Service {
 		s := &Service{streams: gate.Streams}
@@ -66,7 +66,7 @@ func (s *Service) Purge(ctx context.Context) error {
 // Wait blocks until all running rechecks have finished, so that stopping the sidecar loses no new refresh token.
 func (s *Service) Wait() { s.rechecks.Wait() }
 
-// Admin is the feature.AdminEndpoint that lists or ends a user's sessions. Its response has only the sessions that were still usable.
+// Admin is the feature.AdminEndpoint that lists or ends a user's sessions. The response omits sessions that had already expired or been signed out.
 func (s *Service) Admin(ctx context.Context, c *feature.Call, user, id string) (response.Response, *response.Refusal) {
 	var summaries []feature.SessionSummary
 	manager := s.active.Load().manager
@@ -91,7 +91,7 @@ func (s *Service) Admin(ctx context.Context, c *feature.Call, user, id string) (
 	return response.Items(summaries), nil
 }
 
-// end deletes a session and cuts its streams. It cuts them even after a store error, because the deletion may have succeeded.
+// end deletes a session and closes its open streams. It closes them even after a store error, because the deletion may have succeeded.
 func (s *Service) end(ctx context.Context, c *feature.Call, session *store.Session, reason string) error {
 	if err := c.Policy.Store.EndSession(ctx, session); err != nil {
 		s.cutStreams(session.ID)
@@ -112,7 +112,7 @@ func (s *Service) ended(c *feature.Call, id store.Key, subject, reason string) {
 
 func (s *Service) cutStreams(id store.Key) {
 	if active := s.active.Load(); active != nil && active.env.Gate.Shadow {
-		// Shadow mode cuts no streams. All streams are validated again when it ends, and the new epoch makes them read the store then.
+		// Shadow mode only logs, so close no streams. When that mode ends, streams are validated again, and the new epoch makes them read the store.
 		s.epoch.Add(1)
 		return
 	}

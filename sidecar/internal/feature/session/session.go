@@ -20,7 +20,7 @@ import (
 
 const (
 	version = "v1."
-	// maxSlack bounds how stale a session's recorded last use may be. The slack saves a write to the store on every request.
+	// maxSlack bounds how out of date a session's recorded last use may be. Without this slack, every request would write to the store.
 	maxSlack = 10 * time.Minute
 )
 
@@ -41,7 +41,7 @@ type Manager struct {
 	Departures *Departures
 }
 
-// signed returns the text that a cookie's signature covers. No ticket's payload has a colon, so sessions and tickets can share a key.
+// signed returns the text that a cookie's signature covers. The text has a colon and a ticket's payload never does, so both can be signed with one key.
 func signed(secret string) string { return "session:" + version + secret }
 
 // Open stores a new session for a user. The caller sets the client's details and Login in s, and Open fills in the rest. It returns
@@ -57,7 +57,8 @@ func (m *Manager) Open(ctx context.Context, user *identity.Principal, s *store.S
 	s.Issuer = user.Issuer
 	s.Subject = user.Subject
 	s.ProviderSession = user.ProviderSession
-	// Take the earlier time, so that the session ends with any sign-out that ends the JWT, and with any sign-out from now on.
+	// Use the JWT's issue time, so that a sign-out that ends the JWT also ends the session. Cap it at now, or a JWT dated in the future would let the
+	// session survive a sign-out.
 	s.IssuedAt = min(user.IssuedAt, now.Unix())
 	s.Claims = user.Claims
 	s.Expires = m.latestEnd(s)
@@ -112,7 +113,7 @@ func (m *Manager) End(s *store.Session) time.Time {
 func (m *Manager) latestEnd(s *store.Session) int64 {
 	const second = int64(time.Second / time.Microsecond)
 	end := s.Used + m.Spec.TTL*second
-	// Bound the age of claims that no recheck can refresh. For other sessions, recheck enforces ClaimsMaxAge.
+	// If no recheck can refresh the session's claims, end the session when they reach ClaimsMaxAge. Otherwise recheck enforces that limit.
 	if s.Login == nil && len(s.Groups)+len(s.Roles) > 0 || s.Login != nil && s.Login.Due == 0 {
 		end = min(end, s.Created+m.Spec.ClaimsMaxAge*second)
 	}

@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-// maxCutOffWait is the longest that a sign-in waits for the time of the user's last sign-out to pass.
+// maxCutOffWait is the longest that a sign-in waits for the clock to pass the time recorded by the user's last sign-out.
 const maxCutOffWait = 2 * time.Second
 
 var refusedCutOff = response.Refuse(http.StatusForbidden, response.CodeForceLoggedOut,
@@ -72,7 +72,7 @@ func (g *Sessions) EndCurrent(ctx context.Context, c *feature.Call) (*store.Sess
 	return session, nil
 }
 
-// announceEvicted tells every sidecar to cut the streams of the cookie's session, which Redis may have evicted without notice.
+// announceEvicted tells every sidecar to close the streams of the session that the cookie names. Redis may have evicted that session without notice.
 func (g *Sessions) announceEvicted(ctx context.Context, c *feature.Call) error {
 	value, _ := feature.Sole(c.Request.Headers.CookieValues(g.manager.Spec.Cookie))
 	id, genuine := g.manager.idOf(value)
@@ -91,7 +91,7 @@ func (g *Sessions) find(ctx context.Context, user string, now time.Time) (found 
 	case user != "":
 		return g.env.Store.Sessions(ctx, user, now)
 	}
-	// EndSessions only scans when its callback returns false. A Redis scan may return a session twice.
+	// The callback always returns false, so EndSessions scans the sessions and ends none. seen is needed because a Redis scan may repeat a session.
 	seen := map[store.Key]bool{}
 	err = g.env.Store.EndSessions(ctx, func(session *store.Session) bool {
 		if !seen[session.ID] {

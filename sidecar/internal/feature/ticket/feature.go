@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// maxFolderCookies bounds how many ticket cookies are verified for one request. A request in nested folders carries several.
+// maxFolderCookies bounds how many ticket cookies are verified for one request. A browser sends one for each parent folder that has a ticket.
 const maxFolderCookies = 8
 
 var (
@@ -97,9 +97,9 @@ func isParameter(c *feature.Call, pair request.Pair) bool {
 	return onTicketRoute && pair.Name == Parameter || shape.MatchString(fold.Escapes(pair.Raw))
 }
 
-// Cookie returns the Set-Cookie value for a folder ticket that came in the query of rawPath.
+// Cookie returns the Set-Cookie value for a folder ticket. rawPath is the path of the request whose query carried the ticket.
 func (t *Ticket) Cookie(rawPath string, secure bool, now int64) string {
-	// Browsers match a cookie's path against the URL as they spelled it, so cut the folder from the request's raw path.
+	// Take the folder from the request's raw path, because browsers match a cookie's path against the URL without decoding it.
 	path := strings.Join(strings.SplitAfter(rawPath, "/")[:strings.Count(t.Folder, "/")], "")
 	// A cookie's path cannot hold a semicolon, so use a parent folder. That is safe, because the ticket opens only its own folder.
 	if semicolon := strings.IndexByte(path, ';'); semicolon >= 0 {

@@ -48,7 +48,7 @@ type payload struct {
 	Seal      string   `json:"pf_seal,omitempty"`
 	Session   string   `json:"pf_session,omitempty"`
 	Omitted   []string `json:"pf_omitted,omitempty"`
-	// Issuer and SignedIn are the issuer and the issue time of the JWT from which the ticket was minted, if there was one.
+	// Issuer and SignedIn are the issuer and issue time of the minting user's JWT or session. They are unset for other callers, such as API tokens.
 	Issuer   *string `json:"pf_iss,omitzero"`
 	SignedIn int64   `json:"pf_iat,omitzero"`
 }
@@ -130,7 +130,7 @@ func bindingClaims(target *facts.Values, subject string) (any, error) {
 			return nil, err
 		}
 	}
-	// The payload's user_id is always the caller, so a value from the URL must not replace it.
+	// The payload's user_id is always the caller, so drop any user_id that came from the URL.
 	delete(bound, "user_id")
 	return bound, nil
 }
@@ -173,8 +173,8 @@ func (s *Signer) serveMint(ctx context.Context, c *feature.Call) (response.Respo
 	return resp, nil
 }
 
-// carried returns a copy of the caller with only the claims that the decision needed, and lists the incomplete claims in Omitted. A
-// claim that custom Rego reads is always carried in full.
+// carried returns a copy of the caller's Principal for a new ticket. The copy keeps only the claims that Rego needed to allow the request, and its
+// Omitted field names the claims left incomplete. A claim that custom Rego reads is always kept in full.
 func carried(c *feature.Call) *identity.Principal {
 	whole := c.Principal()
 	needed := c.Decision().Carry
@@ -192,7 +192,7 @@ func carried(c *feature.Call) *identity.Principal {
 	lacksRoles := len(needed.Roles) < len(whole.Roles) || whole.IsUnknown(ground.RolesClaim)
 	note(ground.EmailClaim, lacksEmail)
 	note(ground.GroupsClaim, lacksGroups)
-	// A Permit can give a role to an email or a group, so the roles are incomplete if either of those claims is.
+	// A Permit can give a role to an email or a group, so an incomplete email or list of groups makes the roles incomplete too.
 	note(ground.RolesClaim, lacksRoles || lacksEmail || lacksGroups)
 	return &principal
 }

@@ -29,7 +29,7 @@ const (
 	MaxBytes = 32 << 10
 	// version is the pf_v claim of a ticket for reading. Apps that sign their own tickets may leave it out.
 	version = 1
-	// uploadVersion is the pf_v claim of a ticket for a PUT. Pinfold's first release would treat a version 1 ticket as one for reading.
+	// uploadVersion is the pf_v claim of a ticket for a PUT. It must not be 1, or Pinfold's first release would accept such a ticket for reading.
 	uploadVersion = 2
 )
 
@@ -100,7 +100,7 @@ func (s *Signer) open(text string, wanted int64) *jsontree.Node {
 	return claims
 }
 
-// principal returns the user that a ticket's claims name. It returns nil if they name no user, or if the minting API token is gone.
+// principal returns the user that a ticket's claims name. It returns nil if they name no user, or if the API token that minted the ticket is gone.
 func (s *Signer) principal(claims *jsontree.Node, tokens map[string]bundle.Token) *identity.Principal {
 	text := func(claim string) string {
 		if value, _ := claims.Get(claim).Text(); identity.Assertable(value) {
@@ -134,8 +134,8 @@ func (s *Signer) principal(claims *jsontree.Node, tokens map[string]bundle.Token
 	return principal
 }
 
-// tokenSeal returns the text whose signature binds a ticket to one API token, and not to a later token of the same name. The colon
-// keeps the text distinct from any payload, and carrying only the signature keeps the token's hash out of URLs.
+// tokenSeal returns the text to sign in order to bind a ticket to one API token, and not to a later token of the same name. The ticket carries
+// only the signature, which keeps the token's hash out of URLs. The colon keeps this text distinct from any ticket's payload.
 func tokenSeal(hash string) string {
 	return "token:" + hash
 }
@@ -192,7 +192,7 @@ func (t *Ticket) fits(claims *jsontree.Node, request *facts.Values) bool {
 // uploadBinding returns a digest of a PUT's path and of every other value that the route reads from the request. It returns "" if the
 // request is malformed.
 func uploadBinding(request *facts.Values, subject string) string {
-	// Leave out the files that a protocol's handler names. They follow from the path, and are not yet known when a ticket is verified.
+	// Leave out the files that a protocol's handler would name: the path determines them, and the handler has not yet run when a ticket is verified.
 	declared := facts.Values{Request: request.Request, URL: request.URL, Route: request.Route, Client: request.Client}
 	named := declared.Gather(subject)
 	if named.Malformed != nil {
@@ -213,7 +213,7 @@ func uploadBinding(request *facts.Values, subject string) string {
 	return base64.RawURLEncoding.EncodeToString(digest.Sum(nil))
 }
 
-// fitsQuery reports whether each query parameter that the route reads has the same values in the ticket and the request, or is in neither.
+// fitsQuery reports whether the ticket and the request agree on each query parameter that the route reads. A parameter absent from both agrees.
 func fitsQuery(claimed *jsontree.Node, request *facts.Values) bool {
 	values, err := request.QueryValues()
 	if err != nil {

@@ -25,7 +25,7 @@ const linkParameter = "share"
 // binder signs and verifies the bindings in upload URLs, with the Gate's ticket keys.
 type binder struct{ keys *keyring.Ring }
 
-// signed returns the text that a binding's signature covers. Its colon keeps it distinct from a ticket's payload. It includes the
+// signed returns the text that a binding's signature covers. The colon keeps the text distinct from a ticket's payload. The text includes the
 // query, because some servers take an upload's ID from the end of the whole URL.
 func signed(creator *identity.Principal, urlPath, rawQuery, payload string) string {
 	return fmt.Sprintf("upload:%q %q %q %q %s", creator.Subject, creator.Share, urlPath, rawQuery, payload)
@@ -49,14 +49,14 @@ func linkIn(c *feature.Call) string {
 	return ""
 }
 
-// bind returns a function that adds a binding to the Location of a new upload. If a link authenticated the request and the Location is
-// on this site, the function adds the link too, because a tus client sends nothing but that URL from then on.
+// bind returns a function that adds a binding to the Location of a new upload. If a share link authenticated the request and the Location is on
+// this site, the function also adds the link's secret, because a tus client uses only the Location from then on.
 func (b binder) bind(c *feature.Call) func(location string) string {
 	creator := c.Principal()
 	base := c.URL.Path
 	file := c.Named[0]
 	link := linkIn(c)
-	// Copy what isOnSite needs, because the pipeline strips c's Policy before the app's response arrives.
+	// Copy what isOnSite needs, because the pipeline discards most of c.Policy before the app's response arrives.
 	site := &feature.Call{Values: facts.Values{Request: c.Request}, Policy: &feature.Policy{Env: c.Policy.Env}}
 	payload := base64.RawURLEncoding.EncodeToString([]byte(file.Bucket + "\n" + file.Path.Clean))
 	return func(location string) string {
@@ -75,7 +75,7 @@ func (b binder) bind(c *feature.Call) func(location string) string {
 	}
 }
 
-// isOnSite reports whether every client would send its requests for a Location to this site.
+// isOnSite reports whether a Location points to this site, however a client parses it.
 func isOnSite(site *feature.Call, location *url.URL) bool {
 	absolute := (&url.URL{Scheme: "http", Host: site.Request.Host, Path: "/"}).ResolveReference(location)
 	host, _, err := request.ParseReference(absolute.String())

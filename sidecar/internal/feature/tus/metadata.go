@@ -19,7 +19,7 @@ var (
 	errManyKeys = fmt.Errorf("has more than %d keys: send fewer", maxMetadataKeys)
 )
 
-// parseMetadata parses an Upload-Metadata header strictly, because one server would skip a malformed entry that another would repair.
+// parseMetadata parses an Upload-Metadata header. It refuses a malformed entry, because some servers would skip the entry and others would repair it.
 func parseMetadata(header string) (pairs request.Pairs, err error) {
 	if header == "" {
 		return nil, nil

@@ -1,5 +1,5 @@
-// Package tus confines resumable uploads (the tus protocol). The request that creates an upload is decided by the path in its
-// metadata. The URL that the app returns then gets a signed parameter, which binds the upload to its creator and that path.
+// Package tus keeps resumable uploads (the tus protocol) within the caller's folders. A new upload is authorized by the path in its metadata. The
+// URL that the app returns then gets a signed parameter, the binding, which ties the upload to its creator and that path.
 package tus
 
 import (
@@ -68,7 +68,7 @@ func method(req *request.Request) (string, error) {
 		// The app's response could have a body, which a client that sent HEAD would read as the start of the next response.
 		return "", errOverride
 	case override == http.MethodHead && !req.Proxy.Watches && req.Method != http.MethodHead:
-		// The app's response to HEAD has no body, and only ext_proc can tell that to a client that sent another method.
+		// The app's response to HEAD has no body, but a client that sent another method expects one. Only ext_proc (Proxy.Watches) can fix the response.
 		return "", errOverride
 	}
 	return override, nil
@@ -106,9 +106,9 @@ func (b binder) files(c *feature.Call) ([]facts.File, error) {
 	return []facts.File{file}, err
 }
 
-// create returns the new upload's file, followed by the files of any partial uploads that it joins.
+// create returns the new upload's file, followed by the files of any partial uploads that Upload-Concat joins into it.
 func (b binder) create(c *feature.Call, state *parsed) ([]facts.File, error) {
-	// Use a Request without Proxy, so that this header's commas are not mistaken for joined lines. The app gets the header as one line.
+	// Read the header through a Request without Proxy, so that its commas are not taken for repeated headers joined by Envoy. The app gets one line.
 	lines := request.Request{Headers: c.Request.Headers}
 	header, err := lines.Header(metadataHeader)
 	if err == nil {

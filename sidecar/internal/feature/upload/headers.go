@@ -21,9 +21,9 @@ var (
 	headerLine = regexp.MustCompile(`^([A-Za-z0-9-]+):[ \t]*([^\x00-\x08\x0a-\x1f\x7f]*?)[ \t]*$`)
 	// parameter matches one header parameter. A quoted value ends at the first quote, because only some parsers understand an escaped quote.
 	parameter = regexp.MustCompile(`^[ \t]*;[ \t]*([A-Za-z-]+\*?)=(?:"([^"]*)"|([^\s"\\;,=()<>@:/\[\]?]+))`)
-	// hiddenParameter matches text inside a value that a parser which searches by name would mistake for a parameter or a header.
+	// hiddenParameter matches text inside a value that looks like a parameter or a header. A parser that just searches for names would be misled.
 	hiddenParameter = regexp.MustCompile(`(?i)\b(?:(?:file)?name|boundary)(?:\*\d*)*\s*=|content-disposition\s*:`)
-	// laterParameter is a looser hiddenParameter for values after the part's name, which only parsers that split at each ";" misread.
+	// laterParameter replaces hiddenParameter once the name parameter has been read. From there on, only a parser that splits at each ";" can be misled.
 	laterParameter = regexp.MustCompile(`(?i);\s*(?:file)?name(?:\*\d*)*\s*=|content-disposition\s*:`)
 	boundaryText   = regexp.MustCompile(`^[A-Za-z0-9'+_.()/:=?-]{1,70}$`)
 	extendedValue  = regexp.MustCompile(`^(?i:utf-8|iso-8859-1)'[A-Za-z0-9-]*'([^']*)$`)
@@ -40,7 +40,7 @@ var (
 	errFilename    = errors.New("a file name is absolute, begins with a drive letter, or has a . or .. segment: send a name within the folder")
 )
 
-// parseParameters returns the parameters of a header value that begins with kind, or nil if any is unknown, repeated or ambiguous.
+// parseParameters returns the parameters of a header value that begins with kind. It returns nil if a parameter is unknown, repeated or ambiguous.
 func parseParameters(value, kind string, known ...string) map[string]string {
 	if len(value) < len(kind) || !strings.EqualFold(value[:len(kind)], kind) {
 		return nil
@@ -72,7 +72,7 @@ func parseParameters(value, kind string, known ...string) map[string]string {
 func readContentType(req *request.Request) (boundary, charset string, err error) {
 	header := req.Headers.Only("content-type")
 	parameters := parseParameters(header, "multipart/form-data", "boundary", "charset")
-	// Some servers choose their body parser by searching the whole header for a word such as "urlencoded".
+	// lower is searched below, because some servers choose their body parser by looking anywhere in the header for a word such as "urlencoded".
 	lower := strings.ToLower(header)
 	boundary = parameters["boundary"]
 	// Some parsers strip an apostrophe at either end of the boundary, as if it were a quote.
@@ -90,7 +90,7 @@ type part struct {
 	name   string
 	isFile bool
 	length int64
-	// declared is set for a field whose value affects the decision. charset and text are kept only for such a field.
+	// declared is set if this part is a field whose value affects the access decision. charset and text are kept only for such a field.
 	declared bool
 	charset  string
 	text     []byte
@@ -146,7 +146,7 @@ func parseHeaders(lines string) (map[string]string, error) {
 	return headers, nil
 }
 
-// checkOtherHeader refuses a part's header that could make some parser see another name or other content than Pinfold sees.
+// checkOtherHeader refuses a part's header if it could make some parser see a different name or content from what Pinfold sees.
 func checkOtherHeader(name, value string) error {
 	switch name {
 	case "content-disposition":

@@ -24,9 +24,9 @@ var (
 	errAfterMany     = fmt.Errorf("a field that the route reads comes after %d others, where some servers stop reading: put it first", request.MaxPairs)
 )
 
-// scanner parses a multipart form that arrives in pieces. It keeps the content only of declared fields, which affect the decision.
+// scanner parses a multipart form that arrives in pieces. It keeps the content of only the "declared" fields: those that affect the access decision.
 type scanner struct {
-	// marker is "--" plus the boundary. Some parsers split at a marker even in the middle of a line.
+	// marker is "--" plus the boundary. It has no leading CRLF, because some parsers split at a marker even in the middle of a line.
 	marker     []byte
 	isDeclared func(name string) bool
 	// checkHeaders, if set, is called with each part's header lines.

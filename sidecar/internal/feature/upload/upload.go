@@ -1,5 +1,5 @@
-// Package upload confines multipart form uploads. It checks the start of a form during ext_authz, and the rest as it streams to the
-// app. It accepts only forms that every parser reads the same way, which is much less than MIME allows.
+// Package upload keeps multipart form uploads within the caller's folders. It checks the start of a form during ext_authz, and the rest as the
+// form streams to the app. It is much stricter than MIME, and accepts only forms that every parser reads the same way.
 package upload
 
 import (
@@ -37,7 +37,7 @@ func New() feature.Feature {
 // head describes the start of a form, which is the only part that Envoy sends with the ext_authz check.
 type head struct {
 	boundary string
-	// declared names the fields that affect the decision. fields holds the values that the start of the form has for them.
+	// declared names the form fields that affect the access decision. fields holds those of them that appear in the start of the form.
 	declared []string
 	fields   request.Pairs
 }

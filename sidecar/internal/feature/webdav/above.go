@@ -14,10 +14,10 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// allowAbove is the Allow header for a folder above the caller's roots.
+// allowAbove is the Allow header for a parent of the caller's roots (the folders that they may use).
 var allowAbove = request.Header{Name: "allow", Value: "OPTIONS, PROPFIND"}
 
-// options returns the sidecar's own answer to OPTIONS. It advertises locking (class 2), or some clients would mount read-only.
+// options returns the sidecar's own answer to OPTIONS. It advertises locking (class 2), because some clients would otherwise mount read-only.
 func options() response.Response {
 	resp := response.NoContent().With(allowAbove, request.Header{Name: "dav", Value: "1, 2"}, request.Header{Name: "ms-author-via", Value: "DAV"})
 	resp.Status = http.StatusOK
@@ -49,7 +49,7 @@ func guide(ctx context.Context, c *feature.Call, folder facts.File) (response.Re
 	parent, name := path.Split(folder.Path.Clean)
 	probes := method != "MKCOL" && isProbe(name)
 	isAboutFolder := method == "MKCOL" || method == "PROPFIND"
-	// c.Allows without files checks only the route's own rule, which the caller must still satisfy.
+	// c.Allows with no files checks only the route's own requirements, such as a role, which the caller must still meet.
 	if !probes && !isAboutFolder || folder.Path.Traversal || c.Policy.Gate.Shadow || !c.Allows(ctx) {
 		return response.Response{}, c.Refusal()
 	}

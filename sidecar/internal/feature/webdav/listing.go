@@ -14,7 +14,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// maxLackingBytes bounds the XML that names the requested properties which a listing lacks. The listing repeats that XML for each folder.
+// maxLackingBytes bounds the XML size of all the property names in a PROPFIND, because a listing repeats the unsupported names for each folder.
 const maxLackingBytes = 8 << 10
 
 var errManyProperties = fmt.Errorf("the properties that are asked for take more than %d bytes to list: ask for fewer", maxLackingBytes)
@@ -51,8 +51,8 @@ type property struct {
 // listed names the properties, in the namespace DAV:, that a listing gives for each folder.
 var listed = []string{"displayname", "getlastmodified", "resourcetype"}
 
-// lackingProperties returns the properties that a PROPFIND asks for and a listing does not have. It returns none if Envoy did not send
-// the whole body, or if the body cannot be parsed.
+// lackingProperties returns the properties that a PROPFIND asks for but the sidecar's listings do not provide. It returns none if Envoy did not
+// send the whole body, or if the body cannot be parsed.
 func lackingProperties(req *request.Request) (lacking []property, err error) {
 	var propfind struct {
 		Prop struct {

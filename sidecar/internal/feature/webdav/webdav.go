@@ -33,7 +33,7 @@ var (
 	errMethod    = errors.New("the method is not one of WebDAV's: use one of RFC 4918")
 	errOtherHost = errors.New("the URL is of another host: copy and move within this one")
 	errOtherFile = errors.New("a ticket opens one file: name no other")
-	// errDisputed exists because WsgiDAV decodes a Destination before it cuts off the query and the last segment's parameters.
+	// errDisputed refuses a Destination that WsgiDAV would truncate: that server decodes the URL first, and then cuts it at a "?" or a last segment's ";".
 	errDisputed = errors.New("servers disagree on a path with a ?, or with a ; in its last name: choose another name")
 )
 
@@ -54,7 +54,7 @@ type parsed struct {
 	rewritten request.Headers
 }
 
-// as returns file with the given operation. A delete must be below a root, so that the root itself is never deleted.
+// as returns file with the given operation. A delete must be strictly inside a root (a granted folder), so that the root itself is never deleted.
 func as(operation string, file facts.File) facts.File {
 	file.Operation = operation
 	file.BelowRoot = operation == "delete"
@@ -141,7 +141,7 @@ func serve(ctx context.Context, c *feature.Call) (response.Response, *response.R
 	state := c.State.(*parsed)
 	allows := func(operation string) bool { return c.Allows(ctx, as(operation, state.place)) }
 	if c.Request.Method == http.MethodOptions && !slices.ContainsFunc([]string{"list", "read", "write"}, allows) {
-		// The caller has no access here, and the app's answer would reveal whether the path exists.
+		// Answer without the app: the caller has no access here, and the app's answer would reveal whether the path exists.
 		return options(), nil
 	}
 	return forward.Amended(c, func(f *response.Forward) {
@@ -152,14 +152,14 @@ func serve(ctx context.Context, c *feature.Call) (response.Response, *response.R
 		case state.destination == nil:
 			f.Remove = append(f.Remove, "destination")
 		case !c.Allows(ctx, as("delete", *state.destination)):
-			// The caller may not delete the destination, and overwriting a folder would delete everything in it.
+			// Forbid overwriting: the caller may not delete the destination, and overwriting a folder would delete everything in it.
 			f.SetHeader("overwrite", "F")
 		}
 	})
 }
 
-// narrow recovers a refused request that needs less access than its method implies: a Depth 0 PROPFIND needs only to read, and guide
-// answers for a folder above a root.
+// narrow serves a refused request if it needs less access than its method implies. A Depth 0 PROPFIND needs only read access. A request for a
+// parent of the caller's roots is answered by guide.
 func narrow(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	switch method := c.Request.Method; {
 	case errors.Is(c.NamedError, errMethod) && c.Refusal().Code == response.CodeValidation:

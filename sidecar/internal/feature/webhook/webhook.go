@@ -33,7 +33,7 @@ func (d digest) matches(guess string) bool {
 type webhooks struct {
 	// secrets holds the digest of each route's secret. A missing Secret has no entry.
 	secrets map[bundle.SecretID]digest
-	// headers names the headers that carry a secret, as fold.Header spells them.
+	// headers names the headers that carry a secret, normalized by fold.Header.
 	headers []string
 }
 
@@ -73,7 +73,7 @@ func (w *webhooks) authenticate(_ context.Context, c *feature.Call, _ int) featu
 	return feature.Credential{Principal: &identity.Principal{Credential: identity.Webhook}}
 }
 
-// isSecret recognizes a webhook's header by name. Other credentials use Authorization too, so there the value must also match.
+// isSecret recognizes a webhook's header by name. For Authorization, which other credentials also use, the value must match a webhook secret too.
 func (w *webhooks) isSecret(header request.Header, folded string) bool {
 	if !slices.Contains(w.headers, folded) {
 		return false
