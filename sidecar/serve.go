@@ -27,9 +27,9 @@ const (
 
 // Listeners are where a Sidecar serves ext_authz and ext_proc. Either may be nil.
 type Listeners struct {
-	// Envoy is for the sidecar's own Envoy, and serves xDS too.
+	// Envoy is the listener for the sidecar's own Envoy. It serves xDS too.
 	Envoy net.Listener
-	// Authz is for a proxy that someone else configures.
+	// Authz is the listener for a proxy that someone else configures.
 	Authz net.Listener
 }
 

@@ -41,8 +41,8 @@ type Options struct {
 	// Alone says that no other sidecar enforces the Gate, so that sessions and once values may be kept in
 	// the state directory. Otherwise they need Redis.
 	Alone bool
-	// ShareSignOut, if set, stores a sign-out where every other sidecar will get it. It is called before the
-	// request that caused the sign-out is answered, and again until the sign-out appears in a bundle.
+	// ShareSignOut, if set, stores a sign-out where every other sidecar will get it. It is first called before the sidecar
+	// answers the request that caused the sign-out, and is called repeatedly until the sign-out appears in a bundle.
 	ShareSignOut func(ctx context.Context, user string, revocation bundle.Revocation) error
 	// TokenUsed, if set, is called with an APIToken's name each time that the token is used for an allowed request. It must be quick.
 	TokenUsed func(name string)
@@ -191,7 +191,7 @@ func (s *Sidecar) Metrics() http.Handler {
 // AdminPrefix begins the paths that Admin serves.
 const AdminPrefix = adminapi.Prefix
 
-// DaemonTokenFile is the daemon token's name in the state directory.
+// DaemonTokenFile is the name of the file in the state directory that holds the daemon token.
 const DaemonTokenFile = wiring.DaemonTokenFile
 
 // Admin returns the handler of the admin API, which accepts only the daemon token.
@@ -199,8 +199,7 @@ func (s *Sidecar) Admin() http.Handler {
 	return s.runtime.Admin()
 }
 
-// UntrustedForwarder returns a peer outside trustedProxies whose X-Forwarded-For was ignored by a per-address
-// rate limit in the last hour, if there is one.
+// UntrustedForwarder returns a peer outside trustedProxies whose X-Forwarded-For a per-address rate limit ignored in the last hour, or else false.
 func (s *Sidecar) UntrustedForwarder() (netip.Addr, bool) {
 	return s.runtime.UntrustedForwarder()
 }
@@ -219,7 +218,7 @@ func (s *Sidecar) Record(event *audit.Entry) {
 	s.runtime.Audit.Event(event)
 }
 
-// Close writes out and shares any pending state, such as sign-outs. Call it after Serve has returned.
+// Close flushes pending state, such as sign-outs, to the disk and to the other sidecars. Call it after Serve has returned.
 func (s *Sidecar) Close() error {
 	return s.host.Close()
 }

@@ -25,7 +25,7 @@ type Grounds struct {
 	// Email, Groups and Roles are the claims in the credential itself.
 	Email         string
 	Groups, Roles []string
-	// Reason is the audit log's reason for a refusal, if there is one. Warnings are the warnings that a sidecar would log.
+	// Reason is what the audit log would give as the reason for a refusal. It may be empty. Warnings are those that a sidecar would log.
 	Reason   string
 	Warnings []string
 
@@ -50,18 +50,18 @@ type Target struct{ Type, ID string }
 // File is a file that a request touches, with the names of the PathGrants that apply to it.
 type File struct {
 	Operation, Path string
-	// Named is the bucket's ID as the request gave it. Bucket is the bucket's name, or empty if the caller cannot reach the bucket.
+	// Named holds the bucket's ID as the request gave it. Bucket is the bucket's name, or empty if the caller cannot reach the bucket.
 	Named, Bucket string
 	Traversal     bool
 	// BelowRoot is set if the file must lie below one of the caller's roots, and may not be the root itself.
 	BelowRoot bool
-	// Roots are all of the caller's roots in the bucket. CoveredBy and AllowedBy name the grants that cover and that allow the file.
+	// Roots are the caller's roots in the bucket. CoveredBy names the grants whose root holds the file, and AllowedBy those that allow Operation.
 	Roots, CoveredBy, AllowedBy []string
 	// Shares are the Shares that allow the file, if none of the caller's own PathGrants does.
 	Shares []Share
 }
 
-// Share names a Share, its owner, and the owner's PathGrant whose access the Share passes on.
+// Share names a Share and its owner. Grant is the owner's PathGrant, whose access the Share passes on.
 type Share struct{ Name, Owner, Grant string }
 
 // Grounds asks Rego for the reasons behind a Response.

@@ -39,7 +39,7 @@ type Response struct {
 	// Code is empty unless the request was refused.
 	Code, Message string
 	Status        int
-	// Route is the pattern of the route that matched, if any.
+	// Route is the pattern of the route that matched. It is empty if no route matched.
 	Route string
 	// Header and Body are the response's headers and body, if the sidecar answered the request itself.
 	Header http.Header
@@ -61,7 +61,7 @@ type Trial struct {
 	host     *wiring.Host
 	runtime  *wiring.Runtime
 	loader   engine.Loader
-	// engine is held so that the loader, whose references are weak, keeps the compiled Rego across a Reset.
+	// engine keeps the compiled Rego alive across a Reset, because the loader holds only weak references.
 	engine *engine.Engine
 	dir    string
 	// at is the Trial's time. It does not advance, so that a sign-out ends every credential that the Trial has made.
@@ -116,7 +116,7 @@ func (t *Trial) Close() (err error) {
 	return errors.Join(err, os.RemoveAll(t.dir))
 }
 
-// Host is the host that every request is sent to, from 127.0.0.1.
+// Host is the Host header of every request in a Trial. Every request comes from 127.0.0.1.
 const Host = "app.test"
 
 // Do checks a request as if the sidecar's own Envoy had sent it, and applies the request's effects.

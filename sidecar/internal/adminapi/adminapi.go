@@ -32,8 +32,8 @@ var (
 	refusedByAdmin = response.Unauthorized(errors.New("an administrator ended this stream: open it again"))
 )
 
-// Handler serves the paths under Prefix. Each request must pass authenticate, and Rego must allow it. resources
-// holds the features' endpoints for per-user state, such as sessions, keyed by the last segment of their path.
+// Handler serves the paths under Prefix. Each request must pass authenticate, and Rego must allow it. The resources
+// argument holds the features' endpoints for per-user state, such as sessions, keyed by the last segment of their path.
 func Handler(p *pipeline.Pipeline, authenticate feature.BearerAuthenticator, resources map[string]feature.AdminEndpoint) http.Handler {
 	mux := http.NewServeMux()
 	handle := func(pattern string, serve handler) {
@@ -104,7 +104,7 @@ func describe(r *http.Request) *request.Request {
 	return req
 }
 
-// selection reads ?user=ID&id=ID. It rejects an empty id, or a script's unset variable would delete all of the user's items.
+// selection reads ?user=ID&id=ID. It rejects an empty id, so that an unset variable in a script cannot delete all of the user's items.
 func selection(r *http.Request) (user, id string, ok bool) {
 	query := r.URL.Query()
 	user = query.Get("user")

@@ -14,8 +14,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Validator checks something outside the bundle that a credential depends on, such as a session, and returns
-// when that thing expires, if ever. It accepts any principal that does not depend on such a thing.
+// Validator checks state outside the bundle, such as a session, that a credential depends on. It returns that
+// state's expiry, or the zero time if there is none. A principal that depends on no such state always passes.
 type Validator func(ctx context.Context, data *bundle.Data, p *identity.Principal, now time.Time) (until time.Time, refusal *response.Refusal)
 
 // Authorizer decides requests under one policy bundle. It is safe for concurrent use.
@@ -36,7 +36,7 @@ type Access struct {
 	Time time.Time
 	// Hidden is set for a hidden route. A disabled user then gets a 404, like every caller whom Rego refuses there.
 	Hidden bool
-	// Revalidate checks the principal's token, issuer or session even if it is not Derived. Streams set it, since they last long.
+	// Revalidate checks the token, issuer or session of any principal, not only of a Derived one. Streams set it, because they last long.
 	Revalidate bool
 }
 
@@ -67,7 +67,7 @@ func (a *Authorizer) Authorize(ctx context.Context, access *Access) (Result, err
 	return Result{Refusal: decision.Refusal, Decision: decision, Until: until}, nil
 }
 
-// Verify is the part of Authorize that checks only the credential: its token, issuer, claims and session, and any sign-out.
+// Verify is the part of Authorize that checks only the credential. It checks the token, issuer, claims and session, and looks for a sign-out.
 func (a *Authorizer) Verify(ctx context.Context, access *Access) (until time.Time, refusal *response.Refusal) {
 	p := access.Principal
 	if !p.Derived && !access.Revalidate {

@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// RefusedToken refuses an API token that is unknown, revoked or expired, and any credential derived from such a token.
+// RefusedToken refuses an API token that is unknown, revoked or expired. It also refuses credentials derived from such a token.
 var RefusedToken = response.Unauthorized(errors.New("the API token is unknown, revoked or expired: use a current one"))
 
 var (
@@ -28,7 +28,7 @@ func LiveToken(data *bundle.Data, name string, now time.Time) (bundle.Token, boo
 	return token, exists && (token.ExpiresAt == 0 || now.Unix() < token.ExpiresAt)
 }
 
-// checkToken checks the API token behind a principal, if there is one, and returns when that token expires.
+// checkToken checks the API token that a principal depends on, and returns the token's expiry. A principal without a token passes.
 func (a *Authorizer) checkToken(p *identity.Principal, now time.Time) (until time.Time, _ *response.Refusal) {
 	if p.Token == "" {
 		return time.Time{}, nil
@@ -43,7 +43,8 @@ func (a *Authorizer) checkToken(p *identity.Principal, now time.Time) (until tim
 	return time.Unix(token.ExpiresAt, 0), nil
 }
 
-// SpeaksFor reports whether the Gate still has the issuer with this ID, and no other issuer's longer prefix claims the user.
+// SpeaksFor reports whether the issuer with this ID may still vouch for the user. The issuer must be in the
+// Gate, and the user ID must not begin with another issuer's longer prefix.
 func SpeaksFor(gate *bundle.Gate, id, user string) bool {
 	for i := range gate.Issuers {
 		// Compare without concatenating the issuer's ID, because this runs for every request that has a session.
@@ -67,7 +68,7 @@ func (a *Authorizer) checkIssuer(p *identity.Principal) *response.Refusal {
 	} else if p.FromIssuer {
 		facts.Listed = SpeaksFor(&a.Data.Gate, p.Issuer, p.Subject)
 		if p.Derived {
-			// Only derived credentials end for good when their issuer is removed. A JWT works again if its issuer is added back.
+			// Removing an issuer ends derived credentials permanently. A JWT, by contrast, works again if its issuer is added back.
 			facts.LeftAt = a.Data.FormerIssuers[bundle.IssuerKey(p.Issuer)]
 		}
 	}
@@ -81,7 +82,7 @@ func (a *Authorizer) checkIssuer(p *identity.Principal) *response.Refusal {
 	}
 }
 
-// checkClaims refuses a principal that lacks a claim which custom Rego now reads, because the gap could evade a deny rule.
+// checkClaims refuses a principal if custom Rego now reads a claim that the principal lacks. The missing claim could evade a deny rule.
 func (a *Authorizer) checkClaims(p *identity.Principal) *response.Refusal {
 	custom := a.Data.Gate.Custom
 	isRead := func(claim string) bool { return custom != nil && slices.Contains(custom.Reads, claim) }

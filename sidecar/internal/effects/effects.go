@@ -1,5 +1,5 @@
-// Package effects applies a request's side effects: it counts the request against rate limits, consumes its
-// single-use value, and signs the caller out. Effects that depend on the app's response wait for that response.
+// Package effects applies a request's side effects: it counts the request against rate limits, consumes its once value (a single-use
+// value, such as a refresh token), and signs the caller out. Effects that depend on the app's response wait for that response.
 package effects
 
 import (
@@ -27,7 +27,7 @@ type Effects struct {
 	SignedOutByRoute bool
 
 	slot store.Slot
-	// The rate-limit windows that the Call is counted in. A count in failures is given back unless the app answers 401 or 403.
+	// requests and failures are the rate-limit windows that count this Call. A count in failures is undone unless the app answers 401 or 403.
 	requests, failures []store.Window
 	consumed           []store.Key
 }
@@ -39,8 +39,8 @@ func (e *Effects) ownSlot() store.Slot {
 	return e.slot
 }
 
-// Commit is the last step for a request that was not refused, and consumes its once value. Commit also calls
-// OnResponse, unless Envoy is going to report the app's response.
+// Commit consumes the once value of a request that was not refused, as that request's last step. Commit also
+// calls OnResponse, unless Envoy is going to report the app's response.
 func (e *Effects) Commit(ctx context.Context, forwarded bool) *response.Refusal {
 	if refusal := e.consumeOnce(ctx); refusal != nil {
 		return refusal
@@ -69,7 +69,7 @@ func (e *Effects) OnResponse(ctx context.Context, status int) *response.Refusal 
 	return e.signOut(ctx, "route", true)
 }
 
-// OnRefusal calls Release for a refused request. If a rate limit refused the request, it is also removed from all other limits.
+// OnRefusal calls Release for a refused request. If a rate limit refused the request, its counts in all other limits are undone too.
 func (e *Effects) OnRefusal(ctx context.Context, refusal *response.Refusal) {
 	if refusal.Code == response.CodeRateLimited {
 		e.Call.Policy.Store.Release(ctx, e.requests, e.slot)
@@ -77,7 +77,7 @@ func (e *Effects) OnRefusal(ctx context.Context, refusal *response.Refusal) {
 	e.Release(ctx)
 }
 
-// Release gives back the failure counts and the once value of a request that never reached the app.
+// Release undoes the failure counts of a request that never reached the app, and makes its once value usable again.
 func (e *Effects) Release(ctx context.Context) {
 	e.releaseFailures(ctx)
 	e.restoreOnce(ctx)

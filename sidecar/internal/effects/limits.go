@@ -69,11 +69,11 @@ func (e *Effects) releaseFailures(ctx context.Context) {
 	}
 }
 
-// forwarderMemory is how long an untrusted peer that sent X-Forwarded-For is reported after it was noticed.
+// forwarderMemory is how long Forwarders keeps reporting an untrusted peer after noticing its X-Forwarded-For.
 const forwarderMemory = time.Hour
 
-// Forwarders notices a peer outside trustedProxies that sends X-Forwarded-For. If that peer is an ingress,
-// all its clients share one rate limit. It is safe for concurrent use.
+// Forwarders notices when a peer outside trustedProxies sends X-Forwarded-For. If that peer is an ingress, all
+// its clients share one rate limit. A Forwarders is safe for concurrent use.
 type Forwarders struct {
 	last atomic.Pointer[forwarder]
 }
@@ -83,7 +83,7 @@ type forwarder struct {
 	noticed time.Time
 }
 
-// Note records the request's peer if it is such a forwarder. Only the first is kept, so callers cannot flood the log or status.
+// Note records an untrusted peer that sends X-Forwarded-For. It keeps one peer at a time, so that callers cannot flood the log or the status.
 func (f *Forwarders) Note(c *feature.Call) {
 	if !c.Request.Headers.Has("x-forwarded-for") || !c.Client.IsValid() || request.IsTrusted(c.Request.Peer, c.Policy.Proxies) {
 		return

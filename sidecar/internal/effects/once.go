@@ -48,8 +48,8 @@ func (e *Effects) restoreOnce(ctx context.Context) {
 	e.consumed = nil
 }
 
-// onceKeys returns the store keys of a single-use value. The last key is the same for every spelling of the
-// value, so that respelling it gains no second use. The other keys are the ones that earlier releases stored.
+// onceKeys returns the store keys of a single-use value. The last key is the same for every spelling of the value, so that
+// a client cannot use the value again by spelling it differently. The other keys are the ones that earlier releases stored.
 func onceKeys(value string) []store.Key {
 	sent := strings.TrimSpace(value)
 	bare, _ := request.CutBearer(strings.Trim(fold.Escapes(sent), "\" \t\r\n"))
@@ -74,7 +74,7 @@ func essence(value string) string {
 	return value
 }
 
-// isSignedHeader reports whether part is the header of a signed JWT. Different encrypted JWTs can share their first two parts.
+// isSignedHeader reports whether part is the header of a signed JWT. Encrypted JWTs are excluded, because two can share their first two parts.
 func isSignedHeader(part string) bool {
 	document, _ := base64.RawURLEncoding.DecodeString(strings.TrimRight(part, "="))
 	header := jsontree.ParseClaims(document)

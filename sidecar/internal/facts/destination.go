@@ -53,7 +53,7 @@ func (v *Values) Destination() (host string, there *Values, err error) {
 	return host, there, nil
 }
 
-// At returns the values that the request would have at another URL of the same route, and that URL's host, if it has one.
+// At returns the Values that the request would have at another URL of the same route. host is that URL's host, or "" if the URL is only a path.
 func (v *Values) At(reference string) (host string, there *Values, err error) {
 	host, url, err := request.ParseReference(reference)
 	if err != nil {

@@ -19,10 +19,10 @@ type Facts struct {
 	Owner   string
 	Files   []File
 	Targets []Target
-	// RootsOf is the bucket in which the app is to be told the caller's roots.
+	// RootsOf names a bucket. The app is told which roots the caller has in that bucket.
 	RootsOf string
-	// Malformed says why the owner or the files could not be read, and MalformedTargets why the targets could
-	// not. Rego, and not this package, decides whether these errors outrank other refusals.
+	// Malformed is the error from reading the owner or the files, and MalformedTargets is the error from reading the
+	// targets. Rego, not this package, decides whether these errors outrank other refusals.
 	Malformed, MalformedTargets error
 }
 
@@ -33,7 +33,7 @@ type File struct {
 	Relative          bool
 	// BelowRoot is set if the file must lie below one of the caller's roots, and may not be the root itself.
 	BelowRoot bool
-	// Unslashed is the template reference at the end of the path. It is set only if the path has no trailing slash.
+	// Unslashed is the template reference, such as $(path.name), that supplied the end of the path. It is nil if the path ends in a slash.
 	Unslashed *template.Ref
 }
 
@@ -62,7 +62,7 @@ func (v *Values) declared(subject string) Facts {
 	}
 	if f.Malformed == nil && v.Route.SendRoots != nil {
 		f.RootsOf, f.Malformed = v.Fill(v.Route.SendRoots, subject)
-		// Rego ignores an empty name, so use a name that no bucket has.
+		// Rego would treat an empty RootsOf as unset, so replace it with a name that no bucket has.
 		f.RootsOf = cmp.Or(f.RootsOf, " ")
 	}
 	f.Targets, f.MalformedTargets = v.targets(subject)

@@ -36,7 +36,7 @@ func (v *Values) lacks(s scope, templates ...template.Template) (lacks bool) {
 	return lacks
 }
 
-// isAbsent reports whether the request lacks a value entirely, so that no app could find it under another spelling or elsewhere.
+// isAbsent reports whether the request lacks a value entirely: no app could find it under another spelling, or in another part of the request.
 func (v *Values) isAbsent(ref template.Ref, s scope) bool {
 	switch ref.Source {
 	case template.Item:

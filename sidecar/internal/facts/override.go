@@ -13,7 +13,7 @@ var OverrideParameters = []string{"_method", "x-http-method-override"}
 
 var errOverride = errors.New("the parameter _method asks for a method that would be decided differently: send that method itself")
 
-// checkMethodOverride fails for a harmful method override in the query, or in the body if the route reads bodies.
+// checkMethodOverride fails if a method override could change the decision. It looks in the query, and in the body if the route reads bodies.
 func (v *Values) checkMethodOverride() error {
 	for _, name := range OverrideParameters {
 		if v.URL.Query.Resembling(name) && !v.harmlessOverride(v.URL.Query.One(name)) {
@@ -29,7 +29,8 @@ func (v *Values) checkMethodOverride() error {
 	return nil
 }
 
-// harmlessOverride reports whether the overriding method has the same route as the request, and needs no wider token scope.
+// harmlessOverride reports whether method is the request's own, or replaces a POST and would get the same route
+// and files. No method needs a wider token scope than POST does.
 func (v *Values) harmlessOverride(method string, err error) bool {
 	method = strings.ToUpper(strings.TrimSpace(method))
 	if err != nil {

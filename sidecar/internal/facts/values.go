@@ -19,7 +19,7 @@ type Values struct {
 	URL     *request.URL
 	Route   *route.Route
 	Client  netip.Addr
-	// Named are the files that a protocol's handler found in the request, as opposed to those from the route's
+	// Named holds the files that a protocol's handler found in the request, as opposed to the files from the route's
 	// templates. NamedError says why the handler could not read them.
 	Named      []File
 	NamedError error
@@ -39,7 +39,7 @@ func (v *Values) Copy() Values {
 	return copied
 }
 
-// scope is the context for filling in a template: the caller and, in a check with each, the current list item.
+// scope is the context for filling in a template. It holds the caller and, if the check iterates over a list, the current item.
 type scope struct {
 	subject string
 	item    *jsontree.Node
@@ -81,7 +81,7 @@ func (v *Values) value(ref template.Ref, s scope) (string, error) {
 	}
 }
 
-// searched returns a header, cookie, query, upload or body value. It fails if an app could mistake another value for that one.
+// searched returns a header, cookie, query, upload or body value. It fails if an app could read a different value under the same name.
 func (v *Values) searched(ref template.Ref) (string, error) {
 	text, found := v.known[ref]
 	if found {
@@ -153,8 +153,8 @@ func (v *Values) parseBody() error {
 	return v.bodyErr
 }
 
-// queryValue returns a query parameter. It fails if the route reads the body, and the body has a different
-// value of the same name, which Go's FormValue and PHP's $_REQUEST would prefer.
+// queryValue returns a query parameter. It fails if the route reads the body, and the body has a different value
+// under the same name, because Go's FormValue and PHP's $_REQUEST would prefer the body's value.
 func (v *Values) queryValue(ref template.Ref) (string, error) {
 	text, err := v.URL.Query.One(ref.Name)
 	if errors.Is(err, request.ErrMissing) && ref.HasDefault {

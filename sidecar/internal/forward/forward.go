@@ -27,8 +27,8 @@ var identityHeaders = []string{
 	headerPrefix + "token", headerPrefix + "targets", headerPrefix + "roots",
 }
 
-// Amended returns a response that forwards an allowed request, after amend has made a protocol's own changes.
-// It refuses the request as malformed if the app could not be held to what was checked.
+// Amended returns a response that forwards an allowed request, after amend has made a protocol's own changes. It
+// refuses the request as malformed if the app might act on something other than what was checked.
 func Amended(c *feature.Call, amend func(*response.Forward)) (response.Response, *response.Refusal) {
 	rawPath, query, err := asChecked(c)
 	if err != nil {
@@ -40,12 +40,12 @@ func Amended(c *feature.Call, amend func(*response.Forward)) (response.Response,
 	return response.Response{Forward: forward}, nil
 }
 
-// Shadowed returns the changes to make to a refused request that Shadow mode lets through. Its route and caller may be nil.
+// Shadowed returns the changes to make to a refused request that Shadow mode lets through. The Call's route and caller may be nil.
 func Shadowed(c *feature.Call) *response.Forward {
 	return to(c, c.URL.RawPath, slices.Clone(c.URL.Query))
 }
 
-// to returns a Forward to rawPath and query, with identity headers added and secrets removed. It may modify query.
+// to builds the Forward for rawPath and query, with identity headers added and secrets removed. It may modify query.
 func to(c *feature.Call, rawPath string, query request.Pairs) *response.Forward {
 	forward := &response.Forward{Set: identify(c)}
 	query = slices.DeleteFunc(query, func(pair request.Pair) bool { return c.IsSecret(pair) || isSelectorParameter(c, pair) })
@@ -144,8 +144,8 @@ func escapeHeader(value string) string {
 	return value
 }
 
-// ResponseHeaders returns the headers to add to the app's response. It marks the response private if a credential added headers to it, or if
-// it is personal and the credential was not in Authorization. Shared caches treat only that header as a sign of a private response.
+// ResponseHeaders returns the headers to add to the app's response. It marks the response private if the credential caused any header to be added,
+// or if isPersonal is true. Otherwise a shared cache could serve the response to others, since caches recognize only Authorization as a credential.
 func ResponseHeaders(ctx context.Context, c *feature.Call, allowed bool) request.Headers {
 	var ofRoute, added request.Headers
 	if c.Route != nil {
@@ -171,7 +171,7 @@ func hasCredentialInURL(c *feature.Call) bool {
 	return slices.ContainsFunc(c.URL.Query, c.IsSecret)
 }
 
-// isPersonal reports whether a response depends on who the caller is, and no Authorization header tells a cache so.
+// isPersonal reports whether the response depends on the caller, and the caller's credential was not in the Authorization header.
 func isPersonal(c *feature.Call) bool {
 	r := c.Route
 	byCaller := r.Spec.NamesFiles() || r.Spec.NeedsRole || r.Owner != nil || r.SendRoots != nil || len(r.Targets) > 0

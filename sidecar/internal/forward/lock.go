@@ -8,7 +8,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// maxSharedLockSeconds limits how long a WebDAV lock that was taken through a Share can block the owner after the Share ends.
+// maxSharedLockSeconds caps a WebDAV lock that is taken through a Share, so that the lock cannot block the owner long after the Share ends.
 const maxSharedLockSeconds = 600
 
 // limitSharedLock caps the Timeout header of a LOCK that a Share allows. Without that header, a server may lock for ever.

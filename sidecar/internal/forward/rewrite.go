@@ -16,7 +16,8 @@ var (
 	errNoRoomForDefault = fmt.Errorf("with its defaults the query has more than %d parameters: send fewer", request.MaxPairs)
 )
 
-// asChecked returns a path and query that make the app do exactly what was checked. It adds defaults and roots' final slashes.
+// asChecked returns a path and query that make the app do exactly what was checked. It adds the default of each
+// missing query parameter, and a trailing slash to a path that lists a root.
 func asChecked(c *feature.Call) (rawPath string, query request.Pairs, err error) {
 	rawPath = c.URL.RawPath
 	query = slices.Clone(c.URL.Query)
@@ -75,8 +76,8 @@ func addSlash(c *feature.Call, ref template.Ref, rawPath string, query request.P
 	}
 }
 
-// checkSelectors fails if a workspace selector follows a semicolon in the query. Removing that selector would
-// also remove the parameter before the semicolon.
+// checkSelectors fails if a workspace selector, a parameter that chooses the workspace, follows a semicolon in
+// the query. Removing that selector would also remove the parameter before the semicolon.
 func checkSelectors(c *feature.Call, query request.Pairs) error {
 	for _, selector := range c.Policy.Gate.WorkspaceSelectors {
 		hidden := func(pair request.Pair) bool {

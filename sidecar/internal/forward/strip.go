@@ -67,7 +67,7 @@ func isForbidden(c *feature.Call, header request.Header) bool {
 	return slices.ContainsFunc(gate.JWTFrom, isHere) && holdsToken(c, header.Value)
 }
 
-// holdsToken reports whether value has a token to remove. It tests each word, to find one under any scheme or in joined headers.
+// holdsToken reports whether value has a token that the app must not see. It tests every word, to cover any scheme and comma-joined headers.
 func holdsToken(c *feature.Call, value string) bool {
 	if isVerifiedJWT(c, value) {
 		return c.Policy.Gate.StripJWT

@@ -23,7 +23,7 @@ const (
 	Share   Credential = "share"
 )
 
-// Leeway is how many seconds another machine's clock may differ from ours. It never applies to revocation.
+// Leeway is how many seconds another machine's clock may differ from ours. It is never applied when checking for revocation.
 const Leeway = 30
 
 // SystemPrefix begins the user IDs that only Pinfold itself may assign, such as system:daemon.
@@ -48,12 +48,12 @@ type Principal struct {
 
 	// The remaining fields say what the credential depends on. Authorizer.Verify checks that those things are still valid.
 
-	// IssuedAt is when the credential was issued, in Unix seconds. A derived credential has its source's time, if that is earlier.
+	// IssuedAt is when the credential was issued, in Unix seconds. For a derived credential, it is the earlier of that time and its source's.
 	IssuedAt int64
-	// Derived is set for a credential that was made from another, which may since have ended. DerivedAt is when it was made.
+	// Derived is set for a credential that was made from another one, its source, which may since have ended. DerivedAt is when it was made.
 	Derived   bool
 	DerivedAt int64
-	// Token names the APIToken that is the credential or its source. TokenHash distinguishes it from a later token of that name.
+	// Token names the APIToken that is the credential or its source. TokenHash tells that APIToken from a later one with the same name.
 	Token, TokenHash string
 	// FromIssuer is set if the credential or its source is a JWT. Issuer is then the issuer's prefix and name, both of
 	// which may be empty for an app that signs its own JWTs.
@@ -67,12 +67,13 @@ type Principal struct {
 	Session string
 	// Memo is where package session caches its last read of the session, so that a stream's rechecks need not read the store.
 	Memo any
-	// Share names the Share behind a link. Tentative is set if the link should be ignored unless it allows the request.
+	// Share names the Share whose link the caller used. Tentative is set if that link counts as a credential only when it allows the request.
 	Share     string
 	Tentative bool
 }
 
-// MayHoldUnseenGrants reports whether the user's email or groups are unknown. If so, a path outside their roots causes no sign-out.
+// MayHoldUnseenGrants reports whether the user's email or groups are unknown, so that the user may have grants
+// that Pinfold cannot see. A path outside the user's known roots then causes no sign-out.
 func (p *Principal) MayHoldUnseenGrants() bool {
 	return p.IsUnknown(ground.EmailClaim) || p.IsUnknown(ground.GroupsClaim)
 }

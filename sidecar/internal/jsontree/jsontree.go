@@ -25,7 +25,7 @@ import (
 const (
 	// MaxDepth limits how deeply a document may nest.
 	MaxDepth = 64
-	// MaxTokens limits the number of keys, values and brackets in a document, and with it the memory needed to detect repeated keys.
+	// MaxTokens limits the number of keys, values and brackets in a document. This bounds the memory needed to detect repeated keys.
 	MaxTokens = 2_000_000
 )
 
@@ -183,7 +183,7 @@ func (n *Node) Get(key string) *Node {
 	return nil
 }
 
-// Text returns a string's value or an integer's digits. It returns false for other values, and for half a surrogate pair.
+// Text returns a string's value or an integer's digits. It returns false for any other value, or if the string has half a surrogate pair.
 func (n *Node) Text() (string, bool) {
 	if n.isInteger() {
 		return string(n.raw), true
@@ -216,7 +216,7 @@ func (n *Node) isInteger() bool {
 	return n.kind() == '0' && !bytes.ContainsAny(n.raw, ".eE")
 }
 
-// Seconds returns a number as whole seconds, rounded down. It returns false for a number so large that adding to it is unsafe.
+// Seconds returns a number as whole seconds, rounded down. It returns false for a non-number, or a number so large that sums could overflow.
 func (n *Node) Seconds() (int64, bool) {
 	if n.kind() != '0' {
 		return 0, false
@@ -256,7 +256,7 @@ func borrowDecoder(document []byte, options ...jsontext.Options) *decoder {
 	return d
 }
 
-// release returns the decoder to the pool, without its reference to the document, which may be large.
+// release returns the decoder to the pool. It first drops the decoder's reference to the document, which may be large.
 func (d *decoder) release() {
 	d.document = bytes.Buffer{}
 	d.Reset(&d.document)

@@ -46,7 +46,7 @@ func Keep[T any](s *Scope, open func() *T) *T {
 	return kept
 }
 
-// Run runs every Runner, including any that is kept later, until ctx ends. It returns when all have stopped.
+// Run runs every Runner in the Scope until ctx ends, including Runners that Keep adds later. It returns when all have stopped.
 func (s *Scope) Run(ctx context.Context) {
 	var jobs sync.WaitGroup
 	s.mu.Lock()

@@ -52,7 +52,7 @@ type Page[T any] struct {
 	template func() *template.Template
 }
 
-// New returns a Page for a template, which must define title and content. It may define head, and header, which widens the page.
+// New returns a Page for a template, which must define "title" and "content", and may define "head" and "header". A nav element widens the page.
 func New[T any](text string) Page[T] {
 	return Page[T]{sync.OnceValue(func() *template.Template {
 		return template.Must(template.Must(template.New("").Funcs(functions).Parse(layout)).Parse(text))
@@ -69,7 +69,7 @@ func (p Page[T]) Render(gate *bundle.Gate, status int, data T) response.Response
 		return response.Internal.Response()
 	}
 	csp := policy
-	// Browsers apply form-action to the redirect after a form too, and the sign-out form redirects to the identity provider.
+	// Omit form-action if users sign in at a provider: the sign-out form redirects there, and browsers apply form-action to that redirect too.
 	if !slices.ContainsFunc(gate.Issuers, func(issuer bundle.Issuer) bool { return issuer.Login != nil }) {
 		csp += "; form-action 'self'"
 	}
@@ -95,7 +95,7 @@ func (p Page[T]) Form(gate *bundle.Gate, problem *response.Refusal, data T) resp
 // Notice is a page with a single message.
 type Notice struct {
 	Title, Text string
-	// Code is the code of the refusal that the page reports, if any.
+	// Code is the refusal's code, if the page reports a refusal.
 	Code string
 	// Link is the URL to continue to, and Label is the link's text. With Follow, the browser follows the link automatically.
 	Link, Label string

@@ -36,7 +36,7 @@ func (p *Pipeline) AuthorizeAdmin(ctx context.Context, req *request.Request, aut
 }
 
 // FindAdmin returns the Handler of the route /_pinfold/admin/PATH, for a request that AuthorizeAdmin has
-// allowed. It does not find the administrators' HTML page, whose path is empty.
+// allowed. An empty path, which would name the administrators' HTML page, gets a 404.
 func FindAdmin(c *feature.Call, path string) (*feature.Handler, *response.Refusal) {
 	url, err := request.ParseURL("/" + bundle.ReservedSegment + "/admin/" + path)
 	if err != nil || path == "" {
@@ -54,8 +54,8 @@ func FindAdmin(c *feature.Call, path string) (*feature.Handler, *response.Refusa
 	return handler, nil
 }
 
-// HoldAdmin runs write as a stream, for a request that AuthorizeAdmin has allowed. The context that write gets is canceled
-// when the caller loses access. If they have already lost it, HoldAdmin returns the refusal and does not call write.
+// HoldAdmin runs the function write as a stream, for a request that AuthorizeAdmin has allowed. write's context is canceled
+// when the caller loses access. If the caller has already lost access, HoldAdmin returns the refusal and does not call write.
 func (p *Pipeline) HoldAdmin(ctx context.Context, c *feature.Call, write func(context.Context)) *response.Refusal {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()

@@ -55,7 +55,7 @@ func decide(ctx context.Context, c *check, credential feature.Credential) {
 	c.Authorize(ctx)
 }
 
-// tellsMore reports whether next is more informative than best. The earlier refusal wins, unless it is a plain UNAUTHORIZED.
+// tellsMore reports whether next is more informative than best, the earlier refusal. best wins unless it is nil or a plain UNAUTHORIZED.
 func tellsMore(next, best *response.Refusal) bool {
 	if next == nil {
 		return false
@@ -65,7 +65,7 @@ func tellsMore(next, best *response.Refusal) bool {
 
 // enforce applies the rate limits that need more than the client's address, and then acts on Rego's decision.
 func enforce(ctx context.Context, c *check) (response.Response, *response.Refusal) {
-	// A page on another origin must not be able to use up its visitor's rate limit.
+	// Skip the limits for a foreign origin, so that a page on that origin cannot use up its visitor's rate limit.
 	if c.Refusal() == nil || c.Refusal().Code != response.CodeForeignOrigin {
 		if refusal := c.effects.Limit(ctx, c.Route.OtherLimits); refusal != nil {
 			return response.Response{}, refusal

@@ -37,7 +37,7 @@ func preflight(c *feature.Call) response.Response {
 	return response.Response{Status: http.StatusNoContent, Headers: headers}
 }
 
-// withCORS adds the headers that let an allowed origin read the response, even if it is a refusal.
+// withCORS adds the headers that let an allowed origin read the response. Refusals get these headers too.
 func withCORS(c *feature.Call, headers request.Headers) request.Headers {
 	if len(c.Policy.Gate.AllowedOrigins) == 0 {
 		return headers

@@ -1,5 +1,5 @@
-// Package pipeline takes each request through the same stages: parse, route, limit by address, authenticate and
-// authorize, other limits, respond, effects and audit. It imports no feature, and uses them only through package feature.
+// Package pipeline takes each request through the same stages: parse, route, limit by address, authenticate and authorize,
+// other limits, respond, effects and audit. It imports no feature's package, and calls features only through package feature.
 package pipeline
 
 import (
@@ -197,7 +197,7 @@ func answerUnrouted(c *check, refusal *response.Refusal) (response.Response, *re
 
 var errOverride = errors.New("the request stands for a method that another route takes: send that method itself")
 
-// overrideMethod applies the handler's method override. It must run before anything is decided by the request's method.
+// overrideMethod applies the handler's method override. It must run before any decision that depends on the request's method.
 func overrideMethod(c *check) error {
 	if c.handler.Method == nil {
 		return nil
@@ -214,8 +214,8 @@ func overrideMethod(c *check) error {
 	return nil
 }
 
-// takeBareFolder adds a trailing slash to an unmatched URL, if the result is the top folder of a route with TakesBareFolder.
-// It then returns nil. Otherwise it returns the refusal that the URL already had.
+// takeBareFolder routes an unmatched URL such as /dav to a route such as /dav/{path...}, if that route has
+// TakesBareFolder. It then adds the trailing slash to c.URL and returns nil. Otherwise it returns the refusal unmatched.
 func takeBareFolder(c *check, unmatched *response.Refusal) *response.Refusal {
 	slashed, err := request.ParseURL(request.Target(c.URL.RawPath+"/", c.URL.Query))
 	if err != nil {
@@ -248,7 +248,7 @@ func (p *Pipeline) precheck(ctx context.Context, c *check) *response.Refusal {
 	return cmp.Or(checkBody(&c.Call), checkWatched(&c.Call))
 }
 
-// refuse renders the refusal in the caller's protocol. In Shadow mode, it forwards a request for the app instead.
+// refuse renders the refusal in the caller's protocol. In Shadow mode, a request that is meant for the app is forwarded instead.
 func refuse(c *check) response.Response {
 	handler := c.handler
 	ordinary := !route.IsReserved(c.URL.RawPath) && c.Request.Proxy.Upstream == ""
@@ -267,7 +267,7 @@ func refuse(c *check) response.Response {
 	return c.Policy.Features.Present(&c.Call, c.refusal)
 }
 
-// UntrustedForwarder returns an untrusted peer whose X-Forwarded-For a rate limit recently had to ignore, if there is one.
+// UntrustedForwarder returns an untrusted peer that recently sent X-Forwarded-For to a route with a per-address limit, or else false.
 func (p *Pipeline) UntrustedForwarder() (netip.Addr, bool) {
 	return p.forwarders.Untrusted(p.Policy(), p.Clock())
 }

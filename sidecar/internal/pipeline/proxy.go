@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// The refusals for a request that needs some handling which the proxy has not declared in the check.
+// These refuse a request when the proxy has not declared, in the check, the handling that the request needs.
 var (
 	refusedUnbuffered = response.Unavailable("The proxy is not set up to check this request's body. Try again; if it lasts, tell an administrator.")
 	refusedUnsized    = response.Malformed(errors.New("the proxy cannot show that a body in chunks is whole: send Content-Length"))
@@ -22,7 +22,7 @@ var (
 		"with response_trailer_mode: SEND, and declare that in the context extensions pinfold.watch and pinfold.response_trailer_mode.")
 )
 
-// checkBody enforces the route's limit on the body's size, and makes sure that the proxy buffered the body if the route needs that.
+// checkBody enforces the route's limit on the body's size. If the route needs the body buffered, it also verifies that the proxy did so.
 func checkBody(c *feature.Call) *response.Refusal {
 	req := c.Request
 	limit := c.Route.Spec.MaxBodyBytes
@@ -46,8 +46,8 @@ func checkBody(c *feature.Call) *response.Refusal {
 	return nil
 }
 
-// checkWatched refuses a request that ext_proc must follow, if the proxy will not send it there. With a proxy that Pinfold
-// did not configure, only streams and large forms need ext_proc. For other requests, the effects assume the worst response.
+// checkWatched refuses a request that needs ext_proc, if the proxy will not call ext_proc. With a proxy that Pinfold did not
+// configure, only streams and large forms need ext_proc. Other requests go ahead, and their effects are applied with StatusUnknown.
 func checkWatched(c *feature.Call) *response.Refusal {
 	req := c.Request
 	// An app may respond before it has read a whole form, and the rest of the form must not pass unchecked.
@@ -77,8 +77,8 @@ func checkForward(c *feature.Call, forwarded *response.Forward) *response.Refusa
 	return nil
 }
 
-// fitsEnvoy reports whether the changed request is within the header limits of the sidecar's own Envoy. Envoy applies
-// those limits again after the check, when the request would already have been logged and counted as allowed.
+// fitsEnvoy reports whether the changed request is within the header limits of the sidecar's own Envoy. Envoy applies those
+// limits again after the check, and would then refuse a request that the sidecar had already logged and counted as allowed.
 func fitsEnvoy(req *request.Request, forward *response.Forward) bool {
 	if !req.Proxy.IsProgrammed() {
 		return true

@@ -14,8 +14,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/streams"
 )
 
-// openStream re-authorizes a stream or an upload for the caller who began it. It does not verify the caller's JWT or
-// ticket again, so a stream outlives their expiry. It holds no Policy, because that would keep an old policy in memory.
+// openStream re-authorizes a stream or an upload for the caller who began it. The caller's JWT or ticket is not verified again, so
+// a stream goes on after that credential expires. An openStream holds no Policy, because that would keep an old policy in memory.
 type openStream struct {
 	pipeline  *Pipeline
 	values    facts.Values
@@ -27,7 +27,7 @@ func (p *Pipeline) newStream(c *feature.Call, id string, cut func(*response.Refu
 	s := &openStream{pipeline: p, values: c.Copy()}
 	// Shadow mode may have let the request through without a credential.
 	s.principal = *cmp.Or(c.Principal(), &identity.Principal{Credential: identity.Public})
-	// Drop the cached session. It may have changed before the stream was registered to hear of changes.
+	// Drop the cached session. The stream is not yet registered for notifications, so it could miss a change to that session.
 	s.principal.Memo = nil
 	gate := &bundle.Gate{Namespace: c.Policy.Gate.Namespace, Name: c.Policy.Gate.Name, Shadow: c.Policy.Gate.Shadow}
 	c.Policy = &feature.Policy{Env: &feature.Env{Gate: gate, Store: c.Policy.Store}, Revision: c.Policy.Revision}

@@ -36,7 +36,7 @@ func (p *Pipeline) record(ctx context.Context, c *check, forwarded bool) {
 	p.Metrics.Decided(entry.Route, entry.Outcome, entry.Code, took)
 }
 
-// Trace says how far a request got. Each field is nil until its stage has been reached.
+// Trace says how far a request got through the pipeline. A field is nil if the request did not reach the stage that sets it.
 type Trace struct {
 	Route  *bundle.Route
 	Caller *identity.Principal

@@ -63,7 +63,7 @@ func (w *Watch) Begin(ctx context.Context, cut func(*response.Refusal)) (refusal
 		// Drop the handler, or a long stream would keep the Gate's old features in memory.
 		c.handler = nil
 		if w.forward.Body != nil {
-			// Free the buffered body. The BodyGuard gets the form from its first byte, and the fields for rechecks are already parsed.
+			// Free the buffered body. The BodyGuard will be sent the whole form again, and the fields that rechecks need are already parsed.
 			c.Request.Body = nil
 			c.Request.BodyPartial = true
 		}
@@ -134,13 +134,13 @@ func (w *Watch) GuardsBody() bool {
 	return w.check.Request.Proxy.WatchesBody
 }
 
-// ResponseHeaders returns the headers to set on the app's response, whose Location is given. Call it after OnResponse.
+// ResponseHeaders returns the headers to set on the app's response, given that response's status and Location. Call it after OnResponse.
 func (w *Watch) ResponseHeaders(status int, location string) (headers request.Headers) {
 	if w.check.effects.SignedOutByRoute {
 		headers = append(headers, w.signedOut...)
 	}
 	if req := w.check.Request; req.MethodOverridden && req.Method == http.MethodHead && status > 0 {
-		// The app answered a HEAD, but the client sent another method, and would wait for a body of the app's Content-Length.
+		// The app answered a HEAD, but the client sent another method. With the app's Content-Length, the client would wait for a body.
 		headers = append(headers, request.Header{Name: "content-length", Value: "0"})
 	}
 	if w.forward.Relocate != nil && location != "" && status/100 == 2 {
@@ -167,7 +167,7 @@ func (w *Watch) OnResponse(ctx context.Context, status int) *response.Refusal {
 	return w.check.effects.OnResponse(ctx, status)
 }
 
-// End finishes a Watch. If the client hung up before the app answered, the app may have acted all the same.
+// End finishes a Watch. A request that was sent but never answered gets StatusUnknown, because the app may still have acted on it.
 func (w *Watch) End(ctx context.Context) {
 	if w.stream != nil {
 		w.check.Streams.Remove(w.stream)

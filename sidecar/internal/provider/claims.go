@@ -11,7 +11,7 @@ import (
 type Claims struct {
 	// Sources are sets of claims, such as an ID token's. Each claim is read from the first source that has it.
 	Sources []*jsontree.Node
-	// Unusable are sets of claims whose values are not trusted. They show only that the provider has such claims.
+	// Unusable holds sets of claims whose values are not trusted. They show only that the provider has such claims.
 	Unusable []*jsontree.Node
 	// Incomplete is set if another source could not be read. That source might have had any claim.
 	Incomplete bool
@@ -63,7 +63,7 @@ func withholds(source *jsontree.Node, path string) bool {
 	return path == "groups" && source.Get("hasgroups").IsTrue()
 }
 
-// lookup finds a claim by its whole name, or else by a dotted path whose steps may hold dots.
+// lookup finds a claim by its whole name, or else by a dotted path. The keys along that path may themselves contain dots.
 func lookup(node *jsontree.Node, path string) *jsontree.Node {
 	if whole := node.Get(path); whole != nil || !strings.Contains(path, ".") {
 		return whole

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// A problem is reported for lastingMemory after it was last seen, or for passingMemory if it may go away by itself.
+	// How long a problem is reported after it was last seen. passingMemory is for a problem that may go away by itself.
 	lastingMemory = 24 * time.Hour
 	passingMemory = time.Hour
 	// logInterval is how often a problem that keeps coming back is logged.
@@ -65,7 +65,7 @@ func (f *Findings) Note(issuer *bundle.Issuer, problem idp.Problem, now time.Tim
 	return due
 }
 
-// Current returns the sorted findings that are unexpired and whose issuer's settings are unchanged. It forgets all others.
+// Current returns the findings, sorted. It first forgets each finding that has expired, or whose issuer's settings have changed.
 func (f *Findings) Current(issuers []bundle.Issuer, now time.Time) []idp.Finding {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -26,7 +26,7 @@ const (
 
 // Client returns an HTTP client that trusts only the authorities in ca, which is PEM. If ca is "", it trusts the system's roots.
 func Client(ca string) *http.Client {
-	// Most calls are minutes apart, so a kept connection would only sit idle.
+	// Keep-alives are off because most calls are minutes apart, so an open connection would only sit idle.
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}
 	if ca != "" {
 		transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
@@ -43,7 +43,7 @@ func Client(ca string) *http.Client {
 	}}
 }
 
-// Authority returns the ca argument of Client for an issuer. If the issuer's CA Secret is missing, the client will trust nobody.
+// Authority returns the ca value to pass to Client for an issuer. If the issuer's CA Secret is missing, that client will trust no server.
 func Authority(issuer *bundle.Issuer, secrets bundle.Secrets) string {
 	if issuer.CA == "" {
 		return ""
@@ -79,7 +79,7 @@ type Metadata struct {
 // NamesItself reports whether the provider says that every sign-in callback carries the iss parameter.
 func (m *Metadata) NamesItself() bool { return strings.Trim(string(m.SendsIssuer), `"`) == "true" }
 
-// Check fails for an endpoint's URL that is less secure than the issuer's URL.
+// Check fails if an endpoint's URL is unsafe, or uses plain HTTP when the issuer's URL uses HTTPS.
 func (m *Metadata) Check(endpoint string) error { return checkHop(m.Issuer, endpoint) }
 
 // Discover fetches an issuer's Metadata.

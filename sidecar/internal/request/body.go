@@ -10,7 +10,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/jsontree"
 )
 
-// MaxItems is the most items allowed in a list that a route reads, and the most files or targets that a request may name.
+// MaxItems limits the length of any list that a route reads. It also limits how many files or targets a request may name.
 const MaxItems = 10000
 
 // Body is a request body: a JSON document or a URL-encoded form.
@@ -31,7 +31,7 @@ func (r *Request) ParseBody() (*Body, error) {
 	if format == formFormat {
 		return parseForm(r.Body)
 	}
-	// Windows tools may begin with a byte-order mark. Skipping it is safe, because an app either skips it too or refuses the body.
+	// JSON from Windows tools may begin with a byte-order mark. Skipping it is safe, because an app either skips it too or refuses the body.
 	document, err := jsontree.Parse(bytes.TrimPrefix(r.markAltered(), []byte("\uFEFF")))
 	if err != nil {
 		return nil, fmt.Errorf("the body %w", err)
@@ -40,8 +40,8 @@ func (r *Request) ParseBody() (*Body, error) {
 }
 
 func parseForm(body []byte) (*Body, error) {
-	// Refuse a form that could be JSON: many apps decode JSON whatever the Content-Type, and one text can be
-	// both. Some apps skip a byte-order mark, or detect UTF-16 by its NULs.
+	// Refuse a form that could be JSON: many apps decode JSON whatever the Content-Type, and one text can be valid
+	// as both. The test covers a byte-order mark, which some apps skip, and NULs, by which some apps detect UTF-16.
 	start := bytes.TrimLeft(body, " \t\r\n\uFEFF")
 	if len(start) == 0 || strings.ContainsRune(`{["`, rune(start[0])) || bytes.IndexByte(body, 0) >= 0 {
 		return nil, errors.New("the body is not the form that its Content-Type says: for JSON, send Content-Type: application/json")
@@ -69,7 +69,7 @@ func (b *Body) Lacks(path string) bool {
 	return errors.Is(err, ErrMissing)
 }
 
-// LacksAt is like Body.Lacks, for a path below node. It is false if the path crosses a list, since some frameworks look inside.
+// LacksAt is like Body.Lacks, for a path below node. It returns false if the path crosses a list, because some frameworks look inside lists.
 func LacksAt(node *jsontree.Node, path string) bool {
 	if _, err := descend(node, path); !errors.Is(err, ErrMissing) {
 		return false
@@ -162,7 +162,7 @@ func descend(node *jsontree.Node, path string) (*jsontree.Node, error) {
 	return node, nil
 }
 
-// isLookalike reports whether an app could take a member's name for key, the first step of a dotted path.
+// isLookalike reports whether an app could confuse the member called name with key, which is the first step of the dotted path.
 func isLookalike(name, key, path string) bool {
 	// Some decoders drop half of a surrogate pair.
 	name = strings.ReplaceAll(name, "\uFFFD", "")

@@ -53,7 +53,7 @@ func (r *Request) hasElementHeaders() bool {
 	return r.Headers.First("sec-fetch-site") == "same-origin" && r.Headers.Has("origin")
 }
 
-// IsWrite reports whether the request has a method that changes something, or opens a WebSocket.
+// IsWrite reports whether the request has a method other than GET, HEAD or OPTIONS, or asks for an upgrade, such as to a WebSocket.
 func (r *Request) IsWrite() bool {
 	reads := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
 	return !reads || r.Headers.Has("upgrade") || r.Headers.Has("sec-websocket-version")

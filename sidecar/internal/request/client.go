@@ -45,7 +45,7 @@ func canonical(address netip.Addr) netip.Addr {
 	return address.Unmap().WithZone("")
 }
 
-// Origin returns the scheme and host that the client used. It believes X-Forwarded-Proto and -Host only from a trusted proxy.
+// Origin returns the scheme and host that the client used. It accepts X-Forwarded-Proto and X-Forwarded-Host only from a trusted proxy.
 func (r *Request) Origin(trusted []netip.Prefix) string {
 	scheme := "http"
 	host := r.Host

@@ -31,8 +31,8 @@ func (h Headers) Cookies() iter.Seq2[string, string] {
 	}
 }
 
-// trimBlanks trims only spaces and tabs. To a browser, a name that starts with another Unicode space is a
-// different cookie, which is exempt from the rules for __Host- names.
+// trimBlanks trims only spaces and tabs. To a browser, a name that starts with any other Unicode space belongs
+// to a different cookie, and the rules for __Host- names do not protect that cookie.
 func trimBlanks(text string) string { return strings.Trim(text, " \t") }
 
 func splitCookie(cookie string) (name, value string, ok bool) {

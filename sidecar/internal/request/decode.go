@@ -15,8 +15,8 @@ func (r *Request) IsForm() bool {
 	return err == nil && format == formFormat
 }
 
-// Decode reads into a struct the body of a request that the sidecar answers itself. A form can fill only string fields.
-// An unknown member is an error, because it may be a misspelling of a member that would have narrowed the request.
+// Decode parses the body into a struct, for a request that the sidecar answers itself. A form can fill only string
+// fields. An unknown member is an error, because it may be a misspelled restriction, which must not be silently ignored.
 func (r *Request) Decode(into any) error {
 	format, err := r.bodyFormat()
 	if err != nil {
@@ -62,7 +62,7 @@ func formAsJSON(body []byte) ([]byte, error) {
 	return document, nil
 }
 
-// Field returns the first value of a form field that one of Pinfold's pages submitted, without surrounding spaces, or "".
+// Field returns the first value of a field in a form from one of Pinfold's pages, with surrounding spaces trimmed. A missing field gives "".
 func (r *Request) Field(name string) string { return strings.TrimSpace(r.ExactField(name)) }
 
 // ExactField is like Field, but keeps surrounding spaces, which matter in a value such as a user ID.

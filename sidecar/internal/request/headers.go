@@ -17,7 +17,7 @@ const (
 	MaxHeaderKiB = 96
 )
 
-// PartialBodyHeader is added by Envoy to a check that has a body.
+// PartialBodyHeader is the header with which Envoy says whether the body in a check is incomplete.
 const PartialBodyHeader = "x-envoy-auth-partial-body"
 
 // Errors about one value that a route reads. Each text is meant to follow the value's name, as in "the value X is missing".
@@ -88,7 +88,7 @@ func (r *Request) Header(name string) (string, error) {
 	return value, err
 }
 
-// one returns the only value with exactly this name. It fails if there is none or several, or if another name folds to the same text.
+// one returns the only value with exactly this name. It fails if the name is missing or repeated, or if folded makes another name equal to it.
 func one(name string, folded func(string) string, all iter.Seq2[string, string]) (string, error) {
 	want := folded(name)
 	found := ""
@@ -107,8 +107,8 @@ func one(name string, folded func(string) string, all iter.Seq2[string, string])
 	return found, err
 }
 
-// Bearer returns the bearer token, or "" if there is none. It fails when the request has more than
-// one Authorization header, which proxies may have joined with a comma.
+// Bearer returns the bearer token, or "" if there is none. It fails if the request has more than one
+// Authorization header, even if a proxy has joined them with a comma.
 func (h Headers) Bearer() (string, error) {
 	lines := slices.Collect(h.All("authorization"))
 	if len(lines) == 0 {

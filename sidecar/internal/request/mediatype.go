@@ -16,8 +16,8 @@ const (
 	formFormat
 )
 
-// rivalWords are, for each format, the words anywhere in Content-Type that make some servers pick a different
-// parser. Tornado and Echo compare the header's start, and formidable and Laravel search the whole header.
+// rivalWords lists, for each format, the words in a Content-Type that make some servers pick a different parser.
+// Tornado and Echo look at the header's start, and formidable and Laravel search the whole header.
 var rivalWords = [...][]string{
 	jsonFormat: {"urlencoded", "multipart", "form-data", "boundary", "/xml", "+xml", "yaml"},
 	formFormat: {"json", "multipart", "form-data", "boundary", "/xml", "+xml", "yaml"},

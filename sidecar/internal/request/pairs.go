@@ -80,7 +80,7 @@ func (p Pair) Resembles(name string) bool {
 	return false
 }
 
-// All returns every value of a parameter that a route reads. It fails if there is none, or if another parameter resembles it.
+// All returns every value of a parameter that a route reads. It fails if the parameter is missing, or if another has a lookalike name.
 func (p Pairs) All(name string) ([]string, error) {
 	if len(p) > MaxPairs {
 		return nil, fmt.Errorf("is among more than %d parameters: send fewer", MaxPairs)

@@ -35,8 +35,8 @@ const (
 // check every header, limits the headers' size, adds the Gate's response headers, and calls ext_proc wherever a route needs it.
 func (p *Proxy) IsProgrammed() bool { return p.Buffering != BufferingUnknown }
 
-// CanCut reports whether the sidecar can still end a response that has begun. Envoy keeps the ext_proc stream open only if
-// it is set to send the response's trailers. Static configurations from earlier releases send them without declaring so.
+// CanCut reports whether the sidecar can still end a response that has begun. Envoy keeps the ext_proc stream open only if Envoy
+// is set to send the response's trailers. Static configurations from earlier releases send the trailers without declaring so.
 func (p *Proxy) CanCut() bool {
 	return p.Watches && (p.WatchesTrailers || p.IsProgrammed() && !p.JoinsHeaders)
 }

@@ -33,7 +33,7 @@ type Request struct {
 // SafeMethods are the methods that store no body and change nothing.
 var SafeMethods = []string{http.MethodGet, http.MethodHead, http.MethodOptions, "PROPFIND"}
 
-// ContentLength returns the declared size of the body.
+// ContentLength returns the declared size of the body, and false if there is no valid Content-Length.
 func (r *Request) ContentLength() (int64, bool) {
 	text := r.Headers.First("content-length")
 	if text == "" {

@@ -32,7 +32,7 @@ var isSteering = func() map[string]bool {
 	return set
 }()
 
-// checkedHeaders affect a decision. CGI and WSGI would confuse them with other spellings, such as content_type.
+// checkedHeaders are headers that affect a decision. Steers flags other spellings, such as content_type, which CGI and WSGI treat as the same.
 var checkedHeaders = []string{"content-type", "content-length", "content-encoding", "transfer-encoding"}
 
 // originHeaders are headers that some frameworks prepend to the path, before parsing the result as a URL.

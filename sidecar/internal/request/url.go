@@ -18,7 +18,7 @@ type URL struct {
 	// makes the last segment empty. Dot segments are kept.
 	Path     string
 	Segments []string
-	// User is the user ID in an administrator's route, if the ID has slashes or dot segments. Path then has a dash in its place.
+	// User is set only for an administrator's route whose user ID has slashes or dot segments. User holds that ID, and Path has "-" instead.
 	User string
 	// Query is nil when the target has no question mark.
 	Query Pairs
@@ -26,7 +26,7 @@ type URL struct {
 
 // ParseURL parses a request's path and query. With an error, only RawPath and Query are set.
 func ParseURL(target string) (*URL, error) {
-	// url.Parse would read //x as a host.
+	// Split the target by hand, because url.Parse would read //x as a host.
 	rawPath, rawQuery, hasQuery := strings.Cut(target, "?")
 	u := &URL{RawPath: rawPath}
 	if hasQuery {
@@ -55,7 +55,7 @@ func ParseURL(target string) (*URL, error) {
 
 const usersPath = "/_pinfold/admin/users/"
 
-// cutUser extracts a percent-encoded user ID that has slashes or dot segments from an administrator's route. Issuers
+// cutUser extracts the percent-encoded user ID from an administrator's route, if the ID has slashes or dot segments. Issuers
 // may assign such IDs, and accepting them is safe because no app gets this path. Any other path is returned unchanged.
 func cutUser(rawPath string) (rest, user string) {
 	below, isUsers := strings.CutPrefix(rawPath, usersPath)
@@ -71,7 +71,7 @@ func cutUser(rawPath string) (rest, user string) {
 	return usersPath + "-/" + action, user
 }
 
-// reference matches the scheme and host that may begin a URL in a header. Servers disagree on where any other form would end.
+// reference matches the scheme and host at the start of a URL in a header. It is strict, because servers disagree on where an unusual host ends.
 var reference = regexp.MustCompile(`^(?i:https?)://(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+)(?::[0-9]*)?`)
 
 // ParseReference parses an absolute URL or a path from a header, such as Destination. host has no port, and is empty for a path.
@@ -92,7 +92,7 @@ func EscapePath(path string) string {
 	return strings.ReplaceAll(EscapeValue(path), "%2F", "/")
 }
 
-// Target joins a raw path and a query. An empty query is left out with its question mark.
+// Target joins a raw path and a query. It adds no question mark if the query is empty.
 func Target(rawPath string, query Pairs) string {
 	if len(query) == 0 {
 		return rawPath

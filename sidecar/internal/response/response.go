@@ -18,15 +18,15 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// Response either forwards a request or answers it. Only a Forward lets a request through, so the zero
-// Response does not.
+// Response either forwards a request or answers it. A request passes only if Forward is set, so the zero Response lets nothing through.
 type Response struct {
-	// Forward is nil unless the request goes to the app.
+	// Forward is nil unless the request goes on to the app or another upstream.
 	Forward *Forward
 	// Status and Body are the response when Forward is nil.
 	Status int
 	Body   []byte
-	// Headers are added to the response, even if the app makes it. All but set-cookie, vary and www-authenticate replace existing ones.
+	// Headers are added to the response, even to one from the app. Each replaces any header of the same name, except
+	// for set-cookie, vary and www-authenticate.
 	Headers request.Headers
 }
 
@@ -56,15 +56,15 @@ func (f *Forward) SetHeader(name, value string) {
 
 // BodyGuard checks one request's body as it streams, piece by piece.
 type BodyGuard interface {
-	// Pass returns the bytes to send to the app now: piece itself, unless the guard holds bytes back or releases
-	// earlier ones. Nothing is held back after the last piece. An error is shown to the client.
+	// Pass returns the bytes to send to the app now. These are piece itself, unless the guard holds bytes back or
+	// releases earlier ones. Nothing is held back after the last piece. An error is shown to the client.
 	Pass(piece []byte, last bool) ([]byte, error)
 }
 
 // ErrTooLarge is the error that a BodyGuard returns for a body over its size limit.
 var ErrTooLarge = errors.New("the body is larger than the route's maxBodyBytes: send less")
 
-// NoReferrer is the header that keeps a browser from leaking a URL with a credential in Referer.
+// NoReferrer is the header that stops a browser from sending Referer, which could leak a credential in the URL.
 var NoReferrer = request.Header{Name: "referrer-policy", Value: "no-referrer"}
 
 // The codes of the refusals that the sidecar's Go code makes. The Rego library defines the other codes.
@@ -90,7 +90,7 @@ type Refusal struct {
 	RetryAfter int64 `json:"-"`
 	// Allow lists the methods that would be served, for a 405.
 	Allow string `json:"-"`
-	// Reason tells the audit log why a credential was refused, if one was. It may reveal more than Message tells the client.
+	// Reason tells the audit log why the credential was refused, and is empty for other refusals. It may reveal more than Message does.
 	Reason string `json:"-"`
 }
 

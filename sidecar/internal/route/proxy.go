@@ -2,7 +2,7 @@ package route
 
 // Traits tell the pipeline and Envoy's configuration how a handler's requests differ from ordinary ones.
 type Traits struct {
-	// TakesBareFolder makes the route also match its top folder without the final slash, which is how some clients write that URL.
+	// TakesBareFolder makes a route such as /dav/{path...} also match /dav, because some clients leave out the final slash.
 	TakesBareFolder bool
 	// StoresBodies says that a request's body may become a file, so the upload must be cut if the caller loses access.
 	StoresBodies bool
@@ -28,7 +28,7 @@ type UpstreamRoute struct {
 	// A request is selected if its path segment at the index Segment is one of Names, which are sorted.
 	Segment int
 	Names   []string
-	// Buffered picks out the selected requests whose body the check must see.
+	// Buffered says which of those requests must have their body buffered for the check.
 	Buffered Buffered
 }
 
@@ -40,7 +40,7 @@ type Buffered struct {
 
 // Upstream tells Envoy how to reach a server other than the app.
 type Upstream struct {
-	// Name is the name of the Envoy cluster. It differs whenever any other field does.
+	// Name is the name of the Envoy cluster. Two Upstreams that differ in any other field have different names.
 	Name string
 	// Authority is the Host header to send to the server. Host and Port are the address to connect to.
 	Authority, Host string

@@ -19,7 +19,7 @@ import (
 type Route struct {
 	Spec    *bundle.Route
 	Pattern pattern.Pattern
-	// Traits are zero unless the route has a handler that declares some.
+	// Traits is the zero value unless the route's handler declares traits.
 	Traits Traits
 
 	Owner template.Template

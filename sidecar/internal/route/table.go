@@ -15,7 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// ErrTraversal is the error for a dot segment in a part of the URL that does not become a file's path.
+// ErrTraversal is the error for a dot segment in the URL, when that segment is not part of a file's path.
 var ErrTraversal = errors.New("the URL path has a . or .. segment: write it without")
 
 var (

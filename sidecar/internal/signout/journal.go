@@ -27,7 +27,7 @@ const (
 
 // Journal records sign-outs in memory and in a file. It is safe for concurrent use, and readers never wait for the disk.
 type Journal struct {
-	// writing serializes all changes, so its holder may read users without locking mu.
+	// writing serializes all changes, so a goroutine that holds it may read the users map without locking mu.
 	writing sync.Mutex
 	file    statefile.Log
 	// stale is set when the file must be rewritten, for example because it lacks a sign-out or may end in a partial line.
@@ -37,8 +37,7 @@ type Journal struct {
 	users map[string]bundle.Revocation
 }
 
-// Open reads the journal in dir, or starts one. It fails on a damaged journal, since going on would
-// sign its users back in.
+// Open reads the journal in dir, or starts one. It fails on a damaged journal, because going on would undo the sign-outs in it.
 func Open(dir string) (*Journal, error) {
 	path := filepath.Join(dir, FileName)
 	j := &Journal{file: statefile.Log{Path: path, Version: formatVersion}, users: map[string]bundle.Revocation{}, stale: true}

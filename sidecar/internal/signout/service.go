@@ -73,8 +73,8 @@ type publication struct {
 	revocation bundle.Revocation
 }
 
-// publishPending publishes each sign-out that has not appeared in a bundle yet, and records it in published.
-// It skips the sign-outs that are already in published.
+// publishPending publishes each sign-out that has not appeared in a bundle yet. It adds each one to the
+// published map, and skips those that are already there.
 func (s *Service) publishPending(ctx context.Context, published map[publication]time.Time) error {
 	if s.Publish == nil {
 		return nil
@@ -95,8 +95,8 @@ func (s *Service) publishPending(ctx context.Context, published map[publication]
 	return nil
 }
 
-// forgetPublished drops a sign-out from the journal once every Gate's policy includes it. Deleting the
-// Revocation then undoes the sign-out in this sidecar, as it does in the others.
+// forgetPublished drops a sign-out from the journal once every Gate's policy includes it as a Revocation. If
+// that Revocation is later deleted, the sign-out is then undone in this sidecar, as it is in the others.
 func (s *Service) forgetPublished() {
 	views := s.joined()
 	if s.Publish == nil || len(views) == 0 {

@@ -20,7 +20,7 @@ type View struct {
 	inPolicy atomic.Pointer[map[string]bundle.Revocation]
 }
 
-// Join returns the View for a new Gate. Later sign-outs cut that Gate's streams. log gets the sign-outs that are made at that Gate.
+// Join returns the View for a new Gate. From then on, a sign-out at any Gate cuts this Gate's streams. log gets only this Gate's sign-outs.
 func (s *Service) Join(streams *streams.Registry, log func(*audit.Entry)) *View {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -154,7 +154,7 @@ func IsAmzHeader(name string) bool {
 	return strings.HasPrefix(name, "x-amz-") && !strings.HasPrefix(name, "x-amz-cf-")
 }
 
-// strippedHeaders maps each header that Envoy removes before the check to the only value that the header can have had.
+// strippedHeaders lists the headers that Envoy removes before the check, each with the only value that a client can have sent.
 var strippedHeaders = map[string]string{"expect": "100-continue", "transfer-encoding": "chunked"}
 
 func (s *Signed) readHeaders(req *request.Request, names []string) error {
@@ -171,7 +171,7 @@ func (s *Signed) readHeaders(req *request.Request, names []string) error {
 		case signed[header.Name] && header.Name != "host":
 			s.Headers = append(s.Headers, header)
 		case IsAmzHeader(header.Name):
-			// If the sidecar signed an unsigned header for the store, that header could turn someone's presigned upload into a copy.
+			// Refuse it, or the sidecar would sign it for the store. Such a header could turn someone's presigned upload into a copy.
 			return fmt.Errorf("the header %.64q is not signed: sign it, or leave it out", header.Name)
 		}
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/valkey-io/valkey-go"
 )
 
-// client is a connection to the Redis primary. valkey-go redials a broken connection, pings an idle one,
-// follows a cluster's slots, and skips a Sentinel that names a server whose ROLE is not primary.
+// client is a connection to the Redis primary. valkey-go redials a broken connection, pings an idle one, and
+// follows a cluster's slots. It also skips a Sentinel if ROLE shows that the server it names is not the primary.
 type client struct {
 	valkey.Client
 
@@ -46,7 +46,7 @@ func newConnector(options RedisOptions) (*connector, error) {
 		DisableRetry: true,
 		// One connection carries all calls. valkey-go reads it constantly, and so notices a close before the next call.
 		PipelineMultiplex: -1, AlwaysPipelining: true, ReadBufferEachConn: bufferSize, WriteBufferEachConn: bufferSize,
-		// These features use the CLIENT command, which an ACL may forbid.
+		// Client-side caching and SETINFO are off because they use the CLIENT command, which an ACL may forbid.
 		DisableCache: true, ClientSetInfo: valkey.DisableClientSetInfo,
 	}}, nil
 }
@@ -102,8 +102,8 @@ func (c *connector) checkPrimary(ctx context.Context, server valkey.Client) erro
 	return nil
 }
 
-// isSuperseded reports whether a client is pinned to a server that no reachable Sentinel names as the primary
-// any more. Sentinels name a new primary some seconds before they demote the old primary.
+// isSuperseded reports whether the Sentinels have replaced a pinned client's server: at least one answers, and
+// none names that server as the primary. They name a new primary some seconds before they demote the old one.
 func (c *connector) isSuperseded(ctx context.Context, pinned *client) (superseded bool) {
 	if pinned.pinnedTo == "" {
 		return false

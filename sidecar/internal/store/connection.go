@@ -54,11 +54,11 @@ type Redis struct {
 	jobs     sync.WaitGroup
 }
 
-// link is a client that stays in use until a call finds that it no longer reaches a primary.
+// link is a client that stays in use until a call fails to reach a primary through it.
 type link struct {
 	*client
 
-	// sound is canceled when markBroken is called.
+	// sound stays uncanceled while the link works. markBroken cancels it.
 	sound      context.Context //nolint:containedctx // The subscription lasts as long.
 	markBroken context.CancelFunc
 }
@@ -118,8 +118,8 @@ func (r *Redis) run(ctx context.Context, script *valkey.Lua, keys []string, args
 	})
 }
 
-// call sends a command, and completes it even if the HTTP client hangs up, so that any reservation is known and
-// can be released. It retries only if a demoted server refused the command, so that no request is counted twice.
+// call sends a command, and completes it even if the HTTP client hangs up, so that the sidecar learns of any reservation
+// and can release it. call retries only if a demoted server refused the command, so that no request is counted twice.
 func (r *Redis) call(ctx context.Context, send command) valkey.ValkeyResult {
 	if o := r.outage.Load(); o != nil && time.Now().Before(o.until) {
 		return valkey.NewErrorResult(o.err)
@@ -147,7 +147,7 @@ func (r *Redis) try(ctx context.Context, send command) valkey.ValkeyResult {
 	return reply
 }
 
-// soundLink returns a working link to the primary, and waits up to callTimeout for a new one. Any error counts as an outage.
+// soundLink returns a working link to the primary. If there is none, it waits up to callTimeout for one. Any error counts as an outage.
 func (r *Redis) soundLink() (*link, error) {
 	if current := r.link.Load(); current != nil && current.sound.Err() == nil {
 		return current, nil
@@ -163,7 +163,7 @@ func (r *Redis) soundLink() (*link, error) {
 	}
 }
 
-// relink replaces a broken link. It reuses the old client if that client reaches a primary again, which works without Sentinels.
+// relink replaces a broken link. It reuses the old client if that client reaches a primary again, so it can recover while the Sentinels are down.
 func (r *Redis) relink() (_ any, err error) {
 	ctx := r.lifetime
 	last := r.link.Load()

@@ -23,13 +23,13 @@ const FileName = "store.db"
 var (
 	metaBucket = []byte("meta")
 	versionKey = []byte("version")
-	// onceBucket maps a used value's Key to its expiry in microseconds and its Slot's nonce, both big-endian.
+	// onceBucket maps a used value's Key to two big-endian numbers: the expiry in microseconds, and the Slot's nonce.
 	onceBucket = []byte("once")
 	// sessionBucket maps an ID to a Session in JSON.
 	sessionBucket = []byte("sessions")
 	// userBucket indexes sessions by user. Each key is the Key of a user ID followed by a session's ID, and each value is empty.
 	userBucket = []byte("users")
-	// usedBucket maps a token's Key to the record's expiry in microseconds and its last use in seconds, both big-endian.
+	// usedBucket maps a token's Key to two big-endian numbers: the record's expiry in microseconds, and the token's last use in seconds.
 	usedBucket = []byte("used")
 	// eventBucket has two nested buckets per Gate, for its latest and its pinned events. Each maps big-endian IDs to audit lines.
 	eventBucket = []byte("events")
@@ -40,8 +40,7 @@ type File struct {
 	db *bbolt.DB
 }
 
-// OpenFile opens or creates the store's file in dir. It fails on a damaged file, because starting afresh
-// would make used once values valid again.
+// OpenFile opens or creates the store's file in dir. It fails on a damaged file, because starting afresh would let once values be used again.
 func OpenFile(dir string) (*File, error) {
 	f := &File{}
 	path := filepath.Join(dir, FileName)

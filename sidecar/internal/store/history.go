@@ -34,7 +34,7 @@ func withPinned(pinned, latest []Event) []Event {
 }
 
 func (r *Redis) Events(ctx context.Context, after uint64) ([]Event, error) {
-	// Read the pinned events first. Otherwise a follower could get a newer pinned event, and so skip an event that it has not seen.
+	// Read the pinned events first. In the other order, a reader could get an event pinned between the two reads, and skip those just before it.
 	pinned, err := r.readEvents(ctx, pinnedKey, after)
 	if err != nil {
 		return nil, err
@@ -103,7 +103,7 @@ func (e Embedded) AddEvents(_ context.Context, events ...NewEvent) error {
 	})
 }
 
-// pin adds an event to the pinned bucket, and drops the oldest past MaxEvents. The bucket's sequence counts all events ever added.
+// pin adds an event to the pinned bucket, and drops the oldest if there are more than MaxEvents. The bucket's sequence counts the additions.
 func pin(pinned *bbolt.Bucket, id uint64, line []byte) error {
 	count, err := pinned.NextSequence()
 	if err == nil && count > MaxEvents {

@@ -5,8 +5,7 @@ import (
 	"time"
 )
 
-// LimitsOnly is the Store of a Gate that has no usable Redis or file. It counts rate limits in memory, and
-// every other method fails with Reason.
+// LimitsOnly is the Store of a Gate that has no usable Redis or file. It counts rate limits in memory, and every other method fails with Reason.
 type LimitsOnly struct {
 	*Windows
 

@@ -12,7 +12,7 @@ import (
 
 var errNoRedisKeys = errors.New("a Secret that store.redis names is missing, or cannot be used")
 
-// RedisOptions say how to reach a server, and are comparable with ==. bundle.Redis documents the fields that have no comment.
+// RedisOptions say how to reach a server, and are comparable with ==. The fields without a comment are described in bundle.Redis.
 type RedisOptions struct {
 	// Scope is NAMESPACE/GATE, and becomes part of every key.
 	Scope              string

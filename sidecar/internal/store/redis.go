@@ -63,7 +63,7 @@ func (r *Redis) get(ctx context.Context, key string) ([]byte, error) {
 	return value, err
 }
 
-// Reserve also counts in this process's memory, so that a Redis outage or eviction does not reset anyone's limit here.
+// Reserve counts a request in Redis and also in memory, so that a Redis outage or eviction does not reset anyone's limit in this process.
 func (r *Redis) Reserve(ctx context.Context, windows []Window, slot Slot) time.Duration {
 	if wait := r.local.Reserve(ctx, windows, slot); wait > 0 {
 		return wait

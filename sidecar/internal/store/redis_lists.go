@@ -10,7 +10,7 @@ import (
 	"github.com/valkey-io/valkey-go"
 )
 
-// Redis holds a list of each user's sessions, which is used to count and end them. Requests never read that list, so a Redis
+// Redis holds a list of each user's sessions, for counting and ending them. Ordinary requests never read that list, so a Redis
 // that evicts keys drops it first. An index of all lists distinguishes an evicted list from one that never existed. An evicted
 // list or index is rebuilt by scanning the sessions' records, and the index is not trusted until a scan has filled it.
 
@@ -70,7 +70,7 @@ func (r *Redis) relist(ctx context.Context, subject string) (ids []Key, err erro
 	return ids, nil
 }
 
-// runRelist runs one step of relist.lua, and reports whether it succeeded. A failure is logged by call.
+// runRelist runs one step of relist.lua, and reports whether it succeeded. Redis.call logs any failure.
 func (r *Redis) runRelist(ctx context.Context, step, subject string, sessions []*Session) bool {
 	keys := []string{r.prefix + listedKey, r.listKey(subject)}
 	args := []string{step}

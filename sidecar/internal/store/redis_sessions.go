@@ -75,7 +75,7 @@ func (r *Redis) Session(ctx context.Context, id Key, now time.Time) (*Session, e
 	return liveSession(record, now)
 }
 
-// Sessions also announces the end of each listed session whose record is gone, because Redis may have evicted the record.
+// Sessions returns a user's live sessions. If a listed session's record is gone, Redis may have evicted it, so Sessions announces its end.
 func (r *Redis) Sessions(ctx context.Context, subject string, now time.Time) (live []*Session, err error) {
 	ids, err := r.listedSessions(ctx, subject, now)
 	if err != nil {
@@ -98,7 +98,7 @@ func (r *Redis) Sessions(ctx context.Context, subject string, now time.Time) (li
 	return live, nil
 }
 
-// EndSession also announces the session's end to every other sidecar.
+// EndSession removes a session, and announces its end to every other sidecar.
 func (r *Redis) EndSession(ctx context.Context, session *Session) error {
 	return r.runForSession(ctx, endSessionScript, session, session.ID.String(), r.prefix+endedChannel).Error()
 }

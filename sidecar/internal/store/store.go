@@ -1,5 +1,5 @@
-// Package store keeps the state that outlasts a request: rate-limit windows, used once values, sessions, and
-// recent audit events. It stores digests of secret values, never the values themselves.
+// Package store keeps the state that outlasts a request: rate-limit windows, single-use (once) values that were
+// consumed, sessions, and recent audit events. It stores secrets only as digests or encrypted.
 package store
 
 import (
@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// Store holds one Gate's state, and is safe for concurrent use. Callers supply the time, so pods that share it need clocks that agree.
+// Store holds one Gate's state, and is safe for concurrent use. Callers supply the time, so pods that share a Store need clocks that agree.
 type Store interface {
 	// Reserve counts a request in every window and returns zero. If any window is full, it counts nothing and
 	// returns how long to wait. It cannot fail: if the store is unreachable, it counts in this process alone.
@@ -49,7 +49,7 @@ type Store interface {
 // MaxEvents is how many recent audit events the history keeps.
 const MaxEvents = 10000
 
-// NewEvent is an audit line to add to the history. A Pinned event is pushed out only by newer Pinned events.
+// NewEvent is an audit line to add to the history. If Pinned is set, only newer pinned events can push it out of the history.
 type NewEvent struct {
 	Line   []byte
 	Pinned bool
@@ -82,7 +82,7 @@ func (k *Key) UnmarshalText(text []byte) error {
 	return err
 }
 
-// Window identifies the count that one rate limit keeps for one key, such as a user, and gives the allowed rate.
+// Window identifies one rate limit's count for one key, such as a user. Requests and Per give the allowed rate.
 type Window struct {
 	Limit    string
 	Key      Key

@@ -11,7 +11,7 @@ import (
 
 var errNeedsRedis = errors.New("in a cluster, sessions and once need store.redis")
 
-// Stores gives each bundle of one Gate the Store that the bundle asks for. Rate-limit counts carry over from bundle to bundle.
+// Stores opens the Store that a Gate's current bundle asks for. Rate-limit counts carry over from one bundle to the next.
 type Stores struct {
 	// File is shared by all Gates in the process. It is nil in a pod, because other pods could not see one sidecar's file.
 	File     *File

@@ -15,8 +15,8 @@ const evictionInterval = 30 * time.Second
 // Listener is notified when any sidecar ends a session. Its functions must not wait for the store.
 type Listener struct {
 	Ended func(id Key)
-	// Missed is called when sessions may have ended without a notification: whenever the subscription starts,
-	// and periodically while Redis refuses the subscription or may evict keys.
+	// Missed is called when sessions may have ended without a notification. That is each time the subscription
+	// starts, and periodically for as long as Redis refuses the subscription or may evict keys.
 	Missed func()
 }
 
@@ -79,7 +79,7 @@ func (r *Redis) atPrimary(keyless valkey.Completed) valkey.Completed {
 	return keyless.SetSlot(r.connector.probeKey)
 }
 
-// watchPrimary probes Redis periodically, to detect an outage when there are no requests, and a failover when requests only read.
+// watchPrimary probes Redis periodically. This detects an outage even without requests, and a failover even if requests only read.
 func (r *Redis) watchPrimary(ctx context.Context) {
 	for pause(ctx, probeInterval) {
 		if current := r.link.Load(); current != nil && r.connector.isSuperseded(ctx, current.client) {

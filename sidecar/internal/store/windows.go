@@ -18,8 +18,8 @@ const (
 // Windows counts requests against rate limits, in memory. The zero value is ready for use.
 //
 // When a limit has used its memory budget, it forgets the least recently counted keys, but never a key whose
-// window is full. If full windows take half the budget, new keys are refused instead. Otherwise a flood could
-// leave so little room that a password guesser's own count was forgotten between guesses.
+// window is full. If full windows take half the budget, new keys are refused instead. Otherwise a password
+// guesser could send a flood of new keys, so that the guesser's own count was forgotten between guesses.
 type Windows struct {
 	mu     sync.Mutex
 	limits map[string]*table

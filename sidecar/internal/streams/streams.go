@@ -33,7 +33,7 @@ type Stream struct {
 
 	// Revoked checks only for sign-outs, and is quick.
 	Revoked func() *response.Refusal
-	// Recheck makes the whole decision again, and returns how soon to repeat it, or zero for never. Calls never overlap.
+	// Recheck makes the whole decision again, and returns the delay until the next recheck, or zero if none is due. Calls never overlap.
 	Recheck func(context.Context) (*response.Refusal, time.Duration)
 	// Cut ends the stream. It is called at most once.
 	Cut func(*response.Refusal)
@@ -52,7 +52,7 @@ type Registry struct {
 	byUser map[string]map[*Stream]struct{}
 	// changes counts the calls of Changed.
 	changes atomic.Uint64
-	// rechecking is set while a goroutine rechecks every stream. again is set if that goroutine must do another round.
+	// The rechecking flag is set while a goroutine rechecks every stream. The again flag tells that goroutine to do another round.
 	rechecking, again bool
 }
 

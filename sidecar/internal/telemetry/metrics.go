@@ -34,7 +34,7 @@ type Readings struct {
 	OperatorSilence func() time.Duration
 }
 
-// NewMetrics returns the sidecar's metrics, in a new registry that also serves the other collectors.
+// NewMetrics returns the sidecar's metrics in a new registry. The collectors in others are registered there too.
 func NewMetrics(readings Readings, others ...prometheus.Collector) *Metrics {
 	registry := prometheus.NewRegistry()
 	liveHeap := collectors.WithGoCollectorRuntimeMetrics(collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile(`^/gc/heap/live:bytes$`)})

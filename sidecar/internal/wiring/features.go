@@ -1,4 +1,4 @@
-// Package wiring puts a sidecar together. It alone imports the features.
+// Package wiring puts a sidecar together. Outside tests, it is the only package that imports the features.
 package wiring
 
 import (
@@ -27,11 +27,10 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// DaemonTokenFile is the daemon token's name in the state directory.
+// DaemonTokenFile is the name of the file in the state directory that holds the daemon token.
 const DaemonTokenFile = daemon.FileName
 
-// features lists the features of a Gate, in the order that their credentials are tried. It is called again whenever
-// the Gate or its secrets change.
+// features builds a Gate's features, in the order in which their credentials are tried. It is called again whenever the Gate or its secrets change.
 func features(env *feature.Env) []feature.Feature {
 	users := jwt.New(env)
 	providers := oidc.New(env, users)
@@ -57,12 +56,12 @@ func features(env *feature.Env) []feature.Feature {
 	}
 }
 
-// Admin serves the admin API, to the daemon token alone.
+// Admin returns the handler of the admin API, which accepts only the daemon token.
 func (r *Runtime) Admin() http.Handler {
 	return adminapi.Handler(r.Pipeline, daemon.Of(r.Services).Require, map[string]feature.AdminEndpoint{"sessions": session.Of(r.Services).Admin})
 }
 
-// Describe returns a Gate's routes, and what its features need of Envoy. It starts nothing.
+// Describe returns a Gate's routes, and its features' requirements on Envoy's configuration. It starts no background work.
 func Describe(gate *bundle.Gate, secrets bundle.Secrets) (*route.Table, route.ProxyNeeds, error) {
 	routes, err := route.NewTable(gate)
 	if err != nil {

@@ -20,7 +20,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/telemetry"
 )
 
-// sweepInterval is how often expired sessions, once values and windows are freed. Only space depends on it.
+// sweepInterval is how often expired sessions, once values and rate-limit windows are freed. Expiry itself does not wait for a sweep.
 const sweepInterval = 10 * time.Minute
 
 // HostOptions configure a Host. The fields without a comment are described in sidecar.Options.
@@ -32,7 +32,7 @@ type HostOptions struct {
 	Alone           bool
 	ShareSignOut    func(ctx context.Context, user string, revocation bundle.Revocation) error
 	OperatorSilence func() time.Duration
-	// Clock tells the time.
+	// Clock returns the current time.
 	Clock func() time.Time
 	// Spans is nil unless decisions are traced. The Host closes it.
 	Spans *telemetry.Spans
@@ -49,7 +49,7 @@ type Host struct {
 	auditLog *audit.Log
 	metrics  *telemetry.Metrics
 	cache    *engine.Cache
-	// file is nil unless the Host is Alone.
+	// file is the embedded store. It is nil unless HostOptions.Alone is set.
 	file *store.File
 
 	mu       sync.Mutex
@@ -86,7 +86,7 @@ func (h *Host) Run(ctx context.Context) {
 	jobs.Wait()
 }
 
-// Close closes each Runtime that is still open, and writes out and publishes what is pending. Call it after every Run has returned.
+// Close closes each Runtime that is still open, and flushes pending audit lines, spans and sign-outs. Call it after every Run has returned.
 func (h *Host) Close() (err error) {
 	for _, r := range h.open() {
 		err = errors.Join(err, r.Close())

@@ -20,13 +20,13 @@ import (
 
 // GateOptions configure a Runtime.
 type GateOptions struct {
-	// Write, if set, stores what people make at the Gate.
+	// Write, if set, stores the objects that users create on the web, such as Shares.
 	Write writes.Func
-	// OwnProxy says that the sidecar programs the proxy, and AppUsesTLS that this proxy reaches the app by HTTPS.
+	// OwnProxy is set if the sidecar configures the proxy. AppUsesTLS is set if that proxy reaches the app by HTTPS.
 	OwnProxy, AppUsesTLS bool
 }
 
-// Runtime serves one Gate of a Host. Its policy, store, streams and features are its own.
+// Runtime serves one Gate of a Host. Each Runtime has its own policy, store, streams and features.
 type Runtime struct {
 	*pipeline.Pipeline
 	host *Host
@@ -58,7 +58,7 @@ func (h *Host) NewRuntime(options GateOptions) *Runtime {
 		Spans:         h.options.Spans,
 		DefaultMaxAge: h.options.DefaultMaxAge,
 	}}}
-	// Making the features of an empty Gate opens whatever they need before the first policy.
+	// Build the features once for an empty Gate, so that their long-lived state is open before the first policy arrives.
 	features(&feature.Env{Services: services, Gate: &bundle.Gate{}, Routes: &route.Table{}})
 
 	h.mu.Lock()
@@ -81,7 +81,7 @@ func (r *Runtime) Run(ctx context.Context) {
 // Close closes the features and takes the Gate out of its Host, which goes on serving the others. Call it after Run has returned.
 func (r *Runtime) Close() error {
 	err := r.GateScope.Close()
-	// A closed Gate hears of no more sign-outs, so it must let nothing through.
+	// Remove the policy. A closed Gate is no longer told of sign-outs, so it must refuse every request.
 	r.Enforce(nil)
 	r.SignOuts.Leave()
 	r.Stores.Close()

@@ -36,9 +36,9 @@ type cacheEntry struct {
 	roots    map[string]string
 
 	read reading
-	// from is the time of the evaluation. The answer is valid from then until just before until, or for ever if until is zero.
+	// The answer is valid from the Unix time of its evaluation (from) to just before its expiry (until). If until is zero, it never expires.
 	from, until int64
-	// checked is the latest store version in which the data that Rego read was found unchanged.
+	// checked is the last store version against which this entry was validated: the data that Rego had read was still unchanged.
 	checked atomic.Uint64
 	weight  uint32
 }

@@ -37,8 +37,8 @@ func customReads(compiler *ast.Compiler) (keys []*ast.Term) {
 	return keys
 }
 
-// customInput builds custom Rego's input for the real request, from the input that the library built for the
-// normalized request. It includes only the fields that the custom rules may read.
+// customInput builds custom Rego's input for the real request. It starts from the input that the Rego library
+// built for the normalized request, and includes only the fields that the custom rules may read.
 func (p *program) customInput(n *normalized, shown *shown, view view, in *Input) *ast.Term {
 	members := make([]member, len(p.customReads))
 	for i, key := range p.customReads {

@@ -21,9 +21,9 @@ type Decision struct {
 	Caller Caller
 	// Root is the caller's root, for the header x-pinfold-root. It is "" on a route without files.
 	Root string
-	// Share names the Share that the request needed, if any, and SharedBy names that Share's owner.
+	// Share names the Share that gave access, and SharedBy names its owner. Both are empty if the request needed no Share.
 	Share, SharedBy string
-	// RootListings are the indexes of the request's files that list a root folder itself.
+	// RootListings holds the index, in Input.Facts.Files, of each file that asks for a listing of a root folder itself.
 	RootListings []int
 	// OwnRoots and SharedRoots are the roots that the caller may list. They are set only on a route with sendRoots.
 	OwnRoots, SharedRoots []string
@@ -32,7 +32,7 @@ type Decision struct {
 	// Carry holds the claims that a new ticket must carry. It is set only if Input.Minting is set.
 	Carry Claims
 
-	// Until is the next Unix time at which some data that the decision read expires, or zero.
+	// Until is the earliest Unix time at which any of the decision's data expires. It is zero if none of that data expires.
 	Until int64
 	// thisPathOnly marks a refusal that may not apply to deeper paths, so that it must not be reused for them.
 	thisPathOnly bool
@@ -44,13 +44,13 @@ type Decision struct {
 // request, because a substring would keep the whole request in the cache's memory.
 type shown struct {
 	files []resolvedFile
-	// views holds the caller first, and then the owner of each token or Share that the allow depends on.
+	// views holds the caller's view first, and then a view for the owner of each token or Share that was needed to allow the request.
 	views []view
 }
 
 type resolvedFile struct{ bucket, path string }
 
-// view is one principal for whom custom Rego is evaluated. The request is allowed only if every view is.
+// view is one principal for whom custom Rego is evaluated. The request is allowed only if custom Rego denies nothing in any view.
 type view struct {
 	principal *ast.Term
 	// isOwner marks the owner of a token or Share. An owner's view has only the files whose indexes are in ownersFiles.

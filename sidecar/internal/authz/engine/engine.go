@@ -20,7 +20,7 @@ type Engine struct {
 // Decide returns the same Decision as DecideUncached, using the cache. The Decision may be shared, and must not be changed.
 //
 // Only the Rego library's answer is cached. Custom Rego runs for every request, unless neverDenies has shown
-// that it allows every request that shares the cached answer.
+// that custom Rego allows all requests that share the cached answer.
 func (e *Engine) Decide(ctx context.Context, in *Input) (*Decision, error) {
 	n, err := e.normalize(ctx, in)
 	if err != nil {

@@ -10,7 +10,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Input is everything that a decision may read of a request.
+// Input holds all the facts about a request that a decision may read.
 type Input struct {
 	// Now is in seconds since the Unix epoch.
 	Now int64
@@ -22,12 +22,12 @@ type Input struct {
 	// DenyOnly says that a path outside the caller's roots is refused without a sign-out, because someone else's page
 	// or link could have caused the request.
 	DenyOnly bool
-	// ForeignOrigin is set for a write from an origin that is not allowed, if a cookie authenticates it or the handler checks all writes.
+	// ForeignOrigin is set for a write from a disallowed origin, if a cookie authenticated the write or the handler checks every write's origin.
 	ForeignOrigin bool
 	Facts         facts.Facts
 	// Minting is set when a ticket is requested for this request. Rego then returns the claims that the ticket must carry.
 	Minting bool
-	// ForTicketOnly is set when the minting route may issue tickets for routes that accept only tickets.
+	// ForTicketOnly is set when the route that issues the ticket is allowed to issue tickets for ticket-only routes.
 	ForTicketOnly bool
 	// UnlistedOrigin is set when the Gate checks the origin of every request, and this request's origin is not allowed.
 	UnlistedOrigin bool
@@ -90,7 +90,7 @@ func (in *Input) encodePrincipal(e encoder) encoder {
 		list("roles", p.Roles).
 		flag("from_browser", in.FromBrowser).
 		flag("foreign_origin", in.ForeignOrigin).
-		// Released bundles read these two names, so they cannot change. Rego treats both as "refuse without a sign-out".
+		// Bundles from earlier releases read the keys plantable and s3, so neither can be renamed. Both mean "refuse without a sign-out".
 		flag("plantable", in.DenyOnly).
 		flag("s3", p.DenyOnly)
 }

@@ -27,8 +27,8 @@ type Revocations interface {
 	Epoch() uint32
 }
 
-// Load returns an Engine for a bundle, which keeps its answers in cache. Newly compiled Rego is tested with
-// one request first. Unless revocations is nil, Rego reads it in place of the bundle's own Revocations.
+// Load returns an Engine for a bundle. The Engine keeps its answers in cache. Newly compiled Rego is first
+// tested with one request. If revocations is not nil, Rego reads it in place of the bundle's own Revocations.
 func (l *Loader) Load(ctx context.Context, b *bundle.Bundle, cache *Cache, revocations Revocations) (*Engine, error) {
 	engine := &Engine{program: l.find(b.Modules), store: newStore(&b.Data, revocations), cache: cache}
 	if engine.program != nil {

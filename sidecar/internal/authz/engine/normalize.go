@@ -12,14 +12,14 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 )
 
-// elided replaces the end of a path where that end cannot affect the library's decision. No real path contains it.
+// elided replaces the end of a path when that end cannot affect the Rego library's decision. No real path contains this byte.
 const elided = "\x00"
 
 // normalized is an Input without the details that the Rego library ignores, so that requests for different
 // files share one cached decision. Rego still makes that decision.
 //
-// Each path is cut off after the deepest of the caller's roots that contains it. Rego supplies the list of roots.
-// The remainder is a parent folder of the real path, so if Rego allows the remainder, it allows the real path.
+// Each path is cut off after the deepest of the caller's roots that contains it. Rego supplies the list of roots. The part
+// that is kept is a parent folder of the real path, so if Rego allows the shortened path, it also allows the real one.
 type normalized struct {
 	Input
 
@@ -50,7 +50,7 @@ func (e *Engine) normalize(ctx context.Context, in *Input) (n normalized, err er
 	return n, nil
 }
 
-// roots asks Rego for the folders at which the caller's access can change. It maps each folder to the
+// roots asks Rego for the folders at which the caller's access can change. The result maps each folder to the
 // normalized path that stands for everything below that folder.
 func (e *Engine) roots(ctx context.Context, in *Input) (map[string]string, error) {
 	var buckets fileSet

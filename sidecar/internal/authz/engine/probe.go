@@ -10,8 +10,8 @@ import (
 	"pinfold.dev/pinfold/internal/sandbox"
 )
 
-// unshared lists what custom Rego can read that may differ between two requests with the same cached answer.
-// It includes the certificate functions because they read the clock.
+// unshared lists the values, readable by custom Rego, that may differ between two requests with the same cached
+// answer. The certificate functions are included because they read the clock.
 var unshared = []ast.Ref{
 	ast.InputRootRef.Append(pathKey), ast.InputRootRef.Append(routeKey), ast.InputRootRef.Append(filesKey),
 	ast.NowNanos.Ref(), ast.MustParseRef("crypto.x509"),
@@ -32,8 +32,8 @@ func (e *Engine) stillToAsk(ctx context.Context, shown *shown, in *Input) *shown
 	return shown
 }
 
-// neverDenies reports whether custom Rego denies nothing, and evaluates no expression that reads anything in
-// unshared. If so, it would take the same steps for every request that shares the cached answer.
+// neverDenies reports whether custom Rego allows this request without reading anything in unshared. If so,
+// custom Rego would take the same steps for every request that shares the cached answer.
 //
 // Partial evaluation would prove this for more rules, but it can miss an error that a real path would cause.
 func (e *Engine) neverDenies(ctx context.Context, principal *ast.Term, in *Input) bool {
@@ -45,7 +45,7 @@ func (e *Engine) neverDenies(ctx context.Context, principal *ast.Term, in *Input
 	return err == nil && !steps.readUnshared && isEmptySet(denials)
 }
 
-// stepTracer sees each expression before OPA evaluates it, and notes whether any may read something in unshared.
+// stepTracer sees each expression before OPA evaluates it, and records whether any expression may read a value in unshared.
 type stepTracer struct{ readUnshared bool }
 
 func (*stepTracer) Enabled() bool { return true }

@@ -25,7 +25,7 @@ type Explanation struct {
 		Message string `json:"message"`
 	} `json:"refusal"`
 	ScopeNeeded string `json:"scope_needed"`
-	// Permits names the Permits that give the caller the role which the route requires.
+	// Permits names the Permits through which the caller has the route's required role.
 	Permits []string `json:"permits"`
 	// Files explains each file of the Input, in the same order.
 	Files []ExplainedFile `json:"files"`
@@ -79,7 +79,7 @@ type Profile struct {
 type Holding struct {
 	bundle.Files
 
-	// Needs are the subject keys, such as group:staff, through which the user holds a PathGrant's root.
+	// Needs are the subject keys, such as group:staff, that match the user to the PathGrant for this root.
 	Needs    []string `json:"needs"`
 	SharedBy string   `json:"shared_by"`
 	// Expiries holds the expiry of each object that the Holding depends on. Zero means never.

@@ -29,7 +29,7 @@ type store struct {
 
 	id   uint32
 	data *bundle.Data
-	// revocations, unless nil, take the place of the data's own.
+	// revocations, if not nil, is read in place of the Revocations in data.
 	revocations Revocations
 }
 
@@ -39,7 +39,7 @@ func newStore(data *bundle.Data, revocations Revocations) *store {
 	return &store{id: storeIDs.Add(1), data: data, revocations: revocations}
 }
 
-// version returns a number that no other store has, and that changes when a sign-out ends API tokens.
+// version returns a number that is unique to this store. The number changes whenever a sign-out ends API tokens.
 func (s *store) version() uint64 {
 	if s.revocations == nil {
 		return uint64(s.id)
@@ -111,7 +111,7 @@ func (r *reading) chain(entry string) {
 	r.digest = [16]byte(sum[:])
 }
 
-// repeats reports whether the same entries have the same content in s.
+// repeats reports whether every entry that r lists still has the same content in s.
 func (r *reading) repeats(s *store) bool {
 	var again reading
 	for _, key := range r.keys {
@@ -149,7 +149,7 @@ func (t *transaction) document(s *store, key entryKey) (value, error) {
 	return document, nil
 }
 
-// summary returns the entries that were read, and the first time after now at which one of them expires, or zero.
+// summary returns the entries that were read, and their earliest expiry after now. until is zero if there is no such expiry.
 func (t *transaction) summary(now int64) (read reading, until int64) {
 	note := func(entry value) value {
 		for _, member := range []string{"expires_at", "until"} {

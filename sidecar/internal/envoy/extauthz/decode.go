@@ -29,7 +29,7 @@ const (
 	pairKey, pairValue, pairRawValue = 1, 2, 3
 )
 
-// maxSharedBytes is the size of the largest message for which the decoded strings share one copy of the message.
+// maxSharedBytes is the largest size at which a message is copied once, and shared by all of its decoded strings.
 const maxSharedBytes = 16 << 10
 
 // decoder reads a CheckRequest in place. The generated protobuf code allocates an object for each header and

@@ -17,7 +17,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// encode starts from a refusal, because Envoy allows whatever has the zero status.
+// encode converts a Response to Envoy's CheckResponse. Anything but a Forward gets PermissionDenied, because the zero status would allow it.
 func encode(result response.Response) *authv3.CheckResponse {
 	forward := result.Forward
 	if forward == nil {

@@ -32,7 +32,7 @@ const (
 	ContextUpstream = "pinfold.upstream"
 )
 
-// WatchKey is the key, in the ext_authz filter's dynamic metadata, under which a check passes its Watch's ID to ext_proc.
+// WatchKey is the key in ext_authz's dynamic metadata that passes the ID of a pipeline.Watch from the check to ext_proc.
 const WatchKey = "pinfold_watch"
 
 // Checker decides requests. It is either one Gate's pipeline, or a dispatcher that picks among several Gates.

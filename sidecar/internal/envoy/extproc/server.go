@@ -27,7 +27,7 @@ import (
 // FilterName is the name that Envoy's ext_proc filter must have.
 const FilterName = "envoy.filters.http.ext_proc"
 
-// RefusalDetails is the response code detail with which this service marks its own refusals, so that Envoy leaves them as they are.
+// RefusalDetails is the response code detail that marks this service's refusals, so that Envoy does not rewrite them as it does its own errors.
 const RefusalDetails = "pinfold_refused"
 
 // DetailsAttribute is the Envoy attribute that tells whether a response came from the app or from Envoy itself.
@@ -45,7 +45,7 @@ var (
 	answerTrailersGoOn  = &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_ResponseTrailers{ResponseTrailers: &extprocv3.TrailersResponse{}}}
 )
 
-// Checker is the pipeline that checked the requests which this service follows.
+// Checker is the pipeline that checked each request before this service began to follow it.
 type Checker interface {
 	// Claim returns the Watch with this ID, or nil. It returns each Watch only once.
 	Claim(id string) *pipeline.Watch
@@ -60,7 +60,7 @@ func watchID(metadata *corev3.Metadata) string {
 	return metadata.GetFilterMetadata()[wellknown.HTTPExternalAuthorization].GetFields()[extauthz.WatchKey].GetStringValue()
 }
 
-// Process follows one request, from its headers until the sidecar has no more need to see or cut it.
+// Process follows one request from its headers onward, until the sidecar no longer needs to inspect the request or be able to cut it.
 func (s Server) Process(stream extprocv3.ExternalProcessor_ProcessServer) error {
 	ctx := stream.Context()
 	side := &sideStream{stream: stream}
@@ -100,7 +100,7 @@ func follow(ctx context.Context, watch *pipeline.Watch, side *sideStream) error 
 			side.proceed(refusal, bodyGoesOn(body.GetBody(), passed))
 			bodyOpen = refusal != nil || !body.GetEndOfStream()
 		case message.GetRequestTrailers() != nil:
-			// Trailers end the body. A BodyGuard refuses a body that ends while it holds bytes back, so no bytes are left to pass on.
+			// Trailers end the body. No bytes are left to pass on, because a BodyGuard that is still holding bytes back refuses the request.
 			_, refusal := watch.OnBody(ctx, nil, true)
 			side.proceed(refusal, requestTrailersGoOn)
 			bodyOpen = refusal != nil
@@ -119,7 +119,7 @@ func follow(ctx context.Context, watch *pipeline.Watch, side *sideStream) error 
 	return nil
 }
 
-// bodyGoesOn tells Envoy to forward a piece of the body. It sends bytes back only if passed differs from the original piece.
+// bodyGoesOn tells Envoy to forward passed in place of piece, a part of the body. The bytes are sent to Envoy only if the two differ.
 func bodyGoesOn(piece, passed []byte) *extprocv3.ProcessingResponse {
 	answer := &extprocv3.BodyResponse{}
 	if len(passed) != len(piece) || len(piece) > 0 && &passed[0] != &piece[0] {
@@ -133,8 +133,8 @@ func answerGoesOn(set request.Headers) *extprocv3.ProcessingResponse {
 	return &extprocv3.ProcessingResponse{Response: &extprocv3.ProcessingResponse_ResponseHeaders{ResponseHeaders: &extprocv3.HeadersResponse{Response: changes}}}
 }
 
-// statusOf returns the app's status. Envoy's own responses pass through ext_proc too, and a client can
-// provoke some of them. So they give StatusUnknown, unless they say that the app failed.
+// statusOf returns the app's status. Envoy's own responses pass through ext_proc too, and a client can provoke
+// some of them. For those, statusOf returns StatusUnknown, or StatusAppFailed if Envoy says that the app failed.
 func statusOf(message *extprocv3.ProcessingRequest) int {
 	switch details := message.GetAttributes()[FilterName].GetFields()[DetailsAttribute].GetStringValue(); {
 	case strings.HasPrefix(details, "upstream_reset_before_response_started"), details == "no_healthy_upstream":

@@ -30,8 +30,8 @@ const (
 	maxResponseHeaders   = 1000
 	maxResponseHeaderKiB = 256
 
-	// Envoy must close an idle connection before the server does, or a request may race with the server's close. gunicorn waits
-	// two seconds, and Node five. Other upstreams get longer than the app, since they are remote and a handshake costs more.
+	// Envoy must close an idle connection before the server does, or a request may race with the server's close. gunicorn closes after two
+	// seconds, and Node after five. Other upstreams get a longer timeout than the app, because they are remote and a handshake costs more.
 	appIdleTimeout      = 500 * time.Millisecond
 	upstreamIdleTimeout = 1500 * time.Millisecond
 )

@@ -78,7 +78,7 @@ func connectionManager(gate *bundle.Gate, passesExpect bool) *hcmv3.HttpConnecti
 		// The check must see dot segments and escaped slashes exactly as the client sent them.
 		NormalizePath:                wrapperspb.Bool(false),
 		PathWithEscapedSlashesAction: hcmv3.HttpConnectionManager_KEEP_UNCHANGED,
-		// Only Gates that need this get it, because it stalls a client that sends Expect to a route which buffers the body.
+		// This is on only for Gates that need it, because it stalls a client that sends Expect to a body-buffering route.
 		Proxy_100Continue: passesExpect,
 		HttpProtocolOptions: &corev3.Http1ProtocolOptions{
 			// nginx speaks HTTP/1.0 to its upstreams by default.
@@ -111,7 +111,7 @@ func grpcService(cluster string) *corev3.GrpcService {
 func authorizationFilter() *extauthzv3.ExtAuthz {
 	service := grpcService(envoy.SidecarCluster)
 	service.Timeout = durationpb.New(checkTimeout)
-	// The sidecar reads none of Envoy's own gRPC headers, and would have to decode them for each check.
+	// Leave out Envoy's own gRPC headers. The sidecar reads none of them, but would have to decode them for each check.
 	service.GetEnvoyGrpc().SkipEnvoyHeaders = true
 	return &extauthzv3.ExtAuthz{
 		Services:            &extauthzv3.ExtAuthz_GrpcService{GrpcService: service},

@@ -13,7 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// matchRoute returns Envoy's match for a route. With TakesBareFolder, it also matches the top folder without its final slash.
+// matchRoute returns Envoy's match for a route. With TakesBareFolder, a route such as /dav/{path...} also matches /dav.
 func matchRoute(r *route.Route) *routev3.RouteMatch {
 	m := match(r.Pattern)
 	if top, isFolder := strings.CutSuffix(m.GetSafeRegex().GetRegex(), "/.*"); isFolder && r.Traits.TakesBareFolder {
@@ -35,7 +35,7 @@ func match(p pattern.Pattern) *routev3.RouteMatch {
 	return m
 }
 
-// also returns a function that builds newMatch's match with one more header condition.
+// also wraps newMatch, so that each match it builds has one more header condition.
 func also(newMatch func() *routev3.RouteMatch, header *routev3.HeaderMatcher) func() *routev3.RouteMatch {
 	return func() *routev3.RouteMatch {
 		m := newMatch()

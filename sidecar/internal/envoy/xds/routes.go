@@ -101,8 +101,8 @@ func (h handling) of(r *route.Route) handling {
 	return h
 }
 
-// besideBareFolder returns Envoy routes for the other routes that match a protocol's top folder without its final
-// slash. For that URL the sidecar prefers any route that is not a subtree, whatever its precedence, so Envoy must too.
+// besideBareFolder returns Envoy routes for the other routes that match protocol's bare folder, such as /dav for /dav/{path...}.
+// For that URL, the sidecar prefers any route that does not end in {path...}, whatever its precedence, so Envoy must do the same.
 func (h handling) besideBareFolder(protocol *route.Route, all []*route.Route) (routes []*routev3.Route) {
 	segments := protocol.Pattern.Segments
 	bare := pattern.Pattern{Method: protocol.Pattern.Method, Segments: segments[:len(segments)-1]}
@@ -159,7 +159,7 @@ func (h handling) bufferedRoute(match *routev3.RouteMatch, selected route.Buffer
 	return h.route(match, extauthz.BodyBuffered)
 }
 
-// routesByBody returns routes that buffer a body only if the check reads it, or if it is capped and has no Content-Length.
+// routesByBody returns routes that buffer a body in only two cases: the check reads the body, or the body has a cap but no Content-Length.
 func (h handling) routesByBody(newMatch func() *routev3.RouteMatch) []*routev3.Route {
 	if h.readsBody {
 		return []*routev3.Route{h.route(newMatch(), extauthz.BodyBuffered)}

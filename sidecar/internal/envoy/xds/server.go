@@ -45,7 +45,7 @@ type Server struct {
 	addresses Addresses
 	log       *slog.Logger
 	cache     cache.SnapshotCache
-	// changed is called with each new result of Rejection.
+	// changed is called whenever the result of Rejection changes.
 	changed func(rejection error)
 
 	mu       sync.Mutex
@@ -56,8 +56,8 @@ type Server struct {
 	resources [types.UnknownType]cache.Resources
 }
 
-// NewServer returns a Server that gives Envoy nothing until Program is called. It calls changed, which must
-// be quick, with each new value of Rejection.
+// NewServer returns a Server that gives Envoy nothing until Program is called. The Server calls changed, which
+// must be quick, whenever the result of Rejection changes.
 func NewServer(addresses Addresses, log *slog.Logger, changed func(rejection error)) *Server {
 	return &Server{addresses: addresses, log: log, changed: changed, cache: cache.NewSnapshotCache(true, anyNode{}, nil), rejected: map[string]error{}}
 }
@@ -67,7 +67,7 @@ type anyNode struct{}
 
 func (anyNode) ID(*corev3.Node) string { return "" }
 
-// Register adds the service to a gRPC server. Its streams end with ctx.
+// Register adds the xDS service to a gRPC server. The service's streams are closed when ctx is canceled.
 func (s *Server) Register(ctx context.Context, to *grpc.Server) {
 	callbacks := server.CallbackFuncs{StreamRequestFunc: func(_ int64, req *discoveryv3.DiscoveryRequest) error {
 		s.noteAnswer(req)

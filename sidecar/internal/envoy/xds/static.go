@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// Static returns Program's configuration as one static bootstrap. The sidecar is at a host and port, or at unix:PATH.
+// Static returns the configuration that Program would send, as one static bootstrap. sidecarHost is an IP address, a DNS name or unix:PATH.
 func Static(addresses Addresses, sidecarHost string, sidecarPort uint16, gate *bundle.Gate, table *route.Table, needs route.ProxyNeeds) *bootstrapv3.Bootstrap {
 	upstreamRoutes := reachable(needs.UpstreamRoutes, addresses.SystemRoots)
 	routes := routeConfiguration(addresses, gate, table, upstreamRoutes)

@@ -11,7 +11,7 @@ import (
 
 var tlsVersions = &tlsv3.TlsParameters{TlsMinimumProtocolVersion: tlsv3.TlsParameters_TLSv1_2, TlsMaximumProtocolVersion: tlsv3.TlsParameters_TLSv1_3}
 
-// clientSocket returns a TLS socket that trusts ca, in PEM, or else the file systemRoots. It offers the protocols by ALPN.
+// clientSocket returns a TLS socket that offers protocols by ALPN. It trusts the PEM in ca or, if ca is empty, the file systemRoots.
 func clientSocket(host, ca, systemRoots string, protocols ...string) *corev3.TransportSocket {
 	roots := &corev3.DataSource{Specifier: &corev3.DataSource_Filename{Filename: systemRoots}}
 	if ca != "" {

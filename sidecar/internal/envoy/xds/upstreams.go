@@ -12,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
-// reachable drops each UpstreamRoute whose TLS upstream has no CA to be verified with. Requests for such a route get a 503.
+// reachable drops each UpstreamRoute whose upstream uses TLS when there is no CA to verify it. Requests for such a route get a 503.
 func reachable(upstreamRoutes []route.UpstreamRoute, systemRoots string) []route.UpstreamRoute {
 	return slices.DeleteFunc(slices.Clone(upstreamRoutes), func(u route.UpstreamRoute) bool { return u.Upstream.TLS && u.Upstream.CA == "" && systemRoots == "" })
 }

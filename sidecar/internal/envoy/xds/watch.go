@@ -12,8 +12,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/envoy/extproc"
 )
 
-// watchMode sends ext_proc no body, except the request's if withBody is set. Asking for the response's trailers
-// keeps the ext_proc stream open until the response ends, so that the sidecar can cut the response at any time.
+// watchMode returns a mode that sends ext_proc the request's body only if withBody is set, and never the response's. The mode asks for the
+// response's trailers, which keeps the ext_proc stream open until the response ends, so that the sidecar can cut the response at any time.
 func watchMode(withBody bool) *extprocv3.ProcessingMode {
 	mode := &extprocv3.ProcessingMode{
 		RequestHeaderMode: extprocv3.ProcessingMode_SEND, ResponseHeaderMode: extprocv3.ProcessingMode_SEND, ResponseTrailerMode: extprocv3.ProcessingMode_SEND,

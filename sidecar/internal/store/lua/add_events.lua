@@ -1,6 +1,6 @@
--- Appends events to the sorted set KEYS[1], each as "ID LINE" with its ID as its score, and the pinned ones to KEYS[2]
--- as well. It keeps the last ARGV[1] of each set, and returns the last ID. From ARGV[3] on, each line follows a flag
--- that is "true" if it is pinned. If the sets were evicted, IDs go on from ARGV[2], so that readers miss nothing new.
+-- Appends events to the sorted set KEYS[1] as "ID LINE", scored by ID. Pinned events also go to KEYS[2]. Keeps the last
+-- ARGV[1] events of each set, and returns the last ID. From ARGV[3] on, each event is two arguments: "true" if it is
+-- pinned, and its line. If Redis has evicted the sets, IDs continue from ARGV[2], so that readers miss no new event.
 need('ZREMRANGEBYRANK', KEYS[1], 0, 0)
 local function last_of(key) return tonumber(redis.call('ZRANGE', key, -1, -1, 'WITHSCORES')[2]) end
 local id = math.max(last_of(KEYS[1]) or tonumber(ARGV[2]), last_of(KEYS[2]) or 0)

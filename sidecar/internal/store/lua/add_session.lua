@@ -1,10 +1,10 @@
--- Stores a session, ends its user's oldest until at most keep are live, and returns the IDs of those.
--- If the user's list is lost, it does nothing and returns nil.
--- It reads and deletes the user's other sessions without declaring their keys.
+-- Stores a session, ends the user's oldest sessions until at most `keep` are live, and returns the IDs of the
+-- ended ones. If the user's list of sessions is lost (see is_lost), the script does nothing and returns nil. It
+-- reads and deletes the user's other sessions without declaring their keys.
 local key, list, index = unpack(KEYS)
 local id, created, expires, lifetime, record, keep, prefix, channel = unpack(ARGV)
 
--- No session is opened that could not be ended at every sidecar.
+-- Open a session only if the ACL also allows the commands that would end it at every sidecar.
 need('SUBSCRIBE', channel)
 need('PUBLISH', channel, id)
 need('DEL', key)
@@ -21,7 +21,7 @@ for _, other in ipairs(redis.call('ZRANGE', list, 0, -1)) do
   end
 end
 
--- Adding comes first, because Redis holds only a script's first write to maxmemory.
+-- Add before removing, because Redis checks maxmemory only at a script's first write.
 enlist(index, list, true, id, created, expires, lifetime)
 redis.call('SET', key, record, 'PX', lifetime)
 redis.call('ZREMRANGEBYSCORE', index, 1, created)

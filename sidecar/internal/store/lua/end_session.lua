@@ -1,5 +1,5 @@
--- Removes a session, and announces that. It goes as far as the ACL allows, and leaves the list for last,
--- so that a second try finds a session whose end is still unannounced.
+-- Removes a session, and publishes its ID to the other sidecars. If the ACL forbids a step, the earlier steps still
+-- take effect. The user's list is updated last, so that a retry can still find a session whose end was not published.
 local key, list, index = unpack(KEYS)
 local id, channel = unpack(ARGV)
 redis.call('DEL', key)

@@ -1,5 +1,5 @@
--- Takes a step of a scan that fills the index and makes the list own again: begin, page for each page of
--- sessions, and finish with those of own. Each session has its list in KEYS and four values in ARGV.
+-- Runs one step of a scan that fills the index and rebuilds one user's list, `own`. The steps are "begin", then "page" for
+-- each page of sessions, then "finish" with that user's sessions. Each session has its list in KEYS and four values in ARGV.
 local index, own, step = KEYS[1], KEYS[2], ARGV[1]
 if step == 'begin' then redis.call('ZADD', index, 'NX', 0, FILLED) end
 for i = 1, #KEYS - 2 do
@@ -7,7 +7,7 @@ for i = 1, #KEYS - 2 do
 end
 if step == 'finish' then
   forget_if_empty(index, own)
-  -- An index that was evicted during the scan has lost the member, and stays unfilled.
+  -- If Redis evicted the index during the scan, FILLED is gone, and XX keeps the incomplete index from being marked as filled.
   redis.call('ZADD', index, 'XX', 'inf', FILLED)
 end
 return 0

@@ -1,5 +1,5 @@
--- Takes a slot in every window of KEYS and returns 0, or takes none and returns microseconds to wait.
--- ARGV: the time in microseconds, the slot's name, then each window's requests and length.
+-- Counts a request in every rate-limit window in KEYS, and returns 0. If any window is full, counts nothing and returns the
+-- wait. ARGV holds the time, the slot's name, and then each window's request limit and length. All times are in microseconds.
 local now, wait = tonumber(ARGV[1]), 0
 local function window(i) return tonumber(ARGV[2 * i + 1]), tonumber(ARGV[2 * i + 2]) end
 
@@ -14,7 +14,7 @@ for i, key in ipairs(KEYS) do
   local _, per = window(i)
   need('ZREMRANGEBYSCORE', key, 0, 0)
   need('PEXPIRE', key, 0)
-  -- Adding comes first, because Redis holds only a script's first write to maxmemory.
+  -- Add before removing, because Redis checks maxmemory only at a script's first write.
   redis.call('ZADD', key, ARGV[1], ARGV[2])
   redis.call('ZREMRANGEBYSCORE', key, '-inf', string.format('%d', now - per))
   redis.call('PEXPIRE', key, string.format('%d', per / 1000))

@@ -1,4 +1,4 @@
-// Package sidecartest gives tests a whole sidecar with no Envoy, and a clock that they set. Tests import it with a dot.
+// Package sidecartest gives tests a whole sidecar, without Envoy, whose clock the test controls. Tests dot-import this package.
 package sidecartest
 
 import (
@@ -29,9 +29,9 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/wiring"
 )
 
-// Main is the TestMain of packages that have property tests, or start goroutines.
+// Main is a TestMain that sets the defaults for property tests, and fails if the tests leak a goroutine.
 func Main(m *testing.M) {
-	// These are defaults, so that runs repeat. The command line overrides them.
+	// These defaults make runs repeatable. The command line overrides them.
 	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": usualChecks, "rapid.nofailfile": "true"} {
 		if flag.Lookup(name) != nil {
 			_ = flag.Set(name, value) // These values parse.
@@ -40,7 +40,7 @@ func Main(m *testing.M) {
 	goleak.VerifyTestMain(m)
 }
 
-// Checks gives a slow property test fewer cases than Main does, unless the command line says how many.
+// Checks lowers the number of cases to count for one slow property test, unless the command line has set -rapid.checks.
 func Checks(t *testing.T, count int) {
 	t.Helper()
 	checks := flag.Lookup("rapid.checks").Value
@@ -52,29 +52,29 @@ func Checks(t *testing.T, count int) {
 
 const usualChecks = "600"
 
-// Start is where each test's clock begins: 2030-01-01T00:00:00Z.
+// Start is the Unix time at which each test's clock begins: 2030-01-01T00:00:00Z.
 const Start = 1893456000
 
-// Gate is a sidecar with every feature.
+// Gate is a sidecar under test. It has every feature, and serves one Gate's policy.
 type Gate struct {
 	*wiring.Runtime
 	Host *wiring.Host
 
 	T testing.TB
-	// Now is the clock, in seconds.
+	// Now is the sidecar's current time, in Unix seconds. Tests may set it.
 	Now      int64
 	StateDir string
-	// Audited and Logged may be read after Shut.
+	// Audited collects the audit log, and Logged collects the operational log. Read them only after Shut.
 	Audited, Logged bytes.Buffer
-	// Shut closes the sidecar, which the end of the test does too.
+	// Shut closes the sidecar. It is also called when the test ends.
 	Shut func()
-	// previous is the data that was last loaded.
+	// previous is the data of the last bundle that was loaded.
 	previous *bundle.Data
-	// passing guards Now from the timers of streams.
+	// passing guards Now, which the timers of streams read from other goroutines.
 	passing sync.Mutex
 }
 
-// NewGate returns a Gate that enforces the only one in some YAML.
+// NewGate returns a Gate that enforces the policy in yaml, which must have exactly one Gate object.
 func NewGate(tb testing.TB, yaml string) *Gate {
 	tb.Helper()
 	g := OpenGate(tb, tb.TempDir())
@@ -82,7 +82,7 @@ func NewGate(tb testing.TB, yaml string) *Gate {
 	return g
 }
 
-// loader is shared by all the tests of a package, and engines keeps each Rego in it, so that none is compiled twice.
+// All tests of a package share loader, so that no Rego is compiled twice. loader's references are weak, so engines keeps the Rego alive.
 var (
 	loader  engine.Loader
 	engines sync.Map
@@ -98,13 +98,13 @@ func OpenGate(tb testing.TB, stateDir string) *Gate {
 	})
 	e2e.Must(tb, err)
 	g.Runtime = g.Host.NewRuntime(wiring.GateOptions{})
-	// A test that breaks the state directory has seen the failure already.
+	// The error is ignored, because a test that breaks the state directory on purpose has already seen the failure.
 	g.Shut = sync.OnceFunc(func() { _ = g.Host.Close() })
 	tb.Cleanup(g.Shut)
 	return g
 }
 
-// Sibling returns another Gate of the same Host, which has no policy yet. It goes by the first Gate's clock.
+// Sibling returns another Gate on the same Host, with no policy yet. It uses the clock of the Host's first Gate, not its own Now.
 func (g *Gate) Sibling() *Gate {
 	return &Gate{T: g.T, Now: g.Now, StateDir: g.StateDir, Host: g.Host, Runtime: g.Host.NewRuntime(wiring.GateOptions{}), Shut: g.Shut}
 }
@@ -118,7 +118,7 @@ func (g *Gate) clock() time.Time {
 	return time.Unix(g.Now, 0)
 }
 
-// Pass moves both the sidecar's clock and, within synctest.Test, the timers'.
+// Pass advances the sidecar's clock, and the fake clock that timers use. Call it only within synctest.Test.
 func (g *Gate) Pass(seconds int64) {
 	synctest.Wait()
 	g.passing.Lock()
@@ -135,7 +135,7 @@ func (g *Gate) ReopenJournal() {
 	g.SignOuts.Journal = journal
 }
 
-// Apply enforces the only Gate in some YAML.
+// Apply compiles and enforces the policy in yaml, which must have exactly one Gate object.
 func (g *Gate) Apply(yaml string) {
 	g.T.Helper()
 	g.Load(policytest.Compile(g.T, yaml))
@@ -161,7 +161,7 @@ func (g *Gate) Load(compiled *policy.Result) {
 	engines.LoadOrStore(fmt.Sprint(compiled.Bundle.Modules), prepared.Authorizer.Engine)
 }
 
-// UseRedis enforces a compiled policy with a new server as its store.
+// UseRedis starts a Redis server, and enforces a compiled policy with that server as its store.
 func (g *Gate) UseRedis(compiled *policy.Result) *e2e.Redis {
 	g.T.Helper()
 	server := e2e.StartRedis(g.T)
@@ -188,7 +188,7 @@ func (g *Gate) AuditLines(event string) []audit.Entry {
 	return entries
 }
 
-// Journalled reports whether a state directory has a sign-out.
+// Journalled reports whether the journal in a state directory has recorded any sign-out.
 func Journalled(t *testing.T, stateDir string) bool {
 	t.Helper()
 	content, err := os.ReadFile(filepath.Join(stateDir, signout.FileName))
@@ -198,7 +198,7 @@ func Journalled(t *testing.T, stateDir string) bool {
 	return bytes.Contains(content, []byte(`"user"`))
 }
 
-// Equal fails a test unless got is want.
+// Equal fails the test unless got equals want. The argument what names the value in the failure message.
 func Equal[T comparable](tb testing.TB, what string, got, want T) {
 	tb.Helper()
 	if got != want {

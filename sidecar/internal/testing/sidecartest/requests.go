@@ -16,7 +16,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// Outcomes, as Outcome spells them.
+// Common results of Outcome, for tests to expect.
 const (
 	Allowed      = "forwarded"
 	Answered     = "200 "
@@ -31,9 +31,9 @@ const (
 	Unavailable  = "503 UNAVAILABLE"
 )
 
-// Parts of requests to policytest's policies.
+// Paths, request lines and headers for tests that use the policies in package policytest.
 const (
-	// OwnFile is inside the root of lena and the cartographers, and ForeignFile outside.
+	// OwnFile is inside the root that the user lena and the group cartographers hold. ForeignFile is outside that root.
 	OwnFile     = "/shelf/scans/rare/maps/a.png"
 	ForeignFile = "/shelf/scans/rare/music/a.png"
 	Refresh     = `POST /refresh {"token": "r1"}`
@@ -41,7 +41,7 @@ const (
 	Form        = "content-type: application/x-www-form-urlencoded"
 )
 
-// NewRequest reads "METHOD TARGET[ BODY]" and "name: value" lines. A body is JSON unless they say otherwise.
+// NewRequest builds a request from a line "METHOD TARGET[ BODY]" and headers "name: value". A body's Content-Type defaults to JSON.
 func NewRequest(line string, headers ...string) *request.Request {
 	method, rest, _ := strings.Cut(line, " ")
 	target, body, _ := strings.Cut(rest, " ")
@@ -59,7 +59,7 @@ func NewRequest(line string, headers ...string) *request.Request {
 	return req
 }
 
-// Outcome sums up a response.
+// Outcome summarizes a response as a string for tests to compare, such as "forwarded" or "404 NOT_FOUND".
 func Outcome(result response.Response) string {
 	if result.Forward != nil {
 		return Allowed
@@ -77,7 +77,7 @@ func Outcome(result response.Response) string {
 	return strconv.Itoa(result.Status) + " " + refusal.Code
 }
 
-// Expect checks a request, and ends the test unless it has the wanted outcome.
+// Expect sends a request through the sidecar, and stops the test unless the response's Outcome is want.
 func (g *Gate) Expect(want, line string, headers ...string) response.Response {
 	g.T.Helper()
 	result := g.Check(g.T.Context(), NewRequest(line, headers...))
@@ -87,16 +87,16 @@ func (g *Gate) Expect(want, line string, headers ...string) response.Response {
 	return result
 }
 
-// Example is a request and its outcome.
+// Example is a test case for Gate.Run: a request and its expected Outcome.
 type Example = struct {
 	Name, Want, Line string
 	Headers          []string
 }
 
-// With returns an Example's headers.
+// With returns its arguments as a slice, as shorthand for an Example's Headers.
 func With(headers ...string) []string { return headers }
 
-// Run checks each example against an empty journal. Only SignedOut may leave anything in it.
+// Run runs each example as a subtest, with an empty sign-out journal. Only an example that wants SignedOut may sign anyone out.
 func (g *Gate) Run(examples []Example) {
 	g.T.Helper()
 	for _, e := range examples {
@@ -114,14 +114,14 @@ func (g *Gate) Run(examples []Example) {
 	}
 }
 
-// From returns the outcome of a request from an address.
+// From returns the Outcome of a request that comes from the IP address peer.
 func (g *Gate) From(peer, line string, headers ...string) string {
 	req := NewRequest(line, headers...)
 	req.Peer = netip.MustParseAddr(peer)
 	return Outcome(g.Check(g.T.Context(), req))
 }
 
-// Begin does what Envoy does with a request that a check has let through.
+// Begin claims and begins the Watch of a forwarded request, as Envoy's call to ext_proc would.
 func (g *Gate) Begin(result response.Response, cut func(*response.Refusal)) *pipeline.Watch {
 	g.T.Helper()
 	watch := g.Claim(result.Forward.Watch)
@@ -131,7 +131,7 @@ func (g *Gate) Begin(result response.Response, cut func(*response.Refusal)) *pip
 	return watch
 }
 
-// AppAnswers takes a request all the way through.
+// AppAnswers sends a request that must be allowed, and then simulates the app's response with the given status.
 func (g *Gate) AppAnswers(status int, line string, headers ...string) {
 	g.T.Helper()
 	watch := g.Begin(g.Expect(Allowed, line, headers...), nil)
@@ -139,7 +139,7 @@ func (g *Gate) AppAnswers(status int, line string, headers ...string) {
 	watch.End(g.T.Context())
 }
 
-// Stream opens one within synctest.Test. It returns a function that gives the code with which it was cut, or "open".
+// Stream opens a stream, and must run within synctest.Test. The returned function gives "open", or the code of the refusal that cut the stream.
 func (g *Gate) Stream(line string, headers ...string) func() string {
 	g.T.Helper()
 	cuts := make(chan *response.Refusal, 1)
@@ -155,12 +155,12 @@ func (g *Gate) Stream(line string, headers ...string) func() string {
 	}
 }
 
-// Moment spells a time that is some seconds after Start, for YAML.
+// Moment returns the time that is the given seconds after Start, as a quoted RFC 3339 string for YAML.
 func Moment(seconds int64) string {
 	return strconv.Quote(time.Unix(Start+seconds, 0).UTC().Format(time.RFC3339))
 }
 
-// Numbered fills in a format with each number below count.
+// Numbered returns count strings, made by filling in format with each number from 0 to count-1.
 func Numbered(format string, count int) []string {
 	texts := make([]string, count)
 	for i := range texts {

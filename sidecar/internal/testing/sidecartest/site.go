@@ -16,27 +16,27 @@ import (
 	"pinfold.dev/pinfold/policy"
 )
 
-// More outcomes, and the header of a browser that goes to a page.
+// Created and Deleted are results of Outcome. Navigation is the header that a browser sends when it opens a page.
 const (
 	Created    = "201 "
 	Deleted    = "204 "
 	Navigation = "sec-fetch-mode: navigate"
 )
 
-// Site is a Gate whose writes go through the registrar and the compiler, and come back.
+// Site is a Gate at which users can create objects, such as Shares. After each write to Store, the policy is compiled and enforced again.
 type Site struct {
 	*Gate
 	Store   *memstore.Store
 	writing sync.Mutex
 }
 
-// NewSite returns one that enforces the only Gate in some YAML.
+// NewSite returns a Site that enforces the policy in yaml, which must have exactly one Gate object.
 func NewSite(tb testing.TB, yaml string) *Site {
 	tb.Helper()
 	return OpenSite(tb, tb.TempDir(), yaml)
 }
 
-// OpenSite is NewSite with a state directory.
+// OpenSite is like NewSite, but uses the given state directory.
 func OpenSite(tb testing.TB, stateDir, yaml string) *Site {
 	tb.Helper()
 	s := &Site{}
@@ -53,13 +53,13 @@ func (s *Site) open(g *Gate) {
 		defer s.writing.Unlock()
 		defer s.Reload()
 		reply, err := s.Store.Registrar().Apply(ctx, change)
-		// A test that makes the Store fail has seen that already.
+		// The error is ignored, because a test that makes the Store fail on purpose has already seen the failure.
 		_ = s.Store.Registrar().Settle(ctx)
 		return reply, err
 	}
 }
 
-// Restart stops the sidecar, and starts another on its state directory and Store. That has no policy until Apply.
+// Restart stops the sidecar, and starts another with the same state directory and Store. The new sidecar has no policy until Apply.
 func (s *Site) Restart() {
 	s.T.Helper()
 	old := s.Gate
@@ -69,7 +69,7 @@ func (s *Site) Restart() {
 	s.previous = old.previous
 }
 
-// Apply replaces all but what people have made.
+// Apply replaces the Store's objects with those in yaml, and enforces the result. Objects that users created are kept.
 func (s *Site) Apply(yaml string) {
 	s.T.Helper()
 	s.Store.Apply(policytest.Objects(s.T, yaml))
@@ -78,7 +78,7 @@ func (s *Site) Apply(yaml string) {
 	s.Reload()
 }
 
-// Reload enforces what is in the Store.
+// Reload compiles and enforces the objects in the Store.
 func (s *Site) Reload() {
 	s.T.Helper()
 	objects := s.Store.Objects()
@@ -87,12 +87,12 @@ func (s *Site) Reload() {
 	s.Load(compiled)
 }
 
-// Made is the answer to a POST that makes something.
+// Made is the JSON response to a POST that creates an object, such as an API token or a Share.
 type Made struct {
 	ID, Token, Secret, Code, URL string
 }
 
-// Make posts JSON to a path below /_pinfold/, a second later.
+// Make advances the clock by a second, posts a JSON body to a path below /_pinfold/, and expects a 201.
 func (s *Site) Make(path, body string, headers ...string) (made Made) {
 	s.T.Helper()
 	s.passing.Lock()
@@ -102,7 +102,7 @@ func (s *Site) Make(path, body string, headers ...string) (made Made) {
 	return made
 }
 
-// Items returns a list below /_pinfold/.
+// Items gets a path below /_pinfold/, and returns the list of items in the JSON response.
 func Items[T any](s *Site, path string, headers ...string) []T {
 	s.T.Helper()
 	var list struct{ Items []T }
@@ -110,18 +110,18 @@ func Items[T any](s *Site, path string, headers ...string) []T {
 	return list.Items
 }
 
-// Login returns the request that signs in with a password.
+// Login returns the request line, in NewRequest's format, that signs in with a password.
 func Login(username, password string) string {
 	return fmt.Sprintf(`POST /_pinfold/login {"username": %q, "password": %q}`, username, password)
 }
 
-// SignIn returns the Cookie header of one of policytest's Accounts.
+// SignIn signs in to one of the Accounts in package policytest, and returns the session's Cookie header.
 func (s *Site) SignIn(username string) string {
 	s.T.Helper()
 	return CookieOf(s.Expect(Answered, Login(username, policytest.Password)))
 }
 
-// Page returns the outcome of an answer that is a page.
+// Page returns the Outcome of an HTML response with the given status.
 func Page(status int) string { return fmt.Sprint(status, " page") }
 
 // Redirected is the outcome of a 302.
