@@ -1,35 +1,28 @@
-package bundle_test
+package bundle
 
 import (
 	"fmt"
-	"runtime"
 	"testing"
-
-	"pinfold.dev/pinfold/policy/bundle"
+	"unsafe"
 )
 
-func liveBytes() int64 {
-	runtime.GC()
-	var stats runtime.MemStats
-	runtime.ReadMemStats(&stats)
-	return int64(stats.HeapAlloc)
-}
-
 func TestGatesHoldTheSameGrantsOnce(t *testing.T) {
-	newIndex := func(more string) bundle.GrantIndex {
-		grants := map[string][]bundle.Grant{more: {{Name: more}}}
-		for i := range 50000 {
-			grants[fmt.Sprint("user:", i)] = []bundle.Grant{{Name: fmt.Sprint("home-", i), Bucket: "homes", Root: fmt.Sprint("people/", i, "/")}}
+	newIndex := func(ownGroup string) GrantIndex {
+		grants := map[string][]Grant{ownGroup: {{Name: ownGroup}}}
+		for i := range 100 {
+			grants[fmt.Sprint("user:", i)] = []Grant{{Name: fmt.Sprint("home-", i), Bucket: "homes"}}
 		}
-		return bundle.NewGrantIndex(grants)
+		return NewGrantIndex(grants)
 	}
-	before := liveBytes()
 	wiki := newIndex("group:editors")
-	withOne := liveBytes()
 	blog := newIndex("group:authors")
-	if first, second := withOne-before, liveBytes()-withOne; second > first/10 {
-		t.Errorf("the first index takes %d bytes, and the second %d more", first, second)
+	address := func(x GrantIndex, subject string) *byte { return unsafe.StringData(x.packed(subject)) } //nolint:gosec // It is only compared.
+	for i := range 100 {
+		user := fmt.Sprint("user:", i)
+		// A shard is held twice if the Gates differ in any of its subjects.
+		differs := shardOf(user) == shardOf("group:editors") || shardOf(user) == shardOf("group:authors")
+		if shared := address(wiki, user) == address(blog, user); shared == differs || wiki.JSON(user) == "" {
+			t.Errorf("%s: shared is %v for the grants %s", user, shared, wiki.JSON(user))
+		}
 	}
-	runtime.KeepAlive(wiki)
-	runtime.KeepAlive(blog)
 }

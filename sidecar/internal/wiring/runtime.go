@@ -33,6 +33,7 @@ type Runtime struct {
 }
 
 // NewRuntime adds a Gate to the Host. The Runtime refuses every request until it is given a policy.
+// That policy must be no older than those of the other Gates, because the journal drops a sign-out once they all have it.
 func (h *Host) NewRuntime(options GateOptions) *Runtime {
 	services := &feature.Services{
 		HostScope:  &h.scope,
@@ -78,7 +79,8 @@ func (r *Runtime) Run(ctx context.Context) {
 	jobs.Wait()
 }
 
-// Close closes the features and takes the Gate out of its Host, which goes on serving the others. Call it after Run has returned.
+// Close closes the features and takes the Gate out of its Host, which goes on serving the others.
+// Call Close after Run has returned, and give the Runtime no policy afterwards.
 func (r *Runtime) Close() error {
 	err := r.GateScope.Close()
 	// Remove the policy. A closed Gate is no longer told of sign-outs, so it must refuse every request.
