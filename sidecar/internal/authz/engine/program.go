@@ -19,7 +19,7 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-type query byte
+type query uint32
 
 const (
 	decisionQuery query = iota

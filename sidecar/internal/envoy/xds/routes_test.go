@@ -114,20 +114,21 @@ func TestEnvoyHandlesAProtocolsRequestsAsTheSidecarRoutesThem(t *testing.T) {
 	gate := &policytest.Compile(t, policytest.Object("Gate", "drive", `{routes: [
 		{match: '/dav/{path...}', accept: [token], webdav: {bucket: homes, path: $(path.path)}}, {match: GET /dav, accept: [public]},
 		{match: '/tus/{id...}', accept: [token], tus: {bucket: homes, path: $(upload.folder)}}, {match: 'PUT /{page}', accept: [public], maxBodyBytes: 20},
-		{match: /, accept: [public]}]}`)+policytest.Object("FileBucket", "homes", "{}")).Bundle.Data.Gate
+		{match: /objects/, s3: true, accept: [token]}, {match: /, accept: [public]}]}`)+policytest.Object("FileBucket", "homes", "{}")).Bundle.Data.Gate
 	table, _, err := wiring.Describe(gate, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
 	routes := routeConfiguration(Addresses{}, gate, table, nil).GetVirtualHosts()[0].GetRoutes()
 	for sent, want := range map[string]string{
-		"PUT /dav/a":    "streamed 0 watched",
-		"GET /dav/a":    "streamed 0",
-		"PROPFIND /dav": "buffered 65537",
-		"GET /dav":      "buffered 1048577",
-		"POST /tus":     "streamed 0 watched",
-		"PUT /tus":      "buffered 21",
-		"PUT /dav":      "buffered 21",
+		"PUT /objects/homes/a": "streamed 0 watched",
+		"PUT /dav/a":           "streamed 0 watched",
+		"GET /dav/a":           "streamed 0",
+		"PROPFIND /dav":        "buffered 65537",
+		"GET /dav":             "buffered 1048577",
+		"POST /tus":            "streamed 0 watched",
+		"PUT /tus":             "buffered 21",
+		"PUT /dav":             "buffered 21",
 	} {
 		method, path, _ := strings.Cut(sent, " ")
 		if got := handlingOf(t, routes, method, path, false); got != want {
