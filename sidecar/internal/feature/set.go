@@ -3,6 +3,7 @@ package feature
 import (
 	"context"
 	"maps"
+	"reflect"
 	"slices"
 
 	"pinfold.dev/pinfold/policy/bundle"
@@ -44,7 +45,9 @@ func Combine(routes *route.Table, features []Feature) *Set {
 		}
 		authenticators = append(authenticators, f.Authenticators...)
 		s.SignedOut = append(s.SignedOut, f.SignedOut...)
-		s.Secrets = append(s.Secrets, f.Secrets)
+		if !reflect.ValueOf(f.Secrets).IsZero() {
+			s.Secrets = append(s.Secrets, f.Secrets)
+		}
 		s.Proxy.UpstreamRoutes = append(s.Proxy.UpstreamRoutes, f.Proxy.UpstreamRoutes...)
 		s.Proxy.PassesExpect = s.Proxy.PassesExpect || f.Proxy.PassesExpect
 		maps.Copy(handlers, f.Handlers)
