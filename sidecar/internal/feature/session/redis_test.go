@@ -1,6 +1,7 @@
 package session_test
 
 import (
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -124,7 +125,15 @@ func TestStreamsAreCutThoughAnEndCannotBeAnnounced(t *testing.T) {
 	awaitCutHere()
 
 	p.redis.Do(t, "ACL", "SETUSER", "default", "+publish", "resetchannels")
+	// Redis has just closed each subscribed connection. A DELETE that met the closed one would get its 503 before ending the session.
+	e2e.Eventually(t, func() error {
+		if got := p.here.From("192.0.2.1", "GET /account", second); got != Allowed {
+			return errors.New(got)
+		}
+		return nil
+	})
 	p.here.Expect(Unavailable, "DELETE /_pinfold/session", second)
+	p.here.Expect(Unauthorized, "GET /account", second)
 	awaitCutThere()
 }
 
