@@ -17,6 +17,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/registrar"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/policy"
@@ -40,9 +41,9 @@ type Store struct {
 	ledger []byte
 }
 
-func kindOf(object registrar.Object) string { return reflect.TypeOf(object).Elem().Name() }
-
-func keyOf(object registrar.Object) [2]string { return [2]string{kindOf(object), object.GetName()} }
+func keyOf(object registrar.Object) [2]string {
+	return [2]string{kinds.NameOf(object), object.GetName()}
+}
 
 // Apply replaces all but what people have made.
 func (s *Store) Apply(from *policy.Objects) {
@@ -108,7 +109,7 @@ func (s *Store) List(_ context.Context, kind string, having map[string]string) (
 	defer s.mu.Unlock()
 	selector := labels.SelectorFromValidatedSet(having)
 	return slices.DeleteFunc(slices.Collect(maps.Values(s.objects)), func(object registrar.Object) bool {
-		return kindOf(object) != kind || !selector.Matches(labels.Set(object.GetLabels()))
+		return kinds.NameOf(object) != kind || !selector.Matches(labels.Set(object.GetLabels()))
 	}), nil
 }
 

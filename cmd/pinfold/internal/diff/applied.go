@@ -7,6 +7,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/kinds"
+	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -16,13 +17,13 @@ func Applied(files, cluster *policy.Objects) *policy.Objects {
 	applied := &policy.Objects{Secrets: map[string]map[string][]byte{}, Rejected: files.Rejected, InCluster: files.InCluster}
 	maps.Copy(applied.Secrets, cluster.Secrets)
 	maps.Copy(applied.Secrets, files.Secrets)
-	inFiles := map[[2]string]bool{}
+	inFiles := map[manifest.Key]bool{}
 	for _, object := range kinds.Objects(files) {
-		inFiles[[2]string{kinds.NameOf(object), object.GetName()}] = true
+		inFiles[manifest.Key{Kind: kinds.NameOf(object), Name: object.GetName()}] = true
 		applied.Add(object)
 	}
 	for _, object := range kinds.Objects(cluster) {
-		if isMadeInCluster(object) && !inFiles[[2]string{kinds.NameOf(object), object.GetName()}] {
+		if isMadeInCluster(object) && !inFiles[manifest.Key{Kind: kinds.NameOf(object), Name: object.GetName()}] {
 			applied.Add(object)
 		}
 	}
