@@ -10,6 +10,8 @@ import (
 	"k8s.io/client-go/rest"
 	"k8s.io/client-go/util/connrotation"
 	"sigs.k8s.io/controller-runtime/pkg/log"
+
+	"pinfold.dev/pinfold/internal/sleep"
 )
 
 const (
@@ -76,7 +78,7 @@ func (c *connection) Start(ctx context.Context) error {
 		if answered := c.ping(ctx); answered {
 			c.holdUntilLost(ctx)
 		}
-		pause(ctx)
+		sleep.For(ctx, pingInterval)
 	}
 	return nil
 }
@@ -90,7 +92,7 @@ func (c *connection) holdUntilLost(ctx context.Context) {
 		lose()
 	})
 	defer silence.Stop()
-	for pause(connected) {
+	for sleep.For(connected, pingInterval) {
 		if answered := c.ping(connected); answered {
 			silence.Reset(lossPatience)
 		}
@@ -113,13 +115,4 @@ func (c *connection) ping(ctx context.Context) bool {
 		c.dialer.CloseAll()
 	}
 	return false
-}
-
-func pause(ctx context.Context) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(pingInterval):
-		return true
-	}
 }

@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"pinfold.dev/pinfold/internal/sleep"
 )
 
 const adminTimeout = 2 * time.Second
@@ -45,7 +47,7 @@ func (a Admin) Drain(ctx context.Context, patience time.Duration) {
 	for {
 		// The pause comes even after a count of zero, because Envoy counts a request as ended just before it sends the last bytes.
 		active, err := a.gauge(ctx, "http."+StatPrefix+".downstream_rq_active")
-		if waited := pause(ctx, pollInterval); !waited || err != nil || active == "0" {
+		if waited := sleep.For(ctx, pollInterval); !waited || err != nil || active == "0" {
 			return
 		}
 	}

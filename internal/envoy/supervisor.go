@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"pinfold.dev/pinfold/internal/sleep"
 )
 
 const (
@@ -54,7 +56,7 @@ func (s *Supervisor) Run(ctx context.Context) error {
 			return fmt.Errorf("%s did not start: %w", s.Path, err)
 		}
 		s.Log.Error("Envoy exited; starting it again", "error", err)
-		if waited := pause(ctx, restartPause); !waited {
+		if waited := sleep.For(ctx, restartPause); !waited {
 			return nil
 		}
 	}
@@ -99,18 +101,9 @@ func (s *Supervisor) Await(ctx context.Context, hopeless func() error) error {
 		if err := hopeless(); err != nil {
 			return err
 		}
-		if waited := pause(ctx, pollInterval); !waited {
+		if waited := sleep.For(ctx, pollInterval); !waited {
 			return ctx.Err()
 		}
 	}
 	return nil
-}
-
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
-	}
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"pinfold.dev/pinfold/internal/sleep"
 )
 
 // Runner is a value with background work. Run returns once ctx has ended and the work has stopped.
@@ -82,12 +84,7 @@ func (s *Scope) Close() (err error) {
 func Every(ctx context.Context, interval time.Duration, job func()) {
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			job()
-		}
+	for sleep.Until(ctx, ticker.C) {
+		job()
 	}
 }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/valkey-io/valkey-go"
+
+	"pinfold.dev/pinfold/internal/sleep"
 )
 
 // evictionInterval is how often open streams recheck their sessions, in case Redis has evicted one.
@@ -20,19 +22,9 @@ type Listener struct {
 	Missed func()
 }
 
-// pause sleeps for the duration. It returns false if ctx ends first.
-func pause(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(duration):
-		return true
-	}
-}
-
 // listen subscribes to ended sessions, and resubscribes after each failure, until ctx ends.
 func (r *Redis) listen(ctx context.Context, listener Listener) {
-	for wait := time.Duration(0); pause(ctx, wait); {
+	for wait := time.Duration(0); sleep.For(ctx, wait); {
 		began, err := r.subscribe(listener)
 		switch {
 		case began:
@@ -81,7 +73,7 @@ func (r *Redis) atPrimary(keyless valkey.Completed) valkey.Completed {
 
 // watchPrimary probes Redis periodically. This detects an outage even without requests, and a failover even if requests only read.
 func (r *Redis) watchPrimary(ctx context.Context) {
-	for pause(ctx, probeInterval) {
+	for sleep.For(ctx, probeInterval) {
 		if current := r.link.Load(); current != nil && r.connector.isSuperseded(ctx, current.client) {
 			current.markBroken()
 		}
@@ -93,7 +85,7 @@ func (r *Redis) watchPrimary(ctx context.Context) {
 // unless the server is known not to evict, watchEviction also calls listener.Missed periodically.
 func (r *Redis) watchEviction(ctx context.Context, listener Listener) {
 	known := "noeviction"
-	for wait := time.Duration(0); pause(ctx, wait); {
+	for wait := time.Duration(0); sleep.For(ctx, wait); {
 		policy, err := r.evictionPolicy(ctx)
 		if isOutage(err) {
 			wait = probeInterval

@@ -8,6 +8,7 @@ import (
 	"os"
 	"time"
 
+	"pinfold.dev/pinfold/internal/sleep"
 	"pinfold.dev/pinfold/sidecar"
 )
 
@@ -44,7 +45,7 @@ func (f *certificateFiles) load(ctx context.Context) error {
 // watch reloads the files until ctx ends. A renewal writes one file after the other, so for a moment the two may not match.
 func (f *certificateFiles) watch(ctx context.Context) {
 	tick := time.Tick(certificateInterval)
-	for failing := false; wait(ctx, tick); {
+	for failing := false; sleep.Until(ctx, tick); {
 		err := f.load(ctx)
 		if err != nil && !failing {
 			f.log.Warn("keeping the last certificate", "error", err)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/internal/manifest"
+	"pinfold.dev/pinfold/internal/sleep"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar"
 )
@@ -130,7 +131,7 @@ func (l *loader) watch(ctx context.Context) {
 	const patience = 5
 	tick := time.Tick(pollInterval)
 	var lastSeen []manifest.Source
-	for waited := 0; wait(ctx, tick); {
+	for waited := 0; sleep.Until(ctx, tick); {
 		l.mu.Lock()
 		changed := l.lookAtMade()
 		if l.set.ExternalsChanged() {

@@ -12,7 +12,6 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -169,16 +168,6 @@ func (r *runner) serve(ctx context.Context) error {
 		group.Go(func() error { return r.awaitEnvoy(ctx) })
 	}
 	return group.Wait()
-}
-
-// wait blocks until the next tick, and reports false if ctx ends first.
-func wait(ctx context.Context, tick <-chan time.Time) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-tick:
-		return true
-	}
 }
 
 // awaitEnvoy fails if Envoy refuses its first configuration, as it does when the port is taken.

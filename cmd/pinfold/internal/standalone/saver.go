@@ -5,6 +5,8 @@ import (
 	"maps"
 	"sync"
 	"time"
+
+	"pinfold.dev/pinfold/internal/sleep"
 )
 
 // saver decides when the last good policy is saved. Each save writes the whole policy, so a change waits for the save only if a crash must
@@ -26,7 +28,7 @@ func (l *loader) noteUnsaved() {
 
 // keepSaving saves unsaved changes until ctx ends. It pauses so that saving takes at most a twentieth of the time.
 func (l *loader) keepSaving(ctx context.Context) {
-	for pause := pollInterval; wait(ctx, time.After(pause)); {
+	for pause := pollInterval; sleep.For(ctx, pause); {
 		began := time.Now()
 		l.save()
 		pause = max(pollInterval, 20*time.Since(began))

@@ -9,6 +9,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/registrar"
+	"pinfold.dev/pinfold/internal/sleep"
 )
 
 const (
@@ -30,7 +31,7 @@ func inTurn(ctx context.Context, work func(*registrar.Registrar, context.Context
 // sweep periodically removes the objects that have ended, and continues the work of revokeDeparted. It runs until ctx ends.
 func (l *loader) sweep(ctx context.Context) {
 	var next, pausedUntil time.Time
-	for running := true; running; running = wait(ctx, time.After(turn)) {
+	for running := true; running; running = sleep.For(ctx, turn) {
 		l.mu.Lock()
 		isDue := l.departing || time.Now().After(next)
 		l.mu.Unlock()
