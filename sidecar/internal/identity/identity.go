@@ -39,6 +39,10 @@ type Principal struct {
 	Subject string
 	// Claims are the issuer's claims about the user. Claims.Email is verified, and normalized by fold.Email.
 	ground.Claims
+	// Name is the person's name as their issuer gives it. It is only shown, and never used for access.
+	// Address is their email as the issuer gives it, verified or not, and is only shown too.
+	// Both are set only where the issuer's claims were just read, and either may be empty.
+	Name, Address string
 	// Omitted names the claims (email, groups or roles) that a ticket leaves out in whole or in part.
 	Omitted []string
 	// Place is the part of the request that carried the credential.

@@ -32,7 +32,7 @@ type verified struct {
 
 func newCache() *cache {
 	return otter.Must(&otter.Options[cacheKey, *verified]{MaximumWeight: cacheBytes, Weigher: func(_ cacheKey, v *verified) uint32 {
-		size := 360 + len(v.user.Subject) + len(v.user.Email) + len(v.user.Workspace)
+		size := 392 + len(v.user.Subject) + len(v.user.Name) + len(v.user.Address) + len(v.user.Email) + len(v.user.Workspace)
 		for _, names := range [][]string{v.user.Groups, v.user.Roles} {
 			for _, name := range names {
 				size += 16 + len(name)

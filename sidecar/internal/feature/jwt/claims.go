@@ -1,6 +1,7 @@
 package jwt
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -54,6 +55,8 @@ func (is *issuer) describe(claims provider.Claims) *identity.Principal {
 		FromIssuer: true,
 		Issuer:     is.id,
 		Subject:    is.name(claims.Get(is.Claims.Subject).Unwrapped()),
+		Name:       cmp.Or(shown(claims.Get("name")), shown(claims.Get("preferred_username"))),
+		Address:    shown(claims.Get(is.Claims.Email)),
 		Claims: ground.Claims{
 			Groups:    is.names(claims.Get(is.Claims.Groups).Texts()),
 			Roles:     is.names(is.roles(claims.Get(is.Claims.Roles))),
@@ -69,6 +72,21 @@ func (is *issuer) describe(claims provider.Claims) *identity.Principal {
 		user.Email = fold.Email(is.name(claims.Get(is.Claims.Email).Unwrapped()))
 	}
 	return user
+}
+
+// maxShown is the most characters that are kept of a claim that is only shown. Every valid email fits.
+const maxShown = 254
+
+// shown returns a claim's text for display: shortened, and without the characters that break a line or reorder the text around it.
+func shown(claim *jsontree.Node) string {
+	text, _ := claim.Unwrapped().Text()
+	text = strings.Map(func(r rune) rune {
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control) {
+			return -1
+		}
+		return r
+	}, strings.Join(strings.Fields(text), " "))
+	return strings.TrimSpace(fmt.Sprintf("%.*s", maxShown, text))
 }
 
 func (is *issuer) unknown(claims provider.Claims) (unknown []string) {

@@ -2,12 +2,14 @@ package oidc_test
 
 import (
 	"net/http"
+	"strings"
 	"testing"
 
 	"pinfold.dev/pinfold/internal/idp"
 	"pinfold.dev/pinfold/internal/testing/fakeidp"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/internal/writes"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
@@ -123,6 +125,20 @@ func TestASessionLearnsGroupsThatItCouldNotReadAtFirst(t *testing.T) {
 	v.recheck(Allowed, mapFile)
 	v.denyContractors()
 	v.open(Allowed, mapFile)
+}
+
+func TestFreshClaimsSayWhatToCallAPerson(t *testing.T) {
+	v := start(t)
+	var shown string
+	v.Policy().Env.FreshClaims.Subscribe(func(p *identity.Principal) { shown = p.Name + "|" + p.Address + "|" + p.Email })
+	v.provider.Claims = Claims{"name": "Lena Holm", "preferred_username": "lh", "email": "Lena@library.test"}
+	v.signIn()
+	Equal(t, "at a sign-in", shown, "Lena Holm|Lena@library.test|")
+	v.provider.Claims = Claims{"name": " ", "preferred_username": "lh"}
+	v.recheck(Allowed, "GET /account")
+	Equal(t, "at a recheck", shown, "lh||")
+	v.Expect(Answered, "POST /_pinfold/session", v.bearer(Claims{"name": " Le\x00na\u202e\r\nHolm", "email": strings.Repeat("é", 300)}))
+	Equal(t, "from a JWT", shown, "Lena Holm|"+strings.Repeat("é", 254)+"|")
 }
 
 func TestASignedUserInfoIsRead(t *testing.T) {
