@@ -97,12 +97,11 @@ func (c *change) deletePermit(ctx context.Context, name string) (writes.Reply, e
 }
 
 func (c *change) disable(ctx context.Context, in *writes.Disable) (writes.Reply, error) {
-	name := "disabled-" + digest(c.Gate.Name, in.User)
+	disabling := Disabling(c.Gate, in.User)
+	name := disabling.Name
 	if in.Disabled {
-		return c.ensure(ctx, &v1alpha1.Revocation{
-			ObjectMeta: c.metadata(name),
-			Spec:       v1alpha1.RevocationSpec{User: v1alpha1.Identifier(in.User), Disabled: true, Gates: new(c.thisGate()), Reason: "Disabled at the Gate " + c.Gate.Name},
-		})
+		disabling.ObjectMeta = c.metadata(name)
+		return c.ensure(ctx, disabling)
 	}
 	// Disabling the user ended their Invites. Those Invites are deleted first, so that enabling the user cannot revive them.
 	if err := c.trimInvites(ctx); err != nil {
