@@ -1,4 +1,5 @@
-// Package password makes and checks Argon2id hashes, written as PHC strings.
+// Package password makes and checks Argon2id hashes, written as PHC strings. It hashes a password in NFKC, because keyboards differ in how
+// they encode the same letter.
 package password
 
 import (
@@ -9,11 +10,13 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/crypto/argon2"
+	"golang.org/x/text/unicode/norm"
 )
 
 // The limits on a new password's length, in characters. A login also accepts an existing password that is shorter.
@@ -42,13 +45,19 @@ var (
 	errTooCostly = fmt.Errorf("is too costly to check at each login: use at most %d MiB, %d passes and %d lanes", maxMemoryKiB>>10, maxPasses, maxLanes)
 )
 
-// CheckNew fails for a password that may not be chosen.
+// CheckNew fails for a password that may not be chosen. The limits hold as typed, which is what a login measures, in NFC, where a letter and its
+// accent are one character, and in NFKC, where one sign may become many.
 func CheckNew(password string) error {
-	if length := utf8.RuneCountInString(password); length < MinLength || length > MaxLength {
-		return ErrLength
+	for _, form := range []string{password, norm.NFC.String(password), norm.NFKC.String(password)} {
+		if length := utf8.RuneCountInString(form); length < MinLength || length > MaxLength {
+			return ErrLength
+		}
 	}
 	return nil
 }
+
+// Same reports whether two typed texts are one password. It does not compare in constant time, so it must not check a guess.
+func Same(a, b string) bool { return norm.NFKC.String(a) == norm.NFKC.String(b) }
 
 // Hash is a password's hash, with its cost.
 type Hash struct {
@@ -60,13 +69,14 @@ type Hash struct {
 // Decoy is a hash that matches no known password. Checking it takes as long as checking a new hash.
 var Decoy = &Hash{memoryKiB: memoryKiB, passes: passes, lanes: lanes, salt: make([]byte, saltBytes), key: make([]byte, keyBytes)}
 
-// New hashes a password with a random salt, and returns the hash as a PHC string.
+// New hashes a password in NFKC with a random salt, and returns the hash as a PHC string.
 func New(password string) string {
 	h := *Decoy
 	h.salt = make([]byte, saltBytes)
 	_, _ = rand.Read(h.salt) // It never fails.
+	key := h.derive(norm.NFKC.String(password))
 	encode := base64.RawStdEncoding.EncodeToString
-	return fmt.Sprintf("$argon2id$v=19$m=%d,t=%d,p=%d$%s$%s", h.memoryKiB, h.passes, h.lanes, encode(h.salt), encode(h.derive(password)))
+	return fmt.Sprintf("$argon2id$v=19$m=%d,t=%d,p=%d$%s$%s", h.memoryKiB, h.passes, h.lanes, encode(h.salt), encode(key))
 }
 
 var (
@@ -101,9 +111,14 @@ func (h *Hash) derive(password string) []byte {
 	return argon2.IDKey([]byte(password), h.salt, h.passes, h.memoryKiB, h.lanes, uint32(len(h.key))) //nolint:gosec // Parse limits the key's length.
 }
 
-// Matches reports whether h is the hash of password. It compares in constant time.
+// Matches reports whether h is the hash of password, in NFKC or as typed. Earlier releases and other programs hash a password as typed.
+// Matches tries every form even after a match, so that the time that it takes depends only on the password and the hash's cost.
 func (h *Hash) Matches(password string) bool {
-	return subtle.ConstantTimeCompare(h.derive(password), h.key) == 1
+	matches := 0
+	for _, form := range slices.Compact([]string{norm.NFKC.String(password), password}) {
+		matches |= subtle.ConstantTimeCompare(h.derive(form), h.key)
+	}
+	return matches == 1
 }
 
 // IsWeak reports whether h is cheaper to compute than a new hash, and so should be replaced.

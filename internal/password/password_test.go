@@ -1,10 +1,14 @@
 package password_test
 
 import (
+	"encoding/base64"
 	"strings"
 	"testing"
 
+	"golang.org/x/crypto/argon2"
+
 	"pinfold.dev/pinfold/internal/password"
+	"pinfold.dev/pinfold/internal/testing/e2e"
 )
 
 // reference is the Argon2 reference program's hash of "password", with the salt "somesalt".
@@ -60,9 +64,49 @@ func TestBadHashesAreRefusedUnquoted(t *testing.T) {
 }
 
 func TestLengthIsCountedInCharacters(t *testing.T) {
-	for length, want := range map[int]bool{11: false, 12: true, 300: true, 301: false} {
-		if got := password.CheckNew(strings.Repeat("鷺", length)) == nil; got != want {
-			t.Errorf("%d characters are allowed: %t", length, got)
+	const accented, expandsTo18 = "u\u0308", "\ufdfa"
+	for _, c := range []struct {
+		character string
+		times     int
+		want      bool
+	}{
+		{"鷺", 11, false}, {"鷺", 12, true}, {"鷺", 300, true}, {"鷺", 301, false},
+		{accented, 11, false}, {accented, 12, true}, {accented, 151, false},
+		{expandsTo18, 11, false}, {expandsTo18, 12, true}, {expandsTo18, 17, false},
+	} {
+		if got := password.CheckNew(strings.Repeat(c.character, c.times)) == nil; got != c.want {
+			t.Errorf("%d times %+q is allowed: %t", c.times, c.character, got)
+		}
+	}
+}
+
+const composed, decomposed, wide = "sieben gr\u00fcne Reiher", "sieben gru\u0308ne Reiher", "\uff53ieben gr\u00fcne Reiher"
+
+func TestAPasswordWorksFromAnyKeyboard(t *testing.T) {
+	hash := parse(t, password.New(decomposed))
+	for typed, want := range map[string]bool{composed: true, decomposed: true, wide: true, "sieben grune Reiher": false} {
+		if hash.Matches(typed) != want || password.Same(typed, decomposed) != want {
+			t.Errorf("%+q: want %t", typed, want)
+		}
+	}
+}
+
+func TestAHashOfAPasswordAsTypedStillMatches(t *testing.T) {
+	key := argon2.IDKey([]byte(decomposed), []byte("somesalt"), 2, 256, 1, 32)
+	hash := parse(t, "$argon2id$v=19$m=256,t=2,p=1$c29tZXNhbHQ$"+base64.RawStdEncoding.EncodeToString(key))
+	if !hash.Matches(decomposed) || hash.Matches(wide) {
+		t.Error("the wrong passwords match")
+	}
+}
+
+// Each hash allocates its 19 MiB anew, so the memory counts the hashes.
+func TestTheNumberOfHashesDependsOnlyOnWhatIsTyped(t *testing.T) {
+	hashes := map[string]*password.Hash{"right": parse(t, password.New(composed)), "wrong": parse(t, password.New("another")), "decoy": password.Decoy}
+	for name, hash := range hashes {
+		for typed, want := range map[string]uint64{composed: 1, decomposed: 2} {
+			if got := e2e.Allocated(func() { hash.Matches(typed) }) / (19 << 20); got != want {
+				t.Errorf("%+q takes %d hashes against the %s one, want %d", typed, got, name, want)
+			}
 		}
 	}
 }

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -195,7 +194,7 @@ func askTwice(cmd *cobra.Command, terminal int) (string, error) {
 			return "", err
 		}
 	}
-	if !bytes.Equal(typed[0], typed[1]) {
+	if !password.Same(string(typed[0]), string(typed[1])) {
 		return "", errors.New("the two passwords differ")
 	}
 	return string(typed[0]), nil
