@@ -178,7 +178,33 @@ paths:
       summary: Take that page's forms, whose fields may change
       responses:
         "200": {$ref: "#/components/responses/Page"}
-        "303": {description: The browser fetches the page again.}
+        "303": {description: The form has signed the user out.}
+        default: {$ref: "#/components/responses/Refusal"}
+  /reset:
+    get:
+      tags: [Signing in]
+      summary: Show the form of a password reset, which this does not spend
+      security: []
+      parameters:
+        - {name: code, in: query, required: true, schema: {type: string}}
+      responses:
+        "200": {$ref: "#/components/responses/Page"}
+        default: {$ref: "#/components/responses/Refusal"}
+    post:
+      tags: [Signing in]
+      summary: Choose a new password
+      security: []
+      parameters:
+        - {name: code, in: query, required: true, schema: {type: string}}
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/NewPassword"}}
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/NewPassword"}}
+      responses:
+        "200":
+          description: The sessions, tokens and Shares of the user have ended.
+          content: {application/json: {schema: {$ref: "#/components/schemas/User"}}, text/html: {}}
         default: {$ref: "#/components/responses/Refusal"}
   /me:
     get:
@@ -298,6 +324,20 @@ paths:
                   next: {$ref: "#/components/schemas/Next"}
         default: {$ref: "#/components/responses/Refusal"}
   /shares/{id}:
+    patch:
+      tags: [Own access]
+      summary: Change a live Share, under the rules for making one
+      parameters:
+        - $ref: "#/components/parameters/id"
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/ShareChange"}}
+      responses:
+        "200":
+          description: The Share as it now is.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Share"}}}
+        default: {$ref: "#/components/responses/Refusal"}
     delete:
       tags: [Own access]
       summary: End a Share
@@ -305,6 +345,33 @@ paths:
         - $ref: "#/components/parameters/id"
       responses:
         "204": {description: It has ended.}
+        default: {$ref: "#/components/responses/Refusal"}
+  /link:
+    post:
+      tags: [Own access]
+      summary: Give a link's password
+      description: Ten failures in 15 minutes, of one link from one address, are a 429.
+      security: []
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/LinkPassword"}}
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/LinkPassword"}}
+      responses:
+        "200":
+          description: The answer sets a cookie, with which the link works.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Links"}}}
+        "303": {description: A browser that sent the form goes on to the link.}
+        default: {$ref: "#/components/responses/Refusal"}
+  /links:
+    get:
+      tags: [Own access]
+      summary: List what the links in the caller's cookie open
+      security: []
+      responses:
+        "200":
+          description: A link that has ended is left out.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Links"}}}
         default: {$ref: "#/components/responses/Refusal"}
   /tickets:
     post:
@@ -373,7 +440,7 @@ paths:
       summary: Take that page's forms, whose fields may change
       responses:
         "200": {$ref: "#/components/responses/Page"}
-        "303": {description: The browser fetches the page again.}
+        "303": {description: The form has signed the user out.}
         default: {$ref: "#/components/responses/Refusal"}
   /admin/permits:
     get:
@@ -406,6 +473,20 @@ paths:
           content: {application/json: {schema: {$ref: "#/components/schemas/Assignment"}}}
         default: {$ref: "#/components/responses/Refusal"}
   /admin/permits/{id}:
+    patch:
+      tags: [Administration]
+      summary: Change when a role ends
+      parameters:
+        - $ref: "#/components/parameters/id"
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/PermitChange"}}
+      responses:
+        "200":
+          description: The role as it now is.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Assignment"}}}
+        default: {$ref: "#/components/responses/Refusal"}
     delete:
       tags: [Administration]
       summary: Take a role back
@@ -445,6 +526,20 @@ paths:
           content: {application/json: {schema: {$ref: "#/components/schemas/Assignment"}}}
         default: {$ref: "#/components/responses/Refusal"}
   /admin/grants/{id}:
+    patch:
+      tags: [Administration]
+      summary: Change a root's operations, or when it ends
+      parameters:
+        - $ref: "#/components/parameters/id"
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/GrantChange"}}
+      responses:
+        "200":
+          description: The root as it now is.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Assignment"}}}
+        default: {$ref: "#/components/responses/Refusal"}
     delete:
       tags: [Administration]
       summary: Take a root back
@@ -492,12 +587,58 @@ paths:
       responses:
         "204": {description: It has ended.}
         default: {$ref: "#/components/responses/Refusal"}
+  /admin/users:
+    get:
+      tags: [Administration]
+      summary: Find people
+      parameters:
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/next"
+        - {name: q, in: query, description: "Only those whose ID, name or email holds this, in any letter case.", schema: {type: string}}
+      responses:
+        "200":
+          description: One page of the list, with the latest to arrive first.
+          content:
+            application/json:
+              schema:
+                required: [items]
+                properties:
+                  items: {type: array, items: {$ref: "#/components/schemas/Person"}}
+                  next: {$ref: "#/components/schemas/Next"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /admin/users/{id}:
+    get:
+      tags: [Administration]
+      summary: Show a person, with all that they hold
+      parameters:
+        - $ref: "#/components/parameters/id"
+      responses:
+        "200":
+          description: Someone of whom nothing is known is a 404.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Person"}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /admin/users/{id}/reset:
+    post:
+      tags: [Administration]
+      summary: Let someone choose a new password
+      description: It needs resetPasswords on every Gate with the accounts' prefix, and is refused for someone who holds a role.
+      parameters:
+        - $ref: "#/components/parameters/id"
+      responses:
+        "200":
+          description: The URL is shown this once. It is good once, for a day.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Reset"}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /admin/users/{id}/sign-out:
     post:
       tags: [Administration]
       summary: Sign a user out everywhere
       parameters:
         - $ref: "#/components/parameters/id"
+      requestBody:
+        required: false
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/SignOut"}}
       responses:
         "200":
           description: The user as they now are.
@@ -655,7 +796,7 @@ components:
     id: {name: id, in: path, required: true, schema: {type: string}}
     limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
     next: {name: next, in: query, schema: {$ref: "#/components/schemas/Next"}}
-    event: {name: event, in: query, schema: {type: string}}
+    event: {name: event, in: query, description: "One name, or several with commas between.", schema: {type: string}}
     outcome: {name: outcome, in: query, schema: {type: string, enum: [success, failure]}}
     user: {name: user, in: query, description: Who did it or to whom., schema: {type: string}}
     after: {name: after, in: query, description: An event's id or a time., schema: {type: string}}
@@ -671,7 +812,10 @@ components:
   schemas:
     Next: {type: string, description: What to send as next for the following page. The last page has none.}
     Lifetime: {type: integer, minimum: 1, description: "Seconds. Left out, it lasts as long as the Gate allows."}
-    Operations: {type: array, items: {type: string, enum: [list, read, write, delete, share]}, description: By default list and read.}
+    Operations: {type: array, items: {type: string, enum: [list, read, write, delete, share, create]}, description: By default list and read.}
+    Known: {type: boolean, description: Whether Pinfold knows the user whom the request named by ID.}
+    RootType: {type: string, enum: [file, folder], description: "How to show the root, and never what is allowed."}
+    NewLifetime: {type: integer, minimum: 1, nullable: true, description: "Seconds from now, or null for no end. Left out, it stays."}
     Event:
       type: object
       description: A line of the audit log, with an id.
@@ -753,6 +897,43 @@ components:
       properties:
         subject: {type: string}
         disabled: {type: boolean}
+        known: {$ref: "#/components/schemas/Known"}
+    Person:
+      type: object
+      description: A list leaves out the last five members.
+      additionalProperties: false
+      required: [subject, name, email, groups, disabled, last_sign_in]
+      properties:
+        subject: {type: string}
+        name: {type: string}
+        email: {type: string}
+        email_verified: {type: boolean, description: Whether what is given to the email reaches the person.}
+        groups: {type: array, items: {type: string}}
+        disabled: {type: boolean}
+        last_sign_in: {type: string, format: date-time, nullable: true}
+        roles: {type: array, items: {type: string}}
+        roots: {type: array, items: {$ref: "#/components/schemas/Root"}}
+        sessions: {type: array, items: {$ref: "#/components/schemas/Session"}}
+        tokens: {type: array, items: {$ref: "#/components/schemas/Token"}}
+        shares: {type: array, items: {$ref: "#/components/schemas/AnyShare"}, description: Those that the person has given.}
+    SignOut:
+      type: object
+      properties:
+        include_tokens: {type: boolean, description: "Also end their tokens, shares, links and invites."}
+    Reset:
+      type: object
+      additionalProperties: false
+      required: [url, expires_at]
+      properties:
+        url: {type: string}
+        expires_at: {type: string, format: date-time}
+        known: {$ref: "#/components/schemas/Known"}
+    NewPassword:
+      type: object
+      additionalProperties: false
+      required: [password]
+      properties:
+        password: {type: string, minLength: 12, maxLength: 300}
     Profile:
       type: object
       additionalProperties: false
@@ -772,6 +953,7 @@ components:
         root: {type: string}
         operations: {$ref: "#/components/schemas/Operations"}
         expires_at: {type: string, format: date-time}
+        root_type: {$ref: "#/components/schemas/RootType"}
         shared_by: {type: string}
         url: {type: string, description: "Where the app shows it, if a route says."}
     NewToken:
@@ -783,6 +965,7 @@ components:
         scope: {type: string, enum: [read, write, full, agency], default: read}
         files: {type: array, items: {$ref: "#/components/schemas/Files"}}
         targets: {type: array, items: {type: string}, description: "The names of TokenTargets."}
+        roles: {type: array, items: {type: string}, description: The token carries these while a Permit gives them to its owner.}
         expires_in: {$ref: "#/components/schemas/Lifetime"}
     Token:
       type: object
@@ -795,6 +978,7 @@ components:
         display_prefix: {type: string}
         scope: {type: string}
         files: {type: array, items: {$ref: "#/components/schemas/Files"}}
+        roles: {type: array, items: {type: string}}
         workspace: {type: string}
         created_at: {type: string, format: date-time}
         expires_at: {type: string, format: date-time}
@@ -812,7 +996,30 @@ components:
         operations: {$ref: "#/components/schemas/Operations"}
         to: {$ref: "#/components/schemas/Subject"}
         link: {type: boolean}
+        password: {type: string, minLength: 1, maxLength: 300, description: Only a link may have one.}
+        root_type: {$ref: "#/components/schemas/RootType"}
         expires_in: {$ref: "#/components/schemas/Lifetime"}
+    ShareChange:
+      type: object
+      description: What is left out stays as it is.
+      additionalProperties: false
+      properties:
+        operations: {$ref: "#/components/schemas/Operations"}
+        expires_in: {type: integer, minimum: 1, description: Seconds from now.}
+    LinkPassword:
+      type: object
+      additionalProperties: false
+      required: [share, password]
+      properties:
+        share: {type: string, description: The link's secret.}
+        password: {type: string}
+        next: {type: string}
+    Links:
+      type: object
+      additionalProperties: false
+      required: [items]
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Root"}}
     AnyShare:
       type: object
       additionalProperties: false
@@ -825,6 +1032,7 @@ components:
         operations: {$ref: "#/components/schemas/Operations"}
         to: {$ref: "#/components/schemas/Subject"}
         link: {type: boolean}
+        has_password: {type: boolean}
         created_at: {type: string, format: date-time}
         expires_at: {type: string, format: date-time}
     Share:
@@ -838,6 +1046,9 @@ components:
         operations: {$ref: "#/components/schemas/Operations"}
         to: {$ref: "#/components/schemas/Subject"}
         link: {type: boolean}
+        has_password: {type: boolean}
+        root_type: {$ref: "#/components/schemas/RootType"}
+        known: {$ref: "#/components/schemas/Known"}
         secret: {type: string}
         url: {type: string}
         created_at: {type: string, format: date-time}
@@ -889,6 +1100,17 @@ components:
         root: {type: string}
         operations: {$ref: "#/components/schemas/Operations"}
         expires_in: {$ref: "#/components/schemas/Lifetime"}
+    PermitChange:
+      type: object
+      additionalProperties: false
+      properties:
+        expires_in: {$ref: "#/components/schemas/NewLifetime"}
+    GrantChange:
+      type: object
+      additionalProperties: false
+      properties:
+        operations: {$ref: "#/components/schemas/Operations"}
+        expires_in: {$ref: "#/components/schemas/NewLifetime"}
     Assignment:
       type: object
       description: A role, or a root.
@@ -902,6 +1124,7 @@ components:
         root: {type: string}
         operations: {$ref: "#/components/schemas/Operations"}
         by: {type: string}
+        known: {$ref: "#/components/schemas/Known"}
         created_at: {type: string, format: date-time}
         expires_at: {type: string, format: date-time}
     NewInvite:

@@ -169,6 +169,7 @@ func (g *gateCompiler) accountRoutes() []builtInRoute {
 	}
 	closed := g.config.Accounts == nil || g.config.Sessions == nil
 	changing := rule{Accept: []string{"user"}, ChangesPassword: true}
-	routes := routesWithRule(publicRule, closed, bundle.LoginRoute, bundle.BootstrapPageRoute, bundle.BootstrapRoute, bundle.SignUpPageRoute, bundle.SignUpRoute)
+	routes := routesWithRule(publicRule, closed, bundle.LoginRoute, bundle.BootstrapPageRoute, bundle.BootstrapRoute, bundle.SignUpPageRoute, bundle.SignUpRoute,
+		bundle.ResetPageRoute, bundle.ResetRoute)
 	return append(routes, routesWithRule(changing, closed, bundle.PasswordPageRoute, bundle.PasswordRoute)...)
 }

@@ -131,6 +131,7 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 }
 
 func (g *gateCompiler) addRoute(route bundle.Route, r rule) {
+	route.TakesTokens = g.spec.SelfService != nil && slices.Contains(r.Accept, "token")
 	route.TakesUsers = g.signsIn() && (slices.Contains(r.Accept, "user") || slices.Contains(r.Accept, "session"))
 	g.requireGateCapabilities(&route)
 	g.config.Routes = append(g.config.Routes, route)

@@ -34,7 +34,10 @@ func (g *gateCompiler) compileSelfService(gate field) {
 		}
 	}
 	if shares := spec.Shares; shares != nil {
-		service.Shares = &bundle.ShareService{MaxAge: seconds(at.child("shares.maxAge"), shares.MaxAge, v1alpha1.DefaultShareMaxAge), Links: !shares.DisableLinks}
+		service.Shares = &bundle.ShareService{
+			MaxAge: seconds(at.child("shares.maxAge"), shares.MaxAge, v1alpha1.DefaultShareMaxAge), Links: !shares.DisableLinks,
+			MaxUploadBytes: cmp.Or(shares.MaxUploadBytes, v1alpha1.DefaultMaxUploadBytes),
+		}
 	}
 	if admin := spec.Admin; admin != nil {
 		service.Admin = &bundle.AdminService{
@@ -62,12 +65,14 @@ func (g *gateCompiler) selfServiceRoutes() (routes []builtInRoute) {
 	user := rule{Accept: []string{"user"}}
 	add(true, user, bundle.HomeRoute, bundle.HomeFormRoute, bundle.MeRoute, bundle.ListSessionsRoute, bundle.EndOneSessionRoute, bundle.EndSessionsRoute)
 	add(spec.Tokens != nil, user, bundle.CreateTokenRoute, bundle.ListTokensRoute, bundle.EndTokenRoute, bundle.EndTokensRoute)
-	add(spec.Shares != nil, user, bundle.CreateShareRoute, bundle.ListSharesRoute, bundle.EndShareRoute)
+	add(spec.Shares != nil, user, bundle.CreateShareRoute, bundle.ListSharesRoute, bundle.ChangeShareRoute, bundle.EndShareRoute)
+	add(spec.Shares != nil, publicRule, bundle.UnlockLinkRoute, bundle.ListLinksRoute)
 
 	admin := rule{Accept: []string{"user"}, Role: v1alpha1.RoleAdmin}
 	add(spec.Admin != nil, admin, bundle.AdminPageRoute, bundle.AdminFormRoute, bundle.ListPermitsRoute, bundle.CreatePermitRoute, bundle.DeletePermitRoute,
 		bundle.ListGrantsRoute, bundle.CreateGrantRoute, bundle.DeleteGrantRoute, bundle.SignOutUserRoute, bundle.DisableUserRoute, bundle.EnableUserRoute,
 		bundle.ListInvitesRoute, bundle.CreateInviteRoute, bundle.DeleteInviteRoute, bundle.ListAccountsRoute, bundle.AllSessionsRoute,
+		bundle.ChangePermitRoute, bundle.ChangeGrantRoute, bundle.ListUsersRoute, bundle.ShowUserRoute, bundle.ResetUserRoute,
 		bundle.ShowSettingsRoute, bundle.ChangeSettingsRoute, bundle.AuditRoute, bundle.AuditStreamRoute)
 	add(spec.Admin != nil && spec.Shares != nil, admin, bundle.AllSharesRoute, bundle.EndAnyShareRoute)
 	for i := range routes {

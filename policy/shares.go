@@ -39,6 +39,11 @@ func (ns *namespace) checkShares() {
 
 func (ns *namespace) compileShare(at field, spec *v1alpha1.ShareSpec) bundle.Share {
 	share := bundle.Share{Files: ns.compileFiles(at, &spec.Files), Owner: string(spec.Owner), IssuedAt: stored.Seconds(spec.IssuedAt), ExpiresAt: stored.Seconds(spec.ExpiresAt)}
+	share.HasPassword = spec.LinkHasPassword
+	share.RootType = strings.ToLower(string(spec.RootType))
+	if share.RootType == "" && strings.HasSuffix(spec.Root, "/") {
+		share.RootType = bundle.RootFolder
+	}
 	share.OwnerSubjects = ns.compileOwnerSubjects(at, share.Owner, spec.OwnerSubjects, spec.OwnerSubjectsExpireAt)
 	checkName(at.child("owner"), share.Owner, "")
 	ns.checkGateList(at.child("gates"), spec.Gates)

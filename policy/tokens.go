@@ -73,7 +73,11 @@ func (ns *namespace) compileToken(at field, object *v1alpha1.APIToken) bundle.To
 	checkName(at.child("owner"), token.Owner, "")
 	token.OwnerSubjects = ns.compileOwnerSubjects(at, token.Owner, spec.OwnerSubjects, spec.OwnerSubjectsExpireAt)
 	for i := range spec.Files {
-		token.Files = append(token.Files, ns.compileFiles(at.child("files").index(i), &spec.Files[i]))
+		at := at.child("files").index(i)
+		token.Files = append(token.Files, ns.compileFiles(at, &spec.Files[i]))
+		if slices.Contains(spec.Files[i].Operations, v1alpha1.OperationCreate) {
+			at.child("operations").invalid("create", "only a Share can hold this: remove it")
+		}
 	}
 	if len(token.Files) > 0 {
 		token.Roles = append(token.Roles, bundle.NarrowedRole)

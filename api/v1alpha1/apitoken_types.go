@@ -94,6 +94,7 @@ type APITokenSpec struct {
 	// +listType=atomic
 	// +kubebuilder:validation:MinItems=1
 	// +kubebuilder:validation:MaxItems=16
+	// +kubebuilder:validation:XValidation:rule="self.all(f, !has(f.operations) || !('create' in f.operations))",message="only a Share can hold create: remove it"
 	Files []Files `json:"files,omitempty"`
 
 	// OwnerIssuer is what had signed the owner in when they made this. The token ends for good when that issuer leaves

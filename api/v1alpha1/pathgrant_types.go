@@ -94,4 +94,6 @@ const (
 	OperationDelete Operation = "delete"
 	// OperationShare, in a PathGrant, lets its subjects pass on the grant's other operations.
 	OperationShare Operation = "share"
+	// OperationCreate, in a Share, adds files directly under the root. Pinfold renames each, so that it replaces none.
+	OperationCreate Operation = "create"
 )

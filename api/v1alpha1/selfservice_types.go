@@ -44,6 +44,11 @@ type SelfServiceShares struct {
 	// DisableLinks refuses new links, and those that exist.
 	// +optional
 	DisableLinks bool `json:"disableLinks,omitempty"`
+
+	// MaxUploadBytes is the largest file that a drop box takes. Left out, it is 1 GiB.
+	// +optional
+	// +kubebuilder:validation:Minimum=1
+	MaxUploadBytes int64 `json:"maxUploadBytes,omitempty"`
 }
 
 // SelfServiceAdmin bounds what administrators give from the web.
@@ -63,6 +68,11 @@ type SelfServiceAdmin struct {
 	// OpenSignUp lets them open sign-up to everyone, and close it again.
 	// +optional
 	OpenSignUp bool `json:"openSignUp,omitempty"`
+
+	// ResetPasswords lets them make a link with which someone who holds no role chooses a new password. That lets an
+	// administrator become that person. It counts only if every Gate with the accounts' prefix has it.
+	// +optional
+	ResetPasswords bool `json:"resetPasswords,omitempty"`
 }
 
 // Role declares one of a Gate's roles.
@@ -77,9 +87,10 @@ type Role struct {
 
 // What a Gate's selfService leaves out.
 const (
-	DefaultTokenMaxAge   = 90 * 24 * time.Hour
-	DefaultTokensPerUser = 10
-	DefaultShareMaxAge   = 30 * 24 * time.Hour
+	DefaultTokenMaxAge    = 90 * 24 * time.Hour
+	DefaultTokensPerUser  = 10
+	DefaultShareMaxAge    = 30 * 24 * time.Hour
+	DefaultMaxUploadBytes = 1 << 30
 )
 
 // The roles that every Gate has.

@@ -57,7 +57,16 @@ type ShareSpec struct {
 	// +optional
 	LinkHash SecretHash `json:"linkHash,omitempty"`
 
+	// LinkHasPassword says that LinkHash covers a password too. It is only shown, and decides nothing.
+	// +optional
+	LinkHasPassword bool `json:"linkHasPassword,omitempty"`
+
 	Files `json:",inline"`
+
+	// RootType says how to show the root, and never what is allowed. Left out, it is Folder if the root ends in /, is a
+	// whole root of the owner's, or has no dot in its last name.
+	// +optional
+	RootType RootType `json:"rootType,omitempty"`
 
 	// OwnerIssuer is what had signed the owner in when they made this. The Share ends for good when that issuer leaves
 	// the Gate, or that password changes. Left out, a Share that was not made on the web rests on no sign-in.
@@ -109,6 +118,17 @@ type ShareSpec struct {
 	Gates []ObjectName `json:"gates,omitempty"`
 }
 
+// RootType is File or Folder.
+//
+// +kubebuilder:validation:Enum=File;Folder
+type RootType string
+
+// The types of root.
+const (
+	RootFile   RootType = "File"
+	RootFolder RootType = "Folder"
+)
+
 // Files are a part of a bucket, and what may be done there.
 type Files struct {
 	// Bucket is the FileBucket's name.
@@ -119,11 +139,12 @@ type Files struct {
 	// +kubebuilder:validation:MaxLength=1024
 	Root string `json:"root"`
 
-	// Operations are what may be done under the root. Left out, they are list and read.
+	// Operations are what may be done under the root. Left out, they are list and read. Only a Share may hold create,
+	// which adds files directly under the root and never replaces one.
 	// +optional
 	// +listType=set
 	// +kubebuilder:validation:MinItems=1
-	// +kubebuilder:validation:MaxItems=4
-	// +kubebuilder:validation:items:Enum=list;read;write;delete
+	// +kubebuilder:validation:MaxItems=5
+	// +kubebuilder:validation:items:Enum=list;read;write;delete;create
 	Operations []Operation `json:"operations,omitempty"`
 }

@@ -31,16 +31,20 @@ const (
 	EventBootstrap        = "bootstrap"
 	EventSignUp           = "signup"
 	EventPasswordChange   = "password_change"
+	EventPasswordReset    = "password_reset"
 	EventSessionRevoke    = "session_revoke"
 	EventSessionRevokeAll = "session_revoke_all"
 	EventTokenCreate      = "token_create"
 	EventTokenRevoke      = "token_revoke"
 	EventTokenRevokeAll   = "token_revoke_all"
 	EventShareCreate      = "share_create"
+	EventShareUpdate      = "share_update"
 	EventShareRevoke      = "share_revoke"
 	EventPermitGrant      = "permit_grant"
+	EventPermitUpdate     = "permit_update"
 	EventPermitRevoke     = "permit_revoke"
 	EventGrantCreate      = "grant_create"
+	EventGrantUpdate      = "grant_update"
 	EventGrantRevoke      = "grant_revoke"
 	EventInviteCreate     = "invite_create"
 	EventInviteDelete     = "invite_delete"
@@ -54,6 +58,7 @@ var PeopleEvents = []string{
 	EventLogin, EventLogout, EventBootstrap, EventSignUp, EventPasswordChange, EventSessionRevoke, EventSessionRevokeAll,
 	EventTokenCreate, EventTokenRevoke, EventTokenRevokeAll, EventShareCreate, EventShareRevoke, EventPermitGrant, EventPermitRevoke,
 	EventGrantCreate, EventGrantRevoke, EventInviteCreate, EventInviteDelete, EventSettingsUpdate, EventUserDisable, EventUserEnable,
+	EventPasswordReset, EventShareUpdate, EventPermitUpdate, EventGrantUpdate,
 }
 
 // The values of Entry.Outcome. Success and failure are for PeopleEvents, and the rest are for decisions.
@@ -118,6 +123,21 @@ type Entry struct {
 	Name   string         `json:"name,omitzero"`
 	By     string         `json:"by,omitzero"`
 	Spec   jsontext.Value `json:"spec,omitzero"`
+
+	Detail
+}
+
+// Detail says what a user's action gave, changed or took.
+type Detail struct {
+	Role       string   `json:"role,omitzero"`
+	Bucket     string   `json:"bucket,omitzero"`
+	Root       string   `json:"root,omitzero"`
+	Operations []string `json:"operations,omitempty"`
+	// Link is set for a Share that is opened by a link. WithTokens is set for a sign-out that also ends tokens and Shares.
+	Link       bool `json:"link,omitzero"`
+	WithTokens bool `json:"include_tokens,omitzero"`
+	// OpenSignUp is the setting that an EventSettingsUpdate asked for.
+	OpenSignUp *bool `json:"open_signup,omitzero"`
 }
 
 // The values of Entry.Action, which only an EventChange has.

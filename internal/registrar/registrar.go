@@ -16,6 +16,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/internal/writes"
 )
 
@@ -79,12 +80,18 @@ func (c *change) dispatch(ctx context.Context, req *writes.Request) (writes.Repl
 		return c.endTokens(ctx, req.EndTokens.Name)
 	case shares && req.CreateShare != nil:
 		return c.createShare(ctx, req.CreateShare)
+	case shares && req.ChangeShare != nil:
+		return c.changeShare(ctx, req.ChangeShare)
 	case shares && req.EndShare != nil:
 		return c.endShare(ctx, req.EndShare.Name)
 	case req.ConfirmClaims != nil:
 		return writes.Reply{}, errors.Join(c.confirmInviteClaims(ctx, req.ConfirmClaims), c.confirmClaims(ctx, req.ConfirmClaims))
 	case admin && req.Assign != nil:
 		return c.assign(ctx, req.Assign)
+	case admin && req.ChangePermit != nil:
+		return c.changePermit(ctx, req.ChangePermit)
+	case admin && req.ChangeGrant != nil:
+		return c.changeGrant(ctx, req.ChangeGrant)
 	case admin && req.DeletePermit != nil:
 		return c.deletePermit(ctx, req.DeletePermit.Name)
 	case admin && req.DeleteGrant != nil:
@@ -152,6 +159,23 @@ func (c *change) create(ctx context.Context, object Object) (writes.Reply, error
 		return writes.Reply{}, Invalid("%v", err)
 	}
 	return writes.Reply{Name: object.GetName()}, c.Store.Create(ctx, object)
+}
+
+// update stores a changed copy of a Share, Permit or PathGrant.
+func (c *change) update(ctx context.Context, object Object) (writes.Reply, error) {
+	if err := c.Check(object); err != nil {
+		return writes.Reply{}, Invalid("%v", err)
+	}
+	return writes.Reply{Name: object.GetName(), ExpiresAt: stored.Seconds(expiryOf(object))}, c.Store.Update(ctx, object)
+}
+
+// getLive returns a copy of an unexpired object that was made at this Gate. It returns errNotFound for any other object.
+func (c *change) getLive(ctx context.Context, kind, name string) (Object, error) {
+	object, err := c.getMade(ctx, kind, name)
+	if err != nil || c.hasEnded(expiryOf(object)) {
+		return nil, cmp.Or(err, errNotFound)
+	}
+	return object.DeepCopyObject().(Object), nil
 }
 
 // getMade returns an object that was made at this Gate. It returns errNotFound for any other object, as for a missing one.

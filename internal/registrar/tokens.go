@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -60,6 +61,8 @@ func (c *change) newToken(in *writes.Token) (*v1alpha1.APIToken, error) {
 	switch {
 	case in.DisplayName == "":
 		return nil, Invalid("give the token a name")
+	case slices.ContainsFunc(in.Roles, isReservedRole):
+		return nil, errNotGrantable
 	case rung < 0:
 		return nil, Invalid("scope must be read, write, full or agency")
 	case rung > slices.Index(ladder, maxScope):
@@ -69,12 +72,18 @@ func (c *change) newToken(in *writes.Token) (*v1alpha1.APIToken, error) {
 		Hash: in.Hash, Owner: v1alpha1.Identifier(c.by), IssuedAt: new(metav1.NewTime(c.at)), DisplayName: in.DisplayName, DisplayPrefix: in.DisplayPrefix,
 		Workspace: v1alpha1.Identifier(in.Workspace), Scope: v1alpha1.TokenScope(in.Scope), Targets: setOf[v1alpha1.ObjectName](in.Targets), Gates: c.thisGate(),
 	}}
+	token.Spec.Roles = setOf[v1alpha1.Identifier](in.Roles)
 	for _, files := range in.Files {
 		token.Spec.Files = append(token.Spec.Files, filesOf(files))
 	}
 	var err error
 	token.Spec.ExpiresAt, err = c.expiry(in.ExpiresIn, limits.MaxAge, v1alpha1.DefaultTokenMaxAge)
 	return token, err
+}
+
+// isReservedRole reports whether no token may carry a role. Any other is harmless, because it counts only while a Permit gives it to the owner.
+func isReservedRole(role string) bool {
+	return role == v1alpha1.RoleKeeper || strings.HasPrefix(role, "system:")
 }
 
 func (c *change) checkTargets(ctx context.Context, spec *v1alpha1.APITokenSpec) error {

@@ -11,6 +11,8 @@ import (
 	"fmt"
 	"regexp"
 
+	"golang.org/x/text/unicode/norm"
+
 	"pinfold.dev/pinfold/internal/ground"
 )
 
@@ -30,14 +32,18 @@ type Request struct {
 	CreateToken   *Token        `json:"create_token,omitzero"`
 	EndTokens     *End          `json:"end_tokens,omitzero"`
 	CreateShare   *Share        `json:"create_share,omitzero"`
+	ChangeShare   *ShareChange  `json:"change_share,omitzero"`
 	EndShare      *End          `json:"end_share,omitzero"`
 	ConfirmClaims *Confirmation `json:"vouch,omitzero"`
 
 	Assign       *Assignment `json:"assign,omitzero"`
+	ChangePermit *Change     `json:"change_permit,omitzero"`
+	ChangeGrant  *Change     `json:"change_grant,omitzero"`
 	DeletePermit *End        `json:"delete_permit,omitzero"`
 	DeleteGrant  *End        `json:"delete_grant,omitzero"`
 	CreateInvite *Invite     `json:"create_invite,omitzero"`
 	DeleteInvite *End        `json:"delete_invite,omitzero"`
+	CreateReset  *Reset      `json:"create_reset,omitzero"`
 	OpenSignUp   *bool       `json:"open_sign_up,omitzero"`
 	Disable      *Disable    `json:"disable,omitzero"`
 	EndAnyShare  *End        `json:"end_any_share,omitzero"`
@@ -53,6 +59,8 @@ type Reply struct {
 	// that another Revocation still disables the user.
 	Name    string `json:"name,omitzero"`
 	Existed bool   `json:"existed,omitzero"`
+	// ExpiresAt is the expiry of an object that was changed. Zero means never.
+	ExpiresAt int64 `json:"expires_at,omitzero"`
 	// Ended names the objects that the change revoked or deleted.
 	Ended []string `json:"ended,omitempty"`
 	// Warning tells the user about a step that they must still take.
@@ -66,6 +74,8 @@ type Refusal struct {
 	Status  int    `json:"status"`
 	Code    string `json:"code"`
 	Message string `json:"message"`
+	// Field names the member of the user's request that caused the refusal, if one did.
+	Field string `json:"field,omitzero"`
 }
 
 func (r *Refusal) Error() string { return r.Message }
@@ -114,6 +124,7 @@ type Token struct {
 	Workspace     string       `json:"workspace,omitzero"`
 	Targets       []string     `json:"targets,omitempty"`
 	Files         []Files      `json:"files,omitempty"`
+	Roles         []string     `json:"roles,omitempty"`
 	Owner         Confirmation `json:"vouched"`
 	// ExpiresIn is zero for the longest that the Gate allows.
 	ExpiresIn int64 `json:"expires_in,omitzero"`
@@ -126,10 +137,28 @@ type Share struct {
 	To       *Subject     `json:"to,omitzero"`
 	LinkHash string       `json:"link_hash,omitzero"`
 	Owner    Confirmation `json:"vouched"`
+	// HasPassword is set if LinkHash covers a password. IsFile is set if the root is shown as a file, and is nil from an earlier sidecar.
+	HasPassword bool  `json:"has_password,omitzero"`
+	IsFile      *bool `json:"is_file,omitzero"`
 	// TokenCutOff is the user's token cut-off, which has ended their older Shares. It is sent because not every sign-out has a Revocation.
 	TokenCutOff int64 `json:"token_cut_off,omitzero"`
 	// ExpiresIn is zero for the longest that the Gate allows.
 	ExpiresIn int64 `json:"expires_in,omitzero"`
+}
+
+// Change describes a change to the Share, Permit or PathGrant with the given Name. A nil field stays as it is.
+type Change struct {
+	Name       string   `json:"name"`
+	Operations []string `json:"operations,omitempty"`
+	// ExpiresIn counts from now. Zero means never for a Permit or a PathGrant, and the longest that the Gate allows for a Share.
+	ExpiresIn *int64 `json:"expires_in,omitzero"`
+}
+
+// ShareChange is a Change to a Share of the requesting user. Owner and TokenCutOff are as in Share.
+type ShareChange struct {
+	Change
+	Owner       Confirmation `json:"vouched"`
+	TokenCutOff int64        `json:"token_cut_off,omitzero"`
 }
 
 // End names the object to revoke or delete. In EndTokens, an empty Name means all of the user's tokens.
@@ -153,6 +182,12 @@ type Invite struct {
 
 	Groups   []string `json:"groups,omitempty"`
 	CodeHash string   `json:"code_hash"`
+}
+
+// Reset describes a password reset that an administrator makes for the Account with the user ID. It is stored as an Invite.
+type Reset struct {
+	User     string `json:"user"`
+	CodeHash string `json:"code_hash"`
 }
 
 // Disable disables a user at the Gate, or enables the user again.
@@ -204,9 +239,11 @@ func (p Person) Check(needsUsername bool) error {
 
 // The prefixes of the secrets that Pinfold makes.
 const (
-	TokenPrefix  = "pft_"
-	LinkPrefix   = "pfs_"
-	InvitePrefix = "pfi_"
+	TokenPrefix = "pft_"
+	LinkPrefix  = "pfs_"
+	// LockedLinkPrefix begins the secret of a link that has a password.
+	LockedLinkPrefix = "pfp_"
+	InvitePrefix     = "pfi_"
 )
 
 // NewSecret returns prefix followed by 43 random characters.
@@ -219,4 +256,10 @@ func NewSecret(prefix string) string {
 // Hash returns the hash that an object stores in place of a secret.
 func Hash(secret string) string {
 	return fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(secret)))
+}
+
+// HashLocked returns the hash that a Share stores for a link with a password. The separator is neither UTF-8 nor allowed in a header, so
+// no sidecar, of any release, can be sent the hashed text as a link's secret.
+func HashLocked(secret, password string) string {
+	return Hash(secret + "\x00\xff" + norm.NFKC.String(password))
 }

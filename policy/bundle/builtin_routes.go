@@ -42,6 +42,8 @@ const (
 	SignUpRoute        = "POST /_pinfold/signup"
 	PasswordPageRoute  = "GET /_pinfold/password"
 	PasswordRoute      = "POST /_pinfold/password"
+	ResetPageRoute     = "GET /_pinfold/reset"
+	ResetRoute         = "POST /_pinfold/reset"
 )
 
 // The routes of a Gate that has SelfService. HomeFormRoute receives the forms of the page at HomeRoute.
@@ -60,7 +62,10 @@ const (
 	EndTokensRoute     = "DELETE /_pinfold/tokens"
 	CreateShareRoute   = "POST /_pinfold/shares"
 	ListSharesRoute    = "GET /_pinfold/shares"
+	ChangeShareRoute   = "PATCH /_pinfold/shares/{id}"
 	EndShareRoute      = "DELETE /_pinfold/shares/{id}"
+	UnlockLinkRoute    = "POST /_pinfold/link"
+	ListLinksRoute     = "GET /_pinfold/links"
 )
 
 // The routes of a Gate that has an AdminService. AdminFormRoute receives the forms of the page at AdminPageRoute.
@@ -69,16 +74,21 @@ const (
 	AdminFormRoute      = "POST /_pinfold/admin/{$}"
 	ListPermitsRoute    = "GET /_pinfold/admin/permits"
 	CreatePermitRoute   = "POST /_pinfold/admin/permits"
+	ChangePermitRoute   = "PATCH /_pinfold/admin/permits/{id}"
 	DeletePermitRoute   = "DELETE /_pinfold/admin/permits/{id}"
 	ListGrantsRoute     = "GET /_pinfold/admin/grants"
 	CreateGrantRoute    = "POST /_pinfold/admin/grants"
+	ChangeGrantRoute    = "PATCH /_pinfold/admin/grants/{id}"
 	DeleteGrantRoute    = "DELETE /_pinfold/admin/grants/{id}"
 	ListInvitesRoute    = "GET /_pinfold/admin/invites"
 	CreateInviteRoute   = "POST /_pinfold/admin/invites"
 	DeleteInviteRoute   = "DELETE /_pinfold/admin/invites/{id}"
+	ListUsersRoute      = "GET /_pinfold/admin/users"
+	ShowUserRoute       = "GET /_pinfold/admin/users/{id}"
 	SignOutUserRoute    = "POST /_pinfold/admin/users/{id}/sign-out"
 	DisableUserRoute    = "POST /_pinfold/admin/users/{id}/disable"
 	EnableUserRoute     = "POST /_pinfold/admin/users/{id}/enable"
+	ResetUserRoute      = "POST /_pinfold/admin/users/{id}/reset"
 	ListAccountsRoute   = "GET /_pinfold/admin/accounts"
 	AllSessionsRoute    = "GET /_pinfold/admin/sessions"
 	AllSharesRoute      = "GET /_pinfold/admin/shares"

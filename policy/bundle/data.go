@@ -1,6 +1,8 @@
 package bundle
 
 import (
+	"path"
+	"slices"
 	"strings"
 
 	"pinfold.dev/pinfold/internal/fold"
@@ -217,6 +219,24 @@ type Share struct {
 	IssuedAt  int64 `json:"issued_at"`
 	ExpiresAt int64 `json:"expires_at,omitzero"`
 	Ended     bool  `json:"ended,omitzero"`
+
+	// RootType and HasPassword are only shown. RootType is RootFile or RootFolder, or is empty if the Share does not say.
+	RootType    string `json:"root_type,omitzero"`
+	HasPassword bool   `json:"has_password,omitzero"`
+}
+
+// The values of Share.RootType.
+const (
+	RootFile   = "file"
+	RootFolder = "folder"
+)
+
+// IsFile reports whether the Share's root is shown as a file. ownersRoots are the roots of the owner's PathGrants in the Share's bucket.
+func (s *Share) IsFile(ownersRoots ...string) bool {
+	if s.RootType != "" {
+		return s.RootType == RootFile
+	}
+	return s.Root != "" && strings.Contains(path.Base(s.Root), ".") && !slices.Contains(ownersRoots, s.Root)
 }
 
 // Received is a Share as listed under one of its receivers: the Share's name and the shared folder.
@@ -248,13 +268,15 @@ type Assignment struct {
 
 // Invite is an unclaimed Invite that an administrator made at this Gate. Reusable marks the Invite that opens sign-up to anyone.
 type Invite struct {
-	Username  string   `json:"username,omitzero"`
-	Email     string   `json:"email,omitzero"`
-	Groups    []string `json:"groups,omitempty"`
-	Reusable  bool     `json:"reusable,omitzero"`
-	By        string   `json:"by,omitzero"`
-	CreatedAt int64    `json:"created_at,omitzero"`
-	ExpiresAt int64    `json:"expires_at,omitzero"`
+	Username string   `json:"username,omitzero"`
+	Email    string   `json:"email,omitzero"`
+	Groups   []string `json:"groups,omitempty"`
+	Reusable bool     `json:"reusable,omitzero"`
+	// IsReset marks a password reset for the Account with the Username, which admits nobody new.
+	IsReset   bool   `json:"is_reset,omitzero"`
+	By        string `json:"by,omitzero"`
+	CreatedAt int64  `json:"created_at,omitzero"`
+	ExpiresAt int64  `json:"expires_at,omitzero"`
 	// ClaimsDigest is a digest of the administrator's claims. A sidecar uses it to notice that they have signed in with different claims.
 	ClaimsDigest string `json:"claims_digest,omitzero"`
 }

@@ -142,6 +142,8 @@ type Route struct {
 	// TakesUsers is set if signing in could give a refused caller access. TakesLinks is set if the route accepts the link of a Share.
 	TakesUsers bool `json:"takes_users,omitzero"`
 	TakesLinks bool `json:"takes_links,omitzero"`
+	// TakesTokens is set if the route accepts an API token. Only the pages read it, so it is set only at a Gate with SelfService.
+	TakesTokens bool `json:"takes_tokens,omitzero"`
 	// TakesBasic says that an API token may come as the password of HTTP Basic.
 	TakesBasic bool `json:"takes_basic,omitzero"`
 	// NeedsRole is set if the route requires a role, which means that its responses are not meant for every user.

@@ -105,6 +105,8 @@ type TokenService struct {
 type ShareService struct {
 	MaxAge int64 `json:"max_age"`
 	Links  bool  `json:"links"`
+	// MaxUploadBytes is the largest file that the operation create stores.
+	MaxUploadBytes int64 `json:"max_upload_bytes,omitzero"`
 }
 
 // AdminService lists the roles, buckets and groups that administrators may assign, and says whether they may open sign-up to anyone.
@@ -113,4 +115,6 @@ type AdminService struct {
 	Buckets    []string `json:"buckets"`
 	Groups     []string `json:"groups"`
 	OpenSignUp bool     `json:"open_sign_up"`
+	// ResetPasswords is set if every Gate with the prefix of this Gate's accounts lets its administrators reset passwords.
+	ResetPasswords bool `json:"reset_passwords,omitzero"`
 }

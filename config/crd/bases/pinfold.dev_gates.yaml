@@ -1089,6 +1089,11 @@ spec:
                         description: OpenSignUp lets them open sign-up to everyone,
                           and close it again.
                         type: boolean
+                      resetPasswords:
+                        description: |-
+                          ResetPasswords lets them make a link with which someone who holds no role chooses a new password. That lets an
+                          administrator become that person. It counts only if every Gate with the accounts' prefix has it.
+                        type: boolean
                     type: object
                   shares:
                     description: Shares lets people pass on what they hold by a PathGrant
@@ -1109,6 +1114,12 @@ spec:
                           rule: self.matches('^([0-9]{1,6}([.][0-9]{1,3})?(h|m|s|ms)){1,4}$')
                             && duration(self) >= duration('1s') && duration(self)
                             <= duration('87600h')
+                      maxUploadBytes:
+                        description: MaxUploadBytes is the largest file that a drop
+                          box takes. Left out, it is 1 GiB.
+                        format: int64
+                        minimum: 1
+                        type: integer
                     type: object
                   tokens:
                     description: Tokens lets people make API tokens. Left out, they

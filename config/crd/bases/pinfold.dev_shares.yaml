@@ -105,6 +105,10 @@ spec:
                 maxLength: 40
                 pattern: ^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]([01]\d|2[0-3]):[0-5]\d)$
                 type: string
+              linkHasPassword:
+                description: LinkHasPassword says that LinkHash covers a password
+                  too. It is only shown, and decides nothing.
+                type: boolean
               linkHash:
                 description: LinkHash is the hash of the secret of a link, which anyone
                   who has it may use.
@@ -112,8 +116,9 @@ spec:
                 pattern: ^sha256:[0-9A-Fa-f]{64}$
                 type: string
               operations:
-                description: Operations are what may be done under the root. Left
-                  out, they are list and read.
+                description: |-
+                  Operations are what may be done under the root. Left out, they are list and read. Only a Share may hold create,
+                  which adds files directly under the root and never replaces one.
                 items:
                   description: Operation is something done to a file or folder.
                   enum:
@@ -121,8 +126,9 @@ spec:
                   - read
                   - write
                   - delete
+                  - create
                   type: string
-                maxItems: 4
+                maxItems: 5
                 minItems: 1
                 type: array
                 x-kubernetes-list-type: set
@@ -253,6 +259,14 @@ spec:
                   / is the whole bucket. It holds no template.
                 maxLength: 1024
                 minLength: 1
+                type: string
+              rootType:
+                description: |-
+                  RootType says how to show the root, and never what is allowed. Left out, it is Folder if the root ends in /, is a
+                  whole root of the owner's, or has no dot in its last name.
+                enum:
+                - File
+                - Folder
                 type: string
               subjects:
                 description: 'Subjects are who receives. None may be a system: name.'

@@ -87,7 +87,13 @@ func (c *Call) ClientKey() string {
 
 // Record writes an audit event for a user's action. target is the affected user, and name is the affected object. Either may be empty.
 func (c *Call) Record(event, target, name string, refusal *response.Refusal) {
+	c.RecordDetail(event, target, name, audit.Detail{}, refusal)
+}
+
+// RecordDetail is like Record, and also says what the action gave, changed or took.
+func (c *Call) RecordDetail(event, target, name string, detail audit.Detail, refusal *response.Refusal) {
 	entry := c.Entry(event)
+	entry.Detail = detail
 	entry.Target = target
 	entry.Name = name
 	entry.Outcome = audit.OutcomeSuccess

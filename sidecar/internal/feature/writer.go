@@ -71,7 +71,7 @@ func (c *Call) Write(ctx context.Context, change writes.Request, enforced func(*
 	defer cancel()
 	reply, err := c.Writer.Write(ctx, &change)
 	if refusal, isRefusal := errors.AsType[*writes.Refusal](err); isRefusal {
-		return reply, response.Refuse(cmp.Or(refusal.Status, http.StatusServiceUnavailable), refusal.Code, refusal.Message)
+		return reply, &response.Refusal{Status: cmp.Or(refusal.Status, http.StatusServiceUnavailable), Code: refusal.Code, Message: refusal.Message, Field: refusal.Field}
 	} else if err != nil {
 		c.LogError("a change could not be stored", err)
 		return reply, RefusedUnconfirmed

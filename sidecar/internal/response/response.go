@@ -86,6 +86,8 @@ type Refusal struct {
 	Status  int    `json:"-"`
 	Code    string `json:"code"`
 	Message string `json:"message"`
+	// Field names the field of a page's form that caused the refusal, if one did.
+	Field string `json:"-"`
 	// RetryAfter is in seconds.
 	RetryAfter int64 `json:"-"`
 	// Allow lists the methods that would be served, for a 405.
@@ -125,6 +127,11 @@ func RateLimited(wait time.Duration) *Refusal {
 // Malformed refuses a request that is invalid or ambiguous, with a 400.
 func Malformed(err error) *Refusal {
 	return Refuse(http.StatusBadRequest, CodeValidation, Sentence(err))
+}
+
+// Invalid refuses the value of one field of a form, with a 400. The message must name the field as the form does.
+func Invalid(field, message string) *Refusal {
+	return &Refusal{Status: http.StatusBadRequest, Code: CodeValidation, Message: message, Field: field}
 }
 
 // Unauthorized refuses an invalid credential. The error's text before the first colon becomes the Reason.

@@ -105,8 +105,9 @@ spec:
                       minLength: 1
                       type: string
                     operations:
-                      description: Operations are what may be done under the root.
-                        Left out, they are list and read.
+                      description: |-
+                        Operations are what may be done under the root. Left out, they are list and read. Only a Share may hold create,
+                        which adds files directly under the root and never replaces one.
                       items:
                         description: Operation is something done to a file or folder.
                         enum:
@@ -114,8 +115,9 @@ spec:
                         - read
                         - write
                         - delete
+                        - create
                         type: string
-                      maxItems: 4
+                      maxItems: 5
                       minItems: 1
                       type: array
                       x-kubernetes-list-type: set
@@ -133,6 +135,9 @@ spec:
                 minItems: 1
                 type: array
                 x-kubernetes-list-type: atomic
+                x-kubernetes-validations:
+                - message: 'only a Share can hold create: remove it'
+                  rule: self.all(f, !has(f.operations) || !('create' in f.operations))
               gates:
                 description: Gates are the Gates that know this token. Left out, every
                   Gate in the namespace does.

@@ -31,6 +31,7 @@ decision := object.union(_shown(_refusal), {"allow": false, "caller": _caller, "
 	"root_listings": sort(files.root_listings),
 	"carry": _carry,
 	"share": _share,
+	"rename": _rename,
 	"roots": _roots,
 	"claims": _claims,
 }) if {
@@ -120,6 +121,10 @@ _claims := {"email": _email, "groups": sort(caller.groups)} if input.with_claims
 default _this_path_only := false
 
 _this_path_only if files.partly_shared
+
+default _rename := false
+
+_rename if files.renamed
 
 default _share := {}
 

@@ -35,6 +35,7 @@ test_allow_describes_the_caller if {
 		"root_listings": [],
 		"carry": {},
 		"share": {},
+		"rename": false,
 		"roots": {"own": [], "shared": []},
 		"claims": {},
 	}

@@ -21,12 +21,18 @@ default _refusal_or_none := {}
 _refusal_or_none := _refusal
 
 _permits_for_role contains permit if {
-	some subject in caller.subjects
-	some permit in data.pinfold.permits[subject]
+	some holder in caller.permitted
+	some permit in data.pinfold.permits[holder.subject]
 	permit.role == _rule.role
 	caller.live(permit)
 }
 
 # METADATA
 # description: The caller's own profile, which GET /_pinfold/me returns. No decision reads this rule.
-me := {"email": _email, "groups": caller.groups, "roles": sort(caller.roles), "holdings": files.holdings}
+me := {
+	"email": _email,
+	"groups": caller.groups,
+	"roles": sort(caller.roles),
+	"permitted": sort({entry | some entry in caller.permitted; entry.role in caller.roles}),
+	"holdings": files.holdings,
+}

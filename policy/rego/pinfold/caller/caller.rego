@@ -60,10 +60,16 @@ _account := data.pinfold.accounts[input.principal.subject] if not input.principa
 # METADATA
 # description: The roles that unexpired Permits give the caller, each with the subject that holds the Permit.
 permitted contains {"role": permit.role, "subject": subject} if {
-	some subject in subjects
+	some subject in _permit_holders
 	some permit in data.pinfold.permits[subject]
 	live(permit)
 }
+
+# A token that its owner made on the web also has the Permits of the groups and email that it recorded, but only for
+# the roles that it names.
+_permit_holders := grantees if {
+	token.display_prefix
+} else := subjects
 
 # METADATA
 # description: The roles that the caller may use, from the credential's claims and from Permits.

@@ -23,7 +23,26 @@ _allowing[i] := grants if {
 _allowing_first(file) := own if {
 	own := _allowing_among(_held[file.bucket], file)
 	own != []
-} else := _allowing_among(_gifts(_shares_above(file)), file)
+} else := gifts if {
+	gifts := _allowing_among(_gifts(_shares_above(file)), file)
+	gifts != []
+} else := _drop_boxes(file)
+
+# The gifts that allow a write by the operation create. The sidecar must have offered to rename the file, which it does
+# only for a request with one file, and the file must lie directly under the Share's root.
+_drop_boxes(file) := [gift |
+	file.operation == "write"
+	some gift in _gifts({entry | some entry in _shares_above(file); entry.root == input.renames_in})
+	gift.root == input.renames_in
+	"create" in gift.operations
+]
+
+# METADATA
+# description: Whether only a drop box allows the request, so that the sidecar must rename the file.
+renamed if {
+	input.files[0].operation == "write"
+	not "write" in _allowing[0][0].operations
+}
 
 _allowing_among(grants, file) := [grant |
 	some grant in _covering(grants, file)
@@ -110,6 +129,7 @@ _operation_codes := {
 	"list": "READ_NOT_ALLOWED",
 	"read": "READ_NOT_ALLOWED",
 	"write": "WRITE_NOT_ALLOWED",
+	"create": "WRITE_NOT_ALLOWED",
 	"delete": "DELETE_NOT_ALLOWED",
 }
 
@@ -132,6 +152,14 @@ _plain_refusal(file) := {
 } if {
 	some grant in _over(file)
 	file.operation in grant.operations
+} else := {
+	"status": 403,
+	"code": "WRITE_NOT_ALLOWED",
+	"message": "This is a drop box. PUT one file directly in it, with the file's name at the end of the URL's path.",
+} if {
+	file.operation == "write"
+	some grant in _over(file)
+	"create" in grant.operations
 } else := {
 	"status": 403,
 	"code": _operation_codes[file.operation],

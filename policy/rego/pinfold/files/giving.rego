@@ -35,9 +35,9 @@ _by_token contains i if {
 _sharing contains i if {
 	some i, file in input.files
 	not file.traversal
-	some grant in _allowing_among(_own[file.bucket], file)
+	some grant in _covering(_own[file.bucket], file)
 	"share" in grant.written
-	file.operation in grant.written
+	object.get({"create": "write"}, file.operation, file.operation) in grant.written
 }
 
 # METADATA

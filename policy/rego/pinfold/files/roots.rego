@@ -80,6 +80,14 @@ _lapsed[id] contains filled.root if {
 	some filled in _filled(grant)
 }
 
+# A browser that has used a link is never signed out for a path under the link's root.
+_lapsed[id] contains share.root if {
+	some id, bucket in _buckets
+	some name in input.links
+	share := data.pinfold.shares[name]
+	share.bucket == bucket.name
+}
+
 # METADATA
 # description: |
 #   Every folder at which the caller's access can change. Paths get the same answer if the deepest such folder above

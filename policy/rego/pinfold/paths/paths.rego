@@ -51,6 +51,21 @@ _is_segment(text) if {
 # description: A grant, narrowed to the bucket, root and operations in files. Undefined if no access remains.
 within(grant, files) := object.union(grant, {"root": overlap(grant.root, files.root), "operations": operations}) if {
 	grant.bucket == files.bucket
-	operations := [operation | some operation in files.operations; operation in grant.operations]
+	operations := _common(files.operations, grant.operations)
 	operations != []
+}
+
+# The operations that two lists both allow. write includes create, so the result names create only if it lacks write.
+_common(one, other) := array.concat(
+	[operation | some operation in one; operation in other; operation != "create"],
+	["create" | _stores(one); _stores(other); not _both_write(one, other)],
+)
+
+_stores(operations) if "write" in operations
+
+_stores(operations) if "create" in operations
+
+_both_write(one, other) if {
+	"write" in one
+	"write" in other
 }

@@ -24,7 +24,7 @@ received contains {"name": input.principal.share, "bucket": share.bucket, "root"
 # METADATA
 # description: |
 #   The access that a received Share passes on, as a set of gifts. A gift is the overlap between the Share and one of
-#   its owner's PathGrants. It has the fields of a grant, and its field "grant" names that PathGrant.
+#   its owner's PathGrants. It has the fields of a grant, and "grant" and "grant_root" describe that PathGrant.
 gives(receipt) := {gift |
 	share := data.pinfold.shares[receipt.name]
 	in_force(share)
@@ -42,6 +42,7 @@ gives(receipt) := {gift |
 			"subject": receipt.subject,
 			"shared_by": share.owner,
 			"grant": grant.name,
+			"grant_root": filled.root,
 			"expiries": {object.get(entry, "expires_at", 0) | some entry in [share, grant]},
 		},
 		share,

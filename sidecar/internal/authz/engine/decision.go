@@ -23,6 +23,8 @@ type Decision struct {
 	Root string
 	// Share names the Share that gave access, and SharedBy names its owner. Both are empty if the request needed no Share.
 	Share, SharedBy string
+	// Rename means that only a drop box allows the request, so its file must be stored under a new name.
+	Rename bool
 	// RootListings holds the index, in Input.Facts.Files, of each file that asks for a listing of a root folder itself.
 	RootListings []int
 	// OwnRoots and SharedRoots are the roots that the caller may list. They are set only on a route with sendRoots.
@@ -97,6 +99,7 @@ func readDecision(result *ast.Term) (*Decision, error) {
 		Root:         d.get("root").text(),
 		Share:        d.get("share").get("name").text(),
 		SharedBy:     d.get("share").get("shared_by").text(),
+		Rename:       d.get("rename").isTrue(),
 		thisPathOnly: d.get("this_path_only").isTrue(),
 		Caller: Caller{
 			Credential: caller.get("credential").text(),

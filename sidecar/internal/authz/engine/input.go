@@ -25,6 +25,10 @@ type Input struct {
 	// ForeignOrigin is set for a write from a disallowed origin, if a cookie authenticated the write or the handler checks every write's origin.
 	ForeignOrigin bool
 	Facts         facts.Facts
+	// Links names the Shares whose links the caller's browser has used. A path under one of them is refused without a sign-out.
+	Links []string
+	// RenamesIn is set if the sidecar can store the request's one file under a new name. It is that file's folder, in the form of a root.
+	RenamesIn *string
 	// Minting is set when a ticket is requested for this request. Rego then returns the claims that the ticket must carry.
 	Minting bool
 	// ForTicketOnly is set when the route that issues the ticket is allowed to issue tickets for ticket-only routes.
@@ -64,7 +68,11 @@ func (in *Input) encode(e encoder) encoder {
 		e = e.object("").text("operation", file.Operation).text("bucket", file.Bucket).text("path", file.Path.Clean)
 		e = e.flag("traversal", file.Path.Traversal).flag("relative", file.Relative).flag("below_root", file.BelowRoot).end()
 	}
-	return e.end().
+	e = e.end()
+	if in.RenamesIn != nil {
+		e = e.text("renames_in", *in.RenamesIn)
+	}
+	return e.list("links", in.Links).
 		optional("owner", in.Facts.Owner).
 		optional("malformed", sentence(in.Facts.Malformed)).
 		optional("malformed_targets", sentence(in.Facts.MalformedTargets)).

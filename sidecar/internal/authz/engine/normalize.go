@@ -39,6 +39,10 @@ func (e *Engine) normalize(ctx context.Context, in *Input) (n normalized, err er
 	if err != nil {
 		return n, err
 	}
+	if in.RenamesIn != nil && *in.RenamesIn != "" && roots[strings.TrimSuffix(*in.RenamesIn, "/")] == "" {
+		// Only a root can be a drop box.
+		n.RenamesIn = nil
+	}
 	var distinct fileSet
 	n.standsFor = make([]int, len(in.Facts.Files))
 	for i, file := range in.Facts.Files {
@@ -59,7 +63,7 @@ func (e *Engine) roots(ctx context.Context, in *Input) (map[string]string, error
 	}
 	p := in.Principal
 	caller := identity.Principal{Credential: p.Credential, Subject: p.Subject, Claims: ground.Claims{Email: p.Email, Groups: p.Groups}, Token: p.Token, Share: p.Share}
-	found, err := e.cached(ctx, rootsQuery, &Input{Now: in.Now, Principal: &caller, Facts: facts.Facts{Files: buckets.files}})
+	found, err := e.cached(ctx, rootsQuery, &Input{Now: in.Now, Principal: &caller, Links: in.Links, Facts: facts.Facts{Files: buckets.files}})
 	if err != nil {
 		return nil, err
 	}

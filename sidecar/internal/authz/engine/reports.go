@@ -73,11 +73,22 @@ type Profile struct {
 	Groups   []string  `json:"groups"`
 	Roles    []string  `json:"roles"`
 	Holdings []Holding `json:"holdings"`
+	// Permitted lists the Roles that come from Permits.
+	Permitted []Permitted `json:"permitted"`
+}
+
+// Permitted is a role that a Permit gives. Subject is the subject key, such as group:staff, that holds the Permit.
+type Permitted struct {
+	Role    string `json:"role"`
+	Subject string `json:"subject"`
 }
 
 // Holding is a root folder that a user holds through a PathGrant or, if SharedBy is set, through a Share.
 type Holding struct {
 	bundle.Files
+	// Name is the name of the PathGrant or the Share. For a Share, GrantRoot is the root of its owner's PathGrant.
+	Name      string `json:"name"`
+	GrantRoot string `json:"grant_root"`
 
 	// Needs are the subject keys, such as group:staff, that match the user to the PathGrant for this root.
 	Needs    []string `json:"needs"`

@@ -3,7 +3,7 @@ package account
 
 import (
 	"context"
-	_ "embed"
+	"embed"
 	"net/http"
 	"strings"
 	"time"
@@ -20,14 +20,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-var (
-	//go:embed signup.html
-	signUpText string
-	//go:embed password.html
-	passwordText string
+//go:embed *.html
+var files embed.FS
 
-	signUpPage   = page.New[signUpView](signUpText)
-	passwordPage = page.New[passwordView](passwordText)
+var (
+	signUpPage   = page.New[signUpView](files, "signup.html")
+	passwordPage = page.New[passwordView](files, "password.html")
 )
 
 var refusedCredentials = response.Refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The name or the password is wrong.")

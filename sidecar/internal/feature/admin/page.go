@@ -3,7 +3,7 @@ package admin
 import (
 	"cmp"
 	"context"
-	_ "embed"
+	"embed"
 	"errors"
 	"net/http"
 	"slices"
@@ -20,8 +20,8 @@ import (
 
 var (
 	//go:embed admin.html
-	adminText string
-	adminPage = page.New[*pageView](adminText)
+	files     embed.FS
+	adminPage = page.New[*pageView](files, "admin.html")
 )
 
 // maxShown is how many items of each list the page shows. The API returns every item.

@@ -4,7 +4,7 @@ package login
 import (
 	"cmp"
 	"context"
-	_ "embed"
+	"embed"
 	"errors"
 	"net/http"
 	"net/url"
@@ -20,14 +20,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-var (
-	//go:embed login.html
-	loginText string
-	//go:embed logout.html
-	logoutText string
+//go:embed *.html
+var files embed.FS
 
-	loginPage  = page.New[loginView](loginText)
-	logoutPage = page.New[string](logoutText)
+var (
+	loginPage  = page.New[loginView](files, "login.html")
+	logoutPage = page.New[string](files, "logout.html")
 )
 
 // Providers signs users in and out at the Gate's OpenID providers.

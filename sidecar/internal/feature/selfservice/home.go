@@ -3,7 +3,7 @@ package selfservice
 import (
 	"cmp"
 	"context"
-	_ "embed"
+	"embed"
 	"errors"
 	"net/http"
 	"slices"
@@ -19,8 +19,8 @@ import (
 
 var (
 	//go:embed home.html
-	homeText string
-	homePage = page.New[*homeView](homeText)
+	templates embed.FS
+	homePage  = page.New[*homeView](templates, "home.html")
 )
 
 const (

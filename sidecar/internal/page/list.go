@@ -1,0 +1,55 @@
+package page
+
+import (
+	"slices"
+	"strconv"
+
+	"pinfold.dev/pinfold/sidecar/internal/request"
+)
+
+// rowsPerPage is how many items of a List a page shows.
+const rowsPerPage = 25
+
+// List is the part of a list that a page shows.
+type List[T any] struct {
+	Items []T
+	// First and Last number the Items within the whole list, from 1. Total is the whole list's length.
+	First, Last, Total int
+	// Previous and Next are the URLs of the parts beside this one. Each is empty if there is no such part.
+	Previous, Next string
+}
+
+// Paged returns the part of all that the page's URL asks for. name is both the query parameter that numbers the part, and the ID of the
+// element that holds the list. describe is called only for the items that are shown.
+func Paged[Item, T any](f *Form, name string, all []Item, describe func(Item) T) List[T] {
+	parts := max(1, (len(all)+rowsPerPage-1)/rowsPerPage)
+	number, _ := strconv.Atoi(f.query.First(name)) // Text that is no number gives the first part.
+	number = min(max(number, 1), parts)
+	list := List[T]{First: (number-1)*rowsPerPage + 1, Last: min(number*rowsPerPage, len(all)), Total: len(all)}
+	for _, item := range all[list.First-1 : list.Last] {
+		list.Items = append(list.Items, describe(item))
+	}
+	address := func(number int) string {
+		others := slices.DeleteFunc(slices.Clone(f.query), func(pair request.Pair) bool { return pair.Name == name })
+		return request.Target(f.path, append(others, request.NewPair(name, strconv.Itoa(number)))) + "#" + name
+	}
+	if number > 1 {
+		list.Previous = address(number - 1)
+	}
+	if number < parts {
+		list.Next = address(number + 1)
+	}
+	return list
+}
+
+// AsIs is the describe function of Paged for items that a template can show as they are.
+func AsIs[T any](item T) T { return item }
+
+// Count writes a number with a comma between thousands.
+func Count(n int) string {
+	text := strconv.Itoa(n)
+	for i := len(text) - 3; i > 0; i -= 3 {
+		text = text[:i] + "," + text[i:]
+	}
+	return text
+}
