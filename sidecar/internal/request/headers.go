@@ -6,6 +6,7 @@ import (
 	"iter"
 	"slices"
 	"strings"
+	"unicode"
 
 	"pinfold.dev/pinfold/internal/fold"
 )
@@ -129,9 +130,17 @@ func (h Headers) Bearer() (string, error) {
 func CutBearer(value string) (string, bool) {
 	const scheme = "bearer"
 	if len(value) > len(scheme) && strings.EqualFold(value[:len(scheme)], scheme) && strings.ContainsRune(" \t", rune(value[len(scheme)])) {
-		return strings.TrimSpace(value[len(scheme):]), true
+		return TrimPasted(value[len(scheme):]), true
 	}
 	return value, false
+}
+
+// TrimPasted removes what pasting leaves around a token: white space, and invisible characters such as a zero-width space or a byte order mark.
+// It also removes bytes that are not UTF-8, which is how a client that sends Latin-1 writes a no-break space.
+func TrimPasted(token string) string {
+	return strings.TrimFunc(token, func(r rune) bool {
+		return unicode.IsSpace(r) || r == unicode.ReplacementChar || unicode.Is(unicode.Cf, r)
+	})
 }
 
 // CutBasic returns the user name and the password in a header's value, and reports whether the value has the Basic scheme.

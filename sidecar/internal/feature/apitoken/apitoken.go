@@ -13,6 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/authz"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
 // prefix begins every API token that Pinfold generates. Tokens that were generated elsewhere need not have it.
@@ -62,10 +63,18 @@ func (h *hashes) isToken(c *feature.Call, word string) bool {
 }
 
 // find returns the name of the APIToken with the given secret, or "" if none or several match. isToken reports whether the secret is an API token
-// at all, even one that has ended or is unknown.
-//
-// The lookups need not take constant time: they compare digests, so their timing reveals nothing about a secret.
+// at all, even one that has ended or is unknown. The secret is first tried as it was sent, because an imported hash may cover a line break.
 func (h *hashes) find(data *bundle.Data, secret string) (name string, isToken bool) {
+	name, isToken = h.findExact(data, secret)
+	trimmed := request.TrimPasted(secret)
+	if name != "" || trimmed == secret {
+		return name, isToken
+	}
+	return h.findExact(data, trimmed)
+}
+
+// findExact is like find, but trims nothing. Its lookups need not take constant time: they compare digests, so their timing reveals no secret.
+func (h *hashes) findExact(data *bundle.Data, secret string) (name string, isToken bool) {
 	matches := 0
 	try := func(algorithm string, digest [32]byte) {
 		var hash [80]byte

@@ -3,6 +3,7 @@ package apitoken
 import (
 	"context"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -44,8 +45,24 @@ func askForBasic(c *feature.Call, refusal *response.Refusal) (response.Response,
 	return resp, true
 }
 
+// browserAgent matches the User-Agent of a browser. Every graphical one of today calls itself Mozilla.
+var browserAgent = regexp.MustCompile(`^(?:Mozilla|Opera|Lynx|w3m|E?Links)\b`)
+
+// javaAccept is how the default Accept of Java's HttpURLConnection ends. It begins with text/html.
+const javaAccept = "*/*; q=.2"
+
 // mayBeBrowser looks for any sign of a browser. Sec-Fetch headers are not enough, because browsers omit them over plain HTTP.
 func mayBeBrowser(req *request.Request) bool {
-	isEmbedded := req.Headers.Has("referer") && strings.HasPrefix(req.Headers.First("user-agent"), "Mozilla/")
-	return req.Headers.Has("origin") || req.Headers.Has("sec-fetch-site") || req.Headers.Has("sec-fetch-mode") || req.IsNavigation() || isEmbedded
+	headers := req.Headers
+	if slices.ContainsFunc([]string{"origin", "sec-fetch-site", "sec-fetch-dest", "upgrade-insecure-requests"}, headers.Has) {
+		return true
+	}
+	// The remaining signs are weak: Node's fetch sends Sec-Fetch-Mode, Java accepts pages, and rclone sends Referer.
+	agent := headers.First("user-agent")
+	isBrowserAgent := browserAgent.MatchString(agent)
+	isProgram := agent != "" && !isBrowserAgent || strings.HasSuffix(headers.First("accept"), javaAccept)
+	if isProgram {
+		return headers.First("sec-fetch-mode") == "navigate"
+	}
+	return headers.Has("sec-fetch-mode") || req.IsNavigation() || isBrowserAgent && headers.Has("referer")
 }
