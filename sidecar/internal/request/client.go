@@ -3,6 +3,7 @@ package request
 import (
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -45,21 +46,38 @@ func canonical(address netip.Addr) netip.Addr {
 	return address.Unmap().WithZone("")
 }
 
-// Origin returns the scheme and host that the client used. It accepts X-Forwarded-Proto and X-Forwarded-Host only from a trusted proxy.
+// Origin returns the scheme, host and port that the client used, as a browser writes them: without the scheme's default port. It accepts
+// X-Forwarded-Proto, X-Forwarded-Host and X-Forwarded-Port only from a trusted proxy.
 func (r *Request) Origin(trusted []netip.Prefix) string {
-	scheme := "http"
+	isProxied := IsTrusted(r.Peer, trusted)
 	host := r.Host
-	if r.Proxy.TLS {
-		scheme = "https"
+	if isProxied {
+		host = r.forwardedHost()
 	}
-	if IsTrusted(r.Peer, trusted) {
-		if r.IsHTTPS() {
-			scheme = "https"
-		}
-		forwarded, _, _ := strings.Cut(r.Headers.First("x-forwarded-host"), ",")
-		if name := strings.TrimSpace(forwarded); IsPlainHost(name) {
-			host = name
-		}
+	host = strings.ToLower(host)
+	if r.Proxy.TLS || isProxied && r.IsHTTPS() {
+		return "https://" + strings.TrimSuffix(host, ":443")
 	}
-	return scheme + "://" + strings.ToLower(host)
+	return "http://" + strings.TrimSuffix(host, ":80")
+}
+
+// forwardedHost returns the host and port that the proxies report. A port in the host comes before X-Forwarded-Port.
+func (r *Request) forwardedHost() string {
+	host := r.Forwarded("x-forwarded-host")
+	if !IsPlainHost(host) {
+		host = r.Host
+	}
+	hasPort := strings.LastIndexByte(host, ':') > strings.LastIndexByte(host, ']')
+	port, err := strconv.ParseUint(r.Forwarded("x-forwarded-port"), 10, 16)
+	// Neither default port is added, whatever the scheme: a proxy behind a balancer that ends TLS reports https with its own port 80.
+	if hasPort || err != nil || port == 0 || port == 80 || port == 443 {
+		return host
+	}
+	return host + ":" + strconv.FormatUint(port, 10)
+}
+
+// Forwarded returns the first entry of an X-Forwarded header, which is from the proxy that is nearest to the client. Any client can forge it.
+func (r *Request) Forwarded(name string) string {
+	first, _, _ := strings.Cut(r.Headers.First(name), ",")
+	return strings.TrimSpace(first)
 }

@@ -3,6 +3,7 @@ package request_test
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 
@@ -31,6 +32,33 @@ func TestClientAddress(t *testing.T) {
 		req := request.Request{Peer: netip.MustParseAddr(c.peer), Headers: lines("x-forwarded-for", strings.Split(c.forwarded, "\n")...)}
 		if got := req.ClientAddress(trusted).String(); got != c.want {
 			t.Errorf("%s: got %s, want %s", c.name, got, c.want)
+		}
+	}
+}
+
+func TestOrigin(t *testing.T) {
+	trusted := []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}
+	for _, c := range []struct{ proto, host, port, want string }{
+		{"https", "A.test:443", "", "https://a.test"},
+		{"http", "a.test:80", "", "http://a.test"},
+		{"http", "a.test:443", "", "http://a.test:443"},
+		{"https", "a.test", "8443", "https://a.test:8443"},
+		{"https, http", "a.test, inner:81", "8443, 81", "https://a.test:8443"},
+		{"https", "", "8443", "https://own.test:8443"},
+		{"https", "[2001:db8::443]", "8443", "https://[2001:db8::443]:8443"},
+		{"https", "[2001:db8::1]:443", "8443", "https://[2001:db8::1]"},
+		{"https", "a.test:444", "8443", "https://a.test:444"},
+		{"https", "a.test", "443", "https://a.test"},
+		{"https", "a.test", "80", "https://a.test"},
+		{"https", "a.test", "65536", "https://a.test"},
+		{"https", "a.test", "1@b.test", "https://a.test"},
+	} {
+		headers := slices.Concat(lines("x-forwarded-proto", c.proto), lines("x-forwarded-host", c.host), lines("x-forwarded-port", c.port))
+		for peer, want := range map[string]string{"192.0.2.1": c.want, "198.51.100.1": "http://own.test"} {
+			req := request.Request{Host: "own.test", Peer: netip.MustParseAddr(peer), Headers: headers}
+			if got := req.Origin(trusted); got != want {
+				t.Errorf("%v from %s: got %s, want %s", headers, peer, got, want)
+			}
 		}
 	}
 }
