@@ -74,8 +74,17 @@ func cutUser(rawPath string) (rest, user string) {
 // reference matches the scheme and host at the start of a URL in a header. It is strict, because servers disagree on where an unusual host ends.
 var reference = regexp.MustCompile(`^(?i:https?)://(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._-]+)(?::[0-9]*)?`)
 
+// withUser matches the scheme of a URL, and the user name and any password that follow it.
+var withUser = regexp.MustCompile(`^((?i:https?)://)[^/?#\\]*@`)
+
+// WithoutUser removes the user name and password from a URL.
+func WithoutUser(text string) string { return withUser.ReplaceAllString(text, "$1") }
+
 // ParseReference parses an absolute URL or a path from a header, such as Destination. host has no port, and is empty for a path.
 func ParseReference(text string) (host string, u *URL, err error) {
+	if withUser.MatchString(text) {
+		return "", nil, errors.New("the URL has a user name before its host: leave that out")
+	}
 	if origin := reference.FindStringSubmatch(text); origin != nil {
 		host = strings.ToLower(origin[1])
 		text = text[len(origin[0]):]

@@ -33,8 +33,7 @@ var (
 	errMethod    = errors.New("the method is not one of WebDAV's: use one of RFC 4918")
 	errOtherHost = errors.New("the URL is of another host: copy and move within this one")
 	errOtherFile = errors.New("a ticket opens one file: name no other")
-	// errDisputed refuses a Destination that WsgiDAV would truncate: that server decodes the URL first, and then cuts it at a "?" or a last segment's ";".
-	errDisputed = errors.New("servers disagree on a path with a ?, or with a ; in its last name: choose another name")
+	errDisputed  = errors.New("servers disagree on a Destination with a ?, or with a ; in its last name: copy to another name, and then rename")
 )
 
 // New returns the feature that serves WebDAV routes.
@@ -48,8 +47,8 @@ func New() feature.Feature {
 // parsed is the Call's State: the files and URLs that a WebDAV request names.
 type parsed struct {
 	place facts.File
-	// destination is the target of a COPY or MOVE. It is nil for other methods.
-	destination *facts.File
+	// destinations holds the target of a COPY or MOVE, once for each way in which servers read it. It is nil for other methods.
+	destinations []facts.File
 	// rewritten holds the Destination and If headers, with their URLs rewritten for the app.
 	rewritten request.Headers
 }
@@ -79,27 +78,28 @@ func files(c *feature.Call) (named []facts.File, err error) {
 		if err := state.readDestination(c); err != nil {
 			return nil, err
 		}
-		named = append(named, *state.destination)
+		named = append(named, state.destinations...)
 	}
 	tagged, err := state.readIf(c)
 	return append(named, tagged...), err
 }
 
 func (p *parsed) readDestination(c *feature.Call) error {
-	host, there, err := c.Destination()
+	host, readings, err := c.Destination()
 	if err != nil {
 		return err
 	}
-	file, err := fileAt(c, host, there, "write")
-	path := strings.TrimSuffix(there.URL.Path, "/")
-	if err == nil && (strings.Contains(path, "?") || strings.Contains(path[strings.LastIndexByte(path, '/')+1:], ";")) {
-		err = errDisputed
+	if len(readings) > 1 && c.Request.Method == "COPY" {
+		return errDisputed
 	}
-	if err != nil {
-		return fmt.Errorf("in the Destination, %w", err)
+	for _, there := range readings {
+		file, err := fileAt(c, host, there, "write")
+		if err != nil {
+			return fmt.Errorf("in the Destination, %w", err)
+		}
+		p.destinations = append(p.destinations, file)
 	}
-	p.destination = &file
-	p.rewritten = append(p.rewritten, request.Header{Name: "destination", Value: c.AppURL(there.URL.Path)})
+	p.rewritten = append(p.rewritten, request.Header{Name: "destination", Value: c.AppURL(readings[0].URL.Path)})
 	return nil
 }
 
@@ -149,9 +149,12 @@ func serve(ctx context.Context, c *feature.Call) (response.Response, *response.R
 			f.SetHeader(header.Name, header.Value)
 		}
 		switch {
-		case state.destination == nil:
+		case state.destinations == nil:
 			f.Remove = append(f.Remove, "destination")
-		case !c.Allows(ctx, as("delete", *state.destination)):
+		case len(state.destinations) > 1:
+			// Forbid overwriting: a server that cuts the name short would replace a file or folder that the caller never named.
+			f.SetHeader("overwrite", "F")
+		case !c.Allows(ctx, as("delete", state.destinations[0])):
 			// Forbid overwriting: the caller may not delete the destination, and overwriting a folder would delete everything in it.
 			f.SetHeader("overwrite", "F")
 		}
