@@ -19,12 +19,13 @@ import (
 
 var (
 	headerLine = regexp.MustCompile(`^([A-Za-z0-9-]+):[ \t]*([^\x00-\x08\x0a-\x1f\x7f]*?)[ \t]*$`)
-	// parameter matches one header parameter. A quoted value ends at the first quote, because only some parsers understand an escaped quote.
-	parameter = regexp.MustCompile(`^[ \t]*;[ \t]*([A-Za-z-]+\*?)=(?:"([^"]*)"|([^\s"\\;,=()<>@:/\[\]?]+))`)
+	// parameter matches one header parameter. A quoted value ends at the first quote that no backslash escapes.
+	parameter = regexp.MustCompile(`^[ \t]*;[ \t]*([A-Za-z-]+\*?)=(?:"((?:[^"\\]|\\.)*)"|([^\s"\\;,=()<>@:/\[\]?]+))`)
 	// hiddenParameter matches text inside a value that looks like a parameter or a header. A parser that just searches for names would be misled.
 	hiddenParameter = regexp.MustCompile(`(?i)\b(?:(?:file)?name|boundary)(?:\*\d*)*\s*=|content-disposition\s*:`)
 	// laterParameter replaces hiddenParameter once the name parameter has been read. From there on, only a parser that splits at each ";" can be misled.
 	laterParameter = regexp.MustCompile(`(?i);\s*(?:file)?name(?:\*\d*)*\s*=|content-disposition\s*:`)
+	escapedText    = regexp.MustCompile(`\\(.)`)
 	boundaryText   = regexp.MustCompile(`^[A-Za-z0-9'+_.()/:=?-]{1,70}$`)
 	extendedValue  = regexp.MustCompile(`^(?i:utf-8|iso-8859-1)'[A-Za-z0-9-]*'([^']*)$`)
 	plainText      = regexp.MustCompile(`^(?:text/plain(?:\s*;\s*charset="?([a-z0-9-]+)"?)?)?$`)
@@ -56,8 +57,14 @@ func parseParameters(value, kind string, known ...string) map[string]string {
 		text := match[2] + match[3]
 		_, repeated := parameters[name]
 		hidden := hiddenParameter
-		if _, named := parameters["name"]; named {
+		_, named := parameters["name"]
+		if named {
 			hidden = laterParameter
+		}
+		// Only some parsers understand an escaped quote. The others lose track of where values end, so no parameter may follow it.
+		_, afterQuote, hasQuote := strings.Cut(text, `"`)
+		if hasQuote && (name != "filename" || !named || rest != "" || slices.ContainsFunc(unquotings(afterQuote), hiddenParameter.MatchString)) {
+			return nil
 		}
 		// Parsers disagree on a trailing backslash, and PHP treats single quotes as quotes.
 		unclear := strings.HasSuffix(text, `\`) || strings.HasPrefix(match[3], "'") || hidden.MatchString(text)
@@ -168,7 +175,10 @@ func checkOtherHeader(name, value string) error {
 }
 
 func checkFilenames(parameters map[string]string) error {
-	names := readings(parameters["filename"])
+	var names []string
+	for _, name := range unquotings(parameters["filename"]) {
+		names = append(names, readings(name)...)
+	}
 	if extended, found := parameters["filename*"]; found {
 		match := extendedValue.FindStringSubmatch(extended)
 		if match == nil {
@@ -190,6 +200,13 @@ func checkFilenames(parameters map[string]string) error {
 		}
 	}
 	return nil
+}
+
+// unquotings returns what parsers make of the text between a value's quotes: some undo its escapes, and some drop the quotes within it.
+// A parser that stops at an escaped quote needs no entry, because the backslash already counts as the end of a segment.
+func unquotings(text string) []string {
+	unescaped := escapedText.ReplaceAllString(text, "$1")
+	return slices.Compact([]string{text, strings.ReplaceAll(text, `"`, ""), unescaped, strings.ReplaceAll(unescaped, `"`, "")})
 }
 
 // mailDecoder decodes MIME encoded words (RFC 2047). It leaves the bytes of an unknown charset unchanged.
