@@ -2,7 +2,9 @@ package xds
 
 import (
 	"fmt"
+	"html"
 	"net/http"
+	"slices"
 
 	accesslogv3 "github.com/envoyproxy/go-control-plane/envoy/config/accesslog/v3"
 	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
@@ -15,7 +17,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// localReplies rewrites each error that Envoy generates itself into the sidecar's JSON format. The first matching mapper wins.
+// localReplies rewrites each error that Envoy generates itself into the sidecar's JSON format, or into a page. The first matching mapper wins.
 func localReplies(gate *bundle.Gate) *hcmv3.LocalReplyConfig {
 	withStatus := func(comparison string) string {
 		return fmt.Sprintf("response.code %s && !(response.code_details in ['ext_authz_denied', '%s'])", comparison, extproc.RefusalDetails)
@@ -23,7 +25,7 @@ func localReplies(gate *bundle.Gate) *hcmv3.LocalReplyConfig {
 	malformed := func(message string) *response.Refusal {
 		return response.Refuse(http.StatusBadRequest, response.CodeValidation, message)
 	}
-	mappers := []*hcmv3.ResponseMapper{
+	mappers := slices.Concat(
 		reply("response.code_details == 'ext_authz_error' || response.code_details.startsWith('ext_proc_error')", response.Internal),
 		reply("response.code_details.contains('overload') || response.code_details == 'stream_idle_timeout'",
 			response.Unavailable("The proxy is short of memory. Try again in a moment.")),
@@ -39,7 +41,7 @@ func localReplies(gate *bundle.Gate) *hcmv3.LocalReplyConfig {
 		reply(withStatus("== 503"), response.Unavailable("The app did not answer. Try again later.")),
 		reply(withStatus(">= 500"), response.Internal),
 		reply(withStatus(">= 400"), malformed("The request is not valid HTTP, or its headers took too long to arrive.")),
-	}
+	)
 	// A request that Envoy cannot parse has no route, so each mapper must add the Gate's response headers itself.
 	headers, _ := responseHeaders(gate)
 	for _, mapper := range mappers {
@@ -48,7 +50,34 @@ func localReplies(gate *bundle.Gate) *hcmv3.LocalReplyConfig {
 	return &hcmv3.LocalReplyConfig{Mappers: mappers}
 }
 
-func reply(condition string, refusal *response.Refusal) *hcmv3.ResponseMapper {
+// isNavigation is request.Request.IsNavigation, written in CEL.
+const isNavigation = "request.method == 'GET' && ('sec-fetch-mode' in request.headers ? request.headers['sec-fetch-mode'] == 'navigate' : " +
+	"'accept' in request.headers && request.headers['accept'].contains('text/html'))"
+
+// outagePage takes a refusal's message and code. It does not name the site, because Envoy drains its connections whenever a reply changes.
+const outagePage = `<!doctype html>
+<html lang="en">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<title>This site is not available</title>
+<body style="font-family: system-ui, sans-serif; max-width: 30rem; margin: 4rem auto; padding: 0 1rem">
+<h1>This site is not available</h1>
+<p>%s</p>
+<p><code>%s</code></p>
+`
+
+// reply returns the mappers that answer with a refusal when condition holds. For an outage, a person in a browser gets a page.
+func reply(condition string, refusal *response.Refusal) []*hcmv3.ResponseMapper {
+	asJSON := newMapper(condition, refusal.Status, "application/json", string(refusal.Response().Body))
+	if refusal.Status < http.StatusInternalServerError {
+		return []*hcmv3.ResponseMapper{asJSON}
+	}
+	page := fmt.Sprintf(outagePage, html.EscapeString(refusal.Message), refusal.Code)
+	asPage := newMapper("("+condition+") && "+isNavigation, refusal.Status, "text/html; charset=utf-8", page)
+	return []*hcmv3.ResponseMapper{asPage, asJSON}
+}
+
+func newMapper(condition string, status int, contentType, body string) *hcmv3.ResponseMapper {
 	inline := func(text string) *corev3.DataSource {
 		return &corev3.DataSource{Specifier: &corev3.DataSource_InlineString{InlineString: text}}
 	}
@@ -57,11 +86,11 @@ func reply(condition string, refusal *response.Refusal) *hcmv3.ResponseMapper {
 			Name:       "envoy.access_loggers.extension_filters.cel",
 			ConfigType: &accesslogv3.ExtensionFilter_TypedConfig{TypedConfig: packed(&celv3.ExpressionFilter{Expression: condition})},
 		}}},
-		StatusCode: wrapperspb.UInt32(uint32(refusal.Status)), //nolint:gosec // An HTTP status has three digits.
-		Body:       inline(string(refusal.Response().Body)),
+		StatusCode: wrapperspb.UInt32(uint32(status)), //nolint:gosec // An HTTP status has three digits.
+		Body:       inline(body),
 		BodyFormatOverride: &corev3.SubstitutionFormatString{
 			Format:      &corev3.SubstitutionFormatString_TextFormatSource{TextFormatSource: inline("%LOCAL_REPLY_BODY%")},
-			ContentType: "application/json",
+			ContentType: contentType,
 		},
 	}
 }
