@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"math/rand/v2"
 	"mime"
+	"mime/multipart"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -79,7 +80,8 @@ func (w formWriter) folder(value string) string {
 
 func (w formWriter) file() string {
 	names := []string{"a.txt", "src/a.txt", "../bob/a", `..\bob\a`, `.\./bob/a`, "/bob/a", "%2e%2e/bob/a", "..%2Fbob", `a\"; filename="../bob/a`, "a%22/../../bob/a"}
-	name := names[w.IntN(2+w.IntN(2)*8)]
+	names = append(names, `27\" screen`, `..\"/bob/a`, `\"../bob/a\"`, `a\"/../../bob/a`, `a\\"; filename="../bob/a`, `a\"; filename=../bob/a; x=\"`)
+	name := names[w.IntN(2+w.IntN(2)*(len(names)-2))]
 	spelling := w.pick(`filename="NAME"`, "filename=NAME", `filename="a"; filename*=UTF-8''NAME`, `filename*0="NAME"`, `filename="a"; filename="NAME"`, `filename ="NAME"`, `filename*="UTF-8''NAME"`)
 	return w.part(`name="f"; `+strings.Replace(spelling, "NAME", name, 1), w.pick("content", "a\n"+w.folder("homes/bob"), "a\r"+w.folder("homes/bob")))
 }
@@ -88,6 +90,19 @@ func (w formWriter) form() string {
 	parts := []string{w.folder(w.pick(root, root+"/..", root+"/=2E=2E", "homes/bob")), w.file(), w.pick("", w.folder("homes/bob"), w.file())}
 	w.Shuffle(len(parts), func(i, j int) { parts[i], parts[j] = parts[j], parts[i] })
 	return w.pick("", "\r\n", "preamble\r\n") + strings.Join(parts, "") + w.pick("--edge--\r\n", "--edge--", "", "--edge--\r\n"+w.folder("homes/bob")+"--edge--\r\n")
+}
+
+// formWith returns a form with one file in the root, as Go's standard library writes it.
+func formWith(t *testing.T, filename string) string {
+	t.Helper()
+	var form strings.Builder
+	writer := multipart.NewWriter(&form)
+	e2e.Must(t, writer.SetBoundary("edge"))
+	e2e.Must(t, writer.WriteField("folder", root))
+	_, err := writer.CreateFormFile("f", filename)
+	e2e.Must(t, err)
+	e2e.Must(t, writer.Close())
+	return form.String()
 }
 
 func TestNoFormLeavesTheRoot(t *testing.T) {
@@ -100,6 +115,10 @@ func TestNoFormLeavesTheRoot(t *testing.T) {
 				// A refusal stores nothing.
 				_ = json.Unmarshal(via.Send(e2e.Call("POST /upload", bearer(), "Content-Type: multipart/form-data; boundary=edge").With(form)).Body, &paths)
 				return paths
+			}
+			quoted := formWith(t, `27" screen.jpg`)
+			if paths := stores(pf, quoted); !slices.Equal(paths, []string{"/" + root + `/27" screen.jpg`}) {
+				t.Errorf("%q is stored at %q", quoted, paths)
 			}
 			isOutside := func(path string) bool { return !strings.HasPrefix(path, "/"+root+"/") }
 			w := formWriter{rand.New(rand.NewPCG(*seed, 0))}

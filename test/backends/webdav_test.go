@@ -149,3 +149,42 @@ func TestNoDestinationLeavesTheRoot(t *testing.T) {
 		})
 	}
 }
+
+func TestARenameToADisputedNameReplacesNothing(t *testing.T) {
+	for name, startServer := range webdavServers {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			top := plant(t)
+			before := outside(t, top)
+			pf := guardWebDAV(t, startServer(t, top))
+			rename := func(path string) int {
+				pf.Send(e2e.Call("PUT /"+root+"/draft", bearer()).With("renamed"))
+				return pf.Send(e2e.Call("MOVE /"+root+"/draft", bearer(), "Overwrite: T", "Destination: http://kim@"+string(pf)+"/"+root+path)).Status
+			}
+			for _, c := range []struct{ sent, whole, cut string }{{"/next%3F.md", "/next?.md", "/next"}, {"/plan;2", "/plan;2", "/plan"}} {
+				stored := c.whole
+				if name == "WsgiDAV" {
+					stored = c.cut
+				}
+				if status := rename(c.sent); status != http.StatusCreated || string(e2e.ReadFile(t, top, root+stored)) != "renamed" {
+					t.Errorf("%s: got %d", c.sent, status)
+				}
+			}
+			for _, path := range []string{"/docs%3F", "/docs/%3Fa", "/docs/notes.txt;1", "/%3Fa", "/;a", "%3F/a", "/..%3F", "/..;/bob/a"} {
+				rename(path)
+			}
+			if string(e2e.ReadFile(t, top, root+"/docs/notes.txt")) != insideFile+"docs/notes.txt" || !maps.Equal(outside(t, top), before) {
+				t.Error("a rename has changed something that it did not name")
+			}
+		})
+	}
+}
+
+func TestNodeIsAskedForBasic(t *testing.T) {
+	t.Parallel()
+	const script = `fetch(process.argv[1], {redirect: "manual"}).then(answer => console.log(answer.headers.get("www-authenticate")))`
+	url := "http://" + string(guardWebDAV(t, e2e.FreeAddress(t))) + "/" + root + "/notes.txt"
+	if said := output(t, exec.CommandContext(t.Context(), e2e.Tool(t, "node"), "-e", script, url)); !strings.HasPrefix(said, "Basic") {
+		t.Errorf("Node is asked for %q", said)
+	}
+}
