@@ -37,6 +37,10 @@ type Provider struct {
 	// UserInfoStatus replaces the 200 of UserInfo, and UserInfoBody its JSON.
 	UserInfoStatus int
 	UserInfoBody   string
+	// SecretInForm has it take the client's secret only in the form, and not in the Authorization header.
+	SecretInForm bool
+	// WrongClient replaces invalid_client in its answer to a wrong secret, and makes that a 400.
+	WrongClient string
 	// NoRefresh leaves the refresh token out.
 	NoRefresh bool
 	// NoIDToken leaves that out.
@@ -126,12 +130,19 @@ func (p *Provider) redeem(r *http.Request) (status int, answer policytest.Claims
 	asked := p.codes[code]
 	challenge := sha256.Sum256([]byte(r.FormValue("code_verifier")))
 	_, secret, _ := r.BasicAuth()
+	if p.SecretInForm {
+		secret = r.PostFormValue("client_secret")
+	}
 	switch {
 	case p.Failure == "outage":
 		return http.StatusServiceUnavailable, nil
 	case p.Failure != "":
 		return cmp.Or(p.FailureStatus, http.StatusBadRequest), policytest.Claims{"error": p.Failure}
-	case asked == nil || secret != policytest.WebhookSecret || asked.Has("state") && asked.Get("code_challenge") != base64.RawURLEncoding.EncodeToString(challenge[:]):
+	case secret != policytest.WebhookSecret && p.WrongClient != "":
+		return http.StatusBadRequest, policytest.Claims{"error": p.WrongClient, "error_description": "client_secret is missing"}
+	case secret != policytest.WebhookSecret:
+		return http.StatusUnauthorized, policytest.Claims{"error": "invalid_client"}
+	case asked == nil || asked.Has("state") && asked.Get("code_challenge") != base64.RawURLEncoding.EncodeToString(challenge[:]):
 		return http.StatusBadRequest, policytest.Claims{"error": "invalid_grant"}
 	}
 	delete(p.codes, code)

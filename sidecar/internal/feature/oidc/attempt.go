@@ -3,7 +3,6 @@ package oidc
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"net/http"
 	"slices"
 	"strings"
@@ -31,6 +30,9 @@ const (
 	attemptBytes    = 3600
 	attemptLifetime = 10 * time.Minute
 	attemptPurpose  = "pinfold login attempt v1"
+	statePurpose    = "pinfold login state v1"
+	// maxNextInState keeps the state parameter within 512 characters, because providers limit its length.
+	maxNextInState = 350
 )
 
 // attempt is a sign-in that is under way. The browser keeps it in an encrypted cookie, so that any pod can finish the sign-in.
@@ -109,6 +111,24 @@ func (p *Providers) keep(c *feature.Call, a *attempt) (headers request.Headers) 
 	return append(request.Headers{p.setCookie(name, sealed)}, headers...)
 }
 
+// newState returns an unguessable state parameter. It holds next, encrypted, so that the callback knows where the person was going even after
+// the attempt's cookie is gone.
+func (p *Providers) newState(next string) string {
+	if len(next) > maxNextInState {
+		next = "/"
+	}
+	return p.keys.Seal(statePurpose, []byte(next))
+}
+
+// nextInState returns the URL that newState put in a callback's state parameter, or "/".
+func (p *Providers) nextInState(c *feature.Call) string {
+	if p.keys == nil {
+		return "/"
+	}
+	next, _ := p.keys.Open(statePurpose, c.URL.Query.First("state"))
+	return site.SafeNext(c, string(next))
+}
+
 // Begin starts a sign-in by redirecting the browser to an issuer's provider. next must have passed site.SafeNext.
 func (p *Providers) Begin(ctx context.Context, c *feature.Call, issuer *bundle.Issuer, next string) response.Response {
 	return p.begin(ctx, c, &attempt{Issuer: issuer.ID(), Origin: c.Origin(), Next: next})
@@ -127,12 +147,12 @@ func (p *Providers) begin(ctx context.Context, c *feature.Call, a *attempt) resp
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
 	defer cancel()
 	client := p.client(a.Issuer)
-	_, config, err := client.config(ctx, a.Origin)
+	config, err := client.config(ctx, a.Origin)
 	if err != nil {
 		p.env.NoteProblem(client.issuer, idp.Unreachable, "error", err)
 		return failure(c, response.Unavailable("The provider cannot be reached, or is not set up. Try again; if it lasts, tell an administrator."), a.Next)
 	}
-	a.State = rand.Text()
+	a.State = p.newState(a.Next)
 	a.Nonce = provider.NewNonce()
 	a.Verifier = oauth2.GenerateVerifier()
 	a.Began = c.Time.UnixMicro()

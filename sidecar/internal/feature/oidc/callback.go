@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -47,11 +48,14 @@ func (e endpoints) callback(ctx context.Context, c *feature.Call) (response.Resp
 		return a.State != "" && a.State == c.URL.Query.First("state") && e.client(a.Issuer) != nil
 	})
 	if i < 0 {
-		return failure(c, refusedNoAttempt, "/"), nil
+		return e.revisit(ctx, c, e.nextInState(c)), nil
 	}
 	a := attempts[i]
 	resp, refusal := e.finish(ctx, c, a)
-	if refusal != nil {
+	switch {
+	case refusal == refusedNoAttempt:
+		resp = e.revisit(ctx, c, a.Next)
+	case refusal != nil:
 		c.Record(audit.EventLogin, "", "", refusal)
 		resp = failure(c, refusal, a.Next)
 	}
@@ -60,6 +64,30 @@ func (e endpoints) callback(ctx context.Context, c *feature.Call) (response.Resp
 		resp = resp.With(e.setCookie(a.cookie, ""))
 	}
 	return resp, nil
+}
+
+// revisit answers a callback whose attempt is over, as after Back or a reload. It redeems no code and starts no session, and only sends on a
+// browser that is signed in already.
+func (e endpoints) revisit(ctx context.Context, c *feature.Call, next string) response.Response {
+	session, refusal := e.sessions.Current(ctx, c)
+	switch {
+	case refusal != nil:
+		return failure(c, refusal, next)
+	case session != nil && c.Policy.Authorizer.Revoked(c.Principal(), false) == nil:
+		return page.Onward(c.Policy.Gate, "You are already signed in", next)
+	case c.URL.Query.First("again") == "" && mayWithholdSession(c):
+		// Ask again from a page of this site, so that the browser sends the cookie.
+		return page.Onward(c.Policy.Gate, "One moment", "/_pinfold/callback?again=1&state="+url.QueryEscape(c.URL.Query.First("state")))
+	}
+	return failure(c, refusedNoAttempt, next)
+}
+
+// mayWithholdSession reports whether a browser may have left out a SameSite=Strict session cookie, because it came from another site.
+// Over plain HTTP, a browser does not say where it came from.
+func mayWithholdSession(c *feature.Call) bool {
+	headers := c.Request.Headers
+	isUnknown := !headers.Has("sec-fetch-mode") && strings.HasPrefix(c.Origin(), "http:")
+	return c.Policy.Gate.Sessions.SameSite == "Strict" && c.Request.IsNavigation() && (headers.First("sec-fetch-site") == "cross-site" || isUnknown)
 }
 
 func (e endpoints) finish(ctx context.Context, c *feature.Call, a attempt) (response.Response, *response.Refusal) {
@@ -148,11 +176,9 @@ func (e endpoints) redeem(ctx context.Context, c *feature.Call, a attempt) (*oau
 	case !first:
 		return nil, refusedNoAttempt
 	}
-	ctx, config, err := client.config(ctx, a.Origin)
-	var token *oauth2.Token
-	if err == nil {
-		token, err = config.Exchange(ctx, c.URL.Query.First("code"), oauth2.VerifierOption(a.Verifier))
-	}
+	token, err := client.askForTokens(ctx, a.Origin, func(ctx context.Context, config *oauth2.Config) (*oauth2.Token, error) {
+		return config.Exchange(ctx, c.URL.Query.First("code"), oauth2.VerifierOption(a.Verifier))
+	})
 	if err != nil {
 		// Undo Consume, so that made-up codes cannot fill the store. If Restore fails, the entry expires anyway.
 		_ = c.Policy.Store.Restore(ctx, key, slot)

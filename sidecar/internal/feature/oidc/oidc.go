@@ -12,8 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/oauth2"
-
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
@@ -55,6 +53,8 @@ type client struct {
 	// secret is the client secret. It is empty if the client is public, or if the Kubernetes Secret is missing.
 	secret   string
 	metadata atomic.Pointer[metadata]
+	// secretInForm is set once the provider has refused the secret in the Authorization header, and taken it in the form.
+	secretInForm atomic.Bool
 }
 
 type metadata struct {
@@ -126,25 +126,4 @@ func (c *client) discover(ctx context.Context) (*provider.Metadata, error) {
 	}
 	c.metadata.Store(&metadata{fresh, time.Now()})
 	return fresh, nil
-}
-
-// config returns the oauth2 settings and a context. The context gives package oauth2 an HTTP client that trusts the provider's CA.
-func (c *client) config(ctx context.Context, origin string) (context.Context, *oauth2.Config, error) {
-	login := c.issuer.Login
-	if login.ClientSecret != "" && c.secret == "" {
-		return ctx, nil, errors.New("the Secret that clientSecretRef names is missing")
-	}
-	found, err := c.discover(ctx)
-	if err != nil {
-		return ctx, nil, err
-	}
-	// Set the auth style explicitly. Otherwise package oauth2 would try both styles, and so send the code twice.
-	style := oauth2.AuthStyleInHeader
-	if c.secret == "" || slices.Contains(found.AuthMethods, "client_secret_post") && !slices.Contains(found.AuthMethods, "client_secret_basic") {
-		style = oauth2.AuthStyleInParams
-	}
-	return context.WithValue(ctx, oauth2.HTTPClient, c.http), &oauth2.Config{
-		ClientID: login.ClientID, ClientSecret: c.secret, Scopes: login.Scopes, RedirectURL: origin + "/_pinfold/callback",
-		Endpoint: oauth2.Endpoint{AuthURL: found.Authorization, TokenURL: found.Token, AuthStyle: style},
-	}, nil
 }

@@ -3,9 +3,11 @@ package oidc_test
 import (
 	"bytes"
 	"fmt"
+	"html"
 	"maps"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -135,6 +137,56 @@ func TestACallbackMustBeThisBrowsersOwnAndFresh(t *testing.T) {
 	v.open(welcome, callback)
 	v.Expect(badRequest, callback, before)
 	Equal(t, "codes redeemed after a reload", v.provider.Calls, 1)
+}
+
+// onward returns the request that a page's link leads to.
+func onward(answer response.Response) string {
+	return "GET " + html.UnescapeString(string(regexp.MustCompile(`primary" href="([^"]*)"`).FindSubmatch(answer.Body)[1]))
+}
+
+func TestARevisitedCallbackSendsOnOnlyABrowserThatIsSignedIn(t *testing.T) {
+	const navigation, crossSite = "sec-fetch-mode: navigate", "sec-fetch-site: cross-site"
+	v := start(t)
+	callback := v.begin()
+	attempt := v.cookies()
+	v.open(welcome, callback)
+	Equal(t, "after Back", onward(v.open(welcome, callback)), "GET /account")
+	Equal(t, "with the attempt's cookie too", onward(v.Expect(welcome, callback, attempt, v.cookies())), "GET /account")
+
+	again := onward(v.Expect(welcome, callback, navigation, crossSite))
+	Equal(t, "from the provider's site", onward(v.open(welcome, again)), "GET /account")
+	Equal(t, "cookies for a stranger", len(v.Expect(badRequest, again, navigation, crossSite).Cookies()), 0)
+
+	v.Expect(Deleted, "DELETE /_pinfold/sessions", v.bearer(nil))
+	v.open(badRequest, callback)
+	Equal(t, "codes redeemed", v.provider.Calls, 1)
+}
+
+func TestTryingAgainKeepsTheWholeURL(t *testing.T) {
+	v := start(t)
+	login := "GET /_pinfold/login?next=" + url.QueryEscape("/shelf/a%20b?c=d&e#f")
+	denied := v.follow(v.open(Redirected, login)) + "&error=access_denied"
+	Equal(t, "after a refusal", onward(v.open(forbidden, denied)), login)
+	Equal(t, "after a reload", onward(v.open(badRequest, denied)), login)
+	Equal(t, "without the attempt's cookie", onward(v.Expect(badRequest, v.follow(v.open(Redirected, login)))), login)
+	Equal(t, "with a made-up state", onward(v.Expect(badRequest, "GET /_pinfold/callback?state=//a.test")), "GET /_pinfold/login?next=%2F")
+}
+
+func TestAProviderMayTakeTheSecretOnlyInTheForm(t *testing.T) {
+	for _, code := range []string{"", "unauthorized_client", "invalid_request"} {
+		v := start(t)
+		v.provider.WrongClient = code
+		v.provider.SecretInForm = true
+		v.signIn()
+		v.recheck(Allowed, "GET /account")
+		Equal(t, "calls, of which only the first is refused", v.provider.Calls, 3)
+
+		v.provider.SecretInForm = false
+		v.recheck(Allowed, "GET /account")
+		Equal(t, "calls after the provider has changed", v.provider.Calls, 5)
+		v.open(forbidden, strings.Replace(v.begin(), "code=", "code=x", 1))
+		Equal(t, "calls after a wrong code", v.provider.Calls, 6)
+	}
 }
 
 func TestTabsSignInAtOnceAndAttemptsDoNotPileUp(t *testing.T) {

@@ -31,11 +31,9 @@ func (p *Providers) Renew(ctx context.Context, s *store.Session) feature.Renewal
 	if c == nil || !opened || kept.Refresh == "" {
 		return feature.Renewal{Ended: true}
 	}
-	ctx, config, err := c.config(ctx, "")
-	var token *oauth2.Token
-	if err == nil {
-		token, err = config.TokenSource(ctx, &oauth2.Token{RefreshToken: kept.Refresh}).Token()
-	}
+	token, err := c.askForTokens(ctx, "", func(ctx context.Context, config *oauth2.Config) (*oauth2.Token, error) {
+		return config.TokenSource(ctx, &oauth2.Token{RefreshToken: kept.Refresh}).Token()
+	})
 	if isRefusal(err) {
 		p.env.Log.Info("a provider has ended a session", "issuer", c.issuer.Issuer, "answer", tokenError(err))
 		return feature.Renewal{Ended: true}
