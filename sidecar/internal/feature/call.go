@@ -59,10 +59,10 @@ func (c *Call) Origin() string {
 	return c.Request.Origin(c.Policy.Proxies)
 }
 
-// IsOwnHost reports whether a host from request.ParseReference is empty or is one of this site's names, at any port.
+// IsOwnHost reports whether a host from request.ParseReference is empty or is one of this site's names.
 func (c *Call) IsOwnHost(host string) bool {
-	forwarded := c.Request.Forwarded("x-forwarded-host")
-	return host == "" || slices.ContainsFunc([]string{"http://" + c.Request.Host, "http://" + forwarded, c.Origin()}, func(origin string) bool {
+	forwarded, _, _ := strings.Cut(c.Request.Headers.First("x-forwarded-host"), ",")
+	return host == "" || slices.ContainsFunc([]string{"http://" + c.Request.Host, "http://" + strings.TrimSpace(forwarded), c.Origin()}, func(origin string) bool {
 		own, _, _ := request.ParseReference(origin + "/") // An origin that cannot be parsed gives an empty host.
 		return own == host
 	})

@@ -63,12 +63,12 @@ func (r *Request) Origin(trusted []netip.Prefix) string {
 
 // forwardedHost returns the host and port that the proxies report. A port in the host comes before X-Forwarded-Port.
 func (r *Request) forwardedHost() string {
-	host := r.Forwarded("x-forwarded-host")
+	host := r.firstForwarded("x-forwarded-host")
 	if !IsPlainHost(host) {
 		host = r.Host
 	}
 	hasPort := strings.LastIndexByte(host, ':') > strings.LastIndexByte(host, ']')
-	port, err := strconv.ParseUint(r.Forwarded("x-forwarded-port"), 10, 16)
+	port, err := strconv.ParseUint(r.firstForwarded("x-forwarded-port"), 10, 16)
 	// Neither default port is added, whatever the scheme: a proxy behind a balancer that ends TLS reports https with its own port 80.
 	if hasPort || err != nil || port == 0 || port == 80 || port == 443 {
 		return host
@@ -76,8 +76,8 @@ func (r *Request) forwardedHost() string {
 	return host + ":" + strconv.FormatUint(port, 10)
 }
 
-// Forwarded returns the first entry of an X-Forwarded header, which is from the proxy that is nearest to the client. Any client can forge it.
-func (r *Request) Forwarded(name string) string {
+// firstForwarded returns the first entry of an X-Forwarded header, which is from the proxy that is nearest to the client.
+func (r *Request) firstForwarded(name string) string {
 	first, _, _ := strings.Cut(r.Headers.First(name), ",")
 	return strings.TrimSpace(first)
 }

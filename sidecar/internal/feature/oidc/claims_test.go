@@ -130,7 +130,7 @@ func TestASessionLearnsGroupsThatItCouldNotReadAtFirst(t *testing.T) {
 func TestFreshClaimsSayWhatToCallAPerson(t *testing.T) {
 	v := start(t)
 	var shown string
-	v.Policy().Env.FreshClaims.Subscribe(func(p *identity.Principal) { shown = p.Name + "|" + p.Address + "|" + p.Email })
+	v.Policy().FreshClaims.Subscribe(func(p *identity.Principal) { shown = p.Name + "|" + p.Address + "|" + p.Email })
 	v.provider.Claims = Claims{"name": "Lena Holm", "preferred_username": "lh", "email": "Lena@library.test"}
 	v.signIn()
 	Equal(t, "at a sign-in", shown, "Lena Holm|Lena@library.test|")
