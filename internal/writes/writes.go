@@ -244,6 +244,7 @@ const (
 	// LockedLinkPrefix begins the secret of a link that has a password.
 	LockedLinkPrefix = "pfp_"
 	InvitePrefix     = "pfi_"
+	ResetPrefix      = "pfr_"
 )
 
 // NewSecret returns prefix followed by 43 random characters.
