@@ -27,6 +27,16 @@ func TestEachStarterPassesItsOwnCases(t *testing.T) {
 	expect(t, "init wrong --for api --issuer http://login.example.com", 2, "--issuer")
 }
 
+func TestValidateWarnsOfAStartersPlaceholder(t *testing.T) {
+	t.Chdir(t.TempDir())
+	expect(t, "init p --for files --issuer https://accounts.google.com", 0)
+	expect(t, "validate -f p", 0, `warning: Gate "app": spec.identity.issuers[0].requiredClaims.hd: still has the starter's placeholder REPLACE-ME`)
+	write(t, "p/policy.yaml", strings.Replace(string(e2e.ReadFile(t, "p", "policy.yaml")), "REPLACE-ME}", "example.com} # It was REPLACE-ME.", 1))
+	if said := expect(t, "validate -f p", 0); strings.Contains(said, "warning") {
+		t.Error(said)
+	}
+}
+
 func TestExplainVerifiesARealJWT(t *testing.T) {
 	t.Chdir(t.TempDir())
 	provider := fakeidp.StartIssuer(t)

@@ -7,6 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/scaffold"
+	"pinfold.dev/pinfold/internal/manifest"
 )
 
 func validateCommand() *cobra.Command {
@@ -21,7 +23,8 @@ func validateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := printProblems(cmd.OutOrStdout(), load.Check(set)); err != nil {
+			problems := manifest.Sort(append(load.Check(set), scaffold.Unfilled(set)...))
+			if err := printProblems(cmd.OutOrStdout(), problems); err != nil {
 				return err
 			}
 			if set.Len() == 0 {

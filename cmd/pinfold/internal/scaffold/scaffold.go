@@ -42,8 +42,8 @@ func (o Options) Warning() string {
 	if !provider.Public {
 		return ""
 	}
-	return fmt.Sprintf("%s serves everyone, so the policy admits nobody yet: in its requiredClaims, replace REPLACE-ME with the %s of your own people",
-		provider.Name, cmp.Or(provider.TeamClaim, "sub"))
+	return fmt.Sprintf("%s serves everyone, so the policy admits nobody yet: in its requiredClaims, replace %s with the %s of your own people",
+		provider.Name, placeholder, cmp.Or(provider.TeamClaim, "sub"))
 }
 
 // File is one file of a starter policy.
