@@ -147,10 +147,12 @@ func (t *Trial) reach(ctx context.Context, caller *identity.Principal, bucket, p
 }
 
 // Live reports whether a user who signed in now would be accepted. If token is set, it reports whether that APIToken works.
+// Neither is so while the user must change their password.
 func (t *Trial) Live(ctx context.Context, user, token string) bool {
 	access := &authz.Access{Input: engine.Input{Principal: t.principal(user, token)}, Time: t.at, Revalidate: true}
 	_, refusal := t.runtime.Policy().Authorizer.Verify(ctx, access)
-	return refusal == nil && !slices.Contains(t.bundle.Data.Tokens[token].Roles, bundle.PausedRole)
+	isPaused := slices.Contains(t.bundle.Data.Tokens[token].Roles, bundle.PausedRole)
+	return refusal == nil && !isPaused && !t.bundle.Data.Accounts[user].MustChangePassword
 }
 
 // ReachesTarget reports whether an APIToken works, and Rego lets it act on a target, whatever the route.

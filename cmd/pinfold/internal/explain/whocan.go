@@ -26,8 +26,8 @@ type Access struct {
 
 var allOperations = []string{"list", "read", "write", "delete"}
 
-// anyone is the placeholder ID for a user who is known only by a group or an email.
-const anyone = "anyone"
+// anyone is the placeholder ID for a user who is known only by a group or an email. No Account can have it.
+const anyone = "(anyone)"
 
 // WhoCanPath lists who can reach a path. It selects the grants and Shares that might cover the path, and asks Rego about each.
 func WhoCanPath(ctx context.Context, p Policy, t *trial.Trial, bucket, path string) ([]Access, error) {
