@@ -48,6 +48,35 @@ func (t *Trial) Roles(ctx context.Context, caller Caller) ([]string, error) {
 	return profile.Roles, nil
 }
 
+// Profile is what the policy gives a caller. Email and Groups are those by which it gives them anything.
+type Profile struct {
+	Email         string
+	Groups, Roles []string
+	Holdings      []Holding
+}
+
+// Holding is a root that a caller holds by a PathGrant or, if SharedBy names its giver, by a Share.
+type Holding struct {
+	Bucket, Root string
+	Operations   []string
+	// Needs are the subject keys, such as group:staff, by which a PathGrant gives the root.
+	Needs    []string
+	SharedBy string
+}
+
+// Profile asks Rego for a caller's roles and roots. It does not check that the caller can authenticate: use Live for that.
+func (t *Trial) Profile(ctx context.Context, caller Caller) (*Profile, error) {
+	answer, err := t.runtime.Policy().Authorizer.Profile(ctx, caller.principal(), t.at.Unix())
+	if err != nil {
+		return nil, err
+	}
+	profile := &Profile{Email: answer.Email, Groups: answer.Groups, Roles: answer.Roles}
+	for _, held := range answer.Holdings {
+		profile.Holdings = append(profile.Holdings, Holding{Bucket: held.Bucket, Root: held.Root, Operations: held.Operations, Needs: held.Needs, SharedBy: held.SharedBy})
+	}
+	return profile, nil
+}
+
 // Allows asks Rego whether a single grant or Share of the caller allows all of the operations on a path,
 // whatever the route. It does not check that the caller can authenticate: use Live for that.
 func (t *Trial) Allows(ctx context.Context, caller Caller, bucket, path string, operations ...string) (bool, error) {

@@ -83,6 +83,62 @@ func TestCommandsWorkOnACluster(t *testing.T) {
 	}
 }
 
+func TestUsersAreDisabledAndEnabledOnACluster(t *testing.T) {
+	t.Parallel()
+	cluster, _ := kube.Installed(t, 1)
+	library := cluster.Tenant(t, "library")
+	library.Apply(t, withRedis(t, policytest.People)+policytest.Object("Gate", "annex", "{}")+
+		policytest.Object("Permit", "boss", "{subjects: [{user: boss}], role: admin}"))
+	pod := library.Pod(t)
+	library.AwaitEnforced(t, "gate/library")
+	user := func(kubeconfig, line string, status int, says string) error {
+		cmd := exec.CommandContext(t.Context(), e2e.Program(t, "pinfold"), strings.Fields("user "+line+" -n library --kubeconfig "+kubeconfig)...)
+		said, _ := cmd.CombinedOutput()
+		if cmd.ProcessState.ExitCode() != status || !strings.Contains(string(said), says) {
+			return fmt.Errorf("%s: %v, want %d and %q:\n%s", line, cmd.ProcessState, status, says, said)
+		}
+		return nil
+	}
+	expect := func(line string, status int, says string) {
+		t.Helper()
+		e2e.Must(t, user(cluster.Kubeconfig, line, status, says))
+	}
+	const disabled = "403 ACCOUNT_DISABLED"
+	boss := scenario.NewUser()
+	boss["sub"] = "boss"
+	session := pod.Expect(t, newAccount("bootstrap", "ada", bootstrapToken(t, library)), e2e.Answered).Cookie()
+	ada := e2e.Call("GET /account", session)
+	pod.Expect(t, e2e.Call("POST /_pinfold/admin/invites", session).With("{}"), e2e.Answered)
+
+	expect("disable local:Ada", 0, "local:ada is disabled at the Gates annex, library.")
+	pod.Await(t, ada, disabled)
+	expect("disable local:ada", 0, "nothing has changed")
+	expect("show local:ada --gate library -o json", 0, `"disabled": true`)
+	pod.Expect(t, as(boss, "POST /_pinfold/admin/users/local:ada/enable"), e2e.Answered)
+	pod.Expect(t, ada, e2e.Allowed)
+	pod.Expect(t, as(boss, "POST /_pinfold/admin/users/local:ada/disable"), e2e.Answered)
+	expect("enable local:ada", 0, "local:ada is enabled")
+	pod.Await(t, ada, e2e.Allowed)
+	if left := count(t, library, "revocations,invites"); left != 0 {
+		t.Errorf("%d Revocations and Invites are left", left)
+	}
+
+	pinfold(t, cluster.Kubeconfig, "revoke local:ada --disable --api-tokens")
+	pod.Await(t, ada, disabled)
+	expect("enable local:ada --gate library", 1, "also disables the user at annex")
+	expect("enable local:ada", 0, "stays ended")
+	pod.Await(t, ada, signedOut)
+
+	library.Apply(t, policytest.Object("Revocation", "from-git", "{user: omar, disabled: true}"), "--server-side", "--field-manager=kustomize-controller")
+	expect("enable omar", 1, `Revocation "from-git" stays, because kustomize-controller applies it`)
+	library.Kubectl(t, "get", "revocation/from-git")
+
+	library.Kubectl(t, "create", "rolebinding", "viewer", "--clusterrole=pinfold-viewer", "--user=viewer")
+	viewer := impersonating(t, cluster.Kubeconfig, "viewer")
+	e2e.Eventually(t, func() error { return user(viewer, "show local:ada --gate library", 0, "You may not list Accounts") })
+	e2e.Must(t, user(viewer, "disable local:ada", 1, "forbidden"))
+}
+
 // Logs come from a kubelet, which the local cluster lacks, so a stand-in answers here.
 func TestAuditReadsPodsLogs(t *testing.T) {
 	t.Parallel()

@@ -89,6 +89,7 @@ func Main(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root.AddCommand(initCommand(), devTokenCommand(), runCommand(), validateCommand(), compileCommand(), explainCommand(), testCommand(),
 		whoCanCommand(), diffCommand(), revokeCommand(), auditCommand(), versionCommand(),
 		group("account", "Make accounts, and reset their passwords", createAccountCommand(), passwordCommand()),
+		group("user", "Look at one person, disable them, or enable them", showUserCommand(), disableCommand(), enableCommand()),
 		group("token", "Make API tokens", createTokenCommand()),
 		group("keys", "Look after a Gate's signing keys", rotateKeysCommand()),
 		group("envoy", "Work with an Envoy of your own", envoyConfigCommand(), envoyLintCommand()))

@@ -50,6 +50,8 @@ type cluster struct {
 	within string
 	// warnings receives the warnings for the user, such as which kinds could not be read.
 	warnings io.Writer
+	// forbidden holds the kinds that objects has left out, because the user may not list them.
+	forbidden []string
 }
 
 func (f *clusterFlags) connect() (*cluster, error) {
@@ -122,6 +124,7 @@ func (c *cluster) list(ctx context.Context, list client.ObjectList, visit func(c
 // skipUnreadable drops the error of a list if the cluster lacks the kind, or, with a warning, if the user may not list the kind.
 func (c *cluster) skipUnreadable(kind string, err error) error {
 	if apierrors.IsForbidden(err) {
+		c.forbidden = append(c.forbidden, kind)
 		fmt.Fprintf(c.warnings, "warning: you may not list the %ss of %s, so they are left out\n", kind, c.where())
 	} else if !meta.IsNoMatchError(err) {
 		return err

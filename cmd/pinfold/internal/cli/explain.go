@@ -24,7 +24,11 @@ func (f *placeFlags) try(cmd *cobra.Command, work func(explain.Policy, *trial.Tr
 	if err != nil {
 		return err
 	}
-	t, err := trial.New(cmd.Context(), gate.Bundle, gate.Secrets)
+	return gate.try(cmd.Context(), work)
+}
+
+func (gate *compiled) try(ctx context.Context, work func(explain.Policy, *trial.Trial) error) error {
+	t, err := trial.New(ctx, gate.Bundle, gate.Secrets)
 	if err != nil {
 		return err
 	}
@@ -151,9 +155,10 @@ func whoCanCommand() *cobra.Command {
 	var flags placeFlags
 	var isTarget bool
 	cmd := &cobra.Command{
-		Use:     "who-can [-f PATH] BUCKET/PATH",
-		Short:   "List who reaches a path or a target, and by which object",
-		Long:    "List who reaches a path or a target, and by which object. A route may still refuse them: pinfold explain tries one request.",
+		Use:   "who-can [-f PATH] BUCKET/PATH",
+		Short: "List who reaches a path or a target, and by which object",
+		Long: "List who reaches a path or a target, and by which object. A route may still refuse them: pinfold explain tries one request.\n" +
+			"Users who are disabled, or must change their password, are left out, with their tokens and the shares that they gave.",
 		Example: "  pinfold who-can -f policy files/alice/notes.txt\n  pinfold who-can -n signage --target screen/lobby",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,8 +14,8 @@ import (
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/cmd/pinfold/internal/load"
 	"pinfold.dev/pinfold/cmd/pinfold/internal/standalone"
+	"pinfold.dev/pinfold/internal/kinds"
 	"pinfold.dev/pinfold/internal/manifest"
-	"pinfold.dev/pinfold/internal/statefile"
 	"pinfold.dev/pinfold/policy"
 )
 
@@ -30,6 +29,10 @@ type place interface {
 	// setPassword changes an Account's password hash, which ends the user's tokens and Shares.
 	setPassword(ctx context.Context, name string, change passwordChange) (string, error)
 	setSecret(ctx context.Context, name, key string, change func(old []byte) []byte) (string, error)
+	// add, remove and setDisabled write where the objects that people make on the web are kept. They refuse an object that is kept elsewhere.
+	add(ctx context.Context, revocation *v1alpha1.Revocation) (string, error)
+	remove(ctx context.Context, object kinds.Object) (string, error)
+	setDisabled(ctx context.Context, revocation *v1alpha1.Revocation, disabled bool) (string, error)
 	// ledger returns the ledger of used usernames and invites, or nothing if there is no ledger yet.
 	ledger(ctx context.Context) ([]byte, error)
 	// namespace returns the metadata.namespace for a new object. It may be empty.
@@ -89,8 +92,8 @@ type compiled struct {
 	objects *policy.Objects
 }
 
-// compile compiles the chosen Gate. Mistakes in files are printed, and have the same effects as when the policy is enforced.
-func (f *placeFlags) compile(cmd *cobra.Command) (place, *compiled, error) {
+// read returns the place and its objects. Mistakes in files are printed, and have the same effects as when the policy is enforced.
+func (f *placeFlags) read(cmd *cobra.Command) (place, *policy.Objects, error) {
 	p, err := f.open()
 	if err != nil {
 		return nil, nil, err
@@ -99,15 +102,34 @@ func (f *placeFlags) compile(cmd *cobra.Command) (place, *compiled, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	name, err := chooseGate(objects.Gates, f.gate[strings.IndexByte(f.gate, '/')+1:])
 	if inFiles, ok := p.(*files); ok {
 		_ = printProblems(cmd.ErrOrStderr(), load.Check(inFiles.set)) // The rest of the policy still works despite mistakes.
 	}
+	return p, objects, nil
+}
+
+// compile reads the policy, and compiles the chosen Gate.
+func (f *placeFlags) compile(cmd *cobra.Command) (place, *compiled, error) {
+	p, objects, err := f.read(cmd)
 	if err != nil {
 		return nil, nil, err
 	}
+	gate, err := f.compileGate(objects)
+	return p, gate, err
+}
+
+func (f *placeFlags) compileGate(objects *policy.Objects) (*compiled, error) {
+	name, err := f.chosenGate(objects)
+	if err != nil {
+		return nil, err
+	}
 	result, err := policy.Compile(objects, name)
-	return p, &compiled{Result: result, objects: objects}, err
+	return &compiled{Result: result, objects: objects}, err
+}
+
+// chosenGate returns the name of the one Gate that --gate chooses, or of the only Gate.
+func (f *placeFlags) chosenGate(objects *policy.Objects) (string, error) {
+	return chooseGate(objects.Gates, f.gate[strings.IndexByte(f.gate, '/')+1:])
 }
 
 func chooseGate(gates []*v1alpha1.Gate, wanted string) (string, error) {
@@ -152,8 +174,7 @@ func (f *files) create(_ context.Context, kind, name, document string) (string, 
 		return "", fmt.Errorf("%s has a %s %q already: choose another name", existing.File, kind, name)
 	}
 	if kind == v1alpha1.KindAccount && f.stateDir != "" {
-		path := standalone.ObjectFile(f.stateDir, kind, name)
-		return path, cmp.Or(statefile.MakeDir(filepath.Dir(path)), manifest.Source{Path: path}.Replace([]byte(document), 0o600))
+		return f.createInState(kind, name, []byte(document))
 	}
 	if info, err := os.Stat(f.path); err == nil && !info.IsDir() {
 		if strings.EqualFold(filepath.Ext(f.path), ".json") {

@@ -30,13 +30,21 @@ type written struct {
 	Token string `json:"token,omitempty"`
 }
 
-// create writes a new object to the files or the cluster, unless the object is invalid in itself.
-func create[T any](cmd *cobra.Command, flags *placeFlags, kind, name string, spec T) (written, error) {
+// checkAlone fails if an object would be invalid in itself.
+func checkAlone[T any](kind, name string, spec T) error {
 	document := manifest.Render(kind, "", name, spec)
 	for _, problem := range load.Check(manifest.Load([]*manifest.File{manifest.Parse("", []byte(document))})) {
 		if problem.Class == diagnostic.Invalid {
-			return written{}, usagef("%s", printable(problem.Diagnostic.String()))
+			return usagef("%s", printable(problem.Diagnostic.String()))
 		}
+	}
+	return nil
+}
+
+// create writes a new object to the files or the cluster, unless the object is invalid in itself.
+func create[T any](cmd *cobra.Command, flags *placeFlags, kind, name string, spec T) (written, error) {
+	if err := checkAlone(kind, name, spec); err != nil {
+		return written{}, err
 	}
 	p, err := flags.open()
 	if err != nil {
