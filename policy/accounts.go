@@ -117,6 +117,9 @@ func (ns *namespace) checkInvites() {
 	for _, object := range ns.objects.Invites {
 		at := ns.report.spec(v1alpha1.KindInvite, object.Name)
 		ns.checkAccountPrefix(at.child("prefix"), object.Spec.Prefix)
+		if object.Spec.ReplacesPassword != "" && madeAtGate(object) == "" {
+			at.child("replacesPassword").invalid("", "is set only by Pinfold: reset the password with pinfold account password")
+		}
 		for i, group := range object.Spec.Groups {
 			ns.qualify(at.child("groups").index(i), object.Spec.Prefix, string(group))
 		}

@@ -42,6 +42,7 @@ func (g *gateCompiler) compileSelfService(gate field) {
 	if admin := spec.Admin; admin != nil {
 		service.Admin = &bundle.AdminService{
 			Roles: sortedStrings(g.spec.GrantableRoles()), Buckets: sortedStrings(admin.Buckets), Groups: sortedStrings(admin.Groups), OpenSignUp: admin.OpenSignUp,
+			ResetPasswords: g.spec.Accounts != nil && stored.AllowResets(g.ns.objects.Gates, g.spec.Accounts.Prefix),
 		}
 		for i, bucket := range admin.Buckets {
 			g.ns.checkBucketName(at.child("admin.buckets").index(i), string(bucket))
@@ -130,7 +131,8 @@ func (g *gateCompiler) invites() map[string]bundle.Invite {
 		if spec := &object.Spec; madeAtGate(object) == g.config.Name && spec.ClaimedBy == "" {
 			index[object.Name] = bundle.Invite{
 				Username: string(spec.Username), Email: string(spec.Email), Groups: sortedStrings(spec.Groups), Reusable: spec.Reusable,
-				By: object.Annotations[v1alpha1.AnnotationRequestedBy], CreatedAt: createdAt(object), ExpiresAt: stored.Seconds(object.Expiry()),
+				IsReset: spec.ReplacesPassword != "",
+				By:      object.Annotations[v1alpha1.AnnotationRequestedBy], CreatedAt: createdAt(object), ExpiresAt: stored.Seconds(object.Expiry()),
 				ClaimsDigest: g.compileOwnerClaims("", spec.MakerClaims).ClaimsDigest,
 			}
 		}

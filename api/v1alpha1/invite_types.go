@@ -6,7 +6,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
-// Invite lets someone make an Account. Every field that it has must match.
+// Invite lets someone make an Account. Every field that it has must match. One with replacesPassword is a password reset.
 //
 // +kubebuilder:object:root=true
 // +kubebuilder:subresource:status
@@ -75,6 +75,12 @@ type InviteSpec struct {
 	// Reusable lets any number of people claim the Invite. Left out, one may.
 	// +optional
 	Reusable bool `json:"reusable,omitempty"`
+
+	// ReplacesPassword makes this a password reset for the Account with the username, and identifies the password that it
+	// may replace. Pinfold sets it, and one that is written by hand opens nothing. Left out, the Invite is for signing up.
+	// +optional
+	// +kubebuilder:validation:MaxLength=64
+	ReplacesPassword string `json:"replacesPassword,omitempty"`
 
 	// MakerIssuer is what had signed in the administrator who made this on the web. The Invite ends for good when that
 	// issuer leaves the Gate, or that password changes. Left out, an Invite that was not made on the web rests on nobody.

@@ -19,7 +19,7 @@ import (
 
 var (
 	errBootstrapped  = refuse(http.StatusNotFound, codeNotFound, "The first account has been made. Sign in.")
-	errWrongToken    = refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The bootstrap token is wrong.")
+	errWrongToken    = refuseField(http.StatusUnauthorized, "INVALID_CREDENTIALS", "token", "The bootstrap token is wrong.")
 	errStalePassword = refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The password has just changed. Sign in again.")
 	errReadOnly      = refuse(http.StatusConflict, "ACCOUNT_READ_ONLY", "This account is kept in a policy file, or in Git. Ask whoever runs this site to change its password.")
 )
@@ -37,7 +37,28 @@ func (c *change) newAccount(in *writes.NewAccount) (*v1alpha1.Account, error) {
 		Prefix: c.prefix(), Username: v1alpha1.Username(in.Username), Email: v1alpha1.Email(in.Email), EmailUnverified: in.Email != "", PasswordHash: in.PasswordHash,
 	}
 	c.by = spec.UserID()
-	return &v1alpha1.Account{ObjectMeta: c.metadata(AccountName(&spec)), Spec: spec}, nil
+	account := &v1alpha1.Account{ObjectMeta: c.metadata(AccountName(&spec)), Spec: spec}
+	if in.Form != "" {
+		account.Annotations[annotationForm] = digest(in.Form)
+	}
+	return account, nil
+}
+
+// annotationForm holds a digest of the NewAccount's Form.
+const annotationForm = "pinfold.dev/form"
+
+// oncePerForm calls create. If that is refused, and the same form has already made the Account, it answers that the Account existed.
+func (c *change) oncePerForm(ctx context.Context, in *writes.NewAccount, create func(context.Context, *writes.NewAccount) (writes.Reply, error)) (writes.Reply, error) {
+	reply, err := create(ctx, in)
+	if _, isRefused := errors.AsType[*writes.Refusal](err); !isRefused || in.Form == "" {
+		return reply, err
+	}
+	name := AccountName(&v1alpha1.AccountSpec{Prefix: c.prefix(), Username: v1alpha1.Username(in.Username)})
+	made, getErr := c.Store.Get(ctx, v1alpha1.KindAccount, name)
+	if getErr == nil && c.isMadeHere(made) && made.GetAnnotations()[annotationForm] == digest(in.Form) {
+		return writes.Reply{Name: name, Existed: true}, nil
+	}
+	return reply, err
 }
 
 // addAccount stores an Account unless admit returns an error. admit may also fill in the Account's fields. Once the Account is stored,
@@ -111,17 +132,29 @@ func (c *change) setPassword(ctx context.Context, in *writes.Password) (writes.R
 	if _, err := password.Parse(in.Hash); err != nil {
 		return writes.Reply{}, Invalid("the hash %v", err)
 	}
-	account = account.DeepCopy()
-	account.Spec.PasswordHash = strings.TrimSpace(in.Hash)
 	if in.Rehash {
+		account = account.DeepCopy()
+		account.Spec.PasswordHash = strings.TrimSpace(in.Hash)
 		metav1.SetMetaDataAnnotation(&account.ObjectMeta, stored.AnnotationRehashed, in.Stamp+" "+password.Stamp(account.Spec.PasswordHash))
 	} else {
-		account.Spec.PasswordChangedAt = new(metav1.Unix(c.now.Unix(), 0))
-		account.Spec.MustChangePassword = false
+		account = c.withNewPassword(account, in.Hash)
 	}
-	err = c.Store.Update(ctx, account)
+	return writes.Reply{Name: account.Name}, asReadOnly(c.Store.Update(ctx, account))
+}
+
+// withNewPassword returns a copy of an Account with another password, which ends all that rested on the old one.
+func (c *change) withNewPassword(account *v1alpha1.Account, hash string) *v1alpha1.Account {
+	changed := account.DeepCopy()
+	changed.Spec.PasswordHash = strings.TrimSpace(hash)
+	changed.Spec.PasswordChangedAt = new(metav1.Unix(c.now.Unix(), 0))
+	changed.Spec.MustChangePassword = false
+	return changed
+}
+
+// asReadOnly turns an Account's ErrReadOnly into a refusal, and returns any other error as it is.
+func asReadOnly(err error) error {
 	if errors.Is(err, ErrReadOnly) {
-		err = errReadOnly
+		return errReadOnly
 	}
-	return writes.Reply{Name: account.Name}, err
+	return err
 }

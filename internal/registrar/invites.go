@@ -5,7 +5,6 @@ import (
 	"context"
 	"net/http"
 	"slices"
-	"strings"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -83,43 +82,4 @@ func (c *change) openSignUp(ctx context.Context, open bool) (writes.Reply, error
 		err = c.Store.Delete(ctx, invite)
 	}
 	return writes.Reply{}, err
-}
-
-var errInviteRequired = refuse(http.StatusForbidden, "INVITE_REQUIRED", "That takes an invite which is for you, and is still open. Ask an administrator for one.")
-
-// findInvite returns the Invite that admits a new user, reduced to what it can still give. If sign-up is Open, that may be a made-up
-// Invite that is not stored. A user who gives a code expects that code's benefits, so an Invite without a code is never used instead.
-// list reads the objects that a web-made Invite depends on.
-func (c *change) findInvite(ctx context.Context, in *writes.NewAccount, ledger ledger, list lister) (*v1alpha1.Invite, error) {
-	invites, err := as[*v1alpha1.Invite](c.Store.List(ctx, v1alpha1.KindInvite, nil))
-	if err != nil {
-		return nil, err
-	}
-	codeHash := ""
-	if in.Code != "" {
-		codeHash = writes.Hash(in.Code)
-	}
-	fits := func(wanted, given string) bool { return wanted == "" || strings.EqualFold(wanted, given) }
-	invites = slices.DeleteFunc(invites, func(invite *v1alpha1.Invite) bool {
-		spec := &invite.Spec
-		matches := strings.EqualFold(string(spec.CodeHash), codeHash) && fits(string(spec.Username), in.Username) && fits(string(spec.Email), in.Email)
-		claimed := spec.ClaimedBy != "" || ledger[inviteEntry(invite)]
-		return spec.Prefix != c.prefix() || !matches || claimed || c.hasEnded(invite.Expiry()) || c.Check(invite) != nil
-	})
-	if c.Gate.Spec.Accounts.SignUp == v1alpha1.SignUpClosed {
-		return nil, errInviteRequired
-	}
-	// An Invite that names the user takes precedence over an Invite for anyone.
-	slices.SortFunc(invites, func(a, b *v1alpha1.Invite) int {
-		return cmp.Or(cmp.Compare(b.Spec.Username, a.Spec.Username), cmp.Compare(b.Spec.Email, a.Spec.Email), cmp.Compare(b.Name, a.Name))
-	})
-	for _, invite := range invites {
-		if left, err := c.whatIsLeft(ctx, invite, list); left != nil || err != nil {
-			return left, err
-		}
-	}
-	if c.Gate.Spec.Accounts.SignUp == v1alpha1.SignUpOpen && in.Code == "" {
-		return &v1alpha1.Invite{Spec: v1alpha1.InviteSpec{Reusable: true}}, nil
-	}
-	return nil, errInviteRequired
 }

@@ -36,9 +36,13 @@ func adminEntry(prefix v1alpha1.Prefix) string  { return digest("admin", string(
 func inviteEntry(invite *v1alpha1.Invite) string {
 	spec := &invite.Spec
 	if spec.CodeHash != "" {
-		return digest("code", string(spec.Prefix), strings.ToLower(string(spec.CodeHash)))
+		return codeEntry(spec.Prefix, string(spec.CodeHash))
 	}
 	return digest("invite", string(spec.Prefix), invite.Name, string(invite.UID), string(spec.Username), string(spec.Email))
+}
+
+func codeEntry(prefix v1alpha1.Prefix, hash string) string {
+	return digest("code", string(prefix), strings.ToLower(hash))
 }
 
 type storedLedger struct {

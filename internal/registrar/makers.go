@@ -68,7 +68,7 @@ func (c *change) readMakers(ctx context.Context, list lister) (*makers, error) {
 	return m, errors.Join(judgeErr, revokedErr, permitsErr)
 }
 
-// standing says whether an Invite can be claimed.
+// standing says whether an Invite can be claimed. A worse standing is a lower one.
 type standing int
 
 const (

@@ -36,6 +36,9 @@ func (c *change) newTrimmer(ctx context.Context, list lister) (trimmer, error) {
 	makers, err := c.readMakers(ctx, list)
 	return func(invite *v1alpha1.Invite) (*v1alpha1.Invite, standing) {
 		standing, until := makers.standingOf(invite)
+		if invite.Spec.ReplacesPassword != "" {
+			standing = min(standing, makers.resetStanding(invite))
+		}
 		hasOtherPrefix := invite.Spec.Prefix != c.prefix()
 		switch {
 		case standing == ended, invite.Spec.Reusable && !offersOpenSignUp(c.Gate), hasOtherPrefix && !makers.faultyAccounts():
@@ -115,7 +118,7 @@ func (c *change) trimInvites(ctx context.Context) error {
 }
 
 // TrimInvites removes from each Invite that was made at the Gate whatever the Invite's maker could no longer give. Call it when Invites,
-// Permits or Revocations change. Settle calls it too.
+// Permits, Revocations or Gates change. Settle calls it too.
 func (r *Registrar) TrimInvites(ctx context.Context) error {
 	c := &change{Registrar: r, now: r.Clock()}
 	if suspected, err := c.losses(ctx, r.Store.Known); len(suspected) == 0 {

@@ -68,6 +68,20 @@ func (r *Registrar) changeRegister(ctx context.Context, change func(context.Cont
 	return cmp.Or(failure, err)
 }
 
+// exclusively calls work while the ledger is locked. Once work has succeeded, a failure to store the ledger does not undo that.
+func (r *Registrar) exclusively(ctx context.Context, work func(context.Context) (writes.Reply, error)) (reply writes.Reply, _ error) {
+	succeeded := false
+	err := r.changeRegister(ctx, func(ctx context.Context, _ *register) (err error) {
+		reply, err = work(ctx)
+		succeeded = err == nil
+		return err
+	})
+	if succeeded {
+		return reply, nil
+	}
+	return writes.Reply{}, err
+}
+
 // isTaken reports whether an Account has or once had the newcomer's username, or has the newcomer's email. An Account's unverified email
 // does not block the same email when an administrator has written it.
 func (reg *register) isTaken(newcomer *v1alpha1.AccountSpec) bool {

@@ -68,9 +68,15 @@ func (c *change) dispatch(ctx context.Context, req *writes.Request) (writes.Repl
 	admin := service.Admin != nil
 	switch {
 	case accounts && req.Bootstrap != nil:
-		return c.bootstrap(ctx, req.Bootstrap)
+		return c.oncePerForm(ctx, req.Bootstrap, c.bootstrap)
 	case accounts && req.SignUp != nil:
-		return c.signUp(ctx, req.SignUp)
+		return c.oncePerForm(ctx, req.SignUp, c.signUp)
+	case accounts && req.ShowInvite != nil:
+		return c.showInvite(ctx, *req.ShowInvite)
+	case admin && accounts && req.ShowReset != nil:
+		return c.showReset(ctx, *req.ShowReset)
+	case admin && accounts && req.UseReset != nil:
+		return c.useReset(ctx, req.UseReset)
 	case c.by == "":
 	case accounts && req.SetPassword != nil:
 		return c.setPassword(ctx, req.SetPassword)
@@ -102,6 +108,8 @@ func (c *change) dispatch(ctx context.Context, req *writes.Request) (writes.Repl
 		return c.endAnyShare(ctx, req.EndAnyShare.Name)
 	case admin && accounts && req.CreateInvite != nil:
 		return c.createInvite(ctx, req.CreateInvite)
+	case admin && accounts && req.CreateReset != nil:
+		return c.createReset(ctx, req.CreateReset)
 	case admin && accounts && req.DeleteInvite != nil:
 		return c.deleteMade(ctx, v1alpha1.KindInvite, req.DeleteInvite.Name)
 	case admin && accounts && req.OpenSignUp != nil:
@@ -116,6 +124,11 @@ var errNotFound = refuse(http.StatusNotFound, codeNotFound, "There is no such it
 
 func refuse(status int, code, message string) error {
 	return &writes.Refusal{Status: status, Code: code, Message: message}
+}
+
+// refuseField is like refuse, and names the member of the user's request that is at fault.
+func refuseField(status int, code, field, message string) error {
+	return &writes.Refusal{Status: status, Code: code, Message: message, Field: field}
 }
 
 // Invalid returns the 400 refusal for a request with a value that an object may not hold.

@@ -11,7 +11,7 @@ import (
 	"pinfold.dev/pinfold/internal/writes"
 )
 
-var errSignUpTaken = refuse(http.StatusConflict, "SIGNUP_CONFLICT", "That name or email cannot be had. Choose another.")
+var errSignUpTaken = refuseField(http.StatusConflict, "SIGNUP_CONFLICT", "username", "That username or email is not available. Choose another.")
 
 func (c *change) signUp(ctx context.Context, in *writes.NewAccount) (writes.Reply, error) {
 	account, err := c.newAccount(in)

@@ -22,6 +22,8 @@ type Store interface {
 	// Create and Update return an error made by Invalid if the object violates its schema.
 	Create(ctx context.Context, object Object) error
 	Update(ctx context.Context, object Object) error
+	// CheckUpdate returns ErrReadOnly if Update would. It changes nothing.
+	CheckUpdate(ctx context.Context, object Object) error
 	// Delete succeeds if the object is already gone.
 	Delete(ctx context.Context, object Object) error
 

@@ -51,18 +51,25 @@ type Request struct {
 	Bootstrap   *NewAccount `json:"bootstrap,omitzero"`
 	SignUp      *NewAccount `json:"sign_up,omitzero"`
 	SetPassword *Password   `json:"set_password,omitzero"`
+	UseReset    *ResetUse   `json:"use_reset,omitzero"`
+
+	// ShowInvite and ShowReset hold a code, and ask whom it is for. They change nothing.
+	ShowInvite *string `json:"show_invite,omitzero"`
+	ShowReset  *string `json:"show_reset,omitzero"`
 }
 
 // Reply is the answer to a Request.
 type Reply struct {
 	// Name is the name of the object that was written. Existed is set if the object already existed. When a user is enabled, Existed means
-	// that another Revocation still disables the user.
+	// that another Revocation still disables the user. For ShowInvite, it means that the Invite has been claimed.
 	Name    string `json:"name,omitzero"`
 	Existed bool   `json:"existed,omitzero"`
 	// ExpiresAt is the expiry of an object that was changed. Zero means never.
 	ExpiresAt int64 `json:"expires_at,omitzero"`
 	// Ended names the objects that the change revoked or deleted.
 	Ended []string `json:"ended,omitempty"`
+	// For holds the username and the email that an Invite or a reset fixes.
+	For Person `json:"for,omitzero"`
 	// Warning tells the user about a step that they must still take.
 	Warning string `json:"warning,omitzero"`
 	// Refusal carries a refusal from the operator to the sidecar. A Func returns it as an error.
@@ -77,6 +84,9 @@ type Refusal struct {
 	// Field names the member of the user's request that caused the refusal, if one did.
 	Field string `json:"field,omitzero"`
 }
+
+// CodeInviteRequired refuses a sign-up that no Invite admits. Its Field is username or email only if the sign-up's code was right.
+const CodeInviteRequired = "INVITE_REQUIRED"
 
 func (r *Refusal) Error() string { return r.Message }
 
@@ -190,6 +200,12 @@ type Reset struct {
 	CodeHash string `json:"code_hash"`
 }
 
+// ResetUse gives a new password hash to the Account that a reset is for. Code is in plain text, as in NewAccount.
+type ResetUse struct {
+	Code string `json:"code"`
+	Hash string `json:"hash"`
+}
+
 // Disable disables a user at the Gate, or enables the user again.
 type Disable struct {
 	User     string `json:"user"`
@@ -203,6 +219,9 @@ type NewAccount struct {
 	PasswordHash string `json:"password_hash"`
 	// Code is the bootstrap token or an Invite's code, in plain text. A hash would prove nothing, because Invites' hashes are not secret.
 	Code string `json:"code,omitzero"`
+	// Form identifies the page's form that was sent, if any. If that form has already made the Account, the Reply has Existed, which does
+	// not say that the password is the same.
+	Form string `json:"form,omitzero"`
 }
 
 // Password replaces the password hash in the user's Account, provided that the current hash still has the given Stamp.

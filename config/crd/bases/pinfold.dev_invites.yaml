@@ -48,7 +48,7 @@ spec:
     schema:
       openAPIV3Schema:
         description: Invite lets someone make an Account. Every field that it has
-          must match.
+          must match. One with replacesPassword is a password reset.
         properties:
           apiVersion:
             description: |-
@@ -182,6 +182,12 @@ spec:
                   prefix.
                 maxLength: 64
                 pattern: ^([A-Za-z0-9][A-Za-z0-9._:-]*:)?$
+                type: string
+              replacesPassword:
+                description: |-
+                  ReplacesPassword makes this a password reset for the Account with the username, and identifies the password that it
+                  may replace. Pinfold sets it, and one that is written by hand opens nothing. Left out, the Invite is for signing up.
+                maxLength: 64
                 type: string
               reusable:
                 description: Reusable lets any number of people claim the Invite.

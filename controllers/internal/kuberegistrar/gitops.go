@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"slices"
 
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/util/sets"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -16,15 +17,17 @@ import (
 	"pinfold.dev/pinfold/internal/registrar"
 )
 
-// checkWouldLast returns registrar.ErrReadOnly if a GitOps controller's next apply would undo the update. Updates of tokens and Shares
+// CheckUpdate returns registrar.ErrReadOnly if a GitOps controller's next apply would undo the update. Updates of tokens and Shares
 // always pass: the API server lets no apply unset revoked, and no user is promised that their other updates will last.
-func (s store) checkWouldLast(ctx context.Context, updated registrar.Object) error {
+func (s store) CheckUpdate(ctx context.Context, updated registrar.Object) error {
 	switch updated.(type) {
 	case *v1alpha1.APIToken, *v1alpha1.Share:
 		return nil
 	}
 	stored := kinds.ByName[kinds.NameOf(updated)].New()
-	if err := s.Live.Get(ctx, client.ObjectKeyFromObject(updated), stored); err != nil {
+	if err := s.Live.Get(ctx, client.ObjectKeyFromObject(updated), stored); apierrors.IsNotFound(err) {
+		return registrar.ErrConflict
+	} else if err != nil {
 		return err
 	}
 	if stored.GetResourceVersion() != updated.GetResourceVersion() {

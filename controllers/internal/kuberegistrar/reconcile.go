@@ -31,7 +31,7 @@ func (c Cluster) SetUp(mgr ctrl.Manager) error {
 			WithOptions(controller.Options{MaxConcurrentReconciles: 4}).Complete(c.reconciler((*registrar.Registrar).Settle)),
 		ctrl.NewControllerManagedBy(mgr).Named("invites").Watches(&v1alpha1.Invite{}, gatesWithAccounts, specChanged).
 			Watches(&v1alpha1.Permit{}, gatesWithAccounts, specChanged).Watches(&v1alpha1.Revocation{}, gatesWithAccounts, specChanged).
-			Complete(c.reconciler((*registrar.Registrar).TrimInvites)),
+			Watches(&v1alpha1.Gate{}, gatesWithAccounts, specChanged).Complete(c.reconciler((*registrar.Registrar).TrimInvites)),
 		ctrl.NewControllerManagedBy(mgr).Named("ended-objects").For(&v1alpha1.Gate{}, specChanged).Complete(c.reconciler((*registrar.Registrar).Sweep)),
 	)
 }

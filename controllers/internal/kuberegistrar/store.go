@@ -90,7 +90,7 @@ func (s store) stamped(object registrar.Object) registrar.Object {
 }
 
 func (s store) Update(ctx context.Context, object registrar.Object) error {
-	err := s.checkWouldLast(ctx, object)
+	err := s.CheckUpdate(ctx, object)
 	if err == nil {
 		err = s.Live.Update(ctx, s.stamped(object))
 	}

@@ -93,9 +93,10 @@ func (s *Store) Made(tb testing.TB) string {
 	return strings.Join(documents, "")
 }
 
-// Registrar returns that of the only Gate.
+// Registrar returns that of the Gate whose name sorts last.
 func (s *Store) Registrar() *registrar.Registrar {
-	return &registrar.Registrar{Store: s, Gate: s.Objects().Gates[0], Check: policy.CheckObject, Clock: s.Clock}
+	gate := slices.MaxFunc(s.Objects().Gates, func(a, b *v1alpha1.Gate) int { return strings.Compare(a.Name, b.Name) })
+	return &registrar.Registrar{Store: s, Gate: gate, Check: policy.CheckObject, Clock: s.Clock}
 }
 
 func (s *Store) Get(_ context.Context, kind, name string) (registrar.Object, error) {
@@ -148,6 +149,8 @@ func (s *Store) Create(_ context.Context, object registrar.Object) error {
 }
 
 func (s *Store) Update(_ context.Context, object registrar.Object) error { return s.put(object, true) }
+
+func (s *Store) CheckUpdate(context.Context, registrar.Object) error { return nil }
 
 func (s *Store) Delete(_ context.Context, object registrar.Object) error {
 	return s.write(func() error {

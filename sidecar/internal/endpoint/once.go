@@ -43,6 +43,11 @@ func newAnswers() *answers {
 	})}
 }
 
+func (a *answers) Close() error {
+	a.StopAllGoroutines()
+	return nil
+}
+
 // Once makes a page's form do its work once, however often it is sent. A browser shows only the last answer, so a repeat gets the
 // same answer as the first. A repeat that comes later, or to another sidecar, is told that the form was already sent. The form's
 // action must come from the template function once, or from page.Form.Action. Any other request is served as usual.

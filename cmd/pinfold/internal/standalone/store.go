@@ -131,7 +131,14 @@ func (s *fileStore) Create(ctx context.Context, object registrar.Object) error {
 	return s.write(object)
 }
 
-func (s *fileStore) Update(_ context.Context, object registrar.Object) error {
+func (s *fileStore) Update(ctx context.Context, object registrar.Object) error {
+	if err := s.CheckUpdate(ctx, object); err != nil {
+		return err
+	}
+	return s.write(object)
+}
+
+func (s *fileStore) CheckUpdate(_ context.Context, object registrar.Object) error {
 	switch d := s.documentOf(object); {
 	case d == nil:
 		return registrar.ErrConflict
@@ -139,7 +146,8 @@ func (s *fileStore) Update(_ context.Context, object registrar.Object) error {
 		// Writing back the readable part would drop a misspelt field, and put the object back in force without that field.
 		return registrar.ErrReadOnly
 	}
-	return s.write(object)
+	_, err := s.fileOf(object)
+	return err
 }
 
 func (s *fileStore) write(object registrar.Object) error {

@@ -1,4 +1,4 @@
-// Package account signs people in with a password, and lets them make an account and change its password.
+// Package account signs people in with a password, and lets them make an account, and change or reset its password.
 package account
 
 import (
@@ -6,7 +6,6 @@ import (
 	"embed"
 	"net/http"
 	"strings"
-	"time"
 
 	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -17,7 +16,6 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/site"
-	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
 //go:embed *.html
@@ -26,12 +24,15 @@ var files embed.FS
 var (
 	signUpPage   = page.New[signUpView](files, "signup.html")
 	passwordPage = page.New[passwordView](files, "password.html")
+	resetPage    = page.New[resetView](files, "reset.html")
 )
 
-var refusedCredentials = response.Refuse(http.StatusUnauthorized, "INVALID_CREDENTIALS", "The name or the password is wrong.")
+const codeWrong = "INVALID_CREDENTIALS"
 
-// LoginPage renders the login page again after a failed login, with the problem and the username that was tried.
-type LoginPage func(c *feature.Call, next, username string, problem *response.Refusal) response.Response
+var refusedCredentials = &response.Refusal{Status: http.StatusUnauthorized, Code: codeWrong, Message: "The username, email or password is wrong.", Field: "password"}
+
+// LoginPage renders the login page with a form's username, next and outcome.
+type LoginPage func(c *feature.Call, form *page.Form) response.Response
 
 type accounts struct {
 	spec      *bundle.Accounts
@@ -41,20 +42,22 @@ type accounts struct {
 	turns     turns
 }
 
-// New returns the feature that serves a Gate's password logins, sign-ups and password changes.
+// New returns the feature that serves a Gate's password logins, sign-ups, password changes and resets.
 func New(env *feature.Env, sessions feature.Sessions, loginPage LoginPage) feature.Feature {
 	if env.Gate.Accounts == nil {
 		return feature.Feature{}
 	}
 	a := &accounts{spec: env.Gate.Accounts, hasher: lifetime.Keep(env.HostScope, newHasher), sessions: sessions, loginPage: loginPage}
 	return feature.Feature{Handlers: endpoint.Handlers(map[string]feature.Endpoint{
-		bundle.LoginRoute:         a.serveLogin,
-		bundle.BootstrapPageRoute: a.showBootstrap,
-		bundle.BootstrapRoute:     a.serveBootstrap,
+		bundle.LoginRoute:         endpoint.Once(env, a.serveLogin),
+		bundle.BootstrapPageRoute: showBootstrap,
+		bundle.BootstrapRoute:     endpoint.Once(env, a.serveBootstrap),
 		bundle.SignUpPageRoute:    a.showSignUp,
-		bundle.SignUpRoute:        a.serveSignUp,
+		bundle.SignUpRoute:        endpoint.Once(env, a.serveSignUp),
 		bundle.PasswordPageRoute:  showPassword,
-		bundle.PasswordRoute:      a.servePassword,
+		bundle.PasswordRoute:      endpoint.Once(env, a.servePassword),
+		bundle.ResetPageRoute:     a.showReset,
+		bundle.ResetRoute:         endpoint.Once(env, a.serveReset),
 	})}
 }
 
@@ -65,37 +68,18 @@ func (a *accounts) start(ctx context.Context, c *feature.Call, user, stamp strin
 	return a.sessions.Start(ctx, c, &identity.Principal{Credential: identity.User, Subject: user, FromIssuer: true, Issuer: ground.AccountIssuer(user, stamp)}, nil)
 }
 
-// window returns the rate-limit window that counts one key's requests against a limit.
-func window(name, key string, limit bundle.Limit) store.Window {
-	return store.Window{Limit: "pinfold/" + name, Key: store.KeyOf(key), Requests: limit.Requests, Per: time.Duration(limit.Per) * time.Second}
-}
-
-// guess runs attempt, which may be a guess at a secret. A failure counts against the client address's rate limit and each window in others. guess
-// reserves a slot in every window first, so that parallel guesses cannot exceed a limit. It runs one address's attempts one at a time, or people
-// who sign in together from that address would reserve all of the slots.
-func (a *accounts) guess(ctx context.Context, c *feature.Call, attempt func() *response.Refusal, others ...store.Window) *response.Refusal {
-	windows := append([]store.Window{window("address", c.ClientKey(), a.spec.AddressLimit)}, others...)
-	endTurn := a.turns.take(ctx, c.ClientKey())
-	if endTurn == nil {
-		return refusedBusy
-	}
-	defer endTurn()
-	slot := c.NewSlot()
-	if wait := c.Policy.Store.Reserve(ctx, windows, slot); wait > 0 {
-		return response.RateLimited(wait)
-	}
-	refusal := attempt()
-	if refusal == nil || refusal.Status >= http.StatusTooManyRequests {
-		c.Policy.Store.Release(ctx, windows, slot)
-	}
-	return refusal
-}
-
 // record writes an attempt to the audit log, unless a rate limit blocked the attempt before anything was tried.
-func record(c *feature.Call, event, user string, refusal *response.Refusal) {
-	if refusal == nil || refusal.Code != response.CodeRateLimited {
-		c.Record(event, user, "", refusal)
+func record(c *feature.Call, event, user, name string, refusal *response.Refusal) {
+	if !isLimited(refusal) {
+		c.Record(event, user, name, refusal)
 	}
+}
+
+// formWith returns the request's form, with the reason why it was refused, if it was.
+func formWith(c *feature.Call, problem *response.Refusal) *page.Form {
+	form := page.NewForm(c.Request, c.URL)
+	form.Problem = problem
+	return form
 }
 
 func isFromPage(c *feature.Call) bool { return c.Request.IsForm() && c.Request.WantsPage() }
@@ -114,7 +98,11 @@ func decodeSignIn(c *feature.Call, into any) *response.Refusal {
 // welcome answers a request that has started a session: a browser gets a page that leads to next, and other clients get JSON.
 func welcome(c *feature.Call, started response.Response, status int, next string) response.Response {
 	if isFromPage(c) {
-		started = page.Onward(c.Policy.Gate, "You are signed in", site.SafeNext(c, next)).With(started.Cookies()...)
+		next = site.SafeNext(c, next)
+		if c.Policy.Data.Accounts[c.Principal().Subject].MustChangePassword && !strings.HasPrefix(next, site.PasswordPath) {
+			next = site.PasswordURL(next)
+		}
+		started = page.Onward(c.Policy.Gate, "You are signed in", next).With(started.Cookies()...)
 	}
 	started.Status = status
 	return started

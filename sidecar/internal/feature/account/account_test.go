@@ -160,8 +160,7 @@ func TestTheFirstAccountIsTheAdministrators(t *testing.T) {
 	s := NewSite(t, policytest.People)
 	token, _ := s.Store.BootstrapToken(t.Context())
 	form := "POST /_pinfold/bootstrap username=root&password=nine+grey+herons&next=/account&token="
-	shown := s.Expect(Page(http.StatusOK), "GET /_pinfold/bootstrap")
-	Equal(t, "the form leads to the person's own page", strings.Contains(string(shown.Body), `name="next" value="/_pinfold/"`), true)
+	says(t, s.Expect(Page(http.StatusOK), "GET /_pinfold/bootstrap"), `name="next" value="/"`)
 	s.Expect(Page(http.StatusUnauthorized), form+"guess", Form, Navigation)
 	s.Expect(Answered, "GET /_pinfold/admin/accounts", CookieOf(s.Expect(Page(http.StatusCreated), form+token, Form, Navigation)))
 	s.Expect(NotFound, form+token, Form)

@@ -2,7 +2,6 @@ package account
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"strings"
 	"time"
@@ -16,7 +15,6 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/response"
-	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 // rehashWait bounds the wait for a new hash to be stored, so that a login still succeeds while the operator is down.
@@ -28,7 +26,10 @@ type loginRequest struct {
 	Next     string `json:"next"`
 }
 
-var refusedLogin = response.Malformed(errors.New("send a username, and a password of at most 300 characters"))
+var (
+	refusedNoName       = response.Invalid("username", "Enter your username or email.")
+	refusedLongPassword = response.Invalid("password", "A password has at most 300 characters.")
+)
 
 func (a *accounts) serveLogin(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	var in loginRequest
@@ -41,25 +42,28 @@ func (a *accounts) serveLogin(ctx context.Context, c *feature.Call) (response.Re
 	case refusal == nil:
 		return welcome(c, started, http.StatusOK, in.Next), nil
 	case isFromPage(c):
-		return a.loginPage(c, site.SafeNext(c, in.Next), in.Username, refusal), nil
+		return a.loginPage(c, formWith(c, refusal)), nil
 	}
 	return response.Response{}, refusal
 }
 
 func (a *accounts) login(ctx context.Context, c *feature.Call, in loginRequest) (started response.Response, refusal *response.Refusal) {
 	name := strings.TrimSpace(in.Username)
-	if name == "" || utf8.RuneCountInString(in.Password) > password.MaxLength {
-		return started, refusedLogin
+	switch {
+	case name == "":
+		return started, refusedNoName
+	case utf8.RuneCountInString(in.Password) > password.MaxLength:
+		return started, refusedLongPassword
 	}
 	user, isEmail := c.Policy.Data.AccountEmails[fold.Email(name)]
 	if !isEmail {
 		user = a.userID(name)
 	}
 	var weak bool
-	refusal = a.guess(ctx, c, func() (refusal *response.Refusal) {
+	refusal = a.guessPassword(ctx, c, user, func() (refusal *response.Refusal) {
 		weak, refusal = a.verify(ctx, c, user, in.Password)
 		return refusal
-	}, window("account", user, a.spec.AccountLimit))
+	}, window("account", passwordKey(c, user), a.spec.AccountLimit))
 	account, exists := c.Policy.Data.Accounts[user]
 	if refusal == nil && weak {
 		account.Stamp = a.rehash(ctx, c, user, in.Password)
@@ -71,7 +75,7 @@ func (a *accounts) login(ctx context.Context, c *feature.Call, in loginRequest) 
 		// Keep an unknown name out of the audit log: it may be a password typed into the wrong field.
 		user = ""
 	}
-	record(c, audit.EventLogin, user, refusal)
+	record(c, audit.EventLogin, user, "", refusal)
 	return started, refusal
 }
 

@@ -2,8 +2,6 @@ package account
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net/http"
 
 	"pinfold.dev/pinfold/internal/audit"
@@ -22,18 +20,34 @@ type passwordRequest struct {
 }
 
 type passwordView struct {
-	Username string
-	Problem  *response.Refusal
+	Form    *page.Form
+	Account bundle.Account
+	// Back is where Cancel leads.
+	Back string
 }
 
 var (
 	refusedNoAccount      = response.Refuse(http.StatusNotFound, response.CodeNotFound, "You have no password here. Change it where you signed in.")
+	refusedCurrent        = &response.Refusal{Status: http.StatusUnauthorized, Code: codeWrong, Message: "The current password is wrong.", Field: "current_password"}
+	refusedTemporary      = response.Invalid("new_password", "The new password is the one that you were given. Choose another.")
 	refusedMayHaveChanged = response.Unavailable("Your password may or may not have changed. Sign in with the new one; if that fails, the old one still holds.")
 	refusedChangedInPart  = response.Unavailable("Your password has changed, but signing you out everywhere could not be finished. Sign in with the new one in a moment.")
 )
 
+// checkNewPassword refuses a password that may not be chosen. label is what the form calls the field.
+func checkNewPassword(field, label, chosen string) *response.Refusal {
+	if err := password.CheckNew(chosen); err != nil {
+		return response.Invalid(field, label+" "+err.Error()+".")
+	}
+	return nil
+}
+
 func passwordForm(c *feature.Call, problem *response.Refusal) response.Response {
-	return passwordPage.Form(c.Policy.Gate, problem, passwordView{Username: c.Policy.Data.Accounts[c.Principal().Subject].Username, Problem: problem})
+	view := passwordView{Form: formWith(c, problem), Account: c.Policy.Data.Accounts[c.Principal().Subject], Back: "/"}
+	if c.Policy.Gate.SelfService != nil {
+		view.Back = "/_pinfold/"
+	}
+	return passwordPage.Form(c.Policy.Gate, problem, view)
 }
 
 func showPassword(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
@@ -47,50 +61,55 @@ func (a *accounts) servePassword(ctx context.Context, c *feature.Call) (response
 	if !c.Principal().HasAccount() {
 		return response.Response{}, refusedNoAccount
 	}
-	refusal := a.changePassword(ctx, c)
-	if refusal == refusedChangedInPart {
-		record(c, audit.EventPasswordChange, c.Principal().Subject, nil)
-	} else {
-		record(c, audit.EventPasswordChange, c.Principal().Subject, refusal)
-	}
-	resp := response.JSON(http.StatusOK, struct {
-		Subject string `json:"subject"`
-	}{c.Principal().Subject})
+	user := c.Principal().Subject
+	refusal := a.changePassword(ctx, c, user)
+	recordPassword(c, audit.EventPasswordChange, user, "", refusal)
 	switch {
-	case refusal != nil && isFromPage(c):
-		return passwordForm(c, refusal), nil
+	case refusal == nil:
+		return a.passwordChanged(c, user), nil
 	case isFromPage(c):
-		resp = page.Notice{
-			Title: "Your password is changed", Text: "You are signed out everywhere, and your tokens and shares have ended.", Link: site.LoginURL("/"), Label: "Sign in",
-		}.Render(c.Policy.Gate, http.StatusOK)
+		return passwordForm(c, refusal), nil
 	}
-	return resp.With(a.sessions.ClearCookie()...), refusal
+	return response.Response{}, refusal
 }
 
-func (a *accounts) changePassword(ctx context.Context, c *feature.Call) *response.Refusal {
+func (a *accounts) changePassword(ctx context.Context, c *feature.Call, user string) *response.Refusal {
 	var in passwordRequest
 	if err := c.Request.Decode(&in); err != nil {
 		return response.Malformed(err)
 	}
-	if err := password.CheckNew(in.New); err != nil {
-		return response.Malformed(fmt.Errorf("the new password %w", err))
+	if refusal := checkNewPassword("new_password", "The new password", in.New); refusal != nil {
+		return refusal
 	}
-	user := c.Principal().Subject
-	if in.New == in.Current && c.Policy.Data.Accounts[user].MustChangePassword {
-		return response.Malformed(errors.New("the new password is the one that must be changed: choose another"))
+	account := c.Policy.Data.Accounts[user]
+	if account.MustChangePassword && password.Same(in.New, in.Current) {
+		return refusedTemporary
 	}
-	change := &writes.Password{Stamp: c.Policy.Data.Accounts[user].Stamp}
 	// Wrong guesses are counted per session, so that neither strangers' logins nor a stolen session can block the user's password
 	// change. A guesser cannot get a new session, and so a new count, without the password.
-	refusal := a.guess(ctx, c, func() *response.Refusal {
+	refusal := a.guessPassword(ctx, c, user, func() *response.Refusal {
 		_, refusal := a.verify(ctx, c, user, in.Current)
 		return refusal
 	}, window("session", c.Principal().Session, a.spec.AccountLimit))
-	if refusal == nil {
-		refusal = a.hasher.run(ctx, func() { change.Hash = password.New(in.New) })
+	switch refusal {
+	case nil:
+		return a.replacePassword(ctx, c, in.New, func(hash string) writes.Request {
+			return writes.Request{SetPassword: &writes.Password{Stamp: account.Stamp, Hash: hash}}
+		})
+	case refusedCredentials:
+		return refusedCurrent
 	}
+	return refusal
+}
+
+// replacePassword hashes the caller's new password, stores the change that request returns, and signs the caller out everywhere.
+func (a *accounts) replacePassword(ctx context.Context, c *feature.Call, chosen string, request func(hash string) writes.Request) *response.Refusal {
+	user := c.Principal().Subject
+	old := c.Policy.Data.Accounts[user].Stamp
+	var hash string
+	refusal := a.hasher.run(ctx, func() { hash = password.New(chosen) })
 	if refusal == nil {
-		_, refusal = c.Write(ctx, writes.Request{SetPassword: change}, func(data *bundle.Data, _ writes.Reply) bool { return data.Accounts[user].Stamp != change.Stamp })
+		_, refusal = c.Write(ctx, request(hash), func(data *bundle.Data, _ writes.Reply) bool { return data.Accounts[user].Stamp != old })
 	}
 	switch {
 	case refusal == feature.RefusedUnconfirmed:
@@ -105,4 +124,27 @@ func (a *accounts) changePassword(ctx context.Context, c *feature.Call) *respons
 		return refusedChangedInPart
 	}
 	return nil
+}
+
+// recordPassword is like record, and counts a password that has changed as a success, even if the sign-out did not finish.
+func recordPassword(c *feature.Call, event, user, name string, refusal *response.Refusal) {
+	if refusal == refusedChangedInPart {
+		refusal = nil
+	}
+	record(c, event, user, name, refusal)
+}
+
+// passwordChanged answers a request that has replaced a user's password. A browser gets the login page, with the username filled in.
+func (a *accounts) passwordChanged(c *feature.Call, user string) response.Response {
+	resp := response.JSON(http.StatusOK, struct {
+		Subject string `json:"subject"`
+	}{user})
+	if isFromPage(c) {
+		form := formWith(c, nil)
+		form.Default("username", c.Policy.Data.Accounts[user].Username)
+		form.Default("next", site.SafeNext(c, c.URL.Query.First("next")))
+		form.Done = "Your password is changed, and you are signed out everywhere. Sign in with the new one."
+		resp = a.loginPage(c, form)
+	}
+	return resp.With(c.Policy.Features.SignedOut...)
 }

@@ -2,7 +2,6 @@ package account
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"strings"
 
@@ -30,57 +29,30 @@ type signUpRequest struct {
 	Next  string `json:"next"`
 }
 
-func (in *signUpRequest) check() error {
-	if err := (writes.Person{Username: in.Username, Email: in.Email}).Check(true); err != nil {
-		return err
+// clean drops the spaces that a phone or a paste adds, and then refuses a value that no Account can have.
+func (in *signUpRequest) clean() *response.Refusal {
+	for _, text := range []*string{&in.Username, &in.Email, &in.Code, &in.Token} {
+		*text = strings.TrimSpace(*text)
 	}
-	if err := password.CheckNew(in.Password); err != nil {
-		return fmt.Errorf("the password %w", err)
+	if err := (writes.Person{Username: in.Username}).Check(true); err != nil {
+		return response.Invalid("username", response.Sentence(err))
 	}
-	return nil
+	if err := (writes.Person{Email: in.Email}).Check(false); err != nil {
+		return response.Invalid("email", response.Sentence(err))
+	}
+	return checkNewPassword("password", "The password", in.Password)
 }
 
-type signUpView struct {
-	signUpRequest
-
-	Problem *response.Refusal
-	// First is set when the form makes the first account (the bootstrap). Open is set when no invite code is needed.
-	First, Open bool
-}
-
-func (a *accounts) signUpForm(c *feature.Call, in signUpRequest, first bool, problem *response.Refusal) response.Response {
-	in.Next = site.SafeNext(c, in.Next)
-	return signUpPage.Form(c.Policy.Gate, problem, signUpView{signUpRequest: in, Problem: problem, First: first, Open: a.spec.SignUp == "Open" && in.Code == ""})
-}
-
-var refusedClosed = response.Refuse(http.StatusForbidden, "INVITE_REQUIRED", "Nobody can sign up here. Ask an administrator for an account.")
-
-func (a *accounts) showSignUp(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	if a.spec.SignUp == "Closed" {
-		return response.Response{}, refusedClosed
-	}
-	in := signUpRequest{Username: c.URL.Query.First("username"), Email: c.URL.Query.First("email"), Code: c.URL.Query.First("code"), Next: c.URL.Query.First("next")}
-	return a.signUpForm(c, in, false, nil), nil
-}
-
-func (a *accounts) showBootstrap(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	if len(c.Policy.Data.Accounts) > 0 {
-		return response.Response{}, response.NotFound
-	}
-	var in signUpRequest
-	if c.Policy.Gate.SelfService != nil {
-		// Send the user to their own page next, because on a file server nobody has access to "/".
-		in.Next = "/_pinfold/"
-	}
-	return a.signUpForm(c, in, true, nil), nil
-}
+// formID tells one rendering of a page's form from another. It is empty for a request that no page has sent.
+func formID(c *feature.Call) string { return c.URL.Query.First(page.OnceParameter) }
 
 func (a *accounts) serveSignUp(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	return a.serveNewAccount(ctx, c, false)
 }
 
 func (a *accounts) serveBootstrap(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	if len(c.Policy.Data.Accounts) > 0 {
+	// A page's form goes on to the registrar, which knows whether this very form has made the first account.
+	if len(c.Policy.Data.Accounts) > 0 && formID(c) == "" {
 		return response.Response{}, response.NotFound
 	}
 	return a.serveNewAccount(ctx, c, true)
@@ -94,8 +66,10 @@ func (a *accounts) serveNewAccount(ctx context.Context, c *feature.Call, first b
 		made, refusal = a.create(ctx, c, in, first)
 	}
 	switch {
+	case refusal != nil && isFromPage(c) && first:
+		return bootstrapForm(c, refusal), nil
 	case refusal != nil && isFromPage(c):
-		return a.signUpForm(c, in, first, refusal), nil
+		return a.signUpForm(ctx, c, refusal), nil
 	case refusal != nil:
 		return response.Response{}, refusal
 	case made.notSignedIn != nil:
@@ -119,17 +93,23 @@ var refusedMayExist = response.Unavailable("Your account may or may not have bee
 
 // create makes an account, and signs its user in.
 func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest, first bool) (made newAccount, refusal *response.Refusal) {
-	if err := in.check(); err != nil {
-		return made, response.Malformed(err)
+	if refusal := in.clean(); refusal != nil {
+		return made, refusal
 	}
 	user := a.userID(in.Username)
-	account := &writes.NewAccount{Person: writes.Person{Username: in.Username, Email: in.Email}, Code: strings.TrimSpace(in.Code)}
+	account := &writes.NewAccount{Person: writes.Person{Username: in.Username, Email: in.Email}, Code: in.Code, Form: formID(c)}
 	change := writes.Request{SignUp: account, TokenCutOffs: endpoint.MakersCutOffs(c)}
 	event := audit.EventSignUp
-	if first {
-		account.Code = strings.TrimSpace(in.Token)
+	windows := []store.Window{a.addressWindow(c)}
+	switch {
+	case first:
+		account.Code = in.Token
 		change = writes.Request{Bootstrap: account}
 		event = audit.EventBootstrap
+	case in.Code != "":
+		windows = append(windows, a.codeWindow(c), window("username", user, a.spec.AccountLimit))
+	default:
+		windows = append(windows, window("username", user, a.spec.AccountLimit))
 	}
 	var reply writes.Reply
 	write := func() (refusal *response.Refusal) {
@@ -148,7 +128,12 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 			return a.limitUninvited(ctx, c, write)
 		}
 		return write()
-	})
+	}, windows...)
+	if refusal == nil && reply.Existed {
+		// The same form has made the account, perhaps at another sidecar. The form's ID is no credential, so this is a login like any other.
+		made.started, made.notSignedIn = a.login(ctx, c, loginRequest{Username: in.Username, Password: in.Password})
+		return made, nil
+	}
 	made.warning = reply.Warning
 	switch refusal {
 	case nil:
@@ -159,7 +144,7 @@ func (a *accounts) create(ctx context.Context, c *feature.Call, in signUpRequest
 	case feature.RefusedUnconfirmed:
 		refusal = refusedMayExist
 	}
-	record(c, event, user, refusal)
+	record(c, event, user, "", refusal)
 	return made, refusal
 }
 
@@ -173,8 +158,8 @@ func (a *accounts) limitUninvited(ctx context.Context, c *feature.Call, signUp f
 	limit.Requests *= signUpsPerFailure
 	windows := []store.Window{window("sign-ups", c.ClientKey(), limit)}
 	slot := c.NewSlot()
-	if wait := c.Policy.Store.Reserve(ctx, windows, slot); wait > 0 {
-		return response.RateLimited(wait)
+	if refusal := reserve(ctx, c, slot, windows...); refusal != nil {
+		return refusal
 	}
 	refusal := signUp()
 	if refusal != nil && refusal != feature.RefusedNotInForce {

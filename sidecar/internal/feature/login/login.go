@@ -20,11 +20,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
-//go:embed *.html
+//go:embed *.html *.js
 var files embed.FS
 
 var (
-	loginPage  = page.New[loginView](files, "login.html")
+	loginPage  = page.New[loginView](files, "login.html", "next.js")
+	againPage  = page.New[string](files, "again.html", "next.js")
 	logoutPage = page.New[string](files, "logout.html")
 )
 
@@ -55,7 +56,7 @@ func New(env *feature.Env, providers Providers, sessions Sessions) feature.Featu
 	}
 	e := endpoints{providers, sessions}
 	return feature.Feature{Present: present, Handlers: endpoint.Handlers(map[string]feature.Endpoint{
-		bundle.LoginPageRoute: e.login, bundle.LogoutPageRoute: e.askLogout, bundle.LogoutRoute: e.logout,
+		bundle.LoginPageRoute: e.login, bundle.LogoutPageRoute: e.askLogout, bundle.LogoutRoute: endpoint.Once(env, e.logout),
 	})}
 }
 
@@ -77,7 +78,7 @@ func (e endpoints) login(ctx context.Context, c *feature.Call) (response.Respons
 	// After a cross-site link, the browser withholds a SameSite=Strict session cookie. Reload from a page of this site, so that the cookie is sent.
 	switch again := c.URL.Query.First("again") != ""; {
 	case !again && c.Request.Headers.First("sec-fetch-site") == "cross-site" && gate.Sessions.SameSite == "Strict":
-		return page.Onward(gate, "One moment", site.LoginURL(next)+"&again=1&issuer="+url.QueryEscape(chosen)), nil
+		return againPage.Render(gate, http.StatusOK, site.LoginURL(next)+"&again=1&issuer="+url.QueryEscape(chosen)), nil
 	case again && e.isSignedIn(ctx, c):
 		return response.Redirect(http.StatusFound, next), nil
 	}
@@ -93,7 +94,7 @@ func (e endpoints) login(ctx context.Context, c *feature.Call) (response.Respons
 	case chosen != "" || len(issuers) == 1 && gate.Accounts == nil:
 		return e.providers.Begin(ctx, c, issuers[0], next), nil
 	}
-	return Page(c, next, "", nil), nil
+	return Page(c, page.NewForm(c.Request, c.URL)), nil
 }
 
 func (e endpoints) isSignedIn(ctx context.Context, c *feature.Call) bool {
@@ -102,30 +103,33 @@ func (e endpoints) isSignedIn(ctx context.Context, c *feature.Call) bool {
 }
 
 type loginView struct {
-	Next, Username string
-	Problem        *response.Refusal
-	Issuers        []*bundle.Issuer
-	// These fields choose what the page offers: a password form (Accounts), making the first account (First), and signing up (SignUp).
-	Accounts, First, SignUp bool
+	Form    *page.Form
+	Next    string
+	Issuers []*bundle.Issuer
+	// These fields choose what the page offers: a password form (Accounts), making the first account (First), and signing up, which is for
+	// anyone (Open) or for those who are invited (Invites). Resets is set if an administrator can make a link that resets a password.
+	Accounts, First, Open, Invites, Resets bool
 }
 
-// Page renders the login page. After a failed login, the page shows the problem and the username that was tried.
-func Page(c *feature.Call, next, username string, problem *response.Refusal) response.Response {
+// Page renders the login page with a form's username, next and outcome.
+func Page(c *feature.Call, form *page.Form) response.Response {
 	gate := c.Policy.Gate
-	view := loginView{Next: next, Username: username, Problem: problem, Issuers: issuersOf(gate), Accounts: gate.Accounts != nil}
+	view := loginView{Form: form, Next: site.SafeNext(c, form.Exact("next")), Issuers: issuersOf(gate), Accounts: gate.Accounts != nil}
 	if view.Accounts {
 		view.First = len(c.Policy.Data.Accounts) == 0
-		view.SignUp = gate.Accounts.SignUp != "Closed"
+		view.Open = !view.First && site.IsSignUpOpen(c)
+		view.Invites = !view.First && gate.Accounts.SignUp != "Closed"
+		view.Resets = gate.SelfService != nil && gate.SelfService.Admin != nil && gate.SelfService.Admin.ResetPasswords
 	}
-	return loginPage.Form(gate, problem, view)
+	return loginPage.Form(gate, form.Problem, view)
 }
 
 func (e endpoints) askLogout(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	session, refusal := e.sessions.Current(ctx, c)
 	if session != nil {
-		return logoutPage.Render(c.Policy.Gate, http.StatusOK, session.Subject), nil
+		return logoutPage.Render(c.Policy.Gate, http.StatusOK, cmp.Or(c.Policy.Data.Accounts[session.Subject].Username, session.Subject)), nil
 	}
-	return page.Notice{Title: "You are signed out", Link: "/", Label: "Sign in again"}.Render(c.Policy.Gate, http.StatusOK), refusal
+	return page.Notice{Title: "You are signed out", Link: site.LoginURL("/"), Label: "Sign in again"}.Render(c.Policy.Gate, http.StatusOK), refusal
 }
 
 func (e endpoints) logout(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
@@ -138,5 +142,5 @@ func (e endpoints) logout(ctx context.Context, c *feature.Call) (response.Respon
 	} else if refusal != nil {
 		c.Record(audit.EventLogout, "", "", refusal)
 	}
-	return response.Redirect(http.StatusSeeOther, location).With(e.sessions.ClearCookie()...), refusal
+	return response.Redirect(http.StatusSeeOther, location).With(c.Policy.Features.SignedOut...), refusal
 }
