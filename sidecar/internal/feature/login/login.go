@@ -127,7 +127,7 @@ func Page(c *feature.Call, form *page.Form) response.Response {
 func (e endpoints) askLogout(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	session, refusal := e.sessions.Current(ctx, c)
 	if session != nil {
-		return logoutPage.Render(c.Policy.Gate, http.StatusOK, cmp.Or(c.Policy.Data.Accounts[session.Subject].Username, session.Subject)), nil
+		return logoutPage.Render(c.Policy.Gate, http.StatusOK, signedInAs(c)), nil
 	}
 	return page.Notice{Title: "You are signed out", Link: site.LoginURL("/"), Label: "Sign in again"}.Render(c.Policy.Gate, http.StatusOK), refusal
 }

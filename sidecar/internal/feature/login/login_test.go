@@ -86,9 +86,29 @@ func TestPagesEscapeNamesAndLoadNothing(t *testing.T) {
 	}
 }
 
-func TestARefusalLeadsToWhatThePersonDoesHave(t *testing.T) {
-	refused := NewSite(t, withAnn).Expect(Page(http.StatusForbidden), "GET /_pinfold/admin/", User("lena"), Navigation)
-	if !strings.Contains(string(refused.Body), `href="/_pinfold/">See what you have access to`) {
-		t.Errorf("the page is\n%s", refused.Body)
+func TestARefusalOffersANextStepThatFits(t *testing.T) {
+	s := NewSite(t, withAnn+policytest.Account("bob")+policytest.Account("cat", "mustChangePassword: true"))
+	ann := s.SignIn("ann")
+	bob := s.SignIn("bob")
+	s.Expect(Answered, "POST /_pinfold/admin/users/local:bob/disable", UserWith("ada", Claims{"roles": "admin"}))
+	const signOut = `action="/_pinfold/logout`
+	for _, tc := range []struct {
+		name, line, cookie string
+		status             int
+		has, lacks         string
+	}{
+		{"no role", "GET /_pinfold/admin/", ann, http.StatusForbidden, `href="/_pinfold/">See what you have access to`, "Try again"},
+		{"no folder", "GET /list/scans/a", ann, http.StatusForbidden, signOut, "bucket"},
+		{"disabled", "GET /account", bob, http.StatusForbidden, signOut, `<a class="button`},
+		{"a temporary password", "GET /account", s.SignIn("cat"), http.StatusForbidden, `href="/_pinfold/password?next=%2Faccount"`, "Go to the start"},
+		{"nothing at the top", "GET /", ann, http.StatusNotFound, "Check the address", "Go to the start"},
+		{"a change of password, sent again", "POST /_pinfold/password a=b", "cookie: a=b", http.StatusUnauthorized, "sign in with the new one", signOut},
+	} {
+		body := string(s.Expect(Page(tc.status), tc.line, tc.cookie, Navigation, Form).Body)
+		_, shown, _ := strings.Cut(body, "<main>")
+		if !strings.Contains(shown, tc.has) || strings.Contains(shown, tc.lacks) {
+			t.Errorf("%s: the page is\n%s", tc.name, shown)
+		}
 	}
+	Equal(t, "a disabled person's cookie", CookieOf(s.Expect("303 ", "POST /_pinfold/logout", bob)), "cookie: pinfold_session=")
 }
