@@ -32,9 +32,9 @@ var (
 	withResets = strings.Replace(policytest.People, "openSignUp: true", "resetPasswords: true", 1) + policytest.Account("boss") + bossPermit + annAccount
 )
 
-func newReset(user, code string) writes.Request {
+func newReset(code string) writes.Request {
 	signIn := &writes.SignIn{Issuer: ground.AccountIssuer("local:boss", password.Stamp(policytest.PasswordHash))}
-	return writes.Request{By: "local:boss", Maker: writes.Confirmation{SignIn: signIn}, CreateReset: &writes.Reset{User: user, CodeHash: writes.Hash(code)}}
+	return writes.Request{By: "local:boss", Maker: writes.Confirmation{SignIn: signIn}, CreateReset: &writes.Reset{User: "local:ann", CodeHash: writes.Hash(code)}}
 }
 
 func useReset(code string) writes.Request {
@@ -58,10 +58,10 @@ func TestAResetIsCheckedWhenItIsMadeAndWhenItIsUsed(t *testing.T) {
 		{"sign-up is closed", strings.Replace(withResets, "signUp: Invite", "signUp: Closed", 1), stored, stored},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			open(t, tc.yaml).expect(tc.made, newReset("local:ann", "c"))
+			open(t, tc.yaml).expect(tc.made, newReset("c"))
 
 			o := open(t, withResets)
-			o.expect(stored, newReset("local:ann", "c"))
+			o.expect(stored, newReset("c"))
 			// The registrar has had no time to delete the reset.
 			o.Apply(policytest.Objects(t, tc.yaml))
 			o.expect(tc.used, useReset("c"))
@@ -89,22 +89,22 @@ func TestAResetHeedsEveryGateThatSharesTheAccounts(t *testing.T) {
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			o := open(t, withResets+tc.yaml)
-			o.expect(stored, newReset("local:ann", "before"))
+			o.expect(stored, newReset("before"))
 			annex := o.Registrar().Gate.DeepCopy()
 			annex.Name = "annex"
 			annex.Spec.Accounts.Prefix = tc.prefix
 			annex.Spec.SelfService.Admin.ResetPasswords = tc.agrees
 			e2e.Must(t, o.Create(t.Context(), annex))
 			o.expect(tc.used, useReset("before"))
-			o.expect(tc.made, newReset("local:ann", "after"))
+			o.expect(tc.made, newReset("after"))
 		})
 	}
 }
 
 func TestOnlyTheNewestResetWorksAndForADay(t *testing.T) {
 	o := open(t, withResets)
-	o.expect(stored, newReset("local:ann", "first"))
-	o.expect(stored, newReset("local:ann", "second"))
+	o.expect(stored, newReset("first"))
+	o.expect(stored, newReset("second"))
 	o.expect(deadReset, useReset("first"))
 	o.expect(deadReset, useReset(writes.Hash("second")))
 	o.expect(invalid, writes.Request{UseReset: &writes.ResetUse{Code: "second", Hash: policytest.PasswordHash}})
@@ -117,7 +117,7 @@ func TestOnlyTheNewestResetWorksAndForADay(t *testing.T) {
 func TestAResetAndAnInviteDoNotStandForEachOther(t *testing.T) {
 	o := open(t, withResets+invite("ann", "username: ann, "+coded("invite")))
 	o.expect(deadReset, useReset("invite"))
-	name := o.expect(stored, newReset("local:ann", "c")).Name
+	name := o.expect(stored, newReset("c")).Name
 	made, _ := o.Get(t.Context(), v1alpha1.KindInvite, name)
 	reset := made.(*v1alpha1.Invite)
 
@@ -134,7 +134,7 @@ func TestAResetAndAnInviteDoNotStandForEachOther(t *testing.T) {
 
 func TestOneOfParallelUsesOfAResetWins(t *testing.T) {
 	o := open(t, withResets)
-	o.expect(stored, newReset("local:ann", "c"))
+	o.expect(stored, newReset("c"))
 	var winners atomic.Int32
 	var racing sync.WaitGroup
 	for range 16 {
@@ -163,7 +163,7 @@ func TestNoResetIsMadeInDoubtOrInVain(t *testing.T) {
 		"could not be confirmed": func(_ *registrar.Registrar, request *writes.Request) { request.Maker.SignIn = nil },
 	} {
 		r := o.Registrar()
-		request := newReset("local:ann", "c")
+		request := newReset("c")
 		change(r, &request)
 		if _, err := r.Apply(t.Context(), &request); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %q", err, want)
