@@ -178,7 +178,6 @@ paths:
       summary: Take that page's forms, whose fields may change
       responses:
         "200": {$ref: "#/components/responses/Page"}
-        "303": {description: The form has signed the user out.}
         default: {$ref: "#/components/responses/Refusal"}
   /reset:
     get:
@@ -440,7 +439,6 @@ paths:
       summary: Take that page's forms, whose fields may change
       responses:
         "200": {$ref: "#/components/responses/Page"}
-        "303": {description: The form has signed the user out.}
         default: {$ref: "#/components/responses/Refusal"}
   /admin/permits:
     get:

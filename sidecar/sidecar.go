@@ -108,7 +108,9 @@ func New(options Options) (*Sidecar, error) {
 		return nil, err
 	}
 	ownProxy := options.Proxy != nil
-	runtime := host.NewRuntime(wiring.GateOptions{Write: options.Write, OwnProxy: ownProxy, AppUsesTLS: ownProxy && options.Proxy.UpstreamTLS})
+	runtime := host.NewRuntime(wiring.GateOptions{
+		Write: options.Write, OwnProxy: ownProxy, AppUsesTLS: ownProxy && options.Proxy.UpstreamTLS, App: options.Proxy.appClient(),
+	})
 	if options.TokenUsed != nil {
 		runtime.TokenUses.Subscribe(options.TokenUsed)
 	}

@@ -1,4 +1,4 @@
-// Package endpoint holds the helpers that several features' JSON routes and pages share: decoding, paging and forms.
+// Package endpoint holds the helpers that several features' JSON routes and pages share: decoding, paging and repeated forms.
 package endpoint
 
 import (
@@ -39,6 +39,13 @@ func Post[In, Out any](status int, action func(context.Context, *feature.Call, I
 	}
 }
 
+// Patch is like Post for an action that changes the item with the {id} in the route's path. It answers 200.
+func Patch[In, Out any](action func(ctx context.Context, c *feature.Call, id string, in In) (Out, *response.Refusal)) feature.Endpoint {
+	return Post(http.StatusOK, func(ctx context.Context, c *feature.Call, in In) (Out, *response.Refusal) {
+		return action(ctx, c, c.Resource, in)
+	})
+}
+
 // Delete returns an Endpoint that calls action with the {id} in the route's path, and answers 204.
 func Delete(action func(ctx context.Context, c *feature.Call, id string) *response.Refusal) feature.Endpoint {
 	return func(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
@@ -54,7 +61,20 @@ func KeyAt(at int64, name string) string { return fmt.Sprintf("%020d-%s", at, na
 
 // NewestFirst sorts items in place, newest first, and returns them.
 func NewestFirst[T Ordered](items []T) []T {
-	slices.SortFunc(items, func(a, b T) int { return cmp.Compare(b.Key(), a.Key()) })
+	// Making a key costs far more than comparing two, so each is made only once.
+	type keyed struct {
+		key  string
+		item *T
+	}
+	order := make([]keyed, len(items))
+	unsorted := slices.Clone(items)
+	for i := range unsorted {
+		order[i] = keyed{unsorted[i].Key(), &unsorted[i]}
+	}
+	slices.SortFunc(order, func(a, b keyed) int { return cmp.Compare(b.key, a.key) })
+	for i, each := range order {
+		items[i] = *each.item
+	}
 	return items
 }
 
@@ -101,15 +121,6 @@ func (l Lifetime) Check() (int64, *response.Refusal) {
 	return *l.Seconds, nil
 }
 
-// FormDays reads a lifetime from the days field of a submitted form.
-func FormDays(c *feature.Call) Lifetime {
-	if c.Request.Field("days") == "" {
-		return Lifetime{}
-	}
-	days, _ := strconv.ParseInt(c.Request.Field("days"), 10, 32) // Text that is no number gives zero, which Check refuses.
-	return Lifetime{Seconds: new(days * 24 * 60 * 60)}
-}
-
 // Time converts Unix seconds for a JSON response. Zero gives the zero time, which responses omit.
 func Time(seconds int64) time.Time {
 	if seconds == 0 {
@@ -129,11 +140,6 @@ func SubjectOf(key string) (subject writes.Subject) {
 		subject.Group = name
 	}
 	return subject
-}
-
-// FormSubject reads a subject from the kind and who fields of a submitted form.
-func FormSubject(c *feature.Call) writes.Subject {
-	return SubjectOf(c.Request.Field("kind") + ":" + c.Request.Field("who"))
 }
 
 // FilesOf converts a bundle's Files for a JSON response. An empty root, which means the whole bucket, becomes "/".

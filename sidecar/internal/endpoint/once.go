@@ -38,7 +38,7 @@ func (a answer) failed() bool { return a.refusal != nil || a.response.Status >= 
 func newAnswers() *answers {
 	return &answers{otter.Must(&otter.Options[store.Key, answer]{
 		MaximumWeight:    maxAnswerBytes,
-		Weigher:          func(_ store.Key, a answer) uint32 { return uint32(min(len(a.response.Body)+1024, maxAnswerBytes)) }, //nolint:gosec // The bound fits.
+		Weigher:          func(_ store.Key, a answer) uint32 { return uint32(min(len(a.response.Body)+1024, maxAnswerBytes)) },
 		ExpiryCalculator: otter.ExpiryCreating[store.Key, answer](answerKept),
 	})}
 }

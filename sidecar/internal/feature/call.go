@@ -17,7 +17,7 @@ import (
 )
 
 // Call is one request on its way through the pipeline, whose stages fill in the fields. A feature may change
-// only State, DenyOnly, and the parts of Values that are meant for a protocol's handler.
+// only State, DenyOnly, Links, and the parts of Values that are meant for a protocol's handler.
 type Call struct {
 	*Services
 	facts.Values
@@ -33,7 +33,9 @@ type Call struct {
 	AlwaysCheckOrigin, Revalidate bool
 	// DenyOnly is set by a feature so that a path outside the caller's roots (their folders) is only refused, and does not also sign the caller out.
 	DenyOnly bool
-	// PassedOver says why an earlier credential in the request was refused, when a later credential was accepted. Otherwise it is nil.
+	// Links names the Shares whose links the caller's browser has used. DenyOnly applies to each path under one of them.
+	Links []string
+	// PassedOver says why another credential in the request than the Caller's was refused. It may be nil.
 	PassedOver *response.Refusal
 	// Resource is the value of the {id} wildcard in a built-in route's path. It is empty for routes without that wildcard.
 	Resource string

@@ -1,7 +1,12 @@
 package feature
 
 import (
+	"cmp"
 	"context"
+	"net/http"
+	"path"
+	"slices"
+	"strings"
 	"time"
 
 	"pinfold.dev/pinfold/sidecar/internal/authz"
@@ -91,6 +96,49 @@ func (c *Call) Allows(ctx context.Context, files ...facts.File) bool {
 	return other.Authorize(ctx) == nil
 }
 
+// Another returns the Call that the same caller would have made with another method and target, and with no body. It returns a refusal
+// unless that request would be allowed. It has no side effects, and does not change c.
+func (c *Call) Another(ctx context.Context, method, target string) (*Call, *response.Refusal) {
+	req := *c.Request
+	req.Method = method
+	req.Target = target
+	req.Body = nil
+	if method != c.Request.Method {
+		isAboutBody := func(header request.Header) bool { return strings.HasPrefix(header.Name, "content-") }
+		req.Headers = slices.DeleteFunc(slices.Clone(req.Headers), isAboutBody)
+	}
+	url, err := request.ParseURL(target)
+	if err != nil {
+		return nil, response.Malformed(err)
+	}
+	found, refusal := c.Policy.Routes.Find(method, url)
+	handler := c.Policy.Features.Handler(found)
+	if refusal != nil || handler == nil {
+		return nil, cmp.Or(refusal, response.NotFound)
+	}
+	other := *c
+	other.Values = facts.Values{Request: &req, URL: url, Route: found, Client: c.Client}
+	other.AlwaysCheckOrigin = handler.AlwaysCheckOrigin
+	if handler.Files != nil {
+		other.Named, other.NamedError = handler.Files(&other)
+	}
+	return &other, other.Authorize(ctx)
+}
+
+// renamableIn returns the folder of the request's one file, if the sidecar can give that file another name by changing the URL's last
+// segment. Otherwise it returns nil. Any query parameter rules it out, because an app might take a name from there.
+func (c *Call) renamableIn(files []facts.File) *string {
+	if c.Request.Method != http.MethodPut || len(files) != 1 || !c.Route.NamesFileByURL() {
+		return nil
+	}
+	folder, name := path.Split(files[0].Path.Clean)
+	isOther := func(pair request.Pair) bool { return pair.Raw != "" && !c.IsSecret(pair) }
+	if name == "" || name != c.URL.Segments[len(c.URL.Segments)-1] || slices.ContainsFunc(c.URL.Query, isOther) {
+		return nil
+	}
+	return new(folder)
+}
+
 func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Refusal {
 	byCookie := c.principal.Place == identity.InCookie
 	c.access = authz.Access{Time: c.Time, Hidden: c.Route.Spec.Hide, Revalidate: c.Revalidate, Input: engine.Input{
@@ -102,12 +150,16 @@ func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Re
 		DenyOnly:      byCookie && !c.Request.FromOwnScript() || c.DenyOnly,
 		ForeignOrigin: (byCookie || c.AlwaysCheckOrigin) && c.isForeign(),
 		Facts:         values.Gather(c.principal.Subject),
+		Links:         c.Links,
 		Minting:       values != &c.Values,
 
 		ForTicketOnly:  values != &c.Values && c.Route.Spec.MintForTicketOnly,
 		UnlistedOrigin: c.Policy.Gate.CheckEveryOrigin && c.hasUnlistedOrigin(),
 		WithClaims:     c.Policy.SendsClaims,
 	}}
+	if !c.access.Minting && len(c.Policy.Data.Shares) > 0 {
+		c.access.RenamesIn = c.renamableIn(c.access.Facts.Files)
+	}
 	result, err := c.Policy.Authorizer.Authorize(ctx, &c.access)
 	if err != nil {
 		result = authz.Result{Refusal: c.InternalError(err)}
@@ -126,15 +178,25 @@ func (c *Call) isFromBrowser() bool {
 // hasUnlistedOrigin reports whether the request names a foreign origin. Sign-in pages are exempt, since identity providers link to those pages.
 func (c *Call) hasUnlistedOrigin() bool {
 	isLoginPage := c.Route.Spec.BuiltIn && c.Route.Spec.Anonymous && !c.Request.IsWrite()
-	return !isLoginPage && c.Request.NamesForeignOrigin(c.Policy.Gate.AllowedOrigins)
+	return !isLoginPage && c.Request.NamesForeignOrigin(c.allowedOrigins())
 }
 
 // isForeign reports whether the request changes something and may come from a page on an origin that is not allowed. On a signOut route, even a
 // GET changes something.
 func (c *Call) isForeign() bool {
-	origins := c.Policy.Gate.AllowedOrigins
+	origins := c.allowedOrigins()
 	if c.Route.Spec.SignOut {
 		return c.Request.IsForeign(origins) || c.Request.IsEmbedded()
 	}
 	return c.Request.IsWrite() && c.Request.IsForeign(origins)
+}
+
+// allowedOrigins returns the Gate's allowed origins. For a browser that sends no Sec-Fetch-Site, it adds the site's own origin, which Host does
+// not show behind a proxy that changes the host or the port.
+func (c *Call) allowedOrigins() []string {
+	listed := c.Policy.Gate.AllowedOrigins
+	if c.Request.Headers.Has("sec-fetch-site") || !c.Request.FromBrowser() {
+		return listed
+	}
+	return append([]string{c.Origin()}, listed...)
 }

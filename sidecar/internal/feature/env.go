@@ -2,6 +2,7 @@ package feature
 
 import (
 	"log/slog"
+	"net/http"
 	"net/netip"
 	"time"
 
@@ -43,6 +44,8 @@ type Services struct {
 	// OwnProxy is set if the sidecar configures the proxy. AppUsesTLS is set if that proxy reaches the app by HTTPS.
 	OwnProxy, AppUsesTLS bool
 
+	// App reaches the app directly, whatever host a URL names. It is nil unless OwnProxy is set. See package storage.
+	App *http.Client
 	// TokenUses publishes an API token's name each time that the token is used for an allowed request. Subscribers must be quick.
 	TokenUses Topic[string]
 	// FreshClaims publishes each user whose claims were just read, at a sign-in or at a session's periodic recheck with its provider. A claim listed

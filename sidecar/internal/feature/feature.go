@@ -28,16 +28,21 @@ type Feature struct {
 	Bearer BearerAuthenticator
 	// Authenticators find the credentials that are not bearer tokens, such as cookies and signed URLs.
 	Authenticators []Authenticator
-	Validator      authz.Validator
-	Secrets        Secrets
+	// Fallback finds credentials that are tried last, and that count only if they allow a request which no other credential allows.
+	Fallback  Authenticator
+	Validator authz.Validator
+	Secrets   Secrets
 	// Handlers serve routes. Each key is a handler's name, as bundle.Route.Handler returns it.
 	Handlers map[string]Handler
 	Proxy    route.ProxyNeeds
+	// Intercept is called with each allowed request for files, before the request goes to the app. It may answer or refuse the request.
+	// It returns the zero Response and no refusal to let the request go on.
+	Intercept Endpoint
 	// Present may render a refusal as a page or a redirect, in place of JSON. It returns false to leave the refusal to later features.
-	Present func(c *Call, refusal *response.Refusal) (response.Response, bool)
+	Present func(ctx context.Context, c *Call, refusal *response.Refusal) (response.Response, bool)
 	// Unrouted may answer, but not forward, a request that matches no route. It runs before any credential is checked.
 	Unrouted func(c *Call) (response.Response, bool)
-	// SignedOut holds headers to add to the response when a signOut route has signed its caller out.
+	// SignedOut holds the headers that make a browser forget the feature's credentials. They go on each response that signs its caller out.
 	SignedOut request.Headers
 	// Activate is called with each bundle's data, just before the bundle takes effect.
 	Activate func(*bundle.Data)

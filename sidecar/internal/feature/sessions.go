@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"pinfold.dev/pinfold/sidecar/internal/identity"
-	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
@@ -22,8 +21,6 @@ type Sessions interface {
 	List(ctx context.Context, c *Call, user string) ([]SessionSummary, *response.Refusal)
 	// End ends and returns the selected sessions of a user, or of everyone if user is "".
 	End(ctx context.Context, c *Call, user, reason string, selected func(*store.Session) bool) ([]*store.Session, *response.Refusal)
-	// ClearCookie returns the headers that make a browser delete its session cookie.
-	ClearCookie() request.Headers
 }
 
 // SessionSummary describes a session to its user or to an administrator.

@@ -17,6 +17,8 @@ import (
 // Set combines the features of one Gate, and holds the Handler for each route.
 type Set struct {
 	Validators []authz.Validator
+	Fallbacks  []Authenticator
+	Intercepts []Endpoint
 	Secrets    []Secrets
 	Proxy      route.ProxyNeeds
 	SignedOut  request.Headers
@@ -43,8 +45,15 @@ func Combine(routes *route.Table, features []Feature) *Set {
 		if f.Validator != nil {
 			s.Validators = append(s.Validators, f.Validator)
 		}
+		if f.Fallback != nil {
+			s.Fallbacks = append(s.Fallbacks, f.Fallback)
+		}
+		if f.Intercept != nil {
+			s.Intercepts = append(s.Intercepts, f.Intercept)
+		}
 		authenticators = append(authenticators, f.Authenticators...)
-		s.SignedOut = append(s.SignedOut, f.SignedOut...)
+		// The order is reversed, so that a client which reads only the first Set-Cookie finds the session's there.
+		s.SignedOut = slices.Concat(f.SignedOut, s.SignedOut)
 		if !reflect.ValueOf(f.Secrets).IsZero() {
 			s.Secrets = append(s.Secrets, f.Secrets)
 		}
@@ -108,12 +117,12 @@ func (s *Set) Unrouted(c *Call) (response.Response, bool) {
 }
 
 // Present renders a refusal with the first feature whose Present hook handles it, or else as JSON.
-func (s *Set) Present(c *Call, refusal *response.Refusal) response.Response {
+func (s *Set) Present(ctx context.Context, c *Call, refusal *response.Refusal) response.Response {
 	for _, f := range s.features {
 		if f.Present == nil {
 			continue
 		}
-		if resp, presented := f.Present(c, refusal); presented {
+		if resp, presented := f.Present(ctx, c, refusal); presented {
 			return resp
 		}
 	}

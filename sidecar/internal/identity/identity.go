@@ -74,6 +74,8 @@ type Principal struct {
 	// Share names the Share whose link the caller used. Tentative is set if that link counts as a credential only when it allows the request.
 	Share     string
 	Tentative bool
+	// LinkSecret is the link's secret, if it came in the query. It serves to show the link's holder a URL, and must reach no log.
+	LinkSecret string
 }
 
 // MayHoldUnseenGrants reports whether the user's email or groups are unknown, so that the user may have grants

@@ -52,6 +52,24 @@ func (f *Form) Address() string { return request.Target(f.path, f.query) }
 // Action returns the URL to which the page's forms are posted.
 func (f *Form) Action() string { return withOnce(f.Address()) }
 
+// Query returns a parameter of the page's URL.
+func (f *Form) Query(name string) string { return f.query.First(name) }
+
+// Finish records what the form did. The page at the same path with the given query says so, and its forms start afresh.
+func (f *Form) Finish(done, query string) {
+	f.Done = done
+	f.query = slices.DeleteFunc(request.ParsePairs(query), func(pair request.Pair) bool { return pair.Raw == "" })
+	f.values = slices.Clone(f.query)
+}
+
+// Settle records what became of a form that belongs on the page which sent it. It takes the Problem, or else what was done.
+func (f *Form) Settle(problem *response.Refusal, done string) {
+	f.Problem = problem
+	if problem == nil {
+		f.Finish(done, f.query.String())
+	}
+}
+
 // Value returns a field's value without the spaces around it. A missing field gives "".
 func (f *Form) Value(name string) string { return strings.TrimSpace(f.Exact(name)) }
 
@@ -134,6 +152,19 @@ func (f *Form) option(name, value string, mark template.HTMLAttr) template.HTMLA
 
 func attribute(name, value string) template.HTMLAttr {
 	return template.HTMLAttr(" " + name + `="` + html.EscapeString(value) + `"`) //nolint:gosec // The name is our own, and the value is escaped.
+}
+
+// Button is a form with one button, which sends Action in the field do, and ID in the field id.
+type Button struct {
+	Form              *Form
+	Label, Action, ID string
+	// About tells a screen reader which item the button acts on.
+	About string
+}
+
+// Button returns a Button that posts to the Form's page.
+func (f *Form) Button(label, action, id, about string) Button {
+	return Button{Form: f, Label: label, Action: action, ID: id, About: about}
 }
 
 // Choices are a group of radio buttons.

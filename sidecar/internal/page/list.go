@@ -3,6 +3,7 @@ package page
 import (
 	"slices"
 	"strconv"
+	"time"
 
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
@@ -42,9 +43,6 @@ func Paged[Item, T any](f *Form, name string, all []Item, describe func(Item) T)
 	return list
 }
 
-// AsIs is the describe function of Paged for items that a template can show as they are.
-func AsIs[T any](item T) T { return item }
-
 // Count writes a number with a comma between thousands.
 func Count(n int) string {
 	text := strconv.Itoa(n)
@@ -52,4 +50,36 @@ func Count(n int) string {
 		text = text[:i] + "," + text[i:]
 	}
 	return text
+}
+
+// Row describes one item of a List.
+type Row struct {
+	// ID is what a Button beside the row acts on. Icon is folder, file, inbox, person, key or device.
+	ID, Icon string
+	// URL, unless empty, is where Title leads.
+	Title, URL string
+	Tags       []string
+	Facts      []Fact
+	// Warning, unless nil, says why the item does not work as it seems to.
+	Warning *Fact
+}
+
+// Fact is a few words, which may be followed by a time.
+type Fact struct {
+	Text string
+	Time time.Time
+}
+
+// Add appends a Fact without a time. Empty text adds nothing.
+func (r *Row) Add(text string) {
+	if text != "" {
+		r.Facts = append(r.Facts, Fact{Text: text})
+	}
+}
+
+// AddTime appends a Fact with a time. The zero time adds nothing.
+func (r *Row) AddTime(text string, at time.Time) {
+	if !at.IsZero() {
+		r.Facts = append(r.Facts, Fact{text, at})
+	}
 }

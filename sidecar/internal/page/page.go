@@ -14,6 +14,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -114,18 +116,13 @@ func (p Page[T]) Form(gate *bundle.Gate, problem *response.Refusal, data T) resp
 
 // Copyable is text, such as a link or a command, that a page shows with a button that copies it.
 type Copyable struct {
-	// Kind is "link", "command" or "secret".
+	// Kind is "link", "address", "command" or "secret".
 	Kind        string
 	Label, Text string
 }
 
-// Secret is a value, such as a new API token, that a page shows only once.
-type Secret struct{ Label, Text string }
-
-// NewSecret returns a Secret, or nil if text is empty.
-func NewSecret(label, text string) *Secret {
-	if text == "" {
-		return nil
-	}
-	return &Secret{label, text}
+// Capital returns text with its first letter in upper case. The text must not begin with a name that a user chose.
+func Capital(text string) string {
+	first, size := utf8.DecodeRuneInString(text)
+	return string(unicode.ToUpper(first)) + text[size:]
 }

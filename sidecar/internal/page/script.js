@@ -4,12 +4,21 @@ for (const time of document.querySelectorAll("time")) {
 }
 
 // A page that answers a form is reloaded by GET, so that the form is not sent again.
-history.replaceState(null, "");
+history.replaceState(null, "", document.querySelector("[data-address]")?.dataset.address);
 
-// A server never sees a URL's fragment, so the page passes it on to the address that follows a sign-in.
+// A browser keeps a URL's fragment across redirects, but not across a page, so each way onward from a page takes it along.
 if (location.hash) {
-  for (const next of document.querySelectorAll("input[name=next]")) {
-    if (!next.value.includes("#")) next.value += location.hash;
+  const withFragment = url => url.includes("#") ? url : url + location.hash;
+  for (const field of document.querySelectorAll("input[name=next]")) {
+    field.value = withFragment(field.value);
+  }
+  for (const link of document.querySelectorAll("a[href^='/_pinfold/'][href*='next=']")) {
+    const url = new URL(link.href);
+    url.searchParams.set("next", withFragment(url.searchParams.get("next")));
+    link.href = url;
+  }
+  if (document.querySelector("meta[http-equiv=refresh]")) {
+    location.replace(withFragment(document.querySelector("a.primary").href));
   }
 }
 

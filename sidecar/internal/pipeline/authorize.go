@@ -11,8 +11,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// authorize finds the first credential that is valid, not revoked, and of a kind that the route accepts, and
-// stores Rego's decision in the Call. If no credential qualifies, it returns the most informative refusal.
+// authorize stores the caller and Rego's decision in the Call. It returns a refusal if the route accepts none of the request's credentials.
 func authorize(ctx context.Context, c *check) *response.Refusal {
 	bearer, err := c.Request.Headers.Bearer()
 	if err != nil {
@@ -20,10 +19,20 @@ func authorize(ctx context.Context, c *check) *response.Refusal {
 	}
 	c.Bearer = bearer
 	c.AlwaysCheckOrigin = c.handler.AlwaysCheckOrigin
+	refusal := authenticate(ctx, c)
+	if c.Allowed() || refusal == response.Internal || !fallBack(ctx, c) {
+		return refusal
+	}
+	return nil
+}
+
+// authenticate finds the first credential that is valid, not revoked, and of a kind that the route accepts. If no credential qualifies,
+// it returns the most informative refusal.
+func authenticate(ctx context.Context, c *check) *response.Refusal {
 	var best feature.Caller
-	for _, authenticate := range c.handler.Authenticators {
+	for _, find := range c.handler.Authenticators {
 		for nth := 0; ; nth++ {
-			credential := authenticate(ctx, &c.Call, nth)
+			credential := find(ctx, &c.Call, nth)
 			decide(ctx, c, credential)
 			switch {
 			case c.Accepted():
@@ -41,6 +50,28 @@ func authorize(ctx context.Context, c *check) *response.Refusal {
 	}
 	c.Caller = best
 	return cmp.Or(best.Refusal(), response.Internal)
+}
+
+// fallBack reports whether a fallback credential allows the request. If none does, the Call keeps its caller and its decision.
+func fallBack(ctx context.Context, c *check) bool {
+	for _, find := range c.Policy.Features.Fallbacks {
+		for nth := 0; ; nth++ {
+			credential := find(ctx, &c.Call, nth)
+			if credential.Principal == nil {
+				break
+			}
+			own := c.Call
+			decide(ctx, c, credential)
+			if c.Allowed() {
+				return true
+			}
+			if c.Refusal().Reason != "" {
+				own.PassedOver = cmp.Or(own.PassedOver, c.Refusal())
+			}
+			c.Call = own
+		}
+	}
+	return false
 }
 
 // decide sets the Call's caller from a credential and, if the credential is valid, authorizes the request.
@@ -82,7 +113,10 @@ func enforce(ctx context.Context, c *check) (response.Response, *response.Refusa
 	case !c.Allowed() || !isSameRequest(c.Asked(), asked):
 		return response.Response{}, c.InternalError(errUnauthorizedForward)
 	}
-	return resp, checkForward(&c.Call, resp.Forward)
+	if c.Decision().Rename {
+		refusal = forward.Rename(ctx, &c.Call, resp.Forward)
+	}
+	return resp, cmp.Or(refusal, checkForward(&c.Call, resp.Forward))
 }
 
 // isSameRequest reports whether two inputs to Rego describe the same request. Their files may differ, as a handler may narrow them.
@@ -96,7 +130,15 @@ func serve(ctx context.Context, c *check) (response.Response, *response.Refusal)
 		return c.handler.Recover(ctx, &c.Call)
 	case c.Refusal() != nil:
 		return response.Response{}, c.Refusal()
-	case c.handler.Serve != nil:
+	}
+	if c.Route.Spec.NamesFiles() && c.Route.GoesToApp() {
+		for _, intercept := range c.Policy.Features.Intercepts {
+			if resp, refusal := intercept(ctx, &c.Call); resp.Status != 0 || refusal != nil {
+				return resp, refusal
+			}
+		}
+	}
+	if c.handler.Serve != nil {
 		return c.handler.Serve(ctx, &c.Call)
 	}
 	return forward.Amended(&c.Call, func(*response.Forward) {})

@@ -98,7 +98,7 @@ func (p *Pipeline) respond(ctx context.Context, c *check) (resp response.Respons
 	resp, c.refusal = p.runStages(ctx, c)
 	if c.refusal != nil {
 		c.effects.OnRefusal(ctx, c.refusal)
-		resp = refuse(c)
+		resp = refuse(ctx, c)
 	}
 	if resp.Forward != nil {
 		resp.Headers = forward.ResponseHeaders(ctx, &c.Call, c.refusal == nil)
@@ -249,7 +249,7 @@ func (p *Pipeline) precheck(ctx context.Context, c *check) *response.Refusal {
 }
 
 // refuse renders the refusal in the caller's protocol. In Shadow mode, a request that is meant for the app is forwarded instead.
-func refuse(c *check) response.Response {
+func refuse(ctx context.Context, c *check) response.Response {
 	handler := c.handler
 	ordinary := !route.IsReserved(c.URL.RawPath) && c.Request.Proxy.Upstream == ""
 	if c.Route == nil {
@@ -264,7 +264,7 @@ func refuse(c *check) response.Response {
 	case handler != nil && handler.Render != nil:
 		return handler.Render(c.refusal)
 	}
-	return c.Policy.Features.Present(&c.Call, c.refusal)
+	return c.Policy.Features.Present(ctx, &c.Call, c.refusal)
 }
 
 // UntrustedForwarder returns an untrusted peer that recently sent X-Forwarded-For to a route with a per-address limit, or else false.

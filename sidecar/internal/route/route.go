@@ -104,6 +104,27 @@ func (r *Route) TakesUploads() bool {
 // BufferedBytes returns how many bytes of a buffered body the check should see. Zero means as many as Envoy can buffer.
 func (r *Route) BufferedBytes() int64 { return cmp.Or(r.Traits.GuardsBodyAfter, r.Spec.MaxBodyBytes) }
 
+// Located returns the route's only file check, if that check's path ends with the route's last wildcard. Otherwise it returns nil.
+func (r *Route) Located() *FileCheck {
+	check := r.Place
+	if len(r.Files) == 1 {
+		check = &r.Files[0]
+	}
+	if check == nil || check.Relative || check.Optional || check.Each != nil || check.Filename != nil || !r.GoesToApp() {
+		return nil
+	}
+	last := r.Pattern.Segments[len(r.Pattern.Segments)-1]
+	if ref := check.Path.Last(); ref == nil || last.Kind == pattern.Literal || *ref != (template.Ref{Source: template.Path, Name: last.Text}) {
+		return nil
+	}
+	return check
+}
+
+// NamesFileByURL reports whether the app takes a file's name from the end of the URL's path, and from nowhere else.
+func (r *Route) NamesFileByURL() bool {
+	return r.Located() != nil && !r.Spec.ReadsBody && r.Traits.GuardsBodyAfter == 0
+}
+
 // GoesToApp reports whether an allowed request is forwarded to the app. If not, the sidecar answers it or sends it elsewhere.
 func (r *Route) GoesToApp() bool { return r.Spec.Handler() == r.Spec.Protocol }
 

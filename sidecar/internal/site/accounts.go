@@ -3,6 +3,7 @@ package site
 import (
 	"net/url"
 
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 )
 
@@ -20,13 +21,22 @@ func IsSignUpOpen(c *feature.Call) bool {
 	if accounts == nil || accounts.SignUp != "Invite" {
 		return accounts != nil && accounts.SignUp == "Open"
 	}
-	for _, invite := range c.Policy.Data.Invites {
-		if !invite.Reusable || invite.ExpiresAt != 0 && invite.ExpiresAt <= c.Time.Unix() {
-			continue
-		}
-		if cutOff := c.SignOuts.Lookup(invite.By).TokenCutOff; cutOff == 0 || invite.CreatedAt > cutOff {
+	return HasOpenInvite(c, c.Policy.Data)
+}
+
+// HasOpenInvite reports whether an administrator has opened sign-up to everyone. That setting is stored as a reusable Invite.
+func HasOpenInvite(c *feature.Call, data *bundle.Data) bool {
+	for _, invite := range data.Invites {
+		if invite.Reusable && IsOpen(c, &invite) {
 			return true
 		}
 	}
 	return false
+}
+
+// IsOpen reports whether an Invite has neither expired nor been ended by its creator's sign-out. Nothing else needs checking, because an Invite
+// that ends in any other way is deleted.
+func IsOpen(c *feature.Call, invite *bundle.Invite) bool {
+	cutOff := c.SignOuts.Lookup(invite.By).TokenCutOff
+	return (invite.ExpiresAt == 0 || invite.ExpiresAt > c.Time.Unix()) && (cutOff == 0 || invite.CreatedAt > cutOff)
 }

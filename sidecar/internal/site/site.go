@@ -67,3 +67,8 @@ func CheckCookies(c *feature.Call, origin string) *response.Refusal {
 	}
 	return nil
 }
+
+// Here returns the request's path and query, without any parameters that are credentials.
+func Here(c *feature.Call) string {
+	return request.Target(c.URL.RawPath, slices.DeleteFunc(slices.Clone(c.URL.Query), c.IsSecret))
+}

@@ -33,7 +33,8 @@ func (e Embedded) userKey(session *Session) []byte {
 	return append(e.key(KeyOf(session.Subject)), session.ID[:]...)
 }
 
-func spentAt(record []byte, now time.Time) bool {
+// isUnexpired reports whether a record exists, and the expiry that it begins with is after now.
+func isUnexpired(record []byte, now time.Time) bool {
 	return record != nil && now.UnixMicro() < int64(binary.BigEndian.Uint64(record)) //nolint:gosec // It was an int64.
 }
 
@@ -42,7 +43,7 @@ var errSpent = errors.New("spent")
 
 func (e Embedded) Consume(_ context.Context, value Key, slot Slot, ttl time.Duration) (bool, error) {
 	err := e.file.update(func(tx *bbolt.Tx) error {
-		if spentAt(tx.Bucket(onceBucket).Get(e.key(value)), slot.At) {
+		if isUnexpired(tx.Bucket(onceBucket).Get(e.key(value)), slot.At) {
 			return errSpent
 		}
 		expires := binary.BigEndian.AppendUint64(nil, uint64(slot.At.Add(ttl).UnixMicro()))

@@ -31,6 +31,8 @@ var (
 	userBucket = []byte("users")
 	// usedBucket maps a token's Key to two big-endian numbers: the record's expiry in microseconds, and the token's last use in seconds.
 	usedBucket = []byte("used")
+	// peopleBucket maps the Key of a user ID to a big-endian expiry in microseconds, followed by the person's record.
+	peopleBucket = []byte("people")
 	// eventBucket has two nested buckets per Gate, for its latest and its pinned events. Each maps big-endian IDs to audit lines.
 	eventBucket = []byte("events")
 )
@@ -86,7 +88,7 @@ func create(path string) error {
 }
 
 func prepare(tx *bbolt.Tx) error {
-	for _, name := range [][]byte{metaBucket, onceBucket, sessionBucket, userBucket, usedBucket, eventBucket} {
+	for _, name := range [][]byte{metaBucket, onceBucket, sessionBucket, userBucket, usedBucket, peopleBucket, eventBucket} {
 		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
 			return err
 		}
@@ -125,9 +127,9 @@ func (f *File) Sweep(now time.Time) error {
 	return f.update(func(tx *bbolt.Tx) error {
 		var removals []func() error
 		var err error
-		for _, bucket := range []*bbolt.Bucket{tx.Bucket(onceBucket), tx.Bucket(usedBucket)} {
+		for _, bucket := range []*bbolt.Bucket{tx.Bucket(onceBucket), tx.Bucket(usedBucket), tx.Bucket(peopleBucket)} {
 			err = errors.Join(err, bucket.ForEach(func(key, record []byte) error {
-				if !spentAt(record, now) {
+				if !isUnexpired(record, now) {
 					removals = append(removals, func() error { return bucket.Delete(key) })
 				}
 				return nil

@@ -41,3 +41,11 @@ func (l LimitsOnly) Sessions(context.Context, string, time.Time) ([]*Session, er
 func (l LimitsOnly) EndSession(context.Context, *Session) error { return l.Reason }
 
 func (l LimitsOnly) EndSessions(context.Context, func(*Session) bool) error { return l.Reason }
+
+func (l LimitsOnly) NotePerson(context.Context, string, string, time.Time, time.Time) error {
+	return l.Reason
+}
+
+func (l LimitsOnly) Person(context.Context, string, time.Time) (string, error) { return "", l.Reason }
+
+func (l LimitsOnly) People(context.Context, time.Time) ([]string, error) { return nil, l.Reason }

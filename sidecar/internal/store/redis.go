@@ -39,6 +39,8 @@ const (
 	userKeys     = "user:"
 	listedKey    = "listed"
 	usedKeys     = "used:"
+	personKeys   = "person:"
+	peopleKey    = "people"
 	eventsKey    = "events"
 	pinnedKey    = "pinned-events"
 	endedChannel = "ended"

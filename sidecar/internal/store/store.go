@@ -44,6 +44,13 @@ type Store interface {
 	NoteUse(ctx context.Context, token Key, at, expires time.Time) error
 	// LastUse returns what NoteUse recorded, or the zero time.
 	LastUse(ctx context.Context, token Key) (time.Time, error)
+
+	// NotePerson replaces the record of a person who has signed in. The record is kept until expires.
+	NotePerson(ctx context.Context, subject, record string, now, expires time.Time) error
+	// Person returns what NotePerson recorded, or "".
+	Person(ctx context.Context, subject string, now time.Time) (string, error)
+	// People returns every person's record. After an eviction, it may include an older record of someone beside their latest.
+	People(ctx context.Context, now time.Time) ([]string, error)
 }
 
 // MaxEvents is how many recent audit events the history keeps.

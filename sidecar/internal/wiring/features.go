@@ -10,7 +10,9 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature/account"
 	"pinfold.dev/pinfold/sidecar/internal/feature/admin"
 	"pinfold.dev/pinfold/sidecar/internal/feature/apitoken"
+	"pinfold.dev/pinfold/sidecar/internal/feature/arrival"
 	"pinfold.dev/pinfold/sidecar/internal/feature/daemon"
+	"pinfold.dev/pinfold/sidecar/internal/feature/dropbox"
 	"pinfold.dev/pinfold/sidecar/internal/feature/jwt"
 	"pinfold.dev/pinfold/sidecar/internal/feature/link"
 	"pinfold.dev/pinfold/sidecar/internal/feature/login"
@@ -48,6 +50,8 @@ func features(env *feature.Env) []feature.Feature {
 		upload.New(),
 		tus.New(env),
 		pathcheck.New(),
+		dropbox.New(env),
+		arrival.New(env, dropbox.EmptyFolder),
 		providers.Feature(sessions),
 		login.New(env, providers, sessions),
 		account.New(env, sessions, login.Page),

@@ -2,6 +2,7 @@ package wiring
 
 import (
 	"context"
+	"net/http"
 	"sync"
 	"time"
 
@@ -24,6 +25,8 @@ type GateOptions struct {
 	Write writes.Func
 	// OwnProxy is set if the sidecar configures the proxy. AppUsesTLS is set if that proxy reaches the app by HTTPS.
 	OwnProxy, AppUsesTLS bool
+	// App, if set, reaches the app as that proxy does.
+	App *http.Client
 }
 
 // Runtime serves one Gate of a Host. Each Runtime has its own policy, store, streams and features.
@@ -49,6 +52,7 @@ func (h *Host) NewRuntime(options GateOptions) *Runtime {
 		ErrorLog:   rate.Sometimes{First: 10, Interval: time.Second},
 		OwnProxy:   options.OwnProxy,
 		AppUsesTLS: options.AppUsesTLS,
+		App:        options.App,
 	}
 	services.SignOuts = h.signOuts.Join(services.Streams, services.Audit.Event)
 	r := &Runtime{host: h, Pipeline: &pipeline.Pipeline{Config: pipeline.Config{

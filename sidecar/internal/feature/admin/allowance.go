@@ -23,9 +23,12 @@ const (
 // isAdministration reports whether an event is a change made through an admin route, or the creation of the first administrator. The
 // history keeps such events regardless of the allowances, and never drops them to make room for ordinary events.
 func isAdministration(entry *audit.Entry) bool {
-	byRoute := entry.Route == bundle.AdminRule || strings.Contains(entry.Route, " /"+bundle.ReservedSegment+"/admin/")
 	isChange := entry.Outcome == audit.OutcomeSuccess || entry.By != ""
-	return isChange && (byRoute || entry.Event == audit.EventBootstrap)
+	return isChange && (isByAdminRoute(entry) || entry.Event == audit.EventBootstrap)
+}
+
+func isByAdminRoute(entry *audit.Entry) bool {
+	return entry.Route == bundle.AdminRule || strings.Contains(entry.Route, " "+pagePath)
 }
 
 // allowancesOf returns the rate-limit windows that must all have room for the history to keep an event.

@@ -1,15 +1,20 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
+
+	"github.com/go-json-experiment/json"
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/people"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
@@ -37,13 +42,22 @@ type assignmentView struct {
 	By        string         `json:"by"`
 	CreatedAt time.Time      `json:"created_at"`
 	ExpiresAt time.Time      `json:"expires_at,omitzero"`
+	// Known is set only in the response to a write, for an assignment to a user ID.
+	Known *bool `json:"known,omitzero"`
+}
+
+// detail describes the assignment for the audit log.
+func (a *assignmentView) detail() audit.Detail {
+	files := cmp.Or(a.Files, &writes.Files{})
+	return audit.Detail{Role: a.Role, Bucket: files.Bucket, Root: files.Root, Operations: files.Operations}
 }
 
 func (a assignmentView) Key() string { return endpoint.KeyAt(a.CreatedAt.Unix(), a.ID) }
 
-func describeAssignment(id string, a bundle.Assignment) assignmentView {
+func describeAssignment(c *feature.Call, id string) assignmentView {
+	a := c.Policy.Data.Assignments[id]
 	view := assignmentView{ID: id, Subject: endpoint.SubjectOf(a.Subject), Role: a.Role, By: a.By, CreatedAt: endpoint.Time(a.CreatedAt), ExpiresAt: endpoint.Time(a.ExpiresAt)}
-	if a.Role == "" {
+	if a.Bucket != "" {
 		view.Files = new(endpoint.FilesOf(a.Files))
 	}
 	return view
@@ -56,7 +70,7 @@ func isCurrent(c *feature.Call, expiresAt int64) bool {
 func listAssignments(c *feature.Call, permits bool) (views []assignmentView) {
 	for id, assignment := range c.Policy.Data.Assignments {
 		if (assignment.Role != "") == permits && isCurrent(c, assignment.ExpiresAt) {
-			views = append(views, describeAssignment(id, assignment))
+			views = append(views, describeAssignment(c, id))
 		}
 	}
 	return views
@@ -86,6 +100,7 @@ func createGrant(ctx context.Context, c *feature.Call, in grantRequest) (assignm
 func assign(ctx context.Context, c *feature.Call, event string, assignment *writes.Assignment, lifetime endpoint.Lifetime) (assignmentView, *response.Refusal) {
 	var reply writes.Reply
 	var refusal *response.Refusal
+	assignment.Subject.User = people.ID(c.Policy.Gate, assignment.Subject.User)
 	assignment.ExpiresIn, refusal = lifetime.Check()
 	if refusal == nil {
 		reply, refusal = c.Write(ctx, writes.Request{Assign: assignment}, func(data *bundle.Data, reply writes.Reply) bool {
@@ -93,10 +108,63 @@ func assign(ctx context.Context, c *feature.Call, event string, assignment *writ
 			return known && isCurrent(c, stored.ExpiresAt)
 		})
 	}
+	view := describeAssignment(c, reply.Name)
 	if !reply.Existed {
-		c.Record(event, assignment.Subject.Name(), reply.Name, refusal)
+		c.RecordDetail(event, assignment.Subject.Name(), reply.Name, view.detail(), refusal)
 	}
-	return describeAssignment(reply.Name, c.Policy.Data.Assignments[reply.Name]), refusal
+	view.Known = people.IsKnown(ctx, c, view.Subject.User)
+	return view, refusal
+}
+
+// newLifetime is the member expires_in of a change. If it is left out the end stays, and if it is null there is no end.
+type newLifetime struct {
+	endpoint.Lifetime
+	isGiven bool
+}
+
+func (l *newLifetime) UnmarshalJSON(text []byte) error {
+	l.isGiven = true
+	return json.Unmarshal(text, &l.Seconds)
+}
+
+type permitChange struct {
+	ExpiresIn newLifetime `json:"expires_in"`
+}
+
+type grantChange struct {
+	permitChange
+	Operations []string `json:"operations"`
+}
+
+func changePermit(ctx context.Context, c *feature.Call, id string, in permitChange) (assignmentView, *response.Refusal) {
+	change := &writes.Change{Name: id}
+	return reassign(ctx, c, audit.EventPermitUpdate, writes.Request{ChangePermit: change}, change, in.ExpiresIn)
+}
+
+func changeGrant(ctx context.Context, c *feature.Call, id string, in grantChange) (assignmentView, *response.Refusal) {
+	if in.Operations != nil && len(in.Operations) == 0 {
+		return assignmentView{}, response.Malformed(errors.New("name at least one operation, or leave operations out"))
+	}
+	change := &writes.Change{Name: id, Operations: slices.Compact(slices.Sorted(slices.Values(in.Operations)))}
+	return reassign(ctx, c, audit.EventGrantUpdate, writes.Request{ChangeGrant: change}, change, in.ExpiresIn)
+}
+
+// reassign makes a write that holds change, and waits until that is in force.
+func reassign(ctx context.Context, c *feature.Call, event string, write writes.Request, change *writes.Change, lifetime newLifetime) (assignmentView, *response.Refusal) {
+	seconds, refusal := lifetime.Check()
+	if lifetime.isGiven {
+		change.ExpiresIn = &seconds
+	}
+	if refusal == nil {
+		_, refusal = c.Write(ctx, write, func(data *bundle.Data, reply writes.Reply) bool {
+			stored, known := data.Assignments[change.Name]
+			return known && stored.ExpiresAt == reply.ExpiresAt && (change.Operations == nil || slices.Equal(stored.Operations, change.Operations))
+		})
+	}
+	view := describeAssignment(c, change.Name)
+	c.RecordDetail(event, view.Subject.Name(), change.Name, view.detail(), refusal)
+	view.Known = people.IsKnown(ctx, c, view.Subject.User)
+	return view, refusal
 }
 
 func deletePermit(ctx context.Context, c *feature.Call, id string) *response.Refusal {
@@ -108,8 +176,8 @@ func deleteGrant(ctx context.Context, c *feature.Call, id string) *response.Refu
 }
 
 func unassign(ctx context.Context, c *feature.Call, event, id string, change writes.Request) *response.Refusal {
-	holder := endpoint.SubjectOf(c.Policy.Data.Assignments[id].Subject).Name()
+	view := describeAssignment(c, id)
 	_, refusal := c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool { return data.Assignments[id].Subject == "" })
-	c.Record(event, holder, id, refusal)
+	c.RecordDetail(event, view.Subject.Name(), id, view.detail(), refusal)
 	return refusal
 }

@@ -17,6 +17,7 @@ import (
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/lifetime"
+	"pinfold.dev/pinfold/sidecar/internal/people"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
@@ -108,23 +109,6 @@ func (h *history) save(ctx context.Context) error {
 	return err
 }
 
-type eventView struct {
-	audit.Entry
-
-	ID uint64 `json:"id"`
-}
-
-func (e eventView) Key() string { return fmt.Sprintf("%020d", e.ID) }
-
-// filter selects history events. An empty field matches every event. The field after holds an event's ID or an RFC 3339 time.
-type filter struct{ event, outcome, user, after string }
-
-func filterOf(parameter func(name string) string) filter {
-	return filter{event: parameter("event"), outcome: parameter("outcome"), user: parameter("user"), after: parameter("after")}
-}
-
-var errAfter = errors.New("after must be an event's id, or a time such as 2030-01-01T00:00:00Z")
-
 // read returns the events that a filter selects, oldest first, and the ID of the last event that it examined.
 func (h *history) read(ctx context.Context, f filter) (views []eventView, last uint64, err error) {
 	last, idErr := strconv.ParseUint(cmp.Or(f.after, "0"), 10, 63)
@@ -137,25 +121,26 @@ func (h *history) read(ctx context.Context, f filter) (views []eventView, last u
 		return nil, 0, errors.New("the Gate no longer has administrators")
 	}
 	events, err := from.Events(ctx, last)
+	selects := f.matcher()
 	for _, event := range events {
 		last = event.ID
-		view := eventView{ID: event.ID}
-		decodeErr := json.Unmarshal(event.Line, &view.Entry)
-		if decodeErr == nil && view.Time.After(since) && f.selects(&view.Entry) {
+		view := eventView{ID: event.ID, Line: event.Line}
+		if selects(event.Line) && (timeErr != nil || view.entry().Time.After(since)) {
 			views = append(views, view)
 		}
 	}
 	return views, last, err
 }
 
-func (f filter) selects(e *audit.Entry) bool {
-	is := func(wanted string, values ...string) bool { return wanted == "" || slices.Contains(values, wanted) }
-	return is(f.event, e.Event) && is(f.outcome, e.Outcome) && is(f.user, e.Subject, e.Target, e.By)
+func (h *history) list(ctx context.Context, c *feature.Call) ([]eventView, *response.Refusal) {
+	return h.find(ctx, c, filterOf(c.URL.Query.First))
 }
 
-func (h *history) list(ctx context.Context, c *feature.Call) ([]eventView, *response.Refusal) {
+// find returns the events that a filter selects, oldest first, including those that have only just happened at this sidecar.
+func (h *history) find(ctx context.Context, c *feature.Call, f filter) ([]eventView, *response.Refusal) {
+	f.user = people.ID(c.Policy.Gate, f.user)
 	saveErr := h.save(ctx)
-	views, _, err := h.read(ctx, filterOf(c.URL.Query.First))
+	views, _, err := h.read(ctx, f)
 	if errors.Is(err, errAfter) {
 		return nil, response.Malformed(err)
 	} else if err := cmp.Or(saveErr, err); err != nil {
@@ -183,7 +168,7 @@ func (h *history) follow(ctx context.Context, w http.ResponseWriter, f filter) {
 			spoke = time.Now()
 		}
 		for _, view := range views {
-			line, _ := json.Marshal(view) // The view was decoded from JSON, so it encodes.
+			line, _ := json.Marshal(view) // The line was encoded as JSON before it was stored.
 			fmt.Fprintf(w, "id: %d\ndata: %s\n\n", view.ID, line)
 		}
 		_ = http.NewResponseController(w).Flush() // If the client has gone, ctx ends the loop.

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -16,6 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 type inviteRequest struct {
@@ -46,13 +46,6 @@ func describeInvite(id string, invite bundle.Invite) inviteView {
 	}
 }
 
-// isOpen reports whether an Invite has neither expired nor been ended by its creator's sign-out. Nothing else needs checking, because an Invite
-// that ends in any other way is deleted.
-func isOpen(c *feature.Call, invite *bundle.Invite) bool {
-	cutOff := c.SignOuts.Lookup(invite.By).TokenCutOff
-	return isCurrent(c, invite.ExpiresAt) && (cutOff == 0 || invite.CreatedAt > cutOff)
-}
-
 // makerOf describes the caller's sign-in, to be recorded in their new Invites. It returns the zero value for the daemon user, who never signs in.
 func makerOf(c *feature.Call) writes.Confirmation {
 	if !c.Principal().FromIssuer {
@@ -61,13 +54,17 @@ func makerOf(c *feature.Call) writes.Confirmation {
 	return endpoint.SignInOf(c.Principal())
 }
 
-func listInvites(_ context.Context, c *feature.Call) (views []inviteView, _ *response.Refusal) {
+func listInvites(_ context.Context, c *feature.Call) ([]inviteView, *response.Refusal) {
+	return openInvites(c), nil
+}
+
+func openInvites(c *feature.Call) (views []inviteView) {
 	for id, invite := range c.Policy.Data.Invites {
-		if !invite.Reusable && isOpen(c, &invite) {
+		if !invite.Reusable && !invite.IsReset && site.IsOpen(c, &invite) {
 			views = append(views, describeInvite(id, invite))
 		}
 	}
-	return views, nil
+	return views
 }
 
 func hasInvite(data *bundle.Data, id string) bool {
@@ -84,6 +81,8 @@ func invitee(c *feature.Call, person writes.Person) string {
 }
 
 func createInvite(ctx context.Context, c *feature.Call, in inviteRequest) (inviteView, *response.Refusal) {
+	in.Username = strings.TrimSpace(in.Username)
+	in.Email = strings.TrimSpace(in.Email)
 	code := writes.NewSecret(writes.InvitePrefix)
 	invite := &writes.Invite{Person: in.Person, Groups: in.Groups, CodeHash: writes.Hash(code)}
 	reply, refusal := c.Write(ctx, writes.Request{CreateInvite: invite, Maker: makerOf(c)}, func(data *bundle.Data, reply writes.Reply) bool { return hasInvite(data, reply.Name) })
@@ -95,12 +94,17 @@ func createInvite(ctx context.Context, c *feature.Call, in inviteRequest) (invit
 	maps.DeleteFunc(query, func(_ string, values []string) bool { return values[0] == "" })
 	view := describeInvite(reply.Name, c.Policy.Data.Invites[reply.Name])
 	view.Code = code
-	view.URL = "/_pinfold/signup?" + query.Encode()
-	// A request to the sidecar's admin address does not name the site's host, so the invite link stays relative unless the Gate states the site's URL.
-	if c.Request.Host != "" || c.Policy.Gate.Site.URL != "" {
-		view.URL = c.Origin() + view.URL
-	}
+	view.URL = siteURL(c, "/_pinfold/signup?"+query.Encode())
 	return view, nil
+}
+
+// siteURL puts the site's origin before a path. A request to the sidecar's admin address does not name the site's host, so there the path
+// stays relative unless the Gate states the site's URL.
+func siteURL(c *feature.Call, path string) string {
+	if c.Request.Host == "" && c.Policy.Gate.Site.URL == "" {
+		return path
+	}
+	return c.Origin() + path
 }
 
 func deleteInvite(ctx context.Context, c *feature.Call, id string) *response.Refusal {
@@ -114,21 +118,7 @@ type settings struct {
 	OpenSignUp *bool `json:"open_signup"`
 }
 
-func settingsOf(c *feature.Call) settings {
-	data := c.Policy.Data
-	accounts := cmp.Or(data.Gate.Accounts, &bundle.Accounts{SignUp: "Closed"})
-	return settings{OpenSignUp: new(accounts.SignUp == "Open" || accounts.SignUp == "Invite" && isSignUpOpened(c, data))}
-}
-
-// isSignUpOpened reports whether an administrator has opened sign-up to everyone. That setting is stored as a reusable Invite.
-func isSignUpOpened(c *feature.Call, data *bundle.Data) bool {
-	for _, invite := range data.Invites {
-		if invite.Reusable && isOpen(c, &invite) {
-			return true
-		}
-	}
-	return false
-}
+func settingsOf(c *feature.Call) settings { return settings{OpenSignUp: new(site.IsSignUpOpen(c))} }
 
 func showSettings(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	return response.JSON(http.StatusOK, settingsOf(c)), nil
@@ -139,7 +129,7 @@ func changeSettings(ctx context.Context, c *feature.Call, in settings) (settings
 		return in, response.Malformed(errors.New("send open_signup, as true or false"))
 	}
 	change := writes.Request{OpenSignUp: in.OpenSignUp, Maker: makerOf(c), TokenCutOffs: endpoint.MakersCutOffs(c)}
-	_, refusal := c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool { return isSignUpOpened(c, data) == *in.OpenSignUp })
-	c.Record(audit.EventSettingsUpdate, "", "", refusal)
+	_, refusal := c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool { return site.HasOpenInvite(c, data) == *in.OpenSignUp })
+	c.RecordDetail(audit.EventSettingsUpdate, "", "", audit.Detail{OpenSignUp: in.OpenSignUp}, refusal)
 	return settingsOf(c), refusal
 }

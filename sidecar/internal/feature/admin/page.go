@@ -1,116 +1,118 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"embed"
 	"errors"
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
-	"pinfold.dev/pinfold/internal/writes"
-	"pinfold.dev/pinfold/policy/bundle"
-	"pinfold.dev/pinfold/sidecar/internal/endpoint"
+	"pinfold.dev/pinfold/internal/fold"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/inventory"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-var (
-	//go:embed admin.html
-	files     embed.FS
-	adminPage = page.New[*pageView](files, "admin.html")
-)
+//go:embed pages
+var templates embed.FS
 
-// maxShown is how many items of each list the page shows. The API returns every item.
-const maxShown = 50
-
-type pageView struct {
-	Problem *response.Refusal
-	Secret  *page.Secret
-
-	Spec *bundle.AdminService
-	// User is the user by whom the lists are filtered. Its Subject is empty if they are not filtered.
-	User                    userView
-	TakesInvites, OpenToAll bool
-	Accounts                []accountView
-	Sessions                []feature.SessionSummary
-	Permits, Grants         []assignmentView
-	Invites                 []inviteView
-	Shares                  []shareView
-	Events                  []eventView
+func newPage[T any](name string) page.Page[T] {
+	return page.New[T](templates, "pages/frame.html", "pages/"+name+".html")
 }
 
-// newest returns a list's newest items, and puts any refusal in view.Problem. user, if not nil, names each item's user, for filtering by view.User.
-func newest[T endpoint.Ordered](ctx context.Context, c *feature.Call, view *pageView, list func(context.Context, *feature.Call) ([]T, *response.Refusal), user func(T) string) []T {
-	items, refusal := list(ctx, c)
-	view.Problem = cmp.Or(view.Problem, refusal)
-	if view.User.Subject != "" && user != nil {
-		items = slices.DeleteFunc(items, func(item T) bool { return user(item) != view.User.Subject })
+const pagePath = "/_pinfold/admin/"
+
+// frame is what every page of an administrator's shows.
+type frame struct {
+	Form *page.Form
+	// Tab is the name of the page that the menu marks.
+	Tab                                string
+	HasInvites, HasShares, HasSessions bool
+}
+
+// visit is one request for a page.
+type visit struct {
+	*service
+	c    *feature.Call
+	form *page.Form
+	// me is what the administrator held when the request arrived.
+	me inventory.Holdings
+}
+
+func (v *visit) frame(tab string) frame {
+	gate := v.c.Policy.Gate
+	return frame{Form: v.form, Tab: tab, HasInvites: gate.Accounts != nil && gate.Accounts.SignUp != "Closed", HasShares: gate.SelfService.Shares != nil, HasSessions: gate.Sessions != nil}
+}
+
+// action does what a form asks for, and settles the form. It returns a page of its own, such as a question, or else nil to show the page that
+// the form now names.
+type action func(*visit, context.Context) *response.Response
+
+// actions are indexed by the value of a form's field do.
+var actions = map[string]action{
+	"sign-out": (*visit).signOut, "sign-out-with-tokens": (*visit).signOut, "disable": (*visit).disable, "enable": (*visit).enable, "reset": (*visit).reset,
+	"give": (*visit).give, "take": (*visit).take, "end-share": (*visit).endShare,
+	"invite": (*visit).invite, "delete-invite": (*visit).deleteInvite, "open": (*visit).setSignUp, "close": (*visit).setSignUp,
+}
+
+// servePage takes the request's form, if it has one, and serves the page that the query names.
+func (s *service) servePage(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	me, refusal := inventory.Of(ctx, c, c.Principal())
+	if refusal != nil {
+		return response.Response{}, refusal
 	}
-	return endpoint.NewestFirst(items)[:min(len(items), maxShown)]
-}
-
-func (s *service) showPage(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	return s.render(ctx, c, &pageView{}), nil
-}
-
-// render adds the lists to view, which already holds the result of any submitted form, and returns the admin page.
-func (s *service) render(ctx context.Context, c *feature.Call, view *pageView) response.Response {
-	holder := func(a assignmentView) string { return a.Subject.Name() }
-	accounts := c.Policy.Gate.Accounts
-	view.Spec = s.spec
-	view.User = describeUser(c, c.URL.Query.First("user"))
-	view.TakesInvites = accounts != nil && accounts.SignUp != "Closed"
-	view.OpenToAll = *settingsOf(c).OpenSignUp
-	view.Accounts = newest(ctx, c, view, listAccounts, func(a accountView) string { return a.Subject })
-	view.Permits = newest(ctx, c, view, listPermits, holder)
-	view.Grants = newest(ctx, c, view, listGrants, holder)
-	view.Invites = newest(ctx, c, view, listInvites, func(i inviteView) string { return invitee(c, i.Person) })
-	view.Shares = newest(ctx, c, view, listShares, nil)
-	view.Sessions = newest(ctx, c, view, s.listSessions, nil)
-	view.Events = newest(ctx, c, view, s.history.list, nil)
-	return adminPage.Form(c.Policy.Gate, view.Problem, view)
-}
-
-// takeForm performs a form's action. It renders the page if there is a secret or a problem to show, and otherwise redirects to the page.
-func (s *service) takeForm(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
-	view := &pageView{}
-	view.Secret, view.Problem = act(ctx, c)
-	if view.Secret == nil && view.Problem == nil {
-		return response.Redirect(http.StatusSeeOther, request.Target("/_pinfold/admin/", c.URL.Query)), nil
-	}
-	return s.render(ctx, c, view), nil
-}
-
-var actionsOnID = map[string]func(ctx context.Context, c *feature.Call, id string) *response.Refusal{
-	"delete-permit": deletePermit, "delete-grant": deleteGrant, "delete-invite": deleteInvite, "end-share": endShare,
-	"sign-out": userAction(signOut).on, "disable": userAction(disable).on, "enable": userAction(enable).on,
-}
-
-func act(ctx context.Context, c *feature.Call) (secret *page.Secret, refusal *response.Refusal) {
-	switch action := c.Request.Field("do"); {
-	case actionsOnID[action] != nil:
-		refusal = actionsOnID[action](ctx, c, c.Request.ExactField("id"))
-	case action == "permit":
-		_, refusal = createPermit(ctx, c, permitRequest{Subject: endpoint.FormSubject(c), Role: c.Request.Field("role"), Lifetime: endpoint.FormDays(c)})
-	case action == "grant":
-		files := writes.Files{Bucket: c.Request.Field("bucket"), Root: c.Request.Field("root"), Operations: strings.Fields(c.Request.Field("operations") + " " + c.Request.Field("share"))}
-		_, refusal = createGrant(ctx, c, grantRequest{Subject: endpoint.FormSubject(c), Files: files, Lifetime: endpoint.FormDays(c)})
-	case action == "invite":
-		var invite inviteView
-		in := inviteRequest{Person: writes.Person{Username: c.Request.Field("username"), Email: c.Request.Field("email")}}
-		if group := c.Request.Field("group"); group != "" {
-			in.Groups = []string{group}
+	v := &visit{service: s, c: c, form: page.NewForm(c.Request, c.URL), me: me}
+	if c.Request.Method == http.MethodPost {
+		act, known := actions[v.form.Value("do")]
+		if !known {
+			return response.Response{}, response.Malformed(errors.New("the form asks for nothing that is known"))
 		}
-		invite, refusal = createInvite(ctx, c, in)
-		secret = page.NewSecret("Send this link to the person whom you invite.", invite.URL)
-	case action == "open", action == "close":
-		_, refusal = changeSettings(ctx, c, settings{OpenSignUp: new(action == "open")})
-	default:
-		refusal = response.Malformed(errors.New("the form asks for nothing that is known"))
+		if resp := act(v, ctx); resp != nil {
+			return *resp, nil
+		}
 	}
-	return secret, refusal
+	switch v.form.Query("page") {
+	case "person":
+		return v.showPerson(ctx)
+	case "access":
+		return v.showAccess(), nil
+	case "folder", "role":
+		return v.showGiveForm(nil), nil
+	case "shares":
+		return v.showShares(), nil
+	case "invites":
+		return v.showInvites(), nil
+	case "history":
+		return v.showHistory(ctx)
+	}
+	return v.showPeople(ctx)
+}
+
+// ask returns the page that asks whether to go on with the form.
+func (v *visit) ask(title, text, button string) *response.Response {
+	return new(page.Question{Title: title, Text: text, Button: button, Form: v.form}.Render(v.c.Policy.Gate))
+}
+
+var linkPage = newPage[*linkView]("link")
+
+// linkView is the page that shows a new invite or reset, this once.
+type linkView struct {
+	frame
+	Title, Note string
+	Link        page.Copyable
+	Until       time.Time
+}
+
+func personQuery(user string) string { return "page=person&id=" + request.EscapeValue(user) }
+
+func personURL(user string) string { return pagePath + "?" + personQuery(user) }
+
+// matches reports whether any of the texts holds what the page's search field does, in any letter case.
+func (v *visit) matches(texts ...string) bool {
+	wanted := fold.Case(strings.TrimSpace(v.form.Query("q")))
+	return slices.ContainsFunc(texts, func(text string) bool { return wanted == "" || strings.Contains(fold.Case(text), wanted) })
 }

@@ -2,64 +2,59 @@ package admin
 
 import (
 	"context"
-	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/writes"
-	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/inventory"
+	"pinfold.dev/pinfold/sidecar/internal/people"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-// shareView is a Share as an administrator sees it. To, the receiver, is zero for a link.
+// shareView is a Share as an administrator sees it.
 type shareView struct {
-	writes.Files
-
-	ID        string         `json:"id"`
-	Owner     string         `json:"owner"`
-	To        writes.Subject `json:"to,omitzero"`
-	Link      bool           `json:"link"`
-	CreatedAt time.Time      `json:"created_at"`
-	ExpiresAt time.Time      `json:"expires_at"`
+	inventory.Share
+	Owner string `json:"owner"`
 }
 
 func (s shareView) Key() string { return endpoint.KeyAt(s.CreatedAt.Unix(), s.ID) }
 
-func describeShare(id string, share *bundle.Share) shareView {
-	view := shareView{
-		Files: endpoint.FilesOf(share.Files), ID: id, Owner: share.Owner, Link: len(share.To) == 0,
-		CreatedAt: endpoint.Time(share.IssuedAt), ExpiresAt: endpoint.Time(share.ExpiresAt),
+// sharesFrom returns the live Shares that a user has given. giver may be empty, and then tells no folder with a dot from a file.
+func sharesFrom(c *feature.Call, user string, giver *inventory.Holdings) (views []shareView) {
+	for _, share := range inventory.SharesOf(c, user, giver) {
+		views = append(views, shareView{share, user})
 	}
-	if !view.Link {
-		view.To = endpoint.SubjectOf(share.To[0])
-	}
-	return view
+	return views
 }
 
 // listShares returns the live Shares that were made at this Gate. The query parameter "user" filters them by giver or receiver.
-func listShares(_ context.Context, c *feature.Call) (views []shareView, _ *response.Refusal) {
+func listShares(_ context.Context, c *feature.Call) ([]shareView, *response.Refusal) {
 	user := c.URL.Query.First("user")
-	for owner, owned := range c.Policy.Data.Owned {
-		cutOff := c.SignOuts.Lookup(owner).TokenCutOff
-		for _, id := range owned.Shares {
-			share := c.Policy.Data.Shares[id]
-			view := describeShare(id, &share)
-			isSelected := user == "" || user == owner || user == view.To.Name()
-			if isSelected && share.IssuedAt > cutOff && isCurrent(c, share.ExpiresAt) {
+	id := people.ID(c.Policy.Gate, user)
+	return sharesWhere(c, func(share *shareView) bool {
+		return user == "" || id == share.Owner || id == share.To.User || user == share.To.Name()
+	}), nil
+}
+
+func sharesWhere(c *feature.Call, isSelected func(*shareView) bool) (views []shareView) {
+	for owner := range c.Policy.Data.Owned {
+		for _, view := range sharesFrom(c, owner, &inventory.Holdings{}) {
+			if isSelected(&view) {
 				views = append(views, view)
 			}
 		}
 	}
-	return views, nil
+	return views
 }
 
 func endShare(ctx context.Context, c *feature.Call, id string) *response.Refusal {
-	owner := c.Policy.Data.Shares[id].Owner
-	_, refusal := c.Write(ctx, writes.Request{EndAnyShare: &writes.End{Name: id}}, func(data *bundle.Data, _ writes.Reply) bool {
-		share, known := data.Shares[id]
-		return !known || share.Ended
-	})
-	c.Record(audit.EventShareRevoke, owner, id, refusal)
+	share := inventory.DescribeShare(c, id, &inventory.Holdings{})
+	refusal := inventory.EndShare(ctx, c, id, writes.Request{EndAnyShare: &writes.End{Name: id}})
+	var detail audit.Detail
+	if share.Giver != "" {
+		detail = share.Detail()
+	}
+	c.RecordDetail(audit.EventShareRevoke, share.Giver, id, detail, refusal)
 	return refusal
 }

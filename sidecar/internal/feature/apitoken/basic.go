@@ -32,7 +32,7 @@ var basicChallenge = request.Header{Name: "www-authenticate", Value: `Basic real
 
 // askForBasic adds a Basic challenge to a 401 on a route that accepts Basic. It never challenges a browser, which would show a dialog
 // and then attach the token to requests from any page.
-func askForBasic(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
+func askForBasic(_ context.Context, c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
 	if refusal.Status != http.StatusUnauthorized || c.Route == nil || !c.Route.Spec.TakesBasic {
 		return response.Response{}, false
 	}

@@ -12,36 +12,67 @@ import (
 	"strings"
 
 	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
-	"pinfold.dev/pinfold/sidecar/internal/page"
+	"pinfold.dev/pinfold/sidecar/internal/inventory"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
-const (
-	parameter = "share"
-	// maxInCookie is how many link secrets the cookie holds.
-	maxInCookie = 8
+const parameter = "share"
+
+var (
+	// refusedEnded has the same Reason as Rego's refusal of an ended link, so that present recognizes both.
+	refusedEnded  = response.Unauthorized(errors.New("the link has ended: ask whoever sent it for a new one"))
+	refusedLocked = response.Refuse(http.StatusUnauthorized, "LINK_PASSWORD_REQUIRED",
+		"This link has a password. POST it to /_pinfold/link, and send the cookie from that answer with each request.")
 )
 
-// refusedEnded has the same Reason as Rego's refusal of an ended link, so that present recognizes both.
-var refusedEnded = response.Unauthorized(errors.New("the link has ended: ask whoever sent it for a new one"))
+type links struct {
+	// keys seal the cookie's entries for links that have a password. They are nil if the Gate's keys are invalid.
+	keys *keyring.Ring
+}
 
-// New returns the feature that authenticates links. The feature strips link secrets from queries even after the Gate has turned Shares off.
+// New returns the feature that authenticates links. The feature keeps links from the app even after the Gate has turned Shares off.
 func New(env *feature.Env) feature.Feature {
-	f := feature.Feature{Secrets: feature.Secrets{Query: isParameter}}
-	if env.Gate.SelfService != nil {
-		f.Secrets.Cookie = func(name string) bool { return name == bundle.LinkCookie }
-		f.Authenticators = []feature.Authenticator{fromQuery, fromCookie}
-		f.Present = present
+	f := feature.Feature{Secrets: feature.Secrets{Query: isParameter, Cookie: func(name string) bool { return name == bundle.LinkCookie }}}
+	if env.Gate.SelfService == nil {
+		return f
 	}
+	// An app may hold the ticket keys, so those are only the second choice.
+	keyID := env.Gate.TicketKeys
+	if env.Gate.Sessions != nil {
+		keyID = env.Gate.Sessions.Keys
+	}
+	var l links
+	l.keys, _ = keyring.Parse(env.Secrets[keyID])
+	f.Authenticators = []feature.Authenticator{l.fromQuery}
+	f.Fallback = l.fromCookie
+	f.Present = l.present
+	f.SignedOut = request.Headers{response.SetCookie(&http.Cookie{Name: bundle.LinkCookie, Path: "/", MaxAge: -1})} //nolint:gosec // It holds nothing.
+	f.Handlers = endpoint.Handlers(map[string]feature.Endpoint{bundle.UnlockLinkRoute: l.serveUnlock, bundle.ListLinksRoute: l.serveList})
 	return f
 }
 
-var secretShape = regexp.MustCompile(writes.LinkPrefix + `[A-Za-z0-9_-]{43}`)
+const secretPattern = "(?:" + writes.LinkPrefix + "|" + writes.LockedLinkPrefix + ")[A-Za-z0-9_-]{43}"
+
+var (
+	secretShape = regexp.MustCompile(secretPattern)
+	// withStuckText matches a secret with whatever a sentence or a mail program has added to its end.
+	withStuckText = regexp.MustCompile(`^\s*(` + secretPattern + `)[^A-Za-z0-9]`)
+)
+
+// trimmed returns a link's secret without the text that is stuck to it.
+func trimmed(value string) string {
+	if match := withStuckText.FindStringSubmatch(value + " "); match != nil {
+		return match[1]
+	}
+	return value
+}
 
 // isParameter reports whether a query parameter may hold a link's secret. An app's own parameter named "share" is left alone.
 func isParameter(c *feature.Call, pair request.Pair) bool {
@@ -52,71 +83,106 @@ func isParameter(c *feature.Call, pair request.Pair) bool {
 	return c.Route != nil && c.Route.Spec.TakesLinks || secretShape.MatchString(fold.Escapes(pair.Raw)) || find(c, value) != ""
 }
 
+func hasLinkInQuery(c *feature.Call) bool {
+	return slices.ContainsFunc(c.URL.Query, func(pair request.Pair) bool { return isParameter(c, pair) })
+}
+
 // find returns the name of the Share whose link has the given secret, or "". The lookup compares digests, so its timing reveals no secret.
+// Text with a NUL opens nothing, because it could spell a secret together with its password. See writes.HashLocked.
 func find(c *feature.Call, secret string) string {
+	if strings.Contains(secret, "\x00") {
+		return ""
+	}
 	return c.Policy.Data.Links[writes.Hash(secret)]
 }
 
-func fromQuery(_ context.Context, c *feature.Call, _ int) feature.Credential {
-	c.DenyOnly = slices.ContainsFunc(c.URL.Query, func(pair request.Pair) bool { return isParameter(c, pair) })
+// secretInQuery returns the one secret in the request's query.
+func secretInQuery(c *feature.Call) (string, *response.Refusal) {
+	var secrets []string
+	for _, pair := range c.URL.Query {
+		if pair.Name != parameter {
+			continue
+		}
+		value, err := pair.Value()
+		if err != nil {
+			_, value, _ = strings.Cut(fold.Escapes(pair.Raw), "=")
+		}
+		if find(c, value) == "" {
+			value = trimmed(value)
+		}
+		secrets = append(secrets, value)
+	}
+	return feature.Sole(secrets)
+}
+
+func principal(share, secret string, place identity.Place) *identity.Principal {
+	return &identity.Principal{Credential: identity.Share, Share: share, LinkSecret: secret, Place: place}
+}
+
+// fromQuery authenticates a link in the query. It also tells the Call of every link that the request carries, whatever the route.
+func (l links) fromQuery(_ context.Context, c *feature.Call, _ int) feature.Credential {
+	for _, held := range l.inCookie(c) {
+		c.Links = append(c.Links, held.share)
+	}
+	c.DenyOnly = hasLinkInQuery(c)
 	if !c.DenyOnly || !c.Route.Spec.TakesLinks {
 		return feature.Credential{}
 	}
-	secret, refusal := feature.Sole(c.URL.Query.Values(parameter))
-	name := find(c, secret)
-	if name == "" {
+	return l.inQuery(c)
+}
+
+func (l links) inQuery(c *feature.Call) feature.Credential {
+	secret, refusal := secretInQuery(c)
+	if share := find(c, secret); share != "" {
+		remember := func(_ context.Context, c *feature.Call) request.Headers {
+			return l.remember(c, entry{text: secret, secret: secret})
+		}
+		return feature.Credential{Principal: principal(share, secret, identity.InQuery), OnAllow: remember}
+	}
+	if !strings.HasPrefix(secret, writes.LockedLinkPrefix) {
 		return feature.Credential{Refusal: cmp.Or(refusal, refusedEnded)}
 	}
-	return feature.Credential{
-		Principal: &identity.Principal{Credential: identity.Share, Share: name, Place: identity.InQuery},
-		OnAllow:   func(_ context.Context, c *feature.Call) request.Headers { return remember(c, secret) },
+	for _, held := range l.inCookie(c) {
+		// The cookie stands for the password, so it must not count for another site's page.
+		if held.secret == secret && !(c.Request.IsWrite() && isForeign(c)) {
+			return feature.Credential{Principal: principal(held.share, secret, identity.InCookie)}
+		}
 	}
+	return feature.Credential{Refusal: refusedLocked}
 }
 
-// inCookie returns the link secrets in the request's cookie, newest first. It skips secrets that match no Share.
-func inCookie(c *feature.Call) []string {
-	value, _ := feature.Sole(c.Request.Headers.CookieValues(bundle.LinkCookie))
-	if value == "" {
-		return nil
-	}
-	secrets := strings.SplitN(value, ".", maxInCookie+1)
-	return slices.DeleteFunc(secrets, func(secret string) bool { return find(c, secret) == "" })
-}
-
-func fromCookie(_ context.Context, c *feature.Call, nth int) feature.Credential {
-	secrets := inCookie(c)
-	if nth >= len(secrets) || !c.Route.Spec.TakesLinks || c.Request.Method != http.MethodGet && c.Request.Method != http.MethodHead {
+// fromCookie returns the links that the browser has used. For a write, the request must show that it comes from the site's own page.
+func (l links) fromCookie(_ context.Context, c *feature.Call, nth int) feature.Credential {
+	if nth >= len(c.Links) || !c.Route.Spec.TakesLinks || c.Request.IsWrite() && !isFromOwnPage(c) {
 		return feature.Credential{}
 	}
-	c.DenyOnly = true
-	return feature.Credential{Principal: &identity.Principal{Credential: identity.Share, Share: find(c, secrets[nth]), Tentative: true, Place: identity.InCookie}, More: true}
+	link := principal(c.Links[nth], "", identity.InCookie)
+	link.Tentative = true
+	return feature.Credential{Principal: link}
 }
 
-var fitsCookie = regexp.MustCompile(`^[A-Za-z0-9_-]{1,128}$`)
+// isForeign reports whether a request comes from a page of any other site, even one that the Gate's allowedOrigins lists.
+func isForeign(c *feature.Call) bool { return c.Request.IsForeign([]string{c.Origin()}) }
 
-// remember returns headers that add a link's secret to the cookie, so that the URLs in a shared folder's listing work without a secret in the query.
-func remember(c *feature.Call, secret string) request.Headers {
-	headers := request.Headers{response.NoReferrer}
-	if !fitsCookie.MatchString(secret) {
-		return headers
-	}
-	secrets := append([]string{secret}, slices.DeleteFunc(inCookie(c), func(other string) bool { return other == secret })...)
-	return append(headers, response.SetCookie(&http.Cookie{ //nolint:gosec // Secure is set only for HTTPS, so that plain HTTP works in development.
-		Name: bundle.LinkCookie, Value: strings.Join(secrets[:min(len(secrets), maxInCookie)], "."), Path: "/",
-		HttpOnly: true, Secure: c.Request.IsHTTPS() || strings.HasPrefix(c.Origin(), "https:"), SameSite: http.SameSiteLaxMode,
-	}))
+func isFromOwnPage(c *feature.Call) bool {
+	return c.Request.Headers.Only("sec-fetch-site") == "same-origin" || c.Request.Headers.Has("origin") && !isForeign(c)
 }
 
-// present tells a browser, on a page, that the link has ended. The usual redirect to the login would not help.
-func present(c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
-	cause := refusal
-	if c.PassedOver != nil && refusal.Status == http.StatusForbidden {
-		// The visitor is also signed in, but has no access of their own. Explain why the link was refused.
-		cause = c.PassedOver
+// rootsOf returns what a link opens now. A link that has ended opens nothing.
+func rootsOf(ctx context.Context, c *feature.Call, share string) ([]inventory.Root, *response.Refusal) {
+	holdings, refusal := inventory.Of(ctx, c, principal(share, "", identity.InCookie))
+	return holdings.Roots, refusal
+}
+
+// serveList tells an app's page what the links in the cookie open, so that the page offers no more than that.
+func (l links) serveList(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	var all []inventory.Root
+	for _, held := range l.inCookie(c) {
+		roots, refusal := rootsOf(ctx, c, held.share)
+		if refusal != nil {
+			return response.Response{}, refusal
+		}
+		all = append(all, roots...)
 	}
-	if !c.Request.IsNavigation() || cause.Reason != refusedEnded.Reason {
-		return response.Response{}, false
-	}
-	notice := page.Notice{Title: "This link has ended", Text: "Ask whoever sent it for a new one.", Link: "/", Label: "Go to the start"}
-	return page.Refusal(c.Policy.Gate, refusal, notice), true
+	return response.Items(all), nil
 }

@@ -67,7 +67,7 @@ func explain(c *feature.Call, refusal *response.Refusal) refusalView {
 	case refusal.Code == "PASSWORD_CHANGE_REQUIRED" && isUser:
 		return refusalView{
 			Title: "Choose your own password", Text: "Your password is temporary. Change it before you go on.",
-			Link: site.PasswordURL(here(c)), Label: "Change password", User: signedInAs(c),
+			Link: site.PasswordURL(site.Here(c)), Label: "Change password", User: signedInAs(c),
 		}
 	case isPasswordChange(c) && refusal.Status == http.StatusUnauthorized:
 		// A second click on the form's button comes here, because the first has ended the session.

@@ -12,6 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/inventory"
 	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 )
 
@@ -24,28 +25,6 @@ const (
 	// finishWait is how long a stopping sidecar keeps trying to store the pending writes.
 	finishWait = 10 * time.Second
 )
-
-// ownerSubjectsView lists the owner's groups and email that give a token or Share its access. Until is when they stop giving access.
-type ownerSubjectsView struct {
-	OwnerSubjects []writes.Subject `json:"owner_subjects,omitempty"`
-	Until         time.Time        `json:"owner_subjects_expire_at,omitzero"`
-}
-
-// subjectKeys returns the keys, such as group:staff, of the recorded groups and email. It omits bundle.ClaimsMark, which is only a marker.
-func subjectKeys(recorded bundle.OwnerSubjects) []string {
-	return slices.DeleteFunc(slices.Clone(recorded.OwnerSubjects), func(key string) bool { return key == bundle.ClaimsMark })
-}
-
-func describeOwnerSubjects(c *feature.Call, recorded bundle.OwnerSubjects) (view ownerSubjectsView) {
-	if recorded.Until != 0 && recorded.Until <= c.Time.Unix() {
-		return view
-	}
-	for _, key := range subjectKeys(recorded) {
-		view.OwnerSubjects = append(view.OwnerSubjects, endpoint.SubjectOf(key))
-	}
-	view.Until = endpoint.Time(recorded.Until)
-	return view
-}
 
 // signInWith describes a user's sign-in, with the emails and groups that keys lists. It skips user IDs and system groups, which need no recording.
 func signInWith(user *identity.Principal, keys []string) writes.Confirmation {
@@ -105,7 +84,7 @@ func (r record) lagsBehind(user *identity.Principal) bool {
 		return (subject.Email == "" || subject.Email != user.Email) && !slices.Contains(user.Groups, subject.Group)
 	}
 	isDue := r.Until != 0 && r.Until+expirySlack < max(user.ConfirmedAt, user.IssuedAt)+writes.ConfirmationLifetime
-	return isDue || slices.ContainsFunc(subjectKeys(r.OwnerSubjects), isLost)
+	return isDue || slices.ContainsFunc(inventory.SubjectKeys(r.OwnerSubjects), isLost)
 }
 
 // recordsOf returns the records of a user's unexpired tokens, Shares and Invites.

@@ -4,110 +4,239 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
 	"time"
+	"unicode/utf8"
 
 	"pinfold.dev/pinfold/internal/audit"
+	"pinfold.dev/pinfold/internal/password"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/inventory"
+	"pinfold.dev/pinfold/sidecar/internal/locate"
+	"pinfold.dev/pinfold/sidecar/internal/people"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/storage"
 )
 
 type shareRequest struct {
 	writes.Files
 	endpoint.Lifetime
+	To       *writes.Subject `json:"to"`
+	Link     bool            `json:"link"`
+	Password *string         `json:"password"`
+	RootType string          `json:"root_type"`
+}
 
-	To   *writes.Subject `json:"to"`
-	Link bool            `json:"link"`
+func (in *shareRequest) check() error {
+	switch {
+	case in.Link == (in.To != nil):
+		return errors.New("send either to, with a user, an email or a group, or link: true")
+	case !slices.Contains([]string{"", bundle.RootFile, bundle.RootFolder}, in.RootType):
+		return errors.New("root_type must be file or folder")
+	case in.Password == nil:
+		return nil
+	case !in.Link:
+		return errors.New("only a link has a password: leave it out")
+	case *in.Password == "" || utf8.RuneCountInString(*in.Password) > password.MaxLength:
+		return fmt.Errorf("a link's password has 1 to %d characters: change it, or leave it out", password.MaxLength)
+	}
+	return nil
 }
 
 type shareView struct {
-	writes.Files
-	ownerSubjectsView
-
-	ID   string          `json:"id"`
-	To   *writes.Subject `json:"to,omitzero"`
-	Link bool            `json:"link"`
+	inventory.Share
+	inventory.OwnerSubjects
+	RootType string `json:"root_type"`
+	// Known is set only in the response to a write, for a Share whose receiver is a user ID.
+	Known *bool `json:"known,omitzero"`
 	// Secret and URL are set only in the response that creates a link. URL stays empty if no route serves the shared root.
-	Secret    string    `json:"secret,omitzero"`
-	URL       string    `json:"url,omitzero"`
-	CreatedAt time.Time `json:"created_at"`
-	ExpiresAt time.Time `json:"expires_at"`
+	Secret string `json:"secret,omitzero"`
+	URL    string `json:"url,omitzero"`
 }
 
-// Key orders Shares by age: a Share's ID begins with its creation time.
-func (s shareView) Key() string { return s.ID }
-
-func describeShare(c *feature.Call, id string) shareView {
-	share := c.Policy.Data.Shares[id]
-	view := shareView{
-		ID: id, Files: endpoint.FilesOf(share.Files), Link: len(share.To) == 0,
-		CreatedAt: endpoint.Time(share.IssuedAt), ExpiresAt: endpoint.Time(share.ExpiresAt), ownerSubjectsView: describeOwnerSubjects(c, share.OwnerSubjects),
-	}
-	if !view.Link {
-		view.To = new(endpoint.SubjectOf(share.To[0]))
-	}
-	return view
+func describeShare(c *feature.Call, share inventory.Share) shareView {
+	recorded := inventory.DescribeOwnerSubjects(c, c.Policy.Data.Shares[share.ID].OwnerSubjects)
+	return shareView{Share: share, OwnerSubjects: recorded, RootType: inventory.RootType(share.IsFile)}
 }
 
-func listShares(_ context.Context, c *feature.Call) (views []shareView, _ *response.Refusal) {
-	for _, id := range c.Policy.Data.Owned[c.Principal().Subject].Shares {
-		if share := c.Policy.Data.Shares[id]; isLive(c, share.IssuedAt, share.ExpiresAt) {
-			views = append(views, describeShare(c, id))
-		}
+func listShares(ctx context.Context, c *feature.Call) (views []shareView, _ *response.Refusal) {
+	holdings, refusal := inventory.Of(ctx, c, c.Principal())
+	for _, share := range inventory.SharesOf(c, c.Principal().Subject, &holdings) {
+		views = append(views, describeShare(c, share))
 	}
-	return views, nil
+	return views, refusal
 }
 
-var refusedReceiver = response.Malformed(errors.New("send either to, with a user, an email or a group, or link: true"))
+// ownShare returns the live Share with the given ID, if the caller gave it.
+func ownShare(ctx context.Context, c *feature.Call, id string) (shareView, *response.Refusal) {
+	views, refusal := listShares(ctx, c)
+	i := slices.IndexFunc(views, func(view shareView) bool { return view.ID == id })
+	if i < 0 {
+		return shareView{}, cmp.Or(refusal, refusedNoShare)
+	}
+	return views[i], nil
+}
+
+var refusedNoShare = response.Refuse(http.StatusNotFound, response.CodeNotFound, "You have no such share. It may have ended.")
+
+// mayShare returns the caller's sign-in, with the groups and email by which they may share the files. It edits files as giving does.
+func mayShare(ctx context.Context, c *feature.Call, files *writes.Files) (writes.Confirmation, *response.Refusal) {
+	all := []writes.Files{*files}
+	answer, refusal := giving(ctx, c, all, shareOperations)
+	if refusal != nil || !answer.ByShare {
+		return writes.Confirmation{}, cmp.Or(refusal, refusedGift)
+	}
+	*files = all[0]
+	return signInWith(c.Principal(), answer.Subjects), nil
+}
 
 func createShare(ctx context.Context, c *feature.Call, in shareRequest) (view shareView, refusal *response.Refusal) {
-	defer func() { c.Record(audit.EventShareCreate, cmp.Or(in.To, &writes.Subject{}).Name(), view.ID, refusal) }()
-	if in.Link == (in.To != nil) {
-		return view, refusedReceiver
+	if in.To != nil {
+		in.To.User = people.ID(c.Policy.Gate, in.To.User)
 	}
-	lifetime, refusal := in.Check()
+	defer func() {
+		c.RecordDetail(audit.EventShareCreate, cmp.Or(in.To, &writes.Subject{}).Name(), view.ID, view.Detail(), refusal)
+	}()
+	share, secret, refusal := newShare(ctx, c, &in)
 	if refusal != nil {
 		return view, refusal
-	}
-	files := []writes.Files{in.Files}
-	answer, refusal := giving(ctx, c, files)
-	if refusal != nil || !answer.ByShare {
-		return view, cmp.Or(refusal, refusedGift)
-	}
-	share := &writes.Share{Files: files[0], To: in.To, ExpiresIn: lifetime, Owner: signInWith(c.Principal(), answer.Subjects)}
-	share.TokenCutOff = c.SignOuts.Lookup(c.Principal().Subject).TokenCutOff
-	secret := writes.NewSecret(writes.LinkPrefix)
-	if in.Link {
-		share.LinkHash = writes.Hash(secret)
 	}
 	reply, refusal := c.Write(ctx, writes.Request{CreateShare: share}, func(data *bundle.Data, reply writes.Reply) bool { return data.Shares[reply.Name].Owner != "" })
 	if refusal != nil {
 		return view, refusal
 	}
-	if made := c.Policy.Data.Shares[reply.Name]; made.Ended || !isLive(c, made.IssuedAt, 0) {
+	if made := c.Policy.Data.Shares[reply.Name]; made.Ended || !inventory.IsLive(c, made.Owner, made.IssuedAt, 0) {
 		return view, refusedEndedAtOnce
 	}
-	view = describeShare(c, reply.Name)
-	if in.Link {
-		view.Secret = secret
-		if path := locate(c, c.Policy.Data.Shares[reply.Name].Files, true); path != "" {
-			view.URL = c.Origin() + path + "?share=" + secret
-		}
+	view = describeShare(c, inventory.DescribeShare(c, reply.Name, &inventory.Holdings{}))
+	view.Known = people.IsKnown(ctx, c, view.To.User)
+	view.Secret = secret
+	if path := linkPath(c, view.Place(), view.Operations); in.Link && path != "" {
+		view.URL = c.Origin() + path + "?share=" + secret
 	}
+	prepareDropBox(ctx, c, &view.Share)
 	return view, nil
 }
 
-func endShare(ctx context.Context, c *feature.Call, id string) *response.Refusal {
-	var receiver string
-	if share := c.Policy.Data.Shares[id]; share.Owner == c.Principal().Subject && len(share.To) > 0 {
-		receiver = endpoint.SubjectOf(share.To[0]).Name()
+// newShare checks a request, and returns the Share that it asks for. secret is empty unless the Share is a link.
+func newShare(ctx context.Context, c *feature.Call, in *shareRequest) (share *writes.Share, secret string, refusal *response.Refusal) {
+	if err := in.check(); err != nil {
+		return nil, "", response.Malformed(err)
 	}
-	_, refusal := c.Write(ctx, writes.Request{EndShare: &writes.End{Name: id}}, func(data *bundle.Data, _ writes.Reply) bool {
-		share, known := data.Shares[id]
-		return !known || share.Ended
+	share = &writes.Share{Files: in.Files, To: in.To, TokenCutOff: c.SignOuts.Lookup(c.Principal().Subject).TokenCutOff}
+	share.ExpiresIn, refusal = in.Check()
+	if refusal == nil {
+		share.Owner, refusal = mayShare(ctx, c, &share.Files)
+	}
+	if refusal == nil {
+		share.IsFile, refusal = namesFile(ctx, c, share.Files, in.RootType)
+	}
+	switch {
+	case in.Password != nil:
+		secret = writes.NewSecret(writes.LockedLinkPrefix)
+		share.LinkHash = writes.HashLocked(secret, *in.Password)
+		share.HasPassword = true
+	case in.Link:
+		secret = writes.NewSecret(writes.LinkPrefix)
+		share.LinkHash = writes.Hash(secret)
+	}
+	return share, secret, refusal
+}
+
+// namesFile reports whether a new Share's root is shown as a file. rootType may be empty.
+func namesFile(ctx context.Context, c *feature.Call, files writes.Files, rootType string) (*bool, *response.Refusal) {
+	if rootType == "" && (strings.HasSuffix(files.Root, "/") || slices.Contains(files.Operations, "create")) {
+		rootType = bundle.RootFolder
+	}
+	share := bundle.Share{Files: bundle.Files{Root: strings.Trim(files.Root, "/") + "/"}, RootType: rootType}
+	if rootType != "" || !share.IsFile() {
+		return new(share.IsFile()), nil
+	}
+	holdings, refusal := inventory.Of(ctx, c, c.Principal())
+	return new(share.IsFile(holdings.OwnIn(files.Bucket)...)), refusal
+}
+
+// linkPath returns the path of a link's URL, or "" if no route that takes links serves the Place.
+func linkPath(c *feature.Call, place locate.Place, operations []string) string {
+	finder := locate.For(c.Policy, identity.Share, "")
+	path := finder.Open(place, operations)
+	if path == "" && inventory.OnlyStores(operations) {
+		return finder.Put(place)
+	}
+	return path
+}
+
+// preparing is how long a giver waits for the folders of a drop box to be made.
+const preparing = 2 * time.Second
+
+// prepareDropBox makes a drop box's folder and those above it, where a WebDAV route can. Those who use the drop box may not.
+func prepareDropBox(ctx context.Context, c *feature.Call, share *inventory.Share) {
+	if share.IsFile || !inventory.OnlyStores(share.Operations) {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, preparing)
+	defer cancel()
+	finder := locate.For(c.Policy, identity.User, c.Principal().Subject)
+	for end, r := range share.Root {
+		if r == '/' && ctx.Err() == nil {
+			// A folder above the giver's own root is refused, and need not be made.
+			_ = storage.MakeFolder(ctx, c, finder.WebDAV(locate.Place{Bucket: share.Bucket, Path: share.Root[:end]}))
+		}
+	}
+}
+
+type shareChange struct {
+	endpoint.Lifetime
+	Operations []string `json:"operations"`
+}
+
+func changeShare(ctx context.Context, c *feature.Call, id string, in shareChange) (view shareView, refusal *response.Refusal) {
+	view, refusal = ownShare(ctx, c, id)
+	defer func() { c.RecordDetail(audit.EventShareUpdate, view.To.Name(), view.ID, view.Detail(), refusal) }()
+	if refusal == nil {
+		_, refusal = in.Check()
+	}
+	if refusal != nil {
+		return view, refusal
+	}
+	files := view.Files
+	if in.Operations != nil {
+		files.Operations = in.Operations
+	}
+	owner, refusal := mayShare(ctx, c, &files)
+	if refusal != nil {
+		return view, refusal
+	}
+	change := &writes.ShareChange{Change: writes.Change{Name: id, ExpiresIn: in.Seconds}, Owner: owner, TokenCutOff: c.SignOuts.Lookup(view.Giver).TokenCutOff}
+	if in.Operations != nil {
+		change.Operations = files.Operations
+	}
+	_, refusal = c.Write(ctx, writes.Request{ChangeShare: change}, func(data *bundle.Data, reply writes.Reply) bool {
+		share := data.Shares[id]
+		return share.Ended || share.ExpiresAt == reply.ExpiresAt && (change.Operations == nil || slices.Equal(share.Operations, change.Operations))
 	})
-	c.Record(audit.EventShareRevoke, receiver, id, refusal)
+	if refusal != nil {
+		return view, refusal
+	}
+	view, refusal = ownShare(ctx, c, id)
+	view.Known = people.IsKnown(ctx, c, view.To.User)
+	prepareDropBox(ctx, c, &view.Share)
+	return view, refusal
+}
+
+func endShare(ctx context.Context, c *feature.Call, id string) *response.Refusal {
+	var share inventory.Share
+	if c.Policy.Data.Shares[id].Owner == c.Principal().Subject {
+		share = inventory.DescribeShare(c, id, &inventory.Holdings{})
+	}
+	refusal := inventory.EndShare(ctx, c, id, writes.Request{EndShare: &writes.End{Name: id}})
+	c.RecordDetail(audit.EventShareRevoke, share.To.Name(), id, share.Detail(), refusal)
 	return refusal
 }

@@ -78,7 +78,7 @@ func (g *Sessions) Feature() feature.Feature {
 	byCookie := []feature.Authenticator{g.authenticate}
 	byJWT := append([]feature.Authenticator{feature.BearerHeader}, g.users.Authenticators()...)
 	f.Authenticators = byCookie
-	f.SignedOut = g.ClearCookie()
+	f.SignedOut = g.clearCookie()
 	f.Secrets.Cookie = func(name string) bool { return name == spec.Cookie }
 	f.Handlers = map[string]feature.Handler{
 		// Check the origin for every kind of credential, or an attacker's page could sign its visitor in as the attacker.
@@ -176,7 +176,7 @@ func (g *Sessions) end(ctx context.Context, c *feature.Call) (response.Response,
 	if err := g.service.end(ctx, c, session, "user"); err != nil {
 		return response.Response{}, c.StoreError(err)
 	}
-	return g.describe(session, g.ClearCookie()), nil
+	return g.describe(session, c.Policy.Features.SignedOut), nil
 }
 
 func (g *Sessions) describe(session *store.Session, headers request.Headers) response.Response {

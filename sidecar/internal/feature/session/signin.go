@@ -105,7 +105,7 @@ func (g *Sessions) find(ctx context.Context, user string, now time.Time) (found 
 
 // opens reports whether a stored session is live and not signed out. It ignores whether the user is disabled.
 func (m *Manager) opens(c *feature.Call, session *store.Session) bool {
-	return m.Live(session, c.Time) && c.Policy.Authorizer.Revoked(Principal(session), false) != response.SignedOut
+	return m.Live(session, c.Time) && session.IssuedAt > c.SignOuts.Lookup(session.Subject).CutOff
 }
 
 func (g *Sessions) List(ctx context.Context, c *feature.Call, user string) (summaries []feature.SessionSummary, _ *response.Refusal) {
@@ -135,7 +135,7 @@ func (g *Sessions) End(ctx context.Context, c *feature.Call, user, reason string
 	return ended, nil
 }
 
-func (g *Sessions) ClearCookie() request.Headers {
+func (g *Sessions) clearCookie() request.Headers {
 	if g.manager == nil {
 		return nil
 	}

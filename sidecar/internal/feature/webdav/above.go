@@ -70,7 +70,7 @@ func guide(ctx context.Context, c *feature.Call, folder facts.File) (response.Re
 	case isShallow(c):
 		names = nil
 	}
-	return listing(c, names)
+	return listing(c, describe(ctx, c, folder, names))
 }
 
 // namesToward returns the names of a folder's subfolders that lead to any of the roots.

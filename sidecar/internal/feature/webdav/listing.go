@@ -2,6 +2,7 @@ package webdav
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/xml"
 	"fmt"
 	"net/http"
@@ -12,6 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/storage"
 )
 
 // maxLackingBytes bounds the XML size of all the property names in a PROPFIND, because a listing repeats the unsupported names for each folder.
@@ -21,12 +23,12 @@ var errManyProperties = fmt.Errorf("the properties that are asked for take more 
 
 // multistatus is a PROPFIND response. Its elements have a prefix, because some versions of Windows ignore a default namespace.
 type multistatus struct {
-	XMLName   xml.Name     `xml:"D:multistatus"`
-	Namespace string       `xml:"xmlns:D,attr"`
-	Folders   []collection `xml:"D:response"`
+	XMLName   xml.Name   `xml:"D:multistatus"`
+	Namespace string     `xml:"xmlns:D,attr"`
+	Resources []resource `xml:"D:response"`
 }
 
-type collection struct {
+type resource struct {
 	URL      string     `xml:"D:href"`
 	Propstat []propstat `xml:"D:propstat"`
 }
@@ -37,10 +39,16 @@ type propstat struct {
 }
 
 type properties struct {
-	Name     string    `xml:"D:displayname,omitempty"`
-	Modified string    `xml:"D:getlastmodified,omitempty"`
-	Type     *struct{} `xml:"D:resourcetype>D:collection"`
+	Name     string        `xml:"D:displayname,omitempty"`
+	Modified string        `xml:"D:getlastmodified,omitempty"`
+	Size     string        `xml:"D:getcontentlength,omitempty"`
+	Type     *resourceType `xml:"D:resourcetype"`
 	Others   []property
+}
+
+// resourceType is empty for a file.
+type resourceType struct {
+	Collection *struct{} `xml:"D:collection"`
 }
 
 // property is an XML element for a WebDAV property, with a name and no value.
@@ -82,21 +90,26 @@ func lackingProperties(req *request.Request) (lacking []property, err error) {
 	return lacking, nil
 }
 
-// listing answers a PROPFIND with entries for the requested folder and for the named subfolders.
-func listing(c *feature.Call, names []string) (response.Response, *response.Refusal) {
+// listing answers a PROPFIND with entries for the requested folder and for those in it.
+func listing(c *feature.Call, entries []entry) (response.Response, *response.Refusal) {
 	lacking, err := lackingProperties(c.Request)
 	if err != nil {
 		return response.Response{}, response.Malformed(err)
 	}
 	answer := multistatus{Namespace: "DAV:"}
-	for _, name := range slices.Concat([]string{""}, names) {
-		at := path.Join(c.URL.Path, name)
-		found := properties{Name: path.Base(at), Modified: c.Time.UTC().Format(http.TimeFormat), Type: &struct{}{}}
-		folder := collection{URL: request.EscapePath(strings.TrimSuffix(at, "/") + "/"), Propstat: []propstat{{Properties: found, Status: "HTTP/1.1 200 OK"}}}
-		if lacking != nil {
-			folder.Propstat = append(folder.Propstat, propstat{Properties: properties{Others: lacking}, Status: "HTTP/1.1 404 Not Found"})
+	for _, each := range slices.Concat([]entry{{}}, entries) {
+		at := path.Join(c.URL.Path, each.name)
+		found := properties{Name: path.Base(at), Modified: cmp.Or(each.Modified, c.Time.UTC().Format(http.TimeFormat)), Size: each.Size, Type: &resourceType{}}
+		if each.Kind != storage.File {
+			at = strings.TrimSuffix(at, "/") + "/"
+			found.Type.Collection = &struct{}{}
 		}
-		answer.Folders = append(answer.Folders, folder)
+		isGiven := func(lacked property) bool { return each.Size != "" && lacked.XMLName.Local == "D:getcontentlength" }
+		described := resource{URL: request.EscapePath(at), Propstat: []propstat{{Properties: found, Status: "HTTP/1.1 200 OK"}}}
+		if others := slices.DeleteFunc(slices.Clone(lacking), isGiven); len(others) > 0 {
+			described.Propstat = append(described.Propstat, propstat{Properties: properties{Others: others}, Status: "HTTP/1.1 404 Not Found"})
+		}
+		answer.Resources = append(answer.Resources, described)
 	}
 	body, err := xml.Marshal(answer)
 	if err != nil {

@@ -33,7 +33,6 @@ var (
 	errMethod    = errors.New("the method is not one of WebDAV's: use one of RFC 4918")
 	errOtherHost = errors.New("the URL is of another host: copy and move within this one")
 	errOtherFile = errors.New("a ticket opens one file: name no other")
-	errDisputed  = errors.New("servers disagree on a Destination with a ?, or with a ; in its last name: copy to another name, and then rename")
 )
 
 // New returns the feature that serves WebDAV routes.
@@ -88,9 +87,6 @@ func (p *parsed) readDestination(c *feature.Call) error {
 	host, readings, err := c.Destination()
 	if err != nil {
 		return err
-	}
-	if len(readings) > 1 && c.Request.Method == "COPY" {
-		return errDisputed
 	}
 	for _, there := range readings {
 		file, err := fileAt(c, host, there, "write")

@@ -70,7 +70,7 @@ func TestADestinationIsReadOneWayOrRefused(t *testing.T) {
 	g := NewGate(t, policytest.Apps(t))
 	for _, destination := range []string{
 		"", "b", "//library.test" + maps + "b", "http://other.test" + maps + "b", "http://library.test@other.test" + maps + "b", "/shelf/scans/rare/maps/b",
-		maps + "b?q", maps + "b#f", maps + "b%3Fq", maps + "b;p", maps + "b%3Bp/", maps + "a%2Fb", maps + `a\b`,
+		maps + "b?q", maps + "b#f", maps + "a%2Fb", maps + `a\b`,
 	} {
 		g.Expect(Malformed, "COPY "+maps+"a", cartographer, to(destination))
 	}

@@ -1,4 +1,4 @@
-package selfservice
+package inventory
 
 import (
 	"context"
@@ -19,6 +19,13 @@ type usage struct {
 	writer *feature.Writer
 	// unsaved maps a token's name to the time of its first use since the last save.
 	unsaved sync.Map
+}
+
+// TrackUsage makes a Gate record when each token is used, for as long as the Gate is served.
+func TrackUsage(gate *feature.Services) { usageOf(gate) }
+
+func usageOf(gate *feature.Services) *usage {
+	return lifetime.Keep(gate.GateScope, func() *usage { return newUsage(gate) })
 }
 
 func newUsage(gate *feature.Services) *usage {

@@ -1,0 +1,139 @@
+// Package arrival makes a person's first screen of use, at a Gate with self-service. It sends them from the top of a file server to their
+// own folder, and has that folder show as empty while the app does not have it.
+package arrival
+
+import (
+	"context"
+	"net/http"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+
+	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
+	"pinfold.dev/pinfold/sidecar/internal/inventory"
+	"pinfold.dev/pinfold/sidecar/internal/lifetime"
+	"pinfold.dev/pinfold/sidecar/internal/locate"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/storage"
+)
+
+const homePath = "/_pinfold/"
+
+// EmptyPage renders the page for one of the caller's own roots that the app does not have.
+type EmptyPage func(c *feature.Call, root *inventory.Root) response.Response
+
+type arrivals struct {
+	emptyPage EmptyPage
+	looked    *looked
+}
+
+// New returns the feature that receives people.
+func New(env *feature.Env, emptyPage EmptyPage) feature.Feature {
+	if env.Gate.SelfService == nil {
+		return feature.Feature{}
+	}
+	a := arrivals{emptyPage: emptyPage, looked: lifetime.Keep(env.GateScope, newLooked)}
+	return feature.Feature{Present: leaveTop, Unrouted: leaveUnroutedTop, Intercept: a.prepareRoot}
+}
+
+// leaveUnroutedTop sends a browser to the person's page, if the app has nothing at the site's own address.
+func leaveUnroutedTop(c *feature.Call) (response.Response, bool) {
+	return response.Redirect(http.StatusFound, homePath), c.URL.Path == "/" && c.Request.IsNavigation() && !c.Policy.Gate.Shadow
+}
+
+// leaveTop sends a person who may not list the top of a file route to their one folder, or else to their page.
+func leaveTop(ctx context.Context, c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
+	lacksAccess := slices.Contains([]string{"NO_GRANT", "PATH_OUTSIDE_ROOT", "READ_NOT_ALLOWED"}, refusal.Code)
+	if !lacksAccess || !c.Request.IsNavigation() || c.Principal().Credential != identity.User || !isTop(c) {
+		return response.Response{}, false
+	}
+	holdings, _ := inventory.Of(ctx, c, c.Principal()) // Without holdings, the person's page says what is wrong.
+	roots := holdings.Roots
+	isElsewhere := func(root inventory.Root) bool { return root.Place() != roots[0].Place() }
+	if len(roots) == 0 || slices.ContainsFunc(roots, isElsewhere) || roots[0].Place().IsFile || roots[0].URL == "" || roots[0].URL == c.URL.RawPath {
+		return response.Redirect(http.StatusFound, homePath), true
+	}
+	return response.Redirect(http.StatusFound, roots[0].URL), true
+}
+
+// isTop reports whether the request asks for the top of a bucket, or gives no path to a route that takes one.
+func isTop(c *feature.Call) bool {
+	files := c.Asked().Facts.Files
+	if len(files) != 1 {
+		return false
+	}
+	return files[0].Path.Clean == "" || c.Route.Located() != nil && c.Route.Pattern.Value(len(c.Route.Pattern.Segments)-1, c.URL.Segments) == ""
+}
+
+// looked holds the roots that the app was recently asked about.
+type looked struct {
+	*otter.Cache[locate.Place, struct{}]
+}
+
+func newLooked() *looked {
+	return &looked{otter.Must(&otter.Options[locate.Place, struct{}]{
+		MaximumSize: 10_000, ExpiryCalculator: otter.ExpiryCreating[locate.Place, struct{}](10 * time.Minute),
+	})}
+}
+
+func (l *looked) Close() error {
+	l.StopAllGoroutines()
+	return nil
+}
+
+// prepareRoot sees to it that a caller's own root does not answer 404. A WebDAV route can make the folder. On any other route, a browser
+// gets a page in place of the app's error.
+func (a arrivals) prepareRoot(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
+	isWebDAV := c.Route.Spec.Protocol == bundle.WebDAVHandler
+	if c.App == nil || !isWebDAV && !c.Request.IsNavigation() {
+		return response.Response{}, nil
+	}
+	decision := c.Decision()
+	files := c.Asked().Facts.Files
+	if len(files) == 0 || decision.Share != "" || decision.Root == "/" || c.Principal().Credential == identity.Ticket {
+		return response.Response{}, nil
+	}
+	root := locate.Place{Bucket: files[0].Bucket, Path: decision.Root}
+	isRoot := files[0].Path.Clean+"/" == decision.Root
+	// A root may be one file, which must not become a folder.
+	isFolder := !isRoot || strings.HasSuffix(c.URL.Path, "/") || path.Base(decision.Root) == c.Principal().Subject
+	switch {
+	case !isFolder, isRoot && c.Request.Method == "MKCOL":
+	case isWebDAV:
+		a.makeFolder(ctx, c, root)
+	case isRoot && c.Principal().Credential == identity.User && storage.IsMissing(ctx, c, c.URL.RawPath):
+		return a.showEmpty(ctx, c, root)
+	}
+	return response.Response{}, nil
+}
+
+// makeFolder makes a root that the app lacks. Parallel requests wait for one attempt. A caller who may not write makes none, so that
+// they do not keep the next caller from making it.
+func (a arrivals) makeFolder(ctx context.Context, c *feature.Call, root locate.Place) {
+	if _, isKnown := a.looked.GetIfPresent(root); isKnown {
+		return
+	}
+	url := locate.For(c.Policy, c.Principal().Credential, c.Principal().Subject).WebDAV(root)
+	if _, refusal := c.Another(ctx, "MKCOL", url); refusal != nil {
+		return
+	}
+	// If the app cannot be asked, the caller's own request says so.
+	_, _ = a.looked.Get(ctx, root, otter.LoaderFunc[locate.Place, struct{}](func(ctx context.Context, _ locate.Place) (struct{}, error) {
+		return struct{}{}, storage.MakeFolder(ctx, c, url)
+	}))
+}
+
+func (a arrivals) showEmpty(ctx context.Context, c *feature.Call, place locate.Place) (response.Response, *response.Refusal) {
+	holdings, refusal := inventory.Of(ctx, c, c.Principal())
+	for _, root := range holdings.Own() {
+		if root.Root == place.Path && root.Bucket == c.Policy.Data.Buckets[place.Bucket].Name {
+			return a.emptyPage(c, &root), nil
+		}
+	}
+	return response.Response{}, refusal
+}

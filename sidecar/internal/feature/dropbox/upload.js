@@ -1,0 +1,60 @@
+
+const chooser = document.getElementById("files");
+const tally = {waiting: 0, sent: 0, failed: 0};
+let queue = Promise.resolve();
+
+// put resolves to "" if the server has stored the file, and otherwise to the reason why not.
+function put(file, progress) {
+  const {to, query, max, limit, whole} = chooser.dataset;
+  if (+max && file.size > +max) return `It is larger than ${limit}.`;
+  return new Promise(resolve => {
+    const request = new XMLHttpRequest();
+    request.open("PUT", to + (whole === undefined ? encodeURIComponent(file.name) : "") + query);
+    request.responseType = "json";
+    request.upload.onprogress = event => progress.value = event.loaded / event.total || 0;
+    request.onerror = () => resolve("The connection broke off, or this is a folder and not a file.");
+    request.onload = () => {
+      if (request.status >= 200 && request.status < 300) return resolve("");
+      const isMissing = request.status === 404 || request.status === 409;
+      resolve(request.response?.message ?? (isMissing ? "The folder does not exist." : `The server refused it, with the status ${request.status}.`));
+    };
+    request.send(file);
+  });
+}
+
+function summarize() {
+  const count = (n, what) => n ? `${n} ${n === 1 ? "file" : "files"} ${what}. ` : "";
+  document.getElementById("summary").textContent = count(tally.sent, "sent") + count(tally.failed, "not sent") + count(tally.waiting, "to go");
+  if (tally.sent) document.getElementById("open")?.removeAttribute("hidden");
+}
+
+function enqueue(file) {
+  const list = document.getElementById("uploads");
+  const row = list.appendChild(document.createElement("li")).appendChild(document.createElement("div"));
+  const [name, progress, result] = ["b", "progress", "small"].map(tag => row.appendChild(document.createElement(tag)));
+  list.hidden = false;
+  name.textContent = progress.ariaLabel = file.name;
+  progress.value = 0;
+  tally.waiting++;
+  queue = queue.then(async () => {
+    const problem = await put(file, progress);
+    progress.remove();
+    row.className = problem ? "failed" : "sent";
+    result.textContent = problem ? "Not sent. " + problem : "Sent";
+    tally[row.className]++;
+    tally.waiting--;
+    summarize();
+  });
+}
+
+if (chooser) {
+  chooser.parentElement.hidden = false;
+  chooser.onchange = () => {
+    [...chooser.files].forEach(enqueue);
+    chooser.value = "";
+    summarize();
+  };
+  onbeforeunload = event => {
+    if (tally.waiting) event.preventDefault();
+  };
+}

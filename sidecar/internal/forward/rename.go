@@ -1,0 +1,80 @@
+package forward
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"path"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/request"
+	"pinfold.dev/pinfold/sidecar/internal/response"
+)
+
+const (
+	markLength = 8
+	// maxNameBytes is the longest name that common file systems store.
+	maxNameBytes = 255
+)
+
+var (
+	refusedUnsized = response.TooLarge("A drop box must know a file's size. Send Content-Length.")
+	refusedName    = response.Malformed(errors.New("servers disagree on where that name ends: leave out backslashes and percent escapes"))
+)
+
+// Rename changes a request that only a drop box allows, so that the app stores the file under a name that no other file has.
+func Rename(ctx context.Context, c *feature.Call, forward *response.Forward) *response.Refusal {
+	if refusal := checkSize(c); refusal != nil {
+		return refusal
+	}
+	name := c.URL.Segments[len(c.URL.Segments)-1]
+	if endsEarly(name) {
+		return refusedName
+	}
+	rawPath, query, hasQuery := strings.Cut(cmp.Or(forward.Target, c.Request.Target), "?")
+	rawPath = rawPath[:strings.LastIndexByte(rawPath, '/')+1] + request.EscapeValue(marked(name))
+	// The new name is what the app acts on, so the routes and custom Rego must allow that one too.
+	renamed, refusal := c.Another(ctx, c.Request.Method, request.Target(rawPath, c.URL.Query))
+	if refusal != nil || renamed.Route != c.Route {
+		return cmp.Or(refusal, refusedName)
+	}
+	forward.Target = rawPath
+	if hasQuery {
+		forward.Target += "?" + query
+	}
+	return nil
+}
+
+func checkSize(c *feature.Call) *response.Refusal {
+	limit := c.Policy.Gate.SelfService.Shares.MaxUploadBytes
+	size, declared := c.Request.ContentLength()
+	switch {
+	case max(size, int64(len(c.Request.Body))) > limit:
+		return response.TooLarge(fmt.Sprintf("This drop box takes files of at most %d bytes.", limit))
+	case !declared && !c.Request.HasWholeBody():
+		return refusedUnsized
+	}
+	return nil
+}
+
+// endsEarly reports whether a server that splits at backslashes, or decodes twice, could read the name as a path or cut it short.
+func endsEarly(name string) bool {
+	decoded := fold.Escapes(name)
+	gains := func(r rune) bool { return strings.Count(decoded, string(r)) > strings.Count(name, string(r)) }
+	return strings.Contains(decoded, `\`) || strings.ContainsFunc("/;?#\x00", gains)
+}
+
+// marked puts a random mark before a name's extension, as in "cv (k3f9x2ab).pdf". Servlet containers drop whatever follows a semicolon,
+// so the mark comes before that too.
+func marked(name string) string {
+	mark := " (" + strings.ToLower(rand.Text()[:markLength]) + ")"
+	head, _, _ := strings.Cut(name, ";")
+	stem := cmp.Or(strings.TrimSuffix(head, path.Ext(head)), head)
+	tail := name[len(stem):]
+	room := max(0, maxNameBytes-len(mark)-len(tail))
+	return strings.TrimLeft(strings.ToValidUTF8(stem[:min(len(stem), room)], "")+mark, " ") + tail
+}
