@@ -3,23 +3,21 @@
 package app
 
 import (
+	"cmp"
 	"context"
 	"embed"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"log"
 	"net"
 	"net/http"
-	"os"
-	"path"
+	"strings"
 	"time"
 )
 
-//go:embed samples
-var samples embed.FS
+//go:embed samples static page.html
+var embedded embed.FS
 
 // Serve fills dir with sample files, and serves them at address for as long as the program runs. It
 // returns the address that it got.
@@ -38,88 +36,104 @@ func Serve(ctx context.Context, dir, address string) (string, error) {
 }
 
 func newHandler(dir string) (http.Handler, error) {
-	files, err := fs.Sub(samples, "samples")
+	files, err := fs.Sub(embedded, "samples")
 	if err != nil {
 		return nil, err
 	}
-	if err := os.CopyFS(dir, files); err != nil {
-		return nil, err
-	}
-	root, err := os.OpenRoot(dir)
+	disk, err := newDisk(dir, files)
 	if err != nil {
 		return nil, err
 	}
-	d := drive{root}
+	d := drive{disk}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", goHome)
-	mux.HandleFunc("GET /browse/{path...}", d.browse)
-	mux.HandleFunc("GET /files/{path...}", d.get)
-	mux.HandleFunc("PUT /files/{path...}", d.put)
-	mux.HandleFunc("DELETE /files/{path...}", d.delete)
-	mux.HandleFunc("GET /folders/{path...}", d.list)
+	mux.Handle("GET /static/{name}", http.FileServerFS(embedded))
+	mux.Handle("GET /browse/{path...}", handler(d.browse))
+	mux.Handle("GET /files/{path...}", handler(d.getFile))
+	mux.Handle("PUT /files/{path...}", handler(d.putFile))
+	mux.Handle("DELETE /files/{path...}", handler(d.deleteFile))
+	mux.Handle("GET /folders/{path...}", handler(d.listFolder))
+	mux.Handle("POST /folders/{path...}", handler(d.makeFolder))
+	mux.Handle("DELETE /folders/{path...}", handler(d.deleteFolder))
 	mux.HandleFunc("POST /screens/{id}/refresh", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "refreshed") })
 	mux.HandleFunc("POST /urls", urls)
 	mux.HandleFunc("POST /hooks/scanned", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "noted") })
 	return mux, nil
 }
 
+// handler serves a request for the file or folder in the URL's path. The name has no slash at either end, and is "." for the top.
+type handler func(w http.ResponseWriter, r *http.Request, name string) error
+
+func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+	name := cmp.Or(strings.TrimSuffix(r.PathValue("path"), "/"), ".")
+	// A valid path has no "..", so it cannot lead from the files to the unfinished uploads.
+	if !fs.ValidPath(name) {
+		fail(w, r, errBadName)
+		return
+	}
+	if err := h(w, r, name); err != nil {
+		fail(w, r, err)
+	}
+}
+
 type drive struct {
-	root *os.Root
+	disk disk
 }
 
-func (d drive) list(w http.ResponseWriter, r *http.Request) {
-	entries, err := fs.ReadDir(d.root.FS(), path.Clean("./"+r.PathValue("path")))
+func (d drive) getFile(w http.ResponseWriter, r *http.Request, name string) error {
+	file, err := d.disk.files.Open(name)
 	if err != nil {
-		fail(w, err)
-		return
-	}
-	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	for _, entry := range entries {
-		fmt.Fprintln(w, entry.Name()) //nolint:gosec // The answer is plain text.
-	}
-}
-
-func (d drive) get(w http.ResponseWriter, r *http.Request) {
-	file, err := d.root.Open(path.Clean("./" + r.PathValue("path")))
-	if err != nil {
-		fail(w, err)
-		return
+		return errNotFound
 	}
 	defer file.Close() //nolint:errcheck // It is only read.
 	info, err := file.Stat()
 	if err != nil || info.IsDir() {
-		fail(w, fs.ErrNotExist)
-		return
+		return errNotFound
 	}
 	http.ServeContent(w, r, info.Name(), info.ModTime(), file)
+	return nil
 }
 
-func (d drive) put(w http.ResponseWriter, r *http.Request) {
-	if err := d.store(r.PathValue("path"), r.Body); err != nil {
-		fail(w, err)
-		return
+// putFile replaces a file of the same name, unless the request has If-None-Match: *.
+func (d drive) putFile(w http.ResponseWriter, r *http.Request, name string) error {
+	if strings.HasSuffix(r.URL.Path, "/") {
+		return errFolderURL
 	}
-	fmt.Fprintln(w, "stored")
+	replace := r.Header.Get("If-None-Match") != "*"
+	return report(w, "stored", d.disk.store(name, r.Body, replace))
 }
 
-func (d drive) store(name string, content io.Reader) error {
-	if err := d.root.MkdirAll(path.Dir(name), 0o700); err != nil {
-		return err
-	}
-	file, err := d.root.Create(name)
+func (d drive) deleteFile(w http.ResponseWriter, _ *http.Request, name string) error {
+	return report(w, "deleted", d.disk.deleteFile(name))
+}
+
+func (d drive) listFolder(w http.ResponseWriter, _ *http.Request, name string) error {
+	entries, err := fs.ReadDir(d.disk.files.FS(), name)
 	if err != nil {
-		return err
+		return errNotFound
 	}
-	_, err = io.Copy(file, content)
-	return errors.Join(err, file.Close())
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	for _, entry := range entries {
+		fmt.Fprintln(w, entry.Name())
+	}
+	return nil
 }
 
-func (d drive) delete(w http.ResponseWriter, r *http.Request) {
-	if err := d.root.Remove(r.PathValue("path")); err != nil {
-		fail(w, err)
-		return
+func (d drive) makeFolder(w http.ResponseWriter, _ *http.Request, name string) error {
+	return report(w, "made", d.disk.makeFolder(name))
+}
+
+func (d drive) deleteFolder(w http.ResponseWriter, _ *http.Request, name string) error {
+	return report(w, "deleted", d.disk.deleteFolder(name))
+}
+
+// report answers with one word, unless there is an error, which it returns.
+func report(w http.ResponseWriter, done string, err error) error {
+	if err == nil {
+		fmt.Fprintln(w, done)
 	}
-	fmt.Fprintln(w, "deleted")
+	return err
 }
 
 // urls answers with a URL for each key in the body.
@@ -135,12 +149,4 @@ func urls(w http.ResponseWriter, r *http.Request) {
 	for _, key := range batch.Keys {
 		fmt.Fprintln(w, escaped("/files/"+key))
 	}
-}
-
-func fail(w http.ResponseWriter, err error) {
-	status := http.StatusInternalServerError
-	if errors.Is(err, fs.ErrNotExist) {
-		status = http.StatusNotFound
-	}
-	http.Error(w, http.StatusText(status), status)
 }

@@ -1,8 +1,7 @@
 package app
 
 import (
-	_ "embed"
-	"errors"
+	"cmp"
 	"fmt"
 	"html/template"
 	"io/fs"
@@ -10,26 +9,28 @@ import (
 	"net/http"
 	"net/url"
 	"path"
+	"slices"
 	"strings"
+	"time"
 )
 
-var (
-	//go:embed page.html
-	pageText string
-	page     = template.Must(template.New("").Parse(pageText))
-)
+var page = template.Must(template.ParseFS(embedded, "page.html"))
 
-type folder struct {
-	// Path has no slash at either end.
-	Path string
+// view is what page.html shows: a folder, one file, or a problem.
+type view struct {
+	Name, Path, Problem string
+	IsFile              bool
 	// User is empty for someone who came by a link.
 	User, SharedBy string
+	// Trail has the folders above, from the outermost.
 	Trail, Entries []entry
 }
 
 type entry struct {
 	Name, Path, URL, Size string
-	IsDir                 bool
+	// Kind is "folder" or "file".
+	Kind     string
+	Modified time.Time
 }
 
 func escaped(path string) string { return (&url.URL{Path: path}).EscapedPath() }
@@ -44,38 +45,79 @@ func goHome(w http.ResponseWriter, r *http.Request) {
 	http.Redirect(w, r, escaped("/browse/"+told(r, "Subject")+"/"), http.StatusFound) //nolint:gosec // It is a path of this site.
 }
 
-// browse shows a folder. One that does not exist yet is empty.
-func (d drive) browse(w http.ResponseWriter, r *http.Request) {
-	name := path.Clean("./" + r.PathValue("path"))
-	if info, err := d.root.Stat(name); err == nil && !info.IsDir() {
-		http.Redirect(w, r, escaped("/files/"+name), http.StatusFound) //nolint:gosec // It is a path of this site.
-		return
+// browse shows a folder. A file that was shared by itself is shown as a list of one.
+func (d drive) browse(w http.ResponseWriter, r *http.Request, name string) error {
+	root := strings.Trim(told(r, "Root"), "/")
+	v := view{Path: name, User: told(r, "Subject"), SharedBy: told(r, "Shared-By")}
+	v.Name = v.label(name)
+	// The trail goes up as far as the root that Pinfold names.
+	for above := path.Dir(name); above != "." && len(above) >= len(root); above = path.Dir(above) {
+		v.Trail = slices.Insert(v.Trail, 0, entry{Name: v.label(above), URL: escaped("/browse/" + above + "/")})
 	}
-	found, err := fs.ReadDir(d.root.FS(), name)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		fail(w, err)
-		return
+	info, err := d.disk.files.Stat(name)
+	switch {
+	case err != nil && name == root && v.SharedBy == "":
+		// A new person's folder is empty, and is made with the first thing that they put in it.
+	case err != nil:
+		return err
+	case info.IsDir():
+		v.Entries, err = d.entries(name)
+		if err != nil {
+			return err
+		}
+	default:
+		v.IsFile = true
+		v.Entries = []entry{describe(name, info)}
 	}
-	view := folder{Path: name, User: told(r, "Subject"), SharedBy: told(r, "Shared-By")}
-	// The trail begins at the root that the visitor holds.
-	for above := name; above != "." && strings.HasPrefix(above+"/", strings.TrimPrefix(told(r, "Root"), "/")); above = path.Dir(above) {
-		view.Trail = append([]entry{{Name: path.Base(above), URL: escaped("/browse/" + above + "/")}}, view.Trail...)
-	}
-	for _, item := range found {
-		view.Entries = append(view.Entries, describe(name, item))
-	}
-	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	if err := page.Execute(w, view); err != nil {
-		log.Println("a page was broken off:", err)
-	}
+	render(w, http.StatusOK, v)
+	return nil
 }
 
-func describe(dir string, item fs.DirEntry) entry {
-	e := entry{Name: item.Name(), Path: path.Join(dir, item.Name()), IsDir: item.IsDir()}
-	e.URL = escaped("/browse/" + e.Path + "/")
-	if info, err := item.Info(); err == nil && !e.IsDir {
-		e.URL = escaped("/files/" + e.Path)
-		e.Size = fmt.Sprintf("%d kB", (info.Size()+999)/1000)
+func (v view) label(name string) string {
+	if name == v.User {
+		return "My files"
 	}
-	return e
+	return path.Base(name)
+}
+
+// entries returns the folders and then the files, each by name in any letter case.
+func (d drive) entries(folder string) ([]entry, error) {
+	found, err := fs.ReadDir(d.disk.files.FS(), folder)
+	var entries []entry
+	for _, item := range found {
+		// An item that was deleted meanwhile is left out.
+		if info, err := item.Info(); err == nil {
+			entries = append(entries, describe(path.Join(folder, item.Name()), info))
+		}
+	}
+	slices.SortStableFunc(entries, func(a, b entry) int {
+		return cmp.Or(cmp.Compare(b.Kind, a.Kind), cmp.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)))
+	})
+	return entries, err
+}
+
+func describe(name string, info fs.FileInfo) entry {
+	if info.IsDir() {
+		return entry{Kind: "folder", Name: info.Name(), Path: name, URL: escaped("/browse/" + name + "/")}
+	}
+	return entry{Kind: "file", Name: info.Name(), Path: name, URL: escaped("/files/" + name), Size: size(info.Size()), Modified: info.ModTime()}
+}
+
+func size(bytes int64) string {
+	switch {
+	case bytes >= 1e9:
+		return fmt.Sprintf("%.1f GB", float64(bytes)/1e9)
+	case bytes >= 1e6:
+		return fmt.Sprintf("%.1f MB", float64(bytes)/1e6)
+	}
+	return fmt.Sprintf("%d kB", (bytes+999)/1000)
+}
+
+func render(w http.ResponseWriter, status int, v view) {
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src data:; frame-ancestors 'none'")
+	w.WriteHeader(status)
+	if err := page.Execute(w, v); err != nil {
+		log.Println("a page was broken off:", err)
+	}
 }

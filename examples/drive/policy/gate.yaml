@@ -14,13 +14,25 @@ spec:
   roles: [{name: admin, grantable: true}]
   routes:
     - match: GET /{$}
+    - match: GET /static/{name}
+      accept: [public]
     # Links lead to the first route that lists a folder.
+    # The page's script calls the routes with onViolation: Deny. A name that someone typed, or a tab that was left open, must sign nobody out.
     - match: GET /browse/{path...}
       accept: [user, share]
+      onViolation: Deny
       files: [{operation: list, bucket: homes, path: $(path.path)}]
     - match: GET /folders/{path...}
       accept: [user, token]
       files: [{operation: list, bucket: homes, path: $(path.path)}]
+    - match: POST /folders/{path...}
+      accept: [user, token, share]
+      onViolation: Deny
+      files: [{operation: write, bucket: homes, path: $(path.path)}]
+    - match: DELETE /folders/{path...}
+      accept: [user, token, share]
+      onViolation: Deny
+      files: [{operation: delete, bucket: homes, path: $(path.path)}]
     # A download is cut when its access ends.
     - match: GET /files/{path...}
       accept: [user, token, ticket, share]
@@ -29,9 +41,11 @@ spec:
       files: [{operation: read, bucket: homes, path: $(path.path)}]
     - match: PUT /files/{path...}
       accept: [user, token, share]
+      onViolation: Deny
       files: [{operation: write, bucket: homes, path: $(path.path)}]
     - match: DELETE /files/{path...}
-      accept: [user, token]
+      accept: [user, token, share]
+      onViolation: Deny
       files: [{operation: delete, bucket: homes, path: $(path.path)}]
     # Every key in the batch must be inside the caller's root.
     - match: POST /urls

@@ -10,6 +10,19 @@ cases:
       - {request: GET /browse/alice/, expect: allowed}
       - {request: GET /files/alice/new.txt, as: {user: alice, via: ticket}, expect: allowed}
       - {request: DELETE /files/alice/new.txt, as: {user: alice}, expect: allowed}
+      - {request: POST /folders/alice/new/, expect: allowed}
+      - {request: DELETE /folders/alice/new/, expect: allowed}
+
+  - name: what the page's script asks for is refused outside her folder, and signs nobody out
+    as: {user: alice}
+    request: GET /browse/bob/
+    expect: PATH_OUTSIDE_ROOT
+    then:
+      - {request: PUT /files/bob/new.txt, expect: PATH_OUTSIDE_ROOT}
+      - {request: DELETE /files/bob/diary.txt, expect: PATH_OUTSIDE_ROOT}
+      - {request: POST /folders/bob/new/, expect: PATH_OUTSIDE_ROOT}
+      - {request: DELETE /folders/bob/, expect: PATH_OUTSIDE_ROOT}
+      - {request: GET /files/alice/notes.txt, expect: allowed}
 
   - name: one key of Bob's in a batch signs her out
     as: {user: alice}
