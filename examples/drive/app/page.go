@@ -12,6 +12,9 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"golang.org/x/text/collate"
+	"golang.org/x/text/language"
 )
 
 var page = template.Must(template.ParseFS(embedded, "page.html"))
@@ -80,7 +83,7 @@ func (v view) label(name string) string {
 	return path.Base(name)
 }
 
-// entries returns the folders and then the files, each by name in any letter case.
+// entries returns the folders and then the files, each in the order of a dictionary, with 2 before 10.
 func (d drive) entries(folder string) ([]entry, error) {
 	found, err := fs.ReadDir(d.disk.files.FS(), folder)
 	var entries []entry
@@ -90,8 +93,9 @@ func (d drive) entries(folder string) ([]entry, error) {
 			entries = append(entries, describe(path.Join(folder, item.Name()), info))
 		}
 	}
+	names := collate.New(language.Und, collate.Numeric)
 	slices.SortStableFunc(entries, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(b.Kind, a.Kind), cmp.Compare(strings.ToLower(a.Name), strings.ToLower(b.Name)))
+		return cmp.Or(cmp.Compare(b.Kind, a.Kind), names.CompareString(a.Name, b.Name))
 	})
 	return entries, err
 }

@@ -17,7 +17,7 @@ export function failure(status, body = "") {
   const plainly = {
     0: "The connection failed. Try again.",
     401: "Your sign-in or link has ended. Reload the page.",
-    403: "You are not allowed to do that here.",
+    403: "You may not do that here, or not with this name.",
     502: "The server did not answer. Try again.",
     503: "The server did not answer. Try again.",
   };

@@ -93,4 +93,6 @@ $("#entries").onclick = ({target}) => {
   if (target.dataset.needs === "share") openSharing(item, viewer);
   if (target.dataset.needs === "delete") report(() => remove(item));
 };
-report(showControls);
+$("main").ariaBusy = "true";
+await report(showControls);
+$("main").ariaBusy = "false";

@@ -26,16 +26,24 @@ export async function attempt(note, action) {
   }
 }
 
+// ignoreSecondClick keeps a double click from pressing whichever button has come under the pointer since the first click.
+function ignoreSecondClick(event) {
+  if (event.detail < 2 || !event.target.matches("button")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}
+
 // openDialog shows a new copy of a template's dialog, so that nothing is left over from the last time.
 export function openDialog(template) {
   const dialog = document.body.appendChild($("dialog", $(template).content).cloneNode(true));
   dialog.addEventListener("close", () => dialog.remove());
   $("[data-close]", dialog)?.addEventListener("click", () => dialog.close());
+  dialog.addEventListener("click", ignoreSecondClick, {capture: true});
   dialog.showModal();
   return dialog;
 }
 
-// whenIdle returns an event handler that attempts an action in a dialog, unless one is under way. So a double click acts once.
+// whenIdle returns an event handler that attempts an action in a dialog, unless one is under way.
 export const whenIdle = (dialog, action) => async event => {
   event?.preventDefault();
   if (dialog.ariaBusy === "true") return;
