@@ -169,7 +169,7 @@ func TestTheDriveLosesNoFile(t *testing.T) {
 
 	t.Run("a folder is made and deleted, and no name signs her out", func(t *testing.T) {
 		alice.Click(t, "#new-folder")
-		for _, try := range [][2]string{{"..", "more than dots"}, {"%2e%2e", "not with this name"}, {"late", "A file already"}, {"empty", "Created"}} {
+		for _, try := range [][2]string{{"..", "more than dots"}, {"%2e%2e", "That is not allowed"}, {"late", "A file already"}, {"empty", "Created"}} {
 			alice.Fill(t, "#folder-name", try[0])
 			alice.Click(t, "dialog .primary")
 			alice.AwaitText(t, try[1])

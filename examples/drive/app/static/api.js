@@ -17,7 +17,7 @@ export function failure(status, body = "") {
   const plainly = {
     0: "The connection failed. Try again.",
     401: "Your sign-in or link has ended. Reload the page.",
-    403: "You may not do that here, or not with this name.",
+    403: "That is not allowed. Your access may have ended, or the name may be unusable.",
     502: "The server did not answer. Try again.",
     503: "The server did not answer. Try again.",
   };

@@ -15,7 +15,7 @@ const sorted = operations => operations.toSorted().join(", ");
 // levelName falls back on the operations themselves, for a share that was made elsewhere.
 export const levelName = ({operations}) => levels.find(level => sorted(level.operations) === sorted(operations))?.name ?? sorted(operations);
 
-// sharesOf returns the viewer's shares and links that open a path, those of the folders above it too.
+// sharesOf returns the viewer's shares and links that open a path, those of the folders above it too. A drop box opens nothing inside it.
 async function sharesOf(path) {
   const shares = [];
   let page = {};
@@ -23,7 +23,8 @@ async function sharesOf(path) {
     page = await callJSON("GET", "/_pinfold/shares?" + new URLSearchParams(page.next && {next: page.next}));
     shares.push(...page.items);
   } while (page.next);
-  return shares.filter(share => covers(share, path));
+  const opens = share => pathOf(share) === path || levelName(share) !== "Drop box";
+  return shares.filter(share => covers(share, path) && opens(share));
 }
 
 export function openSharing({path, kind}, viewer) {

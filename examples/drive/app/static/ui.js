@@ -3,7 +3,7 @@
 export const $ = (selector, within = document) => within.querySelector(selector);
 export const nameOf = path => path.split("/").pop();
 export const day = time => new Date(time).toLocaleDateString(undefined, {dateStyle: "medium"});
-export const moment = time => new Date(time).toLocaleString(undefined, {dateStyle: "medium", timeStyle: "short"});
+export const moment = time => new Date(time).toLocaleString(undefined, {month: "short", day: "numeric", hour: "numeric", minute: "2-digit"});
 
 export function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
