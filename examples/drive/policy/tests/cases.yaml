@@ -41,9 +41,10 @@ cases:
       - {request: POST /screens/lobby/refresh, as: {token: poster-agency}, expect: allowed}
       - {request: POST /screens/boardroom/refresh, expect: TARGET_NOT_ALLOWED}
 
-  - name: the pages need a sign-in, and the webhook its secret
+  - name: the pages need a sign-in, their style sheet nothing, and the webhook its secret
     request: GET /
     expect: UNAUTHORIZED
     then:
+      - {request: GET /static/style.css, expect: allowed}
       - {request: POST /hooks/scanned, expect: UNAUTHORIZED}
       - {request: POST /hooks/scanned, as: {webhook: true}, expect: allowed}
