@@ -105,7 +105,7 @@ test-node: build bin/kubectl bin/helm ## Run the chart and the images under a re
 bench: build tools released ## Measure Pinfold beside its latest release, an authorizer that allows everything, and stock OPA; takes most of an hour
 	hack/need-packages.sh redis-server
 	@printf '| Measured | Figure | Spread | Goal | The release |\n|---|---|---|---|---|\n'
-	@go test -p 1 ./test/bench ./test/s3 ./test/standalone ./sidecar/internal/pipeline -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 2h $(BENCHFLAGS) | grep --line-buffered -v -E '^(Benchmark|goos|goarch|pkg)'
+	@go test -p 1 ./test/bench ./test/s3 ./test/standalone ./sidecar/internal/pipeline ./sidecar/internal/feature/admin -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 2h $(BENCHFLAGS) | grep --line-buffered -v -E '^(Benchmark|goos|goarch|pkg)'
 
 SEED ?= 1
 

@@ -43,6 +43,7 @@ func newDescribedSite(t *testing.T) *describedSite {
 	s.untried = maps.Clone(s.operations)
 	s.provider = fakeidp.Start(t, func() int64 { return s.Now })
 	yaml := policytest.Edit(t, s.provider.Policy(t), "sessions: {}", `accounts: {prefix: "local:"}`+"\n  browser: {url: 'https://library.test'}\n  pathCheck: {}")
+	yaml = policytest.Edit(t, yaml, "openSignUp: true", "openSignUp: true, resetPasswords: true")
 	s.Site = NewSite(t, policytest.WithRoutes(t, yaml, "{match: /s3/, s3: true}")+
 		policytest.Object("FileBucket", "store", "{s3: {endpoint: 'https://s3.test', bucket: store, credentialsSecretRef: {name: store}}}")+
 		"---\n{apiVersion: v1, kind: Secret, metadata: {name: store, labels: {pinfold.dev/secret: 'true'}}, stringData: {AWS_ACCESS_KEY_ID: a, AWS_SECRET_ACCESS_KEY: b}}\n")
@@ -118,7 +119,12 @@ func TestTheOpenAPIFileDescribesEveryBuiltInRoute(t *testing.T) {
 		"sessions":      s.made(`POST login {"username": "ada", ` + password + "}"),
 	}
 	s.call(`POST shares {"to": {"user": "local:ada"}, `+folder+"}", lena)
-	for path := range strings.FieldsSeq("login logout signup password session me shares admin/ admin/accounts admin/sessions admin/settings admin/audit") {
+	for _, path := range []string{"admin/permits", "admin/grants", "shares"} {
+		s.call("PATCH "+path+"/"+made[path].ID+` {"expires_in": 90}`, ada)
+	}
+	locked := s.made(`POST shares {"link": true, "password": "a", "root_type": "folder", `+folder+"}", ada)
+	s.call("GET links", CookieOf(s.call(`POST link {"share": "`+locked.Secret+`", "password": "a"}`)))
+	for path := range strings.FieldsSeq("login logout signup password session me shares admin/ admin/users admin/users/local:ada admin/accounts admin/sessions admin/settings admin/audit") {
 		s.call("GET "+path, ada)
 	}
 	for path, object := range made {
@@ -128,13 +134,18 @@ func TestTheOpenAPIFileDescribesEveryBuiltInRoute(t *testing.T) {
 	for _, line := range []string{
 		"GET ", "GET shares", `POST tickets {"url": "/shelf/desks/local:ada/a"}`, `PATCH admin/settings {"open_signup": true}`, "DELETE tokens",
 		`POST check {"bucket": "desks", "path": "local:ada/a", "operation": "read"}`,
-		"POST admin/users/omar/sign-out", "POST admin/users/omar/disable", "POST admin/users/omar/enable",
+		`POST admin/users/omar/sign-out {"include_tokens": true}`, "POST admin/users/omar/disable", "POST admin/users/omar/enable",
 	} {
 		s.call(line, ada)
 	}
 	s.call("GET shares", lena)
 	s.call("POST admin/ do=close", ada, Form)
-	s.call("POST  do=token&name=a", ada, Form)
+	s.call("POST ?page=token name=a", ada, Form)
+	reset := "reset?" + strings.Split(s.made("POST admin/users/local:lena/reset", ada).URL, "?")[1]
+	s.call("GET " + reset)
+	s.call("POST " + reset + " {" + password + "}")
+	s.Now++
+	lena = CookieOf(s.call(`POST login {"username": "lena", ` + password + "}"))
 	s.call("DELETE sessions", ada)
 	s.call(`POST password {"current_password": "`+policytest.Password+`", "new_password": "eight grey herons"}`, lena)
 

@@ -181,7 +181,7 @@ func sendToLogin(c *feature.Call, made newAccount, next string) (response.Respon
 // warn answers a sign-up that has started a session, and shows the user a warning about what is left to do.
 func warn(c *feature.Call, started response.Response, warning string) response.Response {
 	resp := response.JSON(http.StatusCreated, struct {
-		Session jsontext.Value `json:",inline"`
+		Session jsontext.Value `json:",embed"`
 		Warning string         `json:"warning"`
 	}{started.Body, warning})
 	if isFromPage(c) {

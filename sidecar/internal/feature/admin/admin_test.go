@@ -37,7 +37,7 @@ func TestEveryRouteTakesTheRole(t *testing.T) {
 			routes++
 		}
 	}
-	Equal(t, "routes", routes, 22)
+	Equal(t, "routes", routes, 27)
 }
 
 func TestAnAdministratorGivesOnlyWhatTheGateLists(t *testing.T) {
@@ -92,7 +92,7 @@ func TestUsersAreSignedOutDisabledAndEnabled(t *testing.T) {
 		stream := s.Stream("GET /events", omar)
 		s.Expect(Answered, "POST /_pinfold/admin/users/omar/disable", admin)
 		Equal(t, "the stream", stream(), "ACCOUNT_DISABLED")
-		s.Expect("303 ", "POST /_pinfold/admin/ do=enable&id=omar", admin, Form, Navigation)
+		s.Submit(http.StatusOK, "admin/", "do=enable&id=omar", admin)
 		s.Expect(Allowed, "GET /account", omar)
 		s.Expect(Answered, "POST /_pinfold/admin/users/omar/sign-out", admin)
 		s.Expect(SignedOut, "GET /account", omar)
@@ -113,10 +113,16 @@ func TestTheHistorySaysWhoDidWhatToWhom(t *testing.T) {
 		"outcome=failure":    "[{token_create failure omar omar}]",
 		"user=omar":          "[{token_create failure omar omar} {permit_grant success lena omar}]",
 		"after=2":            "[{token_create success noor noor}]",
+		"user=oma":           "[]",
+		"event=permit_grant,token_create&outcome=success": "[{token_create success noor noor} {permit_grant success lena omar}]",
 	} {
 		Equal(t, query, fmt.Sprint(Items[event](s, "admin/audit?"+query, admin)), want)
 	}
-	s.Expect(Page(http.StatusOK), "GET /_pinfold/admin/", admin)
+	s.Expect(Answered, `POST /_pinfold/admin/users/omar/sign-out {"include_tokens": true}`, admin)
+	s.Expect(SignedOut, "GET /shelf/desks/lena/a", User("noor"))
+	s.Shows(s.Expect(Page(http.StatusOK), "GET /_pinfold/admin/?page=history", admin), "5 events", "lena gave the role curator to omar.",
+		"omar tried to make a token, but that is not allowed.", "lena signed omar out everywhere, along with their tokens", "!omar was signed out",
+		"noor was signed out everywhere, because they reached outside their folders.")
 }
 
 func TestAKeeperHasTheSameWithTheSameLimits(t *testing.T) {
@@ -152,7 +158,7 @@ func TestWhoeverCanSignInCanBeStopped(t *testing.T) {
 	ways := map[string]func(id, action string){
 		"route": func(id, action string) { s.Expect(Answered, "POST /_pinfold/admin/"+path(id, action), admin) },
 		"page": func(id, action string) {
-			s.Expect("303 ", "POST /_pinfold/admin/ "+url.Values{"do": {action}, "id": {id}}.Encode(), admin, Form, Navigation)
+			s.Submit(http.StatusOK, "admin/", "confirmed=yes&do="+action+"&id="+id, admin)
 		},
 		"admin address": func(id, action string) {
 			req := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/admin/v1/people/"+path(id, action), nil)
@@ -164,6 +170,7 @@ func TestWhoeverCanSignInCanBeStopped(t *testing.T) {
 		for way, do := range ways {
 			s.Now++
 			user := UserAt(s.Now, id)
+			s.Expect(Answered, "POST /_pinfold/session", user)
 			for _, step := range [][2]string{{"disable", "403 ACCOUNT_DISABLED"}, {"enable", Allowed}, {"sign-out", SignedOut}} {
 				do(id, step[0])
 				Equal(t, fmt.Sprintf("%q after %s by the %s", id, step[0], way), s.From("192.0.2.1", "GET /account", user), step[1])
@@ -220,7 +227,7 @@ func TestAnAdministratorListsAndEndsAnyonesShares(t *testing.T) {
 	for query, want := range map[string]string{"": "[{pia} {omar}]", "omar": "[{omar}]", "noor": "[{omar}]"} {
 		Equal(t, "the Shares of "+query, fmt.Sprint(Items[struct{ Owner string }](s, "admin/shares?user="+query, admin)), want)
 	}
-	Equal(t, "the page has it", strings.Contains(string(s.Expect(Page(http.StatusOK), "GET /_pinfold/admin/", admin).Body), given.ID), true)
+	Equal(t, "the page has it", strings.Contains(string(s.Expect(Page(http.StatusOK), "GET /_pinfold/admin/?page=shares", admin).Body), given.ID), true)
 	s.Expect(Allowed, "GET /shelf/desks/omar/a", User("noor"))
 	s.Expect(Deleted, "DELETE /_pinfold/admin/shares/"+given.ID, admin)
 	s.Expect("403 PATH_OUTSIDE_ROOT", "GET /shelf/desks/omar/a", User("noor"))

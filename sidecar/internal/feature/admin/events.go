@@ -16,7 +16,7 @@ import (
 // eventView is a line of the history. It is decoded only if it is shown, because a page would otherwise decode tens of thousands.
 type eventView struct {
 	ID   uint64         `json:"id"`
-	Line jsontext.Value `json:",inline"`
+	Line jsontext.Value `json:",embed"`
 }
 
 func (e eventView) Key() string { return fmt.Sprintf("%020d", e.ID) }

@@ -39,6 +39,9 @@ func sentence(e *audit.Entry) string {
 	if e.Event == audit.EventSignOut {
 		return e.Subject + " was signed out everywhere" + signOutCauses[e.Reason] + "."
 	}
+	if e.Event == audit.EventPasswordReset && e.Reason == "operator" {
+		return "Whoever runs this site set a new password for " + e.Target + "."
+	}
 	actor := cmp.Or(e.Subject, "Someone")
 	switch {
 	case e.Subject == ground.DaemonUser:

@@ -3,6 +3,7 @@ package link
 import (
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 
 	"pinfold.dev/pinfold/policy/bundle"
@@ -22,18 +23,21 @@ const (
 // entry is one link in the cookie. text is how the cookie spells it, and share is its Share's name.
 type entry struct{ text, secret, share string }
 
-// inCookie returns the links in the request's cookie. It skips those that match no Share.
-func (l links) inCookie(c *feature.Call) (entries []entry) {
+// entries returns all that is in the request's cookie. An entry that matches no Share has an empty share.
+func (l links) entries(c *feature.Call) (entries []entry) {
 	value, _ := feature.Sole(c.Request.Headers.CookieValues(bundle.LinkCookie))
 	if value == "" {
 		return nil
 	}
 	for _, text := range strings.SplitN(value, ".", maxEntries+1) {
-		if held := l.open(c, text); held.share != "" {
-			entries = append(entries, held)
-		}
+		entries = append(entries, l.open(c, text))
 	}
 	return entries
+}
+
+// inCookie returns the entries that match a Share.
+func (l links) inCookie(c *feature.Call) []entry {
+	return slices.DeleteFunc(l.entries(c), func(held entry) bool { return held.share == "" })
 }
 
 func (l links) open(c *feature.Call, text string) entry {

@@ -121,11 +121,17 @@ func principal(share, secret string, place identity.Place) *identity.Principal {
 
 // fromQuery authenticates a link in the query. It also tells the Call of every link that the request carries, whatever the route.
 func (l links) fromQuery(_ context.Context, c *feature.Call, _ int) feature.Credential {
-	for _, held := range l.inCookie(c) {
-		c.Links = append(c.Links, held.share)
+	for _, held := range l.entries(c) {
+		if held.share == "" {
+			// The Share was deleted, or links were turned off, so any path may be under its root.
+			c.DenyOnly = true
+		} else {
+			c.Links = append(c.Links, held.share)
+		}
 	}
-	c.DenyOnly = hasLinkInQuery(c)
-	if !c.DenyOnly || !c.Route.Spec.TakesLinks {
+	inQuery := hasLinkInQuery(c)
+	c.DenyOnly = c.DenyOnly || inQuery
+	if !inQuery || !c.Route.Spec.TakesLinks {
 		return feature.Credential{}
 	}
 	return l.inQuery(c)

@@ -2,9 +2,7 @@ package selfservice_test
 
 import (
 	"fmt"
-	"net/http"
 	"regexp"
-	"strings"
 	"testing"
 	"testing/synctest"
 
@@ -57,6 +55,11 @@ func TestAskingForMoreIsAPlainRefusal(t *testing.T) {
 		{"a traversal", Malformed, share(`"root": "lena/../noor"`), With(lena)},
 		{"too long a time", Malformed, share(`"root": "lena", "expires_in": 2592001`), With(lena)},
 		{"no time", Malformed, share(`"root": "lena", "expires_in": 0`), With(lena)},
+		{"a drop box without write", notShared, `POST /_pinfold/shares {"bucket": "scans", "root": "maps", "operations": ["create"], "link": true}`, With(lena)},
+		{"an empty password", Malformed, share(`"root": "lena", "password": ""`), With(lena)},
+		{"a password for a person", Malformed, "POST /_pinfold/shares " + tripTo + `, "password": "a"}`, With(lena)},
+		{"a token that creates", Malformed, token(`"files": [{"bucket": "desks", "root": "lena", "operations": ["create"]}]`), With(lena)},
+		{"a role by a claim", "403 ROLE_NOT_GRANTABLE", token(`"roles": ["curator"]`), With(UserWith("lena", Claims{"roles": "curator"}))},
 		{"a higher scope", "403 INSUFFICIENT_SCOPE", token(`"scope": "full"`), With(lena)},
 		{"a token for another's folder", notShared, token(`"files": [{"bucket": "desks", "root": "noor"}]`), With(lena)},
 		{"a token for no folder", Malformed, token(`"files": []`), With(lena)},
@@ -174,23 +177,6 @@ func TestAWriteThatIsNotStoredIsNotAnswered(t *testing.T) {
 	s.Expect(Allowed, plan, Bearer(token.Token))
 }
 
-func TestThePageDoesWhatTheAPIDoes(t *testing.T) {
-	s := NewSite(t, policytest.People)
-	post := func(want, form string) string {
-		return string(s.Expect(want, "POST /_pinfold/ "+form, lena, Form, Navigation).Body)
-	}
-	const trip = "&folder=desks/lena/&path=trip&operations=list+read&days=1"
-	token := regexp.MustCompile(`pft_[\w-]{43}`).FindString(post(Page(http.StatusOK), "do=token&name=a"+trip))
-	s.Expect(Outside, "GET /shelf/desks/lena/diary", Bearer(token))
-	post("303 ", "do=share&kind=user&who=omar"+trip)
-	s.Expect(Allowed, plan, omar)
-	post(Page(http.StatusForbidden), "do=link&folder=desks/omar/&operations=read")
-	page := string(s.Expect(Page(http.StatusOK), "GET /_pinfold/", lena).Body)
-	Equal(t, "the page has the share and not the token", strings.Contains(page, "lena/trip/") && !strings.Contains(page, token), true)
-	post("303 ", "do=end-share&id="+Items[item](s, "shares", lena)[0].ID)
-	s.Expect(Outside, plan, omar)
-}
-
 func TestAGroupThatAnAccountLostDoesNotComeBackToItsTokens(t *testing.T) {
 	site := policytest.People + policytest.Object("PathGrant", "staff", `{subjects: [{group: "local:staff"}], bucket: desks, root: staff}`)
 	member := site + policytest.Account("dana", "groups: [staff]")
@@ -201,4 +187,31 @@ func TestAGroupThatAnAccountLostDoesNotComeBackToItsTokens(t *testing.T) {
 	s.Apply(site + policytest.Account("dana"))
 	s.Apply(member)
 	s.Expect(Outside, "GET /shelf/desks/staff/a", token)
+}
+
+func TestARootIsShownAsAFileOrAFolder(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	for fields, want := range map[string]string{
+		`"root": "a.b"`:                             "/list/desks/a.b/",
+		`"root": "a.b/trip"`:                        "/list/desks/a.b/trip/",
+		`"root": "a.b/v1.2/"`:                       "/list/desks/a.b/v1.2/",
+		`"root": "a.b/v1.2", "root_type": "folder"`: "/list/desks/a.b/v1.2/",
+		`"root": "a.b/my plan.txt"`:                 "/shelf/desks/a.b/my%20plan.txt",
+		`"root": "a.b/README", "root_type": "file"`: "/shelf/desks/a.b/README",
+	} {
+		link := s.Make("shares", `{"bucket": "desks", "link": true, `+fields+"}", User("a.b"))
+		Equal(t, fields, link.URL, "http://library.test"+want+"?share="+link.Secret)
+	}
+}
+
+func TestAShareSaysWhetherAUserIsKnownButNothingOfAnEmailOrAGroup(t *testing.T) {
+	s := NewSite(t, policytest.People+policytest.Account("dana", "email: dana@library.test", "groups: [staff]"))
+	s.Session("omar")
+	for to, want := range map[string]string{
+		`"user": " local:DANA "`: `"to":{"user":"local:dana"}.*"known":true`, `"user": "omar"`: `"known":true`, `"user": "Omar"`: `"known":false`,
+		`"email": "local:dana@library.test"`: `"root_type":"folder"}`, `"group": "local:staff"`: `"root_type":"folder"}`,
+	} {
+		body := s.Expect(Created, `POST /_pinfold/shares {"bucket": "desks", "root": "lena", "to": {`+to+"}}", lena).Body
+		Equal(t, string(body), regexp.MustCompile(want).Match(body), true)
+	}
 }

@@ -82,7 +82,7 @@ func (g *Gate) Expect(want, line string, headers ...string) response.Response {
 	g.T.Helper()
 	result := g.Check(g.T.Context(), NewRequest(line, headers...))
 	if got := Outcome(result); got != want {
-		g.T.Fatalf("%.200s: got %s, want %s\n%s", line, got, want, result.Body)
+		g.T.Fatalf("%.200s: got %s, want %s\n%s", line, got, want, Text(result))
 	}
 	return result
 }
@@ -105,7 +105,7 @@ func (g *Gate) Run(examples []Example) {
 			g.ReopenJournal()
 			result := g.Check(t.Context(), NewRequest(e.Line, e.Headers...))
 			if got := Outcome(result); got != e.Want {
-				t.Errorf("got %s, want %s\n%s", got, e.Want, result.Body)
+				t.Errorf("got %s, want %s\n%s", got, e.Want, Text(result))
 			}
 			if e.Want != SignedOut && Journalled(t, g.StateDir) {
 				t.Error("somebody was signed out")
