@@ -42,6 +42,8 @@ type Grounds struct {
 	// Reached holds the Targets that the caller's agency token may act on.
 	Reached []Target
 	Files   []File
+	// Renamed is set if only a drop box allows the request's file, so that the app would get it under a new name.
+	Renamed bool
 }
 
 // Target is a resource, such as a display screen, that a request acts on.
@@ -59,6 +61,8 @@ type File struct {
 	Roots, CoveredBy, AllowedBy []string
 	// Shares are the Shares that allow the file, if none of the caller's own PathGrants does.
 	Shares []Share
+	// DropBoxes names the Shares that give the caller create in a folder at or above the file, whether or not they allow the request.
+	DropBoxes []string
 }
 
 // Share names a Share and its owner. Grant is the owner's PathGrant, whose access the Share passes on.
@@ -99,6 +103,7 @@ func (t *Trial) explain(ctx context.Context, in *engine.Input, g *Grounds) error
 	g.ScopeNeeded = e.ScopeNeeded
 	g.Role = e.Rule.Role
 	g.Permits = e.Permits
+	g.Renamed = e.Rename
 	for _, target := range in.Facts.Targets {
 		g.Targets = append(g.Targets, Target(target))
 		reached, err := t.ReachesTarget(ctx, in.Principal.Token, Target(target))
@@ -113,7 +118,7 @@ func (t *Trial) explain(ctx context.Context, in *engine.Input, g *Grounds) error
 		asked := in.Facts.Files[i]
 		g.Files = append(g.Files, File{
 			Operation: asked.Operation, Named: asked.Bucket, Traversal: asked.Path.Traversal, BelowRoot: asked.BelowRoot,
-			Bucket: file.Bucket, Path: file.Path, Roots: file.Roots, CoveredBy: file.CoveredBy, AllowedBy: file.AllowedBy,
+			Bucket: file.Bucket, Path: file.Path, Roots: file.Roots, CoveredBy: file.CoveredBy, AllowedBy: file.AllowedBy, DropBoxes: file.DropBoxes,
 		})
 		for _, share := range file.Shares {
 			g.Files[i].Shares = append(g.Files[i].Shares, Share(share))
@@ -123,6 +128,7 @@ func (t *Trial) explain(ctx context.Context, in *engine.Input, g *Grounds) error
 }
 
 // Reach asks Rego about each of the operations on one path, whatever the route. token may name one of the user's APITokens.
+// The operation create is allowed only at a drop box's own folder, and write does not count for it.
 func (t *Trial) Reach(ctx context.Context, user User, token, bucket, path string, operations []string) ([]File, error) {
 	return t.reach(ctx, (&Caller{User: user, Token: token}).principal(), bucket, path, operations)
 }

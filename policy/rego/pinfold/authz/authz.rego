@@ -124,7 +124,12 @@ _this_path_only if files.partly_shared
 
 default _rename := false
 
-_rename if files.renamed
+# The sidecar must rename a file that only a drop box opens. A gift that has create never has write.
+_rename if {
+	some i, gift in _opening
+	input.files[i].operation == "write"
+	"create" in gift.operations
+}
 
 default _share := {}
 

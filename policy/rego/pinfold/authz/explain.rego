@@ -12,6 +12,7 @@ explanation := {
 	"scope_needed": scope.needed,
 	"permits": sort({permit.name | some permit in _permits_for_role}),
 	"files": files.explained,
+	"rename": _rename,
 }
 
 default _refusal_or_none := {}

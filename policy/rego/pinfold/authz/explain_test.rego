@@ -28,3 +28,20 @@ test_explanation_sees_through_hide_and_names_the_grants if {
 		["links", [], [], ["shared/"]],
 	]
 }
+
+test_explanation_names_the_permit_of_a_tokens_recorded_group if {
+	token := {"scope": "write", "roles": ["editor"], "owner_subjects": ["group:editors"], "display_prefix": "pft_a"}
+	explanation := _explain("strict", {"credential": "token", "subject": "ann", "token": "t"}, [])
+		with data.pinfold.tokens.t as token
+	explanation.permits == ["editors"]
+}
+
+test_me_names_the_holders_only_of_roles_that_can_be_used if {
+	eve := {"now": 1000, "principal": {"credential": "user", "subject": "eve", "groups": ["admins"]}}
+	permitted := authz.me.permitted with input as eve
+	{[entry.role, entry.subject] | some entry in permitted} == {
+		["admin", "group:admins"],
+		["auditor", "user:eve"],
+		["editor", "user:eve"],
+	}
+}

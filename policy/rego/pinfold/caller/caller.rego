@@ -65,8 +65,8 @@ permitted contains {"role": permit.role, "subject": subject} if {
 	live(permit)
 }
 
-# A token that its owner made on the web also has the Permits of the groups and email that it recorded, but only for
-# the roles that it names.
+# A token that its owner made on the web also has the Permits of the groups and email that it recorded. The compiler
+# gives no other token a display_prefix.
 _permit_holders := grantees if {
 	token.display_prefix
 } else := subjects

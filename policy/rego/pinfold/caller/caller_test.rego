@@ -47,6 +47,19 @@ test_roles[name] if {
 	caller.roles == want with input as {"now": 1000, "principal": principal}
 }
 
+test_only_a_token_from_the_web_has_roles_by_what_it_recorded[name] if {
+	by_hand := {"roles": ["editor"], "owner_subjects": ["group:editors", "group:admins"]}
+	from_web := object.union(by_hand, {"display_prefix": "pft_a"})
+	some name, [token, want] in {
+		"written by hand": [by_hand, set()],
+		"only those that it names": [from_web, {"editor"}],
+		"the record has expired": [object.union(from_web, {"until": 1000}), set()],
+	}
+
+	request := {"now": 1000, "principal": {"credential": "token", "subject": "ann", "token": "t"}}
+	caller.roles == want with input as request with data.pinfold.tokens.t as token
+}
+
 test_workspace[name] if {
 	some name, [principal, want] in {
 		"from the claim": [{"credential": "user", "workspace": "west"}, "west"],

@@ -10,6 +10,7 @@ explained := [entry |
 		"roots": [grant.root | some grant in _held[file.bucket]],
 		"allowed_by": [grant.name | some grant in _allowing[i]; not grant.shared_by],
 		"covered_by": [grant.name | some grant in _over(file); not grant.shared_by],
+		"drop_boxes": [gift.name | some gift in _drop_boxes_over(file)],
 		"shares": [{"name": gift.name, "owner": gift.shared_by, "grant": gift.grant} | some gift in _allowing[i]],
 	}
 ]

@@ -23,32 +23,31 @@ _allowing[i] := grants if {
 _allowing_first(file) := own if {
 	own := _allowing_among(_held[file.bucket], file)
 	own != []
-} else := gifts if {
-	gifts := _allowing_among(_gifts(_shares_above(file)), file)
-	gifts != []
-} else := _drop_boxes(file)
-
-# The gifts that allow a write by the operation create. The sidecar must have offered to rename the file, which it does
-# only for a request with one file, and the file must lie directly under the Share's root.
-_drop_boxes(file) := [gift |
-	file.operation == "write"
-	some gift in _gifts({entry | some entry in _shares_above(file); entry.root == input.renames_in})
-	gift.root == input.renames_in
-	"create" in gift.operations
-]
-
-# METADATA
-# description: Whether only a drop box allows the request, so that the sidecar must rename the file.
-renamed if {
-	input.files[0].operation == "write"
-	not "write" in _allowing[0][0].operations
+} else := array.concat(_allowing_among(gifts, file), _drop_boxes_among(gifts, file)) if {
+	gifts := _gifts(_shares_above(file))
 }
 
 _allowing_among(grants, file) := [grant |
 	some grant in _covering(grants, file)
 	file.operation in grant.operations
 	not _spares(grant, file)
+	not _creates_below(grant, file)
 ]
+
+# The gifts that allow a write by the operation create. The sidecar sets renames_in to the file's folder if the request
+# has one file, and the sidecar can rename that file.
+_drop_boxes_among(gifts, file) := [gift |
+	file.operation == "write"
+	some gift in gifts
+	gift.root == input.renames_in
+	"create" in gift.operations
+]
+
+# No request names the operation create, but Pinfold's commands ask whether a folder is a drop box. A subfolder is not.
+_creates_below(grant, file) if {
+	file.operation == "create"
+	file.path != trim_suffix(grant.root, "/")
+}
 
 # Whether a file that sets below_root must be refused because it is a root: the root of this grant, or of one of the
 # caller's PathGrants. Other Shares' roots do not count. If they did, sending someone a Share could stop them from
@@ -65,6 +64,8 @@ _shares_above(file) := _covering(_received[file.bucket], file)
 
 # The PathGrants and Shares whose roots cover a file, whatever their operations.
 _over(file) := _covering(array.concat(_held[file.bucket], _gifts(_shares_above(file))), file)
+
+_drop_boxes_over(file) := [gift | some gift in _over(file); "create" in gift.operations]
 
 _refused := [file | some i, file in input.files; not _allowing[i]]
 
@@ -129,7 +130,6 @@ _operation_codes := {
 	"list": "READ_NOT_ALLOWED",
 	"read": "READ_NOT_ALLOWED",
 	"write": "WRITE_NOT_ALLOWED",
-	"create": "WRITE_NOT_ALLOWED",
 	"delete": "DELETE_NOT_ALLOWED",
 }
 
@@ -158,8 +158,7 @@ _plain_refusal(file) := {
 	"message": "This is a drop box. PUT one file directly in it, with the file's name at the end of the URL's path.",
 } if {
 	file.operation == "write"
-	some grant in _over(file)
-	"create" in grant.operations
+	_drop_boxes_over(file) != []
 } else := {
 	"status": 403,
 	"code": _operation_codes[file.operation],

@@ -37,8 +37,12 @@ _sharing contains i if {
 	not file.traversal
 	some grant in _covering(_own[file.bucket], file)
 	"share" in grant.written
-	object.get({"create": "write"}, file.operation, file.operation) in grant.written
+	_needed_to_give(file.operation) in grant.written
 }
+
+_needed_to_give(operation) := "write" if {
+	operation == "create"
+} else := operation
 
 # METADATA
 # description: Every root that the caller holds in any bucket, by PathGrant or by Share.
@@ -55,5 +59,5 @@ _granted contains held if {
 	caller.live(grant)
 	expiry := object.get(grant, "expires_at", 0)
 	some filled in _filled(grant)
-	held := object.union(grant, {"root": filled.root, "needs": {subject} | filled.made_from, "expiries": {expiry}})
+	held := object.union(grant, {"root": filled.root, "needs": ({subject} | filled.made_from), "expiries": {expiry}})
 }

@@ -61,7 +61,8 @@ _received[id] := {entry | some entry in sharing.received; entry.bucket == bucket
 # some folders, the access is narrowed to those.
 _gifts(shares) := _narrowed(sort({gift | some entry in shares; some gift in sharing.gives(entry)}))
 
-# The roots that the caller has lost, because the grant has expired or was removed within the last hour.
+# The roots under which a refusal signs nobody out. These first two rules give the roots that the caller has lost,
+# because the grant has expired or was removed within the last hour.
 _lapsed[id] contains filled.root if {
 	some id, bucket in _buckets
 	some subject in caller.grantees

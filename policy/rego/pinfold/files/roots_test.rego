@@ -32,6 +32,28 @@ test_only_the_callers_own_lapsed_roots_are_accidents[path] if {
 	_outcome(_ann, [_read(path)]) == want
 }
 
+test_a_used_link_only_spares_its_holder_a_sign_out[name] if {
+	some name, [links, file, want] in {
+		"under the link": [["art"], _read("studio/art/a"), "PATH_OUTSIDE_ROOT"],
+		"under one that has ended": [["ended"], _read("studio/ended/a"), "PATH_OUTSIDE_ROOT"],
+		"beside the link": [["art"], _read("studio/arts"), "FORCE_LOGGED_OUT"],
+		"under another link": [["art"], _read("studio/inbox/a"), "FORCE_LOGGED_OUT"],
+		"in another bucket": [["art"], _file("read", "homes", "studio/art/a"), "FORCE_LOGGED_OUT"],
+		"traversal": [["art"], _flagged(_read("studio/art/a"), "traversal"), "FORCE_LOGGED_OUT"],
+		"an unknown link": [["gone"], _read("studio/art/a"), "FORCE_LOGGED_OUT"],
+	}
+
+	request := object.union(_request(_ann, [file]), {"links": links})
+	files.refusal.code == want with input as request
+	not files.allowed with input as request
+}
+
+test_a_used_link_is_an_edge_but_no_root_of_the_callers if {
+	request := object.union(_request(_ann, [_read("")]), {"links": ["art"]})
+	"studio/art/" in files.roots with input as request
+	files.held_roots == {"docs": ["team/plans/"]} with input as request
+}
+
 test_alias_reaches_its_bucket if _outcome(_ann, [_file("read", "12", "team/plans/a")]) == "allowed"
 
 test_workspaces_bind_tokens[name] if {

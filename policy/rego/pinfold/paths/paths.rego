@@ -23,7 +23,7 @@ overlap(one, other) := one if {
 #   value as a different path.
 filled(grant, user, subjects) := {{"root": grant.root, "made_from": set()}} if {
 	not contains(grant.root, "$(")
-} else := {{"root": root, "made_from": email.from | group.from} |
+} else := {{"root": root, "made_from": (email.from | group.from)} |
 	some id in _values(grant.root, "$(user.sub)", "user:", {concat("", ["user:", user])})
 	some email in _values(grant.root, "$(user.email)", "email:", subjects)
 	some group in _values(grant.root, "$(user.group)", object.get(grant, "group_keys", "none:"), subjects)
@@ -48,24 +48,21 @@ _is_segment(text) if {
 }
 
 # METADATA
-# description: A grant, narrowed to the bucket, root and operations in files. Undefined if no access remains.
-within(grant, files) := object.union(grant, {"root": overlap(grant.root, files.root), "operations": operations}) if {
+# description: |
+#   A grant, narrowed to the bucket, root and operations in files. Undefined if no access remains. write includes
+#   create, so the result names create only if it lacks write.
+within(grant, files) := object.union(grant, {"root": root, "operations": operations}) if {
 	grant.bucket == files.bucket
-	operations := _common(files.operations, grant.operations)
+	root := overlap(grant.root, files.root)
+	common := [operation | some operation in files.operations; operation in grant.operations; operation != "create"]
+	operations := array.concat(common, ["create" | not "write" in common; _adds_to(grant, root); _adds_to(files, root)])
 	operations != []
 }
 
-# The operations that two lists both allow. write includes create, so the result names create only if it lacks write.
-_common(one, other) := array.concat(
-	[operation | some operation in one; operation in other; operation != "create"],
-	["create" | _stores(one); _stores(other); not _both_write(one, other)],
-)
+# Whether an entry lets its holder add files to a root at or below its own. create holds only at the entry's own root.
+_adds_to(entry, _) if "write" in entry.operations
 
-_stores(operations) if "write" in operations
-
-_stores(operations) if "create" in operations
-
-_both_write(one, other) if {
-	"write" in one
-	"write" in other
+_adds_to(entry, root) if {
+	"create" in entry.operations
+	entry.root == root
 }

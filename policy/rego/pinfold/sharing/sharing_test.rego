@@ -40,7 +40,7 @@ test_a_share_gives_only_what_its_owner_may_pass_on[name] if {
 		"the rest": ["wide", "read docs big/a", "PATH_OUTSIDE_ROOT"],
 		"not held": ["wide", "write docs big/part/a", "WRITE_NOT_ALLOWED"],
 		"nothing held": ["wipe", "delete docs studio/wipe/a", "PATH_OUTSIDE_ROOT"],
-		"drop box": ["inbox", "write docs studio/inbox/a", "allowed"],
+		"write alone": ["inbox", "write docs studio/inbox/a", "allowed"],
 		"no share operation": ["private", "read docs private/a", "PATH_OUTSIDE_ROOT"],
 		"grant expired": ["lapsed", "read docs lapsed/a", "PATH_OUTSIDE_ROOT"],
 		"held in another bucket": ["elsewhere", "read docs elsewhere/a", "PATH_OUTSIDE_ROOT"],
@@ -131,10 +131,6 @@ test_a_narrowed_token_says_so if {
 	endswith(_decide(_token("narrow", "gil"), "read docs studio/a").message, "held to some folders.")
 }
 
-test_recorded_subjects_give_no_role if {
-	_decide(_token("vouched", "gil"), "read docs makers/a").caller.roles == []
-}
-
 test_an_account_is_read_anew if {
 	_decide(_user("acc"), "read docs team/a").allow
 	_decide(_user("acc"), "read docs mail/a").allow
@@ -152,6 +148,8 @@ test_giving[name] if {
 		"received": [_user("rae"), [_file("read docs studio/art/a")], true, false],
 		"by the role admin": [admin, [_file("delete docs studio/a")], false, false],
 		"traversal": [_user("gil"), [upward], false, false],
+		"create, by write": [_user("gil"), [_file("create docs studio/a")], false, true],
+		"create, without write": [_user("gil"), [_file("create docs big/part/a")], false, false],
 	}
 
 	giving := files.giving with input as _request(principal, named)

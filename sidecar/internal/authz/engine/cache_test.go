@@ -36,6 +36,7 @@ var (
 	someBucket = oneOf("scans", "scans", "clubs")
 	subjects   = oneOf("user:a", "user:b", "group:g", "group:system:authenticated")
 
+	someGift   = oneOf([]string{"list", "read"}, []string{"create"}, []string{"read", "create"}, []string{"write"})
 	someClaims = oneOf(bundle.OwnerClaims{}, bundle.OwnerClaims{Claims: &bundle.UserClaims{}}, bundle.OwnerClaims{Claims: &bundle.UserClaims{Groups: []string{"g"}}})
 
 	someGrant = rapid.Custom(func(t *rapid.T) bundle.Grant {
@@ -71,20 +72,20 @@ func change(t *rapid.T, data *bundle.Data) {
 		data.Shares = map[string]bundle.Share{}
 		data.Received = map[string][]bundle.Received{}
 		for _, name := range []string{"r", "s"} {
-			files := bundle.Files{Bucket: "scans", Root: oneOf("", "a/", "a/b/", "ab/").Draw(t, "shared root"), Operations: []string{"list", "read"}}
+			files := bundle.Files{Bucket: "scans", Root: oneOf("", "a/", "a/b/", "ab/").Draw(t, "shared root"), Operations: someGift.Draw(t, "gift")}
 			data.Shares[name] = bundle.Share{Files: files, Owner: "giver", IssuedAt: 1, OwnerClaims: someClaims.Draw(t, "claims")}
 			data.Received["user:a"] = append(data.Received["user:a"], bundle.Received{Name: name, Bucket: files.Bucket, Root: files.Root})
 		}
 	default:
 		grants := rapid.MapOfN(subjects, rapid.SliceOfN(someGrant, 1, 4), 2, 4).Draw(t, "grants")
-		grants["user:giver"] = []bundle.Grant{{Name: "all", Bucket: "scans", Operations: []string{"list", "read", "share"}}}
+		grants["user:giver"] = []bundle.Grant{{Name: "all", Bucket: "scans", Root: oneOf("", "", "a/b/").Draw(t, "giver's root"), Operations: []string{"list", "read", "write", "share"}}}
 		data.Grants = bundle.NewGrantIndex(grants)
 	}
 }
 
 // vary alters one fact of a request, so that a fact which the cache overlooked would show.
 func vary(t *rapid.T, in *Input) {
-	switch rapid.IntRange(0, 9).Draw(t, "fact") {
+	switch rapid.IntRange(0, 12).Draw(t, "fact") {
 	case 0:
 		in.Principal = oneOf(user("a"), user("b"), user("a", "g"), &identity.Principal{Credential: identity.Token, Subject: "a", Token: "t"},
 			&identity.Principal{Credential: identity.Ticket, Subject: "a"}, &identity.Principal{Credential: identity.User, Subject: "a", Claims: ground.Claims{Roles: []string{"admin"}}}).Draw(t, "caller")
@@ -101,8 +102,19 @@ func vary(t *rapid.T, in *Input) {
 	case 4:
 		in.Now = now + rapid.Int64Range(0, 2).Draw(t, "time")
 	case 5:
+		in.RenamesIn = nil
 		in.Facts.Files = rapid.SliceOfN(someFile, 0, 12).Draw(t, "batch")
+	case 6:
+		in.Links = oneOf(nil, []string{"r"}, []string{"s"}, []string{"r", "s"}).Draw(t, "links")
+	case 7, 8:
+		// The receiver of the Shares uploads a file, which the sidecar mostly offers to rename.
+		in.Principal = user("a")
+		in.Route = "PUT" + shelf
+		folder := oneOf("", "a/", "a/b/", "a/b/", "a/c/", "ab/").Draw(t, "folder")
+		in.Facts.Files = file("write", "scans", folder+oneOf("a", "b", "c.iso").Draw(t, "name")).Files
+		in.RenamesIn = oneOf(&folder, &folder, &folder, nil).Draw(t, "offer")
 	default:
+		in.RenamesIn = nil
 		in.Facts.Files = []facts.File{someFile.Draw(t, "file")}
 		if rapid.Bool().Draw(t, "twice") {
 			in.Facts.Files = append(in.Facts.Files, in.Facts.Files[0])
@@ -143,6 +155,9 @@ func TestCachedAndFreshAnswersAgree(t *testing.T) {
 					codes["OK"]--
 					codes[fresh.Refusal.Code]++
 				}
+				if fresh.Rename {
+					codes["renamed"]++
+				}
 				vary(t, in)
 			}
 		}
@@ -151,7 +166,7 @@ func TestCachedAndFreshAnswersAgree(t *testing.T) {
 	if testing.Short() {
 		often /= 5 // rapid tries a fifth of its cases then.
 	}
-	for _, code := range []string{"OK", "FORCE_LOGGED_OUT", "PATH_OUTSIDE_ROOT", "WRITE_NOT_ALLOWED", "DENIED_BY_POLICY", "NO_GRANT"} {
+	for _, code := range []string{"OK", "renamed", "FORCE_LOGGED_OUT", "PATH_OUTSIDE_ROOT", "WRITE_NOT_ALLOWED", "DENIED_BY_POLICY", "NO_GRANT"} {
 		if codes[code] < often {
 			t.Errorf("the requests hardly reach %s: %v", code, codes)
 		}

@@ -29,6 +29,8 @@ type Explanation struct {
 	Permits []string `json:"permits"`
 	// Files explains each file of the Input, in the same order.
 	Files []ExplainedFile `json:"files"`
+	// Rename is set if only a drop box allows the file.
+	Rename bool `json:"rename"`
 }
 
 // ExplainedFile is a file with the names of the grants that apply to it.
@@ -40,6 +42,7 @@ type ExplainedFile struct {
 	AllowedBy []string         `json:"allowed_by"`
 	CoveredBy []string         `json:"covered_by"`
 	Shares    []ExplainedShare `json:"shares"`
+	DropBoxes []string         `json:"drop_boxes"`
 }
 
 // ExplainedShare is a Share that allows access to a file. Grant names the owner's PathGrant that the Share depends on.
