@@ -8,6 +8,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/internal/password"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -97,7 +98,7 @@ func (ns *namespace) compileAccount(at field, object *v1alpha1.Account) bundle.A
 	spec := &object.Spec
 	account := bundle.Account{
 		Username: string(spec.Username), Address: string(spec.Email), MustChangePassword: spec.MustChangePassword,
-		Stamp: password.Stamp(spec.PasswordHash), CreatedAt: createdAt(object),
+		Stamp: password.Stamp(spec.PasswordHash), SetDirectly: !stored.IsReplacedOnWeb(object), CreatedAt: createdAt(object),
 	}
 	ns.checkAccountPrefix(at.child("prefix"), spec.Prefix)
 	if _, err := password.Parse(spec.PasswordHash); err != nil {

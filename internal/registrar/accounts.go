@@ -148,6 +148,7 @@ func (c *change) withNewPassword(account *v1alpha1.Account, hash string) *v1alph
 	changed.Spec.PasswordHash = strings.TrimSpace(hash)
 	changed.Spec.PasswordChangedAt = new(metav1.Unix(c.now.Unix(), 0))
 	changed.Spec.MustChangePassword = false
+	metav1.SetMetaDataAnnotation(&changed.ObjectMeta, stored.AnnotationChosen, password.Stamp(changed.Spec.PasswordHash))
 	return changed
 }
 

@@ -154,8 +154,15 @@ type Account struct {
 	Groups             []string `json:"groups,omitempty"`
 	MustChangePassword bool     `json:"must_change_password,omitzero"`
 	// Stamp changes whenever the password's hash does. It reveals nothing about the password.
-	Stamp     string `json:"stamp"`
-	CreatedAt int64  `json:"created_at,omitzero"`
+	Stamp string `json:"stamp"`
+	// SetDirectly is set unless the hash replaced another through the web. If it is set when Stamp changes, an operator has set the password.
+	SetDirectly bool  `json:"set_directly,omitzero"`
+	CreatedAt   int64 `json:"created_at,omitzero"`
+}
+
+// ResetsPasswords reports whether the Gate's administrators may reset the passwords of its Accounts.
+func (g *Gate) ResetsPasswords() bool {
+	return g.Accounts != nil && g.SelfService != nil && g.SelfService.Admin != nil && g.SelfService.Admin.ResetPasswords
 }
 
 const passwordPrefix = "password:"

@@ -23,3 +23,11 @@ func AllowResets(gates []*v1alpha1.Gate, prefix v1alpha1.Prefix) bool {
 		return service == nil || service.Admin == nil || !service.Admin.ResetPasswords
 	})
 }
+
+// ResetUser returns the ID of the user whose password an Invite resets. It returns "" for an Invite to sign up.
+func ResetUser(invite *v1alpha1.Invite) string {
+	if invite.Spec.ReplacesPassword == "" {
+		return ""
+	}
+	return (&v1alpha1.AccountSpec{Prefix: invite.Spec.Prefix, Username: invite.Spec.Username}).UserID()
+}

@@ -18,6 +18,15 @@ import (
 // a space, and the new hash's stamp.
 const AnnotationRehashed = "pinfold.dev/rehashed"
 
+// AnnotationChosen holds the stamp of the password that an Account's user last chose on the web, in place of an earlier one.
+const AnnotationChosen = "pinfold.dev/chosen"
+
+// IsReplacedOnWeb reports whether the registrar wrote an Account's present hash over another, for a new password or as a rehash.
+func IsReplacedOnWeb(account *v1alpha1.Account) bool {
+	stamp := password.Stamp(account.Spec.PasswordHash)
+	return account.Annotations[AnnotationChosen] == stamp || strings.HasSuffix(account.Annotations[AnnotationRehashed], " "+stamp)
+}
+
 // Judge decides whether grounds are still valid at one Gate.
 type Judge struct {
 	gate *v1alpha1.GateSpec

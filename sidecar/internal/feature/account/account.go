@@ -48,7 +48,9 @@ func New(env *feature.Env, sessions feature.Sessions, loginPage LoginPage) featu
 		return feature.Feature{}
 	}
 	a := &accounts{spec: env.Gate.Accounts, hasher: lifetime.Keep(env.HostScope, newHasher), sessions: sessions, loginPage: loginPage}
-	return feature.Feature{Handlers: endpoint.Handlers(map[string]feature.Endpoint{
+	watch := lifetime.Keep(env.GateScope, func() *operatorWatch { return &operatorWatch{} })
+	activate := func(data *bundle.Data) { watch.compare(env, data.Accounts) }
+	return feature.Feature{Activate: activate, Handlers: endpoint.Handlers(map[string]feature.Endpoint{
 		bundle.LoginRoute:         endpoint.Once(env, a.serveLogin),
 		bundle.BootstrapPageRoute: showBootstrap,
 		bundle.BootstrapRoute:     endpoint.Once(env, a.serveBootstrap),

@@ -29,7 +29,7 @@ var refusedNoResets = response.Refuse(http.StatusNotFound, response.CodeNotFound
 
 // findReset returns the name of the reset that the request's URL opens, and whom it is for.
 func (a *accounts) findReset(ctx context.Context, c *feature.Call) (writes.Reply, *response.Refusal) {
-	if service := c.Policy.Gate.SelfService; service == nil || service.Admin == nil || !service.Admin.ResetPasswords {
+	if !c.Policy.Gate.ResetsPasswords() {
 		return writes.Reply{}, refusedNoResets
 	}
 	return a.lookUp(ctx, c, writes.Request{ShowReset: new(linkCode(c))})
