@@ -139,6 +139,9 @@ func printReport(out io.Writer, report *explain.Report, shadow bool) {
 	by := printable(strings.Join(report.DecidedBy, ", "))
 	if report.Allowed {
 		fmt.Fprintf(out, "\nAllowed by %s.\n", by)
+		if report.Renamed {
+			fmt.Fprintln(out, "This is a drop box, so the file is renamed: a random mark goes before its extension, and it replaces no other.")
+		}
 		return
 	}
 	fmt.Fprintf(out, "\nRefused by %s: %d %s\n%s\n", by, report.Status, report.Code, printable(report.Message))

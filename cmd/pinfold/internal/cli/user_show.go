@@ -85,7 +85,11 @@ func printPerson(out io.Writer, person *explain.Person) {
 		return []string{root.Bucket + "/" + root.Root, strings.Join(root.Operations, ","), held}
 	})
 	printSection(out, "Tokens", person.Tokens, "NAME\tCALLED\tSCOPE\tEXPIRES\tWORKS NOW", func(token explain.Token) []string {
-		return []string{token.Name, cmp.Or(token.DisplayName, "-"), token.Scope, moment(token.ExpiresAt), yesOrNo(token.Works)}
+		works := yesOrNo(token.Works)
+		if len(token.Roles) > 0 {
+			works += ", as " + strings.Join(token.Roles, " and ")
+		}
+		return []string{token.Name, cmp.Or(token.DisplayName, "-"), token.Scope, moment(token.ExpiresAt), works}
 	})
 	const shareColumns = "NAME\tFROM\tTO\tROOT\tEXPIRES\tALLOWS NOW"
 	shareRow := func(share explain.Share) []string {
@@ -109,10 +113,17 @@ func accountRows(account *explain.Account) [][]string {
 	if account.Email != "" && account.EmailUnverified {
 		email += ", which is not verified"
 	}
-	return [][]string{
+	rows := [][]string{
 		{"Account:", name}, {"Username:", account.Username}, {"Email:", email}, {"Groups:", listed(account.Groups, "none")},
 		{"Must change password:", yesOrNo(account.MustChangePassword)},
 	}
+	if account.Resettable {
+		rows = append(rows, []string{"Password resets:", "administrators may make one"})
+	}
+	for _, reset := range account.Resets {
+		rows = append(rows, []string{"Unused reset:", "Invite/" + reset})
+	}
+	return rows
 }
 
 // printSection prints a table under a title. Tabs separate the columns' names.

@@ -109,6 +109,7 @@ func (c *comparison) compareRoles(ctx context.Context, who caller) error {
 		change.What = "the role " + role
 		if change.Effect == Loss {
 			c.noteIfRead(who.name, "roles")
+			c.noteIfResettable(ctx, who, role)
 		}
 	})
 }

@@ -15,22 +15,28 @@ import (
 
 // Some decisions depend on the source of a caller's access, such as a grant or a certain giver's Share. This file compares those sources.
 
-// reach asks Rego which grants and Shares allow a caller an operation at a place.
+// reach asks Rego which grants and Shares allow a caller an operation at a place. Those that allow write count for create too.
 func (s *side) reach(ctx context.Context, who *trial.Caller, at place, operation string) (file trial.File, err error) {
+	asked := []string{operation}
+	if operation == create {
+		asked = append(asked, "write")
+	}
 	var files []trial.File
 	if who.Link != "" {
-		files, err = s.trial.ReachByLink(ctx, who.Link, at.bucket, at.root, []string{operation})
+		files, err = s.trial.ReachByLink(ctx, who.Link, at.bucket, at.root, asked)
 	} else {
-		files, err = s.trial.Reach(ctx, who.User, who.Token, at.bucket, at.root, []string{operation})
+		files, err = s.trial.Reach(ctx, who.User, who.Token, at.bucket, at.root, asked)
 	}
-	if len(files) > 0 {
-		file = files[0]
+	for _, answer := range files {
+		file.Roots = answer.Roots
+		file.AllowedBy = append(file.AllowedBy, answer.AllowedBy...)
+		file.Shares = append(file.Shares, answer.Shares...)
 	}
 	return file, err
 }
 
 // compareAccessSources compares the sources of a caller's access at a place. changes are the caller's changed operations there.
-func (c *comparison) compareAccessSources(ctx context.Context, who caller, at place, changes []*Change) (err error) {
+func (c *comparison) compareAccessSources(ctx context.Context, who caller, at place, operations []string, changes []*Change) (err error) {
 	for _, operation := range operations {
 		isGained := func(change *Change) bool { return change.Effect == Gain && change.Operations[0] == operation }
 		if !slices.ContainsFunc(changes, isGained) {

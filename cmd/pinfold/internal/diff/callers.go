@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"k8s.io/apimachinery/pkg/util/sets"
+
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/trial"
 )
@@ -90,6 +92,7 @@ func (c *comparison) affectedTokens(subjects map[string]bool) (callers []caller)
 	return callers
 }
 
+// affectedLinks returns the links whose access might change. It pairs them by hash, because another hash is in other hands.
 func (c *comparison) affectedLinks(shares map[string]bool) (callers []caller) {
 	holder := func(name string) *trial.Caller {
 		if name == "" {
@@ -97,11 +100,20 @@ func (c *comparison) affectedLinks(shares map[string]bool) (callers []caller) {
 		}
 		return &trial.Caller{Link: name}
 	}
+	hadLink := sets.New(slices.Collect(maps.Values(c.before.data.Links))...)
+	hasLink := sets.New(slices.Collect(maps.Values(c.after.data.Links))...)
 	for _, hash := range keysOf(c.before.data.Links, c.after.data.Links) {
 		was := c.before.data.Links[hash]
 		is := c.after.data.Links[hash]
+		name := "the link of Share/"
+		switch {
+		case was == "" && hadLink.Has(is):
+			name = "the new link of Share/"
+		case is == "" && hasLink.Has(was):
+			name = "the former link of Share/"
+		}
 		if was != is || shares[is] {
-			callers = append(callers, caller{name: "the link of Share/" + cmp.Or(is, was), before: holder(was), after: holder(is)})
+			callers = append(callers, caller{name: name + cmp.Or(is, was), before: holder(was), after: holder(is)})
 		}
 	}
 	return callers

@@ -9,6 +9,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/cmd/pinfold/internal/diff"
+	"pinfold.dev/pinfold/internal/password"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy"
@@ -28,6 +29,10 @@ func grant(name, subject, root, more string) string {
 
 func token(name, secret, more string) string {
 	return object("APIToken", name, fmt.Sprintf("{hash: '%s', owner: ann, %s}", policytest.TokenHash(secret), more))
+}
+
+func madeOnWeb(object string) string {
+	return strings.Replace(object, "metadata: {", "metadata: {labels: {pinfold.dev/made-by: main}, ", 1)
 }
 
 func compare(t *testing.T, before, after *policy.Objects) []diff.Change {
@@ -66,6 +71,23 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 	giving := func(name, owner string) string {
 		return object("Share", name, "{owner: "+owner+", ownerClaims: {}, subjects: [{user: bob}], bucket: docs, root: a, operations: [read]}")
 	}
+	giver := gate("selfService: {shares: {}}") + grant("a", "user: ann", "a", "operations: [read, write, share]")
+	partialGiver := strings.Replace(giver, "root: 'a'", "root: 'a/b'", 1)
+	box := func(root, operations string) string {
+		return object("Share", "s", "{owner: ann, subjects: [{user: bob}], bucket: docs, root: "+root+", operations: ["+operations+"]}")
+	}
+	link := func(secret, more string) string {
+		return object("Share", "s", "{owner: ann, linkHash: '"+policytest.TokenHash(secret)+"', bucket: docs, root: a, operations: [read], "+more+"}")
+	}
+	resetting := gate(accounts+"selfService: {admin: {resetPasswords: true}}") + policytest.Account("ann")
+	notResetting := strings.Replace(resetting, "resetPasswords: true", "", 1)
+	reset := func(stamp string) string {
+		return madeOnWeb(object("Invite", "i", "{prefix: 'local:', username: Ann, replacesPassword: '"+stamp+"'}"))
+	}
+	editor := func(subject string) string { return object("Permit", "p", "{subjects: [{"+subject+"}], role: editor}") }
+	tokens := gate("identity: {issuers: [{issuer: 'https://a.test', audiences: [a]}]}, selfService: {tokens: {}}") +
+		madeOnWeb(token("web", "1", "scope: read, displayPrefix: pft_a, roles: [editor], ownerSubjects: [{group: g}]")) +
+		token("by-hand", "2", "scope: read, displayPrefix: pft_b, roles: [editor], ownerSubjects: [{group: g}]")
 	for _, tc := range []struct{ name, before, after, want string }{
 		{"a renamed grant", plain + anns, plain + grant("z", "user: ann", "a", ""), ""},
 		{"a grant that everyone's covers", plain + grant("e", everyone, "$(user.sub)", ""), plain + grant("e", everyone, "$(user.sub)", "") + grant("a", "user: ann", "ann/x", ""), ""},
@@ -153,6 +175,26 @@ func TestWhatAChangeIsReportedAs(t *testing.T) {
 			"unknown APIToken/t: the token has changed (owner claims)"},
 		{"new custom Rego for a token with claims", plain + token("t", "1", "scope: read, ownerClaims: {}"), rego("1") + token("t", "1", "scope: read, ownerClaims: {}"),
 			"loss any caller: whatever the new custom Rego denies"},
+		{"a drop box", giver, giver + box("a", "create"), "gain user bob: create of docs/a/"},
+		{"create to write", giver + box("a", "create"), giver + box("a", "write"), "gain user bob: write of docs/a/"},
+		{"write to create", giver + box("a", "write"), giver + box("a/b", "create"), "loss user bob: write of docs/a/"},
+		{"a drop box that moves down", giver + box("a", "create"), giver + box("a/b", "create"), "gain user bob: create of docs/a/b/; loss user bob: create of docs/a/"},
+		{"a drop box under a partial grant", partialGiver, partialGiver + box("a", "create"), ""},
+		{"another link", giver + link("1", ""), giver + link("2", ""), "gain the new link of Share/s: read of docs/a/; loss the former link of Share/s: read of docs/a/"},
+		{"how a link is shown", giver + link("1", ""), giver + link("1", "rootType: File, linkHasPassword: true"), ""},
+		{"a route that closes to tokens", gate("selfService: {}, routes: [{match: /a, accept: [user, token]}]"), gate("selfService: {}, routes: [{match: /a}]"),
+			"loss callers of /a: the route closes to token"},
+		{"larger uploads", gate("selfService: {shares: {maxUploadBytes: 9}}"), gate("selfService: {shares: {}}"), "gain holders of drop boxes: adding files of 10 to 1073741824 bytes"},
+		{"smaller uploads", gate("selfService: {shares: {}}"), gate("selfService: {shares: {maxUploadBytes: 9}}"), "loss holders of drop boxes: adding files of 10 to 1073741824 bytes"},
+		{"password resets", notResetting, resetting, "gain administrators: resetting the password of anyone who holds no role, and so becoming that person"},
+		{"no more password resets", resetting, notResetting, "loss administrators: resetting the password of anyone who holds no role, and so becoming that person"},
+		{"a reset", resetting, resetting + reset(password.Stamp(policytest.PasswordHash)),
+			"gain whoever Invite/i admits: choosing the password of user local:ann, and so becoming that person"},
+		{"a spent reset", resetting, resetting + reset("earlier"), ""},
+		{"a role that kept a password from resets", resetting + editor("user: 'local:ann'"), resetting,
+			"unknown administrators: without the role editor, user local:ann may hold none, so that their password can be reset; loss user local:ann: the role editor"},
+		{"a role of someone with no password", resetting + editor("user: bob"), resetting, "loss user bob: the role editor"},
+		{"a role by a token's recorded group", tokens, tokens + editor("group: g"), "gain APIToken/web: the role editor; gain group g: the role editor"},
 		{"a lower scope under custom Rego", rego("1") + token("t", "1", "scope: write"), rego("1") + token("t", "1", "scope: read"),
 			"unknown APIToken/t: the token has changed (scope); loss APIToken/t: the scope write"},
 	} {
@@ -199,6 +241,15 @@ func TestAnIssuerCountsOnceItsRivalIsGone(t *testing.T) {
 	before := trusting("https://a.test")
 	before.Gates = append(before.Gates, rival)
 	if first := compare(t, before, trusting("https://a.test"))[0]; first.Effect != diff.Gain || first.Who != "users of the issuer https://a.test" {
+		t.Errorf("got %+v", first)
+	}
+}
+
+func TestResetsCountOnceTheGateThatForbadeThemIsGone(t *testing.T) {
+	text := gate("accounts: {}, selfService: {admin: {resetPasswords: true}}")
+	before := policytest.Objects(t, text)
+	before.Add(policytest.Objects(t, object("Gate", "other", "{accounts: {}}")).Gates[0])
+	if first := compare(t, before, policytest.Objects(t, text))[0]; first.Effect != diff.Gain || first.Who != "administrators" {
 		t.Errorf("got %+v", first)
 	}
 }

@@ -15,7 +15,20 @@ type place struct{ bucket, root string }
 
 func (p place) String() string { return p.bucket + "/" + p.root }
 
-var operations = []string{"list", "read", "write", "delete"}
+// create is the operation of a drop box. Unlike the others it holds in one folder and not below, and whoever may write there has it too.
+const create = "create"
+
+// operationsAt returns the operations to compare at a place. They include create only if the place is the caller's drop box on either side.
+func (c *comparison) operationsAt(ctx context.Context, who caller, at place) ([]string, error) {
+	ofDropBox, err := onEitherSide(ctx, c, who, func(s *side, caller *trial.Caller) ([]string, error) {
+		isDropBox, err := s.trial.Allows(ctx, *caller, at.bucket, at.root, create)
+		if !isDropBox {
+			return nil, err
+		}
+		return []string{create}, nil
+	}, strings.Compare)
+	return append([]string{"list", "read", "write", "delete"}, ofDropBox...), err
+}
 
 // compareFiles compares a caller's operations at each root that the caller has on either side. Access can change only at those roots.
 func (c *comparison) compareFiles(ctx context.Context, who caller) error {
@@ -35,9 +48,12 @@ func (c *comparison) compareFiles(ctx context.Context, who caller) error {
 	}
 	changes := make([][]*Change, len(places))
 	for i, at := range places {
-		changes[i], err = c.compareAt(ctx, who, at)
+		operations, err := c.operationsAt(ctx, who, at)
 		if err == nil {
-			err = c.compareAccessSources(ctx, who, at, changes[i])
+			changes[i], err = c.compareAt(ctx, who, at, operations)
+		}
+		if err == nil {
+			err = c.compareAccessSources(ctx, who, at, operations, changes[i])
 		}
 		if err != nil {
 			return err
@@ -45,7 +61,7 @@ func (c *comparison) compareFiles(ctx context.Context, who caller) error {
 	}
 	var found []Change
 	for _, change := range slices.Concat(changes...) {
-		if change.Effect == Loss {
+		if change.Effect == Loss && change.Operations[0] != create {
 			change.Except = keptBelow(change, places, changes)
 		}
 		found = c.addFiles(found, who, change)
@@ -89,10 +105,14 @@ func (c *comparison) describeScope(who caller) string {
 }
 
 // compareAt returns a Change for each operation that differs at one root.
-func (c *comparison) compareAt(ctx context.Context, who caller, at place) (changes []*Change, err error) {
+func (c *comparison) compareAt(ctx context.Context, who caller, at place, operations []string) (changes []*Change, err error) {
 	// compare records any change in whether one grant allows all the operations in together, and reports whether the change is a gain.
 	compare := func(name string, together ...string) (gains bool) {
 		change, failure := c.compareRight(ctx, who, func(s *side, caller *trial.Caller) (bool, error) {
+			if name == create {
+				file, err := s.reach(ctx, caller, at, create)
+				return len(file.AllowedBy)+len(file.Shares) > 0, err
+			}
 			return s.trial.Allows(ctx, *caller, at.bucket, at.root, together...)
 		})
 		err = errors.Join(err, failure)
@@ -141,6 +161,9 @@ func (c *Change) isAlike(other *Change) bool {
 func (c *Change) followsFrom(wider Change) bool {
 	if c.Bucket == "" {
 		return c.isAlike(&wider) && c.What == wider.What
+	}
+	if c.Operations[0] == create && c.Root != wider.Root {
+		return false
 	}
 	isExcepted := slices.ContainsFunc(wider.Except, func(root string) bool { return covers(root, c.Root) })
 	return c.isAlike(&wider) && covers(wider.Root, c.Root) && !isExcepted && slices.Contains(wider.Operations, c.Operations[0])

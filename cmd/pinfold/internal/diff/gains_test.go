@@ -59,6 +59,7 @@ var visits = oneOf(
 	"GET /files/a/x", "GET /files/a/b/x", "GET /files/a/south/x", "GET /files/ann/x", "PUT /files/a/x", "PUT /files/a/b/x", "PUT /files/ann/x more-than-the-Gate-takes",
 	"DELETE /files/a/x", "DELETE /files/a/b/x", "DELETE /dav/a/b", "DELETE /dav/ann", "GET /alias/a/b/x", "GET /mine/x", "GET /mine/b/x",
 	"GET /reports/all", "GET /reports/all/", "GET /REPORTS/all", "GET /reports/all/x", "POST /users/ann", "POST /screens/lobby", "GET /other",
+	"PUT /files/a/x two", "PUT /files/a/b/c/x", "POST /_pinfold/admin/users/local:dana/reset",
 )
 
 // outcome is what came of one visit.
@@ -109,7 +110,9 @@ func visitAll(t *testing.T, objects *policy.Objects) (outcomes []outcome) {
 			for _, visit := range visits {
 				words := append(strings.Fields(visit), "")
 				response := sidecar.Do(t.Context(), trial.Request{Method: words[0], Target: words[1] + query, Header: header, Body: words[2]})
-				outcomes = append(outcomes, outcome{&visitors[i], fmt.Sprint(visit, " in ", at.Year()), response.Route, response.Code == ""})
+				// A Trial can store no reset, so an administrator who is let through to that step gets a 503.
+				allowed := response.Code == "" || strings.HasSuffix(response.Route, "/reset") && response.Status == http.StatusServiceUnavailable
+				outcomes = append(outcomes, outcome{&visitors[i], fmt.Sprint(visit, " in ", at.Year()), response.Route, allowed})
 			}
 		}
 	}
@@ -120,7 +123,7 @@ func visitAll(t *testing.T, objects *policy.Objects) (outcomes []outcome) {
 func (o *outcome) accountsFor(change diff.Change) bool {
 	isTheirs := slices.ContainsFunc(o.visitor.names, func(name string) bool { return strings.HasSuffix(change.Who, name) })
 	isOfRoute := change.Who == "callers of "+o.route || strings.Contains(change.What, o.route+" takes")
-	isOfAll := change.Who == "any caller" || strings.HasPrefix(change.Who, "holders of grants")
+	isOfAll := change.Who == "any caller" || strings.HasPrefix(change.Who, "holders of ") || change.Who == "administrators" && strings.HasSuffix(o.route, "/reset")
 	return change.Gate == "team/main" && (change.Effect == diff.Unknown || change.Effect == diff.Gain && (isTheirs || isOfRoute || isOfAll))
 }
 

@@ -24,6 +24,7 @@ func (c *comparison) compareGates() {
 		c.note(Gain, anyCaller, "the Gate is new")
 	default:
 		c.compareSettings()
+		c.compareSelfService()
 		c.compareIssuers()
 		c.compareSecrets()
 		c.compareBuckets()
@@ -39,6 +40,7 @@ func (c *comparison) compareGates() {
 
 func (c *comparison) compareSettings() {
 	settings := func(spec v1alpha1.GateSpec) map[string]json.RawMessage {
+		spec.SelfService = unjudgedSpec(spec.SelfService)
 		spec.Mode = ""
 		spec.Routes = nil
 		spec.Browser.Title = ""

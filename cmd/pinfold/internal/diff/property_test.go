@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"path"
 	"slices"
 	"strings"
 	"testing"
@@ -28,7 +29,8 @@ func drawObject(random *rand.Rand, n int) string {
 		return token(name, "token", "scope: write, "+pick(expiry, "revoked: true", "files: [{bucket: docs, root: a/b}]"))
 	case 1, 2:
 		to := []string{"", "linkHash: '" + policytest.TokenHash("link") + "'", "subjects: [{user: bob}]"}[n]
-		return object("Share", name, fmt.Sprintf("{owner: ann, %s, bucket: docs, root: %s, operations: [read, write], %s}", to, pick("a", "a/b", "ann"), expiry))
+		return object("Share", name, fmt.Sprintf("{owner: ann, %s, bucket: docs, root: %s, operations: [%s], %s}",
+			to, pick("a", "a/b", "ann"), pick("read, write", "create", "read, create"), expiry))
 	case 3:
 		return pick("", "", object("Revocation", name, "{user: "+pick("ann", "bob")+", disabled: true}"))
 	}
@@ -36,7 +38,7 @@ func drawObject(random *rand.Rand, n int) string {
 		pick("operations: [read, share], ", "operations: [write], ", "operations: [read, write, share], ")+expiry)
 }
 
-// probe is a real request, at a time.
+// probe is a real request, at a time. A PUT counts as create whenever it is allowed, and as write only if its file keeps its name.
 type probe struct {
 	// names are those under which a change may be reported for its caller.
 	names           []string
@@ -54,7 +56,7 @@ func probes() (all []probe) {
 		{names: []string{"the link of Share/object-1"}},
 	} {
 		for _, caller.path = range []string{"a/x", "a/b/x", "a/staff/x", "ann/x", "bob/x"} {
-			for _, caller.operation = range []string{"read", "write"} {
+			for _, caller.operation = range []string{"read", "write", "create"} {
 				for _, caller.at = range []time.Time{now, now.AddDate(1, 0, 0)} {
 					all = append(all, caller)
 				}
@@ -73,7 +75,7 @@ func decide(t *testing.T, yaml string) (allowed []bool) {
 	defer func() { e2e.Must(t, sidecar.Close()) }()
 	for _, p := range probes() {
 		sidecar.SetTime(p.at)
-		request := trial.Request{Method: map[string]string{"read": "GET", "write": "PUT"}[p.operation], Target: "/" + p.path, Header: http.Header{}}
+		request := trial.Request{Method: map[string]string{"read": "GET", "write": "PUT", "create": "PUT"}[p.operation], Target: "/" + p.path, Header: http.Header{}}
 		switch {
 		case p.user.Subject != "":
 			jwt, err := sidecar.JWT(p.user)
@@ -88,15 +90,22 @@ func decide(t *testing.T, yaml string) (allowed []bool) {
 		if response.Status == http.StatusServiceUnavailable {
 			t.Fatalf("%+v could not be decided: %s", p, response.Message)
 		}
-		allowed = append(allowed, response.Code == "")
+		grounds, err := sidecar.Grounds(t.Context(), response)
+		e2e.Must(t, err)
+		allowed = append(allowed, response.Code == "" && (p.operation != "write" || !grounds.Renamed))
 	}
 	return allowed
 }
 
-func (p *probe) isWithin(change *diff.Change) bool {
+// isWithin reports whether a change covers the probe. With byWrite, a change of write covers create too.
+func (p *probe) isWithin(change *diff.Change, byWrite bool) bool {
 	templates := strings.NewReplacer("$(user.sub)", p.user.Subject, "$(user.group)", strings.Join(p.user.Groups, ""))
 	isUnder := func(root string) bool { return strings.HasPrefix(p.path, templates.Replace(root)) }
-	return slices.Contains(p.names, change.Who) && slices.Contains(change.Operations, p.operation) && isUnder(change.Root) && !slices.ContainsFunc(change.Except, isUnder) &&
+	named := slices.Contains(change.Operations, p.operation)
+	if p.operation == "create" {
+		named = named && path.Dir(p.path)+"/" == change.Root || byWrite && slices.Contains(change.Operations, "write")
+	}
+	return slices.Contains(p.names, change.Who) && named && isUnder(change.Root) && !slices.ContainsFunc(change.Except, isUnder) &&
 		!p.at.Before(change.From) && (change.Until.IsZero() || p.at.Before(change.Until))
 }
 
@@ -122,13 +131,15 @@ func TestTheReportAgreesWithRealDecisions(t *testing.T) {
 				t.Fatal("no decision differs, so this seed tries nothing")
 			}
 			for i, p := range probes() {
-				reported := func(effect diff.Effect, names ...string) bool {
-					return slices.ContainsFunc(changes, func(c diff.Change) bool { return c.Effect == effect && slices.Contains(names, c.Who) && p.isWithin(&c) })
+				reported := func(effect diff.Effect, byWrite bool, names ...string) bool {
+					return slices.ContainsFunc(changes, func(c diff.Change) bool {
+						return c.Effect == effect && slices.Contains(names, c.Who) && p.isWithin(&c, byWrite)
+					})
 				}
 				switch own := p.names[0]; {
-				case is[i] && !was[i] && !reported(diff.Gain, p.names...), was[i] && !is[i] && !reported(diff.Loss, p.names...):
+				case is[i] && !was[i] && !reported(diff.Gain, true, p.names...), was[i] && !is[i] && !reported(diff.Loss, true, p.names...):
 					t.Errorf("%+v went from %t to %t, and the report has only %+v", p, was[i], is[i], changes)
-				case !is[i] && reported(diff.Gain, own), !was[i] && reported(diff.Loss, own):
+				case !is[i] && reported(diff.Gain, false, own), !was[i] && reported(diff.Loss, false, own):
 					t.Errorf("%+v went from %t to %t, and the report claims more: %+v", p, was[i], is[i], changes)
 				}
 			}

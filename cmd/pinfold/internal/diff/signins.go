@@ -1,15 +1,18 @@
 package diff
 
 import (
+	"cmp"
 	"reflect"
 	"slices"
 	"time"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
+	"pinfold.dev/pinfold/cmd/pinfold/internal/explain"
+	"pinfold.dev/pinfold/internal/ground/stored"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
-// compareSignIns compares who can sign in with a password, and who can make an Account with an Invite.
+// compareSignIns compares who can sign in with a password, and who can make an Account or reset its password with an Invite.
 func (c *comparison) compareSignIns() {
 	for _, user := range keysOf(c.before.data.Accounts, c.after.data.Accounts) {
 		was, existed := c.before.data.Accounts[user]
@@ -37,11 +40,18 @@ func (c *comparison) compareSignIns() {
 		who := "whoever Invite/" + name + " admits"
 		switch {
 		case before[name] == nil || after[name] == nil:
-			c.note(lossIf(after[name] == nil), who, "making an account")
+			c.note(lossIf(after[name] == nil), who, "%s", describeInvite(cmp.Or(before[name], after[name])))
 		case !admitsAlike(before[name], after[name]):
 			c.note(Unknown, who, "the Invite has changed")
 		}
 	}
+}
+
+func describeInvite(invite *v1alpha1.Invite) string {
+	if user := stored.ResetUser(invite); user != "" {
+		return "choosing the password of user " + user + ", and so becoming that person"
+	}
+	return "making an account"
 }
 
 // admitsAlike reports whether the later version of an Invite is known to admit no more people than the earlier version.
@@ -96,6 +106,9 @@ func (s *side) invites(now time.Time) map[string]*v1alpha1.Invite {
 	accounts := s.data.Gate.Accounts
 	for _, invite := range s.objects.Invites {
 		expired := invite.Expiry() != nil && !invite.Expiry().After(now)
+		if stored.ResetUser(invite) != "" && !explain.IsOpenReset(s.data, invite, now) {
+			continue
+		}
 		if accounts != nil && accounts.Prefix == string(invite.Spec.Prefix) && invite.Spec.ClaimedBy == "" && !expired && !s.invalidInvites[invite.Name] {
 			usable[invite.Name] = invite
 		}

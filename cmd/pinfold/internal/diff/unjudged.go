@@ -17,17 +17,20 @@ var (
 	}
 	judgedOfGate  = []string{"shadow", "issuers", "routes", "custom", "s3_buckets", "site"}
 	judgedOfRoute = []string{
-		"closed", "requires", "anonymous", "hide", "takes_users", "takes_links", "takes_basic", "needs_role", "owner", "files", "targets", "once", "once_ttl",
-		"ticket", "webhook", "watched", "reads_body", "response_headers",
+		"closed", "requires", "anonymous", "hide", "takes_users", "takes_links", "takes_tokens", "takes_basic", "needs_role", "owner", "files", "targets",
+		"once", "once_ttl", "ticket", "webhook", "watched", "reads_body", "response_headers",
 	}
 	judgedOfBucket     = []string{"name", "workspace", "sign_out"}
 	judgedOfRevocation = []string{"cut_off", "token_cut_off", "disabled"}
-	judgedOfAccount    = []string{"username", "address", "email", "groups", "must_change_password", "stamp", "created_at"}
+	judgedOfAccount    = []string{"username", "address", "email", "groups", "must_change_password", "stamp", "set_directly", "created_at"}
 	judgedOfToken      = []string{
 		"hash", "owner", "workspace", "scope", "targets", "roles", "files", "issued_at", "expires_at", "owner_subjects", "until",
 		"display_name", "display_prefix", "claims_digest",
 	}
-	judgedOfShare = []string{"bucket", "root", "operations", "owner", "to", "issued_at", "expires_at", "ended", "owner_subjects", "until", "claims_digest"}
+	judgedOfShare = []string{
+		"bucket", "root", "operations", "owner", "to", "issued_at", "expires_at", "ended", "owner_subjects", "until", "claims_digest",
+		"root_type", "has_password",
+	}
 )
 
 // noteUnjudged notes as Unknown the JSON members that differ between was and is, other than the judged members. It notes nothing if a Change
@@ -63,7 +66,7 @@ func (c *comparison) compareRest() {
 	}
 	was := c.before.data
 	is := c.after.data
-	noteUnjudged(c, anyCaller, "the compiled Gate", was.Gate, is.Gate, judgedOfGate)
+	noteUnjudged(c, anyCaller, "the compiled Gate", unjudgedGate(was.Gate), unjudgedGate(is.Gate), judgedOfGate)
 	for _, change := range bundle.Changes(was, is) {
 		key := change.Key
 		user := nameOf(bundle.UserKey(key))

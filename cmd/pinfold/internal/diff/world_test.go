@@ -86,9 +86,12 @@ var (
 		"ownerSubjects: [{group: north}], ownerSubjectsExpireAt: 2030-03-01T00:00:00Z")
 	claims    = oneOf("", "ownerClaims: {}", "ownerClaims: {groups: [north, south]}", "ownerClaims: {roles: [editor], email: ann@a.test}")
 	signIns   = rarely("ownerIssuer: 'https://plain.test'", "ownerIssuer: 'sso:https://sso.test'")
+	links     = oneOf(linkHash("link"), linkHash("link"), linkHash("link"), linkHash("other"))
 	issued    = oneOf("issuedAt: 2029-01-01T00:00:00Z")
 	elsewhere = rarely("gates: [main]", "gates: [other]")
 )
+
+func linkHash(secret string) string { return "linkHash: '" + policytest.TokenHash(secret) + "'" }
 
 func hmacIssuer(name, prefix string) string {
 	return fmt.Sprintf("{issuer: 'https://%s.test', audiences: [app], prefix: '%s', trustEmail: true, hmacSecretRef: {name: keys, key: jwt}}", name, prefix)
@@ -134,7 +137,8 @@ func (w *world) text() string {
 	text := object("Gate", "main", w.fields("gate", oneOf(w.routes()), oneOf("maxBodyBytes: 16"),
 		oneOf(both, both, both, issuers(hmacIssuer("plain", "")), issuers(hmacIssuer("sso", "sso:"))),
 		oneOf("accounts: {prefix: 'local:'}", "accounts: {prefix: 'local:'}", "accounts: {prefix: 'local:'}", ""),
-		oneOf("selfService: {shares: {}}", "selfService: {shares: {}, tokens: {}}", "selfService: {shares: {}}", "selfService: {shares: {disableLinks: true}}"),
+		oneOf("selfService: {shares: {}}", "selfService: {shares: {}, tokens: {}}", "selfService: {shares: {}}", "selfService: {shares: {disableLinks: true}}",
+			"selfService: {shares: {maxUploadBytes: 1}}", "selfService: {shares: {}, admin: {}}", "selfService: {shares: {}, admin: {resetPasswords: true}}"),
 		oneOf("", "", "", denying(`input.principal.groups[_] in {"north", "local:staff"}`), denying(`"editor" in input.principal.roles`),
 			denying(`input.principal.scope == "full"`), denying(`input.principal.subject == "ann"`))))
 	text += "---\n{apiVersion: v1, kind: Secret, metadata: {name: keys}, stringData: {jwt: " + policytest.JWTSecret + "}}\n"
@@ -150,11 +154,13 @@ func (w *world) text() string {
 		text += w.object("Permit", fmt.Sprint("permit-", i), byHand, subjects, oneOf("role: editor", "role: admin"), expiries, elsewhere)
 		text += w.object("APIToken", fmt.Sprint("token-", i), maybeMade, oneOf(fmt.Sprintf("hash: '%s'", policytest.TokenHash(fmt.Sprint("token-", i)))), owners, issued, recorded, claims, signIns, expiries,
 			oneOf("scope: read", "scope: write", "scope: full", "scope: full"), rarely("revoked: true"), rarely("workspace: east"), oneOf("", "roles: [editor, admin]"),
+			oneOf("displayPrefix: pft_a", "displayPrefix: pft_a", ""),
 			rarely("files: [{bucket: docs, root: a, operations: [read, write, delete]}]", "files: [{bucket: docs, root: a, operations: [read, delete]}, {bucket: docs, root: a/b}]"))
 	}
-	for i, to := range [][]string{oneOf("linkHash: '" + policytest.TokenHash("link") + "'"), subjects[:8], subjects[:8]} {
+	for i, to := range [][]string{links, subjects[:8], subjects[:8]} {
 		text += w.object("Share", fmt.Sprint("share-", i), maybeMade, to, owners, issued, recorded, claims, signIns, expiries, rarely("revoked: true"), oneOf("bucket: docs"),
-			oneOf("root: a", "root: a/b", "root: ann"), oneOf("operations: [read]", "operations: [read, write, delete]"))
+			oneOf("root: a", "root: a/b", "root: ann"), oneOf("operations: [read]", "operations: [read, write, delete]", "operations: [create]", "operations: [read, create]"),
+			rarely("rootType: File", "linkHasPassword: true"))
 	}
 	text += object("TokenTarget", "lobby", w.fields("target", oneOf("type: screen, workspace: east"), oneOf("id: lobby", "id: hall")))
 	text += w.object("APIToken", "agency", byHand, oneOf("scope: agency, workspace: east, targets: [lobby], hash: '"+policytest.TokenHash("agency")+"'"), owners)

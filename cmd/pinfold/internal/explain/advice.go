@@ -51,8 +51,22 @@ func (e *explainer) advise(stage string) {
 		e.change("Change the rule in the Gate's rego that says: %s", e.Message)
 	case "body":
 		e.change("Raise the route's maxBodyBytes above %d.", e.Route.MaxBodyBytes)
+	case "drop box":
+		e.adviseOnRenaming()
 	default:
 		e.adviseOnRequest()
+	}
+}
+
+// adviseOnRenaming advises on a file that Rego lets into a drop box, but that is too large or cannot be given a new name.
+func (e *explainer) adviseOnRenaming() {
+	switch e.code {
+	case "PAYLOAD_TOO_LARGE":
+		e.change("Send a smaller file, or raise the Gate's selfService.shares.maxUploadBytes.")
+	case "DENIED_BY_POLICY":
+		e.change("The file's new name, such as cv (k3f9x2ab).pdf, must be allowed too. Change the rule in the Gate's rego that says: %s", e.report.Message)
+	default:
+		e.change("Change the request, as the message says.")
 	}
 }
 
@@ -75,6 +89,8 @@ func (e *explainer) adviseOnCredential() {
 		e.change("Add the page's origin to the Gate's browser.allowedOrigins.")
 	case e.code == "PASSWORD_CHANGE_REQUIRED":
 		e.change("Have %s change their password, or take mustChangePassword off their Account.", e.Subject)
+	case e.code == "LINK_PASSWORD_REQUIRED":
+		e.change("Send the cookie that the link's password gives. To try a request without the password, name the Share with --link.")
 	case e.code == "UNAVAILABLE" && len(e.Warnings) > 0:
 		e.change("Make the issuer's keys reachable from here, or name them by jwksURI or jwks.")
 	case e.code == "UNAVAILABLE":
@@ -149,6 +165,11 @@ func (e *explainer) adviseOnFile(file trial.File) {
 	case file.Bucket == "":
 		e.decidedBy("FileBucket", bucket.Name)
 		e.change("Use a token of the workspace %q.", bucket.Workspace)
+	case missesDropBox(file):
+		box := e.Bundle.Data.Shares[file.DropBoxes[0]]
+		e.decidedBy("Share", file.DropBoxes[0])
+		e.change("PUT one file directly in %s/%s, with no query, on a route whose last wildcard is the file's path.", box.Bucket, box.Root)
+		e.change("Any other write needs a Share with write, which can also replace files.")
 	case e.Link != "":
 		e.decidedBy("Share", e.Link)
 		e.change("A link opens only what its Share names and its owner holds now, by a PathGrant that lists share. Have a new one made.")

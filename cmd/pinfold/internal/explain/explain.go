@@ -35,6 +35,8 @@ type Report struct {
 	Message string  `json:"message,omitempty"`
 	Route   string  `json:"route,omitempty"`
 	Checks  []Check `json:"checks"`
+	// Renamed is set if a drop box allows the request, so that the app gets the file under a new name.
+	Renamed bool `json:"renamed,omitempty"`
 	// DecidedBy names objects, as KIND/NAME.
 	DecidedBy []string `json:"decidedBy"`
 	// Change is the smallest change that would pass the failed check. Manifest, if set, is an object to apply that makes the change.
@@ -76,7 +78,7 @@ type explainer struct {
 // stageOf maps a refusal's code to the stage that produces it. failedStage handles the codes that several stages produce.
 var stageOf = map[string]string{
 	"UNAUTHORIZED": "credential", "AGENCY_TOKEN_REQUIRED": "credential", "BROWSER_CONTEXT": "credential", "ORIGIN_NOT_ALLOWED": "credential",
-	"PASSWORD_CHANGE_REQUIRED": "credential", "TOKENS_PAUSED": "sign-out",
+	"PASSWORD_CHANGE_REQUIRED": "credential", "LINK_PASSWORD_REQUIRED": "credential", "TOKENS_PAUSED": "sign-out",
 	"ACCOUNT_DISABLED": "sign-out", "INSUFFICIENT_SCOPE": "scope", "ROLE_REQUIRED": "role", "NOT_OWNER": "owner", "TARGET_NOT_ALLOWED": "targets",
 	"NO_GRANT": "files", "PATH_OUTSIDE_ROOT": "files", "READ_NOT_ALLOWED": "files", "WRITE_NOT_ALLOWED": "files", "DELETE_NOT_ALLOWED": "files",
 	"DENIED_BY_POLICY": "custom Rego", "PAYLOAD_TOO_LARGE": "body",
@@ -110,6 +112,7 @@ func Request(p Policy, response trial.Response, grounds *trial.Grounds) *Report 
 		e.report.Checks = append(e.report.Checks, stage)
 	}
 	if e.report.Allowed {
+		e.report.Renamed = e.Renamed
 		e.credit()
 	} else {
 		e.advise(failed)
@@ -126,6 +129,8 @@ func (e *explainer) failedStage() string {
 		return ""
 	case e.Route == nil || !e.Route.Open():
 		return "route"
+	case e.Renamed && e.Code == "":
+		return "drop box"
 	case e.code == "FORCE_LOGGED_OUT" && e.Asked:
 		return "files"
 	case e.code == "FORCE_LOGGED_OUT":
@@ -168,7 +173,15 @@ func (e *explainer) stages() []Check {
 		{Name: "targets", Detail: when(token.Scope == "agency", "%s", strings.Join(targets, ", "))},
 		{Name: "files", Detail: when(route.NamesFiles() || len(files) > 0, "%s", cmp.Or(strings.Join(files, "\n"), "unread"))},
 		{Name: "custom Rego", Detail: when(e.Bundle.Data.Gate.Custom != nil && !route.BuiltIn, "%s", cmp.Or(when(e.code == "DENIED_BY_POLICY", "%s", e.Message), "denies nothing"))},
+		{Name: "drop box", Detail: e.describeDropBox()},
 	}
+}
+
+func (e *explainer) describeDropBox() string {
+	if !e.Renamed {
+		return ""
+	}
+	return fmt.Sprintf("takes a file of at most %d bytes, and renames it", e.Bundle.Data.Gate.SelfService.Shares.MaxUploadBytes)
 }
 
 func (e *explainer) describeCaller() string {
@@ -207,15 +220,22 @@ func describeFile(file trial.File) string {
 		verdict = "allowed by " + strings.Join(file.AllowedBy, ", ")
 	case len(file.Shares) > 0:
 		verdict = "allowed by " + chain(file.Shares[0])
+	case missesDropBox(file):
+		verdict = "not a PUT that the drop box Share/" + file.DropBoxes[0] + " can take"
 	case len(file.CoveredBy) > 0 && isSparedRoot(file):
 		verdict = "a root itself, which is never deleted or moved"
 	case len(file.CoveredBy) > 0:
 		verdict = "not among the operations of " + strings.Join(file.CoveredBy, ", ")
+	case len(file.DropBoxes) > 0:
+		verdict = "the drop box Share/" + file.DropBoxes[0] + " does not allow this"
 	case len(file.Roots) > 0:
 		verdict = "outside " + strings.Join(file.Roots, ", ")
 	}
 	return fmt.Sprintf("%s %s/%s: %s", file.Operation, cmp.Or(file.Bucket, file.Named), file.Path, verdict)
 }
+
+// missesDropBox reports whether a refused file is a write at or below one of the caller's drop boxes.
+func missesDropBox(file trial.File) bool { return file.Operation == "write" && len(file.DropBoxes) > 0 }
 
 func isSparedRoot(file trial.File) bool {
 	return file.BelowRoot && slices.ContainsFunc(file.Roots, func(root string) bool { return strings.Trim(root, "/") == file.Path })

@@ -8,6 +8,7 @@ import (
 
 	"pinfold.dev/pinfold/cmd/pinfold/internal/cases"
 	"pinfold.dev/pinfold/cmd/pinfold/internal/explain"
+	"pinfold.dev/pinfold/internal/password"
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/sidecar/trial"
@@ -35,7 +36,19 @@ func open(t *testing.T, yaml string) library {
 
 func (l library) explain(t *testing.T, caller cases.Caller, request string) *explain.Report {
 	t.Helper()
-	response, err := (&cases.Runner{Gate: l.trial, Host: trial.Host}).Send(t.Context(), caller, cases.Step{Request: request})
+	return l.explainStep(t, caller, cases.Step{Request: request})
+}
+
+func (l library) whoCan(t *testing.T, bucket, path string) string {
+	t.Helper()
+	found, err := explain.WhoCanPath(t.Context(), l.policy, l.trial, bucket, path)
+	e2e.Must(t, err)
+	return fmt.Sprint(found)
+}
+
+func (l library) explainStep(t *testing.T, caller cases.Caller, step cases.Step) *explain.Report {
+	t.Helper()
+	response, err := (&cases.Runner{Gate: l.trial, Host: trial.Host}).Send(t.Context(), caller, step)
 	e2e.Must(t, err)
 	grounds, err := l.trial.Grounds(t.Context(), response)
 	e2e.Must(t, err)
@@ -129,11 +142,9 @@ func TestSharesAndNarrowedTokensShowTheirChain(t *testing.T) {
 		policytest.Object("Share", "ended", "{"+given+"subjects: [{user: ida}], revoked: true}")+
 		policytest.Object("Share", "link", "{"+given+"operations: [write], linkHash: '"+policytest.TokenHash("link")+"'}")+
 		policytest.Object("APIToken", "notes", "{owner: lena, scope: read, files: [{bucket: desks, root: lena/notes}], hash: '"+policytest.TokenHash("notes")+"'}"))
-	found, err := explain.WhoCanPath(t.Context(), l.policy, l.trial, "desks", "lena/trip/a")
-	e2e.Must(t, err)
 	const want = "[{anyone with the link [write] Share/link PathGrant/own-desk -> lena -> Share/link} {user lena [list read write] PathGrant/own-desk } " +
 		"{user omar [list read] Share/to-omar PathGrant/own-desk -> lena -> Share/to-omar}]"
-	if got := fmt.Sprint(found); got != want {
+	if got := l.whoCan(t, "desks", "lena/trip/a"); got != want {
 		t.Errorf("who can: got %s", got)
 	}
 	for _, tc := range []struct {
@@ -149,6 +160,57 @@ func TestSharesAndNarrowedTokensShowTheirChain(t *testing.T) {
 		report := l.explain(t, tc.caller, tc.method+" /shelf/desks/lena/trip/a")
 		if report.Allowed != (tc.change == "") || strings.Join(report.DecidedBy, " ") != tc.by || !strings.Contains(report.Change, tc.change) {
 			t.Errorf("want %+v, got %+v", tc, report)
+		}
+	}
+}
+
+func TestADropBoxIsSeenAndExplained(t *testing.T) {
+	l := open(t, policytest.Edit(t, policytest.People, "shares: {", "shares: {maxUploadBytes: 3, ")+
+		policytest.Object("Share", "box", "{owner: lena, bucket: desks, root: lena/box, operations: [create], subjects: [{user: omar}]}"))
+	for path, want := range map[string]bool{"lena": false, "lena/box": true, "lena/box/cv.pdf": true, "lena/box/a/cv.pdf": false} {
+		if got := l.whoCan(t, "desks", path); strings.Contains(got, "user omar [create] Share/box") != want {
+			t.Errorf("%s: got %s", path, got)
+		}
+	}
+	for _, tc := range []struct{ request, body, refused, change string }{
+		{"PUT /shelf/desks/lena/box/cv.pdf", "abc", "", ""},
+		{"PUT /shelf/desks/lena/box/cv.pdf", "abcd", "drop box", "maxUploadBytes"},
+		{"PUT /shelf/desks/lena/box/cv.pdf?a=b", "", "files", "PUT one file directly in desks/lena/box/"},
+		{"PUT /shelf/desks/lena/box/a/cv.pdf", "", "files", "PUT one file directly in desks/lena/box/"},
+		{"GET /shelf/desks/lena/box/cv.pdf", "", "files", "lacks read"},
+	} {
+		report := l.explainStep(t, omar, cases.Step{Request: tc.request, Body: cases.Body(tc.body)})
+		isRefused := func(check explain.Check) bool { return check.Name == tc.refused && check.Result == explain.Refused }
+		allowed := tc.refused == ""
+		if report.Allowed != allowed || report.Renamed != allowed || slices.ContainsFunc(report.Checks, isRefused) == allowed || !strings.Contains(report.Change, tc.change) {
+			t.Errorf("want %+v, got %+v", tc, report)
+		}
+	}
+}
+
+func TestResetsAndTheRolesOfTokensAreSeen(t *testing.T) {
+	fromWeb := strings.NewReplacer("metadata: {", "metadata: {labels: {pinfold.dev/made-by: library}, ").Replace
+	l := open(t, policytest.Edit(t, policytest.People, "openSignUp: true", "resetPasswords: true")+
+		policytest.Account("ann")+policytest.Account("bob", "groups: [editors]")+
+		policytest.Object("Permit", "editors", "{subjects: [{group: 'local:editors'}], role: editor}")+
+		fromWeb(policytest.Object("Invite", "reset", "{prefix: 'local:', username: ann, replacesPassword: '"+password.Stamp(policytest.PasswordHash)+"'}")+
+			policytest.Object("APIToken", "bobs", "{owner: 'local:bob', scope: read, displayPrefix: pft_a, roles: [editor], ownerSubjects: [{group: 'local:editors'}], hash: '"+policytest.TokenHash("bobs")+"'}")))
+	if got := l.whoCan(t, "desks", "local:ann/a"); !strings.Contains(got, "administrators [list read write] Gate/library") || !strings.Contains(got, "[list read write] Invite/reset") {
+		t.Errorf("of ann's files: %s", got)
+	}
+	if got := l.whoCan(t, "desks", "local:bob/a"); strings.Contains(got, "administrators") {
+		t.Errorf("of the files of someone with a role: %s", got)
+	}
+	for i, want := range []string{"true [reset] []", "false [] [editor]"} {
+		account := l.policy.Objects.Accounts[i]
+		person, err := explain.Describe(t.Context(), l.policy, l.trial, account.Spec.UserID(), account)
+		e2e.Must(t, err)
+		var roles []string
+		for _, token := range person.Tokens {
+			roles = append(roles, token.Roles...)
+		}
+		if got := fmt.Sprint(person.Account.Resettable, person.Account.Resets, roles); got != want {
+			t.Errorf("%s: got %s, want %s", person.Subject, got, want)
 		}
 	}
 }

@@ -41,6 +41,9 @@ type Account struct {
 	MustChangePassword bool                  `json:"must_change_password"`
 	// InForce is false if the Gate does not take the Account, for a mistake or for another prefix.
 	InForce bool `json:"in_force"`
+	// Resettable is set if the Gate lets administrators reset passwords, and the user holds no role there. Resets names the open resets' Invites.
+	Resettable bool     `json:"resettable,omitempty"`
+	Resets     []string `json:"resets,omitempty"`
 }
 
 // Root is a folder that a user holds by a PathGrant, as the subjects in As, or by a Share from SharedBy.
@@ -52,16 +55,17 @@ type Root struct {
 	SharedBy   string   `json:"shared_by,omitempty"`
 }
 
-// Token is an APIToken, without its hash. Works says whether the Gate accepts it now.
+// Token is an APIToken, without its hash. Works says whether the Gate accepts it now, and Roles are those that it then carries.
 type Token struct {
 	Name        string    `json:"name"`
 	DisplayName string    `json:"display_name,omitempty"`
 	Scope       string    `json:"scope"`
 	ExpiresAt   time.Time `json:"expires_at,omitzero"`
 	Works       bool      `json:"works"`
+	Roles       []string  `json:"roles,omitempty"`
 }
 
-// Share is a Share, without its link's hash. To is empty for a link. Allows holds the operations that it allows at its root now.
+// Share is a Share, without its link's hash. To is empty for a link. Allows holds the operations that it allows now, in all or part of its root.
 type Share struct {
 	Name      string    `json:"name"`
 	Owner     string    `json:"owner"`
@@ -81,7 +85,15 @@ func Describe(ctx context.Context, p Policy, t *trial.Trial, user string, accoun
 	}
 	person := &Person{
 		Subject: user, Gate: data.Gate.Name, Account: describeAccount(data, account), Disabled: data.Revocations[user].Disabled,
-		Roles: append([]string{}, profile.Roles...), Roots: []Root{}, Tokens: describeTokens(ctx, p, t, user), Given: []Share{}, Received: []Share{},
+		Roles: append([]string{}, profile.Roles...), Roots: []Root{}, Given: []Share{}, Received: []Share{},
+	}
+	if person.Account != nil && person.Account.InForce {
+		person.Account.Resettable = data.Gate.ResetsPasswords() && len(profile.Roles) == 0
+		person.Account.Resets = openResets(p)[user]
+	}
+	person.Tokens, err = describeTokens(ctx, p, t, user)
+	if err != nil {
+		return nil, err
 	}
 	for _, held := range profile.Holdings {
 		person.Roots = append(person.Roots, Root{Bucket: held.Bucket, Root: held.Root, Operations: held.Operations, As: held.Needs, SharedBy: held.SharedBy})
@@ -106,18 +118,27 @@ func describeAccount(data *bundle.Data, account *v1alpha1.Account) *Account {
 	}
 }
 
-func describeTokens(ctx context.Context, p Policy, t *trial.Trial, user string) []Token {
+func describeTokens(ctx context.Context, p Policy, t *trial.Trial, user string) (_ []Token, err error) {
 	tokens := []Token{}
 	for _, object := range p.Objects.APITokens {
-		if spec := &object.Spec; string(spec.Owner) == user {
-			tokens = append(tokens, Token{
-				Name: object.Name, DisplayName: p.Bundle.Data.Tokens[object.Name].DisplayName, Scope: string(spec.Scope),
-				ExpiresAt: timeOf(stored.Seconds(spec.ExpiresAt)), Works: t.Live(ctx, user, object.Name),
-			})
+		spec := &object.Spec
+		if string(spec.Owner) != user {
+			continue
 		}
+		token := Token{
+			Name: object.Name, DisplayName: p.Bundle.Data.Tokens[object.Name].DisplayName, Scope: string(spec.Scope),
+			ExpiresAt: timeOf(stored.Seconds(spec.ExpiresAt)), Works: t.Live(ctx, user, object.Name),
+		}
+		if token.Works {
+			token.Roles, err = t.Roles(ctx, trial.Caller{User: trial.User{Subject: user}, Token: object.Name})
+		}
+		if err != nil {
+			return nil, err
+		}
+		tokens = append(tokens, token)
 	}
 	slices.SortFunc(tokens, func(a, b Token) int { return cmp.Compare(a.Name, b.Name) })
-	return tokens
+	return tokens, nil
 }
 
 // addShares adds the Gate's Shares that the person has given, and those that name their ID, their email or a group of theirs.
@@ -134,17 +155,15 @@ func (person *Person) addShares(ctx context.Context, p Policy, t *trial.Trial, p
 			continue
 		}
 		// The holder of a link has no access but the Share's, so Rego's answer for them is what the Share gives, whoever receives it.
-		files, err := t.ReachByLink(ctx, name, compiled.Bucket, compiled.Root, compiled.Operations)
+		given, err := t.Profile(ctx, trial.Caller{Link: name})
 		if err != nil {
 			return err
 		}
 		share := Share{
 			Name: name, Owner: compiled.Owner, To: compiled.To, Bucket: compiled.Bucket, Root: compiled.Root, ExpiresAt: timeOf(compiled.ExpiresAt), Allows: []string{},
 		}
-		for _, file := range files {
-			if len(file.Shares) > 0 {
-				share.Allows = append(share.Allows, file.Operation)
-			}
+		for _, held := range given.Holdings {
+			share.Allows = inOrder(slices.Concat(share.Allows, held.Operations))
 		}
 		if isGiven {
 			person.Given = append(person.Given, share)

@@ -24,7 +24,10 @@ type Access struct {
 	Note string `json:"note,omitempty"`
 }
 
-var allOperations = []string{"list", "read", "write", "delete"}
+var (
+	grantOperations = []string{"list", "read", "write", "delete"}
+	shareOperations = []string{"list", "read", "write", "delete", "create"}
+)
 
 // anyone is the placeholder ID for a user who is known only by a group or an email. No Account can have it.
 const anyone = "(anyone)"
@@ -46,7 +49,7 @@ func WhoCanPath(ctx context.Context, p Policy, t *trial.Trial, bucket, path stri
 			}
 			for _, via := range accessPaths(p, subject, user, tokens) {
 				via = via.withNeeds(needs)
-				files, err := t.Reach(ctx, via.user, via.token, bucket, path, allOperations)
+				files, err := t.Reach(ctx, via.user, via.token, bucket, path, grantOperations)
 				if err != nil {
 					return nil, err
 				}
@@ -63,6 +66,11 @@ func WhoCanPath(ctx context.Context, p Policy, t *trial.Trial, bucket, path stri
 		}
 		found = append(found, shared...)
 	}
+	byReset, err := whoCanByReset(ctx, p, t, found)
+	if err != nil {
+		return nil, err
+	}
+	found = append(found, byReset...)
 	slices.SortFunc(found, func(a, b Access) int { return cmp.Or(cmp.Compare(a.Who, b.Who), cmp.Compare(a.By, b.By)) })
 	return found, nil
 }
@@ -204,8 +212,16 @@ func sharesAbove(p Policy, bucket, path string) (names []string) {
 
 // whoCanByShare lists who reaches a path through one Share. It asks Rego about the Share's link, or each receiver and their tokens.
 func whoCanByShare(ctx context.Context, p Policy, t *trial.Trial, name string, tokens map[string][]string, path string) (found []Access, _ error) {
-	bucket := p.Bundle.Data.Shares[name].Bucket
-	add := func(who string, files []trial.File) {
+	compiled := p.Bundle.Data.Shares[name]
+	// A drop box counts for its folder and for the names directly in it, but Rego answers for the folder alone.
+	isInBox := !strings.Contains(strings.Trim(strings.TrimPrefix(strings.Trim(path, "/")+"/", compiled.Root), "/"), "/")
+	add := func(who string, reach func(path string, operations []string) ([]trial.File, error)) error {
+		files, err := reach(path, grantOperations)
+		if err == nil && isInBox {
+			var inBox []trial.File
+			inBox, err = reach(compiled.Root, []string{"create"})
+			files = append(files, inBox...)
+		}
 		access := Access{Who: who, By: "Share/" + name}
 		for _, file := range files {
 			if i := slices.IndexFunc(file.Shares, func(share trial.Share) bool { return share.Name == name }); i >= 0 {
@@ -216,10 +232,12 @@ func whoCanByShare(ctx context.Context, p Policy, t *trial.Trial, name string, t
 		if access.Operations != nil {
 			found = append(found, access)
 		}
+		return err
 	}
 	if slices.Contains(slices.Collect(maps.Values(p.Bundle.Data.Links)), name) {
-		files, err := t.ReachByLink(ctx, name, bucket, path, allOperations)
-		add("anyone with the link", files)
+		err := add("anyone with the link", func(path string, operations []string) ([]trial.File, error) {
+			return t.ReachByLink(ctx, name, compiled.Bucket, path, operations)
+		})
 		return found, err
 	}
 	object := p.Objects.Shares[slices.IndexFunc(p.Objects.Shares, func(share *v1alpha1.Share) bool { return share.Name == name })]
@@ -229,11 +247,12 @@ func whoCanByShare(ctx context.Context, p Policy, t *trial.Trial, name string, t
 			continue
 		}
 		for _, via := range accessPaths(p, subject, user, tokens) {
-			files, err := t.Reach(ctx, via.user, via.token, bucket, path, allOperations)
+			err := add(via.who, func(path string, operations []string) ([]trial.File, error) {
+				return t.Reach(ctx, via.user, via.token, compiled.Bucket, path, operations)
+			})
 			if err != nil {
 				return nil, err
 			}
-			add(via.who, files)
 		}
 	}
 	return found, nil
