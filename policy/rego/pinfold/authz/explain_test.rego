@@ -32,7 +32,7 @@ test_explanation_sees_through_hide_and_names_the_grants if {
 test_explanation_names_the_permit_of_a_tokens_recorded_group if {
 	token := {"scope": "write", "roles": ["editor"], "owner_subjects": ["group:editors"], "display_prefix": "pft_a"}
 	explanation := _explain("strict", {"credential": "token", "subject": "ann", "token": "t"}, [])
-		with data.pinfold.tokens.t as token
+		with data.pinfold.tokens as {"t": token}
 	explanation.permits == ["editors"]
 }
 

@@ -48,6 +48,7 @@ test_roles[name] if {
 }
 
 test_only_a_token_from_the_web_has_roles_by_what_it_recorded[name] if {
+	request := {"now": 1000, "principal": {"credential": "token", "subject": "ann", "token": "t"}}
 	by_hand := {"roles": ["editor"], "owner_subjects": ["group:editors", "group:admins"]}
 	from_web := object.union(by_hand, {"display_prefix": "pft_a"})
 	some name, [token, want] in {
@@ -56,8 +57,7 @@ test_only_a_token_from_the_web_has_roles_by_what_it_recorded[name] if {
 		"the record has expired": [object.union(from_web, {"until": 1000}), set()],
 	}
 
-	request := {"now": 1000, "principal": {"credential": "token", "subject": "ann", "token": "t"}}
-	caller.roles == want with input as request with data.pinfold.tokens.t as token
+	caller.roles == want with input as request with data.pinfold.tokens as {"t": token}
 }
 
 test_workspace[name] if {

@@ -145,25 +145,16 @@ _plain_refusal(file) := {
 	"message": concat("", ["The path is outside your folders. Stay inside them, or ask for access.", _token_hint]),
 } if {
 	not _inside(file)
-} else := {
-	"status": 403,
-	"code": _operation_codes[file.operation],
-	"message": "This is one of your roots, which cannot be deleted or moved. Do that to what is in it.",
-} if {
+} else := {"status": 403, "code": _operation_codes[file.operation], "message": _why_refused(file)}
+
+# Why an operation is refused on a file that lies inside the caller's roots.
+_why_refused(file) := "This is one of your roots, which cannot be deleted or moved. Do that to what is in it." if {
 	some grant in _over(file)
 	file.operation in grant.operations
-} else := {
-	"status": 403,
-	"code": "WRITE_NOT_ALLOWED",
-	"message": "This is a drop box. PUT one file directly in it, with the file's name at the end of the URL's path.",
-} if {
+} else := "This is a drop box. PUT one file directly in it, with the file's name at the end of the URL's path." if {
 	file.operation == "write"
 	_drop_boxes_over(file) != []
-} else := {
-	"status": 403,
-	"code": _operation_codes[file.operation],
-	"message": sprintf("Your grant for this path does not include %s. Ask for it.%s", [file.operation, _token_hint]),
-}
+} else := sprintf("Your grant for this path does not include %s. Ask for it.%s", [file.operation, _token_hint])
 
 _holds_any(file) if _own[file.bucket] != []
 

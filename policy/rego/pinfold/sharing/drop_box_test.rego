@@ -38,7 +38,7 @@ _ask(changes) := {"decision": answers[0], "explanation": answers[1], "holdings":
 		with data.pinfold.shares as case.shares
 		with data.pinfold.received as {"user:kim": received}
 		with data.pinfold.grants as {"user:gil": case.gil, "user:kim": case.kim}
-		with data.pinfold.tokens.kims as object.union({"workspace": "", "roles": []}, case.token)
+		with data.pinfold.tokens as {"kims": object.union({"workspace": "", "roles": []}, case.token)}
 }
 
 _stored(changes) := "renamed" if {
