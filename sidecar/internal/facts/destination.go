@@ -23,6 +23,7 @@ func (v *Values) addDestination(f *Facts, subject string) error {
 	if err != nil {
 		return err
 	}
+	f.IsDisputed = len(readings) > 1
 	for _, reading := range readings {
 		if err := f.addWritten(reading.declared(subject)); err != nil {
 			return err

@@ -21,6 +21,8 @@ type Facts struct {
 	Targets []Target
 	// RootsOf names a bucket. The app is told which roots the caller has in that bucket.
 	RootsOf string
+	// IsDisputed is set if Files has a second reading of the Destination, which the caller never meant. It must not sign them out.
+	IsDisputed bool
 	// Malformed is the error from reading the owner or the files, and MalformedTargets is the error from reading the
 	// targets. Rego, not this package, decides whether these errors outrank other refusals.
 	Malformed, MalformedTargets error

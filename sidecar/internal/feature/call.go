@@ -103,6 +103,8 @@ func (c *Call) RecordDetail(event, target, name string, detail audit.Detail, ref
 	if refusal != nil && refusal != RefusedNotInForce {
 		entry.Outcome = audit.OutcomeFailure
 		entry.Code = refusal.Code
+		// These are the operations that the object still has, and would be read as those that were asked for.
+		entry.Operations = nil
 	}
 	c.Audit.Event(entry)
 }

@@ -36,7 +36,7 @@ type Feature struct {
 	Handlers map[string]Handler
 	Proxy    route.ProxyNeeds
 	// Intercept is called with each allowed request for files, before the request goes to the app. It may answer or refuse the request.
-	// It returns the zero Response and no refusal to let the request go on.
+	// It returns the zero Response and no refusal to let the request go on. It is not called in Shadow mode.
 	Intercept Endpoint
 	// Present may render a refusal as a page or a redirect, in place of JSON. It returns false to leave the refusal to later features.
 	Present func(ctx context.Context, c *Call, refusal *response.Refusal) (response.Response, bool)

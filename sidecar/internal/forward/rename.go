@@ -7,8 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"path"
+	"regexp"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
+	"pinfold.dev/pinfold/internal/confine"
 	"pinfold.dev/pinfold/internal/fold"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -28,7 +32,7 @@ var (
 
 // Rename changes a request that only a drop box allows, so that the app stores the file under a name that no other file has.
 func Rename(ctx context.Context, c *feature.Call, forward *response.Forward) *response.Refusal {
-	if refusal := checkSize(c); refusal != nil {
+	if refusal := cmp.Or(checkSize(c), checkHeaders(c)); refusal != nil {
 		return refusal
 	}
 	name := c.URL.Segments[len(c.URL.Segments)-1]
@@ -61,18 +65,34 @@ func checkSize(c *feature.Call) *response.Refusal {
 	return nil
 }
 
-// endsEarly reports whether a server that splits at backslashes, or decodes twice, could read the name as a path or cut it short.
+// notTheBody matches the headers by which some server stores more than the body, or something else: at an offset, unpacked, or copied
+// from another file.
+var notTheBody = regexp.MustCompile(`-range$|^content-encoding$|-copy-|symlink|manifest|extract`)
+
+func checkHeaders(c *feature.Call) *response.Refusal {
+	for _, header := range c.Request.Headers {
+		if notTheBody.MatchString(fold.Header(header.Name)) {
+			return response.Malformed(fmt.Errorf("a drop box stores a body as it is: leave out %.40s", header.Name))
+		}
+	}
+	return nil
+}
+
+// endsEarly reports whether a server that splits at backslashes, decodes twice or normalizes Unicode could read the name as a path or cut it short.
 func endsEarly(name string) bool {
 	decoded := fold.Escapes(name)
 	gains := func(r rune) bool { return strings.Count(decoded, string(r)) > strings.Count(name, string(r)) }
-	return strings.Contains(decoded, `\`) || strings.ContainsFunc("/;?#\x00", gains)
+	return strings.Contains(decoded, `\`) || strings.ContainsFunc("/;?#\x00", gains) || confine.HasTraversal(norm.NFKC.String(decoded))
 }
 
 // marked puts a random mark before a name's extension, as in "cv (k3f9x2ab).pdf". Servlet containers drop whatever follows a semicolon,
-// so the mark comes before that too.
+// so the mark comes before that too. So it does in "cv.pdf?.x", "cv.pdf#.x" and "cv.pdf:.x", which some servers read as "cv.pdf".
 func marked(name string) string {
 	mark := " (" + strings.ToLower(rand.Text()[:markLength]) + ")"
 	head, _, _ := strings.Cut(name, ";")
+	if end := strings.IndexAny(head, "?#:"); end >= 0 && strings.Contains(head[:end], ".") {
+		head = head[:end]
+	}
 	stem := cmp.Or(strings.TrimSuffix(head, path.Ext(head)), head)
 	tail := name[len(stem):]
 	room := max(0, maxNameBytes-len(mark)-len(tail))

@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
@@ -25,6 +26,7 @@ func TestADropBoxMarksEachNameWhereEveryServerSeesIt(t *testing.T) {
 	s, link := newDropBox(t, policytest.People)
 	for sent, want := range map[string]string{
 		"cv.pdf": "cv MARK.pdf", "a.tar.gz": "a.tar MARK.gz", "README": "README MARK", ".htaccess": ".htaccess MARK", "cv.pdf;x.y": "cv MARK.pdf;x.y",
+		"cv.pdf%3F.x": "cv MARK.pdf?.x", "cv.pdf:a.x": "cv MARK.pdf:a.x",
 		";x": "MARK;x", "What%3F%20%231.md": "What? #1 MARK.md", "100%25.txt": "100% MARK.txt", strings.Repeat("%C3%BC", 150) + ".txt": strings.Repeat("ü", 120) + " MARK.txt",
 	} {
 		first := s.Expect(Allowed, "PUT "+inbox+sent+link).Forward.Target
@@ -59,6 +61,9 @@ func TestADropBoxOpensNothingButAPutThatIsRenamed(t *testing.T) {
 		{"a read", "403 READ_NOT_ALLOWED", "GET " + inbox + "a" + link, nil},
 		{"a backslash", Malformed, "PUT " + inbox + "a%5Cb" + link, nil},
 		{"an escape that hides the mark", Malformed, "PUT " + inbox + "a.pdf%253F.x" + link, nil},
+		{"dots in full width", Malformed, "PUT " + inbox + url.PathEscape("x.／．．／cv．pdf") + link, nil},
+		{"an offset", Malformed, "PUT " + inbox + "a" + link, With("content-range: bytes 98-99/100")},
+		{"a copy", Malformed, "PUT " + inbox + "a" + link, With("x-amz-copy-source: /desks/lena/diary")},
 		{"ten bytes", Allowed, "PUT " + inbox + "a" + link + " 0123456789", nil},
 		{"eleven", large, "PUT " + inbox + "a" + link, With("content-length: 11")},
 	})
@@ -71,4 +76,18 @@ func TestCustomRegoJudgesTheNameThatTheAppGets(t *testing.T) {
 	rule := `rego: "package pinfold.custom\n\ndeny contains \"no brackets\" if contains(input.files[0].path, \"(\")"`
 	s, link := newDropBox(t, policytest.WithSettings(t, policytest.People, rule))
 	s.Expect("403 DENIED_BY_POLICY", "PUT "+inbox+"a"+link)
+}
+
+func TestAnUploadThatCouldReplaceIsCutWhenItsShareBecomesADropBox(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := NewSite(t, policytest.Edit(t, policytest.People, "- match: PUT /shelf/{bucket}/{path...}", "- match: PUT /shelf/{bucket}/{path...}\n      stream: true"))
+		link := s.Make("shares", `{"bucket": "desks", "root": "lena/inbox", "operations": ["write"], "link": true}`, User("lena"))
+		put := "PUT " + inbox + "cv.pdf?share=" + link.Secret
+		replacing := s.Stream(put)
+		s.Expect(Answered, "PATCH /_pinfold/shares/"+link.ID+` {"operations": ["create"]}`, User("lena"))
+		Equal(t, "the upload that began before", replacing(), "WRITE_NOT_ALLOWED")
+		renamed := s.Stream(put)
+		s.Expect(Answered, "PATCH /_pinfold/shares/"+link.ID+` {"expires_in": 60}`, User("lena"))
+		Equal(t, "the upload that began after", renamed(), "open")
+	})
 }

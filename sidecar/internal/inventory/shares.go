@@ -59,12 +59,16 @@ func SharesOf(c *feature.Call, user string, giver *Holdings) (shares []Share) {
 	return shares
 }
 
-// EndShare makes a write that ends the Share with the given ID, and waits until it has ended.
-func EndShare(ctx context.Context, c *feature.Call, id string, change writes.Request) *response.Refusal {
+// EndShare makes a write that ends the Share with the given ID, waits until it has ended, and records that as done to target.
+func EndShare(ctx context.Context, c *feature.Call, id string, change writes.Request, target string, detail audit.Detail) *response.Refusal {
+	hadEnded := c.Policy.Data.Shares[id].Ended
 	_, refusal := c.Write(ctx, change, func(data *bundle.Data, _ writes.Reply) bool {
 		share, known := data.Shares[id]
 		return !known || share.Ended
 	})
+	if refusal != nil || !hadEnded {
+		c.RecordDetail(audit.EventShareRevoke, target, id, detail, refusal)
+	}
 	return refusal
 }
 
@@ -73,8 +77,11 @@ func (s *Share) Place() locate.Place {
 	return locate.Place{Bucket: s.Bucket, Path: s.Root, IsFile: s.IsFile}
 }
 
-// Detail describes the Share for the audit log.
+// Detail describes the Share for the audit log. It is empty if there is no such Share.
 func (s *Share) Detail() audit.Detail {
+	if s.Giver == "" {
+		return audit.Detail{}
+	}
 	return audit.Detail{Bucket: s.Bucket, Root: s.Root, Operations: s.Operations, Link: s.Link}
 }
 

@@ -131,7 +131,7 @@ func serve(ctx context.Context, c *check) (response.Response, *response.Refusal)
 	case c.Refusal() != nil:
 		return response.Response{}, c.Refusal()
 	}
-	if c.Route.Spec.NamesFiles() && c.Route.GoesToApp() {
+	if c.Route.Spec.NamesFiles() && c.Route.GoesToApp() && !c.Policy.Gate.Shadow {
 		for _, intercept := range c.Policy.Features.Intercepts {
 			if resp, refusal := intercept(ctx, &c.Call); resp.Status != 0 || refusal != nil {
 				return resp, refusal

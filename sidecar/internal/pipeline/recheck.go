@@ -3,6 +3,7 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"net/http"
 	"time"
 
 	"pinfold.dev/pinfold/internal/audit"
@@ -20,11 +21,13 @@ type openStream struct {
 	pipeline  *Pipeline
 	values    facts.Values
 	principal identity.Principal
+	// isRenamed is set for an upload that the app stores under a new name.
+	isRenamed bool
 }
 
 // newStream returns a Stream for the Call. It also trims the Call's Policy to what the effects need, so that the rest can be freed.
 func (p *Pipeline) newStream(c *feature.Call, id string, cut func(*response.Refusal)) *streams.Stream {
-	s := &openStream{pipeline: p, values: c.Copy()}
+	s := &openStream{pipeline: p, values: c.Copy(), isRenamed: c.Decision().Rename}
 	// Shadow mode may have let the request through without a credential.
 	s.principal = *cmp.Or(c.Principal(), &identity.Principal{Credential: identity.Public})
 	// Drop the cached session. The stream is not yet registered for notifications, so it could miss a change to that session.
@@ -64,6 +67,8 @@ func (s *openStream) revoked(policy *feature.Policy) *response.Refusal {
 	return policy.Authorizer.Revoked(&s.principal, s.values.Route.Spec.Hide)
 }
 
+var refusedReplacing = response.Refuse(http.StatusForbidden, "WRITE_NOT_ALLOWED", "You may now only add files here, and this one could replace another. Send it again.")
+
 func (s *openStream) recheck(ctx context.Context) (*response.Refusal, time.Duration) {
 	p := s.pipeline
 	c := &feature.Call{Services: p.Services, Values: s.values, Policy: p.Policy(), Time: p.Clock(), Revalidate: true}
@@ -77,6 +82,9 @@ func (s *openStream) recheck(ctx context.Context) (*response.Refusal, time.Durat
 	}
 	if refusal == nil {
 		refusal = c.Authorize(ctx)
+	}
+	if refusal == nil && c.Decision().Rename && !s.isRenamed {
+		refusal = refusedReplacing
 	}
 	if refusal != nil || c.Until().IsZero() {
 		return refusal, 0

@@ -115,6 +115,8 @@ func accessDeed(e *audit.Entry, target string) deed {
 	access := ""
 	if e.Bucket != "" {
 		folder = inventory.Title(locate.Place{Bucket: e.Bucket, Path: e.Root})
+	}
+	if e.Operations != nil {
 		access = ", to " + inventory.Access(e.Operations)
 	}
 	share := "a link to " + folder

@@ -3,7 +3,6 @@ package admin
 import (
 	"context"
 
-	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
@@ -50,11 +49,5 @@ func sharesWhere(c *feature.Call, isSelected func(*shareView) bool) (views []sha
 
 func endShare(ctx context.Context, c *feature.Call, id string) *response.Refusal {
 	share := inventory.DescribeShare(c, id, &inventory.Holdings{})
-	refusal := inventory.EndShare(ctx, c, id, writes.Request{EndAnyShare: &writes.End{Name: id}})
-	var detail audit.Detail
-	if share.Giver != "" {
-		detail = share.Detail()
-	}
-	c.RecordDetail(audit.EventShareRevoke, share.Giver, id, detail, refusal)
-	return refusal
+	return inventory.EndShare(ctx, c, id, writes.Request{EndAnyShare: &writes.End{Name: id}}, share.Giver, share.Detail())
 }

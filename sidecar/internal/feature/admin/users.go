@@ -112,24 +112,28 @@ func signOut(ctx context.Context, c *feature.Call, user string, withTokens bool)
 const reasonAdmin = "admin"
 
 func disable(ctx context.Context, c *feature.Call, user string) *response.Refusal {
-	_, refusal := c.Write(ctx, writes.Request{Disable: &writes.Disable{User: user, Disabled: true}}, func(data *bundle.Data, _ writes.Reply) bool {
+	reply, refusal := c.Write(ctx, writes.Request{Disable: &writes.Disable{User: user, Disabled: true}}, func(data *bundle.Data, _ writes.Reply) bool {
 		return data.Revocations[user].Disabled
 	})
-	c.Record(audit.EventUserDisable, user, "", refusal)
+	if !reply.Existed {
+		c.Record(audit.EventUserDisable, user, "", refusal)
+	}
 	return refusal
 }
 
 // enable undoes disable. It does not remove a Revocation that was applied by other means, such as kubectl.
 func enable(ctx context.Context, c *feature.Call, user string) *response.Refusal {
+	wasDisabled := c.SignOuts.Lookup(user).Disabled
 	_, refusal := c.Write(ctx, writes.Request{Disable: &writes.Disable{User: user}}, func(data *bundle.Data, reply writes.Reply) bool {
 		return reply.Existed || !data.Revocations[user].Disabled
 	})
-	outcome := refusal
-	if refusal == nil && c.SignOuts.Lookup(user).Disabled {
+	switch {
+	case refusal == nil && c.SignOuts.Lookup(user).Disabled:
 		// The answer says that the user is still disabled, and so must the history.
-		outcome = response.Disabled
+		c.Record(audit.EventUserEnable, user, "", response.Disabled)
+	case refusal != nil || wasDisabled:
+		c.Record(audit.EventUserEnable, user, "", refusal)
 	}
-	c.Record(audit.EventUserEnable, user, "", outcome)
 	return refusal
 }
 

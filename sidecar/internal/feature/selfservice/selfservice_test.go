@@ -215,3 +215,18 @@ func TestAShareSaysWhetherAUserIsKnownButNothingOfAnEmailOrAGroup(t *testing.T) 
 		Equal(t, string(body), regexp.MustCompile(want).Match(body), true)
 	}
 }
+
+func TestARenameThatServersDisagreeOnSignsNoReceiverOut(t *testing.T) {
+	s := NewSite(t, policytest.WithRoutes(t, policytest.People, `{match: "MOVE /shelf/{bucket}/{path...}", files: [{operation: write, bucket: $(path.bucket), path: $(path.path)}]}`))
+	s.Make("shares", `{"bucket": "desks", "root": "lena/next?", "operations": ["write"], "to": {"user": "omar"}}`, lena)
+	s.Expect(Outside, "MOVE /shelf/desks/lena/next%3F/a", omar, "destination: /shelf/desks/lena/next%3F/b")
+}
+
+func TestEndingAShareAgainIsNoEvent(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	id := s.Make("shares", tripTo+"}", lena).ID
+	for range 2 {
+		s.Expect(Deleted, "DELETE /_pinfold/shares/"+id, lena)
+	}
+	Equal(t, "events", len(s.AuditLines("share_revoke")), 1)
+}

@@ -236,7 +236,5 @@ func endShare(ctx context.Context, c *feature.Call, id string) *response.Refusal
 	if c.Policy.Data.Shares[id].Owner == c.Principal().Subject {
 		share = inventory.DescribeShare(c, id, &inventory.Holdings{})
 	}
-	refusal := inventory.EndShare(ctx, c, id, writes.Request{EndShare: &writes.End{Name: id}})
-	c.RecordDetail(audit.EventShareRevoke, share.To.Name(), id, share.Detail(), refusal)
-	return refusal
+	return inventory.EndShare(ctx, c, id, writes.Request{EndShare: &writes.End{Name: id}}, share.To.Name(), share.Detail())
 }
