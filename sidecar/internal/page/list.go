@@ -70,16 +70,26 @@ type Fact struct {
 	Time time.Time
 }
 
-// Add appends a Fact without a time. Empty text adds nothing.
-func (r *Row) Add(text string) {
-	if text != "" {
-		r.Facts = append(r.Facts, Fact{Text: text})
+// Add appends a Fact without a time.
+func (r *Row) Add(words string) { r.addFact(Fact{Text: words}) }
+
+// AddTime appends a Fact with a time. The zero time adds nothing.
+func (r *Row) AddTime(words string, at time.Time) {
+	if !at.IsZero() {
+		r.addFact(Fact{words, at})
 	}
 }
 
-// AddTime appends a Fact with a time. The zero time adds nothing.
-func (r *Row) AddTime(text string, at time.Time) {
-	if !at.IsZero() {
-		r.Facts = append(r.Facts, Fact{text, at})
+func (r *Row) addFact(fact Fact) {
+	if len(r.Facts) == 0 {
+		fact.Text = Capital(fact.Text)
+	}
+	r.Facts = append(r.Facts, fact)
+}
+
+// AddName appends a name, such as an email, exactly as it is. An empty name adds nothing.
+func (r *Row) AddName(name string) {
+	if name != "" {
+		r.Facts = append(r.Facts, Fact{Text: name})
 	}
 }

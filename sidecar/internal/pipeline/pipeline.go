@@ -258,10 +258,12 @@ func refuse(ctx context.Context, c *check) response.Response {
 	} else {
 		ordinary = ordinary && c.Route.GoesToApp()
 	}
+	// A person who opens the site's own address is no protocol's client, even if a protocol's route takes that address.
+	isArrival := c.Policy.Gate.SelfService != nil && c.Request.Target == "/" && c.Request.IsNavigation()
 	switch {
 	case c.Policy.Gate.Shadow && ordinary:
 		return response.Response{Forward: forward.Shadowed(&c.Call)}
-	case handler != nil && handler.Render != nil:
+	case handler != nil && handler.Render != nil && !isArrival:
 		return handler.Render(c.refusal)
 	}
 	return c.Policy.Features.Present(ctx, &c.Call, c.refusal)

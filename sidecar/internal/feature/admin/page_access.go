@@ -51,8 +51,7 @@ func (v *visit) assignmentRow(a assignmentView) assignmentRow {
 	if a.Files != nil {
 		row = inventory.FilesRow(v.c, *a.Files)
 	}
-	row.Facts = slices.Insert(row.Facts, 0, page.Fact{Text: "Given to " + people.Describe(a.Subject)})
-	row.Add("by " + cmp.Or(a.By, "the site's set-up"))
+	row.Add("given to " + people.Describe(a.Subject) + " by " + cmp.Or(a.By, "the site's set-up"))
 	row.AddTime("until", a.ExpiresAt)
 	return v.withButtons(row, a)
 }
@@ -136,7 +135,7 @@ func (v *visit) showShares() response.Response {
 	found := sharesWhere(v.c, func(share *shareView) bool { return v.matches(share.Owner, share.To.Name(), share.Root) })
 	view := &sharesView{frame: v.frame("shares"), Shares: page.Paged(v.form, "shares", endpoint.NewestFirst(found), func(share shareView) page.Row {
 		row := share.Row(v.c)
-		row.Facts = slices.Insert(row.Facts, 0, page.Fact{Text: "From " + share.Owner})
+		row.Add("from " + share.Owner)
 		if v.c.SignOuts.Lookup(share.Owner).Disabled {
 			row.Warning = &page.Fact{Text: "This does not work while " + share.Owner + " is disabled."}
 		}

@@ -30,7 +30,7 @@ func (v *visit) showInvites() response.Response {
 	view.Invites = page.Paged(v.form, "invites", endpoint.NewestFirst(openInvites(c)), func(invite inviteView) page.Row {
 		row := page.Row{ID: invite.ID, Title: invite.guest()}
 		if invite.Username != "" {
-			row.Add(invite.Email)
+			row.AddName(invite.Email)
 		}
 		if len(invite.Groups) > 0 {
 			row.Add("joins " + inventory.Join(invite.Groups))

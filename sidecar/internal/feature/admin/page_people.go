@@ -40,9 +40,9 @@ func personRow(p *people.Person) page.Row {
 		row.Tags = []string{"Disabled"}
 	}
 	if !strings.EqualFold(p.Label(), p.Subject) {
-		row.Add(p.Subject)
+		row.AddName(p.Subject)
 	}
-	row.Add(p.Email)
+	row.AddName(p.Email)
 	switch {
 	case p.LastSignIn != nil:
 		row.AddTime("last signed in", *p.LastSignIn)

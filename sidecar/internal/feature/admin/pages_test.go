@@ -58,7 +58,7 @@ func TestAPersonsPageHasAllThatTheyHold(t *testing.T) {
 	s.Make("admin/permits", `{"subject": {"group": "cartographers"}, "role": "curator"}`, admin)
 	const page = "page=person&id=omar"
 	s.Shows(look(s, page), "maps Can view and share · in scans · given to the group cartographers · set by the site's policy",
-		"curator given to the group cartographers · by lena", "backup", "omar/trip Anyone with the link can view", "Where they are signed in 1")
+		"curator Given to the group cartographers · by lena", "backup", "omar/trip Anyone with the link can view", "Where they are signed in 1")
 
 	s.Now++
 	s.Shows(s.Submit(http.StatusOK, "admin/?"+page, "do=sign-out&id=omar&confirmed=yes", admin), "Their tokens, shares and links keep working.", "backup Can")

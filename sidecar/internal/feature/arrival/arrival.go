@@ -48,6 +48,9 @@ func leaveUnroutedTop(c *feature.Call) (response.Response, bool) {
 
 // leaveTop sends a person who may not list the top of a file route to their one folder, or else to their page.
 func leaveTop(ctx context.Context, c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
+	if c.Route != nil && !c.Route.GoesToApp() && c.URL.Path == "/" {
+		return leaveUnroutedTop(c)
+	}
 	lacksAccess := slices.Contains([]string{"NO_GRANT", "PATH_OUTSIDE_ROOT", "READ_NOT_ALLOWED"}, refusal.Code)
 	if !lacksAccess || !c.Request.IsNavigation() || c.Principal().Credential != identity.User || !isTop(c) {
 		return response.Response{}, false

@@ -31,6 +31,8 @@ type shareFormView struct {
 	Folder        string
 	Withs, Levels []page.Option
 	MaxDays       int64
+	// AsksType is set unless the app can tell a file from a folder.
+	AsksType bool
 	// Doubt asks whether to share with someone who may not exist. Doubted is the value of the button that does so anyway.
 	Doubt, Doubted string
 	// AsksAgain is set if a refused form had a password. The page does not show that, and must not let the link be made without it.
@@ -45,6 +47,7 @@ func (v *visit) serveShareForm(ctx context.Context) (response.Response, *respons
 		return response.Response{}, refusedNoFolder
 	}
 	view := &shareFormView{frame: v.frame(), Folder: inventory.Title(root.Place()), Levels: v.levelsIn(root), MaxDays: v.spec.Shares.MaxAge / page.SecondsPerDay}
+	view.AsksType = v.c.App == nil || locate.For(v.c.Policy, identity.User, v.c.Principal().Subject).WebDAV(root.Place()) == ""
 	view.Withs = []page.Option{{Value: "person", Label: "A person"}, {Value: "group", Label: "A group"}}
 	if v.spec.Shares.Links {
 		view.Withs = append(view.Withs, page.Option{Value: "link", Label: "Anyone who has a link", Hint: "They need no account."})

@@ -26,8 +26,8 @@ const maxNameLength = 100
 
 // scopes are the levels of access of a token, from the lowest.
 var scopes = []page.Option{
-	{Value: "read", Label: "View", Hint: "Open and download files."},
-	{Value: "write", Label: "View and change", Hint: "Also add, replace and delete files, as far as you can."},
+	{Value: "read", Label: "View", Hint: "Read what you can read."},
+	{Value: "write", Label: "View and change", Hint: "Also add, change and delete, as far as you can."},
 	{Value: "full", Label: "Everything", Hint: "Also do what the app keeps for its most trusted tokens."},
 }
 
