@@ -91,6 +91,7 @@ func TestAWriteThatTheACLStopsLeavesNothingBehind(t *testing.T) {
 		before := openRedis(t, asManualsUser(server), deaf)
 		_, err := before.AddSession(ctx, newSession("1", "lena", 0), 1)
 		e2e.Must(t, err)
+		note(t, before, "lena", "lena 1", 0, time.Hour)
 		before.Close()
 		server.Do(t, "ACL", "SETUSER", "pinfold", rule)
 		s := openRedis(t, asManualsUser(server), deaf)
@@ -104,6 +105,10 @@ func TestAWriteThatTheACLStopsLeavesNothingBehind(t *testing.T) {
 		was = stored()
 		if s.AddEvents(ctx, store.NewEvent{Line: []byte("a"), Pinned: true}) != nil {
 			same(t, "after an event that failed by "+rule, stored(), was)
+		}
+		was = stored()
+		if s.NotePerson(ctx, "lena", "lena 2", start, start.Add(2*time.Hour)) != nil {
+			same(t, "after a person's record that failed by "+rule, stored(), was)
 		}
 		s.Reserve(ctx, window("a", 1), slotAt(0))
 		for _, key := range server.Do(t, "KEYS", "*:limit:*") {
@@ -123,6 +128,16 @@ func TestAnACLFromAnEarlierReleaseNeedsNoZSCORE(t *testing.T) {
 	evicted, err := s.AddSession(t.Context(), newSession("2", "lena", time.Second), 1)
 	e2e.Must(t, err)
 	same(t, "the sessions that made room, though their list was lost", len(evicted), 1)
+}
+
+// releasedCommands are those that the latest release sends to a plain server. Its manual has no ACL line.
+const releasedCommands = "+get +set +del +mget +scan +pttl +pexpire +zadd +zrem +zrange +zrangebyscore +zremrangebyscore +zremrangebyrank " +
+	"+eval +evalsha +publish +subscribe +ping"
+
+func TestPeopleNeedNoCommandThatTheReleaseDidNot(t *testing.T) {
+	t.Parallel()
+	server := e2e.StartRedis(t, strings.Fields("--user pinfold on >"+password+" ~pinfold:* &pinfold:* "+releasedCommands)...)
+	people(t, openRedis(t, asManualsUser(server), deaf), openRedis(t, asManualsUser(server), deaf))
 }
 
 func TestWithoutChannelsSessionsAreReadAgainAndTheLogIsCalm(t *testing.T) {

@@ -78,18 +78,21 @@ func TestContract(t *testing.T) {
 	} {
 		for topic, test := range map[string]func(*testing.T, store.Store, store.Store){
 			"windows slide": windowsSlide, "windows agree with a model": windowsAgreeWithModel, "no overshoot": nothingOvershoots, "once": once, "sessions": sessions,
-			"selected sessions end": selectedSessionsEnd, "history": history,
+			"selected sessions end": selectedSessionsEnd, "history": history, "people": people,
 		} {
 			t.Run(name+"/"+topic, func(t *testing.T) { test(t, open(t, topic), open(t, topic)) })
 		}
 		t.Run(name+"/Gates are apart", func(t *testing.T) {
-			for _, s := range []store.Store{open(t, "a/gate"), open(t, "b/gate")} {
+			for _, s := range []store.Store{open(t, "a/gate"), open(t, "b/gate"), open(t, "c/gate")} {
 				fresh, err := s.Consume(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
 				_, missing := s.Session(t.Context(), store.KeyOf("a"), start)
 				_, addErr := s.AddSession(t.Context(), newSession("a", "lena", 0), 5)
 				if !fresh || errors.Join(err, addErr) != nil || !errors.Is(missing, store.ErrNoSession) || s.Reserve(t.Context(), window("a", 1), slotAt(0)) != 0 {
 					t.Errorf("one Gate sees another's data (%v, %v)", err, addErr)
 				}
+				same(t, "another Gate's person", personAt(t, s, "lena", 0), "")
+				same(t, "another Gate's people", peopleAt(t, s, 0), nil)
+				note(t, s, "lena", "lena 1", 0, time.Hour)
 			}
 		})
 	}
@@ -261,4 +264,51 @@ func history(t *testing.T, a, b store.Store) {
 		e2e.Must(t, err)
 		same(t, name, got, want)
 	}
+}
+
+func note(t *testing.T, s store.Store, subject, record string, after, until time.Duration) {
+	t.Helper()
+	e2e.Must(t, s.NotePerson(t.Context(), subject, record, start.Add(after), start.Add(until)))
+}
+
+func personAt(t *testing.T, s store.Store, subject string, after time.Duration) string {
+	t.Helper()
+	record, err := s.Person(t.Context(), subject, start.Add(after))
+	e2e.Must(t, err)
+	return record
+}
+
+func peopleAt(t *testing.T, s store.Store, after time.Duration) []string {
+	t.Helper()
+	records, err := s.People(t.Context(), start.Add(after))
+	e2e.Must(t, err)
+	return slices.Sorted(slices.Values(records))
+}
+
+func people(t *testing.T, a, b store.Store) {
+	t.Helper()
+	const century = 100 * 365 * 24 * time.Hour
+	same(t, "before anyone has signed in", peopleAt(t, b, 0), nil)
+	note(t, a, "lena", "lena 1", 0, 3*time.Hour)
+	note(t, b, "Lena", "写真", 0, century)
+	same(t, "a record", personAt(t, b, "lena", 0), "lena 1")
+	same(t, "a stranger's", personAt(t, b, "omar", 0), "")
+
+	note(t, b, "lena", "lena 2", 0, time.Hour)
+	same(t, "a replaced record", personAt(t, a, "lena", 0), "lena 2")
+	same(t, "just before its expiry", peopleAt(t, a, time.Hour-time.Millisecond), []string{"lena 2", "写真"})
+	same(t, "at its expiry", peopleAt(t, a, time.Hour), []string{"写真"})
+	note(t, a, "lena", "lena 2", time.Minute, 2*time.Hour)
+	same(t, "once the same record is kept longer", peopleAt(t, b, time.Hour), []string{"lena 2", "写真"})
+
+	// Redis forgets one person's record by its own clock.
+	note(t, a, "lena", "lena 3", time.Minute, time.Minute+50*time.Millisecond)
+	note(t, a, "omar", "omar 1", time.Minute, 0)
+	e2e.Eventually(t, func() error {
+		if personAt(t, b, "lena", time.Hour)+personAt(t, b, "omar", time.Hour) != "" {
+			return errors.New("a record outlives its expiry")
+		}
+		return nil
+	})
+	same(t, "at the end", peopleAt(t, b, time.Hour), []string{"写真"})
 }

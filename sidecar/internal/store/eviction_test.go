@@ -106,6 +106,31 @@ func TestAnEvictedHistoryOrWindowDoesNotStartOver(t *testing.T) {
 	same(t, "what a follower reads", later, []store.Event{{ID: 3, Line: []byte("c")}})
 }
 
+func TestTheNextSignInMendsAnEvictedRecord(t *testing.T) {
+	t.Parallel()
+	server := e2e.StartRedis(t, manualsUser(t, "pinfold")...)
+	s := openRedis(t, asManualsUser(server), deaf)
+	note(t, s, "lena", "lena 1", 0, time.Hour)
+	server.Evict(t, "*:people")
+	same(t, "the record without the list", personAt(t, s, "lena", 0), "lena 1")
+	same(t, "the lost list", peopleAt(t, s, 0), nil)
+	note(t, s, "lena", "lena 2", 0, time.Hour)
+
+	server.Evict(t, "*:person:*")
+	same(t, "the lost record", personAt(t, s, "lena", 0), "")
+	same(t, "the list without the record", peopleAt(t, s, 0), []string{"lena 2"})
+	note(t, s, "lena", "lena 3", time.Minute, 2*time.Hour)
+	same(t, "the next record", personAt(t, s, "lena", time.Minute), "lena 3")
+	same(t, "the list with both", peopleAt(t, s, time.Minute), []string{"lena 2", "lena 3"})
+	note(t, s, "omar", "omar 1", time.Hour, time.Hour+time.Minute)
+
+	list := server.Do(t, "KEYS", "*:people")[0]
+	same(t, "what Redis holds once the older has expired", server.Do(t, "ZRANGE", list, "0", "-1"), []string{"omar 1", "lena 3"})
+	seconds, err := strconv.Atoi(server.Do(t, "TTL", list)[0])
+	e2e.Must(t, err)
+	same(t, "the list expires with its last record", seconds > 3600 && seconds <= 7200, true)
+}
+
 func TestAServerThatMayEvictIsWarnedOf(t *testing.T) {
 	t.Parallel()
 	for want, args := range map[string][]string{

@@ -21,6 +21,7 @@ func filled(t *testing.T) (dir string) {
 	e2e.Must(t, err)
 	_, err = file.Store("a/b", nil).Consume(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
 	e2e.Must(t, err)
+	note(t, file.Store("a/b", nil), "lena", "lena 1", 0, time.Hour)
 	e2e.Must(t, file.Close())
 	return dir
 }
@@ -35,6 +36,7 @@ func TestTheFileKeepsRecordsUntilTheyAreSwept(t *testing.T) {
 		fresh, err := file.Store("a/b", nil).Consume(t.Context(), store.KeyOf("a"), slotAt(0), time.Hour)
 		e2e.Must(t, err)
 		same(t, "the session and the once value are kept", []bool{len(sessions) == 1, !fresh}, []bool{kept, kept})
+		same(t, "the person is kept", personAt(t, file.Store("a/b", nil), "lena", 0) != "", kept)
 		e2e.Must(t, file.Close())
 	}
 }
