@@ -91,6 +91,8 @@ rules:
   resources:
   - apitokens
   - invites
+  - pathgrants
+  - permits
   - revocations
   - shares
   verbs:
@@ -107,17 +109,6 @@ rules:
   - gates
   - tokentargets
   verbs:
-  - get
-  - list
-  - watch
-- apiGroups:
-  - pinfold.dev
-  resources:
-  - pathgrants
-  - permits
-  verbs:
-  - create
-  - delete
   - get
   - list
   - watch

@@ -23,7 +23,7 @@ import (
 )
 
 // +kubebuilder:rbac:groups=pinfold.dev,resources=apitokens;shares;invites,verbs=create;update;delete
-// +kubebuilder:rbac:groups=pinfold.dev,resources=pathgrants;permits,verbs=create;delete
+// +kubebuilder:rbac:groups=pinfold.dev,resources=pathgrants;permits,verbs=create;update;delete
 // +kubebuilder:rbac:groups=pinfold.dev,resources=accounts,verbs=create;update
 
 // Cluster builds registrars that store their objects in the API server. Any replica may use them.
