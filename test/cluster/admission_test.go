@@ -75,6 +75,17 @@ func TestAdmissionAndStatus(t *testing.T) {
 		library.Refuses(t, policytest.WithRoutes(t, small, "{match: 'GET /a/{id}', owner: $(path.other)}"), "spec.routes[0].owner")
 	})
 
+	t.Run("the CRDs let only a Share hold create", func(t *testing.T) {
+		// The API server checks an object's schema before it asks the validating webhook, and these messages are the schema's.
+		const files = "bucket: desks, root: a, operations: [create]"
+		library.Refuses(t, policytest.Object("PathGrant", "box", "{subjects: [{user: a}], "+files+"}"), `spec.operations[0]: Unsupported value: "create"`)
+		library.Refuses(t, policytest.Object("APIToken", "box", "{owner: a, scope: write, hash: '"+policytest.TokenHash("box")+"', files: [{"+files+"}]}"),
+			`The APIToken "box" is invalid: spec.files: Invalid value`)
+		library.Refuses(t, policytest.WithRoutes(t, small, "{match: PUT /box, files: [{operation: create, bucket: desks, path: a}]}"),
+			`spec.routes[0].files[0].operation: Unsupported value: "create"`)
+		library.Apply(t, policytest.Object("Share", "box", "{owner: a, subjects: [{user: b}], "+files+"}"), "--dry-run=server")
+	})
+
 	t.Run("a dangling reference is a warning, a condition and an Event", func(t *testing.T) {
 		output := library.Apply(t, policytest.Object("PathGrant", "early", "{subjects: [{user: a}], bucket: cellar, root: a}"))
 		if !strings.Contains(output, "Warning") || !strings.Contains(output, "cellar") {

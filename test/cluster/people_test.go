@@ -33,6 +33,10 @@ func newAccount(path, username, rest string) e2e.Request {
 
 func login(username string) e2e.Request { return newAccount("login", username, `"next": "/"`) }
 
+func unlock(secret, password string) e2e.Request {
+	return e2e.Call("POST /_pinfold/link").With(fmt.Sprintf(`{"share": %q, "password": %q}`, secret, password))
+}
+
 // bootstrapToken returns it as a member of a request.
 func bootstrapToken(t *testing.T, tenant *kube.Tenant) string {
 	t.Helper()
@@ -60,7 +64,7 @@ func TestPeopleUseTwoPodsAsOne(t *testing.T) {
 	library := cluster.Tenant(t, "library")
 	library.Apply(t, policytest.People)
 	library.AwaitCondition(t, "gate/library", "Ready", "False Unresolved: spec.store.redis")
-	library.Apply(t, withRedis(t, policytest.People))
+	library.Apply(t, withRedis(t, policytest.Edit(t, policytest.People, "openSignUp: true", "openSignUp: true, resetPasswords: true")))
 	pods := []kube.Pod{library.Pod(t), library.Pod(t)}
 	library.AwaitEnforced(t, "gate/library")
 
@@ -143,6 +147,72 @@ func TestPeopleUseTwoPodsAsOne(t *testing.T) {
 			library.Kubectl(t, "wait", "--for=delete", "invite/"+made.ID)
 			pods[1].Expect(t, newAccount("signup", "late", fmt.Sprintf(`"code": %q`, made.Code)), "403 INVITE_REQUIRED")
 		}
+	})
+
+	boss := scenario.NewUser().With(policytest.Claims{"roles": "admin"})
+
+	t.Run("someone without an Account who signs in at one is found, disabled and enabled at the other", func(t *testing.T) {
+		wilma := scenario.NewUser().With(policytest.Claims{"sub": "u-7731", "name": "Wilma Okafor"})
+		const dossier = "GET /_pinfold/admin/users/u-7731"
+		pods[1].Expect(t, as(boss, dossier), "404 NOT_FOUND")
+		account := e2e.Call("GET /account", scenario.Session(t, pods[0].Endpoint, wilma))
+		for _, line := range []string{"GET /_pinfold/admin/users?q=OKAFOR", dossier} {
+			if body := string(pods[1].Expect(t, as(boss, line), e2e.Answered).Body); !strings.Contains(body, `"subject":"u-7731","name":"Wilma Okafor"`) {
+				t.Errorf("%s answers %s", line, body)
+			}
+		}
+		for _, step := range [][2]string{{"disable", "403 ACCOUNT_DISABLED"}, {"enable", e2e.Allowed}} {
+			pods[1].Expect(t, as(boss, "POST /_pinfold/admin/users/u-7731/"+step[0]), e2e.Answered)
+			pods[1].Expect(t, account, step[1])
+			pods[0].Await(t, account, step[1])
+		}
+	})
+
+	t.Run("a reset that is made at one is good once at the other", func(t *testing.T) {
+		session := pods[0].Expect(t, newAccount("signup", "forgetful", invite(t, library, "forgetful", "")), e2e.Answered).Cookie()
+		token := e2e.Bearer(pods[0].Expect(t, e2e.Call("POST /_pinfold/tokens", session).With(`{"name": "a"}`), e2e.Answered).Made().Token)
+		url := pods[0].Expect(t, as(boss, "POST /_pinfold/admin/users/local:forgetful/reset"), e2e.Answered).Made().URL
+		_, query, _ := strings.Cut(url, "?")
+		choose := e2e.Call("POST /_pinfold/reset?" + query).With(`{"password": "nine grey herons"}`)
+		pods[1].Await(t, choose, e2e.Answered)
+		for _, pod := range pods {
+			pod.Expect(t, choose, "401 INVALID_CREDENTIALS")
+			pod.Await(t, e2e.Call("GET /account", session), "401 UNAUTHORIZED")
+			pod.Await(t, e2e.Call("GET /account", token), "401 UNAUTHORIZED")
+			pod.Await(t, e2e.Call("POST /_pinfold/login").With(`{"username": "forgetful", "password": "nine grey herons"}`), e2e.Answered)
+		}
+	})
+
+	t.Run("a link's password that is given at one counts at the other, until the link is narrowed", func(t *testing.T) {
+		giver := scenario.NewUser("cartographers")
+		made := pods[0].Expect(t, as(giver, "POST /_pinfold/shares").With(`{"bucket": "scans", "root": "maps", "link": true, "password": "otter"}`), e2e.Answered).Made()
+		cookie := pods[0].Expect(t, unlock(made.Secret, "otter"), e2e.Answered).Cookie()
+		read := e2e.Call("GET /shelf/scans/maps/a", cookie)
+		pods[1].Await(t, read, e2e.Allowed)
+		pods[1].Expect(t, e2e.Call(read.Line+"?share="+made.Secret), "401 LINK_PASSWORD_REQUIRED")
+		download := pods[1].Stream(t, read)
+		issuedAt := library.Kubectl(t, "get", "share/"+made.ID, "--output=jsonpath={.spec.issuedAt}")
+		pods[0].Expect(t, as(giver, "PATCH /_pinfold/shares/"+made.ID).With(`{"operations": ["list"], "expires_in": 600}`), e2e.Answered)
+		download.AwaitCut(t)
+		pods[1].Expect(t, e2e.Call("GET /list/scans/maps/", cookie), e2e.Allowed)
+		library.Await(t, "share/"+made.ID, "{.spec.issuedAt} {.spec.operations} {.spec.rootType} {.spec.linkHasPassword}", issuedAt+` ["list"] Folder true`)
+	})
+
+	t.Run("a Permit and a PathGrant that are made at one are changed at the other", func(t *testing.T) {
+		omar := scenario.NewUser().With(policytest.Claims{"sub": "omar"})
+		give := func(path, what string) string {
+			return pods[0].Expect(t, as(boss, "POST /_pinfold/admin/"+path).With(`{"subject": {"user": "omar"}, `+what+"}"), e2e.Answered).Made().ID
+		}
+		grant := give("grants", `"bucket": "scans", "root": "music"`)
+		download := pods[0].Stream(t, as(omar, "GET /shelf/scans/music/a"))
+		pods[1].Expect(t, as(boss, "PATCH /_pinfold/admin/grants/"+grant).With(`{"operations": ["list"]}`), e2e.Answered)
+		download.AwaitCut(t)
+		library.Await(t, "pathgrant/"+grant, "{.spec.operations}", `["list"]`)
+
+		permit := give("permits", `"role": "curator"`)
+		pods[0].Expect(t, as(omar, "GET /staff"), e2e.Allowed)
+		pods[1].Expect(t, as(boss, "PATCH /_pinfold/admin/permits/"+permit).With(`{"expires_in": 2}`), e2e.Answered)
+		pods[0].Await(t, as(omar, "GET /staff"), "403 ROLE_REQUIRED")
 	})
 
 	t.Run("only the operator says who asked, and a viewer reads no Account", func(t *testing.T) {

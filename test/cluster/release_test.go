@@ -1,14 +1,20 @@
 package cluster_test
 
 import (
+	"bufio"
+	"fmt"
 	"net"
+	"net/http"
+	"net/url"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/localcluster"
 	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/internal/testing/released"
+	"pinfold.dev/pinfold/internal/writes"
 	"pinfold.dev/pinfold/test/internal/kube"
 	"pinfold.dev/pinfold/test/internal/scenario"
 )
@@ -127,4 +133,109 @@ func TestTheLatestReleasesSidecarEnforcesWhatItKnowsAndRefusesTheRest(t *testing
 	library.AwaitCondition(t, "gate/library", "Programmed", "False SidecarsOutdated")
 	old.Await(t, account, unavailable)
 	current.Await(t, account, e2e.Allowed)
+}
+
+func TestTheLatestReleaseOpensNoDropBoxAndNoLinkWithAPassword(t *testing.T) {
+	t.Parallel()
+	library, old, current := upgraded(t, released.Latest)
+	library.Apply(t, withRedis(t, policytest.People))
+	library.AwaitEnforced(t, "gate/library")
+	lena := scenario.NewUser().With(policytest.Claims{"sub": "lena"})
+	omar := scenario.NewUser().With(policytest.Claims{"sub": "omar"})
+	share := func(at kube.Pod, folder, rest string) string {
+		made := at.Expect(t, as(lena, "POST /_pinfold/shares").With(`{"bucket": "desks", "root": "lena/`+folder+`", `+rest+"}"), e2e.Answered).Made()
+		library.AwaitEnforced(t, "share/"+made.ID)
+		return made.Secret
+	}
+	const (
+		desk   = " /shelf/desks/lena/"
+		toOmar = `"to": {"user": "omar"}, `
+		cookie = "Cookie: pinfold_share="
+	)
+
+	t.Run("a link with a password", func(t *testing.T) {
+		const file, password = "GET" + desk + "locked/a", "otter"
+		// The release must not make a link that lacks the password which was asked for.
+		old.Expect(t, as(lena, "POST /_pinfold/shares").With(`{"bucket": "desks", "root": "lena", "link": true, "password": "a"}`), "400 VALIDATION_ERROR")
+		secret := share(current, "locked", `"link": true, "password": "`+password+`"`)
+		sealed := current.Expect(t, unlock(secret, password), e2e.Answered).Cookie()
+		current.Expect(t, e2e.Call(file, sealed), e2e.Allowed)
+		old.Expect(t, e2e.Call(file, sealed), "401 UNAUTHORIZED")
+		old.Expect(t, e2e.Call(file+"?share="+secret, sealed), "401 UNAUTHORIZED")
+
+		guesses := []string{secret, password, writes.HashLocked(secret, password), strings.TrimPrefix(sealed, cookie)}
+		for _, separator := range []string{"\x00\xff", "%00%FF", "\x00\u00ff", "\x00\ufffd", `\x00\xff`, `\000\377`, "\xc0\x80\xff", "\x00", "\xff", "", " ", ":", "."} {
+			guesses = append(guesses, secret+separator+password)
+		}
+		for _, guess := range guesses {
+			escaped := url.QueryEscape(guess)
+			for _, head := range [][2]string{
+				{"?share=" + guess}, {"?share=" + escaped}, {"?share=" + secret + "&share=" + escaped}, {"?share=" + secret + "&password=" + escaped},
+				{"", cookie + guess}, {"", cookie + escaped}, {"", cookie + `"` + guess + `"`}, {"?share=" + secret, cookie + guess},
+			} {
+				for _, pod := range []kube.Pod{old, current} {
+					isSealed := pod.Name == current.Name && strings.Contains(head[1], strings.TrimPrefix(sealed, cookie))
+					if status := rawStatus(t, pod, file+head[0], head[1]); !isSealed && status != http.StatusBadRequest && status != http.StatusUnauthorized {
+						t.Errorf("%s answers %d to %q", pod.Name, status, head)
+					}
+				}
+			}
+		}
+	})
+
+	t.Run("a drop box", func(t *testing.T) {
+		const put = "PUT" + desk + "inbox/cv.pdf"
+		secret := share(current, "inbox", `"link": true, "operations": ["create"]`)
+		share(current, "inbox", toOmar+`"operations": ["create", "read"]`)
+		for _, upload := range []struct {
+			e2e.Request
+			atTheRelease string
+		}{
+			{e2e.Call(put + "?share=" + secret), "403 WRITE_NOT_ALLOWED"},
+			{as(omar, put), "403 WRITE_NOT_ALLOWED"},
+			// The release takes a link's cookie only for reading.
+			{e2e.Call(put, cookie+secret, "Sec-Fetch-Site: same-origin"), "401 UNAUTHORIZED"},
+		} {
+			if seen := current.Expect(t, upload.With("text"), e2e.Allowed).Seen; strings.HasSuffix(seen.Target, "/cv.pdf") {
+				t.Errorf("the app got %s", seen.Target)
+			}
+			if seen := old.Expect(t, upload.With("text"), upload.atTheRelease).Seen; seen != nil {
+				t.Errorf("the release gave the app %s", seen.Target)
+			}
+		}
+		old.Expect(t, e2e.Call("GET"+desk+"inbox/cv.pdf?share="+secret), "403 READ_NOT_ALLOWED")
+		old.Expect(t, as(omar, "GET"+desk+"inbox/cv.pdf"), e2e.Allowed)
+	})
+
+	t.Run("ordinary links and shares work, whichever pod made them", func(t *testing.T) {
+		const edit = `"operations": ["read", "write"]`
+		for folder, maker := range map[string]kube.Pod{"older": old, "newer": current} {
+			secret := share(maker, folder, `"link": true, `+edit)
+			share(maker, folder, toOmar+edit)
+			file := desk + folder + "/a"
+			for _, pod := range []kube.Pod{old, current} {
+				for _, method := range []string{"GET", "PUT"} {
+					pod.Expect(t, e2e.Call(method+file+"?share="+secret), e2e.Allowed)
+					pod.Expect(t, as(omar, method+file), e2e.Allowed)
+				}
+				if status := rawStatus(t, pod, "GET"+file, cookie+"~sealed."+secret); status != http.StatusOK {
+					t.Errorf("%s answers %d to a cookie that also has a sealed entry", pod.Name, status)
+				}
+			}
+		}
+	})
+}
+
+// rawStatus sends a request byte for byte, which Go's client refuses to do for some bytes. header may be empty.
+func rawStatus(t *testing.T, pod kube.Pod, line, header string) int {
+	t.Helper()
+	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", string(pod.Endpoint))
+	e2e.Must(t, err)
+	defer conn.Close()
+	_, err = fmt.Fprintf(conn, "%s HTTP/1.1\r\nHost: library.test\r\n%s\r\n\r\n", line, header)
+	e2e.Must(t, err)
+	answer, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	e2e.Must(t, err)
+	defer answer.Body.Close()
+	return answer.StatusCode
 }
