@@ -15,7 +15,7 @@ import (
 
 var lifeCount = flag.Uint64("lives", 4, "how many seeds TestWholeLives tries")
 
-// Ann's issuer has no prefix, Bob's has one, and Cat has an Account. Dan only receives, and his issuer stays.
+// Ann's issuer has no prefix, Bob's has one, and Cat has an Account. Dan receives shares and signs people out, and his issuer stays.
 const ann, bob, cat, dan = "ann", "sso:bob", "local:cat", "guest:dan"
 
 // rules are the conditions under which custom Rego denies a private file, each with the same in Go.
@@ -46,6 +46,9 @@ type setup struct {
 	account     account
 	rule        int
 	disabled    string
+	// offersResets is the Gate's resetPasswords. Ann and Bob hold the role admin, unless they are demoted.
+	offersResets bool
+	demoted      string
 }
 
 // origin names what signs a user in now, or is empty.
@@ -71,11 +74,15 @@ type credential struct {
 	rule int
 	// ended is set once it must never work again. With mayHaveEnded, it is right either way, until it is seen to fail.
 	ended, mayHaveEnded bool
+	// id is the name of a Share.
+	id string
+	// namesRole is set for a token that was made with the role probation, and keptRole while its owner has held that role ever since.
+	namesRole, keptRole bool
 }
 
-func (c *credential) isMadeOnTheWeb() bool {
-	return c.kind == "token" || c.kind == "link" || c.kind == "share"
-}
+var kinds = []string{"session", "token", "link", "link with a password", "drop box", "share", "ticket", "written token"}
+
+func (c *credential) isMadeOnTheWeb() bool { return c.kind == "token" || c.id != "" }
 
 // life is a Site, and a model of what must and must not work there.
 type life struct {
@@ -88,6 +95,8 @@ type life struct {
 	earlier     []account
 	groups      map[string][]string
 	credentials []*credential
+	resets      []*reset
+	nextThreat  int
 	story       []string
 	// seen counts the answers, by the kind of credential and why it was to work or not.
 	seen map[string]int
@@ -119,6 +128,14 @@ func (l *life) yaml() string {
 	yaml := before + issuers + settings + "  selfService:" + after
 	yaml = policytest.Edit(l.T, yaml, "{maxPerUser: 3}", "{maxPerUser: 100}")
 	yaml = policytest.Edit(l.T, yaml, "  tickets:\n", "  tickets:\n    ttl: 1h\n")
+	yaml = policytest.Edit(l.T, yaml, "openSignUp: true", fmt.Sprint("resetPasswords: ", l.offersResets && l.hasAccounts))
+	yaml = policytest.Edit(l.T, yaml, "{name: auditor}", "{name: probation}")
+	yaml = policytest.WithRoutes(l.T, yaml, "{match: GET /timesheet, accept: [token], role: probation}")
+	for _, user := range []string{ann, bob, dan} {
+		if user != l.demoted {
+			yaml += policytest.Object("Permit", strings.TrimPrefix(user, prefixOf(user)), fmt.Sprintf("{subjects: [{user: %q}], role: admin}", user))
+		}
+	}
 	yaml += policytest.Object("PathGrant", "crew", `{subjects: [{group: crew}, {group: "sso:crew"}, {group: "local:crew"}], bucket: scans, root: crew}`)
 	yaml += policytest.Object("Permit", "temps", `{subjects: [{group: temps}, {group: "sso:temps"}, {group: "local:temps"}], role: probation}`)
 	if l.disabled != "" {
@@ -152,6 +169,7 @@ func (l *life) accountYAML() string {
 // apply enforces the setup, and notes what that ends.
 func (l *life) apply() {
 	l.Apply(l.yaml())
+	l.noteEndedResets()
 	for _, c := range l.credentials {
 		wasReset := c.owner == cat && l.account.exists && c.madeAt <= l.account.changedAt
 		switch {
@@ -221,7 +239,7 @@ func (l *life) isHeldUp(user string) bool {
 
 // make has someone sign in, if they can, and make a credential.
 func (l *life) make() {
-	c := &credential{kind: oneOf(l, "session", "token", "link", "share", "ticket", "written token"), owner: oneOf(l, ann, bob, cat)}
+	c := &credential{kind: oneOf(l, kinds...), owner: oneOf(l, ann, bob, cat)}
 	if c.kind == "written token" {
 		c.owner = cat
 	}
@@ -232,15 +250,24 @@ func (l *life) make() {
 	}
 	l.tell("%s makes a %s", c.owner, c.kind)
 	folder := fmt.Sprintf(`"bucket": "desks", "root": "%s/%d"`, c.owner, l.Now+1)
+	share := func(rest string) Made {
+		made := l.Make("shares", "{"+folder+", "+rest+"}", l.as(c.owner))
+		c.id = made.ID
+		return made
+	}
 	switch c.kind {
 	case "session":
 		c.header = l.signIn(c.owner)
 	case "token":
-		c.header = Bearer(l.Make("tokens", `{"name": "a"}`, l.as(c.owner)).Token)
+		l.makeToken(c)
 	case "link":
-		c.query = "?share=" + l.Make("shares", `{`+folder+`, "link": true}`, l.as(c.owner)).Secret
+		c.query = "?share=" + share(`"link": true`).Secret
+	case "link with a password":
+		c.header = CookieOf(l.Expect(Answered, unlockLine(share(`"link": true, "password": "otter"`).Secret, "otter")))
+	case "drop box":
+		c.query = "?share=" + share(`"link": true, "operations": ["create"]`).Secret
 	case "share":
-		l.Make("shares", `{`+folder+`, "to": {"user": "`+dan+`"}}`, l.as(c.owner))
+		share(`"to": {"user": "` + dan + `"}`)
 	case "ticket":
 		c.query = "?ticket=" + l.Mint(fmt.Sprintf("/shelf/desks/%s/%d/", c.owner, l.Now), l.as(c.owner)).Ticket
 	case "written token":
@@ -255,6 +282,69 @@ func (l *life) make() {
 	}
 	if c.kind == "written token" {
 		l.apply()
+	}
+}
+
+// makeToken makes a token, mostly with the role that its owner has by a group, if they have it.
+func (l *life) makeToken(c *credential) {
+	const withRole = `{"name": "a", "roles": ["probation"]}`
+	owner := l.as(c.owner)
+	body := `{"name": "a"}`
+	if !isTemp(c.owner, c.groups) {
+		l.Expect("403 ROLE_NOT_GRANTABLE", "POST /_pinfold/tokens "+withRole, owner)
+	} else if l.random.IntN(4) > 0 {
+		body = withRole
+	}
+	c.namesRole = body == withRole
+	c.keptRole = c.namesRole
+	c.header = Bearer(l.Make("tokens", body, owner).Token)
+}
+
+// prolong has a giver renew one of their Shares, which they can do only while it stands.
+func (l *life) prolong() {
+	shares := slices.DeleteFunc(slices.Clone(l.credentials), func(c *credential) bool {
+		return c.id == "" || l.origin(c.owner) == "" || l.isHeldUp(c.owner)
+	})
+	if len(shares) == 0 {
+		return
+	}
+	c := oneOf(l, shares...)
+	l.tell("%s prolongs the %s of %d", c.owner, c.kind, c.madeAt-Start)
+	got := Outcome(l.Check(l.T.Context(), NewRequest("PATCH /_pinfold/shares/"+c.id+` {"expires_in": 2000000}`, l.as(c.owner))))
+	if c.ended {
+		l.expect("a PATCH", "ended", got == NotFound, true)
+		return
+	}
+	l.expect("a PATCH", "stands", got == Answered, true)
+	c.groups = l.groups[c.owner]
+}
+
+// leave takes the owner of a token out of the group that gives its role. Pinfold learns of that when they sign in.
+func (l *life) leave() {
+	i := slices.IndexFunc(l.credentials, func(c *credential) bool { return c.keptRole && !c.ended && !l.isHeldUp(c.owner) })
+	if i < 0 {
+		return
+	}
+	user := l.credentials[i].owner
+	l.tell("%s leaves every group, and signs in", user)
+	l.groups[user] = nil
+	l.apply()
+	l.signIn(user)
+}
+
+// signOut has Dan sign a user out.
+func (l *life) signOut(user string, withTokens bool) {
+	l.tell("%s is signed out, with tokens: %t", user, withTokens)
+	l.Expect(Answered, fmt.Sprintf(`POST /_pinfold/admin/users/%s/sign-out {"include_tokens": %t}`, user, withTokens), l.jwt(dan, "guests"))
+	l.noteSignOut(user, withTokens)
+}
+
+func (l *life) noteSignOut(user string, withTokens bool) {
+	for _, c := range l.credentials {
+		c.ended = c.ended || c.owner == user && (withTokens || c.kind == "session" || c.kind == "ticket")
+	}
+	for _, r := range l.resets {
+		r.endIf(withTokens && r.maker == user, "its maker was signed out")
 	}
 }
 
@@ -283,17 +373,25 @@ func (l *life) opens(c *credential, path string) bool {
 	if c.kind == "share" {
 		header = l.jwt(dan, "guests")
 	}
-	return Outcome(l.Check(l.T.Context(), NewRequest("GET /shelf/"+path+c.query, slices.DeleteFunc([]string{header}, func(h string) bool { return h == "" })...))) == Allowed
+	request := NewRequest("GET /shelf/"+path+c.query, slices.DeleteFunc([]string{header}, func(h string) bool { return h == "" })...)
+	if c.kind == "drop box" {
+		request.Method = "PUT"
+	}
+	return Outcome(l.Check(l.T.Context(), request)) == Allowed
+}
+
+// expect counts an answer about something of a kind, and stops the test if the answer is wrong.
+func (l *life) expect(kind, why string, got, want bool, which ...any) {
+	l.seen[kind+": "+why]++
+	if got != want {
+		l.T.Fatalf("%s\n%s %v: %s, but got %t", strings.Join(l.story, "\n"), kind, which, why, got)
+	}
 }
 
 // check tries each credential on a plain file, on one that custom Rego may deny, and on one of a group.
 func (l *life) check(c *credential) {
-	expect := func(why string, got, want bool) {
-		l.seen[c.kind+": "+why]++
-		if got != want {
-			l.T.Fatalf("%s\nthe %s that %s made at %d: %s, but got %t", strings.Join(l.story, "\n"), c.kind, c.owner, c.madeAt-Start, why, got)
-		}
-	}
+	expect := func(why string, got, want bool) { l.expect(c.kind, why, got, want, c.owner, c.madeAt-Start) }
+	c.keptRole = c.keptRole && isTemp(c.owner, l.groupsBehind(c))
 	folder := fmt.Sprintf("desks/%s/%d/", c.owner, c.madeAt)
 	works := l.opens(c, folder+"plain")
 	switch {
@@ -311,13 +409,7 @@ func (l *life) check(c *credential) {
 		return
 	}
 	expect("stands", works, true)
-	groups := c.groups
-	switch {
-	case c.kind == "written token":
-		groups = nil
-	case c.owner == cat:
-		groups = l.groups[cat]
-	}
+	groups := l.groupsBehind(c)
 	if rules[l.rule].denies(c.owner, groups) {
 		expect("denied to its owner", l.opens(c, folder+"private"), false)
 	} else {
@@ -326,16 +418,46 @@ func (l *life) check(c *credential) {
 	if !slices.Contains(groups, "crew") {
 		expect("not of the group", l.opens(c, "scans/crew/plain"), false)
 	}
+	if c.kind != "token" {
+		return
+	}
+	switch hasRole := Outcome(l.Check(l.T.Context(), NewRequest("GET /timesheet", c.header))) == Allowed; {
+	case !c.namesRole:
+		expect("made without the role", hasRole, false)
+	case !isTemp(c.owner, groups):
+		expect("of someone who lost the role", hasRole, false)
+	case c.keptRole:
+		expect("of someone who kept the role", hasRole, true)
+	}
+}
+
+// groupsBehind returns the groups that Pinfold must take a credential's owner to have.
+func (l *life) groupsBehind(c *credential) []string {
+	switch {
+	case c.kind == "written token":
+		return nil
+	case c.owner == cat:
+		return l.groups[cat]
+	}
+	return c.groups
 }
 
 func (l *life) step() {
 	l.Now++
-	switch roll := l.random.IntN(20); {
-	case roll < 10:
+	switch roll := l.random.IntN(34); {
+	case roll < 12:
 		l.make()
-	case roll < 18:
+	case roll < 19:
 		l.edit()
 		l.apply()
+	case roll < 21:
+		l.prolong()
+	case roll < 22:
+		l.signOut(oneOf(l, ann, bob, cat), oneOf(l, false, true))
+	case roll < 23:
+		l.leave()
+	case roll < 32:
+		l.stepOfAReset()
 	default:
 		l.tell("a restart")
 		l.Restart()
@@ -347,6 +469,9 @@ func (l *life) step() {
 	l.Now++
 	for _, c := range l.credentials {
 		l.check(c)
+	}
+	for _, r := range l.resets {
+		l.checkReset(r)
 	}
 }
 
@@ -360,8 +485,8 @@ func TestWholeLives(t *testing.T) {
 			first := account{exists: true, hash: hashes[0]}
 			l := &life{
 				Site: NewSite(t, policytest.People), random: rand.New(rand.NewPCG(seed, 0)),
-				setup:  setup{issuers: map[string]string{ann: "staff", bob: "one"}, hasAccounts: true, account: first, rule: int(seed % 4)},
-				hashes: hashes, earlier: []account{first}, groups: map[string][]string{ann: {"temps"}, cat: {"crew"}}, seen: seen,
+				setup:  setup{issuers: map[string]string{ann: "staff", bob: "one"}, hasAccounts: true, offersResets: true, account: first, rule: int(seed % 4)},
+				hashes: hashes, earlier: []account{first}, groups: map[string][]string{ann: {"temps"}, cat: {"crew"}}, seen: seen, nextThreat: int(seed%4) * 3,
 			}
 			l.apply()
 			for range 150 {
@@ -369,10 +494,18 @@ func TestWholeLives(t *testing.T) {
 			}
 		})
 	}
-	for _, kind := range []string{"session", "token", "link", "share", "ticket", "written token"} {
-		for _, why := range []string{"ended", "stands", "denied to its owner", "allowed to its owner"} {
+	wanted := map[string][]string{
+		"a PATCH": {"ended", "stands"},
+		"a reset": append([]string{"stands", "refused for a role", "not made"}, endsOfAReset...),
+		"token":   {"made without the role", "of someone who lost the role", "of someone who kept the role"},
+	}
+	for _, kind := range kinds {
+		wanted[kind] = append(wanted[kind], "ended", "stands", "denied to its owner", "allowed to its owner")
+	}
+	for kind, whys := range wanted {
+		for _, why := range whys {
 			if seen[kind+": "+why] == 0 {
-				t.Errorf("no life had a %s that was %s", kind, why)
+				t.Errorf("no life had this case: %s: %s", kind, why)
 			}
 		}
 	}
