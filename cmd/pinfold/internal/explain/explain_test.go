@@ -39,9 +39,9 @@ func (l library) explain(t *testing.T, caller cases.Caller, request string) *exp
 	return l.explainStep(t, caller, cases.Step{Request: request})
 }
 
-func (l library) whoCan(t *testing.T, bucket, path string) string {
+func (l library) whoCan(t *testing.T, path string) string {
 	t.Helper()
-	found, err := explain.WhoCanPath(t.Context(), l.policy, l.trial, bucket, path)
+	found, err := explain.WhoCanPath(t.Context(), l.policy, l.trial, "desks", path)
 	e2e.Must(t, err)
 	return fmt.Sprint(found)
 }
@@ -144,7 +144,7 @@ func TestSharesAndNarrowedTokensShowTheirChain(t *testing.T) {
 		policytest.Object("APIToken", "notes", "{owner: lena, scope: read, files: [{bucket: desks, root: lena/notes}], hash: '"+policytest.TokenHash("notes")+"'}"))
 	const want = "[{anyone with the link [write] Share/link PathGrant/own-desk -> lena -> Share/link} {user lena [list read write] PathGrant/own-desk } " +
 		"{user omar [list read] Share/to-omar PathGrant/own-desk -> lena -> Share/to-omar}]"
-	if got := l.whoCan(t, "desks", "lena/trip/a"); got != want {
+	if got := l.whoCan(t, "lena/trip/a"); got != want {
 		t.Errorf("who can: got %s", got)
 	}
 	for _, tc := range []struct {
@@ -168,7 +168,7 @@ func TestADropBoxIsSeenAndExplained(t *testing.T) {
 	l := open(t, policytest.Edit(t, policytest.People, "shares: {", "shares: {maxUploadBytes: 3, ")+
 		policytest.Object("Share", "box", "{owner: lena, bucket: desks, root: lena/box, operations: [create], subjects: [{user: omar}]}"))
 	for path, want := range map[string]bool{"lena": false, "lena/box": true, "lena/box/cv.pdf": true, "lena/box/a/cv.pdf": false} {
-		if got := l.whoCan(t, "desks", path); strings.Contains(got, "user omar [create] Share/box") != want {
+		if got := l.whoCan(t, path); strings.Contains(got, "user omar [create] Share/box") != want {
 			t.Errorf("%s: got %s", path, got)
 		}
 	}
@@ -195,10 +195,10 @@ func TestResetsAndTheRolesOfTokensAreSeen(t *testing.T) {
 		policytest.Object("Permit", "editors", "{subjects: [{group: 'local:editors'}], role: editor}")+
 		fromWeb(policytest.Object("Invite", "reset", "{prefix: 'local:', username: ann, replacesPassword: '"+password.Stamp(policytest.PasswordHash)+"'}")+
 			policytest.Object("APIToken", "bobs", "{owner: 'local:bob', scope: read, displayPrefix: pft_a, roles: [editor], ownerSubjects: [{group: 'local:editors'}], hash: '"+policytest.TokenHash("bobs")+"'}")))
-	if got := l.whoCan(t, "desks", "local:ann/a"); !strings.Contains(got, "administrators [list read write] Gate/library") || !strings.Contains(got, "[list read write] Invite/reset") {
+	if got := l.whoCan(t, "local:ann/a"); !strings.Contains(got, "administrators [list read write] Gate/library") || !strings.Contains(got, "[list read write] Invite/reset") {
 		t.Errorf("of ann's files: %s", got)
 	}
-	if got := l.whoCan(t, "desks", "local:bob/a"); strings.Contains(got, "administrators") {
+	if got := l.whoCan(t, "local:bob/a"); strings.Contains(got, "administrators") {
 		t.Errorf("of the files of someone with a role: %s", got)
 	}
 	for i, want := range []string{"true [reset] []", "false [] [editor]"} {

@@ -50,11 +50,11 @@ _is_segment(text) if {
 # METADATA
 # description: |
 #   A grant, narrowed to the bucket, root and operations in files. Undefined if no access remains. write includes
-#   create, so the result names create only if it lacks write.
+#   create, which only a Share holds, so the result names create only if it lacks write.
 within(grant, files) := object.union(grant, {"root": root, "operations": operations}) if {
 	grant.bucket == files.bucket
 	root := overlap(grant.root, files.root)
-	common := [operation | some operation in files.operations; operation in grant.operations; operation != "create"]
+	common := [operation | some operation in files.operations; operation in grant.operations]
 	operations := array.concat(common, ["create" | not "write" in common; _adds_to(grant, root); _adds_to(files, root)])
 	operations != []
 }
