@@ -21,8 +21,8 @@ import (
 func newCrowd(b *testing.B, settings ...string) *Site {
 	b.Helper()
 	const people = 10_000
+	gate := policytest.WithSettings(b, policytest.People, settings...)
 	var yaml strings.Builder
-	yaml.WriteString(policytest.WithSettings(b, policytest.People, settings...))
 	made := func(kind, name, spec string) {
 		yaml.WriteString(strings.Replace(policytest.Object(kind, name, spec), "metadata: {", "metadata: {labels: {pinfold.dev/made-by: library}, ", 1))
 	}
@@ -39,11 +39,13 @@ func newCrowd(b *testing.B, settings ...string) *Site {
 		made("Share", name, fmt.Sprintf("{owner: %q, subjects: [{user: person%d}], bucket: desks, root: %[1]q, issuedAt: %[3]s}", user.Subject, n+1, Moment(-1)))
 		users = append(users, user)
 	}
-	s := NewSite(b, yaml.String())
+	// They sign in first, or each sign-in would write its claims into their share.
+	s := NewSite(b, gate)
 	for _, user := range users {
 		s.FreshClaims.Publish(user)
 		s.Audit.Event(&audit.Entry{Event: audit.EventLogin, Outcome: audit.OutcomeSuccess, Time: s.Clock(), Subject: user.Subject, Target: user.Subject})
 	}
+	s.Apply(gate + yaml.String())
 	return s
 }
 

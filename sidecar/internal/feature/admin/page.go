@@ -41,6 +41,8 @@ type visit struct {
 	form *page.Form
 	// me is what the administrator held when the request arrived.
 	me inventory.Holdings
+	// search is the text of the page's search field, in folded case.
+	search string
 }
 
 func (v *visit) frame(tab string) frame {
@@ -75,6 +77,7 @@ func (s *service) servePage(ctx context.Context, c *feature.Call) (response.Resp
 			return *resp, nil
 		}
 	}
+	v.search = fold.Case(strings.TrimSpace(v.form.Query("q")))
 	switch v.form.Query("page") {
 	case "person":
 		return v.showPerson(ctx)
@@ -113,6 +116,5 @@ func personURL(user string) string { return pagePath + "?" + personQuery(user) }
 
 // matches reports whether any of the texts holds what the page's search field does, in any letter case.
 func (v *visit) matches(texts ...string) bool {
-	wanted := fold.Case(strings.TrimSpace(v.form.Query("q")))
-	return slices.ContainsFunc(texts, func(text string) bool { return wanted == "" || strings.Contains(fold.Case(text), wanted) })
+	return v.search == "" || slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(fold.Case(text), v.search) })
 }

@@ -132,8 +132,9 @@ type sharesView struct {
 }
 
 func (v *visit) showShares() response.Response {
-	found := sharesWhere(v.c, func(share *shareView) bool { return v.matches(share.Owner, share.To.Name(), share.Root) })
-	view := &sharesView{frame: v.frame("shares"), Shares: page.Paged(v.form, "shares", endpoint.NewestFirst(found), func(share shareView) page.Row {
+	found := findShares(v.c, func(owner string, to writes.Subject, root string) bool { return v.matches(owner, to.Name(), root) })
+	view := &sharesView{frame: v.frame("shares"), Shares: page.Paged(v.form, "shares", endpoint.NewestFirst(found), func(found foundShare) page.Row {
+		share := found.describe(v.c)
 		row := share.Row(v.c)
 		row.Add("from " + share.Owner)
 		if v.c.SignOuts.Lookup(share.Owner).Disabled {

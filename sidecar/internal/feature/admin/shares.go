@@ -19,32 +19,46 @@ type shareView struct {
 
 func (s shareView) Key() string { return endpoint.KeyAt(s.CreatedAt.Unix(), s.ID) }
 
-// sharesFrom returns the live Shares that a user has given. giver may be empty, and then tells no folder with a dot from a file.
-func sharesFrom(c *feature.Call, user string, giver *inventory.Holdings) (views []shareView) {
-	for _, share := range inventory.SharesOf(c, user, giver) {
-		views = append(views, shareView{share, user})
-	}
-	return views
-}
-
 // listShares returns the live Shares that were made at this Gate. The query parameter "user" filters them by giver or receiver.
-func listShares(_ context.Context, c *feature.Call) ([]shareView, *response.Refusal) {
+func listShares(_ context.Context, c *feature.Call) (views []shareView, _ *response.Refusal) {
 	user := c.URL.Query.First("user")
 	id := people.ID(c.Policy.Gate, user)
-	return sharesWhere(c, func(share *shareView) bool {
-		return user == "" || id == share.Owner || id == share.To.User || user == share.To.Name()
-	}), nil
+	for _, found := range findShares(c, func(owner string, to writes.Subject, _ string) bool {
+		return user == "" || id == owner || id == to.User || user == to.Name()
+	}) {
+		views = append(views, found.describe(c))
+	}
+	return views, nil
 }
 
-func sharesWhere(c *feature.Call, isSelected func(*shareView) bool) (views []shareView) {
-	for owner := range c.Policy.Data.Owned {
-		for _, view := range sharesFrom(c, owner, &inventory.Holdings{}) {
-			if isSelected(&view) {
-				views = append(views, view)
+// foundShare names a Share. It is far smaller than a shareView, so a page describes only the few that it shows.
+type foundShare struct {
+	id       string
+	issuedAt int64
+}
+
+func (f foundShare) Key() string { return endpoint.KeyAt(f.issuedAt, f.id) }
+
+func (f foundShare) describe(c *feature.Call) shareView {
+	share := inventory.DescribeShare(c, f.id, &inventory.Holdings{})
+	return shareView{share, share.Giver}
+}
+
+// findShares returns everyone's live Shares that are selected. The receiver is zero for a link.
+func findShares(c *feature.Call, isSelected func(owner string, to writes.Subject, root string) bool) (found []foundShare) {
+	for owner, owned := range c.Policy.Data.Owned {
+		for _, id := range owned.Shares {
+			share := c.Policy.Data.Shares[id]
+			var to writes.Subject
+			if len(share.To) > 0 {
+				to = endpoint.SubjectOf(share.To[0])
+			}
+			if inventory.IsLive(c, owner, share.IssuedAt, share.ExpiresAt) && isSelected(owner, to, share.Root) {
+				found = append(found, foundShare{id, share.IssuedAt})
 			}
 		}
 	}
-	return views
+	return found
 }
 
 func endShare(ctx context.Context, c *feature.Call, id string) *response.Refusal {

@@ -44,10 +44,14 @@ func (s *service) gather(ctx context.Context, c *feature.Call, given string) (*d
 		return nil, cmp.Or(refusal, refusedNobody)
 	}
 	holdings, holdingsRefusal := inventory.Of(ctx, c, person.Principal())
+	var shares []shareView
+	for _, share := range inventory.SharesOf(c, user, &holdings) {
+		shares = append(shares, shareView{share, user})
+	}
 	sessions, sessionsRefusal := s.sessions.List(ctx, c, user)
 	return &dossier{
 		Person: person, holdings: holdings, Roles: holdings.Roles, Roots: holdings.Roots, Sessions: endpoint.NewestFirst(sessions),
-		Tokens: endpoint.NewestFirst(inventory.TokensOf(ctx, c, user)), Shares: endpoint.NewestFirst(sharesFrom(c, user, &holdings)),
+		Tokens: endpoint.NewestFirst(inventory.TokensOf(ctx, c, user)), Shares: endpoint.NewestFirst(shares),
 	}, cmp.Or(holdingsRefusal, sessionsRefusal)
 }
 
