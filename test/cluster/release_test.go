@@ -231,7 +231,7 @@ func rawStatus(t *testing.T, pod kube.Pod, line, header string) int {
 	t.Helper()
 	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", string(pod.Endpoint))
 	e2e.Must(t, err)
-	defer conn.Close()
+	defer func() { _ = conn.Close() }()
 	_, err = fmt.Fprintf(conn, "%s HTTP/1.1\r\nHost: library.test\r\n%s\r\n\r\n", line, header)
 	e2e.Must(t, err)
 	answer, err := http.ReadResponse(bufio.NewReader(conn), nil)

@@ -82,7 +82,8 @@ func (l *life) makeReset() {
 	for _, r := range l.resets {
 		r.endIf(true, "a newer one was made")
 	}
-	link := made.URL[strings.Index(made.URL, "/_pinfold/"):]
+	_, query, _ := strings.Cut(made.URL, "?")
+	link := "/_pinfold/reset?" + query
 	l.resets = append(l.resets[max(0, len(l.resets)-2):], &reset{link: link, maker: maker, origin: l.origin(maker), hash: l.account.hash, madeAt: l.Now})
 }
 
