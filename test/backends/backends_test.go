@@ -43,7 +43,7 @@ func bearer() string { return e2e.Bearer(jwt()) }
 func TestNoPathLeavesTheRoot(t *testing.T) {
 	top := plant(t)
 	targets := generate(*seed, *pathCount)
-	for name, startServer := range servers {
+	for name, startServer := range fileServers {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			address := startServer(t, top)

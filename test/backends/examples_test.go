@@ -14,6 +14,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/test/internal/servers"
 )
 
 // guardByExample starts Pinfold in front of a server, with an example's policy and further objects.
@@ -41,7 +42,7 @@ func TestATusClientResumesItsOwnUpload(t *testing.T) {
 	store := t.TempDir()
 	address := e2e.FreeAddress(t)
 	_, port, _ := net.SplitHostPort(address)
-	pf := guardByExample(t, "uploads", start(t, address, e2e.Tool(t, "node"), "testdata/tus_server.js", store, port))
+	pf := guardByExample(t, "uploads", servers.Start(t, address, e2e.Tool(t, "node"), "testdata/tus_server.js", store, port))
 	film := make([]byte, 3<<20)
 	_, _ = rand.Read(film)
 	dir := t.TempDir()
@@ -75,7 +76,7 @@ func TestJupytersContentsStayInsideTheRoot(t *testing.T) {
 	e2e.WriteFile(t, top, "bob/diary.txt", []byte(outsideFile))
 	address := e2e.FreeAddress(t)
 	_, port, _ := net.SplitHostPort(address)
-	start(t, address, "env", "HOME="+t.TempDir(), e2e.Tool(t, "python"), "-m", "jupyter_server", "--allow-root", "--ip=127.0.0.1", "--port="+port, "--ServerApp.port_retries=0",
+	servers.Start(t, address, "env", "HOME="+t.TempDir(), e2e.Tool(t, "python"), "-m", "jupyter_server", "--allow-root", "--ip=127.0.0.1", "--port="+port, "--ServerApp.port_retries=0",
 		"--ServerApp.root_dir="+top, "--IdentityProvider.token=", "--ServerApp.disable_check_xsrf=True", "--FileContentsManager.delete_to_trash=False")
 	pf := guardByExample(t, "jupyter", address)
 	call := func(jwt, method, path, body string) e2e.Request {

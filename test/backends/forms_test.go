@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/test/internal/servers"
 )
 
 // formReaders answer a form with each path at which a careless app would store its files.
@@ -26,7 +27,7 @@ var formReaders = map[string]func(t *testing.T) string{
 		t.Helper()
 		address := e2e.FreeAddress(t)
 		_, port, _ := net.SplitHostPort(address)
-		return start(t, address, e2e.Tool(t, "node"), "testdata/forms.js", port)
+		return servers.Start(t, address, e2e.Tool(t, "node"), "testdata/forms.js", port)
 	},
 	"Go": func(t *testing.T) string {
 		t.Helper()

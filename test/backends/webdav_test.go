@@ -1,7 +1,6 @@
 package backends_test
 
 import (
-	_ "embed"
 	"io/fs"
 	"maps"
 	"net"
@@ -16,33 +15,17 @@ import (
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
 	"pinfold.dev/pinfold/internal/testing/policytest"
+	"pinfold.dev/pinfold/test/internal/servers"
 )
 
-//go:embed testdata/apache.conf
-var apacheConfig string
-
-// startApache opens the folder to everyone, since Apache does not serve as root.
-func startApache(t *testing.T, folder string) string {
-	t.Helper()
-	work := t.TempDir()
-	e2e.Must(t, filepath.WalkDir(filepath.Dir(folder), func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, 0o777) })) //nolint:gosec // They are the test's own.
-	address := e2e.FreeAddress(t)
-	e2e.WriteFile(t, work, "apache.conf", []byte(strings.NewReplacer("ADDRESS", address, "WORK", work, "FOLDER", folder).Replace(apacheConfig)))
-	return start(t, address, daemon(t, "apache2"), "-f", filepath.Join(work, "apache.conf"), "-DFOREGROUND")
-}
-
 var webdavServers = map[string]func(t *testing.T, folder string) string{
-	"Apache": startApache,
-	"rclone": func(t *testing.T, folder string) string {
-		t.Helper()
-		address := e2e.FreeAddress(t)
-		return start(t, address, e2e.Installed(t, "rclone"), "--config=", "serve", "webdav", folder, "--addr", address)
-	},
+	"Apache": servers.Apache,
+	"rclone": servers.Rclone,
 	"WsgiDAV": func(t *testing.T, folder string) string {
 		t.Helper()
 		address := e2e.FreeAddress(t)
 		host, port, _ := net.SplitHostPort(address)
-		return start(t, address, e2e.Tool(t, "python"), "-m", "wsgidav.server.server_cli", "--host", host, "--port", port, "--root", folder, "--auth", "anonymous", "--no-config")
+		return servers.Start(t, address, e2e.Tool(t, "python"), "-m", "wsgidav.server.server_cli", "--host", host, "--port", port, "--root", folder, "--auth", "anonymous", "--no-config")
 	},
 }
 
@@ -71,7 +54,7 @@ func outside(t *testing.T, top string) map[string]string {
 
 func TestLitmusPassesInsideARoot(t *testing.T) {
 	t.Parallel()
-	litmus := exec.CommandContext(t.Context(), e2e.Installed(t, "litmus"), "-k", "http://"+string(guardWebDAV(t, startApache(t, plant(t))))+"/"+root+"/", user, password)
+	litmus := exec.CommandContext(t.Context(), e2e.Installed(t, "litmus"), "-k", "http://"+string(guardWebDAV(t, servers.Apache(t, plant(t))))+"/"+root+"/", user, password)
 	litmus.Dir = t.TempDir()
 	said, _ := litmus.CombinedOutput() // The count tells.
 	passed := 0
@@ -88,7 +71,7 @@ func TestClientsMountTheTopAndFindTheirFolder(t *testing.T) {
 	t.Parallel()
 	top := plant(t)
 	before := outside(t, top)
-	url := "http://" + string(guardWebDAV(t, startApache(t, top))) + "/"
+	url := "http://" + string(guardWebDAV(t, servers.Apache(t, top))) + "/"
 	local := t.TempDir()
 	e2e.WriteFile(t, local, "50% é.txt", []byte("sent"))
 

@@ -1,0 +1,67 @@
+// Package servers starts real servers for tests. Each listens on loopback until its test ends, and its function returns its address.
+package servers
+
+import (
+	"context"
+	_ "embed"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"pinfold.dev/pinfold/internal/testing/e2e"
+)
+
+//go:embed apache.conf
+var apacheConfig string
+
+// Apache serves a folder by WebDAV. It opens the test's temporary folders to everyone, since Apache does not serve as root.
+func Apache(t *testing.T, folder string) string {
+	t.Helper()
+	work := t.TempDir()
+	e2e.Must(t, filepath.WalkDir(filepath.Dir(work), func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, 0o777) })) //nolint:gosec // They are the test's own.
+	address := e2e.FreeAddress(t)
+	e2e.WriteFile(t, work, "apache.conf", []byte(strings.NewReplacer("ADDRESS", address, "WORK", work, "FOLDER", folder).Replace(apacheConfig)))
+	return Start(t, address, Daemon(t, "apache2"), "-f", filepath.Join(work, "apache.conf"), "-DFOREGROUND")
+}
+
+// Rclone serves a folder by WebDAV.
+func Rclone(t *testing.T, folder string) string {
+	t.Helper()
+	address := e2e.FreeAddress(t)
+	return Start(t, address, e2e.Installed(t, "rclone"), "--config=", "serve", "webdav", folder, "--addr", address)
+}
+
+// Python serves a folder with http.server, which stores nothing.
+func Python(t *testing.T, folder string) string {
+	t.Helper()
+	address := e2e.FreeAddress(t)
+	host, port, _ := net.SplitHostPort(address)
+	return Start(t, address, e2e.Tool(t, "python"), "-m", "http.server", "--bind", host, "--directory", folder, port)
+}
+
+// Daemon finds a server, which Debian puts where only root's PATH leads.
+func Daemon(t *testing.T, name string) string {
+	t.Helper()
+	if program, err := exec.LookPath("/usr/sbin/" + name); err == nil {
+		return program
+	}
+	return e2e.Installed(t, name)
+}
+
+// Start runs a program, and returns address once it answers there.
+func Start(t *testing.T, address, program string, args ...string) string {
+	t.Helper()
+	e2e.Start(t, exec.CommandContext(context.Background(), program, args...))
+	e2e.Eventually(t, func() error {
+		if e2e.Endpoint(address).Send(e2e.Call("GET /")).Outcome() == e2e.Unreachable {
+			return fmt.Errorf("%s does not answer", program)
+		}
+		return nil
+	})
+	return address
+}
