@@ -4,7 +4,7 @@ routes:
     accept: [public]
   - match: GET /robots.txt
     accept: [public]
-  # The top lies outside everyone's folder. Asking for it is refused, and signs nobody out.
+  # The top lies outside everyone's folder. Asking for it signs nobody out, and leads a browser on to the person's own files.
   - match: GET /{$}
     onViolation: Deny
     files: [{operation: list, bucket: files, path: /}]
@@ -16,7 +16,7 @@ routes:
     accept: [user, token, share]
     files: [{operation: write, bucket: files, path: $(path.path)}]
   - match: DELETE /{path...}
-    accept: [user, token]
+    accept: [user, token, share]
     files: [{operation: delete, bucket: files, path: $(path.path)}]
 cases:
   - name: files need a sign-in

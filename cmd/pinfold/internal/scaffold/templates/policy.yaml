@@ -49,6 +49,10 @@ spec:
       # put its own in place of this line:  - {issuer: https://login.example.com, audiences: [my-app]}
       - hmacSecretRef: {name: app, key: jwt}
 {{- end}}
+{{- if .Shares}}
+  # This heads each of Pinfold's pages.
+  browser: {title: Files}
+{{- end}}
 {{- if .App}}
   # At /_pinfold/ people manage what is theirs. In a cluster, signing in needs store.redis too.
 {{- if .Issuer}}
