@@ -7,6 +7,7 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -121,12 +122,13 @@ func render(c *feature.Call, root *inventory.Root, all *inventory.Holdings) resp
 	return uploadPage.Render(c.Policy.Gate, http.StatusOK, v)
 }
 
-// inWords writes a size, rounded down so that a file of that size is taken.
+// inWords writes a size in the units that people know. It is rounded down to a tenth, so that a file of that size is taken.
 func inWords(bytes int64) string {
-	units := []string{"bytes", "KiB", "MiB", "GiB"}
-	for len(units) > 1 && bytes >= 1024 && (bytes%1024 == 0 || bytes >= 10*1024) {
-		bytes /= 1024
+	units := []string{"bytes", "kB", "MB", "GB", "TB"}
+	size := float64(bytes)
+	for len(units) > 1 && size >= 1000 {
+		size /= 1000
 		units = units[1:]
 	}
-	return fmt.Sprint(bytes, " ", units[0])
+	return fmt.Sprint(math.Floor(size*10)/10, " ", units[0])
 }

@@ -3,6 +3,10 @@ const chooser = document.getElementById("files");
 const tally = {waiting: 0, sent: 0, failed: 0};
 let queue = Promise.resolve();
 
+// reasons says what a file server means by a status.
+const noFolder = "The folder does not exist.", noUploads = "This server does not take uploads.";
+const reasons = {404: noFolder, 409: noFolder, 405: noUploads, 501: noUploads, 413: "It is too large.", 507: "The server is full."};
+
 // put resolves to "" if the server has stored the file, and otherwise to the reason why not.
 function put(file, progress) {
   const {to, query, max, limit, whole} = chooser.dataset;
@@ -15,8 +19,7 @@ function put(file, progress) {
     request.onerror = () => resolve("The connection broke off, or this is a folder and not a file.");
     request.onload = () => {
       if (request.status >= 200 && request.status < 300) return resolve("");
-      const isMissing = request.status === 404 || request.status === 409;
-      resolve(request.response?.message ?? (isMissing ? "The folder does not exist." : `The server refused it, with the status ${request.status}.`));
+      resolve(request.response?.message ?? reasons[request.status] ?? `The server refused it, with the status ${request.status}.`);
     };
     request.send(file);
   });
