@@ -1,7 +1,15 @@
 // Every page works without this script.
 for (const time of document.querySelectorAll("time")) {
-  time.textContent = new Date(time.dateTime).toLocaleString([], {dateStyle: "medium", timeStyle: "short"});
+  const date = new Date(time.dateTime);
+  const year = date.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  // The hour of something that is more than two days away is only clutter.
+  const clock = date - Date.now() > 2 * 24 * 3600 * 1000 ? {} : {hour: "numeric", minute: "2-digit"};
+  time.textContent = date.toLocaleString([], {year, month: "short", day: "numeric", ...clock});
+  time.title = date.toLocaleString([], {dateStyle: "full", timeStyle: "long"});
 }
+
+// A phone scrolls to the field that was refused, so the reason goes there too.
+document.querySelector("label:has([aria-invalid])")?.before(document.getElementById("problem"));
 
 // A page that answers a form is reloaded by GET, so that the form is not sent again.
 history.replaceState(null, "", document.querySelector("[data-address]")?.dataset.address);
