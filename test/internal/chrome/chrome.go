@@ -8,6 +8,7 @@ import (
 	"image"
 	"image/png"
 	"os"
+	"sync"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -18,6 +19,9 @@ import (
 // Page is closed, with its browser, when its test ends.
 type Page struct {
 	tab context.Context // This is how chromedp names a page.
+
+	mu         sync.Mutex
+	complaints []string
 }
 
 // Start starts a browser with a new profile.
@@ -38,10 +42,22 @@ func Start(tb testing.TB) *Page {
 // NewTab opens another page in the same browser.
 func (p *Page) NewTab(tb testing.TB) *Page {
 	tb.Helper()
-	tab, closeTab := chromedp.NewContext(p.tab)
+	return p.newPage(tb)
+}
+
+// NewProfile opens a page that shares no cookies or cache with any other. It is quicker than Start.
+func (p *Page) NewProfile(tb testing.TB) *Page {
+	tb.Helper()
+	return p.newPage(tb, chromedp.WithNewBrowserContext())
+}
+
+func (p *Page) newPage(tb testing.TB, options ...chromedp.ContextOption) *Page {
+	tb.Helper()
+	tab, closeTab := chromedp.NewContext(p.tab, options...)
 	tb.Cleanup(closeTab)
-	e2e.Must(tb, chromedp.Do(tab))
-	return &Page{tab: tab}
+	opened := &Page{tab: tab}
+	e2e.Must(tb, chromedp.Listen(tab, opened.hear))
+	return opened
 }
 
 func run[T any](tb testing.TB, p *Page, action chromedp.Action[T]) T {
