@@ -98,7 +98,7 @@ linters:
           deny:
             - {pkg: pinfold.dev/pinfold/sidecar/internal/effects, desc: it is a stage of the pipeline}
         below-the-seams:
-          files: ["${base-path}/sidecar/internal/**", "!**/{wiring,envoy,adminapi,testing,pipeline,feature,forward,endpoint,site,effects}/**", "!$test"]
+          files: ["${base-path}/sidecar/internal/**", "!**/{wiring,envoy,adminapi,testing,pipeline,feature,forward,endpoint,site,effects,inventory,people,locate,storage}/**", "!$test"]
           deny:
             - {pkg: pinfold.dev/pinfold/sidecar/internal/feature, desc: the authorizer and all below it know no Call}
             - {pkg: pinfold.dev/pinfold/sidecar/internal/forward, desc: it works on a Call}

@@ -197,7 +197,7 @@ func (w *walk) give() {
 	w.send(ann, "Give folder", "is given to", "grant_create")
 	ann.press("Change: _projects", "")
 	ann.fill("Days", "7")
-	w.send(ann, "Give folder", "is changed for", "grant_update")
+	w.send(ann, "Save", "is changed for", "grant_update")
 	ann.press("Remove", "Take the folder")
 	w.send(ann, "Remove", "no longer given", "grant_revoke")
 

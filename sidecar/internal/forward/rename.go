@@ -27,7 +27,7 @@ const (
 
 var (
 	refusedUnsized = response.TooLarge("A drop box must know a file's size. Send Content-Length.")
-	refusedName    = response.Malformed(errors.New("servers disagree on where that name ends: leave out backslashes and percent escapes"))
+	refusedName    = response.Malformed(errors.New("that name cannot be stored safely: rename the file, without any \\ or %"))
 )
 
 // Rename changes a request that only a drop box allows, so that the app stores the file under a name that no other file has.
@@ -85,13 +85,16 @@ func endsEarly(name string) bool {
 	return strings.Contains(decoded, `\`) || strings.ContainsFunc("/;?#\x00", gains) || confine.HasTraversal(norm.NFKC.String(decoded))
 }
 
+// wholeNameFirst matches a name with an extension, followed by a character at which some servers stop.
+var wholeNameFirst = regexp.MustCompile(`^([^?#:]*\.\w*\pL\w*)[?#:]`)
+
 // marked puts a random mark before a name's extension, as in "cv (k3f9x2ab).pdf". Servlet containers drop whatever follows a semicolon,
 // so the mark comes before that too. So it does in "cv.pdf?.x", "cv.pdf#.x" and "cv.pdf:.x", which some servers read as "cv.pdf".
 func marked(name string) string {
 	mark := " (" + strings.ToLower(rand.Text()[:markLength]) + ")"
 	head, _, _ := strings.Cut(name, ";")
-	if end := strings.IndexAny(head, "?#:"); end >= 0 && strings.Contains(head[:end], ".") {
-		head = head[:end]
+	if match := wholeNameFirst.FindStringSubmatch(head); match != nil {
+		head = match[1]
 	}
 	stem := cmp.Or(strings.TrimSuffix(head, path.Ext(head)), head)
 	tail := name[len(stem):]

@@ -26,7 +26,7 @@ func TestADropBoxMarksEachNameWhereEveryServerSeesIt(t *testing.T) {
 	s, link := newDropBox(t, policytest.People)
 	for sent, want := range map[string]string{
 		"cv.pdf": "cv MARK.pdf", "a.tar.gz": "a.tar MARK.gz", "README": "README MARK", ".htaccess": ".htaccess MARK", "cv.pdf;x.y": "cv MARK.pdf;x.y",
-		"cv.pdf%3F.x": "cv MARK.pdf?.x", "cv.pdf:a.x": "cv MARK.pdf:a.x",
+		"cv.pdf%3F.x": "cv MARK.pdf?.x", "cv.pdf:a.x": "cv MARK.pdf:a.x", "10.30:notes.txt": "10.30:notes MARK.txt",
 		";x": "MARK;x", "What%3F%20%231.md": "What? #1 MARK.md", "100%25.txt": "100% MARK.txt", strings.Repeat("%C3%BC", 150) + ".txt": strings.Repeat("ü", 120) + " MARK.txt",
 	} {
 		first := s.Expect(Allowed, "PUT "+inbox+sent+link).Forward.Target

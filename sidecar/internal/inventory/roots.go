@@ -91,6 +91,9 @@ func (r *Root) Place() locate.Place {
 	return locate.Place{Bucket: r.Bucket, Path: r.Root, IsFile: r.RootType == bundle.RootFile}
 }
 
+// ID names the root in the pages' forms and addresses.
+func (r *Root) ID() string { return r.Bucket + "/" + r.Root }
+
 // Allows reports whether the root lists an operation.
 func (r *Root) Allows(operation string) bool { return slices.Contains(r.Operations, operation) }
 
@@ -123,7 +126,7 @@ func Covers(outer, inner string) bool {
 // Row describes the root for a page.
 func (r *Root) Row(c *feature.Call) page.Row {
 	row := filesRow(c, r.Place(), r.Operations)
-	row.ID = r.Bucket + "/" + r.Root
+	row.ID = r.ID()
 	row.URL = r.URL
 	if r.SharedBy != "" {
 		row.Add("from " + r.SharedBy)

@@ -41,15 +41,16 @@ type loaded struct {
 func New[T any](from fs.FS, names ...string) Page[T] {
 	return Page[T]{sync.OnceValue(func() loaded {
 		style := read(files, "style.css")
-		script := read(files, "script.js")
+		scripts := []string{read(files, "script.js")}
 		markup := []string{read(files, "layout.html")}
 		for _, name := range names {
 			if path.Ext(name) == ".js" {
-				script += read(from, name)
+				scripts = append(scripts, read(from, name))
 			} else {
 				markup = append(markup, read(from, name))
 			}
 		}
+		script := strings.Join(scripts, "")
 		parsed := template.New("").Funcs(template.FuncMap{
 			"style":  func() template.CSS { return template.CSS(style) }, //nolint:gosec // It is our own.
 			"script": func() template.JS { return template.JS(script) },  //nolint:gosec // It is our own.

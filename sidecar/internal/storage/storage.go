@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -18,7 +19,7 @@ import (
 )
 
 const (
-	// patience is how long one request may take. The caller's own request waits meanwhile.
+	// patience is how long one question to the app may take. The caller's own request waits meanwhile.
 	patience       = 2 * time.Second
 	maxAnswerBytes = 64 << 10
 )
@@ -65,16 +66,33 @@ func Stat(ctx context.Context, c *feature.Call, url string) Info {
 // ErrNoAnswer means that a request to the app was not allowed, or that the app did not answer it.
 var ErrNoAnswer = errors.New("the app could not be asked")
 
-// MakeFolder makes the folder at a WebDAV route's URL, if the app says that there is none. The app may still refuse to.
+// MakeFolder makes the folder at a WebDAV route's URL, if the app says that there is none. The app may still refuse to. The folders above
+// it are made too, though the caller may not write there: whoever may have the folder needs the way to it.
 func MakeFolder(ctx context.Context, c *feature.Call, url string) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	status, _ := ask(ctx, c, "PROPFIND", url)
 	if status == http.StatusNotFound {
-		status, _ = ask(ctx, c, "MKCOL", url)
+		status = 0
+		if other, refusal := c.Another(ctx, "MKCOL", url); refusal == nil {
+			status = makeAll(ctx, other, other.URL.Path)
+		}
 	}
 	if status == 0 {
 		return ErrNoAnswer
 	}
 	return nil
+}
+
+// makeAll sends a MKCOL for a decoded path. If the app lacks the folder's parent, and that is below the top of the route, it makes that first.
+func makeAll(ctx context.Context, allowed *feature.Call, folder string) (status int) {
+	status, _ = send(ctx, allowed, "MKCOL", folder)
+	parent := path.Dir(strings.TrimSuffix(folder, "/"))
+	isBelowTop := strings.Count(parent, "/") >= len(allowed.Route.Pattern.Segments) && parent != "/"
+	if status == http.StatusConflict && isBelowTop && makeAll(ctx, allowed, parent+"/") == http.StatusCreated {
+		status, _ = send(ctx, allowed, "MKCOL", folder)
+	}
+	return status
 }
 
 // IsMissing reports whether the app answers 404 for a URL.
@@ -99,10 +117,15 @@ func ask(ctx context.Context, c *feature.Call, method, url string) (status int, 
 	if refusal != nil {
 		return 0, nil
 	}
-	checked, refusal := forward.Amended(other, func(*response.Forward) {})
+	return send(ctx, other, method, other.URL.Path)
+}
+
+// send sends a request for a decoded path, with the headers that the app would get with an allowed Call.
+func send(ctx context.Context, c *feature.Call, method, path string) (status int, body []byte) {
+	checked, refusal := forward.Amended(c, func(*response.Forward) {})
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	req, err := http.NewRequestWithContext(ctx, method, c.AppURL(other.URL.Path), nil)
+	req, err := http.NewRequestWithContext(ctx, method, c.AppURL(path), nil)
 	if refusal != nil || err != nil {
 		return 0, nil
 	}
@@ -121,7 +144,7 @@ func ask(ctx context.Context, c *feature.Call, method, url string) (status int, 
 	if err != nil {
 		return 0, nil
 	}
-	defer resp.Body.Close()                                         //nolint:errcheck // It is only read.
+	defer resp.Body.Close()
 	body, _ = io.ReadAll(io.LimitReader(resp.Body, maxAnswerBytes)) // A body that was cut short does not parse.
 	return resp.StatusCode, body
 }

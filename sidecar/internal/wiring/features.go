@@ -55,7 +55,7 @@ func features(env *feature.Env) []feature.Feature {
 		providers.Feature(sessions),
 		login.New(env, providers, sessions),
 		account.New(env, sessions, login.Page),
-		selfservice.New(env, sessions),
+		selfservice.New(env, sessions, dropbox.Page),
 		admin.New(env, sessions),
 	}
 }

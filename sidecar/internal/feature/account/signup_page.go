@@ -77,6 +77,10 @@ func showBootstrap(_ context.Context, c *feature.Call) (response.Response, *resp
 func bootstrapForm(c *feature.Call, problem *response.Refusal) response.Response {
 	view := newSignUpView(c, problem)
 	view.First = true
+	if view.Next == "/" && c.Policy.Gate.SelfService != nil {
+		// The first administrator's next steps are on their own page, to which a file server has no link.
+		view.Next = "/_pinfold/"
+	}
 	if problem != nil && problem.Status == http.StatusNotFound {
 		return page.Refusal(c.Policy.Gate, problem, page.Notice{Title: "This site is already set up", Link: site.LoginURL(view.Next), Label: "Sign in"})
 	}

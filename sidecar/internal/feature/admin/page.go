@@ -57,7 +57,7 @@ type action func(*visit, context.Context) *response.Response
 // actions are indexed by the value of a form's field do.
 var actions = map[string]action{
 	"sign-out": (*visit).signOut, "sign-out-with-tokens": (*visit).signOut, "disable": (*visit).disable, "enable": (*visit).enable, "reset": (*visit).reset,
-	"give": (*visit).give, "take": (*visit).take, "end-share": (*visit).endShare,
+	"give": (*visit).give, "change": (*visit).change, "take": (*visit).take, "end-share": (*visit).endShare,
 	"invite": (*visit).invite, "delete-invite": (*visit).deleteInvite, "open": (*visit).setSignUp, "close": (*visit).setSignUp,
 }
 
@@ -85,6 +85,8 @@ func (s *service) servePage(ctx context.Context, c *feature.Call) (response.Resp
 		return v.showAccess(), nil
 	case "folder", "role":
 		return v.showGiveForm(nil), nil
+	case "change":
+		return v.showChangeForm()
 	case "shares":
 		return v.showShares(), nil
 	case "invites":

@@ -70,7 +70,11 @@ func (a *assignmentView) what() string {
 	if a.Files == nil {
 		return "the role " + a.Role
 	}
-	return "the folder " + inventory.Title(locate.Place{Bucket: a.Bucket, Path: a.Root})
+	title := inventory.Title(locate.Place{Bucket: a.Bucket, Path: a.Root})
+	if a.Root == "/" {
+		return title
+	}
+	return "the folder " + title
 }
 
 // makesMeAdmin reports whether a Permit of the role to the subject is one through which the caller is an administrator.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"net/url"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -16,6 +16,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/inventory"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/people"
+	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
@@ -35,50 +36,66 @@ type giveView struct {
 	IsRole        bool
 	Withs, Levels []page.Option
 	Doubt         *doubt
+	// Changed is the assignment that the form changes. It is nil for the form that gives one.
+	Changed *page.Row
 }
+
+var levels = []page.Option{inventory.View, inventory.Edit, inventory.Delete}
 
 func (v *visit) showGiveForm(asked *doubt) response.Response {
 	view := &giveView{frame: v.frame("access"), Spec: v.spec, IsRole: v.form.Query("page") == "role", Doubt: asked}
 	view.Withs = []page.Option{{Value: "person", Label: "A person"}, {Value: "group", Label: "A group"}, {Value: "everyone", Label: "Everyone who is signed in"}}
-	view.Levels = []page.Option{inventory.View, inventory.Edit, inventory.Delete}
-	if current := v.form.Query("access"); current != "" {
-		view.Levels = inventory.WithLevel(view.Levels, inventory.LevelOf(strings.Fields(current)))
-	}
+	view.Levels = levels
 	v.form.Default("with", "person")
 	v.form.Default("access", inventory.View.Value)
 	return givePage.Form(v.c.Policy.Gate, v.form.Problem, view)
 }
 
-// changeURL returns the URL of the form that gives an assignment again, or "" if administrators may no longer give it.
+// changeURL returns the URL of the form that changes an assignment, or "" if administrators may no longer give it.
 func (v *visit) changeURL(a assignmentView) string {
-	query := url.Values{"page": {"role"}, "role": {a.Role}, "with": {"person"}, "who": {a.Subject.Name()}}
-	switch a.Subject.Group {
-	case "":
-	case people.Everyone:
-		query.Set("with", "everyone")
-		query.Del("who")
-	default:
-		query.Set("with", "group")
-	}
-	if !a.ExpiresAt.IsZero() {
-		query.Set("days", fmt.Sprint(math.Ceil(a.ExpiresAt.Sub(v.c.Time).Hours()/24)))
-	}
-	mayGive := slices.Contains(v.spec.Roles, a.Role)
-	if a.Files != nil {
-		mayGive = slices.Contains(v.spec.Buckets, a.Bucket)
-		query.Del("role")
-		query.Set("page", "folder")
-		query.Set("bucket", a.Bucket)
-		query.Set("root", a.Root)
-		query.Set("access", strings.TrimSpace(strings.Replace(" "+strings.Join(a.Operations, " "), " share", "", 1)))
-		if slices.Contains(a.Operations, "share") {
-			query.Set("share", "yes")
-		}
-	}
-	if !mayGive {
+	if a.Files == nil && !slices.Contains(v.spec.Roles, a.Role) || a.Files != nil && !slices.Contains(v.spec.Buckets, a.Bucket) {
 		return ""
 	}
-	return pagePath + "?" + query.Encode()
+	return pagePath + "?page=change&id=" + request.EscapeValue(a.ID)
+}
+
+var refusedGone = response.Refuse(http.StatusNotFound, response.CodeNotFound, "That is no longer given. Give it again, if you mean to.")
+
+// showChangeForm shows the form that changes an assignment's access and its end. Whom it is for, and what it gives, stay as they are.
+func (v *visit) showChangeForm() (response.Response, *response.Refusal) {
+	a := describeAssignment(v.c, v.form.Query("id"))
+	if a.Subject.Name() == "" {
+		return response.Response{}, refusedGone
+	}
+	view := &giveView{frame: v.frame("access"), IsRole: a.Files == nil, Changed: new(v.assignmentRow(a).Row)}
+	if !view.IsRole {
+		level := inventory.LevelOf(slices.DeleteFunc(slices.Clone(a.Operations), func(operation string) bool { return operation == "share" }))
+		view.Levels = inventory.WithLevel(levels, level)
+		v.form.Default("access", level.Value)
+		if slices.Contains(a.Operations, "share") && v.c.Request.Method != http.MethodPost {
+			v.form.Default("share", "yes")
+		}
+	}
+	if !a.ExpiresAt.IsZero() {
+		v.form.Default("days", fmt.Sprint(math.Ceil(a.ExpiresAt.Sub(v.c.Time).Hours()/24)))
+	}
+	return givePage.Form(v.c.Policy.Gate, v.form.Problem, view), nil
+}
+
+func (v *visit) change(ctx context.Context) *response.Response {
+	a := describeAssignment(v.c, v.form.Query("id"))
+	seconds, refusal := v.form.Days(maxDays)
+	if a.Files != nil {
+		a.Operations = v.operations()
+	}
+	earlier := v.alike(&a)
+	if len(earlier) == 0 {
+		refusal = refusedGone
+	} else if refusal == nil {
+		refusal = v.replace(ctx, earlier, &a, seconds)
+	}
+	v.report(&a, seconds, refusal, "is changed for", "")
+	return nil
 }
 
 // give gives what the form names. If the same subject already has that role or folder from these pages, give changes it.
@@ -88,27 +105,35 @@ func (v *visit) give(ctx context.Context) *response.Response {
 	if refusal == nil {
 		wanted.Subject, asked, refusal = v.receiver(ctx)
 	}
-	earlier := slices.DeleteFunc(listAssignments(v.c, wanted.Files == nil), func(a assignmentView) bool { return !a.isOfSame(&wanted) })
-	isSure := asked == nil
+	earlier := v.alike(&wanted)
+	verb := "is changed for"
+	if len(earlier) == 0 {
+		verb = "is given to"
+	}
+	caveat := ""
+	if asked != nil {
+		caveat = " It reaches nobody who is known here yet."
+	}
 	switch {
 	case refusal != nil:
-	case !isSure && len(earlier) == 0 && !asked.isAnswered:
+	case asked != nil && len(earlier) == 0 && !asked.isAnswered:
 		return new(v.showGiveForm(asked))
-	case seconds != nil && v.makesMeAdmin(wanted.Role, wanted.Subject):
-		refusal = refusedSelf
+	case wanted.Files != nil && wanted.Root == "/" && !v.form.IsConfirmed():
+		return v.ask("Give "+wanted.what()+" to "+people.Describe(wanted.Subject)+"?", "That takes in every other person's folders there.", "Give everything")
 	default:
 		refusal = v.replace(ctx, earlier, &wanted, seconds)
 	}
-	if refusal != nil {
-		v.form.Problem = refusal
-		return nil
-	}
-	query := "page=access"
-	if isSure && wanted.Subject.User != "" {
-		query = personQuery(wanted.Subject.User)
-	}
-	v.form.Finish(reportGift(&wanted, seconds, len(earlier) > 0, isSure), query)
+	v.report(&wanted, seconds, refusal, verb, caveat)
 	return nil
+}
+
+// operations returns those that the form asks for.
+func (v *visit) operations() []string {
+	operations := strings.Fields(v.form.Value("access"))
+	if v.form.Value("share") != "" {
+		operations = append(operations, "share")
+	}
+	return operations
 }
 
 func (v *visit) readGiveForm() (wanted assignmentView, seconds *int64, refusal *response.Refusal) {
@@ -117,10 +142,7 @@ func (v *visit) readGiveForm() (wanted assignmentView, seconds *int64, refusal *
 		wanted.Role = v.form.Value("role")
 		return wanted, seconds, refusal
 	}
-	wanted.Files = &writes.Files{Bucket: v.form.Value("bucket"), Root: v.form.Value("root"), Operations: strings.Fields(v.form.Value("access"))}
-	if v.form.Value("share") != "" {
-		wanted.Operations = append(wanted.Operations, "share")
-	}
+	wanted.Files = &writes.Files{Bucket: v.form.Value("bucket"), Root: v.form.Value("root"), Operations: v.operations()}
 	path, err := confine.Parse(wanted.Root)
 	if _, templateErr := template.Parse(wanted.Root); wanted.Root == "" || err != nil || templateErr != nil || path.Traversal || len(wanted.Root) > maxRootBytes {
 		refusal = response.Invalid("root", "“Folder” is not a path. Write names with one slash between them, as in projects/2026, or / alone for everything.")
@@ -128,19 +150,22 @@ func (v *visit) readGiveForm() (wanted assignmentView, seconds *int64, refusal *
 	return wanted, seconds, refusal
 }
 
-// isOfSame reports whether two assignments give the same subject the same role or folder, whatever their operations and ends.
-func (a *assignmentView) isOfSame(other *assignmentView) bool {
-	if !people.Same(a.Subject, other.Subject) || a.Role != other.Role {
-		return false
-	}
-	return a.Files == nil || a.Bucket == other.Bucket && strings.Trim(a.Root, "/") == strings.Trim(other.Root, "/")
+// alike returns the assignments that give the same subject the same role or folder as wanted, whatever their operations and ends.
+func (v *visit) alike(wanted *assignmentView) []assignmentView {
+	return slices.DeleteFunc(listAssignments(v.c, wanted.Files == nil), func(a assignmentView) bool {
+		isSameFolder := a.Files == nil || a.Bucket == wanted.Bucket && strings.Trim(a.Root, "/") == strings.Trim(wanted.Root, "/")
+		return !people.Same(a.Subject, wanted.Subject) || a.Role != wanted.Role || !isSameFolder
+	})
 }
 
 // replace makes an assignment, or changes the first of the earlier ones and removes the rest.
 func (v *visit) replace(ctx context.Context, earlier []assignmentView, wanted *assignmentView, seconds *int64) (refusal *response.Refusal) {
 	lifetime := endpoint.Lifetime{Seconds: seconds}
 	change := permitChange{ExpiresIn: newLifetime{Lifetime: lifetime, isGiven: true}}
-	switch isNew := len(earlier) == 0; {
+	isNew := len(earlier) == 0
+	switch {
+	case seconds != nil && v.makesMeAdmin(wanted.Role, wanted.Subject):
+		return refusedSelf
 	case isNew && wanted.Files == nil:
 		_, refusal = createPermit(ctx, v.c, permitRequest{Subject: wanted.Subject, Role: wanted.Role, Lifetime: lifetime})
 	case isNew:
@@ -156,25 +181,27 @@ func (v *visit) replace(ctx context.Context, earlier []assignmentView, wanted *a
 	return refusal
 }
 
-func reportGift(a *assignmentView, seconds *int64, isChange, isSure bool) string {
-	verb := "is given to"
-	if isChange {
-		verb = "is changed for"
+// report settles a form that gave or changed an assignment. If it did, the page of the receiver, or else the list, says so.
+func (v *visit) report(a *assignmentView, seconds *int64, refusal *response.Refusal, verb, caveat string) {
+	if refusal != nil {
+		v.form.Problem = refusal
+		return
 	}
-	report := fmt.Sprintf("%s %s %s", page.Capital(a.what()), verb, people.Describe(a.Subject))
+	done := fmt.Sprintf("%s %s %s", page.Capital(a.what()), verb, people.Describe(a.Subject))
 	if a.Files != nil {
-		report += ", to " + inventory.Access(a.Operations)
+		done += ", to " + inventory.Access(a.Operations)
 	}
 	switch {
 	case seconds == nil:
-		report += ", with no end."
+		done += ", with no end."
 	case *seconds == page.SecondsPerDay:
-		report += ", for one day."
+		done += ", for one day."
 	default:
-		report += fmt.Sprintf(", for %d days.", *seconds/page.SecondsPerDay)
+		done += fmt.Sprintf(", for %d days.", *seconds/page.SecondsPerDay)
 	}
-	if !isSure {
-		report += " It reaches nobody who is known here yet."
+	query := "page=access"
+	if a.Subject.User != "" {
+		query = personQuery(a.Subject.User)
 	}
-	return report
+	v.form.Finish(done+caveat, query)
 }

@@ -37,7 +37,9 @@ func (v *visit) showInvites() response.Response {
 		}
 		row.AddTime("made by "+invite.By+" on", invite.CreatedAt)
 		row.AddTime("until", invite.ExpiresAt)
-		if c.Policy.Data.Accounts[invite.By].MustChangePassword {
+		if _, isTaken := c.Policy.Data.Accounts[invitee(c, invite.Person)]; isTaken {
+			row.Warning = &page.Fact{Text: "This does not work, because the name now has an account."}
+		} else if c.Policy.Data.Accounts[invite.By].MustChangePassword {
 			row.Warning = &page.Fact{Text: "This does not work until " + invite.By + " has changed their password."}
 		}
 		return row

@@ -69,7 +69,7 @@ func (v *visit) showPerson(ctx context.Context) (response.Response, *response.Re
 	c := v.c
 	found, refusal := v.gather(ctx, c, v.form.Query("id"))
 	if refusal == refusedNobody && v.form.Done != "" {
-		// An ID that was only known for being disabled is gone once it is enabled.
+		// The form was about an ID that is nobody's, and has no page.
 		v.form.Finish(v.form.Done, "")
 		return v.showPeople(ctx)
 	} else if refusal != nil {

@@ -29,7 +29,7 @@ func TestPeopleAreFoundUntilTheyAreForgotten(t *testing.T) {
 	find := func(q string) string {
 		return fmt.Sprint(Items[struct{ Subject string }](s, "admin/users?q="+url.QueryEscape(q), UserWith("lena", Claims{"roles": "admin", "iat": s.Now, "exp": s.Now + 60})))
 	}
-	for q, want := range map[string]string{"éMILE": "[{u-17}]", "EZ@": "[{u-17}]", " carol@example.com ": "[{local:carol}]", "nobody": "[{nobody}]", "anna": "[]"} {
+	for q, want := range map[string]string{"éMILE": "[{u-17}]", "EZ@": "[{u-17}]", "carol@example.com": "[{local:carol}]", "nobody": "[{nobody}]", "anna": "[]"} {
 		Equal(t, q, find(q), want)
 	}
 	s.Expect(NotFound, "GET /_pinfold/admin/users/carol@example.com", admin)
@@ -95,6 +95,10 @@ func TestGivingAFolderAgainChangesIt(t *testing.T) {
 	Equal(t, "a repeat of what it now is", s.Make("admin/grants", strings.Replace(editing, `, "write"`, "", 1), admin).ID, id)
 	Equal(t, "a repeat of what it was", s.Make("admin/grants", editing, admin).ID == id, false)
 	s.Expect(Allowed, "PUT /shelf/scans/a/b", omar)
+	s.Shows(s.Submit(http.StatusOK, "admin/?page=change&id="+id, "do=change&access=read&root=b&who=noor&days=2", admin), "The folder a is changed for omar, to view, for 2 days.")
+	s.Expect("403 WRITE_NOT_ALLOWED", "PUT /shelf/scans/a/b", omar)
+	s.Shows(s.Submit(http.StatusOK, "admin/?page=folder", "do=give&with=person&who=omar&bucket=scans&root=/&access=read", admin), "Give everything in scans to omar?")
+	Equal(t, "grants", len(Items[Made](s, "admin/grants", admin)), 1)
 	s.Shows(s.Submit(http.StatusBadRequest, "admin/?page=folder", "do=give&with=person&who=omar&bucket=scans&root=a/../b&access=read", admin), "“Folder” is not a path.")
 }
 

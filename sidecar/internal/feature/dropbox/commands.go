@@ -20,7 +20,7 @@ func commands(c *feature.Call, v *view, root *inventory.Root) []page.Copyable {
 		if !v.IsFile {
 			// curl adds no name to a URL that has a query.
 			url += "FILE"
-			label = "Put the name of your file in place of each FILE" + more + ". In the second, write a space as %20."
+			label = "Put the name of your file in place of each FILE" + more + ". In the second, leave out its folder, and write a space as %20 and # as %23."
 		}
 		return page.Copyable{Kind: "command", Label: label, Text: "curl -f" + options + " -T FILE '" + c.Origin() + url + v.Query + "'"}
 	}

@@ -1,5 +1,5 @@
-// Package dropbox serves the upload page, for a link or a Share that can store files in a folder but not list it. The page only sends
-// ordinary PUTs, which are decided like any other. Package forward renames the files that only the operation create allows.
+// Package dropbox serves the upload page, above all for a link or a Share that can store files in a folder but not list it. The page only
+// sends ordinary PUTs, which are decided like any other. Package forward renames the files that only the operation create allows.
 package dropbox
 
 import (
@@ -35,9 +35,11 @@ type view struct {
 	Renames  bool
 	MaxBytes int64
 	Limit    string
-	// IsOwn is set for the caller's own folder, which has no files yet. IsSignedIn is set for any user.
-	IsOwn, IsSignedIn bool
-	Commands          []page.Copyable
+	// IsEmpty is set for the caller's own folder, which the app does not have yet. IsSignedIn is set for any user.
+	IsEmpty, IsSignedIn bool
+	// FolderURL is empty unless the caller can look into the folder.
+	FolderURL string
+	Commands  []page.Copyable
 }
 
 // New returns the feature that serves the upload page.
@@ -83,7 +85,7 @@ func present(ctx context.Context, c *feature.Call, refusal *response.Refusal) (r
 	if len(roots) == 0 {
 		return response.Response{}, false
 	}
-	return render(c, &roots[0], &holdings), true
+	return Page(c, &roots[0], &holdings), true
 }
 
 // placeOf returns where a root's files go. The operation create only ever adds to a folder, whatever the root's name suggests.
@@ -95,13 +97,20 @@ func placeOf(root *inventory.Root) locate.Place {
 
 // EmptyFolder returns the page for one of the caller's own roots that the app does not have yet.
 func EmptyFolder(c *feature.Call, root *inventory.Root) response.Response {
-	return render(c, root, &inventory.Holdings{})
+	v := newView(c, root, &inventory.Holdings{})
+	v.IsEmpty = true
+	return uploadPage.Render(c.Policy.Gate, http.StatusOK, v)
 }
 
-func render(c *feature.Call, root *inventory.Root, all *inventory.Holdings) response.Response {
+// Page returns the upload page for one of all the caller's roots.
+func Page(c *feature.Call, root *inventory.Root, all *inventory.Holdings) response.Response {
+	return uploadPage.Render(c.Policy.Gate, http.StatusOK, newView(c, root, all))
+}
+
+func newView(c *feature.Call, root *inventory.Root, all *inventory.Holdings) *view {
 	caller := c.Principal()
 	place := placeOf(root)
-	v := &view{Folder: inventory.Title(place), SharedBy: root.SharedBy, IsFile: place.IsFile, IsOwn: root.SharedBy == "", IsSignedIn: caller.Subject != ""}
+	v := &view{Folder: inventory.Title(place), SharedBy: root.SharedBy, IsFile: place.IsFile, IsSignedIn: caller.Subject != ""}
 	if root.Allows("write") || root.Allows("create") {
 		v.URL = locate.For(c.Policy, caller.Credential, caller.Subject).Put(place)
 	}
@@ -116,10 +125,12 @@ func render(c *feature.Call, root *inventory.Root, all *inventory.Holdings) resp
 	if !v.IsSignedIn {
 		v.Query = "?share=" + request.EscapeValue(caller.LinkSecret)
 	}
-	if !v.IsOwn {
+	if inventory.OnlyStores(root.Operations) {
 		v.Commands = commands(c, v, root)
+	} else {
+		v.FolderURL = root.URL
 	}
-	return uploadPage.Render(c.Policy.Gate, http.StatusOK, v)
+	return v
 }
 
 // inWords writes a size in the units that people know. It is rounded down to a tenth, so that a file of that size is taken.

@@ -148,9 +148,10 @@ func (l links) inQuery(c *feature.Call) feature.Credential {
 	if !strings.HasPrefix(secret, writes.LockedLinkPrefix) {
 		return feature.Credential{Refusal: cmp.Or(refusal, refusedEnded)}
 	}
+	// The cookie stands for the password, so it must not count for another site's write.
+	isForged := c.Request.IsWrite() && isForeign(c)
 	for _, held := range l.inCookie(c) {
-		// The cookie stands for the password, so it must not count for another site's page.
-		if held.secret == secret && !(c.Request.IsWrite() && isForeign(c)) {
+		if held.secret == secret && !isForged {
 			return feature.Credential{Principal: principal(held.share, secret, identity.InCookie)}
 		}
 	}
@@ -160,6 +161,10 @@ func (l links) inQuery(c *feature.Call) feature.Credential {
 // fromCookie returns the links that the browser has used. For a write, the request must show that it comes from the site's own page.
 func (l links) fromCookie(_ context.Context, c *feature.Call, nth int) feature.Credential {
 	if nth >= len(c.Links) || !c.Route.Spec.TakesLinks || c.Request.IsWrite() && !isFromOwnPage(c) {
+		return feature.Credential{}
+	}
+	if c.Accepted() && c.Principal().Credential == identity.Share {
+		// The link in the query says what its holder came for, such as the upload page of a drop box.
 		return feature.Credential{}
 	}
 	link := principal(c.Links[nth], "", identity.InCookie)

@@ -130,3 +130,10 @@ func TestWhatIsStuckToALinkDoesNotSpoilIt(t *testing.T) {
 		Equal(t, "the target after "+stuck, s.Expect(Allowed, "GET "+plan+"?share="+secret+stuck).Forward.Target, plan)
 	}
 }
+
+func TestADropBoxShowsItsPageToSomeoneWhoHasAlsoViewedTheFolder(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	const folder = "GET /list/desks/lena/inbox/?share="
+	cookie := CookieOf(s.Expect(Allowed, folder+newLink(s, "lena/inbox", `"list", "read"`).Secret))
+	s.Shows(s.Expect(Page(http.StatusOK), folder+newLink(s, "lena/inbox", `"create"`).Secret, cookie, Navigation), "Send files")
+}

@@ -101,7 +101,7 @@ func TestARefusalOffersANextStepThatFits(t *testing.T) {
 		{"no folder", "GET /list/scans/a", ann, http.StatusForbidden, signOut, "bucket"},
 		{"disabled", "GET /account", bob, http.StatusForbidden, signOut, `<a class="button`},
 		{"a temporary password", "GET /account", s.SignIn("cat"), http.StatusForbidden, `href="/_pinfold/password?next=%2Faccount"`, "Go to the start"},
-		{"nothing at the top", "GET /", ann, http.StatusNotFound, "Check the address", "Go to the start"},
+		{"no route", "GET /nowhere", ann, http.StatusNotFound, "Check the address", "Try again"},
 		{"a change of password, sent again", "POST /_pinfold/password a=b", "cookie: a=b", http.StatusUnauthorized, "sign in with the new one", signOut},
 	} {
 		body := string(s.Expect(Page(tc.status), tc.line, tc.cookie, Navigation, Form).Body)

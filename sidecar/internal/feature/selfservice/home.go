@@ -14,7 +14,9 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/endpoint"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/inventory"
+	"pinfold.dev/pinfold/sidecar/internal/locate"
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/people"
 	"pinfold.dev/pinfold/sidecar/internal/response"
@@ -68,6 +70,8 @@ func (s *service) servePage(ctx context.Context, c *feature.Call) (response.Resp
 		return v.serveChangeForm(ctx)
 	case name == "token" && s.spec.Tokens != nil:
 		return v.serveTokenForm(ctx)
+	case name == "upload":
+		return v.showUpload()
 	case v.isPost():
 		return v.takeButton(ctx)
 	}
@@ -81,9 +85,8 @@ type homeView struct {
 	// Name is what the caller is called, and Subject is the ID by which others share with them.
 	Name, Subject string
 
-	Folders                  page.List[folderRow]
-	Received, Shares, Tokens page.List[page.Row]
-	Sessions                 page.List[page.Row]
+	Folders, Received        page.List[folderRow]
+	Shares, Tokens, Sessions page.List[page.Row]
 	// Current is the ID of this browser's session. SessionsProblem is set if the sessions could not be read.
 	Current         string
 	SessionsProblem *response.Refusal
@@ -91,7 +94,26 @@ type homeView struct {
 
 type folderRow struct {
 	page.Row
-	MayShare bool
+	MayShare, MayUpload bool
+}
+
+func (v *visit) folderRow(root inventory.Root) folderRow {
+	return folderRow{Row: root.Row(v.c), MayShare: v.spec.Shares != nil && root.Allows("share"), MayUpload: v.mayUpload(&root)}
+}
+
+// mayUpload reports whether the upload page works for a root. Most file servers have no such page of their own.
+func (v *visit) mayUpload(root *inventory.Root) bool {
+	stores := root.Allows("write") || root.Allows("create")
+	return stores && !root.Place().IsFile && locate.For(v.c.Policy, identity.User, v.c.Principal().Subject).Put(root.Place()) != ""
+}
+
+func (v *visit) showUpload() (response.Response, *response.Refusal) {
+	for _, root := range v.me.Roots {
+		if root.ID() == v.form.Query("folder") && v.mayUpload(&root) {
+			return v.uploadPage(v.c, &root, &v.me), nil
+		}
+	}
+	return response.Response{}, response.Refuse(http.StatusNotFound, response.CodeNotFound, "You have no such folder to add files to.")
 }
 
 func (v *visit) showHome(ctx context.Context) (response.Response, *response.Refusal) {
@@ -101,10 +123,8 @@ func (v *visit) showHome(ctx context.Context) (response.Response, *response.Refu
 	if person, _ := people.Find(ctx, c, user); person != nil {
 		view.Name = person.Label()
 	}
-	view.Folders = page.Paged(v.form, "folders", v.me.Own(), func(root inventory.Root) folderRow {
-		return folderRow{Row: root.Row(c), MayShare: v.spec.Shares != nil && root.Allows("share")}
-	})
-	view.Received = page.Paged(v.form, "received", v.me.Received(), func(root inventory.Root) page.Row { return root.Row(c) })
+	view.Folders = page.Paged(v.form, "folders", v.me.Own(), v.folderRow)
+	view.Received = page.Paged(v.form, "received", v.me.Received(), v.folderRow)
 	view.Shares = page.Paged(v.form, "shares", endpoint.NewestFirst(inventory.SharesOf(c, user, &v.me)), v.shareRow)
 	view.Tokens = page.Paged(v.form, "tokens", endpoint.NewestFirst(inventory.TokensOf(ctx, c, user)), func(token inventory.Token) page.Row { return token.Row(c) })
 	sessions, refusal := v.sessions.List(ctx, c, user)
@@ -232,7 +252,7 @@ func (v *visit) pathIn(root *inventory.Root) (string, *response.Refusal) {
 func (v *visit) ownRoot(id, operation string) *inventory.Root {
 	var found *inventory.Root
 	for _, root := range v.me.Own() {
-		if root.Bucket+"/"+root.Root != id || operation != "" && !root.Allows(operation) {
+		if root.ID() != id || operation != "" && !root.Allows(operation) {
 			continue
 		}
 		// Several grants may give one root.

@@ -50,6 +50,10 @@ func TestSharingAgainChangesTheShare(t *testing.T) {
 	s.Shows(s.Submit(http.StatusOK, "", end, lena), "End this share?")
 	s.Shows(s.Submit(http.StatusOK, "", end+"&confirmed=yes", lena), "has ended. They can still view, because you have also shared lena with them.")
 	s.Shows(s.Submit(http.StatusOK, "", end+"&confirmed=yes", lena), "had already ended")
+
+	s.Make("shares", `{"bucket": "desks", "root": "lena", "to": {"email": "omar@library.test"}}`, lena)
+	end = "confirmed=yes&do=end-share&id=" + Items[item](s, "shares", lena)[1].ID
+	s.Shows(s.Submit(http.StatusOK, "", end, lena), "You also share lena with omar@library.test.")
 }
 
 func TestARefusedFormKeepsWhatWasTypedButNoPassword(t *testing.T) {

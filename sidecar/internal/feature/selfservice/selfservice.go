@@ -17,13 +17,17 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
+// UploadPage renders the page that stores files in one of all the caller's roots.
+type UploadPage func(c *feature.Call, root *inventory.Root, all *inventory.Holdings) response.Response
+
 type service struct {
-	spec     *bundle.SelfService
-	sessions feature.Sessions
+	uploadPage UploadPage
+	spec       *bundle.SelfService
+	sessions   feature.Sessions
 }
 
 // New returns the feature that serves the self-service pages and API, if the Gate enables them.
-func New(env *feature.Env, sessions feature.Sessions) feature.Feature {
+func New(env *feature.Env, sessions feature.Sessions, uploadPage UploadPage) feature.Feature {
 	// Track usage and claims even without self-service, because tokens and Shares made at another Gate also work at this Gate.
 	inventory.TrackUsage(env.Services)
 	lifetime.Keep(env.GateScope, func() *claimsSync { return newClaimsSync(env.Services) })
@@ -31,7 +35,7 @@ func New(env *feature.Env, sessions feature.Sessions) feature.Feature {
 		return feature.Feature{}
 	}
 	people.Remember(env.Services)
-	s := &service{spec: env.Gate.SelfService, sessions: sessions}
+	s := &service{spec: env.Gate.SelfService, sessions: sessions, uploadPage: uploadPage}
 	return feature.Feature{Handlers: endpoint.Handlers(map[string]feature.Endpoint{
 		bundle.HomeRoute:          s.servePage,
 		bundle.HomeFormRoute:      endpoint.Once(env, s.servePage),

@@ -218,21 +218,28 @@ func inFormsWords(refusal *response.Refusal) *response.Refusal {
 func (v *visit) reportShare(share *inventory.Share, isSure bool) string {
 	report := fmt.Sprintf("%s is shared with %s, who can %s.", inventory.Title(share.Place()), share.Receiver(), inventory.Access(share.Operations))
 	if !isSure {
-		report = fmt.Sprintf("The share of %s is saved for %s. It reaches nobody unless someone signs in as that.", inventory.Title(share.Place()), share.Receiver())
+		report = fmt.Sprintf("The share of %s is saved for %s. It reaches nobody unless that matches exactly.", inventory.Title(share.Place()), share.Receiver())
 	}
 	return report + v.stillShared(share, share.Operations)
 }
 
-// stillShared returns a sentence if another of the caller's shares gives the same receiver more than operations on the same files.
-func (v *visit) stillShared(share *inventory.Share, operations []string) string {
+// stillShared returns a sentence if another of the caller's shares may give a share's receiver more than operations on the same files. Who
+// holds an email or a group is not the caller's to learn, so every share with one counts.
+func (v *visit) stillShared(share *inventory.Share, operations []string) (sentence string) {
 	for _, other := range inventory.SharesOf(v.c, share.Giver, &v.me) {
 		givesMore := slices.ContainsFunc(other.Operations, func(operation string) bool { return !slices.Contains(operations, operation) })
 		isAbove := other.Bucket == share.Bucket && inventory.Covers(other.Root, share.Root)
-		if other.ID != share.ID && !share.Link && people.Same(other.To, share.To) && isAbove && givesMore {
-			return fmt.Sprintf(" They can still %s, because you have also shared %s with them.", inventory.Access(other.Operations), inventory.Title(other.Place()))
+		access := inventory.Access(other.Operations)
+		title := inventory.Title(other.Place())
+		switch {
+		case other.ID == share.ID || share.Link || other.Link || !isAbove || !givesMore:
+		case people.Same(other.To, share.To):
+			return fmt.Sprintf(" They can still %s, because you have also shared %s with them.", access, title)
+		case other.To.User == "" || share.To.User == "":
+			sentence = fmt.Sprintf(" You also share %s with %s. If that takes them in, they can still %s.", title, other.Receiver(), access)
 		}
 	}
-	return ""
+	return sentence
 }
 
 func (v *visit) makeLink(ctx context.Context, in shareRequest) (response.Response, *response.Refusal) {
@@ -251,6 +258,9 @@ func (v *visit) makeLink(ctx context.Context, in shareRequest) (response.Respons
 	}
 	if link.HasPassword {
 		view.Notes = []string{"Send the password by another way than the link. You are not asked for it yourself while you are signed in."}
+	}
+	if slices.Contains(link.Operations, "write") {
+		view.Notes = append(view.Notes, "In a browser, they can edit only as far as the folder's own page offers it. To collect files, make a drop box.")
 	}
 	return madePage.Render(c.Policy.Gate, http.StatusOK, view), nil
 }

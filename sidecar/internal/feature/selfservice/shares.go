@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 	"unicode/utf8"
 
 	"pinfold.dev/pinfold/internal/audit"
@@ -173,22 +172,11 @@ func linkPath(c *feature.Call, place locate.Place, operations []string) string {
 	return path
 }
 
-// preparing is how long a giver waits for the folders of a drop box to be made.
-const preparing = 2 * time.Second
-
-// prepareDropBox makes a drop box's folder and those above it, where a WebDAV route can. Those who use the drop box may not.
+// prepareDropBox makes a drop box's folder, where a WebDAV route can. Those who use the drop box may not.
 func prepareDropBox(ctx context.Context, c *feature.Call, share *inventory.Share) {
-	if share.IsFile || !inventory.OnlyStores(share.Operations) {
-		return
-	}
-	ctx, cancel := context.WithTimeout(ctx, preparing)
-	defer cancel()
-	finder := locate.For(c.Policy, identity.User, c.Principal().Subject)
-	for end, r := range share.Root {
-		if r == '/' && ctx.Err() == nil {
-			// A folder above the giver's own root is refused, and need not be made.
-			_ = storage.MakeFolder(ctx, c, finder.WebDAV(locate.Place{Bucket: share.Bucket, Path: share.Root[:end]}))
-		}
+	if !share.IsFile && inventory.OnlyStores(share.Operations) {
+		// If this fails, the upload page says that the folder does not exist.
+		_ = storage.MakeFolder(ctx, c, locate.For(c.Policy, identity.User, c.Principal().Subject).WebDAV(share.Place()))
 	}
 }
 

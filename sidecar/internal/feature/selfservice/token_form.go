@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"unicode/utf8"
 
 	"pinfold.dev/pinfold/internal/writes"
@@ -70,7 +71,7 @@ func (v *visit) makeToken(ctx context.Context, view *tokenFormView) (response.Re
 		return response.Response{}, response.Invalid("name", fmt.Sprintf("Give the token a name of at most %d characters.", maxNameLength))
 	}
 	var filesRefusal, daysRefusal *response.Refusal
-	in.Files, filesRefusal = v.tokenFiles(view.Folders, in.Scope)
+	in.Files, filesRefusal = v.tokenFiles(ctx, view.Folders, in.Scope)
 	in.Seconds, daysRefusal = v.form.Days(view.MaxDays)
 	if refusal := cmp.Or(filesRefusal, daysRefusal); refusal != nil {
 		return response.Response{}, refusal
@@ -93,7 +94,7 @@ func (v *visit) makeToken(ctx context.Context, view *tokenFormView) (response.Re
 }
 
 // tokenFiles returns what the form holds a token to, or nil for all of the caller's files. A path is never ignored.
-func (v *visit) tokenFiles(folders []page.Option, scope string) ([]writes.Files, *response.Refusal) {
+func (v *visit) tokenFiles(ctx context.Context, folders []page.Option, scope string) ([]writes.Files, *response.Refusal) {
 	id := v.form.Value("folder")
 	switch {
 	case id == "" && v.form.Value("path") == "":
@@ -114,6 +115,10 @@ func (v *visit) tokenFiles(folders []page.Option, scope string) ([]writes.Files,
 		return nil, response.Invalid("folder", "You cannot do that in this folder yourself. Choose another under “Where”, or change “Access”.")
 	}
 	path, refusal := v.pathIn(root)
+	if refusal == nil && scope == "read" {
+		// A token that can write may be meant to make the path.
+		_, refusal = v.typeOf(ctx, root, writes.Files{Bucket: root.Bucket, Root: path, Operations: operations})
+	}
 	return []writes.Files{{Bucket: root.Bucket, Root: path, Operations: operations}}, refusal
 }
 
@@ -123,7 +128,7 @@ func (v *visit) usesOf(ctx context.Context, token *inventory.Token) []page.Copya
 	finder := locate.For(c.Policy, identity.Token, c.Principal().Subject)
 	curl := "curl -H 'Authorization: Bearer " + token.Token + "' "
 	for _, place := range v.viewableBy(ctx, token) {
-		title := inventory.Title(place)
+		title := cmp.Or(strings.Trim(place.Path, "/"), "your folders")
 		if url := c.Origin() + finder.WebDAV(place); url != c.Origin() && !place.IsFile {
 			return []page.Copyable{
 				{Kind: "address", Label: "Connect a file manager to this WebDAV address, with any username and the token as the password", Text: url},
@@ -145,9 +150,21 @@ func (v *visit) usesOf(ctx context.Context, token *inventory.Token) []page.Copya
 }
 
 func (v *visit) viewableBy(ctx context.Context, token *inventory.Token) (places []locate.Place) {
-	for _, root := range v.me.Own() {
-		if token.Files == nil && root.Allows("list") && root.Allows("read") {
-			places = append(places, root.Place())
+	finder := locate.For(v.c.Policy, identity.Token, v.c.Principal().Subject)
+	roots := slices.DeleteFunc(v.me.Own(), func(root inventory.Root) bool {
+		return token.Files != nil || !root.Allows("list") || !root.Allows("read")
+	})
+	// A folder that someone may write in is the likeliest to exist.
+	for _, isWritable := range []bool{true, false} {
+		for _, root := range roots {
+			switch top := (locate.Place{Bucket: root.Bucket}); {
+			case root.Allows("write") != isWritable:
+			case finder.WebDAV(top) != "":
+				// A WebDAV client is led from the top to every root.
+				places = append(places, top)
+			default:
+				places = append(places, root.Place())
+			}
 		}
 	}
 	for _, files := range token.Files {
