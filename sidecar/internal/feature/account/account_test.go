@@ -160,7 +160,7 @@ func TestTheFirstAccountIsTheAdministrators(t *testing.T) {
 	s := NewSite(t, policytest.People)
 	token, _ := s.Store.BootstrapToken(t.Context())
 	form := "POST /_pinfold/bootstrap username=root&password=nine+grey+herons&next=/account&token="
-	says(t, s.Expect(Page(http.StatusOK), "GET /_pinfold/bootstrap"), `name="next" value="/"`)
+	says(t, s.Expect(Page(http.StatusOK), "GET /_pinfold/bootstrap"), `name="next" value="/_pinfold/"`)
 	s.Expect(Page(http.StatusUnauthorized), form+"guess", Form, Navigation)
 	s.Expect(Answered, "GET /_pinfold/admin/accounts", CookieOf(s.Expect(Page(http.StatusCreated), form+token, Form, Navigation)))
 	s.Expect(NotFound, form+token, Form)
