@@ -97,3 +97,17 @@ func TestWhatTheFirstReleaseWouldMisjudgeIsClosedToIt(t *testing.T) {
 		equal(t, settings+": closed there, and open here", [2]bool{sound.Closed, sound.Open()}, [2]bool{want, true})
 	}
 }
+
+func TestOlderSidecarsAreNamedWhileTheyWouldRefuseAShare(t *testing.T) {
+	link := "linkHash: 'sha256:" + strings.Repeat("a", 64) + "'"
+	for settings, want := range map[string]bool{
+		"operations: [write]":                 false,
+		"operations: [create]":                true,
+		"linkHasPassword: true":               true,
+		"operations: [create], revoked: true": false,
+	} {
+		share := policytest.Object("Share", "inbox", "{owner: lena, bucket: desks, root: lena/inbox, "+link+", "+settings+"}")
+		data := policytest.Compile(t, policytest.People+share).Bundle.Data
+		equal(t, settings, slices.Contains(data.Requires(), bundle.GuardedShares), want)
+	}
+}

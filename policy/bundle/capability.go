@@ -26,8 +26,11 @@ const LoginParameters Capability = "login-parameters"
 // JudgedOwners covers running custom Rego on the owner of a token or Share, as well as on the caller.
 const JudgedOwners Capability = "judged-owners"
 
+// GuardedShares covers drop boxes, and links that have a password.
+const GuardedShares Capability = "guarded-shares"
+
 // capabilities lists every Capability that this release of the sidecar has.
-var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, RedisCredentials, LoginParameters, JudgedOwners}
+var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, RedisCredentials, LoginParameters, JudgedOwners, GuardedShares}
 
 // Capabilities returns every Capability that this release of the sidecar has.
 func Capabilities() []Capability { return slices.Clone(capabilities) }
@@ -56,6 +59,13 @@ func (d *Data) Requires() (needed []Capability) {
 	for name := range d.Tokens {
 		if len(d.Tokens[name].Files) > 0 {
 			needed = append(needed, People)
+			break
+		}
+	}
+	for name := range d.Shares {
+		share := d.Shares[name]
+		if !share.Ended && (share.HasPassword || slices.Contains(share.Operations, "create")) {
+			needed = append(needed, GuardedShares)
 			break
 		}
 	}

@@ -24,7 +24,7 @@ func disableCommand() *cobra.Command {
 		Use:     "disable ID",
 		Short:   "Refuse a user, whatever their credential, until they are enabled",
 		Long:    "Refuse a user, whatever their credential, until they are enabled here or on the administrators' page.\n" + whichGates,
-		Example: "  pinfold user disable local:dana -f policy --state .state\n  pinfold user disable sso:4711 -n drive",
+		Example: "  pinfold user disable dana -f policy --state .state\n  pinfold user disable sso:4711 -n drive",
 	}, disableUser)
 }
 
@@ -34,7 +34,7 @@ func enableCommand() *cobra.Command {
 		Short: "Let a disabled user in again",
 		Long: "Let a disabled user in again. A sign-out stays in force, and the invites that the user made stay ended.\n" +
 			"The exit status is 1 if a Revocation still keeps them out, such as one in a policy file.\n" + whichGates,
-		Example: "  pinfold user enable local:dana -f policy --state .state\n  pinfold user enable sso:4711 -n drive",
+		Example: "  pinfold user enable dana -f policy --state .state\n  pinfold user enable sso:4711 -n drive",
 	}, enableUser)
 }
 

@@ -19,7 +19,7 @@ func showUserCommand() *cobra.Command {
 	return userCommand(&cobra.Command{
 		Use:     "show ID",
 		Short:   "Show what the objects say of one person: their account, Revocations, roles, roots, tokens and shares",
-		Example: "  pinfold user show local:dana -f policy --state .state\n  pinfold user show local:dana -n drive -o json",
+		Example: "  pinfold user show dana -f policy --state .state\n  pinfold user show local:dana -n drive -o json",
 	}, showUser)
 }
 
