@@ -77,7 +77,7 @@ func signInThrough(t *testing.T, start func(app string) provider) {
 		page.Open(t, localhost(pf.App.Address))
 		page.Evaluate(t, fmt.Sprintf(`document.body.innerHTML = '<a href="%s/_pinfold/callback?state=spent&code=spent">a</a>'`, app))
 		page.Click(t, "a")
-		page.Await(t, fmt.Sprintf(`location == %q`, app+"/"))
+		page.Await(t, fmt.Sprintf(`location == %q`, app+"/_pinfold/"))
 		page.Open(t, app+"/_pinfold/logout")
 		page.Click(t, "button")
 		page.AwaitText(t, "You are signed out")

@@ -27,7 +27,7 @@ func TestWhatThePagesShowWorksInFrontOfRealServers(t *testing.T) {
 	for _, server := range []struct {
 		name, policy string
 		serve        func(t *testing.T, folder string) string
-		// files is the URL path under which files are read and stored.
+		// files is the URL path under which files are read.
 		files string
 	}{
 		{"drive", policyIn(t, filepath.Join(e2e.Root(), "examples/drive/policy")), serveDrive, "/files/"},
@@ -40,23 +40,24 @@ func TestWhatThePagesShowWorksInFrontOfRealServers(t *testing.T) {
 			d := deploy(t, server.policy, server.serve)
 			d.stores = server.name != "Python"
 			ann := d.setUp()
-			ann.expect("notes.txt")
-			ben := arriveByInvite(ann, server.files)
+			ben := arriveByInvite(ann)
 			makeTokens(ann)
-			shareByLinks(ann)
+			// Each stranger opens the links that have one password, or none.
+			strangers := map[string]*visitor{"": d.newVisitor(), passphrase: d.newVisitor()}
+			shareByLinks(ann, strangers)
 			shareWithBen(ann, ben)
 			if strings.Contains(server.policy, "webdav:") {
 				ben.mustRun(fmt.Sprintf("rclone copy :webdav:ann/notes.txt . --webdav-url %s --webdav-bearer-token %s", d.origin, ben.token))
 				d.expectFiles("rclone copy", ben.mustRun("cat notes.txt"), "ann/notes.txt")
 			}
-			fillDropBox(ann, server.files)
+			fillDropBox(ann, strangers, server.files)
 			resetPassword(ann, ben)
 		})
 	}
 }
 
 // arriveByInvite signs up ben, whose folder the server does not have.
-func arriveByInvite(ann *visitor, files string) *visitor {
+func arriveByInvite(ann *visitor) *visitor {
 	ann.open("/_pinfold/admin/?page=invites", "")
 	ann.press("Make invite", "The invite is made")
 	ben := ann.newVisitor()
@@ -67,8 +68,10 @@ func arriveByInvite(ann *visitor, files string) *visitor {
 		ben.t.Errorf("the first screen is a %d at %s:\n%s", shown.Status, shown.URL, shown.Text)
 	}
 	if ben.stores {
-		expect(ben.t, ben.page, fmt.Sprintf(`fetch("%sben/first.txt", {method: "PUT", body: "first"}).then(r => r.ok)`, files), "true")
-		ben.open("/", "first.txt")
+		ben.open("/_pinfold/", "")
+		ben.press("Add files: ben", "Add files")
+		ben.upload("first.txt", "first")
+		ben.press("See what you sent", "first.txt")
 	} else {
 		ben.expect("Your folder is empty")
 		ben.upload("first.txt", "first")
@@ -100,32 +103,34 @@ func makeTokens(ann *visitor) {
 // share fills in the form for a path in ann's folder. picks are labels of its choices, and pairs are as for fill.
 func (v *visitor) share(path string, picks []string, pairs ...string) {
 	v.t.Helper()
-	v.open("/_pinfold/", "")
-	v.press("Share: ann", "")
+	if v.shareForm == "" {
+		v.open("/_pinfold/", "")
+		v.shareForm = v.page.Evaluate(v.t, `document.querySelector("[aria-label='Share: ann']").href`)
+	}
+	v.open(v.shareForm, "")
 	v.pick(picks...)
 	v.fill(append(pairs, "Folder or file", path)...)
 }
 
-// openLink makes a link, and returns a stranger who has opened it.
-func (v *visitor) openLink(path, access, password, want string) *visitor {
+// openLink makes a link, and has a stranger open it who holds no other.
+func (v *visitor) openLink(stranger *visitor, path, access, password, want string) {
 	v.t.Helper()
 	v.share(path, []string{"Anyone who has a link", access}, "Password", password)
 	v.press("Share", "The link is made")
-	stranger := v.newVisitor()
+	stranger.page.ForgetCookies(v.t)
 	if password == "" {
 		stranger.open(v.link, want)
-		return stranger
+		return
 	}
 	stranger.open(v.link, "This link has a password")
 	stranger.fill("Password", password)
 	stranger.press("Open", want)
-	return stranger
 }
 
-func shareByLinks(ann *visitor) {
-	for _, password := range []string{"", passphrase} {
-		ann.openLink("notes.txt", "View", password, contentOf("ann/notes.txt"))
-		stranger := ann.openLink("trip", "View", password, "plan.txt")
+func shareByLinks(ann *visitor, strangers map[string]*visitor) {
+	for password, stranger := range strangers {
+		ann.openLink(stranger, "notes.txt", "View", password, contentOf("ann/notes.txt"))
+		ann.openLink(stranger, "trip", "View", password, "plan.txt")
 		stranger.press("day one", "map.txt")
 		stranger.press("café's map.txt", "This is ann/trip/day one/")
 	}
@@ -145,11 +150,13 @@ func shareWithBen(ann, ben *visitor) {
 }
 
 // fillDropBox has two strangers leave a file of the same name.
-func fillDropBox(ann *visitor, files string) {
+func fillDropBox(ann *visitor, strangers map[string]*visitor, files string) {
 	var sent, got []string
-	for i, password := range []string{"", passphrase} {
-		sent = append(sent, strings.Repeat(fmt.Sprint(i), 300_000))
-		ann.openLink("inbox", "Drop box", password, "Send files").upload("my cv.txt", sent[i])
+	for password, stranger := range strangers {
+		content := strings.Repeat(fmt.Sprint(len(sent)), 300_000)
+		sent = append(sent, content)
+		ann.openLink(stranger, "inbox", "Drop box", password, "Send files")
+		stranger.upload("my cv.txt", content)
 	}
 	ann.open("/", "inbox")
 	for _, path := range ann.dropped("my cv") {

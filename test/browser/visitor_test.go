@@ -92,8 +92,8 @@ type visitor struct {
 	followed map[string]bool
 	// link and token are the last that a page showed.
 	link, token string
-	// shellDir is where they run commands.
-	shellDir string
+	// shellDir is where they run commands. shareForm is the URL of the form that shares their folder, once they have found it.
+	shellDir, shareForm string
 }
 
 func (d *deployment) newVisitor() *visitor {
@@ -152,7 +152,7 @@ func (d *deployment) setUp() *visitor {
 	ann.open("/", "Nobody has an account yet")
 	ann.press("set it up", "Set up this site")
 	ann.fill("Bootstrap token", strings.TrimSpace(string(e2e.ReadFile(d.t, d.StateDir, "bootstrap-token"))), "Username", "ann", "Password", passphrase)
-	ann.press("Create account", "")
+	ann.press("Create account", "Your access")
 	return ann
 }
 

@@ -11,6 +11,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
@@ -67,6 +69,13 @@ func run[T any](tb testing.TB, p *Page, action chromedp.Action[T]) T {
 	value, err := chromedp.Run(ctx, action)
 	e2e.Must(tb, err)
 	return value
+}
+
+// ForgetCookies deletes the cookies of the page's profile.
+func (p *Page) ForgetCookies(tb testing.TB) {
+	tb.Helper()
+	_, err := chromedp.Call(p.tab, network.ClearBrowserCookies, cdp.Empty{})
+	e2e.Must(tb, err)
 }
 
 // Open goes to a URL.
