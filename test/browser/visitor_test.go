@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -123,8 +124,8 @@ func (v *visitor) press(label, want string) {
 // fill takes a field's label and its text, in turns.
 func (v *visitor) fill(pairs ...string) {
 	v.t.Helper()
-	for i := 0; i < len(pairs); i += 2 {
-		v.page.Type(v.t, pairs[i], pairs[i+1])
+	for pair := range slices.Chunk(pairs, 2) {
+		v.page.Type(v.t, pair[0], pair[1])
 	}
 }
 
