@@ -181,6 +181,51 @@ func TestTheDriveLosesNoFile(t *testing.T) {
 	})
 }
 
+func TestTheDriveWorksByKeyboardOnAPhone(t *testing.T) {
+	_, signIn := startDrive(t)
+	alice := signIn("alice")
+	alice.Resize(t, phoneWidth)
+	inspect := func(want string) {
+		t.Helper()
+		alice.AwaitText(t, want)
+		expect(t, alice, fmt.Sprintf("document.documentElement.scrollWidth <= %d", phoneWidth), "true")
+		if found := alice.Barriers(t); found != "" {
+			t.Errorf("with %q:%s", want, found)
+		}
+	}
+	sendTwice := func(form string) {
+		t.Helper()
+		alice.Evaluate(t, fmt.Sprintf(`[1, 2].forEach(() => document.querySelector(%q).requestSubmit())`, form))
+	}
+
+	alice.Press(t, "New folder")
+	alice.Type(t, "Name", "..")
+	alice.Press(t, "Create")
+	inspect("more than dots")
+	alice.Type(t, "Name", longLabel)
+	sendTwice("dialog form")
+	inspect("Created")
+
+	alice.Press(t, "Share "+longLabel)
+	alice.Pick(t, "Drop box")
+	alice.Type(t, "With a person", "bob")
+	sendTwice("#with")
+	alice.AwaitText(t, "Shared with bob")
+	sendTwice("#by-link")
+	inspect("The link is ready")
+	expect(t, alice, liveShares, "create create")
+	alice.Press(t, "End: bob")
+	alice.AwaitText(t, "The share with bob has ended")
+	alice.Press(t, "Done")
+
+	upload(t, alice, longLabel+".txt", "trip")
+	inspect("1 uploaded, 1 failed")
+	alice.Press(t, "Delete "+longLabel)
+	inspect("gone for good")
+	alice.Press(t, "Delete")
+	alice.AwaitText(t, "Deleted")
+}
+
 func TestTwoPeopleUseTheDrive(t *testing.T) {
 	drive, signIn := startDrive(t)
 	alice := signIn("alice")

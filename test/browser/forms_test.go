@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -86,7 +87,9 @@ func TestEachFormWorksByKeyboardAndOnlyOnce(t *testing.T) {
 	w.tokens()
 	w.give()
 	w.managePerson(guest)
+	w.newcomers()
 	w.passwordAndSessions()
+	w.lockOut()
 
 	e2e.Eventually(t, func() error {
 		got := map[string]int{}
@@ -104,13 +107,8 @@ const adminPage = "/_pinfold/admin/?page="
 
 func (w *walk) invite() *visitor {
 	ann := w.ann
-	ann.open(adminPage+"invites", "")
-	ann.press("Let anyone sign up", "Let anyone sign up\\?")
-	w.send(ann, "Open sign-up", "Anyone can now sign up", "settings_update")
 	guest := ann.newVisitor()
-	guest.open("/", "Create an account")
-	w.send(ann, "Close sign-up", "now takes an invite", "settings_update")
-
+	ann.open(adminPage+"invites", "")
 	ann.fill("Username", "no such name")
 	ann.press("Make invite", "letters")
 	ann.fill("Username", "carol")
@@ -205,6 +203,9 @@ func (w *walk) give() {
 	ann.pick("A group", "editor")
 	ann.fill("Their name", "staff")
 	w.send(ann, "Give role", "is given to", "permit_grant")
+	ann.press("Change: editor", "")
+	ann.fill("Days", "7")
+	w.send(ann, "Save", "is changed for", "permit_update")
 	ann.press("Remove: editor", "Take the role")
 	w.send(ann, "Remove", "no longer given", "permit_revoke")
 }
@@ -239,6 +240,49 @@ func (w *walk) managePerson(guest *visitor) {
 	ann.pick("Done")
 	ann.press("Search", "events")
 	ann.open(adminPage+"person&id=nobody", "There is nothing here")
+}
+
+// newcomers has one person sign up with no invite, and another come with a temporary password.
+func (w *walk) newcomers() {
+	ann := w.ann
+	ann.open(adminPage+"invites", "")
+	ann.press("Let anyone sign up", "Let anyone sign up\\?")
+	w.send(ann, "Open sign-up", "Anyone can now sign up", "settings_update")
+	guest := ann.newVisitor()
+	guest.open("/", "")
+	guest.press("Create an account", "Create your account")
+	guest.fill("Username", "dora", "Password", passphrase)
+	w.send(guest, "Create account", "dora", "signup")
+	w.send(ann, "Close sign-up", "now takes an invite", "settings_update")
+
+	ann.mustRun(fmt.Sprintf("echo %s | %s account create emil --must-change -f %s --state %s", passphrase, e2e.Program(ann.t, "pinfold"), ann.PolicyDir, ann.StateDir))
+	e2e.Eventually(ann.t, func() error {
+		ann.open(adminPage, "")
+		if !strings.Contains(ann.read(ann.page).Text, "emil") {
+			return errors.New("the new account is not listed")
+		}
+		return nil
+	})
+	guest.page.ForgetCookies(ann.t)
+	guest.open("/_pinfold/", "Sign in")
+	guest.fill("Username", "emil", "Password", passphrase)
+	w.send(guest, "Sign in", "Choose your own password", "login")
+	guest.fill("Current password", passphrase, "New password", passphrase+" again")
+	w.send(guest, "Change password", "[Ss]ign in with the new one", "password_change")
+}
+
+// lockOut comes last, because the limits count this address too.
+func (w *walk) lockOut() {
+	guest := w.ann.newVisitor()
+	guest.open("/_pinfold/", "Sign in")
+	e2e.Eventually(guest.t, func() error {
+		guest.fill("Username", "emil", "Password", "a guess")
+		guest.press("Sign in", "wrong|[Tt]oo many")
+		if guest.read(guest.page).Status != http.StatusTooManyRequests {
+			return errors.New("wrong passwords are still tried")
+		}
+		return nil
+	})
 }
 
 func (w *walk) signIn(v *visitor, password string) {

@@ -66,7 +66,7 @@ func axeSource(tb testing.TB) string {
 	tb.Helper()
 	axe.Lock()
 	defer axe.Unlock()
-	if axe.source == nil {
+	if len(axe.source) == 0 {
 		var err error
 		axe.source, err = exec.CommandContext(tb.Context(), e2e.Tool(tb, "node"), "--print", `fs.readFileSync(require.resolve("axe-core/axe.min.js"), "utf8")`).Output()
 		e2e.Must(tb, err)

@@ -122,7 +122,7 @@ func accessDeed(e *audit.Entry, target string) deed {
 	share := "a link to " + folder
 	switch {
 	case e.Event == audit.EventShareRevoke && isByAdminRoute(e):
-		share = "a share of " + folder + " by " + target
+		share = target + "'s share of " + folder
 	case e.Target != "":
 		share = "a share of " + folder + " with " + target
 	case !e.Link:
