@@ -215,6 +215,7 @@ func TestTheDriveWorksByKeyboardOnAPhone(t *testing.T) {
 	inspect("The link is ready")
 	expect(t, alice, liveShares, "create create")
 	alice.Press(t, "End: bob")
+	alice.Press(t, "End")
 	alice.AwaitText(t, "The share with bob has ended")
 	alice.Press(t, "Done")
 
@@ -251,6 +252,7 @@ func TestTwoPeopleUseTheDrive(t *testing.T) {
 		expect(t, alice, fmt.Sprintf(`fetch("/files/alice/trip/film", {method: "PUT", body: new Blob([new Uint8Array(%d)])}).then(r => r.status)`, size), "200")
 		expect(t, bob, `fetch("/files/alice/trip/film", {cache: "no-store"}).then(r => (window.download = r).headers.get("content-length"))`, strconv.Itoa(size))
 		press(t, alice, "End: bob, View")
+		alice.Click(t, ".question [value=yes]")
 		alice.AwaitText(t, "The share with bob has ended")
 		expect(t, bob, `download.arrayBuffer().then(() => "whole", () => "broken off")`, "broken off")
 		expect(t, bob, `fetch("/files/alice/trip/plan.txt").then(r => r.status)`, "403")

@@ -67,14 +67,19 @@ func arriveByInvite(ann *visitor) *visitor {
 	if shown := ben.read(ben.page); shown.Status != 200 || !strings.HasSuffix(shown.URL, "/ben/") {
 		ben.t.Errorf("the first screen is a %d at %s:\n%s", shown.Status, shown.URL, shown.Text)
 	}
-	if ben.stores {
+	// The drive shows an empty folder by itself.
+	if strings.Contains(ben.policy, "/browse/") {
 		ben.open("/_pinfold/", "")
 		ben.press("Add files: ben", "Add files")
-		ben.upload("first.txt", "first")
-		ben.press("See what you sent", "first.txt")
 	} else {
 		ben.expect("Your folder is empty")
-		ben.upload("first.txt", "first")
+	}
+	ben.upload("first.txt", "first")
+	if ben.stores {
+		ben.page.Evaluate(ben.t, "window.confirm = () => false")
+		ben.page.Attach(ben.t, "Choose", filepath.Join(ben.shellDir, "first.txt"))
+		ben.page.AwaitText(ben.t, "Not sent. The earlier file stays.")
+		ben.press("See what you sent", "first.txt")
 	}
 	return ben
 }
@@ -93,7 +98,7 @@ func (v *visitor) upload(name, content string) {
 }
 
 func makeTokens(ann *visitor) {
-	for _, path := range []string{"", "trip/day one", "trip/day one/café's map.txt"} {
+	for _, path := range []string{"", "v1.2", "trip/day one/café's map.txt"} {
 		ann.open("/_pinfold/?page=token", "")
 		ann.fill("Name", "Backup", "Folder or file", path)
 		ann.press("Make token", "How to use it")
@@ -128,6 +133,9 @@ func (v *visitor) openLink(stranger *visitor, path, access, password, want strin
 }
 
 func shareByLinks(ann *visitor, strangers map[string]*visitor) {
+	ann.share("nosuch", []string{"Anyone who has a link"})
+	ann.press("Share", "There is no folder or file")
+	ann.openLink(strangers[""], "v1.2", "View", "", "README")
 	for password, stranger := range strangers {
 		ann.openLink(stranger, "notes.txt", "View", password, contentOf("ann/notes.txt"))
 		ann.openLink(stranger, "trip", "View", password, "plan.txt")

@@ -38,7 +38,7 @@ type deployment struct {
 }
 
 // firstFiles are the files that the server has at the start. The content of each is what contentOf says.
-var firstFiles = []string{"ann/notes.txt", "ann/trip/plan.txt", "ann/trip/day one/café's map.txt", "ann/inbox/old.txt"}
+var firstFiles = []string{"ann/notes.txt", "ann/trip/plan.txt", "ann/trip/day one/café's map.txt", "ann/inbox/old.txt", "ann/v1.2/README"}
 
 func contentOf(path string) string { return "This is " + path + "." }
 

@@ -142,10 +142,17 @@ func TestTheLatestReleaseOpensNoDropBoxAndNoLinkWithAPassword(t *testing.T) {
 	library.AwaitEnforced(t, "gate/library")
 	lena := scenario.NewUser().With(policytest.Claims{"sub": "lena"})
 	omar := scenario.NewUser().With(policytest.Claims{"sub": "omar"})
+	create := func(at kube.Pod, folder, rest string) string {
+		return at.Expect(t, as(lena, "POST /_pinfold/shares").With(`{"bucket": "desks", "root": "lena/`+folder+`", `+rest+"}"), e2e.Answered).Made().Secret
+	}
+	// share returns once both pods have the Share, which they show by opening an ordinary link that was made after it.
 	share := func(at kube.Pod, folder, rest string) string {
-		made := at.Expect(t, as(lena, "POST /_pinfold/shares").With(`{"bucket": "desks", "root": "lena/`+folder+`", `+rest+"}"), e2e.Answered).Made()
-		library.AwaitEnforced(t, "share/"+made.ID)
-		return made.Secret
+		secret := create(at, folder, rest)
+		later := create(at, "later", `"link": true`)
+		for _, pod := range []kube.Pod{old, current} {
+			pod.Await(t, e2e.Call("GET /shelf/desks/lena/later/a?share="+later), e2e.Allowed)
+		}
+		return secret
 	}
 	const (
 		desk   = " /shelf/desks/lena/"
@@ -158,6 +165,7 @@ func TestTheLatestReleaseOpensNoDropBoxAndNoLinkWithAPassword(t *testing.T) {
 		// The release must not make a link that lacks the password which was asked for.
 		old.Expect(t, as(lena, "POST /_pinfold/shares").With(`{"bucket": "desks", "root": "lena", "link": true, "password": "a"}`), "400 VALIDATION_ERROR")
 		secret := share(current, "locked", `"link": true, "password": "`+password+`"`)
+		library.AwaitCondition(t, "gate/library", "Programmed", "False SidecarsOutdated")
 		sealed := current.Expect(t, unlock(secret, password), e2e.Answered).Cookie()
 		current.Expect(t, e2e.Call(file, sealed), e2e.Allowed)
 		old.Expect(t, e2e.Call(file, sealed), "401 UNAUTHORIZED")

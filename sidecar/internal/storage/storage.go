@@ -3,6 +3,7 @@
 package storage
 
 import (
+	"cmp"
 	"context"
 	"encoding/xml"
 	"errors"
@@ -15,6 +16,7 @@ import (
 
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/forward"
+	"pinfold.dev/pinfold/sidecar/internal/locate"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
@@ -63,12 +65,35 @@ func Stat(ctx context.Context, c *feature.Call, url string) Info {
 	return Info{Kind: File, Size: found.Size, Modified: found.Modified}
 }
 
+// Find asks the app what is at a Place, by whichever routes the caller could view it. Only a WebDAV route's answer is sure: any other app
+// may answer 404 for a folder that it does not list, or 200 for any URL.
+func Find(ctx context.Context, c *feature.Call, place locate.Place) (kind Kind, isSure bool) {
+	finder := locate.For(c.Policy, c.Principal().Credential, c.Principal().Subject)
+	file := locate.Place{Bucket: place.Bucket, Path: place.Path, IsFile: true}
+	if url := finder.WebDAV(file); url != "" {
+		kind = Stat(ctx, c, url).Kind
+		return kind, kind != Unknown
+	}
+	asFile := look(ctx, c, finder.Read(file))
+	if asFile == http.StatusOK {
+		return File, false
+	}
+	folder := locate.Place{Bucket: place.Bucket, Path: place.Path}
+	switch asFolder := look(ctx, c, cmp.Or(finder.List(folder), finder.Read(folder))); {
+	case asFolder == http.StatusOK:
+		return Folder, false
+	case asFolder == http.StatusNotFound && asFile == http.StatusNotFound:
+		return Missing, false
+	}
+	return Unknown, false
+}
+
 // ErrNoAnswer means that a request to the app was not allowed, or that the app did not answer it.
 var ErrNoAnswer = errors.New("the app could not be asked")
 
 // MakeFolder makes the folder at a WebDAV route's URL, if the app says that there is none. The app may still refuse to. The folders above
 // it are made too, though the caller may not write there: whoever may have the folder needs the way to it.
-func MakeFolder(ctx context.Context, c *feature.Call, url string) error {
+func MakeFolder(ctx context.Context, c *feature.Call, url string) (isMade bool, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	status, _ := ask(ctx, c, "PROPFIND", url)
@@ -79,9 +104,9 @@ func MakeFolder(ctx context.Context, c *feature.Call, url string) error {
 		}
 	}
 	if status == 0 {
-		return ErrNoAnswer
+		return false, ErrNoAnswer
 	}
-	return nil
+	return status == http.StatusCreated, nil
 }
 
 // makeAll sends a MKCOL for a decoded path. If the app lacks the folder's parent, and that is below the top of the route, it makes that first.
@@ -97,8 +122,16 @@ func makeAll(ctx context.Context, allowed *feature.Call, folder string) (status 
 
 // IsMissing reports whether the app answers 404 for a URL.
 func IsMissing(ctx context.Context, c *feature.Call, url string) bool {
-	status, _ := ask(ctx, c, http.MethodHead, url)
-	return status == http.StatusNotFound
+	return look(ctx, c, url) == http.StatusNotFound
+}
+
+// look returns the status that a GET of a URL gets. It tries HEAD first. Some routers answer that with 404 or 405 where a GET would work.
+func look(ctx context.Context, c *feature.Call, url string) (status int) {
+	status, _ = ask(ctx, c, http.MethodHead, url)
+	if status == http.StatusNotFound || status == http.StatusMethodNotAllowed {
+		status, _ = ask(ctx, c, http.MethodGet, url)
+	}
+	return status
 }
 
 // passedOn are the caller's own headers that an app may need in order to answer.

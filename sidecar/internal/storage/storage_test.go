@@ -30,8 +30,8 @@ func TestTheAppIsAskedOnlyWhatThePolicyAllows(t *testing.T) {
 	g := NewGate(t, policytest.Edit(t, policytest.People, "  routes:\n", davRoute)+
 		policytest.Object("PathGrant", "report", "{subjects: [{user: lena}], bucket: scans, root: report, operations: [read]}"))
 	for url, want := range map[string]string{
-		"/dav/desks/lena/a":         "HEAD by lena, PROPFIND by lena, MKCOL by lena",
-		"/dav/scans/report":         "HEAD by lena, PROPFIND by lena",
+		"/dav/desks/lena/a":         "HEAD by lena, GET by lena, PROPFIND by lena, MKCOL by lena",
+		"/dav/scans/report":         "HEAD by lena, GET by lena, PROPFIND by lena",
 		"/dav/desks/omar/a":         "",
 		"/dav/desks/lena/../omar/a": "",
 		"/unrouted":                 "",
@@ -40,7 +40,8 @@ func TestTheAppIsAskedOnlyWhatThePolicyAllows(t *testing.T) {
 		g.App = &http.Client{Transport: app}
 		c := callBy(g, "lena")
 		Equal(t, url+" is missing", storage.IsMissing(t.Context(), c, url), want != "")
-		Equal(t, url+" gets an answer", storage.MakeFolder(t.Context(), c, url) == nil, strings.Contains(want, "MKCOL"))
+		_, err := storage.MakeFolder(t.Context(), c, url)
+		Equal(t, url+" gets an answer", err == nil, strings.Contains(want, "MKCOL"))
 		Equal(t, url, strings.Join(app.asked, ", "), want)
 	}
 }
@@ -70,7 +71,9 @@ func TestTheFoldersAboveARootAreMadeUpToTheTopOfTheRoute(t *testing.T) {
 	} {
 		app := &folderApp{folders: []string{existing}}
 		g.App = &http.Client{Transport: app}
-		e2e.Must(t, storage.MakeFolder(t.Context(), callBy(g, "lena"), "/dav/scans/teams/maps/old/"))
+		isMade, err := storage.MakeFolder(t.Context(), callBy(g, "lena"), "/dav/scans/teams/maps/old/")
+		e2e.Must(t, err)
+		Equal(t, "it is said to be made", isMade, want != existing)
 		Equal(t, "the folders of an app that had "+existing, strings.Join(app.folders, " "), want)
 	}
 }

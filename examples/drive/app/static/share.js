@@ -1,6 +1,6 @@
 // The share dialog. Pinfold keeps the shares, so every request here goes to /_pinfold/shares.
 import {bucket, call, callJSON, covers, pathOf, urlOf} from "./api.js";
-import {$, attempt, day, element, moment, nameOf, openDialog, row, whenIdle} from "./ui.js";
+import {$, ask, attempt, day, element, moment, nameOf, openDialog, row, whenIdle} from "./ui.js";
 
 // Each level has a hint for the kinds of item that it applies to.
 const levels = [
@@ -59,6 +59,9 @@ export function openSharing({path, kind}, viewer) {
     if (pathOf(share) !== path) return row(title, `${levelName(share)} · through the folder “${nameOf(pathOf(share))}”`);
     const item = row(title, `${levelName(share)}${share.link ? " · made " + moment(share.created_at) : ""} · ends ${day(share.expires_at)}`);
     const onclick = act(async () => {
+      const text = share.link ? "It stops working at once, and cannot be brought back." : "It stops working at once.";
+      const {agreed} = await ask({title: share.link ? "End this link?" : `End the share with ${who}?`, text, yes: "End"});
+      if (!agreed) return;
       await end(share);
       if (share.id === link?.id) showLink(undefined);
       $("[data-close]", dialog).focus();

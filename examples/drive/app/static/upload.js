@@ -74,7 +74,7 @@ async function store(file, path, isListed, item, mayReplace) {
   }
   if (!await mayReplace(path)) return show(item, "skipped", "Skipped. The earlier file stays.");
   await put(file, path, item, {});
-  show(item, "sent", "Replaced");
+  show(item, "sent", `Replaced “${nameOf(path)}”`);
 }
 
 // put uses XMLHttpRequest, because fetch does not report an upload's progress.

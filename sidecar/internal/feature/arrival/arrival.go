@@ -22,7 +22,10 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/storage"
 )
 
-const homePath = "/_pinfold/"
+const (
+	homePath  = "/_pinfold/"
+	adminPath = "/_pinfold/admin/"
+)
 
 // EmptyPage renders the page for one of the caller's own roots that the app does not have.
 type EmptyPage func(c *feature.Call, root *inventory.Root) response.Response
@@ -38,18 +41,23 @@ func New(env *feature.Env, emptyPage EmptyPage) feature.Feature {
 		return feature.Feature{}
 	}
 	a := arrivals{emptyPage: emptyPage, looked: lifetime.Keep(env.GateScope, newLooked)}
-	return feature.Feature{Present: leaveTop, Unrouted: leaveUnroutedTop, Intercept: a.prepareRoot}
+	return feature.Feature{Present: leaveTop, Unrouted: leaveUnrouted, Intercept: a.prepareRoot}
 }
 
-// leaveUnroutedTop sends a browser to the person's page, if the app has nothing at the site's own address.
-func leaveUnroutedTop(c *feature.Call) (response.Response, bool) {
-	return response.Redirect(http.StatusFound, homePath), c.URL.Path == "/" && c.Request.IsNavigation() && !c.Policy.Gate.Shadow
+// leaveUnrouted sends a browser to the person's page, if the app has nothing at the site's own address. It also adds the slash that people
+// leave off when they type a page's address.
+func leaveUnrouted(c *feature.Call) (response.Response, bool) {
+	next := map[string]string{"/": homePath, "/_pinfold": homePath}[c.URL.Path]
+	if c.URL.Path+"/" == adminPath && c.Policy.Gate.SelfService.Admin != nil {
+		next = adminPath
+	}
+	return response.Redirect(http.StatusFound, next), next != "" && c.Request.IsNavigation() && !c.Policy.Gate.Shadow
 }
 
 // leaveTop sends a person who may not list the top of a file route to their one folder, or else to their page.
 func leaveTop(ctx context.Context, c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
 	if c.Route != nil && !c.Route.GoesToApp() && c.URL.Path == "/" {
-		return leaveUnroutedTop(c)
+		return leaveUnrouted(c)
 	}
 	lacksAccess := slices.Contains([]string{"NO_GRANT", "PATH_OUTSIDE_ROOT", "READ_NOT_ALLOWED"}, refusal.Code)
 	if !lacksAccess || !c.Request.IsNavigation() || c.Principal().Credential != identity.User || !isTop(c) {
@@ -89,8 +97,8 @@ func (l *looked) Close() error {
 	return nil
 }
 
-// prepareRoot sees to it that a caller's own root does not answer 404. A WebDAV route can make the folder. On any other route, a browser
-// gets a page in place of the app's error.
+// prepareRoot sees to it that a caller's own root does not answer 404. A WebDAV route can make the folder. A person's browser gets a page
+// in place of the app's error, and in place of the bare listing of a folder that has just been made.
 func (a arrivals) prepareRoot(ctx context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	isWebDAV := c.Route.Spec.Protocol == bundle.WebDAVHandler
 	if c.App == nil || !isWebDAV && !c.Request.IsNavigation() {
@@ -105,30 +113,41 @@ func (a arrivals) prepareRoot(ctx context.Context, c *feature.Call) (response.Re
 	isRoot := files[0].Path.Clean+"/" == decision.Root
 	// A root may be one file, which must not become a folder.
 	isFolder := !isRoot || strings.HasSuffix(c.URL.Path, "/") || path.Base(decision.Root) == c.Principal().Subject
-	switch {
-	case !isFolder, isRoot && c.Request.Method == "MKCOL":
-	case isWebDAV:
-		a.makeFolder(ctx, c, root)
-	case isRoot && c.Principal().Credential == identity.User && storage.IsMissing(ctx, c, c.URL.RawPath):
+	if !isFolder || isRoot && c.Request.Method == "MKCOL" {
+		return response.Response{}, nil
+	}
+	isMade := isWebDAV && a.makeFolder(ctx, c, root)
+	isArriving := isRoot && c.Request.IsNavigation() && c.Principal().Credential == identity.User
+	if isArriving && (isMade || isMissing(ctx, c, isWebDAV)) {
 		return a.showEmpty(ctx, c, root)
 	}
 	return response.Response{}, nil
 }
 
-// makeFolder makes a root that the app lacks. Parallel requests wait for one attempt. A caller who may not write makes none, so that
-// they do not keep the next caller from making it.
-func (a arrivals) makeFolder(ctx context.Context, c *feature.Call, root locate.Place) {
+// isMissing reports whether the app lacks the folder that the request is for. Some WebDAV servers answer a GET of any folder with 404.
+func isMissing(ctx context.Context, c *feature.Call, isWebDAV bool) bool {
+	if isWebDAV {
+		return storage.Stat(ctx, c, c.URL.RawPath).Kind == storage.Missing
+	}
+	return storage.IsMissing(ctx, c, c.URL.RawPath)
+}
+
+// makeFolder makes a root that the app lacks, and reports whether this request made it. Parallel requests wait for one attempt. A caller who
+// may not write makes none, so that they do not keep the next caller from making it.
+func (a arrivals) makeFolder(ctx context.Context, c *feature.Call, root locate.Place) (isMade bool) {
 	if _, isKnown := a.looked.GetIfPresent(root); isKnown {
-		return
+		return false
 	}
 	url := locate.For(c.Policy, c.Principal().Credential, c.Principal().Subject).WebDAV(root)
 	if _, refusal := c.Another(ctx, "MKCOL", url); refusal != nil {
-		return
+		return false
 	}
 	// If the app cannot be asked, the caller's own request says so.
-	_, _ = a.looked.Get(ctx, root, otter.LoaderFunc[locate.Place, struct{}](func(ctx context.Context, _ locate.Place) (struct{}, error) {
-		return struct{}{}, storage.MakeFolder(ctx, c, url)
+	_, _ = a.looked.Get(ctx, root, otter.LoaderFunc[locate.Place, struct{}](func(ctx context.Context, _ locate.Place) (_ struct{}, err error) {
+		isMade, err = storage.MakeFolder(ctx, c, url)
+		return struct{}{}, err
 	}))
+	return isMade
 }
 
 func (a arrivals) showEmpty(ctx context.Context, c *feature.Call, place locate.Place) (response.Response, *response.Refusal) {

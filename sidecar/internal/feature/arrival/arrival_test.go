@@ -9,6 +9,8 @@ import (
 	. "pinfold.dev/pinfold/sidecar/internal/testing/sidecartest"
 )
 
+const davRoute = "  routes:\n    - {match: '/dav/{bucket}/{path...}', accept: [user, token], webdav: {bucket: $(path.bucket), path: $(path.path)}}\n"
+
 // emptyApp has no files. It notes the folders that it is asked to make.
 type emptyApp struct{ made []string }
 
@@ -21,8 +23,7 @@ func (a *emptyApp) RoundTrip(req *http.Request) (*http.Response, error) {
 }
 
 func TestOnlyAFolderOfOneWhoMayWriteIsMade(t *testing.T) {
-	const route = "  routes:\n    - {match: '/dav/{bucket}/{path...}', accept: [user, token], webdav: {bucket: $(path.bucket), path: $(path.path)}}\n"
-	yaml := policytest.Edit(t, policytest.People, "  routes:\n", route) + APIToken("reader", "scope: read}") + APIToken("writer", "scope: write}") +
+	yaml := policytest.Edit(t, policytest.People, "  routes:\n", davRoute) + APIToken("reader", "scope: read}") + APIToken("writer", "scope: write}") +
 		policytest.Object("PathGrant", "report", "{subjects: [{user: lena}], bucket: scans, root: report, operations: [read, write]}")
 	const desk = "/dav/desks/lena/"
 	for _, tc := range []struct {
@@ -51,12 +52,24 @@ func TestOnlyAFolderOfOneWhoMayWriteIsMade(t *testing.T) {
 	}
 }
 
+func TestABrowserGetsAPageForAFolderThatIsNewOrCannotBeMade(t *testing.T) {
+	g := NewGate(t, policytest.Edit(t, policytest.People, "  routes:\n", davRoute))
+	g.App = &http.Client{Transport: &emptyApp{}}
+	for _, folder := range []string{"/dav/desks/lena/", "/dav/scans/maps/"} {
+		shown := g.Expect(Page(http.StatusOK), "GET "+folder, User("lena", "cartographers"), Navigation)
+		Equal(t, folder+" is shown as empty", strings.Contains(string(shown.Body), "Your folder is empty"), true)
+	}
+	g.Expect(Allowed, "PROPFIND /dav/scans/maps/", User("lena", "cartographers"))
+}
+
 func TestABrowserIsLedFromTheTop(t *testing.T) {
 	g := NewGate(t, policytest.Edit(t, policytest.People, "{name: desks}\nspec: {}", "{name: desks}\nspec: {onViolation: Deny}"))
 	for _, tc := range []struct{ name, path, caller, want string }{
 		{"with one folder", "/list/desks/", User("lena"), "/list/desks/lena/"},
 		{"with two", "/list/desks/", User("lena", "cartographers"), "/_pinfold/"},
 		{"where the app has no top", "/", User("lena"), "/_pinfold/"},
+		{"at the person's page without its slash", "/_pinfold", User("lena"), "/_pinfold/"},
+		{"at the administrator's without its slash", "/_pinfold/admin", User("lena"), "/_pinfold/admin/"},
 	} {
 		Equal(t, tc.name, g.Expect(Redirected, "GET "+tc.path, tc.caller, Navigation).Headers.First("location"), tc.want)
 	}

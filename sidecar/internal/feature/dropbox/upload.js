@@ -4,16 +4,24 @@ const tally = {waiting: 0, sent: 0, failed: 0};
 let queue = Promise.resolve();
 
 // reasons says what a file server means by a status.
-const noFolder = "The folder does not exist.", noUploads = "This server does not take uploads.";
-const reasons = {404: noFolder, 409: noFolder, 405: noUploads, 501: noUploads, 413: "It is too large.", 507: "The server is full."};
+const noFolder = "The folder does not exist, or it holds a folder of this name.";
+const reasons = {
+  404: noFolder, 409: noFolder, 405: "This server takes no upload under that name.", 501: "This server does not take uploads.",
+  413: "It is too large.", 507: "The server is full.",
+};
+
+// replaces resolves to whether the folder has a file at the URL. Only someone who can look into the folder can be told.
+const replaces = url => "asks" in chooser.dataset && fetch(url, {method: "HEAD", redirect: "manual", cache: "no-store"}).then(answer => answer.ok, () => false);
 
 // put resolves to "" if the server has stored the file, and otherwise to the reason why not.
-function put(file, progress) {
+async function put(file, progress) {
   const {to, query, max, limit, whole} = chooser.dataset;
   if (+max && file.size > +max) return `It is larger than ${limit}.`;
+  const url = to + (whole === undefined ? encodeURIComponent(file.name) : "") + query;
+  if (await replaces(url) && !confirm(`Replace “${file.name}”? That cannot be undone.`)) return "The earlier file stays.";
   return new Promise(resolve => {
     const request = new XMLHttpRequest();
-    request.open("PUT", to + (whole === undefined ? encodeURIComponent(file.name) : "") + query);
+    request.open("PUT", url);
     request.responseType = "json";
     request.upload.onprogress = event => progress.value = event.loaded / event.total || 0;
     request.onerror = () => resolve("The connection broke off, or this is a folder and not a file.");

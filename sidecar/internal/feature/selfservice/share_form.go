@@ -31,7 +31,7 @@ type shareFormView struct {
 	Folder        string
 	Withs, Levels []page.Option
 	MaxDays       int64
-	// AsksType is set unless the app can tell a file from a folder.
+	// AsksType is set unless the app can tell a file from a folder for sure.
 	AsksType bool
 	// Doubt asks whether to share with someone who may not exist. Doubted is the value of the button that does so anyway.
 	Doubt, Doubted string
@@ -151,21 +151,33 @@ func (v *visit) readShareForm(ctx context.Context, root *inventory.Root, maxDays
 	return in, refusal
 }
 
-// typeOf returns the root_type of a new share. A WebDAV server is asked, and also tells whether the path exists. Elsewhere the form must say.
+// typeOf returns the root_type of a new share. The app is asked, which also tells whether the path exists. Where its answer is not sure,
+// the form's own choice comes first.
 func (v *visit) typeOf(ctx context.Context, root *inventory.Root, files writes.Files) (string, *response.Refusal) {
 	if inventory.Covers(files.Root, root.Root) {
 		return bundle.RootFolder, nil
 	}
-	url := locate.For(v.c.Policy, identity.User, v.c.Principal().Subject).WebDAV(locate.Place{Bucket: files.Bucket, Path: files.Root, IsFile: true})
-	switch kind := storage.Stat(ctx, v.c, url).Kind; {
+	kind, isSure := storage.Find(ctx, v.c, locate.Place{Bucket: files.Bucket, Path: files.Root})
+	chosen := v.form.Value("type")
+	// A drop box may be meant to make its folder.
+	isMissing := kind == storage.Missing && !inventory.OnlyStores(files.Operations)
+	switch {
+	case chosen != "" && !isSure:
+		return chosen, nil
 	case kind == storage.File || kind == storage.Folder:
 		return inventory.RootType(kind == storage.File), nil
-	case kind == storage.Missing && !inventory.OnlyStores(files.Operations):
-		return "", response.Invalid("path", "There is no folder or file at "+files.Root+". Check its spelling, and its capital letters.")
-	case v.form.Value("type") == "" && strings.HasSuffix(v.form.Value("path"), "/"):
+	case isMissing && isSure:
+		return "", refuseMissing(files.Root, "")
+	case isMissing:
+		return "", refuseMissing(files.Root, " To share it anyway, say under “It is” what it is.")
+	case strings.HasSuffix(v.form.Value("path"), "/"):
 		return bundle.RootFolder, nil
 	}
-	return v.form.Value("type"), nil
+	return "", nil
+}
+
+func refuseMissing(path, advice string) *response.Refusal {
+	return response.Invalid("path", "There is no folder or file at "+path+". Check its spelling, and its capital letters."+advice)
 }
 
 // receiver returns who the form names. doubt is empty if they are known to exist. It never depends on whether anyone holds an email or a

@@ -176,7 +176,7 @@ func linkPath(c *feature.Call, place locate.Place, operations []string) string {
 func prepareDropBox(ctx context.Context, c *feature.Call, share *inventory.Share) {
 	if !share.IsFile && inventory.OnlyStores(share.Operations) {
 		// If this fails, the upload page says that the folder does not exist.
-		_ = storage.MakeFolder(ctx, c, locate.For(c.Policy, identity.User, c.Principal().Subject).WebDAV(share.Place()))
+		_, _ = storage.MakeFolder(ctx, c, locate.For(c.Policy, identity.User, c.Principal().Subject).WebDAV(share.Place()))
 	}
 }
 

@@ -115,9 +115,12 @@ func (v *visit) tokenFiles(ctx context.Context, folders []page.Option, scope str
 		return nil, response.Invalid("folder", "You cannot do that in this folder yourself. Choose another under “Where”, or change “Access”.")
 	}
 	path, refusal := v.pathIn(root)
-	if refusal == nil && scope == "read" {
-		// A token that can write may be meant to make the path.
-		_, refusal = v.typeOf(ctx, root, writes.Files{Bucket: root.Bucket, Root: path, Operations: operations})
+	// A token that can write may be meant to make the path.
+	if refusal == nil && scope == "read" && !inventory.Covers(path, root.Root) {
+		kind, isSure := storage.Find(ctx, v.c, locate.Place{Bucket: root.Bucket, Path: path})
+		if kind == storage.Missing && isSure {
+			refusal = refuseMissing(path, "")
+		}
 	}
 	return []writes.Files{{Bucket: root.Bucket, Root: path, Operations: operations}}, refusal
 }
@@ -168,8 +171,8 @@ func (v *visit) viewableBy(ctx context.Context, token *inventory.Token) (places 
 		}
 	}
 	for _, files := range token.Files {
-		place := locate.Place{Bucket: files.Bucket, Path: files.Root, IsFile: true}
-		kind := storage.Stat(ctx, v.c, locate.For(v.c.Policy, identity.User, v.c.Principal().Subject).WebDAV(place)).Kind
+		place := locate.Place{Bucket: files.Bucket, Path: files.Root}
+		kind, _ := storage.Find(ctx, v.c, place)
 		looksLikeFile := (&bundle.Share{Files: bundle.Files{Root: files.Root}}).IsFile(v.me.OwnIn(files.Bucket)...)
 		place.IsFile = kind == storage.File || kind != storage.Folder && looksLikeFile
 		if slices.Contains(files.Operations, "read") {
