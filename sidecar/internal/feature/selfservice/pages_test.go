@@ -67,6 +67,29 @@ func TestARefusedFormKeepsWhatWasTypedButNoPassword(t *testing.T) {
 	Equal(t, "shares", len(Items[item](s, "shares", lena)), 0)
 }
 
+// appWithoutHEAD has the folder lena/v1.2 and the file lena/README. Like some routers, it answers every HEAD with 404.
+type appWithoutHEAD struct{}
+
+func (appWithoutHEAD) RoundTrip(req *http.Request) (*http.Response, error) {
+	if req.Method == http.MethodGet && (req.URL.Path == "/list/desks/lena/v1.2/" || req.URL.Path == "/shelf/desks/lena/README") {
+		return &http.Response{StatusCode: http.StatusOK, Body: http.NoBody}, nil
+	}
+	return &http.Response{StatusCode: http.StatusNotFound, Body: http.NoBody}, nil
+}
+
+func TestTheShareFormAsksTheAppWhatAPathIs(t *testing.T) {
+	s := NewSite(t, policytest.People)
+	s.App = &http.Client{Transport: appWithoutHEAD{}}
+	share := func(status int, fields string) response.Response {
+		return s.Submit(status, shareForm, "with=link&"+fields, lena)
+	}
+	s.Shows(share(http.StatusOK, "access=list read&path=v1.2"), "/list/desks/lena/v1.2/?share=")
+	s.Shows(share(http.StatusOK, "access=list read&path=README"), "/shelf/desks/lena/README?share=")
+	s.Shows(share(http.StatusBadRequest, "access=create&path=README/"), "is a file")
+	s.Shows(share(http.StatusBadRequest, "access=list read&path=trap"), "There is no folder or file at lena/trap.", "To share it anyway")
+	s.Shows(share(http.StatusOK, "access=list read&path=trap&type=folder"), "/list/desks/lena/trap/?share=")
+}
+
 func TestATokensPathIsNeverIgnored(t *testing.T) {
 	s := NewSite(t, policytest.People)
 	const fields = "name=a&access=read&path=trip"
