@@ -74,12 +74,14 @@ test-quick: ## Run the tests that need no Envoy, cluster, Redis or browser
 	go test -short $$(go list ./... | grep -v /pinfold/test/)
 
 BACKENDS := nginx apache2=apache2-bin rclone litmus cadaver
+# go test starts packages in the order given. These take longest, and would otherwise run alone at the end.
+SLOWEST := ./test/cluster ./test/browser ./test/standalone
 
 .PHONY: test-go
 test-go: build demos tools released bin/opa bin/python bin/node
 	hack/need-packages.sh redis-server chromium $(BACKENDS)
 	go build -race -o bin/race/ ./cmd/...
-	hack/no-leftovers.sh go test -race -count=1 -timeout 30m ./...
+	hack/no-leftovers.sh go test -race -count=1 -timeout 30m $(SLOWEST) ./...
 
 .PHONY: released
 released:
