@@ -30,8 +30,7 @@ func TestPagesSayWhatCouldNotBeDone(t *testing.T) {
 	}
 
 	ann.open("/_pinfold/bootstrap", "Set up this site")
-	ann.fill("Bootstrap token", strings.TrimSpace(string(e2e.ReadFile(t, ann.StateDir, "bootstrap-token"))), "Username", "ann", "Password", passphrase)
-	ann.press("Create account", "Your access")
+	ann.bootstrap()
 	ann.open("/_pinfold/?page=token", "")
 	action := ann.page.Evaluate(t, `document.querySelector("main form").action`)
 	ann.fill("Name", "first")

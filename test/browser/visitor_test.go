@@ -152,9 +152,15 @@ func (d *deployment) setUp() *visitor {
 	ann := d.newVisitor()
 	ann.open("/", "Nobody has an account yet")
 	ann.press("set it up", "Set up this site")
-	ann.fill("Bootstrap token", strings.TrimSpace(string(e2e.ReadFile(d.t, d.StateDir, "bootstrap-token"))), "Username", "ann", "Password", passphrase)
-	ann.press("Create account", "Your access")
+	ann.bootstrap()
 	return ann
+}
+
+// bootstrap sends the open form that makes the first account, as ann.
+func (v *visitor) bootstrap() {
+	v.t.Helper()
+	v.fill("Bootstrap token", strings.TrimSpace(string(e2e.ReadFile(v.t, v.StateDir, "bootstrap-token"))), "Username", "ann", "Password", passphrase)
+	v.press("Create account", "Your access")
 }
 
 // view is what a page shows.

@@ -159,3 +159,6 @@ func (c *Call) Entry(event string) *audit.Entry {
 	}
 	return entry
 }
+
+// IsCurrent reports whether an expiry, in Unix seconds, lies after the time of the request. Zero means that there is no expiry.
+func (c *Call) IsCurrent(expiresAt int64) bool { return expiresAt == 0 || expiresAt > c.Time.Unix() }

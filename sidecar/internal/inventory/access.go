@@ -16,8 +16,12 @@ var (
 	DropBox = page.Option{Value: "create", Label: "Drop box", Hint: "Only add files to a folder, without seeing or replacing any."}
 )
 
-// LevelOf returns the level of access that has exactly the given operations, whether or not the pages offer it.
+// Levels are those that a grant or a Share can give, from the lowest. The slice must not be changed.
+var Levels = []page.Option{View, Edit, Delete}
+
+// LevelOf returns the level of access that has exactly the given operations, whether or not the pages offer it. share is no part of a level.
 func LevelOf(operations []string) page.Option {
+	operations = slices.DeleteFunc(slices.Clone(operations), func(operation string) bool { return operation == "share" })
 	return page.Option{Value: strings.Join(slices.Sorted(slices.Values(operations)), " "), Label: "As it is now", Hint: "Can " + Access(operations) + "."}
 }
 

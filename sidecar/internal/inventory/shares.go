@@ -46,7 +46,7 @@ func DescribeShare(c *feature.Call, id string, giver *Holdings) Share {
 
 // IsLive reports whether a token or Share has neither expired nor been ended by its owner's sign-out.
 func IsLive(c *feature.Call, owner string, issuedAt, expiresAt int64) bool {
-	return issuedAt > c.SignOuts.Lookup(owner).TokenCutOff && (expiresAt == 0 || expiresAt > c.Time.Unix())
+	return issuedAt > c.SignOuts.Lookup(owner).TokenCutOff && c.IsCurrent(expiresAt)
 }
 
 // SharesOf returns the live Shares that a user has given at this Gate.

@@ -110,7 +110,7 @@ func SubjectKeys(recorded bundle.OwnerSubjects) []string {
 
 // DescribeOwnerSubjects describes what a token or Share has recorded. The result is empty once that has expired.
 func DescribeOwnerSubjects(c *feature.Call, recorded bundle.OwnerSubjects) (view OwnerSubjects) {
-	if recorded.Until != 0 && recorded.Until <= c.Time.Unix() {
+	if !c.IsCurrent(recorded.Until) {
 		return view
 	}
 	for _, key := range SubjectKeys(recorded) {

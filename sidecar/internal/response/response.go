@@ -165,6 +165,11 @@ func Sentence(err error) string {
 	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
 }
 
+// DeniesViewing reports whether the refusal says no more than that the caller may not view a file or a folder.
+func (r *Refusal) DeniesViewing() bool {
+	return r.Code == "NO_GRANT" || r.Code == "PATH_OUTSIDE_ROOT" || r.Code == "READ_NOT_ALLOWED"
+}
+
 // Response renders the refusal as JSON, with the headers that its status calls for.
 func (r *Refusal) Response() Response {
 	a := JSON(r.Status, r)

@@ -38,5 +38,5 @@ func HasOpenInvite(c *feature.Call, data *bundle.Data) bool {
 // that ends in any other way is deleted.
 func IsOpen(c *feature.Call, invite *bundle.Invite) bool {
 	cutOff := c.SignOuts.Lookup(invite.By).TokenCutOff
-	return (invite.ExpiresAt == 0 || invite.ExpiresAt > c.Time.Unix()) && (cutOff == 0 || invite.CreatedAt > cutOff)
+	return c.IsCurrent(invite.ExpiresAt) && (cutOff == 0 || invite.CreatedAt > cutOff)
 }

@@ -17,6 +17,12 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
 
+// The paths of a person's own page, and of the administrators' pages.
+const (
+	HomePath  = "/_pinfold/"
+	AdminPath = "/_pinfold/admin/"
+)
+
 // maxNextBytes keeps the sign-in cookie, which holds the next URL, within the size that browsers store.
 const maxNextBytes = 2000
 

@@ -45,7 +45,7 @@ func checkNewPassword(field, label, chosen string) *response.Refusal {
 func passwordForm(c *feature.Call, problem *response.Refusal) response.Response {
 	view := passwordView{Form: formWith(c, problem), Account: c.Policy.Data.Accounts[c.Principal().Subject], Back: "/"}
 	if c.Policy.Gate.SelfService != nil {
-		view.Back = "/_pinfold/"
+		view.Back = site.HomePath
 	}
 	return passwordPage.Form(c.Policy.Gate, problem, view)
 }

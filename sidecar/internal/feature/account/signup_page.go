@@ -79,7 +79,7 @@ func bootstrapForm(c *feature.Call, problem *response.Refusal) response.Response
 	view.First = true
 	if view.Next == "/" && c.Policy.Gate.SelfService != nil {
 		// The first administrator's next steps are on their own page, to which a file server has no link.
-		view.Next = "/_pinfold/"
+		view.Next = site.HomePath
 	}
 	if problem != nil && problem.Status == http.StatusNotFound {
 		return page.Refusal(c.Policy.Gate, problem, page.Notice{Title: "This site is already set up", Link: site.LoginURL(view.Next), Label: "Sign in"})

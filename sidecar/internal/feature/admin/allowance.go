@@ -8,6 +8,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/policy/bundle"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 	"pinfold.dev/pinfold/sidecar/internal/store"
 )
 
@@ -28,7 +29,7 @@ func isAdministration(entry *audit.Entry) bool {
 }
 
 func isByAdminRoute(entry *audit.Entry) bool {
-	return entry.Route == bundle.AdminRule || strings.Contains(entry.Route, " "+pagePath)
+	return entry.Route == bundle.AdminRule || strings.Contains(entry.Route, " "+site.AdminPath)
 }
 
 // allowancesOf returns the rate-limit windows that must all have room for the history to keep an event.

@@ -63,13 +63,9 @@ func describeAssignment(c *feature.Call, id string) assignmentView {
 	return view
 }
 
-func isCurrent(c *feature.Call, expiresAt int64) bool {
-	return expiresAt == 0 || expiresAt > c.Time.Unix()
-}
-
 func listAssignments(c *feature.Call, permits bool) (views []assignmentView) {
 	for id, assignment := range c.Policy.Data.Assignments {
-		if (assignment.Role != "") == permits && isCurrent(c, assignment.ExpiresAt) {
+		if (assignment.Role != "") == permits && c.IsCurrent(assignment.ExpiresAt) {
 			views = append(views, describeAssignment(c, id))
 		}
 	}
@@ -105,7 +101,7 @@ func assign(ctx context.Context, c *feature.Call, event string, assignment *writ
 	if refusal == nil {
 		reply, refusal = c.Write(ctx, writes.Request{Assign: assignment}, func(data *bundle.Data, reply writes.Reply) bool {
 			stored, known := data.Assignments[reply.Name]
-			return known && isCurrent(c, stored.ExpiresAt)
+			return known && c.IsCurrent(stored.ExpiresAt)
 		})
 	}
 	view := describeAssignment(c, reply.Name)

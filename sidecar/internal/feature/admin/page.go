@@ -15,6 +15,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 //go:embed pages
@@ -23,8 +24,6 @@ var templates embed.FS
 func newPage[T any](name string) page.Page[T] {
 	return page.New[T](templates, "pages/frame.html", "pages/"+name+".html")
 }
-
-const pagePath = "/_pinfold/admin/"
 
 // frame is what every page of an administrator's shows.
 type frame struct {
@@ -114,7 +113,7 @@ type linkView struct {
 
 func personQuery(user string) string { return "page=person&id=" + request.EscapeValue(user) }
 
-func personURL(user string) string { return pagePath + "?" + personQuery(user) }
+func personURL(user string) string { return site.AdminPath + "?" + personQuery(user) }
 
 // matches reports whether any of the texts holds what the page's search field does, in any letter case.
 func (v *visit) matches(texts ...string) bool {

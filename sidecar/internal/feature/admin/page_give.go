@@ -18,6 +18,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/people"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 var givePage = newPage[*giveView]("give")
@@ -40,12 +41,10 @@ type giveView struct {
 	Changed *page.Row
 }
 
-var levels = []page.Option{inventory.View, inventory.Edit, inventory.Delete}
-
 func (v *visit) showGiveForm(asked *doubt) response.Response {
 	view := &giveView{frame: v.frame("access"), Spec: v.spec, IsRole: v.form.Query("page") == "role", Doubt: asked}
 	view.Withs = []page.Option{{Value: "person", Label: "A person"}, {Value: "group", Label: "A group"}, {Value: "everyone", Label: "Everyone who is signed in"}}
-	view.Levels = levels
+	view.Levels = inventory.Levels
 	v.form.Default("with", "person")
 	v.form.Default("access", inventory.View.Value)
 	return givePage.Form(v.c.Policy.Gate, v.form.Problem, view)
@@ -56,7 +55,7 @@ func (v *visit) changeURL(a assignmentView) string {
 	if a.Files == nil && !slices.Contains(v.spec.Roles, a.Role) || a.Files != nil && !slices.Contains(v.spec.Buckets, a.Bucket) {
 		return ""
 	}
-	return pagePath + "?page=change&id=" + request.EscapeValue(a.ID)
+	return site.AdminPath + "?page=change&id=" + request.EscapeValue(a.ID)
 }
 
 var refusedGone = response.Refuse(http.StatusNotFound, response.CodeNotFound, "That is no longer given. Give it again, if you mean to.")
@@ -69,8 +68,8 @@ func (v *visit) showChangeForm() (response.Response, *response.Refusal) {
 	}
 	view := &giveView{frame: v.frame("access"), IsRole: a.Files == nil, Changed: new(v.assignmentRow(a).Row)}
 	if !view.IsRole {
-		level := inventory.LevelOf(slices.DeleteFunc(slices.Clone(a.Operations), func(operation string) bool { return operation == "share" }))
-		view.Levels = inventory.WithLevel(levels, level)
+		level := inventory.LevelOf(a.Operations)
+		view.Levels = inventory.WithLevel(inventory.Levels, level)
 		v.form.Default("access", level.Value)
 		if slices.Contains(a.Operations, "share") && v.c.Request.Method != http.MethodPost {
 			v.form.Default("share", "yes")

@@ -13,6 +13,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/people"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 var (
@@ -107,7 +108,7 @@ func (v *visit) rolesOf(found *dossier) (rows []assignmentRow) {
 	}
 	for _, held := range found.holdings.Permitted {
 		for _, permit := range v.c.Policy.Data.Permits[held.Subject] {
-			if permit.Role == held.Role && isCurrent(v.c, permit.ExpiresAt) {
+			if permit.Role == held.Role && v.c.IsCurrent(permit.ExpiresAt) {
 				row := page.Row{Title: held.Role, Icon: "key"}
 				row.AddTime("until", endpoint.Time(permit.ExpiresAt))
 				rows = append(rows, v.heldRow(found.Subject, row, permit.Name, []string{held.Subject}))
@@ -163,7 +164,7 @@ func (v *visit) signOut(ctx context.Context) *response.Response {
 	}
 	refusal := signOut(ctx, v.c, person.Subject, withTokens)
 	if refusal == nil && person.Subject == v.c.Principal().Subject {
-		return new(page.Notice{Title: "You are signed out everywhere", Link: pagePath, Label: "Sign in again"}.Render(v.c.Policy.Gate, http.StatusOK))
+		return new(page.Notice{Title: "You are signed out everywhere", Link: site.AdminPath, Label: "Sign in again"}.Render(v.c.Policy.Gate, http.StatusOK))
 	}
 	v.form.Settle(refusal, person.Label()+" is signed out everywhere. "+outcome)
 	return nil

@@ -19,12 +19,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/locate"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 	"pinfold.dev/pinfold/sidecar/internal/storage"
-)
-
-const (
-	homePath  = "/_pinfold/"
-	adminPath = "/_pinfold/admin/"
 )
 
 // EmptyPage renders the page for one of the caller's own roots that the app does not have.
@@ -47,9 +43,9 @@ func New(env *feature.Env, emptyPage EmptyPage) feature.Feature {
 // leaveUnrouted sends a browser to the person's page, if the app has nothing at the site's own address. It also adds the slash that people
 // leave off when they type a page's address.
 func leaveUnrouted(c *feature.Call) (response.Response, bool) {
-	next := map[string]string{"/": homePath, "/_pinfold": homePath}[c.URL.Path]
-	if c.URL.Path+"/" == adminPath && c.Policy.Gate.SelfService.Admin != nil {
-		next = adminPath
+	next := map[string]string{"/": site.HomePath, "/_pinfold": site.HomePath}[c.URL.Path]
+	if c.URL.Path+"/" == site.AdminPath && c.Policy.Gate.SelfService.Admin != nil {
+		next = site.AdminPath
 	}
 	return response.Redirect(http.StatusFound, next), next != "" && c.Request.IsNavigation() && !c.Policy.Gate.Shadow
 }
@@ -59,15 +55,14 @@ func leaveTop(ctx context.Context, c *feature.Call, refusal *response.Refusal) (
 	if c.Route != nil && !c.Route.GoesToApp() && c.URL.Path == "/" {
 		return leaveUnrouted(c)
 	}
-	lacksAccess := slices.Contains([]string{"NO_GRANT", "PATH_OUTSIDE_ROOT", "READ_NOT_ALLOWED"}, refusal.Code)
-	if !lacksAccess || !c.Request.IsNavigation() || c.Principal().Credential != identity.User || !isTop(c) {
+	if !refusal.DeniesViewing() || !c.Request.IsNavigation() || c.Principal().Credential != identity.User || !isTop(c) {
 		return response.Response{}, false
 	}
 	holdings, _ := inventory.Of(ctx, c, c.Principal()) // Without holdings, the person's page says what is wrong.
 	roots := holdings.Roots
 	isElsewhere := func(root inventory.Root) bool { return root.Place() != roots[0].Place() }
 	if len(roots) == 0 || slices.ContainsFunc(roots, isElsewhere) || roots[0].Place().IsFile || roots[0].URL == "" || roots[0].URL == c.URL.RawPath {
-		return response.Redirect(http.StatusFound, homePath), true
+		return response.Redirect(http.StatusFound, site.HomePath), true
 	}
 	return response.Redirect(http.StatusFound, roots[0].URL), true
 }

@@ -3,7 +3,6 @@ package link
 import (
 	"context"
 	"net/http"
-	"slices"
 
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/page"
@@ -15,19 +14,17 @@ var endedNotice = page.Notice{
 	Title: "This link has ended", Text: "It has expired or was ended, or its sender can no longer share this. Ask them for a new one.",
 }
 
-// lacksAccess lists the codes that say no more than that the caller has no access of their own.
-var lacksAccess = []string{response.CodeUnauthorized, "NO_GRANT", "PATH_OUTSIDE_ROOT", "READ_NOT_ALLOWED"}
-
 // present asks a browser for a link's password, or tells it that the link has ended. The usual redirect to the login would not help.
 func (l links) present(ctx context.Context, c *feature.Call, refusal *response.Refusal) (response.Response, bool) {
 	if !c.Request.IsNavigation() {
 		return response.Response{}, false
 	}
+	lacksAccess := refusal.Code == response.CodeUnauthorized || refusal.DeniesViewing()
 	cause := refusal
 	switch {
 	case hasLinkInQuery(c) && (c.Route == nil || !c.Route.Spec.TakesLinks) && refusal.Status <= http.StatusMethodNotAllowed:
 		cause = l.identify(ctx, c)
-	case c.PassedOver != nil && slices.Contains(lacksAccess, refusal.Code) && (isEnded(c.PassedOver) || c.PassedOver == refusedLocked):
+	case c.PassedOver != nil && lacksAccess && (isEnded(c.PassedOver) || c.PassedOver == refusedLocked):
 		cause = c.PassedOver
 	}
 	switch {

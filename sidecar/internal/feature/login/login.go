@@ -119,7 +119,7 @@ func Page(c *feature.Call, form *page.Form) response.Response {
 		view.First = len(c.Policy.Data.Accounts) == 0
 		view.Open = !view.First && site.IsSignUpOpen(c)
 		view.Invites = !view.First && gate.Accounts.SignUp != "Closed"
-		view.Resets = gate.SelfService != nil && gate.SelfService.Admin != nil && gate.SelfService.Admin.ResetPasswords
+		view.Resets = gate.ResetsPasswords()
 	}
 	return loginPage.Form(gate, form.Problem, view)
 }

@@ -83,7 +83,7 @@ func explain(c *feature.Call, refusal *response.Refusal) refusalView {
 	switch {
 	case view.Retry:
 	case view.Title == noAccess && isUser && c.Policy.Gate.SelfService != nil:
-		view.Link = "/_pinfold/"
+		view.Link = site.HomePath
 		view.Label = "See what you have access to"
 	default:
 		view.Link = "/"

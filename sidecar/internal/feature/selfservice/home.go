@@ -20,6 +20,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/page"
 	"pinfold.dev/pinfold/sidecar/internal/people"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/site"
 )
 
 //go:embed *.html
@@ -29,8 +30,6 @@ var (
 	homePage = page.New[*homeView](templates, "frame.html", "home.html")
 	madePage = page.New[*madeView](templates, "frame.html", "made.html")
 )
-
-const homePath = "/_pinfold/"
 
 // frame is what every page of a person's shows.
 type frame struct {
@@ -45,6 +44,8 @@ type visit struct {
 	form *page.Form
 	// me is what the caller held when the request arrived.
 	me inventory.Holdings
+	// finder finds the URLs that the caller's browser can use.
+	finder locate.Finder
 }
 
 func (v *visit) frame() frame {
@@ -62,7 +63,7 @@ func (s *service) servePage(ctx context.Context, c *feature.Call) (response.Resp
 	if refusal != nil {
 		return response.Response{}, refusal
 	}
-	v := &visit{service: s, c: c, form: page.NewForm(c.Request, c.URL), me: me}
+	v := &visit{service: s, c: c, form: page.NewForm(c.Request, c.URL), me: me, finder: locate.For(c.Policy, identity.User, c.Principal().Subject)}
 	switch name := v.form.Query("page"); {
 	case name == "share" && s.spec.Shares != nil:
 		return v.serveShareForm(ctx)
@@ -104,7 +105,7 @@ func (v *visit) folderRow(root inventory.Root) folderRow {
 // mayUpload reports whether the upload page works for a root. Most file servers have no such page of their own.
 func (v *visit) mayUpload(root *inventory.Root) bool {
 	stores := root.Allows("write") || root.Allows("create")
-	return stores && !root.Place().IsFile && locate.For(v.c.Policy, identity.User, v.c.Principal().Subject).Put(root.Place()) != ""
+	return stores && !root.Place().IsFile && v.finder.Put(root.Place()) != ""
 }
 
 func (v *visit) showUpload() (response.Response, *response.Refusal) {
@@ -213,7 +214,7 @@ func (v *visit) signOut(ctx context.Context) (response.Response, *response.Refus
 		text := "Every browser is signed out, this one too. " + stays
 		return page.Question{Title: "Sign out everywhere?", Text: text, Button: "Sign out everywhere", Form: v.form}.Render(gate), nil
 	}
-	notice := page.Notice{Title: "You are signed out everywhere", Text: stays, Link: homePath, Label: "Sign in again"}
+	notice := page.Notice{Title: "You are signed out everywhere", Text: stays, Link: site.HomePath, Label: "Sign in again"}
 	return notice.Render(gate, http.StatusOK).With(v.c.Policy.Features.SignedOut...), signOutEverywhere(ctx, v.c)
 }
 

@@ -47,7 +47,7 @@ func (v *visit) serveShareForm(ctx context.Context) (response.Response, *respons
 		return response.Response{}, refusedNoFolder
 	}
 	view := &shareFormView{frame: v.frame(), Folder: inventory.Title(root.Place()), Levels: v.levelsIn(root), MaxDays: v.spec.Shares.MaxAge / page.SecondsPerDay}
-	view.AsksType = v.c.App == nil || locate.For(v.c.Policy, identity.User, v.c.Principal().Subject).WebDAV(root.Place()) == ""
+	view.AsksType = v.c.App == nil || v.finder.WebDAV(root.Place()) == ""
 	view.Withs = []page.Option{{Value: "person", Label: "A person"}, {Value: "group", Label: "A group"}}
 	if v.spec.Shares.Links {
 		view.Withs = append(view.Withs, page.Option{Value: "link", Label: "Anyone who has a link", Hint: "They need no account."})
@@ -68,16 +68,16 @@ func (v *visit) serveShareForm(ctx context.Context) (response.Response, *respons
 
 // levelsIn returns the levels of access that the caller can give in a root, and that the app has routes for.
 func (v *visit) levelsIn(root *inventory.Root) (levels []page.Option) {
-	for _, level := range []page.Option{inventory.View, inventory.Edit, inventory.Delete} {
+	for _, level := range inventory.Levels {
 		if !slices.ContainsFunc(strings.Fields(level.Value), func(operation string) bool { return !root.Allows(operation) }) {
 			levels = append(levels, level)
 		}
 	}
-	if root.Allows("write") && locate.For(v.c.Policy, identity.User, v.c.Principal().Subject).Put(root.Place()) != "" {
+	if root.Allows("write") && v.finder.Put(root.Place()) != "" {
 		levels = append(levels, inventory.DropBox)
 	}
 	if len(levels) == 0 || levels[0] != inventory.View {
-		all := inventory.LevelOf(slices.DeleteFunc(slices.Clone(root.Operations), func(operation string) bool { return operation == "share" }))
+		all := inventory.LevelOf(root.Operations)
 		all.Label = "The same as you"
 		levels = append(levels, all)
 	}
