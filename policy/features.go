@@ -45,6 +45,7 @@ var routeSteps = []func(*routeCompiler){
 	(*routeCompiler).checkLinks,
 	(*routeCompiler).checkRole,
 	(*routeCompiler).checkMethods,
+	(*routeCompiler).compileQuery,
 	(*routeCompiler).compileFiles,
 	(*routeCompiler).compileTargets,
 	(*routeCompiler).compileTicket,

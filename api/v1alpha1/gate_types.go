@@ -83,6 +83,10 @@ type GateSpec struct {
 	// +kubebuilder:validation:MaxProperties=16
 	RequestHeaders map[string]Template `json:"requestHeaders,omitempty"`
 
+	// Assertion sends the app a signed JWT that says who is calling. Left out, the app gets only plain headers.
+	// +optional
+	Assertion *Assertion `json:"assertion,omitempty"`
+
 	// ResponseHeaders are set on every answer, unless its route or Pinfold sets the same. An empty value removes a
 	// header. Left out, there are none.
 	// +optional
@@ -123,6 +127,10 @@ type GateSpec struct {
 	// out, there is no bound.
 	// +optional
 	MaxStaleness Duration `json:"maxStaleness,omitempty"`
+
+	// StrictQuery applies to each route that has none of its own, except s3 routes. Left out, such a route takes any parameter.
+	// +optional
+	StrictQuery *StrictQuery `json:"strictQuery,omitempty"`
 
 	// Routes are the requests that may pass. What matches none is refused.
 	// +optional

@@ -18,6 +18,10 @@ type Identity struct {
 	// +optional
 	StripJWT bool `json:"stripJWT,omitempty"`
 
+	// Forward lets credentials go on to an app that checks them itself. Left out, API tokens and a JWT in the query are removed.
+	// +optional
+	Forward ForwardedCredentials `json:"forward,omitzero"`
+
 	// BasicAuth takes an API token as the password of HTTP Basic, on every route that accepts token. Left out,
 	// only webdav routes do.
 	// +optional
@@ -40,6 +44,17 @@ type Identity struct {
 	// Left out, it is 90 days in a cluster; pinfold run forgets no sign-out and has no bound.
 	// +optional
 	MaxAge Duration `json:"maxAge,omitempty"`
+}
+
+// ForwardedCredentials go on to the app after they were checked, on a route that accepts them. In Shadow mode they do on any route.
+type ForwardedCredentials struct {
+	// APITokens forwards a live API token whose gates name this Gate alone. Left out, every token is removed.
+	// +optional
+	APITokens bool `json:"apiTokens,omitempty"`
+
+	// QueryJWT forwards a JWT in a query parameter of jwtFrom. Left out, the parameter is removed.
+	// +optional
+	QueryJWT bool `json:"queryJWT,omitempty"`
 }
 
 // Issuer is a source of JWTs. Its keys come from jwksURI, jwks or hmacSecretRef; with none of
@@ -195,7 +210,7 @@ type JWTLocation struct {
 	// +optional
 	Header HeaderName `json:"header,omitempty"`
 
-	// Query is a query parameter's name. The parameter never reaches the app.
+	// Query is a query parameter's name. The parameter reaches the app only with forward.queryJWT.
 	// +optional
 	Query ParameterName `json:"query,omitempty"`
 }

@@ -6,10 +6,24 @@ package v1alpha1
 // route, and the rest of the Gate takes effect.
 type Route struct {
 	// Match is a pattern in the syntax of Go's ServeMux, without a host: GET /videos/{id}, or
-	// /api/{rest...}. The most specific pattern wins, and GET covers HEAD.
+	// /api/{rest...}. The most specific pattern wins, and GET covers HEAD. With ?NAME or ?NAME=VALUE at its
+	// end, it takes only requests with that parameter.
 	// +kubebuilder:validation:MinLength=1
 	// +kubebuilder:validation:MaxLength=512
 	Match string `json:"match"`
+
+	// AdditionalMatches are more patterns with the same rules. Each must have the wildcards that the route reads. A Gate
+	// has at most 1024 patterns in all. Left out, there is only match.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=64
+	// +kubebuilder:validation:items:MinLength=1
+	// +kubebuilder:validation:items:MaxLength=512
+	AdditionalMatches []string `json:"additionalMatches,omitempty"`
+
+	// StrictQuery, even when empty, refuses every query parameter that the route does not know. Left out, the Gate's applies.
+	// +optional
+	StrictQuery *StrictQuery `json:"strictQuery,omitempty"`
 
 	// Accept are the kinds of credential that open the route. Left out, it is user.
 	// +optional
@@ -17,6 +31,10 @@ type Route struct {
 	// +kubebuilder:validation:MinItems=1
 	// +kubebuilder:validation:MaxItems=9
 	Accept []CredentialKind `json:"accept,omitempty"`
+
+	// AllowAPITokensInBrowser is browser.allowAPITokens for this route alone. Left out, the Gate says.
+	// +optional
+	AllowAPITokensInBrowser bool `json:"allowAPITokensInBrowser,omitempty"`
 
 	// Scope is the least that a token needs. Left out, it is read for GET and HEAD, else write.
 	// +optional
@@ -131,6 +149,18 @@ type Route struct {
 	S3 bool `json:"s3,omitempty"`
 }
 
+// StrictQuery says which query parameters a route takes.
+type StrictQuery struct {
+	// Allow are the parameters that may be sent, beside those that the route reads or has in its match, and Pinfold's
+	// credentials. Left out, there are no others.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=128
+	// +kubebuilder:validation:items:MinLength=1
+	// +kubebuilder:validation:items:MaxLength=128
+	Allow []string `json:"allow,omitempty"`
+}
+
 // CredentialKind is a way for a caller to prove itself.
 //
 // +kubebuilder:validation:Enum=user;token;agency;ticket;webhook;daemon;public;share;session
@@ -238,6 +268,11 @@ type TargetCheck struct {
 	// Each is a list in the request; the check is made for every $(item). Left out, it is made once.
 	// +optional
 	Each Template `json:"each,omitempty"`
+
+	// Optional passes over the check if the request has none of the values of id, or of each, in any spelling. Left out, a
+	// missing value is a 400.
+	// +optional
+	Optional bool `json:"optional,omitempty"`
 }
 
 // RouteTicket says which tickets open a route.

@@ -29,8 +29,13 @@ const JudgedOwners Capability = "judged-owners"
 // GuardedShares covers drop boxes, and links that have a password.
 const GuardedShares Capability = "guarded-shares"
 
+// QueryRoutes covers routes that are chosen by a query parameter, strict queries, and the route fields that were added with them.
+const QueryRoutes Capability = "query-routes"
+
 // capabilities lists every Capability that this release of the sidecar has.
-var capabilities = []Capability{SubscriptedNames, People, Apps, RedisDiscovery, RedisCredentials, LoginParameters, JudgedOwners, GuardedShares}
+var capabilities = []Capability{
+	SubscriptedNames, People, Apps, RedisDiscovery, RedisCredentials, LoginParameters, JudgedOwners, GuardedShares, QueryRoutes,
+}
 
 // Capabilities returns every Capability that this release of the sidecar has.
 func Capabilities() []Capability { return slices.Clone(capabilities) }

@@ -149,6 +149,9 @@ type Route struct {
 	// NeedsRole is set if the route requires a role, which means that its responses are not meant for every user.
 	NeedsRole bool `json:"needs_role,omitzero"`
 
+	// StrictQuery is nil if the route takes any query parameter.
+	StrictQuery *StrictQuery `json:"strict_query,omitzero"`
+
 	Owner   string        `json:"owner,omitzero"`
 	Files   []FileCheck   `json:"files,omitempty"`
 	Targets []TargetCheck `json:"targets,omitempty"`
@@ -213,6 +216,11 @@ func (r *Route) Handler() string {
 // NamesFiles reports whether the route checks file paths against the caller's grants, through Files or a Protocol.
 func (r *Route) NamesFiles() bool { return len(r.Files) > 0 || r.Place != nil }
 
+// StrictQuery lists the query parameters that a route takes, beside credentials and those that it reads or has in its match.
+type StrictQuery struct {
+	Allow []string `json:"allow,omitempty"`
+}
+
 // FileCheck holds templates for the files that a request touches, and names the operation that the caller must be allowed on those files.
 type FileCheck struct {
 	Operation      string `json:"operation"`
@@ -226,9 +234,10 @@ type FileCheck struct {
 
 // TargetCheck holds templates for the targets that a request acts on. An agency token must list each of those targets.
 type TargetCheck struct {
-	Type string `json:"type"`
-	ID   string `json:"id"`
-	Each string `json:"each,omitzero"`
+	Type     string `json:"type"`
+	ID       string `json:"id"`
+	Each     string `json:"each,omitzero"`
+	Optional bool   `json:"optional,omitzero"`
 }
 
 // Ticket says which tickets a route accepts. Bind maps a claim's name to a template, and the ticket's claim must equal the filled template.

@@ -136,6 +136,56 @@ spec:
                     - Closed
                     type: string
                 type: object
+              assertion:
+                description: Assertion sends the app a signed JWT that says who is
+                  calling. Left out, the app gets only plain headers.
+                properties:
+                  audience:
+                    description: Audience is the aud claim. Left out, it is the Gate's
+                      name.
+                    maxLength: 512
+                    minLength: 1
+                    type: string
+                  claims:
+                    additionalProperties:
+                      description: |-
+                        Template is text with request values in it: $(path.NAME), $(query.NAME), $(header.NAME),
+                        $(cookie.NAME), $(body.a.b), $(body), $(user.sub), $(client.ip) and, under each, $(item) or
+                        $(item.a). $(query.NAME=TEXT) gives a default.
+                      maxLength: 1024
+                      minLength: 1
+                      type: string
+                    description: Claims are added to the usual ones, and replace none
+                      of them. They may read what requestHeaders may. Left out, there
+                      are no more.
+                    maxProperties: 16
+                    type: object
+                  header:
+                    description: Header carries the JWT. In Authorization it follows
+                      Bearer, and replaces what was there. Left out, it is x-pinfold-assertion.
+                    maxLength: 128
+                    pattern: ^[A-Za-z0-9][A-Za-z0-9_.-]*$
+                    type: string
+                  hmacSecretRef:
+                    description: |-
+                      HMACSecretRef names the secret, of 32 bytes or more, with which the app verifies its own JWTs. The assertion is then HS256, and is
+                      sent only for the credential user. Left out, it is ES256, by a generated key that GET /_pinfold/jwks publishes.
+                    properties:
+                      key:
+                        description: Key is the entry's key.
+                        maxLength: 253
+                        pattern: ^[A-Za-z0-9_.-]+$
+                        type: string
+                      name:
+                        description: Name is the Secret's name.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - key
+                    - name
+                    type: object
+                type: object
               browser:
                 description: Browser says what pages may do. Left out, only the app's
                   own origin may write with cookies.
@@ -185,6 +235,20 @@ spec:
                       BasicAuth takes an API token as the password of HTTP Basic, on every route that accepts token. Left out,
                       only webdav routes do.
                     type: boolean
+                  forward:
+                    description: Forward lets credentials go on to an app that checks
+                      them itself. Left out, API tokens and a JWT in the query are
+                      removed.
+                    properties:
+                      apiTokens:
+                        description: APITokens forwards a live API token whose gates
+                          name this Gate alone. Left out, every token is removed.
+                        type: boolean
+                      queryJWT:
+                        description: QueryJWT forwards a JWT in a query parameter
+                          of jwtFrom. Left out, the parameter is removed.
+                        type: boolean
+                    type: object
                   issuers:
                     description: Issuers sign the JWTs that users present. Left out,
                       no JWT is valid.
@@ -452,7 +516,7 @@ spec:
                           type: string
                         query:
                           description: Query is a query parameter's name. The parameter
-                            never reaches the app.
+                            reaches the app only with forward.queryJWT.
                           maxLength: 128
                           pattern: ^[A-Za-z0-9_.-]+$
                           type: string
@@ -683,6 +747,21 @@ spec:
                       minItems: 1
                       type: array
                       x-kubernetes-list-type: set
+                    additionalMatches:
+                      description: |-
+                        AdditionalMatches are more patterns with the same rules. Each must have the wildcards that the route reads. A Gate
+                        has at most 1024 patterns in all. Left out, there is only match.
+                      items:
+                        maxLength: 512
+                        minLength: 1
+                        type: string
+                      maxItems: 64
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    allowAPITokensInBrowser:
+                      description: AllowAPITokensInBrowser is browser.allowAPITokens
+                        for this route alone. Left out, the Gate says.
+                      type: boolean
                     files:
                       description: Files are the files that the request touches. All
                         must pass. Left out, no path is confined.
@@ -758,7 +837,8 @@ spec:
                     match:
                       description: |-
                         Match is a pattern in the syntax of Go's ServeMux, without a host: GET /videos/{id}, or
-                        /api/{rest...}. The most specific pattern wins, and GET covers HEAD.
+                        /api/{rest...}. The most specific pattern wins, and GET covers HEAD. With ?NAME or ?NAME=VALUE at its
+                        end, it takes only requests with that parameter.
                       maxLength: 512
                       minLength: 1
                       type: string
@@ -874,6 +954,23 @@ spec:
                         Stream marks long-lived answers: WebSockets, server-sent events and video. Left out, WebSocket
                         upgrades are refused, and an answer is not cut when its access ends.
                       type: boolean
+                    strictQuery:
+                      description: StrictQuery, even when empty, refuses every query
+                        parameter that the route does not know. Left out, the Gate's
+                        applies.
+                      properties:
+                        allow:
+                          description: |-
+                            Allow are the parameters that may be sent, beside those that the route reads or has in its match, and Pinfold's
+                            credentials. Left out, there are no others.
+                          items:
+                            maxLength: 128
+                            minLength: 1
+                            type: string
+                          maxItems: 128
+                          type: array
+                          x-kubernetes-list-type: atomic
+                      type: object
                     targets:
                       description: |-
                         Targets are the things that the request acts on. All must be the agency token's. Left out, an
@@ -893,6 +990,11 @@ spec:
                             maxLength: 1024
                             minLength: 1
                             type: string
+                          optional:
+                            description: |-
+                              Optional passes over the check if the request has none of the values of id, or of each, in any spelling. Left out, a
+                              missing value is a 400.
+                            type: boolean
                           type:
                             description: Type is the TokenTarget's type.
                             maxLength: 512
@@ -1408,6 +1510,22 @@ spec:
                     required:
                     - address
                     type: object
+                type: object
+              strictQuery:
+                description: StrictQuery applies to each route that has none of its
+                  own, except s3 routes. Left out, such a route takes any parameter.
+                properties:
+                  allow:
+                    description: |-
+                      Allow are the parameters that may be sent, beside those that the route reads or has in its match, and Pinfold's
+                      credentials. Left out, there are no others.
+                    items:
+                      maxLength: 128
+                      minLength: 1
+                      type: string
+                    maxItems: 128
+                    type: array
+                    x-kubernetes-list-type: atomic
                 type: object
               tickets:
                 description: Tickets configures signed URLs. Left out, they last five
