@@ -18,7 +18,7 @@ var (
 	judgedOfGate  = []string{"shadow", "issuers", "routes", "custom", "s3_buckets", "site"}
 	judgedOfRoute = []string{
 		"closed", "requires", "anonymous", "hide", "takes_users", "takes_links", "takes_tokens", "takes_basic", "needs_role", "owner", "files", "targets",
-		"once", "once_ttl", "ticket", "webhook", "watched", "reads_body", "response_headers",
+		"once", "once_ttl", "ticket", "webhook", "watched", "reads_body", "response_headers", "strict_query",
 	}
 	judgedOfBucket     = []string{"name", "workspace", "sign_out"}
 	judgedOfRevocation = []string{"cut_off", "token_cut_off", "disabled"}
