@@ -106,7 +106,7 @@ linters:
             - {pkg: pinfold.dev/pinfold/sidecar/internal/site, desc: it works on a Call}
             - {pkg: pinfold.dev/pinfold/sidecar/internal/effects, desc: it is a stage of the pipeline}
         plain-values:
-          files: ["${base-path}/sidecar/internal/{request,response,route,facts,identity,jsontree,sigv4}/**", "!$test"]
+          files: ["${base-path}/sidecar/internal/{request,response,route,facts,identity,jsontree,multipart,sigv4}/**", "!$test"]
           deny:
             - {pkg: pinfold.dev/pinfold/sidecar/internal/authz, desc: values and their parsers use no service}
             - {pkg: pinfold.dev/pinfold/sidecar/internal/signout, desc: values and their parsers use no service}

@@ -85,7 +85,13 @@ func (r *report) sorted() []Diagnostic {
 	slices.SortStableFunc(r.found, func(a, b Diagnostic) int {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Name, b.Name))
 	})
-	return slices.Compact(r.found)
+	// The patterns of one route are compiled apart, and find the same mistakes.
+	seen := map[Diagnostic]bool{}
+	return slices.DeleteFunc(slices.Clone(r.found), func(d Diagnostic) bool {
+		isRepeat := seen[d]
+		seen[d] = true
+		return isRepeat
+	})
 }
 
 // within reports whether the field path equals parent or lies below parent.

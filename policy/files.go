@@ -17,7 +17,7 @@ func (r *routeCompiler) checkMethods() {
 		return file.Operation == v1alpha1.OperationWrite || file.Operation == v1alpha1.OperationDelete
 	}
 	if len(r.pattern.Segments) > 0 && r.pattern.Method == "" && len(r.spec.Files) > 0 && !slices.ContainsFunc(r.spec.Files, changes) {
-		r.at.child("match").warn(r.spec.Match,
+		r.matchAt.warn(r.match,
 			"takes every method and checks only reading, so whoever may read can PUT and DELETE too: begin it with GET, and give each other method a route")
 	}
 }
@@ -38,9 +38,7 @@ func (r *routeCompiler) compileFile(at field, file v1alpha1.FileCheck) bundle.Fi
 	r.checkEach(at.child("each"), file.Each, bucket, path, filename)
 	r.checkBucket(at.child("bucket"), bucket)
 	checkLiteralPath(at, file, path, filename)
-	if file.Optional && !slices.ContainsFunc(slices.Concat(path.Refs(), filename.Refs()), template.Ref.MayBeAbsent) {
-		at.child("optional").invalid("", "has no value that a request could leave out: remove it, or any default")
-	}
+	checkOptional(at, file.Optional, slices.Concat(path, filename))
 	return bundle.FileCheck{
 		Operation:      string(file.Operation),
 		Bucket:         string(file.Bucket),

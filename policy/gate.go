@@ -65,7 +65,7 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 	g.compileOrigins(at.child("browser.allowedOrigins"))
 	g.compileProxies(at.child("trustedProxies"))
 	g.compileLimits(at.child("limits"))
-	g.compileRoutes(at.child("routes"), open)
+	g.compileRoutes(at, open)
 	g.checkRedisIsSet(at)
 	return g
 }

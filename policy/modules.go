@@ -43,6 +43,8 @@ type rule struct {
 	DenyOnly, ScopeByFiles bool
 	// TicketOnly marks a route that accepts only tickets, at a Gate where some route has mint.forTicketOnly.
 	TicketOnly bool
+	// TokensInBrowser accepts an API token from a web page.
+	TokensInBrowser bool
 }
 
 var notAlphanumeric = regexp.MustCompile(`[^a-z0-9]+`)
@@ -73,6 +75,7 @@ func routeModule(route bundle.Route, r rule) (path, source string) {
 	entry("forgives", "true", r.DenyOnly)
 	entry("scope_by_files", "true", r.ScopeByFiles)
 	entry("ticket_only", "true", r.TicketOnly)
+	entry("tokens_in_browser", "true", r.TokensInBrowser)
 	out.WriteString("}\n")
 
 	slug := strings.Trim(notAlphanumeric.ReplaceAllString(strings.ToLower(route.Match), "-"), "-")

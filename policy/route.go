@@ -13,11 +13,14 @@ import (
 
 const defaultOnceTTL = 30 * 24 * time.Hour
 
-// routeCompiler holds the state for compiling one route. routeSteps lists the steps.
+// routeCompiler holds the state for compiling one pattern of a route. routeSteps lists the steps.
 type routeCompiler struct {
-	gate      *gateCompiler
-	at        field
-	spec      *v1alpha1.Route
+	gate *gateCompiler
+	at   field
+	spec *v1alpha1.Route
+	// match is the spec's match, or one of its additionalMatches. matchAt is its field.
+	match     string
+	matchAt   field
 	pattern   pattern.Pattern
 	ambiguous bool
 
@@ -52,7 +55,7 @@ func (r *routeCompiler) needUser(set bool, field userField) {
 func (r *routeCompiler) compileCommonFields() {
 	spec := r.spec
 	r.compiled = bundle.Route{
-		Match:      spec.Match,
+		Match:      r.match,
 		Anonymous:  r.acceptsOnly(v1alpha1.CredentialPublic),
 		Hide:       spec.Hide,
 		Owner:      string(spec.Owner),
@@ -64,6 +67,7 @@ func (r *routeCompiler) compileCommonFields() {
 	}
 	r.rule = rule{Accept: sortedStrings(r.accept()), Scope: string(spec.Scope), Role: string(spec.Role), Owner: spec.Owner != "", Hide: spec.Hide}
 	r.rule.DenyOnly = spec.OnViolation != ""
+	r.rule.TokensInBrowser = spec.AllowAPITokensInBrowser
 	r.checkTemplate(r.at.child("owner"), spec.Owner)
 	r.checkTemplate(r.at.child("once"), spec.Once)
 	if ttl := seconds(r.at.child("onceTTL"), spec.OnceTTL, defaultOnceTTL); spec.Once != "" {
@@ -109,6 +113,7 @@ func (r *routeCompiler) checkCallerFields() {
 		}
 	}
 	bindsOnly("scope", r.spec.Scope != "", v1alpha1.CredentialToken)
+	bindsOnly("allowAPITokensInBrowser", r.spec.AllowAPITokensInBrowser && !r.accepts(v1alpha1.CredentialAgency), v1alpha1.CredentialToken)
 	bindsOnly("targets", len(r.spec.Targets) > 0, v1alpha1.CredentialAgency)
 	bindsOnly("ticket", r.spec.Ticket != nil, v1alpha1.CredentialTicket)
 	bindsOnly("webhook", r.spec.Webhook != nil, v1alpha1.CredentialWebhook)
@@ -153,13 +158,13 @@ func (r *routeCompiler) compileWatched() {
 
 func (r *routeCompiler) parseMatch() bool {
 	var err error
-	r.pattern, err = pattern.Parse(r.spec.Match)
+	r.pattern, err = pattern.Parse(r.match)
 	if err != nil {
-		r.at.child("match").invalid(r.spec.Match, "%v", err)
+		r.matchAt.invalid(r.match, "%v", err)
 		return false
 	}
 	if first := r.pattern.Segments[0]; first.Kind == pattern.Literal && strings.EqualFold(first.Text, bundle.ReservedSegment) {
-		r.at.child("match").invalid(r.spec.Match, "the sidecar itself answers under /%s/: choose another path", bundle.ReservedSegment)
+		r.matchAt.invalid(r.match, "the sidecar itself answers under /%s/: choose another path", bundle.ReservedSegment)
 		return false
 	}
 	return true
@@ -178,7 +183,7 @@ func (r *routeCompiler) checkAmbiguity(earlier []*routeCompiler) {
 func (r *routeCompiler) reportAmbiguity(rival *routeCompiler) {
 	if !r.ambiguous {
 		r.ambiguous = true
-		r.at.child("match").invalid(r.spec.Match,
-			"some requests match %q too, and neither is more specific: narrow the method or path of one", rival.spec.Match)
+		r.matchAt.invalid(r.match,
+			"some requests match %q too, and neither is more specific: narrow the method, path or parameter of one", rival.match)
 	}
 }

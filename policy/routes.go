@@ -6,13 +6,19 @@ import (
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
+// maxPatterns bounds a Gate's matches and additional matches together, as the schema bounds its routes. Each is compared with every other.
+const maxPatterns = 1024
+
 // compileRoutes compiles the routes in the Gate's spec, and closes each route that has a mistake. If open is false, it closes them all.
-func (g *gateCompiler) compileRoutes(at field, open bool) {
-	routes := make([]*routeCompiler, len(g.spec.Routes))
+func (g *gateCompiler) compileRoutes(spec field, open bool) {
+	checkStrictQuery(spec, g.spec.StrictQuery)
+	routes := g.listRoutes(spec.child("routes"))
 	var parsed []*routeCompiler
-	for i := range g.spec.Routes {
-		route := &routeCompiler{gate: g, at: at.index(i), spec: &g.spec.Routes[i]}
-		routes[i] = route
+	for i, route := range routes {
+		if i >= maxPatterns {
+			route.at.invalid("", "brings the Gate past %d patterns, additionalMatches included: let a wildcard stand for several", maxPatterns)
+			continue
+		}
 		if route.parseMatch() {
 			route.checkAmbiguity(parsed)
 			parsed = append(parsed, route)
@@ -21,15 +27,29 @@ func (g *gateCompiler) compileRoutes(at field, open bool) {
 			step(route)
 		}
 	}
+	requireBesideSelectors(parsed)
 	for _, route := range routes {
 		if !open || !route.at.valid() {
 			// A closed route keeps its Mint and S3 fields, which tell the sidecar not to forward the route's requests even in Shadow mode.
-			g.config.Routes = append(g.config.Routes, bundle.Route{Match: route.spec.Match, Closed: true, Mint: route.compiled.Mint, S3: route.compiled.S3})
+			g.config.Routes = append(g.config.Routes, bundle.Route{Match: route.match, Closed: true, Mint: route.compiled.Mint, S3: route.compiled.S3})
 			continue
 		}
 		g.addRoute(route.compiled, route.rule)
 	}
 	g.addBuiltInRoutes(open)
+}
+
+// listRoutes returns a routeCompiler for each pattern. The patterns of one route share its field, so a mistake closes them all.
+func (g *gateCompiler) listRoutes(list field) (routes []*routeCompiler) {
+	for i := range g.spec.Routes {
+		spec := &g.spec.Routes[i]
+		at := list.index(i)
+		routes = append(routes, &routeCompiler{gate: g, at: at, spec: spec, match: spec.Match, matchAt: at.child("match")})
+		for j, match := range spec.AdditionalMatches {
+			routes = append(routes, &routeCompiler{gate: g, at: at, spec: spec, match: match, matchAt: at.child("additionalMatches").index(j)})
+		}
+	}
+	return routes
 }
 
 func (g *gateCompiler) addRoute(route bundle.Route, r rule) {

@@ -33,7 +33,7 @@ func (r *routeCompiler) checkRef(at field, value string, ref template.Ref, under
 	case ref.Source == template.Body:
 		r.compiled.ReadsBody = true
 	case ref.Source == template.Path && !isWildcard:
-		at.invalid(value, "$(%s) needs a wildcard {%s} in %q: add it, or read the value from elsewhere", ref, ref.Name, r.spec.Match)
+		at.invalid(value, "$(%s) needs a wildcard {%s} in %q: add it, or read the value from elsewhere", ref, ref.Name, r.match)
 	case ref.Source == template.Item && !underEach:
 		at.invalid(value, "$(%s) needs each, which names the list: add it", ref)
 	case ref.Source == template.Upload && !within(at.path, r.at.child("tus").path):
@@ -68,5 +68,12 @@ func (r *routeCompiler) checkEach(at field, text v1alpha1.Template, readers ...t
 		at.invalid(string(text), "must be one list, such as $(body.keys), $(body) or $(query.key)")
 	} else if !slices.ContainsFunc(readers, func(t template.Template) bool { return t.Reads(template.Item) }) {
 		at.invalid(string(text), "no item of the list is checked: use $(item) or $(item.NAME) beside it")
+	}
+}
+
+// checkOptional reports an optional check whose values every request has.
+func checkOptional(check field, isOptional bool, values template.Template) {
+	if isOptional && !slices.ContainsFunc(values.Refs(), template.Ref.MayBeAbsent) {
+		check.child("optional").invalid("", "has no value that a request could leave out: remove it, or any default")
 	}
 }

@@ -175,13 +175,16 @@ func retiredTokens(owned []checkedToken, limit int) map[string]bool {
 func (r *routeCompiler) compileTargets() {
 	for i, target := range r.spec.Targets {
 		at := r.at.child("targets").index(i)
-		r.checkEach(at.child("each"), target.Each, r.checkItemTemplate(at.child("id"), target.ID, target.Each != ""))
-		r.compiled.Targets = append(r.compiled.Targets, bundle.TargetCheck{Type: string(target.Type), ID: string(target.ID), Each: string(target.Each)})
+		id := r.checkItemTemplate(at.child("id"), target.ID, target.Each != "")
+		r.checkEach(at.child("each"), target.Each, id)
+		checkOptional(at, target.Optional, id)
+		check := bundle.TargetCheck{Type: string(target.Type), ID: string(target.ID), Each: string(target.Each), Optional: target.Optional}
+		r.compiled.Targets = append(r.compiled.Targets, check)
 	}
 	switch targeted := len(r.spec.Targets) > 0; {
 	case targeted && r.spec.Untargeted:
 		r.at.child("untargeted").invalid("", "contradicts targets: remove one of them")
 	case !targeted && !r.spec.Untargeted && r.accepts(v1alpha1.CredentialAgency) && r.pattern.HasWildcard():
-		r.at.child("match").invalid(r.spec.Match, "any agency token could act on whatever the wildcard names: add targets, or untargeted: true")
+		r.matchAt.invalid(r.match, "any agency token could act on whatever the wildcard names: add targets, or untargeted: true")
 	}
 }

@@ -97,8 +97,10 @@ type Entry struct {
 
 	Method string `json:"method,omitzero"`
 	// Path is the request's path as the client sent it, without the query.
-	Path       string `json:"path,omitzero"`
-	Route      string `json:"route,omitzero"`
+	Path  string `json:"path,omitzero"`
+	Route string `json:"route,omitzero"`
+	// Parameter names the query parameter for which a route with a strict query refused the request.
+	Parameter  string `json:"parameter,omitzero"`
 	Subject    string `json:"subject,omitzero"`
 	Credential string `json:"credential,omitzero"`
 	// Token is the APIToken's name.

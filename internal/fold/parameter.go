@@ -63,3 +63,10 @@ func overlap(a, b string) bool {
 func isIndex(key string) bool {
 	return !strings.ContainsFunc(key, func(r rune) bool { return r > '9' && r != '_' })
 }
+
+// SameName is like SameParameter, for a parameter that an app may look for by its name alone. It also counts a name that is padded, is
+// encoded twice, follows a second question mark, or has a member after a dot.
+func SameName(declared, sent string) bool {
+	word := strings.TrimLeft(Word(sent), "?.")
+	return SameParameter(declared, sent) || SameParameter(declared, word) || strings.HasPrefix(word, Case(declared)+".")
+}

@@ -254,14 +254,15 @@ func (d *Document) finding(class diagnostic.Class, field, value, message string)
 }
 
 // Readable reports whether the object can be used as written. A Gate is readable in spite of mistakes in its routes, as long as every route
-// has a match, because the compiler closes only the invalid routes.
+// has a match and its additionalMatches are a list, because the compiler closes only the patterns of the invalid routes.
 func (d *Document) Readable() bool {
 	gate, isGate := d.object.(*v1alpha1.Gate)
 	if isGate && slices.ContainsFunc(gate.Spec.Routes, func(route v1alpha1.Route) bool { return route.Match == "" }) {
 		return false
 	}
 	return !slices.ContainsFunc(d.Findings, func(finding diagnostic.Diagnostic) bool {
-		return finding.Class == diagnostic.Invalid && (!isGate || !strings.HasPrefix(finding.Field, "spec.routes["))
+		isWithinRoute := isGate && strings.HasPrefix(finding.Field, "spec.routes[") && !strings.HasSuffix(finding.Field, ".additionalMatches")
+		return finding.Class == diagnostic.Invalid && !isWithinRoute
 	})
 }
 

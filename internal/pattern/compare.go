@@ -1,26 +1,30 @@
 package pattern
 
-// relation compares the sets of requests that two patterns match.
+// relation compares the sets of requests that two patterns match, apart from their selectors.
 type relation struct {
 	disjoint   bool // no request matches both
 	firstOnly  bool // some request matches only the first
 	secondOnly bool // some request matches only the second
 }
 
-// Ambiguous reports whether some request matches both patterns with neither being more specific.
+// Ambiguous reports whether some request matches both patterns with neither being more specific. Equal paths may differ in their selectors alone.
 func Ambiguous(p, q Pattern) bool {
 	r := relate(p, q)
+	if r == (relation{}) {
+		return p.Selector.resembles(q.Selector)
+	}
 	return !r.disjoint && r.firstOnly == r.secondOnly
 }
 
-// Overlap reports whether some request matches both patterns.
+// Overlap reports whether some method and path match both patterns.
 func Overlap(p, q Pattern) bool {
 	return !relate(p, q).disjoint
 }
 
-// MoreSpecific reports whether p matches a strict subset of the requests that q matches.
+// MoreSpecific reports whether p matches a strict subset of the methods and paths that q matches, or the same ones by a narrower Selector.
 func MoreSpecific(p, q Pattern) bool {
-	return relate(p, q) == relation{secondOnly: true}
+	r := relate(p, q)
+	return r == relation{secondOnly: true} || r == relation{} && p.Selector.breadth() < q.Selector.breadth()
 }
 
 func relate(p, q Pattern) relation {

@@ -3,13 +3,14 @@ package pattern
 import "strings"
 
 // Guards reports whether p may keep some request from reaching q's route, either by matching the request first or by making it a loose
-// spelling (see ErrLooseSpelling). When in doubt, it returns true.
+// spelling (see ErrLooseSpelling). A pattern with a Selector guards more specific routes too. When in doubt, Guards returns true.
 func Guards(p, q Pattern) bool {
-	if Overlap(p, q) && !MoreSpecific(q, p) {
+	selects := !p.Selector.IsZero()
+	if Overlap(p, q) && (selects || !MoreSpecific(q, p)) {
 		return true
 	}
 	sharesMethod := covers(p.Method, q.Method) || covers(q.Method, p.Method)
-	return sharesMethod && precedence(p, q) < 0 && readsAs(withoutEnd(foldPattern(q)), withoutEnd(foldPattern(p)))
+	return sharesMethod && (selects || Precedes(p, q)) && readsAs(withoutEnd(foldPattern(q)), withoutEnd(foldPattern(p)))
 }
 
 // readsAs reports whether a path that matches written could, when read loosely, match read. Escaped slashes and path parameters let a
@@ -43,5 +44,5 @@ func isFixed(segment Segment) bool {
 // Covers reports whether p matches every request that q does.
 func Covers(p, q Pattern) bool {
 	r := relate(p, q)
-	return !r.disjoint && !r.secondOnly
+	return !r.disjoint && !r.secondOnly && p.Selector.covers(q.Selector)
 }

@@ -39,6 +39,7 @@ type Pattern struct {
 	// Method is empty when every method matches.
 	Method   string
 	Segments []Segment
+	Selector Selector
 }
 
 var (
@@ -46,7 +47,7 @@ var (
 	nameSyntax   = regexp.MustCompile(`^[\pL_][\pL\pN_]*$`)
 )
 
-// Parse reads "[METHOD ]/path". On an error it still returns the closest pattern that covers what the author may have meant, so that
+// Parse reads "[METHOD ]/path[?NAME[=VALUE]]". On an error it still returns the closest pattern that covers what the author may have meant, so that
 // those requests can be refused and do not fall through to a wider route.
 func Parse(text string) (Pattern, error) {
 	var p Pattern
@@ -77,9 +78,11 @@ func Parse(text string) (Pattern, error) {
 }
 
 func (p *Pattern) parsePath(path string) (problems []error) {
-	path, _, hasQuery := strings.Cut(path, "?")
+	path, query, hasQuery := strings.Cut(path, "?")
 	if hasQuery {
-		problems = append(problems, errors.New("a pattern has no query: read values with $(query.NAME)"))
+		var err error
+		p.Selector, err = parseSelector(query)
+		problems = append(problems, err)
 	}
 	parts := strings.Split(path, "/")
 	for i, part := range parts {
@@ -159,8 +162,8 @@ func (p Pattern) Value(index int, segments []string) string {
 	return segments[index]
 }
 
-// Matches reports whether p matches a request. segments is the decoded path, split after its first slash. If the path has a trailing
-// slash, the last segment is empty.
+// Matches reports whether p, apart from its Selector, matches a request. segments is the decoded path, split after its first slash.
+// If the path has a trailing slash, the last segment is empty.
 func (p Pattern) Matches(method string, segments []string) bool {
 	if !covers(p.Method, method) || len(segments) < len(p.Segments) {
 		return false

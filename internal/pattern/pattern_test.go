@@ -9,7 +9,7 @@ import (
 
 func TestMistakenPatternStillCoversWhatWasMeant(t *testing.T) {
 	for text, meant := range map[string]string{
-		"get /a": "a", "GET a": "a", "GET a/b": "a/b", "GET host.test/a": "a", "GET POST /a": "a", "/a?b=1": "a", "/a//b": "a/b",
+		"get /a": "a", "GET a": "a", "GET a/b": "a/b", "GET host.test/a": "a", "GET POST /a": "a", "/a?b=1&c": "a", "/a?": "a", "/a?b=": "a", "/a?b=%31": "a", "/a//b": "a/b",
 		"/a/*": "a/b/c", "/a/:id": "a/1", "/a/{id}.png": "a/1.png", "/{x}/{x}": "a/b", "/{x...}/b": "a/c/b", "/a/%2F": "a/b", "/a/..": "a/b",
 	} {
 		p, err := pattern.Parse(text)

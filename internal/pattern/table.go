@@ -32,6 +32,8 @@ type Entry[T any] struct {
 type Table[T any] struct {
 	entries   []Entry[T] // in order of precedence
 	shortlist shortlist
+	// selects is set if any pattern has a Selector.
+	selects bool
 }
 
 // NewTable builds a table. Entries whose patterns are Ambiguous must be Closed.
@@ -43,7 +45,8 @@ func NewTable[T any](entries []Entry[T]) *Table[T] {
 		folded[i] = foldPattern(entries[i].Pattern)
 		entries[i].folded = folded[i]
 	}
-	return &Table[T]{entries: entries, shortlist: newShortlist(folded)}
+	selects := slices.ContainsFunc(folded, func(p Pattern) bool { return !p.Selector.IsZero() })
+	return &Table[T]{entries: entries, shortlist: newShortlist(folded), selects: selects}
 }
 
 // All yields the routes in order of precedence, so the first route that matches a request is the most specific.
@@ -57,25 +60,38 @@ func (t *Table[T]) All() iter.Seq[T] {
 	}
 }
 
-// Find returns the most specific route that matches. It fails with ErrNoRoute or ErrLooseSpelling.
-func (t *Table[T]) Find(method string, segments []string) (T, error) {
-	var none T
-	folded := make([]string, len(segments))
-	for i, segment := range segments {
-		folded[i] = foldSegment(segment)
+// Selecting returns the patterns that have a Selector, and that match a method and a path in any loose reading.
+func (t *Table[T]) Selecting(method string, segments []string) (found []Pattern) {
+	if !t.selects {
+		return nil
 	}
+	for _, reading := range looseReadings(foldSegments(segments), true) {
+		for _, i := range t.shortlist.of(reading) {
+			if entry := &t.entries[i]; !entry.Pattern.Selector.IsZero() && entry.folded.Matches(method, reading) {
+				found = append(found, entry.Pattern)
+			}
+		}
+	}
+	return found
+}
+
+// Find returns the most specific route that matches. held lists the selectors that the request's query fits. Find fails with ErrNoRoute
+// or ErrLooseSpelling.
+func (t *Table[T]) Find(method string, segments []string, held ...Selector) (T, error) {
+	var none T
+	folded := foldSegments(segments)
 	candidates := t.shortlist.of(folded)
 	for n, i := range candidates {
 		best := &t.entries[i]
-		if !best.Pattern.Matches(method, segments) {
+		if !best.Pattern.takes(method, segments, held) {
 			continue
 		}
-		if t.looselyPreceded(i, method, folded) {
+		if t.looselyPreceded(i, method, folded, held) {
 			return none, ErrLooseSpelling
 		}
 		for _, j := range candidates[n+1:] {
 			other := &t.entries[j]
-			if other.Closed && other.Pattern.Matches(method, segments) && !MoreSpecific(best.Pattern, other.Pattern) {
+			if other.Closed && other.Pattern.takes(method, segments, held) && !MoreSpecific(best.Pattern, other.Pattern) {
 				return other.Value, nil
 			}
 		}
@@ -84,13 +100,17 @@ func (t *Table[T]) Find(method string, segments []string) (T, error) {
 	return none, ErrNoRoute
 }
 
+func (p Pattern) takes(method string, segments []string, held []Selector) bool {
+	return p.Matches(method, segments) && (p.Selector.IsZero() || slices.Contains(held, p.Selector))
+}
+
 // looselyPreceded reports whether a loose reading of the path matches a route with higher precedence than the matched route.
-func (t *Table[T]) looselyPreceded(matched int, method string, folded []string) bool {
+func (t *Table[T]) looselyPreceded(matched int, method string, folded []string, held []Selector) bool {
 	best := t.entries[matched].Pattern
 	for _, reading := range looseReadings(folded, best.Segments[len(best.Segments)-1].Kind == Rest) {
 		for _, i := range t.shortlist.of(reading) {
 			other := &t.entries[i]
-			if i < matched && other.folded.Matches(method, reading) && precedence(other.Pattern, best) < 0 {
+			if i < matched && other.folded.takes(method, reading, held) && Precedes(other.Pattern, best) {
 				return true
 			}
 		}
@@ -112,6 +132,14 @@ func looseReadings(folded []string, subtree bool) [][]string {
 	return readings
 }
 
+func foldSegments(segments []string) []string {
+	folded := make([]string, len(segments))
+	for i, segment := range segments {
+		folded[i] = foldSegment(segment)
+	}
+	return folded
+}
+
 func foldSegment(segment string) string {
 	segment, _, _ = strings.Cut(fold.Escapes(segment), ";")
 	return fold.Case(segment)
@@ -127,10 +155,15 @@ func foldPattern(p Pattern) Pattern {
 	return p
 }
 
-// precedence orders patterns by their segments' kinds from the left, then by method. More specific sorts first, and /a ties with /a/{$}.
+// Precedes reports whether a Table tries p before q, whichever is listed first.
+func Precedes(p, q Pattern) bool { return precedence(p, q) < 0 }
+
+// precedence orders patterns by their segments' kinds from the left, then by method, then by selector. More specific sorts first, and /a
+// ties with /a/{$}.
 func precedence(p, q Pattern) int {
 	byKind := func(a, b Segment) int { return cmp.Compare(a.Kind, b.Kind) }
-	return cmp.Or(slices.CompareFunc(withoutEnd(p), withoutEnd(q), byKind), cmp.Compare(breadth(p.Method), breadth(q.Method)))
+	byPath := slices.CompareFunc(withoutEnd(p), withoutEnd(q), byKind)
+	return cmp.Or(byPath, cmp.Compare(breadth(p.Method), breadth(q.Method)), cmp.Compare(p.Selector.breadth(), q.Selector.breadth()))
 }
 
 func withoutEnd(p Pattern) []Segment {

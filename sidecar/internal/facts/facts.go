@@ -151,7 +151,13 @@ func (v *Values) file(check *route.FileCheck, s scope) (File, error) {
 func (v *Values) targets(subject string) ([]Target, error) {
 	var targets []Target
 	for _, check := range v.Route.Targets {
+		if check.Optional && v.lacks(scope{}, check.Each) {
+			continue
+		}
 		err := v.each(check.Each, subject, func(s scope) error {
+			if check.Optional && v.lacks(s, check.ID) {
+				return nil
+			}
 			if len(targets) == request.MaxItems {
 				return errTooMany
 			}

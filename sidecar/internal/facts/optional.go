@@ -2,7 +2,6 @@ package facts
 
 import (
 	"errors"
-	"strings"
 
 	"pinfold.dev/pinfold/internal/template"
 	"pinfold.dev/pinfold/sidecar/internal/request"
@@ -58,10 +57,5 @@ func (v *Values) bodyLacks(name string) bool {
 		return v.parseBody() == nil && v.body.Lacks(name)
 	}
 	// Many apps also look for a query parameter in a form body, which this route does not read.
-	for contentType := range v.Request.Headers.All("content-type") {
-		if lower := strings.ToLower(contentType); strings.Contains(lower, "urlencoded") || strings.Contains(lower, "multipart") {
-			return false
-		}
-	}
-	return true
+	return !v.Request.MayBeForm()
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"pinfold.dev/pinfold/internal/template"
@@ -211,10 +212,14 @@ func (v *Values) list(ref template.Ref) ([]*jsontree.Node, error) {
 	return items, about(ref, err)
 }
 
-// QueryValues returns the query parameters that the route reads. A missing parameter gets its default, or is left out.
+// QueryValues returns the query parameters that the route reads or depends on. A missing parameter gets its default, or is left out.
 func (v *Values) QueryValues() (map[string][]string, error) {
 	values := map[string][]string{}
-	for _, ref := range v.Route.Query {
+	refs := slices.Clip(v.Route.Query)
+	for _, name := range v.Route.Selectors {
+		refs = append(refs, template.Ref{Source: template.Query, Name: name})
+	}
+	for _, ref := range refs {
 		switch all, err := v.URL.Query.All(ref.Name); {
 		case err == nil:
 			values[ref.Name] = all

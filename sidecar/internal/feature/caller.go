@@ -157,6 +157,7 @@ func (c *Call) authorize(ctx context.Context, values *facts.Values) *response.Re
 		UnlistedOrigin: c.Policy.Gate.CheckEveryOrigin && c.hasUnlistedOrigin(),
 		WithClaims:     c.Policy.SendsClaims,
 	}}
+	c.access.Facts.Malformed = cmp.Or(values.Route.CheckStrictQuery(values.URL.Query, c.IsSecret), c.access.Facts.Malformed)
 	c.access.DenyOnly = c.access.DenyOnly || c.access.Facts.IsDisputed
 	if !c.access.Minting && len(c.Policy.Data.Shares) > 0 {
 		c.access.RenamesIn = c.renamableIn(c.access.Facts.Files)

@@ -37,6 +37,9 @@ func Amended(c *feature.Call, amend func(*response.Forward)) (response.Response,
 	forward := to(c, rawPath, query)
 	limitSharedLock(c, forward)
 	amend(forward)
+	if err := checkChoice(c, forward.Target); err != nil {
+		return response.Response{}, response.Malformed(err)
+	}
 	return response.Response{Forward: forward}, nil
 }
 

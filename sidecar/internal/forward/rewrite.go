@@ -47,6 +47,22 @@ func asChecked(c *feature.Call) (rawPath string, query request.Pairs, err error)
 	return rawPath, query, err
 }
 
+var errOtherChoice = errors.New("with its defaults added and its credentials removed, the query would choose another route: send each parameter yourself")
+
+// checkChoice fails if the app might choose another route than the one that was checked, because of the body or of a rewritten query.
+// target is the rewritten path and query, or "" if they go on as they came.
+func checkChoice(c *feature.Call, target string) error {
+	if target != "" && len(c.Route.Selectors) > 0 {
+		rewritten, _ := request.ParseURL(target) // Only the query is used, which is set even with an error.
+		url := *c.URL
+		url.Query = rewritten.Query
+		if !c.Route.Takes(c.Request.Method, &url) {
+			return errOtherChoice
+		}
+	}
+	return c.CheckBodySelectors()
+}
+
 // addSlash appends a slash to the value that ref names. It changes query in place, or returns a changed path.
 func addSlash(c *feature.Call, ref template.Ref, rawPath string, query request.Pairs) (string, error) {
 	switch ref.Source {
@@ -63,7 +79,7 @@ func addSlash(c *feature.Call, ref template.Ref, rawPath string, query request.P
 			// The URL has a slash after this segment already.
 			return rawPath, nil
 		}
-		slashed := &request.URL{RawPath: rawPath + "/", Segments: append(slices.Clone(c.URL.Segments), "")}
+		slashed := &request.URL{RawPath: rawPath + "/", Segments: append(slices.Clone(c.URL.Segments), ""), Query: query}
 		if other, _ := c.Policy.Routes.Find(c.Request.Method, slashed); other != nil && other != c.Route {
 			return "", errRootListing
 		}

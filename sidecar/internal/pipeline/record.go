@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"context"
+	"errors"
 	"net/http"
 
 	"pinfold.dev/pinfold/internal/audit"
@@ -10,6 +11,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
+	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
 // record writes the decision to the audit log, metrics and trace. In Shadow mode, it records what Enforce mode would have done.
@@ -23,6 +25,9 @@ func (p *Pipeline) record(ctx context.Context, c *check, forwarded bool) {
 		entry.Status = c.refusal.Status
 		entry.Code = c.refusal.Code
 		entry.Reason = c.refusal.Reason
+		if unknown, is := errors.AsType[route.UnknownParameterError](c.Asked().Facts.Malformed); is && c.refusal.Code == response.CodeValidation {
+			entry.Parameter = unknown.LogName()
+		}
 		if forwarded {
 			entry.Outcome = audit.OutcomeShadowed
 		}

@@ -39,6 +39,20 @@ func (r *Request) CheckUncompressed() error {
 	return nil
 }
 
+// FormWords are the words in a Content-Type for which some apps read the body's fields together with the query's parameters.
+var FormWords = []string{"urlencoded", "multipart"}
+
+// MayBeForm reports whether any Content-Type has one of FormWords.
+func (r *Request) MayBeForm() bool {
+	for contentType := range r.Headers.All("content-type") {
+		lower := strings.ToLower(contentType)
+		if slices.ContainsFunc(FormWords, func(word string) bool { return strings.Contains(lower, word) }) {
+			return true
+		}
+	}
+	return false
+}
+
 // bodyFormat returns the body's format. It fails if servers could disagree about the format or the charset.
 func (r *Request) bodyFormat() (bodyFormat, error) {
 	if err := r.CheckUncompressed(); err != nil {

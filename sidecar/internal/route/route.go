@@ -36,6 +36,8 @@ type Route struct {
 	// Query holds each query value that the route's checks read.
 	Query           []template.Ref
 	ResponseHeaders request.Headers
+	// Selectors names each query parameter that may choose between this route and another.
+	Selectors []string
 	// ReadsDestination is set when the route's own checks read the Destination header.
 	ReadsDestination bool
 
@@ -54,6 +56,7 @@ type FileCheck struct {
 type TargetCheck struct {
 	Type     string
 	ID, Each template.Template
+	Optional bool
 }
 
 // Limit is a bundle.Limit with its template parsed.
@@ -86,9 +89,12 @@ func (r *Route) ReadsBody(name string) bool {
 	return slices.Contains(r.bodyFields, name)
 }
 
-// Parameters returns the names of all body fields and query parameters that the route reads.
-func (r *Route) Parameters() []string {
-	names := slices.Clone(r.bodyFields)
+// Parameters returns the names of all body fields and query parameters that the route reads or depends on.
+func (r *Route) Parameters() []string { return slices.Concat(r.bodyFields, r.QueryNames()) }
+
+// QueryNames returns the names of the query parameters that the route reads, and its Selectors.
+func (r *Route) QueryNames() []string {
+	names := slices.Clone(r.Selectors)
 	for _, ref := range r.Query {
 		names = append(names, ref.Name)
 	}
@@ -171,7 +177,7 @@ func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error)
 		return slices.Contains(file.Path.Refs(), template.Ref{Source: template.Header, Name: "destination"})
 	})
 	for _, target := range spec.Targets {
-		r.Targets = append(r.Targets, TargetCheck{Type: target.Type, ID: parse(target.ID), Each: parse(target.Each)})
+		r.Targets = append(r.Targets, TargetCheck{Type: target.Type, ID: parse(target.ID), Each: parse(target.Each), Optional: target.Optional})
 	}
 	if spec.Ticket != nil {
 		r.Bind = map[string]template.Template{}

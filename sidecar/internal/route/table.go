@@ -48,6 +48,7 @@ func NewTable(gate *bundle.Gate) (*Table, error) {
 			app = append(app, entry)
 		}
 	}
+	noteSelectors(app)
 	table.app = pattern.NewTable(app)
 	table.reserved = pattern.NewTable(reserved)
 	table.ordered = slices.AppendSeq(slices.Collect(table.reserved.All()), table.app.All())
@@ -63,7 +64,12 @@ func (t *Table) Find(method string, url *request.URL) (*Route, *response.Refusal
 	if IsReserved(url.RawPath) {
 		table = t.reserved
 	}
-	r, err := table.Find(method, url.Segments)
+	selecting := table.Selecting(method, url.Segments)
+	held, err := heldSelectors(selecting, url.Query)
+	if err != nil {
+		return nil, response.Malformed(err)
+	}
+	r, err := table.Find(method, url.Segments, held...)
 	if errors.Is(err, pattern.ErrLooseSpelling) {
 		return nil, refusedLoose
 	}
@@ -77,6 +83,9 @@ func (t *Table) Find(method string, url *request.URL) (*Route, *response.Refusal
 		return nil, response.NotFound
 	case !r.Spec.Open():
 		return r, refusedClosed
+	}
+	if err := r.checkRivals(selecting, held); err != nil {
+		return r, response.Malformed(err)
 	}
 	return r, nil
 }

@@ -184,6 +184,9 @@ func (r *auditReader) print(e *audit.Entry, line string) {
 		fmt.Fprintf(r.out, columns, "TIME", "EVENT", "USER", "RESULT", "WHAT")
 	}
 	what := e.Method + " " + e.Path
+	if e.Parameter != "" {
+		what += "?" + e.Parameter
+	}
 	if e.Event == audit.EventChange {
 		what = e.Kind + "/" + e.Name
 	}

@@ -43,6 +43,7 @@ func (c *comparison) compareSettings() {
 		spec.SelfService = unjudgedSpec(spec.SelfService)
 		spec.Mode = ""
 		spec.Routes = nil
+		spec.StrictQuery = nil
 		spec.Browser.Title = ""
 		spec.Rego = strings.TrimSpace(spec.Rego)
 		if spec.Workload != nil {

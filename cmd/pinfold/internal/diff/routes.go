@@ -1,6 +1,7 @@
 package diff
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"maps"
@@ -24,6 +25,13 @@ type route struct {
 
 // routes returns the Gate's routes by match, without the built-in routes. A route that a mistake has closed is nil.
 func (s *side) routes() map[string]*route {
+	written := map[string]*v1alpha1.Route{}
+	for i := 0; s.spec != nil && i < len(s.spec.Routes); i++ {
+		spec := &s.spec.Routes[i]
+		for _, match := range append([]string{spec.Match}, spec.AdditionalMatches...) {
+			written[match] = spec
+		}
+	}
 	routes := map[string]*route{}
 	for i := range s.data.Gate.Routes {
 		compiled := &s.data.Gate.Routes[i]
@@ -32,7 +40,7 @@ func (s *side) routes() map[string]*route {
 		}
 		routes[compiled.Match] = nil
 		if compiled.Open() {
-			routes[compiled.Match] = &route{&s.spec.Routes[i], compiled}
+			routes[compiled.Match] = &route{written[compiled.Match], compiled}
 		}
 	}
 	return routes
@@ -122,17 +130,24 @@ func (c *comparison) routeDifferences(was, is *route) (differences []difference)
 	if c.after.opensToMints(is) && !c.before.opensToMints(was) {
 		note(Gain, "the route opens to the callers of each mint that has forTicketOnly")
 	}
+	differences = append(differences, c.strictDifferences(was.compiled.StrictQuery, is.compiled.StrictQuery)...)
 	before := membersOf(was.Route)
 	after := membersOf(is.Route)
 	for _, name := range changedMembers(before, after) {
 		switch isCheck := slices.Contains(checks, name); {
-		case name == "match", name == "accept", name == "hide":
+		case name == "match", name == "additionalMatches", name == "strictQuery", name == "accept", name == "hide":
+		case name == "allowAPITokensInBrowser" && is.AllowAPITokensInBrowser:
+			note(Gain, "the route opens to API tokens in web pages")
+		case name == "allowAPITokensInBrowser":
+			note(Loss, "the route no longer lets web pages send API tokens")
 		case name == "scope" && is.Scope == "full":
 			note(Loss, "the route now needs the scope full")
 		case name == "scope" && was.Scope == "full" && is.admits("token"):
 			note(Gain, "the route no longer needs the scope full")
 		case isCheck && before[name] == nil && c.after.hasRego() && (name == "files" || name == "targets"):
 			note(Unknown, "the route now checks %s, which the Gate's custom Rego is shown", name)
+		case isCheck && before[name] == nil && c.after.mindsQueries(is) && bytes.Contains(after[name], []byte("$(query.")):
+			note(Unknown, "the route now checks %s, and so takes the query parameters that are read there", name)
 		case isCheck && before[name] == nil:
 			note(Loss, "the route now checks %s", name)
 		case isCheck && after[name] == nil:

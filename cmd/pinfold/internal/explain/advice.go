@@ -84,7 +84,7 @@ func (e *explainer) adviseOnRequest() {
 func (e *explainer) adviseOnCredential() {
 	switch {
 	case e.code == "BROWSER_CONTEXT":
-		e.change("Send no Origin or Referer, or set the Gate's browser.allowAPITokens.")
+		e.change("Send no Origin or Referer, or set the route's allowAPITokensInBrowser.")
 	case e.code == "ORIGIN_NOT_ALLOWED":
 		e.change("Add the page's origin to the Gate's browser.allowedOrigins.")
 	case e.code == "PASSWORD_CHANGE_REQUIRED":

@@ -54,6 +54,7 @@ _misuse := {
 	input.principal.credential == "token"
 	input.principal.from_browser
 	not data.pinfold.gate.allow_api_tokens
+	not _rule.tokens_in_browser
 } else := {
 	"status": 403,
 	"code": "ORIGIN_NOT_ALLOWED",

@@ -24,6 +24,9 @@ func matchRoute(r *route.Route) *routev3.RouteMatch {
 
 func match(p pattern.Pattern) *routev3.RouteMatch {
 	m := &routev3.RouteMatch{PathSpecifier: &routev3.RouteMatch_SafeRegex{SafeRegex: &matcherv3.RegexMatcher{Regex: pathExpression(p)}}}
+	if !p.Selector.IsZero() {
+		m.Headers = append(m.Headers, headerIs(":path", matching(selectorExpression(p.Selector))))
+	}
 	if p.Method == "" {
 		return m
 	}
@@ -31,7 +34,7 @@ func match(p pattern.Pattern) *routev3.RouteMatch {
 	if p.Method == http.MethodGet {
 		method = matching("GET|HEAD")
 	}
-	m.Headers = []*routev3.HeaderMatcher{headerIs(":method", method)}
+	m.Headers = append(m.Headers, headerIs(":method", method))
 	return m
 }
 
@@ -69,11 +72,27 @@ func pathExpression(p pattern.Pattern) string {
 		case pattern.Rest:
 			expression.WriteString(".*")
 		case pattern.Literal:
-			for _, r := range segment.Text {
-				escaped := strings.ReplaceAll(fmt.Sprintf(" % X", string(r)), " ", "%")
-				fmt.Fprintf(&expression, "(?:%s|(?i:%s))", regexp.QuoteMeta(string(r)), escaped)
-			}
+			expression.WriteString(textExpression(segment.Text))
 		}
+	}
+	return expression.String()
+}
+
+// selectorExpression returns a regular expression for every path and query that fits a selector.
+func selectorExpression(s pattern.Selector) string {
+	rest := `(?:[=&].*)?`
+	if s.Value != "" {
+		rest = "=" + textExpression(s.Value) + `(?:&.*)?`
+	}
+	return `[^?]*\?(?:.*&)?` + textExpression(s.Name) + rest
+}
+
+// textExpression returns a regular expression for every percent-encoded spelling of text.
+func textExpression(text string) string {
+	var expression strings.Builder
+	for _, r := range text {
+		escaped := strings.ReplaceAll(fmt.Sprintf(" % X", string(r)), " ", "%")
+		fmt.Fprintf(&expression, "(?:%s|(?i:%s))", regexp.QuoteMeta(string(r)), escaped)
 	}
 	return expression.String()
 }

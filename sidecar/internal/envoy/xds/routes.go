@@ -40,6 +40,8 @@ type handling struct {
 	watchesWrites bool
 	// buffered selects requests whose body is buffered for the check, even if the route itself does not read bodies.
 	buffered route.Buffered
+	// readsForms buffers the body of a form, in which the check looks for a field that would choose another route.
+	readsForms bool
 	// watchesBody sends the body through ext_proc.
 	watchesBody bool
 	// tls is set if clients connect by TLS, and grpc is set if the app may speak gRPC.
@@ -93,6 +95,7 @@ func (h handling) of(r *route.Route) handling {
 	h.watched = r.Spec.Watched
 	h.watchesBody = r.Traits.GuardsBodyAfter > 0
 	h.buffered = r.Traits.Buffered
+	h.readsForms = len(r.Selectors) > 0 && !h.readsBody
 	if r.TakesUploads() && !h.readsBody && !h.watched {
 		method := r.Pattern.Method
 		h.watchesWrites = method == ""
@@ -160,18 +163,22 @@ func (h handling) bufferedRoute(match *routev3.RouteMatch, selected route.Buffer
 }
 
 // routesByBody returns routes that buffer a body in only two cases: the check reads the body, or the body has a cap but no Content-Length.
-func (h handling) routesByBody(newMatch func() *routev3.RouteMatch) []*routev3.Route {
+func (h handling) routesByBody(newMatch func() *routev3.RouteMatch) (routes []*routev3.Route) {
 	if h.readsBody {
 		return []*routev3.Route{h.route(newMatch(), extauthz.BodyBuffered)}
 	}
+	if h.readsForms {
+		isForm := headerIs("content-type", matching("(?i).*(?:"+strings.Join(request.FormWords, "|")+").*"))
+		routes = append(routes, h.route(also(newMatch, isForm)(), extauthz.BodyBuffered))
+	}
 	if h.maxBody == 0 {
-		return []*routev3.Route{h.route(newMatch(), extauthz.BodyStreamed)}
+		return append(routes, h.route(newMatch(), extauthz.BodyStreamed))
 	}
 	sized := newMatch()
 	sized.Headers = append(sized.Headers, &routev3.HeaderMatcher{
 		Name: "content-length", HeaderMatchSpecifier: &routev3.HeaderMatcher_PresentMatch{PresentMatch: true},
 	})
-	routes := []*routev3.Route{h.route(sized, extauthz.BodyStreamed)}
+	routes = append(routes, h.route(sized, extauthz.BodyStreamed))
 	if h.grpc && h.upstream.Name == "" {
 		// A gRPC call may wait for a response before it ends its request, so its body cannot be buffered.
 		call := newMatch()

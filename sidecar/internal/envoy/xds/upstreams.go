@@ -8,7 +8,6 @@ import (
 	clusterv3 "github.com/envoyproxy/go-control-plane/envoy/config/cluster/v3"
 	routev3 "github.com/envoyproxy/go-control-plane/envoy/config/route/v3"
 
-	"pinfold.dev/pinfold/internal/pattern"
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
@@ -39,7 +38,7 @@ func routesToUpstream(u route.UpstreamRoute, h handling) []*routev3.Route {
 	var names []string
 	size := 0
 	for i, text := range u.Names {
-		name := pathExpression(pattern.Pattern{Segments: []pattern.Segment{{Kind: pattern.Literal, Text: text}}})
+		name := "/" + textExpression(text)
 		names = append(names, name)
 		size += len(name)
 		if size >= maxExpressionBytes || i == len(u.Names)-1 {

@@ -200,6 +200,9 @@ func uploadBinding(request *facts.Values, subject string) string {
 	}
 	digest := sha256.New()
 	fmt.Fprintf(digest, "%q %q", request.URL.Path, named.Targets)
+	if selector := request.Route.Pattern.Selector; !selector.IsZero() {
+		fmt.Fprintf(digest, " ?%s", selector)
+	}
 	for _, file := range named.Files {
 		fmt.Fprintf(digest, " %q %q", file.Bucket, file.Path.Clean)
 	}
@@ -213,15 +216,16 @@ func uploadBinding(request *facts.Values, subject string) string {
 	return base64.RawURLEncoding.EncodeToString(digest.Sum(nil))
 }
 
-// fitsQuery reports whether the ticket and the request agree on each query parameter that the route reads. A parameter absent from both agrees.
+// fitsQuery reports whether the ticket and the request agree on each query parameter that the route reads or depends on. A parameter absent from
+// both agrees.
 func fitsQuery(claimed *jsontree.Node, request *facts.Values) bool {
 	values, err := request.QueryValues()
 	if err != nil {
 		return false
 	}
-	for _, ref := range request.Route.Query {
-		claim := claimed.Get(ref.Name)
-		if claim == nil && request.URL.Query.Resembling(ref.Name) || claim != nil && !slices.Equal(claim.Texts(), values[ref.Name]) {
+	for _, name := range request.Route.QueryNames() {
+		claim := claimed.Get(name)
+		if claim == nil && request.URL.Query.Resembling(name) || claim != nil && !slices.Equal(claim.Texts(), values[name]) {
 			return false
 		}
 	}

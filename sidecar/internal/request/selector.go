@@ -1,0 +1,70 @@
+package request
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"pinfold.dev/pinfold/internal/fold"
+	"pinfold.dev/pinfold/internal/pattern"
+)
+
+var (
+	// needlessEscape matches an escaped letter, digit or one of -._~, which no client needs to escape and some apps never decode.
+	needlessEscape = regexp.MustCompile(`(?i)%(?:[46][1-9A-F]|[57][0-9A]|3[0-9]|2[DE]|5F|7E)`)
+	// hiddenName matches a value at which Express's extended parser ends the parameter's name, in place of the first equals sign.
+	hiddenName = regexp.MustCompile(`(?i)=.*(?:\]|%5D)=`)
+
+	errOtherSpelling = errors.New("is spelled in a way that apps read differently: write it exactly as the app's own pages do")
+)
+
+// Fits reports whether the parameters have what a selector asks for. It fails if apps could disagree about that.
+func (p Pairs) Fits(selector pattern.Selector) (bool, error) {
+	fits, err := p.fits(selector)
+	if err != nil {
+		return false, fmt.Errorf("the parameter %s, which chooses a route, %w", selector.Name, err)
+	}
+	return fits, nil
+}
+
+func (p Pairs) fits(selector pattern.Selector) (bool, error) {
+	var found *Pair
+	for i, pair := range p {
+		switch {
+		case pair.Name == selector.Name && found != nil:
+			return false, ErrRepeated
+		case pair.Name == selector.Name:
+			found = &p[i]
+		case pair.mayName(selector.Name):
+			return false, errOtherSpelling
+		}
+	}
+	if found == nil {
+		return false, nil
+	}
+	value, err := p.One(selector.Name)
+	if err != nil {
+		return false, err
+	}
+	rawName, rawValue, _ := strings.Cut(found.Raw, "=")
+	switch {
+	case needlessEscape.MatchString(rawName), hiddenName.MatchString(found.Raw):
+		return false, errOtherSpelling
+	case selector.Value == "", value == selector.Value && !needlessEscape.MatchString(rawValue):
+		return true, nil
+	case fold.SameValue(selector.Value, value):
+		return false, errOtherSpelling
+	}
+	return false, nil
+}
+
+// mayName is like Resembles, but compares names by fold.SameName.
+func (p Pair) mayName(name string) bool {
+	for part := range strings.SplitSeq(p.Raw, ";") {
+		if fold.SameName(name, decodeName(part)) {
+			return true
+		}
+	}
+	return false
+}
