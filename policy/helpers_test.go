@@ -55,10 +55,10 @@ func closed(t *testing.T, compiled *bundle.Bundle) []bool {
 	open := 0
 	modules := 0
 	for _, route := range compiled.Data.Gate.Routes {
-		if !route.Closed {
+		if route.Open() {
 			open++
 		}
-		if route.Closed || route.Match != bundle.TicketsRoute {
+		if !route.Open() || route.Match != bundle.TicketsRoute {
 			all = append(all, route.Closed)
 		}
 	}

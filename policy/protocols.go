@@ -24,11 +24,28 @@ func (r *routeCompiler) compileWebDAV() {
 }
 
 func (r *routeCompiler) compileUpload() {
+	r.compileRawUpload()
 	if spec := r.spec.Upload; spec != nil {
 		r.compilePlace(bundle.UploadHandler, *spec, "")
 		r.streamsBody = true
 		r.compiled.Watched = true
 	}
+}
+
+func (r *routeCompiler) compileRawUpload() {
+	spec := r.spec.RawUpload
+	if spec == nil {
+		return
+	}
+	at := r.at.child("rawUpload")
+	if r.spec.Upload == nil {
+		at.invalid("", "is for a route that takes forms too: add upload, or write this under files")
+	}
+	if values, _ := template.Parse(string(spec.Bucket + spec.Path)); values.Reads(template.Body) {
+		at.invalid("", "leaves the body to the app: read no $(body) value")
+	}
+	r.compiled.RawPlace = new(r.compileFile(at, v1alpha1.FileCheck{Operation: v1alpha1.OperationWrite, Bucket: spec.Bucket, Path: spec.Path}))
+	r.compiled.Require(bundle.QueryRoutes)
 }
 
 func (r *routeCompiler) compileTus() {

@@ -2,6 +2,7 @@ package policy_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -52,6 +53,11 @@ func TestBadRouteIsClosedAlone(t *testing.T) {
 		{"match: /a, responseHeaders: {Content-Length: '1'}", ".responseHeaders.Content-Length", "not a header that a route can set"},
 		{"match: /a, responseHeaders: {X-A: a, x-a: b}", ".responseHeaders.x-a", "stands twice"},
 		{`match: /a, responseHeaders: {X-A: "a\r\nb: c"}`, ".responseHeaders.X-A", "control character"},
+		{"match: '/a?b&c'", ".match", "one ?NAME or ?NAME=VALUE"},
+		{"match: '/a/{p...}?b', webdav: {bucket: docs, path: $(path.p)}", ".match", "choose their own URLs"},
+		{"match: /a, accept: [agency], targets: [{type: a, id: b, optional: true}]", ".targets[0].optional", "no value that a request could leave out"},
+		{"match: /a, rawUpload: {bucket: docs, path: a}", ".rawUpload", "add upload"},
+		{"match: /a, upload: {bucket: docs, path: a}, rawUpload: {bucket: docs, path: $(body.a)}", ".rawUpload", "read no $(body)"},
 		{"match: /a, owner: $(body.id), maxBodyBytes: 99999999", ".maxBodyBytes", "must be at most"},
 	} {
 		t.Run(tc.route, func(t *testing.T) {
@@ -70,6 +76,42 @@ func TestAmbiguousRoutesAreBothClosed(t *testing.T) {
 	equal(t, "closed", closed(t, result.Bundle), []bool{true, true, false})
 }
 
+func TestRoutesOfOnePathMustDifferClearlyInTheirParameters(t *testing.T) {
+	for pair, want := range map[string]bool{
+		"/a /a?b": false, "/a?b /a?c": false, "/a?b /a?b=1": false, "/a?b=1 /a?b=2": false, "/a?b=1 /a?c=1": false, "/{x}?b /a": false,
+		"/{x}?b /{y}?b": true, "/a?b /a?B": true, "/a?b /a?b[c]": true, "/a?b=c /a?b=C": true, "/a?b=1 /a?b=true": true, "/a/{x}?b /{y}/c": true,
+	} {
+		first, second, _ := strings.Cut(pair, " ")
+		result, _ := compile(t, gate("", "{match: '"+first+"'}", "{match: '"+second+"'}"))
+		equal(t, pair, closed(t, result.Bundle), []bool{want, want, false})
+	}
+}
+
+func TestAMistakeInOnePatternClosesAllOfItsRoute(t *testing.T) {
+	result, problems := compile(t, gate("", "{match: '/a/{id}', additionalMatches: ['/b/{id}', /c], owner: $(path.id), scope: full}", "{match: /d}"))
+	reported(t, problems, policy.Invalid, "spec.routes[0].owner", `needs a wildcard {id} in "/c"`)
+	equal(t, "problems, with the warning of scope said once", len(problems), 2)
+	equal(t, "closed", closed(t, result.Bundle), []bool{true, true, true, false, false})
+
+	result, problems = compile(t, gate("", "{match: /a, additionalMatches: [/b]}", "{match: /b, accept: [public]}"))
+	reported(t, problems, policy.Invalid, "spec.routes[0].additionalMatches[0]", `match "/b" too`)
+	equal(t, "closed", closed(t, result.Bundle), []bool{true, true, true, false})
+}
+
+func TestAGateHasABoundedNumberOfPatterns(t *testing.T) {
+	var routes []string
+	for i := range 17 {
+		patterns := make([]string, 63)
+		for j := range patterns {
+			patterns[j] = fmt.Sprintf("/r%d/%d", i, j)
+		}
+		routes = append(routes, fmt.Sprintf("{match: /r%d, additionalMatches: [%s]}", i, strings.Join(patterns, ", ")))
+	}
+	result, problems := compile(t, gate("", routes...))
+	reported(t, problems, policy.Invalid, "spec.routes[16]", "past 1024 patterns")
+	equal(t, "the first closed pattern", slices.Index(closed(t, result.Bundle), true), 1024)
+}
+
 func TestClosedRouteKeepsWhatShadowNeverRelaxes(t *testing.T) {
 	result, _ := compile(t, gate("mode: Shadow", "{match: /a, mint: {url: /b}, owner: $(x)}", "{match: /s3, s3: true, owner: $(x)}"))
 	equal(t, "routes", result.Bundle.Data.Gate.Routes[:2],
@@ -83,6 +125,8 @@ func TestDoubtfulRouteStaysOpen(t *testing.T) {
 		field, text string
 	}{
 		{"scope: full", policy.Warning, ".scope", "unless accept has token"},
+		{"allowAPITokensInBrowser: true", policy.Warning, ".allowAPITokensInBrowser", "unless accept has token"},
+		{"strictQuery: {allow: [a, 'utm_*']}", policy.Warning, ".strictQuery.allow[1]", "no value or wildcard"},
 		{"ticket: {scope: s}", policy.Warning, ".ticket", "unless accept has ticket"},
 		{"targets: [{type: a, id: b}]", policy.Warning, ".targets", "unless accept has agency"},
 		{"files: [{operation: read, bucket: doc, path: a}]", policy.Unresolved, ".files[0].bucket", `did you mean "docs"?`},

@@ -64,6 +64,11 @@ type Route struct {
 	// +optional
 	Upload *FilePlace `json:"upload,omitempty"`
 
+	// RawUpload, beside upload, is the folder for a body that is no form, for an app that takes both at one URL. It needs write,
+	// and may read no body value. Left out, such a body is a 400.
+	// +optional
+	RawUpload *FilePlace `json:"rawUpload,omitempty"`
+
 	// Tus takes resumable uploads, and binds each one's URL to its creator and its path. Left out, none is tied.
 	// +optional
 	Tus *TusPlace `json:"tus,omitempty"`

@@ -1525,6 +1525,11 @@ func (in *Route) DeepCopyInto(out *Route) {
 		*out = new(FilePlace)
 		**out = **in
 	}
+	if in.RawUpload != nil {
+		in, out := &in.RawUpload, &out.RawUpload
+		*out = new(FilePlace)
+		**out = **in
+	}
 	if in.Tus != nil {
 		in, out := &in.Tus, &out.Tus
 		*out = new(TusPlace)

@@ -162,6 +162,8 @@ type Route struct {
 	// Protocol names the handler, such as WebDAVHandler, that derives a request's files from Place. Both are empty if Files is set.
 	Protocol string     `json:"protocol,omitzero"`
 	Place    *FileCheck `json:"place,omitzero"`
+	// RawPlace, on an upload route, replaces Place for a body that is no form. If it is nil, such a body is refused.
+	RawPlace *FileCheck `json:"raw_place,omitzero"`
 	// SendRoots is a template for a bucket's name. The app receives the caller's roots in that bucket in the header x-pinfold-roots.
 	SendRoots string `json:"send_roots,omitzero"`
 	// MintMethod is the HTTP method that a minted ticket is for. Empty means GET.

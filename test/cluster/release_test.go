@@ -51,6 +51,34 @@ func upgraded(t *testing.T, from string) (library *kube.Tenant, old, current kub
 	return library, old, current
 }
 
+// expectQueryRoutesRefused shows that an old sidecar closes the routes that need bundle.QueryRoutes, and no others.
+func expectQueryRoutesRefused(t *testing.T, library *kube.Tenant, old, current kube.Pod) {
+	t.Helper()
+	const desk = "{bucket: desks, path: lena/a}"
+	user := scenario.NewUser()
+	account := as(user, "GET /account")
+	library.Apply(t, policytest.WithRoutes(t, small,
+		"{match: 'POST /fs/{p...}?delete', role: curator}", "{match: 'POST /fs/{p...}'}", "{match: POST /fs/own}", "{match: POST /}",
+		"{match: PATCH /strict, strictQuery: {}}", "{match: PATCH /first, additionalMatches: [PATCH /second]}",
+		"{match: PATCH /portal, accept: [user, token], allowAPITokensInBrowser: true}", "{match: PATCH /raw, upload: "+desk+", rawUpload: "+desk+"}",
+		"{match: PATCH /posters, accept: [user, agency], targets: [{type: display, id: $(query.id), optional: true}]}"))
+	current.Await(t, as(user, "POST /fs/a?delete"), "403 ROLE_REQUIRED")
+	for _, line := range []string{
+		"POST /fs/a?delete", "POST /fs/a", "POST /fs/own?delete", "POST /elsewhere",
+		"PATCH /strict", "PATCH /first", "PATCH /second", "PATCH /portal", "PATCH /raw", "PATCH /posters",
+	} {
+		old.Await(t, as(user, line), unavailable)
+	}
+	old.Expect(t, account, e2e.Allowed)
+	library.AwaitCondition(t, "gate/library", "Programmed", "False SidecarsOutdated")
+
+	library.Apply(t, policytest.WithSettings(t, small, "strictQuery: {}"))
+	old.Await(t, account, unavailable)
+	current.Await(t, as(user, "GET /account?tree"), "400 VALIDATION_ERROR")
+	library.Apply(t, small)
+	old.Await(t, account, e2e.Allowed)
+}
+
 func TestAReleasedSidecarRefusesWhatItCannotEnforce(t *testing.T) {
 	t.Parallel()
 	library, old, current := upgraded(t, released.First)
@@ -78,6 +106,8 @@ func TestAReleasedSidecarRefusesWhatItCannotEnforce(t *testing.T) {
 		}
 		old.Expect(t, account, e2e.Allowed)
 	})
+
+	t.Run("routes that go by the query", func(t *testing.T) { expectQueryRoutesRefused(t, library, old, current) })
 
 	t.Run("a paused token", func(t *testing.T) {
 		token := policytest.Object("APIToken", "paused", "{owner: lena, scope: read, hash: '"+policytest.TokenHash(policytest.Token("paused"))+"'}")
@@ -110,6 +140,8 @@ func TestTheLatestReleasesSidecarEnforcesWhatItKnowsAndRefusesTheRest(t *testing
 	library.Apply(t, policytest.WithSettings(t, small, "requestHeaders: {Remote-User: $(user.sub)}"))
 	library.AwaitEnforced(t, "gate/library")
 	old.Expect(t, account, e2e.Allowed)
+
+	expectQueryRoutesRefused(t, library, old, current)
 
 	judged := policytest.Edit(t, small, "package pinfold.custom\n", "package pinfold.custom\n    deny contains 1 if \"temps\" in input.principal.groups\n")
 	judged = policytest.WithSettings(t, judged, "selfService: {shares: {}}")

@@ -4,6 +4,7 @@ gate: {allow_api_tokens: false}
 routes:
   user: {rule: {accept: [user]}}
   token: {rule: {accept: [token, ticket]}}
+  portal: {rule: {accept: [token], tokens_in_browser: true}}
   agency: {rule: {accept: [agency, ticket]}}
   any: {rule: {accept: [user, token, agency, ticket, daemon, public]}}
   full: {rule: {accept: [user, token], scope: full}}

@@ -109,7 +109,16 @@ func (v *Values) files(subject string) ([]File, error) {
 
 // Place returns the file that the route's protocol, such as WebDAV, acts on. subject is the caller's user ID.
 func (v *Values) Place(operation, subject string) (File, error) {
-	file, err := v.file(v.Route.Place, scope{subject: subject})
+	return v.place(v.Route.Place, operation, subject)
+}
+
+// RawPlace is like Place, for a body that an upload route takes although it is no form.
+func (v *Values) RawPlace(subject string) (File, error) {
+	return v.place(v.Route.RawPlace, "write", subject)
+}
+
+func (v *Values) place(check *route.FileCheck, operation, subject string) (File, error) {
+	file, err := v.file(check, scope{subject: subject})
 	file.Operation = operation
 	file.Unslashed = nil
 	return file, err

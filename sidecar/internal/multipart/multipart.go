@@ -63,20 +63,20 @@ func (h *Head) isDeclared(name string) bool {
 	return slices.ContainsFunc(h.declared, func(declared string) bool { return fold.SameParameter(declared, name) })
 }
 
-// Guard returns the check of the whole form, as it streams to the app. maxBytes bounds the form's size, or is zero for no limit.
-func (h *Head) Guard(req *request.Request, maxBytes int64) response.BodyGuard {
+// Guard returns the check of the whole form, as it streams to the app.
+func (h *Head) Guard(req *request.Request) response.BodyGuard {
 	rest := newScanner(h.boundary, h.isDeclared)
 	rest.maxFields = len(h.Fields)
 	length, _ := req.ContentLength()
-	return &guard{scanner: rest, maxBytes: maxBytes, announced: length}
+	return &guard{scanner: rest, announced: length}
 }
 
 // guard scans a whole form as it streams to the app, and holds back each part's headers until they have been checked.
 type guard struct {
 	*scanner
 
-	// size counts the body's bytes so far. maxBytes bounds size, or is zero for no limit.
-	size, maxBytes int64
+	// size counts the body's bytes so far.
+	size int64
 	// announced is the form's Content-Length, or zero if it has none.
 	announced int64
 }
@@ -87,9 +87,6 @@ func (g *guard) Pass(piece []byte, last bool) ([]byte, error) {
 		unpassed = slices.Concat(g.held, piece)
 	}
 	g.size += int64(len(piece))
-	if g.maxBytes > 0 && g.size > g.maxBytes {
-		return nil, response.ErrTooLarge
-	}
 	// The app treats the form as complete once Content-Length bytes have arrived, even if Envoy has not yet reported the end.
 	reachedLength := g.announced > 0 && g.size >= g.announced
 	if err := g.scan(piece, last || reachedLength); err != nil {

@@ -53,6 +53,13 @@ func (r *Request) MayBeForm() bool {
 	return false
 }
 
+// IsNoForm reports whether no app would read the body as a form. Some do if it has no Content-Type, or one that merely hints at a form.
+func (r *Request) IsNoForm() bool {
+	header := strings.ToLower(r.Headers.Only("content-type"))
+	mediaType, _, err := mime.ParseMediaType(header)
+	return err == nil && strings.Contains(mediaType, "/") && !r.MayBeForm() && !strings.Contains(header, "form-data") && !strings.Contains(header, "boundary")
+}
+
 // bodyFormat returns the body's format. It fails if servers could disagree about the format or the charset.
 func (r *Request) bodyFormat() (bodyFormat, error) {
 	if err := r.CheckUncompressed(); err != nil {

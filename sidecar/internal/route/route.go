@@ -25,7 +25,9 @@ type Route struct {
 	Owner template.Template
 	Files []FileCheck
 	// Place locates the file that the route's protocol, such as WebDAV, acts on. It is nil for a route without a protocol.
-	Place     *FileCheck
+	Place *FileCheck
+	// RawPlace, if set, replaces Place on an upload route when the body is no form.
+	RawPlace  *FileCheck
 	Targets   []TargetCheck
 	SendRoots template.Template
 	Bind      map[string]template.Template
@@ -171,6 +173,9 @@ func prepare(spec *bundle.Route, limits map[string]bundle.Limit) (*Route, error)
 	}
 	if spec.Place != nil {
 		r.Place = new(parseFile(spec.Place))
+	}
+	if spec.RawPlace != nil {
+		r.RawPlace = new(parseFile(spec.RawPlace))
 	}
 	r.SendRoots = parse(spec.SendRoots)
 	r.ReadsDestination = slices.ContainsFunc(r.Files, func(file FileCheck) bool {

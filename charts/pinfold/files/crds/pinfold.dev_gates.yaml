@@ -904,6 +904,25 @@ spec:
                       maxLength: 1024
                       minLength: 1
                       type: string
+                    rawUpload:
+                      description: |-
+                        RawUpload, beside upload, is the folder for a body that is no form, for an app that takes both at one URL. It needs write,
+                        and may read no body value. Left out, such a body is a 400.
+                      properties:
+                        bucket:
+                          description: Bucket is a FileBucket's name or alias.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                        path:
+                          description: Path is the path in the bucket.
+                          maxLength: 1024
+                          minLength: 1
+                          type: string
+                      required:
+                      - bucket
+                      - path
+                      type: object
                     responseHeaders:
                       additionalProperties:
                         description: HeaderValue is the value of an HTTP header.

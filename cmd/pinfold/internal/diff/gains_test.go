@@ -60,6 +60,7 @@ var visits = oneOf(
 	"DELETE /files/a/x", "DELETE /files/a/b/x", "DELETE /dav/a/b", "DELETE /dav/ann", "GET /alias/a/b/x", "GET /mine/x", "GET /mine/b/x",
 	"GET /reports/all", "GET /reports/all/", "GET /REPORTS/all", "GET /reports/all/x", "POST /users/ann", "POST /screens/lobby", "GET /other",
 	"PUT /files/a/x two", "PUT /files/a/b/c/x", "POST /_pinfold/admin/users/local:dana/reset",
+	"GET /list/a?all", "GET /list/b?all=1", "GET /list/a?user=ann",
 )
 
 // outcome is what came of one visit.
@@ -109,7 +110,11 @@ func visitAll(t *testing.T, objects *policy.Objects) (outcomes []outcome) {
 			header, query := visitors[i].present(t, sidecar, at)
 			for _, visit := range visits {
 				words := append(strings.Fields(visit), "")
-				response := sidecar.Do(t.Context(), trial.Request{Method: words[0], Target: words[1] + query, Header: header, Body: words[2]})
+				target := words[1] + query
+				if strings.Contains(words[1], "?") {
+					target = words[1] + strings.Replace(query, "?", "&", 1)
+				}
+				response := sidecar.Do(t.Context(), trial.Request{Method: words[0], Target: target, Header: header, Body: words[2]})
 				// A Trial can store no reset, so an administrator who is let through to that step gets a 503.
 				allowed := response.Code == "" || strings.HasSuffix(response.Route, "/reset") && response.Status == http.StatusServiceUnavailable
 				outcomes = append(outcomes, outcome{&visitors[i], fmt.Sprint(visit, " in ", at.Year()), response.Route, allowed})

@@ -110,6 +110,7 @@ func (w *world) routes() string {
 	named := oneOf("", "accept: [user, token]", "accept: [user, token]", "accept: [token, daemon]", "accept: [session]", "accept: [public]")
 	roles := rarely("role: editor", "role: admin")
 	scopes := rarely("scope: full", "scope: read")
+	strict := rarely("strictQuery: {}", "strictQuery: {allow: [all]}", "strictQuery: {allow: [user]}")
 	var routes []string
 	for _, choices := range [][][]string{
 		{oneOf("match: 'GET /files/{p...}'"), anyone, oneOf(checking("read", ""), checking("read", ""), checking("write", ""), "")},
@@ -123,6 +124,8 @@ func (w *world) routes() string {
 		{oneOf("match: 'POST /users/{p}'"), named, rarely("owner: $(path.p)"), scopes, rarely("hide: true")},
 		{oneOf("match: 'POST /screens/{p}'"), oneOf("accept: [agency]"), oneOf("targets: [{type: screen, id: $(path.p)}]", "untargeted: true", "")},
 		{oneOf("match: /", "match: /other", "match: POST /"), named, roles},
+		{oneOf("match: 'GET /list/{p}?all'", "match: 'GET /list/{p}?all=1'", "match: 'GET /list/a?all'", "match: 'GET /list/{p}?user'"), named, roles, strict},
+		{oneOf("match: GET /list/a", "match: 'GET /list/{p}'"), rarely("additionalMatches: [GET /list/b]"), rarely("owner: $(query.user)"), strict},
 	} {
 		key := fmt.Sprint("route-", len(routes))
 		routes = append(routes, w.sometimes(key, func() string { return w.fields(key, choices...) + ", " }))
@@ -134,7 +137,7 @@ func (w *world) text() string {
 	w.keys = nil
 	issuers := func(list ...string) string { return "identity: {issuers: [" + strings.Join(list, ", ") + "]}" }
 	both := issuers(hmacIssuer("plain", ""), hmacIssuer("sso", "sso:"))
-	text := object("Gate", "main", w.fields("gate", oneOf(w.routes()), oneOf("maxBodyBytes: 16"),
+	text := object("Gate", "main", w.fields("gate", oneOf(w.routes()), oneOf("maxBodyBytes: 16"), rarely("strictQuery: {}"),
 		oneOf(both, both, both, issuers(hmacIssuer("plain", "")), issuers(hmacIssuer("sso", "sso:"))),
 		oneOf("accounts: {prefix: 'local:'}", "accounts: {prefix: 'local:'}", "accounts: {prefix: 'local:'}", ""),
 		oneOf("selfService: {shares: {}}", "selfService: {shares: {}, tokens: {}}", "selfService: {shares: {}}", "selfService: {shares: {disableLinks: true}}",

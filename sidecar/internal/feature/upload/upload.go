@@ -25,6 +25,11 @@ func New() feature.Feature {
 }
 
 func files(c *feature.Call) ([]facts.File, error) {
+	if c.Route.RawPlace != nil && c.Request.IsNoForm() {
+		c.SetBody(request.NewForm(nil), nil)
+		folder, err := c.RawPlace(c.Principal().Subject)
+		return []facts.File{folder}, err
+	}
 	head, err := multipart.ReadHead(c.Request, slices.Concat(c.Route.Parameters(), facts.OverrideParameters))
 	c.State = head
 	c.SetBody(request.NewForm(head.Fields), err)
@@ -40,8 +45,32 @@ func files(c *feature.Call) ([]facts.File, error) {
 
 func serve(_ context.Context, c *feature.Call) (response.Response, *response.Refusal) {
 	return forward.Amended(c, func(f *response.Forward) {
-		if !c.Request.HasWholeBody() {
-			f.Body = c.State.(*multipart.Head).Guard(c.Request, c.Route.Spec.MaxBodyBytes)
+		if c.Request.HasWholeBody() {
+			return
 		}
+		body := &guard{maxBytes: c.Route.Spec.MaxBodyBytes}
+		if head, isForm := c.State.(*multipart.Head); isForm {
+			body.form = head.Guard(c.Request)
+		}
+		f.Body = body
 	})
+}
+
+// guard checks a body as it streams to the app.
+type guard struct {
+	// size counts the body's bytes so far. maxBytes bounds size, or is zero for no limit.
+	size, maxBytes int64
+	// form is nil if the body is no form.
+	form response.BodyGuard
+}
+
+func (g *guard) Pass(piece []byte, last bool) ([]byte, error) {
+	g.size += int64(len(piece))
+	switch {
+	case g.maxBytes > 0 && g.size > g.maxBytes:
+		return nil, response.ErrTooLarge
+	case g.form == nil:
+		return piece, nil
+	}
+	return g.form.Pass(piece, last)
 }

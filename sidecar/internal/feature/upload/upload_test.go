@@ -204,6 +204,30 @@ func TestTheContentType(t *testing.T) {
 	Equal(t, "compressed", Outcome(check(g, "/upload", folder+end, contentType, "content-encoding: gzip")), Malformed)
 }
 
+func TestABodyThatIsNoFormNeedsRawUpload(t *testing.T) {
+	const mixed = "/mixed?to=rare/maps"
+	g := NewGate(t, policytest.WithRoutes(t, policytest.Apps(t),
+		"{match: POST /mixed, maxBodyBytes: 2000000, upload: {bucket: scans, path: $(body.folder)}, rawUpload: {bucket: scans, path: $(query.to)}, onViolation: Deny}"))
+	const raw = "content-type: application/octet-stream"
+	theirs := part(`name="folder"`, "rare/music") + end
+	Equal(t, "bytes", Outcome(check(g, mixed, theirs, raw)), Allowed)
+	Equal(t, "bytes for another's folder", Outcome(check(g, "/mixed?to=rare/music", "bytes", raw)), Outside)
+	Equal(t, "bytes without rawUpload", Outcome(check(g, "/upload/capped", "bytes", raw)), Malformed)
+	Equal(t, "a form", Outcome(check(g, mixed, theirs, contentType)), Outside)
+	Equal(t, "no Content-Type", Outcome(check(g, mixed, theirs)), Malformed)
+	Equal(t, "two of them", Outcome(check(g, mixed, theirs, raw, contentType)), Malformed)
+	for _, hint := range []string{"text/plain; boundary=edge", "text/form-data", "multipart/mixed", "application/x-www-form-urlencoded", "text/plain, a", "plain"} {
+		Equal(t, hint, Outcome(check(g, mixed, theirs, "content-type: "+hint)), Malformed)
+	}
+
+	rest := check(g, mixed, padding, raw).Forward.Body
+	if passed, err := rest.Pass([]byte(padding), false); err != nil || string(passed) != padding {
+		t.Errorf("of a large body, %d bytes passed: %v", len(passed), err)
+	}
+	_, err := rest.Pass([]byte(padding), false)
+	Equal(t, "past the cap", err, response.ErrTooLarge)
+}
+
 func TestALargeFormNeedsAProxyThatShowsIt(t *testing.T) {
 	g := NewGate(t, policytest.Apps(t))
 	req := NewRequest("POST /upload "+folder+padding, carl, contentType)
