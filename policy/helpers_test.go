@@ -59,7 +59,7 @@ func closed(t *testing.T, compiled *bundle.Bundle) []bool {
 			open++
 		}
 		if !route.Open() || route.Match != bundle.TicketsRoute {
-			all = append(all, route.Closed)
+			all = append(all, !route.Open())
 		}
 	}
 	for name := range compiled.Modules {
