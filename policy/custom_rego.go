@@ -9,6 +9,7 @@ import (
 
 	"pinfold.dev/pinfold/internal/diagnostic"
 	"pinfold.dev/pinfold/internal/sandbox"
+	"pinfold.dev/pinfold/internal/sandbox/inputcheck"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -33,6 +34,9 @@ func (g *gateCompiler) compileCustomRego(at field) {
 	if at.valid() {
 		g.modules[customModulePath] = g.spec.Rego
 		g.config.Custom = &bundle.Custom{Reads: claimsRead(module)}
+		for _, mistake := range inputcheck.Find(g.spec.Rego) {
+			reportRego(at, Warning, mistake.Location, mistake.Message)
+		}
 	}
 }
 
@@ -46,12 +50,12 @@ func reportRegoErrors(at field, err error) {
 		if strings.HasPrefix(message, "undefined function") {
 			message += ": check its name; custom Rego has no functions that use the network, the host or chance"
 		}
-		reportRego(at, one.Location, message)
+		reportRego(at, Invalid, one.Location, message)
 	}
 }
 
-func reportRego(at field, location *ast.Location, message string) {
-	d := at.diagnostic(Invalid, "", message)
+func reportRego(at field, class Class, location *ast.Location, message string) {
+	d := at.diagnostic(class, "", message)
 	if location != nil {
 		d.Line = location.Row
 		if text := string(location.Text); !strings.Contains(text, "\n") && len(text) <= 200 {
@@ -64,7 +68,7 @@ func reportRego(at field, location *ast.Location, message string) {
 // checkCustomModule checks that a module is package pinfold.custom, defines the set deny, and reads no data outside that package.
 func checkCustomModule(at field, module *ast.Module) {
 	if !module.Package.Path.Equal(customPackage) {
-		reportRego(at, module.Package.Location, "write package pinfold.custom")
+		reportRego(at, Invalid, module.Package.Location, "write package pinfold.custom")
 		return
 	}
 	denies := false
@@ -72,18 +76,18 @@ func checkCustomModule(at field, module *ast.Module) {
 		if ref := r.Head.Ref(); ref.HasPrefix(denyRule) {
 			denies = true
 			if len(ref) > 1 || r.Head.RuleKind() != ast.MultiValue {
-				reportRego(at, r.Head.Location, `deny is a set of messages: write deny contains "why" if { ... }`)
+				reportRego(at, Invalid, r.Head.Location, `deny is a set of messages: write deny contains "why" if { ... }`)
 			}
 		}
 		ast.WalkRefs(r, func(ref ast.Ref) bool {
 			if ref[0].Equal(ast.DefaultRootDocument) && !ref.HasPrefix(customPackage) {
-				reportRego(at, r.Location, "reads "+ref.String()+": custom Rego sees only input and its own rules")
+				reportRego(at, Invalid, r.Location, "reads "+ref.String()+": custom Rego sees only input and its own rules")
 			}
 			return false
 		})
 	}
 	if !denies {
-		reportRego(at, module.Package.Location, `has no deny rule, so it refuses nothing: write deny contains "why" if { ... }`)
+		reportRego(at, Invalid, module.Package.Location, `has no deny rule, so it refuses nothing: write deny contains "why" if { ... }`)
 	}
 }
 

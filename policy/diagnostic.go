@@ -44,7 +44,11 @@ func (d Diagnostic) Detail() string { return d.plain().Detail() }
 func (d Diagnostic) String() string { return d.plain().String() }
 
 func (d Diagnostic) plain() diagnostic.Diagnostic {
-	return diagnostic.Diagnostic{Kind: d.Kind, Name: d.Name, Field: d.Field, Value: d.Value, Message: d.Message}
+	plain := diagnostic.Diagnostic{Kind: d.Kind, Name: d.Name, Field: d.Field, Value: d.Value, Message: d.Message}
+	if d.Line > 0 {
+		plain.Message += fmt.Sprintf(" (line %d)", d.Line)
+	}
+	return plain
 }
 
 type objectKey struct{ kind, name string }

@@ -16,13 +16,16 @@ func Compile(sources map[string]string) (*ast.Compiler, error) {
 		}
 		modules[path] = module
 	}
-	compiler := ast.NewCompiler().WithCapabilities(capabilities())
+	compiler := NewCompiler()
 	compiler.Compile(modules)
 	if compiler.Failed() {
 		return nil, compiler.Errors
 	}
 	return compiler, nil
 }
+
+// NewCompiler returns a compiler that lacks the forbidden functions.
+func NewCompiler() *ast.Compiler { return ast.NewCompiler().WithCapabilities(capabilities()) }
 
 // capabilities returns the capabilities for one compiler, with a private copy of each function's types. OPA's type checker writes to
 // those types, so compilers that shared them would race, and one Gate's Rego could change what compiles for another Gate.
