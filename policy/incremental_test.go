@@ -37,7 +37,7 @@ var mainGate = gate(`accounts: {prefix: "local:"}, selfService: {tokens: {}, sha
 func withTwoGates(t *testing.T, more string) *policy.Objects {
 	t.Helper()
 	objects := policytest.Objects(t, mainGate+more)
-	annex := policytest.Objects(t, object("Gate", "annex", "{selfService: {shares: {disableLinks: true}}, identity: {maxTokensPerOwner: 1}}"))
+	annex := policytest.Objects(t, object("Gate", "annex", "{roles: [{name: editor}], selfService: {shares: {disableLinks: true}}, identity: {maxTokensPerOwner: 1}}"))
 	objects.Add(annex.Gates[0])
 	return objects
 }
@@ -59,7 +59,7 @@ func drawMember(t *rapid.T) metav1.Object {
 	case "PathGrant":
 		return &v1alpha1.PathGrant{ObjectMeta: meta, Spec: v1alpha1.PathGrantSpec{Subjects: subjects, Bucket: files.Bucket, Root: files.Root, Gates: gates}}
 	case "Permit":
-		return &v1alpha1.Permit{ObjectMeta: meta, Spec: v1alpha1.PermitSpec{Subjects: subjects, Role: pick[v1alpha1.Identifier](t, "admin", "keeper"), Gates: gates}}
+		return &v1alpha1.Permit{ObjectMeta: meta, Spec: v1alpha1.PermitSpec{Subjects: subjects, Role: pick[v1alpha1.Identifier](t, "admin", "keeper", "undeclared"), Gates: gates}}
 	case "APIToken":
 		return &v1alpha1.APIToken{ObjectMeta: meta, Spec: v1alpha1.APITokenSpec{
 			Hash: pick(t, hash, hash, hash, "none"), Owner: user, Scope: "read", IssuedAt: when(), ExpiresAt: when(), Revoked: seldom(),

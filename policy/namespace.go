@@ -17,6 +17,7 @@ import (
 // referenced holds the checked Gates, FileBuckets and TokenTargets of a namespace: the objects that any other object may refer to.
 type referenced struct {
 	gates    map[string]bool
+	roles    map[string][]string // The result of declaredRoles for each Gate.
 	prefixes map[string][]prefixClaim
 	buckets  map[string]*checkedBucket
 	aliases  map[string][]*checkedBucket
@@ -40,9 +41,10 @@ type namespace struct {
 }
 
 func analyse(objects *Objects) *namespace {
-	ns := &namespace{objects: objects, report: newReport(objects.Rejected), referenced: referenced{gates: map[string]bool{}}}
+	ns := &namespace{objects: objects, report: newReport(objects.Rejected), referenced: referenced{gates: map[string]bool{}, roles: map[string][]string{}}}
 	for _, gate := range objects.Gates {
 		ns.gates[gate.Name] = true
+		ns.roles[gate.Name] = declaredRoles(&gate.Spec)
 	}
 	ns.claimPrefixes()
 	ns.checkBuckets()
@@ -61,6 +63,7 @@ func (ns *namespace) checkIncrementalKinds() {
 	ns.checkRevocations()
 	ns.checkInvites()
 	ns.checkShares()
+	ns.warnOfStars()
 }
 
 // gateList is an object's spec.gates: the Gates at which the object applies. An empty list means all Gates.

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"maps"
 	"slices"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -26,6 +27,7 @@ func (ns *namespace) checkPermits() {
 		}
 		ns.checkGateList(at.child("gates"), object.Spec.Gates)
 		if at.objectValid() {
+			ns.checkPermitRole(at.child("role"), permit.Role, object.Spec.Gates)
 			ns.permits = append(ns.permits, checkedPermit{subjects: subjects, permit: permit, object: object})
 		}
 	}
@@ -44,17 +46,41 @@ func (ns *namespace) permitIndex(gate string) map[string][]bundle.Permit {
 	return index
 }
 
-// checkRole reports a route's role that is not in the Gate's spec.roles. A Gate without spec.roles allows any role.
-func (r *routeCompiler) checkRole() {
-	role := string(r.spec.Role)
-	if role == "" || r.gate.spec.Roles == nil {
-		return
+// declaredRoles returns the roles that a Gate knows. It returns nil for a Gate without spec.roles, which allows any role.
+func declaredRoles(spec *v1alpha1.GateSpec) []string {
+	if spec.Roles == nil {
+		return nil
 	}
 	declared := []string{v1alpha1.RoleAdmin, keeperRole}
-	for _, role := range r.gate.spec.Roles {
+	for _, role := range spec.Roles {
 		declared = append(declared, string(role.Name))
 	}
-	if !slices.Contains(declared, role) {
+	return declared
+}
+
+// checkPermitRole warns of a role that none of a Permit's Gates knows. A Gate that has not been applied yet may know any role.
+func (ns *namespace) checkPermitRole(at field, role string, gates gateList) {
+	names := sortedStrings(gates)
+	if len(names) == 0 {
+		names = slices.Collect(maps.Keys(ns.gates))
+	}
+	var declared []string
+	for _, name := range names {
+		if ns.roles[name] == nil || slices.Contains(ns.roles[name], role) {
+			return
+		}
+		declared = append(declared, ns.roles[name]...)
+	}
+	if declared != nil {
+		at.warn(role, "no Gate at which this Permit counts declares that role: %s", suggest.Nearest(role, slices.Values(declared), "add it to a Gate's spec.roles"))
+	}
+}
+
+// checkRole reports a route's role that its Gate does not know.
+func (r *routeCompiler) checkRole() {
+	role := string(r.spec.Role)
+	declared := declaredRoles(r.gate.spec)
+	if role != "" && declared != nil && !slices.Contains(declared, role) {
 		r.at.child("role").invalid(role, "the Gate declares no such role: %s", suggest.Nearest(role, slices.Values(declared), "add it to spec.roles"))
 	}
 }

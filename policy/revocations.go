@@ -52,12 +52,16 @@ func revokedUsers(at field, object *v1alpha1.Revocation) []string {
 	switch {
 	case user == trimmed || strings.HasPrefix(user, systemPrefix) || strings.ContainsFunc(user, unicode.IsControl):
 		checkName(at, user, "")
-	case madeAtGate(object) != "" || object.Labels[v1alpha1.LabelManagedBy] == v1alpha1.ManagedByOperator:
+	case writtenByPinfold(object):
 		return []string{user}
 	default:
 		at.warn(user, "has a stray space, so it applies to %q too: remove that, unless the user's ID has it", trimmed)
 	}
 	return slices.DeleteFunc(slices.Compact([]string{user, trimmed}), func(id string) bool { return id == "" })
+}
+
+func writtenByPinfold(object *v1alpha1.Revocation) bool {
+	return madeAtGate(object) != "" || object.Labels[v1alpha1.LabelManagedBy] == v1alpha1.ManagedByOperator
 }
 
 // revocationIndex merges each user's Revocations into one entry, as they apply at a Gate.

@@ -71,7 +71,9 @@ func checkBlock(t *testing.T, page, block string) {
 		t.Errorf("%s has a block that cannot be checked:\n%s", page, block)
 	}
 	for _, problem := range load.Check(manifest.Load([]*manifest.File{manifest.Parse(page, []byte(block))})) {
-		if problem.Class == diagnostic.Invalid {
+		// A Secret's annotations name variables and files that the reader has, and this test lacks.
+		isAbsentEntry := !problem.IsError() && problem.Field == "metadata.annotations"
+		if problem.Class != diagnostic.Unresolved && !isAbsentEntry {
 			t.Error(problem)
 		}
 	}

@@ -97,6 +97,21 @@ func TestAdmissionAndStatus(t *testing.T) {
 		library.AwaitCondition(t, "pathgrant/early", "Ready", "True")
 	})
 
+	t.Run("what is probably a slip is admitted with a warning", func(t *testing.T) {
+		library.Apply(t, policytest.Object("Gate", "strict", "{roles: [{name: editor}]}"))
+		defer library.Kubectl(t, "delete", "gate/strict")
+		library.AwaitCondition(t, "gate/strict", "Ready", "True")
+		for want, object := range map[string]string{
+			`did you mean "files"? (line 2)`: policytest.Object("Gate", "slip", `{rego: "package pinfold.custom\ndeny contains 1 if input.file"}`),
+			`did you mean "editor"?`:         policytest.Object("Permit", "slip", "{subjects: [{user: a}], role: editr, gates: [strict]}"),
+			"* is no wildcard":               policytest.Object("PathGrant", "slip", "{subjects: [{user: '*'}], bucket: desks, root: a}"),
+		} {
+			if output := library.Apply(t, object, "--dry-run=server"); !strings.Contains(output, "Warning") || !strings.Contains(output, want) {
+				t.Errorf("kubectl said %q, want %s", output, want)
+			}
+		}
+	})
+
 	t.Run("each role does its part, and is stamped", func(t *testing.T) {
 		grant := policytest.Object("PathGrant", "stamped", "{subjects: [{user: a}], bucket: desks, root: a}")
 		revocation := policytest.Object("Revocation", "gone", "{user: a, disabled: true}")

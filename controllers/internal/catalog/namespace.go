@@ -87,6 +87,7 @@ func (c *Catalog) refresh(ctx context.Context, ns *namespace, p part) error {
 	}
 	if err == nil && next != nil {
 		pc.last = next
+		ns.verdicts.logNewWarnings(ctx, next.verdicts)
 		c.notify(c.publish(ns, p, next))
 	}
 	finished = err == nil

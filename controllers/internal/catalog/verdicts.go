@@ -1,12 +1,14 @@
 package catalog
 
 import (
+	"context"
 	"maps"
 	"slices"
 	"sync"
 
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/policy"
@@ -55,6 +57,20 @@ func (v *verdicts) record(given map[Key]*Verdict, sequence uint64) (changed []Ke
 		}
 	}
 	return changed
+}
+
+// logNewWarnings logs each warning in given that the object's latest Verdict lacks, so that a lasting warning is logged once.
+func (v *verdicts) logNewWarnings(ctx context.Context, given map[Key]*Verdict) {
+	for key, verdict := range given {
+		if verdict == nil {
+			continue
+		}
+		for _, d := range verdict.Diagnostics {
+			if d.Class == policy.Warning && !slices.Contains(v.get(key).Diagnostics, d) {
+				log.FromContext(ctx).Info("warning: "+d.String(), "namespace", key.Namespace)
+			}
+		}
+	}
 }
 
 // Verdict returns the verdict on this generation of an object. It returns false if there is none yet, or if a later Snapshot replaced it.

@@ -94,8 +94,8 @@ func (v Validator) withRelated(ctx context.Context, kindName, namespace string, 
 				return
 			}
 			if gate, isGate := other.(*v1alpha1.Gate); isGate && kindName != v1alpha1.KindGate && kindName != v1alpha1.KindFileBucket {
-				// Only the Gate's name and prefixes matter to this kind, and checking the Gate's Rego would be slow.
-				other = &v1alpha1.Gate{ObjectMeta: gate.ObjectMeta, Spec: v1alpha1.GateSpec{Identity: gate.Spec.Identity, Accounts: gate.Spec.Accounts}}
+				// Only the Gate's name, prefixes and roles matter to this kind, and checking the Gate's Rego would be slow.
+				other = &v1alpha1.Gate{ObjectMeta: gate.ObjectMeta, Spec: v1alpha1.GateSpec{Identity: gate.Spec.Identity, Accounts: gate.Spec.Accounts, Roles: gate.Spec.Roles}}
 			}
 			if name != kindName || other.GetName() != object.GetName() {
 				catalog.Add(objects, other)

@@ -55,9 +55,13 @@ func TestExitStatus(t *testing.T) {
 		{"validate -f good.yaml", 0, "objects, no mistakes"},
 		{"validate -f good.yaml -f ./good.yaml", 0, "no mistakes"},
 		{"validate -f warning.yaml", 0, "warning.yaml:5: warning:"},
+		{"validate -f warning.yaml", 0, "1 object, no mistakes, 1 warning\n"},
+		{"validate -f good.yaml --strict", 0, "no mistakes\n"},
 		{"compile -f good.yaml -f second.yaml --gate library/second -o -", 0, ""},
 
 		{"validate -f good.yaml -f dangling.yaml", 1, `dangling.yaml:5: error: PathGrant "a": spec.bucket: "scnas": there is no such FileBucket: did you mean "scans"?`},
+		{"validate -f warning.yaml --strict", 1, "the policy has 1 warning, and --strict allows none"},
+		{"validate -f warning.yaml -f broken.yaml --strict", 1, "the policy has 1 mistake"},
 		{"validate -f broken.yaml", 1, "the policy has 1 mistake"},
 		{"validate -f empty.yaml", 1, "no objects to check"},
 		{"compile -f good.yaml -f dangling.yaml -o out", 1, "dangling.yaml:5: error:"},

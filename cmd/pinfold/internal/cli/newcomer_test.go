@@ -21,7 +21,8 @@ func TestEachStarterPassesItsOwnCases(t *testing.T) {
 			t.Errorf("%s: %s", app, said)
 		}
 		expect(t, fmt.Sprintf("init %s-oidc --for %[1]s --issuer https://login.test/realms/a", app), 0, "/_pinfold/callback")
-		expect(t, "validate -f "+app+"-oidc", 0, "no mistakes")
+		expect(t, "validate --strict -f "+app, 0, "no mistakes")
+		expect(t, "validate --strict -f "+app+"-oidc", 0, "no mistakes")
 	}
 	expect(t, "init wrong --for policy", 2, "files, webdav, s3, api")
 	expect(t, "init wrong --for api --issuer http://login.example.com", 2, "--issuer")

@@ -13,10 +13,11 @@ import (
 
 func validateCommand() *cobra.Command {
 	var flags policyFlags
+	var strict bool
 	cmd := &cobra.Command{
 		Use:     "validate -f PATH",
 		Short:   "Check policy files as the API server and the compiler would",
-		Example: "  pinfold validate -f examples/drive/policy",
+		Example: "  pinfold validate -f examples/drive/policy\n  pinfold validate -f examples/drive/policy --strict",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			set, err := flags.load()
@@ -30,10 +31,20 @@ func validateCommand() *cobra.Command {
 			if set.Len() == 0 {
 				return errors.New("there are no objects to check: policy files end in .yaml, .yml or .json")
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "%s, no mistakes\n", count(set.Len(), "object"))
+			// Each problem is a warning, or printProblems would have failed.
+			summary := count(set.Len(), "object") + ", no mistakes"
+			if len(problems) > 0 {
+				warnings := count(len(problems), "warning")
+				if strict {
+					return fmt.Errorf("the policy has %s, and --strict allows none", warnings)
+				}
+				summary += ", " + warnings
+			}
+			fmt.Fprintln(cmd.OutOrStdout(), summary)
 			return nil
 		},
 	}
 	flags.addPaths(cmd)
+	cmd.Flags().BoolVar(&strict, "strict", false, "exit with status 1 on a warning too")
 	return cmd
 }
