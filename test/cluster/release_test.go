@@ -58,13 +58,13 @@ func expectQueryRoutesRefused(t *testing.T, library *kube.Tenant, old, current k
 	user := scenario.NewUser()
 	account := as(user, "GET /account")
 	library.Apply(t, policytest.WithRoutes(t, small,
-		"{match: 'POST /fs/{p...}?delete', role: curator}", "{match: 'POST /fs/{p...}'}", "{match: POST /fs/own}", "{match: POST /}",
+		"{match: 'POST /fs/{p}?delete', role: curator}", "{match: 'POST /fs/{p}'}", "{match: POST /fs/own}", "{match: POST /fs/}",
 		"{match: PATCH /strict, strictQuery: {}}", "{match: PATCH /first, additionalMatches: [PATCH /second]}",
 		"{match: PATCH /portal, accept: [user, token], allowAPITokensInBrowser: true}", "{match: PATCH /raw, upload: "+desk+", rawUpload: "+desk+"}",
 		"{match: PATCH /posters, accept: [user, agency], targets: [{type: display, id: $(query.id), optional: true}]}"))
 	current.Await(t, as(user, "POST /fs/a?delete"), "403 ROLE_REQUIRED")
 	for _, line := range []string{
-		"POST /fs/a?delete", "POST /fs/a", "POST /fs/own?delete", "POST /elsewhere",
+		"POST /fs/a?delete", "POST /fs/a", "POST /fs/own?delete", "POST /fs/a/b",
 		"PATCH /strict", "PATCH /first", "PATCH /second", "PATCH /portal", "PATCH /raw", "PATCH /posters",
 	} {
 		old.Await(t, as(user, line), unavailable)

@@ -16,6 +16,7 @@ var (
 	// hiddenName matches a value at which Express's extended parser ends the parameter's name, in place of the first equals sign.
 	hiddenName = regexp.MustCompile(`(?i)=.*(?:\]|%5D)=`)
 
+	errAmongMany     = fmt.Errorf("cannot be looked for among more than %d parameters: send fewer", MaxPairs)
 	errOtherSpelling = errors.New("is spelled in a way that apps read differently: write it exactly as the app's own pages do")
 )
 
@@ -29,6 +30,9 @@ func (p Pairs) Fits(selector pattern.Selector) (bool, error) {
 }
 
 func (p Pairs) fits(selector pattern.Selector) (bool, error) {
+	if p.mayExceedMax() {
+		return false, errAmongMany
+	}
 	var found *Pair
 	for i, pair := range p {
 		switch {
@@ -57,6 +61,15 @@ func (p Pairs) fits(selector pattern.Selector) (bool, error) {
 		return false, errOtherSpelling
 	}
 	return false, nil
+}
+
+// mayExceedMax reports whether there are more than MaxPairs parameters for an app that also splits at semicolons.
+func (p Pairs) mayExceedMax() bool {
+	count := len(p)
+	for _, pair := range p {
+		count += strings.Count(pair.Raw, ";")
+	}
+	return count > MaxPairs
 }
 
 // mayName is like Resembles, but compares names by fold.SameName.

@@ -63,6 +63,7 @@ func TestAQueryChoosesOneRouteOrNone(t *testing.T) {
 			// Apps differ on the name.
 			"/a?DELETE", "/a?%64elete", "/a?%2564elete", "/a?delete[]", "/a?[delete]", "/a?delete.x", "/a?+delete", "/a?delete%09", "/a?delete%00x", "/a??delete",
 			"/a?x=1;delete", "/a?delete=1;x", "/a?delete=%zz", "/a?delete=a]=b", "/a?delete=a%5d=b", "/a?" + strings.Repeat("&", request.MaxPairs) + "delete",
+			"/a?" + strings.Repeat(";", request.MaxPairs),
 			// Apps differ on the value.
 			"/a?op=MOVE", "/a?op=m%6Fve", "/a?op=m%256Fve", "/a?op=move+", "/a?op=move%00x", "/a?op=copy,move", "/a?deep=1", "/a?deep=on", "/a?v=-0.0", "/a?v=no",
 		},

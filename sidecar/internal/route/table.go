@@ -85,7 +85,7 @@ func (t *Table) Find(method string, url *request.URL) (*Route, *response.Refusal
 		return r, refusedClosed
 	}
 	if err := r.checkRivals(selecting, held); err != nil {
-		return r, response.Malformed(err)
+		return nil, response.Malformed(err)
 	}
 	return r, nil
 }

@@ -150,7 +150,8 @@ func (e *explainer) stages() []Check {
 		return fmt.Sprintf(format, args...)
 	}
 	token := e.Bundle.Data.Tokens[e.Token]
-	route := cmp.Or(e.Route, &bundle.Route{Match: "none matches"})
+	unrouted := cmp.Or(when(e.code == "VALIDATION_ERROR", "none can be chosen safely"), "none matches")
+	route := cmp.Or(e.Route, &bundle.Route{Match: unrouted})
 	var files, targets []string
 	for _, file := range e.Files {
 		files = append(files, describeFile(file))
