@@ -48,6 +48,7 @@ func FromOpenAPI(text []byte, options Options) (drafted []File, notes []string, 
 	var routes, cases strings.Builder
 	var taken []pattern.Pattern
 	routes.WriteString("    # Every route is closed, by a role that nobody holds. Open each by putting what it needs in the place\n    # of that line: accept, files, owner or a role of your own.\n")
+	routes.WriteString("    # Beside accept: [public], write strictQuery: {}, or strictQuery: {allow: [NAME]} with the parameters that the route takes.\n")
 	for _, path := range slices.Sorted(maps.Keys(api.Paths)) {
 		var operations map[string]json.RawMessage
 		if err := json.Unmarshal(api.Paths[path], &operations); err != nil || !strings.HasPrefix(path, "/") {

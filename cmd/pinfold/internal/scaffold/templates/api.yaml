@@ -1,7 +1,10 @@
 routes:
+  # Some apps do quite another thing when a URL has a query, so with strictQuery a public route answers 400 to any parameter.
+  # To let a request such as /healthz?verbose through, list its parameter:  strictQuery: {allow: [verbose]}
   # Anyone may ask for this one.
   - match: GET /healthz
     accept: [public]
+    strictQuery: {}
   # A token needs the scope read for GET, and write for anything else. The app gets the caller in x-pinfold-subject.
   - match: /api/{rest...}
     accept: [user, token]
@@ -15,6 +18,8 @@ cases:
   - name: anyone may ask whether the app is up
     request: GET /healthz
     expect: allowed
+    then:
+      - {request: "GET /healthz?debug", expect: VALIDATION_ERROR}
 
   - name: the API needs a sign-in
     request: GET /api/things

@@ -1,13 +1,22 @@
 routes:
+  # Some apps do quite another thing when a URL has a query, so with strictQuery a public route answers 400 to any parameter.
+  # To let a request such as /favicon.ico?v=2 through, list its parameter:  strictQuery: {allow: [v]}
   # Browsers ask for these by themselves. As files they would lie outside every root.
   - match: GET /favicon.ico
     accept: [public]
+    strictQuery: {}
   - match: GET /robots.txt
     accept: [public]
+    strictQuery: {}
   # The top lies outside everyone's folder. Asking for it signs nobody out, and leads a browser on to the person's own files.
   - match: GET /{$}
     onViolation: Deny
     files: [{operation: list, bucket: files, path: /}]
+  # Apache's listings show pictures from here. They are refused like anyone else's files, but sign nobody out.
+  - match: GET /icons/{name}
+    accept: [user, token, share]
+    onViolation: Deny
+    files: [{operation: read, bucket: files, path: icons/$(path.name)}]
   # Every other path is a file, which the caller must hold a grant or a share for.
   - match: GET /{path...}
     accept: [user, token, share]
@@ -38,7 +47,9 @@ cases:
     expect: allowed
     then:
       - {request: GET /robots.txt, expect: allowed}
+      - {request: "GET /robots.txt?tree", expect: VALIDATION_ERROR}
       - {request: GET /, expect: PATH_OUTSIDE_ROOT}
+      - {request: GET /icons/folder.gif, expect: PATH_OUTSIDE_ROOT}
       - {request: DELETE /alice/notes.txt, expect: allowed}
 
   - name: reaching into Bob's folder signs her out

@@ -1,12 +1,27 @@
 routes:
+  # Some apps do quite another thing when a URL has a query, so with strictQuery a public route answers 400 to any parameter.
+  # To let a request such as /favicon.ico?v=2 through, list its parameter:  strictQuery: {allow: [v]}
   # Anyone may ask for this one.
   - match: GET /healthz
     accept: [public]
+    strictQuery: {}
   # Browsers ask for these by themselves. As files they would lie outside every root.
   - match: GET /favicon.ico
     accept: [public]
+    strictQuery: {}
   - match: GET /robots.txt
     accept: [public]
+    strictQuery: {}
+  # A listing of someone's folder links to the top, which lies outside everyone's folder. Asking for it signs nobody out.
+  - match: GET /{$}
+    accept: [user, token]
+    onViolation: Deny
+    files: [{operation: list, bucket: files, path: /}]
+  # Apache's listings show pictures from here. They are refused like anyone else's files, but sign nobody out.
+  - match: GET /icons/{name}
+    accept: [user, token]
+    onViolation: Deny
+    files: [{operation: read, bucket: files, path: icons/$(path.name)}]
   # Every other path is a file, which the caller must hold a grant for.
   - match: GET /{path...}
     accept: [user, token]
@@ -37,7 +52,10 @@ cases:
     request: GET /favicon.ico
     expect: allowed
     then:
+      - {request: GET /, expect: PATH_OUTSIDE_ROOT}
+      - {request: GET /icons/folder.gif, expect: PATH_OUTSIDE_ROOT}
       - {request: GET /robots.txt, expect: allowed}
+      - {request: "GET /robots.txt?tree", expect: VALIDATION_ERROR}
 
   - name: reaching into Bob's folder signs her out
     as: {user: alice}

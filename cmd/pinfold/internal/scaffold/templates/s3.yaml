@@ -1,7 +1,10 @@
 routes:
+  # Some apps do quite another thing when a URL has a query, so with strictQuery a public route answers 400 to any parameter.
+  # To let a request such as /favicon.ico?v=2 through, list its parameter:  strictQuery: {allow: [v]}
   # Browsers ask for this by themselves. Without a route of its own it would be taken for a bucket.
   - match: GET /favicon.ico
     accept: [public]
+    strictQuery: {}
   # S3 clients use path-style addresses, with credentials from /_pinfold/s3-credentials.
   - match: /
     accept: [user, token]
@@ -21,3 +24,5 @@ cases:
     as: {user: alice}
     request: GET /favicon.ico
     expect: allowed
+    then:
+      - {request: "GET /favicon.ico?acl", expect: VALIDATION_ERROR}
