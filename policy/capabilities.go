@@ -30,6 +30,13 @@ func (g *gateCompiler) requireGateCapabilities(route *bundle.Route) {
 	if c.CheckEveryOrigin || c.StripJWT || len(c.RequestHeaders)+len(c.ResponseHeaders) > 0 || slices.ContainsFunc(c.Issuers, readsClaims) {
 		route.Require(bundle.Apps)
 	}
+	// A sidecar without Assertions would pass on a client's own assertion. One without ForwardedCredentials would leave the app to refuse.
+	if c.Assertion != nil {
+		route.Require(bundle.Assertions)
+	}
+	if g.spec.Identity.Forward != (v1alpha1.ForwardedCredentials{}) {
+		route.Require(bundle.ForwardedCredentials)
+	}
 	// A sidecar that could not reach the Gate's Redis would count limits separately from the other sidecars.
 	redis := g.spec.Store.Redis
 	if redis != nil && (redis.Sentinel != nil || redis.Cluster != nil) {

@@ -19,6 +19,8 @@ type step struct {
 // steps are the features' steps, in the order in which they run.
 var steps = []step{
 	{settings: (*gateCompiler).compileIdentity},
+	{settings: (*gateCompiler).compileForward},
+	{routes: (*gateCompiler).assertionRoutes},
 	{settings: (*gateCompiler).compileTicketKeys, routes: (*gateCompiler).ticketRoutes},
 	{routes: (*gateCompiler).s3Routes},
 	{routes: (*gateCompiler).pathCheckRoutes},

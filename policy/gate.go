@@ -52,6 +52,7 @@ func compileGate(ns *namespace, gate *v1alpha1.Gate) *gateCompiler {
 	g.ticketTTL = time.Duration(seconds(at.child("tickets.ttl"), spec.Tickets.TTL, defaultTicketTTL)) * time.Second
 	g.compileCustomRego(at.child("rego"))
 	g.compileRequestHeaders(at.child("requestHeaders"))
+	g.compileAssertion(at.child("assertion"))
 	g.config.ResponseHeaders = compileHeaders(at.child("responseHeaders"), spec.ResponseHeaders)
 	// Every route depends on the fields compiled above, so a mistake there closes all routes. A mistake in a field below has only a local effect.
 	open := !slices.ContainsFunc(ns.report.invalid[at.object], func(path string) bool { return !strings.HasPrefix(path, "spec.routes[") })

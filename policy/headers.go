@@ -43,25 +43,35 @@ func (g *gateCompiler) compileRequestHeaders(headers field) {
 	g.config.RequestHeaders = compileHeaders(headers, g.spec.RequestHeaders)
 	for _, name := range slices.Sorted(maps.Keys(g.spec.RequestHeaders)) {
 		at := headers.child(name)
-		text := string(g.spec.RequestHeaders[name])
-		parsed, err := template.Parse(text)
-		fromRequest := func(ref template.Ref) bool {
-			return ref.Source != template.Client && (ref.Source != template.User || ref.Name == "group")
-		}
-		switch folded := fold.Header(name); {
-		case slices.Contains(checkedHeaders, folded) || strings.HasPrefix(folded, "x-pinfold-"):
+		if folded := fold.Header(name); slices.Contains(checkedHeaders, folded) || strings.HasPrefix(folded, "x-pinfold-") {
 			at.invalid(name, "is a header that Pinfold checks or sets itself: choose another name")
-		case err != nil:
-			at.invalid(text, "%v", err)
-		case slices.ContainsFunc(parsed.Refs(), fromRequest):
-			at.invalid(text, "may hold only $(user.sub), $(user.email), $(user.groups), $(user.roles) and $(client.ip): remove the other")
+			continue
 		}
+		checkCallerTemplate(at, string(g.spec.RequestHeaders[name]))
 	}
 }
 
-// setsRequestHeader reports whether the Gate's requestHeaders replace the client's value of a header.
+// checkCallerTemplate checks a template that describes the caller to the app, and so may read nothing that the client chose.
+func checkCallerTemplate(at field, text string) {
+	parsed, err := template.Parse(text)
+	fromRequest := func(ref template.Ref) bool {
+		return ref.Source != template.Client && (ref.Source != template.User || ref.Name == "group")
+	}
+	switch {
+	case err != nil:
+		at.invalid(text, "%v", err)
+	case slices.ContainsFunc(parsed.Refs(), fromRequest):
+		at.invalid(text, "may hold only $(user.sub), $(user.email), $(user.groups), $(user.roles) and $(client.ip): remove the other")
+	}
+}
+
+// setsRequestHeader reports whether the Gate's requestHeaders or its assertion replace the client's value of a header.
 func (g *gateCompiler) setsRequestHeader(name string) bool {
-	return slices.ContainsFunc(slices.Collect(maps.Keys(g.config.RequestHeaders)), func(set string) bool { return fold.Header(set) == fold.Header(name) })
+	set := slices.Collect(maps.Keys(g.config.RequestHeaders))
+	if g.config.Assertion != nil {
+		set = append(set, g.config.Assertion.Header)
+	}
+	return slices.ContainsFunc(set, func(other string) bool { return fold.Header(other) == fold.Header(name) })
 }
 
 func (r *routeCompiler) compileResponseHeaders() {

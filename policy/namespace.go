@@ -22,6 +22,8 @@ type referenced struct {
 	buckets  map[string]*checkedBucket
 	aliases  map[string][]*checkedBucket
 	targets  map[string]*bundle.Target // An entry is nil for an invalid TokenTarget.
+	// forwardingGates names the Gates that forward API tokens.
+	forwardingGates []string
 }
 
 // namespace holds the checked objects of one namespace. The objects are checked once, and then used to compile every Gate.
@@ -46,6 +48,7 @@ func analyse(objects *Objects) *namespace {
 		ns.gates[gate.Name] = true
 		ns.roles[gate.Name] = declaredRoles(&gate.Spec)
 	}
+	ns.forwardingGates = gatesForwardingTokens(objects.Gates)
 	ns.claimPrefixes()
 	ns.checkBuckets()
 	ns.checkTargets()
@@ -60,6 +63,7 @@ func (ns *namespace) checkIncrementalKinds() {
 	ns.checkPermits()
 	ns.checkAccounts()
 	ns.checkTokens()
+	ns.checkForwardedTokens()
 	ns.checkRevocations()
 	ns.checkInvites()
 	ns.checkShares()

@@ -138,6 +138,7 @@ func (g *gateCompiler) indexTokens(data *bundle.Data) (retiredNames []string) {
 				if paused[owner] {
 					checked.token.Roles = append(slices.Clip(checked.token.Roles), bundle.PausedRole)
 				}
+				checked.token.Forwarded = g.forwards(checked.object)
 				data.Tokens[name] = checked.token
 				data.TokenHashes[checked.token.Hash] = name
 			}

@@ -22,14 +22,24 @@ const (
 	BindVariable = "PINFOLD_BIND_ADDRESS"
 )
 
-// KeySecretName names the Secret that holds the keys made for a Gate.
-func KeySecretName(gate string) string {
-	const longest = 253 - len("pinfold--keys")
-	if len(gate) > longest {
+// KeySecretName names the Secret that holds the keys made for a Gate, other than the key for its assertions.
+func KeySecretName(gate string) string { return secretName("pinfold-", gate, "-keys") }
+
+// SecretOfKey names the Secret that holds one of a Gate's generated keys. The key for assertions has a Secret of its own, because the
+// operator never updates a Secret, and an earlier release may have made the other.
+func SecretOfKey(gate, entry string) string {
+	if entry == "assertion-key" {
+		return secretName("", gate, "-"+entry)
+	}
+	return KeySecretName(gate)
+}
+
+func secretName(prefix, gate, suffix string) string {
+	if len(prefix+gate+suffix) > 253 {
 		sum := sha256.Sum256([]byte(gate))
 		gate = fmt.Sprintf("%x", sum[:12])
 	}
-	return "pinfold-" + gate + "-keys"
+	return prefix + gate + suffix
 }
 
 // Audience is the audience of a sidecar's projected token.

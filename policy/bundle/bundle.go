@@ -36,10 +36,12 @@ const (
 	GeneratedTicketKey  SecretID = "ticket-key"
 	GeneratedSessionKey SecretID = "session-key"
 	GeneratedS3Key      SecretID = "s3-key"
+	// GeneratedAssertionKey has the key that signs first, then the key that will sign next, and then any earlier keys.
+	GeneratedAssertionKey SecretID = "assertion-key"
 )
 
 // GeneratedKeys lists every key that can be generated for a Gate.
-var GeneratedKeys = []SecretID{GeneratedTicketKey, GeneratedSessionKey, GeneratedS3Key}
+var GeneratedKeys = []SecretID{GeneratedTicketKey, GeneratedSessionKey, GeneratedS3Key, GeneratedAssertionKey}
 
 // GeneratedKeys returns the IDs of the generated keys that this Gate uses.
 func (g *Gate) GeneratedKeys() []SecretID {
@@ -52,6 +54,9 @@ func (g *Gate) GeneratedKeys() []SecretID {
 	}
 	if g.S3Buckets != nil {
 		used = append(used, GeneratedS3Key)
+	}
+	if g.Assertion != nil && g.Assertion.Secret == "" {
+		used = append(used, GeneratedAssertionKey)
 	}
 	return used
 }

@@ -32,9 +32,16 @@ const GuardedShares Capability = "guarded-shares"
 // QueryRoutes covers routes that are chosen by a query parameter, strict queries, and the route fields that were added with them.
 const QueryRoutes Capability = "query-routes"
 
+// Assertions covers the signed JWT that tells the app who is calling.
+const Assertions Capability = "assertions"
+
+// ForwardedCredentials covers letting an API token, or a JWT in the query, go on to the app.
+const ForwardedCredentials Capability = "forwarded-credentials" //nolint:gosec // It is a capability's name.
+
 // capabilities lists every Capability that this release of the sidecar has.
 var capabilities = []Capability{
 	SubscriptedNames, People, Apps, RedisDiscovery, RedisCredentials, LoginParameters, JudgedOwners, GuardedShares, QueryRoutes,
+	Assertions, ForwardedCredentials,
 }
 
 // Capabilities returns every Capability that this release of the sidecar has.

@@ -109,6 +109,8 @@ type Token struct {
 	ExpiresAt int64 `json:"expires_at,omitzero"`
 	// Files limits the token to some folders. An empty list sets no such limit.
 	Files []Files `json:"files,omitempty"`
+	// Forwarded is set if the token may go on to the app.
+	Forwarded bool `json:"forwarded,omitzero"`
 	// DisplayName and DisplayPrefix are set only for a token that its owner made through self-service.
 	DisplayName   string `json:"display_name,omitzero"`
 	DisplayPrefix string `json:"display_prefix,omitzero"`

@@ -49,6 +49,9 @@ type Gate struct {
 	// Both maps are keyed by lower-case header name. The values of RequestHeaders are templates. An empty ResponseHeaders value removes the header.
 	RequestHeaders  map[string]string `json:"request_headers,omitempty"`
 	ResponseHeaders map[string]string `json:"response_headers,omitempty"`
+	// Assertion is nil if the app gets none.
+	Assertion *Assertion `json:"assertion,omitzero"`
+	Forward   Forward    `json:"forward,omitzero"`
 	// TrustedProxies are CIDR ranges.
 	TrustedProxies []string `json:"trusted_proxies"`
 	// MaxBodyBytes is the largest request body on routes that set no cap of their own.

@@ -38,6 +38,13 @@ func (t *Trial) adopt(b *bundle.Bundle, secrets bundle.Secrets) {
 	gate.Redis = nil
 	gate.Prefixes = nil
 	gate.Issuers = append(slices.DeleteFunc(slices.Clone(gate.Issuers), func(is bundle.Issuer) bool { return is.Secret == "" && is.JWKS == "" }), ownIssuer)
+	// A made-up caller's assertion must be of no use at the real app.
+	delete(t.secrets, bundle.GeneratedAssertionKey)
+	if gate.Assertion != nil && gate.Assertion.Secret != "" {
+		gate.Assertion = new(*gate.Assertion)
+		gate.Assertion.Secret = "trial-assertion"
+		t.secrets[gate.Assertion.Secret] = keyring.Generate()
+	}
 	for _, id := range append(gate.GeneratedKeys(), ownIssuer.Secret) {
 		if t.secrets[id] == nil {
 			t.secrets[id] = keyring.Generate()

@@ -46,6 +46,9 @@ type Response struct {
 	Body   []byte
 	// Forwarded holds the headers that the sidecar set for the app. It is nil unless the request was forwarded.
 	Forwarded http.Header
+	// ForwardsToken is set if the app gets the request's API token. ForwardsParameter names the query parameter whose JWT it gets, if any.
+	ForwardsToken     bool
+	ForwardsParameter string
 
 	trace pipeline.Trace
 }
@@ -144,6 +147,8 @@ func (t *Trial) Do(ctx context.Context, r Request) Response {
 	if result.Forward != nil {
 		resp.Status = max(r.AppStatus, http.StatusOK)
 		resp.Forwarded = asHeader(result.Forward.Set)
+		resp.ForwardsToken = trace.Passed.Token != "" && !slices.Contains(result.Forward.Remove, "authorization")
+		resp.ForwardsParameter = trace.Passed.Parameter.Name
 		watch := t.runtime.Claim(result.Forward.Watch)
 		watch.Begin(ctx, func(*response.Refusal) {})
 		watch.OnResponse(ctx, resp.Status)

@@ -54,17 +54,19 @@ func (pc *partCompiler) setSecrets(gate *compiledGate, compiled bundle.Secrets) 
 		found, _ := pc.inputs[Key{KindSecret, types.NamespacedName{Namespace: gate.gate.Namespace, Name: name}}].(*corev1.Secret)
 		return cmp.Or(found, &corev1.Secret{})
 	}
-	keys := secret(operatorapi.KeySecretName(gate.gate.Name))
+	generated := func(id bundle.SecretID) *corev1.Secret {
+		return secret(operatorapi.SecretOfKey(gate.gate.Name, string(id)))
+	}
 	gate.secrets = maps.Clone(compiled)
 	for _, id := range gate.bundle.Data.Gate.GeneratedKeys() {
-		if key, made := keys.Data[string(id)]; made {
+		if key, made := generated(id).Data[string(id)]; made {
 			gate.secrets[id] = key
 		}
 	}
 	// The version comes from the Secrets' metadata, because a digest of their content could reveal that content.
 	var versions []string
 	for _, id := range slices.Sorted(maps.Keys(gate.secrets)) {
-		source := keys
+		source := generated(id)
 		if name, _, named := strings.Cut(string(id), "/"); named {
 			source = secret(name)
 		}

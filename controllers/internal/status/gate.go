@@ -103,7 +103,7 @@ func (r *gateReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.
 	case keysErr != nil:
 		isReady = condition(v1alpha1.ConditionReady, false, "KeysMissing", keysErr.Error())
 	default:
-		// The Secret with the keys has just been created. The catalog triggers another reconcile once it has compiled that Secret.
+		// A Secret with keys has just been created. The catalog triggers another reconcile once it has compiled that Secret.
 		return ctrl.Result{}, nil
 	}
 	isProtected, protectErr := r.protect(ctx, gate, pods)

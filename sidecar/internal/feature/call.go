@@ -17,7 +17,7 @@ import (
 )
 
 // Call is one request on its way through the pipeline, whose stages fill in the fields. A feature may change
-// only State, DenyOnly, Links, and the parts of Values that are meant for a protocol's handler.
+// only State, DenyOnly, Links, Passed, and the parts of Values that are meant for a protocol's handler.
 type Call struct {
 	*Services
 	facts.Values
@@ -37,6 +37,8 @@ type Call struct {
 	Links []string
 	// PassedOver says why another credential in the request than the Caller's was refused. It may be nil.
 	PassedOver *response.Refusal
+	// Passed holds the credentials that go on to the app. They remain secrets for every other purpose.
+	Passed Passed
 	// Resource is the value of the {id} wildcard in a built-in route's path. It is empty for routes without that wildcard.
 	Resource string
 	// State is for the route's Handler, to pass data from one of its functions to the next.

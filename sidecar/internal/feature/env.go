@@ -110,7 +110,11 @@ type Env struct {
 	// RequestHeaders are the headers that the Gate sends to the app, sorted by name. ResponseHeaders are the Gate's non-empty response headers.
 	RequestHeaders  []HeaderTemplate
 	ResponseHeaders request.Headers
-	// SendsClaims is set if RequestHeaders read the caller's email or groups.
+	// AssertionClaims are the claims that the Gate adds to its assertion, sorted by name.
+	AssertionClaims []ClaimTemplate
+	// AssertionHeaders are the spellings of the assertion's header that are removed from a client's request, beginning with the folded one.
+	AssertionHeaders []string
+	// SendsClaims is set if the app gets the caller's email or groups, in RequestHeaders or an assertion.
 	SendsClaims bool
 	// MaxAge is the age in seconds at which a JWT, and every credential derived from the JWT, stops being valid. Zero means no limit.
 	MaxAge int64
@@ -120,6 +124,12 @@ type Env struct {
 type HeaderTemplate struct {
 	Name, Folded string
 	Value        template.Template
+}
+
+// ClaimTemplate is a claim to put in an assertion.
+type ClaimTemplate struct {
+	Name  string
+	Value template.Template
 }
 
 // Policy is a bundle (a Gate's compiled Rego and data) made ready for use. It never changes, so a request sees one policy throughout.

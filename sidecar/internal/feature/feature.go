@@ -32,6 +32,10 @@ type Feature struct {
 	Fallback  Authenticator
 	Validator authz.Validator
 	Secrets   Secrets
+	// Pass is called before a request goes to the app. It notes in Call.Passed a credential that goes too, although Secrets recognize it.
+	Pass func(ctx context.Context, c *Call)
+	// Vouch is called with each allowed request for the app. It returns a header to set, or the zero Header, or a refusal.
+	Vouch func(c *Call) (request.Header, *response.Refusal)
 	// Handlers serve routes. Each key is a handler's name, as bundle.Route.Handler returns it.
 	Handlers map[string]Handler
 	Proxy    route.ProxyNeeds
@@ -68,6 +72,7 @@ type Credential struct {
 }
 
 // Secrets holds functions that recognize a feature's credentials, valid or not, so that no request carries those credentials to the app.
+// Feature.Pass makes the only exceptions.
 type Secrets struct {
 	// Token is called with each word of the Authorization header, and of any other header or cookie that may hold a JWT.
 	Token func(c *Call, word string) bool

@@ -20,11 +20,13 @@ type Set struct {
 	Fallbacks  []Authenticator
 	Intercepts []Endpoint
 	Secrets    []Secrets
+	Vouchers   []func(*Call) (request.Header, *response.Refusal)
 	Proxy      route.ProxyNeeds
 	SignedOut  request.Headers
 
 	features []Feature
 	bearers  []BearerAuthenticator
+	passes   []func(context.Context, *Call)
 	// byRoute has no entry for a route if no feature provides that route's handler.
 	byRoute map[*route.Route]*Handler
 }
@@ -50,6 +52,12 @@ func Combine(routes *route.Table, features []Feature) *Set {
 		}
 		if f.Intercept != nil {
 			s.Intercepts = append(s.Intercepts, f.Intercept)
+		}
+		if f.Pass != nil {
+			s.passes = append(s.passes, f.Pass)
+		}
+		if f.Vouch != nil {
+			s.Vouchers = append(s.Vouchers, f.Vouch)
 		}
 		authenticators = append(authenticators, f.Authenticators...)
 		// The order is reversed, so that a client which reads only the first Set-Cookie finds the session's there.
@@ -127,6 +135,14 @@ func (s *Set) Present(ctx context.Context, c *Call, refusal *response.Refusal) r
 		}
 	}
 	return refusal.Response()
+}
+
+// Pass has each feature note in c.Passed which of its credentials go on to the app.
+func (s *Set) Pass(ctx context.Context, c *Call) {
+	c.Passed = Passed{}
+	for _, pass := range s.passes {
+		pass(ctx, c)
+	}
 }
 
 // Activate passes each feature the data of a bundle that is about to take effect.

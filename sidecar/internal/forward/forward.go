@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
@@ -24,7 +25,7 @@ const (
 var identityHeaders = []string{
 	headerPrefix + "subject", headerPrefix + "credential", headerPrefix + "roles", headerPrefix + "workspace",
 	headerPrefix + "scope", headerPrefix + "root", headerPrefix + "client-ip", headerPrefix + "share", headerPrefix + "shared-by",
-	headerPrefix + "token", headerPrefix + "targets", headerPrefix + "roots",
+	headerPrefix + "token", headerPrefix + "targets", headerPrefix + "roots", bundle.AssertionHeader,
 }
 
 // Amended returns a response that forwards an allowed request, after amend has made a protocol's own changes. It
@@ -35,6 +36,15 @@ func Amended(c *feature.Call, amend func(*response.Forward)) (response.Response,
 		return response.Response{}, response.Malformed(err)
 	}
 	forward := to(c, rawPath, query)
+	for _, vouch := range c.Policy.Features.Vouchers {
+		header, refusal := vouch(c)
+		if refusal != nil {
+			return response.Response{}, refusal
+		}
+		if header.Name != "" {
+			forward.SetHeader(header.Name, header.Value)
+		}
+	}
 	limitSharedLock(c, forward)
 	amend(forward)
 	if err := checkChoice(c, forward.Target); err != nil {
@@ -51,7 +61,7 @@ func Shadowed(c *feature.Call) *response.Forward {
 // to builds the Forward for rawPath and query, with identity headers added and secrets removed. It may modify query.
 func to(c *feature.Call, rawPath string, query request.Pairs) *response.Forward {
 	forward := &response.Forward{Set: identify(c)}
-	query = slices.DeleteFunc(query, func(pair request.Pair) bool { return c.IsSecret(pair) || isSelectorParameter(c, pair) })
+	query = removeParameters(c, query)
 	if target := request.Target(rawPath, query); target != c.Request.Target {
 		forward.Target = target
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"pinfold.dev/pinfold/internal/fold"
 	"pinfold.dev/pinfold/internal/template"
@@ -11,7 +12,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-// PrepareHeaders parses the Gate's request and response headers into env.
+// PrepareHeaders parses the Gate's request and response headers, and its assertion, into env.
 func PrepareHeaders(env *feature.Env) error {
 	for _, name := range slices.Sorted(maps.Keys(env.Gate.RequestHeaders)) {
 		value, err := template.Parse(env.Gate.RequestHeaders[name])
@@ -26,37 +27,67 @@ func PrepareHeaders(env *feature.Env) error {
 			env.ResponseHeaders = append(env.ResponseHeaders, request.Header{Name: name, Value: value})
 		}
 	}
+	return prepareAssertion(env)
+}
+
+func prepareAssertion(env *feature.Env) error {
+	spec := env.Gate.Assertion
+	if spec == nil {
+		return nil
+	}
+	env.SendsClaims = true
+	// A client's Authorization stays, unless an assertion replaces it.
+	if folded := fold.Header(spec.Header); folded != "authorization" {
+		env.AssertionHeaders = []string{folded, spec.Header, strings.ReplaceAll(folded, "-", "_")}
+	}
+	for _, name := range slices.Sorted(maps.Keys(spec.Claims)) {
+		value, err := template.Parse(spec.Claims[name])
+		if err != nil {
+			return fmt.Errorf("the assertion's claim %s: %w", name, err)
+		}
+		env.AssertionClaims = append(env.AssertionClaims, feature.ClaimTemplate{Name: name, Value: value})
+	}
 	return nil
 }
 
 // gateHeaders fills in the Gate's requestHeaders. A header is left out if any value in its template is missing.
 func gateHeaders(c *feature.Call) (headers request.Headers) {
 	for _, header := range c.Policy.RequestHeaders {
-		value, err := header.Value.Fill(func(ref template.Ref) (string, error) {
-			if text := joinValues(callerValues(c, ref)...); text != "" {
-				return text, nil
-			}
-			return "", request.ErrMissing
-		})
-		if err == nil {
+		if value, isFilled := fill(c, header.Value, escapeHeader); isFilled {
 			headers = append(headers, request.Header{Name: header.Name, Value: value})
 		}
 	}
 	return headers
 }
 
-func callerValues(c *feature.Call, ref template.Ref) []string {
+// FillClaim fills in a template as for a header, except that only the items of a list are percent-encoded.
+func FillClaim(c *feature.Call, claim template.Template) (value string, isFilled bool) {
+	return fill(c, claim, func(text string) string { return text })
+}
+
+// fill fills in a template about the caller. escape is applied to each value that is not a list. It fails if any value is missing.
+func fill(c *feature.Call, t template.Template, escape func(string) string) (value string, isFilled bool) {
+	value, err := t.Fill(func(ref template.Ref) (string, error) {
+		if text := callerValue(c, ref, escape); text != "" {
+			return text, nil
+		}
+		return "", request.ErrMissing
+	})
+	return value, err == nil
+}
+
+func callerValue(c *feature.Call, ref template.Ref, escape func(string) string) string {
 	switch {
 	case ref.Source == template.Client && c.Client.IsValid():
-		return []string{c.Client.String()}
+		return escape(c.Client.String())
 	case ref.Source != template.User || !c.Accepted():
-		return nil
+		return ""
 	case ref.Name == "email":
-		return []string{c.Decision().Claims.Email}
+		return escape(c.Decision().Claims.Email)
 	case ref.Name == "groups":
-		return c.Decision().Claims.Groups
+		return joinValues(c.Decision().Claims.Groups...)
 	case ref.Name == "roles":
-		return c.Decision().Caller.Roles
+		return joinValues(c.Decision().Caller.Roles...)
 	}
-	return []string{c.Principal().Subject}
+	return escape(c.Principal().Subject)
 }

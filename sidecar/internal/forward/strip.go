@@ -25,7 +25,7 @@ func removeHeaders(c *feature.Call, forward *response.Forward) {
 	}
 	if !c.Request.Proxy.IsProgrammed() {
 		// A proxy that Pinfold did not configure may have left headers out of the check, so remove these whether or not they were seen.
-		for _, name := range slices.Concat(identityHeaders, request.SteeringHeaders) {
+		for _, name := range slices.Concat(identityHeaders, request.SteeringHeaders, c.Policy.AssertionHeaders) {
 			remove(name)
 		}
 		for _, header := range c.Policy.RequestHeaders {
@@ -44,7 +44,7 @@ func removeHeaders(c *feature.Call, forward *response.Forward) {
 // isForbidden reports whether a header from the client must not reach the app.
 func isForbidden(c *feature.Call, header request.Header) bool {
 	name := fold.Header(header.Name)
-	if strings.HasPrefix(name, headerPrefix) || header.Steers(name) {
+	if strings.HasPrefix(name, headerPrefix) || header.Steers(name) || slices.Contains(c.Policy.AssertionHeaders, name) {
 		return true
 	}
 	if slices.ContainsFunc(c.Policy.RequestHeaders, func(set feature.HeaderTemplate) bool { return set.Folded == name }) {
@@ -59,6 +59,10 @@ func isForbidden(c *feature.Call, header request.Header) bool {
 	gate := c.Policy.Gate
 	if name == "authorization" {
 		username, password, isBasic := request.CutBasic(header.Value)
+		if c.Passed.Token != "" {
+			// The header holds only that token, and with Basic a user name.
+			return username != c.Passed.Token && holdsToken(c, username)
+		}
 		return holdsToken(c, header.Value) || isBasic && holdsToken(c, username+" "+password)
 	}
 	if actsAsToken(c) && slices.ContainsFunc(gate.WorkspaceSelectors, isHere) {
@@ -97,6 +101,20 @@ func isSecretCookie(c *feature.Call, name, value string) bool {
 	}
 	isHere := func(l bundle.Location) bool { return l.Cookie != "" && l.Cookie == name }
 	return slices.ContainsFunc(c.Policy.Gate.JWTFrom, isHere) && holdsToken(c, request.DecodeCookie(value))
+}
+
+// removeParameters returns query without the parameters that must not reach the app. It modifies query.
+func removeParameters(c *feature.Call, query request.Pairs) request.Pairs {
+	passed := c.Passed.Parameter
+	isDue := passed.Raw != ""
+	return slices.DeleteFunc(query, func(pair request.Pair) bool {
+		if isDue && pair == passed {
+			isDue = false
+			return false
+		}
+		// An app might read a lookalike in place of the JWT that was checked.
+		return c.IsSecret(pair) || isSelectorParameter(c, pair) || passed.Raw != "" && pair.Resembles(passed.Name)
+	})
 }
 
 // isSelectorParameter reports whether a query parameter would override the workspace of the caller's API token.

@@ -102,6 +102,7 @@ func enforce(ctx context.Context, c *check) (response.Response, *response.Refusa
 			return response.Response{}, refusal
 		}
 	}
+	c.Policy.Features.Pass(ctx, &c.Call)
 	asked := c.Asked()
 	resp, refusal := serve(ctx, c)
 	// A handler may have called Authorize again, so from here on the latest decision counts.

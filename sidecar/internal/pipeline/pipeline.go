@@ -262,6 +262,7 @@ func refuse(ctx context.Context, c *check) response.Response {
 	isArrival := c.Policy.Gate.SelfService != nil && c.Request.Target == "/" && c.Request.IsNavigation()
 	switch {
 	case c.Policy.Gate.Shadow && ordinary:
+		c.Policy.Features.Pass(ctx, &c.Call)
 		return response.Response{Forward: forward.Shadowed(&c.Call)}
 	case handler != nil && handler.Render != nil && !isArrival:
 		return handler.Render(c.refusal)

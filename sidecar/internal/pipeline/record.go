@@ -8,6 +8,7 @@ import (
 	"pinfold.dev/pinfold/internal/audit"
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/authz/engine"
+	"pinfold.dev/pinfold/sidecar/internal/feature"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
@@ -47,6 +48,8 @@ type Trace struct {
 	Caller *identity.Principal
 	// Asked is the last input to Rego.
 	Asked *engine.Input
+	// Passed holds the credentials that the Gate lets go on to the app.
+	Passed feature.Passed
 	// Refusal is nil if the request was allowed.
 	Refusal *response.Refusal
 }
@@ -55,7 +58,7 @@ type Trace struct {
 func (p *Pipeline) Trace(ctx context.Context, req *request.Request) (response.Response, Trace) {
 	c := p.newCheck(req)
 	resp := p.check(ctx, c)
-	trace := Trace{Caller: c.Principal(), Refusal: c.refusal}
+	trace := Trace{Caller: c.Principal(), Passed: c.Passed, Refusal: c.refusal}
 	if c.Route != nil {
 		trace.Route = c.Route.Spec
 	}

@@ -11,6 +11,7 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/feature/admin"
 	"pinfold.dev/pinfold/sidecar/internal/feature/apitoken"
 	"pinfold.dev/pinfold/sidecar/internal/feature/arrival"
+	"pinfold.dev/pinfold/sidecar/internal/feature/assertion"
 	"pinfold.dev/pinfold/sidecar/internal/feature/daemon"
 	"pinfold.dev/pinfold/sidecar/internal/feature/dropbox"
 	"pinfold.dev/pinfold/sidecar/internal/feature/jwt"
@@ -50,6 +51,7 @@ func features(env *feature.Env) []feature.Feature {
 		upload.New(),
 		tus.New(env),
 		pathcheck.New(),
+		assertion.New(env),
 		dropbox.New(env),
 		arrival.New(env, dropbox.EmptyFolder),
 		providers.Feature(sessions),

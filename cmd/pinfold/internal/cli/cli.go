@@ -167,9 +167,11 @@ func require(cmd *cobra.Command, flags ...string) {
 
 // printProblems prints each problem, and fails if any problem is more than a warning.
 func printProblems(out io.Writer, problems []manifest.Problem) error {
+	for _, line := range problemLines(problems) {
+		fmt.Fprintln(out, line)
+	}
 	mistakes := 0
 	for _, problem := range problems {
-		fmt.Fprintln(out, problem)
 		if problem.IsError() {
 			mistakes++
 		}

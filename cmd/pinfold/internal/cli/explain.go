@@ -73,6 +73,7 @@ func explainCommand() *cobra.Command {
 					return err
 				}
 				report := explain.Request(p, response, grounds)
+				report.Checks = append(report.Checks, explain.Given(&p.Bundle.Data.Gate, response, grounds)...)
 				err = show(cmd, report, func(out io.Writer) { printReport(out, report, p.Bundle.Data.Gate.Shadow) })
 				return cmp.Or(err, failIf(!report.Allowed))
 			})

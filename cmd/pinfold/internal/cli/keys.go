@@ -1,13 +1,11 @@
 package cli
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -22,12 +20,13 @@ func rotateKeysCommand() *cobra.Command {
 	var flags placeFlags
 	var keep int
 	cmd := &cobra.Command{
-		Use:   "rotate tickets|sessions|s3",
+		Use:   "rotate tickets|sessions|s3|assertion",
 		Short: "Put a new signing key first, and keep the one before for verifying",
 		Long: "Put a new signing key first, and keep the one before for verifying. Rotate again to drop that one.\n" +
-			"After a leak, --keep 0 ends at once all that the old keys signed.",
+			"After a leak, --keep 0 ends at once all that the old keys signed.\n" +
+			"The assertion's new key has been published since the last rotation, so that an app which caches the key set already has it.",
 		Example:   "  pinfold keys rotate tickets -f policy --state .state\n  pinfold keys rotate sessions --keep 0 -n drive",
-		ValidArgs: []string{"tickets", "sessions", "s3"},
+		ValidArgs: []string{"tickets", "sessions", "s3", "assertion"},
 		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if keep < 0 || keep >= keyring.MaxKeys {
@@ -40,8 +39,10 @@ func rotateKeysCommand() *cobra.Command {
 			id := keysOf(&gate.Bundle.Data.Gate, args[0])
 			name, key, named := strings.Cut(string(id), "/")
 			result := written{Kind: manifest.KindSecret, Name: name}
-			change := func(old []byte) []byte { return rotated(old, keep) }
+			change := func(old []byte) []byte { return id.Rotate(old, keep) }
 			switch _, inFiles := p.(*files); {
+			case id == "" && args[0] == "assertion" && gate.Bundle.Data.Gate.Assertion != nil:
+				return errors.New("this Gate's assertion is signed with the app's own secret: change that in its Secret and in the app")
 			case id == "":
 				return fmt.Errorf("this Gate has no %s, and so no keys for that", args[0])
 			case named:
@@ -51,7 +52,7 @@ func rotateKeysCommand() *cobra.Command {
 				result.Where = filepath.Join(flags.stateDir, name)
 				err = rotateFile(flags.stateDir, result.Where, change)
 			default:
-				result.Name = operatorapi.KeySecretName(gate.Bundle.Data.Gate.Name)
+				result.Name = operatorapi.SecretOfKey(gate.Bundle.Data.Gate.Name, name)
 				result.Where, err = p.setSecret(cmd.Context(), result.Name, name, change)
 			}
 			if err != nil {
@@ -76,13 +77,10 @@ func keysOf(gate *bundle.Gate, purpose string) bundle.SecretID {
 		return gate.Sessions.Keys
 	case purpose == "s3" && gate.S3Buckets != nil:
 		return bundle.GeneratedS3Key
+	case purpose == "assertion" && gate.Assertion != nil && gate.Assertion.Secret == "":
+		return bundle.GeneratedAssertionKey
 	}
 	return ""
-}
-
-func rotated(entry []byte, keep int) []byte {
-	old := slices.DeleteFunc(slices.Collect(bytes.Lines(bytes.TrimPrefix(entry, []byte("\uFEFF")))), func(line []byte) bool { return len(bytes.TrimSpace(line)) == 0 })
-	return slices.Concat(append([][]byte{keyring.Generate()}, old[:min(keep, len(old))]...)...)
 }
 
 func rotateFile(stateDir, path string, change func([]byte) []byte) error {

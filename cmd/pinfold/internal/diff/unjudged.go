@@ -112,8 +112,12 @@ func (c *comparison) judgedOfCredential(judged []string) []string {
 func (s *side) hasRego() bool { return s.data.Gate.Custom != nil }
 
 // reads reports whether a user's email, groups or roles, as member names, reach the Gate's custom Rego, or reach the app in a header.
+// An assertion holds all three.
 func (s *side) reads(member string) bool {
 	gate := &s.data.Gate
+	if gate.Assertion != nil {
+		return true
+	}
 	inHeader := func(template string) bool { return strings.Contains(template, "$(user."+member+")") }
 	return s.hasRego() && slices.Contains(gate.Custom.Reads, member) || slices.ContainsFunc(slices.Collect(maps.Values(gate.RequestHeaders)), inHeader)
 }

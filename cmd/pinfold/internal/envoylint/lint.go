@@ -143,6 +143,9 @@ func (l *linter) overrides(byFilter node) {
 // logsQuery matches the access log's format operators that print a URL with its query.
 var logsQuery = regexp.MustCompile(`(?i)%(REQ|REQUEST_HEADER)\([^)]*(:path|x-envoy-original-path)|%PATH(%|:|\((WQ|:|\)))|%QUERY_PARAM|%CEL\([^%]*request\.(path|query)`)
 
+// logsCredential matches the format operators that print a header in which the app gets an assertion or a forwarded token.
+var logsCredential = regexp.MustCompile(`(?i)%(REQ|REQUEST_HEADER)\(([^)]*\?)?(authorization|x-pinfold-assertion)[?)]`)
+
 func (l *linter) accessLog(log node) {
 	config := log.get("typed_config")
 	formatted := false
@@ -151,6 +154,9 @@ func (l *linter) accessLog(log node) {
 		formatted = formatted || strings.Contains(n.Value, "%")
 		if logsQuery.MatchString(n.Value) {
 			l.report(n, "query-logged", advice)
+		}
+		if logsCredential.MatchString(n.Value) {
+			l.report(n, "credential-logged", "JWTs, forwarded tokens or assertions would be logged: print %REQ(x-pinfold-subject)% instead")
 		}
 	})
 	if config.present() && !formatted && !config.isType("TcpGrpcAccessLogConfig") {

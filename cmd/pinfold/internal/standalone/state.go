@@ -69,7 +69,7 @@ func (s *stateDir) key(id bundle.SecretID) ([]byte, error) {
 	path := filepath.Join(s.path, string(id))
 	entry, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		entry = keyring.Generate()
+		entry = id.Generate()
 		err = statefile.WriteBytes(path, entry)
 	}
 	if err != nil {

@@ -24,7 +24,7 @@ func New() feature.Feature {
 	h := &hashes{}
 	return feature.Feature{
 		Bearer: h.authenticate, Authenticators: []feature.Authenticator{h.fromBasic}, Present: askForBasic,
-		Secrets: feature.Secrets{Token: h.isToken}, Activate: h.activate,
+		Secrets: feature.Secrets{Token: h.isToken}, Pass: h.pass, Activate: h.activate,
 	}
 }
 

@@ -19,19 +19,23 @@ type Users struct {
 	*Verifier
 
 	locations []bundle.Location
-	strips    bool
+	// strips is the Gate's stripJWT, and passes is its forward.queryJWT.
+	strips, passes bool
 }
 
 // New returns the Users of a Gate, and starts fetching the keys of the Gate's issuers.
 func New(env *feature.Env) *Users {
 	sets := lifetime.Keep(env.GateScope, func() *KeySets { return NewKeySets(env.Log) })
 	verifier := NewVerifier(env.Gate, env.Secrets, sets, lifetime.Keep(env.HostScope, newCache), env.MaxAge)
-	return &Users{Verifier: verifier, locations: env.Gate.JWTFrom, strips: env.Gate.StripJWT}
+	return &Users{Verifier: verifier, locations: env.Gate.JWTFrom, strips: env.Gate.StripJWT, passes: env.Gate.Forward.QueryJWT}
 }
 
 // Feature returns the feature that authenticates JWTs. It treats every bearer token as a JWT, so list it after the other token features.
 func (u *Users) Feature() feature.Feature {
 	f := feature.Feature{Bearer: u.authenticate, Authenticators: u.Authenticators(), Secrets: feature.Secrets{Query: u.isParameter}}
+	if u.passes {
+		f.Pass = u.pass
+	}
 	if u.strips {
 		f.Secrets.Token = isJWT
 	}
@@ -118,4 +122,22 @@ func valuesAt(c *feature.Call, location bundle.Location) ([]string, identity.Pla
 
 func (u *Users) isParameter(_ *feature.Call, pair request.Pair) bool {
 	return slices.ContainsFunc(u.locations, func(l bundle.Location) bool { return l.Query != "" && l.Query == pair.Name })
+}
+
+// pass lets one JWT in the query go on to the app.
+func (u *Users) pass(ctx context.Context, c *feature.Call) {
+	for _, location := range u.locations {
+		if location.Query == "" {
+			continue
+		}
+		if user := u.authenticateAt(ctx, c, location).Principal; user != nil && c.MayPass(user) {
+			// A parameter whose value cannot be decoded was not verified. The others of this name are all equal.
+			i := slices.IndexFunc(c.URL.Query, func(pair request.Pair) bool {
+				_, err := pair.Value()
+				return pair.Name == location.Query && err == nil
+			})
+			c.Passed.Parameter = c.URL.Query[i]
+			return
+		}
+	}
 }
