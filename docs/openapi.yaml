@@ -386,11 +386,41 @@ paths:
           description: The caller may make that request.
           content: {application/json: {schema: {$ref: "#/components/schemas/Ticket"}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /jwks:
+    get:
+      tags: [Apps]
+      summary: List the public keys that verify assertions
+      description: The set holds the key that signs, the key that will sign next, and those kept by a rotation. A Gate that signs with the app's own secret lacks this route.
+      security: []
+      responses:
+        "200":
+          description: A JSON Web Key Set, which may be cached for five minutes.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [keys]
+                properties:
+                  keys:
+                    type: array
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [kty, crv, x, "y", kid, alg, use]
+                      properties:
+                        kty: {type: string, enum: [EC]}
+                        crv: {type: string, enum: [P-256]}
+                        x: {type: string}
+                        "y": {type: string}
+                        kid: {type: string}
+                        alg: {type: string, enum: [ES256]}
+                        use: {type: string, enum: [sig]}
+        default: {$ref: "#/components/responses/Refusal"}
   /check:
     post:
       tags: [Apps]
       summary: Decide one path, as a route would
-      description: It needs the Gate's pathCheck. A path outside the caller's roots signs them out.
+      description: It needs the Gate's pathCheck, and the caller's own JWT or API token. A path outside the caller's roots signs them out.
       requestBody:
         required: true
         content:

@@ -42,7 +42,7 @@ func newDescribedSite(t *testing.T) *describedSite {
 	}
 	s.untried = maps.Clone(s.operations)
 	s.provider = fakeidp.Start(t, func() int64 { return s.Now })
-	yaml := policytest.Edit(t, s.provider.Policy(t), "sessions: {}", `accounts: {prefix: "local:"}`+"\n  browser: {url: 'https://library.test'}\n  pathCheck: {}")
+	yaml := policytest.Edit(t, s.provider.Policy(t), "sessions: {}", `accounts: {prefix: "local:"}`+"\n  browser: {url: 'https://library.test'}\n  pathCheck: {}\n  assertion: {}")
 	yaml = policytest.Edit(t, yaml, "openSignUp: true", "openSignUp: true, resetPasswords: true")
 	s.Site = NewSite(t, policytest.WithRoutes(t, yaml, "{match: /s3/, s3: true}")+
 		policytest.Object("FileBucket", "store", "{s3: {endpoint: 'https://s3.test', bucket: store, credentialsSecretRef: {name: store}}}")+
@@ -93,6 +93,7 @@ func (s *describedSite) made(line string, headers ...string) (made Made) {
 
 func TestTheOpenAPIFileDescribesEveryBuiltInRoute(t *testing.T) {
 	s := newDescribedSite(t)
+	s.call("GET jwks")
 	var builtIn []string
 	for _, route := range s.Policy().Gate.Routes {
 		if route.BuiltIn && route.Match != bundle.STSRoute+"/{$}" {

@@ -56,6 +56,8 @@ func TestEachUnsafeSettingIsFound(t *testing.T) {
 		{"#route", watched("pinfold.watch: on, pinfold.response_trailer_mode: SEND", "response_header_mode: SEND"), "uncut"},
 		{"#route", watched("pinfold.watch: on", "response_trailer_mode: SEND"), "uncut"},
 		{"#route", watched("pinfold.watch: body, pinfold.response_trailer_mode: SEND", "request_body_mode: STREAMED, response_trailer_mode: SEND"), "unchecked"},
+		{"%PATH(NQ)%", "%REQ(X-Pinfold-Assertion)%", "credential-logged"},
+		{"%PATH(NQ)%", "%REQ(X-USER?AUTHORIZATION):40%", "credential-logged"},
 		{"%PATH(NQ)%", "%REQ(X-ENVOY-ORIGINAL-PATH?:PATH)%", "query-logged"},
 		{`log_format: {text_format_source: {inline_string: "%PATH(NQ)%"}}`, "path: /dev/stdout", "query-logged"},
 		{"127.0.0.1", "0.0.0.0", "admin-exposed"},

@@ -84,7 +84,7 @@ type payload struct {
 	Events struct {
 		Assertion struct{} `json:"urn:pinfold:assertion"`
 	} `json:"events"`
-	Added map[string]string `json:",inline"`
+	Added map[string]string `json:",embed"`
 }
 
 func payloadOf(spec *bundle.Assertion, said claims, now int64) *payload {
