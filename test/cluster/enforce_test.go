@@ -86,6 +86,8 @@ func TestPodsEnforceWhatIsApplied(t *testing.T) {
 		library.Await(t, "secret/pinfold-library-keys", "{.metadata.ownerReferences[0].kind}", "Gate")
 	})
 
+	t.Run("an assertion's key is the same at every pod, through a rotation", func(t *testing.T) { expectOneAssertionKey(t, library, a, b) })
+
 	t.Run("no secret is in a log, a status or an Event", func(t *testing.T) {
 		said := library.Kubectl(t, "get", "pinfold,events", "--output=yaml")
 		for _, pod := range cluster.Pods() {

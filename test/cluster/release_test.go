@@ -135,6 +135,7 @@ func TestAReleasedSidecarRefusesWhatItCannotEnforce(t *testing.T) {
 func TestTheLatestReleasesSidecarEnforcesWhatItKnowsAndRefusesTheRest(t *testing.T) {
 	t.Parallel()
 	library, old, current := upgraded(t, released.Latest)
+	t.Run("what the app is given", func(t *testing.T) { expectGivingRefused(t, library, old, current) })
 	account := as(scenario.NewUser(), "GET /account")
 
 	library.Apply(t, policytest.WithSettings(t, small, "requestHeaders: {Remote-User: $(user.sub)}"))

@@ -46,6 +46,24 @@ func TestTheAppIsAskedOnlyWhatThePolicyAllows(t *testing.T) {
 	}
 }
 
+// vouchedApp notes the assertion of each request.
+type vouchedApp struct{ assertions []string }
+
+func (a *vouchedApp) RoundTrip(req *http.Request) (*http.Response, error) {
+	a.assertions = req.Header.Values("Authorization")
+	return &http.Response{StatusCode: http.StatusOK, Body: http.NoBody}, nil
+}
+
+func TestTheSidecarsOwnRequestsCarryTheAssertion(t *testing.T) {
+	g := NewGate(t, policytest.Edit(t, policytest.People, "  routes:\n", "  assertion: {header: Authorization}\n"+davRoute))
+	app := &vouchedApp{}
+	g.App = &http.Client{Transport: app}
+	c := callBy(g, "lena")
+	c.Request = NewRequest("GET /_pinfold/", "authorization: Bearer mine")
+	storage.IsMissing(t.Context(), c, "/dav/desks/lena/a")
+	Equal(t, "only the assertion is sent", len(app.assertions) == 1 && strings.HasPrefix(app.assertions[0], "Bearer eyJ"), true)
+}
+
 // folderApp has folders only, and like a WebDAV server it makes none whose parent is missing.
 type folderApp struct{ folders []string }
 

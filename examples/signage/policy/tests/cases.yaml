@@ -20,3 +20,10 @@ cases:
     then:
       - {request: POST /agency/posters, body: {screens: [lobby, boardroom]}, expect: TARGET_NOT_ALLOWED}
       - {request: GET /screens, expect: INSUFFICIENT_SCOPE}
+
+  - name: a preview is for people
+    as: {user: alice}
+    request: GET /screens/lobby/preview
+    expect: allowed
+    then:
+      - {request: GET /screens/lobby/preview, as: {token: dashboard}, expect: UNAUTHORIZED}
