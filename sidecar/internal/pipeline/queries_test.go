@@ -49,6 +49,7 @@ func TestARequestIsCheckedByTheRouteThatItsQueryChooses(t *testing.T) {
 		{"a name, and another's file", Outside, "POST " + ownFolder + `?delete ["rare/music/a"]`, lena},
 		{"a value", "403 ROLE_REQUIRED", "POST " + ownFolder + "a?x=1&op=move", lena},
 		{"another value", Allowed, "POST " + ownFolder + "a?op=other", lena},
+		{"a value under a name that few apps decode", Malformed, "GET /index?%u0075nder=rare/maps/", lena},
 		{"a default that would choose another route", Malformed, "POST " + ownFolder + "default", lena},
 		{"a credential that chose the route and is then removed", Malformed, "GET /me?jwt=" + policytest.User("lena", Start).JWT(), nil},
 	})

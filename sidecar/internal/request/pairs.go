@@ -58,9 +58,11 @@ func (p Pair) Value() (string, error) {
 
 // WholeValue is like Value, but treats a semicolon as text. Use it only if the query is not forwarded as it was sent.
 func (p Pair) WholeValue() (string, error) {
-	_, raw, _ := strings.Cut(p.Raw, "=")
+	rawName, raw, _ := strings.Cut(p.Raw, "=")
+	// Name is decoded leniently, so that it can be refused. Most apps would not find this value under it.
+	_, nameErr := url.QueryUnescape(rawName)
 	value, err := url.QueryUnescape(raw)
-	if err != nil || !utf8.ValidString(value) {
+	if nameErr != nil || err != nil || !utf8.ValidString(value) {
 		return "", errors.New("is not percent-encoded UTF-8: write % as %25")
 	}
 	return value, nil

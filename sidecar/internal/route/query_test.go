@@ -61,7 +61,7 @@ func TestAQueryChoosesOneRouteOrNone(t *testing.T) {
 			// The parameter is repeated.
 			"/a?delete&delete", "/a?op=copy&op=move", "/a?deep=false&deep=false",
 			// Apps differ on the name.
-			"/a?DELETE", "/a?%64elete", "/a?%2564elete", "/a?delete[]", "/a?[delete]", "/a?delete.x", "/a?+delete", "/a?delete%09", "/a?delete%00x", "/a??delete",
+			"/a?DELETE", "/a?%64elete", "/a?%2564elete", "/a?%u0064elete", "/a?delete[]", "/a?[delete]", "/a?delete.x", "/a?+delete", "/a?delete%09", "/a?delete%00x", "/a??delete",
 			"/a?x=1;delete", "/a?delete=1;x", "/a?delete=%zz", "/a?delete=a]=b", "/a?delete=a%5d=b", "/a?" + strings.Repeat("&", request.MaxPairs) + "delete",
 			"/a?" + strings.Repeat(";", request.MaxPairs),
 			// Apps differ on the value.
@@ -98,7 +98,7 @@ var readers = map[string]func(query string) url.Values{
 
 // A query that gets a route has, for every reader, the parameter of that route and of no other.
 func FuzzQuery(f *testing.F) {
-	for _, query := range []string{"delete", "op=move&x", "x=1;tree", "%6Fp=MOVE", "op=a&tree=%zz", "a[delete]=1"} {
+	for _, query := range []string{"delete", "op=move&x", "x=1;tree", "%6Fp=MOVE", "%u0074ree", "op=a&tree=%zz", "a[delete]=1"} {
 		f.Add(query)
 	}
 	table := selectingTable(f)
