@@ -36,7 +36,7 @@ const QueryRoutes Capability = "query-routes"
 const Assertions Capability = "assertions"
 
 // ForwardedCredentials covers letting an API token, or a JWT in the query, go on to the app.
-const ForwardedCredentials Capability = "forwarded-credentials" //nolint:gosec // It is a capability's name.
+const ForwardedCredentials Capability = "forwarded-credentials"
 
 // capabilities lists every Capability that this release of the sidecar has.
 var capabilities = []Capability{

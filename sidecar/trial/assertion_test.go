@@ -15,7 +15,7 @@ func TestTheAppsSecretSignsNothingInATrial(t *testing.T) {
 	compiled := policytest.Compile(t, policytest.WithSettings(t, policytest.Library, "assertion: {hmacSecretRef: {name: library, key: jwt}}"))
 	gate, err := trial.New(t.Context(), compiled.Bundle, compiled.Secrets)
 	e2e.Must(t, err)
-	defer gate.Close()
+	defer func() { e2e.Must(t, gate.Close()) }()
 	jwt, err := gate.JWT(trial.User{Subject: "root"})
 	e2e.Must(t, err)
 	response := gate.Do(t.Context(), trial.Request{Method: http.MethodGet, Target: "/account", Header: http.Header{"Authorization": {"Bearer " + jwt}}})

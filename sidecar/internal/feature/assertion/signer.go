@@ -2,13 +2,15 @@ package assertion
 
 import (
 	"crypto/ecdsa"
+	"crypto/rand"
+	"encoding/base64"
 	"errors"
 	"sync/atomic"
 
 	"github.com/go-json-experiment/json"
 	"github.com/lestrrat-go/jwx/v3/jwa"
 	"github.com/lestrrat-go/jwx/v3/jwk"
-	"github.com/lestrrat-go/jwx/v3/jws"
+	"github.com/lestrrat-go/jwx/v3/jws/jwsbb"
 
 	"pinfold.dev/pinfold/internal/keyring"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -20,11 +22,12 @@ const purpose = "pinfold assertion"
 // signer signs one Gate's assertions. It is safe for concurrent use.
 type signer struct {
 	id        uint32
-	algorithm jwa.SignatureAlgorithm
+	algorithm string
 	// key is an *ecdsa.PrivateKey or a shared []byte.
 	key any
-	// keyID and published, the JSON of the public key set, are empty for a shared key.
-	keyID     string
+	// header is the first part of every JWT, already encoded.
+	header string
+	// published is the JSON of the public key set. It is nil for a shared key.
 	published []byte
 }
 
@@ -38,7 +41,7 @@ func newSigner(spec *bundle.Assertion, secrets bundle.Secrets) (*signer, error) 
 	if err != nil {
 		return nil, err
 	}
-	return &signer{id: signerIDs.Add(1), algorithm: jwa.HS256(), key: secret}, nil
+	return signerWith(jwa.HS256(), secret, ""), nil
 }
 
 // newPairSigner signs with the first key of a Secret entry, and publishes the public halves of them all.
@@ -66,7 +69,9 @@ func newPairSigner(entry []byte) (*signer, error) {
 		return nil, err
 	}
 	keyID, _ := set.Keys[0].KeyID()
-	return &signer{id: signerIDs.Add(1), algorithm: jwa.ES256(), key: pairs[0], keyID: keyID, published: published}, nil
+	s := signerWith(jwa.ES256(), pairs[0], keyID)
+	s.published = published
+	return s, nil
 }
 
 // describe returns a public key as a JWK. Its ID is its thumbprint, and so is the same at every pod.
@@ -78,16 +83,24 @@ func describe(public *ecdsa.PublicKey) (jwk.Key, error) {
 	return key, errors.Join(jwk.AssignKeyID(key), key.Set(jwk.AlgorithmKey, jwa.ES256()), key.Set(jwk.KeyUsageKey, jwk.ForSignature))
 }
 
+// signerWith returns a signer whose JWTs name keyID, unless that is empty. An ID is base64url, and so needs no escaping.
+func signerWith(algorithm jwa.SignatureAlgorithm, key any, keyID string) *signer {
+	header := `{"alg":"` + algorithm.String() + `","typ":"JWT"`
+	if keyID != "" {
+		header += `,"kid":"` + keyID + `"`
+	}
+	return &signer{id: signerIDs.Add(1), algorithm: algorithm.String(), key: key, header: base64.RawURLEncoding.EncodeToString([]byte(header + "}"))}
+}
+
 func (s *signer) sign(p *payload) (string, error) {
 	encoded, err := json.Marshal(p, json.Deterministic(true))
-	header := jws.NewHeaders()
-	err = errors.Join(err, header.Set(jws.TypeKey, "JWT"))
-	if s.keyID != "" {
-		err = errors.Join(err, header.Set(jws.KeyIDKey, s.keyID))
-	}
 	if err != nil {
 		return "", err
 	}
-	signed, err := jws.Sign(encoded, jws.WithKey(s.algorithm, s.key, jws.WithProtectedHeaders(header)))
-	return string(signed), err
+	signed := base64.RawURLEncoding.AppendEncode([]byte(s.header+"."), encoded)
+	signature, err := jwsbb.Sign(s.key, s.algorithm, signed, rand.Reader)
+	if err != nil {
+		return "", err
+	}
+	return string(base64.RawURLEncoding.AppendEncode(append(signed, '.'), signature)), nil
 }
