@@ -41,6 +41,9 @@ func (r *routeCompiler) compileRawUpload() {
 	if r.spec.Upload == nil {
 		at.invalid("", "is for a route that takes forms too: add upload, or write this under files")
 	}
+	if r.accepts(v1alpha1.CredentialTicket) {
+		at.invalid("", "cannot tie a ticket to one folder: take ticket out of accept")
+	}
 	if values, _ := template.Parse(string(spec.Bucket + spec.Path)); values.Reads(template.Body) {
 		at.invalid("", "leaves the body to the app: read no $(body) value")
 	}

@@ -41,15 +41,29 @@ func checkStrictQuery(parent field, strict *v1alpha1.StrictQuery) {
 	}
 }
 
-// requireBesideSelectors closes, for a sidecar that cannot route by the query, each route that has a selector and each route that overlaps one.
+// requireBesideSelectors closes, for a sidecar that cannot route by the query, each route that has a selector and each route that one guards.
 func requireBesideSelectors(routes []*routeCompiler) {
 	for _, selecting := range routes {
 		if selecting.pattern.Selector.IsZero() {
 			continue
 		}
 		for _, r := range routes {
-			if pattern.Overlap(selecting.pattern, r.pattern) {
+			if pattern.Guards(selecting.pattern, r.pattern) {
 				r.compiled.Require(bundle.QueryRoutes)
+			}
+		}
+	}
+}
+
+// closeBesideMistypedSelectors closes the more specific routes that a pattern would have guarded, if its parameter could have been read.
+func closeBesideMistypedSelectors(routes []*routeCompiler) {
+	for _, mistyped := range routes {
+		if !strings.Contains(mistyped.match, "?") || !mistyped.pattern.Selector.IsZero() {
+			continue
+		}
+		for _, r := range routes {
+			if pattern.MoreSpecific(r.pattern, mistyped.pattern) && r.at.valid() {
+				r.matchAt.invalid(r.match, "is closed too, since the app might take its requests for %q: fix that pattern", mistyped.match)
 			}
 		}
 	}

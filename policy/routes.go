@@ -27,7 +27,9 @@ func (g *gateCompiler) compileRoutes(spec field, open bool) {
 			step(route)
 		}
 	}
-	requireBesideSelectors(parsed)
+	compiled := routes[:min(len(routes), maxPatterns)]
+	closeBesideMistypedSelectors(compiled)
+	requireBesideSelectors(compiled)
 	for _, route := range routes {
 		if !open || !route.at.valid() {
 			// A closed route keeps its Mint and S3 fields, which tell the sidecar not to forward the route's requests even in Shadow mode.

@@ -56,6 +56,7 @@ func TestBadRouteIsClosedAlone(t *testing.T) {
 		{"match: '/a?b&c'", ".match", "one ?NAME or ?NAME=VALUE"},
 		{"match: '/a/{p...}?b', webdav: {bucket: docs, path: $(path.p)}", ".match", "choose their own URLs"},
 		{"match: /a, accept: [agency], targets: [{type: a, id: b, optional: true}]", ".targets[0].optional", "no value that a request could leave out"},
+		{"match: /a, accept: [ticket], ticket: {scope: s}, upload: {bucket: docs, path: a}, rawUpload: {bucket: docs, path: a}", ".rawUpload", "take ticket out"},
 		{"match: /a, rawUpload: {bucket: docs, path: a}", ".rawUpload", "add upload"},
 		{"match: /a, upload: {bucket: docs, path: a}, rawUpload: {bucket: docs, path: $(body.a)}", ".rawUpload", "read no $(body)"},
 		{"match: /a, owner: $(body.id), maxBodyBytes: 99999999", ".maxBodyBytes", "must be at most"},
@@ -85,6 +86,16 @@ func TestRoutesOfOnePathMustDifferClearlyInTheirParameters(t *testing.T) {
 		result, _ := compile(t, gate("", "{match: '"+first+"'}", "{match: '"+second+"'}"))
 		equal(t, pair, closed(t, result.Bundle), []bool{want, want, false})
 	}
+}
+
+func TestAParameterGuardsMoreSpecificRoutesEvenIfItCannotBeEnforced(t *testing.T) {
+	result, problems := compile(t, gate("", "{match: '/a/?delete&'}", "{match: /a/notes}", "{match: /b}"))
+	reported(t, problems, policy.Invalid, "spec.routes[1].match", "is closed too")
+	equal(t, "closed", closed(t, result.Bundle), []bool{true, true, false, false})
+
+	result, _ = compile(t, gate("", "{match: '/a/?delete'}", "{match: /a}", "{match: /b}"))
+	routes := result.Bundle.Data.Gate.Routes
+	equal(t, "closed at an older sidecar", []bool{routes[1].Closed, routes[2].Closed}, []bool{true, false})
 }
 
 func TestAMistakeInOnePatternClosesAllOfItsRoute(t *testing.T) {

@@ -39,7 +39,7 @@ func (r *routeCompiler) checkRef(at field, value string, ref template.Ref, under
 	case ref.Source == template.Upload && !within(at.path, r.at.child("tus").path):
 		at.invalid(value, "$(%s) is the metadata of a tus upload: read it under tus", ref)
 	case ref.Source == template.Header && r.gate.setsRequestHeader(ref.Name):
-		at.invalid(value, "$(%s) is among the Gate's requestHeaders, so the app would get another value than was checked: rename one", ref)
+		at.invalid(value, "$(%s) is among the Gate's requestHeaders, or carries its assertion, so the app would get another value than was checked: rename one", ref)
 	case ref.Source == template.User && ref.Name != "sub":
 		at.invalid(value, "$(%s) is not known to a route: write $(user.sub)", ref)
 	case ref.Source == template.User && r.acceptsUserless():

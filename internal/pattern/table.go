@@ -60,14 +60,16 @@ func (t *Table[T]) All() iter.Seq[T] {
 	}
 }
 
-// Selecting returns the patterns that have a Selector, and that match a method and a path in any loose reading.
+// Selecting returns the patterns that have a Selector, and that match a method and a path in any loose reading. The empty method
+// stands for every method.
 func (t *Table[T]) Selecting(method string, segments []string) (found []Pattern) {
 	if !t.selects {
 		return nil
 	}
 	for _, reading := range looseReadings(foldSegments(segments), true) {
 		for _, i := range t.shortlist.of(reading) {
-			if entry := &t.entries[i]; !entry.Pattern.Selector.IsZero() && entry.folded.Matches(method, reading) {
+			entry := &t.entries[i]
+			if !entry.Pattern.Selector.IsZero() && entry.folded.Matches(cmp.Or(method, entry.Pattern.Method), reading) {
 				found = append(found, entry.Pattern)
 			}
 		}

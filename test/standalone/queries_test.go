@@ -23,8 +23,8 @@ func TestEnvoyHandlesARequestAsItsQuerySays(t *testing.T) {
 	startEnvoy(t, printed, e2e.Pinfold(t, "envoy", "config", "-f", pf.PolicyDir, "--listen", string(printed), "--upstream", pf.App.Address, "--authz", authz))
 
 	user := scenario.NewUser("musicians")
-	form := func(query, body string) e2e.Request {
-		return e2e.Call("POST /fs/rare/music/a"+query, e2e.Bearer(user.JWT()), "Content-Type: application/x-www-form-urlencoded").With(body)
+	form := func(contentType, body string) e2e.Request {
+		return e2e.Call("POST /fs/rare/music/a", e2e.Bearer(user.JWT()), "Content-Type: "+contentType).With(body)
 	}
 	for _, proxy := range []e2e.Endpoint{pf.Endpoint, printed} {
 		for _, query := range []string{"?zip", "?x=1&zip=&y", "?op=a/b", "?x&op=a%2Fb&y"} {
@@ -35,7 +35,9 @@ func TestEnvoyHandlesARequestAsItsQuerySays(t *testing.T) {
 		for _, query := range []string{"", "?zipped", "?x=zip", "?op=a/bc"} {
 			proxy.Expect(t, as(user, "POST /fs/rare/music/a"+query).With(strings.Repeat("v", 2<<20)), e2e.Allowed)
 		}
-		proxy.Expect(t, form("", "text=1"), e2e.Allowed)
-		proxy.Expect(t, form("", "text=1&zip=1"), "400 VALIDATION_ERROR")
+		for _, contentType := range []string{"application/x-www-form-urlencoded", ""} {
+			proxy.Expect(t, form(contentType, "text=1"), e2e.Allowed)
+			proxy.Expect(t, form(contentType, "text=1&zip=1"), "400 VALIDATION_ERROR")
+		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -21,7 +22,7 @@ type Request struct {
 	Line string
 	// Headers are lines of the form "Name: value".
 	Headers []string
-	// Body is sent as JSON, unless Headers has a Content-Type.
+	// Body is sent as JSON, unless Headers has a Content-Type. An empty one sends none.
 	Body string
 	// Chunked sends the body with no Content-Length.
 	Chunked bool
@@ -85,8 +86,11 @@ func (e Endpoint) open(via http.RoundTripper, r Request, id string) (*http.Respo
 		name, value, _ := strings.Cut(line, ":")
 		req.Header.Add(name, strings.TrimSpace(value))
 	}
-	if r.Body != "" && req.Header.Get("Content-Type") == "" {
+	switch given := req.Header.Values("Content-Type"); {
+	case r.Body != "" && given == nil:
 		req.Header.Set("Content-Type", "application/json")
+	case slices.Equal(given, []string{""}):
+		req.Header.Del("Content-Type")
 	}
 	if r.Chunked {
 		req.ContentLength = -1

@@ -10,13 +10,13 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/request"
 )
 
-var errUnseenForm = errors.New("the form is too large to search for a field that chooses another route, or the proxy does not show it: " +
-	"send less, or the bytes under another Content-Type")
+var errUnseenForm = errors.New("the body may be a form with a field that chooses another route, and is too large to search or is not shown by the proxy: " +
+	"send less, or give it a Content-Type such as application/octet-stream")
 
 // CheckBodySelectors fails if the body could make the app choose another route than the query does, as it can where a framework merges
 // the two. It looks into every form, and into JSON if the route reads that.
 func (v *Values) CheckBodySelectors() error {
-	if len(v.Route.Selectors) == 0 || !v.Route.Spec.ReadsBody && !v.Request.MayBeForm() || v.Request.HasNoBody() {
+	if len(v.Route.Selectors) == 0 || !v.mayHaveFields() {
 		return nil
 	}
 	selectors := v.Route.Deciding(v.Request.Method, v.URL)
@@ -28,35 +28,42 @@ func (v *Values) CheckBodySelectors() error {
 		return err
 	}
 	for _, selector := range selectors {
-		if !v.Route.ReadsBody(selector.Name) && !v.agreesWithQuery(body, selector) {
-			return fmt.Errorf("the body has a field %s, which could choose another route: send it in the query alone", selector.Name)
+		if !v.agreesWithQuery(body, selector) {
+			return fmt.Errorf("the body has a field like %s, which could choose another route: send that in the query alone", selector.Name)
 		}
 	}
 	return nil
 }
 
+// IsRaw reports whether an upload route takes the body as it is, and not as a form.
+func (v *Values) IsRaw() bool { return v.Route.RawPlace != nil && v.Request.IsNoForm() }
+
+func (v *Values) mayHaveFields() bool {
+	req := v.Request
+	return !req.HasNoBody() && !v.IsRaw() && (v.Route.Spec.ReadsBody || req.MayBeForm() || req.IsUntypedPost())
+}
+
 // fields returns the parsed body. It parses a form even if the route reads none of it.
 func (v *Values) fields() (*request.Body, error) {
+	req := v.Request
 	switch {
 	case v.Route.Spec.ReadsBody:
 		err := v.parseBody()
 		return v.body, err
-	case !v.Request.HasWholeBody():
+	case !req.HasWholeBody():
 		return nil, errUnseenForm
-	case strings.HasPrefix(strings.ToLower(v.Request.Headers.First("content-type")), "multipart/"):
-		head, err := multipart.ReadHead(v.Request, v.Route.Selectors)
+	case !req.MayBeForm():
+		return request.SearchForm(req.Body, v.Route.Selectors), nil
+	case strings.HasPrefix(strings.ToLower(req.Headers.First("content-type")), "multipart/"):
+		head, err := multipart.ReadHead(req, v.Route.Selectors)
 		return request.NewForm(head.Fields), err
 	}
-	return v.Request.ParseBody()
+	return req.ParseBody()
 }
 
 // agreesWithQuery reports whether the body lacks a selector's parameter, or has it with the same effect as the query.
 func (v *Values) agreesWithQuery(body *request.Body, selector pattern.Selector) bool {
-	value, err := body.Text(selector.Name)
-	if err != nil {
-		return errors.Is(err, request.ErrMissing)
-	}
-	inBody, err := request.Pairs{request.NewPair(selector.Name, value)}.Fits(selector)
+	inBody, isNamed, err := body.Fits(selector)
 	inQuery, _ := v.URL.Query.Fits(selector) // A query that fails here gets no route.
-	return err == nil && inBody == inQuery
+	return err == nil && (!isNamed || inBody == inQuery)
 }

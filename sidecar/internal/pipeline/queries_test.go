@@ -37,6 +37,7 @@ func queryGate(t *testing.T, settings ...string) *Gate {
 		"{match: 'GET /fs/{p...}?zip', accept: [user, ticket], ticket: {scope: fs}, files: [{operation: read, "+here+"}]}",
 		"{match: 'PUT /fs/{p...}', accept: [user, ticket], ticket: {scope: fs}, files: [{operation: write, "+here+"}]}",
 		"{match: 'PUT /fs/{p...}?append', accept: [user, ticket], ticket: {scope: fs}, files: [{operation: write, "+here+"}]}",
+		"{match: POST /copy, owner: $(body.user)}", "{match: 'POST /copy?user', role: nobody}", "{match: /any}", "{match: 'DELETE /any?purge', role: nobody}",
 		"{match: 'GET /me', role: nobody}", "{match: 'GET /me?jwt'}",
 		"{match: GET /robots.txt, accept: [public], strictQuery: {}}"))
 }
@@ -65,6 +66,11 @@ func TestABodyCannotChooseAnotherRouteThanTheQuery(t *testing.T) {
 		{"a form with a look-alike", Malformed, "POST " + ownFolder + "a op[]=MOVE", With(lena, Form)},
 		{"a form that overrides the query", Malformed, "POST " + ownFolder + "a?op=view op=other", With(lena, Form)},
 		{"a form that repeats the query", Allowed, "POST " + ownFolder + "a?op=view op=view", With(lena, Form)},
+		{"a form with a padded name", Malformed, "POST " + ownFolder + "a delete+=1", With(lena, Form)},
+		{"a form without a type", Malformed, "POST " + ownFolder + "a text=1&op=move", With(lena, "content-type: ")},
+		{"bytes without a type", Allowed, "POST " + ownFolder + "a \x00%" + strings.Repeat("&x", 2000), With(lena, "content-type: ")},
+		{"a field that the route reads", Malformed, "POST /copy user=lena", With(lena, Form)},
+		{"a field that chooses a route for the method that the form names", Malformed, "POST /any _method=DELETE&purge=1", With(lena, Form)},
 		{"a compressed form", Malformed, "POST " + ownFolder + "a text=1", With(lena, Form, "content-encoding: gzip")},
 		{"an innocent multipart form", Allowed, "POST " + ownFolder + "a " + formWith("text", "1"), With(lena, multipart)},
 		{"a multipart form", Malformed, "POST " + ownFolder + "a " + formWith("op", "move"), With(lena, multipart)},

@@ -3,6 +3,7 @@ package request
 import (
 	"errors"
 	"mime"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -51,6 +52,11 @@ func (r *Request) MayBeForm() bool {
 		}
 	}
 	return false
+}
+
+// IsUntypedPost reports whether the request is a POST that names no media type. Rack and CGI libraries read its body as a form.
+func (r *Request) IsUntypedPost() bool {
+	return r.Method == http.MethodPost && !strings.Contains(r.Headers.Only("content-type"), "/")
 }
 
 // IsNoForm reports whether no app would read the body as a form. Some do if it has no Content-Type, or one that merely hints at a form.

@@ -16,12 +16,15 @@ var (
 	// hiddenName matches a value at which Express's extended parser ends the parameter's name, in place of the first equals sign.
 	hiddenName = regexp.MustCompile(`(?i)=.*(?:\]|%5D)=`)
 
-	errAmongMany     = fmt.Errorf("cannot be looked for among more than %d parameters: send fewer", MaxPairs)
+	errTooManyPairs  = fmt.Errorf("the query has more than %d parameters: send fewer", MaxPairs)
 	errOtherSpelling = errors.New("is spelled in a way that apps read differently: write it exactly as the app's own pages do")
 )
 
 // Fits reports whether the parameters have what a selector asks for. It fails if apps could disagree about that.
 func (p Pairs) Fits(selector pattern.Selector) (bool, error) {
+	if p.mayExceedMax() {
+		return false, errTooManyPairs
+	}
 	fits, err := p.fits(selector)
 	if err != nil {
 		return false, fmt.Errorf("the parameter %s, which chooses a route, %w", selector.Name, err)
@@ -30,9 +33,6 @@ func (p Pairs) Fits(selector pattern.Selector) (bool, error) {
 }
 
 func (p Pairs) fits(selector pattern.Selector) (bool, error) {
-	if p.mayExceedMax() {
-		return false, errAmongMany
-	}
 	var found *Pair
 	for i, pair := range p {
 		switch {
@@ -80,4 +80,36 @@ func (p Pair) mayName(name string) bool {
 		}
 	}
 	return false
+}
+
+// Fits is like Pairs.Fits, for the fields of a body. isNamed reports whether the body has the selector's parameter at all.
+func (b *Body) Fits(selector pattern.Selector) (fits, isNamed bool, _ error) {
+	fields := b.form
+	if b.json != nil {
+		value, err := b.Text(selector.Name)
+		if errors.Is(err, ErrMissing) {
+			return false, false, nil
+		} else if err != nil {
+			return false, false, err
+		}
+		fields = Pairs{NewPair(selector.Name, value)}
+	}
+	fits, err := fields.Fits(selector)
+	return fits, fields.Resembling(selector.Name), err
+}
+
+// SearchForm reads any bytes as a URL-encoded form, and returns only the fields that resemble one of the names. It keeps one more
+// than MaxPairs at most, which is enough to be refused.
+func SearchForm(body []byte, names []string) *Body {
+	wanted := map[string]bool{}
+	for _, name := range names {
+		wanted[fold.Parameter(name)] = true
+	}
+	var fields Pairs
+	for raw := range strings.FieldsFuncSeq(string(body), func(r rune) bool { return r == '&' || r == ';' }) {
+		if name := decodeName(raw); wanted[fold.Parameter(name)] && len(fields) <= MaxPairs {
+			fields = append(fields, Pair{Raw: raw, Name: name})
+		}
+	}
+	return NewForm(fields)
 }

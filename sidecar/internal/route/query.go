@@ -2,6 +2,7 @@ package route
 
 import (
 	"fmt"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -68,6 +69,10 @@ func (r *Route) knows(name string) bool {
 
 // Deciding returns the selectors on which it depends whether the app takes a request for this route or for another.
 func (r *Route) Deciding(method string, url *request.URL) (selectors []pattern.Selector) {
+	if method == http.MethodPost && r.Pattern.Method == "" {
+		// On such a route, the parameter _method may make the request any other.
+		method = ""
+	}
 	for _, p := range r.table.app.Selecting(method, url.Segments) {
 		if !r.overrules(p) {
 			selectors = append(selectors, p.Selector)

@@ -90,7 +90,7 @@ const (
 
 // marshalAllow is a fast path for marshaling encode's result, without the intermediate objects. The Forward must have no Watch.
 func marshalAllow(result *response.Response) []byte {
-	var buffer [1024]byte
+	var buffer [2048]byte
 	ok := buffer[:0]
 	for _, header := range result.Forward.Set {
 		ok = appendOption(ok, okHeaders, header)
@@ -108,7 +108,8 @@ func marshalAllow(result *response.Response) []byte {
 }
 
 func appendOption(to []byte, field protowire.Number, header request.Header) []byte {
-	var pairBuffer, optionBuffer [256]byte
+	// These have room for an assertion of ordinary size.
+	var pairBuffer, optionBuffer [768]byte
 	pair := appendField(appendField(pairBuffer[:0], pairKey, header.Name), pairValue, strings.ToValidUTF8(header.Value, "?"))
 	option := appendField(optionBuffer[:0], optionHeader, pair)
 	if replaces(header.Name) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -169,7 +170,10 @@ func (h handling) routesByBody(newMatch func() *routev3.RouteMatch) (routes []*r
 	}
 	if h.readsForms {
 		isForm := headerIs("content-type", matching("(?i).*(?:"+strings.Join(request.FormWords, "|")+").*"))
-		routes = append(routes, h.route(also(newMatch, isForm)(), extauthz.BodyBuffered))
+		isUntyped := headerIs("content-type", matching("[^/]*"))
+		isUntyped.TreatMissingHeaderAsEmpty = true
+		untypedPost := also(also(newMatch, isUntyped), headerIs(":method", exactly(http.MethodPost)))
+		routes = append(routes, h.route(also(newMatch, isForm)(), extauthz.BodyBuffered), h.route(untypedPost(), extauthz.BodyBuffered))
 	}
 	if h.maxBody == 0 {
 		return append(routes, h.route(newMatch(), extauthz.BodyStreamed))

@@ -71,7 +71,7 @@ func TestWhatAnAssertionSays(t *testing.T) {
 		{"GET /account", g.Session("ida", "cooks"), "sub:ida,groups:[cooks],roles:[],credential:user"},
 		{"GET /loans/1", Token("curator"), "sub:lena,groups:[],roles:[curator],credential:token,scope:read"},
 		{"GET /displays", Token("agency"), "sub:lena,groups:[],roles:[],credential:agency,scope:agency"},
-		{"GET " + ticket, "", "sub:noor,groups:[cartographers],roles:[],credential:ticket"},
+		{"GET " + ticket, "", "sub:noor,roles:[],credential:ticket"},
 	} {
 		Equal(t, e.line, aboutCaller(t, in(g.Expect(Allowed, e.line, e.header), header)), e.want)
 	}

@@ -3,6 +3,7 @@ package assertion
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"slices"
 
 	"pinfold.dev/pinfold/internal/ground"
 	"pinfold.dev/pinfold/policy/bundle"
@@ -31,7 +32,7 @@ func claimsOf(c *feature.Call) claims {
 		Subject: c.Principal().Subject, Email: decision.Claims.Email, Roles: known(decision.Caller.Roles),
 		Credential: decision.Caller.Credential, Scope: decision.Caller.Scope,
 	}
-	if !c.Principal().IsUnknown(ground.GroupsClaim) {
+	if !c.Principal().IsUnknown(ground.GroupsClaim) && !slices.Contains(c.Principal().Omitted, ground.GroupsClaim) {
 		said.Groups = known(decision.Claims.Groups)
 	}
 	for _, claim := range c.Policy.AssertionClaims {

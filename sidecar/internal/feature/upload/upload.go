@@ -18,6 +18,8 @@ import (
 	"pinfold.dev/pinfold/sidecar/internal/route"
 )
 
+var errRaw = errors.New("the route reads a field of the body, so the body must be a form: send multipart/form-data")
+
 // New returns the feature that serves routes for multipart uploads.
 func New() feature.Feature {
 	traits := route.Traits{StoresBodies: true, GuardsBodyAfter: bundle.UploadHeadBytes}
@@ -25,8 +27,8 @@ func New() feature.Feature {
 }
 
 func files(c *feature.Call) ([]facts.File, error) {
-	if c.Route.RawPlace != nil && c.Request.IsNoForm() {
-		c.SetBody(request.NewForm(nil), nil)
+	if c.IsRaw() {
+		c.SetBody(nil, errRaw)
 		folder, err := c.RawPlace(c.Principal().Subject)
 		return []facts.File{folder}, err
 	}

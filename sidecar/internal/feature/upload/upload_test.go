@@ -207,7 +207,8 @@ func TestTheContentType(t *testing.T) {
 func TestABodyThatIsNoFormNeedsRawUpload(t *testing.T) {
 	const mixed = "/mixed?to=rare/maps"
 	g := NewGate(t, policytest.WithRoutes(t, policytest.Apps(t),
-		"{match: POST /mixed, maxBodyBytes: 2000000, upload: {bucket: scans, path: $(body.folder)}, rawUpload: {bucket: scans, path: $(query.to)}, onViolation: Deny}"))
+		"{match: POST /mixed, maxBodyBytes: 2000000, upload: {bucket: scans, path: $(body.folder)}, rawUpload: {bucket: scans, path: $(query.to)}, onViolation: Deny}",
+		"{match: POST /posters, accept: [agency], upload: {bucket: scans, path: a}, rawUpload: {bucket: scans, path: a}, targets: [{type: display, id: $(body.id), optional: true}]}"))
 	const raw = "content-type: application/octet-stream"
 	theirs := part(`name="folder"`, "rare/music") + end
 	Equal(t, "bytes", Outcome(check(g, mixed, theirs, raw)), Allowed)
@@ -219,6 +220,8 @@ func TestABodyThatIsNoFormNeedsRawUpload(t *testing.T) {
 	for _, hint := range []string{"text/plain; boundary=edge", "text/form-data", "multipart/mixed", "application/x-www-form-urlencoded", "text/plain, a", "plain"} {
 		Equal(t, hint, Outcome(check(g, mixed, theirs, "content-type: "+hint)), Malformed)
 	}
+
+	g.Expect(Malformed, `POST /posters {"id": "theirs"}`, Token("agency"))
 
 	rest := check(g, mixed, padding, raw).Forward.Body
 	if passed, err := rest.Pass([]byte(padding), false); err != nil || string(passed) != padding {
