@@ -19,6 +19,7 @@ import (
 	"pinfold.dev/pinfold/internal/devtoken"
 	"pinfold.dev/pinfold/internal/manifest"
 	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/sidecar/trial"
 )
@@ -109,7 +110,9 @@ func serve(t *testing.T, dir string) *realGate {
 		text += "---\n" + string(content)
 	}
 	// The cases' users have no passwords.
-	text = strings.Replace(text, "accounts: {signUp: Invite}", "identity: {issuers: [{hmacSecretRef: {name: drive, key: hook}}]}", 1)
+	text = strings.Replace(text, "accounts: {signUp: Invite}", "identity: {issuers: [{hmacSecretRef: {name: cases, key: jwt}}]}", 1)
+	text += `---
+{apiVersion: v1, kind: Secret, metadata: {name: cases, labels: {pinfold.dev/secret: "true"}}, stringData: {jwt: ` + policytest.JWTSecret + "}}\n"
 	set := manifest.Load([]*manifest.File{manifest.Parse("policy.yaml", []byte(text))})
 	key, err := set.FindGate("")
 	e2e.Must(t, err)

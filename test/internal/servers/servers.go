@@ -3,6 +3,7 @@ package servers
 
 import (
 	"context"
+	"crypto/rand"
 	_ "embed"
 	"fmt"
 	"io/fs"
@@ -10,10 +11,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"pinfold.dev/pinfold/internal/testing/e2e"
+	"pinfold.dev/pinfold/internal/testing/policytest"
 )
 
 //go:embed apache.conf
@@ -42,6 +45,21 @@ func Python(t *testing.T, folder string) string {
 	address := e2e.FreeAddress(t)
 	host, port, _ := net.SplitHostPort(address)
 	return Start(t, address, e2e.Tool(t, "python"), "-m", "http.server", "--bind", host, "--directory", folder, port)
+}
+
+// Copyparty serves a folder with the configuration in examples/copyparty. edits are old and new text for that, in turns.
+func Copyparty(t *testing.T, folder string, edits ...string) string {
+	t.Helper()
+	address := e2e.FreeAddress(t)
+	_, port, _ := net.SplitHostPort(address)
+	config := string(e2e.ReadFile(t, e2e.Root(), "examples/copyparty/copyparty.conf"))
+	for edit := range slices.Chunk(append([]string{"3923", port, "./files", folder}, edits...), 2) {
+		config = policytest.Edit(t, config, edit[0], edit[1])
+	}
+	work := t.TempDir()
+	e2e.WriteFile(t, work, "copyparty.conf", []byte(config))
+	return Start(t, address, "env", "XDG_CONFIG_HOME="+work, "WARKSALT="+rand.Text(),
+		e2e.Tool(t, "python"), "-m", "copyparty", "-c", filepath.Join(work, "copyparty.conf"))
 }
 
 // Daemon finds a server, which Debian puts where only root's PATH leads.
