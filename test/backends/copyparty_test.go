@@ -98,6 +98,8 @@ func aimedRequests() []e2e.Request {
 		handshake(kimsHome, "twin", halfSent+"!", ""),
 		handshake(kimsHome, "twin", outsideFile, `, "srch": 1`),
 		chunk(kimsHome, "#"+base64.URLEncoding.EncodeToString(guessed[:])[:43], halfSent, "spoiled"),
+		// copyparty takes this client to have sent the parameter dots.
+		e2e.Call("GET "+kimsHome+"?tree", "User-Agent: rclone/1"),
 		// A server that left a body unread would take it for the next request on the connection.
 		e2e.Call("GET " + kimsFile).With(hidden), e2e.Call("GET " + kimsFile),
 	}
@@ -274,7 +276,7 @@ func TestCopypartyKeepsPeopleApart(t *testing.T) {
 		"with a folder's name unread": {policy: []string{"$(body.name)", ""}},
 		"without no-clone":            {config: []string{"  no-clone\n", ""}},
 		"with the default salt":       {config: []string{"${WARKSALT}", "hunter2"}},
-		"with an index":               {config: []string{"[global]\n", "[global]\n  e2dsa\n"}},
+		"with dotted names shown":     {config: []string{"rwmd:", "rwmd.:"}},
 	} {
 		t.Run("but not "+name, func(t *testing.T) {
 			t.Parallel()
