@@ -126,9 +126,9 @@ fuzz: ## Fuzz each parser for FUZZTIME, by default 10m; FUZZ=Regexp picks some
 PATHS ?= 100000
 
 .PHONY: backends
-backends: bin/envoy bin/python bin/node ## Send PATHS generated paths, Destinations or forms, by default 100000, through Pinfold to each real server
+backends: bin/envoy bin/python bin/node ## Send PATHS generated paths, queries, Destinations or forms, by default 100000, through Pinfold to each real server
 	hack/need-packages.sh $(BACKENDS)
-	go test -count=1 -timeout 55m -v ./test/backends -paths $(PATHS) -seed $(SEED)
+	go test -count=1 -timeout 90m -v ./test/backends -paths $(PATHS) -seed $(SEED)
 
 .PHONY: mutate
 mutate: ## Remove each condition of the Rego library in turn, and fail unless a test notices
