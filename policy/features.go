@@ -46,6 +46,7 @@ var routeSteps = []func(*routeCompiler){
 	(*routeCompiler).checkS3,
 	(*routeCompiler).checkLinks,
 	(*routeCompiler).checkRole,
+	(*routeCompiler).checkMethodName,
 	(*routeCompiler).checkMethods,
 	(*routeCompiler).compileQuery,
 	(*routeCompiler).compileFiles,

@@ -3,6 +3,7 @@ package policy
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/confine"
@@ -38,6 +39,11 @@ func (r *routeCompiler) compileFile(at field, file v1alpha1.FileCheck) bundle.Fi
 	r.checkEach(at.child("each"), file.Each, bucket, path, filename)
 	r.checkBucket(at.child("bucket"), bucket)
 	checkLiteralPath(at, file, path, filename)
+	for _, segment := range r.pattern.Segments {
+		if _, isWildcard := r.pattern.Index(segment.Text); isWildcard && strings.Contains(string(file.Path), "{"+segment.Text) {
+			at.child("path").warn(string(file.Path), "has a wildcard as plain text, so the same path is checked for every request: write $(path.%s)", segment.Text)
+		}
+	}
 	checkOptional(at, file.Optional, slices.Concat(path, filename))
 	return bundle.FileCheck{
 		Operation:      string(file.Operation),

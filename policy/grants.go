@@ -3,6 +3,7 @@ package policy
 import (
 	"errors"
 	"maps"
+	"regexp"
 	"strings"
 
 	"pinfold.dev/pinfold/api/v1alpha1"
@@ -21,6 +22,9 @@ type checkedGrant struct {
 	object   *v1alpha1.PathGrant
 }
 
+// bracedUser matches a user's name as other tools' templates write it.
+var bracedUser = regexp.MustCompile(`(?i)\{\s*(user|sub|email)[\w.]*\s*\}`)
+
 func (ns *namespace) checkGrants() {
 	ns.grants = make([]checkedGrant, 0, len(ns.objects.PathGrants))
 	for _, object := range byName(ns.objects.PathGrants) {
@@ -38,6 +42,9 @@ func (ns *namespace) checkGrants() {
 		grant.Root, err = canonicalRoot(object.Spec.Root)
 		if err != nil {
 			at.child("root").invalid(object.Spec.Root, "%v", err)
+		}
+		if bracedUser.MatchString(grant.Root) {
+			at.child("root").warn(object.Spec.Root, "is one folder with braces in its name, which all the subjects share: for a folder each, write $(user.sub)")
 		}
 		if strings.Contains(grant.Root, "$(user.group)") {
 			grant.GroupKeys = bundle.GroupKey(object.Spec.GroupPrefix)

@@ -8,6 +8,7 @@ import (
 
 	"pinfold.dev/pinfold/api/v1alpha1"
 	"pinfold.dev/pinfold/internal/pattern"
+	"pinfold.dev/pinfold/internal/suggest"
 	"pinfold.dev/pinfold/policy/bundle"
 )
 
@@ -168,6 +169,25 @@ func (r *routeCompiler) parseMatch() bool {
 		return false
 	}
 	return true
+}
+
+// knownMethods are those of HTTP and WebDAV, and others that are in common use.
+var knownMethods = []string{
+	"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE", "CONNECT", "QUERY", "PURGE",
+	"PROPFIND", "PROPPATCH", "MKCOL", "COPY", "MOVE", "LOCK", "UNLOCK", "REPORT", "SEARCH", "ACL", "MKCALENDAR",
+}
+
+// checkMethodName warns of a method that is probably a slip. Its route would match nothing, and leave its requests to a wider route.
+func (r *routeCompiler) checkMethodName() {
+	switch method := r.pattern.Method; {
+	case method == "" || slices.Contains(knownMethods, method):
+	case method == "ALL" || method == "ANY":
+		r.matchAt.warn(r.match, "takes only requests whose method is the word %s: to take every method, write the path alone", method)
+	default:
+		if advice := suggest.Nearest(method, slices.Values(knownMethods), ""); advice != "" {
+			r.matchAt.warn(r.match, "has a method that few clients send: %s", advice)
+		}
+	}
 }
 
 func (r *routeCompiler) checkAmbiguity(earlier []*routeCompiler) {

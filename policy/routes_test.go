@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"pinfold.dev/pinfold/internal/testing/policytest"
 	"pinfold.dev/pinfold/policy"
 	"pinfold.dev/pinfold/policy/bundle"
 )
@@ -148,6 +149,22 @@ func TestDoubtfulRouteStaysOpen(t *testing.T) {
 			reported(t, problems, tc.class, "spec.routes[0]"+tc.field, tc.text)
 			equal(t, "closed", closed(t, result.Bundle), []bool{false, false})
 		})
+	}
+}
+
+func TestSlipsThatOtherToolsInviteDrawAWarning(t *testing.T) {
+	grant := func(spec string) string {
+		return gate("") + policytest.Object("PathGrant", "g", "{bucket: docs, "+spec+"}")
+	}
+	for _, tc := range []struct{ yaml, field, text string }{
+		{gate("", "{match: ALL /a}"), "spec.routes[0].match", "write the path alone"},
+		{gate("", "{match: DELTE /a}"), "spec.routes[0].match", `did you mean "DELETE"?`},
+		{gate("", "{match: 'GET /{p...}', files: [{operation: read, bucket: docs, path: '{p}'}]}"), "spec.routes[0].files[0].path", "write $(path.p)"},
+		{grant("root: 'homes/{user}', subjects: [{user: a}]"), "spec.root", "write $(user.sub)"},
+		{grant("root: a, subjects: [{email: '@a.test'}]"), "spec.subjects[0].email", "matches no address"},
+	} {
+		_, problems := compile(t, tc.yaml+docs)
+		reported(t, problems, policy.Warning, tc.field, tc.text)
 	}
 }
 

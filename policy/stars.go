@@ -51,6 +51,9 @@ func warnOfStarsIn(spec field, list string, subjects []v1alpha1.Subject, advice 
 				spec.child(list).index(i).child(key).warn(string(name), noWildcard, advice)
 			}
 		}
+		if strings.HasPrefix(string(subject.Email), "@") {
+			spec.child(list).index(i).child("email").warn(string(subject.Email), "a domain matches no address: %s", advice)
+		}
 		warn("user", subject.User)
 		warn("email", subject.Email)
 		warn("group", subject.Group)

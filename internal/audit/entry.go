@@ -99,10 +99,10 @@ type Entry struct {
 	// Path is the request's path as the client sent it, without the query.
 	Path  string `json:"path,omitzero"`
 	Route string `json:"route,omitzero"`
-	// Parameter names the query parameter for which a route with a strict query refused the request.
-	Parameter  string `json:"parameter,omitzero"`
-	Subject    string `json:"subject,omitzero"`
-	Credential string `json:"credential,omitzero"`
+	// Parameters names the query parameters that a strict route does not know, or in Shadow mode those of a request without a route.
+	Parameters []string `json:"parameters,omitempty"`
+	Subject    string   `json:"subject,omitzero"`
+	Credential string   `json:"credential,omitzero"`
 	// Token is the APIToken's name.
 	Token string `json:"token,omitzero"`
 	// Share is the name of the Share that was used.

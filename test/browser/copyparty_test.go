@@ -114,6 +114,8 @@ func TestTwoPeopleUseCopyparty(t *testing.T) {
 		p.Await(t, fmt.Sprintf(`document.querySelector("#treeul").innerText.includes(%q)`, trip))
 		p.picture("renamed")
 	}
+	ann.Evaluate(t, `document.querySelector("#dotfiles").click()`)
+	ann.Await(t, `performance.getEntriesByType("resource").some(e => /tree=.*dots/.test(e.name) && e.responseStatus == 200)`)
 	expect(t, ann.Page, `document.documentElement.innerHTML.includes("home-bob")`, "false")
 
 	ann.withOnlyFile("#fdel")
@@ -165,13 +167,15 @@ func (p partygoer) openHostileFiles() {
 	e2e.WriteFile(t, p.folder, "a.svg", []byte(`<svg xmlns="http://www.w3.org/2000/svg" id="hostile">`+script+`</svg>`))
 	e2e.WriteFile(t, p.folder, "a.xml", []byte(`<html xmlns="http://www.w3.org/1999/xhtml">`+markup+`</html>`))
 	const harm = `[document.querySelector("#hostile"), ...performance.getEntriesByType("resource").filter(e => e.name.includes("/_pinfold/"))].filter(Boolean).length`
-	for _, target := range []string{"", "?doc=index.html", "index.html", "index.html/", "index.html?ls", "a.svg", "a.svg?th=w", "a.xml", ".prologue.html", "README.md"} {
+	for _, target := range []string{
+		"", "?doc=index.html", "index.html", "index.html/", "index.html?ls", "index.html?v", "a.svg", "a.svg?th=w", "a.xml", ".prologue.html", "README.md", "README.md?v",
+	} {
 		p.Open(t, p.home+target)
 		if got := p.Evaluate(t, harm); got != "0" {
 			t.Errorf("%q became part of a page", target)
 		}
 	}
-	for _, target := range []string{"README.md?v", "README.md?edit", "README.md?mime=text/html"} {
+	for _, target := range []string{"README.md?edit", "README.md?mime=text/html"} {
 		expect(t, p.Page, fmt.Sprintf(`fetch(%q).then(r => r.status)`, p.home+target), "400")
 	}
 	p.Open(t, p.home+"?doc=README.md")

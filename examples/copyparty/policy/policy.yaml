@@ -10,7 +10,7 @@ spec:
   routes:
     # Nobody may list the top. Asking for it, as the link to the control panel does, leads a browser on to the person's own folder.
     - match: GET /{$}
-      strictQuery: {allow: [h, ls, rtt]}
+      strictQuery: {allow: [h, ls, rtt, dots]}
       files: [{operation: list, bucket: homes, path: /}]
     # These are copyparty's own scripts and icons. Its sandboxed frames ask for them with no cookie.
     - match: GET /.cpr/w/{name...}
@@ -21,10 +21,11 @@ spec:
     # The page, a listing or a download: only copyparty knows which. With read, Pinfold would sandbox them all, and the page could not run.
     # With list, each keeps the Content-Security-Policy that copyparty gave it.
     - match: GET /{path...}
-      strictQuery: {allow: [ls, rtt, doc, dl, th, raster, cache, _]}
+      strictQuery: {allow: [ls, rtt, dots, doc, v, dl, th, raster, cache, _]}
       files: [{operation: list, bucket: homes, path: $(path.path)}]
     # The sidebar shows each folder on the way down. At the top it finds none, since copyparty hides names that begin with a dot.
     - match: GET /{home}/{path...}?tree
+      strictQuery: {allow: [dots]}
       files: [{operation: list, bucket: homes, path: $(path.home)/}]
     - match: GET /{home}/{path...}?zip
       additionalMatches: ["GET /{home}/{path...}?tar"]

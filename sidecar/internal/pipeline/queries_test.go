@@ -129,16 +129,25 @@ func TestAStrictQuery(t *testing.T) {
 func TestAnUnknownParameterIsNamedButNeverASecret(t *testing.T) {
 	token := policytest.Token("read")
 	for query, want := range map[string]struct{ told, logged string }{
-		"tree":                  {"tree", "tree"},
-		"continuation-token=s3": {"continuation-token", "continuation-token"},
-		"c2VjcmV0c2VjcmV0cw==":  {"c2VjcmV0c2VjcmV0cw", ""},
-		token:                   {"pft_…", ""},
+		"tree":                    {"tree", "tree"},
+		"lang=de&tree&jwt=a&tree": {"lang", "lang tree"},
+		"continuation-token=s3":   {"continuation-token", "continuation-token"},
+		"c2VjcmV0c2VjcmV0cw==":    {"c2VjcmV0c2VjcmV0cw", ""},
+		token:                     {"pft_…", ""},
 	} {
 		g := queryGate(t)
 		if body := string(g.Expect(Malformed, "GET /robots.txt?"+query).Body); !strings.Contains(body, want.told) {
 			t.Errorf("the answer to %s is %s", query, body)
 		}
-		Equal(t, "the parameter in the log", g.AuditLines(audit.EventDecision)[0].Parameter, want.logged)
+		Equal(t, "the parameter in the log", strings.Join(g.AuditLines(audit.EventDecision)[0].Parameters, " "), want.logged)
+	}
+}
+
+func TestShadowModeLogsTheParametersOfARequestWithoutARoute(t *testing.T) {
+	for mode, want := range map[string]string{"Shadow": "action", "Enforce": ""} {
+		g := queryGate(t, "mode: "+mode)
+		g.Check(t.Context(), NewRequest("GET /unknown?action=purge&jwt=a"))
+		Equal(t, mode, strings.Join(g.AuditLines(audit.EventDecision)[0].Parameters, " "), want)
 	}
 }
 

@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"context"
-	"errors"
 	"net/http"
 
 	"pinfold.dev/pinfold/internal/audit"
@@ -26,8 +25,8 @@ func (p *Pipeline) record(ctx context.Context, c *check, forwarded bool) {
 		entry.Status = c.refusal.Status
 		entry.Code = c.refusal.Code
 		entry.Reason = c.refusal.Reason
-		if unknown, is := errors.AsType[route.UnknownParameterError](c.Asked().Facts.Malformed); is && c.refusal.Code == response.CodeValidation {
-			entry.Parameter = unknown.LogName()
+		if needsParameters(c) {
+			entry.Parameters = route.UnknownNames(c.Route, c.URL.Query, c.IsSecret)
 		}
 		if forwarded {
 			entry.Outcome = audit.OutcomeShadowed
@@ -40,6 +39,15 @@ func (p *Pipeline) record(ctx context.Context, c *check, forwarded bool) {
 	}
 	p.Audit.Decision(entry)
 	p.Metrics.Decided(entry.Route, entry.Outcome, entry.Code, took)
+}
+
+// needsParameters reports whether the names in a refused request's query would help to finish a policy: a strict route found the request
+// malformed, or no route takes it in Shadow mode.
+func needsParameters(c *check) bool {
+	if c.Route == nil {
+		return c.URL != nil && c.Policy.Gate.Shadow
+	}
+	return c.Route.Spec.StrictQuery != nil && c.refusal.Code == response.CodeValidation
 }
 
 // Trace says how far a request got through the pipeline. A field is nil if the request did not reach the stage that sets it.

@@ -90,7 +90,7 @@ func (r *Route) CheckStrictQuery(query request.Pairs, isCredential func(request.
 		switch {
 		case pair.Raw == "" || isCredential(pair):
 		case !r.knows(pair.Name):
-			return UnknownParameterError{pair}
+			return fmt.Errorf("this route takes no parameter %.128q: leave it out, or ask to have it added to strictQuery.allow", diagnostic.Redact(pair.Name))
 		case strings.Contains(pair.Raw, ";"):
 			return fmt.Errorf("the parameter %s has a bare semicolon, after which some apps read another: write it as %%3B", pair.Name)
 		}
@@ -98,20 +98,19 @@ func (r *Route) CheckStrictQuery(query request.Pairs, isCredential func(request.
 	return nil
 }
 
-// UnknownParameterError is the error for a parameter that a route with a strict query does not take.
-type UnknownParameterError struct{ pair request.Pair }
-
-func (e UnknownParameterError) Error() string {
-	return fmt.Sprintf("this route takes no parameter %.128q: leave it out, or ask to have it added to strictQuery.allow", diagnostic.Redact(e.pair.Name))
-}
+// maxLoggedNames bounds the result of UnknownNames.
+const maxLoggedNames = 16
 
 // plainName matches a parameter that cannot be mistaken for a secret: a short name with a value, or a word too short to be one.
 var plainName = regexp.MustCompile(`^(?:[\w.\[\]%-]{1,32}=[^=]|[\w.-]{1,10}=?$)`)
 
-// LogName returns the parameter's name, or "" if it may be a secret that was sent without one.
-func (e UnknownParameterError) LogName() string {
-	if !plainName.MatchString(e.pair.Raw) {
-		return ""
+// UnknownNames returns, for the audit log, the names of the parameters that r does not know. r is nil for a request without a route.
+func UnknownNames(r *Route, query request.Pairs, isCredential func(request.Pair) bool) (names []string) {
+	for _, pair := range query {
+		isUnknown := (r == nil || !r.knows(pair.Name)) && !isCredential(pair)
+		if isUnknown && len(names) < maxLoggedNames && plainName.MatchString(pair.Raw) && !slices.Contains(names, pair.Name) {
+			names = append(names, pair.Name)
+		}
 	}
-	return e.pair.Name
+	return names
 }

@@ -184,8 +184,8 @@ func (r *auditReader) print(e *audit.Entry, line string) {
 		fmt.Fprintf(r.out, columns, "TIME", "EVENT", "USER", "RESULT", "WHAT")
 	}
 	what := e.Method + " " + e.Path
-	if e.Parameter != "" {
-		what += "?" + e.Parameter
+	if len(e.Parameters) > 0 {
+		what += "?" + strings.Join(e.Parameters, "&")
 	}
 	if e.Event == audit.EventChange {
 		what = e.Kind + "/" + e.Name

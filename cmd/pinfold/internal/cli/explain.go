@@ -200,7 +200,7 @@ func whoCan(ctx context.Context, p explain.Policy, t *trial.Trial, name string, 
 		return explain.WhoCanTarget(ctx, p, t, trial.Target{Type: first, ID: rest})
 	}
 	if _, known := p.Bundle.Data.Buckets[first]; !known {
-		return nil, fmt.Errorf("this Gate has no FileBucket %q: begin the path with a bucket's name", first)
+		return nil, fmt.Errorf("this Gate has no FileBucket %q: begin the path with a bucket's name, and no slash", first)
 	}
 	found, err := explain.WhoCanPath(ctx, p, t, first, rest)
 	if err != nil {

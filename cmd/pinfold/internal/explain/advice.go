@@ -73,7 +73,7 @@ func (e *explainer) adviseOnRenaming() {
 func (e *explainer) adviseOnRequest() {
 	switch e.code {
 	case "NOT_FOUND":
-		e.change("Add a route for this method and path to the Gate.")
+		e.change("Add a route that takes this request to the Gate.")
 	case "UNAVAILABLE":
 		e.change("Fix what pinfold validate reports.")
 	default:

@@ -42,7 +42,7 @@ func (is *issuer) principal(token *signedToken, now int64) (*identity.Principal,
 	}
 	user := is.describe(given)
 	if user.Subject == "" {
-		return nil, errors.New("the JWT names no user that its issuer may speak for: check its claim " + is.Claims.Subject)
+		return nil, errors.New("the JWT names no user that its issuer may speak for: check its claim " + is.Claims.Subject + ", or the issuer's claims.subject")
 	}
 	user.IssuedAt = issuedAt
 	return user, nil
