@@ -51,8 +51,6 @@ test_gate_may_allow_tokens_in_browsers if {
 	not credential.refusal with input as request with data.pinfold.gate as {"allow_api_tokens": true}
 }
 
-
 test_route_may_allow_tokens_in_browsers if {
 	not credential.refusal with input as {"route": "portal", "principal": _in_browser(_token)}
 }
-
