@@ -78,7 +78,9 @@ func TestADevTokenSignsInThroughEnvoy(t *testing.T) {
 func TestRotatingTwiceEndsATicket(t *testing.T) {
 	dir := t.TempDir()
 	expect(t, "init "+dir, 0)
-	pf := e2e.Run(t, strings.Replace(read(t, dir+"/policy.yaml"), "accept: [user, token]", "accept: [user, ticket]\n      ticket: {scope: file}", 1)+"---\n"+read(t, dir+"/secret.yaml"))
+	const route = "match: GET /{path...}\n      "
+	yaml := policytest.Edit(t, read(t, dir+"/policy.yaml"), route+"accept: [user, token]", route+"accept: [user, ticket]\n      ticket: {scope: file}")
+	pf := e2e.Run(t, yaml+"---\n"+read(t, dir+"/secret.yaml"))
 	alice := e2e.Bearer(strings.TrimSpace(expect(t, "dev-token alice -f "+pf.PolicyDir, 0)))
 	var minted struct {
 		URL string `json:"url"`
