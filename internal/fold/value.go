@@ -21,7 +21,8 @@ func Word(text string) string {
 func SameValue(declared, sent string) bool {
 	declared = Word(declared)
 	sent = Word(sent)
-	isSame := func(item string) bool { return meaning(Word(item)) == meaning(declared) }
+	wanted := meaning(declared)
+	isSame := func(item string) bool { return meaning(Word(item)) == wanted }
 	return sent == declared || slices.ContainsFunc(strings.Split(sent, ","), isSame)
 }
 

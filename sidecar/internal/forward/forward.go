@@ -106,15 +106,15 @@ func identify(c *feature.Call) request.Headers {
 	return append(headers, gateHeaders(c)...)
 }
 
-// maxListBytes keeps a header, including its name, within the 8 KiB that common servers accept.
-const maxListBytes = 8<<10 - 64
+// MaxHeaderBytes keeps a header, including its name, within the 8 KiB that common servers accept.
+const MaxHeaderBytes = 8<<10 - 64
 
 // targets returns an agency token's targets as TYPE/ID, or nil if they do not all fit in one header.
 func targets(c *feature.Call) (all []string) {
 	for _, target := range c.Policy.Data.Tokens[c.Principal().Token].Targets {
 		all = append(all, target.Type+"/"+target.ID)
 	}
-	if len(joinValues(all...)) > maxListBytes {
+	if len(joinValues(all...)) > MaxHeaderBytes {
 		return nil
 	}
 	slices.Sort(all)
@@ -127,7 +127,7 @@ func roots(decision *engine.Decision) (all []string) {
 	for i, root := range slices.Concat(decision.OwnRoots, decision.SharedRoots) {
 		root = cmp.Or(root, "/")
 		grown := size + len(escapeHeader(root)) + len(",")
-		if i < len(decision.OwnRoots) || grown <= maxListBytes {
+		if i < len(decision.OwnRoots) || grown <= MaxHeaderBytes {
 			all = append(all, root)
 			size = grown
 		}

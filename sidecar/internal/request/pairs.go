@@ -70,12 +70,14 @@ func (p Pair) WholeValue() (string, error) {
 
 // Resembles reports whether some app would read p, or a part of it after a semicolon, as the
 // parameter with the given name.
-func (p Pair) Resembles(name string) bool {
+func (p Pair) Resembles(name string) bool { return p.resemblesBy(fold.SameParameter, name) }
+
+func (p Pair) resemblesBy(same func(declared, sent string) bool, name string) bool {
 	if !strings.Contains(p.Raw, ";") {
-		return fold.SameParameter(name, p.Name)
+		return same(name, p.Name)
 	}
 	for part := range strings.SplitSeq(p.Raw, ";") {
-		if fold.SameParameter(name, decodeName(part)) {
+		if same(name, decodeName(part)) {
 			return true
 		}
 	}

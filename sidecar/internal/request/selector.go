@@ -40,7 +40,7 @@ func (p Pairs) fits(selector pattern.Selector) (bool, error) {
 			return false, ErrRepeated
 		case pair.Name == selector.Name:
 			found = &p[i]
-		case pair.mayName(selector.Name):
+		case pair.resemblesBy(fold.SameName, selector.Name):
 			return false, errOtherSpelling
 		}
 	}
@@ -70,16 +70,6 @@ func (p Pairs) mayExceedMax() bool {
 		count += strings.Count(pair.Raw, ";")
 	}
 	return count > MaxPairs
-}
-
-// mayName is like Resembles, but compares names by fold.SameName.
-func (p Pair) mayName(name string) bool {
-	for part := range strings.SplitSeq(p.Raw, ";") {
-		if fold.SameName(name, decodeName(part)) {
-			return true
-		}
-	}
-	return false
 }
 
 // Fits is like Pairs.Fits, for the fields of a body. isNamed reports whether the body has the selector's parameter at all.

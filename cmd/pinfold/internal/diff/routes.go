@@ -25,8 +25,11 @@ type route struct {
 
 // routes returns the Gate's routes by match, without the built-in routes. A route that a mistake has closed is nil.
 func (s *side) routes() map[string]*route {
+	if s.spec == nil {
+		return nil
+	}
 	written := map[string]*v1alpha1.Route{}
-	for i := 0; s.spec != nil && i < len(s.spec.Routes); i++ {
+	for i := range s.spec.Routes {
 		spec := &s.spec.Routes[i]
 		for _, match := range append([]string{spec.Match}, spec.AdditionalMatches...) {
 			written[match] = spec

@@ -9,14 +9,12 @@ import (
 
 	"pinfold.dev/pinfold/policy/bundle"
 	"pinfold.dev/pinfold/sidecar/internal/feature"
+	"pinfold.dev/pinfold/sidecar/internal/forward"
 	"pinfold.dev/pinfold/sidecar/internal/identity"
 	"pinfold.dev/pinfold/sidecar/internal/lifetime"
 	"pinfold.dev/pinfold/sidecar/internal/request"
 	"pinfold.dev/pinfold/sidecar/internal/response"
 )
-
-// maxHeaderBytes keeps the header, with its name, within the 8 KiB that common servers accept.
-const maxHeaderBytes = 8<<10 - 64
 
 var (
 	refusedNoKey   = response.Unavailable("The key with which Pinfold vouches for callers is missing. Tell an administrator.")
@@ -90,7 +88,7 @@ func (a *asserter) sign(c *feature.Call, said claims) (string, *response.Refusal
 		if err != nil {
 			return "", c.InternalError(fmt.Errorf("signing an assertion: %w", err))
 		}
-		if len(a.spec.Header)+len(a.scheme)+len(jwt) <= maxHeaderBytes {
+		if len(a.spec.Header)+len(a.scheme)+len(jwt) <= forward.MaxHeaderBytes {
 			return a.scheme + jwt, nil
 		}
 	}

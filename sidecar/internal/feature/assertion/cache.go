@@ -31,7 +31,7 @@ type cached struct {
 
 func newCache() *cache {
 	return otter.Must(&otter.Options[cacheKey, cached]{MaximumWeight: cacheBytes, Weigher: func(_ cacheKey, c cached) uint32 {
-		return uint32(128 + len(c.value)) //nolint:gosec // A value is at most maxHeaderBytes long.
+		return uint32(128 + len(c.value)) //nolint:gosec // A value is at most forward.MaxHeaderBytes long.
 	}})
 }
 
