@@ -32,13 +32,22 @@ func (g *gateCompiler) compileRoutes(spec field, open bool) {
 	requireBesideSelectors(compiled)
 	for _, route := range routes {
 		if !open || !route.at.valid() {
-			// A closed route keeps its Mint and S3 fields, which tell the sidecar not to forward the route's requests even in Shadow mode.
-			g.config.Routes = append(g.config.Routes, bundle.Route{Match: route.match, Closed: true, Mint: route.compiled.Mint, S3: route.compiled.S3})
+			g.config.Routes = append(g.config.Routes, route.closed())
 			continue
 		}
 		g.addRoute(route.compiled, route.rule)
 	}
 	g.addBuiltInRoutes(open)
+}
+
+// closed returns the route in the form that refuses every request. It keeps Mint and S3, which tell the sidecar not to forward the
+// route's requests even in Shadow mode. They come from the spec, since a pattern past maxPatterns is never compiled.
+func (r *routeCompiler) closed() bundle.Route {
+	route := bundle.Route{Match: r.match, Closed: true, S3: r.spec.S3}
+	if r.spec.Mint != nil {
+		route.Mint = string(r.spec.Mint.URL)
+	}
+	return route
 }
 
 // listRoutes returns a routeCompiler for each pattern. The patterns of one route share its field, so a mistake closes them all.

@@ -119,9 +119,12 @@ func TestAGateHasABoundedNumberOfPatterns(t *testing.T) {
 		}
 		routes = append(routes, fmt.Sprintf("{match: /r%d, additionalMatches: [%s]}", i, strings.Join(patterns, ", ")))
 	}
+	routes = append(routes, "{match: /a, mint: {url: /b}}", "{match: /s3, s3: true}")
 	result, problems := compile(t, gate("", routes...))
 	reported(t, problems, policy.Invalid, "spec.routes[16]", "past 1024 patterns")
 	equal(t, "the first closed pattern", slices.Index(closed(t, result.Bundle), true), 1024)
+	equal(t, "what Shadow never relaxes, past the limit", result.Bundle.Data.Gate.Routes[17*64:][:2],
+		[]bundle.Route{{Match: "/a", Closed: true, Mint: "/b"}, {Match: "/s3", Closed: true, S3: true}})
 }
 
 func TestClosedRouteKeepsWhatShadowNeverRelaxes(t *testing.T) {
