@@ -262,3 +262,13 @@ func TestStoredFormats(t *testing.T) {
 		expectRead(g, kept.S3)
 	})
 }
+
+func TestAStoreGetsNoAssertion(t *testing.T) {
+	g := NewGate(t, policytest.WithSettings(t, withS3(t), "assertion: {header: x-caller}"))
+	mia := User("mia", "musicians", "visitors", "chess")
+	Equal(t, "the app gets one", g.Expect(Allowed, "GET "+OwnFile, User("lena")).Forward.Set.Has("x-caller"), true)
+
+	toStore := g.Check(t.Context(), signed(g, s3Credentials(g, mia), "GET "+music+"a", "x-caller: forged")).Forward
+	Equal(t, "the store gets one", toStore.Set.Has("x-caller"), false)
+	Equal(t, "the client's own is removed", slices.Contains(toStore.Remove, "x-caller"), true)
+}
